@@ -1,0 +1,1 @@
+"""Clear, settle and stress-test two-stage demand-response markets."""

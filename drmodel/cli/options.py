@@ -1,0 +1,32 @@
+"""Arguments and options that several commands share, and the panels of `drmodel --help`."""
+
+from typing import Annotated
+
+import typer
+
+DAY_AHEAD = "Clear the market"
+DAYS = "Run it day after day"
+DATA = "From meter files"
+STUDY = "Study and hand on"
+
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same output.")]
+FormulationName = Annotated[
+    str,
+    typer.Option("--formulation", help="auto, exact, decomposition, highs, ipopt or mip."),
+]
+ScenarioCount = Annotated[
+    int | None,
+    typer.Option(
+        "--scenarios", help="Sample this many scenarios. Default: enumerate if few, else sample."
+    ),
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Spread the work over this many processes.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+]

@@ -1,0 +1,14 @@
+"""Numbers as people read them, the same in the terminal and in reports."""
+
+import math
+
+
+def number(value: float, digits: int = 6) -> str:
+    """`value` to `digits` significant figures, with thousands separated and no whole digit lost."""
+    if isinstance(value, int):
+        return f"{value:,}"
+    if math.isnan(value):
+        return ""
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
