@@ -1,0 +1,26 @@
+"""Array types, and the few operations on ragged arrays that the package shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets(sizes: Any) -> Ints:
+    """Where each of consecutive runs of the given sizes starts, and then the total."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def runs(starts: Ints, sizes: Ints) -> Ints:
+    """The ranges [start, start + size), joined."""
+    edges = offsets(sizes)
+    return np.repeat(starts - edges[:-1], sizes) + np.arange(edges[-1])
+
+
+def reduce_runs(operation: np.ufunc, values: Any, edges: Ints) -> Floats:
+    """`operation` (such as `np.add`) over each non-empty run [edges[k], edges[k + 1])."""
+    return np.asarray(operation.reduceat(values, edges[:-1])) if len(edges) > 1 else np.zeros(0)

@@ -1,0 +1,131 @@
+"""Whether a market has an optimum, decided from the bids alone and so the same for every sample.
+
+The dispatch must leave every day that can occur balanceable, whether a scenario holds it or not.
+"""
+
+import numpy as np
+
+from formulations.arrays import Floats, Ints
+from formulations.costs import Curves
+from formulations.demand import Discrete
+from formulations.errors import InfeasibleError, UnboundedError
+from formulations.problem import Problem
+
+SLACK = 1e-9
+"""An imbalance below this share of a day's demand is rounding."""
+
+
+def dispatch_range(problem: Problem) -> tuple[float, float]:
+    """The least and most dispatch with which every possible day can be balanced."""
+    low, high = _ranges(problem, None)
+    return float(low[0]), float(high[0])
+
+
+def dispatch_ranges_without(problem: Problem, loads: Ints) -> tuple[Floats, Floats]:
+    """The same for the market without each of `loads`."""
+    return _ranges(problem, loads)
+
+
+def _ranges(problem: Problem, loads: Ints | None) -> tuple[Floats, Floats]:
+    needed, absorbed = _worst_day(problem, loads, 1), -_worst_day(problem, loads, -1)
+    least, most = problem.generator.lower[0], problem.generator.upper[0]
+    low, high = np.maximum(needed, least), np.minimum(absorbed, most)
+    for market in np.flatnonzero(low - high > SLACK * problem.quantity_scale)[:1]:
+        if needed[market] > most:
+            cause = (
+                f"on the day of highest demand, supply falls short by {needed[market] - most:.6g} "
+                "with every party at its limit. Raise the max of the reserve or the generator"
+            )
+        elif absorbed[market] < least:
+            cause = (
+                f"on the day of lowest demand, there is a surplus of {least - absorbed[market]:.6g} "
+                "that no party can take. Lower the min of the reserve or the generator"
+            )
+        else:
+            cause = (
+                f"the day of highest demand needs a dispatch of at least {needed[market]:.6g}, "
+                f"but the day of lowest demand can take at most {absorbed[market]:.6g}. "
+                "Widen the reserve's min and max"
+            )
+        if loads is None:
+            raise InfeasibleError(f"the market is infeasible: {cause}.")
+        raise InfeasibleError(
+            f'the market is infeasible without load "{problem.fleet.names[loads[market]]}", so that '
+            f"load's payment has no bound: {cause}, or change its reference_baseline."
+        )
+    low = np.minimum(low, most)
+    return low, np.maximum(low, high)
+
+
+def _worst_day(problem: Problem, loads: Ints | None, sign: int) -> Floats:
+    """The largest sign × (demand left for the generator) with all parties at the helpful limit."""
+    fleet, demand = problem.fleet, problem.net_demand
+    markets = 1 if loads is None else len(loads)
+    reserve = (problem.reserve.upper if sign > 0 else problem.reserve.lower)[0]
+    if np.isinf(reserve):
+        return np.full(markets, -np.inf)
+    left = sign * (fleet.baseline - (fleet.curves.upper if sign > 0 else fleet.curves.lower))
+    given, table = problem.joint
+    alone = fleet.highest(left)[fleet.bid_of]
+    alone[given] = 0
+    if isinstance(demand, Discrete):
+        z = sign * demand.values[demand.possible]
+        jointly = left[fleet.first_row[given] + table[demand.possible]]
+    else:
+        z, jointly = sign * np.array(demand.support), np.zeros((2, 0))
+    worst = np.full(markets, np.max(z + jointly.sum(axis=1)) - sign * reserve)
+    if loads is None:
+        return np.asarray(worst + alone.sum())
+    for market in np.flatnonzero(np.isin(loads, given)):
+        worst[market] = np.max(z + jointly[:, given != loads[market]].sum(axis=1)) - sign * reserve
+    # A load without a limit adds −∞, which cannot be subtracted again.
+    unlimited = np.isinf(alone)
+    finite = np.where(unlimited, 0.0, alone)
+    others = np.where(unlimited.sum() > unlimited[loads], -np.inf, finite.sum() - finite[loads])
+    return np.asarray(worst + others + sign * fleet.reference_baseline[fleet.bid_of[loads]])
+
+
+def price_limits(curves: Curves) -> tuple[Floats, Floats]:
+    """For each row, the price below which it takes without end, and above which it so gives."""
+    limits = []
+    for sign, limit in ((-1, curves.lower), (1, curves.upper)):
+        price = np.full(len(curves), sign * np.inf)
+        rows = np.flatnonzero(np.isinf(limit) & (curves.quadratic == 0))
+        with np.errstate(all="ignore"):
+            far, farther = (curves.marginal(rows, sign * x) for x in (1e100, 1e150))
+        price[rows] = np.where(far == farther, far, sign * np.inf)
+        limits.append(price)
+    return limits[0], limits[1]
+
+
+def check_bounded(problem: Problem) -> None:
+    """Refuse a market in which one party sells without end at less than another pays for it."""
+    fleet = problem.fleet
+    floors, caps = price_limits(fleet.curves)
+    # The generator commits before the types are known, so only a load's least keen type counts.
+    sure_floor = float(np.max(-fleet.highest(-floors), initial=-np.inf))
+    (reserve_floor,), (reserve_cap,) = price_limits(problem.reserve)
+    generator_cap = price_limits(problem.generator)[1][0]
+    if generator_cap < (floor := max(sure_floor, reserve_floor)):
+        buyer = "the reserve" if floor == reserve_floor else "a load"
+        raise _unbounded("the generator", generator_cap, buyer, floor)
+    floor = np.append(fleet.highest(floors), reserve_floor)
+    cap = np.append(-fleet.highest(-caps), reserve_cap)
+    copies = np.append(fleet.count, 1)
+    if floor.max() <= cap.min():
+        return
+
+    def name(party: int) -> str:
+        return f'load "{fleet.bid_names[party]}"' if party < fleet.bids else "the reserve"
+
+    for buyer_at in np.argsort(-floor)[:2].tolist():
+        for seller in np.argsort(cap)[:2].tolist():
+            if floor[buyer_at] > cap[seller] and (buyer_at != seller or copies[seller] > 1):
+                raise _unbounded(name(seller), cap[seller], name(buyer_at), floor[buyer_at])
+
+
+def _unbounded(seller: str, asked: float, buyer: str, paid: float) -> UnboundedError:
+    return UnboundedError(
+        f"the market is unbounded: {seller} supplies any amount at {asked:g} a unit, and {buyer} "
+        f"takes any amount at {paid:g}. Give one of them a limit or a quadratic cost."
+    )

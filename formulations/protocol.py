@@ -1,0 +1,92 @@
+"""What a formulation is, and what it returns."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from formulations.arrays import Floats, Ints
+from formulations.problem import Problem
+from formulations.scenarios import Scenarios
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Works like `map`, in order, perhaps in other processes: function and items must be picklable."""
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """Real-time decisions and their costs. The first axis is the day, the second the load."""
+
+    price: Floats
+    reserve: Floats
+    reductions: Floats
+    reserve_cost: Floats
+    load_costs: Floats
+
+    @property
+    def cost(self) -> Floats:
+        """Each day's real-time cost: all but the generator's."""
+        return self.reserve_cost + self.load_costs.sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum of the full market. Costs, reductions and the price are expectations."""
+
+    dispatch: float
+    objective: float
+    """W*, as this formulation found it."""
+    generator_cost: float
+    reserve_cost: float
+    load_costs: Floats
+    """For each bid, the mean over its copies. Ties are shared pro rata."""
+    reductions: Floats
+    """For each bid, the mean over its copies."""
+    price: float
+    scenario_costs: Floats | None
+    """Each scenario's real-time cost, if there are scenarios."""
+    residual: float
+    """The largest relative violation of the optimality conditions."""
+    solver: str
+    variables: int
+    """How many unknowns the formulation works with."""
+    build_seconds: float = 0.0
+    recourse: Days | None = None
+    """Each scenario's decisions, only if a user's constraints make them differ from the policy."""
+
+
+@dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """The optima of markets that each lack one load."""
+
+    dispatch: Floats
+    gain: Floats
+    """W*(θ₋ᵢ) − W*."""
+    batch_gains: Floats
+    """The gain within each batch of scenarios (market × batch), at the dispatches above."""
+
+
+class Formulation(Protocol):
+    """A way to solve the day-ahead problem. It raises rather than return an unproven optimum."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def uses_scenarios(self) -> bool:
+        """False if it takes expectations by itself; it is then given None for scenarios."""
+
+    def declines(self, problem: Problem, scenario_count: int) -> str | None:
+        """Why it cannot solve `problem` with that many scenarios, or None if it can."""
+
+    def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
+        """The full market, with g within `feasibility.dispatch_range`."""
+
+    def solve_without(
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        solution: Solution,
+        loads: Ints,
+        mapper: Mapper = map,
+    ) -> LeaveOneOut:
+        """The market without each of `loads`, on the same scenarios, with g optimised afresh."""
