@@ -1,0 +1,197 @@
+"""The audit of one market, fed a day or a block of days at a time."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from drmodel.audit.bids import Expected
+from drmodel.audit.findings import STATISTICS, Findings
+from drmodel.audit.rules import AuditRules
+from drmodel.audit.state import AuditState, CountsInMemory, ProfileCounts
+from drmodel.errors import InputError
+from formulations.arrays import Bools, Floats, Ints
+from formulations.problem import Problem
+
+
+class Audit:
+    """Tests reports against the bids of `problem`, with the paper's statistics
+
+        f(ν) = the share of days with report ν − θ(ν),
+        h(ν, η) = the share of days with report ν while the others report η − θ(ν) × share of η,
+
+    and, if calibrated, z: f within one bin of net demand, against r(the days in that bin).
+    Give `state` and `profiles` to go on from stored counters.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rules: AuditRules,
+        state: AuditState | None = None,
+        profiles: ProfileCounts | None = None,
+    ) -> None:
+        from drmodel.audit.profiles import Keys
+
+        self.rules = rules
+        self.expected = Expected.of(problem, rules.bins if rules.kind == "calibrated" else 1)
+        shape = self.expected.chance_in_bin.shape
+        none = np.zeros(0, np.int64)
+        self.state = state or AuditState(
+            np.zeros(shape[0], np.int64), np.zeros(shape, np.int64), none, none, none, np.zeros(0)
+        )
+        if self.state.counts.shape != shape:
+            raise InputError("the audit's stored counters belong to other bids or settings.")
+        self.profiles = CountsInMemory() if profiles is None else profiles
+        self._keys = Keys.of(self.expected)
+        self._types = np.diff(self.expected.edges)
+        self._margin = rules.margin(self._types)
+
+    def threshold(self, day: int) -> Floats:
+        """Each load's r(l)."""
+        return self.rules.threshold(day, self._types)
+
+    def observe(self, net_demand: Floats, reports: Ints) -> Findings:
+        """Count the next days' reports (day × load), and say which statistics fire on each."""
+        from drmodel.audit.profiles import scan_profiles
+
+        reports = self._checked(net_demand, reports)
+        before = self.state
+        numbers = before.day + 1 + np.arange(len(reports))
+        counts = before.counts.sum(axis=0)
+        excess, kind = self._scan(reports, self.expected.chance, counts, before.day)
+        parts = [self._findings(numbers, "f", excess, kind, numbers)]
+        if reports.size:
+            growth = self._growth(numbers)
+            excess, kind, self.state = scan_profiles(
+                *(reports, self.expected, self._keys, before, self.profiles),
+                *(self._margin, growth, self._h_tested),
+            )
+            parts.append(self._findings(numbers, "h", excess, kind, numbers))
+        bins = self.expected.bin_of(net_demand)
+        if len(before.bin_days) > 1:
+            counts = before.counts.copy()
+            for place in range(len(counts)):
+                parts += self._test_bin(numbers, reports, bins == place, place, counts[place])
+        days = before.bin_days + np.bincount(bins, minlength=len(before.bin_days))
+        self.state = replace(self.state, bin_days=days, counts=counts.reshape(len(days), -1))
+        return Findings.join(parts)
+
+    def notes(self, days: int) -> list[str]:
+        """What this audit cannot see, or will get wrong, within that many days."""
+        notes = []
+        joint, likeliest = self.expected.joint, self.expected.likeliest
+        if joint.any() and self.rules.kind == "paper":
+            notes.append(
+                "The scenario table ties loads' types together, while the paper's h test takes "
+                "them as independent. It can fine honest loads."
+            )
+        elif joint.any():
+            notes.append(
+                f"The h test is off for the {joint.sum():,} loads whose types the scenario table "
+                "ties together. Their reports are tested against the table, in bins of net demand."
+            )
+        if days < 1 or len(joint) < 2:
+            return notes
+        # Loads of a table may move as one, so they are counted as if they never varied.
+        logs = np.where(joint, 0.0, np.log(likeliest))
+        commonest, threshold = np.exp(logs.sum() - logs), self.threshold(days)
+        if (commonest < threshold).all():
+            notes.append(
+                f"The h test has no power in these {days:,} days: no profile of the other loads' "
+                f"reports is expected on a share of days as large as the threshold, "
+                f"{threshold.min():.3g}. Loads that coordinate their reports will go unseen."
+            )
+        if (threshold > 1).all():
+            notes.append(
+                f"No report can be fined in {days:,} days: the threshold is still above 1."
+            )
+        return notes
+
+    @cached_property
+    def _h_tested(self) -> Bools:
+        return ~self.expected.joint | (self.rules.kind == "paper")
+
+    def _growth(self, days: Ints) -> Floats:
+        return self.rules.growth(days)
+
+    def _checked(self, net_demand: Floats, reports: Ints) -> Ints:
+        reports = np.asarray(reports)
+        if reports.shape != (len(net_demand), len(self._types)) or reports.dtype.kind not in "iu":
+            raise InputError(
+                f"reports must be whole numbers, {len(net_demand):,} days × "
+                f"{len(self._types):,} loads, not {reports.dtype} of shape {reports.shape}."
+            )
+        if reports.size and (reports.min() < 0 or (reports.max(axis=0) >= self._types).any()):
+            day, load = np.argwhere((reports < 0) | (reports >= self._types))[0]
+            raise InputError(
+                f"reports[{day}, {load}] is {reports[day, load]}, but that load's types are 0 to "
+                f"{self._types[load] - 1}."
+            )
+        return np.ascontiguousarray(reports, np.int16)
+
+    def _scan(
+        self, reports: Ints, chance: Floats, counts: Ints, before: int
+    ) -> tuple[Floats, Ints]:
+        from drmodel.audit.frequencies import scan
+
+        excess, kind = np.zeros(reports.shape), np.zeros(reports.shape, np.int16)
+        growth = self._growth(before + 1 + np.arange(len(reports)))
+        edges = self.expected.edges
+        scan(reports, edges, chance, counts, before, self._margin, growth, excess, kind)
+        return excess, kind
+
+    def _test_bin(
+        self, numbers: Ints, reports: Ints, inside: Bools, place: int, counts: Ints
+    ) -> list[Findings]:
+        """The z test of one bin. Its verdict stands on the days of other bins too."""
+        before, chance = int(self.state.bin_days[place]), self.expected.chance_in_bin[place]
+        days = reports[inside]
+        if before:
+            # The standing verdict is found again by taking any one report out and counting it anew.
+            edges = self.expected.edges
+            reported = np.flatnonzero(counts)
+            slots = reported[np.searchsorted(reported, edges[:-1])]
+            counts[slots] -= 1
+            days = np.concatenate([(slots - edges[:-1]).astype(np.int16)[None], days])
+        excess, kind = self._scan(days, chance, counts, max(before - 1, 0))
+        if not excess.any():
+            return []
+        clock = before + np.cumsum(inside)
+        row = np.maximum(clock - max(before, 1), 0)
+        excess = np.where(clock[:, None] > 0, excess[row], 0.0)
+        return [self._findings(numbers, "z", excess, kind[row], clock, place + 1)]
+
+    def _findings(
+        self, numbers: Ints, statistic: str, excess: Floats, kind: Ints, clock: Ints, place: int = 0
+    ) -> Findings:
+        row, load = np.nonzero(excess) if excess.any() else np.zeros((2, 0), np.int64)
+        return Findings(
+            day_numbers=numbers,
+            loads=len(self._types),
+            day=numbers[row],
+            load=load,
+            statistic=np.full(len(row), STATISTICS.index(statistic), np.int8),
+            type=kind[row, load],
+            value=excess[row, load] / clock[row],
+            threshold=self.rules.threshold(clock[row], self._types[load]),
+            bin=np.full(len(row), place, np.int8),
+        )
+
+
+class _Unlimited(Audit):
+    """An audit whose threshold is 0, so that its findings are the statistics themselves."""
+
+    def _growth(self, days: Ints) -> Floats:
+        return np.full(len(days), -self._margin.min(initial=np.log(2)))
+
+
+def audit_statistics(problem: Problem, reports: Ints) -> tuple[Floats, Floats]:
+    """sup |f| and sup |h| after each day of a history (each day × load), whether or not they fire.
+
+    For study: it follows every profile, so its time grows with the square of the days.
+    """
+    found = _Unlimited(problem, AuditRules("paper")).observe(np.zeros(len(reports)), reports)
+    values = np.zeros((2, *np.shape(reports)))
+    values[found.statistic, found.row, found.load] = np.abs(found.value)
+    return values[0], values[1]

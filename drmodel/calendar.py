@@ -1,0 +1,153 @@
+"""Day classes: the kinds of day that each have their own bids, policy and audit."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drmodel.errors import InputError, suggestion
+from drmodel.files import read_text
+from formulations.arrays import Ints
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_HOLIDAY = 7
+_DAY_WORDS = {
+    "weekday": {0, 1, 2, 3, 4},
+    "weekend": {5, 6, _HOLIDAY},
+    "holiday": {_HOLIDAY},
+    **{word: {day} for day, name in enumerate(_DAYS) for word in (name, name[:3])},
+}
+_MONTH_WORDS = {
+    "winter": {11, 0, 1},
+    "spring": {2, 3, 4},
+    "summer": {5, 6, 7},
+    "autumn": {8, 9, 10},
+    "fall": {8, 9, 10},
+    **{word: {month} for month, name in enumerate(_MONTHS) for word in (name, name[:3])},
+}
+_SEASONS = ("winter", "spring", "summer", "autumn")
+
+SPLITS = {
+    "none": ("all",),
+    "week": ("weekday", "weekend"),
+    "season": _SEASONS,
+    "season-week": tuple(
+        f"{season}-{day}" for season in _SEASONS for day in ("weekday", "weekend")
+    ),
+}
+"""The usual ways to divide a year into classes."""
+
+
+@dataclass(frozen=True, init=False)
+class Calendar:
+    """Day classes, by name. A date belongs to the first class that covers it.
+
+    A name is words joined by "-", "+" or spaces: all, weekday, weekend, holiday, mon ... sun,
+    jan ... dec, and the northern seasons (summer is June to August). "jun-sep" and "mon-thu" are
+    ranges. A holiday counts as weekend, whatever day it falls on.
+    """
+
+    classes: tuple[str, ...]
+    holidays: tuple[datetime.date, ...]
+
+    def __init__(self, classes: str | Iterable[str] = "all", holidays: Iterable[Any] = ()) -> None:
+        """`classes` is a list of names, names separated by commas, or a key of `SPLITS`."""
+        if isinstance(classes, str):
+            classes = SPLITS.get(classes.strip().casefold(), classes.split(","))
+        object.__setattr__(self, "classes", tuple(name.strip() for name in classes))
+        object.__setattr__(self, "holidays", tuple(sorted({as_date(day) for day in holidays})))
+        if not self.classes:
+            raise InputError('a calendar needs at least one day class, such as "all".')
+        self._table()
+
+    def classify(self, dates: Any) -> Ints:
+        """The place in `classes` of each date, or -1 where no class covers it."""
+        days = np.asarray(dates, dtype="datetime64[D]")
+        weekday = (days.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday.
+        holiday = np.isin(days, np.array(self.holidays, dtype="datetime64[D]"))
+        month = days.astype("datetime64[M]").astype(np.int64) % 12
+        return np.asarray(self._table()[month, np.where(holiday, _HOLIDAY, weekday)])
+
+    def class_of(self, date: Any) -> str | None:
+        """The name of one date's class, or None."""
+        place = int(self.classify([as_date(date)])[0])
+        return self.classes[place] if place >= 0 else None
+
+    def _table(self) -> Ints:
+        """The class of each month and day of the week."""
+        table = np.full((12, 8), -1)
+        for place, name in enumerate(self.classes):
+            covered = np.zeros(table.shape, bool)
+            covered[np.ix_(*_months_and_days(name))] = True
+            if not (covered & (table < 0)).any():
+                raise InputError(
+                    f'day class "{name}" has no days, because the classes before it take them '
+                    "all. Put the narrower class first."
+                )
+            table[covered & (table < 0)] = place
+        return table
+
+
+def _months_and_days(name: str) -> tuple[list[int], list[int]]:
+    months: set[int] = set()
+    days: set[int] = set()
+    previous = ""
+    for joint, given in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
+        word = given if given in _DAY_WORDS else given.removesuffix("s")
+        if word not in ("all", *_DAY_WORDS, *_MONTH_WORDS):
+            known = suggestion(given, ["all", *_DAY_WORDS, *_MONTH_WORDS])
+            raise InputError(f'day class "{name}": "{given}" names no days. {known}')
+        for chosen, words, names in ((months, _MONTH_WORDS, _MONTHS), (days, _DAY_WORDS, _DAYS)):
+            chosen |= words.get(word, set())
+            ends = [k for end in (previous, word) for k, n in enumerate(names) if end in (n, n[:3])]
+            if joint and len(ends) == 2:
+                length = (ends[1] - ends[0]) % len(names)
+                chosen |= {(ends[0] + step) % len(names) for step in range(length)}
+        previous = word
+    return sorted(months or range(12)), sorted(days or range(8))
+
+
+def as_date(value: Any) -> datetime.date:
+    """A date, from a date, a time stamp or text such as 2015-07-04."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    found = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]00:00(:00)?)?", str(value).strip())
+    try:
+        return datetime.date(*map(int, found.groups()[:3] if found else (0, 0, 0)))
+    except ValueError:
+        raise InputError(
+            f'"{value}" is not a date. Write the year, month and day, as in 2015-07-04.'
+        ) from None
+
+
+def read_dates(source: str | Path) -> list[datetime.date]:
+    """Dates separated by commas, or those in a text or CSV file.
+
+    The file may have a heading, blank lines and # comments.
+    """
+    if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
+        return [as_date(text) for text in source.split(",") if text.strip()]
+    dates: list[datetime.date] = []
+    for number, line in enumerate(read_text(source, 2**24).split("\n"), 1):
+        cells = [cell.strip().strip("\"'") for cell in re.split(r"[,;\t]", line.split("#")[0])]
+        if any(cells) and (dates or re.search(r"\d+\D\d", line.split("#")[0])):
+            stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)] or cells[:1]
+            try:
+                dates += [as_date(cell) for cell in stamps]
+            except InputError as error:
+                raise InputError(f"{source}: line {number}: {error}") from None
+    if not dates:
+        raise InputError(f"{source}: holds no dates. Write one on each line, as in 2015-07-04.")
+    return dates

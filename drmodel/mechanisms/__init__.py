@@ -1,0 +1,27 @@
+"""Ways to run a market day after day: one protocol, and a file for each mechanism."""
+
+from drmodel.mechanisms.balance import outcome
+from drmodel.mechanisms.protocol import (
+    Conditions,
+    Market,
+    Mechanism,
+    Outcome,
+    Rules,
+    Settlement,
+    Truth,
+)
+from drmodel.mechanisms.registry import NAMES, open_mechanism, register_mechanism
+
+__all__ = [
+    "NAMES",
+    "Conditions",
+    "Market",
+    "Mechanism",
+    "Outcome",
+    "Rules",
+    "Settlement",
+    "Truth",
+    "open_mechanism",
+    "outcome",
+    "register_mechanism",
+]
