@@ -1,0 +1,181 @@
+"""Read a table whose columns are known by name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drmodel.errors import InputError, suggestion
+from drmodel.files import PathLike
+from drmodel.tables.labels import coded, labels, unguarded
+from drmodel.tables.numbers import is_number, number_style, read_numbers
+from drmodel.tables.opening import open_sheets, reading
+from drmodel.tables.sheet import TOTAL_LABEL, FooterTest, Rows, Sheet, shown
+
+_REMARK = re.compile(
+    r"[#*©]|-{3}|={3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
+    r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
+    re.I,
+)
+_DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that was read, and what was concluded about its file.
+
+    `frame` has the columns that the file has, under the names asked for. Text is categorical, in
+    order of first appearance, with "" for a blank. Numbers are float64, with NaN for a blank.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...]
+    _lines: NDArray[np.int32] = field(repr=False)
+    _row_word: str = field(repr=False)
+
+    def place(self, row: int) -> str:
+        """Where the frame's `row` (from 0) stands in the file: "line 17", or "row 17"."""
+        return f"{self._row_word} {self._lines[row]}"
+
+
+def read_table(
+    path: PathLike,
+    *,
+    text: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    required: Sequence[str] = (),
+    other: Literal["refuse", "ignore", "text"] = "refuse",
+    sheet: str | None = None,
+) -> Table:
+    """Read the `text` and `numbers` columns of a CSV, TSV, gzip, xlsx or Parquet file.
+
+    Headers match whatever their case, spaces and underscores. The `required` columns must be
+    there; whether their cells may be blank is for the caller to say. `other` decides the fate of
+    any further column. Every error names the file.
+    """
+    known = {header_key(name): name for name in (*text, *numbers)}
+
+    def find_header(rows: Rows) -> int | None:
+        scores = [len(known.keys() & map(header_key, row)) for row in rows]
+        return scores.index(max(scores)) if any(scores) else None
+
+    wanted = f"a header row with the columns {_listed(required or list(known.values()))}"
+    with reading(path):
+        source = _only(open_sheets(path, find_header, wanted, sheet=sheet), required)
+        columns = _match(source, known, required, other)
+        numeric = {name: index for name, index in columns.items() if name in numbers}
+        unnamed = [index for index, header in enumerate(source.headers) if not header]
+        is_footer = _footer_test(columns, numeric, required)
+        style = number_style(
+            source, source.batches(is_footer), list(numeric.values()), _DECIMAL_FIX
+        )
+        parts: dict[str, list[Any]] = {name: [] for name in columns}
+        lines = [np.zeros(0, np.int32)]
+        for batch in source.batches(is_footer):
+            lines.append(batch.lines)
+            for name, index in columns.items():
+                if name in numeric:
+                    parts[name].append(read_numbers(source, batch, [index], style)[0].copy())
+                else:
+                    parts[name] += coded(batch.cells.column(index))
+            for index in unnamed:
+                codes, cells = labels(coded(batch.cells.column(index)), exact=False)
+                filled = np.flatnonzero(np.array([cell != "" for cell in cells.to_pylist()])[codes])
+                if len(filled) and (index == 0 or source.exact or other == "ignore"):
+                    source.note(f"Column {index + 1} has no name, and was not read.")
+                elif len(filled):
+                    raise InputError(
+                        f"{source.place(batch.lines[filled[0]])}: column {index + 1} has a value "
+                        "but no name. Name the column or clear it."
+                    )
+        frame = {}
+        for name in columns:
+            if name in numeric:
+                frame[name] = np.concatenate([np.zeros(0), *parts.pop(name)])
+            else:
+                codes, names = labels(parts.pop(name), source.exact)
+                frame[name] = pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
+    return Table(
+        pd.DataFrame(frame, copy=False), tuple(source.notes), np.concatenate(lines), source.row_word
+    )
+
+
+def header_key(header: str) -> str:
+    """What is left of a header when case, spaces and underscores are set aside."""
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(shown(name) for name in names[:12])
+
+
+def _only(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
+    keys = set(map(header_key, required))
+    fitting = [sheet for sheet in sheets if keys <= set(map(header_key, sheet.headers))]
+    if len(fitting) > 1:
+        raise InputError(
+            f"the sheets {_listed([sheet.name for sheet in fitting])} could each be the table. "
+            "Hide or delete all but one."
+        )
+    chosen = (fitting or sheets)[0]
+    if len(sheets) > 1:
+        others = _listed([sheet.name for sheet in sheets if sheet is not chosen])
+        chosen.note(f'Read the sheet "{chosen.name}". Not read: {others}.')
+    return chosen
+
+
+def _match(
+    sheet: Sheet, known: dict[str, str], required: Sequence[str], other: str
+) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    ignored = []
+    for index, header in enumerate(sheet.headers):
+        name = known.get(header_key(header))
+        if not header:
+            continue
+        if name is None and other == "refuse":
+            raise InputError(
+                f"unknown column {shown(header)}. {suggestion(header, known.values())}"
+            )
+        if name is None and other == "ignore":
+            ignored.append(header)
+            continue
+        name = name or (header if sheet.exact else unguarded(header))
+        if name in columns:
+            raise InputError(
+                f"columns {columns[name] + 1} and {index + 1} are both {shown(name)}. Remove one."
+            )
+        columns[name] = index
+    for name in required:
+        if name not in columns:
+            raise InputError(
+                f'the column "{name}" is missing. The header has {_listed(sheet.headers)}.'
+            )
+    if ignored:
+        sheet.note(f"Columns not read: {_listed(ignored)}.")
+    return columns
+
+
+def _footer_test(
+    columns: dict[str, int], numeric: dict[str, int], required: Sequence[str]
+) -> FooterTest:
+    texts = [index for name, index in columns.items() if name not in numeric]
+
+    def is_footer(row: list[str], apart: bool) -> bool:
+        filled = [cell for cell in row if cell]
+        if not filled:
+            return False
+        incomplete = any(not row[columns[name]] for name in required)
+        if TOTAL_LABEL.fullmatch(filled[0]) and sum(bool(row[index]) for index in texts) <= 1:
+            return apart or incomplete
+        if any(is_number(row[index]) for index in numeric.values()):
+            return False
+        if len(columns) == 1 or (len(filled) > 1 and not numeric):
+            return apart and _REMARK.match(filled[0]) is not None
+        return (apart and " " in filled[0]) or _REMARK.match(filled[0]) is not None
+
+    return is_footer
