@@ -1,0 +1,7 @@
+"""Interval data as utilities export it: meters, and system load, wind and solar."""
+
+from drmodel.meters.options import ReadOptions
+from drmodel.meters.read import read_meters
+from drmodel.meters.readings import Finding, Meters
+
+__all__ = ["Finding", "Meters", "ReadOptions", "read_meters"]

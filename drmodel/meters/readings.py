@@ -1,0 +1,126 @@
+"""What the reader returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drmodel.errors import InputError, suggestion
+from drmodel.meters.units import UNITS, is_power
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong or odd in one meter's readings: `count` cases, of which `message` shows one.
+
+    The kinds are missing, null, duplicate, conflict, off-grid, skipped-hour, negative,
+    implausible, cumulative and total.
+    """
+
+    kind: str
+    meter: str
+    count: int
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Meters:
+    """Energy by meter and interval, on one regular grid of elapsed time.
+
+    `values[m, t]` is the energy of meter `names[m]` in the interval that starts at `starts[t]` on
+    the local wall clock, or NaN if it is missing. So `starts` skips an hour in spring and repeats
+    one in autumn. Power has been turned into energy, and `unit` is "kWh" or "MWh". If the files
+    name no unit, it is None and the values stand as they were written.
+
+    `summary` has a row per meter on the files as they were read: name, readings, missing, total,
+    rows, set_aside, first, last, peak, peak_start. `conclusions` says what the files settled, and
+    `assumptions` what they did not, each with the flag that settles it.
+    """
+
+    names: tuple[str, ...]
+    values: NDArray[np.float64] = field(repr=False)
+    starts: NDArray[np.datetime64] = field(repr=False)
+    interval_minutes: int
+    unit: str | None
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    conclusions: tuple[str, ...] = field(default=(), repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
+    unit_flag: str = field(default="--unit", repr=False)
+
+    def energy(self, minutes: int = 60, unit: str | None = None) -> "Meters":
+        """The energy in intervals of `minutes`, in `unit`. One with a missing part is missing.
+
+        Intervals are counted from local midnight. One that a clock change lengthens or shortens
+        is missing too; none of an hour or less is.
+        """
+        step = self.interval_minutes
+        # Over an hour, energy and mean power are the same number, so the doubt does no harm.
+        if self.unit is None and (step != 60 or unit is not None):
+            raise InputError(
+                f"the {step}-minute readings name no unit, so they may be energy or power. "
+                f"Say which with {self.unit_flag} kWh, kW, MWh or MW."
+            )
+        result = self
+        if minutes != step:
+            values, starts = coarsened(self.values, self.starts, step, minutes)
+            result = replace(self, values=values, starts=starts, interval_minutes=minutes)
+        if unit is None or self.unit is None or unit == self.unit:
+            return result
+        if unit not in UNITS or is_power(unit):
+            raise InputError(f'"{unit}" is not a unit of energy. Use Wh, kWh, MWh or GWh.')
+        return replace(result, values=result.values * (UNITS[self.unit] / UNITS[unit]), unit=unit)
+
+    def select(self, names: Sequence[str]) -> "Meters":
+        """Only the named meters, in the order given."""
+        row_of = {name: row for row, name in enumerate(self.names)}
+        for name in names:
+            if name not in row_of:
+                raise InputError(f'there is no meter "{name}". {suggestion(name, self.names)}')
+        rows, chosen = [row_of[name] for name in names], set(names)
+        return replace(
+            self,
+            names=tuple(names),
+            values=self.values[rows],
+            summary=self.summary.reindex(rows).reset_index(drop=True),
+            findings=tuple(finding for finding in self.findings if finding.meter in chosen),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A column per meter, indexed by `starts`."""
+        index = pd.DatetimeIndex(self.starts, name="interval_start")
+        return pd.DataFrame(self.values.T, index=index, columns=list(self.names))
+
+
+def coarsened(
+    values: NDArray[np.float64], starts: NDArray[np.datetime64], step: int, minutes: int
+) -> tuple[NDArray[np.float64], NDArray[np.datetime64]]:
+    """Sums over intervals of `minutes` of the wall clock, and their starts."""
+    if minutes < step or minutes % step or 1440 % minutes:
+        raise InputError(
+            f"{step}-minute readings cannot be added up to intervals of {minutes} minutes, "
+            f"which must be a multiple of {step} and divide the day."
+        )
+    wall = starts.astype("datetime64[m]").astype(np.int64)
+    if wall[0] % step:
+        raise InputError(
+            f"the readings start at {written(starts[0])}, so they straddle intervals of "
+            f"{minutes} minutes. If the stamps are in UTC, give the local time zone."
+        )
+    block = wall - wall % minutes
+    opens = np.ones(len(wall), bool)
+    opens[1:] = block[1:] != block[:-1]
+    if minutes <= 60:
+        opens |= wall == block
+    first = np.flatnonzero(opens)
+    sums = np.add.reduceat(values, first, axis=1)
+    sums[:, np.diff(first, append=len(wall)) != minutes // step] = np.nan
+    return sums, block[first].astype("datetime64[m]").astype("datetime64[s]")
+
+
+def written(start: np.datetime64 | int) -> str:
+    """A wall-clock time, given as such or in seconds, as messages show it."""
+    moment = start if isinstance(start, np.datetime64) else np.datetime64(int(start), "s")
+    return str(moment.astype("datetime64[m]")).replace("T", " ")

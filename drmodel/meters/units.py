@@ -1,0 +1,31 @@
+"""Units of energy and power, and how headers name them."""
+
+import re
+
+# Each unit in kWh, or in kW.
+UNITS = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "GWh": 1e6, "W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+
+_PREFIXED = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]|kW))"
+    r"(?i:(k|m|g)w|(kilo|mega|giga)[ -]?watts?)(?P<hours>(?i:[ ·*-]?h(?:ou)?r?s?))?"
+    r"(?![a-z])(?P<rate>/h\b)?"
+)
+# A lone W is as often a wing or a zone, so it counts only where a unit would stand.
+_BARE = re.compile(
+    r"(?i)(?:^|[(\[]|(?:power|energy|usage|consumption|value|demand|units?:)[ _])"
+    r"(?:w|watts?)(?P<hours>[ -]?h(?:ours?)?)?(?:[)\]]|$)"
+)
+
+
+def unit_in(text: str) -> str | None:
+    """The unit that a header such as "USAGE_KWH" or "Load (MW)" names."""
+    if found := _PREFIXED.search(text):
+        prefix = (found[1] or found[2])[0].upper().replace("K", "k")
+        return prefix + ("Wh" if found["hours"] and not found["rate"] else "W")
+    if found := _BARE.search(text):
+        return "Wh" if found["hours"] else "W"
+    return None
+
+
+def is_power(unit: str | None) -> bool:
+    return unit is not None and not unit.endswith("h")
