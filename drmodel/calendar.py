@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.errors import InputError, suggestion
-from drmodel.files import read_text
+from drmodel.errors import InputError, located, suggestion
 from formulations.arrays import Ints
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -19,6 +18,7 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _HOLIDAY = 7
+_MAX_BYTES = 2**20
 _DAY_WORDS = {
     "weekday": {0, 1, 2, 3, 4},
     "weekend": {5, 6, _HOLIDAY},
@@ -70,6 +70,8 @@ class Calendar:
 
     def classify(self, dates: Any) -> Ints:
         """The place in `classes` of each date, or -1 where no class covers it."""
+        if getattr(dates, "tz", None) is not None:
+            dates = dates.tz_localize(None)  # NumPy would take the date in UTC.
         days = np.asarray(dates, dtype="datetime64[D]")
         weekday = (days.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday.
         holiday = np.isin(days, np.array(self.holidays, dtype="datetime64[D]"))
@@ -119,11 +121,9 @@ def as_date(value: Any) -> datetime.date:
     """A date, from a date, a time stamp or text such as 2015-07-04."""
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[D]").item()
-    if isinstance(value, datetime.datetime):
-        return value.date()
-    if isinstance(value, datetime.date):
-        return value
-    found = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]00:00(:00)?)?", str(value).strip())
+    if isinstance(value, datetime.date) and value == value:  # pandas' NaT is unequal to itself.
+        return datetime.date(value.year, value.month, value.day)
+    found = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]00:00[:0.]*)?", str(value).strip())
     try:
         return datetime.date(*map(int, found.groups()[:3] if found else (0, 0, 0)))
     except ValueError:
@@ -133,21 +133,44 @@ def as_date(value: Any) -> datetime.date:
 
 
 def read_dates(source: str | Path) -> list[datetime.date]:
-    """Dates separated by commas, or those in a text or CSV file.
+    """Dates separated by commas, or those in a file.
 
-    The file may have a heading, blank lines and # comments.
+    A text file may have headings, # comments and a name beside each date. An xlsx or Parquet file
+    needs a column "date".
     """
     if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
         return [as_date(text) for text in source.split(",") if text.strip()]
     dates: list[datetime.date] = []
-    for number, line in enumerate(read_text(source, 2**24).split("\n"), 1):
-        cells = [cell.strip().strip("\"'") for cell in re.split(r"[,;\t]", line.split("#")[0])]
-        if any(cells) and (dates or re.search(r"\d+\D\d", line.split("#")[0])):
-            stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)] or cells[:1]
-            try:
-                dates += [as_date(cell) for cell in stamps]
-            except InputError as error:
-                raise InputError(f"{source}: line {number}: {error}") from None
-    if not dates:
-        raise InputError(f"{source}: holds no dates. Write one on each line, as in 2015-07-04.")
+    with located(source):
+        for place, text in _lines(Path(source)):
+            line = text.split("#")[0]
+            cells = [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
+            # Before the first date, a line with one number at most is a title or a heading.
+            if any(cells) and (dates or re.search(r"\d\D+\d|\d{5}", line)):
+                stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)]
+                with located(place):
+                    dates += [as_date(_without_name(cell)) for cell in stamps or [line.strip()]]
+        if not dates:
+            raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
     return dates
+
+
+def _without_name(cell: str) -> str:
+    return re.sub(r"(?<=\d)\s+\D*$", "", cell)
+
+
+def _lines(path: Path) -> list[tuple[str, str]]:
+    """Each line's place and text."""
+    from drmodel.tables import read_table
+    from drmodel.tables.decoding import text_blocks
+    from drmodel.tables.opening import reading
+
+    if path.suffix.lower() in (".xlsx", ".parquet"):
+        table = read_table(path, text=["date"], required=["date"], other="ignore")
+        return [(table.place(row), cell) for row, cell in enumerate(table.frame["date"])]
+    data = b""
+    with reading(path):
+        for block in text_blocks(path, None, lambda note: None):
+            if len(data := data + block) > _MAX_BYTES:
+                raise InputError("is larger than the limit of 1 MiB for a list of dates.")
+    return [(f"line {k}", line) for k, line in enumerate(data.decode().splitlines(), 1)]

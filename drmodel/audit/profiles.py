@@ -71,11 +71,14 @@ def scan_profiles(
         # Each watched profile has occurred l·r times or more, which bounds how many there are.
         most = int((numbers / np.maximum(least, 1)).max()) + 2
         watch = _Watch.unpack(state, len(margin), most)
+        today, near = index[near.size :], index[: near.size].reshape(near.shape)
         _follow(
-            *(reports, expected.edges, expected.chance, keys.slot, tested, whole),
-            *(index[near.size :], near_of, index[: near.size].reshape(near.shape), counts),
-            *(state.day, margin, growth, watch.size, watch.profile, watch.kind, watch.excess),
-            *(excess, kind),
+            reports,
+            (expected.edges, expected.chance, keys.slot, tested),
+            (whole, today, near_of, near, counts),
+            (state.day, margin, growth),
+            (watch.size, watch.profile, watch.kind, watch.excess),
+            (excess, kind),
         )
         state = watch.pack(state)
     added, times = np.unique(np.concatenate([whole, halves.ravel()]), return_counts=True)
@@ -142,30 +145,22 @@ def _half_keys(reports: Ints, edges: Ints, slot_key: Ints, half: Ints) -> Ints:
 @compiled()
 def _follow(
     reports: Ints,
-    edges: Ints,
-    chance: Floats,
-    slot_key: Ints,
-    tested: Bools,
-    whole: Ints,
-    today: Ints,
-    near_of: Ints,
-    near: Ints,
-    counts: Ints,
-    before: int,
-    margin: Floats,
-    growth: Floats,
-    size: Ints,
-    profile: Ints,
-    watched_kind: Ints,
-    watched: Floats,
-    excess: Floats,
-    kind: Ints,
+    bids: tuple[Ints, Floats, Ints, Bools],
+    seen: tuple[Ints, Ints, Ints, Ints, Ints],
+    threshold: tuple[int, Floats, Floats],
+    watch: tuple[Ints, Ints, Ints, Floats],
+    found: tuple[Floats, Ints],
 ) -> None:
     """Keep each load's watch list through the days, and note its worst entry on each.
 
     `today` and `near[near_of[row]]` index `counts`: the day's profile, and for each slot that
     profile with the slot's load reporting the slot's type.
     """
+    edges, chance, slot_key, tested = bids
+    whole, today, near_of, near, counts = seen
+    before, margin, growth = threshold
+    size, profile, watched_kind, watched = watch
+    excess, kind = found
     together = np.zeros(len(chance), np.int64)
     for row in range(len(reports)):
         counts[today[row]] += 1

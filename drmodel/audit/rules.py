@@ -17,7 +17,7 @@ MAX_EXPONENT = 10.0
 
 @dataclass(frozen=True)
 class AuditRules:
-    """When a load is fined, and how much. Settings that break the paper's conditions are refused."""
+    """When a load is fined, and how much. Settings outside the paper's conditions are refused."""
 
     kind: str = "calibrated"
     """"paper" is the paper's rule with the smallest threshold that it allows."""

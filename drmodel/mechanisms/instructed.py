@@ -66,7 +66,7 @@ class Instructed(ABC):
 
     def _baselines(self, reports: Ints) -> Floats:
         fleet = self.market.problem.fleet
-        return fleet.baseline[fleet.first_row + reports]
+        return np.asarray(fleet.baseline[fleet.first_row + reports])
 
     def _check_meters(
         self, reports: Ints, cleared: Days, metered: Floats, earned: Floats

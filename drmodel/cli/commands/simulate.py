@@ -1,0 +1,106 @@
+"""`drmodel simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drmodel.cli import audit_options as settle
+from drmodel.cli import options, run_output
+from drmodel.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command(
+        rich_help_panel=options.DAYS,
+        epilog="Example: drmodel simulate paper --mechanism two-stage,posted-price --days 1000",
+    )(simulate)
+
+
+def simulate(
+    cases: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CASE...",
+            help="A case file or a bundled case; or, for day classes and intervals, several of "
+            "CLASS=CASE or CLASS@INTERVAL=CASE.",
+        ),
+    ],
+    mechanisms: run_output.Mechanisms = None,
+    days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
+    seed: options.Seed = 0,
+    audit: settle.AuditKind = None,
+    gamma: settle.Gamma = None,
+    alpha: settle.Alpha = None,
+    bins: settle.Bins = None,
+    penalty: settle.Penalty = None,
+    penalty_exponent: settle.PenaltyExponent = None,
+    tolerance: settle.Tolerance = None,
+    rebate: settle.Rebate = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first day.", show_default="2024-01-01")
+    ] = None,
+    holidays: Annotated[
+        str, typer.Option(metavar="DATES|FILE", help="Dates that count as weekend.")
+    ] = "",
+    formulation: options.FormulationName = "auto",
+    scenarios: options.ScenarioCount = None,
+    loads: run_output.Loads = None,
+    out: run_output.Out = None,
+    table_format: run_output.TableFormat = "csv",
+    load_days: run_output.LoadDays = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run random days with honest loads, under two-stage or other mechanisms."""
+    from drmodel import simulation
+    from drmodel.calendar import read_dates
+    from drmodel.case import load_case
+
+    rules = settle.rules_from(
+        audit=audit,
+        gamma=gamma,
+        alpha=alpha,
+        bins=bins,
+        penalty=penalty,
+        penalty_exponent=penalty_exponent,
+        tolerance=tolerance,
+        rebate=rebate,
+    )
+    kept = run_output.wanted_days(out, table_format, load_days, loads)
+    markets = {label: load_case(name) for label, name in _labelled(cases).items()}
+    found = simulation.simulate(
+        markets.get("", markets),
+        run_output.wanted_mechanisms(mechanisms, "two-stage", rebate),
+        days,
+        seed,
+        rules=rules,
+        start=start,
+        holidays=read_dates(holidays),
+        load_days=kept,
+        formulation=formulation,
+        scenarios=scenarios,
+    )
+    title = markets[""].name if "" in markets else ", ".join(markets)
+    heading = f"{title}: {found.days:,} sampled days, seed {seed}."
+    run_output.finish(found, heading, loads, out, table_format, as_json)
+
+
+def _labelled(arguments: list[str]) -> dict[str, str]:
+    """Each case under its class, or a lone one under ""."""
+    if len(arguments) == 1 and ("=" not in arguments[0] or Path(arguments[0]).is_file()):
+        return {"": arguments[0]}
+    cases: dict[str, str] = {}
+    for argument in arguments:
+        label, _, name = argument.partition("=")
+        if not (label and name):
+            raise InputError(
+                f'"{argument}": say on which days each case runs, as in weekday=a.toml '
+                "weekend=b.toml."
+            )
+        if label in cases:
+            raise InputError(
+                f'"{label}" is given two cases. For intervals of one day, write {label}@17:00=... '
+                f"and {label}@18:00=..."
+            )
+        cases[label] = name
+    return cases

@@ -1,0 +1,138 @@
+"""What `simulate` and `backtest` share: the options that choose runs, and their printed tables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drmodel.cli import output
+from drmodel.errors import InputError
+from drmodel.text import number
+
+if TYPE_CHECKING:
+    from drmodel.mechanisms.comparison import Comparison
+    from drmodel.mechanisms.runs import Run
+
+_LOADS_SHOWN = 12
+
+Mechanisms = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--mechanism",
+        "-m",
+        help="two-stage, realtime-vcg, posted-price, baseline or all; repeat it, or use commas. "
+        "A setting may follow a colon, as in two-stage:paper or posted-price:indexed.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write the tables days, loads and fines in this folder."),
+]
+TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
+LoadDays = Annotated[
+    bool, typer.Option("--load-days", help="With --out: also a row for each load and day.")
+]
+Loads = Annotated[
+    list[str] | None,
+    typer.Option("--load", help="Show this load, and with --out table its days. Repeatable."),
+]
+
+
+def wanted_mechanisms(given: list[str] | None, default: str, rebate: str | None) -> list[str]:
+    """The mechanisms to run. A rebate with none named means the posted price."""
+    chosen = given or [default if rebate is None or default == "all" else "posted-price"]
+    names = {label.strip().partition(":")[0] for text in chosen for label in text.split(",")}
+    if rebate is not None and names <= {"two-stage", "realtime-vcg"}:
+        raise InputError("--rebate is for posted-price and baseline. Add one with --mechanism.")
+    return chosen
+
+
+def wanted_days(
+    out: Path | None, table_format: str, load_days: bool, loads: list[str] | None
+) -> bool | list[str]:
+    """The `load_days` argument that the options ask for, once they are checked."""
+    from drmodel.mechanisms.comparison import check_table_format
+
+    check_table_format(table_format)
+    if load_days and out is None:
+        raise InputError("--load-days writes a table, so it needs a folder: add --out DIR.")
+    if out is not None and out.is_file():
+        raise InputError(f"{out}: is a file. --out takes a folder, which gets several tables.")
+    return loads or load_days
+
+
+def finish(
+    found: "Comparison",
+    heading: str,
+    loads: list[str] | None,
+    out: Path | None,
+    table_format: str,
+    as_json: bool,
+) -> None:
+    """Save the tables if asked, and print the runs."""
+    written = found.save(out, table_format) if out is not None else []
+    if as_json:
+        output.print_json(found.to_dict())
+        return
+    output.say(f"{heading} Amounts are {found.currency + ' ' if found.currency else ''}per day.\n")
+    _print_summary(found)
+    for run in found.runs:
+        output.say(f"\n{run.mechanism}")
+        if len(found.runs) == 1 or loads:
+            _print_loads(run, loads)
+        for name, value in run.figures.items():
+            output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)}")
+        output.say(_fines(run))
+        output.say_notes(run.notes)
+    if found.notes or written:
+        output.say()
+    output.say_notes(found.notes)
+    if written:
+        output.say(f"Wrote {', '.join(map(str, written))}")
+
+
+def _print_summary(found: "Comparison") -> None:
+    rows = [
+        {
+            "mechanism": run.mechanism,
+            "social cost": run.average_social_cost,
+            "± s.e.": run.standard_error and float(f"{run.standard_error:.2g}"),
+            "W*": run.expected_cost,
+            "× W*": run.average_social_cost / run.expected_cost if run.expected_cost > 0 else None,
+            "outlay": run.average_outlay,
+            "fines": run.average_fines,
+            "loads fined": run.loads_fined,
+        }
+        for run in found.runs
+    ]
+    columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    output.print_table(columns, [[row[name] for name in columns] for row in rows])
+
+
+def _print_loads(run: "Run", names: list[str] | None) -> None:
+    columns = ["average_payment", "average_utility", "total_fines", "days_fined", "days_missed"]
+    table = run.loads.set_index("name")[columns]
+    if names:
+        table = table.loc[names]
+    elif len(table) > _LOADS_SHOWN:
+        table = table.agg(["min", "median", "mean", "max"]).rename(lambda name: f"({name})")
+        output.say(f"{len(run.loads):,} loads; --load NAME, --json or --out shows each.")
+    if len(table):
+        headings = ["load", "payment", "utility", "fines in all", "days fined", "days missed"]
+        output.print_table(headings, table.itertuples())
+
+
+def _fines(run: "Run") -> str:
+    fines = run.fines
+    if fines.empty:
+        return "No load was fined."
+    loads = fines.groupby("statistic")["load"].nunique()
+    later = fines.loc[fines["audit_day"] > 1, "load"].nunique()
+    first = fines.iloc[0]
+    return (
+        f"Fined: {run.loads_fined:,} of {len(run.loads):,} honest loads "
+        f"({', '.join(f'{count:,} by {name}' for name, count in loads.items())}), {later:,} "
+        f'after the audit\'s first day. The first was "{first["load"]}" on day {first["day"]}: '
+        f'|{first["statistic"]}| = {abs(first["value"]):.4g} for type "{first["type"]}", '
+        f"{first['over']:.4g} over the threshold."
+    )
