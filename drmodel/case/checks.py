@@ -1,0 +1,183 @@
+"""What must hold of every case, however it was made. Feasibility is a matter for the solvers."""
+
+from collections import Counter
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from drmodel.case import probabilities as chances
+from drmodel.case.assembly import confined, within_limits
+from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
+from drmodel.case.values import as_number, first_unusable
+from drmodel.errors import InputError, located, suggestion
+from formulations.arrays import Floats, Ints, reduce_runs
+from formulations.demand import Discrete, NetDemand, Normal, Uniform
+from formulations.fleet import Fleet
+from formulations.problem import Problem
+
+_BIDS_AT_ONCE = 50_000
+
+
+def checked(problem: Problem) -> tuple[Problem, list[str]]:
+    """`problem` with rounded probabilities put right, and notes on that and on likely slips."""
+    notes: list[str] = []
+    generator = confined(problem.generator, lambda _: "generator", ("min", "max"))
+    reserve = confined(problem.reserve, lambda _: "reserve", ("min", "max"))
+    with located("net_demand"):
+        _check_net_demand(problem.net_demand)
+    fleet = within_limits(problem.fleet)
+    check_fleet_size(fleet)
+    if fault := first_unusable(fleet.reference_baseline, "reference_baseline"):
+        raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
+    _check_load_names(fleet)
+    _check_type_names(fleet)
+    fleet = _normalised(fleet, notes)
+    _note_idle(fleet, notes)
+    return _with_marginals(Problem(generator, reserve, problem.net_demand, fleet), notes), notes
+
+
+def check_fleet_size(fleet: Fleet) -> None:
+    """Refuse a fleet past the limits, before anything is made for each of its loads."""
+    merge = "Merge small loads into larger ones."
+    check_size(fleet.count.sum(dtype=float), MAX_LOADS, "loads", merge)
+    check_size(len(fleet.probability), MAX_ROWS, "types in all", merge)
+    if fleet.bids:
+        bid = int(np.argmax(fleet.type_counts))
+        with located(f'load "{fleet.bid_names[bid]}"'):
+            check_size(fleet.type_counts[bid], MAX_TYPES, "types", "Merge types that are alike.")
+
+
+def _check_net_demand(demand: NetDemand) -> None:
+    if isinstance(demand, Discrete):
+        check_size(len(demand.values), MAX_VALUES, "values", "Give a sample of them.")
+        figures = demand.values
+    elif isinstance(demand, Uniform | Normal):
+        figures = np.array([as_number(figure, "each figure") for figure in astuple(demand)])
+    else:
+        raise InputError(f"must be a Discrete, a Uniform or a Normal, not {demand!r:.60}.")
+    if fault := first_unusable(figures, "a value"):
+        raise InputError(fault[1])
+
+
+def _check_load_names(fleet: Fleet) -> None:
+    if len(set(fleet.bid_names)) < fleet.bids:
+        name, times = Counter(fleet.bid_names).most_common(1)[0]
+        raise InputError(
+            f'{times} loads are named "{name}". Give each its own name, or use count for copies.'
+        )
+    copied = {fleet.bid_names[bid]: fleet.count[bid] for bid in np.flatnonzero(fleet.count > 1)}
+    # A copy's name splits at its last hyphen in one way only, so copies of two bids cannot clash.
+    for name in fleet.bid_names if copied else ():
+        stem, _, copy = name.rpartition("-")
+        numbered = copy.isascii() and copy.isdigit() and copy[0] != "0" and len(copy) < 10
+        if numbered and name not in copied and int(copy) <= copied.get(stem, 0):
+            raise InputError(
+                f'two loads are named "{name}": one is declared so, and the other is a copy of '
+                f'"{stem}", which has count = {copied[stem]}. Rename one.'
+            )
+
+
+def _check_type_names(fleet: Fleet) -> None:
+    codes: dict[str, int] = {}
+    code = np.array([codes.setdefault(name, len(codes)) for name in fleet.labels], np.int64)
+    for start in range(0, fleet.bids, _BIDS_AT_ONCE):
+        edges = fleet.edges[start : start + _BIDS_AT_ONCE + 1]
+        pairs = np.repeat(np.arange(len(edges) - 1) * len(codes), np.diff(edges))
+        pairs = np.sort(pairs + code[fleet.label[edges[0] : edges[-1]]])
+        if len(twice := pairs[1:][pairs[1:] == pairs[:-1]]):
+            bid, label = divmod(int(twice[0]), len(codes))
+            raise InputError(
+                f'load "{fleet.bid_names[start + bid]}": two of its types are named '
+                f'"{list(codes)[label]}". Give each its own name, or remove the repeat.'
+            )
+
+
+def _normalised(fleet: Fleet, notes: list[str]) -> Fleet:
+    given = fleet.probability
+    if fault := first_unusable(given, "probability"):
+        raise InputError(f"{fleet.describe(fault[0])}: {fault[1]}")
+    if given.min(initial=0) < 0:
+        row = int(np.argmax(given < 0))
+        raise InputError(
+            f"{fleet.describe(row)}: probability is {given[row]:g}. Make it 0 or more."
+        )
+    totals = reduce_runs(np.add, given, fleet.edges)
+    miss = np.abs(totals - 1)
+    if miss.max(initial=0) <= chances.EXACT:
+        return fleet
+    if len(wrong := chances.beyond_rounding(given, fleet.edges, totals)):
+        bid = int(wrong[0])
+        raise InputError(
+            f'load "{fleet.bid_names[bid]}": the probabilities of its types '
+            + chances.wrong_total(totals[bid], fleet.type_names(bid), given[fleet.rows(bid)])
+            + (f" {len(wrong):,} loads have this fault." if len(wrong) > 1 else "")
+        )
+    if len(rounded := np.flatnonzero(miss > chances.UNNOTICED)):
+        notes.append(
+            f"The probabilities of {_some(fleet, rounded)} were normalised: they added up to "
+            f"{totals[rounded[0]]:.10g}{' for the first' if len(rounded) > 1 else ''}, which was "
+            "taken for rounding."
+        )
+    divisor = np.repeat(np.where(miss > chances.EXACT, totals, 1.0), fleet.type_counts)
+    return replace(fleet, probability=np.divide(given, divisor, out=divisor))
+
+
+def _note_idle(fleet: Fleet, notes: list[str]) -> None:
+    held = (fleet.curves.lower == 0) & (fleet.curves.upper == 0)
+    for rows, cause in (
+        (held & (fleet.baseline == 0), "the baseline is 0, and max_reduction defaults to it"),
+        (held & (fleet.curves.block > 0), "one block is more than max_reduction"),
+    ):
+        if len(idle := np.flatnonzero(reduce_runs(np.logical_and, rows, fleet.edges))):
+            notes.append(f"No reduction is possible for {_some(fleet, idle)}: {cause}.")
+
+
+def _some(fleet: Fleet, bids: Ints) -> str:
+    first = f'load "{fleet.bid_names[bids[0]]}"'
+    return first if len(bids) == 1 else f"{first} and {len(bids) - 1:,} more"
+
+
+def _with_marginals(problem: Problem, notes: list[str]) -> Problem:
+    """Hold the bid of each load in a table of joint scenarios to that table's frequencies."""
+    demand, fleet = problem.net_demand, problem.fleet
+    if not isinstance(demand, Discrete) or not demand.types:
+        return problem
+    with located("net_demand"):
+        for name in demand.types:
+            if name not in fleet.index:
+                raise InputError(
+                    f'the scenarios name "{name}", which is not a load of the case. '
+                    + suggestion(str(name), fleet.names)
+                )
+        loads, types = problem.joint
+    found: dict[int, list[Floats]] = {}
+    for column, load in enumerate(loads):
+        bid = int(fleet.bid_of[load])
+        declared, names = fleet.probability[fleet.rows(bid)], fleet.type_names(bid)
+        marginal = np.bincount(types[:, column], demand.probabilities, len(declared))
+        marginal /= marginal.sum()
+        two_decimals = chances.has_decimals(declared, 2).all()
+        allowed = 0.005 + chances.EXACT if two_decimals else chances.ALWAYS_ROUNDING
+        if np.abs(marginal - declared).max() > allowed:
+            worst = int(np.argmax(np.abs(marginal - declared)))
+            raise InputError(
+                f'load "{fleet.names[load]}": type "{names[worst]}" has probability '
+                f"{declared[worst]:.6g} in its bid but {marginal[worst]:.6g} in the joint "
+                f"scenarios. Bid the scenarios' figures ({chances.listed(names, marginal)}), or "
+                "correct the scenarios."
+            )
+        found.setdefault(bid, []).append(marginal)
+    probability, moved = fleet.probability.copy(), []
+    for bid, marginals in found.items():
+        marginal = np.mean(marginals, axis=0)
+        miss = np.abs(marginal - probability[fleet.rows(bid)]).max()
+        if miss > chances.EXACT:
+            probability[fleet.rows(bid)] = marginal
+        if miss > chances.UNNOTICED:
+            moved.append(bid)
+    if moved:
+        notes.append(
+            f"The probabilities of {_some(fleet, np.array(moved))} were set to those of the joint "
+            "scenarios, from which they differed by rounding."
+        )
+    return replace(problem, fleet=replace(fleet, probability=probability))

@@ -1,0 +1,96 @@
+"""A large fleet in a document: a list for each column, not a table for each type."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drmodel.case.assembly import within_limits
+from drmodel.case.limits import MAX_ROWS, check_size
+from drmodel.case.terms import cost_table, read_cost
+from drmodel.case.values import as_name
+from drmodel.errors import InputError
+from formulations.arrays import offsets
+from formulations.costs import Curves
+from formulations.fleet import Fleet
+
+
+def fleet_columns(fleet: Fleet) -> dict[str, Any]:
+    """The `load_columns` table of a fleet that has loads."""
+    curves = fleet.curves
+    columns = {
+        "count": fleet.count,
+        "reference_baseline": fleet.reference_baseline,
+        "type_count": fleet.type_counts,
+        "type": fleet.label,
+        "probability": fleet.probability,
+        "baseline": fleet.baseline,
+        "quadratic": curves.quadratic,
+        "linear": curves.linear,
+        "min_reduction": curves.lower,
+        "max_reduction": curves.upper,
+        "block": curves.block,
+        "extra_cost": curves.shape + 1,
+    }
+    if np.array_equal(curves.upper, fleet.baseline):
+        del columns["max_reduction"]
+    return {
+        "name": list(fleet.bid_names),
+        "type_names": list(fleet.labels),
+        "extra_costs": [cost_table(shape) for shape in curves.shapes],
+        **{key: _listed(column) for key, column in columns.items()},
+    }
+
+
+def _listed(column: Any) -> list[Any]:
+    column = column[:1] if column.min() == column.max() else column
+    entries: list[Any] = column.tolist()
+    for row in np.flatnonzero(np.isinf(column)):
+        entries[row] = str(entries[row])
+    return entries
+
+
+def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
+    """The fleet of a `load_columns` table that has passed the schema."""
+
+    def column(key: str, length: int, dtype: Any = float, below: float = np.inf) -> Any:
+        if len(table[key]) not in (1, length):
+            raise InputError(f"{key} has {len(table[key]):,} entries. Give 1 or {length:,}.")
+        values = np.array(table[key], dtype)
+        if dtype is not float and values.max() >= below:
+            raise InputError(f"{key} has the entry {values.max()}, past the list that it indexes.")
+        return values if len(values) == length else np.broadcast_to(values[0], length)
+
+    bids = len(table["name"])
+    edges = offsets(column("type_count", bids, np.int64))
+    rows = int(edges[-1])
+    check_size(rows, MAX_ROWS, "types in all", "Merge small loads into larger ones.")
+    shapes = tuple(read_cost(cost) for cost in table["extra_costs"])
+    if any(shape.quadratic or shape.linear for shape in shapes):
+        raise InputError(
+            "extra_costs cannot hold quadratic or linear: they have their own columns."
+        )
+    has_upper = table.get("max_reduction") is not None
+    baseline = column("baseline", rows)
+    curves = Curves(
+        quadratic=column("quadratic", rows),
+        linear=column("linear", rows),
+        lower=column("min_reduction", rows),
+        upper=column("max_reduction", rows) if has_upper else baseline,
+        block=column("block", rows),
+        shape=column("extra_cost", rows, np.int32, len(shapes) + 1) - 1,
+    )
+    return within_limits(
+        Fleet(
+            bid_names=[as_name(name, "the name of a load") for name in table["name"]],
+            count=column("count", bids, np.int64).copy(),
+            reference_baseline=column("reference_baseline", bids).copy(),
+            edges=edges,
+            probability=column("probability", rows),
+            baseline=baseline,
+            curves=replace(curves, shapes=shapes),
+            label=column("type", rows, np.int32, len(table["type_names"])),
+            labels=[as_name(name, "the name of a type") for name in table["type_names"]],
+        )
+    )

@@ -1,0 +1,19 @@
+"""The largest case that is read. Anything past these is refused before it fills the memory."""
+
+from drmodel.errors import InputError
+
+FORMAT = 1
+MAX_TOML_BYTES = 64 * 2**20
+MAX_JSON_BYTES = 512 * 2**20
+MAX_LOADS = 5_000_000
+MAX_TYPES = 1_000
+MAX_ROWS = 50_000_000
+MAX_VALUES = 1_000_000
+# Far above any real figure in any unit, and low enough that products of several stay finite.
+MAX_MAGNITUDE = 1e30
+
+
+def check_size(found: float, limit: int, what: str, fix: str) -> None:
+    """Refuse more than `limit` of `what`."""
+    if found > limit:
+        raise InputError(f"there are {found:,.0f} {what}, and the limit is {limit:,}. {fix}")

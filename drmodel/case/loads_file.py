@@ -1,0 +1,168 @@
+"""A fleet as a table with a row per load and type."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case.assembly import within_limits
+from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
+from drmodel.errors import InputError, located
+from drmodel.tables import read_table
+from formulations.arrays import Floats, Ints, offsets, reduce_runs
+from formulations.costs import Curves
+from formulations.fleet import Fleet
+
+_NUMBERS = (
+    *("probability", "baseline", "quadratic", "linear", "min_reduction", "max_reduction", "block"),
+    *("reference_baseline", "count"),
+)
+_Describe = Callable[[int], str]
+
+
+def read_loads_file(path: Path, notes: list[str]) -> Fleet:
+    """The table's loads in order of first appearance, each with its types in order of their rows.
+
+    An absent column takes no memory, and a table whose rows are grouped by load is not copied.
+    """
+    table = read_table(
+        path, text=["load", "type"], numbers=_NUMBERS, required=["load", "probability"]
+    )
+    found = list(table.notes)
+    frame, rows = table.frame, len(table.frame)
+    with located(path):
+        if not rows:
+            raise InputError("the table has no rows. Give a row for each load and type.")
+        merge = "Merge small loads into larger ones."
+        check_size(rows, MAX_ROWS, "rows", merge)
+        loads = frame.pop("load").array
+        check_size(len(loads.categories), MAX_LOADS, "loads", merge)
+        if "" in loads.categories[loads.categories.str.len() == 0]:
+            row = int(np.argmax(loads == ""))
+            raise InputError(f"{table.place(row)}: load is blank. Name the load on every row.")
+        names, codes = loads.categories.tolist(), loads.codes
+        grouped = bool(np.all(codes[1:] >= codes[:-1]))
+        order = None if grouped else np.argsort(codes, kind="stable").astype(np.int32)
+        edges = offsets(np.bincount(codes, minlength=len(names)))
+        del loads, codes
+
+        def describe(row: int) -> str:
+            name = names[int(np.searchsorted(edges, row, "right")) - 1]
+            return f'{table.place(row if order is None else int(order[row]))}: load "{name}"'
+
+        def taken(values: Any) -> Any:
+            return values if order is None else values[order]
+
+        def column(key: str, default: Any = 0.0, meaning: str = "0") -> Floats:
+            if key not in frame:
+                return np.broadcast_to(default, rows)
+            values: Floats = taken(frame.pop(key).to_numpy())
+            blank = np.isnan(values)
+            if not blank.any():
+                return values
+            first = describe(int(np.argmax(blank)))
+            if key == "probability":
+                raise InputError(f"{first}: probability is blank. Give one on every row.")
+            found.append(
+                f"{key} is blank on {blank.sum():,} of {rows:,} rows, and was taken as {meaning} "
+                f"(the first is {first})."
+            )
+            return np.where(blank, default, values)
+
+        def of_load(key: str, default: float) -> Floats:
+            if key not in frame:
+                return np.full(len(names), default)
+            return _once_a_load(taken(frame.pop(key).to_numpy()), edges, key, default, describe)
+
+        count = of_load("count", 1.0)
+        if len(bad := np.flatnonzero(~((count >= 1) & (count == np.floor(count))))):
+            raise InputError(
+                f"{describe(edges[bad[0]])}: count must be a whole number, 1 or more, not "
+                f"{count[bad[0]]:g}."
+            )
+        check_size(count.clip(max=2**53).sum(), MAX_LOADS, "loads", merge)
+        reference = of_load("reference_baseline", 0.0)
+        types = frame.pop("type").array if "type" in frame else None
+        label, labels = _type_labels(None if types is None else taken(types), edges)
+        baseline = column("baseline")
+        curves = Curves(
+            quadratic=column("quadratic"),
+            linear=column("linear"),
+            lower=column("min_reduction"),
+            upper=column("max_reduction", baseline, "the baseline"),
+            block=column("block"),
+            shape=np.broadcast_to(np.int32(-1), rows),
+        )
+        fleet = Fleet(
+            bid_names=names,
+            count=count.astype(np.int64),
+            reference_baseline=reference,
+            edges=edges,
+            probability=column("probability"),
+            baseline=baseline,
+            curves=curves,
+            label=label,
+            labels=labels,
+        )
+        fleet = within_limits(fleet, describe)
+    notes += [f"{path.name}: {note}" for note in found]
+    return fleet
+
+
+def _once_a_load(
+    values: Floats, edges: Ints, key: str, default: float, describe: _Describe
+) -> Floats:
+    """Each load's one value, which may stand on any of its rows or on all."""
+    low, high = reduce_runs(np.fmin, values, edges), reduce_runs(np.fmax, values, edges)
+    if len(split := np.flatnonzero(low < high)):
+        bid = split[0]
+        row = edges[bid] + np.argmax(values[edges[bid] : edges[bid + 1]] == high[bid])
+        raise InputError(
+            f"{describe(row)}: {key} is {high[bid]:.12g} here but {low[bid]:.12g} on another of "
+            "its rows. It belongs to the load: give one value."
+        )
+    return np.where(np.isnan(low), default, low)
+
+
+def _type_labels(types: Any, edges: Ints) -> tuple[Ints, list[str]]:
+    """Each row's index into the names of types. A type with no name has that of its place."""
+    names = [] if types is None else types.categories.tolist()
+    if names and "" not in names:
+        return types.codes.astype(np.int32), names
+    sizes = np.diff(edges)
+    place = np.arange(edges[-1], dtype=np.int32)
+    place -= np.repeat(edges[:-1].astype(np.int32), sizes)
+    numbered = [str(number + 1) for number in range(sizes.max())]
+    if types is None:
+        return place, numbered
+    blank = names.index("")
+    label = np.where(types.codes == blank, place + len(names), types.codes)
+    return label - (label > blank), [*names[:blank], *names[blank + 1 :], *numbered]
+
+
+def loads_frame(fleet: Fleet) -> pd.DataFrame:
+    """The table of a fleet with quadratic and linear costs only, less the columns not needed."""
+    curves, sizes = fleet.curves, fleet.type_counts
+    code, labels = pd.factorize(pd.Index(fleet.labels, dtype="str"))
+    bids = np.repeat(np.arange(fleet.bids, dtype=np.int32), sizes)
+    columns = {
+        "load": pd.Categorical.from_codes(bids, pd.Index(fleet.bid_names, dtype="str")),
+        "type": pd.Categorical.from_codes(code[fleet.label], labels),
+        "probability": fleet.probability,
+    }
+    for key, values, default in (
+        ("baseline", fleet.baseline, 0),
+        ("quadratic", curves.quadratic, 0),
+        ("linear", curves.linear, 0),
+        ("min_reduction", curves.lower, 0),
+        ("max_reduction", curves.upper, fleet.baseline),
+        ("block", curves.block, 0),
+    ):
+        if np.any(values != default):
+            columns[key] = values
+    for key, default in (("reference_baseline", 0), ("count", 1)):
+        if np.any(getattr(fleet, key) != default):
+            columns[key] = np.repeat(getattr(fleet, key), sizes)
+    return pd.DataFrame(columns, copy=False)

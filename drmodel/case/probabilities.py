@@ -1,0 +1,53 @@
+"""Probabilities that add up to 1, or would but for rounding."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from formulations.arrays import Bools, Floats, Ints, reduce_runs, runs
+
+EXACT = 1e-12
+"""A total this near 1 is left alone, so that a case reads back bit for bit."""
+UNNOTICED = 1e-9
+"""A total this near 1 is put right without a note."""
+ALWAYS_ROUNDING = 1e-3 + EXACT
+_NEVER_ROUNDING = 0.02 + EXACT
+
+
+def has_decimals(values: Floats, decimals: int) -> Bools:
+    """Which values can be written with that many decimals."""
+    return np.asarray(np.abs(values - np.round(values, decimals)) < EXACT)
+
+
+def beyond_rounding(probability: Floats, edges: Ints, totals: Floats) -> Ints:
+    """The distributions, each a run of `probability`, whose totals rounding cannot explain.
+
+    Rounding explains a miss of up to 0.001. It explains one of up to 0.02 if that is less than
+    half a unit of the last decimal, the second or a later one, for each probability.
+    """
+    doubtful = np.flatnonzero(np.abs(totals - 1) > ALWAYS_ROUNDING)
+    sizes, miss = np.diff(edges)[doubtful], np.abs(totals[doubtful] - 1)
+    given = probability[runs(edges[doubtful], sizes)]
+    inner = np.concatenate([[0], np.cumsum(sizes)])
+    explained = np.zeros(len(doubtful), bool)
+    for decimals in range(2, 9):
+        written = reduce_runs(np.logical_and, has_decimals(given, decimals), inner).astype(bool)
+        explained |= written & (miss < sizes * 0.5 * 10.0**-decimals - EXACT)
+    return doubtful[~explained | (miss > _NEVER_ROUNDING)]
+
+
+def wrong_total(total: float, names: Sequence[str], probability: Floats) -> str:
+    """The end of a sentence about probabilities that do not add up."""
+    fix = (
+        "Write fractions, not percentages."
+        if abs(total - 100) < 2
+        else "Change them so that they do."
+    )
+    return f"add up to {total:.10g}, not 1 ({listed(names, probability)}). {fix}"
+
+
+def listed(names: Sequence[str], probability: Floats) -> str:
+    """The first few probabilities, each after its name."""
+    pairs = zip(names[:10], probability[:10], strict=False)
+    shown = ", ".join(f"{name} {chance:.6g}".strip() for name, chance in pairs)
+    return shown + (", ..." if len(probability) > 10 else "")

@@ -1,0 +1,201 @@
+"""From a case file, or a document, to a case."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drmodel.case import probabilities as chances
+from drmodel.case.bundled import find_case
+from drmodel.case.case import Case, problem_of
+from drmodel.case.columns import fleet_from_columns
+from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
+from drmodel.case.parts import Load, LoadType, Supplier, Units
+from drmodel.case.terms import read_cost
+from drmodel.case.validation import validate
+from drmodel.errors import InputError, located
+from drmodel.files import PathLike, read_text
+from formulations.demand import Discrete, NetDemand, Normal, Uniform
+from formulations.fleet import Fleet
+
+_KINDS = ("values", "uniform", "normal", "scenarios_file")
+_LIMITS = ("min", "max", "min_reduction", "max_reduction")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
+_SYNTAX_HINTS = (
+    (r"[“”‘’„]", "Use straight quotes."),
+    (r"[\u00a0\u2000-\u200b\u202f\ufeff]", "Replace the invisible character with a plain space."),
+    (r"[−–—]", "Use a plain hyphen for a minus sign."),
+    (r'"[^"]*\\', "Write a path with / or put it in single quotes."),
+    (r"= *-?\d+,\d", "Write decimals with a point, and no thousands separator."),
+    (r"[=\[,] *-?\.\d", "Write a zero before the point: 0.5."),
+    (r"\d */ *\d|\d *%", "Write a fraction as a decimal: 0.333."),
+    (r"= *-?(Inf|INF|infinity)", "Write inf or -inf."),
+    (r"^\[loads\]", "Write [[loads]], in double brackets."),
+    (r"\{[^}]*$", "A { table } must close on the line on which it opens."),
+    (r"^\w+ *= *[A-Za-z]", "Put text in quotes."),
+)
+
+
+def load_case(path_or_name: PathLike) -> Case:
+    """Read a case file (TOML, or JSON if its name says so), or the bundled case of that name."""
+    path = find_case(path_or_name)
+    source = str(path_or_name)
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(
+            f'{source}: is a table, not a case. Name it in a case file: loads_file = "{path.name}".'
+        )
+    as_json = path.suffix.lower() == ".json"
+    text = read_text(path, MAX_JSON_BYTES if as_json else MAX_TOML_BYTES)
+    with located(source):
+        return _case(_parse(text, as_json), source, path.parent)
+
+
+def case_from_document(document: Mapping[str, Any], source: str = "") -> Case:
+    """The case in a self-contained document, as `case_document` gives. No file is opened."""
+    with located(source):
+        return _case(document, source, None)
+
+
+def _parse(text: str, as_json: bool) -> Any:
+    if not text.strip():
+        raise InputError("the file is empty.")
+    try:
+        return json.loads(text, object_pairs_hook=_once) if as_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("lists or tables are nested too deeply for a case.") from None
+    except ValueError as error:
+        message = f"not valid {'JSON' if as_json else 'TOML'}: {error}."
+        if not as_json and (found := re.search(r"at line (\d+)", str(error))):
+            line = text.split("\n", int(found[1]))[int(found[1]) - 1][:300].strip(" \t")
+            hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+            twice = re.search("overwrite|twice|Duplicate", str(error)) and line != "[loads]"
+            hint = "Give each key and table once." if twice else next(hints, "")
+            message += f" {hint}".rstrip() + f"\n  {line}"
+        raise InputError(message) from None
+
+
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f'the key "{key}" is given twice in one table. Remove one.')
+    return table
+
+
+def _case(document: Any, source: str, folder: Path | None) -> Case:
+    validate(document)
+    notes: list[str] = []
+    with located("net_demand"):
+        net_demand = _net_demand(document["net_demand"], folder, notes)
+    problem = problem_of(
+        None if document.get("generator") is None else _supplier(document, "generator"),
+        _supplier(document, "reserve"),
+        net_demand,
+        map(_load, document.get("loads", ())),
+    )
+    fleets = [problem.fleet] if problem.fleet.bids else []
+    if document.get("load_columns") is not None:
+        with located("load_columns"):
+            fleets.append(fleet_from_columns(document["load_columns"]))
+    if document.get("loads_file") is not None:
+        # Only a case that names a table pays for importing pandas.
+        from drmodel.case.loads_file import read_loads_file
+
+        fleets.append(read_loads_file(_beside(folder, document, "loads_file"), notes))
+    if fleets:
+        problem = replace(problem, fleet=Fleet.join(fleets) if len(fleets) > 1 else fleets[0])
+    del fleets
+    return Case(
+        document["name"],
+        problem=problem,
+        units=Units(**document.get("units") or {}),
+        description=document.get("description", ""),
+        assumed=document.get("assumed", ()),
+        notes=notes,
+        source=source,
+    )
+
+
+def _beside(folder: Path | None, table: Mapping[str, Any], key: str) -> Path:
+    if folder is None:
+        raise InputError(
+            f"{key} can stand only in a case file, beside which the table lies. Use load_case."
+        )
+    if not table[key].strip() or "\0" in table[key]:
+        raise InputError(f"{key} must be the name of a table beside the case.")
+    return folder / str(table[key])
+
+
+def _fields(table: Mapping[str, Any]) -> dict[str, Any]:
+    fields = {key: value for key, value in table.items() if value is not None}
+    fields |= {key: float(fields[key]) for key in _LIMITS if key in fields}
+    if "cost" in fields:
+        with located("cost"):
+            fields["cost"] = read_cost(fields["cost"])
+    return fields
+
+
+def _supplier(document: Mapping[str, Any], role: str) -> Supplier:
+    with located(role):
+        return Supplier(**_fields(document[role]))
+
+
+def _load(table: Mapping[str, Any]) -> Load:
+    types = []
+    for place, kind in enumerate(table["types"], 1):
+        with located(f'load "{table["name"]}", type "{kind.get("name") or place}"'):
+            types.append(LoadType(**_fields(kind)))
+    return Load(**_fields(table) | {"types": types})
+
+
+def _net_demand(table: Mapping[str, Any], folder: Path | None, notes: list[str]) -> NetDemand:
+    table = _fields(table)
+    kinds = [kind for kind in _KINDS if kind in table]
+    if len(kinds) != 1:
+        found = f"has both {kinds[0]} and {kinds[1]}" if kinds else "has no distribution"
+        raise InputError(f"{found}. Give one of values, uniform, normal and scenarios_file.")
+    for key in ("probabilities", "types"):
+        if key in table and kinds != ["values"]:
+            raise InputError(f"{key} goes with values, not with {kinds[0]}. Remove it.")
+    if "uniform" in table:
+        return Uniform(*map(float, table["uniform"]))
+    if "normal" in table:
+        return Normal(float(table["normal"]["mean"]), float(table["normal"]["sd"]))
+    if "scenarios_file" in table:
+        from drmodel.case.scenarios_file import read_scenarios_file
+
+        path = _beside(folder, table, "scenarios_file")
+        table = read_scenarios_file(path, notes)
+        with located(path):
+            return _discrete(table, notes)
+    return _discrete(table, notes)
+
+
+def _discrete(table: Mapping[str, Any], notes: list[str]) -> Discrete:
+    types = {load: list(map(str, names)) for load, names in table.get("types", {}).items()}
+    if "probabilities" not in table:
+        return Discrete(table["values"], None, types)
+    given = np.array(table["probabilities"], float)
+    # Discrete has the messages for a list of the wrong length and for a negative entry.
+    if len(given) == len(table["values"]) and given.min() >= 0:
+        with np.errstate(over="ignore"):
+            total = given.sum()
+        if total > 2 or len(
+            chances.beyond_rounding(given, np.array([0, len(given)]), np.array([total]))
+        ):
+            raise InputError(f"the probabilities {chances.wrong_total(total, [''] * 10, given)}")
+        if abs(total - 1) > chances.UNNOTICED:
+            given /= total
+            notes.append(
+                f"The probabilities of the net demand were normalised: they added up to "
+                f"{total:.10g}, which was taken for rounding."
+            )
+    return Discrete(table["values"], given, types)

@@ -1,0 +1,147 @@
+"""The keys of a case file and the kind of value that each takes."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES
+from drmodel.case.terms import is_required, term_fields
+from formulations.costs import TERMS
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+# JSON has no infinity, so a limit may spell it.
+Limit = float | Literal["inf", "-inf"]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Count = Annotated[int, Field(ge=1, le=MAX_LOADS)]
+Index = Annotated[int, Field(ge=0, le=MAX_ROWS)]
+
+
+class Table(BaseModel):
+    """A table that takes no key but its own, and no text or boolean for a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class CostTable(Table):
+    """A cost: the sum of the terms that it names. Any other key names a registered term."""
+
+    model_config = ConfigDict(extra="allow")
+
+    quadratic: Number = Field(0, description="q x², with no factor of one half.")
+    linear: Number = Field(0, description="b x.")
+    points: list[Pair] = Field([], min_length=2, description="[x, cost] pairs, in rising x.")
+
+
+class UnitsTable(Table):
+    """Labels for the output."""
+
+    energy: str = ""
+    currency: str = ""
+    interval_minutes: Annotated[Number, Field(gt=0)] | None = None
+
+
+class SupplierTable(Table):
+    """The generator or the reserve."""
+
+    cost: CostTable
+    min: Limit | None = Field(None, description="Default: 0 (generator), -inf (reserve).")
+    max: Limit = "inf"
+
+
+class NormalTable(Table):
+    """A normal distribution."""
+
+    mean: Number
+    sd: Number
+
+
+class NetDemandTable(Table):
+    """The inelastic loads' net demand: one of values, uniform, normal and scenarios_file."""
+
+    values: Annotated[list[Number], Field(min_length=1, max_length=MAX_VALUES)] | None = None
+    probabilities: list[Number] | None = None
+    types: dict[str, list[str | int]] | None = Field(
+        None, description="Joint scenarios: for each load named, its type beside each value."
+    )
+    uniform: Pair | None = None
+    normal: NormalTable | None = None
+    scenarios_file: str | None = None
+
+
+class TypeTable(Table):
+    """One kind of day that a load can have."""
+
+    probability: Number
+    cost: CostTable
+    name: str | None = Field(None, description='Default: its place, "1", "2", ...')
+    baseline: Number = 0
+    min_reduction: Limit | None = Field(None, description="Default: the load's, else 0.")
+    max_reduction: Limit | None = Field(None, description="Default: the load's, else baseline.")
+    block: Number | None = Field(None, description="The reduction is a whole multiple of this.")
+
+
+class LoadTable(Table):
+    """A day-ahead bid."""
+
+    name: str
+    types: list[TypeTable] = Field(min_length=1, max_length=MAX_TYPES)
+    count: Count = 1
+    reference_baseline: Number = 0
+    min_reduction: Limit | None = None
+    max_reduction: Limit | None = None
+    block: Number | None = None
+
+
+class ColumnsTable(Table):
+    """Many loads as columns. A column of one entry has that value throughout."""
+
+    name: list[str] = Field(min_length=1, max_length=MAX_LOADS, description="For each load.")
+    count: list[Count]
+    reference_baseline: list[Number]
+    type_count: list[Annotated[int, Field(ge=1, le=MAX_TYPES)]]
+    type_names: list[str]
+    type: list[Index] = Field(description="From here on for each type. Indexes type_names.")
+    probability: list[Number]
+    baseline: list[Number]
+    quadratic: list[Number]
+    linear: list[Number]
+    min_reduction: list[Limit]
+    max_reduction: list[Limit] | None = Field(None, description="Default: the baseline.")
+    block: list[Number]
+    extra_cost: list[Index] = Field(description="Indexes extra_costs from 1; 0 is none.")
+    extra_costs: list[CostTable] = Field(description="Points and curved terms.")
+
+
+class CaseTable(Table):
+    """A two-stage demand-response market. Every quantity is energy in one interval."""
+
+    model_config = ConfigDict(title="drmodel case")
+
+    format: Literal[1]
+    name: str
+    description: str = ""
+    assumed: list[str] = Field([], description="What is assumed rather than measured.")
+    units: UnitsTable | None = None
+    generator: SupplierTable | None = None
+    reserve: SupplierTable
+    net_demand: NetDemandTable
+    loads: list[LoadTable] = Field([], max_length=MAX_LOADS)
+    loads_file: str | None = Field(None, description="A table with a row per load and type.")
+    load_columns: ColumnsTable | None = None
+
+
+def case_schema() -> dict[str, Any]:
+    """The JSON Schema of a case, with the cost terms that are registered now."""
+    schema = CaseTable.model_json_schema()
+    cost = schema["$defs"]["CostTable"]
+    cost["additionalProperties"] = False
+    for key, kind in TERMS.items():
+        fields = term_fields(kind)
+        term = {
+            "type": "object",
+            "properties": {field.name: {"type": "number"} for field in fields},
+            "required": [field.name for field in fields if is_required(field)],
+            "additionalProperties": False,
+        }
+        cost["properties"][key] = {"anyOf": [term, {"type": "array", "items": term}]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,63 @@
+"""Single values given in Python, held to what a case file could say."""
+
+import numbers
+from typing import Any, TypeVar
+
+import numpy as np
+
+from drmodel.case.limits import MAX_MAGNITUDE
+from drmodel.errors import InputError
+from formulations.arrays import Floats
+
+_Kind = TypeVar("_Kind")
+
+
+def as_number(value: Any, key: str) -> float:
+    """`value` as a float. Booleans and text are not numbers."""
+    if type(value) is float:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{key} must be a number, not {value!r:.60}.")
+    if isinstance(value, int) and abs(value) > MAX_MAGNITUDE:
+        raise InputError(f"{key} is larger than the limit of {MAX_MAGNITUDE:g}.")
+    return float(value)
+
+
+def as_text(value: Any, key: str) -> str:
+    """`value`, if it is text that a file can hold."""
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be text, not {value!r:.60}.")
+    try:
+        value.encode()
+    except UnicodeEncodeError as error:
+        raise InputError(f"{key} is not valid Unicode: {value!r:.60}.") from error
+    return str(value)
+
+
+def as_name(value: Any, key: str) -> str:
+    """`value`, if it is text and not blank."""
+    if not as_text(value, key).strip():
+        raise InputError(f"{key} is blank. Give it a name.")
+    return str(value)
+
+
+def as_instance(value: Any, kind: type[_Kind], key: str) -> _Kind:
+    """`value`, if it is a `kind`."""
+    if not isinstance(value, kind):
+        raise InputError(f"{key} must be a {kind.__name__}, not {value!r:.60}.")
+    return value
+
+
+def first_unusable(values: Floats, key: str, infinite: float = 0.0) -> tuple[int, str] | None:
+    """The first NaN or oversized entry, and what is wrong. One sign of `infinite` may be allowed."""
+    if not len(values) or -MAX_MAGNITUDE <= values.min() <= values.max() <= MAX_MAGNITUDE:
+        return None
+    usable = ((values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)) | (values == infinite)
+    if usable.all():
+        return None
+    row = int(np.argmin(usable))
+    if np.isfinite(values[row]):
+        fix = f"Write {infinite} for no limit." if infinite else "Use larger units."
+        return row, f"{key} is {values[row]:g}, beyond the limit of ±{MAX_MAGNITUDE:g}. {fix}"
+    otherwise = f", or {infinite} for no limit" if infinite else ""
+    return row, f"{key} is {values[row]}. Give a finite number{otherwise}."
