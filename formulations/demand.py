@@ -38,7 +38,8 @@ class Discrete:
         if probabilities is None:
             probabilities = np.full(len(values), 1 / len(values))
         chances = np.array(probabilities, dtype=float)
-        for name, column in [("probabilities", np.atleast_1d(chances)), *(types or {}).items()]:
+        columns: list[tuple[str, Any]] = [("probabilities", np.atleast_1d(chances))]
+        for name, column in [*columns, *(types or {}).items()]:
             if len(column) != len(values):
                 raise InputError(
                     f'there are {len(values)} values but {len(column)} entries in "{name}". '

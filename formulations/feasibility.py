@@ -38,8 +38,8 @@ def _ranges(problem: Problem, loads: Ints | None) -> tuple[Floats, Floats]:
             )
         elif absorbed[market] < least:
             cause = (
-                f"on the day of lowest demand, there is a surplus of {least - absorbed[market]:.6g} "
-                "that no party can take. Lower the min of the reserve or the generator"
+                "on the day of lowest demand, no party can take a surplus of "
+                f"{least - absorbed[market]:.6g}. Lower the min of the reserve or the generator"
             )
         else:
             cause = (
@@ -50,8 +50,8 @@ def _ranges(problem: Problem, loads: Ints | None) -> tuple[Floats, Floats]:
         if loads is None:
             raise InfeasibleError(f"the market is infeasible: {cause}.")
         raise InfeasibleError(
-            f'the market is infeasible without load "{problem.fleet.names[loads[market]]}", so that '
-            f"load's payment has no bound: {cause}, or change its reference_baseline."
+            f'the market is infeasible without load "{problem.fleet.names[loads[market]]}", so '
+            f"its payment has no bound: {cause}, or change its reference_baseline."
         )
     low = np.minimum(low, most)
     return low, np.maximum(low, high)

@@ -32,7 +32,16 @@ class Problem:
         """All who respond in real time: the fleet's rows, and last the reserve."""
         return Curves.join([self.fleet.curves, self.reserve])
 
-    @property
+    @cached_property
+    def packed_baseline(self) -> Floats:
+        """The fleet's baselines as compiled code takes them: never a broadcast view."""
+        return np.require(self.fleet.baseline, float, ["C", "W"])
+
+    def describe(self, party: int) -> str:
+        """A row of `parties`, as messages name it."""
+        return self.fleet.describe(party) if party < len(self.fleet.curves) else "the reserve"
+
+    @cached_property
     def convex_in_real_time(self) -> bool:
         """Whether a single price clears every day."""
         return bool(self.fleet.curves.convex.all() and self.reserve.convex.all())
@@ -49,7 +58,7 @@ class Problem:
     def quantity_scale(self) -> float:
         """The size of a day's demand, against which tolerances on energy are set."""
         fleet, demand = self.fleet, self.net_demand
-        baselines = fleet.count @ fleet.mean(np.abs(fleet.baseline))
+        baselines = np.sum(fleet.count * fleet.mean(np.abs(fleet.baseline)))
         return float(abs(demand.mean) + np.sqrt(demand.variance) + baselines) or 1.0
 
     @cached_property
@@ -80,6 +89,16 @@ class Problem:
         """z + Σ d_i on each day: what the generator, the reserve and the reductions must meet."""
         return np.asarray(
             net_demand + self.fleet.baseline[self.fleet.first_row + types].sum(axis=1)
+        )
+
+    def with_copies_apart(self) -> "Problem":
+        """The same market with each copy of a counted load as a bid of its own."""
+        fleet = self.fleet
+        if fleet.size == fleet.bids:
+            return self
+        single = np.ones(fleet.size, np.int64)
+        return replace(
+            self, fleet=replace(fleet.take(fleet.bid_of), bid_names=fleet.names, count=single)
         )
 
     def without_response(self) -> "Problem":

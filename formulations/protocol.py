@@ -25,7 +25,8 @@ class Days:
     @property
     def cost(self) -> Floats:
         """Each day's real-time cost: all but the generator's."""
-        return self.reserve_cost + self.load_costs.sum(axis=1)
+        total: Floats = self.load_costs.sum(axis=1)
+        return total + self.reserve_cost
 
 
 @dataclass(frozen=True, eq=False)

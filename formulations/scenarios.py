@@ -22,7 +22,6 @@ MAX_DRAWS = 10_000_000_000
 
 _BLOCK = 2**20
 _KEPT = 2**26
-_INDEPENDENT = np.zeros(0, np.int64)
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
@@ -45,27 +44,40 @@ class Draws:
 
     def net_demand(self, start: int, stop: int) -> Floats:
         """z on the days `start` to `stop`, counted from 0."""
-        return self.problem.net_demand.quantile(self._uniforms(self._demand_key, start, stop)[:, 0])
+        return self.problem.net_demand.quantile(self._demand_quantiles(start, stop))
 
     def types(self, start: int, stop: int) -> Ints:
         """Every load's type on those days (day × load)."""
         from formulations.streams import types_at
 
         fleet, demand = self.problem.fleet, self.problem.net_demand
-        u = self._uniforms(self._load_keys, start, stop)
+        u = self._uniforms(self._load_keys, start, stop, self._groups)
         types = types_at(u, fleet.first_row, self._last_type, self._probability)
         if isinstance(demand, Discrete) and demand.types:
             loads, table = self.problem.joint
-            types[:, loads] = table[
-                demand.rows(self._uniforms(self._demand_key, start, stop)[:, 0])
-            ]
+            types[:, loads] = table[demand.rows(self._demand_quantiles(start, stop))]
         return types
 
-    def _uniforms(self, keys: Ints, start: int, stop: int) -> Floats:
-        from formulations.streams import uniforms
+    def _demand_quantiles(self, start: int, stop: int) -> Floats:
+        return self._uniforms(self._demand_key, start, stop, 0 * self._groups)[:, 0]
 
-        edges = _INDEPENDENT if self.batch_edges is None else self.batch_edges
-        return uniforms(keys, int(start), int(stop), edges)
+    def _uniforms(self, keys: Ints, start: int, stop: int, groups: Ints) -> Floats:
+        from formulations.streams import independent, stratified
+
+        if self.batch_edges is None:
+            return independent(keys, int(start), int(stop))
+        return stratified(keys, int(start), int(stop), self.batch_edges, groups)
+
+    @cached_property
+    def _groups(self) -> Ints:
+        """For each batch, the largest divisor of its size up to the square root.
+
+        z rises through a batch, so spreading a load's types evenly in each group stratifies them
+        against z. That interplay (a high baseline on a dear day) is most of a payment's noise.
+        """
+        sizes = [] if self.batch_edges is None else np.diff(self.batch_edges).tolist()
+        divisors = [max(k for k in range(1, math.isqrt(n) + 1) if n % k == 0) for n in sizes]
+        return np.array(divisors, np.int64)
 
     @cached_property
     def _demand_key(self) -> Ints:
@@ -190,9 +202,16 @@ def sample_scenarios(problem: Problem, count: int, seed: int, purpose: str = "ma
     )
 
 
-def check_count(problem: Problem, count: int) -> None:
+def most_scenarios(problem: Problem) -> int:
+    """The limit on the number of scenarios."""
+    return min(MAX_SCENARIOS, MAX_DRAWS // max(problem.fleet.size, 1))
+
+
+def check_count(problem: Problem, count: object) -> None:
     """Refuse a number of scenarios past the limits, before anything is allocated."""
-    if count > MAX_SCENARIOS or count * problem.fleet.size > MAX_DRAWS:
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"the number of scenarios must be a whole number above 1, not {count!r}.")
+    if count > most_scenarios(problem):
         raise InputError(
             f"{count:,} scenarios of {problem.fleet.size:,} loads is past the limit of "
             f"{MAX_SCENARIOS:,} scenarios and {MAX_DRAWS:,} scenarios times loads. Use fewer."

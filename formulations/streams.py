@@ -38,46 +38,70 @@ def _uniform(key: np.uint64, position: int) -> float:
     return (float(np.int64(_random(key, position) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@compiled()
-def _stratified(key: np.uint64, place: int, size: int, bits: int) -> float:
-    """A uniform number from the stratum, one of `size`, that a keyed shuffle gives to `place`."""
+@compiled(inline=True)
+def _shuffled(key: np.uint64, place: int, size: int, bits: int) -> int:
+    """Where a keyed shuffle of `size` items, which `bits` bits can number, sends `place`."""
     mask, half = np.uint64((1 << bits) - 1), np.uint64((bits + 1) // 2)
-    x = np.uint64(place)
+    x, secret = np.uint64(place), _random(key, 0)
     # Each step permutes the numbers of that many bits; repeating until x < size permutes those.
     while True:
         for step in range(3):
-            secret = _random(key, step)
-            x = (x * (secret | np.uint64(1)) + (secret >> np.uint64(32))) & mask
+            part = secret >> np.uint64(21 * step)
+            x = (x * (part | np.uint64(1)) + (part >> np.uint64(10))) & mask
             x ^= x >> half
         if x < np.uint64(size):
             break
-    # The rotation makes every draw exactly uniform, however good the shuffle is.
-    stratum = np.int64(x) + int(_uniform(key, 3) * size)
-    return float(stratum - (size if stratum >= size else 0) + _uniform(key, 4 + place)) / size
+    # The rotation makes every outcome exactly as likely, however good the shuffle is.
+    moved = int(np.int64(x)) + int(_uniform(key, 1) * size)
+    return moved - size if moved >= size else moved
+
+
+@compiled(inline=True)
+def _bits(size: int) -> int:
+    bits = 1
+    while (1 << bits) < size:
+        bits += 1
+    return bits
 
 
 @compiled(parallel=True)
-def uniforms(keys: Ints, start: int, stop: int, batch_edges: Ints) -> Floats:
-    """Positions `start` to `stop` of each stream (position × stream), each uniform on (0, 1).
+def independent(keys: Ints, start: int, stop: int) -> Floats:
+    """Positions `start` to `stop` of each stream (position × stream), uniform on (0, 1)."""
+    out = np.empty((stop - start, len(keys)))
+    for row in prange(stop - start):
+        for stream in range(len(keys)):
+            out[row, stream] = _uniform(keys[stream], start + row)
+    return out
 
-    With `batch_edges` each batch is a Latin hypercube; with none the draws are independent.
+
+@compiled(parallel=True)
+def stratified(keys: Ints, start: int, stop: int, edges: Ints, groups: Ints) -> Floats:
+    """Like `independent`, but a batch of m positions has one draw in each m-th of (0, 1).
+
+    Batch b runs from `edges[b]`, in `groups[b]` equal groups that are each spread evenly too
+    (Tang's orthogonal-array Latin hypercube). With 0 groups its draws come in rising order.
     """
     out = np.empty((stop - start, len(keys)))
     for row in prange(stop - start):
-        position = start + row
-        if len(batch_edges) == 0:
-            for stream in range(len(keys)):
-                out[row, stream] = _uniform(keys[stream], position)
-            continue
         batch = 0
-        while batch_edges[batch + 1] <= position:
+        while edges[batch + 1] <= start + row:
             batch += 1
-        size, bits = batch_edges[batch + 1] - batch_edges[batch], 1
-        while (1 << bits) < size:
-            bits += 1
+        place, size = start + row - edges[batch], edges[batch + 1] - edges[batch]
+        count = max(groups[batch], 1)
+        width = size // count
+        group, member, count_bits, width_bits = (
+            place // width,
+            place % width,
+            _bits(count),
+            _bits(width),
+        )
         for stream in range(len(keys)):
-            key = _random(keys[stream], batch)
-            out[row, stream] = _stratified(key, position - batch_edges[batch], size, bits)
+            key, stratum = _random(keys[stream], batch), place
+            if groups[batch]:
+                coarse = _shuffled(_random(key, size + group), member, width, width_bits)
+                fine = _shuffled(_random(key, 2 * size + coarse), group, count, count_bits)
+                stratum = coarse * count + fine
+            out[row, stream] = (stratum + _uniform(key, place)) / size
     return out
 
 

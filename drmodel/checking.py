@@ -1,0 +1,55 @@
+"""Whether a case can be cleared, and how it would be, without clearing it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from drmodel.case import Case
+from drmodel.errors import located
+from drmodel.planning import check_solvable, choose_formulation, scenario_plan
+from formulations.feasibility import dispatch_ranges_without
+
+
+@dataclass(frozen=True)
+class Check:
+    """A sound case: its size, and what `clear` would do with it."""
+
+    name: str
+    loads: int
+    types: int
+    formulation: str
+    expectation: str
+    scenarios: int | None
+    notes: tuple[str, ...]
+    assumed: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def check(case: Case, formulation: str = "auto") -> Check:
+    """Raise what `clear` would if the market, or one without a load, has no optimum.
+
+    With blocks, a market that passes can still hold a day that no whole blocks can balance.
+    """
+    problem, fleet = case.problem, case.problem.fleet
+    with located(case.source):
+        check_solvable(problem)
+        apart = problem.with_copies_apart() if len(problem.joint[0]) else problem
+        dispatch_ranges_without(apart, apart.fleet.first_load)
+        chosen = choose_formulation(problem, formulation, None)
+        if problem.convex_in_real_time and problem.first_where("curved"):
+            from formulations.pricing.table import supply_table
+
+            # Tabulating a curved term is what tests it for convexity.
+            supply_table(problem)
+    count, sampled = scenario_plan(problem, chosen.name, None)
+    return Check(
+        name=case.name,
+        loads=fleet.size,
+        types=int(fleet.count @ fleet.type_counts),
+        formulation=chosen.name,
+        expectation="sampled" if sampled and chosen.uses_scenarios else "exact",
+        scenarios=count if chosen.uses_scenarios else None,
+        notes=tuple(case.notes),
+        assumed=tuple(case.assumed),
+    )

@@ -1,0 +1,29 @@
+"""`drmodel check`."""
+
+import typer
+
+from drmodel.cli import options, output
+
+
+def check(
+    case: options.CaseName,
+    formulation: options.FormulationName = "auto",
+    as_json: options.AsJson = False,
+) -> None:
+    """Check that a case is sound, and say how it would be solved."""
+    import drmodel
+
+    found = drmodel.check(drmodel.load_case(case), formulation)
+    if as_json:
+        output.print_json(found.to_dict())
+        return
+    from drmodel.cli.market_output import method
+
+    output.say(f"{found.name}: {found.loads:,} loads with {found.types:,} types in all.")
+    output.say("The market is feasible and bounded, and so is the market without each load.")
+    output.say(f"It would be solved by {found.formulation}, {method(found)}.")
+    output.say_notes([*(f"Assumed: {item}" for item in found.assumed), *found.notes])
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=options.DAY_AHEAD, epilog="Example: drmodel check campus")(check)

@@ -1,0 +1,139 @@
+"""Cleared markets and a day's instructions, printed for people."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.cli.output import print_table, say, say_notes
+from drmodel.policy import Instructions
+from drmodel.result import Result
+from drmodel.text import number
+
+if TYPE_CHECKING:
+    from drmodel.certificate import Certificate, Estimate
+    from drmodel.checking import Check
+
+_ALL_UP_TO, _ENDS = 20, 5
+
+
+def method(found: "Result | Check") -> str:
+    """How the expectation is taken, as a phrase."""
+    if found.scenarios is None:
+        return "exactly, without scenarios"
+    if found.expectation == "sampled":
+        return f"on {found.scenarios:,} sampled scenarios"
+    return f"exactly, on all {found.scenarios:,} scenarios"
+
+
+def print_result(result: Result, certificate: "Certificate | None") -> None:
+    """The market's figures, then the payments."""
+    energy, money = result.case.units.energy, result.case.units.currency
+    sampled = result.expectation == "sampled"
+    say(result.case.name)
+    seed = f" (seed {result.seed})" if sampled else ""
+    say(f"Solved by {result.formulation} ({result.solver}), {method(result)}{seed}.")
+    say()
+    rows: list[Sequence[object]] = [
+        ("Dispatch", result.dispatch, energy, _error(result.dispatch_standard_error)),
+        ("Expected cost", result.expected_cost, money, _interval(result.expected_cost_interval)),
+        ("  generator", result.generator_cost, money, ""),
+        ("  reserve", result.reserve_cost, money, ""),
+        ("  loads", result.load_cost, money, ""),
+        ("Saving from demand response", result.saving, money, _error(result.saving_standard_error)),
+        ("Payments to loads", result.outlay, money, ""),
+    ]
+    if certificate:
+        rows.append(("Optimality gap", certificate.gap, money, _bound(certificate, sampled)))
+        for label, estimate in _values(certificate):
+            figure, interval = (estimate.value, estimate.interval) if estimate else (None, None)
+            rows.append((label, figure, money, _interval(interval)))
+    _print_without_blank_columns(["Each day", "", "Unit", "Sampling error"], rows)
+    columns = {"name": "Load", "payment": "Payment", "payment_standard_error": "Std. error"}
+    columns |= {"expected_cost": "Own cost", "gain": "Gain", "cost_without": "Cost without"}
+    if not sampled:
+        del columns["payment_standard_error"]
+    _print_loads(result.payments, columns, "payment")
+    notes = [f"Assumed: {item}" for item in result.case.assumed]
+    say_notes([*notes, *result.notes, *(certificate.notes if certificate else ())])
+
+
+def print_results(
+    names: Sequence[str], results: Sequence[Result], certificates: Sequence["Certificate | None"]
+) -> None:
+    """A row for each case."""
+    header = ["Case", "Formulation", "Dispatch", "Expected cost", "± (95%, sampled)", "Saving"]
+    header += ["Payments", "Unit", "Gap bound", "Stochastic value", "Information value"]
+    rows, notes = [], dict[str, list[str]]()
+    for name, result, certificate in zip(names, results, certificates, strict=True):
+        interval, units = result.expected_cost_interval, result.case.units
+        row = [name, result.formulation, result.dispatch, result.expected_cost]
+        row += [interval and number((interval[1] - interval[0]) / 2, 2), result.saving]
+        row += [result.outlay, ", ".join(filter(None, [units.energy, units.currency]))]
+        if certificate:
+            row += [certificate.gap_bound, *(e and e.value for _, e in _values(certificate))]
+        rows.append(row + [None] * (len(header) - len(row)))
+        for note in (*(f"Assumed: {item}" for item in result.case.assumed), *result.notes):
+            notes.setdefault(note, []).append(name)
+    _print_without_blank_columns(header, rows)
+    say_notes(
+        note if len(cases) == len(names) else f"{', '.join(cases)}: {note}"
+        for note, cases in notes.items()
+    )
+
+
+def print_instructions(instructions: Instructions, case: Case) -> None:
+    """The day's price and reserve, then the loads."""
+    energy, money = case.units.energy, case.units.currency
+    rows = [
+        ("Price", instructions.price, f"{money}/{energy}" if money and energy else ""),
+        ("Dispatch", instructions.dispatch, energy),
+        ("Reserve", instructions.reserve, energy),
+        ("Reductions", float(instructions.loads["reduction"].sum()), energy),
+    ]
+    _print_without_blank_columns(["The day", "", "Unit"], rows)
+    columns = {column: column.capitalize() for column in instructions.loads.columns}
+    _print_loads(instructions.loads, columns | {"name": "Load"}, "reduction")
+    say_notes(instructions.notes)
+
+
+def _print_loads(loads: pd.DataFrame, columns: dict[str, str], by: str) -> None:
+    if loads.empty:
+        return
+    say()
+    rows = loads[list(columns)]
+    if len(loads) <= _ALL_UP_TO:
+        print_table(list(columns.values()), rows.to_numpy(object).tolist())
+        return
+    ranked = loads[by].sort_values(ascending=False, kind="stable").index
+    first, last = (
+        rows.loc[end].to_numpy(object).tolist() for end in (ranked[:_ENDS], ranked[-_ENDS:])
+    )
+    gap = [f"... {len(loads) - 2 * _ENDS:,} more", *[None] * (len(columns) - 1)]
+    print_table(list(columns.values()), [*first, gap, *last])
+    say(f"The largest and smallest by {by}. --out or --json gives all {len(loads):,} loads.")
+
+
+def _print_without_blank_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    kept = [k for k in range(len(header)) if any(row[k] not in (None, "") for row in rows)]
+    print_table([header[k] for k in kept], [[row[k] for k in kept] for row in rows])
+
+
+def _values(certificate: "Certificate") -> list[tuple[str, "Estimate | None"]]:
+    return [
+        ("Value of the stochastic solution", certificate.value_of_stochastic_solution),
+        ("Value of perfect information", certificate.value_of_perfect_information),
+    ]
+
+
+def _error(error: float | None) -> str:
+    return "" if error is None else f"std. error {number(error, 2)}"
+
+
+def _interval(interval: tuple[float, float] | None) -> str:
+    return "" if interval is None else f"95%: {number(interval[0])} to {number(interval[1])}"
+
+
+def _bound(certificate: "Certificate", sampled: bool) -> str:
+    return f"95%: below {number(certificate.gap_bound, 2)}" if sampled else ""

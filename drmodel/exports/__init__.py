@@ -1,0 +1,1 @@
+"""Models, policies, results and instructions in the formats of other tools."""

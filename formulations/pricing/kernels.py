@@ -1,0 +1,164 @@
+"""Many days at once, on all cores. Each day is computed alone, so the thread count never matters.
+
+All take `rows` (day × party, the reserve last) into a `SupplyTable`, and `targets`: what the
+parties must supply on each day.
+"""
+
+import numpy as np
+
+from formulations.arrays import Floats, Ints
+from formulations.compiled import compiled, prange
+from formulations.pricing.search import CELLS, clearing_price, find_piece, supply
+from formulations.pricing.table import START, SupplyTable
+
+PRICE, RATE, COST, UNMET = range(4)
+"""What a kernel finds for a market: λ, dλ/d(target), the least cost, and the shortfall."""
+
+_TASKS = 64
+
+
+@compiled()
+def _price_range(table: SupplyTable, rows: Ints, absent: int) -> tuple[float, float, int, int]:
+    """The day's floor and cap without party `absent`, and the parties that set them."""
+    floor, cap, buyer, seller = -np.inf, np.inf, -1, -1
+    for party in range(len(rows)):
+        if party != absent:
+            if table.floor[rows[party]] > floor:
+                floor, buyer = table.floor[rows[party]], party
+            if table.cap[rows[party]] < cap:
+                cap, seller = table.cap[rows[party]], party
+    return floor, cap, buyer, seller
+
+
+@compiled()
+def _clear_day(
+    table: SupplyTable,
+    rows: Ints,
+    target: float,
+    guess: float,
+    rounding: float,
+    loads: Ints,
+    shifts: Floats,
+    baseline: Floats,
+    cells: Floats,
+    order: Ints,
+    out: Floats,
+) -> None:
+    """Market 0 is the full one, and market 1 + k lacks `loads[k]`. See `clear_markets`."""
+    pieces, first = table.pieces, table.first
+    held = first[rows]
+    floor, cap, buyer, seller = _price_range(table, rows, -1)
+    known, home, home_cell = 0, 0, 0
+    for market in range(1 + len(loads)):
+        absent, wanted, low, high = -1, target, floor, cap
+        if market > 0:
+            load = loads[market - 1]
+            absent = rows[load]
+            wanted += shifts[market - 1] - baseline[absent]
+            if load in (buyer, seller):
+                low, high, _, _ = _price_range(table, rows, load)
+        price, rate, cost, unmet, probe, now_known = clearing_price(
+            pieces, first, rows, held, cells, order, known, home, absent,
+            wanted, guess, low, high, rounding,
+        )  # fmt: skip
+        if market == 0 or now_known < known:
+            home, home_cell, guess = probe, order[probe], price
+        while order[home] != home_cell:
+            home += 1
+        known = now_known
+        out[market, PRICE], out[market, RATE] = price, rate
+        out[market, COST], out[market, UNMET] = cost, unmet
+
+
+@compiled(parallel=True)
+def clear_markets(
+    table: SupplyTable,
+    rows: Ints,
+    targets: Floats,
+    guesses: Floats,
+    rounding: float,
+    loads: Ints,
+    shifts: Floats,
+    baseline: Floats,
+) -> Floats:
+    """PRICE, RATE, COST and UNMET for each day and market: the full one, then one for each load.
+
+    The market without `loads[k]` loses that load's row and `baseline`, and its target moves by
+    `shifts[k]`. `guesses` are prices from which to start.
+    """
+    days = len(targets)
+    out = np.empty((days, 1 + len(loads), 4))
+    tasks = min(days, _TASKS)
+    for task in prange(tasks):
+        cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
+        for day in range(task * days // tasks, (task + 1) * days // tasks):
+            _clear_day(
+                table, rows[day], targets[day], guesses[day], rounding,
+                loads, shifts, baseline, cells, order, out[day],
+            )  # fmt: skip
+    return out
+
+
+@compiled(inline=True)
+def _offer(table: SupplyTable, row: int, price: float) -> tuple[float, float, float]:
+    """The least and most that a row is content to supply at `price`, and its curve's slope."""
+    piece = find_piece(table.pieces, table.first[row], table.first[row + 1], price)
+    most, slope = supply(table.pieces, piece, price)
+    least = most
+    if table.pieces[piece, START] == price:
+        least = min(most, supply(table.pieces, piece - 1, price)[0])
+    if price <= table.floor[row]:
+        least = -np.inf
+    return least, (np.inf if price >= table.cap[row] else most), slope
+
+
+@compiled()
+def _allocate_day(table: SupplyTable, rows: Ints, target: float, price: float, out: Floats) -> None:
+    left, slopes, tied = target, 0.0, False
+    room, endless = np.zeros(2), np.zeros(2)
+    for party in range(len(rows)):
+        least, most, slope = _offer(table, rows[party], price)
+        out[party] = min(max(0.0, least), most)
+        left -= out[party]
+        slopes += slope
+        if least < most:
+            tied = True
+            for side, width in enumerate((out[party] - least, most - out[party])):
+                endless[side] += width == np.inf
+                room[side] += width
+    side = int(left > 0)
+    shared = min(max(left, -room[0]), room[1])
+    if not tied and abs(left) <= 1e-14 * abs(target):
+        return
+    for party in range(len(rows)):
+        least, most, slope = _offer(table, rows[party], price)
+        width = most - out[party] if side else out[party] - least
+        if width == np.inf:
+            out[party] += shared / endless[side]
+        elif width > 0:
+            out[party] += shared * width / room[side]
+        if slopes > 0:
+            # What the rounding of the price left over goes where a finer price would send it.
+            out[party] += (left - shared) * slope / slopes
+
+
+@compiled(parallel=True)
+def allocate(table: SupplyTable, rows: Ints, targets: Floats, prices: Floats) -> Floats:
+    """What each party supplies at the clearing prices. Those tied at the price share pro rata."""
+    out = np.empty(rows.shape)
+    for day in prange(len(targets)):
+        _allocate_day(table, rows[day], targets[day], prices[day], out[day])
+    return out
+
+
+@compiled(parallel=True)
+def party_rows(first_row: Ints, types: Ints, baseline: Floats) -> tuple[Ints, Floats]:
+    """Each day's rows, with the reserve's last, and the sum of its loads' baselines."""
+    days, loads = types.shape
+    rows, total = np.empty((days, loads + 1), np.int32), np.zeros(days)
+    for day in prange(days):
+        for load in range(loads):
+            rows[day, load] = first_row[load] + types[day, load]
+            total[day] += baseline[rows[day, load]]
+        rows[day, loads] = len(baseline)
+    return rows, total

@@ -1,0 +1,184 @@
+"""The real-time rule: given the dispatch, the net demand and the reports, who supplies what."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.arrays import Floats, Ints, reduce_runs
+from formulations.errors import InfeasibleError, InputError, SolveError
+from formulations.feasibility import SLACK
+from formulations.fleet import TYPE
+from formulations.optimality import real_time_residual
+from formulations.pricing import kernels
+from formulations.pricing.kernels import COST, PRICE, UNMET
+from formulations.pricing.table import supply_table
+from formulations.problem import Problem
+from formulations.protocol import Days, Solution
+from formulations.scenarios import Scenarios, blocks
+
+_NO_LOADS, _NO_DISPATCHES = np.zeros(0, np.int64), np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class DayBlock:
+    """Some days of a market with convex costs, ready to be cleared at any dispatch."""
+
+    problem: Problem
+    rows: Ints
+    mismatch: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, net_demand: Floats, types: Ints) -> "DayBlock":
+        types = np.require(types, TYPE, ["C", "W"])
+        rows, total = kernels.party_rows(problem.fleet.first_row, types, problem.packed_baseline)
+        return cls(problem, rows, net_demand + total)
+
+    def markets(
+        self,
+        dispatch: float,
+        guesses: Floats | None = None,
+        loads: Ints = _NO_LOADS,
+        dispatch_without: Floats = _NO_DISPATCHES,
+    ) -> Floats:
+        """`kernels.clear_markets`: the full market, then the market without each of `loads`."""
+        problem, fleet = self.problem, self.problem.fleet
+        found = kernels.clear_markets(
+            supply_table(problem),
+            self.rows,
+            self.mismatch - dispatch,
+            np.zeros(len(self.rows)) if guesses is None else guesses,
+            1e-13 * problem.quantity_scale,
+            np.array(loads, np.int64),
+            fleet.reference_baseline[fleet.bid_of[loads]] + (dispatch - dispatch_without),
+            problem.packed_baseline,
+        )
+        unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
+        if len(found) and max(unmet.max(), -unmet.min()) > slack:
+            day, market = np.argwhere(np.abs(unmet) > slack)[0]
+            absent = f' without load "{fleet.names[loads[market - 1]]}"' if market else ""
+            raise unbalanced(float(unmet[day, market]), float(self.mismatch[day]), absent)
+        if not np.isfinite(found[..., COST].sum()):
+            raise SolveError("no clearing price was found: a day's cost is too large to represent.")
+        return found
+
+    def clear(self, dispatch: float, guesses: Floats | None = None) -> Days:
+        """The optimal decisions."""
+        parties = self.problem.parties
+        price = self.markets(dispatch, guesses)[:, 0, PRICE].copy()
+        table = supply_table(self.problem)
+        supplied = kernels.allocate(table, self.rows, self.mismatch - dispatch, price)
+        if np.isfinite(parties.lower).any() or np.isfinite(parties.upper).any():
+            np.clip(supplied, parties.lower[self.rows], parties.upper[self.rows], out=supplied)
+        costs = parties.value(self.rows, supplied)
+        return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1])
+
+
+def unbalanced(shortfall: float, demand: float, absent: str = "") -> InfeasibleError:
+    """The error for a day with that total `demand`; a surplus is a negative `shortfall`."""
+    cause, fix = (
+        (f"a shortfall of {shortfall:.6g}", "Raise the reserve's max, or shed")
+        if shortfall > 0
+        else (f"a surplus of {-shortfall:.6g}", "Lower the reserve's min, or spill")
+    )
+    return InfeasibleError(
+        f"a day with a total demand of {demand:.6g} cannot be balanced{absent}: with the reserve "
+        f"and every load at its limit there is {cause}. {fix} that much outside the market."
+    )
+
+
+def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+    """The least-cost decisions for any days. `types` is day × load."""
+    net_demand, types = _checked(problem, net_demand, types)
+    if not problem.convex_in_real_time:
+        from formulations import nonconvex
+
+        return nonconvex.clear_days(problem, dispatch, net_demand, types)
+    return DayBlock.of(problem, net_demand, types).clear(dispatch)
+
+
+def gains_on_days(
+    problem: Problem,
+    dispatch: float,
+    dispatch_without: Floats,
+    loads: Ints,
+    net_demand: Floats,
+    types: Ints,
+) -> Floats:
+    """How much more each day costs, generator included, without each of `loads` (day × load)."""
+    net_demand, types = _checked(problem, net_demand, types)
+    if not problem.convex_in_real_time:
+        from formulations import nonconvex
+
+        return nonconvex.gains_on_days(
+            problem, dispatch, dispatch_without, loads, net_demand, types
+        )
+    block = DayBlock.of(problem, net_demand, types)
+    prices = block.markets(dispatch)[:, 0, PRICE].copy()
+    costs = block.markets(dispatch, prices, loads, dispatch_without)[..., COST]
+    generator = problem.generator
+    extra = generator.value(0, dispatch_without) - generator.value(0, dispatch)
+    return np.asarray(costs[:, 1:] - costs[:, :1] + extra)
+
+
+def _checked(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Floats, Ints]:
+    """The kernels do not check their indices, so it is done here."""
+    fleet = problem.fleet
+    net_demand, types = np.asarray(net_demand, dtype=float), np.asarray(types)
+    if net_demand.ndim != 1 or types.shape != (len(net_demand), fleet.size):
+        raise InputError(
+            f"types must have a row for each of the {net_demand.size} days and a column for each "
+            f"of the {fleet.size} loads, not the shape {types.shape}."
+        )
+    if not np.isfinite(net_demand).all():
+        raise InputError("the net demand must be a finite number.")
+    if types.size and (
+        types.dtype.kind not in "iu"
+        or types.min() < 0
+        or (types.max(axis=0) >= fleet.type_counts[fleet.bid_of]).any()
+    ):
+        raise InputError("a type must be a whole number: its place among its load's types, from 0.")
+    return net_demand, types
+
+
+def evaluate(
+    problem: Problem, scenarios: Scenarios, dispatch: float, guesses: Floats | None = None
+) -> Solution:
+    """The expected outcome of the real-time rule at `dispatch`, checked against the true costs."""
+    fleet = problem.fleet
+    costs, reductions = np.zeros(fleet.size), np.zeros(fleet.size)
+    scenario_costs = np.zeros(len(scenarios))
+    reserve_cost = price = residual = 0.0
+    for part in blocks(len(scenarios), fleet.size):
+        z, types, weights = (
+            scenarios.net_demand[part],
+            scenarios.types(part),
+            scenarios.weights[part],
+        )
+        if problem.convex_in_real_time:
+            block = DayBlock.of(problem, z, types)
+            days = block.clear(dispatch, None if guesses is None else guesses[part])
+            found = real_time_residual(problem, block.rows, block.mismatch - dispatch, days)
+            residual = max(residual, found)
+        else:
+            days = clear_days(problem, dispatch, z, types)
+        # einsum, unlike BLAS, adds in the same order at any thread count.
+        costs += np.einsum("s,sn->n", weights, days.load_costs)
+        reductions += np.einsum("s,sn->n", weights, days.reductions)
+        reserve_cost += float(np.sum(weights * days.reserve_cost))
+        price += float(np.sum(weights * days.price))
+        scenario_costs[part] = days.cost
+    copies = np.append(fleet.first_load, fleet.size)
+    generator_cost = float(problem.generator.value(0, dispatch))
+    return Solution(
+        dispatch=float(dispatch),
+        objective=generator_cost + float(np.sum(scenarios.weights * scenario_costs)),
+        generator_cost=generator_cost,
+        reserve_cost=reserve_cost,
+        load_costs=reduce_runs(np.add, costs, copies) / fleet.count,
+        reductions=reduce_runs(np.add, reductions, copies) / fleet.count,
+        price=price,
+        scenario_costs=scenario_costs,
+        residual=residual,
+        solver="price search",
+        variables=1 + len(scenarios),
+    )
