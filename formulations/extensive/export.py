@@ -1,0 +1,71 @@
+"""Writing a model for other solvers to read."""
+
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.opt import WriterFactory
+
+from formulations.errors import InputError
+from formulations.extensive.external import quiet
+from formulations.extensive.model import curved_forms, problem_of
+
+FORMATS = ("lp", "mps", "nl")
+
+
+def write_model(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write `model`, in the case's units, as LP, MPS or NL according to the suffix of `path`."""
+    suffix = Path(path).suffix
+    kind = suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f'a model is written as .lp, .mps or .nl, not as "{suffix}".')
+    options: dict[str, Any] = {"linear_presolve": False, "scale_model": False}
+    if kind != "nl":
+        _check_polynomial(model, kind.upper())
+        options = {"labeler": _Labels()}
+    with quiet():
+        WriterFactory(kind)(model, os.fspath(path), lambda _: True, options)
+
+
+def _check_polynomial(model: Any, kind: str) -> None:
+    for party, form in curved_forms(problem_of(model))[:1]:
+        raise InputError(
+            f"{kind} files hold linear and quadratic costs only, and {party} has a "
+            f"{type(form.terms[0]).__name__.lower()} term. Write an .nl file instead."
+        )
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.body.polynomial_degree() not in (0, 1, 2):
+            raise InputError(
+                f"{kind} files hold linear and quadratic constraints only, and {constraint.name} "
+                "is neither. Write an .nl file instead."
+            )
+
+
+class _Labels:
+    """Names such as reduction(cold_store,3): ASCII, short, and distinct whatever the loads' names."""
+
+    def __init__(self) -> None:
+        self.words: dict[str, str] = {}
+        self.taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        parent = component.parent_component()
+        label = self._word(parent.getname(fully_qualified=True))
+        if not parent.is_indexed():
+            return label
+        index = component.index()
+        places = index if isinstance(index, tuple) else (index,)
+        return f"{label}({','.join(self._word(str(place)) for place in places)})"
+
+    def _word(self, text: str) -> str:
+        if text not in self.words:
+            plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+            word = stem = re.sub(r"\W", "_", plain)[:60] or "_"
+            while word in self.taken:
+                word = f"{stem}_{len(self.taken)}" if word == stem else f"{word}_"
+            self.words[text] = word
+            self.taken.add(word)
+        return self.words[text]

@@ -1,0 +1,117 @@
+"""Linear and quadratic programs on HiGHS, with the settings that keep its answers right.
+
+Each solve has a solver object of its own, so no Hessian and no used-up time limit is carried over.
+"""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from formulations.errors import SolveError
+from formulations.extensive.optimality import NEGLIGIBLE, residual
+from formulations.extensive.program import Answer, NoSolution, Program
+
+SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"
+
+_ACTIVE_SET_COLUMNS = 2000
+_GOOD = 1e-8
+_COMMON = {
+    "output_flag": False,
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    # The default shifts the price of an unlikely scenario.
+    "qp_regularization_value": 0.0,
+}
+_SIMPLEX = {"solver": "simplex"}
+_INTERIOR = {"solver": "hipo", "ipm_optimality_tolerance": 1e-12, "ipm_iteration_limit": 300}
+_ACTIVE_SET = {"solver": "qpasm", "qp_iteration_limit": 20 * _ACTIVE_SET_COLUMNS}
+
+
+def solve_continuous(program: Program) -> Answer:
+    """The optimum of a linear or quadratic program, by the first method that passes the check."""
+    methods: list[dict[str, Any]] = [_INTERIOR, _INTERIOR | {"presolve": "off"}]
+    if not program.quadratic[program.lower < program.upper].any():
+        methods = [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
+    elif len(program.lower) <= _ACTIVE_SET_COLUMNS:
+        methods.insert(1, _ACTIVE_SET)
+    found: list[tuple[float, Answer]] = []
+    failures: list[SolveError] = []
+    for options in methods:
+        try:
+            answer = run(program, options)
+        except SolveError as error:
+            failures.append(error)
+            continue
+        found.append((residual(program, answer), answer))
+        if found[-1][0] <= _GOOD:
+            break
+    if not found:
+        raise failures[0]
+    return min(found, key=lambda pair: pair[0])[1]
+
+
+def objective_scale(program: Program) -> float:
+    """The factor that brings the costs of the least likely scenario near 1."""
+    return 1 / max(float(program.worth[program.lower < program.upper].min(initial=1)), NEGLIGIBLE)
+
+
+def run(program: Program, options: dict[str, Any], start: Any = None) -> Answer:
+    """One solve. Anything but "optimal" is an error."""
+    highs, scale = highspy.Highs(), objective_scale(program)
+    for name, value in (_COMMON | options).items():
+        # HiGHS reports an unknown option, or a method that is not installed, only by this status.
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolveError(
+                f"{SOLVER} refuses the option {name} = {value}. Install it with: "
+                'pip install --upgrade "highspy[extras]"'
+            )
+    if highs.passModel(_as_model(program, scale)) == highspy.HighsStatus.kError:
+        raise SolveError(f"{SOLVER} cannot take the model: its numbers span too wide a range.")
+    whole = bool(program.integer.any())
+    if whole:
+        # Python sees Ctrl-C only while it runs.
+        highs.cbMipInterrupt.subscribe(lambda _: None)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    highs.run()
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        raise NoSolution(f"{SOLVER} finds the model infeasible.")
+    if status != highspy.HighsModelStatus.kOptimal:
+        words = highs.modelStatusToString(status).lower()
+        raise SolveError(f"{SOLVER} gave no proven optimum ({words}).")
+    objective = info.objective_function_value / scale
+    return Answer(
+        x=np.array(solution.col_value),
+        objective=objective,
+        duals=None if whole else np.array(solution.row_dual) / scale,
+        solver=SOLVER,
+        gap=max(objective - info.mip_dual_bound / scale, 0.0) if whole else 0.0,
+    )
+
+
+def _as_model(program: Program, scale: float) -> Any:
+    model, matrix = highspy.HighsModel(), program.matrix.tocsc()
+    fixed = program.lower == program.upper
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.offset_ = scale * (program.constant + program.quadratic[fixed] @ program.lower[fixed] ** 2)
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = (
+        scale * program.linear,
+        program.lower,
+        program.upper,
+    )
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    if program.integer.any():
+        lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
+    if (squared := (program.quadratic > 0) & ~fixed).any():
+        hessian = model.hessian_
+        hessian.dim_ = len(squared)
+        hessian.start_ = np.concatenate([[0], np.cumsum(squared)])
+        hessian.index_ = np.flatnonzero(squared)
+        hessian.value_ = 2 * scale * program.quadratic[squared]
+    return model

@@ -1,0 +1,156 @@
+"""Mixed-integer programs on HiGHS, to a proven optimum.
+
+HiGHS takes integers only with linear costs. Quadratic and curved ones are bounded from below by
+tangents (outer approximation; Duran and Grossmann, 1986): the linear program proposes the integers
+and proves a bound, the convex program with those integers gives a true cost and new tangents, and
+this repeats until the two meet.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from formulations.arrays import Floats
+from formulations.errors import SolveError
+from formulations.extensive.highs import run, solve_continuous
+from formulations.extensive.optimality import NEGLIGIBLE, residual
+from formulations.extensive.program import Answer, Program
+
+GAP = 1e-8
+"""With tangents, the cost is proven to this share of the market's worth. Without, the gap is 0."""
+TIME_LIMIT = 600.0
+"""Seconds for one market."""
+
+_EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
+_FIRST_TANGENTS = (0.01, 0.03, 0.1, 0.3, 1.0)
+_STEEPEST = 1e6
+_NEWTON_STEPS = 60
+
+
+def solve_integer(program: Program) -> Answer:
+    """The proven optimum. Its duals are those of the convex program with the integers fixed."""
+    if not (program.integer & (program.lower < program.upper)).any():
+        return solve_convex(program.fixed_at(program.lower))
+    deadline, tangents = time.monotonic() + TIME_LIMIT, _Tangents(program)
+    if len(tangents.columns):
+        centre = solve_convex(replace(program, integer=np.zeros_like(program.integer))).x
+        for offset in (0.0, *_FIRST_TANGENTS, *np.negative(_FIRST_TANGENTS)):
+            tangents.add(centre + offset)
+    best = None
+    while (left := deadline - time.monotonic()) > 0:
+        try:
+            start = None if best is None else tangents.lifted(best.x)
+            proposal = run(tangents.program(), _EXACT | {"time_limit": left}, start)
+        except SolveError:
+            if time.monotonic() < deadline:
+                raise
+            break
+        x = proposal.x[: len(program.lower)]
+        answer = solve_convex(program.fixed_at(x))
+        if best is None or answer.objective < best.objective:
+            best = answer
+        gap = best.objective - (proposal.objective - proposal.gap)
+        if abs(gap) <= GAP * max(1.0, abs(best.objective)):
+            return replace(best, gap=max(gap, 0.0))
+        if gap < 0 or not tangents.add(x) + tangents.add(answer.x):
+            raise SolveError(f"{best.solver} gave a bound and a cost that do not meet.")
+    raise SolveError(
+        f"no optimum was proven within {TIME_LIMIT:g} seconds. The work grows steeply with the "
+        "number of scenarios: use fewer."
+    )
+
+
+def solve_convex(program: Program) -> Answer:
+    """The optimum without integers: curved costs by Newton's method, a quadratic program a step."""
+    if not len(program.curved.column):
+        return solve_continuous(program)
+    plain = replace(program, curved=program.curved.take(np.zeros(0, np.int64)))
+    worth = np.maximum(program.worth, NEGLIGIBLE)
+    x, span = np.clip(0.0, program.lower, program.upper), np.full(len(worth), 0.01)
+    for step in range(_NEWTON_STEPS):
+        # Curvature over the last step's length, since |x|^p has none, or no end of it, at 0.
+        left, right = np.maximum(x - span, program.lower), np.minimum(x + span, program.upper)
+        with np.errstate(all="ignore"):
+            rise = program.curved.slopes(right) - program.curved.slopes(left)
+            bend = np.clip(np.nan_to_num(rise / (right - left)), 0, _STEEPEST * worth)
+        linear = program.linear + program.curved.slopes(x) - bend * x
+        target = solve_continuous(
+            replace(plain, linear=linear, quadratic=plain.quadratic + bend / 2)
+        )
+        move = np.clip(target.x, program.lower, program.upper) - x
+        move *= _best_share(program, x, move) if step else 1.0
+        x, span = x + move, np.clip(np.abs(move) / 4, 1e-10, 0.01)
+        answer = replace(target, x=x, objective=program.value(x))
+        if residual(program, answer) <= 1e-8:
+            break
+    return answer
+
+
+def _best_share(program: Program, x: Floats, move: Floats) -> float:
+    """How much of `move` to make: all of it, or as far as the cost falls."""
+    with np.errstate(all="ignore"):
+        here = program.value(x)
+        if program.value(x + move) <= here + 1e-11 * max(1.0, abs(here)):
+            return 1.0
+        low, high = 0.0, 1.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            falling = (program.linear + program.bend_slopes(x + middle * move)) @ move < 0
+            low, high = (middle, high) if falling else (low, middle)
+    return low
+
+
+class _Tangents:
+    """A linear program below `program`: each bent cost is a new column above its tangents."""
+
+    def __init__(self, program: Program) -> None:
+        self.original = program
+        bent = program.quadratic > 0
+        bent[program.curved.column] = True
+        self.columns = np.flatnonzero(bent)
+        self.worth = np.maximum(program.worth[self.columns], NEGLIGIBLE)
+        self.lines: list[tuple[Floats, Floats, Floats]] = []
+        """For each round of tangents: which costs they touch, their slopes and their heights at 0."""
+
+    def add(self, x: Floats) -> int:
+        """Add the tangents at x that cut something off, and count them."""
+        program, columns = self.original, self.columns
+        x = np.clip(x, program.lower, program.upper)
+        with np.errstate(all="ignore"):
+            value, slope = self.lifted(x)[len(x) :], program.bend_slopes(x)[columns] / self.worth
+            height = value - slope * x[columns]
+        known = np.full(len(columns), -np.inf)
+        for touched, slopes, heights in self.lines:
+            known = np.where(touched, np.maximum(known, heights + slopes * x[columns]), known)
+        new = (np.abs(slope) < _STEEPEST) & (value > known + 1e-13)
+        self.lines.append((new, np.where(new, slope, 0.0), np.where(new, height, 0.0)))
+        return int(new.sum())
+
+    def lifted(self, x: Floats) -> Floats:
+        return np.append(x, self.original.bends(x)[self.columns] / self.worth)
+
+    def program(self) -> Program:
+        program, count = self.original, len(self.columns)
+        picks = sparse.eye_array(len(program.lower), format="csr")[self.columns]
+        above = sparse.eye_array(count, format="csr")
+        rows = [sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), count))])]
+        rows += [
+            sparse.hstack([sparse.diags_array(-slopes) @ picks, above], format="csr")[touched]
+            for touched, slopes, _ in self.lines
+        ]
+        row_lower = np.concatenate([program.row_lower, *(h[new] for new, _, h in self.lines)])
+        cuts = len(row_lower) - len(program.row_lower)
+        return replace(
+            program,
+            linear=np.append(program.linear, self.worth),
+            quadratic=np.zeros(len(program.lower) + count),
+            lower=np.append(program.lower, np.full(count, -np.inf)),
+            upper=np.append(program.upper, np.full(count, np.inf)),
+            integer=np.append(program.integer, np.zeros(count, bool)),
+            matrix=sparse.vstack(rows, format="csr"),
+            row_lower=row_lower,
+            row_upper=np.append(program.row_upper, np.full(cuts, np.inf)),
+            worth=np.append(program.worth, self.worth),
+        )

@@ -1,0 +1,103 @@
+"""A compiled model as a family of programs: the full market, and each that lacks one load."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from formulations.arrays import Floats, Ints
+from formulations.extensive.model import Market
+from formulations.extensive.program import Answer, Program
+from formulations.protocol import Days
+
+NOBODY = -3
+"""The owner of a variable that a user has added."""
+
+
+@dataclass(frozen=True, eq=False)
+class Markets:
+    """Holds no part of the Pyomo model, so it is small enough to send to other processes."""
+
+    market: Market
+    program: Program
+    unit: Floats
+    """What 1 stands for in each column, in the case's units."""
+    row_unit: Floats
+    money: float
+    """What 1 stands for in the objective."""
+    owner: Ints
+    own_rows: int
+    """How many rows come before the user's."""
+    amended: bool
+
+    def full(self, low: float, high: float) -> Program:
+        """The market with every load, and a dispatch from `low` to `high`."""
+        return self._within(self.program, low, high)
+
+    def without(self, load: int, low: float, high: float) -> Program:
+        """The market with the load's reference baseline in the place of its consumption.
+
+        A constraint on that load alone leaves with it. The others hold with its reduction at 0.
+        """
+        program, market, fleet = self.program, self.market, self.market.problem.fleet
+        gone = self.owner == load
+        reach = abs(program.matrix)
+        alone = (reach @ gone.astype(float) > 0) & (reach @ (~gone).astype(float) == 0)
+        change = fleet.reference_baseline[fleet.bid_of[load]] - fleet.baseline[market.rows[:, load]]
+        shift = np.pad(change, (0, len(alone) - len(change))) / self.row_unit
+        program = replace(
+            program,
+            constant=program.constant - market.constants[load] / self.money,
+            curved=program.curved.take(np.flatnonzero(~gone[program.curved.column])),
+            lower=np.where(gone, 0.0, program.lower),
+            upper=np.where(gone, 0.0, program.upper),
+            row_lower=np.where(alone, -np.inf, program.row_lower + shift),
+            row_upper=np.where(alone, np.inf, program.row_upper + shift),
+            nonlinear=tuple(row for row in program.nonlinear if not gone[row.columns].all()),
+        )
+        return self._within(program, low, high)
+
+    def _within(self, program: Program, low: float, high: float) -> Program:
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[0], upper[0] = max(lower[0], low / self.unit[0]), min(upper[0], high / self.unit[0])
+        return replace(program, lower=lower, upper=upper)
+
+    def dispatch(self, answer: Answer, low: float, high: float) -> float:
+        """The answer's dispatch, with the rounding of scaling kept inside its range."""
+        dispatch = float(np.clip(answer.x[0] * self.unit[0], low, high))
+        block = self.market.problem.generator.block[0]
+        return float(round(dispatch / block) * block) if block else dispatch + 0.0
+
+    def days(self, answer: Answer, absent: int | None = None) -> Days:
+        """Each scenario's decisions, costed from the bids and not by the solver."""
+        problem, weights = self.market.problem, self.market.scenarios.weights
+        decisions = (answer.x * self.unit)[self._recourse].reshape(-1, len(weights))
+        reserve, reductions = decisions[0], decisions[1:].T
+        load_costs = problem.fleet.curves.value(self.market.rows, reductions)
+        if absent is not None:
+            load_costs[:, absent] = 0
+        price = np.full(len(weights), np.nan)
+        if answer.duals is not None:
+            price = (answer.duals[: len(weights)] / self.row_unit[: len(weights)]) * self.money
+        reserve_cost = problem.reserve.value(0, reserve)
+        return Days(price / weights, reserve, reductions, reserve_cost, load_costs)
+
+    def allows(self, answer: Answer, days: Days) -> bool:
+        """Whether the user's constraints hold with `days` in the place of the answer's own."""
+        program, x, slack = self.program, answer.x.copy(), 1e-7
+        decisions = np.concatenate([days.reserve, days.reductions.T.ravel()])
+        x[self._recourse] = decisions / self.unit[self._recourse]
+        added = slice(self.own_rows, None)
+        level = (program.matrix @ x)[added]
+        return bool(
+            np.all((program.lower - slack <= x) & (x <= program.upper + slack))
+            and np.all(np.abs(x - np.round(x))[program.integer] <= slack)
+            and np.all(program.row_lower[added] - slack <= level)
+            and np.all(level <= program.row_upper[added] + slack)
+            and all(row.value(x[row.columns]) <= slack for row in program.nonlinear)
+        )
+
+    @cached_property
+    def _recourse(self) -> slice:
+        """The columns of the reserves and the reductions."""
+        return slice(1, 1 + len(self.market.scenarios) + self.market.rows.size)

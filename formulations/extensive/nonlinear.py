@@ -1,0 +1,63 @@
+"""Constraints that a user has added and that are not linear."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.visitor import identify_mutable_parameters, replace_expressions
+
+from formulations.arrays import Floats, Ints
+
+_TRIALS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearRow:
+    """`body` ≤ 0. Its variables, `symbols.x`, stand for a program's `columns`."""
+
+    columns: Ints
+    symbols: Any
+    body: Any
+
+    @classmethod
+    def of(cls, body: Any, variables: list[Any], columns: Ints, units: Floats) -> "NonlinearRow":
+        """A copy of `body` that shares nothing with the user's model, with slopes near 1."""
+        symbols = pyo.ConcreteModel()
+        symbols.x = pyo.Var(range(len(columns)))
+        swaps = {id(known): pyo.value(known) for known in identify_mutable_parameters(body)}
+        for k, variable in enumerate(variables):
+            swaps[id(variable)] = float(units[k]) * symbols.x[k]
+        return cls(columns, symbols, replace_expressions(body, swaps))
+
+    def over(self, variables: Any) -> Any:
+        """The body, written in another model's variables."""
+        swaps = {id(self.symbols.x[k]): variables[j] for k, j in enumerate(self.columns.tolist())}
+        return replace_expressions(self.body, swaps)
+
+    def value(self, own: Floats) -> float:
+        """The body at the given values of its own columns; NaN where it has none."""
+        self.symbols.x.set_values(dict(enumerate(own.tolist())))
+        try:
+            return float(self.body())
+        except (ArithmeticError, ValueError, TypeError):
+            return np.nan
+
+    def gradient(self, own: Floats) -> Floats:
+        self.value(own)
+        variables = list(self.symbols.x.values())
+        return np.array(differentiate(self.body, wrt_list=variables, mode=Modes.reverse_numeric))
+
+    def probe(self, lower: Floats, upper: Floats) -> tuple[bool, float]:
+        """Whether the body is convex along chords drawn at random, and its typical slope."""
+        low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - 1)
+        high = np.where(np.isfinite(upper), upper, np.maximum(low, 0) + 1)
+        ends = np.random.default_rng(0).uniform(low, high, (_TRIALS, 2, len(low)))
+        values = np.array([[self.value(x) for x in (a, (a + b) / 2, b)] for a, b in ends])
+        values = values[np.isfinite(values).all(axis=1)]
+        if not len(values):
+            return True, 1.0
+        bulge = values[:, 1] - (values[:, 0] + values[:, 2]) / 2
+        rise = float(np.median(np.abs(values[:, 0] - values[:, 2])))
+        return bool(np.all(bulge <= 1e-10 * np.abs(values).max(axis=1))), rise or 1.0

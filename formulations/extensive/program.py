@@ -1,0 +1,104 @@
+"""A model as a solver sees it: arrays of numbers near 1, with no trace of the case's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.arrays import Bools, Floats, Ints
+from formulations.costs import Curves
+from formulations.errors import SolveError
+from formulations.extensive.nonlinear import NonlinearRow
+
+
+@dataclass(frozen=True, eq=False)
+class Curved:
+    """The objective's curved terms: weight × the cost of unit × x[column], for each row."""
+
+    column: Ints
+    unit: Floats
+    weight: Floats
+    curves: Curves
+
+    def take(self, rows: Ints) -> "Curved":
+        return Curved(self.column[rows], self.unit[rows], self.weight[rows], self.curves.take(rows))
+
+    def values(self, x: Floats) -> Floats:
+        """The sum of the terms of each column."""
+        return self._gather(self.curves.value(self._rows, self.unit * x[self.column]), len(x))
+
+    def slopes(self, x: Floats) -> Floats:
+        """The derivative of those sums."""
+        marginal = self.curves.marginal(self._rows, self.unit * x[self.column])
+        return self._gather(self.unit * marginal, len(x))
+
+    @property
+    def _rows(self) -> Ints:
+        return np.arange(len(self.column))
+
+    def _gather(self, figures: Floats, size: int) -> Floats:
+        return np.bincount(self.column, self.weight * figures, size).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """min constant + Σ (linear·x + quadratic·x²) + `curved`.
+
+    Subject to lower ≤ x ≤ upper, row_lower ≤ matrix·x ≤ row_upper, and each of `nonlinear`.
+    """
+
+    constant: float
+    linear: Floats
+    quadratic: Floats
+    curved: Curved
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: Any
+    """A SciPy CSR array."""
+    row_lower: Floats
+    row_upper: Floats
+    worth: Floats
+    """What a unit of each column typically costs, its scenario's probability included."""
+    nonlinear: tuple[NonlinearRow, ...] = ()
+
+    def bends(self, x: Floats) -> Floats:
+        """The part of each column's cost that is not linear."""
+        return self.quadratic * x * x + self.curved.values(x)
+
+    def bend_slopes(self, x: Floats) -> Floats:
+        return 2 * self.quadratic * x + self.curved.slopes(x)
+
+    def value(self, x: Floats) -> float:
+        return float(self.constant + self.linear @ x + self.bends(x).sum())
+
+    def fixed_at(self, x: Floats) -> "Program":
+        """The convex program that is left when the integers take their values in `x`."""
+        whole = np.round(x)
+        return replace(
+            self,
+            lower=np.where(self.integer, whole, self.lower),
+            upper=np.where(self.integer, whole, self.upper),
+            integer=np.zeros_like(self.integer),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver calls optimal."""
+
+    x: Floats
+    objective: float
+    duals: Floats | None
+    """How the optimum moves with each row's limit: the matrix's rows, then the nonlinear ones."""
+    solver: str
+    gap: float = 0.0
+    """With integers, how far the objective may lie above the best that is possible."""
+
+
+Backend = Callable[[Program], Answer]
+
+
+class NoSolution(SolveError):
+    """A solver finds that nothing meets all the constraints."""

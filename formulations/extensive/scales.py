@@ -1,0 +1,51 @@
+"""The typical quantity and price of a market, by which a model's numbers are brought near 1."""
+
+import numpy as np
+
+from formulations.arrays import Floats
+from formulations.costs import Curves
+from formulations.problem import Problem
+
+_PRICES = 10.0 ** np.arange(-18, 18.1, 0.5)
+
+
+def typical_quantity(problem: Problem) -> float:
+    """The size of a day's demand, in this market or in one that lacks a load."""
+    return max(
+        problem.quantity_scale, float(np.abs(problem.fleet.reference_baseline).max(initial=0))
+    )
+
+
+def typical_price(problem: Problem) -> float:
+    """Within a small factor, the size of the prices that clear days of high and of low demand.
+
+    Marginal costs themselves are no guide: a bid of 10⁹ that is never taken says nothing.
+    """
+    from formulations.supply import supply_at
+
+    fleet, size = problem.fleet, typical_quantity(problem)
+    curves = Curves.join([problem.generator, problem.parties])
+    shares = np.concatenate(
+        [[1], np.repeat(fleet.count, fleet.type_counts) * fleet.probability, [1]]
+    )
+    prices = np.concatenate([-_PRICES[::-1], _PRICES])
+    with np.errstate(all="ignore"):
+        offered = supply_at(curves, np.arange(len(curves)), prices[:, None])
+    supply = np.clip(offered, -1e3 * size, 1e3 * size) @ shares
+    mean = problem.net_demand.mean + fleet.count @ fleet.mean(fleet.baseline)
+    spread = np.sqrt(problem.net_demand.variance) + 0.05 * size
+    demands = np.clip(
+        [mean - spread, mean + spread], supply[0] + 1e-6 * size, supply[-1] - 1e-6 * size
+    )
+    found = np.abs(prices[np.searchsorted(supply, demands).clip(max=len(prices) - 1)])
+    found = found[(found > _PRICES[0]) & (found < _PRICES[-1])]
+    return float(found.max()) if len(found) else _median_marginal(curves, size)
+
+
+def _median_marginal(curves: Curves, size: float) -> float:
+    """For a market that clears at a price of 0."""
+    with np.errstate(all="ignore"):
+        ends: Floats = np.clip([[-size], [size]], curves.lower, curves.upper)
+        marginal = np.abs(curves.marginal(np.arange(len(curves)), ends))
+    marginal = marginal[np.isfinite(marginal) & (marginal > 0)]
+    return float(np.median(marginal)) if len(marginal) else 1.0

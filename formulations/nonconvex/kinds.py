@@ -1,0 +1,112 @@
+"""The distinct costs among a market's parties, each cut into convex pieces."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from formulations.arrays import Floats, Ints, offsets
+from formulations.costs import Cost, Curves
+
+_BOX = 1e4
+"""An endless range is searched this many times the market's size, and then cleared in full."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """Kind k owns the `pieces` from `edges[k]` to `edges[k + 1]`.
+
+    Kinds are ordered by their costs and limits alone, so the order of loads leaves no trace.
+    """
+
+    curves: Curves
+    size: float
+    """A day's typical demand."""
+    pieces: Curves
+    constant: Floats
+    """What each piece's cost lacks."""
+    edges: Ints
+    bends: Floats
+    """Where each kind's cost bends down (kind × bend), padded with infinity."""
+
+    @classmethod
+    def of(cls, curves: Curves, size: float) -> tuple["Kinds", Ints]:
+        """The kinds among `curves`, and the kind of each row."""
+        names = np.array([*map(repr, curves.shapes), ""])
+        shape = np.unique(names, return_inverse=True)[1][curves.shape]
+        keys = (curves.linear, curves.quadratic, curves.lower, curves.upper, curves.block, shape)
+        _, first, kind = np.unique(
+            np.column_stack(keys) + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        curves = curves.take(first)
+        cut = [_pieces(curves, row) for row in range(len(curves))]
+        costs, constant, start, stop = zip(*(piece for row in cut for piece in row), strict=True)
+        bends = [_bends(curves, row) for row in range(len(curves))]
+        most = max(map(len, bends)) + 1
+        kinds = cls(
+            curves,
+            size,
+            Curves.of(costs, np.array(start), np.array(stop)),
+            np.array(constant),
+            offsets([len(row) for row in cut]),
+            np.array([np.pad(row, (0, most - len(row)), constant_values=np.inf) for row in bends]),
+        )
+        return kinds, kind.ravel()
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """Each kind's limits, made finite."""
+        curves = self.curves
+        nearest = np.clip(0.0, curves.lower, curves.upper)
+        reach = _BOX * self.size
+        step = np.where(curves.block > 0, curves.block, reach)
+        reach_of = np.ceil(reach / step) * step
+        return (
+            np.maximum(curves.lower, nearest - reach_of),
+            np.minimum(curves.upper, nearest + reach_of),
+        )
+
+    @cached_property
+    def price(self) -> float:
+        """A modest marginal cost of this market, from which searches start."""
+        curves = self.curves
+        ends = np.clip([[0.0], [0.1 * self.size]], curves.lower, curves.upper)
+        with np.errstate(all="ignore"):
+            marginal = np.abs(curves.marginal(np.arange(len(curves)), ends))
+        marginal = marginal[np.isfinite(marginal) & (marginal > 0)]
+        return float(np.quantile(marginal, 0.25, method="lower")) if len(marginal) else 1.0
+
+    def stretch(self, kind: Ints, x: Floats) -> tuple[Floats, Floats]:
+        """The widest range around each x on which the cost is convex; x itself, for a block."""
+        curves, bends = self.curves, self.bends[kind]
+        before = bends < x[..., None]
+        lower = np.maximum(curves.lower[kind], np.where(before, bends, -np.inf).max(axis=-1))
+        upper = np.minimum(curves.upper[kind], np.where(before, np.inf, bends).min(axis=-1))
+        block = curves.block[kind]
+        level = np.round(x / np.where(block > 0, block, 1)) * block + 0.0
+        return np.where(block > 0, level, lower), np.where(block > 0, level, upper)
+
+
+def _pieces(curves: Curves, row: int) -> list[tuple[Cost, float, float, float]]:
+    """Each piece's cost, constant and range."""
+    cost, lower, upper = curves.cost(row), float(curves.lower[row]), float(curves.upper[row])
+    if not cost.points:
+        return [(cost, 0.0, lower, upper)]
+    inner = cost.knots[(lower < cost.knots) & (cost.knots < upper)].tolist()
+    pieces = []
+    for start, stop in pairwise([lower, *inner, upper]):
+        line = int(np.searchsorted(cost.knots[1:-1], start, "right"))
+        slope, (x, height) = float(cost.slopes[line]), cost.points[line]
+        straight = replace(cost, points=(), linear=cost.linear + slope)
+        pieces.append((straight, height - slope * x, start, stop))
+    return pieces
+
+
+def _bends(curves: Curves, row: int) -> Floats:
+    if curves.convex[row] or curves.shape[row] < 0:
+        return np.zeros(0)
+    cost = curves.shapes[curves.shape[row]]
+    knots = cost.knots[1:-1]
+    falls = np.diff(cost.slopes) < -1e-12 * np.abs(cost.slopes).max(initial=0)
+    return np.asarray(knots[falls & (curves.lower[row] < knots) & (knots < curves.upper[row])])
