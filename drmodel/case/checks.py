@@ -65,7 +65,8 @@ def _check_load_names(fleet: Fleet) -> None:
         raise InputError(
             f'{times} loads are named "{name}". Give each its own name, or use count for copies.'
         )
-    copied = {fleet.bid_names[bid]: fleet.count[bid] for bid in np.flatnonzero(fleet.count > 1)}
+    several = np.flatnonzero(fleet.count > 1).tolist()
+    copied = {fleet.bid_names[bid]: fleet.count[bid] for bid in several}
     # A copy's name splits at its last hyphen in one way only, so copies of two bids cannot clash.
     for name in fleet.bid_names if copied else ():
         stem, _, copy = name.rpartition("-")
@@ -154,8 +155,8 @@ def _with_marginals(problem: Problem, notes: list[str]) -> Problem:
     for column, load in enumerate(loads):
         bid = int(fleet.bid_of[load])
         declared, names = fleet.probability[fleet.rows(bid)], fleet.type_names(bid)
-        marginal = np.bincount(types[:, column], demand.probabilities, len(declared))
-        marginal /= marginal.sum()
+        weight = np.bincount(types[:, column], demand.probabilities, len(declared))
+        marginal = np.asarray(weight / weight.sum(), float)
         two_decimals = chances.has_decimals(declared, 2).all()
         allowed = 0.005 + chances.EXACT if two_decimals else chances.ALWAYS_ROUNDING
         if np.abs(marginal - declared).max() > allowed:

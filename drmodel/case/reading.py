@@ -44,8 +44,30 @@ _SYNTAX_HINTS = (
 
 def load_case(path_or_name: PathLike) -> Case:
     """Read a case file (TOML, or JSON if its name says so), or the bundled case of that name."""
-    path = find_case(path_or_name)
+    path, source = find_case(path_or_name), str(path_or_name)
+    document = _read(path, source)
+    with located(source):
+        return _case(document, source, path.parent)
+
+
+def load_supply(path_or_name: PathLike) -> Case:
+    """The units, generator and reserve of a case file, which need have nothing else."""
     source = str(path_or_name)
+    document = _read(find_case(path_or_name), source)
+    if isinstance(document, dict):
+        for key in ("loads", "loads_file", "load_columns"):
+            document.pop(key, None)
+        document = {"format": 1, "name": source, **document, "net_demand": {"values": [0]}}
+    return case_from_document(document, source)
+
+
+def case_from_document(document: Mapping[str, Any], source: str = "") -> Case:
+    """The case in a self-contained document, as `case_document` gives. No file is opened."""
+    with located(source):
+        return _case(document, source, None)
+
+
+def _read(path: Path, source: str) -> Any:
     if path.suffix.lower() in _TABLE_SUFFIXES:
         raise InputError(
             f'{source}: is a table, not a case. Name it in a case file: loads_file = "{path.name}".'
@@ -53,13 +75,7 @@ def load_case(path_or_name: PathLike) -> Case:
     as_json = path.suffix.lower() == ".json"
     text = read_text(path, MAX_JSON_BYTES if as_json else MAX_TOML_BYTES)
     with located(source):
-        return _case(_parse(text, as_json), source, path.parent)
-
-
-def case_from_document(document: Mapping[str, Any], source: str = "") -> Case:
-    """The case in a self-contained document, as `case_document` gives. No file is opened."""
-    with located(source):
-        return _case(document, source, None)
+        return _parse(text, as_json)
 
 
 def _parse(text: str, as_json: bool) -> Any:

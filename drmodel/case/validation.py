@@ -79,9 +79,8 @@ def _explained(document: Mapping[str, Any], errors: Sequence[Any]) -> str:
 def _path(document: Any, location: Sequence[Any]) -> tuple[Any, ...]:
     """An error's location, less the name of the branch of a union, which pydantic appends."""
     for depth, step in enumerate(location):
-        if isinstance(document, list) and isinstance(step, int):
-            document = document[step]
-        elif isinstance(document, Mapping) and step in document:
+        in_list = isinstance(document, list) and isinstance(step, int)
+        if in_list or (isinstance(document, Mapping) and step in document):
             document = document[step]
         else:
             branch = not isinstance(document, Mapping) or step in ("float", "str", "int")

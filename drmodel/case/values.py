@@ -49,7 +49,7 @@ def as_instance(value: Any, kind: type[_Kind], key: str) -> _Kind:
 
 
 def first_unusable(values: Floats, key: str, infinite: float = 0.0) -> tuple[int, str] | None:
-    """The first NaN or oversized entry, and what is wrong. One sign of `infinite` may be allowed."""
+    """The first NaN or oversized entry, and what is wrong. `infinite`, if not 0, is allowed."""
     if not len(values) or -MAX_MAGNITUDE <= values.min() <= values.max() <= MAX_MAGNITUDE:
         return None
     usable = ((values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)) | (values == infinite)

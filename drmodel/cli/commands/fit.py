@@ -1,0 +1,183 @@
+"""drmodel fit"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drmodel.cli import fit_options as flags
+from drmodel.cli import meter_options, options, output
+
+if TYPE_CHECKING:
+    from drmodel.fitting import Fit
+
+_LOADS_SHOWN = 10
+_REMEDIES = {
+    "drift": "fit narrower --days or --months, and refit often",
+    "day_to_day": "expect the audit to fine honest loads, and measure it with drmodel backtest",
+    "between_loads": "--joint keeps the dependence",
+    "net_demand": "--joint keeps the dependence",
+}
+
+
+def register(app: typer.Typer) -> None:
+    app.command(
+        rich_help_panel=options.DATA,
+        epilog="Example: drmodel fit meters.csv --net-demand system.csv --at 17:00 "
+        "--days summer-weekday --out case.toml",
+    )(fit)
+
+
+def fit(
+    meters: flags.MeterFiles,
+    at: flags.At,
+    minutes: flags.Minutes = None,
+    days: flags.DayClasses = "all",
+    months: flags.Months = None,
+    first: flags.First = None,
+    last: flags.Last = None,
+    holidays: flags.Holidays = None,
+    exclude: flags.Exclude = None,
+    types: flags.Types = 3,
+    quantise: flags.Quantise = "equal",
+    costs: flags.Costs = None,
+    supply: flags.Supply = None,
+    joint: flags.Joint = False,
+    net_demand: flags.NetDemandFiles = None,
+    subtract: flags.Subtract = None,
+    net_demand_scale: flags.NetDemandScale = 1.0,
+    net_demand_columns: flags.NetDemandColumns = None,
+    net_demand_unit: flags.NetDemandUnit = None,
+    net_demand_dates: flags.NetDemandDates = None,
+    net_demand_labels: flags.NetDemandLabels = None,
+    net_demand_timezone: flags.NetDemandTimezone = None,
+    net_demand_step: flags.NetDemandStep = None,
+    net_demand_time_column: flags.NetDemandTimeColumn = None,
+    net_demand_meter_column: flags.NetDemandMeterColumn = None,
+    net_demand_decimal: flags.NetDemandDecimal = None,
+    net_demand_encoding: flags.NetDemandEncoding = None,
+    net_demand_sheet: flags.NetDemandSheet = None,
+    net_demand_conflicts: flags.NetDemandConflicts = "missing",
+    net_demand_drop_implausible: flags.NetDemandDropImplausible = False,
+    unit: meter_options.Unit = None,
+    dates: meter_options.Dates = None,
+    labels: meter_options.Labels = None,
+    timezone: meter_options.Timezone = None,
+    step: meter_options.Step = None,
+    time_column: meter_options.TimeColumn = None,
+    meter_column: meter_options.MeterColumn = None,
+    columns: meter_options.Columns = None,
+    decimal: meter_options.Decimal = None,
+    encoding: meter_options.Encoding = None,
+    sheet: meter_options.SheetName = None,
+    conflicts: meter_options.Conflicts = "missing",
+    drop_implausible: meter_options.DropImplausible = False,
+    name: Annotated[str | None, typer.Option(help="The name of the case.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the case to this .toml file, or all to this folder.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fit a case to meter files, and test the paper's assumptions on them.
+
+    Several --days classes, or --at all, give a case for each class and interval.
+    """
+    from drmodel.errors import InputError
+    from drmodel.fitting import FitOptions, fit_all, save_fits
+    from drmodel.fitting.intervals import intervals_at
+
+    selection = flags.selection_from(days, months, first, last, holidays, exclude)
+    settings = FitOptions(types, quantise, costs, supply, joint)
+    wanted = len(selection.names) * len(intervals_at(at, minutes))
+    one_file = out is not None and out.suffix != "" and not out.is_dir()
+    if one_file and wanted > 1:
+        raise InputError(f"--out names one file, but there are {wanted} cases. Give a folder.")
+    readings, history = flags.readings_from(locals())
+    fits = fit_all(
+        readings, history, at=at, days=selection, types=settings, minutes=minutes, name=name
+    )
+    paths = []
+    if out is not None and one_file:
+        fits[0].save(out)
+        paths = [out]
+    elif out is not None:
+        paths = save_fits(fits, out)
+    if as_json:
+        files: list[str | None] = [str(path) for path in paths]
+        files = files or [None] * len(fits)
+        cases = [one.to_dict() | {"file": file} for one, file in zip(fits, files, strict=True)]
+        output.print_json({"cases": cases, "conclusions": list(readings.conclusions)})
+        return
+    if len(fits) == 1:
+        _print_one(fits[0])
+    else:
+        _print_many(fits)
+    output.say()
+    for conclusion in readings.conclusions:
+        output.say(f"Meters: {conclusion}")
+    _print_remarks(fits, "notes", "Note")
+    _print_remarks(fits, "assumed", "Assumed")
+    if paths:
+        output.say(f"Wrote {out}. Next: drmodel solve {paths[0]}")
+    else:
+        output.say("Nothing was written. Give --out to keep the fit.")
+
+
+def _print_one(one: "Fit") -> None:
+    fleet, unit = one.case.problem.fleet, one.case.units.energy
+    output.say(one.case.description)
+    output.say(
+        f"The types keep each load's mean, and hide {one.variance_lost:.0%} of the variance."
+    )
+    output.say()
+    largest = (
+        one.loads if len(one.loads) <= _LOADS_SHOWN else one.loads.nlargest(_LOADS_SHOWN, "mean")
+    )
+    rows = []
+    for load in largest.itertuples():
+        levels = [f"{level:.5g}" for level in fleet.baseline[fleet.rows(load.Index)]]
+        shown = ", ".join(levels) if len(levels) <= 5 else f"{levels[0]} to {levels[-1]}"
+        rows.append([load.name, load.days, load.mean, shown, f"{load.variance_lost:.0%}"])
+    output.print_table(["load", "days", f"mean {unit}", "baselines", "variance lost"], rows)
+    if len(largest) < len(one.loads):
+        output.say(f"These are the largest of {len(one.loads):,} loads. --json lists them all.")
+    output.say()
+    for key, check in one.assumptions.checks.items():
+        chance = "" if check.p_value is None else f" (p {_at_most(check.p_value)})"
+        remedy = _REMEDIES[key] if check.rejected else ""
+        if remedy.startswith("--joint") and one.case.problem.joint[0].size:
+            remedy = "the joint scenarios keep the dependence"
+        advice = f" {remedy[0].upper()}{remedy[1:]}." if remedy else ""
+        output.say(f"{check.name}: {check.verdict}{chance}. {check.finding}{advice}")
+
+
+def _at_most(p_value: float) -> str:
+    return "≤ 0.002" if p_value <= 0.002 else f"= {p_value:.2g}"
+
+
+def _print_many(fits: "list[Fit]") -> None:
+    def figures(one: "Fit") -> list[str]:
+        return [
+            "" if check.figure is None else f"{check.figure:.2f}{'*' if check.rejected else ''}"
+            for check in one.assumptions.checks.values()
+        ]
+
+    columns = ["class", "interval", "days", "variance lost", "drift", "lag-1", "sd ratio", "with z"]
+    rows = [
+        [one.day_class, one.interval, len(one.dates), f"{one.variance_lost:.0%}", *figures(one)]
+        for one in fits
+    ]
+    output.print_table(columns, rows)
+    output.say("* The paper's assumption is rejected at the 1% level. Fit one case to see more.")
+
+
+def _print_remarks(fits: "list[Fit]", field: str, word: str) -> None:
+    """Each remark once, with the first case that has it unless all do."""
+    owners: dict[str, list[Fit]] = {}
+    for one in fits:
+        for remark in getattr(one.case, field):
+            owners.setdefault(remark, []).append(one)
+    for remark, cases in owners.items():
+        more = f" and {len(cases) - 1} more" if cases[1:] else ""
+        where = f" ({cases[0].day_class}, {cases[0].interval}{more})"
+        output.say(f"{word}{'' if len(cases) == len(fits) else where}: {remark}")

@@ -1,0 +1,206 @@
+"""Tests of the paper's assumptions: days are alike and independent, and so are loads and z."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from formulations.arrays import Floats
+
+LEVEL = 0.01
+MIN_DAYS = 12
+_SHUFFLES = 499
+_PERIODS = 4
+_MOST_DAYS_SHUFFLED = 1500
+
+
+@dataclass(frozen=True)
+class Check:
+    """One assumption. `figure` and `p_value` are None where it could not be tested."""
+
+    name: str
+    figure: float | None
+    p_value: float | None
+    finding: str
+
+    @property
+    def rejected(self) -> bool | None:
+        """Whether the readings contradict the assumption at the 1% level."""
+        return None if self.p_value is None else self.p_value < LEVEL
+
+    @property
+    def verdict(self) -> str:
+        return {None: "not tested", True: "rejected", False: "not rejected"}[self.rejected]
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """The four checks, and the figures of each load behind them (NaN where there is none).
+
+    The figure of `drift` is the median share of a load's variance that lies between four quarters
+    of the days; of `day_to_day`, the median lag-1 correlation; of `between_loads`, the total's
+    standard deviation over what independence predicts; of `net_demand`, its correlation with the
+    loads' total.
+    """
+
+    drift: Check
+    day_to_day: Check
+    between_loads: Check
+    net_demand: Check
+    by_load: dict[str, Floats] = field(repr=False)
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        return {key: item for key, item in vars(self).items() if isinstance(item, Check)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The checks as plain data."""
+        return {
+            key: asdict(check) | {"rejected": check.rejected} for key, check in self.checks.items()
+        }
+
+
+def examine(use: Floats, net_demand: Floats | None = None) -> Assumptions:
+    """Test readings by day and meter, in order of date, and the same days' net demand if known."""
+    centred = _centred(use)
+    varying = centred.any(axis=0) & (np.isfinite(use).sum(axis=0) >= MIN_DAYS)
+    paired = np.full(len(use), np.nan) if net_demand is None else net_demand
+    figures = {
+        "drift": _share_between_periods(centred, np.isfinite(use)),
+        "lag1_correlation": _correlation(use[:-1], use[1:]),
+        "net_demand_correlation": _correlation(use, paired[:, None]),
+    }
+    by_load = {key: np.where(varying, column, np.nan) for key, column in figures.items()}
+    names = ("No drift", "Independent days", "Independent loads", "Independent of net demand")
+    if not varying.any():
+        why = f"It takes a load that varies, with {MIN_DAYS} days or more."
+        drift, days, loads, demand = (Check(name, None, None, why) for name in names)
+        return Assumptions(drift, days, loads, demand, by_load)
+    centred = centred[:, varying]
+    drift_p, lag_p = _shuffle_tests(centred)
+    share, lag = _median(by_load["drift"]), _median(by_load["lag1_correlation"])
+    chance = (_PERIODS - 1) / (len(use) - 1)
+    drifts = (
+        f"For the median load, {share:.0%} of the variance lies between the four quarters of the "
+        f"period; chance gives about {chance:.0%}."
+    )
+    follows = Check(names[1], None, None, "No load has readings on enough consecutive days.")
+    if not math.isnan(lag):
+        follows = Check(names[1], lag, lag_p, f"The median lag-1 correlation is {lag:.2f}.")
+    return Assumptions(
+        drift=Check(names[0], share, drift_p, drifts),
+        day_to_day=follows,
+        between_loads=_between_loads(names[2], centred),
+        net_demand=_with_net_demand(names[3], use[:, varying], net_demand),
+        by_load=by_load,
+    )
+
+
+def _centred(use: Floats) -> Floats:
+    """Each reading less its meter's mean. A missing one is 0, and so are those of a flat meter."""
+    known = np.isfinite(use)
+    # Taking off a reading first makes a flat meter exactly 0, which its rounded mean would not.
+    moved = np.where(known, use - np.fmax.reduce(use, axis=0, initial=-np.inf), 0.0)
+    return np.asarray((moved - moved.sum(axis=0) / np.maximum(known.sum(axis=0), 1)) * known)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else math.nan
+
+
+def _correlation(first: Floats, second: Floats) -> Floats:
+    """Pearson's, by column, over the days on which both are known."""
+    both = np.isfinite(first) & np.isfinite(second)
+    a, b = (_centred(np.where(both, side, np.nan)) for side in (first, second))
+    spread = np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
+    return _ratio((a * b).sum(axis=0), np.where(both.sum(axis=0) > 2, spread, 0))
+
+
+def _periods(days: int) -> Floats:
+    """Which quarter each day lies in, as a row of 0 and 1 for each quarter."""
+    quarter = np.arange(days) * _PERIODS // max(days, 1)
+    return np.asarray(quarter == np.arange(_PERIODS)[:, None], float)
+
+
+def _share_between_periods(centred: Floats, known: Any) -> Floats:
+    periods = _periods(len(centred))
+    between = ((periods @ centred) ** 2 / np.maximum(periods @ known, 1)).sum(axis=0)
+    return _ratio(between, (centred**2).sum(axis=0))
+
+
+def _shuffle_tests(centred: Floats) -> tuple[float, float]:
+    """p-values for drift and for lag-1 correlation, each averaged over the loads.
+
+    Whole days are shuffled, so that loads which move together do not count as separate evidence.
+    Both statistics are sums of the products of pairs of days, which are formed once.
+    """
+    scaled = (centred / np.sqrt((centred**2).sum(axis=0)))[-_MOST_DAYS_SHUFFLED:]
+    days, products = len(scaled), scaled @ scaled.T
+    orders = np.tile(np.arange(days), (_SHUFFLES + 1, 1))
+    orders[1:] = np.random.default_rng(0).permuted(orders[1:], axis=1)
+    lag = products[orders[:, :-1], orders[:, 1:]].sum(axis=1)
+    drift = np.zeros(len(orders))
+    for period in _periods(days):
+        inside = period[orders]
+        drift += ((inside @ products) * inside).sum(axis=1) / period.sum()
+    lag = np.abs(lag - lag.mean())
+    return float(np.mean(drift >= drift[0] * (1 - 1e-9))), float(
+        np.mean(lag >= lag[0] * (1 - 1e-9))
+    )
+
+
+def _spectra(centred: Floats) -> Floats:
+    """Each column's sum of squares, split by frequency."""
+    return np.asarray(np.abs(np.fft.fft(centred, axis=0)) ** 2 / len(centred))
+
+
+def _two_sided(score: float) -> float:
+    return math.erfc(abs(score) / math.sqrt(2))
+
+
+def _between_loads(name: str, centred: Floats) -> Check:
+    """Compare the total's variance with the sum of the loads' variances.
+
+    Its spread under independence is that of turning each load's days round by a random number,
+    which keeps each load's own day-to-day dependence. The spectra give it in closed form.
+    """
+    if centred.shape[1] < 2:
+        return Check(name, None, None, "It takes two loads that vary.")
+    spectra = _spectra(centred) / (centred**2).sum()
+    ratio = float((centred.sum(axis=1) ** 2).sum() / (centred**2).sum())
+    variance = 2 * float((spectra.sum(axis=1) ** 2 - (spectra**2).sum(axis=1)).sum())
+    # Wilson and Hilferty: the cube root of a ratio of variances is nearly normal.
+    score = (ratio ** (1 / 3) - 1 + variance / 9) / math.sqrt(max(variance, 1e-300) / 9)
+    return Check(
+        name,
+        math.sqrt(ratio),
+        _two_sided(score),
+        f"The total's standard deviation is {math.sqrt(ratio):.1f} times what independence "
+        "predicts.",
+    )
+
+
+def _with_net_demand(name: str, use: Floats, net_demand: Floats | None) -> Check:
+    """Fisher's test of a correlation, with Bartlett's allowance for day-to-day dependence."""
+    if net_demand is None or np.isfinite(net_demand).sum() < MIN_DAYS:
+        return Check(name, None, None, "It takes the net demand of the meters' own days.")
+    known = np.isfinite(net_demand)
+    pair = _centred(np.column_stack([_centred(use[known]).sum(axis=1), net_demand[known]]))
+    if not pair.any(axis=0).all():
+        return Check(name, None, None, "The net demand or the loads' total does not vary.")
+    pair /= np.sqrt((pair**2).sum(axis=0))
+    correlation = float(np.clip(pair[:, 0] @ pair[:, 1], -1, 1))
+    worth = 1 / max(float(_spectra(pair).prod(axis=1).sum()), 1 / len(pair))
+    score = math.atanh(correlation * (1 - 1e-12)) * math.sqrt(max(worth - 2, 1))
+    return Check(
+        name,
+        correlation,
+        _two_sided(score),
+        f"The loads' total has a correlation of {correlation:.2f} with the net demand.",
+    )

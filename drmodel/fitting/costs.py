@@ -1,0 +1,197 @@
+"""What reducing costs each load. Meters cannot reveal it, so it comes from a table or defaults."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import translate
+from pathlib import Path
+
+import numpy as np
+
+from drmodel.errors import InputError, located, suggestion
+from drmodel.files import PathLike
+from drmodel.meters.units import UNITS
+from drmodel.tables import read_table
+from formulations.arrays import Bools, Floats, Ints
+
+# Prices are for one kWh.
+DEFAULT_LINEAR, DEFAULT_RISE, DEFAULT_SHARE = 0.1, 0.9, 0.25
+
+# The keys of one group are ways to say the same thing.
+_GROUPS = (
+    ("linear",),
+    ("quadratic", "marginal_at_limit"),
+    ("max_reduction", "max_share"),
+    ("block",),
+)
+_KEYS = tuple(key for group in _GROUPS for key in group)
+
+
+@dataclass(frozen=True)
+class CostRule:
+    """One row of the table: `figures` for a load or pattern, or for a class, and maybe one type."""
+
+    place: str
+    load: str
+    load_class: str
+    type: str
+    figures: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class LoadCosts:
+    """A table of costs, as `read_load_costs` gives it."""
+
+    rules: tuple[CostRule, ...] = ()
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class TypeCosts:
+    """The figures of every type, and by group which of them are defaults."""
+
+    quadratic: Floats
+    linear: Floats
+    max_reduction: Floats
+    block: Floats
+    defaulted: Mapping[str, Bools]
+
+
+def read_load_costs(path: PathLike) -> LoadCosts:
+    """Read a table of costs by `load` (a name, or a pattern like Office_*), `class` and `type`."""
+    table = read_table(path, text=["load", "class", "type"], numbers=_KEYS, required=["load"])
+    rules: dict[tuple[str, ...], CostRule] = {}
+    with located(path):
+        for row, cells in enumerate(table.frame.to_dict("records")):
+            figures = {key: cells[key] for key in _KEYS if not np.isnan(cells.get(key, np.nan))}
+            load, load_class, kind = (cells.get(key, "") for key in ("load", "class", "type"))
+            rule = CostRule(table.place(row), load, load_class, kind, figures)
+            key = (load, "" if load else load_class, kind)
+            with located(rule.place):
+                _check(rule)
+                if key in rules:
+                    raise InputError(
+                        f'"{load or load_class}" also stands on {rules[key].place}. Remove one.'
+                    )
+            rules[key] = rule
+        if not rules:
+            raise InputError("the table has no rows. Give one for each load, pattern or class.")
+        classes = [rule.load_class for rule in rules.values() if not rule.load]
+        for rule in rules.values():
+            if rule.load_class and rule.load_class not in classes and not rule.figures:
+                raise InputError(
+                    f'{rule.place}: the class "{rule.load_class}" has no costs. Give them on a '
+                    f"row with that class and a blank load. {suggestion(rule.load_class, classes)}"
+                )
+    name = Path(path).name
+    return LoadCosts(tuple(rules.values()), name, tuple(f"{name}: {n}" for n in table.notes))
+
+
+def _check(rule: CostRule) -> None:
+    if not (rule.load or rule.load_class):
+        raise InputError("load is blank. Give a name, a pattern such as Office_*, or * for all.")
+    for key, value in rule.figures.items():
+        if not np.isfinite(value) or (value < 0 and key not in ("linear", "marginal_at_limit")):
+            raise InputError(f"{key} is {value:g}. Give a finite number, 0 or more.")
+    if (share := rule.figures.get("max_share", 0)) > 1:
+        raise InputError(f"max_share is {share:g}. It is a share of the baseline: 0.25 for 25%.")
+    for group in _GROUPS:
+        if len(group) > 1 and all(key in rule.figures for key in group):
+            raise InputError(f"{group[0]} and {group[1]} set the same thing. Give one of them.")
+
+
+def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -> list[str]:
+    """Notes on rows that fit no meter, which may be misspelt. An unknown type is refused."""
+    for rule in costs.rules:
+        if rule.type and rule.type not in types:
+            raise InputError(
+                f'{costs.source}: {rule.place}: there is no type "{rule.type}". '
+                + suggestion(rule.type, types)
+            )
+    index = {name: load for load, name in enumerate(names)}
+    idle = [rule for rule in costs.rules if rule.load and not _matches(rule.load, index)]
+    if not idle:
+        return []
+    more = f" Nor do {len(idle) - 1:,} more rows." if idle[1:] else ""
+    return [
+        f'{costs.source}: {idle[0].place}: "{idle[0].load}" fits no meter. '
+        f"{suggestion(idle[0].load, names)}{more}"
+    ]
+
+
+def _matches(pattern: str, index: Mapping[str, int]) -> list[int]:
+    if pattern in index:
+        return [index[pattern]]
+    if "*" not in pattern and "?" not in pattern:
+        return []
+    fits = re.compile(translate(pattern.replace("[", "[[]"))).match
+    return [load for name, load in index.items() if fits(name)]
+
+
+def type_costs(
+    costs: LoadCosts,
+    names: Sequence[str],
+    edges: Ints,
+    type_names: Sequence[str],
+    baseline: Floats,
+    unit: str,
+) -> TypeCosts:
+    """The costs of each load's types, which are the rows `edges[load]` to `edges[load + 1]`."""
+    given = _given(costs, names, edges, np.array(type_names))
+    absent = {key: np.isnan(column) for key, column in given.items()}
+
+    def either(key: str, otherwise: Floats | float) -> Floats:
+        return np.where(absent[key], otherwise, given[key])
+
+    use = np.maximum(baseline, 0)
+    limit = either("max_reduction", significant(either("max_share", DEFAULT_SHARE) * use, 6))
+    limit = np.minimum(limit, use)
+    linear = either("linear", DEFAULT_LINEAR * UNITS[unit])
+    rise = either("marginal_at_limit", linear + DEFAULT_RISE * UNITS[unit]) - linear
+    if (rise < 0).any():
+        row = int(np.argmax(rise < 0))
+        load = int(np.searchsorted(edges, row, "right")) - 1
+        raise InputError(
+            f'{costs.source}: load "{names[load]}": '
+            f"marginal_at_limit ({given['marginal_at_limit'][row]:g}) is below linear "
+            f"({linear[row]:g}), the cost of the first unit. Raise the one or lower the other."
+        )
+    slope = significant(rise / np.where(limit > 0, 2 * limit, np.inf), 6)
+    defaulted = {group[0]: np.all([absent[key] for key in group], axis=0) for group in _GROUPS}
+    return TypeCosts(either("quadratic", slope), linear, limit, either("block", 0.0), defaulted)
+
+
+def _given(
+    costs: LoadCosts, names: Sequence[str], edges: Ints, type_names: np.ndarray
+) -> dict[str, Floats]:
+    """Each figure that the table gives each type, from the most specific row that has it."""
+    given = {key: np.full(edges[-1], np.nan) for key in _KEYS}
+    index = {name: load for load, name in enumerate(names)}
+    classes: dict[str, list[CostRule]] = {}
+    for rule in sorted(costs.rules, key=lambda rule: bool(rule.type)):
+        if not rule.load:
+            classes.setdefault(rule.load_class, []).append(rule)
+
+    def precedence(rule: CostRule) -> tuple[bool, int, bool]:
+        return rule.load in index, len(re.sub(r"[*?]", "", rule.load)), bool(rule.type)
+
+    for rule in sorted((rule for rule in costs.rules if rule.load), key=precedence):
+        loads = _matches(rule.load, index)
+        rows = np.array([row for load in loads for row in range(edges[load], edges[load + 1])], int)
+        for source in (*classes.get(rule.load_class, ()), rule):
+            chosen = rows
+            for kind in filter(None, (rule.type, source.type)):
+                chosen = chosen[type_names[chosen] == kind]
+            for group in _GROUPS:
+                if any(key in source.figures for key in group):
+                    for key in group:
+                        given[key][chosen] = source.figures.get(key, np.nan)
+    return given
+
+
+def significant(values: Floats | float, digits: int) -> Floats:
+    """`values` rounded to that many significant figures, so that they are short to write."""
+    size = np.abs(values)
+    decimals = np.clip(digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
+    return np.asarray(np.round(values * 10.0**decimals) / 10.0**decimals)

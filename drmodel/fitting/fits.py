@@ -1,0 +1,288 @@
+"""Fit cases for chosen intervals and day classes, say how good they are, and write them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.case.saving import stage_case
+from drmodel.errors import InputError, located
+from drmodel.files import PathLike
+from drmodel.fitting.assumptions import Assumptions, examine
+from drmodel.fitting.days import DayTable, day_table
+from drmodel.fitting.intervals import Dates, Interval, intervals_at
+from drmodel.fitting.model import FitOptions, Fitted, fit_days
+from drmodel.fitting.net_demand import Source, as_meters, read_net_demand
+from drmodel.fitting.selection import Selection
+from drmodel.meters import Meters, ReadOptions
+from formulations.arrays import Floats
+from formulations.progress import report_progress
+
+_FEW_DAYS_A_TYPE = 10
+_NEGLIGIBLE_SHARE = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted case, the days behind it, and how well they bear out the paper's assumptions.
+
+    `loads` has a row for each load: name, days, mean, sd, types, variance_lost, drift,
+    lag1_correlation, net_demand_correlation. `variance_lost` is the share of the sum of the loads'
+    variances that lies within types, and so is not in the case.
+    """
+
+    case: Case
+    day_class: str
+    interval: Interval
+    dates: Dates = field(repr=False)
+    loads: pd.DataFrame = field(repr=False)
+    variance_lost: float
+    assumptions: Assumptions = field(repr=False)
+
+    @property
+    def file_name(self) -> str:
+        """The name under which `save_fits` writes it: summer-weekday_1700-1800.toml."""
+        day_class = re.sub(r"[^a-z0-9+-]+", "+", self.day_class.lower())
+        return f"{day_class}_{str(self.interval).replace(':', '')}.toml"
+
+    def save(self, path: PathLike) -> None:
+        """Write the case, with what the fit found as comments."""
+        with ExitStack() as files:
+            _stage(files, self, Path(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the fit found, as plain data."""
+        loads = self.loads.astype(object).where(self.loads.notna(), None)
+        return {
+            "name": self.case.name,
+            "day_class": self.day_class,
+            "interval": str(self.interval),
+            "days": len(self.dates),
+            "first_day": str(self.dates[0]),
+            "last_day": str(self.dates[-1]),
+            "energy_unit": self.case.units.energy,
+            "variance_lost": self.variance_lost,
+            "assumptions": self.assumptions.to_dict(),
+            "loads": loads.to_dict("records"),
+            "assumed": list(self.case.assumed),
+            "notes": list(self.case.notes),
+        }
+
+
+def fit(
+    meters: Source,
+    net_demand: Source | None = None,
+    *,
+    at: str | int,
+    days: str | Selection = "all",
+    months: str | Sequence[int] | None = None,
+    types: int | FitOptions = 3,
+    minutes: int | None = None,
+    name: str | None = None,
+    read_options: ReadOptions | None = None,
+) -> Fit:
+    """Fit a case to the interval `at` ("17:00") of one class of `days` ("weekday").
+
+    `meters` and `net_demand` are files or readings; use `read_net_demand` to scale a history. A
+    `Selection` for `days` adds a period, holidays and event days, and `FitOptions` for `types`
+    adds costs and the rest.
+    """
+    selection = _selection(days, months)
+    if len(selection.names) > 1 or len(intervals_at(at, minutes)) > 1:
+        raise InputError("fit takes one interval and one day class. Use fit_all for several.")
+    return fit_all(
+        meters,
+        net_demand,
+        at=at,
+        days=selection,
+        types=types,
+        minutes=minutes,
+        name=name,
+        read_options=read_options,
+    )[0]
+
+
+def fit_all(
+    meters: Source,
+    net_demand: Source | None = None,
+    *,
+    at: str | int = "all",
+    days: str | Selection = "week",
+    months: str | Sequence[int] | None = None,
+    types: int | FitOptions = 3,
+    minutes: int | None = None,
+    name: str | None = None,
+    read_options: ReadOptions | None = None,
+) -> list[Fit]:
+    """As `fit`, for each interval and each day class. A class with no days gets a note."""
+    selection, intervals = _selection(days, months), intervals_at(at, minutes)
+    options = types if isinstance(types, FitOptions) else FitOptions(types)
+    readings = as_meters(meters, read_options)
+    series = None
+    if net_demand is not None:
+        combined = isinstance(net_demand, Meters) and net_demand.names == ("net demand",)
+        series = as_meters(net_demand, None) if combined else read_net_demand(net_demand)
+    fits, classes = [], selection.names
+    for done, interval in enumerate(intervals, 1):
+        table = day_table(readings, series, interval)
+        found = np.isfinite(table.use).any(axis=1)
+        present = sorted(set(selection.classify(table.dates[found]).tolist()) - {-1})
+        if not present:
+            raise InputError(
+                f"no day with readings for {interval} is among those chosen "
+                f"({', '.join(classes)}). The meters run from {table.dates[0]} to "
+                f"{table.dates[-1]}."
+            )
+        if absent := [label for place, label in enumerate(classes) if place not in present]:
+            note = f"No case was fitted for {', '.join(absent)}: the meters have no such days."
+            table = replace(table, notes=(*table.notes, note))
+        for place in present:
+            several = len(intervals) * len(classes) > 1
+            label = f"{classes[place]}, {interval}"
+            title = f"{name}, {label}" if name and several else name or f"Fitted: {label}"
+            with located(label):
+                fits.append(_fit_class(table, selection, place, options, title))
+        report_progress("Fitting", done, len(intervals))
+    return fits
+
+
+def save_fits(fits: Sequence[Fit], folder: PathLike) -> list[Path]:
+    """Write each fit into `folder` under its `file_name`: all of them, or none."""
+    paths = [Path(folder) / one.file_name for one in fits]
+    with ExitStack() as files:
+        for one, path in zip(fits, paths, strict=True):
+            _stage(files, one, path)
+    return paths
+
+
+def _selection(days: str | Selection, months: str | Sequence[int] | None) -> Selection:
+    if not isinstance(days, Selection):
+        return Selection(days, months)
+    if months is not None:
+        raise InputError("give the months inside the Selection.")
+    return days
+
+
+def _fit_class(
+    whole: DayTable, selection: Selection, place: int, options: FitOptions, name: str
+) -> Fit:
+    covered = selection.covering(whole.dates) == place
+    excluded, found = selection.excluded(whole.dates), np.isfinite(whole.use).any(axis=1)
+    table = whole.take(covered & ~excluded & found)
+    notes, assumed = list(table.notes), list(table.assumed)
+    if selection.exclude:
+        notes.append(f"Days left out as asked: {np.sum(covered & excluded):,}.")
+    if gaps := np.isnan(whole.use[covered & ~excluded]).sum():
+        notes.append(f"Readings missing on these days, and left out of the fit: {gaps:,}.")
+    values = _net_demand(table, selection, place, options.joint, notes, assumed)
+    table = replace(table, notes=tuple(notes), assumed=tuple(assumed))
+    fitted = fit_days(table, options, name=name, net_demand=values)
+    paired = table.same_days and len(table.history) > 0
+    assumptions = examine(table.use[:, fitted.columns], table.net_demand if paired else None)
+    levels, fleet = fitted.levels, fitted.case.problem.fleet
+    loads = {
+        "name": fleet.bid_names,
+        "days": levels.days.sum(axis=1),
+        "mean": fleet.reference_baseline,
+        "sd": np.sqrt(levels.variance),
+        "types": fleet.type_counts,
+        "variance_lost": levels.variance_lost,
+    }
+    description = (
+        f"Baselines fitted to meter readings for {table.interval} on {len(table.dates):,} days "
+        f"({selection.names[place]}) from {table.dates[0]} to {table.dates[-1]}."
+    )
+    cautions = (*fitted.case.notes, *_cautions(fitted, options))
+    return Fit(
+        case=replace(fitted.case, description=description, notes=cautions),
+        day_class=selection.names[place],
+        interval=table.interval,
+        dates=table.dates,
+        loads=pd.DataFrame(loads | assumptions.by_load),
+        variance_lost=float(levels.variance @ levels.variance_lost / (levels.variance.sum() or 1)),
+        assumptions=assumptions,
+    )
+
+
+def _net_demand(
+    table: DayTable,
+    selection: Selection,
+    place: int,
+    joint: bool,
+    notes: list[str],
+    assumed: list[str],
+) -> Floats | None:
+    """The history's own days of the class, if it lacks most of the meters' days; else None."""
+    known = np.isfinite(table.net_demand).sum()
+    if table.same_days and (joint or 2 * known >= len(table.dates)):
+        if known < len(table.dates):
+            notes.append(f"The net demand is known on {known:,} of the {len(table.dates):,} days.")
+        return None
+    if joint:
+        assumed.append(
+            "Each joint scenario pairs a day's loads with the net demand of the same weekday and "
+            "week in another year, because the history does not cover the meters' dates."
+        )
+        return None
+    chosen = selection.classify(table.history_dates, any_year=True) == place
+    if not chosen.any():
+        raise InputError(
+            f"the net demand has no such days: it runs from {table.history_dates[0]} to "
+            f"{table.history_dates[-1]}. Give a longer history, or choose other days."
+        )
+    dates = table.history_dates[chosen]
+    assumed.append(
+        f"The net demand of {len(dates):,} such days from {dates[0]} to {dates[-1]} stands for "
+        f"that of the meters' days, {'most of ' if table.same_days and known else ''}which its "
+        "history does not cover."
+    )
+    return np.asarray(table.history[chosen])
+
+
+def _cautions(fitted: Fitted, options: FitOptions) -> list[str]:
+    problem, notes = fitted.case.problem, []
+    fleet = problem.fleet
+    few = fitted.levels.days.sum(axis=1) < _FEW_DAYS_A_TYPE * options.types
+    for loads, what in (
+        (few, f"fewer than {_FEW_DAYS_A_TYPE} days for each type, so rough probabilities"),
+        (fleet.type_counts < options.types, "fewer types than asked, as equal readings share one"),
+        (
+            fleet.highest(-fleet.baseline) > 0,
+            "a type that exports, on which no reduction is offered",
+        ),
+    ):
+        if loads.any():
+            first = fleet.bid_names[int(np.argmax(loads))]
+            notes.append(f'Loads with {what}: {loads.sum():,}, such as "{first}".')
+    total = abs(fleet.reference_baseline.sum())
+    if 0 < total < _NEGLIGIBLE_SHARE * abs(problem.net_demand.mean):
+        notes.append(
+            f"The net demand is {abs(problem.net_demand.mean) / total:,.0f} times the loads' use, "
+            "so they will hardly move the price. --net-demand-scale takes a share of the system."
+        )
+    return notes
+
+
+def _stage(files: ExitStack, one: Fit, path: Path) -> None:
+    heading = [
+        "Written by drmodel fit. Each baseline is the mean of a group of the load's readings, so "
+        f"its mean is kept. The groups hide {one.variance_lost:.0%} of the loads' variance.",
+        *(
+            f"{check.name}: {check.verdict}. {check.finding}"
+            for check in one.assumptions.checks.values()
+        ),
+        *(f"Note: {note}" for note in one.case.notes),
+    ]
+    remarks = {
+        load.name: f"{load.days} days, mean {load.mean:.6g}, standard deviation {load.sd:.4g}; "
+        f"the types hide {load.variance_lost:.0%} of the variance."
+        for load in one.loads.itertuples()
+    }
+    with located(path):
+        stage_case(files, one.case, path, heading, remarks)

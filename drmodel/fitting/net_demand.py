@@ -1,0 +1,154 @@
+"""A history of net demand: a system's load, less its wind and solar."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drmodel.errors import InputError
+from drmodel.files import PathLike
+from drmodel.meters import Meters, ReadOptions, read_meters
+from drmodel.meters.units import UNITS
+from formulations.arrays import Floats, Ints
+
+Source = Meters | PathLike | Sequence[PathLike]
+
+_RENEWABLE = re.compile(r"wind|solar|photovoltaic|renewables?|rooftop|(rt)?pv")
+_NET = re.compile(r"net|residual|netload|netdemand")
+_NOT_LOAD = re.compile(r"forecast|predicted|price|lmp|temp|temperature|gen|generation|exports?")
+
+
+def as_meters(source: Source, options: ReadOptions | None) -> Meters:
+    """Readings as they are, or those in one or more files."""
+    if isinstance(source, Meters):
+        return source
+    return read_meters(source if isinstance(source, str | os.PathLike) else list(source), options)
+
+
+def read_net_demand(
+    load: Source,
+    subtract: Source = (),
+    scale: float = 1.0,
+    options: ReadOptions | None = None,
+) -> Meters:
+    """One series: the columns of `load` added up, less those of `subtract`, times `scale`.
+
+    A column of `load` named for wind, solar or PV is subtracted too, and one that is the total of
+    others is not counted twice. `conclusions` states the sum. Where any part is missing, so is it.
+    """
+    if not 0 < scale < np.inf:
+        raise InputError(f"--net-demand-scale must be above 0, not {scale:g}.")
+    options = options or ReadOptions(flag_prefix="--net-demand-")
+    system = as_meters(load, options)
+    signs, said = _signs(system)
+    used = np.flatnonzero(signs).tolist()
+    values = np.zeros(len(system.starts))
+    for row in used:
+        values += signs[row] * system.values[row]
+    added = [system.names[row] for row in used if signs[row] > 0]
+    taken = [system.names[row] for row in used if signs[row] < 0]
+    findings = [item for item in system.findings if item.meter in {*added, *taken}]
+    assumptions = list(system.assumptions)
+    if isinstance(subtract, Meters) or subtract:
+        other = as_meters(subtract, replace(options, columns=()))
+        totals = {item.meter for item in other.findings if item.kind == "total"}
+        other = other.select([name for name in other.names if name not in totals])
+        values -= _on_grid_of(system, other)
+        taken += other.names
+        findings += other.findings
+        assumptions += other.assumptions
+    formula = _few(added) + (f", less {_few(taken)}" if taken else "")
+    said.insert(0, f"Net demand is {formula}{f', times {scale:g}' if scale != 1 else ''}.")
+    return Meters(
+        names=("net demand",),
+        values=values[None] * scale,
+        starts=system.starts,
+        interval_minutes=system.interval_minutes,
+        unit=system.unit,
+        findings=tuple(findings),
+        conclusions=tuple(said),
+        assumptions=tuple(dict.fromkeys(assumptions)),
+        unit_flag=system.unit_flag,
+    )
+
+
+def _signs(system: Meters) -> tuple[Sequence[float], list[str]]:
+    """What each column counts for: 1, -1 or 0."""
+    if len(system.names) == 1:
+        return [1.0], []
+    totals = {finding.meter for finding in system.findings if finding.kind == "total"}
+    net = [name for name in system.names if _names(_NET, name)]
+    if len(net) == 1 and not _names(_NOT_LOAD, net[0]):
+        why = f'The other columns were not used, because "{net[0]}" is already net.'
+        return [float(name == net[0]) for name in system.names], [why]
+    renewable = {name for name in system.names if _names(_RENEWABLE, name)}
+    loads = [name for name in system.names if name not in renewable]
+    doubtful = [name for name in loads if _names(_NOT_LOAD, name) or name in net]
+    if not loads or (doubtful and len(loads) > 1) or (totals and renewable):
+        raise InputError(
+            f"it is not clear which of the columns {_few(system.names, 12)} add up to the system's "
+            "load. Name the load, and any wind and solar, with --net-demand-column."
+        )
+    said = [f'"{name}" is the total of the other columns, and was not added.' for name in totals]
+    return [-1.0 if name in renewable else float(name not in totals) for name in system.names], said
+
+
+def _names(pattern: re.Pattern[str], column: str) -> bool:
+    """Whether a whole word of the name fits, so that Windsor is a place and WindMW is wind."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", column)
+    return any(pattern.fullmatch(word.lower()) for word in words)
+
+
+def _few(names: Sequence[str], most: int = 4) -> str:
+    quoted = [f'"{name}"' for name in names[:most]]
+    if len(names) > most:
+        quoted.append(f"{len(names) - most:,} more columns")
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+
+
+def _on_grid_of(system: Meters, other: Meters) -> Floats:
+    """The sum of `other`'s columns in each of `system`'s intervals, in its unit."""
+    if (system.unit is None) != (other.unit is None):
+        raise InputError(
+            "some of the net-demand files name their unit and some do not. Give the missing one "
+            f"with {system.unit_flag}."
+        )
+    if other.interval_minutes > system.interval_minutes:
+        raise InputError(
+            f"the files to subtract have {other.interval_minutes}-minute readings, and the load "
+            f"has {system.interval_minutes}-minute ones. Give the load at the longer step."
+        )
+    total = replace(other, names=("total",), values=other.values.sum(axis=0)[None])
+    total = total.energy(system.interval_minutes)
+    factor = UNITS[other.unit] / UNITS[system.unit] if other.unit and system.unit else 1.0
+    _, ours, theirs = np.intersect1d(_keys(system), _keys(total), return_indices=True)
+    if not len(ours):
+        raise InputError(
+            "the files to subtract share no interval with the load. Give files of the same period."
+        )
+    values = np.full(len(system.starts), np.nan)
+    values[ours] = total.values[0, theirs] * factor
+    return values
+
+
+def _keys(meters: Meters) -> Ints:
+    """A number for each interval, which tells apart the two that autumn gives one stamp."""
+    wall = meters.starts.astype("datetime64[m]").astype(np.int64)
+    repeat = np.ones(len(wall), np.int64)
+    repeat[np.unique(wall, return_index=True)[1]] = 0
+    return 2 * wall + repeat
+
+
+def findings_note(meters: Meters, what: str) -> list[str]:
+    """One note that counts what the reader found wrong, if it found anything."""
+    counts: Counter[str] = Counter()
+    for finding in meters.findings:
+        if finding.kind not in ("total", "cumulative"):
+            counts[finding.kind] += finding.count
+    listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    kept = " Negative and implausible readings that were not dropped count as they stand."
+    tail = kept if counts["negative"] or counts["implausible"] else ""
+    return [f"Readings in {what}: {listed}. `drmodel meters` shows where.{tail}"] if listed else []
