@@ -1,14 +1,18 @@
 """What the reader returns."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from drmodel.errors import InputError, suggestion
-from drmodel.meters.units import UNITS, is_power
+from drmodel.files import PathLike
+from drmodel.meters.units import UNITS, is_power, unit_in
+from drmodel.tables import write_table
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,38 @@ class Meters:
         """A column per meter, indexed by `starts`."""
         index = pd.DatetimeIndex(self.starts, name="interval_start")
         return pd.DataFrame(self.values.T, index=index, columns=list(self.names))
+
+    def write(self, path: PathLike) -> None:
+        """Write a clean table, a column per meter, with the unit in each header."""
+        frame = self.to_frame()
+        if self.unit:
+            frame.columns = [_with_unit(name, self.unit) for name in self.names]
+        write_table(frame.reset_index(allow_duplicates=True), path)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `drmodel meters --json` prints."""
+        meters = self.summary.to_dict("records")
+        for meter in meters:
+            for key, value in meter.items():
+                if pd.isna(value):
+                    meter[key] = None
+                elif isinstance(value, pd.Timestamp):
+                    meter[key] = written(value.to_datetime64())
+        return {
+            "interval_minutes": self.interval_minutes,
+            "unit": self.unit,
+            "first": written(self.starts[0]),
+            "last": written(self.starts[-1]),
+            "total": math.fsum(meter["total"] for meter in meters),
+            "meters": meters,
+            "conclusions": list(self.conclusions),
+            "assumptions": list(self.assumptions),
+            "findings": [asdict(finding) for finding in self.findings],
+        }
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return name if unit_in(name) == unit else f"{name} ({unit})"
 
 
 def coarsened(

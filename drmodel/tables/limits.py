@@ -7,6 +7,9 @@ MAX_WORKBOOK_CELLS = 20_000_000
 MAX_COLUMNS = 100_000
 MAX_ROWS = 100_000_000
 MAX_CELLS = 500_000_000
+# Of all the meter files read together; also the most meters times intervals that they may span.
+MAX_READINGS = 250_000_000
+MAX_INTERVALS = 10_000_000
 # Meter exports shrink 5 to 50 times; only a file made to exhaust memory nears deflate's 1,000.
 MAX_PACKING = 250
 PACKING_CHECKED_FROM = 16 * 2**20

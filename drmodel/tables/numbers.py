@@ -1,8 +1,9 @@
 """Numbers as they are written around the world: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from drmodel.errors import InputError
-from drmodel.tables.sheet import NUMBER_CELL, Batch, Sheet, as_text, shown
+from drmodel.tables.sheet import NUMBER_CELL, Batch, FooterTest, Sheet, as_text, shown
 
 _SPACES = " '’\xa0\u202f\u2009"
 
@@ -43,7 +44,20 @@ class NumberStyle:
     evidence: str = ""
 
 
-def number_style(
+def styled_batches(
+    sheet: Sheet, is_footer: FooterTest, columns: Sequence[int], fix: str, mark: str | None = None
+) -> tuple[NumberStyle, Iterator[Batch]]:
+    """How `columns` write their numbers, unless `mark` says "point" or "comma", and the rows."""
+    batches = sheet.batches(is_footer)
+    if mark:
+        return NumberStyle("," if mark == "comma" else "."), batches
+    first = list(islice(batches, 1))
+    # The file is read a second time only if its first batch leaves the matter open.
+    ahead = chain(first, islice(sheet.batches(is_footer), 1, None))
+    return _number_style(sheet, ahead, columns, fix), chain(first, batches)
+
+
+def _number_style(
     sheet: Sheet, batches: Iterable[Batch], columns: Sequence[int], fix: str
 ) -> NumberStyle:
     """Find the decimal mark from the first cell that can be read in only one way."""

@@ -1,7 +1,7 @@
 """Open a file as sheets, by what it holds and not by what it is called."""
 
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -40,6 +40,8 @@ _FOREIGN = {
 
 class NoHeaderError(InputError):
     """The file opens, but holds no table of the kind that was wanted."""
+
+    rows: Sequence[Sequence[str]] = ()
 
 
 @contextmanager
@@ -83,7 +85,9 @@ def open_sheets(
         raise NoHeaderError(f"is empty. It needs {wanted}.")
     if isinstance(found[0], Sheet):
         return [item for item in found if isinstance(item, Sheet)]
-    raise NoHeaderError(f"needs {wanted}, but starts with {shown(', '.join(found[0]))}.")
+    error = NoHeaderError(f"needs {wanted}, but starts with {shown(', '.join(found[0]))}.")
+    error.rows = [row for row in found if not isinstance(row, Sheet)]
+    raise error
 
 
 @contextmanager

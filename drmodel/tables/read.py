@@ -12,15 +12,10 @@ from numpy.typing import NDArray
 from drmodel.errors import InputError, suggestion
 from drmodel.files import PathLike
 from drmodel.tables.labels import coded, labels, unguarded
-from drmodel.tables.numbers import is_number, number_style, read_numbers
+from drmodel.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.tables.opening import open_sheets, reading
-from drmodel.tables.sheet import TOTAL_LABEL, FooterTest, Rows, Sheet, shown
+from drmodel.tables.sheet import REMARK, TOTAL_LABEL, FooterTest, Rows, Sheet, shown
 
-_REMARK = re.compile(
-    r"[#*©]|-{3}|={3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
-    r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
-    re.I,
-)
 _DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
 
 
@@ -70,12 +65,10 @@ def read_table(
         numeric = {name: index for name, index in columns.items() if name in numbers}
         unnamed = [index for index, header in enumerate(source.headers) if not header]
         is_footer = _footer_test(columns, numeric, required)
-        style = number_style(
-            source, source.batches(is_footer), list(numeric.values()), _DECIMAL_FIX
-        )
+        style, batches = styled_batches(source, is_footer, list(numeric.values()), _DECIMAL_FIX)
         parts: dict[str, list[Any]] = {name: [] for name in columns}
         lines = [np.zeros(0, np.int32)]
-        for batch in source.batches(is_footer):
+        for batch in batches:
             lines.append(batch.lines)
             for name, index in columns.items():
                 if name in numeric:
@@ -100,7 +93,10 @@ def read_table(
                 codes, names = labels(parts.pop(name), source.exact)
                 frame[name] = pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
     return Table(
-        pd.DataFrame(frame, copy=False), tuple(source.notes), np.concatenate(lines), source.row_word
+        pd.DataFrame(frame, copy=False),
+        tuple(source.all_notes()),
+        np.concatenate(lines),
+        source.row_word,
     )
 
 
@@ -175,7 +171,7 @@ def _footer_test(
         if any(is_number(row[index]) for index in numeric.values()):
             return False
         if len(columns) == 1 or (len(filled) > 1 and not numeric):
-            return apart and _REMARK.match(filled[0]) is not None
-        return (apart and " " in filled[0]) or _REMARK.match(filled[0]) is not None
+            return apart and REMARK.match(filled[0]) is not None
+        return (apart and " " in filled[0]) or REMARK.match(filled[0]) is not None
 
     return is_footer

@@ -25,6 +25,11 @@ _FOOTER_ROWS = 50
 # XML cannot hold this character, so no text cell starts with it.
 NUMBER_CELL = "\x01"
 
+REMARK = re.compile(
+    r"[#*©]|-{3}|={3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
+    r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
+    re.I,
+)
 TOTAL_LABEL = re.compile(
     r"\W*((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|totale|totaal|average|mean)\W*", re.I
 )
@@ -114,6 +119,7 @@ class Sheet:
     row_word: str = "line"
     delimiter: str = ""
     exact: bool = False
+    units: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -121,9 +127,13 @@ class Sheet:
             raise InputError(
                 f"has {len(self.headers):,} columns, past the limit of {limits.MAX_COLUMNS:,}."
             )
-        if self.titles:
-            first = shown(next(cell for cell in self.titles[0] if cell))
-            self.note(f"Skipped {counted(len(self.titles), 'row')} above the header, from {first}.")
+
+    def all_notes(self) -> list[str]:
+        if not self.titles:
+            return self.notes
+        first = shown(next(cell for cell in self.titles[0] if cell))
+        rows = counted(len(self.titles), "row")
+        return [f"Skipped {rows} above the header, from {first}.", *self.notes]
 
     def place(self, line: int) -> str:
         return f"{self.row_word} {line}"

@@ -1,0 +1,104 @@
+"""The length of the intervals, which may differ between meters or change along the way."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drmodel.errors import InputError
+from drmodel.meters.clock import Seconds
+from drmodel.meters.log import Log
+from drmodel.meters.scan import Group, Source
+from drmodel.meters.stamps import Stamps
+from drmodel.meters.times import DAY, HOUR
+
+_COARSER = (3600, 1800, 1200, 900, 600, 300)
+# Fewer readings than this on a coarser grid are taken for a finer meter with gaps.
+_ENOUGH = 24
+
+
+def commonest(values: Seconds) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[np.argmax(counts)])
+
+
+def shortest_step(group: Group, stamps: Stamps, log: Log) -> int:
+    """The step in seconds, from the ranges, the periods or the spacing of the stamps."""
+    if log.options.step:
+        return log.options.step * 60
+    if stamps.period:
+        return stamps.period
+    times = stamps.wall - (0 if stamps.offset is None else stamps.offset)
+    gaps = np.diff(np.unique(times))
+    flag, source = log.options.flag("step"), group.sources[0].label
+    if stamps.length is not None:
+        gaps = whole_lengths(stamps.length, gaps)
+    if not len(gaps):
+        raise InputError(
+            f"{source}: one stamp does not show how long an interval is. Give it with {flag}."
+        )
+    step = commonest(gaps)
+    lengths, counts = np.unique(gaps, return_counts=True)
+    for length, count in zip(lengths.tolist(), counts.tolist(), strict=True):
+        often = count >= min(_ENOUGH, len(gaps) / 4) and count * 20 > len(gaps)
+        if often and length and length % 60 == 0 and step % length == 0:
+            step = length
+            break
+    if step % 60 or not 60 <= step <= HOUR:
+        apart = f"{step} seconds" if step % 60 else f"{step / HOUR:g} hours"
+        hint = f" If these are shorter intervals with gaps between them, give {flag}."
+        raise InputError(
+            f"{source}: the readings are {apart} apart, and only steps of 1 to 60 whole minutes "
+            f"are read.{hint if step > HOUR else ''}"
+        )
+    return step
+
+
+def whole_lengths(lengths: Seconds, gaps: Seconds) -> Seconds:
+    """Lengths of ranges, where 00:00 to 00:14 or to 00:14:59 is a quarter of an hour."""
+    lengths = -(-lengths // 60) * 60
+    inclusive = len(gaps) and commonest(lengths) + 60 == commonest(gaps)
+    return (lengths + 60) % DAY if inclusive or commonest(lengths) in (840, 1740, 3540) else lengths
+
+
+def range_steps(group: Group, stamps: Stamps, step: int) -> tuple[Seconds, Seconds]:
+    """Each range's length, and the correction to its start where it spans a clock change."""
+    assert stamps.length is not None
+    lengths = whole_lengths(stamps.length, np.diff(np.unique(stamps.wall)))
+    # "02:00 to 01:15" gives its start on the old clock and its end on the new.
+    jump = np.select([lengths == (step - HOUR) % DAY, lengths == step + HOUR], [-HOUR, HOUR])
+    lengths = np.where(jump != 0, step, lengths)
+    if (odd := (lengths % step != 0) | (lengths > HOUR) | (lengths == 0)).any():
+        index = int(np.argmax(odd))
+        raise InputError(
+            f"{group.where(index)}: this interval lasts {lengths[index] // 60} minutes, where "
+            f"others last {step // 60}. Correct it or remove the row."
+        )
+    return lengths, jump * ((stamps.seconds % HOUR == 0) & (step < HOUR))
+
+
+def steps_over_time(times: Seconds, step: int, ending: bool) -> Seconds:
+    """Each stamp's step: longer than `step` along a stretch that has only coarser stamps."""
+    distinct, position = np.unique(-times if ending else times, return_inverse=True)
+    steps, gaps = np.full(len(distinct), step), np.diff(distinct)
+    for coarse in sorted(size for size in _COARSER if size > step and size % step == 0):
+        edges = np.flatnonzero(np.diff(gaps % coarse == 0, prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2)[np.diff(edges)[::2] >= _ENOUGH]:
+            if np.median(gaps[start:stop]) == coarse:
+                steps[start : stop + (stop == len(gaps))] = coarse
+    return steps[position]
+
+
+def steps_by_key(source: Source, wall: Seconds, step: int) -> NDArray[np.int64]:
+    """The step of each of a table's keys: longer than `step` if all its stamps are coarser."""
+    steps = np.full(len(source.keys), step)
+    sizes = [size for size in _COARSER if size > step and size % step == 0]
+    if not sizes:
+        return steps
+    counts = np.zeros((len(steps), 13), np.int64)
+    fifth = np.where(wall % 300, 12, wall % HOUR // 300).astype(np.int32)
+    for chunk in source.chunks:
+        cells = (chunk.key * 13 + fifth[chunk.stamp]).ravel()
+        counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+    total = counts.sum(axis=1)
+    for size in reversed(sizes):
+        steps[(counts[:, : 12 : size // 300].sum(axis=1) == total) & (total >= _ENOUGH)] = size
+    return steps
