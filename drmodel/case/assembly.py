@@ -24,11 +24,19 @@ def supplier_curves(supplier: Supplier, role: str) -> Curves:
         least = 0.0 if role == "generator" else -np.inf
         low = least if supplier.min is None else as_number(supplier.min, "min")
         high = np.inf if supplier.max is None else as_number(supplier.max, "max")
-        if role == "generator" and low < 0:
-            raise InputError(f"min is {low:g}, but a generator only supplies. Make it 0 or more.")
         cost = as_instance(supplier.cost, Cost, "cost")
     curves = replace(Curves.of([cost], low, high), lower=np.array([low]), upper=np.array([high]))
-    return confined(curves, lambda _: role, ("min", "max"))
+    return checked_supplier(curves, role)
+
+
+def checked_supplier(curves: Curves, role: str) -> Curves:
+    """The table of the "generator" or the "reserve", checked and cut to its points."""
+    if role == "generator" and curves.lower[0] < 0:
+        raise InputError(
+            f"generator: min is {curves.lower[0]:g}, but a generator only supplies. Make it 0 or "
+            "more."
+        )
+    return _confined(curves, lambda _: role, ("min", "max"))
 
 
 def fleet_of(loads: Iterable[Load]) -> Fleet:
@@ -100,10 +108,10 @@ def within_limits(fleet: Fleet, describe: Callable[[int], str] | None = None) ->
     describe = describe or fleet.describe
     if fault := first_unusable(fleet.baseline, "baseline"):
         raise InputError(f"{describe(fault[0])}: {fault[1]}")
-    return replace(fleet, curves=confined(fleet.curves, describe, _TYPE_LIMITS, fleet.baseline))
+    return replace(fleet, curves=_confined(fleet.curves, describe, _TYPE_LIMITS, fleet.baseline))
 
 
-def confined(
+def _confined(
     curves: Curves,
     describe: Callable[[int], str],
     keys: tuple[str, str],
@@ -126,6 +134,9 @@ def confined(
         if column.min(initial=0) < 0:
             row = int(np.argmax(column < 0))
             raise InputError(f"{describe(row)}: {key} is {column[row]:g}{why}. Make it 0 or more.")
+    for index, shape in enumerate(curves.shapes):
+        if fault := first_unusable(np.ravel(shape.points), "a figure of points"):
+            raise InputError(f"{describe(int(np.argmax(curves.shape == index)))}: {fault[1]}")
     lower, upper = curves.lower, curves.upper
     if curves.shapes:
         domain = np.array([*(shape.domain for shape in curves.shapes), (-np.inf, np.inf)])

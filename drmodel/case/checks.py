@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from drmodel.case import probabilities as chances
-from drmodel.case.assembly import confined, within_limits
+from drmodel.case.assembly import checked_supplier, within_limits
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
 from drmodel.case.values import as_number, first_unusable
 from drmodel.errors import InputError, located, suggestion
@@ -21,12 +21,12 @@ _BIDS_AT_ONCE = 50_000
 def checked(problem: Problem) -> tuple[Problem, list[str]]:
     """`problem` with rounded probabilities put right, and notes on that and on likely slips."""
     notes: list[str] = []
-    generator = confined(problem.generator, lambda _: "generator", ("min", "max"))
-    reserve = confined(problem.reserve, lambda _: "reserve", ("min", "max"))
+    generator = checked_supplier(problem.generator, "generator")
+    reserve = checked_supplier(problem.reserve, "reserve")
     with located("net_demand"):
         _check_net_demand(problem.net_demand)
     fleet = within_limits(problem.fleet)
-    check_fleet_size(fleet)
+    _check_fleet_size(fleet)
     if fault := first_unusable(fleet.reference_baseline, "reference_baseline"):
         raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
     _check_load_names(fleet)
@@ -36,7 +36,7 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
     return _with_marginals(Problem(generator, reserve, problem.net_demand, fleet), notes), notes
 
 
-def check_fleet_size(fleet: Fleet) -> None:
+def _check_fleet_size(fleet: Fleet) -> None:
     """Refuse a fleet past the limits, before anything is made for each of its loads."""
     merge = "Merge small loads into larger ones."
     check_size(fleet.count.sum(dtype=float), MAX_LOADS, "loads", merge)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.terms import term_fields, term_key
+from drmodel.case.terms import term_fields
 from formulations.arrays import Ints
 from formulations.costs import Cost, CostTerm, Curves
 from formulations.demand import Discrete
@@ -73,4 +73,4 @@ def _term(term: CostTerm) -> str:
         return repr(term)
     figures = [getattr(term, field.name) for field in term_fields(type(term))]
     plain = [float(x) + 0.0 if isinstance(x, numbers.Real) else repr(x) for x in figures]
-    return json.dumps([term_key(term) or type(term).__qualname__, plain])
+    return json.dumps([type(term).__name__, plain])

@@ -33,7 +33,7 @@ def cost_table(cost: Cost) -> dict[str, Any]:
         table["points"] = [list(point) for point in cost.points]
     grouped: dict[str, list[dict[str, float]]] = {}
     for term in cost.terms:
-        key = term_key(term)
+        key = next((key for key, kind in TERMS.items() if kind is type(term)), None)
         if key is None:
             raise InputError(
                 f"the cost term {type(term).__name__} has no name under which to save it. Put "
@@ -43,11 +43,6 @@ def cost_table(cost: Cost) -> dict[str, Any]:
             figures = {field.name: getattr(term, field.name) for field in term_fields(type(term))}
             grouped.setdefault(key, []).append(_figures(figures))
     return table | {key: terms if len(terms) > 1 else terms[0] for key, terms in grouped.items()}
-
-
-def term_key(term: CostTerm) -> str | None:
-    """The key under which the term's class is registered."""
-    return next((key for key, kind in TERMS.items() if kind is type(term)), None)
 
 
 def term_fields(kind: Any) -> list[dataclasses.Field[Any]]:

@@ -1,0 +1,25 @@
+from drmodel.case import bundled_cases, case_from_document, load_case
+
+
+def test_the_list_has_every_bundled_case(cli):
+    listed = {case["name"]: case["loads"] for case in cli("cases", "--json").json["cases"]}
+    assert list(listed) == list(bundled_cases())
+    assert listed["paper"] == 10_000
+    assert "Campus of 41 buildings" in cli("cases").out
+
+
+def test_one_case_is_printed_with_its_credits(cli):
+    assert cli("cases", "campus").out == bundled_cases()["campus"].read_text()
+    assert case_from_document(cli("cases", "paper", "--json").json) == load_case("paper")
+
+
+def test_a_copy_never_replaces_a_file(cli, tmp_path):
+    assert cli("cases", "convex", "--out", tmp_path).code == 0
+    again = cli("cases", "campus", "--out", tmp_path / "convex.toml")
+    assert (again.code, "already exists" in again.err) == (2, True)
+    assert load_case(tmp_path / "convex.toml") == load_case("convex")
+
+
+def test_an_unknown_name_gets_the_near_one(cli):
+    run = cli("cases", "campas")
+    assert (run.code, 'Did you mean "campus"?' in run.err) == (2, True)
