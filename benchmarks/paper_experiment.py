@@ -1,9 +1,9 @@
 """The paper's experiment: 10,000 loads for 1,000 days, from the case file to the audited totals."""
 
 import numpy as np
-from drmodel.case import load_case
 
 from benchmarks.harness import Row, best_time, in_fresh_process
+from drmodel.case import load_case
 from drmodel.simulation import simulate
 
 DAYS, LOADS = 1000, 10_000

@@ -63,23 +63,24 @@ def simulate(
     dated = start is not None or bool(holidays) or isinstance(case, Mapping)
     dates = np.datetime64(as_date(start or FIRST_DATE), "D") + np.arange(days)
     numbers = _days_of_each(cases, dates, holidays)
-    field = entrants(mechanisms, rules, len(cases))
+    chosen = entrants(mechanisms, rules, len(cases))
     names = list(dict.fromkeys(name for one in cases.values() for name in one.problem.fleet.names))
-    kept = loads_to_keep(load_days, names, len(field) * sum(map(len, numbers.values())))
+    kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, numbers.values())))
 
-    tallies = [Tally(entrant.label, names, kept) for entrant in field]
-    remarks: list[list[str]] = [[] for _ in field]
+    tallies = [Tally(entrant.label, names, kept) for entrant in chosen]
+    remarks: list[list[str]] = [[] for _ in chosen]
     notes = _calendar_notes(numbers, days)
     for label, one in given.items():
         if not len(numbers[label]):
             continue
         prefix = f"{label}: " if len(cases) > 1 else ""
-        result = _cleared(one, field, formulation, scenarios, seed)
-        notes += [prefix + note for note in result.notes]
+        result = _cleared(one, chosen, formulation, scenarios, seed)
+        notes += [prefix + note for note in dict.fromkeys([*result.case.notes, *result.notes])]
+        notes += [f"Assumed: {item}" for item in result.case.assumed]
         # One market alone has the days that every other user of the seed sees.
         draws = Draws(result.case.problem, seed, f"days of {label}" if prefix else "days")
         with located(result.case.source):
-            said = _run_market(label, result, draws, numbers[label], field, tallies)
+            said = _run_market(label, result, draws, numbers[label], chosen, tallies)
         for own, more in zip(remarks, said, strict=True):
             own += [prefix + note for note in more]
     runs = tuple(
@@ -87,7 +88,9 @@ def simulate(
         for tally, own in zip(tallies, remarks, strict=True)
     )
     currency = next(iter(cases.values())).units.currency
-    return Simulation(runs, int(runs[0].days["day"].nunique()), currency, tuple(notes), seed)
+    return Simulation(
+        runs, int(runs[0].days["day"].nunique()), currency, tuple(dict.fromkeys(notes)), seed
+    )
 
 
 def _check(cases: Mapping[str, Case], days: int) -> None:
@@ -137,11 +140,11 @@ def _calendar_notes(numbers: Mapping[str, Ints], days: int) -> list[str]:
 
 
 def _cleared(
-    case: Case | Result, field: list[Entrant], formulation: str, scenarios: int | None, seed: int
+    case: Case | Result, chosen: list[Entrant], formulation: str, scenarios: int | None, seed: int
 ) -> Result:
     if isinstance(case, Result):
         return case
-    needed = any(entrant.uses_payments for entrant in field)
+    needed = any(entrant.uses_payments for entrant in chosen)
     return clear(case, formulation, scenarios, seed, loads=None if needed else [])
 
 
@@ -150,16 +153,16 @@ def _run_market(
     result: Result,
     draws: Draws,
     numbers: Ints,
-    field: list[Entrant],
+    chosen: list[Entrant],
     tallies: list[Tally],
 ) -> list[list[str]]:
     """Add one market's days to each mechanism's tally, and return each mechanism's notes."""
     market, fleet = Market.of(result), draws.problem.fleet
     history = None
-    if any(entrant.uses_history for entrant in field):
+    if any(entrant.uses_history for entrant in chosen):
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
         history = _honest(earlier, slice(0, HISTORY_DAYS))
-    running = [open_mechanism(one.name, market, one.rules, history) for one in field]
+    running = [open_mechanism(one.name, market, one.rules, history) for one in chosen]
     for part in blocks(len(numbers), fleet.size):
         conditions = _honest(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class Audit:
         self._keys = Keys.of(self.expected)
         self._types = np.diff(self.expected.edges)
         self._margin = rules.margin(self._types)
+        self._fleet = problem.fleet
+        self._from_earlier_bids: Floats | int = 0
 
     def threshold(self, day: int) -> Floats:
         """Each load's r(l)."""
@@ -58,8 +61,8 @@ class Audit:
         reports = self._checked(net_demand, reports)
         before = self.state
         numbers = before.day + 1 + np.arange(len(reports))
-        counts = before.counts.sum(axis=0)
-        excess, kind = self._scan(reports, self.expected.chance, counts, before.day)
+        total = before.counts.sum(axis=0) + self._from_earlier_bids
+        excess, kind = self._scan(reports, self.expected.chance, total, before.day)
         parts = [self._findings(numbers, "f", excess, kind, numbers)]
         if reports.size:
             growth = self._growth(numbers)
@@ -68,14 +71,43 @@ class Audit:
                 *(self._margin, growth, self._h_tested),
             )
             parts.append(self._findings(numbers, "h", excess, kind, numbers))
-        bins = self.expected.bin_of(net_demand)
-        if len(before.bin_days) > 1:
-            counts = before.counts.copy()
+        bins, counts = self.expected.bin_of(net_demand), before.counts.copy()
+        if len(counts) > 1:
             for place in range(len(counts)):
                 parts += self._test_bin(numbers, reports, bins == place, place, counts[place])
+        else:
+            counts = (total - self._from_earlier_bids)[None]
         days = before.bin_days + np.bincount(bins, minlength=len(before.bin_days))
-        self.state = replace(self.state, bin_days=days, counts=counts.reshape(len(days), -1))
+        self.state = replace(self.state, bin_days=days, counts=counts)
         return Findings.join(parts)
+
+    def rebid(self, problem: Problem) -> "Audit":
+        """The audit of new bids, which goes on from this one.
+
+        Each type of each load keeps, by name, its excess of reports over what the bids of their
+        day led one to expect, so bidding anew wipes nothing out. The h test starts afresh unless
+        the probabilities are the same. The new audit's state alone is not enough to resume from.
+        """
+        new = Audit(problem, self.rules)
+        known = {name: slot for slot, name in enumerate(self._slot_names())}
+        old_slot = np.array([known.get(name, -1) for name in new._slot_names()], np.int64)
+        old, was, now = self.state, self.expected, new.expected
+
+        def moved(excess: Floats) -> Floats:
+            return np.where(old_slot >= 0, excess[..., old_slot], 0.0)
+
+        # If the new bids have fewer bins, the highest of them takes the rest.
+        into = np.minimum(np.arange(len(old.bin_days)), len(new.state.bin_days) - 1)
+        days = np.bincount(into, old.bin_days, len(new.state.bin_days)).astype(np.int64)
+        counts: Any = days[:, None] * now.chance_in_bin
+        np.add.at(counts, into, moved(old.counts - old.bin_days[:, None] * was.chance_in_bin))
+        total = old.counts.sum(axis=0) + self._from_earlier_bids
+        total = moved(total - old.day * was.chance) + old.day * now.chance
+        new._from_earlier_bids = total - counts.sum(axis=0)
+        if self._slot_names() == new._slot_names() and np.array_equal(was.chance, now.chance):
+            new.state, new.profiles = old, self.profiles
+        new.state = replace(new.state, bin_days=days, counts=counts)
+        return new
 
     def notes(self, days: int) -> list[str]:
         """What this audit cannot see, or will get wrong, within that many days."""
@@ -111,6 +143,11 @@ class Audit:
     @cached_property
     def _h_tested(self) -> Bools:
         return ~self.expected.joint | (self.rules.kind == "paper")
+
+    def _slot_names(self) -> list[tuple[str, str]]:
+        fleet = self._fleet
+        loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
+        return [(load, kind) for load, bid in loads for kind in fleet.type_names(bid)]
 
     def _growth(self, days: Ints) -> Floats:
         return self.rules.growth(days)
@@ -148,12 +185,9 @@ class Audit:
         before, chance = int(self.state.bin_days[place]), self.expected.chance_in_bin[place]
         days = reports[inside]
         if before:
-            # The standing verdict is found again by taking any one report out and counting it anew.
-            edges = self.expected.edges
-            reported = np.flatnonzero(counts)
-            slots = reported[np.searchsorted(reported, edges[:-1])]
-            counts[slots] -= 1
-            days = np.concatenate([(slots - edges[:-1]).astype(np.int16)[None], days])
+            # The standing verdict is found again by taking one report out and counting it anew.
+            counts[self.expected.edges[:-1]] -= 1
+            days = np.concatenate([np.zeros((1, days.shape[1]), np.int16), days])
         excess, kind = self._scan(days, chance, counts, max(before - 1, 0))
         if not excess.any():
             return []

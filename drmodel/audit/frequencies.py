@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.compiled import compiled, prange
+from formulations.compiled import compiled
 
 
 @compiled(inline=True)
@@ -17,7 +17,7 @@ def furthest(counts: Ints, chance: Floats, first: int, stop: int, days: int) -> 
     return worst, kind
 
 
-@compiled(parallel=True)
+@compiled()
 def scan(
     reports: Ints,
     edges: Ints,
@@ -34,17 +34,16 @@ def scan(
     `excess` (l·f) and `kind` are written only where (l·f)² ≥ (l·r)² = l (margin + growth) / 2.
     """
     days, loads = reports.shape
-    for load in prange(loads):
-        first, stop = edges[load], edges[load + 1]
-        # No excess moves by more than 1 in a day, and l·r only rises, so most days need no look.
-        safe_days = 0.0
-        for row in range(days):
-            counts[first + reports[row, load]] += 1
-            safe_days -= 1.0
-            if safe_days > 1e-6:
+    # No excess moves by more than 1 in a day, and l·r only rises, so most days need no look.
+    safe_days = np.zeros(loads)
+    for row in range(days):
+        day = before + row + 1
+        for load in range(loads):
+            counts[edges[load] + reports[row, load]] += 1
+            safe_days[load] -= 1.0
+            if safe_days[load] > 1e-6:
                 continue
-            day = before + row + 1
-            worst, which = furthest(counts, chance, first, stop, day)
-            safe_days = np.sqrt(day * (margin[load] + growth[row]) / 2) - abs(worst)
-            if safe_days <= 0:
+            worst, which = furthest(counts, chance, edges[load], edges[load + 1], day)
+            safe_days[load] = np.sqrt(day * (margin[load] + growth[row]) / 2) - abs(worst)
+            if safe_days[load] <= 0:
                 excess[row, load], kind[row, load] = worst, which

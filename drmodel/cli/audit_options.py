@@ -70,3 +70,9 @@ def rules_from(
     fine = given(penalty=penalty, penalty_exponent=penalty_exponent)
     checks = AuditRules(**given(kind=audit, gamma=gamma, alpha=alpha, bins=bins), **fine)
     return Rules(checks, **given(tolerance=tolerance, rebate=rebate, options=options))
+
+
+def rules_in(arguments: dict[str, Any]) -> "Rules":
+    """The rules that a command's `locals()` ask for, under the names that `rules_from` takes."""
+    names = rules_from.__kwdefaults__ or {}
+    return rules_from(**{name: arguments.get(name) for name in names if name != "options"})

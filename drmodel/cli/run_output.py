@@ -38,6 +38,27 @@ Loads = Annotated[
 ]
 
 
+def labelled_cases(arguments: list[str]) -> dict[str, str]:
+    """Each case under its class, or a lone one under ""."""
+    if len(arguments) == 1 and ("=" not in arguments[0] or Path(arguments[0]).is_file()):
+        return {"": arguments[0]}
+    cases: dict[str, str] = {}
+    for argument in arguments:
+        label, _, name = argument.partition("=")
+        if not (label and name):
+            raise InputError(
+                f'"{argument}": say on which days each case runs, as in weekday=a.toml '
+                "weekend=b.toml."
+            )
+        if label in cases:
+            raise InputError(
+                f'"{label}" is given two cases. For intervals of one day, write {label}@17:00=... '
+                f"and {label}@18:00=..."
+            )
+        cases[label] = name
+    return cases
+
+
 def wanted_mechanisms(given: list[str] | None, default: str, rebate: str | None) -> list[str]:
     """The mechanisms to run. A rebate with none named means the posted price."""
     chosen = given or [default if rebate is None or default == "all" else "posted-price"]
@@ -74,7 +95,8 @@ def finish(
     if as_json:
         output.print_json(found.to_dict())
         return
-    output.say(f"{heading} Amounts are {found.currency + ' ' if found.currency else ''}per day.\n")
+    unit = f"{found.currency} " if found.currency else ""
+    output.say(f"{heading} Amounts are {unit}per day.\n")
     _print_summary(found)
     for run in found.runs:
         output.say(f"\n{run.mechanism}")
@@ -82,6 +104,11 @@ def finish(
             _print_loads(run, loads)
         for name, value in run.figures.items():
             output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)}")
+        if missed := int(run.loads["days_missed"].sum()):
+            output.say(
+                f"Instructions missed: {missed:,}, by {(run.loads['days_missed'] > 0).sum():,} "
+                f"loads, who were charged {number(run.days['charges'].sum() / found.days)} a day."
+            )
         output.say(_fines(run))
         output.say_notes(run.notes)
     if found.notes or written:

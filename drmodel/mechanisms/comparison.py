@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -101,6 +101,9 @@ class Comparison:
     currency: str
     notes: tuple[str, ...]
 
+    own_tables: ClassVar[tuple[str, ...]] = ()
+    """Further tables, which belong to no one run."""
+
     def __getitem__(self, mechanism: str) -> Run:
         runs = {run.mechanism: run for run in self.runs}
         if mechanism not in runs:
@@ -113,9 +116,21 @@ class Comparison:
         top = {"days": self.days, "currency": self.currency, "mechanisms": runs}
         return {"format": FORMAT, **runs[0], **top, "notes": [*self.notes, *runs[0]["notes"]]}
 
+    def summary(self) -> pd.DataFrame:
+        """A row for each mechanism."""
+        return pd.DataFrame([run.totals() for run in self.runs])
+
+    def _repr_html_(self) -> str:
+        from drmodel.notebook import card
+
+        notes = [*self.notes, *(f"{r.mechanism}: {note}" for r in self.runs for note in r.notes)]
+        return card(type(self).__name__, {"Days": f"{self.days:,}"}, self.summary(), notes)
+
     def table(self, name: str) -> pd.DataFrame:
         """All runs' "days", "loads", "fines" or "load_days", with a column for the mechanism."""
-        names = ("days", "loads", "fines", "load_days")
+        if name in self.own_tables:
+            return getattr(self, name)
+        names = ("days", "loads", "fines", "load_days", *self.own_tables)
         if name not in names:
             raise InputError(f'there is no table "{name}". {suggestion(name, names)}')
         parts = {run.mechanism: getattr(run, name) for run in self.runs}
@@ -129,7 +144,8 @@ class Comparison:
         from drmodel.tables import write_table_to
 
         check_table_format(table_format)
-        names = ["days", "loads", "fines"] + ["load_days"] * (self.runs[0].load_days is not None)
+        names = ["days", "loads", "fines", *self.own_tables]
+        names += ["load_days"] * (self.runs[0].load_days is not None)
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
         with ExitStack() as stack:
             for name, path in zip(names, paths, strict=True):

@@ -108,6 +108,8 @@ class Truth:
         """
         curves, rows = self.curves, self.rows
         wanted = self.baseline - target
+        if not (np.isfinite([curves.lower, curves.upper]).any() or curves.block.any()):
+            return target, curves.value(rows, wanted)
         given_up = np.minimum(wanted, curves.upper[rows])
         made = np.maximum(given_up, curves.lower[rows])
         if curves.block.any():
@@ -190,7 +192,11 @@ class Outcome:
 
 
 class Mechanism(Protocol):
-    """A way to run one market. It is given the days in order, in blocks of any length."""
+    """A way to run one market. It is given the days in order, in blocks of any length.
+
+    One with a memory may also have `rebid(market, history) -> Mechanism`. A rolling backtest then
+    calls that when the bids change, instead of starting a new one.
+    """
 
     def run(self, days: Conditions) -> Outcome:
         """The next days. The outcome must not depend on how the days are cut into blocks."""

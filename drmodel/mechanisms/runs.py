@@ -1,8 +1,9 @@
 """Many days under one mechanism, added up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -34,12 +35,12 @@ class Run:
     average_fines: float
     figures: dict[str, float]
     """The mechanism's own amounts, over all loads."""
-    loads: pd.DataFrame
-    days: pd.DataFrame
+    loads: pd.DataFrame = field(repr=False)
+    days: pd.DataFrame = field(repr=False)
     """A row for each day and market."""
-    fines: pd.DataFrame
+    fines: pd.DataFrame = field(repr=False)
     """A row for each statistic that fired. A load pays one `fine` a day, however many did."""
-    load_days: pd.DataFrame | None
+    load_days: pd.DataFrame | None = field(repr=False)
     """A row for each day, market and load, for the loads that were asked for."""
     notes: tuple[str, ...]
 
@@ -47,9 +48,8 @@ class Run:
     def loads_fined(self) -> int:
         return int((self.loads["days_fined"] > 0).sum())
 
-    def to_dict(self) -> dict[str, Any]:
-        """The summary and the loads, ready for JSON."""
-        loads = self.loads.astype(object).where(self.loads.notna(), None)
+    def totals(self) -> dict[str, Any]:
+        """The figures of the whole market."""
         return {
             "mechanism": self.mechanism,
             "average_social_cost": self.average_social_cost,
@@ -58,6 +58,13 @@ class Run:
             "average_outlay": None if np.isnan(self.average_outlay) else self.average_outlay,
             "average_fines": self.average_fines,
             "loads_fined": self.loads_fined,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals and the loads, ready for JSON."""
+        loads = self.loads.astype(object).where(self.loads.notna(), None)
+        return {
+            **self.totals(),
             "figures": self.figures,
             "loads": loads.to_dict("records"),
             "notes": list(self.notes),
@@ -72,7 +79,7 @@ class Tally:
         self.mechanism = mechanism
         self.names = pd.Index(names)
         self._kept = self.names.isin(kept)
-        self._places: dict[Fleet, Ints] = {}
+        self._places: WeakKeyDictionary[Fleet, Ints] = WeakKeyDictionary()
         self._totals: dict[str, Floats] = {}
         self._figures: list[str] = []
         self._days: list[dict[str, Any]] = []

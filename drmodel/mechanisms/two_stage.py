@@ -31,5 +31,11 @@ class TwoStage(Instructed):
     def inspect(self, net_demand: Floats, reports: Ints) -> Findings:
         return self.audit.observe(net_demand, reports)
 
+    def rebid(self, market: Market, history: Conditions | None = None) -> "TwoStage":
+        """The mechanism for new bids, with the same penalty and the audit going on."""
+        successor = TwoStage(market, self.rules)
+        successor.audit = self.audit.rebid(market.problem)
+        return successor
+
     def notes(self, days: int) -> list[str]:
         return self.audit.notes(days)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+
 from drmodel.case import load_case
 from drmodel.clearing import clear
-
 from drmodel.errors import InputError
 from drmodel.mechanisms import Settlement, outcome, register_mechanism, registry
 from drmodel.simulation import simulate

@@ -1,13 +1,11 @@
 """`drmodel simulate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from drmodel.cli import audit_options as settle
 from drmodel.cli import options, run_output
-from drmodel.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -56,18 +54,9 @@ def simulate(
     from drmodel.calendar import read_dates
     from drmodel.case import load_case
 
-    rules = settle.rules_from(
-        audit=audit,
-        gamma=gamma,
-        alpha=alpha,
-        bins=bins,
-        penalty=penalty,
-        penalty_exponent=penalty_exponent,
-        tolerance=tolerance,
-        rebate=rebate,
-    )
+    rules = settle.rules_in(locals())
     kept = run_output.wanted_days(out, table_format, load_days, loads)
-    markets = {label: load_case(name) for label, name in _labelled(cases).items()}
+    markets = {label: load_case(name) for label, name in run_output.labelled_cases(cases).items()}
     found = simulation.simulate(
         markets.get("", markets),
         run_output.wanted_mechanisms(mechanisms, "two-stage", rebate),
@@ -83,24 +72,3 @@ def simulate(
     title = markets[""].name if "" in markets else ", ".join(markets)
     heading = f"{title}: {found.days:,} sampled days, seed {seed}."
     run_output.finish(found, heading, loads, out, table_format, as_json)
-
-
-def _labelled(arguments: list[str]) -> dict[str, str]:
-    """Each case under its class, or a lone one under ""."""
-    if len(arguments) == 1 and ("=" not in arguments[0] or Path(arguments[0]).is_file()):
-        return {"": arguments[0]}
-    cases: dict[str, str] = {}
-    for argument in arguments:
-        label, _, name = argument.partition("=")
-        if not (label and name):
-            raise InputError(
-                f'"{argument}": say on which days each case runs, as in weekday=a.toml '
-                "weekend=b.toml."
-            )
-        if label in cases:
-            raise InputError(
-                f'"{label}" is given two cases. For intervals of one day, write {label}@17:00=... '
-                f"and {label}@18:00=..."
-            )
-        cases[label] = name
-    return cases

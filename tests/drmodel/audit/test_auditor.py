@@ -257,3 +257,25 @@ def test_the_calibrated_threshold_meets_the_papers_condition(gamma, alpha, day):
 def test_day_classes_share_alpha():
     shared = AuditRules(alpha=0.06, markets=3).threshold(50, 4)
     assert shared == pytest.approx(AuditRules(alpha=0.02).threshold(50, 4))
+
+
+@given(histories(), st.sampled_from([PAPER, AuditRules(alpha=0.9, bins=3)]))
+def test_bidding_the_same_again_changes_nothing(history, rules):
+    chances, z, reports = history
+    half, audit = len(z) // 2, Audit(bidding(chances), rules)
+    early = audit.observe(z[:half], reports[:half]).fined
+    late = audit.rebid(bidding(chances)).observe(z[half:], reports[half:]).fined
+    whole = Audit(bidding(chances), rules).observe(z, reports).fined
+    assert np.array_equal(np.concatenate([early, late]), whole)
+
+
+@pytest.mark.parametrize("bins", [1, 4])
+def test_a_new_bid_keeps_the_excess_over_the_old_one(bins):
+    audit = Audit(bidding([[0.5, 0.5]]), AuditRules(bins=bins))
+    for bid in ([0.8, 0.1, 0.1], [0.6, 0.4]):
+        audit.observe(np.full(100, 10.0), np.zeros((100, 1), int))
+        audit = audit.rebid(bidding([bid]))
+    found = list(audit.observe(np.full(1, 10.0), np.zeros((1, 1), int)))
+    assert [finding.statistic for finding in found] == ["f", "z"][: 1 + (bins > 1)]
+    for finding in found:
+        assert abs(finding.value) == pytest.approx((50 + 20 + 0.4) / 201)

@@ -2,12 +2,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from drmodel.case import load_case
-from drmodel.clearing import clear
 from hypothesis import given
 from hypothesis import strategies as st
 
 from drmodel.audit import AuditRules
+from drmodel.case import load_case
+from drmodel.clearing import clear
 from drmodel.errors import InputError
 from drmodel.mechanisms import NAMES, Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.mechanisms.balance import reserve_cost
@@ -45,7 +45,7 @@ def test_the_default_penalty_is_in_the_cases_money():
 
 @pytest.mark.parametrize("name", ["two-stage", "realtime-vcg"])
 def test_a_miss_past_the_tolerance_forfeits_the_payment_and_pays_for_the_reserve(name):
-    z, reports = np.full(3, 40.0), np.zeros((3, 3), int)
+    z, reports = np.full(3, 20.0), np.zeros((3, 3), int)
     market = mechanism(name, tolerance=0.02)
     days, target = market.instruct(z, reports)
     miss = np.array([[0.119, 0, 0], [0.121, 1, 0], [-1, 0, 0]])
@@ -62,7 +62,7 @@ def test_a_miss_past_the_tolerance_forfeits_the_payment_and_pays_for_the_reserve
 
 
 @given(
-    st.floats(5, 60),
+    st.floats(15, 60),
     st.tuples(st.integers(0, 1), st.integers(0, 1)),
     st.integers(0, 1),
     st.integers(0, 1),
@@ -73,8 +73,17 @@ def test_under_realtime_vcg_neither_lying_nor_missing_pays(z, true, load, report
     reports, more = types.copy(), np.zeros((2, 3))
     reports[1, load], more[1, load] = report, extra
     days = Conditions(np.full(2, z), reports, Truth.of(cleared().case.problem.fleet, types), more)
-    honest, other = mechanism("realtime-vcg", tolerance=0.0).run(days).utility[:, load]
-    assert other <= honest + 1e-5
+    outcome = mechanism("realtime-vcg", tolerance=0.0).run(days)
+    assert outcome.price[0] >= 0
+    assert outcome.utility[1, load] <= outcome.utility[0, load] + 1e-5
+
+
+def test_realtime_vcg_warns_that_waste_pays_at_a_negative_price():
+    truth = Truth.of(cleared().case.problem.fleet, np.zeros((2, 3), int))
+    market = mechanism("realtime-vcg")
+    outcome = market.run(Conditions(np.full(2, 5.0), np.array([[0, 0, 0], [1, 0, 0]]), truth))
+    assert outcome.utility[1, 0] > outcome.utility[0, 0]
+    assert "below 0 on 2 of 2 days" in market.notes(2)[0]
 
 
 def test_true_cost_follows_what_is_really_given_up():

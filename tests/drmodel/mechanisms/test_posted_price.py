@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drmodel.case import load_case
 from scipy.optimize import minimize_scalar
 
+from drmodel.case import load_case
 from drmodel.errors import InfeasibleError
 from drmodel.mechanisms.posted_price import best_rebate, offer_at, offer_for, rebate_costs
 from formulations.costs import Cost, Curves, Power

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from drmodel.case import load_case
-from drmodel.clearing import clear
 
 from drmodel.audit import AuditRules
+from drmodel.case import load_case
+from drmodel.clearing import clear
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
 from formulations.scenarios import Draws
 
