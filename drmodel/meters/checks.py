@@ -41,7 +41,7 @@ def _check_block(
     values, names = grid.values[block], names[block]
     first, last = grid.first[block], grid.last[block]
 
-    def report(kind: str, row: int, count: int, message: str) -> None:
+    def report(kind: str, row: np.intp, count: np.intp, message: str) -> None:
         log.findings.append(Finding(kind, names[row], int(count), message))
 
     odd = implausible(values)

@@ -111,7 +111,7 @@ def day_numbers(dates: Any, where: Callable[[int], str], log: Log) -> NDArray[np
             reading = "" if own else f" when read {order}"
             raise InputError(f"{quoted(index)} is not a date from 1900 to 2199{reading}.")
         days.append(day)
-    return np.array(days, np.int64)[codes]
+    return np.asarray(np.take(days, codes), np.int64)
 
 
 def _fields(text: str) -> tuple[list[int], str | None]:
@@ -163,7 +163,7 @@ def _order(
                 f"{quoted(indices[0])} has a two-digit year, which may stand first or last. "
                 f"Say which with {flag} day-first, month-first or year-first."
             )
-    proofs = {}
+    proofs: dict[str, int] = {}
     for index, day_first, month_first in zip(
         indices, read["day-first"], read["month-first"], strict=True
     ):

@@ -49,8 +49,8 @@ class _Cells:
     value: NDArray[np.float64]
 
     def where(self, keep: NDArray[np.bool_] | Indices) -> "_Cells":
-        parts = (self.cell, self.meter, self.slot, self.value)
-        return _Cells(self.timed, *(part[keep] for part in parts))
+        cell, meter, slot = self.cell[keep], self.meter[keep], self.slot[keep]
+        return _Cells(self.timed, cell, meter, slot, self.value[keep])
 
     def describe(self, index: int) -> str:
         chunk = self.timed.chunk
@@ -105,7 +105,10 @@ def fill_grid(timed: list[Timed], names: tuple[str, ...], step: int, log: Log) -
     )
     flat, placed, twice = grid.values.reshape(-1), 0, []
     for item in timed:
-        cells = _flat(item, slots[id(item.timing)])
+        count, cells = _place_whole_rows(grid, item, slots[id(item.timing)])
+        placed += count
+        if not len(cells.value):
+            continue
         grid.rows += np.bincount(cells.meter, minlength=len(names))
         if cells.slot.min() < 0:
             odd = cells.where(np.flatnonzero(cells.slot < 0))
@@ -189,6 +192,27 @@ def _flat(item: Timed, slots: Indices) -> _Cells:
         for part in (chunk.meter.astype(np.int64), slots[chunk.stamp])
     )
     return _Cells(item, np.arange(chunk.values.size), meter, slot, chunk.values.ravel())
+
+
+def _place_whole_rows(grid: Grid, item: Timed, slots: Indices) -> tuple[int, _Cells]:
+    """Copy the faultless rows of a table with a column per meter. Returns what is left."""
+    chunk = item.chunk
+    if item.steps is not None or chunk.meter.shape[1] > 1 or len(chunk.stamp) > 1:
+        return 0, _flat(item, slots)
+    meter, slot = chunk.meter[:, 0].astype(np.int64), slots[chunk.stamp[0]]
+    sound = (slot >= 0) & ~np.isnan(chunk.values).any(axis=0)
+    if sound.any():
+        values = chunk.values if sound.all() else chunk.values[:, sound]
+        grid.values[meter[:, np.newaxis], slot[sound]] = values
+        grid.first[meter] = np.minimum(grid.first[meter], slot[sound].min())
+        grid.last[meter] = np.maximum(grid.last[meter], slot[sound].max())
+        np.add.at(grid.rows, meter, sound.sum())
+    left = np.flatnonzero(~sound)
+    cell = (np.arange(len(meter))[:, np.newaxis] * len(slot) + left).ravel()
+    meters, places = np.repeat(meter, len(left)), np.tile(slot[left], len(meter))
+    return len(meter) * int(sound.sum()), _Cells(
+        item, cell, meters, places, chunk.values.ravel()[cell]
+    )
 
 
 def _spread(cells: _Cells, step: int) -> _Cells:

@@ -181,7 +181,7 @@ def _scan(
         if count > room:
             raise InputError(f"takes the readings past the limit of {limits.MAX_READINGS:,}.")
         values = np.require(read_numbers(sheet, batch, layout.values, style, NULLS), None, "W")
-        if (huge := np.abs(values) > _LARGEST_READING).any():
+        if (huge := (values > _LARGEST_READING) | (values < -_LARGEST_READING)).any():
             row, column = np.argwhere(huge.T)[0]
             raise InputError(
                 f"{sheet.place(batch.lines[row])}, column "

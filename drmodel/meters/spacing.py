@@ -62,7 +62,7 @@ def whole_lengths(lengths: Seconds, gaps: Seconds) -> Seconds:
 def range_steps(group: Group, stamps: Stamps, step: int) -> tuple[Seconds, Seconds]:
     """Each range's length, and the correction to its start where it spans a clock change."""
     assert stamps.length is not None
-    lengths = whole_lengths(stamps.length, np.diff(np.unique(stamps.wall)))
+    lengths = whole_lengths(stamps.length, np.diff(np.unique(stamps.wall)).astype(np.int64))
     # "02:00 to 01:15" gives its start on the old clock and its end on the new.
     jump = np.select([lengths == (step - HOUR) % DAY, lengths == step + HOUR], [-HOUR, HOUR])
     lengths = np.where(jump != 0, step, lengths)

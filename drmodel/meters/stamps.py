@@ -123,8 +123,8 @@ def _with_times(day: Seconds, rest: Any, cells: dict[str, Any], group: Group, lo
         ranges = np.mean((spans > 0) & (spans <= HOUR)) > 0.5
         (offset if ranges else end)[dashed] = np.nan
     if _all_or_none(time["number"], "a numbered hour", where):
-        seconds, period = _numbered(time["number"], day, cells, group, log)
-        return Stamps(day, seconds, marked, period=period)
+        counted, period = _numbered(time["number"], day, cells, group, log)
+        return Stamps(day, counted, marked, period=period)
     if "end" in cells:
         end_dates, end_rest = split_stamps(cells["end"], log)
         closing = _parsed(pc.if_else(pc.is_null(end_dates), cells["end"], end_rest), where)

@@ -20,11 +20,12 @@ _BARE = re.compile(
 def unit_in(text: str) -> str | None:
     """The unit that a header such as "USAGE_KWH" or "Load (MW)" names."""
     # The last one counts, as in "load_mw (MWh)".
-    for found in list(_PREFIXED.finditer(text))[-1:]:
+    if prefixed := list(_PREFIXED.finditer(text)):
+        found = prefixed[-1]
         prefix = (found[1] or found[2])[0].upper().replace("K", "k")
         return prefix + ("Wh" if found["hours"] and not found["rate"] else "W")
-    if found := _BARE.search(text):
-        return "Wh" if found["hours"] else "W"
+    if bare := _BARE.search(text):
+        return "Wh" if bare["hours"] else "W"
     return None
 
 

@@ -5,8 +5,10 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +43,8 @@ def open_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) 
         )
     head = _head(path, encoding)
     declared = re.match(r'"?sep=(.)"?\W*\n', head, re.I | re.A)
-    delimiters = [declared[1]] if declared and declared[1].isascii() else list(_DELIMITERS)
+    delimiters = [declared[1]] if declared and declared[1].isascii() else []
+    delimiters = delimiters or [mark for mark in _DELIMITERS if mark in head or mark == ","]
     if declared:
         head = "\n" + head.partition("\n")[2]
     readings = {delimiter: _first_rows(head, delimiter) for delimiter in delimiters}
@@ -93,7 +96,7 @@ def _sheet(
     width = usual if padded else named
     headers = (headers + [""] * width)[:width]
 
-    def source() -> Iterator[Batch]:
+    def parsed() -> Iterator[Batch]:
         line = 1
         for block in text_blocks(path, encoding, sheet.note):
             if line <= skip:
@@ -105,10 +108,22 @@ def _sheet(
                 line += count
 
     sample = [(row + [""] * width)[:width] for row in sample]
-    sheet = Sheet(headers, source, sample, rows[:header], delimiter=delimiter)
+    sheet = Sheet(headers, lambda: _ahead(parsed()), sample, rows[:header], delimiter=delimiter)
     if delimiter != "," and width > 1:
         sheet.note(f"Columns are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
     return sheet
+
+
+def _ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Parse each block while the one before is in use: Arrow releases the interpreter's lock."""
+    yield from islice(batches, 2)  # A small file needs no thread.
+    if (batch := next(batches, None)) is None:
+        return
+    with ThreadPoolExecutor(1) as worker:
+        while batch is not None:
+            coming = worker.submit(next, batches, None)
+            yield batch
+            batch = coming.result()
 
 
 def _line_count(block: bytes) -> int:

@@ -92,12 +92,26 @@ def read_table(
             else:
                 codes, names = labels(parts.pop(name), source.exact)
                 frame[name] = pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
-    return Table(
-        pd.DataFrame(frame, copy=False),
-        tuple(source.all_notes()),
-        np.concatenate(lines),
-        source.row_word,
-    )
+    table = pd.DataFrame(frame, copy=False)
+    if not source.exact and _ends_with_sums(table, list(numeric)):
+        source.note(f"Skipped the row of totals at {source.place(lines[-1][-1])}.")
+        table = table[:-1].copy()
+        for name in columns.keys() - numeric.keys():
+            table[name] = table[name].cat.remove_unused_categories()
+    return Table(table, tuple(source.all_notes()), np.concatenate(lines), source.row_word)
+
+
+def _ends_with_sums(table: pd.DataFrame, numbers: list[str]) -> bool:
+    if len(table) < 3:
+        return False
+    last = table.iloc[-1]
+    label = "".join(last.drop(numbers))
+    given = [name for name in numbers if np.isfinite(last[name]) and last[name]]
+    if not (given and TOTAL_LABEL.fullmatch(label)):
+        return False
+    above = (table[name].to_numpy()[:-1] for name in given)
+    sums = [column[np.isfinite(column)].sum() for column in above]
+    return np.allclose(sums, [last[name] for name in given], rtol=1e-3)
 
 
 def header_key(header: str) -> str:

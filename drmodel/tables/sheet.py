@@ -56,7 +56,7 @@ class Batch:
     def rows(self) -> Rows:
         """The cells as Python text: for a few rows only."""
         columns = [as_text(column).to_pylist() for column in self.cells.columns]
-        return [[cell.strip() for cell in row] for row in zip(*columns, strict=True)]
+        return [[cell.strip(" \t\xa0") for cell in row] for row in zip(*columns, strict=True)]
 
 
 def join(batches: Sequence[Batch]) -> Batch:
@@ -187,7 +187,8 @@ class Sheet:
     def _without_footer(self, batch: Batch, is_footer: FooterTest) -> Batch:
         start = max(0, len(batch) - _FOOTER_ROWS)
         tail = batch.part(start, len(batch)).rows()
-        gaps = np.flatnonzero(np.diff(batch.lines[start:]) > 1) + 1
+        heights = [1 + "".join(row).count("\n") for row in tail[:-1]]
+        gaps = np.flatnonzero(np.diff(batch.lines[start:]) > heights) + 1
         # Blank rows between all the rows set nothing apart.
         gap = gaps[0] if 0 < len(gaps) < max(2, len(tail) // 2) else len(tail)
         end = len(tail)

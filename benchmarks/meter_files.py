@@ -1,0 +1,109 @@
+"""A year of 15-minute readings, read and fitted, against pandas reading the file and its stamps.
+
+DRMODEL_BENCHMARK_METERS sets the number of meters (1,000). The long file takes about 1.1 GB of
+temporary disk space.
+"""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from benchmarks.harness import Row, in_fresh_process
+
+_SMALLER = 4
+
+
+def _write(path: Path, layout: str, meters: int) -> float:
+    """Write wall-clock stamps with both clock changes, and one gap. Returns the total."""
+    starts = pd.date_range("2023", "2024", freq="15min", tz="America/Chicago", inclusive="left")
+    stamps = pa.array(starts.strftime("%Y-%m-%d %H:%M:%S").tolist())
+    random = np.random.default_rng(0)
+    shape = 1.5 - np.cos(2 * np.pi * starts.hour.to_numpy() / 24)
+    values = (
+        random.uniform(1, 20, (meters, 1)) * shape * random.gamma(20, 0.05, (meters, len(shape)))
+    )
+    values = values.round(3)
+    values[0, 1000] = np.nan
+    names = [f"m{meter:05}" for meter in range(meters)]
+    columns = [pa.array(row, from_pandas=True) for row in values]
+    if layout == "wide":
+        headers = ["timestamp", *(f"{name}_kwh" for name in names)]
+        tables = iter([pa.table([stamps, *columns], names=headers)])
+    else:
+        headers = ["meter_id", "timestamp", "kwh"]
+        tables = (
+            pa.table([pa.repeat(name, len(stamps)), stamps, column], names=headers)
+            for name, column in zip(names, columns, strict=True)
+        )
+    with path.open("wb") as stream:
+        stream.write(f"{','.join(headers)}\n".encode())
+        for table in tables:
+            csv.write_csv(
+                table, stream, csv.WriteOptions(include_header=False, quoting_style="none")
+            )
+    return float(np.nansum(values))
+
+
+def _pandas(path: Path) -> float:
+    start = time.perf_counter()
+    pd.to_datetime(pd.read_csv(path)["timestamp"])
+    return time.perf_counter() - start
+
+
+def _read_and_fit(path: Path, meters: int, total: float) -> tuple[float, float]:
+    from drmodel.fitting import fit
+    from drmodel.meters import read_meters
+
+    start = time.perf_counter()
+    readings = read_meters(path)
+    read = time.perf_counter() - start
+    fit(readings, at="17:00", days="weekday")
+    both = time.perf_counter() - start
+    if readings.values.shape != (meters, 35_040) or not np.isclose(
+        readings.summary["total"].sum(), total, rtol=1e-10
+    ):
+        raise AssertionError(f"{path.name} was misread")
+    return read, both
+
+
+def run() -> list[Row]:
+    meters, rows = int(os.environ.get("DRMODEL_BENCHMARK_METERS", 1000)), []
+    fewer = max(1, meters // _SMALLER)
+    for layout in ("wide", "long"):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / f"{layout}.csv"
+            total = _write(path, layout, fewer)
+            (_, small_time), small_peak = in_fresh_process(_read_and_fit, path, fewer, total)
+            total = _write(path, layout, meters)
+            (read, both), peak = in_fresh_process(_read_and_fit, path, meters, total)
+            peer, peer_peak = in_fresh_process(_pandas, path)
+            size = path.stat().st_size / 1e6
+        work, growth = f"{meters:,} meters × a year, {layout} CSV", meters / fewer
+        rows += [
+            Row(
+                f"{work}: read and fit, ÷ pandas `read_csv` and `to_datetime`",
+                both / peer,
+                3,
+                f"{size:,.0f} MB; {both:.1f} s, of which {read:.1f} s reading; pandas {peer:.1f} s",
+            ),
+            Row(f"{work}: peak GB", peak, 4, f"pandas {peer_peak:.2f} GB"),
+            Row(
+                f"{work}: time per meter, ÷ that of {fewer:,} meters",
+                both / small_time / growth,
+                1.25,
+                f"{small_time:.1f} s to {both:.1f} s",
+            ),
+            Row(
+                f"{work}: memory per meter, ÷ that of {fewer:,} meters",
+                peak / small_peak / growth,
+                1.25,
+                f"{small_peak:.2f} GB to {peak:.2f} GB",
+            ),
+        ]
+    return rows
