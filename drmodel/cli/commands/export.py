@@ -5,42 +5,72 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import market_input, options, output
+from drmodel.errors import InputError, suggestion
+
+_SUFFIXES = {
+    "model": (".lp", ".mps", ".nl"),
+    "result": (".xlsx", ".parquet"),
+    "policy": (".csv", ".xlsx", ".parquet"),
+}
 
 
 def export(
-    case: options.CaseName,
+    case: market_input.CaseOrResult,
     out: Annotated[
         Path,
         typer.Option(
             metavar="FILE",
-            help="The model as .lp, .mps or .nl; the policy, scenario by scenario, as .csv.",
+            help="The result as .xlsx or .parquet; the model as .lp, .mps or .nl; the policy, "
+            "scenario by scenario, as .csv.",
         ),
     ],
+    what: Annotated[
+        str | None,
+        typer.Option(
+            help="result, model or policy. The policy can also be .xlsx or .parquet.",
+            show_default="by the file's suffix",
+        ),
+    ] = None,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write the model for another solver, or the policy as a table."""
+    """Write the result for a spreadsheet, the model for a solver, or the policy as a table."""
     import drmodel
+    from drmodel.exports.results import export_result
     from drmodel.tables import write_table
 
-    suffix, market = out.suffix.lower(), drmodel.load_case(case)
-    if suffix in (".lp", ".mps", ".nl"):
-        what = "model"
+    what = _content(out, what)
+    market = market_input.case_or_result(case, formulation, scenarios)
+    if isinstance(market, drmodel.Result):
+        if what != "result":
+            raise InputError(f"{case}: is a result. To export the {what}, give the case.")
+        export_result(market, out)
+    elif what == "result":
+        export_result(drmodel.clear(market, formulation, scenarios, seed), out)
+    elif what == "model":
         drmodel.export_model(market, out, scenarios, seed)
-    elif suffix == ".csv":
-        what = "policy"
-        write_table(drmodel.policy_table(market, formulation, scenarios, seed), out)
     else:
-        raise drmodel.InputError(f"{out}: end the name in .lp, .mps, .nl or .csv.")
+        write_table(drmodel.policy_table(market, formulation, scenarios, seed), out)
     if as_json:
         output.print_json({"what": what, "path": str(out)})
     else:
         output.say(f"Wrote the {what} to {out}")
 
 
+def _content(out: Path, asked: str | None) -> str:
+    if asked is not None and asked not in _SUFFIXES:
+        raise InputError(f'"{asked}" cannot be exported. {suggestion(asked, _SUFFIXES)}')
+    choices = [asked] if asked else list(_SUFFIXES)
+    for what in choices:
+        if out.suffix.lower() in _SUFFIXES[what]:
+            return what
+    known = "; ".join(f"{', '.join(_SUFFIXES[what])} for the {what}" for what in choices)
+    raise InputError(f"{out}: end the name in {known}.")
+
+
 def register(app: typer.Typer) -> None:
-    example = "Example: drmodel export three_loads --out model.lp"
+    example = "Example: drmodel export campus --out campus.xlsx"
     app.command(rich_help_panel=options.STUDY, epilog=example)(export)
