@@ -1,0 +1,16 @@
+"""The charts of a study, each a Plotly figure that you can show, restyle or save."""
+
+from drmodel.charts.days import audit, mechanisms
+from drmodel.charts.market import dispatch_cost, payments, response, supply_curve
+from drmodel.charts.variations import rebates, sweep
+
+__all__ = [
+    "audit",
+    "dispatch_cost",
+    "mechanisms",
+    "payments",
+    "rebates",
+    "response",
+    "supply_curve",
+    "sweep",
+]

@@ -1,0 +1,44 @@
+"""`drmodel figure`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drmodel.cli import market_input, options, output
+
+
+def figure(
+    case: market_input.CaseOrResult = "paper",
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="The chart as .html, or its curves as .csv, .xlsx or .parquet. Repeatable.",
+        ),
+    ] = None,
+    formulation: options.FormulationName = "auto",
+    scenarios: options.ScenarioCount = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Draw the paper's figure: social cost against the rebate, beside two-stage's."""
+    from drmodel.rebates import rebate_curves
+    from drmodel.reporting.single import check_suffixes, rebate_rows
+
+    check_suffixes(out := out or [])
+    market = market_input.case_or_result(case, formulation, scenarios)
+    found = rebate_curves(market, formulation, scenarios, seed)
+    found.save(*out)
+    if as_json:
+        output.print_json(found.to_dict())
+        return
+    output.say(found.case.name)
+    output.print_table(*rebate_rows(found))
+    output.say_notes(found.notes)
+    output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out figure.html draws the chart.")
+
+
+def register(app: typer.Typer) -> None:
+    example = "Example: drmodel figure --out figure.html"
+    app.command(rich_help_panel=options.STUDY, epilog=example)(figure)

@@ -1,0 +1,79 @@
+"""`drmodel sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drmodel.cli import options, output
+
+
+def sweep(
+    case: options.CaseName,
+    vary: Annotated[
+        str,
+        typer.Option(
+            metavar="NUMBER",
+            help="Its place in the case file: loads.count, reserve.cost.linear, reserve.max, ...",
+        ),
+    ],
+    values: Annotated[
+        str, typer.Option(metavar="LIST", help="10,20,50 or FROM:TO:COUNT or FROM:TO:COUNT:log.")
+    ],
+    scale: Annotated[
+        bool,
+        typer.Option(
+            "--scale",
+            help="Multiply the case's number by each value. Also for a whole reserve.cost, "
+            "generator.cost, loads.cost or net_demand.",
+        ),
+    ] = False,
+    loads: Annotated[
+        list[str] | None,
+        typer.Option("--load", metavar="NAME", help="Vary this load only. Repeatable."),
+    ] = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="The chart as .html, or the table as .csv, .xlsx or .parquet. Repeatable.",
+        ),
+    ] = None,
+    formulation: options.FormulationName = "auto",
+    scenarios: options.ScenarioCount = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Vary one number of a case, and get a table and a chart."""
+    from drmodel import sweeping
+    from drmodel.case import load_case
+    from drmodel.reporting.single import check_suffixes, sweep_rows
+
+    check_suffixes(out := out or [])
+    found = sweeping.sweep(
+        load_case(case),
+        vary,
+        values,
+        scale=scale,
+        loads=loads or (),
+        formulation=formulation,
+        scenarios=scenarios,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    found.save(*out)
+    if as_json:
+        output.print_json(found.to_dict())
+        return
+    output.say(found.case.name)
+    output.print_table(*sweep_rows(found))
+    output.say_notes(found.notes)
+    output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out sweep.html draws the chart.")
+
+
+def register(app: typer.Typer) -> None:
+    example = "Example: drmodel sweep paper --vary loads.count --values 10:10000:4:log --out n.html"
+    app.command(rich_help_panel=options.STUDY, epilog=example)(sweep)

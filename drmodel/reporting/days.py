@@ -1,0 +1,102 @@
+"""What a report says of the market run day after day: mechanisms, the audit, and lying."""
+
+from drmodel import charts
+from drmodel.audit import AuditRules
+from drmodel.charts.days import side_by_side, title_of
+from drmodel.charts.market import require_loads
+from drmodel.errors import MarketError
+from drmodel.mechanisms.runs import Run
+from drmodel.reporting.page import Section, Table, amount, give_or_take
+from drmodel.result import Result
+from drmodel.simulation import Simulation, simulate
+from formulations.demand import Discrete
+
+_MEANINGS = {
+    "two-stage": "loads bid a day ahead, report each day, and are audited",
+    "realtime-vcg": "each day a load is paid what it saved the others, with no audit",
+    "posted-price:indexed": "a posted price that follows the day's net demand",
+    "posted-price": "the best single posted price",
+    "baseline": "a price for each unit below a baseline estimated from earlier days",
+}
+_MOST_FOR_INDEXED = 400_000
+"""Types times values of net demand up to which the best indexed rebate is searched for."""
+
+
+def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
+    """Every mechanism that can run this market, on the same days. The notes name any other."""
+    require_loads(result)
+    problem, runs, notes = result.policy.case.problem, list[Run](), list[str]()
+    demand = problem.net_demand
+    values = len(demand.possible) if isinstance(demand, Discrete) else 100
+    for label in _MEANINGS:
+        if label.endswith(":indexed") and values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED:
+            notes.append(
+                "The indexed rebate is left out, because the search for it is slow in a fleet of "
+                "this size. drmodel figure finds it."
+            )
+            continue
+        try:
+            runs += simulate(result, label, days, seed).runs
+        except MarketError as error:
+            if label == "two-stage":
+                raise
+            notes.append(f"{title_of(label)} is left out: {error}")
+    return Simulation(tuple(runs), days, result.case.units.currency, tuple(notes), seed)
+
+
+def mechanisms_section(found: Simulation) -> Section:
+    table = side_by_side(found)
+    lead = (
+        f"The same {found.days:,} sampled days under each set of rules, with every load honest. "
+        "Social cost is what the generator, the reserve and the loads really bear; payments only "
+        "move money. Extra cost is counted from two-stage's."
+    )
+    dearer = table[table["extra_cost"] > table["extra_cost_reach"]]
+    if len(dearer):
+        worst = dearer.loc[dearer["extra_cost"].idxmax()]
+        lead += (
+            f" The dearest, the {title_of(worst.mechanism).lower()}, costs "
+            f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
+        )
+    rows = [
+        [title_of(row["mechanism"])]
+        + [
+            give_or_take(row[key], row[f"{key}_reach"])
+            for key in ("extra_cost", "outlay", "social_cost")
+        ]
+        for _, row in table.iterrows()
+    ]
+    notes = [
+        " ".join(f"{title_of(label)}: {_MEANINGS[label]}." for label in table["mechanism"]),
+        "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
+        "known better than either cost. Both rebates take the true baselines as known, which "
+        "flatters them.",
+        *found.notes,
+    ]
+    return Section(
+        "mechanisms",
+        "How the mechanisms compare",
+        lead,
+        charts.mechanisms(found),
+        table=Table(["Mechanism", "Extra social cost", "Paid to loads", "Social cost"], rows),
+        notes=notes,
+    )
+
+
+def audit_section(result: Result, found: Simulation) -> Section:
+    figure, run = charts.audit(result, found.days, found.seed), found["two-stage"]
+    fined = f"{run.loads_fined:,}" if run.loads_fined else "none"
+    lead = (
+        "Two-stage fines a load whose daily reports drift too far from its bid. Honest loads "
+        f"drift by chance, less and less as the days pass. In these {found.days:,} sampled days, "
+        f"the audit fined {fined} of {len(run.loads):,}."
+    )
+    method = (
+        "f is the largest gap between how often a load reports a type and how often it bid to; h "
+        "is the same beside each profile of the others' reports. The threshold keeps an honest "
+        f"load's chance of ever being fined under {AuditRules().alpha:.0%}. Reports are also "
+        "tested within bins of net demand, which is not drawn."
+    )
+    return Section(
+        "audit", "Whether honest loads are fined", lead, figure, notes=[method, *run.notes]
+    )
