@@ -1,27 +1,41 @@
-"""Numba, with the settings that every hot loop shares and with the functions' types kept."""
+"""Numba with the settings that every hot loop shares, and a way to run such a loop on all cores."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numba
 
-if TYPE_CHECKING:
-    prange = range
-else:
-    prange = numba.prange
-
-__all__ = ["compiled", "prange"]
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_LEAST_WORK = 40_000
 
 
-def compiled(*, parallel: bool = False, inline: bool = False) -> Callable[[_Function], _Function]:
+def compiled(*, inline: bool = False) -> Callable[[_Function], _Function]:
     """Compile a function on first use and keep the result on disk."""
     decorator = numba.njit(
-        cache=True,
-        nogil=True,
-        error_model="numpy",
-        parallel=parallel,
-        inline="always" if inline else "never",
+        cache=True, nogil=True, error_model="numpy", inline="always" if inline else "never"
     )
     return cast(Callable[[_Function], _Function], decorator)
+
+
+def in_threads(
+    kernel: Callable[..., None], shared: Sequence[Any], split: Sequence[Any], work: int
+) -> None:
+    """Call `kernel(*shared, *split)` with the `split` arrays cut along their first axis.
+
+    The kernel writes its answer into some of those. `work` counts its inner steps, and small jobs
+    stay in this thread. NUMBA_NUM_THREADS sets the number of threads. Numba's own parallel loops
+    are not used: they compile slowly, spin on a busy machine, and, depending on the threading
+    layer, abort after a fork or when two threads call them.
+    """
+    length, threads = len(split[0]), int(numba.config.NUMBA_NUM_THREADS)
+    tasks = min(length, 4 * threads, work // _LEAST_WORK)
+    if threads == 1 or tasks < 2:
+        kernel(*shared, *split)
+        return
+    edges = [task * length // tasks for task in range(tasks + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        parts = [[array[start:stop] for array in split] for start, stop in pairwise(edges)]
+        for running in [pool.submit(kernel, *shared, *part) for part in parts]:
+            running.result()

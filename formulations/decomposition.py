@@ -45,6 +45,7 @@ class Decomposition:
                 lambda _, g: _sweep_full(problem, scenarios, float(g[0]), prices),
                 search,
                 scale,
+                problem.small_price,
             )
         solution = evaluate(problem, scenarios, float(dispatch[0]), prices)
         if not solution.residual <= _WORST_RESIDUAL:
@@ -84,7 +85,7 @@ class Decomposition:
             sweep,
             _search_without(problem, solution, loads, float(rate[0])),
             problem.quantity_scale,
-            float(np.sum(scenarios.weights * np.abs(prices))),
+            float(np.sum(scenarios.weights * np.abs(prices))) + problem.small_price,
         )
         report_progress("Leave-one-out markets", len(loads), len(loads))
         generator = problem.generator.value(0, dispatch) - solution.generator_cost

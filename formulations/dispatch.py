@@ -52,7 +52,7 @@ class Search:
 
 
 def best_dispatches(
-    generator: Curves, sweep: Sweep, search: Search, quantity: float, price_scale: float = 0.0
+    generator: Curves, sweep: Sweep, search: Search, quantity: float, price_scale: float
 ) -> tuple[Floats, Floats]:
     """Each market's optimal g, at which it was last swept, and its relative residual.
 
@@ -78,8 +78,7 @@ def best_dispatches(
         cost, price, rate = sweep(active, g)
         up = np.where(g < search.high[active], price - generator.marginal(0, g), 0.0)
         down = np.where(g > search.low[active], generator.marginal(0, g, "left") - price, 0.0)
-        price_scale = max(price_scale, float(np.abs(price).min()))
-        error = np.maximum(np.maximum(up, down), 0) / np.maximum(np.abs(price), price_scale or 1)
+        error = np.maximum(np.maximum(up, down), 0) / np.maximum(np.abs(price), price_scale)
         bracket[np.where(up > 0, 0, 1), :, active] = np.column_stack([g, cost, price])
         (low, _, low_price), (high, _, high_price) = bracket[:, :, active]
         closed = ~np.isnan(low_price + high_price)

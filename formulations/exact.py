@@ -70,7 +70,7 @@ class Exact:
             demand += float(np.sum(piece.count * piece.mean(piece.baseline)))
             constant += float(np.sum(piece.count * fixed_cost))
         slope = _reserve_slope(problem)
-        weighted = nodes.weight * np.exp(nodes.log_product) * nodes.t
+        weighted = nodes.full_weight * nodes.t
         price_squared = float(np.sum(weighted * (nodes.mean**2 + nodes.variance)))
         reserve_cost = slope * (price_squared / 2 + base_price * price)
 
@@ -180,14 +180,14 @@ def _nodes(problem: Problem) -> Nodes:
     t = np.exp(u - np.exp(-u)) / largest
     sums = np.array([-t * reserve, np.full(len(t), demand.mean), np.full(len(t), demand.variance)])
     for _, piece, bids, _ in _blocks(problem, np.arange(fleet.bids), "Integrating"):
-        sums += tilting.totals(bids, piece.count.astype(float), t).sum(axis=0)
+        sums += tilting.totals(bids, piece.count.astype(float), t)
     _known_nodes[problem] = Nodes(t, _STEP * t * (1 + np.exp(-u)), *sums)
     return _known_nodes[problem]
 
 
 def _integrals(nodes: Nodes) -> tuple[float, float, float]:
     """E[1/B], E[M/B] and E[M²/B]."""
-    weight = nodes.weight * np.exp(nodes.log_product)
+    weight = nodes.full_weight
     squares = nodes.mean**2 + nodes.variance
     return float(weight.sum()), float(np.sum(weight * nodes.mean)), float(np.sum(weight * squares))
 

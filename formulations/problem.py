@@ -62,6 +62,16 @@ class Problem:
         return float(abs(demand.mean) + np.sqrt(demand.variance) + baselines) or 1.0
 
     @cached_property
+    def small_price(self) -> float:
+        """A price well below the market's own, against which tolerances are set near price 0."""
+        parties, share = self.parties, self.quantity_scale / (self.fleet.size + 1)
+        with np.errstate(all="ignore"):
+            x = np.clip(share, parties.lower, parties.upper)
+            prices = np.abs(parties.marginal(np.arange(len(parties)), x))
+        prices = prices[(prices > 0) & (prices < np.inf)]
+        return 1e-3 * float(prices.min()) if len(prices) else 1.0
+
+    @cached_property
     def joint(self) -> tuple[Ints, Ints]:
         """The loads whose types are given with the net demand, and those types (value × load)."""
         demand, fleet = self.net_demand, self.fleet

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.arrays import Floats, Ints, reduce_runs
+from formulations.compiled import in_threads
 from formulations.errors import InfeasibleError, InputError, SolveError
 from formulations.feasibility import SLACK
 from formulations.fleet import TYPE
@@ -30,8 +31,13 @@ class DayBlock:
     @classmethod
     def of(cls, problem: Problem, net_demand: Floats, types: Ints) -> "DayBlock":
         types = np.require(types, TYPE, ["C", "W"])
-        rows, total = kernels.party_rows(problem.fleet.first_row, types, problem.packed_baseline)
-        return cls(problem, rows, net_demand + total)
+        rows = np.empty((len(types), problem.fleet.size + 1), np.int32)
+        mismatch, fleet = (
+            np.array(net_demand, float),
+            (problem.fleet.first_row, problem.packed_baseline),
+        )
+        in_threads(kernels.fill_rows, fleet, (types, rows, mismatch), rows.size // 8)
+        return cls(problem, rows, mismatch)
 
     def markets(
         self,
@@ -42,15 +48,15 @@ class DayBlock:
     ) -> Floats:
         """`kernels.clear_markets`: the full market, then the market without each of `loads`."""
         problem, fleet = self.problem, self.problem.fleet
-        found = kernels.clear_markets(
-            supply_table(problem),
-            self.rows,
-            self.mismatch - dispatch,
-            np.zeros(len(self.rows)) if guesses is None else guesses,
-            1e-13 * problem.quantity_scale,
-            np.array(loads, np.int64),
-            fleet.reference_baseline[fleet.bid_of[loads]] + (dispatch - dispatch_without),
-            problem.packed_baseline,
+        shifts = fleet.reference_baseline[fleet.bid_of[loads]] + (dispatch - dispatch_without)
+        rounding, absent_loads = 1e-13 * problem.quantity_scale, np.array(loads, np.int64)
+        found = np.empty((len(self.rows), 1 + len(loads), 4))
+        guesses = np.zeros(len(found)) if guesses is None else guesses
+        in_threads(
+            kernels.clear_markets,
+            (supply_table(problem), rounding, absent_loads, shifts, problem.packed_baseline),
+            (self.rows, self.mismatch - dispatch, guesses, found),
+            self.rows.size + found.size,
         )
         unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
         if len(found) and max(unmet.max(), -unmet.min()) > slack:
@@ -63,13 +69,19 @@ class DayBlock:
 
     def clear(self, dispatch: float, guesses: Floats | None = None) -> Days:
         """The optimal decisions."""
-        parties = self.problem.parties
+        parties, table = self.problem.parties, supply_table(self.problem)
+        limited = np.isfinite(parties.lower).any() or np.isfinite(parties.upper).any()
+
+        def decide(rows: Ints, targets: Floats, prices: Floats, x: Floats, costs: Floats) -> None:
+            kernels.allocate(table, rows, targets, prices, x)
+            if limited:
+                np.clip(x, parties.lower[rows], parties.upper[rows], out=x)
+            costs[:] = parties.value(rows, x)
+
         price = self.markets(dispatch, guesses)[:, 0, PRICE].copy()
-        table = supply_table(self.problem)
-        supplied = kernels.allocate(table, self.rows, self.mismatch - dispatch, price)
-        if np.isfinite(parties.lower).any() or np.isfinite(parties.upper).any():
-            np.clip(supplied, parties.lower[self.rows], parties.upper[self.rows], out=supplied)
-        costs = parties.value(self.rows, supplied)
+        supplied, costs = np.empty((2, *self.rows.shape))
+        days = (self.rows, self.mismatch - dispatch, price, supplied, costs)
+        in_threads(decide, (), days, parties.array_work(self.rows.size))
         return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1])
 
 

@@ -48,25 +48,29 @@ class Draws:
 
     def types(self, start: int, stop: int) -> Ints:
         """Every load's type on those days (day × load)."""
-        from formulations.streams import types_at
+        from formulations.compiled import in_threads
+        from formulations.streams import fill_types
 
         fleet, demand = self.problem.fleet, self.problem.net_demand
-        u = self._uniforms(self._load_keys, start, stop, self._groups)
-        types = types_at(u, fleet.first_row, self._last_type, self._probability)
+        types = np.empty((stop - start, fleet.size), TYPE)
+        streams = (self._load_keys, self._edges, self._groups)
+        bids = (fleet.first_row, self._last_type, self._probability)
+        in_threads(fill_types, (*streams, *bids), (np.arange(start, stop), types), types.size)
         if isinstance(demand, Discrete) and demand.types:
             loads, table = self.problem.joint
             types[:, loads] = table[demand.rows(self._demand_quantiles(start, stop))]
         return types
 
     def _demand_quantiles(self, start: int, stop: int) -> Floats:
-        return self._uniforms(self._demand_key, start, stop, 0 * self._groups)[:, 0]
+        from formulations.streams import fill_uniforms
 
-    def _uniforms(self, keys: Ints, start: int, stop: int, groups: Ints) -> Floats:
-        from formulations.streams import independent, stratified
+        u = np.empty((stop - start, 1))
+        fill_uniforms(self._demand_key, self._edges, 0 * self._groups, np.arange(start, stop), u)
+        return u[:, 0]
 
-        if self.batch_edges is None:
-            return independent(keys, int(start), int(stop))
-        return stratified(keys, int(start), int(stop), self.batch_edges, groups)
+    @property
+    def _edges(self) -> Ints:
+        return np.zeros(0, np.int64) if self.batch_edges is None else self.batch_edges
 
     @cached_property
     def _groups(self) -> Ints:
@@ -75,7 +79,7 @@ class Draws:
         z rises through a batch, so spreading a load's types evenly in each group stratifies them
         against z. That interplay (a high baseline on a dear day) is most of a payment's noise.
         """
-        sizes = [] if self.batch_edges is None else np.diff(self.batch_edges).tolist()
+        sizes = np.diff(self._edges).tolist()
         divisors = [max(k for k in range(1, math.isqrt(n) + 1) if n % k == 0) for n in sizes]
         return np.array(divisors, np.int64)
 

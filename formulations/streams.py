@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.compiled import compiled, prange
+from formulations.compiled import compiled
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -64,37 +64,27 @@ def _bits(size: int) -> int:
     return bits
 
 
-@compiled(parallel=True)
-def independent(keys: Ints, start: int, stop: int) -> Floats:
-    """Positions `start` to `stop` of each stream (position × stream), uniform on (0, 1)."""
-    out = np.empty((stop - start, len(keys)))
-    for row in prange(stop - start):
-        for stream in range(len(keys)):
-            out[row, stream] = _uniform(keys[stream], start + row)
-    return out
+@compiled()
+def fill_uniforms(keys: Ints, edges: Ints, groups: Ints, positions: Ints, out: Floats) -> None:
+    """The given positions of each stream (position × stream), each uniform on (0, 1).
 
-
-@compiled(parallel=True)
-def stratified(keys: Ints, start: int, stop: int, edges: Ints, groups: Ints) -> Floats:
-    """Like `independent`, but a batch of m positions has one draw in each m-th of (0, 1).
-
-    Batch b runs from `edges[b]`, in `groups[b]` equal groups that are each spread evenly too
-    (Tang's orthogonal-array Latin hypercube). With 0 groups its draws come in rising order.
+    Without `edges` the draws are independent. With them, batch b starts at `edges[b]`, and its m
+    positions have one draw in each m-th of (0, 1). They come in `groups[b]` equal groups that are
+    each spread evenly too (Tang's orthogonal-array Latin hypercube), or for 0 in rising order.
     """
-    out = np.empty((stop - start, len(keys)))
-    for row in prange(stop - start):
+    for row, position in enumerate(positions):
+        if len(edges) == 0:
+            for stream in range(len(keys)):
+                out[row, stream] = _uniform(keys[stream], position)
+            continue
         batch = 0
-        while edges[batch + 1] <= start + row:
+        while edges[batch + 1] <= position:
             batch += 1
-        place, size = start + row - edges[batch], edges[batch + 1] - edges[batch]
+        place, size = position - edges[batch], edges[batch + 1] - edges[batch]
         count = max(groups[batch], 1)
         width = size // count
-        group, member, count_bits, width_bits = (
-            place // width,
-            place % width,
-            _bits(count),
-            _bits(width),
-        )
+        group, member = place // width, place % width
+        count_bits, width_bits = _bits(count), _bits(width)
         for stream in range(len(keys)):
             key, stratum = _random(keys[stream], batch), place
             if groups[batch]:
@@ -102,18 +92,26 @@ def stratified(keys: Ints, start: int, stop: int, edges: Ints, groups: Ints) -> 
                 fine = _shuffled(_random(key, 2 * size + coarse), group, count, count_bits)
                 stratum = coarse * count + fine
             out[row, stream] = (stratum + _uniform(key, place)) / size
-    return out
 
 
-@compiled(parallel=True)
-def types_at(u: Floats, first_row: Ints, last_type: Ints, probability: Floats) -> Ints:
-    """The type of each load at the quantiles u (position × load)."""
-    types = np.empty(u.shape, np.int16)
-    for row in prange(u.shape[0]):
-        for load in range(u.shape[1]):
+@compiled()
+def fill_types(
+    keys: Ints,
+    edges: Ints,
+    groups: Ints,
+    first_row: Ints,
+    last_type: Ints,
+    probability: Floats,
+    positions: Ints,
+    out: Ints,
+) -> None:
+    """Each load's type (position × load), at the quantiles that `fill_uniforms` gives."""
+    u = np.empty((1, len(keys)))
+    for row in range(len(positions)):
+        fill_uniforms(keys, edges, groups, positions[row : row + 1], u)
+        for load in range(len(keys)):
             below, kind = 0.0, 0
             for candidate in range(last_type[load]):
                 below += probability[first_row[load] + candidate]
-                kind += below <= u[row, load]
-            types[row, load] = kind
-    return types
+                kind += below <= u[0, load]
+            out[row, load] = kind

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.compiled import compiled, prange
+from formulations.compiled import compiled, in_threads
 
 _GROUP = 128
 """Bids are summed in groups of a fixed size, so the thread count does not change the sum."""
@@ -28,6 +28,11 @@ class Nodes(NamedTuple):
     log_product: Floats
     mean: Floats
     variance: Floats
+
+    @property
+    def full_weight(self) -> Floats:
+        """The rule's weight times E[exp(−tB)]."""
+        return self.weight * np.exp(self.log_product)
 
 
 @compiled(inline=True)
@@ -72,50 +77,65 @@ def _tilt(bids: Bids, bid: int, t: Floats, out: Floats) -> None:
         out[5, node] = (steep_second - mean * (2 * steep_first - mean * steep)) / total
 
 
-@compiled(parallel=True)
 def totals(bids: Bids, count: Floats, t: Floats) -> Floats:
-    """For each group of bids, the sums of log φ, of the mean and of the variance at each node."""
-    groups = -(-len(count) // _GROUP)
-    out = np.zeros((groups, 3, len(t)))
-    for group in prange(groups):
-        own = np.empty((6, len(t)))
-        for bid in range(group * _GROUP, min((group + 1) * _GROUP, len(count))):
+    """At each node, log φ, the mean and the variance, summed over `count` copies of each bid."""
+    starts = np.arange(0, len(count), _GROUP)
+    out = np.zeros((len(starts), 3, len(t)))
+    in_threads(_add_totals, (bids, count, t), (starts, out), len(bids.slope) * len(t))
+    return np.asarray(out.sum(axis=0))
+
+
+@compiled()
+def _add_totals(bids: Bids, count: Floats, t: Floats, starts: Ints, out: Floats) -> None:
+    own = np.empty((6, len(t)))
+    for group, start in enumerate(starts):
+        for bid in range(start, min(start + _GROUP, len(count))):
             _tilt(bids, bid, t, own)
             for moment in range(3):
                 for node in range(len(t)):
                     out[group, moment, node] += count[bid] * own[moment, node]
+
+
+def own_outcomes(bids: Bids, nodes: Nodes) -> Floats:
+    """For each bid, E[s λ²]/2 and E[s λ]. The first uses 1/B² = ∫ t exp(−tB) dt."""
+    out = np.zeros((len(bids.edges) - 1, 2))
+    shared = (bids, nodes, nodes.full_weight)
+    in_threads(_add_outcomes, shared, (np.arange(len(out)), out), len(bids.slope) * len(nodes.t))
     return out
 
 
-@compiled(parallel=True)
-def own_outcomes(bids: Bids, nodes: Nodes) -> Floats:
-    """For each bid, E[s λ²]/2 and E[s λ]. The first uses 1/B² = ∫ t exp(−tB) dt."""
-    t, rule, log_product, means, variances = nodes
-    weight = rule * np.exp(log_product)
-    out = np.zeros((len(bids.edges) - 1, 2))
-    for bid in prange(len(out)):
-        own = np.empty((6, len(t)))
-        _tilt(bids, np.int64(bid), t, own)
+@compiled()
+def _add_outcomes(bids: Bids, nodes: Nodes, weight: Floats, wanted: Ints, out: Floats) -> None:
+    t, _, _, means, variances = nodes
+    own = np.empty((6, len(t)))
+    for place, bid in enumerate(wanted):
+        _tilt(bids, bid, t, own)
         for node in range(len(t)):
             mean, others = means[node], variances[node] - own[2, node]
             squares = own[3, node] * (mean**2 + others) + 2 * mean * own[4, node] + own[5, node]
-            out[bid, 0] += weight[node] * t[node] * squares / 2
-            out[bid, 1] += weight[node] * (own[3, node] * mean + own[4, node])
-    return out
+            out[place, 0] += weight[node] * t[node] * squares / 2
+            out[place, 1] += weight[node] * (own[3, node] * mean + own[4, node])
 
 
-@compiled(parallel=True)
 def changes_without(bids: Bids, reference: Floats, nodes: Nodes) -> Floats:
     """How E[1/B], E[M/B] and E[M²/B] change when `reference` replaces one copy of each bid.
 
     Each change is integrated as such: subtracting the two totals would lose its digits.
     """
-    t, rule, log_product, means, variances = nodes
-    weight = rule * np.exp(log_product)
     out = np.zeros((len(reference), 3))
-    for bid in prange(len(out)):
-        own = np.empty((6, len(t)))
-        _tilt(bids, np.int64(bid), t, own)
+    shared = (bids, reference, nodes, nodes.full_weight)
+    in_threads(_add_changes, shared, (np.arange(len(out)), out), len(bids.slope) * len(nodes.t))
+    return out
+
+
+@compiled()
+def _add_changes(
+    bids: Bids, reference: Floats, nodes: Nodes, weight: Floats, wanted: Ints, out: Floats
+) -> None:
+    t, rule, log_product, means, variances = nodes
+    own = np.empty((6, len(t)))
+    for place, bid in enumerate(wanted):
+        _tilt(bids, bid, t, own)
         for node in range(len(t)):
             log_phi, shift = own[0, node], reference[bid] - own[1, node]
             lost = -_expm1(log_phi)
@@ -125,7 +145,6 @@ def changes_without(bids: Bids, reference: Floats, nodes: Nodes) -> Floats:
                 added = rule[node] * np.exp(log_product[node] - log_phi) * lost
             mean, variance = means[node] + shift, variances[node] - own[2, node]
             moved = shift * (2 * means[node] + shift) - own[2, node]
-            out[bid, 0] += added
-            out[bid, 1] += added * mean + weight[node] * shift
-            out[bid, 2] += added * (mean**2 + variance) + weight[node] * moved
-    return out
+            out[place, 0] += added
+            out[place, 1] += added * mean + weight[node] * shift
+            out[place, 2] += added * (mean**2 + variance) + weight[node] * moved

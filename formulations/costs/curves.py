@@ -97,6 +97,10 @@ class Curves:
             total.flat[places] += shape.marginal(x.flat[places], side)
         return total
 
+    def array_work(self, entries: int) -> int:
+        """The work on that many entries that threads can share: each shape is a Python call."""
+        return entries // (1 + len(self.shapes) // 20)
+
     @cached_property
     def curved(self) -> Bools:
         """Which rows have a term beyond quadratic, linear and points."""

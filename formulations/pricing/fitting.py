@@ -1,7 +1,7 @@
 """Polynomial pieces that follow the inverse marginal cost of curved terms to 11 digits."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class Spans(NamedTuple):
     coefficients: Floats
     """Of x, as a polynomial in (λ − m0) / (m1 − m0)."""
 
+    def take(self, which: Ints | Bools) -> "Spans":
+        return self._make(cast(Any, column)[which] for column in self)
+
+
+def joined(parts: Sequence[Spans]) -> Spans:
+    return Spans._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
 
 def polynomial(coefficients: Floats, u: Floats) -> Floats:
     """Each row of `coefficients` (lowest power first) at the matching row of u."""
@@ -52,7 +59,7 @@ def fit_spans(
         allowed = TOLERANCE * np.maximum(size[row], np.abs(x).max(axis=1))
         coefficients, good = _fit(x, marginal, allowed)
         spans = Spans(row, x0, x1, marginal[:, 0], marginal[:, -1], coefficients)
-        done.append(Spans(*(column[good] for column in spans)))
+        done.append(spans.take(good))
         row, x0, x1 = row[~good], x0[~good], x1[~good]
         middle = (x0 + x1) / 2
         row, x0, x1 = np.tile(row, 2), np.append(x0, middle), np.append(middle, x1)
@@ -61,7 +68,7 @@ def fit_spans(
                 f"{name(int(np.bincount(row).argmax()))}: the curved costs need more than "
                 f"{_MAX_SPANS:,} pieces. Use fewer distinct ones, or a smoother marginal cost."
             )
-    fitted = Spans(*(np.concatenate(column) for column in zip(*done, strict=True)))
+    fitted = joined(done)
     _check_marginal_fits_value(curves, fitted, size, name)
     return fitted
 

@@ -1,4 +1,4 @@
-"""Many days at once, on all cores. Each day is computed alone, so the thread count never matters.
+"""The loops over days, for `in_threads`. Each day is computed alone, so threads never matter.
 
 All take `rows` (day × party, the reserve last) into a `SupplyTable`, and `targets`: what the
 parties must supply on each day.
@@ -7,14 +7,12 @@ parties must supply on each day.
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.compiled import compiled, prange
+from formulations.compiled import compiled
 from formulations.pricing.search import CELLS, clearing_price, find_piece, supply
 from formulations.pricing.table import START, SupplyTable
 
 PRICE, RATE, COST, UNMET = range(4)
 """What a kernel finds for a market: λ, dλ/d(target), the least cost, and the shortfall."""
-
-_TASKS = 64
 
 
 @compiled()
@@ -70,33 +68,29 @@ def _clear_day(
         out[market, COST], out[market, UNMET] = cost, unmet
 
 
-@compiled(parallel=True)
+@compiled()
 def clear_markets(
     table: SupplyTable,
-    rows: Ints,
-    targets: Floats,
-    guesses: Floats,
     rounding: float,
     loads: Ints,
     shifts: Floats,
     baseline: Floats,
-) -> Floats:
+    rows: Ints,
+    targets: Floats,
+    guesses: Floats,
+    out: Floats,
+) -> None:
     """PRICE, RATE, COST and UNMET for each day and market: the full one, then one for each load.
 
     The market without `loads[k]` loses that load's row and `baseline`, and its target moves by
     `shifts[k]`. `guesses` are prices from which to start.
     """
-    days = len(targets)
-    out = np.empty((days, 1 + len(loads), 4))
-    tasks = min(days, _TASKS)
-    for task in prange(tasks):
-        cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
-        for day in range(task * days // tasks, (task + 1) * days // tasks):
-            _clear_day(
-                table, rows[day], targets[day], guesses[day], rounding,
-                loads, shifts, baseline, cells, order, out[day],
-            )  # fmt: skip
-    return out
+    cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
+    for day in range(len(targets)):
+        _clear_day(
+            table, rows[day], targets[day], guesses[day], rounding,
+            loads, shifts, baseline, cells, order, out[day],
+        )  # fmt: skip
 
 
 @compiled(inline=True)
@@ -142,23 +136,20 @@ def _allocate_day(table: SupplyTable, rows: Ints, target: float, price: float, o
             out[party] += (left - shared) * slope / slopes
 
 
-@compiled(parallel=True)
-def allocate(table: SupplyTable, rows: Ints, targets: Floats, prices: Floats) -> Floats:
+@compiled()
+def allocate(table: SupplyTable, rows: Ints, targets: Floats, prices: Floats, out: Floats) -> None:
     """What each party supplies at the clearing prices. Those tied at the price share pro rata."""
-    out = np.empty(rows.shape)
-    for day in prange(len(targets)):
+    for day in range(len(targets)):
         _allocate_day(table, rows[day], targets[day], prices[day], out[day])
-    return out
 
 
-@compiled(parallel=True)
-def party_rows(first_row: Ints, types: Ints, baseline: Floats) -> tuple[Ints, Floats]:
-    """Each day's rows, with the reserve's last, and the sum of its loads' baselines."""
-    days, loads = types.shape
-    rows, total = np.empty((days, loads + 1), np.int32), np.zeros(days)
-    for day in prange(days):
-        for load in range(loads):
+@compiled()
+def fill_rows(first_row: Ints, baseline: Floats, types: Ints, rows: Ints, demand: Floats) -> None:
+    """Each day's rows, with the reserve's last; and add its loads' baselines to `demand`."""
+    for day in range(len(types)):
+        total = 0.0
+        for load in range(len(first_row)):
             rows[day, load] = first_row[load] + types[day, load]
-            total[day] += baseline[rows[day, load]]
-        rows[day, loads] = len(baseline)
-    return rows, total
+            total += baseline[rows[day, load]]
+        rows[day, len(first_row)] = len(baseline)
+        demand[day] += total

@@ -219,7 +219,7 @@ def clearing_price(
             probe = probe + 1 if step < 2 else (below + above) >> 1
         guess = edge - excess / slope if slope > 0 and step < 12 else np.nan
         if guess == high:
-            guess = np.nextafter(high, low)
+            guess = high - max(3e-16 * abs(high), 1e-200)
         if not low <= guess < high:
             stride = max(4 * stride, abs(edge)) or 1.0
             if high - low == np.inf:

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.arrays import Floats, Ints, offsets
 from formulations.costs import Curves
 from formulations.feasibility import price_limits
-from formulations.pricing.fitting import DEGREE, TOLERANCE, Spans, fit_spans, polynomial
+from formulations.pricing.fitting import DEGREE, TOLERANCE, Spans, fit_spans, joined, polynomial
 from formulations.problem import Problem
 
 # The columns of a piece. For START <= λ < END, x is a polynomial in (λ − ORIGIN) × SCALE, whose
@@ -71,9 +71,8 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
     spans = Spans(at, low, high, m0, m1, coefficients)
     if curved.any():
         fitted = fit_spans(curves, row[curved], x0[curved], x1[curved], size, name)
-        spans = Spans(*(np.concatenate(pair) for pair in zip(spans, fitted, strict=True)))
-    order = np.lexsort((spans.x0, spans.row))
-    return Spans(*(column[order] for column in spans))
+        spans = joined([spans, fitted])
+    return spans.take(np.lexsort((spans.x0, spans.row)))
 
 
 def _stretches(curves: Curves, scale: float) -> tuple[Ints, Floats, Floats]:
@@ -171,7 +170,7 @@ def _align_boundaries(pieces: Floats, size: Floats) -> None:
     Different loads then share boundaries, so a day's total curve has few cells, however many loads.
     """
     width = pieces[:, END] - pieces[:, START]
-    curved = pieces[:, COEFFICIENT + 2 :].any(axis=1)
+    curved = np.count_nonzero(pieces[:, COEFFICIENT + 2 :], axis=1) > 0
     after = np.flatnonzero(curved[1:] & curved[:-1] & (pieces[1:, START] == pieces[:-1, END])) + 1
     after = after[np.minimum(width[after], width[after - 1]) > 0]
     grid = 2.0 ** np.floor(np.log2(np.minimum(width[after], width[after - 1]) / 4))
