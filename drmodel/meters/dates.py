@@ -31,20 +31,20 @@ _COUNTED = r"^(?:[2-7]\d{4}(?:[.,]\d+)?|[12]\d{9}(?:\d{3})?(?:\.0+)?)$"
 
 _IS_STAMP = re.compile(f"{_STAMP}|{_TIME_FIRST}|^\\d{{8}}T\\d{{4}}")
 _IS_NUMERIC_STAMP = re.compile(f"{_COMPACT}{_COMPACT_REST}|{_COUNTED}")
-# English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
+# English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = (
-    "jan jän ene gen",
-    "feb fév fev",
-    "mar mär mrz maa mrt",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aoû aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez déc dic",
+    "january januari jänner janvier enero gennaio janeiro",
+    "february februari février fevrier febrero febbraio fevereiro",
+    "march märz mrz mars marzo maart mrt março",
+    "aprile avril abril",
+    "mayo maio maggio mei",
+    "june junio juin giugno junho",
+    "july julio juillet luglio julho",
+    "augustus août aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
 )
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
@@ -53,7 +53,9 @@ _SPREADSHEET_EPOCH = 25_569  # 1 January 1970, in a spreadsheet's count of days.
 
 def is_date(cell: str) -> bool:
     """Whether a cell starts with a date."""
-    return len(cell) < 100 and _IS_STAMP.match(cell.lstrip("'")) is not None
+    if len(cell) > 100 or not (found := _IS_STAMP.match(cell.lstrip("'"))):
+        return False
+    return all(map(_month, re.findall(_WORD, found["date"] or "")))  # Not "12 Main 34".
 
 
 def is_numeric_date(cell: str) -> bool:
@@ -126,8 +128,8 @@ def _fields(text: str) -> tuple[list[int], str | None]:
 
 
 def _month(word: str) -> int:
-    word = word.lower()
-    return next((n for n, names in enumerate(_MONTHS, 1) if word.startswith((*names.split(),))), 0)
+    """The month that a name or its first letters give, or 0."""
+    return next((n for n, names in enumerate(_MONTHS, 1) if f" {word.lower()}" in f" {names}"), 0)
 
 
 def _day(numbers: list[int], order: str) -> int | None:

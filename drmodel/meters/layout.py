@@ -1,29 +1,28 @@
-"""Which row is the header, and what each column is for."""
+"""What each column of a meter file is for."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from drmodel.errors import InputError, suggestion
 from drmodel.meters import vocabulary as words
 from drmodel.meters.dates import is_date, is_numeric_date
+from drmodel.meters.header import LEADING_COLUMNS
 from drmodel.meters.log import Log
 from drmodel.meters.times import Time, parse_time
 from drmodel.meters.units import unit_in
 from drmodel.tables.numbers import is_number
 from drmodel.tables.read import header_key
-from drmodel.tables.sheet import Rows, Sheet, shown
+from drmodel.tables.sheet import Sheet, shown
 
-_DATE_PARTS = ("year", "month", "day")
 _SAMPLE_ROWS = 24
-_LEADING_COLUMNS = 30
 
 
 @dataclass(frozen=True)
 class Layout:
     """Columns by their position.
 
-    `stamp` maps a role (date, or year, month and day; time, hour or period; minute; end; zone;
+    `stamp` maps a role (date, or year, month and day; time, hour or period; minute; end; suffix;
     repeat) to its column. With `by_day`, the headers of the `values` are times of day. `keys` name
     a row's meter, the chief one first; `guessed_keys` says that no header announced them.
     """
@@ -36,72 +35,13 @@ class Layout:
     unit_column: int | None
 
 
-def find_header(rows: Rows, time_column: str | None = None) -> int | None:
-    """The row above the first of the rows that hold a date and a reading."""
-    for index, row in enumerate(rows[:-1]):
-        if time_column and header_key(time_column) in map(header_key, row):
-            return index
-        cells = row[:_LEADING_COLUMNS]
-        if any(is_date(cell) for cell in cells):
-            continue
-        if set(_DATE_PARTS) <= {words.stamp_part(cell) for cell in cells if cell[:1].isalpha()}:
-            return index
-        below = zip(cells, rows[index + 1], strict=False)
-        if any(is_numeric_date(cell) and words.names_stamp(name) for name, cell in below):
-            return index
-    dated = [
-        next((column for column, cell in enumerate(row) if is_date(cell)), None) for row in rows
-    ]
-    full = [
-        (index, column)
-        for index, column in enumerate(dated)
-        if column is not None and any(_is_reading(cell) for cell in rows[index])
-    ] or [(index, column) for index, column in enumerate(dated) if column is not None]
-    if not full:
-        return None
-    # Titles hold dates too, so the table is the commonest kind of row, and the later on a tie.
-    column = Counter(column for _, column in reversed(full)).most_common(1)[0][0]
-    first = next(index for index, at in full if at == column)
-    for index in range(first - 1, -1, -1):
-        row = rows[index]
-        above = row[column] if column < len(row) else ""
-        if sum(map(bool, row)) + (not above) < 2 or above[:1].isdigit() or is_date(above):
-            continue
-        # A first row with a spoilt date must be refused later, not taken for the header.
-        spoilt = all(_is_reading(cell) or not cell for cell in row[column + 1 :])
-        if spoilt and index and not words.names_stamp(above) and len(rows[index - 1]) == len(row):
-            upper = rows[index - 1]
-            if words.names_stamp(upper[column]):
-                continue
-        return index
-    return None
-
-
-def _is_reading(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in words.NULLS
-
-
-def merge_unit_row(sheet: Sheet) -> None:
-    """Where the row above the data holds only units or rules, the names stand above that."""
-    below = [cell for cell in sheet.headers[1:] if cell]
-    bare = re.compile(r"[(\[]?(?:[kmg]?wh?|°[cf]|kvarh?|%|hh:mm)[)\]]?|[-=_]{2,}", re.I)
-    if not sheet.titles or not below or not all(bare.fullmatch(cell) for cell in below):
-        return
-    names = (sheet.titles[-1] + [""] * len(sheet.headers))[: len(sheet.headers)]
-    if not all(name for name, unit in zip(names[1:], sheet.headers[1:], strict=True) if unit):
-        return
-    if not any(map(words.names_stamp, names)) or words.names_stamp(sheet.headers[0]):
-        return
-    sheet.units, sheet.headers = sheet.headers, names
-    sheet.titles = sheet.titles[:-1]
-
-
 def find_layout(sheet: Sheet, log: Log) -> Layout:
     """Give every column a role, from its header and its first cells."""
     headers, options = sheet.headers, log.options
-    dated = [row for row in sheet.sample if any(map(is_date, row[:_LEADING_COLUMNS]))]
-    rows = dated if 2 * len(dated) >= len(sheet.sample) else sheet.sample
-    rows = rows[:: max(1, len(rows) // _SAMPLE_ROWS) | 1]
+    dated = [row for row in sheet.sample if any(map(is_date, row[:LEADING_COLUMNS]))]
+    if 2 * len(dated) >= len(sheet.sample):
+        sheet.sample = dated  # Without the footer, whose cells say nothing of the columns.
+    rows = sheet.sample[:: max(1, len(sheet.sample) // _SAMPLE_ROWS) | 1]
     samples = [
         [row[index] for row in rows if row[index] and row[index].lower() not in words.NULLS]
         for index in range(len(headers))
@@ -126,13 +66,13 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
         for index in free
         if kinds[index] in ("number", "blank", "text")
         and headers[index]
-        and words.stamp_part(headers[index]) is None
+        and not _repeats_stamp(headers[index], samples[index])
     ]
     numbers = [i for i in rest if kinds[i] != "text" and not words.is_other_quantity(headers[i])]
     guessed = False
     if not keys:
         spare = by_day or bool(chosen) or len(numbers) > 1
-        keys = _key_columns(headers, kinds, samples, rest, spare)
+        keys = _key_columns(sheet, kinds, stamp, rest, spare, by_day)
     if not keys:
         keys = [i for i in rest if kinds[i] == "text" and not words.is_remark(headers[i])]
         guessed = bool(keys)
@@ -156,6 +96,13 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
     return Layout(stamp, values, by_day, keys, guessed, unit_column)
 
 
+def _repeats_stamp(header: str, cells: list[str]) -> bool:
+    """Whether a column gives a part of the stamp again. A meter may be called "H" or "SP"."""
+    if words.stamp_part(header) is None:
+        return False
+    return len(header) > 2 or all(cell.isdecimal() and int(cell[:9]) <= 50 for cell in cells)
+
+
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return ", ".join(map(shown, names[:12])) + more
@@ -174,10 +121,12 @@ def _kind(header: str, cells: list[str]) -> str:
     if not cells:
         return "blank"
     half = len(cells) / 2
-    if words.names_stamp(header) and sum(map(is_numeric_date, cells)) > half:
-        return "number" if unit_in(header) or words.is_reading(header) else "date"
+    if words.names_only_stamp(header) and sum(map(is_numeric_date, cells)) > half:
+        return "date"
     if sum(map(is_number, cells)) >= half:
         return "number"
+    if words.identity_rank(header) in (0, 1):
+        return "text"
     if sum(map(is_date, cells)) >= half:
         return "date"
     if sum(time is not None and time.number is None for time in map(parse_time, cells)) >= half:
@@ -203,8 +152,8 @@ def _date_columns(
     parts = {words.stamp_part(headers[index]): index for index in reversed(free)}
     dates = [index for index in dates if not words.says(headers[index], words.BOOKKEEPING)] or dates
     if not dates:
-        if all(part in parts for part in _DATE_PARTS):
-            return {part: parts[part] for part in _DATE_PARTS}
+        if all(part in parts for part in words.DATE_PARTS):
+            return {part: parts[part] for part in words.DATE_PARTS}
         raise InputError(
             f"no column holds dates. The header has {_listed(headers)}. If one of these does, "
             f"name it with {flag}."
@@ -254,7 +203,9 @@ def _time_columns(
     for index in others:
         header = headers[index]
         part = words.stamp_part(header)
-        if part in ("hour", "minute", "period") and not timed and index not in times:
+        if samples[index] and {cell.lower() for cell in samples[index]} <= {"am", "pm"}:
+            stamp["suffix"] = index
+        elif part in ("hour", "minute", "period") and not timed and index not in times:
             if samples[index] and parse_time(samples[index][0]) and "time" not in stamp:
                 stamp.setdefault(part, index)
         elif words.is_repeat_flag(header):
@@ -262,7 +213,7 @@ def _time_columns(
         elif words.is_zone_column(header) and samples[index]:
             time = parse_time(f"00:00:00 {samples[index][0]}")
             if time and time.offset is not None:
-                stamp["zone"] = index
+                stamp["suffix"] = index
     if "hour" not in stamp:
         stamp.pop("minute", None)
 
@@ -286,21 +237,34 @@ def _slots(headers: list[str], kinds: list[str], free: dict[int, None]) -> list[
 
 
 def _key_columns(
-    headers: list[str], kinds: list[str], samples: list[list[str]], rest: list[int], spare: bool
+    sheet: Sheet,
+    kinds: list[str],
+    stamp: dict[str, int],
+    rest: list[int],
+    spare: bool,
+    by_day: bool,
 ) -> list[int]:
+    """The columns that name the meter. Numbers can only if there are readings to `spare`."""
+    stamps = {tuple(row[index] for index in stamp.values()) for row in sheet.sample}
+    repeating = len(stamps) < 0.75 * len(sheet.sample)
     ranks = {}
     for index in rest:
-        rank, cells = words.identity_rank(headers[index]), samples[index]
-        if kinds[index] == "text" and rank is not None:
+        header, kind = sheet.headers[index], kinds[index]
+        rank = words.identity_rank(header)
+        if rank is not None and (kind == "text" or (kind == "blank" and rank == 0 and spare)):
             ranks[index] = rank
-        elif kinds[index] == "number" and rank in (0, 1) and spare:
-            # A column "id" that differs on every row counts rows, and "building" may hold kWh.
-            vague = len(words.words(headers[index])) == 1 and rank == 1
-            counting = vague and len(set(cells)) == len(cells) > 1
-            if all(cell.isdigit() for cell in cells) and not counting:
+        elif kind == "number" and spare and rank is not None:
+            # "id" may count the rows and "building" may hold kWh, but then they keep changing.
+            cells = [row[index].removesuffix(".0") for row in sheet.sample if row[index].strip()]
+            steady = 4 * sum(a != b for a, b in pairwise(cells)) < len(cells)
+            sure = rank < 2 and (
+                len(words.words(header)) > 1 or (by_day and header.lower() != "id")
+            )
+            whole = 2 * sum(map(str.isdigit, cells)) > len(cells) and "." not in "".join(cells[:9])
+            if whole and (sure or repeating or (steady and rank < 2)):
                 ranks[index] = rank
-        elif words.says(headers[index], words.CHANNEL) and (
-            kinds[index] == "text" or (spare and words.words(headers[index]) == ["channel"])
+        elif words.says(header, words.CHANNEL) and (
+            kind == "text" or (spare and words.words(header) == ["channel"])
         ):
             ranks[index] = 3
     return sorted(ranks, key=lambda index: ranks[index])

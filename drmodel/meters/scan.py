@@ -1,8 +1,10 @@
 """One pass over each file, which leaves its readings as numbers and its stamps as codes."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,11 +17,13 @@ from numpy.typing import NDArray
 
 from drmodel.errors import InputError
 from drmodel.meters.dates import is_date, is_numeric_date
-from drmodel.meters.layout import Layout, find_header, find_layout, merge_unit_row
+from drmodel.meters.header import find_header, merge_unit_row
+from drmodel.meters.layout import Layout, find_layout
 from drmodel.meters.log import Log
 from drmodel.meters.units import unit_in
 from drmodel.meters.vocabulary import NULLS
 from drmodel.tables import limits
+from drmodel.tables.decoding import CodePageError
 from drmodel.tables.labels import unguarded
 from drmodel.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.tables.opening import open_sheets, reading
@@ -118,12 +122,12 @@ class Group:
 def scan_file(path: Path, groups: dict[Form, Group], room: int, log: Log) -> int:
     """Add a file's tables to their groups. Returns its count of readings, at most `room`."""
     options, count = log.options, 0
-    with reading(path):
+    with reading(path), _offering_encoding(log):
         finder = partial(find_header, time_column=options.time_column)
         sheets = open_sheets(path, finder, _WANTED, sheet=options.sheet, encoding=options.encoding)
     for sheet in sheets:
         label = f'{path}, sheet "{sheet.name}"' if len(sheets) > 1 else str(path)
-        with reading(label):
+        with reading(label), _offering_encoding(log):
             merge_unit_row(sheet)
             layout = find_layout(sheet, log)
             headers = sheet.headers
@@ -140,6 +144,15 @@ def scan_file(path: Path, groups: dict[Form, Group], room: int, log: Log) -> int
     return count
 
 
+@contextmanager
+def _offering_encoding(log: Log) -> Iterator[None]:
+    try:
+        yield
+    except CodePageError as error:
+        flag = log.options.flag("encoding")
+        raise InputError(f"{error} Or name the code page, as in {flag} cp1251.") from error
+
+
 def _source(path: Path, label: str, sheet: Sheet, layout: Layout) -> Source:
     titled = {unit_in(cell) for row in sheet.titles for cell in row} - {None}
     above = titled.pop() if len(titled) == 1 else None
@@ -147,7 +160,7 @@ def _source(path: Path, label: str, sheet: Sheet, layout: Layout) -> Source:
         unit_in(sheet.units[index] if sheet.units else "") or unit_in(sheet.headers[index])
         for index in layout.values
     ]
-    columns = [unguarded(sheet.headers[index]) for index in layout.values]
+    columns = [_name(sheet.headers[index]) for index in layout.values]
     if layout.by_day:
         columns, named = [""], named[:1]
     name, times = Counter(columns).most_common(1)[0]
@@ -203,7 +216,9 @@ def _scan(
 def _name(cell: str) -> str:
     # Exports write '007 or ="007" to keep a spreadsheet from dropping the zeros.
     shielded = re.fullmatch(r"""\s*(?:'(\d+)|="(\w+)")\s*""", cell)
-    return shielded[1] or shielded[2] if shielded else unguarded(cell)
+    name = shielded[1] or shielded[2] if shielded else unguarded(cell)
+    # Spellings that look the same would otherwise split one meter in two.
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def _is_footer(layout: Layout, row: list[str], apart: bool) -> bool:

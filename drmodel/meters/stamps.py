@@ -72,21 +72,30 @@ def read_stamps(group: Group, log: Log) -> Stamps:
     if slots:
         rest = pa.array([header.removesuffix(".1") for header in form.slots] * len(day))
         cells = (
-            {"zone": cells["zone"].take(np.arange(len(rest)) // slots)} if "zone" in cells else {}
+            {"suffix": cells["suffix"].take(np.arange(len(rest)) // slots)}
+            if "suffix" in cells
+            else {}
         )
         day = np.repeat(day, slots)
+    elif cells.keys() & {"period", "hour", "time"} and _varies(rest):
+        # The first rows all stood at midnight, but the dates turn out to give the time too.
+        cells = {role: cells[role] for role in cells.keys() & {"suffix", "repeat", "end"}}
     for role in ("period", "hour", "time"):
         if role in cells:
             rest = cells[role]
             if (blank := pc.index(rest, "").as_py()) >= 0:
                 raise InputError(f"{group.where(blank)}: the {role} is blank.")
-    if "zone" in cells:
-        rest = pc.binary_join_element_wise(rest, cells["zone"], " ")
+    if "suffix" in cells:
+        rest = pc.binary_join_element_wise(rest, cells["suffix"], " ")
     stamps = _with_times(day, rest, cells, group, log)
     if "repeat" in cells:
         flagged = pc.is_in(pc.utf8_lower(cells["repeat"]), pa.array(_YES))
         stamps = replace(stamps, marked=stamps.marked | flagged.to_numpy(zero_copy_only=False))
     return _closing_midnights(stamps, slots, log)
+
+
+def _varies(times: Any) -> bool:
+    return len(pc.unique(pc.utf8_slice_codeunits(times, 0, 5))) > 3
 
 
 def _parsed(texts: Any, where: Where) -> dict[str, NDArray[np.float64]]:

@@ -13,9 +13,14 @@ NULLS = (
     *("null", "nan", "na", "n/a", "n.a.", "#n/a", "#nv", "none", "nil", "missing", "no data"),
     *("-", "--", "---", "–", "—", "?", ".", "\\n", "<na>", "n/e", "#value!", "#div/0!", "#ref!"),
 )
+DATE_PARTS = ("year", "month", "day")
 STAMP = _set(
     "date time timestamp datetime stamp day start end interval period hour ts dt tstp utc epoch "
     "datum zeit uhrzeit zeitstempel fecha hora data heure horodate from to"
+)
+_STAMP_QUALIFIER = _set(
+    "local unix serial excel s ms sec seconds yyyymmdd read reading usage opr delivery settlement "
+    "trading trade ending beginning of"
 )
 START = _set("start starting begin beginning from von beginn hb début debut")
 END = _set("end ending ended to until bis ende he fin")
@@ -76,6 +81,12 @@ def names_stamp(header: str) -> bool:
     return says(header, STAMP) or re.search("date|time", header, re.I) is not None
 
 
+def names_only_stamp(header: str) -> bool:
+    """Whether even bare numbers under this header are dates. Under "Day-ahead" they are not."""
+    present = set(words(header))
+    return bool(present & STAMP - {"data"}) and present <= STAMP | _STAMP_QUALIFIER
+
+
 def stamp_part(header: str) -> str | None:
     """Whether a column is the year, month, day, hour, minute or period."""
     present = set(words(re.sub(r"\(.*\)", "", header)))
@@ -106,9 +117,11 @@ def is_remark(header: str) -> bool:
 
 def is_other_quantity(header: str) -> bool:
     """Whether a column of numbers is plainly not energy. "Price Hall" could be a building."""
-    present, telling = set(words(header)), _OTHER_QUANTITY | _REMARK | BOOKKEEPING
+    present, telling = set(words(header)), _OTHER_QUANTITY | BOOKKEEPING | _REMARK - {"actual"}
     if re.search(r"[$€£°%]|/\s*[kM]Wh", header) or present & {"kvar", "kvarh", "kva", "kvah"}:
         return True
+    if unit_in(header) and present & {"price", "cost", "rate", "tariff", "cents", "lmp"}:
+        return present <= telling | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
     if present & {"quality", "flag", "status", "unnamed"}:
         return True
     return bool(present & telling) and present <= telling | _FILLER

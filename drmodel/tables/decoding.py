@@ -2,8 +2,10 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from drmodel.errors import InputError
@@ -15,10 +17,27 @@ GZIP_MARK = b"\x1f\x8b"
 _FIRST_BLOCK_BYTES = 2**20
 BLOCK_BYTES = 2**24
 
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_NOT_ASCII = re.compile("[^\0-\x7f]+")
+_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+# Western words have a few accents among plain letters. Cyrillic and east Asian code pages give
+# long runs of them, and central European ones give signs such as ¹ and ³ in place of letters.
+_WESTERN = re.compile("[€\xa0°§©®–—‘’‚“”„«»…·×²µºª]*[À-ÖØ-öø-ÿŠšŽžŒœ]{0,3}[€\xa0°–—‘’“”«»…®™]*|£")
+_IF_WRONG = "If those letters are wrong, save it as UTF-8."
+
+
+class CodePageError(InputError):
+    """A file's encoding is not one that can be recognised."""
+
 
 def text_blocks(path: Path, encoding: str | None, note: Callable[[str], None]) -> Iterator[bytes]:
     """Blocks that end with "\\n", outside quotes. The first is small, for a quick look."""
-    rest, legacy = b"", False
+    rest, notes = b"", list[str]()
+
+    def note_once(text: str) -> None:
+        notes.append(text)
+        note(notes[0])
+
     for data in _transcoded(_unpacked(path), encoding):
         data = rest + data
         if b"\r" in data:
@@ -33,16 +52,9 @@ def text_blocks(path: Path, encoding: str | None, note: Callable[[str], None]) -
                 f"has a line longer than the limit of {limits.MAX_LINE_BYTES // 2**20} MiB."
             )
         if block:
-            block, example = _as_utf8(block)
-            if example and not legacy:
-                legacy = True
-                note(_legacy_note(example))
-            yield block
+            yield _as_utf8(block, note_once)
     if rest:
-        block, example = _as_utf8(rest.rstrip(b"\r") + b"\n")
-        if example and not legacy:
-            note(_legacy_note(example))
-        yield block
+        yield _as_utf8(rest.rstrip(b"\r") + b"\n", note_once)
 
 
 def row_end(data: bytes, before: int) -> int:
@@ -109,38 +121,27 @@ def _transcoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes
         raise InputError(f"is not {name} text throughout. Save it as UTF-8.") from error
 
 
-def _as_utf8(block: bytes) -> tuple[bytes, str]:
-    """The block in UTF-8, and the first line that had to be read in a legacy code page."""
+def _as_utf8(block: bytes, note: Callable[[str], None]) -> bytes:
+    """The block in UTF-8. Bytes that are not, and look western European, are Windows-1252."""
     if b"\0" in block:
-        raise InputError("holds binary data, not a table. Save it as CSV, xlsx or Parquet.")
-    if block.isascii():
-        return block, ""
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
-        return block, ""
-    # Line by line, because a file appended to by two programs can hold both encodings.
-    lines, example = block.split(b"\n"), ""
-    for index, line in enumerate(lines):
-        try:
-            line.decode()
-        except UnicodeDecodeError as not_utf8:
-            try:
-                text = line.decode("cp1252")
-            except UnicodeDecodeError as error:
-                raise InputError(
-                    f"{shown(line.decode('ascii', 'replace'))} is neither UTF-8 nor Windows-1252, "
-                    "and the file does not say which code page it uses. Save it as UTF-8."
-                ) from error
-            example = example or text[max(0, not_utf8.start - 20) :]
-            lines[index] = text.encode()
-    return b"\n".join(lines), example
+        raise InputError("holds binary data (a NUL byte). Save the table as CSV, xlsx or Parquet.")
+    with suppress(UnicodeDecodeError):
+        if block.isascii() or block.decode():
+            return block
+    # Byte by byte, because a file appended to by two programs can hold both encodings.
+    text = block.decode(errors="surrogateescape")
+    first = next(_NOT_UTF8.finditer(text))
+    for run in dict.fromkeys(_NOT_ASCII.findall(text)):
+        if _NOT_UTF8.search(run) and not _WESTERN.fullmatch(run.translate(_WINDOWS_1252)):
+            cell = re.sub("[^ -~]", "?", _around(text, text.index(run)))
+            raise CodePageError(
+                f"{shown(cell)} is neither UTF-8 nor Windows-1252, and the file does not say which "
+                "code page it uses. Save it as UTF-8."
+            )
+    example = shown(_around(text, first.start()).translate(_WINDOWS_1252))
+    note(f"The file is not UTF-8, and was read as Windows-1252, as in {example}. {_IF_WRONG}")
+    return _NOT_UTF8.sub(lambda byte: _WINDOWS_1252[ord(byte[0])], text).encode()
 
 
-def _legacy_note(example: str) -> str:
-    return (
-        f"The file is not UTF-8, and was read as Windows-1252: {shown(example)}. "
-        "If those letters are wrong, save it as UTF-8."
-    )
+def _around(text: str, at: int) -> str:
+    return text[max(0, at - 20) : at].rpartition("\n")[2] + text[at : at + 40].partition("\n")[0]

@@ -62,7 +62,7 @@ def _number_style(
     sheet: Sheet, batches: Iterable[Batch], columns: Sequence[int], fix: str
 ) -> NumberStyle:
     """Find the decimal mark from the first cell that can be read in only one way."""
-    doubt = ""
+    doubt, dotted = "", False
     for whole in batches:
         texts = [index for index in columns if _is_text(whole.cells.column(index).type)]
         if not texts:
@@ -84,6 +84,7 @@ def _number_style(
                 return style
             # Programs write 1.234 with a decimal point; semicolons suggest a locale that does not.
             if sheet.delimiter != ";":
+                dotted = dotted or bool(point.any())
                 point &= pc.match_substring(cells, ",").to_numpy()
             for index in np.flatnonzero(point)[: not doubt]:
                 cell = cells[index].as_py()
@@ -94,6 +95,8 @@ def _number_style(
                 )
     if doubt:
         raise InputError(doubt)
+    if dotted and sheet.delimiter != ",":
+        sheet.note("A point is taken as the decimal mark, though every one has 3 digits after it.")
     return NumberStyle()
 
 
@@ -186,7 +189,7 @@ def _written(
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each cell's number, and whether it is neither a number nor a blank."""
     cells = pc.utf8_trim_whitespace(cells)
-    stored = pc.starts_with(cells, NUMBER_CELL)
+    stored = pc.match_substring_regex(cells, rf"^{NUMBER_CELL}-?\d+(\.\d+)?(e[-+]\d+)?$")
     valid = pc.or_(stored, pc.match_substring_regex(cells, _WRITTEN[mark]))
     blank = pc.is_in(pc.utf8_lower(cells), pa.array(["", *nulls]))
     bare = pc.replace_substring_regex(cells, f"[{_SPACES}{'.' if mark == ',' else ','}]", "")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from drmodel.errors import InputError, located
 from drmodel.files import PathLike
@@ -119,9 +120,18 @@ def _open_parquet(path: Path) -> Sheet:
         with _parquet_errors(), parquet.ParquetFile(path, read_dictionary=coded) as file:
             for batch in file.iter_batches(size):
                 cells = pa.table(batch.columns, names=column_keys(len(schema)))
+                _check_spelled_out(batch)
                 yield Batch(cells, np.arange(row, row + len(batch), dtype=np.int32))
                 row += len(batch)
 
     first = next(source(max(20, min(HEAD_ROWS, 50_000 // max(1, len(schema))))), None)
     headers = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
     return Sheet(headers, source, first.rows() if first else [], row_word="row", exact=True)
+
+
+def _check_spelled_out(batch: pa.RecordBatch) -> None:
+    for column in batch.columns:
+        if pa.types.is_dictionary(column.type) and pa.types.is_string(column.type.value_type):
+            size = pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py()
+            if (size or 0) > limits.MAX_TEXT_BYTES // 8:
+                raise InputError("has a column whose text unpacks past the limit.")

@@ -26,7 +26,7 @@ _FOOTER_ROWS = 50
 NUMBER_CELL = "\x01"
 
 REMARK = re.compile(
-    r"[#*©]|-{3}|={3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
+    r"[#*©]|[-=`]{3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
     r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
     re.I,
 )

@@ -84,7 +84,7 @@ def _grids(path: Path, only: str | None) -> tuple[dict[str, tuple[Rows, list[int
         names = [sheet.title for sheet in book.worksheets]
         if only is not None and only not in names:
             raise InputError(f'has no sheet "{only}". {suggestion(only, names)}')
-        grids, cells = {}, 0
+        grids, cells, characters = {}, 0, 0
         for sheet in book.worksheets:
             if sheet.title != only and (only is not None or sheet.sheet_state != "visible"):
                 continue
@@ -96,6 +96,10 @@ def _grids(path: Path, only: str | None) -> tuple[dict[str, tuple[Rows, list[int
                 if cells > limits.MAX_WORKBOOK_CELLS or line > _EXCEL_ROWS:
                     raise _too_many_cells()
                 texts = [_text(cell) for cell in row]
+                # One shared text can stand in any number of cells.
+                characters += sum(map(len, texts))
+                if characters > limits.MAX_WORKBOOK_BYTES:
+                    raise InputError("its text unpacks past the limit for a workbook.")
                 while texts and not texts[-1].strip():
                     texts.pop()
                 if texts:

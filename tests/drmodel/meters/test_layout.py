@@ -123,6 +123,7 @@ SAVED = {
     "gzip": lambda f: gzip.compress(f.to_csv(index=False).encode()),
     "joined": lambda f: f[:30].to_csv(index=False) + f[30:].to_csv(index=False),
     "units row": lambda f: f.to_csv(index=False).replace("b\n", "b\n,kWh,kWh\n"),
+    "rule": lambda f: f.to_csv(index=False).replace("b\n", "b\n-,-,-\n"),
     "parquet": lambda f: f.set_index("time").to_parquet(),
 }
 
@@ -159,6 +160,36 @@ def test_a_workbook_with_a_sheet_per_day(tmp_path):
 def test_code_pages(read):
     assert read(hourly([1, 2], "Zeit,Bäckerei").encode("cp1252")).names == ("Bäckerei",)
     assert read(hourly([1, 2], "time,Łódź").encode("cp1250"), encoding="cp1250").names == ("Łódź",)
+    for name, page in (("Школа", "cp1251"), ("Szkoła", "cp1250"), ("工場", "cp932")):
+        with pytest.raises(InputError, match=r"neither UTF-8 nor Windows-1252.*--encoding"):
+            read(hourly([1, 2], f"time,{name}").encode(page))
+
+
+def test_spellings_that_look_alike_are_one_meter(read):
+    text = hourly(["Café é,1", "Cafe\u0301\xa0é,2", "Café @,3"], "time,meter,kWh")
+    assert read(text.encode().replace(b"@", b"\xe9")).names == ("Café é",)
+
+
+@pytest.mark.parametrize("name", ["H", "Day-ahead", "data", "Actual", "Building", "Price Hall"])
+def test_meters_whose_names_resemble_other_columns(read, name):
+    known = truth()
+    known.values = (known.values / 100).round() * 100 + 40_000
+    frame = known.frame(known.wall).astype({"a": int}).rename(columns={"a": name})
+    meters = read(frame.assign(price_per_kwh=0.3))
+    known.check(meters)
+    assert meters.names == (name, "b")
+
+
+def test_identifiers_that_resemble_dates(read):
+    known = truth()
+    known.check(read(long_form(known, names=("10-11-12", "10-11-13"))))
+    known.check(read(long_form(known, "address", names=("12 Main 34", "14 Main 34"))))
+
+
+def test_many_meters_sorted_by_time_with_a_redundant_hour(read):
+    stamps = pd.date_range("2023-07-13", periods=8, freq="15min").repeat(400)
+    frame = pd.DataFrame({"time": stamps, "hour": stamps.hour, "zone": [*range(400)] * 8, "kWh": 2})
+    assert read(frame).values.shape == (400, 8)
 
 
 def test_an_ambiguous_separator_names_the_flag(read):

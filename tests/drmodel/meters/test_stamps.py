@@ -157,6 +157,7 @@ def test_split_stamps(read, day):
     for frame in (
         known.frame(dates, "Date", Time=wall.strftime("%I:%M %p")),
         known.frame(dates, "Date", Time=wall.hour * 100 + wall.minute),
+        known.frame(dates, "Date", Time=wall.strftime("%I:%M"), Half=wall.strftime("%p")),
         known.frame(wall.year, "Year", **parts),
         known.frame(dates, "Date", **quarters, **repeated)[::-1],
         known.frame(dates, "Date", Start=wall.strftime("%H:%M"), End=ends),

@@ -1,0 +1,72 @@
+"""Find a meter file's header, below any titles."""
+
+import re
+from collections import Counter
+
+from drmodel.meters import vocabulary as words
+from drmodel.meters.dates import is_date, is_numeric_date
+from drmodel.tables.numbers import is_number
+from drmodel.tables.read import header_key
+from drmodel.tables.sheet import Rows, Sheet
+
+# A stamp stands near the left, and looking further would be slow in a table of many meters.
+LEADING_COLUMNS = 30
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg]?wh?|[-=_]+", re.I)
+
+
+def find_header(rows: Rows, time_column: str | None = None) -> int | None:
+    """The row above the first of the rows that hold a date and a reading."""
+    for index, row in enumerate(rows[:-1]):
+        if time_column and header_key(time_column) in map(header_key, row):
+            return index
+        cells = row[:LEADING_COLUMNS]
+        if any(is_date(cell) for cell in cells):
+            continue
+        if set(words.DATE_PARTS) <= {
+            words.stamp_part(cell) for cell in cells if cell[:1].isalpha()
+        }:
+            return index
+        below = zip(cells, rows[index + 1], strict=False)
+        if any(is_numeric_date(cell) and words.names_only_stamp(name) for name, cell in below):
+            return index
+    dated = [
+        next((column for column, cell in enumerate(row) if is_date(cell)), None) for row in rows
+    ]
+    full = [
+        (index, column)
+        for index, column in enumerate(dated)
+        if column is not None and any(_is_reading(cell) for cell in rows[index])
+    ] or [(index, column) for index, column in enumerate(dated) if column is not None]
+    if not full:
+        return None
+    # Titles hold dates too, so the table is the commonest kind of row, and the later on a tie.
+    column = Counter(column for _, column in reversed(full)).most_common(1)[0][0]
+    first = next(index for index, at in full if at == column)
+    for index in range(first - 1, -1, -1):
+        row = rows[index]
+        above = row[column] if column < len(row) else ""
+        if sum(map(bool, row)) + (not above) < 2 or above[:1].isdigit() or is_date(above):
+            continue
+        # A first row with a spoilt date must be refused later, not taken for the header.
+        spoilt = any(map(is_number, row[column + 1 :])) or not any(row[column + 1 :])
+        if spoilt and index and not words.names_stamp(above) and len(rows[index - 1]) == len(row):
+            upper = rows[index - 1]
+            if words.names_stamp(upper[column]):
+                continue
+        return index
+    return None
+
+
+def _is_reading(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in words.NULLS
+
+
+def merge_unit_row(sheet: Sheet) -> None:
+    """Where the row above the data holds only units or rules, the names stand above that."""
+    if not sheet.titles or any(words.says(cell, words.STAMP) for cell in sheet.headers):
+        return
+    names = (sheet.titles[-1] + [""] * len(sheet.headers))[: len(sheet.headers)]
+    below = [cell for cell in sheet.headers if cell]
+    named = all(name for name, unit in zip(names, sheet.headers, strict=True) if unit)
+    if named and any(map(words.names_stamp, names)) and any(map(_UNIT_CELL.fullmatch, below)):
+        sheet.units, sheet.headers, sheet.titles = sheet.headers, names, sheet.titles[:-1]
