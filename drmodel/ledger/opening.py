@@ -1,0 +1,75 @@
+"""A new ledger, from the cases of its markets."""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from drmodel.calendar import as_date
+from drmodel.case import Case
+from drmodel.errors import InputError, located
+from drmodel.ledger import database, journal
+from drmodel.ledger.programme import Programme
+from drmodel.ledger.terms import MECHANISMS, terms_tables
+from drmodel.mechanisms import Rules
+from drmodel.result import Result
+
+
+def create(
+    path: Path,
+    given: Mapping[str, Case | Result],
+    mechanism: str,
+    rules: Rules,
+    start: datetime.date | str | None,
+    holidays: Iterable[datetime.date | str],
+    solving: tuple[str, int | None, int],
+) -> None:
+    """Write the file. `solving` is the formulation, scenarios and seed for uncleared cases."""
+    from drmodel.clearing import clear
+
+    with located(path):
+        database.check_vacant(path)
+    cases = [one.case if isinstance(one, Result) else one for one in given.values()]
+    _check(cases, mechanism)
+    programme = Programme(
+        labels=[_tidy(label) for label in given],
+        mechanisms=[mechanism] * len(cases),
+        names=[case.name for case in cases],
+        start=None if start is None else as_date(start),
+        holidays=sorted({as_date(date) for date in holidays}),
+        energy=cases[0].units.energy,
+        currency=cases[0].units.currency,
+    )
+    programme.check()
+    rules = replace(rules, audit=replace(rules.audit, markets=max(len(cases), rules.audit.markets)))
+    # One case often serves several classes or intervals.
+    stored: dict[int, journal.Step] = {}
+    for one, case in zip(given.values(), cases, strict=True):
+        if id(one) not in stored:
+            with located(case.source):
+                result = one if isinstance(one, Result) else clear(one, *solving)
+                stored[id(one)] = terms_tables(result, rules)
+    with located(path), database.creating(path) as connection:
+        journal.write(connection, "open", 0, programme.tables())
+        for market, one in enumerate(given.values()):
+            journal.write(connection, "terms", market, stored[id(one)])
+
+
+def _check(cases: list[Case], mechanism: str) -> None:
+    if mechanism not in MECHANISMS:
+        raise InputError(f'a ledger settles by {" or ".join(MECHANISMS)}, not "{mechanism}".')
+    if not cases or not all(isinstance(case, Case) for case in cases):
+        raise InputError("a ledger needs a case, from load_case, or a result, for each market.")
+    for case in cases:
+        if not case.problem.fleet.size:
+            raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")
+    if len(units := {(case.units.energy, case.units.currency) for case in cases}) > 1:
+        listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(units))
+        raise InputError(f"the cases' units differ ({listed}), and a statement adds them up.")
+
+
+def _tidy(label: str) -> str:
+    parts = [part.strip() for part in str(label).split("@", 1)]
+    if not all(parts) or not "".join(parts).isprintable():
+        raise InputError(f"{label!r} is not a market. Write CLASS or CLASS@INTERVAL.")
+    return "@".join(parts)

@@ -1,0 +1,161 @@
+"""A ledger's records as the command line prints them."""
+
+from typing import Any
+
+import pandas as pd
+
+from drmodel.cli.output import print_table, say
+from drmodel.documents import records
+from drmodel.ledger.records import DRY_RUN, DayRecord, Statement, Status
+from drmodel.ledger.verification import Verification
+from drmodel.text import number
+
+_ROWS_SHOWN = 20
+_MONEY = (
+    *("first_stage", "second_stage", "earned", "fine", "charge", "payment"),
+    *("outlay", "fines", "charges"),
+)
+
+
+def day(record: DayRecord) -> None:
+    """The day's totals, then its loads as far as it has got."""
+    state = "dry run" if DRY_RUN in record.notes else record.state
+    say(f"{_day(vars(record))}: {state}.{_units(record)}")
+    totals = ("net_demand", "dispatch", "price", "reserve", "reduction")
+    _figures({name: getattr(record, name) for name in totals})
+    loads = record.loads
+    if record.state == "entered":
+        columns, rank = ["baseline", "reduction", "consumption"], loads["reduction"]
+        order = "reductions"
+    elif record.state == "metered":
+        loads = loads.assign(miss=loads["reading"] - loads["consumption"])
+        _figures({"instructed": loads["consumption"].sum(), "metered": loads["reading"].sum()})
+        columns, rank, order = ["consumption", "reading", "miss"], loads["miss"].abs(), "misses"
+    else:
+        _figures({name: getattr(record, name) for name in ("outlay", "fines", "charges")})
+        say(f"Loads fined: {record.loads_fined:,}. Loads that missed: {record.loads_missed:,}.")
+        columns, rank = ["consumption", "reading", *_payment(loads)], loads["payment"].abs()
+        order = "payments, either way"
+    say()
+    many = len(loads) > _ROWS_SHOWN
+    _table((loads.loc[rank.nlargest(10).index] if many else loads)[["name", "type", *columns]])
+    if many:
+        say(
+            f"The 10 largest {order}. --json, or ledger show --out, gives all {len(loads):,} loads."
+        )
+    # A load pays one fine, however many statistics fired.
+    findings = record.findings.groupby(["load", "fine"], sort=False)["reason"].agg("; ".join)
+    findings = findings.reset_index()
+    for row in findings.head(_ROWS_SHOWN).itertuples():
+        say(f'"{row.load}" is fined {_money(row.fine)}: {row.reason}.')
+    if len(findings) > _ROWS_SHOWN:
+        say(f"... and {len(findings) - _ROWS_SHOWN:,} more fines: see ledger export.")
+
+
+def settled(days: pd.DataFrame, books: Status) -> None:
+    """The days that were just settled, and what is left."""
+    if len(days):
+        say(f"Settled:{_units(books)}")
+        which = ["day", "date", "market"]
+        _table(days[[*which, "outlay", "fines", "charges", "loads_fined", "loads_missed"]])
+    else:
+        say("No day is ready to be settled.")
+    _due(books)
+
+
+def status(books: Status) -> None:
+    """The markets, their rules, and what is due."""
+    start = f"day 1 is {books.start}" if books.start else "days by number"
+    say(f"Ledger of format {books.format}, {start}.{_units(books)}\n")
+    rules = ["mechanism", "audit", "alpha", "gamma", "bins", "penalty_exponent", "tolerance"]
+    totals = ["days_entered", "days_settled", "outlay", "fines", "charges"]
+    _table(books.markets[["market", "name", "loads", "dispatch", "expected_cost", "penalty"]])
+    say()
+    _table(books.markets[rules].drop_duplicates())
+    say()
+    _table(books.markets[["market", *totals]])
+    _due(books)
+    say(f"\nSeal: {books.seal}")
+
+
+def statement(found: Statement) -> None:
+    """Every day, the totals, and the reason for each deduction."""
+    say(f'Statement of "{found.load}".{_units(found)}\n')
+    days = found.days
+    which = ["day", "date"] + ["market"] * bool((days["market"] != "all").any())
+    if len(days):
+        _table(days[[*which, "type", "consumption", "reading", *_payment(days)]])
+    else:
+        say("It has no days in this period.")
+    say()
+    _figures({name: getattr(found, name) for name in ("earned", "fines", "charges", "payment")})
+    for row in records(days[days["fine"] > 0]):
+        say(f"{_day(row)}, fined {_money(row['fine'])}: {row['reason']}.")
+    for row in records(days[days["compliant"].eq(False).fillna(False)]):
+        say(
+            f"{_day(row)}, charged {_money(row['charge'])}: the meter "
+            f"read {number(row['reading'])} against an instruction of {number(row['consumption'])}."
+        )
+
+
+def verification(found: Verification) -> None:
+    """The verdict, and each problem."""
+    work = f"Settled days: {found.days:,}. Payments recomputed: {found.payments:,}."
+    if found.ok:
+        say(f"The ledger verifies. {work}\nSeal: {found.seal}")
+        return
+    say(f"The ledger DOES NOT verify. {work}")
+    for problem in found.problems:
+        say(f"- {problem}")
+
+
+def _due(books: Status) -> None:
+    if len(books.due):
+        say("\nDue next:")
+        _table(books.due.head(_ROWS_SHOWN))
+    if len(books.due) > _ROWS_SHOWN:
+        say(f"... and {len(books.due) - _ROWS_SHOWN:,} more.")
+
+
+def _payment(table: pd.DataFrame) -> list[str]:
+    """Columns that add up to the payment. The second stage includes the fine."""
+    parts = ["first_stage", "second_stage"] if table["first_stage"].notna().any() else ["earned"]
+    return [*parts, *["charge"] * bool(table["charge"].any()), "payment"]
+
+
+def _day(row: dict[str, Any]) -> str:
+    date = f" ({row['date']})" if row["date"] else ""
+    return f"Day {row['day']}{date}" + ("" if row["market"] == "all" else f", {row['market']}")
+
+
+def _money(amount: float) -> str:
+    """To the cent at least. Small amounts, as in a large fleet, keep five figures."""
+    return f"{amount:,.2f}" if 100 <= abs(amount) < 1e15 else number(amount, 5)
+
+
+def _units(record: DayRecord | Statement | Status) -> str:
+    units = " and ".join(filter(None, [record.energy, record.currency]))
+    return f" In {units}." if units else ""
+
+
+def _figures(figures: dict[str, float | None]) -> None:
+    parts = [
+        f"{_heading(name)} {_money(value) if name in _MONEY else number(value)}"
+        for name, value in figures.items()
+        if value is not None
+    ]
+    say(f"{', '.join(parts).capitalize()}.")
+
+
+def _heading(column: str) -> str:
+    return column.replace("_", " ")
+
+
+def _table(table: pd.DataFrame) -> None:
+    table = table.dropna(axis="columns", how="all")
+    for column in table.columns.intersection(_MONEY):
+        texts = [_money(amount) for amount in table[column].tolist()]
+        width = max(map(len, [column, *texts]))
+        table[column] = [text.rjust(width) for text in texts]
+    headings = [_heading(column).capitalize() for column in table.columns]
+    print_table(headings, [list(row.values()) for row in records(table)])

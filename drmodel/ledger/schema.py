@@ -1,0 +1,167 @@
+"""The ledger file, format 1, as docs/ledger.md describes it.
+
+Digests cover these columns in this order, so any change to them is a new format. So is any change
+to what a settlement pays, or to the keys of `profiles`: old days must verify as they were settled.
+"""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"DRML")
+
+# SQLite keeps the comments, so the file explains itself.
+SCHEMA = """
+CREATE TABLE programme (
+    start TEXT,  -- the date of day 1; NULL if days have numbers only
+    energy TEXT NOT NULL,
+    currency TEXT NOT NULL
+);
+CREATE TABLE holidays (date TEXT NOT NULL PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE markets (
+    market INTEGER NOT NULL PRIMARY KEY,
+    label TEXT NOT NULL,  -- CLASS or CLASS@INTERVAL; a date goes to the first class that covers it
+    name TEXT NOT NULL,
+    mechanism TEXT NOT NULL
+);
+CREATE TABLE terms (
+    market INTEGER NOT NULL PRIMARY KEY,
+    tolerance REAL NOT NULL,
+    audit TEXT NOT NULL,
+    gamma REAL NOT NULL,
+    alpha REAL NOT NULL,
+    bins INTEGER NOT NULL,
+    penalty REAL NOT NULL,
+    penalty_exponent REAL NOT NULL,
+    alpha_shares INTEGER NOT NULL,  -- how many markets share alpha
+    clearing TEXT NOT NULL,  -- JSON: how the day-ahead market was solved, and its totals
+    policy TEXT NOT NULL  -- JSON: a policy file, with the bids and the dispatch
+);
+CREATE TABLE loads (
+    market INTEGER NOT NULL,
+    load INTEGER NOT NULL,  -- its place in the bids, from 0
+    name TEXT NOT NULL,
+    gain REAL NOT NULL,  -- the first-stage payment is gain + expected_cost
+    expected_cost REAL NOT NULL,
+    dispatch_without REAL NOT NULL,
+    standard_error REAL,  -- of the first-stage payment, if it was sampled
+    PRIMARY KEY (market, load),
+    UNIQUE (market, name)
+) WITHOUT ROWID;
+CREATE TABLE days (
+    entry INTEGER NOT NULL PRIMARY KEY,  -- one market on one day
+    market INTEGER NOT NULL,
+    day INTEGER NOT NULL,
+    market_day INTEGER NOT NULL,  -- the market's own count of days, which the audit goes by
+    holiday INTEGER NOT NULL,  -- 1 if it was declared a holiday when entered
+    net_demand REAL NOT NULL,
+    price REAL,
+    reserve REAL NOT NULL,
+    reserve_cost REAL NOT NULL,
+    reduction REAL NOT NULL,
+    UNIQUE (market, day)
+);
+CREATE TABLE instructions (
+    entry INTEGER NOT NULL,
+    load INTEGER NOT NULL,
+    type TEXT NOT NULL,  -- the load's report
+    baseline REAL NOT NULL,
+    reduction REAL NOT NULL,  -- the load is to consume baseline - reduction
+    cost REAL NOT NULL,  -- of that reduction, to the reported type
+    PRIMARY KEY (entry, load)
+) WITHOUT ROWID;
+CREATE TABLE readings (
+    entry INTEGER NOT NULL,
+    load INTEGER NOT NULL,
+    reading REAL NOT NULL,
+    PRIMARY KEY (entry, load)
+) WITHOUT ROWID;
+CREATE TABLE settlements (
+    entry INTEGER NOT NULL PRIMARY KEY,
+    outlay REAL NOT NULL,
+    fines REAL NOT NULL,
+    charges REAL NOT NULL,
+    loads_fined INTEGER NOT NULL,
+    loads_missed INTEGER NOT NULL,
+    counters TEXT  -- SHA-256 of counters.state after this day; NULL without an audit
+);
+CREATE TABLE payments (
+    entry INTEGER NOT NULL,
+    load INTEGER NOT NULL,
+    earned REAL NOT NULL,
+    fine REAL NOT NULL,
+    charge REAL NOT NULL,
+    payment REAL NOT NULL,  -- earned - fine - charge
+    compliant INTEGER NOT NULL,
+    PRIMARY KEY (entry, load)
+) WITHOUT ROWID;
+CREATE TABLE findings (
+    entry INTEGER NOT NULL,
+    load INTEGER NOT NULL,
+    statistic TEXT NOT NULL,  -- f, h or z
+    bin INTEGER NOT NULL,  -- of net demand, from 1, for z; otherwise 0
+    type TEXT NOT NULL,
+    value REAL NOT NULL,
+    threshold REAL NOT NULL,
+    PRIMARY KEY (entry, load, statistic, bin)
+) WITHOUT ROWID;
+CREATE TABLE counters (
+    market INTEGER NOT NULL PRIMARY KEY,
+    state BLOB NOT NULL  -- a NumPy .npz archive: the audit after the last settled day
+);
+CREATE TABLE profiles (
+    market INTEGER NOT NULL,
+    key INTEGER NOT NULL,  -- a 64-bit key of a profile of reports
+    count INTEGER NOT NULL,
+    PRIMARY KEY (market, key)
+) WITHOUT ROWID;
+CREATE TABLE journal (
+    line INTEGER NOT NULL PRIMARY KEY,
+    step TEXT NOT NULL,  -- open, terms, enter, readings or settle
+    subject INTEGER NOT NULL,  -- 0 for open, the market for terms, otherwise the entry
+    time TEXT NOT NULL,  -- UTC
+    release TEXT NOT NULL,  -- of drmodel
+    digest TEXT NOT NULL,  -- SHA-256 of the rows that the step wrote
+    seal TEXT NOT NULL  -- SHA-256 of the seal before and of this line
+);
+CREATE INDEX journal_by_step ON journal (step, subject);
+"""
+
+STEPS = {
+    "open": ("programme", "holidays", "markets"),
+    "terms": ("terms", "loads"),
+    "enter": ("days", "instructions"),
+    "readings": ("readings",),
+    "settle": ("settlements", "payments", "findings"),
+}
+"""The tables that each step writes. But for "open", their first column is the step's subject."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+    required: bool
+    key_place: int
+    """Its place in the primary key, from 1; otherwise 0."""
+
+
+def layout_of(connection: sqlite3.Connection) -> dict[str, list[Column]]:
+    """The columns of each table in a database."""
+    tables: dict[str, list[Column]] = {}
+    for table, name, kind, required, key_place in connection.execute(
+        'SELECT t.name, c.name, c.type, c."notnull", c.pk '
+        "FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table' ORDER BY c.cid"
+    ):
+        tables.setdefault(table, []).append(Column(name, kind, bool(required), key_place))
+    return tables
+
+
+@cache
+def layout() -> dict[str, list[Column]]:
+    """The columns of each table of a ledger."""
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript(SCHEMA)
+        return layout_of(connection)

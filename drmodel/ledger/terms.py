@@ -1,0 +1,103 @@
+"""What is fixed for one market when the ledger is opened: bids, policy, payments and rules."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from drmodel.audit import AuditRules, AuditState, ProfileCounts
+from drmodel.case import Case
+from drmodel.errors import InputError
+from drmodel.ledger import journal
+from drmodel.ledger.database import DamagedError
+from drmodel.mechanisms import Market, Rules
+from drmodel.mechanisms.instructed import Instructed
+from drmodel.policy import Policy
+from drmodel.result import Result
+from formulations.fleet import Fleet
+
+MECHANISMS = ("two-stage", "realtime-vcg")
+_FIGURES = ("gain", "expected_cost", "dispatch_without")
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    mechanism: str
+    case: Case
+    market: Market
+    rules: Rules
+
+    @classmethod
+    def of(cls, tables: journal.Step, mechanism: str) -> "Terms":
+        """The terms that `terms_tables` stored."""
+        row, loads = journal.only_row(tables, "terms"), tables["loads"]
+        try:
+            document = json.loads(row["policy"])
+        except (ValueError, RecursionError) as error:
+            raise DamagedError("the stored policy is not JSON") from error
+        policy = Policy.from_dict(document)
+        problem = policy.case.problem
+        if loads["name"] != problem.fleet.names or mechanism not in MECHANISMS:
+            raise DamagedError("the stored loads or mechanism do not go with the stored bids")
+        audit = AuditRules(
+            kind=row["audit"],
+            gamma=row["gamma"],
+            alpha=row["alpha"],
+            bins=row["bins"],
+            penalty=row["penalty"],
+            penalty_exponent=row["penalty_exponent"],
+            markets=row["alpha_shares"],
+        )
+        market = Market(problem, policy.dispatch, *(loads[name] for name in _FIGURES))
+        return cls(mechanism, policy.case, market, Rules(audit, row["tolerance"]))
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.market.problem.fleet
+
+    @property
+    def audited(self) -> bool:
+        return self.mechanism == "two-stage"
+
+    def start(
+        self, state: AuditState | None = None, profiles: ProfileCounts | None = None
+    ) -> Instructed:
+        """The mechanism that `simulate` runs too: before its first day, or from stored counters."""
+        from drmodel.mechanisms.realtime_vcg import RealtimeVCG
+        from drmodel.mechanisms.two_stage import TwoStage
+
+        if self.audited:
+            return TwoStage(self.market, self.rules, state=state, profiles=profiles)
+        return RealtimeVCG(self.market, self.rules)
+
+
+def terms_tables(result: Result, rules: Rules) -> journal.Step:
+    """A cleared market as it is stored. No setting is left to a default, which might change."""
+    payments = result.payments
+    figures = {name: payments[name].to_numpy(float) for name in _FIGURES}
+    if not all(np.isfinite(values).all() for values in figures.values()):
+        raise InputError(
+            "a ledger needs every load's payment, and this result lacks some. Clear the case "
+            "again, for all loads."
+        )
+    audit = rules.for_market(Market.of(result)).audit
+    row = journal.as_table(
+        tolerance=float(rules.tolerance),
+        audit=audit.kind,
+        gamma=float(audit.gamma),
+        alpha=float(audit.alpha),
+        bins=audit.bins,
+        penalty=float(audit.fine(1)),
+        penalty_exponent=float(audit.penalty_exponent),
+        alpha_shares=audit.markets,
+        clearing=_json(result.summary() | {"assumed": list(result.case.assumed)}),
+        policy=_json(result.policy.to_dict()),
+    )
+    loads = {"load": range(len(payments)), "name": payments["name"].tolist(), **figures}
+    errors = payments["payment_standard_error"].to_numpy(float)
+    return {"terms": row, "loads": loads | {"standard_error": errors}}
+
+
+def _json(document: dict[str, Any]) -> str:
+    return json.dumps(document, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
