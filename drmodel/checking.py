@@ -37,11 +37,6 @@ def check(case: Case, formulation: str = "auto") -> Check:
         apart = problem.with_copies_apart() if len(problem.joint[0]) else problem
         dispatch_ranges_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
-        if problem.convex_in_real_time and problem.first_where("curved"):
-            from formulations.pricing.table import supply_table
-
-            # Tabulating a curved term is what tests it for convexity.
-            supply_table(problem)
     count, sampled = scenario_plan(problem, chosen.name, None)
     return Check(
         name=case.name,

@@ -85,7 +85,11 @@ def scenarios_for(
 
 
 def check_solvable(problem: Problem) -> None:
-    """Refuse an unbounded or infeasible market, with the cause, before any solver sees it."""
+    """Refuse an unsound cost term, or a market with no optimum, before any solver sees it."""
+    if problem.first_where("curved"):
+        from formulations.pricing.table import check_terms
+
+        check_terms(problem)
     check_bounded(problem)
     dispatch_range(problem)
 

@@ -41,6 +41,20 @@ def supply_table(problem: Problem) -> SupplyTable:
     return _tables[problem]
 
 
+def check_terms(problem: Problem) -> None:
+    """Refuse a curved term that is not convex, or whose marginal is not its derivative.
+
+    Tabulating a term is what tests it.
+    """
+    parties, scale = problem.parties, problem.quantity_scale
+    if problem.generator.curved[0] and problem.generator.convex[0]:
+        tabulate(problem.generator, scale, lambda _: "the generator")
+    if problem.convex_in_real_time:
+        supply_table(problem)
+    elif len(rows := np.flatnonzero(parties.curved & parties.convex)):
+        tabulate(parties.take(rows), scale, lambda row: problem.describe(int(rows[row])))
+
+
 def tabulate(curves: Curves, scale: float, name: Callable[[int], str]) -> SupplyTable:
     """The table of convex `curves`. `scale` is a typical quantity; `name` names a row in errors."""
     size = np.minimum(curves.upper - curves.lower, 1e-3 * scale)

@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+
+import drmodel
+from benchmarks.fleets import fleet
+from benchmarks.peers import extensive_form, piqp_dispatch
+from formulations.decomposition import Decomposition
+from formulations.scenarios import sample_scenarios
+
+
+@pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
+def test_a_leave_one_out_market_equals_a_fresh_solve_without_the_load(kind):
+    problem = fleet(60, kind).problem
+    days, method = sample_scenarios(problem, 200, 0), Decomposition()
+    solution = method.solve(problem, days)
+    found = method.solve_without(problem, days, solution, np.arange(60))
+    for load in range(0, 60, 7):
+        rest = replace(problem, fleet=problem.fleet.take(np.delete(np.arange(60), load)))
+        others = sample_scenarios(rest, 200, 0)
+        z = others.net_demand + problem.fleet.reference_baseline[load]
+        fresh = method.solve(rest, replace(others, net_demand=z))
+        assert found.gain[load] == pytest.approx(fresh.objective - solution.objective, abs=1e-7)
+
+
+def test_a_sampled_fleet_matches_piqp():
+    case = fleet(40)
+    cost = drmodel.clear(case, scenarios=100).expected_cost
+    assert cost == pytest.approx(piqp_dispatch(extensive_form(case, 100))[1], rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["limited", "smooth"])
+def test_the_thread_count_changes_no_bit(kind, monkeypatch):
+    monkeypatch.setattr("formulations.compiled._LEAST_WORK", 50)
+    documents = []
+    for threads in (1, 2, 5):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        documents.append(drmodel.clear(fleet(15, kind), scenarios=100).to_dict())
+    assert documents[0] == documents[1] == documents[2]
+
+
+def test_working_in_blocks_and_drawing_again_changes_nothing(monkeypatch):
+    whole = drmodel.clear(fleet(20), scenarios=230)
+    monkeypatch.setattr("formulations.scenarios._BLOCK", 20 * 17)
+    monkeypatch.setattr("formulations.scenarios._KEPT", 0)
+    blocks = drmodel.clear(fleet(20), scenarios=230)
+    for column in ("payment", "payment_standard_error"):
+        assert blocks.payments[column].tolist() == pytest.approx(whole.payments[column], rel=1e-8)
+
+
+def test_markets_that_need_more_cells_than_a_day_keeps():
+    """Each load is tiny in what it can cut and large in what it uses, so absences reach far."""
+    n, rng = 4000, np.random.default_rng(0)
+    prices, uses = np.sort(rng.uniform(10, 90, n)), rng.permutation(n) + 0.25
+    loads = [
+        drmodel.Load(str(k), [drmodel.LoadType(1, drmodel.Cost(0, price), None, use, 0, 1)])
+        for k, (price, use) in enumerate(zip(prices, uses, strict=True))
+    ]
+    case = drmodel.Case(
+        name="far",
+        reserve=drmodel.Supplier(drmodel.Cost(linear=100), min=0),
+        net_demand=drmodel.Discrete([n - 0.25 - uses.sum()]),
+        loads=loads,
+    )
+
+    def merit_order(offers, quantity):
+        taken = np.clip(quantity - np.arange(len(offers)), 0, 1)
+        return offers @ taken + 100 * (quantity - taken.sum())
+
+    expected = [merit_order(np.delete(prices, k), n - 0.25 - uses[k]) for k in range(n)]
+    assert drmodel.clear(case).payments["cost_without"].tolist() == pytest.approx(
+        expected, abs=1e-4
+    )
