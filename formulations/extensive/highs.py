@@ -3,6 +3,7 @@
 Each solve has a solver object of its own, so no Hessian and no used-up time limit is carried over.
 """
 
+from itertools import product
 from typing import Any
 
 import highspy
@@ -31,16 +32,19 @@ _ACTIVE_SET = {"solver": "qpasm", "qp_iteration_limit": 20 * _ACTIVE_SET_COLUMNS
 
 def solve_continuous(program: Program) -> Answer:
     """The optimum of a linear or quadratic program, by the first method that passes the check."""
-    methods: list[dict[str, Any]] = [_INTERIOR, _INTERIOR | {"presolve": "off"}]
+    methods: list[dict[str, Any]] = [_INTERIOR]
     if not program.quadratic[program.lower < program.upper].any():
         methods = [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
     elif len(program.lower) <= _ACTIVE_SET_COLUMNS:
-        methods.insert(1, _ACTIVE_SET)
+        methods = [_INTERIOR, _ACTIVE_SET]
+    # A smaller factor is kinder to HiGHS's absolute tolerances, and less exact in rare scenarios.
+    full = objective_scale(program)
+    scales = (full, np.sqrt(full), 1.0)
     found: list[tuple[float, Answer]] = []
     failures: list[SolveError] = []
-    for options in methods:
+    for scale, options in product(scales, methods):
         try:
-            answer = run(program, options)
+            answer = run(program, options, scale)
         except SolveError as error:
             failures.append(error)
             continue
@@ -57,9 +61,10 @@ def objective_scale(program: Program) -> float:
     return 1 / max(float(program.worth[program.lower < program.upper].min(initial=1)), NEGLIGIBLE)
 
 
-def run(program: Program, options: dict[str, Any], start: Any = None) -> Answer:
-    """One solve. Anything but "optimal" is an error."""
-    highs, scale = highspy.Highs(), objective_scale(program)
+def run(program: Program, options: dict[str, Any], scale: float, start: Any = None) -> Answer:
+    """One solve, of `scale` times the objective. Anything but "optimal" is an error."""
+    # The subclass `Highs` prints a banner on standard output before it can be told not to.
+    highs = highspy._Highs()
     for name, value in (_COMMON | options).items():
         # HiGHS reports an unknown option, or a method that is not installed, only by this status.
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -72,7 +77,8 @@ def run(program: Program, options: dict[str, Any], start: Any = None) -> Answer:
     whole = bool(program.integer.any())
     if whole:
         # Python sees Ctrl-C only while it runs.
-        highs.cbMipInterrupt.subscribe(lambda _: None)
+        highs.setCallback(lambda *_: None, None)
+        highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.run()

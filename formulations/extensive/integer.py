@@ -14,7 +14,7 @@ from scipy import sparse
 
 from formulations.arrays import Floats
 from formulations.errors import SolveError
-from formulations.extensive.highs import run, solve_continuous
+from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
 from formulations.extensive.program import Answer, Program
 
@@ -25,6 +25,7 @@ TIME_LIMIT = 600.0
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
 _FIRST_TANGENTS = (0.01, 0.03, 0.1, 0.3, 1.0)
+_LARGEST_SCALE = 1e5
 _STEEPEST = 1e6
 _NEWTON_STEPS = 60
 
@@ -38,11 +39,11 @@ def solve_integer(program: Program) -> Answer:
         centre = solve_convex(replace(program, integer=np.zeros_like(program.integer))).x
         for offset in (0.0, *_FIRST_TANGENTS, *np.negative(_FIRST_TANGENTS)):
             tangents.add(centre + offset)
-    best = None
+    best, scale = None, min(objective_scale(program), _LARGEST_SCALE)
     while (left := deadline - time.monotonic()) > 0:
         try:
             start = None if best is None else tangents.lifted(best.x)
-            proposal = run(tangents.program(), _EXACT | {"time_limit": left}, start)
+            proposal = run(tangents.program(), _EXACT | {"time_limit": left}, scale, start)
         except SolveError:
             if time.monotonic() < deadline:
                 raise
