@@ -18,7 +18,7 @@ from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.supply import supply_at
 
-__all__ = [
+__all__ = ["Offer", "PostedPrice", "best_rebate", "best_responses", "offer_at", "offer_for", "rebate_costs",]
     "Offer",
     "PostedPrice",
     "best_rebate",
@@ -65,7 +65,9 @@ class PostedPrice:
     def notes(self, days: int) -> list[str]:
         offer = self.offer
         rebate = number(offer.rebate) + (" × net demand" if offer.indexed else "")
-        if offer.base:
+        if offer.indexed and not offer.rebate:
+            rebate = f"{number(offer.base)} whatever the net demand"
+        elif offer.base:
             rebate += f" {'+' if offer.base > 0 else '−'} {number(abs(offer.base))}, or 0 if less"
         cost = number(offer.expected_cost)
         if offer.standard_error is not None:
@@ -93,7 +95,7 @@ def offer_for(problem: Problem, rebate: float | str) -> Offer:
         offer, which = offer_at(problem, rebate), f"a rebate of {rebate:g}"
     if not np.isfinite(offer.expected_cost):
         raise InfeasibleError(
-            f"with {which}, some day cannot be balanced: the reserve passes its limits, or a load "
+            f"the posted price fails: with {which}, some day cannot be balanced: the reserve passes its limits, or a load "
             "changes its use without end. Widen the reserve's min and max, give the loads limits, "
             "or try another rebate."
         )
@@ -141,11 +143,10 @@ def _prices_to_try(problem: Problem) -> Floats:
     top, bottom = (prices[-1], prices[0]) if len(prices) else (1.0, 1.0)
     bottom *= 1e-3 / max(problem.fleet.size, 1)
     grid = np.geomspace(bottom, 2 * top, int(min(4 * np.log10(2 * top / bottom), 80)) + 2)
-    prices = prices[
-        np.unique(np.linspace(0, len(prices), _STEPS_TRIED, False).astype(int))[: len(prices)]
-    ]
-    # At exactly its cost a load is indifferent, and is taken not to respond.
-    return np.unique(np.concatenate([[0.0], grid, prices * (1 + 1e-9)]))
+    prices = prices[:: len(prices) // _STEPS_TRIED + 1]
+    # At exactly its cost a load is indifferent, and is taken not to respond. The margin shows
+    # in a rebate printed to six figures, so that the printed one has the same effect.
+    return np.unique(np.concatenate([[0.0], grid, prices * (1 + 2e-5)]))
 
 
 def _with_points(problem: Problem) -> list[int]:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from drmodel.mechanisms.balance import reserve_cost
+from drmodel.mechanisms.responses import responses
 from formulations.arrays import Floats, Ints, reduce_runs
 from formulations.demand import NORMAL_REACH, Discrete, NetDemand, Uniform
 from formulations.feasibility import SLACK
@@ -19,7 +20,6 @@ from formulations.scenarios import (
     enumeration_size,
     sample_scenarios,
 )
-from formulations.supply import supply_at
 
 _PANELS = 32
 _SCENARIOS = 4000
@@ -127,7 +127,7 @@ class Costing:
     def _at(self, rows: Ints, prices: Floats) -> tuple[Floats, Floats]:
         """The cost and the use of each of `rows` at the matching price."""
         fleet = self.problem.fleet
-        reduction = supply_at(fleet.curves, rows, prices)
+        reduction = responses(self.problem, rows, prices)
         return fleet.curves.value(rows, reduction), fleet.baseline[rows] - reduction
 
     @cached_property
@@ -162,10 +162,10 @@ class Costing:
         fleet = self.problem.fleet
         rows, copies = self._sampled_rows
         if offer.indexed:
-            reduction = supply_at(fleet.curves, rows, offer.price(sample.net_demand)[:, None])
+            reduction = responses(self.problem, rows, offer.price(sample.net_demand)[:, None])
         else:
             every = np.arange(len(fleet.baseline))
-            reduction = supply_at(fleet.curves, every, offer.rebate)[rows]
+            reduction = responses(self.problem, every, offer.rebate)[rows]
         return np.asarray(sample.net_demand + (copies * (fleet.baseline[rows] - reduction)).sum(1))
 
 

@@ -56,11 +56,11 @@ def test_nothing_before_a_day_changes_when_that_day_and_all_later_ones_do(how):
     )
     day = str(FIRST + 26)
     for name in ("days", "load_days"):
-        before = [found.table(name).query("date < @day") for found in (real, changed, cut)]
+        before = [found.table(name).query(f"date < '{day}'") for found in (real, changed, cut)]
         for table in before[1:]:
             pd.testing.assert_frame_equal(*(t.reset_index(drop=True) for t in (before[0], table)))
     # What is decided a day ahead must not know even the day itself.
-    ahead = [found.table("days").query("date == @day") for found in (real, changed)]
+    ahead = [found.table("days").query(f"date == '{day}'") for found in (real, changed)]
     for column in ("dispatch", "expected_cost"):
         assert len(ahead[0]) and ahead[0][column].tolist() == ahead[1][column].tolist()
     assert (ahead[0]["social_cost"].to_numpy() != ahead[1]["social_cost"].to_numpy()).all()

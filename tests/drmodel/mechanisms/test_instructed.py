@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -46,7 +47,8 @@ def test_the_default_penalty_is_in_the_cases_money():
 @pytest.mark.parametrize("name", ["two-stage", "realtime-vcg"])
 def test_a_miss_past_the_tolerance_forfeits_the_payment_and_pays_for_the_reserve(name):
     z, reports = np.full(3, 20.0), np.zeros((3, 3), int)
-    market = mechanism(name, tolerance=0.02)
+    terms = Market.of(cleared())
+    market = open_mechanism(name, replace(terms, gain=terms.gain - 10), Rules(tolerance=0.02))
     days, target = market.instruct(z, reports)
     miss = np.array([[0.119, 0, 0], [0.121, 1, 0], [-1, 0, 0]])
     paid = market.settle(z, reports, days, target + miss)

@@ -7,9 +7,11 @@ from scipy.optimize import minimize_scalar
 from drmodel.case import load_case
 from drmodel.errors import InfeasibleError
 from drmodel.mechanisms.posted_price import best_rebate, offer_at, offer_for, rebate_costs
+from drmodel.mechanisms.responses import responses
 from formulations.costs import Cost, Curves, Power
 from formulations.demand import Discrete, Normal, Uniform
 from formulations.scenarios import enumerate_scenarios
+from formulations.supply import supply_at
 from tests.drmodel.audit.markets import bidding
 
 
@@ -115,3 +117,10 @@ def test_a_rebate_that_cannot_be_balanced_is_refused():
     assert rebate_costs(problem, [10.0]).tolist() == [np.inf]
     with pytest.raises(InfeasibleError, match="with a rebate of 10, some day cannot be balanced"):
         offer_for(problem, 10.0)
+
+
+def test_responses_from_the_table_are_those_found_by_bisection():
+    problem = variant("convex")
+    rows, prices = np.arange(5)[:, None], np.array([0, 1e-3, 18, 30, 30.001, 75, 110, 1e4])
+    expected = supply_at(problem.fleet.curves, rows, prices)
+    assert responses(problem, rows, prices) == pytest.approx(expected, abs=1e-7)
