@@ -1,0 +1,69 @@
+"""The rebate of a programme that pays on event days only, and the dispatch that suits it."""
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from drmodel.errors import InfeasibleError
+from drmodel.mechanisms.posted_price import _line_search, _prices_to_try
+from drmodel.mechanisms.rebate_cost import Costing, Offer
+from formulations.arrays import Floats
+from formulations.problem import Problem
+from formulations.scenarios import Scenarios
+
+_known: "WeakKeyDictionary[Problem, dict[tuple[float | str, float], EventOffer]]" = (
+    WeakKeyDictionary()
+)
+
+
+@dataclass(frozen=True)
+class EventOffer(Offer):
+    """An offer that stands only on days whose net demand is `trigger` or more."""
+
+    trigger: float = -np.inf
+
+    def price(self, net_demand: Floats) -> Floats:
+        return np.where(net_demand >= self.trigger, super().price(net_demand), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _EventCosting(Costing):
+    trigger: float
+
+    def _response(self, prices: Floats) -> Floats:
+        return super()._response(np.where(self._nodes[0] >= self.trigger, prices, 0.0))
+
+    def _sampled_demand(self, sample: Scenarios, offer: Offer) -> Floats:
+        ordinary = super()._sampled_demand(sample, replace(offer, rebate=0.0))
+        event = super()._sampled_demand(sample, offer)
+        return np.where(sample.net_demand >= self.trigger, event, ordinary)
+
+
+def event_trigger(problem: Problem, event_share: float) -> float:
+    """The net demand from which an event is called. Days that tie with it are all events."""
+    # The nudge keeps 0.3 + 0.5 from rounding to either side of 1 − 0.2.
+    return float(problem.net_demand.quantile(np.array([min(1 - event_share + 1e-12, 1)]))[0])
+
+
+def event_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
+    """The given rebate, or the best fixed or proportional one, with the dispatch best for it."""
+    known = _known.setdefault(problem, {})
+    if (rebate, event_share) not in known:
+        trigger = event_trigger(problem, event_share)
+        costing = _EventCosting(problem, trigger)
+        if isinstance(rebate, str):
+            peak = problem.net_demand.support[1]
+            indexed = rebate == "indexed" and peak > 0
+            prices = _prices_to_try(problem) / (peak if indexed else 1)
+            offer = _line_search(lambda price: costing.offer(price, indexed), prices)
+        else:
+            offer = costing.offer(rebate)
+        if not np.isfinite(offer.expected_cost):
+            raise InfeasibleError(
+                "under the baseline programme some day cannot be balanced: the reserve passes its "
+                "limits, or a load changes its use without end. Widen the reserve's min and max, "
+                "give the loads limits, call events on more days, or try another rebate."
+            )
+        known[rebate, event_share] = EventOffer(**vars(offer), trigger=trigger)
+    return known[rebate, event_share]
