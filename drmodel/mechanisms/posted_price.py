@@ -18,7 +18,7 @@ from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.supply import supply_at
 
-__all__ = ["Offer", "PostedPrice", "best_rebate", "best_responses", "offer_at", "offer_for", "rebate_costs",]
+__all__ = [
     "Offer",
     "PostedPrice",
     "best_rebate",
@@ -95,9 +95,9 @@ def offer_for(problem: Problem, rebate: float | str) -> Offer:
         offer, which = offer_at(problem, rebate), f"a rebate of {rebate:g}"
     if not np.isfinite(offer.expected_cost):
         raise InfeasibleError(
-            f"the posted price fails: with {which}, some day cannot be balanced: the reserve passes its limits, or a load "
-            "changes its use without end. Widen the reserve's min and max, give the loads limits, "
-            "or try another rebate."
+            f"the posted price fails: with {which}, some day cannot be balanced. The reserve "
+            "passes its limits, or a load changes its use without end. Widen the reserve's min and "
+            "max, give the loads limits, or try another rebate."
         )
     return offer
 
