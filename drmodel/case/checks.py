@@ -1,6 +1,7 @@
 """What must hold of every case, however it was made. Feasibility is a matter for the solvers."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -41,10 +42,15 @@ def _check_fleet_size(fleet: Fleet) -> None:
     merge = "Merge small loads into larger ones."
     check_size(fleet.count.sum(dtype=float), MAX_LOADS, "loads", merge)
     check_size(len(fleet.probability), MAX_ROWS, "types in all", merge)
-    if fleet.bids:
-        bid = int(np.argmax(fleet.type_counts))
-        with located(f'load "{fleet.bid_names[bid]}"'):
-            check_size(fleet.type_counts[bid], MAX_TYPES, "types", "Merge types that are alike.")
+    check_type_counts(fleet.bid_names, fleet.type_counts)
+
+
+def check_type_counts(names: Sequence[str], type_counts: Ints) -> None:
+    """Refuse a load with more types than the limit."""
+    if len(type_counts):
+        bid = int(np.argmax(type_counts))
+        with located(f'load "{names[bid]}"'):
+            check_size(type_counts[bid], MAX_TYPES, "types", "Merge types that are alike.")
 
 
 def _check_net_demand(demand: NetDemand) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case.assembly import within_limits
+from drmodel.case.checks import check_type_counts
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
 from drmodel.errors import InputError, located
 from drmodel.tables import read_table
@@ -19,6 +20,8 @@ _NUMBERS = (
     *("probability", "baseline", "quadratic", "linear", "min_reduction", "max_reduction", "block"),
     *("reference_baseline", "count"),
 )
+REMARKS = ("notes", "remarks", "comment", "description")
+"""Columns for people. Any other unknown column may be a misspelling, and is refused."""
 _Describe = Callable[[int], str]
 
 
@@ -28,7 +31,7 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
     An absent column takes no memory, and a table whose rows are grouped by load is not copied.
     """
     table = read_table(
-        path, text=["load", "type"], numbers=_NUMBERS, required=["load", "probability"]
+        path, text=["load", "type", *REMARKS], numbers=_NUMBERS, required=["load", "probability"]
     )
     found = list(table.notes)
     frame, rows = table.frame, len(table.frame)
@@ -47,6 +50,7 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
         order = None if grouped else np.argsort(codes, kind="stable").astype(np.int32)
         edges = offsets(np.bincount(codes, minlength=len(names)))
         del loads, codes
+        check_type_counts(names, np.diff(edges))
 
         def describe(row: int) -> str:
             name = names[int(np.searchsorted(edges, row, "right")) - 1]
@@ -76,6 +80,8 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
                 return np.full(len(names), default)
             return _once_a_load(taken(frame.pop(key).to_numpy()), edges, key, default, describe)
 
+        if "quadratic" not in frame and "linear" not in frame:
+            found.append("There is no column quadratic or linear, so reducing costs nothing.")
         count = of_load("count", 1.0)
         if len(bad := np.flatnonzero(~((count >= 1) & (count == np.floor(count))))):
             raise InputError(

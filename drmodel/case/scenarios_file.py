@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.limits import MAX_VALUES, check_size
+from drmodel.case.limits import MAX_ROWS, MAX_VALUES, check_size
 from drmodel.errors import InputError, located
 from drmodel.tables import read_table
 
@@ -20,6 +20,7 @@ def read_scenarios_file(path: Path, notes: list[str]) -> dict[str, Any]:
         if not len(table.frame):
             raise InputError("the table has no rows. Give a row for each scenario.")
         check_size(len(table.frame), MAX_VALUES, "scenarios", "Give a sample of them.")
+        check_size(table.frame.size, MAX_ROWS, "cells", "Give a sample of the scenarios.")
         for name, column in table.frame.items():
             wanted = "a finite number" if name in numbers else "the name of one of its types"
             bad = ~np.isfinite(column.to_numpy()) if name in numbers else (column == "").to_numpy()

@@ -1,6 +1,7 @@
 """What reducing costs each load. Meters cannot reveal it, so it comes from a table or defaults."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import translate
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drmodel.case.loads_file import REMARKS
 from drmodel.errors import InputError, located, suggestion
 from drmodel.files import PathLike
 from drmodel.meters.units import UNITS
@@ -24,6 +26,7 @@ _GROUPS = (
     ("max_reduction", "max_share"),
     ("block",),
 )
+_LABELS = ("load", "class", "type")
 _KEYS = tuple(key for group in _GROUPS for key in group)
 
 
@@ -60,12 +63,12 @@ class TypeCosts:
 
 def read_load_costs(path: PathLike) -> LoadCosts:
     """Read a table of costs by `load` (a name, or a pattern like Office_*), `class` and `type`."""
-    table = read_table(path, text=["load", "class", "type"], numbers=_KEYS, required=["load"])
+    table = read_table(path, text=[*_LABELS, *REMARKS], numbers=_KEYS, required=["load"])
     rules: dict[tuple[str, ...], CostRule] = {}
     with located(path):
         for row, cells in enumerate(table.frame.to_dict("records")):
             figures = {key: cells[key] for key in _KEYS if not np.isnan(cells.get(key, np.nan))}
-            load, load_class, kind = (cells.get(key, "") for key in ("load", "class", "type"))
+            load, load_class, kind = (_plain(cells.get(key, "")) for key in _LABELS)
             rule = CostRule(table.place(row), load, load_class, kind, figures)
             key = (load, "" if load else load_class, kind)
             with located(rule.place):
@@ -78,14 +81,26 @@ def read_load_costs(path: PathLike) -> LoadCosts:
         if not rules:
             raise InputError("the table has no rows. Give one for each load, pattern or class.")
         classes = [rule.load_class for rule in rules.values() if not rule.load]
+        joined = {rule.load_class for rule in rules.values() if rule.load}
         for rule in rules.values():
             if rule.load_class and rule.load_class not in classes and not rule.figures:
                 raise InputError(
                     f'{rule.place}: the class "{rule.load_class}" has no costs. Give them on a '
                     f"row with that class and a blank load. {suggestion(rule.load_class, classes)}"
                 )
+        for rule in rules.values():
+            if not rule.load and rule.load_class not in joined:
+                raise InputError(
+                    f'{rule.place}: no load is in the class "{rule.load_class}". Add a row with a '
+                    "load, or a pattern such as Office_*, and that class."
+                )
     name = Path(path).name
     return LoadCosts(tuple(rules.values()), name, tuple(f"{name}: {n}" for n in table.notes))
+
+
+def _plain(name: str) -> str:
+    """One spelling of each accent, for meters may be named by files, which macOS spells its way."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _check(rule: CostRule) -> None:
@@ -109,7 +124,7 @@ def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -
                 f'{costs.source}: {rule.place}: there is no type "{rule.type}". '
                 + suggestion(rule.type, types)
             )
-    index = {name: load for load, name in enumerate(names)}
+    index = {_plain(name): load for load, name in enumerate(names)}
     idle = [rule for rule in costs.rules if rule.load and not _matches(rule.load, index)]
     if not idle:
         return []
@@ -167,7 +182,7 @@ def _given(
 ) -> dict[str, Floats]:
     """Each figure that the table gives each type, from the most specific row that has it."""
     given = {key: np.full(edges[-1], np.nan) for key in _KEYS}
-    index = {name: load for load, name in enumerate(names)}
+    index = {_plain(name): load for load, name in enumerate(names)}
     classes: dict[str, list[CostRule]] = {}
     for rule in sorted(costs.rules, key=lambda rule: bool(rule.type)):
         if not rule.load:
@@ -193,5 +208,7 @@ def _given(
 def significant(values: Floats | float, digits: int) -> Floats:
     """`values` rounded to that many significant figures, so that they are short to write."""
     size = np.abs(values)
-    decimals = np.clip(digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), 0, 22)
-    return np.asarray(np.round(values * 10.0**decimals) / 10.0**decimals)
+    decimals = np.clip(digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), -22, 22)
+    # Powers of ten are exact only from 1 upwards.
+    up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)
+    return np.asarray(np.round(values * up / down) * down / up)

@@ -15,6 +15,7 @@ from drmodel.case.saving import stage_case
 from drmodel.errors import InputError, located
 from drmodel.files import PathLike
 from drmodel.fitting.assumptions import Assumptions, examine
+from drmodel.fitting.costs import LoadCosts
 from drmodel.fitting.days import DayTable, day_table
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.model import FitOptions, Fitted, fit_days
@@ -56,6 +57,14 @@ class Fit:
         with ExitStack() as files:
             _stage(files, self, Path(path))
 
+    def _repr_html_(self) -> str:
+        from drmodel.notebook import card
+
+        figures = {"Days": f"{len(self.dates):,}", "Variance lost": f"{self.variance_lost:.0%}"}
+        figures |= {check.name: check.verdict for check in self.assumptions.checks.values()}
+        notes = [*self.case.notes, *(f"Assumed: {item}" for item in self.case.assumed)]
+        return card(self.case.name, figures, self.loads, notes)
+
     def to_dict(self) -> dict[str, Any]:
         """What the fit found, as plain data."""
         loads = self.loads.astype(object).where(self.loads.notna(), None)
@@ -81,31 +90,16 @@ def fit(
     *,
     at: str | int,
     days: str | Selection = "all",
-    months: str | Sequence[int] | None = None,
-    types: int | FitOptions = 3,
-    minutes: int | None = None,
-    name: str | None = None,
-    read_options: ReadOptions | None = None,
+    **options: Any,
 ) -> Fit:
-    """Fit a case to the interval `at` ("17:00") of one class of `days` ("weekday").
+    """Fit a case to the interval `at` ("17:00") on one class of `days` ("summer-weekday").
 
-    `meters` and `net_demand` are files or readings; use `read_net_demand` to scale a history. A
-    `Selection` for `days` adds a period, holidays and event days, and `FitOptions` for `types`
-    adds costs and the rest.
+    It takes the further `options` of `fit_all`.
     """
-    selection = _selection(days, months)
-    if len(selection.names) > 1 or len(intervals_at(at, minutes)) > 1:
+    classes = _selection(days, options.get("months")).names
+    if len(classes) > 1 or len(intervals_at(at, options.get("minutes"))) > 1:
         raise InputError("fit takes one interval and one day class. Use fit_all for several.")
-    return fit_all(
-        meters,
-        net_demand,
-        at=at,
-        days=selection,
-        types=types,
-        minutes=minutes,
-        name=name,
-        read_options=read_options,
-    )[0]
+    return fit_all(meters, net_demand, at=at, days=days, **options)[0]
 
 
 def fit_all(
@@ -113,16 +107,25 @@ def fit_all(
     net_demand: Source | None = None,
     *,
     at: str | int = "all",
+    minutes: int | None = None,
     days: str | Selection = "week",
     months: str | Sequence[int] | None = None,
-    types: int | FitOptions = 3,
-    minutes: int | None = None,
+    types: int = 3,
+    quantise: str = "equal",
+    costs: LoadCosts | PathLike | None = None,
+    supply: Case | PathLike | None = None,
+    joint: bool = False,
     name: str | None = None,
     read_options: ReadOptions | None = None,
 ) -> list[Fit]:
-    """As `fit`, for each interval and each day class. A class with no days gets a note."""
+    """Fit a case for each interval and each day class that has readings.
+
+    `meters` and `net_demand` are files or readings; `read_net_demand` scales a history. A
+    `Selection` for `days` adds a period, holidays and event days. `FitOptions` explains `types`
+    to `joint`.
+    """
     selection, intervals = _selection(days, months), intervals_at(at, minutes)
-    options = types if isinstance(types, FitOptions) else FitOptions(types)
+    options = FitOptions(types, quantise, costs, supply, joint)
     readings = as_meters(meters, read_options)
     series = None
     if net_demand is not None:

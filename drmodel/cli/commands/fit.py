@@ -94,7 +94,7 @@ def fit(
         raise InputError(f"--out names one file, but there are {wanted} cases. Give a folder.")
     readings, history = flags.readings_from(locals())
     fits = fit_all(
-        readings, history, at=at, days=selection, types=settings, minutes=minutes, name=name
+        readings, history, at=at, days=selection, minutes=minutes, name=name, **vars(settings)
     )
     paths = []
     if out is not None and one_file:
@@ -152,7 +152,7 @@ def _print_one(one: "Fit") -> None:
 
 
 def _at_most(p_value: float) -> str:
-    return "≤ 0.002" if p_value <= 0.002 else f"= {p_value:.2g}"
+    return "<= 0.002" if p_value <= 0.002 else f"= {p_value:.2g}"
 
 
 def _print_many(fits: "list[Fit]") -> None:

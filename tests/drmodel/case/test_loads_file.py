@@ -94,6 +94,7 @@ def test_many_shuffled_loads_keep_their_own_rows(tmp_path):
         ("30,3,", "30,3,8", 'line 4: load "mill": reference_baseline is 8 here but 7 on another'),
         (TABLE, "load,probability,count\na,1,0.5\n", "count must be a whole number"),
         (TABLE, "load,probability,count\na,1,1e300\n", "and the limit is 5,000,000"),
+        (TABLE, "load,probability\n" + "a,0\n" * 1001, 'load "a": there are 1,001 types'),
         (TABLE, "load,probability\n", "the table has no rows"),
         (TABLE, "load,baseline\na,1\n", '"probability" is missing'),
     ],
@@ -101,6 +102,11 @@ def test_many_shuffled_loads_keep_their_own_rows(tmp_path):
 )
 def test_bad_rows_are_named(tmp_path, old, new, message):
     assert message in refusal(with_table(tmp_path, TABLE.replace(old, new)))
+
+
+def test_remarks_are_allowed_and_absent_costs_are_noted(tmp_path):
+    case = load_case(with_table(tmp_path, "load,probability,baseline,Remarks\na,1,2,new\n"))
+    assert case.notes[0].endswith("no column quadratic or linear, so reducing costs nothing.")
 
 
 def test_a_missing_table_and_a_table_given_as_the_case(tmp_path):
