@@ -1,5 +1,6 @@
 """Read a table whose columns are known by name."""
 
+import array
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from drmodel.errors import InputError, suggestion
@@ -14,7 +17,7 @@ from drmodel.files import PathLike
 from drmodel.tables.labels import coded, labels, unguarded
 from drmodel.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.tables.opening import open_sheets, reading
-from drmodel.tables.sheet import REMARK, TOTAL_LABEL, FooterTest, Rows, Sheet, shown
+from drmodel.tables.sheet import REMARK, TOTAL_LABEL, Batch, FooterTest, Rows, Sheet, as_text, shown
 
 _DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
 
@@ -63,42 +66,57 @@ def read_table(
         source = _only(open_sheets(path, find_header, wanted, sheet=sheet), required)
         columns = _match(source, known, required, other)
         numeric = {name: index for name, index in columns.items() if name in numbers}
-        unnamed = [index for index, header in enumerate(source.headers) if not header]
         is_footer = _footer_test(columns, numeric, required)
         style, batches = styled_batches(source, is_footer, list(numeric.values()), _DECIMAL_FIX)
-        parts: dict[str, list[Any]] = {name: [] for name in columns}
-        lines = [np.zeros(0, np.int32)]
+        parts: dict[str, list[Any]] = {name: [] for name in columns if name not in numeric}
+        # An array.array grows in place, where joining pieces would hold every number twice.
+        grown, lines = {name: array.array("d") for name in numeric}, array.array("i")
         for batch in batches:
-            lines.append(batch.lines)
+            _check_unnamed(source, batch, other)
+            lines.frombytes(batch.lines.tobytes())
             for name, index in columns.items():
                 if name in numeric:
-                    parts[name].append(read_numbers(source, batch, [index], style)[0].copy())
+                    grown[name].frombytes(read_numbers(source, batch, [index], style).tobytes())
                 else:
                     parts[name] += coded(batch.cells.column(index))
-            for index in unnamed:
-                codes, cells = labels(coded(batch.cells.column(index)), exact=False)
-                filled = np.flatnonzero(np.array([cell != "" for cell in cells.to_pylist()])[codes])
-                if len(filled) and (index == 0 or source.exact or other == "ignore"):
-                    source.note(f"Column {index + 1} has no name, and was not read.")
-                elif len(filled):
-                    raise InputError(
-                        f"{source.place(batch.lines[filled[0]])}: column {index + 1} has a value "
-                        "but no name. Name the column or clear it."
-                    )
-        frame = {}
-        for name in columns:
-            if name in numeric:
-                frame[name] = np.concatenate([np.zeros(0), *parts.pop(name)])
-            else:
-                codes, names = labels(parts.pop(name), source.exact)
-                frame[name] = pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
-    table = pd.DataFrame(frame, copy=False)
+    table = pd.DataFrame(
+        {
+            name: np.frombuffer(grown[name])
+            if name in numeric
+            else _categorical(parts.pop(name), source.exact)
+            for name in columns
+        },
+        copy=False,
+    )
+    pa.default_memory_pool().release_unused()
     if not source.exact and _ends_with_sums(table, list(numeric)):
-        source.note(f"Skipped the row of totals at {source.place(lines[-1][-1])}.")
+        source.note(f"Skipped the row of totals at {source.place(lines[-1])}.")
         table = table[:-1].copy()
         for name in columns.keys() - numeric.keys():
             table[name] = table[name].cat.remove_unused_categories()
-    return Table(table, tuple(source.all_notes()), np.concatenate(lines), source.row_word)
+    return Table(table, tuple(source.all_notes()), np.frombuffer(lines, np.int32), source.row_word)
+
+
+def _categorical(parts: list[Any], exact: bool) -> pd.Categorical:
+    pa.default_memory_pool().release_unused()
+    codes, names = labels(parts, exact)
+    parts.clear()
+    pa.default_memory_pool().release_unused()
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
+
+
+def _check_unnamed(sheet: Sheet, batch: Batch, other: str) -> None:
+    for index in (index for index, header in enumerate(sheet.headers) if not header):
+        cells = pc.utf8_trim_whitespace(as_text(batch.cells.column(index)))
+        row = pc.index(pc.not_equal(cells, ""), True).as_py()
+        # The first column is unnamed wherever pandas or R wrote its row numbers.
+        if row >= 0 and (index == 0 or sheet.exact or other == "ignore"):
+            sheet.note(f"Column {index + 1} has no name, and was not read.")
+        elif row >= 0:
+            raise InputError(
+                f"{sheet.place(batch.lines[row])}: column {index + 1} has a value but no name. "
+                "Name the column or clear it."
+            )
 
 
 def _ends_with_sums(table: pd.DataFrame, numbers: list[str]) -> bool:
