@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from drmodel.errors import InfeasibleError
-from drmodel.mechanisms.posted_price import _line_search, _prices_to_try
+from drmodel.mechanisms.posted_price import line_search, prices_to_try
 from drmodel.mechanisms.rebate_cost import Costing, Offer
 from formulations.arrays import Floats
 from formulations.problem import Problem
@@ -55,8 +55,8 @@ def event_offer(problem: Problem, rebate: float | str, event_share: float) -> Ev
         if isinstance(rebate, str):
             peak = problem.net_demand.support[1]
             indexed = rebate == "indexed" and peak > 0
-            prices = _prices_to_try(problem) / (peak if indexed else 1)
-            offer = _line_search(lambda price: costing.offer(price, indexed), prices)
+            prices = prices_to_try(problem) / (peak if indexed else 1)
+            offer = line_search(lambda price: costing.offer(price, indexed), prices)
         else:
             offer = costing.offer(rebate)
         if not np.isfinite(offer.expected_cost):

@@ -18,16 +18,6 @@ from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.supply import supply_at
 
-__all__ = [
-    "Offer",
-    "PostedPrice",
-    "best_rebate",
-    "best_responses",
-    "offer_at",
-    "offer_for",
-    "rebate_costs",
-]
-
 _STEPS_TRIED = 200
 _SAME = 1e-12
 """Costs that differ by less than this share are a tie, which the lower rebate wins."""
@@ -123,11 +113,12 @@ def best_rebate(problem: Problem, indexed: bool = False) -> Offer:
     if indexed not in known:
         costing = Costing(problem)
         search = _best_indexed if indexed else _best_fixed
-        known[indexed] = search(costing, _prices_to_try(problem))
+        known[indexed] = search(costing, prices_to_try(problem))
     return known[indexed]
 
 
-def _prices_to_try(problem: Problem) -> Floats:
+def prices_to_try(problem: Problem) -> Floats:
+    """A rising grid of prices that spans the market's marginal costs."""
     curves = problem.parties
     rows = np.arange(len(curves))
     reach = 4 * problem.quantity_scale
@@ -156,7 +147,7 @@ def _with_points(problem: Problem) -> list[int]:
 
 
 def _best_fixed(costing: Costing, prices: Floats) -> Offer:
-    return _line_search(costing.offer, prices)
+    return line_search(costing.offer, prices)
 
 
 def _best_indexed(costing: Costing, prices: Floats) -> Offer:
@@ -177,7 +168,7 @@ def _best_indexed(costing: Costing, prices: Floats) -> Offer:
             def at(slope: float, start: float = start) -> Offer:
                 return costing.offer(slope, True, -slope * start + 0.0)
 
-            found = _line_search(at, prices / (high - start), refine=start == 0)
+            found = line_search(at, prices / (high - start), refine=start == 0)
             proportional = found if start == 0 else proportional
             best = found if found.expected_cost < best.expected_cost else best
     scale = float(best.price(np.array([high]))[0])
@@ -203,7 +194,8 @@ def _best_indexed(costing: Costing, prices: Floats) -> Offer:
     return _first_best([proportional, best, through(search.x)], 1e-9)
 
 
-def _line_search(offer: Callable[[float], Offer], grid: Floats, refine: bool = True) -> Offer:
+def line_search(offer: Callable[[float], Offer], grid: Floats, refine: bool = True) -> Offer:
+    """The cheapest offer on `grid`, or with `refine` between the best one's neighbours."""
     from scipy.optimize import minimize_scalar
 
     offers = []
