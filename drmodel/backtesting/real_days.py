@@ -83,4 +83,4 @@ def _earlier_use(meters: Meters, table: DayTable) -> Floats | None:
     _, ours, theirs = np.intersect1d(table.dates, dates, return_indices=True)
     use = np.full(table.use.shape, np.nan)
     use[ours] = energy[theirs][:, [place[name] for name in table.names]]
-    return use
+    return use * (table.interval.minutes / EARLIER_MINUTES)

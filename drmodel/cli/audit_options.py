@@ -1,8 +1,12 @@
 """The options that set the audit, the compliance check and the rebate, in every command."""
 
+import inspect
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from drmodel.cli.baseline_options import options_from
 
 if TYPE_CHECKING:
     from drmodel.mechanisms import Rules
@@ -73,6 +77,9 @@ def rules_from(
 
 
 def rules_in(arguments: dict[str, Any]) -> "Rules":
-    """The rules that a command's `locals()` ask for, under the names that `rules_from` takes."""
-    names = rules_from.__kwdefaults__ or {}
-    return rules_from(**{name: arguments.get(name) for name in names if name != "options"})
+    """The rules in a command's `locals()`, under the names of `rules_from` and `options_from`."""
+
+    def taken_by(function: Callable[..., Any]) -> dict[str, Any]:
+        return {name: arguments.get(name) for name in inspect.signature(function).parameters}
+
+    return rules_from(**taken_by(rules_from) | {"options": options_from(**taken_by(options_from))})

@@ -134,7 +134,7 @@ class Conditions:
     extra_use: Floats | None = None
     """What each load chooses to consume above its instruction, or above its best response."""
     earlier_use: Floats | None = None
-    """Each load's metered use in the hours before the interval, where that is known."""
+    """Each load's use in the hours before, for an interval of the market's length; NaN unknown."""
 
 
 @dataclass(frozen=True, eq=False)

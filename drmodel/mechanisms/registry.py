@@ -28,10 +28,15 @@ def check_name(name: str) -> None:
         raise InputError(f'there is no mechanism "{name}". {suggestion(name, [*NAMES, *_added])}')
 
 
+def opener_named(name: str) -> Opener:
+    """What starts the mechanism of that name."""
+    check_name(name)
+    opener: Opener = _added.get(name) or resolve_name(_BUILT_IN[name])
+    return opener
+
+
 def open_mechanism(
     name: str, market: Market, rules: Rules | None = None, history: Conditions | None = None
 ) -> Mechanism:
     """A mechanism before its first day. `history` holds the days before the programme began."""
-    check_name(name)
-    opener: Opener = _added.get(name) or resolve_name(_BUILT_IN[name])
-    return opener(market, rules or Rules(), history)
+    return opener_named(name)(market, rules or Rules(), history)

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import audit_options as settle
+from drmodel.cli import baseline_options, meter_options, options, output, run_output
 from drmodel.cli import fit_options as flags
-from drmodel.cli import meter_options, options, output, run_output
 from drmodel.text import number
 
 
@@ -87,6 +87,10 @@ def backtest(
     penalty_exponent: settle.PenaltyExponent = None,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
+    baseline_rule: baseline_options.BaselineRule = None,
+    adjustment: baseline_options.Adjustment = None,
+    adjustment_cap: baseline_options.AdjustmentCap = None,
+    event_share: baseline_options.EventShare = None,
     seed: options.Seed = 0,
     scenarios: options.ScenarioCount = None,
     loads: run_output.Loads = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import audit_options as settle
-from drmodel.cli import options, run_output
+from drmodel.cli import baseline_options, options, run_output
 
 
 def register(app: typer.Typer) -> None:
@@ -35,6 +35,10 @@ def simulate(
     penalty_exponent: settle.PenaltyExponent = None,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
+    baseline_rule: baseline_options.BaselineRule = None,
+    adjustment: baseline_options.Adjustment = None,
+    adjustment_cap: baseline_options.AdjustmentCap = None,
+    event_share: baseline_options.EventShare = None,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day.", show_default="2024-01-01")
     ] = None,

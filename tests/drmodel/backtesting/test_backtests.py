@@ -11,6 +11,7 @@ from drmodel.backtesting.periods import Schedule
 from drmodel.clearing import clear
 from drmodel.errors import InputError
 from drmodel.fitting import Selection, fit
+from drmodel.mechanisms import Rules
 from drmodel.meters import Meters
 
 FIRST = np.datetime64("2015-06-01")
@@ -47,14 +48,14 @@ def test_nothing_before_a_day_changes_when_that_day_and_all_later_ones_do(how):
     use, z = site(42)
     use[[5, 23], 1] = np.nan
     other_use, other_z = use.copy(), z.copy()
-    other_use[26:], other_z[26:] = 3 * use[26:][::-1], 2 * z[26:]
-    how = {"mechanisms": "all,two-stage:paper", "load_days": True, **how}
+    other_use[25:], other_z[25:] = 3 * use[25:][::-1], 2 * z[25:]
+    how = {"mechanisms": "all,baseline:high-4-of-5+ratio", "load_days": True, **how}
     real, changed, cut = (
         run(use, z, **how),
         run(other_use, other_z, **how),
-        run(use[:26], z[:26], **how),
+        run(use[:25], z[:25], **how),
     )
-    day = str(FIRST + 26)
+    day = str(FIRST + 25)
     for name in ("days", "load_days"):
         before = [found.table(name).query(f"date < '{day}'") for found in (real, changed, cut)]
         for table in before[1:]:
@@ -173,3 +174,13 @@ def test_borrowed_net_demand_is_said_to_be():
 def test_a_backtest_that_cannot_run_says_why(how, message):
     with pytest.raises(InputError, match=message):
         run(*site(30), **how)
+
+
+@pytest.mark.parametrize("adjustment", ["ratio", "additive"])
+def test_a_day_of_adjustment_finds_the_baseline_of_a_load_that_is_flat_all_day(adjustment):
+    rules = Rules(rebate=0.5)
+    plain, adjusted = run(
+        *site(40), mechanisms=["baseline", f"baseline:10-of-10+{adjustment}"], rules=rules
+    ).runs
+    assert plain.figures["phantom_payment"] > 0.01
+    assert adjusted.figures == pytest.approx(dict.fromkeys(adjusted.figures, 0), abs=1e-9)

@@ -60,3 +60,8 @@ def test_bad_input_names_its_cause_and_writes_nothing(
     run = cli("simulate", "three_loads", *arguments)
     assert run.code == 2 and message in run.err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_baseline_programmes_flags_reach_it(cli):
+    run = cli("simulate", "three_loads", "-m", "baseline", "--baseline-rule", "high-4-of-5")
+    assert "The baseline is high-4-of-5" in run.out and "Phantom payment" in run.out
