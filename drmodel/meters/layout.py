@@ -77,7 +77,13 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
         keys = [i for i in rest if kinds[i] == "text" and not words.is_remark(headers[i])]
         guessed = bool(keys)
     numbers = [index for index in numbers if index not in keys]
-    if keys and not guessed:
+    if unit_column is None and keys and not guessed:
+        # "Active Import (kW)" under "Read Type" gives both the channel and its unit.
+        texts = (i for i in rest if kinds[i] == "text" and words.identity_rank(headers[i]) is None)
+        unit_column = next((i for i in texts if all(map(unit_in, samples[i]))), None)
+        keys += [] if unit_column is None or unit_column in keys else [unit_column]
+    # "Usage (kWh)" beside "Demand (kW)" is one meter twice.
+    if (keys and not guessed) or all(words.is_only_unit(headers[index]) for index in numbers):
         numbers = _best_readings(headers, kinds, numbers)
     values = slots if by_day else list(dict.fromkeys(chosen)) or numbers
     if not values:

@@ -43,7 +43,7 @@ _REMARK = _set(
 _OTHER_QUANTITY = _set(
     "temp temperature humidity cost price charge amount voltage volts volt current amps frequency "
     "hz kvar kvarh kva kvah mvar mvarh pf factor reactive apparent co2 emissions weather lmp "
-    "irradiance speed pressure dewpoint week quarter"
+    "rrp irradiance speed pressure dewpoint week quarter"
 )
 _FILLER = _set(
     "air outdoor outside ambient dry bulb avg average mean min max c f deg degc degf v a usd eur "
@@ -129,6 +129,12 @@ def is_other_quantity(header: str) -> bool:
 
 def is_reading(header: str) -> bool:
     return unit_in(header) is not None or says(header, _READING)
+
+
+def is_only_unit(header: str) -> bool:
+    """Whether a header gives a unit and names no meter."""
+    plain = _READING | _set("k m w wh kw kwh mw mwh avg average peak max interval")
+    return unit_in(header) is not None and set(words(header)) <= plain
 
 
 def is_unit_column(header: str) -> bool:

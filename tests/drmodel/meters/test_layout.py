@@ -63,6 +63,20 @@ def test_a_column_of_units(read):
     assert 'Rows not read: 288 in "kvarh".' in meters.conclusions
 
 
+def test_a_channel_that_carries_its_unit(read):
+    known = truth(minutes=30)
+    frame = long_form(known, "Read Type", "Read Value", ("Import (kW)", "Export (kW)"))
+    meters = read(frame.assign(MPRN=1001))
+    known.check(meters, scale=0.5)
+    assert meters.names == ("1001 Import (kW)", "1001 Export (kW)")
+
+
+def test_energy_beside_power_is_one_meter(read):
+    meters = read(hourly(["4,3", "5,4"], "time,Demand (kW),Usage (kWh)"))
+    assert meters.values.tolist() == [[3, 4]]
+    assert 'Columns not read: "Demand (kW)".' in meters.conclusions
+
+
 def by_day(known, headers):
     rows = known.values[0].reshape(-1, len(headers))
     frame = pd.DataFrame(rows, columns=headers).assign(Total=rows.sum(axis=1))
