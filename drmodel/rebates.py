@@ -17,6 +17,7 @@ from drmodel.mechanisms.rebate_cost import Costing, Offer
 from drmodel.notebook import card
 from drmodel.result import Result
 from drmodel.text import number
+from formulations.demand import Discrete
 
 FORMAT = 1
 _STEPS = 60
@@ -69,8 +70,8 @@ def rebate_curves(
         top = 2.5 * (max(fixed.rebate, mean) or abs(result.expected_price) or 1.0)
         # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.
         near = 1 + np.outer([-1, 1], np.geomspace(0.002, 0.1, 8)).ravel()
-        grid = [np.linspace(0, top, _STEPS + 1), [fixed.rebate, mean], mean * near]
-        rebates = np.unique(np.concatenate(grid)).tolist()
+        grid = np.r_[np.linspace(0, top, _STEPS + 1), fixed.rebate, mean, mean * near]
+        rebates = np.unique(grid).tolist()
         costing = Costing(problem)
         # Where no indexed rebate beats paying nothing, its curve is the fixed one's.
         slope, base = (indexed.rebate / mean, indexed.base / mean) if mean else (0.0, 1.0)
@@ -99,8 +100,6 @@ def rebate_curves(
 
 
 def _mean_price(offer: Offer, case: Case) -> float:
-    from formulations.demand import Discrete
-
     demand = case.problem.net_demand
     if isinstance(demand, Discrete):
         return float(demand.probabilities @ offer.price(demand.values))

@@ -9,6 +9,7 @@ from typing import Any
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.document import load_tables, market_document
 from drmodel.errors import InputError, located, suggestion
+from formulations.costs import Cost, Curves
 
 MAX_TYPES = 300_000
 """The most types, over all loads, in a case whose loads are varied."""
@@ -52,6 +53,9 @@ class Variation:
             )
         else:
             document = market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
+            for load in document["loads"]:
+                for kind in load["types"]:
+                    _restore_default_limit(kind)
         if ends := document["net_demand"].get("uniform"):
             document["net_demand"]["uniform"] = dict(zip(("low", "high"), ends, strict=True))
         for name in sorted(set(loads) - set(fleet.bid_names)):
@@ -77,10 +81,12 @@ class Variation:
 
     def _check(self) -> None:
         parameter, document = self.parameter, self.document
-        parties = {key for key in ("generator", "reserve", "net_demand") if key in document}
+        parties: set[str] = {
+            key for key in ("generator", "reserve", "net_demand") if key in document
+        }
         parties |= {"loads"} if self.case.problem.fleet.size else set()
         known = [name for name in (*_DEFAULTS, *_WHOLES) if name.partition(".")[0] in parties]
-        for party in parties:
+        for party in sorted(parties):
             for table in self._tables(document, party):
                 known += [f"{party}.{name}" for name in _nested_numbers(table)]
         if parameter not in known:
@@ -144,6 +150,15 @@ class Variation:
                 )
             value = round(value)
         table[key] = value if math.isfinite(value) else str(value)
+
+
+def _restore_default_limit(kind: _Table) -> None:
+    """A limit that is just the baseline, cut to the points or to blocks, must follow it."""
+    if "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
+        cost = Cost(points=kind["cost"].get("points", ()))
+        default = Curves.of([cost], 0.0, kind.get("baseline", 0.0), kind.get("block", 0.0))
+        if kind["max_reduction"] == default.upper[0]:
+            del kind["max_reduction"]
 
 
 def _nested_numbers(table: _Table) -> Iterator[str]:

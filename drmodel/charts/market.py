@@ -1,5 +1,7 @@
 """Charts of one cleared market."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -28,6 +30,10 @@ def dispatch_cost(result: Result) -> Figure:
     figure.add_trace(style.line("With demand response", found.dispatch, found.cost, BLUE))
     if np.isfinite(without := found.cost_without_response).any():
         figure.add_trace(style.line("Without", found.dispatch, without, GREY, "dash"))
+        if chosen and np.nanargmin(without) not in (0, len(without) - 1):
+            best = [np.nanargmin(without)]
+            rigid = style.dots("Best without", found.dispatch[best], without[best], GREY)
+            figure.add_trace(rigid.update(showlegend=False))
     point = "Optimum" if chosen else "This market"
     figure.add_trace(
         style.dots(point, [result.dispatch], [result.expected_cost], ORANGE, cliponaxis=False)
@@ -50,7 +56,7 @@ def supply_curve(result: Result) -> Figure:
     if np.ptp(curves.expected_supply(problem, np.array([low, 0.0]))) == 0:
         low = 0.0
     # Go on up, to where the loads do respond, if they hardly do at the market's prices.
-    higher = top * 2.0 ** np.arange(7)
+    higher = np.array([top * 2**step for step in range(7)])
     reached = np.nan_to_num(curves.expected_supply(problem, higher))
     capacity = curves.expected_supply(problem, np.array([1e100]))[0]
     if capacity < 1e30:
@@ -65,9 +71,11 @@ def supply_curve(result: Result) -> Figure:
     figure.add_trace(style.line("Reductions offered", supply, prices, BLUE))
     known = supply[np.isfinite(supply)]
     across = np.array([known.min(initial=0), known.max(initial=0)])
-    edges = (np.full(2, price) for price in usual)
-    figure.add_trace(style.band("Price on 9 days in 10, sampled", across, *edges, style.PALE_GREY))
-    return figure.update_yaxes(range=[low, max(top, usual[1])])
+    cheap, dear = (np.full(2, price) for price in usual)
+    figure.add_trace(
+        style.band("Price on 9 days in 10, sampled", across, cheap, dear, style.PALE_GREY)
+    )
+    return figure.update_yaxes(range=[low, top])
 
 
 def response(result: Result) -> Figure:
@@ -86,6 +94,10 @@ def response(result: Result) -> Figure:
         ("Reductions", "reduction", BLUE, 2),
     ):
         figure.add_trace(style.dots(name, days["net_demand"], days[column], colour, 6), row, 1)
+        # A few levels of net demand make no cloud whose trend the eye could follow.
+        if len(means := days.groupby("net_demand")[column].mean()) <= 20:
+            trend = style.line(f"{name}, mean", means.index, means, colour, "dot", showlegend=False)
+            figure.add_trace(trend, row, 1)
     return figure
 
 
@@ -105,7 +117,7 @@ def payments(result: Result) -> Figure:
 
 
 def _bars(result: Result, table: pd.DataFrame) -> Figure:
-    axis = titled("For one load, each day", result.case.units.currency)
+    axis = titled("Each day", result.case.units.currency)
     figure = style.blank(
         "Payments by load", axis, "", height=170 + max(19 * len(table), 30 * min(len(table), 8), 60)
     )
@@ -125,7 +137,7 @@ def _bars(result: Result, table: pd.DataFrame) -> Figure:
         for name, copies in zip(table["name"], table["copies"], strict=True)
     ]
     style.label_rows(figure, labels)
-    return figure.update_xaxes(nticks=6)
+    return figure
 
 
 def _ranked(result: Result, table: pd.DataFrame) -> Figure:
@@ -145,7 +157,7 @@ def _ranked(result: Result, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _hover(table: pd.DataFrame) -> dict[str, object]:
+def _hover(table: pd.DataFrame) -> dict[str, Any]:
     rows = table[["name", "payment", "expected_cost"]].itertuples(index=False)
     words = [
         f"{style.text(name, 60)}<br>Payment {number(paid, 4)}<br>Own cost {number(cost, 4)}"

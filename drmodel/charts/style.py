@@ -34,7 +34,7 @@ _TEMPLATE = {
         "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "color": INK},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "xaxis": _AXIS | {"tickangle": 0},
+        "xaxis": _AXIS | {"autotickangles": [0, 45]},
         "yaxis": _AXIS,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "title": {"x": 0.01, "y": 0.98, "yanchor": "top", "font": {"size": 16}},

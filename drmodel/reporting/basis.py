@@ -30,7 +30,7 @@ def assumptions_section(result: Result) -> Section:
     minutes = case.units.interval_minutes
     interval = f"one interval of {minutes:g} minutes" if minutes else "one interval"
     points = [
-        *(f"Assumed by the case: {item}" for item in case.assumed),
+        *(f"Assumed: {item}" for item in case.assumed),
         f"Every amount is an expectation for {interval} of one day.",
         f"Net demand, that of the loads which do not respond, {shape}.",
         "Days are independent and alike, and the bids describe the loads truly. Each load's type "
@@ -54,7 +54,7 @@ def sampling_section(result: Result) -> Section:
             else f"over all {result.scenarios:,} scenarios"
         )
         lead = f"The headline figures have none: expectations were taken exactly, {how}."
-        return Section("sampling", "Sampling error", lead, notes=[simulated], narrow=True)
+        return Section("sampling", "Sampling error", lead, notes=[simulated])
     money, energy = result.case.units.currency, result.case.units.energy
     figures = [
         ("Dispatch", reach(result, result.dispatch_standard_error), energy),
@@ -76,7 +76,7 @@ def sampling_section(result: Result) -> Section:
         "narrow these intervals, but do nothing for an error in the assumptions."
     )
     table = Table(["Figure", "95% interval"], rows)
-    return Section("sampling", "Sampling error", lead, table=table, notes=[simulated], narrow=True)
+    return Section("sampling", "Sampling error", lead, table=table, notes=[simulated])
 
 
 def reproduction_section(result: Result, days: int, seed: int, load: str | None) -> Section:
@@ -110,5 +110,4 @@ def reproduction_section(result: Result, days: int, seed: int, load: str | None)
         table=Table([], rows, numeric=False),
         command=shlex.join(arguments),
         notes=notes * (arguments[2] == "result.json"),
-        narrow=True,
     )

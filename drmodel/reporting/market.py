@@ -70,7 +70,9 @@ def tiles(result: Result) -> list[Tile]:
     scheduled = "Generation scheduled a day ahead"
     if not has_choice_of_dispatch(problem):
         scheduled = "Fixed by the case" if result.dispatch else "The case has no generator"
-    paid = "Expected payments to loads" + ", sampled" * (result.expectation == "sampled")
+    paid = "Paid to loads: a transfer, so not part of the cost" + "; sampled" * (
+        result.expectation == "sampled"
+    )
     return [
         Tile(
             "Dispatch",
@@ -95,15 +97,14 @@ def tiles(result: Result) -> list[Tile]:
 
 
 def dispatch_section(result: Result) -> Section:
-    lead = (
-        "Schedule too little and dear reserve fills the gap; too much, and it goes to waste. The "
-        "distance between the curves is what the loads' flexibility is worth."
-    )
+    lead = "Schedule too little and dear reserve fills the gap; too much, and it goes to waste."
     if not has_choice_of_dispatch(result.case.problem):
         lead = (
             "This case leaves no dispatch to choose. The curves show what a day would cost if more "
             "energy arrived a day ahead for nothing."
         )
+    elif result.saving:
+        lead += " The drop from the dashed curve's lowest point to the optimum is the saving."
     figure = charts.dispatch_cost(result)
     return Section("dispatch_cost", "How much to schedule", lead, figure, narrow=True)
 

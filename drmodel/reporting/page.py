@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 import jinja2
+import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
@@ -91,7 +92,11 @@ class Page:
 
 def shown(value: float | None, digits: int = 4) -> str:
     """A figure for a reader; a dash if there is none."""
-    return "–" if value is None or pd.isna(value) else number(value, digits)
+    if value is None or pd.isna(value):
+        return "–"
+    if 1e-7 <= abs(value) < 1e-4:
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+    return number(value, digits)
 
 
 def amount(value: float, unit: str) -> str:
@@ -101,7 +106,7 @@ def amount(value: float, unit: str) -> str:
 
 def give_or_take(value: float | None, reach: float | None) -> str:
     """A figure, with half of its interval if it has one, and no more digits than that bears."""
-    if value is None or pd.isna(value) or not reach or not math.isfinite(reach):
+    if value is None or reach is None or not 1e-9 * abs(value) < reach < math.inf:
         return shown(value)
     places = max(1 - math.floor(math.log10(reach)), 0)
     if places > 7:

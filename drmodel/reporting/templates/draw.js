@@ -1,4 +1,5 @@
 const figures = JSON.parse(document.getElementById("figures").textContent);
+const charts = [...document.querySelectorAll(".chart")];
 const config = {
   responsive: true,
   displaylogo: false,
@@ -6,20 +7,23 @@ const config = {
   modeBarButtons: [["toImage"]],
   toImageButtonOptions: { format: "svg" },
 };
-for (const element of document.querySelectorAll(".chart")) {
-  const { data, layout } = figures[element.dataset.figure];
+
+function draw(chart) {
+  const { data, layout } = figures[chart.dataset.figure];
   // The page has its own headings, and a drag must scroll it, not zoom a chart.
   delete layout.title;
   layout.dragmode = false;
   layout.margin = { t: 8 };
   layout.legend = { xref: "container", yref: "container", y: 1, yanchor: "top" };
-  element.style.height = `${layout.height - 50}px`;
+  chart.style.height = `${layout.height - 50}px`;
   delete layout.height;
-  Plotly.newPlot(element, data, layout, config);
+  return Plotly.newPlot(chart, data, layout, config);
 }
+
+// The mark lets a script that prints or photographs the page wait for the charts.
+Promise.all(charts.map(draw)).then(() => { document.body.dataset.drawn = ""; });
+
 // A printed page is narrower than the screen.
 matchMedia("print").addEventListener("change", () => {
-  for (const element of document.querySelectorAll(".chart")) {
-    Plotly.relayout(element, { autosize: true });
-  }
+  for (const chart of charts) Plotly.relayout(chart, { autosize: true });
 });
