@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from formulations.arrays import Floats
+from formulations.arrays import Bools, Floats
 
 LEVEL = 0.01
 MIN_DAYS = 12
 _SHUFFLES = 499
-_PERIODS = 4
+# Stretches of about a month show the seasons, which quarters of a few years would average out.
+_LEAST_STRETCHES, _DAYS_A_STRETCH = 4, 20
 _MOST_DAYS_SHUFFLED = 1500
 
 
@@ -38,7 +39,7 @@ class Check:
 class Assumptions:
     """The four checks, and the figures of each load behind them (NaN where there is none).
 
-    The figure of `drift` is the median share of a load's variance that lies between four quarters
+    The figure of `drift` is the median share of a load's variance that lies between stretches
     of the days; of `day_to_day`, the median lag-1 correlation; of `between_loads`, the total's
     standard deviation over what independence predicts; of `net_demand`, its correlation with the
     loads' total.
@@ -67,7 +68,7 @@ def examine(use: Floats, net_demand: Floats | None = None) -> Assumptions:
     varying = centred.any(axis=0) & (np.isfinite(use).sum(axis=0) >= MIN_DAYS)
     paired = np.full(len(use), np.nan) if net_demand is None else net_demand
     figures = {
-        "drift": _share_between_periods(centred, np.isfinite(use)),
+        "drift": _share_between_stretches(centred, np.isfinite(use)),
         "lag1_correlation": _correlation(use[:-1], use[1:]),
         "net_demand_correlation": _correlation(use, paired[:, None]),
     }
@@ -80,10 +81,11 @@ def examine(use: Floats, net_demand: Floats | None = None) -> Assumptions:
     centred = centred[:, varying]
     drift_p, lag_p = _shuffle_tests(centred)
     share, lag = _median(by_load["drift"]), _median(by_load["lag1_correlation"])
-    chance = (_PERIODS - 1) / (len(use) - 1)
+    stretches = len(_stretches(len(use)))
+    chance = (stretches - 1) / (len(use) - 1)
     drifts = (
-        f"For the median load, {share:.0%} of the variance lies between the four quarters of the "
-        f"period; chance gives about {chance:.0%}."
+        f"For the median load, {share:.0%} of the variance lies between {stretches} stretches of "
+        f"the period; chance gives about {chance:.0%}."
     )
     follows = Check(names[1], None, None, "No load has readings on enough consecutive days.")
     if not math.isnan(lag):
@@ -122,15 +124,15 @@ def _correlation(first: Floats, second: Floats) -> Floats:
     return _ratio((a * b).sum(axis=0), np.where(both.sum(axis=0) > 2, spread, 0))
 
 
-def _periods(days: int) -> Floats:
-    """Which quarter each day lies in, as a row of 0 and 1 for each quarter."""
-    quarter = np.arange(days) * _PERIODS // max(days, 1)
-    return np.asarray(quarter == np.arange(_PERIODS)[:, None], float)
+def _stretches(days: int) -> Bools:
+    """Which days lie in each of some equal stretches, as a row for each stretch."""
+    count = max(_LEAST_STRETCHES, days // _DAYS_A_STRETCH)
+    return np.asarray(np.arange(days) * count // max(days, 1) == np.arange(count)[:, None])
 
 
-def _share_between_periods(centred: Floats, known: Any) -> Floats:
-    periods = _periods(len(centred))
-    between = ((periods @ centred) ** 2 / np.maximum(periods @ known, 1)).sum(axis=0)
+def _share_between_stretches(centred: Floats, known: Bools) -> Floats:
+    stretches = _stretches(len(centred)).astype(float)
+    between = ((stretches @ centred) ** 2 / np.maximum(stretches @ known, 1)).sum(axis=0)
     return _ratio(between, (centred**2).sum(axis=0))
 
 
@@ -146,9 +148,9 @@ def _shuffle_tests(centred: Floats) -> tuple[float, float]:
     orders[1:] = np.random.default_rng(0).permuted(orders[1:], axis=1)
     lag = products[orders[:, :-1], orders[:, 1:]].sum(axis=1)
     drift = np.zeros(len(orders))
-    for period in _periods(days):
-        inside = period[orders]
-        drift += ((inside @ products) * inside).sum(axis=1) / period.sum()
+    for stretch in _stretches(days):
+        inside = orders[:, stretch]
+        drift += products[inside[:, :, None], inside[:, None, :]].sum(axis=(1, 2)) / stretch.sum()
     lag = np.abs(lag - lag.mean())
     return float(np.mean(drift >= drift[0] * (1 - 1e-9))), float(
         np.mean(lag >= lag[0] * (1 - 1e-9))

@@ -40,6 +40,8 @@ def test_each_fault_is_found():
     use, demand = noise(0), noise(1)[:, 0]
     assert rejected(use, demand) == set()
     assert "drift" in rejected(use + np.linspace(0, 1, 80)[:, None], demand)
+    seasons = np.sin(2 * np.pi * np.arange(1040) / 260)[:, None]
+    assert "drift" in rejected(noise(0, days=1040, loads=1) + seasons / 2)
     assert "day_to_day" in rejected(noise(0, memory=0.3), demand)
     assert rejected(noise(0, memory=-0.3), demand) == {"day_to_day"}
     assert rejected(use + 0.5 * noise(2, loads=1), demand) == {"between_loads"}
