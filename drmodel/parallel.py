@@ -1,9 +1,13 @@
 """Spreading independent pieces of work over processes, or over a Dask cluster."""
 
+import math
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -21,6 +25,10 @@ NO_WORKER_SECONDS = 60.0
 
 _RESTARTS = 2
 _ONE_AT_A_TIME = threading.Lock()
+
+
+class WorkerDied(SolveError):
+    """A process ended before its work was done."""
 
 
 @contextmanager
@@ -58,35 +66,48 @@ class Processes:
         self._workers = workers
         self._pool: Any = None
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Start `function(*arguments)`, and give its future."""
-        if self._pool is None:
-            from loky import ProcessPoolExecutor
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """`function` of each item, in order."""
+        waiting, deaths = deque(items), 0
+        while waiting:
+            try:
+                with self._running() as pool:
+                    for future in [pool.submit(function, item) for item in waiting]:
+                        outcome = future.result()
+                        waiting.popleft()
+                        deaths = 0
+                        yield outcome
+            except WorkerDied:
+                deaths += 1
+                if deaths > _RESTARTS:
+                    raise
 
+    def call(self, function: Callable[..., Any], *arguments: Any, seconds: float = math.inf) -> Any:
+        """`function(*arguments)` in a worker. After `seconds` it is ended, with a TimeoutError."""
+        with self._running() as pool:
+            future = pool.submit(function, *arguments)
+            try:
+                return future.result(min(seconds, threading.TIMEOUT_MAX))
+            except TimeoutError:
+                self.stop()
+                raise
+
+    @contextmanager
+    def _running(self) -> Iterator[Any]:
+        from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+
+        if self._pool is None:
             self._pool = ProcessPoolExecutor(
                 self._workers, initializer=_follow, initargs=(os.getpid(),)
             )
-        return self._pool.submit(function, *arguments)
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """`function` of each item, in order."""
-        from loky.process_executor import TerminatedWorkerError
-
-        waiting, deaths = list(items), 0
-        while waiting:
-            try:
-                for future in [self.submit(function, item) for item in waiting]:
-                    outcome = future.result()
-                    del waiting[0]
-                    yield outcome
-            except TerminatedWorkerError as error:
-                self.stop()
-                deaths += 1
-                if deaths > _RESTARTS:
-                    raise SolveError(
-                        f"worker processes died {deaths} times, most likely for lack of memory. "
-                        "Use fewer workers or fewer scenarios."
-                    ) from error
+        try:
+            yield self._pool
+        except TerminatedWorkerError as error:
+            self.stop()
+            raise WorkerDied(
+                "a worker process died, most likely for lack of memory. Use fewer scenarios, or "
+                "fewer workers."
+            ) from error
 
     def stop(self) -> None:
         """End the workers, and whatever they started, without waiting for their work."""
@@ -100,6 +121,10 @@ def _follow(parent: int) -> None:
     import psutil
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        # Nothing is forked. Under this method the lock that Pyomo makes on import has no name,
+        # so ending the worker leaks nothing and prints no warning.
+        multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
         try:

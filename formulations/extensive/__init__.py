@@ -2,7 +2,7 @@
 
 `model` states it in the case's units. `compiling` turns it, with whatever a user has added, into
 a `program` of numbers near 1. `highs`, `integer` and `external` solve programs, `optimality`
-checks their answers, and `formulation` ties these steps together.
+and `proof` check their answers, and `formulation` ties these steps together.
 """
 
 from formulations.extensive.export import write_model

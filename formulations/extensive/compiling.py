@@ -195,13 +195,13 @@ def _check_limits(market: Market, columns: _Columns, lower: Floats, upper: Float
 def _owners(market: Market, size: int) -> tuple[Ints, Floats]:
     """Whose each column is, and the probability of its scenario."""
     weights, loads = market.scenarios.weights, market.problem.fleet.size
-    extra = np.array(market.parts + market.choices).reshape(-1, 2)
     owner = np.concatenate([[GENERATOR], np.repeat(np.arange(RESERVE, loads), len(weights))])
-    owner = np.concatenate([owner, extra[:, 0].astype(np.int64)])
-    probability = np.concatenate([[1.0], np.tile(weights, loads + 1), extra[:, 1]])
-    added = (0, size - len(owner))
-    return np.pad(owner, added, constant_values=NOBODY), np.pad(
-        probability, added, constant_values=1
+    probability = np.concatenate([[1.0], np.tile(weights, loads + 1)])
+    decision = [*range(len(owner)), *market.parts, *(choice[0] for choice in market.choices)]
+    added = size - len(decision)
+    return (
+        np.append(owner[decision], np.full(added, NOBODY)),
+        np.append(probability[decision], np.ones(added)),
     )
 
 

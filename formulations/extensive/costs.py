@@ -15,6 +15,7 @@ MAX_LISTED_BLOCKS = 32
 class Segment:
     """A straight part of a cost. `bends_down` if it starts where the slope falls."""
 
+    start: float
     width: float
     slope: float
     bends_down: bool
@@ -81,6 +82,6 @@ def _segments(cost: Cost, lower: float, upper: float) -> tuple[Segment, ...]:
     # The same allowance as Cost.convex_between, so that both agree on what is convex.
     falls = np.diff(slopes, prepend=slopes[0]) < -1e-12 * np.abs(cost.slopes).max()
     return tuple(
-        Segment(stop - start, float(slope), bool(fall))
+        Segment(start, stop - start, float(slope), bool(fall))
         for (start, stop), slope, fall in zip(pairwise(edges), slopes, falls, strict=True)
     )

@@ -38,7 +38,8 @@ class Scaled:
         x: list[Any] = start.tolist()
         for j in free:
             model.x[j].set_value(x[j])
-            model.x[j].domain = pyo.Integers if program.integer[j] else pyo.Reals
+            if program.integer[j]:
+                model.x[j].domain = pyo.Integers
             x[j] = model.x[j]
 
         matrix = program.matrix

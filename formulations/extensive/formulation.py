@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations import realtime
 from formulations.arrays import Floats, Ints, reduce_runs
-from formulations.errors import InfeasibleError, InputError, SolveError
+from formulations.errors import InputError
 from formulations.extensive import external, ipopt
 from formulations.extensive.compiling import compile_model
 from formulations.extensive.highs import solve_continuous
@@ -22,9 +22,10 @@ from formulations.extensive.model import (
     problem_of,
     why_not_stated,
 )
-from formulations.extensive.optimality import TOLERANCE, residual
-from formulations.extensive.program import Answer, Backend, NoSolution, Program
+from formulations.extensive.program import Answer, Backend
+from formulations.extensive.proof import AGREEMENT, agreement, proven
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
+from formulations.nonconvex.policy import least_costs
 from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.protocol import Days, LeaveOneOut, Mapper, Solution
@@ -35,9 +36,6 @@ BACKENDS: dict[str, Backend] = {
     "ipopt": ipopt.solve_ipopt,
     "mip": solve_integer,
 }
-
-AGREEMENT = 1e-7
-"""How far, as a share of the market's worth, a solver's objective may be from the true cost."""
 
 # The leave-one-out markets use the model that the full market was solved with.
 _COMPILED: WeakKeyDictionary[Solution, Markets] = WeakKeyDictionary()
@@ -101,10 +99,10 @@ class Extensive:
         built = time.perf_counter()
         report_progress("Solving the market", 0, 1)
         low, high = dispatch_range(problem)
-        answer, violation = _proven(self._backend, markets, None, low, high)
+        answer, violation = proven(self._backend, markets, None, low, high)
         solution = _outcome(markets, answer, markets.dispatch(answer, low, high))
         objective = answer.objective * markets.money
-        violation = max(violation, _agreement(markets, answer, solution.objective, ""))
+        violation = max(violation, agreement(markets, None, answer, solution.objective))
         report_progress("Solving the market", 1, 1)
         solution = replace(
             solution,
@@ -178,66 +176,6 @@ def _is_of(market: Any, problem: Problem, scenarios: Scenarios | None) -> bool:
     return market.problem is problem and market.scenarios is scenarios
 
 
-def _proven(
-    backend: Backend, markets: Markets, load: int | None, low: float, high: float
-) -> tuple[Answer, float]:
-    """The optimum of the market without `load` (None: the full one), and its residual."""
-    program = markets.full(low, high) if load is None else markets.without(load, low, high)
-    which = _without(markets, load)
-    try:
-        if program.lower[0] > program.upper[0] + 1e-12:
-            raise NoSolution("its bounds leave no dispatch with which every day can be balanced.")
-        answer = backend(replace(program, upper=np.maximum(program.lower, program.upper)))
-    except NoSolution as error:
-        if markets.amended or program.integer.any():
-            cause = (
-                "the constraints added to the model cannot all be met. Relax them"
-                if markets.amended
-                else "no dispatch lets whole blocks balance every scenario. Widen the reserve's "
-                "min and max, or use smaller blocks"
-            )
-            raise InfeasibleError(f"the market is infeasible{which}: {cause}.") from error
-        raise _failed(f"{error} It is not: every day can be balanced.", which) from error
-    except SolveError as error:
-        raise _failed(str(error), which) from error
-    violation = max(_residual(program, answer), answer.gap / max(1.0, abs(answer.objective)))
-    if not violation <= TOLERANCE:
-        raise _failed(
-            f"{answer.solver} calls its answer optimal, but it misses the optimality conditions by "
-            f"{violation:.1g}.",
-            which,
-        )
-    return answer, violation
-
-
-def _residual(program: Program, answer: Answer) -> float:
-    whole = residual(program, replace(answer, duals=None))
-    return max(whole, residual(program.fixed_at(answer.x), answer))
-
-
-def _without(markets: Markets, load: int | None) -> str:
-    return "" if load is None else f' without load "{markets.market.problem.fleet.names[load]}"'
-
-
-def _failed(what: str, which: str) -> SolveError:
-    return SolveError(
-        f"the market{which} was not solved: {what} A likely cause is costs or sizes that differ by "
-        'many powers of ten. Try another formulation, or look at the model with "drmodel export".'
-    )
-
-
-def _agreement(markets: Markets, answer: Answer, true_cost: float, which: str) -> float:
-    """How far the solver's objective is from a cost that was worked out without it."""
-    miss = abs(answer.objective - true_cost / markets.money) / max(1.0, abs(answer.objective))
-    if not miss <= AGREEMENT:
-        raise _failed(
-            f"{answer.solver} reports a cost of {answer.objective * markets.money:.10g}, but its "
-            f"dispatch costs {true_cost:.10g}.",
-            which,
-        )
-    return miss
-
-
 def _outcome(markets: Markets, answer: Answer, dispatch: float) -> Solution:
     """The real-time rule's costs at `dispatch`, or the model's own if they must differ."""
     problem, scenarios = markets.market.problem, markets.market.scenarios
@@ -270,8 +208,13 @@ def _solve_without(backend: Backend, markets: Markets, task: tuple[int, float, f
     """The dispatch, the objective and each batch's cost in the market without one load."""
     load, low, high = task
     problem, scenarios = markets.market.problem, markets.market.scenarios
-    answer, _ = _proven(backend, markets, load, low, high)
+    answer, _ = proven(backend, markets, load, low, high)
     dispatch = markets.dispatch(answer, low, high)
     costs = problem.generator.value(0, dispatch) + markets.days(answer, absent=load).cost
-    _agreement(markets, answer, float(scenarios.weights @ costs), _without(markets, load))
+    agreement(markets, load, answer, float(scenarios.weights @ costs))
+    if not (markets.amended or problem.convex_in_real_time):
+        # Marginal costs cannot show that other blocks would have been cheaper.
+        least = least_costs(problem, dispatch, scenarios.net_demand, scenarios.types(), load)
+        least += problem.generator.value(0, dispatch)
+        agreement(markets, load, answer, float(scenarios.weights @ least))
     return np.append([dispatch, answer.objective * markets.money], scenarios.batch_means(costs))

@@ -16,7 +16,7 @@ from formulations.arrays import Floats
 from formulations.errors import SolveError
 from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
-from formulations.extensive.program import Answer, Program
+from formulations.extensive.program import Answer, OutOfTime, Program
 
 GAP = 1e-8
 """With tangents, the cost is proven to this share of the market's worth. Without, the gap is 0."""
@@ -57,10 +57,7 @@ def solve_integer(program: Program) -> Answer:
             return replace(best, gap=max(gap, 0.0))
         if gap < 0 or not tangents.add(x) + tangents.add(answer.x):
             raise SolveError(f"{best.solver} gave a bound and a cost that do not meet.")
-    raise SolveError(
-        f"no optimum was proven within {TIME_LIMIT:g} seconds. The work grows steeply with the "
-        "number of scenarios: use fewer."
-    )
+    raise OutOfTime
 
 
 def solve_convex(program: Program) -> Answer:

@@ -82,6 +82,15 @@ class Markets:
         reserve_cost = problem.reserve.value(0, reserve)
         return Days(price / weights, reserve, reductions, reserve_cost, load_costs)
 
+    def with_choices(self, dispatch: float, reserve: Floats, reductions: Floats) -> Floats:
+        """A point whose integer columns hold the blocks and bends of the given decisions."""
+        decisions = np.concatenate([[dispatch], reserve, reductions.T.ravel()])
+        decision, block, bend = np.array(self.market.choices).T
+        made = decisions[decision.astype(np.int64)]
+        x = np.zeros(len(self.unit))
+        x[self.program.integer] = np.divide(made, block, out=1.0 * (made > bend), where=block > 0)
+        return x
+
     def allows(self, answer: Answer, days: Days) -> bool:
         """Whether the user's constraints hold with `days` in the place of the answer's own."""
         program, x, slack = self.program, answer.x.copy(), 1e-7

@@ -33,10 +33,13 @@ class Market:
     scenarios: Scenarios
     rows: Ints
     """Each load's row of the fleet in each scenario (scenario × load)."""
-    parts: list[tuple[int, float]] = field(default_factory=list)
-    """The owner and the probability of each variable in `model.part`."""
-    choices: list[tuple[int, float]] = field(default_factory=list)
-    """The same for `model.choice`."""
+    parts: list[int] = field(default_factory=list)
+    """For each variable in `model.part`, the decision whose cost it helps to express.
+
+    Decisions are counted in the order dispatch, reserves, reductions.
+    """
+    choices: list[tuple[int, float, float]] = field(default_factory=list)
+    """For each in `model.choice`: the decision, and the block it counts or else the bend it passes."""
     constants: dict[int, float] = field(default_factory=dict)
     """Each owner's share of the objective's constant."""
     curved: list[tuple[str, Any, float, Cost]] = field(default_factory=list)
@@ -197,12 +200,13 @@ def add_expected_cost(model: Any, market: Market) -> None:
 
 
 class _Costs:
-    """Collects the objective's terms, adding the variables and constraints that they need."""
+    """Collects the objective's terms, decision by decision, with the variables that they need."""
 
     def __init__(self, model: Any, market: Market) -> None:
         self.model, self.market = model, market
         self.plain: list[Any] = []
         self.curved: list[Any] = []
+        self.decision = 0
         model.part = pyo.VarList()
         model.choice = pyo.VarList(domain=pyo.Integers)
         model.cost_rules = pyo.ConstraintList()
@@ -215,13 +219,14 @@ class _Costs:
             self.plain.append(weight * form.quadratic * x**2)
         if form.block:
             least, most = np.round(np.array([form.lower, form.upper]) / form.block).tolist()
-            self.model.cost_rules.add(x == form.block * self._choice(least, most, owner, weight))
+            self.model.cost_rules.add(x == form.block * self._choice(least, most, form.block, 0.0))
         if form.segments:
-            self._add_segments(x, form, owner, weight)
+            self._add_segments(x, form, weight)
         if form.terms:
             self._add_terms(x, form, owner, weight)
+        self.decision += 1
 
-    def _add_segments(self, x: Any, form: Form, owner: int, weight: float) -> None:
+    def _add_segments(self, x: Any, form: Form, weight: float) -> None:
         """Cheaper segments fill first by themselves. Past a downward bend, a binary orders them."""
         rules = self.model.cost_rules
         filled: list[Any] = []
@@ -229,11 +234,11 @@ class _Costs:
         reached = None
         for segment in form.segments:
             if segment.bends_down:
-                reached = self._choice(0, 1, owner, weight)
+                reached = self._choice(0, 1, 0.0, segment.start)
                 for earlier, width in run:
                     rules.add(earlier >= width * reached)
                 run = []
-            part = self._part(0.0, segment.width, owner, weight)
+            part = self._part(0.0, segment.width)
             if reached is not None:
                 rules.add(part <= segment.width * reached)
             run.append((part, segment.width))
@@ -244,9 +249,7 @@ class _Costs:
     def _add_terms(self, x: Any, form: Form, owner: int, weight: float) -> None:
         cost, sides = Cost(terms=form.terms), [x]
         if form.split:
-            sides = [
-                self._part(*ends, owner, weight) for ends in ((0, form.upper), (form.lower, 0))
-            ]
+            sides = [self._part(*ends) for ends in ((0, form.upper), (form.lower, 0))]
             self.model.cost_rules.add(x == sum(sides))
             self._add_constant(owner, -weight * float(cost.value(np.zeros(1))[0]))
         for side in sides:
@@ -257,14 +260,14 @@ class _Costs:
     def _add_constant(self, owner: int, amount: float) -> None:
         self.market.constants[owner] = self.market.constants.get(owner, 0.0) + amount
 
-    def _part(self, lower: float, upper: float, owner: int, weight: float) -> Any:
-        self.market.parts.append((owner, weight))
+    def _part(self, lower: float, upper: float) -> Any:
+        self.market.parts.append(self.decision)
         part = self.model.part.add()
         part.bounds = bounds(lower, upper)
         return part
 
-    def _choice(self, least: float, most: float, owner: int, weight: float) -> Any:
-        self.market.choices.append((owner, weight))
+    def _choice(self, least: float, most: float, block: float, bend: float) -> Any:
+        self.market.choices.append((self.decision, block, bend))
         choice = self.model.choice.add()
         choice.bounds = bounds(least, most)
         return choice

@@ -102,3 +102,7 @@ Backend = Callable[[Program], Answer]
 
 class NoSolution(SolveError):
     """A solver finds that nothing meets all the constraints."""
+
+
+class OutOfTime(SolveError):
+    """The time for one market has passed with no proven optimum."""

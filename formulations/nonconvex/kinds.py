@@ -54,6 +54,20 @@ class Kinds:
         )
         return kinds, kind.ravel()
 
+    def with_traders(self, price: Floats, most: Floats) -> tuple["Kinds", Ints]:
+        """These kinds and new ones, each supplying from 0 to `most` at `price` a unit."""
+        none = np.zeros(len(price))
+        traders = Curves(none, price, none, most, none, np.full(len(price), -1, np.int32))
+        kinds = Kinds(
+            Curves.join([self.curves, traders]),
+            self.size,
+            Curves.join([self.pieces, traders]),
+            np.append(self.constant, none),
+            np.append(self.edges, self.edges[-1] + 1 + np.arange(len(price))),
+            np.pad(self.bends, ((0, len(price)), (0, 0)), constant_values=np.inf),
+        )
+        return kinds, len(self.curves) + np.arange(len(price))
+
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """Each kind's limits, made finite."""

@@ -29,10 +29,20 @@ class Parties:
     place: Ints
     """Where each load stands."""
 
-    def on_days(self, problem: Problem, types: Ints) -> Ints:
-        """Each party's kind (day × party)."""
-        rows = (problem.fleet.first_row + types)[:, self.by_name]
-        return self.kind_of_row[np.pad(rows, ((0, 0), (0, 1)), constant_values=-2)]
+    def on_days(
+        self, problem: Problem, net_demand: Floats, types: Ints, absent: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """Each party's kind (day × party) and each day's total demand, perhaps without a load."""
+        fleet = problem.fleet
+        rows = fleet.first_row + types
+        baselines = fleet.baseline[rows]
+        if absent is not None:
+            rows[:, absent] = -1
+            baselines[:, absent] = fleet.reference_baseline[fleet.bid_of[absent]]
+        rows = np.pad(rows[:, self.by_name], ((0, 0), (0, 1)), constant_values=-2)
+        # Added in the order of names, since even rounding could turn a tie.
+        total = np.ascontiguousarray(baselines[:, self.by_name]).sum(axis=1)
+        return self.kind_of_row[rows], net_demand + total
 
 
 _PARTIES: WeakKeyDictionary[Problem, Parties] = WeakKeyDictionary()
@@ -49,13 +59,13 @@ def parties_of(problem: Problem) -> Parties:
 
 def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
     """The least-cost decisions for any days. `types` is day × load."""
-    parties, demand = parties_of(problem), problem.mismatch(net_demand, types)
-    kind = parties.on_days(problem, types)
+    parties = parties_of(problem)
+    kind, demand = parties.on_days(problem, net_demand, types)
     price, x = np.zeros(len(kind)), np.zeros(kind.shape)
     # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
     for part in blocks(len(kind), max(kind.shape[1], 64)):
         x[part] = _solve(parties.kinds, kind[part], demand[part], dispatch)[1]
-        price[part], x[part] = settle(parties.kinds, kind[part], x[part], demand[part] - dispatch)
+        price[part], x[part] = _settle(parties.kinds, kind[part], x[part], demand[part] - dispatch)
     costs = parties.kinds.curves.value(kind, x)
     return Days(price, x[:, -1], x[:, parties.place], costs[:, -1], costs[:, parties.place])
 
@@ -69,18 +79,21 @@ def gains_on_days(
     types: Ints,
 ) -> Floats:
     """How much more each day costs, generator included, without each of `loads` (day × load)."""
-    fleet, parties = problem.fleet, parties_of(problem)
-    kind, demand = parties.on_days(problem, types), problem.mismatch(net_demand, types)
-    gains = np.zeros((len(kind), len(loads)))
+    gains = np.zeros((len(net_demand), len(loads)))
     for column, load in enumerate(np.asarray(loads).tolist()):
-        others = kind.copy()
-        others[:, parties.place[load]] = parties.kind_of_row[-1]
-        own = fleet.baseline[fleet.first_row[load] + types[:, load]]
-        left = demand - own + fleet.reference_baseline[fleet.bid_of[load]]
-        absent = f' without load "{fleet.names[load]}"'
-        gains[:, column] = _solve(parties.kinds, others, left, dispatch_without[column], absent)[0]
+        gains[:, column] = least_costs(problem, dispatch_without[column], net_demand, types, load)
     extra = problem.generator.value(0, dispatch_without) - problem.generator.value(0, dispatch)
-    return np.asarray(gains - _solve(parties.kinds, kind, demand, dispatch)[0][:, None] + extra)
+    return np.asarray(gains - least_costs(problem, dispatch, net_demand, types)[:, None] + extra)
+
+
+def least_costs(
+    problem: Problem, dispatch: float, net_demand: Floats, types: Ints, absent: int | None = None
+) -> Floats:
+    """Each day's real-time cost, in the full market or in the one without the load `absent`."""
+    parties = parties_of(problem)
+    kind, demand = parties.on_days(problem, net_demand, types, absent)
+    which = "" if absent is None else f' without load "{problem.fleet.names[absent]}"'
+    return _solve(parties.kinds, kind, demand, dispatch, which)[0]
 
 
 def _solve(
@@ -92,7 +105,7 @@ def _solve(
     return cost, x
 
 
-def settle(kinds: Kinds, kind: Ints, x: Floats, need: Floats) -> tuple[Floats, Floats]:
+def _settle(kinds: Kinds, kind: Ints, x: Floats, need: Floats) -> tuple[Floats, Floats]:
     """The price and the supplies by the convex rule, with each party kept to its stretch at x."""
     days, parties = kind.shape
     party = np.broadcast_to(np.arange(parties), kind.shape)
