@@ -17,10 +17,11 @@ from pyarrow import csv
 from benchmarks.harness import Row, in_fresh_process
 
 _SMALLER = 4
+_BLANK_SHARE = 0.005
 
 
 def _write(path: Path, layout: str, meters: int) -> float:
-    """Write wall-clock stamps with both clock changes, and one gap. Returns the total."""
+    """Write wall-clock stamps with both clock changes, and some blanks. Returns the total."""
     starts = pd.date_range("2023", "2024", freq="15min", tz="America/Chicago", inclusive="left")
     stamps = pa.array(starts.strftime("%Y-%m-%d %H:%M:%S").tolist())
     random = np.random.default_rng(0)
@@ -29,7 +30,7 @@ def _write(path: Path, layout: str, meters: int) -> float:
         random.uniform(1, 20, (meters, 1)) * shape * random.gamma(20, 0.05, (meters, len(shape)))
     )
     values = values.round(3)
-    values[0, 1000] = np.nan
+    values[random.random(values.shape) < _BLANK_SHARE] = np.nan
     names = [f"m{meter:05}" for meter in range(meters)]
     columns = [pa.array(row, from_pandas=True) for row in values]
     if layout == "wide":

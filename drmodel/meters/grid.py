@@ -77,6 +77,8 @@ class Grid:
     cases: dict[tuple[str, int], tuple[int, str]] = field(default_factory=dict)
 
     def report(self, kind: str, cells: _Cells, rivals: NDArray[np.float64] | None = None) -> None:
+        if not len(cells.value):
+            return
         meters, firsts, counts = np.unique(cells.meter, return_index=True, return_counts=True)
         np.add.at(self.set_aside, cells.meter, np.nan_to_num(cells.value))
         for meter, index, count in zip(meters.tolist(), firsts, counts.tolist(), strict=True):
@@ -195,24 +197,26 @@ def _flat(item: Timed, slots: Indices) -> _Cells:
 
 
 def _place_whole_rows(grid: Grid, item: Timed, slots: Indices) -> tuple[int, _Cells]:
-    """Copy the faultless rows of a table with a column per meter. Returns what is left."""
+    """Copy a table with a column per meter at once. Returns the nulls and odd rows left over."""
     chunk = item.chunk
     if item.steps is not None or chunk.meter.shape[1] > 1 or len(chunk.stamp) > 1:
         return 0, _flat(item, slots)
     meter, slot = chunk.meter[:, 0].astype(np.int64), slots[chunk.stamp[0]]
-    sound = (slot >= 0) & ~np.isnan(chunk.values).any(axis=0)
+    sound = slot >= 0
+    left = np.isnan(chunk.values) | ~sound
     if sound.any():
-        values = chunk.values if sound.all() else chunk.values[:, sound]
-        grid.values[meter[:, np.newaxis], slot[sound]] = values
-        grid.first[meter] = np.minimum(grid.first[meter], slot[sound].min())
-        grid.last[meter] = np.maximum(grid.last[meter], slot[sound].max())
-        np.add.at(grid.rows, meter, sound.sum())
-    left = np.flatnonzero(~sound)
-    cell = (np.arange(len(meter))[:, np.newaxis] * len(slot) + left).ravel()
-    meters, places = np.repeat(meter, len(left)), np.tile(slot[left], len(meter))
-    return len(meter) * int(sound.sum()), _Cells(
-        item, cell, meters, places, chunk.values.ravel()[cell]
-    )
+        values, places = chunk.values if sound.all() else chunk.values[:, sound], slot[sound]
+        if (np.diff(places) == 1).all():
+            grid.values[meter, places[0] : places[-1] + 1] = values
+        else:
+            grid.values[meter[:, np.newaxis], places] = values
+        grid.first[meter] = np.minimum(grid.first[meter], places.min())
+        grid.last[meter] = np.maximum(grid.last[meter], places.max())
+    cell = np.flatnonzero(left)
+    column, row = np.divmod(cell, len(slot))
+    np.add.at(grid.rows, meter, len(slot) - np.bincount(column, minlength=len(meter)))
+    rest = _Cells(item, cell, meter[column], slot[row], chunk.values.ravel()[cell])
+    return left.size - len(cell), rest
 
 
 def _spread(cells: _Cells, step: int) -> _Cells:
@@ -303,6 +307,7 @@ def _shared(grid: Grid, everything: Callable[[], Iterator[_Cells]]) -> Iterator[
     width, claims = grid.values.shape[1], np.zeros(grid.values.size, np.int32)
     for cells in everything():
         np.add.at(claims, cells.meter * width + cells.slot, np.int32(1))
+        grid.values[cells.meter, cells.slot] = cells.value  # A later null may have erased it.
     for cells in everything():
         yield cells.where(claims[cells.meter * width + cells.slot] > 1)
 

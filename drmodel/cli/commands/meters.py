@@ -86,9 +86,10 @@ def _show(result: "Meters") -> None:
         f"{counted(len(result.names), 'meter')}, {result.interval_minutes}-minute intervals "
         f"starting from {document['first']} to {document['last']}.\n"
     )
-    keys = ("name", "readings", "missing", "total", "peak", "peak_start")
+    keys = ("name", "readings", "missing", "total", "set_aside", "peak", "peak_start")
     rows = [[meter[key] for key in keys] for meter in document["meters"][:_METERS_SHOWN]]
-    output.print_table(["Meter", "Readings", "Missing", f"Total{unit}", f"Peak{unit}", "At"], rows)
+    columns = ["Meter", "Readings", "Missing", f"Total{unit}", "Set aside", "Peak", "At"]
+    output.print_table(columns, rows)
     if (more := len(result.names) - _METERS_SHOWN) > 0:
         output.say(f"... and {more:,} more, which --json lists.")
     if len(result.names) > 1 and all(finding.kind != "total" for finding in result.findings):

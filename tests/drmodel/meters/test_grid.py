@@ -32,6 +32,12 @@ def test_a_reading_outranks_a_null_for_the_same_interval(read):
     assert read(hourly([1, 2, 3]) + "2023-07-13 01:00,\n").values.tolist() == [[1, 2, 3]]
 
 
+def test_a_null_does_not_hide_a_conflict_or_erase_a_neighbour(read):
+    meters = read(hourly(["1,1", "2,2"], "time,a,b") + "2023-07-13 01:00,,7\n")
+    np.testing.assert_array_equal(meters.values, [[1, 2], [1, np.nan]])
+    assert meters.summary["rows"].tolist() == [3, 3]
+
+
 def test_a_meter_misses_nothing_before_it_starts(read):
     meters = read(hourly(["a,1", "a,1", "b,1", "b,1", "a,1"], "time,meter,kWh"))
     assert meters.summary["missing"].tolist() == [2, 0]
