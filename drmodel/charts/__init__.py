@@ -1,12 +1,13 @@
 """The charts of a study, each a Plotly figure that you can show, restyle or save."""
 
-from drmodel.charts.days import audit, mechanisms
+from drmodel.charts.days import audit, lying, mechanisms
 from drmodel.charts.market import dispatch_cost, payments, response, supply_curve
 from drmodel.charts.variations import rebates, sweep
 
 __all__ = [
     "audit",
     "dispatch_cost",
+    "lying",
     "mechanisms",
     "payments",
     "rebates",

@@ -13,8 +13,9 @@ from drmodel.result import Result
 from formulations.arrays import Floats, reduce_runs
 from formulations.costs import Cost, Curves
 from formulations.feasibility import dispatch_range
+from formulations.pricing.kernels import COST, PRICE
 from formulations.problem import Problem
-from formulations.realtime import clear_days
+from formulations.realtime import DayBlock, clear_days
 from formulations.scenarios import Draws, Scenarios, blocks, sample_scenarios
 from formulations.supply import supply_at
 
@@ -60,10 +61,7 @@ def cost_curves(result: Result) -> CostCurves:
     high = min(max(centres) + spread, problem.generator.upper[0])
     marks = [*centres, *(end for ends in ranges for end in ends if low <= end <= high)]
     grid = np.unique(np.r_[np.linspace(low, high, 31), marks])
-    cost, without = (
-        np.array([_cost_at(one, days, g) if ends[0] <= g <= ends[1] else np.nan for g in grid])
-        for one, ends in zip((problem, rigid), ranges, strict=True)
-    )
+    cost, without = _costs(problem, days, grid, ranges[0]), _costs(rigid, days, grid, ranges[1])
     # A solver's dispatch can lie a rounding error outside the range that balances every day.
     at_best = np.searchsorted(grid, np.clip(best, *ranges[0]))
     shift = result.expected_cost - cost[at_best]
@@ -90,14 +88,26 @@ def _balanced_range(problem: Problem) -> tuple[float, float]:
         return np.inf, -np.inf
 
 
-def _cost_at(problem: Problem, days: Scenarios, dispatch: float) -> float:
-    total = float(problem.generator.value(0, dispatch))
+def _costs(problem: Problem, days: Scenarios, grid: Floats, ends: tuple[float, float]) -> Floats:
+    total = np.where(
+        (ends[0] <= grid) & (grid <= ends[1]), problem.generator.value(0, grid), np.nan
+    )
     for part in blocks(len(days), problem.fleet.size):
-        try:
-            cleared = clear_days(problem, dispatch, days.net_demand[part], days.types(part))
-        except InfeasibleError:  # Whole blocks can miss a demand that lies within the limits.
-            return np.nan
-        total += float(days.weights[part] @ cleared.cost)
+        z, types, weights = days.net_demand[part], days.types(part), days.weights[part]
+        block, prices = DayBlock.of(problem, z, types), None
+        for point in np.flatnonzero(np.isfinite(total)):
+            if problem.convex_in_real_time:
+                # The costs alone are wanted, and each point's prices start the search for the next.
+                found = block.markets(grid[point], prices)[:, 0]
+                total[point], prices = (
+                    total[point] + weights @ found[:, COST],
+                    found[:, PRICE].copy(),
+                )
+                continue
+            try:
+                total[point] += weights @ clear_days(problem, grid[point], z, types).cost
+            except InfeasibleError:  # Whole blocks can miss a demand that lies within the limits.
+                total[point] = np.nan
     return total
 
 

@@ -15,6 +15,7 @@ from drmodel.simulation import MAX_DAYS
 from drmodel.uncertainty import student
 
 if TYPE_CHECKING:
+    from drmodel.incentives import Stress
     from drmodel.mechanisms.comparison import Comparison
 
 _TITLES = {
@@ -61,6 +62,20 @@ def mechanisms(comparison: "Comparison") -> Figure:
         style.Bars("Extra social cost", ORANGE, table["extra_cost"], table["extra_cost_reach"]),
         style.Bars("Paid to loads", BLUE, table["outlay"], table["outlay_reach"]),
     )
+
+
+def lying(found: "Stress") -> Figure:
+    """The largest gain that `stress` showed for each load and mechanism; 0 if no lie paid."""
+    trials = found.trials
+    several = len({trial.load for trial in trials}) > 1
+    labels = [
+        style.text(title_of(trial.mechanism), 24) + f"<br>{style.text(trial.load, 22)}" * several
+        for trial in trials
+    ]
+    gains = np.array([trial.best_gain for trial in trials])
+    reach = np.array([np.ptp(trial.best_gain_interval or 0) / 2 for trial in trials])
+    bars = style.Bars("Gain each day", ORANGE, gains, reach)
+    return style.bar_panels("The best lie found, on sampled days", found.currency, labels, bars)
 
 
 def audit(

@@ -108,7 +108,7 @@ def error_bars(reach: Any) -> dict[str, Any]:
 
 def bar_panels(title: str, unit: str, labels: Sequence[str], *panels: Bars) -> Figure:
     """A panel of horizontal bars for each of `panels`, all with the same rows."""
-    height = 90 + len(panels) * (80 + 26 * len(labels))
+    height = 90 + len(panels) * (80 + (40 if "<br>" in labels[0] else 26) * len(labels))
     figure = make_subplots(rows=len(panels), vertical_spacing=80 / (height - 130))
     figure.update_layout(template=_TEMPLATE, title=title, height=height, showlegend=False)
     for row, panel in enumerate(panels, 1):

@@ -5,8 +5,9 @@ from drmodel.audit import AuditRules
 from drmodel.charts.days import side_by_side, title_of
 from drmodel.charts.market import require_loads
 from drmodel.errors import MarketError
+from drmodel.incentives import stress
 from drmodel.mechanisms.runs import Run
-from drmodel.reporting.page import Section, Table, amount, give_or_take
+from drmodel.reporting.page import Section, Table, amount, give_or_take, shown
 from drmodel.result import Result
 from drmodel.simulation import Simulation, simulate
 from formulations.demand import Discrete
@@ -16,8 +17,9 @@ _MEANINGS = {
     "realtime-vcg": "each day a load is paid what it saved the others, with no audit",
     "posted-price:indexed": "a posted price that follows the day's net demand",
     "posted-price": "the best single posted price",
-    "baseline": "a price for each unit below a baseline estimated from earlier days",
+    "baseline": "on event days, a rebate for use below a baseline estimated from earlier days",
 }
+_SEASON, _SEASONS = 90, 10
 _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand up to which the best indexed rebate is searched for."""
 
@@ -69,7 +71,7 @@ def mechanisms_section(found: Simulation) -> Section:
     notes = [
         " ".join(f"{title_of(label)}: {_MEANINGS[label]}." for label in table["mechanism"]),
         "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
-        "known better than either cost. Both rebates take the true baselines as known, which "
+        "known better than either cost. Both posted prices take the true baselines as known, which "
         "flatters them.",
         *found.notes,
     ]
@@ -99,4 +101,57 @@ def audit_section(result: Result, found: Simulation) -> Section:
     )
     return Section(
         "audit", "Whether honest loads are fined", lead, figure, notes=[method, *run.notes]
+    )
+
+
+def lying_section(result: Result, compared: Simulation, load: str | None) -> Section:
+    # A posted price takes the baselines as known, which leaves nothing to lie about.
+    labels = [run.mechanism for run in compared.runs if "posted-price" not in run.mechanism]
+    found = stress(
+        *(result, load, labels, min(compared.days, _SEASON), compared.seed),
+        top=1,
+        strategies="quick",
+        replications=_SEASONS,
+    )
+    worst = found.worst
+    lead = (
+        f'The load "{worst.load}" tries a set of lies while the others stay honest, in '
+        f"{found.replications} sampled seasons of {found.days} days. "
+    )
+    if worst.best_strategy:
+        lead += (
+            f"It does best under {title_of(worst.mechanism)}, where it gains "
+            f"{amount(worst.best_gain, found.currency)} a day after fines. An honest day there "
+            f"leaves it {amount(worst.honest_utility, found.currency)} above its costs."
+        )
+    else:
+        lead += "None of them is shown to pay."
+    rows = [
+        [
+            f"{title_of(trial.mechanism)}: {score.name}",
+            give_or_take(score.gain, (score.gain_interval[1] - score.gain_interval[0]) / 2),
+            f"{score.caught:.0%}",
+            shown(score.system_cost, 3),
+        ]
+        for trial in found.trials
+        for score in sorted(trial.scores, key=lambda score: -score.gain)
+    ]
+    header = ["Mechanism and strategy", "Gain each day", "Seasons caught", "Extra social cost"]
+    best = [
+        f"{title_of(trial.mechanism)}: {trial[trial.best_strategy].description.rstrip('.')}."
+        for trial in found.trials
+        if trial.best_strategy
+    ]
+    bound = (
+        "A bar is the best lie of one load alone whose 95% interval lies above 0. A cleverer liar "
+        "may gain more: drmodel stress searches harder, and tests other loads."
+    )
+    return Section(
+        "lying",
+        "What lying would gain",
+        lead,
+        charts.lying(found),
+        points=best,
+        table=Table(header, rows, fold="Show every strategy"),
+        notes=[bound, *found.notes],
     )

@@ -63,8 +63,8 @@ def report(
     Args:
         case: A case, or a result if it is cleared already.
         formulation, scenarios, seed: As for `clear`. The seed also fixes the simulated days.
-        days: How many days the mechanisms, the audit and the lies are run for.
-        load: The load that tries lying. By default, the highest paid.
+        days: How many days the mechanisms and the audit are run for; the lies, at most 90.
+        load: The load that tries lying. By default, the one that looks the most dangerous.
     """
     if not isinstance(case, Case | Result):
         raise InputError(f"report takes a Case or a Result, not {case!r:.60}. Use load_case first.")
@@ -114,6 +114,7 @@ def _day_after_day(result: Result, days: int, seed: int, load: str | None) -> _P
     return {
         "the mechanisms": lambda: daily.mechanisms_section(compared()),
         "the audit": lambda: daily.audit_section(result, compared()),
+        "gains from lying": lambda: daily.lying_section(result, compared(), load),
     }
 
 

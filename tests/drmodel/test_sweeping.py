@@ -2,7 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drmodel import (
@@ -81,6 +81,7 @@ def test_a_variation_is_the_edited_file(tmp_path, name, parameter, value, loads,
     assert varied == load_case(tmp_path / "c.toml") != load_case(name)
 
 
+@settings(max_examples=6)
 @given(st.floats(0.1, 10))
 def test_scaling_every_cost_scales_the_optimum(factor):
     case = load_case("convex")

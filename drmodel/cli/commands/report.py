@@ -15,7 +15,7 @@ def report(
     load: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The load that tries lying.", show_default="highest paid"
+            metavar="NAME", help="The load that tries lying.", show_default="the most dangerous"
         ),
     ] = None,
     formulation: options.FormulationName = "auto",

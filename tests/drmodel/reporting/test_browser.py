@@ -15,7 +15,7 @@ from drmodel.sweeping import sweep
 from tests.drmodel.odd_names import NAMES, TITLE, odd_case
 
 DESKTOP, PHONE = 1280, 360
-CHARTS = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit"]
+CHARTS = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit", "lying"]
 QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),

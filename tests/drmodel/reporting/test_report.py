@@ -9,7 +9,7 @@ from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, Supplier, 
 from drmodel.reporting import report
 from drmodel.reporting.page import give_or_take
 
-ALL = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit"]
+ALL = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit", "lying"]
 
 
 def words(page):
