@@ -1,9 +1,7 @@
 """A ledger does not slow down as it grows, and takes 10,000 loads a day."""
 
 import os
-import shutil
 import sqlite3
-import statistics
 import tempfile
 import time
 from contextlib import closing
@@ -18,6 +16,7 @@ from drmodel.ledger import Ledger
 from formulations.scenarios import Draws
 
 EARLY, LATE, REPEATS = 30, 3000, 15
+MEMORY = "/dev/shm"
 
 
 def enter(ledger: Ledger, draws: Draws, day: int) -> dict[str, float]:
@@ -29,27 +28,39 @@ def enter(ledger: Ledger, draws: Draws, day: int) -> dict[str, float]:
     return dict(zip(loads["name"].tolist(), loads["consumption"].tolist(), strict=True))
 
 
+def grow(folder: Path, name: str) -> dict[int, tuple[bytes, dict[str, float]]]:
+    """The file as it stands before the early and the late settlement, with that day's readings."""
+    case, found = load_case(name), {}
+    # The days between are not timed, so they need not wait for a disk.
+    with tempfile.TemporaryDirectory(dir=MEMORY if os.access(MEMORY, os.W_OK) else folder) as quick:
+        ledger, draws = Ledger.create(Path(quick) / name, case), Draws(case.problem, 0, "days")
+        for day in range(1, LATE + 1):
+            readings = enter(ledger, draws, day)
+            if day in (EARLY, LATE):
+                found[day] = ledger.path.read_bytes(), readings
+            ledger.settle(day, readings)
+    return found
+
+
 def late_against_early(folder: Path, name: str) -> Row:
-    """Settle the two days by turns, each time in a fresh copy of the file as it was before."""
-    case = load_case(name)
-    ledger, draws = Ledger.create(folder / name, case), Draws(case.problem, 0, "days")
-    readings = {}
-    for day in range(1, LATE + 1):
-        metered = enter(ledger, draws, day)
-        if day in (EARLY, LATE):
-            readings[day] = metered
-            shutil.copyfile(ledger.path, folder / f"before {day}")
-        ledger.settle(day, metered)
-    times: dict[int, list[float]] = {EARLY: [], LATE: []}
+    """Settle the two days by turns, each time in a fresh copy on disk."""
+    before, path = grow(folder, name), folder / name
+    times: dict[int, list[tuple[float, float]]] = {EARLY: [], LATE: []}
     for day in (EARLY, LATE) * REPEATS:
-        with ledger.path.open("wb") as stream:
-            stream.write((folder / f"before {day}").read_bytes())
+        data, readings = before[day]
+        with path.open("wb") as stream:
+            stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())  # Or the settlement would pay for writing the copy.
-        times[day].append(best_time(partial(ledger.settle, day, readings[day]), 1))
-    early, late = (1000 * statistics.median(times[day]) for day in (EARLY, LATE))
-    work = f"Ledger, {case.problem.fleet.size} loads: settling day {LATE:,} / day {EARLY}"
-    return Row(work, late / early, 2, f"{late:.1f} ms against {early:.1f} ms")
+        ledger = Ledger(path)
+        ledger.policy()  # Parsing the bids takes the same time on any day, and would hide growth.
+        start = time.process_time()
+        wall = best_time(partial(ledger.settle, day, readings), 1)
+        times[day].append((wall, time.process_time() - start))
+    early, late = (1000 * np.median(times[day], axis=0) for day in (EARLY, LATE))
+    detail = f"{late[0]:.1f} ms against {early[0]:.1f} ms; {late[1] / early[1]:.2f} in CPU time"
+    work = f"Ledger of {name}: settling day {LATE:,} / day {EARLY}"
+    return Row(work, float(late[0] / early[0]), 2, detail)
 
 
 def bare_inserts(path: Path, loads: int) -> None:
@@ -83,4 +94,4 @@ def large_days(folder: Path, days: int = 6) -> Row:
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [late_against_early(folder, "three_loads"), large_days(folder)]
+        return [late_against_early(folder, "campus"), large_days(folder)]

@@ -153,9 +153,10 @@ def _heading(column: str) -> str:
 
 def _table(table: pd.DataFrame) -> None:
     table = table.dropna(axis="columns", how="all")
+    headings = {column: _heading(column).capitalize() for column in table.columns}
     for column in table.columns.intersection(_MONEY):
-        texts = [_money(amount) for amount in table[column].tolist()]
-        width = max(map(len, [column, *texts]))
-        table[column] = [text.rjust(width) for text in texts]
-    headings = [_heading(column).capitalize() for column in table.columns]
-    print_table(headings, [list(row.values()) for row in records(table)])
+        texts = [headings[column], *map(_money, table[column].tolist())]
+        width = max(map(len, texts))
+        headings[column], *cells = (text.rjust(width) for text in texts)
+        table[column] = cells
+    print_table(list(headings.values()), [list(row.values()) for row in records(table)])

@@ -125,7 +125,7 @@ def table(books: Books, name: str, chosen: Selection) -> pd.DataFrame:
 
 def markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
     """A row for each market with its rules and totals, and what was noted when it was cleared."""
-    programme, found, notes = books.programme, [], []
+    programme, found, noted = books.programme, [], dict[str, list[str]]()
     for market, label in enumerate(programme.labels):
         terms = books.terms(market)
         cleared = _clearing(books, market)
@@ -149,7 +149,12 @@ def markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
         )
         said = [*(f"Assumed: {item}" for item in terms.case.assumed), *cleared["notes"]]
         said += terms.start().notes(settled) if settled else []
-        notes += [f"{label}: {note}" if len(programme.labels) > 1 else note for note in said]
+        for note in dict.fromkeys(said):
+            noted.setdefault(note, []).append(label)
+    notes = [
+        note if len(labels) == len(found) else f"{', '.join(labels)}: {note}"
+        for note, labels in noted.items()
+    ]
     return pd.DataFrame(found), notes
 
 

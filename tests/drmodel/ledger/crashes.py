@@ -4,6 +4,7 @@ The parent settles a copy first, which loads the compiled code and gives the rig
 child is then a fork, and starts in a millisecond. Prints what happened as JSON.
 """
 
+import itertools
 import json
 import os
 import random
@@ -14,6 +15,7 @@ import sqlite3
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import drmodel
@@ -56,15 +58,13 @@ def exit_code(child):
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
-def settle_and_tell(ledger, day, statement, pipe):
-    """Settle, and tell the parent when the SQL `statement` starts. Nothing waits for the kill."""
+def settle_watched(ledger, day, watch):
+    """Settle, calling `watch` as each SQL statement starts, and then stay to be killed."""
     connect = sqlite3.connect
 
     def watched(*arguments, **options):
         connection = connect(*arguments, **options)
-        connection.set_trace_callback(
-            lambda text: text.startswith(statement) and os.write(pipe, b".")
-        )
+        connection.set_trace_callback(watch)
         return connection
 
     sqlite3.connect = watched
@@ -73,39 +73,88 @@ def settle_and_tell(ledger, day, statement, pipe):
     return 1
 
 
-def kill_once(ledger, day, chance):
-    """Kill a settlement at a random time, and say where that left the file."""
-    statement, longest = chance.choice(
-        [("BEGIN", 0.02), ("INSERT INTO profiles", 0.002), ("COMMIT", 0.004)]
-    )
-    before, (hear, tell) = ledger.path.read_bytes(), os.pipe()
-    child = fork(lambda: settle_and_tell(ledger, day, statement, tell))
+def kill_after(ledger, day, statement, delay):
+    """Kill a settlement `delay` seconds after a statement starts. The child does not wait."""
+    hear, tell = os.pipe()
+
+    def watch(text):
+        if text.startswith(statement):
+            os.write(tell, b".")
+
+    child = fork(lambda: settle_watched(ledger, day, watch))
     os.close(tell)
     os.read(hear, 1)
-    time.sleep(longest * chance.random() ** 2)
+    time.sleep(delay)
     os.kill(child, signal.SIGKILL)
     assert exit_code(child) == -signal.SIGKILL
     os.close(hear)
+
+
+def kill_at_write(ledger, day, number):
+    """Kill a settlement as it starts to write its `number`th row, or else as it commits."""
+    writes = itertools.count(1)
+
+    def watch(text):
+        if text == "COMMIT" or (text.startswith(("INSERT", "REPLACE")) and next(writes) == number):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    assert exit_code(fork(lambda: settle_watched(ledger, day, watch))) == -signal.SIGKILL
+
+
+def aftermath(ledger, day, before, states):
+    """Where a death left the file, and whether the next user finds just what it should."""
     changed, journal = ledger.path.read_bytes() != before, Path(f"{ledger.path}-journal")
     if journal.exists() and journal.stat().st_size:
-        return "file half committed" if changed else "writing"
-    return "committed" if changed else "not writing yet"
+        where = "half committed" if changed else "writing"
+    else:
+        where = "committed" if changed else "not writing yet"
+    settled = ledger.day(day).state == "settled"
+    right = settled == (where == "committed") and contents(ledger.path) == states[day - 1 + settled]
+    # SQLite leaves, and ignores, a journal that was never synced. It must not be counted twice.
+    journal.unlink(missing_ok=True)
+    return where, right
 
 
 def kill_many(ledger, start, states, chance):
     landed, wrong, day = Counter(), 0, 1
-    while landed["writing"] + landed["file half committed"] < KILLS or len(landed) < 4:
-        assert landed.total() < 30 * KILLS, landed
-        landed[where := kill_once(ledger, day, chance)] += 1
-        settled = ledger.day(day).state == "settled"  # The next user of the file recovers it.
-        wrong += settled != (where == "committed")
-        wrong += contents(ledger.path) != states[day - 1 + settled]
-        # SQLite leaves, and ignores, a journal that was never synced. It must not be counted twice.
-        Path(f"{ledger.path}-journal").unlink(missing_ok=True)
-        if settled and (day := day + 1) > DAYS:
+    # The windows adapt, so that on any machine some kills fall on either side of the commit.
+    window = {"BEGIN": 0.01, "COMMIT": 0.002}
+    while landed["writing"] + landed["half committed"] < KILLS or not landed["committed"]:
+        assert landed.total() < 20 * KILLS, landed
+        before, statement = ledger.path.read_bytes(), chance.choice([*window, None])
+        if statement:
+            kill_after(ledger, day, statement, window[statement] * chance.random())
+        else:
+            kill_at_write(ledger, day, chance.randint(1, 15))
+        where, right = aftermath(ledger, day, before, states)
+        landed[where] += 1
+        wrong += not right
+        if statement:
+            window[statement] *= 0.6 if where == "committed" else 1.2
+        if where == "committed" and (day := day + 1) > DAYS:
             wrong += not ledger.verify().ok
             shutil.copyfile(start, ledger.path)
             day = 1
+    ledger.settle_ready()
+    return {"landed": landed, "wrong": wrong}
+
+
+def die_at_each_page(ledger, start, states):
+    """The kernel ends the process at its first write past a limit: a death inside the commit."""
+
+    def settle(limit):
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+        return int(not ledger.settle(1).changed)
+
+    landed, wrong, before = Counter(), 0, start.read_bytes()
+    for limit in range(2048, len(before), 4096):
+        assert exit_code(fork(partial(settle, limit))) in (0, -signal.SIGXFSZ)
+        where, right = aftermath(ledger, 1, before, states)
+        landed[where] += 1
+        wrong += not right
+        shutil.copyfile(start, ledger.path)
     ledger.settle_ready()
     return {"landed": landed, "wrong": wrong}
 
@@ -122,7 +171,7 @@ def race(ledger):
             written += ledger.settle(day).changed
         return written
 
-    children = [fork(lambda me=me: settle_all(me)) for me in (0, 1)]
+    children = [fork(partial(settle_all, me)) for me in (0, 1)]
     return {"written": [exit_code(child) for child in children]}
 
 
@@ -152,6 +201,7 @@ def main(folder):
     found = {}
     for name, trial in {
         "kills": lambda: kill_many(ledger, start, states, chance),
+        "pages": lambda: die_at_each_page(ledger, start, states),
         "race": lambda: race(ledger),
         "full disk": lambda: fill_disk(ledger, states),
     }.items():

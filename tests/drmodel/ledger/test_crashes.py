@@ -30,10 +30,16 @@ def found(tmp_path_factory):
 
 def test_a_hundred_kills_within_a_transaction_lose_and_double_nothing(found):
     landed = found["kills"]["landed"]
-    assert landed["writing"] + landed["file half committed"] >= 100
-    assert landed["file half committed"] > 0
+    assert landed["writing"] + landed["half committed"] >= 100
+    assert landed["committed"] > 0
     assert found["kills"]["wrong"] == 0
     assert found["kills"]["whole"]
+
+
+def test_a_file_that_is_half_committed_is_put_back(found):
+    assert found["pages"]["landed"]["half committed"] > 0
+    assert found["pages"]["wrong"] == 0
+    assert found["pages"]["whole"]
 
 
 def test_of_two_that_settle_at_once_just_one_writes_each_day(found):

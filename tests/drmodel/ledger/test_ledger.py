@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import sqlite3
 import tempfile
 from pathlib import Path
 
@@ -246,3 +247,19 @@ def test_any_names_and_figures_come_back_as_given(names, figures):
             row = ledger.statement(name).days.iloc[0]
             assert (row["type"], row["reading"]) == (name, readings[name])
         assert ledger.verify().problems == ()
+
+
+def test_a_late_day_takes_sqlite_no_more_steps_than_an_early_one(tmp_path, monkeypatch):
+    pump = Load("pump", [LoadType(1, Cost(quadratic=1), baseline=5)])
+    ledger = Ledger.create(tmp_path / "books", market(pump), rules=PAPER)
+    steps, connect = [], sqlite3.connect
+
+    def counted(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_progress_handler(lambda: steps.append(day), 1)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", counted)
+    for day in range(1, 13):
+        run_day(ledger, day, 4, {"pump": 1})
+    assert 0 < steps.count(12) <= steps.count(3)
