@@ -7,7 +7,9 @@ temporary disk space.
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,6 +75,10 @@ def _read_and_fit(path: Path, meters: int, total: float) -> tuple[float, float]:
     return read, both
 
 
+def _faster_of_two(work: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
+    return min(in_fresh_process(work, *arguments) for _ in range(2))
+
+
 def run() -> list[Row]:
     meters, rows = int(os.environ.get("DRMODEL_BENCHMARK_METERS", 1000)), []
     fewer = max(1, meters // _SMALLER)
@@ -80,10 +86,10 @@ def run() -> list[Row]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / f"{layout}.csv"
             total = _write(path, layout, fewer)
-            (_, small_time), small_peak = in_fresh_process(_read_and_fit, path, fewer, total)
+            (_, small_time), small_peak = _faster_of_two(_read_and_fit, path, fewer, total)
             total = _write(path, layout, meters)
-            (read, both), peak = in_fresh_process(_read_and_fit, path, meters, total)
-            peer, peer_peak = in_fresh_process(_pandas, path)
+            (read, both), peak = _faster_of_two(_read_and_fit, path, meters, total)
+            peer, peer_peak = _faster_of_two(_pandas, path)
             size = path.stat().st_size / 1e6
         work, growth = f"{meters:,} meters × a year, {layout} CSV", meters / fewer
         rows += [

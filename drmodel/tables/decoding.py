@@ -15,7 +15,7 @@ from drmodel.tables.sheet import shown
 
 GZIP_MARK = b"\x1f\x8b"
 _FIRST_BLOCK_BYTES = 2**20
-BLOCK_BYTES = 2**24
+BLOCK_BYTES = 2**23
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _NOT_ASCII = re.compile("[^\0-\x7f]+")
