@@ -13,7 +13,10 @@ from drmodel.errors import SolveError
 from drmodel.incentives.plans import Rule
 from drmodel.incentives.slack import Slack
 from drmodel.incentives.values import Values
-from formulations.arrays import Floats
+from formulations.arrays import Bools, Floats
+
+_TIE = 1e-7
+"""The solver cannot tell a gain this small, beside the largest one, from none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +81,18 @@ def best_rule(
     )
     if found.status:
         raise SolveError(f"the search for the best report rule failed: {found.message}")
+    if -found.fun < _TIE:
+        truth = np.tile(np.eye(kinds), (cells, 1, 1))
+        return BestRule(Rule(values.edges, truth), 0.0, chance / chance.sum())
     masses = np.maximum(found.x[:-kinds], 0).reshape(cells, kinds, kinds)
     bid = np.maximum(chance + found.x[-kinds:], 0)
-    gain = max(float(worth @ found.x), 0.0)
+    gain = float(worth @ found.x)
     return BestRule(Rule.of_masses(values.edges, masses), gain, bid / bid.sum())
 
 
 def _tests(
     values: Values, slack: Slack | None, days: int, share: float, keep_frequencies: bool
-) -> list[tuple[np.ndarray, float]]:
+) -> list[tuple[Bools, float]]:
     """The cells that each test covers, and how far it lets a share of their reports stray."""
     everywhere = np.ones(len(values.mass), bool)
     if slack is None:

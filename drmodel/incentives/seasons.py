@@ -155,7 +155,7 @@ def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
     rows, curves = owner * real, crowd.curves
 
     def times_copies(values: Floats) -> Floats:
-        return np.where(copies > 0, values[rows], 0.0) * copies
+        return np.asarray(np.where(copies > 0, values[rows], 0.0) * copies)
 
     fleet = Fleet(
         bid_names=[f"(crowd {place + 1})" for place in range(len(found))],

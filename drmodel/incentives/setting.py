@@ -21,7 +21,7 @@ from formulations.problem import Problem
 
 MAX_TYPES = 50
 """The most types for which every pair of true type and report is measured."""
-_TRAINING_DAYS, _MOST_TRAINING_SEASONS = 1800, 10
+_TRAINING_DAYS, _TRAINING_CELLS, _MOST_TRAINING_SEASONS = 1800, 1_000_000, 30
 _VALUE_DAYS, _FEWEST_VALUE_DAYS, _VALUE_CELLS = 2000, 200, 20_000_000
 
 
@@ -37,8 +37,9 @@ class Training:
 
     @cached_property
     def matches(self) -> list[Match]:
-        most = min(_MOST_TRAINING_SEASONS, math.ceil(self.replications / 3))
-        count = min(math.ceil(_TRAINING_DAYS / self.arena.days), most)
+        days, columns = self.arena.days, width(self.arena.auction.problem, self.arena.merged)
+        wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
+        count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
         return [self.arena.season(f"stress: training {number}") for number in range(count)]
 
     @cached_property
@@ -78,7 +79,7 @@ class Setting:
 
     @property
     def load(self) -> str:
-        return self.problem.fleet.names[self._training.arena.auction.players[self._player]]
+        return self.problem.fleet.names[int(self._training.arena.auction.players[self._player])]
 
     @property
     def mechanism(self) -> str:

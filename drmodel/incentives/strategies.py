@@ -39,8 +39,8 @@ class FalseDistribution:
         truth = setting.bid
         for amount, end in ((0.2, "highest"), (-0.2, "lowest")):
             bid = truth.with_probability(tilted(truth, amount))
-            report = Rule.matching(truth.probability, bid.probability)
-            yield Plan(f"chances moved 20% to its {end} type, reports to match", bid, report)
+            rule = Rule.matching(truth.probability, bid.probability)
+            yield Plan(f"chances moved 20% to its {end} type, reports to match", bid, rule)
         if setting.slack and setting.values:
             values = setting.values.blind()
             for share in (0.8, 1.0):

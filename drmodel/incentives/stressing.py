@@ -35,6 +35,7 @@ MAX_REPLICATIONS = 100_000
 MAX_SEASON_CELLS = 200_000_000
 """Days times loads in one season, with each crowd of identical loads counted by its types."""
 _REPLICATIONS, _FEWEST_REPLICATIONS, _BUDGET = 40, 10, 6_000_000
+_LARGE_SEASON = 500_000
 
 
 def stress(
@@ -45,7 +46,7 @@ def stress(
     seed: int = 0,
     *,
     rules: Rules | None = None,
-    strategies: str | Strategy | Iterable[str | Strategy] = "all",
+    strategies: str | Strategy | Iterable[str | Strategy] | None = None,
     replications: int | None = None,
     top: int = 3,
     partner: str | None = None,
@@ -63,6 +64,7 @@ def stress(
         loads: By default the `top` loads that a quick screening finds the most dangerous.
         mechanisms: As for `simulate`, such as "two-stage:paper,baseline:high-4-of-5".
         strategies: Names, "all", "quick" (no searches), and objects with the `Strategy` protocol.
+            By default all, or the quick ones if a season is large.
         replications: How many fresh seasons to score on. By default 40, or fewer if they are long.
         partner: The second load in a collusion. By default the largest other one.
         waste_price: What a wasted unit costs the load. By default nothing, or minus the day's
@@ -77,15 +79,19 @@ def stress(
             scenarios = case.scenarios if case.expectation == "sampled" else None
         case = case.case
     _check(case, days, seed, replications, top, waste_price, waste_limit)
-    field, chosen = entrants(mechanisms, rules, 1), strategies_named(strategies)
+    field = entrants(mechanisms, rules, 1)
     for entrant in field:
         with located(entrant.label):
             baseline_rules(entrant.rules)
     problem, notes = case.problem, list(case.notes)
+    # A user's mechanism may treat each load in its own way, so it sees them all.
+    merge = all(entrant.name in NAMES for entrant in field)
+    if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
+        strategies = "quick"
+        notes.append("A season is large, so the searches are left out. --strategy all runs them.")
+    chosen = strategies_named("all" if strategies is None else strategies)
     trials: list[Trial] = []
     with located(case.source), spread(workers, scheduler) as mapper:
-        # A user's mechanism may treat each load in its own way, so it sees them all.
-        merge = all(entrant.name in NAMES for entrant in field)
         seasons = _replications(problem, merge, days, replications)
         second = None if partner is None else _places(problem, [partner])[0]
         if loads is not None:

@@ -79,7 +79,7 @@ def measure_values(
         honest = match.honest(programme)
         system[kind] = weights @ honest.social_cost
         rounding = 1e-9 * np.abs(honest.payment).mean() + 1e-12 * abs(system[kind])
-        for report in np.flatnonzero(np.arange(kinds) != kind):
+        for report in (*range(kind), *range(kind + 1, kinds)):
             try:
                 lied = match.play(programme, _always(report, player, days), arena.honest)
             except InfeasibleError:

@@ -34,7 +34,7 @@ def stress(
         typer.Option(
             "--strategy",
             help="all, quick (no searches), or names such as threshold,timing. Repeatable.",
-            show_default="all",
+            show_default="all; quick in a large market",
         ),
     ] = None,
     replications: Annotated[
@@ -84,7 +84,7 @@ def stress(
         days,
         seed,
         rules=rules,
-        strategies=strategies or "all",
+        strategies=strategies or None,
         replications=replications,
         top=top,
         partner=partner,
