@@ -124,10 +124,11 @@ def bar_panels(title: str, unit: str, labels: Sequence[str], *panels: Bars) -> F
         )
         low = min((np.nan_to_num(panel.values) - reach).min(), 0)
         width = ends.max() - low or 1.0
-        span = [low - 0.01 * width, low + 1.2 * width]
+        span = [low - 0.01 * width, low + 1.05 * width]
         figure.update_xaxes(title=titled(panel.name, unit), range=span, row=row)
     label_rows(figure, labels)
-    return figure
+    # The longest bar's figure stands in the margin.
+    return figure.update_layout(margin_r=66)
 
 
 def label_rows(figure: Figure, labels: Sequence[str]) -> None:

@@ -1,11 +1,14 @@
 """What a report says of the market run day after day: mechanisms, the audit, and lying."""
 
+from dataclasses import replace
+from functools import partial
+
 from drmodel import charts
 from drmodel.audit import AuditRules
 from drmodel.charts.days import side_by_side, title_of
 from drmodel.charts.market import require_loads
 from drmodel.errors import MarketError
-from drmodel.incentives import stress
+from drmodel.incentives import Stress, stress
 from drmodel.mechanisms.runs import Run
 from drmodel.reporting.page import Section, Table, amount, give_or_take, shown
 from drmodel.result import Result
@@ -19,7 +22,7 @@ _MEANINGS = {
     "posted-price": "the best single posted price",
     "baseline": "on event days, a rebate for use below a baseline estimated from earlier days",
 }
-_SEASON, _SEASONS = 90, 10
+_MOST_FOR_ALL_LIES = 500
 _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand up to which the best indexed rebate is searched for."""
 
@@ -57,7 +60,7 @@ def mechanisms_section(found: Simulation) -> Section:
     if len(dearer):
         worst = dearer.loc[dearer["extra_cost"].idxmax()]
         lead += (
-            f" The dearest, the {title_of(worst.mechanism).lower()}, costs "
+            f" The dearest, the {_in_a_sentence(worst.mechanism)}, costs "
             f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
         )
     rows = [
@@ -85,6 +88,13 @@ def mechanisms_section(found: Simulation) -> Section:
     )
 
 
+def _in_a_sentence(mechanism: str) -> str:
+    title = title_of(mechanism)
+    return (
+        title[0].lower() + title[1:] + " mechanism" * (mechanism in ("two-stage", "realtime-vcg"))
+    )
+
+
 def audit_section(result: Result, found: Simulation) -> Section:
     figure, run = charts.audit(result, found.days, found.seed), found["two-stage"]
     fined = f"{run.loads_fined:,}" if run.loads_fined else "none"
@@ -104,15 +114,19 @@ def audit_section(result: Result, found: Simulation) -> Section:
     )
 
 
-def lying_section(result: Result, compared: Simulation, load: str | None) -> Section:
+def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
+    """A short stress test of one load, shorter still where each lie means clearing thousands."""
     # A posted price takes the baselines as known, which leaves nothing to lie about.
     labels = [run.mechanism for run in compared.runs if "posted-price" not in run.mechanism]
-    found = stress(
-        *(result, load, labels, min(compared.days, _SEASON), compared.seed),
-        top=1,
-        strategies="quick",
-        replications=_SEASONS,
-    )
+    test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
+    if result.case.problem.fleet.bids <= _MOST_FOR_ALL_LIES:
+        return test(days=min(compared.days, 90), strategies="quick")
+    found = test(days=min(compared.days, 30), strategies="phantom-type,waste", scenarios=100)
+    fewer = "In a fleet of this size the report tries two strategies only: phantom-type and waste."
+    return replace(found, notes=(fewer, *found.notes))
+
+
+def lying_section(found: Stress) -> Section:
     worst = found.worst
     lead = (
         f'The load "{worst.load}" tries a set of lies while the others stay honest, in '
@@ -120,9 +134,9 @@ def lying_section(result: Result, compared: Simulation, load: str | None) -> Sec
     )
     if worst.best_strategy:
         lead += (
-            f"It does best under {title_of(worst.mechanism)}, where it gains "
-            f"{amount(worst.best_gain, found.currency)} a day after fines. An honest day there "
-            f"leaves it {amount(worst.honest_utility, found.currency)} above its costs."
+            f"Lying pays most under the {_in_a_sentence(worst.mechanism)}: "
+            f"{amount(worst.best_gain, found.currency)} a day after fines. For comparison, an "
+            f"honest day there is worth {amount(worst.honest_utility, found.currency)} to it."
         )
     else:
         lead += "None of them is shown to pay."
@@ -138,7 +152,7 @@ def lying_section(result: Result, compared: Simulation, load: str | None) -> Sec
     ]
     header = ["Mechanism and strategy", "Gain each day", "Seasons caught", "Extra social cost"]
     best = [
-        f"{title_of(trial.mechanism)}: {trial[trial.best_strategy].description.rstrip('.')}."
+        f"{title_of(trial.mechanism)}, best lie: {trial[trial.best_strategy].description}."
         for trial in found.trials
         if trial.best_strategy
     ]

@@ -114,7 +114,7 @@ def _day_after_day(result: Result, days: int, seed: int, load: str | None) -> _P
     return {
         "the mechanisms": lambda: daily.mechanisms_section(compared()),
         "the audit": lambda: daily.audit_section(result, compared()),
-        "gains from lying": lambda: daily.lying_section(result, compared(), load),
+        "gains from lying": lambda: daily.lying_section(daily.try_lies(result, compared(), load)),
     }
 
 

@@ -13,7 +13,7 @@ function draw(chart) {
   // The page has its own headings, and a drag must scroll it, not zoom a chart.
   delete layout.title;
   layout.dragmode = false;
-  layout.margin = { t: 8 };
+  layout.margin = { ...layout.margin, t: 8 };
   layout.legend = { xref: "container", yref: "container", y: 1, yanchor: "top" };
   chart.style.height = `${layout.height - 50}px`;
   delete layout.height;

@@ -20,6 +20,7 @@ from drmodel import (
 from drmodel.audit import AuditRules
 from drmodel.audit.auditor import audit_statistics
 from drmodel.charts.days import side_by_side
+from drmodel.incentives import stress
 from drmodel.simulation import simulate
 from formulations.scenarios import Draws
 
@@ -107,3 +108,13 @@ def test_mechanisms_are_compared_day_by_day():
     assert table["extra_cost_reach"][2] == pytest.approx(1.972 * extra.std(ddof=1) / 200**0.5, 1e-4)
     (paid,) = charts.mechanisms(found).select_traces({"name": "Paid to loads"})
     assert list(paid.x) == pytest.approx([run.average_outlay for run in found.runs])
+
+
+def test_lying_shows_each_trials_best_gain():
+    found = stress(
+        load_case("three_loads"), "mill", "two-stage,realtime-vcg", 30, strategies="phantom-type"
+    )
+    bars = charts.lying(found).data[0]
+    score = found["two-stage"]["phantom-type"]
+    assert list(bars.x) == [score.gain, 0] and score.gain > 0
+    assert bars.x[0] + bars.error_x.array[0] == pytest.approx(score.gain_interval[1])

@@ -74,7 +74,8 @@ def test_payments_that_were_not_computed_are_not_shown_as_numbers():
 
 
 def test_blocks():
-    study = report(load_case("industrial"), days=5)
+    types = [LoadType(0.5, Cost(linear=price), baseline=2) for price in (1, 3)]
+    study = report(market(Load("press", types, block=2)), days=5)
     assert list(study.charts) == ALL and "not convex" in words(study.html)
 
 
