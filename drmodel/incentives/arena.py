@@ -188,12 +188,13 @@ class Match:
         search would pick bids to exploit. Measured anew each season, it shows in the interval.
         """
         honest, players = self.arena.honest, len(plan.parts)
-        change = self._gains_as_bid(plan.parts, cleared, self.season.types)
-        change -= self._honest_gains[:players]
+        change = -self._honest_gains[:players]
         if players == 1:
             # Both markets without the load have the same scenarios, so this has no sampling
             # error. It is 0 unless the payment rule lets a bid reach into that market.
             change += cleared.cost_without - honest.cost_without[:1]
+            cleared = replace(cleared, dispatch_without=honest.dispatch_without[:1])
+        change += self._gains_as_bid(plan.parts, cleared, self.season.types)
         return np.asarray(honest.gain[:players] + change)
 
     def _gains_as_bid(self, plans: tuple[Plan, ...], cleared: Cleared, types: Ints) -> Floats:

@@ -105,7 +105,7 @@ class Trial:
         elif lies:
             most = max(score.gain_interval[1] for score in lies) * self.days
             text = f"no lie that was tried is shown to pay {self.load} in {self.days:,} days"
-            if most > 0:
+            if most > 1e-6 * abs(self.honest_utility) * self.days:
                 text += f", though a gain of up to {self._money(most)} cannot be ruled out"
         else:
             text = f"none of these strategies gives {self.load} a lie to tell on its own"
@@ -139,8 +139,8 @@ class Trial:
 
     def _season(self, score: Score) -> str:
         text = f"{self._money(score.gain * self.days)} more in {self.days:,} days"
-        if self.honest_utility > 0:
-            text += f" ({score.gain / self.honest_utility:.0%} of its honest utility)"
+        if self.honest_utility > score.gain / 100:
+            text += f" ({score.gain / self.honest_utility:,.0%} of its honest utility)"
         return text
 
 

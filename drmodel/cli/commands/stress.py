@@ -132,7 +132,7 @@ def _row(trial: "Trial", score: "Score") -> dict[str, object]:
     def rounded(amount: float, digits: int = 3) -> float:
         return float(f"{amount:.{digits}g}")
 
-    shared = trial.honest_utility > 0 and score.loads == 1
+    shared = trial.honest_utility > abs(score.gain) / 100 and score.loads == 1
     mark = "" if score.optimum_is_exact else "~"
     return {
         "strategy": score.name,
