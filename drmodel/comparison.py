@@ -27,6 +27,8 @@ __all__ = ["Comparison", "Trial", "compare"]
 FORMAT = 1
 TIME_LIMIT = 120.0
 
+_COMPILE_SECONDS = 600.0
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -125,7 +127,8 @@ def compare(
     chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
     with located(case.source):
         market = _common_market(case.problem, scenarios, int(seed))
-    runs, worker = [], Processes(1)
+    runs: list[tuple[Trial, Floats | None]] = []
+    worker = Processes(1)
     try:
         for formulation in chosen:
             report_progress("Formulations", len(runs), len(chosen))
@@ -180,7 +183,7 @@ def _run(
         return Trial(formulation.name, "declined", f"{reason.rstrip('.')}."), None
     trial, task = Trial(formulation.name, "solved"), "the dispatch"
     try:
-        worker.call(_warm_up, formulation, market)
+        worker.call(_warm_up, formulation, market, seconds=time_limit + _COMPILE_SECONDS)
         solution, seconds = worker.call(_solve, formulation, market, seconds=time_limit)
         trial = replace(
             trial,

@@ -149,7 +149,7 @@ def _cluster(address: str) -> Iterator[Mapper]:
         staffed = time.monotonic()
         while not future.done():
             try:
-                distributed.wait(future, timeout=1)
+                future.exception(timeout=1)
             except TimeoutError:
                 if client.status != "running":
                     raise ConnectionError from None

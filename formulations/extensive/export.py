@@ -45,7 +45,7 @@ def _check_polynomial(model: Any, kind: str) -> None:
 
 
 class _Labels:
-    """Names such as reduction(cold_store,3): ASCII, short, and distinct whatever the loads' names."""
+    """Names such as reduction(cold_store,3): ASCII, short and distinct, whatever the loads are."""
 
     def __init__(self) -> None:
         self.words: dict[str, str] = {}

@@ -23,7 +23,7 @@ ONE_SOLVE = threading.RLock()
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """A program as a Pyomo model: variables `x`, constraints `rows`, and `scale` × its objective."""
+    """A program as a Pyomo model: variables `x`, constraints `rows`, objective × `scale`."""
 
     program: Program
     model: Any
@@ -33,8 +33,8 @@ class Scaled:
     def of(cls, program: Program) -> "Scaled":
         model, scale = pyo.ConcreteModel(name="scaled"), objective_scale(program)
         free = np.flatnonzero(program.lower < program.upper).tolist()
-        start = _start(program)
-        model.x = pyo.Var(free, bounds=lambda _, j: bounds(program.lower[j], program.upper[j]))
+        start, ends = _start(program), list(map(bounds, program.lower, program.upper))
+        model.x = pyo.Var(free, bounds=lambda _, j: ends[j])
         x: list[Any] = start.tolist()
         for j in free:
             model.x[j].set_value(x[j])
@@ -45,8 +45,8 @@ class Scaled:
         matrix = program.matrix
         places, factors = matrix.indices.tolist(), matrix.data.tolist()
         bodies = [
-            sum(factors[k] * x[places[k]] for k in range(*ends))
-            for ends in pairwise(matrix.indptr.tolist())
+            sum(factors[k] * x[places[k]] for k in range(*span))
+            for span in pairwise(matrix.indptr.tolist())
         ] + [row.over(x) for row in program.nonlinear]
         limits = list(map(bounds, program.row_lower, program.row_upper))
         limits += [(None, 0.0)] * len(program.nonlinear)
@@ -85,7 +85,8 @@ def _start(program: Program) -> Floats:
     """Near 0, where an exponential is small, but not on it, where |x|^p has no curvature."""
     margin = np.minimum(1e-3, (program.upper - program.lower) / 2)
     start = np.clip(1e-3, program.lower + margin, program.upper - margin)
-    return np.where(program.integer, np.clip(0.0, program.lower, program.upper), start)
+    nearest = np.clip(0.0, program.lower, program.upper)
+    return np.asarray(np.where(program.integer, nearest, start))
 
 
 @contextmanager

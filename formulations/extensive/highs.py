@@ -35,6 +35,9 @@ def solve_continuous(program: Program) -> Answer:
     methods: list[dict[str, Any]] = [_INTERIOR]
     if not program.quadratic[program.lower < program.upper].any():
         methods = [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
+    elif len(program.lower) <= _ACTIVE_SET_COLUMNS // 10:
+        # It ends exactly on the limits that bind, but slows steeply with size.
+        methods = [_ACTIVE_SET, _INTERIOR]
     elif len(program.lower) <= _ACTIVE_SET_COLUMNS:
         methods = [_INTERIOR, _ACTIVE_SET]
     # A smaller factor is kinder to HiGHS's absolute tolerances, and less exact in rare scenarios.

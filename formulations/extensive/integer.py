@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from formulations.arrays import Floats
+from formulations.arrays import Bools, Floats
 from formulations.errors import SolveError
 from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
@@ -109,8 +109,8 @@ class _Tangents:
         bent[program.curved.column] = True
         self.columns = np.flatnonzero(bent)
         self.worth = np.maximum(program.worth[self.columns], NEGLIGIBLE)
-        self.lines: list[tuple[Floats, Floats, Floats]] = []
-        """For each round of tangents: which costs they touch, their slopes and their heights at 0."""
+        self.lines: list[tuple[Bools, Floats, Floats]] = []
+        """For each round: which costs the tangents touch, their slopes and their heights at 0."""
 
     def add(self, x: Floats) -> int:
         """Add the tangents at x that cut something off, and count them."""

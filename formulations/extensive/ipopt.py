@@ -35,7 +35,7 @@ _BY_CASADI = "Ipopt (CasADi)"
 def find_executable() -> str | None:
     """The executable that is set, else IDAES's, else one on PATH. IDAES itself is not imported."""
     if named := os.environ.get(SETTING):
-        if found := shutil.which(Path(named).expanduser()):
+        if found := shutil.which(str(Path(named).expanduser())):
             return found
         raise InputError(
             f'{SETTING} is "{named}", which is not an executable. Correct or unset it.'
@@ -112,7 +112,7 @@ def _solve_in_casadi(program: Program) -> Answer:
             nlp.import_nl(str(path))
         except RuntimeError as error:
             raise SolveError(
-                f"CasADi cannot read a function in the model. Name an Ipopt executable in {SETTING}."
+                f"CasADi cannot read a function in the model. Name an executable in {SETTING}."
             ) from error
     settings = {"expand": True, "print_time": False, "show_eval_warnings": False}
     solver = casadi.nlpsol(

@@ -39,7 +39,7 @@ class Market:
     Decisions are counted in the order dispatch, reserves, reductions.
     """
     choices: list[tuple[int, float, float]] = field(default_factory=list)
-    """For each in `model.choice`: the decision, and the block it counts or else the bend it passes."""
+    """For each in `model.choice`: the decision, and the block it counts or the bend it passes."""
     constants: dict[int, float] = field(default_factory=dict)
     """Each owner's share of the objective's constant."""
     curved: list[tuple[str, Any, float, Cost]] = field(default_factory=list)

@@ -53,7 +53,8 @@ def residual(program: Program, answer: Answer) -> float:
 
 def _slackness(push: Floats, level: Floats, lower: Floats, upper: Floats) -> Floats:
     """The gain from moving `level` against `push`, as far as its limit but by no more than 1."""
-    return np.abs(push) * np.clip(np.where(push > 0, level - lower, upper - level), 0, 1)
+    room = np.where(push > 0, level - lower, upper - level)
+    return np.asarray(np.abs(push) * np.clip(room, 0, 1))
 
 
 def _largest(violations: Floats) -> float:

@@ -140,7 +140,7 @@ def _search(
         ranges.sort(key=lambda r: r.bound)
         taken, ranges = ranges[:_RANGES_A_ROUND], ranges[_RANGES_A_ROUND:]
 
-        points = np.array([np.linspace(*r.ends, _PARTS + 1) for r in taken])
+        points = np.array([np.linspace(r.ends[0], r.ends[1], _PARTS + 1) for r in taken])
         inner = points[:, 1:-1].ravel()
         at_inner = market.day_costs(inner)
         found = zip(market.costs(inner, at_inner).tolist(), inner.tolist(), strict=True)

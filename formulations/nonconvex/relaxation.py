@@ -53,12 +53,12 @@ class _Offers:
         own = runs(self.starts[nodes], self.sizes[nodes])
         piece, low, high, block = self.piece[own], self.low[own], self.high[own], self.block[own]
         pieces, price = self.kinds.pieces, np.repeat(price, self.sizes[nodes])
-        x = low.copy()
+        x: Floats = low.copy()
         free = np.flatnonzero(low < high)
         x[free] = np.clip(supply_at(pieces, piece[free], price[free]), low[free], high[free])
         between = np.flatnonzero((block > 0) & (low < x) & (x < high))
         if len(between):
-            levels = (np.floor(x[between] / block[between]) + [[0], [1]]) * block[between]
+            levels = np.add.outer([0, 1], np.floor(x[between] / block[between])) * block[between]
             net = pieces.value(piece[between], levels) - price[between] * levels
             x[between] = np.where(net[1] < net[0], levels[1], levels[0])
         cost = pieces.value(piece, x) + self.kinds.constant[piece]

@@ -121,7 +121,7 @@ class _Search:
         x, torn = self._mixture(kind, found, alive)
         self._offer(nodes.day[alive & ~torn.any(axis=1)], x[alive & ~torn.any(axis=1)])
 
-        split = torn.any(axis=1)
+        split = np.flatnonzero(torn.any(axis=1))
         nodes, kind, x, torn = nodes[split], kind[split], x[split], torn[split]
         less, more = found.supply[:, split]
         # The torn parties go all the way one after another, which leaves one between its choices.
@@ -170,7 +170,7 @@ class _Search:
         )
 
     def _offer_rounded(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
-        """Try the pivot at `level`, with the party that can do so most cheaply making up the rest."""
+        """Try the pivot at `level`, with the cheapest party that can making up the rest."""
         curves, kind, x = self.kinds.curves, self.kind[day], x.copy()
         x[pivot] = level
         x = self._levels(curves.block[kind], x)

@@ -51,7 +51,7 @@ def _print(found: "Comparison") -> None:
         return None if value is None else number(value, digits)
 
     trials = found.formulations
-    figures = {
+    figures: dict[str, list[str | None]] = {
         "status": [trial.status for trial in trials],
         "solver": [trial.solver for trial in trials],
         "expected cost": [shown(trial.expected_cost, 10) for trial in trials],
