@@ -33,15 +33,7 @@ class PostedPrice:
 
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
-        target = truth.baseline - best_responses(truth, price)
-        if not np.isfinite(target).all():
-            raise UnboundedError(
-                "at this rebate a load would change its use without end. Give it limits or a "
-                "quadratic cost."
-            )
-        if days.extra_use is not None:
-            target += days.extra_use
-        consumption, true_cost = truth.attempt(target)
+        consumption, true_cost = respond(days, price)
         return outcome(
             self.problem,
             days,
@@ -66,6 +58,20 @@ class PostedPrice:
             f"The rebate is {rebate}; with a dispatch of {number(offer.dispatch)} its expected "
             f"social cost is {cost}. The operator is taken to know the true baselines."
         ]
+
+
+def respond(days: Conditions, price: Floats) -> tuple[Floats, Floats]:
+    """What each load consumes at each day's price, and its true cost."""
+    truth = days.truth
+    target = truth.baseline - best_responses(truth, price)
+    if not np.isfinite(target).all():
+        raise UnboundedError(
+            "at this rebate a load would change its use without end. Give it limits or a "
+            "quadratic cost."
+        )
+    if days.extra_use is not None:
+        target += days.extra_use
+    return truth.attempt(target)
 
 
 def best_responses(truth: Truth, price: Floats) -> Floats:
