@@ -1,12 +1,13 @@
 """The distinct costs among a market's parties, each cut into convex pieces."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from formulations.arrays import Floats, Ints, offsets
+from formulations.arrays import Bools, Floats, Ints, offsets
 from formulations.costs import Cost, Curves
 
 _BOX = 1e4
@@ -29,6 +30,8 @@ class Kinds:
     edges: Ints
     bends: Floats
     """Where each kind's cost bends down (kind × bend), padded with infinity."""
+    rungs: Mapping[int, Floats] = field(default_factory=dict)
+    """For a kind that stands for many blocks, the only amounts that it can supply."""
 
     @classmethod
     def of(cls, curves: Curves, size: float) -> tuple["Kinds", Ints]:
@@ -91,15 +94,36 @@ class Kinds:
         marginal = marginal[np.isfinite(marginal) & (marginal > 0)]
         return float(np.quantile(marginal, 0.25, method="lower")) if len(marginal) else 1.0
 
+    @cached_property
+    def stepped(self) -> Bools:
+        """Which kinds cannot supply every amount within their limits."""
+        return (self.curves.block > 0) | np.isin(np.arange(len(self.curves)), list(self.rungs))
+
+    def nearest(self, kind: Ints, x: Floats) -> Floats:
+        """The amount nearest to each x that its kind can supply."""
+        block = self.curves.block[kind]
+        level = np.where(block > 0, np.round(x / np.where(block > 0, block, 1)) * block, x) + 0.0
+        for rungs, places in self.on_ladders(kind):
+            above = np.searchsorted(rungs, x.flat[places]).clip(1, len(rungs) - 1)
+            lower = x.flat[places] < (rungs[above - 1] + rungs[above]) / 2
+            level.flat[places] = rungs[above - lower]
+        return np.asarray(level)
+
+    def on_ladders(self, kind: Ints) -> Iterator[tuple[Floats, Ints]]:
+        """The rungs of each such kind among `kind`, with its places in the flattened array."""
+        places = np.flatnonzero(self.stepped[kind] & (self.curves.block[kind] == 0))
+        found = kind.flat[places]
+        for ladder in np.unique(found).tolist():
+            yield self.rungs[ladder], places[found == ladder]
+
     def stretch(self, kind: Ints, x: Floats) -> tuple[Floats, Floats]:
         """The widest range around each x on which the cost is convex; x itself, for a block."""
         curves, bends = self.curves, self.bends[kind]
         before = bends < x[..., None]
         lower = np.maximum(curves.lower[kind], np.where(before, bends, -np.inf).max(axis=-1))
         upper = np.minimum(curves.upper[kind], np.where(before, np.inf, bends).min(axis=-1))
-        block = curves.block[kind]
-        level = np.round(x / np.where(block > 0, block, 1)) * block + 0.0
-        return np.where(block > 0, level, lower), np.where(block > 0, level, upper)
+        stepped, level = self.stepped[kind], self.nearest(kind, x)
+        return np.where(stepped, level, lower), np.where(stepped, level, upper)
 
 
 def _pieces(curves: Curves, row: int) -> list[tuple[Cost, float, float, float]]:

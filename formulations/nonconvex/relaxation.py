@@ -43,7 +43,8 @@ class _Offers:
         low[whole] = np.ceil(low[whole] / block[whole] - 1e-9) * block[whole]
         high[whole] = np.floor(high[whole] / block[whole] + 1e-9) * block[whole]
         kept = low <= high
-        self.piece, self.low, self.high, self.block = (a[kept] for a in (piece, low, high, block))
+        self.piece, self.block = piece[kept], block[kept]
+        self.low, self.high = low[kept], high[kept]
         self.counts = np.bincount(cell[kept], minlength=len(kind)).reshape(self.shape)
         self.sizes = self.counts.sum(axis=1)
         self.starts = offsets(self.sizes)
@@ -53,7 +54,7 @@ class _Offers:
         own = runs(self.starts[nodes], self.sizes[nodes])
         piece, low, high, block = self.piece[own], self.low[own], self.high[own], self.block[own]
         pieces, price = self.kinds.pieces, np.repeat(price, self.sizes[nodes])
-        x: Floats = low.copy()
+        x = low.copy()
         free = np.flatnonzero(low < high)
         x[free] = np.clip(supply_at(pieces, piece[free], price[free]), low[free], high[free])
         between = np.flatnonzero((block > 0) & (low < x) & (x < high))

@@ -12,9 +12,10 @@ from formulations.arrays import Bools, Floats, Ints
 from formulations.errors import SolveError
 from formulations.feasibility import SLACK
 from formulations.nonconvex.kinds import Kinds
+from formulations.nonconvex.ladders import merge, share_out
 from formulations.nonconvex.relaxation import Relaxed, relax
 
-MAX_WORK = 50_000_000
+MAX_WORK = 20_000_000
 """The most nodes times parties that one day may take."""
 
 _CELLS = 2**17
@@ -55,8 +56,10 @@ def least_cost(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
 
 def _in_parts(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
     if len(need) <= 1 or kind.size <= _CELLS:
-        found = _Search(kinds, kind, need).run()
+        merged_kinds, merged, mergers = merge(kinds, kind)
+        found = _Search(merged_kinds, merged, need).run()
         if found is not None:
+            share_out(kinds, kind, mergers, found[1])
             return found
     halves = (slice(len(need) // 2), slice(len(need) // 2, None))
     costs, supplies = zip(
@@ -153,7 +156,7 @@ class _Search:
         with np.errstate(all="ignore"):
             excess = self.kinds.curves.value(kind, x) - (cheap + share * (dear - cheap))
         dearer = excess > found.tolerance[:, None] / (4 * kind.shape[1])
-        level = self._levels(block, x)
+        level = self.kinds.nearest(kind, x)
         apart = more - less > 0.5 * block
         torn = apart & ((np.abs(x - level) > 1e-13 * self.kinds.size) | (bent & dearer))
         return np.where(torn, x, level), torn & alive[:, None]
@@ -165,18 +168,24 @@ class _Search:
         nearest = np.argmin(np.where(inside, np.abs(bends - x[:, None]), np.inf), axis=1)
         bend, size = bends[np.arange(len(x)), nearest], np.where(block > 0, block, 1)
         count = np.clip(np.floor(x / size), np.round(less / size), np.round(more / size) - 1)
-        return np.where(block > 0, count * size, bend), np.where(
-            block > 0, (count + 1) * size, bend
-        )
+        below, above = (np.where(block > 0, k * size, bend) for k in (count, count + 1))
+        for rungs, places in self.kinds.on_ladders(kind):
+            first, last = (
+                rungs.searchsorted(less[places], "right"),
+                rungs.searchsorted(more[places]),
+            )
+            rung = rungs.searchsorted(x[places], "right").clip(first, last)
+            below[places], above[places] = rungs[rung - 1], rungs[rung]
+        return below, above
 
     def _offer_rounded(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
         """Try the pivot at `level`, with the cheapest party that can making up the rest."""
         curves, kind, x = self.kinds.curves, self.kind[day], x.copy()
         x[pivot] = level
-        x = self._levels(curves.block[kind], x)
+        x = self.kinds.nearest(kind, x)
         moved = x + (self.need[day] - x.sum(axis=1))[:, None]
         able = (
-            (curves.block[kind] == 0)
+            ~self.kinds.stepped[kind]
             & (curves.lower[kind] <= moved)
             & (moved <= curves.upper[kind])
         )
@@ -193,7 +202,3 @@ class _Search:
         best = order[np.unique(day[order], return_index=True)[1]]
         best = best[cost[best] < self.cost[day[best]]]
         self.cost[day[best]], self.supply[day[best]] = cost[best], x[best]
-
-    @staticmethod
-    def _levels(block: Floats, x: Floats) -> Floats:
-        return np.where(block > 0, np.round(x / np.where(block > 0, block, 1)) * block, x)

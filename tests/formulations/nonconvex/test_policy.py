@@ -1,5 +1,6 @@
 """Clearing days with blocks and with points that bend down."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from drmodel.case import Supplier
 from formulations import nonconvex
 from formulations.costs import Cost
 from formulations.errors import InfeasibleError, SolveError
-from formulations.nonconvex import search
+from formulations.nonconvex import ladders, search
 from formulations.scenarios import Draws
 from tests.formulations.extensive.markets import brute_force_days, load, market, random_market
 
@@ -87,9 +88,35 @@ def test_many_identical_blocks_and_repeated_days_cost_little_work(monkeypatch):
 
 def test_a_day_that_cannot_be_proven_is_an_error(monkeypatch):
     monkeypatch.setattr(search, "MAX_WORK", 20)
-    loads = [load(f"n{k}", Cost(linear=9), 2 * k, block=2 * k) for k in range(1, 12)]
+    loads = [load(f"n{k}", Cost(linear=9 + 1e-6 * k), 2 * k, block=2 * k) for k in range(1, 12)]
     with pytest.raises(SolveError, match="could not be proven"):
         clear(market(loads, reserve=SQUARE), [-60.5])
+
+
+@pytest.mark.parametrize("rungs", [20, ladders.MAX_RUNGS])
+def test_blocks_at_one_price_equal_brute_force(rungs, monkeypatch):
+    monkeypatch.setattr(ladders, "MAX_RUNGS", rungs)
+    ladders._ladder.cache_clear()
+    sizes = [(0.7, 2), (0.7, 2), (1.1, 1), (1.1, 1), (2.3, 1), (3, 3), (4.1, 1), (5.2, 1), (6, 1)]
+    loads = [
+        load(f"n{k}", Cost(linear=9), block * count, block=block)
+        for k, (block, count) in enumerate(sizes)
+    ]
+    z = np.linspace(-33, 6, 41)
+    days = clear(market(loads, reserve=SQUARE), z)
+    ladders._ladder.cache_clear()
+    levels = [block * np.arange(count + 1) for block, count in sizes]
+    totals = np.array(list(itertools.product(*levels))).sum(axis=1)
+    costs = 9 * totals + (z[:, None] + totals.max() - totals) ** 2
+    assert days.cost == pytest.approx(costs.min(axis=1), abs=1e-8)
+    assert np.all(days.reductions[:, 0] >= days.reductions[:, 1])
+
+
+def test_forty_sizes_at_one_price():
+    """Even sizes cannot make up an odd 501, so the reserve is 1 away from its best of 4.5."""
+    loads = [load(f"n{k}", Cost(linear=9), 2 * k, block=2 * k) for k in range(1, 41)]
+    days = clear(market(loads, reserve=SQUARE), [505.5 - 1640])
+    assert days.cost == pytest.approx([9 * 501 + 4.5**2 + 1])
 
 
 def test_gains_are_differences_of_markets_built_apart():
