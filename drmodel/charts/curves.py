@@ -1,6 +1,7 @@
 """The numbers behind the charts of a cleared market."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from formulations.realtime import DayBlock, clear_days
 from formulations.scenarios import Draws, Scenarios, blocks, sample_scenarios
 from formulations.supply import supply_at
 
+_known_days: WeakKeyDictionary[Result, pd.DataFrame] = WeakKeyDictionary()
+_DAYS = 300
 _ENTRIES = 250_000
 """About the most scenarios times loads that one point of a curve is worth."""
 _MOST_FOR_H = 100_000
@@ -111,15 +114,18 @@ def _costs(problem: Problem, days: Scenarios, grid: Floats, ends: tuple[float, f
     return total
 
 
-def sampled_days(result: Result, count: int = 300) -> pd.DataFrame:
+def sampled_days(result: Result) -> pd.DataFrame:
     """The net demand, price, reserve and total reduction of a stratified sample of days."""
+    if result in _known_days:
+        return _known_days[result]
     policy, problem = result.policy, result.case.problem
-    days, parts = sample_scenarios(problem, count, result.seed, "charts"), []
-    for part in blocks(count, problem.fleet.size):
+    days, parts = sample_scenarios(problem, _DAYS, result.seed, "charts"), []
+    for part in blocks(_DAYS, problem.fleet.size):
         cleared = policy.clear_days(days.net_demand[part], days.types(part))
         figures = {"price": cleared.price, "reserve": cleared.reserve}
         parts.append(pd.DataFrame({**figures, "reduction": cleared.reductions.sum(axis=1)}))
-    return pd.concat(parts, ignore_index=True).assign(net_demand=days.net_demand)
+    _known_days[result] = pd.concat(parts, ignore_index=True).assign(net_demand=days.net_demand)
+    return _known_days[result]
 
 
 def expected_supply(problem: Problem, prices: Floats) -> Floats:

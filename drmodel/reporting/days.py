@@ -158,7 +158,8 @@ def lying_section(found: Stress) -> Section:
     ]
     bound = (
         "A bar is the best lie of one load alone whose 95% interval lies above 0. A cleverer liar "
-        "may gain more: drmodel stress searches harder, and tests other loads."
+        "may gain more: drmodel stress searches harder, and tests other loads. Two-stage "
+        "rewards honesty in the long run; within one season a lie can stay under its threshold."
     )
     return Section(
         "lying",

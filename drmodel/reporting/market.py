@@ -116,6 +116,8 @@ def supply_section(result: Result) -> Section:
         "The higher the price, the more the loads are willing to cut. The mean price is "
         f"{amount(result.expected_price, price_unit(units))}, and the mean reduction {mean}."
     )
+    if surplus := (sampled_days(result)["price"] < 0).mean():
+        lead += f" On {surplus:.0%} of sampled days a surplus takes the price below 0."
     notes = []
     if not result.case.problem.convex_in_real_time:
         notes.append(
