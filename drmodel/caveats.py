@@ -11,6 +11,7 @@ from formulations.protocol import Solution
 from formulations.scenarios import Scenarios
 
 _RARE_DRAWS = 3
+_FEW_SCENARIOS = 100
 
 
 def caveats(
@@ -20,6 +21,8 @@ def caveats(
     notes = [_negative_gains(solution, payments), _worst_day(problem, solution)]
     if scenarios is not None and scenarios.sampled:
         notes.append(_rare_events(problem, len(scenarios)))
+        if len(scenarios) < _FEW_SCENARIOS:
+            notes.append(f"With fewer than {_FEW_SCENARIOS} scenarios the errors are only rough.")
     return [note for note in notes if note]
 
 

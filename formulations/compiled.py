@@ -1,8 +1,11 @@
 """Numba with the settings that every hot loop shares, and a way to run such a loop on all cores."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,7 +19,20 @@ def compiled(*, inline: bool = False) -> Callable[[_Function], _Function]:
     decorator = numba.njit(
         cache=True, nogil=True, error_model="numpy", inline="always" if inline else "never"
     )
-    return cast(Callable[[_Function], _Function], decorator)
+
+    def compile_function(function: _Function) -> _Function:
+        # Numba renews its cache only when a function's own file changes, so after an upgrade it
+        # could run an old callee from a neighbouring file. The cache is named after __qualname__.
+        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+        return cast(_Function, decorator(function))
+
+    return compile_function
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.blake2b(sources, digest_size=4).hexdigest()
 
 
 def in_threads(

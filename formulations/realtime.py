@@ -49,15 +49,14 @@ class DayBlock:
         """`kernels.clear_markets`: the full market, then the market without each of `loads`."""
         problem, fleet = self.problem, self.problem.fleet
         shifts = fleet.reference_baseline[fleet.bid_of[loads]] + (dispatch - dispatch_without)
-        rounding, absent_loads = 1e-13 * problem.quantity_scale, np.array(loads, np.int64)
-        found = np.empty((len(self.rows), 1 + len(loads), 4))
-        guesses = np.zeros(len(found)) if guesses is None else guesses
-        in_threads(
-            kernels.clear_markets,
-            (supply_table(problem), rounding, absent_loads, shifts, problem.packed_baseline),
-            (self.rows, self.mismatch - dispatch, guesses, found),
-            self.rows.size + found.size,
-        )
+        targets = self.mismatch - dispatch
+        found = _clear_markets(problem, self.rows, targets, guesses, loads, shifts)
+        apart = np.isnan(found[:, 1:, COST])
+        for market in np.flatnonzero(apart.any(axis=0)):
+            days, load = np.flatnonzero(apart[:, market]), loads[market]
+            wanted = targets[days] + shifts[market] - fleet.baseline[self.rows[days, load]]
+            others = np.ascontiguousarray(np.delete(self.rows[days], load, axis=1))
+            found[days, 1 + market] = _clear_markets(problem, others, wanted)[:, 0]
         unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
         if len(found) and max(unmet.max(), -unmet.min()) > slack:
             day, market = np.argwhere(np.abs(unmet) > slack)[0]
@@ -83,6 +82,30 @@ class DayBlock:
         days = (self.rows, self.mismatch - dispatch, price, supplied, costs)
         in_threads(decide, (), days, parties.array_work(self.rows.size))
         return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1])
+
+
+def _clear_markets(
+    problem: Problem,
+    rows: Ints,
+    targets: Floats,
+    guesses: Floats | None = None,
+    loads: Ints = _NO_LOADS,
+    shifts: Floats = _NO_DISPATCHES,
+) -> Floats:
+    found, rounding = np.empty((len(rows), 1 + len(loads), 4)), 1e-13 * problem.quantity_scale
+    in_threads(
+        kernels.clear_markets,
+        (
+            supply_table(problem),
+            rounding,
+            np.array(loads, np.int64),
+            shifts,
+            problem.packed_baseline,
+        ),
+        (rows, targets, np.zeros(len(rows)) if guesses is None else guesses, found),
+        rows.size + found.size,
+    )
+    return found
 
 
 def unbalanced(shortfall: float, demand: float, absent: str = "") -> InfeasibleError:

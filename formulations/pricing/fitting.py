@@ -53,7 +53,7 @@ def fit_spans(
         x = x0[:, None] + (x1 - x0)[:, None] * _NODES
         x[:, -1] = x1
         marginal = curves.marginal(row[:, None], x)
-        marginal[:, -1] = curves.marginal(row, x1, "left")
+        marginal[:, -1] = np.where(x1 > x0, curves.marginal(row, x1, "left"), marginal[:, 0])
         _check_rising(row, x, marginal, name)
         marginal[np.abs(marginal) < _FLAT] = 0.0
         allowed = TOLERANCE * np.maximum(size[row], np.abs(x).max(axis=1))
@@ -85,7 +85,9 @@ def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
     coefficients = np.zeros((len(x), DEGREE + 1))
     coefficients[:, 1] = width
     tried = np.flatnonzero(~good)
-    tried = tried[np.diff(u[tried, ::2]).min(axis=1) > 1e-3]
+    # Where the prices bunch, a polynomial can pass every node and still swing in the gaps.
+    gaps = np.diff(u[tried, ::2])
+    tried = tried[(gaps.min(axis=1) > 1e-3) & (gaps.max(axis=1) < 0.35)]
     powers = u[tried, 2::2, None] ** np.arange(1, DEGREE + 1)
     coefficients[tried, 1:] = np.linalg.solve(powers, gained[tried, 2::2, None])[..., 0]
     error = np.abs(polynomial(coefficients[tried], u[tried]) - gained[tried]).max(axis=1)

@@ -16,15 +16,14 @@ PRICE, RATE, COST, UNMET = range(4)
 
 
 @compiled()
-def _price_range(table: SupplyTable, rows: Ints, absent: int) -> tuple[float, float, int, int]:
-    """The day's floor and cap without party `absent`, and the parties that set them."""
+def _price_range(table: SupplyTable, rows: Ints) -> tuple[float, float, int, int]:
+    """The day's floor and cap, and the parties that set them."""
     floor, cap, buyer, seller = -np.inf, np.inf, -1, -1
     for party in range(len(rows)):
-        if party != absent:
-            if table.floor[rows[party]] > floor:
-                floor, buyer = table.floor[rows[party]], party
-            if table.cap[rows[party]] < cap:
-                cap, seller = table.cap[rows[party]], party
+        if table.floor[rows[party]] > floor:
+            floor, buyer = table.floor[rows[party]], party
+        if table.cap[rows[party]] < cap:
+            cap, seller = table.cap[rows[party]], party
     return floor, cap, buyer, seller
 
 
@@ -45,19 +44,20 @@ def _clear_day(
     """Market 0 is the full one, and market 1 + k lacks `loads[k]`. See `clear_markets`."""
     pieces, first = table.pieces, table.first
     held = first[rows]
-    floor, cap, buyer, seller = _price_range(table, rows, -1)
+    floor, cap, buyer, seller = _price_range(table, rows)
     known, home, home_cell = 0, 0, 0
     for market in range(1 + len(loads)):
-        absent, wanted, low, high = -1, target, floor, cap
+        absent, wanted = -1, target
         if market > 0:
             load = loads[market - 1]
             absent = rows[load]
             wanted += shifts[market - 1] - baseline[absent]
             if load in (buyer, seller):
-                low, high, _, _ = _price_range(table, rows, load)
+                out[market] = np.nan
+                continue
         price, rate, cost, unmet, probe, now_known = clearing_price(
             pieces, first, rows, held, cells, order, known, home, absent,
-            wanted, guess, low, high, rounding,
+            wanted, guess, floor, cap, rounding,
         )  # fmt: skip
         if market == 0 or now_known < known:
             home, home_cell, guess = probe, order[probe], price
@@ -83,7 +83,8 @@ def clear_markets(
     """PRICE, RATE, COST and UNMET for each day and market: the full one, then one for each load.
 
     The market without `loads[k]` loses that load's row and `baseline`, and its target moves by
-    `shifts[k]`. `guesses` are prices from which to start.
+    `shifts[k]`. `guesses` are prices from which to start. A COST of NaN marks a market that cannot
+    share the full one's cells, and must be cleared as a full market of its own.
     """
     cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
     for day in range(len(targets)):

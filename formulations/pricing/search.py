@@ -113,6 +113,37 @@ def _add_curvature(pieces: Floats, held: Ints, cells: Floats, cell: int) -> None
 
 
 @compiled(inline=True)
+def _just_below(price: float) -> float:
+    return price - max(3e-16 * abs(price), 1e-200)
+
+
+@compiled()
+def _sum_cell_near(
+    pieces: Floats,
+    first: Ints,
+    rows: Ints,
+    held: Ints,
+    price: float,
+    cells: Floats,
+    cell: int,
+    target: float,
+    rounding: float,
+) -> None:
+    """`_sum_cell`, done again nearer to `target` if reading it from `price` would lose digits."""
+    for _ in range(6):
+        _sum_cell(pieces, first, rows, held, price, cells, cell)
+        quantity, slope = supply(cells, cell, price)
+        nearer = price - (quantity - target) / slope if slope > 0 else 0.0
+        if nearer >= cells[cell, END]:
+            nearer = _just_below(cells[cell, END])
+        nearer = max(nearer, cells[cell, START])
+        far = abs(price) > 100 * abs(nearer) or 1e-15 * abs(quantity - target) > rounding
+        if not far or nearer == price:
+            break
+        price = nearer
+
+
+@compiled(inline=True)
 def _excess(
     pieces: Floats, own: int, cells: Floats, cell: int, price: float, target: float
 ) -> tuple[float, float]:
@@ -172,7 +203,8 @@ def clearing_price(
     `order[:known]` lists the cells summed so far, by price, and the search starts at place `probe`
     (or at `guess`, if there are none). Returns the price, its derivative by `target`, the least
     cost of supplying `target`, what cannot be supplied (negative for a surplus), and the new
-    `probe` and `known`.
+    `probe` and `known`. The cost is NaN where row `absent` so dwarfs the others that taking it from
+    the total leaves only rounding.
     """
     if known > CELLS - _STEPS:
         known = 0
@@ -181,17 +213,12 @@ def clearing_price(
     guess = min(max(guess, low), high)
     for step in range(_STEPS):
         if above - below == 1:
-            _sum_cell(pieces, first, rows, held, guess, cells, known)
+            _sum_cell_near(pieces, first, rows, held, guess, cells, known, target, rounding)
             for place in range(known, above, -1):
                 order[place] = order[place - 1]
             order[above], probe = known, above
             known, above = known + 1, above + 1
         cell = order[probe]
-        if cells[cell, END] <= low or cells[cell, START] > high:
-            # Only a load's absence changes the floor and cap, so this is rare.
-            below, above = (probe, above) if cells[cell, END] <= low else (below, probe)
-            probe = (below + above) >> 1
-            continue
         if absent >= 0:
             own = find_piece(pieces, first[absent], first[absent + 1], cells[cell, ORIGIN])
         start, end = max(cells[cell, START], low), min(cells[cell, END], high)
@@ -219,7 +246,7 @@ def clearing_price(
             probe = probe + 1 if step < 2 else (below + above) >> 1
         guess = edge - excess / slope if slope > 0 and step < 12 else np.nan
         if guess == high:
-            guess = high - max(3e-16 * abs(high), 1e-200)
+            guess = _just_below(high)
         if not low <= guess < high:
             stride = max(4 * stride, abs(edge)) or 1.0
             if high - low == np.inf:
@@ -229,4 +256,6 @@ def clearing_price(
     cost = price * target - profit(cells, cell, price)
     if own >= 0:
         cost += profit(pieces, own, price)
+        if unmet != 0 or 1e-16 * abs(supply(pieces, own, price)[0]) > rounding:
+            cost = np.nan
     return price, rate, cost, unmet, probe, known

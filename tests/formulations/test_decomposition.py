@@ -8,6 +8,8 @@ import drmodel
 from benchmarks.fleets import fleet
 from benchmarks.peers import extensive_form, piqp_dispatch
 from formulations.decomposition import Decomposition
+from formulations.pricing.kernels import COST, PRICE
+from formulations.realtime import DayBlock
 from formulations.scenarios import sample_scenarios
 
 
@@ -73,3 +75,28 @@ def test_markets_that_need_more_cells_than_a_day_keeps():
     assert drmodel.clear(case).payments["cost_without"].tolist() == pytest.approx(
         expected, abs=1e-4
     )
+
+
+def one_type(name, cost, least, most):
+    return drmodel.Load(name, [drmodel.LoadType(1, cost, None, 0, least, most)])
+
+
+@pytest.mark.parametrize(
+    "giant", [drmodel.Cost(terms=[drmodel.Power(1, 1.02)]), drmodel.Cost(1e-14), drmodel.Cost(0, 2)]
+)
+def test_the_market_without_a_load_that_dwarfs_the_rest_keeps_its_digits(giant):
+    loads = [one_type("giant", giant, -np.inf, np.inf), one_type("small", drmodel.Cost(3), 0, 9)]
+    reserve, demand = drmodel.Supplier(drmodel.Cost(6)), drmodel.Discrete([4.5])
+    result = drmodel.clear(drmodel.Case(name="x", reserve=reserve, net_demand=demand, loads=loads))
+    assert result.payments["cost_without"][0] == pytest.approx(3 * 3**2 + 6 * 1.5**2, rel=1e-12)
+
+
+@pytest.mark.parametrize("guess", [-1e22, 0, 1e30])
+def test_a_far_starting_price_costs_no_digits(guess):
+    loads = [one_type("a", drmodel.Cost(3), 0, 9)]
+    reserve, demand = drmodel.Supplier(drmodel.Cost(6)), drmodel.Discrete([4.5])
+    problem = drmodel.Case(name="x", reserve=reserve, net_demand=demand, loads=loads).problem
+    block = DayBlock.of(problem, np.array([20.1, -1.1]), np.zeros((2, 1), int))
+    found = block.markets(0.0, np.full(2, float(guess)))[:, 0]
+    assert found[:, PRICE] == pytest.approx([12 * 11.1, -12 * 1.1], rel=1e-12)
+    assert found[:, COST] == pytest.approx([243 + 6 * 11.1**2, 6 * 1.1**2], rel=1e-10)

@@ -43,3 +43,16 @@ def test_a_sound_term_gives_the_answer_of_its_built_in_twin():
     own = drmodel.clear(case_with(Given(np.square, lambda x: 2 * x), "load"))
     twin = drmodel.clear(case_with(drmodel.Power(1, 2), "nowhere"))
     assert own.payments["payment"][0] == pytest.approx(twin.payments["payment"][0], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("cost", "most"),
+    [
+        (Cost(points=[[-1, -1], [0, 0], [1, 5]], terms=[drmodel.Power(1, 3)]), 0),
+        (Cost(terms=[drmodel.Power(2, 1.02)]), 1),
+    ],
+)
+def test_sound_costs_are_not_refused(cost, most):
+    loads = [Load("kiln", [LoadType(1, cost, max_reduction=most)])]
+    case = Case(name="x", reserve=Supplier(Cost(1)), net_demand=Discrete([9]), loads=loads)
+    assert drmodel.clear(case).expected_cost == pytest.approx((9 - most) ** 2 + 2 * most)
