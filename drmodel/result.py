@@ -78,6 +78,11 @@ class Result:
             )
         return Policy(self.case, self.dispatch)
 
+    def _repr_html_(self) -> str:
+        from drmodel.notebook import result_html
+
+        return result_html(self)
+
     def summary(self) -> dict[str, Any]:
         """Every figure but those of single loads."""
         figures = {name: getattr(self, name) for name in _STORED}

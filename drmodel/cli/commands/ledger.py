@@ -87,8 +87,9 @@ def open_ledger(
     """Start a ledger: clear the day-ahead market, and fix its bids, policy and rules."""
     from drmodel.calendar import read_dates
     from drmodel.case import load_case
+    from drmodel.cli import ledger_output
     from drmodel.cli.run_output import labelled_cases
-    from drmodel.ledger import Ledger, printing
+    from drmodel.ledger import Ledger
     from drmodel.result import load_result
 
     checks: dict[str, Any] = {"audit": audit, "gamma": gamma, "alpha": alpha, "bins": bins}
@@ -115,7 +116,7 @@ def open_ledger(
         scenarios=scenarios,
         seed=seed,
     )
-    _print(ledger.status(), printing.status, as_json)
+    _print(ledger.status(), ledger_output.status, as_json)
 
 
 def enter(
@@ -173,8 +174,8 @@ def settle(
     as_json: options.AsJson = False,
 ) -> None:
     """Audit a day and fix its payments. Without --day, every day that has its readings."""
+    from drmodel.cli import ledger_output
     from drmodel.documents import records
-    from drmodel.ledger import printing
 
     ledger = _ledger(file, wait)
     if day is not None:
@@ -185,7 +186,7 @@ def settle(
     elif as_json:
         output.print_json({"days": records(ledger.settle_ready())})
     else:
-        printing.settled(ledger.settle_ready(), ledger.status())
+        ledger_output.settled(ledger.settle_ready(), ledger.status())
 
 
 def show(
@@ -203,9 +204,9 @@ def show(
 
 def status(file: File, as_json: options.AsJson = False) -> None:
     """Show each market's rules and totals, what is due next, and the seal."""
-    from drmodel.ledger import printing
+    from drmodel.cli import ledger_output
 
-    _print(_ledger(file).status(), printing.status, as_json)
+    _print(_ledger(file).status(), ledger_output.status, as_json)
 
 
 def statement(
@@ -217,14 +218,14 @@ def statement(
     as_json: options.AsJson = False,
 ) -> None:
     """Print a load's days, its payments, and the reason for each fine."""
-    from drmodel.ledger import printing
+    from drmodel.cli import ledger_output
     from drmodel.tables import write_table
 
     found = _ledger(file).statement(load, first=first, last=last)
     _check_out(out, file)
     if out:
         write_table(found.days, out)
-    _print(found, printing.statement, as_json)
+    _print(found, ledger_output.statement, as_json)
 
 
 def export(
@@ -258,10 +259,10 @@ def verify(
     as_json: options.AsJson = False,
 ) -> None:
     """Recompute every payment from the stored inputs. Exits with 1 if anything differs."""
-    from drmodel.ledger import printing
+    from drmodel.cli import ledger_output
 
     found = _ledger(file).verify(seal)
-    _print(found, printing.verification, as_json)
+    _print(found, ledger_output.verification, as_json)
     if not found.ok:
         raise typer.Exit(1)
 
@@ -296,14 +297,14 @@ def _check_out(out: Path | None, *inputs: Path | None) -> None:
 
 
 def _finish(record: "DayRecord", out: Path | None, as_json: bool) -> None:
-    from drmodel.ledger import printing
+    from drmodel.cli import ledger_output
     from drmodel.tables import write_table
 
     if out:
         stored = "the day is stored, and drmodel ledger show gives its table; but"
         with located(stored if record.changed else None):
             write_table(record.loads.dropna(axis="columns", how="all"), out)
-    _print(record, printing.day, as_json)
+    _print(record, ledger_output.day, as_json)
 
 
 def _print(found: Any, for_people: Any, as_json: bool) -> None:
