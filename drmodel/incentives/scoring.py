@@ -57,7 +57,8 @@ def score_trials(
     if any(figures[entry][PREMIUM].any() for entry in scored):
         notes.append(
             "Where the price is below 0, wasted energy is costed at minus that price, so that "
-            "burning it is never a profit. --waste-price sets one price for all days instead."
+            "burning it is never a profit. A load that can burn it for less gains on those days, "
+            "even under realtime-vcg: --waste-price measures that."
         )
     trials = []
     for base in honest:

@@ -8,12 +8,15 @@ import numpy as np
 from drmodel.incentives.arena import WITHOUT_BIDS
 from drmodel.mechanisms import Truth
 from formulations.arrays import Floats, runs
+from formulations.fleet import Fleet
 from formulations.problem import Problem
 from formulations.realtime import clear_days
 from formulations.scenarios import Draws, blocks
 from formulations.supply import supply_at
 
 _DAYS, _PRICES = 200, 20
+_TYPICAL_THRESHOLD = 0.15
+"""About r(365): the chance that a type which never comes can be given."""
 
 
 def typical_prices(problem: Problem, dispatch: float, seed: int) -> Floats:
@@ -32,11 +35,26 @@ def typical_prices(problem: Problem, dispatch: float, seed: int) -> Floats:
 
 
 def temptation(problem: Problem, prices: Floats) -> Floats:
-    """For each bid, what a load that takes prices as given could gain if nothing were audited.
-
-    It reports the type whose stated cost, which is repaid, most exceeds its true cost.
-    """
+    """For each bid, a rough daily gain from lying, for a load that takes prices as given."""
     fleet = problem.fleet
+    return np.maximum(_by_reports(fleet, prices), _TYPICAL_THRESHOLD * _by_bid(fleet, prices))
+
+
+def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
+    """How much more the load would seem to save the system with a tenth of its costs."""
+    gains = np.zeros(len(fleet.baseline))
+    for part in blocks(len(gains), len(prices)):
+        rows = np.arange(part.start, part.stop)[:, None]
+        for sign, factor in ((1, 0.1), (-1, 1.0)):
+            with np.errstate(all="ignore"):
+                reduction = supply_at(fleet.curves, rows, prices / factor)
+                saving = prices * reduction - factor * fleet.curves.value(rows, reduction)
+            gains[part] += sign * np.where(np.isfinite(saving), saving, 0.0).mean(axis=1)
+    return fleet.mean(gains)
+
+
+def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
+    """Unaudited, it reports the type whose stated cost, which is repaid, most exceeds its own."""
     kinds = np.repeat(fleet.type_counts, fleet.type_counts)
     first = np.repeat(fleet.edges[:-1], fleet.type_counts)
     gains = np.zeros(len(kinds))

@@ -11,7 +11,7 @@ from formulations.arrays import Floats, Ints
 from formulations.compiled import compiled
 from formulations.problem import Problem
 
-_FINED = 1e9
+_FINED = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +108,6 @@ def _risk(counts: Ints, chance: Floats, bars: Floats, first: int, stop: int, rep
                 excess = counts[test, kind] + (kind == report) - days * chance[test, kind]
                 fined |= abs(excess) >= bars[days] - 1e-9
                 # One report a day cannot rescue two types that run short together, so each
-                # keeps one in hand.
-                near = max(near, 1 - excess - bars[days])
+                # keeps one in hand. A sum, unlike a maximum, falls when one of a tie is served.
+                near += max(1 - excess - bars[days], 0.0) ** 2
     return near + _FINED * fined

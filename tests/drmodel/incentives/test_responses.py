@@ -123,6 +123,18 @@ def test_the_guard_keeps_any_rule_from_being_fined(seed, kinds, audit):
     assert not Audit(problem, rules).observe(seen.net_demand, reports[:, None]).fined[1:].any()
 
 
+@pytest.mark.parametrize("audit", ["paper", "calibrated"])
+@pytest.mark.parametrize("kinds", [10, 30])
+def test_the_guard_holds_when_many_equal_types_run_short_together(audit, kinds):
+    rng, days, rules = np.random.default_rng(0), 20_000, AuditRules(audit)
+    problem = market(quadratic("a", [1.0] * kinds), net_demand=Uniform(0, 1)).problem
+    upper_half = Rule.blind(np.eye(kinds)[np.arange(kinds) | 1])
+    seen = Observed(rng.random(days), rng.integers(0, kinds, days), rng.random(days))
+    guard = Guarded(upper_half, Slack.of(problem, 0, rules), rng.random((1, kinds, kinds)))
+    found = Audit(problem, rules).observe(seen.net_demand, guard(seen)[:, None])
+    assert not found.fined[1:].any()
+
+
 def test_matching_reports_have_the_bids_chances_and_lie_as_seldom_as_they_can():
     truth, bid = np.array([0.5, 0.3, 0.2, 0.0]), np.array([0.2, 0.3, 0.4, 0.1])
     shares = Rule.matching(truth, bid).shares[0]

@@ -281,7 +281,7 @@ def test_the_most_dangerous_loads_are_those_with_most_to_misreport():
         found = stress(case, None, mechanisms, 5, top=top, strategies="waste", replications=2)
         return list(dict.fromkeys(trial.load for trial in found.trials))
 
-    assert tested("two-stage", 9) == ["large", "small", "steady"]
+    assert tested("two-stage", 9) == ["large", "steady", "small"]
     assert tested("baseline", 1) == ["steady"]
     assert tested("two-stage,baseline", 2) == ["large", "steady"]
 
