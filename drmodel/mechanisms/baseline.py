@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from drmodel.errors import InputError, UnboundedError
+from drmodel.errors import InputError
 from drmodel.mechanisms.balance import outcome
 from drmodel.mechanisms.baseline_rules import BaselineRules, LikeDays
 from drmodel.mechanisms.event_rebate import event_offer
-from drmodel.mechanisms.posted_price import best_responses
+from drmodel.mechanisms.posted_price import respond
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
 from drmodel.text import number
 from formulations.arrays import Bools, Floats
@@ -69,15 +69,7 @@ class Baseline:
 
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
-        target = truth.baseline - best_responses(truth, price)
-        if np.isinf(target).any():
-            raise UnboundedError(
-                "at this rebate a load would change its use without end. Give it limits or a "
-                "quadratic cost."
-            )
-        if days.extra_use is not None:
-            target += days.extra_use
-        consumption, true_cost = truth.attempt(target)
+        consumption, true_cost = respond(days, price)
         event = days.net_demand >= self.offer.trigger
         estimate = self._estimates(event, consumption, days.earlier_use)
         credited = np.fmax(estimate - consumption, 0.0)
