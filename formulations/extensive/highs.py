@@ -3,6 +3,10 @@
 Each solve has a solver object of its own, so no Hessian and no used-up time limit is carried over.
 """
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import product
 from typing import Any
 
@@ -78,13 +82,10 @@ def run(program: Program, options: dict[str, Any], scale: float, start: Any = No
     if highs.passModel(_as_model(program, scale)) == highspy.HighsStatus.kError:
         raise SolveError(f"{SOLVER} cannot take the model: its numbers span too wide a range.")
     whole = bool(program.integer.any())
-    if whole:
-        # Python sees Ctrl-C only while it runs.
-        highs.setCallback(lambda *_: None, None)
-        highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.run()
+    with _interruptible(highs) if whole else nullcontext():
+        highs.run()
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == highspy.HighsModelStatus.kInfeasible:
         raise NoSolution(f"{SOLVER} finds the model infeasible.")
@@ -99,6 +100,29 @@ def run(program: Program, options: dict[str, Any], scale: float, start: Any = No
         solver=SOLVER,
         gap=max(objective - info.mip_dual_bound / scale, 0.0) if whole else 0.0,
     )
+
+
+@contextmanager
+def _interruptible(highs: Any) -> Iterator[None]:
+    """Let Ctrl-C stop a long search. HiGHS would swallow an exception raised in its callback."""
+    handler = signal.getsignal(signal.SIGINT)
+    pressed: list[int] = []
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+
+    def poll(kind: int, message: str, state: Any, reply: Any, data: object) -> None:
+        reply.user_interrupt = bool(pressed)
+
+    highs.setCallback(poll, None)
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _as_model(program: Program, scale: float) -> Any:

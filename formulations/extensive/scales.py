@@ -5,6 +5,8 @@ import numpy as np
 from formulations.arrays import Floats
 from formulations.costs import Curves
 from formulations.problem import Problem
+from formulations.scenarios import blocks
+from formulations.supply import supply_at
 
 _PRICES = 10.0 ** np.arange(-18, 18.1, 0.5)
 
@@ -21,17 +23,17 @@ def typical_price(problem: Problem) -> float:
 
     Marginal costs themselves are no guide: a bid of 10⁹ that is never taken says nothing.
     """
-    from formulations.supply import supply_at
-
     fleet, size = problem.fleet, typical_quantity(problem)
     curves = Curves.join([problem.generator, problem.parties])
     shares = np.concatenate(
         [[1], np.repeat(fleet.count, fleet.type_counts) * fleet.probability, [1]]
     )
     prices = np.concatenate([-_PRICES[::-1], _PRICES])
-    with np.errstate(all="ignore"):
-        offered = supply_at(curves, np.arange(len(curves)), prices[:, None])
-    supply = np.clip(offered, -1e3 * size, 1e3 * size) @ shares
+    supply = np.zeros(len(prices))
+    for part in blocks(len(prices), len(curves)):
+        with np.errstate(all="ignore"):
+            offered = supply_at(curves, np.arange(len(curves)), prices[part, None])
+        supply[part] = np.clip(offered, -1e3 * size, 1e3 * size) @ shares
     mean = problem.net_demand.mean + fleet.count @ fleet.mean(fleet.baseline)
     spread = np.sqrt(problem.net_demand.variance) + 0.05 * size
     demands = np.clip(

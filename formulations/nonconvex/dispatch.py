@@ -1,7 +1,7 @@
 """The best dispatch when days are not convex, by branch and bound on the dispatch alone.
 
 Only the dispatch ties the scenarios together, and a general solver cannot see that: it tries their
-choices in combination, so its work multiplies with each scenario. Here the work adds up. On a
+choices in combination, so its work can multiply with each scenario. Here the work adds up. On a
 range [a, b] each scenario may pick a dispatch g_s of its own at a price λ_s, which gives the bound
 
     min_g [c_g(g) − g Σ w_s λ_s] + Σ w_s min_{g_s} [λ_s g_s + V_s(g_s)],

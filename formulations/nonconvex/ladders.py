@@ -99,11 +99,12 @@ def merge(kinds: Kinds, kind: Ints) -> tuple[Kinds, Ints, list[Merger]]:
 
 
 def _ladders_of(kinds: Kinds, crowd: Ints) -> list[tuple[list[Ints], Ladder]]:
-    curves, found = kinds.curves, []
+    curves = kinds.curves
+    found: list[tuple[list[Ints], Ladder]] = []
     present = np.unique(crowd[crowd >= 0])
     for price in np.unique(curves.linear[present]):
         members = present[curves.linear[present] == price]
-        columns = [np.flatnonzero(crowd == member) for member in members]
+        columns: list[Ints] = [np.flatnonzero(crowd == member) for member in members]
         sizes = [
             (float(curves.block[k]), round(curves.upper[k] / curves.block[k]) * len(parties))
             for k, parties in zip(members, columns, strict=True)

@@ -1,6 +1,7 @@
 """The mixed-integer formulation against brute force, by HiGHS alone and after the search."""
 
 import itertools
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from formulations import realtime
 from formulations.costs import Cost, Exponential, Power
 from formulations.demand import Uniform
 from formulations.errors import InfeasibleError, SolveError
-from formulations.extensive import Extensive, formulation, integer, proof
+from formulations.extensive import Extensive, formulation, highs, integer, proof
 from formulations.scenarios import enumerate_scenarios, sample_scenarios
 from tests.formulations.extensive.markets import (
     STEPPED,
@@ -158,6 +159,25 @@ def test_the_time_limit_is_a_failure(route, monkeypatch):
     monkeypatch.setattr(integer, "TIME_LIMIT", 1e-6)
     with pytest.raises(SolveError, match="no proven optimum after 1e-06 seconds"):
         solve_all(MIP, whole_market(0))
+
+
+def test_ctrl_c_stops_highs_and_is_not_mistaken_for_a_failure(monkeypatch):
+    statuses = []
+
+    class Interrupted(highs.highspy._Highs):
+        def run(self):
+            signal.raise_signal(signal.SIGINT)
+            super().run()
+            statuses.append(self.getModelStatus().name)
+
+    monkeypatch.setattr(highs.highspy, "_Highs", Interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve_all(MIP, load_case("industrial").problem)
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert statuses == ["kInterrupt"]
 
 
 def test_the_wrong_blocks_called_optimal_are_refused(monkeypatch):
