@@ -180,7 +180,9 @@ def _clear_on(
     # In a sample twins have different draws, and sharing a market would let one's bid move the
     # other's cost_without. Only a Pyomo solve is dear enough to be worth the search.
     twins = formulation.name in PYOMO_NAMES and not (batches or amended or len(problem.joint[0]))
-    payments = payment_table(formulation, problem, days, solution, batches, bids, twins, mapper)
+    payments, outlay_error = payment_table(
+        formulation, problem, days, solution, batches, bids, twins, mapper
+    )
     notes += caveats(problem, days, solution, payments)
 
     rigid = rigid_error = None
@@ -216,6 +218,7 @@ def _clear_on(
         expected_price=solution.price,
         cost_without_response=rigid,
         saving_standard_error=rigid_error,
+        outlay_standard_error=outlay_error,
         residual=solution.residual,
         has_policy=solution.recourse is None,
         notes=tuple(notes),

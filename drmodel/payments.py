@@ -43,13 +43,17 @@ def payment_table(
     bids: Ints,
     merge_twins: bool,
     mapper: Mapper,
-) -> pd.DataFrame:
-    """A row for each load. One market is solved for all the copies of each of `bids`."""
+) -> tuple[pd.DataFrame, float | None]:
+    """A row for each load, and the standard error of all payments' sum if they are sampled.
+
+    One market is solved for all the copies of each of `bids`.
+    """
     fleet = problem.fleet
     solved, market = bids, np.arange(len(bids))
     if merge_twins:
         solved, market = np.unique(first_twins(fleet, bids), return_inverse=True)
     gain, dispatch, error = np.full((3, fleet.bids), np.nan)
+    outlay_error = None
     if len(bids):
         found = formulation.solve_without(
             problem, scenarios, solution, fleet.first_load[solved], mapper
@@ -58,7 +62,11 @@ def payment_table(
         if batches:
             own_costs = np.column_stack([batch.load_costs[bids] for batch in batches])
             payments = (gain + solution.load_costs)[bids]
-            error[bids] = standard_error(found.batch_gains[market] + own_costs, payments)
+            by_batch = found.batch_gains[market] + own_costs
+            error[bids] = standard_error(by_batch, payments)
+            if len(bids) == fleet.bids:
+                outlays = np.sum(fleet.count[:, None] * by_batch, axis=0)
+                outlay_error = float(standard_error(outlays, np.sum(fleet.count * payments)))
     columns = {
         "cost_without": solution.objective + gain,
         "expected_cost": solution.load_costs,
@@ -69,4 +77,4 @@ def payment_table(
         "payment_standard_error": error,
     }
     by_load = {name: column[fleet.bid_of] for name, column in columns.items()}
-    return pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load})
+    return pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load}), outlay_error

@@ -49,6 +49,7 @@ class Result:
     expected_price: float
     cost_without_response: float | None
     saving_standard_error: float | None
+    outlay_standard_error: float | None
     residual: float
     """The largest relative violation of the optimality conditions."""
     has_policy: bool

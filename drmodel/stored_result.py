@@ -45,6 +45,7 @@ class StoredResult(BaseModel):
     saving: float | None
     saving_standard_error: float | None
     outlay: float | None = Field(description="The sum of the payments")
+    outlay_standard_error: float | None
     residual: float
     has_policy: bool
     notes: tuple[str, ...]

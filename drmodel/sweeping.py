@@ -24,7 +24,7 @@ FORMAT = 1
 MAX_VALUES = 1_000
 _FIGURES = (
     *("dispatch", "expected_cost", "expected_cost_low", "expected_cost_high"),
-    *("saving", "saving_standard_error", "outlay", "expected_price"),
+    *("saving", "saving_standard_error", "outlay", "outlay_standard_error", "expected_price"),
 )
 
 

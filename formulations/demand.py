@@ -19,7 +19,8 @@ class Discrete:
     """A list of values, equally likely unless `probabilities` says otherwise.
 
     With `types`, this is a table of joint scenarios: it gives, for each load that it names, the
-    name of that load's type beside each value. Other loads stay independent.
+    name of that load's type beside each value. Other loads stay independent. The case that holds
+    it checks that the probabilities add up to 1.
     """
 
     values: Floats
@@ -47,8 +48,6 @@ class Discrete:
                 )
         if not (chances >= 0).all():
             raise InputError(f"a probability must be 0 or more, not {chances.min():g}.")
-        if abs(chances.sum() - 1) > 1e-9:
-            raise InputError(f"the probabilities add up to {chances.sum():.10g}, not 1.")
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "probabilities", chances)
         object.__setattr__(self, "types", dict(types or {}))

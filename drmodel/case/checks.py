@@ -25,7 +25,9 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
     generator = checked_supplier(problem.generator, "generator")
     reserve = checked_supplier(problem.reserve, "reserve")
     with located("net_demand"):
-        _check_net_demand(problem.net_demand)
+        _check_net_demand(demand := problem.net_demand)
+        if isinstance(demand, Discrete):
+            demand = normalised_demand(demand, notes)
     fleet = within_limits(problem.fleet)
     _check_fleet_size(fleet)
     if fault := first_unusable(fleet.reference_baseline, "reference_baseline"):
@@ -34,7 +36,7 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
     _check_type_names(fleet)
     fleet = _normalised(fleet, notes)
     _note_idle(fleet, notes)
-    return _with_marginals(Problem(generator, reserve, problem.net_demand, fleet), notes), notes
+    return _with_marginals(Problem(generator, reserve, demand, fleet), notes), notes
 
 
 def _check_fleet_size(fleet: Fleet) -> None:
@@ -63,6 +65,22 @@ def _check_net_demand(demand: NetDemand) -> None:
         raise InputError(f"must be a Discrete, a Uniform or a Normal, not {demand!r:.60}.")
     if fault := first_unusable(figures, "a value"):
         raise InputError(fault[1])
+
+
+def normalised_demand(demand: Discrete, notes: list[str]) -> Discrete:
+    """`demand` with rounded probabilities put right, which is added to `notes`."""
+    given = demand.probabilities
+    with np.errstate(over="ignore"):
+        total = given.sum()
+    if abs(total - 1) <= chances.UNNOTICED:
+        return demand
+    if total > 2 or len(chances.beyond_rounding(given, np.array([0, len(given)]), total[None])):
+        raise InputError(f"the probabilities {chances.wrong_total(total, [''] * 10, given)}")
+    notes.append(
+        f"The probabilities of the net demand were normalised: they added up to {total:.10g}, "
+        "which was taken for rounding."
+    )
+    return Discrete(demand.values, given / total, demand.types)
 
 
 def _check_load_names(fleet: Fleet) -> None:

@@ -9,11 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from drmodel.case import probabilities as chances
 from drmodel.case.bundled import find_case
 from drmodel.case.case import Case, problem_of
+from drmodel.case.checks import normalised_demand
 from drmodel.case.columns import fleet_from_columns
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.case.parts import Load, LoadType, Supplier, Units
@@ -197,21 +195,4 @@ def _net_demand(table: Mapping[str, Any], folder: Path | None, notes: list[str])
 
 def _discrete(table: Mapping[str, Any], notes: list[str]) -> Discrete:
     types = {load: list(map(str, names)) for load, names in table.get("types", {}).items()}
-    if "probabilities" not in table:
-        return Discrete(table["values"], None, types)
-    given = np.array(table["probabilities"], float)
-    # Discrete has the messages for a list of the wrong length and for a negative entry.
-    if len(given) == len(table["values"]) and given.min() >= 0:
-        with np.errstate(over="ignore"):
-            total = given.sum()
-        if total > 2 or len(
-            chances.beyond_rounding(given, np.array([0, len(given)]), np.array([total]))
-        ):
-            raise InputError(f"the probabilities {chances.wrong_total(total, [''] * 10, given)}")
-        if abs(total - 1) > chances.UNNOTICED:
-            given /= total
-            notes.append(
-                f"The probabilities of the net demand were normalised: they added up to "
-                f"{total:.10g}, which was taken for rounding."
-            )
-    return Discrete(table["values"], given, types)
+    return normalised_demand(Discrete(table["values"], table.get("probabilities"), types), notes)

@@ -42,7 +42,7 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
         ("  reserve", result.reserve_cost, money, ""),
         ("  loads", result.load_cost, money, ""),
         ("Saving from demand response", result.saving, money, _error(result.saving_standard_error)),
-        ("Payments to loads", result.outlay, money, ""),
+        ("Payments to loads", result.outlay, money, _error(result.outlay_standard_error)),
     ]
     if certificate:
         rows.append(("Optimality gap", certificate.gap, money, _bound(certificate, sampled)))

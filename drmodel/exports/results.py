@@ -17,7 +17,7 @@ _ENERGY = ("dispatch", "dispatch_standard_error")
 _MONEY = (
     *("expected_cost", "expected_cost_low", "expected_cost_high"),
     *("generator_cost", "reserve_cost", "load_cost", "cost_without_response"),
-    *("saving", "saving_standard_error", "outlay"),
+    *("saving", "saving_standard_error", "outlay", "outlay_standard_error"),
 )
 
 

@@ -60,6 +60,7 @@ def sampling_section(result: Result) -> Section:
         ("Dispatch", reach(result, result.dispatch_standard_error), energy),
         ("Expected cost", cost_reach(result), money),
         ("Saving", reach(result, result.saving_standard_error), money),
+        ("Outlay", reach(result, result.outlay_standard_error), money),
         (
             "The least certain payment",
             reach(result, result.payments["payment_standard_error"].max()),

@@ -70,8 +70,8 @@ def tiles(result: Result) -> list[Tile]:
     scheduled = "Generation scheduled a day ahead"
     if not has_choice_of_dispatch(problem):
         scheduled = "Fixed by the case" if result.dispatch else "The case has no generator"
-    paid = "Paid to loads: a transfer, so not part of the cost" + "; sampled" * (
-        result.expectation == "sampled"
+    paid = remark(
+        "Paid to loads: a transfer, not a cost", reach(result, result.outlay_standard_error)
     )
     return [
         Tile(

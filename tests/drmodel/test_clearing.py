@@ -253,3 +253,11 @@ def test_a_constraint_that_binds_in_real_time_leaves_no_policy(scenarios, tmp_pa
 def test_bad_arguments(arguments, message):
     with pytest.raises(drmodel.InputError, match=message):
         drmodel.clear(three_loads(), **arguments)
+
+
+def test_net_demand_built_in_python_is_normalised_or_refused_like_a_files():
+    rounded = three_loads(net_demand=Discrete([5, 20, 40], [0.333] * 3))
+    assert rounded.problem.net_demand.probabilities.tolist() == pytest.approx([1 / 3] * 3)
+    assert "normalised" in rounded.notes[0]
+    with pytest.raises(drmodel.InputError, match=r"add up to 1\.1, not 1"):
+        three_loads(net_demand=Discrete([5, 20], [0.5, 0.6]))

@@ -38,6 +38,7 @@ def test_the_intervals_cover_the_truth_and_are_not_needlessly_wide():
         result = drmodel.clear(case, "decomposition", 200, seed)
         low, high = result.expected_cost_interval
         others = [result.dispatch_standard_error, result.saving_standard_error]
+        others.append(result.outlay_standard_error)
         others += result.payments["payment_standard_error"].tolist()
         reaches.append([(high - low) / 2, *student(10) * np.array(others)])
         errors.append(
@@ -45,6 +46,7 @@ def test_the_intervals_cover_the_truth_and_are_not_needlessly_wide():
                 result.expected_cost - truth.expected_cost,
                 result.dispatch - truth.dispatch,
                 result.saving - truth.saving,
+                result.outlay - truth.outlay,
                 *result.payments["payment"] - truth.payments["payment"],
             ]
         )
