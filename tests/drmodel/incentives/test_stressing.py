@@ -367,3 +367,12 @@ def test_bad_requests_are_refused(options, message):
     arguments = {"loads": "a", "mechanisms": "two-stage", "days": 5, **options}
     with pytest.raises(InputError, match=message):
         stress(market(quadratic("a"), quadratic("b")), **arguments)
+
+
+def test_under_high_x_of_y_a_load_wastes_only_on_the_days_that_count():
+    """At this price waste on every ordinary day loses, and on half of them it pays."""
+    shop = Load("shop", [LoadType(1, Cost(quadratic=1), baseline=10)])
+    rules = Rules(rebate=3, options={"baseline": BaselineRules(5, 10, event_share=0.5)})
+    score = stress(market(shop), "shop", "baseline", 400, rules=rules, waste_price=4).worst["waste"]
+    assert "5 of every 10" in score.description
+    assert score.gain == pytest.approx(2 * (0.5 * 3 - 0.25 * 4), rel=0.15)
