@@ -114,7 +114,10 @@ class Comparison:
         """Every run under "mechanisms", and the first one's keys at the top as well."""
         runs = [run.to_dict() for run in self.runs]
         top = {"days": self.days, "currency": self.currency, "mechanisms": runs}
-        return {"format": FORMAT, **runs[0], **top, "notes": [*self.notes, *runs[0]["notes"]]}
+        return {"format": FORMAT, **runs[0], **top, "notes": self._all_notes()}
+
+    def _all_notes(self) -> list[str]:
+        return [*self.notes, *(f"{r.mechanism}: {note}" for r in self.runs for note in r.notes)]
 
     def summary(self) -> pd.DataFrame:
         """A row for each mechanism."""
@@ -123,8 +126,8 @@ class Comparison:
     def _repr_html_(self) -> str:
         from drmodel.notebook import card
 
-        notes = [*self.notes, *(f"{r.mechanism}: {note}" for r in self.runs for note in r.notes)]
-        return card(type(self).__name__, {"Days": f"{self.days:,}"}, self.summary(), notes)
+        days = {"Days": f"{self.days:,}"}
+        return card(type(self).__name__, days, self.summary(), self._all_notes())
 
     def table(self, name: str) -> pd.DataFrame:
         """All runs' "days", "loads", "fines" or "load_days", with a column for the mechanism."""

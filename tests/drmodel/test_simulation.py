@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import drmodel
 from drmodel.case import load_case
 from drmodel.clearing import clear
 from drmodel.errors import InputError
@@ -130,3 +131,8 @@ def test_a_mechanism_of_ones_own_runs_by_name(small, monkeypatch):
 def test_bad_arguments_are_refused(small, arguments, message):
     with pytest.raises(InputError, match=message):
         simulate(small, **arguments)
+
+
+def test_the_json_notes_hold_those_of_every_mechanism():
+    found = drmodel.simulate(drmodel.load_case("three_loads"), "two-stage,posted-price", 20)
+    assert any(note.startswith("posted-price: The rebate") for note in found.to_dict()["notes"])
