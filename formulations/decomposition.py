@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.dispatch import Search, best_dispatches, generator_response
+from formulations.dispatch import Search, Sweep, best_dispatches, generator_response
 from formulations.errors import SolveError
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.pricing.kernels import COST, PRICE, RATE
 from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.protocol import LeaveOneOut, Mapper, Solution
-from formulations.realtime import DayBlock, evaluate
+from formulations.realtime import BeyondReachError, DayBlock, evaluate
 from formulations.scenarios import Scenarios, blocks
 
 _WORST_RESIDUAL = 1e-6
@@ -40,11 +40,10 @@ class Decomposition:
         if low < high:
             demand = problem.net_demand.mean + np.sum(fleet.count * fleet.mean(fleet.baseline))
             search = Search(*np.array([[demand], [low], [high], [scale], [1e-12 * scale]]))
-            dispatch, residual = best_dispatches(
-                problem.generator,
+            dispatch, residual = _best_within_reach(
+                problem,
                 lambda _, g: _sweep_full(problem, scenarios, float(g[0]), prices),
                 search,
-                scale,
                 problem.small_price,
             )
         solution = evaluate(problem, scenarios, float(dispatch[0]), prices)
@@ -80,11 +79,10 @@ class Decomposition:
             mean = totals[:, 1:].sum(axis=0)
             return mean[:, COST], mean[:, PRICE], mean[:, RATE]
 
-        dispatch, _ = best_dispatches(
-            problem.generator,
+        dispatch, _ = _best_within_reach(
+            problem,
             sweep,
             _search_without(problem, solution, loads, float(rate[0])),
-            problem.quantity_scale,
             float(np.sum(scenarios.weights * np.abs(prices))) + problem.small_price,
         )
         report_progress("Leave-one-out markets", len(loads), len(loads))
@@ -94,6 +92,41 @@ class Decomposition:
             generator + extra_costs.sum(axis=1),
             generator[:, None] + extra_costs / scenarios.batch_weights,
         )
+
+
+def _best_within_reach(
+    problem: Problem, sweep: Sweep, search: Search, price_scale: float
+) -> tuple[Floats, Floats]:
+    """`best_dispatches`, begun again in a narrower range whenever a trial's cost overflows."""
+    low, high = search.low.copy(), search.high.copy()
+    overflow = None
+
+    def narrowing(markets: Ints, dispatch: Floats) -> tuple[Floats, Floats, Floats]:
+        try:
+            return sweep(markets, dispatch)
+        except BeyondReachError as error:
+            unmet = error.unmet[:, -len(markets) :]
+            short, spare = unmet.max(axis=0), unmet.min(axis=0)
+            low[markets] = np.where(short > 0, dispatch + short, low[markets])
+            high[markets] = np.where(spare < 0, dispatch + spare, high[markets])
+            raise
+
+    while True:
+        tried = replace(search, low=low.copy(), high=high.copy())
+        try:
+            dispatch, residual = best_dispatches(
+                problem.generator, narrowing, tried, problem.quantity_scale, price_scale
+            )
+            break
+        except BeyondReachError as error:
+            overflow = error
+            if (low > high).any() or not ((low > tried.low) | (high < tried.high)).any():
+                raise
+    # An end set by overflow is not a limit of the market, so it cannot be the optimum.
+    held = (dispatch <= low) & (low > search.low) | (dispatch >= high) & (high < search.high)
+    if overflow and held.any():
+        raise overflow
+    return dispatch, residual
 
 
 def _blocks(problem: Problem, scenarios: Scenarios) -> Iterator[tuple[slice, DayBlock]]:

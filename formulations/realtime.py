@@ -20,6 +20,13 @@ from formulations.scenarios import Scenarios, blocks
 _NO_LOADS, _NO_DISPATCHES = np.zeros(0, np.int64), np.zeros(0)
 
 
+class BeyondReachError(SolveError):
+    """The limits let a day be balanced, but only at a price past the end of the supply table."""
+
+    unmet: Floats
+    """The shortfall, or below 0 the surplus, at the table's end (day × market)."""
+
+
 @dataclass(frozen=True, eq=False)
 class DayBlock:
     """Some days of a market with convex costs, ready to be cleared at any dispatch."""
@@ -60,8 +67,23 @@ class DayBlock:
         unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
         if len(found) and max(unmet.max(), -unmet.min()) > slack:
             day, market = np.argwhere(np.abs(unmet) > slack)[0]
-            absent = f' without load "{fleet.names[loads[market - 1]]}"' if market else ""
-            raise unbalanced(float(unmet[day, market]), float(self.mismatch[day]), absent)
+            rows, wanted, absent = self.rows[day], targets[day], ""
+            if market:
+                load = loads[market - 1]
+                wanted += shifts[market - 1] - fleet.baseline[rows[load]]
+                rows, absent = np.delete(rows, load), f' without load "{fleet.names[load]}"'
+            # A steep cost's table ends before its limit does, so the limits give the shortfall.
+            parties = problem.parties
+            short = wanted - np.clip(wanted, parties.lower[rows].sum(), parties.upper[rows].sum())
+            if abs(short) > slack / 2:
+                raise unbalanced(float(short), float(self.mismatch[day]), absent)
+            error = BeyondReachError(
+                f"a day with a total demand of {self.mismatch[day]:.6g} can be balanced{absent} "
+                "only at a cost too large to represent. Check the units, and the rate or exponent "
+                "of each curved cost."
+            )
+            error.unmet = np.where(np.abs(unmet) > slack, unmet, 0.0)
+            raise error
         if not np.isfinite(found[..., COST].sum()):
             raise SolveError("no clearing price was found: a day's cost is too large to represent.")
         return found

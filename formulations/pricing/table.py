@@ -18,6 +18,7 @@ START, END, ORIGIN, SCALE, PROFIT, COEFFICIENT = range(6)
 
 _REACH = 4.0 ** np.arange(-4, 16)
 """A curved cost with no limit is followed out to these multiples of a day's demand."""
+_HIGHEST_PRICE = 1e60
 
 
 class SupplyTable(NamedTuple):
@@ -120,12 +121,21 @@ def _knots(curves: Curves, row: int, scale: float) -> Floats:
 
 def _representable(marginal: Callable[[Floats], Floats], knots: Floats, centre: float) -> Floats:
     """`knots`, each drawn in towards `centre` until its marginal cost is far from overflowing."""
+    outer = knots
     with np.errstate(all="ignore"):
         for _ in range(400):
-            beyond = np.abs(marginal(knots)) > 1e60
+            beyond = np.abs(marginal(knots)) > _HIGHEST_PRICE
             if not beyond.any():
                 break
+            outer = np.where(beyond, knots, outer)
             knots = np.where(beyond, centre + 0.8 * (knots - centre), knots)
+        # A barrier such as −log(limit − x) is still cheap one step in, where the knot would act as
+        # a limit. Go back out to the last x that can be represented.
+        cheap = (outer != knots) & (np.abs(marginal(knots)) < np.sqrt(_HIGHEST_PRICE))
+        for _ in range(60 if cheap.any() else 0):
+            middle = np.where(cheap, (knots + outer) / 2, knots)
+            beyond = np.abs(marginal(middle)) > _HIGHEST_PRICE
+            knots, outer = np.where(beyond, knots, middle), np.where(beyond, middle, outer)
     return np.unique(knots)
 
 
