@@ -16,7 +16,7 @@ _SAMPLE = 1000
 # A lone reading is implausible at _FAR times (or a _FAR-th of) both neighbours and the median.
 # On a smooth meter _NEAR times is enough, if the jump is _JUMP times its ninth-decile change.
 _FAR, _NEAR, _JUMP = 100, 5, 20
-# A run of readings is implausible at this multiple of the ninth decile, as 99999 for "no data".
+# A run of readings is implausible at this multiple of the ninth decile; if all nines, at _NEAR.
 _ABSURD = 1000
 
 
@@ -71,14 +71,11 @@ def _check_block(
         span = ~present[row, first[row] : last[row] + 1]
         opens, closes = np.flatnonzero(np.diff(span, prepend=False, append=False)).reshape(-1, 2).T
         longest = int(np.argmax(closes - opens))
-        report(
-            "missing",
-            row,
-            missing[row],
-            f"{counted(missing[row], 'interval')} missing, in {counted(len(opens), 'gap')}: "
-            f"{'the longest is ' * (len(opens) > 1)}{(closes - opens)[longest]:,} from "
-            f"{written(starts[first[row] + opens[longest]])}.",
-        )
+        message = f"{counted(missing[row], 'interval')} missing,"
+        if len(opens) > 1:
+            message += f" in {len(opens):,} gaps: the longest is {(closes - opens)[longest]:,}"
+        since = written(starts[first[row] + opens[longest]])
+        report("missing", row, missing[row], f"{message} from {since}.")
     rises = np.count_nonzero(values[:, 1:] > values[:, :-1], axis=1)
     falls = np.count_nonzero(values[:, 1:] < values[:, :-1], axis=1)
     for row in np.flatnonzero((rises >= 24) & (falls * 500 <= rises)):
@@ -109,10 +106,14 @@ def implausible(values: Values) -> NDArray[np.bool_]:
     # Irregular places, so that the sample cannot lock on to one time of day.
     places = np.random.default_rng(0).permutation(size.shape[1])[:_SAMPLE]
     sample = size[:, places]
+    sample[_all_nines(sample)] = np.nan
     median, high = _quantiles(np.where(sample > 0, sample, np.nan), (0.5, 0.9))
     changes = np.abs(sample - size[:, np.maximum(places - 1, 0)])
     (change,) = _quantiles(np.where(changes > 0, changes, np.nan), (0.9,))
-    odd: NDArray[np.bool_] = size > _ABSURD * high[:, np.newaxis]
+    odd: NDArray[np.bool_] = size > _NEAR * high[:, np.newaxis]
+    if odd.any():
+        row, at = np.nonzero(odd)
+        odd[row, at] = (size[row, at] > _ABSURD * high[row]) | _all_nines(size[row, at])
     before, middle, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
     lower, upper = np.minimum(before, after), np.maximum(before, after)
     row, at = np.nonzero((middle > _NEAR * upper) | (_NEAR * middle < lower))
@@ -124,6 +125,14 @@ def implausible(values: Values) -> NDArray[np.bool_]:
     chosen = spike | dip | (jump & (change[row] < median[row] / _NEAR))
     odd[row[chosen], at[chosen] + 1] = True
     return odd
+
+
+def _all_nines(size: Values) -> NDArray[np.bool_]:
+    """Loggers write 9999 or -999.9 for no reading, often many times in a row."""
+    nines = size >= 999
+    large = np.floor(size[nines]) + 1
+    nines[nines] = large == 10 ** np.round(np.log10(large))
+    return nines
 
 
 def _quantiles(sample: Values, levels: tuple[float, ...]) -> list[Values]:

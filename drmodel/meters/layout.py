@@ -13,7 +13,7 @@ from drmodel.meters.times import Time, parse_time
 from drmodel.meters.units import unit_in
 from drmodel.tables.numbers import is_number
 from drmodel.tables.read import header_key
-from drmodel.tables.sheet import Sheet, shown
+from drmodel.tables.sheet import Sheet, listed, shown
 
 _SAMPLE_ROWS = 24
 
@@ -68,7 +68,9 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
         and headers[index]
         and not _repeats_stamp(headers[index], samples[index])
     ]
-    numbers = [i for i in rest if kinds[i] != "text" and not words.is_other_quantity(headers[i])]
+    numbers = [
+        i for i in rest if kinds[i] != "text" and not words.is_other_quantity(headers[i], headers)
+    ]
     guessed = False
     if not keys:
         spare = by_day or bool(chosen) or len(numbers) > 1
@@ -88,7 +90,7 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
     values = slots if by_day else list(dict.fromkeys(chosen)) or numbers
     if not values:
         raise InputError(
-            f"no column holds readings. The header has {_listed(headers)}. If one of these does, "
+            f"no column holds readings. The header has {listed(headers)}. If one of these does, "
             f"name it with {options.flag('column')}."
         )
     used = {*stamp.values(), *values, *keys, unit_column}
@@ -98,7 +100,7 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
         if index not in used and (header or samples[index])
     ]
     if unread:
-        sheet.note(f"Columns not read: {_listed(unread)}.")
+        sheet.note(f"Columns not read: {listed(unread)}.")
     return Layout(stamp, values, by_day, keys, guessed, unit_column)
 
 
@@ -107,11 +109,6 @@ def _repeats_stamp(header: str, cells: list[str]) -> bool:
     if words.stamp_part(header) is None:
         return False
     return len(header) > 2 or all(cell.isdecimal() and int(cell[:9]) <= 50 for cell in cells)
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
-    return ", ".join(map(shown, names[:12])) + more
 
 
 def _named(sheet: Sheet, name: str) -> int:
@@ -144,7 +141,8 @@ def _kind(header: str, cells: list[str]) -> str:
 
 
 def _time_in(cell: str) -> str:
-    found = re.search(r"\d\d?:\d\d.*|\d ?[ap]m|(?<=\d{5})[.,]\d+$|(?<=\d{7})\d+$", cell, re.I)
+    """The part of a stamp that changes within a day. Unix time has one, and 20230713 none."""
+    found = re.search(r"\d\d?:\d\d.*|\d ?[ap]m|(?<=\d{5})[.,]\d+$|(?<=\d{7})\d\d+$", cell, re.I)
     return found[0] if found else ""
 
 
@@ -161,7 +159,7 @@ def _date_columns(
         if all(part in parts for part in words.DATE_PARTS):
             return {part: parts[part] for part in words.DATE_PARTS}
         raise InputError(
-            f"no column holds dates. The header has {_listed(headers)}. If one of these does, "
+            f"no column holds dates. The header has {listed(headers)}. If one of these does, "
             f"name it with {flag}."
         )
     dates = [index for index in dates if "utc" not in headers[index].lower()] or dates
@@ -175,7 +173,7 @@ def _date_columns(
     best = [index for index in best if words.says(headers[index], words.START)] or best
     if len({cells[index] for index in best}) > 1:
         raise InputError(
-            f"the columns {_listed([headers[index] for index in best])} all hold dates. "
+            f"the columns {listed([headers[index] for index in best])} all hold dates. "
             f"Say which stamps the readings with {flag}."
         )
     stamp = {"date": best[0]}
@@ -214,7 +212,7 @@ def _time_columns(
         elif part in ("hour", "minute", "period") and not timed and index not in times:
             if samples[index] and parse_time(samples[index][0]) and "time" not in stamp:
                 stamp.setdefault(part, index)
-        elif words.is_repeat_flag(header):
+        elif words.is_repeat_flag(header) and len(set(samples[index])) <= 2:
             stamp["repeat"] = index
         elif words.is_zone_column(header) and samples[index]:
             time = parse_time(f"00:00:00 {samples[index][0]}")
@@ -263,9 +261,7 @@ def _key_columns(
             # "id" may count the rows and "building" may hold kWh, but then they keep changing.
             cells = [row[index].removesuffix(".0") for row in sheet.sample if row[index].strip()]
             steady = 4 * sum(a != b for a, b in pairwise(cells)) < len(cells)
-            sure = rank < 2 and (
-                len(words.words(header)) > 1 or (by_day and header.lower() != "id")
-            )
+            sure = rank < 2 and (words.is_identifier(header) or (by_day and header.lower() != "id"))
             whole = 2 * sum(map(str.isdigit, cells)) > len(cells) and "." not in "".join(cells[:9])
             if whole and (sure or repeating or (steady and rank < 2)):
                 ranks[index] = rank

@@ -11,9 +11,10 @@ from drmodel.meters.clock import Seconds
 from drmodel.meters.log import Log
 from drmodel.meters.scan import Source
 from drmodel.meters.units import UNITS, is_power, unit_in
-from drmodel.tables.sheet import shown
+from drmodel.tables.sheet import listed, shown
 
-_PACKED = (".gz", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+# The packing comes first, so that both suffixes of .csv.gz come off a name.
+SUFFIXES = (".gz", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 
 
 def name_meters(sources: list[tuple[Source, Seconds]], log: Log) -> tuple[str, ...]:
@@ -55,7 +56,7 @@ def _titles(sources: list[Source]) -> list[str]:
     stems = []
     for source in sources:
         stem = source.path.name
-        for suffix in _PACKED:
+        for suffix in SUFFIXES:
             stem = stem[: -len(suffix)] if stem.lower().endswith(suffix) else stem
         stems.append(source.sheet or stem)
     uses = Counter(stems)
@@ -73,9 +74,9 @@ def _check_keys(source: Source, log: Log) -> None:
         stamps = np.concatenate([chunk.stamp[0] for chunk in source.chunks])
         varying = [i for i in range(width) if len({key[i] for key in source.keys}) > 1]
         if not varying or len(np.unique(stamps)) > 0.75 * len(stamps):
-            listed = ", ".join(map(shown, source.key_headers))
             hint = f" If one names the meter, give {log.options.flag('meter-column')}."
-            source.notes.append(f"Columns not read: {listed}.{hint if varying else ''}")
+            unread = listed(source.key_headers)
+            source.notes.append(f"Columns not read: {unread}.{hint if varying else ''}")
             varying = []
         else:
             source.notes[0] = (
@@ -109,7 +110,7 @@ def _drop_other_units(source: Source) -> None:
     source.chunks = [chunk for chunk in source.chunks if len(chunk.lines)]
     others = sorted({key[-1] for key, keep in zip(source.keys, wanted, strict=True) if not keep})
     source.keys = [key for key, keep in zip(source.keys, wanted, strict=True) if keep]
-    source.notes.append(f"Rows not read: {dropped:,} in {', '.join(map(shown, others[:12]))}.")
+    source.notes.append(f"Rows not read: {dropped:,} in {listed(others)}.")
 
 
 def _named_by_file(sources: list[tuple[Source, Seconds]], log: Log) -> set[str]:

@@ -17,7 +17,7 @@ from drmodel.meters.clock import Clock, zone_clock
 from drmodel.meters.dates import is_date
 from drmodel.meters.grid import Grid, Timed, fill_grid
 from drmodel.meters.log import Log
-from drmodel.meters.naming import name_meters, settle_units
+from drmodel.meters.naming import SUFFIXES, name_meters, settle_units
 from drmodel.meters.options import ReadOptions
 from drmodel.meters.readings import Meters, coarsened
 from drmodel.meters.scan import Form, Group, Source, scan_file
@@ -26,10 +26,8 @@ from drmodel.meters.stamps import read_stamps
 from drmodel.meters.timing import Timing, find_timing
 from drmodel.tables import limits
 from drmodel.tables.opening import NoHeaderError, reading
-from drmodel.tables.sheet import counted
+from drmodel.tables.sheet import counted, listed
 from formulations.progress import report_progress
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".parquet")
 
 
 def read_meters(paths: PathLike | Sequence[PathLike], options: ReadOptions | None = None) -> Meters:
@@ -97,13 +95,14 @@ def _files(paths: PathLike | Sequence[PathLike], log: Log) -> tuple[list[Path], 
             if path.is_dir():
                 # Names with a leading dot or ~$ are the system's and Excel's own.
                 entries = sorted(e for e in path.iterdir() if not e.name.startswith((".", "~$")))
-                found = [e for e in entries if e.is_file() and e.suffix.lower() in _SUFFIXES]
+                found = [e for e in entries if e.is_file() and e.suffix.lower() in SUFFIXES]
                 if not found:
-                    raise InputError(f"the folder has no file ending in {', '.join(_SUFFIXES)}.")
+                    raise InputError(
+                        f"the folder has no file ending in {', '.join(sorted(SUFFIXES))}."
+                    )
                 unnamed.update(found)
                 if others := sorted(entry.name for entry in set(entries) - set(found)):
-                    more = f" and {len(others) - 12:,} more" if len(others) > 12 else ""
-                    log.conclude(f"Not read in {path}: {', '.join(others[:12])}{more}.")
+                    log.conclude(f"Not read in {path}: {listed(others)}.")
             for file in found:
                 if files.setdefault(file.resolve(), file) is not file:
                     log.conclude(f"{file} was given twice, and read once.")
@@ -220,17 +219,17 @@ def _at_one_step(
     longest = math.lcm(*lengths)
     if longest == grid.step:
         return grid, starts
-    listed = " and ".join(str(length // 60) for length in sorted(lengths))
+    mixed = " and ".join(str(length // 60) for length in sorted(lengths))
     if unit is None or 3600 % longest:
         fix = (
             "Read them separately." if unit else f"Give their unit with {log.options.flag('unit')}."
         )
         raise InputError(
-            f"{source.label}: intervals of {listed} minutes are mixed, and cannot be added up to "
+            f"{source.label}: intervals of {mixed} minutes are mixed, and cannot be added up to "
             f"one length. {fix}"
         )
     log.conclude(
-        f"Intervals of {listed} minutes are mixed, so all were added up to "
+        f"Intervals of {mixed} minutes are mixed, so all were added up to "
         f"{counted(longest // 60, 'minute')}. One with a part missing is missing."
     )
     values, coarse = coarsened(grid.values, starts, grid.step // 60, longest // 60)

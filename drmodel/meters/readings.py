@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from drmodel.errors import InputError, suggestion
 from drmodel.files import PathLike
-from drmodel.meters.units import UNITS, is_power, unit_in
+from drmodel.meters.units import UNITS, is_power
 from drmodel.tables import write_table
+
+_STAMP_HEADER = "interval_start"
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,14 @@ class Meters:
 
     def to_frame(self) -> pd.DataFrame:
         """A column per meter, indexed by `starts`."""
-        index = pd.DatetimeIndex(self.starts, name="interval_start")
+        index = pd.DatetimeIndex(self.starts, name=_STAMP_HEADER)
         return pd.DataFrame(self.values.T, index=index, columns=list(self.names))
 
     def write(self, path: PathLike) -> None:
         """Write a clean table, a column per meter, with the unit in each header."""
         frame = self.to_frame()
         if self.unit:
-            frame.columns = [_with_unit(name, self.unit) for name in self.names]
+            frame.columns = [f"{name} ({self.unit})" for name in self.names]
         write_table(frame.reset_index(allow_duplicates=True), path)
 
     def to_json(self) -> dict[str, Any]:
@@ -126,8 +128,12 @@ class Meters:
         }
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return name if unit_in(name) == unit else f"{name} ({unit})"
+def names_in(headers: list[str], stamp: str) -> list[str]:
+    """The meters' names, which are the headers unless `Meters.write` added the unit to them."""
+    for suffix in (" (kWh)", " (MWh)"):
+        if stamp == _STAMP_HEADER and all(header.endswith(suffix) for header in headers):
+            return [header.removesuffix(suffix) for header in headers]
+    return headers
 
 
 def coarsened(

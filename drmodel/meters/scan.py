@@ -20,14 +20,16 @@ from drmodel.meters.dates import is_date, is_numeric_date
 from drmodel.meters.header import find_header, merge_unit_row
 from drmodel.meters.layout import Layout, find_layout
 from drmodel.meters.log import Log
-from drmodel.meters.units import unit_in
+from drmodel.meters.readings import names_in
+from drmodel.meters.titles import unit_in_titles, words_on_stamps
+from drmodel.meters.units import is_doubtful, unit_in
 from drmodel.meters.vocabulary import NULLS
 from drmodel.tables import limits
 from drmodel.tables.decoding import CodePageError
 from drmodel.tables.labels import unguarded
 from drmodel.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.tables.opening import open_sheets, reading
-from drmodel.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, as_text, shown
+from drmodel.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, as_text, listed, shown
 
 SEPARATOR = "\x1f"
 _WANTED = "a header row, then rows with a date and readings"
@@ -95,10 +97,14 @@ class Source:
 
 @dataclass(frozen=True)
 class Form:
-    """How stamps are written: a header for each role, and a row's times if it holds a day."""
+    """How stamps are written: a header for each role, and a row's times if it holds a day.
+
+    `title` is what the rows above the header say of them.
+    """
 
     roles: tuple[tuple[str, str], ...]
     slots: tuple[str, ...]
+    title: str
 
 
 @dataclass
@@ -134,9 +140,10 @@ def scan_file(path: Path, groups: dict[Form, Group], room: int, log: Log) -> int
             form = Form(
                 tuple((role, headers[index].lower()) for role, index in layout.stamp.items()),
                 tuple(headers[index] for index in layout.values if layout.by_day),
+                words_on_stamps(sheet.titles),
             )
             group = groups.get(form) or Group(form)
-            source = _source(path, label, sheet, layout)
+            source = _source(path, label, sheet, layout, log)
             count += _scan(sheet, layout, source, group.stamps, room - count, log)
             source.notes[:0] = [_described(sheet, layout), *sheet.all_notes()]
             group.sources.append(source)
@@ -153,14 +160,10 @@ def _offering_encoding(log: Log) -> Iterator[None]:
         raise InputError(f"{error} Or name the code page, as in {flag} cp1251.") from error
 
 
-def _source(path: Path, label: str, sheet: Sheet, layout: Layout) -> Source:
-    titled = {unit_in(cell) for row in sheet.titles for cell in row} - {None}
-    above = titled.pop() if len(titled) == 1 else None
-    named = [
-        unit_in(sheet.units[index] if sheet.units else "") or unit_in(sheet.headers[index])
-        for index in layout.values
-    ]
-    columns = [_name(sheet.headers[index]) for index in layout.values]
+def _source(path: Path, label: str, sheet: Sheet, layout: Layout, log: Log) -> Source:
+    above = unit_in_titles(sheet.titles)
+    named = _header_units(sheet, layout, log)
+    columns = names_in([_name(sheet.headers[index]) for index in layout.values], sheet.headers[0])
     if layout.by_day:
         columns, named = [""], named[:1]
     name, times = Counter(columns).most_common(1)[0]
@@ -179,6 +182,27 @@ def _source(path: Path, label: str, sheet: Sheet, layout: Layout) -> Source:
         layout.unit_column is not None,
         notes,
     )
+
+
+def _header_units(sheet: Sheet, layout: Layout, log: Log) -> list[str | None]:
+    """Each column's own unit. One that may be a part of a name gives way to any that is stated."""
+    stated, flag = log.options.unit or unit_in_titles(sheet.titles), log.options.flag("unit")
+    units, doubtful = [], []
+    for index in layout.values:
+        header = sheet.headers[index]
+        unit = unit_in(sheet.units[index] if sheet.units else "")
+        if not unit and not layout.by_day and is_doubtful(header):
+            doubtful += [header] if unit_in(header) != stated else []
+            units.append(None if stated else unit_in(header))
+        else:
+            units.append(unit or unit_in(header))
+    if doubtful:
+        example = f"In a header such as {shown(doubtful[0])}, {unit_in(doubtful[0])} is taken as"
+        if stated:
+            log.conclude(f"{example} a part of the name, since the unit is given as {stated}.")
+        else:
+            log.assume(f"{example} the readings' unit. If it is a part of the name, give {flag}.")
+    return units
 
 
 def _scan(
@@ -238,7 +262,7 @@ def _described(sheet: Sheet, layout: Layout) -> str:
     if layout.by_day:
         return f"A row per day, dated by {stamp}, with {len(layout.values)} columns of readings."
     if layout.keys and not layout.guessed_keys:
-        values = ", ".join(shown(sheet.headers[index]) for index in layout.values[:12])
+        values = listed([sheet.headers[index] for index in layout.values])
         meter = shown(sheet.headers[layout.keys[0]])
         return (
             f"A row per reading: the meter in {meter}, the stamp in {stamp}, readings in {values}."

@@ -141,13 +141,12 @@ def _with_times(day: Seconds, rest: Any, cells: dict[str, Any], group: Group, lo
     length = None
     if _all_or_none(end, "a range", where):
         length = np.round((end - seconds) % DAY).astype(np.int64)
-    offsets = None
+    offsets, header = None, " ".join([*dict(group.form.roles).values(), group.form.title])
     if _all_or_none(offset, "an offset from UTC", where):
         offsets = offset.astype(np.int64)
         if (wild := np.abs(offsets) > 14 * HOUR).any():
             raise InputError(f"{where(int(np.argmax(wild)))}: no clock is over 14 hours from UTC.")
-    elif re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", " ".join(dict(group.form.roles).values())):
-        header = " ".join(dict(group.form.roles).values())
+    elif re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", header):
         shift = re.search(r"(?:utc|gmt) ?([-+])(\d\d?)(?::(\d\d))?", header)
         hours = float(shift[1] + "1") * (int(shift[2]) + int(shift[3] or 0) / 60) if shift else 0
         offsets = np.full(len(day), round(hours * HOUR))

@@ -131,6 +131,8 @@ def _stated_label(group: Group, stamps: Stamps, step: int, log: Log) -> tuple[st
             return "end", f"the header {shown(header)} says"
         if words.says(header, words.START) or "beginning" in header:
             return "start", f"the header {shown(header)} says"
+    if ("ending" in group.form.title) != ("beginning" in group.form.title):
+        return "end" if "ending" in group.form.title else "start", "the title says"
     opening, closing = np.sum(stamps.seconds == 0), np.sum(stamps.seconds == DAY)
     if stamps.period and opening:
         return "start", "hours or periods are counted from 0"

@@ -15,6 +15,9 @@ _BARE = re.compile(
     r"(?i)(?:^|[(\[]|(?:power|energy|usage|consumption|value|demand|units?:)[ _])"
     r"(?:w|watts?)(?P<hours>[ -]?h(?:ours?)?)?(?:[)\]]|$)"
 )
+# A rating, as in "Pump 75 kW", or initials, as in "GW Library".
+_RATING = re.compile(r"(?<![^\W_])(?<![:.])\d[\d.,]* ?[kmg]w\b", re.I)
+_INITIALS = re.compile(r"^[KMG]W[ _](?=[A-Z][a-z])")
 
 
 def unit_in(text: str) -> str | None:
@@ -27,6 +30,11 @@ def unit_in(text: str) -> str | None:
     if bare := _BARE.search(text):
         return "Wh" if bare["hours"] else "W"
     return None
+
+
+def is_doubtful(header: str) -> bool:
+    """Whether the unit that a header seems to name may only be a part of the meter's name."""
+    return bool(unit_in(header)) and not unit_in(_RATING.sub("", _INITIALS.sub("", header)))
 
 
 def is_power(unit: str | None) -> bool:

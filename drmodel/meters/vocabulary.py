@@ -1,6 +1,7 @@
 """What the words of a header say about its column."""
 
 import re
+from collections.abc import Sequence
 
 from drmodel.meters.units import unit_in
 
@@ -35,7 +36,9 @@ _THING = _set(
     "zähler compteur facility property asset consumer client station"
 )
 _NAME = _set("name load zone region area series node location feeder")
-_QUALIFIER = _set("number no nr num code key name ref reference point service nummer")
+_NUMBER = _set("number no nr num code key name ref reference point nummer serial")
+_QUALIFIER = _NUMBER | {"service"}
+_FLAG = _set("quality flag status unnamed")
 _REMARK = _set(
     "quality flag flags status estimated actual note notes comment comments remark remarks "
     "weekday dow holiday tariff rate season index row unnamed version source method"
@@ -110,20 +113,37 @@ def identity_rank(header: str) -> int | None:
     return 2 if present & (_THING | _NAME) and not present & _REMARK else None
 
 
+def is_identifier(header: str) -> bool:
+    """Whether numbers under a header are surely names: "Site No", but not "Customer Service"."""
+    return len(words(header)) > 1 and says(header, _STRONG_ID | _NUMBER)
+
+
 def is_remark(header: str) -> bool:
     """Whether a column is a flag or a note on the readings."""
     return says(header, _REMARK | BOOKKEEPING)
 
 
-def is_other_quantity(header: str) -> bool:
+def is_other_quantity(header: str, headers: Sequence[str]) -> bool:
     """Whether a column of numbers is plainly not energy. "Price Hall" could be a building."""
     present, telling = set(words(header)), _OTHER_QUANTITY | BOOKKEEPING | _REMARK - {"actual"}
-    if re.search(r"[$€£°%]|/\s*[kM]Wh", header) or present & {"kvar", "kvarh", "kva", "kvah"}:
+    if re.search(r"[$€£°]|(?<!\d)%|/\s*[kM]Wh", header) or present & {
+        "kvar",
+        "kvarh",
+        "kva",
+        "kvah",
+    }:
         return True
     if unit_in(header) and present & {"price", "cost", "rate", "tariff", "cents", "lmp"}:
         return present <= telling | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
-    if present & {"quality", "flag", "status", "unnamed"}:
-        return True
+    if present & _FLAG:
+        # "Office quality" and "Quality Office" go with a meter, but "Quality Inn" is one.
+        rest = present - telling - _FILLER - _QUALIFIER - _READING
+        rest = {word for word in rest if not word.isdigit()}
+        return (
+            words(header)[0] not in _FLAG
+            or not rest
+            or any(rest <= set(words(other)) and not says(other, _FLAG) for other in headers)
+        )
     return bool(present & telling) and present <= telling | _FILLER
 
 

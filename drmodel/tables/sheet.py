@@ -103,6 +103,12 @@ def shown(cell: str) -> str:
     return f'"{cell}"' if len(cell) <= 60 else f'"{cell[:57]}..."'
 
 
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """The first few names as a message quotes them, and a count of the rest."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
