@@ -13,13 +13,13 @@ from drmodel.backtesting.real_days import RealDays, markets_at
 from drmodel.calendar import as_date
 from drmodel.clearing import clear
 from drmodel.errors import InputError, located
-from drmodel.fitting import FitOptions, Selection, fit_days, read_net_demand
+from drmodel.fitting import FitOptions, Selection, fit_days
 from drmodel.fitting.intervals import Dates, intervals_at
-from drmodel.fitting.net_demand import Source, as_meters
+from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.mechanisms import Conditions, Market, Mechanism, Rules, open_mechanism
 from drmodel.mechanisms.comparison import Comparison, Entrant, entrants, loads_to_keep
 from drmodel.mechanisms.runs import Tally
-from drmodel.meters import Meters, ReadOptions
+from drmodel.meters import ReadOptions
 from formulations.progress import report_progress
 
 
@@ -82,7 +82,7 @@ def backtest(
     start = None if replay_from is None else as_date(replay_from)
     schedule = Schedule(start, window, refit, options.types)
     chosen = entrants(mechanisms, rules, len(intervals) * len(selection.names))
-    readings, history = as_meters(meters, read_options), _history(net_demand)
+    readings, history = as_meters(meters, read_options), as_net_demand(net_demand)
     markets: list[RealDays] = []
     notes = list(readings.conclusions)
     for interval in intervals:
@@ -117,12 +117,6 @@ def backtest(
         fits=fits,
         assumed=tuple(dict.fromkeys(replay.assumed)),
     )
-
-
-def _history(net_demand: Source | None) -> Meters | None:
-    if net_demand is None or (isinstance(net_demand, Meters) and len(net_demand.names) == 1):
-        return net_demand
-    return read_net_demand(net_demand)
 
 
 def _plan(

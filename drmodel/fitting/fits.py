@@ -19,9 +19,9 @@ from drmodel.fitting.costs import LoadCosts
 from drmodel.fitting.days import DayTable, day_table
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import Source, as_meters, read_net_demand
+from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.fitting.selection import Selection
-from drmodel.meters import Meters, ReadOptions
+from drmodel.meters import ReadOptions
 from formulations.arrays import Floats
 from formulations.progress import report_progress
 
@@ -127,10 +127,7 @@ def fit_all(
     selection, intervals = _selection(days, months), intervals_at(at, minutes)
     options = FitOptions(types, quantise, costs, supply, joint)
     readings = as_meters(meters, read_options)
-    series = None
-    if net_demand is not None:
-        combined = isinstance(net_demand, Meters) and net_demand.names == ("net demand",)
-        series = as_meters(net_demand, None) if combined else read_net_demand(net_demand)
+    series = as_net_demand(net_demand)
     fits, classes = [], selection.names
     for done, interval in enumerate(intervals, 1):
         table = day_table(readings, series, interval)

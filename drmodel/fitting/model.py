@@ -17,6 +17,7 @@ from drmodel.fitting.costs import LoadCosts, TypeCosts, significant
 from drmodel.fitting.days import DayTable
 from drmodel.fitting.quantise import METHODS, Levels, quantise
 from drmodel.meters.units import UNITS
+from drmodel.tables.sheet import listed
 from formulations.arrays import Bools, Floats, Ints, offsets
 from formulations.costs import Cost, Curves
 from formulations.demand import Discrete
@@ -133,10 +134,9 @@ def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
             f"for {types} types. Choose more days or fewer --types."
         )
     if len(short := np.flatnonzero(days < types)):
-        shown = ", ".join(f'"{table.names[column]}"' for column in short[:8])
+        names = listed([table.names[column] for column in short], 8)
         notes.append(
-            f"Meters left out for having fewer than {types} readings on these days: {shown}"
-            + (f" and {len(short) - 8:,} more." if len(short) > 8 else ".")
+            f"Meters left out for having fewer than {types} readings on these days: {names}."
         )
     return np.flatnonzero(days >= types)
 

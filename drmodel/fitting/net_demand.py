@@ -18,7 +18,12 @@ Source = Meters | PathLike | Sequence[PathLike]
 
 _RENEWABLE = re.compile(r"wind|solar|photovoltaic|renewables?|rooftop|(rt)?pv")
 _NET = re.compile(r"net|residual|netload|netdemand")
-_NOT_LOAD = re.compile(r"forecast|predicted|price|lmp|temp|temperature|gen|generation|exports?")
+_NOT_METERED = re.compile(r"forecasts?|predicted|price|lmp|temp|temperature|capacity|installed")
+_NOT_LOAD = re.compile(
+    rf"{_NOT_METERED.pattern}|gen|generation|(ex|im)ports?|interchange|"
+    r"hydro|nuclear|coal|lignite|gas|oil|biomass|geothermal|battery|batteries|storage"
+)
+_NAME = "net demand"
 
 
 def as_meters(source: Source, options: ReadOptions | None) -> Meters:
@@ -43,7 +48,7 @@ def read_net_demand(
         raise InputError(f"--net-demand-scale must be above 0, not {scale:g}.")
     options = options or ReadOptions(flag_prefix="--net-demand-")
     system = as_meters(load, options)
-    signs, said = _signs(system)
+    signs, said = _signs(system, chosen=bool(options.columns))
     used = np.flatnonzero(signs).tolist()
     values = np.zeros(len(system.starts))
     for row in used:
@@ -51,7 +56,7 @@ def read_net_demand(
     added = [system.names[row] for row in used if signs[row] > 0]
     taken = [system.names[row] for row in used if signs[row] < 0]
     findings = [item for item in system.findings if item.meter in {*added, *taken}]
-    assumptions = list(system.assumptions)
+    assumptions, concluded = list(system.assumptions), list(system.conclusions)
     if isinstance(subtract, Meters) or subtract:
         other = as_meters(subtract, replace(options, columns=()))
         totals = {item.meter for item in other.findings if item.kind == "total"}
@@ -60,23 +65,31 @@ def read_net_demand(
         taken += other.names
         findings += other.findings
         assumptions += other.assumptions
+        concluded += other.conclusions
     formula = _few(added) + (f", less {_few(taken)}" if taken else "")
     said.insert(0, f"Net demand is {formula}{f', times {scale:g}' if scale != 1 else ''}.")
     return Meters(
-        names=("net demand",),
+        names=(_NAME,),
         values=values[None] * scale,
         starts=system.starts,
         interval_minutes=system.interval_minutes,
         unit=system.unit,
         findings=tuple(findings),
-        conclusions=tuple(said),
+        conclusions=(*said, *(f"Net demand: {item}" for item in dict.fromkeys(concluded))),
         assumptions=tuple(dict.fromkeys(assumptions)),
         unit_flag=system.unit_flag,
     )
 
 
-def _signs(system: Meters) -> tuple[Sequence[float], list[str]]:
-    """What each column counts for: 1, -1 or 0."""
+def as_net_demand(source: Source | None) -> Meters | None:
+    """What `read_net_demand` gave, as it is; any other readings or files, through it."""
+    if source is None or (isinstance(source, Meters) and source.names == (_NAME,)):
+        return source
+    return read_net_demand(source)
+
+
+def _signs(system: Meters, chosen: bool) -> tuple[Sequence[float], list[str]]:
+    """What each column counts for: 1, -1 or 0. If the user has `chosen` them, none is doubted."""
     if len(system.names) == 1:
         return [1.0], []
     totals = {finding.meter for finding in system.findings if finding.kind == "total"}
@@ -87,7 +100,10 @@ def _signs(system: Meters) -> tuple[Sequence[float], list[str]]:
     renewable = {name for name in system.names if _names(_RENEWABLE, name)}
     loads = [name for name in system.names if name not in renewable]
     doubtful = [name for name in loads if _names(_NOT_LOAD, name) or name in net]
-    if not loads or (doubtful and len(loads) > 1) or (totals and renewable):
+    # Wind beside its own forecast or capacity would be subtracted twice.
+    mixed = len({_names(_NOT_METERED, name) for name in system.names}) > 1
+    unclear = not chosen and (mixed or (doubtful and len(loads) > 1))
+    if not loads or unclear or (totals and renewable):
         raise InputError(
             f"it is not clear which of the columns {_few(system.names, 12)} add up to the system's "
             "load. Name the load, and any wind and solar, with --net-demand-column."

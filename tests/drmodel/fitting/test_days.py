@@ -7,7 +7,7 @@ import pytest
 from drmodel.errors import InputError
 from drmodel.fitting import Selection, day_table, read_net_demand
 from drmodel.fitting.intervals import intervals_at
-from drmodel.meters import Finding
+from drmodel.meters import Finding, ReadOptions
 from tests.drmodel.fitting.samples import daily, readings
 
 
@@ -99,10 +99,30 @@ def test_which_columns_make_the_net_demand(names, value):
     assert series.values.tolist() == [[value / 2]]
 
 
-@pytest.mark.parametrize("names", [["load", "load forecast"], ["wind", "solar"], ["MW", "price"]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        *(["load", "load forecast"], ["wind", "solar"], ["MW", "price"], ["load", "hydro"]),
+        *(["load", "wind", "wind forecast"], ["load", "wind output", "Wind installed"]),
+    ],
+)
 def test_columns_that_may_not_be_load_are_not_added(names):
     with pytest.raises(InputError, match="--net-demand-column"):
-        read_net_demand(readings([[1], [2]], names=names))
+        read_net_demand(readings([[1], [2], [4]][: len(names)], names=names))
+
+
+def test_columns_that_the_user_names_are_not_doubted():
+    names = ["Coal Valley", "Battery Park", "wind forecast"]
+    series = read_net_demand(
+        readings([[9], [5], [2]], names=names), (), 1, ReadOptions(columns=names)
+    )
+    assert series.values.tolist() == [[12]]
+
+
+def test_net_demand_tells_how_its_files_were_read(tmp_path):
+    path = tmp_path / "system.csv"
+    path.write_text("time,MW,Temperature\n13/07/2023 00:00,5,20\n13/07/2023 01:00,6,21\n")
+    assert 'Net demand: Columns not read: "Temperature".' in read_net_demand(path).conclusions
 
 
 def test_other_files_are_subtracted_in_the_loads_step_and_unit():
