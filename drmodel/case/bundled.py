@@ -1,9 +1,12 @@
 """The cases that come with the package."""
 
+import os
+import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 
 from drmodel.errors import InputError, suggestion
-from drmodel.files import PathLike
+from drmodel.files import PathLike, replacing
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -15,8 +18,39 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
+def bundled_file(name: str) -> Path:
+    """The file of the bundled case with that name."""
+    if name not in (bundled := bundled_cases()):
+        raise InputError(f'no bundled case is named "{name}". {suggestion(name, bundled)}')
+    return bundled[name]
+
+
+def copy_bundled(name: str, out: Path) -> list[Path]:
+    """Copy a bundled case to a new file or into a folder, with its table of loads beside it."""
+    source = bundled_file(name)
+    out = out / source.name if out.is_dir() else out
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"{out}: the name of the copy must end in .toml.")
+    copies = {out: source.read_bytes()}
+    if table := tomllib.loads(copies[out].decode()).get("loads_file"):
+        beside, content = out.with_name(table), source.with_name(table).read_bytes()
+        if not beside.is_file() or beside.read_bytes() != content:
+            copies[beside] = content
+    with ExitStack() as stack:
+        for path, content in copies.items():
+            if path.exists():
+                raise InputError(
+                    f"{path}: already exists, and may hold your changes. Move it, or copy to "
+                    "another place."
+                )
+            stack.enter_context(replacing(path)).write_bytes(content)
+    return list(copies)
+
+
 def find_case(path_or_name: PathLike) -> Path:
     """The file that a path or the name of a bundled case stands for. A file comes first."""
+    if not isinstance(path_or_name, str | os.PathLike):
+        raise InputError(f"give a case file's path or a bundled name, not {path_or_name!r:.60}.")
     path, bundled = Path(path_or_name), bundled_cases()
     try:
         if path.exists() and not path.is_dir():
@@ -28,7 +62,8 @@ def find_case(path_or_name: PathLike) -> Path:
         nearby = sorted(str(other) for other in path.parent.glob("*.toml"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
-    raise InputError(
-        f"{path}: no such file, and no bundled case has that name. "
-        + suggestion(str(path), [*bundled, *nearby])
-    )
+    known = [*bundled, *nearby]
+    # A suffix that is missing, or added to a bundled name, is likelier than a misspelling.
+    meant = [name for name in (f"{path}.toml", str(path).removesuffix(".toml")) if name in known]
+    hint = f'Did you mean "{meant[0]}"?' if meant else suggestion(str(path), known)
+    raise InputError(f"{path}: no such file, and no bundled case has that name. {hint}")

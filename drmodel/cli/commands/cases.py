@@ -24,15 +24,14 @@ def cases(
 ) -> None:
     """List the bundled cases, or print or copy one."""
     from drmodel.case import bundled_cases, case_document, load_case
-    from drmodel.errors import InputError, suggestion
-    from drmodel.files import write_text
+    from drmodel.case.bundled import bundled_file, copy_bundled
+    from drmodel.errors import InputError
 
-    bundled = bundled_cases()
     if name is None:
         if out is not None:
             raise InputError("--out needs the name of a case: drmodel cases campus --out mine.toml")
         rows = []
-        for key, path in bundled.items():
+        for key, path in bundled_cases().items():
             case = load_case(path)
             rows.append({"name": key, "loads": case.problem.fleet.size, "title": case.name})
         if as_json:
@@ -40,17 +39,11 @@ def cases(
         else:
             output.print_table(["name", "loads", "title"], [list(row.values()) for row in rows])
         return
-    if name not in bundled:
-        raise InputError(f'no bundled case is named "{name}". {suggestion(name, bundled)}')
-    text = bundled[name].read_text(encoding="utf-8")
-    if out is not None:
-        out = out / bundled[name].name if out.is_dir() else out
-        if out.suffix.lower() != ".toml":
-            raise InputError(f"{out}: the name of the copy must end in .toml.")
-        if out.exists():
-            raise InputError(f"{out}: already exists, and may hold your changes. Give a new name.")
-        write_text(out, text)
+    source = bundled_file(name)
+    written = [] if out is None else copy_bundled(name, out)
     if as_json:
-        output.print_json(case_document(load_case(bundled[name])))
+        output.print_json(case_document(load_case(source)))
+    elif written:
+        output.say(f"Wrote {' and '.join(map(str, written))}.")
     else:
-        output.say(text.rstrip("\n") if out is None else f"Wrote {out}.")
+        output.say(source.read_text(encoding="utf-8").rstrip("\n"))

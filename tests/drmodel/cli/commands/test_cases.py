@@ -1,3 +1,5 @@
+import pytest
+
 from drmodel.case import bundled_cases, case_from_document, load_case
 
 
@@ -23,3 +25,17 @@ def test_a_copy_never_replaces_a_file(cli, tmp_path):
 def test_an_unknown_name_gets_the_near_one(cli):
     run = cli("cases", "campas")
     assert (run.code, 'Did you mean "campus"?' in run.err) == (2, True)
+
+
+@pytest.mark.parametrize("name", bundled_cases())
+def test_every_copy_reads_as_its_original(cli, tmp_path, name):
+    for copy in (tmp_path / "first.toml", tmp_path / "second.toml"):
+        assert cli("cases", name, "--out", copy).code == 0
+        assert load_case(copy) == load_case(name)
+
+
+def test_a_copy_never_replaces_an_edited_table(cli, tmp_path):
+    (table := tmp_path / "residential_loads.csv.gz").write_text("mine")
+    run = cli("cases", "residential", "--out", tmp_path / "copy.toml")
+    assert (run.code, "already exists" in run.err) == (2, True)
+    assert (list(tmp_path.iterdir()), table.read_text()) == ([table], "mine")
