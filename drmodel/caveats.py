@@ -1,4 +1,4 @@
-"""What the reader of a cleared market should be told about it."""
+"""What the reader of a cleared market, or of a day in it, should be told."""
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,31 @@ _FEW_SCENARIOS = 100
 def caveats(
     problem: Problem, scenarios: Scenarios | None, solution: Solution, payments: pd.DataFrame
 ) -> list[str]:
-    """Notes on negative gains, a dispatch set by the worst day, and events too rare to sample."""
+    """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
     notes = [_negative_gains(solution, payments), _worst_day(problem, solution)]
+    curves = problem.fleet.curves
+    if curves.lower.max(initial=0) > 0 or curves.upper.min(initial=0) < 0:
+        notes.append(
+            "Some limits exclude a reduction of 0. The saving is measured against the nearest "
+            "reductions that they allow."
+        )
     if scenarios is not None and scenarios.sampled:
         notes.append(_rare_events(problem, len(scenarios)))
         if len(scenarios) < _FEW_SCENARIOS:
             notes.append(f"With fewer than {_FEW_SCENARIOS} scenarios the errors are only rough.")
     return [note for note in notes if note]
+
+
+def unusual_net_demand(problem: Problem, net_demand: float) -> list[str]:
+    """A note if a day lies so far from the case's days that its unit is probably wrong."""
+    low, high = problem.net_demand.support
+    margin = ((high - low) or problem.quantity_scale) / 4
+    if low - margin <= net_demand <= high + margin:
+        return []
+    return [
+        f"The net demand, {number(net_demand)}, is far outside the case's range of {number(low)} "
+        f"to {number(high)}. Check its unit."
+    ]
 
 
 def _negative_gains(solution: Solution, payments: pd.DataFrame) -> str | None:

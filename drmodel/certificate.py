@@ -11,6 +11,7 @@ from drmodel.planning import choose_formulation, default_sample_size, scenario_p
 from drmodel.result import Result
 from drmodel.uncertainty import standard_error, student
 from formulations.arrays import Floats
+from formulations.errors import BeyondReachError
 from formulations.feasibility import SLACK, dispatch_range
 from formulations.hindsight import costs_with_hindsight, mean_value_problem
 from formulations.problem import Problem
@@ -54,6 +55,8 @@ def certify(result: Result) -> Certificate:
     dispatch less that sample's own optimum. It judges against the case alone, so for a user's
     model it includes the cost of the added constraints.
     """
+    if not isinstance(result, Result):
+        raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
     if not result.has_policy:
         raise InputError("a result whose constraints bind in real time cannot be certified.")
     problem, notes = result.case.problem, []
@@ -70,7 +73,7 @@ def certify(result: Result) -> Certificate:
         def worth(difference: Callable[[], Floats], endless: str) -> Estimate | None:
             try:
                 return _estimate(days, difference())
-            except (InfeasibleError, UnboundedError):
+            except (InfeasibleError, UnboundedError, BeyondReachError):
                 notes.append(endless)
                 return None
 
@@ -105,11 +108,8 @@ def _mean_day_dispatch(problem: Problem) -> float:
     formulation = choose_formulation(mean_day, "auto", None)
     dispatch = formulation.solve(mean_day, enumerate_scenarios(mean_day)).dispatch
     low, high = dispatch_range(problem)
-    if (
-        not low - SLACK * problem.quantity_scale
-        <= dispatch
-        <= high + SLACK * problem.quantity_scale
-    ):
+    slack = SLACK * problem.quantity_scale
+    if not low - slack <= dispatch <= high + slack:
         raise InfeasibleError("the mean day's dispatch cannot balance every day.")
     return dispatch
 

@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
 from drmodel.errors import located
-from drmodel.planning import check_solvable, choose_formulation, scenario_plan
+from drmodel.planning import check_solvable, choose_formulation, problem_to_price, scenario_plan
 from formulations.feasibility import dispatch_ranges_without
 
 
@@ -31,10 +32,10 @@ def check(case: Case, formulation: str = "auto") -> Check:
 
     With blocks, a market that passes can still hold a day that no whole blocks can balance.
     """
-    problem, fleet = case.problem, case.problem.fleet
+    problem, fleet = as_case(case, "check").problem, case.problem.fleet
     with located(case.source):
         check_solvable(problem)
-        apart = problem.with_copies_apart() if len(problem.joint[0]) else problem
+        apart = problem_to_price(problem)
         dispatch_ranges_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
     count, sampled = scenario_plan(problem, chosen.name, None)

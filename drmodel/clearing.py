@@ -1,6 +1,6 @@
 """Clear the day-ahead market: the dispatch, the policy and every load's payment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
+from drmodel.case.values import as_number, as_seed
 from drmodel.caveats import caveats
 from drmodel.errors import InfeasibleError, InputError, SolveError, located
 from drmodel.payments import bids_named, payment_table
@@ -17,10 +19,13 @@ from drmodel.planning import (
     check_solvable,
     choose_formulation,
     make_scenarios,
+    problem_to_price,
     scenarios_for,
 )
 from drmodel.result import Result
+from drmodel.text import number
 from drmodel.uncertainty import solve_batches, split_into_batches, standard_error, student
+from formulations.errors import BeyondReachError
 from formulations.feasibility import dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.progress import report_progress
@@ -58,15 +63,15 @@ def clear(
         workers: Spread the Pyomo formulations' leave-one-out solves over this many processes.
         scheduler: Spread them over the Dask cluster at this address.
     """
-    _check_arguments(case, seed, tolerance)
+    case, seed = as_case(case, "clear"), as_seed(seed)
+    if tolerance is not None and not as_number(tolerance, "the tolerance") > 0:
+        raise InputError(f"the tolerance must be an amount of money above 0, not {tolerance}.")
     with located(case.source):
         problem = case.problem
         check_solvable(problem)
         if model is None:
             chosen = choose_formulation(problem, formulation, scenarios, solver)
-            if len(problem.joint[0]):
-                problem = problem.with_copies_apart()
-            days = None
+            problem, days = problem_to_price(problem), None
             if chosen.uses_scenarios:
                 days = make_scenarios(problem, chosen.name, scenarios, seed)
         else:
@@ -89,7 +94,7 @@ def clear(
 
 
 def clear_all(
-    cases: Sequence[Case],
+    cases: Iterable[Case],
     formulation: str | Formulation = "auto",
     scenarios: int | None = None,
     seed: int = 0,
@@ -100,6 +105,9 @@ def clear_all(
     scheduler: str | None = None,
 ) -> list[Result]:
     """`clear` for each of several cases, such as the hours of a day, spread over the workers."""
+    if not isinstance(cases, Iterable):
+        raise InputError(f"clear_all takes a list of cases, not {cases!r:.60}. For one, use clear.")
+    cases = [as_case(case, "clear") for case in cases]
     one = partial(
         clear,
         formulation=formulation,
@@ -124,15 +132,6 @@ def _spread(workers: int | None, scheduler: str | None) -> Any:
     from drmodel.parallel import spread
 
     return spread(workers, scheduler)
-
-
-def _check_arguments(case: object, seed: object, tolerance: float | None) -> None:
-    if not isinstance(case, Case):
-        raise InputError(f"clear takes a Case, not {case!r:.60}. Read one with load_case first.")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed must be a whole number of 0 or more, not {seed!r}.")
-    if tolerance is not None and not tolerance > 0:
-        raise InputError(f"the tolerance must be an amount of money above 0, not {tolerance}.")
 
 
 def _unpack_model(
@@ -193,6 +192,8 @@ def _clear_on(
             rigid, rigid_error = _without_response(formulation, problem, days, solution)
         except InfeasibleError:
             notes.append("Without demand response some days cannot be balanced at all.")
+        except BeyondReachError:
+            notes.append("Without demand response the cost is too large to represent.")
     if solution.recourse is not None:
         notes.append("The model's constraints bind in real time, so there is no policy.")
 
@@ -263,8 +264,8 @@ def _refine(
         if larger <= count or needed > 30 * limit or formulation.declines(problem, larger):
             raise SolveError(
                 f"with {count:,} scenarios a payment is known to ± {widest:.3g}. Reaching ± "
-                f"{tolerance:g} would take about {needed:,.0f}, more than {formulation.name} "
-                "can take. Raise the tolerance."
+                f"{tolerance:g} would take about {number(float(needed), 3)}, more than "
+                f"{formulation.name} can take. Raise the tolerance."
             )
         result = clear_on(make_scenarios(problem, formulation.name, larger, result.seed))
     return result

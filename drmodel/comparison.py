@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from drmodel.case import Case, Load, LoadType, Supplier
+from drmodel.case.case import as_case
+from drmodel.case.values import as_number, as_seed
 from drmodel.errors import InputError, MarketError, located
 from drmodel.parallel import Processes
-from drmodel.planning import check_solvable, scenario_plan
+from drmodel.planning import check_solvable, problem_to_price, pyomo_name, scenario_plan
 from formulations.arrays import Floats
 from formulations.costs import Cost
 from formulations.demand import Discrete
@@ -119,14 +119,13 @@ def compare(
         seed: Fixes the sample.
         time_limit: Seconds for each formulation. It runs in another process, which is then ended.
     """
-    if not time_limit > 0:
+    case, seed = as_case(case, "compare"), as_seed(seed)
+    if not as_number(time_limit, "the time limit") > 0:
         raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit}.")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed must be a whole number of 0 or more, not {seed!r}.")
     wanted = [formulations] if isinstance(formulations, str) else formulations or NAMES
     chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
     with located(case.source):
-        market = _common_market(case.problem, scenarios, int(seed))
+        market = _common_market(case.problem, scenarios, seed)
     runs: list[tuple[Trial, Floats | None]] = []
     worker = Processes(1)
     try:
@@ -166,13 +165,11 @@ def compare(
 def _common_market(problem: Problem, scenarios: int | None, seed: int) -> _Market:
     """A fault of the market itself is the caller's error, not five failed trials."""
     check_solvable(problem)
-    if len(problem.joint[0]):
-        problem = problem.with_copies_apart()
+    problem = problem_to_price(problem)
     dispatch_ranges_without(problem, problem.fleet.first_load)
     if scenarios is not None and scenarios < 2:
         raise InputError(f"a sample needs at least 2 scenarios, not {scenarios}.")
-    slowest = "mip" if problem.first_where("convex", False) else "highs"
-    return _Market(problem, *scenario_plan(problem, slowest, scenarios), seed)
+    return _Market(problem, *scenario_plan(problem, pyomo_name(problem), scenarios), seed)
 
 
 def _run(

@@ -21,7 +21,7 @@ def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
     names = [loads] if isinstance(loads, str) else list(loads)
     for name in names:
         if name not in fleet.index:
-            raise InputError(f'there is no load "{name}". {suggestion(name, fleet.names)}')
+            raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')
     return np.unique(fleet.bid_of[[fleet.index[name] for name in names]])
 
 

@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
+from drmodel.case.values import as_seed
 from drmodel.errors import InputError, located
 from formulations.feasibility import check_bounded, dispatch_range
 from formulations.problem import Problem
@@ -17,6 +19,7 @@ from formulations.scenarios import (
     enumeration_size,
     sample_scenarios,
 )
+from formulations.supply import check_blocks
 
 # Scenarios × parties up to which a market is enumerated and at which a sample aims, then the
 # fewest and the most scenarios of that sample.
@@ -54,6 +57,10 @@ def choose_formulation(
     problem: Problem, wanted: str | Formulation, scenarios: int | None, solver: str | None = None
 ) -> Formulation:
     """The formulation asked for, or for "auto" the fastest that accepts the problem."""
+    if not isinstance(wanted, str) and not hasattr(wanted, "declines"):
+        raise InputError(
+            f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(NAMES)}."
+        )
     candidates = (PYOMO_NAMES if solver else NAMES) if wanted == "auto" else (wanted,)
     reasons = []
     for candidate in candidates:
@@ -80,8 +87,18 @@ def scenarios_for(
 ) -> Scenarios:
     """The scenarios that `clear` uses with the same arguments."""
     name = formulation if isinstance(formulation, str) else formulation.name
-    with located(case.source):
-        return make_scenarios(case.problem, name, scenarios, seed)
+    with located(as_case(case, "scenarios_for").source):
+        return make_scenarios(case.problem, name, scenarios, as_seed(seed))
+
+
+def problem_to_price(problem: Problem) -> Problem:
+    """Copies of a load share one leave-one-out market, unless joint scenarios tell them apart."""
+    return problem.with_copies_apart() if len(problem.joint[0]) else problem
+
+
+def pyomo_name(problem: Problem) -> str:
+    """The Pyomo formulation whose number of scenarios suits the problem."""
+    return "mip" if problem.first_where("convex", False) else "highs"
 
 
 def check_solvable(problem: Problem) -> None:
@@ -90,6 +107,7 @@ def check_solvable(problem: Problem) -> None:
         from formulations.pricing.table import check_terms
 
         check_terms(problem)
+    check_blocks(problem.fleet.curves, problem.describe)
     check_bounded(problem)
     dispatch_range(problem)
 
@@ -102,10 +120,10 @@ def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
     from formulations import extensive
 
     # A constraint may single out one copy of a counted load, so each gets its own market.
-    problem = case.problem.with_copies_apart()
+    problem = as_case(case, "build_model").problem.with_copies_apart()
     with located(case.source):
         check_solvable(problem)
-        name = "mip" if problem.first_where("convex", False) else "highs"
-        model = extensive.build_model(problem, make_scenarios(problem, name, scenarios, seed))
+        days = make_scenarios(problem, pyomo_name(problem), scenarios, as_seed(seed))
+        model = extensive.build_model(problem, days)
     model.built_from = (case.fingerprint, seed)
     return model

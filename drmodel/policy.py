@@ -1,6 +1,7 @@
 """The demand-response policy: a rule that gives every load its instruction on any day."""
 
 import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
+from drmodel.case.case import as_case
+from drmodel.case.values import as_number
+from drmodel.caveats import unusual_net_demand
 from drmodel.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.errors import InputError, located
 from drmodel.files import PathLike, write_text
-from drmodel.reports import read_reports, report_types
+from drmodel.reports import by_load, read_reports, report_types
 from formulations.arrays import Floats, Ints
 from formulations.protocol import Days
 
@@ -51,9 +55,10 @@ class Policy:
     dispatch: float
 
     def __post_init__(self) -> None:
-        generator, g = self.case.problem.generator, self.dispatch
-        if isinstance(g, bool) or not isinstance(g, int | float) or not math.isfinite(g):
+        generator, g = as_case(self.case, "Policy").problem.generator, self.dispatch
+        if isinstance(g, bool) or not isinstance(g, numbers.Real) or not math.isfinite(g):
             raise InputError(f"the dispatch must be a finite number, not {g!r:.40}.")
+        object.__setattr__(self, "dispatch", float(g))
         low, high = generator.lower[0], generator.upper[0]
         if not low - 1e-7 * (1 + abs(low)) <= g <= high + 1e-7 * (1 + abs(high)):
             raise InputError(
@@ -62,14 +67,12 @@ class Policy:
 
     def instruct(self, net_demand: float, reports: Mapping[str, object] | PathLike) -> Instructions:
         """A day's optimal decisions. `reports` gives each load's type, or is a table's path."""
-        fleet, notes, source = self.case.problem.fleet, list[str](), None
-        if isinstance(reports, pd.DataFrame):
-            raise InputError("give the reports as a mapping: dict(zip(table.load, table.type)).")
-        if not isinstance(reports, Mapping):
-            source, reports = reports, read_reports(reports, notes)
+        net_demand, fleet = as_number(net_demand, "the net demand"), self.case.problem.fleet
+        notes = unusual_net_demand(self.case.problem, net_demand)
+        reports, source = by_load(reports, read_reports, notes)
         with located(source):
             types = report_types(fleet, reports)
-        day = self.clear_days(np.array([net_demand], dtype=float), types[None])
+        day = self.clear_days(np.array([net_demand]), types[None])
         rows = fleet.first_row + types
         loads = pd.DataFrame(
             {
@@ -81,7 +84,7 @@ class Policy:
             }
         )
         price, reserve = float(day.price[0]), float(day.reserve[0])
-        return Instructions(float(net_demand), self.dispatch, price, reserve, loads, tuple(notes))
+        return Instructions(net_demand, self.dispatch, price, reserve, loads, tuple(notes))
 
     def clear_days(self, net_demand: Floats, types: Ints) -> Days:
         """Many days at once. `types` is day × load, each the type's place in its bid, from 0."""

@@ -1,14 +1,36 @@
 """A day's reports: the type that each load says it has."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from drmodel.errors import InputError, suggestion
 from drmodel.files import PathLike
 from drmodel.tables import read_table
 from formulations.arrays import Ints
 from formulations.fleet import TYPE, Fleet
+
+
+def by_load(
+    given: Any, read: Callable[[PathLike, list[str]], Mapping[str, Any]], notes: list[str]
+) -> tuple[Mapping[str, Any], str]:
+    """A mapping, read from a table if need be, and the name of its file for messages."""
+    if isinstance(given, pd.Series):
+        if not given.index.is_unique:
+            twice = given.index[given.index.duplicated()][0]
+            raise InputError(f'load "{twice}" is given twice. Keep one.')
+        return given.to_dict(), ""
+    if isinstance(given, Mapping):
+        return given, ""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"give a mapping by load, or a table's path, not a {type(given).__name__}. For a "
+            'pandas table, pass one column of table.set_index("load").'
+        )
+    return read(given, notes), str(given)
 
 
 def read_reports(path: PathLike, notes: list[str] | None = None) -> dict[str, str]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from formulations.arrays import Floats, Ints
 from formulations.dispatch import Search, Sweep, best_dispatches, generator_response
-from formulations.errors import SolveError
+from formulations.errors import BeyondReachError, SolveError
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.pricing.kernels import COST, PRICE, RATE
 from formulations.problem import Problem
 from formulations.progress import report_progress
 from formulations.protocol import LeaveOneOut, Mapper, Solution
-from formulations.realtime import BeyondReachError, DayBlock, evaluate
+from formulations.realtime import DayBlock, evaluate
 from formulations.scenarios import Scenarios, blocks
 
 _WORST_RESIDUAL = 1e-6

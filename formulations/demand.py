@@ -33,12 +33,15 @@ class Discrete:
         probabilities: Any = None,
         types: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        values = np.array(values, dtype=float)
+        try:
+            values = np.array(values, dtype=float)
+            if probabilities is not None:
+                probabilities = np.array(probabilities, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError("values and probabilities must be lists of numbers.") from error
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise InputError("values must be a list of one or more finite numbers.")
-        if probabilities is None:
-            probabilities = np.full(len(values), 1 / len(values))
-        chances = np.array(probabilities, dtype=float)
+        chances = np.full(len(values), 1 / len(values)) if probabilities is None else probabilities
         columns: list[tuple[str, Any]] = [("probabilities", np.atleast_1d(chances))]
         for name, column in [*columns, *(types or {}).items()]:
             if len(column) != len(values):

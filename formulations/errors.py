@@ -1,5 +1,10 @@
 """The errors that both packages raise. Each message names the cause and, where known, the fix."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from formulations.arrays import Floats
+
 
 class MarketError(Exception):
     """Base of every error raised on purpose."""
@@ -19,3 +24,10 @@ class UnboundedError(InputError):
 
 class SolveError(MarketError, RuntimeError):
     """A solver gave no proven optimum. Commands exit with 1."""
+
+
+class BeyondReachError(SolveError):
+    """The limits let a day be balanced, but only at a price past the end of the supply table."""
+
+    unmet: "Floats"
+    """The shortfall, or below 0 the surplus, at the table's end (day × market)."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.arrays import Floats, Ints, reduce_runs
 from formulations.compiled import in_threads
-from formulations.errors import InfeasibleError, InputError, SolveError
+from formulations.errors import BeyondReachError, InfeasibleError, InputError, SolveError
 from formulations.feasibility import SLACK
 from formulations.fleet import TYPE
 from formulations.optimality import real_time_residual
@@ -18,13 +18,6 @@ from formulations.protocol import Days, Solution
 from formulations.scenarios import Scenarios, blocks
 
 _NO_LOADS, _NO_DISPATCHES = np.zeros(0, np.int64), np.zeros(0)
-
-
-class BeyondReachError(SolveError):
-    """The limits let a day be balanced, but only at a price past the end of the supply table."""
-
-    unmet: Floats
-    """The shortfall, or below 0 the surplus, at the table's end (day × market)."""
 
 
 @dataclass(frozen=True, eq=False)

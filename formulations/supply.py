@@ -1,5 +1,6 @@
 """What a party supplies when it is offered a price."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,22 @@ def supply_at(curves: Curves, rows: Any, price: Any) -> Floats:
     """
     rows, price = np.broadcast_arrays(rows, np.asarray(price, dtype=float))
     shape, rows, price = rows.shape, rows.ravel(), price.ravel()
+    check_blocks(curves, lambda _: "a load")
     x = _convex_supply(curves, rows, price, curves.lower[rows], curves.upper[rows])
     for row in np.unique(rows[~curves.convex[rows]]).tolist():
         places = np.flatnonzero(rows == row)
         x[places] = _best_of_stretches(curves, row, price[places])
     return x.reshape(shape)
+
+
+def check_blocks(curves: Curves, name: Callable[[int], str]) -> None:
+    """Refuse a row with more whole blocks than can be tried. `name` names it."""
+    rows = np.flatnonzero(curves.block)
+    for row in rows[curves.upper[rows] - curves.lower[rows] > _MAX_CHOICES * curves.block[rows]]:
+        raise InputError(
+            f"{name(int(row))}: its limits are more than {_MAX_CHOICES:,} blocks apart. Narrow "
+            "them, or leave out block."
+        )
 
 
 def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
@@ -59,10 +71,6 @@ def _best_of_stretches(curves: Curves, row: int, price: Floats) -> Floats:
     """The best of a row's whole blocks, or of the convex stretches between its points."""
     lower, upper, block = curves.lower[row], curves.upper[row], curves.block[row]
     if block:
-        if not (upper - lower) / block <= _MAX_CHOICES:
-            raise InputError(
-                f"a load with blocks needs limits at most {_MAX_CHOICES:,} blocks apart."
-            )
         starts = ends = lower + block * np.arange(round((upper - lower) / block) + 1)
     else:
         knots = np.unique(np.clip(curves.cost(row).knots, lower, upper))

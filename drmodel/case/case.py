@@ -96,6 +96,15 @@ class Case:
         return f"<Case {self.name!r}, loads: {self.problem.fleet.size:,}>"
 
 
+def as_case(value: object, caller: str) -> Case:
+    """`value`, if it is a case. The usual slip is to pass its name."""
+    if not isinstance(value, Case):
+        raise InputError(
+            f"{caller} takes a Case, not {value!r:.60}. Read one with load_case first."
+        )
+    return value
+
+
 def problem_of(
     generator: Supplier | None, reserve: Supplier, net_demand: NetDemand, loads: Iterable[Load]
 ) -> Problem:

@@ -36,6 +36,7 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
     _check_type_names(fleet)
     fleet = _normalised(fleet, notes)
     _note_idle(fleet, notes)
+    _note_exports(fleet, notes)
     return _with_marginals(Problem(generator, reserve, demand, fleet), notes), notes
 
 
@@ -155,6 +156,18 @@ def _note_idle(fleet: Fleet, notes: list[str]) -> None:
     ):
         if len(idle := np.flatnonzero(reduce_runs(np.logical_and, rows, fleet.edges))):
             notes.append(f"No reduction is possible for {_some(fleet, idle)}: {cause}.")
+
+
+def _note_exports(fleet: Fleet, notes: list[str]) -> None:
+    # No limit, or no baseline, is the paper's way to write a load, and not a slip.
+    upper, baseline = fleet.curves.upper, fleet.baseline
+    rows = np.flatnonzero((upper > baseline) & (upper < np.inf) & (baseline > 0))
+    if len(rows := rows[upper[rows] > baseline[rows] * (1 + 1e-9)]):
+        bids = np.unique(np.searchsorted(fleet.edges, rows, "right") - 1)
+        notes.append(
+            f"For {_some(fleet, bids)}, max_reduction is above the baseline, so an instruction "
+            "can be to export energy."
+        )
 
 
 def _some(fleet: Fleet, bids: Ints) -> str:

@@ -105,6 +105,8 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _case(document: Any, source: str, folder: Path | None) -> Case:
+    if isinstance(document, Mapping) and (kind := document.get("kind")) in ("result", "policy"):
+        raise InputError(f"this is a {kind}, not a case. Give the case file that it came from.")
     validate(document)
     notes: list[str] = []
     with located("net_demand"):

@@ -23,6 +23,13 @@ def as_number(value: Any, key: str) -> float:
     return float(value)
 
 
+def as_seed(value: Any) -> int:
+    """`value`, if it can seed a sample."""
+    if not isinstance(value, int | np.integer) or value < 0:
+        raise InputError(f"the seed must be a whole number of 0 or more, not {value!r}.")
+    return int(value)
+
+
 def as_text(value: Any, key: str) -> str:
     """`value`, if it is text that a file can hold."""
     if not isinstance(value, str):

@@ -55,8 +55,7 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     if not sampled:
         del columns["payment_standard_error"]
     _print_loads(result.payments, columns, "payment")
-    notes = [f"Assumed: {item}" for item in result.case.assumed]
-    say_notes([*notes, *result.notes, *(certificate.notes if certificate else ())])
+    say_notes(_notes(result, certificate))
 
 
 def print_results(
@@ -74,7 +73,7 @@ def print_results(
         if certificate:
             row += [certificate.gap_bound, *(e and e.value for _, e in _values(certificate))]
         rows.append(row + [None] * (len(header) - len(row)))
-        for note in (*(f"Assumed: {item}" for item in result.case.assumed), *result.notes):
+        for note in _notes(result, certificate):
             notes.setdefault(note, []).append(name)
     _print_without_blank_columns(header, rows)
     say_notes(
@@ -96,6 +95,11 @@ def print_instructions(instructions: Instructions, case: Case) -> None:
     columns = {column: column.capitalize() for column in instructions.loads.columns}
     _print_loads(instructions.loads, columns | {"name": "Load"}, "reduction")
     say_notes(instructions.notes)
+
+
+def _notes(result: Result, certificate: "Certificate | None") -> list[str]:
+    assumed = [f"Assumed: {item}" for item in result.case.assumed]
+    return [*assumed, *result.notes, *(certificate.notes if certificate else ())]
 
 
 def _print_loads(loads: pd.DataFrame, columns: dict[str, str], by: str) -> None:

@@ -1,16 +1,16 @@
 """The operator's interface to a ledger file."""
 
 import datetime
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.values import as_number, as_text, first_unusable
+from drmodel.caveats import unusual_net_demand
 from drmodel.errors import InputError, located, suggestion
 from drmodel.files import PathLike, replacing
 from drmodel.ledger import database, opening, queries, records, verification
@@ -23,7 +23,7 @@ from drmodel.ledger.verification import Verification
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.comparison import check_table_format
 from drmodel.policy import Policy
-from drmodel.reports import read_reports
+from drmodel.reports import by_load, read_reports
 from drmodel.result import Result
 from drmodel.tables import write_table_to, write_workbook
 
@@ -98,10 +98,11 @@ class Ledger:
         if unusable := first_unusable(np.array([net_demand]), "the net demand"):
             raise InputError(unusable[1])
         notes = [records.DRY_RUN] * dry_run
-        given, source = _by_load(reports, read_reports, notes)
+        given, source = by_load(reports, read_reports, notes)
         with self._writing(not dry_run) as books:
             when = books.programme.number(day), books.programme.interval(interval)
             entry, new = books.enter(*when, net_demand, given, source, bool(holiday), allow_gap)
+            notes += unusual_net_demand(books.terms(entry.market).case.problem, net_demand)
             notes += ["This day had been entered with the same data. Nothing changed."] * (not new)
             return records.day_record(books, entry, new and not dry_run, notes)
 
@@ -110,10 +111,11 @@ class Ledger:
     ) -> DayRecord:
         """Store what each load consumed. `replace` corrects a day that is not settled yet."""
         notes: list[str] = []
-        given, source = _by_load(readings, read_readings, notes)
+        given, source = by_load(readings, read_readings, notes)
         with self._writing() as books:
             entry = _entry(books, day, interval)
             new = books.record_readings(entry, given, source, replace)
+            notes += books.reading_notes(entry)
             notes += ["This day had the same readings already. Nothing changed."] * (not new)
             return records.day_record(books, entry, new, notes)
 
@@ -127,12 +129,13 @@ class Ledger:
     ) -> DayRecord:
         """Audit a day and fix its payments, storing `readings` too if given. Again is harmless."""
         notes = [records.DRY_RUN] * dry_run
-        given = None if readings is None else _by_load(readings, read_readings, notes)
+        given = None if readings is None else by_load(readings, read_readings, notes)
         with self._writing(not dry_run) as books:
             entry = _entry(books, day, interval)
             if given is not None:
                 books.record_readings(entry, *given, replace=False)
             new = books.settle(entry)
+            notes += books.reading_notes(entry)
             notes += ["This day had been settled. Nothing changed."] * (not new)
             return records.day_record(books, entry, new and not dry_run, notes)
 
@@ -235,19 +238,6 @@ class Ledger:
     def _writing(self, keep: bool = True) -> Iterator[Books]:
         with located(self.path), database.writing(self.path, self._wait, keep) as connection:
             yield Books(connection, self._terms)
-
-
-def _by_load(
-    given: Any, read: Callable[[PathLike, list[str]], Mapping[str, Any]], notes: list[str]
-) -> tuple[Mapping[str, Any], str]:
-    """A mapping, read from a table if need be, and the name of its file for messages."""
-    if isinstance(given, Mapping):
-        return given, ""
-    if not isinstance(given, str) and not hasattr(given, "__fspath__"):
-        raise InputError(
-            f"give a mapping by load, or a table's path, not a {type(given).__name__}."
-        )
-    return read(given, notes), str(given)
 
 
 def _entry(books: Books, day: Day, interval: str | None) -> Entry:

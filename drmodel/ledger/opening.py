@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drmodel.calendar import as_date
 from drmodel.case import Case
+from drmodel.case.values import as_instance
 from drmodel.errors import InputError, located
 from drmodel.ledger import database, journal
 from drmodel.ledger.programme import Programme
@@ -31,6 +32,11 @@ def create(
         database.check_vacant(path)
     cases = [one.case if isinstance(one, Result) else one for one in given.values()]
     _check(cases, mechanism)
+    as_instance(rules, Rules, "rules")
+    if solving != ("auto", None, 0) and all(isinstance(one, Result) for one in given.values()):
+        raise InputError("a result is solved already, so it takes no options for solving.")
+    if isinstance(holidays, str | datetime.date):
+        holidays = [holidays]
     programme = Programme(
         labels=[_tidy(label) for label in given],
         mechanisms=[mechanism] * len(cases),

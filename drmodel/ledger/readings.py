@@ -9,8 +9,11 @@ from drmodel.case.values import as_number, first_unusable
 from drmodel.errors import InputError, located, suggestion
 from drmodel.files import PathLike
 from drmodel.tables import read_table
+from drmodel.text import number
 from formulations.arrays import Floats
 from formulations.fleet import Fleet
+
+_UNIT_SLIP = 100
 
 
 def read_readings(path: PathLike, notes: list[str]) -> dict[str, float]:
@@ -52,3 +55,19 @@ def in_fleet_order(fleet: Fleet, readings: Mapping[str, float]) -> Floats:
         with located(f'load "{fleet.names[unusable[0]]}"'):
             raise InputError(unusable[1])
     return values
+
+
+def unusual_readings(
+    fleet: Fleet, baseline: Floats, instructed: Floats, readings: Floats
+) -> list[str]:
+    """A note on readings so far from their instructions that their unit is probably wrong."""
+    size, read = np.maximum(np.abs(baseline), np.abs(instructed)), np.abs(readings)
+    high = (size > 0) & (read > _UNIT_SLIP * size)
+    low = (read > 0) & (_UNIT_SLIP * read < np.abs(instructed))
+    if not len(loads := np.flatnonzero(high | low)):
+        return []
+    load, more = loads[0], f" (and {len(loads) - 1:,} more)" if len(loads) > 1 else ""
+    return [
+        f'Load "{fleet.names[load]}"{more} reads {number(float(readings[load]))} against an '
+        f"instruction of {number(float(instructed[load]))}. Check the unit of the readings."
+    ]

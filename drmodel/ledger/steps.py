@@ -12,7 +12,7 @@ from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.figures import Issued, settlement_tables
 from drmodel.ledger.programme import Programme
-from drmodel.ledger.readings import in_fleet_order
+from drmodel.ledger.readings import in_fleet_order, unusual_readings
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms.two_stage import TwoStage
 from drmodel.reports import report_types
@@ -153,6 +153,13 @@ class Books:
         table = {"load": range(fleet.size), "reading": values}
         journal.write(self.connection, "readings", entry.entry, {"readings": table})
         return True
+
+    def reading_notes(self, entry: Entry) -> list[str]:
+        """What looks like a slip in a day's stored readings."""
+        fleet, day = self.terms(entry.market).fleet, self._issued(entry)
+        baseline = fleet.baseline[fleet.first_row + day.reports[0]]
+        instructed = baseline - day.cleared.reductions[0]
+        return unusual_readings(fleet, baseline, instructed, self._readings(entry))
 
     def settle(self, entry: Entry) -> bool:
         if self.has("settle", entry):

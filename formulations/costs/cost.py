@@ -1,6 +1,7 @@
 """One cost function: the sum of the terms that it names."""
 
-from collections.abc import Sequence
+import numbers
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -26,14 +27,18 @@ class Cost:
 
     def __post_init__(self) -> None:
         for name in ("quadratic", "linear"):
-            if not np.isfinite(getattr(self, name)):
-                raise InputError(f"{name} must be a finite number, not {getattr(self, name)}.")
+            figure = getattr(self, name)
+            if not isinstance(figure, numbers.Real) or not np.isfinite(float(figure)):
+                shown = figure if isinstance(figure, float) else repr(figure)
+                raise InputError(f"{name} must be a finite number, not {shown}.")
         if self.quadratic < 0:
             raise InputError(
                 f"quadratic is {self.quadratic:g}, so the cost is not convex. Make it 0 or more; "
                 "only points can describe a cost that is not convex."
             )
         object.__setattr__(self, "points", _checked_points(self.points))
+        if not isinstance(self.terms, Iterable):
+            raise InputError(f"terms must be a list, as in terms=[{self.terms!r:.60}].")
         object.__setattr__(self, "terms", tuple(self.terms))
         for term in self.terms:
             if not isinstance(term, CostTerm) or type(term).__hash__ is None:

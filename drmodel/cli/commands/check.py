@@ -18,8 +18,10 @@ def check(
         output.print_json(found.to_dict())
         return
     from drmodel.cli.market_output import method
+    from drmodel.tables.sheet import counted
 
-    output.say(f"{found.name}: {found.loads:,} loads with {found.types:,} types in all.")
+    size = f"{counted(found.loads, 'load')} with {counted(found.types, 'type')}"
+    output.say(f"{found.name}: {size} in all.")
     output.say("The market is feasible and bounded, and so is the market without each load.")
     output.say(f"It would be solved by {found.formulation}, {method(found)}.")
     output.say_notes([*(f"Assumed: {item}" for item in found.assumed), *found.notes])
