@@ -51,6 +51,10 @@ def compile_model(model: Any) -> Markets:
     lower, upper = _read_bounds(columns.variables)
     integer = np.array([variable.is_integer() for variable in columns.variables])
     owner, probability = _owners(market, len(lower))
+    absent = np.zeros(len(lower))
+    for column, load in _baseline_columns(model, market, columns):
+        fleet = market.problem.fleet
+        owner[column], absent[column] = load, fleet.reference_baseline[fleet.bid_of[load]]
     tightened = _check_limits(market, columns, lower, upper)
 
     quantity = typical_quantity(market.problem)
@@ -82,7 +86,7 @@ def compile_model(model: Any) -> Markets:
     )
     own_rows = len(market.scenarios) + market.cost_rules
     amended = tightened or len(row_unit) > own_rows or bool(nonlinear)
-    return Markets(market, program, unit, row_unit, money, owner, own_rows, amended)
+    return Markets(market, program, unit, row_unit, money, owner, absent / unit, own_rows, amended)
 
 
 def _check_amendments(model: Any, market: Market) -> None:
@@ -203,6 +207,13 @@ def _owners(market: Market, size: int) -> tuple[Ints, Floats]:
         np.append(owner[decision], np.full(added, NOBODY)),
         np.append(probability[decision], np.ones(added)),
     )
+
+
+def _baseline_columns(model: Any, market: Market, columns: _Columns) -> Iterator[tuple[int, int]]:
+    """The column and the load of each baseline that came in through `model.consumption`."""
+    for column, variable in enumerate(columns.variables[columns.own :], columns.own):
+        if variable.parent_component() is model.bid_baseline:
+            yield column, market.problem.fleet.index[variable.index()[0]]
 
 
 def _units(

@@ -26,6 +26,8 @@ class Markets:
     money: float
     """What 1 stands for in the objective."""
     owner: Ints
+    when_absent: Floats
+    """The value of each column in the market without its owner."""
     own_rows: int
     """How many rows come before the user's."""
     amended: bool
@@ -37,7 +39,8 @@ class Markets:
     def without(self, load: int, low: float, high: float) -> Program:
         """The market with the load's reference baseline in the place of its consumption.
 
-        A constraint on that load alone leaves with it. The others hold with its reduction at 0.
+        A constraint on that load alone leaves with it. The others hold with its reduction at 0
+        and its consumption at the reference baseline.
         """
         program, market, fleet = self.program, self.market, self.market.problem.fleet
         gone = self.owner == load
@@ -49,8 +52,8 @@ class Markets:
             program,
             constant=program.constant - market.constants[load] / self.money,
             curved=program.curved.take(np.flatnonzero(~gone[program.curved.column])),
-            lower=np.where(gone, 0.0, program.lower),
-            upper=np.where(gone, 0.0, program.upper),
+            lower=np.where(gone, self.when_absent, program.lower),
+            upper=np.where(gone, self.when_absent, program.upper),
             row_lower=np.where(alone, -np.inf, program.row_lower + shift),
             row_upper=np.where(alone, np.inf, program.row_upper + shift),
             nonlinear=tuple(row for row in program.nonlinear if not gone[row.columns].all()),

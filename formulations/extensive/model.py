@@ -62,6 +62,7 @@ def build_model(problem: Problem, scenarios: Scenarios) -> Any:
     add_dispatch(model, market)
     add_reserve(model, market)
     add_reductions(model, market)
+    add_consumption(model)
     add_power_balance(model, market)
     add_expected_cost(model, market)
     return model
@@ -168,6 +169,27 @@ def add_reductions(model: Any, market: Market) -> None:
         model.scenarios,
         bounds=lambda _, name, s: _limits(fleet.curves, market.rows[s, fleet.index[name]]),
     )
+
+
+def add_consumption(model: Any) -> None:
+    model.bid_baseline = pyo.Var(model.loads, model.scenarios, dense=False)
+    model.consumption = Consumption(model)
+
+
+@dataclass(frozen=True, eq=False)
+class Consumption:
+    """`consumption[load, s]` = d − x, made only when a user's constraint asks for it.
+
+    d is a variable held at the baseline, not a number, so that the market without the load can
+    put the reference baseline in its place. Otherwise a load's bid would move its own payment.
+    """
+
+    model: Any = field(repr=False)
+
+    def __getitem__(self, place: tuple[str, int]) -> Any:
+        baseline = self.model.baseline[place]
+        self.model.bid_baseline[place].bounds = baseline, baseline
+        return self.model.bid_baseline[place] - self.model.reduction[place]
 
 
 def add_power_balance(model: Any, market: Market) -> None:

@@ -29,7 +29,7 @@ class Spans(NamedTuple):
     """Of x, as a polynomial in (λ − m0) / (m1 − m0)."""
 
     def take(self, which: Ints | Bools) -> "Spans":
-        return self._make(cast(Any, column)[which] for column in self)
+        return Spans(*(cast(Any, column)[which] for column in self))
 
 
 def joined(parts: Sequence[Spans]) -> Spans:

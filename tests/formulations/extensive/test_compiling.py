@@ -173,3 +173,21 @@ def test_only_its_own_market_is_solved():
         Extensive("highs", model=model).solve(problem_of(other), scenarios_of(other))
     with pytest.raises(InputError, match="not a model from build_model"):
         Extensive("highs", model=pyo.ConcreteModel())
+
+
+@pytest.mark.parametrize("factor", [1, 1e6])
+@pytest.mark.parametrize("bid", [6, 9])
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_limit_on_consumption_does_not_hold_an_absent_loads_bid(factor, bid, curved):
+    loads = [load("a", UNIT, bid, reference_baseline=2), load("b", UNIT, 6, reference_baseline=1)]
+    problem = restated(market(loads, demand=[0], reserve=Supplier(UNIT)).problem, factor)
+    model = build_model(problem, enumerate_scenarios(problem)).clone()
+    use = (model.consumption["a", 0] + model.consumption["b", 0]) / factor
+    model.feeder = pyo.Constraint(expr=use**2 <= 9 if curved else use <= 3)
+    model = model.clone()
+    extensive, days = Extensive(formulation_for(model), model=model), scenarios_of(model)
+    solution = extensive.solve(problem, days)
+    without = extensive.solve_without(problem, days, solution, np.arange(2))
+    # The reserve supplies the feeder's 3, and the loads that are present cut the rest.
+    assert solution.objective == pytest.approx(9 + (bid + 3) ** 2 / 2)
+    assert solution.objective + without.gain == pytest.approx([9 + 5**2, 9 + (bid - 2) ** 2])
