@@ -5,6 +5,7 @@ from collections import Counter
 
 from drmodel.meters import vocabulary as words
 from drmodel.meters.dates import is_date, is_numeric_date
+from drmodel.meters.units import is_power, unit_in
 from drmodel.tables.numbers import is_number
 from drmodel.tables.read import header_key
 from drmodel.tables.sheet import Rows, Sheet
@@ -63,10 +64,33 @@ def _is_reading(cell: str) -> bool:
 
 def merge_unit_row(sheet: Sheet) -> None:
     """Where the row above the data holds only units or rules, the names stand above that."""
-    if not sheet.titles or any(words.says(cell, words.STAMP) for cell in sheet.headers):
+    if not sheet.titles:
         return
     names = (sheet.titles[-1] + [""] * len(sheet.headers))[: len(sheet.headers)]
-    below = [cell for cell in sheet.headers if cell]
-    named = all(name for name, unit in zip(names, sheet.headers, strict=True) if unit)
-    if named and any(map(words.names_stamp, names)) and any(map(_UNIT_CELL.fullmatch, below)):
-        sheet.units, sheet.headers, sheet.titles = sheet.headers, names, sheet.titles[:-1]
+    if _names_over_units(names, sheet.headers):
+        names[0] = sheet.headers[0]
+    elif not _header_over_units(names, sheet.headers):
+        return
+    sheet.units, sheet.headers, sheet.titles = sheet.headers, names, sheet.titles[:-1]
+
+
+def _header_over_units(upper: list[str], lower: list[str]) -> bool:
+    """As in "Time,Office,Lab" over ",kWh,kWh"."""
+    return (
+        not any(words.says(cell, words.STAMP) for cell in lower)
+        and all(name for name, unit in zip(upper, lower, strict=True) if unit)
+        and any(map(words.names_stamp, upper))
+        and any(map(_UNIT_CELL.fullmatch, lower))
+    )
+
+
+def _names_over_units(upper: list[str], lower: list[str]) -> bool:
+    """As in "Meter,Office,Lab" over "Time,kWh,kWh". Under a title, "kWh,kW" is one meter."""
+    units = [unit_in(cell) if _UNIT_CELL.fullmatch(cell) else None for cell in lower[1:]]
+    return (
+        len(units) > 1
+        and all(units)
+        and len(set(map(is_power, units))) == 1
+        and all(upper[1:])
+        and (not upper[0] or words.identity_rank(upper[0]) is not None)
+    )

@@ -10,7 +10,7 @@ from drmodel.meters.dates import is_date, is_numeric_date
 from drmodel.meters.header import LEADING_COLUMNS
 from drmodel.meters.log import Log
 from drmodel.meters.times import Time, parse_time
-from drmodel.meters.units import unit_in
+from drmodel.meters.units import is_power, unit_in
 from drmodel.tables.numbers import is_number
 from drmodel.tables.read import header_key
 from drmodel.tables.sheet import Sheet, listed, shown
@@ -87,6 +87,7 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
     # "Usage (kWh)" beside "Demand (kW)" is one meter twice.
     if (keys and not guessed) or all(words.is_only_unit(headers[index]) for index in numbers):
         numbers = _best_readings(headers, kinds, numbers)
+    numbers = _without_power_twins(headers, numbers)
     values = slots if by_day else list(dict.fromkeys(chosen)) or numbers
     if not values:
         raise InputError(
@@ -270,6 +271,13 @@ def _key_columns(
         ):
             ranks[index] = 3
     return sorted(ranks, key=lambda index: ranks[index])
+
+
+def _without_power_twins(headers: list[str], numbers: list[int]) -> list[int]:
+    """Leave out "Lab kW" where there is "Lab kWh"."""
+    units = {index: unit_in(headers[index]) for index in numbers}
+    metered = {words.subject(headers[i]) for i in numbers if units[i] and not is_power(units[i])}
+    return [i for i in numbers if not (is_power(units[i]) and words.subject(headers[i]) in metered)]
 
 
 def _best_readings(headers: list[str], kinds: list[str], numbers: list[int]) -> list[int]:

@@ -1,7 +1,7 @@
 """Give every series of readings its meter's name and a common unit."""
 
 from collections import Counter, defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +26,14 @@ def name_meters(sources: list[tuple[Source, Seconds]], log: Log) -> tuple[str, .
     for source, _ in sources:
         for key in source.keys if source.key_headers else ():
             variants[key[0]].add(key[: len(source.key_headers)])
-    by_file = _named_by_file([pair for pair in sources if not pair[0].key_headers], log)
+    unkeyed = [pair for pair in sources if not pair[0].key_headers]
     titles = _titles([source for source, _ in sources])
+    if len(unkeyed) == len(sources) and _titles_name_meters(sources):
+        log.conclude("Each file's meter is the one that its title names.")
+        titles = [source.titled_meter for source, _ in sources]
+        by_file = {column for source, _ in sources for column in source.columns}
+    else:
+        by_file = _named_by_file(unkeyed, log)
     numbers: dict[str, int] = {}
     for (source, _), title in zip(sources, titles, strict=True):
         table = np.empty((len(source.columns), len(source.keys)), np.int32)
@@ -111,6 +117,17 @@ def _drop_other_units(source: Source) -> None:
     others = sorted({key[-1] for key, keep in zip(source.keys, wanted, strict=True) if not keep})
     source.keys = [key for key, keep in zip(source.keys, wanted, strict=True) if keep]
     source.notes.append(f"Rows not read: {dropped:,} in {listed(others)}.")
+
+
+def _titles_name_meters(sources: list[tuple[Source, Seconds]]) -> bool:
+    """Whether titles tell files with one header apart, and those with one title agree."""
+    by_title = defaultdict(list)
+    for source, wall in sources:
+        by_title[source.titled_meter].append((source, wall))
+    if "" in by_title or len(by_title) < 2 or len({tuple(s.columns) for s, _ in sources}) > 1:
+        return False
+    series = ([_series(source, wall, 0) for source, wall in held] for held in by_title.values())
+    return not any(_disagree(*pair) for own in series for pair in combinations(own, 2))
 
 
 def _named_by_file(sources: list[tuple[Source, Seconds]], log: Log) -> set[str]:

@@ -21,8 +21,8 @@ from drmodel.meters.header import find_header, merge_unit_row
 from drmodel.meters.layout import Layout, find_layout
 from drmodel.meters.log import Log
 from drmodel.meters.readings import names_in
-from drmodel.meters.titles import unit_in_titles, words_on_stamps
-from drmodel.meters.units import is_doubtful, unit_in
+from drmodel.meters.titles import meter_in_titles, unit_in_titles, words_on_stamps
+from drmodel.meters.units import is_doubtful, is_scaled, unit_in
 from drmodel.meters.vocabulary import NULLS
 from drmodel.tables import limits
 from drmodel.tables.decoding import CodePageError
@@ -91,6 +91,7 @@ class Source:
     guessed_keys: bool
     has_unit_column: bool
     notes: list[str]
+    titled_meter: str
     keys: list[tuple[str, ...]] = field(default_factory=list)
     chunks: list[Chunk] = field(default_factory=list)
 
@@ -181,17 +182,26 @@ def _source(path: Path, label: str, sheet: Sheet, layout: Layout, log: Log) -> S
         layout.guessed_keys,
         layout.unit_column is not None,
         notes,
+        meter_in_titles(sheet.titles),
     )
 
 
 def _header_units(sheet: Sheet, layout: Layout, log: Log) -> list[str | None]:
     """Each column's own unit. One that may be a part of a name gives way to any that is stated."""
     stated, flag = log.options.unit or unit_in_titles(sheet.titles), log.options.flag("unit")
-    units, doubtful = [], []
+    units, doubtful = list[str | None](), list[str]()
     for index in layout.values:
         header = sheet.headers[index]
-        unit = unit_in(sheet.units[index] if sheet.units else "")
-        if not unit and not layout.by_day and is_doubtful(header):
+        below = sheet.units[index] if sheet.units else ""
+        unit = unit_in(below)
+        if is_scaled(written := below if unit else header):
+            if not log.options.unit:
+                raise InputError(
+                    f"the header {shown(written)} gives a multiple of a unit. If that is itself a "
+                    f"unit, as 1000 kWh is MWh, name it with {flag}. If not, rescale the readings."
+                )
+            units.append(None)
+        elif not unit and not layout.by_day and is_doubtful(header):
             doubtful += [header] if unit_in(header) != stated else []
             units.append(None if stated else unit_in(header))
         else:

@@ -3,7 +3,7 @@
 import re
 
 from drmodel.meters.units import unit_in
-from drmodel.meters.vocabulary import says
+from drmodel.meters.vocabulary import identity_rank, says
 from drmodel.tables.sheet import Rows
 
 _FIGURE = frozenset(
@@ -24,6 +24,15 @@ def unit_in_titles(titles: Rows) -> str | None:
                 units.add(unit_in(cell))
     units.discard(None)
     return units.pop() if len(units) == 1 else None
+
+
+def meter_in_titles(titles: Rows) -> str:
+    """The identifier in a title such as "Meter: 007", or ""."""
+    for row in titles:
+        label, _, name = ":".join(filter(None, row)).partition(":")
+        if identity_rank(label.strip()) == 0 and (name := name.strip(" :")):
+            return name
+    return ""
 
 
 def words_on_stamps(titles: Rows) -> str:

@@ -18,6 +18,11 @@ _BARE = re.compile(
 # A rating, as in "Pump 75 kW", or initials, as in "GW Library".
 _RATING = re.compile(r"(?<![^\W_])(?<![:.])\d[\d.,]* ?[kmg]w\b", re.I)
 _INITIALS = re.compile(r"^[KMG]W[ _](?=[A-Z][a-z])")
+_SCALED = re.compile(
+    r"(?:['’]000s?|[x×*] ?1,?0+|(?<![\d.])0[.,]0*1|thousands?(?: of)?|millions?|万) ?[kmg]wh?\b|"
+    r"[kmg]wh? ?[x×*] ?(?:1,?0+|0[.,]0*1)\b",
+    re.I,
+)
 
 
 def unit_in(text: str) -> str | None:
@@ -35,6 +40,15 @@ def unit_in(text: str) -> str | None:
 def is_doubtful(header: str) -> bool:
     """Whether the unit that a header seems to name may only be a part of the meter's name."""
     return bool(unit_in(header)) and not unit_in(_RATING.sub("", _INITIALS.sub("", header)))
+
+
+def is_scaled(header: str) -> bool:
+    """Whether a header gives a multiple of a unit, as in "('000 kWh)"."""
+    return _SCALED.search(header) is not None
+
+
+def without_unit(header: str) -> str:
+    return _PREFIXED.sub(" ", header)
 
 
 def is_power(unit: str | None) -> bool:

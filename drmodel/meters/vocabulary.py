@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from drmodel.meters.units import unit_in
+from drmodel.meters.units import unit_in, without_unit
 
 
 def _set(text: str) -> frozenset[str]:
@@ -46,13 +46,18 @@ _REMARK = _set(
 _OTHER_QUANTITY = _set(
     "temp temperature humidity cost price charge amount voltage volts volt current amps frequency "
     "hz kvar kvarh kva kvah mvar mvarh pf factor reactive apparent co2 emissions weather lmp "
-    "rrp irradiance speed pressure dewpoint week quarter"
+    "rrp irradiance speed pressure dewpoint week quarter occupancy"
 )
 _FILLER = _set(
     "air outdoor outside ambient dry bulb avg average mean min max c f deg degc degf v a usd eur "
     "gbp aud power total energy relative of per day is type data read reading wind unit in the"
 )
 _READING = _set("value values usage consumption energy power demand load reading quantity wert")
+_MEASURE = _READING | _set("avg average peak max interval")
+_OTHER_UNIT = re.compile(
+    r"[$€£°]|(?<!\d)%|/\s*[kM]Wh|"
+    r"(?i:[(\[ _](?:m3|m³|therms?|[cm]cf|(?:k|mm)?btu|gallons|litres|liters|kg|ppm)[)\]]?$)"
+)
 _PARTS = {
     "year": _set("year yr yyyy jahr año"),
     "month": _set("month mon mo mm monat mes"),
@@ -126,12 +131,7 @@ def is_remark(header: str) -> bool:
 def is_other_quantity(header: str, headers: Sequence[str]) -> bool:
     """Whether a column of numbers is plainly not energy. "Price Hall" could be a building."""
     present, telling = set(words(header)), _OTHER_QUANTITY | BOOKKEEPING | _REMARK - {"actual"}
-    if re.search(r"[$€£°]|(?<!\d)%|/\s*[kM]Wh", header) or present & {
-        "kvar",
-        "kvarh",
-        "kva",
-        "kvah",
-    }:
+    if _OTHER_UNIT.search(header) or present & {"kvar", "kvarh", "kva", "kvah"}:
         return True
     if unit_in(header) and present & {"price", "cost", "rate", "tariff", "cents", "lmp"}:
         return present <= telling | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
@@ -153,8 +153,12 @@ def is_reading(header: str) -> bool:
 
 def is_only_unit(header: str) -> bool:
     """Whether a header gives a unit and names no meter."""
-    plain = _READING | _set("k m w wh kw kwh mw mwh avg average peak max interval")
-    return unit_in(header) is not None and set(words(header)) <= plain
+    return unit_in(header) is not None and set(subject(header)) <= {"w", "wh"}
+
+
+def subject(header: str) -> tuple[str, ...]:
+    """What a header measures, which is the same for "Lab energy (kWh)" and "Lab power (kW)"."""
+    return tuple(word for word in words(without_unit(header)) if word not in _MEASURE)
 
 
 def is_unit_column(header: str) -> bool:

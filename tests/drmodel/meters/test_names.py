@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from drmodel.errors import InputError
 from drmodel.meters import read_meters
 from tests.drmodel.meters.exports import truth
 
@@ -107,3 +108,52 @@ def test_a_clean_file_reads_back_under_the_same_names(read, tmp_path, names, suf
     again = read_meters(tmp_path / f"clean.{suffix}")
     assert (again.names, again.unit) == (names, "kWh")
     KNOWN.check(again)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("a kWh", "b kWh", "a kW", "b kW"), ("a Energy (kWh)", "M kWh", "a Power (kW)", "M_kW")],
+)
+def test_a_meter_in_both_energy_and_power_counts_once(read, names):
+    frame = named(*names[:2]).assign(**dict(zip(names[2:], 4 * KNOWN.values, strict=True)))
+    meters = read(frame)
+    assert meters.names == names[:2]
+    KNOWN.check(meters)
+
+
+def test_meters_in_energy_and_in_power_are_both_read(read):
+    assert read(named("M kWh", "K kW")).names == ("M kWh", "K kW")
+
+
+@pytest.mark.parametrize("header", ["Gas (therms)", "gas_m3", "CO2 [kg]", "Occupancy"])
+def test_other_commodities_are_not_meters(read, header):
+    assert read(named("Office", header), unit="kWh").names == ("Office",)
+
+
+@pytest.mark.parametrize("header", ["Load ('000 kWh)", "kWh x 1000", "Use, thousand kWh"])
+def test_a_multiple_of_a_unit_is_not_that_unit(read, header):
+    frame = named(header, "b").drop(columns="b")
+    with pytest.raises(InputError, match="multiple of a unit"):
+        read(frame)
+    meters = read(frame, unit="MWh")
+    assert meters.unit == "MWh"
+    KNOWN.check(meters)
+
+
+@pytest.mark.parametrize("header", [",a,b\ntime,kW,kW\n", "Meter,a,b\nUnit,kW,kW\n"])
+def test_names_above_a_row_of_units(read, header):
+    meters = read(header + named("a", "b").to_csv(index=False, header=False))
+    assert meters.names == ("a", "b")
+    KNOWN.check(meters, scale=0.25)
+
+
+@pytest.mark.parametrize("title", ["Meter: {}", "Meter ID,{}"])
+def test_titles_join_the_files_of_one_meter(tmp_path, title):
+    for name in "ab":
+        frame = named("a", "b")[["time", name]].rename(columns={name: "kWh"})
+        for part, rows in enumerate((frame[:100], frame[100:])):
+            text = f"{title.format(name)}\n{rows.to_csv(index=False)}"
+            (tmp_path / f"{name}{part}.csv").write_text(text)
+    meters = read_meters(tmp_path)
+    assert meters.names == ("a", "b")
+    KNOWN.check(meters)
