@@ -198,7 +198,7 @@ def _fit_class(
         f"Baselines fitted to meter readings for {table.interval} on {len(table.dates):,} days "
         f"({selection.names[place]}) from {table.dates[0]} to {table.dates[-1]}."
     )
-    cautions = (*fitted.case.notes, *_cautions(fitted, options))
+    cautions = (*fitted.case.notes, *_cautions(fitted, options, len(table.dates)))
     return Fit(
         case=replace(fitted.case, description=description, notes=cautions),
         day_class=selection.names[place],
@@ -245,7 +245,7 @@ def _net_demand(
     return np.asarray(table.history[chosen])
 
 
-def _cautions(fitted: Fitted, options: FitOptions) -> list[str]:
+def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
     problem, notes = fitted.case.problem, []
     fleet = problem.fleet
     few = fitted.levels.days.sum(axis=1) < _FEW_DAYS_A_TYPE * options.types
@@ -260,6 +260,13 @@ def _cautions(fitted: Fitted, options: FitOptions) -> list[str]:
         if loads.any():
             first = fleet.bid_names[int(np.argmax(loads))]
             notes.append(f'Loads with {what}: {loads.sum():,}, such as "{first}".')
+    if (partial := 3 * fitted.levels.days.sum(axis=1) < 2 * days).any():
+        notes.append(
+            f"Loads read on under two thirds of the days: {partial.sum():,}, such as "
+            f'"{fleet.bid_names[int(np.argmax(partial))]}". Each bids for every day, so a site '
+            "that stands under two names in turn counts twice. Give it one name, or narrow the "
+            "period with --from and --to."
+        )
     total = abs(fleet.reference_baseline.sum())
     if 0 < total < _NEGLIGIBLE_SHARE * abs(problem.net_demand.mean):
         notes.append(

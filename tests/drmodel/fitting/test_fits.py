@@ -193,3 +193,11 @@ def test_every_hour_and_class(tmp_path):
 def test_bad_choices_are_named(options, message):
     with pytest.raises(InputError, match=message):
         fit(METERS, at=17, **options)
+
+
+def test_a_site_under_two_names_in_turn_is_pointed_out():
+    use = np.random.default_rng(0).uniform(1, 2, (60, 3))
+    assert not any("counts twice" in note for note in fit(daily(use), at=17).case.notes)
+    use[:30, 1] = use[30:, 2] = np.nan
+    (note,) = [note for note in fit(daily(use), at=17).case.notes if "counts twice" in note]
+    assert '2, such as "m1"' in note
