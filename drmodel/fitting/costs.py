@@ -128,7 +128,7 @@ def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -
     idle = [rule for rule in costs.rules if rule.load and not _matches(rule.load, index)]
     if not idle:
         return []
-    more = f" Nor do {len(idle) - 1:,} more rows." if idle[1:] else ""
+    more = f" In all, {len(idle):,} rows fit none." if idle[1:] else ""
     return [
         f'{costs.source}: {idle[0].place}: "{idle[0].load}" fits no meter. '
         f"{suggestion(idle[0].load, names)}{more}"

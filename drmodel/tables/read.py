@@ -20,6 +20,7 @@ from drmodel.tables.opening import open_sheets, reading
 from drmodel.tables.sheet import REMARK, TOTAL_LABEL, Batch, FooterTest, Rows, Sheet, as_text, shown
 
 _DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
+_LABEL = re.compile(r"[#*] |©|.*:|[a-z]+( (at|on|by))?$", re.I)
 
 
 @dataclass(frozen=True)
@@ -204,6 +205,9 @@ def _footer_test(
             return False
         if len(columns) == 1 or (len(filled) > 1 and not numeric):
             return apart and REMARK.match(filled[0]) is not None
+        if len(filled) > 1 and not apart:
+            # The pattern * and a load called "Source Cafe" only start like remarks.
+            return _LABEL.match(filled[0]) is not None and REMARK.match(filled[0]) is not None
         return (apart and " " in filled[0]) or REMARK.match(filled[0]) is not None
 
     return is_footer

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -201,3 +202,15 @@ def test_a_site_under_two_names_in_turn_is_pointed_out():
     use[:30, 1] = use[30:, 2] = np.nan
     (note,) = [note for note in fit(daily(use), at=17).case.notes if "counts twice" in note]
     assert '2, such as "m1"' in note
+
+
+@pytest.mark.parametrize("load", ["*", "*ill", "Source Cafe", "#12"])
+def test_a_last_row_that_starts_like_a_remark_is_not_a_footer(tmp_path, load):
+    meters = replace(daily([1, 2, 3, 4]), names=("mill" if "*" in load else load,))
+    table = f"load,class,linear\n,shops,7\n{load},shops,\nSource: a survey,2025\n"
+    assert with_costs(tmp_path, table, meters).problem.fleet.curves.linear.tolist() == [7, 7]
+
+
+def test_a_last_row_with_a_spoilt_number_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r'line 3, column "linear": "\$0.10" is not a number'):
+        with_costs(tmp_path, "load,linear\nmill,2\n*,$0.10\n")
