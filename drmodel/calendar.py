@@ -19,6 +19,8 @@ _MONTHS = (
 )
 _HOLIDAY = 7
 _MAX_BYTES = 2**20
+_MAX_SPAN_DAYS = 366
+_SPAN_HEADING = re.compile(r"(start|begin|from|first).*[,;\t].*(end|\bto\b|until|last)", re.I)
 _DAY_WORDS = {
     "weekday": {0, 1, 2, 3, 4},
     "weekend": {5, 6, _HOLIDAY},
@@ -78,11 +80,6 @@ class Calendar:
         month = days.astype("datetime64[M]").astype(np.int64) % 12
         return np.asarray(self._table()[month, np.where(holiday, _HOLIDAY, weekday)])
 
-    def class_of(self, date: Any) -> str | None:
-        """The name of one date's class, or None."""
-        place = int(self.classify([as_date(date)])[0])
-        return self.classes[place] if place >= 0 else None
-
     def _table(self) -> Ints:
         """The class of each month and day of the week."""
         table = np.full((12, 8), -1)
@@ -135,12 +132,14 @@ def as_date(value: Any) -> datetime.date:
 def read_dates(source: str | Path) -> list[datetime.date]:
     """Dates separated by commas, or those in a file.
 
-    A text file may have headings, # comments and a name beside each date. An xlsx or Parquet file
-    needs a column "date".
+    A text file may have headings, # comments and a name beside each date. Under a heading such as
+    "start,end", a line's two dates and all between them count. An xlsx or Parquet file needs a
+    column "date".
     """
     if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
         return [as_date(text) for text in source.split(",") if text.strip()]
     dates: list[datetime.date] = []
+    spans = False
     with located(source):
         for place, text in _lines(Path(source)):
             line = text.split("#")[0]
@@ -149,14 +148,24 @@ def read_dates(source: str | Path) -> list[datetime.date]:
             if any(cells) and (dates or re.search(r"\d\D+\d|\d{5}", line)):
                 stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)]
                 with located(place):
-                    dates += [as_date(_without_name(cell)) for cell in stamps or [line.strip()]]
+                    own = [as_date(_date_part(cell)) for cell in stamps or [line.strip()]]
+                    dates += _span(*own) if spans and len(own) == 2 else own
+            elif _SPAN_HEADING.search(line):
+                spans = True
         if not dates:
             raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
     return dates
 
 
-def _without_name(cell: str) -> str:
-    return re.sub(r"(?<=\d)\s+\D*$", "", cell)
+def _date_part(cell: str) -> str:
+    """A cell without the name, or the local time of day, that follows its date."""
+    return re.sub(r"(?<=\d)(\s+\D*|[ T]\d\d?:\d\d(:\d\d)?)$", "", cell)
+
+
+def _span(first: datetime.date, last: datetime.date) -> list[datetime.date]:
+    if not 0 <= (length := (last - first).days) < _MAX_SPAN_DAYS:
+        raise InputError(f"{first} to {last} is not a span of 1 to {_MAX_SPAN_DAYS} days.")
+    return [first + datetime.timedelta(day) for day in range(length + 1)]
 
 
 def _lines(path: Path) -> list[tuple[str, str]]:

@@ -35,9 +35,10 @@ def test_each_usual_split_covers_every_day(split):
 
 
 def test_a_holiday_is_a_weekend_unless_it_has_its_own_class():
-    assert Calendar("week", ["2015-07-03"]).class_of("2015-07-03") == "weekend"
-    assert Calendar("holiday,weekend", ["2015-07-03"]).class_of("2015-07-03") == "holiday"
-    assert Calendar("weekday", ["2015-07-03"]).class_of("2015-07-03") is None
+    friday = ["2015-07-03"]
+    assert Calendar("weekday,weekend", friday).classify(friday).tolist() == [1]
+    assert Calendar("holiday,weekend", friday).classify(friday).tolist() == [0]
+    assert Calendar("weekday", friday).classify(friday).tolist() == [-1]
 
 
 def test_local_time_stamps_keep_their_own_date():
@@ -74,6 +75,22 @@ def test_dates_are_read_as_people_save_them(tmp_path, content, encoding):
     (tmp_path / "dates.csv").write_bytes(content.encode(encoding))
     expected = [datetime.date(2015, 7, 3), datetime.date(2015, 9, 7)]
     assert read_dates(tmp_path / "dates.csv") == expected == read_dates("2015-07-03, 2015-09-07")
+
+
+@pytest.mark.parametrize(
+    ("heading", "days"),
+    [("start,end", [3, 4, 5]), ("Event;From;To", [3, 4, 5]), ("date,observed", [3, 5])],
+)
+def test_an_event_covers_the_days_from_its_start_to_its_end(tmp_path, heading, days):
+    (tmp_path / "events.csv").write_text(f"{heading}\n2015-07-03 17:00,2015-07-05T19:00:00\n")
+    assert read_dates(tmp_path / "events.csv") == [datetime.date(2015, 7, day) for day in days]
+
+
+@pytest.mark.parametrize("end", ["2015-07-02", "2051-07-03"])
+def test_a_mistyped_end_is_refused(tmp_path, end):
+    (tmp_path / "events.csv").write_text(f"start,end\n2015-07-03,{end}\n")
+    with pytest.raises(InputError, match=r"line 2: .* is not a span"):
+        read_dates(tmp_path / "events.csv")
 
 
 @pytest.mark.parametrize("line", ["07/09/2015", "7 Sep 2015", "Labor Day"])
