@@ -1,6 +1,6 @@
 """Cleared markets and a day's instructions, printed for people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -55,6 +55,7 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     if not sampled:
         del columns["payment_standard_error"]
     _print_loads(result.payments, columns, "payment")
+    print_assumed(result.case.assumed)
     say_notes(_notes(result, certificate))
 
 
@@ -64,7 +65,7 @@ def print_results(
     """A row for each case."""
     header = ["Case", "Formulation", "Dispatch", "Expected cost", "± (95%, sampled)", "Saving"]
     header += ["Payments", "Unit", "Gap bound", "Stochastic value", "Information value"]
-    rows, notes = [], dict[str, list[str]]()
+    rows, assumed, notes = [], dict[str, list[str]](), dict[str, list[str]]()
     for name, result, certificate in zip(names, results, certificates, strict=True):
         interval, units = result.expected_cost_interval, result.case.units
         row = [name, result.formulation, result.dispatch, result.expected_cost]
@@ -73,13 +74,22 @@ def print_results(
         if certificate:
             row += [certificate.gap_bound, *(e and e.value for _, e in _values(certificate))]
         rows.append(row + [None] * (len(header) - len(row)))
+        for item in result.case.assumed:
+            assumed.setdefault(item, []).append(name)
         for note in _notes(result, certificate):
             notes.setdefault(note, []).append(name)
     _print_without_blank_columns(header, rows)
-    say_notes(
-        note if len(cases) == len(names) else f"{', '.join(cases)}: {note}"
-        for note, cases in notes.items()
-    )
+    for show, remarks in ((print_assumed, assumed), (say_notes, notes)):
+        show(
+            remark if len(cases) == len(names) else f"{', '.join(cases)}: {remark}"
+            for remark, cases in remarks.items()
+        )
+
+
+def print_assumed(items: Iterable[str]) -> None:
+    """What a case's author did not measure."""
+    for item in items:
+        say(f"Assumed: {item}")
 
 
 def print_instructions(instructions: Instructions, case: Case) -> None:
@@ -98,8 +108,7 @@ def print_instructions(instructions: Instructions, case: Case) -> None:
 
 
 def _notes(result: Result, certificate: "Certificate | None") -> list[str]:
-    assumed = [f"Assumed: {item}" for item in result.case.assumed]
-    return [*assumed, *result.notes, *(certificate.notes if certificate else ())]
+    return [*result.notes, *(certificate.notes if certificate else ())]
 
 
 def _print_loads(loads: pd.DataFrame, columns: dict[str, str], by: str) -> None:

@@ -122,3 +122,13 @@ def test_several_cases_keep_their_certificates_notes(cli, tmp_path):
     market(LoadType(1, Cost(), baseline=0), min=-20, max=1).save(tmp_path / "tight.toml")
     run = cli("solve", tmp_path / "tight.toml", "three_loads", "--certify")
     assert "suits the mean day cannot balance" in run.out
+
+
+def test_unused_workers_are_mentioned(cli):
+    assert "--workers was not used" in cli("solve", "three_loads", "--workers", "2").out
+    assert "was not used" not in cli("solve", "three_loads").out
+
+
+@pytest.mark.parametrize("command", ["check campus", "solve campus", "solve campus convex"])
+def test_what_a_case_assumes_has_one_label(cli, command):
+    assert "\nAssumed: " in cli(*command.split()).out

@@ -48,6 +48,7 @@ def solve(
     """Clear the day-ahead market: dispatch, payments and policy."""
     import drmodel
     from drmodel.cli import market_output
+    from formulations.registry import PYOMO_NAMES
 
     folders = _folders(cases, out) if out else []
     results = drmodel.clear_all(
@@ -72,6 +73,9 @@ def solve(
         return
     if len(cases) == 1:
         market_output.print_result(results[0], certificates[0])
+        if (workers or scheduler) and (name := results[0].formulation) not in PYOMO_NAMES:
+            flag = "--workers" if workers else "--scheduler"
+            output.say_notes([f"{flag} was not used: {name} solves a case in this process."])
     else:
         market_output.print_results(cases, results, certificates)
     if out:
