@@ -101,7 +101,8 @@ def audit_section(result: Result, found: Simulation) -> Section:
     lead = (
         "Two-stage fines a load whose daily reports drift too far from its bid. Honest loads "
         f"drift by chance, less and less as the days pass. In these {found.days:,} sampled days, "
-        f"the audit fined {fined} of {len(run.loads):,}."
+        f"the audit fined {fined} of {len(run.loads):,}. Real days come in spells, unlike sampled "
+        "ones, so expect more fines: drmodel backtest counts them on meter readings."
     )
     method = (
         "f is the largest gap between how often a load reports a type and how often it bid to; h "
