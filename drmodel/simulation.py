@@ -9,10 +9,11 @@ import numpy as np
 
 from drmodel.calendar import Calendar, as_date
 from drmodel.case import Case
+from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.errors import InputError, located
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
-from drmodel.mechanisms.comparison import Comparison, Entrant, entrants, loads_to_keep
+from drmodel.mechanisms.comparison import Comparison, Entrant, able_to_run, entrants, loads_to_keep
 from drmodel.mechanisms.runs import Tally
 from drmodel.result import Result
 from formulations.arrays import Ints
@@ -57,19 +58,23 @@ def simulate(
     counters, run on its dates from `start`. `load_days` keeps every day of all or the named loads.
     """
     given = dict(case) if isinstance(case, Mapping) else {"all": case}
-    cases = {label: one.case if isinstance(one, Result) else one for label, one in given.items()}
+    cases = {
+        label: one.case if isinstance(one, Result) else as_case(one, "simulate")
+        for label, one in given.items()
+    }
     _check(cases, days)
     holidays = list(holidays)
     dated = start is not None or bool(holidays) or isinstance(case, Mapping)
     dates = np.datetime64(as_date(start or FIRST_DATE), "D") + np.arange(days)
     numbers = _days_of_each(cases, dates, holidays)
-    chosen = entrants(mechanisms, rules, len(cases))
+    notes = _calendar_notes(numbers, days)
+    problems = [one.problem for one in cases.values()]
+    chosen = able_to_run(entrants(mechanisms, rules, len(cases)), problems, notes)
     names = list(dict.fromkeys(name for one in cases.values() for name in one.problem.fleet.names))
     kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, numbers.values())))
 
     tallies = [Tally(entrant.label, names, kept) for entrant in chosen]
     remarks: list[list[str]] = [[] for _ in chosen]
-    notes = _calendar_notes(numbers, days)
     for label, one in given.items():
         if not len(numbers[label]):
             continue

@@ -130,13 +130,13 @@ class Audit:
         commonest, threshold = np.exp(logs.sum() - logs), self.threshold(days)
         if (commonest < threshold).all():
             notes.append(
-                f"The h test has no power in these {days:,} days: no profile of the other loads' "
+                f"The h test has no power up to day {days:,}: no profile of the other loads' "
                 f"reports is expected on a share of days as large as the threshold, "
                 f"{threshold.min():.3g}. Loads that coordinate their reports will go unseen."
             )
         if (threshold > 1).all():
             notes.append(
-                f"No report can be fined in {days:,} days: the threshold is still above 1."
+                f"No report can be fined up to day {days:,}: the threshold is still above 1."
             )
         return notes
 

@@ -103,11 +103,11 @@ def finish(
         if len(found.runs) == 1 or loads:
             _print_loads(run, loads)
         for name, value in run.figures.items():
-            output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)}")
+            output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)} a day")
         if missed := int(run.loads["days_missed"].sum()):
             output.say(
-                f"Instructions missed: {missed:,}, by {(run.loads['days_missed'] > 0).sum():,} "
-                f"loads, who were charged {number(run.days['charges'].sum() / found.days)} a day."
+                f"Instructions missed: {missed:,}, by {(run.loads['days_missed'] > 0).sum():,} of "
+                f"the loads. Charges: {number(run.days['charges'].sum() / found.days)} a day."
             )
         output.say(_fines(run))
         output.say_notes(run.notes)

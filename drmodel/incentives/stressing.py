@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.errors import InputError, located, suggestion
 from drmodel.incentives.arena import Arena, Programme
@@ -20,7 +21,7 @@ from drmodel.incentives.setting import Setting, Training
 from drmodel.incentives.strategies import STRATEGIES, strategies_named
 from drmodel.mechanisms import NAMES, Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.comparison import Entrant, entrants
+from drmodel.mechanisms.comparison import Entrant, able_to_run, entrants
 from drmodel.mechanisms.registry import opener_named
 from drmodel.parallel import spread
 from drmodel.result import Result
@@ -84,6 +85,7 @@ def stress(
         with located(entrant.label):
             baseline_rules(entrant.rules)
     problem, notes = case.problem, list(case.notes)
+    field = able_to_run(field, [problem], notes)
     # A user's mechanism may treat each load in its own way, so it sees them all.
     merge = all(entrant.name in NAMES for entrant in field)
     if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
@@ -132,8 +134,7 @@ def _check(
     waste_price: float | None,
     waste_limit: float,
 ) -> None:
-    if not isinstance(case, Case):
-        raise InputError(f"stress takes a Case, not {case!r:.60}. Read one with load_case first.")
+    case = as_case(case, "stress")
     if not case.problem.fleet.size:
         raise InputError(f"{case.source or case.name}: has no loads, so none can lie.")
     _check_whole("the number of days", days, 1, MAX_DAYS)

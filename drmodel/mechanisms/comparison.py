@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
-from drmodel.errors import InputError, located, suggestion
+from drmodel.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
 from drmodel.files import PathLike, replacing
-from drmodel.mechanisms.protocol import Rules
-from drmodel.mechanisms.registry import NAMES, check_name
+from drmodel.mechanisms.protocol import Market, Rules
+from drmodel.mechanisms.registry import NAMES, check_name, open_mechanism
 from drmodel.mechanisms.runs import Run
+from formulations.problem import Problem
 
 FORMAT = 1
 TABLE_FORMATS = ("csv", "parquet")
@@ -27,6 +29,8 @@ class Entrant:
     label: str
     name: str
     rules: Rules
+    named: bool = True
+    """False if it came only with "all"."""
 
     @property
     def uses_payments(self) -> bool:
@@ -56,8 +60,26 @@ def entrants(mechanisms: str | Iterable[str], rules: Rules | None, markets: int)
         name, colon, setting = label.partition(":")
         check_name(name)
         with located(label):
-            found.append(Entrant(label, name, _with(rules, name, setting) if colon else rules))
+            own = _with(rules, name, setting) if colon else rules
+        found.append(Entrant(label, name, own, named=label in given))
     return found
+
+
+def able_to_run(
+    chosen: Sequence[Entrant], problems: Iterable[Problem], notes: list[str]
+) -> list[Entrant]:
+    """`chosen`, less the rebate programmes of "all" that cannot balance some market."""
+    able = list(chosen)
+    for problem in problems:
+        unknown = np.full(problem.fleet.size, np.nan)
+        market = Market(problem, np.nan, unknown, unknown, unknown)
+        for entrant in [one for one in able if not (one.named or one.uses_payments)]:
+            try:
+                open_mechanism(entrant.name, market, entrant.rules)
+            except (InfeasibleError, UnboundedError) as error:
+                able.remove(entrant)
+                notes.append(f"{entrant.label} is left out: {error}")
+    return able
 
 
 def _with(rules: Rules, name: str, setting: str) -> Rules:

@@ -136,3 +136,22 @@ def test_bad_arguments_are_refused(small, arguments, message):
 def test_the_json_notes_hold_those_of_every_mechanism():
     found = drmodel.simulate(drmodel.load_case("three_loads"), "two-stage,posted-price", 20)
     assert any(note.startswith("posted-price: The rebate") for note in found.to_dict()["notes"])
+
+
+def test_all_leaves_out_a_rebate_that_cannot_balance_and_naming_it_is_an_error():
+    # Net demand swings by more than the reserve can, and a fixed price gets a fixed cut.
+    shop = [drmodel.LoadType(1, drmodel.Cost(1), baseline=9)]
+    case = drmodel.Case(
+        "tight",
+        generator=drmodel.Supplier(drmodel.Cost(linear=5)),
+        reserve=drmodel.Supplier(drmodel.Cost(1), min=-1, max=1),
+        net_demand=drmodel.Discrete([3, 9]),
+        loads=[drmodel.Load("shop", shop, count=2)],
+    )
+    found = drmodel.simulate(case, "all", 5)
+    assert "posted-price" not in [run.mechanism for run in found.runs]
+    assert found["two-stage"] and found.notes[0].startswith("posted-price is left out")
+    stressed = drmodel.stress(case, "shop-1", "all", 5, strategies="waste", replications=2)
+    assert any(note.startswith("posted-price is left out") for note in stressed.notes)
+    with pytest.raises(drmodel.InfeasibleError, match="posted price fails"):
+        drmodel.simulate(case, "all,posted-price", 5)
