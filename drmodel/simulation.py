@@ -13,7 +13,7 @@ from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.errors import InputError, located
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
-from drmodel.mechanisms.comparison import Comparison, Entrant, able_to_run, entrants, loads_to_keep
+from drmodel.mechanisms.contest import Contest, Entrant, able_to_run, entrants, loads_to_keep
 from drmodel.mechanisms.runs import Tally
 from drmodel.result import Result
 from formulations.arrays import Ints
@@ -29,7 +29,7 @@ FIRST_DATE = datetime.date(2024, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation(Comparison):
+class Simulation(Contest):
     """What `simulate` found."""
 
     seed: int

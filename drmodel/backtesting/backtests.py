@@ -17,14 +17,14 @@ from drmodel.fitting import FitOptions, Selection, fit_days
 from drmodel.fitting.intervals import Dates, intervals_at
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.mechanisms import Conditions, Market, Mechanism, Rules, open_mechanism
-from drmodel.mechanisms.comparison import Comparison, Entrant, entrants, loads_to_keep
+from drmodel.mechanisms.contest import Contest, Entrant, entrants, loads_to_keep
 from drmodel.mechanisms.runs import Tally
 from drmodel.meters import ReadOptions
 from formulations.progress import report_progress
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest(Comparison):
+class Backtest(Contest):
     """What `backtest` found. A run's `expected_cost` is what the fitted cases promised."""
 
     expected_outlay: float | None

@@ -16,7 +16,7 @@ from drmodel.uncertainty import student
 
 if TYPE_CHECKING:
     from drmodel.incentives import Stress
-    from drmodel.mechanisms.comparison import Comparison
+    from drmodel.mechanisms.contest import Contest
 
 _TITLES = {
     "two-stage": "Two-stage",
@@ -32,7 +32,7 @@ def title_of(mechanism: str) -> str:
     return _TITLES.get(mechanism, mechanism)
 
 
-def side_by_side(comparison: "Comparison") -> pd.DataFrame:
+def side_by_side(comparison: "Contest") -> pd.DataFrame:
     """Each run's daily means, and its extra cost over the first run.
 
     The runs share their days, so that difference is far more certain than either cost. A `reach`
@@ -51,7 +51,7 @@ def side_by_side(comparison: "Comparison") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def mechanisms(comparison: "Comparison") -> Figure:
+def mechanisms(comparison: "Contest") -> Figure:
     """The runs of `simulate` or `backtest`: extra social cost over the first, and payments."""
     table = side_by_side(comparison)
     names = [style.text(title_of(label), 24) for label in table["mechanism"]]

@@ -10,7 +10,7 @@ from drmodel.errors import InputError
 from drmodel.text import number
 
 if TYPE_CHECKING:
-    from drmodel.mechanisms.comparison import Comparison
+    from drmodel.mechanisms.contest import Contest
     from drmodel.mechanisms.runs import Run
 
 _LOADS_SHOWN = 12
@@ -72,7 +72,7 @@ def wanted_days(
     out: Path | None, table_format: str, load_days: bool, loads: list[str] | None
 ) -> bool | list[str]:
     """The `load_days` argument that the options ask for, once they are checked."""
-    from drmodel.mechanisms.comparison import check_table_format
+    from drmodel.mechanisms.contest import check_table_format
 
     check_table_format(table_format)
     if load_days and out is None:
@@ -83,7 +83,7 @@ def wanted_days(
 
 
 def finish(
-    found: "Comparison",
+    found: "Contest",
     heading: str,
     loads: list[str] | None,
     out: Path | None,
@@ -118,7 +118,7 @@ def finish(
         output.say(f"Wrote {', '.join(map(str, written))}")
 
 
-def _print_summary(found: "Comparison") -> None:
+def _print_summary(found: "Contest") -> None:
     rows = [
         {
             "mechanism": run.mechanism,

@@ -21,7 +21,7 @@ from drmodel.incentives.setting import Setting, Training
 from drmodel.incentives.strategies import STRATEGIES, strategies_named
 from drmodel.mechanisms import NAMES, Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.comparison import Entrant, able_to_run, entrants
+from drmodel.mechanisms.contest import Entrant, able_to_run, entrants
 from drmodel.mechanisms.registry import opener_named
 from drmodel.parallel import spread
 from drmodel.result import Result

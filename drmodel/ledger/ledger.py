@@ -21,7 +21,7 @@ from drmodel.ledger.steps import Books, Entry
 from drmodel.ledger.terms import Terms
 from drmodel.ledger.verification import Verification
 from drmodel.mechanisms import Rules
-from drmodel.mechanisms.comparison import check_table_format
+from drmodel.mechanisms.contest import check_table_format
 from drmodel.policy import Policy
 from drmodel.reports import by_load, read_reports
 from drmodel.result import Result

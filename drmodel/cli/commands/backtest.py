@@ -102,7 +102,7 @@ def backtest(
     """Fit on earlier days, then replay the real later ones under every mechanism."""
     from drmodel import backtesting
     from drmodel.fitting import FitOptions
-    from drmodel.mechanisms.comparison import entrants
+    from drmodel.mechanisms.contest import entrants
 
     rules = settle.rules_in(locals())
     chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)

@@ -115,7 +115,7 @@ def check_table_format(table_format: str) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Contest:
     """The runs of one or more mechanisms on the same days. Index it by a mechanism's label."""
 
     runs: tuple[Run, ...]
