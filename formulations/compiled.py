@@ -1,6 +1,8 @@
 """Numba with the settings that every hot loop shares, and a way to run such a loop on all cores."""
 
 import hashlib
+import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,10 +16,18 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LEAST_WORK = 40_000
 
 
-def compiled(*, inline: bool = False) -> Callable[[_Function], _Function]:
-    """Compile a function on first use and keep the result on disk."""
+def compiled(*, inline: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
+    """Compile a function on first use and keep the result on disk.
+
+    One that makes no array can say so. It is then spared Numba's reference counts, which are
+    atomic and can outweigh the work of an inner loop.
+    """
     decorator = numba.njit(
-        cache=True, nogil=True, error_model="numpy", inline="always" if inline else "never"
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        inline="always" if inline else "never",
+        _nrt=allocates,
     )
 
     def compile_function(function: _Function) -> _Function:
@@ -50,8 +60,30 @@ def in_threads(
     if threads == 1 or tasks < 2:
         kernel(*shared, *split)
         return
-    edges = [task * length // tasks for task in range(tasks + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        parts = [[array[start:stop] for array in split] for start, stop in pairwise(edges)]
-        for running in [pool.submit(kernel, *shared, *part) for part in parts]:
-            running.result()
+    waiting = deque(pairwise(task * length // tasks for task in range(tasks + 1)))
+
+    def take_parts() -> None:
+        try:
+            while part := _next(waiting):
+                kernel(*shared, *(array[part] for array in split))
+        finally:
+            waiting.clear()
+
+    others = [_pool(threads, os.getpid()).submit(take_parts) for _ in range(threads - 1)]
+    take_parts()
+    for other in others:
+        if not other.cancel():
+            other.result()
+
+
+def _next(waiting: deque[tuple[int, int]]) -> slice | None:
+    try:
+        return slice(*waiting.popleft())
+    except IndexError:
+        return None
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since a new thread takes a while to reach a core of its own. A fork gets its own."""
+    return ThreadPoolExecutor(threads - 1, "drmodel")

@@ -3,7 +3,8 @@
 import numpy as np
 
 from formulations.arrays import Floats, Ints
-from formulations.compiled import in_threads
+from formulations.compiled import compiled, in_threads
+from formulations.costs.curves import Plain
 from formulations.problem import Problem
 from formulations.protocol import Days
 
@@ -20,14 +21,44 @@ def real_time_residual(problem: Problem, rows: Ints, targets: Floats, days: Days
     imbalance = np.abs(supplied.sum(axis=1) - targets) / np.maximum(scale, np.abs(targets))
 
     def largest_saving(rows: Ints, x: Floats, price: Floats, out: Floats) -> None:
-        nudge = _NUDGE * (np.abs(x) + 1e-3 * scale)
-        for sign, limit in ((1, parties.upper), (-1, parties.lower)):
-            moved = x + sign * nudge
-            can_move = (np.less if sign > 0 else np.greater)(moved, limit[rows])
-            saving = price[:, None] - parties.marginal(rows, np.where(can_move, moved, x))
-            np.maximum(out, np.where(can_move, sign * saving, 0).max(axis=1), out=out)
+        for sign in (1.0, -1.0):
+            shaped = np.zeros((0, 0))
+            if parties.shapes:
+                moved = x + sign * _NUDGE * (np.abs(x) + 1e-3 * scale)
+                inside = (parties.lower[rows] < moved) & (moved < parties.upper[rows])
+                shaped = parties.marginal(rows, np.where(inside, moved, x))
+            _note_savings(parties.plain, sign, scale, shaped, rows, x, price, out)
 
     gap = np.zeros(len(targets))
     in_threads(largest_saving, (), (rows, supplied, days.price, gap), parties.array_work(rows.size))
     typical = float(np.abs(days.price).mean()) + problem.small_price
     return float(max(imbalance.max(), (gap / (np.abs(days.price) + typical)).max()))
+
+
+@compiled()
+def _note_savings(
+    plain: Plain,
+    sign: float,
+    scale: float,
+    shaped: Floats,
+    rows: Ints,
+    supplied: Floats,
+    price: Floats,
+    out: Floats,
+) -> None:
+    """Raise `out` to the most that a party would save by supplying a unit more (or less).
+
+    `shaped` holds the marginal costs, unless all are quadratic.
+    """
+    limit = plain.upper if sign > 0 else plain.lower
+    for day in range(len(rows)):
+        most = out[day]
+        for party, row in enumerate(rows[day]):
+            x = supplied[day, party]
+            x += sign * _NUDGE * (abs(x) + 1e-3 * scale)
+            marginal = 2 * plain.quadratic[row] * x + plain.linear[row]
+            if len(shaped):
+                marginal = shaped[day, party]
+            saving = sign * (price[day] - marginal) if sign * (limit[row] - x) > 0 else 0.0
+            most = max(most, saving)
+        out[day] = most

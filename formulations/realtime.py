@@ -84,13 +84,12 @@ class DayBlock:
     def clear(self, dispatch: float, guesses: Floats | None = None) -> Days:
         """The optimal decisions."""
         parties, table = self.problem.parties, supply_table(self.problem)
-        limited = np.isfinite(parties.lower).any() or np.isfinite(parties.upper).any()
 
         def decide(rows: Ints, targets: Floats, prices: Floats, x: Floats, costs: Floats) -> None:
             kernels.allocate(table, rows, targets, prices, x)
-            if limited:
-                np.clip(x, parties.lower[rows], parties.upper[rows], out=x)
-            costs[:] = parties.value(rows, x)
+            kernels.price_plainly(parties.plain, rows, x, costs)
+            if parties.shapes:
+                costs[:] = parties.value(rows, x)
 
         price = self.markets(dispatch, guesses)[:, 0, PRICE].copy()
         supplied, costs = np.empty((2, *self.rows.shape))

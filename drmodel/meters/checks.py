@@ -1,7 +1,10 @@
 """Look over the finished grid for gaps and for readings that are hard to believe."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from drmodel.meters.grid import Grid
@@ -25,10 +28,17 @@ def check_readings(
 ) -> pd.DataFrame:
     """Add the findings on each meter to the log, and return the summary."""
     rows = max(1, _BLOCK_CELLS // len(starts))
-    blocks = [
-        _check_block(grid, slice(start, start + rows), names, starts, log)
-        for start in range(0, len(names), rows)
-    ]
+    # Each block has its own log, so that the findings come in the meters' order.
+    logs = {start: Log(log.options) for start in range(0, len(names), rows)}
+
+    def check(start: int) -> dict[str, NDArray[np.generic]]:
+        return _check_block(grid, slice(start, start + rows), names, starts, logs[start])
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        blocks = list(pool.map(check, logs))
+    for own in logs.values():
+        log.findings += own.findings
+        log.assumptions |= own.assumptions
     summary = pd.DataFrame({key: np.concatenate([b[key] for b in blocks]) for key in blocks[0]})
     summary.insert(0, "name", names)
     _check_total(grid.values, summary["total"].to_numpy(), names, log)

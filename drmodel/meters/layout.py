@@ -16,6 +16,7 @@ from drmodel.tables.read import header_key
 from drmodel.tables.sheet import Sheet, listed, shown
 
 _SAMPLE_ROWS = 24
+_ONE = re.compile(r"\s*1([.,]0*)?\s*")
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
             f"name it with {options.flag('column')}."
         )
     used = {*stamp.values(), *values, *keys, unit_column}
+    if not chosen:
+        _check_unread(sheet, samples, values, used, options.flag("column"))
     unread = [
         header or f"column {index + 1}"
         for index, header in enumerate(headers)
@@ -103,6 +106,28 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
     if unread:
         sheet.note(f"Columns not read: {listed(unread)}.")
     return Layout(stamp, values, by_day, keys, guessed, unit_column)
+
+
+def _check_unread(
+    sheet: Sheet, samples: list[list[str]], values: list[int], used: set[int | None], flag: str
+) -> None:
+    """Stop at a column that holds no readings, yet seems to change what they are."""
+    as_they_are = f"To take the readings as they stand, name their column with {flag}."
+    for index, (header, cells) in enumerate(zip(sheet.headers, samples, strict=True)):
+        if "multiplier" in header_key(header) and not all(_ONE.fullmatch(cell) for cell in cells):
+            raise InputError(
+                f"the column {shown(header)} is not always 1, and the file does not say whether "
+                f"the readings include it. If not, multiply them and remove it. {as_they_are}"
+            )
+        whole = index - 1 in values and all(map(str.isdigit, samples[index - 1] + cells))
+        last = index == len(sheet.headers) - 1 and index not in used
+        spare = not header or words.is_remark(header)
+        if sheet.delimiter == "," and last and spare and whole and len(set(cells)) > 5:
+            raise InputError(
+                f"the whole numbers under {shown(sheet.headers[index - 1])} and in the last column "
+                "look like readings split at a decimal comma. Save the file with semicolons, or "
+                f"with decimal points. {as_they_are}"
+            )
 
 
 def _repeats_stamp(header: str, cells: list[str]) -> bool:

@@ -228,8 +228,9 @@ def _scan(
         if count > room:
             raise InputError(f"takes the readings past the limit of {limits.MAX_READINGS:,}.")
         values = np.require(read_numbers(sheet, batch, layout.values, style, NULLS), None, "W")
-        if (huge := (values > _LARGEST_READING) | (values < -_LARGEST_READING)).any():
-            row, column = np.argwhere(huge.T)[0]
+        highest, lowest = (end.reduce(values, None, initial=0) for end in (np.fmax, np.fmin))
+        if max(highest, -lowest) > _LARGEST_READING:
+            row, column = np.argwhere(np.abs(values.T) > _LARGEST_READING)[0]
             raise InputError(
                 f"{sheet.place(batch.lines[row])}, column "
                 f"{shown(sheet.headers[layout.values[column]])}: {values[column, row]:g} cannot be "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, islice
@@ -29,6 +30,7 @@ def _pattern(mark: str, other: str) -> str:
 
 _WRITTEN = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _ANY_NUMBER = re.compile("|".join(_WRITTEN.values()), re.A)
+_LEAST_PART = 400_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -142,9 +144,10 @@ def _stacked(batch: Batch, columns: Sequence[int]) -> Any:
 def _from_text(
     sheet: Sheet, batch: Batch, columns: Sequence[int], style: NumberStyle, nulls: Sequence[str]
 ) -> NDArray[np.float64]:
-    cells = _stacked(batch, columns).combine_chunks()
-    values = _plain(cells, style.mark)
+    cells = _stacked(batch, columns)
+    values = _plain_in_parts(cells, style.mark)
     if values is None:
+        cells = cells.combine_chunks()
         distinct = pc.dictionary_encode(cells)
         codes = distinct.indices.to_numpy()
         numbers, wrong = _written(distinct.dictionary, style.mark, nulls)
@@ -166,15 +169,32 @@ def _from_text(
     return values.reshape(len(columns), len(batch))
 
 
+def _plain_in_parts(cells: Any, mark: str) -> NDArray[np.float64] | None:
+    """`_plain`, on every core if there are many cells."""
+    values, size = np.empty(len(cells)), max(-(-len(cells) // pa.cpu_count()), _LEAST_PART)
+
+    def convert(start: int) -> bool:
+        part = _plain(pa.concat_arrays(cells[start : start + size].chunks), mark)
+        if part is not None:
+            values[start : start + size] = part
+        return part is not None
+
+    starts = range(0, len(cells), size)
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return values if all((pool.map if len(starts) > 1 else map)(convert, starts)) else None
+
+
 def _plain(cells: Any, mark: str) -> NDArray[np.float64] | None:
-    """The fast way, for cells that are all bare numbers or empty."""
+    """The fast way, for a fresh array (no slice) of cells that are all bare numbers or empty."""
     if mark == ",":
         if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
         cells = pc.replace_substring(cells, ",", ".")
-    filled = pc.greater(pc.binary_length(cells), 0)
+    filled = pc.greater(pc.binary_length(cells), 0).fill_null(False)
     if filled.false_count:
-        cells = pc.if_else(filled, cells, None)
+        # `filled` serves as the validity bitmap, which marks the blanks without copying the text.
+        buffers = [filled.buffers()[1], *cells.buffers()[1:]]
+        cells = pa.Array.from_buffers(pa.string(), len(cells), buffers)
     try:
         # A failing cast is slow, as it words an error for every bad cell: try a few first.
         cells[:100].cast(pa.float64())

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from formulations.arrays import Bools, Floats, Ints
 from formulations.costs.cost import Cost
 
 _COLUMNS = ("quadratic", "linear", "lower", "upper", "block", "shape")
+
+
+class Plain(NamedTuple):
+    """The columns that compiled code can read."""
+
+    quadratic: Floats
+    linear: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,12 @@ class Curves:
     def array_work(self, entries: int) -> int:
         """The work on that many entries that threads can share: each shape is a Python call."""
         return entries // (1 + len(self.shapes) // 20)
+
+    @cached_property
+    def plain(self) -> Plain:
+        return Plain._make(
+            np.require(getattr(self, name), float, ["C", "W"]) for name in Plain._fields
+        )
 
     @cached_property
     def curved(self) -> Bools:

@@ -8,8 +8,9 @@ import numpy as np
 
 from formulations.arrays import Floats, Ints
 from formulations.compiled import compiled
+from formulations.costs.curves import Plain
 from formulations.pricing.search import CELLS, clearing_price, find_piece, supply
-from formulations.pricing.table import START, SupplyTable
+from formulations.pricing.table import COEFFICIENT, START, SupplyTable
 
 PRICE, RATE, COST, UNMET = range(4)
 """What a kernel finds for a market: λ, dλ/d(target), the least cost, and the shortfall."""
@@ -27,7 +28,7 @@ def _price_range(table: SupplyTable, rows: Ints) -> tuple[float, float, int, int
     return floor, cap, buyer, seller
 
 
-@compiled()
+@compiled(allocates=False)
 def _clear_day(
     table: SupplyTable,
     rows: Ints,
@@ -39,31 +40,37 @@ def _clear_day(
     baseline: Floats,
     cells: Floats,
     order: Ints,
+    held: Ints,
     out: Floats,
 ) -> None:
     """Market 0 is the full one, and market 1 + k lacks `loads[k]`. See `clear_markets`."""
     pieces, first = table.pieces, table.first
-    held = first[rows]
+    for party in range(len(rows)):
+        held[party] = first[rows[party]]
     floor, cap, buyer, seller = _price_range(table, rows)
-    known, home, home_cell = 0, 0, 0
+    known = 0
     for market in range(1 + len(loads)):
-        absent, wanted = -1, target
+        absent, wanted, probe = -1, target, 0
         if market > 0:
             load = loads[market - 1]
             absent = rows[load]
             wanted += shifts[market - 1] - baseline[absent]
             if load in (buyer, seller):
-                out[market] = np.nan
+                out[market, COST], out[market, UNMET] = np.nan, 0.0
                 continue
-        price, rate, cost, unmet, probe, now_known = clearing_price(
-            pieces, first, rows, held, cells, order, known, home, absent,
+            # Start at the cell that would clear if the load's own supply did not move.
+            own = find_piece(pieces, first[absent], first[absent + 1], guess)
+            aim, span = wanted + supply(pieces, own, guess)[0], known
+            while span > 1:
+                half = span >> 1
+                probe += half * (cells[order[probe + half], COEFFICIENT] <= aim)
+                span -= half
+        price, rate, cost, unmet, known = clearing_price(
+            pieces, first, rows, held, cells, order, known, probe, absent,
             wanted, guess, floor, cap, rounding,
         )  # fmt: skip
-        if market == 0 or now_known < known:
-            home, home_cell, guess = probe, order[probe], price
-        while order[home] != home_cell:
-            home += 1
-        known = now_known
+        if market == 0:
+            guess = price
         out[market, PRICE], out[market, RATE] = price, rate
         out[market, COST], out[market, UNMET] = cost, unmet
 
@@ -87,10 +94,11 @@ def clear_markets(
     share the full one's cells, and must be cleared as a full market of its own.
     """
     cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
+    held = np.empty(rows.shape[1], np.int64)
     for day in range(len(targets)):
         _clear_day(
             table, rows[day], targets[day], guesses[day], rounding,
-            loads, shifts, baseline, cells, order, out[day],
+            loads, shifts, baseline, cells, order, held, out[day],
         )  # fmt: skip
 
 
@@ -142,6 +150,16 @@ def allocate(table: SupplyTable, rows: Ints, targets: Floats, prices: Floats, ou
     """What each party supplies at the clearing prices. Those tied at the price share pro rata."""
     for day in range(len(targets)):
         _allocate_day(table, rows[day], targets[day], prices[day], out[day])
+
+
+@compiled()
+def price_plainly(plain: Plain, rows: Ints, supplied: Floats, costs: Floats) -> None:
+    """Keep `supplied` within its limits, and give the quadratic and linear part of its cost."""
+    for day in range(len(rows)):
+        for party, row in enumerate(rows[day]):
+            x = min(max(supplied[day, party], plain.lower[row]), plain.upper[row])
+            supplied[day, party] = x
+            costs[day, party] = (plain.quadratic[row] * x + plain.linear[row]) * x
 
 
 @compiled()

@@ -58,7 +58,7 @@ def profit(pieces: Floats, piece: int, price: float) -> float:
     return float(pieces[piece, PROFIT] + step * mean)
 
 
-@compiled()
+@compiled(allocates=False)
 def _sum_cell(
     pieces: Floats, first: Ints, rows: Ints, held: Ints, price: float, cells: Floats, cell: int
 ) -> None:
@@ -117,7 +117,7 @@ def _just_below(price: float) -> float:
     return price - max(3e-16 * abs(price), 1e-200)
 
 
-@compiled()
+@compiled(allocates=False)
 def _sum_cell_near(
     pieces: Floats,
     first: Ints,
@@ -197,13 +197,13 @@ def clearing_price(
     low: float,
     high: float,
     rounding: float,
-) -> tuple[float, float, float, float, int, int]:
+) -> tuple[float, float, float, float, int]:
     """The lowest price from `low` to `high` at which `rows`, less row `absent`, supply `target`.
 
     `order[:known]` lists the cells summed so far, by price, and the search starts at place `probe`
     (or at `guess`, if there are none). Returns the price, its derivative by `target`, the least
     cost of supplying `target`, what cannot be supplied (negative for a surplus), and the new
-    `probe` and `known`. The cost is NaN where row `absent` so dwarfs the others that taking it from
+    `known`. The cost is NaN where row `absent` so dwarfs the others that taking it from
     the total leaves only rounding.
     """
     if known > CELLS - _STEPS:
@@ -258,4 +258,4 @@ def clearing_price(
         cost += profit(pieces, own, price)
         if unmet != 0 or 1e-16 * abs(supply(pieces, own, price)[0]) > rounding:
             cost = np.nan
-    return price, rate, cost, unmet, probe, known
+    return price, rate, cost, unmet, known

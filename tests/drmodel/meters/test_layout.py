@@ -366,3 +366,26 @@ def test_too_many_readings(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_READINGS", 5)
     with pytest.raises(InputError, match="past the limit of 5"):
         read(hourly([1] * 6))
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "cause"),
+    [("Meter multiplier", lambda hour: 40, "not always 1"), ("Notes", str, "decimal comma")],
+)
+def test_an_unread_column_that_changes_the_readings_stops_the_reader(tmp_path, header, last, cause):
+    rows = "".join(f"2023-07-13 {hour:02}:00,3,{last(hour)}\n" for hour in range(24))
+    (path := tmp_path / "site.csv").write_text(f"time,kWh,{header}\n{rows}")
+    with pytest.raises(InputError, match=cause):
+        read_meters(path)
+    assert read_meters(path, ReadOptions(columns=("kWh",))).values.sum() == 72
+
+
+@pytest.mark.parametrize("odd", ["4.5", " 4.5 "])
+def test_numbers_read_in_parts_are_the_same(tmp_path, monkeypatch, odd):
+    monkeypatch.setattr("drmodel.tables.numbers._LEAST_PART", 5)
+    monkeypatch.setattr("drmodel.meters.checks._BLOCK_CELLS", 24)
+    rows = [f"2023-07-13 {hour:02}:00,{hour}.5,{odd if hour else -1}\n" for hour in range(24)]
+    (path := tmp_path / "site.csv").write_text("time,a kWh,b kWh\n" + "".join(rows))
+    found = read_meters(path)
+    assert found.values.tolist() == [[hour + 0.5 for hour in range(24)], [-1] + [4.5] * 23]
+    assert "negative" in [finding.kind for finding in found.findings]
