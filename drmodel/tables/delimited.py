@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -31,6 +31,7 @@ from drmodel.tables.sheet import (
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SMALL_BYTES = 2**18
+_BLOCKS_AHEAD = 3
 _HEAD_BYTES = 2**19
 
 
@@ -115,15 +116,16 @@ def _sheet(
 
 
 def _ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Parse each block while the one before is in use: Arrow releases the interpreter's lock."""
+    """Parse the next blocks while one is in use: Arrow releases the interpreter's lock."""
     yield from islice(batches, 2)  # A small file needs no thread.
     if (batch := next(batches, None)) is None:
         return
     with ThreadPoolExecutor(1) as worker:
+        coming = deque(worker.submit(next, batches, None) for _ in range(_BLOCKS_AHEAD))
         while batch is not None:
-            coming = worker.submit(next, batches, None)
             yield batch
-            batch = coming.result()
+            batch = coming.popleft().result()
+            coming.append(worker.submit(next, batches, None))
 
 
 def _line_count(block: bytes) -> int:

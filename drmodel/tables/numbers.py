@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, islice
@@ -30,7 +29,6 @@ def _pattern(mark: str, other: str) -> str:
 
 _WRITTEN = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _ANY_NUMBER = re.compile("|".join(_WRITTEN.values()), re.A)
-_LEAST_PART = 400_000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -144,10 +142,9 @@ def _stacked(batch: Batch, columns: Sequence[int]) -> Any:
 def _from_text(
     sheet: Sheet, batch: Batch, columns: Sequence[int], style: NumberStyle, nulls: Sequence[str]
 ) -> NDArray[np.float64]:
-    cells = _stacked(batch, columns)
-    values = _plain_in_parts(cells, style.mark)
+    cells = pa.concat_arrays(_stacked(batch, columns).chunks or [pa.array([], pa.string())])
+    values = _plain(cells, style.mark)
     if values is None:
-        cells = cells.combine_chunks()
         distinct = pc.dictionary_encode(cells)
         codes = distinct.indices.to_numpy()
         numbers, wrong = _written(distinct.dictionary, style.mark, nulls)
@@ -167,21 +164,6 @@ def _from_text(
             )
         values = numbers[codes]
     return values.reshape(len(columns), len(batch))
-
-
-def _plain_in_parts(cells: Any, mark: str) -> NDArray[np.float64] | None:
-    """`_plain`, on every core if there are many cells."""
-    values, size = np.empty(len(cells)), max(-(-len(cells) // pa.cpu_count()), _LEAST_PART)
-
-    def convert(start: int) -> bool:
-        part = _plain(pa.concat_arrays(cells[start : start + size].chunks), mark)
-        if part is not None:
-            values[start : start + size] = part
-        return part is not None
-
-    starts = range(0, len(cells), size)
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return values if all((pool.map if len(starts) > 1 else map)(convert, starts)) else None
 
 
 def _plain(cells: Any, mark: str) -> NDArray[np.float64] | None:

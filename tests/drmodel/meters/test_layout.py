@@ -381,8 +381,7 @@ def test_an_unread_column_that_changes_the_readings_stops_the_reader(tmp_path, h
 
 
 @pytest.mark.parametrize("odd", ["4.5", " 4.5 "])
-def test_numbers_read_in_parts_are_the_same(tmp_path, monkeypatch, odd):
-    monkeypatch.setattr("drmodel.tables.numbers._LEAST_PART", 5)
+def test_meters_checked_in_several_blocks_keep_their_findings(tmp_path, monkeypatch, odd):
     monkeypatch.setattr("drmodel.meters.checks._BLOCK_CELLS", 24)
     rows = [f"2023-07-13 {hour:02}:00,{hour}.5,{odd if hour else -1}\n" for hour in range(24)]
     (path := tmp_path / "site.csv").write_text("time,a kWh,b kWh\n" + "".join(rows))
