@@ -3,6 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from drmodel.cli import main
 
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+# Hypothesis also tries constants from whichever modules are imported so far, which would make the
+# examples depend on the order of the tests. It has no setting for this.
+providers._get_local_constants = providers.Constants
 
 
 @dataclass

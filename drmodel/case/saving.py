@@ -70,6 +70,8 @@ def stage_case(
 
 def _inline_bids(fleet: Fleet) -> int:
     """How many bids stay in the file: all, or those up to the last that a table cannot hold."""
+    if _CONTROL.search("".join([*fleet.bid_names, *fleet.labels])):
+        return fleet.bids
     shaped = np.flatnonzero(fleet.curves.shape >= 0)
     inline = int(np.searchsorted(fleet.edges, shaped[-1], "right")) if len(shaped) else 0
     return inline if fleet.edges[-1] - fleet.edges[inline] > READABLE_ROWS else fleet.bids

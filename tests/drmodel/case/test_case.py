@@ -214,6 +214,13 @@ def test_any_plain_fleet_reads_back_from_a_table(tmp_path_factory, case, csv_row
     assert_same_arrays(load_case(path), case)
 
 
+def test_a_name_with_a_control_character_stays_out_of_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "READABLE_ROWS", 0)
+    case = small(Load("shop", [LoadType(1, Cost(1), "\x01", 2)]))
+    case.save(tmp_path / "case.toml")
+    assert load_case(tmp_path / "case.toml") == case
+
+
 def test_a_large_fleet_goes_to_a_table_and_keeps_its_order(tmp_path):
     types = [LoadType(0.1, Cost(k + 1), baseline=k + 0.1) for k in range(10)]
     bent = one_type("bent", Cost(points=[[0, 0], [1, 9]]))
