@@ -11,7 +11,7 @@ import drmodel
 from benchmarks import peers
 from benchmarks.fleets import fleet, unlimited_table
 from benchmarks.harness import Row, best_time, in_fresh_process
-from drmodel.planning import scenarios_for
+from drmodel.clearing.planning import scenarios_for
 from formulations.registry import formulation_named
 
 SCENARIOS = 1000

@@ -5,7 +5,7 @@ import numpy as np
 import drmodel
 from benchmarks.fleets import fleet
 from benchmarks.harness import Row
-from drmodel.uncertainty import student
+from drmodel.clearing.standard_errors import student
 
 SEEDS, SCENARIOS = 400, 250
 

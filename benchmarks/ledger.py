@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.harness import Row, best_time
 from drmodel import load_case
 from drmodel.ledger import Ledger
-from formulations.scenarios import Draws
+from formulations.problem.scenarios import Draws
 
 EARLY, LATE, REPEATS = 30, 3000, 15
 MEMORY = "/dev/shm"

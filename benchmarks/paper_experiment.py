@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.harness import Row, best_time, in_fresh_process
 from drmodel.case import load_case
-from drmodel.simulation import simulate
+from drmodel.studies.simulation import simulate
 
 DAYS, LOADS = 1000, 10_000
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from drmodel import Case
-from drmodel.planning import scenarios_for
+from drmodel.clearing.planning import scenarios_for
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.harness import Row, best_time
 from drmodel.case import Case, load_case
 from drmodel.clearing import clear
-from drmodel.incentives import stress
-from drmodel.incentives.bidding import Auction
-from drmodel.simulation import simulate
-from formulations.decomposition import Decomposition
+from drmodel.studies.incentives import stress
+from drmodel.studies.incentives.bidding import Auction
+from drmodel.studies.simulation import simulate
+from formulations.direct.decomposition import Decomposition
 from formulations.problem import Problem
 from formulations.protocol import LeaveOneOut
 

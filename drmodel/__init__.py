@@ -6,71 +6,82 @@ The names below are the public API. Each is imported on first use, so that comma
 import importlib
 from typing import TYPE_CHECKING
 
+from drmodel._aliases import MOVED as _MOVED
+from formulations._aliases import install as _install_aliases
+
+_install_aliases(_MOVED)
+
 if TYPE_CHECKING:
-    from drmodel.audit import AuditRules
-    from drmodel.backtesting import backtest
-    from drmodel.calendar import Calendar
     from drmodel.case import Case, Load, LoadType, Supplier, Units, bundled_cases, load_case
-    from drmodel.certificate import certify
-    from drmodel.checking import check
     from drmodel.clearing import clear, clear_all
-    from drmodel.comparison import compare
-    from drmodel.errors import InfeasibleError, InputError, MarketError, SolveError, UnboundedError
-    from drmodel.exports.market import export_model, policy_table
-    from drmodel.exports.openadr import openadr_events
-    from drmodel.exports.results import export_result
-    from drmodel.exports.schemas import json_schema
+    from drmodel.clearing.checking import check
+    from drmodel.clearing.planning import build_model
+    from drmodel.clearing.policy import Policy, load_policy
+    from drmodel.clearing.result import Result, load_result
+    from drmodel.common.calendar import Calendar
+    from drmodel.common.errors import (
+        InfeasibleError,
+        InputError,
+        MarketError,
+        SolveError,
+        UnboundedError,
+    )
     from drmodel.fitting import fit, fit_all
-    from drmodel.incentives import stress
     from drmodel.ledger import Ledger
     from drmodel.mechanisms import Rules, register_mechanism
+    from drmodel.mechanisms.audit import AuditRules
     from drmodel.mechanisms.baseline import BaselineRules
     from drmodel.meters import ReadOptions, read_meters
-    from drmodel.planning import build_model
-    from drmodel.policy import Policy, load_policy
-    from drmodel.rebates import rebate_curves
-    from drmodel.reporting import report
-    from drmodel.result import Result, load_result
-    from drmodel.simulation import simulate
-    from drmodel.sweeping import sweep
-    from formulations.costs import Cost, CostTerm, Exponential, Power, cost_term
-    from formulations.demand import Discrete, Normal, Uniform
+    from drmodel.output.exports.market import export_model, policy_table
+    from drmodel.output.exports.openadr import openadr_events
+    from drmodel.output.exports.results import export_result
+    from drmodel.output.exports.schemas import json_schema
+    from drmodel.output.reporting import report
+    from drmodel.studies.backtesting import backtest
+    from drmodel.studies.certificate import certify
+    from drmodel.studies.comparison import compare
+    from drmodel.studies.incentives import stress
+    from drmodel.studies.rebates import rebate_curves
+    from drmodel.studies.simulation import simulate
+    from drmodel.studies.sweeping import sweep
+    from formulations.problem.costs import Cost, CostTerm, Exponential, Power, cost_term
+    from formulations.problem.demand import Discrete, Normal, Uniform
 
 _HOMES = {
-    "drmodel.audit": ("AuditRules",),
-    "drmodel.backtesting": ("backtest",),
-    "drmodel.calendar": ("Calendar",),
+    "drmodel.mechanisms.audit": ("AuditRules",),
+    "drmodel.studies.backtesting": ("backtest",),
+    "drmodel.common.calendar": ("Calendar",),
     "drmodel.case": ("Case", "Load", "LoadType", "Supplier", "Units", "bundled_cases", "load_case"),
-    "drmodel.certificate": ("certify",),
-    "drmodel.checking": ("check",),
+    "drmodel.studies.certificate": ("certify",),
+    "drmodel.clearing.checking": ("check",),
     "drmodel.clearing": ("clear", "clear_all"),
-    "drmodel.comparison": ("compare",),
-    "drmodel.errors": (
+    "drmodel.studies.comparison": ("compare",),
+    "drmodel.common.errors": (
         "InfeasibleError",
         "InputError",
         "MarketError",
         "SolveError",
         "UnboundedError",
     ),
-    "drmodel.exports.market": ("export_model", "policy_table"),
-    "drmodel.exports.openadr": ("openadr_events",),
-    "drmodel.exports.results": ("export_result",),
-    "drmodel.exports.schemas": ("json_schema",),
+    "drmodel.output.exports.market": ("export_model", "policy_table"),
+    "drmodel.output.exports.openadr": ("openadr_events",),
+    "drmodel.output.exports.results": ("export_result",),
+    "drmodel.output.exports.schemas": ("json_schema",),
     "drmodel.fitting": ("fit", "fit_all"),
-    "drmodel.incentives": ("stress",),
+    "drmodel.studies.incentives": ("stress",),
     "drmodel.ledger": ("Ledger",),
     "drmodel.mechanisms": ("Rules", "register_mechanism"),
     "drmodel.mechanisms.baseline": ("BaselineRules",),
     "drmodel.meters": ("ReadOptions", "read_meters"),
-    "drmodel.planning": ("build_model",),
-    "drmodel.policy": ("Policy", "load_policy"),
-    "drmodel.rebates": ("rebate_curves",),
-    "drmodel.reporting": ("report",),
-    "drmodel.result": ("Result", "load_result"),
-    "drmodel.simulation": ("simulate",),
-    "drmodel.sweeping": ("sweep",),
-    "formulations.costs": ("Cost", "CostTerm", "Exponential", "Power", "cost_term"),
-    "formulations.demand": ("Discrete", "Normal", "Uniform"),
+    "drmodel.clearing.planning": ("build_model",),
+    "drmodel.clearing.policy": ("Policy", "load_policy"),
+    "drmodel.studies.rebates": ("rebate_curves",),
+    "drmodel.output.reporting": ("report",),
+    "drmodel.clearing.result": ("Result", "load_result"),
+    "drmodel.studies.simulation": ("simulate",),
+    "drmodel.studies.sweeping": ("sweep",),
+    "formulations.problem.costs": ("Cost", "CostTerm", "Exponential", "Power", "cost_term"),
+    "formulations.problem.demand": ("Discrete", "Normal", "Uniform"),
 }
 
 __all__ = [
@@ -141,4 +152,6 @@ if not TYPE_CHECKING:
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(home), name)
+        if f"drmodel.{name}" in _MOVED:
+            return importlib.import_module(f"drmodel.{name}")
         raise AttributeError(f"module 'drmodel' has no attribute {name!r}")

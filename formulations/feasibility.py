@@ -5,11 +5,11 @@ The dispatch must leave every day that can occur balanceable, whether a scenario
 
 import numpy as np
 
-from formulations.arrays import Floats, Ints
-from formulations.costs import Curves
-from formulations.demand import Discrete
-from formulations.errors import InfeasibleError, UnboundedError
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InfeasibleError, UnboundedError
 from formulations.problem import Problem
+from formulations.problem.costs import Curves
+from formulations.problem.demand import Discrete
 
 SLACK = 1e-9
 """An imbalance below this share of a day's demand is rounding."""

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem
-from formulations.scenarios import Scenarios
+from formulations.problem.scenarios import Scenarios
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Works like `map`, in order, perhaps in other processes: function and items must be picklable."""

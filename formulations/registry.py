@@ -1,6 +1,6 @@
 """The formulations by name, and the choice among them."""
 
-from formulations.errors import InputError
+from formulations.common.errors import InputError
 from formulations.protocol import Formulation
 
 NAMES = ("exact", "decomposition", "highs", "ipopt", "mip")
@@ -21,9 +21,9 @@ def formulation_named(name: str, solver: str | None = None) -> Formulation:
             f"{name} uses no Pyomo solver. With a solver, choose auto, {', '.join(PYOMO_NAMES)}."
         )
     if name == "exact":
-        from formulations.exact import Exact
+        from formulations.direct.exact import Exact
 
         return Exact()
-    from formulations.decomposition import Decomposition
+    from formulations.direct.decomposition import Decomposition
 
     return Decomposition()

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import drmodel
-from drmodel import case, policy, result
+from drmodel import case
+from drmodel.clearing import policy, result
 
 STORED = Path(__file__).parent / "stored"
 ONE = STORED / "format1"

@@ -9,10 +9,10 @@ import numpy as np
 from drmodel.case.limits import MAX_LOADS, check_size
 from drmodel.case.parts import Load, LoadType, Supplier
 from drmodel.case.values import as_instance, as_name, as_number, first_unusable
-from drmodel.errors import InputError, located
-from formulations.arrays import Floats, offsets
-from formulations.costs import Cost, Curves
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located
+from formulations.common.arrays import Floats, offsets
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.fleet import Fleet
 
 _TYPE_LIMITS = ("min_reduction", "max_reduction")
 

@@ -5,8 +5,8 @@ import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
-from drmodel.errors import InputError, suggestion
-from drmodel.files import PathLike, replacing
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.files import PathLike, replacing
 
 
 def bundled_cases() -> dict[str, Path]:

@@ -11,10 +11,10 @@ from drmodel.case.fingerprint import fingerprint
 from drmodel.case.parts import Load, Supplier, Units
 from drmodel.case.saving import save_case
 from drmodel.case.values import as_instance, as_number, as_text
-from drmodel.errors import InputError, located
-from drmodel.files import PathLike
-from formulations.demand import NetDemand
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike
 from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem.demand import NetDemand
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

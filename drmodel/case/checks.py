@@ -10,11 +10,11 @@ from drmodel.case import probabilities as chances
 from drmodel.case.assembly import checked_supplier, within_limits
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
 from drmodel.case.values import as_number, first_unusable
-from drmodel.errors import InputError, located, suggestion
-from formulations.arrays import Floats, Ints, reduce_runs
-from formulations.demand import Discrete, NetDemand, Normal, Uniform
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located, suggestion
+from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.problem import Problem
+from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
+from formulations.problem.fleet import Fleet
 
 _BIDS_AT_ONCE = 50_000
 

@@ -10,10 +10,10 @@ from drmodel.case.assembly import within_limits
 from drmodel.case.limits import MAX_ROWS, check_size
 from drmodel.case.terms import cost_table, read_cost
 from drmodel.case.values import as_name
-from drmodel.errors import InputError
-from formulations.arrays import offsets
-from formulations.costs import Curves
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError
+from formulations.common.arrays import offsets
+from formulations.problem.costs import Curves
+from formulations.problem.fleet import Fleet
 
 
 def fleet_columns(fleet: Fleet) -> dict[str, Any]:

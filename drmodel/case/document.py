@@ -9,10 +9,10 @@ import numpy as np
 from drmodel.case.columns import fleet_columns
 from drmodel.case.limits import FORMAT
 from drmodel.case.terms import cost_table
-from drmodel.errors import located
-from formulations.costs import Curves
-from formulations.demand import Discrete, NetDemand, Uniform
-from formulations.fleet import Fleet
+from drmodel.common.errors import located
+from formulations.problem.costs import Curves
+from formulations.problem.demand import Discrete, NetDemand, Uniform
+from formulations.problem.fleet import Fleet
 
 if TYPE_CHECKING:
     from drmodel.case.case import Case

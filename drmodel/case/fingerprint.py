@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from drmodel.case.terms import term_fields
-from formulations.arrays import Ints
-from formulations.costs import Cost, CostTerm, Curves
-from formulations.demand import Discrete
+from formulations.common.arrays import Ints
 from formulations.problem import Problem
+from formulations.problem.costs import Cost, CostTerm, Curves
+from formulations.problem.demand import Discrete
 
 _CHUNK = 2**20
 

@@ -1,6 +1,6 @@
 """The largest case that is read. Anything past these is refused before it fills the memory."""
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 
 FORMAT = 1
 MAX_TOML_BYTES = 64 * 2**20

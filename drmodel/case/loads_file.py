@@ -10,11 +10,11 @@ import pandas as pd
 from drmodel.case.assembly import within_limits
 from drmodel.case.checks import check_type_counts
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
-from drmodel.errors import InputError, located
-from drmodel.tables import read_table
-from formulations.arrays import Floats, Ints, offsets, reduce_runs
-from formulations.costs import Curves
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located
+from drmodel.common.tables import read_table
+from formulations.common.arrays import Floats, Ints, offsets, reduce_runs
+from formulations.problem.costs import Curves
+from formulations.problem.fleet import Fleet
 
 _NUMBERS = (
     *("probability", "baseline", "quadratic", "linear", "min_reduction", "max_reduction", "block"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from formulations.costs import Cost
+from formulations.problem.costs import Cost
 
 
 @dataclass(frozen=True)

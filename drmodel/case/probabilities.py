@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from formulations.arrays import Bools, Floats, Ints, reduce_runs, runs
+from formulations.common.arrays import Bools, Floats, Ints, reduce_runs, runs
 
 EXACT = 1e-12
 """A total this near 1 is left alone, so that a case reads back bit for bit."""

@@ -17,10 +17,10 @@ from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.case.parts import Load, LoadType, Supplier, Units
 from drmodel.case.terms import read_cost
 from drmodel.case.validation import validate
-from drmodel.errors import InputError, located
-from drmodel.files import PathLike, read_text
-from formulations.demand import Discrete, NetDemand, Normal, Uniform
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike, read_text
+from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
+from formulations.problem.fleet import Fleet
 
 _KINDS = ("values", "uniform", "normal", "scenarios_file")
 _LIMITS = ("min", "max", "min_reduction", "max_reduction")

@@ -12,9 +12,9 @@ import numpy as np
 
 from drmodel.case.document import READABLE_ROWS, case_document, load_tables, market_document
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
-from drmodel.errors import InputError, located
-from drmodel.files import PathLike, replacing
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike, replacing
+from formulations.problem.fleet import Fleet
 
 if TYPE_CHECKING:
     from drmodel.case.case import Case
@@ -62,7 +62,7 @@ def stage_case(
     files.enter_context(replacing(path)).write_bytes(data)
     if table is not None:
         from drmodel.case.loads_file import loads_frame
-        from drmodel.tables import write_table_to
+        from drmodel.common.tables import write_table_to
 
         rest = fleet.take(np.arange(inline, fleet.bids)) if inline else fleet
         write_table_to(loads_frame(rest), files.enter_context(replacing(table)))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from drmodel.case.limits import MAX_ROWS, MAX_VALUES, check_size
-from drmodel.errors import InputError, located
-from drmodel.tables import read_table
+from drmodel.common.errors import InputError, located
+from drmodel.common.tables import read_table
 
 
 def read_scenarios_file(path: Path, notes: list[str]) -> dict[str, Any]:

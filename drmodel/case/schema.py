@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES
 from drmodel.case.terms import is_required, term_fields
-from formulations.costs import TERMS
+from formulations.problem.costs import TERMS
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 # JSON has no infinity, so a limit may spell it.

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from drmodel.case.values import as_number
-from drmodel.errors import InputError, MarketError, located, suggestion
-from formulations.costs import TERMS, Cost, CostTerm, cost_term
+from drmodel.common.errors import InputError, MarketError, located, suggestion
+from formulations.problem.costs import TERMS, Cost, CostTerm, cost_term
 
 ENTRY_POINTS = "drmodel.cost_terms"
 PLAIN = ("quadratic", "linear", "points")

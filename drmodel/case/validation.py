@@ -9,9 +9,9 @@ from pydantic import ValidationError
 from drmodel.case import schema
 from drmodel.case.limits import FORMAT
 from drmodel.case.terms import PLAIN
-from drmodel.errors import InputError, suggestion
-from drmodel.files import check_format
-from formulations.costs import TERMS
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.files import check_format
+from formulations.problem.costs import TERMS
 
 _TABLES: dict[str, type[schema.Table]] = {
     "": schema.CaseTable,

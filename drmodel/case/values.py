@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drmodel.case.limits import MAX_MAGNITUDE
-from drmodel.errors import InputError
-from formulations.arrays import Floats
+from drmodel.common.errors import InputError
+from formulations.common.arrays import Floats
 
 _Kind = TypeVar("_Kind")
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import commands, output
-from drmodel.errors import InputError, MarketError
+from drmodel.common.errors import InputError, MarketError
 
 
 def _show_version(asked: bool) -> None:

@@ -59,9 +59,9 @@ def rules_from(
     options: dict[str, Any] | None = None,
 ) -> "Rules":
     """The rules that the options ask for. Each option's default is None."""
-    from drmodel.audit import AuditRules
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
     from drmodel.mechanisms import Rules
+    from drmodel.mechanisms.audit import AuditRules
 
     if audit == "paper" and (alpha is not None or bins is not None):
         raise InputError(

@@ -99,7 +99,7 @@ def selection_from(
     exclude: Sequence[str] | None = None,
 ) -> "Selection":
     """The days that the options choose."""
-    from drmodel.calendar import read_dates
+    from drmodel.common.calendar import read_dates
     from drmodel.fitting import Selection
 
     return Selection(
@@ -120,7 +120,7 @@ def readings_from(arguments: dict[str, Any]) -> tuple["Meters", "Meters | None"]
     """
     from dataclasses import fields
 
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
     from drmodel.fitting import read_net_demand
     from drmodel.meters import ReadOptions, read_meters
 

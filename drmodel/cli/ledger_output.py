@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from drmodel.cli.output import print_table, say
-from drmodel.documents import records
+from drmodel.common.documents import records
+from drmodel.common.text import number
 from drmodel.ledger.records import DRY_RUN, DayRecord, Statement, Status
 from drmodel.ledger.verification import Verification
-from drmodel.text import number
 
 _ROWS_SHOWN = 20
 _MONEY = (

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
     from drmodel.case import Case
-    from drmodel.result import Result
+    from drmodel.clearing.result import Result
 
 CaseOrResult = Annotated[
     str,
@@ -23,7 +23,7 @@ CaseOrResult = Annotated[
 def case_or_result(name: str, formulation: str, scenarios: int | None) -> "Case | Result":
     """What `name` holds. A result cannot be combined with options that say how to solve."""
     import drmodel
-    from drmodel.documents import read_json
+    from drmodel.common.documents import read_json
 
     stored = None
     # Whatever is wrong with a file that is not JSON, the reader of cases says it best.

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from drmodel.case import Case
+from drmodel.clearing.policy import Instructions
+from drmodel.clearing.result import Result
 from drmodel.cli.output import print_table, say, say_notes
-from drmodel.policy import Instructions
-from drmodel.result import Result
-from drmodel.text import number
+from drmodel.common.text import number
 
 if TYPE_CHECKING:
-    from drmodel.certificate import Certificate, Estimate
-    from drmodel.checking import Check
+    from drmodel.clearing.checking import Check
+    from drmodel.studies.certificate import Certificate, Estimate
 
 _ALL_UP_TO, _ENDS = 20, 5
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from drmodel.cli import output
-from drmodel.errors import InputError
-from drmodel.text import number
+from drmodel.common.errors import InputError
+from drmodel.common.text import number
 
 if TYPE_CHECKING:
-    from drmodel.mechanisms.contest import Contest
-    from drmodel.mechanisms.runs import Run
+    from drmodel.studies.mechanism_set import Contest
+    from drmodel.studies.runs import Run
 
 _LOADS_SHOWN = 12
 
@@ -72,7 +72,7 @@ def wanted_days(
     out: Path | None, table_format: str, load_days: bool, loads: list[str] | None
 ) -> bool | list[str]:
     """The `load_days` argument that the options ask for, once they are checked."""
-    from drmodel.mechanisms.contest import check_table_format
+    from drmodel.studies.mechanism_set import check_table_format
 
     check_table_format(table_format)
     if load_days and out is None:

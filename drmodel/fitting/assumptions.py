@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.arrays import Bools, Floats
+from formulations.common.arrays import Bools, Floats
 
 LEVEL = 0.01
 MIN_DAYS = 12

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from drmodel.case.loads_file import REMARKS
-from drmodel.errors import InputError, located, suggestion
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.files import PathLike
+from drmodel.common.tables import read_table
 from drmodel.meters.units import UNITS
-from drmodel.tables import read_table
-from formulations.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
 
 # Prices are for one kWh.
 DEFAULT_LINEAR, DEFAULT_RISE, DEFAULT_SHARE = 0.1, 0.9, 0.25

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Dates, Interval, daily_energy, intervals_at, lines_up
 from drmodel.fitting.net_demand import findings_note
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
 
 _DAYS_A_YEAR = 365.2425
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.saving import stage_case
-from drmodel.errors import InputError, located
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike
 from drmodel.fitting.assumptions import Assumptions, examine
 from drmodel.fitting.costs import LoadCosts
 from drmodel.fitting.days import DayTable, day_table
@@ -22,8 +22,8 @@ from drmodel.fitting.model import FitOptions, Fitted, fit_days
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.fitting.selection import Selection
 from drmodel.meters import ReadOptions
-from formulations.arrays import Floats
-from formulations.progress import report_progress
+from formulations.common.arrays import Floats
+from formulations.common.progress import report_progress
 
 _FEW_DAYS_A_TYPE = 10
 _NEGLIGIBLE_SHARE = 0.005
@@ -58,7 +58,7 @@ class Fit:
             _stage(files, self, Path(path))
 
     def _repr_html_(self) -> str:
-        from drmodel.notebook import card
+        from drmodel.output.notebook import card
 
         figures = {"Days": f"{len(self.dates):,}", "Variance lost": f"{self.variance_lost:.0%}"}
         figures |= {check.name: check.verdict for check in self.assumptions.checks.values()}

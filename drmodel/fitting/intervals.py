@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.meters import Meters
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
 
 Dates = NDArray[np.datetime64]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.arrays import Floats, Ints
-from formulations.compiled import compiled
+from formulations.common.arrays import Floats, Ints
+from formulations.common.compiled import compiled
 
 
 @compiled()

@@ -10,19 +10,19 @@ from drmodel.case import Case, Supplier, Units
 from drmodel.case.assembly import supplier_curves
 from drmodel.case.limits import MAX_TYPES
 from drmodel.case.reading import load_supply
-from drmodel.errors import InputError, suggestion
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.files import PathLike
+from drmodel.common.tables.sheet import listed
 from drmodel.fitting import costs as load_costs
 from drmodel.fitting.costs import LoadCosts, TypeCosts, significant
 from drmodel.fitting.days import DayTable
 from drmodel.fitting.quantise import METHODS, Levels, quantise
 from drmodel.meters.units import UNITS
-from drmodel.tables.sheet import listed
-from formulations.arrays import Bools, Floats, Ints, offsets
-from formulations.costs import Cost, Curves
-from formulations.demand import Discrete
-from formulations.fleet import Fleet
+from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.problem import Problem
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.demand import Discrete
+from formulations.problem.fleet import Fleet
 
 # For one kWh: the first price, and how much it rises over a typical day's whole demand.
 _GENERATOR, _RESERVE = (0.02, 0.05), (0.08, 5.0)

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from drmodel.errors import InputError
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError
+from drmodel.common.files import PathLike
 from drmodel.meters import Meters, ReadOptions, read_meters
 from drmodel.meters.units import UNITS
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 
 Source = Meters | PathLike | Sequence[PathLike]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.arrays import Floats, Ints
-from formulations.fleet import TYPE
+from formulations.common.arrays import Floats, Ints
+from formulations.problem.fleet import TYPE
 
 METHODS = ("equal", "least-variance")
 

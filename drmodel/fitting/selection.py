@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.calendar import Calendar, as_date
-from drmodel.errors import InputError, located
+from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.errors import InputError, located
 from drmodel.fitting.intervals import Dates
-from formulations.arrays import Bools, Ints
+from formulations.common.arrays import Bools, Ints
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # A whole week of every month.

@@ -4,8 +4,8 @@ import hashlib
 import sqlite3
 from dataclasses import dataclass
 
-from drmodel.audit import AuditState
 from drmodel.ledger.database import DamagedError
+from drmodel.mechanisms.audit import AuditState
 
 _KEYS_AT_ONCE = 900  # Old versions of SQLite take 999 parameters.
 

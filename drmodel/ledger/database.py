@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from drmodel.errors import InputError
-from drmodel.files import check_format, replacing
+from drmodel.common.errors import InputError
+from drmodel.common.files import check_format, replacing
 from drmodel.ledger.schema import APPLICATION_ID, FORMAT, SCHEMA, layout, layout_of
 
 _NOT_A_LEDGER = "is not a ledger. Give a file made by drmodel ledger open."

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drmodel.clearing.reports import report_types
 from drmodel.ledger import journal
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
-from drmodel.reports import report_types
-from formulations.arrays import Floats, Ints
-from formulations.fleet import Fleet
+from formulations.common.arrays import Floats, Ints
+from formulations.problem.fleet import Fleet
 from formulations.protocol import Days
 
 

@@ -10,9 +10,13 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.values import as_number, as_text, first_unusable
-from drmodel.caveats import unusual_net_demand
-from drmodel.errors import InputError, located, suggestion
-from drmodel.files import PathLike, replacing
+from drmodel.clearing.caveats import unusual_net_demand
+from drmodel.clearing.policy import Policy
+from drmodel.clearing.reports import by_load, read_reports
+from drmodel.clearing.result import Result
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.files import PathLike, replacing
+from drmodel.common.tables import write_table_to, write_workbook
 from drmodel.ledger import database, opening, queries, records, verification
 from drmodel.ledger.programme import MAX_DAY, Day
 from drmodel.ledger.readings import read_readings
@@ -21,11 +25,7 @@ from drmodel.ledger.steps import Books, Entry
 from drmodel.ledger.terms import Terms
 from drmodel.ledger.verification import Verification
 from drmodel.mechanisms import Rules
-from drmodel.mechanisms.contest import check_table_format
-from drmodel.policy import Policy
-from drmodel.reports import by_load, read_reports
-from drmodel.result import Result
-from drmodel.tables import write_table_to, write_workbook
+from drmodel.studies.mechanism_set import check_table_format
 
 Readings = Mapping[str, float] | PathLike
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from drmodel.calendar import as_date
 from drmodel.case import Case
 from drmodel.case.values import as_instance
-from drmodel.errors import InputError, located
+from drmodel.clearing.result import Result
+from drmodel.common.calendar import as_date
+from drmodel.common.errors import InputError, located
 from drmodel.ledger import database, journal
 from drmodel.ledger.programme import Programme
 from drmodel.ledger.terms import MECHANISMS, terms_tables
 from drmodel.mechanisms import Rules
-from drmodel.result import Result
 
 
 def create(

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.calendar import Calendar, as_date
-from drmodel.errors import InputError, suggestion
+from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.errors import InputError, suggestion
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
-from formulations.arrays import Ints
+from formulations.common.arrays import Ints
 
 MAX_DAY = 1_000_000
 Day = int | str | datetime.date

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drmodel.audit import Finding
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.steps import Books
+from drmodel.mechanisms.audit import Finding
 
 MAX_ROWS = 5_000_000
 _ROWS_AT_ONCE = 100_000

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from drmodel.case.values import as_number, first_unusable
-from drmodel.errors import InputError, located, suggestion
-from drmodel.files import PathLike
-from drmodel.tables import read_table
-from drmodel.text import number
-from formulations.arrays import Floats
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.files import PathLike
+from drmodel.common.tables import read_table
+from drmodel.common.text import number
+from formulations.common.arrays import Floats
+from formulations.problem.fleet import Fleet
 
 _UNIT_SLIP = 100
 

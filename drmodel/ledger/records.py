@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from drmodel.documents import finite_or_none, records
-from drmodel.errors import InputError, suggestion
+from drmodel.common.documents import finite_or_none, records
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.text import number
 from drmodel.ledger import journal, queries
 from drmodel.ledger.queries import Selection
 from drmodel.ledger.schema import FORMAT
 from drmodel.ledger.steps import Books, Entry
-from drmodel.text import number
 
 DRY_RUN = "This was a dry run: nothing was stored."
 

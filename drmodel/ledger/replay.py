@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.audit import AuditState, Findings
-from drmodel.audit.state import CountsInMemory
 from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.figures import Issued, settlement_tables
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
+from drmodel.mechanisms.audit import AuditState, Findings
+from drmodel.mechanisms.audit.state import CountsInMemory
 from drmodel.mechanisms.two_stage import TwoStage
 from formulations.protocol import Days
 
@@ -118,7 +118,7 @@ class Replay:
 
     def _if_optimal(self, day: Issued, best: Days) -> Days | None:
         """The stored decisions with their true costs, if they balance and are as good as `best`."""
-        from formulations.optimality import real_time_residual
+        from formulations.realtime.optimality import real_time_residual
 
         problem, told = self.terms.market.problem, day.cleared
         parties, (energy, money) = problem.parties, self._scales(day, best)

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from drmodel.errors import InputError, located
+from drmodel.clearing.reports import report_types
+from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.figures import Issued, settlement_tables
@@ -15,8 +16,7 @@ from drmodel.ledger.programme import Programme
 from drmodel.ledger.readings import in_fleet_order, unusual_readings
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms.two_stage import TwoStage
-from drmodel.reports import report_types
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.audit import AuditRules, AuditState, ProfileCounts
 from drmodel.case import Case
-from drmodel.errors import InputError
+from drmodel.clearing.policy import Policy
+from drmodel.clearing.result import Result
+from drmodel.common.errors import InputError
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
 from drmodel.mechanisms import Market, Rules
+from drmodel.mechanisms.audit import AuditRules, AuditState, ProfileCounts
 from drmodel.mechanisms.instructed import Instructed
-from drmodel.policy import Policy
-from drmodel.result import Result
-from formulations.fleet import Fleet
+from formulations.problem.fleet import Fleet
 
 MECHANISMS = ("two-stage", "realtime-vcg")
 _FIGURES = ("gain", "expected_cost", "dispatch_without")

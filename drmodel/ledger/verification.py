@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.errors import InputError, MarketError
+from drmodel.common.errors import InputError, MarketError
 from drmodel.ledger import database, journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.database import DamagedError
@@ -18,7 +18,7 @@ from drmodel.ledger.programme import Programme
 from drmodel.ledger.replay import Replay
 from drmodel.ledger.schema import STEPS, layout
 from drmodel.ledger.terms import Terms
-from formulations.progress import report_progress
+from formulations.common.progress import report_progress
 
 MAX_PROBLEMS = 100
 _CONTENTS = {

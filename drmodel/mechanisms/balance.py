@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drmodel.mechanisms.protocol import Conditions, Outcome, Settlement
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
 from formulations.problem import Problem
 
 

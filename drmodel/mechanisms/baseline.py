@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.text import number
 from drmodel.mechanisms.balance import outcome
 from drmodel.mechanisms.baseline_rules import BaselineRules, LikeDays
 from drmodel.mechanisms.event_rebate import event_offer
 from drmodel.mechanisms.posted_price import respond
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
-from drmodel.text import number
-from formulations.arrays import Bools, Floats
+from formulations.common.arrays import Bools, Floats
 
 __all__ = ["Baseline", "BaselineRules", "baseline_rules"]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drmodel.errors import InputError, suggestion
-from formulations.arrays import Floats
+from drmodel.common.errors import InputError, suggestion
+from formulations.common.arrays import Floats
 
 PRESETS = ("10-of-10", "high-4-of-5", "high-5-of-10")
 ADJUSTMENTS = ("none", "ratio", "additive")

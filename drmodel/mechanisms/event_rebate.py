@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from drmodel.errors import InfeasibleError
+from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.posted_price import line_search, prices_to_try
 from drmodel.mechanisms.rebate_cost import Costing, Offer
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
 from formulations.problem import Problem
-from formulations.scenarios import Scenarios
+from formulations.problem.scenarios import Scenarios
 
 _known: "WeakKeyDictionary[Problem, dict[tuple[float | str, float], EventOffer]]" = (
     WeakKeyDictionary()

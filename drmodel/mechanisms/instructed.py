@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from drmodel.audit import Findings
+from drmodel.mechanisms.audit import Findings
 from drmodel.mechanisms.balance import outcome, reserve_cost
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
-from formulations.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.protocol import Days
 
 

@@ -8,15 +8,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from drmodel.errors import InfeasibleError, UnboundedError
+from drmodel.common.errors import InfeasibleError, UnboundedError
+from drmodel.common.text import number
 from drmodel.mechanisms.balance import outcome
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement, Truth
 from drmodel.mechanisms.rebate_cost import Costing, Offer
-from drmodel.text import number
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
+from formulations.common.progress import report_progress
 from formulations.problem import Problem
-from formulations.progress import report_progress
-from formulations.supply import supply_at
+from formulations.problem.supply import supply_at
 
 _STEPS_TRIED = 200
 _SAME = 1e-12

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from drmodel.audit import AuditRules, Findings
-from drmodel.errors import InputError
-from formulations.arrays import Bools, Floats, Ints
-from formulations.costs import Curves
-from formulations.fleet import Fleet
+from drmodel.common.errors import InputError
+from drmodel.mechanisms.audit import AuditRules, Findings
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Problem
+from formulations.problem.costs import Curves
+from formulations.problem.fleet import Fleet
 
 if TYPE_CHECKING:
-    from drmodel.result import Result
+    from drmodel.clearing.result import Result
 
 REBATES = ("best", "indexed")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from drmodel.mechanisms.instructed import Instructed
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
 
 

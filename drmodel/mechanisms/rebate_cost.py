@@ -8,18 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from drmodel.mechanisms.balance import reserve_cost
-from drmodel.mechanisms.responses import responses
-from formulations.arrays import Floats, Ints, reduce_runs
-from formulations.demand import NORMAL_REACH, Discrete, NetDemand, Uniform
+from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.feasibility import SLACK
 from formulations.problem import Problem
-from formulations.scenarios import (
+from formulations.problem.demand import NORMAL_REACH, Discrete, NetDemand, Uniform
+from formulations.problem.scenarios import (
     Scenarios,
     blocks,
     enumerate_scenarios,
     enumeration_size,
     sample_scenarios,
 )
+from formulations.realtime.responses import responses
 
 _PANELS = 32
 _SCENARIOS = 4000

@@ -2,7 +2,7 @@
 
 from pkgutil import resolve_name
 
-from drmodel.errors import InputError, suggestion
+from drmodel.common.errors import InputError, suggestion
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
 
 _BUILT_IN = {

@@ -1,9 +1,9 @@
 """The paper's mechanism: a day-ahead VCG payment, the day's reported cost, and an audit."""
 
-from drmodel.audit import Audit, AuditState, Findings, ProfileCounts
+from drmodel.mechanisms.audit import Audit, AuditState, Findings, ProfileCounts
 from drmodel.mechanisms.instructed import Instructed
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
 
 

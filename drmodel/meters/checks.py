@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from drmodel.common.tables.sheet import counted
+from drmodel.common.text import number
 from drmodel.meters.grid import Grid
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
-from drmodel.tables.sheet import counted
-from drmodel.text import number
 
 Values = NDArray[np.float64]
 _BLOCK_CELLS = 500_000

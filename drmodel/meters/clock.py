@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError, suggestion
+from drmodel.common.errors import InputError, suggestion
 from drmodel.meters.times import DAY
 
 Seconds = NDArray[np.int64]

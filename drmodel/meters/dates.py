@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
-from drmodel.tables.sheet import shown
 
 # These patterns serve both Python's engine and Arrow's, so they keep to what the two share.
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.meters.clock import RULES, Clock, Seconds, fixed_clock, zone_clock
 from drmodel.meters.log import Log
 from drmodel.meters.readings import written

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables import limits
+from drmodel.common.tables.sheet import counted
+from drmodel.common.text import number
 from drmodel.meters.clock import Seconds
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
 from drmodel.meters.scan import Chunk
 from drmodel.meters.timing import Timing
-from drmodel.tables import limits
-from drmodel.tables.sheet import counted
-from drmodel.text import number
 
 Indices = NDArray[np.int64]
 _SKIPPED, _OFF_GRID, _REPEATED = -1, -2, -3

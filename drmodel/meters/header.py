@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 
+from drmodel.common.tables.numbers import is_number
+from drmodel.common.tables.read import header_key
+from drmodel.common.tables.sheet import Rows, Sheet
 from drmodel.meters import vocabulary as words
 from drmodel.meters.dates import is_date, is_numeric_date
 from drmodel.meters.units import is_power, unit_in
-from drmodel.tables.numbers import is_number
-from drmodel.tables.read import header_key
-from drmodel.tables.sheet import Rows, Sheet
 
 # A stamp stands near the left, and looking further would be slow in a table of many meters.
 LEADING_COLUMNS = 30

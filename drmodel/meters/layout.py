@@ -4,16 +4,16 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from drmodel.errors import InputError, suggestion
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.tables.numbers import is_number
+from drmodel.common.tables.read import header_key
+from drmodel.common.tables.sheet import Sheet, listed, shown
 from drmodel.meters import vocabulary as words
 from drmodel.meters.dates import is_date, is_numeric_date
 from drmodel.meters.header import LEADING_COLUMNS
 from drmodel.meters.log import Log
 from drmodel.meters.times import Time, parse_time
 from drmodel.meters.units import is_power, unit_in
-from drmodel.tables.numbers import is_number
-from drmodel.tables.read import header_key
-from drmodel.tables.sheet import Sheet, listed, shown
 
 _SAMPLE_ROWS = 24
 _ONE = re.compile(r"\s*1([.,]0*)?\s*")

@@ -6,12 +6,12 @@ from itertools import combinations, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables.sheet import listed, shown
 from drmodel.meters.clock import Seconds
 from drmodel.meters.log import Log
 from drmodel.meters.scan import Source
 from drmodel.meters.units import UNITS, is_power, unit_in
-from drmodel.tables.sheet import listed, shown
 
 # The packing comes first, so that both suffixes of .csv.gz come off a name.
 SUFFIXES = (".gz", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")

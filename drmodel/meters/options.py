@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from drmodel.errors import InputError, suggestion
+from drmodel.common.errors import InputError, suggestion
 from drmodel.meters.units import UNITS
 
 _CHOICES = {

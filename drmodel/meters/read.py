@@ -10,8 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError
+from drmodel.common.files import PathLike
+from drmodel.common.tables import limits
+from drmodel.common.tables.opening import NoHeaderError, reading
+from drmodel.common.tables.sheet import counted, listed
 from drmodel.meters.checks import check_readings
 from drmodel.meters.clock import Clock, zone_clock
 from drmodel.meters.dates import is_date
@@ -24,10 +27,7 @@ from drmodel.meters.scan import Form, Group, Source, scan_file
 from drmodel.meters.spacing import steps_by_key
 from drmodel.meters.stamps import read_stamps
 from drmodel.meters.timing import Timing, find_timing
-from drmodel.tables import limits
-from drmodel.tables.opening import NoHeaderError, reading
-from drmodel.tables.sheet import counted, listed
-from formulations.progress import report_progress
+from formulations.common.progress import report_progress
 
 
 def read_meters(paths: PathLike | Sequence[PathLike], options: ReadOptions | None = None) -> Meters:

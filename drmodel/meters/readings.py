@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError, suggestion
-from drmodel.files import PathLike
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.files import PathLike
+from drmodel.common.tables import write_table
 from drmodel.meters.units import UNITS, is_power
-from drmodel.tables import write_table
 
 _STAMP_HEADER = "interval_start"
 

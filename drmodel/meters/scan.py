@@ -15,7 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables import limits
+from drmodel.common.tables.decoding import CodePageError
+from drmodel.common.tables.labels import unguarded
+from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
+from drmodel.common.tables.opening import open_sheets, reading
+from drmodel.common.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, as_text, listed, shown
 from drmodel.meters.dates import is_date, is_numeric_date
 from drmodel.meters.header import find_header, merge_unit_row
 from drmodel.meters.layout import Layout, find_layout
@@ -24,12 +30,6 @@ from drmodel.meters.readings import names_in
 from drmodel.meters.titles import meter_in_titles, unit_in_titles, words_on_stamps
 from drmodel.meters.units import is_doubtful, is_scaled, unit_in
 from drmodel.meters.vocabulary import NULLS
-from drmodel.tables import limits
-from drmodel.tables.decoding import CodePageError
-from drmodel.tables.labels import unguarded
-from drmodel.tables.numbers import is_number, read_numbers, styled_batches
-from drmodel.tables.opening import open_sheets, reading
-from drmodel.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, as_text, listed, shown
 
 SEPARATOR = "\x1f"
 _WANTED = "a header row, then rows with a date and readings"

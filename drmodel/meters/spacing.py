@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.meters.clock import Seconds
 from drmodel.meters.log import Log
 from drmodel.meters.scan import Group, Source

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables.sheet import shown
 from drmodel.meters.clock import Seconds
 from drmodel.meters.dates import day_numbers, split_stamps
 from drmodel.meters.log import Log
 from drmodel.meters.scan import SEPARATOR, Group
 from drmodel.meters.times import DAY, HOUR, Time, parse_time
-from drmodel.tables.sheet import shown
 
 Where = Callable[[int], str]
 _YES = ("y", "yes", "true", "1", "x", "*", "dst")

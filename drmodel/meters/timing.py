@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables import limits
+from drmodel.common.tables.sheet import shown
 from drmodel.meters import vocabulary as words
 from drmodel.meters.clock import Clock, Seconds, clock_of_offsets, zone_clock
 from drmodel.meters.daylight import Match, Presence, counted_days, match_clock, presence
@@ -14,8 +16,6 @@ from drmodel.meters.scan import Group
 from drmodel.meters.spacing import commonest, range_steps, shortest_step, steps_over_time
 from drmodel.meters.stamps import Stamps
 from drmodel.meters.times import DAY, HOUR
-from drmodel.tables import limits
-from drmodel.tables.sheet import shown
 
 
 @dataclass(frozen=True)

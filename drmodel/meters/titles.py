@@ -2,9 +2,9 @@
 
 import re
 
+from drmodel.common.tables.sheet import Rows
 from drmodel.meters.units import unit_in
 from drmodel.meters.vocabulary import identity_rank, says
-from drmodel.tables.sheet import Rows
 
 _FIGURE = frozenset(
     {"capacity", "contract", "contracted", "installed", "rated", "rating", "size", "limit"}

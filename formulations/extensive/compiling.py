@@ -11,14 +11,14 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from formulations.arrays import Floats, Ints
-from formulations.costs import Curves
-from formulations.errors import InputError
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InputError
 from formulations.extensive.markets import NOBODY, Markets
 from formulations.extensive.model import GENERATOR, RESERVE, Market, market_of
 from formulations.extensive.nonlinear import NonlinearRow
 from formulations.extensive.program import Curved, Program
 from formulations.extensive.scales import typical_price, typical_quantity
+from formulations.problem.costs import Curves
 
 _PASSIVE = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_PASSIVE, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction)

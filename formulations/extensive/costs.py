@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from formulations.costs import Cost, CostTerm, Curves, Power
+from formulations.problem.costs import Cost, CostTerm, Curves, Power
 
 MAX_LISTED_BLOCKS = 32
 """Up to this many blocks, a cost is written as the list of its values, and so is linear."""

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.opt import WriterFactory
 
-from formulations.errors import InputError
+from formulations.common.errors import InputError
 from formulations.extensive.external import quiet
 from formulations.extensive.model import curved_forms, problem_of
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.arrays import Floats
-from formulations.errors import InputError, MarketError, SolveError
+from formulations.common.arrays import Floats
+from formulations.common.errors import InputError, MarketError, SolveError
 from formulations.extensive.highs import objective_scale
 from formulations.extensive.model import bounds, curved_expression
 from formulations.extensive.program import Answer, NoSolution, Program

@@ -9,8 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from formulations import realtime
-from formulations.arrays import Floats, Ints, reduce_runs
-from formulations.errors import InputError
+from formulations.common.arrays import Floats, Ints, reduce_runs
+from formulations.common.errors import InputError
+from formulations.common.progress import report_progress
 from formulations.extensive import external, ipopt
 from formulations.extensive.compiling import compile_model
 from formulations.extensive.highs import solve_continuous
@@ -25,11 +26,10 @@ from formulations.extensive.model import (
 from formulations.extensive.program import Answer, Backend
 from formulations.extensive.proof import AGREEMENT, agreement, proven
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
-from formulations.nonconvex.policy import least_costs
 from formulations.problem import Problem
-from formulations.progress import report_progress
+from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Days, LeaveOneOut, Mapper, Solution
-from formulations.scenarios import Scenarios
+from formulations.realtime.nonconvex.policy import least_costs
 
 BACKENDS: dict[str, Backend] = {
     "highs": solve_continuous,

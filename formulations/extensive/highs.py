@@ -13,7 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from formulations.errors import SolveError
+from formulations.common.errors import SolveError
 from formulations.extensive.optimality import NEGLIGIBLE, residual
 from formulations.extensive.program import Answer, NoSolution, Program
 

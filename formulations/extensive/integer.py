@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from formulations.arrays import Bools, Floats
-from formulations.errors import SolveError
+from formulations.common.arrays import Bools, Floats
+from formulations.common.errors import SolveError
 from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
 from formulations.extensive.program import Answer, OutOfTime, Program

@@ -14,7 +14,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from formulations.errors import InputError, SolveError
+from formulations.common.errors import InputError, SolveError
 from formulations.extensive.external import Scaled, quiet, solve_with
 from formulations.extensive.program import Answer, NoSolution, Program
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.extensive.model import Market
 from formulations.extensive.program import Answer, Program
 from formulations.protocol import Days

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.arrays import Ints
-from formulations.costs import Cost, Curves
-from formulations.errors import InputError
+from formulations.common.arrays import Ints
+from formulations.common.errors import InputError
+from formulations.common.progress import report_progress
 from formulations.extensive.costs import Form, form_of
 from formulations.feasibility import check_bounded, dispatch_range
 from formulations.problem import Problem
-from formulations.progress import report_progress
-from formulations.scenarios import Scenarios
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.scenarios import Scenarios
 
 MAX_VARIABLES = 500_000
 

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.visitor import identify_mutable_parameters, replace_expressions
 
-from formulations.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints
 
 _TRIALS = 24
 

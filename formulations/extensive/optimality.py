@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from formulations.arrays import Floats
+from formulations.common.arrays import Floats
 from formulations.extensive.program import Answer, Program
 
 TOLERANCE = 1e-6

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from formulations.arrays import Bools, Floats, Ints
-from formulations.costs import Curves
-from formulations.errors import SolveError
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.errors import SolveError
 from formulations.extensive.nonlinear import NonlinearRow
+from formulations.problem.costs import Curves
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.errors import InfeasibleError, SolveError
+from formulations.common.errors import InfeasibleError, SolveError
+from formulations.direct.branching import best_dispatch
 from formulations.extensive import integer
 from formulations.extensive.markets import Markets
 from formulations.extensive.optimality import TOLERANCE, residual
 from formulations.extensive.program import Answer, Backend, NoSolution, OutOfTime, Program
-from formulations.nonconvex.dispatch import best_dispatch
 
 AGREEMENT = 1e-7
 """How far, as a share of the market's worth, a solver's objective may be from the true cost."""

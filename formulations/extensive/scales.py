@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from formulations.arrays import Floats
-from formulations.costs import Curves
+from formulations.common.arrays import Floats
 from formulations.problem import Problem
-from formulations.scenarios import blocks
-from formulations.supply import supply_at
+from formulations.problem.costs import Curves
+from formulations.problem.scenarios import blocks
+from formulations.problem.supply import supply_at
 
 _PRICES = 10.0 ** np.arange(-18, 18.1, 0.5)
 

@@ -6,10 +6,10 @@ import pytest
 
 import drmodel
 from drmodel import Case, Cost, Discrete, Load, LoadType, Supplier
-from drmodel.audit import AuditRules
-from drmodel.errors import InputError
+from drmodel.clearing.policy import Policy
+from drmodel.common.errors import InputError
 from drmodel.ledger import Ledger
-from drmodel.policy import Policy
+from drmodel.mechanisms.audit import AuditRules
 
 REPORTS = {"mill": "slack", "cold store": "hot day", "offices": "open"}
 

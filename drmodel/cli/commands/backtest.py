@@ -7,7 +7,7 @@ import typer
 from drmodel.cli import audit_options as settle
 from drmodel.cli import baseline_options, meter_options, options, output, run_output
 from drmodel.cli import fit_options as flags
-from drmodel.text import number
+from drmodel.common.text import number
 
 
 def register(app: typer.Typer) -> None:
@@ -100,9 +100,9 @@ def backtest(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit on earlier days, then replay the real later ones under every mechanism."""
-    from drmodel import backtesting
     from drmodel.fitting import FitOptions
-    from drmodel.mechanisms.contest import entrants
+    from drmodel.studies import backtesting
+    from drmodel.studies.mechanism_set import entrants
 
     rules = settle.rules_in(locals())
     chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)

@@ -25,7 +25,7 @@ def cases(
     """List the bundled cases, or print or copy one."""
     from drmodel.case import bundled_cases, case_document, load_case
     from drmodel.case.bundled import bundled_file, copy_bundled
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
 
     if name is None:
         if out is not None:

@@ -18,7 +18,7 @@ def check(
         output.print_json(found.to_dict())
         return
     from drmodel.cli.market_output import method, print_assumed
-    from drmodel.tables.sheet import counted
+    from drmodel.common.tables.sheet import counted
 
     size = f"{counted(found.loads, 'load')} with {counted(found.types, 'type')}"
     output.say(f"{found.name}: {size} in all.")

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from drmodel.cli import options, output
-from drmodel.text import number
+from drmodel.common.text import number
 
 if TYPE_CHECKING:
-    from drmodel.comparison import Comparison
+    from drmodel.studies.comparison import Comparison
 
 
 def register(app: typer.Typer) -> None:
@@ -31,8 +31,8 @@ def compare(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve a case with every formulation, on the same scenarios."""
-    from drmodel import comparison
     from drmodel.case import load_case
+    from drmodel.studies import comparison
 
     names = [name.strip() for given in formulation or () for name in given.split(",")]
     found = comparison.compare(load_case(case), names, scenarios, seed, time_limit=time_limit)

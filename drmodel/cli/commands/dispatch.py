@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from drmodel.cli import options, output
-from drmodel.errors import InputError, located
+from drmodel.common.errors import InputError, located
 
 
 def _openadr(metavar: str, help: str, default: str | bool = False) -> Any:
@@ -43,11 +43,11 @@ def dispatch(
     as_json: options.AsJson = False,
 ) -> None:
     """Give one day's reductions, reserve and price."""
+    from drmodel.clearing.policy import load_policy
     from drmodel.cli import market_output
-    from drmodel.exports.openadr import openadr_events
-    from drmodel.files import replacing
-    from drmodel.policy import load_policy
-    from drmodel.tables import write_table
+    from drmodel.common.files import replacing
+    from drmodel.common.tables import write_table
+    from drmodel.output.exports.openadr import openadr_events
 
     if openadr is None and (start, minutes, energy_unit, program) != (None,) * 4:
         raise InputError("--start, --minutes, --energy-unit and --program need --openadr FILE.")

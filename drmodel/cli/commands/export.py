@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import market_input, options, output
-from drmodel.errors import InputError, suggestion
+from drmodel.common.errors import InputError, suggestion
 
 _SUFFIXES = {
     "model": (".lp", ".mps", ".nl"),
@@ -39,8 +39,8 @@ def export(
 ) -> None:
     """Write the result for a spreadsheet, the model for a solver, or the policy as a table."""
     import drmodel
-    from drmodel.exports.results import export_result
-    from drmodel.tables import write_table
+    from drmodel.common.tables import write_table
+    from drmodel.output.exports.results import export_result
 
     what = _content(out, what)
     market = market_input.case_or_result(case, formulation, scenarios)

@@ -23,8 +23,8 @@ def figure(
     as_json: options.AsJson = False,
 ) -> None:
     """Draw the paper's figure: social cost against the rebate, beside two-stage's."""
-    from drmodel.rebates import rebate_curves
-    from drmodel.reporting.single import check_suffixes, rebate_rows
+    from drmodel.output.reporting.single import check_suffixes, rebate_rows
+    from drmodel.studies.rebates import rebate_curves
 
     check_suffixes(out := out or [])
     market = market_input.case_or_result(case, formulation, scenarios)

@@ -82,7 +82,7 @@ def fit(
 
     Several --days classes, or --at all, give a case for each class and interval.
     """
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
     from drmodel.fitting import FitOptions, fit_all, save_fits
     from drmodel.fitting.intervals import intervals_at
 

@@ -7,7 +7,7 @@ import typer
 
 from drmodel.cli import audit_options as settings
 from drmodel.cli import options, output
-from drmodel.errors import InputError, located
+from drmodel.common.errors import InputError, located
 
 if TYPE_CHECKING:
     from drmodel.ledger import DayRecord, Ledger
@@ -85,12 +85,12 @@ def open_ledger(
     as_json: options.AsJson = False,
 ) -> None:
     """Start a ledger: clear the day-ahead market, and fix its bids, policy and rules."""
-    from drmodel.calendar import read_dates
     from drmodel.case import load_case
+    from drmodel.clearing.result import load_result
     from drmodel.cli import ledger_output
     from drmodel.cli.run_output import labelled_cases
+    from drmodel.common.calendar import read_dates
     from drmodel.ledger import Ledger
-    from drmodel.result import load_result
 
     checks: dict[str, Any] = {"audit": audit, "gamma": gamma, "alpha": alpha, "bins": bins}
     checks |= {"penalty": penalty, "penalty_exponent": penalty_exponent}
@@ -175,7 +175,7 @@ def settle(
 ) -> None:
     """Audit a day and fix its payments. Without --day, every day that has its readings."""
     from drmodel.cli import ledger_output
-    from drmodel.documents import records
+    from drmodel.common.documents import records
 
     ledger = _ledger(file, wait)
     if day is not None:
@@ -219,7 +219,7 @@ def statement(
 ) -> None:
     """Print a load's days, its payments, and the reason for each fine."""
     from drmodel.cli import ledger_output
-    from drmodel.tables import write_table
+    from drmodel.common.tables import write_table
 
     found = _ledger(file).statement(load, first=first, last=last)
     _check_out(out, file)
@@ -279,7 +279,7 @@ def _check_out(out: Path | None, *inputs: Path | None) -> None:
 
     import pandas as pd
 
-    from drmodel.tables import write_table_to
+    from drmodel.common.tables import write_table_to
 
     if out is None:
         return
@@ -298,7 +298,7 @@ def _check_out(out: Path | None, *inputs: Path | None) -> None:
 
 def _finish(record: "DayRecord", out: Path | None, as_json: bool) -> None:
     from drmodel.cli import ledger_output
-    from drmodel.tables import write_table
+    from drmodel.common.tables import write_table
 
     if out:
         stored = "the day is stored, and drmodel ledger show gives its table; but"

@@ -46,7 +46,7 @@ def meters(
     as_json: options.AsJson = False,
 ) -> None:
     """Read meter or system files: show their totals, their faults and what was concluded."""
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
     from drmodel.meters import ReadOptions, read_meters
 
     if out and out.exists() and any(file.exists() and out.samefile(file) for file in files):
@@ -78,7 +78,7 @@ def meters(
 
 
 def _show(result: "Meters") -> None:
-    from drmodel.tables.sheet import counted
+    from drmodel.common.tables.sheet import counted
 
     document = result.to_json()
     unit = f" ({result.unit})" if result.unit else ""

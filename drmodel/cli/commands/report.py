@@ -24,9 +24,9 @@ def report(
     as_json: options.AsJson = False,
 ) -> None:
     """Write a study as one HTML file that works offline."""
-    from drmodel import reporting
-    from drmodel.reporting.market import answer
-    from drmodel.reporting.single import PAGES, check_suffixes
+    from drmodel.output import reporting
+    from drmodel.output.reporting.market import answer
+    from drmodel.output.reporting.single import PAGES, check_suffixes
 
     check_suffixes([out], PAGES)
     market = market_input.case_or_result(case, formulation, scenarios)

@@ -17,8 +17,8 @@ def schema(
     as_json: Annotated[bool, typer.Option("--json", help="Print it on one line.")] = False,
 ) -> None:
     """Give the JSON Schema of a case, policy or result file."""
-    from drmodel.exports.schemas import json_schema
-    from drmodel.files import write_text
+    from drmodel.common.files import write_text
+    from drmodel.output.exports.schemas import json_schema
 
     document = json_schema(kind)
     text = json.dumps(document, indent=2)

@@ -54,9 +54,9 @@ def simulate(
     as_json: options.AsJson = False,
 ) -> None:
     """Run random days with honest loads, under two-stage or other mechanisms."""
-    from drmodel import simulation
-    from drmodel.calendar import read_dates
     from drmodel.case import load_case
+    from drmodel.common.calendar import read_dates
+    from drmodel.studies import simulation
 
     rules = settle.rules_in(locals())
     kept = run_output.wanted_days(out, table_format, load_days, loads)

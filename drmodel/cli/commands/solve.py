@@ -83,7 +83,7 @@ def solve(
 
 
 def _folders(cases: list[str], out: Path) -> list[Path]:
-    from drmodel.errors import InputError
+    from drmodel.common.errors import InputError
 
     stems = [Path(case).stem for case in cases]
     folded = [stem.casefold() for stem in stems]

@@ -7,10 +7,10 @@ import typer
 from drmodel.cli import audit_options as settle
 from drmodel.cli import baseline_options as estimate
 from drmodel.cli import options, output, run_output
-from drmodel.text import number
+from drmodel.common.text import number
 
 if TYPE_CHECKING:
-    from drmodel.incentives import Score, Stress, Trial
+    from drmodel.studies.incentives import Score, Stress, Trial
 
 
 def register(app: typer.Typer) -> None:
@@ -72,8 +72,8 @@ def stress(
     as_json: options.AsJson = False,
 ) -> None:
     """Find what a load can gain by lying in one season, and what that costs the rest."""
-    from drmodel import incentives
     from drmodel.case import load_case
+    from drmodel.studies import incentives
 
     rules = settle.rules_in(locals())
     market = load_case(case)

@@ -47,9 +47,9 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> None:
     """Vary one number of a case, and get a table and a chart."""
-    from drmodel import sweeping
     from drmodel.case import load_case
-    from drmodel.reporting.single import check_suffixes, sweep_rows
+    from drmodel.output.reporting.single import check_suffixes, sweep_rows
+    from drmodel.studies import sweeping
 
     check_suffixes(out := out or [])
     found = sweeping.sweep(

@@ -3,7 +3,7 @@
 import pytest
 
 from drmodel.case import load_case
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 
 MARKET = """\
 [generator]

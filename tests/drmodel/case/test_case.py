@@ -22,9 +22,9 @@ from drmodel.case import (
     load_case,
     saving,
 )
-from drmodel.errors import InputError
-from formulations.costs import TERMS, Cost, Exponential, Power, cost_term
-from formulations.demand import Discrete, Normal, Uniform
+from drmodel.common.errors import InputError
+from formulations.problem.costs import TERMS, Cost, Exponential, Power, cost_term
+from formulations.problem.demand import Discrete, Normal, Uniform
 from tests.drmodel.case.samples import refusal, written
 
 RESERVE = Supplier(Cost(5, 40))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from drmodel.case import load_case, loads_file
-from drmodel.tables import write_table
+from drmodel.common.tables import write_table
 from tests.drmodel.case.samples import HEAD, LOADS, MARKET, refusal, written
 
 TABLE = """\

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from drmodel.case import bundled_cases, case_document, case_from_document, load_case
 from drmodel.case.limits import MAX_TOML_BYTES
-from drmodel.errors import InputError
-from formulations.demand import Normal, Uniform
+from drmodel.common.errors import InputError
+from formulations.problem.demand import Normal, Uniform
 from tests.drmodel.case.samples import CASE, LOADS, refusal, written
 
 VALUES = "values = [5, 20, 40]\nprobabilities = [0.3, 0.5, 0.2]"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.fitting import Selection, day_table, read_net_demand
 from drmodel.fitting.intervals import intervals_at
 from drmodel.meters import Finding, ReadOptions

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from drmodel.case import load_case
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.fitting import FitOptions, Selection, day_table, fit, fit_all, fit_days, save_fits
 from tests.drmodel.fitting.samples import daily
 

@@ -19,9 +19,9 @@ from functools import partial
 from pathlib import Path
 
 import drmodel
-from drmodel.audit import AuditRules
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
+from drmodel.mechanisms.audit import AuditRules
 from tests.drmodel.ledger.books import market, obeyed, sql, two_types
 
 DAYS, KILLS = 20, 100

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 import drmodel
 from drmodel import Cost, InputError, Load, LoadType, Supplier
-from drmodel.audit import AuditRules
 from drmodel.ledger import Ledger, queries
 from drmodel.mechanisms import Rules
-from drmodel.simulation import simulate
+from drmodel.mechanisms.audit import AuditRules
+from drmodel.studies.simulation import simulate
 from tests.drmodel.ledger.books import REPORTS, market, obeyed, run_day, three_loads, two_types
 
 PAPER = Rules(AuditRules("paper", gamma=0.1, penalty=10))

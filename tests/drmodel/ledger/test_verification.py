@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from drmodel import Cost, InputError, Load, LoadType
-from drmodel.audit import AuditRules, AuditState
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
+from drmodel.mechanisms.audit import AuditRules, AuditState
 from formulations import realtime
 from tests.drmodel.ledger.books import (
     REPORTS,

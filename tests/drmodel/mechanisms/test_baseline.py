@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drmodel.case import Case, Load, LoadType, Supplier, load_case
-from drmodel.errors import InfeasibleError, InputError
+from drmodel.common.errors import InfeasibleError, InputError
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.mechanisms.baseline import BaselineRules
 from drmodel.mechanisms.event_rebate import event_offer, event_trigger
-from drmodel.simulation import simulate
-from formulations.costs import Cost, Power
-from formulations.demand import Discrete, Uniform
+from drmodel.studies.simulation import simulate
+from formulations.problem.costs import Cost, Power
+from formulations.problem.demand import Discrete, Uniform
 
 
 def shops(names=("shop",), reserve=None):

@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drmodel.audit import AuditRules
 from drmodel.case import load_case
 from drmodel.clearing import clear
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.mechanisms import NAMES, Conditions, Market, Rules, Truth, open_mechanism
+from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.balance import reserve_cost
-from formulations.costs import Cost, Curves
 from formulations.problem import Problem
-from formulations.scenarios import Draws
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.scenarios import Draws
 
 
 @cache

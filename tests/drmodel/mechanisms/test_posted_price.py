@@ -5,14 +5,14 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from drmodel.case import load_case
-from drmodel.errors import InfeasibleError
+from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.posted_price import best_rebate, offer_at, offer_for, rebate_costs
-from drmodel.mechanisms.responses import responses
-from formulations.costs import Cost, Curves, Power
-from formulations.demand import Discrete, Normal, Uniform
-from formulations.scenarios import enumerate_scenarios
-from formulations.supply import supply_at
-from tests.drmodel.audit.markets import bidding
+from formulations.problem.costs import Cost, Curves, Power
+from formulations.problem.demand import Discrete, Normal, Uniform
+from formulations.problem.scenarios import enumerate_scenarios
+from formulations.problem.supply import supply_at
+from formulations.realtime.responses import responses
+from tests.drmodel.mechanisms.audit.markets import bidding
 
 
 def paper_moments():

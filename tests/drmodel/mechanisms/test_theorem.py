@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from drmodel.audit import AuditRules
 from drmodel.case import load_case
 from drmodel.clearing import clear
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
-from formulations.scenarios import Draws
+from drmodel.mechanisms.audit import AuditRules
+from formulations.problem.scenarios import Draws
 
 DAYS = 40_000
 MILL, COLD_STORE = 0, 1
@@ -113,7 +113,7 @@ def test_a_false_bid_with_reports_to_match_is_unfined_and_still_worse_off(audit,
 
 
 def test_realtime_vcg_pays_the_first_stage_payment_in_expectation():
-    from formulations.scenarios import enumerate_scenarios
+    from formulations.problem.scenarios import enumerate_scenarios
 
     problem = cleared().case.problem
     every = enumerate_scenarios(problem)

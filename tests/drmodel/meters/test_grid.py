@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.meters import ReadOptions, read_meters
 from tests.drmodel.meters.exports import AUTUMN, SPRING, found, hourly, reader, truth
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
+from drmodel.common.tables import decoding, delimited, limits
 from drmodel.meters import ReadOptions, read_meters
 from drmodel.meters.units import unit_in
-from drmodel.tables import decoding, delimited, limits
 from tests.drmodel.meters.exports import AUTUMN, JULY, SPRING, found, hourly, truth
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from drmodel.meters import read_meters
 from tests.drmodel.meters.exports import truth
 

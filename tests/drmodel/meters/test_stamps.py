@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.errors import InputError
+from drmodel.common.errors import InputError
 from tests.drmodel.meters.exports import AUTUMN, JULY, SPRING, found, hourly, truth
 
 SEASONS = pytest.mark.parametrize("day", [SPRING, AUTUMN, JULY])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from drmodel.case import Case, Load, LoadType, Supplier
-from formulations.costs import Cost, Exponential, Power
-from formulations.demand import Discrete
-from formulations.scenarios import enumerate_scenarios
+from formulations.problem.costs import Cost, Exponential, Power
+from formulations.problem.demand import Discrete
+from formulations.problem.scenarios import enumerate_scenarios
 
 STEPPED = Supplier(Cost(points=[(-99, -990), (0, 0), (2, 100), (99, 19_500)]))
 

@@ -8,8 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from drmodel.case import Supplier, load_case
-from formulations.costs import Cost
-from formulations.errors import InfeasibleError, InputError
+from formulations.common.errors import InfeasibleError, InputError
 from formulations.extensive import (
     Extensive,
     build_model,
@@ -17,7 +16,8 @@ from formulations.extensive import (
     problem_of,
     scenarios_of,
 )
-from formulations.scenarios import enumerate_scenarios
+from formulations.problem.costs import Cost
+from formulations.problem.scenarios import enumerate_scenarios
 from tests.formulations.extensive.markets import load, market, restated, solve_all
 
 UNIT = Cost(quadratic=1)

@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 from drmodel.case import load_case
-from formulations.costs import Cost
-from formulations.errors import InputError
+from formulations.common.errors import InputError
 from formulations.extensive import Extensive, build_model, write_model
-from formulations.scenarios import enumerate_scenarios
+from formulations.problem.costs import Cost
+from formulations.problem.scenarios import enumerate_scenarios
 from tests.formulations.extensive.markets import STEPPED, load, market
 
 NAMES = ["a b", "a_b", "a-b", "Zürich", "水厂", "电厂", "x" * 200, "=1+2, <= [e1]\\"]

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 
 from drmodel.case import Supplier, load_case
 from formulations import realtime
-from formulations.costs import Cost, Power
-from formulations.decomposition import Decomposition
-from formulations.demand import Discrete, Uniform
-from formulations.errors import InputError, SolveError
+from formulations.common.errors import InputError, SolveError
+from formulations.common.progress import listening
+from formulations.direct.decomposition import Decomposition
 from formulations.extensive import Extensive, build_model, formulation, highs
 from formulations.extensive.compiling import compile_model
-from formulations.progress import listening
-from formulations.scenarios import enumerate_scenarios, sample_scenarios
+from formulations.problem.costs import Cost, Power
+from formulations.problem.demand import Discrete, Uniform
+from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios
 from tests.formulations.extensive.markets import load, market, random_market, restated, solve_all
 
 THREE_LOADS = load_case("three_loads").problem

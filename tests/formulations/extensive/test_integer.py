@@ -12,11 +12,11 @@ from scipy.optimize import minimize_scalar
 
 from drmodel.case import Load, LoadType, Supplier, load_case
 from formulations import realtime
-from formulations.costs import Cost, Exponential, Power
-from formulations.demand import Uniform
-from formulations.errors import InfeasibleError, SolveError
+from formulations.common.errors import InfeasibleError, SolveError
 from formulations.extensive import Extensive, formulation, highs, integer, proof
-from formulations.scenarios import enumerate_scenarios, sample_scenarios
+from formulations.problem.costs import Cost, Exponential, Power
+from formulations.problem.demand import Uniform
+from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios
 from tests.formulations.extensive.markets import (
     STEPPED,
     load,

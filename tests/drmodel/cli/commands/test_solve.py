@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import drmodel
-from formulations.progress import listening
+from formulations.common.progress import listening
 
 COST = 1609.5892352
 

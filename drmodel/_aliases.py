@@ -1,0 +1,13 @@
+"""Import paths of earlier releases, and the present place of each."""
+
+MOVED = {
+    f"drmodel.{module}": f"drmodel.{layer}.{module}"
+    for layer, modules in {
+        "common": "calendar documents errors files parallel tables text",
+        "clearing": "caveats checking payments planning policy reports result",
+        "mechanisms": "audit",
+        "studies": "backtesting certificate comparison incentives rebates simulation sweeping",
+        "output": "charts exports notebook reporting",
+    }.items()
+    for module in modules.split()
+}

@@ -1,5 +1,0 @@
-"""Fit on earlier days, then replay the real later days under each mechanism."""
-
-from drmodel.backtesting.backtests import Backtest, backtest
-
-__all__ = ["Backtest", "backtest"]

@@ -1,0 +1,56 @@
+"""Whether a case can be cleared, and how it would be, without clearing it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from drmodel.case import Case
+from drmodel.case.case import as_case
+from drmodel.clearing.planning import (
+    check_solvable,
+    choose_formulation,
+    problem_to_price,
+    scenario_plan,
+)
+from drmodel.common.errors import located
+from formulations.feasibility import dispatch_ranges_without
+
+
+@dataclass(frozen=True)
+class Check:
+    """A sound case: its size, and what `clear` would do with it."""
+
+    name: str
+    loads: int
+    types: int
+    formulation: str
+    expectation: str
+    scenarios: int | None
+    notes: tuple[str, ...]
+    assumed: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def check(case: Case, formulation: str = "auto") -> Check:
+    """Raise what `clear` would if the market, or one without a load, has no optimum.
+
+    With blocks, a market that passes can still hold a day that no whole blocks can balance.
+    """
+    problem, fleet = as_case(case, "check").problem, case.problem.fleet
+    with located(case.source):
+        check_solvable(problem)
+        apart = problem_to_price(problem)
+        dispatch_ranges_without(apart, apart.fleet.first_load)
+        chosen = choose_formulation(problem, formulation, None)
+    count, sampled = scenario_plan(problem, chosen.name, None)
+    return Check(
+        name=case.name,
+        loads=fleet.size,
+        types=int(fleet.count @ fleet.type_counts),
+        formulation=chosen.name,
+        expectation="sampled" if sampled and chosen.uses_scenarios else "exact",
+        scenarios=count if chosen.uses_scenarios else None,
+        notes=tuple(case.notes),
+        assumed=tuple(case.assumed),
+    )

@@ -1,0 +1,129 @@
+"""Which formulation clears a case, and on which scenarios."""
+
+import math
+from typing import Any
+
+from drmodel.case import Case
+from drmodel.case.case import as_case
+from drmodel.case.values import as_seed
+from drmodel.common.errors import InputError, located
+from formulations.feasibility import check_bounded, dispatch_range
+from formulations.problem import Problem
+from formulations.problem.scenarios import (
+    BATCHES,
+    Scenarios,
+    check_count,
+    enumerate_scenarios,
+    enumeration_size,
+    sample_scenarios,
+)
+from formulations.problem.supply import check_blocks
+from formulations.protocol import Formulation
+from formulations.registry import NAMES, PYOMO_NAMES, formulation_named
+
+# Scenarios × parties up to which a market is enumerated and at which a sample aims, then the
+# fewest and the most scenarios of that sample.
+_BUDGETS = {
+    "highs": (20_000, 10_000, 20, 1_000),
+    "ipopt": (20_000, 10_000, 20, 1_000),
+    "mip": (5_000, 1_000, 20, 200),
+}
+_FAST_BUDGET = (1_000_000, 210_000, 1_000, 10_000)
+_MOST_DEFAULT_DRAWS = 100_000_000
+
+
+def default_sample_size(problem: Problem, formulation: str) -> int:
+    """How many scenarios to sample when the user does not say."""
+    _, aim, fewest, most = _BUDGETS.get(formulation, _FAST_BUDGET)
+    parties = problem.fleet.size + 1
+    count = min(max(aim // parties, fewest), most, max(_MOST_DEFAULT_DRAWS // parties, 100))
+    # A batch that factors into near-equal parts stratifies best.
+    side = math.isqrt(count // BATCHES)
+    return BATCHES * side * (count // BATCHES // side)
+
+
+def scenario_plan(problem: Problem, formulation: str, scenarios: int | None) -> tuple[int, bool]:
+    """The number of scenarios, and whether they are a sample."""
+    if scenarios is not None:
+        check_count(problem, scenarios)
+        return int(scenarios), True
+    size = enumeration_size(problem)
+    if size * (problem.fleet.size + 1) <= _BUDGETS.get(formulation, _FAST_BUDGET)[0] or size == 1:
+        return int(size), False
+    return default_sample_size(problem, formulation), True
+
+
+def choose_formulation(
+    problem: Problem, wanted: str | Formulation, scenarios: int | None, solver: str | None = None
+) -> Formulation:
+    """The formulation asked for, or for "auto" the fastest that accepts the problem."""
+    if not isinstance(wanted, str) and not hasattr(wanted, "declines"):
+        raise InputError(
+            f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(NAMES)}."
+        )
+    candidates = (PYOMO_NAMES if solver else NAMES) if wanted == "auto" else (wanted,)
+    reasons = []
+    for candidate in candidates:
+        found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
+        reason = found.declines(problem, scenario_plan(problem, found.name, scenarios)[0])
+        if reason is None:
+            return found
+        reasons.append(f"{found.name} declines it: {reason.rstrip('.')}.")
+    if wanted == "auto":
+        raise InputError("no formulation accepts this case.\n  " + "\n  ".join(reasons))
+    raise InputError(f"{reasons[0]} The formulation auto picks one that accepts the case.")
+
+
+def make_scenarios(
+    problem: Problem, formulation: str, scenarios: int | None, seed: int
+) -> Scenarios:
+    """All scenarios if they are few and no number is given, else a sample."""
+    count, sampled = scenario_plan(problem, formulation, scenarios)
+    return sample_scenarios(problem, count, seed) if sampled else enumerate_scenarios(problem)
+
+
+def scenarios_for(
+    case: Case, formulation: str | Formulation, scenarios: int | None = None, seed: int = 0
+) -> Scenarios:
+    """The scenarios that `clear` uses with the same arguments."""
+    name = formulation if isinstance(formulation, str) else formulation.name
+    with located(as_case(case, "scenarios_for").source):
+        return make_scenarios(case.problem, name, scenarios, as_seed(seed))
+
+
+def problem_to_price(problem: Problem) -> Problem:
+    """Copies of a load share one leave-one-out market, unless joint scenarios tell them apart."""
+    return problem.with_copies_apart() if len(problem.joint[0]) else problem
+
+
+def pyomo_name(problem: Problem) -> str:
+    """The Pyomo formulation whose number of scenarios suits the problem."""
+    return "mip" if problem.first_where("convex", False) else "highs"
+
+
+def check_solvable(problem: Problem) -> None:
+    """Refuse an unsound cost term, or a market with no optimum, before any solver sees it."""
+    if problem.first_where("curved"):
+        from formulations.realtime.pricing.table import check_terms
+
+        check_terms(problem)
+    check_blocks(problem.fleet.curves, problem.describe)
+    check_bounded(problem)
+    dispatch_range(problem)
+
+
+def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
+    """The day-ahead problem as a Pyomo model. Add constraints, then `clear(case, model=model)`.
+
+    Its variables are `dispatch`, `reduction[load, scenario]` and `reserve[scenario]`.
+    """
+    from formulations import extensive
+
+    # A constraint may single out one copy of a counted load, so each gets its own market.
+    problem = as_case(case, "build_model").problem.with_copies_apart()
+    with located(case.source):
+        check_solvable(problem)
+        days = make_scenarios(problem, pyomo_name(problem), scenarios, as_seed(seed))
+        model = extensive.build_model(problem, days)
+    model.built_from = (case.fingerprint, seed)
+    return model

@@ -1,0 +1,81 @@
+"""A day's reports: the type that each load says it has."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.files import PathLike
+from drmodel.common.tables import read_table
+from formulations.common.arrays import Ints
+from formulations.problem.fleet import TYPE, Fleet
+
+
+def by_load(
+    given: Any, read: Callable[[PathLike, list[str]], Mapping[str, Any]], notes: list[str]
+) -> tuple[Mapping[str, Any], str]:
+    """A mapping, read from a table if need be, and the name of its file for messages."""
+    if isinstance(given, pd.Series):
+        if not given.index.is_unique:
+            twice = given.index[given.index.duplicated()][0]
+            raise InputError(f'load "{twice}" is given twice. Keep one.')
+        return given.to_dict(), ""
+    if isinstance(given, Mapping):
+        return given, ""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"give a mapping by load, or a table's path, not a {type(given).__name__}. For a "
+            'pandas table, pass one column of table.set_index("load").'
+        )
+    return read(given, notes), str(given)
+
+
+def read_reports(path: PathLike, notes: list[str] | None = None) -> dict[str, str]:
+    """Types by load, from a table with the columns `load` and `type`.
+
+    What the reader concluded about the file is added to `notes`.
+    """
+    table = read_table(
+        path, text=["load", "type"], numbers=[], required=["load", "type"], other="ignore"
+    )
+    reports: dict[str, str] = {}
+    for row, (load, kind) in enumerate(zip(table.frame["load"], table.frame["type"], strict=True)):
+        if not load or not kind:
+            blank = "type" if load else "load"
+            raise InputError(f"{path}: {table.place(row)}: the {blank} is blank. Fill it in.")
+        if reports.setdefault(load, kind) != kind:
+            raise InputError(
+                f'{path}: {table.place(row)}: load "{load}" reports "{kind}" here and '
+                f'"{reports[load]}" above. Keep one of the two.'
+            )
+    if notes is not None:
+        notes.extend(table.notes)
+    return reports
+
+
+def report_types(fleet: Fleet, reports: Mapping[str, object]) -> Ints:
+    """Each load's reported type, as its place among that load's types."""
+    for name in reports:
+        if name not in fleet.index:
+            hint = suggestion(str(name), fleet.names)
+            raise InputError(f'there is a report from "{name}", which is not a load. {hint}')
+    if missing := [name for name in fleet.names if name not in reports]:
+        others = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
+        raise InputError(
+            f'there is no report from load "{missing[0]}"{others}. Give every load\'s type.'
+        )
+    types = np.zeros(fleet.size, TYPE)
+    for bid, first in enumerate(fleet.first_load.tolist()):
+        known = {label: place for place, label in enumerate(fleet.type_names(bid))}
+        for load in range(first, first + fleet.count[bid]):
+            name, kind = fleet.names[load], str(reports[fleet.names[load]])
+            if kind not in known:
+                raise InputError(
+                    f'load "{name}" reports the type "{kind}", which it did not bid. '
+                    + suggestion(kind, known)
+                )
+            types[load] = known[kind]
+    return types

@@ -1,0 +1,185 @@
+"""Day classes: the kinds of day that each have their own bids, policy and audit."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drmodel.common.errors import InputError, located, suggestion
+from formulations.common.arrays import Ints
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_HOLIDAY = 7
+_MAX_BYTES = 2**20
+_MAX_SPAN_DAYS = 366
+_SPAN_HEADING = re.compile(r"(start|begin|from|first).*[,;\t].*(end|\bto\b|until|last)", re.I)
+_DAY_WORDS = {
+    "weekday": {0, 1, 2, 3, 4},
+    "weekend": {5, 6, _HOLIDAY},
+    "holiday": {_HOLIDAY},
+    **{word: {day} for day, name in enumerate(_DAYS) for word in (name, name[:3])},
+}
+_MONTH_WORDS = {
+    "winter": {11, 0, 1},
+    "spring": {2, 3, 4},
+    "summer": {5, 6, 7},
+    "autumn": {8, 9, 10},
+    "fall": {8, 9, 10},
+    **{word: {month} for month, name in enumerate(_MONTHS) for word in (name, name[:3])},
+}
+_SEASONS = ("winter", "spring", "summer", "autumn")
+
+SPLITS = {
+    "none": ("all",),
+    "week": ("weekday", "weekend"),
+    "season": _SEASONS,
+    "season-week": tuple(
+        f"{season}-{day}" for season in _SEASONS for day in ("weekday", "weekend")
+    ),
+}
+"""The usual ways to divide a year into classes."""
+
+
+@dataclass(frozen=True, init=False)
+class Calendar:
+    """Day classes, by name. A date belongs to the first class that covers it.
+
+    A name is words joined by "-", "+" or spaces: all, weekday, weekend, holiday, mon ... sun,
+    jan ... dec, and the northern seasons (summer is June to August). "jun-sep" and "mon-thu" are
+    ranges. A holiday counts as weekend, whatever day it falls on.
+    """
+
+    classes: tuple[str, ...]
+    holidays: tuple[datetime.date, ...]
+
+    def __init__(self, classes: str | Iterable[str] = "all", holidays: Iterable[Any] = ()) -> None:
+        """`classes` is a list of names, names separated by commas, or a key of `SPLITS`."""
+        if isinstance(classes, str):
+            classes = SPLITS.get(classes.strip().casefold(), classes.split(","))
+        object.__setattr__(self, "classes", tuple(name.strip() for name in classes))
+        object.__setattr__(self, "holidays", tuple(sorted({as_date(day) for day in holidays})))
+        if not self.classes:
+            raise InputError('a calendar needs at least one day class, such as "all".')
+        self._table()
+
+    def classify(self, dates: Any) -> Ints:
+        """The place in `classes` of each date, or -1 where no class covers it."""
+        if getattr(dates, "tz", None) is not None:
+            dates = dates.tz_localize(None)  # NumPy would take the date in UTC.
+        days = np.asarray(dates, dtype="datetime64[D]")
+        weekday = (days.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday.
+        holiday = np.isin(days, np.array(self.holidays, dtype="datetime64[D]"))
+        month = days.astype("datetime64[M]").astype(np.int64) % 12
+        return np.asarray(self._table()[month, np.where(holiday, _HOLIDAY, weekday)])
+
+    def _table(self) -> Ints:
+        """The class of each month and day of the week."""
+        table = np.full((12, 8), -1)
+        for place, name in enumerate(self.classes):
+            covered = np.zeros(table.shape, bool)
+            covered[np.ix_(*_months_and_days(name))] = True
+            if not (covered & (table < 0)).any():
+                raise InputError(
+                    f'day class "{name}" has no days, because the classes before it take them '
+                    "all. Put the narrower class first."
+                )
+            table[covered & (table < 0)] = place
+        return table
+
+
+def _months_and_days(name: str) -> tuple[list[int], list[int]]:
+    months: set[int] = set()
+    days: set[int] = set()
+    previous = ""
+    for joint, given in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
+        word = given if given in _DAY_WORDS else given.removesuffix("s")
+        if word not in ("all", *_DAY_WORDS, *_MONTH_WORDS):
+            known = suggestion(given, ["all", *_DAY_WORDS, *_MONTH_WORDS])
+            raise InputError(f'day class "{name}": "{given}" names no days. {known}')
+        for chosen, words, names in ((months, _MONTH_WORDS, _MONTHS), (days, _DAY_WORDS, _DAYS)):
+            chosen |= words.get(word, set())
+            ends = [k for end in (previous, word) for k, n in enumerate(names) if end in (n, n[:3])]
+            if joint and len(ends) == 2:
+                length = (ends[1] - ends[0]) % len(names)
+                chosen |= {(ends[0] + step) % len(names) for step in range(length)}
+        previous = word
+    return sorted(months or range(12)), sorted(days or range(8))
+
+
+def as_date(value: Any) -> datetime.date:
+    """A date, from a date, a time stamp or text such as 2015-07-04."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
+    if isinstance(value, datetime.date) and value == value:  # pandas' NaT is unequal to itself.
+        return datetime.date(value.year, value.month, value.day)
+    found = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]00:00[:0.]*)?", str(value).strip())
+    try:
+        return datetime.date(*map(int, found.groups()[:3] if found else (0, 0, 0)))
+    except ValueError:
+        raise InputError(
+            f'"{value}" is not a date. Write the year, month and day, as in 2015-07-04.'
+        ) from None
+
+
+def read_dates(source: str | Path) -> list[datetime.date]:
+    """Dates separated by commas, or those in a file.
+
+    A text file may have headings, # comments and a name beside each date. Under a heading such as
+    "start,end", a line's two dates and all between them count. An xlsx or Parquet file needs a
+    column "date".
+    """
+    if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
+        return [as_date(text) for text in source.split(",") if text.strip()]
+    dates: list[datetime.date] = []
+    spans = False
+    with located(source):
+        for place, text in _lines(Path(source)):
+            line = text.split("#")[0]
+            cells = [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
+            # Before the first date, a line with one number at most is a title or a heading.
+            if any(cells) and (dates or re.search(r"\d\D+\d|\d{5}", line)):
+                stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)]
+                with located(place):
+                    own = [as_date(_date_part(cell)) for cell in stamps or [line.strip()]]
+                    dates += _span(*own) if spans and len(own) == 2 else own
+            elif _SPAN_HEADING.search(line):
+                spans = True
+        if not dates:
+            raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
+    return dates
+
+
+def _date_part(cell: str) -> str:
+    """A cell without the name, or the local time of day, that follows its date."""
+    return re.sub(r"(?<=\d)(\s+\D*|[ T]\d\d?:\d\d(:\d\d)?)$", "", cell)
+
+
+def _span(first: datetime.date, last: datetime.date) -> list[datetime.date]:
+    if not 0 <= (length := (last - first).days) < _MAX_SPAN_DAYS:
+        raise InputError(f"{first} to {last} is not a span of 1 to {_MAX_SPAN_DAYS} days.")
+    return [first + datetime.timedelta(day) for day in range(length + 1)]
+
+
+def _lines(path: Path) -> list[tuple[str, str]]:
+    """Each line's place and text."""
+    from drmodel.common.tables import read_table
+    from drmodel.common.tables.decoding import text_blocks
+    from drmodel.common.tables.opening import reading
+
+    if path.suffix.lower() in (".xlsx", ".parquet"):
+        table = read_table(path, text=["date"], required=["date"], other="ignore")
+        return [(table.place(row), cell) for row, cell in enumerate(table.frame["date"])]
+    data = b""
+    with reading(path):
+        for block in text_blocks(path, None, lambda note: None):
+            if len(data := data + block) > _MAX_BYTES:
+                raise InputError("is larger than the limit of 1 MiB for a list of dates.")
+    return [(f"line {k}", line) for k, line in enumerate(data.decode().splitlines(), 1)]

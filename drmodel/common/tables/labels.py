@@ -1,0 +1,74 @@
+"""Text columns as codes, and the apostrophe that keeps a name from being run as a formula."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from drmodel.common.tables.sheet import as_text
+
+# Apostrophes before a formula are guarded too, and so are outer spaces, which reading would trim:
+# that way every name reads back as it was written.
+_NEEDS_GUARD = re.compile(r"'*[=+\-@\s]|.*\s\Z", re.S)
+
+
+def guarded(text: str, formulas: bool = True) -> str:
+    """`text` as it is written to a file. A workbook marks text cells, so needs no `formulas`."""
+    if not _NEEDS_GUARD.match(text):
+        return text
+    return "'" + text if formulas or text[0] == "'" or text != text.strip() else text
+
+
+def unguarded(cell: str) -> str:
+    """The name that a cell holds."""
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell[1:]) else cell.strip()
+
+
+def coded(column: Any) -> list[Any]:
+    """A batch's column as dictionary arrays, which hold each distinct cell once."""
+    if not pa.types.is_dictionary(column.type):
+        column = pc.dictionary_encode(column)
+    parts = []
+    for chunk in column.chunks:
+        names, codes = as_text(chunk.dictionary), chunk.indices.cast(pa.int32())
+        if codes.null_count:
+            codes, names = codes.fill_null(len(names)), pa.concat_arrays([names, pa.array([""])])
+        parts.append(pa.DictionaryArray.from_arrays(codes, names, safe=False))
+    return parts
+
+
+def labels(parts: Sequence[Any], exact: bool) -> tuple[NDArray[np.int32], Any]:
+    """A whole column's codes, and its distinct names in order of first appearance."""
+    if not parts:
+        return np.zeros(0, np.int32), pa.array([], pa.string())
+    names = pa.chunked_array([_names(part.dictionary, exact) for part in parts])
+    merged = pc.dictionary_encode(names.cast(pa.large_string()).combine_chunks())
+    recode = merged.indices.to_numpy()
+    codes = np.empty(sum(len(part) for part in parts), np.int32)
+    row = offset = 0
+    for part in parts:
+        np.take(recode[offset:], part.indices.to_numpy(), out=codes[row : row + len(part)])
+        row, offset = row + len(part), offset + len(part.dictionary)
+    # A dictionary can hold names out of order, or names of rows that were skipped.
+    order = pd.unique(codes)
+    if not np.array_equal(order, np.arange(len(merged.dictionary))):
+        rank = np.zeros(len(merged.dictionary), np.int32)
+        rank[order] = np.arange(len(order))
+        return rank[codes], merged.dictionary.take(order)
+    return codes, merged.dictionary
+
+
+def _names(cells: Any, exact: bool) -> Any:
+    if exact:
+        return cells
+    names = pc.utf8_trim_whitespace(cells)
+    marked = pc.starts_with(cells, "'")
+    if not pc.any(marked).as_py():
+        return names
+    plain = [unguarded(cell) for cell in cells.filter(marked).to_pylist()]
+    return pc.replace_with_mask(names, marked, pa.array(plain, pa.string()))

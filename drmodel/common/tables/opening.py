@@ -1,0 +1,137 @@
+"""Open a file as sheets, by what it holds and not by what it is called."""
+
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike
+from drmodel.common.tables import limits
+from drmodel.common.tables.delimited import open_delimited
+from drmodel.common.tables.sheet import (
+    HEAD_ROWS,
+    Batch,
+    HeaderFinder,
+    Rows,
+    Sheet,
+    check_size,
+    column_keys,
+    shown,
+)
+from drmodel.common.tables.workbook import open_workbook
+
+_BATCH_CELLS = 4_000_000
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"%PDF": "a PDF document",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+    b"<?xml": "an XML document",
+    b"<html": "a web page",
+    b"<!DOCTYPE": "a web page",
+}
+
+
+class NoHeaderError(InputError):
+    """The file opens, but holds no table of the kind that was wanted."""
+
+    rows: Sequence[Sequence[str]] = ()
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Name `path` in every error raised inside, the operating system's too."""
+    with located(path):
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror or error}.") from error
+
+
+def open_sheets(
+    path: PathLike,
+    find_header: HeaderFinder,
+    wanted: str,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> list[Sheet]:
+    """The file's tables: one, or several for a workbook. `wanted` describes a good header."""
+    file = Path(path)
+    if not stat.S_ISREG(file.stat().st_mode):
+        what = "a folder" if file.is_dir() else "a pipe or a device"
+        raise InputError(f"is {what}. Give the name of a file.")
+    with file.open("rb") as stream:
+        start = stream.read(16)
+    for mark, kind in _FOREIGN.items():
+        if start.startswith(mark):
+            raise InputError(f"is {kind}. Save the table as CSV, xlsx or Parquet.")
+    if start.startswith(b"PAR1"):
+        return [_open_parquet(file)]
+    found: Sheet | list[Sheet] | Rows
+    if start.startswith(b"PK\x03\x04"):
+        found = open_workbook(file, find_header, sheet)
+    else:
+        found = open_delimited(file, find_header, encoding)
+    if isinstance(found, Sheet):
+        return [found]
+    if not found:
+        raise NoHeaderError(f"is empty. It needs {wanted}.")
+    if isinstance(found[0], Sheet):
+        return [item for item in found if isinstance(item, Sheet)]
+    error = NoHeaderError(f"needs {wanted}, but starts with {shown(', '.join(found[0]))}.")
+    error.rows = [row for row in found if not isinstance(row, Sheet)]
+    raise error
+
+
+@contextmanager
+def _parquet_errors() -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError, UnicodeError) as error:
+        raise InputError(f"is a damaged or incomplete Parquet file ({error}).") from error
+
+
+def _open_parquet(path: Path) -> Sheet:
+    from pyarrow import parquet
+
+    with _parquet_errors(), parquet.ParquetFile(path) as file:
+        schema, metadata = file.schema_arrow, file.metadata
+    check_size(metadata.num_rows, len(schema))
+    groups = (metadata.row_group(index) for index in range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > limits.MAX_TEXT_BYTES:
+        raise InputError(f"unpacks past the limit of {limits.MAX_TEXT_BYTES // 2**30} GiB.")
+    # Text stays coded, or one long name repeated a million times would be spelled out in memory.
+    coded = [
+        column.name
+        for column in schema
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    ]
+
+    def source(size: int = max(1, _BATCH_CELLS // max(1, len(schema)))) -> Iterator[Batch]:
+        row = 1
+        with _parquet_errors(), parquet.ParquetFile(path, read_dictionary=coded) as file:
+            for batch in file.iter_batches(size):
+                cells = pa.table(batch.columns, names=column_keys(len(schema)))
+                _check_spelled_out(batch)
+                yield Batch(cells, np.arange(row, row + len(batch), dtype=np.int32))
+                row += len(batch)
+
+    first = next(source(max(20, min(HEAD_ROWS, 50_000 // max(1, len(schema))))), None)
+    headers = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
+    return Sheet(headers, source, first.rows() if first else [], row_word="row", exact=True)
+
+
+def _check_spelled_out(batch: pa.RecordBatch) -> None:
+    for column in batch.columns:
+        if pa.types.is_dictionary(column.type) and pa.types.is_string(column.type.value_type):
+            size = pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py()
+            if (size or 0) > limits.MAX_TEXT_BYTES // 8:
+                raise InputError("has a column whose text unpacks past the limit.")

@@ -1,0 +1,236 @@
+"""What the file formats have in common: a header, then rows of cells that come in batches."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from drmodel.common.errors import InputError
+from drmodel.common.tables import limits
+
+Rows = list[list[str]]
+# Given the first rows of a file that are not blank: which is the header, if any?
+HeaderFinder = Callable[[Rows], int | None]
+# Given a row's cells, and whether a blank row stands between it and the table: is it a footer?
+FooterTest = Callable[[list[str], bool], bool]
+
+HEAD_ROWS = 300
+_FOOTER_ROWS = 50
+# Marks a workbook's number cell, whose point is decimal whatever its text cells use.
+# XML cannot hold this character, so no text cell starts with it.
+NUMBER_CELL = "\x01"
+
+REMARK = re.compile(
+    r"[#*©]|[-=`]{3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
+    r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
+    re.I,
+)
+TOTAL_LABEL = re.compile(
+    r"\W*((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|totale|totaal|average|mean)\W*", re.I
+)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows. `overfull` holds the lines with more cells than the header has."""
+
+    cells: Any
+    lines: NDArray[np.int32]
+    overfull: frozenset[int] = frozenset()
+    short: frozenset[int] = frozenset()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def part(self, start: int, stop: int) -> "Batch":
+        return Batch(self.cells[start:stop], self.lines[start:stop], self.overfull, self.short)
+
+    def where(self, keep: NDArray[np.bool_]) -> "Batch":
+        return Batch(self.cells.filter(keep), self.lines[keep], self.overfull, self.short)
+
+    def rows(self) -> Rows:
+        """The cells as Python text: for a few rows only."""
+        columns = [as_text(column).to_pylist() for column in self.cells.columns]
+        return [[cell.strip(" \t\xa0") for cell in row] for row in zip(*columns, strict=True)]
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    return Batch(
+        pa.concat_tables([batch.cells for batch in batches]),
+        np.concatenate([batch.lines for batch in batches]),
+        frozenset().union(*(batch.overfull for batch in batches)),
+        frozenset().union(*(batch.short for batch in batches)),
+    )
+
+
+def batch_of(rows: Rows, lines: Sequence[int], width: int) -> Batch:
+    """Rows of any length as a batch of `width` columns."""
+    overfull = frozenset(
+        line
+        for row, line in zip(rows, lines, strict=True)
+        if len(row) > width and any(cell.strip() for cell in row[width:])
+    )
+    even = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+    columns = list(zip(*even, strict=True)) or [()] * width
+    cells = pa.table(
+        [pa.array(column, pa.string()) for column in columns], names=column_keys(width)
+    )
+    return Batch(cells, np.array(lines, np.int32), overfull)
+
+
+def column_keys(width: int) -> list[str]:
+    return [str(index) for index in range(width)]
+
+
+def as_text(column: Any) -> Any:
+    """A column of any type as text, with "" for nothing."""
+    if not pa.types.is_string(column.type):
+        try:
+            column = column.cast(pa.string())
+        except pa.ArrowException as error:
+            raise InputError(f"a column holds {column.type}, not text or numbers.") from error
+    return pc.utf8_ltrim(column.fill_null(""), NUMBER_CELL)
+
+
+def shown(cell: str) -> str:
+    """A cell as a message quotes it."""
+    cell = cell.lstrip(NUMBER_CELL)
+    return f'"{cell}"' if len(cell) <= 60 else f'"{cell[:57]}..."'
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """The first few names as a message quotes them, and a count of the rest."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass
+class Sheet:
+    """One table of a file. `source` reads its rows afresh on each call."""
+
+    headers: list[str]
+    source: Callable[[], Iterator[Batch]]
+    sample: Rows
+    titles: Rows = field(default_factory=list)
+    name: str = ""
+    row_word: str = "line"
+    delimiter: str = ""
+    exact: bool = False
+    units: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if len(self.headers) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"has {len(self.headers):,} columns, past the limit of {limits.MAX_COLUMNS:,}."
+            )
+
+    def all_notes(self) -> list[str]:
+        if not self.titles:
+            return self.notes
+        first = shown(next(cell for cell in self.titles[0] if cell))
+        rows = counted(len(self.titles), "row")
+        return [f"Skipped {rows} above the header, from {first}.", *self.notes]
+
+    def place(self, line: int) -> str:
+        return f"{self.row_word} {line}"
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def batches(self, is_footer: FooterTest) -> Iterator[Batch]:
+        """The table's rows, without blank rows, repeats of the header, and the footer."""
+        if self.exact:
+            yield from self.source()
+            return
+        held: Batch | None = None
+        rows = 0
+        for batch in self.source():
+            rows += len(batch)
+            check_size(rows, len(self.headers))
+            batch = self._filled(batch)
+            if held is not None and len(held) > _FOOTER_ROWS and len(batch) <= _FOOTER_ROWS:
+                yield self._checked(held.part(0, len(held) - _FOOTER_ROWS))
+                held = held.part(len(held) - _FOOTER_ROWS, len(held))
+            if held is not None and len(batch) > _FOOTER_ROWS:
+                yield self._checked(held)
+                held = None
+            if len(batch):
+                held = batch if held is None else join([held, batch])
+        if held is not None and len(held := self._without_footer(held, is_footer)):
+            yield self._checked(held)
+
+    def _filled(self, batch: Batch) -> Batch:
+        lead = next((index for index, header in enumerate(self.headers) if header), 0)
+        first = pc.utf8_trim(batch.cells.column(lead), " \t\xa0\ufeff\x1a")
+        suspect = pc.is_in(first, pa.array(["", self.headers[lead]]))
+        if not pc.any(suspect).as_py():
+            return batch
+        rows = np.flatnonzero(suspect.to_numpy())
+        blank, repeat = np.ones(len(rows), bool), np.ones(len(rows), bool)
+        for header, column in zip(self.headers, batch.cells.take(rows).columns, strict=True):
+            cells = pc.utf8_trim(as_text(column), " \t\xa0\ufeff\x1a")
+            blank &= pc.equal(cells, "").to_numpy()
+            repeat &= pc.equal(cells, header).to_numpy()
+        blank &= ~np.isin(batch.lines[rows], list(batch.overfull))
+        repeat &= ~blank
+        if repeat.any():
+            self.note(f"Skipped the header repeated at {self.place(batch.lines[rows[repeat][0]])}.")
+        keep = np.ones(len(batch), bool)
+        keep[rows[blank | repeat]] = False
+        return batch.where(keep)
+
+    def _without_footer(self, batch: Batch, is_footer: FooterTest) -> Batch:
+        start = max(0, len(batch) - _FOOTER_ROWS)
+        tail = batch.part(start, len(batch)).rows()
+        heights = [1 + "".join(row).count("\n") for row in tail[:-1]]
+        gaps = np.flatnonzero(np.diff(batch.lines[start:]) > heights) + 1
+        # Blank rows between all the rows set nothing apart.
+        gap = gaps[0] if 0 < len(gaps) < max(2, len(tail) // 2) else len(tail)
+        end = len(tail)
+        while end and is_footer(tail[end - 1], bool(end - 1 >= gap)):
+            end -= 1
+        if end < len(tail):
+            first = shown(next((cell for cell in tail[end] if cell), ""))
+            self.note(
+                f"Skipped {counted(len(tail) - end, 'row')} of footer, from "
+                f"{self.place(batch.lines[start + end])} ({first})."
+            )
+        return batch.part(0, start + end)
+
+    def _checked(self, batch: Batch) -> Batch:
+        if len(overfull := batch.lines[np.isin(batch.lines, list(batch.overfull))]):
+            fix = (
+                f"Put quotes around a name or number that holds {self.delimiter!r}."
+                if self.delimiter
+                else "Name the column or clear the cell."
+            )
+            raise InputError(
+                f"{self.place(overfull[0])}: has more cells than the header's "
+                f"{len(self.headers)}. {fix}"
+            )
+        short = batch.lines[np.isin(batch.lines, list(batch.short))]
+        if len(short) and not any(note.startswith("Some rows stop") for note in self.notes):
+            self.note(
+                f"Some rows stop before the last column, first at {self.place(short[0])}. "
+                "The cells left out are taken as blank."
+            )
+        return batch
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows > limits.MAX_ROWS or rows * columns > limits.MAX_CELLS:
+        raise InputError(
+            f"has more than the limit of {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells. "
+            "Split it into several files."
+        )

@@ -1,0 +1,131 @@
+"""Write tables that spreadsheets show as they are, and that read back unchanged."""
+
+import csv
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike, replacing
+from drmodel.common.tables.labels import guarded
+from drmodel.common.tables.sheet import shown
+
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 2**20, 2**14, 32_767
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def write_table(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write `frame`, without its index, whole or not at all. The suffix picks the format."""
+    with located(path):
+        _format(Path(path))
+        with replacing(path) as scratch:
+            write_table_to(frame, scratch)
+
+
+def write_table_to(frame: pd.DataFrame, scratch: Path) -> None:
+    """Write `frame` straight to a path from `files.replacing`."""
+    kind = _format(scratch)
+    if kind == ".xlsx":
+        write_workbook_to({"table": frame}, scratch)
+    elif kind == ".parquet":
+        frame.to_parquet(scratch, index=False)
+    else:
+        _write_delimited(frame, scratch, "\t" if kind == ".tsv" else ",")
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathLike) -> None:
+    """Write an xlsx workbook with a sheet for each frame, whole or not at all."""
+    with located(path), replacing(path) as scratch:
+        write_workbook_to(sheets, scratch)
+
+
+def write_workbook_to(sheets: Mapping[str, pd.DataFrame], scratch: Path) -> None:
+    """Write a workbook straight to a path from `files.replacing`."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    for frame in sheets.values():
+        _check_fits_workbook(frame)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.isna(value):
+            return None
+        if isinstance(value, float) and math.isfinite(value):
+            # Given a float, openpyxl keeps 16 digits, one short of reading back the same number.
+            written = WriteOnlyCell(sheet, repr(float(value)))
+            written.data_type = "n"
+            return written
+        if isinstance(value, str | float) or getattr(value, "tzinfo", None):
+            written = WriteOnlyCell(sheet, guarded(str(value), formulas=False))
+            written.data_type = "s"  # Or "=1+1" would be stored as a formula.
+            return written
+        return value
+
+    with scratch.open("wb") as stream:
+        book = Workbook(write_only=True)
+        for name, frame in sheets.items():
+            sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", name)[:31])
+            sheet.freeze_panes = "A2"
+            for index, header in enumerate(frame.columns, 1):
+                width = max(14, len(str(header)) + 2)
+                sheet.column_dimensions[get_column_letter(index)].width = width
+            sheet.append([cell(sheet, str(header)) for header in frame.columns])
+            for row in frame.itertuples(index=False, name=None):
+                sheet.append([cell(sheet, value) for value in row])
+        book.save(stream)
+
+
+def _format(path: Path) -> str:
+    name = path.name.lower()
+    for suffix in (".csv", ".tsv", ".csv.gz", ".xlsx", ".parquet"):
+        if name.endswith(suffix):
+            return suffix
+    raise InputError("the name must end in .csv, .tsv, .csv.gz, .xlsx or .parquet.")
+
+
+def _names(column: pd.Series) -> list[str]:
+    if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column):
+        return []
+    return [value for value in column.unique().tolist() if isinstance(value, str)]
+
+
+def _check_fits_workbook(frame: pd.DataFrame) -> None:
+    if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
+        raise InputError(
+            f"{len(frame):,} rows by {frame.shape[1]:,} columns do not fit a sheet, which holds "
+            f"{_EXCEL_ROWS:,} by {_EXCEL_COLUMNS:,}. Write CSV or Parquet."
+        )
+    for header, column in frame.items():
+        for name in (str(header), *_names(column)):
+            if len(name) >= _EXCEL_CHARACTERS or _NOT_IN_XML.search(name):
+                raise InputError(
+                    f"a workbook cannot hold the text {shown(name)}, which is too long or has a "
+                    "control character. Write CSV or Parquet."
+                )
+
+
+def _write_delimited(frame: pd.DataFrame, scratch: Path, delimiter: str) -> None:
+    headers = [guarded(str(header)) for header in frame.columns]
+    safe, texts = frame.set_axis(range(frame.shape[1]), axis=1), list(headers)
+    for index, column in list(safe.items()):
+        names = _names(column)
+        texts += names
+        if changed := {name: new for name in names if (new := guarded(name)) != name}:
+            safe[index] = [changed.get(value, value) for value in column.tolist()]
+    text = "".join(texts)
+    safe.to_csv(
+        scratch,
+        sep=delimiter,
+        header=headers,
+        index=False,
+        lineterminator="\n",
+        # Excel takes a file without the mark for a legacy code page.
+        encoding="utf-8" if text.isascii() else "utf-8-sig",
+        # A spreadsheet set to split at semicolons would find a formula in a;=1+1.
+        quoting=csv.QUOTE_NONNUMERIC if re.search("[;\t\r]", text) else csv.QUOTE_MINIMAL,
+    )

@@ -1,0 +1,85 @@
+"""What an audit remembers. Neither part is read or written at more length as the days pass."""
+
+import io
+import zipfile
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from drmodel.common.errors import InputError
+from drmodel.common.files import check_format
+from formulations.common.arrays import Floats, Ints
+
+FORMAT = 1
+
+
+class ProfileCounts(Protocol):
+    """How often each profile of reports has occurred, by a signed 64-bit key.
+
+    A day adds three keys. It reads two, and in a market small enough for profiles to recur, one
+    more for each type of each load.
+    """
+
+    def get(self, keys: list[int]) -> list[int]:
+        """The count of each key, 0 for one never added."""
+
+    def add(self, keys: list[int], counts: list[int]) -> None:
+        """Raise the count of each of these distinct keys."""
+
+
+class CountsInMemory:
+    """`ProfileCounts` in a dictionary."""
+
+    def __init__(self) -> None:
+        self.counts: dict[int, int] = {}
+
+    def get(self, keys: list[int]) -> list[int]:
+        return [self.counts.get(key, 0) for key in keys]
+
+    def add(self, keys: list[int], counts: list[int]) -> None:
+        for key, count in zip(keys, counts, strict=True):
+            self.counts[key] = self.counts.get(key, 0) + count
+
+
+@dataclass(frozen=True, eq=False)
+class AuditState:
+    """The counters after some days. A *slot* is one type of one load."""
+
+    bin_days: Ints
+    """The days so far in each bin of net demand."""
+    counts: Ints
+    """Reports so far (bin × slot)."""
+    # The profiles of the other loads for which a load's |h| is at or over the threshold. No other
+    # can fire until it occurs again, since l·|h| stands still while l·r(l) rises.
+    watched_load: Ints
+    watched_profile: Ints
+    watched_type: Ints
+    watched_excess: Floats
+    """l·h."""
+
+    @property
+    def day(self) -> int:
+        """How many days have been audited."""
+        return int(self.bin_days.sum())
+
+    def to_bytes(self) -> bytes:
+        """The state as a NumPy .npz archive, with a format version."""
+        stream = io.BytesIO()
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        np.savez(stream, allow_pickle=False, format=np.array(FORMAT), **arrays)
+        return stream.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "AuditState":
+        """The state that `to_bytes` wrote."""
+        try:
+            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+                found = archive["format"].item()
+                arrays = {name: archive[name] for name in archive.files if name != "format"}
+        except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
+            raise InputError("the audit's stored counters are damaged.") from error
+        check_format(found, FORMAT, "audit state")
+        if set(arrays) != {field.name for field in fields(cls)}:
+            raise InputError("the audit's stored counters are damaged.")
+        return cls(**arrays)

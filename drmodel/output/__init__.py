@@ -1,0 +1,1 @@
+"""Charts, pages, notebook displays and files for other tools."""

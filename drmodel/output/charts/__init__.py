@@ -1,0 +1,17 @@
+"""The charts of a study, each a Plotly figure that you can show, restyle or save."""
+
+from drmodel.output.charts.days import audit, lying, mechanisms
+from drmodel.output.charts.market import dispatch_cost, payments, response, supply_curve
+from drmodel.output.charts.variations import rebates, sweep
+
+__all__ = [
+    "audit",
+    "dispatch_cost",
+    "lying",
+    "mechanisms",
+    "payments",
+    "rebates",
+    "response",
+    "supply_curve",
+    "sweep",
+]

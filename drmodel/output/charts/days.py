@@ -1,0 +1,116 @@
+"""Charts of a market run day after day."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.clearing.result import Result
+from drmodel.clearing.standard_errors import student
+from drmodel.common.errors import InputError
+from drmodel.mechanisms.audit import AuditRules
+from drmodel.output.charts import curves, style
+from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, TEAL, Figure
+from drmodel.studies.simulation import MAX_DAYS
+
+if TYPE_CHECKING:
+    from drmodel.studies.incentives import Stress
+    from drmodel.studies.mechanism_set import Contest
+
+_TITLES = {
+    "two-stage": "Two-stage",
+    "realtime-vcg": "Real-time VCG",
+    "posted-price": "Fixed rebate",
+    "posted-price:indexed": "Indexed rebate",
+    "baseline": "Baseline scheme",
+}
+
+
+def title_of(mechanism: str) -> str:
+    """A mechanism's label as a reader would say it."""
+    return _TITLES.get(mechanism, mechanism)
+
+
+def side_by_side(comparison: "Contest") -> pd.DataFrame:
+    """Each run's daily means, and its extra cost over the first run.
+
+    The runs share their days, so that difference is far more certain than either cost. A `reach`
+    is half of a 95% interval, and NaN unless the days are random draws.
+    """
+    rows, first = [], None
+    for run in comparison.runs:
+        daily = run.days.groupby("day")[["social_cost", "outlay"]].sum(skipna=False)
+        first = daily["social_cost"] if first is None else first
+        daily["extra_cost"] = daily["social_cost"] - first
+        # Mechanisms that give the same instructions differ by rounding alone.
+        daily.loc[daily["extra_cost"].abs() < 1e-9 * first.abs().mean(), "extra_cost"] = 0.0
+        reach = daily.sem() * (np.nan if run.standard_error is None else student(len(daily)))
+        figures = {**daily.mean(), **reach.add_suffix("_reach")}
+        rows.append({"mechanism": run.mechanism, **figures, "loads_fined": run.loads_fined})
+    return pd.DataFrame(rows)
+
+
+def mechanisms(comparison: "Contest") -> Figure:
+    """The runs of `simulate` or `backtest`: extra social cost over the first, and payments."""
+    table = side_by_side(comparison)
+    names = [style.text(title_of(label), 24) for label in table["mechanism"]]
+    return style.bar_panels(
+        "The mechanisms side by side, for a mean day",
+        comparison.currency,
+        names,
+        style.Bars("Extra social cost", ORANGE, table["extra_cost"], table["extra_cost_reach"]),
+        style.Bars("Paid to loads", BLUE, table["outlay"], table["outlay_reach"]),
+    )
+
+
+def lying(found: "Stress") -> Figure:
+    """The largest gain that `stress` showed for each load and mechanism; 0 if no lie paid."""
+    trials = found.trials
+    several = len({trial.load for trial in trials}) > 1
+    labels = [
+        style.text(title_of(trial.mechanism), 24) + f"<br>{style.text(trial.load, 22)}" * several
+        for trial in trials
+    ]
+    gains = np.array([trial.best_gain for trial in trials])
+    reach = np.array([np.ptp(trial.best_gain_interval or 0) / 2 for trial in trials])
+    bars = style.Bars("Gain each day", ORANGE, gains, reach)
+    return style.bar_panels("The best lie found, on sampled days", found.currency, labels, bars)
+
+
+def audit(
+    case: Case | Result, days: int = 365, seed: int = 0, rules: AuditRules | None = None
+) -> Figure:
+    """Honest loads' statistics against the threshold, on the days that `simulate` draws.
+
+    Where loads have different thresholds, the lowest is drawn.
+    """
+    problem, rules = (
+        (case.case if isinstance(case, Result) else case).problem,
+        rules or AuditRules(),
+    )
+    fleet = problem.fleet
+    if not isinstance(days, int) or not 1 <= days <= MAX_DAYS:
+        raise InputError(f"the number of days must be from 1 to {MAX_DAYS:,}, not {days}.")
+    if not (audited := fleet.type_counts > 1).any():
+        raise InputError("no load has more than one type, so there is no report to audit.")
+    found = curves.honest_statistics(problem, days, seed)
+    day, types = found["day"].to_numpy(), fleet.type_counts[audited].min()
+    figure = style.blank("The audit on sampled days", "Day", "Gap between reports and bid")
+    threshold = rules.threshold(day, types)
+    fined = style.band("Fined", day, threshold, np.maximum(threshold, 1.1), "rgba(217,115,13,0.1)")
+    figure.add_trace(fined.update(showlegend=False))
+    figure.add_trace(style.line("Threshold for a fine", day, threshold, ORANGE))
+    if rules.kind != "paper":
+        paper = AuditRules("paper", rules.gamma).threshold(day)
+        figure.add_trace(style.line("The paper's threshold", day, paper, ORANGE, "dot"))
+    figure.add_trace(style.line("Furthest honest load (f)", day, found["largest_f"], BLUE))
+    figure.add_trace(style.line("Median honest load (f)", day, found["median_f"], GREY, "dash"))
+    if found["largest_h"].notna().any():
+        figure.add_trace(
+            style.line("Furthest honest load (h)", day, found["largest_h"], TEAL, "dash")
+        )
+    figure.add_annotation(
+        text="Fined", x=0.9, y=0.8, xref="paper", yref="paper", showarrow=False, font_color=INK
+    )
+    return figure.update_yaxes(range=[0, 1], tickformat=".0%").update_xaxes(range=[0, days])

@@ -1,0 +1,88 @@
+"""The Pyomo model as a solver's file, and the policy as a table of scenarios."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.clearing import clear
+from drmodel.clearing.planning import build_model, choose_formulation, make_scenarios
+from drmodel.common.errors import InputError, located
+from drmodel.common.files import PathLike, replacing
+
+MAX_ROWS = 20_000_000
+_DEFAULT_ROWS = 1_000_000
+
+
+def export_model(case: Case, path: PathLike, scenarios: int | None = None, seed: int = 0) -> None:
+    """Write the scenario-expanded model as LP, MPS or NL, by the path's suffix."""
+    from formulations.extensive import write_model
+
+    model = build_model(case, scenarios, seed)
+    with located(path), replacing(path) as scratch:
+        write_model(model, scratch)
+
+
+def policy_table(
+    case: Case,
+    formulation: str = "auto",
+    scenarios: int | None = None,
+    seed: int = 0,
+    *,
+    model: Any = None,
+) -> pd.DataFrame:
+    """The optimal decisions, with a row for each scenario and load.
+
+    The scenarios are those that `clear` solves on. `exact` has none, so some are drawn to show it.
+    """
+    from formulations.realtime import clear_days
+
+    problem, fleet, loads = case.problem, case.problem.fleet, max(case.problem.fleet.size, 1)
+    with located(case.source):
+        if model is None:
+            chosen = choose_formulation(problem, formulation, scenarios)
+            days = make_scenarios(problem, chosen.name, scenarios, seed)
+            if (
+                scenarios is None
+                and not chosen.uses_scenarios
+                and len(days) * loads > _DEFAULT_ROWS
+            ):
+                days = make_scenarios(problem, chosen.name, max(_DEFAULT_ROWS // loads, 2), seed)
+            if len(days) * loads > MAX_ROWS:
+                raise InputError(
+                    f"{len(days):,} scenarios of {loads:,} loads is past the limit of "
+                    f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
+                )
+            dispatch, found = clear(case, chosen, scenarios, seed, loads=[]).dispatch, None
+        else:
+            from formulations import extensive
+
+            name = extensive.formulation_for(model) if formulation == "auto" else formulation
+            days = extensive.scenarios_of(model)
+            solution = extensive.Extensive(name, model=model).solve(
+                extensive.problem_of(model), days
+            )
+            dispatch, found = solution.dispatch, solution.recourse
+        types = days.types()
+        found = found or clear_days(problem, dispatch, days.net_demand, types)
+    by_scenario = {
+        "scenario": np.arange(len(days)),
+        "probability": days.weights,
+        "expectation": pd.Categorical(["sampled" if days.sampled else "exact"] * len(days)),
+        "net_demand": days.net_demand,
+        "dispatch": np.full(len(days), dispatch),
+        "price": found.price,
+        "reserve": found.reserve,
+    }
+    table = pd.DataFrame({name: column.repeat(loads) for name, column in by_scenario.items()})
+    if not fleet.size:
+        return table
+    rows = (fleet.first_row + types).ravel()
+    return table.assign(
+        load=pd.Categorical.from_codes(np.tile(np.arange(loads), len(days)), fleet.names),
+        type=pd.Categorical(fleet.labels).take(fleet.label[rows]),
+        baseline=fleet.baseline[rows],
+        reduction=found.reductions.ravel(),
+        consumption=fleet.baseline[rows] - found.reductions.ravel(),
+    )

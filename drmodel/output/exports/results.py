@@ -1,0 +1,63 @@
+"""A cleared market as a workbook or a Parquet file."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from drmodel.clearing.result import Result
+from drmodel.common.errors import InputError
+from drmodel.common.files import PathLike
+from drmodel.common.tables import write_table, write_workbook
+
+FORMAT = 1
+SUFFIXES = (".xlsx", ".parquet")
+
+_ENERGY = ("dispatch", "dispatch_standard_error")
+_MONEY = (
+    *("expected_cost", "expected_cost_low", "expected_cost_high"),
+    *("generator_cost", "reserve_cost", "load_cost", "cost_without_response"),
+    *("saving", "saving_standard_error", "outlay", "outlay_standard_error"),
+)
+
+
+def export_result(result: Result, path: PathLike) -> None:
+    """Write a result as .xlsx (sheets loads, summary and notes) or as .parquet.
+
+    A Parquet file holds the loads' table, with the rest in its metadata: `pandas.read_parquet`
+    gives it back as `.attrs`.
+    """
+    suffix, summary = Path(path).suffix.lower(), _summary(result)
+    if suffix not in SUFFIXES:
+        raise InputError(f"{path}: a result is exported as .xlsx or .parquet. End the name so.")
+    if suffix == ".parquet":
+        loads = result.payments.copy(deep=False)
+        loads.attrs = summary | {"assumed": list(result.case.assumed), "notes": list(result.notes)}
+        write_table(loads, path)
+        return
+    units = result.case.units
+    unit_of = dict.fromkeys(_ENERGY, units.energy) | dict.fromkeys(_MONEY, units.currency)
+    if units.energy and units.currency:
+        unit_of["expected_price"] = f"{units.currency}/{units.energy}"
+    figures = [(name, value, unit_of.get(name) or None) for name, value in summary.items()]
+    remarks = [("assumed", item) for item in result.case.assumed]
+    remarks += [("note", note) for note in result.notes]
+    sheets = {
+        "loads": result.payments,
+        "summary": pd.DataFrame(figures, columns=["figure", "value", "unit"], dtype=object),
+        "notes": pd.DataFrame(remarks, columns=["kind", "text"]),
+    }
+    write_workbook(sheets, path)
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    """The market's figures, each a single value."""
+    flat: dict[str, Any] = {"format": FORMAT}
+    for name, value in result.summary().items():
+        if name == "units":
+            flat |= value
+        elif name == "expected_cost_interval":
+            flat["expected_cost_low"], flat["expected_cost_high"] = value or (None, None)
+        elif name != "notes":
+            flat[name] = value
+    return flat | {"case_hash": result.case.fingerprint}

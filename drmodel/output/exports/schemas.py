@@ -1,0 +1,41 @@
+"""JSON Schemas of the files that drmodel reads and writes."""
+
+from typing import Any
+
+from drmodel.case import case_schema
+from drmodel.clearing import policy
+from drmodel.clearing.stored_result import StoredResult
+from drmodel.common.errors import InputError, suggestion
+
+KINDS = ("case", "policy", "result")
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    """The self-contained JSON Schema (draft 2020-12) of a "case", "policy" or "result" file."""
+    if kind not in KINDS:
+        raise InputError(f'there is no schema "{kind}". {suggestion(kind, KINDS)}')
+    case = case_schema()
+    if kind == "case":
+        return case
+    schema = StoredResult.model_json_schema() if kind == "result" else _policy_schema()
+    dialect, definitions = case.pop("$schema"), case.pop("$defs")
+    # An embedded case has no folder in which to find a table.
+    del case["properties"]["loads_file"]
+    del definitions["NetDemandTable"]["properties"]["scenarios_file"]
+    schema["properties"]["case"] = {"$ref": "#/$defs/Case"}
+    schema["$defs"] = {**schema.get("$defs", {}), **definitions, "Case": case}
+    return {"$schema": dialect, **schema}
+
+
+def _policy_schema() -> dict[str, Any]:
+    return {
+        "title": "drmodel policy",
+        "description": "The bids and the day-ahead dispatch, which fix the answer to any day.",
+        "type": "object",
+        "properties": {
+            "kind": {"const": "policy"},
+            "format": {"const": policy.FORMAT},
+            "dispatch": {"type": "number", "description": "The generator's output."},
+        },
+        "required": ["kind", "format", "dispatch", "case"],
+    }

@@ -1,0 +1,173 @@
+"""What a report says of the market run day after day: mechanisms, the audit, and lying."""
+
+from dataclasses import replace
+from functools import partial
+
+from drmodel.clearing.result import Result
+from drmodel.common.errors import MarketError
+from drmodel.mechanisms.audit import AuditRules
+from drmodel.output import charts
+from drmodel.output.charts.days import side_by_side, title_of
+from drmodel.output.charts.market import require_loads
+from drmodel.output.reporting.page import Section, Table, amount, give_or_take, shown
+from drmodel.studies.incentives import Stress, stress
+from drmodel.studies.runs import Run
+from drmodel.studies.simulation import Simulation, simulate
+from formulations.problem.demand import Discrete
+
+_MEANINGS = {
+    "two-stage": "loads bid a day ahead, report each day, and are audited",
+    "realtime-vcg": "each day a load is paid what it saved the others, with no audit",
+    "posted-price:indexed": "a posted price that follows the day's net demand",
+    "posted-price": "the best single posted price",
+    "baseline": "on event days, a rebate for use below a baseline estimated from earlier days",
+}
+_MOST_FOR_ALL_LIES = 500
+_MOST_FOR_INDEXED = 400_000
+"""Types times values of net demand up to which the best indexed rebate is searched for."""
+
+
+def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
+    """Every mechanism that can run this market, on the same days. The notes name any other."""
+    require_loads(result)
+    problem, runs, notes = result.policy.case.problem, list[Run](), list[str]()
+    demand = problem.net_demand
+    values = len(demand.possible) if isinstance(demand, Discrete) else 100
+    for label in _MEANINGS:
+        if label.endswith(":indexed") and values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED:
+            notes.append(
+                "The indexed rebate is left out, because the search for it is slow in a fleet of "
+                "this size. drmodel figure finds it."
+            )
+            continue
+        try:
+            runs += simulate(result, label, days, seed).runs
+        except MarketError as error:
+            if label == "two-stage":
+                raise
+            notes.append(f"{title_of(label)} is left out: {error}")
+    return Simulation(tuple(runs), days, result.case.units.currency, tuple(notes), seed)
+
+
+def mechanisms_section(found: Simulation) -> Section:
+    table = side_by_side(found)
+    lead = (
+        f"The same {found.days:,} sampled days under each set of rules, with every load honest. "
+        "Social cost is what the generator, the reserve and the loads really bear; payments only "
+        "move money. Extra cost is counted from two-stage's."
+    )
+    dearer = table[table["extra_cost"] > table["extra_cost_reach"]]
+    if len(dearer):
+        worst = dearer.loc[dearer["extra_cost"].idxmax()]
+        lead += (
+            f" The dearest, the {_in_a_sentence(worst.mechanism)}, costs "
+            f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
+        )
+    rows = [
+        [title_of(row["mechanism"])]
+        + [
+            give_or_take(row[key], row[f"{key}_reach"])
+            for key in ("extra_cost", "outlay", "social_cost")
+        ]
+        for _, row in table.iterrows()
+    ]
+    notes = [
+        " ".join(f"{title_of(label)}: {_MEANINGS[label]}." for label in table["mechanism"]),
+        "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
+        "known better than either cost. Both posted prices take the true baselines as known, which "
+        "flatters them.",
+        *found.notes,
+    ]
+    return Section(
+        "mechanisms",
+        "How the mechanisms compare",
+        lead,
+        charts.mechanisms(found),
+        table=Table(["Mechanism", "Extra social cost", "Paid to loads", "Social cost"], rows),
+        notes=notes,
+    )
+
+
+def _in_a_sentence(mechanism: str) -> str:
+    title = title_of(mechanism)
+    return (
+        title[0].lower() + title[1:] + " mechanism" * (mechanism in ("two-stage", "realtime-vcg"))
+    )
+
+
+def audit_section(result: Result, found: Simulation) -> Section:
+    figure, run = charts.audit(result, found.days, found.seed), found["two-stage"]
+    fined = f"{run.loads_fined:,}" if run.loads_fined else "none"
+    lead = (
+        "Two-stage fines a load whose daily reports drift too far from its bid. Honest loads "
+        f"drift by chance, less and less as the days pass. In these {found.days:,} sampled days, "
+        f"the audit fined {fined} of {len(run.loads):,}. Real days come in spells, unlike sampled "
+        "ones, so expect more fines: drmodel backtest counts them on meter readings."
+    )
+    method = (
+        "f is the largest gap between how often a load reports a type and how often it bid to; h "
+        "is the same beside each profile of the others' reports. The threshold keeps an honest "
+        f"load's chance of ever being fined under {AuditRules().alpha:.0%}. Reports are also "
+        "tested within bins of net demand, which is not drawn."
+    )
+    return Section(
+        "audit", "Whether honest loads are fined", lead, figure, notes=[method, *run.notes]
+    )
+
+
+def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
+    """A short stress test of one load, shorter still where each lie means clearing thousands."""
+    # A posted price takes the baselines as known, which leaves nothing to lie about.
+    labels = [run.mechanism for run in compared.runs if "posted-price" not in run.mechanism]
+    test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
+    if result.case.problem.fleet.bids <= _MOST_FOR_ALL_LIES:
+        return test(days=min(compared.days, 90), strategies="quick")
+    found = test(days=min(compared.days, 30), strategies="phantom-type,waste", scenarios=100)
+    fewer = "In a fleet of this size the report tries two strategies only: phantom-type and waste."
+    return replace(found, notes=(fewer, *found.notes))
+
+
+def lying_section(found: Stress) -> Section:
+    worst = found.worst
+    lead = (
+        f'The load "{worst.load}" tries a set of lies while the others stay honest, in '
+        f"{found.replications} sampled seasons of {found.days} days. "
+    )
+    if worst.best_strategy:
+        lead += (
+            f"Lying pays most under the {_in_a_sentence(worst.mechanism)}: "
+            f"{amount(worst.best_gain, found.currency)} a day after fines. For comparison, an "
+            f"honest day there is worth {amount(worst.honest_utility, found.currency)} to it."
+        )
+    else:
+        lead += "None of them is shown to pay."
+    rows = [
+        [
+            f"{title_of(trial.mechanism)}: {score.name}",
+            give_or_take(score.gain, (score.gain_interval[1] - score.gain_interval[0]) / 2),
+            f"{score.caught:.0%}",
+            shown(score.system_cost, 3),
+        ]
+        for trial in found.trials
+        for score in sorted(trial.scores, key=lambda score: -score.gain)
+    ]
+    header = ["Mechanism and strategy", "Gain each day", "Seasons caught", "Extra social cost"]
+    best = [
+        f"{title_of(trial.mechanism)}, best lie: {trial[trial.best_strategy].description}."
+        for trial in found.trials
+        if trial.best_strategy
+    ]
+    bound = (
+        "A bar is the best lie of one load alone whose 95% interval lies above 0. A cleverer liar "
+        "may gain more: drmodel stress searches harder, and tests other loads. Two-stage "
+        "rewards honesty in the long run; within one season a lie can stay under its threshold."
+    )
+    return Section(
+        "lying",
+        "What lying would gain",
+        lead,
+        charts.lying(found),
+        points=best,
+        table=Table(header, rows, fold="Show every strategy"),
+        notes=[bound, *found.notes],
+    )

@@ -1,5 +1,0 @@
-"""A study as one HTML file that works offline."""
-
-from drmodel.reporting.study import Report, report
-
-__all__ = ["Report", "report"]

@@ -1,0 +1,86 @@
+"""Metered days, as honest loads would have met them under fitted bids."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from drmodel.fitting import DayTable, Fitted, Selection, day_table
+from drmodel.fitting.intervals import Interval, daily_energy, lines_up
+from drmodel.mechanisms import Conditions, Truth
+from drmodel.meters import Meters
+from formulations.common.arrays import Floats
+from formulations.problem.scenarios import Draws
+
+EARLIER_MINUTES, GAP_MINUTES = 180, 60
+"""A day-of adjustment reads the three hours that end one hour before the interval."""
+
+
+@dataclass(frozen=True, eq=False)
+class RealDays:
+    """The days of one market: one class of day, at one interval."""
+
+    label: str
+    table: DayTable
+    earlier_use: Floats | None = field(repr=False)
+
+    def conditions(self, fitted: Fitted, days: slice, seed: int, quantised: bool) -> Conditions:
+        """Each load reports the type that its reading falls in, and has that type's costs.
+
+        Its true baseline is the reading, or if `quantised` the type's. Where a reading is missing,
+        the load is of a type drawn from its bid, which neither helps nor harms it in the audit.
+        """
+        problem = fitted.case.problem
+        fleet, use = problem.fleet, self.table.use[days]
+        types, readings = fitted.types_of(use), use[:, fitted.columns]
+        if (missing := types < 0).any():
+            draws = Draws(problem, seed, f"missing readings of {self.label}")
+            types = np.where(missing, draws.types(days.start, days.stop), types)
+        truth = Truth.of(fleet, types)
+        if not quantised:
+            baseline = np.where(missing, truth.baseline, readings)
+            curves = fleet.curves.take(truth.rows.ravel())
+            # No load can shed more than it really uses.
+            most = np.clip(baseline.ravel(), 0, curves.upper)
+            block = np.where(curves.block > 0, curves.block, 1.0)
+            most = np.where(curves.block > 0, np.floor(most / block + 1e-9) * block, most)
+            rows = np.arange(types.size).reshape(types.shape)
+            truth = Truth(replace(curves, upper=most), rows, baseline)
+        earlier = None if self.earlier_use is None else self.earlier_use[days][:, fitted.columns]
+        return Conditions(self.table.net_demand[days], types, truth, earlier_use=earlier)
+
+
+def markets_at(
+    meters: Meters, history: Meters | None, interval: Interval, selection: Selection, suffix: str
+) -> tuple[list[RealDays], list[str]]:
+    """A market for each class of `selection`, and notes on the days that cannot be used."""
+    table = day_table(meters, history, interval)
+    classes = selection.classify(table.dates)
+    usable = np.isfinite(table.use).any(axis=1) & np.isfinite(table.net_demand)
+    notes = list(table.notes)
+    if lost := int(np.sum((classes >= 0) & ~usable)):
+        notes.append(f"Days left out at {interval} for having no readings or net demand: {lost:,}.")
+    if not table.same_days:
+        notes.append(
+            "The net demand shares no date with the meters, so each day borrows that of the same "
+            "weekday and week in another year. The real link between the two is not tested."
+        )
+    earlier = _earlier_use(meters, table)
+    markets = []
+    for place, name in enumerate(selection.names):
+        own = usable & (classes == place)
+        markets.append(
+            RealDays(name + suffix, table.take(own), None if earlier is None else earlier[own])
+        )
+    return markets, notes
+
+
+def _earlier_use(meters: Meters, table: DayTable) -> Floats | None:
+    hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
+    if hours.start < 0 or not lines_up(meters, hours):
+        return None
+    dates, energy = daily_energy(meters, hours)
+    place = {name: column for column, name in enumerate(meters.names)}
+    _, ours, theirs = np.intersect1d(table.dates, dates, return_indices=True)
+    use = np.full(table.use.shape, np.nan)
+    use[ours] = energy[theirs][:, [place[name] for name in table.names]]
+    return use * (table.interval.minutes / EARLIER_MINUTES)

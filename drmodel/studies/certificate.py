@@ -1,0 +1,129 @@
+"""How good a dispatch is: its optimality gap, and what modelling and information are worth."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from drmodel.clearing.planning import choose_formulation, default_sample_size, scenario_plan
+from drmodel.clearing.result import Result
+from drmodel.clearing.standard_errors import standard_error, student
+from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
+from formulations.common.arrays import Floats
+from formulations.common.errors import BeyondReachError
+from formulations.common.progress import report_progress
+from formulations.feasibility import SLACK, dispatch_range
+from formulations.problem import Problem
+from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
+from formulations.realtime import evaluate
+from formulations.realtime.hindsight import costs_with_hindsight, mean_value_problem
+
+_REPLICATIONS = 20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure, and its 95% interval if it is sampled."""
+
+    value: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """All in the case's currency. A value of None has no bound, and `notes` says why."""
+
+    gap: float
+    """How much more the dispatch is estimated to cost than the true optimum."""
+    gap_bound: float
+    """The gap is below this with 95% confidence; 0 if the market was solved without sampling."""
+    value_of_stochastic_solution: Estimate | None
+    """What is saved against dispatching for the mean day."""
+    value_of_perfect_information: Estimate | None
+    """What more would be saved if each day were known before the dispatch."""
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def certify(result: Result) -> Certificate:
+    """Judge a result's dispatch on scenarios that it has not seen.
+
+    The gap is bounded as by Mak, Morton and Wood: on each of 20 fresh samples, the cost of the
+    dispatch less that sample's own optimum. It judges against the case alone, so for a user's
+    model it includes the cost of the added constraints.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
+    if not result.has_policy:
+        raise InputError("a result whose constraints bind in real time cannot be certified.")
+    problem, notes = result.case.problem, []
+    with located(result.case.source):
+        gap, bound = _gap(result) if result.expectation == "sampled" else (0.0, 0.0)
+        name = "decomposition" if problem.convex_in_real_time else "mip"
+        if scenario_plan(problem, name, None)[1]:
+            count = default_sample_size(problem, name)
+            days = sample_scenarios(problem, count, result.seed, "values")
+        else:
+            days = enumerate_scenarios(problem)
+        planned = _costs(problem, days, result.dispatch)
+
+        def worth(difference: Callable[[], Floats], endless: str) -> Estimate | None:
+            try:
+                return _estimate(days, difference())
+            except (InfeasibleError, UnboundedError, BeyondReachError):
+                notes.append(endless)
+                return None
+
+        modelling = worth(
+            lambda: _costs(problem, days, _mean_day_dispatch(problem)) - planned,
+            "The dispatch that suits the mean day cannot balance every day.",
+        )
+        information = worth(
+            lambda: planned - costs_with_hindsight(problem, days),
+            "With each day known ahead, the cost would have no lower bound.",
+        )
+    return Certificate(gap, bound, modelling, information, tuple(notes))
+
+
+def _gap(result: Result) -> tuple[float, float]:
+    problem, count = result.case.problem, result.scenarios or 0
+    formulation = choose_formulation(problem, "auto", count)
+    gaps = np.zeros(_REPLICATIONS)
+    for index in range(_REPLICATIONS):
+        days = sample_scenarios(problem, count, result.seed, f"certificate {index}")
+        if not formulation.uses_scenarios:
+            formulation = choose_formulation(problem, "decomposition", count)
+        best = formulation.solve(problem, days).objective
+        gaps[index] = max(evaluate(problem, days, result.dispatch).objective - best, 0.0)
+        report_progress("Fresh samples", index + 1, _REPLICATIONS)
+    margin = student(_REPLICATIONS, 0.95) * standard_error(gaps, gaps.mean())
+    return float(gaps.mean()), float(gaps.mean() + margin)
+
+
+def _mean_day_dispatch(problem: Problem) -> float:
+    mean_day = mean_value_problem(problem)
+    formulation = choose_formulation(mean_day, "auto", None)
+    dispatch = formulation.solve(mean_day, enumerate_scenarios(mean_day)).dispatch
+    low, high = dispatch_range(problem)
+    slack = SLACK * problem.quantity_scale
+    if not low - slack <= dispatch <= high + slack:
+        raise InfeasibleError("the mean day's dispatch cannot balance every day.")
+    return dispatch
+
+
+def _costs(problem: Problem, days: Scenarios, dispatch: float) -> Floats:
+    solution = evaluate(problem, days, dispatch)
+    assert solution.scenario_costs is not None
+    return solution.generator_cost + solution.scenario_costs
+
+
+def _estimate(days: Scenarios, values: Floats) -> Estimate:
+    estimate = Estimate(float(np.sum(days.weights * values)), None)
+    if not days.sampled:
+        return estimate
+    means = days.batch_means(values)
+    reach = student(len(means)) * float(standard_error(means, estimate.value))
+    return replace(estimate, interval=(estimate.value - reach, estimate.value + reach))

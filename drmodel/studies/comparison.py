@@ -1,0 +1,227 @@
+"""Every formulation on the same scenarios, side by side."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+from drmodel.case import Case, Load, LoadType, Supplier
+from drmodel.case.case import as_case
+from drmodel.case.values import as_number, as_seed
+from drmodel.clearing.planning import check_solvable, problem_to_price, pyomo_name, scenario_plan
+from drmodel.common.errors import InputError, MarketError, located
+from drmodel.common.parallel import Processes
+from formulations.common.arrays import Floats
+from formulations.common.progress import report_progress
+from formulations.feasibility import dispatch_ranges_without
+from formulations.problem import Problem
+from formulations.problem.costs import Cost
+from formulations.problem.demand import Discrete
+from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
+from formulations.protocol import Formulation, Solution
+from formulations.registry import NAMES, formulation_named
+
+__all__ = ["Comparison", "Trial", "compare"]
+
+FORMAT = 1
+TIME_LIMIT = 120.0
+
+_COMPILE_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How one formulation fared. A figure that it did not reach is None."""
+
+    name: str
+    status: Literal["solved", "declined", "timed out", "failed"]
+    declined: str | None = None
+    """The reason, for any status but "solved"."""
+    solver: str | None = None
+    expectation: str | None = None
+    expected_cost: float | None = None
+    dispatch: float | None = None
+    payment_difference: float | None = None
+    """The largest, over all loads, from the payments of the comparison's reference."""
+    residual: float | None = None
+    variables: int | None = None
+    build_seconds: float | None = None
+    solve_seconds: float | None = None
+    payment_seconds: float | None = None
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The trials, in the order asked for."""
+
+    case: Case
+    expectation: str
+    """Whether the common scenarios are all that can occur ("exact") or "sampled"."""
+    scenarios: int
+    seed: int
+    time_limit: float
+    reference: str | None
+    """The formulation from whose payments the differences are taken."""
+    formulations: tuple[Trial, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as JSON-safe data. A trial holds only the figures that it has."""
+        return {
+            "format": FORMAT,
+            "case": self.case.name,
+            "expectation": self.expectation,
+            "scenarios": self.scenarios,
+            "seed": self.seed,
+            "time_limit": self.time_limit if math.isfinite(self.time_limit) else None,
+            "reference": self.reference,
+            "formulations": [
+                {key: value for key, value in asdict(trial).items() if value is not None}
+                for trial in self.formulations
+            ],
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class _Market:
+    """What every formulation is given. The worker makes the scenarios, which may be large."""
+
+    problem: Problem
+    count: int
+    sampled: bool
+    seed: int
+
+    def scenarios_for(self, formulation: Formulation) -> Scenarios | None:
+        if not formulation.uses_scenarios:
+            return None
+        if self.sampled:
+            return sample_scenarios(self.problem, self.count, self.seed)
+        return enumerate_scenarios(self.problem)
+
+
+def compare(
+    case: Case,
+    formulations: Sequence[str | Formulation] | None = None,
+    scenarios: int | None = None,
+    seed: int = 0,
+    *,
+    time_limit: float = TIME_LIMIT,
+) -> Comparison:
+    """Solve the market and all its payments with each formulation, on the same scenarios.
+
+    Args:
+        case: From `load_case`, or built in Python.
+        formulations: Names, or objects with the `Formulation` protocol. By default all built in.
+        scenarios: Sample this many. By default, as many as `clear` gives the Pyomo formulations.
+        seed: Fixes the sample.
+        time_limit: Seconds for each formulation. It runs in another process, which is then ended.
+    """
+    case, seed = as_case(case, "compare"), as_seed(seed)
+    if not as_number(time_limit, "the time limit") > 0:
+        raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit}.")
+    wanted = [formulations] if isinstance(formulations, str) else formulations or NAMES
+    chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
+    with located(case.source):
+        market = _common_market(case.problem, scenarios, seed)
+    runs: list[tuple[Trial, Floats | None]] = []
+    worker = Processes(1)
+    try:
+        for formulation in chosen:
+            report_progress("Formulations", len(runs), len(chosen))
+            runs.append(_run(worker, formulation, market, time_limit))
+    finally:
+        worker.stop()
+    report_progress("Formulations", len(runs), len(chosen))
+
+    expectation = "sampled" if market.sampled else "exact"
+    paid = [(trial, payments) for trial, payments in runs if payments is not None]
+    reference = min(paid, key=lambda run: run[0].expectation != expectation, default=None)
+    trials = tuple(
+        trial
+        if payments is None or reference is None
+        else replace(trial, payment_difference=float(abs(payments - reference[1]).max(initial=0)))
+        for trial, payments in runs
+    )
+    notes = [
+        f"{trial.name} uses no scenarios, so it differs from the others by their sampling error."
+        for trial, _ in paid
+        if trial.expectation != expectation
+    ]
+    return Comparison(
+        case=case,
+        expectation=expectation,
+        scenarios=market.count,
+        seed=market.seed,
+        time_limit=float(time_limit),
+        reference=None if reference is None else reference[0].name,
+        formulations=trials,
+        notes=(*case.notes, *notes),
+    )
+
+
+def _common_market(problem: Problem, scenarios: int | None, seed: int) -> _Market:
+    """A fault of the market itself is the caller's error, not five failed trials."""
+    check_solvable(problem)
+    problem = problem_to_price(problem)
+    dispatch_ranges_without(problem, problem.fleet.first_load)
+    if scenarios is not None and scenarios < 2:
+        raise InputError(f"a sample needs at least 2 scenarios, not {scenarios}.")
+    return _Market(problem, *scenario_plan(problem, pyomo_name(problem), scenarios), seed)
+
+
+def _run(
+    worker: Processes, formulation: Formulation, market: _Market, time_limit: float
+) -> tuple[Trial, Floats | None]:
+    """One formulation's trial, and its payments if it reached them."""
+    if reason := formulation.declines(market.problem, market.count):
+        return Trial(formulation.name, "declined", f"{reason.rstrip('.')}."), None
+    trial, task = Trial(formulation.name, "solved"), "the dispatch"
+    try:
+        worker.call(_warm_up, formulation, market, seconds=time_limit + _COMPILE_SECONDS)
+        solution, seconds = worker.call(_solve, formulation, market, seconds=time_limit)
+        trial = replace(
+            trial,
+            solver=solution.solver,
+            expectation="sampled" if market.sampled and formulation.uses_scenarios else "exact",
+            expected_cost=float(solution.objective),
+            dispatch=float(solution.dispatch),
+            residual=float(solution.residual),
+            variables=int(solution.variables),
+            build_seconds=solution.build_seconds,
+            solve_seconds=seconds - solution.build_seconds,
+        )
+        task = "the payments"
+        payments, more = worker.call(
+            _pay, formulation, market, solution, seconds=max(time_limit - seconds, 0)
+        )
+    except TimeoutError:
+        reason = f"passed the time limit of {time_limit:g} seconds while solving for {task}."
+        return replace(trial, status="timed out", declined=reason), None
+    except (MarketError, MemoryError) as error:
+        return replace(trial, status="failed", declined=str(error) or "out of memory."), None
+    return replace(trial, payment_seconds=more, seconds=seconds + more), payments
+
+
+def _warm_up(formulation: Formulation, market: _Market) -> None:
+    """Import and compile on a toy market, so that neither is timed."""
+    load = Load("load", [LoadType(1.0, Cost(quadratic=1), None, 1.0, -math.inf, math.inf)])
+    toy = Case("toy", reserve=Supplier(Cost(quadratic=1)), net_demand=Discrete([1]), loads=[load])
+    small = replace(market, problem=toy.problem, count=2)
+    if formulation.declines(small.problem, small.count) is None:
+        _pay(formulation, small, _solve(formulation, small)[0])
+
+
+def _solve(formulation: Formulation, market: _Market) -> tuple[Solution, float]:
+    scenarios = market.scenarios_for(formulation)
+    started = time.perf_counter()
+    return formulation.solve(market.problem, scenarios), time.perf_counter() - started
+
+
+def _pay(formulation: Formulation, market: _Market, solution: Solution) -> tuple[Floats, float]:
+    problem, scenarios = market.problem, market.scenarios_for(formulation)
+    started = time.perf_counter()
+    without = formulation.solve_without(problem, scenarios, solution, problem.fleet.first_load)
+    return without.gain + solution.load_costs, time.perf_counter() - started

@@ -1,0 +1,257 @@
+"""Plays a plan through a season under the real mechanism, beside honesty on the same days."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drmodel.common.errors import InputError
+from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Truth
+from drmodel.mechanisms.protocol import Opener
+from drmodel.studies.incentives.bidding import Auction, Cleared
+from drmodel.studies.incentives.plans import Plan
+from drmodel.studies.incentives.seasons import Season, draw_season
+from drmodel.studies.simulation import HISTORY_DAYS
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.problem.scenarios import blocks
+from formulations.realtime import gains_on_days
+
+WITHOUT_BIDS = ("posted-price", "baseline")
+"""Mechanisms that ask for no bid and no report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """A mechanism as it is stressed."""
+
+    label: str
+    name: str
+    opener: Opener
+    rules: Rules
+    """With exact meters, and the penalty fixed on the honest market."""
+    tolerance: float
+    """The operator's own, which only `Shirking` plays under."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shirking(Plan):
+    """Report truly, then reduce by less than instructed, as far as the tolerance lets it pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One season. Arrays are day × player, but for the last two."""
+
+    payment: Floats
+    cost: Floats
+    fine: Floats
+    charge: Floats
+    reduction: Floats
+    waste_premium: Floats
+    """The part of `cost` that keeps waste at a negative price from being a profit."""
+    price: Floats
+    social_cost: Floats
+
+    @property
+    def utility(self) -> Floats:
+        return self.payment - self.cost
+
+    @property
+    def penalised(self) -> Bools:
+        return self.fine + self.charge > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Arena:
+    """One load's market and horizon."""
+
+    auction: Auction
+    honest: Cleared
+    merged: Ints
+    """The bids that seasons hold as crowds."""
+    days: int
+    waste_price: float | None
+
+    def season(self, purpose: str) -> "Match":
+        drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
+        return Match(self, drawn.days(slice(HISTORY_DAYS, None)), drawn.days(slice(HISTORY_DAYS)))
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """One season of an arena, in which any number of plans are played."""
+
+    arena: Arena
+    season: Season
+    history: Season
+
+    def honest(self, programme: Programme) -> Record:
+        """Every player is honest."""
+        if programme not in self._honest:
+            plans = (Plan(),) * len(self.season.columns)
+            self._honest[programme] = self._run(programme, plans, self.arena.honest, None)
+        return self._honest[programme]
+
+    def play(self, programme: Programme, plan: Plan, cleared: Cleared) -> Record:
+        """The players follow `plan`, in the market that its bids produced."""
+        honest = self.honest(programme)
+        if isinstance(plan, Shirking):
+            rules = replace(programme.rules, tolerance=programme.tolerance)
+            plan = Plan(extra_use=lambda _: self._free_miss(honest, rules.tolerance))
+            programme = replace(programme, rules=rules)
+        elif all(p.bid is None and p.report is None and p.extra_use is None for p in plan.parts):
+            return honest
+        sampled = self.arena.auction.sample_size is not None
+        # Real-time VCG has no first-stage payment.
+        if sampled and cleared is not self.arena.honest and programme.name != "realtime-vcg":
+            cleared = replace(cleared, gain=self._fresh_gain(plan, cleared))
+        return self._run(programme, plan.parts, cleared, honest.price)
+
+    def _run(
+        self, programme: Programme, plans: tuple[Plan, ...], cleared: Cleared, price: Floats | None
+    ) -> Record:
+        season = self.season
+        columns = season.columns[: len(plans)]
+        reports, extra = season.types[:, columns], np.zeros((len(season), len(plans)))
+        for player, plan in enumerate(plans):
+            if plan.report is not None:
+                types = len((plan.bid or self.arena.auction.true_bid(player)).probability)
+                reports[:, player] = _reports(plan.report(season.observed(player)), season, types)
+            if plan.extra_use is not None:
+                extra[:, player] = _extra_use(plan.extra_use(season.observed(player)), season)
+        market = self._market(programme, cleared, columns)
+        mechanism = programme.opener(market, programme.rules, self._conditions(self.history))
+        parts = []
+        for part in blocks(len(season), season.types.shape[1]):
+            days = self._conditions(season.days(part))
+            days.reports[:, columns] = reports[part]
+            if extra.any():
+                more = np.zeros(days.reports.shape)
+                more[:, columns] = extra[part]
+                days = replace(days, extra_use=more)
+            honest_price = None if price is None else price[part]
+            parts.append(self._record(days.truth, mechanism.run(days), columns, honest_price))
+        names = [field.name for field in fields(Record)]
+        return Record(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    def _conditions(self, season: Season) -> Conditions:
+        fleet = season.merged(self.arena.auction.problem).fleet
+        truth = Truth.of(fleet, season.types, self.arena.waste_price or 0.0)
+        return Conditions(season.net_demand, season.types.copy(), truth)
+
+    def _market(self, programme: Programme, cleared: Cleared, columns: Ints) -> Market:
+        if programme.name in WITHOUT_BIDS:
+            # They choose their rebate from the case, which a crowd's few days must not stand for.
+            unknown = np.full(len(cleared.expected_cost), np.nan)
+            original = self.arena.auction.original
+            return Market(original, cleared.dispatch, unknown, cleared.expected_cost, unknown)
+        problem, players = self.season.merged(cleared.problem), len(columns)
+        gain, expected_cost, without = np.full((3, problem.fleet.size), np.nan)
+        if self.season.crowd is None:
+            expected_cost = cleared.expected_cost
+        gain[columns], without[columns] = cleared.gain[:players], cleared.dispatch_without[:players]
+        return Market(problem, cleared.dispatch, gain, expected_cost, without)
+
+    def _record(self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None) -> Record:
+        """`price` is that of the same days had everyone been honest."""
+        reduction, paid = found.reduction[:, columns], found.settlement
+        premium = np.zeros(reduction.shape)
+        if self.arena.waste_price is None and price is not None and (price < 0).any():
+            rows = truth.rows[:, columns]
+            made, block = np.maximum(reduction, truth.curves.lower[rows]), truth.curves.block[rows]
+            whole = block > 0
+            made[whole] = np.ceil(made[whole] / block[whole] - 1e-9) * block[whole]
+            worth = np.where(np.isfinite(price), np.maximum(-price, 0), 0)
+            premium = worth[:, None] * np.maximum(made - reduction, 0)
+        return Record(
+            payment=paid.payment[:, columns],
+            cost=found.true_cost[:, columns] + premium,
+            fine=paid.fine[:, columns],
+            charge=paid.charge[:, columns],
+            reduction=reduction,
+            waste_premium=premium,
+            price=found.price,
+            social_cost=found.social_cost + premium.sum(axis=1),
+        )
+
+    def _free_miss(self, honest: Record, tolerance: float) -> Floats:
+        baseline = self.arena.auction.true_bid(0).baseline[self.season.observed(0).types]
+        reduction = honest.reduction[:, 0]
+        most = tolerance * np.maximum(np.abs(baseline), np.abs(reduction))
+        return np.asarray(np.clip(reduction, -most, most))
+
+    def _fresh_gain(self, plan: Plan, cleared: Cleared) -> Floats:
+        """The first-stage gains under false bids, with their change measured on this season.
+
+        A sampled market's own figure has an error that every season would share, and that a
+        search would pick bids to exploit. Measured anew each season, it shows in the interval.
+        """
+        honest, players = self.arena.honest, len(plan.parts)
+        change = -self._honest_gains[:players]
+        if players == 1:
+            # Both markets without the load have the same scenarios, so this has no sampling
+            # error. It is 0 unless the payment rule lets a bid reach into that market.
+            change += cleared.cost_without - honest.cost_without[:1]
+            cleared = replace(cleared, dispatch_without=honest.dispatch_without[:1])
+        change += self._gains_as_bid(plan.parts, cleared, self.season.types)
+        return np.asarray(honest.gain[:players] + change)
+
+    def _gains_as_bid(self, plans: tuple[Plan, ...], cleared: Cleared, types: Ints) -> Floats:
+        """The mean gains had the players' types come with the chances that they bid.
+
+        The true draws are kept, and each type adds its mean times the change in its chance.
+        """
+        if not plans:
+            return self._mean_gains(cleared, types)
+        player, bid = len(plans) - 1, plans[-1].bid
+        total = self._gains_as_bid(plans[:-1], cleared, types)
+        if bid is not None:
+            change, truth = bid.probability.copy(), self.arena.auction.true_bid(player).probability
+            change[: len(truth)] -= truth
+            for kind in np.flatnonzero(np.abs(change) > 1e-12):
+                fixed = types.copy()
+                fixed[:, self.season.columns[player]] = kind
+                total += change[kind] * self._gains_as_bid(plans[:-1], cleared, fixed)
+        return total
+
+    def _mean_gains(self, cleared: Cleared, types: Ints) -> Floats:
+        season, without = self.season, cleared.dispatch_without
+        problem, loads = season.merged(cleared.problem), season.columns[: len(without)]
+        gains = [
+            gains_on_days(
+                problem, cleared.dispatch, without, loads, season.net_demand[part], types[part]
+            )
+            for part in blocks(len(season), types.shape[1])
+        ]
+        return np.asarray(np.concatenate(gains).mean(axis=0))
+
+    @cached_property
+    def _honest_gains(self) -> Floats:
+        return self._mean_gains(self.arena.honest, self.season.types)
+
+    @cached_property
+    def _honest(self) -> dict[Programme, Record]:
+        return {}
+
+
+def _reports(given: Any, season: Season, types: int) -> Ints:
+    reports = np.asarray(given)
+    whole = reports.dtype.kind in "iu" and reports.shape == (len(season),)
+    if not (whole and reports.min() >= 0 and reports.max() < types):
+        raise InputError(
+            f"a plan's report must return a whole number from 0 to {types - 1} for each of the "
+            f"{len(season):,} days, not {given!r:.60}."
+        )
+    return reports
+
+
+def _extra_use(given: Any, season: Season) -> Floats:
+    extra = np.asarray(given)
+    numbers = extra.dtype.kind in "iuf" and extra.shape == (len(season),)
+    if not (numbers and np.isfinite(extra).all()):
+        raise InputError(
+            f"a plan's extra_use must return a finite number for each of the {len(season):,} "
+            f"days, not {given!r:.60}."
+        )
+    return extra

@@ -1,0 +1,154 @@
+"""The day-ahead market, cleared again when one or two loads change their bids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drmodel.clearing.planning import check_solvable, choose_formulation, scenario_plan
+from drmodel.common.errors import InputError
+from drmodel.studies.incentives.plans import Bid
+from formulations.common.arrays import Floats, Ints
+from formulations.feasibility import dispatch_ranges_without
+from formulations.problem import Problem
+from formulations.problem.fleet import Fleet
+from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios
+from formulations.protocol import Formulation
+
+
+@dataclass(frozen=True, eq=False)
+class Cleared:
+    """A day-ahead market. The last three arrays have an entry for each player that it pays."""
+
+    problem: Problem
+    dispatch: float
+    expected_cost: Floats
+    """For each load."""
+    gain: Floats
+    cost_without: Floats
+    dispatch_without: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """Clears any bids of its `players` with one formulation, seed and number of scenarios.
+
+    The players are the load under test and, if there is one, its partner. Each has a bid of its
+    own in `problem`, even if it is one copy among many in `original`.
+    """
+
+    original: Problem
+    problem: Problem
+    players: Ints
+    formulation: Formulation
+    sample_size: int | None
+    """None if expectations are exact."""
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        players: Sequence[int],
+        formulation: str | Formulation,
+        scenarios: int | None,
+        seed: int,
+    ) -> "Auction":
+        chosen = choose_formulation(problem, formulation, scenarios)
+        count, sampled = scenario_plan(problem, chosen.name, scenarios)
+        size = count if sampled and chosen.uses_scenarios else None
+        apart = problem.with_copies_apart() if len(problem.joint[0]) else _apart(problem, players)
+        return cls(problem, apart, np.array(players, np.int64), chosen, size, seed)
+
+    def true_bid(self, player: int) -> Bid:
+        fleet = self.problem.fleet
+        rows = fleet.rows(fleet.bid_of[self.players[player]])
+        return Bid(
+            np.array(fleet.probability[rows]),
+            np.array(fleet.baseline[rows]),
+            fleet.curves.take(rows),
+        )
+
+    def in_table(self, player: int) -> bool:
+        """Whether a table of joint scenarios gives this player's types, whatever it bids."""
+        return self.players[player] in self.problem.joint[0]
+
+    def clear(self, bids: Sequence[Bid | None]) -> Cleared:
+        """The market with the first players' bids (None: the true one), and without each of them.
+
+        No other load's leave-one-out market is solved.
+        """
+        problem = self.problem
+        for player, bid in enumerate(bids):
+            if bid is not None:
+                self._check(player, bid)
+                fleet = _with_bid(problem.fleet, int(self.players[player]), bid)
+                problem = replace(problem, fleet=fleet)
+        loads = self.players[: len(bids)]
+        check_solvable(problem)
+        dispatch_ranges_without(problem, loads)
+        days = None
+        if self.sample_size is not None:
+            days = sample_scenarios(problem, self.sample_size, self.seed)
+        elif self.formulation.uses_scenarios:
+            days = enumerate_scenarios(problem)
+        if reason := self.formulation.declines(problem, 0 if days is None else len(days)):
+            raise InputError(f"{self.formulation.name} declines the false bid: {reason}.")
+        solution = self.formulation.solve(problem, days)
+        without = self.formulation.solve_without(problem, days, solution, loads)
+        return Cleared(
+            problem,
+            solution.dispatch,
+            solution.load_costs[problem.fleet.bid_of],
+            without.gain,
+            solution.objective + without.gain,
+            without.dispatch,
+        )
+
+    def _check(self, player: int, bid: Bid) -> None:
+        truth = self.true_bid(player).probability
+        if len(bid.probability) < len(truth):
+            raise InputError(
+                f"a false bid needs a type for each of the {len(truth)} true ones, not "
+                f"{len(bid.probability)}. To deny a type, give it a probability of 0."
+            )
+        if self.in_table(player) and not np.array_equal(bid.probability, truth):
+            raise InputError(
+                "the table of joint scenarios gives this load's chances, so its bid cannot change "
+                "them. Check setting.bids_chances."
+            )
+
+
+def _apart(problem: Problem, loads: Sequence[int]) -> Problem:
+    """The same loads in the same order, with each of `loads` a bid of its own."""
+    fleet = problem.fleet
+    starts = np.unique(np.concatenate([fleet.first_load, loads, np.add(loads, 1)]))
+    starts = starts[starts < fleet.size]
+    split = replace(
+        fleet.take(fleet.bid_of[starts]),
+        bid_names=[fleet.names[load] for load in starts],
+        count=np.diff(starts, append=fleet.size),
+    )
+    return replace(problem, fleet=_named(split, fleet.names))
+
+
+def _with_bid(fleet: Fleet, load: int, bid: Bid) -> Fleet:
+    place = int(fleet.bid_of[load])
+    kinds, names = len(bid.probability), fleet.type_names(place)
+    own = replace(
+        fleet.take(np.array([place])),
+        edges=np.array([0, kinds]),
+        probability=bid.probability,
+        baseline=bid.baseline,
+        curves=bid.curves,
+        label=np.arange(kinds),
+        labels=[*names, *(f"(added {k + 1})" for k in range(kinds - len(names)))],
+    )
+    before, after = fleet.take(np.arange(place)), fleet.take(np.arange(place + 1, fleet.bids))
+    return _named(Fleet.join([before, own, after]), fleet.names)
+
+
+def _named(fleet: Fleet, names: list[str]) -> Fleet:
+    # A load's random stream is keyed by its name, so copies must keep their numbers when split.
+    vars(fleet)["names"] = names
+    return fleet

@@ -1,0 +1,176 @@
+"""What a strategy is: a source of plans, each a bid and a way to act on the days."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from drmodel.common.errors import InputError
+from formulations.common.arrays import Floats, Ints
+from formulations.problem.costs import Cost, CostTerm, Curves
+
+if TYPE_CHECKING:
+    from drmodel.studies.incentives.setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Bid:
+    """One load's day-ahead bid, with an entry for each type. Start from `Setting.bid`.
+
+    A false bid's first types stand for the true ones, in order. It may add others after them.
+    """
+
+    probability: Floats
+    baseline: Floats
+    curves: Curves
+
+    def __post_init__(self) -> None:
+        types = len(self.curves)
+        if np.shape(self.probability) != (types,) or np.shape(self.baseline) != (types,):
+            raise InputError(f"a bid needs a probability and a baseline for each of {types} types.")
+        if not ((self.probability >= 0).all() and abs(self.probability.sum() - 1) <= 1e-6):
+            raise InputError(
+                f"a bid's probabilities must be 0 or more and add up to 1, not {self.probability}."
+            )
+        if not np.isfinite(self.baseline).all():
+            raise InputError(f"a bid's baselines must be finite, not {self.baseline}.")
+
+    def with_probability(self, probability: Any) -> "Bid":
+        """The same types with other chances."""
+        return replace(self, probability=np.array(probability, dtype=float))
+
+    def with_added_type(self, other: "Bid", kind: int, chance: float) -> "Bid":
+        """One more type, last: that `kind` of `other`. The rest give up `chance` pro rata."""
+        return Bid(
+            np.append((1 - chance) * self.probability, chance),
+            np.append(self.baseline, other.baseline[kind]),
+            Curves.join([self.curves, other.curves.take(np.array([kind]))]),
+        )
+
+    def with_baseline_raised(self, amount: Any) -> "Bid":
+        """Baselines higher by `amount` (one number, or one for each type), with the same limits."""
+        return replace(self, baseline=self.baseline + amount)
+
+    def with_costs_times(self, factor: float) -> "Bid":
+        """Every cost multiplied by `factor`."""
+        if not 0 < factor < np.inf:
+            raise InputError(f"costs can be multiplied by a factor above 0, not {factor:g}.")
+        curves = self.curves
+        used, place = np.unique(np.append(curves.shape, -1), return_inverse=True)
+        scaled = replace(
+            curves,
+            quadratic=curves.quadratic * factor,
+            linear=curves.linear * factor,
+            shape=(place[:-1] - 1).astype(np.int32),
+            shapes=tuple(_scaled(curves.shapes[shape], factor) for shape in used[1:]),
+        )
+        return replace(self, curves=scaled)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A season as one load meets it, an entry for each day. A fair plan never reads ahead."""
+
+    net_demand: Floats
+    types: Ints
+    """The load's true type, from 0."""
+    chance: Floats
+    """A number from 0 to 1, for plans that choose at random."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One way to play a season. Whatever is left out is done honestly."""
+
+    description: str = ""
+    bid: Bid | None = None
+    report: Callable[[Observed], Ints] | None = None
+    """The type to report on each day."""
+    extra_use: Callable[[Observed], Floats] | None = None
+    """How much more than instructed, or than its best response, to consume on each day."""
+    partner: "Plan | None" = None
+    """What the second load of a collusion does. The gain is then that of both together."""
+    optimum: float | None = None
+    """The daily gain that the plan's own optimisation found."""
+    exact: bool = False
+    """Whether `optimum` is free of sampling and of simplification."""
+
+    @property
+    def parts(self) -> tuple["Plan", ...]:
+        """The plan of each load that takes part."""
+        return (self,) if self.partner is None else (self, self.partner)
+
+
+class Strategy(Protocol):
+    """A kind of lie. Of its plans, the best on training days is scored on fresh days."""
+
+    @property
+    def name(self) -> str: ...
+
+    def plans(self, setting: "Setting") -> Iterable[Plan]:
+        """The plans to choose among; none if the lie cannot be told in this setting."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Reports at random: `shares[cell, true type]` gives each report's chance.
+
+    `edges` cut net demand into cells. With none, the rule does not look at it.
+    """
+
+    edges: Floats
+    shares: Floats
+
+    @classmethod
+    def blind(cls, shares: Floats) -> "Rule":
+        return cls(np.zeros(0), shares[None])
+
+    @classmethod
+    def matching(cls, truth: Floats, bid: Floats) -> "Rule":
+        """Reports with the chances of `bid`, that are the true type as often as they can be."""
+        kept = np.minimum(truth, bid)
+        joint = np.diag(kept) + np.outer(truth - kept, bid - kept) / ((bid - kept).sum() or 1.0)
+        return cls.of_masses(np.zeros(0), joint[None])
+
+    @classmethod
+    def of_masses(cls, edges: Floats, masses: Floats) -> "Rule":
+        """From each (cell, true type, report)'s share of all days. A type with none is truthful."""
+        masses = np.where(masses.sum(axis=2, keepdims=True) > 0, masses, np.eye(masses.shape[1]))
+        return cls(edges, masses / masses.sum(axis=2, keepdims=True))
+
+    def cell_of(self, net_demand: Floats) -> Ints:
+        return np.searchsorted(self.edges, net_demand, "right")
+
+    def __call__(self, days: Observed) -> Ints:
+        below = np.cumsum(self.shares, axis=2)[self.cell_of(days.net_demand), days.types]
+        return np.asarray((below <= days.chance[:, None] * below[:, -1:]).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """A cost term times a factor."""
+
+    term: CostTerm
+    factor: float
+
+    def value(self, x: Floats) -> Floats:
+        return self.factor * self.term.value(x)
+
+    def marginal(self, x: Floats) -> Floats:
+        return self.factor * self.term.marginal(x)
+
+
+class _ScaledExpression(_Scaled):
+    """For a term that Pyomo can take."""
+
+    def expression(self, x: Any) -> Any:
+        return self.factor * self.term.expression(x)  # type: ignore[attr-defined]
+
+
+def _scaled(shape: Cost, factor: float) -> Cost:
+    terms = [
+        (_ScaledExpression if hasattr(term, "expression") else _Scaled)(term, factor)
+        for term in shape.terms
+    ]
+    return Cost(points=[(x, factor * cost) for x, cost in shape.points], terms=terms)

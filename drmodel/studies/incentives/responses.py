@@ -1,0 +1,149 @@
+"""Strategies that optimise: report rules by linear and dynamic programming, and bids by search."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drmodel.common.text import number
+from drmodel.studies.incentives.dynamic import best_policy, is_small
+from drmodel.studies.incentives.linear import best_rule
+from drmodel.studies.incentives.plans import Bid, Observed, Plan, Rule
+from drmodel.studies.incentives.setting import Setting
+from drmodel.studies.incentives.slack import Guarded
+from drmodel.studies.incentives.values import Values
+from formulations.common.arrays import Floats, Ints
+
+_NO_LIE = "no such rule beats the truth"
+_SEARCH_TRIALS = 12
+_SHARES = (1.0, 0.9, 0.8, 0.7)
+"""Of the threshold. Near the whole of it the guard must often step in, at a loss."""
+
+
+@dataclass(frozen=True)
+class BestReports:
+    """The true bid, and the report rule that the linear program finds."""
+
+    name: str
+    description: str
+    sees_net_demand: bool
+    keep_frequencies: bool = False
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if (values := setting.values) is None:
+            return
+        values = values if self.sees_net_demand else values.blind()
+        keep = self.keep_frequencies
+        found = best_rule(values, setting.slack, setting.days, keep_frequencies=keep)
+        if not found.lies:
+            yield Plan(_NO_LIE, optimum=0.0, exact=values.exact)
+            return
+        for share in _SHARES if setting.slack else (1.0,):
+            rule = best_rule(values, setting.slack, setting.days, share, keep_frequencies=keep).rule
+            report = guarded(setting, rule, values)
+            yield Plan(self.description, report=report, optimum=found.gain, exact=values.exact)
+
+
+@dataclass(frozen=True)
+class DynamicProgram:
+    """The true bid, and the best reports of all, given the days so far and the day's net demand."""
+
+    name: str = "dynamic-program"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        values, slack = setting.values, setting.slack
+        if values is None or slack is None:
+            return
+        if not is_small(slack, setting.days, len(values.mass)):
+            setting.note(f"{self.name} is left out where its states are too many. Use fewer days.")
+            return
+        policy = best_policy(values, slack, setting.days)
+        fleet = setting.problem.fleet
+        varying = fleet.count @ (fleet.highest(fleet.probability) < 1)
+        # With one profile of the others h is f, and with a threshold above 1 it never fires.
+        alone = varying <= (setting.bid.probability.max() < 1) and not len(setting.problem.joint[0])
+        exact = values.exact and (alone or slack.threshold(setting.days) > 1)
+        description = "the best report for each day, given the reports so far"
+        yield Plan(description, report=policy, optimum=policy.gain, exact=bool(exact))
+
+
+@dataclass(frozen=True)
+class BestBid:
+    """A search over the bid's chances, costs and baselines, with the reports that suit them."""
+
+    name: str = "best-bid"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if not setting.takes_bids:
+            return
+        starts = list(_chances_with_reports(setting))
+        start = max(starts, key=setting.score, default=Plan())
+        tilts = setting.bids_chances and setting.takes_reports and setting.slack is None
+        # A compass search in (log of the cost factor, baseline shift, tilt of the chances).
+        steps = np.diag([0.2, 0.05, 0.1])[: 3 if tilts else 2]
+        best, tried = np.zeros(3), {(0.0, 0.0, 0.0): start}
+        while len(tried) <= _SEARCH_TRIALS:
+            around = [tuple(best + sign * step) for step in steps for sign in (1, -1)]
+            for point in around:
+                if point not in tried:
+                    tried[point] = _moved(setting, start, *point)
+            winner = max([tuple(best), *around], key=lambda point: setting.score(tried[point]))
+            steps = steps / 3 if winner == tuple(best) else steps
+            best = np.array(winner)
+        yield from (plan for plan in tried.values() if plan.bid is not None)
+
+
+def guarded(
+    setting: Setting, rule: Rule, values: Values, bid: Bid | None = None
+) -> Callable[[Observed], Ints]:
+    """`rule`, kept within the audit of `bid` (by default the true one), if there is an audit."""
+    if (slack := setting.slack) is None:
+        return rule
+    return Guarded(rule, slack if bid is None else slack.under(bid), values.gain)
+
+
+def shaded(setting: Setting, values: Values, share: float, description: str) -> Plan:
+    """The chances and the reports that gain most together, using `share` of the threshold."""
+    found = best_rule(values, setting.slack, setting.days, share, free_bid=True)
+    bid = setting.bid.with_probability(found.probability)
+    moved = np.abs(bid.probability - setting.bid.probability).max()
+    return Plan(
+        f"chances off by up to {number(moved, 2)}, {description}",
+        bid,
+        guarded(setting, found.rule, values, bid),
+    )
+
+
+def tilted(bid: Bid, amount: float) -> Floats:
+    """Chances moved that share of the way to the highest type, or if below 0 to the lowest."""
+    chances = (1 - abs(amount)) * bid.probability
+    chances[rising(bid)[-1 if amount > 0 else 0]] += abs(amount)
+    return chances
+
+
+def rising(bid: Bid) -> Ints:
+    """The types that the load can have, by baseline and then by the cost of a like reduction."""
+    kinds, curves = np.flatnonzero(bid.probability > 0), bid.curves
+    reach = min(curves.upper[kinds].min(), max(np.abs(bid.baseline).max(), 1.0))
+    return kinds[np.lexsort([curves.value(kinds, reach), bid.baseline[kinds]])]
+
+
+def _chances_with_reports(setting: Setting) -> Iterator[Plan]:
+    if setting.bids_chances and setting.slack and (values := setting.values):
+        for share in _SHARES:
+            yield shaded(setting, values, share, "best reports for the net demand")
+
+
+def _moved(setting: Setting, start: Plan, log_factor: float, shift: float, tilt: float) -> Plan:
+    bid, changes = start.bid or setting.bid, [start.description] * bool(start.description)
+    if log_factor:
+        bid = bid.with_costs_times(float(np.exp(log_factor)))
+        changes.append(f"costs × {np.exp(log_factor):.3g}")
+    if shift:
+        bid = bid.with_baseline_raised(shift * setting.size)
+        changes.append(f"baselines {shift * setting.size:+.3g}")
+    if tilt:
+        bid = bid.with_probability(tilted(bid, tilt))
+        changes.append(f"chances tilted by {tilt:+.2g}, reports to match")
+        start = replace(start, report=Rule.matching(setting.bid.probability, bid.probability))
+    return replace(start, description=", ".join(changes), bid=bid)

@@ -1,0 +1,97 @@
+"""Which loads are the most dangerous, judged without solving any leave-one-out market."""
+
+from collections.abc import Iterable
+from itertools import zip_longest
+
+import numpy as np
+
+from drmodel.mechanisms import Truth
+from drmodel.studies.incentives.arena import WITHOUT_BIDS
+from formulations.common.arrays import Floats, runs
+from formulations.problem import Problem
+from formulations.problem.fleet import Fleet
+from formulations.problem.scenarios import Draws, blocks
+from formulations.problem.supply import supply_at
+from formulations.realtime import clear_days
+
+_DAYS, _PRICES = 200, 20
+_TYPICAL_THRESHOLD = 0.15
+"""About r(365): the chance that a type which never comes can be given."""
+
+
+def typical_prices(problem: Problem, dispatch: float, seed: int) -> Floats:
+    """Equally likely real-time prices."""
+    draws = Draws(problem, seed, "stress: screening", np.array([0, _DAYS]))
+    prices = np.concatenate(
+        [
+            clear_days(
+                problem, dispatch, draws.net_demand(p.start, p.stop), draws.types(p.start, p.stop)
+            ).price
+            for p in blocks(_DAYS, problem.fleet.size)
+        ]
+    )
+    prices = prices[np.isfinite(prices)]
+    return np.quantile(prices, (np.arange(_PRICES) + 0.5) / _PRICES) if len(prices) else np.zeros(1)
+
+
+def temptation(problem: Problem, prices: Floats) -> Floats:
+    """For each bid, a rough daily gain from lying, for a load that takes prices as given."""
+    fleet = problem.fleet
+    return np.maximum(_by_reports(fleet, prices), _TYPICAL_THRESHOLD * _by_bid(fleet, prices))
+
+
+def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
+    """How much more the load would seem to save the system with a tenth of its costs."""
+    gains = np.zeros(len(fleet.baseline))
+    for part in blocks(len(gains), len(prices)):
+        rows = np.arange(part.start, part.stop)[:, None]
+        for sign, factor in ((1, 0.1), (-1, 1.0)):
+            with np.errstate(all="ignore"):
+                reduction = supply_at(fleet.curves, rows, prices / factor)
+                saving = prices * reduction - factor * fleet.curves.value(rows, reduction)
+            gains[part] += sign * np.where(np.isfinite(saving), saving, 0.0).mean(axis=1)
+    return fleet.mean(gains)
+
+
+def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
+    """Unaudited, it reports the type whose stated cost, which is repaid, most exceeds its own."""
+    kinds = np.repeat(fleet.type_counts, fleet.type_counts)
+    first = np.repeat(fleet.edges[:-1], fleet.type_counts)
+    gains = np.zeros(len(kinds))
+    for part in blocks(len(kinds), len(prices) * int(kinds.max())):
+        true = np.repeat(np.arange(part.start, part.stop), kinds[part])[:, None]
+        stated = runs(first[part], kinds[part])[:, None]
+        with np.errstate(all="ignore"):
+            reduction = supply_at(fleet.curves, stated, prices)
+            target = fleet.baseline[stated] - reduction
+            rows = np.broadcast_to(true, target.shape)
+            used, cost = Truth(fleet.curves, rows, fleet.baseline[rows]).attempt(target)
+            gain = fleet.curves.value(stated, reduction) - cost
+            gain = np.where(np.isclose(used, target) & np.isfinite(gain), gain, 0.0)
+        starts = np.cumsum(kinds[part]) - kinds[part]
+        gains[part] = np.maximum.reduceat(gain, starts).mean(axis=1)
+    return fleet.mean(gains)
+
+
+def most_dangerous(
+    problem: Problem, mechanisms: Iterable[str], prices: Floats, count: int
+) -> list[int]:
+    """The first copies of `count` bids, taken in turn from the ranking under each mechanism.
+
+    Where loads bid, they are ranked by `temptation`; elsewhere, and in a tie, by mean baseline.
+    """
+    fleet = problem.fleet
+    size, rankings = fleet.mean(np.abs(fleet.baseline)), []
+    for bids in dict.fromkeys(name not in WITHOUT_BIDS for name in mechanisms):
+        keys = [-size, -temptation(problem, prices)] if bids else [-size]
+        rankings.append(np.lexsort(keys)[:count].tolist())
+    chosen = dict.fromkeys(bid for rank in zip_longest(*rankings) for bid in rank)
+    return [int(fleet.first_load[bid]) for bid in list(chosen)[:count]]
+
+
+def default_partner(problem: Problem, load: int) -> int | None:
+    """The other load with the largest mean baseline, which moves the price the most."""
+    fleet = problem.fleet
+    size = fleet.mean(np.abs(fleet.baseline))[fleet.bid_of]
+    size[load] = -np.inf
+    return int(np.argmax(size)) if fleet.size > 1 else None

@@ -1,0 +1,187 @@
+"""What a strategy may know and try while it makes its plans."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from drmodel.common.errors import InfeasibleError, UnboundedError
+from drmodel.mechanisms import Rules
+from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.event_rebate import event_trigger
+from drmodel.studies.incentives.arena import WITHOUT_BIDS, Arena, Match, Programme
+from drmodel.studies.incentives.bidding import Cleared
+from drmodel.studies.incentives.plans import Bid, Plan
+from drmodel.studies.incentives.seasons import Season, weighted_days, width
+from drmodel.studies.incentives.slack import Slack
+from drmodel.studies.incentives.values import Values, measure_values
+from formulations.common.arrays import Floats
+from formulations.problem import Problem
+
+MAX_TYPES = 50
+"""The most types for which every pair of true type and report is measured."""
+_TRAINING_DAYS, _TRAINING_CELLS, _MOST_TRAINING_SEASONS = 1800, 1_000_000, 30
+_VALUE_DAYS, _FEWEST_VALUE_DAYS, _VALUE_CELLS = 2000, 200, 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The days that one load's plans are chosen on, none of which is ever scored."""
+
+    arena: Arena
+    replications: int
+    waste_limit: float
+    notes: list[str] = field(default_factory=list)
+    _cleared: dict[tuple[object, ...], Cleared] = field(default_factory=dict)
+
+    @cached_property
+    def matches(self) -> list[Match]:
+        days, columns = self.arena.days, width(self.arena.auction.problem, self.arena.merged)
+        wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
+        count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
+        return [self.arena.season(f"stress: training {number}") for number in range(count)]
+
+    @cached_property
+    def sample(self) -> tuple[Season, Floats, bool]:
+        auction, merged = self.arena.auction, self.arena.merged
+        kinds = len(auction.true_bid(0).probability)
+        cells = max(auction.problem.fleet.size, kinds**2 * width(auction.problem, merged))
+        days = int(np.clip(_VALUE_CELLS // cells, _FEWEST_VALUE_DAYS, _VALUE_DAYS))
+        return weighted_days(auction, merged, days)
+
+    def cleared(self, plan: Plan) -> Cleared:
+        """The day-ahead market that the plan's bids produce."""
+        bids = tuple(part.bid for part in plan.parts)
+        if not any(bids):
+            return self.arena.honest
+        key = tuple(bid and _content(bid) for bid in bids)
+        if key not in self._cleared:
+            self._cleared[key] = self.arena.auction.clear(bids)
+        return self._cleared[key]
+
+
+def _content(bid: Bid) -> tuple[object, ...]:
+    """Equal for equal bids, which strategies make anew under each mechanism."""
+    curves = bid.curves
+    columns = (curves.quadratic, curves.linear, curves.lower, curves.upper, curves.block)
+    table = np.array([bid.probability, bid.baseline, *columns, curves.shape])
+    return table.tobytes(), curves.shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One load under one mechanism. `stress` makes these and hands them to each strategy."""
+
+    _training: Training
+    _programme: Programme
+    _player: int = 0
+
+    @property
+    def load(self) -> str:
+        return self.problem.fleet.names[int(self._training.arena.auction.players[self._player])]
+
+    @property
+    def mechanism(self) -> str:
+        """Its name, without any setting after a colon."""
+        return self._programme.name
+
+    @property
+    def rules(self) -> Rules:
+        return replace(self._programme.rules, tolerance=self._programme.tolerance)
+
+    @property
+    def problem(self) -> Problem:
+        """The true market."""
+        return self._training.arena.auction.original
+
+    @property
+    def days(self) -> int:
+        return self._training.arena.days
+
+    @cached_property
+    def bid(self) -> Bid:
+        """The load's true bid."""
+        return self._training.arena.auction.true_bid(self._player)
+
+    @property
+    def takes_bids(self) -> bool:
+        """Whether the mechanism asks for a bid and for reports."""
+        return self.mechanism not in WITHOUT_BIDS
+
+    @property
+    def takes_reports(self) -> bool:
+        """Whether it does, and the load has more than one type to report."""
+        return self.takes_bids and len(self.bid.probability) > 1
+
+    @property
+    def bids_chances(self) -> bool:
+        """Whether the load can misstate its chances: not if a table of scenarios gives them."""
+        return self.takes_bids and not self._training.arena.auction.in_table(self._player)
+
+    @property
+    def trigger(self) -> float:
+        """The net demand from which the baseline programme calls an event."""
+        return event_trigger(self.problem, baseline_rules(self.rules).event_share)
+
+    @cached_property
+    def size(self) -> float:
+        """The load's mean baseline or, if that is 0, its mean reduction."""
+        if baseline := float(self.bid.probability @ np.abs(self.bid.baseline)):
+            return baseline
+        record = self._training.matches[0].honest(self._programme)
+        reduction = np.abs(record.reduction[:, self._player])
+        return float(reduction[reduction > 0].mean()) if reduction.any() else 0.0
+
+    @property
+    def most_waste(self) -> float:
+        """The most that the load is able to waste on one day."""
+        return self._training.waste_limit * self.size
+
+    @cached_property
+    def partner(self) -> "Setting | None":
+        """The load that it can collude with."""
+        players = len(self._training.arena.auction.players)
+        return replace(self, _player=1) if players > 1 and not self._player else None
+
+    @cached_property
+    def slack(self) -> Slack | None:
+        """The audit as the load can follow it, if there is one."""
+        if self.mechanism != "two-stage":
+            return None
+        auction = self._training.arena.auction
+        return Slack.of(auction.problem, int(auction.players[self._player]), self.rules.audit)
+
+    @cached_property
+    def values(self) -> Values | None:
+        """What each report is worth on a day. None with no choice of report, or too many."""
+        if not self.takes_reports:
+            return None
+        if len(self.bid.probability) > MAX_TYPES:
+            self.note(f'"{self.load}" has over {MAX_TYPES} types, too many for best responses.')
+            return None
+        edges = np.zeros(0) if self.slack is None else self.slack.bin_edges
+        training = self._training
+        return measure_values(training.arena, self._programme, self._player, training.sample, edges)
+
+    def score(self, plan: Plan) -> float:
+        """The plan's daily gain on training days; −inf if its bids or reports cannot be cleared."""
+        if plan not in self._scores:
+            try:
+                cleared, gains = self._training.cleared(plan), []
+                for match in self._training.matches:
+                    lied = match.play(self._programme, plan, cleared).utility
+                    change = [lied, -match.honest(self._programme).utility]
+                    gains.append(sum(part[:, : len(plan.parts)].sum() for part in change))
+                self._scores[plan] = float(np.mean(gains)) / self.days
+            except (InfeasibleError, UnboundedError):
+                self._scores[plan] = -np.inf
+        return self._scores[plan]
+
+    def note(self, text: str) -> None:
+        """Tell the reader of the result something, such as why a strategy has no plan."""
+        self._training.notes.append(text)
+
+    @cached_property
+    def _scores(self) -> dict[Plan, float]:
+        return {}

@@ -1,0 +1,237 @@
+"""`stress`: choose the loads, tune each strategy, and score it on fresh seasons."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drmodel.case import Case
+from drmodel.case.case import as_case
+from drmodel.clearing import clear
+from drmodel.clearing.result import Result
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.parallel import spread
+from drmodel.mechanisms import NAMES, Market, Rules
+from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.registry import opener_named
+from drmodel.studies.incentives.arena import Arena, Programme
+from drmodel.studies.incentives.bidding import Auction
+from drmodel.studies.incentives.plans import Plan, Strategy
+from drmodel.studies.incentives.scores import Stress, Trial
+from drmodel.studies.incentives.scoring import Entry, score_trials
+from drmodel.studies.incentives.screening import default_partner, most_dangerous, typical_prices
+from drmodel.studies.incentives.seasons import crowds, width
+from drmodel.studies.incentives.setting import Setting, Training
+from drmodel.studies.incentives.strategies import STRATEGIES, strategies_named
+from drmodel.studies.mechanism_set import Entrant, able_to_run, entrants
+from formulations.common.arrays import Ints
+from formulations.common.progress import report_progress
+from formulations.problem import Problem
+from formulations.problem.scenarios import MAX_DRAWS
+from formulations.protocol import Formulation
+
+MAX_DAYS = 200_000
+MAX_REPLICATIONS = 100_000
+MAX_SEASON_CELLS = 200_000_000
+"""Days times loads in one season, with each crowd of identical loads counted by its types."""
+_REPLICATIONS, _FEWEST_REPLICATIONS, _BUDGET = 40, 10, 6_000_000
+_LARGE_SEASON = 500_000
+
+
+def stress(
+    case: Case | Result,
+    loads: str | Iterable[str] | None = None,
+    mechanisms: str | Iterable[str] = "all",
+    days: int = 365,
+    seed: int = 0,
+    *,
+    rules: Rules | None = None,
+    strategies: str | Strategy | Iterable[str | Strategy] | None = None,
+    replications: int | None = None,
+    top: int = 3,
+    partner: str | None = None,
+    waste_price: float | None = None,
+    waste_limit: float = 0.2,
+    formulation: str | Formulation = "auto",
+    scenarios: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Stress:
+    """What each of `loads` gains by each strategy in a season of `days`, while the rest are honest.
+
+    Args:
+        case: A case, or a result, whose formulation and number of scenarios are then used.
+        loads: By default the `top` loads that a quick screening finds the most dangerous.
+        mechanisms: As for `simulate`, such as "two-stage:paper,baseline:high-4-of-5".
+        strategies: Names, "all", "quick" (no searches), and objects with the `Strategy` protocol.
+            By default all, or the quick ones if a season is large.
+        replications: How many fresh seasons to score on. By default 40, or fewer if they are long.
+        partner: The second load in a collusion. By default the largest other one.
+        waste_price: What a wasted unit costs the load. By default nothing, or minus the day's
+            price where that is below 0.
+        waste_limit: The most that the load can waste in a day, as a share of its mean baseline.
+        workers: Spread the seasons over this many processes.
+        scheduler: Spread them over the Dask cluster at this address.
+    """
+    if isinstance(case, Result):
+        if formulation == "auto" and scenarios is None:
+            formulation = case.formulation
+            scenarios = case.scenarios if case.expectation == "sampled" else None
+        case = case.case
+    _check(case, days, seed, replications, top, waste_price, waste_limit)
+    field = entrants(mechanisms, rules, 1)
+    for entrant in field:
+        with located(entrant.label):
+            baseline_rules(entrant.rules)
+    problem, notes = case.problem, list(case.notes)
+    field = able_to_run(field, [problem], notes)
+    # A user's mechanism may treat each load in its own way, so it sees them all.
+    merge = all(entrant.name in NAMES for entrant in field)
+    if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
+        strategies = "quick"
+        notes.append("A season is large, so the searches are left out. --strategy all runs them.")
+    chosen = strategies_named("all" if strategies is None else strategies)
+    trials: list[Trial] = []
+    with located(case.source), spread(workers, scheduler) as mapper:
+        seasons = _replications(problem, merge, days, replications)
+        second = None if partner is None else _places(problem, [partner])[0]
+        if loads is not None:
+            tested = _places(problem, [loads] if isinstance(loads, str) else loads)
+        elif problem.fleet.bids == 1:
+            tested = [0]
+        else:
+            dispatch = clear(case, formulation, scenarios, seed, loads=[]).dispatch
+            prices = typical_prices(problem, dispatch, seed)
+            tested = most_dangerous(problem, (one.name for one in field), prices, top)
+        if tested == [second]:
+            raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
+        paired = any(one.name == "collusion" or one.name not in STRATEGIES for one in chosen)
+        for load in tested:
+            other = default_partner(problem, load) if second in (None, load) else second
+            players = [load, other] if paired and other is not None else [load]
+            auction = Auction.of(problem, players, formulation, scenarios, seed)
+            honest = auction.clear([None] * len(players))
+            arena = Arena(auction, honest, _merged(auction.problem, merge), days, waste_price)
+            programmes = [_programme(entrant, arena) for entrant in field]
+            training = Training(arena, seasons, waste_limit)
+            entries = _best_plans(training, programmes, chosen)
+            found, said = score_trials(
+                arena, programmes, entries, seasons, case.units.currency, mapper
+            )
+            trials += found
+            notes += [*_notes(arena, programmes), *training.notes, *said]
+    unique = tuple(dict.fromkeys(notes))
+    return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
+
+
+def _check(
+    case: object,
+    days: int,
+    seed: int,
+    replications: int | None,
+    top: int,
+    waste_price: float | None,
+    waste_limit: float,
+) -> None:
+    case = as_case(case, "stress")
+    if not case.problem.fleet.size:
+        raise InputError(f"{case.source or case.name}: has no loads, so none can lie.")
+    _check_whole("the number of days", days, 1, MAX_DAYS)
+    _check_whole("the seed", seed, 0, None)
+    _check_whole("the number of loads to test", top, 1, None)
+    if replications is not None:
+        _check_whole("the number of replications", replications, 2, MAX_REPLICATIONS)
+    for what, amount in (("price", waste_price or 0.0), ("limit", waste_limit)):
+        if not 0 <= amount < 1e100:
+            raise InputError(f"the waste {what} must be a number of 0 or more, not {amount:g}.")
+
+
+def _check_whole(what: str, value: Any, least: int, most: int | None) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= (most or value):
+        limit = f" to {most:,}" if most else ""
+        raise InputError(f"{what} must be a whole number from {least}{limit}, not {value}.")
+
+
+def _places(problem: Problem, names: Iterable[str]) -> list[int]:
+    fleet, names = problem.fleet, list(dict.fromkeys(names))
+    if not names:
+        raise InputError("name at least one load, or none at all for the most dangerous.")
+    for name in names:
+        if name not in fleet.index:
+            raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')
+    return [fleet.index[name] for name in names]
+
+
+def _merged(problem: Problem, merge: bool) -> Ints:
+    return crowds(problem) if merge and not len(problem.joint[0]) else np.zeros(0, np.int64)
+
+
+def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -> int:
+    loads, columns = problem.fleet.size, width(problem, _merged(problem, merge))
+    # Drawing a load's type takes a small part of the time that playing all its strategies does.
+    affordable = _BUDGET // (days * (columns + loads // 30))
+    count = int(asked or np.clip(affordable, _FEWEST_REPLICATIONS, _REPLICATIONS))
+    if days * columns > MAX_SEASON_CELLS or count * days * loads > MAX_DRAWS:
+        raise InputError(
+            f"{count:,} seasons of {days:,} days and {loads:,} loads are past the limit of "
+            f"{MAX_SEASON_CELLS:,} days times distinct loads in a season and {MAX_DRAWS:,} days "
+            "times loads in all. Use fewer days or replications."
+        )
+    return count
+
+
+def _programme(entrant: Entrant, arena: Arena) -> Programme:
+    honest = arena.honest
+    market = Market(honest.problem, honest.dispatch, honest.gain, honest.expected_cost, honest.gain)
+    # The penalty is fixed on the honest market, or a bid could move its own fine.
+    rules = replace(entrant.rules.for_market(market), tolerance=0.0)
+    opener = opener_named(entrant.name)
+    return Programme(entrant.label, entrant.name, opener, rules, entrant.rules.tolerance)
+
+
+def _best_plans(
+    training: Training, programmes: Sequence[Programme], strategies: Sequence[Strategy]
+) -> list[Entry]:
+    entries, done = [], 0
+    for programme in programmes:
+        setting = Setting(training, programme)
+        with located(programme.label):
+            training.matches[0].honest(programme)
+        for strategy in strategies:
+            with located(f'strategy "{strategy.name}"'):
+                plans = [_checked(plan, setting) for plan in strategy.plans(setting)]
+                plan = max(plans, key=setting.score, default=None)
+            if plan is not None and setting.score(plan) > -np.inf:
+                entries.append(Entry(programme, strategy.name, plan, training.cleared(plan)))
+            elif plan is not None:
+                setting.note(
+                    f"{strategy.name} is left out for {setting.load}: it cannot be cleared."
+                )
+            done += 1
+            report_progress(f"Tuning {setting.load}", done, len(programmes) * len(strategies))
+    return entries
+
+
+def _checked(plan: Plan, setting: Setting) -> Plan:
+    if not isinstance(plan, Plan):
+        raise InputError(f"plans must give Plan objects, not {plan!r:.60}.")
+    if plan.partner and (setting.partner is None or plan.partner.partner):
+        raise InputError("a plan can have one partner, and only if setting.partner is not None.")
+    return plan
+
+
+def _notes(arena: Arena, programmes: Sequence[Programme]) -> list[str]:
+    notes, names = [], {programme.name for programme in programmes}
+    if (size := arena.auction.sample_size) and "two-stage" in names:
+        notes.append(
+            f"The market is cleared on {size:,} sampled scenarios, so the honest utility under "
+            "two-stage is sampled too. What a false bid does to the first-stage payment is "
+            "measured again on each fresh season, and its error is in the interval."
+        )
+    if "posted-price" in names:
+        notes.append(
+            "posted-price takes the operator to know the true baselines, which leaves nothing to "
+            "lie about. baseline is a rebate without that knowledge."
+        )
+    return notes

@@ -1,0 +1,114 @@
+"""What each report is worth to a load on one day, fines aside, measured on the mechanism itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drmodel.common.errors import InfeasibleError
+from drmodel.mechanisms.two_stage import TwoStage
+from drmodel.studies.incentives.arena import Arena, Match, Programme, Record
+from drmodel.studies.incentives.plans import Plan
+from drmodel.studies.incentives.seasons import Season
+from formulations.common.arrays import Floats, Ints
+from formulations.problem.demand import Discrete, NetDemand
+
+CELLS = 10
+"""A load that sees net demand tells this many equally likely ranges of it apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Expected gains over a true report, by cell of net demand × true type × report."""
+
+    edges: Floats
+    """Between the cells."""
+    mass: Floats
+    """The share of days in each cell with each true type."""
+    gain: Floats
+    """−inf for a report that cannot be cleared."""
+    joint_gain: Floats
+    """That of both players, with the other one honest."""
+    system_cost: Floats
+    """The expected social cost of a day with each type, truly reported."""
+    exact: bool
+
+    def blind(self) -> "Values":
+        """As they are to a load that does not see net demand."""
+        mass = self.mass.sum(axis=0, keepdims=True)
+        share = (self.mass / np.where(mass > 0, mass, 1))[..., None]
+
+        def mean(gain: Floats) -> Floats:
+            banned = np.isinf(gain).any(axis=0)
+            return np.where(banned, -np.inf, (share * np.where(banned, 0, gain)).sum(axis=0))[None]
+
+        gain, joint = mean(self.gain), mean(self.joint_gain)
+        return replace(self, edges=np.zeros(0), mass=mass, gain=gain, joint_gain=joint)
+
+
+class _Unaudited(TwoStage):
+    def inspect(self, net_demand: Floats, reports: Ints) -> None:  # type: ignore[override]
+        return None
+
+
+def measure_values(
+    arena: Arena,
+    programme: Programme,
+    player: int,
+    sample: tuple[Season, Floats, bool],
+    bin_edges: Floats,
+) -> Values:
+    """Run every pair of true type and report on the days of `sample`, under the true bid."""
+    days, weights, enumerated = sample
+    if programme.name == "two-stage":
+        programme = replace(programme, opener=_Unaudited)
+    edges, every_value = _cell_edges(arena.auction.problem.net_demand, bin_edges)
+    cell, cells = np.searchsorted(edges, days.net_demand, "right"), len(edges) + 1
+    chance, column = arena.auction.true_bid(player).probability, days.columns[player]
+    kinds = len(chance)
+    mass, system = np.zeros((cells, kinds)), np.full(kinds, np.nan)
+    gains = np.zeros((2, cells, kinds, kinds))
+    for kind in range(kinds):
+        share = days.types[:, column] == kind if arena.auction.in_table(player) else chance[kind]
+        weight = weights * share
+        if not weight.any():
+            continue
+        mass[:, kind] = np.bincount(cell, weight, cells)
+        types = days.types.copy()
+        types[:, column] = kind
+        match = Match(arena, replace(days, types=types), days.days(slice(0)))
+        honest = match.honest(programme)
+        system[kind] = weights @ honest.social_cost
+        rounding = 1e-9 * np.abs(honest.payment).mean() + 1e-12 * abs(system[kind])
+        for report in (*range(kind), *range(kind + 1, kinds)):
+            try:
+                lied = match.play(programme, _always(report, player, days), arena.honest)
+            except InfeasibleError:
+                gains[:, :, kind, report] = -np.inf
+                continue
+            change = _unfined(lied) - _unfined(honest)
+            for row, daily in enumerate((change[:, player], change.sum(axis=1))):
+                total = np.bincount(cell, weight * daily, cells)
+                # Taking off a rounding error makes the truth win every tie.
+                gains[row, :, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
+    return Values(edges, mass, gains[0], gains[1], system, enumerated and every_value)
+
+
+def _always(report: int, player: int, days: Season) -> Plan:
+    lie = Plan(report=lambda seen: np.full(len(seen.types), report))
+    if player:
+        return Plan(partner=lie)
+    return replace(lie, partner=Plan()) if len(days.columns) > 1 else lie
+
+
+def _unfined(record: Record) -> Floats:
+    return record.utility + record.fine
+
+
+def _cell_edges(demand: NetDemand, bin_edges: Floats) -> tuple[Floats, bool]:
+    """Edges that include the audit's, and whether each value of net demand has its own cell."""
+    if isinstance(demand, Discrete):
+        values = np.unique(demand.values[demand.possible])
+        if len(values) <= 2 * CELLS:
+            return values[1:], True
+    edges = np.union1d(demand.quantile(np.arange(1, CELLS) / CELLS), bin_edges)
+    return edges[edges > demand.support[0]], False

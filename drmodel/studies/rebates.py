@@ -1,0 +1,122 @@
+"""The paper's figure: social cost against the rebate, under a posted price and under two-stage."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.clearing import clear
+from drmodel.clearing.result import Result
+from drmodel.common.documents import records
+from drmodel.common.errors import located
+from drmodel.common.files import PathLike
+from drmodel.common.text import number
+from drmodel.mechanisms.posted_price import best_rebate
+from drmodel.mechanisms.rebate_cost import Costing, Offer
+from drmodel.output.notebook import card
+from formulations.problem.demand import Discrete
+
+FORMAT = 1
+_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class RebateCurves:
+    """Expected social costs. A cost is NaN where the rebate leaves some day unbalanced.
+
+    `table` has a row for each mean rebate, and the columns rebate, fixed, indexed and two_stage.
+    `best` has a row for each of those three: its cheapest rebate, its cost, and the ratio to
+    two_stage's. The best rebate on a day of net demand z is max(0, base + slope × z).
+    """
+
+    case: Case
+    table: pd.DataFrame
+    best: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `drmodel figure --json` prints."""
+        tables = {"best": records(self.best), "rows": records(self.table)}
+        return {"format": FORMAT, "name": self.case.name, **tables, "notes": list(self.notes)}
+
+    def save(self, *paths: PathLike) -> None:
+        """Write a page with the chart (.html) or the table (.csv, .xlsx, .parquet), or several."""
+        from drmodel.output.reporting.single import rebates_page, save_study
+
+        save_study(paths, self.table, partial(rebates_page, self))
+
+    def _repr_html_(self) -> str:
+        return card(self.case.name, {}, self.best.dropna(axis=1, how="all"), self.notes)
+
+
+def rebate_curves(
+    case: Case | Result, formulation: str = "auto", scenarios: int | None = None, seed: int = 0
+) -> RebateCurves:
+    """The expected social cost of fixed and indexed rebates of every size, and of two-stage.
+
+    The indexed curve scales the best indexed rebate up and down. The generator is scheduled as
+    well as it can be for each rebate.
+    """
+    result = (
+        case if isinstance(case, Result) else clear(case, formulation, scenarios, seed, loads=[])
+    )
+    problem, optimum = result.case.problem, result.expected_cost
+    with located(result.case.source):
+        fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)
+        mean = _mean_price(indexed, result.case)
+        top = 2.5 * (max(fixed.rebate, mean) or abs(result.expected_price) or 1.0)
+        # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.
+        near = 1 + np.outer([-1, 1], np.geomspace(0.002, 0.1, 8)).ravel()
+        grid = np.r_[np.linspace(0, top, _STEPS + 1), fixed.rebate, mean, mean * near]
+        rebates = np.unique(grid).tolist()
+        costing = Costing(problem)
+        # Where no indexed rebate beats paying nothing, its curve is the fixed one's.
+        slope, base = (indexed.rebate / mean, indexed.base / mean) if mean else (0.0, 1.0)
+        table = pd.DataFrame(
+            {
+                "rebate": rebates,
+                "fixed": [costing.offer(rebate).expected_cost for rebate in rebates],
+                "indexed": [
+                    costing.offer(x * slope, True, x * base).expected_cost for x in rebates
+                ],
+                "two_stage": optimum,
+            }
+        )
+    best = pd.DataFrame(
+        {
+            "mechanism": ["fixed", "indexed", "two_stage"],
+            "rebate": [fixed.rebate, mean, np.nan],
+            "base": [fixed.rebate, indexed.base, np.nan],
+            "slope": [0.0, indexed.rebate, np.nan],
+            "expected_cost": [fixed.expected_cost, indexed.expected_cost, optimum],
+        }
+    ).replace(np.inf, np.nan)
+    best["ratio"] = best["expected_cost"] / optimum if optimum > 0 else np.nan
+    notes = _notes(result, fixed, indexed, bool(np.isinf(table.to_numpy()).any()))
+    return RebateCurves(result.case, table.replace(np.inf, np.nan), best, notes)
+
+
+def _mean_price(offer: Offer, case: Case) -> float:
+    demand = case.problem.net_demand
+    if isinstance(demand, Discrete):
+        return float(demand.probabilities @ offer.price(demand.values))
+    return float(offer.price(demand.quantile((np.arange(10_000) + 0.5) / 10_000)).mean())
+
+
+def _notes(result: Result, fixed: Offer, indexed: Offer, gaps: bool) -> tuple[str, ...]:
+    notes = ["Under a posted price the operator is taken to know every load's true baseline."]
+    if interval := result.expected_cost_interval:
+        notes.append(
+            f"Two-stage's cost is sampled: its 95% interval is {number(interval[0])} to "
+            f"{number(interval[1])}. More scenarios narrow it."
+        )
+    if error := max(fixed.standard_error or 0, indexed.standard_error or 0):
+        notes.append(
+            f"The rebates' costs are sampled, with a standard error of {number(error, 2)}."
+        )
+    if gaps:
+        notes.append("A cost is left blank where the rebate leaves some day unbalanced.")
+    return (*notes, *(f"Assumed: {item}" for item in result.case.assumed))

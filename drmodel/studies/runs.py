@@ -1,0 +1,243 @@
+"""Many days under one mechanism, added up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from drmodel.common.text import number
+from drmodel.mechanisms.audit.findings import STATISTICS
+from drmodel.mechanisms.protocol import Conditions, Outcome
+from formulations.common.arrays import Floats, Ints
+from formulations.problem.fleet import Fleet
+
+_FINES = (
+    *("day", "market", "load", "fine", "audit_day", "statistic"),
+    *("type", "bin", "value", "threshold", "over"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One mechanism's days. Averages are per day, over all the day's intervals."""
+
+    mechanism: str
+    average_social_cost: float
+    standard_error: float | None
+    """Of that average, if the days are random draws and there are enough of them."""
+    expected_cost: float
+    """W* of the markets that were run, averaged over the same days."""
+    average_outlay: float
+    """What the operator paid the loads, net of fines and charges."""
+    average_fines: float
+    figures: dict[str, float]
+    """The mechanism's own amounts, over all loads."""
+    loads: pd.DataFrame = field(repr=False)
+    days: pd.DataFrame = field(repr=False)
+    """A row for each day and market."""
+    fines: pd.DataFrame = field(repr=False)
+    """A row for each statistic that fired. A load pays one `fine` a day, however many did."""
+    load_days: pd.DataFrame | None = field(repr=False)
+    """A row for each day, market and load, for the loads that were asked for."""
+    notes: tuple[str, ...]
+
+    @property
+    def loads_fined(self) -> int:
+        return int((self.loads["days_fined"] > 0).sum())
+
+    def totals(self) -> dict[str, Any]:
+        """The figures of the whole market."""
+        return {
+            "mechanism": self.mechanism,
+            "average_social_cost": self.average_social_cost,
+            "standard_error": self.standard_error,
+            "expected_cost": self.expected_cost,
+            "average_outlay": None if np.isnan(self.average_outlay) else self.average_outlay,
+            "average_fines": self.average_fines,
+            "loads_fined": self.loads_fined,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals and the loads, ready for JSON."""
+        loads = self.loads.astype(object).where(self.loads.notna(), None)
+        return {
+            **self.totals(),
+            "figures": self.figures,
+            "loads": loads.to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+
+class Tally:
+    """Adds up one mechanism's outcomes, block by block, in any number of markets."""
+
+    def __init__(self, mechanism: str, names: Sequence[str], kept: Sequence[str] = ()) -> None:
+        """`names` are all the loads; each day of those in `kept` gets a row in `load_days`."""
+        self.mechanism = mechanism
+        self.names = pd.Index(names)
+        self._kept = self.names.isin(kept)
+        self._places: WeakKeyDictionary[Fleet, Ints] = WeakKeyDictionary()
+        self._totals: dict[str, Floats] = {}
+        self._figures: list[str] = []
+        self._days: list[dict[str, Any]] = []
+        self._fines: list[pd.DataFrame] = []
+        self._load_days: list[pd.DataFrame] = []
+
+    def add(
+        self,
+        market: str,
+        fleet: Fleet,
+        expected_cost: float,
+        days: Ints,
+        conditions: Conditions,
+        outcome: Outcome,
+    ) -> None:
+        """Count the outcome of one market on the numbered `days`."""
+        if fleet not in self._places:
+            self._places[fleet] = self.names.get_indexer(fleet.names)
+        places, paid = self._places[fleet], outcome.settlement
+        amounts = {
+            "payment": paid.payment,
+            "cost": outcome.true_cost,
+            "reduction": outcome.reduction,
+            "fines": paid.fine,
+            "charges": paid.charge,
+            "days_fined": paid.fine > 0,
+            "days_missed": ~paid.compliant,
+            **outcome.figures,
+        }
+        self._figures = list(dict.fromkeys([*self._figures, *outcome.figures]))
+        daily = {}
+        for name, values in amounts.items():
+            total = self._totals.setdefault(name, np.zeros(len(self.names)))
+            if values.any():
+                total[places] += values.sum(axis=0)
+                daily[name] = values.sum(axis=1)
+            else:
+                daily[name] = np.zeros(len(days), int if values.dtype == bool else float)
+        columns = {
+            "day": days,
+            "market": market,
+            "net_demand": conditions.net_demand,
+            "price": outcome.price,
+            "dispatch": outcome.dispatch,
+            "reserve": outcome.reserve,
+            "unbalanced": outcome.unbalanced,
+            "reduction": daily["reduction"],
+            "social_cost": outcome.supply_cost + daily["cost"],
+            "expected_cost": expected_cost,
+            "outlay": daily["payment"],
+            "fines": daily["fines"],
+            "charges": daily["charges"],
+            "loads_fined": daily["days_fined"],
+            "loads_missed": daily["days_missed"],
+            **{name: daily[name] for name in outcome.figures},
+        }
+        self._days.append({name: np.broadcast_to(v, len(days)) for name, v in columns.items()})
+        if paid.findings:
+            self._fines.append(_fines(market, fleet, days, outcome))
+        if len(loads := np.flatnonzero(self._kept[places])):
+            self._load_days.append(_load_days(market, fleet, days, loads, conditions, outcome))
+
+    def run(self, notes: Sequence[str], *, dates: Any = None, sampled: bool = False) -> Run:
+        """The totals so far. `dates[k]` is the date of day k + 1."""
+        columns = {name: np.concatenate([d[name] for d in self._days]) for name in self._days[0]}
+        days = _in_order([pd.DataFrame(columns)], dates)
+        fines = _in_order(self._fines or [pd.DataFrame(columns=_FINES).astype({"day": int})], dates)
+        count, totals = days["day"].nunique(), self._totals
+        first = fines.groupby("load")["day"].min().reindex(self.names)
+        loads = pd.DataFrame(
+            {
+                "name": self.names,
+                "average_payment": totals["payment"] / count,
+                "average_utility": (totals["payment"] - totals["cost"]) / count,
+                "average_reduction": totals["reduction"] / count,
+                "total_fines": totals["fines"],
+                "days_fined": totals["days_fined"].astype(int),
+                "first_day_fined": first.astype("Int64").array,
+                "days_missed": totals["days_missed"].astype(int),
+                **{f"average_{name}": totals[name] / count for name in self._figures},
+            }
+        )
+        costs = days.groupby("market")["social_cost"]
+        error = float(np.sqrt((costs.var() * costs.size()).sum(skipna=False)) / count)
+        if (short := days["unbalanced"].abs()).any():
+            notes = [
+                *notes,
+                f"On {(short > 0).sum():,} days the reserve would have had to pass its limits, by "
+                f"up to {number(short.max())}. That energy is costed at its last marginal cost.",
+            ]
+        return Run(
+            mechanism=self.mechanism,
+            average_social_cost=float(days["social_cost"].sum() / count),
+            standard_error=error if sampled and np.isfinite(error) else None,
+            expected_cost=float(days["expected_cost"].sum() / count),
+            average_outlay=float(totals["payment"].sum() / count),
+            average_fines=float(totals["fines"].sum() / count),
+            figures={name: float(totals[name].sum() / count) for name in self._figures},
+            loads=loads,
+            days=days,
+            fines=fines,
+            load_days=_in_order(self._load_days, dates) if self._load_days else None,
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+
+def _in_order(parts: list[pd.DataFrame], dates: Any) -> pd.DataFrame:
+    table = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
+    if dates is not None:
+        table.insert(1, "date", np.asarray(dates, "datetime64[D]").astype(str)[table["day"] - 1])
+    return table
+
+
+def _names(names: Sequence[str], places: Ints) -> Any:
+    return pd.Index(names).take(places)
+
+
+def _fines(market: str, fleet: Fleet, days: Ints, outcome: Outcome) -> pd.DataFrame:
+    found = outcome.settlement.findings
+    assert found is not None
+    columns = (
+        days[found.row],
+        market,
+        _names(fleet.names, found.load),
+        outcome.settlement.fine[found.row, found.load],
+        found.day,
+        _names(STATISTICS, found.statistic),
+        _names(fleet.labels, fleet.label[fleet.first_row[found.load] + found.type]),
+        pd.arrays.IntegerArray(found.bin, found.bin == 0),
+        found.value,
+        found.threshold,
+        np.abs(found.value) - found.threshold,
+    )
+    return pd.DataFrame(dict(zip(_FINES, columns, strict=True)))
+
+
+def _load_days(
+    market: str, fleet: Fleet, days: Ints, loads: Ints, conditions: Conditions, outcome: Outcome
+) -> pd.DataFrame:
+    paid = outcome.settlement
+    amounts = {
+        "baseline": conditions.truth.baseline,
+        "consumption": outcome.consumption,
+        "reduction": outcome.reduction,
+        "cost": outcome.true_cost,
+        "fine": paid.fine,
+        "charge": paid.charge,
+        "payment": paid.payment,
+        "utility": outcome.utility,
+        **outcome.figures,
+    }
+    rows = fleet.first_row[loads] + conditions.reports[:, loads]
+    return pd.DataFrame(
+        {
+            "day": np.repeat(days, len(loads)),
+            "market": market,
+            "load": _names(fleet.names, np.tile(loads, len(days))),
+            "type": _names(fleet.labels, fleet.label[rows.ravel()]),
+            **{name: values[:, loads].ravel() for name, values in amounts.items()},
+        }
+    )

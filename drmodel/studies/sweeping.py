@@ -1,0 +1,185 @@
+"""Clear a market again and again as one of its numbers varies."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drmodel.case import Case
+from drmodel.clearing import clear
+from drmodel.common.documents import records
+from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
+from drmodel.common.files import PathLike
+from drmodel.common.parallel import spread
+from drmodel.output.notebook import card
+from drmodel.studies.variation import Variation
+from formulations.common.progress import report_progress
+
+FORMAT = 1
+MAX_VALUES = 1_000
+_FIGURES = (
+    *("dispatch", "expected_cost", "expected_cost_low", "expected_cost_high"),
+    *("saving", "saving_standard_error", "outlay", "outlay_standard_error", "expected_price"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What `sweep` found. `table` has a row for each value; `unsolved` says why one is blank."""
+
+    case: Case
+    parameter: str
+    scale: bool
+    loads: tuple[str, ...]
+    seed: int
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        """What was varied, as a heading."""
+        whose = f" of {', '.join(self.loads)}" if self.loads else ""
+        return ("Factor on " if self.scale else "") + self.parameter + whose
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `drmodel sweep --json` prints. An infinite value is spelled "inf" or "-inf"."""
+        rows = records(self.table)
+        for row in rows:
+            row["value"] = row["value"] if math.isfinite(row["value"]) else str(row["value"])
+        units = self.case.units
+        return {
+            "format": FORMAT,
+            "name": self.case.name,
+            "units": {"energy": units.energy, "currency": units.currency},
+            "parameter": self.parameter,
+            "scale": self.scale,
+            "loads": list(self.loads),
+            "seed": self.seed,
+            "rows": rows,
+            "notes": list(self.notes),
+        }
+
+    def save(self, *paths: PathLike) -> None:
+        """Write the table (.csv, .xlsx, .parquet) or a page with its chart (.html), or several."""
+        from drmodel.output.reporting.single import save_study, sweep_page
+
+        save_study(paths, self.table, partial(sweep_page, self))
+
+    def _repr_html_(self) -> str:
+        table = self.table.dropna(axis=1, how="all")
+        return card(f"{self.case.name}: {self.label}", {}, table, self.notes)
+
+
+def sweep(
+    case: Case,
+    parameter: str,
+    values: Iterable[float] | str,
+    *,
+    scale: bool = False,
+    loads: Iterable[str] = (),
+    formulation: str = "auto",
+    scenarios: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """Clear the market at each value of one number, with the same seed.
+
+    Args:
+        case: From `load_case`, or built in Python.
+        parameter: The number's place in a case file, such as "reserve.max" or "loads.count".
+        values: Numbers, or text: "10,20,50", "FROM:TO:COUNT" or "FROM:TO:COUNT:log".
+        scale: Multiply the case's own number by each value. The parameter may then be a whole
+            cost ("reserve.cost") or "net_demand".
+        loads: Vary these loads only.
+        formulation, scenarios, seed: As for `clear`.
+        workers, scheduler: Spread the values over processes, or over a Dask cluster.
+    """
+    if not isinstance(case, Case):
+        raise InputError(f"sweep takes a Case, not {case!r:.60}. Read one with load_case first.")
+    numbers = _numbers(values, whole=parameter == "loads.count" and not scale)
+    names = (loads,) if isinstance(loads, str) else tuple(loads)
+    with located(case.source):
+        variation = Variation.of(case, parameter, scale, names)
+        # A value that the case cannot take is most often at an end, and is refused before solving.
+        for end in {min(numbers), max(numbers)}:
+            variation.at(end)
+        rows, remarks = [], dict[str, list[float]]()
+        one = partial(_row, variation, formulation, scenarios, seed)
+        with spread(workers, scheduler) as mapper:
+            for row, notes in mapper(one, numbers):
+                rows.append(row)
+                for note in notes:
+                    remarks.setdefault(note, []).append(row["value"])
+                report_progress("Sweeping", len(rows), len(numbers))
+        if all("unsolved" in row for row in rows):
+            raise InputError(f"no value can be solved. At {numbers[0]:g}, {rows[0]['unsolved']}")
+    columns = ["value", "loads", *_FIGURES, "formulation", "expectation", "unsolved"]
+    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_FIGURES, float))
+    table = table.astype(dict.fromkeys(columns[-3:], "str"))
+    notes = [f"Assumed: {item}" for item in case.assumed] + [
+        note if len(at) == len(numbers) else f"At {', '.join(f'{x:g}' for x in at)}: {note}"
+        for note, at in remarks.items()
+    ]
+    return Sweep(case, parameter, scale, names, seed, table, tuple(notes))
+
+
+def _row(
+    variation: Variation, formulation: str, scenarios: int | None, seed: int, value: float
+) -> tuple[dict[str, Any], list[str]]:
+    case = variation.at(value)
+    row = {"value": value, "loads": case.problem.fleet.size}
+    try:
+        result = clear(case, formulation, scenarios, seed)
+    except (InfeasibleError, UnboundedError) as error:
+        return row | {"unsolved": str(error)}, [str(error)]
+    found = result.summary()
+    low, high = result.expected_cost_interval or (None, None)
+    found |= {"expected_cost_low": low, "expected_cost_high": high}
+    wanted = (*_FIGURES, "formulation", "expectation")
+    return row | {name: found[name] for name in wanted}, list(result.notes)
+
+
+def _numbers(values: Iterable[float] | str, whole: bool) -> list[float]:
+    try:
+        numbers = _parsed(values, whole) if isinstance(values, str) else list(map(float, values))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers or any(map(math.isnan, numbers)):
+        raise InputError(
+            f"the values {values!r:.60} are not numbers. Give a list such as 10,20,50, or "
+            "FROM:TO:COUNT as in 0:100:11, or 10:1000:5:log."
+        )
+    _check_count(len(numbers))
+    return list(dict.fromkeys(numbers))
+
+
+def _parsed(text: str, whole: bool) -> list[float]:
+    if ":" not in text:
+        if re.search(r",0\d", text):
+            raise InputError(
+                f'the values "{text}" seem to have a comma inside a number. Commas separate '
+                "values: write 1000 and 0.05."
+            )
+        return [float(part) for part in text.split(",")]
+    log = text.endswith(":log")
+    first, last, count = text.removesuffix(":log").split(":")
+    ends = float(first), float(last)
+    _check_count(int(count))
+    if not np.isfinite(ends).all() or (log and min(ends) <= 0):
+        raise InputError(f'the ends of "{text}" must be finite, and for log above 0.')
+    steps = (np.geomspace if log else np.linspace)(*ends, int(count))
+    # 0.1:0.5:5 is to hold 0.3, not 0.30000000000000004.
+    return [float(round(step)) if whole else float(f"{step:.14g}") for step in steps]
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_VALUES:
+        raise InputError(f"{count:,} values is past the limit of {MAX_VALUES:,}. Use fewer.")

@@ -1,0 +1,196 @@
+"""A case with one of its numbers changed, named by its place in the case file."""
+
+import copy
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from drmodel.case import Case, case_document, case_from_document
+from drmodel.case.document import load_tables, market_document
+from drmodel.common.errors import InputError, located, suggestion
+from formulations.problem.costs import Cost, Curves
+
+MAX_TYPES = 300_000
+"""The most types, over all loads, in a case whose loads are varied."""
+
+_Table = dict[str, Any]
+_PLAIN = ("cost.quadratic", "cost.linear")
+_OF_LOADS = ("loads.count", "loads.reference_baseline")
+_DEFAULTS: _Table = {
+    **{f"{party}.{key}": 0.0 for party in ("generator", "reserve", "loads") for key in _PLAIN},
+    **{"generator.min": 0.0, "generator.max": math.inf},
+    **{"reserve.min": -math.inf, "reserve.max": math.inf},
+    **{"loads.count": 1, "loads.reference_baseline": 0.0},
+    **{"loads.baseline": 0.0, "loads.min_reduction": 0.0, "loads.max_reduction": None},
+}
+_WHOLES = ("generator.cost", "reserve.cost", "loads.cost", "net_demand")
+_HEIGHTS = {"power": "coefficient", "exponential": "scale"}
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """One number of a case, or with `scale` a factor on it, in all or the named loads."""
+
+    case: Case
+    parameter: str
+    scale: bool
+    loads: Sequence[str]
+    document: _Table
+
+    @classmethod
+    def of(
+        cls, case: Case, parameter: str, scale: bool = False, loads: Sequence[str] = ()
+    ) -> "Variation":
+        """Refuses a parameter or a load that the case does not have."""
+        fleet = case.problem.fleet
+        if parameter.partition(".")[0] != "loads":
+            document = case_document(case)
+        elif len(fleet.probability) > MAX_TYPES:
+            raise InputError(
+                f"the loads have {len(fleet.probability):,} types in all, and can be varied up to "
+                f"{MAX_TYPES:,}. Merge loads that are alike, with count."
+            )
+        else:
+            document = market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
+            for load in document["loads"]:
+                for kind in load["types"]:
+                    _restore_default_limit(kind)
+        if ends := document["net_demand"].get("uniform"):
+            document["net_demand"]["uniform"] = dict(zip(("low", "high"), ends, strict=True))
+        for name in sorted(set(loads) - set(fleet.bid_names)):
+            raise InputError(
+                f'the case declares no load "{name}". {suggestion(name, fleet.bid_names)}'
+            )
+        variation = cls(case, parameter, scale, tuple(loads), document)
+        variation._check()
+        return variation
+
+    def at(self, value: float) -> Case:
+        """The case with the number set to `value`, or multiplied by it."""
+        document = copy.deepcopy(self.document)
+        with located(f"{self.parameter} {'×' if self.scale else '='} {value:g}"):
+            if self.scale and not math.isfinite(value):
+                raise InputError("a factor must be a finite number.")
+            for table, key in self._places(document):
+                self._change(table, key, value)
+            if ends := document["net_demand"].get("uniform"):
+                document["net_demand"]["uniform"] = [ends["low"], ends["high"]]
+            document["loads"] = [load for load in document.get("loads", ()) if load.get("count", 1)]
+            return replace(case_from_document(document), notes=self.case.notes)
+
+    def _check(self) -> None:
+        parameter, document = self.parameter, self.document
+        parties: set[str] = {
+            key for key in ("generator", "reserve", "net_demand") if key in document
+        }
+        parties |= {"loads"} if self.case.problem.fleet.size else set()
+        known = [name for name in (*_DEFAULTS, *_WHOLES) if name.partition(".")[0] in parties]
+        for party in sorted(parties):
+            for table in self._tables(document, party):
+                known += [f"{party}.{name}" for name in _nested_numbers(table)]
+        if parameter not in known:
+            raise InputError(
+                f'"{parameter}" is not a number of this case. '
+                + suggestion(parameter, dict.fromkeys(known))
+            )
+        if parameter in _WHOLES and not self.scale:
+            raise InputError(
+                f"{parameter} is several numbers. Name one, or multiply all (--scale)."
+            )
+        if self.loads and not parameter.startswith("loads."):
+            raise InputError(f"{parameter} does not belong to a load. Leave out --load.")
+        if self.scale and parameter in _DEFAULTS:
+            now = (float(self._current(*place)) for place in self._places(document))
+            if not any(0 < abs(figure) < math.inf for figure in now):
+                raise InputError(
+                    f"{parameter} is 0 or unlimited, which no factor changes. Leave out --scale."
+                )
+
+    def _tables(self, document: _Table, party: str) -> list[_Table]:
+        """The tables in which the parameters of `party` start."""
+        if party != "loads":
+            return [document[party]]
+        wanted = set(self.loads)
+        loads = [one for one in document.get("loads", ()) if not wanted or one["name"] in wanted]
+        if self.parameter in _OF_LOADS:
+            return loads
+        return [kind for load in loads for kind in load["types"]]
+
+    def _places(self, document: _Table) -> Iterator[tuple[_Table, str]]:
+        """Each table that holds the parameter, and its key there."""
+        if self.parameter == "net_demand":
+            yield document, "net_demand"
+            return
+        party, *path, key = self.parameter.split(".")
+        for table in self._tables(document, party):
+            inner: Any = table
+            for step in path:
+                inner = inner.get(step, [])
+            # A cost may lack a curved term, or be the sum of several of one kind.
+            yield from ((one, key) for one in (inner if isinstance(inner, list) else [inner]))
+
+    def _current(self, table: _Table, key: str) -> Any:
+        if key == "max_reduction":
+            return table.get(key, table.get("baseline", 0.0))
+        return table.get(key, _DEFAULTS.get(self.parameter))
+
+    def _change(self, table: _Table, key: str, value: float) -> None:
+        if self.parameter in _WHOLES:
+            scaled = _cost_times if key == "cost" else _demand_times
+            table[key] = scaled(table[key], value)
+            return
+        if self.scale:
+            now = float(self._current(table, key))
+            value = now * value if math.isfinite(now) else now
+        if key == "count":
+            if not 0 <= value < math.inf or not math.isclose(value, round(value)):
+                raise InputError(
+                    f'load "{table["name"]}" would have {value:g} copies. Give whole numbers.'
+                )
+            value = round(value)
+        table[key] = value if math.isfinite(value) else str(value)
+
+
+def _restore_default_limit(kind: _Table) -> None:
+    """A limit that is just the baseline, cut to the points or to blocks, must follow it."""
+    if "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
+        cost = Cost(points=kind["cost"].get("points", ()))
+        default = Curves.of([cost], 0.0, kind.get("baseline", 0.0), kind.get("block", 0.0))
+        if kind["max_reduction"] == default.upper[0]:
+            del kind["max_reduction"]
+
+
+def _nested_numbers(table: _Table) -> Iterator[str]:
+    """The names of the numbers of a distribution, or of the curved terms of a cost."""
+    yield from (f"{kind}.{key}" for kind in ("normal", "uniform") for key in table.get(kind, ()))
+    for name, terms in table.get("cost", {}).items():
+        for term in terms if isinstance(terms, list) else [terms]:
+            if isinstance(term, dict):
+                yield from (f"cost.{name}.{key}" for key in term)
+
+
+def _cost_times(cost: _Table, factor: float) -> _Table:
+    scaled: _Table = {}
+    for name, term in cost.items():
+        if name == "points":
+            scaled[name] = [[x, factor * height] for x, height in term]
+        elif name in _HEIGHTS:
+            key, terms = _HEIGHTS[name], term if isinstance(term, list) else [term]
+            scaled[name] = [one | {key: factor * one[key]} for one in terms]
+        elif isinstance(term, float):
+            scaled[name] = factor * term
+        else:
+            raise InputError(
+                f'the cost term "{name}" cannot be scaled whole. Name one of its numbers.'
+            )
+    return scaled
+
+
+def _demand_times(demand: _Table, factor: float) -> _Table:
+    if "values" in demand:
+        return demand | {"values": [factor * value for value in demand["values"]]}
+    return {
+        kind: {key: factor * figure for key, figure in figures.items()}
+        for kind, figures in demand.items()
+    }

@@ -1,0 +1,33 @@
+"""The errors that both packages raise. Each message names the cause and, where known, the fix."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from formulations.common.arrays import Floats
+
+
+class MarketError(Exception):
+    """Base of every error raised on purpose."""
+
+
+class InputError(MarketError, ValueError):
+    """A file, argument or market that cannot be used as given. Commands exit with 2."""
+
+
+class InfeasibleError(InputError):
+    """Supply cannot meet demand on some day."""
+
+
+class UnboundedError(InputError):
+    """The cost can be lowered without end."""
+
+
+class SolveError(MarketError, RuntimeError):
+    """A solver gave no proven optimum. Commands exit with 1."""
+
+
+class BeyondReachError(SolveError):
+    """The limits let a day be balanced, but only at a price past the end of the supply table."""
+
+    unmet: "Floats"
+    """The shortfall, or below 0 the surplus, at the table's end (day × market)."""

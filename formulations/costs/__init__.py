@@ -1,7 +1,0 @@
-"""Cost functions: the terms that they are made of, and tables of them."""
-
-from formulations.costs.cost import Cost
-from formulations.costs.curves import Curves
-from formulations.costs.terms import TERMS, CostTerm, Exponential, Power, cost_term
-
-__all__ = ["TERMS", "Cost", "CostTerm", "Curves", "Exponential", "Power", "cost_term"]

@@ -1,0 +1,1 @@
+"""The formulations that need no general solver."""

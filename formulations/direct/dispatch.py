@@ -1,0 +1,114 @@
+"""The best dispatch of many markets at once: the root of c_g′(g) = E[λ(g)] in each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import SolveError, UnboundedError
+from formulations.problem.costs import Curves
+
+Sweep = Callable[[Ints, Floats], tuple[Floats, Floats, Floats]]
+"""Given some markets and a dispatch for each: their real-time cost, price, and −d price / dg."""
+
+_SWEEPS = 300
+
+
+def generator_response(
+    generator: Curves, price: Floats, rate: Floats, around: Floats, low: Floats, high: Floats
+) -> Floats:
+    """The g from `low` to `high` (finite) whose marginal cost is price − rate × (g − around)."""
+    if generator.shape[0] < 0:
+        pull = price - generator.marginal(0, around)
+        with np.errstate(all="ignore"):
+            step = np.where(pull == 0, 0.0, pull / (2 * generator.quadratic[0] + rate))
+        return np.asarray(np.clip(around + step, low, high))
+    cost, below, above = generator.cost(0), low, high
+    with np.errstate(over="ignore"):
+        for _ in range(80):
+            middle = (below + above) / 2
+            short = cost.marginal(middle) < price - rate * (middle - around)
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+    # Bisection closes in on a limit or a knot; land on it exactly.
+    knots = np.append(cost.knots, np.inf)
+    knot = knots[np.searchsorted(knots, below)]
+    best = np.where(knot <= above, knot, above)
+    at_low = cost.marginal(low) >= price - rate * (low - around)
+    return np.where(at_low, low, best)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to look, for each market."""
+
+    start: Floats
+    low: Floats
+    high: Floats
+    reach: Floats
+    """How far the first step may go."""
+    tolerance: Floats
+    """A Newton step this short ends the search."""
+
+
+def best_dispatches(
+    generator: Curves, sweep: Sweep, search: Search, quantity: float, price_scale: float
+) -> tuple[Floats, Floats]:
+    """Each market's optimal g, at which it was last swept, and its relative residual.
+
+    Newton steps are taken while they halve the error. Otherwise the step goes to the least point
+    of the two tangents at the bracket's ends, which lands on a kink (from step costs) exactly.
+    """
+    count = len(search.start)
+    dispatch, residual = np.clip(search.start, search.low, search.high), np.zeros(count)
+    reach, last_error, last_step = search.reach.copy(), np.full(count, np.inf), np.zeros(count)
+    # For each side of the bracket: g, and the real-time cost and price there once it is swept.
+    bracket = np.full((2, 3, count), np.nan)
+    bracket[:, 0] = search.low, search.high
+    active = np.arange(count)
+    for _ in range(_SWEEPS):
+        if not len(active):
+            return dispatch, residual
+        g = dispatch[active]
+        if np.abs(g).max() > 1e12 * quantity:
+            raise UnboundedError(
+                "the market is unbounded: the cost keeps falling as the generator produces more. "
+                "Give the generator a max, or the reserve a min or a quadratic cost."
+            )
+        cost, price, rate = sweep(active, g)
+        up = np.where(g < search.high[active], price - generator.marginal(0, g), 0.0)
+        down = np.where(g > search.low[active], generator.marginal(0, g, "left") - price, 0.0)
+        error = np.maximum(np.maximum(up, down), 0) / np.maximum(np.abs(price), price_scale)
+        bracket[np.where(up > 0, 0, 1), :, active] = np.column_stack([g, cost, price])
+        (low, _, low_price), (high, _, high_price) = bracket[:, :, active]
+        closed = ~np.isnan(low_price + high_price)
+
+        near = np.maximum(low, g - reach[active]), np.minimum(high, g + reach[active])
+        moved = generator_response(generator, price, rate, g, *near)
+        done = (error <= 1e-13) | (error <= 1e-6) & (np.abs(moved - g) <= search.tolerance[active])
+        slow = (error > last_error[active] / 2) | (moved == g)
+        stride = np.maximum(np.abs(moved - g), np.maximum(4 * last_step[active], 1e-9 * quantity))
+        moved = np.where(slow, np.clip(g + np.where(up > 0, stride, -stride), *near), moved)
+        cut = closed & (slow | (moved <= low) | (moved >= high)) & ~done
+        if cut.any():
+            moved[cut] = _least_of_tangents(generator, bracket[:, :, active[cut]])
+        step = np.abs(moved - g)
+        done |= cut & (step <= 1e-13 * np.maximum(quantity, np.abs(g)))
+
+        residual[active] = np.where(cut, step / quantity, error)
+        last_error[active], last_step[active] = error, step
+        reach[active] *= 4
+        active = active[~done]
+        dispatch[active] = moved[~done]
+    raise SolveError(f"the search for the dispatch did not converge in {_SWEEPS} sweeps.")
+
+
+def _least_of_tangents(generator: Curves, bracket: Floats) -> Floats:
+    (low, low_cost, low_price), (high, high_cost, high_price) = bracket
+    with np.errstate(all="ignore"):
+        width = (low_cost - high_cost - high_price * (high - low)) / (low_price - high_price)
+    crossing = np.where(np.isfinite(width), low + width, low)
+    flat = np.zeros(len(low))
+    least = generator_response(generator, high_price, flat, low, low, high)
+    most = generator_response(generator, low_price, flat, high, low, high)
+    return np.asarray(np.clip(crossing, least, np.maximum(least, most)))

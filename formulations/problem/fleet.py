@@ -1,0 +1,137 @@
+"""The loads' day-ahead bids, as arrays.
+
+Three indices run through the package. A *bid* is one declared load, standing for `count` identical
+copies. A *load* is one copy. A *row* is one type of one bid. A load's *type* on a day is its place
+among its own bid's rows, from 0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints, offsets, reduce_runs, runs
+from formulations.problem.costs import Curves
+
+TYPE = np.int16
+"""How arrays of types, one for each day and load, are held."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """All bids. Bid b owns the rows `edges[b]` to `edges[b + 1]`, at least one."""
+
+    bid_names: Sequence[str]
+    count: Ints
+    reference_baseline: Floats
+    edges: Ints
+    # One entry for each row.
+    probability: Floats
+    baseline: Floats
+    curves: Curves
+    label: Ints
+    labels: Sequence[str]
+    """Type names; `label` indexes them."""
+
+    @property
+    def bids(self) -> int:
+        return len(self.count)
+
+    @cached_property
+    def size(self) -> int:
+        """The number of loads."""
+        return int(self.count.sum())
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each load's name. The copies of a bid are `name-1`, `name-2`, ..."""
+        if self.size == self.bids:
+            return list(self.bid_names)
+        return [
+            name if count == 1 else f"{name}-{copy}"
+            for name, count in zip(self.bid_names, self.count.tolist(), strict=True)
+            for copy in range(1, count + 1)
+        ]
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each load's place, by name."""
+        return {name: load for load, name in enumerate(self.names)}
+
+    @cached_property
+    def bid_of(self) -> Ints:
+        """Each load's bid."""
+        return np.repeat(np.arange(self.bids), self.count)
+
+    @cached_property
+    def first_load(self) -> Ints:
+        """Each bid's first copy."""
+        return offsets(self.count)[:-1]
+
+    @cached_property
+    def first_row(self) -> Ints:
+        """Each load's first row, so that `first_row + types` are the rows of a day's types."""
+        return self.edges[:-1][self.bid_of]
+
+    @cached_property
+    def type_counts(self) -> Ints:
+        """The number of types of each bid."""
+        return np.diff(self.edges)
+
+    def rows(self, bid: int) -> slice:
+        """A bid's rows."""
+        return slice(int(self.edges[bid]), int(self.edges[bid + 1]))
+
+    def type_names(self, bid: int) -> list[str]:
+        """The names of a bid's types."""
+        return [self.labels[label] for label in self.label[self.rows(bid)]]
+
+    def describe(self, row: int) -> str:
+        """A row as messages name it."""
+        bid = int(np.searchsorted(self.edges, row, "right")) - 1
+        return f'load "{self.bid_names[bid]}", type "{self.labels[self.label[row]]}"'
+
+    def mean(self, values: Any) -> Floats:
+        """Each bid's expectation of a finite figure given for each row."""
+        return reduce_runs(np.add, self.probability * values, self.edges)
+
+    def highest(self, values: Any) -> Floats:
+        """Each bid's largest figure among the types that it can have."""
+        return reduce_runs(np.maximum, np.where(self.probability > 0, values, -np.inf), self.edges)
+
+    def take(self, bids: Ints) -> "Fleet":
+        """The given bids, in that order."""
+        rows = runs(self.edges[bids], self.type_counts[bids])
+        return replace(
+            self,
+            bid_names=[self.bid_names[bid] for bid in bids],
+            count=self.count[bids],
+            reference_baseline=self.reference_baseline[bids],
+            edges=offsets(self.type_counts[bids]),
+            probability=self.probability[rows],
+            baseline=self.baseline[rows],
+            curves=self.curves.take(rows),
+            label=self.label[rows],
+        )
+
+    @classmethod
+    def join(cls, fleets: Sequence["Fleet"]) -> "Fleet":
+        """The bids of one or more fleets, in order."""
+
+        def joined(column: str) -> Any:
+            return np.concatenate([getattr(fleet, column) for fleet in fleets])
+
+        shifts = offsets([len(fleet.labels) for fleet in fleets])
+        return cls(
+            bid_names=[name for fleet in fleets for name in fleet.bid_names],
+            count=joined("count"),
+            reference_baseline=joined("reference_baseline"),
+            edges=offsets(joined("type_counts")),
+            probability=joined("probability"),
+            baseline=joined("baseline"),
+            curves=Curves.join([fleet.curves for fleet in fleets]),
+            label=np.concatenate([fleet.label + shifts[k] for k, fleet in enumerate(fleets)]),
+            labels=[label for fleet in fleets for label in fleet.labels],
+        )

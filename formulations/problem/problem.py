@@ -1,0 +1,123 @@
+"""The day-ahead problem: choose the dispatch g, and a real-time policy, at least expected cost."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InputError
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.demand import Discrete, NetDemand
+from formulations.problem.fleet import TYPE, Fleet
+
+NO_GENERATOR = Curves.of([Cost()], 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """min c_g(g) + E[c_r(r) + Σ c_i(x_i, δ_i)], where g + r + Σ x_i = z + Σ d_i on every day.
+
+    `generator` and `reserve` have one row each. The market without load i holds that load's
+    reference baseline in the place of d_i − x_i.
+    """
+
+    generator: Curves
+    reserve: Curves
+    net_demand: NetDemand
+    fleet: Fleet
+
+    @cached_property
+    def parties(self) -> Curves:
+        """All who respond in real time: the fleet's rows, and last the reserve."""
+        return Curves.join([self.fleet.curves, self.reserve])
+
+    @cached_property
+    def packed_baseline(self) -> Floats:
+        """The fleet's baselines as compiled code takes them: never a broadcast view."""
+        return np.require(self.fleet.baseline, float, ["C", "W"])
+
+    def describe(self, party: int) -> str:
+        """A row of `parties`, as messages name it."""
+        return self.fleet.describe(party) if party < len(self.fleet.curves) else "the reserve"
+
+    @cached_property
+    def convex_in_real_time(self) -> bool:
+        """Whether a single price clears every day."""
+        return bool(self.fleet.curves.convex.all() and self.reserve.convex.all())
+
+    def first_where(self, attribute: str, value: bool = True) -> str | None:
+        """The first party, as messages name it, whose cost is (or is not) `convex` or `curved`."""
+        for name, curves in (("the generator", self.generator), ("the reserve", self.reserve)):
+            if getattr(curves, attribute)[0] == value:
+                return name
+        rows = np.flatnonzero(getattr(self.fleet.curves, attribute) == value)
+        return self.fleet.describe(int(rows[0])) if len(rows) else None
+
+    @cached_property
+    def quantity_scale(self) -> float:
+        """The size of a day's demand, against which tolerances on energy are set."""
+        fleet, demand = self.fleet, self.net_demand
+        baselines = np.sum(fleet.count * fleet.mean(np.abs(fleet.baseline)))
+        return float(abs(demand.mean) + np.sqrt(demand.variance) + baselines) or 1.0
+
+    @cached_property
+    def small_price(self) -> float:
+        """A price well below the market's own, against which tolerances are set near price 0."""
+        parties, share = self.parties, self.quantity_scale / (self.fleet.size + 1)
+        with np.errstate(all="ignore"):
+            x = np.clip(share, parties.lower, parties.upper)
+            prices = np.abs(parties.marginal(np.arange(len(parties)), x))
+        prices = prices[(prices > 0) & (prices < np.inf)]
+        return 1e-3 * float(prices.min()) if len(prices) else 1.0
+
+    @cached_property
+    def joint(self) -> tuple[Ints, Ints]:
+        """The loads whose types are given with the net demand, and those types (value × load)."""
+        demand, fleet = self.net_demand, self.fleet
+        if not isinstance(demand, Discrete):
+            return np.zeros(0, np.int64), np.zeros((0, 0), TYPE)
+        loads = np.zeros(len(demand.types), np.int64)
+        types = np.zeros((len(demand.values), len(loads)), TYPE)
+        for column, (name, given) in enumerate(demand.types.items()):
+            if name not in fleet.index:
+                raise InputError(f'the scenarios name "{name}", which is not a load of the case.')
+            loads[column] = fleet.index[name]
+            known = {
+                label: k for k, label in enumerate(fleet.type_names(fleet.bid_of[loads[column]]))
+            }
+            for row, label in enumerate(given):
+                if label not in known:
+                    raise InputError(
+                        f'scenario {row + 1} gives load "{name}" the type "{label}", which it does '
+                        f"not have. Its types: {', '.join(known)}."
+                    )
+                types[row, column] = known[label]
+        return loads, types
+
+    def mismatch(self, net_demand: Floats, types: Ints) -> Floats:
+        """z + Σ d_i on each day: what the generator, the reserve and the reductions must meet."""
+        return np.asarray(
+            net_demand + self.fleet.baseline[self.fleet.first_row + types].sum(axis=1)
+        )
+
+    def with_copies_apart(self) -> "Problem":
+        """The same market with each copy of a counted load as a bid of its own."""
+        fleet = self.fleet
+        if fleet.size == fleet.bids:
+            return self
+        single = np.ones(fleet.size, np.int64)
+        return replace(
+            self, fleet=replace(fleet.take(fleet.bid_of), bid_names=fleet.names, count=single)
+        )
+
+    def without_response(self) -> "Problem":
+        """The same market with every reduction held at 0, or as near as its limits allow."""
+        curves = self.fleet.curves
+        if np.all(curves.lower <= 0) and np.all(curves.upper >= 0):
+            held = np.broadcast_to(0.0, len(curves))
+        else:
+            held = np.clip(0.0, curves.lower, curves.upper)
+        return replace(
+            self, fleet=replace(self.fleet, curves=replace(curves, lower=held, upper=held))
+        )

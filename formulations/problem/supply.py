@@ -1,0 +1,87 @@
+"""What a party supplies when it is offered a price."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InputError
+from formulations.problem.costs import Curves
+
+_MAX_CHOICES = 100_000
+
+
+def supply_at(curves: Curves, rows: Any, price: Any) -> Floats:
+    """The least x within each row's limits that maximises price × x − cost(x), convex or not.
+
+    `rows` and `price` broadcast together. The answer is infinite where the gain has no end.
+    """
+    rows, price = np.broadcast_arrays(rows, np.asarray(price, dtype=float))
+    shape, rows, price = rows.shape, rows.ravel(), price.ravel()
+    check_blocks(curves, lambda _: "a load")
+    x = _convex_supply(curves, rows, price, curves.lower[rows], curves.upper[rows])
+    for row in np.unique(rows[~curves.convex[rows]]).tolist():
+        places = np.flatnonzero(rows == row)
+        x[places] = _best_of_stretches(curves, row, price[places])
+    return x.reshape(shape)
+
+
+def check_blocks(curves: Curves, name: Callable[[int], str]) -> None:
+    """Refuse a row with more whole blocks than can be tried. `name` names it."""
+    rows = np.flatnonzero(curves.block)
+    for row in rows[curves.upper[rows] - curves.lower[rows] > _MAX_CHOICES * curves.block[rows]]:
+        raise InputError(
+            f"{name(int(row))}: its limits are more than {_MAX_CHOICES:,} blocks apart. Narrow "
+            "them, or leave out block."
+        )
+
+
+def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
+    pull = price - curves.linear[rows]
+    with np.errstate(all="ignore"):
+        x = pull / (2 * curves.quadratic[rows])
+    # A party indifferent over an endless range has no least x; it stays nearest to 0.
+    x = np.clip(np.where(np.isnan(x), np.where(np.isinf(low), 0.0, low), x), low, high)
+    shaped = np.flatnonzero(curves.shape[rows] >= 0)
+    if len(shaped):
+        x[shaped] = _bisect(curves, rows[shaped], price[shaped], low[shaped], high[shaped])
+    return np.asarray(x)
+
+
+def _bisect(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
+    """Bisection on the floats' bit patterns, which ends on the exact float in 64 steps."""
+
+    def flipped(bits: Ints) -> Ints:
+        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
+
+    ends = np.clip([low, high], -1e150, 1e150)
+    below, above = flipped(ends.view(np.int64))
+    below = below - 1
+    with np.errstate(all="ignore"):
+        for _ in range(64):
+            middle = np.minimum((below >> 1) + (above >> 1) + ((below | above) & 1), above)
+            short = curves.marginal(rows, flipped(middle).view(float)) < price
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+    x = flipped(above).view(float)
+    return np.where(np.abs(x) >= 1e150, np.copysign(np.inf, x), np.where(np.abs(x) < 1e-150, 0, x))
+
+
+def _best_of_stretches(curves: Curves, row: int, price: Floats) -> Floats:
+    """The best of a row's whole blocks, or of the convex stretches between its points."""
+    lower, upper, block = curves.lower[row], curves.upper[row], curves.block[row]
+    if block:
+        starts = ends = lower + block * np.arange(round((upper - lower) / block) + 1)
+    else:
+        knots = np.unique(np.clip(curves.cost(row).knots, lower, upper))
+        starts, ends = knots[:-1], knots[1:]
+    rows = np.full(len(price), row)
+    best, most = np.zeros(len(price)), np.full(len(price), -np.inf)
+    for start, end in zip(starts, ends, strict=True):
+        x = np.full(len(price), start)
+        if end > start:
+            x = _convex_supply(curves, rows, price, x, np.full(len(price), end))
+        gain = price * x - curves.value(rows, x)
+        better = gain - 1e-13 * np.abs(price * x) > most
+        best[better], most[better] = x[better], gain[better]
+    return best

@@ -1,0 +1,67 @@
+"""The two deterministic relatives of the market: the mean day, and each day known ahead."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.common.arrays import Floats, reduce_runs
+from formulations.feasibility import check_bounded
+from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem.demand import Discrete
+from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.scenarios import Scenarios, blocks
+from formulations.realtime.rule import clear_days
+
+
+def mean_value_problem(problem: Problem) -> Problem:
+    """The market with z, and each load's baseline, coefficients and limits, at their means.
+
+    Points, curved terms and blocks have no mean; a load with any takes its likeliest type's curve.
+    """
+    fleet, curves = problem.fleet, problem.fleet.curves
+    bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
+    likeliest = np.lexsort((-fleet.probability, bid))[fleet.edges[:-1]]
+    plain = reduce_runs(np.maximum, (curves.shape >= 0) | (curves.block > 0), fleet.edges) == 0
+
+    def mean(column: Floats) -> Floats:
+        average = fleet.mean(np.where(fleet.probability > 0, column, 0.0))
+        return np.where(plain, average, column[likeliest])
+
+    typical = replace(
+        fleet,
+        edges=np.arange(fleet.bids + 1),
+        probability=np.ones(fleet.bids),
+        baseline=fleet.mean(fleet.baseline),
+        label=fleet.label[likeliest],
+        curves=replace(
+            curves.take(likeliest),
+            quadratic=mean(curves.quadratic),
+            linear=mean(curves.linear),
+            lower=mean(curves.lower),
+            upper=mean(curves.upper),
+        ),
+    )
+    return replace(problem, net_demand=Discrete([problem.net_demand.mean]), fleet=typical)
+
+
+def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:
+    """Each scenario's least cost if the generator could respond in real time, as a load does."""
+    one, zero = np.ones(1, np.int64), np.zeros(1)
+    generator = Fleet(
+        ["(generator)"],
+        one,
+        zero,
+        np.arange(2),
+        np.ones(1),
+        zero,
+        problem.generator,
+        one - 1,
+        ["1"],
+    )
+    relaxed = replace(problem, generator=NO_GENERATOR, fleet=Fleet.join([problem.fleet, generator]))
+    check_bounded(relaxed)
+    costs = np.zeros(len(scenarios))
+    for part in blocks(len(scenarios), problem.fleet.size):
+        types = np.column_stack([scenarios.types(part), np.zeros(len(costs[part]), TYPE)])
+        costs[part] = clear_days(relaxed, 0.0, scenarios.net_demand[part], types).cost
+    return costs

@@ -1,0 +1,130 @@
+"""Blocks of several sizes at one price, as a common tariff gives, merged into a single party.
+
+No bound can tell their combinations apart, so a search would try them all. Only their total
+matters, and the totals that they can reach are few: the rungs of a ladder.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints
+from formulations.realtime.nonconvex.kinds import Kinds
+
+MAX_RUNGS = 2**18
+_FEWEST_KINDS = 3
+_FEWEST_PARTIES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The totals of some kinds' blocks. Each adds `count` blocks of `member` to an earlier one."""
+
+    blocks: tuple[float, ...]
+    rungs: Floats
+    member: Ints
+    count: Ints
+
+    def counts_for(self, total: float) -> list[int]:
+        """How many blocks of each member make up `total`."""
+        counts = [0] * len(self.blocks)
+        while rung := self._nearest(total):
+            member = int(self.member[rung])
+            counts[member] = int(self.count[rung])
+            total = self.rungs[rung] - counts[member] * self.blocks[member]
+        return counts
+
+    def _nearest(self, total: float) -> int:
+        above = min(int(self.rungs.searchsorted(total)), len(self.rungs) - 1)
+        return above - bool(above and total - self.rungs[above - 1] < self.rungs[above] - total)
+
+
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """On some `days`, the parties in `columns` (a list for each member) stand as the first."""
+
+    days: Ints
+    columns: list[Ints]
+    ladder: Ladder
+
+
+@lru_cache(maxsize=256)
+def _ladder(members: tuple[tuple[float, int], ...], grain: float) -> Ladder:
+    """The ladder of as many of `members` (a block, and how many of it) as fit."""
+    rungs, member, count = np.zeros(1), np.zeros(1, np.int32), np.zeros(1, np.int32)
+    blocks: list[float] = []
+    for block, most in members:
+        if len(rungs) * most > 16 * MAX_RUNGS:
+            break
+        totals = np.add.outer(block * np.arange(most + 1), rungs).ravel()
+        order = np.argsort(totals, kind="stable")
+        starts = np.flatnonzero(np.diff(totals[order], prepend=-np.inf) > grain)
+        if len(starts) > MAX_RUNGS:
+            break
+        # Of totals equal but for rounding, the one that takes least from the new member.
+        first = np.minimum.reduceat(order, starts)
+        taken, earlier = np.divmod(first, len(rungs))
+        member = np.where(taken > 0, len(blocks), member[earlier]).astype(np.int32)
+        count = np.where(taken > 0, taken, count[earlier]).astype(np.int32)
+        rungs = totals[first]
+        blocks.append(block)
+    return Ladder(tuple(blocks), rungs, member, count)
+
+
+def merge(kinds: Kinds, kind: Ints) -> tuple[Kinds, Ints, list[Merger]]:
+    """The same days with each crowd of blocks at one price as one party."""
+    curves = kinds.curves
+    straight = (curves.block > 0) & (curves.quadratic == 0) & (curves.shape < 0)
+    straight &= (curves.lower == 0) & (curves.upper > 0) & np.isfinite(curves.upper)
+    prices, sharing = np.unique(curves.linear[straight], return_counts=True)
+    crowded = straight & np.isin(curves.linear, prices[sharing >= _FEWEST_KINDS])
+    if not crowded.any() or not kind.size:
+        return kinds, kind, []
+    crowds, crowd_of = np.unique(np.where(crowded[kind], kind, -1), axis=0, return_inverse=True)
+    mergers = [
+        Merger(np.flatnonzero(crowd_of.ravel() == k), columns, ladder)
+        for k, crowd in enumerate(crowds)
+        for columns, ladder in _ladders_of(kinds, crowd)
+    ]
+    price = [curves.linear[kind[one.days[0], one.columns[0][0]]] for one in mergers]
+    most = [one.ladder.rungs[-1] for one in mergers]
+    merged, (*new, nobody) = kinds.with_traders(np.array([*price, 0.0]), np.array([*most, 0.0]))
+    kind = kind.copy()
+    for one, stand_in in zip(mergers, new, strict=True):
+        kind[np.ix_(one.days, np.concatenate(one.columns))] = nobody
+        kind[one.days, one.columns[0][0]] = stand_in
+    rungs = {int(k): one.ladder.rungs for k, one in zip(new, mergers, strict=True)}
+    return replace(merged, rungs=rungs), kind, mergers
+
+
+def _ladders_of(kinds: Kinds, crowd: Ints) -> list[tuple[list[Ints], Ladder]]:
+    curves = kinds.curves
+    found: list[tuple[list[Ints], Ladder]] = []
+    present = np.unique(crowd[crowd >= 0])
+    for price in np.unique(curves.linear[present]):
+        members = present[curves.linear[present] == price]
+        columns: list[Ints] = [np.flatnonzero(crowd == member) for member in members]
+        sizes = [
+            (float(curves.block[k]), round(curves.upper[k] / curves.block[k]) * len(parties))
+            for k, parties in zip(members, columns, strict=True)
+        ]
+        while len(sizes) >= _FEWEST_KINDS and sum(map(len, columns)) >= _FEWEST_PARTIES:
+            ladder = _ladder(tuple(sizes), 1e-13 * kinds.size)
+            used = max(len(ladder.blocks), 1)
+            if used > 1:
+                found.append((columns[:used], ladder))
+            sizes, columns = sizes[used:], columns[used:]
+    return found
+
+
+def share_out(kinds: Kinds, kind: Ints, mergers: list[Merger], supply: Floats) -> None:
+    """Replace each merged party's total in `supply` by its members' blocks, earlier ones first."""
+    for one in mergers:
+        for day in one.days.tolist():
+            counts = one.ladder.counts_for(supply[day, one.columns[0][0]])
+            for columns, count, block in zip(one.columns, counts, one.ladder.blocks, strict=True):
+                most = round(kinds.curves.upper[kind[day, columns[0]]] / block)
+                supply[day, columns] = block * np.clip(
+                    count - most * np.arange(len(columns)), 0, most
+                )

@@ -1,0 +1,153 @@
+"""Clearing days, and the markets without each load, when some cost is not convex."""
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints, offsets
+from formulations.common.errors import InfeasibleError
+from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.demand import Discrete
+from formulations.problem.fleet import Fleet
+from formulations.problem.scenarios import blocks
+from formulations.protocol import Days
+from formulations.realtime import rule
+from formulations.realtime.nonconvex.kinds import Kinds
+from formulations.realtime.nonconvex.search import least_cost
+
+
+@dataclass(frozen=True, eq=False)
+class Parties:
+    """A market's loads in the order of their names, which settles ties, and last the reserve."""
+
+    kinds: Kinds
+    kind_of_row: Ints
+    """For the fleet's rows, the reserve, and a party that is absent."""
+    by_name: Ints
+    place: Ints
+    """Where each load stands."""
+
+    def on_days(
+        self, problem: Problem, net_demand: Floats, types: Ints, absent: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """Each party's kind (day × party) and each day's total demand, perhaps without a load."""
+        fleet = problem.fleet
+        rows = fleet.first_row + types
+        baselines = fleet.baseline[rows]
+        if absent is not None:
+            rows[:, absent] = -1
+            baselines[:, absent] = fleet.reference_baseline[fleet.bid_of[absent]]
+        rows = np.pad(rows[:, self.by_name], ((0, 0), (0, 1)), constant_values=-2)
+        # Added in the order of names, since even rounding could turn a tie.
+        total = np.ascontiguousarray(baselines[:, self.by_name]).sum(axis=1)
+        return self.kind_of_row[rows], net_demand + total
+
+
+_PARTIES: WeakKeyDictionary[Problem, Parties] = WeakKeyDictionary()
+
+
+def parties_of(problem: Problem) -> Parties:
+    if problem not in _PARTIES:
+        names = problem.fleet.names
+        by_name = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
+        kinds, kind = Kinds.of(Curves.join([problem.parties, NO_GENERATOR]), problem.quantity_scale)
+        _PARTIES[problem] = Parties(kinds, kind, by_name, np.argsort(by_name))
+    return _PARTIES[problem]
+
+
+def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+    """The least-cost decisions for any days. `types` is day × load."""
+    parties = parties_of(problem)
+    kind, demand = parties.on_days(problem, net_demand, types)
+    price, x = np.zeros(len(kind)), np.zeros(kind.shape)
+    # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
+    for part in blocks(len(kind), max(kind.shape[1], 64)):
+        x[part] = _solve(parties.kinds, kind[part], demand[part], dispatch)[1]
+        price[part], x[part] = _settle(parties.kinds, kind[part], x[part], demand[part] - dispatch)
+    costs = parties.kinds.curves.value(kind, x)
+    return Days(price, x[:, -1], x[:, parties.place], costs[:, -1], costs[:, parties.place])
+
+
+def gains_on_days(
+    problem: Problem,
+    dispatch: float,
+    dispatch_without: Floats,
+    loads: Ints,
+    net_demand: Floats,
+    types: Ints,
+) -> Floats:
+    """How much more each day costs, generator included, without each of `loads` (day × load)."""
+    gains = np.zeros((len(net_demand), len(loads)))
+    for column, load in enumerate(np.asarray(loads).tolist()):
+        gains[:, column] = least_costs(problem, dispatch_without[column], net_demand, types, load)
+    extra = problem.generator.value(0, dispatch_without) - problem.generator.value(0, dispatch)
+    return np.asarray(gains - least_costs(problem, dispatch, net_demand, types)[:, None] + extra)
+
+
+def least_costs(
+    problem: Problem, dispatch: float, net_demand: Floats, types: Ints, absent: int | None = None
+) -> Floats:
+    """Each day's real-time cost, in the full market or in the one without the load `absent`."""
+    parties = parties_of(problem)
+    kind, demand = parties.on_days(problem, net_demand, types, absent)
+    which = "" if absent is None else f' without load "{problem.fleet.names[absent]}"'
+    return _solve(parties.kinds, kind, demand, dispatch, which)[0]
+
+
+def _solve(
+    kinds: Kinds, kind: Ints, demand: Floats, dispatch: float, absent: str = ""
+) -> tuple[Floats, Floats]:
+    cost, x = least_cost(kinds, kind, demand - dispatch)
+    for day in np.flatnonzero(np.isinf(cost))[:1]:
+        raise _unbalanced(kinds, kind[day], float(demand[day]), dispatch, absent)
+    return cost, x
+
+
+def _settle(kinds: Kinds, kind: Ints, x: Floats, need: Floats) -> tuple[Floats, Floats]:
+    """The price and the supplies by the convex rule, with each party kept to its stretch at x."""
+    days, parties = kind.shape
+    party = np.broadcast_to(np.arange(parties), kind.shape)
+    keys = np.stack([party, kind, *kinds.stretch(kind, x)], axis=-1).reshape(-1, 4)
+    rows, row_of = np.unique(keys, axis=0, return_inverse=True)
+    counts = np.bincount(rows[:, 0].astype(np.int64))
+    curves = kinds.curves.take(rows[:, 1].astype(np.int64))
+    fleet = Fleet(
+        bid_names=[str(k) for k in range(parties)],
+        count=np.ones(parties, np.int64),
+        reference_baseline=np.zeros(parties),
+        edges=offsets(counts),
+        probability=np.repeat(1 / counts, counts),
+        baseline=np.zeros(len(rows)),
+        curves=replace(
+            curves, lower=rows[:, 2].copy(), upper=rows[:, 3].copy(), block=np.zeros(len(rows))
+        ),
+        label=np.zeros(len(rows), np.int32),
+        labels=[""],
+    )
+    convex = Problem(NO_GENERATOR, NO_GENERATOR, Discrete([kinds.size]), fleet)
+    types = row_of.reshape(days, parties) - fleet.first_row
+    cleared = rule.DayBlock.of(convex, need, types).clear(0.0)
+    return cleared.price, cleared.reductions
+
+
+def _unbalanced(
+    kinds: Kinds, kind: Ints, demand: float, dispatch: float, absent: str
+) -> InfeasibleError:
+    need, curves = demand - dispatch, kinds.curves.take(kind)
+    nearest = float(np.clip(need, curves.lower.sum(), curves.upper.sum()))
+    if nearest != need:
+        return rule.unbalanced(need - nearest, demand, absent)
+    # The need falls between two combinations of blocks: find the nearest, at a cost of 1 a unit.
+    limits = Curves.of([Cost()] * len(kind), curves.lower, curves.upper, curves.block)
+    misses = []
+    for sign, ends in ((1.0, (0, np.inf)), (-1.0, (-np.inf, 0))):
+        table = Curves.join([limits, Curves.of([Cost(linear=sign)], *ends)])
+        free, kind_of = Kinds.of(table, kinds.size)
+        misses.append(least_cost(free, kind_of[None], np.array([need]))[0][0])
+    return InfeasibleError(
+        f"a day with a total demand of {demand:.6g} cannot be balanced{absent}: whole blocks leave "
+        f"a shortfall of {misses[0]:.6g} or a surplus of {misses[1]:.6g}, with the reserve at its "
+        "limit. Widen the reserve's min and max, or use smaller blocks."
+    )

@@ -1,0 +1,204 @@
+"""Branch and bound over blocks and bends, for many days at once.
+
+A day has one constraint, so its relaxation leaves about one party between two of its choices. That
+party's range is split. What happens to a day never depends on the days solved beside it.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.errors import SolveError
+from formulations.feasibility import SLACK
+from formulations.realtime.nonconvex.kinds import Kinds
+from formulations.realtime.nonconvex.ladders import merge, share_out
+from formulations.realtime.nonconvex.relaxation import Relaxed, relax
+
+MAX_WORK = 20_000_000
+"""The most nodes times parties that one day may take."""
+
+_CELLS = 2**17
+_OPEN_CELLS = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    day: Ints
+    lower: Floats
+    upper: Floats
+    bound: Floats
+    price: Floats
+    depth: Ints
+
+    def __getitem__(self, chosen: Ints | Bools | slice) -> "_Nodes":
+        return _Nodes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: list["_Nodes"]) -> "_Nodes":
+        names = [field.name for field in fields(_Nodes)]
+        return _Nodes(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def least_cost(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
+    """Each day's least cost (infinite if nothing meets `need`), and what each party supplies.
+
+    `kind` is day × party. Of parties that are alike, the earlier ones supply first.
+    """
+    order = np.argsort(kind, axis=1, kind="stable")
+    ordered = np.take_along_axis(kind, order, axis=1)
+    days, day_of = np.unique(np.column_stack([need, ordered]), axis=0, return_inverse=True)
+    cost, supply = _in_parts(kinds, days[:, 1:].astype(np.int64), days[:, 0])
+    supplied = np.empty(kind.shape)
+    np.put_along_axis(supplied, order, supply[day_of.ravel()], axis=1)
+    return cost[day_of.ravel()], supplied
+
+
+def _in_parts(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
+    if len(need) <= 1 or kind.size <= _CELLS:
+        merged_kinds, merged, mergers = merge(kinds, kind)
+        found = _Search(merged_kinds, merged, need).run()
+        if found is not None:
+            share_out(kinds, kind, mergers, found[1])
+            return found
+    halves = (slice(len(need) // 2), slice(len(need) // 2, None))
+    costs, supplies = zip(
+        *(_in_parts(kinds, kind[half], need[half]) for half in halves), strict=True
+    )
+    return np.concatenate(costs), np.concatenate(supplies)
+
+
+class _Search:
+    def __init__(self, kinds: Kinds, kind: Ints, need: Floats) -> None:
+        self.kinds, self.kind, self.need = kinds, kind, need
+        self.cost, self.supply = np.full(len(need), np.inf), np.zeros(kind.shape)
+        self.slack = 2 * SLACK * kinds.size
+
+    def run(self) -> tuple[Floats, Floats] | None:
+        """The optima, or None if there are too many days to hold all their open nodes."""
+        days, parties = self.kind.shape
+        lower, upper = (limit[self.kind] for limit in self.kinds.box)
+        start = np.full(days, -np.inf), np.full(days, self.kinds.price), np.zeros(days, np.int64)
+        nodes = self._feasible(_Nodes(np.arange(days), lower, upper, *start))
+        batch = max(_CELLS // (parties * int(np.diff(self.kinds.edges).max())), 1)
+        quota, work = 4.0, np.zeros(days)
+        while len(nodes.day):
+            crowded = nodes.lower.size > _OPEN_CELLS
+            if crowded and days > 1:
+                return None
+            if crowded or work.max() > MAX_WORK:
+                raise SolveError(
+                    "a day's best choice of blocks could not be proven: too many combinations "
+                    "cost almost the same. Give loads that are alike the same bid, or use fewer."
+                )
+            # Deepest first finds good choices early and keeps few nodes open.
+            nodes = nodes[np.lexsort((nodes.bound, -nodes.depth, nodes.day))]
+            now = np.arange(len(nodes.day)) - np.searchsorted(nodes.day, nodes.day) < quota
+            taken, cutoff = nodes[now], self.cost.copy()
+            parts = range(0, len(taken.day), batch)
+            children = [self._expand(taken[k : k + batch], cutoff) for k in parts]
+            nodes = _Nodes.join([nodes[~now], *children])
+            nodes = nodes[nodes.bound < self.cost[nodes.day]]
+            work += parties * np.bincount(taken.day, minlength=days)
+            quota = min(1.2 * quota, 2048)
+        return self.cost, self.supply
+
+    def _feasible(self, nodes: _Nodes) -> _Nodes:
+        need = self.need[nodes.day]
+        return nodes[
+            (nodes.lower <= nodes.upper).all(axis=1)
+            & (nodes.lower.sum(axis=1) - self.slack <= need)
+            & (need <= nodes.upper.sum(axis=1) + self.slack)
+        ]
+
+    def _expand(self, nodes: _Nodes, cutoff: Floats) -> _Nodes:
+        """Keep any better choice that these nodes show, and give their children."""
+        kinds, kind = self.kinds, self.kind[nodes.day]
+        need = np.clip(self.need[nodes.day], nodes.lower.sum(axis=1), nodes.upper.sum(axis=1))
+        with np.errstate(all="ignore"):
+            found = relax(
+                kinds, kind, nodes.lower, nodes.upper, need, nodes.price, cutoff[nodes.day]
+            )
+        nodes = replace(nodes, bound=found.bound + found.tolerance, price=found.price)
+        alive = nodes.bound < cutoff[nodes.day]
+        x, torn = self._mixture(kind, found, alive)
+        self._offer(nodes.day[alive & ~torn.any(axis=1)], x[alive & ~torn.any(axis=1)])
+
+        split = np.flatnonzero(torn.any(axis=1))
+        nodes, kind, x, torn = nodes[split], kind[split], x[split], torn[split]
+        less, more = found.supply[:, split]
+        # The torn parties go all the way one after another, which leaves one between its choices.
+        step = np.where(torn, more - less, 0.0)
+        amount = (found.share[split] * step.sum(axis=1))[:, None]
+        reached = np.cumsum(step, axis=1)
+        x = np.where(torn, less + np.clip(amount - (reached - step), 0, step), x)
+        pivot = (np.arange(len(x)), np.argmax(torn & (reached >= amount * (1 - 1e-12)), axis=1))
+        below, above = self._cut(kind[pivot], x[pivot], less[pivot], more[pivot])
+        for level in (below, above, less[pivot], more[pivot]):
+            self._offer_rounded(nodes.day, x, pivot, level)
+
+        # Among parties that are alike, an earlier one may be taken to supply no less.
+        alike, place = kind == kind[pivot][:, None], np.arange(kind.shape[1]) - pivot[1][:, None]
+        upper = np.where(alike & (place >= 0), np.minimum(nodes.upper, below[:, None]), nodes.upper)
+        lower = np.where(alike & (place <= 0), np.maximum(nodes.lower, above[:, None]), nodes.lower)
+        nodes = replace(nodes, depth=nodes.depth + 1)
+        return self._feasible(
+            _Nodes.join([replace(nodes, upper=upper), replace(nodes, lower=lower)])
+        )
+
+    def _mixture(self, kind: Ints, found: Relaxed, alive: Bools) -> tuple[Floats, Bools]:
+        """The relaxation's supplies, and who cannot supply that much at the cost it assumes."""
+        (less, more), (cheap, dear) = found.supply, found.cost
+        share = found.share[:, None]
+        x = np.where(alive[:, None], less + share * (more - less), 0.0)
+        block, bends = self.kinds.curves.block[kind], self.kinds.bends[kind]
+        bent = ((less[..., None] < bends) & (bends < more[..., None])).any(axis=-1)
+        with np.errstate(all="ignore"):
+            excess = self.kinds.curves.value(kind, x) - (cheap + share * (dear - cheap))
+        dearer = excess > found.tolerance[:, None] / (4 * kind.shape[1])
+        level = self.kinds.nearest(kind, x)
+        apart = more - less > 0.5 * block
+        torn = apart & ((np.abs(x - level) > 1e-13 * self.kinds.size) | (bent & dearer))
+        return np.where(torn, x, level), torn & alive[:, None]
+
+    def _cut(self, kind: Ints, x: Floats, less: Floats, more: Floats) -> tuple[Floats, Floats]:
+        """The top of the lower part of each party's range, and the bottom of the upper."""
+        block, bends = self.kinds.curves.block[kind], self.kinds.bends[kind]
+        inside = (less[:, None] < bends) & (bends < more[:, None])
+        nearest = np.argmin(np.where(inside, np.abs(bends - x[:, None]), np.inf), axis=1)
+        bend, size = bends[np.arange(len(x)), nearest], np.where(block > 0, block, 1)
+        count = np.clip(np.floor(x / size), np.round(less / size), np.round(more / size) - 1)
+        below, above = (np.where(block > 0, k * size, bend) for k in (count, count + 1))
+        for rungs, places in self.kinds.on_ladders(kind):
+            first, last = (
+                rungs.searchsorted(less[places], "right"),
+                rungs.searchsorted(more[places]),
+            )
+            rung = rungs.searchsorted(x[places], "right").clip(first, last)
+            below[places], above[places] = rungs[rung - 1], rungs[rung]
+        return below, above
+
+    def _offer_rounded(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
+        """Try the pivot at `level`, with the cheapest party that can making up the rest."""
+        curves, kind, x = self.kinds.curves, self.kind[day], x.copy()
+        x[pivot] = level
+        x = self.kinds.nearest(kind, x)
+        moved = x + (self.need[day] - x.sum(axis=1))[:, None]
+        able = (
+            ~self.kinds.stepped[kind]
+            & (curves.lower[kind] <= moved)
+            & (moved <= curves.upper[kind])
+        )
+        with np.errstate(all="ignore"):
+            extra = np.where(able, curves.value(kind, moved) - curves.value(kind, x), np.inf)
+        helper = (pivot[0], np.argmin(extra, axis=1))
+        x[helper] = moved[helper]
+        self._offer(day[able[helper]], x[able[helper]])
+
+    def _offer(self, day: Ints, x: Floats) -> None:
+        with np.errstate(all="ignore"):
+            cost = self.kinds.curves.value(self.kind[day], x).sum(axis=1)
+        order = np.lexsort((cost, day))
+        best = order[np.unique(day[order], return_index=True)[1]]
+        best = best[cost[best] < self.cost[day[best]]]
+        self.cost[day[best]], self.supply[day[best]] = cost[best], x[best]

@@ -1,0 +1,132 @@
+"""Polynomial pieces that follow the inverse marginal cost of curved terms to 11 digits."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.errors import InputError
+from formulations.problem.costs import Curves
+
+DEGREE = 7
+TOLERANCE = 1e-11
+_MAX_SPANS = 4_000_000
+_FLAT = 1e-60
+# Chebyshev points: the even ones fix a polynomial, and the odd ones test it.
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))) / 2
+
+
+class Spans(NamedTuple):
+    """Stretches [x0, x1] of cost curves, along which the marginal cost rises from m0 to m1."""
+
+    row: Ints
+    x0: Floats
+    x1: Floats
+    m0: Floats
+    m1: Floats
+    coefficients: Floats
+    """Of x, as a polynomial in (λ − m0) / (m1 − m0)."""
+
+    def take(self, which: Ints | Bools) -> "Spans":
+        return Spans(*(cast(Any, column)[which] for column in self))
+
+
+def joined(parts: Sequence[Spans]) -> Spans:
+    return Spans._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
+def polynomial(coefficients: Floats, u: Floats) -> Floats:
+    """Each row of `coefficients` (lowest power first) at the matching row of u."""
+    total = np.zeros_like(u)
+    for coefficient in coefficients.T[::-1]:
+        total = total * u + coefficient[:, None]
+    return total
+
+
+def fit_spans(
+    curves: Curves, row: Ints, x0: Floats, x1: Floats, size: Floats, name: Callable[[int], str]
+) -> Spans:
+    """Halve the given finite stretches until a polynomial fits each. `size` scales each row's x."""
+    done = []
+    while len(row):
+        x = x0[:, None] + (x1 - x0)[:, None] * _NODES
+        x[:, -1] = x1
+        marginal = curves.marginal(row[:, None], x)
+        marginal[:, -1] = np.where(x1 > x0, curves.marginal(row, x1, "left"), marginal[:, 0])
+        _check_rising(row, x, marginal, name)
+        marginal[np.abs(marginal) < _FLAT] = 0.0
+        allowed = TOLERANCE * np.maximum(size[row], np.abs(x).max(axis=1))
+        coefficients, good = _fit(x, marginal, allowed)
+        spans = Spans(row, x0, x1, marginal[:, 0], marginal[:, -1], coefficients)
+        done.append(spans.take(good))
+        row, x0, x1 = row[~good], x0[~good], x1[~good]
+        middle = (x0 + x1) / 2
+        row, x0, x1 = np.tile(row, 2), np.append(x0, middle), np.append(middle, x1)
+        if len(row) > _MAX_SPANS:
+            raise InputError(
+                f"{name(int(np.bincount(row).argmax()))}: the curved costs need more than "
+                f"{_MAX_SPANS:,} pieces. Use fewer distinct ones, or a smoother marginal cost."
+            )
+    fitted = joined(done)
+    _check_marginal_fits_value(curves, fitted, size, name)
+    return fitted
+
+
+def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
+    """A line where that is close enough, else a polynomial; and whether it is close enough."""
+    width, rise = x[:, -1] - x[:, 0], marginal[:, -1] - marginal[:, 0]
+    gained = x - x[:, :1]
+    with np.errstate(all="ignore"):
+        u = (marginal - marginal[:, :1]) / rise[:, None]
+        # No fit can place x more finely than the rounding of the marginal cost does.
+        allowed = allowed + width * 1e-13 * np.abs(marginal).max(axis=1) / rise
+        good = (rise <= 0) | (np.abs(u * width[:, None] - gained).max(axis=1) <= allowed)
+    coefficients = np.zeros((len(x), DEGREE + 1))
+    coefficients[:, 1] = width
+    tried = np.flatnonzero(~good)
+    # Where the prices bunch, a polynomial can pass every node and still swing in the gaps.
+    gaps = np.diff(u[tried, ::2])
+    tried = tried[(gaps.min(axis=1) > 1e-3) & (gaps.max(axis=1) < 0.35)]
+    powers = u[tried, 2::2, None] ** np.arange(1, DEGREE + 1)
+    coefficients[tried, 1:] = np.linalg.solve(powers, gained[tried, 2::2, None])[..., 0]
+    error = np.abs(polynomial(coefficients[tried], u[tried]) - gained[tried]).max(axis=1)
+    good[tried] = error <= allowed[tried]
+    coefficients[:, 0] = x[:, 0]
+    return coefficients, good
+
+
+def _check_rising(row: Ints, x: Floats, marginal: Floats, name: Callable[[int], str]) -> None:
+    for span, node in np.argwhere(~np.isfinite(marginal))[:1]:
+        raise InputError(
+            f"{name(row[span])}: the marginal cost is {marginal[span, node]} at "
+            f"{x[span, node]:.6g}. Set limits within which it is finite."
+        )
+    rounding = 1e-12 * np.abs(marginal).max(axis=1, keepdims=True)
+    for span, node in np.argwhere(np.diff(marginal) < -rounding)[:1]:
+        raise InputError(
+            f"{name(row[span])}: the cost is not convex: its marginal cost falls between "
+            f"{x[span, node]:.6g} and {x[span, node + 1]:.6g}. Only points can describe a cost "
+            "that is not convex."
+        )
+
+
+def _check_marginal_fits_value(
+    curves: Curves, spans: Spans, size: Floats, name: Callable[[int], str]
+) -> None:
+    """A user's `marginal` must integrate to their `value`: ∫ λ dx = [λ x] − ∫ x dλ."""
+    row, x0, x1, m0, m1, coefficients = spans
+    mean_gained = coefficients[:, 1:] @ (1 / np.arange(2, DEGREE + 2))
+    integral = m1 * (x1 - x0) - (m1 - m0) * mean_gained
+    before, after = curves.value(row, x0), curves.value(row, x1)
+    reach = np.maximum(np.abs(x0), np.abs(x1)) + size[row]
+    magnitude = np.abs(before) + np.abs(after) + (np.abs(m0) + np.abs(m1) + 1e9 * _FLAT) * reach
+    # The row's total allows for a value that cancels near 0, as exp(x) − 1 − x does.
+    rounding = 1e-13 * np.abs(curves.value(row, np.clip(size, curves.lower, curves.upper)[row]))
+    wrong = ~(np.abs(after - before - integral) <= 1e-8 * magnitude + rounding)
+    for span in np.flatnonzero(wrong)[:1]:
+        raise InputError(
+            f"{name(row[span])}: a term's marginal is not the derivative of its value: from "
+            f"{x0[span]:.6g} to {x1[span]:.6g} the cost changes by {(after - before)[span]:.6g}, "
+            f"but the marginal cost adds up to {integral[span]:.6g}. Correct one of the two."
+        )
