@@ -7,9 +7,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 from drmodel._aliases import MOVED as _MOVED
+from drmodel.common.views import Shown as _Shown
 from formulations._aliases import install as _install_aliases
 
 _install_aliases(_MOVED)
+_Shown.presenter = lambda: importlib.import_module("drmodel.output.views")
 
 if TYPE_CHECKING:
     from drmodel.case import Case, Load, LoadType, Supplier, Units, bundled_cases, load_case

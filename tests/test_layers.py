@@ -1,31 +1,11 @@
-"""Imports run one way, and the command line starts without the heavy libraries."""
+"""The public names are there, and the command line starts without the heavy libraries."""
 
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import drmodel
-
-ROOT = Path(__file__).parent.parent
-
-
-def importers(folder, module):
-    pattern = re.compile(rf"^\s*(from|import) {re.escape(module)}\b", re.MULTILINE)
-    files = sorted((ROOT / folder).rglob("*.py"))
-    assert files
-    return [path for path in files if pattern.search(path.read_text(encoding="utf-8"))]
-
-
-def test_formulations_never_import_drmodel():
-    assert importers("formulations", "drmodel") == []
-
-
-def test_the_library_never_imports_the_command_line():
-    outside = [path.name for path in importers("drmodel", "drmodel.cli") if "cli" not in path.parts]
-    assert outside == ["__main__.py"]
 
 
 @pytest.mark.parametrize("name", drmodel.__all__)

@@ -13,6 +13,7 @@ from drmodel.common.documents import check_document, finite_or_none, json_text, 
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
+from drmodel.common.views import Shown
 
 FORMAT = 1
 PAYMENT_FIGURES = (
@@ -27,7 +28,7 @@ PAYMENT_FIGURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Shown):
     """Costs and payments are expectations for one interval of one day, in the case's currency.
 
     The interval (95%) and the standard errors are None unless `expectation` is "sampled".
@@ -78,11 +79,6 @@ class Result:
                 "the case, or read each scenario's decisions with policy_table(case, model=model)."
             )
         return Policy(self.case, self.dispatch)
-
-    def _repr_html_(self) -> str:
-        from drmodel.output.notebook import result_html
-
-        return result_html(self)
 
     def summary(self) -> dict[str, Any]:
         """Every figure but those of single loads."""

@@ -1,6 +1,6 @@
 """Cleared markets and a day's instructions, printed for people."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from drmodel.case import Case
 from drmodel.clearing.policy import Instructions
 from drmodel.clearing.result import Result
-from drmodel.cli.output import print_table, say, say_notes
+from drmodel.cli.output import print_table, say, say_assumed, say_notes
 from drmodel.common.text import number
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     if not sampled:
         del columns["payment_standard_error"]
     _print_loads(result.payments, columns, "payment")
-    print_assumed(result.case.assumed)
+    say_assumed(result.case.assumed)
     say_notes(_notes(result, certificate))
 
 
@@ -79,17 +79,11 @@ def print_results(
         for note in _notes(result, certificate):
             notes.setdefault(note, []).append(name)
     _print_without_blank_columns(header, rows)
-    for show, remarks in ((print_assumed, assumed), (say_notes, notes)):
+    for show, remarks in ((say_assumed, assumed), (say_notes, notes)):
         show(
             remark if len(cases) == len(names) else f"{', '.join(cases)}: {remark}"
             for remark, cases in remarks.items()
         )
-
-
-def print_assumed(items: Iterable[str]) -> None:
-    """What a case's author did not measure."""
-    for item in items:
-        say(f"Assumed: {item}")
 
 
 def print_instructions(instructions: Instructions, case: Case) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from drmodel.common.text import number
+from drmodel.common.text import ASSUMED, assumed_notes, number
 from formulations.common.progress import listening
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -31,7 +31,12 @@ def say(text: str = "") -> None:
 def say_notes(notes: Iterable[str]) -> None:
     """Print what the reader should know about a result."""
     for note in notes:
-        say(f"Note: {note}")
+        say(note if note.startswith(f"{ASSUMED}: ") else f"Note: {note}")
+
+
+def say_assumed(assumed: Iterable[str]) -> None:
+    """Print what a result takes for granted."""
+    say_notes(assumed_notes(assumed))
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -72,7 +72,7 @@ def wanted_days(
     out: Path | None, table_format: str, load_days: bool, loads: list[str] | None
 ) -> bool | list[str]:
     """The `load_days` argument that the options ask for, once they are checked."""
-    from drmodel.studies.mechanism_set import check_table_format
+    from drmodel.common.files import check_table_format
 
     check_table_format(table_format)
     if load_days and out is None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,6 +93,22 @@ class Calendar:
                 )
             table[covered & (table < 0)] = place
         return table
+
+
+class MarketLabel(NamedTuple):
+    """The name of one market of a programme: a day class, and perhaps "@" and an interval."""
+
+    day_class: str
+    interval: str = ""
+
+    @classmethod
+    def parse(cls, label: str) -> "MarketLabel":
+        """The parts of "weekday" or "weekday@17:00"."""
+        day_class, _, interval = label.partition("@")
+        return cls(day_class, interval)
+
+    def __str__(self) -> str:
+        return f"{self.day_class}@{self.interval}" if self.interval else self.day_class
 
 
 def _months_and_days(name: str) -> tuple[list[int], list[int]]:

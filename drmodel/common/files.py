@@ -96,3 +96,9 @@ def check_format(found: object, newest: int, what: str) -> int:
             "Upgrade drmodel to open it."
         )
     return found
+
+
+def check_table_format(table_format: str) -> None:
+    """Refuse a format that the tables cannot be saved in."""
+    if table_format not in ("csv", "parquet"):
+        raise InputError(f'the tables can be saved as csv or parquet, not "{table_format}".')

@@ -1,6 +1,9 @@
-"""Numbers as people read them, the same in the terminal and in reports."""
+"""Numbers and remarks as people read them, the same in the terminal and in reports."""
 
 import math
+from collections.abc import Iterable
+
+ASSUMED = "Assumed"
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -12,3 +15,8 @@ def number(value: float, digits: int = 6) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value + 0.0:,.{digits}g}"
+
+
+def assumed_notes(assumed: Iterable[str]) -> list[str]:
+    """Each assumption, labelled to stand among other notes."""
+    return [f"{ASSUMED}: {item}" for item in assumed]

@@ -14,6 +14,7 @@ from drmodel.case import Case
 from drmodel.case.saving import stage_case
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
+from drmodel.common.views import Shown
 from drmodel.fitting.assumptions import Assumptions, examine
 from drmodel.fitting.costs import LoadCosts
 from drmodel.fitting.days import DayTable, day_table
@@ -30,7 +31,7 @@ _NEGLIGIBLE_SHARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Shown):
     """A fitted case, the days behind it, and how well they bear out the paper's assumptions.
 
     `loads` has a row for each load: name, days, mean, sd, types, variance_lost, drift,
@@ -56,14 +57,6 @@ class Fit:
         """Write the case, with what the fit found as comments."""
         with ExitStack() as files:
             _stage(files, self, Path(path))
-
-    def _repr_html_(self) -> str:
-        from drmodel.output.notebook import card
-
-        figures = {"Days": f"{len(self.dates):,}", "Variance lost": f"{self.variance_lost:.0%}"}
-        figures |= {check.name: check.verdict for check in self.assumptions.checks.values()}
-        notes = [*self.case.notes, *(f"Assumed: {item}" for item in self.case.assumed)]
-        return card(self.case.name, figures, self.loads, notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What the fit found, as plain data."""

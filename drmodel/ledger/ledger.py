@@ -15,7 +15,7 @@ from drmodel.clearing.policy import Policy
 from drmodel.clearing.reports import by_load, read_reports
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located, suggestion
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.tables import write_table_to, write_workbook
 from drmodel.ledger import database, opening, queries, records, verification
 from drmodel.ledger.programme import MAX_DAY, Day
@@ -25,7 +25,6 @@ from drmodel.ledger.steps import Books, Entry
 from drmodel.ledger.terms import Terms
 from drmodel.ledger.verification import Verification
 from drmodel.mechanisms import Rules
-from drmodel.studies.mechanism_set import check_table_format
 
 Readings = Mapping[str, float] | PathLike
 

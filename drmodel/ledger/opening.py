@@ -8,7 +8,7 @@ from pathlib import Path
 from drmodel.case import Case
 from drmodel.case.values import as_instance
 from drmodel.clearing.result import Result
-from drmodel.common.calendar import as_date
+from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import database, journal
 from drmodel.ledger.programme import Programme
@@ -75,7 +75,11 @@ def _check(cases: list[Case], mechanism: str) -> None:
 
 
 def _tidy(label: str) -> str:
-    parts = [part.strip() for part in str(label).split("@", 1)]
-    if not all(parts) or not "".join(parts).isprintable():
+    tidy = MarketLabel(*(part.strip() for part in MarketLabel.parse(str(label))))
+    if (
+        not tidy.day_class
+        or ("@" in str(label)) != bool(tidy.interval)
+        or not str(tidy).isprintable()
+    ):
         raise InputError(f"{label!r} is not a market. Write CLASS or CLASS@INTERVAL.")
-    return "@".join(parts)
+    return str(tidy)

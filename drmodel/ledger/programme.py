@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, suggestion
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
@@ -66,7 +66,7 @@ class Programme:
         """The markets of each interval. That of a label without "@" is ""."""
         found: dict[str, list[int]] = {}
         for market, label in enumerate(self.labels):
-            found.setdefault(label.partition("@")[2], []).append(market)
+            found.setdefault(MarketLabel.parse(label).interval, []).append(market)
         return found
 
     def check(self) -> None:
@@ -158,7 +158,9 @@ class Programme:
         return min(MAX_DAY, (datetime.date.max - (self.start or datetime.date.min)).days + 1)
 
     def _calendar(self, interval: str, holidays: Iterable[Any]) -> Calendar:
-        classes = [self.labels[market].partition("@")[0] for market in self.intervals[interval]]
+        classes = [
+            MarketLabel.parse(self.labels[market]).day_class for market in self.intervals[interval]
+        ]
         return Calendar(classes, [*self.holidays, *holidays])
 
     def _classes(self, days: Ints, interval: str, holidays: Iterable[Any]) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.errors import InputError
+from drmodel.common.text import assumed_notes
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.steps import Books
 from drmodel.mechanisms.audit import Finding
@@ -147,7 +148,7 @@ def markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
             | {"tolerance": terms.rules.tolerance, "days_entered": entered, "days_settled": settled}
             | {"outlay": outlay, "fines": fines, "charges": charges}
         )
-        said = [*(f"Assumed: {item}" for item in terms.case.assumed), *cleared["notes"]]
+        said = [*assumed_notes(terms.case.assumed), *cleared["notes"]]
         said += terms.start().notes(settled) if settled else []
         for note in dict.fromkeys(said):
             noted.setdefault(note, []).append(label)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from drmodel.clearing.reports import report_types
+from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
@@ -91,7 +92,7 @@ class Books:
         return sorted(found, key=lambda entry: (entry.day, entry.market))
 
     def describe(self, entry: Entry) -> str:
-        interval = self.programme.labels[entry.market].partition("@")[2]
+        interval = MarketLabel.parse(self.programme.labels[entry.market]).interval
         return self.programme.describe(entry.day, interval)
 
     def enter(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError, MarketError
 from drmodel.ledger import database, journal
 from drmodel.ledger.counters import Counters
@@ -128,7 +129,7 @@ class _Checker:
         label = programme.labels[market]
         tables = self._read("terms", market, f'market "{label}"')
         replay = Replay(Terms.of(tables, programme.mechanisms[market]))
-        interval, waiting = label.partition("@")[2], False
+        interval, waiting = MarketLabel.parse(label).interval, False
         query = "SELECT entry, day, holiday FROM days WHERE market = ? ORDER BY day"
         entries = self.connection.execute(query, (market,)).fetchall()
         for count, (entry, day, holiday) in enumerate(entries, 1):

@@ -1,16 +1,12 @@
-"""Results as HTML for notebooks. Users' text stays text, and long tables are shortened."""
+"""The HTML of a notebook display. Users' text stays text, and long tables are shortened."""
 
 from collections.abc import Iterable, Mapping
 from html import escape
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from drmodel.common.text import number
-
-if TYPE_CHECKING:
-    from drmodel.clearing.result import Result
 
 _ALL_UP_TO, _ENDS = 20, 5
 _LEFT = ' style="text-align:left"'
@@ -36,34 +32,6 @@ def card(
         parts.append(_table(table))
     parts += [f'<div style="opacity:.7">{escape(note)}</div>' for note in notes]
     return "".join(parts) + "</div>"
-
-
-def result_html(result: "Result") -> str:
-    """The answer, and the loads in order of payment."""
-    energy, money = result.case.units.energy, result.case.units.currency
-    amounts = {
-        "Dispatch": (result.dispatch, energy),
-        "Expected cost": (result.expected_cost, money),
-        "Saving": (result.saving, money),
-        "Payments to loads": (result.outlay, money),
-    }
-    figures = {
-        label: f"{number(value)} {unit}".strip()
-        for label, (value, unit) in amounts.items()
-        if not pd.isna(value) and value is not None
-    }
-    columns = ["name", "payment", "expected_cost", "gain", "expected_reduction"]
-    method = f"Solved by {result.formulation}, with no sampling error."
-    if interval := result.expected_cost_interval:
-        columns.insert(2, "payment_standard_error")
-        method = (
-            f"Sampled: {result.scenarios:,} scenarios, seed {result.seed}, solved by "
-            f"{result.formulation}. The expected cost's 95% interval is {number(interval[0])} to "
-            f"{number(interval[1])}."
-        )
-    loads = result.payments[columns].sort_values("payment", ascending=False, kind="stable")
-    assumed = [f"Assumed: {item}" for item in result.case.assumed]
-    return card(result.case.name, figures, loads, [method, *assumed, *result.notes])
 
 
 def _table(table: pd.DataFrame) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, check_table_format, replacing
+from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Market, Rules
 from drmodel.mechanisms.registry import NAMES, check_name, open_mechanism
 from drmodel.studies.runs import Run
 from formulations.problem import Problem
 
 FORMAT = 1
-TABLE_FORMATS = ("csv", "parquet")
 MAX_LOAD_DAYS = 20_000_000
 """The most rows that the tables of each load's days may have together."""
 
@@ -108,14 +108,8 @@ def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) 
     return kept
 
 
-def check_table_format(table_format: str) -> None:
-    """Refuse a format that the tables cannot be saved in."""
-    if table_format not in TABLE_FORMATS:
-        raise InputError(f'the tables can be saved as csv or parquet, not "{table_format}".')
-
-
 @dataclass(frozen=True, eq=False)
-class Contest:
+class Contest(Shown):
     """The runs of one or more mechanisms on the same days. Index it by a mechanism's label."""
 
     runs: tuple[Run, ...]
@@ -136,20 +130,15 @@ class Contest:
         """Every run under "mechanisms", and the first one's keys at the top as well."""
         runs = [run.to_dict() for run in self.runs]
         top = {"days": self.days, "currency": self.currency, "mechanisms": runs}
-        return {"format": FORMAT, **runs[0], **top, "notes": self._all_notes()}
+        return {"format": FORMAT, **runs[0], **top, "notes": self.all_notes()}
 
-    def _all_notes(self) -> list[str]:
+    def all_notes(self) -> list[str]:
+        """The study's notes, then those of each mechanism."""
         return [*self.notes, *(f"{r.mechanism}: {note}" for r in self.runs for note in r.notes)]
 
     def summary(self) -> pd.DataFrame:
         """A row for each mechanism."""
         return pd.DataFrame([run.totals() for run in self.runs])
-
-    def _repr_html_(self) -> str:
-        from drmodel.output.notebook import card
-
-        days = {"Days": f"{self.days:,}"}
-        return card(type(self).__name__, days, self.summary(), self._all_notes())
 
     def table(self, name: str) -> pd.DataFrame:
         """All runs' "days", "loads", "fines" or "load_days", with a column for the mechanism."""

@@ -1,7 +1,6 @@
 """The paper's figure: social cost against the rebate, under a posted price and under two-stage."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from drmodel.clearing.result import Result
 from drmodel.common.documents import records
 from drmodel.common.errors import located
 from drmodel.common.files import PathLike
-from drmodel.common.text import number
+from drmodel.common.text import assumed_notes, number
+from drmodel.common.views import Shown
 from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.mechanisms.rebate_cost import Costing, Offer
-from drmodel.output.notebook import card
 from formulations.problem.demand import Discrete
 
 FORMAT = 1
@@ -24,7 +23,7 @@ _STEPS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class RebateCurves:
+class RebateCurves(Shown):
     """Expected social costs. A cost is NaN where the rebate leaves some day unbalanced.
 
     `table` has a row for each mean rebate, and the columns rebate, fixed, indexed and two_stage.
@@ -44,12 +43,7 @@ class RebateCurves:
 
     def save(self, *paths: PathLike) -> None:
         """Write a page with the chart (.html) or the table (.csv, .xlsx, .parquet), or several."""
-        from drmodel.output.reporting.single import rebates_page, save_study
-
-        save_study(paths, self.table, partial(rebates_page, self))
-
-    def _repr_html_(self) -> str:
-        return card(self.case.name, {}, self.best.dropna(axis=1, how="all"), self.notes)
+        Shown.presenter().save(self, paths)
 
 
 def rebate_curves(
@@ -119,4 +113,4 @@ def _notes(result: Result, fixed: Offer, indexed: Offer, gaps: bool) -> tuple[st
         )
     if gaps:
         notes.append("A cost is left blank where the rebate leaves some day unbalanced.")
-    return (*notes, *(f"Assumed: {item}" for item in result.case.assumed))
+    return (*notes, *assumed_notes(result.case.assumed))

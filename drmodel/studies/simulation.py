@@ -11,8 +11,9 @@ from drmodel.case import Case
 from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.clearing.result import Result
-from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, located
+from drmodel.common.text import assumed_notes
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.studies.mechanism_set import Contest, Entrant, able_to_run, entrants, loads_to_keep
 from drmodel.studies.runs import Tally
@@ -81,7 +82,7 @@ def simulate(
         prefix = f"{label}: " if len(cases) > 1 else ""
         result = _cleared(one, chosen, formulation, scenarios, seed)
         notes += [prefix + note for note in dict.fromkeys([*result.case.notes, *result.notes])]
-        notes += [f"Assumed: {item}" for item in result.case.assumed]
+        notes += assumed_notes(result.case.assumed)
         # One market alone has the days that every other user of the seed sees.
         draws = Draws(result.case.problem, seed, f"days of {label}" if prefix else "days")
         with located(result.case.source):
@@ -103,7 +104,7 @@ def _check(cases: Mapping[str, Case], days: int) -> None:
         raise InputError("there is no case to simulate.")
     if not isinstance(days, int | np.integer) or days < 1:
         raise InputError(f"the number of days must be a whole number from 1, not {days}.")
-    rounds = days * len({label.partition("@")[2] for label in cases})
+    rounds = days * len({MarketLabel.parse(label).interval for label in cases})
     loads = max(case.problem.fleet.size for case in cases.values())
     if rounds > MAX_DAYS or rounds * loads > MAX_DRAWS:
         raise InputError(
@@ -120,10 +121,10 @@ def _days_of_each(labels: Iterable[str], dates: Any, holidays: list[Any]) -> dic
     """The numbers, from 1, of each market's days. Each interval has its own calendar."""
     intervals: dict[str, list[str]] = {}
     for label in labels:
-        intervals.setdefault(label.partition("@")[2], []).append(label)
+        intervals.setdefault(MarketLabel.parse(label).interval, []).append(label)
     numbers: dict[str, Ints] = {}
     for together in intervals.values():
-        calendar = Calendar([label.partition("@")[0] for label in together], holidays)
+        calendar = Calendar([MarketLabel.parse(label).day_class for label in together], holidays)
         classes = calendar.classify(dates)
         numbers |= {label: np.flatnonzero(classes == k) + 1 for k, label in enumerate(together)}
     if not any(map(len, numbers.values())):

@@ -16,7 +16,8 @@ from drmodel.common.documents import records
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
 from drmodel.common.files import PathLike
 from drmodel.common.parallel import spread
-from drmodel.output.notebook import card
+from drmodel.common.text import assumed_notes
+from drmodel.common.views import Shown
 from drmodel.studies.variation import Variation
 from formulations.common.progress import report_progress
 
@@ -29,7 +30,7 @@ _FIGURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Shown):
     """What `sweep` found. `table` has a row for each value; `unsolved` says why one is blank."""
 
     case: Case
@@ -66,13 +67,7 @@ class Sweep:
 
     def save(self, *paths: PathLike) -> None:
         """Write the table (.csv, .xlsx, .parquet) or a page with its chart (.html), or several."""
-        from drmodel.output.reporting.single import save_study, sweep_page
-
-        save_study(paths, self.table, partial(sweep_page, self))
-
-    def _repr_html_(self) -> str:
-        table = self.table.dropna(axis=1, how="all")
-        return card(f"{self.case.name}: {self.label}", {}, table, self.notes)
+        Shown.presenter().save(self, paths)
 
 
 def sweep(
@@ -122,7 +117,7 @@ def sweep(
     columns = ["value", "loads", *_FIGURES, "formulation", "expectation", "unsolved"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_FIGURES, float))
     table = table.astype(dict.fromkeys(columns[-3:], "str"))
-    notes = [f"Assumed: {item}" for item in case.assumed] + [
+    notes = assumed_notes(case.assumed) + [
         note if len(at) == len(numbers) else f"At {', '.join(f'{x:g}' for x in at)}: {note}"
         for note, at in remarks.items()
     ]

@@ -136,5 +136,5 @@ def backtest(
     if found.expected_outlay is not None:
         heading += f", with an outlay of {number(found.expected_outlay)}"
     run_output.finish(found, f"{heading}.", loads, out, table_format, as_json)
-    for assumption in () if as_json else found.assumed:
-        output.say(f"Assumed: {assumption}")
+    if not as_json:
+        output.say_assumed(found.assumed)

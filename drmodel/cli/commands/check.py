@@ -17,14 +17,14 @@ def check(
     if as_json:
         output.print_json(found.to_dict())
         return
-    from drmodel.cli.market_output import method, print_assumed
+    from drmodel.cli.market_output import method
     from drmodel.common.tables.sheet import counted
 
     size = f"{counted(found.loads, 'load')} with {counted(found.types, 'type')}"
     output.say(f"{found.name}: {size} in all.")
     output.say("The market is feasible and bounded, and so is the market without each load.")
     output.say(f"It would be solved by {found.formulation}, {method(found)}.")
-    print_assumed(found.assumed)
+    output.say_assumed(found.assumed)
     output.say_notes(found.notes)
 
 

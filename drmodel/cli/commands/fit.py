@@ -7,6 +7,7 @@ import typer
 
 from drmodel.cli import fit_options as flags
 from drmodel.cli import meter_options, options, output
+from drmodel.common.text import ASSUMED
 
 if TYPE_CHECKING:
     from drmodel.fitting import Fit
@@ -116,7 +117,7 @@ def fit(
     for conclusion in readings.conclusions:
         output.say(f"Meters: {conclusion}")
     _print_remarks(fits, "notes", "Note")
-    _print_remarks(fits, "assumed", "Assumed")
+    _print_remarks(fits, "assumed", ASSUMED)
     if paths:
         output.say(f"Wrote {out}. Next: drmodel solve {paths[0]}")
     else:

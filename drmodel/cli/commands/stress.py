@@ -7,7 +7,7 @@ import typer
 from drmodel.cli import audit_options as settle
 from drmodel.cli import baseline_options as estimate
 from drmodel.cli import options, output, run_output
-from drmodel.common.text import number
+from drmodel.common.text import assumed_notes, number
 
 if TYPE_CHECKING:
     from drmodel.studies.incentives import Score, Stress, Trial
@@ -124,7 +124,7 @@ def _print(name: str, assumed: tuple[str, ...], found: "Stress") -> None:
         "at 95%. An optimum is what the strategy's own program found, and ~ marks an estimate. "
         "System and operator are what the lie costs them."
     )
-    output.say_notes([*found.notes, *(f"Assumed: {text}" for text in assumed)])
+    output.say_notes([*found.notes, *assumed_notes(assumed)])
     output.say(f"\n{found.verdict}")
 
 

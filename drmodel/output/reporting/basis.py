@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drmodel.case import bundled_cases
 from drmodel.clearing.result import Result
+from drmodel.common.text import assumed_notes
 from drmodel.output.reporting.market import cost_reach, reach
 from drmodel.output.reporting.page import Section, Table, amount, shown
 from formulations.problem.demand import Discrete, Uniform
@@ -30,7 +31,7 @@ def assumptions_section(result: Result) -> Section:
     minutes = case.units.interval_minutes
     interval = f"one interval of {minutes:g} minutes" if minutes else "one interval"
     points = [
-        *(f"Assumed: {item}" for item in case.assumed),
+        *assumed_notes(case.assumed),
         f"Every amount is an expectation for {interval} of one day.",
         f"Net demand, that of the loads which do not respond, {shape}.",
         "Days are independent and alike, and the bids describe the loads truly. Each load's type "

@@ -31,7 +31,7 @@ class Report:
 
     @property
     def charts(self) -> dict[str, Figure]:
-        """Its Plotly figures, under the names of their functions in `drmodel.output.charts`."""
+        """Its Plotly figures, under the names of their functions in `drmodel.charts`."""
         return self._page.figures
 
     @cached_property

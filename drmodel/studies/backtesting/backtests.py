@@ -86,8 +86,8 @@ def backtest(
     markets: list[RealDays] = []
     notes = list(readings.conclusions)
     for interval in intervals:
-        suffix = f"@{interval}" if len(intervals) > 1 else ""
-        found, said = markets_at(readings, history, interval, selection, suffix)
+        shown = str(interval) if len(intervals) > 1 else ""
+        found, said = markets_at(readings, history, interval, selection, shown)
         markets, notes = markets + found, notes + said
     plan = _plan(markets, schedule, notes)
     replayed = [market.table.dates[periods[0].replayed.start :] for market, periods in plan.items()]

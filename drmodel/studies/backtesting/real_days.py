@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from drmodel.common.calendar import MarketLabel
 from drmodel.fitting import DayTable, Fitted, Selection, day_table
 from drmodel.fitting.intervals import Interval, daily_energy, lines_up
 from drmodel.mechanisms import Conditions, Truth
@@ -50,9 +51,12 @@ class RealDays:
 
 
 def markets_at(
-    meters: Meters, history: Meters | None, interval: Interval, selection: Selection, suffix: str
+    meters: Meters, history: Meters | None, interval: Interval, selection: Selection, shown: str
 ) -> tuple[list[RealDays], list[str]]:
-    """A market for each class of `selection`, and notes on the days that cannot be used."""
+    """A market for each class of `selection`, and notes on the days that cannot be used.
+
+    `shown` is the interval as the markets' labels name it, if they do.
+    """
     table = day_table(meters, history, interval)
     classes = selection.classify(table.dates)
     usable = np.isfinite(table.use).any(axis=1) & np.isfinite(table.net_demand)
@@ -69,7 +73,11 @@ def markets_at(
     for place, name in enumerate(selection.names):
         own = usable & (classes == place)
         markets.append(
-            RealDays(name + suffix, table.take(own), None if earlier is None else earlier[own])
+            RealDays(
+                str(MarketLabel(name, shown)),
+                table.take(own),
+                None if earlier is None else earlier[own],
+            )
         )
     return markets, notes
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
+from drmodel.common.views import Shown
 
 FORMAT = 1
 
@@ -145,7 +146,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Stress:
+class Stress(Shown):
     """What `stress` found. Index it by a mechanism's label, or by (label, load)."""
 
     trials: tuple[Trial, ...]
@@ -207,9 +208,3 @@ class Stress:
             "trials": [trial.to_dict() for trial in self.trials],
             "notes": list(self.notes),
         }
-
-    def _repr_html_(self) -> str:
-        from drmodel.output.notebook import card
-
-        figures = {"Days": f"{self.days:,}", "Seasons": f"{self.replications:,}"}
-        return card("Stress test", figures, self.table(), [*self.verdict.split("\n"), *self.notes])

@@ -205,7 +205,7 @@ def test_a_day_that_could_never_be_settled_is_not_entered(tmp_path):
 def test_exported_tables_read_back(stored, tmp_path, out):
     paths = stored.export(tmp_path / out, "parquet" if out == "parquet" else "csv", load_days=True)
     if out == "books.xlsx":
-        found = pd.read_excel(paths[0], sheet_name=None)
+        found = pd.read_excel(paths[0], sheet_name=None, engine="openpyxl")
     else:
         read = pd.read_csv if out == "csv" else pd.read_parquet
         found = {path.stem: read(path) for path in paths}

@@ -1,12 +1,11 @@
 from xml.etree import ElementTree
 
 import drmodel
-from drmodel.output.notebook import result_html
 from tests.drmodel.odd_names import NAMES, TITLE, odd_case
 
 
 def texts(result):
-    root = ElementTree.fromstring(result_html(result))
+    root = ElementTree.fromstring(result._repr_html_())
     tags = {"div", "strong", "table", "thead", "tbody", "tr", "th", "td"}
     assert {element.tag for element in root.iter()} == tags
     return list(root.itertext())

@@ -22,7 +22,7 @@ def test_the_whole_flow(ledger):
     assert "Seal: " in ledger("open", "three_loads", "--audit", "paper", "--penalty", 12345.67).out
     entered = ledger("enter", *DAY, "--out", "told.xlsx", "--json").json
     assert [load["consumption"] for load in entered["loads"]] == pytest.approx([0, 0, 3])
-    assert list(pd.read_excel("told.xlsx")["reduction"]) == [6, 5, 1]
+    assert list(pd.read_excel("told.xlsx", engine="openpyxl")["reduction"]) == [6, 5, 1]
     assert "Nothing changed" in ledger("enter", *DAY).out
     assert "metered 3.51" in ledger("readings", "--day", 1, "--readings", "meters.csv").out
     assert "Day 1: dry run" in ledger("settle", "--day", 1, "--dry-run").out

@@ -47,7 +47,8 @@ def test_a_market_with_no_loads(tmp_path, suffix):
     reserve, demand = drmodel.Supplier(drmodel.Cost(1)), drmodel.Discrete([2])
     result = drmodel.clear(drmodel.Case("none", reserve=reserve, net_demand=demand))
     export_result(result, path := tmp_path / f"r.{suffix}")
-    assert (pd.read_excel if suffix == "xlsx" else pd.read_parquet)(path).empty
+    read = pd.read_excel(path, engine="openpyxl") if suffix == "xlsx" else pd.read_parquet(path)
+    assert read.empty
 
 
 def test_odd_names_stay_text_and_read_back(cli, tmp_path):
