@@ -13,10 +13,12 @@ from drmodel.case.saving import save_case
 from drmodel.case.values import as_instance, as_number, as_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
+from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.demand import NetDemand
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Case:
     """A market that is well formed. Whether it can be balanced is found when it is cleared.
@@ -79,6 +81,7 @@ class Case:
         """The same labels on another market, which is checked as any other."""
         return replace(self, problem=problem)
 
+    @names_wrong_arguments
     def save(self, path: PathLike) -> None:
         """Write a case file: TOML, with a large fleet in a table beside it, or one `.json`."""
         save_case(self, path)

@@ -19,6 +19,7 @@ from drmodel.case.terms import read_cost
 from drmodel.case.validation import validate
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, read_text
+from formulations.common.arguments import names_wrong_arguments
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 
@@ -40,6 +41,7 @@ _SYNTAX_HINTS = (
 )
 
 
+@names_wrong_arguments
 def load_case(path_or_name: PathLike) -> Case:
     """Read a case file (TOML, or JSON if its name says so), or the bundled case of that name."""
     path, source = find_case(path_or_name), str(path_or_name)

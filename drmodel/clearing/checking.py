@@ -12,6 +12,7 @@ from drmodel.clearing.planning import (
     scenario_plan,
 )
 from drmodel.common.errors import located
+from formulations.common.arguments import names_wrong_arguments
 from formulations.feasibility import dispatch_ranges_without
 
 
@@ -32,6 +33,7 @@ class Check:
         return asdict(self)
 
 
+@names_wrong_arguments
 def check(case: Case, formulation: str = "auto") -> Check:
     """Raise what `clear` would if the market, or one without a load, has no optimum.
 

@@ -28,6 +28,7 @@ from drmodel.clearing.standard_errors import (
 )
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, located
 from drmodel.common.text import number
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.errors import BeyondReachError
 from formulations.common.progress import report_progress
 from formulations.feasibility import dispatch_ranges_without
@@ -37,6 +38,7 @@ from formulations.protocol import Formulation, Mapper, Solution
 from formulations.registry import PYOMO_NAMES, formulation_named
 
 
+@names_wrong_arguments
 def clear(
     case: Case,
     formulation: str | Formulation = "auto",
@@ -94,6 +96,7 @@ def clear(
     return result
 
 
+@names_wrong_arguments
 def clear_all(
     cases: Iterable[Case],
     formulation: str | Formulation = "auto",

@@ -7,6 +7,7 @@ from drmodel.case import Case
 from drmodel.case.case import as_case
 from drmodel.case.values import as_seed
 from drmodel.common.errors import InputError, located
+from formulations.common.arguments import names_wrong_arguments
 from formulations.feasibility import check_bounded, dispatch_range
 from formulations.problem import Problem
 from formulations.problem.scenarios import (
@@ -112,6 +113,7 @@ def check_solvable(problem: Problem) -> None:
     dispatch_range(problem)
 
 
+@names_wrong_arguments
 def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
     """The day-ahead problem as a Pyomo model. Add constraints, then `clear(case, model=model)`.
 

@@ -18,6 +18,7 @@ from drmodel.clearing.reports import by_load, read_reports, report_types
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, write_text
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
 
@@ -47,6 +48,7 @@ class Instructions:
         }
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, eq=False)
 class Policy:
     """The bids and the day-ahead dispatch, which together fix the best answer to any day."""
@@ -65,6 +67,7 @@ class Policy:
                 f"the dispatch {g:g} lies outside the generator's limits, {low:g} to {high:g}."
             )
 
+    @names_wrong_arguments
     def instruct(self, net_demand: float, reports: Mapping[str, object] | PathLike) -> Instructions:
         """A day's optimal decisions. `reports` gives each load's type, or is a table's path."""
         net_demand, fleet = as_number(net_demand, "the net demand"), self.case.problem.fleet
@@ -86,6 +89,7 @@ class Policy:
         price, reserve = float(day.price[0]), float(day.reserve[0])
         return Instructions(net_demand, self.dispatch, price, reserve, loads, tuple(notes))
 
+    @names_wrong_arguments
     def clear_days(self, net_demand: Floats, types: Ints) -> Days:
         """Many days at once. `types` is day × load, each the type's place in its bid, from 0."""
         from formulations.realtime import clear_days
@@ -107,11 +111,13 @@ class Policy:
         check_document(document, "policy", FORMAT, ("dispatch", "case"))
         return cls(case_from_document(document["case"]), document["dispatch"])
 
+    @names_wrong_arguments
     def save(self, path: PathLike) -> None:
         """Write the policy as one self-contained JSON file."""
         write_text(path, json_text(self.to_dict()))
 
 
+@names_wrong_arguments
 def load_policy(path: PathLike) -> Policy:
     """Read a policy file, or the one in a folder written by `drmodel solve --out`."""
     if Path(path).is_dir():

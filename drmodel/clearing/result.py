@@ -14,6 +14,7 @@ from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
 from drmodel.common.views import Shown
+from formulations.common.arguments import names_wrong_arguments
 
 FORMAT = 1
 PAYMENT_FIGURES = (
@@ -102,6 +103,7 @@ class Result(Shown):
             "loads": records(self.payments),
         }
 
+    @names_wrong_arguments
     def save(self, folder: PathLike) -> None:
         """Write result.json, payments.csv and policy.json. None is replaced until all are ready."""
         folder = Path(folder)
@@ -122,6 +124,7 @@ class Result(Shown):
 _STORED = tuple(item.name for item in fields(Result) if item.name not in ("case", "payments"))
 
 
+@names_wrong_arguments
 def load_result(path: PathLike) -> Result:
     """Read a result.json, or the one in a folder."""
     from pydantic import ValidationError

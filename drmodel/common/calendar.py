@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drmodel.common.errors import InputError, located, suggestion
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -48,6 +49,7 @@ SPLITS = {
 """The usual ways to divide a year into classes."""
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, init=False)
 class Calendar:
     """Day classes, by name. A date belongs to the first class that covers it.
@@ -70,6 +72,7 @@ class Calendar:
             raise InputError('a calendar needs at least one day class, such as "all".')
         self._table()
 
+    @names_wrong_arguments
     def classify(self, dates: Any) -> Ints:
         """The place in `classes` of each date, or -1 where no class covers it."""
         if getattr(dates, "tz", None) is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats
 
 LEVEL = 0.01
@@ -62,6 +63,7 @@ class Assumptions:
         }
 
 
+@names_wrong_arguments
 def examine(use: Floats, net_demand: Floats | None = None) -> Assumptions:
     """Test readings by day and meter, in order of date, and the same days' net demand if known."""
     centred = _centred(use)

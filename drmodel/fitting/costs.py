@@ -14,6 +14,7 @@ from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.tables import read_table
 from drmodel.meters.units import UNITS
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
 
 # Prices are for one kWh.
@@ -61,6 +62,7 @@ class TypeCosts:
     defaulted: Mapping[str, Bools]
 
 
+@names_wrong_arguments
 def read_load_costs(path: PathLike) -> LoadCosts:
     """Read a table of costs by `load` (a name, or a pattern like Office_*), `class` and `type`."""
     table = read_table(path, text=[*_LABELS, *REMARKS], numbers=_KEYS, required=["load"])

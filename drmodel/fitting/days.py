@@ -11,6 +11,7 @@ from drmodel.fitting.net_demand import findings_note
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 
 _DAYS_A_YEAR = 365.2425
@@ -44,6 +45,7 @@ class DayTable:
         )
 
 
+@names_wrong_arguments
 def day_table(
     meters: Meters,
     net_demand: Meters | None,

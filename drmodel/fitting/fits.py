@@ -23,6 +23,7 @@ from drmodel.fitting.model import FitOptions, Fitted, fit_days
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.fitting.selection import Selection
 from drmodel.meters import ReadOptions
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
 
@@ -53,6 +54,7 @@ class Fit(Shown):
         day_class = re.sub(r"[^a-z0-9+-]+", "+", self.day_class.lower())
         return f"{day_class}_{str(self.interval).replace(':', '')}.toml"
 
+    @names_wrong_arguments
     def save(self, path: PathLike) -> None:
         """Write the case, with what the fit found as comments."""
         with ExitStack() as files:
@@ -77,6 +79,7 @@ class Fit(Shown):
         }
 
 
+@names_wrong_arguments
 def fit(
     meters: Source,
     net_demand: Source | None = None,
@@ -95,6 +98,7 @@ def fit(
     return fit_all(meters, net_demand, at=at, days=days, **options)[0]
 
 
+@names_wrong_arguments
 def fit_all(
     meters: Source,
     net_demand: Source | None = None,
@@ -145,6 +149,7 @@ def fit_all(
     return fits
 
 
+@names_wrong_arguments
 def save_fits(fits: Sequence[Fit], folder: PathLike) -> list[Path]:
     """Write each fit into `folder` under its `file_name`: all of them, or none."""
     paths = [Path(folder) / one.file_name for one in fits]

@@ -18,6 +18,7 @@ from drmodel.fitting.costs import LoadCosts, TypeCosts, significant
 from drmodel.fitting.days import DayTable
 from drmodel.fitting.quantise import METHODS, Levels, quantise
 from drmodel.meters.units import UNITS
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.problem import Problem
 from formulations.problem.costs import Cost, Curves
@@ -30,6 +31,7 @@ _TYPE_NAMES = {1: ("usual",), 2: ("low", "high"), 3: ("low", "middle", "high")}
 _BILLIONTHS = 10**9
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, init=False)
 class FitOptions:
     """How days become a case.
@@ -82,6 +84,7 @@ class Fitted:
         return self.levels.types_of(np.asarray(use)[..., self.columns])
 
 
+@names_wrong_arguments
 def fit_days(
     table: DayTable,
     options: FitOptions | None = None,

@@ -12,6 +12,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.meters import Meters, ReadOptions, read_meters
 from drmodel.meters.units import UNITS
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 
 Source = Meters | PathLike | Sequence[PathLike]
@@ -33,6 +34,7 @@ def as_meters(source: Source, options: ReadOptions | None) -> Meters:
     return read_meters(source if isinstance(source, str | os.PathLike) else list(source), options)
 
 
+@names_wrong_arguments
 def read_net_demand(
     load: Source,
     subtract: Source = (),

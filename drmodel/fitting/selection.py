@@ -11,6 +11,7 @@ import numpy as np
 from drmodel.common.calendar import Calendar, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.fitting.intervals import Dates
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Ints
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -20,6 +21,7 @@ _PROBE = np.arange("2001-01", "2002-01", dtype="datetime64[M]")[:, None] + np.ar
 )
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, init=False)
 class Selection:
     """The day classes to fit, narrowed to some `months` and a period, less the `exclude` dates.

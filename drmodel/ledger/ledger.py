@@ -25,10 +25,12 @@ from drmodel.ledger.steps import Books, Entry
 from drmodel.ledger.terms import Terms
 from drmodel.ledger.verification import Verification
 from drmodel.mechanisms import Rules
+from formulations.common.arguments import names_wrong_arguments
 
 Readings = Mapping[str, float] | PathLike
 
 
+@names_wrong_arguments
 class Ledger:
     """The books of a demand-response programme, in one SQLite file. `create` starts one.
 
@@ -53,6 +55,7 @@ class Ledger:
         return f"Ledger({str(self.path)!r})"
 
     @classmethod
+    @names_wrong_arguments
     def create(
         cls,
         path: PathLike,
@@ -77,6 +80,7 @@ class Ledger:
         opening.create(Path(path), given, mechanism, rules or Rules(), start, holidays, solving)
         return cls(path)
 
+    @names_wrong_arguments
     def enter(
         self,
         day: Day,
@@ -105,6 +109,7 @@ class Ledger:
             notes += ["This day had been entered with the same data. Nothing changed."] * (not new)
             return records.day_record(books, entry, new and not dry_run, notes)
 
+    @names_wrong_arguments
     def record_readings(
         self, day: Day, readings: Readings, *, interval: str | None = None, replace: bool = False
     ) -> DayRecord:
@@ -118,6 +123,7 @@ class Ledger:
             notes += ["This day had the same readings already. Nothing changed."] * (not new)
             return records.day_record(books, entry, new, notes)
 
+    @names_wrong_arguments
     def settle(
         self,
         day: Day,
@@ -138,6 +144,7 @@ class Ledger:
             notes += ["This day had been settled. Nothing changed."] * (not new)
             return records.day_record(books, entry, new and not dry_run, notes)
 
+    @names_wrong_arguments
     def settle_ready(self) -> pd.DataFrame:
         """Settle every day that can be, each in its own transaction. Returns their "days" rows."""
         with self._reading() as books:
@@ -154,6 +161,7 @@ class Ledger:
         own = [key in done for key in zip(days["day"], days["market"], strict=True)]
         return days[np.array(own, bool)].reset_index(drop=True)
 
+    @names_wrong_arguments
     def day(self, day: Day, *, interval: str | None = None) -> DayRecord:
         """A day that has been entered."""
         with self._reading() as books:
@@ -164,6 +172,7 @@ class Ledger:
         with self._reading() as books:
             return records.status(books)
 
+    @names_wrong_arguments
     def policy(self, market: str | None = None) -> Policy:
         """The ledger's own copy of a market's bids (`.case`) and dispatch."""
         with self._reading() as books:
@@ -173,6 +182,7 @@ class Ledger:
             terms = books.terms(0 if market is None else labels.index(market))
             return Policy(terms.case, terms.market.dispatch)
 
+    @names_wrong_arguments
     def statement(
         self, load: str, *, first: Day | None = None, last: Day | None = None
     ) -> Statement:
@@ -181,6 +191,7 @@ class Ledger:
             name = as_text(load, "the load's name")
             return records.statement(books, _selection(books, first, last, name))
 
+    @names_wrong_arguments
     def table(
         self, name: str, *, first: Day | None = None, last: Day | None = None
     ) -> pd.DataFrame:
@@ -190,6 +201,7 @@ class Ledger:
         with self._reading() as books:
             return queries.table(books, name, _selection(books, first, last))
 
+    @names_wrong_arguments
     def export(
         self,
         out: PathLike,

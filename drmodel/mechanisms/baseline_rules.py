@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 
 PRESETS = ("10-of-10", "high-4-of-5", "high-5-of-10")
@@ -14,6 +15,7 @@ MAX_WINDOW = 60
 """As many ordinary days as a simulation draws before the programme starts."""
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class BaselineRules:
     """The estimate is the mean of the `highest` readings among the last `window` ordinary days."""

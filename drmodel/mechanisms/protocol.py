@@ -9,6 +9,7 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.audit import AuditRules, Findings
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
@@ -44,6 +45,7 @@ class Market:
         return cls(result.case.problem, float(result.dispatch), *arrays)
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class Rules:
     """The operator's settings. Each mechanism reads those that concern it."""

@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from formulations.common.arguments import names_wrong_arguments
 
 _BUILT_IN = {
     "two-stage": "drmodel.mechanisms.two_stage:TwoStage",
@@ -15,6 +16,7 @@ NAMES = tuple(_BUILT_IN)
 _added: dict[str, Opener] = {}
 
 
+@names_wrong_arguments
 def register_mechanism(name: str, opener: Opener) -> None:
     """Let `simulate` and `backtest` run a mechanism of your own under `name`."""
     if name in _BUILT_IN:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.meters.units import UNITS
+from formulations.common.arguments import names_wrong_arguments
 
 _CHOICES = {
     "unit": tuple(UNITS),
@@ -15,6 +16,7 @@ _CHOICES = {
 }
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class ReadOptions:
     """Each field is the flag of `drmodel meters` with the same name. None leaves it to the file.

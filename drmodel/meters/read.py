@@ -27,9 +27,11 @@ from drmodel.meters.scan import Form, Group, Source, scan_file
 from drmodel.meters.spacing import steps_by_key
 from drmodel.meters.stamps import read_stamps
 from drmodel.meters.timing import Timing, find_timing
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 
+@names_wrong_arguments
 def read_meters(paths: PathLike | Sequence[PathLike], options: ReadOptions | None = None) -> Meters:
     """Read meters, or system load, wind or solar, from a file, several files or a folder.
 

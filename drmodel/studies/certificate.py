@@ -10,6 +10,7 @@ from drmodel.clearing.planning import choose_formulation, default_sample_size, s
 from drmodel.clearing.result import Result
 from drmodel.clearing.standard_errors import standard_error, student
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.errors import BeyondReachError
 from formulations.common.progress import report_progress
@@ -48,6 +49,7 @@ class Certificate:
         return asdict(self)
 
 
+@names_wrong_arguments
 def certify(result: Result) -> Certificate:
     """Judge a result's dispatch on scenarios that it has not seen.
 

@@ -12,6 +12,7 @@ from drmodel.case.values import as_number, as_seed
 from drmodel.clearing.planning import check_solvable, problem_to_price, pyomo_name, scenario_plan
 from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.parallel import Processes
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
 from formulations.feasibility import dispatch_ranges_without
@@ -102,6 +103,7 @@ class _Market:
         return enumerate_scenarios(self.problem)
 
 
+@names_wrong_arguments
 def compare(
     case: Case,
     formulations: Sequence[str | Formulation] | None = None,

@@ -15,6 +15,7 @@ from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Market, Rules
 from drmodel.mechanisms.registry import NAMES, check_name, open_mechanism
 from drmodel.studies.runs import Run
+from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem
 
 FORMAT = 1
@@ -140,6 +141,7 @@ class Contest(Shown):
         """A row for each mechanism."""
         return pd.DataFrame([run.totals() for run in self.runs])
 
+    @names_wrong_arguments
     def table(self, name: str) -> pd.DataFrame:
         """All runs' "days", "loads", "fines" or "load_days", with a column for the mechanism."""
         if name in self.own_tables:
@@ -153,6 +155,7 @@ class Contest(Shown):
         filled = {label: part for label, part in parts.items() if len(part)} or parts
         return pd.concat(filled, names=["mechanism"]).reset_index(0).reset_index(drop=True)
 
+    @names_wrong_arguments
     def save(self, folder: PathLike, table_format: str = "csv") -> list[Path]:
         """Write the tables into `folder`, all or none, and return their paths."""
         from drmodel.common.tables import write_table_to

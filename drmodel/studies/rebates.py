@@ -16,6 +16,7 @@ from drmodel.common.text import assumed_notes, number
 from drmodel.common.views import Shown
 from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.mechanisms.rebate_cost import Costing, Offer
+from formulations.common.arguments import names_wrong_arguments
 from formulations.problem.demand import Discrete
 
 FORMAT = 1
@@ -46,6 +47,7 @@ class RebateCurves(Shown):
         Shown.presenter().save(self, paths)
 
 
+@names_wrong_arguments
 def rebate_curves(
     case: Case | Result, formulation: str = "auto", scenarios: int | None = None, seed: int = 0
 ) -> RebateCurves:

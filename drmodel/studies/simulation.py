@@ -17,6 +17,7 @@ from drmodel.common.text import assumed_notes
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.studies.mechanism_set import Contest, Entrant, able_to_run, entrants, loads_to_keep
 from drmodel.studies.runs import Tally
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.common.progress import report_progress
 from formulations.problem.scenarios import MAX_DRAWS, Draws, blocks
@@ -39,6 +40,7 @@ class Simulation(Contest):
         return {**super().to_dict(), "seed": self.seed}
 
 
+@names_wrong_arguments
 def simulate(
     case: Case | Result | Mapping[str, Case | Result],
     mechanisms: str | Iterable[str] = "two-stage",

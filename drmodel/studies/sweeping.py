@@ -19,6 +19,7 @@ from drmodel.common.parallel import spread
 from drmodel.common.text import assumed_notes
 from drmodel.common.views import Shown
 from drmodel.studies.variation import Variation
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 FORMAT = 1
@@ -70,6 +71,7 @@ class Sweep(Shown):
         Shown.presenter().save(self, paths)
 
 
+@names_wrong_arguments
 def sweep(
     case: Case,
     parameter: str,

@@ -14,6 +14,10 @@ class InputError(MarketError, ValueError):
     """A file, argument or market that cannot be used as given. Commands exit with 2."""
 
 
+class ArgumentError(InputError, TypeError):
+    """An argument of the wrong type."""
+
+
 class InfeasibleError(InputError):
     """Supply cannot meet demand on some day."""
 

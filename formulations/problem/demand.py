@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
 
@@ -14,6 +15,7 @@ NORMAL_REACH = 6.0
 """Standard deviations of a normal net demand that must be balanced; 2 days in 10⁹ lie beyond."""
 
 
+@names_wrong_arguments
 @dataclass(frozen=True, eq=False, init=False)
 class Discrete:
     """A list of values, equally likely unless `probabilities` says otherwise.
@@ -83,6 +85,7 @@ class Discrete:
         return self.values[self.rows(u)]
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class Uniform:
     """Uniform between `low` and `high`."""
@@ -112,6 +115,7 @@ class Uniform:
         return self.low + (self.high - self.low) * u
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class Normal:
     """Normal, with standard deviation `sd`."""

@@ -1,5 +1,7 @@
 """The slips that users make in calls, paths and units."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,3 +134,67 @@ def test_unused_workers_are_mentioned(cli):
 @pytest.mark.parametrize("command", ["check campus", "solve campus", "solve campus convex"])
 def test_what_a_case_assumes_has_one_label(cli, command):
     assert "\nAssumed: " in cli(*command.split()).out
+
+
+def required_arguments(result, folder):
+    """A sound value for each argument without a default, by its name."""
+    stamps = pd.date_range("2025-06-02", periods=24 * 24, freq="h", name="time")
+    pd.DataFrame({"shop kWh": 5.0 + stamps.day}, stamps).to_csv(meters := folder / "meters.csv")
+    return {
+        **{"case": result.case, "cases": [result.case], "result": result, "dispatch": 3.0},
+        **{"path": folder / "out.xlsx", "meters": meters, "paths": meters, "at": "17:00"},
+        **{"parameter": "reserve.max", "values": [50.0], "kind": "case", "name": "name"},
+        **{"instructions": result.policy.instruct(20, REPORTS), "units": result.case.units},
+        **{
+            "start": "2027-01-04T17:00Z",
+            "opener": print,
+            "key": "key",
+            "path_or_name": "three_loads",
+        },
+        **dict.fromkeys(("low", "high", "mean", "sd", "scale", "rate"), 1.0),
+        **dict.fromkeys(("coefficient", "exponent"), 2.0),
+    }
+
+
+CALLED = [
+    name
+    for name in drmodel.__all__
+    if not name.endswith("Error")
+    and name not in ("CostTerm", "Result", "Load", "LoadType", "Supplier")
+]
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_no_wrong_type_gives_a_bare_error(result, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("drmodel.mechanisms.registry._added", {})
+    function, sound = getattr(drmodel, name), required_arguments(result, tmp_path)
+    parameters = inspect.signature(function).parameters.values()
+    parameters = [one for one in parameters if one.kind is not one.VAR_KEYWORD]
+    required = {one.name: sound[one.name] for one in parameters if one.default is one.empty}
+    required |= {one.name: 2 for one in parameters if one.name == "days" and one.default == 365}
+    bare = []
+    for parameter in parameters:
+        if isinstance(parameter.default, bool):
+            continue
+        try:
+            function(**required | {parameter.name: object()})
+        except drmodel.MarketError:
+            pass
+        except Exception as error:
+            bare.append(f"{parameter.name}: {error!r}")
+    assert bare == []
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda r: drmodel.Power("1", 3), "Power: coefficient must be a number, not '1'"),
+        (lambda r: drmodel.export_result(r.case, "a.xlsx"), "result must be a Result"),
+        (lambda r: r.save(3), "Result.save: folder must be text or a path, not 3"),
+        (lambda r: drmodel.simulate(r, [1]), r"mechanisms must be text or a list \(each text\)"),
+    ],
+)
+def test_a_wrong_type_says_what_the_argument_takes(result, slip, message):
+    with pytest.raises(InputError, match=message) as caught:
+        slip(result)
+    assert isinstance(caught.value, TypeError)

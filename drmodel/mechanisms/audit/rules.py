@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 
 KINDS = ("calibrated", "paper")
@@ -15,6 +16,7 @@ MAX_EXPONENT = 10.0
 """For γ and the penalty's exponent. Fines stay finite numbers on any day that can be reached."""
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class AuditRules:
     """When a load is fined, and how much. Settings outside the paper's conditions are refused."""

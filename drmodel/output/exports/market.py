@@ -10,11 +10,13 @@ from drmodel.clearing import clear
 from drmodel.clearing.planning import build_model, choose_formulation, make_scenarios
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
+from formulations.common.arguments import names_wrong_arguments
 
 MAX_ROWS = 20_000_000
 _DEFAULT_ROWS = 1_000_000
 
 
+@names_wrong_arguments
 def export_model(case: Case, path: PathLike, scenarios: int | None = None, seed: int = 0) -> None:
     """Write the scenario-expanded model as LP, MPS or NL, by the path's suffix."""
     from formulations.extensive import write_model
@@ -24,6 +26,7 @@ def export_model(case: Case, path: PathLike, scenarios: int | None = None, seed:
         write_model(model, scratch)
 
 
+@names_wrong_arguments
 def policy_table(
     case: Case,
     formulation: str = "auto",

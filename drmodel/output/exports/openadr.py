@@ -10,12 +10,14 @@ from drmodel.clearing.policy import Instructions
 from drmodel.common.errors import InputError
 from drmodel.common.text import number
 from drmodel.meters.units import UNITS, is_power
+from formulations.common.arguments import names_wrong_arguments
 
 _KWH = {unit.casefold(): size for unit, size in UNITS.items() if not is_power(unit)}
 _LONGEST_TARGET = 128
 _LONGEST_MINUTES = 7 * 24 * 60
 
 
+@names_wrong_arguments
 def openadr_events(
     instructions: Instructions,
     units: Units,

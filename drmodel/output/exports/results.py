@@ -9,6 +9,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.tables import write_table, write_workbook
+from formulations.common.arguments import names_wrong_arguments
 
 FORMAT = 1
 SUFFIXES = (".xlsx", ".parquet")
@@ -21,6 +22,7 @@ _MONEY = (
 )
 
 
+@names_wrong_arguments
 def export_result(result: Result, path: PathLike) -> None:
     """Write a result as .xlsx (sheets loads, summary and notes) or as .parquet.
 

@@ -6,10 +6,12 @@ from drmodel.case import case_schema
 from drmodel.clearing import policy
 from drmodel.clearing.stored_result import StoredResult
 from drmodel.common.errors import InputError, suggestion
+from formulations.common.arguments import names_wrong_arguments
 
 KINDS = ("case", "policy", "result")
 
 
+@names_wrong_arguments
 def json_schema(kind: str) -> dict[str, Any]:
     """The self-contained JSON Schema (draft 2020-12) of a "case", "policy" or "result" file."""
     if kind not in KINDS:

@@ -16,6 +16,7 @@ from drmodel.output.reporting import basis, market
 from drmodel.output.reporting import days as daily
 from drmodel.output.reporting.page import Page, Section
 from drmodel.output.reporting.single import PAGES, check_suffixes
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 MAX_DAYS = 10_000
@@ -39,6 +40,7 @@ class Report:
         """The whole page. The same case, settings and versions give the same text."""
         return self._page.html()
 
+    @names_wrong_arguments
     def save(self, path: PathLike) -> None:
         """Write the page as one .html file."""
         check_suffixes([path], PAGES)
@@ -49,6 +51,7 @@ class Report:
         return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
 
 
+@names_wrong_arguments
 def report(
     case: Case | Result,
     formulation: str = "auto",

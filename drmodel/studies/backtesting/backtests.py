@@ -20,6 +20,7 @@ from drmodel.studies.backtesting.periods import Period, Schedule
 from drmodel.studies.backtesting.real_days import RealDays, markets_at
 from drmodel.studies.mechanism_set import Contest, Entrant, entrants, loads_to_keep
 from drmodel.studies.runs import Tally
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 
@@ -44,6 +45,7 @@ class Backtest(Contest):
         }
 
 
+@names_wrong_arguments
 def backtest(
     meters: Source,
     net_demand: Source | None = None,

@@ -25,6 +25,7 @@ from drmodel.studies.incentives.seasons import crowds, width
 from drmodel.studies.incentives.setting import Setting, Training
 from drmodel.studies.incentives.strategies import STRATEGIES, strategies_named
 from drmodel.studies.mechanism_set import Entrant, able_to_run, entrants
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.common.progress import report_progress
 from formulations.problem import Problem
@@ -39,6 +40,7 @@ _REPLICATIONS, _FEWEST_REPLICATIONS, _BUDGET = 40, 10, 6_000_000
 _LARGE_SEASON = 500_000
 
 
+@names_wrong_arguments
 def stress(
     case: Case | Result,
     loads: str | Iterable[str] | None = None,

@@ -8,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.errors import InputError
 from formulations.problem.costs.terms import CostTerm
 
 
+@names_wrong_arguments
 @dataclass(frozen=True)
 class Cost:
     """quadratic·x² + linear·x + straight lines through `points` + each of `terms`.

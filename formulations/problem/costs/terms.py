@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.errors import InputError
 
@@ -33,6 +34,7 @@ _RESERVED = ("quadratic", "linear", "points")
 _Term = TypeVar("_Term", bound=CostTerm)
 
 
+@names_wrong_arguments
 def cost_term(key: str) -> Callable[[type[_Term]], type[_Term]]:
     """Class decorator: let files name the term as `key = { field = number, ... }`."""
 
@@ -50,6 +52,7 @@ def cost_term(key: str) -> Callable[[type[_Term]], type[_Term]]:
 
 
 @cost_term("power")
+@names_wrong_arguments
 @dataclasses.dataclass(frozen=True)
 class Power:
     """k |x|^p, with p > 1."""
@@ -76,6 +79,7 @@ class Power:
 
 
 @cost_term("exponential")
+@names_wrong_arguments
 @dataclasses.dataclass(frozen=True)
 class Exponential:
     """s (e^(r x) − 1)."""
