@@ -1,8 +1,11 @@
 """The options of the baseline programme, in every command that can run it."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
+
+from drmodel.cli.groups import given_in
 
 
 def _option(*names: str, help: str, default: str) -> Any:
@@ -11,40 +14,52 @@ def _option(*names: str, help: str, default: str) -> Any:
     )
 
 
-BaselineRule = Annotated[
-    str | None,
-    _option(
-        "--baseline-rule",
-        help="N-of-N or high-X-of-Y, such as high-4-of-5 or high-5-of-10.",
-        default="10-of-10",
-    ),
-]
-Adjustment = Annotated[
-    str | None,
-    _option(help="Day-of adjustment: none, ratio or additive. Needs meter data.", default="none"),
-]
-AdjustmentCap = Annotated[
-    float | None, _option(help="The most it may move a baseline, as a share.", default="0.2")
-]
-EventShare = Annotated[
-    float | None,
-    _option(help="Call events on this share of days, by highest net demand.", default="0.2"),
-]
+@dataclass(frozen=True)
+class BaselineFlags:
+    """The baseline programme, on days that have no earlier hours."""
+
+    rule: Annotated[
+        str | None,
+        _option(
+            "--baseline-rule",
+            help="N-of-N or high-X-of-Y, such as high-4-of-5 or high-5-of-10.",
+            default="10-of-10",
+        ),
+    ] = None
+    event_share: Annotated[
+        float | None,
+        _option(
+            "--event-share",
+            help="Call events on this share of days, by highest net demand.",
+            default="0.2",
+        ),
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        """The `options` of `Rules` that the flags ask for."""
+        from drmodel.mechanisms.baseline import SHARED, BaselineRules
+
+        given = given_in(self)
+        rule = given.pop("rule", None)
+        settings = BaselineRules(**given)
+        return {SHARED: settings if rule is None else settings.with_rule(rule)}
 
 
-def options_from(
-    baseline_rule: str | None = None,
-    adjustment: str | None = None,
-    adjustment_cap: float | None = None,
-    event_share: float | None = None,
-) -> dict[str, Any]:
-    """The `options` of `rules_from` that the flags ask for. Each flag's default is None."""
-    from drmodel.mechanisms.baseline import SHARED, BaselineRules
+@dataclass(frozen=True)
+class AdjustedBaselineFlags(BaselineFlags):
+    """With the day-of adjustment."""
 
-    flags: dict[str, Any] = {
-        "adjustment": adjustment,
-        "cap": adjustment_cap,
-        "event_share": event_share,
-    }
-    settings = BaselineRules(**{name: value for name, value in flags.items() if value is not None})
-    return {SHARED: settings if baseline_rule is None else settings.with_rule(baseline_rule)}
+    adjustment: Annotated[
+        str | None,
+        _option(
+            "--adjustment",
+            help="Day-of adjustment: none, ratio or additive. Needs meter data.",
+            default="none",
+        ),
+    ] = None
+    cap: Annotated[
+        float | None,
+        _option(
+            "--adjustment-cap", help="The most it may move a baseline, as a share.", default="0.2"
+        ),
+    ] = None

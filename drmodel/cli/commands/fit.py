@@ -7,6 +7,7 @@ import typer
 
 from drmodel.cli import fit_options as flags
 from drmodel.cli import meter_options, options, output
+from drmodel.cli.groups import with_groups
 from drmodel.common.text import ASSUMED
 
 if TYPE_CHECKING:
@@ -29,50 +30,16 @@ def register(app: typer.Typer) -> None:
     )(fit)
 
 
+@with_groups
 def fit(
+    *,
     meters: flags.MeterFiles,
     at: flags.At,
     minutes: flags.Minutes = None,
-    days: flags.DayClasses = "all",
-    months: flags.Months = None,
-    first: flags.First = None,
-    last: flags.Last = None,
-    holidays: flags.Holidays = None,
-    exclude: flags.Exclude = None,
-    types: flags.Types = 3,
-    quantise: flags.Quantise = "equal",
-    costs: flags.Costs = None,
-    supply: flags.Supply = None,
-    joint: flags.Joint = False,
-    net_demand: flags.NetDemandFiles = None,
-    subtract: flags.Subtract = None,
-    net_demand_scale: flags.NetDemandScale = 1.0,
-    net_demand_columns: flags.NetDemandColumns = None,
-    net_demand_unit: flags.NetDemandUnit = None,
-    net_demand_dates: flags.NetDemandDates = None,
-    net_demand_labels: flags.NetDemandLabels = None,
-    net_demand_timezone: flags.NetDemandTimezone = None,
-    net_demand_step: flags.NetDemandStep = None,
-    net_demand_time_column: flags.NetDemandTimeColumn = None,
-    net_demand_meter_column: flags.NetDemandMeterColumn = None,
-    net_demand_decimal: flags.NetDemandDecimal = None,
-    net_demand_encoding: flags.NetDemandEncoding = None,
-    net_demand_sheet: flags.NetDemandSheet = None,
-    net_demand_conflicts: flags.NetDemandConflicts = "missing",
-    net_demand_drop_implausible: flags.NetDemandDropImplausible = False,
-    unit: meter_options.Unit = None,
-    dates: meter_options.Dates = None,
-    labels: meter_options.Labels = None,
-    timezone: meter_options.Timezone = None,
-    step: meter_options.Step = None,
-    time_column: meter_options.TimeColumn = None,
-    meter_column: meter_options.MeterColumn = None,
-    columns: meter_options.Columns = None,
-    decimal: meter_options.Decimal = None,
-    encoding: meter_options.Encoding = None,
-    sheet: meter_options.SheetName = None,
-    conflicts: meter_options.Conflicts = "missing",
-    drop_implausible: meter_options.DropImplausible = False,
+    days: flags.DayFlags,
+    model: flags.ModelFlags,
+    net_demand: flags.NetDemandFlags,
+    reading: meter_options.ReadFlags,
     name: Annotated[str | None, typer.Option(help="The name of the case.")] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write the case to this .toml file, or all to this folder.")
@@ -84,16 +51,16 @@ def fit(
     Several --days classes, or --at all, give a case for each class and interval.
     """
     from drmodel.common.errors import InputError
-    from drmodel.fitting import FitOptions, fit_all, save_fits
+    from drmodel.fitting import fit_all, save_fits
     from drmodel.fitting.intervals import intervals_at
+    from drmodel.meters import read_meters
 
-    selection = flags.selection_from(days, months, first, last, holidays, exclude)
-    settings = FitOptions(types, quantise, costs, supply, joint)
+    selection, settings = days.selection(), model.options()
     wanted = len(selection.names) * len(intervals_at(at, minutes))
     one_file = out is not None and out.suffix != "" and not out.is_dir()
     if one_file and wanted > 1:
         raise InputError(f"--out names one file, but there are {wanted} cases. Give a folder.")
-    readings, history = flags.readings_from(locals())
+    history, readings = net_demand.history(), read_meters(meters, reading.options())
     fits = fit_all(
         readings, history, at=at, days=selection, minutes=minutes, name=name, **vars(settings)
     )

@@ -7,6 +7,7 @@ import typer
 
 from drmodel.cli import audit_options as settings
 from drmodel.cli import options, output
+from drmodel.cli.groups import given_in, with_groups
 from drmodel.common.errors import InputError, located
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def register(app: typer.Typer) -> None:
     app.add_typer(group, name="ledger", rich_help_panel=options.DAYS)
 
 
+@with_groups
 def open_ledger(
+    *,
     file: File,
     cases: Annotated[
         list[str],
@@ -76,12 +79,7 @@ def open_ledger(
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
     tolerance: settings.Tolerance = None,
-    penalty: settings.Penalty = None,
-    penalty_exponent: settings.PenaltyExponent = None,
-    audit: settings.AuditKind = None,
-    alpha: settings.Alpha = None,
-    gamma: settings.Gamma = None,
-    bins: settings.Bins = None,
+    audit: settings.AuditFlags,
     as_json: options.AsJson = False,
 ) -> None:
     """Start a ledger: clear the day-ahead market, and fix its bids, policy and rules."""
@@ -92,11 +90,10 @@ def open_ledger(
     from drmodel.common.calendar import read_dates
     from drmodel.ledger import Ledger
 
-    checks: dict[str, Any] = {"audit": audit, "gamma": gamma, "alpha": alpha, "bins": bins}
-    checks |= {"penalty": penalty, "penalty_exponent": penalty_exponent}
-    if mechanism == "realtime-vcg" and (given := [k for k, v in checks.items() if v is not None]):
-        raise InputError(f"realtime-vcg has no audit. Leave out --{given[0].replace('_', '-')}.")
-    rules = settings.rules_from(tolerance=tolerance, **checks)
+    if mechanism == "realtime-vcg" and (given := list(given_in(audit))):
+        flag = "audit" if given[0] == "kind" else given[0].replace("_", "-")
+        raise InputError(f"realtime-vcg has no audit. Leave out --{flag}.")
+    rules = settings.rules_from(audit, tolerance=tolerance)
     names = labelled_cases(cases)
     solved = {name for name in names.values() if (Path(name) / "result.json").is_file()}
     solved |= {name for name in names.values() if Path(name).name == "result.json"}

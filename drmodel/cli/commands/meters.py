@@ -8,6 +8,7 @@ import typer
 
 from drmodel.cli import meter_options as flags
 from drmodel.cli import options, output
+from drmodel.cli.groups import with_groups
 
 if TYPE_CHECKING:
     from drmodel.meters import Meters
@@ -19,26 +20,16 @@ def register(app: typer.Typer) -> None:
     app.command(rich_help_panel=options.DATA, epilog="Example: drmodel meters export.csv")(meters)
 
 
+@with_groups
 def meters(
+    *,
     files: Annotated[
         list[Path],
         typer.Argument(
             metavar="FILE...", help="CSV, TSV, gzip, xlsx or Parquet files, or folders."
         ),
     ],
-    unit: flags.Unit = None,
-    dates: flags.Dates = None,
-    labels: flags.Labels = None,
-    timezone: flags.Timezone = None,
-    step: flags.Step = None,
-    time_column: flags.TimeColumn = None,
-    meter_column: flags.MeterColumn = None,
-    columns: flags.Columns = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.SheetName = None,
-    conflicts: flags.Conflicts = "missing",
-    drop_implausible: flags.DropImplausible = False,
+    reading: flags.ReadFlags,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the readings as a clean CSV, xlsx or Parquet."),
@@ -47,26 +38,11 @@ def meters(
 ) -> None:
     """Read meter or system files: show their totals, their faults and what was concluded."""
     from drmodel.common.errors import InputError
-    from drmodel.meters import ReadOptions, read_meters
+    from drmodel.meters import read_meters
 
     if out and out.exists() and any(file.exists() and out.samefile(file) for file in files):
         raise InputError(f"{out}: is one of the files being read. Give --out another name.")
-    settled = ReadOptions(
-        unit=unit,
-        dates=dates,
-        labels=labels,
-        timezone=timezone,
-        step=step,
-        time_column=time_column,
-        meter_column=meter_column,
-        columns=columns or (),
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        conflicts=conflicts,
-        drop_implausible=drop_implausible,
-    )
-    result = read_meters(files, settled)
+    result = read_meters(files, reading.options())
     if out:
         result.write(out)
     if as_json:
@@ -108,7 +84,7 @@ def _show(result: "Meters") -> None:
         concluded.append(f"... and {more:,} more, which --json lists.")
     for title, lines in (
         ("Concluded", concluded),
-        ("Not settled by the files", result.assumptions),
+        ("Not reading.options() by the files", result.assumptions),
         ("Found", found or ["No gaps, duplicates, nulls, negative or implausible readings."]),
     ):
         if lines:

@@ -6,6 +6,7 @@ import typer
 
 from drmodel.cli import audit_options as settle
 from drmodel.cli import baseline_options, options, run_output
+from drmodel.cli.groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
@@ -15,7 +16,9 @@ def register(app: typer.Typer) -> None:
     )(simulate)
 
 
+@with_groups
 def simulate(
+    *,
     cases: Annotated[
         list[str],
         typer.Argument(
@@ -27,18 +30,10 @@ def simulate(
     mechanisms: run_output.Mechanisms = None,
     days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
     seed: options.Seed = 0,
-    audit: settle.AuditKind = None,
-    gamma: settle.Gamma = None,
-    alpha: settle.Alpha = None,
-    bins: settle.Bins = None,
-    penalty: settle.Penalty = None,
-    penalty_exponent: settle.PenaltyExponent = None,
+    audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
-    baseline_rule: baseline_options.BaselineRule = None,
-    adjustment: baseline_options.Adjustment = None,
-    adjustment_cap: baseline_options.AdjustmentCap = None,
-    event_share: baseline_options.EventShare = None,
+    baseline: baseline_options.AdjustedBaselineFlags,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day.", show_default="2024-01-01")
     ] = None,
@@ -58,7 +53,7 @@ def simulate(
     from drmodel.common.calendar import read_dates
     from drmodel.studies import simulation
 
-    rules = settle.rules_in(locals())
+    rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
     kept = run_output.wanted_days(out, table_format, load_days, loads)
     markets = {label: load_case(name) for label, name in run_output.labelled_cases(cases).items()}
     found = simulation.simulate(

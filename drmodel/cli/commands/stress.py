@@ -7,6 +7,7 @@ import typer
 from drmodel.cli import audit_options as settle
 from drmodel.cli import baseline_options as estimate
 from drmodel.cli import options, output, run_output
+from drmodel.cli.groups import with_groups
 from drmodel.common.text import assumed_notes, number
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ def register(app: typer.Typer) -> None:
     )(stress)
 
 
+@with_groups
 def stress(
+    *,
     case: options.CaseName,
     loads: Annotated[
         list[str] | None,
@@ -55,16 +58,10 @@ def stress(
         float, typer.Option(help="The most it can waste in a day, as a share of its baseline.")
     ] = 0.2,
     seed: options.Seed = 0,
-    audit: settle.AuditKind = None,
-    gamma: settle.Gamma = None,
-    alpha: settle.Alpha = None,
-    bins: settle.Bins = None,
-    penalty: settle.Penalty = None,
-    penalty_exponent: settle.PenaltyExponent = None,
+    audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
-    baseline_rule: estimate.BaselineRule = None,
-    event_share: estimate.EventShare = None,
+    baseline: estimate.BaselineFlags,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     workers: options.Workers = None,
@@ -75,7 +72,7 @@ def stress(
     from drmodel.case import load_case
     from drmodel.studies import incentives
 
-    rules = settle.rules_in(locals())
+    rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
     market = load_case(case)
     found = incentives.stress(
         market,
