@@ -84,7 +84,7 @@ def _show(result: "Meters") -> None:
         concluded.append(f"... and {more:,} more, which --json lists.")
     for title, lines in (
         ("Concluded", concluded),
-        ("Not reading.options() by the files", result.assumptions),
+        ("Not settled by the files", result.assumptions),
         ("Found", found or ["No gaps, duplicates, nulls, negative or implausible readings."]),
     ):
         if lines:
