@@ -1,4 +1,4 @@
-"""Text columns as codes, and the apostrophe that keeps a name from being run as a formula."""
+"""Text columns as codes, and the guards that keep a name from being run as a formula."""
 
 import re
 from collections.abc import Sequence
@@ -15,10 +15,20 @@ from drmodel.common.tables.sheet import as_text
 # Apostrophes before a formula are guarded too, and so are outer spaces, which reading would trim:
 # that way every name reads back as it was written.
 _NEEDS_GUARD = re.compile(r"'*[=+\-@\s]|.*\s\Z", re.S)
+# A spreadsheet that splits a file at another mark than its own ignores the quotes, and finds a
+# formula in a;=1+1. The invisible word joiner makes that piece text. An apostrophe would not do:
+# files that already hold a;'=1 must go on reading as that.
+_JOINER = "\u2060"
+_SPLITS = ";,|\t\r\n"
+_BEFORE_FORMULA = rf'(?=[\s"{_JOINER}]*[=+\-@])'
+_INNER_GUARD = re.compile(f"(?<=[{_SPLITS}]){_JOINER}{_BEFORE_FORMULA}")
+_INNER_FORMULA = re.compile(f"(?<=[{_SPLITS}]){_BEFORE_FORMULA}")
 
 
 def guarded(text: str, formulas: bool = True) -> str:
     """`text` as it is written to a file. A workbook marks text cells, so needs no `formulas`."""
+    if formulas or _JOINER in text:
+        text = _INNER_FORMULA.sub(_JOINER, text)
     if not _NEEDS_GUARD.match(text):
         return text
     return "'" + text if formulas or text[0] == "'" or text != text.strip() else text
@@ -26,6 +36,8 @@ def guarded(text: str, formulas: bool = True) -> str:
 
 def unguarded(cell: str) -> str:
     """The name that a cell holds."""
+    if _JOINER in cell:
+        cell = _INNER_GUARD.sub("", cell)
     return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell[1:]) else cell.strip()
 
 
@@ -67,7 +79,7 @@ def _names(cells: Any, exact: bool) -> Any:
     if exact:
         return cells
     names = pc.utf8_trim_whitespace(cells)
-    marked = pc.starts_with(cells, "'")
+    marked = pc.or_(pc.starts_with(cells, "'"), pc.match_substring(cells, _JOINER))
     if not pc.any(marked).as_py():
         return names
     plain = [unguarded(cell) for cell in cells.filter(marked).to_pylist()]

@@ -15,6 +15,7 @@ from drmodel.common.tables.sheet import HEAD_ROWS, NUMBER_CELL, HeaderFinder, Ro
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+_ESCAPED_UNDERSCORE = re.compile("_x005F_(?=x[0-9A-Fa-f]{4}_)")
 _EXCEL_ROWS = 2**20
 
 
@@ -132,6 +133,8 @@ def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
+    if isinstance(value, str):
+        return _ESCAPED_UNDERSCORE.sub("_", value) if "_x005F_" in value else value
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):

@@ -16,6 +16,8 @@ from drmodel.common.tables.sheet import shown
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 2**20, 2**14, 32_767
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# A workbook spells "A" as _x0041_, so the underscore of such a text must itself be spelled out.
+_OPENS_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
@@ -61,7 +63,8 @@ def write_workbook_to(sheets: Mapping[str, pd.DataFrame], scratch: Path) -> None
             written.data_type = "n"
             return written
         if isinstance(value, str | float) or getattr(value, "tzinfo", None):
-            written = WriteOnlyCell(sheet, guarded(str(value), formulas=False))
+            text = _OPENS_ESCAPE.sub("_x005F_", guarded(str(value), formulas=False))
+            written = WriteOnlyCell(sheet, text)
             written.data_type = "s"  # Or "=1+1" would be stored as a formula.
             return written
         return value
@@ -102,7 +105,9 @@ def _check_fits_workbook(frame: pd.DataFrame) -> None:
         )
     for header, column in frame.items():
         for name in (str(header), *_names(column)):
-            if len(name) >= _EXCEL_CHARACTERS or _NOT_IN_XML.search(name):
+            if len(_OPENS_ESCAPE.sub("_x005F_", name)) >= _EXCEL_CHARACTERS or _NOT_IN_XML.search(
+                name
+            ):
                 raise InputError(
                     f"a workbook cannot hold the text {shown(name)}, which is too long or has a "
                     "control character. Write CSV or Parquet."
@@ -126,6 +131,6 @@ def _write_delimited(frame: pd.DataFrame, scratch: Path, delimiter: str) -> None
         lineterminator="\n",
         # Excel takes a file without the mark for a legacy code page.
         encoding="utf-8" if text.isascii() else "utf-8-sig",
-        # A spreadsheet set to split at semicolons would find a formula in a;=1+1.
+        # The quotes keep a reader that guesses the delimiter from splitting a name.
         quoting=csv.QUOTE_NONNUMERIC if re.search("[;\t\r]", text) else csv.QUOTE_MINIMAL,
     )

@@ -1,4 +1,6 @@
 import csv
+import io
+import re
 
 import numpy as np
 import openpyxl
@@ -6,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from python_calamine import CalamineWorkbook
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import read_table, write_table, write_workbook
@@ -30,7 +33,9 @@ def test_names_and_numbers_read_back_exactly(tmp_path, suffix):
     np.testing.assert_array_equal(back["payment"], payments)
 
 
-@given(st.lists(st.text("'=-+ \t\n,;|\"aé1._x", min_size=1, max_size=6), min_size=1, max_size=6))
+@given(
+    st.lists(st.text("'=-+ \t\n,;|\"aé1._x\u2060", min_size=1, max_size=6), min_size=1, max_size=6)
+)
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_any_name_reads_back(tmp_path_factory, suffix, names):
     path = tmp_path_factory.mktemp("t") / f"out.{suffix}"
@@ -49,6 +54,33 @@ def test_no_cell_is_a_formula(tmp_path):
     assert book.sheetnames == ["a b", "second"]
     assert {cell.data_type for cell in book["second"]["A"]} == {"s"}
     assert (book["second"]["A2"].value, book["second"]["B2"].value) == ("=1+1", -1.5)
+
+
+@given(st.lists(st.text("=+@;,|\t\n\r\" 'a", min_size=1, max_size=6), min_size=1, max_size=3))
+@pytest.mark.parametrize("suffix", ["csv", "tsv"])
+def test_no_way_of_splitting_finds_a_formula(tmp_path_factory, suffix, names):
+    path = tmp_path_factory.mktemp("t") / f"out.{suffix}"
+    write_table(pd.DataFrame({"n": 1, "b;=2": ["a;=1+1;", *names], "z": 2}), path)
+    text = path.read_bytes().decode("utf-8-sig")
+    cells = re.split("[;,|\t\r\n]", text)
+    for delimiter in ";,|\t":
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        cells += [cell for row in rows for cell in row]
+    assert not [cell for cell in cells if re.match(r'[\s"]*[=+@]', cell)]
+
+
+def test_a_file_without_inner_guards_reads_as_it_stands(tmp_path):
+    (tmp_path / "old.csv").write_text('"load","n"\n"a;=1+1;",1\n"a;\'=1",2\n"\'=b;=1",3\n')
+    loads = read_table(tmp_path / "old.csv", text=["load"], numbers=["n"]).frame["load"]
+    assert loads.tolist() == ["a;=1+1;", "a;'=1", "=b;=1"]
+
+
+def test_a_name_that_looks_like_an_escape_survives_a_workbook(tmp_path):
+    names = ["plant_x0041_1", "_x0041_x0042_", "_x005F_", "_x005F_x0041_", "_x000d_", "a_x41_"]
+    frame = pd.DataFrame({"load": names, "payment": 1.5})
+    assert round_trip(frame, tmp_path / "out.xlsx")["load"].tolist() == names
+    with CalamineWorkbook.from_path(tmp_path / "out.xlsx") as book:
+        assert [row[0] for row in book.get_sheet_by_index(0).to_python()[1:]] == names
 
 
 def test_a_refused_write_leaves_the_old_file(tmp_path):
