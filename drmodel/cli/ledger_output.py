@@ -82,7 +82,7 @@ def statement(found: Statement) -> None:
     """Every day, the totals, and the reason for each deduction."""
     say(f'Statement of "{found.load}".{_units(found)}\n')
     days = found.days
-    which = ["day", "date"] + ["market"] * bool((days["market"] != "all").any())
+    which = ["day", "date", "market"] if (days["market"] != "all").any() else ["day", "date"]
     if len(days):
         _table(days[[*which, "type", "consumption", "reading", *_payment(days)]])
     else:
@@ -120,7 +120,7 @@ def _due(books: Status) -> None:
 def _payment(table: pd.DataFrame) -> list[str]:
     """Columns that add up to the payment. The second stage includes the fine."""
     parts = ["first_stage", "second_stage"] if table["first_stage"].notna().any() else ["earned"]
-    return [*parts, *["charge"] * bool(table["charge"].any()), "payment"]
+    return [*parts, "charge", "payment"] if table["charge"].any() else [*parts, "payment"]
 
 
 def _day(row: dict[str, Any]) -> str:

@@ -10,7 +10,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.text import number
 
 if TYPE_CHECKING:
-    from drmodel.studies.mechanism_set import Contest
+    from drmodel.studies.mechanism_set import MechanismSet
     from drmodel.studies.runs import Run
 
 _LOADS_SHOWN = 12
@@ -61,9 +61,12 @@ def labelled_cases(arguments: list[str]) -> dict[str, str]:
 
 def wanted_mechanisms(given: list[str] | None, default: str, rebate: str | None) -> list[str]:
     """The mechanisms to run. A rebate with none named means the posted price."""
+    from drmodel.studies.mechanism_set import choose_mechanisms
+
     chosen = given or [default if rebate is None or default == "all" else "posted-price"]
-    names = {label.strip().partition(":")[0] for text in chosen for label in text.split(",")}
-    if rebate is not None and names <= {"two-stage", "realtime-vcg"}:
+    if rebate is not None and not any(
+        one.traits.takes_rebate for one in choose_mechanisms(chosen, None, 1)
+    ):
         raise InputError("--rebate is for posted-price and baseline. Add one with --mechanism.")
     return chosen
 
@@ -83,7 +86,7 @@ def wanted_days(
 
 
 def finish(
-    found: "Contest",
+    found: "MechanismSet",
     heading: str,
     loads: list[str] | None,
     out: Path | None,
@@ -118,7 +121,7 @@ def finish(
         output.say(f"Wrote {', '.join(map(str, written))}")
 
 
-def _print_summary(found: "Contest") -> None:
+def _print_summary(found: "MechanismSet") -> None:
     rows = [
         {
             "mechanism": run.mechanism,

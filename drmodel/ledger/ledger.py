@@ -106,7 +106,8 @@ class Ledger:
             when = books.programme.number(day), books.programme.interval(interval)
             entry, new = books.enter(*when, net_demand, given, source, bool(holiday), allow_gap)
             notes += unusual_net_demand(books.terms(entry.market).case.problem, net_demand)
-            notes += ["This day had been entered with the same data. Nothing changed."] * (not new)
+            if not new:
+                notes.append("This day had been entered with the same data. Nothing changed.")
             return records.day_record(books, entry, new and not dry_run, notes)
 
     @names_wrong_arguments
@@ -120,7 +121,8 @@ class Ledger:
             entry = _entry(books, day, interval)
             new = books.record_readings(entry, given, source, replace)
             notes += books.reading_notes(entry)
-            notes += ["This day had the same readings already. Nothing changed."] * (not new)
+            if not new:
+                notes.append("This day had the same readings already. Nothing changed.")
             return records.day_record(books, entry, new, notes)
 
     @names_wrong_arguments
@@ -141,7 +143,8 @@ class Ledger:
                 books.record_readings(entry, *given, replace=False)
             new = books.settle(entry)
             notes += books.reading_notes(entry)
-            notes += ["This day had been settled. Nothing changed."] * (not new)
+            if not new:
+                notes.append("This day had been settled. Nothing changed.")
             return records.day_record(books, entry, new and not dry_run, notes)
 
     @names_wrong_arguments

@@ -12,7 +12,7 @@ from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import database, journal
 from drmodel.ledger.programme import Programme
-from drmodel.ledger.terms import MECHANISMS, terms_tables
+from drmodel.ledger.terms import ledger_mechanisms, terms_tables
 from drmodel.mechanisms import Rules
 
 
@@ -62,8 +62,8 @@ def create(
 
 
 def _check(cases: list[Case], mechanism: str) -> None:
-    if mechanism not in MECHANISMS:
-        raise InputError(f'a ledger settles by {" or ".join(MECHANISMS)}, not "{mechanism}".')
+    if mechanism not in (able := ledger_mechanisms()):
+        raise InputError(f'a ledger settles by {" or ".join(able)}, not "{mechanism}".')
     if not cases or not all(isinstance(case, Case) for case in cases):
         raise InputError("a ledger needs a case, from load_case, or a result, for each market.")
     for case in cases:

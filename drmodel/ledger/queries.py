@@ -13,6 +13,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.text import assumed_notes
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.steps import Books
+from drmodel.ledger.terms import stored_traits
 from drmodel.mechanisms.audit import Finding
 
 MAX_ROWS = 5_000_000
@@ -29,7 +30,7 @@ _KINDS = {
 _DAYS = "markets m CROSS JOIN days d ON d.market = m.market"
 _LOAD_DAYS = f"{_DAYS} CROSS JOIN loads l ON l.market = d.market"
 _OWN_ROW = "{0}.entry = d.entry AND {0}.load = l.load".format
-_FIRST_STAGE = "CASE WHEN m.mechanism = 'two-stage' AND p.entry THEN l.gain + l.expected_cost END"
+_FIRST_STAGE = "CASE WHEN m.market IN ({first_stage}) AND p.entry THEN l.gain + l.expected_cost END"
 _QUERIES = {
     "days": f"""
         SELECT d.day, m.label AS market, d.market_day,
@@ -144,7 +145,7 @@ def markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
             {"market": label, "name": programme.names[market], "mechanism": terms.mechanism}
             | {"loads": terms.fleet.size, "dispatch": terms.market.dispatch}
             | {key: cleared[key] for key in ("expected_cost", "expectation")}
-            | (settings if terms.audited else dict.fromkeys(settings))
+            | (settings if terms.traits.audited else dict.fromkeys(settings))
             | {"tolerance": terms.rules.tolerance, "days_entered": entered, "days_settled": settled}
             | {"outlay": outlay, "fines": fines, "charges": charges}
         )
@@ -183,7 +184,10 @@ def _check_size(books: Books, chosen: Selection) -> None:
 
 
 def _run(books: Books, name: str, chosen: Selection) -> tuple[list[str], sqlite3.Cursor]:
-    cursor = books.connection.execute(_QUERIES[name].format(chosen.condition()), vars(chosen))
+    mechanisms = enumerate(books.programme.mechanisms)
+    paying = [str(market) for market, one in mechanisms if stored_traits(one).pays_first_stage]
+    query = _QUERIES[name].format(chosen.condition(), first_stage=",".join(paying))
+    cursor = books.connection.execute(query, vars(chosen))
     return [column[0] for column in cursor.description], cursor
 
 

@@ -14,6 +14,7 @@ from drmodel.ledger import journal, queries
 from drmodel.ledger.queries import Selection
 from drmodel.ledger.schema import FORMAT
 from drmodel.ledger.steps import Books, Entry
+from drmodel.ledger.terms import stored_traits
 
 DRY_RUN = "This was a dry run: nothing was stored."
 
@@ -129,7 +130,7 @@ def statement(books: Books, chosen: Selection) -> Statement:
         names = books.connection.execute("SELECT DISTINCT CAST(name AS TEXT) FROM loads")
         raise InputError(f'there is no load "{load}". {suggestion(load, [n for (n,) in names])}')
     for label, mechanism, error in own:
-        if isinstance(error, float) and error > 0 and mechanism == "two-stage":
+        if isinstance(error, float) and error > 0 and stored_traits(mechanism).pays_first_stage:
             notes.append(
                 f'The first-stage payment in "{label}" was fixed from sampled scenarios, with a '
                 f"standard error of {number(error, 2)} a day."

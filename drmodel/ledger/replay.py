@@ -7,7 +7,7 @@ far from their bids) either choice is accepted. Edits smaller than that are left
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
 from drmodel.mechanisms.audit import AuditState, Findings
 from drmodel.mechanisms.audit.state import CountsInMemory
-from drmodel.mechanisms.two_stage import TwoStage
+from drmodel.mechanisms.instructed import Audited
 from formulations.protocol import Days
 
 RELATIVE = 1e-9
@@ -84,7 +84,10 @@ class Replay:
             expected = settlement_tables(paid, self.terms.fleet, self._counters)
         del expected["findings"]
         money = self._scales(day, day.cleared)[1]
-        if not self.terms.audited and not self.terms.market.problem.convex_in_real_time:
+        if (
+            self.terms.traits.clears_without_each_load
+            and not self.terms.market.problem.convex_in_real_time
+        ):
             money *= _OPTIMAL / OF_THE_DAY  # The markets without each load are searched, to a gap.
         slack = dict.fromkeys(("earned", "charge", "payment"), money)
         total = money * len(metered) + float(np.abs(paid.payment).sum())
@@ -95,10 +98,11 @@ class Replay:
         """Raise unless the stored counters are those that the days so far lead to."""
         stored = counters.load(self._counters)
         same = counters.profiles() == self.profiles.counts
-        if not isinstance(self.mechanism, TwoStage) or not self.mechanism.audit.state.day:
+        state = self.mechanism.saved_state()
+        if state is None or not state.day:
             same = same and stored is None
         else:
-            state, threshold = self.mechanism.audit.state, self.mechanism.audit.threshold
+            threshold = cast(Audited, self.mechanism).audit.threshold
             same = same and stored is not None and _same(stored, state, threshold(state.day))
         if not same:
             raise DamagedError("the audit's counters do not follow from the stored reports")

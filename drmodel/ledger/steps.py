@@ -16,7 +16,6 @@ from drmodel.ledger.figures import Issued, settlement_tables
 from drmodel.ledger.programme import Programme
 from drmodel.ledger.readings import in_fleet_order, unusual_readings
 from drmodel.ledger.terms import Terms
-from drmodel.mechanisms.two_stage import TwoStage
 from formulations.common.arrays import Floats, Ints
 
 
@@ -187,7 +186,8 @@ class Books:
                     f'the payment of load "{terms.fleet.names[load]}" is too large to represent. '
                     f"Check its reading, {metered[load]:g}."
                 )
-        digest = counters.save(mechanism.audit.state) if isinstance(mechanism, TwoStage) else None
+        state = mechanism.saved_state()
+        digest = None if state is None else counters.save(state)
         rows = settlement_tables(paid, terms.fleet, digest)
         journal.write(self.connection, "settle", entry.entry, rows)
         return True
@@ -240,7 +240,7 @@ def _instruct(terms: Terms, net_demand: Floats, reports: Ints) -> Issued:
     from formulations.realtime import clear_days
 
     cleared = clear_days(terms.market.problem, terms.market.dispatch, net_demand, reports)
-    if not terms.audited:
+    if terms.traits.clears_without_each_load:
         # These payments need the day balanced without each load too. If it cannot be, that must
         # come out now: an entered day that cannot be settled would hold up all that follow.
         terms.start().earnings(net_demand, reports, cleared)

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
-from drmodel.mechanisms import Market, Rules
+from drmodel.mechanisms import Market, Rules, Traits, open_mechanism
 from drmodel.mechanisms.audit import AuditRules, AuditState, ProfileCounts
 from drmodel.mechanisms.instructed import Instructed
+from drmodel.mechanisms.registry import registered_names, traits_named
 from formulations.problem.fleet import Fleet
 
-MECHANISMS = ("two-stage", "realtime-vcg")
 _FIGURES = ("gain", "expected_cost", "dispatch_without")
 
 
@@ -31,6 +31,7 @@ class Terms:
     @classmethod
     def of(cls, tables: journal.Step, mechanism: str) -> "Terms":
         """The terms that `terms_tables` stored."""
+        stored_traits(mechanism)
         row, loads = journal.only_row(tables, "terms"), tables["loads"]
         try:
             document = json.loads(row["policy"])
@@ -38,8 +39,8 @@ class Terms:
             raise DamagedError("the stored policy is not JSON") from error
         policy = Policy.from_dict(document)
         problem = policy.case.problem
-        if loads["name"] != problem.fleet.names or mechanism not in MECHANISMS:
-            raise DamagedError("the stored loads or mechanism do not go with the stored bids")
+        if loads["name"] != problem.fleet.names:
+            raise DamagedError("the stored loads do not go with the stored bids")
         audit = AuditRules(
             kind=row["audit"],
             gamma=row["gamma"],
@@ -57,19 +58,36 @@ class Terms:
         return self.market.problem.fleet
 
     @property
-    def audited(self) -> bool:
-        return self.mechanism == "two-stage"
+    def traits(self) -> Traits:
+        return stored_traits(self.mechanism)
 
     def start(
         self, state: AuditState | None = None, profiles: ProfileCounts | None = None
     ) -> Instructed:
         """The mechanism that `simulate` runs too: before its first day, or from stored counters."""
-        from drmodel.mechanisms.realtime_vcg import RealtimeVCG
-        from drmodel.mechanisms.two_stage import TwoStage
+        mechanism = cast(Instructed, open_mechanism(self.mechanism, self.market, self.rules))
+        mechanism.resume(state, profiles)
+        return mechanism
 
-        if self.audited:
-            return TwoStage(self.market, self.rules, state=state, profiles=profiles)
-        return RealtimeVCG(self.market, self.rules)
+
+def ledger_mechanisms() -> list[str]:
+    """The names of the mechanisms that a ledger can run."""
+    return [name for name in registered_names() if _fits_a_ledger(name)]
+
+
+def _fits_a_ledger(name: str) -> bool:
+    traits = traits_named(name)
+    return traits.instructs and traits.saves_state
+
+
+def stored_traits(mechanism: str) -> Traits:
+    """The traits of the mechanism that a ledger names, which this program must know."""
+    if mechanism not in registered_names() or not _fits_a_ledger(mechanism):
+        raise InputError(
+            f"the stored mechanism, {mechanism!r:.60}, is none that this program can run in a "
+            "ledger. If it is your own, call register_mechanism first. If not, the file is damaged."
+        )
+    return traits_named(mechanism)
 
 
 def terms_tables(result: Result, rules: Rules) -> journal.Step:

@@ -145,7 +145,8 @@ class _Checker:
                     tables |= self._read("readings", entry, name)
                 if settled:
                     faults = replay.settle(tables | self._read("settle", entry, name))
-                    faults += ["it is settled, and an earlier day is not"] * waiting
+                    if waiting:
+                        faults.append("it is settled, and an earlier day is not")
                     self.problems += [f"{name}: {fault}." for fault in faults]
                     self.days += 1
                     self.payments += replay.terms.fleet.size

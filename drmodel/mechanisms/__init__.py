@@ -11,15 +11,18 @@ from drmodel.mechanisms.protocol import (
     Truth,
 )
 from drmodel.mechanisms.registry import NAMES, open_mechanism, register_mechanism
+from drmodel.mechanisms.traits import Description, Traits
 
 __all__ = [
     "NAMES",
     "Conditions",
+    "Description",
     "Market",
     "Mechanism",
     "Outcome",
     "Rules",
     "Settlement",
+    "Traits",
     "Truth",
     "open_mechanism",
     "outcome",

@@ -12,6 +12,7 @@ from drmodel.mechanisms.baseline_rules import BaselineRules, LikeDays
 from drmodel.mechanisms.event_rebate import event_offer
 from drmodel.mechanisms.posted_price import respond
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
+from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Bools, Floats
 
 __all__ = ["Baseline", "BaselineRules", "baseline_rules"]
@@ -33,16 +34,42 @@ def baseline_rules(rules: Rules) -> BaselineRules:
     return given
 
 
+def _read_rule(rules: Rules, setting: str) -> Rules:
+    chosen = replace(rules, options={**rules.options, "baseline": setting})
+    baseline_rules(chosen)  # Refuses a rule that does not exist.
+    return chosen
+
+
 class Baseline:
     """Pays rebate × max(0, estimate − consumption) on event days, which never enter an estimate.
 
     An honest load answers the rebate as it would a posted price, without regard to its estimate.
     """
 
+    traits = Traits(
+        takes_bids=False,
+        takes_reports=False,
+        pays_first_stage=False,
+        estimates_baselines=True,
+        needs_payments=False,
+        anonymous=True,
+        read_setting=_read_rule,
+        descriptions={
+            "baseline": Description(
+                "Baseline scheme",
+                "baseline scheme",
+                "on event days, a rebate for use below a baseline estimated from earlier days",
+            )
+        },
+    )
+
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.problem, self.rules = market.problem, rules
         self.settings = baseline_rules(rules)
-        self.offer = event_offer(market.problem, rules.rebate, self.settings.event_share)
+        terms = rules.rebate, self.settings.event_share
+        self.offer = rules.offers.get(
+            self.problem, terms, lambda: event_offer(self.problem, *terms)
+        )
         self._like_days: LikeDays | None = None
         if history is not None:
             use = history.truth.baseline
@@ -53,7 +80,7 @@ class Baseline:
 
     def rebid(self, market: Market, history: Conditions | None) -> "Baseline":
         """The programme with a new rebate and dispatch. Loads that stay keep their metered days."""
-        new = Baseline(market, self.rules, history)
+        new = type(self)(market, self.rules, history)
         new._days, new._events = self._days, self._events
         new._unestimated, new._unadjusted = self._unestimated, self._unadjusted
         if (old := self._like_days) is not None:

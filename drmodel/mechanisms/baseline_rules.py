@@ -55,7 +55,9 @@ class BaselineRules:
     @property
     def name(self) -> str:
         """The rule as `with_rule` reads it."""
-        rule = f"{'high-' * (self.highest < self.window)}{self.highest}-of-{self.window}"
+        rule = f"{self.highest}-of-{self.window}"
+        if self.highest < self.window:
+            rule = f"high-{rule}"
         return rule if self.adjustment == "none" else f"{rule}+{self.adjustment}"
 
     def with_rule(self, name: str) -> "BaselineRules":

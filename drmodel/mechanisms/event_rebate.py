@@ -1,30 +1,16 @@
 """The rebate of a programme that pays on event days only, and the dispatch that suits it."""
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError
+from drmodel.mechanisms.offers import EventOffer, Offer
 from drmodel.mechanisms.posted_price import line_search, prices_to_try
-from drmodel.mechanisms.rebate_cost import Costing, Offer
+from drmodel.mechanisms.rebate_cost import Costing
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-
-_known: "WeakKeyDictionary[Problem, dict[tuple[float | str, float], EventOffer]]" = (
-    WeakKeyDictionary()
-)
-
-
-@dataclass(frozen=True)
-class EventOffer(Offer):
-    """An offer that stands only on days whose net demand is `trigger` or more."""
-
-    trigger: float = -np.inf
-
-    def price(self, net_demand: Floats) -> Floats:
-        return np.where(net_demand >= self.trigger, super().price(net_demand), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +34,19 @@ def event_trigger(problem: Problem, event_share: float) -> float:
 
 def event_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
     """The given rebate, or the best fixed or proportional one, with the dispatch best for it."""
-    known = _known.setdefault(problem, {})
-    if (rebate, event_share) not in known:
-        trigger = event_trigger(problem, event_share)
-        costing = _EventCosting(problem, trigger)
-        if isinstance(rebate, str):
-            peak = problem.net_demand.support[1]
-            indexed = rebate == "indexed" and peak > 0
-            prices = prices_to_try(problem) / (peak if indexed else 1)
-            offer = line_search(lambda price: costing.offer(price, indexed), prices)
-        else:
-            offer = costing.offer(rebate)
-        if not np.isfinite(offer.expected_cost):
-            raise InfeasibleError(
-                "under the baseline programme some day cannot be balanced: the reserve passes its "
-                "limits, or a load changes its use without end. Widen the reserve's min and max, "
-                "give the loads limits, call events on more days, or try another rebate."
-            )
-        known[rebate, event_share] = EventOffer(**vars(offer), trigger=trigger)
-    return known[rebate, event_share]
+    trigger = event_trigger(problem, event_share)
+    costing = _EventCosting(problem, trigger)
+    if isinstance(rebate, str):
+        peak = problem.net_demand.support[1]
+        indexed = rebate == "indexed" and peak > 0
+        prices = prices_to_try(problem) / (peak if indexed else 1)
+        offer = line_search(lambda price: costing.offer(price, indexed), prices)
+    else:
+        offer = costing.offer(rebate)
+    if not np.isfinite(offer.expected_cost):
+        raise InfeasibleError(
+            "under the baseline programme some day cannot be balanced: the reserve passes its "
+            "limits, or a load changes its use without end. Widen the reserve's min and max, "
+            "give the loads limits, call events on more days, or try another rebate."
+        )
+    return EventOffer(**vars(offer), trigger=trigger)

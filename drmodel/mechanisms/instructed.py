@@ -1,20 +1,30 @@
 """What the mechanisms that instruct loads share: clear the reports, read the meters, settle."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
-from drmodel.mechanisms.audit import Findings
+from drmodel.mechanisms.audit import Audit, AuditState, Findings, ProfileCounts
 from drmodel.mechanisms.balance import outcome, reserve_cost
-from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
+from drmodel.mechanisms.protocol import AUDIT_OFF, Conditions, Market, Outcome, Rules, Settlement
+from drmodel.mechanisms.traits import Traits
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.protocol import Days
+
+
+class Audited(Protocol):
+    """What a mechanism has if its `saved_state` is not None."""
+
+    audit: Audit
 
 
 class Instructed(ABC):
     """A mechanism that tells each load what to consume. Subclasses say what that earns."""
 
-    def __init__(self, market: Market, rules: Rules) -> None:
+    traits = Traits(instructs=True)
+
+    def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.market = market
         self.rules = rules.for_market(market)
 
@@ -25,6 +35,14 @@ class Instructed(ABC):
     def inspect(self, net_demand: Floats, reports: Ints) -> Findings | None:
         """Audit the next days' reports, if this mechanism has an audit."""
         return None
+
+    def saved_state(self) -> AuditState | None:
+        """What a ledger must store to go on after the days settled so far."""
+        return None
+
+    def resume(self, state: AuditState | None, profiles: ProfileCounts | None) -> None:
+        """Go on from `saved_state` (None before the first day), counting profiles in `profiles`."""
+        return
 
     def notes(self, days: int) -> list[str]:
         return []
@@ -43,7 +61,7 @@ class Instructed(ABC):
         """Settle the next days, and count them in the audit. `cleared` comes from `instruct`."""
         earned = self.earnings(net_demand, reports, cleared)
         compliant, charge = self._check_meters(reports, cleared, metered, earned)
-        findings = self.inspect(net_demand, reports)
+        findings = None if AUDIT_OFF in self.rules.options else self.inspect(net_demand, reports)
         fine = np.broadcast_to(0.0, earned.shape)
         if findings is not None and len(findings):
             fine = findings.fined * self.rules.audit.fine(findings.day_numbers)[:, None]

@@ -4,15 +4,17 @@ As in the paper, the operator is taken to know every load's true baseline.
 """
 
 from collections.abc import Callable, Iterable
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError, UnboundedError
 from drmodel.common.text import number
 from drmodel.mechanisms.balance import outcome
+from drmodel.mechanisms.offers import Offer, OfferCache
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement, Truth
-from drmodel.mechanisms.rebate_cost import Costing, Offer
+from drmodel.mechanisms.rebate_cost import Costing
+from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
 from formulations.problem import Problem
@@ -21,15 +23,39 @@ from formulations.problem.supply import supply_at
 _STEPS_TRIED = 200
 _SAME = 1e-12
 """Costs that differ by less than this share are a tie, which the lower rebate wins."""
-_best: "WeakKeyDictionary[Problem, dict[bool, Offer]]" = WeakKeyDictionary()
+
+
+def _read_rebate(rules: Rules, setting: str) -> Rules:
+    return replace(rules, rebate=setting)
 
 
 class PostedPrice:
     """Each load chooses the x that maximises price·x − c(x, δ), and is paid price·x."""
 
+    traits = Traits(
+        takes_bids=False,
+        takes_reports=False,
+        pays_first_stage=False,
+        knows_baselines=True,
+        needs_history=False,
+        needs_payments=False,
+        anonymous=True,
+        read_setting=_read_rebate,
+        descriptions={
+            "posted-price:indexed": Description(
+                "Indexed rebate",
+                "indexed rebate",
+                "a posted price that follows the day's net demand",
+            ),
+            "posted-price": Description(
+                "Fixed rebate", "fixed rebate", "the best single posted price"
+            ),
+        },
+    )
+
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.problem = market.problem
-        self.offer = offer_for(market.problem, rules.rebate)
+        self.offer = offer_for(market.problem, rules.rebate, rules.offers)
 
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
@@ -83,10 +109,11 @@ def best_responses(truth: Truth, price: Floats) -> Floats:
     return table[place[:, None], truth.rows]
 
 
-def offer_for(problem: Problem, rebate: float | str) -> Offer:
+def offer_for(problem: Problem, rebate: float | str, cache: OfferCache | None = None) -> Offer:
     """The offer that `Rules.rebate` asks for. One that cannot be balanced is refused."""
     if isinstance(rebate, str):
-        offer, which = best_rebate(problem, rebate == "indexed"), "any rebate that was tried"
+        offer = best_rebate(problem, rebate == "indexed", cache)
+        which = "any rebate that was tried"
     else:
         offer, which = offer_at(problem, rebate), f"a rebate of {rebate:g}"
     if not np.isfinite(offer.expected_cost):
@@ -109,18 +136,17 @@ def rebate_costs(problem: Problem, rebates: Iterable[float], indexed: bool = Fal
     return np.array([costing.offer(float(rebate), indexed).expected_cost for rebate in rebates])
 
 
-def best_rebate(problem: Problem, indexed: bool = False) -> Offer:
+def best_rebate(problem: Problem, indexed: bool = False, cache: OfferCache | None = None) -> Offer:
     """The fixed rebate of least expected cost, or the best max(0, base + rebate × z) found.
 
     The cost need not be convex or continuous in the rebate, so this is a search: a wide grid and
     the prices at which loads' responses jump, refined around the best of them.
     """
-    known = _best.setdefault(problem, {})
-    if indexed not in known:
-        costing = Costing(problem)
-        search = _best_indexed if indexed else _best_fixed
-        known[indexed] = search(costing, prices_to_try(problem))
-    return known[indexed]
+    cache, costing = cache or OfferCache(), Costing(problem)
+    fixed = cache.get(problem, "best", lambda: line_search(costing.offer, prices_to_try(problem)))
+    if not indexed:
+        return fixed
+    return cache.get(problem, "indexed", lambda: _best_indexed(costing, fixed))
 
 
 def prices_to_try(problem: Problem) -> Floats:
@@ -134,7 +160,9 @@ def prices_to_try(problem: Problem) -> Floats:
         steps = [curves.marginal(rows, low), curves.marginal(rows, high, "left")]
         for end in (high, np.minimum(low + curves.block, high)):
             steps.append((curves.value(rows, end) - curves.value(rows, low)) / (end - low))
-    steps += [curves.cost(row).marginal(curves.cost(row).knots) for row in _with_points(problem)]
+    steps += [
+        curves.cost(row).marginal(curves.cost(row).knots) for row in _rows_with_shapes(problem)
+    ]
     prices = np.unique(np.concatenate(steps))
     prices = prices[(prices > 0) & (prices < 1e100)]
     top, bottom = (prices[-1], prices[0]) if len(prices) else (1.0, 1.0)
@@ -146,25 +174,21 @@ def prices_to_try(problem: Problem) -> Floats:
     return np.unique(np.concatenate([[0.0], grid, prices * (1 + 2e-5)]))
 
 
-def _with_points(problem: Problem) -> list[int]:
-    """One row of each of the first few shapes."""
+def _rows_with_shapes(problem: Problem) -> list[int]:
+    """One row for each of the first few costs that are not plain quadratics."""
     shapes, rows = np.unique(problem.fleet.curves.shape, return_index=True)
     return [int(row) for row in rows[shapes >= 0][:_STEPS_TRIED]]
 
 
-def _best_fixed(costing: Costing, prices: Floats) -> Offer:
-    return line_search(costing.offer, prices)
-
-
-def _best_indexed(costing: Costing, prices: Floats) -> Offer:
+def _best_indexed(costing: Costing, fixed: Offer) -> Offer:
     from scipy.optimize import minimize
 
     demand = costing.problem.net_demand
-    fixed = best_rebate(costing.problem)
     best = costing.offer(0.0, True, fixed.rebate)
     low, high = demand.support
     if low == high:
         return best
+    prices = prices_to_try(costing.problem)
     prices = prices[:: max(len(prices) // 40, 1)]
     proportional = best
     # Each start is a net demand below which nothing is paid.
@@ -194,7 +218,9 @@ def _best_indexed(costing: Costing, prices: Floats) -> Offer:
         method="Nelder-Mead",
         options={
             "initial_simplex": ends + np.array([[0, 0], [-0.3, 0], [0, 0.3]]),
-            **{"xatol": 1e-5, "fatol": 1e-10, "maxfev": 200},
+            "xatol": 1e-5,
+            "fatol": 1e-10,
+            "maxfev": 200,
         },
     )
     return _first_best([proportional, best, through(search.x)], 1e-9)

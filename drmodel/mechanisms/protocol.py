@@ -9,6 +9,7 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.audit import AuditRules, Findings
+from drmodel.mechanisms.offers import OfferCache
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Problem
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from drmodel.clearing.result import Result
 
 REBATES = ("best", "indexed")
+AUDIT_OFF = "audit off"
+"""A key of `Rules.options`, set when only the payments before fines are wanted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,8 @@ class Rules:
     """A price for each unit of reduction, "best" or "indexed"."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """Further settings, under the name of the mechanism that reads them."""
+    offers: OfferCache = field(default_factory=OfferCache, compare=False, repr=False, kw_only=True)
+    """The rebates found so far, so that runs under these rules search each market once."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.tolerance < 1:
@@ -194,17 +199,25 @@ class Outcome:
 
 
 class Mechanism(Protocol):
-    """A way to run one market. It is given the days in order, in blocks of any length.
+    """A way to run one market. It is given the days in order, in runs of any length.
 
+    Its class says what it does in the attribute `traits`: see `Traits`.
     One with a memory may also have `rebid(market, history) -> Mechanism`. A rolling backtest then
     calls that when the bids change, instead of starting a new one.
     """
 
     def run(self, days: Conditions) -> Outcome:
-        """The next days. The outcome must not depend on how the days are cut into blocks."""
+        """The next days. The outcome must not depend on how the days are split between calls."""
 
     def notes(self, days: int) -> list[str]:
         """What the reader of a run of that many days should know."""
+
+
+class Rebidding(Mechanism, Protocol):
+    """A mechanism whose memory outlasts a change of bids."""
+
+    def rebid(self, market: Market, history: Conditions | None, /) -> Mechanism:
+        """The mechanism that goes on from this one under the new bids."""
 
 
 Opener = Callable[[Market, Rules, Conditions | None], Mechanism]

@@ -2,14 +2,38 @@
 
 import numpy as np
 
+from drmodel.common.errors import InputError
 from drmodel.mechanisms.instructed import Instructed
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
+from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
 
 
+def _refuse_setting(rules: Rules, setting: str) -> Rules:
+    raise InputError("this mechanism has no setting. Leave out the colon and what follows it.")
+
+
 class RealtimeVCG(Instructed):
     """Each load is paid what its presence saves everyone else that day. There is no audit."""
+
+    traits = Traits(
+        takes_rebate=False,
+        instructs=True,
+        pays_first_stage=False,
+        clears_without_each_load=True,
+        needs_history=False,
+        anonymous=True,
+        saves_state=True,
+        read_setting=_refuse_setting,
+        descriptions={
+            "realtime-vcg": Description(
+                "Real-time VCG",
+                "real-time VCG mechanism",
+                "each day a load is paid what it saved the others, with no audit",
+            )
+        },
+    )
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         super().__init__(market, rules)
@@ -30,7 +54,7 @@ class RealtimeVCG(Instructed):
         return gains + cleared.load_costs
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "RealtimeVCG":
-        successor = RealtimeVCG(market, self.rules)
+        successor = type(self)(market, self.rules, history)
         successor.days_below_zero = self.days_below_zero
         return successor
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from drmodel.mechanisms.balance import reserve_cost
+from drmodel.mechanisms.offers import Offer
 from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.feasibility import SLACK
 from formulations.problem import Problem
@@ -25,28 +26,6 @@ _PANELS = 32
 _SCENARIOS = 4000
 _ENTRIES = 1_000_000
 """About the most scenarios times loads that one rebate is costed on."""
-
-
-@dataclass(frozen=True)
-class Offer:
-    """A posted rebate, and the dispatch and expected social cost that go with it."""
-
-    rebate: float
-    """The price; if `indexed`, how much the price rises with each unit of net demand."""
-    indexed: bool
-    dispatch: float
-    expected_cost: float
-    """Infinite, with a dispatch of NaN, if the reserve cannot balance every day."""
-    base: float = 0.0
-    """If `indexed`, the price is max(0, base + rebate · z)."""
-    standard_error: float | None = None
-    """Of `expected_cost`, if the reserve's cost had to be sampled."""
-
-    def price(self, net_demand: Floats) -> Floats:
-        """The rebate on days of that net demand."""
-        if self.indexed:
-            return np.maximum(self.base + self.rebate * net_demand, 0.0)
-        return np.full(len(net_demand), self.rebate)
 
 
 @dataclass(frozen=True, eq=False)

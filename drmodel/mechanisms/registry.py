@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from drmodel.mechanisms.traits import Description, Traits, traits_of
 from formulations.common.arguments import names_wrong_arguments
 
 _BUILT_IN = {
@@ -18,23 +19,35 @@ _added: dict[str, Opener] = {}
 
 @names_wrong_arguments
 def register_mechanism(name: str, opener: Opener) -> None:
-    """Let `simulate` and `backtest` run a mechanism of your own under `name`."""
+    """Let `simulate`, `backtest` and `stress` run a mechanism of your own under `name`."""
     if name in _BUILT_IN:
         raise InputError(f'"{name}" names a built-in mechanism. Choose another name.')
     _added[name] = opener
 
 
-def check_name(name: str) -> None:
-    """Refuse a name that no mechanism has."""
-    if name not in _BUILT_IN and name not in _added:
-        raise InputError(f'there is no mechanism "{name}". {suggestion(name, [*NAMES, *_added])}')
+def registered_names() -> list[str]:
+    """The built-in mechanisms, then the user's."""
+    return [*NAMES, *_added]
 
 
 def opener_named(name: str) -> Opener:
-    """What starts the mechanism of that name."""
-    check_name(name)
+    """The class or function that starts the mechanism of that name."""
+    if name not in registered_names():
+        raise InputError(f'there is no mechanism "{name}". {suggestion(name, registered_names())}')
     opener: Opener = _added.get(name) or resolve_name(_BUILT_IN[name])
     return opener
+
+
+def traits_named(name: str) -> Traits:
+    """What the mechanism of that name does."""
+    return traits_of(opener_named(name))
+
+
+def description_of(label: str) -> Description:
+    """How to speak of a label such as "posted-price:indexed": as declared, or else by the label."""
+    name = label.partition(":")[0]
+    declared = traits_named(name).descriptions if name in registered_names() else {}
+    return declared.get(label, Description(label, f"{label} mechanism", ""))
 
 
 def open_mechanism(

@@ -1,10 +1,18 @@
 """The paper's mechanism: a day-ahead VCG payment, the day's reported cost, and an audit."""
 
+from dataclasses import replace
+from functools import cached_property
+
 from drmodel.mechanisms.audit import Audit, AuditState, Findings, ProfileCounts
 from drmodel.mechanisms.instructed import Instructed
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
+from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
+
+
+def _read_audit(rules: Rules, setting: str) -> Rules:
+    return replace(rules, audit=replace(rules.audit, kind=setting))
 
 
 class TwoStage(Instructed):
@@ -12,6 +20,23 @@ class TwoStage(Instructed):
 
     Give `state` and `profiles` to go on from stored counters.
     """
+
+    traits = Traits(
+        takes_rebate=False,
+        instructs=True,
+        audited=True,
+        needs_history=False,
+        anonymous=True,
+        saves_state=True,
+        read_setting=_read_audit,
+        descriptions={
+            "two-stage": Description(
+                "Two-stage",
+                "two-stage mechanism",
+                "loads bid a day ahead, report each day, and are audited",
+            )
+        },
+    )
 
     def __init__(
         self,
@@ -23,7 +48,19 @@ class TwoStage(Instructed):
         profiles: ProfileCounts | None = None,
     ) -> None:
         super().__init__(market, rules)
-        self.audit = Audit(market.problem, self.rules.audit, state, profiles)
+        if state is not None or profiles is not None:
+            self.resume(state, profiles)
+
+    @cached_property
+    def audit(self) -> Audit:
+        """A new audit, unless `resume` or `rebid` has set one that is under way."""
+        return Audit(self.market.problem, self.rules.audit)
+
+    def saved_state(self) -> AuditState:
+        return self.audit.state
+
+    def resume(self, state: AuditState | None, profiles: ProfileCounts | None) -> None:
+        self.audit = Audit(self.market.problem, self.rules.audit, state, profiles)
 
     def earnings(self, net_demand: Floats, reports: Ints, cleared: Days) -> Floats:
         return self.market.gain + cleared.load_costs
@@ -33,7 +70,7 @@ class TwoStage(Instructed):
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "TwoStage":
         """The mechanism for new bids, with the same penalty and the audit going on."""
-        successor = TwoStage(market, self.rules)
+        successor = type(self)(market, self.rules, history)
         successor.audit = self.audit.rebid(market.problem)
         return successor
 

@@ -12,7 +12,7 @@ from drmodel.fitting import Fit
 from drmodel.output.notebook import card
 from drmodel.output.reporting.single import rebates_page, save_study, sweep_page
 from drmodel.studies.incentives import Stress
-from drmodel.studies.mechanism_set import Contest
+from drmodel.studies.mechanism_set import MechanismSet
 from drmodel.studies.rebates import RebateCurves
 from drmodel.studies.sweeping import Sweep
 
@@ -71,7 +71,7 @@ def _fit(fit: Fit) -> str:
 
 
 @html.register
-def _runs(found: Contest) -> str:
+def _runs(found: MechanismSet) -> str:
     days = {"Days": f"{found.days:,}"}
     return card(type(found).__name__, days, found.summary(), found.all_notes())
 

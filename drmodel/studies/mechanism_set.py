@@ -12,8 +12,9 @@ import pandas as pd
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
 from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.views import Shown
-from drmodel.mechanisms.protocol import Market, Rules
-from drmodel.mechanisms.registry import NAMES, check_name, open_mechanism
+from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from drmodel.mechanisms.registry import NAMES, opener_named
+from drmodel.mechanisms.traits import Traits, declares_own_traits, traits_of
 from drmodel.studies.runs import Run
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem
@@ -24,30 +25,29 @@ MAX_LOAD_DAYS = 20_000_000
 
 
 @dataclass(frozen=True)
-class Entrant:
+class MechanismChoice:
     """A mechanism and its rules, under the label that was asked for."""
 
     label: str
     name: str
+    opener: Opener
+    traits: Traits
     rules: Rules
-    named: bool = True
+    named: bool
     """False if it came only with "all"."""
+    notes: tuple[str, ...]
 
-    @property
-    def uses_payments(self) -> bool:
-        """Whether the leave-one-out markets must be solved for it."""
-        return self.name not in ("posted-price", "baseline")
-
-    @property
-    def uses_history(self) -> bool:
-        """Whether it may look at the days before the programme."""
-        return self.name not in ("two-stage", "realtime-vcg", "posted-price")
+    def open(self, market: Market, history: Conditions | None = None) -> Mechanism:
+        """The mechanism before its first day."""
+        return self.opener(market, self.rules, history)
 
 
-def entrants(mechanisms: str | Iterable[str], rules: Rules | None, markets: int) -> list[Entrant]:
+def choose_mechanisms(
+    mechanisms: str | Iterable[str], rules: Rules | None, markets: int
+) -> list[MechanismChoice]:
     """Mechanisms from names such as "two-stage,posted-price:indexed", or "all".
 
-    What follows a colon is two-stage's audit, posted-price's rebate, or another's `options`.
+    Each reads what follows its colon in its own way: see `Traits.read_setting`.
     """
     rules = rules or Rules()
     rules = replace(rules, audit=replace(rules.audit, markets=max(markets, rules.audit.markets)))
@@ -59,38 +59,52 @@ def entrants(mechanisms: str | Iterable[str], rules: Rules | None, markets: int)
     found = []
     for label in dict.fromkeys(labels):
         name, colon, setting = label.partition(":")
-        check_name(name)
-        with located(label):
-            own = _with(rules, name, setting) if colon else rules
-        found.append(Entrant(label, name, own, named=label in given))
+        opener, own, notes = opener_named(name), rules, list[str]()
+        if colon:
+            with located(label):
+                own = _with_setting(rules, name, opener, setting, notes)
+        found.append(
+            MechanismChoice(
+                label, name, opener, traits_of(opener), own, label in given, tuple(notes)
+            )
+        )
     return found
 
 
 def able_to_run(
-    chosen: Sequence[Entrant], problems: Iterable[Problem], notes: list[str]
-) -> list[Entrant]:
+    chosen: Sequence[MechanismChoice], problems: Iterable[Problem], notes: list[str]
+) -> list[MechanismChoice]:
     """`chosen`, less the rebate programmes of "all" that cannot balance some market."""
     able = list(chosen)
     for problem in problems:
         unknown = np.full(problem.fleet.size, np.nan)
         market = Market(problem, np.nan, unknown, unknown, unknown)
-        for entrant in [one for one in able if not (one.named or one.uses_payments)]:
+        for choice in [one for one in able if not (one.named or one.traits.needs_payments)]:
             try:
-                open_mechanism(entrant.name, market, entrant.rules)
+                choice.open(market)
             except (InfeasibleError, UnboundedError) as error:
-                able.remove(entrant)
-                notes.append(f"{entrant.label} is left out: {error}")
+                able.remove(choice)
+                notes.append(f"{choice.label} is left out: {error}")
     return able
 
 
-def _with(rules: Rules, name: str, setting: str) -> Rules:
-    if name == "two-stage":
-        return replace(rules, audit=replace(rules.audit, kind=setting))
-    if name == "posted-price":
-        return replace(rules, rebate=setting)
-    if name == "realtime-vcg":
-        raise InputError("realtime-vcg has no setting. Leave out the colon and what follows it.")
-    return replace(rules, options={**rules.options, name: setting})
+def _with_setting(rules: Rules, name: str, opener: Opener, setting: str, notes: list[str]) -> Rules:
+    """`rules` under the text after a label's colon."""
+    read = traits_of(opener).read_setting
+    if read is not None and declares_own_traits(opener):
+        return read(rules, setting)
+    rules = replace(rules, options={**rules.options, name: setting})
+    if read is None:
+        return rules
+    try:
+        return read(rules, setting)
+    except InputError:
+        # A subclass may have settings of its own, which its parent's reader does not know.
+        notes.append(
+            f'{name}: "{setting}" is no setting of the mechanism that it is built on, so it is '
+            f'only passed on as rules.options["{name}"].'
+        )
+        return rules
 
 
 def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) -> Sequence[str]:
@@ -99,7 +113,8 @@ def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) 
         kept = list(names) if asked else []
     else:
         kept = [asked] if isinstance(asked, str) else list(dict.fromkeys(asked))
-    for name in sorted(set(kept) - set(names)):
+    if unknown := set(kept) - set(names):
+        name = min(unknown)
         raise InputError(f'there is no load "{name}". {suggestion(name, names)}')
     if len(kept) * days > MAX_LOAD_DAYS:
         raise InputError(
@@ -110,7 +125,7 @@ def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) 
 
 
 @dataclass(frozen=True, eq=False)
-class Contest(Shown):
+class MechanismSet(Shown):
     """The runs of one or more mechanisms on the same days. Index it by a mechanism's label."""
 
     runs: tuple[Run, ...]
@@ -162,7 +177,8 @@ class Contest(Shown):
 
         check_table_format(table_format)
         names = ["days", "loads", "fines", *self.own_tables]
-        names += ["load_days"] * (self.runs[0].load_days is not None)
+        if self.runs[0].load_days is not None:
+            names.append("load_days")
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
         with ExitStack() as stack:
             for name, path in zip(names, paths, strict=True):

@@ -14,8 +14,9 @@ from drmodel.common.errors import located
 from drmodel.common.files import PathLike
 from drmodel.common.text import assumed_notes, number
 from drmodel.common.views import Shown
+from drmodel.mechanisms.offers import Offer, OfferCache
 from drmodel.mechanisms.posted_price import best_rebate
-from drmodel.mechanisms.rebate_cost import Costing, Offer
+from drmodel.mechanisms.rebate_cost import Costing
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem.demand import Discrete
 
@@ -61,7 +62,8 @@ def rebate_curves(
     )
     problem, optimum = result.case.problem, result.expected_cost
     with located(result.case.source):
-        fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)
+        cache = OfferCache()
+        fixed, indexed = best_rebate(problem, False, cache), best_rebate(problem, True, cache)
         mean = _mean_price(indexed, result.case)
         top = 2.5 * (max(fixed.rebate, mean) or abs(result.expected_price) or 1.0)
         # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.mechanisms.audit.findings import STATISTICS
 from drmodel.mechanisms.protocol import Conditions, Outcome
@@ -62,17 +63,16 @@ class Run:
 
     def to_dict(self) -> dict[str, Any]:
         """The totals and the loads, ready for JSON."""
-        loads = self.loads.astype(object).where(self.loads.notna(), None)
         return {
             **self.totals(),
             "figures": self.figures,
-            "loads": loads.to_dict("records"),
+            "loads": records(self.loads),
             "notes": list(self.notes),
         }
 
 
 class Tally:
-    """Adds up one mechanism's outcomes, block by block, in any number of markets."""
+    """Adds up one mechanism's outcomes, some days at a time, in any number of markets."""
 
     def __init__(self, mechanism: str, names: Sequence[str], kept: Sequence[str] = ()) -> None:
         """`names` are all the loads; each day of those in `kept` gets a row in `load_days`."""

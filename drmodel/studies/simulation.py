@@ -14,8 +14,14 @@ from drmodel.clearing.result import Result
 from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.common.text import assumed_notes
-from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
-from drmodel.studies.mechanism_set import Contest, Entrant, able_to_run, entrants, loads_to_keep
+from drmodel.mechanisms import Conditions, Market, Rules, Truth
+from drmodel.studies.mechanism_set import (
+    MechanismChoice,
+    MechanismSet,
+    able_to_run,
+    choose_mechanisms,
+    loads_to_keep,
+)
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
@@ -31,7 +37,7 @@ FIRST_DATE = datetime.date(2024, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation(Contest):
+class Simulation(MechanismSet):
     """What `simulate` found."""
 
     seed: int
@@ -72,11 +78,12 @@ def simulate(
     numbers = _days_of_each(cases, dates, holidays)
     notes = _calendar_notes(numbers, days)
     problems = [one.problem for one in cases.values()]
-    chosen = able_to_run(entrants(mechanisms, rules, len(cases)), problems, notes)
+    chosen = able_to_run(choose_mechanisms(mechanisms, rules, len(cases)), problems, notes)
+    notes += [note for one in chosen for note in one.notes]
     names = list(dict.fromkeys(name for one in cases.values() for name in one.problem.fleet.names))
     kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, numbers.values())))
 
-    tallies = [Tally(entrant.label, names, kept) for entrant in chosen]
+    tallies = [Tally(choice.label, names, kept) for choice in chosen]
     remarks: list[list[str]] = [[] for _ in chosen]
     for label, one in given.items():
         if not len(numbers[label]):
@@ -148,11 +155,15 @@ def _calendar_notes(numbers: Mapping[str, Ints], days: int) -> list[str]:
 
 
 def _cleared(
-    case: Case | Result, chosen: list[Entrant], formulation: str, scenarios: int | None, seed: int
+    case: Case | Result,
+    chosen: list[MechanismChoice],
+    formulation: str,
+    scenarios: int | None,
+    seed: int,
 ) -> Result:
     if isinstance(case, Result):
         return case
-    needed = any(entrant.uses_payments for entrant in chosen)
+    needed = any(choice.traits.needs_payments for choice in chosen)
     return clear(case, formulation, scenarios, seed, loads=None if needed else [])
 
 
@@ -161,16 +172,16 @@ def _run_market(
     result: Result,
     draws: Draws,
     numbers: Ints,
-    chosen: list[Entrant],
+    chosen: list[MechanismChoice],
     tallies: list[Tally],
 ) -> list[list[str]]:
     """Add one market's days to each mechanism's tally, and return each mechanism's notes."""
     market, fleet = Market.of(result), draws.problem.fleet
     history = None
-    if any(entrant.uses_history for entrant in chosen):
+    if any(choice.traits.needs_history for choice in chosen):
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
         history = _honest(earlier, slice(0, HISTORY_DAYS))
-    running = [open_mechanism(one.name, market, one.rules, history) for one in chosen]
+    running = [one.open(market, history) for one in chosen]
     for part in blocks(len(numbers), fleet.size):
         conditions = _honest(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):

@@ -61,11 +61,11 @@ def backtest(
     """Fit on earlier days, then replay the real later ones under every mechanism."""
     from drmodel.meters import read_meters
     from drmodel.studies import backtesting
-    from drmodel.studies.mechanism_set import entrants
+    from drmodel.studies.mechanism_set import choose_mechanisms
 
     rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
     chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)
-    entrants(chosen, rules, 1)  # A misspelt name is refused before the files are read.
+    choose_mechanisms(chosen, rules, 1)  # A misspelt name is refused before the files are read.
     kept = run_output.wanted_days(out, table_format, load_days, loads)
     selection, settings = days.selection(), model.options()
     history = net_demand.history()

@@ -1,7 +1,6 @@
 """The numbers behind the charts of a cleared market."""
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from formulations.problem.supply import supply_at
 from formulations.realtime.pricing.kernels import COST, PRICE
 from formulations.realtime.rule import DayBlock, clear_days
 
-_known_days: WeakKeyDictionary[Result, pd.DataFrame] = WeakKeyDictionary()
 _DAYS = 300
 _ENTRIES = 250_000
 """About the most scenarios times loads that one point of a curve is worth."""
@@ -116,16 +114,13 @@ def _costs(problem: Problem, days: Scenarios, grid: Floats, ends: tuple[float, f
 
 def sampled_days(result: Result) -> pd.DataFrame:
     """The net demand, price, reserve and total reduction of a stratified sample of days."""
-    if result in _known_days:
-        return _known_days[result]
     policy, problem = result.policy, result.case.problem
     days, parts = sample_scenarios(problem, _DAYS, result.seed, "charts"), []
     for part in blocks(_DAYS, problem.fleet.size):
         cleared = policy.clear_days(days.net_demand[part], days.types(part))
         figures = {"price": cleared.price, "reserve": cleared.reserve}
         parts.append(pd.DataFrame({**figures, "reduction": cleared.reductions.sum(axis=1)}))
-    _known_days[result] = pd.concat(parts, ignore_index=True).assign(net_demand=days.net_demand)
-    return _known_days[result]
+    return pd.concat(parts, ignore_index=True).assign(net_demand=days.net_demand)
 
 
 def expected_supply(problem: Problem, prices: Floats) -> Floats:

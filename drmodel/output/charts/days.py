@@ -10,29 +10,22 @@ from drmodel.clearing.result import Result
 from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.audit import AuditRules
+from drmodel.mechanisms.registry import description_of
 from drmodel.output.charts import curves, style
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, TEAL, Figure
 from drmodel.studies.simulation import MAX_DAYS
 
 if TYPE_CHECKING:
     from drmodel.studies.incentives import Stress
-    from drmodel.studies.mechanism_set import Contest
-
-_TITLES = {
-    "two-stage": "Two-stage",
-    "realtime-vcg": "Real-time VCG",
-    "posted-price": "Fixed rebate",
-    "posted-price:indexed": "Indexed rebate",
-    "baseline": "Baseline scheme",
-}
+    from drmodel.studies.mechanism_set import MechanismSet
 
 
 def title_of(mechanism: str) -> str:
     """A mechanism's label as a reader would say it."""
-    return _TITLES.get(mechanism, mechanism)
+    return description_of(mechanism).title
 
 
-def side_by_side(comparison: "Contest") -> pd.DataFrame:
+def side_by_side(comparison: "MechanismSet") -> pd.DataFrame:
     """Each run's daily means, and its extra cost over the first run.
 
     The runs share their days, so that difference is far more certain than either cost. A `reach`
@@ -51,7 +44,7 @@ def side_by_side(comparison: "Contest") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def mechanisms(comparison: "Contest") -> Figure:
+def mechanisms(comparison: "MechanismSet") -> Figure:
     """The runs of `simulate` or `backtest`: extra social cost over the first, and payments."""
     table = side_by_side(comparison)
     names = [style.text(title_of(label), 24) for label in table["mechanism"]]
@@ -67,11 +60,12 @@ def mechanisms(comparison: "Contest") -> Figure:
 def lying(found: "Stress") -> Figure:
     """The largest gain that `stress` showed for each load and mechanism; 0 if no lie paid."""
     trials = found.trials
-    several = len({trial.load for trial in trials}) > 1
-    labels = [
-        style.text(title_of(trial.mechanism), 24) + f"<br>{style.text(trial.load, 22)}" * several
-        for trial in trials
-    ]
+    labels = [style.text(title_of(trial.mechanism), 24) for trial in trials]
+    if len({trial.load for trial in trials}) > 1:
+        labels = [
+            f"{label}<br>{style.text(trial.load, 22)}"
+            for label, trial in zip(labels, trials, strict=True)
+        ]
     gains = np.array([trial.best_gain for trial in trials])
     reach = np.array([np.ptp(trial.best_gain_interval or 0) / 2 for trial in trials])
     bars = style.Bars("Gain each day", ORANGE, gains, reach)

@@ -34,7 +34,8 @@ def sweep(found: "Sweep") -> Figure:
         figure.update_xaxes(style.scale_for(x))
     for row, (_, _, series) in enumerate(panels, 1):
         for column, (name, colour) in series.items():
-            name += ", sampled" * bool(sampled)
+            if sampled:
+                name += ", sampled"
             trace = style.line(name, x, table[column], colour, mode="lines+markers")
             if column == "expected_cost" and sampled:
                 reach = table["expected_cost_high"] - table["expected_cost"]

@@ -88,7 +88,8 @@ def reproduction_section(result: Result, days: int, seed: int, load: str | None)
     arguments = ["drmodel", "report", source or "CASE", "--out", "study.html"]
     if source and seed == result.seed and result.has_policy:
         arguments += ["--formulation", result.formulation]
-        arguments += ["--scenarios", str(result.scenarios)] * (result.expectation == "sampled")
+        if result.expectation == "sampled":
+            arguments += ["--scenarios", str(result.scenarios)]
     else:
         arguments[2] = "result.json"
     arguments += ["--seed", str(seed), "--days", str(days), *([f"--load={load}"] if load else [])]

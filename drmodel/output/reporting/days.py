@@ -5,45 +5,44 @@ from functools import partial
 
 from drmodel.clearing.result import Result
 from drmodel.common.errors import MarketError
+from drmodel.mechanisms import NAMES, Rules
 from drmodel.mechanisms.audit import AuditRules
+from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
 from drmodel.output.charts.days import side_by_side, title_of
 from drmodel.output.charts.market import require_loads
 from drmodel.output.reporting.page import Section, Table, amount, give_or_take, shown
 from drmodel.studies.incentives import Stress, stress
+from drmodel.studies.mechanism_set import choose_mechanisms
 from drmodel.studies.runs import Run
 from drmodel.studies.simulation import Simulation, simulate
 from formulations.problem.demand import Discrete
 
-_MEANINGS = {
-    "two-stage": "loads bid a day ahead, report each day, and are audited",
-    "realtime-vcg": "each day a load is paid what it saved the others, with no audit",
-    "posted-price:indexed": "a posted price that follows the day's net demand",
-    "posted-price": "the best single posted price",
-    "baseline": "on event days, a rebate for use below a baseline estimated from earlier days",
-}
 _MOST_FOR_ALL_LIES = 500
 _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand up to which the best indexed rebate is searched for."""
 
 
-def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
+def compare_mechanisms(result: Result, days: int, seed: int, rules: Rules) -> Simulation:
     """Every mechanism that can run this market, on the same days. The notes name any other."""
     require_loads(result)
     problem, runs, notes = result.policy.case.problem, list[Run](), list[str]()
     demand = problem.net_demand
     values = len(demand.possible) if isinstance(demand, Discrete) else 100
-    for label in _MEANINGS:
-        if label.endswith(":indexed") and values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED:
+    large = values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED
+    labels = [label for name in NAMES for label in traits_named(name).descriptions]
+    for chosen in choose_mechanisms(labels, rules, 1):
+        label = chosen.label
+        if large and chosen.rules.rebate == "indexed":
             notes.append(
                 "The indexed rebate is left out, because the search for it is slow in a fleet of "
                 "this size. drmodel figure finds it."
             )
             continue
         try:
-            runs += simulate(result, label, days, seed).runs
+            runs += simulate(result, label, days, seed, rules=rules).runs
         except MarketError as error:
-            if label == "two-stage":
+            if not runs:  # The others are measured against the first.
                 raise
             notes.append(f"{title_of(label)} is left out: {error}")
     return Simulation(tuple(runs), days, result.case.units.currency, tuple(notes), seed)
@@ -60,7 +59,7 @@ def mechanisms_section(found: Simulation) -> Section:
     if len(dearer):
         worst = dearer.loc[dearer["extra_cost"].idxmax()]
         lead += (
-            f" The dearest, the {_in_a_sentence(worst.mechanism)}, costs "
+            f" The dearest, the {description_of(worst.mechanism).phrase}, costs "
             f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
         )
     rows = [
@@ -72,7 +71,9 @@ def mechanisms_section(found: Simulation) -> Section:
         for _, row in table.iterrows()
     ]
     notes = [
-        " ".join(f"{title_of(label)}: {_MEANINGS[label]}." for label in table["mechanism"]),
+        " ".join(
+            f"{title_of(label)}: {description_of(label).summary}." for label in table["mechanism"]
+        ),
         "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
         "known better than either cost. Both posted prices take the true baselines as known, which "
         "flatters them.",
@@ -85,13 +86,6 @@ def mechanisms_section(found: Simulation) -> Section:
         charts.mechanisms(found),
         table=Table(["Mechanism", "Extra social cost", "Paid to loads", "Social cost"], rows),
         notes=notes,
-    )
-
-
-def _in_a_sentence(mechanism: str) -> str:
-    title = title_of(mechanism)
-    return (
-        title[0].lower() + title[1:] + " mechanism" * (mechanism in ("two-stage", "realtime-vcg"))
     )
 
 
@@ -115,11 +109,14 @@ def audit_section(result: Result, found: Simulation) -> Section:
     )
 
 
-def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
+def try_lies(result: Result, compared: Simulation, load: str | None, rules: Rules) -> Stress:
     """A short stress test of one load, shorter still where each lie means clearing thousands."""
-    # A posted price takes the baselines as known, which leaves nothing to lie about.
-    labels = [run.mechanism for run in compared.runs if "posted-price" not in run.mechanism]
-    test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
+    ran = choose_mechanisms([run.mechanism for run in compared.runs], rules, 1)
+    # Known baselines leave nothing to lie about.
+    labels = [one.label for one in ran if not one.traits.knows_baselines]
+    test = partial(
+        stress, result, load, labels, seed=compared.seed, rules=rules, top=1, replications=10
+    )
     if result.case.problem.fleet.bids <= _MOST_FOR_ALL_LIES:
         return test(days=min(compared.days, 90), strategies="quick")
     found = test(days=min(compared.days, 30), strategies="phantom-type,waste", scenarios=100)
@@ -135,7 +132,7 @@ def lying_section(found: Stress) -> Section:
     )
     if worst.best_strategy:
         lead += (
-            f"Lying pays most under the {_in_a_sentence(worst.mechanism)}: "
+            f"Lying pays most under the {description_of(worst.mechanism).phrase}: "
             f"{amount(worst.best_gain, found.currency)} a day after fines. For comparison, an "
             f"honest day there is worth {amount(worst.honest_utility, found.currency)} to it."
         )

@@ -11,6 +11,7 @@ from drmodel.clearing.payments import bids_named
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, MarketError
 from drmodel.common.files import PathLike, write_text
+from drmodel.mechanisms import Rules
 from drmodel.output.charts.style import Figure
 from drmodel.output.reporting import basis, market
 from drmodel.output.reporting import days as daily
@@ -113,11 +114,14 @@ def _day_ahead(result: Result) -> _Plan:
 
 
 def _day_after_day(result: Result, days: int, seed: int, load: str | None) -> _Plan:
-    compared = cache(partial(daily.compare_mechanisms, result, days, seed))
+    rules = Rules()  # One for all the runs, which then search for each rebate once.
+    compared = cache(partial(daily.compare_mechanisms, result, days, seed, rules))
     return {
         "the mechanisms": lambda: daily.mechanisms_section(compared()),
         "the audit": lambda: daily.audit_section(result, compared()),
-        "gains from lying": lambda: daily.lying_section(daily.try_lies(result, compared(), load)),
+        "gains from lying": lambda: daily.lying_section(
+            daily.try_lies(result, compared(), load, rules)
+        ),
     }
 
 

@@ -10,22 +10,30 @@ import pandas as pd
 
 from drmodel.clearing import clear
 from drmodel.common.calendar import as_date
+from drmodel.common.documents import records
 from drmodel.common.errors import InputError, located
 from drmodel.fitting import FitOptions, Selection, fit_days
 from drmodel.fitting.intervals import Dates, intervals_at
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
-from drmodel.mechanisms import Conditions, Market, Mechanism, Rules, open_mechanism
+from drmodel.mechanisms import Conditions, Market, Mechanism, Rules
+from drmodel.mechanisms.protocol import Rebidding
+from drmodel.mechanisms.traits import can_rebid
 from drmodel.meters import ReadOptions
 from drmodel.studies.backtesting.periods import Period, Schedule
 from drmodel.studies.backtesting.real_days import RealDays, markets_at
-from drmodel.studies.mechanism_set import Contest, Entrant, entrants, loads_to_keep
+from drmodel.studies.mechanism_set import (
+    MechanismChoice,
+    MechanismSet,
+    choose_mechanisms,
+    loads_to_keep,
+)
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest(Contest):
+class Backtest(MechanismSet):
     """What `backtest` found. A run's `expected_cost` is what the fitted cases promised."""
 
     expected_outlay: float | None
@@ -40,7 +48,7 @@ class Backtest(Contest):
         return {
             **super().to_dict(),
             "expected_outlay": self.expected_outlay,
-            "fits": self.fits.astype(object).where(self.fits.notna(), None).to_dict("records"),
+            "fits": records(self.fits),
             "assumed": list(self.assumed),
         }
 
@@ -83,10 +91,10 @@ def backtest(
     intervals = intervals_at(at, minutes)
     start = None if replay_from is None else as_date(replay_from)
     schedule = Schedule(start, window, refit, options.types)
-    chosen = entrants(mechanisms, rules, len(intervals) * len(selection.names))
+    chosen = choose_mechanisms(mechanisms, rules, len(intervals) * len(selection.names))
     readings, history = as_meters(meters, read_options), as_net_demand(net_demand)
     markets: list[RealDays] = []
-    notes = list(readings.conclusions)
+    notes = [*readings.conclusions, *(note for one in chosen for note in one.notes)]
     for interval in intervals:
         shown = str(interval) if len(intervals) > 1 else ""
         found, said = markets_at(readings, history, interval, selection, shown)
@@ -96,7 +104,7 @@ def backtest(
     dates, names = np.unique(np.concatenate(replayed)), markets[0].table.names
     kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, replayed)))
 
-    tallies = [Tally(entrant.label, names, kept) for entrant in chosen]
+    tallies = [Tally(choice.label, names, kept) for choice in chosen]
     replay = _Replay(chosen, tallies, dates, options, quantised, scenarios, seed)
     remarks: list[list[str]] = [[] for _ in chosen]
     for market, periods in plan.items():
@@ -156,7 +164,7 @@ def _plan(
 class _Replay:
     """Runs the markets into the tallies, and keeps what each fit said."""
 
-    entrants: list[Entrant]
+    chosen: list[MechanismChoice]
     tallies: list[Tally]
     dates: Dates
     options: FitOptions
@@ -170,7 +178,7 @@ class _Replay:
 
     def market(self, real: RealDays, periods: list[Period]) -> list[list[str]]:
         """Replay one market, and return each mechanism's notes."""
-        running: list[Mechanism | None] = [None] * len(self.entrants)
+        running: list[Mechanism | None] = [None] * len(self.chosen)
         for done, period in enumerate(periods, 1):
             with located(f"{real.label}, from {real.table.dates[period.replayed.start]}"):
                 current = self._period(real, period, running)
@@ -179,8 +187,7 @@ class _Replay:
         days = periods[-1].replayed.stop - periods[0].replayed.start
         last = "After the last fit: " if len(periods) > 1 else ""
         return [
-            [("" if hasattr(one, "rebid") else last) + note for note in one.notes(days)]
-            for one in current
+            [("" if can_rebid(one) else last) + note for note in one.notes(days)] for one in current
         ]
 
     def _period(
@@ -188,7 +195,7 @@ class _Replay:
     ) -> list[Mechanism]:
         # The fit is handed only the days before those replayed, so it cannot look ahead.
         fitted = fit_days(real.table.take(period.fitted), self.options, name=real.label)
-        paying = any(entrant.uses_payments for entrant in self.entrants)
+        paying = any(choice.traits.needs_payments for choice in self.chosen)
         result = clear(fitted.case, "auto", self.scenarios, self.seed, loads=None if paying else [])
         market = Market.of(result)
         before = real.conditions(fitted, slice(0, period.fitted.stop), self.seed, self.quantised)
@@ -196,8 +203,8 @@ class _Replay:
         seen, dates = real.table.dates[period.fitted], real.table.dates[period.replayed]
         numbers = np.searchsorted(self.dates, dates) + 1
         current = []
-        for entrant, tally, previous in zip(self.entrants, self.tallies, running, strict=True):
-            mechanism = _successor(previous, entrant, market, before)
+        for choice, tally, previous in zip(self.chosen, self.tallies, running, strict=True):
+            mechanism = _successor(previous, choice, market, before)
             happened = mechanism.run(conditions)
             fleet = market.problem.fleet
             tally.add(real.label, fleet, result.expected_cost, numbers, conditions, happened)
@@ -226,8 +233,9 @@ class _Replay:
 
 
 def _successor(
-    previous: Mechanism | None, entrant: Entrant, market: Market, before: Conditions
+    previous: Mechanism | None, choice: MechanismChoice, market: Market, before: Conditions
 ) -> Mechanism:
-    if rebid := getattr(previous, "rebid", None):
-        return cast(Mechanism, rebid(market, before))
-    return open_mechanism(entrant.name, market, entrant.rules, before)
+    """The mechanism for new bids: `previous` carried on if it can be, or else a new one."""
+    if previous is not None and can_rebid(previous):
+        return cast(Rebidding, previous).rebid(market, before)
+    return choice.open(market, before)

@@ -1,17 +1,14 @@
-"""What a strategy is: a source of plans, each a bid and a way to act on the days."""
+"""A liar's plan: a day-ahead bid, and a way to report and consume on the days."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.costs import Cost, CostTerm, Curves
-
-if TYPE_CHECKING:
-    from drmodel.studies.incentives.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +97,6 @@ class Plan:
     def parts(self) -> tuple["Plan", ...]:
         """The plan of each load that takes part."""
         return (self,) if self.partner is None else (self, self.partner)
-
-
-class Strategy(Protocol):
-    """A kind of lie. Of its plans, the best on training days is scored on fresh days."""
-
-    @property
-    def name(self) -> str: ...
-
-    def plans(self, setting: "Setting") -> Iterable[Plan]:
-        """The plans to choose among; none if the lie cannot be told in this setting."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -135,7 +135,9 @@ def _chances_with_reports(setting: Setting) -> Iterator[Plan]:
 
 
 def _moved(setting: Setting, start: Plan, log_factor: float, shift: float, tilt: float) -> Plan:
-    bid, changes = start.bid or setting.bid, [start.description] * bool(start.description)
+    """`start`, with its bid's costs scaled, its baselines shifted and its chances tilted."""
+    bid = start.bid or setting.bid
+    changes = [start.description] if start.description else []
     if log_factor:
         bid = bid.with_costs_times(float(np.exp(log_factor)))
         changes.append(f"costs × {np.exp(log_factor):.3g}")

@@ -8,8 +8,13 @@ import numpy as np
 
 from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InfeasibleError
-from drmodel.studies.incentives.arena import Arena, Match, Programme, Shirking
 from drmodel.studies.incentives.bidding import Cleared
+from drmodel.studies.incentives.experiment import (
+    Experiment,
+    Replication,
+    Shirking,
+    StressedMechanism,
+)
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Score, Trial
 from formulations.common.arrays import Floats
@@ -22,29 +27,29 @@ _MOST_TASKS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
-    """A strategy's best plan under one programme, and the market that its bids produce."""
+class ChosenPlan:
+    """A strategy's best plan under one mechanism, and the market that its bids produce."""
 
-    programme: Programme
+    mechanism: StressedMechanism
     strategy: str
     plan: Plan
     cleared: Cleared
 
 
 def score_trials(
-    arena: Arena,
-    programmes: Sequence[Programme],
-    entries: Sequence[Entry],
+    experiment: Experiment,
+    mechanisms: Sequence[StressedMechanism],
+    entries: Sequence[ChosenPlan],
     replications: int,
     currency: str,
     mapper: Mapper,
 ) -> tuple[list[Trial], list[str]]:
-    """A trial for each programme, and notes."""
-    load = arena.auction.problem.fleet.names[arena.auction.players[0]]
-    honest = [Entry(programme, "", Plan(), arena.honest) for programme in programmes]
+    """A trial for each mechanism, and notes."""
+    load = experiment.auction.problem.fleet.names[experiment.auction.players[0]]
+    honest = [ChosenPlan(mechanism, "", Plan(), experiment.honest) for mechanism in mechanisms]
     everything, seasons = [*honest, *entries], []
     tasks = np.array_split(np.arange(replications), min(replications, _MOST_TASKS))
-    for done in mapper(partial(_play_seasons, arena, everything), tasks):
+    for done in mapper(partial(_play_seasons, experiment, everything), tasks):
         seasons += done
         report_progress(f"Scoring {load}", len(seasons), replications)
     figures = dict(zip(everything, np.stack(seasons, axis=2), strict=True))
@@ -62,26 +67,30 @@ def score_trials(
         )
     trials = []
     for base in honest:
-        own = [entry for entry in scored if entry.programme is base.programme]
+        own = [entry for entry in scored if entry.mechanism is base.mechanism]
         reach = student(replications, 1 - 0.025 / max(len(own), 1))
         scores = {entry: _score(entry, figures[entry], reach) for entry in own}
         shirking = [scores.pop(entry) for entry in own if isinstance(entry.plan, Shirking)]
         mean = figures[base].mean(axis=1).tolist()
-        head = (load, base.programme.label, arena.days, currency, mean[UTILITY], mean[FINES])
+        head = (load, base.mechanism.label, experiment.days, currency, mean[UTILITY], mean[FINES])
         trials.append(Trial(*head, tuple(scores.values()), shirking[0] if shirking else None))
     return trials, notes
 
 
-def _play_seasons(arena: Arena, entries: Sequence[Entry], numbers: Sequence[int]) -> list[Floats]:
+def _play_seasons(
+    experiment: Experiment, entries: Sequence[ChosenPlan], numbers: Sequence[int]
+) -> list[Floats]:
     """For each season, entry × figure."""
-    matches = (arena.season(f"stress: season {number}") for number in numbers)
-    return [np.array([_figures(match, entry) for entry in entries]) for match in matches]
+    seasons = (experiment.season(f"stress: season {number}") for number in numbers)
+    return [
+        np.array([_figures(replication, entry) for entry in entries]) for replication in seasons
+    ]
 
 
-def _figures(match: Match, entry: Entry) -> Floats:
-    honest, players = match.honest(entry.programme), len(entry.plan.parts)
+def _figures(replication: Replication, entry: ChosenPlan) -> Floats:
+    honest, players = replication.honest(entry.mechanism), len(entry.plan.parts)
     try:
-        lied = match.play(entry.programme, entry.plan, entry.cleared)
+        lied = replication.play(entry.mechanism, entry.plan, entry.cleared)
     except InfeasibleError:
         return np.full(len(_FIGURES), np.nan)
 
@@ -104,7 +113,7 @@ def _figures(match: Match, entry: Entry) -> Floats:
     return figures
 
 
-def _score(entry: Entry, figures: Floats, reach: float) -> Score:
+def _score(entry: ChosenPlan, figures: Floats, reach: float) -> Score:
     """From figure × season; the interval spans `reach` standard errors each way."""
     mean, plan = figures.mean(axis=1).tolist(), entry.plan
     half = float(reach * figures[GAIN].std(ddof=1) / np.sqrt(figures.shape[1]) + mean[ROUNDING])

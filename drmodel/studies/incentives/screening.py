@@ -5,8 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from drmodel.mechanisms import Truth
-from drmodel.studies.incentives.arena import WITHOUT_BIDS
+from drmodel.mechanisms import Traits, Truth
 from formulations.common.arrays import Floats, runs
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
@@ -74,7 +73,7 @@ def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
 
 
 def most_dangerous(
-    problem: Problem, mechanisms: Iterable[str], prices: Floats, count: int
+    problem: Problem, mechanisms: Iterable[Traits], prices: Floats, count: int
 ) -> list[int]:
     """The first copies of `count` bids, taken in turn from the ranking under each mechanism.
 
@@ -82,7 +81,7 @@ def most_dangerous(
     """
     fleet = problem.fleet
     size, rankings = fleet.mean(np.abs(fleet.baseline)), []
-    for bids in dict.fromkeys(name not in WITHOUT_BIDS for name in mechanisms):
+    for bids in dict.fromkeys(one.takes_bids or one.takes_reports for one in mechanisms):
         keys = [-size, -temptation(problem, prices)] if bids else [-size]
         rankings.append(np.lexsort(keys)[:count].tolist())
     chosen = dict.fromkeys(bid for rank in zip_longest(*rankings) for bid in rank)

@@ -1,17 +1,19 @@
-"""What a strategy may know and try while it makes its plans."""
+"""What a strategy is, and what it may know and try while it makes its plans."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError, UnboundedError
-from drmodel.mechanisms import Rules
+from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.mechanisms.event_rebate import event_trigger
-from drmodel.studies.incentives.arena import WITHOUT_BIDS, Arena, Match, Programme
 from drmodel.studies.incentives.bidding import Cleared
+from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.seasons import Season, weighted_days, width
 from drmodel.studies.incentives.slack import Slack
@@ -29,22 +31,25 @@ _VALUE_DAYS, _FEWEST_VALUE_DAYS, _VALUE_CELLS = 2000, 200, 20_000_000
 class Training:
     """The days that one load's plans are chosen on, none of which is ever scored."""
 
-    arena: Arena
+    experiment: Experiment
     replications: int
     waste_limit: float
     notes: list[str] = field(default_factory=list)
     _cleared: dict[tuple[object, ...], Cleared] = field(default_factory=dict)
 
     @cached_property
-    def matches(self) -> list[Match]:
-        days, columns = self.arena.days, width(self.arena.auction.problem, self.arena.merged)
+    def seasons(self) -> list[Replication]:
+        days, columns = (
+            self.experiment.days,
+            width(self.experiment.auction.problem, self.experiment.merged),
+        )
         wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
         count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
-        return [self.arena.season(f"stress: training {number}") for number in range(count)]
+        return [self.experiment.season(f"stress: training {number}") for number in range(count)]
 
     @cached_property
     def sample(self) -> tuple[Season, Floats, bool]:
-        auction, merged = self.arena.auction, self.arena.merged
+        auction, merged = self.experiment.auction, self.experiment.merged
         kinds = len(auction.true_bid(0).probability)
         cells = max(auction.problem.fleet.size, kinds**2 * width(auction.problem, merged))
         days = int(np.clip(_VALUE_CELLS // cells, _FEWEST_VALUE_DAYS, _VALUE_DAYS))
@@ -54,10 +59,10 @@ class Training:
         """The day-ahead market that the plan's bids produce."""
         bids = tuple(part.bid for part in plan.parts)
         if not any(bids):
-            return self.arena.honest
+            return self.experiment.honest
         key = tuple(bid and _content(bid) for bid in bids)
         if key not in self._cleared:
-            self._cleared[key] = self.arena.auction.clear(bids)
+            self._cleared[key] = self.experiment.auction.clear(bids)
         return self._cleared[key]
 
 
@@ -74,50 +79,57 @@ class Setting:
     """One load under one mechanism. `stress` makes these and hands them to each strategy."""
 
     _training: Training
-    _programme: Programme
+    _stressed: StressedMechanism
     _player: int = 0
 
     @property
     def load(self) -> str:
-        return self.problem.fleet.names[int(self._training.arena.auction.players[self._player])]
+        return self.problem.fleet.names[
+            int(self._training.experiment.auction.players[self._player])
+        ]
 
     @property
     def mechanism(self) -> str:
         """Its name, without any setting after a colon."""
-        return self._programme.name
+        return self._stressed.name
+
+    @property
+    def traits(self) -> Traits:
+        """What the mechanism does. Ask this, since any name may stand for any mechanism."""
+        return self._stressed.traits
 
     @property
     def rules(self) -> Rules:
-        return replace(self._programme.rules, tolerance=self._programme.tolerance)
+        return replace(self._stressed.rules, tolerance=self._stressed.tolerance)
 
     @property
     def problem(self) -> Problem:
         """The true market."""
-        return self._training.arena.auction.original
+        return self._training.experiment.auction.original
 
     @property
     def days(self) -> int:
-        return self._training.arena.days
+        return self._training.experiment.days
 
     @cached_property
     def bid(self) -> Bid:
         """The load's true bid."""
-        return self._training.arena.auction.true_bid(self._player)
+        return self._training.experiment.auction.true_bid(self._player)
 
     @property
     def takes_bids(self) -> bool:
-        """Whether the mechanism asks for a bid and for reports."""
-        return self.mechanism not in WITHOUT_BIDS
+        """Whether the mechanism asks for a day-ahead bid."""
+        return self.traits.takes_bids
 
     @property
     def takes_reports(self) -> bool:
-        """Whether it does, and the load has more than one type to report."""
-        return self.takes_bids and len(self.bid.probability) > 1
+        """Whether the mechanism asks for reports, and the load has more than one type."""
+        return self.traits.takes_reports and len(self.bid.probability) > 1
 
     @property
     def bids_chances(self) -> bool:
         """Whether the load can misstate its chances: not if a table of scenarios gives them."""
-        return self.takes_bids and not self._training.arena.auction.in_table(self._player)
+        return self.takes_bids and not self._training.experiment.auction.in_table(self._player)
 
     @property
     def trigger(self) -> float:
@@ -129,7 +141,7 @@ class Setting:
         """The load's mean baseline or, if that is 0, its mean reduction."""
         if baseline := float(self.bid.probability @ np.abs(self.bid.baseline)):
             return baseline
-        record = self._training.matches[0].honest(self._programme)
+        record = self._training.seasons[0].honest(self._stressed)
         reduction = np.abs(record.reduction[:, self._player])
         return float(reduction[reduction > 0].mean()) if reduction.any() else 0.0
 
@@ -141,15 +153,15 @@ class Setting:
     @cached_property
     def partner(self) -> "Setting | None":
         """The load that it can collude with."""
-        players = len(self._training.arena.auction.players)
+        players = len(self._training.experiment.auction.players)
         return replace(self, _player=1) if players > 1 and not self._player else None
 
     @cached_property
     def slack(self) -> Slack | None:
         """The audit as the load can follow it, if there is one."""
-        if self.mechanism != "two-stage":
+        if not self.traits.audited:
             return None
-        auction = self._training.arena.auction
+        auction = self._training.experiment.auction
         return Slack.of(auction.problem, int(auction.players[self._player]), self.rules.audit)
 
     @cached_property
@@ -162,16 +174,18 @@ class Setting:
             return None
         edges = np.zeros(0) if self.slack is None else self.slack.bin_edges
         training = self._training
-        return measure_values(training.arena, self._programme, self._player, training.sample, edges)
+        return measure_values(
+            training.experiment, self._stressed, self._player, training.sample, edges
+        )
 
     def score(self, plan: Plan) -> float:
         """The plan's daily gain on training days; −inf if its bids or reports cannot be cleared."""
         if plan not in self._scores:
             try:
                 cleared, gains = self._training.cleared(plan), []
-                for match in self._training.matches:
-                    lied = match.play(self._programme, plan, cleared).utility
-                    change = [lied, -match.honest(self._programme).utility]
+                for replication in self._training.seasons:
+                    lied = replication.play(self._stressed, plan, cleared).utility
+                    change = [lied, -replication.honest(self._stressed).utility]
                     gains.append(sum(part[:, : len(plan.parts)].sum() for part in change))
                 self._scores[plan] = float(np.mean(gains)) / self.days
             except (InfeasibleError, UnboundedError):
@@ -185,3 +199,13 @@ class Setting:
     @cached_property
     def _scores(self) -> dict[Plan, float]:
         return {}
+
+
+class Strategy(Protocol):
+    """A kind of lie. Of its plans, the best on training days is scored on fresh days."""
+
+    @property
+    def name(self) -> str: ...
+
+    def plans(self, setting: Setting) -> Iterable[Plan]:
+        """The plans to choose among; none if the lie cannot be told in this setting."""

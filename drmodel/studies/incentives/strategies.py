@@ -10,9 +10,9 @@ import numpy as np
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.studies.incentives.arena import Shirking
+from drmodel.studies.incentives.experiment import Shirking
 from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Bid, Observed, Plan, Rule, Strategy
+from drmodel.studies.incentives.plans import Bid, Observed, Plan, Rule
 from drmodel.studies.incentives.responses import (
     BestBid,
     BestReports,
@@ -22,7 +22,7 @@ from drmodel.studies.incentives.responses import (
     shaded,
     tilted,
 )
-from drmodel.studies.incentives.setting import Setting
+from drmodel.studies.incentives.setting import Setting, Strategy
 from formulations.common.arrays import Floats
 from formulations.problem.costs import Cost, Curves
 
@@ -145,7 +145,7 @@ class Waste:
             return
         estimate = baseline_rules(setting.rules)
         patterns = {"every ordinary day": (1, 1)}
-        if setting.mechanism == "baseline" and estimate.highest < estimate.window:
+        if setting.traits.estimates_baselines and estimate.highest < estimate.window:
             words = f"{estimate.highest} of every {estimate.window} ordinary days"
             patterns[words] = estimate.highest, estimate.window
         for words, pattern in patterns.items():
@@ -183,7 +183,7 @@ class Tolerated:
     name: str = "shirking"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
-        if setting.mechanism in ("two-stage", "realtime-vcg") and setting.rules.tolerance:
+        if setting.traits.instructs and setting.rules.tolerance:
             yield Shirking(f"misses instructions by the {100 * setting.rules.tolerance:g}% allowed")
 
 

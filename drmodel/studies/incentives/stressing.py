@@ -12,19 +12,19 @@ from drmodel.clearing import clear
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.parallel import spread
-from drmodel.mechanisms import NAMES, Market, Rules
+from drmodel.mechanisms import Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.registry import opener_named
-from drmodel.studies.incentives.arena import Arena, Programme
+from drmodel.mechanisms.traits import UNDECLARED
 from drmodel.studies.incentives.bidding import Auction
-from drmodel.studies.incentives.plans import Plan, Strategy
+from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
+from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Stress, Trial
-from drmodel.studies.incentives.scoring import Entry, score_trials
+from drmodel.studies.incentives.scoring import ChosenPlan, score_trials
 from drmodel.studies.incentives.screening import default_partner, most_dangerous, typical_prices
 from drmodel.studies.incentives.seasons import crowds, width
-from drmodel.studies.incentives.setting import Setting, Training
+from drmodel.studies.incentives.setting import Setting, Strategy, Training
 from drmodel.studies.incentives.strategies import STRATEGIES, strategies_named
-from drmodel.studies.mechanism_set import Entrant, able_to_run, entrants
+from drmodel.studies.mechanism_set import MechanismChoice, able_to_run, choose_mechanisms
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.common.progress import report_progress
@@ -82,18 +82,18 @@ def stress(
             scenarios = case.scenarios if case.expectation == "sampled" else None
         case = case.case
     _check(case, days, seed, replications, top, waste_price, waste_limit)
-    field = entrants(mechanisms, rules, 1)
-    for entrant in field:
-        with located(entrant.label):
-            baseline_rules(entrant.rules)
+    chosen = choose_mechanisms(mechanisms, rules, 1)
+    for choice in chosen:
+        with located(choice.label):
+            baseline_rules(choice.rules)
     problem, notes = case.problem, list(case.notes)
-    field = able_to_run(field, [problem], notes)
-    # A user's mechanism may treat each load in its own way, so it sees them all.
-    merge = all(entrant.name in NAMES for entrant in field)
+    chosen = able_to_run(chosen, [problem], notes)
+    notes += [note for one in chosen for note in one.notes]
+    merge = all(choice.traits.anonymous for choice in chosen)
     if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
         strategies = "quick"
         notes.append("A season is large, so the searches are left out. --strategy all runs them.")
-    chosen = strategies_named("all" if strategies is None else strategies)
+    tried = strategies_named("all" if strategies is None else strategies)
     trials: list[Trial] = []
     with located(case.source), spread(workers, scheduler) as mapper:
         seasons = _replications(problem, merge, days, replications)
@@ -105,24 +105,26 @@ def stress(
         else:
             dispatch = clear(case, formulation, scenarios, seed, loads=[]).dispatch
             prices = typical_prices(problem, dispatch, seed)
-            tested = most_dangerous(problem, (one.name for one in field), prices, top)
+            tested = most_dangerous(problem, (one.traits for one in chosen), prices, top)
         if tested == [second]:
             raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
-        paired = any(one.name == "collusion" or one.name not in STRATEGIES for one in chosen)
+        paired = any(one.name == "collusion" or one.name not in STRATEGIES for one in tried)
         for load in tested:
             other = default_partner(problem, load) if second in (None, load) else second
             players = [load, other] if paired and other is not None else [load]
             auction = Auction.of(problem, players, formulation, scenarios, seed)
             honest = auction.clear([None] * len(players))
-            arena = Arena(auction, honest, _merged(auction.problem, merge), days, waste_price)
-            programmes = [_programme(entrant, arena) for entrant in field]
-            training = Training(arena, seasons, waste_limit)
-            entries = _best_plans(training, programmes, chosen)
+            experiment = Experiment(
+                auction, honest, _merged(auction.problem, merge), days, waste_price
+            )
+            stressed = [_for_stress(choice, experiment) for choice in chosen]
+            training = Training(experiment, seasons, waste_limit)
+            entries = _best_plans(training, stressed, tried)
             found, said = score_trials(
-                arena, programmes, entries, seasons, case.units.currency, mapper
+                experiment, stressed, entries, seasons, case.units.currency, mapper
             )
             trials += found
-            notes += [*_notes(arena, programmes), *training.notes, *said]
+            notes += [*_notes(experiment, stressed), *training.notes, *said]
     unique = tuple(dict.fromkeys(notes))
     return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
 
@@ -183,35 +185,36 @@ def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -
     return count
 
 
-def _programme(entrant: Entrant, arena: Arena) -> Programme:
-    honest = arena.honest
+def _for_stress(choice: MechanismChoice, experiment: Experiment) -> StressedMechanism:
+    honest = experiment.honest
     market = Market(honest.problem, honest.dispatch, honest.gain, honest.expected_cost, honest.gain)
     # The penalty is fixed on the honest market, or a bid could move its own fine.
-    rules = replace(entrant.rules.for_market(market), tolerance=0.0)
-    opener = opener_named(entrant.name)
-    return Programme(entrant.label, entrant.name, opener, rules, entrant.rules.tolerance)
+    rules = replace(choice.rules.for_market(market), tolerance=0.0)
+    return StressedMechanism(
+        choice.label, choice.name, choice.opener, choice.traits, rules, choice.rules.tolerance
+    )
 
 
 def _best_plans(
-    training: Training, programmes: Sequence[Programme], strategies: Sequence[Strategy]
-) -> list[Entry]:
+    training: Training, mechanisms: Sequence[StressedMechanism], strategies: Sequence[Strategy]
+) -> list[ChosenPlan]:
     entries, done = [], 0
-    for programme in programmes:
-        setting = Setting(training, programme)
-        with located(programme.label):
-            training.matches[0].honest(programme)
+    for mechanism in mechanisms:
+        setting = Setting(training, mechanism)
+        with located(mechanism.label):
+            training.seasons[0].honest(mechanism)
         for strategy in strategies:
             with located(f'strategy "{strategy.name}"'):
                 plans = [_checked(plan, setting) for plan in strategy.plans(setting)]
                 plan = max(plans, key=setting.score, default=None)
             if plan is not None and setting.score(plan) > -np.inf:
-                entries.append(Entry(programme, strategy.name, plan, training.cleared(plan)))
+                entries.append(ChosenPlan(mechanism, strategy.name, plan, training.cleared(plan)))
             elif plan is not None:
                 setting.note(
                     f"{strategy.name} is left out for {setting.load}: it cannot be cleared."
                 )
             done += 1
-            report_progress(f"Tuning {setting.load}", done, len(programmes) * len(strategies))
+            report_progress(f"Tuning {setting.load}", done, len(mechanisms) * len(strategies))
     return entries
 
 
@@ -223,17 +226,24 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
     return plan
 
 
-def _notes(arena: Arena, programmes: Sequence[Programme]) -> list[str]:
-    notes, names = [], {programme.name for programme in programmes}
-    if (size := arena.auction.sample_size) and "two-stage" in names:
-        notes.append(
-            f"The market is cleared on {size:,} sampled scenarios, so the honest utility under "
-            "two-stage is sampled too. What a false bid does to the first-stage payment is "
-            "measured again on each fresh season, and its error is in the interval."
-        )
-    if "posted-price" in names:
-        notes.append(
-            "posted-price takes the operator to know the true baselines, which leaves nothing to "
-            "lie about. baseline is a rebate without that knowledge."
-        )
+def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> list[str]:
+    notes, size = [], experiment.auction.sample_size
+    for mechanism in mechanisms:
+        name, traits = mechanism.name, mechanism.traits
+        if size and traits.pays_first_stage:
+            notes.append(
+                f"The market is cleared on {size:,} sampled scenarios, so the honest utility under "
+                f"{name} is sampled too. What a false bid does to the first-stage payment is "
+                "measured again on each fresh season, and its error is in the interval."
+            )
+        if traits.knows_baselines:
+            notes.append(
+                f"{name} takes the operator to know the true baselines, which leaves nothing to "
+                "lie about. baseline is a rebate without that knowledge."
+            )
+        if traits is UNDECLARED:
+            notes.append(
+                f"{name} declares no traits, so it is taken to read bids and reports and to have "
+                "no audit. If it has one, lies that stay under its threshold are missed."
+            )
     return notes

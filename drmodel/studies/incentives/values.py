@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError
-from drmodel.mechanisms.two_stage import TwoStage
-from drmodel.studies.incentives.arena import Arena, Match, Programme, Record
+from drmodel.mechanisms.protocol import AUDIT_OFF
+from drmodel.studies.incentives.experiment import (
+    Experiment,
+    Replication,
+    SeasonRecord,
+    StressedMechanism,
+)
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats
 from formulations.problem.demand import Discrete, NetDemand
 
 CELLS = 10
@@ -45,43 +50,41 @@ class Values:
         return replace(self, edges=np.zeros(0), mass=mass, gain=gain, joint_gain=joint)
 
 
-class _Unaudited(TwoStage):
-    def inspect(self, net_demand: Floats, reports: Ints) -> None:  # type: ignore[override]
-        return None
-
-
 def measure_values(
-    arena: Arena,
-    programme: Programme,
+    experiment: Experiment,
+    mechanism: StressedMechanism,
     player: int,
     sample: tuple[Season, Floats, bool],
     bin_edges: Floats,
 ) -> Values:
     """Run every pair of true type and report on the days of `sample`, under the true bid."""
     days, weights, enumerated = sample
-    if programme.name == "two-stage":
-        programme = replace(programme, opener=_Unaudited)
-    edges, every_value = _cell_edges(arena.auction.problem.net_demand, bin_edges)
+    if mechanism.traits.audited:
+        options = {**mechanism.rules.options, AUDIT_OFF: True}
+        mechanism = replace(mechanism, rules=replace(mechanism.rules, options=options))
+    edges, every_value = _cell_edges(experiment.auction.problem.net_demand, bin_edges)
     cell, cells = np.searchsorted(edges, days.net_demand, "right"), len(edges) + 1
-    chance, column = arena.auction.true_bid(player).probability, days.columns[player]
+    chance, column = experiment.auction.true_bid(player).probability, days.columns[player]
     kinds = len(chance)
     mass, system = np.zeros((cells, kinds)), np.full(kinds, np.nan)
     gains = np.zeros((2, cells, kinds, kinds))
     for kind in range(kinds):
-        share = days.types[:, column] == kind if arena.auction.in_table(player) else chance[kind]
+        share = (
+            days.types[:, column] == kind if experiment.auction.in_table(player) else chance[kind]
+        )
         weight = weights * share
         if not weight.any():
             continue
         mass[:, kind] = np.bincount(cell, weight, cells)
         types = days.types.copy()
         types[:, column] = kind
-        match = Match(arena, replace(days, types=types), days.days(slice(0)))
-        honest = match.honest(programme)
+        replication = Replication(experiment, replace(days, types=types), days.days(slice(0)))
+        honest = replication.honest(mechanism)
         system[kind] = weights @ honest.social_cost
         rounding = 1e-9 * np.abs(honest.payment).mean() + 1e-12 * abs(system[kind])
         for report in (*range(kind), *range(kind + 1, kinds)):
             try:
-                lied = match.play(programme, _always(report, player, days), arena.honest)
+                lied = replication.play(mechanism, _always(report, player, days), experiment.honest)
             except InfeasibleError:
                 gains[:, :, kind, report] = -np.inf
                 continue
@@ -100,7 +103,7 @@ def _always(report: int, player: int, days: Season) -> Plan:
     return replace(lie, partner=Plan()) if len(days.columns) > 1 else lie
 
 
-def _unfined(record: Record) -> Floats:
+def _unfined(record: SeasonRecord) -> Floats:
     return record.utility + record.fine
 
 

@@ -196,7 +196,7 @@ def test_sampling_error_in_the_first_stage_does_not_pass_for_a_gain():
         assert not found["given"].pays
         training = strategy.setting._training
         gains = [training.cleared(plan).gain[0] for plan in plans(strategy.setting)]
-        flattered += max(gains) - training.arena.honest.gain[0] > 20
+        flattered += max(gains) - training.experiment.honest.gain[0] > 20
     assert flattered
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Truth
+from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.protocol import Opener
 from drmodel.studies.incentives.bidding import Auction, Cleared
 from drmodel.studies.incentives.plans import Plan
@@ -17,17 +17,15 @@ from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.scenarios import blocks
 from formulations.realtime import gains_on_days
 
-WITHOUT_BIDS = ("posted-price", "baseline")
-"""Mechanisms that ask for no bid and no report."""
-
 
 @dataclass(frozen=True, eq=False)
-class Programme:
-    """A mechanism as it is stressed."""
+class StressedMechanism:
+    """A mechanism, with the rules that it is stressed under."""
 
     label: str
     name: str
     opener: Opener
+    traits: Traits
     rules: Rules
     """With exact meters, and the penalty fixed on the honest market."""
     tolerance: float
@@ -40,8 +38,8 @@ class Shirking(Plan):
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """One season. Arrays are day × player, but for the last two."""
+class SeasonRecord:
+    """What happened in a season. `price` and `social_cost` are by day, the rest day × player."""
 
     payment: Floats
     cost: Floats
@@ -63,8 +61,8 @@ class Record:
 
 
 @dataclass(frozen=True, eq=False)
-class Arena:
-    """One load's market and horizon."""
+class Experiment:
+    """What every season of one load's test shares: the market, and the number of days."""
 
     auction: Auction
     honest: Cleared
@@ -73,55 +71,60 @@ class Arena:
     days: int
     waste_price: float | None
 
-    def season(self, purpose: str) -> "Match":
+    def season(self, purpose: str) -> "Replication":
         drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
-        return Match(self, drawn.days(slice(HISTORY_DAYS, None)), drawn.days(slice(HISTORY_DAYS)))
+        return Replication(
+            self, drawn.days(slice(HISTORY_DAYS, None)), drawn.days(slice(HISTORY_DAYS))
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
-    """One season of an arena, in which any number of plans are played."""
+class Replication:
+    """One season's days, on which any number of plans are played."""
 
-    arena: Arena
+    experiment: Experiment
     season: Season
     history: Season
 
-    def honest(self, programme: Programme) -> Record:
+    def honest(self, mechanism: StressedMechanism) -> SeasonRecord:
         """Every player is honest."""
-        if programme not in self._honest:
+        if mechanism not in self._honest:
             plans = (Plan(),) * len(self.season.columns)
-            self._honest[programme] = self._run(programme, plans, self.arena.honest, None)
-        return self._honest[programme]
+            self._honest[mechanism] = self._run(mechanism, plans, self.experiment.honest, None)
+        return self._honest[mechanism]
 
-    def play(self, programme: Programme, plan: Plan, cleared: Cleared) -> Record:
+    def play(self, mechanism: StressedMechanism, plan: Plan, cleared: Cleared) -> SeasonRecord:
         """The players follow `plan`, in the market that its bids produced."""
-        honest = self.honest(programme)
+        honest = self.honest(mechanism)
         if isinstance(plan, Shirking):
-            rules = replace(programme.rules, tolerance=programme.tolerance)
+            rules = replace(mechanism.rules, tolerance=mechanism.tolerance)
             plan = Plan(extra_use=lambda _: self._free_miss(honest, rules.tolerance))
-            programme = replace(programme, rules=rules)
+            mechanism = replace(mechanism, rules=rules)
         elif all(p.bid is None and p.report is None and p.extra_use is None for p in plan.parts):
             return honest
-        sampled = self.arena.auction.sample_size is not None
-        # Real-time VCG has no first-stage payment.
-        if sampled and cleared is not self.arena.honest and programme.name != "realtime-vcg":
+        sampled = self.experiment.auction.sample_size is not None
+        if sampled and cleared is not self.experiment.honest and mechanism.traits.pays_first_stage:
             cleared = replace(cleared, gain=self._fresh_gain(plan, cleared))
-        return self._run(programme, plan.parts, cleared, honest.price)
+        return self._run(mechanism, plan.parts, cleared, honest.price)
 
     def _run(
-        self, programme: Programme, plans: tuple[Plan, ...], cleared: Cleared, price: Floats | None
-    ) -> Record:
+        self,
+        mechanism: StressedMechanism,
+        plans: tuple[Plan, ...],
+        cleared: Cleared,
+        price: Floats | None,
+    ) -> SeasonRecord:
         season = self.season
         columns = season.columns[: len(plans)]
         reports, extra = season.types[:, columns], np.zeros((len(season), len(plans)))
         for player, plan in enumerate(plans):
             if plan.report is not None:
-                types = len((plan.bid or self.arena.auction.true_bid(player)).probability)
+                types = len((plan.bid or self.experiment.auction.true_bid(player)).probability)
                 reports[:, player] = _reports(plan.report(season.observed(player)), season, types)
             if plan.extra_use is not None:
                 extra[:, player] = _extra_use(plan.extra_use(season.observed(player)), season)
-        market = self._market(programme, cleared, columns)
-        mechanism = programme.opener(market, programme.rules, self._conditions(self.history))
+        market = self._market(mechanism, cleared, columns)
+        running = mechanism.opener(market, mechanism.rules, self._conditions(self.history))
         parts = []
         for part in blocks(len(season), season.types.shape[1]):
             days = self._conditions(season.days(part))
@@ -131,21 +134,25 @@ class Match:
                 more[:, columns] = extra[part]
                 days = replace(days, extra_use=more)
             honest_price = None if price is None else price[part]
-            parts.append(self._record(days.truth, mechanism.run(days), columns, honest_price))
-        names = [field.name for field in fields(Record)]
-        return Record(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+            parts.append(self._record(days.truth, running.run(days), columns, honest_price))
+        names = [field.name for field in fields(SeasonRecord)]
+        return SeasonRecord(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        )
 
     def _conditions(self, season: Season) -> Conditions:
-        fleet = season.merged(self.arena.auction.problem).fleet
-        truth = Truth.of(fleet, season.types, self.arena.waste_price or 0.0)
+        fleet = season.merged(self.experiment.auction.problem).fleet
+        truth = Truth.of(fleet, season.types, self.experiment.waste_price or 0.0)
         return Conditions(season.net_demand, season.types.copy(), truth)
 
-    def _market(self, programme: Programme, cleared: Cleared, columns: Ints) -> Market:
-        if programme.name in WITHOUT_BIDS:
-            # They choose their rebate from the case, which a crowd's few days must not stand for.
-            unknown = np.full(len(cleared.expected_cost), np.nan)
-            original = self.arena.auction.original
-            return Market(original, cleared.dispatch, unknown, cleared.expected_cost, unknown)
+    def _market(self, mechanism: StressedMechanism, cleared: Cleared, columns: Ints) -> Market:
+        if not (mechanism.traits.takes_bids or mechanism.traits.takes_reports):
+            # It chooses its rebate from the case, which a crowd's few days must not stand for.
+            auction, paid = self.experiment.auction, len(cleared.gain)
+            gain, without = np.full((2, len(cleared.expected_cost)), np.nan)
+            gain[auction.players[:paid]] = cleared.gain
+            without[auction.players[:paid]] = cleared.dispatch_without
+            return Market(auction.original, cleared.dispatch, gain, cleared.expected_cost, without)
         problem, players = self.season.merged(cleared.problem), len(columns)
         gain, expected_cost, without = np.full((3, problem.fleet.size), np.nan)
         if self.season.crowd is None:
@@ -153,18 +160,20 @@ class Match:
         gain[columns], without[columns] = cleared.gain[:players], cleared.dispatch_without[:players]
         return Market(problem, cleared.dispatch, gain, expected_cost, without)
 
-    def _record(self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None) -> Record:
+    def _record(
+        self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None
+    ) -> SeasonRecord:
         """`price` is that of the same days had everyone been honest."""
         reduction, paid = found.reduction[:, columns], found.settlement
         premium = np.zeros(reduction.shape)
-        if self.arena.waste_price is None and price is not None and (price < 0).any():
+        if self.experiment.waste_price is None and price is not None and (price < 0).any():
             rows = truth.rows[:, columns]
             made, block = np.maximum(reduction, truth.curves.lower[rows]), truth.curves.block[rows]
             whole = block > 0
             made[whole] = np.ceil(made[whole] / block[whole] - 1e-9) * block[whole]
             worth = np.where(np.isfinite(price), np.maximum(-price, 0), 0)
             premium = worth[:, None] * np.maximum(made - reduction, 0)
-        return Record(
+        return SeasonRecord(
             payment=paid.payment[:, columns],
             cost=found.true_cost[:, columns] + premium,
             fine=paid.fine[:, columns],
@@ -175,8 +184,8 @@ class Match:
             social_cost=found.social_cost + premium.sum(axis=1),
         )
 
-    def _free_miss(self, honest: Record, tolerance: float) -> Floats:
-        baseline = self.arena.auction.true_bid(0).baseline[self.season.observed(0).types]
+    def _free_miss(self, honest: SeasonRecord, tolerance: float) -> Floats:
+        baseline = self.experiment.auction.true_bid(0).baseline[self.season.observed(0).types]
         reduction = honest.reduction[:, 0]
         most = tolerance * np.maximum(np.abs(baseline), np.abs(reduction))
         return np.asarray(np.clip(reduction, -most, most))
@@ -187,7 +196,7 @@ class Match:
         A sampled market's own figure has an error that every season would share, and that a
         search would pick bids to exploit. Measured anew each season, it shows in the interval.
         """
-        honest, players = self.arena.honest, len(plan.parts)
+        honest, players = self.experiment.honest, len(plan.parts)
         change = -self._honest_gains[:players]
         if players == 1:
             # Both markets without the load have the same scenarios, so this has no sampling
@@ -207,7 +216,10 @@ class Match:
         player, bid = len(plans) - 1, plans[-1].bid
         total = self._gains_as_bid(plans[:-1], cleared, types)
         if bid is not None:
-            change, truth = bid.probability.copy(), self.arena.auction.true_bid(player).probability
+            change, truth = (
+                bid.probability.copy(),
+                self.experiment.auction.true_bid(player).probability,
+            )
             change[: len(truth)] -= truth
             for kind in np.flatnonzero(np.abs(change) > 1e-12):
                 fixed = types.copy()
@@ -228,10 +240,10 @@ class Match:
 
     @cached_property
     def _honest_gains(self) -> Floats:
-        return self._mean_gains(self.arena.honest, self.season.types)
+        return self._mean_gains(self.experiment.honest, self.season.types)
 
     @cached_property
-    def _honest(self) -> dict[Programme, Record]:
+    def _honest(self) -> dict[StressedMechanism, SeasonRecord]:
         return {}
 
 

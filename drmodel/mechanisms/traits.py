@@ -1,0 +1,96 @@
+"""What a mechanism declares about itself, and what is assumed of one that declares nothing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from drmodel.mechanisms.protocol import Mechanism, Opener, Rules
+from formulations.common.arguments import names_wrong_arguments
+
+
+@dataclass(frozen=True)
+class Description:
+    """How charts and reports speak of a mechanism."""
+
+    title: str
+    """As in "Two-stage"."""
+    phrase: str
+    """What follows "the" in a sentence, as in "two-stage mechanism"."""
+    summary: str
+
+
+@names_wrong_arguments
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What a mechanism does. Set it as the attribute `traits` of the class or function.
+
+    The defaults withhold no input from a mechanism, and take no shortcut with it.
+    """
+
+    takes_bids: bool = True
+    """What it does depends on the loads' day-ahead bids."""
+    takes_reports: bool = True
+    """It reads each day's reports."""
+    takes_rebate: bool = True
+    """It reads `Rules.rebate`."""
+    instructs: bool = False
+    """It tells each load what to consume, and checks the meter within `Rules.tolerance`."""
+    audited: bool = False
+    """It fines reports by the tests of `Rules.audit`."""
+    pays_first_stage: bool = True
+    """Its payments include `Market.gain`, which is fixed a day ahead."""
+    clears_without_each_load: bool = False
+    """Its payments clear each day again without each load, which may prove impossible."""
+    estimates_baselines: bool = False
+    """It pays for use below a baseline estimated by `BaselineRules`."""
+    knows_baselines: bool = False
+    """It pays from the true baselines, which no real operator has."""
+    needs_history: bool = True
+    """It reads the days before the programme. If not, it may be given None."""
+    needs_payments: bool = True
+    """It reads the markets without each load. If not, their figures may be NaN."""
+    anonymous: bool = False
+    """It treats loads by their costs and baselines alone, so `stress` may merge identical ones."""
+    saves_state: bool = False
+    """It is an `Instructed` whose payments depend on earlier days only through `saved_state`, so
+    a ledger can stop and resume it."""
+    read_setting: Callable[[Rules, str], Rules] | None = None
+    """The rules under the text after a colon. Without it, the text is `Rules.options[name]`."""
+    descriptions: Mapping[str, Description] = field(default_factory=dict)
+    """By label, such as "posted-price:indexed". Any other label is shown as it is."""
+
+
+UNDECLARED = Traits()
+
+
+def declares_own_traits(opener: Opener) -> bool:
+    """Whether `opener` has traits that it did not merely inherit."""
+    return isinstance(getattr(opener, "__dict__", {}).get("traits"), Traits)
+
+
+def traits_of(opener: Opener) -> Traits:
+    """The traits that `opener` declares or inherits; `UNDECLARED` if it has none.
+
+    A subclass inherits what its parent does. It does not inherit the parent's word that an input
+    is not needed or that no other memory is kept, since its own code may differ there.
+    """
+    if isinstance(opener, partial) and not declares_own_traits(opener):
+        return traits_of(opener.func)
+    traits = getattr(opener, "traits", None)
+    if not isinstance(traits, Traits):
+        return UNDECLARED
+    if declares_own_traits(opener):
+        return traits
+    return replace(
+        traits,
+        takes_rebate=True,
+        needs_history=True,
+        needs_payments=True,
+        anonymous=False,
+        saves_state=False,
+    )
+
+
+def can_rebid(mechanism: Mechanism) -> bool:
+    """Whether it has the optional method `rebid`, which carries its memory over to new bids."""
+    return callable(getattr(mechanism, "rebid", None))
