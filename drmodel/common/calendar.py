@@ -118,7 +118,7 @@ def _months_and_days(name: str) -> tuple[list[int], list[int]]:
     months: set[int] = set()
     days: set[int] = set()
     previous = ""
-    for joint, given in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
+    for hyphen, given in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
         word = given if given in _DAY_WORDS else given.removesuffix("s")
         if word not in ("all", *_DAY_WORDS, *_MONTH_WORDS):
             known = suggestion(given, ["all", *_DAY_WORDS, *_MONTH_WORDS])
@@ -126,7 +126,7 @@ def _months_and_days(name: str) -> tuple[list[int], list[int]]:
         for chosen, words, names in ((months, _MONTH_WORDS, _MONTHS), (days, _DAY_WORDS, _DAYS)):
             chosen |= words.get(word, set())
             ends = [k for end in (previous, word) for k, n in enumerate(names) if end in (n, n[:3])]
-            if joint and len(ends) == 2:
+            if hyphen and len(ends) == 2:
                 length = (ends[1] - ends[0]) % len(names)
                 chosen |= {(ends[0] + step) % len(names) for step in range(length)}
         previous = word

@@ -98,7 +98,7 @@ class Processes:
 
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
-                self._workers, initializer=_follow, initargs=(os.getpid(),)
+                self._workers, initializer=_end_with_parent, initargs=(os.getpid(),)
             )
         try:
             yield self._pool
@@ -116,7 +116,7 @@ class Processes:
             self._pool = None
 
 
-def _follow(parent: int) -> None:
+def _end_with_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
     import psutil
 
@@ -146,7 +146,7 @@ def _cluster(address: str) -> Iterator[Mapper]:
     client = _connect(distributed, address)
 
     def result(future: Any) -> Any:
-        staffed = time.monotonic()
+        last_had_worker = time.monotonic()
         while not future.done():
             try:
                 future.exception(timeout=1)
@@ -154,8 +154,8 @@ def _cluster(address: str) -> Iterator[Mapper]:
                 if client.status != "running":
                     raise ConnectionError from None
                 if client.nthreads():
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > NO_WORKER_SECONDS:
+                    last_had_worker = time.monotonic()
+                elif time.monotonic() - last_had_worker > NO_WORKER_SECONDS:
                     raise SolveError(
                         f"the Dask cluster at {address} has had no worker for "
                         f"{NO_WORKER_SECONDS:g} seconds. Start one with: dask worker {address}"

@@ -154,9 +154,12 @@ def _shuffle_tests(centred: Floats) -> tuple[float, float]:
         inside = orders[:, stretch]
         drift += products[inside[:, :, None], inside[:, None, :]].sum(axis=(1, 2)) / stretch.sum()
     lag = np.abs(lag - lag.mean())
-    return float(np.mean(drift >= drift[0] * (1 - 1e-9))), float(
-        np.mean(lag >= lag[0] * (1 - 1e-9))
-    )
+    return _p_value(drift), _p_value(lag)
+
+
+def _p_value(statistics: Floats) -> float:
+    """The share of the statistics that reach the first, which is that of the days in order."""
+    return float(np.mean(statistics >= statistics[0] * (1 - 1e-9)))
 
 
 def _spectra(centred: Floats) -> Floats:
@@ -171,7 +174,7 @@ def _two_sided(score: float) -> float:
 def _between_loads(name: str, centred: Floats) -> Check:
     """Compare the total's variance with the sum of the loads' variances.
 
-    Its spread under independence is that of turning each load's days round by a random number,
+    Its spread under independence is that of shifting each load's days cyclically at random,
     which keeps each load's own day-to-day dependence. The spectra give it in closed form.
     """
     if centred.shape[1] < 2:
@@ -200,8 +203,8 @@ def _with_net_demand(name: str, use: Floats, net_demand: Floats | None) -> Check
         return Check(name, None, None, "The net demand or the loads' total does not vary.")
     pair /= np.sqrt((pair**2).sum(axis=0))
     correlation = float(np.clip(pair[:, 0] @ pair[:, 1], -1, 1))
-    worth = 1 / max(float(_spectra(pair).prod(axis=1).sum()), 1 / len(pair))
-    score = math.atanh(correlation * (1 - 1e-12)) * math.sqrt(max(worth - 2, 1))
+    effective_days = 1 / max(float(_spectra(pair).prod(axis=1).sum()), 1 / len(pair))
+    score = math.atanh(correlation * (1 - 1e-12)) * math.sqrt(max(effective_days - 2, 1))
     return Check(
         name,
         correlation,

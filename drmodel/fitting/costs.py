@@ -1,7 +1,6 @@
 """What reducing costs each load. Meters cannot reveal it, so it comes from a table or defaults."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import translate
@@ -12,6 +11,7 @@ import numpy as np
 from drmodel.case.loads_file import REMARKS
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
+from drmodel.common.names import canonical
 from drmodel.common.tables import read_table
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
@@ -53,7 +53,7 @@ class LoadCosts:
 
 @dataclass(frozen=True, eq=False)
 class TypeCosts:
-    """The figures of every type, and by group which of them are defaults."""
+    """The figures of every type. `defaulted` says, for each figure, which types got its default."""
 
     quadratic: Floats
     linear: Floats
@@ -70,7 +70,7 @@ def read_load_costs(path: PathLike) -> LoadCosts:
     with located(path):
         for row, cells in enumerate(table.frame.to_dict("records")):
             figures = {key: cells[key] for key in _KEYS if not np.isnan(cells.get(key, np.nan))}
-            load, load_class, kind = (_plain(cells.get(key, "")) for key in _LABELS)
+            load, load_class, kind = (canonical(cells.get(key, "")) for key in _LABELS)
             rule = CostRule(table.place(row), load, load_class, kind, figures)
             key = (load, "" if load else load_class, kind)
             with located(rule.place):
@@ -100,11 +100,6 @@ def read_load_costs(path: PathLike) -> LoadCosts:
     return LoadCosts(tuple(rules.values()), name, tuple(f"{name}: {n}" for n in table.notes))
 
 
-def _plain(name: str) -> str:
-    """One spelling of each accent, for meters may be named by files, which macOS spells its way."""
-    return unicodedata.normalize("NFC", name)
-
-
 def _check(rule: CostRule) -> None:
     if not (rule.load or rule.load_class):
         raise InputError("load is blank. Give a name, a pattern such as Office_*, or * for all.")
@@ -126,11 +121,11 @@ def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -
                 f'{costs.source}: {rule.place}: there is no type "{rule.type}". '
                 + suggestion(rule.type, types)
             )
-    index = {_plain(name): load for load, name in enumerate(names)}
+    index = {canonical(name): load for load, name in enumerate(names)}
     idle = [rule for rule in costs.rules if rule.load and not _matches(rule.load, index)]
     if not idle:
         return []
-    more = f" In all, {len(idle):,} rows fit none." if idle[1:] else ""
+    more = f" In all, {len(idle):,} rows fit none." if len(idle) > 1 else ""
     return [
         f'{costs.source}: {idle[0].place}: "{idle[0].load}" fits no meter. '
         f"{suggestion(idle[0].load, names)}{more}"
@@ -155,7 +150,7 @@ def type_costs(
     unit: str,
 ) -> TypeCosts:
     """The costs of each load's types, which are the rows `edges[load]` to `edges[load + 1]`."""
-    given = _given(costs, names, edges, np.array(type_names))
+    given = _table_figures(costs, names, edges, np.array(type_names))
     absent = {key: np.isnan(column) for key, column in given.items()}
 
     def either(key: str, otherwise: Floats | float) -> Floats:
@@ -179,12 +174,12 @@ def type_costs(
     return TypeCosts(either("quadratic", slope), linear, limit, either("block", 0.0), defaulted)
 
 
-def _given(
+def _table_figures(
     costs: LoadCosts, names: Sequence[str], edges: Ints, type_names: np.ndarray
 ) -> dict[str, Floats]:
     """Each figure that the table gives each type, from the most specific row that has it."""
     given = {key: np.full(edges[-1], np.nan) for key in _KEYS}
-    index = {_plain(name): load for load, name in enumerate(names)}
+    index = {canonical(name): load for load, name in enumerate(names)}
     classes: dict[str, list[CostRule]] = {}
     for rule in sorted(costs.rules, key=lambda rule: bool(rule.type)):
         if not rule.load:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.saving import stage_case
+from drmodel.common.documents import records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
 from drmodel.common.views import Shown
@@ -62,7 +63,6 @@ class Fit(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """What the fit found, as plain data."""
-        loads = self.loads.astype(object).where(self.loads.notna(), None)
         return {
             "name": self.case.name,
             "day_class": self.day_class,
@@ -73,7 +73,7 @@ class Fit(Shown):
             "energy_unit": self.case.units.energy,
             "variance_lost": self.variance_lost,
             "assumptions": self.assumptions.to_dict(),
-            "loads": loads.to_dict("records"),
+            "loads": records(self.loads),
             "assumed": list(self.case.assumed),
             "notes": list(self.case.notes),
         }
@@ -178,7 +178,7 @@ def _fit_class(
         notes.append(f"Days left out as asked: {np.sum(covered & excluded):,}.")
     if gaps := np.isnan(whole.use[covered & ~excluded]).sum():
         notes.append(f"Readings missing on these days, and left out of the fit: {gaps:,}.")
-    values = _net_demand(table, selection, place, options.joint, notes, assumed)
+    values = _substitute_net_demand(table, selection, place, options.joint, notes, assumed)
     table = replace(table, notes=tuple(notes), assumed=tuple(assumed))
     fitted = fit_days(table, options, name=name, net_demand=values)
     paired = table.same_days and len(table.history) > 0
@@ -208,7 +208,7 @@ def _fit_class(
     )
 
 
-def _net_demand(
+def _substitute_net_demand(
     table: DayTable,
     selection: Selection,
     place: int,
@@ -216,7 +216,10 @@ def _net_demand(
     notes: list[str],
     assumed: list[str],
 ) -> Floats | None:
-    """The history's own days of the class, if it lacks most of the meters' days; else None."""
+    """The net demand on the history's own days of this class, or None to use the meters' days.
+
+    The history's days are used when it covers under half of the meters'.
+    """
     known = np.isfinite(table.net_demand).sum()
     if table.same_days and (joint or 2 * known >= len(table.dates)):
         if known < len(table.dates):

@@ -15,10 +15,8 @@ from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Ints
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# A whole week of every month.
-_PROBE = np.arange("2001-01", "2002-01", dtype="datetime64[M]")[:, None] + np.arange(7).astype(
-    "timedelta64[D]"
-)
+_MONTH_STARTS = np.arange("2001-01", "2002-01", dtype="datetime64[M]")
+_WEEK_OF_EACH_MONTH = _MONTH_STARTS[:, None] + np.arange(7).astype("timedelta64[D]")
 
 
 @names_wrong_arguments
@@ -60,7 +58,7 @@ class Selection:
         """Each class's name, with the months in front unless it names its own."""
         names = []
         for name in self.calendar.classes:
-            all_year = (Calendar([name]).classify(_PROBE) == 0).any(axis=1).all()
+            all_year = (Calendar([name]).classify(_WEEK_OF_EACH_MONTH) == 0).any(axis=1).all()
             if self.months != "all" and all_year:
                 name = self.months if name == "all" else f"{self.months}-{name}"
             names.append(name)
@@ -96,7 +94,7 @@ def _month_words(months: str | int | Iterable[int] | None) -> str:
     with located("--months"):
         words = re.sub(r"[,\s]+", "+", re.sub(r"\s*[-–]\s*", "-", text.strip().lower()))
         words = re.sub(r"[0-9]+", word, words)
-        covered = Calendar([words]).classify(_PROBE) == 0
+        covered = Calendar([words]).classify(_WEEK_OF_EACH_MONTH) == 0
         if not covered.all(axis=1).any():
             raise InputError(f'"{text}" names days of the week. Give those with --days.')
     return words

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.common.documents import records
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
@@ -97,8 +98,7 @@ def sweep(
         formulation, scenarios, seed: As for `clear`.
         workers, scheduler: Spread the values over processes, or over a Dask cluster.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"sweep takes a Case, not {case!r:.60}. Read one with load_case first.")
+    as_case(case, "sweep")
     numbers = _numbers(values, whole=parameter == "loads.count" and not scale)
     names = (loads,) if isinstance(loads, str) else tuple(loads)
     with located(case.source):

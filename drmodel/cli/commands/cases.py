@@ -1,4 +1,4 @@
-"""drmodel cases"""
+"""`drmodel cases`."""
 
 from pathlib import Path
 from typing import Annotated

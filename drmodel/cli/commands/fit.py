@@ -1,4 +1,4 @@
-"""drmodel fit"""
+"""`drmodel fit`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -111,7 +111,7 @@ def _print_one(one: "Fit") -> None:
         output.say(f"These are the largest of {len(one.loads):,} loads. --json lists them all.")
     output.say()
     for key, check in one.assumptions.checks.items():
-        chance = "" if check.p_value is None else f" (p {_at_most(check.p_value)})"
+        chance = "" if check.p_value is None else f" (p {_p_value_text(check.p_value)})"
         remedy = _REMEDIES[key] if check.rejected else ""
         if remedy.startswith("--joint") and one.case.problem.joint[0].size:
             remedy = "the joint scenarios keep the dependence"
@@ -119,7 +119,7 @@ def _print_one(one: "Fit") -> None:
         output.say(f"{check.name}: {check.verdict}{chance}. {check.finding}{advice}")
 
 
-def _at_most(p_value: float) -> str:
+def _p_value_text(p_value: float) -> str:
     return "<= 0.002" if p_value <= 0.002 else f"= {p_value:.2g}"
 
 
@@ -146,6 +146,6 @@ def _print_remarks(fits: "list[Fit]", field: str, word: str) -> None:
         for remark in getattr(one.case, field):
             owners.setdefault(remark, []).append(one)
     for remark, cases in owners.items():
-        more = f" and {len(cases) - 1} more" if cases[1:] else ""
+        more = f" and {len(cases) - 1} more" if len(cases) > 1 else ""
         where = f" ({cases[0].day_class}, {cases[0].interval}{more})"
         output.say(f"{word}{'' if len(cases) == len(fits) else where}: {remark}")

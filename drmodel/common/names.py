@@ -1,0 +1,57 @@
+"""Names of loads and types, which are the same in any Unicode form.
+
+An accent can be one character or a letter and a mark, and the two look alike. A case keeps its own
+spelling, because its fingerprint and its random streams depend on it. Other input is matched to it.
+"""
+
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
+
+from drmodel.common.errors import InputError
+
+MAX_NAME_LENGTH = 1_000
+
+_Value = TypeVar("_Value")
+
+
+def canonical(name: str) -> str:
+    """The one spelling (NFC) that all Unicode forms of `name` share."""
+    # Normalising takes quadratic time at worst, and no character has more than four parts.
+    if not isinstance(name, str) or len(name) > 4 * MAX_NAME_LENGTH:
+        return name
+    return unicodedata.normalize("NFC", name)
+
+
+def match_names(names: Iterable[str], known: Collection[str]) -> list[str]:
+    """Each name as `known` spells it, or unchanged if it matches none of them or several.
+
+    An exact match comes first. For many names, `known` should be a set or a dictionary.
+    """
+    names = list(names)
+    if all(name in known for name in names):
+        return names
+    spelling: dict[str, str | None] = {}
+    for name in known:
+        form = canonical(name)
+        spelling[form] = None if spelling.get(form, name) != name else name
+    return [name if name in known else spelling.get(canonical(name)) or name for name in names]
+
+
+def match_keys(by_load: Mapping[str, _Value], known: Collection[str]) -> dict[str, _Value]:
+    """`by_load` with its keys as `known` spells them. A load under two spellings is refused."""
+    matched: dict[str, _Value] = {}
+    for name, value in zip(match_names(by_load, known), by_load.values(), strict=True):
+        if name in matched:
+            raise InputError(f'load "{name}" is given twice, in two Unicode spellings. Keep one.')
+        matched[name] = value
+    return matched
+
+
+def respellings(names: Collection[str]) -> dict[str, str]:
+    """Each name that is an earlier one in another Unicode form, with that earlier one."""
+    if all(canonical(name) == name for name in names if not name.isascii()):
+        return {}
+    first: dict[str, str] = {}
+    earliest = ((name, first.setdefault(canonical(name), name)) for name in names)
+    return {name: earlier for name, earlier in earliest if name != earlier}
