@@ -36,7 +36,7 @@ def checked_supplier(curves: Curves, role: str) -> Curves:
             f"generator: min is {curves.lower[0]:g}, but a generator only supplies. Make it 0 or "
             "more."
         )
-    return _confined(curves, lambda _: role, ("min", "max"))
+    return _cut_to_limits(curves, lambda _: role, ("min", "max"))
 
 
 def fleet_of(loads: Iterable[Load]) -> Fleet:
@@ -104,14 +104,16 @@ def _figures(load: Load, kind: LoadType) -> tuple[float, ...]:
 
 
 def within_limits(fleet: Fleet, describe: Callable[[int], str] | None = None) -> Fleet:
-    """`fleet`, whose limits are as declared, with them checked and cut to points and blocks."""
+    """`fleet` with its limits checked, and narrowed to each cost's points and to whole blocks."""
     describe = describe or fleet.describe
     if fault := first_unusable(fleet.baseline, "baseline"):
         raise InputError(f"{describe(fault[0])}: {fault[1]}")
-    return replace(fleet, curves=_confined(fleet.curves, describe, _TYPE_LIMITS, fleet.baseline))
+    return replace(
+        fleet, curves=_cut_to_limits(fleet.curves, describe, _TYPE_LIMITS, fleet.baseline)
+    )
 
 
-def _confined(
+def _cut_to_limits(
     curves: Curves,
     describe: Callable[[int], str],
     keys: tuple[str, str],

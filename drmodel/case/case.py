@@ -111,7 +111,7 @@ def as_case(value: object, caller: str) -> Case:
 def problem_of(
     generator: Supplier | None, reserve: Supplier, net_demand: NetDemand, loads: Iterable[Load]
 ) -> Problem:
-    """The parts as arrays."""
+    """The problem, as arrays, that the parts of a case declare."""
     if not isinstance(loads, Iterable):
         raise InputError(f"loads must be a list of loads, not {loads!r:.60}.")
     return Problem(

@@ -1,6 +1,5 @@
 """What must hold of every case, however it was made. Feasibility is a matter for the solvers."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 
@@ -9,14 +8,13 @@ import numpy as np
 from drmodel.case import probabilities as chances
 from drmodel.case.assembly import checked_supplier, within_limits
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
+from drmodel.case.names import check_name_sizes, check_names_differ, in_fleet_spelling
 from drmodel.case.values import as_number, first_unusable
-from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
-
-_BIDS_AT_ONCE = 50_000
 
 
 def checked(problem: Problem) -> tuple[Problem, list[str]]:
@@ -28,16 +26,15 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
         _check_net_demand(demand := problem.net_demand)
         if isinstance(demand, Discrete):
             demand = normalised_demand(demand, notes)
+    _check_fleet_size(problem.fleet)
     fleet = within_limits(problem.fleet)
-    _check_fleet_size(fleet)
     if fault := first_unusable(fleet.reference_baseline, "reference_baseline"):
         raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
-    _check_load_names(fleet)
-    _check_type_names(fleet)
+    check_names_differ(fleet, notes)
     fleet = _normalised(fleet, notes)
     _note_idle(fleet, notes)
     _note_exports(fleet, notes)
-    return _with_marginals(Problem(generator, reserve, demand, fleet), notes), notes
+    return _with_joint_probabilities(Problem(generator, reserve, demand, fleet), notes), notes
 
 
 def _check_fleet_size(fleet: Fleet) -> None:
@@ -45,6 +42,7 @@ def _check_fleet_size(fleet: Fleet) -> None:
     merge = "Merge small loads into larger ones."
     check_size(fleet.count.sum(dtype=float), MAX_LOADS, "loads", merge)
     check_size(len(fleet.probability), MAX_ROWS, "types in all", merge)
+    check_name_sizes(fleet)
     check_type_counts(fleet.bid_names, fleet.type_counts)
 
 
@@ -84,40 +82,6 @@ def normalised_demand(demand: Discrete, notes: list[str]) -> Discrete:
     return Discrete(demand.values, given / total, demand.types)
 
 
-def _check_load_names(fleet: Fleet) -> None:
-    if len(set(fleet.bid_names)) < fleet.bids:
-        name, times = Counter(fleet.bid_names).most_common(1)[0]
-        raise InputError(
-            f'{times} loads are named "{name}". Give each its own name, or use count for copies.'
-        )
-    several = np.flatnonzero(fleet.count > 1).tolist()
-    copied = {fleet.bid_names[bid]: fleet.count[bid] for bid in several}
-    # A copy's name splits at its last hyphen in one way only, so copies of two bids cannot clash.
-    for name in fleet.bid_names if copied else ():
-        stem, _, copy = name.rpartition("-")
-        numbered = copy.isascii() and copy.isdigit() and copy[0] != "0" and len(copy) < 10
-        if numbered and name not in copied and int(copy) <= copied.get(stem, 0):
-            raise InputError(
-                f'two loads are named "{name}": one is declared so, and the other is a copy of '
-                f'"{stem}", which has count = {copied[stem]}. Rename one.'
-            )
-
-
-def _check_type_names(fleet: Fleet) -> None:
-    codes: dict[str, int] = {}
-    code = np.array([codes.setdefault(name, len(codes)) for name in fleet.labels], np.int64)
-    for start in range(0, fleet.bids, _BIDS_AT_ONCE):
-        edges = fleet.edges[start : start + _BIDS_AT_ONCE + 1]
-        pairs = np.repeat(np.arange(len(edges) - 1) * len(codes), np.diff(edges))
-        pairs = np.sort(pairs + code[fleet.label[edges[0] : edges[-1]]])
-        if len(twice := pairs[1:][pairs[1:] == pairs[:-1]]):
-            bid, label = divmod(int(twice[0]), len(codes))
-            raise InputError(
-                f'load "{fleet.bid_names[start + bid]}": two of its types are named '
-                f'"{list(codes)[label]}". Give each its own name, or remove the repeat.'
-            )
-
-
 def _normalised(fleet: Fleet, notes: list[str]) -> Fleet:
     given = fleet.probability
     if fault := first_unusable(given, "probability"):
@@ -140,7 +104,7 @@ def _normalised(fleet: Fleet, notes: list[str]) -> Fleet:
         )
     if len(rounded := np.flatnonzero(miss > chances.UNNOTICED)):
         notes.append(
-            f"The probabilities of {_some(fleet, rounded)} were normalised: they added up to "
+            f"The probabilities of {_named(fleet, rounded)} were normalised: they added up to "
             f"{totals[rounded[0]]:.10g}{' for the first' if len(rounded) > 1 else ''}, which was "
             "taken for rounding."
         )
@@ -155,7 +119,7 @@ def _note_idle(fleet: Fleet, notes: list[str]) -> None:
         (held & (fleet.curves.block > 0), "one block is more than max_reduction"),
     ):
         if len(idle := np.flatnonzero(reduce_runs(np.logical_and, rows, fleet.edges))):
-            notes.append(f"No reduction is possible for {_some(fleet, idle)}: {cause}.")
+            notes.append(f"No reduction is possible for {_named(fleet, idle)}: {cause}.")
 
 
 def _note_exports(fleet: Fleet, notes: list[str]) -> None:
@@ -165,28 +129,24 @@ def _note_exports(fleet: Fleet, notes: list[str]) -> None:
     if len(rows := rows[upper[rows] > baseline[rows] * (1 + 1e-9)]):
         bids = np.unique(np.searchsorted(fleet.edges, rows, "right") - 1)
         notes.append(
-            f"For {_some(fleet, bids)}, max_reduction is above the baseline, so an instruction "
+            f"For {_named(fleet, bids)}, max_reduction is above the baseline, so an instruction "
             "can be to export energy."
         )
 
 
-def _some(fleet: Fleet, bids: Ints) -> str:
+def _named(fleet: Fleet, bids: Ints) -> str:
+    """The bids in a message: `load "mill" and 2 more`."""
     first = f'load "{fleet.bid_names[bids[0]]}"'
     return first if len(bids) == 1 else f"{first} and {len(bids) - 1:,} more"
 
 
-def _with_marginals(problem: Problem, notes: list[str]) -> Problem:
-    """Hold the bid of each load in a table of joint scenarios to that table's frequencies."""
+def _with_joint_probabilities(problem: Problem, notes: list[str]) -> Problem:
+    """Set each bid's probabilities to those of the joint scenarios, if only rounding parts them."""
     demand, fleet = problem.net_demand, problem.fleet
     if not isinstance(demand, Discrete) or not demand.types:
         return problem
     with located("net_demand"):
-        for name in demand.types:
-            if name not in fleet.index:
-                raise InputError(
-                    f'the scenarios name "{name}", which is not a load of the case. '
-                    + suggestion(str(name), fleet.names)
-                )
+        problem = replace(problem, net_demand=in_fleet_spelling(demand, fleet))
         loads, types = problem.joint
     found: dict[int, list[Floats]] = {}
     for column, load in enumerate(loads):
@@ -215,7 +175,7 @@ def _with_marginals(problem: Problem, notes: list[str]) -> Problem:
             moved.append(bid)
     if moved:
         notes.append(
-            f"The probabilities of {_some(fleet, np.array(moved))} were set to those of the joint "
-            "scenarios, from which they differed by rounding."
+            f"The probabilities of {_named(fleet, np.array(moved))} were set to those of the "
+            "joint scenarios, from which they differed by rounding."
         )
     return replace(problem, fleet=replace(fleet, probability=probability))

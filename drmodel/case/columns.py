@@ -44,7 +44,9 @@ def fleet_columns(fleet: Fleet) -> dict[str, Any]:
 
 
 def _listed(column: Any) -> list[Any]:
-    column = column[:1] if column.min() == column.max() else column
+    """A column as JSON, with a single entry if all are equal."""
+    if column.min() == column.max():
+        column = column[:1]
     entries: list[Any] = column.tolist()
     for row in np.flatnonzero(np.isinf(column)):
         entries[row] = str(entries[row])

@@ -2,26 +2,40 @@
 
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from drmodel.case.columns import fleet_columns
 from drmodel.case.limits import FORMAT
+from drmodel.case.parts import Units
 from drmodel.case.terms import cost_table
 from drmodel.common.errors import located
+from formulations.problem import Problem
 from formulations.problem.costs import Curves
 from formulations.problem.demand import Discrete, NetDemand, Uniform
 from formulations.problem.fleet import Fleet
-
-if TYPE_CHECKING:
-    from drmodel.case.case import Case
 
 READABLE_ROWS = 10_000
 """Up to this many types are written one by one, as a person would write them."""
 
 
-def case_document(case: "Case") -> dict[str, Any]:
+class CaseContent(Protocol):
+    """What a file holds of a `Case`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def description(self) -> str: ...
+    @property
+    def assumed(self) -> tuple[str, ...]: ...
+    @property
+    def units(self) -> Units: ...
+    @property
+    def problem(self) -> Problem: ...
+
+
+def case_document(case: CaseContent) -> dict[str, Any]:
     """The case as strict JSON that needs no other file, and reads back exactly."""
     fleet = case.problem.fleet
     if len(fleet.probability) > READABLE_ROWS:
@@ -29,8 +43,8 @@ def case_document(case: "Case") -> dict[str, Any]:
     return market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
 
 
-def market_document(case: "Case") -> dict[str, Any]:
-    """Everything but the loads."""
+def market_document(case: CaseContent) -> dict[str, Any]:
+    """The document of a case, less its loads."""
     problem = case.problem
     optional = {
         "description": case.description,

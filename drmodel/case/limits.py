@@ -1,10 +1,18 @@
 """The largest case that is read. Anything past these is refused before it fills the memory."""
 
 from drmodel.common.errors import InputError
+from drmodel.common.names import MAX_NAME_LENGTH
 
 FORMAT = 1
 MAX_TOML_BYTES = 64 * 2**20
 MAX_JSON_BYTES = 512 * 2**20
+# The longest key of a case has 4 parts, and its brackets go 7 deep.
+MAX_KEY_PARTS = 8
+MAX_NESTING = 32
+MAX_TABLE_NAMES = 1_000
+MAX_TOML_CONTAINERS = 5_000_000
+MAX_JSON_CONTAINERS = 20_000_000
+MAX_NAME_CHARACTERS = 500_000_000
 MAX_LOADS = 5_000_000
 MAX_TYPES = 1_000
 MAX_ROWS = 50_000_000
@@ -17,3 +25,12 @@ def check_size(found: float, limit: int, what: str, fix: str) -> None:
     """Refuse more than `limit` of `what`."""
     if found > limit:
         raise InputError(f"there are {found:,.0f} {what}, and the limit is {limit:,}. {fix}")
+
+
+def check_name_length(name: str, what: str) -> None:
+    """Refuse a name past the limit, quoting only its start."""
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(
+            f'{what}, "{name[:40]}...", has {len(name):,} characters, and the limit is '
+            f"{MAX_NAME_LENGTH:,}. Shorten it."
+        )

@@ -9,8 +9,10 @@ import pandas as pd
 
 from drmodel.case.assembly import within_limits
 from drmodel.case.checks import check_type_counts
-from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
+from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_name_length, check_size
+from drmodel.case.probabilities import beyond_rounding
 from drmodel.common.errors import InputError, located
+from drmodel.common.names import respellings
 from drmodel.common.tables import read_table
 from formulations.common.arrays import Floats, Ints, offsets, reduce_runs
 from formulations.problem.costs import Curves
@@ -45,7 +47,12 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
         if "" in loads.categories[loads.categories.str.len() == 0]:
             row = int(np.argmax(loads == ""))
             raise InputError(f"{table.place(row)}: load is blank. Name the load on every row.")
-        names, codes = loads.categories.tolist(), loads.codes
+        _check_lengths(loads, "load", table.place)
+        if "type" in frame:
+            _check_lengths(frame["type"].array, "type", table.place)
+        names, codes = _join_spellings(
+            loads.categories.tolist(), loads.codes, frame["probability"].to_numpy(), found
+        )
         grouped = bool(np.all(codes[1:] >= codes[:-1]))
         order = None if grouped else np.argsort(codes, kind="stable").astype(np.int32)
         edges = offsets(np.bincount(codes, minlength=len(names)))
@@ -75,21 +82,21 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
             )
             return np.where(blank, default, values)
 
-        def of_load(key: str, default: float) -> Floats:
+        def load_column(key: str, default: float) -> Floats:
             if key not in frame:
                 return np.full(len(names), default)
-            return _once_a_load(taken(frame.pop(key).to_numpy()), edges, key, default, describe)
+            return _value_per_load(taken(frame.pop(key).to_numpy()), edges, key, default, describe)
 
         if "quadratic" not in frame and "linear" not in frame:
             found.append("There is no column quadratic or linear, so reducing costs nothing.")
-        count = of_load("count", 1.0)
+        count = load_column("count", 1.0)
         if len(bad := np.flatnonzero(~((count >= 1) & (count == np.floor(count))))):
             raise InputError(
                 f"{describe(edges[bad[0]])}: count must be a whole number, 1 or more, not "
                 f"{count[bad[0]]:g}."
             )
         check_size(count.clip(max=2**53).sum(), MAX_LOADS, "loads", merge)
-        reference = of_load("reference_baseline", 0.0)
+        reference = load_column("reference_baseline", 0.0)
         types = frame.pop("type").array if "type" in frame else None
         label, labels = _type_labels(None if types is None else taken(types), edges)
         baseline = column("baseline")
@@ -117,7 +124,39 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
     return fleet
 
 
-def _once_a_load(
+def _check_lengths(column: Any, what: str, place: _Describe) -> None:
+    """Refuse the longest name of a categorical column, if it is past the limit."""
+    code = int(np.argmax(column.categories.str.len()))
+    with located(place(int(np.argmax(column.codes == code)))):
+        check_name_length(column.categories[code], f"the name of a {what}")
+
+
+def _join_spellings(
+    names: list[str], codes: Ints, probability: Floats, notes: list[str]
+) -> tuple[list[str], Ints]:
+    """The names and each row's index into them, with a name's Unicode forms made one load.
+
+    Spellings whose probabilities each add up to 1 are whole bids, and stay apart.
+    """
+    if not (earlier := respellings(names)):
+        return names, codes
+    edges = offsets(np.bincount(codes, minlength=len(names)))
+    grouped = probability[np.argsort(codes, kind="stable")]
+    with np.errstate(all="ignore"):
+        partial = beyond_rounding(grouped, edges, reduce_runs(np.add, grouped, edges))
+    split = {earlier.get(names[load], names[load]) for load in partial}
+    joined = {name: first for name, first in earlier.items() if first in split}
+    if joined:
+        notes.append(
+            f'Names in two Unicode spellings, such as "{next(iter(joined.values()))}", were '
+            "taken as one load."
+        )
+    places: dict[str, int] = {}
+    place = [places.setdefault(joined.get(name, name), len(places)) for name in names]
+    return list(places), np.array(place, np.int32)[codes]
+
+
+def _value_per_load(
     values: Floats, edges: Ints, key: str, default: float, describe: _Describe
 ) -> Floats:
     """Each load's one value, which may stand on any of its rows or on all."""

@@ -13,8 +13,10 @@ from drmodel.case.bundled import find_case
 from drmodel.case.case import Case, problem_of
 from drmodel.case.checks import normalised_demand
 from drmodel.case.columns import fleet_from_columns
-from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
+from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES, check_name_length
 from drmodel.case.parts import Load, LoadType, Supplier, Units
+from drmodel.case.schema import LIMIT_KEYS
+from drmodel.case.structure import check_json_structure, check_toml_structure
 from drmodel.case.terms import read_cost
 from drmodel.case.validation import validate
 from drmodel.common.errors import InputError, located
@@ -24,7 +26,6 @@ from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 
 _KINDS = ("values", "uniform", "normal", "scenarios_file")
-_LIMITS = ("min", "max", "min_reduction", "max_reduction")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", "Use straight quotes."),
@@ -81,12 +82,16 @@ def _read(path: Path, source: str) -> Any:
 def _parse(text: str, as_json: bool) -> Any:
     if not text.strip():
         raise InputError("the file is empty.")
+    if as_json:
+        check_json_structure(text)
+    else:
+        check_toml_structure(text)
     try:
-        return json.loads(text, object_pairs_hook=_once) if as_json else tomllib.loads(text)
+        return (
+            json.loads(text, object_pairs_hook=_without_repeats) if as_json else tomllib.loads(text)
+        )
     except InputError:
         raise
-    except RecursionError:
-        raise InputError("lists or tables are nested too deeply for a case.") from None
     except ValueError as error:
         message = f"not valid {'JSON' if as_json else 'TOML'}: {error}."
         if not as_json and (found := re.search(r"at line (\d+)", str(error))):
@@ -98,7 +103,7 @@ def _parse(text: str, as_json: bool) -> Any:
         raise InputError(message) from None
 
 
-def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
     if len(table) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -127,7 +132,7 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
         # Only a case that names a table pays for importing pandas.
         from drmodel.case.loads_file import read_loads_file
 
-        fleets.append(read_loads_file(_beside(folder, document, "loads_file"), notes))
+        fleets.append(read_loads_file(_table_path(folder, document, "loads_file"), notes))
     if fleets:
         problem = replace(problem, fleet=Fleet.join(fleets) if len(fleets) > 1 else fleets[0])
     del fleets
@@ -142,7 +147,7 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
     )
 
 
-def _beside(folder: Path | None, table: Mapping[str, Any], key: str) -> Path:
+def _table_path(folder: Path | None, table: Mapping[str, Any], key: str) -> Path:
     if folder is None:
         raise InputError(
             f"{key} can stand only in a case file, beside which the table lies. Use load_case."
@@ -154,7 +159,7 @@ def _beside(folder: Path | None, table: Mapping[str, Any], key: str) -> Path:
 
 def _fields(table: Mapping[str, Any]) -> dict[str, Any]:
     fields = {key: value for key, value in table.items() if value is not None}
-    fields |= {key: float(fields[key]) for key in _LIMITS if key in fields}
+    fields |= {key: float(fields[key]) for key in LIMIT_KEYS if key in fields}
     if "cost" in fields:
         with located("cost"):
             fields["cost"] = read_cost(fields["cost"])
@@ -167,9 +172,12 @@ def _supplier(document: Mapping[str, Any], role: str) -> Supplier:
 
 
 def _load(table: Mapping[str, Any]) -> Load:
+    check_name_length(table["name"], "the name of a load")
     types = []
     for place, kind in enumerate(table["types"], 1):
-        with located(f'load "{table["name"]}", type "{kind.get("name") or place}"'):
+        name = kind.get("name") or str(place)
+        check_name_length(name, f'load "{table["name"]}": the name of type {place}')
+        with located(f'load "{table["name"]}", type "{name}"'):
             types.append(LoadType(**_fields(kind)))
     return Load(**_fields(table) | {"types": types})
 
@@ -190,7 +198,7 @@ def _net_demand(table: Mapping[str, Any], folder: Path | None, notes: list[str])
     if "scenarios_file" in table:
         from drmodel.case.scenarios_file import read_scenarios_file
 
-        path = _beside(folder, table, "scenarios_file")
+        path = _table_path(folder, table, "scenarios_file")
         table = read_scenarios_file(path, notes)
         with located(path):
             return _discrete(table, notes)

@@ -11,6 +11,7 @@ from formulations.problem.costs import TERMS
 Number = Annotated[float, Field(allow_inf_nan=False)]
 # JSON has no infinity, so a limit may spell it.
 Limit = float | Literal["inf", "-inf"]
+LIMIT_KEYS = ("min", "max", "min_reduction", "max_reduction")
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Count = Annotated[int, Field(ge=1, le=MAX_LOADS)]
 Index = Annotated[int, Field(ge=0, le=MAX_ROWS)]

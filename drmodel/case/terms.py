@@ -27,7 +27,7 @@ def read_cost(table: Mapping[str, Any]) -> Cost:
 def cost_table(cost: Cost) -> dict[str, Any]:
     """The table that states `cost`."""
     table: dict[str, Any] = {
-        key: float(getattr(cost, key)) for key in PLAIN[:2] if getattr(cost, key)
+        key: float(getattr(cost, key)) for key in ("quadratic", "linear") if getattr(cost, key)
     }
     if cost.points:
         table["points"] = [list(point) for point in cost.points]

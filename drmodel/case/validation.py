@@ -98,7 +98,7 @@ def _place(document: Any, path: Sequence[Any]) -> str:
             continue
         name = document.get("name") if isinstance(document, Mapping) else None
         item = words.pop().removesuffix("s")
-        word = f'{item} "{name}"' if isinstance(name, str) else f"{item} {step + 1}"
+        word = f'{item} "{name:.200}"' if isinstance(name, str) else f"{item} {step + 1}"
         words.append(f"{words.pop()}, {word}" if words else word)
     return "".join(f"{word}: " for word in words)
 
@@ -106,7 +106,7 @@ def _place(document: Any, path: Sequence[Any]) -> str:
 def _sentence(document: Mapping[str, Any], path: tuple[Any, ...], error: Any) -> str:
     kind, limits = error["type"], error.get("ctx", {})
     last = max(depth for depth, step in enumerate(path) if isinstance(step, str) or not depth)
-    key, place = str(path[last]), _place(document, path[:last])
+    key, place = f"{path[last]!s:.200}", _place(document, path[:last])
     subject = "".join(f"entry {step + 1} of " for step in reversed(path[last + 1 :])) + key
     owner = next((step for step in reversed(path[:last]) if isinstance(step, str)), "")
     joint = "net_demand" in path[:last] and "types" in path

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from drmodel.case.limits import MAX_MAGNITUDE
+from drmodel.case.limits import MAX_MAGNITUDE, check_name_length
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats
 
@@ -42,9 +42,10 @@ def as_text(value: Any, key: str) -> str:
 
 
 def as_name(value: Any, key: str) -> str:
-    """`value`, if it is text and not blank."""
+    """`value`, if it is text that is neither blank nor too long."""
     if not as_text(value, key).strip():
         raise InputError(f"{key} is blank. Give it a name.")
+    check_name_length(value, key)
     return str(value)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.document import load_tables, market_document
 from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.names import match_names
 from formulations.problem.costs import Cost, Curves
 
 MAX_TYPES = 300_000
@@ -24,8 +25,8 @@ _DEFAULTS: _Table = {
     **{"loads.count": 1, "loads.reference_baseline": 0.0},
     **{"loads.baseline": 0.0, "loads.min_reduction": 0.0, "loads.max_reduction": None},
 }
-_WHOLES = ("generator.cost", "reserve.cost", "loads.cost", "net_demand")
-_HEIGHTS = {"power": "coefficient", "exponential": "scale"}
+_SCALED_AS_A_WHOLE = ("generator.cost", "reserve.cost", "loads.cost", "net_demand")
+_COEFFICIENT_OF_TERM = {"power": "coefficient", "exponential": "scale"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,11 @@ class Variation:
                     _restore_default_limit(kind)
         if ends := document["net_demand"].get("uniform"):
             document["net_demand"]["uniform"] = dict(zip(("low", "high"), ends, strict=True))
-        for name in sorted(set(loads) - set(fleet.bid_names)):
-            raise InputError(
-                f'the case declares no load "{name}". {suggestion(name, fleet.bid_names)}'
-            )
+        declared = set(fleet.bid_names)
+        loads = match_names(loads, declared)
+        if unknown := [name for name in loads if name not in declared]:
+            hint = suggestion(unknown[0], fleet.bid_names)
+            raise InputError(f'the case declares no load "{unknown[0]}". {hint}')
         variation = cls(case, parameter, scale, tuple(loads), document)
         variation._check()
         return variation
@@ -85,7 +87,9 @@ class Variation:
             key for key in ("generator", "reserve", "net_demand") if key in document
         }
         parties |= {"loads"} if self.case.problem.fleet.size else set()
-        known = [name for name in (*_DEFAULTS, *_WHOLES) if name.partition(".")[0] in parties]
+        known = [
+            name for name in (*_DEFAULTS, *_SCALED_AS_A_WHOLE) if name.partition(".")[0] in parties
+        ]
         for party in sorted(parties):
             for table in self._tables(document, party):
                 known += [f"{party}.{name}" for name in _nested_numbers(table)]
@@ -94,7 +98,7 @@ class Variation:
                 f'"{parameter}" is not a number of this case. '
                 + suggestion(parameter, dict.fromkeys(known))
             )
-        if parameter in _WHOLES and not self.scale:
+        if parameter in _SCALED_AS_A_WHOLE and not self.scale:
             raise InputError(
                 f"{parameter} is several numbers. Name one, or multiply all (--scale)."
             )
@@ -108,7 +112,7 @@ class Variation:
                 )
 
     def _tables(self, document: _Table, party: str) -> list[_Table]:
-        """The tables in which the parameters of `party` start."""
+        """The table of a supplier or the net demand, or those of the chosen loads or types."""
         if party != "loads":
             return [document[party]]
         wanted = set(self.loads)
@@ -136,7 +140,7 @@ class Variation:
         return table.get(key, _DEFAULTS.get(self.parameter))
 
     def _change(self, table: _Table, key: str, value: float) -> None:
-        if self.parameter in _WHOLES:
+        if self.parameter in _SCALED_AS_A_WHOLE:
             scaled = _cost_times if key == "cost" else _demand_times
             table[key] = scaled(table[key], value)
             return
@@ -153,7 +157,7 @@ class Variation:
 
 
 def _restore_default_limit(kind: _Table) -> None:
-    """A limit that is just the baseline, cut to the points or to blocks, must follow it."""
+    """Drop a max_reduction that only restates the default, so that it moves with the baseline."""
     if "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
         cost = Cost(points=kind["cost"].get("points", ()))
         default = Curves.of([cost], 0.0, kind.get("baseline", 0.0), kind.get("block", 0.0))
@@ -175,8 +179,8 @@ def _cost_times(cost: _Table, factor: float) -> _Table:
     for name, term in cost.items():
         if name == "points":
             scaled[name] = [[x, factor * height] for x, height in term]
-        elif name in _HEIGHTS:
-            key, terms = _HEIGHTS[name], term if isinstance(term, list) else [term]
+        elif name in _COEFFICIENT_OF_TERM:
+            key, terms = _COEFFICIENT_OF_TERM[name], term if isinstance(term, list) else [term]
             scaled[name] = [one | {key: factor * one[key]} for one in terms]
         elif isinstance(term, float):
             scaled[name] = factor * term

@@ -1,0 +1,108 @@
+"""What must hold of the names of a case's loads and types."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from drmodel.case.limits import MAX_NAME_CHARACTERS, check_name_length, check_size
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.names import canonical, match_keys, match_names, respellings
+from formulations.common.arrays import reduce_runs
+from formulations.problem.demand import Discrete
+from formulations.problem.fleet import Fleet
+
+_BIDS_AT_ONCE = 50_000
+
+
+def check_name_sizes(fleet: Fleet) -> None:
+    """Refuse a long name, and names that would fill the memory once every copy has its own."""
+    for what, names in (("load", fleet.bid_names), ("type", fleet.labels)):
+        longest = max(names, key=len, default="")
+        check_name_length(longest, f"the name of a {what}")
+        if len(longest) * fleet.size <= MAX_NAME_CHARACTERS:
+            continue
+        lengths = np.fromiter(map(len, names), np.int32, len(names))
+        if what == "type":
+            lengths = reduce_runs(np.maximum, lengths[fleet.label], fleet.edges).astype(np.int32)
+        check_size(
+            float(lengths @ fleet.count),
+            MAX_NAME_CHARACTERS,
+            f"characters in the names of {what}s, counting copies",
+            "Shorten the names.",
+        )
+
+
+def check_names_differ(fleet: Fleet, notes: list[str]) -> None:
+    """Refuse two loads, or two types of a load, with one name.
+
+    Two whole bids or types whose names differ only in Unicode form get a note. Format 1 allows
+    them, and stored cases must open.
+    """
+    _check_load_names(fleet)
+    if repeat := _repeated_type(fleet, fleet.labels):
+        raise InputError(
+            f'load "{repeat[0]}": two of its types are named "{repeat[1]}". Give each its own '
+            "name, or remove the repeat."
+        )
+    advice = "in different Unicode spellings, and were kept apart. Rename or remove one."
+    if alike := respellings(fleet.bid_names):
+        notes.append(f'Two loads are named "{next(iter(alike.values()))}", {advice}')
+    if respellings(fleet.labels) and (
+        repeat := _repeated_type(fleet, [canonical(label) for label in fleet.labels])
+    ):
+        notes.append(f'Two types of load "{repeat[0]}" are named "{repeat[1]}", {advice}')
+
+
+def _check_load_names(fleet: Fleet) -> None:
+    if len(set(fleet.bid_names)) < fleet.bids:
+        name, times = Counter(fleet.bid_names).most_common(1)[0]
+        raise InputError(
+            f'{times} loads are named "{name}". Give each its own name, or use count for copies.'
+        )
+    several = np.flatnonzero(fleet.count > 1).tolist()
+    copied = {fleet.bid_names[bid]: fleet.count[bid] for bid in several}
+    if not copied:
+        return
+    # A copy's name splits at its last hyphen in one way only, so copies of two bids cannot clash.
+    for name in fleet.bid_names:
+        stem, _, copy = name.rpartition("-")
+        numbered = copy.isascii() and copy.isdigit() and copy[0] != "0" and len(copy) < 10
+        if numbered and name not in copied and int(copy) <= copied.get(stem, 0):
+            raise InputError(
+                f'two loads are named "{name}": one is declared so, and the other is a copy of '
+                f'"{stem}", which has count = {copied[stem]}. Rename one.'
+            )
+
+
+def _repeated_type(fleet: Fleet, labels: Sequence[str]) -> tuple[str, str] | None:
+    """The first load with two types of one name among `labels`, and that name."""
+    codes: dict[str, int] = {}
+    code = np.array([codes.setdefault(name, len(codes)) for name in labels], np.int64)
+    for start in range(0, fleet.bids, _BIDS_AT_ONCE):
+        edges = fleet.edges[start : start + _BIDS_AT_ONCE + 1]
+        pairs = np.repeat(np.arange(len(edges) - 1) * len(codes), np.diff(edges))
+        pairs = np.sort(pairs + code[fleet.label[edges[0] : edges[-1]]])
+        if len(twice := pairs[1:][pairs[1:] == pairs[:-1]]):
+            bid, label = divmod(int(twice[0]), len(codes))
+            return fleet.bid_names[start + bid], list(codes)[label]
+    return None
+
+
+def in_fleet_spelling(demand: Discrete, fleet: Fleet) -> Discrete:
+    """Joint scenarios with their loads and types spelled as in `fleet`, which must have them."""
+    types = match_keys(demand.types, fleet.index)
+    for load, column in types.items():
+        if load not in fleet.index:
+            check_name_length(str(load), "the name of a load")
+            raise InputError(
+                f'the scenarios name "{load}", which is not a load of the case. '
+                + suggestion(str(load), fleet.names)
+            )
+        known = set(fleet.type_names(int(fleet.bid_of[fleet.index[load]])))
+        if others := [name for name in map(str, set(column)) if name not in known]:
+            with located(f'load "{load}"'):
+                check_name_length(max(others, key=len), "the name of a type")
+            spelling = dict(zip(others, match_names(others, known), strict=True))
+            types[load] = [spelling.get(name, name) for name in map(str, column)]
+    return Discrete(demand.values, demand.probabilities, types)

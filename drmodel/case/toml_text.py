@@ -1,0 +1,101 @@
+"""A case's document as TOML, laid out as a person would write it: a line for each type."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import tomlkit
+from tomlkit.items import Item, Trivia
+
+from drmodel.case.schema import LIMIT_KEYS
+
+CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_WIDTH = 100
+
+
+def toml_text(
+    market: Mapping[str, Any],
+    loads: Iterable[Mapping[str, Any]],
+    heading: Sequence[str],
+    remarks: Mapping[str, str],
+) -> str:
+    """The file's text, with the paragraphs of `heading`, and `remarks` by load, as comments."""
+    document = _with_comments(heading)
+    for key, value in market.items():
+        document[key] = _table(value) if isinstance(value, dict) else _entry(key, value)
+    # A document for each load, since tomlkit holds several kilobytes for every type.
+    parts = [document.as_string()]
+    for load in loads:
+        document = _with_comments([remarks[load["name"]]] if load["name"] in remarks else [])
+        tables = tomlkit.aot()
+        document["loads"] = tables
+        tables.append(_table(load))
+        parts.append(document.as_string())
+    return "\n".join(parts)
+
+
+def _with_comments(paragraphs: Sequence[str]) -> tomlkit.TOMLDocument:
+    document = tomlkit.document()
+    for paragraph in paragraphs:
+        plain = CONTROL.sub(" ", paragraph).encode(errors="replace").decode()
+        for line in textwrap.wrap(plain, _WIDTH - 2, subsequent_indent="  "):
+            document.add(tomlkit.comment(line))
+    return document
+
+
+def _table(values: Mapping[str, Any]) -> Item:
+    table = tomlkit.table()
+    for key, value in values.items():
+        joint_types = key == "types" and isinstance(value, dict)
+        table.append(key, _table(value) if joint_types else _entry(key, value))
+    return table
+
+
+def _entry(key: str, value: Any) -> Item:
+    """The value of a key that has a line of its own, which a list may run over."""
+    return _WrappedList(key, value) if isinstance(value, list) else _inline(value, key)
+
+
+def _inline(value: Any, key: str = "") -> Item:
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        for name, inner in value.items():
+            table.append(name, _inline(inner, name))
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    # The document spells an infinite limit as text, for JSON's sake.
+    item: Item = tomlkit.item(float(value) if key in LIMIT_KEYS and type(value) is str else value)
+    return item
+
+
+class _WrappedList(Item):
+    """A list that fills its lines, and keeps only its text.
+
+    tomlkit's own array puts all entries on one line or each on its own, and keeps several objects
+    for each, which is too much for the millions of cells of joint scenarios.
+    """
+
+    def __init__(self, key: str, values: Sequence[Any]) -> None:
+        super().__init__(Trivia())
+        spell = lru_cache(1024)(_text) if values and isinstance(values[0], str) else _text
+        entries = [spell(value) for value in values]
+        self._text = f"[{', '.join(entries)}]"
+        if len(f"{key} = ") + len(self._text) > _WIDTH:
+            lines: list[str] = []
+            for entry in entries:
+                if not lines or entry[0] == "{" or len(lines[-1]) + len(entry) + 2 > _WIDTH:
+                    lines.append(" ")
+                lines[-1] += f" {entry},"
+            self._text = "\n".join(["[", *lines, "]"])
+
+    def as_string(self) -> str:
+        return self._text
+
+
+def _text(value: Any) -> str:
+    return _inline(value).as_string()
