@@ -10,6 +10,8 @@ import typer
 from drmodel.cli import options, output
 from drmodel.common.errors import InputError, located
 
+_TARGETS_SHOWN = 20
+
 
 def _openadr(metavar: str, help: str, default: str | bool = False) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=default, rich_help_panel="OpenADR")
@@ -40,6 +42,10 @@ def dispatch(
     program: Annotated[
         str | None, _openadr("ID", "The programID on your OpenADR server.", "drmodel")
     ] = None,
+    targets: Annotated[
+        Path | None,
+        _openadr("FILE", "A table with the columns load and target.", "made from the names"),
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Give one day's reductions, reserve and price."""
@@ -48,18 +54,29 @@ def dispatch(
     from drmodel.common.files import replacing
     from drmodel.common.tables import write_table
     from drmodel.output.exports.openadr import openadr_events
+    from drmodel.output.exports.openadr_targets import load_targets
 
-    if openadr is None and (start, minutes, energy_unit, program) != (None,) * 4:
-        raise InputError("--start, --minutes, --energy-unit and --program need --openadr FILE.")
+    if openadr is None and any(
+        flag is not None for flag in (start, minutes, energy_unit, program, targets)
+    ):
+        raise InputError(
+            "--start, --minutes, --energy-unit, --program and --targets need --openadr FILE."
+        )
     if openadr and start is None:
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
-    for target in filter(None, (out, openadr)):
-        if target.resolve() in (policy.resolve(), reports.resolve()):
-            raise InputError(f"{target}: is an input, and would be lost. Choose another name.")
+    inputs = [path.resolve() for path in (policy, reports, targets) if path]
+    for path in (out, openadr):
+        if path and path.resolve() in inputs:
+            raise InputError(f"{path}: is an input, and would be lost. Choose another name.")
+    if out and openadr and out.resolve() == openadr.resolve():
+        raise InputError(f"{out}: is named by both --out and --openadr. Give each its own file.")
     rule = load_policy(policy)
     instructions = rule.instruct(net_demand, reports)
+    notes: list[str] = []
+    target_of: dict[str, str] = {}
     with ExitStack() as stack:
         if openadr:
+            target_of = load_targets(instructions.loads["name"].tolist(), targets, notes)
             with located(openadr):
                 events = openadr_events(
                     instructions,
@@ -68,6 +85,7 @@ def dispatch(
                     minutes=minutes,
                     energy_unit=energy_unit,
                     program="drmodel" if program is None else program,
+                    targets=target_of,
                 )
             lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
             scratch = stack.enter_context(replacing(openadr))
@@ -75,11 +93,27 @@ def dispatch(
         if out:
             write_table(instructions.loads, out)
     if as_json:
-        output.print_json(instructions.to_dict())
+        document = instructions.to_dict()
+        document["notes"] += notes
+        if openadr:
+            for load in document["loads"]:
+                load["target"] = target_of[load["name"]]
+        output.print_json(document)
         return
     market_output.print_instructions(instructions, rule.case)
     if openadr:
+        _print_targets(target_of)
+        output.say_notes(notes)
         output.say(f"Wrote {len(instructions.loads):,} OpenADR events to {openadr}")
+
+
+def _print_targets(target_of: dict[str, str]) -> None:
+    """The loads whose target is not their name."""
+    renamed = [[load, target] for load, target in target_of.items() if load != target]
+    if renamed:
+        output.print_table(["load", "OpenADR target"], renamed[:_TARGETS_SHOWN])
+    if len(renamed) > _TARGETS_SHOWN:
+        output.say(f"And {len(renamed) - _TARGETS_SHOWN:,} more. --json lists every target.")
 
 
 def register(app: typer.Typer) -> None:

@@ -2,18 +2,19 @@
 
 import datetime
 import math
-import re
+from collections.abc import Mapping
 from typing import Any
 
 from drmodel.case import Units
 from drmodel.clearing.policy import Instructions
 from drmodel.common.errors import InputError
+from drmodel.common.files import PathLike
 from drmodel.common.text import number
 from drmodel.meters.units import UNITS, is_power
+from drmodel.output.exports.openadr_targets import IDENTIFIER, IDENTIFIER_RULE, load_targets
 from formulations.common.arguments import names_wrong_arguments
 
 _KWH = {unit.casefold(): size for unit, size in UNITS.items() if not is_power(unit)}
-_LONGEST_TARGET = 128
 _LONGEST_MINUTES = 7 * 24 * 60
 
 
@@ -26,6 +27,7 @@ def openadr_events(
     minutes: float | None = None,
     energy_unit: str | None = None,
     program: str = "drmodel",
+    targets: Mapping[str, str] | PathLike | None = None,
 ) -> list[dict[str, Any]]:
     """An `eventRequest` for each load: the mean power, in kW, that it is to consume.
 
@@ -36,35 +38,39 @@ def openadr_events(
         minutes: The interval's length, if the case does not state it.
         energy_unit: Wh, kWh, MWh or GWh, if the case does not state it.
         program: The `programID` that the OpenADR server gave the programme.
+        targets: The server's own targets for some or all loads: a mapping by load, or a table with
+            the columns `load` and `target`. Any other load's is made from its name.
     """
-    if not re.fullmatch(r"[a-zA-Z0-9_-]{1,128}", program):
-        raise InputError(
-            f'OpenADR does not allow the programme ID "{program}". Use 1 to 128 unaccented '
-            "letters, digits, _ and -."
-        )
+    if not IDENTIFIER.fullmatch(program):
+        raise InputError(f'OpenADR does not allow the programme ID "{program}". {IDENTIFIER_RULE}')
     seconds, begins = _seconds(units, minutes), _in_utc(start)
     kilowatts = _kilowatt_hours(units, energy_unit) * 3600 / seconds
     loads = instructions.loads
+    target_of = load_targets(loads["name"].tolist(), targets)
     columns = (loads[column].tolist() for column in ("name", "baseline", "consumption"))
     return [
-        _event(program, name, begins, seconds, kilowatts * _setpoint(name, baseline, use))
+        _event(
+            program,
+            name,
+            target_of[name],
+            begins,
+            seconds,
+            kilowatts * _setpoint(name, baseline, use),
+        )
         for name, baseline, use in zip(*columns, strict=True)
     ]
 
 
-def _event(program: str, load: str, start: str, seconds: int, power: float) -> dict[str, Any]:
-    if len(load) > _LONGEST_TARGET:
-        raise InputError(
-            f'the name of load "{load[:40]}..." has {len(load)} characters, and an OpenADR target '
-            f"at most {_LONGEST_TARGET}. Shorten it in the case."
-        )
+def _event(
+    program: str, load: str, target: str, start: str, seconds: int, power: float
+) -> dict[str, Any]:
     parts = zip((seconds // 3600, seconds // 60 % 60, seconds % 60), "HMS", strict=True)
     duration = "PT" + "".join(f"{amount}{unit}" for amount, unit in parts if amount)
     kind = "DISPATCH_SETPOINT"
     return {
         "programID": program,
         "eventName": f"Setpoint for {load} from {start}",
-        "targets": [load],
+        "targets": [target],
         "payloadDescriptors": [
             {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": "KW"}
         ],

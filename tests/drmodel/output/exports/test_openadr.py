@@ -12,8 +12,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from jsonschema import Draft7Validator
 
-from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, Policy, Supplier, Units
+from drmodel import (
+    Case,
+    Cost,
+    Discrete,
+    InputError,
+    Load,
+    LoadType,
+    Policy,
+    Supplier,
+    Units,
+    bundled_cases,
+    load_case,
+)
 from drmodel.output.exports.openadr import openadr_events
+from drmodel.output.exports.openadr_targets import load_targets
 
 START = "2026-07-01T17:00-04:00"
 
@@ -37,7 +50,7 @@ def setpoint(event):
     """The event's kW, once it has met what OpenADR 3.1 asks of each field."""
     assert re.fullmatch(r"[A-Za-z0-9_-]{1,128}", event["programID"])
     (target,), (interval,) = event["targets"], event["intervals"]
-    assert isinstance(target, str) and 1 <= len(target) <= 128
+    assert re.fullmatch(r"[A-Za-z0-9_-]{1,128}", target)
     assert event["payloadDescriptors"] == [
         {
             "objectType": "EVENT_PAYLOAD_DESCRIPTOR",
@@ -121,7 +134,12 @@ def test_rounding_below_zero_is_zero():
         (Units("kWh", "", 60), {"start": "07/01/2026 5pm"}, "is not a time"),
         (Units("kWh", "", 60), {"program": "my programme"}, "programme ID"),
         (Units("kWh", "", 60), {"load": {"baseline": 1}}, '"mill" is to consume -2'),
-        (Units("kWh", "", 60), {"load": {"name": "m" * 129}}, "129 characters"),
+        (Units("kWh", "", 60), {"targets": {"mil": "v1"}}, 'not a load. Did you mean "mill"'),
+        (Units("kWh", "", 60), {"targets": {"mill": "v 1"}}, 'cannot have the target "v 1"'),
+        (Units("kWh", "", 60), {"targets": {"mill": "v1\n"}}, "cannot have the target"),
+        (Units("kWh", "", 60), {"targets": {"mill": "v" * 129}}, "1 to 128"),
+        (Units("kWh", "", 60), {"targets": {"mill": 7}}, "must be text"),
+        (Units("kWh", "", 60), {"targets": ["v1"]}, "targets must be a mapping"),
     ],
 )
 def test_refusals(units, options, message):
@@ -148,6 +166,55 @@ def test_the_command_writes_an_event_for_each_load_or_nothing(cli, tmp_path, mon
         assert message in run.err
     printed = cli(*day, "--openadr", "e.json", "--start", START, "--program", "p-1", "--json").json
     written = json.loads(Path("e.json").read_text())
-    assert [event["targets"] for event in written] == [[one["name"]] for one in printed["loads"]]
+    assert [event["targets"] for event in written] == [[one["target"]] for one in printed["loads"]]
     assert [setpoint(event) for event in written] == pytest.approx([5_000, 45_000, 20_000])
     assert {event["programID"] for event in written} == {"p-1"}
+
+    own = (*day, "--openadr", "own.json", "--start", START, "--targets", "t.csv")
+    for rows, message in [
+        ("water works,a b", 't.csv: line 2: load "water works" cannot have the target "a b"'),
+        ("water works,", "t.csv: line 2: the target is blank"),
+        ("water works,a\nwater works,b", 'line 3: load "water works" has the target "b" here'),
+        ("water works,a\ndata centre,a", 't.csv: loads "water works" and "data centre" both'),
+        ("waterworks,a", 'Did you mean "water works"'),
+    ]:
+        Path("t.csv").write_text(f"load,target\n{rows}\n")
+        run = cli(*own)
+        assert run.code == 2 and message in run.err and not Path("own.json").exists()
+    Path("t.csv").write_text("load,target\nwater works,007\n")
+    assert re.search(r"water works\W+007", cli(*own).out)
+    targets = [event["targets"] for event in json.loads(Path("own.json").read_text())]
+    assert targets == [["007"], *(event["targets"] for event in written[1:])]
+
+
+def test_the_rule_for_targets_never_changes():
+    # The hashes are the start of what sha256sum gives for the names.
+    assert load_targets(["Office_1-a", "data centre", "Cafe\u0301", "工場"]) == {
+        "Office_1-a": "Office_1-a",
+        "data centre": "data_centre-6150afeb6f51",
+        "Cafe\u0301": "Cafe-73473dcc12b7",
+        "工場": "load-6afcfe4a8f9a",
+    }
+
+
+@given(st.sets(st.text("ab _-é/\n工", min_size=1, max_size=4) | st.text("m ", min_size=127)))
+def test_targets_are_safe_distinct_and_independent_of_other_loads(names):
+    targets = load_targets(sorted(names))
+    assert len(set(targets.values())) == len(names)
+    for name, target in targets.items():
+        assert re.fullmatch(r"[A-Za-z0-9_-]{1,128}", target)
+        assert load_targets([name]) == {name: target}
+
+
+@pytest.mark.parametrize("name", bundled_cases())
+def test_every_bundled_case_has_valid_targets(name):
+    loads = load_case(name).problem.fleet.names
+    targets = set(load_targets(loads).values())
+    assert len(targets) == len(loads)
+    assert all(re.fullmatch(r"[A-Za-z0-9_-]{1,128}", target) for target in targets)
+
+
+def test_an_own_target_is_matched_in_any_unicode_form_and_the_event_names_its_load():
+    load = {"name": "Caf\u00e9"}
+    (event,) = events(Units("kWh", "", 60), load=load, targets={"Cafe\u0301": "ven-1"})
+    assert event["targets"] == ["ven-1"] and "Caf\u00e9" in event["eventName"]
