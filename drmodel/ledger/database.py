@@ -38,7 +38,7 @@ def reading(path: Path, wait: float) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Connection]:
-    """The ledger, locked against other writers. All is kept at the end of the block, or nothing."""
+    """The ledger, locked against other writers. Every change is kept on leaving, or none."""
     with _transaction(path, wait, "BEGIN IMMEDIATE") as connection:
         # An administrator could write to such a file, but whoever marked it meant it to be closed.
         if keep and not path.stat().st_mode & 0o222:
@@ -50,7 +50,7 @@ def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Conn
 
 @contextmanager
 def creating(path: Path) -> Iterator[sqlite3.Connection]:
-    """Empty tables, which appear at `path` when the block ends. No file is ever replaced."""
+    """Empty tables, which appear at `path` on leaving the `with`. No file is ever replaced."""
     check_vacant(path)
     with replacing(path) as scratch:
         with _explained(0), closing(sqlite3.connect(scratch, isolation_level=None)) as connection:

@@ -16,7 +16,7 @@ from formulations.protocol import Days
 
 @dataclass(frozen=True, eq=False)
 class Issued:
-    """A day's inputs and instructions, as a block of one day for `Instructed.settle`."""
+    """A day's inputs and instructions, as arrays of one row for `Instructed.settle`."""
 
     net_demand: Floats
     reports: Ints

@@ -100,7 +100,7 @@ class Ledger:
         net_demand = as_number(net_demand, "the net demand")
         if unusable := first_unusable(np.array([net_demand]), "the net demand"):
             raise InputError(unusable[1])
-        notes = [records.DRY_RUN] * dry_run
+        notes = [records.DRY_RUN] if dry_run else []
         given, source = by_load(reports, read_reports, notes)
         with self._writing(not dry_run) as books:
             when = books.programme.number(day), books.programme.interval(interval)
@@ -135,7 +135,7 @@ class Ledger:
         dry_run: bool = False,
     ) -> DayRecord:
         """Audit a day and fix its payments, storing `readings` too if given. Again is harmless."""
-        notes = [records.DRY_RUN] * dry_run
+        notes = [records.DRY_RUN] if dry_run else []
         given = None if readings is None else by_load(readings, read_readings, notes)
         with self._writing(not dry_run) as books:
             entry = _entry(books, day, interval)

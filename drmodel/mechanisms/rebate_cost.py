@@ -122,7 +122,7 @@ class Costing:
 
     @cached_property
     def _sampled_rows(self) -> tuple[Ints, Floats]:
-        """The rows in each scenario, and how many loads are in each: the shorter way to say it."""
+        """Each scenario's rows, and the loads in each row: one, or in a large fleet a count."""
         fleet, sample = self.problem.fleet, self._sample
         assert sample is not None
         width = len(fleet.baseline)

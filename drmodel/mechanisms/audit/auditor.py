@@ -1,4 +1,4 @@
-"""The audit of one market, fed a day or a block of days at a time."""
+"""The audit of one market, fed one day or several at a time."""
 
 from dataclasses import replace
 from functools import cached_property

@@ -25,7 +25,7 @@ def dispatch_cost(result: Result) -> Figure:
     figure = style.blank(
         "Expected cost against the dispatch",
         titled("Day-ahead dispatch" if chosen else "Free day-ahead energy", units.energy),
-        titled("Expected cost" + ", sampled" * found.sampled, units.currency),
+        titled("Expected cost, sampled" if found.sampled else "Expected cost", units.currency),
     )
     figure.add_trace(style.line("With demand response", found.dispatch, found.cost, BLUE))
     if np.isfinite(without := found.cost_without_response).any():
@@ -145,8 +145,9 @@ def _ranked(result: Result, table: pd.DataFrame) -> Figure:
     shown, sampled = table.iloc[ranks], result.expectation == "sampled"
     figure = style.blank(
         "Payments by load",
-        "Loads, from the highest paid" + f" ({len(ranks)} shown)" * (len(ranks) < len(table)),
-        titled("Each day" + ", sampled" * sampled, result.case.units.currency),
+        "Loads, from the highest paid"
+        + (f" ({len(ranks)} shown)" if len(ranks) < len(table) else ""),
+        titled("Each day, sampled" if sampled else "Each day", result.case.units.currency),
     )
     hover = _hover(shown)
     figure.add_trace(style.line("Payment", ranks + 1, shown["payment"], BLUE, **hover))

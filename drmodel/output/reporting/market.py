@@ -89,7 +89,7 @@ def tiles(result: Result) -> list[Tile]:
         Tile(
             "Saving",
             shown(saving),
-            units.currency * (saving is not None),
+            "" if saving is None else units.currency,
             remark(against, reach(result, result.saving_standard_error)),
         ),
         Tile("Outlay", shown(result.outlay), units.currency, paid),

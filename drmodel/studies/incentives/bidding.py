@@ -17,7 +17,7 @@ from formulations.protocol import Formulation
 
 
 @dataclass(frozen=True, eq=False)
-class Cleared:
+class ClearedBids:
     """A day-ahead market. The last three arrays have an entry for each player that it pays."""
 
     problem: Problem
@@ -73,7 +73,7 @@ class Auction:
         """Whether a table of joint scenarios gives this player's types, whatever it bids."""
         return self.players[player] in self.problem.joint[0]
 
-    def clear(self, bids: Sequence[Bid | None]) -> Cleared:
+    def clear(self, bids: Sequence[Bid | None]) -> ClearedBids:
         """The market with the first players' bids (None: the true one), and without each of them.
 
         No other load's leave-one-out market is solved.
@@ -96,7 +96,7 @@ class Auction:
             raise InputError(f"{self.formulation.name} declines the false bid: {reason}.")
         solution = self.formulation.solve(problem, days)
         without = self.formulation.solve_without(problem, days, solution, loads)
-        return Cleared(
+        return ClearedBids(
             problem,
             solution.dispatch,
             solution.load_costs[problem.fleet.bid_of],

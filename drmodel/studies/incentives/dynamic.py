@@ -12,7 +12,7 @@ import numpy as np
 
 from drmodel.studies.incentives.plans import Observed
 from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import Values
+from drmodel.studies.incentives.values import ReportValues
 from formulations.common.arrays import Bools, Floats, Ints
 
 MAX_MOVES = 2_000_000
@@ -25,7 +25,7 @@ MAX_STEPS = 50_000_000
 class SeasonPolicy:
     """The optimal report for each day, state, cell of net demand and true type."""
 
-    values: Values
+    values: ReportValues
     first_slot: Ints
     """For each cell, where its bin's counts start in a state."""
     successors: list[Ints]
@@ -55,7 +55,7 @@ def is_small(slack: Slack, days: int, cells: int) -> bool:
     return states * slots <= MAX_MOVES and states * cells * kinds**2 <= MAX_STEPS
 
 
-def best_policy(values: Values, slack: Slack, days: int) -> SeasonPolicy:
+def best_policy(values: ReportValues, slack: Slack, days: int) -> SeasonPolicy:
     """Backward induction over every state that the season can reach."""
     kinds, slots = len(slack.chance), slack.chance_in_bin.size
     first_slot = kinds * slack.bin_of(np.append(-np.inf, values.edges))

@@ -9,7 +9,7 @@ import numpy as np
 from drmodel.common.errors import InputError
 from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.protocol import Opener
-from drmodel.studies.incentives.bidding import Auction, Cleared
+from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
@@ -65,7 +65,7 @@ class Experiment:
     """What every season of one load's test shares: the market, and the number of days."""
 
     auction: Auction
-    honest: Cleared
+    honest: ClearedBids
     merged: Ints
     """The bids that seasons hold as crowds."""
     days: int
@@ -87,14 +87,14 @@ class Replication:
     history: Season
 
     def honest(self, mechanism: StressedMechanism) -> SeasonRecord:
-        """Every player is honest."""
+        """The season with every player honest."""
         if mechanism not in self._honest:
             plans = (Plan(),) * len(self.season.columns)
             self._honest[mechanism] = self._run(mechanism, plans, self.experiment.honest, None)
         return self._honest[mechanism]
 
-    def play(self, mechanism: StressedMechanism, plan: Plan, cleared: Cleared) -> SeasonRecord:
-        """The players follow `plan`, in the market that its bids produced."""
+    def play(self, mechanism: StressedMechanism, plan: Plan, cleared: ClearedBids) -> SeasonRecord:
+        """The season with the players following `plan`, in the market that its bids produced."""
         honest = self.honest(mechanism)
         if isinstance(plan, Shirking):
             rules = replace(mechanism.rules, tolerance=mechanism.tolerance)
@@ -111,7 +111,7 @@ class Replication:
         self,
         mechanism: StressedMechanism,
         plans: tuple[Plan, ...],
-        cleared: Cleared,
+        cleared: ClearedBids,
         price: Floats | None,
     ) -> SeasonRecord:
         season = self.season
@@ -145,7 +145,7 @@ class Replication:
         truth = Truth.of(fleet, season.types, self.experiment.waste_price or 0.0)
         return Conditions(season.net_demand, season.types.copy(), truth)
 
-    def _market(self, mechanism: StressedMechanism, cleared: Cleared, columns: Ints) -> Market:
+    def _market(self, mechanism: StressedMechanism, cleared: ClearedBids, columns: Ints) -> Market:
         if not (mechanism.traits.takes_bids or mechanism.traits.takes_reports):
             # It chooses its rebate from the case, which a crowd's few days must not stand for.
             auction, paid = self.experiment.auction, len(cleared.gain)
@@ -163,7 +163,7 @@ class Replication:
     def _record(
         self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None
     ) -> SeasonRecord:
-        """`price` is that of the same days had everyone been honest."""
+        """The players' part of `found`. `price` is that of the same days with everyone honest."""
         reduction, paid = found.reduction[:, columns], found.settlement
         premium = np.zeros(reduction.shape)
         if self.experiment.waste_price is None and price is not None and (price < 0).any():
@@ -185,12 +185,13 @@ class Replication:
         )
 
     def _free_miss(self, honest: SeasonRecord, tolerance: float) -> Floats:
+        """How much of each day's instructed reduction the tolerance lets the load leave undone."""
         baseline = self.experiment.auction.true_bid(0).baseline[self.season.observed(0).types]
         reduction = honest.reduction[:, 0]
         most = tolerance * np.maximum(np.abs(baseline), np.abs(reduction))
         return np.asarray(np.clip(reduction, -most, most))
 
-    def _fresh_gain(self, plan: Plan, cleared: Cleared) -> Floats:
+    def _fresh_gain(self, plan: Plan, cleared: ClearedBids) -> Floats:
         """The first-stage gains under false bids, with their change measured on this season.
 
         A sampled market's own figure has an error that every season would share, and that a
@@ -206,7 +207,7 @@ class Replication:
         change += self._gains_as_bid(plan.parts, cleared, self.season.types)
         return np.asarray(honest.gain[:players] + change)
 
-    def _gains_as_bid(self, plans: tuple[Plan, ...], cleared: Cleared, types: Ints) -> Floats:
+    def _gains_as_bid(self, plans: tuple[Plan, ...], cleared: ClearedBids, types: Ints) -> Floats:
         """The mean gains had the players' types come with the chances that they bid.
 
         The true draws are kept, and each type adds its mean times the change in its chance.
@@ -227,7 +228,7 @@ class Replication:
                 total += change[kind] * self._gains_as_bid(plans[:-1], cleared, fixed)
         return total
 
-    def _mean_gains(self, cleared: Cleared, types: Ints) -> Floats:
+    def _mean_gains(self, cleared: ClearedBids, types: Ints) -> Floats:
         season, without = self.season, cleared.dispatch_without
         problem, loads = season.merged(cleared.problem), season.columns[: len(without)]
         gains = [

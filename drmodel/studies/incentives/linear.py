@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drmodel.common.errors import SolveError
-from drmodel.studies.incentives.plans import Rule
+from drmodel.studies.incentives.plans import ReportRule
 from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import Values
+from drmodel.studies.incentives.values import ReportValues
 from formulations.common.arrays import Bools, Floats
 
 _TIE = 1e-7
@@ -21,7 +21,7 @@ _TIE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class BestRule:
-    rule: Rule
+    rule: ReportRule
     gain: float
     """Expected, per day."""
     probability: Floats
@@ -34,7 +34,7 @@ class BestRule:
 
 
 def best_rule(
-    values: Values,
+    values: ReportValues,
     slack: Slack | None,
     days: int,
     share: float = 1.0,
@@ -83,15 +83,15 @@ def best_rule(
         raise SolveError(f"the search for the best report rule failed: {found.message}")
     if -found.fun < _TIE:
         truth = np.tile(np.eye(kinds), (cells, 1, 1))
-        return BestRule(Rule(values.edges, truth), 0.0, chance / chance.sum())
+        return BestRule(ReportRule(values.edges, truth), 0.0, chance / chance.sum())
     masses = np.maximum(found.x[:-kinds], 0).reshape(cells, kinds, kinds)
     bid = np.maximum(chance + found.x[-kinds:], 0)
     gain = float(worth @ found.x)
-    return BestRule(Rule.of_masses(values.edges, masses), gain, bid / bid.sum())
+    return BestRule(ReportRule.of_masses(values.edges, masses), gain, bid / bid.sum())
 
 
 def _tests(
-    values: Values, slack: Slack | None, days: int, share: float, keep_frequencies: bool
+    values: ReportValues, slack: Slack | None, days: int, share: float, keep_frequencies: bool
 ) -> list[tuple[Bools, float]]:
     """The cells that each test covers, and how far it lets a share of their reports stray."""
     everywhere = np.ones(len(values.mass), bool)

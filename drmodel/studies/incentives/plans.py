@@ -100,7 +100,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class ReportRule:
     """Reports at random: `shares[cell, true type]` gives each report's chance.
 
     `edges` cut net demand into cells. With none, the rule does not look at it.
@@ -110,18 +110,18 @@ class Rule:
     shares: Floats
 
     @classmethod
-    def blind(cls, shares: Floats) -> "Rule":
+    def blind(cls, shares: Floats) -> "ReportRule":
         return cls(np.zeros(0), shares[None])
 
     @classmethod
-    def matching(cls, truth: Floats, bid: Floats) -> "Rule":
+    def matching(cls, truth: Floats, bid: Floats) -> "ReportRule":
         """Reports with the chances of `bid`, that are the true type as often as they can be."""
         kept = np.minimum(truth, bid)
         joint = np.diag(kept) + np.outer(truth - kept, bid - kept) / ((bid - kept).sum() or 1.0)
         return cls.of_masses(np.zeros(0), joint[None])
 
     @classmethod
-    def of_masses(cls, edges: Floats, masses: Floats) -> "Rule":
+    def of_masses(cls, edges: Floats, masses: Floats) -> "ReportRule":
         """From each (cell, true type, report)'s share of all days. A type with none is truthful."""
         masses = np.where(masses.sum(axis=2, keepdims=True) > 0, masses, np.eye(masses.shape[1]))
         return cls(edges, masses / masses.sum(axis=2, keepdims=True))

@@ -8,10 +8,10 @@ import numpy as np
 from drmodel.common.text import number
 from drmodel.studies.incentives.dynamic import best_policy, is_small
 from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Bid, Observed, Plan, Rule
+from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
 from drmodel.studies.incentives.setting import Setting
 from drmodel.studies.incentives.slack import Guarded
-from drmodel.studies.incentives.values import Values
+from drmodel.studies.incentives.values import ReportValues
 from formulations.common.arrays import Floats, Ints
 
 _NO_LIE = "no such rule beats the truth"
@@ -94,7 +94,7 @@ class BestBid:
 
 
 def guarded(
-    setting: Setting, rule: Rule, values: Values, bid: Bid | None = None
+    setting: Setting, rule: ReportRule, values: ReportValues, bid: Bid | None = None
 ) -> Callable[[Observed], Ints]:
     """`rule`, kept within the audit of `bid` (by default the true one), if there is an audit."""
     if (slack := setting.slack) is None:
@@ -102,7 +102,7 @@ def guarded(
     return Guarded(rule, slack if bid is None else slack.under(bid), values.gain)
 
 
-def shaded(setting: Setting, values: Values, share: float, description: str) -> Plan:
+def shaded(setting: Setting, values: ReportValues, share: float, description: str) -> Plan:
     """The chances and the reports that gain most together, using `share` of the threshold."""
     found = best_rule(values, setting.slack, setting.days, share, free_bid=True)
     bid = setting.bid.with_probability(found.probability)
@@ -147,5 +147,5 @@ def _moved(setting: Setting, start: Plan, log_factor: float, shift: float, tilt:
     if tilt:
         bid = bid.with_probability(tilted(bid, tilt))
         changes.append(f"chances tilted by {tilt:+.2g}, reports to match")
-        start = replace(start, report=Rule.matching(setting.bid.probability, bid.probability))
+        start = replace(start, report=ReportRule.matching(setting.bid.probability, bid.probability))
     return replace(start, description=", ".join(changes), bid=bid)

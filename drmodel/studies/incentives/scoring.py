@@ -8,7 +8,7 @@ import numpy as np
 
 from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InfeasibleError
-from drmodel.studies.incentives.bidding import Cleared
+from drmodel.studies.incentives.bidding import ClearedBids
 from drmodel.studies.incentives.experiment import (
     Experiment,
     Replication,
@@ -33,7 +33,7 @@ class ChosenPlan:
     mechanism: StressedMechanism
     strategy: str
     plan: Plan
-    cleared: Cleared
+    cleared: ClearedBids
 
 
 def score_trials(
@@ -114,7 +114,7 @@ def _figures(replication: Replication, entry: ChosenPlan) -> Floats:
 
 
 def _score(entry: ChosenPlan, figures: Floats, reach: float) -> Score:
-    """From figure × season; the interval spans `reach` standard errors each way."""
+    """A plan's score from its figures (figure × season), ± `reach` standard errors."""
     mean, plan = figures.mean(axis=1).tolist(), entry.plan
     half = float(reach * figures[GAIN].std(ddof=1) / np.sqrt(figures.shape[1]) + mean[ROUNDING])
     first = np.sort(figures[FIRST][figures[FIRST] > 0])

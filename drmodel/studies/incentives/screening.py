@@ -53,7 +53,7 @@ def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
 
 
 def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
-    """Unaudited, it reports the type whose stated cost, which is repaid, most exceeds its own."""
+    """Each bid's gain with no audit, from the report whose repaid cost most exceeds the true."""
     kinds = np.repeat(fleet.type_counts, fleet.type_counts)
     first = np.repeat(fleet.edges[:-1], fleet.type_counts)
     gains = np.zeros(len(kinds))

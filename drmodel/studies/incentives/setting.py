@@ -12,12 +12,12 @@ from drmodel.common.errors import InfeasibleError, UnboundedError
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.mechanisms.event_rebate import event_trigger
-from drmodel.studies.incentives.bidding import Cleared
+from drmodel.studies.incentives.bidding import ClearedBids
 from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.seasons import Season, weighted_days, width
 from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import Values, measure_values
+from drmodel.studies.incentives.values import ReportValues, measure_values
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 
@@ -35,7 +35,7 @@ class Training:
     replications: int
     waste_limit: float
     notes: list[str] = field(default_factory=list)
-    _cleared: dict[tuple[object, ...], Cleared] = field(default_factory=dict)
+    _cleared: dict[tuple[object, ...], ClearedBids] = field(default_factory=dict)
 
     @cached_property
     def seasons(self) -> list[Replication]:
@@ -55,7 +55,7 @@ class Training:
         days = int(np.clip(_VALUE_CELLS // cells, _FEWEST_VALUE_DAYS, _VALUE_DAYS))
         return weighted_days(auction, merged, days)
 
-    def cleared(self, plan: Plan) -> Cleared:
+    def cleared(self, plan: Plan) -> ClearedBids:
         """The day-ahead market that the plan's bids produce."""
         bids = tuple(part.bid for part in plan.parts)
         if not any(bids):
@@ -165,7 +165,7 @@ class Setting:
         return Slack.of(auction.problem, int(auction.players[self._player]), self.rules.audit)
 
     @cached_property
-    def values(self) -> Values | None:
+    def values(self) -> ReportValues | None:
         """What each report is worth on a day. None with no choice of report, or too many."""
         if not self.takes_reports:
             return None

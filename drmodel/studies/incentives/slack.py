@@ -6,7 +6,7 @@ import numpy as np
 
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.audit.bids import Expected
-from drmodel.studies.incentives.plans import Bid, Observed, Rule
+from drmodel.studies.incentives.plans import Bid, Observed, ReportRule
 from formulations.common.arrays import Floats, Ints
 from formulations.common.compiled import compiled
 from formulations.problem import Problem
@@ -56,7 +56,7 @@ class Slack:
 class Guarded:
     """Follows `rule`, but turns to the most valuable safe report when that would bring a fine."""
 
-    rule: Rule
+    rule: ReportRule
     slack: Slack
     values: Floats
     """Cell × true type × report, in the rule's cells; −inf for a report that must not be made."""

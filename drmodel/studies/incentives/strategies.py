@@ -12,7 +12,7 @@ from drmodel.common.text import number
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.studies.incentives.experiment import Shirking
 from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Bid, Observed, Plan, Rule
+from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
 from drmodel.studies.incentives.responses import (
     BestBid,
     BestReports,
@@ -39,7 +39,7 @@ class FalseDistribution:
         truth = setting.bid
         for amount, end in ((0.2, "highest"), (-0.2, "lowest")):
             bid = truth.with_probability(tilted(truth, amount))
-            rule = Rule.matching(truth.probability, bid.probability)
+            rule = ReportRule.matching(truth.probability, bid.probability)
             yield Plan(f"chances moved 20% to its {end} type, reports to match", bid, rule)
         if setting.slack and setting.values:
             values = setting.values.blind()
@@ -82,6 +82,8 @@ class PhantomType:
 
 @dataclass(frozen=True)
 class InflatedCosts:
+    """Every cost raised in the bid, and so in every report."""
+
     name: str = "inflated-costs"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
@@ -124,13 +126,13 @@ class Reassigned:
         if not setting.takes_reports:
             return
         chance, order = setting.bid.probability, rising(setting.bid)
-        at_random = Rule.blind(np.tile(chance, (len(chance), 1)))
+        at_random = ReportRule.blind(np.tile(chance, (len(chance), 1)))
         yield Plan("reports drawn from the bid, whatever the true type", report=at_random)
         for pair, end in ((order[:2], "lowest"), (order[-2:], "highest")):
             swapped, masses = chance[pair].min(), np.diag(chance)
             masses[pair, pair] -= swapped
             masses[pair, pair[::-1]] += swapped
-            rule = Rule.of_masses(np.zeros(0), masses[None])
+            rule = ReportRule.of_masses(np.zeros(0), masses[None])
             yield Plan(f"its two {end} types swapped", report=rule)
 
 
@@ -177,7 +179,7 @@ class Collusion:
 
 
 @dataclass(frozen=True)
-class Tolerated:
+class WithinTolerance:
     """No lie, but every instruction missed by as much as goes unpunished."""
 
     name: str = "shirking"
@@ -201,7 +203,7 @@ _BUILT_IN: tuple[Strategy, ...] = (
     DynamicProgram(),
     BestBid(),
     Collusion(),
-    Tolerated(),
+    WithinTolerance(),
 )
 STRATEGIES = tuple(strategy.name for strategy in _BUILT_IN)
 _SLOW = ("dynamic-program", "best-bid", "collusion")
@@ -235,9 +237,9 @@ def strategies_named(wanted: str | Strategy | Iterable[str | Strategy]) -> list[
     return list(found.values())
 
 
-def _as_type(reports: Any) -> Rule:
+def _as_type(reports: Any) -> ReportRule:
     """The rule that reports `reports[k]` on a day of type k."""
-    return Rule.blind(np.eye(len(reports))[reports])
+    return ReportRule.blind(np.eye(len(reports))[reports])
 
 
 def _wasted(amount: float, trigger: float, some: int, every: int, days: Observed) -> Floats:

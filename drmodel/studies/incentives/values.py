@@ -22,7 +22,7 @@ CELLS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ReportValues:
     """Expected gains over a true report, by cell of net demand × true type × report."""
 
     edges: Floats
@@ -37,8 +37,8 @@ class Values:
     """The expected social cost of a day with each type, truly reported."""
     exact: bool
 
-    def blind(self) -> "Values":
-        """As they are to a load that does not see net demand."""
+    def blind(self) -> "ReportValues":
+        """These values averaged over net demand, for a load that reports before it sees that."""
         mass = self.mass.sum(axis=0, keepdims=True)
         share = (self.mass / np.where(mass > 0, mass, 1))[..., None]
 
@@ -56,7 +56,7 @@ def measure_values(
     player: int,
     sample: tuple[Season, Floats, bool],
     bin_edges: Floats,
-) -> Values:
+) -> ReportValues:
     """Run every pair of true type and report on the days of `sample`, under the true bid."""
     days, weights, enumerated = sample
     if mechanism.traits.audited:
@@ -93,7 +93,7 @@ def measure_values(
                 total = np.bincount(cell, weight * daily, cells)
                 # Taking off a rounding error makes the truth win every tie.
                 gains[row, :, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
-    return Values(edges, mass, gains[0], gains[1], system, enumerated and every_value)
+    return ReportValues(edges, mass, gains[0], gains[1], system, enumerated and every_value)
 
 
 def _always(report: int, player: int, days: Season) -> Plan:

@@ -14,7 +14,7 @@ from drmodel.mechanisms.audit import Audit, AuditRules
 from drmodel.studies.incentives import Observed, stress
 from drmodel.studies.incentives.dynamic import best_policy
 from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Rule
+from drmodel.studies.incentives.plans import ReportRule
 from drmodel.studies.incentives.slack import Guarded, Slack
 from formulations.problem.demand import Uniform
 from tests.drmodel.studies.incentives.markets import market, quadratic, setting_of
@@ -116,7 +116,7 @@ def test_the_guard_keeps_any_rule_from_being_fined(seed, kinds, audit):
     problem = market(quadratic("a", [1.0] * kinds, chances), net_demand=Uniform(0, 1)).problem
     edges = np.array([0.25, 0.5, 0.75])[: rng.choice([0, 3])]
     shape = (len(edges) + 1, kinds, kinds)
-    rule = Rule.of_masses(edges, rng.random(shape) ** 8 * rng.random(kinds) ** 4)
+    rule = ReportRule.of_masses(edges, rng.random(shape) ** 8 * rng.random(kinds) ** 4)
     rules = AuditRules(audit)
     seen = Observed(rng.random(days), rng.choice(kinds, days, p=chances), rng.random(days))
     reports = Guarded(rule, Slack.of(problem, 0, rules), rng.random(shape))(seen)
@@ -128,7 +128,7 @@ def test_the_guard_keeps_any_rule_from_being_fined(seed, kinds, audit):
 def test_the_guard_holds_when_many_equal_types_run_short_together(audit, kinds):
     rng, days, rules = np.random.default_rng(0), 20_000, AuditRules(audit)
     problem = market(quadratic("a", [1.0] * kinds), net_demand=Uniform(0, 1)).problem
-    upper_half = Rule.blind(np.eye(kinds)[np.arange(kinds) | 1])
+    upper_half = ReportRule.blind(np.eye(kinds)[np.arange(kinds) | 1])
     seen = Observed(rng.random(days), rng.integers(0, kinds, days), rng.random(days))
     guard = Guarded(upper_half, Slack.of(problem, 0, rules), rng.random((1, kinds, kinds)))
     found = Audit(problem, rules).observe(seen.net_demand, guard(seen)[:, None])
@@ -137,6 +137,6 @@ def test_the_guard_holds_when_many_equal_types_run_short_together(audit, kinds):
 
 def test_matching_reports_have_the_bids_chances_and_lie_as_seldom_as_they_can():
     truth, bid = np.array([0.5, 0.3, 0.2, 0.0]), np.array([0.2, 0.3, 0.4, 0.1])
-    shares = Rule.matching(truth, bid).shares[0]
+    shares = ReportRule.matching(truth, bid).shares[0]
     assert truth @ shares == pytest.approx(bid)
     assert truth @ np.diag(shares) == pytest.approx(0.7)

@@ -15,7 +15,7 @@ from drmodel.mechanisms.baseline import BaselineRules
 from drmodel.mechanisms.realtime_vcg import RealtimeVCG
 from drmodel.studies.incentives import Plan, stress
 from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Rule
+from drmodel.studies.incentives.plans import ReportRule
 from formulations.direct.decomposition import Decomposition
 from formulations.direct.exact import Exact
 from formulations.problem.costs import Cost, Exponential
@@ -188,7 +188,7 @@ def test_sampling_error_in_the_first_stage_does_not_pass_for_a_gain():
         def plans(setting, shifts=shifts):
             for chances in shifts:
                 bid = setting.bid.with_probability(chances)
-                yield Plan("", bid, Rule.matching(setting.bid.probability, bid.probability))
+                yield Plan("", bid, ReportRule.matching(setting.bid.probability, bid.probability))
 
         strategy = Given(plans)
         options = {"strategies": strategy, "scenarios": 10, "replications": 8}
