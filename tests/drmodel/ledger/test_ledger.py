@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import drmodel
 from drmodel import Cost, InputError, Load, LoadType, Supplier
+from drmodel.common.tables.labels import unguarded
 from drmodel.ledger import Ledger, queries
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
@@ -213,7 +214,9 @@ def test_exported_tables_read_back(stored, tmp_path, out):
     total = stored.status().markets["outlay"].sum()
     for name, column in (("days", "outlay"), ("loads", "payment"), ("load_days", "payment")):
         assert found[name][column].sum() == pytest.approx(total, rel=1e-12)
-    assert found["fines"]["reason"].tolist() == stored.table("fines")["reason"].tolist()
+    assert (
+        found["fines"]["reason"].map(unguarded).tolist() == stored.table("fines")["reason"].tolist()
+    )
 
 
 def test_a_table_past_the_limit_is_refused_and_a_part_of_it_is_not(stored, tmp_path, monkeypatch):
