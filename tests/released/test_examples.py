@@ -1,0 +1,54 @@
+"""The examples of the released manual run unchanged.
+
+`examples.txt` has the code, commands and files of each page of release 0.1.0, and is never edited.
+Every command exited with 0. What it printed is left out, because wording may change.
+"""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.examples import BLOCK, ROOT, commands, run_examples
+
+STORED = Path(__file__).with_name("examples.txt").read_text(encoding="utf-8")
+_, *PARTS = re.split(r"^==> (.*) <==\n", STORED, flags=re.MULTILINE)
+PAGES = dict(zip(PARTS[::2], PARTS[1::2], strict=True))
+
+
+def steps(text):
+    """What running a page does: each file, Python block, and command with whether it fails."""
+    for language, title, block in BLOCK.findall(text):
+        if title or language == "python":
+            yield language, title, block
+        elif language == "console":
+            for arguments, shown in commands(block):
+                yield arguments, any(line.startswith("error:") for line in shown)
+
+
+def still_stands(released, today):
+    """Whether today's page takes every step of the released one, verbatim and in order."""
+    remaining = steps(today)
+    return all(step in remaining for step in steps(released))
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_released_examples_run(page, cli, tmp_path, monkeypatch):
+    today = ROOT / page
+    if today.exists() and still_stands(PAGES[page], today.read_text(encoding="utf-8")):
+        pytest.skip("test_docs.py runs these very examples")
+    monkeypatch.chdir(tmp_path)
+    run_examples(page, PAGES[page], cli, monkeypatch)
+
+
+def test_a_page_is_spared_only_while_all_its_examples_stand():
+    code, command = "```python\nx = 1\n```\n", "```console\n$ drmodel cases\n```\n"
+    assert still_stands(code + command, f"Prose.\n{code}{code}{command}")
+    for changed in (
+        code,
+        command + code,
+        code.replace("1", "2") + command,
+        code + command.replace("cases", "cases paper"),
+        code + command.replace("cases", "cases\nerror: gone"),
+    ):
+        assert not still_stands(code + command, changed)
