@@ -30,7 +30,8 @@ def _ranges(problem: Problem, loads: Ints | None) -> tuple[Floats, Floats]:
     needed, absorbed = _worst_day(problem, loads, 1), -_worst_day(problem, loads, -1)
     least, most = problem.generator.lower[0], problem.generator.upper[0]
     low, high = np.maximum(needed, least), np.minimum(absorbed, most)
-    for market in np.flatnonzero(low - high > SLACK * problem.quantity_scale)[:1]:
+    if (infeasible := low - high > SLACK * problem.quantity_scale).any():
+        market = infeasible.argmax()
         if needed[market] > most:
             cause = (
                 f"on the day of highest demand, supply falls short by {needed[market] - most:.6g} "

@@ -1,7 +1,7 @@
 """What a formulation is, and what it returns."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from formulations.common.arrays import Floats, Ints
@@ -53,6 +53,11 @@ class Solution:
     build_seconds: float = 0.0
     recourse: Days | None = None
     """Each scenario's decisions, only if a user's constraints make them differ from the policy."""
+    reusable: object = field(default=None, repr=False)
+    """Work that `solve_without` may reuse, such as a compiled model. It is not pickled."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"reusable": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +71,44 @@ class LeaveOneOut:
     """The gain within each batch of scenarios (market × batch), at the dispatches above."""
 
 
+@dataclass(frozen=True)
+class ScenarioBudget:
+    """How many scenarios a formulation gets when the user does not say.
+
+    A size is scenarios × parties, where the parties are the loads and the reserve.
+    """
+
+    enumerated_size: int
+    """Up to this size, every scenario is listed. Past it they are sampled."""
+    sample_size: int
+    """The size at which a sample aims."""
+    fewest_sampled: int
+    most_sampled: int
+
+
+DIRECT_BUDGET = ScenarioBudget(1_000_000, 210_000, 1_000, 10_000)
+CONVEX_MODEL_BUDGET = ScenarioBudget(20_000, 10_000, 20, 1_000)
+INTEGER_MODEL_BUDGET = ScenarioBudget(5_000, 1_000, 20, 200)
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a formulation declares as its attribute `abilities`. See `registry.abilities_of`."""
+
+    budget: ScenarioBudget = DIRECT_BUDGET
+    uses_workers: bool = True
+    """Whether `solve_without` uses its mapper. If not, no workers are started for it."""
+    merge_twins: bool = False
+    """Whether a solve is slow enough that equal bids should be found and share one."""
+    takes_model: bool = False
+    """Whether it solves a user's Pyomo model, by the method of `ModelFormulation`."""
+
+
 class Formulation(Protocol):
-    """A way to solve the day-ahead problem. It raises rather than return an unproven optimum."""
+    """A way to solve the day-ahead problem. It raises rather than return an unproven optimum.
+
+    It may also have `abilities`, an `Abilities`.
+    """
 
     @property
     def name(self) -> str: ...
@@ -91,3 +132,10 @@ class Formulation(Protocol):
         mapper: Mapper = map,
     ) -> LeaveOneOut:
         """The market without each of `loads`, on the same scenarios, with g optimised afresh."""
+
+
+class ModelFormulation(Formulation, Protocol):
+    """A formulation that declares `takes_model`."""
+
+    def with_model(self, model: Any, solver: str | None = None) -> Formulation:
+        """This formulation on a model from `build_model`, and on that Pyomo solver if named."""

@@ -1,11 +1,31 @@
 """The formulations by name, and the choice among them."""
 
-from formulations.common.errors import InputError
-from formulations.protocol import Formulation
+from dataclasses import replace
 
-NAMES = ("exact", "decomposition", "highs", "ipopt", "mip")
+from formulations.common.errors import InputError
+from formulations.protocol import Abilities, Formulation
+
+PYOMO_NAMES = ("highs", "ipopt", "mip")
+"""Those that can be made with a Pyomo solver."""
+NAMES = ("exact", "decomposition", *PYOMO_NAMES)
 """Fastest first."""
-PYOMO_NAMES = NAMES[2:]
+
+
+def abilities_of(formulation: Formulation) -> Abilities:
+    """What a formulation declares.
+
+    One that declares nothing gets the defaults. If it bears a built-in's name, as a wrapper does,
+    it gets that one's budget and the rest, as programs written for the first release expect.
+    """
+    declared = getattr(formulation, "abilities", None)
+    if isinstance(declared, Abilities):
+        return declared
+    return replace(abilities_named(formulation.name), takes_model=False)
+
+
+def abilities_named(name: str) -> Abilities:
+    """What the built-in formulation of that name declares. Any other name gets the defaults."""
+    return abilities_of(formulation_named(name)) if name in NAMES else Abilities()
 
 
 def formulation_named(name: str, solver: str | None = None) -> Formulation:

@@ -45,7 +45,7 @@ def check(case: Case, formulation: str = "auto") -> Check:
         apart = problem_to_price(problem)
         dispatch_ranges_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
-    count, sampled = scenario_plan(problem, chosen.name, None)
+    count, sampled = scenario_plan(problem, chosen, None)
     return Check(
         name=case.name,
         loads=fleet.size,

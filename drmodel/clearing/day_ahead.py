@@ -16,6 +16,7 @@ from drmodel.clearing.payments import bids_named, payment_table
 from drmodel.clearing.planning import (
     check_solvable,
     choose_formulation,
+    formulation_for_model,
     make_scenarios,
     problem_to_price,
 )
@@ -35,7 +36,7 @@ from formulations.feasibility import dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.scenarios import BATCHES, Scenarios, most_scenarios
 from formulations.protocol import Formulation, Mapper, Solution
-from formulations.registry import PYOMO_NAMES, formulation_named
+from formulations.registry import abilities_of, formulation_named
 
 
 @names_wrong_arguments
@@ -74,23 +75,23 @@ def clear(
         check_solvable(problem)
         if model is None:
             chosen = choose_formulation(problem, formulation, scenarios, solver)
-            problem, days = problem_to_price(problem), None
+            problem, scenario_set = problem_to_price(problem), None
             if chosen.uses_scenarios:
-                days = make_scenarios(problem, chosen.name, scenarios, seed)
+                scenario_set = make_scenarios(problem, chosen, scenarios, seed)
         else:
             if scenarios is not None or tolerance is not None:
                 raise InputError("a model has its own scenarios. Give their number to build_model.")
-            chosen, problem, days, seed = _unpack_model(case, model, formulation, solver)
-        # The compiled formulations use every core as they are.
-        local = chosen.name in ("exact", "decomposition")
-        with nullcontext(map) if local else _spread(workers, scheduler) as mapper:
+            chosen, problem, scenario_set, seed = _unpack_model(case, model, formulation, solver)
+        if not abilities_of(chosen).uses_workers:
+            workers = scheduler = None
+        with _spread(workers, scheduler) as mapper:
             clear_on = partial(
                 _clear_on, case, problem, chosen, loads, seed, model is not None, mapper
             )
-            result = clear_on(days)
+            result = clear_on(scenario_set)
             if tolerance is not None:
                 result = _refine(result, tolerance, chosen, clear_on)
-    if days is None and scenarios is not None:
+    if scenario_set is None and scenarios is not None:
         unused = f"{chosen.name} takes expectations without scenarios, so none were sampled."
         result = replace(result, notes=(*result.notes, unused))
     return result
@@ -146,17 +147,10 @@ def _unpack_model(
     fingerprint, seed = getattr(model, "built_from", (None, 0))
     if fingerprint != case.fingerprint:
         raise InputError("the model was not built from this case. Use build_model(case).")
-    if wanted not in ("auto", *PYOMO_NAMES):
-        raise InputError(f"a Pyomo model needs the formulation auto, {', '.join(PYOMO_NAMES)}.")
-    name = extensive.formulation_for(model) if wanted == "auto" else str(wanted)
-    problem, days = extensive.problem_of(model), extensive.scenarios_of(model)
-    chosen = extensive.Extensive(name, solver=solver, model=model)
-    return (
-        choose_formulation(problem, chosen, len(days) if days.sampled else None),
-        problem,
-        days,
-        seed,
-    )
+    problem, scenario_set = extensive.problem_of(model), extensive.scenarios_of(model)
+    count = len(scenario_set) if scenario_set.sampled else None
+    chosen = choose_formulation(problem, formulation_for_model(model, wanted, solver), count)
+    return chosen, problem, scenario_set, seed
 
 
 def _clear_on(
@@ -167,33 +161,35 @@ def _clear_on(
     seed: int,
     amended: bool,
     mapper: Mapper,
-    days: Scenarios | None,
+    scenario_set: Scenarios | None,
 ) -> Result:
     """One clearing on given scenarios. `amended` says that the formulation holds a user's model."""
     fleet = problem.fleet
     bids = bids_named(fleet, loads)
     dispatch_ranges_without(problem, fleet.first_load[bids])
-    solution = formulation.solve(problem, days)
+    solution = formulation.solve(problem, scenario_set)
     notes, batches = list(case.notes), []
-    if days is not None and days.sampled and amended:
-        batches = split_into_batches(problem, days, solution)
+    if scenario_set is not None and scenario_set.sampled and amended:
+        batches = split_into_batches(problem, scenario_set, solution)
         notes.append("With a user's model, the standard errors take the dispatch as given.")
-    elif days is not None and days.sampled:
-        batches = solve_batches(formulation, problem, days)
+    elif scenario_set is not None and scenario_set.sampled:
+        batches = solve_batches(formulation, problem, scenario_set)
     # In a sample twins have different draws, and sharing a market would let one's bid move the
-    # other's cost_without. Only a Pyomo solve is dear enough to be worth the search.
-    twins = formulation.name in PYOMO_NAMES and not (batches or amended or len(problem.joint[0]))
-    payments, outlay_error = payment_table(
-        formulation, problem, days, solution, batches, bids, twins, mapper
+    # other's cost_without.
+    twins = abilities_of(formulation).merge_twins and not (
+        batches or amended or len(problem.joint[0])
     )
-    notes += caveats(problem, days, solution, payments)
+    payments, outlay_error = payment_table(
+        formulation, problem, scenario_set, solution, batches, bids, twins, mapper
+    )
+    notes += caveats(problem, scenario_set, solution, payments)
 
     rigid = rigid_error = None
     if amended:
         notes.append("With a user's model, the cost without demand response is not computed.")
     else:
         try:
-            rigid, rigid_error = _without_response(formulation, problem, days, solution)
+            rigid, rigid_error = _without_response(formulation, problem, scenario_set, solution)
         except InfeasibleError:
             notes.append("Without demand response some days cannot be balanced at all.")
         except BeyondReachError:
@@ -211,7 +207,7 @@ def _clear_on(
         formulation=formulation.name,
         solver=solution.solver,
         expectation="sampled" if batches else "exact",
-        scenarios=None if days is None else len(days),
+        scenarios=None if scenario_set is None else len(scenario_set),
         seed=int(seed),
         dispatch=solution.dispatch,
         dispatch_standard_error=error("dispatch") if batches and not amended else None,
@@ -232,18 +228,18 @@ def _clear_on(
 
 
 def _without_response(
-    formulation: Formulation, problem: Problem, days: Scenarios | None, solution: Solution
+    formulation: Formulation, problem: Problem, scenario_set: Scenarios | None, solution: Solution
 ) -> tuple[float, float | None]:
     """The least cost with no reductions, on the same scenarios, and the saving's standard error."""
     rigid, fast = problem.without_response(), formulation_named("decomposition")
-    if days is not None and fast.declines(rigid, len(days)) is None:
+    if scenario_set is not None and fast.declines(rigid, len(scenario_set)) is None:
         formulation = fast
-    found = formulation.solve(rigid, days)
-    if days is None or not days.sampled:
+    found = formulation.solve(rigid, scenario_set)
+    if scenario_set is None or not scenario_set.sampled:
         return found.objective, None
     assert found.scenario_costs is not None and solution.scenario_costs is not None
     saved = found.scenario_costs - solution.scenario_costs
-    return found.objective, float(standard_error(days.batch_means(saved), saved.mean()))
+    return found.objective, float(standard_error(scenario_set.batch_means(saved), saved.mean()))
 
 
 def _refine(
@@ -271,5 +267,5 @@ def _refine(
                 f"{tolerance:g} would take about {number(float(needed), 3)}, more than "
                 f"{formulation.name} can take. Raise the tolerance."
             )
-        result = clear_on(make_scenarios(problem, formulation.name, larger, result.seed))
+        result = clear_on(make_scenarios(problem, formulation, larger, result.seed))
     return result

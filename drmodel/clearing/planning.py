@@ -1,7 +1,7 @@
 """Which formulation clears a case, and on which scenarios."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
@@ -19,37 +19,58 @@ from formulations.problem.scenarios import (
     sample_scenarios,
 )
 from formulations.problem.supply import check_blocks
-from formulations.protocol import Formulation
-from formulations.registry import NAMES, PYOMO_NAMES, formulation_named
+from formulations.protocol import (
+    CONVEX_MODEL_BUDGET,
+    INTEGER_MODEL_BUDGET,
+    Formulation,
+    ModelFormulation,
+    ScenarioBudget,
+)
+from formulations.registry import (
+    NAMES,
+    PYOMO_NAMES,
+    abilities_named,
+    abilities_of,
+    formulation_named,
+)
 
-# Scenarios × parties up to which a market is enumerated and at which a sample aims, then the
-# fewest and the most scenarios of that sample.
-_BUDGETS = {
-    "highs": (20_000, 10_000, 20, 1_000),
-    "ipopt": (20_000, 10_000, 20, 1_000),
-    "mip": (5_000, 1_000, 20, 200),
-}
-_FAST_BUDGET = (1_000_000, 210_000, 1_000, 10_000)
 _MOST_DEFAULT_DRAWS = 100_000_000
 
+Budgeted = ScenarioBudget | Formulation | str
+"""A budget of scenarios, or the formulation that declares one, or a built-in one's name."""
 
-def default_sample_size(problem: Problem, formulation: str) -> int:
+
+def _budget(source: Budgeted) -> ScenarioBudget:
+    if isinstance(source, ScenarioBudget):
+        return source
+    return (abilities_named(source) if isinstance(source, str) else abilities_of(source)).budget
+
+
+def model_budget(problem: Problem) -> ScenarioBudget:
+    """The budget of the problem's Pyomo model, whichever formulation is to solve it."""
+    return INTEGER_MODEL_BUDGET if problem.first_where("convex", False) else CONVEX_MODEL_BUDGET
+
+
+def default_sample_size(problem: Problem, formulation: Budgeted) -> int:
     """How many scenarios to sample when the user does not say."""
-    _, aim, fewest, most = _BUDGETS.get(formulation, _FAST_BUDGET)
-    parties = problem.fleet.size + 1
-    count = min(max(aim // parties, fewest), most, max(_MOST_DEFAULT_DRAWS // parties, 100))
+    budget, parties = _budget(formulation), problem.fleet.size + 1
+    count = max(budget.sample_size // parties, budget.fewest_sampled)
+    count = min(count, budget.most_sampled, max(_MOST_DEFAULT_DRAWS // parties, 100))
+    count = max(count, BATCHES)
     # A batch that factors into near-equal parts stratifies best.
     side = math.isqrt(count // BATCHES)
     return BATCHES * side * (count // BATCHES // side)
 
 
-def scenario_plan(problem: Problem, formulation: str, scenarios: int | None) -> tuple[int, bool]:
+def scenario_plan(
+    problem: Problem, formulation: Budgeted, scenarios: int | None
+) -> tuple[int, bool]:
     """The number of scenarios, and whether they are a sample."""
     if scenarios is not None:
         check_count(problem, scenarios)
         return int(scenarios), True
     size = enumeration_size(problem)
-    if size * (problem.fleet.size + 1) <= _BUDGETS.get(formulation, _FAST_BUDGET)[0] or size == 1:
+    if size * (problem.fleet.size + 1) <= _budget(formulation).enumerated_size or size == 1:
         return int(size), False
     return default_sample_size(problem, formulation), True
 
@@ -66,7 +87,7 @@ def choose_formulation(
     reasons = []
     for candidate in candidates:
         found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
-        reason = found.declines(problem, scenario_plan(problem, found.name, scenarios)[0])
+        reason = found.declines(problem, scenario_plan(problem, found, scenarios)[0])
         if reason is None:
             return found
         reasons.append(f"{found.name} declines it: {reason.rstrip('.')}.")
@@ -76,7 +97,7 @@ def choose_formulation(
 
 
 def make_scenarios(
-    problem: Problem, formulation: str, scenarios: int | None, seed: int
+    problem: Problem, formulation: Budgeted, scenarios: int | None, seed: int
 ) -> Scenarios:
     """All scenarios if they are few and no number is given, else a sample."""
     count, sampled = scenario_plan(problem, formulation, scenarios)
@@ -87,19 +108,30 @@ def scenarios_for(
     case: Case, formulation: str | Formulation, scenarios: int | None = None, seed: int = 0
 ) -> Scenarios:
     """The scenarios that `clear` uses with the same arguments."""
-    name = formulation if isinstance(formulation, str) else formulation.name
     with located(as_case(case, "scenarios_for").source):
-        return make_scenarios(case.problem, name, scenarios, as_seed(seed))
+        return make_scenarios(case.problem, formulation, scenarios, as_seed(seed))
+
+
+def formulation_for_model(
+    model: Any, wanted: str | Formulation, solver: str | None = None
+) -> Formulation:
+    """The formulation asked for, or for "auto" the one that suits it, on a user's Pyomo model."""
+    from formulations import extensive
+
+    if wanted == "auto":
+        wanted = extensive.formulation_for(model)
+    found = formulation_named(wanted) if isinstance(wanted, str) and wanted in NAMES else wanted
+    if not hasattr(found, "declines") or not abilities_of(cast(Formulation, found)).takes_model:
+        raise InputError(f"a Pyomo model needs the formulation auto, {', '.join(PYOMO_NAMES)}.")
+    return cast(ModelFormulation, found).with_model(model, solver)
 
 
 def problem_to_price(problem: Problem) -> Problem:
-    """Copies of a load share one leave-one-out market, unless joint scenarios tell them apart."""
+    """The problem whose bids each get one leave-one-out market.
+
+    The copies of a counted load are one bid, unless joint scenarios give them different types.
+    """
     return problem.with_copies_apart() if len(problem.joint[0]) else problem
-
-
-def pyomo_name(problem: Problem) -> str:
-    """The Pyomo formulation whose number of scenarios suits the problem."""
-    return "mip" if problem.first_where("convex", False) else "highs"
 
 
 def check_solvable(problem: Problem) -> None:
@@ -125,7 +157,7 @@ def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
     problem = as_case(case, "build_model").problem.with_copies_apart()
     with located(case.source):
         check_solvable(problem)
-        days = make_scenarios(problem, pyomo_name(problem), scenarios, as_seed(seed))
-        model = extensive.build_model(problem, days)
+        expanded = make_scenarios(problem, model_budget(problem), scenarios, as_seed(seed))
+        model = extensive.build_model(problem, expanded)
     model.built_from = (case.fingerprint, seed)
     return model

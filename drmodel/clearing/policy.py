@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from drmodel.common.files import PathLike, write_text
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
+
+if TYPE_CHECKING:
+    from formulations.realtime import RealTimeRule
 
 FORMAT = 1
 
@@ -67,6 +70,13 @@ class Policy:
                 f"the dispatch {g:g} lies outside the generator's limits, {low:g} to {high:g}."
             )
 
+    @property
+    def rule(self) -> "RealTimeRule":
+        """The real-time rule of the case's bids, which clears any day at any dispatch."""
+        from formulations.realtime import rule_for
+
+        return rule_for(self.case.problem)
+
     @names_wrong_arguments
     def instruct(self, net_demand: float, reports: Mapping[str, object] | PathLike) -> Instructions:
         """A day's optimal decisions. `reports` gives each load's type, or is a table's path."""
@@ -92,9 +102,7 @@ class Policy:
     @names_wrong_arguments
     def clear_days(self, net_demand: Floats, types: Ints) -> Days:
         """Many days at once. `types` is day × load, each the type's place in its bid, from 0."""
-        from formulations.realtime import clear_days
-
-        return clear_days(self.case.problem, self.dispatch, net_demand, types)
+        return self.rule.clear(self.dispatch, net_demand, types)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a policy file."""

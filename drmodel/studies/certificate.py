@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.clearing.planning import choose_formulation, default_sample_size, scenario_plan
+from drmodel.clearing.planning import choose_formulation, scenario_plan
 from drmodel.clearing.result import Result
 from drmodel.clearing.standard_errors import standard_error, student
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
@@ -17,6 +17,7 @@ from formulations.common.progress import report_progress
 from formulations.feasibility import SLACK, dispatch_range
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
+from formulations.protocol import DIRECT_BUDGET, INTEGER_MODEL_BUDGET
 from formulations.realtime import evaluate
 from formulations.realtime.hindsight import costs_with_hindsight, mean_value_problem
 
@@ -64,27 +65,27 @@ def certify(result: Result) -> Certificate:
     problem, notes = result.case.problem, []
     with located(result.case.source):
         gap, bound = _gap(result) if result.expectation == "sampled" else (0.0, 0.0)
-        name = "decomposition" if problem.convex_in_real_time else "mip"
-        if scenario_plan(problem, name, None)[1]:
-            count = default_sample_size(problem, name)
-            days = sample_scenarios(problem, count, result.seed, "values")
+        budget = DIRECT_BUDGET if problem.convex_in_real_time else INTEGER_MODEL_BUDGET
+        count, sampled = scenario_plan(problem, budget, None)
+        if sampled:
+            scenarios = sample_scenarios(problem, count, result.seed, "values")
         else:
-            days = enumerate_scenarios(problem)
-        planned = _costs(problem, days, result.dispatch)
+            scenarios = enumerate_scenarios(problem)
+        planned = _costs(problem, scenarios, result.dispatch)
 
         def worth(difference: Callable[[], Floats], endless: str) -> Estimate | None:
             try:
-                return _estimate(days, difference())
+                return _estimate(scenarios, difference())
             except (InfeasibleError, UnboundedError, BeyondReachError):
                 notes.append(endless)
                 return None
 
         modelling = worth(
-            lambda: _costs(problem, days, _mean_day_dispatch(problem)) - planned,
+            lambda: _costs(problem, scenarios, _mean_day_dispatch(problem)) - planned,
             "The dispatch that suits the mean day cannot balance every day.",
         )
         information = worth(
-            lambda: planned - costs_with_hindsight(problem, days),
+            lambda: planned - costs_with_hindsight(problem, scenarios),
             "With each day known ahead, the cost would have no lower bound.",
         )
     return Certificate(gap, bound, modelling, information, tuple(notes))
@@ -93,13 +94,13 @@ def certify(result: Result) -> Certificate:
 def _gap(result: Result) -> tuple[float, float]:
     problem, count = result.case.problem, result.scenarios or 0
     formulation = choose_formulation(problem, "auto", count)
+    if not formulation.uses_scenarios:
+        formulation = choose_formulation(problem, "decomposition", count)
     gaps = np.zeros(_REPLICATIONS)
     for index in range(_REPLICATIONS):
-        days = sample_scenarios(problem, count, result.seed, f"certificate {index}")
-        if not formulation.uses_scenarios:
-            formulation = choose_formulation(problem, "decomposition", count)
-        best = formulation.solve(problem, days).objective
-        gaps[index] = max(evaluate(problem, days, result.dispatch).objective - best, 0.0)
+        scenarios = sample_scenarios(problem, count, result.seed, f"certificate {index}")
+        best = formulation.solve(problem, scenarios).objective
+        gaps[index] = max(evaluate(problem, scenarios, result.dispatch).objective - best, 0.0)
         report_progress("Fresh samples", index + 1, _REPLICATIONS)
     margin = student(_REPLICATIONS, 0.95) * standard_error(gaps, gaps.mean())
     return float(gaps.mean()), float(gaps.mean() + margin)
@@ -116,16 +117,16 @@ def _mean_day_dispatch(problem: Problem) -> float:
     return dispatch
 
 
-def _costs(problem: Problem, days: Scenarios, dispatch: float) -> Floats:
-    solution = evaluate(problem, days, dispatch)
+def _costs(problem: Problem, scenarios: Scenarios, dispatch: float) -> Floats:
+    solution = evaluate(problem, scenarios, dispatch)
     assert solution.scenario_costs is not None
     return solution.generator_cost + solution.scenario_costs
 
 
-def _estimate(days: Scenarios, values: Floats) -> Estimate:
-    estimate = Estimate(float(np.sum(days.weights * values)), None)
-    if not days.sampled:
+def _estimate(scenarios: Scenarios, values: Floats) -> Estimate:
+    estimate = Estimate(float(np.sum(scenarios.weights * values)), None)
+    if not scenarios.sampled:
         return estimate
-    means = days.batch_means(values)
+    means = scenarios.batch_means(values)
     reach = student(len(means)) * float(standard_error(means, estimate.value))
     return replace(estimate, interval=(estimate.value - reach, estimate.value + reach))

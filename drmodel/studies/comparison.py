@@ -9,7 +9,7 @@ from typing import Any, Literal
 from drmodel.case import Case, Load, LoadType, Supplier
 from drmodel.case.case import as_case
 from drmodel.case.values import as_number, as_seed
-from drmodel.clearing.planning import check_solvable, problem_to_price, pyomo_name, scenario_plan
+from drmodel.clearing.planning import check_solvable, model_budget, problem_to_price, scenario_plan
 from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.parallel import Processes
 from formulations.common.arguments import names_wrong_arguments
@@ -87,7 +87,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class _Market:
+class _Task:
     """What every formulation is given. The worker makes the scenarios, which may be large."""
 
     problem: Problem
@@ -127,18 +127,18 @@ def compare(
     wanted = [formulations] if isinstance(formulations, str) else formulations or NAMES
     chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
     with located(case.source):
-        market = _common_market(case.problem, scenarios, seed)
+        task = _common_task(case.problem, scenarios, seed)
     runs: list[tuple[Trial, Floats | None]] = []
     worker = Processes(1)
     try:
         for formulation in chosen:
             report_progress("Formulations", len(runs), len(chosen))
-            runs.append(_run(worker, formulation, market, time_limit))
+            runs.append(_run(worker, formulation, task, time_limit))
     finally:
         worker.stop()
     report_progress("Formulations", len(runs), len(chosen))
 
-    expectation = "sampled" if market.sampled else "exact"
+    expectation = "sampled" if task.sampled else "exact"
     paid = [(trial, payments) for trial, payments in runs if payments is not None]
     reference = min(paid, key=lambda run: run[0].expectation != expectation, default=None)
     trials = tuple(
@@ -155,8 +155,8 @@ def compare(
     return Comparison(
         case=case,
         expectation=expectation,
-        scenarios=market.count,
-        seed=market.seed,
+        scenarios=task.count,
+        seed=task.seed,
         time_limit=float(time_limit),
         reference=None if reference is None else reference[0].name,
         formulations=trials,
@@ -164,30 +164,30 @@ def compare(
     )
 
 
-def _common_market(problem: Problem, scenarios: int | None, seed: int) -> _Market:
+def _common_task(problem: Problem, scenarios: int | None, seed: int) -> _Task:
     """A fault of the market itself is the caller's error, not five failed trials."""
     check_solvable(problem)
     problem = problem_to_price(problem)
     dispatch_ranges_without(problem, problem.fleet.first_load)
     if scenarios is not None and scenarios < 2:
         raise InputError(f"a sample needs at least 2 scenarios, not {scenarios}.")
-    return _Market(problem, *scenario_plan(problem, pyomo_name(problem), scenarios), seed)
+    return _Task(problem, *scenario_plan(problem, model_budget(problem), scenarios), seed)
 
 
 def _run(
-    worker: Processes, formulation: Formulation, market: _Market, time_limit: float
+    worker: Processes, formulation: Formulation, task: _Task, time_limit: float
 ) -> tuple[Trial, Floats | None]:
     """One formulation's trial, and its payments if it reached them."""
-    if reason := formulation.declines(market.problem, market.count):
+    if reason := formulation.declines(task.problem, task.count):
         return Trial(formulation.name, "declined", f"{reason.rstrip('.')}."), None
-    trial, task = Trial(formulation.name, "solved"), "the dispatch"
+    trial, stage = Trial(formulation.name, "solved"), "the dispatch"
     try:
-        worker.call(_warm_up, formulation, market, seconds=time_limit + _COMPILE_SECONDS)
-        solution, seconds = worker.call(_solve, formulation, market, seconds=time_limit)
+        worker.call(_warm_up, formulation, task, seconds=time_limit + _COMPILE_SECONDS)
+        solution, seconds = worker.call(_solve, formulation, task, seconds=time_limit)
         trial = replace(
             trial,
             solver=solution.solver,
-            expectation="sampled" if market.sampled and formulation.uses_scenarios else "exact",
+            expectation="sampled" if task.sampled and formulation.uses_scenarios else "exact",
             expected_cost=float(solution.objective),
             dispatch=float(solution.dispatch),
             residual=float(solution.residual),
@@ -195,35 +195,35 @@ def _run(
             build_seconds=solution.build_seconds,
             solve_seconds=seconds - solution.build_seconds,
         )
-        task = "the payments"
+        stage = "the payments"
         payments, more = worker.call(
-            _pay, formulation, market, solution, seconds=max(time_limit - seconds, 0)
+            _pay, formulation, task, solution, seconds=max(time_limit - seconds, 0)
         )
     except TimeoutError:
-        reason = f"passed the time limit of {time_limit:g} seconds while solving for {task}."
+        reason = f"passed the time limit of {time_limit:g} seconds while solving for {stage}."
         return replace(trial, status="timed out", declined=reason), None
     except (MarketError, MemoryError) as error:
         return replace(trial, status="failed", declined=str(error) or "out of memory."), None
     return replace(trial, payment_seconds=more, seconds=seconds + more), payments
 
 
-def _warm_up(formulation: Formulation, market: _Market) -> None:
+def _warm_up(formulation: Formulation, task: _Task) -> None:
     """Import and compile on a toy market, so that neither is timed."""
     load = Load("load", [LoadType(1.0, Cost(quadratic=1), None, 1.0, -math.inf, math.inf)])
     toy = Case("toy", reserve=Supplier(Cost(quadratic=1)), net_demand=Discrete([1]), loads=[load])
-    small = replace(market, problem=toy.problem, count=2)
+    small = replace(task, problem=toy.problem, count=2)
     if formulation.declines(small.problem, small.count) is None:
         _pay(formulation, small, _solve(formulation, small)[0])
 
 
-def _solve(formulation: Formulation, market: _Market) -> tuple[Solution, float]:
-    scenarios = market.scenarios_for(formulation)
+def _solve(formulation: Formulation, task: _Task) -> tuple[Solution, float]:
+    scenarios = task.scenarios_for(formulation)
     started = time.perf_counter()
-    return formulation.solve(market.problem, scenarios), time.perf_counter() - started
+    return formulation.solve(task.problem, scenarios), time.perf_counter() - started
 
 
-def _pay(formulation: Formulation, market: _Market, solution: Solution) -> tuple[Floats, float]:
-    problem, scenarios = market.problem, market.scenarios_for(formulation)
+def _pay(formulation: Formulation, task: _Task, solution: Solution) -> tuple[Floats, float]:
+    problem, scenarios = task.problem, task.scenarios_for(formulation)
     started = time.perf_counter()
     without = formulation.solve_without(problem, scenarios, solution, problem.fleet.first_load)
     return without.gain + solution.load_costs, time.perf_counter() - started

@@ -1,29 +1,28 @@
 """Numba with the settings that every hot loop shares, and a way to run such a loop on all cores."""
 
-import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from formulations.common.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LEAST_WORK = 40_000
 
 
 def compiled(*, inline: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
-    """Compile a function on first use and keep the result on disk.
+    """Compile a function on first use and keep the result on disk where that is possible.
 
     One that makes no array can say so. It is then spared Numba's reference counts, which are
     atomic and can outweigh the work of an inner loop.
     """
     decorator = numba.njit(
-        cache=True,
         nogil=True,
         error_model="numpy",
         inline="always" if inline else "never",
@@ -31,18 +30,11 @@ def compiled(*, inline: bool = False, allocates: bool = True) -> Callable[[_Func
     )
 
     def compile_function(function: _Function) -> _Function:
-        # Numba renews its cache only when a function's own file changes, so after an upgrade it
-        # could run an old callee from a neighbouring file. The cache is named after __qualname__.
-        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-        return cast(_Function, decorator(function))
+        kernel: Any = decorator(function)
+        kernel._cache = KernelCache(function)
+        return cast(_Function, kernel)
 
     return compile_function
-
-
-@cache
-def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.blake2b(sources, digest_size=4).hexdigest()
 
 
 def in_threads(

@@ -21,8 +21,8 @@ from formulations.problem.costs import Curves
 from formulations.problem.scenarios import Scenarios
 from formulations.problem.supply import supply_at
 from formulations.realtime.nonconvex.kinds import Kinds
-from formulations.realtime.nonconvex.policy import parties_of
 from formulations.realtime.nonconvex.relaxation import relax
+from formulations.realtime.nonconvex.rule import NonConvexRule
 from formulations.realtime.nonconvex.search import least_cost
 
 _PARTS = 4
@@ -49,7 +49,9 @@ class _Range:
 
 
 @dataclass(frozen=True, eq=False)
-class _Market:
+class _DispatchCosts:
+    """One market's expected cost as a function of the dispatch, and lower bounds on it."""
+
     generator: Curves
     kinds: Kinds
     kind: Ints
@@ -114,16 +116,16 @@ def best_dispatch(
 
     At `deadline`, on the monotonic clock, it returns with a bound that falls short of the cost.
     """
-    parties = parties_of(problem)
+    parties = NonConvexRule(problem).parties
     kind, demand = parties.on_days(problem, scenarios.net_demand, scenarios.types(), absent)
-    market = _Market(problem.generator, parties.kinds, kind, demand, scenarios.weights)
+    market = _DispatchCosts(problem.generator, parties.kinds, kind, demand, scenarios.weights)
     dispatch, cost, bound = _search(market, market.worth_searching(*limits), tolerance, deadline)
     x = least_cost(parties.kinds, kind, demand - dispatch)[1]
     return BestDispatch(dispatch, cost, bound, x[:, -1], x[:, parties.place])
 
 
 def _search(
-    market: _Market, ends: Floats, tolerance: float, deadline: float
+    market: _DispatchCosts, ends: Floats, tolerance: float, deadline: float
 ) -> tuple[float, float, float]:
     """The best dispatch between `ends`, its cost, and the bound."""
     at_ends = market.day_costs(ends)

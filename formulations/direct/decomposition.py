@@ -11,10 +11,11 @@ from formulations.common.progress import report_progress
 from formulations.direct.dispatch import Search, Sweep, best_dispatches, generator_response
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
-from formulations.problem.scenarios import Scenarios, blocks
-from formulations.protocol import LeaveOneOut, Mapper, Solution
+from formulations.problem.scenarios import Scenarios, chunks
+from formulations.protocol import Abilities, LeaveOneOut, Mapper, Solution
+from formulations.realtime.convex import ConvexDays, ConvexRule
+from formulations.realtime.evaluation import evaluate
 from formulations.realtime.pricing.kernels import COST, PRICE, RATE
-from formulations.realtime.rule import DayBlock, evaluate
 
 _WORST_RESIDUAL = 1e-6
 
@@ -25,6 +26,8 @@ class Decomposition:
 
     name: str = "decomposition"
     uses_scenarios: bool = True
+    # Its kernels already use every core.
+    abilities = Abilities(uses_workers=False)
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
         if party := problem.first_where("convex", False):
@@ -70,8 +73,8 @@ class Decomposition:
         def sweep(markets: Ints, dispatch: Floats) -> tuple[Floats, Floats, Floats]:
             report_progress("Leave-one-out markets", len(loads) - len(markets), len(loads))
             totals = np.zeros((len(scenarios.batch_weights), 1 + len(markets), 4))
-            for part, block in _blocks(problem, scenarios):
-                found = block.markets(solution.dispatch, prices[part], loads[markets], dispatch)
+            for part, chunk in _chunks(problem, scenarios):
+                found = chunk.markets(solution.dispatch, prices[part], loads[markets], dispatch)
                 # Subtracting day by day keeps the digits of a small difference of large costs.
                 found[:, 1:, COST] -= found[:, :1, COST]
                 _add_by_batch(totals, found, scenarios, part)
@@ -129,9 +132,11 @@ def _best_within_reach(
     return dispatch, residual
 
 
-def _blocks(problem: Problem, scenarios: Scenarios) -> Iterator[tuple[slice, DayBlock]]:
-    for part in blocks(len(scenarios), problem.fleet.size):
-        yield part, DayBlock.of(problem, scenarios.net_demand[part], scenarios.types(part))
+def _chunks(problem: Problem, scenarios: Scenarios) -> Iterator[tuple[slice, ConvexDays]]:
+    """The scenarios, in chunks that fit in memory."""
+    rule = ConvexRule(problem)
+    for part in chunks(len(scenarios), problem.fleet.size):
+        yield part, rule.prepare(scenarios.net_demand[part], scenarios.types(part))
 
 
 def _sweep_full(
@@ -139,8 +144,8 @@ def _sweep_full(
 ) -> tuple[Floats, Floats, Floats]:
     """The expected cost, price and rate at `dispatch`. `prices` are read as guesses and updated."""
     mean = np.zeros((1, 4))
-    for part, block in _blocks(problem, scenarios):
-        found = block.markets(dispatch, prices[part])
+    for part, chunk in _chunks(problem, scenarios):
+        found = chunk.markets(dispatch, prices[part])
         prices[part] = found[:, 0, PRICE]
         mean += np.einsum("s,smk->mk", scenarios.weights[part], found)
         report_progress("Clearing scenarios", part.stop, len(scenarios))
@@ -150,8 +155,8 @@ def _sweep_full(
 def _add_by_batch(totals: Floats, found: Floats, scenarios: Scenarios, part: slice) -> None:
     edges = np.clip(scenarios.batch_edges, part.start, part.stop) - part.start
     for batch in np.flatnonzero(np.diff(edges)):
-        days = slice(edges[batch], edges[batch + 1])
-        totals[batch] += np.einsum("s,smk->mk", scenarios.weights[part][days], found[days])
+        within = slice(edges[batch], edges[batch + 1])
+        totals[batch] += np.einsum("s,smk->mk", scenarios.weights[part][within], found[within])
 
 
 def _search_without(problem: Problem, solution: Solution, loads: Ints, rate: float) -> Search:

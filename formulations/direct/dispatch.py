@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
+from formulations.common.bisection import bisect
 from formulations.common.errors import SolveError, UnboundedError
 from formulations.problem.costs import Curves
 
@@ -24,18 +25,8 @@ def generator_response(
         with np.errstate(all="ignore"):
             step = np.where(pull == 0, 0.0, pull / (2 * generator.quadratic[0] + rate))
         return np.asarray(np.clip(around + step, low, high))
-    cost, below, above = generator.cost(0), low, high
-    with np.errstate(over="ignore"):
-        for _ in range(80):
-            middle = (below + above) / 2
-            short = cost.marginal(middle) < price - rate * (middle - around)
-            below, above = np.where(short, middle, below), np.where(short, above, middle)
-    # Bisection closes in on a limit or a knot; land on it exactly.
-    knots = np.append(cost.knots, np.inf)
-    knot = knots[np.searchsorted(knots, below)]
-    best = np.where(knot <= above, knot, above)
-    at_low = cost.marginal(low) >= price - rate * (low - around)
-    return np.where(at_low, low, best)
+    cost = generator.cost(0)
+    return bisect(lambda g: cost.marginal(g) < price - rate * (g - around), low, high)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ removes one factor. A type held at a fixed reduction has s = 0.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,10 +20,10 @@ from formulations.direct.tilting import Bids, Nodes
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import LeaveOneOut, Mapper, Solution
+from formulations.protocol import Abilities, LeaveOneOut, Mapper, Solution
 
 _STEP = 0.2
-_BLOCK_ROWS = 2**18
+_CHUNK_ROWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class Exact:
 
     name: str = "exact"
     uses_scenarios: bool = False
+    # Its kernels already use every core.
+    abilities = Abilities(uses_workers=False)
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
         if len(problem.joint[0]):
@@ -53,7 +54,7 @@ class Exact:
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         fleet, generator, base_price = problem.fleet, problem.generator, _base_price(problem)
-        nodes = _nodes(problem)
+        nodes = problem.derived(_nodes)
         # The best g is sought from near the mean demand, where the integrals cancel least.
         around = np.clip(nodes.mean[:1], generator.lower, generator.upper)
         rate, price, _ = _integrals(nodes._replace(mean=nodes.mean - around))
@@ -63,7 +64,7 @@ class Exact:
 
         costs, reductions = np.zeros(fleet.bids), np.zeros(fleet.bids)
         demand, constant = problem.net_demand.mean - dispatch, 0.0
-        for part, piece, bids, fixed_cost in _blocks(problem, np.arange(fleet.bids), "Costs"):
+        for part, piece, bids, fixed_cost in _chunks(problem, np.arange(fleet.bids), "Costs"):
             cost, reduction = tilting.own_outcomes(bids, nodes).T
             reductions[part] = reduction + piece.mean(piece.baseline - bids.demand)
             costs[part] = cost + fixed_cost + base_price * reductions[part]
@@ -107,12 +108,12 @@ class Exact:
         mapper: Mapper = map,
     ) -> LeaveOneOut:
         generator, base_price, g = problem.generator, _base_price(problem), solution.dispatch
-        nodes = _nodes(problem)
+        nodes = problem.derived(_nodes)
         nodes = nodes._replace(mean=nodes.mean - g)
         full_rate, full_price, _ = _integrals(nodes)
         dispatch, gain = np.zeros(len(loads)), np.zeros(len(loads))
         wanted = problem.fleet.bid_of[loads]
-        for part, piece, bids, fixed_cost in _blocks(problem, wanted, "Leave-one-out markets"):
+        for part, piece, bids, fixed_cost in _chunks(problem, wanted, "Leave-one-out markets"):
             reference = np.array(piece.reference_baseline, dtype=float)
             more_rate, more_price, more_squares = tilting.changes_without(bids, reference, nodes).T
             rate, price = full_rate + more_rate, base_price + full_price + more_price
@@ -137,11 +138,11 @@ def _reserve_slope(problem: Problem) -> float:
     return 0.5 / float(problem.reserve.quadratic[0])
 
 
-def _blocks(
+def _chunks(
     problem: Problem, wanted: Ints, task: str
 ) -> Iterator[tuple[slice, Fleet, Bids, Floats]]:
-    """The `wanted` bids in blocks, each with s and e by row and the expected constant by bid."""
-    step = max(_BLOCK_ROWS // int(problem.fleet.type_counts.max(initial=1)), 1)
+    """The `wanted` bids in chunks, each with s and e by row and the expected constant by bid."""
+    step = max(_CHUNK_ROWS // int(problem.fleet.type_counts.max(initial=1)), 1)
     for start in range(0, len(wanted), step):
         part = slice(start, start + step)
         piece = problem.fleet.take(wanted[part])
@@ -157,17 +158,12 @@ def _blocks(
         report_progress(task, min(start + step, len(wanted)), len(wanted))
 
 
-_known_nodes: WeakKeyDictionary[Problem, Nodes] = WeakKeyDictionary()
-
-
 def _nodes(problem: Problem) -> Nodes:
     """The quadrature rule, and the whole market's sums at each node, at a dispatch of 0.
 
     The rule is the trapezoid in u, with t = exp(u − exp(−u)) / (largest B). That substitution
     shortens the tail at small t, so some 50 nodes do the work of 170 in log t.
     """
-    if problem in _known_nodes:
-        return _known_nodes[problem]
     fleet, demand, reserve = problem.fleet, problem.net_demand, _reserve_slope(problem)
     free = fleet.curves.lower < fleet.curves.upper
     quadratic = np.where(free, fleet.curves.quadratic, np.inf)
@@ -179,10 +175,9 @@ def _nodes(problem: Problem) -> Nodes:
     u = np.arange(-3.8, np.log(50 * largest / smallest) + _STEP, _STEP)
     t = np.exp(u - np.exp(-u)) / largest
     sums = np.array([-t * reserve, np.full(len(t), demand.mean), np.full(len(t), demand.variance)])
-    for _, piece, bids, _ in _blocks(problem, np.arange(fleet.bids), "Integrating"):
+    for _, piece, bids, _ in _chunks(problem, np.arange(fleet.bids), "Integrating"):
         sums += tilting.totals(bids, piece.count.astype(float), t)
-    _known_nodes[problem] = Nodes(t, _STEP * t * (1 + np.exp(-u)), *sums)
-    return _known_nodes[problem]
+    return Nodes(t, _STEP * t * (1 + np.exp(-u)), *sums)
 
 
 def _integrals(nodes: Nodes) -> tuple[float, float, float]:

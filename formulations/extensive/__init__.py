@@ -1,8 +1,9 @@
 """The scenario-expanded Pyomo model, and the formulations that solve it.
 
-`model` states it in the case's units. `compiling` turns it, with whatever a user has added, into
-a `program` of numbers near 1. `highs`, `integer` and `external` solve programs, `optimality`
-and `proof` check their answers, and `formulation` ties these steps together.
+`model` states it in the case's units, with `cost_writer`, and keeps a `record` of it. `compiling`
+turns it, with a user's `amendments`, into a `compiled_model`, whose columns `layout` names. That
+gives each market's `program`, in numbers near 1. `highs`, `integer` and `external` solve
+programs, `optimality` and `proof` check their answers, and `formulation` ties the steps together.
 """
 
 from formulations.extensive.export import write_model

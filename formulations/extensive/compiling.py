@@ -6,29 +6,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
-from formulations.extensive.markets import NOBODY, Markets
-from formulations.extensive.model import GENERATOR, RESERVE, Market, market_of
+from formulations.extensive.amendments import added_constraints, check_amendments
+from formulations.extensive.compiled_model import CompiledModel
+from formulations.extensive.layout import DECISIONS
 from formulations.extensive.nonlinear import NonlinearRow
 from formulations.extensive.program import Curved, Program
+from formulations.extensive.record import GENERATOR, NOBODY, RESERVE, ModelRecord, record_of
 from formulations.extensive.scales import typical_price, typical_quantity
 from formulations.problem.costs import Curves
 
-_PASSIVE = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
-_UNDERSTOOD = (*_PASSIVE, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction)
-
 
 class _Columns:
-    """The variables in order: dispatch, reserves, reductions, parts, choices, then the user's."""
+    """The variables in order: the decisions as in `Layout`, parts, choices, then the user's."""
 
     def __init__(self, model: Any) -> None:
-        groups = (model.dispatch, model.reserve, model.reduction, model.part, model.choice)
+        groups = (*map(model.component, DECISIONS), model.part, model.choice)
         self.variables = [variable for group in groups for variable in group.values()]
         self.own = len(self.variables)
         self._places = {id(variable): j for j, variable in enumerate(self.variables)}
@@ -40,37 +38,37 @@ class _Columns:
         return [self._places[id(variable)] for variable in variables]
 
 
-def compile_model(model: Any) -> Markets:
+def compile_model(model: Any) -> CompiledModel:
     """Read `model`, leaving it as it was."""
-    market = market_of(model)
-    _check_amendments(model, market)
+    record = record_of(model)
+    check_amendments(model, record)
     columns = _Columns(model)
     with _unfixed(columns.variables):
-        objective = generate_standard_repn(model.plain_cost.expr, quadratic=True)
         matrix, row_lower, row_upper, nonlinear = _read_constraints(model, columns)
     lower, upper = _read_bounds(columns.variables)
     integer = np.array([variable.is_integer() for variable in columns.variables])
-    owner, probability = _owners(market, len(lower))
+    owner, probability = _owners(record, len(lower))
     absent = np.zeros(len(lower))
-    for column, load in _baseline_columns(model, market, columns):
-        fleet = market.problem.fleet
+    for column, load in _baseline_columns(model, record, columns):
+        fleet = record.problem.fleet
         owner[column], absent[column] = load, fleet.reference_baseline[fleet.bid_of[load]]
-    tightened = _check_limits(market, columns, lower, upper)
+    tightened = _check_limits(record, columns, lower, upper)
 
-    quantity = typical_quantity(market.problem)
-    money = quantity * typical_price(market.problem)
+    quantity = typical_quantity(record.problem)
+    money = quantity * typical_price(record.problem)
     unit = _units(matrix, lower, upper, integer, columns.own, quantity)
     matrix = matrix @ sparse.diags_array(unit)
     row_unit = abs(matrix).max(axis=1).toarray()
     row_unit[row_unit == 0] = 1
     linear, quadratic = np.zeros(len(unit)), np.zeros(len(unit))
-    linear[columns.of(objective.linear_vars)] = objective.linear_coefs
-    quadratic[columns.of([x for x, _ in objective.quadratic_vars])] = objective.quadratic_coefs
+    linear[list(record.linear)] = list(record.linear.values())
+    linear[columns.of(list(model.part.values()))] = [part.slope for part in record.parts]
+    quadratic[list(record.quadratic)] = list(record.quadratic.values())
     program = Program(
-        constant=float(objective.constant) / money,
+        constant=sum(record.constants.values()) / money,
         linear=linear * unit / money,
         quadratic=quadratic * unit**2 / money,
-        curved=_curved(model, market, columns, unit, money),
+        curved=_curved(model, record, columns, unit, money),
         lower=lower / unit,
         upper=upper / unit,
         integer=integer,
@@ -84,35 +82,11 @@ def compile_model(model: Any) -> Markets:
             for row in _nonlinear_rows(constraint, columns, unit, lower / unit, upper / unit)
         ),
     )
-    own_rows = len(market.scenarios) + market.cost_rules
+    own_rows = len(record.scenarios) + record.cost_rules
     amended = tightened or len(row_unit) > own_rows or bool(nonlinear)
-    return Markets(market, program, unit, row_unit, money, owner, absent / unit, own_rows, amended)
-
-
-def _check_amendments(model: Any, market: Market) -> None:
-    for kind in model.collect_ctypes(active=True).difference(_UNDERSTOOD):
-        raise InputError(
-            f"the model holds a {kind.__name__}, which drmodel would have to ignore. Write it as "
-            "ordinary constraints, or apply the Pyomo transformation that does."
-        )
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    parts = [id(part) for part in getattr(objectives[0].expr, "args", ())] if objectives else []
-    if (
-        len(objectives) != 1
-        or objectives[0].sense != pyo.minimize
-        or parts != [id(model.plain_cost), id(model.curved_cost)]
-    ):
-        raise InputError(
-            "the model's objective has been changed, but payments rest on its being the expected "
-            "cost. Add constraints only, and put any other cost into the case."
-        )
-    own = [*model.balance.values(), *model.cost_rules.values()]
-    whole = len(own) == len(market.scenarios) + market.cost_rules
-    if not (whole and all(row.active for row in [*own, *model.every_day_balances.values()])):
-        raise InputError(
-            "balance, cost_rules and every_day_balances are the market itself and must stay as "
-            "built. Put your constraints in a component of their own."
-        )
+    return CompiledModel(
+        record, program, unit, row_unit, money, owner, absent / unit, own_rows, amended
+    )
 
 
 @contextmanager
@@ -130,13 +104,8 @@ def _unfixed(variables: list[Any]) -> Iterator[None]:
 
 def _read_constraints(model: Any, columns: _Columns) -> tuple[Any, Floats, Floats, list[Any]]:
     """The linear rows, with the balances first, and the constraints that are not linear."""
-    # The range of the dispatch differs from market to market, and is set for each.
-    own = (model.balance, model.cost_rules, model.every_day_balances)
-    added = [
-        constraint
-        for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if not any(constraint.parent_component() is component for component in own)
-    ]
+    # every_day_balances is left out: each market, full or not, sets its own range of dispatch.
+    added = added_constraints(model)
     places: list[int] = []
     factors: list[float] = []
     starts, limits, nonlinear = [0], [], []
@@ -180,13 +149,14 @@ def _read_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def _check_limits(market: Market, columns: _Columns, lower: Floats, upper: Floats) -> bool:
+def _check_limits(record: ModelRecord, columns: _Columns, lower: Floats, upper: Floats) -> bool:
     """Refuse limits wider than the case's, and say whether any is narrower."""
-    problem, days = market.problem, len(market.scenarios)
-    rows = np.concatenate([[0], np.full(days, 1), 2 + market.rows.T.ravel()])
-    case = Curves.join([problem.generator, problem.reserve, problem.fleet.curves]).take(rows)
-    lower, upper = lower[: len(rows)], upper[: len(rows)]
-    for j in np.flatnonzero((lower < case.lower) | (upper > case.upper))[:1]:
+    problem = record.problem
+    case = Curves.join([problem.generator, problem.reserve, problem.fleet.curves])
+    rows = record.layout.by_column(dispatch=0, reserve=1, reduction=2 + record.rows)
+    case, lower, upper = case.take(rows), lower[: len(rows)], upper[: len(rows)]
+    if (wider := (lower < case.lower) | (upper > case.upper)).any():
+        j = wider.argmax()
         raise InputError(
             f"the bounds of {columns.variables[j].name} are wider than the case's, "
             f"{case.lower[j]:g} to {case.upper[j]:g}. They may only be tightened: widen them in "
@@ -196,12 +166,17 @@ def _check_limits(market: Market, columns: _Columns, lower: Floats, upper: Float
     return bool(whole or np.any((lower > case.lower) | (upper < case.upper)))
 
 
-def _owners(market: Market, size: int) -> tuple[Ints, Floats]:
+def _owners(record: ModelRecord, size: int) -> tuple[Ints, Floats]:
     """Whose each column is, and the probability of its scenario."""
-    weights, loads = market.scenarios.weights, market.problem.fleet.size
-    owner = np.concatenate([[GENERATOR], np.repeat(np.arange(RESERVE, loads), len(weights))])
-    probability = np.concatenate([[1.0], np.tile(weights, loads + 1)])
-    decision = [*range(len(owner)), *market.parts, *(choice[0] for choice in market.choices)]
+    weights, loads = record.scenarios.weights, record.problem.fleet.size
+    layout = record.layout
+    owner = layout.by_column(dispatch=GENERATOR, reserve=RESERVE, reduction=np.arange(loads))
+    probability = layout.by_column(dispatch=1.0, reserve=weights, reduction=weights[:, None])
+    decision = [
+        *range(layout.size),
+        *(part.decision for part in record.parts),
+        *(choice.decision for choice in record.choices),
+    ]
     added = size - len(decision)
     return (
         np.append(owner[decision], np.full(added, NOBODY)),
@@ -209,11 +184,13 @@ def _owners(market: Market, size: int) -> tuple[Ints, Floats]:
     )
 
 
-def _baseline_columns(model: Any, market: Market, columns: _Columns) -> Iterator[tuple[int, int]]:
+def _baseline_columns(
+    model: Any, record: ModelRecord, columns: _Columns
+) -> Iterator[tuple[int, int]]:
     """The column and the load of each baseline that came in through `model.consumption`."""
     for column, variable in enumerate(columns.variables[columns.own :], columns.own):
         if variable.parent_component() is model.bid_baseline:
-            yield column, market.problem.fleet.index[variable.index()[0]]
+            yield column, record.problem.fleet.index[variable.index()[0]]
 
 
 def _units(
@@ -235,12 +212,14 @@ def _units(
     return np.asarray(unit)
 
 
-def _curved(model: Any, market: Market, columns: _Columns, unit: Floats, money: float) -> Curved:
-    variables = [model.component(name)[index] for name, index, _, _ in market.curved]
+def _curved(
+    model: Any, record: ModelRecord, columns: _Columns, unit: Floats, money: float
+) -> Curved:
+    variables = [model.component(term.variable)[term.place] for term in record.curved]
     column = np.array(columns.of(variables), dtype=np.int64)
-    weight = np.array([weight for _, _, weight, _ in market.curved], dtype=float)
+    weight = np.array([term.probability for term in record.curved], dtype=float)
     distinct: dict[Any, int] = {}
-    rows = [distinct.setdefault(cost, len(distinct)) for *_, cost in market.curved]
+    rows = [distinct.setdefault(term.cost, len(distinct)) for term in record.curved]
     curves = Curves.of(list(distinct), -np.inf, np.inf).take(np.array(rows, dtype=np.int64))
     return Curved(column, unit[column], weight / money, curves)
 

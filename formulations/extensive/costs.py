@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -85,3 +86,14 @@ def _segments(cost: Cost, lower: float, upper: float) -> tuple[Segment, ...]:
         Segment(start, stop - start, float(slope), bool(fall))
         for (start, stop), slope, fall in zip(pairwise(edges), slopes, falls, strict=True)
     )
+
+
+def curved_expression(cost: Cost, x: Any) -> Any:
+    """The curved terms of `cost`, as a Pyomo expression."""
+    terms: Any = cost.terms
+    return sum(term.expression(x) for term in terms)
+
+
+def bounds(lower: float, upper: float) -> tuple[float | None, float | None]:
+    """Limits as Pyomo takes them."""
+    return (None if lower == -np.inf else float(lower), None if upper == np.inf else float(upper))

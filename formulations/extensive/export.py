@@ -22,7 +22,11 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     kind = suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f'a model is written as .lp, .mps or .nl, not as "{suffix}".')
-    options: dict[str, Any] = {"linear_presolve": False, "scale_model": False}
+    options: dict[str, Any] = {
+        "linear_presolve": False,
+        "scale_model": False,
+        "export_defined_variables": False,
+    }
     if kind != "nl":
         _check_polynomial(model, kind.upper())
         options = {"labeler": _Labels()}
@@ -31,7 +35,8 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _check_polynomial(model: Any, kind: str) -> None:
-    for party, form in curved_forms(problem_of(model))[:1]:
+    if curved := curved_forms(problem_of(model)):
+        party, form = curved[0]
         raise InputError(
             f"{kind} files hold linear and quadratic costs only, and {party} has a "
             f"{type(form.terms[0]).__name__.lower()} term. Write an .nl file instead."

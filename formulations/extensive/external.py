@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 
 from formulations.common.arrays import Floats
 from formulations.common.errors import InputError, MarketError, SolveError
+from formulations.extensive.costs import bounds, curved_expression
 from formulations.extensive.highs import objective_scale
-from formulations.extensive.model import bounds, curved_expression
 from formulations.extensive.program import Answer, NoSolution, Program
 
 # Two solves in threads deadlock inside Pyomo, which redirects the process's output.

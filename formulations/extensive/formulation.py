@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
 from formulations.extensive import external, ipopt
+from formulations.extensive.compiled_model import CompiledModel
 from formulations.extensive.compiling import compile_model
 from formulations.extensive.highs import solve_continuous
 from formulations.extensive.integer import solve_integer
-from formulations.extensive.markets import Markets
 from formulations.extensive.model import (
     build_model,
     curved_forms,
@@ -25,11 +24,20 @@ from formulations.extensive.model import (
 )
 from formulations.extensive.program import Answer, Backend
 from formulations.extensive.proof import AGREEMENT, agreement, proven
+from formulations.extensive.record import record_of
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Days, LeaveOneOut, Mapper, Solution
-from formulations.realtime.nonconvex.policy import least_costs
+from formulations.protocol import (
+    CONVEX_MODEL_BUDGET,
+    INTEGER_MODEL_BUDGET,
+    Abilities,
+    Days,
+    LeaveOneOut,
+    Mapper,
+    Solution,
+)
+from formulations.realtime.nonconvex import NonConvexRule
 
 BACKENDS: dict[str, Backend] = {
     "highs": solve_continuous,
@@ -37,13 +45,10 @@ BACKENDS: dict[str, Backend] = {
     "mip": solve_integer,
 }
 
-# The leave-one-out markets use the model that the full market was solved with.
-_COMPILED: WeakKeyDictionary[Solution, Markets] = WeakKeyDictionary()
-
 
 @dataclass(frozen=True, eq=False)
 class Extensive:
-    """The scenario-expanded model, solved by `name`'s own back end or by the Pyomo `solver`.
+    """The scenario-expanded model, solved by the back end of `method` or by the Pyomo `solver`.
 
     `model` is one from `build_model`, perhaps with constraints added; it is read, never changed.
     This is the reference and the place for such constraints, but far from the fastest way.
@@ -52,34 +57,48 @@ class Extensive:
     name: str
     solver: str | None = None
     model: Any = None
+    method: str = ""
+    """highs, ipopt or mip. By default the name says which."""
 
     def __post_init__(self) -> None:
-        if self.name not in BACKENDS:
-            raise InputError(f'the Pyomo formulations are highs, ipopt and mip, not "{self.name}".')
+        object.__setattr__(self, "method", self.method or self.name)
+        if self.method not in BACKENDS:
+            raise InputError(
+                f'the Pyomo formulations are highs, ipopt and mip, not "{self.method}".'
+            )
         if self.model is not None:
             problem_of(self.model)
-        if self._foreign:
-            external.check_available(self._foreign)
+        if self._outside_solver:
+            external.check_available(self._outside_solver)
 
     @property
     def uses_scenarios(self) -> bool:
         return True
 
     @property
-    def _foreign(self) -> str | None:
+    def abilities(self) -> Abilities:
+        budget = INTEGER_MODEL_BUDGET if self.method == "mip" else CONVEX_MODEL_BUDGET
+        return Abilities(budget, merge_twins=True, takes_model=True)
+
+    def with_model(self, model: Any, solver: str | None = None) -> "Extensive":
+        return replace(self, model=model, solver=solver or self.solver)
+
+    @property
+    def _outside_solver(self) -> str | None:
+        """The solver, if it is one of Pyomo's and not a back end of this package."""
         return None if self.solver in ("highs", "ipopt") else self.solver
 
     @property
     def _route(self) -> str:
         """Which back end runs, unless the solver is another of Pyomo's."""
-        if self.solver == "ipopt" or (self.solver == "highs" and self.name != "mip"):
+        if self.solver == "ipopt" or (self.solver == "highs" and self.method != "mip"):
             return self.solver
-        return self.name
+        return self.method
 
     @property
     def _backend(self) -> Backend:
-        if self._foreign:
-            return partial(external.solve_named, self._foreign)
+        if self._outside_solver:
+            return partial(external.solve_named, self._outside_solver)
         return BACKENDS[self._route]
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
@@ -87,7 +106,7 @@ class Extensive:
             return f"the cost of {party} is not convex, which only mip on a MIP solver takes"
         if reason := why_not_stated(problem, scenario_count):
             return reason
-        if self._foreign:
+        if self._outside_solver:
             return None
         if self._route == "highs" and (curved := curved_forms(problem)):
             return f"the cost of {curved[0][0]} is neither linear, piecewise linear nor quadratic"
@@ -95,25 +114,24 @@ class Extensive:
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         started = time.perf_counter()
-        markets = self._compile(problem, scenarios)
+        compiled = self._compile(problem, scenarios)
         built = time.perf_counter()
         report_progress("Solving the market", 0, 1)
         low, high = dispatch_range(problem)
-        answer, violation = proven(self._backend, markets, None, low, high)
-        solution = _outcome(markets, answer, markets.dispatch(answer, low, high))
-        objective = answer.objective * markets.money
-        violation = max(violation, agreement(markets, None, answer, solution.objective))
+        answer, violation = proven(self._backend, compiled, None, low, high)
+        solution = _outcome(compiled, answer, compiled.dispatch(answer, low, high))
+        objective = answer.objective * compiled.money
+        violation = max(violation, agreement(compiled, None, answer, solution.objective))
         report_progress("Solving the market", 1, 1)
-        solution = replace(
+        return replace(
             solution,
             objective=objective,
             residual=violation,
             solver=answer.solver,
             variables=len(answer.x),
             build_seconds=built - started,
+            reusable=compiled,
         )
-        _COMPILED[solution] = markets
-        return solution
 
     def solve_without(
         self,
@@ -123,14 +141,14 @@ class Extensive:
         loads: Ints,
         mapper: Mapper = map,
     ) -> LeaveOneOut:
-        markets = _COMPILED.get(solution)
-        if markets is None or not _is_of(markets.market, problem, scenarios):
-            markets = self._compile(problem, scenarios)
-        scenarios, loads = markets.market.scenarios, np.asarray(loads, dtype=np.int64)
+        compiled = solution.reusable
+        if not (isinstance(compiled, CompiledModel) and compiled.record.is_of(problem, scenarios)):
+            compiled = self._compile(problem, scenarios)
+        scenarios, loads = compiled.record.scenarios, np.asarray(loads, dtype=np.int64)
         tasks = list(zip(loads.tolist(), *dispatch_ranges_without(problem, loads), strict=True))
         figures = np.zeros((len(tasks), 2 + len(scenarios.batch_weights)))
         report_progress("Leave-one-out markets", 0, len(tasks))
-        for k, found in enumerate(mapper(partial(_solve_without, self._backend, markets), tasks)):
+        for k, found in enumerate(mapper(partial(_solve_without, self._backend, compiled), tasks)):
             figures[k] = found
             report_progress("Leave-one-out markets", k + 1, len(tasks))
         assert solution.scenario_costs is not None
@@ -141,27 +159,27 @@ class Extensive:
             batch_gains=figures[:, 2:] - batch_costs,
         )
 
-    def _compile(self, problem: Problem, scenarios: Scenarios | None) -> Markets:
+    def _compile(self, problem: Problem, scenarios: Scenarios | None) -> CompiledModel:
         if scenarios is None:
             raise InputError(f"{self.name} needs scenarios.")
         if reason := self.declines(problem, len(scenarios)):
             raise InputError(f"{self.name} cannot solve this market: {reason}.")
         if self.model is None:
             return compile_model(build_model(problem, scenarios))
-        if not _is_of(self.model.market, problem, scenarios):
+        if not record_of(self.model).is_of(problem, scenarios):
             raise InputError(
                 "the model was built for another case or other scenarios. Build it again from "
                 "the case that is being cleared."
             )
-        markets = compile_model(self.model)
-        if markets.program.integer.any() and self._route != "mip":
+        compiled = compile_model(self.model)
+        if compiled.program.integer.any() and self._route != "mip":
             raise InputError(f"{self.name} cannot take the model's integer variables. Use mip.")
-        if markets.program.nonlinear and self._route != "ipopt" and not self._foreign:
+        if compiled.program.nonlinear and self._route != "ipopt" and not self._outside_solver:
             raise InputError(
                 f"{self.name} takes only linear constraints. Use ipopt, or if there are integer "
                 "variables too, name a solver that takes both."
             )
-        return markets
+        return compiled
 
 
 def formulation_for(model: Any) -> str:
@@ -172,25 +190,21 @@ def formulation_for(model: Any) -> str:
     return "ipopt" if program.nonlinear or curved_forms(problem_of(model)) else "highs"
 
 
-def _is_of(market: Any, problem: Problem, scenarios: Scenarios | None) -> bool:
-    return market.problem is problem and market.scenarios is scenarios
-
-
-def _outcome(markets: Markets, answer: Answer, dispatch: float) -> Solution:
+def _outcome(compiled: CompiledModel, answer: Answer, dispatch: float) -> Solution:
     """The real-time rule's costs at `dispatch`, or the model's own if they must differ."""
-    problem, scenarios = markets.market.problem, markets.market.scenarios
+    problem, scenarios = compiled.record.problem, compiled.record.scenarios
     by_rule = realtime.evaluate(problem, scenarios, dispatch)
-    if not markets.amended:
+    if not compiled.amended:
         return by_rule
-    ruled = realtime.clear_days(problem, dispatch, scenarios.net_demand, scenarios.types())
-    extra = answer.objective - by_rule.objective / markets.money
-    if markets.allows(answer, ruled) and extra <= AGREEMENT * max(1.0, abs(answer.objective)):
+    ruled = realtime.rule_for(problem).clear(dispatch, scenarios.net_demand, scenarios.types())
+    extra = answer.objective - by_rule.objective / compiled.money
+    if compiled.allows(answer, ruled) and extra <= AGREEMENT * max(1.0, abs(answer.objective)):
         return by_rule
-    return _with_recourse(by_rule, markets, markets.days(answer))
+    return _with_recourse(by_rule, compiled, compiled.recourse(answer))
 
 
-def _with_recourse(by_rule: Solution, markets: Markets, days: Days) -> Solution:
-    fleet, weights = markets.market.problem.fleet, markets.market.scenarios.weights
+def _with_recourse(by_rule: Solution, compiled: CompiledModel, days: Days) -> Solution:
+    fleet, weights = compiled.record.problem.fleet, compiled.record.scenarios.weights
     copies = np.append(fleet.first_load, fleet.size)
     return replace(
         by_rule,
@@ -204,17 +218,21 @@ def _with_recourse(by_rule: Solution, markets: Markets, days: Days) -> Solution:
     )
 
 
-def _solve_without(backend: Backend, markets: Markets, task: tuple[int, float, float]) -> Floats:
+def _solve_without(
+    backend: Backend, compiled: CompiledModel, task: tuple[int, float, float]
+) -> Floats:
     """The dispatch, the objective and each batch's cost in the market without one load."""
     load, low, high = task
-    problem, scenarios = markets.market.problem, markets.market.scenarios
-    answer, _ = proven(backend, markets, load, low, high)
-    dispatch = markets.dispatch(answer, low, high)
-    costs = problem.generator.value(0, dispatch) + markets.days(answer, absent=load).cost
-    agreement(markets, load, answer, float(scenarios.weights @ costs))
-    if not (markets.amended or problem.convex_in_real_time):
+    problem, scenarios = compiled.record.problem, compiled.record.scenarios
+    answer, _ = proven(backend, compiled, load, low, high)
+    dispatch = compiled.dispatch(answer, low, high)
+    costs = problem.generator.value(0, dispatch) + compiled.recourse(answer, absent=load).cost
+    agreement(compiled, load, answer, float(scenarios.weights @ costs))
+    if not (compiled.amended or problem.convex_in_real_time):
         # Marginal costs cannot show that other blocks would have been cheaper.
-        least = least_costs(problem, dispatch, scenarios.net_demand, scenarios.types(), load)
+        least = NonConvexRule(problem).least_costs(
+            dispatch, scenarios.net_demand, scenarios.types(), load
+        )
         least += problem.generator.value(0, dispatch)
-        agreement(markets, load, answer, float(scenarios.weights @ least))
-    return np.append([dispatch, answer.objective * markets.money], scenarios.batch_means(costs))
+        agreement(compiled, load, answer, float(scenarios.weights @ least))
+    return np.append([dispatch, answer.objective * compiled.money], scenarios.batch_means(costs))

@@ -1,7 +1,7 @@
 """The day-ahead problem as a Pyomo model, in the case's own units.
 
 One `dispatch` is chosen before the scenario s is known; `reserve[s]` and `reduction[load, s]` are
-chosen after it.
+chosen after it. A new decision needs a step in `build_model` and an entry in `layout.DECISIONS`.
 """
 
 from dataclasses import dataclass, field
@@ -10,45 +10,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.common.arrays import Ints
 from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
-from formulations.extensive.costs import Form, form_of
+from formulations.extensive.cost_writer import CostWriter, Decision
+from formulations.extensive.costs import Form, bounds, form_of
+from formulations.extensive.record import GENERATOR, RESERVE, ModelRecord, record_of
 from formulations.feasibility import check_bounded, dispatch_range
 from formulations.problem import Problem
-from formulations.problem.costs import Cost, Curves
+from formulations.problem.costs import Curves
 from formulations.problem.scenarios import Scenarios
 
 MAX_VARIABLES = 500_000
-
-GENERATOR, RESERVE = -2, -1
-"""As the owner of a variable. A load is known by its place in the fleet."""
-
-
-@dataclass(eq=False)
-class Market:
-    """What a model was built from, and the meaning of the variables that express its costs."""
-
-    problem: Problem
-    scenarios: Scenarios
-    rows: Ints
-    """Each load's row of the fleet in each scenario (scenario × load)."""
-    parts: list[int] = field(default_factory=list)
-    """For each variable in `model.part`, the decision whose cost it helps to express.
-
-    Decisions are counted in the order dispatch, reserves, reductions.
-    """
-    choices: list[tuple[int, float, float]] = field(default_factory=list)
-    """For each in `model.choice`: the decision, and the block it counts or the bend it passes."""
-    constants: dict[int, float] = field(default_factory=dict)
-    """Each owner's share of the objective's constant."""
-    curved: list[tuple[str, Any, float, Cost]] = field(default_factory=list)
-    """For each curved cost: its variable's name and index, its probability and its terms."""
-    cost_rules: int = 0
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Market":
-        # A clone of a model is of the same market.
-        return self
 
 
 def build_model(problem: Problem, scenarios: Scenarios) -> Any:
@@ -57,32 +29,31 @@ def build_model(problem: Problem, scenarios: Scenarios) -> Any:
         raise InputError(f"this market has no Pyomo model: {reason}.")
     check_bounded(problem)
     model = pyo.ConcreteModel(name="day_ahead")
-    market = model.market = Market(problem, scenarios, problem.fleet.first_row + scenarios.types())
-    add_scenarios(model, market)
-    add_dispatch(model, market)
-    add_reserve(model, market)
-    add_reductions(model, market)
+    record = model.market = ModelRecord(
+        problem, scenarios, problem.fleet.first_row + scenarios.types()
+    )
+    add_scenarios(model, record)
+    add_dispatch(model, record)
+    add_reserve(model, record)
+    add_reductions(model, record)
     add_consumption(model)
-    add_power_balance(model, market)
-    add_expected_cost(model, market)
+    add_power_balance(model, record)
+    costs = CostWriter(model, record)
+    add_generator_cost(model, record, costs)
+    add_reserve_cost(model, record, costs)
+    add_load_costs(model, record, costs)
+    add_expected_cost(model, costs)
     return model
-
-
-def market_of(model: Any) -> Market:
-    market = getattr(model, "market", None)
-    if not isinstance(market, Market):
-        raise InputError("this is not a model from build_model. Build one, and add to it.")
-    return market
 
 
 def problem_of(model: Any) -> Problem:
     """The problem that a model from `build_model` states."""
-    return market_of(model).problem
+    return record_of(model).problem
 
 
 def scenarios_of(model: Any) -> Scenarios:
     """The scenarios over which a model from `build_model` is expanded."""
-    return market_of(model).scenarios
+    return record_of(model).scenarios
 
 
 def why_not_stated(problem: Problem, scenario_count: int) -> str | None:
@@ -129,8 +100,8 @@ def curved_forms(problem: Problem) -> list[tuple[str, Form]]:
     return [(name, form) for name, form in forms if form.terms]
 
 
-def add_scenarios(model: Any, market: Market) -> None:
-    fleet, scenarios = market.problem.fleet, market.scenarios
+def add_scenarios(model: Any, record: ModelRecord) -> None:
+    fleet, scenarios = record.problem.fleet, record.scenarios
     model.scenarios = pyo.Set(initialize=range(len(scenarios)))
     model.loads = pyo.Set(initialize=fleet.names, dimen=1)
     for name, values in (("probability", scenarios.weights), ("net_demand", scenarios.net_demand)):
@@ -138,7 +109,7 @@ def add_scenarios(model: Any, market: Market) -> None:
         model.add_component(name, pyo.Param(model.scenarios, initialize=given))
 
     def row(name: str, s: int) -> int:
-        return int(market.rows[s, fleet.index[name]])
+        return int(record.rows[s, fleet.index[name]])
 
     places = [(name, s) for name in fleet.names for s in range(len(scenarios))]
     baselines = {place: float(fleet.baseline[row(*place)]) for place in places}
@@ -147,27 +118,27 @@ def add_scenarios(model: Any, market: Market) -> None:
     model.load_type = pyo.Param(model.loads, model.scenarios, initialize=types, within=pyo.Any)
 
 
-def add_dispatch(model: Any, market: Market) -> None:
-    model.dispatch = pyo.Var(bounds=_limits(market.problem.generator, 0))
+def add_dispatch(model: Any, record: ModelRecord) -> None:
+    model.dispatch = pyo.Var(bounds=_limits(record.problem.generator, 0))
     # Days that no scenario holds must be balanced too.
-    low, high = dispatch_range(market.problem)
+    low, high = dispatch_range(record.problem)
     model.every_day_balances = pyo.ConstraintList()
-    if low > market.problem.generator.lower[0]:
+    if low > record.problem.generator.lower[0]:
         model.every_day_balances.add(model.dispatch >= low)
-    if high < market.problem.generator.upper[0]:
+    if high < record.problem.generator.upper[0]:
         model.every_day_balances.add(model.dispatch <= high)
 
 
-def add_reserve(model: Any, market: Market) -> None:
-    model.reserve = pyo.Var(model.scenarios, bounds=_limits(market.problem.reserve, 0))
+def add_reserve(model: Any, record: ModelRecord) -> None:
+    model.reserve = pyo.Var(model.scenarios, bounds=_limits(record.problem.reserve, 0))
 
 
-def add_reductions(model: Any, market: Market) -> None:
-    fleet = market.problem.fleet
+def add_reductions(model: Any, record: ModelRecord) -> None:
+    fleet = record.problem.fleet
     model.reduction = pyo.Var(
         model.loads,
         model.scenarios,
-        bounds=lambda _, name, s: _limits(fleet.curves, market.rows[s, fleet.index[name]]),
+        bounds=lambda _, name, s: _limits(fleet.curves, record.rows[s, fleet.index[name]]),
     )
 
 
@@ -192,118 +163,62 @@ class Consumption:
         return self.model.bid_baseline[place] - self.model.reduction[place]
 
 
-def add_power_balance(model: Any, market: Market) -> None:
+def add_power_balance(model: Any, record: ModelRecord) -> None:
     """g + r + Σ x_i = z + Σ d_i, in each scenario."""
-    scenarios, names = market.scenarios, market.problem.fleet.names
-    demand = market.problem.mismatch(scenarios.net_demand, scenarios.types()).tolist()
+    scenarios, names = record.scenarios, record.problem.fleet.names
+    demand = record.problem.mismatch(scenarios.net_demand, scenarios.types()).tolist()
     model.balance = pyo.Constraint(model.scenarios)
     for s in model.scenarios:
         reductions = pyo.quicksum(model.reduction[name, s] for name in names)
         model.balance[s] = model.dispatch + model.reserve[s] + reductions == demand[s]
 
 
-def add_expected_cost(model: Any, market: Market) -> None:
+def add_generator_cost(model: Any, record: ModelRecord, costs: CostWriter) -> None:
+    """c_g(g)."""
+    form, column = form_of(record.problem.generator, 0), int(record.layout.columns["dispatch"])
+    model.generator_cost = pyo.Expression(
+        expr=costs.write(form, Decision(model.dispatch, column, GENERATOR, 1.0))
+    )
+
+
+def add_reserve_cost(model: Any, record: ModelRecord, costs: CostWriter) -> None:
+    """c_r(r), in each scenario."""
+    form, columns = form_of(record.problem.reserve, 0), record.layout.columns["reserve"].tolist()
+    weights = record.scenarios.weights.tolist()
+
+    def cost(_: Any, s: int) -> Any:
+        return costs.write(form, Decision(model.reserve[s], columns[s], RESERVE, weights[s]))
+
+    model.reserve_cost = pyo.Expression(model.scenarios, rule=cost)
+
+
+def add_load_costs(model: Any, record: ModelRecord, costs: CostWriter) -> None:
+    """c_i(x_i, δ_i), for each load in each scenario."""
+    fleet, weights = record.problem.fleet, record.scenarios.weights.tolist()
+    forms = {row: form_of(fleet.curves, row) for row in np.unique(record.rows).tolist()}
+    rows, columns = record.rows.tolist(), record.layout.columns["reduction"].tolist()
+
+    def cost(_: Any, name: str, s: int) -> Any:
+        load = fleet.index[name]
+        if s == len(weights) - 1:
+            report_progress("Building the model", load + 1, fleet.size)
+        reduction = Decision(model.reduction[name, s], columns[s][load], load, weights[s])
+        return costs.write(forms[rows[s][load]], reduction)
+
+    model.load_cost = pyo.Expression(model.loads, model.scenarios, rule=cost)
+
+
+def add_expected_cost(model: Any, costs: CostWriter) -> None:
     """c_g(g) + E[c_r(r) + Σ c_i(x_i, δ_i)]."""
-    problem, weights = market.problem, market.scenarios.weights.tolist()
-    costs = _Costs(model, market)
-    costs.add(model.dispatch, form_of(problem.generator, 0), GENERATOR, 1.0)
-    reserve = form_of(problem.reserve, 0)
-    for s, weight in enumerate(weights):
-        costs.add(model.reserve[s], reserve, RESERVE, weight)
-    forms = {row: form_of(problem.fleet.curves, row) for row in np.unique(market.rows).tolist()}
-    for load, name in enumerate(problem.fleet.names):
-        for s, row in enumerate(market.rows[:, load].tolist()):
-            costs.add(model.reduction[name, s], forms[row], load, weights[s])
-        report_progress("Building the model", load + 1, problem.fleet.size)
-    market.cost_rules = len(model.cost_rules)
-    model.plain_cost = pyo.Expression(expr=sum(market.constants.values()) + sum(costs.plain))
-    model.curved_cost = pyo.Expression(expr=sum(costs.curved))
-    model.expected_cost = pyo.Objective(expr=model.plain_cost + model.curved_cost)
-
-
-class _Costs:
-    """Collects the objective's terms, decision by decision, with the variables that they need."""
-
-    def __init__(self, model: Any, market: Market) -> None:
-        self.model, self.market = model, market
-        self.plain: list[Any] = []
-        self.curved: list[Any] = []
-        self.decision = 0
-        model.part = pyo.VarList()
-        model.choice = pyo.VarList(domain=pyo.Integers)
-        model.cost_rules = pyo.ConstraintList()
-
-    def add(self, x: Any, form: Form, owner: int, weight: float) -> None:
-        self._add_constant(owner, weight * form.constant)
-        if form.linear:
-            self.plain.append(weight * form.linear * x)
-        if form.quadratic:
-            self.plain.append(weight * form.quadratic * x**2)
-        if form.block:
-            least, most = np.round(np.array([form.lower, form.upper]) / form.block).tolist()
-            self.model.cost_rules.add(x == form.block * self._choice(least, most, form.block, 0.0))
-        if form.segments:
-            self._add_segments(x, form, weight)
-        if form.terms:
-            self._add_terms(x, form, owner, weight)
-        self.decision += 1
-
-    def _add_segments(self, x: Any, form: Form, weight: float) -> None:
-        """Cheaper segments fill first by themselves. Past a downward bend, a binary orders them."""
-        rules = self.model.cost_rules
-        filled: list[Any] = []
-        run: list[tuple[Any, float]] = []
-        reached = None
-        for segment in form.segments:
-            if segment.bends_down:
-                reached = self._choice(0, 1, 0.0, segment.start)
-                for earlier, width in run:
-                    rules.add(earlier >= width * reached)
-                run = []
-            part = self._part(0.0, segment.width)
-            if reached is not None:
-                rules.add(part <= segment.width * reached)
-            run.append((part, segment.width))
-            filled.append(part)
-            self.plain.append(weight * segment.slope * part)
-        rules.add(x - sum(filled) == form.lower)
-
-    def _add_terms(self, x: Any, form: Form, owner: int, weight: float) -> None:
-        cost, sides = Cost(terms=form.terms), [x]
-        if form.split:
-            sides = [self._part(*ends) for ends in ((0, form.upper), (form.lower, 0))]
-            self.model.cost_rules.add(x == sum(sides))
-            self._add_constant(owner, -weight * float(cost.value(np.zeros(1))[0]))
-        for side in sides:
-            name = side.parent_component().local_name
-            self.market.curved.append((name, side.index(), weight, cost))
-            self.curved.append(weight * curved_expression(cost, side))
-
-    def _add_constant(self, owner: int, amount: float) -> None:
-        self.market.constants[owner] = self.market.constants.get(owner, 0.0) + amount
-
-    def _part(self, lower: float, upper: float) -> Any:
-        self.market.parts.append(self.decision)
-        part = self.model.part.add()
-        part.bounds = bounds(lower, upper)
-        return part
-
-    def _choice(self, least: float, most: float, block: float, bend: float) -> Any:
-        self.market.choices.append((self.decision, block, bend))
-        choice = self.model.choice.add()
-        choice.bounds = bounds(least, most)
-        return choice
-
-
-def curved_expression(cost: Cost, x: Any) -> Any:
-    """The curved terms of `cost`, as a Pyomo expression."""
-    terms: Any = cost.terms
-    return sum(term.expression(x) for term in terms)
-
-
-def bounds(lower: float, upper: float) -> tuple[float | None, float | None]:
-    """Limits as Pyomo takes them."""
-    return (None if lower == -np.inf else float(lower), None if upper == np.inf else float(upper))
+    model.expected_cost = pyo.Objective(
+        expr=model.generator_cost
+        + sum(
+            model.probability[s]
+            * (model.reserve_cost[s] + sum(model.load_cost[i, s] for i in model.loads))
+            for s in model.scenarios
+        )
+    )
+    costs.finish()
 
 
 def _limits(curves: Curves, row: int) -> tuple[float | None, float | None]:

@@ -8,7 +8,7 @@ import numpy as np
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.direct.branching import best_dispatch
 from formulations.extensive import integer
-from formulations.extensive.markets import Markets
+from formulations.extensive.compiled_model import CompiledModel
 from formulations.extensive.optimality import TOLERANCE, residual
 from formulations.extensive.program import Answer, Backend, NoSolution, OutOfTime, Program
 
@@ -20,35 +20,35 @@ HIGHS_ALONE = 64
 
 
 def proven(
-    backend: Backend, markets: Markets, load: int | None, low: float, high: float
+    backend: Backend, compiled: CompiledModel, load: int | None, low: float, high: float
 ) -> tuple[Answer, float]:
     """The optimum of the market without `load` (None: the full one), and its residual."""
-    program = markets.full(low, high) if load is None else markets.without(load, low, high)
+    program = compiled.full(low, high) if load is None else compiled.without(load, low, high)
     try:
         if program.lower[0] > program.upper[0] + 1e-12:
             raise NoSolution("The dispatch's bounds leave some day unbalanced.")
         program = replace(program, upper=np.maximum(program.lower, program.upper))
-        if backend is integer.solve_integer and _worth_searching(markets):
-            answer = _solve_after_search(markets, program, load, (low, high))
+        if backend is integer.solve_integer and _worth_searching(compiled):
+            answer = _solve_after_search(compiled, program, load, (low, high))
         else:
             answer = backend(program)
     except NoSolution as error:
-        if not (markets.amended or program.integer.any()):
-            raise _failed(markets, load, f"{error} But every day can be balanced.") from error
+        if not (compiled.amended or program.integer.any()):
+            raise _failed(compiled, load, f"{error} But every day can be balanced.") from error
         cause = (
             "the constraints added to the model cannot all be met. Relax them"
-            if markets.amended
+            if compiled.amended
             else "no dispatch lets whole blocks balance every scenario. Widen the reserve's min "
             "and max, or use smaller blocks"
         )
-        raise InfeasibleError(f"{_named(markets, load)} is infeasible: {cause}.") from error
+        raise InfeasibleError(f"{_named(compiled, load)} is infeasible: {cause}.") from error
     except OutOfTime as error:
         raise SolveError(
-            f"{_named(markets, load)} had no proven optimum after {integer.TIME_LIMIT:g} seconds. "
+            f"{_named(compiled, load)} had no proven optimum after {integer.TIME_LIMIT:g} seconds. "
             "Use fewer scenarios."
         ) from error
     except SolveError as error:
-        raise _failed(markets, load, str(error)) from error
+        raise _failed(compiled, load, str(error)) from error
     violation = max(
         residual(program, replace(answer, duals=None)),
         residual(program.fixed_at(answer.x), answer),
@@ -56,7 +56,7 @@ def proven(
     )
     if not violation <= TOLERANCE:
         raise _failed(
-            markets,
+            compiled,
             load,
             f"{answer.solver} calls its answer optimal, but it misses the optimality conditions by "
             f"{violation:.1g}.",
@@ -64,53 +64,53 @@ def proven(
     return answer, violation
 
 
-def agreement(markets: Markets, load: int | None, answer: Answer, true_cost: float) -> float:
+def agreement(compiled: CompiledModel, load: int | None, answer: Answer, true_cost: float) -> float:
     """How far the solver's objective is from a cost that was worked out without it."""
-    miss = abs(answer.objective - true_cost / markets.money) / max(1.0, abs(answer.objective))
+    miss = abs(answer.objective - true_cost / compiled.money) / max(1.0, abs(answer.objective))
     if not miss <= AGREEMENT:
         raise _failed(
-            markets,
+            compiled,
             load,
-            f"{answer.solver} reports a cost of {answer.objective * markets.money:.10g}, but its "
+            f"{answer.solver} reports a cost of {answer.objective * compiled.money:.10g}, but its "
             f"dispatch costs {true_cost:.10g}.",
         )
     return miss
 
 
-def _worth_searching(markets: Markets) -> bool:
-    problem = markets.market.problem
-    many = markets.program.integer.sum() > HIGHS_ALONE
-    return bool(many and not markets.amended and not problem.generator.block[0])
+def _worth_searching(compiled: CompiledModel) -> bool:
+    problem = compiled.record.problem
+    many = compiled.program.integer.sum() > HIGHS_ALONE
+    return bool(many and not compiled.amended and not problem.generator.block[0])
 
 
 def _solve_after_search(
-    markets: Markets, program: Program, load: int | None, limits: tuple[float, float]
+    compiled: CompiledModel, program: Program, load: int | None, limits: tuple[float, float]
 ) -> Answer:
     """The model's optimum with the integers that the search chose, against the search's bound."""
-    market, deadline = markets.market, time.monotonic() + integer.TIME_LIMIT
-    tolerance = integer.GAP / 10 * markets.money
-    best = best_dispatch(market.problem, market.scenarios, load, limits, tolerance, deadline)
+    record, deadline = compiled.record, time.monotonic() + integer.TIME_LIMIT
+    tolerance = integer.GAP / 10 * compiled.money
+    best = best_dispatch(record.problem, record.scenarios, load, limits, tolerance, deadline)
     if time.monotonic() >= deadline:
         raise OutOfTime
     if np.isinf(best.cost):
         raise NoSolution
-    x = markets.with_choices(best.dispatch, best.reserve, best.reductions)
+    x = compiled.with_choices(best.dispatch, best.reserve, best.reductions)
     answer = integer.solve_convex(program.fixed_at(np.clip(x, program.lower, program.upper)))
     return replace(
         answer,
         solver=f"{answer.solver} after a search over the dispatch",
-        gap=answer.objective - best.bound / markets.money,
+        gap=answer.objective - best.bound / compiled.money,
     )
 
 
-def _named(markets: Markets, load: int | None) -> str:
-    names = markets.market.problem.fleet.names
+def _named(compiled: CompiledModel, load: int | None) -> str:
+    names = compiled.record.problem.fleet.names
     return "the market" if load is None else f'the market without load "{names[load]}"'
 
 
-def _failed(markets: Markets, load: int | None, what: str) -> SolveError:
+def _failed(compiled: CompiledModel, load: int | None, what: str) -> SolveError:
     return SolveError(
-        f"{_named(markets, load)} was not solved: {what} A likely cause is costs or sizes that "
+        f"{_named(compiled, load)} was not solved: {what} A likely cause is costs or sizes that "
         "differ by many powers of ten. Try another formulation, or look at the model with "
         '"drmodel export".'
     )

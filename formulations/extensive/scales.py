@@ -5,7 +5,7 @@ import numpy as np
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
-from formulations.problem.scenarios import blocks
+from formulations.problem.scenarios import chunks
 from formulations.problem.supply import supply_at
 
 _PRICES = 10.0 ** np.arange(-18, 18.1, 0.5)
@@ -30,7 +30,7 @@ def typical_price(problem: Problem) -> float:
     )
     prices = np.concatenate([-_PRICES[::-1], _PRICES])
     supply = np.zeros(len(prices))
-    for part in blocks(len(prices), len(curves)):
+    for part in chunks(len(prices), len(curves)):
         with np.errstate(all="ignore"):
             offered = supply_at(curves, np.arange(len(curves)), prices[part, None])
         supply[part] = np.clip(offered, -1e3 * size, 1e3 * size) @ shares

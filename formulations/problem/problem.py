@@ -1,7 +1,9 @@
 """The day-ahead problem: choose the dispatch g, and a real-time policy, at least expected cost."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from formulations.problem.demand import Discrete, NetDemand
 from formulations.problem.fleet import TYPE, Fleet
 
 NO_GENERATOR = Curves.of([Cost()], 0.0, 0.0)
+
+_Derived = TypeVar("_Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,24 @@ class Problem:
     reserve: Curves
     net_demand: NetDemand
     fleet: Fleet
+
+    def derived(self, build: Callable[["Problem"], _Derived]) -> _Derived:
+        """`build(self)`, computed once and kept for as long as this problem is.
+
+        `build` is the key, so pass a named function. Its result should not refer to the problem,
+        or both would wait for the garbage collector.
+        """
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        return cast(_Derived, self._derived[build])
+
+    @cached_property
+    def _derived(self) -> dict[object, object]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker is sent the problem alone, and derives what it needs."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def parties(self) -> Curves:

@@ -20,14 +20,18 @@ MAX_SCENARIOS = 10_000_000
 MAX_DRAWS = 10_000_000_000
 """The most scenarios times loads."""
 
-_BLOCK = 2**20
+_CHUNK_CELLS = 2**20
 _KEPT = 2**26
 
 
-def blocks(count: int, width: int) -> Iterator[slice]:
+def chunks(count: int, width: int) -> Iterator[slice]:
     """Slices of `count` days, so that an array of days × `width` stays near 8 MB."""
-    step = max(_BLOCK // max(width, 1), 8)
+    step = max(_CHUNK_CELLS // max(width, 1), 8)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+blocks = chunks
+"""Its name in the first release."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +206,7 @@ def sample_scenarios(problem: Problem, count: int, seed: int, purpose: str = "ma
     if count * size > _KEPT:
         return sample
     return replace(
-        sample, source=np.concatenate([sample.types(part) for part in blocks(count, size)])
+        sample, source=np.concatenate([sample.types(part) for part in chunks(count, size)])
     )
 
 

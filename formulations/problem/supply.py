@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
+from formulations.common.bisection import bisect
 from formulations.common.errors import InputError
 from formulations.problem.costs import Curves
 
@@ -30,10 +31,11 @@ def supply_at(curves: Curves, rows: Any, price: Any) -> Floats:
 def check_blocks(curves: Curves, name: Callable[[int], str]) -> None:
     """Refuse a row with more whole blocks than can be tried. `name` names it."""
     rows = np.flatnonzero(curves.block)
-    for row in rows[curves.upper[rows] - curves.lower[rows] > _MAX_CHOICES * curves.block[rows]]:
+    too_many = rows[curves.upper[rows] - curves.lower[rows] > _MAX_CHOICES * curves.block[rows]]
+    if len(too_many):
         raise InputError(
-            f"{name(int(row))}: its limits are more than {_MAX_CHOICES:,} blocks apart. Narrow "
-            "them, or leave out block."
+            f"{name(int(too_many[0]))}: its limits are more than {_MAX_CHOICES:,} blocks apart. "
+            "Narrow them, or leave out block."
         )
 
 
@@ -45,25 +47,18 @@ def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high:
     x = np.clip(np.where(np.isnan(x), np.where(np.isinf(low), 0.0, low), x), low, high)
     shaped = np.flatnonzero(curves.shape[rows] >= 0)
     if len(shaped):
-        x[shaped] = _bisect(curves, rows[shaped], price[shaped], low[shaped], high[shaped])
+        x[shaped] = _at_marginal_cost(
+            curves, rows[shaped], price[shaped], low[shaped], high[shaped]
+        )
     return np.asarray(x)
 
 
-def _bisect(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
-    """Bisection on the floats' bit patterns, which ends on the exact float in 64 steps."""
-
-    def flipped(bits: Ints) -> Ints:
-        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
-
-    ends = np.clip([low, high], -1e150, 1e150)
-    below, above = flipped(ends.view(np.int64))
-    below = below - 1
-    with np.errstate(all="ignore"):
-        for _ in range(64):
-            middle = np.minimum((below >> 1) + (above >> 1) + ((below | above) & 1), above)
-            short = curves.marginal(rows, flipped(middle).view(float)) < price
-            below, above = np.where(short, middle, below), np.where(short, above, middle)
-    x = flipped(above).view(float)
+def _at_marginal_cost(
+    curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats
+) -> Floats:
+    """The least x whose marginal cost reaches the price. Past ±1e150 it counts as infinite."""
+    low, high = np.clip([low, high], -1e150, 1e150)
+    x = bisect(lambda x: curves.marginal(rows, x) < price, low, high)
     return np.where(np.abs(x) >= 1e150, np.copysign(np.inf, x), np.where(np.abs(x) < 1e-150, 0, x))
 
 

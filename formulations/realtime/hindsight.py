@@ -9,7 +9,7 @@ from formulations.feasibility import check_bounded
 from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import TYPE, Fleet
-from formulations.problem.scenarios import Scenarios, blocks
+from formulations.problem.scenarios import Scenarios, chunks
 from formulations.realtime.rule import clear_days
 
 
@@ -61,7 +61,7 @@ def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:
     relaxed = replace(problem, generator=NO_GENERATOR, fleet=Fleet.join([problem.fleet, generator]))
     check_bounded(relaxed)
     costs = np.zeros(len(scenarios))
-    for part in blocks(len(scenarios), problem.fleet.size):
+    for part in chunks(len(scenarios), problem.fleet.size):
         types = np.column_stack([scenarios.types(part), np.zeros(len(costs[part]), TYPE)])
         costs[part] = clear_days(relaxed, 0.0, scenarios.net_demand[part], types).cost
     return costs

@@ -62,7 +62,11 @@ def test_optima_match_cvxpy(name, family, seed):
 
 @pytest.mark.parametrize(
     ("name", "family", "reason"),
-    [("exact", "limited", "has limits"), ("exact", "curved", "quadratic"), ("highs", "curved", "")],
+    [
+        ("exact", "limited", "has limits"),
+        ("exact", "curved", "has a cost that is not quadratic"),
+        ("highs", "curved", "is neither linear, piecewise linear nor quadratic"),
+    ],
 )
 def test_a_formulation_says_why_it_declines(name, family, reason):
     assert reason in formulation_named(name).declines(random_market(family, 1).problem, 10)

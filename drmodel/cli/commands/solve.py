@@ -48,7 +48,7 @@ def solve(
     """Clear the day-ahead market: dispatch, payments and policy."""
     import drmodel
     from drmodel.cli import market_output
-    from formulations.registry import PYOMO_NAMES
+    from formulations.registry import abilities_named
 
     folders = _folders(cases, out) if out else []
     results = drmodel.clear_all(
@@ -73,7 +73,8 @@ def solve(
         return
     if len(cases) == 1:
         market_output.print_result(results[0], certificates[0])
-        if (workers or scheduler) and (name := results[0].formulation) not in PYOMO_NAMES:
+        name = results[0].formulation
+        if (workers or scheduler) and not abilities_named(name).uses_workers:
             flag = "--workers" if workers else "--scheduler"
             output.say_notes([f"{flag} was not used: {name} solves a case in this process."])
     else:

@@ -7,7 +7,12 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.clearing import clear
-from drmodel.clearing.planning import build_model, choose_formulation, make_scenarios
+from drmodel.clearing.planning import (
+    build_model,
+    choose_formulation,
+    formulation_for_model,
+    make_scenarios,
+)
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from formulations.common.arguments import names_wrong_arguments
@@ -45,36 +50,36 @@ def policy_table(
     with located(case.source):
         if model is None:
             chosen = choose_formulation(problem, formulation, scenarios)
-            days = make_scenarios(problem, chosen.name, scenarios, seed)
+            scenario_set = make_scenarios(problem, chosen, scenarios, seed)
             if (
                 scenarios is None
                 and not chosen.uses_scenarios
-                and len(days) * loads > _DEFAULT_ROWS
+                and len(scenario_set) * loads > _DEFAULT_ROWS
             ):
-                days = make_scenarios(problem, chosen.name, max(_DEFAULT_ROWS // loads, 2), seed)
-            if len(days) * loads > MAX_ROWS:
+                scenario_set = make_scenarios(problem, chosen, max(_DEFAULT_ROWS // loads, 2), seed)
+            if len(scenario_set) * loads > MAX_ROWS:
                 raise InputError(
-                    f"{len(days):,} scenarios of {loads:,} loads is past the limit of "
+                    f"{len(scenario_set):,} scenarios of {loads:,} loads is past the limit of "
                     f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
                 )
             dispatch, found = clear(case, chosen, scenarios, seed, loads=[]).dispatch, None
         else:
             from formulations import extensive
 
-            name = extensive.formulation_for(model) if formulation == "auto" else formulation
-            days = extensive.scenarios_of(model)
-            solution = extensive.Extensive(name, model=model).solve(
-                extensive.problem_of(model), days
-            )
+            scenario_set = extensive.scenarios_of(model)
+            chosen = formulation_for_model(model, formulation)
+            solution = chosen.solve(extensive.problem_of(model), scenario_set)
             dispatch, found = solution.dispatch, solution.recourse
-        types = days.types()
-        found = found or clear_days(problem, dispatch, days.net_demand, types)
+        types = scenario_set.types()
+        found = found or clear_days(problem, dispatch, scenario_set.net_demand, types)
     by_scenario = {
-        "scenario": np.arange(len(days)),
-        "probability": days.weights,
-        "expectation": pd.Categorical(["sampled" if days.sampled else "exact"] * len(days)),
-        "net_demand": days.net_demand,
-        "dispatch": np.full(len(days), dispatch),
+        "scenario": np.arange(len(scenario_set)),
+        "probability": scenario_set.weights,
+        "expectation": pd.Categorical(
+            ["sampled" if scenario_set.sampled else "exact"] * len(scenario_set)
+        ),
+        "net_demand": scenario_set.net_demand,
+        "dispatch": np.full(len(scenario_set), dispatch),
         "price": found.price,
         "reserve": found.reserve,
     }
@@ -83,7 +88,7 @@ def policy_table(
         return table
     rows = (fleet.first_row + types).ravel()
     return table.assign(
-        load=pd.Categorical.from_codes(np.tile(np.arange(loads), len(days)), fleet.names),
+        load=pd.Categorical.from_codes(np.tile(np.arange(loads), len(scenario_set)), fleet.names),
         type=pd.Categorical(fleet.labels).take(fleet.label[rows]),
         baseline=fleet.baseline[rows],
         reduction=found.reductions.ravel(),

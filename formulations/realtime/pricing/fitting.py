@@ -97,13 +97,15 @@ def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
 
 
 def _check_rising(row: Ints, x: Floats, marginal: Floats, name: Callable[[int], str]) -> None:
-    for span, node in np.argwhere(~np.isfinite(marginal))[:1]:
+    if not np.isfinite(marginal).all():
+        span, node = np.argwhere(~np.isfinite(marginal))[0]
         raise InputError(
             f"{name(row[span])}: the marginal cost is {marginal[span, node]} at "
             f"{x[span, node]:.6g}. Set limits within which it is finite."
         )
     rounding = 1e-12 * np.abs(marginal).max(axis=1, keepdims=True)
-    for span, node in np.argwhere(np.diff(marginal) < -rounding)[:1]:
+    if (falls := np.diff(marginal) < -rounding).any():
+        span, node = np.argwhere(falls)[0]
         raise InputError(
             f"{name(row[span])}: the cost is not convex: its marginal cost falls between "
             f"{x[span, node]:.6g} and {x[span, node + 1]:.6g}. Only points can describe a cost "
@@ -124,7 +126,8 @@ def _check_marginal_fits_value(
     # The row's total allows for a value that cancels near 0, as exp(x) − 1 − x does.
     rounding = 1e-13 * np.abs(curves.value(row, np.clip(size, curves.lower, curves.upper)[row]))
     wrong = ~(np.abs(after - before - integral) <= 1e-8 * magnitude + rounding)
-    for span in np.flatnonzero(wrong)[:1]:
+    if wrong.any():
+        span = wrong.argmax()
         raise InputError(
             f"{name(row[span])}: a term's marginal is not the derivative of its value: from "
             f"{x0[span]:.6g} to {x1[span]:.6g} the cost changes by {(after - before)[span]:.6g}, "

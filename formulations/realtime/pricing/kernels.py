@@ -172,3 +172,18 @@ def fill_rows(first_row: Ints, baseline: Floats, types: Ints, rows: Ints, demand
             total += baseline[rows[day, load]]
         rows[day, len(first_row)] = len(baseline)
         demand[day] += total
+
+
+@compiled()
+def least_supply(table: SupplyTable, rows: Ints, prices: Floats) -> Floats:
+    """The least that each row is willing to supply at the matching price."""
+    found = np.empty(len(rows))
+    for k in range(len(rows)):
+        row, price = rows[k], prices[k]
+        # At a step in the curve, the piece that ends there has the lesser reduction.
+        below = np.nextafter(price, -np.inf)
+        piece = find_piece(table.pieces, table.first[row], table.first[row + 1], below)
+        found[k] = supply(table.pieces, piece, price)[0]
+        if not table.floor[row] <= price <= table.cap[row]:
+            found[k] = np.inf if price > table.cap[row] else -np.inf
+    return found

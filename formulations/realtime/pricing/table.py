@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, offsets
+from formulations.common.bisection import bisect
 from formulations.feasibility import price_limits
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
@@ -39,14 +39,13 @@ class SupplyTable(NamedTuple):
     """The price at which it gives without end, or ∞."""
 
 
-_tables: WeakKeyDictionary[Problem, SupplyTable] = WeakKeyDictionary()
-
-
 def supply_table(problem: Problem) -> SupplyTable:
     """The table of `problem.parties`, built once for each problem."""
-    if problem not in _tables:
-        _tables[problem] = tabulate(problem.parties, problem.quantity_scale, problem.describe)
-    return _tables[problem]
+    return problem.derived(_tabulate_parties)
+
+
+def _tabulate_parties(problem: Problem) -> SupplyTable:
+    return tabulate(problem.parties, problem.quantity_scale, problem.describe)
 
 
 def check_terms(problem: Problem) -> None:
@@ -139,10 +138,14 @@ def _representable(marginal: Callable[[Floats], Floats], knots: Floats, centre: 
         # A barrier such as −log(limit − x) is still cheap one step in, where the knot would act as
         # a limit. Go back out to the last x that can be represented.
         cheap = (outer != knots) & (np.abs(marginal(knots)) < np.sqrt(_HIGHEST_PRICE))
-        for _ in range(60 if cheap.any() else 0):
-            middle = np.where(cheap, (knots + outer) / 2, knots)
-            beyond = np.abs(marginal(middle)) > _HIGHEST_PRICE
-            knots, outer = np.where(beyond, knots, middle), np.where(beyond, middle, outer)
+    if cheap.any():
+        outward = np.sign(outer[cheap] - knots[cheap])
+        too_far = bisect(
+            lambda x: ~(np.abs(marginal(outward * x)) > _HIGHEST_PRICE),
+            outward * knots[cheap],
+            outward * outer[cheap],
+        )
+        knots[cheap] = outward * np.nextafter(too_far, -np.inf)
     return np.unique(knots)
 
 

@@ -9,8 +9,8 @@ from benchmarks.fleets import fleet
 from benchmarks.peers import extensive_form, piqp_dispatch
 from formulations.direct.decomposition import Decomposition
 from formulations.problem.scenarios import sample_scenarios
+from formulations.realtime.convex import ConvexDays
 from formulations.realtime.pricing.kernels import COST, PRICE
-from formulations.realtime.rule import DayBlock
 
 
 @pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
@@ -45,7 +45,7 @@ def test_the_thread_count_changes_no_bit(kind, monkeypatch):
 
 def test_working_in_blocks_and_drawing_again_changes_nothing(monkeypatch):
     whole = drmodel.clear(fleet(20), scenarios=230)
-    monkeypatch.setattr("formulations.problem.scenarios._BLOCK", 20 * 17)
+    monkeypatch.setattr("formulations.problem.scenarios._CHUNK_CELLS", 20 * 17)
     monkeypatch.setattr("formulations.problem.scenarios._KEPT", 0)
     blocks = drmodel.clear(fleet(20), scenarios=230)
     for column in ("payment", "payment_standard_error"):
@@ -96,7 +96,7 @@ def test_a_far_starting_price_costs_no_digits(guess):
     loads = [one_type("a", drmodel.Cost(3), 0, 9)]
     reserve, demand = drmodel.Supplier(drmodel.Cost(6)), drmodel.Discrete([4.5])
     problem = drmodel.Case(name="x", reserve=reserve, net_demand=demand, loads=loads).problem
-    block = DayBlock.of(problem, np.array([20.1, -1.1]), np.zeros((2, 1), int))
+    block = ConvexDays.of(problem, np.array([20.1, -1.1]), np.zeros((2, 1), int))
     found = block.markets(0.0, np.full(2, float(guess)))[:, 0]
     assert found[:, PRICE] == pytest.approx([12 * 11.1, -12 * 1.1], rel=1e-12)
     assert found[:, COST] == pytest.approx([243 + 6 * 11.1**2, 6 * 1.1**2], rel=1e-10)

@@ -67,7 +67,7 @@ def test_only_the_mean_and_variance_of_the_net_demand_matter():
 
 def test_streaming_in_blocks_changes_nothing(monkeypatch):
     whole = drmodel.clear(paper(300))
-    monkeypatch.setattr("formulations.direct.exact._BLOCK_ROWS", 70)
+    monkeypatch.setattr("formulations.direct.exact._CHUNK_ROWS", 70)
     case = paper(300)
     apart = drmodel.clear(case.with_problem(case.problem.with_copies_apart()))
     assert apart.payments["payment"].tolist() == pytest.approx(whole.payments["payment"], rel=1e-12)

@@ -93,7 +93,7 @@ def test_a_scenario_of_probability_one_in_a_million_keeps_its_price(name):
     )
     markets = compile_model(build_model(case.problem, enumerate_scenarios(case.problem)))
     answer = formulation.BACKENDS[name](markets.full(0, 0))
-    assert markets.days(answer).price == pytest.approx([10, 150], rel=1e-7)
+    assert markets.recourse(answer).price == pytest.approx([10, 150], rel=1e-7)
 
 
 def test_a_reused_model_equals_a_fresh_solve():

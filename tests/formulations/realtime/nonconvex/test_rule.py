@@ -12,8 +12,7 @@ from drmodel.case import Supplier
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import Draws
-from formulations.realtime import nonconvex
-from formulations.realtime.nonconvex import ladders, search
+from formulations.realtime.nonconvex import NonConvexRule, ladders, search
 from tests.formulations.extensive.markets import brute_force_days, load, market, random_market
 
 SQUARE = Supplier(Cost(quadratic=1))
@@ -22,7 +21,7 @@ SQUARE = Supplier(Cost(quadratic=1))
 def clear(case, net_demand, dispatch=0.0):
     z = np.array(net_demand, dtype=float)
     types = np.zeros((len(z), case.problem.fleet.size), np.int16)
-    return nonconvex.clear_days(case.problem, dispatch, z, types)
+    return NonConvexRule(case.problem).clear(dispatch, z, types)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([[], [], ["power", "exponential"]]))
@@ -125,12 +124,12 @@ def test_gains_are_differences_of_markets_built_apart():
     assert fleet.size > 1 and not problem.convex_in_real_time
     draws, loads = Draws(problem, 1), np.arange(fleet.size)
     z, types, others = draws.net_demand(0, 9), draws.types(0, 9), 9.0 + loads
-    gains = nonconvex.gains_on_days(problem, 12.0, others, loads, z, types)
-    full = problem.generator.value(0, 12) + nonconvex.clear_days(problem, 12.0, z, types).cost
+    gains = NonConvexRule(problem).gains_without(12.0, others, loads, z, types)
+    full = problem.generator.value(0, 12) + NonConvexRule(problem).clear(12.0, z, types).cost
     for absent in loads:
         rest = replace(problem, fleet=fleet.take(loads[loads != absent]))
         demand = z + fleet.reference_baseline[absent]
-        days = nonconvex.clear_days(rest, others[absent], demand, types[:, loads != absent])
+        days = NonConvexRule(rest).clear(others[absent], demand, types[:, loads != absent])
         expected = problem.generator.value(0, others[absent]) + days.cost - full
         assert gains[:, absent] == pytest.approx(expected, abs=1e-7)
 

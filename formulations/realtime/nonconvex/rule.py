@@ -1,7 +1,7 @@
 """Clearing days, and the markets without each load, when some cost is not convex."""
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import Fleet
-from formulations.problem.scenarios import blocks
+from formulations.problem.scenarios import chunks
+from formulations.problem.supply import supply_at
 from formulations.protocol import Days
-from formulations.realtime import rule
+from formulations.realtime.checks import checked_days, unbalanced
+from formulations.realtime.convex import ConvexDays
 from formulations.realtime.nonconvex.kinds import Kinds
 from formulations.realtime.nonconvex.search import least_cost
 
@@ -45,62 +47,75 @@ class Parties:
         return self.kind_of_row[rows], net_demand + total
 
 
-_PARTIES: WeakKeyDictionary[Problem, Parties] = WeakKeyDictionary()
+def _parties(problem: Problem) -> Parties:
+    names = problem.fleet.names
+    by_name = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
+    kinds, kind = Kinds.of(Curves.join([problem.parties, NO_GENERATOR]), problem.quantity_scale)
+    return Parties(kinds, kind, by_name, np.argsort(by_name))
 
 
-def parties_of(problem: Problem) -> Parties:
-    if problem not in _PARTIES:
-        names = problem.fleet.names
-        by_name = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
-        kinds, kind = Kinds.of(Curves.join([problem.parties, NO_GENERATOR]), problem.quantity_scale)
-        _PARTIES[problem] = Parties(kinds, kind, by_name, np.argsort(by_name))
-    return _PARTIES[problem]
+@dataclass(frozen=True, eq=False)
+class NonConvexRule:
+    """The `RealTimeRule` that solves each day by branch and bound."""
 
+    problem: Problem
 
-def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
-    """The least-cost decisions for any days. `types` is day × load."""
-    parties = parties_of(problem)
-    kind, demand = parties.on_days(problem, net_demand, types)
-    price, x = np.zeros(len(kind)), np.zeros(kind.shape)
-    # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
-    for part in blocks(len(kind), max(kind.shape[1], 64)):
-        x[part] = _solve(parties.kinds, kind[part], demand[part], dispatch)[1]
-        price[part], x[part] = _settle(parties.kinds, kind[part], x[part], demand[part] - dispatch)
-    costs = parties.kinds.curves.value(kind, x)
-    return Days(price, x[:, -1], x[:, parties.place], costs[:, -1], costs[:, parties.place])
+    @property
+    def parties(self) -> Parties:
+        return self.problem.derived(_parties)
 
+    def clear(self, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+        net_demand, types = checked_days(self.problem, net_demand, types)
+        kinds, place = self.parties.kinds, self.parties.place
+        kind, demand = self.parties.on_days(self.problem, net_demand, types)
+        price, x = np.zeros(len(kind)), np.zeros(kind.shape)
+        # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
+        for part in chunks(len(kind), max(kind.shape[1], 64)):
+            x[part] = _solve(kinds, kind[part], demand[part], dispatch)[1]
+            price[part], x[part] = _settle(kinds, kind[part], x[part], demand[part] - dispatch)
+        costs = kinds.curves.value(kind, x)
+        return Days(price, x[:, -1], x[:, place], costs[:, -1], costs[:, place])
 
-def gains_on_days(
-    problem: Problem,
-    dispatch: float,
-    dispatch_without: Floats,
-    loads: Ints,
-    net_demand: Floats,
-    types: Ints,
-) -> Floats:
-    """How much more each day costs, generator included, without each of `loads` (day × load)."""
-    gains = np.zeros((len(net_demand), len(loads)))
-    for column, load in enumerate(np.asarray(loads).tolist()):
-        gains[:, column] = least_costs(problem, dispatch_without[column], net_demand, types, load)
-    extra = problem.generator.value(0, dispatch_without) - problem.generator.value(0, dispatch)
-    return np.asarray(gains - least_costs(problem, dispatch, net_demand, types)[:, None] + extra)
+    def clear_with_residual(
+        self, dispatch: float, net_demand: Floats, types: Ints, guesses: Floats | None = None
+    ) -> tuple[Days, float]:
+        """The residual is 0: the search proves its optimum by bounds, or raises."""
+        return self.clear(dispatch, net_demand, types), 0.0
 
+    def gains_without(
+        self,
+        dispatch: float,
+        dispatch_without: Floats,
+        loads: Ints,
+        net_demand: Floats,
+        types: Ints,
+    ) -> Floats:
+        net_demand, types = checked_days(self.problem, net_demand, types)
+        costs = np.zeros((len(net_demand), len(loads)))
+        for column, load in enumerate(np.asarray(loads).tolist()):
+            costs[:, column] = self.least_costs(dispatch_without[column], net_demand, types, load)
+        generator = self.problem.generator
+        extra = generator.value(0, dispatch_without) - generator.value(0, dispatch)
+        return np.asarray(costs - self.least_costs(dispatch, net_demand, types)[:, None] + extra)
 
-def least_costs(
-    problem: Problem, dispatch: float, net_demand: Floats, types: Ints, absent: int | None = None
-) -> Floats:
-    """Each day's real-time cost, in the full market or in the one without the load `absent`."""
-    parties = parties_of(problem)
-    kind, demand = parties.on_days(problem, net_demand, types, absent)
-    which = "" if absent is None else f' without load "{problem.fleet.names[absent]}"'
-    return _solve(parties.kinds, kind, demand, dispatch, which)[0]
+    def responses(self, rows: Any, prices: Any) -> Floats:
+        return supply_at(self.problem.fleet.curves, rows, prices)
+
+    def least_costs(
+        self, dispatch: float, net_demand: Floats, types: Ints, absent: int | None = None
+    ) -> Floats:
+        """Each day's real-time cost, in the full market or in the one without the load `absent`."""
+        kind, demand = self.parties.on_days(self.problem, net_demand, types, absent)
+        which = "" if absent is None else f' without load "{self.problem.fleet.names[absent]}"'
+        return _solve(self.parties.kinds, kind, demand, dispatch, which)[0]
 
 
 def _solve(
     kinds: Kinds, kind: Ints, demand: Floats, dispatch: float, absent: str = ""
 ) -> tuple[Floats, Floats]:
     cost, x = least_cost(kinds, kind, demand - dispatch)
-    for day in np.flatnonzero(np.isinf(cost))[:1]:
+    if np.isinf(cost).any():
+        day = np.isinf(cost).argmax()
         raise _unbalanced(kinds, kind[day], float(demand[day]), dispatch, absent)
     return cost, x
 
@@ -128,7 +143,7 @@ def _settle(kinds: Kinds, kind: Ints, x: Floats, need: Floats) -> tuple[Floats, 
     )
     convex = Problem(NO_GENERATOR, NO_GENERATOR, Discrete([kinds.size]), fleet)
     types = row_of.reshape(days, parties) - fleet.first_row
-    cleared = rule.DayBlock.of(convex, need, types).clear(0.0)
+    cleared = ConvexDays.of(convex, need, types).clear(0.0)
     return cleared.price, cleared.reductions
 
 
@@ -138,7 +153,7 @@ def _unbalanced(
     need, curves = demand - dispatch, kinds.curves.take(kind)
     nearest = float(np.clip(need, curves.lower.sum(), curves.upper.sum()))
     if nearest != need:
-        return rule.unbalanced(need - nearest, demand, absent)
+        return unbalanced(need - nearest, demand, absent)
     # The need falls between two combinations of blocks: find the nearest, at a cost of 1 a unit.
     limits = Curves.of([Cost()] * len(kind), curves.lower, curves.upper, curves.block)
     misses = []

@@ -1,24 +1,21 @@
 """A compiled model as a family of programs: the full market, and each that lacks one load."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.extensive.model import Market
 from formulations.extensive.program import Answer, Program
+from formulations.extensive.record import ModelRecord
 from formulations.protocol import Days
-
-NOBODY = -3
-"""The owner of a variable that a user has added."""
 
 
 @dataclass(frozen=True, eq=False)
-class Markets:
+class CompiledModel:
     """Holds no part of the Pyomo model, so it is small enough to send to other processes."""
 
-    market: Market
+    record: ModelRecord
     program: Program
     unit: Floats
     """What 1 stands for in each column, in the case's units."""
@@ -31,6 +28,7 @@ class Markets:
     own_rows: int
     """How many rows come before the user's."""
     amended: bool
+    """Whether the user has added a constraint or tightened a bound."""
 
     def full(self, low: float, high: float) -> Program:
         """The market with every load, and a dispatch from `low` to `high`."""
@@ -42,15 +40,16 @@ class Markets:
         A constraint on that load alone leaves with it. The others hold with its reduction at 0
         and its consumption at the reference baseline.
         """
-        program, market, fleet = self.program, self.market, self.market.problem.fleet
+        program, record, fleet = self.program, self.record, self.record.problem.fleet
         gone = self.owner == load
         reach = abs(program.matrix)
         alone = (reach @ gone.astype(float) > 0) & (reach @ (~gone).astype(float) == 0)
-        change = fleet.reference_baseline[fleet.bid_of[load]] - fleet.baseline[market.rows[:, load]]
-        shift = np.pad(change, (0, len(alone) - len(change))) / self.row_unit
+        change = fleet.reference_baseline[fleet.bid_of[load]] - fleet.baseline[record.rows[:, load]]
+        shift = np.zeros(len(alone))
+        shift[self._balance_rows] = change / self.row_unit[self._balance_rows]
         program = replace(
             program,
-            constant=program.constant - market.constants[load] / self.money,
+            constant=program.constant - record.constants[load] / self.money,
             curved=program.curved.take(np.flatnonzero(~gone[program.curved.column])),
             lower=np.where(gone, self.when_absent, program.lower),
             upper=np.where(gone, self.when_absent, program.upper),
@@ -62,33 +61,43 @@ class Markets:
 
     def _within(self, program: Program, low: float, high: float) -> Program:
         lower, upper = program.lower.copy(), program.upper.copy()
-        lower[0], upper[0] = max(lower[0], low / self.unit[0]), min(upper[0], high / self.unit[0])
+        dispatch = self._columns["dispatch"]
+        lower[dispatch] = np.maximum(lower[dispatch], low / self.unit[dispatch])
+        upper[dispatch] = np.minimum(upper[dispatch], high / self.unit[dispatch])
         return replace(program, lower=lower, upper=upper)
+
+    def decision(self, answer: Answer, name: str) -> Floats:
+        """The values of one of `layout.DECISIONS`, in the case's units."""
+        columns = self._columns[name]
+        return answer.x[columns] * self.unit[columns]
 
     def dispatch(self, answer: Answer, low: float, high: float) -> float:
         """The answer's dispatch, with the rounding of scaling kept inside its range."""
-        dispatch = float(np.clip(answer.x[0] * self.unit[0], low, high))
-        block = self.market.problem.generator.block[0]
+        dispatch = float(np.clip(self.decision(answer, "dispatch"), low, high))
+        block = self.record.problem.generator.block[0]
         return float(round(dispatch / block) * block) if block else dispatch + 0.0
 
-    def days(self, answer: Answer, absent: int | None = None) -> Days:
+    def recourse(self, answer: Answer, absent: int | None = None) -> Days:
         """Each scenario's decisions, costed from the bids and not by the solver."""
-        problem, weights = self.market.problem, self.market.scenarios.weights
-        decisions = (answer.x * self.unit)[self._recourse].reshape(-1, len(weights))
-        reserve, reductions = decisions[0], decisions[1:].T
-        load_costs = problem.fleet.curves.value(self.market.rows, reductions)
+        problem, weights = self.record.problem, self.record.scenarios.weights
+        reserve, reductions = self.decision(answer, "reserve"), self.decision(answer, "reduction")
+        load_costs = problem.fleet.curves.value(self.record.rows, reductions)
         if absent is not None:
             load_costs[:, absent] = 0
         price = np.full(len(weights), np.nan)
         if answer.duals is not None:
-            price = (answer.duals[: len(weights)] / self.row_unit[: len(weights)]) * self.money
+            price = (
+                answer.duals[self._balance_rows] / self.row_unit[self._balance_rows] * self.money
+            )
         reserve_cost = problem.reserve.value(0, reserve)
         return Days(price / weights, reserve, reductions, reserve_cost, load_costs)
 
     def with_choices(self, dispatch: float, reserve: Floats, reductions: Floats) -> Floats:
         """A point whose integer columns hold the blocks and bends of the given decisions."""
-        decisions = np.concatenate([[dispatch], reserve, reductions.T.ravel()])
-        decision, block, bend = np.array(self.market.choices).T
+        decisions = self.record.layout.by_column(
+            dispatch=dispatch, reserve=reserve, reduction=reductions
+        )
+        decision, block, bend = np.array(self.record.choices).T
         made = decisions[decision.astype(np.int64)]
         x = np.zeros(len(self.unit))
         x[self.program.integer] = np.divide(made, block, out=1.0 * (made > bend), where=block > 0)
@@ -97,8 +106,8 @@ class Markets:
     def allows(self, answer: Answer, days: Days) -> bool:
         """Whether the user's constraints hold with `days` in the place of the answer's own."""
         program, x, slack = self.program, answer.x.copy(), 1e-7
-        decisions = np.concatenate([days.reserve, days.reductions.T.ravel()])
-        x[self._recourse] = decisions / self.unit[self._recourse]
+        for name, values in (("reserve", days.reserve), ("reduction", days.reductions)):
+            x[self._columns[name]] = values / self.unit[self._columns[name]]
         added = slice(self.own_rows, None)
         level = (program.matrix @ x)[added]
         return bool(
@@ -109,7 +118,11 @@ class Markets:
             and all(row.value(x[row.columns]) <= slack for row in program.nonlinear)
         )
 
-    @cached_property
-    def _recourse(self) -> slice:
-        """The columns of the reserves and the reductions."""
-        return slice(1, 1 + len(self.market.scenarios) + self.market.rows.size)
+    @property
+    def _columns(self) -> Mapping[str, Ints]:
+        return self.record.layout.columns
+
+    @property
+    def _balance_rows(self) -> slice:
+        """Each scenario's balance. These rows come first."""
+        return slice(len(self.record.scenarios))

@@ -1,0 +1,134 @@
+"""Compiled code on disk. It only saves time: whatever goes wrong with it, the kernel is compiled.
+
+Numba's own cache fails on a folder that it cannot write and on a damaged file, and it misses a
+change to a function or constant that a kernel takes from another file.
+"""
+
+import hashlib
+import pickle
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+# A pattern, since parsing every file would add a tenth of a second to each start.
+_IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
+
+
+class KernelCache:
+    """What a Numba dispatcher asks of its cache. No folder is touched before the first call."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        # Taken now, so that it describes the code in memory even if a file is edited later.
+        self._digest = None
+        with suppress(OSError):
+            self._digest = source_digest(Path(function.__code__.co_filename), function.__module__)
+
+    @cached_property
+    def _store(self) -> Any:
+        if self._digest is None:
+            return caching.NullCache()
+        try:
+            store: Any = caching.FunctionCache(self._function)
+        except (RuntimeError, OSError):  # No folder can be written.
+            return caching.NullCache()
+        store._cache_file = _CheckedFiles(store.cache_path, store._impl.filename_base, self._digest)
+        return store
+
+    @property
+    def cache_path(self) -> Any:
+        return self._store.cache_path
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Unpickling a damaged file can raise any error.
+        with suppress(Exception):
+            return self._store.load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        with suppress(OSError):
+            self._store.save_overload(signature, code)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._store.flush()
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """Numba's index and data files, with each entry's key and checksum stored beside its code.
+
+    The index is written first. If the disk then fills, or two processes write at once, it points
+    at code for other sources or other argument types, which must never run.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = serialize.dumps((key, data))
+        super().save(key, (self._checksum(entry), entry))
+
+    def load(self, key: Any) -> Any:
+        checksum, entry = super().load(key) or (None, b"")
+        if checksum != self._checksum(entry):
+            return None
+        stored_key, data = pickle.loads(entry)  # noqa: S301  (Numba's cache files are pickles)
+        return data if stored_key == key else None
+
+    def _checksum(self, entry: bytes) -> bytes:
+        return hashlib.sha256(f"{numba.__version__} {self._source_stamp}".encode() + entry).digest()
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
+def source_digest(path: Path, module: str) -> str:
+    """A digest of a module's file and of all that it imports, directly or not.
+
+    Imports are followed within the module's own package and this one, not into libraries.
+    """
+    names = module.split(".")
+    if len(names) == 1 and path.stem != "__init__":
+        roots = {neighbour.stem: path.parent for neighbour in path.parent.glob("*.py")}
+    else:
+        roots = {names[0]: path.absolute().parents[len(names) - (path.stem != "__init__")]}
+    roots[__name__.partition(".")[0]] = Path(__file__).parents[2]
+    digests: dict[Path, bytes] = {}
+    waiting = [path]
+    while waiting:
+        file = waiting.pop()
+        if file not in digests:
+            status = file.stat()
+            digests[file], imported = _read_source(
+                file, (status.st_mtime_ns, status.st_size), tuple(roots.items())
+            )
+            waiting += imported
+    return hashlib.sha256(b"".join(digests.values())).hexdigest()
+
+
+@cache
+def _read_source(
+    file: Path, version: tuple[int, int], roots: tuple[tuple[str, Path], ...]
+) -> tuple[bytes, tuple[Path, ...]]:
+    """A file's digest and the files that it imports. A new `version` has it read again."""
+    source = file.read_bytes()
+    imported = _imported_files(source.decode(errors="replace"), file, dict(roots))
+    return hashlib.sha256(source).digest(), tuple(imported)
+
+
+def _imported_files(source: str, file: Path, roots: dict[str, Path]) -> Iterator[Path]:
+    for origin, listed in _IMPORT.findall(re.sub(r"#.*|\\\r?\n", "", source)):
+        names = re.findall(r"(?:^|[(,])\s*([\w.]+)", listed)
+        dots = len(origin) - len(origin.lstrip("."))
+        # In "from a import b", b may be a module too.
+        for module in [origin, *(f"{origin}.{name}" for name in names)] if origin else names:
+            parts = [part for part in module.split(".") if part]
+            root = file.parents[:dots][-1] if dots else roots.get(module.partition(".")[0])
+            if root is not None:
+                place = root.joinpath(*parts)
+                yield from filter(Path.is_file, (Path(f"{place}.py"), place / "__init__.py"))

@@ -1,0 +1,90 @@
+"""The changes to a model that are refused, because payments could not rest on them."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.common.errors import InputError
+from formulations.extensive.record import ModelRecord
+
+_PASSIVE = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
+_UNDERSTOOD = (*_PASSIVE, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction)
+
+
+def check_amendments(model: Any, record: ModelRecord) -> None:
+    """Refuse a model that is more than the market with constraints and variables added."""
+    if unknown := model.collect_ctypes(active=True).difference(_UNDERSTOOD):
+        raise InputError(
+            f"the model holds a {unknown.pop().__name__}, which drmodel would have to ignore. "
+            "Write it as ordinary constraints, or apply the Pyomo transformation that does."
+        )
+    _check_objective(model)
+    own = [*model.balance.values(), *model.cost_rules.values()]
+    whole = len(own) == len(record.scenarios) + record.cost_rules
+    if not (whole and all(row.active for row in [*own, *model.every_day_balances.values()])):
+        raise InputError(
+            "balance, cost_rules and every_day_balances are the market itself and must stay as "
+            "built. Put your constraints in a component of their own."
+        )
+    _check_costs_are_not_constrained(model)
+
+
+def added_constraints(model: Any) -> list[Any]:
+    """The active constraints that a user has added."""
+    own = (model.balance, model.cost_rules, model.every_day_balances)
+    return [
+        constraint
+        for constraint in model.component_data_objects(pyo.Constraint, active=True)
+        if not any(constraint.parent_component() is component for component in own)
+    ]
+
+
+def _check_objective(model: Any) -> None:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if (
+        len(objectives) != 1
+        or objectives[0].sense != pyo.minimize
+        or not any(cost is objectives[0] for cost, _ in model.costs_as_built)
+        or not all(_same(cost.expr, built) for cost, built in model.costs_as_built)
+    ):
+        raise InputError(
+            "the model's objective has been changed, but payments rest on its being the expected "
+            "cost. Add constraints only, and put any other cost into the case."
+        )
+
+
+def _same(expression: Any, built: Any) -> bool:
+    # Cloning keeps the identity of expressions, but not of constants.
+    return expression is built or (
+        pyo.is_constant(expression)
+        and pyo.is_constant(built)
+        and pyo.value(expression) == pyo.value(built)
+    )
+
+
+def _check_costs_are_not_constrained(model: Any) -> None:
+    """An absent load's `load_cost` would keep its bid's constant, and so move its own payment.
+
+    And the test of whether the real-time rule obeys a constraint sets decisions, not segments.
+    """
+    constraints = added_constraints(model)
+    if not constraints:
+        return
+    real_time = {
+        id(cost)
+        for cost, _ in model.costs_as_built
+        if getattr(cost.parent_component(), "local_name", None) in ("reserve_cost", "load_cost")
+    }
+    # A limit on the total is allowed, though the total is made of those costs.
+    unread = {id(model.plain_cost), id(model.expected_cost)}
+    for constraint in constraints:
+        waiting = [constraint.expr]
+        while waiting:
+            node = waiting.pop()
+            if id(node) in real_time:
+                raise InputError(
+                    f"constraint {constraint.name} uses {node.name}, which is there to be read. "
+                    "Write the constraint with reserve, reduction or consumption."
+                )
+            if id(node) not in unread:
+                waiting += getattr(node, "args", ())

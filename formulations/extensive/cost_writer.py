@@ -1,0 +1,119 @@
+"""Each decision's cost as a Pyomo expression, with the variables and constraints that it needs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from formulations.extensive.costs import Form, bounds, curved_expression
+from formulations.extensive.record import Choice, CurvedTerm, ModelRecord, Part
+from formulations.problem.costs import Cost
+
+
+class Decision(NamedTuple):
+    """One variable that has a cost, and the probability with which that cost is paid."""
+
+    variable: Any
+    column: int
+    owner: int
+    probability: float
+
+
+class CostWriter:
+    """Writes costs into a model, and their weighted coefficients into its record.
+
+    Compiling reads the record, which is much faster than taking the expressions apart again.
+    """
+
+    def __init__(self, model: Any, record: ModelRecord) -> None:
+        self._model, self._record = model, record
+        self._curved: list[Any] = []
+        model.part = pyo.VarList()
+        model.choice = pyo.VarList(domain=pyo.Integers)
+        model.cost_rules = pyo.ConstraintList()
+
+    def write(self, form: Form, decision: Decision) -> Any:
+        """The decision's cost, not weighted by its probability."""
+        x, column, _, probability = decision
+        terms = [self._constant(decision, form.constant)]
+        if form.linear:
+            terms.append(form.linear * x)
+            self._record.linear[column] = probability * form.linear
+        if form.quadratic:
+            terms.append(form.quadratic * x**2)
+            self._record.quadratic[column] = probability * form.quadratic
+        if form.block:
+            least, most = np.round(np.array([form.lower, form.upper]) / form.block).tolist()
+            blocks = self._choice(Choice(column, form.block, 0.0), least, most)
+            self._model.cost_rules.add(x == form.block * blocks)
+        if form.segments:
+            terms += self._segments(form, decision)
+        if form.terms:
+            terms += self._curved_terms(form, decision)
+        return sum(terms)
+
+    def finish(self) -> None:
+        """Once the objective stands: split it in two, and note what a user must not change."""
+        model = self._model
+        self._record.cost_rules = len(model.cost_rules)
+        whole = model.expected_cost.expr
+        model.curved_cost = pyo.Expression(expr=sum(self._curved))
+        model.plain_cost = pyo.Expression(expr=whole - model.curved_cost if self._curved else whole)
+        # Kept on the model and not in the record, so that a clone has its own.
+        model.costs_as_built = [
+            (cost, cost.expr)
+            for component in model.component_objects((pyo.Expression, pyo.Objective))
+            for cost in component.values()
+        ]
+
+    def _segments(self, form: Form, decision: Decision) -> list[Any]:
+        """Cheaper segments fill first by themselves. Past a downward bend, a binary orders them."""
+        rules = self._model.cost_rules
+        filled: list[Any] = []
+        since_bend: list[tuple[Any, float]] = []
+        reached = None
+        for segment in form.segments:
+            if segment.bends_down:
+                reached = self._choice(Choice(decision.column, 0.0, segment.start), 0, 1)
+                for earlier, width in since_bend:
+                    rules.add(earlier >= width * reached)
+                since_bend = []
+            part = self._part(decision, 0.0, segment.width, segment.slope)
+            if reached is not None:
+                rules.add(part <= segment.width * reached)
+            since_bend.append((part, segment.width))
+            filled.append(part)
+        rules.add(decision.variable - sum(filled) == form.lower)
+        return [segment.slope * part for segment, part in zip(form.segments, filled, strict=True)]
+
+    def _curved_terms(self, form: Form, decision: Decision) -> list[Any]:
+        cost, sides = Cost(terms=form.terms), [decision.variable]
+        terms: list[Any] = []
+        if form.split:
+            sides = [self._part(decision, 0, form.upper), self._part(decision, form.lower, 0)]
+            self._model.cost_rules.add(decision.variable == sum(sides))
+            # Both sides count the cost at 0.
+            terms.append(self._constant(decision, -float(cost.value(np.zeros(1))[0])))
+        for side in sides:
+            name = side.parent_component().local_name
+            self._record.curved.append(CurvedTerm(name, side.index(), decision.probability, cost))
+            terms.append(curved_expression(cost, side))
+            self._curved.append(decision.probability * terms[-1])
+        return terms
+
+    def _constant(self, decision: Decision, amount: float) -> float:
+        constants, owner = self._record.constants, decision.owner
+        constants[owner] = constants.get(owner, 0.0) + decision.probability * amount
+        return amount
+
+    def _part(self, decision: Decision, lower: float, upper: float, slope: float = 0.0) -> Any:
+        self._record.parts.append(Part(decision.column, decision.probability * slope))
+        part = self._model.part.add()
+        part.bounds = bounds(lower, upper)
+        return part
+
+    def _choice(self, meaning: Choice, least: float, most: float) -> Any:
+        self._record.choices.append(meaning)
+        choice = self._model.choice.add()
+        choice.bounds = bounds(least, most)
+        return choice
