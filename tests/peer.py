@@ -34,9 +34,13 @@ def optimum(case, absent=None, dispatch=None):
     problem, fleet = case.problem, case.problem.fleet
     present = [load for load in range(fleet.size) if load != absent]
     choices = [range(*fleet.edges[[bid, bid + 1]]) for bid in fleet.bid_of[present]]
-    days = np.array(list(itertools.product(range(len(problem.net_demand.values)), *choices)))
-    weight = problem.net_demand.probabilities[days[:, 0]] * fleet.probability[days[:, 1:]].prod(1)
-    demand = problem.net_demand.values[days[:, 0]] + fleet.baseline[days[:, 1:]].sum(axis=1)
+    scenarios = np.array(list(itertools.product(range(len(problem.net_demand.values)), *choices)))
+    weight = problem.net_demand.probabilities[scenarios[:, 0]] * fleet.probability[
+        scenarios[:, 1:]
+    ].prod(1)
+    demand = problem.net_demand.values[scenarios[:, 0]] + fleet.baseline[scenarios[:, 1:]].sum(
+        axis=1
+    )
     if absent is not None:
         demand = demand + fleet.reference_baseline[fleet.bid_of[absent]]
     costs, limits = [], []
@@ -49,12 +53,12 @@ def optimum(case, absent=None, dispatch=None):
         else:
             limits.extend([x >= low] * bool(low > -np.inf) + [x <= high] * bool(high < np.inf))
 
-    g, reserve = cp.Variable(1), cp.Variable(len(days))
+    g, reserve = cp.Variable(1), cp.Variable(len(scenarios))
     add(problem.generator, 0, g, np.ones(1))
     add(problem.reserve, 0, reserve, weight)
     supply = reserve + g[0]
-    for rows in days[:, 1:].T:
-        reduction = cp.Variable(len(days))
+    for rows in scenarios[:, 1:].T:
+        reduction = cp.Variable(len(scenarios))
         supply = supply + reduction
         for row in np.unique(rows):
             add(fleet.curves, row, reduction[np.flatnonzero(rows == row)], weight[rows == row])

@@ -82,7 +82,7 @@ class Scaled:
 
 
 def _start(program: Program) -> Floats:
-    """Near 0, where an exponential is small, but not on it, where |x|^p has no curvature."""
+    """A starting point near 0, so exponentials are small, but off it, where |x|^p is not smooth."""
     margin = np.minimum(1e-3, (program.upper - program.lower) / 2)
     start = np.clip(1e-3, program.lower + margin, program.upper - margin)
     nearest = np.clip(0.0, program.lower, program.upper)

@@ -196,25 +196,29 @@ def _outcome(compiled: CompiledModel, answer: Answer, dispatch: float) -> Soluti
     by_rule = realtime.evaluate(problem, scenarios, dispatch)
     if not compiled.amended:
         return by_rule
-    ruled = realtime.rule_for(problem).clear(dispatch, scenarios.net_demand, scenarios.types())
+    rule_decisions = realtime.rule_for(problem).clear(
+        dispatch, scenarios.net_demand, scenarios.types()
+    )
     extra = answer.objective - by_rule.objective / compiled.money
-    if compiled.allows(answer, ruled) and extra <= AGREEMENT * max(1.0, abs(answer.objective)):
+    if compiled.allows(answer, rule_decisions) and extra <= AGREEMENT * max(
+        1.0, abs(answer.objective)
+    ):
         return by_rule
     return _with_recourse(by_rule, compiled, compiled.recourse(answer))
 
 
-def _with_recourse(by_rule: Solution, compiled: CompiledModel, days: Days) -> Solution:
+def _with_recourse(by_rule: Solution, compiled: CompiledModel, recourse: Days) -> Solution:
     fleet, weights = compiled.record.problem.fleet, compiled.record.scenarios.weights
     copies = np.append(fleet.first_load, fleet.size)
     return replace(
         by_rule,
-        objective=by_rule.generator_cost + float(weights @ days.cost),
-        reserve_cost=float(weights @ days.reserve_cost),
-        load_costs=reduce_runs(np.add, weights @ days.load_costs, copies) / fleet.count,
-        reductions=reduce_runs(np.add, weights @ days.reductions, copies) / fleet.count,
-        price=float(weights @ days.price),
-        scenario_costs=days.cost,
-        recourse=days,
+        objective=by_rule.generator_cost + float(weights @ recourse.cost),
+        reserve_cost=float(weights @ recourse.reserve_cost),
+        load_costs=reduce_runs(np.add, weights @ recourse.load_costs, copies) / fleet.count,
+        reductions=reduce_runs(np.add, weights @ recourse.reductions, copies) / fleet.count,
+        price=float(weights @ recourse.price),
+        scenario_costs=recourse.cost,
+        recourse=recourse,
     )
 
 

@@ -19,9 +19,9 @@ from formulations.extensive.optimality import NEGLIGIBLE, residual
 from formulations.extensive.program import Answer, OutOfTime, Program
 
 GAP = 1e-8
-"""With tangents, the cost is proven to this share of the market's worth. Without, the gap is 0."""
+"""The relative gap to which a cost is proven when tangents stand for curves. Otherwise it is 0."""
 TIME_LIMIT = 600.0
-"""Seconds for one market."""
+"""The seconds allowed for solving one market."""
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
 _FIRST_TANGENTS = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -101,7 +101,7 @@ def _best_share(program: Program, x: Floats, move: Floats) -> float:
 
 
 class _Tangents:
-    """A linear program below `program`: each bent cost is a new column above its tangents."""
+    """A linear program below `program`: each nonlinear cost is a column above its tangents."""
 
     def __init__(self, program: Program) -> None:
         self.original = program

@@ -1,4 +1,4 @@
-"""The optimality conditions, checked without the solver: several faults come back as "optimal"."""
+"""The optimality conditions, checked here because solvers call some wrong answers "optimal"."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ TOLERANCE = 1e-6
 """The largest relative violation that is accepted."""
 
 NEGLIGIBLE = 1e-7
-"""A column worth less than this share of the market is held to the standard of one that is."""
+"""A column that costs less than this share of the objective is checked as if it cost that."""
 
 
 def infeasibility(program: Program, x: Floats) -> float:

@@ -1,4 +1,4 @@
-"""One market's optimum, accepted only when it passes checks that owe nothing to the solver."""
+"""One market's optimum, accepted only when it passes checks independent of the solver."""
 
 import time
 from dataclasses import replace
@@ -13,10 +13,10 @@ from formulations.extensive.optimality import TOLERANCE, residual
 from formulations.extensive.program import Answer, Backend, NoSolution, OutOfTime, Program
 
 AGREEMENT = 1e-7
-"""How far, as a share of the market's worth, a solver's objective may be from the true cost."""
+"""The relative difference allowed between a solver's objective and the cost from the bids."""
 
 HIGHS_ALONE = 64
-"""With more integer variables, and no user's constraints, a search over the dispatch sets them."""
+"""The most integers left to HiGHS. Past it, `branching` sets them unless the model is amended."""
 
 
 def proven(

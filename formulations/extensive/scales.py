@@ -45,7 +45,7 @@ def typical_price(problem: Problem) -> float:
 
 
 def _median_marginal(curves: Curves, size: float) -> float:
-    """For a market that clears at a price of 0."""
+    """A price to scale by, for a market that clears at a price of 0."""
     with np.errstate(all="ignore"):
         ends: Floats = np.clip([[-size], [size]], curves.lower, curves.upper)
         marginal = np.abs(curves.marginal(np.arange(len(curves)), ends))

@@ -73,7 +73,7 @@ def _ladder(members: tuple[tuple[float, int], ...], grain: float) -> Ladder:
 
 
 def merge(kinds: Kinds, kind: Ints) -> tuple[Kinds, Ints, list[Merger]]:
-    """The same days with each crowd of blocks at one price as one party."""
+    """The same days, with the parties whose blocks have one price merged into one party."""
     curves = kinds.curves
     straight = (curves.block > 0) & (curves.quadratic == 0) & (curves.shape < 0)
     straight &= (curves.lower == 0) & (curves.upper > 0) & np.isfinite(curves.upper)

@@ -179,7 +179,7 @@ class _Search:
         return below, above
 
     def _offer_rounded(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
-        """Try the pivot at `level`, with the cheapest party that can making up the rest."""
+        """Try the pivot at `level`. The cheapest party that is able to makes up the rest."""
         curves, kind, x = self.kinds.curves, self.kind[day], x.copy()
         x[pivot] = level
         x = self.kinds.nearest(kind, x)
