@@ -78,11 +78,11 @@ def _against_peers() -> tuple[list[Row], float]:
 
 def _solves_alone() -> Row:
     case, method = fleet(1000), formulation_named("decomposition")
-    problem, days = case.problem, scenarios_for(case, "decomposition", SCENARIOS)
-    solution = method.solve(problem, days)
-    one = best_time(lambda: method.solve(problem, days))
+    problem, sample = case.problem, scenarios_for(case, "decomposition", SCENARIOS)
+    solution = method.solve(problem, sample)
+    one = best_time(lambda: method.solve(problem, sample))
     rest = best_time(
-        lambda: method.solve_without(problem, days, solution, problem.fleet.first_load)
+        lambda: method.solve_without(problem, sample, solution, problem.fleet.first_load)
     )
     work = "All leave-one-out markets ÷ one solve of the dispatch, scenarios given"
     return Row(work, rest / one, 2, f"{rest:.2f} s, {one:.2f} s")
@@ -90,9 +90,9 @@ def _solves_alone() -> Row:
 
 def _against_ipopt() -> Row:
     ours, case = clearing_time(100, "smooth"), fleet(100, "smooth")
-    days = scenarios_for(case, "ipopt", SCENARIOS)
+    sample = scenarios_for(case, "ipopt", SCENARIOS)
     start = time.perf_counter()
-    found = formulation_named("ipopt").solve(case.problem, days)
+    found = formulation_named("ipopt").solve(case.problem, sample)
     ipopt = time.perf_counter() - start - found.build_seconds
     agreement = _agree(
         "Ipopt", found.objective, drmodel.clear(case, "auto", SCENARIOS).expected_cost

@@ -24,8 +24,8 @@ class Program:
 
 def extensive_form(case: Case, count: int) -> Program:
     """The scenario-expanded program of a quadratic case. Its objective is `count` times W."""
-    problem, days = case.problem, scenarios_for(case, "decomposition", count)
-    types, parties, generator = days.types(), problem.parties, problem.generator
+    problem, sample = case.problem, scenarios_for(case, "decomposition", count)
+    types, parties, generator = sample.types(), problem.parties, problem.generator
     rows = np.column_stack([problem.fleet.first_row + types, np.full(count, len(parties) - 1)])
 
     def column(name: str, weight: float = 1) -> np.ndarray:
@@ -38,7 +38,7 @@ def extensive_form(case: Case, count: int) -> Program:
         column("lower"),
         column("upper"),
         sparse.csc_matrix(sparse.hstack([np.ones((count, 1)), each_day])),
-        problem.mismatch(days.net_demand, types),
+        problem.mismatch(sample.net_demand, types),
     )
 
 
