@@ -7,6 +7,7 @@ import pandas as pd
 
 from drmodel.clearing.standard_errors import standard_error
 from drmodel.common.errors import InputError, suggestion
+from drmodel.common.names import match_names
 from formulations.common.arrays import Ints
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
@@ -18,7 +19,7 @@ def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
     """The bids of the named loads; all of them for None."""
     if loads is None:
         return np.arange(fleet.bids)
-    names = [loads] if isinstance(loads, str) else list(loads)
+    names = match_names([loads] if isinstance(loads, str) else loads, fleet.index)
     for name in names:
         if name not in fleet.index:
             raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')

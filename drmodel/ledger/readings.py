@@ -8,6 +8,7 @@ import numpy as np
 from drmodel.case.values import as_number, first_unusable
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
+from drmodel.common.names import match_keys
 from drmodel.common.tables import read_table
 from drmodel.common.text import number
 from formulations.common.arrays import Floats
@@ -38,7 +39,7 @@ def read_readings(path: PathLike, notes: list[str]) -> dict[str, float]:
 
 def in_fleet_order(fleet: Fleet, readings: Mapping[str, float]) -> Floats:
     """One finite reading for every load."""
-    values = np.zeros(fleet.size)
+    values, readings = np.zeros(fleet.size), match_keys(readings, fleet.index)
     for name, reading in readings.items():
         if name not in fleet.index:
             hint = suggestion(str(name), fleet.names)

@@ -15,7 +15,7 @@ from formulations.problem import Problem
 from formulations.problem.demand import NORMAL_REACH, Discrete, NetDemand, Uniform
 from formulations.problem.scenarios import (
     Scenarios,
-    blocks,
+    chunks,
     enumerate_scenarios,
     enumeration_size,
     sample_scenarios,
@@ -83,7 +83,7 @@ class Costing:
         rows = np.flatnonzero(fleet.probability > 0)
         edges, chance = np.searchsorted(rows, fleet.edges), fleet.probability[rows, None]
         distinct, place = np.unique(prices, return_inverse=True)
-        for part in blocks(len(distinct), len(rows)):
+        for part in chunks(len(distinct), len(rows)):
             cost, use = self._at(rows[:, None], distinct[part])
             mean = reduce_runs(np.add, chance * use, edges)
             apart = use - np.repeat(mean, np.diff(edges), axis=0)
@@ -130,7 +130,7 @@ class Costing:
             return fleet.first_row + sample.types(), np.ones((1, 1))
         copies = [
             np.bincount(fleet.first_row + types, minlength=width)
-            for part in blocks(len(sample), fleet.size)
+            for part in chunks(len(sample), fleet.size)
             for types in sample.types(part)
         ]
         used = np.flatnonzero(np.any(copies, axis=0))

@@ -26,7 +26,7 @@ from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.common.progress import report_progress
-from formulations.problem.scenarios import MAX_DRAWS, Draws, blocks
+from formulations.problem.scenarios import MAX_DRAWS, Draws, chunks
 
 MAX_DAYS = 2_000_000
 """Days times the intervals of a day."""
@@ -182,7 +182,7 @@ def _run_market(
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
         history = _honest(earlier, slice(0, HISTORY_DAYS))
     running = [one.open(market, history) for one in chosen]
-    for part in blocks(len(numbers), fleet.size):
+    for part in chunks(len(numbers), fleet.size):
         conditions = _honest(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):
             happened = mechanism.run(conditions)

@@ -30,10 +30,6 @@ def chunks(count: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
-blocks = chunks
-"""Its name in the first release."""
-
-
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Random days. Each load has its own stream, keyed by the seed, the purpose and its name.

@@ -5,11 +5,8 @@ from typing import Any, Protocol
 from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem
 from formulations.protocol import Days
-from formulations.realtime.convex import ConvexDays, ConvexRule
+from formulations.realtime.convex import ConvexRule
 from formulations.realtime.nonconvex import NonConvexRule
-
-DayBlock = ConvexDays
-"""Its name in the first release."""
 
 
 class RealTimeRule(Protocol):

@@ -14,10 +14,11 @@ from formulations.common.arrays import Floats, reduce_runs
 from formulations.feasibility import dispatch_range
 from formulations.problem import Problem
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.scenarios import Draws, Scenarios, blocks, sample_scenarios
+from formulations.problem.scenarios import Draws, Scenarios, chunks, sample_scenarios
 from formulations.problem.supply import supply_at
+from formulations.realtime import clear_days
+from formulations.realtime.convex import ConvexDays
 from formulations.realtime.pricing.kernels import COST, PRICE
-from formulations.realtime.rule import DayBlock, clear_days
 
 _DAYS = 300
 _ENTRIES = 250_000
@@ -93,9 +94,9 @@ def _costs(problem: Problem, days: Scenarios, grid: Floats, ends: tuple[float, f
     total = np.where(
         (ends[0] <= grid) & (grid <= ends[1]), problem.generator.value(0, grid), np.nan
     )
-    for part in blocks(len(days), problem.fleet.size):
+    for part in chunks(len(days), problem.fleet.size):
         z, types, weights = days.net_demand[part], days.types(part), days.weights[part]
-        block, prices = DayBlock.of(problem, z, types), None
+        block, prices = ConvexDays.of(problem, z, types), None
         for point in np.flatnonzero(np.isfinite(total)):
             if problem.convex_in_real_time:
                 # The costs alone are wanted, and each point's prices start the search for the next.
@@ -116,7 +117,7 @@ def sampled_days(result: Result) -> pd.DataFrame:
     """The net demand, price, reserve and total reduction of a stratified sample of days."""
     policy, problem = result.policy, result.case.problem
     days, parts = sample_scenarios(problem, _DAYS, result.seed, "charts"), []
-    for part in blocks(_DAYS, problem.fleet.size):
+    for part in chunks(_DAYS, problem.fleet.size):
         cleared = policy.clear_days(days.net_demand[part], days.types(part))
         figures = {"price": cleared.price, "reserve": cleared.reserve}
         parts.append(pd.DataFrame({**figures, "reduction": cleared.reductions.sum(axis=1)}))
@@ -130,7 +131,7 @@ def expected_supply(problem: Problem, prices: Floats) -> Floats:
     weights = (fleet.probability * np.repeat(fleet.count, fleet.type_counts))[rows]
     total = np.zeros(len(prices))
     with np.errstate(invalid="ignore"):
-        for part in blocks(len(rows), len(prices)):
+        for part in chunks(len(rows), len(prices)):
             total += weights[part] @ supply_at(fleet.curves, rows[part, None], prices)
     return np.where(np.isfinite(total), total, np.nan)
 
@@ -143,7 +144,7 @@ def honest_statistics(problem: Problem, days: int, seed: int) -> pd.DataFrame:
     draws, expected = Draws(problem, seed), Expected.of(problem, 1)
     shown = set(np.geomspace(1, days, 100).round()) | set(np.linspace(1, days, 100).round())
     counts, rows = np.zeros(len(expected.chance)), []
-    for part in blocks(days, problem.fleet.size):
+    for part in chunks(days, problem.fleet.size):
         for day, reports in enumerate(draws.types(part.start, part.stop), part.start + 1):
             counts[expected.edges[:-1] + reports] += 1
             if day in shown:

@@ -55,7 +55,7 @@ class Auction:
         seed: int,
     ) -> "Auction":
         chosen = choose_formulation(problem, formulation, scenarios)
-        count, sampled = scenario_plan(problem, chosen.name, scenarios)
+        count, sampled = scenario_plan(problem, chosen, scenarios)
         size = count if sampled and chosen.uses_scenarios else None
         apart = problem.with_copies_apart() if len(problem.joint[0]) else _apart(problem, players)
         return cls(problem, apart, np.array(players, np.int64), chosen, size, seed)

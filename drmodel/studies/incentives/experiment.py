@@ -14,7 +14,7 @@ from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
 from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem.scenarios import blocks
+from formulations.problem.scenarios import chunks
 from formulations.realtime import gains_on_days
 
 
@@ -126,7 +126,7 @@ class Replication:
         market = self._market(mechanism, cleared, columns)
         running = mechanism.opener(market, mechanism.rules, self._conditions(self.history))
         parts = []
-        for part in blocks(len(season), season.types.shape[1]):
+        for part in chunks(len(season), season.types.shape[1]):
             days = self._conditions(season.days(part))
             days.reports[:, columns] = reports[part]
             if extra.any():
@@ -235,7 +235,7 @@ class Replication:
             gains_on_days(
                 problem, cleared.dispatch, without, loads, season.net_demand[part], types[part]
             )
-            for part in blocks(len(season), types.shape[1])
+            for part in chunks(len(season), types.shape[1])
         ]
         return np.asarray(np.concatenate(gains).mean(axis=0))
 

@@ -9,7 +9,7 @@ from drmodel.mechanisms import Traits, Truth
 from formulations.common.arrays import Floats, runs
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
-from formulations.problem.scenarios import Draws, blocks
+from formulations.problem.scenarios import Draws, chunks
 from formulations.problem.supply import supply_at
 from formulations.realtime import clear_days
 
@@ -26,7 +26,7 @@ def typical_prices(problem: Problem, dispatch: float, seed: int) -> Floats:
             clear_days(
                 problem, dispatch, draws.net_demand(p.start, p.stop), draws.types(p.start, p.stop)
             ).price
-            for p in blocks(_DAYS, problem.fleet.size)
+            for p in chunks(_DAYS, problem.fleet.size)
         ]
     )
     prices = prices[np.isfinite(prices)]
@@ -42,7 +42,7 @@ def temptation(problem: Problem, prices: Floats) -> Floats:
 def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
     """How much more the load would seem to save the system with a tenth of its costs."""
     gains = np.zeros(len(fleet.baseline))
-    for part in blocks(len(gains), len(prices)):
+    for part in chunks(len(gains), len(prices)):
         rows = np.arange(part.start, part.stop)[:, None]
         for sign, factor in ((1, 0.1), (-1, 1.0)):
             with np.errstate(all="ignore"):
@@ -57,7 +57,7 @@ def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
     kinds = np.repeat(fleet.type_counts, fleet.type_counts)
     first = np.repeat(fleet.edges[:-1], fleet.type_counts)
     gains = np.zeros(len(kinds))
-    for part in blocks(len(kinds), len(prices) * int(kinds.max())):
+    for part in chunks(len(kinds), len(prices) * int(kinds.max())):
         true = np.repeat(np.arange(part.start, part.stop), kinds[part])[:, None]
         stated = runs(first[part], kinds[part])[:, None]
         with np.errstate(all="ignore"):

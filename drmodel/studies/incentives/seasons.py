@@ -19,7 +19,7 @@ from formulations.problem.fleet import TYPE, Fleet
 from formulations.problem.scenarios import (
     BATCHES,
     Draws,
-    blocks,
+    chunks,
     enumerate_scenarios,
     enumeration_size,
 )
@@ -109,7 +109,7 @@ def _season(auction: Auction, merged: Ints, draws: Draws, days: int) -> Season:
     types = np.empty((days, len(single)), TYPE)
     counts, profiles = np.zeros((days, len(crowd.baseline)), np.int64), np.zeros(days, np.int64)
     keys = np.random.PCG64(0).random_raw(len(crowded)).view(np.int64)
-    for part in blocks(days, fleet.size):
+    for part in chunks(days, fleet.size):
         drawn = draws.types(part.start, part.stop)
         types[part] = drawn[:, single]
         if len(crowded):

@@ -11,6 +11,7 @@ from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
 from drmodel.mechanisms import Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
@@ -161,6 +162,7 @@ def _places(problem: Problem, names: Iterable[str]) -> list[int]:
     fleet, names = problem.fleet, list(dict.fromkeys(names))
     if not names:
         raise InputError("name at least one load, or none at all for the most dangerous.")
+    names = match_names(names, fleet.index)
     for name in names:
         if name not in fleet.index:
             raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')
