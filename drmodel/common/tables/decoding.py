@@ -38,7 +38,7 @@ def text_blocks(path: Path, encoding: str | None, note: Callable[[str], None]) -
         notes.append(text)
         note(notes[0])
 
-    for data in _transcoded(_unpacked(path), encoding):
+    for data in _transcoded(byte_blocks(path), encoding):
         data = rest + data
         if b"\r" in data:
             # A final "\r" waits for the "\n" that may open the next block.
@@ -72,7 +72,8 @@ def row_end(data: bytes, before: int) -> int:
     return last  # The odd quote is a character in a cell (12" pipe), not an open quotation.
 
 
-def _unpacked(path: Path) -> Iterator[bytes]:
+def byte_blocks(path: Path) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzip."""
     with path.open("rb") as raw:
         packed = raw.read(2) == GZIP_MARK
         raw.seek(0)

@@ -20,12 +20,14 @@ from drmodel.common.tables import limits
 from drmodel.common.tables.decoding import row_end, text_blocks
 from drmodel.common.tables.sheet import (
     HEAD_ROWS,
+    NO_HEADER,
     Batch,
     HeaderFinder,
     Rows,
     Sheet,
     batch_of,
     column_keys,
+    header_row,
     join,
 )
 
@@ -55,7 +57,8 @@ def open_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) 
     for delimiter in ranked:
         rows, ends = readings[delimiter]
         if (header := find_header(rows)) is not None:
-            return _sheet(path, encoding, delimiter, rows, header, ends[header])
+            skip = ends[0] - 1 if header == NO_HEADER else ends[header]
+            return _sheet(path, encoding, delimiter, rows, header, skip)
     return readings[ranked[0]][0]
 
 
@@ -89,7 +92,7 @@ def _usual_width(rows: Rows) -> tuple[int, int]:
 def _sheet(
     path: Path, encoding: str | None, delimiter: str, rows: Rows, header: int, skip: int
 ) -> Sheet:
-    headers, sample = rows[header], rows[header + 1 :]
+    headers, sample = header_row(rows, header), rows[header + 1 :]
     named = max(index + 1 for index, name in enumerate(headers) if name)
     usual = _usual_width(sample)[0]
     # Rows often end in a delimiter that the header lacks, or the reverse.
@@ -109,7 +112,8 @@ def _sheet(
                 line += count
 
     sample = [(row + [""] * width)[:width] for row in sample]
-    sheet = Sheet(headers, lambda: _ahead(parsed()), sample, rows[:header], delimiter=delimiter)
+    titles = rows[: max(header, 0)]
+    sheet = Sheet(headers, lambda: _ahead(parsed()), sample, titles, delimiter=delimiter)
     if delimiter != "," and width > 1:
         sheet.note(f"Columns are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
     return sheet

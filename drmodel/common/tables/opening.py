@@ -12,22 +12,22 @@ import pyarrow.compute as pc
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
 from drmodel.common.tables import limits
+from drmodel.common.tables.archives import ZIP_MARK
 from drmodel.common.tables.delimited import open_delimited
 from drmodel.common.tables.sheet import (
-    HEAD_ROWS,
+    BATCH_CELLS,
     Batch,
     HeaderFinder,
     Rows,
     Sheet,
     check_size,
     column_keys,
+    sample_size,
     shown,
 )
-from drmodel.common.tables.workbook import open_workbook
+from drmodel.common.tables.workbook import XLS_MARK, open_workbook
 
-_BATCH_CELLS = 4_000_000
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF document",
     b"\xfd7zXZ": "an xz archive",
     b"BZh91AY": "a bzip2 archive",
@@ -76,7 +76,7 @@ def open_sheets(
     if start.startswith(b"PAR1"):
         return [_open_parquet(file)]
     found: Sheet | list[Sheet] | Rows
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith((ZIP_MARK, XLS_MARK)):
         found = open_workbook(file, find_header, sheet)
     else:
         found = open_delimited(file, find_header, encoding)
@@ -115,7 +115,7 @@ def _open_parquet(path: Path) -> Sheet:
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
     ]
 
-    def source(size: int = max(1, _BATCH_CELLS // max(1, len(schema)))) -> Iterator[Batch]:
+    def source(size: int = max(1, BATCH_CELLS // max(1, len(schema)))) -> Iterator[Batch]:
         row = 1
         with _parquet_errors(), parquet.ParquetFile(path, read_dictionary=coded) as file:
             for batch in file.iter_batches(size):
@@ -124,7 +124,7 @@ def _open_parquet(path: Path) -> Sheet:
                 yield Batch(cells, np.arange(row, row + len(batch), dtype=np.int32))
                 row += len(batch)
 
-    first = next(source(max(20, min(HEAD_ROWS, 50_000 // max(1, len(schema))))), None)
+    first = next(source(sample_size(len(schema))), None)
     headers = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
     return Sheet(headers, source, first.rows() if first else [], row_word="row", exact=True)
 

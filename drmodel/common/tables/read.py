@@ -2,8 +2,11 @@
 
 import array
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +16,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.common.files import PathLike
+from drmodel.common.tables.archives import table_file
+from drmodel.common.tables.frames import TableSource, open_frame, source_name
 from drmodel.common.tables.labels import coded, labels, unguarded
 from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.common.tables.opening import open_sheets, reading
@@ -25,6 +29,7 @@ from drmodel.common.tables.sheet import (
     Rows,
     Sheet,
     as_text,
+    listed,
     shown,
 )
 
@@ -51,7 +56,7 @@ class Table:
 
 
 def read_table(
-    path: PathLike,
+    path: TableSource,
     *,
     text: Sequence[str] = (),
     numbers: Sequence[str] = (),
@@ -59,11 +64,11 @@ def read_table(
     other: Literal["refuse", "ignore", "text"] = "refuse",
     sheet: str | None = None,
 ) -> Table:
-    """Read the `text` and `numbers` columns of a CSV, TSV, gzip, xlsx or Parquet file.
+    """Read the `text` and `numbers` columns of a DataFrame, or of a file in any known format.
 
     Headers match whatever their case, spaces and underscores. The `required` columns must be
     there; whether their cells may be blank is for the caller to say. `other` decides the fate of
-    any further column. Every error names the file.
+    any further column. Every error names the table, as `source_name` does.
     """
     known = {header_key(name): name for name in (*text, *numbers)}
 
@@ -71,9 +76,13 @@ def read_table(
         scores = [len(known.keys() & map(header_key, row)) for row in rows]
         return scores.index(max(scores)) if any(scores) else None
 
-    wanted = f"a header row with the columns {_listed(required or list(known.values()))}"
-    with reading(path):
-        source = _only(open_sheets(path, find_header, wanted, sheet=sheet), required)
+    wanted = f"a header row with the columns {listed(required or list(known.values()))}"
+    with reading(source_name(path)), ExitStack() as scratch:
+        if isinstance(path, pd.DataFrame):
+            source = open_frame(path)
+        else:
+            file = scratch.enter_context(table_file(Path(path)))
+            source = _only(open_sheets(file, find_header, wanted, sheet=sheet), required)
         columns = _match(source, known, required, other)
         numeric = {name: index for name, index in columns.items() if name in numbers}
         is_footer = _footer_test(columns, numeric, required)
@@ -143,12 +152,8 @@ def _ends_with_sums(table: pd.DataFrame, numbers: list[str]) -> bool:
 
 
 def header_key(header: str) -> str:
-    """What is left of a header when case, spaces and underscores are set aside."""
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", header).casefold()
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(shown(name) for name in names[:12])
+    """What is left of a header when case, spaces, underscores and Unicode form are set aside."""
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFC", header)).casefold()
 
 
 def _only(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
@@ -156,12 +161,12 @@ def _only(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
     fitting = [sheet for sheet in sheets if keys <= set(map(header_key, sheet.headers))]
     if len(fitting) > 1:
         raise InputError(
-            f"the sheets {_listed([sheet.name for sheet in fitting])} could each be the table. "
+            f"the sheets {listed([sheet.name for sheet in fitting])} could each be the table. "
             "Hide or delete all but one."
         )
     chosen = (fitting or sheets)[0]
     if len(sheets) > 1:
-        others = _listed([sheet.name for sheet in sheets if sheet is not chosen])
+        others = listed([sheet.name for sheet in sheets if sheet is not chosen])
         chosen.note(f'Read the sheet "{chosen.name}". Not read: {others}.')
     return chosen
 
@@ -191,10 +196,10 @@ def _match(
     for name in required:
         if name not in columns:
             raise InputError(
-                f'the column "{name}" is missing. The header has {_listed(sheet.headers)}.'
+                f'the column "{name}" is missing. The header has {listed(sheet.headers)}.'
             )
     if ignored:
-        sheet.note(f"Columns not read: {_listed(ignored)}.")
+        sheet.note(f"Columns not read: {listed(ignored)}.")
     return columns
 
 

@@ -14,12 +14,15 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
 
 Rows = list[list[str]]
-# Given the first rows of a file that are not blank: which is the header, if any?
+# Given the first rows of a file that are not blank: which is the header, if any? The answer
+# NO_HEADER takes them all for the table.
 HeaderFinder = Callable[[Rows], int | None]
 # Given a row's cells, and whether a blank row stands between it and the table: is it a footer?
 FooterTest = Callable[[list[str], bool], bool]
 
+NO_HEADER = -1
 HEAD_ROWS = 300
+BATCH_CELLS = 4_000_000
 _FOOTER_ROWS = 50
 # Marks a workbook's number cell, whose point is decimal whatever its text cells use.
 # XML cannot hold this character, so no text cell starts with it.
@@ -81,6 +84,19 @@ def batch_of(rows: Rows, lines: Sequence[int], width: int) -> Batch:
         [pa.array(column, pa.string()) for column in columns], names=column_keys(width)
     )
     return Batch(cells, np.array(lines, np.int32), overfull)
+
+
+def header_row(rows: Rows, header: int) -> list[str]:
+    """The header, or "column 1", "column 2", ... for a table that has none."""
+    if header != NO_HEADER:
+        return rows[header]
+    width = max(index + 1 for row in rows for index, cell in enumerate(row) if cell)
+    return [f"column {index + 1}" for index in range(width)]
+
+
+def sample_size(columns: int) -> int:
+    """How many rows of a typed table to turn into text for a first look."""
+    return max(20, min(HEAD_ROWS, 50_000 // max(1, columns)))
 
 
 def column_keys(width: int) -> list[str]:

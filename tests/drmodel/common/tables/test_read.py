@@ -1,7 +1,6 @@
 import gzip
 import io
 import re
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -12,6 +11,7 @@ from hypothesis import strategies as st
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import decoding, delimited, limits, read_table
+from tests.drmodel.common.tables.samples import zipped
 
 CLEAN = "load,type,baseline\nmill,007,1234.5\nBäckerei,NA,0.25\nmill,1,\n"
 
@@ -151,13 +151,6 @@ def test_zero_padding_in_a_workbook_is_part_of_the_name(read):
     assert read(workbook([["load"], [7]], edit=pad)).frame["load"].tolist() == ["007"]
 
 
-def zipped(name, data):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(name, data)
-    return stream.getvalue()
-
-
 REFUSED = {
     'unknown column "basline". Did you mean "baseline"?': "load,basline\na,1\n",
     'the column "load" is missing': "type,baseline\na,1\n",
@@ -178,9 +171,9 @@ REFUSED = {
     "damaged or incomplete gzip": gzip.compress(CLEAN.encode())[:-9],
     "damaged or incomplete Parquet": SAVED["parquet"][:-9],
     "damaged xlsx": SAVED["xlsx"][:-90],
-    "an old .xls workbook": b"\xd0\xcf\x11\xe0" + bytes(50),
-    "zip archive but not an xlsx": zipped("loads.csv", CLEAN),
-    "declares XML entities": zipped("xl/workbook.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a/>'),
+    "damaged xls workbook, or one with a password": b"\xd0\xcf\x11\xe0" + bytes(50),
+    "not an xlsx or ods workbook": zipped({"[Content_Types].xml": "<a/>"}),
+    "declares XML entities": zipped({"xl/workbook.xml": '<!DOCTYPE a [<!ENTITY b "c">]><a/>'}),
     "cell B2: the formula has no stored result": workbook([["load", "baseline"], ["a", "=1+1"]]),
     '"s0", "s1" could each be the table': workbook(ROWS, ROWS),
 }
@@ -204,7 +197,7 @@ def test_files_that_swell_are_refused(read):
     with pytest.raises(InputError, match="unpacks to over 250 times"):
         read(gzip.compress(swollen))
     with pytest.raises(InputError, match="The limit for a workbook"):
-        read(zipped("xl/workbook.xml", swollen))
+        read(zipped({"xl/workbook.xml": swollen}))
     with pytest.raises(InputError, match="line longer than the limit"):
         read(b"load\n" + b"a" * 9_000_000)
 
