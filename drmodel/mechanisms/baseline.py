@@ -66,10 +66,7 @@ class Baseline:
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.problem, self.rules = market.problem, rules
         self.settings = baseline_rules(rules)
-        terms = rules.rebate, self.settings.event_share
-        self.offer = rules.offers.get(
-            self.problem, terms, lambda: event_offer(self.problem, *terms)
-        )
+        self.offer = event_offer(self.problem, rules.rebate, self.settings.event_share)
         self._like_days: LikeDays | None = None
         if history is not None:
             use = history.truth.baseline

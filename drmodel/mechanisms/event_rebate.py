@@ -34,6 +34,18 @@ def event_trigger(problem: Problem, event_share: float) -> float:
 
 def event_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
     """The given rebate, or the best fixed or proportional one, with the dispatch best for it."""
+    known = problem.derived(_known_offers)
+    if (rebate, event_share) not in known:
+        known[rebate, event_share] = _find_offer(problem, rebate, event_share)
+    return known[rebate, event_share]
+
+
+def _known_offers(problem: Problem) -> dict[tuple[float | str, float], EventOffer]:
+    """Where a problem keeps the offers found for it, by rebate and share of event days."""
+    return {}
+
+
+def _find_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
     trigger = event_trigger(problem, event_share)
     costing = _EventCosting(problem, trigger)
     if isinstance(rebate, str):

@@ -1,14 +1,10 @@
-"""The rebates that an operator can post, and a store of those already searched for."""
+"""The rebates that an operator can post."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from formulations.common.arrays import Floats
-from formulations.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -41,24 +37,3 @@ class EventOffer(Offer):
 
     def price(self, net_demand: Floats) -> Floats:
         return np.where(net_demand >= self.trigger, super().price(net_demand), 0.0)
-
-
-_Offer = TypeVar("_Offer", bound=Offer)
-
-
-class OfferCache:
-    """The results of searches for a rebate. Each is kept as long as its problem is in use."""
-
-    def __init__(self) -> None:
-        self._found: WeakKeyDictionary[Problem, dict[Hashable, Offer]] = WeakKeyDictionary()
-
-    def get(self, problem: Problem, key: Hashable, search: Callable[[], _Offer]) -> _Offer:
-        """The offer stored for `problem` under `key`. `search` finds it the first time."""
-        found = self._found.setdefault(problem, {})
-        if key not in found:
-            found[key] = search()
-        return cast(_Offer, found[key])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Weak references cannot be sent to a worker, which starts with an empty store.
-        return OfferCache, ()

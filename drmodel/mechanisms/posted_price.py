@@ -11,7 +11,7 @@ import numpy as np
 from drmodel.common.errors import InfeasibleError, UnboundedError
 from drmodel.common.text import number
 from drmodel.mechanisms.balance import outcome
-from drmodel.mechanisms.offers import Offer, OfferCache
+from drmodel.mechanisms.offers import Offer
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement, Truth
 from drmodel.mechanisms.rebate_cost import Costing
 from drmodel.mechanisms.traits import Description, Traits
@@ -55,7 +55,7 @@ class PostedPrice:
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.problem = market.problem
-        self.offer = offer_for(market.problem, rules.rebate, rules.offers)
+        self.offer = offer_for(market.problem, rules.rebate)
 
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
@@ -109,10 +109,10 @@ def best_responses(truth: Truth, price: Floats) -> Floats:
     return table[place[:, None], truth.rows]
 
 
-def offer_for(problem: Problem, rebate: float | str, cache: OfferCache | None = None) -> Offer:
+def offer_for(problem: Problem, rebate: float | str) -> Offer:
     """The offer that `Rules.rebate` asks for. One that cannot be balanced is refused."""
     if isinstance(rebate, str):
-        offer = best_rebate(problem, rebate == "indexed", cache)
+        offer = best_rebate(problem, rebate == "indexed")
         which = "any rebate that was tried"
     else:
         offer, which = offer_at(problem, rebate), f"a rebate of {rebate:g}"
@@ -136,17 +136,14 @@ def rebate_costs(problem: Problem, rebates: Iterable[float], indexed: bool = Fal
     return np.array([costing.offer(float(rebate), indexed).expected_cost for rebate in rebates])
 
 
-def best_rebate(problem: Problem, indexed: bool = False, cache: OfferCache | None = None) -> Offer:
+def best_rebate(problem: Problem, indexed: bool = False) -> Offer:
     """The fixed rebate of least expected cost, or the best max(0, base + rebate × z) found.
 
     The cost need not be convex or continuous in the rebate, so this is a search: a wide grid and
-    the prices at which loads' responses jump, refined around the best of them.
+    the prices at which loads' responses jump, refined around the best of them. The problem keeps
+    the answer.
     """
-    cache, costing = cache or OfferCache(), Costing(problem)
-    fixed = cache.get(problem, "best", lambda: line_search(costing.offer, prices_to_try(problem)))
-    if not indexed:
-        return fixed
-    return cache.get(problem, "indexed", lambda: _best_indexed(costing, fixed))
+    return problem.derived(_best_indexed if indexed else _best_fixed)
 
 
 def prices_to_try(problem: Problem) -> Floats:
@@ -180,15 +177,19 @@ def _rows_with_shapes(problem: Problem) -> list[int]:
     return [int(row) for row in rows[shapes >= 0][:_STEPS_TRIED]]
 
 
-def _best_indexed(costing: Costing, fixed: Offer) -> Offer:
+def _best_fixed(problem: Problem) -> Offer:
+    return line_search(Costing(problem).offer, prices_to_try(problem))
+
+
+def _best_indexed(problem: Problem) -> Offer:
     from scipy.optimize import minimize
 
-    demand = costing.problem.net_demand
-    best = costing.offer(0.0, True, fixed.rebate)
+    costing, demand = Costing(problem), problem.net_demand
+    best = costing.offer(0.0, True, best_rebate(problem).rebate)
     low, high = demand.support
     if low == high:
         return best
-    prices = prices_to_try(costing.problem)
+    prices = prices_to_try(problem)
     prices = prices[:: max(len(prices) // 40, 1)]
     proportional = best
     # Each start is a net demand below which nothing is paid.

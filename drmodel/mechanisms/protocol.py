@@ -9,7 +9,6 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.audit import AuditRules, Findings
-from drmodel.mechanisms.offers import OfferCache
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Problem
@@ -61,8 +60,6 @@ class Rules:
     """A price for each unit of reduction, "best" or "indexed"."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """Further settings, under the name of the mechanism that reads them."""
-    offers: OfferCache = field(default_factory=OfferCache, compare=False, repr=False, kw_only=True)
-    """The rebates found so far, so that runs under these rules search each market once."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.tolerance < 1:

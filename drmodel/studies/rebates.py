@@ -14,7 +14,7 @@ from drmodel.common.errors import located
 from drmodel.common.files import PathLike
 from drmodel.common.text import assumed_notes, number
 from drmodel.common.views import Shown
-from drmodel.mechanisms.offers import Offer, OfferCache
+from drmodel.mechanisms.offers import Offer
 from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.mechanisms.rebate_cost import Costing
 from formulations.common.arguments import names_wrong_arguments
@@ -62,8 +62,7 @@ def rebate_curves(
     )
     problem, optimum = result.case.problem, result.expected_cost
     with located(result.case.source):
-        cache = OfferCache()
-        fixed, indexed = best_rebate(problem, False, cache), best_rebate(problem, True, cache)
+        fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)
         mean = _mean_price(indexed, result.case)
         top = 2.5 * (max(fixed.rebate, mean) or abs(result.expected_price) or 1.0)
         # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.

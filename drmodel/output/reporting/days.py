@@ -5,7 +5,7 @@ from functools import partial
 
 from drmodel.clearing.result import Result
 from drmodel.common.errors import MarketError
-from drmodel.mechanisms import NAMES, Rules
+from drmodel.mechanisms import NAMES
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
@@ -23,7 +23,7 @@ _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand up to which the best indexed rebate is searched for."""
 
 
-def compare_mechanisms(result: Result, days: int, seed: int, rules: Rules) -> Simulation:
+def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
     """Every mechanism that can run this market, on the same days. The notes name any other."""
     require_loads(result)
     problem, runs, notes = result.policy.case.problem, list[Run](), list[str]()
@@ -31,7 +31,7 @@ def compare_mechanisms(result: Result, days: int, seed: int, rules: Rules) -> Si
     values = len(demand.possible) if isinstance(demand, Discrete) else 100
     large = values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED
     labels = [label for name in NAMES for label in traits_named(name).descriptions]
-    for chosen in choose_mechanisms(labels, rules, 1):
+    for chosen in choose_mechanisms(labels, None, 1):
         label = chosen.label
         if large and chosen.rules.rebate == "indexed":
             notes.append(
@@ -40,7 +40,7 @@ def compare_mechanisms(result: Result, days: int, seed: int, rules: Rules) -> Si
             )
             continue
         try:
-            runs += simulate(result, label, days, seed, rules=rules).runs
+            runs += simulate(result, label, days, seed).runs
         except MarketError as error:
             if not runs:  # The others are measured against the first.
                 raise
@@ -109,14 +109,12 @@ def audit_section(result: Result, found: Simulation) -> Section:
     )
 
 
-def try_lies(result: Result, compared: Simulation, load: str | None, rules: Rules) -> Stress:
+def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
     """A short stress test of one load, shorter still where each lie means clearing thousands."""
-    ran = choose_mechanisms([run.mechanism for run in compared.runs], rules, 1)
+    ran = choose_mechanisms([run.mechanism for run in compared.runs], None, 1)
     # Known baselines leave nothing to lie about.
     labels = [one.label for one in ran if not one.traits.knows_baselines]
-    test = partial(
-        stress, result, load, labels, seed=compared.seed, rules=rules, top=1, replications=10
-    )
+    test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
     if result.case.problem.fleet.bids <= _MOST_FOR_ALL_LIES:
         return test(days=min(compared.days, 90), strategies="quick")
     found = test(days=min(compared.days, 30), strategies="phantom-type,waste", scenarios=100)

@@ -11,7 +11,6 @@ from drmodel.clearing.payments import bids_named
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, MarketError
 from drmodel.common.files import PathLike, write_text
-from drmodel.mechanisms import Rules
 from drmodel.output.charts.style import Figure
 from drmodel.output.reporting import basis, market
 from drmodel.output.reporting import days as daily
@@ -114,14 +113,11 @@ def _day_ahead(result: Result) -> _Plan:
 
 
 def _day_after_day(result: Result, days: int, seed: int, load: str | None) -> _Plan:
-    rules = Rules()  # One for all the runs, which then search for each rebate once.
-    compared = cache(partial(daily.compare_mechanisms, result, days, seed, rules))
+    compared = cache(partial(daily.compare_mechanisms, result, days, seed))
     return {
         "the mechanisms": lambda: daily.mechanisms_section(compared()),
         "the audit": lambda: daily.audit_section(result, compared()),
-        "gains from lying": lambda: daily.lying_section(
-            daily.try_lies(result, compared(), load, rules)
-        ),
+        "gains from lying": lambda: daily.lying_section(daily.try_lies(result, compared(), load)),
     }
 
 

@@ -1,15 +1,22 @@
 """A mechanism is treated by what it declares, whatever its name."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
 import pytest
 
-from drmodel import InputError
+from drmodel import InputError, load_case
 from drmodel.ledger import Ledger
-from drmodel.mechanisms import NAMES, Rules, posted_price, register_mechanism, registry
+from drmodel.mechanisms import (
+    NAMES,
+    Rules,
+    event_rebate,
+    posted_price,
+    register_mechanism,
+    registry,
+)
 from drmodel.mechanisms.instructed import Instructed
 from drmodel.mechanisms.realtime_vcg import RealtimeVCG
 from drmodel.mechanisms.two_stage import TwoStage
@@ -136,10 +143,17 @@ def test_stress_says_when_a_mechanism_declares_nothing():
     assert not any("declares no traits" in note for note in found.notes)
 
 
-def test_runs_under_the_same_rules_search_for_a_rebate_once(monkeypatch):
-    searches, search = [], posted_price.line_search
-    monkeypatch.setattr(posted_price, "line_search", lambda *a: searches.append(1) or search(*a))
-    rules = Rules()
-    simulate(three_loads(), "posted-price", 5, rules=rules)
-    lies("posted-price", rules=replace(rules, tolerance=0.02))
+@pytest.mark.parametrize(
+    ("label", "module"), [("posted-price", posted_price), ("baseline", event_rebate)]
+)
+def test_a_market_is_searched_for_its_rebate_once(monkeypatch, label, module):
+    searches, search = [], module.line_search
+    monkeypatch.setattr(module, "line_search", lambda *a: searches.append(1) or search(*a))
+    case = load_case("three_loads")
+    simulate(case, label, 5)
+    stress(case, "mill", label, 20, strategies="quick", replications=3)
     assert len(searches) == 1
+
+
+def test_rules_are_plain_settings():
+    assert json.loads(json.dumps(asdict(Rules())))["rebate"] == "best"
