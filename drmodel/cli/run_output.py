@@ -7,6 +7,7 @@ import typer
 
 from drmodel.cli import output
 from drmodel.common.errors import InputError
+from drmodel.common.names import match_names
 from drmodel.common.text import number
 
 if TYPE_CHECKING:
@@ -143,7 +144,7 @@ def _print_loads(run: "Run", names: list[str] | None) -> None:
     columns = ["average_payment", "average_utility", "total_fines", "days_fined", "days_missed"]
     table = run.loads.set_index("name")[columns]
     if names:
-        table = table.loc[names]
+        table = table.loc[match_names(names, table.index)]
     elif len(table) > _LOADS_SHOWN:
         table = table.agg(["min", "median", "mean", "max"]).rename(lambda name: f"({name})")
         output.say(f"{len(run.loads):,} loads; --load NAME, --json or --out shows each.")

@@ -1,7 +1,7 @@
 """What a ledger gives back: a day, a load's statement, and the state of the books."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from drmodel.common.documents import finite_or_none, records
 from drmodel.common.errors import InputError, suggestion
+from drmodel.common.names import match_names
 from drmodel.common.text import number
 from drmodel.ledger import journal, queries
 from drmodel.ledger.queries import Selection
@@ -127,8 +128,11 @@ def statement(books: Books, chosen: Selection) -> Statement:
         (load,),
     ).fetchall()
     if not own:
-        names = books.connection.execute("SELECT DISTINCT CAST(name AS TEXT) FROM loads")
-        raise InputError(f'there is no load "{load}". {suggestion(load, [n for (n,) in names])}')
+        found = books.connection.execute("SELECT DISTINCT CAST(name AS TEXT) FROM loads")
+        names = [name for (name,) in found]
+        if (spelled := match_names([load], names)[0]) != load:
+            return statement(books, replace(chosen, load=spelled))
+        raise InputError(f'there is no load "{load}". {suggestion(load, names)}')
     for label, mechanism, error in own:
         if isinstance(error, float) and error > 0 and stored_traits(mechanism).pays_first_stage:
             notes.append(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
 from drmodel.common.files import PathLike, check_table_format, replacing
+from drmodel.common.names import match_names
 from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
 from drmodel.mechanisms.registry import NAMES, opener_named
@@ -112,7 +113,8 @@ def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) 
     if isinstance(asked, bool):
         kept = list(names) if asked else []
     else:
-        kept = [asked] if isinstance(asked, str) else list(dict.fromkeys(asked))
+        given = [asked] if isinstance(asked, str) else asked
+        kept = list(dict.fromkeys(match_names(given, set(names))))
     if unknown := set(kept) - set(names):
         name = min(unknown)
         raise InputError(f'there is no load "{name}". {suggestion(name, names)}')

@@ -8,6 +8,8 @@ import pytest
 from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, Supplier, load_case
 from drmodel.case import case_document, case_from_document, document, saving
 from drmodel.common.names import match_keys, match_names
+from drmodel.ledger import Ledger
+from drmodel.studies.simulation import simulate
 from drmodel.studies.variation import Variation
 from tests.drmodel.case.samples import HEAD, MARKET, refusal, written
 
@@ -104,6 +106,16 @@ def test_scenarios_and_sweeps_take_the_spelling_of_the_case(tmp_path, own, other
         case_of(bid, types={own: [own, "b"], other: [own, "b"]})
     varied = Variation.of(clean, "loads.baseline", loads=[other]).at(7)
     assert varied.problem.fleet.baseline.tolist() == [7, 7]
+
+
+@pytest.mark.parametrize(("own", "other"), [(COMPOSED, DECOMPOSED), (DECOMPOSED, COMPOSED)])
+def test_runs_and_statements_find_a_load_in_either_spelling(tmp_path, own, other):
+    case = case_of(load(own))
+    assert set(simulate(case, days=2, load_days=other).table("load_days")["load"]) == {own}
+    ledger = Ledger.create(tmp_path / "books", case)
+    ledger.enter(1, 1.0, {own: "a"})
+    found = ledger.statement(other)
+    assert (found.load, len(found.days)) == (own, 1)
 
 
 def test_matching_prefers_the_exact_spelling_and_never_guesses():
