@@ -214,7 +214,11 @@ class Rebidding(Mechanism, Protocol):
     """A mechanism whose memory outlasts a change of bids."""
 
     def rebid(self, market: Market, history: Conditions | None, /) -> Mechanism:
-        """The mechanism that goes on from this one under the new bids."""
+        """The mechanism that goes on from this one under the new bids.
+
+        The built-in ones call `type(self)(market, rules, history)`. A subclass whose constructor
+        takes anything else must write its own.
+        """
 
 
 Opener = Callable[[Market, Rules, Conditions | None], Mechanism]

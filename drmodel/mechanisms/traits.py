@@ -71,8 +71,8 @@ def declares_own_traits(opener: Opener) -> bool:
 def traits_of(opener: Opener) -> Traits:
     """The traits that `opener` declares or inherits; `UNDECLARED` if it has none.
 
-    A subclass inherits what its parent does. It does not inherit the parent's word that an input
-    is not needed or that no other memory is kept, since its own code may differ there.
+    A subclass inherits what its parent does. Since its own code may differ, it is still given
+    the rebate, the history, the payments and every load apart, and no ledger may run it.
     """
     if isinstance(opener, partial) and not declares_own_traits(opener):
         return traits_of(opener.func)

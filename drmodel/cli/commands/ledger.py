@@ -89,10 +89,12 @@ def open_ledger(
     from drmodel.cli.run_output import labelled_cases
     from drmodel.common.calendar import read_dates
     from drmodel.ledger import Ledger
+    from drmodel.ledger.terms import ledger_mechanisms, stored_traits
 
-    if mechanism == "realtime-vcg" and (given := list(given_in(audit))):
+    given = list(given_in(audit))
+    if given and mechanism in ledger_mechanisms() and not stored_traits(mechanism).audited:
         flag = "audit" if given[0] == "kind" else given[0].replace("_", "-")
-        raise InputError(f"realtime-vcg has no audit. Leave out --{flag}.")
+        raise InputError(f"{mechanism} has no audit. Leave out --{flag}.")
     rules = settings.rules_from(audit, tolerance=tolerance)
     names = labelled_cases(cases)
     solved = {name for name in names.values() if (Path(name) / "result.json").is_file()}

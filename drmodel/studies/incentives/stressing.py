@@ -15,7 +15,7 @@ from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
 from drmodel.mechanisms import Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.traits import UNDECLARED
+from drmodel.mechanisms.traits import UNDECLARED, declares_own_traits
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
@@ -231,7 +231,7 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
 def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> list[str]:
     notes, size = [], experiment.auction.sample_size
     for mechanism in mechanisms:
-        name, traits = mechanism.name, mechanism.traits
+        name, opener, traits = mechanism.name, mechanism.opener, mechanism.traits
         if size and traits.pays_first_stage:
             notes.append(
                 f"The market is cleared on {size:,} sampled scenarios, so the honest utility under "
@@ -247,5 +247,10 @@ def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> l
             notes.append(
                 f"{name} declares no traits, so it is taken to read bids and reports and to have "
                 "no audit. If it has one, lies that stay under its threshold are missed."
+            )
+        elif not (traits.takes_bids or traits.takes_reports or declares_own_traits(opener)):
+            notes.append(
+                f"{name} inherits its traits, so no false bid or report is tried. If it reads "
+                "either, give it traits of its own."
             )
     return notes

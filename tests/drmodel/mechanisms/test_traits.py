@@ -131,6 +131,15 @@ def test_instructed_needs_only_earnings():
     assert lies("mine")["mine"].shirking is not None
 
 
+def test_stress_says_when_inherited_traits_rule_out_false_reports():
+    class Mine(posted_price.PostedPrice):
+        pass
+
+    register_mechanism("mine", Mine)
+    notes = lies("posted-price,mine").notes
+    assert [note.split()[0] for note in notes if "inherits its traits" in note] == ["mine"]
+
+
 def test_stress_says_when_a_mechanism_declares_nothing():
     def opener(market, rules, history):
         return TwoStage(market, rules, history)
