@@ -78,7 +78,7 @@ def _means(sums: Floats, edges: Ints) -> tuple[Ints, Floats]:
 
 
 def _equal_edges(ordered: Floats, sums: Floats, count: Ints, levels: int) -> Ints:
-    """Where each level starts among a meter's ordered readings, and then their number."""
+    """Where each level starts among a meter's ordered readings, and where the last ends."""
     edges = (2 * np.arange(levels + 1) * count[:, None] + levels) // (2 * levels)
     _, means = _means(sums, edges)
     known = np.arange(ordered.shape[1]) < count[:, None]

@@ -65,7 +65,7 @@ class Selection:
         return names
 
     def classify(self, dates: Dates, any_year: bool = False) -> Ints:
-        """Each date's class, or -1 if it is not chosen. `any_year` sets the period aside."""
+        """Each date's class, or -1 if it is not chosen. `any_year` ignores `first` and `last`."""
         return np.where(self.excluded(dates), -1, self.covering(dates, any_year))
 
     def covering(self, dates: Dates, any_year: bool = False) -> Ints:

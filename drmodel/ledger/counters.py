@@ -1,4 +1,4 @@
-"""The audit's memory in the file. A day reads and writes as much of it as any other day."""
+"""The audit's state and its counts of profiles, as the ledger file stores them."""
 
 import hashlib
 import sqlite3

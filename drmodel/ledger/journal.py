@@ -27,7 +27,7 @@ def write(
 ) -> None:
     """Store a step and seal it. Columns are sequences, in the order of the table's key."""
     for name in STEPS[step]:
-        columns = [tables[name][column.name] for column in _content(step, name)]
+        columns = [tables[name][column.name] for column in _sealed_columns(step, name)]
         values: list[Iterable[Any]] = [
             column.tolist() if isinstance(column, np.ndarray) else column for column in columns
         ]
@@ -55,7 +55,7 @@ def read_unchecked(connection: sqlite3.Connection, step: str, subject: int) -> S
     """A step's rows as they now stand."""
     tables = {}
     for name in STEPS[step]:
-        every, content = layout()[name], _content(step, name)
+        every, content = layout()[name], _sealed_columns(step, name)
         where, given = ("", ()) if step == "open" else (f"WHERE {every[0].name} = ?", (subject,))
         key = [c.name for c in sorted(every, key=lambda c: c.key_place) if c.key_place]
         rows = connection.execute(
@@ -111,7 +111,7 @@ def digest(step: str, tables: Mapping[str, Table]) -> str:
     """SHA-256 of a step's rows, the same on every machine. docs/ledger.md gives the bytes."""
     total = hashlib.sha256()
     for name in STEPS[step]:
-        for column in _content(step, name):
+        for column in _sealed_columns(step, name):
             values = tables[name][column.name]
             total.update(len(values).to_bytes(8, "little"))
             if column.kind == "TEXT":
@@ -132,8 +132,10 @@ def _text_bytes(text: str | None) -> bytes:
     return len(data).to_bytes(8, "little") + data
 
 
-def _content(step: str, table: str) -> list[Column]:
-    return layout()[table][step != "open" :]
+def _sealed_columns(step: str, table: str) -> list[Column]:
+    """The columns that a digest covers: all but the one that holds the step's subject."""
+    columns = layout()[table]
+    return columns if step == "open" else columns[1:]
 
 
 def _typed(table: str, column: Column, values: list[Any]) -> Any:

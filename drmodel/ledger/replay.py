@@ -27,6 +27,7 @@ RELATIVE = 1e-9
 OF_THE_DAY = 1e-11
 """Of the day's total energy or cost, since a small figure may be a difference of two totals."""
 _OPTIMAL = 1e-8
+"""The share of the day's energy or cost by which another optimum may differ."""
 
 
 class Replay:
@@ -54,7 +55,7 @@ class Replay:
             return self._differences(tables, expected, slack)
 
         faults = compared(best)
-        if faults and (other := self._if_optimal(day, best)) and not compared(other):
+        if faults and (other := self._stored_if_optimal(day, best)) and not compared(other):
             self.ties += 1
             return []
         return faults
@@ -103,7 +104,9 @@ class Replay:
             same = same and stored is None
         else:
             threshold = cast(Audited, self.mechanism).audit.threshold
-            same = same and stored is not None and _same(stored, state, threshold(state.day))
+            same = (
+                same and stored is not None and _same_counters(stored, state, threshold(state.day))
+            )
         if not same:
             raise DamagedError("the audit's counters do not follow from the stored reports")
 
@@ -120,7 +123,7 @@ class Replay:
         costs.append(market.problem.generator.value(0, market.dispatch))
         return energy, sum(float(np.abs(c).sum(where=np.isfinite(c))) for c in costs)
 
-    def _if_optimal(self, day: Issued, best: Days) -> Days | None:
+    def _stored_if_optimal(self, day: Issued, best: Days) -> Days | None:
         """The stored decisions with their true costs, if they balance and are as good as `best`."""
         from formulations.realtime.optimality import real_time_residual
 
@@ -147,7 +150,7 @@ class Replay:
         return replace(told, reserve_cost=costs[:, -1], load_costs=costs[:, :-1])
 
     def _with_fines_for(self, paid: Settlement, found: Findings, loads: list[int]) -> Settlement:
-        """`paid`, had statistics that stand on their thresholds fallen as they were stored."""
+        """`paid` with just `loads` fined, so that borderline statistics count as stored."""
         fine = np.zeros(paid.earned.shape)
         fine[0, loads] = self.terms.rules.audit.fine(found.day_numbers)[0]
         return replace(paid, fine=fine)
@@ -178,7 +181,7 @@ def _close(one: Any, other: Any, slack: float = 0.0) -> Any:
 
 
 def _agree(one: tuple[float, float] | None, other: tuple[float, float] | None) -> bool:
-    """Whether two findings are the same, or one that stands on its threshold is the only one."""
+    """Whether two (size, threshold) pairs match. If one is None, the other must be borderline."""
     pairs = zip(one, other, strict=True) if one and other else filter(None, (one, other))
     return all(math.isclose(*pair, rel_tol=RELATIVE) for pair in pairs)
 
@@ -196,7 +199,7 @@ def _verdict(finding: tuple[float, float] | None) -> str:
     )
 
 
-def _same(stored: AuditState, state: AuditState, threshold: Any) -> bool:
+def _same_counters(stored: AuditState, state: AuditState, threshold: Any) -> bool:
     def watched(one: AuditState) -> dict[tuple[int, int], float]:
         keys = zip(one.watched_load.tolist(), one.watched_profile.tolist(), strict=False)
         return dict(zip(keys, np.abs(one.watched_excess).tolist(), strict=False))

@@ -44,8 +44,8 @@ def compare(
 
 def _print(found: "Comparison") -> None:
     sample = f"{found.scenarios:,} sampled scenarios (seed {found.seed})"
-    days = sample if found.expectation == "sampled" else f"all {found.scenarios:,} scenarios"
-    output.say(f"{found.case.name}, on {days}\n")
+    used = sample if found.expectation == "sampled" else f"all {found.scenarios:,} scenarios"
+    output.say(f"{found.case.name}, on {used}\n")
 
     def shown(value: float | None, digits: int) -> str | None:
         return None if value is None else number(value, digits)

@@ -42,7 +42,7 @@ def export(
     from drmodel.common.tables import write_table
     from drmodel.output.exports.results import export_result
 
-    what = _content(out, what)
+    what = _what_to_export(out, what)
     market = market_input.case_or_result(case, formulation, scenarios)
     if isinstance(market, drmodel.Result):
         if what != "result":
@@ -60,7 +60,7 @@ def export(
         output.say(f"Wrote the {what} to {out}")
 
 
-def _content(out: Path, asked: str | None) -> str:
+def _what_to_export(out: Path, asked: str | None) -> str:
     if asked is not None and asked not in _SUFFIXES:
         raise InputError(f'"{asked}" cannot be exported. {suggestion(asked, _SUFFIXES)}')
     choices = [asked] if asked else list(_SUFFIXES)

@@ -48,6 +48,7 @@ class Audit:
         self._types = np.diff(self.expected.edges)
         self._margin = rules.margin(self._types)
         self._fleet = problem.fleet
+        # After `rebid`: the f test's counts less the sum of the bins' counts.
         self._from_earlier_bids: Floats | int = 0
 
     def threshold(self, day: int) -> Floats:
@@ -67,8 +68,14 @@ class Audit:
         if reports.size:
             growth = self._growth(numbers)
             excess, kind, self.state = scan_profiles(
-                *(reports, self.expected, self._keys, before, self.profiles),
-                *(self._margin, growth, self._h_tested),
+                reports,
+                self.expected,
+                self._keys,
+                before,
+                self.profiles,
+                self._margin,
+                growth,
+                self._h_tested,
             )
             parts.append(self._findings(numbers, "h", excess, kind, numbers))
         bins, counts = self.expected.bin_of(net_demand), before.counts.copy()
@@ -150,6 +157,7 @@ class Audit:
         return [(load, kind) for load, bid in loads for kind in fleet.type_names(bid)]
 
     def _growth(self, days: Ints) -> Floats:
+        """The part of the threshold that rises with the days. `_ZeroThreshold` replaces it."""
         return self.rules.growth(days)
 
     def _checked(self, net_demand: Floats, reports: Ints) -> Ints:
@@ -181,7 +189,7 @@ class Audit:
     def _test_bin(
         self, numbers: Ints, reports: Ints, inside: Bools, place: int, counts: Ints
     ) -> list[Findings]:
-        """The z test of one bin. Its verdict stands on the days of other bins too."""
+        """The z test of one bin. A load that fails it is fined daily until it passes again."""
         before, chance = int(self.state.bin_days[place]), self.expected.chance_in_bin[place]
         days = reports[inside]
         if before:
@@ -191,13 +199,19 @@ class Audit:
         excess, kind = self._scan(days, chance, counts, max(before - 1, 0))
         if not excess.any():
             return []
-        clock = before + np.cumsum(inside)
-        row = np.maximum(clock - max(before, 1), 0)
-        excess = np.where(clock[:, None] > 0, excess[row], 0.0)
-        return [self._findings(numbers, "z", excess, kind[row], clock, place + 1)]
+        days_tested = before + np.cumsum(inside)
+        row = np.maximum(days_tested - max(before, 1), 0)
+        excess = np.where(days_tested[:, None] > 0, excess[row], 0.0)
+        return [self._findings(numbers, "z", excess, kind[row], days_tested, place + 1)]
 
     def _findings(
-        self, numbers: Ints, statistic: str, excess: Floats, kind: Ints, clock: Ints, place: int = 0
+        self,
+        numbers: Ints,
+        statistic: str,
+        excess: Floats,
+        kind: Ints,
+        days_tested: Ints,
+        place: int = 0,
     ) -> Findings:
         row, load = np.nonzero(excess) if excess.any() else np.zeros((2, 0), np.int64)
         return Findings(
@@ -207,13 +221,13 @@ class Audit:
             load=load,
             statistic=np.full(len(row), STATISTICS.index(statistic), np.int8),
             type=kind[row, load],
-            value=excess[row, load] / clock[row],
-            threshold=self.rules.threshold(clock[row], self._types[load]),
+            value=excess[row, load] / days_tested[row],
+            threshold=self.rules.threshold(days_tested[row], self._types[load]),
             bin=np.full(len(row), place, np.int8),
         )
 
 
-class _Unlimited(Audit):
+class _ZeroThreshold(Audit):
     """An audit whose threshold is 0, so that its findings are the statistics themselves."""
 
     def _growth(self, days: Ints) -> Floats:
@@ -225,7 +239,7 @@ def audit_statistics(problem: Problem, reports: Ints) -> tuple[Floats, Floats]:
 
     For study: it follows every profile, so its time grows with the square of the days.
     """
-    found = _Unlimited(problem, AuditRules("paper")).observe(np.zeros(len(reports)), reports)
+    found = _ZeroThreshold(problem, AuditRules("paper")).observe(np.zeros(len(reports)), reports)
     values = np.zeros((2, *np.shape(reports)))
     values[found.statistic, found.row, found.load] = np.abs(found.value)
     return values[0], values[1]

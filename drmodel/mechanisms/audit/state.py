@@ -1,4 +1,4 @@
-"""What an audit remembers. Neither part is read or written at more length as the days pass."""
+"""What an audit remembers. A day reads and writes no more of it as the days add up."""
 
 import io
 import zipfile

@@ -90,17 +90,23 @@ def _balanced_range(problem: Problem) -> tuple[float, float]:
         return np.inf, -np.inf
 
 
-def _costs(problem: Problem, days: Scenarios, grid: Floats, ends: tuple[float, float]) -> Floats:
+def _costs(
+    problem: Problem, scenarios: Scenarios, grid: Floats, ends: tuple[float, float]
+) -> Floats:
     total = np.where(
         (ends[0] <= grid) & (grid <= ends[1]), problem.generator.value(0, grid), np.nan
     )
-    for part in chunks(len(days), problem.fleet.size):
-        z, types, weights = days.net_demand[part], days.types(part), days.weights[part]
-        block, prices = ConvexDays.of(problem, z, types), None
+    for part in chunks(len(scenarios), problem.fleet.size):
+        z, types, weights = (
+            scenarios.net_demand[part],
+            scenarios.types(part),
+            scenarios.weights[part],
+        )
+        convex, prices = ConvexDays.of(problem, z, types), None
         for point in np.flatnonzero(np.isfinite(total)):
             if problem.convex_in_real_time:
                 # The costs alone are wanted, and each point's prices start the search for the next.
-                found = block.markets(grid[point], prices)[:, 0]
+                found = convex.markets(grid[point], prices)[:, 0]
                 total[point], prices = (
                     total[point] + weights @ found[:, COST],
                     found[:, PRICE].copy(),

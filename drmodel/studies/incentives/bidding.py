@@ -87,15 +87,15 @@ class Auction:
         loads = self.players[: len(bids)]
         check_solvable(problem)
         dispatch_ranges_without(problem, loads)
-        days = None
+        scenarios = None
         if self.sample_size is not None:
-            days = sample_scenarios(problem, self.sample_size, self.seed)
+            scenarios = sample_scenarios(problem, self.sample_size, self.seed)
         elif self.formulation.uses_scenarios:
-            days = enumerate_scenarios(problem)
-        if reason := self.formulation.declines(problem, 0 if days is None else len(days)):
+            scenarios = enumerate_scenarios(problem)
+        if reason := self.formulation.declines(problem, 0 if scenarios is None else len(scenarios)):
             raise InputError(f"{self.formulation.name} declines the false bid: {reason}.")
-        solution = self.formulation.solve(problem, days)
-        without = self.formulation.solve_without(problem, days, solution, loads)
+        solution = self.formulation.solve(problem, scenarios)
+        without = self.formulation.solve_without(problem, scenarios, solution, loads)
         return ClearedBids(
             problem,
             solution.dispatch,
