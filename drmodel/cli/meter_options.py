@@ -64,6 +64,26 @@ class ReadFlags:
             "Where two readings disagree: missing (the default), first or last.",
         ),
     ] = "missing"
+    channels: Annotated[
+        str | None,
+        _option(
+            "--channels",
+            "import|net|apart",
+            "Read a site on its import (the default), on import less export, or by channel.",
+        ),
+    ] = None
+    sites: Annotated[
+        list[str] | None,
+        _option(
+            "--site",
+            "NAME=A,B",
+            "Add meters up to one site. * is any text, and -B marks B as export. Repeatable.",
+        ),
+    ] = None
+    running_totals: Annotated[
+        str | None,
+        _option("--running-totals", "yes|no", "Whether readings that keep rising are differenced."),
+    ] = None
     drop_implausible: Annotated[
         bool,
         typer.Option(

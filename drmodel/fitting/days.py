@@ -12,9 +12,13 @@ from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 
 _DAYS_A_YEAR = 365.2425
+_OTHER_SEASON = (
+    "The net demand is of another season than the meters' days. For a fit that holds in theirs, "
+    "give a history of the same months (--net-demand)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +43,21 @@ class DayTable:
     assumed: tuple[str, ...] = ()
 
     def take(self, days: Any) -> "DayTable":
-        """The days that a mask, a slice or a list of places picks."""
+        """The days that a mask, a slice or a list of places picks, with their season's history."""
+        dates, assumed = self.dates[days], self.assumed
+        season = _in_season(self.history_dates, dates)
+        if not season.any():
+            season = ~season
+            if len(season) and len(dates) and _OTHER_SEASON not in assumed:
+                assumed = (*assumed, _OTHER_SEASON)
         return replace(
-            self, dates=self.dates[days], use=self.use[days], net_demand=self.net_demand[days]
+            self,
+            dates=dates,
+            use=self.use[days],
+            net_demand=self.net_demand[days],
+            history_dates=self.history_dates[season],
+            history=self.history[season],
+            assumed=assumed,
         )
 
 
@@ -65,6 +81,8 @@ def day_table(
         )
     notes = findings_note(meters, "the meter files")
     assumed = list(meters.assumptions)
+    if meters.channels:
+        notes.append(_sites_note(meters))
     unit = meters.unit or "kWh"
     if meters.unit is None:
         assumed = [item for item in assumed if meters.unit_flag not in item]
@@ -96,12 +114,26 @@ def day_table(
     )
 
 
+def _sites_note(meters: Meters) -> str:
+    sites = {channel.site for channel in meters.channels}
+    net = {c.site for c in meters.channels if c.sign and c.flow in ("net", "export", "generation")}
+    return (
+        f"Sites whose channels were joined: {len(sites - net):,} fitted on their import and "
+        f"{len(net):,} on their net. `drmodel meters` shows the channels."
+    )
+
+
 def _real_meters(meters: Meters, notes: list[str]) -> list[int]:
-    why = {"total": "it is the total of the others", "cumulative": "it is a running total"}
+    why = {"total": "it is the total of the others", "cumulative": "it may be a running total"}
     unreal = {item.meter: why[item.kind] for item in meters.findings if item.kind in why}
+    unreal |= dict.fromkeys(meters.supply, "it is export or generation, which cannot shed")
     said = [f'"{name}" was left out, because {cause}.' for name, cause in unreal.items()]
     if len(unreal) == len(meters.names):
-        raise InputError(f"no meter is left to fit. {said[0]} Export the use in each interval.")
+        name = next(iter(unreal))
+        fix = "Say whether it is with --running-totals yes or no."
+        if name in meters.supply:
+            fix = f'If it is a load, give --site "{name}=+{name}".'
+        raise InputError(f"no meter is left to fit. {said[0]} {fix}")
     notes += said[:5] + ([f"So were {len(said) - 5:,} more meters."] if said[5:] else [])
     return [row for row, name in enumerate(meters.names) if name not in unreal]
 
@@ -128,6 +160,13 @@ def _history(
     if not known.any():
         raise InputError(f"the net demand is not known for {interval} on any day.")
     return dates[known], energy[known, 0] * (UNITS[series.unit or unit] / UNITS[unit])
+
+
+def _in_season(history: Dates, dates: Dates) -> Bools:
+    """Which days of a history lie in the months of `dates`; if under a week do, or next to them."""
+    months, wanted = (own.astype("datetime64[M]").astype(np.int64) for own in (history, dates))
+    same = np.isin(months % 12, wanted % 12)
+    return same if same.sum() >= 7 else np.isin(months % 12, (wanted[:, None] + [-1, 0, 1]) % 12)
 
 
 def _on(dates: Dates, known: Dates, values: Floats) -> Floats:

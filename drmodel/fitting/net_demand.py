@@ -1,21 +1,23 @@
 """A history of net demand: a system's load, less its wind and solar."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
+from typing import TypeAlias
 
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.common.files import PathLike
 from drmodel.meters import Meters, ReadOptions, read_meters
+from drmodel.meters.scanning.sources import MeterSource
+from drmodel.meters.text.channels import read_channel
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 
-Source = Meters | PathLike | Sequence[PathLike]
+Source: TypeAlias = Meters | MeterSource
 
 _RENEWABLE = re.compile(r"wind|solar|photovoltaic|renewables?|rooftop|(rt)?pv")
 _NET = re.compile(r"net|residual|netload|netdemand")
@@ -28,10 +30,8 @@ _NAME = "net demand"
 
 
 def as_meters(source: Source, options: ReadOptions | None) -> Meters:
-    """Readings as they are, or those in one or more files."""
-    if isinstance(source, Meters):
-        return source
-    return read_meters(source if isinstance(source, str | os.PathLike) else list(source), options)
+    """Readings as they are, or those in files, a DataFrame or a Series."""
+    return source if isinstance(source, Meters) else read_meters(source, options)
 
 
 @names_wrong_arguments
@@ -49,6 +49,8 @@ def read_net_demand(
     if not 0 < scale < np.inf:
         raise InputError(f"--net-demand-scale must be above 0, not {scale:g}.")
     options = options or ReadOptions(flag_prefix="--net-demand-")
+    # A system's wind and solar are subtracted here, and are not the channels of a site.
+    options = replace(options, channels=options.channels or "apart")
     system = as_meters(load, options)
     signs, said = _signs(system, chosen=bool(options.columns))
     used = np.flatnonzero(signs).tolist()
@@ -59,8 +61,8 @@ def read_net_demand(
     taken = [system.names[row] for row in used if signs[row] < 0]
     findings = [item for item in system.findings if item.meter in {*added, *taken}]
     assumptions, concluded = list(system.assumptions), list(system.conclusions)
-    if isinstance(subtract, Meters) or subtract:
-        other = as_meters(subtract, replace(options, columns=()))
+    if subtract is not None and (not isinstance(subtract, Sequence) or len(subtract)):
+        other = as_meters(subtract, replace(options, columns=(), sites=()))
         totals = {item.meter for item in other.findings if item.kind == "total"}
         other = other.select([name for name in other.names if name not in totals])
         values -= _on_grid_of(system, other)
@@ -104,7 +106,7 @@ def _signs(system: Meters, chosen: bool) -> tuple[Sequence[float], list[str]]:
     doubtful = [name for name in loads if _names(_NOT_LOAD, name) or name in net]
     # Wind beside its own forecast or capacity would be subtracted twice.
     mixed = len({_names(_NOT_METERED, name) for name in system.names}) > 1
-    unclear = not chosen and (mixed or (doubtful and len(loads) > 1))
+    unclear = not chosen and (mixed or (doubtful and len(loads) > 1) or _has_twin(system, loads))
     if not loads or unclear or (totals and renewable):
         raise InputError(
             f"it is not clear which of the columns {_few(system.names, 12)} add up to the system's "
@@ -112,6 +114,16 @@ def _signs(system: Meters, chosen: bool) -> tuple[Sequence[float], list[str]]:
         )
     said = [f'"{name}" is the total of the other columns, and was not added.' for name in totals]
     return [-1.0 if name in renewable else float(name not in totals) for name in system.names], said
+
+
+def _has_twin(system: Meters, loads: list[str]) -> bool:
+    """Whether a column that is just called "Demand" has a near copy, as a day-ahead one is."""
+    values = {name: system.values[system.names.index(name)] for name in loads[:12]}
+    return any(
+        read_channel(name).is_bare
+        and np.isclose(values[other], values[name], rtol=0.1).mean() > 0.9
+        for name, other in permutations(values, 2)
+    )
 
 
 def _names(pattern: re.Pattern[str], column: str) -> bool:

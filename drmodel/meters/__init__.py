@@ -2,6 +2,6 @@
 
 from drmodel.meters.options import ReadOptions
 from drmodel.meters.read import read_meters
-from drmodel.meters.readings import Finding, Meters
+from drmodel.meters.readings import Finding, Meters, SiteChannel
 
-__all__ = ["Finding", "Meters", "ReadOptions", "read_meters"]
+__all__ = ["Finding", "Meters", "ReadOptions", "SiteChannel", "read_meters"]

@@ -1,6 +1,7 @@
 """What the reader returns."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -22,13 +23,27 @@ class Finding:
     """Something wrong or odd in one meter's readings: `count` cases, of which `message` shows one.
 
     The kinds are missing, null, duplicate, conflict, off-grid, skipped-hour, negative,
-    implausible, cumulative and total.
+    implausible, estimated, slip, cumulative and total.
     """
 
     kind: str
     meter: str
     count: int
     message: str
+
+
+@dataclass(frozen=True)
+class SiteChannel:
+    """One of the series that make up a site. It counts `sign` times: 1, -1 or 0.
+
+    `flow` is import, consumption, export, generation, net or internal. `total` is its own energy.
+    """
+
+    site: str
+    name: str
+    flow: str
+    sign: int
+    total: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +58,9 @@ class Meters:
     `summary` has a row per meter on the files as they were read: name, readings, missing, total,
     rows, set_aside, first, last, peak, peak_start. `conclusions` says what the files settled, and
     `assumptions` what they did not, each with the flag that settles it.
+
+    A meter may be a site, whose `channels` were added up. `supply` names the meters that are
+    export or generation, and so no load.
     """
 
     names: tuple[str, ...]
@@ -55,6 +73,8 @@ class Meters:
     conclusions: tuple[str, ...] = field(default=(), repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     unit_flag: str = field(default="--unit", repr=False)
+    channels: tuple[SiteChannel, ...] = field(default=(), repr=False)
+    supply: tuple[str, ...] = field(default=(), repr=False)
 
     def energy(self, minutes: int = 60, unit: str | None = None) -> "Meters":
         """The energy in intervals of `minutes`, in `unit`. One with a missing part is missing.
@@ -82,6 +102,7 @@ class Meters:
     def select(self, names: Sequence[str]) -> "Meters":
         """Only the named meters, in the order given."""
         row_of = {name: row for row, name in enumerate(self.names)}
+        names = [name if name in row_of else normal_name(name) for name in names]
         for name in names:
             if name not in row_of:
                 raise InputError(f'there is no meter "{name}". {suggestion(name, self.names)}')
@@ -92,6 +113,8 @@ class Meters:
             values=self.values[rows],
             summary=self.summary.reindex(rows).reset_index(drop=True),
             findings=tuple(finding for finding in self.findings if finding.meter in chosen),
+            channels=tuple(channel for channel in self.channels if channel.site in chosen),
+            supply=tuple(name for name in self.supply if name in chosen),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -122,10 +145,17 @@ class Meters:
             "last": written(self.starts[-1]),
             "total": math.fsum(meter["total"] for meter in meters),
             "meters": meters,
+            "channels": [asdict(channel) for channel in self.channels],
+            "supply": list(self.supply),
             "conclusions": list(self.conclusions),
             "assumptions": list(self.assumptions),
             "findings": [asdict(finding) for finding in self.findings],
         }
+
+
+def normal_name(name: str) -> str:
+    """One spelling for names that look the same, which would otherwise split a meter in two."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def names_in(headers: list[str], stamp: str) -> list[str]:

@@ -12,7 +12,7 @@ _PREFIXED = re.compile(
 )
 # A lone W is as often a wing or a zone, so it counts only where a unit would stand.
 _BARE = re.compile(
-    r"(?i)(?:^|[(\[]|(?:power|energy|usage|consumption|value|demand|units?:)[ _])"
+    r"(?i)(?:^|[(\[]|(?:power|energy|usage|consumption|value|demand|max|units?:)[ _])"
     r"(?:w|watts?)(?P<hours>[ -]?h(?:ours?)?)?(?:[)\]]|$)"
 )
 # A rating, as in "Pump 75 kW", or initials, as in "GW Library".

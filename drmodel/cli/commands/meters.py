@@ -26,7 +26,8 @@ def meters(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="CSV, TSV, gzip, xlsx or Parquet files, or folders."
+            metavar="FILE...",
+            help="CSV, workbook, Parquet, Green Button or NEM12 files; zips or folders.",
         ),
     ],
     reading: flags.ReadFlags,
@@ -68,7 +69,8 @@ def _show(result: "Meters") -> None:
     output.print_table(columns, rows)
     if (more := len(result.names) - _METERS_SHOWN) > 0:
         output.say(f"... and {more:,} more, which --json lists.")
-    if len(result.names) > 1 and all(finding.kind != "total" for finding in result.findings):
+    unlike = result.supply or any(item.kind in ("total", "cumulative") for item in result.findings)
+    if len(result.names) > 1 and not unlike:
         output.say(f"All together: {document['total']:,.3f} {result.unit or ''}".rstrip())
     by_kind = defaultdict(list)
     for finding in result.findings:

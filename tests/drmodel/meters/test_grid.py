@@ -61,9 +61,8 @@ def test_implausible_readings(read, values, count):
     assert np.isnan(read(hourly(values), drop_implausible=True).values).sum() == count
 
 
-def test_registers_and_total_columns_are_pointed_out(read):
+def test_total_columns_are_pointed_out(read):
     known = truth()
-    assert ("cumulative", "m") in found(read(hourly(known.values[0].cumsum())))
     frame = known.frame(known.wall).assign(site=known.values.sum(axis=0))
     assert list(found(read(frame))) == [("total", "site")]
 

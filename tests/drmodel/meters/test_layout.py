@@ -48,9 +48,10 @@ def test_a_text_column_that_is_not_the_meter(read):
     assert meters.names == ("a", "b")
 
 
-def test_channels_of_one_meter_stay_apart(read):
+def test_channels_of_one_meter_can_stay_apart(read):
     known = truth()
-    meters = read(long_form(known, "CON/GEN", names=("Use", "Solar")).assign(NMI="'0061"))
+    frame = long_form(known, "CON/GEN", names=("Use", "Solar")).assign(NMI="'0061")
+    meters = read(frame, channels="apart")
     known.check(meters)
     assert meters.names == ("0061 Use", "0061 Solar")
 
@@ -66,7 +67,7 @@ def test_a_column_of_units(read):
 def test_a_channel_that_carries_its_unit(read):
     known = truth(minutes=30)
     frame = long_form(known, "Read Type", "Read Value", ("Import (kW)", "Export (kW)"))
-    meters = read(frame.assign(MPRN=1001))
+    meters = read(frame.assign(MPRN=1001), channels="apart")
     known.check(meters, scale=0.5)
     assert meters.names == ("1001 Import (kW)", "1001 Export (kW)")
 
@@ -269,7 +270,7 @@ def test_a_folder_of_meters_with_the_same_header(tmp_path):
     known.check(meters)
     assert meters.names == ("a", "b")
     assert any("readme.txt" in line for line in meters.assumptions)
-    (tmp_path / "bare.csv").write_text(hourly([1, 2], header="").lstrip())
+    (tmp_path / "bare.csv").write_text(hourly(["1,5", "2,6"], header="").lstrip())
     with pytest.raises(InputError, match=r"bare.csv: needs a header row"):
         read_meters(tmp_path)
 
@@ -382,7 +383,7 @@ def test_an_unread_column_that_changes_the_readings_stops_the_reader(tmp_path, h
 
 @pytest.mark.parametrize("odd", ["4.5", " 4.5 "])
 def test_meters_checked_in_several_blocks_keep_their_findings(tmp_path, monkeypatch, odd):
-    monkeypatch.setattr("drmodel.meters.checks._BLOCK_CELLS", 24)
+    monkeypatch.setattr("drmodel.meters.series.checks._BLOCK_CELLS", 24)
     rows = [f"2023-07-13 {hour:02}:00,{hour}.5,{odd if hour else -1}\n" for hour in range(24)]
     (path := tmp_path / "site.csv").write_text("time,a kWh,b kWh\n" + "".join(rows))
     found = read_meters(path)

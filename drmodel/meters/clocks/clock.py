@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.meters.times import DAY
+from drmodel.meters.text.times import DAY
 
 Seconds = NDArray[np.int64]
 

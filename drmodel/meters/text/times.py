@@ -45,6 +45,8 @@ class Time(NamedTuple):
 def parse_time(text: str) -> Time | None:
     """The time that `text` gives, or None. An empty text is midnight."""
     text = " ".join(text.lower().split())
+    if text[:1] + text[-1:] in ("[]", "()"):
+        text = text[1:-1].strip()
     if text in ("", "midnight", "noon"):
         return Time(12 * HOUR if text == "noon" else 0)
     text = _ASIDE.sub("", text) if text[0].isdigit() else text

@@ -5,9 +5,9 @@ from collections import Counter
 
 from drmodel.common.tables.numbers import is_number
 from drmodel.common.tables.read import header_key
-from drmodel.common.tables.sheet import Rows, Sheet
-from drmodel.meters import vocabulary as words
-from drmodel.meters.dates import is_date, is_numeric_date
+from drmodel.common.tables.sheet import NO_HEADER, Rows, Sheet
+from drmodel.meters.text import vocabulary as words
+from drmodel.meters.text.dates import is_date, is_numeric_date
 from drmodel.meters.units import is_power, unit_in
 
 # A stamp stands near the left, and looking further would be slow in a table of many meters.
@@ -56,6 +56,20 @@ def find_header(rows: Rows, time_column: str | None = None) -> int | None:
                 continue
         return index
     return None
+
+
+def find_headerless(rows: Rows, chosen: bool) -> int | None:
+    """NO_HEADER, if the rows start with a date and only one column can hold the readings.
+
+    If the user has `chosen` the columns, there may be any number of them.
+    """
+    if not rows or not any(map(is_date, rows[0][:LEADING_COLUMNS])):
+        return None
+    numeric = {index for row in rows for index, cell in enumerate(row) if is_number(cell)}
+    # Long whole numbers before the date are identifiers.
+    date = next(index for index, cell in enumerate(rows[0]) if is_date(cell))
+    numeric -= {index for index in range(date) if re.fullmatch(r"\d{6,}", rows[0][index])}
+    return NO_HEADER if len(numeric) == 1 or (chosen and numeric) else None
 
 
 def _is_reading(cell: str) -> bool:

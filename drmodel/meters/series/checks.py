@@ -9,22 +9,18 @@ from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import counted
 from drmodel.common.text import number
-from drmodel.meters.grid import Grid
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
+from drmodel.meters.series.grid import Grid
+from drmodel.meters.series.implausible import implausible
+from drmodel.meters.units import UNITS
 
 Values = NDArray[np.float64]
 _BLOCK_CELLS = 500_000
-_SAMPLE = 1000
-# A lone reading is implausible at _FAR times (or a _FAR-th of) both neighbours and the median.
-# On a smooth meter _NEAR times is enough, if the jump is _JUMP times its ninth-decile change.
-_FAR, _NEAR, _JUMP = 100, 5, 20
-# A run of readings is implausible at this multiple of the ninth decile; if all nines, at _NEAR.
-_ABSURD = 1000
 
 
 def check_readings(
-    grid: Grid, names: tuple[str, ...], starts: NDArray[np.datetime64], log: Log
+    grid: Grid, names: tuple[str, ...], starts: NDArray[np.datetime64], unit: str | None, log: Log
 ) -> pd.DataFrame:
     """Add the findings on each meter to the log, and return the summary."""
     rows = max(1, _BLOCK_CELLS // len(starts))
@@ -32,7 +28,7 @@ def check_readings(
     logs = {start: Log(log.options) for start in range(0, len(names), rows)}
 
     def check(start: int) -> dict[str, NDArray[np.generic]]:
-        return _check_block(grid, slice(start, start + rows), names, starts, logs[start])
+        return _check_block(grid, slice(start, start + rows), names, starts, unit, logs[start])
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         blocks = list(pool.map(check, logs))
@@ -46,7 +42,12 @@ def check_readings(
 
 
 def _check_block(
-    grid: Grid, block: slice, names: tuple[str, ...], starts: NDArray[np.datetime64], log: Log
+    grid: Grid,
+    block: slice,
+    names: tuple[str, ...],
+    starts: NDArray[np.datetime64],
+    unit: str | None,
+    log: Log,
 ) -> dict[str, NDArray[np.generic]]:
     values, names = grid.values[block], names[block]
     first, last = grid.first[block], grid.last[block]
@@ -54,7 +55,7 @@ def _check_block(
     def report(kind: str, row: np.intp, count: np.intp, message: str) -> None:
         log.findings.append(Finding(kind, names[row], int(count), message))
 
-    odd = implausible(values)
+    odd = implausible(values, grid.step, UNITS[unit or "kWh"])
     for row in np.flatnonzero(odd.any(axis=1)):
         at, count = int(odd[row].argmax()), odd[row].sum()
         around = ", ".join(
@@ -86,11 +87,6 @@ def _check_block(
             message += f" in {len(opens):,} gaps: the longest is {(closes - opens)[longest]:,}"
         since = written(starts[first[row] + opens[longest]])
         report("missing", row, missing[row], f"{message} from {since}.")
-    rises = np.count_nonzero(values[:, 1:] > values[:, :-1], axis=1)
-    falls = np.count_nonzero(values[:, 1:] < values[:, :-1], axis=1)
-    for row in np.flatnonzero((rises >= 24) & (falls * 500 <= rises)):
-        message = "The readings only rise, like a register's. Subtract each from the next."
-        report("cumulative", row, readings[row], message)
     peak_at = np.where(present, values, -np.inf).argmax(axis=1)
     never = np.datetime64("NaT", "s")
     return {
@@ -108,48 +104,6 @@ def _check_block(
 
 def _at(count: int, start: np.datetime64) -> str:
     return f"{'first ' if count > 1 else ''}at {written(start)}"
-
-
-def implausible(values: Values) -> NDArray[np.bool_]:
-    """Lone spikes and dips such as 30000, 1, 30000, and readings out of all proportion."""
-    size = np.abs(values)
-    # Irregular places, so that the sample cannot lock on to one time of day.
-    places = np.random.default_rng(0).permutation(size.shape[1])[:_SAMPLE]
-    sample = size[:, places]
-    sample[_all_nines(sample)] = np.nan
-    median, high = _quantiles(np.where(sample > 0, sample, np.nan), (0.5, 0.9))
-    changes = np.abs(sample - size[:, np.maximum(places - 1, 0)])
-    (change,) = _quantiles(np.where(changes > 0, changes, np.nan), (0.9,))
-    odd: NDArray[np.bool_] = size > _NEAR * high[:, np.newaxis]
-    if odd.any():
-        row, at = np.nonzero(odd)
-        odd[row, at] = (size[row, at] > _ABSURD * high[row]) | _all_nines(size[row, at])
-    before, middle, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
-    lower, upper = np.minimum(before, after), np.maximum(before, after)
-    row, at = np.nonzero((middle > _NEAR * upper) | (_NEAR * middle < lower))
-    value, low, top = middle[row, at], lower[row, at], upper[row, at]
-    spike = value > _FAR * np.maximum(top, median[row])
-    dip = (_FAR * value < np.minimum(low, median[row])) & (_NEAR * low > median[row])
-    jump = np.maximum(value - top, low - value) > _JUMP * change[row]
-    # An appliance that switches on for one interval is a jump too, but not on a smooth meter.
-    chosen = spike | dip | (jump & (change[row] < median[row] / _NEAR))
-    odd[row[chosen], at[chosen] + 1] = True
-    return odd
-
-
-def _all_nines(size: Values) -> NDArray[np.bool_]:
-    """Loggers write 9999 or -999.9 for no reading, often many times in a row."""
-    nines = size >= 999
-    large = np.floor(size[nines]) + 1
-    nines[nines] = large == 10 ** np.round(np.log10(large))
-    return nines
-
-
-def _quantiles(sample: Values, levels: tuple[float, ...]) -> list[Values]:
-    """Quantiles of each row, ignoring NaN, without the loop that `nanquantile` runs."""
-    ordered, count = np.sort(sample, axis=1), np.count_nonzero(~np.isnan(sample), axis=1)
-    rows = np.arange(len(sample))
-    return [ordered[rows, (level * (count - 1).clip(0)).astype(int)] for level in levels]
 
 
 def _check_total(values: Values, totals: Values, names: tuple[str, ...], log: Log) -> None:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import shown
-from drmodel.meters.clock import Seconds
-from drmodel.meters.dates import day_numbers, split_stamps
+from drmodel.meters.clocks.clock import Seconds
 from drmodel.meters.log import Log
-from drmodel.meters.scan import SEPARATOR, Group
-from drmodel.meters.times import DAY, HOUR, Time, parse_time
+from drmodel.meters.scanning.records import SEPARATOR, Group
+from drmodel.meters.text.dates import day_numbers, split_stamps
+from drmodel.meters.text.times import DAY, HOUR, Time, parse_time
 
 Where = Callable[[int], str]
 _YES = ("y", "yes", "true", "1", "x", "*", "dst")
@@ -70,7 +70,7 @@ def read_stamps(group: Group, log: Log) -> Stamps:
         )
     day = day_numbers(dates, where_row, log)
     if slots:
-        rest = pa.array([header.removesuffix(".1") for header in form.slots] * len(day))
+        rest = pa.array(list(form.slots) * len(day))
         cells = (
             {"suffix": cells["suffix"].take(np.arange(len(rest)) // slots)}
             if "suffix" in cells
@@ -209,7 +209,8 @@ def _closing_midnights(stamps: Stamps, slots: int, log: Log) -> Stamps:
     midnight, closing = seconds == 0, np.zeros(len(day), bool)
     closing[1:] = midnight[1:] & (day[1:] == day[:-1]) & (seconds[:-1] >= 23 * HOUR)
     closing[2:] &= seconds[:-2] <= seconds[1:-1]
-    closing[:-1] &= day[1:] != day[:-1]
+    if not slots:  # In a row per day, spare columns for the repeated hour may follow.
+        closing[:-1] &= day[1:] != day[:-1]
     if not slots and 2 * closing.sum() <= midnight.sum():
         return stamps
     if closing.any():

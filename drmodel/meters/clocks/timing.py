@@ -7,15 +7,22 @@ import numpy as np
 from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
 from drmodel.common.tables.sheet import shown
-from drmodel.meters import vocabulary as words
-from drmodel.meters.clock import Clock, Seconds, clock_of_offsets, zone_clock
-from drmodel.meters.daylight import Match, Presence, counted_days, match_clock, presence
+from drmodel.meters.clocks.clock import Clock, Seconds, clock_of_offsets, zone_clock
+from drmodel.meters.clocks.daylight import (
+    Match,
+    Presence,
+    counted_days,
+    match_clock,
+    presence,
+    with_repeat_in_place,
+)
+from drmodel.meters.clocks.spacing import commonest, range_steps, shortest_step, steps_over_time
+from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
 from drmodel.meters.readings import written
-from drmodel.meters.scan import Group
-from drmodel.meters.spacing import commonest, range_steps, shortest_step, steps_over_time
-from drmodel.meters.stamps import Stamps
-from drmodel.meters.times import DAY, HOUR
+from drmodel.meters.scanning.records import Group
+from drmodel.meters.text import vocabulary as words
+from drmodel.meters.text.times import DAY, HOUR
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,8 @@ class Timing:
 
     `first` and `last` differ in a repeated hour, where the order of the rows must tell them apart.
     In a skipped hour `last` is the earlier. `steps` are the stamps' own lengths, and `wall` is
-    each stamp as it is written.
+    each stamp as it is written. `ending` stamps mark their intervals' ends; `closing` ones do that
+    or name the whole interval.
     """
 
     clock: Clock
@@ -34,6 +42,7 @@ class Timing:
     steps: Seconds
     ending: bool
     wall: Seconds
+    closing: bool
 
     def on(self, clock: Clock) -> "Timing":
         """The same wall-clock times on another clock."""
@@ -63,6 +72,8 @@ def find_timing(group: Group, stamps: Stamps, log: Log) -> Timing:
     if step > 60 and stamps.length is None and commonest(stamps.seconds % step) == step - 60:
         stamps = replace(stamps, seconds=stamps.seconds + 60)
         label, reason = "end", "they give its last minute"
+    if label and stamps.offset is None and not group.form.slots:
+        stamps = with_repeat_in_place(stamps, step if label == "end" else 0, log)
     wall = stamps.wall
     whole_days = wall.min() % DAY == step and wall.max() % DAY == 0
     by_span = ("end", "they run from one step after midnight to midnight") if whole_days else None
@@ -78,7 +89,7 @@ def find_timing(group: Group, stamps: Stamps, log: Log) -> Timing:
             since = stamps.seconds
         counted = None
         if stamps.period or (since >= DAY).any():
-            counted = counted_days(group, stamps.day, since, seen, step, log)
+            counted = counted_days(group, stamps, since, seen, step, log)
         if counted:
             clock, first, last = counted
         else:
@@ -102,7 +113,8 @@ def find_timing(group: Group, stamps: Stamps, log: Log) -> Timing:
         lengths = (
             np.full(len(wall), step) if fixed else steps_over_time(first, step, label == "end")
         )
-    return Timing(clock, first, last, step, lengths, label == "end", wall)
+    closing = label == "end" or stamps.length is not None or bool(stamps.period)
+    return Timing(clock, first, last, step, lengths, label == "end", wall, closing)
 
 
 def _check_span(group: Group, wall: Seconds, step: int) -> None:
@@ -133,6 +145,8 @@ def _stated_label(group: Group, stamps: Stamps, step: int, log: Log) -> tuple[st
             return "start", f"the header {shown(header)} says"
     if ("ending" in group.form.title) != ("beginning" in group.form.title):
         return "end" if "ending" in group.form.title else "start", "the title says"
+    if group.form.publisher:
+        return "end", f"it does in exports from {group.form.publisher}"
     opening, closing = np.sum(stamps.seconds == 0), np.sum(stamps.seconds == DAY)
     if stamps.period and opening:
         return "start", "hours or periods are counted from 0"
@@ -209,5 +223,7 @@ def _marked(
     # A mark on the repeated hour alone means its second pass; all summer long, its first.
     second = marked if slots or not (marked & ~twice).any() else ~marked
     told = twice & np.isin(first // HOUR // 24, first[marked & twice] // HOUR // 24)
+    if not slots:  # A mark on both passes tells them no more apart than none does.
+        told &= np.isin(first // HOUR // 24, first[~marked & twice] // HOUR // 24)
     chosen = np.where(second, last, first)
     return np.where(told, chosen, first), np.where(told, chosen, last)

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
-from drmodel.meters.clock import Seconds
+from drmodel.common.tables.sheet import shown
+from drmodel.meters.clocks.clock import Seconds
+from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
-from drmodel.meters.scan import Group, Source
-from drmodel.meters.stamps import Stamps
-from drmodel.meters.times import DAY, HOUR
+from drmodel.meters.scanning.records import Chunk, Group
+from drmodel.meters.text.times import DAY, HOUR
 
 _COARSER = (3600, 1800, 1200, 900, 600, 300)
 # Fewer readings than this on a coarser grid are taken for a finer meter with gaps.
@@ -22,6 +23,8 @@ def commonest(values: Seconds) -> int:
 
 def shortest_step(group: Group, stamps: Stamps, log: Log) -> int:
     """The step in seconds, from the ranges, the periods or the spacing of the stamps."""
+    if not stamps.seconds.any() and not stamps.period and np.ptp(stamps.day):
+        _refuse_whole_days(group, log)
     if log.options.step:
         return log.options.step * 60
     if stamps.period:
@@ -42,14 +45,34 @@ def shortest_step(group: Group, stamps: Stamps, log: Log) -> int:
         if often and length and length % 60 == 0 and step % length == 0:
             step = length
             break
+    for table in group.sources:
+        if len(stated := {key.seconds for key in table.keys} - {0}) > 1:
+            step = min(step, *stated)
     if step % 60 or not 60 <= step <= HOUR:
         apart = f"{step} seconds" if step % 60 else f"{step / HOUR:g} hours"
-        hint = f" If these are shorter intervals with gaps between them, give {flag}."
+        hint = f" If each covers only an hour or less of that time, give its length with {flag}."
         raise InputError(
             f"{source}: the readings are {apart} apart, and only steps of 1 to 60 whole minutes "
             f"are read.{hint if step > HOUR else ''}"
         )
     return step
+
+
+def _refuse_whole_days(group: Group, log: Log) -> None:
+    """Dates with no times are daily totals, or rows of a day whose headers were not understood."""
+    source = group.sources[0]
+    numbered = [column for column in source.columns if any(map(str.isdigit, column))]
+    if len(numbered) >= 23:
+        raise InputError(
+            f"{source.label}: the stamps have no time of day, and the columns from "
+            f"{shown(numbered[0])} do not name the times of one day. Head them 00:00, 00:30, ..."
+        )
+    if not log.options.step:
+        raise InputError(
+            f"{source.label}: the stamps have no time of day, so the readings are 24 hours apart "
+            "or more, and only steps of 1 to 60 whole minutes are read. Export the intervals, or "
+            'head the column that numbers them "hour" or "period".'
+        )
 
 
 def whole_lengths(lengths: Seconds, gaps: Seconds) -> Seconds:
@@ -87,15 +110,15 @@ def steps_over_time(times: Seconds, step: int, ending: bool) -> Seconds:
     return steps[position]
 
 
-def steps_by_key(source: Source, wall: Seconds, step: int) -> NDArray[np.int64]:
+def steps_by_key(chunks: list[Chunk], keys: int, wall: Seconds, step: int) -> NDArray[np.int64]:
     """The step of each of a table's keys: longer than `step` if all its stamps are coarser."""
-    steps = np.full(len(source.keys), step)
+    steps = np.full(keys, step)
     sizes = [size for size in _COARSER if size > step and size % step == 0]
     if not sizes:
         return steps
     counts = np.zeros((len(steps), 13), np.int64)
     fifth = np.where(wall % 300, 12, wall % HOUR // 300).astype(np.int32)
-    for chunk in source.chunks:
+    for chunk in chunks:
         cells = (chunk.key * 13 + fifth[chunk.stamp]).ravel()
         counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
     total = counts.sum(axis=1)

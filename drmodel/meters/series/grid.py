@@ -11,11 +11,11 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
 from drmodel.common.tables.sheet import counted
 from drmodel.common.text import number
-from drmodel.meters.clock import Seconds
+from drmodel.meters.clocks.clock import Seconds
+from drmodel.meters.clocks.timing import Timing
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
-from drmodel.meters.scan import Chunk
-from drmodel.meters.timing import Timing
+from drmodel.meters.scanning.records import Chunk
 
 Indices = NDArray[np.int64]
 _SKIPPED, _OFF_GRID, _REPEATED = -1, -2, -3
@@ -75,6 +75,18 @@ class Grid:
     rows: Indices
     set_aside: NDArray[np.float64]
     cases: dict[tuple[str, int], tuple[int, str]] = field(default_factory=dict)
+
+    def take(self, rows: list[int]) -> "Grid":
+        """The grid of some of the meters."""
+        bounds = self.origin, self.step, self.first[rows], self.last[rows]
+        return Grid(self.values[rows], *bounds, self.rows[rows], self.set_aside[rows])
+
+    def instants(self) -> Seconds:
+        return self.origin + self.step * np.arange(self.values.shape[1])
+
+    def export_sign(self, row: int) -> int:
+        """What takes a row of export off a load: -1, or 1 if it is already written as negative."""
+        return 1 if np.nansum(self.values[row]) < 0 else -1
 
     def report(self, kind: str, cells: _Cells, rivals: NDArray[np.float64] | None = None) -> None:
         if not len(cells.value):

@@ -1,17 +1,18 @@
 """Recognise daylight saving from the hour that is skipped and the hour that is repeated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
-from drmodel.meters.clock import RULES, Clock, Seconds, fixed_clock, zone_clock
+from drmodel.meters.clocks.clock import RULES, Clock, Seconds, fixed_clock, zone_clock
+from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
 from drmodel.meters.readings import written
-from drmodel.meters.scan import Group
-from drmodel.meters.times import DAY, HOUR
+from drmodel.meters.scanning.records import Group
+from drmodel.meters.text.times import DAY, HOUR
 
 
 @dataclass(frozen=True)
@@ -152,14 +153,44 @@ def _is_hole(walls: Seconds, start: int, stop: int, step: int) -> bool:
     return bool(len(before) and len(after) and not len(_between(walls, start, stop)))
 
 
+def with_repeat_in_place(stamps: Stamps, shift: int, log: Log) -> Stamps:
+    """Where the hour marked as repeated is next to the one that was, renumber the hours in order.
+
+    `shift` is how far a stamp stands after its interval's start.
+    """
+    hour, marked = (stamps.wall - shift) // HOUR, stamps.marked.copy()
+    doubled = np.intersect1d(hour[marked], hour[~marked])
+    if not len(doubled):
+        return stamps
+    clocks = candidates(stamps.wall, log).values()
+    repeated = np.concatenate([clock.windows()[0][clock.goes_back()] // HOUR for clock in clocks])
+    seconds = stamps.seconds.copy()
+    for wrong in np.setdiff1d(doubled, repeated).tolist():
+        first, second = (hour == wrong) & ~stamps.marked, (hour == wrong) & stamps.marked
+        if wrong - 1 in repeated and wrong - 1 not in doubled:
+            seconds[first] -= HOUR
+            marked[first], marked[second], right = True, False, wrong - 1
+        elif wrong + 1 in repeated and wrong + 1 not in doubled:
+            seconds[second] += HOUR
+            marked[second], marked[hour == wrong + 1], right = False, True, wrong + 1
+        else:
+            continue
+        log.assume(
+            f"The hour from {written(wrong * HOUR)} is marked as repeated, but the clock "
+            f"repeats the one from {written(right * HOUR)}. The 25 hours are taken in order."
+        )
+    return replace(stamps, seconds=seconds, marked=marked)
+
+
 def counted_days(
-    group: Group, day: Seconds, since: Seconds, seen: Presence, step: int, log: Log
+    group: Group, stamps: Stamps, since: Seconds, seen: Presence, step: int, log: Log
 ) -> tuple[Clock, Seconds, Seconds] | None:
     """The clock and the first and last instants of each start, if days have 23 or 25 hours.
 
     `since` counts from midnight. Either it counts elapsed time, so that hour 25 is the day's last,
     or it follows the clock, and hour 25 is the repeated one.
     """
+    day = stamps.day
     wall, extra = day * DAY + since, since >= DAY
     long_days = np.unique(day[extra & seen.active])
     clocks = candidates(wall, log)
@@ -182,7 +213,7 @@ def counted_days(
             continue
         after = np.flatnonzero((extra & seen.active)[:-1]) + 1
         amid = (day[after] == day[after - 1]) & (since[after] > 0) & (since[after] < 5 * HOUR)
-        if short or not (skipping or amid.any()):
+        if short or not (skipping or amid.any() or (stamps.marked & extra).any()):
             told = log.conclude if short else log.assume
             told(
                 f"Periods count the time since midnight, so a day has 23 or 25 hours when the "

@@ -1,0 +1,1 @@
+"""From stamps as they are written to the instants at which intervals start."""

@@ -1,0 +1,97 @@
+"""Which of a table's columns of numbers hold readings, by their headers and first cells."""
+
+import re
+
+from drmodel.common.errors import InputError
+from drmodel.common.tables.read import header_key
+from drmodel.common.tables.sheet import Sheet, listed, shown
+from drmodel.meters.log import Log
+from drmodel.meters.scanning.columns import Columns
+from drmodel.meters.text import vocabulary as words
+from drmodel.meters.text.channels import read_channel
+from drmodel.meters.units import is_power, unit_in
+
+_ONE = re.compile(r"\s*1([.,]0*)?\s*")
+_EXTREME = words.word_set("max maximum min minimum")
+
+
+def reading_columns(
+    columns: Columns, numbers: list[int], long: bool, has_unit_column: bool, log: Log
+) -> list[int]:
+    """Of `numbers`, the readings. A `long` table has a row for each meter's reading."""
+    headers = columns.headers
+    numbers = [i for i in numbers if not words.is_planned(headers[i], headers)] or numbers
+    if long or all(words.is_only_unit(headers[index]) for index in numbers):
+        numbers = _best_readings(columns, numbers)
+    numbers = _without_power_twins(headers, numbers)
+    if not log.options.unit and (has_unit_column or any(unit_in(headers[i]) for i in numbers)):
+        numbers = _without_settings(columns, numbers, log)
+    return numbers
+
+
+def _best_readings(columns: Columns, numbers: list[int]) -> list[int]:
+    """The columns that are most surely readings: "Usage (kWh)", and not "Demand (kW)" too."""
+    headers = columns.headers
+    units = {index: unit_in(headers[index]) or "" for index in numbers}
+    return (
+        [index for index in numbers if units[index].endswith("h")]
+        or [index for index in numbers if units[index]]
+        or [i for i in numbers if words.is_reading(headers[i]) or read_channel(headers[i]).is_bare]
+        or [index for index in numbers if columns.kinds[index] == "number"]
+        or numbers
+    )
+
+
+def _without_power_twins(headers: list[str], numbers: list[int]) -> list[int]:
+    """Leave out "Lab kW" where there is "Lab kWh", and "L1 max W" beside any energy."""
+    units = {index: unit_in(headers[index]) for index in numbers}
+    metered = {words.subject(headers[i]) for i in numbers if units[i] and not is_power(units[i])}
+
+    def is_twin(header: str) -> bool:
+        return words.subject(header) in metered or words.says(header, _EXTREME)
+
+    return [i for i in numbers if not (metered and is_power(units[i]) and is_twin(headers[i]))]
+
+
+def _without_settings(columns: Columns, numbers: list[int], log: Log) -> list[int]:
+    """Leave out a column with no unit and a few values that are never 0, as a tariff has."""
+
+    def is_setting(index: int) -> bool:
+        header = columns.headers[index]
+        if words.is_reading(header) or read_channel(header).flow:
+            return False
+        cells = columns.cells(index)
+        few = 0 < len(set(cells)) <= max(1, min(3, len(cells) // 8))
+        return few and all(cell.strip("0.,") for cell in cells)
+
+    settings = [index for index in numbers if is_setting(index)]
+    if not settings or len(settings) == len(numbers):
+        return numbers
+    log.assume(
+        f"{listed([columns.headers[index] for index in settings])}: no unit is named and the "
+        "values hardly change, so they are taken for a price or a rating, and not read. If they "
+        f"are readings, give their {log.options.flag('unit')}."
+    )
+    return [index for index in numbers if index not in settings]
+
+
+def check_unread(
+    sheet: Sheet, samples: list[list[str]], values: list[int], used: set[int | None], flag: str
+) -> None:
+    """Stop at a column that holds no readings, yet seems to change what they are."""
+    as_they_are = f"To take the readings as they stand, name their column with {flag}."
+    for index, (header, cells) in enumerate(zip(sheet.headers, samples, strict=True)):
+        if "multiplier" in header_key(header) and not all(_ONE.fullmatch(cell) for cell in cells):
+            raise InputError(
+                f"the column {shown(header)} is not always 1, and the file does not say whether "
+                f"the readings include it. If not, multiply them and remove it. {as_they_are}"
+            )
+        whole = index - 1 in values and all(map(str.isdigit, samples[index - 1] + cells))
+        last = index == len(sheet.headers) - 1 and index not in used
+        spare = not header or words.is_remark(header)
+        if sheet.delimiter == "," and last and spare and whole and len(set(cells)) > 5:
+            raise InputError(
+                f"the whole numbers under {shown(sheet.headers[index - 1])} and in the last column "
+                "look like readings split at a decimal comma. Save the file with semicolons, or "
+                f"with decimal points. {as_they_are}"
+            )

@@ -1,0 +1,86 @@
+"""Leave out the columns that their values show to be empty, or another column over again."""
+
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drmodel.common.tables.sheet import listed, shown
+from drmodel.meters.log import Log
+from drmodel.meters.scanning.records import Source
+from drmodel.meters.units import UNITS, is_power
+
+Values = NDArray[np.float64]
+# A table of more columns than this is one of many meters, and comparing all pairs would be slow.
+FEW_COLUMNS = 12
+_COMPARED_ROWS = 20_000
+_PARTS = np.array([2, 3, 4, 6, 12, 15, 24, 30, 48, 60, 96, 288])
+_PER_HOUR = np.array([1, 2, 3, 4, 6, 12, 30, 60])
+
+
+def drop_surplus_columns(source: Source, log: Log) -> None:
+    """A column that the user has named goes only if it repeats another of the same name."""
+    named = bool(log.options.columns)
+    empty = [c for c in source.sparse if all(np.isnan(k.values[c]).all() for k in source.chunks)]
+    if empty and not named and len(empty) < len(source.columns):
+        source.notes.append(f"Empty, and not read: {listed([source.columns[c] for c in empty])}.")
+        source.keep_columns(sorted(set(range(len(source.columns))) - set(empty)))
+    if not 1 < len(source.columns) <= FEW_COLUMNS:
+        return
+    values, names = source.chunks[0].values[:, :_COMPARED_ROWS], source.columns
+    kept = list(range(len(names)))
+    for this, other in permutations(range(len(names)), 2):
+        if this not in kept or other not in kept or (named and names[this] != names[other]):
+            continue
+        units = source.units[this], source.units[other]
+        if how := _how_repeated(values[this], values[other], *units, bool(log.options.unit)):
+            source.notes.append(
+                f"Not read: {shown(names[this])}, which is {shown(names[other])} {how}."
+            )
+            kept.remove(this)
+    if len(kept) < len(names):
+        source.keep_columns(kept)
+
+
+def _how_repeated(
+    this: Values, other: Values, unit: str | None, other_unit: str | None, unit_given: bool
+) -> str:
+    """In what way one column says what another does, or ""."""
+    scale = UNITS[unit] / UNITS[other_unit] if unit and other_unit else 1
+    if _is_coarser(this * scale, other, is_power(unit) or is_power(other_unit)):
+        return "over longer intervals"
+    factor = proportion(this, other)
+    if factor is None or other_unit is None:
+        return ""
+    if is_power(unit) and not is_power(other_unit):
+        return "as power" if np.isclose(factor * scale, _PER_HOUR, rtol=0.02).any() else ""
+    return f"times {factor:.3g}, and names no unit" if unit is None and not unit_given else ""
+
+
+def _is_coarser(this: Values, other: Values, power: bool) -> bool:
+    """Whether each value of `this` is the sum (or mean) of the rows of `other` that it spans."""
+    at = np.flatnonzero(~np.isnan(this))
+    if not len(at) or 2 * len(at) > len(this) + 1:
+        return False
+    parts = int(np.median(np.diff(at))) if len(at) > 1 else len(this)
+    if parts not in _PARTS:
+        return False
+    running = np.concatenate([[0], np.cumsum(np.nan_to_num(other))])
+    for first in (at, at + 1 - parts):
+        whole = (first >= 0) & (first + parts <= len(this))
+        sums, own = running[first[whole] + parts] - running[first[whole]], this[at[whole]]
+        for expected in (sums, sums / parts) if power else (sums,):
+            if own.any() and np.isclose(own, expected, rtol=0.03)[own != 0].mean() >= 0.8:
+                return True
+    return False
+
+
+def proportion(this: Values, other: Values) -> float | None:
+    """The factor that turns `other` into `this`, but for rounding, if both vary. Else None."""
+    both = ~np.isnan(this + other)
+    this, other = this[both], other[both]
+    if len(this) < 3 or not other.sum() or not np.ptp(this) or not np.ptp(other):
+        return None
+    factor = float(this.sum() / other.sum())
+    misfit = np.abs(this - factor * other).sum()
+    return factor if misfit <= 0.05 * np.abs(this - this.mean()).sum() else None

@@ -1,0 +1,1 @@
+"""From scanned readings to one named series of energy for each site."""

@@ -1,0 +1,241 @@
+"""Recognise a register's running total, and turn it into the energy of each interval."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drmodel.common.errors import InputError
+from drmodel.common.tables.sheet import counted, listed, shown
+from drmodel.meters.log import Log
+from drmodel.meters.readings import Finding, written
+from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS, proportion
+from drmodel.meters.series.climbs import Climb, may_climb, trace_climb
+from drmodel.meters.series.energy import Traits
+from drmodel.meters.series.grid import Grid
+from drmodel.meters.series.naming import Series
+from drmodel.meters.text import vocabulary as words
+from drmodel.meters.text.times import DAY, HOUR
+
+Values = NDArray[np.float64]
+_NAMED = words.word_set(
+    "register cumulative cumul cumulated accumulated running odometer counter index lifetime today "
+    "daily zählerstand kumuliert meterstand tellerstand cumulé acumulado acumulada mätarställning "
+    "målerstand lukema"
+)
+# No load rises this often over this long without once falling.
+_RISES, _SPAN = 20, 20 * HOUR
+
+
+class _Verdict(Enum):
+    READINGS = auto()
+    UNLIKELY = auto()  # Read as it stands, as an assumption.
+    DOUBTFUL = auto()  # Read as it stands, with a finding that keeps it out of a fit.
+    TOTAL = auto()
+
+
+@dataclass(frozen=True)
+class _Row:
+    climb: Climb
+    verdict: _Verdict
+
+
+def difference_running_totals(
+    grid: Grid, series: list[Series], traits: Traits, wall: NDArray[np.int64], log: Log
+) -> tuple[Grid, list[Series]]:
+    """Difference the running totals in place, and drop those that repeat another column."""
+    choice, flag = log.options.running_totals, log.options.flag("running-totals")
+    if choice == "no":
+        return grid, series
+    rows = _judged(grid, series, wall, log)
+    totals = [
+        row
+        for row, found in rows.items()
+        if not traits.power[row]
+        and (found.verdict is _Verdict.TOTAL or (choice == "yes" and found.climb.rises))
+    ]
+    if choice == "yes" and not totals:
+        raise InputError(f"{series[0].table}: no energy rises like a running total. Drop {flag}.")
+    totals += _siblings(rows, totals, series, traits)
+    for row in rows.keys() - set(totals):
+        _tell_doubt(rows[row], series[row], bool(traits.power[row]), log)
+    if not totals:
+        return grid, series
+    if coarse := [series[row].name for row in totals if traits.coarse[row]]:
+        raise InputError(
+            f"{series[totals[0]].table}: {listed(coarse)} is a running total whose step changes or "
+            "is longer than the others'. Read each step from a file of its own."
+        )
+    raw = {row: grid.values[row].copy() for row in totals if len(series) <= FEW_COLUMNS}
+    for row in totals:
+        _difference(grid, row, rows[row].climb, bool(traits.closing[row]), series[row], wall, log)
+    repeated = _repeated(grid, series, totals, raw, traits, log)
+    if names := [series[row].name for row in totals if row not in repeated]:
+        log.conclude(
+            f"Running totals, read as the rise over each interval: {listed(names, 6)}. If they are "
+            f"not, give {flag} no."
+        )
+    if not repeated:
+        return grid, series
+    gone = {series[row].name for row in repeated}
+    log.findings[:] = [finding for finding in log.findings if finding.meter not in gone]
+    kept = [row for row in range(len(series)) if row not in repeated]
+    return grid.take(kept), [series[row] for row in kept]
+
+
+def _judged(grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log) -> dict[int, _Row]:
+    """The series that hardly ever fall, each with what it seems to be."""
+    rows = {}
+    for row in np.flatnonzero(may_climb(grid.values)).tolist():
+        label = series[row].label
+        if log.options.columns and words.labels_other_quantity(label):
+            continue
+        if (climb := trace_climb(grid.values[row])) is not None:
+            verdict = _verdict(climb, words.says(label, _NAMED), wall, grid.step)
+            rows[row] = _Row(climb, verdict)
+    return rows
+
+
+def _verdict(climb: Climb, named: bool, wall: NDArray[np.int64], step: int) -> _Verdict:
+    rises, restarts = climb.rises, wall[climb.at[climb.restarts]] % DAY
+    high = climb.height >= (10_000 if climb.even else 1000)
+    rare = rises // 500 + (high or named)
+    if len(climb.breaks) > rare or (climb.slips > 1 + rises // 10 and not high):
+        return _Verdict.DOUBTFUL if named and high else _Verdict.READINGS
+    if (named and rises >= (1 if climb.height >= 20 else 6)) or (high and rises >= 3):
+        return _Verdict.TOTAL
+    long = (climb.at[-1] - climb.at[0]) * step >= _SPAN
+    if len(restarts) > rises // 500:
+        times, counts = np.unique(restarts, return_counts=True)
+        if rises < 12 or counts.max() < 0.8 * len(restarts):
+            return _Verdict.READINGS
+        if climb.even or not long:
+            return _Verdict.UNLIKELY
+        at_midnight = (times[np.argmax(counts)] + HOUR) % DAY <= 2 * HOUR
+        return _Verdict.TOTAL if at_midnight else _Verdict.DOUBTFUL
+    if rises >= _RISES and long and not climb.even:
+        return _Verdict.TOTAL
+    if rises >= 24:
+        return _Verdict.DOUBTFUL
+    return (
+        _Verdict.UNLIKELY if rises >= 8 and not (climb.even or climb.slips) else _Verdict.READINGS
+    )
+
+
+def _siblings(
+    rows: dict[int, _Row], totals: list[int], series: list[Series], traits: Traits
+) -> list[int]:
+    """Registers that seldom move, as an export register at night, beside one that is sure."""
+    usual_rise = {series[row].table: rows[row].climb.usual_rise for row in totals}
+    return [
+        row
+        for row in sorted(rows.keys() - set(totals))
+        if series[row].table in usual_rise
+        and not (traits.power[row] or len((climb := rows[row].climb).breaks) or climb.slips > 1)
+        and (
+            (climb.totals[0] == 0 and not len(climb.restarts))
+            or climb.totals.min() >= 20 * max(climb.usual_rise, usual_rise[series[row].table])
+        )
+    ]
+
+
+def _tell_doubt(found: _Row, series: Series, power: bool, log: Log) -> None:
+    flag = log.options.flag("running-totals")
+    if found.verdict is _Verdict.TOTAL or (found.verdict is _Verdict.DOUBTFUL and not power):
+        fix = f"Say whether they are a running total with {flag} yes or no."
+        if power:
+            fix = f"Power cannot be a running total: correct the unit, or give {flag} no."
+        message = f"The readings rise like a register's, and were not differenced. {fix}"
+        log.findings.append(Finding("cumulative", series.name, len(found.climb.at), message))
+    elif found.verdict is _Verdict.UNLIKELY and not power:
+        log.assume(
+            f"Readings in {series.table} keep rising, and are taken as they stand. If they are a "
+            f"running total, give {flag} yes."
+        )
+
+
+def _difference(
+    grid: Grid,
+    row: int,
+    climb: Climb,
+    closing: bool,
+    series: Series,
+    wall: NDArray[np.int64],
+    log: Log,
+) -> None:
+    """`closing` says that each total was read at its interval's end, and not at its start."""
+    at, totals, restarts = climb.at, climb.totals, climb.restarts
+    opens_day = wall[at[restarts]] % DAY == 0
+    # A total that restarts with the day and is already above 0 includes its own interval.
+    closing = closing or (opens_day.any() and (totals[restarts][opens_day] > 0).mean() > 0.5)
+    rise = np.round(np.diff(totals), climb.decimals)
+    rise[climb.breaks - 1] = np.nan
+    rise[restarts - 1] = np.where(
+        closing | (totals[restarts] > 0) | ~opens_day, totals[restarts], np.nan
+    )
+    adjacent = np.diff(at) == 1
+    grid.values[row] = np.nan
+    grid.values[row, (at[1:] if closing else at[:-1])[adjacent]] = rise[adjacent]
+    grid.set_aside[row] = np.nansum(rise[~adjacent])
+    grid.first[row], grid.last[row] = at[0] + closing, at[-1] - (not closing)
+    if closing and opens_day.any() and wall[at[0]] % DAY == 0:
+        grid.values[row, at[0]], grid.first[row] = totals[0], at[0]
+    if len(climb.faults):
+        message = (
+            f"{counted(len(climb.faults), 'total')} out of line with the rest, "
+            f"{'first ' * (len(climb.faults) > 1)}at {written(wall[at[climb.faults[0]]])}. The "
+            "rise across each is shared evenly."
+        )
+        log.findings.append(Finding("slip", series.name, len(climb.faults), message))
+
+
+def _repeated(
+    grid: Grid,
+    series: list[Series],
+    totals: list[int],
+    raw: dict[int, Values],
+    traits: Traits,
+    log: Log,
+) -> set[int]:
+    """The differenced totals that say what another column of their meter does."""
+    owned = defaultdict(list)
+    for row, one in enumerate(series):
+        owned[one.owner].append(row)
+    repeated, differenced = set[int](), set(totals)
+    for row in totals:
+        others = owned[series[row].owner]
+        for other in others if len(others) <= FEW_COLUMNS else ():
+            if other == row or other in repeated or row in repeated:
+                continue
+            if other not in differenced:
+                same = _same_energy(grid.values[row], grid.values[other])
+            elif same := row in raw:
+                # Of a total at each interval's start and one at its end, one fits the stamps.
+                start, end = (
+                    (raw[row], raw[other]) if traits.closing[row] else (raw[other], raw[row])
+                )
+                same = bool(np.ptp(start[1:]) and np.array_equal(start[1:], end[:-1]))
+            if same:
+                repeated.add(row)
+                log.conclude(
+                    f"Not read: {shown(series[row].column)}, a running total that repeats "
+                    f"{shown(series[other].column)}."
+                )
+    return repeated
+
+
+def _same_energy(rises: Values, readings: Values) -> bool:
+    """Whether they agree, but for a step's shift, a meter's multiplier or a register's rounding."""
+    for one, other in ((rises, readings), (rises[1:], readings[:-1]), (rises[:-1], readings[1:])):
+        both = ~np.isnan(one + other)
+        one, other = one[both], other[both]
+        if not one.any():
+            continue
+        drift = np.abs(np.cumsum(one - other)).max()
+        if np.allclose(one, other, rtol=0.02) or proportion(one, other) is not None:
+            return True
+        if drift <= min(one[one > 0].min(initial=np.inf) * 1.01, 0.05 * one.sum()):
+            return True
+    return False

@@ -1,0 +1,66 @@
+"""The sites that the user declares, as NAME=METER,METER."""
+
+from collections import defaultdict
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.tables.sheet import shown
+from drmodel.meters.log import Log
+from drmodel.meters.readings import SiteChannel, normal_name
+from drmodel.meters.series.combining import Site, add_up
+from drmodel.meters.series.grid import Grid
+from drmodel.meters.text.channels import Flow
+
+
+def join_user_sites(
+    grid: Grid, names: list[str], supply: set[str], log: Log
+) -> tuple[Grid, list[str], set[str], list[SiteChannel]]:
+    """The grid and names once the sites are joined, the supply left over, and the sites' parts."""
+    with located(log.options.flag("site")):
+        members = _members(names, supply, log)
+    sites, channels = [], []
+    for name, exports in members.items():
+        signs = {}
+        for row, export in exports.items():
+            signs[row] = grid.export_sign(row) * (log.options.channels == "net") if export else 1
+            flow, total = Flow.EXPORT if export else Flow.USE, float(np.nansum(grid.values[row]))
+            channels.append(SiteChannel(name, names[row], flow.value, signs[row], total))
+        sites.append(Site(name, signs))
+    joined = {row for site in sites for row in site.signs}
+    sites += [Site(name, {row: 1}) for row, name in enumerate(names) if row not in joined]
+    sites.sort(key=lambda site: min(site.signs))
+    left = supply - {names[row] for row in joined}
+    return add_up(grid, sites, names, False, log), [site.name for site in sites], left, channels
+
+
+def _members(names: list[str], supply: set[str], log: Log) -> dict[str, dict[int, bool]]:
+    """Each site's rows, and whether each is export."""
+    members: dict[str, dict[int, bool]] = defaultdict(dict)
+    row_of, site_of = {name: row for row, name in enumerate(names)}, dict[int, str]()
+    for given in log.options.sites:
+        site, _, text = (part.strip() for part in normal_name(given).partition("="))
+        whole = text in row_of or (text[0] in "+-" and text[1:] in row_of)
+        for member in [text] if whole else map(str.strip, text.split(",")):
+            mark = member[0] if member.startswith(("+", "-")) and member not in row_of else ""
+            for row in _matching(member.removeprefix(mark), row_of):
+                if site_of.setdefault(row, site) != site:
+                    raise InputError(
+                        f"{shown(names[row])} is in both {shown(site_of[row])} and {shown(site)}."
+                    )
+                members[site][row] = mark == "-" or (not mark and names[row] in supply)
+    for site, exports in members.items():
+        if all(exports.values()):
+            raise InputError(f"{shown(site)} has only export. Add its load, or mark one with +.")
+        if site in row_of and row_of[site] not in site_of:
+            raise InputError(f"a meter outside the site is called {shown(site)}. Rename the site.")
+    return members
+
+
+def _matching(pattern: str, row_of: dict[str, int]) -> list[int]:
+    if pattern in row_of:
+        return [row_of[pattern]]
+    if rows := [row for name, row in row_of.items() if fnmatchcase(name, pattern)]:
+        return rows
+    raise InputError(f"there is no meter {shown(pattern)}. {suggestion(pattern, row_of)}")

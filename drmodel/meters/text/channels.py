@@ -1,0 +1,148 @@
+"""What a label such as "Office export (kWh)" or "Afname Nacht" says of a site's channel."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+from drmodel.meters.text.vocabulary import folded, word_set, words
+from drmodel.meters.units import without_unit
+
+
+class Flow(StrEnum):
+    """What a channel measures. `USE` may include own generation; `INTERNAL` is a part of it."""
+
+    IMPORT = "import"
+    USE = "consumption"
+    EXPORT = "export"
+    GENERATION = "generation"
+    NET = "net"
+    INTERNAL = "internal"
+
+
+SUPPLY = (Flow.EXPORT, Flow.GENERATION)
+
+# In order of precedence: "Solar export" is export, and "Net consumption" is net.
+_FLOWS = {
+    Flow.INTERNAL: "selfuse eigenverbrauch direktverbrauch eigendeckung autoconsommation "
+    "autoconsumo autoconsumida zelfverbruik battery batteries batterie stored discharged",
+    Flow.EXPORT: "export exports exported received feedin injection injected surplus reverse sold "
+    "returned outflow einspeisung netzeinspeisung rücklieferung überschuss teruglevering "
+    "teruggeleverd injectie injecté injectée exporté exportée vertido vertida excedente excedentes "
+    "exportada exportación inyección immessa immissione injeção injetada exportação oddanie "
+    "oddana oddane inmatning eksport innmating myynti verkkoonanto dodávka betáplálás 売電 売電量",
+    Flow.GENERATION: "generation generated gen production produced yield solar pv rtpv wind "
+    "photovoltaic erzeugung produktion ertrag photovoltaik opwek opwekking productie generación "
+    "generada producción produzione prodotta produção geração produksjon tuotanto produkcja "
+    "výroba 発電 発電量",
+    Flow.NET: "net netto nette neto neta netta saldo",
+    Flow.IMPORT: "import imports imported delivered offtake forward purchased withdrawal inflow "
+    "bezug netzbezug afname levering geleverd soutirage soutirée prélèvement importée importada "
+    "importación prelievo prelevata importação pobór pobrana pobrane uttag uttak osto "
+    "verkostaotto odběr vételezés 買電 買電量",
+    Flow.USE: "consumption consumed con usage use used load demand verbrauch stromverbrauch "
+    "gesamtverbrauch verbruik consommation consommée consumo consumida forbruk forbrug "
+    "förbrukning kulutus zużycie spotřeba fogyasztás 使用量 消費量",
+}
+_FLOW_OF = {word: flow for flow, text in _FLOWS.items() for word in word_set(text)}
+# These also name a system's plants, which are no channel of its load.
+_PLANTS = word_set("solar pv rtpv wind photovoltaic gen generation")
+_REGISTERS = word_set(
+    "day night peak offpeak onpeak midpeak shoulder controlled general tag nacht hochtarif "
+    "niedertarif dag dal piek normaal jour nuit pleines creuses punta llano valle día noche giorno "
+    "notte natt nat päivä yö dzień noc"
+)
+_CODES = word_set("ht nt hp hc high low normal hoog laag super")
+_NUMBERED_CODE = re.compile(
+    r"(?<![a-z\d])(?:([tlpf])|(tariff?|tarief|tarifa|rate|register|phase|fase)[ _]?)([1-6])(?!\d)|"
+    r"(?<![a-z])phase[ _]([abc])(?![a-z])"
+)
+_TOTAL = word_set("total totaal totale gesamt gesamtverbrauch summe sum")
+_FILLER = _TOTAL | word_set(
+    "energy power active real interval value reading read meter sensor grid electricity electric "
+    "volume quantity kwh wh w k gross tariff rate register hours from to in of the by actual "
+    "measured cumulative energie energia énergie wirkenergie leistung gemessene gemessener wert "
+    "menge netz zählerstand tarif tarief stroom elektriciteit meterstand actief activa attiva "
+    "ativa heures de en du la réseau red rete czynna rooftop"
+)
+_PHRASES = (
+    (r"(?<![\d.])(?:1-\d+:)?1\.(?:8|9|29)\.(\d)(?![\d.])", r" import t\1 "),  # OBIS codes
+    (r"(?<![\d.])(?:1-\d+:)?2\.(?:8|9|29)\.(\d)(?![\d.])", r" export t\1 "),
+    (r" t0 ", " total "),
+    (r"(?<![^\s(_])(?:[ap]\+|\+[ap])(?![^\s)_])", " import "),
+    (r"(?<![^\s(_])(?:[ap]-|-[ap])(?=$|\)|\s*[(\[])", " export "),
+    (r"feed[ _-]?in|(?:to|into)[ _](?:the[ _])?grid|grid[ _]return", " feedin "),
+    (r"from[ _](?:the[ _])?grid", " import "),
+    (r"self[ _-]?(?:consum\w+|use)", " selfuse "),
+    (r"\b(off|on|mid)[ _-]peak", r" \1peak "),
+)
+_ANY_PHRASE = re.compile("|".join(pattern for pattern, _ in _PHRASES), re.I)
+# AEMO's suffixes E1 and B1, Ausgrid's categories, and the codes of meter-data systems.
+_CELL_CODES = (
+    (r"e[1-9]|gc|cl\d?|del|fwd|imp|in|ai", Flow.IMPORT),
+    (r"b[1-9]|rec|rcv|rev|exp|out|ae", Flow.EXPORT),
+    (r"gg", Flow.GENERATION),
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A label taken apart. `subject` is the words that are left, which name the site.
+
+    `register` is a tariff period or a circuit. If it is only a `code` such as T1, it may as well
+    be a meter's name. `plant` is set by words such as "wind", and `total` by "total".
+    """
+
+    flow: Flow | None = None
+    register: tuple[str, ...] = ()
+    subject: tuple[str, ...] = ()
+    code: bool = False
+    plant: bool = False
+    total: bool = False
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the label names a channel and nothing else."""
+        return not self.subject and (self.flow is not None or bool(self.register))
+
+
+def read_channel(label: str) -> Channel:
+    """The channel that a header or a meter's name describes."""
+    text = without_unit(label)
+    if _ANY_PHRASE.search(text):
+        for pattern, plain in _PHRASES:
+            text = re.sub(pattern, plain, text, flags=re.I)
+    text = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", folded(text)).lower().split("_"))
+    codes = ["".join(found) for found in _NUMBERED_CODE.findall(text)]
+    present = words(_NUMBERED_CODE.sub(" ", text) if codes else text)
+    flows = {_FLOW_OF[word] for word in present if word in _FLOW_OF}
+    if {Flow.IMPORT, Flow.EXPORT} <= flows:  # "Import Export Ltd"
+        return Channel(subject=tuple(present))
+    named = [word for word in present if word in _REGISTERS]
+    codes += [word for word in present if word in _CODES]
+    known = (_FLOW_OF, _REGISTERS, _CODES, _FILLER)
+    return Channel(
+        next((flow for flow in _FLOWS if flow in flows), None),
+        (*named, *codes),
+        tuple(word for word in present if not any(word in group for group in known)),
+        code=bool(codes) and not named,
+        plant=not _PLANTS.isdisjoint(present) and Flow.EXPORT not in flows,
+        total=not _TOTAL.isdisjoint(present),
+    )
+
+
+def read_channel_cell(cell: str) -> Channel:
+    """The channel in a column that is known to hold channels, where E1 and B1 are codes."""
+    for pattern, flow in _CELL_CODES:
+        if re.fullmatch(pattern, without_unit(cell).strip(" _-()"), re.I):
+            return Channel(flow, (cell.lower(),))
+    found = read_channel(cell)
+    if found.flow is None and not found.register:
+        return found
+    return Channel(found.flow, (*found.register, *found.subject), total=found.total)
+
+
+def subject_as_written(label: str, subject: tuple[str, ...]) -> str:
+    """ "Hall B-2" of "Hall B-2 export (kWh)"."""
+    pieces = re.findall(r"[^\s_()\[\],:]+", without_unit(label))
+    kept = [piece for piece in pieces if (own := words(piece)) and set(own) <= set(subject)]
+    return " ".join(kept if len(words(" ".join(kept))) == len(subject) else subject)
