@@ -16,7 +16,10 @@ SLACK = 1e-9
 
 
 def dispatch_range(problem: Problem) -> tuple[float, float]:
-    """The least and most dispatch with which every possible day can be balanced."""
+    """The least and most dispatch with which every possible day can be balanced.
+
+    Both are the forecast, if that sets the schedule.
+    """
     low, high = _ranges(problem, None)
     return float(low[0]), float(high[0])
 
@@ -55,7 +58,26 @@ def _ranges(problem: Problem, loads: Ints | None) -> tuple[Floats, Floats]:
             f"its payment has no bound: {cause}, or change its reference_baseline."
         )
     low = np.minimum(low, most)
-    return low, np.maximum(low, high)
+    high = np.maximum(low, high)
+    return _scheduled(problem, loads, low, high) if problem.scheduled else (low, high)
+
+
+def _scheduled(
+    problem: Problem, loads: Ints | None, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """The forecast within the generator's limits, if it lies from `low` to `high`."""
+    forecast = np.array([problem.forecast]) if loads is None else problem.forecasts_without(loads)
+    dispatch = np.clip(forecast, problem.generator.lower[0], problem.generator.upper[0])
+    miss = np.abs(dispatch - np.clip(dispatch, low, high))
+    if (miss > SLACK * problem.quantity_scale).any():
+        market = miss.argmax()
+        absent = "" if loads is None else f' without load "{problem.fleet.names[loads[market]]}"'
+        raise InfeasibleError(
+            f"the market is infeasible{absent}: the forecast schedules {dispatch[market]:.6g}, but "
+            f"only a dispatch from {low[market]:.6g} to {high[market]:.6g} balances every day. "
+            "Widen the reserve's min and max, or leave out the generator's schedule."
+        )
+    return dispatch, dispatch.copy()
 
 
 def _worst_day(problem: Problem, loads: Ints | None, sign: int) -> Floats:
@@ -66,6 +88,9 @@ def _worst_day(problem: Problem, loads: Ints | None, sign: int) -> Floats:
     if np.isinf(reserve):
         return np.full(markets, -np.inf)
     left = sign * (fleet.baseline - (fleet.curves.upper if sign > 0 else fleet.curves.lower))
+    if loads is not None and problem.reference.moves:
+        worst = np.array([_worst_day_without(problem, load, sign, left) for load in loads.tolist()])
+        return np.asarray(worst - sign * reserve)
     given, table = problem.joint
     alone = fleet.highest(left)[fleet.bid_of]
     alone[given] = 0
@@ -86,12 +111,47 @@ def _worst_day(problem: Problem, loads: Ints | None, sign: int) -> Floats:
     return np.asarray(worst + others + sign * fleet.reference_baseline[fleet.bid_of[loads]])
 
 
+def _worst_day_without(problem: Problem, load: int, sign: int, left: Floats) -> float:
+    """The largest sign × (z + the reference of `load`) + the others' `left`, given for each row.
+
+    The reference is the greater of its floor and a sum over the others, and under either the worst
+    day is found load by load. For a surplus, the milder of those two days is a safe bound, and is
+    exact if the same types of the independent loads make both.
+    """
+    fleet, demand, reference = problem.fleet, problem.net_demand, problem.reference
+    given, table = problem.joint
+    cases = demand.possible if isinstance(demand, Discrete) else np.arange(2)
+    z = demand.values[cases] if isinstance(demand, Discrete) else np.array(demand.support)
+    joint_rows = fleet.first_row[given] + (table[cases] if len(given) else np.zeros((len(z), 0), int))
+    others = np.delete(np.arange(fleet.size), np.append(given, load))
+    copies = np.bincount(fleet.bid_of[others], minlength=fleet.bids)
+
+    def worst(weights: Floats, constant: Floats | float) -> Floats:
+        of_bid = np.zeros(fleet.bids)
+        of_bid[fleet.bid_of[others]] = weights[others]
+        each = fleet.highest(left + sign * np.repeat(of_bid, fleet.type_counts) * fleet.baseline)
+        jointly = left[joint_rows] + sign * weights[given] * fleet.baseline[joint_rows]
+        total = jointly[:, given != load].sum(axis=1) + np.sum(copies[copies > 0] * each[copies > 0])
+        return np.asarray(sign * (z + constant) + total)
+
+    weights = reference.follows(load)
+    constant = np.full(len(z), reference.usual[load] - weights @ reference.usual)
+    index, values = problem.reference_index, problem.index_values
+    if reference.kind == "index" and index is not None and values is not None:
+        constant += reference.share[load] * (values[cases] - index.baseline)
+    days = worst(weights, constant)
+    if np.isfinite(reference.floor[load]):
+        days = (np.maximum if sign > 0 else np.minimum)(days, worst(0 * weights, 0.0))
+    return float(days.max())
+
+
 def price_limits(curves: Curves) -> tuple[Floats, Floats]:
     """For each row, the price below which it takes without end, and above which it so gives."""
     limits = []
     for sign, limit in ((-1, curves.lower), (1, curves.upper)):
         price = np.full(len(curves), sign * np.inf)
-        rows = np.flatnonzero(np.isinf(limit) & (curves.quadratic == 0))
+        quadratic, _ = curves.coefficients(slice(None), sign < 0)
+        rows = np.flatnonzero(np.isinf(limit) & (quadratic == 0))
         with np.errstate(all="ignore"):
             far, farther = (curves.marginal(rows, sign * x) for x in (1e100, 1e150))
         price[rows] = np.where(far == farther, far, sign * np.inf)
@@ -107,7 +167,7 @@ def check_bounded(problem: Problem) -> None:
     sure_floor = float(np.max(-fleet.highest(-floors), initial=-np.inf))
     (reserve_floor,), (reserve_cap,) = price_limits(problem.reserve)
     generator_cap = price_limits(problem.generator)[1][0]
-    if generator_cap < (floor := max(sure_floor, reserve_floor)):
+    if not problem.scheduled and generator_cap < (floor := max(sure_floor, reserve_floor)):
         buyer = "the reserve" if floor == reserve_floor else "a load"
         raise _unbounded("the generator", generator_cap, buyer, floor)
     floor = np.append(fleet.highest(floors), reserve_floor)

@@ -102,6 +102,12 @@ class Abilities:
     """Whether a solve is slow enough that equal bids should be found and share one."""
     takes_model: bool = False
     """Whether it solves a user's Pyomo model, by the method of `ModelFormulation`."""
+    increase_costs: bool = False
+    """Whether it reads the increase columns of `Curves`."""
+    moving_references: bool = False
+    """Whether its markets without a load hold `Scenarios.references`, not the fixed ones."""
+    forecast_schedule: bool = False
+    """Whether it keeps every market's dispatch to the range that `feasibility` gives."""
 
 
 class Formulation(Protocol):

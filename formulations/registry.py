@@ -1,8 +1,7 @@
 """The formulations by name, and the choice among them."""
 
-from dataclasses import replace
-
 from formulations.common.errors import InputError
+from formulations.problem import Problem
 from formulations.protocol import Abilities, Formulation
 
 PYOMO_NAMES = ("highs", "ipopt", "mip")
@@ -20,7 +19,21 @@ def abilities_of(formulation: Formulation) -> Abilities:
     declared = getattr(formulation, "abilities", None)
     if isinstance(declared, Abilities):
         return declared
-    return replace(abilities_named(formulation.name), takes_model=False)
+    named = abilities_named(formulation.name)
+    return Abilities(named.budget, named.uses_workers, named.merge_twins)
+
+
+def why_declined(formulation: Formulation, problem: Problem, scenario_count: int) -> str | None:
+    """What `problem` needs that the formulation does not declare, or else its own reason."""
+    able = abilities_of(formulation)
+    if problem.reference.moves and not able.moving_references:
+        return f"it takes only the fixed reference, not {problem.reference_kind}"
+    if problem.scheduled and not able.forecast_schedule:
+        return "it cannot hold the dispatch at the forecast"
+    curves = problem.fleet.curves
+    if curves.has_increase_costs and not able.increase_costs:
+        return f"{problem.describe(int(curves.two_sided.argmax()))} has an increase_cost"
+    return formulation.declines(problem, scenario_count)
 
 
 def abilities_named(name: str) -> Abilities:

@@ -117,7 +117,9 @@ def best_dispatch(
     At `deadline`, on the monotonic clock, it returns with a bound that falls short of the cost.
     """
     parties = NonConvexRule(problem).parties
-    kind, demand = parties.on_days(problem, scenarios.net_demand, scenarios.types(), absent)
+    kind, demand = parties.on_days(
+        problem, scenarios.net_demand, scenarios.types(), absent, scenarios.references(problem)
+    )
     market = _DispatchCosts(problem.generator, parties.kinds, kind, demand, scenarios.weights)
     dispatch, cost, bound = _search(market, market.worth_searching(*limits), tolerance, deadline)
     x = least_cost(parties.kinds, kind, demand - dispatch)[1]

@@ -27,7 +27,9 @@ class Decomposition:
     name: str = "decomposition"
     uses_scenarios: bool = True
     # Its kernels already use every core.
-    abilities = Abilities(uses_workers=False)
+    abilities = Abilities(
+        uses_workers=False, increase_costs=True, moving_references=True, forecast_schedule=True
+    )
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
         if party := problem.first_where("convex", False):
@@ -36,12 +38,11 @@ class Decomposition:
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         assert scenarios is not None
-        fleet, scale = problem.fleet, problem.quantity_scale
+        demand, scale = problem.forecast, problem.quantity_scale
         low, high = dispatch_range(problem)
         prices = np.zeros(len(scenarios))
         dispatch, residual = np.array([low]), np.zeros(1)
         if low < high:
-            demand = problem.net_demand.mean + np.sum(fleet.count * fleet.mean(fleet.baseline))
             search = Search(*np.array([[demand], [low], [high], [scale], [1e-12 * scale]]))
             dispatch, residual = _best_within_reach(
                 problem,
@@ -74,7 +75,10 @@ class Decomposition:
             report_progress("Leave-one-out markets", len(loads) - len(markets), len(loads))
             totals = np.zeros((len(scenarios.batch_weights), 1 + len(markets), 4))
             for part, chunk in _chunks(problem, scenarios):
-                found = chunk.markets(solution.dispatch, prices[part], loads[markets], dispatch)
+                references = scenarios.references(problem, part) if problem.reference.moves else None
+                found = chunk.markets(
+                    solution.dispatch, prices[part], loads[markets], dispatch, references
+                )
                 # Subtracting day by day keeps the digits of a small difference of large costs.
                 found[:, 1:, COST] -= found[:, :1, COST]
                 _add_by_batch(totals, found, scenarios, part)
@@ -165,6 +169,8 @@ def _search_without(problem: Problem, solution: Solution, loads: Ints, rate: flo
     low, high = dispatch_ranges_without(problem, loads)
     reference, reduction = fleet.reference_baseline[bids], solution.reductions[bids]
     shift = reference - fleet.mean(fleet.baseline)[bids] + reduction
+    if problem.reference.moves:
+        shift = problem.forecasts_without(loads) - problem.forecast + reduction
     size = fleet.highest(np.abs(fleet.baseline))[bids] + np.abs(reference) + np.abs(reduction)
     size = np.maximum(size, 1e-9 * problem.quantity_scale)
     around = np.clip(solution.dispatch, low, high)

@@ -38,6 +38,8 @@ class Exact:
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
         if len(problem.joint[0]):
             return "the loads' types are given jointly with the net demand"
+        if problem.scheduled or problem.reference.moves or problem.fleet.curves.has_increase_costs:
+            return "it takes no forecast schedule, moving reference or increase_cost"
         if not problem.generator.convex[0]:
             return "the generator has a cost that is not convex"
         for curves in (problem.reserve, problem.fleet.curves):

@@ -44,7 +44,8 @@ class CompiledModel:
         gone = self.owner == load
         reach = abs(program.matrix)
         alone = (reach @ gone.astype(float) > 0) & (reach @ (~gone).astype(float) == 0)
-        change = fleet.reference_baseline[fleet.bid_of[load]] - fleet.baseline[record.rows[:, load]]
+        reference = record.scenarios.references(record.problem)[:, load]
+        change = reference - fleet.baseline[record.rows[:, load]]
         shift = np.zeros(len(alone))
         shift[self._balance_rows] = change / self.row_unit[self._balance_rows]
         program = replace(

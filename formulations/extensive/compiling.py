@@ -62,7 +62,9 @@ def compile_model(model: Any) -> CompiledModel:
     row_unit[row_unit == 0] = 1
     linear, quadratic = np.zeros(len(unit)), np.zeros(len(unit))
     linear[list(record.linear)] = list(record.linear.values())
-    linear[columns.of(list(model.part.values()))] = [part.slope for part in record.parts]
+    parts = columns.of(list(model.part.values()))
+    linear[parts] = [part.slope for part in record.parts]
+    quadratic[parts] = [part.quadratic for part in record.parts]
     quadratic[list(record.quadratic)] = list(record.quadratic.values())
     program = Program(
         constant=sum(record.constants.values()) / money,

@@ -46,11 +46,26 @@ class CostWriter:
             least, most = np.round(np.array([form.lower, form.upper]) / form.block).tolist()
             blocks = self._choice(Choice(column, form.block, 0.0), least, most)
             self._model.cost_rules.add(x == form.block * blocks)
-        if form.segments:
-            terms += self._segments(form, decision)
-        if form.terms:
-            terms += self._curved_terms(form, decision)
-        return sum(terms)
+        if form.sides:
+            terms += self._sides(form, decision)
+        return sum(terms + self._shape(form, decision))
+
+    def _shape(self, form: Form, decision: Decision) -> list[Any]:
+        segments = self._segments(form, decision) if form.segments else []
+        return segments + (self._curved_terms(form, decision) if form.terms else [])
+
+    def _sides(self, form: Form, decision: Decision) -> list[Any]:
+        """A part for each side of 0. The cost is convex, so using both at once never pays."""
+        parts, terms = [], []
+        for side in form.sides:
+            part = self._part(decision, side.lower, side.upper, side.linear, side.quadratic)
+            parts.append(part)
+            terms += [self._constant(decision, side.constant), side.linear * part]
+            if side.quadratic:
+                terms.append(side.quadratic * part**2)
+            terms += self._shape(side, decision._replace(variable=part))
+        self._model.cost_rules.add(decision.variable == sum(parts))
+        return terms
 
     def finish(self) -> None:
         """Once the objective stands: split it in two, and note what a user must not change."""
@@ -106,8 +121,11 @@ class CostWriter:
         constants[owner] = constants.get(owner, 0.0) + decision.probability * amount
         return amount
 
-    def _part(self, decision: Decision, lower: float, upper: float, slope: float = 0.0) -> Any:
-        self._record.parts.append(Part(decision.column, decision.probability * slope))
+    def _part(
+        self, decision: Decision, lower: float, upper: float, slope: float = 0.0, bend: float = 0.0
+    ) -> Any:
+        weight = decision.probability
+        self._record.parts.append(Part(decision.column, weight * slope, weight * bend))
         part = self._model.part.add()
         part.bounds = bounds(lower, upper)
         return part

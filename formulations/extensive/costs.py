@@ -34,6 +34,8 @@ class Form:
     terms: tuple[CostTerm, ...] = ()
     segments: tuple[Segment, ...] = ()
     block: float = 0.0
+    sides: tuple["Form", ...] = ()
+    """The forms below and above 0, if they differ. x is then the sum of a part for each."""
 
     @property
     def split(self) -> bool:
@@ -52,7 +54,8 @@ class Form:
 
     @property
     def variables(self) -> int:
-        return 1 + len(self.segments) + 2 * self.split + self.integers
+        sides = sum(side.variables for side in self.sides)
+        return 1 + len(self.segments) + 2 * self.split + self.integers + sides
 
 
 def form_of(curves: Curves, row: int) -> Form:
@@ -60,11 +63,22 @@ def form_of(curves: Curves, row: int) -> Form:
     cost = curves.cost(row)
     lower, upper, block = (float(a[row]) for a in (curves.lower, curves.upper, curves.block))
     if lower == upper:
-        return Form(lower, upper, constant=float(cost.value(np.array([lower]))[0]))
-    bends = cost.quadratic or cost.terms or cost.points
+        return Form(lower, upper, constant=float(curves.value(row, lower)))
+    more = curves.increase_cost(row) if lower < 0 else None
+    bends = cost.quadratic or cost.terms or cost.points or more
     if block and bends and upper - lower < (MAX_LISTED_BLOCKS + 0.5) * block:
         levels = np.linspace(lower, upper, round((upper - lower) / block) + 1)
-        cost = Cost(points=list(zip(levels, cost.value(levels), strict=True)))
+        cost = Cost(points=list(zip(levels, curves.value(row, levels), strict=True)))
+    elif more:
+        at_zero, end = float(curves.value(row, 0.0)), min(upper, 0.0)
+        if upper <= 0:
+            return Form(lower, end, at_zero, -more.linear, more.quadratic, block=block)
+        below = Form(lower, end, 0.0, -more.linear, more.quadratic)
+        return Form(lower, upper, block=block, sides=(below, _form(cost, 0.0, upper, 0.0)))
+    return _form(cost, lower, upper, block)
+
+
+def _form(cost: Cost, lower: float, upper: float, block: float) -> Form:
     constant, linear, segments = 0.0, cost.linear, _segments(cost, lower, upper)
     if segments:
         constant = float(Cost(points=cost.points).value(np.array([lower]))[0])

@@ -78,7 +78,15 @@ class Extensive:
     @property
     def abilities(self) -> Abilities:
         budget = INTEGER_MODEL_BUDGET if self.method == "mip" else CONVEX_MODEL_BUDGET
-        return Abilities(budget, merge_twins=True, takes_model=True)
+        return Abilities(
+            budget,
+            merge_twins=True,
+            takes_model=True,
+            increase_costs=True,
+            # A user's constraint on consumption holds at the fixed reference.
+            moving_references=self.model is None,
+            forecast_schedule=True,
+        )
 
     def with_model(self, model: Any, solver: str | None = None) -> "Extensive":
         return replace(self, model=model, solver=solver or self.solver)
@@ -235,7 +243,7 @@ def _solve_without(
     if not (compiled.amended or problem.convex_in_real_time):
         # Marginal costs cannot show that other blocks would have been cheaper.
         least = NonConvexRule(problem).least_costs(
-            dispatch, scenarios.net_demand, scenarios.types(), load
+            dispatch, scenarios.net_demand, scenarios.types(), load, scenarios.references(problem)
         )
         least += problem.generator.value(0, dispatch)
         agreement(compiled, load, answer, float(scenarios.weights @ least))

@@ -81,7 +81,7 @@ def count_in_model(problem: Problem, scenario_count: int, what: str) -> int:
 
     def each(curves: Curves) -> Any:
         counts = np.full(len(curves), int(what == "variables"))
-        for row in np.flatnonzero((curves.shape >= 0) | (curves.block > 0)).tolist():
+        for row in np.flatnonzero((curves.shape >= 0) | (curves.block > 0) | curves.two_sided).tolist():
             counts[row] = getattr(form_of(curves, row), what)
         return counts
 
@@ -97,7 +97,7 @@ def curved_forms(problem: Problem) -> list[tuple[str, Form]]:
     rows = np.flatnonzero(fleet.curves.curved).tolist()
     named += [(fleet.describe(row), fleet.curves, row) for row in rows]
     forms = [(name, form_of(curves, row)) for name, curves, row in named]
-    return [(name, form) for name, form in forms if form.terms]
+    return [(name, side) for name, form in forms for side in (form, *form.sides) if side.terms]
 
 
 def add_scenarios(model: Any, record: ModelRecord) -> None:

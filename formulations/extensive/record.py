@@ -22,6 +22,8 @@ class Part(NamedTuple):
     """The decision's column."""
     slope: float
     """Its coefficient in the expected cost."""
+    quadratic: float = 0.0
+    """That of its square."""
 
 
 class Choice(NamedTuple):

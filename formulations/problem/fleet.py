@@ -5,6 +5,7 @@ copies. A *load* is one copy. A *row* is one type of one bid. A load's *type* on
 among its own bid's rows, from 0.
 """
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -34,6 +35,10 @@ class Fleet:
     label: Ints
     labels: Sequence[str]
     """Type names; `label` indexes them."""
+    owners: Sequence[str] | None = None
+    """Each bid's owner, or "" if each copy is its own. None if no bid names one."""
+    reference_swing: Floats | None = None
+    """Each bid's mean absolute deviation before enrolment, or NaN. None if no bid states one."""
 
     @property
     def bids(self) -> int:
@@ -80,13 +85,36 @@ class Fleet:
         """The number of types of each bid."""
         return np.diff(self.edges)
 
+    @cached_property
+    def owner_of(self) -> Ints:
+        """Each load's owner, numbered from 0 with no gaps. Unicode forms of a name are one."""
+        if self.owners is None:
+            return np.arange(self.size)
+        codes = {"": 0}
+        names = (unicodedata.normalize("NFC", owner) for owner in self.owners)
+        code = np.array([codes.setdefault(name, len(codes)) for name in names], np.int64)
+        named = code[self.bid_of]
+        keys = np.where(named > 0, named, len(codes) + np.arange(self.size))
+        return np.unique(keys, return_inverse=True)[1]
+
+    @property
+    def stated_swing(self) -> Floats:
+        """`reference_swing`, as an array even if no bid states one."""
+        return np.full(self.bids, np.nan) if self.reference_swing is None else self.reference_swing
+
+    @property
+    def swing(self) -> Floats:
+        """Each bid's swing, which by default is the size of its reference baseline."""
+        stated = self.stated_swing
+        return np.where(np.isnan(stated), np.abs(self.reference_baseline), stated)
+
     def rows(self, bid: int) -> slice:
         """A bid's rows."""
         return slice(int(self.edges[bid]), int(self.edges[bid + 1]))
 
     def type_names(self, bid: int) -> list[str]:
         """The names of a bid's types."""
-        return [self.labels[label] for label in self.label[self.rows(bid)]]
+        return [self.labels[label] for label in self.label[self.rows(bid)].tolist()]
 
     def describe(self, row: int) -> str:
         """A row as messages name it."""
@@ -114,6 +142,8 @@ class Fleet:
             baseline=self.baseline[rows],
             curves=self.curves.take(rows),
             label=self.label[rows],
+            owners=None if self.owners is None else [self.owners[bid] for bid in bids],
+            reference_swing=None if self.reference_swing is None else self.reference_swing[bids],
         )
 
     @classmethod
@@ -124,6 +154,10 @@ class Fleet:
             return np.concatenate([getattr(fleet, column) for fleet in fleets])
 
         shifts = offsets([len(fleet.labels) for fleet in fleets])
+        owners = None
+        if any(fleet.owners is not None for fleet in fleets):
+            owners = [name for fleet in fleets for name in fleet.owners or [""] * fleet.bids]
+        swings = any(fleet.reference_swing is not None for fleet in fleets)
         return cls(
             bid_names=[name for fleet in fleets for name in fleet.bid_names],
             count=joined("count"),
@@ -134,4 +168,6 @@ class Fleet:
             curves=Curves.join([fleet.curves for fleet in fleets]),
             label=np.concatenate([fleet.label + shifts[k] for k, fleet in enumerate(fleets)]),
             labels=[label for fleet in fleets for label in fleet.labels],
+            owners=owners,
+            reference_swing=joined("stated_swing") if swings else None,
         )

@@ -12,8 +12,10 @@ from formulations.common.errors import InputError
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.demand import Discrete, NetDemand
 from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.reference import Reference, ReferenceIndex
 
 NO_GENERATOR = Curves.of([Cost()], 0.0, 0.0)
+SCHEDULES = ("optimal", "forecast")
 
 _Derived = TypeVar("_Derived")
 
@@ -23,13 +25,64 @@ class Problem:
     """min c_g(g) + E[c_r(r) + Σ c_i(x_i, δ_i)], where g + r + Σ x_i = z + Σ d_i on every day.
 
     `generator` and `reserve` have one row each. The market without load i holds that load's
-    reference baseline in the place of d_i − x_i.
+    reference in the place of d_i − x_i.
     """
 
     generator: Curves
     reserve: Curves
     net_demand: NetDemand
     fleet: Fleet
+    schedule: str = "optimal"
+    """With "forecast", g is not optimised but held at `forecast`, within the generator's limits."""
+    reference_index: ReferenceIndex | None = None
+    reference_kind: str = "fixed"
+    """A choice of the clearing, not of the case: see `with_reference`."""
+
+    @cached_property
+    def reference(self) -> Reference:
+        """What the market without each load holds in its place."""
+        return Reference(self.reference_kind, self.fleet, self.reference_index)
+
+    def with_reference(self, kind: str) -> "Problem":
+        """The same market under another reference. What has been derived so far is shared."""
+        reference = Reference(kind, self.fleet, self.reference_index)
+        if kind == self.reference_kind:
+            return self
+        other = replace(self, reference_kind=kind)
+        shared = {"_derived": self._derived, "parties": self.parties, "joint": self.joint}
+        vars(other).update(shared, reference=reference)
+        return other
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether the dispatch is set by the forecast."""
+        return self.schedule == "forecast"
+
+    @cached_property
+    def forecast(self) -> float:
+        """E[z + Σ d_i]."""
+        fleet = self.fleet
+        return float(self.net_demand.mean + np.sum(fleet.count * fleet.mean(fleet.baseline)))
+
+    @property
+    def index_values(self) -> Floats | None:
+        """The total of the reference index beside each value of the net demand, if it is given."""
+        index = self.reference_index
+        return None if index is None or index.values is None else np.asarray(index.values, float)
+
+    def references(self, baselines: Floats, index: Floats | None = None) -> Floats:
+        """The references in scenarios (scenario × load). With no `index`, it is at its baseline."""
+        if index is None and self.reference_index is not None:
+            index = np.full(len(baselines), self.reference_index.baseline)
+        return self.reference.on(baselines, index)
+
+    def forecasts_without(self, loads: Ints) -> Floats:
+        """The forecast with each of `loads` replaced by its reference on the mean day."""
+        fleet, values, index = self.fleet, self.index_values, None
+        if values is not None and isinstance(self.net_demand, Discrete):
+            index = np.array([self.net_demand.probabilities @ values])
+        means = fleet.mean(fleet.baseline)[fleet.bid_of]
+        return self.forecast + (self.references(means[None], index)[0] - means)[loads]
 
     def derived(self, build: Callable[["Problem"], _Derived]) -> _Derived:
         """`build(self)`, computed once and kept for as long as this problem is.
@@ -108,13 +161,14 @@ class Problem:
             known = {
                 label: k for k, label in enumerate(fleet.type_names(fleet.bid_of[loads[column]]))
             }
-            for row, label in enumerate(given):
-                if label not in known:
-                    raise InputError(
-                        f'scenario {row + 1} gives load "{name}" the type "{label}", which it does '
-                        f"not have. Its types: {', '.join(known)}."
-                    )
-                types[row, column] = known[label]
+            try:
+                types[:, column] = list(map(known.__getitem__, given))
+            except KeyError as error:
+                label = error.args[0]
+                raise InputError(
+                    f'scenario {list(given).index(label) + 1} gives load "{name}" the type '
+                    f'"{label}", which it does not have. Its types: {", ".join(known)}.'
+                ) from None
         return loads, types
 
     def mismatch(self, net_demand: Floats, types: Ints) -> Floats:

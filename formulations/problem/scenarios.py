@@ -46,6 +46,13 @@ class Draws:
         """z on the days `start` to `stop`, counted from 0."""
         return self.problem.net_demand.quantile(self._demand_quantiles(start, stop))
 
+    def index(self, start: int, stop: int) -> Floats | None:
+        """The total of the reference index on those days, if the case gives its values."""
+        demand, values = self.problem.net_demand, self.problem.index_values
+        if values is None or not isinstance(demand, Discrete):
+            return None
+        return values[demand.rows(self._demand_quantiles(start, stop))]
+
     def types(self, start: int, stop: int) -> Ints:
         """Every load's type on those days (day × load)."""
         from formulations.common.compiled import in_threads
@@ -119,6 +126,8 @@ class Scenarios:
     source: Ints | Draws
     first: int = 0
     """Where these scenarios start in `source`."""
+    index: Floats | None = None
+    """The total of the reference index in each, if the case gives its values."""
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -134,6 +143,14 @@ class Scenarios:
             return self.source.types(self.first + start, self.first + stop)
         return self.source[self.first + start : self.first + stop]
 
+    def references(self, problem: Problem, part: slice = slice(None)) -> Floats:
+        """The problem's references in some or all of the scenarios (scenario × load)."""
+        fleet = problem.fleet
+        if not problem.reference.moves:
+            return np.broadcast_to(problem.reference.usual, (len(self.weights[part]), fleet.size))
+        index = None if self.index is None else self.index[part]
+        return problem.references(fleet.baseline[fleet.first_row + self.types(part)], index)
+
     def batches(self) -> Iterator["Scenarios"]:
         """Each batch, as a set of scenarios in its own right."""
         for start, stop in pairwise(self.batch_edges.tolist()):
@@ -144,6 +161,7 @@ class Scenarios:
                 np.array([0, stop - start]),
                 self.source,
                 self.first + start,
+                None if self.index is None else self.index[start:stop],
             )
 
     @cached_property
@@ -186,7 +204,8 @@ def enumerate_scenarios(problem: Problem) -> Scenarios:
         rest, place = np.divmod(rest, len(possible))
         types[:, load] = possible[place]
         weights = weights * chances[possible[place]]
-    return Scenarios(demand.values[rows], weights, np.array([0, len(weights)]), types)
+    index = None if problem.index_values is None else problem.index_values[rows]
+    return Scenarios(demand.values[rows], weights, np.array([0, len(weights)]), types, index=index)
 
 
 def sample_scenarios(problem: Problem, count: int, seed: int, purpose: str = "market") -> Scenarios:
@@ -197,7 +216,8 @@ def sample_scenarios(problem: Problem, count: int, seed: int, purpose: str = "ma
     batches = min(BATCHES, count)
     edges = np.arange(batches + 1) * count // batches
     draws = Draws(problem, seed, purpose, edges)
-    sample = Scenarios(draws.net_demand(0, count), np.full(count, 1 / count), edges, draws)
+    weights = np.full(count, 1 / count)
+    sample = Scenarios(draws.net_demand(0, count), weights, edges, draws, 0, draws.index(0, count))
     size = problem.fleet.size
     if count * size > _KEPT:
         return sample

@@ -40,9 +40,16 @@ def check_blocks(curves: Curves, name: Callable[[int], str]) -> None:
 
 
 def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
-    pull = price - curves.linear[rows]
+    below: Any = False
+    if curves.has_increase_costs:
+        # The price says on which side of 0 the answer lies.
+        below = (price <= -curves.increase_columns[1][rows]) & (low < 0)
+        above = curves.two_sided[rows] & ~below
+        low = np.where(above, np.clip(0.0, low, high), low)
+        high = np.where(below, np.minimum(high, 0.0), high)
+    quadratic, linear = curves.coefficients(rows, below)
     with np.errstate(all="ignore"):
-        x = pull / (2 * curves.quadratic[rows])
+        x = (price - linear) / (2 * quadratic)
     # A party indifferent over an endless range has no least x; it stays nearest to 0.
     x = np.clip(np.where(np.isnan(x), np.where(np.isinf(low), 0.0, low), x), low, high)
     shaped = np.flatnonzero(curves.shape[rows] >= 0)

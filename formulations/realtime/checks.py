@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints
-from formulations.common.errors import InfeasibleError, InputError
-from formulations.problem import Problem
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.errors import InfeasibleError, InputError, UnboundedError
+from formulations.feasibility import price_limits
+from formulations.problem import Problem, Reports
+from formulations.problem.costs import Curves
 
 
 def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Floats, Ints]:
@@ -25,6 +27,80 @@ def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Flo
     ):
         raise InputError("a type must be a whole number: its place among its load's types, from 0.")
     return net_demand, types
+
+
+def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> Floats:
+    """The net demand as an array, if the reports fit it and the fleet, and their costs are sound."""
+    net_demand, curves, rows = np.asarray(net_demand, dtype=float), reports.curves, reports.rows
+    shape = (net_demand.size, problem.fleet.size)
+    if net_demand.ndim != 1 or np.shape(reports.baseline) != shape or np.shape(rows) != shape:
+        raise InputError(
+            f"the reports must have a row for each of the {shape[0]} days and a column for each of "
+            f"the {shape[1]} loads, not the shape {np.shape(reports.baseline)}."
+        )
+    price = reports.reserve_price
+    if price is not None and (np.shape(price) != shape[:1] or not np.isfinite(price).all()):
+        raise InputError("the reserve's price must be a finite number for each day.")
+    if not np.isfinite(net_demand).all():
+        raise InputError("the net demand must be a finite number.")
+    if rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= len(curves)):
+        raise InputError(f"the reports' rows must be whole numbers below {len(curves):,}.")
+    faults = [("a baseline that is not a finite number", ~np.isfinite(reports.baseline))]
+    if curves is not problem.fleet.curves:
+        faults += [(cause, wrong[rows]) for cause, wrong in _cost_faults(curves)]
+    for cause, wrong in faults:
+        if wrong.any():
+            day, load = np.argwhere(wrong)[0]
+            raise InputError(f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.')
+    return net_demand
+
+
+def _cost_faults(curves: Curves) -> list[tuple[str, Bools]]:
+    sides = [curves.coefficients(slice(None), below) for below in (False, True)]
+    sound = np.all([np.isfinite(q) & np.isfinite(b) & (q >= 0) for q, b in sides], axis=0)
+    lower, upper = curves.lower, curves.upper
+    room = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    with np.errstate(invalid="ignore"):
+        bent = curves.bends_down_at_zero()
+    return [
+        ("a cost that is not finite, or a quadratic below 0", ~sound),
+        ("limits that hold no reduction", ~room),
+        ("an increase_linear below minus its first marginal cost, which is not convex", bent),
+    ]
+
+
+def check_days_bounded(parties: Curves, rows: Ints) -> None:
+    """Refuse a day on which one party sells without end at less than another pays."""
+    floor, cap = price_limits(parties)
+    if floor.max() <= cap.min():
+        return
+    paid, asked = floor[rows].max(axis=1), cap[rows].min(axis=1)
+    if (paid > asked).any():
+        day = (paid > asked).argmax()
+        raise UnboundedError(
+            f"day {day + 1} is unbounded: one party supplies any amount at {asked[day]:g} a unit, "
+            f"and another takes any amount at {paid[day]:g}. Give one of them a limit or a "
+            "quadratic cost."
+        )
+
+
+def checked_references(
+    problem: Problem, reports: Ints | Reports, references: Floats | None
+) -> Floats | None:
+    """`references` (day × load), or else the problem's own for checked reports; None if fixed."""
+    fleet = problem.fleet
+    if references is None:
+        if not problem.reference.moves:
+            return None
+        said = reports if isinstance(reports, Reports) else Reports.of_types(fleet, reports)
+        return problem.reference.on(said.baseline, said.index)
+    references = np.asarray(references, dtype=float)
+    if references.shape != (len(reports), fleet.size) or not np.isfinite(references).all():
+        raise InputError(
+            f"the references must be finite numbers, for each of the {len(reports)} days and each "
+            f"of the {fleet.size} loads."
+        )
+    return references
 
 
 def unbalanced(shortfall: float, demand: float, absent: str = "") -> InfeasibleError:

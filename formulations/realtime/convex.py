@@ -7,17 +7,24 @@ import numpy as np
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.compiled import in_threads
-from formulations.common.errors import BeyondReachError, SolveError
+from formulations.common.errors import BeyondReachError, InputError, SolveError
 from formulations.feasibility import SLACK
-from formulations.problem import Problem
+from formulations.problem import Problem, Reports
+from formulations.problem.costs import Curves
 from formulations.problem.fleet import TYPE
 from formulations.problem.supply import supply_at
 from formulations.protocol import Days
-from formulations.realtime.checks import checked_days, unbalanced
+from formulations.realtime.checks import (
+    check_days_bounded,
+    checked_days,
+    checked_references,
+    checked_reports,
+    unbalanced,
+)
 from formulations.realtime.optimality import real_time_residual
 from formulations.realtime.pricing import kernels
 from formulations.realtime.pricing.kernels import COST, PRICE, UNMET
-from formulations.realtime.pricing.table import SupplyTable, supply_table
+from formulations.realtime.pricing.table import SupplyTable, supply_table, tabulate
 
 _NO_LOADS, _NO_DISPATCHES = np.zeros(0, np.int64), np.zeros(0)
 
@@ -36,8 +43,14 @@ class ConvexRule:
         """Days to be cleared at many dispatches. `types` must be sound: it is not checked."""
         return ConvexDays.of(self.problem, net_demand, types)
 
-    def clear(self, dispatch: float, net_demand: Floats, types: Ints) -> Days:
-        return self.prepare(*checked_days(self.problem, net_demand, types)).clear(dispatch)
+    def _checked(self, net_demand: Floats, types: Ints | Reports) -> "ConvexDays":
+        if isinstance(types, Reports):
+            net_demand = checked_reports(self.problem, net_demand, types)
+            return ConvexDays.reported(self.problem, net_demand, types)
+        return self.prepare(*checked_days(self.problem, net_demand, types))
+
+    def clear(self, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
+        return self._checked(net_demand, types).clear(dispatch)
 
     def clear_with_residual(
         self, dispatch: float, net_demand: Floats, types: Ints, guesses: Floats | None = None
@@ -53,11 +66,13 @@ class ConvexRule:
         dispatch_without: Floats,
         loads: Ints,
         net_demand: Floats,
-        types: Ints,
+        types: Ints | Reports,
+        references: Floats | None = None,
     ) -> Floats:
-        days = self.prepare(*checked_days(self.problem, net_demand, types))
+        days = self._checked(net_demand, types)
+        references = checked_references(self.problem, types, references)
         prices = days.markets(dispatch)[:, 0, PRICE].copy()
-        costs = days.markets(dispatch, prices, loads, dispatch_without)[..., COST]
+        costs = days.markets(dispatch, prices, loads, dispatch_without, references)[..., COST]
         generator = self.problem.generator
         extra = generator.value(0, dispatch_without) - generator.value(0, dispatch)
         return np.asarray(costs[:, 1:] - costs[:, :1] + extra)
@@ -77,10 +92,14 @@ class ConvexDays:
     """Some days of a market with convex costs, ready to be cleared at any dispatch."""
 
     problem: Problem
+    parties: Curves
+    table: SupplyTable
     rows: Ints
-    """Each party's row of `problem.parties` (day × party). The reserve is last."""
+    """Each party's row of `parties` and of `table` (day × party). The reserve is last."""
     mismatch: Floats
     """Each day's net demand plus its baselines."""
+    baselines: Floats | None = None
+    """As reported (day × load). If None, they are those of the fleet's rows."""
 
     @classmethod
     def of(cls, problem: Problem, net_demand: Floats, types: Ints) -> "ConvexDays":
@@ -89,7 +108,25 @@ class ConvexDays:
         mismatch = np.array(net_demand, float)
         fleet = (problem.fleet.first_row, problem.packed_baseline)
         in_threads(kernels.fill_rows, fleet, (types, rows, mismatch), rows.size // 8)
-        return cls(problem, rows, mismatch)
+        return cls(problem, problem.parties, supply_table(problem), rows, mismatch)
+
+    @classmethod
+    def reported(cls, problem: Problem, net_demand: Floats, reports: Reports) -> "ConvexDays":
+        """The days of checked reports. Costs other than the bids' get a table of their own."""
+        if reports.curves is problem.fleet.curves and reports.reserve_price is None:
+            parties, table = problem.parties, supply_table(problem)
+            rows: Ints = np.column_stack([reports.rows, np.full(len(reports), len(parties) - 1)])
+        elif not len(reports):
+            return cls.of(problem, net_demand, reports.rows)
+        else:
+            parties, rows = reports.parties(problem.reserve)
+            if not parties.convex.all():
+                raise InputError("a report is not convex. Clear it by rule_for(problem, reports).")
+            check_days_bounded(parties, rows)
+            table = tabulate(parties, problem.quantity_scale, lambda _: "a report")
+        mismatch = net_demand + reports.baseline.sum(axis=1)
+        rows = np.ascontiguousarray(rows, np.int32)
+        return cls(problem, parties, table, rows, mismatch, reports.baseline)
 
     def markets(
         self,
@@ -97,31 +134,43 @@ class ConvexDays:
         guesses: Floats | None = None,
         loads: Ints = _NO_LOADS,
         dispatch_without: Floats = _NO_DISPATCHES,
+        references: Floats | None = None,
     ) -> Floats:
         """Each day's cost and price in the full market, then in that without each of `loads`.
 
         The result is day × market × figure. `kernels` names the figures: COST, PRICE, RATE, UNMET.
+        `references` (day × every load) take the place of the fixed ones.
         """
         problem, fleet = self.problem, self.problem.fleet
-        shifts = fleet.reference_baseline[fleet.bid_of[loads]] + (dispatch - dispatch_without)
+        fixed = fleet.reference_baseline[fleet.bid_of[loads]]
+        shifts = (fixed if references is None else 0 * fixed) + (dispatch - dispatch_without)
+        moves = np.zeros((len(self.rows), 0)) if references is None else references[:, loads]
+        baseline = problem.packed_baseline
+        if self.baselines is not None:
+            moves = (0.0 if references is None else moves) - self.baselines[:, loads]
+            baseline = np.zeros(len(self.parties))
         targets = self.mismatch - dispatch
-        found = _clear_markets(problem, self.rows, targets, guesses, loads, shifts)
+
+        def target_without(days: Any, market: int) -> Any:
+            wanted = targets[days] + shifts[market] - baseline[self.rows[days, loads[market]]]
+            return wanted + moves[days, market] if moves.size else wanted
+
+        found = self._search(self.rows, targets, guesses, (loads, shifts, baseline, moves))
         apart = np.isnan(found[:, 1:, COST])
-        for market in np.flatnonzero(apart.any(axis=0)):
-            days, load = np.flatnonzero(apart[:, market]), loads[market]
-            wanted = targets[days] + shifts[market] - fleet.baseline[self.rows[days, load]]
-            others = np.ascontiguousarray(np.delete(self.rows[days], load, axis=1))
-            found[days, 1 + market] = _clear_markets(problem, others, wanted)[:, 0]
+        for market in np.flatnonzero(apart.any(axis=0)).tolist():
+            days = np.flatnonzero(apart[:, market])
+            others = np.ascontiguousarray(np.delete(self.rows[days], loads[market], axis=1))
+            found[days, 1 + market] = self._search(others, target_without(days, market))[:, 0]
         unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
         if len(found) and max(unmet.max(), -unmet.min()) > slack:
             day, market = np.argwhere(np.abs(unmet) > slack)[0]
             rows, wanted, absent = self.rows[day], targets[day], ""
             if market:
                 load = loads[market - 1]
-                wanted += shifts[market - 1] - fleet.baseline[rows[load]]
+                wanted = target_without(day, market - 1)
                 rows, absent = np.delete(rows, load), f' without load "{fleet.names[load]}"'
             # A steep cost's table ends before its limit does, so the limits give the shortfall.
-            parties = problem.parties
+            parties = self.parties
             short = wanted - np.clip(wanted, parties.lower[rows].sum(), parties.upper[rows].sum())
             if abs(short) > slack / 2:
                 raise unbalanced(float(short), float(self.mismatch[day]), absent)
@@ -138,12 +187,12 @@ class ConvexDays:
 
     def clear(self, dispatch: float, guesses: Floats | None = None) -> Days:
         """The optimal decisions."""
-        parties, table = self.problem.parties, supply_table(self.problem)
+        parties, table = self.parties, self.table
 
         def decide(rows: Ints, targets: Floats, prices: Floats, x: Floats, costs: Floats) -> None:
             kernels.allocate(table, rows, targets, prices, x)
             kernels.price_plainly(parties.plain, rows, x, costs)
-            if parties.shapes:
+            if not parties.all_plain:
                 costs[:] = parties.value(rows, x)
 
         price = self.markets(dispatch, guesses)[:, 0, PRICE].copy()
@@ -152,26 +201,23 @@ class ConvexDays:
         in_threads(decide, (), days, parties.array_work(self.rows.size))
         return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1])
 
-
-def _clear_markets(
-    problem: Problem,
-    rows: Ints,
-    targets: Floats,
-    guesses: Floats | None = None,
-    loads: Ints = _NO_LOADS,
-    shifts: Floats = _NO_DISPATCHES,
-) -> Floats:
-    found, rounding = np.empty((len(rows), 1 + len(loads), 4)), 1e-13 * problem.quantity_scale
-    in_threads(
-        kernels.clear_markets,
-        (
-            supply_table(problem),
-            rounding,
-            np.array(loads, np.int64),
-            shifts,
-            problem.packed_baseline,
-        ),
-        (rows, targets, np.zeros(len(rows)) if guesses is None else guesses, found),
-        rows.size + found.size,
-    )
-    return found
+    def _search(
+        self,
+        rows: Ints,
+        targets: Floats,
+        guesses: Floats | None = None,
+        absences: tuple[Ints, Floats, Floats, Floats] | None = None,
+    ) -> Floats:
+        """`kernels.clear_markets`. `absences` are its loads, shifts, baseline and moves."""
+        none = (_NO_LOADS, _NO_DISPATCHES, _NO_DISPATCHES, np.zeros((len(rows), 0)))
+        loads, shifts, baseline, moves = absences or none
+        found = np.empty((len(rows), 1 + len(loads), 4))
+        guesses = np.zeros(len(rows)) if guesses is None else guesses
+        rounding = 1e-13 * self.problem.quantity_scale
+        in_threads(
+            kernels.clear_markets,
+            (self.table, rounding, np.array(loads, np.int64), shifts, baseline),
+            (rows, targets, guesses, np.require(moves, float, ["C", "W"]), found),
+            rows.size + found.size,
+        )
+        return found

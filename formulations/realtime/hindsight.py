@@ -16,12 +16,13 @@ from formulations.realtime.rule import clear_days
 def mean_value_problem(problem: Problem) -> Problem:
     """The market with z, and each load's baseline, coefficients and limits, at their means.
 
-    Points, curved terms and blocks have no mean; a load with any takes its likeliest type's curve.
+    A load with points, curved terms, blocks or an increase cost takes its likeliest type's curve.
     """
     fleet, curves = problem.fleet, problem.fleet.curves
     bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
     likeliest = np.lexsort((-fleet.probability, bid))[fleet.edges[:-1]]
-    plain = reduce_runs(np.maximum, (curves.shape >= 0) | (curves.block > 0), fleet.edges) == 0
+    shaped = (curves.shape >= 0) | (curves.block > 0) | curves.two_sided
+    plain = reduce_runs(np.maximum, shaped, fleet.edges) == 0
 
     def mean(column: Floats) -> Floats:
         average = fleet.mean(np.where(fleet.probability > 0, column, 0.0))
@@ -41,7 +42,8 @@ def mean_value_problem(problem: Problem) -> Problem:
             upper=mean(curves.upper),
         ),
     )
-    return replace(problem, net_demand=Discrete([problem.net_demand.mean]), fleet=typical)
+    demand = Discrete([problem.net_demand.mean])
+    return replace(problem, net_demand=demand, fleet=typical, reference_index=None)
 
 
 def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:

@@ -23,7 +23,7 @@ def real_time_residual(problem: Problem, rows: Ints, targets: Floats, days: Days
     def largest_saving(rows: Ints, x: Floats, price: Floats, out: Floats) -> None:
         for sign in (1.0, -1.0):
             shaped = np.zeros((0, 0))
-            if parties.shapes:
+            if not parties.all_plain:
                 moved = x + sign * _NUDGE * (np.abs(x) + 1e-3 * scale)
                 inside = (parties.lower[rows] < moved) & (moved < parties.upper[rows])
                 shaped = parties.marginal(rows, np.where(inside, moved, x))

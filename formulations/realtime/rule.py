@@ -3,19 +3,22 @@
 from typing import Any, Protocol
 
 from formulations.common.arrays import Floats, Ints
-from formulations.problem import Problem
+from formulations.problem import Problem, Reports
 from formulations.protocol import Days
 from formulations.realtime.convex import ConvexRule
 from formulations.realtime.nonconvex import NonConvexRule
 
 
 class RealTimeRule(Protocol):
-    """How one problem's days are cleared. `types` is day × load: each type's place in its bid."""
+    """How one problem's days are cleared.
+
+    `types` is the days' `Reports`, or an array (day × load) of each type's place in its bid.
+    """
 
     @property
     def problem(self) -> Problem: ...
 
-    def clear(self, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+    def clear(self, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
         """Each day's least-cost decisions."""
 
     def clear_with_residual(
@@ -32,22 +35,29 @@ class RealTimeRule(Protocol):
         dispatch_without: Floats,
         loads: Ints,
         net_demand: Floats,
-        types: Ints,
+        types: Ints | Reports,
+        references: Floats | None = None,
     ) -> Floats:
-        """How much more each day costs, generator included, without each load (day × load)."""
+        """How much more each day costs, generator included, without each of `loads` (day × load).
+
+        `references` has a column for every load of the fleet. By default they are the problem's.
+        """
 
     def responses(self, rows: Any, prices: Any) -> Floats:
         """What each of the fleet's `rows` reduces at the matching price: the least that is best."""
 
 
-def rule_for(problem: Problem) -> RealTimeRule:
-    """The rule that suits the problem's costs. It is cheap: the problem keeps its tables."""
-    return ConvexRule(problem) if problem.convex_in_real_time else NonConvexRule(problem)
+def rule_for(problem: Problem, reports: object = None) -> RealTimeRule:
+    """The rule that suits the problem's costs, and those of `reports`. Making one is cheap."""
+    convex = problem.convex_in_real_time
+    if isinstance(reports, Reports):
+        convex = convex and bool(reports.curves.convex.all())
+    return ConvexRule(problem) if convex else NonConvexRule(problem)
 
 
-def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
     """The least-cost decisions for any days. `types` is day × load."""
-    return rule_for(problem).clear(dispatch, net_demand, types)
+    return rule_for(problem, types).clear(dispatch, net_demand, types)
 
 
 def gains_on_days(
@@ -56,7 +66,9 @@ def gains_on_days(
     dispatch_without: Floats,
     loads: Ints,
     net_demand: Floats,
-    types: Ints,
+    types: Ints | Reports,
+    references: Floats | None = None,
 ) -> Floats:
     """How much more each day costs, generator included, without each of `loads` (day × load)."""
-    return rule_for(problem).gains_without(dispatch, dispatch_without, loads, net_demand, types)
+    rule = rule_for(problem, types)
+    return rule.gains_without(dispatch, dispatch_without, loads, net_demand, types, references)

@@ -11,6 +11,7 @@ from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.costs.cost import Cost
 
 _COLUMNS = ("quadratic", "linear", "lower", "upper", "block", "shape")
+INCREASE_COLUMNS = ("increase_quadratic", "increase_linear")
 
 
 class Plain(NamedTuple):
@@ -29,6 +30,10 @@ class Curves:
     `lower` and `upper` lie within the range of the row's points, and are whole multiples of
     `block` where that is not 0. `shape` indexes `shapes`, which hold the points and curved terms
     (no quadratic or linear part), or is -1.
+
+    A row may have a cost of its own for consuming y = −x more: `increase_quadratic` y² +
+    `increase_linear` y, beyond its cost at 0. Its other terms then cover x ≥ 0 only. Both columns
+    are NaN in a row that has none, and may be None if no row has one.
     """
 
     quadratic: Floats
@@ -38,6 +43,27 @@ class Curves:
     block: Floats
     shape: Ints
     shapes: tuple[Cost, ...] = ()
+    increase_quadratic: Floats | None = None
+    increase_linear: Floats | None = None
+
+    @classmethod
+    def of_columns(
+        cls,
+        quadratic: Any,
+        linear: Any,
+        lower: Any,
+        upper: Any,
+        increase_quadratic: Any = None,
+        increase_linear: Any = None,
+    ) -> "Curves":
+        """Quadratic and linear costs, from arrays that broadcast together and are flattened."""
+        given = [quadratic, linear, lower, upper]
+        if increase_quadratic is not None or increase_linear is not None:
+            given += [0.0 if one is None else one for one in (increase_quadratic, increase_linear)]
+        q, b, low, high, *increase = (
+            np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*given)
+        )
+        return cls(q, b, low, high, np.zeros(len(q)), np.full(len(q), -1, np.int32), (), *increase)
 
     @classmethod
     def of(cls, costs: Sequence[Cost], lower: Any, upper: Any, block: Any = 0.0) -> "Curves":
@@ -70,6 +96,9 @@ class Curves:
     def join(cls, tables: Sequence["Curves"]) -> "Curves":
         """The rows of several tables, in order."""
         columns = {name: [getattr(table, name) for table in tables] for name in _COLUMNS}
+        if any(table.increase_linear is not None for table in tables):
+            for side, name in enumerate(INCREASE_COLUMNS):
+                columns[name] = [table.increase_columns[side] for table in tables]
         shapes: tuple[Cost, ...] = ()
         for index, table in enumerate(tables):
             columns["shape"][index] = np.where(table.shape < 0, -1, table.shape + len(shapes))
@@ -83,17 +112,79 @@ class Curves:
 
     def take(self, rows: Ints | slice) -> "Curves":
         """The given rows."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        names = _COLUMNS if self.increase_linear is None else _COLUMNS + INCREASE_COLUMNS
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @property
+    def increase_columns(self) -> tuple[Floats, Floats]:
+        """`increase_quadratic` and `increase_linear`, as arrays even if no row has them."""
+        if self.increase_quadratic is None or self.increase_linear is None:
+            none = np.broadcast_to(np.nan, len(self))
+            return none, none
+        return self.increase_quadratic, self.increase_linear
+
+    @cached_property
+    def two_sided(self) -> Bools:
+        """Which rows have an increase cost."""
+        if self.increase_linear is None:
+            return np.broadcast_to(False, len(self))
+        return np.asarray(~np.isnan(self.increase_linear))
+
+    @cached_property
+    def has_increase_costs(self) -> bool:
+        return self.increase_linear is not None and bool(self.two_sided.any())
+
+    @property
+    def all_plain(self) -> bool:
+        """Whether `plain` says all there is to say of every cost."""
+        return not (self.shapes or self.has_increase_costs)
+
+    def figures(self) -> Floats:
+        """A line of numbers for each row, equal where rows of one table are equal."""
+        columns = [getattr(self, name) for name in _COLUMNS]
+        if self.has_increase_costs:
+            columns += [self.two_sided, *map(np.nan_to_num, self.increase_columns)]
+        return np.column_stack(columns)
+
+    def coefficients(self, rows: Any, below: Any) -> tuple[Floats, Floats]:
+        """q and b of q x² + b x for each of `rows`, on the side of 0 that `below` marks."""
+        quadratic, linear = self.quadratic[rows], self.linear[rows]
+        if not self.has_increase_costs:
+            return quadratic, linear
+        more_quadratic, more_linear = self.increase_columns
+        below = below & self.two_sided[rows]
+        return (
+            np.where(below, more_quadratic[rows], quadratic),
+            np.where(below, -more_linear[rows], linear),
+        )
+
+    def bends_down_at_zero(self) -> Bools:
+        """Which rows would gain by reducing and consuming more at once. No solver takes them."""
+        bent = np.zeros(len(self), bool)
+        if self.has_increase_costs:
+            rows = np.flatnonzero(self.two_sided & (self.lower < 0) & (self.upper > 0))
+            left, right = self.marginal(rows, 0.0, "left"), self.marginal(rows, 0.0)
+            bent[rows] = left - right > 1e-13 * np.abs(right)
+        return bent
+
+    def increase_cost(self, row: int) -> Cost | None:
+        """One row's cost of consuming more, if it has its own."""
+        if not self.two_sided[row]:
+            return None
+        return Cost(*(float(column[row]) for column in self.increase_columns))
 
     def cost(self, row: int) -> Cost:
-        """One row's cost."""
+        """One row's cost. If it has an `increase_cost`, this covers x ≥ 0 only."""
         shape = self.shapes[self.shape[row]] if self.shape[row] >= 0 else Cost()
         return replace(shape, quadratic=float(self.quadratic[row]), linear=float(self.linear[row]))
 
     def value(self, rows: Any, x: Any) -> Floats:
         """The cost of each of `rows` at the matching x (arrays that broadcast together)."""
         rows, x = np.broadcast_arrays(rows, np.asarray(x, dtype=float))
-        total = np.array((self.quadratic[rows] * x + self.linear[rows]) * x, order="C")
+        quadratic, linear = self.coefficients(rows, self.has_increase_costs and x < 0)
+        total = np.array((quadratic * x + linear) * x, order="C")
+        if self.shapes and self.has_increase_costs:
+            x = np.where(self.two_sided[rows] & (x < 0), 0.0, x)
         for shape, places in self._by_shape(rows):
             total.flat[places] += shape.value(x.flat[places])
         return total
@@ -101,8 +192,12 @@ class Curves:
     def marginal(self, rows: Any, x: Any, side: Literal["left", "right"] = "right") -> Floats:
         """The marginal cost of each of `rows` at the matching x, whatever the limits."""
         rows, x = np.broadcast_arrays(rows, np.asarray(x, dtype=float))
-        total = np.array(2 * self.quadratic[rows] * x + self.linear[rows], order="C")
+        below: Any = self.has_increase_costs and (x <= 0 if side == "left" else x < 0)
+        quadratic, linear = self.coefficients(rows, below)
+        total = np.array(2 * quadratic * x + linear, order="C")
         for shape, places in self._by_shape(rows):
+            if self.has_increase_costs:
+                places = places[~(below.flat[places] & self.two_sided[rows.flat[places]])]
             total.flat[places] += shape.marginal(x.flat[places], side)
         return total
 

@@ -39,9 +39,10 @@ class Kinds:
         names = np.array([*map(repr, curves.shapes), ""])
         shape = np.unique(names, return_inverse=True)[1][curves.shape]
         keys = (curves.linear, curves.quadratic, curves.lower, curves.upper, curves.block, shape)
-        _, first, kind = np.unique(
-            np.column_stack(keys) + 0.0, axis=0, return_index=True, return_inverse=True
-        )
+        table = np.column_stack(keys)
+        if curves.has_increase_costs:
+            table = np.column_stack([table, curves.figures()])
+        _, first, kind = np.unique(table + 0.0, axis=0, return_index=True, return_inverse=True)
         curves = curves.take(first)
         cut = [_pieces(curves, row) for row in range(len(curves))]
         costs, constant, start, stop = zip(*(piece for row in cut for piece in row), strict=True)
@@ -129,10 +130,16 @@ class Kinds:
 def _pieces(curves: Curves, row: int) -> list[tuple[Cost, float, float, float]]:
     """Each piece's cost, constant and range."""
     cost, lower, upper = curves.cost(row), float(curves.lower[row]), float(curves.upper[row])
+    pieces: list[tuple[Cost, float, float, float]] = []
+    if (more := curves.increase_cost(row)) and lower < 0:
+        below = Cost(more.quadratic, -more.linear)
+        pieces.append((below, float(curves.value(row, 0.0)), lower, min(upper, 0.0)))
+        if upper <= 0:
+            return pieces
+        lower = 0.0
     if not cost.points:
-        return [(cost, 0.0, lower, upper)]
+        return [*pieces, (cost, 0.0, lower, upper)]
     inner = cost.knots[(lower < cost.knots) & (cost.knots < upper)].tolist()
-    pieces = []
     for start, stop in pairwise([lower, *inner, upper]):
         line = int(np.searchsorted(cost.knots[1:-1], start, "right"))
         slope, (x, height) = float(cost.slopes[line]), cost.points[line]

@@ -7,14 +7,20 @@ import numpy as np
 
 from formulations.common.arrays import Floats, Ints, offsets
 from formulations.common.errors import InfeasibleError
-from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem import NO_GENERATOR, Problem, Reports
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import chunks
 from formulations.problem.supply import supply_at
 from formulations.protocol import Days
-from formulations.realtime.checks import checked_days, unbalanced
+from formulations.realtime.checks import (
+    check_days_bounded,
+    checked_days,
+    checked_references,
+    checked_reports,
+    unbalanced,
+)
 from formulations.realtime.convex import ConvexDays
 from formulations.realtime.nonconvex.kinds import Kinds
 from formulations.realtime.nonconvex.search import least_cost
@@ -26,32 +32,50 @@ class Parties:
 
     kinds: Kinds
     kind_of_row: Ints
-    """For the fleet's rows, the reserve, and a party that is absent."""
+    """For each row of the parties' costs, and last for a party that is absent."""
     by_name: Ints
     place: Ints
     """Where each load stands."""
+    reported_rows: Ints | None = None
+    """Each party's row (day × party), if these are the parties of some `Reports`."""
 
     def on_days(
-        self, problem: Problem, net_demand: Floats, types: Ints, absent: int | None = None
+        self,
+        problem: Problem,
+        net_demand: Floats,
+        types: Ints | Reports,
+        absent: int | None = None,
+        references: Floats | None = None,
     ) -> tuple[Ints, Floats]:
         """Each party's kind (day × party) and each day's total demand, perhaps without a load."""
         fleet = problem.fleet
-        rows = fleet.first_row + types
-        baselines = fleet.baseline[rows]
+        if isinstance(types, Reports):
+            assert self.reported_rows is not None
+            rows, baselines = self.reported_rows.copy(), np.array(types.baseline, dtype=float)
+        else:
+            baselines = fleet.baseline[fleet.first_row + types]
+            rows = np.pad(fleet.first_row + types, ((0, 0), (0, 1)), constant_values=-2)
         if absent is not None:
             rows[:, absent] = -1
-            baselines[:, absent] = fleet.reference_baseline[fleet.bid_of[absent]]
-        rows = np.pad(rows[:, self.by_name], ((0, 0), (0, 1)), constant_values=-2)
+            fixed = fleet.reference_baseline[fleet.bid_of[absent]]
+            baselines[:, absent] = fixed if references is None else references[:, absent]
+        rows = rows[:, np.append(self.by_name, fleet.size)]
         # Added in the order of names, since even rounding could turn a tie.
         total = np.ascontiguousarray(baselines[:, self.by_name]).sum(axis=1)
         return self.kind_of_row[rows], net_demand + total
 
 
-def _parties(problem: Problem) -> Parties:
+def _parties(problem: Problem, reports: Reports | None = None) -> Parties:
+    curves, rows = problem.parties, None
+    if reports is not None and len(reports):
+        curves, rows = reports.parties(problem.reserve)
+        check_days_bounded(curves, rows)
+    elif reports is not None:
+        rows = np.zeros((0, problem.fleet.size + 1), np.int64)
     names = problem.fleet.names
     by_name = np.array(sorted(range(len(names)), key=names.__getitem__), dtype=np.int64)
-    kinds, kind = Kinds.of(Curves.join([problem.parties, NO_GENERATOR]), problem.quantity_scale)
-    return Parties(kinds, kind, by_name, np.argsort(by_name))
+    kinds, kind = Kinds.of(Curves.join([curves, NO_GENERATOR]), problem.quantity_scale)
+    return Parties(kinds, kind, by_name, np.argsort(by_name), rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +88,18 @@ class NonConvexRule:
     def parties(self) -> Parties:
         return self.problem.derived(_parties)
 
-    def clear(self, dispatch: float, net_demand: Floats, types: Ints) -> Days:
-        net_demand, types = checked_days(self.problem, net_demand, types)
-        kinds, place = self.parties.kinds, self.parties.place
-        kind, demand = self.parties.on_days(self.problem, net_demand, types)
+    def _checked(
+        self, net_demand: Floats, types: Ints | Reports
+    ) -> tuple[Parties, Floats, Ints | Reports]:
+        if isinstance(types, Reports):
+            net_demand = checked_reports(self.problem, net_demand, types)
+            return _parties(self.problem, types), net_demand, types
+        return self.parties, *checked_days(self.problem, net_demand, types)
+
+    def clear(self, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
+        parties, net_demand, types = self._checked(net_demand, types)
+        kinds, place = parties.kinds, parties.place
+        kind, demand = parties.on_days(self.problem, net_demand, types)
         price, x = np.zeros(len(kind)), np.zeros(kind.shape)
         # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
         for part in chunks(len(kind), max(kind.shape[1], 64)):
@@ -88,26 +120,39 @@ class NonConvexRule:
         dispatch_without: Floats,
         loads: Ints,
         net_demand: Floats,
-        types: Ints,
+        types: Ints | Reports,
+        references: Floats | None = None,
     ) -> Floats:
-        net_demand, types = checked_days(self.problem, net_demand, types)
+        parties, net_demand, types = self._checked(net_demand, types)
+        references = checked_references(self.problem, types, references)
+
+        def least(dispatch: float, absent: int | None) -> Floats:
+            return self.least_costs(dispatch, net_demand, types, absent, references, parties)
+
         costs = np.zeros((len(net_demand), len(loads)))
         for column, load in enumerate(np.asarray(loads).tolist()):
-            costs[:, column] = self.least_costs(dispatch_without[column], net_demand, types, load)
+            costs[:, column] = least(dispatch_without[column], load)
         generator = self.problem.generator
         extra = generator.value(0, dispatch_without) - generator.value(0, dispatch)
-        return np.asarray(costs - self.least_costs(dispatch, net_demand, types)[:, None] + extra)
+        return np.asarray(costs - least(dispatch, None)[:, None] + extra)
 
     def responses(self, rows: Any, prices: Any) -> Floats:
         return supply_at(self.problem.fleet.curves, rows, prices)
 
     def least_costs(
-        self, dispatch: float, net_demand: Floats, types: Ints, absent: int | None = None
+        self,
+        dispatch: float,
+        net_demand: Floats,
+        types: Ints | Reports,
+        absent: int | None = None,
+        references: Floats | None = None,
+        parties: Parties | None = None,
     ) -> Floats:
         """Each day's real-time cost, in the full market or in the one without the load `absent`."""
-        kind, demand = self.parties.on_days(self.problem, net_demand, types, absent)
+        parties = parties or self._checked(net_demand, types)[0]
+        kind, demand = parties.on_days(self.problem, net_demand, types, absent, references)
         which = "" if absent is None else f' without load "{self.problem.fleet.names[absent]}"'
-        return _solve(self.parties.kinds, kind, demand, dispatch, which)[0]
+        return _solve(parties.kinds, kind, demand, dispatch, which)[0]
 
 
 def _solve(

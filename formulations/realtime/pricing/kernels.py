@@ -37,6 +37,7 @@ def _clear_day(
     rounding: float,
     loads: Ints,
     shifts: Floats,
+    moves: Floats,
     baseline: Floats,
     cells: Floats,
     order: Ints,
@@ -55,6 +56,8 @@ def _clear_day(
             load = loads[market - 1]
             absent = rows[load]
             wanted += shifts[market - 1] - baseline[absent]
+            if len(moves):
+                wanted += moves[market - 1]
             if load in (buyer, seller):
                 out[market, COST], out[market, UNMET] = np.nan, 0.0
                 continue
@@ -85,20 +88,22 @@ def clear_markets(
     rows: Ints,
     targets: Floats,
     guesses: Floats,
+    moves: Floats,
     out: Floats,
 ) -> None:
     """PRICE, RATE, COST and UNMET for each day and market: the full one, then one for each load.
 
     The market without `loads[k]` loses that load's row and `baseline`, and its target moves by
-    `shifts[k]`. `guesses` are prices from which to start. A COST of NaN marks a market that cannot
-    share the full one's cells, and must be cleared as a full market of its own.
+    `shifts[k]`, and by `moves[day, k]` if that has columns. `guesses` are prices from which to
+    start. A COST of NaN marks a market that cannot share the full one's cells, and must be cleared
+    as a full market of its own.
     """
     cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
     held = np.empty(rows.shape[1], np.int64)
     for day in range(len(targets)):
         _clear_day(
             table, rows[day], targets[day], guesses[day], rounding,
-            loads, shifts, baseline, cells, order, held, out[day],
+            loads, shifts, moves[day], baseline, cells, order, held, out[day],
         )  # fmt: skip
 
 

@@ -86,8 +86,8 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
     coefficients = np.zeros((np.count_nonzero(~curved), DEGREE + 1 if curved.any() else 2))
     at, low, high = row[~curved], x0[~curved], x1[~curved]
     coefficients[:, 0], coefficients[:, 1] = low, high - low
-    flat = curves.quadratic[at] == 0
-    m0 = curves.marginal(at, np.where(flat & np.isinf(low), high, low))
+    flat = curves.coefficients(at, low < 0)[0] == 0
+    m0 = curves.marginal(at, np.where(flat & np.isinf(low), np.minimum(high, -1.0), low))
     m1 = np.where(flat, m0, curves.marginal(at, np.where(flat, 0.0, high), "left"))
     spans = Spans(at, low, high, m0, m1, coefficients)
     if curved.any():
@@ -99,7 +99,7 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
 def _stretches(curves: Curves, scale: float) -> tuple[Ints, Floats, Floats]:
     plain = np.flatnonzero(curves.shape < 0)
     lower, upper = curves.lower[plain], curves.upper[plain]
-    split = (lower < 0) & (upper > 0) & np.isinf(upper - lower)
+    split = (lower < 0) & (upper > 0) & (np.isinf(upper - lower) | curves.two_sided[plain])
     rows = [plain, plain[split]]
     starts = [lower, np.zeros(np.count_nonzero(split))]
     ends = [np.where(split, 0.0, upper), upper[split]]
@@ -119,7 +119,8 @@ def _knots(curves: Curves, row: int, scale: float) -> Floats:
         if upper - lower > scale:
             # From the point nearest 0, go outward for as long as the cost can be represented.
             knots = np.append(knots, np.clip(0, lower, upper) + scale * np.append(_REACH, -_REACH))
-    knots = np.unique(knots[np.isfinite(knots) & (lower <= knots) & (knots <= upper)])
+        knots = knots[np.isfinite(knots)]
+    knots = np.unique(knots[(lower <= knots) & (knots <= upper)])
     if shape.terms:
         knots = _representable(shape.marginal, knots, float(np.clip(0, lower, upper)))
     return knots if len(knots) > 1 else np.array([knots[0], knots[0]])
@@ -181,7 +182,8 @@ def _pieces(curves: Curves, spans: Spans) -> tuple[Ints, Floats]:
     ramp[:, ORIGIN] = np.where(np.isfinite(x0), m0, m1)
     ramp[:, COEFFICIENT] = np.where(np.isfinite(x0), x0, x1)
     ramp[rising & bounded, SCALE] = 1 / (m1 - m0)[rising & bounded]
-    ramp[rising & ~bounded, COEFFICIENT + 1] = 0.5 / curves.quadratic[row[rising & ~bounded]]
+    endless = rising & ~bounded
+    ramp[endless, COEFFICIENT + 1] = 0.5 / curves.coefficients(row[endless], x0[endless] < 0)[0]
 
     leads = np.append(True, row[1:] != row[:-1])
     used = np.column_stack([leads & np.isfinite(x0), rising, np.isfinite(x1)])
