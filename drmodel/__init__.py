@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from drmodel.studies.rebates import rebate_curves
     from drmodel.studies.simulation import simulate
     from drmodel.studies.sweeping import sweep
+    from formulations.problem import ReferenceIndex
     from formulations.problem.costs import Cost, CostTerm, Exponential, Power, cost_term
     from formulations.problem.demand import Discrete, Normal, Uniform
 
@@ -82,6 +83,7 @@ _HOMES = {
     "drmodel.clearing.result": ("Result", "load_result"),
     "drmodel.studies.simulation": ("simulate",),
     "drmodel.studies.sweeping": ("sweep",),
+    "formulations.problem": ("ReferenceIndex",),
     "formulations.problem.costs": ("Cost", "CostTerm", "Exponential", "Power", "cost_term"),
     "formulations.problem.demand": ("Discrete", "Normal", "Uniform"),
 }
@@ -105,6 +107,7 @@ __all__ = [
     "Policy",
     "Power",
     "ReadOptions",
+    "ReferenceIndex",
     "Result",
     "Rules",
     "SolveError",

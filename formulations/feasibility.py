@@ -122,7 +122,9 @@ def _worst_day_without(problem: Problem, load: int, sign: int, left: Floats) -> 
     given, table = problem.joint
     cases = demand.possible if isinstance(demand, Discrete) else np.arange(2)
     z = demand.values[cases] if isinstance(demand, Discrete) else np.array(demand.support)
-    joint_rows = fleet.first_row[given] + (table[cases] if len(given) else np.zeros((len(z), 0), int))
+    joint_rows = fleet.first_row[given] + (
+        table[cases] if len(given) else np.zeros((len(z), 0), int)
+    )
     others = np.delete(np.arange(fleet.size), np.append(given, load))
     copies = np.bincount(fleet.bid_of[others], minlength=fleet.bids)
 
@@ -131,7 +133,9 @@ def _worst_day_without(problem: Problem, load: int, sign: int, left: Floats) -> 
         of_bid[fleet.bid_of[others]] = weights[others]
         each = fleet.highest(left + sign * np.repeat(of_bid, fleet.type_counts) * fleet.baseline)
         jointly = left[joint_rows] + sign * weights[given] * fleet.baseline[joint_rows]
-        total = jointly[:, given != load].sum(axis=1) + np.sum(copies[copies > 0] * each[copies > 0])
+        total = jointly[:, given != load].sum(axis=1) + np.sum(
+            copies[copies > 0] * each[copies > 0]
+        )
         return np.asarray(sign * (z + constant) + total)
 
     weights = reference.follows(load)

@@ -18,7 +18,18 @@ from drmodel import (
     cost_term,
 )
 
-FAMILIES = ("unlimited", "limited", "ties", "steps", "curved", "uneven", "capped", "one", "none")
+FAMILIES = (
+    "unlimited",
+    "limited",
+    "ties",
+    "steps",
+    "curved",
+    "uneven",
+    "capped",
+    "one",
+    "none",
+    "increase",
+)
 
 
 @cost_term("test_cosh")
@@ -57,6 +68,8 @@ def _market(family, rng):
     sizes = 10.0 ** rng.integers(-2, 3, count) if family == "uneven" else np.ones(count)
     loads = [_load(f"load {k}", family, size, rng) for k, size in enumerate(sizes)]
     values = rng.integers(-5, 30, rng.integers(1, 4))
+    if family == "increase":
+        values = np.append(values[1:], -40)
     return Case(
         name=family,
         generator=_generator(family, rng),
@@ -87,6 +100,8 @@ def _type(chance, family, size, rng):
         cost = Cost(linear=rng.choice([20, 30, 40]))
     elif family == "steps" or (family == "capped" and rng.random() < 0.5):
         cost = Cost(points=_steps(rng, 0), quadratic=rng.choice([0, 0, 2]))
+    elif family == "increase":
+        return _two_sided(chance, cost, baseline, high, rng)
     elif family == "curved":
         terms = [
             Power(rng.uniform(2, 20), rng.choice([1.25, 1.5, 2.5, 3])),
@@ -98,6 +113,13 @@ def _type(chance, family, size, rng):
     elif rng.random() < 0.25:
         low = rng.choice([high, -size])
     return LoadType(chance, cost, baseline=baseline, min_reduction=low, max_reduction=high)
+
+
+def _two_sided(chance, cost, baseline, high, rng):
+    cost = [cost, Cost(linear=20), Cost(points=_steps(rng, 0))][rng.integers(3)]
+    more = Cost(quadratic=rng.choice([0, 1.5]), linear=rng.choice([0, 5, -cost.linear]))
+    low = [None, -1.0, -np.inf if more.quadratic else 0.0][rng.integers(3)]
+    return LoadType(chance, cost, None, baseline, low, high, increase_cost=more)
 
 
 def _steps(rng, start, width=1):

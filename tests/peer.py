@@ -29,8 +29,11 @@ def _cost(cost, x):
     return total
 
 
-def optimum(case, absent=None, dispatch=None):
-    """W* and g* over every (z, δ), without load number `absent`, at a fixed dispatch if given."""
+def optimum(case, absent=None, dispatch=None, reference=None):
+    """W* and g* over every (z, δ), without load number `absent`, at a fixed dispatch if given.
+
+    `reference` gives the absent load's demand from the net demand's row and the others' baselines.
+    """
     problem, fleet = case.problem, case.problem.fleet
     present = [load for load in range(fleet.size) if load != absent]
     choices = [range(*fleet.edges[[bid, bid + 1]]) for bid in fleet.bid_of[present]]
@@ -41,12 +44,19 @@ def optimum(case, absent=None, dispatch=None):
     demand = problem.net_demand.values[scenarios[:, 0]] + fleet.baseline[scenarios[:, 1:]].sum(
         axis=1
     )
-    if absent is not None:
+    if reference is not None:
+        demand = demand + reference(scenarios[:, 0], fleet.baseline[scenarios[:, 1:]])
+    elif absent is not None:
         demand = demand + fleet.reference_baseline[fleet.bid_of[absent]]
     costs, limits = [], []
 
     def add(curves, row, x, weights):
-        costs.append(weights @ _cost(curves.cost(row), x))
+        cut = x
+        if more := curves.increase_cost(row):
+            cut, extra = cp.Variable(x.shape, nonneg=True), cp.Variable(x.shape, nonneg=True)
+            limits.append(x == cut - extra)
+            costs.append(weights @ _cost(more, extra))
+        costs.append(weights @ _cost(curves.cost(row), cut))
         low, high = curves.lower[row], curves.upper[row]
         if low == high:
             limits.append(x == low)

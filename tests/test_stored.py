@@ -8,7 +8,6 @@ import pytest
 
 import drmodel
 from drmodel import case
-from drmodel.clearing import policy, result
 
 STORED = Path(__file__).parent / "stored"
 ONE = STORED / "format1"
@@ -16,11 +15,12 @@ BAKERY = 'Bäckerei "Nord", Halle 2'
 REPORTS = {BAKERY: "busy", "pump-1": "1", "pump-2": "1", "shop": "high"}
 
 
-def test_every_format_that_is_written_has_a_stored_file():
+def test_a_case_that_uses_nothing_newer_is_written_in_a_stored_format():
+    cleared = drmodel.clear(drmodel.load_case("convex"))
     versions = {
         "case.toml": case.case_document(drmodel.load_case("convex"))["format"],
-        "policy.json": policy.FORMAT,
-        "result.json": result.FORMAT,
+        "policy.json": cleared.policy.to_dict()["format"],
+        "result.json": cleared.to_dict()["format"],
     }
     assert all((STORED / f"format{version}" / name).exists() for name, version in versions.items())
 

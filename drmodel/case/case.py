@@ -14,7 +14,7 @@ from drmodel.case.values import as_instance, as_number, as_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
 from formulations.common.arguments import names_wrong_arguments
-from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem import NO_GENERATOR, Problem, ReferenceIndex
 from formulations.problem.demand import NetDemand
 
 
@@ -50,6 +50,7 @@ class Case:
         problem: Problem | None = None,
         notes: Sequence[str] = (),
         source: str = "",
+        reference_index: ReferenceIndex | None = None,
     ) -> None:
         with located(source):
             if problem is None:
@@ -58,6 +59,10 @@ class Case:
                 problem = problem_of(generator, reserve, net_demand, loads)
             elif loads or any(part is not None for part in (reserve, net_demand, generator)):
                 raise InputError("give a case either a problem or its parts, not both.")
+            if reference_index is not None:
+                problem = replace(
+                    as_instance(problem, Problem, "problem"), reference_index=reference_index
+                )
             problem, found = checked(as_instance(problem, Problem, "problem"))
             assumed = [assumed] if isinstance(assumed, str) else assumed
             fields = {
@@ -119,6 +124,7 @@ def problem_of(
         reserve=supplier_curves(reserve, "reserve"),
         net_demand=net_demand,
         fleet=fleet_of(loads),
+        schedule="optimal" if generator is None else generator.schedule,
     )
 
 

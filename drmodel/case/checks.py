@@ -9,12 +9,14 @@ from drmodel.case import probabilities as chances
 from drmodel.case.assembly import checked_supplier, within_limits
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
 from drmodel.case.names import check_name_sizes, check_names_differ, in_fleet_spelling
+from drmodel.case.references import checked_index, with_checked_owners
 from drmodel.case.values import as_number, first_unusable
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
+from formulations.problem.problem import SCHEDULES
 
 
 def checked(problem: Problem) -> tuple[Problem, list[str]]:
@@ -27,14 +29,22 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
         if isinstance(demand, Discrete):
             demand = normalised_demand(demand, notes)
     _check_fleet_size(problem.fleet)
-    fleet = within_limits(problem.fleet)
+    fleet = with_checked_owners(within_limits(problem.fleet))
     if fault := first_unusable(fleet.reference_baseline, "reference_baseline"):
         raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
     check_names_differ(fleet, notes)
     fleet = _normalised(fleet, notes)
     _note_idle(fleet, notes)
     _note_exports(fleet, notes)
-    return _with_joint_probabilities(Problem(generator, reserve, demand, fleet), notes), notes
+    if problem.schedule not in SCHEDULES:
+        raise InputError(
+            f'generator: schedule is {problem.schedule!r:.60}. Write "optimal" or "forecast".'
+        )
+    if (index := problem.reference_index) is not None:
+        with located("reference_index"):
+            index = checked_index(index, fleet, demand)
+    problem = Problem(generator, reserve, demand, fleet, problem.schedule, index)
+    return _with_joint_probabilities(problem, notes), notes
 
 
 def _check_fleet_size(fleet: Fleet) -> None:
@@ -140,6 +150,16 @@ def _named(fleet: Fleet, bids: Ints) -> str:
     return first if len(bids) == 1 else f"{first} and {len(bids) - 1:,} more"
 
 
+def _bids_match_scenarios(fleet: Fleet, rows: Ints, chances_of_days: Floats) -> bool:
+    """Whether single loads have `rows` (scenario × load) exactly as often as they bid."""
+    if fleet.size > fleet.bids:
+        return False
+    weights = np.repeat(chances_of_days / chances_of_days.sum(), rows.shape[1])
+    found = np.bincount(rows.ravel(), weights, len(fleet.probability))
+    named = np.repeat(reduce_runs(np.add, found, fleet.edges) > 0, fleet.type_counts)
+    return bool(np.abs(found - fleet.probability)[named].max() <= chances.EXACT)
+
+
 def _with_joint_probabilities(problem: Problem, notes: list[str]) -> Problem:
     """Set each bid's probabilities to those of the joint scenarios, if only rounding parts them."""
     demand, fleet = problem.net_demand, problem.fleet
@@ -148,6 +168,8 @@ def _with_joint_probabilities(problem: Problem, notes: list[str]) -> Problem:
     with located("net_demand"):
         problem = replace(problem, net_demand=in_fleet_spelling(demand, fleet))
         loads, types = problem.joint
+    if _bids_match_scenarios(fleet, fleet.first_row[loads] + types, demand.probabilities):
+        return problem
     found: dict[int, list[Floats]] = {}
     for column, load in enumerate(loads):
         bid = int(fleet.bid_of[load])

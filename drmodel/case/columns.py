@@ -1,5 +1,6 @@
 """A large fleet in a document: a list for each column, not a table for each type."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -35,11 +36,20 @@ def fleet_columns(fleet: Fleet) -> dict[str, Any]:
     }
     if np.array_equal(curves.upper, fleet.baseline):
         del columns["max_reduction"]
+    optional: dict[str, Any] = {} if fleet.owners is None else {"owner": list(fleet.owners)}
+    for key, column in (
+        ("reference_swing", fleet.reference_swing),
+        ("increase_quadratic", curves.increase_quadratic),
+        ("increase_linear", curves.increase_linear),
+    ):
+        if column is not None:
+            optional[key] = [None if math.isnan(entry) else entry for entry in column.tolist()]
     return {
         "name": list(fleet.bid_names),
         "type_names": list(fleet.labels),
         "extra_costs": [cost_table(shape) for shape in curves.shapes],
         **{key: _listed(column) for key, column in columns.items()},
+        **optional,
     }
 
 
@@ -60,9 +70,12 @@ def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
         if len(table[key]) not in (1, length):
             raise InputError(f"{key} has {len(table[key]):,} entries. Give 1 or {length:,}.")
         values = np.array(table[key], dtype)
-        if dtype is not float and values.max() >= below:
+        if dtype not in (float, object) and values.max() >= below:
             raise InputError(f"{key} has the entry {values.max()}, past the list that it indexes.")
         return values if len(values) == length else np.broadcast_to(values[0], length)
+
+    def optional(key: str, length: int, dtype: Any = float) -> Any:
+        return None if table.get(key) is None else column(key, length, dtype)
 
     bids = len(table["name"])
     edges = offsets(column("type_count", bids, np.int64))
@@ -82,7 +95,10 @@ def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
         upper=column("max_reduction", rows) if has_upper else baseline,
         block=column("block", rows),
         shape=column("extra_cost", rows, np.int32, len(shapes) + 1) - 1,
+        increase_quadratic=optional("increase_quadratic", rows),
+        increase_linear=optional("increase_linear", rows),
     )
+    owners = optional("owner", bids, object)
     return within_limits(
         Fleet(
             bid_names=[as_name(name, "the name of a load") for name in table["name"]],
@@ -94,5 +110,7 @@ def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
             curves=replace(curves, shapes=shapes),
             label=column("type", rows, np.int32, len(table["type_names"])),
             labels=[as_name(name, "the name of a type") for name in table["type_names"]],
+            owners=None if owners is None else owners.tolist(),
+            reference_swing=optional("reference_swing", bids),
         )
     )

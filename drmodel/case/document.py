@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from drmodel.case.assembly import default_min_reduction
 from drmodel.case.columns import fleet_columns
-from drmodel.case.limits import FORMAT
 from drmodel.case.parts import Units
 from drmodel.case.terms import cost_table
 from drmodel.common.errors import located
@@ -35,6 +35,14 @@ class CaseContent(Protocol):
     def problem(self) -> Problem: ...
 
 
+def format_needed(problem: Problem) -> int:
+    """The oldest format of a case file that can say `problem`."""
+    fleet = problem.fleet
+    stated = (fleet.owners, fleet.reference_swing, problem.reference_index)
+    newer = problem.scheduled or fleet.curves.has_increase_costs
+    return 2 if newer or any(part is not None for part in stated) else 1
+
+
 def case_document(case: CaseContent) -> dict[str, Any]:
     """The case as strict JSON that needs no other file, and reads back exactly."""
     fleet = case.problem.fleet
@@ -51,27 +59,35 @@ def market_document(case: CaseContent) -> dict[str, Any]:
         "assumed": list(case.assumed),
         "units": {key: value for key, value in asdict(case.units).items() if value},
     }
-    document = {"format": FORMAT, "name": case.name}
+    document = {"format": format_needed(problem), "name": case.name}
     document |= {key: value for key, value in optional.items() if value}
     with located("generator"):
         generator = _supplier_table(problem.generator, 0.0)
+    if problem.scheduled:
+        generator["schedule"] = problem.schedule
     if generator != {"cost": {}, "max": 0}:
         document["generator"] = generator
     with located("reserve"):
         document["reserve"] = _supplier_table(problem.reserve, -math.inf)
-    return document | {"net_demand": _net_demand_table(problem.net_demand)}
+    document["net_demand"] = _net_demand_table(problem.net_demand)
+    if (index := problem.reference_index) is not None:
+        values = None if problem.index_values is None else problem.index_values.tolist()
+        table = asdict(index) | {"meters": list(index.meters), "values": values}
+        document["reference_index"] = {key: one for key, one in table.items() if one is not None}
+    return document
 
 
 def load_tables(fleet: Fleet, bids: int) -> list[dict[str, Any]]:
     """The tables of the first `bids` bids, leaving out what is a default."""
     curves, tables = fleet.curves, []
+    least, swing = default_min_reduction(fleet.baseline, curves.two_sided), fleet.stated_swing
     for bid in range(bids):
         types = []
         for place, row in enumerate(range(fleet.edges[bid], fleet.edges[bid + 1]), 1):
             name = fleet.labels[fleet.label[row]]
             figures = _unless_default(
                 baseline=(fleet.baseline[row], 0),
-                min_reduction=(curves.lower[row], 0),
+                min_reduction=(curves.lower[row], least[row]),
                 max_reduction=(curves.upper[row], fleet.baseline[row]),
                 block=(curves.block[row], 0),
             )
@@ -80,9 +96,15 @@ def load_tables(fleet: Fleet, bids: int) -> list[dict[str, Any]]:
             named = {} if name == str(place) else {"name": name}
             chance = float(fleet.probability[row])
             types.append({**named, "probability": chance, **figures, "cost": cost})
+            if more := curves.increase_cost(row):
+                types[-1]["increase_cost"] = cost_table(more)
         own = _unless_default(
             count=(fleet.count[bid], 1), reference_baseline=(fleet.reference_baseline[bid], 0)
         )
+        if fleet.owners is not None and fleet.owners[bid]:
+            own["owner"] = fleet.owners[bid]
+        if not math.isnan(swing[bid]):
+            own["reference_swing"] = float(swing[bid])
         tables.append({"name": fleet.bid_names[bid], **own, "types": types})
     return tables
 

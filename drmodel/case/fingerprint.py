@@ -46,6 +46,22 @@ def _parts(problem: Problem) -> Iterator[Any]:
     yield from _coded(fleet.label, fleet.labels)
     for curves in (problem.generator, problem.reserve, fleet.curves):
         yield from _curves(curves)
+    yield from _parts_of_format_2(problem)
+
+
+def _parts_of_format_2(problem: Problem) -> Iterator[Any]:
+    """Each only if it is used, so that a case of format 1 keeps its fingerprint."""
+    fleet, curves = problem.fleet, problem.fleet.curves
+    if curves.has_increase_costs:
+        yield from ("increase", curves.two_sided, *map(np.nan_to_num, curves.increase_columns))
+    if fleet.owners is not None:
+        yield from ("owners", list(fleet.owners))
+    if fleet.reference_swing is not None:
+        yield from ("swing", np.nan_to_num(fleet.reference_swing, nan=-1.0))
+    if problem.scheduled:
+        yield from ("schedule", problem.schedule)
+    if (index := problem.reference_index) is not None:
+        yield from ("index", list(index.meters), index.baseline, index.swing, problem.index_values)
 
 
 def _curves(curves: Curves) -> Iterator[Any]:

@@ -3,7 +3,8 @@
 from drmodel.common.errors import InputError
 from drmodel.common.names import MAX_NAME_LENGTH
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. A case is written in the oldest format that can say it."""
 MAX_TOML_BYTES = 64 * 2**20
 MAX_JSON_BYTES = 512 * 2**20
 # The longest key of a case has 4 parts, and its brackets go 7 deep.

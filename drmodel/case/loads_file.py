@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drmodel.case.assembly import within_limits
+from drmodel.case.assembly import default_min_reduction, within_limits
 from drmodel.case.checks import check_type_counts
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_name_length, check_size
 from drmodel.case.probabilities import beyond_rounding
@@ -16,11 +16,12 @@ from drmodel.common.names import respellings
 from drmodel.common.tables import read_table
 from formulations.common.arrays import Floats, Ints, offsets, reduce_runs
 from formulations.problem.costs import Curves
+from formulations.problem.costs.curves import INCREASE_COLUMNS
 from formulations.problem.fleet import Fleet
 
 _NUMBERS = (
     *("probability", "baseline", "quadratic", "linear", "min_reduction", "max_reduction", "block"),
-    *("reference_baseline", "count"),
+    *("reference_baseline", "count", "reference_swing", *INCREASE_COLUMNS),
 )
 REMARKS = ("notes", "remarks", "comment", "description")
 """Columns for people. Any other unknown column may be a misspelling, and is refused."""
@@ -33,7 +34,10 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
     An absent column takes no memory, and a table whose rows are grouped by load is not copied.
     """
     table = read_table(
-        path, text=["load", "type", *REMARKS], numbers=_NUMBERS, required=["load", "probability"]
+        path,
+        text=["load", "type", "owner", *REMARKS],
+        numbers=_NUMBERS,
+        required=["load", "probability"],
     )
     found = list(table.notes)
     frame, rows = table.frame, len(table.frame)
@@ -100,13 +104,27 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
         types = frame.pop("type").array if "type" in frame else None
         label, labels = _type_labels(None if types is None else taken(types), edges)
         baseline = column("baseline")
+        # A blank here is no slip to note: the type has no increase cost.
+        increase = {
+            key: taken(frame.pop(key).to_numpy()) for key in INCREASE_COLUMNS if key in frame
+        }
+        least: tuple[Any, str] = (0.0, "0")
+        if increase:
+            two_sided = ~np.isnan(list(increase.values())).all(axis=0)
+            least = (
+                default_min_reduction(baseline, two_sided),
+                "0, or with an increase cost minus the baseline",
+            )
+        swing = load_column("reference_swing", np.nan) if "reference_swing" in frame else None
+        owners = _owners(taken(frame["owner"].array), edges, describe) if "owner" in frame else None
         curves = Curves(
             quadratic=column("quadratic"),
             linear=column("linear"),
-            lower=column("min_reduction"),
+            lower=column("min_reduction", *least),
             upper=column("max_reduction", baseline, "the baseline"),
             block=column("block"),
             shape=np.broadcast_to(np.int32(-1), rows),
+            **increase,
         )
         fleet = Fleet(
             bid_names=names,
@@ -118,6 +136,8 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
             curves=curves,
             label=label,
             labels=labels,
+            owners=owners,
+            reference_swing=swing,
         )
         fleet = within_limits(fleet, describe)
     notes += [f"{path.name}: {note}" for note in found]
@@ -171,6 +191,23 @@ def _value_per_load(
     return np.where(np.isnan(low), default, low)
 
 
+def _owners(column: Any, edges: Ints, describe: _Describe) -> list[str]:
+    """Each load's one owner, which may stand on any of its rows or on all."""
+    names = [*column.categories.tolist(), ""]
+    spelling = respellings(names)
+    place = {name: code for code, name in enumerate(names)}
+    codes = np.array([place[spelling.get(name, name)] if name else np.nan for name in names])
+    codes = codes[column.codes]
+    low, high = reduce_runs(np.fmin, codes, edges), reduce_runs(np.fmax, codes, edges)
+    if len(split := np.flatnonzero(low < high)):
+        bid = split[0]
+        raise InputError(
+            f'{describe(edges[bid])}: its rows name the owners "{names[int(low[bid])]}" and '
+            f'"{names[int(high[bid])]}". Give one.'
+        )
+    return [names[code] for code in np.nan_to_num(low, nan=-1).astype(np.int64).tolist()]
+
+
 def _type_labels(types: Any, edges: Ints) -> tuple[Ints, list[str]]:
     """Each row's index into the names of types. A type with no name has that of its place."""
     names = [] if types is None else types.categories.tolist()
@@ -197,11 +234,14 @@ def loads_frame(fleet: Fleet) -> pd.DataFrame:
         "type": pd.Categorical.from_codes(code[fleet.label], labels),
         "probability": fleet.probability,
     }
+    least: Any = 0
+    if curves.has_increase_costs:
+        least = default_min_reduction(fleet.baseline, curves.two_sided)
     for key, values, default in (
         ("baseline", fleet.baseline, 0),
         ("quadratic", curves.quadratic, 0),
         ("linear", curves.linear, 0),
-        ("min_reduction", curves.lower, 0),
+        ("min_reduction", curves.lower, least),
         ("max_reduction", curves.upper, fleet.baseline),
         ("block", curves.block, 0),
     ):
@@ -210,4 +250,10 @@ def loads_frame(fleet: Fleet) -> pd.DataFrame:
     for key, default in (("reference_baseline", 0), ("count", 1)):
         if np.any(getattr(fleet, key) != default):
             columns[key] = np.repeat(getattr(fleet, key), sizes)
+    if curves.has_increase_costs:
+        columns |= dict(zip(INCREASE_COLUMNS, curves.increase_columns, strict=True))
+    if fleet.reference_swing is not None:
+        columns["reference_swing"] = np.repeat(fleet.reference_swing, sizes)
+    if fleet.owners is not None:
+        columns["owner"] = pd.Categorical(fleet.owners).take(bids)
     return pd.DataFrame(columns, copy=False)

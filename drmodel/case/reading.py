@@ -13,7 +13,8 @@ from drmodel.case.bundled import find_case
 from drmodel.case.case import Case, problem_of
 from drmodel.case.checks import normalised_demand
 from drmodel.case.columns import fleet_from_columns
-from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES, check_name_length
+from drmodel.case.document import format_needed
+from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES, check_name_length
 from drmodel.case.parts import Load, LoadType, Supplier, Units
 from drmodel.case.schema import LIMIT_KEYS
 from drmodel.case.structure import check_json_structure, check_toml_structure
@@ -22,6 +23,7 @@ from drmodel.case.validation import validate
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, read_text
 from formulations.common.arguments import names_wrong_arguments
+from formulations.problem import ReferenceIndex
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 
@@ -56,9 +58,9 @@ def load_supply(path_or_name: PathLike) -> Case:
     source = str(path_or_name)
     document = _read(find_case(path_or_name), source)
     if isinstance(document, dict):
-        for key in ("loads", "loads_file", "load_columns"):
+        for key in ("loads", "loads_file", "load_columns", "reference_index"):
             document.pop(key, None)
-        document = {"format": 1, "name": source, **document, "net_demand": {"values": [0]}}
+        document = {"format": FORMAT, "name": source, **document, "net_demand": {"values": [0]}}
     return case_from_document(document, source)
 
 
@@ -136,7 +138,8 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
     if fleets:
         problem = replace(problem, fleet=Fleet.join(fleets) if len(fleets) > 1 else fleets[0])
     del fleets
-    return Case(
+    index = document.get("reference_index")
+    case = Case(
         document["name"],
         problem=problem,
         units=Units(**document.get("units") or {}),
@@ -144,7 +147,14 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
         assumed=document.get("assumed", ()),
         notes=notes,
         source=source,
+        reference_index=None if index is None else ReferenceIndex(**index),
     )
+    if format_needed(case.problem) > document["format"]:
+        raise InputError(
+            "increase costs, owner, reference_swing, reference_index and schedule belong to "
+            "format 2. Write format = 2 on the first line."
+        )
+    return case
 
 
 def _table_path(folder: Path | None, table: Mapping[str, Any], key: str) -> Path:
@@ -160,9 +170,10 @@ def _table_path(folder: Path | None, table: Mapping[str, Any], key: str) -> Path
 def _fields(table: Mapping[str, Any]) -> dict[str, Any]:
     fields = {key: value for key, value in table.items() if value is not None}
     fields |= {key: float(fields[key]) for key in LIMIT_KEYS if key in fields}
-    if "cost" in fields:
-        with located("cost"):
-            fields["cost"] = read_cost(fields["cost"])
+    for key in ("cost", "increase_cost"):
+        if key in fields:
+            with located(key):
+                fields[key] = read_cost(fields[key])
     return fields
 
 

@@ -49,6 +49,28 @@ class SupplierTable(Table):
     max: Limit = "inf"
 
 
+class GeneratorTable(SupplierTable):
+    """The generator."""
+
+    schedule: Literal["optimal", "forecast"] = "optimal"
+
+
+class IncreaseTable(Table):
+    """The cost of consuming x more."""
+
+    quadratic: Number = 0
+    linear: Number = 0
+
+
+class IndexTable(Table):
+    """Meters outside the programme, whose total use moves the reference "index"."""
+
+    meters: list[str] = Field(min_length=1, max_length=MAX_LOADS)
+    baseline: Number = Field(description="The total's mean before enrolment.")
+    swing: Number | None = Field(None, description="Its mean absolute deviation.")
+    values: list[Number] | None = Field(None, description="Beside each value of the net demand.")
+
+
 class NormalTable(Table):
     """A normal distribution."""
 
@@ -73,10 +95,13 @@ class TypeTable(Table):
     """One kind of day that a load can have."""
 
     probability: Number
-    cost: CostTable
+    cost: CostTable | None = Field(None, description="Required in format 1. Default: 0.")
+    increase_cost: IncreaseTable | None = None
     name: str | None = Field(None, description='Default: its place, "1", "2", ...')
     baseline: Number = 0
-    min_reduction: Limit | None = Field(None, description="Default: the load's, else 0.")
+    min_reduction: Limit | None = Field(
+        None, description="Default: the load's, else 0, or -baseline with an increase_cost."
+    )
     max_reduction: Limit | None = Field(None, description="Default: the load's, else baseline.")
     block: Number | None = Field(None, description="The reduction is a whole multiple of this.")
 
@@ -88,6 +113,8 @@ class LoadTable(Table):
     types: list[TypeTable] = Field(min_length=1, max_length=MAX_TYPES)
     count: Count = 1
     reference_baseline: Number = 0
+    reference_swing: Number | None = Field(None, description="Default: the reference baseline.")
+    owner: str | None = None
     min_reduction: Limit | None = None
     max_reduction: Limit | None = None
     block: Number | None = None
@@ -111,6 +138,10 @@ class ColumnsTable(Table):
     block: list[Number]
     extra_cost: list[Index] = Field(description="Indexes extra_costs from 1; 0 is none.")
     extra_costs: list[CostTable] = Field(description="Points and curved terms.")
+    increase_quadratic: list[Number | None] | None = None
+    increase_linear: list[Number | None] | None = None
+    owner: list[str] | None = Field(None, description='For each load; "" is none.')
+    reference_swing: list[Number | None] | None = Field(None, description="For each load.")
 
 
 class CaseTable(Table):
@@ -118,14 +149,15 @@ class CaseTable(Table):
 
     model_config = ConfigDict(title="drmodel case")
 
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
     description: str = ""
     assumed: list[str] = Field([], description="What is assumed rather than measured.")
     units: UnitsTable | None = None
-    generator: SupplierTable | None = None
+    generator: GeneratorTable | None = None
     reserve: SupplierTable
     net_demand: NetDemandTable
+    reference_index: IndexTable | None = None
     loads: list[LoadTable] = Field([], max_length=MAX_LOADS)
     loads_file: str | None = Field(None, description="A table with a row per load and type.")
     load_columns: ColumnsTable | None = None

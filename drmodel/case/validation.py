@@ -16,7 +16,9 @@ from formulations.problem.costs import TERMS
 _TABLES: dict[str, type[schema.Table]] = {
     "": schema.CaseTable,
     "units": schema.UnitsTable,
-    "generator": schema.SupplierTable,
+    "generator": schema.GeneratorTable,
+    "increase_cost": schema.IncreaseTable,
+    "reference_index": schema.IndexTable,
     "reserve": schema.SupplierTable,
     "net_demand": schema.NetDemandTable,
     "normal": schema.NormalTable,
@@ -60,6 +62,16 @@ def validate(document: Any) -> None:
         schema.CaseTable.model_validate(dict(document))
     except ValidationError as error:
         raise InputError(_explained(document, error.errors(include_url=False))) from None
+    if document["format"] == 1:
+        _check_costs_are_given(document)
+
+
+def _check_costs_are_given(document: Mapping[str, Any]) -> None:
+    for bid, load in enumerate(document.get("loads", ())):
+        for place, kind in enumerate(load["types"]):
+            if kind.get("cost") is None:
+                where = _place(document, ("loads", bid, "types", place))
+                raise InputError(f'{where}"cost" is missing. Write {_EXAMPLES["cost"]}.')
 
 
 def _explained(document: Mapping[str, Any], errors: Sequence[Any]) -> str:
@@ -142,6 +154,8 @@ def _hint(key: str, owner: str) -> str:
         return "It belongs at the top level: move it above the first [table]."
     if (key in PLAIN or key in TERMS) and "cost" in own:
         return f"It belongs inside the cost: cost = {{ {key} = ... }}."
+    if owner == "increase_cost" and (key in PLAIN or key in TERMS):
+        return "It takes quadratic and linear only. For another shape, let cost cover both sides."
     if owner == "loads" and key in schema.TypeTable.model_fields:
         return "It belongs in each of the load's types."
     if owner == "types" and key in schema.LoadTable.model_fields:

@@ -19,6 +19,7 @@ def caveats(
 ) -> list[str]:
     """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
     notes = [_negative_gains(solution, payments), _worst_day(problem, solution)]
+    notes.append(_unmoved_references(problem))
     curves = problem.fleet.curves
     if curves.lower.max(initial=0) > 0 or curves.upper.min(initial=0) < 0:
         notes.append(
@@ -44,6 +45,19 @@ def unusual_net_demand(problem: Problem, net_demand: float) -> list[str]:
     ]
 
 
+def _unmoved_references(problem: Problem) -> str | None:
+    reference = problem.reference
+    if reference.kind == "index" and problem.index_values is None:
+        return "The reference index has no values, so the day-ahead market expects its baseline."
+    if not reference.moves or not len(still := np.flatnonzero(reference.share == 0)):
+        return None
+    others = f" and {len(still) - 1:,} more" if len(still) > 1 else ""
+    return (
+        f'The reference of load "{problem.fleet.names[still[0]]}"{others} stays fixed: it has no '
+        "swing, or nobody with a swing to follow."
+    )
+
+
 def _negative_gains(solution: Solution, payments: pd.DataFrame) -> str | None:
     losers = payments[payments["gain"] < -1e-11 * abs(solution.objective)]
     if losers.empty:
@@ -58,6 +72,13 @@ def _negative_gains(solution: Solution, payments: pd.DataFrame) -> str | None:
 
 
 def _worst_day(problem: Problem, solution: Solution) -> str | None:
+    if problem.scheduled:
+        if problem.generator.lower[0] <= problem.forecast <= problem.generator.upper[0]:
+            return None
+        return (
+            f"The forecast, {number(problem.forecast)}, is outside the generator's limits, so the "
+            "nearest limit was scheduled."
+        )
     limits = (problem.generator.lower[0], problem.generator.upper[0])
     slack = SLACK * problem.quantity_scale
     for end, limit, day in zip(dispatch_range(problem), limits, ("highest", "lowest"), strict=True):

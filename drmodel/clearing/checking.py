@@ -34,13 +34,14 @@ class Check:
 
 
 @names_wrong_arguments
-def check(case: Case, formulation: str = "auto") -> Check:
+def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") -> Check:
     """Raise what `clear` would if the market, or one without a load, has no optimum.
 
     With blocks, a market that passes can still hold a day that no whole blocks can balance.
     """
     problem, fleet = as_case(case, "check").problem, case.problem.fleet
     with located(case.source):
+        problem = problem.with_reference(reference)
         check_solvable(problem)
         apart = problem_to_price(problem)
         dispatch_ranges_without(apart, apart.fleet.first_load)

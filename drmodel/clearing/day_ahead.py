@@ -30,6 +30,7 @@ from drmodel.clearing.standard_errors import (
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, located
 from drmodel.common.text import number
 from formulations.common.arguments import names_wrong_arguments
+from formulations.common.arrays import Floats
 from formulations.common.errors import BeyondReachError
 from formulations.common.progress import report_progress
 from formulations.feasibility import dispatch_ranges_without
@@ -37,6 +38,8 @@ from formulations.problem import Problem
 from formulations.problem.scenarios import BATCHES, Scenarios, most_scenarios
 from formulations.protocol import Formulation, Mapper, Solution
 from formulations.registry import abilities_of, formulation_named
+
+AMENDED = "With a user's model, the cost without demand response is not computed."
 
 
 @names_wrong_arguments
@@ -52,6 +55,7 @@ def clear(
     loads: Sequence[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    reference: str = "fixed",
 ) -> Result:
     """Solve the market, and the market without each load.
 
@@ -66,12 +70,13 @@ def clear(
         loads: Compute the payments of these loads only; the others' are NaN.
         workers: Spread the Pyomo formulations' leave-one-out solves over this many processes.
         scheduler: Spread them over the Dask cluster at this address.
+        reference: What the market without a load holds in its place: "fixed", "peers" or "index".
     """
     case, seed = as_case(case, "clear"), as_seed(seed)
     if tolerance is not None and not as_number(tolerance, "the tolerance") > 0:
         raise InputError(f"the tolerance must be an amount of money above 0, not {tolerance}.")
     with located(case.source):
-        problem = case.problem
+        problem = case.problem.with_reference(reference)
         check_solvable(problem)
         if model is None:
             chosen = choose_formulation(problem, formulation, scenarios, solver)
@@ -81,6 +86,10 @@ def clear(
         else:
             if scenarios is not None or tolerance is not None:
                 raise InputError("a model has its own scenarios. Give their number to build_model.")
+            if problem.reference.moves:
+                raise InputError(
+                    "a model takes only the fixed reference. Leave out one of the two."
+                )
             chosen, problem, scenario_set, seed = _unpack_model(case, model, formulation, solver)
         if not abilities_of(chosen).uses_workers:
             workers = scheduler = None
@@ -108,6 +117,7 @@ def clear_all(
     tolerance: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    reference: str = "fixed",
 ) -> list[Result]:
     """`clear` for each of several cases, such as the hours of a day, spread over the workers."""
     if not isinstance(cases, Iterable):
@@ -120,6 +130,7 @@ def clear_all(
         seed=seed,
         solver=solver,
         tolerance=tolerance,
+        reference=reference,
     )
     if len(cases) == 1:
         return [one(cases[0], workers=workers, scheduler=scheduler)]
@@ -177,25 +188,33 @@ def _clear_on(
     # In a sample twins have different draws, and sharing a market would let one's bid move the
     # other's cost_without.
     twins = abilities_of(formulation).merge_twins and not (
-        batches or amended or len(problem.joint[0])
+        batches or amended or len(problem.joint[0]) or problem.reference.moves
     )
-    payments, outlay_error = payment_table(
+    payments, outlay_error, batch_gains = payment_table(
         formulation, problem, scenario_set, solution, batches, bids, twins, mapper
     )
     notes += caveats(problem, scenario_set, solution, payments)
 
-    rigid = rigid_error = None
+    rigid = batch_savings = None
     if amended:
-        notes.append("With a user's model, the cost without demand response is not computed.")
+        notes.append(AMENDED)
     else:
         try:
-            rigid, rigid_error = _without_response(formulation, problem, scenario_set, solution)
+            rigid, batch_savings = _without_response(formulation, problem, scenario_set, solution)
         except InfeasibleError:
             notes.append("Without demand response some days cannot be balanced at all.")
         except BeyondReachError:
             notes.append("Without demand response the cost is too large to represent.")
     if solution.recourse is not None:
         notes.append("The model's constraints bind in real time, so there is no policy.")
+
+    rigid_error = net_error = None
+    if rigid is not None and batch_savings is not None:
+        saving = rigid - solution.objective
+        rigid_error = float(standard_error(batch_savings, saving))
+        if batch_gains is not None:
+            net = saving - float(payments["gain"].sum())
+            net_error = float(standard_error(batch_savings - batch_gains, net))
 
     def error(figure: str) -> float:
         by_batch = np.array([getattr(batch, figure) for batch in batches])
@@ -224,13 +243,15 @@ def _clear_on(
         has_policy=solution.recourse is None,
         notes=tuple(notes),
         payments=payments,
+        reference=problem.reference_kind,
+        operator_net_standard_error=net_error,
     )
 
 
 def _without_response(
     formulation: Formulation, problem: Problem, scenario_set: Scenarios | None, solution: Solution
-) -> tuple[float, float | None]:
-    """The least cost with no reductions, on the same scenarios, and the saving's standard error."""
+) -> tuple[float, Floats | None]:
+    """The least cost with no reductions, on the same scenarios, and each batch's saving."""
     rigid, fast = problem.without_response(), formulation_named("decomposition")
     if scenario_set is not None and fast.declines(rigid, len(scenario_set)) is None:
         formulation = fast
@@ -239,7 +260,8 @@ def _without_response(
         return found.objective, None
     assert found.scenario_costs is not None and solution.scenario_costs is not None
     saved = found.scenario_costs - solution.scenario_costs
-    return found.objective, float(standard_error(scenario_set.batch_means(saved), saved.mean()))
+    generator = found.generator_cost - solution.generator_cost
+    return found.objective, generator + scenario_set.batch_means(saved)
 
 
 def _refine(

@@ -8,7 +8,7 @@ import pandas as pd
 from drmodel.clearing.standard_errors import standard_error
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
-from formulations.common.arrays import Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import Scenarios
@@ -28,9 +28,8 @@ def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
 
 def first_twins(fleet: Fleet, bids: Ints) -> Ints:
     """For each of `bids`, the first among them that differs from it in name alone."""
-    curves, seen = fleet.curves, dict[object, int]()
-    columns = (curves.quadratic, curves.linear, curves.lower, curves.upper, curves.block)
-    table = np.column_stack([fleet.probability, fleet.baseline, *columns, curves.shape])
+    seen: dict[object, int] = {}
+    table = np.column_stack([fleet.probability, fleet.baseline, fleet.curves.figures()])
     keys = ((table[fleet.rows(bid)].tobytes(), fleet.reference_baseline[bid]) for bid in bids)
     return np.array([seen.setdefault(*pair) for pair in zip(keys, bids, strict=True)], np.int64)
 
@@ -44,8 +43,8 @@ def payment_table(
     bids: Ints,
     merge_twins: bool,
     mapper: Mapper,
-) -> tuple[pd.DataFrame, float | None]:
-    """A row for each load, and the standard error of all payments' sum if they are sampled.
+) -> tuple[pd.DataFrame, float | None, Floats | None]:
+    """A row for each load, and if sampled the outlay's standard error and each batch's total gain.
 
     One market is solved for all the copies of each of `bids`.
     """
@@ -54,7 +53,7 @@ def payment_table(
     if merge_twins:
         solved, market = np.unique(first_twins(fleet, bids), return_inverse=True)
     gain, dispatch, error = np.full((3, fleet.bids), np.nan)
-    outlay_error = None
+    outlay_error = batch_gains = None
     if len(bids):
         found = formulation.solve_without(
             problem, scenarios, solution, fleet.first_load[solved], mapper
@@ -68,6 +67,7 @@ def payment_table(
             if len(bids) == fleet.bids:
                 outlays = np.sum(fleet.count[:, None] * by_batch, axis=0)
                 outlay_error = float(standard_error(outlays, np.sum(fleet.count * payments)))
+                batch_gains = np.sum(fleet.count[:, None] * found.batch_gains[market], axis=0)
     columns = {
         "cost_without": solution.objective + gain,
         "expected_cost": solution.load_costs,
@@ -78,4 +78,5 @@ def payment_table(
         "payment_standard_error": error,
     }
     by_load = {name: column[fleet.bid_of] for name, column in columns.items()}
-    return pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load}), outlay_error
+    table = pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load})
+    return table, outlay_error, batch_gains

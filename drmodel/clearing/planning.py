@@ -32,6 +32,7 @@ from formulations.registry import (
     abilities_named,
     abilities_of,
     formulation_named,
+    why_declined,
 )
 
 _MOST_DEFAULT_DRAWS = 100_000_000
@@ -87,7 +88,7 @@ def choose_formulation(
     reasons = []
     for candidate in candidates:
         found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
-        reason = found.declines(problem, scenario_plan(problem, found, scenarios)[0])
+        reason = why_declined(found, problem, scenario_plan(problem, found, scenarios)[0])
         if reason is None:
             return found
         reasons.append(f"{found.name} declines it: {reason.rstrip('.')}.")

@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,23 +15,28 @@ from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.case import as_case
 from drmodel.case.values import as_number
 from drmodel.clearing.caveats import unusual_net_demand
-from drmodel.clearing.reports import by_load, read_reports, report_types
+from drmodel.clearing.day_reports import GivenReports, read_day
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, write_text
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
+from formulations.problem import Reports
 from formulations.protocol import Days
 
 if TYPE_CHECKING:
     from formulations.realtime import RealTimeRule
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. A policy has the format of its case."""
 
 
 @dataclass(frozen=True, eq=False)
 class Instructions:
-    """One day's decisions. `loads` has name, type, baseline, reduction and consumption."""
+    """One day's decisions. `loads` has name, type, baseline, reduction and consumption.
+
+    The type is "" for a load that named none.
+    """
 
     net_demand: float
     dispatch: float
@@ -78,40 +84,68 @@ class Policy:
         return rule_for(self.case.problem)
 
     @names_wrong_arguments
-    def instruct(self, net_demand: float, reports: Mapping[str, object] | PathLike) -> Instructions:
-        """A day's optimal decisions. `reports` gives each load's type, or is a table's path."""
+    def instruct(
+        self, net_demand: float, reports: GivenReports, *, price: float | None = None
+    ) -> Instructions:
+        """A day's optimal decisions.
+
+        Args:
+            net_demand: The day's.
+            reports: A table or its path, with the column `load` and `type`, `baseline` or both,
+                and any cost columns. Or a mapping from each load to its type, its baseline, or a
+                dictionary with the keys of such a row.
+            price: The reserve's linear cost that day, in the place of the case's.
+        """
         net_demand, fleet = as_number(net_demand, "the net demand"), self.case.problem.fleet
         notes = unusual_net_demand(self.case.problem, net_demand)
-        reports, source = by_load(reports, read_reports, notes)
-        with located(source):
-            types = report_types(fleet, reports)
-        day = self.clear_days(np.array([net_demand]), types[None])
-        rows = fleet.first_row + types
+        said = read_day(self.case.problem, reports, notes, price)
+        day = self.clear_days(np.array([net_demand]), said)
+        assert said.types is not None
+        labels = np.where(said.types[0] < 0, -1, fleet.label[fleet.first_row + said.types[0]])
+        names = [*fleet.labels, ""]
         loads = pd.DataFrame(
             {
                 "name": fleet.names,
-                "type": [fleet.labels[label] for label in fleet.label[rows]],
-                "baseline": fleet.baseline[rows],
+                "type": [names[label] for label in labels],
+                "baseline": said.baseline[0],
                 "reduction": day.reductions[0],
-                "consumption": fleet.baseline[rows] - day.reductions[0],
+                "consumption": said.baseline[0] - day.reductions[0],
             }
         )
-        price, reserve = float(day.price[0]), float(day.reserve[0])
-        return Instructions(net_demand, self.dispatch, price, reserve, loads, tuple(notes))
+        cleared_at, reserve = float(day.price[0]), float(day.reserve[0])
+        return Instructions(net_demand, self.dispatch, cleared_at, reserve, loads, tuple(notes))
 
     @names_wrong_arguments
-    def clear_days(self, net_demand: Floats, types: Ints) -> Days:
-        """Many days at once. `types` is day × load, each the type's place in its bid, from 0."""
-        return self.rule.clear(self.dispatch, net_demand, types)
+    def clear_days(
+        self,
+        net_demand: Floats,
+        types: Ints | Reports | Sequence[GivenReports],
+        *,
+        price: Floats | None = None,
+    ) -> Days:
+        """Many days at once, with the reserve's linear cost on each if `price` gives it.
+
+        `types` is an array (day × load) of each type's place in its bid, from 0; or a list with
+        each day's reports as `instruct` takes them; or a `Reports`, which is fastest for numbers.
+        """
+        from formulations.realtime import clear_days
+        from formulations.realtime.checks import checked_days
+
+        problem = self.case.problem
+        said: Any = types
+        tables = Mapping | pd.DataFrame | str | os.PathLike
+        if isinstance(said, list | tuple) and said and isinstance(said[0], tables):
+            said = Reports.join([read_day(problem, day, []) for day in said])
+        if price is not None:
+            if not isinstance(said, Reports):
+                said = Reports.of_types(problem.fleet, checked_days(problem, net_demand, said)[1])
+            said = replace(said, reserve_price=np.asarray(price, dtype=float))
+        return clear_days(problem, self.dispatch, net_demand, said)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a policy file."""
-        return {
-            "kind": "policy",
-            "format": FORMAT,
-            "dispatch": self.dispatch,
-            "case": case_document(self.case),
-        }
+        case = case_document(self.case)
+        return {"kind": "policy", "format": case["format"], "dispatch": self.dispatch, "case": case}
 
     @classmethod
     def from_dict(cls, document: Any) -> "Policy":

@@ -9,6 +9,7 @@ import pandas as pd
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
+from drmodel.common.names import match_keys, match_names
 from drmodel.common.tables import read_table
 from formulations.common.arrays import Ints
 from formulations.problem.fleet import TYPE, Fleet
@@ -58,6 +59,14 @@ def read_reports(path: PathLike, notes: list[str] | None = None) -> dict[str, st
 
 def report_types(fleet: Fleet, reports: Mapping[str, object]) -> Ints:
     """Each load's reported type, as its place among that load's types."""
+    reports = match_keys(reports, fleet.index)
+    check_reporters(fleet, reports)
+    places = [type_place(fleet, load, str(reports[name])) for load, name in enumerate(fleet.names)]
+    return np.array(places, TYPE)
+
+
+def check_reporters(fleet: Fleet, reports: Mapping[str, object]) -> None:
+    """Refuse a report from a stranger, and a load without one."""
     for name in reports:
         if name not in fleet.index:
             hint = suggestion(str(name), fleet.names)
@@ -65,17 +74,18 @@ def report_types(fleet: Fleet, reports: Mapping[str, object]) -> Ints:
     if missing := [name for name in fleet.names if name not in reports]:
         others = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(
-            f'there is no report from load "{missing[0]}"{others}. Give every load\'s type.'
+            f'there is no report from load "{missing[0]}"{others}. Give one for every load.'
         )
-    types = np.zeros(fleet.size, TYPE)
-    for bid, first in enumerate(fleet.first_load.tolist()):
-        known = {label: place for place, label in enumerate(fleet.type_names(bid))}
-        for load in range(first, first + fleet.count[bid]):
-            name, kind = fleet.names[load], str(reports[fleet.names[load]])
-            if kind not in known:
-                raise InputError(
-                    f'load "{name}" reports the type "{kind}", which it did not bid. '
-                    + suggestion(kind, known)
-                )
-            types[load] = known[kind]
-    return types
+
+
+def type_place(fleet: Fleet, load: int, kind: str) -> int:
+    """The place of the type named `kind` among the load's types."""
+    known = fleet.type_names(int(fleet.bid_of[load]))
+    (kind,) = match_names([kind], known)
+    if kind not in known:
+        hint = f" As a baseline, write {kind}.0." if kind.isdigit() else ""
+        raise InputError(
+            f'load "{fleet.names[load]}" reports the type "{kind}", which it did not bid. '
+            f"{suggestion(kind, known)}{hint}"
+        )
+    return known.index(kind)

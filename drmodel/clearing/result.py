@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
+from drmodel.case.document import format_needed
 from drmodel.clearing.policy import Policy
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
@@ -16,7 +17,8 @@ from drmodel.common.tables import write_table_to
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. A result has the format of its case, or 2 if its reference moves."""
 PAYMENT_FIGURES = (
     "cost_without",
     "expected_cost",
@@ -58,6 +60,9 @@ class Result(Shown):
     notes: tuple[str, ...]
     payments: pd.DataFrame = field(repr=False)
     """A row for each load: its name and the `PAYMENT_FIGURES`."""
+    reference: str = "fixed"
+    """What the market without a load held in its place."""
+    operator_net_standard_error: float | None = None
 
     @property
     def saving(self) -> float | None:
@@ -69,6 +74,13 @@ class Result(Shown):
     def outlay(self) -> float:
         """The sum of the payments to loads; NaN if only some were computed."""
         return float(self.payments["payment"].sum(skipna=False))
+
+    @property
+    def operator_net(self) -> float | None:
+        """What is left of the saving after the loads' gains; None if either is not known."""
+        if (saving := self.saving) is None:
+            return None
+        return finite_or_none(saving - float(self.payments["gain"].sum(skipna=False)))
 
     @property
     def policy(self) -> Policy:
@@ -84,7 +96,7 @@ class Result(Shown):
     def summary(self) -> dict[str, Any]:
         """Every figure but those of single loads."""
         figures = {name: getattr(self, name) for name in _STORED}
-        figures |= {"saving": self.saving, "outlay": self.outlay}
+        figures |= {"saving": self.saving, "outlay": self.outlay, "operator_net": self.operator_net}
         for name, value in figures.items():
             if isinstance(value, float):
                 figures[name] = finite_or_none(value)
@@ -97,7 +109,7 @@ class Result(Shown):
         """What `drmodel solve --json` prints. A result file holds this and the case."""
         return {
             "kind": "result",
-            "format": FORMAT,
+            "format": max(format_needed(self.case.problem), 1 if self.reference == "fixed" else 2),
             **self.summary(),
             "assumed": list(self.case.assumed),
             "loads": records(self.payments),

@@ -1,4 +1,4 @@
-"""The layout of a result file, format 1. Reading checks it, and its JSON Schema comes from it."""
+"""The layout of a result file. Reading checks it, and its JSON Schema comes from it."""
 
 from typing import Any, Literal
 
@@ -25,7 +25,7 @@ class StoredResult(BaseModel):
     model_config = ConfigDict(title="drmodel result", allow_inf_nan=False)
 
     kind: Literal["result"]
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
     units: dict[str, str]
     formulation: str
@@ -46,6 +46,9 @@ class StoredResult(BaseModel):
     saving_standard_error: float | None
     outlay: float | None = Field(description="The sum of the payments")
     outlay_standard_error: float | None
+    operator_net: float | None = Field(None, description="The saving less the loads' gains")
+    operator_net_standard_error: float | None = None
+    reference: Literal["fixed", "peers", "index"] = "fixed"
     residual: float
     has_policy: bool
     notes: tuple[str, ...]

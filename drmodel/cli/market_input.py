@@ -19,6 +19,14 @@ CaseOrResult = Annotated[
     ),
 ]
 
+ReferenceName = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="What the market without a load holds in its place: fixed, peers or index.",
+    ),
+]
+
 
 def case_or_result(name: str, formulation: str, scenarios: int | None) -> "Case | Result":
     """What `name` holds. A result cannot be combined with options that say how to solve."""

@@ -42,6 +42,13 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
         ("  reserve", result.reserve_cost, money, ""),
         ("  loads", result.load_cost, money, ""),
         ("Saving from demand response", result.saving, money, _error(result.saving_standard_error)),
+        ("  the loads' gains", _gains(result), money, ""),
+        (
+            "  the operator's net",
+            result.operator_net,
+            money,
+            _error(result.operator_net_standard_error),
+        ),
         ("Payments to loads", result.outlay, money, _error(result.outlay_standard_error)),
     ]
     if certificate:
@@ -50,6 +57,10 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
             figure, interval = (estimate.value, estimate.interval) if estimate else (None, None)
             rows.append((label, figure, money, _interval(interval)))
     _print_without_blank_columns(["Each day", "", "Unit", "Sampling error"], rows)
+    if result.operator_net is not None and len(result.payments):
+        say("Payments are the loads' own costs plus their gains. The operator's net is after them.")
+    if result.reference != "fixed":
+        say(f"Gains are measured against the reference {result.reference}.")
     columns = {"name": "Load", "payment": "Payment", "payment_standard_error": "Std. error"}
     columns |= {"expected_cost": "Own cost", "gain": "Gain", "cost_without": "Cost without"}
     if not sampled:
@@ -64,13 +75,18 @@ def print_results(
 ) -> None:
     """A row for each case."""
     header = ["Case", "Formulation", "Dispatch", "Expected cost", "± (95%, sampled)", "Saving"]
-    header += ["Payments", "Unit", "Gap bound", "Stochastic value", "Information value"]
+    header += ["Operator's net", "Payments", "Unit"]
+    header += ["Gap bound", "Stochastic value", "Information value"]
     rows, assumed, notes = [], dict[str, list[str]](), dict[str, list[str]]()
     for name, result, certificate in zip(names, results, certificates, strict=True):
         interval, units = result.expected_cost_interval, result.case.units
         row = [name, result.formulation, result.dispatch, result.expected_cost]
         row += [interval and number((interval[1] - interval[0]) / 2, 2), result.saving]
-        row += [result.outlay, ", ".join(filter(None, [units.energy, units.currency]))]
+        row += [
+            result.operator_net,
+            result.outlay,
+            ", ".join(filter(None, [units.energy, units.currency])),
+        ]
         if certificate:
             row += [certificate.gap_bound, *(e and e.value for _, e in _values(certificate))]
         rows.append(row + [None] * (len(header) - len(row)))
@@ -97,8 +113,14 @@ def print_instructions(instructions: Instructions, case: Case) -> None:
     ]
     _print_without_blank_columns(["The day", "", "Unit"], rows)
     columns = {column: column.capitalize() for column in instructions.loads.columns}
+    if not instructions.loads["type"].any():
+        del columns["type"]
     _print_loads(instructions.loads, columns | {"name": "Load"}, "reduction")
     say_notes(instructions.notes)
+
+
+def _gains(result: Result) -> float:
+    return float(result.payments["gain"].sum(skipna=False))
 
 
 def _notes(result: Result, certificate: "Certificate | None") -> list[str]:

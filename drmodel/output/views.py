@@ -37,6 +37,7 @@ def _result(result: Result) -> str:
         "Dispatch": (result.dispatch, energy),
         "Expected cost": (result.expected_cost, money),
         "Saving": (result.saving, money),
+        "Operator's net, after payments": (result.operator_net, money),
         "Payments to loads": (result.outlay, money),
     }
     figures = {

@@ -21,7 +21,7 @@ from formulations.problem.costs import Cost
 from formulations.problem.demand import Discrete
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
 from formulations.protocol import Formulation, Solution
-from formulations.registry import NAMES, formulation_named
+from formulations.registry import NAMES, formulation_named, why_declined
 
 __all__ = ["Comparison", "Trial", "compare"]
 
@@ -178,7 +178,7 @@ def _run(
     worker: Processes, formulation: Formulation, task: _Task, time_limit: float
 ) -> tuple[Trial, Floats | None]:
     """One formulation's trial, and its payments if it reached them."""
-    if reason := formulation.declines(task.problem, task.count):
+    if reason := why_declined(formulation, task.problem, task.count):
         return Trial(formulation.name, "declined", f"{reason.rstrip('.')}."), None
     trial, stage = Trial(formulation.name, "solved"), "the dispatch"
     try:

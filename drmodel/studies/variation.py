@@ -137,12 +137,16 @@ class Variation:
     def _current(self, table: _Table, key: str) -> Any:
         if key == "max_reduction":
             return table.get(key, table.get("baseline", 0.0))
+        if key == "min_reduction" and "increase_cost" in table:
+            return table.get(key, -abs(table.get("baseline", 0.0)))
         return table.get(key, _DEFAULTS.get(self.parameter))
 
     def _change(self, table: _Table, key: str, value: float) -> None:
         if self.parameter in _SCALED_AS_A_WHOLE:
             scaled = _cost_times if key == "cost" else _demand_times
             table[key] = scaled(table[key], value)
+            if "increase_cost" in table:
+                table["increase_cost"] = _cost_times(table["increase_cost"], value)
             return
         if self.scale:
             now = float(self._current(table, key))

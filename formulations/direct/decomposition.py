@@ -75,7 +75,9 @@ class Decomposition:
             report_progress("Leave-one-out markets", len(loads) - len(markets), len(loads))
             totals = np.zeros((len(scenarios.batch_weights), 1 + len(markets), 4))
             for part, chunk in _chunks(problem, scenarios):
-                references = scenarios.references(problem, part) if problem.reference.moves else None
+                references = (
+                    scenarios.references(problem, part) if problem.reference.moves else None
+                )
                 found = chunk.markets(
                     solution.dispatch, prices[part], loads[markets], dispatch, references
                 )

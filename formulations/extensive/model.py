@@ -81,7 +81,9 @@ def count_in_model(problem: Problem, scenario_count: int, what: str) -> int:
 
     def each(curves: Curves) -> Any:
         counts = np.full(len(curves), int(what == "variables"))
-        for row in np.flatnonzero((curves.shape >= 0) | (curves.block > 0) | curves.two_sided).tolist():
+        for row in np.flatnonzero(
+            (curves.shape >= 0) | (curves.block > 0) | curves.two_sided
+        ).tolist():
             counts[row] = getattr(form_of(curves, row), what)
         return counts
 

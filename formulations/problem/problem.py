@@ -82,7 +82,7 @@ class Problem:
         if values is not None and isinstance(self.net_demand, Discrete):
             index = np.array([self.net_demand.probabilities @ values])
         means = fleet.mean(fleet.baseline)[fleet.bid_of]
-        return self.forecast + (self.references(means[None], index)[0] - means)[loads]
+        return np.asarray(self.forecast + (self.references(means[None], index)[0] - means)[loads])
 
     def derived(self, build: Callable[["Problem"], _Derived]) -> _Derived:
         """`build(self)`, computed once and kept for as long as this problem is.

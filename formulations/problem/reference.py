@@ -92,7 +92,11 @@ class Reference:
         if self.kind == "peers":
             excess = self._of_other_owners(baselines - self.usual)
         elif self.kind == "index" and self.index is not None:
-            if index is None or np.shape(index) != (len(baselines),) or not np.isfinite(index).all():
+            if (
+                index is None
+                or np.shape(index) != (len(baselines),)
+                or not np.isfinite(index).all()
+            ):
                 raise InputError(
                     "the reference index needs each day's total use of its meters. Give their "
                     "baselines with the reports."

@@ -30,7 +30,7 @@ def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Flo
 
 
 def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> Floats:
-    """The net demand as an array, if the reports fit it and the fleet, and their costs are sound."""
+    """The net demand as an array, if the reports fit it and the fleet, and have sound costs."""
     net_demand, curves, rows = np.asarray(net_demand, dtype=float), reports.curves, reports.rows
     shape = (net_demand.size, problem.fleet.size)
     if net_demand.ndim != 1 or np.shape(reports.baseline) != shape or np.shape(rows) != shape:
@@ -51,7 +51,9 @@ def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> F
     for cause, wrong in faults:
         if wrong.any():
             day, load = np.argwhere(wrong)[0]
-            raise InputError(f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.')
+            raise InputError(
+                f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.'
+            )
     return net_demand
 
 

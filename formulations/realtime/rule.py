@@ -55,7 +55,9 @@ def rule_for(problem: Problem, reports: object = None) -> RealTimeRule:
     return ConvexRule(problem) if convex else NonConvexRule(problem)
 
 
-def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
+def clear_days(
+    problem: Problem, dispatch: float, net_demand: Floats, types: Ints | Reports
+) -> Days:
     """The least-cost decisions for any days. `types` is day × load."""
     return rule_for(problem, types).clear(dispatch, net_demand, types)
 

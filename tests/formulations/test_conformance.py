@@ -17,7 +17,7 @@ TAKES = {
     "decomposition": set(FAMILIES),
     "highs": set(FAMILIES) - {"curved"},
     "ipopt": set(FAMILIES),
-    "mip": {"ties", "steps", "limited"},
+    "mip": {"ties", "steps", "limited", "increase"},
 }
 SEEDS = {"exact": 8, "decomposition": 8, "highs": 3, "ipopt": 2, "mip": 1}
 

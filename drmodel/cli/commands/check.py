@@ -3,17 +3,19 @@
 import typer
 
 from drmodel.cli import options, output
+from drmodel.cli.market_input import ReferenceName
 
 
 def check(
     case: options.CaseName,
     formulation: options.FormulationName = "auto",
+    reference: ReferenceName = "fixed",
     as_json: options.AsJson = False,
 ) -> None:
     """Check that a case is sound, and say how it would be solved."""
     import drmodel
 
-    found = drmodel.check(drmodel.load_case(case), formulation)
+    found = drmodel.check(drmodel.load_case(case), formulation, reference=reference)
     if as_json:
         output.print_json(found.to_dict())
         return

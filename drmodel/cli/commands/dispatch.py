@@ -23,8 +23,18 @@ def dispatch(
     ],
     net_demand: Annotated[float, typer.Option(metavar="Z", help="The day's net demand.")],
     reports: Annotated[
-        Path, typer.Option(metavar="FILE", help="A table with the columns load and type.")
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="A table with the columns load, and type or baseline, and any costs.",
+        ),
     ],
+    price: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="The reserve's linear cost that day.", show_default="the case's"
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write every load's instruction (CSV, xlsx, Parquet)."),
@@ -71,7 +81,7 @@ def dispatch(
     if out and openadr and out.resolve() == openadr.resolve():
         raise InputError(f"{out}: is named by both --out and --openadr. Give each its own file.")
     rule = load_policy(policy)
-    instructions = rule.instruct(net_demand, reports)
+    instructions = rule.instruct(net_demand, reports, price=price)
     notes: list[str] = []
     target_of: dict[str, str] = {}
     with ExitStack() as stack:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import options, output
+from drmodel.cli.market_input import ReferenceName
 
 
 def solve(
@@ -43,6 +44,7 @@ def solve(
     ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    reference: ReferenceName = "fixed",
     as_json: options.AsJson = False,
 ) -> None:
     """Clear the day-ahead market: dispatch, payments and policy."""
@@ -60,6 +62,7 @@ def solve(
         tolerance=tolerance,
         workers=workers,
         scheduler=scheduler,
+        reference=reference,
     )
     certificates = [drmodel.certify(result) if certify else None for result in results]
     for result, folder in zip(results, folders, strict=False):

@@ -19,6 +19,7 @@ _MONEY = (
     *("expected_cost", "expected_cost_low", "expected_cost_high"),
     *("generator_cost", "reserve_cost", "load_cost", "cost_without_response"),
     *("saving", "saving_standard_error", "outlay", "outlay_standard_error"),
+    *("operator_net", "operator_net_standard_error"),
 )
 
 

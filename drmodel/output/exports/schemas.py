@@ -36,7 +36,7 @@ def _policy_schema() -> dict[str, Any]:
         "type": "object",
         "properties": {
             "kind": {"const": "policy"},
-            "format": {"const": policy.FORMAT},
+            "format": {"enum": list(range(1, policy.FORMAT + 1))},
             "dispatch": {"type": "number", "description": "The generator's output."},
         },
         "required": ["kind", "format", "dispatch", "case"],

@@ -171,7 +171,8 @@ class Curves:
         """One row's cost of consuming more, if it has its own."""
         if not self.two_sided[row]:
             return None
-        return Cost(*(float(column[row]) for column in self.increase_columns))
+        quadratic, linear = self.increase_columns
+        return Cost(float(quadratic[row]), float(linear[row]))
 
     def cost(self, row: int) -> Cost:
         """One row's cost. If it has an `increase_cost`, this covers x ≥ 0 only."""

@@ -56,7 +56,7 @@ def test_bad_days(result, z, reports, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "has format 2.*Upgrade"),
+        ({"format": 3}, "has format 3.*Upgrade"),
         ({"kind": "ledger"}, "but a ledger"),
         ({"dispatch": "high"}, "dispatch"),
         ({"case": []}, "case"),
