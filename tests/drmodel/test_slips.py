@@ -151,7 +151,7 @@ def required_arguments(result, folder):
             "key": "key",
             "path_or_name": "three_loads",
         },
-        **dict.fromkeys(("low", "high", "mean", "sd", "scale", "rate"), 1.0),
+        **dict.fromkeys(("low", "high", "mean", "sd", "scale", "rate", "baseline"), 1.0),
         **dict.fromkeys(("coefficient", "exponent"), 2.0),
     }
 

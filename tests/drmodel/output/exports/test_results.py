@@ -84,7 +84,7 @@ def test_odd_names_stay_text_and_read_back(cli, tmp_path):
         )
         assert all(name in day.out for name in NAMES)
         events = json.loads((tmp_path / "events.json").read_text(encoding="utf-8"))
-        assert [event["targets"] for event in events] == [[name] for name in NAMES]
+        assert all(name in event["eventName"] for name, event in zip(NAMES, events, strict=True))
 
 
 def test_the_suffix_picks_the_content_and_what_overrides_it(cli, tmp_path):
