@@ -195,12 +195,12 @@ def _clear_on(
     )
     notes += caveats(problem, scenario_set, solution, payments)
 
-    rigid = batch_savings = None
+    rigid = saved = None
     if amended:
         notes.append(AMENDED)
     else:
         try:
-            rigid, batch_savings = _without_response(formulation, problem, scenario_set, solution)
+            rigid, saved = _without_response(formulation, problem, scenario_set, solution)
         except InfeasibleError:
             notes.append("Without demand response some days cannot be balanced at all.")
         except BeyondReachError:
@@ -209,12 +209,12 @@ def _clear_on(
         notes.append("The model's constraints bind in real time, so there is no policy.")
 
     rigid_error = net_error = None
-    if rigid is not None and batch_savings is not None:
-        saving = rigid - solution.objective
-        rigid_error = float(standard_error(batch_savings, saving))
+    if saved is not None and scenario_set is not None:
+        savings = scenario_set.batch_means(saved)
+        rigid_error = float(standard_error(savings, saved.mean()))
         if batch_gains is not None:
-            net = saving - float(payments["gain"].sum())
-            net_error = float(standard_error(batch_savings - batch_gains, net))
+            net = saved.mean() - payments["gain"].sum()
+            net_error = float(standard_error(savings - batch_gains, net))
 
     def error(figure: str) -> float:
         by_batch = np.array([getattr(batch, figure) for batch in batches])
@@ -251,7 +251,7 @@ def _clear_on(
 def _without_response(
     formulation: Formulation, problem: Problem, scenario_set: Scenarios | None, solution: Solution
 ) -> tuple[float, Floats | None]:
-    """The least cost with no reductions, on the same scenarios, and each batch's saving."""
+    """The least cost with no reductions, and in a sample each scenario's real-time saving."""
     rigid, fast = problem.without_response(), formulation_named("decomposition")
     if scenario_set is not None and fast.declines(rigid, len(scenario_set)) is None:
         formulation = fast
@@ -259,9 +259,7 @@ def _without_response(
     if scenario_set is None or not scenario_set.sampled:
         return found.objective, None
     assert found.scenario_costs is not None and solution.scenario_costs is not None
-    saved = found.scenario_costs - solution.scenario_costs
-    generator = found.generator_cost - solution.generator_cost
-    return found.objective, generator + scenario_set.batch_means(saved)
+    return found.objective, found.scenario_costs - solution.scenario_costs
 
 
 def _refine(

@@ -83,7 +83,8 @@ def _read_table(given: PathLike | pd.DataFrame, notes: list[str]) -> Statements:
             said = {key: cell for key, cell in zip(keys, cells, strict=True) if not _blank(cell)}
             if not load or not said.keys() & {"type", "baseline"}:
                 blank = keys[0] if load else "load"
-                raise InputError(f"{table.place(row)}: the {blank} is blank. Fill it in.")
+                fix = ", or the baseline" if load and keys[:2] == ["type", "baseline"] else ""
+                raise InputError(f"{table.place(row)}: the {blank} is blank. Fill it in{fix}.")
             if statements.setdefault(load, said) != said:
                 raise InputError(
                     f'{table.place(row)}: load "{load}" reports {_shown(said)} here and '
