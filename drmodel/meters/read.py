@@ -17,7 +17,7 @@ from drmodel.meters.scanning.records import Group, Source
 from drmodel.meters.scanning.sources import MeterSource, scan_sources
 from drmodel.meters.series.checks import check_readings
 from drmodel.meters.series.energy import as_energy, at_one_step, settle_units, trimmed
-from drmodel.meters.series.grid import fill_grid
+from drmodel.meters.series.filling import fill_grid
 from drmodel.meters.series.naming import Series, name_series
 from drmodel.meters.series.running_totals import difference_running_totals
 from drmodel.meters.series.sites import gather_sites
@@ -80,14 +80,9 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
 def _report_estimates(sources: list[Source], series: list[Series], log: Log) -> None:
     counts: Counter[str] = Counter()
     for source in sources:
-        rows = {
-            key.names: source.series[0, code]
-            for code, key in enumerate(source.keys)
-            if source.estimated
-        }
-        for names, count in source.estimated.items():
-            if names in rows:
-                counts[series[rows[names]].name] += count
+        for key, row in zip(source.keys, source.series[0], strict=True):
+            if key.names in source.estimated:
+                counts[series[row].name] += source.estimated.pop(key.names)
     for name, count in counts.items():
         message = f"{counted(count, 'reading')} marked as estimated or substituted, kept."
         log.findings.append(Finding("estimated", name, count, message))

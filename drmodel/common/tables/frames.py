@@ -39,7 +39,8 @@ def open_frame(frame: Frame) -> Sheet:
         level = frame.index.get_level_values(place)
         counts_rows = level.name is None and frame.index.nlevels == 1 and level.dtype.kind in "iu"
         if not counts_rows and (level.name is None or _header(level.name) not in taken):
-            columns.insert(0, (_header(level.name), pd.Series(level)))
+            unnamed = f"level {place}" if frame.index.nlevels > 1 else ""
+            columns.insert(0, (_header(level.name) or unnamed, pd.Series(level)))
     cells = pa.table([_cells(column) for _, column in columns], names=column_keys(len(columns)))
     whole = Batch(cells, np.arange(1, len(cells) + 1, dtype=np.int32))
     size = max(1, BATCH_CELLS // max(1, len(columns)))

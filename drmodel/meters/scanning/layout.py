@@ -112,8 +112,13 @@ def _row_or_column_units(
 def _channel_with_unit(columns: Columns, rest: list[int]) -> int | None:
     """A column such as "Read Type", whose "Active Import (kW)" gives a channel and its unit."""
     for index in rest:
-        unnamed = words.identity_rank(columns.headers[index]) is None
-        if columns.kinds[index] == "text" and unnamed and all(map(unit_in, columns.samples[index])):
+        if (
+            columns.kinds[index] != "text"
+            or words.identity_rank(columns.headers[index]) is not None
+        ):
+            continue
+        cells = [c for c in set(columns.samples[index]) if not words.labels_other_quantity(c)]
+        if cells and all(map(unit_in, cells)):
             return index
     return None
 
@@ -133,11 +138,11 @@ def _repeats_stamp(header: str, cells: list[str]) -> bool:
 
 
 def _counts_rows(columns: Columns, index: int, stamp: dict[str, int]) -> bool:
-    """Whether a column before the stamp runs 1, 2, 3. Meters that do so share their stamps."""
+    """Whether an "id", or a column before the stamp, runs 1, 2, 3 while the stamps move on."""
     header, rows = columns.headers[index], columns.rows
-    if index > min(stamp.values()) or len(rows) < 3 or not rows[0][index].isdecimal():
+    if len(rows) < 3 or not rows[0][index].isdecimal() or words.is_reading(header):
         return False
-    if words.is_reading(header) or words.identity_rank(header) is not None:
+    if index > min(stamp.values()) and header.lower() not in ("id", "nr", "no"):
         return False
     first, stamps = int(rows[0][index][:18]), {tuple(r[i] for i in stamp.values()) for r in rows}
     counting = all(row[index] == str(first + place) for place, row in enumerate(rows))

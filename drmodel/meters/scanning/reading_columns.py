@@ -24,7 +24,10 @@ def reading_columns(
     if long or all(words.is_only_unit(headers[index]) for index in numbers):
         numbers = _best_readings(columns, numbers)
     numbers = _without_power_twins(headers, numbers)
-    if not log.options.unit and (has_unit_column or any(unit_in(headers[i]) for i in numbers)):
+    # Beside "Value" or "kWh", another column is hardly a second meter.
+    with_unit = has_unit_column or any(unit_in(headers[index]) for index in numbers)
+    generic = any(words.is_only_reading(headers[index]) for index in numbers)
+    if generic or (with_unit and not log.options.unit):
         numbers = _without_settings(columns, numbers, log)
     return numbers
 
@@ -70,7 +73,7 @@ def _without_settings(columns: Columns, numbers: list[int], log: Log) -> list[in
     log.assume(
         f"{listed([columns.headers[index] for index in settings])}: no unit is named and the "
         "values hardly change, so they are taken for a price or a rating, and not read. If they "
-        f"are readings, give their {log.options.flag('unit')}."
+        f"are readings, name every column to read with {log.options.flag('column')}."
     )
     return [index for index in numbers if index not in settings]
 

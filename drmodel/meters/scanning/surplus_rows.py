@@ -39,7 +39,9 @@ def _drop_other_quantities(source: Source) -> None:
     for place, header in enumerate(source.key_headers):
         if words.identity_rank(header) is None:
             labels = {key.names[place] for key in source.keys}
-            labels = set(filter(words.labels_other_quantity, labels))
+            # Beside AEMO's suffix E1, Q1 and K1 are reactive energy.
+            reactive = {"Q1", "Q2", "K1", "K2"} if "E1" in labels else set()
+            labels = set(filter(words.labels_other_quantity, labels)) | reactive
             more = [
                 other or (key.names[place] if key.names[place] in labels else "")
                 for other, key in zip(others, source.keys, strict=True)
@@ -94,16 +96,26 @@ def _distinct_rows(source: Source, places: list[int]) -> int:
     return len(np.unique(np.concatenate([codes(chunk) for chunk in source.chunks])))
 
 
+def _what_is_measured(key: Key) -> Hashable:
+    """A key's names, where "Usage" and "Demand", or "Import (kW)" and "(kWh)", are the same."""
+    channels = map(read_channel, key.names)
+    return tuple(
+        (channel.flow, channel.register) if channel.is_bare else name
+        for name, channel in zip(key.names, channels, strict=True)
+    )
+
+
 def _drop_second_measures(source: Source) -> None:
     """Where a meter has a time twice, keep energy before power, then the shorter interval."""
     measures = [(is_power(unit_in(key.unit)), key.seconds) for key in source.keys]
-    if len({(key.names, m) for key, m in zip(source.keys, measures, strict=True)}) == len(
-        {key.names for key in source.keys}
-    ):
+    if len(set(measures)) == 1:
+        return
+    measured = list(map(_what_is_measured, source.keys))
+    if len(set(zip(measured, measures, strict=True))) == len(set(measured)):
         return
     order = sorted(set(measures))
     rank = np.array([order.index(measure) for measure in measures])
-    codes = _row_codes(source, lambda key: key.names)
+    codes = _row_codes(source, _what_is_measured)
     rows, which = np.unique(np.concatenate(list(map(codes, source.chunks))), return_inverse=True)
     best = np.full(len(rows), len(order))
     np.minimum.at(best, which, np.concatenate([rank[chunk.key] for chunk in source.chunks]))

@@ -10,6 +10,8 @@ Places = NDArray[np.int64]
 _SCREENED_PAIRS = 400
 # A fall is a slip if the total is back within this many readings.
 _SLIP_READINGS = 12
+# A month of quarter hours is under this. A fall to zero from higher up is a change of meter.
+_MOST_RISES_TO_RESTART = 3000
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Climb:
     @property
     def height(self) -> float:
         """How many usual rises the series stands above zero."""
-        return float(np.median(self.totals)) / self.usual_rise if self.usual_rise else 0.0
+        return float(np.quantile(self.totals, 0.9)) / self.usual_rise if self.usual_rise else 0.0
 
     @property
     def decimals(self) -> int:
@@ -72,7 +74,12 @@ def trace_climb(values: Values) -> Climb | None:
         elif len(back) and not (near_zero and changes[back[0] - 1] <= max(10 * usual, before / 2)):
             faulty[fall : back[0]] = True
             slips += 1
-        elif near_zero:
+        elif (
+            near_zero
+            and (top := 10 ** np.ceil(np.log10(before))) - before <= 5 * usual < top / 1000
+        ):
+            totals[fall:] += top  # The dials rolled over from 99999.
+        elif near_zero and before < _MOST_RISES_TO_RESTART * usual:
             restarts.append(fall)
         else:
             breaks.append(fall)

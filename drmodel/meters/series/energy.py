@@ -54,11 +54,9 @@ def settle_units(sources: list[Source], log: Log) -> tuple[str | None, list[NDAr
         )
         sure = [own for own, unit in zip(source.columns, source.units, strict=True) if unit]
         leave = " ".join(f'{log.options.flag("column")} "{name}"' for name in sure[:_FEW])
-        fix = (
-            f" If it is not, leave it out with {leave}{' ...' * (len(sure) > _FEW)}."
-            if sure
-            else ""
-        )
+        if len(sure) > 1:  # Named columns are not joined into sites unless that is asked for.
+            leave += f"{' ...' if len(sure) > _FEW else ''} {log.options.flag('channels')} import"
+        fix = f" If it is not, leave it out with {leave}." if sure else ""
         raise InputError(
             f"{source.label}: {shown(column) if column else 'the table'} names no unit, while "
             f"other readings are in {known[0]}. If it is energy or power, give its unit with "

@@ -47,7 +47,7 @@ def tell_likenesses(
         switching = take_turns(active) and np.abs(np.diff(active.astype(int))).sum() > 2 * len(rows)
         if switching or (series[rows[0]].keyed and len({series[row].key for row in rows}) > 1):
             doubts["channels"] += names
-        flat = [np.fmax.reduce(own) == np.fmin.reduce(own) != 0 for own in values]
+        flat = [_hardly_changes(own) for own in values]
         if not all(flat) and not any(series[row].has_unit for row in rows):
             doubts["setting"] += [name for name, same in zip(names, flat, strict=True) if same]
         for this, other in combinations(range(len(rows)), 2):
@@ -56,13 +56,18 @@ def tell_likenesses(
     messages = {
         "export": f'export or generation. If so, give {site} "NAME=LOAD,-EXPORT"',
         "channels": f'channels of one site. If so, give {site} "NAME=A,B", with - before export',
-        "setting": f"a price or a rating, as it never changes. If so, choose with {column}",
+        "setting": f"a price or a rating, as it hardly changes. If so, choose with {column}",
         "multiple": f"a cost, as it is a multiple of another. If so, choose with {column}",
     }
     for kind, message in messages.items():
         if names := list(dict.fromkeys(doubts[kind])):
             log.assume(f"{listed(names, 6)}: taken as load, but may be {message}.")
     _tell_copies(grid, series, loads, log)
+
+
+def _hardly_changes(values: Values) -> bool:
+    distinct = np.unique(values[~np.isnan(values)])
+    return bool(0 < len(distinct) <= max(1, min(3, len(values) // 8)) and distinct.all())
 
 
 def _tell_copies(grid: Grid, series: list[Series], loads: list[int], log: Log) -> None:

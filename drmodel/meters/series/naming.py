@@ -25,7 +25,8 @@ class Series:
     """A column's readings under one key, in however many files.
 
     Only series of one `owner` can be one site: it is their identifier if they are `keyed`, and
-    else stands for their table. `label` is all that describes the series but the identifier.
+    else stands for their table. `label` is all that describes the series but the identifier,
+    and `unknown` its cells that name no known channel.
     """
 
     name: str
@@ -37,7 +38,8 @@ class Series:
     owner: str
     site_name: str
     channel: Channel
-    has_unit: bool
+    unknown: tuple[str, ...]
+    has_unit: bool = False
 
 
 def name_series(sources: list[tuple[Source, Seconds]], log: Log) -> list[Series]:
@@ -96,7 +98,8 @@ def _described(
     headers, several = source.key_headers, len(source.columns) > 1
     keyed = bool(key) and (len(key) > 1 or _is_identifier(headers[0], key[0]))
     keyed = keyed and not words.says(headers[0], words.CHANNEL)
-    parts, labels, site = [], [], [key[0]] if keyed else [title] * by_file
+    parts, labels, site = [], [], [key[0]] if keyed else [title] if by_file else []
+    unknown: list[str] = []
     for place, (header, cell) in enumerate(zip(headers, key, strict=True)):
         of_channels = words.says(header, words.CHANNEL - {"variable"})
         if place == 0 and not keyed:
@@ -104,6 +107,7 @@ def _described(
             parts.append(coded or read_channel(cell))
         elif place and (of_channels or words.identity_rank(header) is None):
             parts.append(replace(read_channel_cell(cell), subject=()))
+            unknown += [] if parts[-1].is_bare else [cell]
         else:
             continue
         labels.append(cell)
@@ -114,8 +118,10 @@ def _described(
     label = " ".join([*labels, column]).strip()
     subject = tuple(word for part in parts for word in part.subject)
     flow = next((part.flow for part in parts if part.flow), None)
+    if not (flow or several) and source.titled_flow in SUPPLY:
+        flow, subject = source.titled_flow, subject if key else ()
     channel = Channel(
-        flow or (None if several else source.titled_flow),
+        flow,
         tuple(word for part in parts for word in part.register),
         subject,
         code=all(part.code for part in parts if part.register),
@@ -125,14 +131,17 @@ def _described(
     site += [subject_as_written(label, subject)] if subject else []
     owner = f"meter {key[0]}" if keyed else f"table {title}"
     site_name = " ".join(site) or source.titled_meter or title
-    return Series(name, source.label, column, key, label, keyed, owner, site_name, channel, False)
+    return Series(
+        name, source.label, column, key, label, keyed, owner, site_name, channel, tuple(unknown)
+    )
 
 
 def _is_identifier(header: str, cell: str) -> bool:
     """Whether a lone key is an identifier, whose letters mean nothing: "GEN-1" under "Meter ID"."""
-    if words.identity_rank(header) in (0, 1):
-        return not read_channel(cell).is_bare or read_channel(cell).code
-    return not any(map(str.isalpha, cell))
+    channel = read_channel(cell)
+    if channel.is_bare and (channel.flow or not channel.code):
+        return False
+    return words.identity_rank(header) in (0, 1) or not any(map(str.isalpha, cell))
 
 
 def _key_name(key: tuple[str, ...], variants: dict[str, set[tuple[str, ...]]]) -> str:

@@ -1,6 +1,6 @@
 """Recognise a register's running total, and turn it into the energy of each interval."""
 
-from collections import defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
-from drmodel.common.tables.sheet import counted, listed, shown
+from drmodel.common.tables.sheet import counted, listed
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
-from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS, proportion
+from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS
 from drmodel.meters.series.climbs import Climb, may_climb, trace_climb
 from drmodel.meters.series.energy import Traits
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
+from drmodel.meters.series.repeats import repeated_columns
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.times import DAY, HOUR
 
@@ -25,6 +26,7 @@ _NAMED = words.word_set(
     "daily zählerstand kumuliert meterstand tellerstand cumulé acumulado acumulada mätarställning "
     "målerstand lukema"
 )
+_MAYBE_NAMED = words.word_set("reading read stand lectura lettura")
 # No load rises this often over this long without once falling.
 _RISES, _SPAN = 20, 20 * HOUR
 
@@ -68,10 +70,16 @@ def difference_running_totals(
             f"{series[totals[0]].table}: {listed(coarse)} is a running total whose step changes or "
             "is longer than the others'. Read each step from a file of its own."
         )
-    raw = {row: grid.values[row].copy() for row in totals if len(series) <= FEW_COLUMNS}
+    owners = Counter(one.owner for one in series)
+    raw = {
+        row: grid.values[row].copy()
+        for row in totals
+        if 1 < owners[series[row].owner] <= FEW_COLUMNS
+    }
     for row in totals:
         _difference(grid, row, rows[row].climb, bool(traits.closing[row]), series[row], wall, log)
-    repeated = _repeated(grid, series, totals, raw, traits, log)
+    restarting = {row for row in totals if len(rows[row].climb.restarts)}
+    repeated = repeated_columns(grid, series, totals, restarting, raw, traits, log)
     if names := [series[row].name for row in totals if row not in repeated]:
         log.conclude(
             f"Running totals, read as the rise over each interval: {listed(names, 6)}. If they are "
@@ -93,7 +101,11 @@ def _judged(grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log)
         if log.options.columns and words.labels_other_quantity(label):
             continue
         if (climb := trace_climb(grid.values[row])) is not None:
-            verdict = _verdict(climb, words.says(label, _NAMED), wall, grid.step)
+            half_named = words.says(label, _MAYBE_NAMED) and climb.rises >= 5 and not climb.even
+            named = words.says(label, _NAMED) or (
+                half_named and not len(climb.breaks) + climb.slips
+            )
+            verdict = _verdict(climb, named, wall, grid.step)
             rows[row] = _Row(climb, verdict)
     return rows
 
@@ -102,7 +114,9 @@ def _verdict(climb: Climb, named: bool, wall: NDArray[np.int64], step: int) -> _
     rises, restarts = climb.rises, wall[climb.at[climb.restarts]] % DAY
     high = climb.height >= (10_000 if climb.even else 1000)
     rare = rises // 500 + (high or named)
-    if len(climb.breaks) > rare or (climb.slips > 1 + rises // 10 and not high):
+    # Slips that are always made good are a climb, but between restarts they may be a load's day.
+    ragged = climb.slips > 1 + rises // 10 and (len(restarts) or rises < _RISES) and not high
+    if len(climb.breaks) > rare or ragged:
         return _Verdict.DOUBTFUL if named and high else _Verdict.READINGS
     if (named and rises >= (1 if climb.height >= 20 else 6)) or (high and rises >= 3):
         return _Verdict.TOTAL
@@ -175,6 +189,8 @@ def _difference(
     rise[restarts - 1] = np.where(
         closing | (totals[restarts] > 0) | ~opens_day, totals[restarts], np.nan
     )
+    if len(restarts) < 3:  # One that is neither daily nor at midnight is a new meter's.
+        rise[restarts[(wall[at[restarts]] + HOUR) % DAY > 2 * HOUR] - 1] = np.nan
     adjacent = np.diff(at) == 1
     grid.values[row] = np.nan
     grid.values[row, (at[1:] if closing else at[:-1])[adjacent]] = rise[adjacent]
@@ -189,53 +205,3 @@ def _difference(
             "rise across each is shared evenly."
         )
         log.findings.append(Finding("slip", series.name, len(climb.faults), message))
-
-
-def _repeated(
-    grid: Grid,
-    series: list[Series],
-    totals: list[int],
-    raw: dict[int, Values],
-    traits: Traits,
-    log: Log,
-) -> set[int]:
-    """The differenced totals that say what another column of their meter does."""
-    owned = defaultdict(list)
-    for row, one in enumerate(series):
-        owned[one.owner].append(row)
-    repeated, differenced = set[int](), set(totals)
-    for row in totals:
-        others = owned[series[row].owner]
-        for other in others if len(others) <= FEW_COLUMNS else ():
-            if other == row or other in repeated or row in repeated:
-                continue
-            if other not in differenced:
-                same = _same_energy(grid.values[row], grid.values[other])
-            elif same := row in raw:
-                # Of a total at each interval's start and one at its end, one fits the stamps.
-                start, end = (
-                    (raw[row], raw[other]) if traits.closing[row] else (raw[other], raw[row])
-                )
-                same = bool(np.ptp(start[1:]) and np.array_equal(start[1:], end[:-1]))
-            if same:
-                repeated.add(row)
-                log.conclude(
-                    f"Not read: {shown(series[row].column)}, a running total that repeats "
-                    f"{shown(series[other].column)}."
-                )
-    return repeated
-
-
-def _same_energy(rises: Values, readings: Values) -> bool:
-    """Whether they agree, but for a step's shift, a meter's multiplier or a register's rounding."""
-    for one, other in ((rises, readings), (rises[1:], readings[:-1]), (rises[:-1], readings[1:])):
-        both = ~np.isnan(one + other)
-        one, other = one[both], other[both]
-        if not one.any():
-            continue
-        drift = np.abs(np.cumsum(one - other)).max()
-        if np.allclose(one, other, rtol=0.02) or proportion(one, other) is not None:
-            return True
-        if drift <= min(one[one > 0].min(initial=np.inf) * 1.01, 0.05 * one.sum()):
-            return True
-    return False

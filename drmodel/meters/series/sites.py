@@ -18,7 +18,9 @@ from drmodel.meters.text.channels import SUPPLY, Flow
 from drmodel.meters.text.vocabulary import words
 
 Values = NDArray[np.float64]
-_SITES_TOLD = 3
+# An owner, the words that name a site, and a column that is to stay apart.
+_Label = tuple[str, tuple[str, ...], str]
+_SITES_TOLD, _MOST_PLANTS = 3, 3
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,13 @@ def gather_sites(
     """Join the channels that the files show to be one site's, then the user's own sites."""
     sites, channels = list[Site](), list[SiteChannel]()
     taken = {one.name for one in series}
-    for rows in _candidates(series, log):
+    for rows in _candidates(grid, series, wall, log):
         flows = _flows(grid, series, rows, unit) if len(rows) > 1 else None
         if flows is None:
             sites += [Site(series[row].name, {row: 1}) for row in rows]
             continue
         signs = _signs(grid, flows, log.options.channels == "net")
-        name = next(series[row].site_name for row in rows if series[row].channel.flow not in SUPPLY)
+        name = _site_name([series[row] for row in rows])
         taken -= {series[row].name for row in rows}
         name = series[rows[0]].name if name in taken else name
         taken.add(name)
@@ -68,7 +70,9 @@ def gather_sites(
     return Sites(grid, tuple(names), tuple(n for n in names if n in supply), tuple(channels))
 
 
-def _candidates(series: list[Series], log: Log) -> list[list[int]]:
+def _candidates(
+    grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log
+) -> list[list[int]]:
     """The series whose labels name one site."""
     if log.options.channels == "apart":
         return [[row] for row in range(len(series))]
@@ -76,16 +80,28 @@ def _candidates(series: list[Series], log: Log) -> list[list[int]]:
     plain = bool(log.options.columns) and log.options.channels is None
     groups = defaultdict(list)
     for row, one in enumerate(series):
-        groups[one.owner, one.channel.subject, one.column * plain].append(row)
-    # "Office, Solar": export that names no site belongs to the only load beside it.
-    loads = defaultdict(list)
+        groups[one.owner, one.channel.subject, one.column if plain else ""].append(row)
+    # "Office, Roof PV": supply belongs to the only load beside it, unless each names a site.
+    loads: dict[str, list[_Label]] = defaultdict(list)
+    supplies: dict[str, list[_Label]] = defaultdict(list)
     for key, rows in groups.items():
-        if any(series[row].channel.flow not in SUPPLY for row in rows):
-            loads[key[0]].append(key)
-    for owner, keys in loads.items():
-        if len(keys) == 1 and not plain and keys[0] != (owner, (), ""):
-            groups[keys[0]] += groups.pop((owner, (), ""), [])
+        supplied = all(_is_supply(series[row], grid.values[row], wall) for row in rows)
+        (supplies if supplied else loads)[key[0]].append(key)
+    for owner, keys in supplies.items():
+        if plain or len(loads[owner]) != 1 or len(keys) > _MOST_PLANTS:
+            continue
+        load = loads[owner][0]
+        for key in keys:
+            if not (load[1] and key[1]) or series[groups[key][0]].channel.plant:
+                groups[load] += groups.pop(key)
     return list(groups.values())
+
+
+def _site_name(members: list[Series]) -> str:
+    """The name of a lone load that names no channel, or else what the labels have in common."""
+    first, *others = (one for one in members if one.channel.flow not in SUPPLY)
+    plain = first.channel.subject and not (others or first.channel.flow or first.keyed)
+    return first.name if plain else first.site_name
 
 
 def _flows(
@@ -101,6 +117,10 @@ def _flows(
     if of_system or all(channel.flow in (*SUPPLY, Flow.INTERNAL) for channel in channels):
         return None
     if len(named) < 2 and not named & {*SUPPLY} and not _are_registers(grid, series, rows):
+        return None
+    if len({series[row].unknown for row in rows}) > 1 and not take_turns(
+        ~np.isnan(grid.values[rows])
+    ):
         return None
     load = Flow.IMPORT if Flow.IMPORT in named else Flow.USE
     by_flow = defaultdict(list)
@@ -205,6 +225,11 @@ def _tell(channels: list[SiteChannel], supply: list[str], log: Log) -> None:
                 "A site with export or generation is read on its import, or else on its "
                 f"consumption or its net. For import less export, give {flag} net."
             )
+    if supply and basis == "net":
+        log.assume(
+            f"{listed(supply, 6)}: in no site, so taken off no load. To join one to its load, give "
+            f'{log.options.flag("site")} "NAME=LOAD,-EXPORT".'
+        )
     if supply:
         log.conclude(
             f"Export or generation, which is never fitted as a load: {listed(supply, 6)}. If one "

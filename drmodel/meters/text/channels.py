@@ -26,6 +26,7 @@ _FLOWS = {
     Flow.INTERNAL: "selfuse eigenverbrauch direktverbrauch eigendeckung autoconsommation "
     "autoconsumo autoconsumida zelfverbruik battery batteries batterie stored discharged",
     Flow.EXPORT: "export exports exported received feedin injection injected surplus reverse sold "
+    "eingespeist eingespeiste såld solgt levert отдача "
     "returned outflow einspeisung netzeinspeisung rücklieferung überschuss teruglevering "
     "teruggeleverd injectie injecté injectée exporté exportée vertido vertida excedente excedentes "
     "exportada exportación inyección immessa immissione injeção injetada exportação oddanie "
@@ -36,14 +37,17 @@ _FLOWS = {
     "výroba 発電 発電量",
     Flow.NET: "net netto nette neto neta netta saldo",
     Flow.IMPORT: "import imports imported delivered offtake forward purchased withdrawal inflow "
+    "bezogen bezogene köpt kjøpt købt "
     "bezug netzbezug afname levering geleverd soutirage soutirée prélèvement importée importada "
     "importación prelievo prelevata importação pobór pobrana pobrane uttag uttak osto "
     "verkostaotto odběr vételezés 買電 買電量",
     Flow.USE: "consumption consumed con usage use used load demand verbrauch stromverbrauch "
     "gesamtverbrauch verbruik consommation consommée consumo consumida forbruk forbrug "
-    "förbrukning kulutus zużycie spotřeba fogyasztás 使用量 消費量",
+    "förbrukning kulutus zużycie spotřeba fogyasztás 使用量 消費量 потребление",
 }
 _FLOW_OF = {word: flow for flow, text in _FLOWS.items() for word in word_set(text)}
+# German joins its words: "Solarertrag", "Überschusseinspeisung".
+_COMPOUND = re.compile(r"\b(?!eigen|direkt|gesamt)\w+(einspeisung|erzeugung|ertrag|bezug)\b")
 # These also name a system's plants, which are no channel of its load.
 _PLANTS = word_set("solar pv rtpv wind photovoltaic gen generation")
 _REGISTERS = word_set(
@@ -62,6 +66,7 @@ _FILLER = _TOTAL | word_set(
     "volume quantity kwh wh w k gross tariff rate register hours from to in of the by actual "
     "measured cumulative energie energia énergie wirkenergie leistung gemessene gemessener wert "
     "menge netz zählerstand tarif tarief stroom elektriciteit meterstand actief activa attiva "
+    "el na da do z sieci rede dalla alla sur van het aus dem ins "
     "ativa heures de en du la réseau red rete czynna rooftop"
 )
 _PHRASES = (
@@ -78,8 +83,8 @@ _PHRASES = (
 _ANY_PHRASE = re.compile("|".join(pattern for pattern, _ in _PHRASES), re.I)
 # AEMO's suffixes E1 and B1, Ausgrid's categories, and the codes of meter-data systems.
 _CELL_CODES = (
-    (r"e[1-9]|gc|cl\d?|del|fwd|imp|in|ai", Flow.IMPORT),
-    (r"b[1-9]|rec|rcv|rev|exp|out|ae", Flow.EXPORT),
+    (r"e[1-9]|gc|cl\d?|del|fwd|imp|in", Flow.IMPORT),
+    (r"b[1-9]|rec|rcv|rev|exp|out", Flow.EXPORT),
     (r"gg", Flow.GENERATION),
 )
 
@@ -112,6 +117,7 @@ def read_channel(label: str) -> Channel:
         for pattern, plain in _PHRASES:
             text = re.sub(pattern, plain, text, flags=re.I)
     text = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", folded(text)).lower().split("_"))
+    text = _COMPOUND.sub(r"\1", text)
     codes = ["".join(found) for found in _NUMBERED_CODE.findall(text)]
     present = words(_NUMBERED_CODE.sub(" ", text) if codes else text)
     flows = {_FLOW_OF[word] for word in present if word in _FLOW_OF}

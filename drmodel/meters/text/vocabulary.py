@@ -72,7 +72,7 @@ _OTHER_QUANTITY = word_set(
 )
 # Words of other languages, which are no part of a meter's name, and a price's components.
 _OTHER_QUANTITY_PART = re.compile(
-    r"(?:preis|kosten|prijs|hinta|temperatur[ae]?|spannung|blind(?:arbeit|leistung|energie))\b|"
+    r"(?:preis|spotpris|elpris|kosten|prijs|hinta|temperatur[ae]?|spannung|blind(?:arbeit|leistung|energie))\b|"
     r"\b(?:prix|pris|precio|prezzo|cena|preco|cout|coste|costo|kostnad|betrag|montant)\b|"
     r"\b(?:rea[ck]tiv[ae]?|reactief|reattiva)\b|"
     r"^(?:da|rt|reg) (?:ec|cc|mlc|cp)$"
@@ -107,6 +107,10 @@ _OTHER_UNIT = re.compile(
     r"[$€£°]|(?<!\d)%|/\s*[kM]Wh|"
     r"(?i:(?:^|[(\[ _])(?:m3|m³|therms?|[cm]cf|(?:k|mm)?btu|gallons|litres|liters|kg|ppm|kwp|"
     r"eur|usd|gbp|chf|sek|nok|dkk|pln)[)\]]?$)"
+)
+_APPARENT = re.compile(r"(?<![a-z])(?:[km]va(?:rh?|h)?|varh)(?![a-z])", re.I)
+_RATE = re.compile(
+    r"(?:(?:import|export|unit|feed.?in)[ _](?:rate|tariff)|tari(?:f|ef|fa))(?: ?\(\w\))?", re.I
 )
 _ANY_UNIT = re.compile(r"[kmg]?(?:wh?|var?h?)|m3|m³|therms?|[cm]cf", re.I)
 _PARTS = {
@@ -166,8 +170,12 @@ def identity_rank(header: str) -> int | None:
         return None
     if present & _STRONG_ID or (present & _THING and present <= _THING | _QUALIFIER):
         return 0 if present & (_STRONG_ID - {"id"}) or "meter" in present else 1
-    if folded(header).lower().removesuffix("id") in _THING or header.lower().endswith("nummer"):
+    if folded(header).lower().removesuffix("id") in _THING or header.lower().endswith(
+        ("nummer", "nnr")
+    ):
         return 1
+    if present in ({"nr"}, {"no"}):
+        return 2
     return 2 if present & (_THING | _NAME) and not present & _REMARK else None
 
 
@@ -184,12 +192,13 @@ def is_remark(header: str) -> bool:
 def is_other_quantity(header: str, headers: Sequence[str]) -> bool:
     """Whether a column of numbers is plainly not energy. "Price Hall" could be a building."""
     present, telling = set(words(header)), _TELLING
-    if _OTHER_UNIT.search(header) or present & {"kvar", "kvarh", "kva", "kvah"}:
+    if _OTHER_UNIT.search(header) or _APPARENT.search(header) or _RATE.fullmatch(header):
         return True
     if _OTHER_QUANTITY_PART.search(" ".join(words(header))) or _is_about(header, _MONEY, headers):
         return True
-    if unit_in(header) and "day" in present and not present & _MONEY:
-        return False  # "Day rate (kWh)" is a register.
+    paired = "day" in present and any("night" in other.lower() for other in headers)
+    if (paired or (unit_in(header) and "day" in present)) and not present & _MONEY:
+        return False  # "Day rate" is a register.
     if unit_in(header) and present & {"price", "cost", "rate", "tariff", "cents", "lmp"}:
         return present <= telling | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
     if present & _FLAG:
@@ -226,6 +235,11 @@ def labels_other_quantity(cell: str) -> bool:
 
 def is_reading(header: str) -> bool:
     return unit_in(header) is not None or says(header, _READING)
+
+
+def is_only_reading(header: str) -> bool:
+    """Whether a header such as "Value" or "Verbrauch" says what it holds, and names no meter."""
+    return says(header, _READING) and not subject(header)
 
 
 def is_only_unit(header: str) -> bool:

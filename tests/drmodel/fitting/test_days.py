@@ -78,6 +78,17 @@ def test_a_history_of_another_year_lends_the_same_weekdays():
     assert (str(lent[0]), str(lent[-1])) == ("2020-06-01", "2020-06-30")
 
 
+def test_a_borrowed_history_keeps_to_the_season():
+    months = pd.date_range("2020-01-01", periods=366).month.to_numpy()
+    june = daily(np.ones(30))
+    table = day_table(june, daily(months, start="2020-01-01"), 17).take(slice(None))
+    assert table.history.tolist() == [6] * 30
+    assert not any("another season" in line for line in table.assumed)
+    winter = day_table(june, daily(months[:40], start="2020-01-01"), 17).take(slice(None))
+    assert len(winter.history) == 40
+    assert any("another season" in line for line in winter.assumed)
+
+
 def test_a_total_column_is_not_a_load():
     meters = daily([[1, 2, 3]], findings=(Finding("total", "m2", 1, ""),))
     table = day_table(meters, None, 17)
