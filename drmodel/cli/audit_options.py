@@ -72,7 +72,40 @@ class AuditFlags:
     ] = None
 
 
-def rules_from(audit: AuditFlags, **settings: Any) -> "Rules":
+@dataclass(frozen=True)
+class BillFlags:
+    """The customers' bills, and the settings of metered-vcg."""
+
+    retail_price: Annotated[
+        float | None,
+        _option(
+            "--retail-price", help="What a load pays for a unit on its ordinary bill.", default="0"
+        ),
+    ] = None
+    reference: Annotated[
+        str | None,
+        _option(
+            "--reference",
+            help="What metered-vcg pays a load against.",
+            default="peers in a large fleet, else fixed",
+            metavar="peers|fixed|index",
+        ),
+    ] = None
+    bill_protection: Annotated[
+        bool,
+        _option("--bill-protection", help="No load owes the programme for a season.", default=""),
+    ] = False
+    miss_price: Annotated[
+        float | None,
+        _option(
+            "--miss-price",
+            help="Under metered-vcg: the cost of each unit missed past the reserve's limits.",
+            default="10 × the highest marginal cost",
+        ),
+    ] = None
+
+
+def rules_from(audit: AuditFlags, bill: BillFlags | None = None, **settings: Any) -> "Rules":
     """The rules that the options ask for. `settings` are fields of `Rules`, or None."""
     from drmodel.mechanisms import Rules
     from drmodel.mechanisms.audit import AuditRules
@@ -82,4 +115,4 @@ def rules_from(audit: AuditFlags, **settings: Any) -> "Rules":
             "--alpha and --bins belong to --audit calibrated. The paper's has neither."
         )
     given = {name: value for name, value in settings.items() if value is not None}
-    return Rules(AuditRules(**given_in(audit)), **given)
+    return Rules(AuditRules(**given_in(audit)), **given_in(bill or BillFlags()), **given)

@@ -21,8 +21,8 @@ Mechanisms = Annotated[
     typer.Option(
         "--mechanism",
         "-m",
-        help="two-stage, realtime-vcg, posted-price, baseline or all; repeat it, or use commas. "
-        "A setting may follow a colon, as in two-stage:paper or posted-price:indexed.",
+        help="two-stage, realtime-vcg, posted-price, baseline, metered-vcg or all; repeat it, or "
+        "use commas. A setting may follow a colon, as in two-stage:paper or metered-vcg:fixed.",
     ),
 ]
 Out = Annotated[

@@ -77,7 +77,8 @@ def ledger_mechanisms() -> list[str]:
 
 def _fits_a_ledger(name: str) -> bool:
     traits = traits_named(name)
-    return traits.instructs and traits.saves_state
+    # A ledger stores no retail price, moving reference or price of a miss.
+    return traits.instructs and traits.saves_state and not traits.settles_on_meter
 
 
 def stored_traits(mechanism: str) -> Traits:
@@ -92,6 +93,13 @@ def stored_traits(mechanism: str) -> Traits:
 
 def terms_tables(result: Result, rules: Rules) -> journal.Step:
     """A cleared market as it is stored. No setting is left to a default, which might change."""
+    if rules.bill_protection:
+        raise InputError("a ledger has no bill protection. Leave it out of the rules.")
+    if result.reference != "fixed":
+        raise InputError(
+            f"a ledger keeps only the fixed reference, and this result has {result.reference}. "
+            "Clear the case again without it."
+        )
     payments = result.payments
     figures = {name: payments[name].to_numpy(float) for name in _FIGURES}
     if not all(np.isfinite(values).all() for values in figures.values()):

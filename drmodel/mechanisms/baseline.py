@@ -8,10 +8,11 @@ import numpy as np
 from drmodel.common.errors import InputError
 from drmodel.common.text import number
 from drmodel.mechanisms.balance import outcome
-from drmodel.mechanisms.baseline_rules import BaselineRules, LikeDays
+from drmodel.mechanisms.baseline_rules import MAX_WINDOW, BaselineRules, LikeDays
 from drmodel.mechanisms.event_rebate import event_offer
 from drmodel.mechanisms.posted_price import respond
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Rules, Settlement
+from drmodel.mechanisms.reopening import Reopens
 from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Bools, Floats
 
@@ -40,7 +41,7 @@ def _read_rule(rules: Rules, setting: str) -> Rules:
     return chosen
 
 
-class Baseline:
+class Baseline(Reopens):
     """Pays rebate × max(0, estimate − consumption) on event days, which never enter an estimate.
 
     An honest load answers the rebate as it would a posted price, without regard to its estimate.
@@ -66,7 +67,14 @@ class Baseline:
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.problem, self.rules = market.problem, rules
         self.settings = baseline_rules(rules)
-        self.offer = event_offer(self.problem, rules.rebate, self.settings.event_share)
+        share, trigger = self.settings.event_share, None
+        if history is not None and history.reserve_price is not None and len(history.net_demand):
+            # Real prices follow the level of net demand, and a day's case holds only its surprise.
+            trigger = float(np.quantile(history.net_demand[-MAX_WINDOW:], 1 - share))
+        self.offer = event_offer(
+            self.problem, rules.rebate, share, rules.retail_price, market.daily, trigger
+        )
+        self._daily = market.daily
         self._like_days: LikeDays | None = None
         if history is not None:
             use = history.truth.baseline
@@ -77,7 +85,7 @@ class Baseline:
 
     def rebid(self, market: Market, history: Conditions | None) -> "Baseline":
         """The programme with a new rebate and dispatch. Loads that stay keep their metered days."""
-        new = type(self)(market, self.rules, history)
+        new = self._reopened(market, history)
         new._days, new._events = self._days, self._events
         new._unestimated, new._unadjusted = self._unestimated, self._unadjusted
         if (old := self._like_days) is not None:
@@ -93,7 +101,7 @@ class Baseline:
 
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
-        consumption, true_cost = respond(days, price)
+        consumption, true_cost = respond(days, price + self.rules.retail_price)
         event = days.net_demand >= self.offer.trigger
         estimate = self._estimates(event, consumption, days.earlier_use)
         credited = np.fmax(estimate - consumption, 0.0)
@@ -119,6 +127,7 @@ class Baseline:
                 "unpaid_reduction": unpaid,
                 "unpaid_value": rebate * unpaid,
             },
+            retail_price=self.rules.retail_price,
         )
 
     def _estimates(self, event: Bools, use: Floats, earlier_use: Floats | None) -> Floats:
@@ -139,7 +148,8 @@ class Baseline:
         offer, settings = self.offer, self.settings
         rebate = number(offer.rebate) + (" × net demand" if offer.indexed else "")
         notes = [
-            f"The baseline is {settings.name}. An event is called at a net demand of "
+            f"The baseline is {settings.name}. {'On the last day, an' if self._daily else 'An'} "
+            "event is called at a net demand of "
             f"{number(offer.trigger)} or more, with a rebate of {rebate}; the dispatch is "
             f"{number(offer.dispatch)}."
         ]
@@ -149,7 +159,7 @@ class Baseline:
                 "reductions that never happened. The unpaid reduction is real energy that earned "
                 "nothing, and the unpaid value is that energy at the rebate."
             )
-        if offer.trigger <= self.problem.net_demand.support[0]:
+        if offer.trigger <= self.problem.net_demand.support[0] and self._events == self._days:
             notes.append(
                 "The case's net demand has no value below the trigger, so every day is an event "
                 "and the estimates never change."

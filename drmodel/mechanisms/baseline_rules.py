@@ -34,7 +34,7 @@ class BaselineRules:
         if not (whole and 1 <= self.highest <= self.window <= MAX_WINDOW):
             raise InputError(
                 f"a baseline takes the highest X of the last Y days, with 1 ≤ X ≤ Y ≤ "
-                f"{MAX_WINDOW}, not {self.highest} of {self.window}."
+                f"{MAX_WINDOW}, not {self.highest!r} of {self.window!r}."
             )
         if self.adjustment not in ADJUSTMENTS:
             raise InputError(

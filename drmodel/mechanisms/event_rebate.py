@@ -6,8 +6,8 @@ import numpy as np
 
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.offers import EventOffer, Offer
-from drmodel.mechanisms.posted_price import line_search, prices_to_try
 from drmodel.mechanisms.rebate_cost import Costing
+from drmodel.mechanisms.rebate_search import line_search, prices_to_try
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
@@ -32,27 +32,40 @@ def event_trigger(problem: Problem, event_share: float) -> float:
     return float(problem.net_demand.quantile(np.array([min(1 - event_share + 1e-12, 1)]))[0])
 
 
-def event_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
-    """The given rebate, or the best fixed or proportional one, with the dispatch best for it."""
-    known = problem.derived(_known_offers)
-    if (rebate, event_share) not in known:
-        known[rebate, event_share] = _find_offer(problem, rebate, event_share)
-    return known[rebate, event_share]
+def event_offer(
+    problem: Problem,
+    rebate: float | str,
+    event_share: float,
+    retail_price: float = 0.0,
+    quick: bool = False,
+    trigger: float | None = None,
+) -> EventOffer:
+    """The given rebate, or the best fixed or proportional one, with the dispatch best for it.
+
+    Without a `trigger`, events are the top `event_share` of the problem's net demand.
+    """
+    trigger = event_trigger(problem, event_share) if trigger is None else trigger
+    known, key = problem.derived(_known_offers), (rebate, trigger, retail_price, quick)
+    if key not in known:
+        known[key] = _find_offer(problem, *key)
+    return known[key]
 
 
-def _known_offers(problem: Problem) -> dict[tuple[float | str, float], EventOffer]:
-    """Where a problem keeps the offers found for it, by rebate and share of event days."""
+def _known_offers(problem: Problem) -> dict[tuple[float | str, float, float, bool], EventOffer]:
+    """Where a problem keeps the offers found for it."""
     return {}
 
 
-def _find_offer(problem: Problem, rebate: float | str, event_share: float) -> EventOffer:
-    trigger = event_trigger(problem, event_share)
-    costing = _EventCosting(problem, trigger)
+def _find_offer(
+    problem: Problem, rebate: float | str, trigger: float, retail_price: float, quick: bool
+) -> EventOffer:
+    peak = problem.net_demand.support[1]
+    # An event that no scenario foresees still needs a rebate: that of the highest one.
+    costing = _EventCosting(problem, min(trigger, peak), retail_price=retail_price)
     if isinstance(rebate, str):
-        peak = problem.net_demand.support[1]
         indexed = rebate == "indexed" and peak > 0
-        prices = prices_to_try(problem) / (peak if indexed else 1)
-        offer = line_search(lambda price: costing.offer(price, indexed), prices)
+        prices = prices_to_try(problem, retail_price, quick) / (peak if indexed else 1)
+        offer = line_search(lambda price: costing.offer(price, indexed), prices, quick=quick)
     else:
         offer = costing.offer(rebate)
     if not np.isfinite(offer.expected_cost):

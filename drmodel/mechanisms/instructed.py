@@ -1,16 +1,56 @@
 """What the mechanisms that instruct loads share: clear the reports, read the meters, settle."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from dataclasses import dataclass, fields
+from typing import Protocol, Self
 
 import numpy as np
 
+from drmodel.common.errors import InputError
 from drmodel.mechanisms.audit import Audit, AuditState, Findings, ProfileCounts
 from drmodel.mechanisms.balance import outcome, reserve_cost
-from drmodel.mechanisms.protocol import AUDIT_OFF, Conditions, Market, Outcome, Rules, Settlement
+from drmodel.mechanisms.checks import by_day_and_load
+from drmodel.mechanisms.protocol import (
+    AUDIT_OFF,
+    NEEDS_TYPE,
+    Conditions,
+    Market,
+    Outcome,
+    Rules,
+    Settlement,
+)
+from drmodel.mechanisms.reopening import Reopens
 from drmodel.mechanisms.traits import Traits
 from formulations.common.arrays import Bools, Floats, Ints
+from formulations.problem import Reports
+from formulations.problem.fleet import Fleet
+from formulations.problem.reports import NO_TYPE
 from formulations.protocol import Days
+
+
+@dataclass(frozen=True, eq=False)
+class ClearedDays(Days):
+    """Real-time decisions, with the types or the `Reports` that they answer."""
+
+    reports: Ints | Reports
+
+    def as_numbers(self, fleet: Fleet) -> Reports:
+        reports = self.reports
+        return reports if isinstance(reports, Reports) else Reports.of_types(fleet, reports)
+
+
+def with_reports(cleared: Days, reports: Ints | Reports) -> ClearedDays:
+    """`cleared` with `reports`, unless those are mere types and it has its own already."""
+    if isinstance(cleared, ClearedDays) and not isinstance(reports, Reports):
+        return cleared
+    decisions = {field.name: getattr(cleared, field.name) for field in fields(Days)}
+    return ClearedDays(**decisions, reports=reports)
+
+
+def _types(reports: Ints | Reports) -> Ints:
+    if not isinstance(reports, Reports):
+        return reports
+    return np.full(reports.rows.shape, NO_TYPE) if reports.types is None else reports.types
 
 
 class Audited(Protocol):
@@ -19,10 +59,11 @@ class Audited(Protocol):
     audit: Audit
 
 
-class Instructed(ABC):
+class Instructed(Reopens, ABC):
     """A mechanism that tells each load what to consume. Subclasses say what that earns."""
 
     traits = Traits(instructs=True)
+    _passed_over_numbers = False
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.market = market
@@ -30,7 +71,10 @@ class Instructed(ABC):
 
     @abstractmethod
     def earnings(self, net_demand: Floats, reports: Ints, cleared: Days) -> Floats:
-        """What each load earns by following its instruction, before any fine."""
+        """What each load earns by following its instruction, before any fine.
+
+        `reports` are types. Any numbers and real prices are in `cleared.reports`.
+        """
 
     def inspect(self, net_demand: Floats, reports: Ints) -> Findings | None:
         """Audit the next days' reports, if this mechanism has an audit."""
@@ -45,22 +89,29 @@ class Instructed(ABC):
         return
 
     def notes(self, days: int) -> list[str]:
-        return []
+        if not self._passed_over_numbers:
+            return []
+        return [
+            "It needs a type of each load's bid, so it read those and not the numbers reported."
+        ]
 
-    def instruct(self, net_demand: Floats, reports: Ints) -> tuple[Days, Floats]:
+    def instruct(self, net_demand: Floats, reports: Ints | Reports) -> tuple[Days, Floats]:
         """The policy's decisions, and what each load must consume. Nothing is remembered."""
-        from formulations.realtime import clear_days
-
-        problem = self.market.problem
-        cleared = clear_days(problem, self.market.dispatch, net_demand, reports)
-        return cleared, self._baselines(reports) - cleared.reductions
+        market, fleet = self.market, self.market.problem.fleet
+        needs_types = not self.traits.takes_numbers
+        if needs_types and isinstance(reports, Reports) and reports.bid_types(fleet) is None:
+            raise InputError(f"a load {NEEDS_TYPE}")
+        decisions = market.rule(reports).clear(market.dispatch, net_demand, reports)
+        cleared = with_reports(decisions, reports)
+        return cleared, cleared.as_numbers(fleet).baseline - cleared.reductions
 
     def settle(
-        self, net_demand: Floats, reports: Ints, cleared: Days, metered: Floats
+        self, net_demand: Floats, reports: Ints | Reports, cleared: Days, metered: Floats
     ) -> Settlement:
         """Settle the next days, and count them in the audit. `cleared` comes from `instruct`."""
-        earned = self.earnings(net_demand, reports, cleared)
-        compliant, charge = self._check_meters(reports, cleared, metered, earned)
+        cleared, reports = with_reports(cleared, reports), _types(reports)
+        earned = self._earned(net_demand, reports, cleared)
+        compliant, charge = self._check_meters(cleared, metered, earned)
         findings = None if AUDIT_OFF in self.rules.options else self.inspect(net_demand, reports)
         fine = np.broadcast_to(0.0, earned.shape)
         if findings is not None and len(findings):
@@ -68,7 +119,11 @@ class Instructed(ABC):
         return Settlement(earned, fine, charge, compliant, findings)
 
     def run(self, days: Conditions) -> Outcome:
-        cleared, target = self.instruct(days.net_demand, days.reports)
+        numbers = self.traits.takes_numbers
+        self._passed_over_numbers |= days.reported is not None and not numbers
+        reports = days.to_clear(self.market.problem.fleet, numbers)
+        cleared, target = self.instruct(days.net_demand, reports)
+        cleared = with_reports(cleared, reports)
         if days.extra_use is not None:
             target += days.extra_use
         metered, true_cost = days.truth.attempt(target)
@@ -80,14 +135,21 @@ class Instructed(ABC):
             consumption=metered,
             true_cost=true_cost,
             settlement=self.settle(days.net_demand, days.reports, cleared, metered),
+            retail_price=self.rules.retail_price,
         )
 
-    def _baselines(self, reports: Ints) -> Floats:
-        fleet = self.market.problem.fleet
-        return np.asarray(fleet.baseline[fleet.first_row + reports])
+    def _successor(self, market: Market, history: Conditions | None) -> Self:
+        """For `rebid`: this mechanism under new bids, with the same rules and penalty."""
+        successor = self._reopened(market, history)
+        successor.rules, successor._passed_over_numbers = self.rules, self._passed_over_numbers
+        return successor
+
+    def _earned(self, net_demand: Floats, reports: Ints | Reports, cleared: Days) -> Floats:
+        earned = self.earnings(net_demand, _types(reports), cleared)
+        return by_day_and_load("earnings", earned, cleared.reductions.shape)
 
     def _check_meters(
-        self, reports: Ints, cleared: Days, metered: Floats, earned: Floats
+        self, cleared: ClearedDays, metered: Floats, earned: Floats
     ) -> tuple[Bools, Floats]:
         """Who complied, and what the others are charged.
 
@@ -95,7 +157,8 @@ class Instructed(ABC):
         is small or negative, so they also pay for the miss: the extra cost of the reserve, or the
         missing energy at the day's price if that is more.
         """
-        baseline = self._baselines(reports)
+        said = cleared.as_numbers(self.market.problem.fleet)
+        baseline = said.baseline
         miss = metered - (baseline - cleared.reductions)
         compliant, charge = np.ones(miss.shape, bool), np.broadcast_to(0.0, miss.shape)
         if not miss.any():
@@ -106,7 +169,8 @@ class Instructed(ABC):
         day, load = np.nonzero(~compliant)
         missed, planned = miss[day, load], cleared.reserve[day]
         problem, price = self.market.problem, cleared.price[day]
-        harm = reserve_cost(problem, planned + missed) - reserve_cost(problem, planned)
+        real = None if said.reserve_price is None else said.reserve_price[day]
+        harm = reserve_cost(problem, planned + missed, real) - reserve_cost(problem, planned, real)
         harm = np.maximum(harm, np.where(np.isfinite(price), price, 0.0) * missed)
         charge = np.zeros(miss.shape)
         charge[day, load] = np.maximum(earned[day, load], 0) + np.maximum(harm, 0)

@@ -3,88 +3,25 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.mechanisms.audit import AuditRules, Findings
-from formulations.common.arguments import names_wrong_arguments
+from drmodel.mechanisms.audit import Findings
+from drmodel.mechanisms.market import Market as Market
+from drmodel.mechanisms.rules import AUDIT_OFF as AUDIT_OFF
+from drmodel.mechanisms.rules import REBATES as REBATES
+from drmodel.mechanisms.rules import Rules as Rules
 from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem import Problem
+from formulations.problem import Reports
 from formulations.problem.costs import Curves
 from formulations.problem.fleet import Fleet
 
-if TYPE_CHECKING:
-    from drmodel.clearing.result import Result
-
-REBATES = ("best", "indexed")
-AUDIT_OFF = "audit off"
-"""A key of `Rules.options`, set when only the payments before fines are wanted."""
-
-
-@dataclass(frozen=True, eq=False)
-class Market:
-    """What the day-ahead market fixed from the bids. Arrays have an entry for each load.
-
-    A load whose leave-one-out market was not solved has NaN for `gain` and `dispatch_without`,
-    and so for its payments.
-    """
-
-    problem: Problem
-    dispatch: float
-    gain: Floats
-    """W*(θ₋ᵢ) − W*."""
-    expected_cost: Floats
-    """E[cᵢ]. The first-stage payment is `gain + expected_cost`."""
-    dispatch_without: Floats
-
-    @classmethod
-    def of(cls, result: "Result") -> "Market":
-        """The market that `drmodel.clear` solved."""
-        columns = ("gain", "expected_cost", "dispatch_without")
-        arrays = (result.payments[column].to_numpy(dtype=float) for column in columns)
-        return cls(result.case.problem, float(result.dispatch), *arrays)
-
-
-@names_wrong_arguments
-@dataclass(frozen=True)
-class Rules:
-    """The operator's settings. Each mechanism reads those that concern it."""
-
-    audit: AuditRules = field(default_factory=AuditRules)
-    tolerance: float = 0.01
-    """How far a meter reading may miss its instruction, as a share of the reported baseline (or
-    of the instructed reduction, if that is larger)."""
-    rebate: float | str = "best"
-    """A price for each unit of reduction, "best" or "indexed"."""
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """Further settings, under the name of the mechanism that reads them."""
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.tolerance < 1:
-            raise InputError(
-                f"the tolerance is a share of the baseline, from 0 to below 1, not "
-                f"{self.tolerance:g}. For 2%, give 0.02."
-            )
-        if self.rebate not in REBATES:
-            try:
-                price = float(self.rebate)
-            except ValueError:
-                price = np.nan
-            if not 0 <= price < np.inf:
-                raise InputError(
-                    f'the rebate must be a price of 0 or more, "best" or "indexed", not '
-                    f'"{self.rebate}".'
-                )
-            object.__setattr__(self, "rebate", price)
-
-    def for_market(self, market: Market) -> "Rules":
-        """These rules with the penalty, if it was left open, set in the market's scale of money."""
-        if self.audit.penalty is not None:
-            return self
-        scale = float(np.abs(market.expected_cost).mean()) if len(market.expected_cost) else 0.0
-        return replace(self, audit=replace(self.audit, penalty=scale or 1.0))
+NEEDS_TYPE = (
+    "reports numbers, but this mechanism needs one of the types of its bid. Name the type, or use "
+    "metered-vcg."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +41,16 @@ class Truth:
         rows = fleet.first_row + types
         return cls(fleet.curves, rows, fleet.baseline[rows], waste_price)
 
+    def as_reports(self) -> Reports:
+        """What honest loads say when they may report numbers."""
+        return Reports(self.baseline, self.curves, self.rows)
+
     def attempt(self, target: Floats) -> tuple[Floats, Floats]:
         """What each load consumes when it aims at `target`, and its true cost c(d − y, δ).
 
         A cut beyond its limit is impossible, so it consumes more than the target. A cut below its
-        least, or between two of its blocks, is made up by waste.
+        least, or between two of its blocks, is made up by waste. A load with an increase cost has
+        stated all that it can waste, so it cannot pass its lower limit either.
         """
         curves, rows = self.curves, self.rows
         wanted = self.baseline - target
@@ -116,6 +58,10 @@ class Truth:
             return target, curves.value(rows, wanted)
         given_up = np.minimum(wanted, curves.upper[rows])
         made = np.maximum(given_up, curves.lower[rows])
+        if curves.has_increase_costs:
+            given_up = np.where(
+                curves.two_sided[rows], np.maximum(given_up, np.minimum(made, 0)), given_up
+            )
         if curves.block.any():
             size = curves.block[rows]
             whole = size > 0
@@ -139,6 +85,35 @@ class Conditions:
     """What each load chooses to consume above its instruction, or above its best response."""
     earlier_use: Floats | None = None
     """Each load's use in the hours before, for an interval of the market's length; NaN unknown."""
+    reported: Reports | None = None
+    """The reports as numbers, which a mechanism that `takes_numbers` reads in place of types."""
+    reserve_price: Floats | None = None
+    """For each day: the reserve's linear cost, in place of the case's."""
+    index: Floats | None = None
+    """For each day: the total use of the meters of the case's reference index."""
+
+    def __post_init__(self) -> None:
+        for name in ("reserve_price", "index"):
+            given = getattr(self, name)
+            if given is None and (given := getattr(self.reported, name, None)) is None:
+                continue
+            given = np.asarray(given, dtype=float)
+            if given.shape != np.shape(self.net_demand) or not np.isfinite(given).all():
+                raise InputError(f"{name} must be a finite number for each day.")
+            object.__setattr__(self, name, given)
+
+    def to_clear(self, fleet: Fleet, numbers: bool) -> Ints | Reports:
+        """What the real-time rule takes: the types or the `numbers`, with the price and index."""
+        if numbers and self.reported is not None:
+            return replace(self.reported, reserve_price=self.reserve_price, index=self.index)
+        if self.reports.size and self.reports.min() < 0:
+            name = fleet.names[np.argwhere(self.reports < 0)[0, 1]]
+            raise InputError(f'load "{name}" {NEEDS_TYPE}')
+        if self.reserve_price is None and self.index is None:
+            return self.reports
+        return Reports.of_types(
+            fleet, self.reports, reserve_price=self.reserve_price, index=self.index
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +127,10 @@ class Settlement:
     compliant: Bools
     findings: Findings | None = None
     """Why each fine was imposed, if there is an audit."""
+    reference: Floats | None = None
+    """What the market without each load held in its place, if the mechanism chooses that."""
+    parts: Mapping[str, Floats] = field(default_factory=dict)
+    """Amounts that add up to `earned`, by name, if the mechanism tells them apart."""
 
     @classmethod
     def plain(cls, earned: Floats) -> "Settlement":
@@ -184,6 +163,9 @@ class Outcome:
     settlement: Settlement
     figures: Mapping[str, Floats] = field(default_factory=dict)
     """A mechanism's own amounts (day × load). Runs report each one's daily mean, by its name."""
+    retail_price: float = 0.0
+    bill_protection: bool = False
+    """These two are as in `Rules`. A study sets them, so a mechanism need not."""
 
     @property
     def social_cost(self) -> Floats:
@@ -192,7 +174,9 @@ class Outcome:
 
     @property
     def utility(self) -> Floats:
-        return self.settlement.payment - self.true_cost
+        """Each load's gain over staying out, before any bill protection."""
+        gain = self.settlement.payment - self.true_cost
+        return gain + self.retail_price * self.reduction if self.retail_price else gain
 
 
 class Mechanism(Protocol):
@@ -214,11 +198,7 @@ class Rebidding(Mechanism, Protocol):
     """A mechanism whose memory outlasts a change of bids."""
 
     def rebid(self, market: Market, history: Conditions | None, /) -> Mechanism:
-        """The mechanism that goes on from this one under the new bids.
-
-        The built-in ones call `type(self)(market, rules, history)`. A subclass whose constructor
-        takes anything else must write its own.
-        """
+        """The mechanism that goes on from this one under the new bids."""
 
 
 Opener = Callable[[Market, Rules, Conditions | None], Mechanism]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.mechanisms.instructed import Instructed
+from drmodel.mechanisms.instructed import ClearedDays, Instructed, with_reports
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
 from drmodel.mechanisms.traits import Description, Traits
 from formulations.common.arrays import Floats, Ints
@@ -14,10 +14,22 @@ def _refuse_setting(rules: Rules, setting: str) -> Rules:
     raise InputError("this mechanism has no setting. Leave out the colon and what follows it.")
 
 
+def vcg_payments(market: Market, net_demand: Floats, cleared: ClearedDays) -> Floats:
+    """What each load's presence saves the others. NaN if its leave-one-out market is unsolved."""
+    loads, reports = np.flatnonzero(~np.isnan(market.dispatch_without)), cleared.reports
+    gains = np.full(cleared.reductions.shape, np.nan)
+    if len(loads):
+        gains[:, loads] = market.rule(reports).gains_without(
+            market.dispatch, market.dispatch_without[loads], loads, net_demand, reports
+        )
+    return gains + cleared.load_costs
+
+
 class RealtimeVCG(Instructed):
     """Each load is paid what its presence saves everyone else that day. There is no audit."""
 
     traits = Traits(
+        takes_numbers=True,
         takes_rebate=False,
         instructs=True,
         pays_first_stage=False,
@@ -40,21 +52,11 @@ class RealtimeVCG(Instructed):
         self.days_below_zero = 0
 
     def earnings(self, net_demand: Floats, reports: Ints, cleared: Days) -> Floats:
-        from formulations.realtime import gains_on_days
-
-        market = self.market
         self.days_below_zero += int((cleared.price < 0).sum())
-        loads = np.flatnonzero(~np.isnan(market.dispatch_without))
-        without = market.dispatch_without[loads]
-        gains = np.full(reports.shape, np.nan)
-        if len(loads):
-            gains[:, loads] = gains_on_days(
-                market.problem, market.dispatch, without, loads, net_demand, reports
-            )
-        return gains + cleared.load_costs
+        return vcg_payments(self.market, net_demand, with_reports(cleared, reports))
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "RealtimeVCG":
-        successor = type(self)(market, self.rules, history)
+        successor = self._successor(market, history)
         successor.days_below_zero = self.days_below_zero
         return successor
 

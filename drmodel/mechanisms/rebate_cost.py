@@ -1,7 +1,7 @@
 """The expected social cost of a posted rebate, with the generator scheduled best for it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -37,6 +37,8 @@ class Costing:
     """
 
     problem: Problem
+    retail_price: float = field(default=0.0, kw_only=True)
+    """A load answers the rebate together with the bill that it saves."""
 
     def offer(self, rebate: float, indexed: bool = False, base: float = 0.0) -> Offer:
         """The dispatch and cost of one rebate."""
@@ -51,6 +53,11 @@ class Costing:
         high = min((z + least).min() - problem.reserve.lower[0], problem.generator.upper[0])
         if low - high > SLACK * problem.quantity_scale:
             return unbalanced
+        if problem.scheduled:
+            held = np.clip(problem.forecast, problem.generator.lower[0], problem.generator.upper[0])
+            if max(low - held, held - high) > SLACK * problem.quantity_scale:
+                return unbalanced
+            low = high = held
         sample = self._sample
         if sample is None:
             centre = weights @ (z + mean)
@@ -76,9 +83,19 @@ class Costing:
         """At each node: the loads' mean cost, and their use's mean, variance, least and most."""
         fleet, demand = self.problem.fleet, self.problem.net_demand
         given, table = self.problem.joint
+        figures = (
+            self._independent(prices) if fleet.size > len(given) else np.zeros((5, len(prices)))
+        )
+        if isinstance(demand, Discrete) and len(given):
+            cost, use = self._at(fleet.first_row[given] + table[demand.possible], prices[:, None])
+            figures[0] += cost.sum(axis=1)
+            figures[[1, 3, 4]] += use.sum(axis=1)
+        return figures
+
+    def _independent(self, prices: Floats) -> Floats:
+        """`_response` of the loads whose types no table of scenarios gives."""
+        fleet, given = self.problem.fleet, self.problem.joint[0]
         figures = np.zeros((5, len(prices)))
-        if not fleet.size:
-            return figures
         copies = fleet.count - np.bincount(fleet.bid_of[given], minlength=fleet.bids)
         rows = np.flatnonzero(fleet.probability > 0)
         edges, chance = np.searchsorted(rows, fleet.edges), fleet.probability[rows, None]
@@ -96,17 +113,12 @@ class Costing:
                     reduce_runs(np.maximum, use, edges),
                 ]
             )
-        figures = figures[:, place]
-        if isinstance(demand, Discrete) and len(given):
-            cost, use = self._at(fleet.first_row[given] + table[demand.possible], prices[:, None])
-            figures[0] += cost.sum(axis=1)
-            figures[[1, 3, 4]] += use.sum(axis=1)
-        return figures
+        return figures[:, place]
 
     def _at(self, rows: Ints, prices: Floats) -> tuple[Floats, Floats]:
         """The cost and the use of each of `rows` at the matching price."""
         fleet = self.problem.fleet
-        reduction = responses(self.problem, rows, prices)
+        reduction = responses(self.problem, rows, prices + self.retail_price)
         return fleet.curves.value(rows, reduction), fleet.baseline[rows] - reduction
 
     @cached_property
@@ -141,10 +153,11 @@ class Costing:
         fleet = self.problem.fleet
         rows, copies = self._sampled_rows
         if offer.indexed:
-            reduction = responses(self.problem, rows, offer.price(sample.net_demand)[:, None])
+            prices = offer.price(sample.net_demand)[:, None] + self.retail_price
+            reduction = responses(self.problem, rows, prices)
         else:
             every = np.arange(len(fleet.baseline))
-            reduction = responses(self.problem, every, offer.rebate)[rows]
+            reduction = responses(self.problem, every, offer.rebate + self.retail_price)[rows]
         return np.asarray(sample.net_demand + (copies * (fleet.baseline[rows] - reduction)).sum(1))
 
 

@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from drmodel.mechanisms.reopening import start
 from drmodel.mechanisms.traits import Description, Traits, traits_of
 from formulations.common.arguments import names_wrong_arguments
 
@@ -12,6 +13,7 @@ _BUILT_IN = {
     "realtime-vcg": "drmodel.mechanisms.realtime_vcg:RealtimeVCG",
     "posted-price": "drmodel.mechanisms.posted_price:PostedPrice",
     "baseline": "drmodel.mechanisms.baseline:Baseline",
+    "metered-vcg": "drmodel.mechanisms.metered_vcg:MeteredVCG",
 }
 NAMES = tuple(_BUILT_IN)
 _added: dict[str, Opener] = {}
@@ -20,6 +22,21 @@ _added: dict[str, Opener] = {}
 @names_wrong_arguments
 def register_mechanism(name: str, opener: Opener) -> None:
     """Let `simulate`, `backtest` and `stress` run a mechanism of your own under `name`."""
+    if (
+        not isinstance(name, str)
+        or name != name.strip()
+        or name in ("", "all")
+        or {*name} & {*":,"}
+    ):
+        raise InputError(
+            f'a mechanism\'s name is text other than "all", with no colon, comma or outer space, '
+            f"not {name!r:.60}."
+        )
+    if not callable(opener):
+        raise InputError(
+            f'"{name}" needs a class or function that takes (market, rules, history), not '
+            f"{opener!r:.60}."
+        )
     if name in _BUILT_IN:
         raise InputError(f'"{name}" names a built-in mechanism. Choose another name.')
     _added[name] = opener
@@ -54,4 +71,4 @@ def open_mechanism(
     name: str, market: Market, rules: Rules | None = None, history: Conditions | None = None
 ) -> Mechanism:
     """A mechanism before its first day. `history` holds the days before the programme began."""
-    return opener_named(name)(market, rules or Rules(), history)
+    return start(opener_named(name), market, rules or Rules(), history)

@@ -31,10 +31,14 @@ class Traits:
     """What it does depends on the loads' day-ahead bids."""
     takes_reports: bool = True
     """It reads each day's reports."""
+    takes_numbers: bool = False
+    """It clears `Conditions.reported` where that is given, and so needs no type of the bid."""
     takes_rebate: bool = True
     """It reads `Rules.rebate`."""
     instructs: bool = False
     """It tells each load what to consume, and checks the meter within `Rules.tolerance`."""
+    settles_on_meter: bool = False
+    """It prices every miss, with no tolerance, against the reference of `Rules.reference`."""
     audited: bool = False
     """It fines reports by the tests of `Rules.audit`."""
     pays_first_stage: bool = True
@@ -63,13 +67,13 @@ class Traits:
 UNDECLARED = Traits()
 
 
-def declares_own_traits(opener: Opener) -> bool:
+def declares_own_traits(opener: Opener | Mechanism) -> bool:
     """Whether `opener` has traits that it did not merely inherit."""
     return isinstance(getattr(opener, "__dict__", {}).get("traits"), Traits)
 
 
-def traits_of(opener: Opener) -> Traits:
-    """The traits that `opener` declares or inherits; `UNDECLARED` if it has none.
+def traits_of(opener: Opener | Mechanism) -> Traits:
+    """The traits that an opener or a mechanism declares or inherits, or else `UNDECLARED`.
 
     A subclass inherits what its parent does. Since its own code may differ, it is still given
     the rebate, the history, the payments and every load apart, and no ledger may run it.

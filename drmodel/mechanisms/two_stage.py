@@ -70,9 +70,9 @@ class TwoStage(Instructed):
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "TwoStage":
         """The mechanism for new bids, with the same penalty and the audit going on."""
-        successor = type(self)(market, self.rules, history)
+        successor = self._successor(market, history)
         successor.audit = self.audit.rebid(market.problem)
         return successor
 
     def notes(self, days: int) -> list[str]:
-        return self.audit.notes(days)
+        return [*super().notes(days), *self.audit.notes(days)]

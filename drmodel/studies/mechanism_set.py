@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
+from drmodel.case.values import as_instance
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
 from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.names import match_names
 from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
 from drmodel.mechanisms.registry import NAMES, opener_named
-from drmodel.mechanisms.traits import Traits, declares_own_traits, traits_of
+from drmodel.mechanisms.reopening import start
+from drmodel.mechanisms.running import Running
+from drmodel.mechanisms.traits import UNDECLARED, Traits, declares_own_traits, traits_of
 from drmodel.studies.runs import Run
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem
@@ -38,9 +40,35 @@ class MechanismChoice:
     """False if it came only with "all"."""
     notes: tuple[str, ...]
 
-    def open(self, market: Market, history: Conditions | None = None) -> Mechanism:
-        """The mechanism before its first day."""
-        return self.opener(market, self.rules, history)
+    def open(self, market: Market, history: Conditions | None = None) -> Running:
+        """The mechanism before its first day, with its outcomes checked."""
+        mechanism = self._start(market, history)
+        known = self._knowing(mechanism)
+        if known.rules is not self.rules:
+            mechanism = known._start(market, history)
+        remarks = known.notes[len(self.notes) :]
+        return Running(self.label, mechanism, market, known.rules, known.traits, self.open, remarks)
+
+    def as_opened(self, market: Market, history: Conditions | None) -> "MechanismChoice":
+        """This choice, with the traits of what its opener returns if the opener declares none."""
+        return self._knowing(self._start(market, history)) if self.traits is UNDECLARED else self
+
+    def _start(self, market: Market, history: Conditions | None) -> Mechanism:
+        mechanism = start(self.opener, market, self.rules, history)
+        if not all(callable(getattr(mechanism, name, None)) for name in ("run", "notes")):
+            raise InputError(
+                f"{self.label}: a mechanism needs the methods run and notes, which "
+                f"{mechanism!r:.60} lacks."
+            )
+        return mechanism
+
+    def _knowing(self, mechanism: Mechanism) -> "MechanismChoice":
+        if self.traits is not UNDECLARED or (traits := traits_of(mechanism)) is UNDECLARED:
+            return self
+        rules, notes = self.rules, list(self.notes)
+        if ":" in self.label:
+            rules = _with_setting(rules, self.name, mechanism, self.label.partition(":")[2], notes)
+        return replace(self, traits=traits, rules=rules, notes=tuple(notes))
 
 
 def choose_mechanisms(
@@ -50,7 +78,7 @@ def choose_mechanisms(
 
     Each reads what follows its colon in its own way: see `Traits.read_setting`.
     """
-    rules = rules or Rules()
+    rules = Rules() if rules is None else as_instance(rules, Rules, "rules")
     rules = replace(rules, audit=replace(rules.audit, markets=max(markets, rules.audit.markets)))
     texts = [mechanisms] if isinstance(mechanisms, str) else mechanisms
     given = [label.strip() for text in texts for label in text.split(",") if label.strip()]
@@ -75,11 +103,10 @@ def choose_mechanisms(
 def able_to_run(
     chosen: Sequence[MechanismChoice], problems: Iterable[Problem], notes: list[str]
 ) -> list[MechanismChoice]:
-    """`chosen`, less the rebate programmes of "all" that cannot balance some market."""
+    """`chosen`, less those of "all" that cannot balance some market."""
     able = list(chosen)
     for problem in problems:
-        unknown = np.full(problem.fleet.size, np.nan)
-        market = Market(problem, np.nan, unknown, unknown, unknown)
+        market = Market.unsolved(problem)
         for choice in [one for one in able if not (one.named or one.traits.needs_payments)]:
             try:
                 choice.open(market)
@@ -89,7 +116,9 @@ def able_to_run(
     return able
 
 
-def _with_setting(rules: Rules, name: str, opener: Opener, setting: str, notes: list[str]) -> Rules:
+def _with_setting(
+    rules: Rules, name: str, opener: Opener | Mechanism, setting: str, notes: list[str]
+) -> Rules:
     """`rules` under the text after a label's colon."""
     read = traits_of(opener).read_setting
     if read is not None and declares_own_traits(opener):
@@ -140,6 +169,11 @@ class MechanismSet(Shown):
 
     def __getitem__(self, mechanism: str) -> Run:
         runs = {run.mechanism: run for run in self.runs}
+        if not isinstance(mechanism, str):
+            raise InputError(
+                f'runs are found by label, as in ["{next(iter(runs))}"], not by {mechanism!r:.60}. '
+                "For the first, write .runs[0]."
+            )
         if mechanism not in runs:
             raise InputError(f'"{mechanism}" was not run. {suggestion(mechanism, runs)}')
         return runs[mechanism]

@@ -12,6 +12,7 @@ from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.mechanisms.audit.findings import STATISTICS
 from drmodel.mechanisms.protocol import Conditions, Outcome
+from drmodel.studies.gains import DailyGains, protection_credit
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.fleet import Fleet
 
@@ -19,6 +20,7 @@ _FINES = (
     *("day", "market", "load", "fine", "audit_day", "statistic"),
     *("type", "bin", "value", "threshold", "over"),
 )
+_NOTHING = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Run:
     expected_cost: float
     """W* of the markets that were run, averaged over the same days."""
     average_outlay: float
-    """What the operator paid the loads, net of fines and charges."""
+    """What the operator paid the loads, net of fines and charges, with any bill protection."""
     average_fines: float
     figures: dict[str, float]
     """The mechanism's own amounts, over all loads."""
@@ -44,6 +46,8 @@ class Run:
     load_days: pd.DataFrame | None = field(repr=False)
     """A row for each day, market and load, for the loads that were asked for."""
     notes: tuple[str, ...]
+    by_day: DailyGains | None = field(default=None, repr=False)
+    """Each load's gain on each day, if the tally kept that."""
 
     @property
     def loads_fined(self) -> int:
@@ -74,8 +78,18 @@ class Run:
 class Tally:
     """Adds up one mechanism's outcomes, some days at a time, in any number of markets."""
 
-    def __init__(self, mechanism: str, names: Sequence[str], kept: Sequence[str] = ()) -> None:
-        """`names` are all the loads; each day of those in `kept` gets a row in `load_days`."""
+    def __init__(
+        self,
+        mechanism: str,
+        names: Sequence[str],
+        kept: Sequence[str] = (),
+        *,
+        by_day: bool = False,
+    ) -> None:
+        """`names` are all the loads; each day of those in `kept` gets a row in `load_days`.
+
+        With `by_day`, the run has every load's gain on every day.
+        """
         self.mechanism = mechanism
         self.names = pd.Index(names)
         self._kept = self.names.isin(kept)
@@ -85,6 +99,8 @@ class Tally:
         self._days: list[dict[str, Any]] = []
         self._fines: list[pd.DataFrame] = []
         self._load_days: list[pd.DataFrame] = []
+        self._by_day: list[tuple[Ints, Ints, Floats, Floats]] | None = [] if by_day else None
+        self._protected = False
 
     def add(
         self,
@@ -103,6 +119,9 @@ class Tally:
             "payment": paid.payment,
             "cost": outcome.true_cost,
             "reduction": outcome.reduction,
+            "bill_saved": outcome.retail_price * outcome.reduction
+            if outcome.retail_price
+            else _NOTHING,
             "fines": paid.fine,
             "charges": paid.charge,
             "days_fined": paid.fine > 0,
@@ -137,6 +156,9 @@ class Tally:
             **{name: daily[name] for name in outcome.figures},
         }
         self._days.append({name: np.broadcast_to(v, len(days)) for name, v in columns.items()})
+        self._protected |= outcome.bill_protection
+        if self._by_day is not None:
+            self._by_day.append((np.asarray(days), places, paid.payment, outcome.utility))
         if paid.findings:
             self._fines.append(_fines(market, fleet, days, outcome))
         if len(loads := np.flatnonzero(self._kept[places])):
@@ -147,19 +169,26 @@ class Tally:
         columns = {name: np.concatenate([d[name] for d in self._days]) for name in self._days[0]}
         days = _in_order([pd.DataFrame(columns)], dates)
         fines = _in_order(self._fines or [pd.DataFrame(columns=_FINES).astype({"day": int})], dates)
-        count, totals = days["day"].nunique(), self._totals
+        count, totals, figures = days["day"].nunique(), dict(self._totals), list(self._figures)
+        if self._protected:
+            credit = protection_credit(totals["payment"])
+            totals |= {"payment": totals["payment"] + credit, "bill_protection": credit}
+            figures.append("bill_protection")
+            days["bill_protection"] = credit.sum() / len(days)
+            days["outlay"] += days["bill_protection"]
         first = fines.groupby("load")["day"].min().reindex(self.names)
         loads = pd.DataFrame(
             {
                 "name": self.names,
                 "average_payment": totals["payment"] / count,
-                "average_utility": (totals["payment"] - totals["cost"]) / count,
+                "average_utility": (totals["payment"] - totals["cost"] + totals["bill_saved"])
+                / count,
                 "average_reduction": totals["reduction"] / count,
                 "total_fines": totals["fines"],
                 "days_fined": totals["days_fined"].astype(int),
                 "first_day_fined": first.astype("Int64").array,
                 "days_missed": totals["days_missed"].astype(int),
-                **{f"average_{name}": totals[name] / count for name in self._figures},
+                **{f"average_{name}": totals[name] / count for name in figures},
             }
         )
         costs = days.groupby("market")["social_cost"]
@@ -177,13 +206,25 @@ class Tally:
             expected_cost=float(days["expected_cost"].sum() / count),
             average_outlay=float(totals["payment"].sum() / count),
             average_fines=float(totals["fines"].sum() / count),
-            figures={name: float(totals[name].sum() / count) for name in self._figures},
+            figures={name: float(totals[name].sum() / count) for name in figures},
             loads=loads,
             days=days,
             fines=fines,
             load_days=_in_order(self._load_days, dates) if self._load_days else None,
             notes=tuple(dict.fromkeys(notes)),
+            by_day=self._daily_gains(),
         )
+
+    def _daily_gains(self) -> DailyGains | None:
+        if self._by_day is None:
+            return None
+        numbers = np.unique(np.concatenate([part[0] for part in self._by_day]))
+        payment, gain = np.zeros((2, len(numbers), len(self.names)))
+        for days, places, paid, gained in self._by_day:
+            cells = np.ix_(np.searchsorted(numbers, days), places)
+            payment[cells] += paid
+            gain[cells] += gained
+        return DailyGains(numbers, self.names, payment, gain, self._protected)
 
 
 def _in_order(parts: list[pd.DataFrame], dates: Any) -> pd.DataFrame:
@@ -230,14 +271,17 @@ def _load_days(
         "payment": paid.payment,
         "utility": outcome.utility,
         **outcome.figures,
+        **({} if paid.reference is None else {"reference": paid.reference}),
+        **{f"{name}_payment": part for name, part in paid.parts.items()},
     }
-    rows = fleet.first_row[loads] + conditions.reports[:, loads]
+    types = conditions.reports[:, loads]
+    labels = np.where(types < 0, -1, fleet.label[fleet.first_row[loads] + types])
     return pd.DataFrame(
         {
             "day": np.repeat(days, len(loads)),
             "market": market,
             "load": _names(fleet.names, np.tile(loads, len(days))),
-            "type": _names(fleet.labels, fleet.label[rows.ravel()]),
+            "type": _names([*fleet.labels, ""], labels.ravel()),
             **{name: values[:, loads].ravel() for name, values in amounts.items()},
         }
     )

@@ -24,7 +24,7 @@ from drmodel.studies.mechanism_set import (
 )
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.common.progress import report_progress
 from formulations.problem.scenarios import MAX_DRAWS, Draws, chunks
 
@@ -112,7 +112,7 @@ def _check(cases: Mapping[str, Case], days: int) -> None:
     if not cases:
         raise InputError("there is no case to simulate.")
     if not isinstance(days, int | np.integer) or days < 1:
-        raise InputError(f"the number of days must be a whole number from 1, not {days}.")
+        raise InputError(f"the number of days must be a whole number from 1, not {days!r:.60}.")
     rounds = days * len({MarketLabel.parse(label).interval for label in cases})
     loads = max(case.problem.fleet.size for case in cases.values())
     if rounds > MAX_DAYS or rounds * loads > MAX_DRAWS:
@@ -194,4 +194,13 @@ def _run_market(
 def _honest(draws: Draws, part: slice) -> Conditions:
     types = draws.types(part.start, part.stop)
     net_demand = draws.net_demand(part.start, part.stop)
-    return Conditions(net_demand, types, Truth.of(draws.problem.fleet, types))
+    truth = Truth.of(draws.problem.fleet, types)
+    return Conditions(net_demand, types, truth, index=drawn_index(draws, part))
+
+
+def drawn_index(draws: Draws, part: slice) -> Floats | None:
+    """The total of the case's reference index on those days; its baseline if it has no values."""
+    if (index := draws.problem.reference_index) is None:
+        return None
+    values = draws.index(part.start, part.stop)
+    return np.full(part.stop - part.start, index.baseline) if values is None else values

@@ -30,6 +30,7 @@ def simulate(
     mechanisms: run_output.Mechanisms = None,
     days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
     seed: options.Seed = 0,
+    bill: settle.BillFlags,
     audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
@@ -53,7 +54,9 @@ def simulate(
     from drmodel.common.calendar import read_dates
     from drmodel.studies import simulation
 
-    rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
+    rules = settle.rules_from(
+        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
+    )
     kept = run_output.wanted_days(out, table_format, load_days, loads)
     markets = {label: load_case(name) for label, name in run_output.labelled_cases(cases).items()}
     found = simulation.simulate(

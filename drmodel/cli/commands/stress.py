@@ -58,6 +58,7 @@ def stress(
         float, typer.Option(help="The most it can waste in a day, as a share of its baseline.")
     ] = 0.2,
     seed: options.Seed = 0,
+    bill: settle.BillFlags,
     audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
@@ -72,7 +73,9 @@ def stress(
     from drmodel.case import load_case
     from drmodel.studies import incentives
 
-    rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
+    rules = settle.rules_from(
+        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
+    )
     market = load_case(case)
     found = incentives.stress(
         market,

@@ -37,7 +37,9 @@ class AuditRules:
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
-            raise InputError(f'there is no audit "{self.kind}". {suggestion(self.kind, KINDS)}')
+            raise InputError(
+                f'there is no audit "{self.kind}". {suggestion(str(self.kind), KINDS)}'
+            )
         if not 0 < self.gamma <= MAX_EXPONENT or 1 + self.gamma == 1:
             raise InputError(
                 f"gamma must be above 0 and at most {MAX_EXPONENT:g}, not {self.gamma:g}: at 0 or "
@@ -46,7 +48,9 @@ class AuditRules:
         if not 0 < self.alpha < 1:
             raise InputError(f"alpha is a chance, above 0 and below 1, not {self.alpha:g}.")
         if not isinstance(self.bins, int) or not 1 <= self.bins <= MAX_BINS:
-            raise InputError(f"bins must be a whole number from 1 to {MAX_BINS}, not {self.bins}.")
+            raise InputError(
+                f"bins must be a whole number from 1 to {MAX_BINS}, not {self.bins!r}."
+            )
         if self.penalty is not None and not 0 < self.penalty < 1e100:
             raise InputError(
                 f"the penalty must be an amount above 0, not {self.penalty:g}: without a fine, "
@@ -58,7 +62,7 @@ class AuditRules:
                 f"{self.penalty_exponent:g}: the paper needs J(l)/l to grow without bound."
             )
         if not isinstance(self.markets, int) or self.markets < 1:
-            raise InputError(f"markets must be a whole number from 1, not {self.markets}.")
+            raise InputError(f"markets must be a whole number from 1, not {self.markets!r}.")
 
     def threshold(self, day: Any, types: Any = 1) -> Floats:
         """r(l) = √((margin + (1 + γ) ln l) / 2l) on `day` (from 1), for a load of `types` types."""

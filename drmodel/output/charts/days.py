@@ -85,7 +85,7 @@ def audit(
     )
     fleet = problem.fleet
     if not isinstance(days, int) or not 1 <= days <= MAX_DAYS:
-        raise InputError(f"the number of days must be from 1 to {MAX_DAYS:,}, not {days}.")
+        raise InputError(f"the number of days must be from 1 to {MAX_DAYS:,}, not {days!r:.60}.")
     if not (audited := fleet.type_counts > 1).any():
         raise InputError("no load has more than one type, so there is no report to audit.")
     found = curves.honest_statistics(problem, days, seed)

@@ -1,7 +1,7 @@
 """The day-ahead market, cleared again when one or two loads change their bids."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios
 from formulations.protocol import Formulation
+from formulations.registry import why_declined
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class ClearedBids:
     gain: Floats
     cost_without: Floats
     dispatch_without: Floats
+    by_reference: dict[str, "ClearedBids"] = field(default_factory=dict, repr=False)
+    """Where `Auction.under` keeps the same bids under other references."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,7 @@ class Auction:
         seed: int,
     ) -> "Auction":
         chosen = choose_formulation(problem, formulation, scenarios)
-        count, sampled = scenario_plan(problem, chosen, scenarios)
-        size = count if sampled and chosen.uses_scenarios else None
+        size = _sample_size(problem, chosen, scenarios)
         apart = problem.with_copies_apart() if len(problem.joint[0]) else _apart(problem, players)
         return cls(problem, apart, np.array(players, np.int64), chosen, size, seed)
 
@@ -84,7 +86,23 @@ class Auction:
                 self._check(player, bid)
                 fleet = _with_bid(problem.fleet, int(self.players[player]), bid)
                 problem = replace(problem, fleet=fleet)
-        loads = self.players[: len(bids)]
+        return self._solve(problem, self.players[: len(bids)])
+
+    def under(self, cleared: ClearedBids, reference: str) -> ClearedBids:
+        """The same bids with another reference in the markets without the players."""
+        if reference == cleared.problem.reference_kind:
+            return cleared
+        if reference not in cleared.by_reference:
+            problem, auction = cleared.problem.with_reference(reference), self
+            if why_declined(self.formulation, problem, self.sample_size or 0):
+                able = choose_formulation(problem, "auto", self.sample_size)
+                size = _sample_size(problem, able, self.sample_size)
+                auction = replace(self, formulation=able, sample_size=size)
+            loads = self.players[: len(cleared.gain)]
+            cleared.by_reference[reference] = auction._solve(problem, loads)
+        return cleared.by_reference[reference]
+
+    def _solve(self, problem: Problem, loads: Ints) -> ClearedBids:
         check_solvable(problem)
         dispatch_ranges_without(problem, loads)
         scenarios = None
@@ -92,7 +110,9 @@ class Auction:
             scenarios = sample_scenarios(problem, self.sample_size, self.seed)
         elif self.formulation.uses_scenarios:
             scenarios = enumerate_scenarios(problem)
-        if reason := self.formulation.declines(problem, 0 if scenarios is None else len(scenarios)):
+        if reason := why_declined(
+            self.formulation, problem, 0 if scenarios is None else len(scenarios)
+        ):
             raise InputError(f"{self.formulation.name} declines the false bid: {reason}.")
         solution = self.formulation.solve(problem, scenarios)
         without = self.formulation.solve_without(problem, scenarios, solution, loads)
@@ -117,6 +137,11 @@ class Auction:
                 "the table of joint scenarios gives this load's chances, so its bid cannot change "
                 "them. Check setting.bids_chances."
             )
+
+
+def _sample_size(problem: Problem, formulation: Formulation, scenarios: int | None) -> int | None:
+    count, sampled = scenario_plan(problem, formulation, scenarios)
+    return count if sampled and formulation.uses_scenarios else None
 
 
 def _apart(problem: Problem, loads: Sequence[int]) -> Problem:

@@ -8,7 +8,9 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
+from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import Opener
+from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
@@ -46,6 +48,7 @@ class SeasonRecord:
     fine: Floats
     charge: Floats
     reduction: Floats
+    bill_saved: Floats
     waste_premium: Floats
     """The part of `cost` that keeps waste at a negative price from being a profit."""
     price: Floats
@@ -53,7 +56,7 @@ class SeasonRecord:
 
     @property
     def utility(self) -> Floats:
-        return self.payment - self.cost
+        return self.payment - self.cost + self.bill_saved
 
     @property
     def penalised(self) -> Bools:
@@ -93,6 +96,11 @@ class Replication:
             self._honest[mechanism] = self._run(mechanism, plans, self.experiment.honest, None)
         return self._honest[mechanism]
 
+    def opening(self, traits: Traits) -> tuple[Market, Conditions]:
+        """The honest market and the history, on which a mechanism can be opened."""
+        market = self._market(traits, self.experiment.honest, self.season.columns)
+        return market, self._conditions(self.history)
+
     def play(self, mechanism: StressedMechanism, plan: Plan, cleared: ClearedBids) -> SeasonRecord:
         """The season with the players following `plan`, in the market that its bids produced."""
         honest = self.honest(mechanism)
@@ -123,9 +131,9 @@ class Replication:
                 reports[:, player] = _reports(plan.report(season.observed(player)), season, types)
             if plan.extra_use is not None:
                 extra[:, player] = _extra_use(plan.extra_use(season.observed(player)), season)
-        market = self._market(mechanism, cleared, columns)
+        market = self._market(mechanism.traits, cleared, columns)
         running = mechanism.opener(market, mechanism.rules, self._conditions(self.history))
-        parts = []
+        parts, paid = [], np.isin(np.arange(season.types.shape[1]), columns)
         for part in chunks(len(season), season.types.shape[1]):
             days = self._conditions(season.days(part))
             days.reports[:, columns] = reports[part]
@@ -134,31 +142,43 @@ class Replication:
                 more[:, columns] = extra[part]
                 days = replace(days, extra_use=more)
             honest_price = None if price is None else price[part]
-            parts.append(self._record(days.truth, running.run(days), columns, honest_price))
+            found = running.run(days)
+            check_outcome(found, days, self.season.merged(cleared.problem).fleet, paid)
+            found = replace(found, retail_price=mechanism.rules.retail_price)
+            parts.append(self._record(days.truth, found, columns, honest_price))
         names = [field.name for field in fields(SeasonRecord)]
-        return SeasonRecord(
+        record = SeasonRecord(
             *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
         )
+        if not mechanism.rules.bill_protection:
+            return record
+        credit = protection_credit(record.payment.sum(axis=0))
+        return replace(record, payment=record.payment + credit / len(season))
 
     def _conditions(self, season: Season) -> Conditions:
         fleet = season.merged(self.experiment.auction.problem).fleet
         truth = Truth.of(fleet, season.types, self.experiment.waste_price or 0.0)
-        return Conditions(season.net_demand, season.types.copy(), truth)
+        return Conditions(season.net_demand, season.types.copy(), truth, index=season.index)
 
-    def _market(self, mechanism: StressedMechanism, cleared: ClearedBids, columns: Ints) -> Market:
-        if not (mechanism.traits.takes_bids or mechanism.traits.takes_reports):
+    def _market(self, traits: Traits, cleared: ClearedBids, columns: Ints) -> Market:
+        auction, expected_cost = self.experiment.auction, cleared.expected_cost
+        if traits.takes_bids or traits.takes_reports:
+            problem = self.season.merged(cleared.problem)
+            if self.season.crowd is not None:
+                expected_cost = np.full(problem.fleet.size, np.nan)
+        else:
             # It chooses its rebate from the case, which a crowd's few days must not stand for.
-            auction, paid = self.experiment.auction, len(cleared.gain)
-            gain, without = np.full((2, len(cleared.expected_cost)), np.nan)
-            gain[auction.players[:paid]] = cleared.gain
-            without[auction.players[:paid]] = cleared.dispatch_without
-            return Market(auction.original, cleared.dispatch, gain, cleared.expected_cost, without)
-        problem, players = self.season.merged(cleared.problem), len(columns)
-        gain, expected_cost, without = np.full((3, problem.fleet.size), np.nan)
-        if self.season.crowd is None:
-            expected_cost = cleared.expected_cost
-        gain[columns], without[columns] = cleared.gain[:players], cleared.dispatch_without[:players]
-        return Market(problem, cleared.dispatch, gain, expected_cost, without)
+            problem, columns = auction.original, auction.players[: len(cleared.gain)]
+
+        def without(reference: str) -> tuple[Floats, Floats]:
+            found = auction.under(cleared, reference)
+            dispatch, gain = np.full((2, problem.fleet.size), np.nan)
+            dispatch[columns] = found.dispatch_without[: len(columns)]
+            gain[columns] = found.gain[: len(columns)]
+            return dispatch, gain
+
+        dispatch_without, gain = without(problem.reference_kind)
+        return Market(problem, cleared.dispatch, gain, expected_cost, dispatch_without, without)
 
     def _record(
         self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None
@@ -179,6 +199,7 @@ class Replication:
             fine=paid.fine[:, columns],
             charge=paid.charge[:, columns],
             reduction=reduction,
+            bill_saved=found.retail_price * reduction,
             waste_premium=premium,
             price=found.price,
             social_cost=found.social_cost + premium.sum(axis=1),

@@ -59,6 +59,8 @@ class Bid:
             curves,
             quadratic=curves.quadratic * factor,
             linear=curves.linear * factor,
+            increase_quadratic=_times(curves.increase_quadratic, factor),
+            increase_linear=_times(curves.increase_linear, factor),
             shape=(place[:-1] - 1).astype(np.int32),
             shapes=tuple(_scaled(curves.shapes[shape], factor) for shape in used[1:]),
         )
@@ -153,6 +155,10 @@ class _ScaledExpression(_Scaled):
 
     def expression(self, x: Any) -> Any:
         return self.factor * self.term.expression(x)  # type: ignore[attr-defined]
+
+
+def _times(column: Floats | None, factor: float) -> Floats | None:
+    return None if column is None else column * factor
 
 
 def _scaled(shape: Cost, factor: float) -> Cost:

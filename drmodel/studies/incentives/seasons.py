@@ -11,6 +11,7 @@ import numpy as np
 
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.plans import Observed
+from drmodel.studies.simulation import drawn_index
 from formulations.common.arrays import Floats, Ints, offsets, reduce_runs, runs
 from formulations.common.compiled import compiled
 from formulations.problem import Problem
@@ -41,15 +42,17 @@ class Season:
     """Day × player."""
     kept: Ints
     crowd: Fleet | None
+    index: Floats | None = None
+    """The total of the case's reference index, if it has one."""
     _problems: dict[Problem, Problem] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.net_demand)
 
     def days(self, part: slice) -> "Season":
-        return replace(
-            self, net_demand=self.net_demand[part], types=self.types[part], chance=self.chance[part]
-        )
+        names = ("net_demand", "types", "chance", "index")
+        given = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: one[part] for name, one in given.items() if one is not None})
 
     def observed(self, player: int) -> Observed:
         """Copies, which a plan is free to change."""
@@ -69,9 +72,11 @@ class Season:
 def crowds(problem: Problem) -> Ints:
     """The bids that can be merged exactly, and have enough copies to be worth it."""
     fleet = problem.fleet
-    plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0)
+    plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0) & ~fleet.curves.two_sided
     plain = reduce_runs(np.minimum, plain, fleet.edges).astype(bool)
     worth = fleet.count > 2 * fleet.type_counts + 2 * _TAG_DIGITS
+    if fleet.owners is not None:
+        plain &= np.array([not owner for owner in fleet.owners])
     return np.flatnonzero(plain & worth & problem.convex_in_real_time)
 
 
@@ -93,7 +98,10 @@ def weighted_days(auction: Auction, merged: Ints, days: int) -> tuple[Season, Fl
         every = enumerate_scenarios(problem)
         chance = np.zeros((len(every), len(auction.players)))
         kept = np.arange(problem.fleet.bids)
-        season = Season(every.net_demand, every.types(), auction.players, chance, kept, None)
+        index = every.index
+        if index is None and problem.reference_index is not None:
+            index = np.full(len(every), problem.reference_index.baseline)
+        season = Season(every.net_demand, every.types(), auction.players, chance, kept, None, index)
         return season, every.weights, True
     edges = np.arange(BATCHES + 1) * days // BATCHES
     season = _season(auction, merged, Draws(problem, auction.seed, "stress: values", edges), days)
@@ -118,7 +126,8 @@ def _season(auction: Auction, merged: Ints, draws: Draws, days: int) -> Season:
     streams = stream_keys(draws.seed, f"{draws.purpose}: choices", names).tolist()
     chance = np.column_stack([np.random.default_rng(key).random(days) for key in streams])
     columns = np.searchsorted(single, auction.players)
-    season = Season(draws.net_demand(0, days), types, columns, chance, kept, None)
+    index = drawn_index(draws, slice(0, days))
+    season = Season(draws.net_demand(0, days), types, columns, chance, kept, None, index)
     if not len(crowded):
         return season
     crowd, crowd_types = _merge(crowd, counts, profiles)
@@ -157,10 +166,13 @@ def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
     def times_copies(values: Floats) -> Floats:
         return np.asarray(np.where(copies > 0, values[rows], 0.0) * copies)
 
+    # A peers reference reads only the crowd's totals, so the first load carries them.
+    first = np.arange(len(found)) == 0
     fleet = Fleet(
         bid_names=[f"(crowd {place + 1})" for place in range(len(found))],
         count=np.ones(len(found), np.int64),
-        reference_baseline=np.zeros(len(found)),
+        reference_baseline=first * float(crowd.count @ crowd.reference_baseline),
+        reference_swing=first * float(crowd.count @ crowd.swing),
         edges=offsets(sizes),
         probability=np.concatenate([times for _, _, times in found]) / len(counts),
         baseline=times_copies(crowd.baseline),

@@ -69,8 +69,7 @@ class Training:
 def _content(bid: Bid) -> tuple[object, ...]:
     """Equal for equal bids, which strategies make anew under each mechanism."""
     curves = bid.curves
-    columns = (curves.quadratic, curves.linear, curves.lower, curves.upper, curves.block)
-    table = np.array([bid.probability, bid.baseline, *columns, curves.shape])
+    table = np.column_stack([bid.probability, bid.baseline, curves.figures()])
     return table.tobytes(), curves.shapes
 
 

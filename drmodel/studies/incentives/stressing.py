@@ -15,6 +15,8 @@ from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
 from drmodel.mechanisms import Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.metered_vcg import default_reference
+from drmodel.mechanisms.running import retail_notes
 from drmodel.mechanisms.traits import UNDECLARED, declares_own_traits
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
@@ -89,7 +91,7 @@ def stress(
             baseline_rules(choice.rules)
     problem, notes = case.problem, list(case.notes)
     chosen = able_to_run(chosen, [problem], notes)
-    notes += [note for one in chosen for note in one.notes]
+    notes += retail_notes(problem, rules.retail_price if rules else 0.0)
     merge = all(choice.traits.anonymous for choice in chosen)
     if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
         strategies = "quick"
@@ -118,8 +120,8 @@ def stress(
             experiment = Experiment(
                 auction, honest, _merged(auction.problem, merge), days, waste_price
             )
-            stressed = [_for_stress(choice, experiment) for choice in chosen]
             training = Training(experiment, seasons, waste_limit)
+            stressed = [_for_stress(choice, training) for choice in chosen]
             entries = _best_plans(training, stressed, tried)
             found, said = score_trials(
                 experiment, stressed, entries, seasons, case.units.currency, mapper
@@ -155,7 +157,7 @@ def _check(
 def _check_whole(what: str, value: Any, least: int, most: int | None) -> None:
     if not isinstance(value, int | np.integer) or not least <= value <= (most or value):
         limit = f" to {most:,}" if most else ""
-        raise InputError(f"{what} must be a whole number from {least}{limit}, not {value}.")
+        raise InputError(f"{what} must be a whole number from {least}{limit}, not {value!r:.60}.")
 
 
 def _places(problem: Problem, names: Iterable[str]) -> list[int]:
@@ -187,11 +189,18 @@ def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -
     return count
 
 
-def _for_stress(choice: MechanismChoice, experiment: Experiment) -> StressedMechanism:
-    honest = experiment.honest
+def _for_stress(choice: MechanismChoice, training: Training) -> StressedMechanism:
+    honest = training.experiment.honest
+    if choice.traits is UNDECLARED:
+        choice = choice.as_opened(*training.seasons[0].opening(choice.traits))
+    training.notes.extend(choice.notes)
     market = Market(honest.problem, honest.dispatch, honest.gain, honest.expected_cost, honest.gain)
     # The penalty is fixed on the honest market, or a bid could move its own fine.
     rules = replace(choice.rules.for_market(market), tolerance=0.0)
+    if choice.traits.settles_on_meter and rules.reference is None:
+        # Merged crowds must not change the choice.
+        rules = replace(rules, reference=default_reference(honest.problem.fleet))
+        training.notes.append(f"Under {choice.label} the reference is {rules.reference}.")
     return StressedMechanism(
         choice.label, choice.name, choice.opener, choice.traits, rules, choice.rules.tolerance
     )

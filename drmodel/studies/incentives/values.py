@@ -59,6 +59,7 @@ def measure_values(
 ) -> ReportValues:
     """Run every pair of true type and report on the days of `sample`, under the true bid."""
     days, weights, enumerated = sample
+    mechanism = replace(mechanism, rules=replace(mechanism.rules, bill_protection=False))
     if mechanism.traits.audited:
         options = {**mechanism.rules.options, AUDIT_OFF: True}
         mechanism = replace(mechanism, rules=replace(mechanism.rules, options=options))

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from drmodel import InputError, load_case
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import (
     NAMES,
+    Market,
     Rules,
     event_rebate,
     posted_price,
@@ -23,6 +25,7 @@ from drmodel.mechanisms.two_stage import TwoStage
 from drmodel.studies.incentives import stress
 from drmodel.studies.simulation import simulate
 from tests.drmodel.ledger.books import run_day, three_loads
+from tests.drmodel.mechanisms.fleets import forecast_case
 from tests.drmodel.studies.backtesting.test_backtests import run as backtest
 from tests.drmodel.studies.backtesting.test_backtests import site
 
@@ -86,10 +89,13 @@ class Plain(TwoStage):
     pass
 
 
-@pytest.mark.parametrize("opener", [Plain, partial(TwoStage)])
-def test_a_subclass_or_a_partial_is_stressed_as_its_parent(opener):
+@pytest.mark.parametrize("opener", [Plain, partial(TwoStage), lambda m, r, h: TwoStage(m, r, h)])
+def test_a_subclass_a_partial_or_a_function_is_run_as_its_parent(opener):
     register_mechanism("mine", opener)
     found = lies("two-stage:paper,mine:paper")
+    assert unnamed(found, "mine:paper") == unnamed(found, "two-stage:paper")
+    found = simulate(forecast_case(3), "two-stage:paper,mine:paper", 20)
+    assert found["mine:paper"].loads_fined
     assert unnamed(found, "mine:paper") == unnamed(found, "two-stage:paper")
 
 
@@ -120,6 +126,75 @@ def test_a_subclass_keeps_its_payments_after_a_refit(parent):
     assert (days["outlay"] + days["fines"]).tolist() == pytest.approx([21] * 18)
 
 
+class Bonus(TwoStage):
+    def __init__(self, market, rules, history, bonus=0):
+        super().__init__(market, rules, history)
+        self.bonus = bonus
+
+    def earnings(self, net_demand, reports, cleared):
+        return np.full(reports.shape, float(self.bonus))
+
+
+class Backwards(Bonus):
+    def __init__(self, bonus, rules, market):
+        super().__init__(market, rules, None, bonus)
+
+
+@pytest.mark.parametrize("opener", [partial(Bonus, bonus=5), lambda m, r, h: Backwards(5, r, m)])
+def test_a_setting_outlasts_new_bids_whatever_the_constructor(opener):
+    register_mechanism("mine", opener)
+    days = backtest(*site(30), mechanisms="mine", window=12, refit=9, quantised=True)["mine"].days
+    assert (days["outlay"] + days["fines"]).tolist() == pytest.approx([15] * 18)
+    old, new = Market.of(three_loads()), Market.of(three_loads())
+    successor = opener(old, Rules(), None).rebid(new, None)
+    assert (successor.bonus, successor.market) == (5, new)
+
+
+@pytest.mark.parametrize(
+    ("earn", "words"),
+    [
+        (lambda shape: np.full(shape, np.nan), 'mine: it gives load ".*" nan for its earnings'),
+        (lambda shape: np.full(shape, np.inf), "inf for its earnings"),
+        (lambda shape: np.zeros(shape[0]), "mine: its earnings must be an array with a row for"),
+        (lambda shape: None, "a column for each of the 3 loads, not None"),
+    ],
+)
+def test_unusable_earnings_are_refused_by_every_study(earn, words):
+    class Mine(Instructed):
+        def earnings(self, net_demand, reports, cleared):
+            return earn(reports.shape)
+
+    register_mechanism("mine", Mine)
+    for study in (
+        lambda: simulate(three_loads(), "mine", 5),
+        lambda: backtest(*site(30), mechanisms="mine"),
+        lambda: lies("mine"),
+    ):
+        with pytest.raises(InputError, match=words):
+            study()
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        (lambda: Rules(audit="paper"), "audit must be an AuditRules"),
+        (lambda: Rules(options=3), "options must be a Mapping, not 3"),
+        (lambda: Rules(retail_price="0.1"), "retail price must be a number, not '0.1'"),
+        (lambda: Rules(retail_price=np.nan), "retail price must be a finite number"),
+        (lambda: Rules(reference="peer"), 'no reference "peer"'),
+        (lambda: Rules(bill_protection="no"), "must be True or False"),
+        (lambda: register_mechanism("x", "y"), "needs a class or function"),
+        (lambda: register_mechanism("x:y", TwoStage), "no colon"),
+        (lambda: simulate(three_loads(), days=2)[0], "found by label"),
+        (lambda: simulate(three_loads(), days="30"), "not '30'"),
+        (lambda: stress(three_loads(), days="30"), "not '30'"),
+    ],
+)
+def test_a_slip_is_named(slip, words):
+    with pytest.raises(InputError, match=words):
+        slip()
+
+
 def test_instructed_needs_only_earnings():
     class PayAsCleared(Instructed):
         def earnings(self, net_demand, reports, cleared):
@@ -142,7 +217,8 @@ def test_stress_says_when_inherited_traits_rule_out_false_reports():
 
 def test_stress_says_when_a_mechanism_declares_nothing():
     def opener(market, rules, history):
-        return TwoStage(market, rules, history)
+        inner = TwoStage(market, rules, history)
+        return SimpleNamespace(run=inner.run, notes=inner.notes)
 
     register_mechanism("mine", opener)
     assert any("mine declares no traits" in note for note in lies("mine").notes)
@@ -157,7 +233,9 @@ def test_stress_says_when_a_mechanism_declares_nothing():
 )
 def test_a_market_is_searched_for_its_rebate_once(monkeypatch, label, module):
     searches, search = [], module.line_search
-    monkeypatch.setattr(module, "line_search", lambda *a: searches.append(1) or search(*a))
+    monkeypatch.setattr(
+        module, "line_search", lambda *a, **k: searches.append(1) or search(*a, **k)
+    )
     case = load_case("three_loads")
     simulate(case, label, 5)
     stress(case, "mill", label, 20, strategies="quick", replications=3)

@@ -17,9 +17,9 @@ def test_every_mechanism_is_replayed_and_tabled(cli, meters, tmp_path):
         *("--out", tmp_path / "out", "--json"),
     ).json
     names = [run["mechanism"] for run in found["mechanisms"]]
-    assert names == ["two-stage", "realtime-vcg", "posted-price", "baseline"]
+    assert names == ["two-stage", "realtime-vcg", "posted-price", "baseline", "metered-vcg"]
     assert [fit["first_replayed"] for fit in found["fits"]] == ["2015-06-29", "2015-07-06"]
-    assert len(pd.read_csv(tmp_path / "out" / "days.csv")) == 4 * found["days"] == 40
+    assert len(pd.read_csv(tmp_path / "out" / "days.csv")) == 5 * found["days"] == 50
     assert len(pd.read_csv(tmp_path / "out" / "fits.csv")) == 2
 
 
