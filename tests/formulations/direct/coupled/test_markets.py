@@ -1,0 +1,119 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from formulations.common.errors import InfeasibleError, UnboundedError
+from formulations.common.progress import listening
+from formulations.direct.coupled import declines, solve, solve_without
+from formulations.problem.coupled import Generators, Quadratic, stack
+from formulations.realtime.coupled import clear_days, costs_without
+from tests.coupled_peer import awkward, evening, optimum
+
+
+def test_the_evening_has_the_optimum_found_by_clarabel():
+    example = evening()
+    solution = solve(*example.arguments)
+    without = solve_without(*example.arguments, solution, example.loads, example.references)
+    assert solution.objective == pytest.approx(10000.970816580224, abs=1e-6)
+    outputs = [[36, 42, 48, 54, 51.678336, 45.678336], [0, 1.100277, 6.853586, 6.118635, 0, 0]]
+    assert solution.outputs == pytest.approx(np.array(outputs), abs=1e-5)
+    payments = [242.91998851063013, 232.65940001789798, 283.4394787436737, 374.22419461747415]
+    assert without.gain + solution.load_costs == pytest.approx(payments, abs=1e-5)
+    parts = solution.generator_cost + solution.reserve_cost + solution.load_costs.sum()
+    assert parts == pytest.approx(solution.objective, rel=1e-10)
+    prices = optimum(*example.arguments).prices
+    assert solution.price == pytest.approx(example.weights @ prices, abs=1e-4)
+
+
+def check_against_the_peer(example, loads):
+    peer = optimum(*example.arguments)
+    if peer is None:
+        with pytest.raises(InfeasibleError, match="cannot be balanced"):
+            solve(*example.arguments)
+        return
+    solution = solve(*example.arguments)
+    noise = 1e-8 * (100 + abs(peer.objective))
+    assert abs(solution.objective - peer.objective) <= solution.error_bound + noise
+    days = clear_days(example.market, solution.dispatch, example.net_demand, example.rows)
+    assert days.cost == pytest.approx(solution.scenario_costs, abs=10 * noise)
+    for load in loads:
+        other = optimum(*example.without(load))
+        arguments = (*example.arguments, solution, np.array([load]), example.references[:, [load]])
+        if other is None:
+            with pytest.raises(InfeasibleError, match=f"without load {load + 1}"):
+                solve_without(*arguments)
+            continue
+        without = solve_without(*arguments)
+        error = abs(without.gain[0] - (other.objective - peer.objective))
+        assert error <= without.error_bound[0] + noise <= 100 * noise
+
+
+@pytest.mark.parametrize("seed", [*range(20), 24, 53, 117])
+def test_awkward_markets_match_the_peer(seed):
+    check_against_the_peer(awkward(seed), [0, 1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_larger_markets_match_the_peer(seed):
+    check_against_the_peer(awkward(seed, loads=90, intervals=5), [17])
+
+
+def test_gains_by_batch_are_the_means_of_the_gains_on_each_day():
+    example = evening()
+    market, demand, rows, weights = example.arguments
+    solution, edges, absent = solve(*example.arguments), np.array([0, 10, 24]), example.loads
+    references = example.references * np.linspace(0.5, 1.5, 24)[:, None, None]
+    without = solve_without(*example.arguments, solution, absent, references, edges)
+    days = costs_without(
+        market, solution.dispatch, demand, rows, absent, without.dispatch, references
+    )
+    days += market.generators.value(without.outputs).sum(axis=(1, 2)) - solution.generator_cost
+    days -= solution.scenario_costs[:, None]
+    assert weights @ days == pytest.approx(without.gain, abs=1e-3)
+    first = np.average(days[:10], axis=0, weights=weights[:10])
+    assert without.batch_gains[:, 0] == pytest.approx(first, abs=1e-3)
+
+
+def test_chunks_can_go_to_other_processes_and_report_progress():
+    example, heard = evening(), []
+    loads = np.tile(example.loads, 10)
+    arguments = (*example.arguments, solve(*example.arguments), loads, example.references[loads])
+
+    def mapper(work, chunks):
+        for chunk in chunks:
+            copy, part = pickle.loads(pickle.dumps((work, chunk)))  # noqa: S301
+            yield copy(part)
+
+    with listening(lambda _, done, total: heard.append((done, total))):
+        sent = solve_without(*arguments, mapper=mapper)
+    assert sent.gain.tolist() == solve_without(*arguments).gain.tolist()
+    assert heard == [(0, 40), (33, 40), (40, 40)]
+
+
+def test_a_market_with_no_loads():
+    market, demand, rows, weights = evening().arguments
+    peer = optimum(market, demand, np.zeros((24, 1), int), weights)
+    solution = solve(market, demand, rows[:, :1], weights)
+    without = solve_without(market, demand, rows[:, :1], weights, solution, np.array([0]), 0)
+    bare = solve(market, demand, rows[:, :0], weights)
+    assert bare.objective == pytest.approx(peer.objective + without.gain[0], rel=1e-8)
+
+
+def test_generators_without_an_optimum_are_refused():
+    market, *days = evening().arguments
+    slow = Generators.of(6, Quadratic.of(6, 1), lower=5, ramp_up=1, initial=0)
+    with pytest.raises(InfeasibleError, match="generator 1 misses its limits by 4 in interval 1"):
+        solve(replace(market, generators=slow), *days)
+    traders = [Generators.of(6, Quadratic.of(6, 0, price), lower=-np.inf) for price in (1, 2)]
+    with pytest.raises(UnboundedError):
+        solve(replace(market, generators=stack(traders)), *days)
+
+
+def test_what_is_declined():
+    market = evening().market
+    assert declines(market, 4, 24) is None
+    assert "memory" in declines(market, 10_000, 100_000)
+    falling = Generators.of(6, Quadratic.of(6, 0, 9), knots=[1], rises=[-2])
+    assert "not convex" in declines(replace(market, generators=falling), 4, 24)
