@@ -1,7 +1,6 @@
 """The largest case that is read. Anything past these is refused before it fills the memory."""
 
 from drmodel.common.errors import InputError
-from drmodel.common.names import MAX_NAME_LENGTH
 
 FORMAT = 2
 """The newest. A case is written in the oldest format that can say it."""
@@ -26,12 +25,3 @@ def check_size(found: float, limit: int, what: str, fix: str) -> None:
     """Refuse more than `limit` of `what`."""
     if found > limit:
         raise InputError(f"there are {found:,.0f} {what}, and the limit is {limit:,}. {fix}")
-
-
-def check_name_length(name: str, what: str) -> None:
-    """Refuse a name past the limit, quoting only its start."""
-    if len(name) > MAX_NAME_LENGTH:
-        raise InputError(
-            f'{what}, "{name[:40]}...", has {len(name):,} characters, and the limit is '
-            f"{MAX_NAME_LENGTH:,}. Shorten it."
-        )

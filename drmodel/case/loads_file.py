@@ -9,7 +9,7 @@ import pandas as pd
 
 from drmodel.case.assembly import default_min_reduction, within_limits
 from drmodel.case.checks import check_type_counts
-from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_name_length, check_size
+from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
 from drmodel.case.probabilities import beyond_rounding
 from drmodel.common.errors import InputError, located
 from drmodel.common.names import respellings
@@ -51,9 +51,6 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
         if "" in loads.categories[loads.categories.str.len() == 0]:
             row = int(np.argmax(loads == ""))
             raise InputError(f"{table.place(row)}: load is blank. Name the load on every row.")
-        _check_lengths(loads, "load", table.place)
-        if "type" in frame:
-            _check_lengths(frame["type"].array, "type", table.place)
         names, codes = _join_spellings(
             loads.categories.tolist(), loads.codes, frame["probability"].to_numpy(), found
         )
@@ -142,13 +139,6 @@ def read_loads_file(path: Path, notes: list[str]) -> Fleet:
         fleet = within_limits(fleet, describe)
     notes += [f"{path.name}: {note}" for note in found]
     return fleet
-
-
-def _check_lengths(column: Any, what: str, place: _Describe) -> None:
-    """Refuse the longest name of a categorical column, if it is past the limit."""
-    code = int(np.argmax(column.categories.str.len()))
-    with located(place(int(np.argmax(column.codes == code)))):
-        check_name_length(column.categories[code], f"the name of a {what}")
 
 
 def _join_spellings(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drmodel.case.limits import MAX_NAME_CHARACTERS, check_name_length, check_size
-from drmodel.common.errors import InputError, located, suggestion
+from drmodel.case.limits import MAX_NAME_CHARACTERS, check_size
+from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical, match_keys, match_names, respellings
 from formulations.common.arrays import reduce_runs
 from formulations.problem.demand import Discrete
@@ -16,10 +16,9 @@ _BIDS_AT_ONCE = 50_000
 
 
 def check_name_sizes(fleet: Fleet) -> None:
-    """Refuse a long name, and names that would fill the memory once every copy has its own."""
+    """Refuse names that would fill the memory once every copy has its own."""
     for what, names in (("load", fleet.bid_names), ("type", fleet.labels)):
         longest = max(names, key=len, default="")
-        check_name_length(longest, f"the name of a {what}")
         if len(longest) * fleet.size <= MAX_NAME_CHARACTERS:
             continue
         lengths = np.fromiter(map(len, names), np.int32, len(names))
@@ -94,15 +93,12 @@ def in_fleet_spelling(demand: Discrete, fleet: Fleet) -> Discrete:
     types = match_keys(demand.types, fleet.index)
     for load, column in types.items():
         if load not in fleet.index:
-            check_name_length(str(load), "the name of a load")
             raise InputError(
                 f'the scenarios name "{load}", which is not a load of the case. '
                 + suggestion(str(load), fleet.names)
             )
         known = set(fleet.type_names(int(fleet.bid_of[fleet.index[load]])))
         if others := [name for name in map(str, set(column)) if name not in known]:
-            with located(f'load "{load}"'):
-                check_name_length(max(others, key=len), "the name of a type")
             spelling = dict(zip(others, match_names(others, known), strict=True))
             types[load] = [spelling.get(name, name) for name in map(str, column)]
     return Discrete(demand.values, demand.probabilities, types)

@@ -14,7 +14,7 @@ from drmodel.case.case import Case, problem_of
 from drmodel.case.checks import normalised_demand
 from drmodel.case.columns import fleet_from_columns
 from drmodel.case.document import format_needed
-from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES, check_name_length
+from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.case.parts import Load, LoadType, Supplier, Units
 from drmodel.case.schema import LIMIT_KEYS
 from drmodel.case.structure import check_json_structure, check_toml_structure
@@ -183,11 +183,9 @@ def _supplier(document: Mapping[str, Any], role: str) -> Supplier:
 
 
 def _load(table: Mapping[str, Any]) -> Load:
-    check_name_length(table["name"], "the name of a load")
     types = []
     for place, kind in enumerate(table["types"], 1):
         name = kind.get("name") or str(place)
-        check_name_length(name, f'load "{table["name"]}": the name of type {place}')
         with located(f'load "{table["name"]}", type "{name}"'):
             types.append(LoadType(**_fields(kind)))
     return Load(**_fields(table) | {"types": types})

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from drmodel.case.limits import MAX_MAGNITUDE, check_name_length
+from drmodel.case.limits import MAX_MAGNITUDE
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats
 
@@ -42,10 +42,9 @@ def as_text(value: Any, key: str) -> str:
 
 
 def as_name(value: Any, key: str) -> str:
-    """`value`, if it is text that is neither blank nor too long."""
+    """`value`, if it is text that is not blank."""
     if not as_text(value, key).strip():
         raise InputError(f"{key} is blank. Give it a name.")
-    check_name_length(value, key)
     return str(value)
 
 

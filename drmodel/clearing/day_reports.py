@@ -12,11 +12,11 @@ import pandas as pd
 
 from drmodel.case.assembly import cut_to_limits, default_min_reduction, narrowed_limits
 from drmodel.case.values import as_number, first_unusable
-from drmodel.clearing.reports import by_load, check_reporters, type_place
+from drmodel.clearing.reports import by_load, check_reporters, read_by_load, type_place
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
-from drmodel.common.tables import read_table, source_name
+from drmodel.common.tables import source_name
 from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem, Reports
 from formulations.problem.costs import Curves
@@ -70,9 +70,7 @@ def read_statements(
 def _read_table(given: PathLike | pd.DataFrame, notes: list[str]) -> Statements:
     if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
         given = given.reset_index()
-    table = read_table(
-        given, text=["load", "type"], numbers=FIGURES, required=["load"], other="ignore"
-    )
+    table = read_by_load(given, ["type"], FIGURES)
     frame, statements = table.frame, Statements()
     keys = [key for key in ("type", *FIGURES) if key in frame]
     with located(source_name(given)):

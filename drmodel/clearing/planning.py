@@ -80,6 +80,10 @@ def choose_formulation(
     problem: Problem, wanted: str | Formulation, scenarios: int | None, solver: str | None = None
 ) -> Formulation:
     """The formulation asked for, or for "auto" the fastest that accepts the problem."""
+    if isinstance(wanted, type):
+        raise InputError(
+            f"the formulation {wanted.__name__} is a class. Give an instance: {wanted.__name__}()."
+        )
     if not isinstance(wanted, str) and not hasattr(wanted, "declines"):
         raise InputError(
             f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(NAMES)}."

@@ -1,7 +1,8 @@
 """A day's reports: the type that each load says it has."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys, match_names
-from drmodel.common.tables import read_table
+from drmodel.common.tables import Table, read_table
 from formulations.common.arrays import Ints
 from formulations.problem.fleet import TYPE, Fleet
 
@@ -34,14 +35,37 @@ def by_load(
     return read(given, notes), str(given)
 
 
+def read_by_load(
+    given: PathLike | pd.DataFrame,
+    text: Sequence[str],
+    numbers: Sequence[str],
+    required: Sequence[str] = (),
+) -> Table:
+    """A table with the column `load`, or with `name` in its place, as `dispatch --out` writes."""
+
+    def read(key: str) -> Table:
+        return read_table(
+            given, text=[key, *text], numbers=numbers, required=[key, *required], other="ignore"
+        )
+
+    try:
+        return read("load")
+    except InputError as error:
+        if '"load"' not in str(error):
+            raise
+        try:
+            table = read("name")
+        except InputError:
+            raise error from None
+    return replace(table, frame=table.frame.rename(columns={"name": "load"}))
+
+
 def read_reports(path: PathLike, notes: list[str] | None = None) -> dict[str, str]:
     """Types by load, from a table with the columns `load` and `type`.
 
     What the reader concluded about the file is added to `notes`.
     """
-    table = read_table(
-        path, text=["load", "type"], numbers=[], required=["load", "type"], other="ignore"
-    )
+    table = read_by_load(path, ["type"], [], required=["type"])
     reports: dict[str, str] = {}
     for row, (load, kind) in enumerate(zip(table.frame["load"], table.frame["type"], strict=True)):
         if not load or not kind:

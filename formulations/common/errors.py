@@ -1,13 +1,19 @@
 """The errors that both packages raise. Each message names the cause and, where known, the fix."""
 
+import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from formulations.common.arrays import Floats
 
+_LONG_QUOTE = re.compile(r'(?<=")([^"]{40})[^"]{960,}+(?=")')
+
 
 class MarketError(Exception):
-    """Base of every error raised on purpose."""
+    """Base of every error raised on purpose. Of a very long name it shows only the start."""
+
+    def __str__(self) -> str:
+        return _LONG_QUOTE.sub(r"\1...", super().__str__())
 
 
 class InputError(MarketError, ValueError):

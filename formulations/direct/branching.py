@@ -70,8 +70,8 @@ class _DispatchCosts:
     def bounds(self, starts: Floats, stops: Floats, prices: Floats) -> Floats:
         """The bound in this module's formula, for each range and its prices (range × scenario)."""
         widths = np.repeat(stops - starts, len(self.demand))
-        kinds, traders = self.kinds.with_traders(prices.ravel(), widths)
-        kind = np.column_stack([np.tile(self.kind, (len(starts), 1)), traders])
+        kinds, suppliers = self.kinds.with_linear_suppliers(prices.ravel(), widths)
+        kind = np.column_stack([np.tile(self.kind, (len(starts), 1)), suppliers])
         days = least_cost(kinds, kind, (self.demand - starts[:, None]).ravel())[0]
         rows, price = np.arange(len(starts)), prices @ self.weights
         generator = replace(self.generator.take(0 * rows), lower=starts, upper=stops)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from formulations.common.errors import InputError
 from formulations.extensive.record import ModelRecord
@@ -41,16 +42,27 @@ def added_constraints(model: Any) -> list[Any]:
 
 def _check_objective(model: Any) -> None:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    as_built = {id(cost) for cost, _ in model.costs_as_built}
     if (
         len(objectives) != 1
         or objectives[0].sense != pyo.minimize
-        or not any(cost is objectives[0] for cost, _ in model.costs_as_built)
-        or not all(_same(cost.expr, built) for cost, built in model.costs_as_built)
+        or not (_is_restated(model, objectives[0]) or id(objectives[0]) in as_built)
+        or not all(
+            _same(cost.expr, built) or (cost is model.expected_cost and _is_restated(model, cost))
+            for cost, built in model.costs_as_built
+        )
     ):
         raise InputError(
             "the model's objective has been changed, but payments rest on its being the expected "
             "cost. Add constraints only, and put any other cost into the case."
         )
+
+
+def _is_restated(model: Any, objective: Any) -> bool:
+    """Whether the objective is written as `plain_cost + curved_cost`, which is the same cost."""
+    parts = sorted(map(id, getattr(objective.expr, "args", ())))
+    is_sum = isinstance(objective.expr, SumExpression)
+    return is_sum and parts == sorted([id(model.plain_cost), id(model.curved_cost)])
 
 
 def _same(expression: Any, built: Any) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.common.arrays import Bools, Floats
+from formulations.common.bisection import bisect
 from formulations.common.errors import SolveError
 from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
@@ -92,12 +93,11 @@ def _best_share(program: Program, x: Floats, move: Floats) -> float:
         here = program.value(x)
         if program.value(x + move) <= here + 1e-11 * max(1.0, abs(here)):
             return 1.0
-        low, high = 0.0, 1.0
-        for _ in range(50):
-            middle = (low + high) / 2
-            falling = (program.linear + program.bend_slopes(x + middle * move)) @ move < 0
-            low, high = (middle, high) if falling else (low, middle)
-    return low
+
+    def falling(share: Floats) -> Bools:
+        return np.array([(program.linear + program.bend_slopes(x + share * move)) @ move < 0])
+
+    return float(bisect(falling, np.zeros(1), np.ones(1))[0])
 
 
 class _Tangents:

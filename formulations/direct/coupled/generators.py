@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import piqp  # type: ignore[import-untyped, unused-ignore]
+import piqp
 from scipy import sparse
 
 from formulations.common.arrays import Floats

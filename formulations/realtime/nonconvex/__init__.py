@@ -7,6 +7,6 @@ day's: the cost of one more unit from the parties that can still move. It need n
 of a block, and payments do not rest on it.
 """
 
-from formulations.realtime.nonconvex.rule import NonConvexRule
+from formulations.realtime.nonconvex.rule import NonConvexRule, clear_days, gains_on_days
 
-__all__ = ["NonConvexRule"]
+__all__ = ["NonConvexRule", "clear_days", "gains_on_days"]

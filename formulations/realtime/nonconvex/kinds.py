@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Kinds:
     """Where each kind's cost bends down (kind × bend), padded with infinity."""
     rungs: Mapping[int, Floats] = field(default_factory=dict)
     """For a kind that stands for many blocks, the only amounts that it can supply."""
+    ladders: dict[object, Any] = field(default_factory=dict)
+    """Those that `ladders.merge` has built for this market, by their blocks."""
 
     @classmethod
     def of(cls, curves: Curves, size: float) -> tuple["Kinds", Ints]:
@@ -58,17 +61,18 @@ class Kinds:
         )
         return kinds, kind.ravel()
 
-    def with_traders(self, price: Floats, most: Floats) -> tuple["Kinds", Ints]:
+    def with_linear_suppliers(self, price: Floats, most: Floats) -> tuple["Kinds", Ints]:
         """These kinds and new ones, each supplying from 0 to `most` at `price` a unit."""
         none = np.zeros(len(price))
-        traders = Curves(none, price, none, most, none, np.full(len(price), -1, np.int32))
+        suppliers = Curves(none, price, none, most, none, np.full(len(price), -1, np.int32))
         kinds = Kinds(
-            Curves.join([self.curves, traders]),
+            Curves.join([self.curves, suppliers]),
             self.size,
-            Curves.join([self.pieces, traders]),
+            Curves.join([self.pieces, suppliers]),
             np.append(self.constant, none),
             np.append(self.edges, self.edges[-1] + 1 + np.arange(len(price))),
             np.pad(self.bends, ((0, len(price)), (0, 0)), constant_values=np.inf),
+            ladders=self.ladders,
         )
         return kinds, len(self.curves) + np.arange(len(price))
 

@@ -5,7 +5,6 @@ matters, and the totals that they can reach are few: the rungs of a ladder.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -49,7 +48,6 @@ class Merger:
     ladder: Ladder
 
 
-@lru_cache(maxsize=256)
 def _ladder(members: tuple[tuple[float, int], ...], grain: float) -> Ladder:
     """The ladder of as many of `members` (a block, and how many of it) as fit."""
     rungs, member, count = np.zeros(1), np.zeros(1, np.int32), np.zeros(1, np.int32)
@@ -72,6 +70,16 @@ def _ladder(members: tuple[tuple[float, int], ...], grain: float) -> Ladder:
     return Ladder(tuple(blocks), rungs, member, count)
 
 
+def _kept_ladder(kinds: Kinds, members: tuple[tuple[float, int], ...]) -> Ladder:
+    """`_ladder`, kept with the market's kinds up to about 64 MB."""
+    kept = kinds.ladders
+    if (ladder := kept.get(members)) is None:
+        if sum(len(one.rungs) + 64 for one in list(kept.values())) > 16 * MAX_RUNGS:
+            kept.clear()
+        ladder = kept[members] = _ladder(members, 1e-13 * kinds.size)
+    return ladder
+
+
 def merge(kinds: Kinds, kind: Ints) -> tuple[Kinds, Ints, list[Merger]]:
     """The same days, with the parties whose blocks have one price merged into one party."""
     curves = kinds.curves
@@ -89,7 +97,9 @@ def merge(kinds: Kinds, kind: Ints) -> tuple[Kinds, Ints, list[Merger]]:
     ]
     price = [curves.linear[kind[one.days[0], one.columns[0][0]]] for one in mergers]
     most = [one.ladder.rungs[-1] for one in mergers]
-    merged, (*new, nobody) = kinds.with_traders(np.array([*price, 0.0]), np.array([*most, 0.0]))
+    merged, (*new, nobody) = kinds.with_linear_suppliers(
+        np.array([*price, 0.0]), np.array([*most, 0.0])
+    )
     kind = kind.copy()
     for one, stand_in in zip(mergers, new, strict=True):
         kind[np.ix_(one.days, np.concatenate(one.columns))] = nobody
@@ -110,7 +120,7 @@ def _ladders_of(kinds: Kinds, crowd: Ints) -> list[tuple[list[Ints], Ladder]]:
             for k, parties in zip(members, columns, strict=True)
         ]
         while len(sizes) >= _FEWEST_KINDS and sum(map(len, columns)) >= _FEWEST_PARTIES:
-            ladder = _ladder(tuple(sizes), 1e-13 * kinds.size)
+            ladder = _kept_ladder(kinds, tuple(sizes))
             used = max(len(ladder.blocks), 1)
             if used > 1:
                 found.append((columns[:used], ladder))

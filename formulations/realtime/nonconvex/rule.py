@@ -155,6 +155,24 @@ class NonConvexRule:
         return _solve(parties.kinds, kind, demand, dispatch, which)[0]
 
 
+def clear_days(problem: Problem, dispatch: float, net_demand: Floats, types: Ints) -> Days:
+    """`NonConvexRule.clear`, whatever the problem's costs."""
+    return NonConvexRule(problem).clear(dispatch, net_demand, types)
+
+
+def gains_on_days(
+    problem: Problem,
+    dispatch: float,
+    dispatch_without: Floats,
+    loads: Ints,
+    net_demand: Floats,
+    types: Ints,
+) -> Floats:
+    """`NonConvexRule.gains_without`, whatever the problem's costs."""
+    rule = NonConvexRule(problem)
+    return rule.gains_without(dispatch, dispatch_without, loads, net_demand, types)
+
+
 def _solve(
     kinds: Kinds, kind: Ints, demand: Floats, dispatch: float, absent: str = ""
 ) -> tuple[Floats, Floats]:

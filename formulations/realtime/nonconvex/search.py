@@ -122,7 +122,7 @@ class _Search:
         nodes = replace(nodes, bound=found.bound + found.tolerance, price=found.price)
         alive = nodes.bound < cutoff[nodes.day]
         x, torn = self._mixture(kind, found, alive)
-        self._offer(nodes.day[alive & ~torn.any(axis=1)], x[alive & ~torn.any(axis=1)])
+        self._keep_if_cheaper(nodes.day[alive & ~torn.any(axis=1)], x[alive & ~torn.any(axis=1)])
 
         split = np.flatnonzero(torn.any(axis=1))
         nodes, kind, x, torn = nodes[split], kind[split], x[split], torn[split]
@@ -135,7 +135,7 @@ class _Search:
         pivot = (np.arange(len(x)), np.argmax(torn & (reached >= amount * (1 - 1e-12)), axis=1))
         below, above = self._cut(kind[pivot], x[pivot], less[pivot], more[pivot])
         for level in (below, above, less[pivot], more[pivot]):
-            self._offer_rounded(nodes.day, x, pivot, level)
+            self._try_rounding(nodes.day, x, pivot, level)
 
         # Among parties that are alike, an earlier one may be taken to supply no less.
         alike, place = kind == kind[pivot][:, None], np.arange(kind.shape[1]) - pivot[1][:, None]
@@ -178,7 +178,7 @@ class _Search:
             below[places], above[places] = rungs[rung - 1], rungs[rung]
         return below, above
 
-    def _offer_rounded(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
+    def _try_rounding(self, day: Ints, x: Floats, pivot: tuple[Ints, Ints], level: Floats) -> None:
         """Try the pivot at `level`. The cheapest party that is able to makes up the rest."""
         curves, kind, x = self.kinds.curves, self.kind[day], x.copy()
         x[pivot] = level
@@ -193,9 +193,9 @@ class _Search:
             extra = np.where(able, curves.value(kind, moved) - curves.value(kind, x), np.inf)
         helper = (pivot[0], np.argmin(extra, axis=1))
         x[helper] = moved[helper]
-        self._offer(day[able[helper]], x[able[helper]])
+        self._keep_if_cheaper(day[able[helper]], x[able[helper]])
 
-    def _offer(self, day: Ints, x: Floats) -> None:
+    def _keep_if_cheaper(self, day: Ints, x: Floats) -> None:
         with np.errstate(all="ignore"):
             cost = self.kinds.curves.value(self.kind[day], x).sum(axis=1)
         order = np.lexsort((cost, day))

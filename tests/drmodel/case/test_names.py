@@ -1,12 +1,22 @@
 """Names that are too long, and names in two Unicode forms."""
 
 import json
-from dataclasses import replace
 
 import pytest
 
-from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, Supplier, load_case
-from drmodel.case import case_document, case_from_document, document, saving
+from drmodel import (
+    Case,
+    Cost,
+    Discrete,
+    InputError,
+    Load,
+    LoadType,
+    Policy,
+    Supplier,
+    load_case,
+    load_policy,
+)
+from drmodel.case import case_document, case_from_document, saving
 from drmodel.common.names import match_keys, match_names
 from drmodel.ledger import Ledger
 from drmodel.studies.simulation import simulate
@@ -15,7 +25,6 @@ from tests.drmodel.case.samples import HEAD, MARKET, refusal, written
 
 COMPOSED, DECOMPOSED = "Caf\u00e9", "Cafe\u0301"
 LONG = "n" * 100_000
-TOO_LONG = "has 100,000 characters, and the limit is 1,000"
 
 
 def load(name="mill", kinds=("a",), count=1):
@@ -33,37 +42,23 @@ def with_table(folder, rows):
     return written(folder, text=f'{HEAD}loads_file = "loads.csv"\n{MARKET}')
 
 
-@pytest.mark.parametrize("old", ["mill", "rush"])
-def test_a_long_name_in_a_file_is_refused_briefly(tmp_path, monkeypatch, old):
-    case = load_case(written(tmp_path))
-    paths = [written(tmp_path, old, LONG, "reference_baseline = 7", "count = 1000000")]
-    for rows in (10, 0):
-        monkeypatch.setattr(document, "READABLE_ROWS", rows)
-        paths.append(tmp_path / f"{rows}.json")
-        paths[-1].write_text(json.dumps(case_document(case)).replace(old, LONG))
-    for path in paths:
-        assert TOO_LONG in refusal(path) and len(refusal(path)) < 200
+def test_a_policy_with_a_long_name_opens(tmp_path):
+    policy = Policy(case_of(load(LONG, [LONG])), 0)
+    policy.save(tmp_path / "policy.json")
+    assert load_policy(tmp_path / "policy.json").case == policy.case
 
 
-@pytest.mark.parametrize("row", [f"{'n' * 1001},a,1,1,1", f"b,{'n' * 1001},1,1,1"], ids="lt")
-def test_a_long_name_in_a_table_is_refused_with_its_line(tmp_path, row):
-    message = refusal(with_table(tmp_path, f"a,a,1,1,1\n{row}"))
-    assert "line 3" in message and "1,001 characters" in message
-
-
-def test_a_long_name_in_python_is_refused():
-    case = case_of(load())
-    fleet = case.problem.fleet
+def test_a_message_shows_the_start_of_a_long_name(tmp_path):
+    assert len(refusal(with_table(tmp_path, f"{'n' * 5000},a,0.5,1,1"))) < 400
     for build in (
-        lambda: case_of(load(LONG)),
-        lambda: case_of(load(kinds=[LONG])),
+        lambda: case_of(load(LONG), load(LONG)),
+        lambda: case_of(load(kinds=[LONG, LONG])),
         lambda: case_of(load(), types={LONG: ["a", "a"]}),
         lambda: case_of(load(), types={"mill": ["a", LONG]}),
-        lambda: case.with_problem(replace(case.problem, fleet=replace(fleet, bid_names=[LONG]))),
-        lambda: case.with_problem(replace(case.problem, fleet=replace(fleet, labels=[LONG]))),
     ):
-        with pytest.raises(InputError, match=TOO_LONG):
+        with pytest.raises(InputError, match=r'"n{40}\.\.\."') as raised:
             build()
+        assert len(str(raised.value)) < 200
 
 
 def test_names_are_limited_over_all_copies():

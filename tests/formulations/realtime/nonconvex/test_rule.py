@@ -95,7 +95,6 @@ def test_a_day_that_cannot_be_proven_is_an_error(monkeypatch):
 @pytest.mark.parametrize("rungs", [20, ladders.MAX_RUNGS])
 def test_blocks_at_one_price_equal_brute_force(rungs, monkeypatch):
     monkeypatch.setattr(ladders, "MAX_RUNGS", rungs)
-    ladders._ladder.cache_clear()
     sizes = [(0.7, 2), (0.7, 2), (1.1, 1), (1.1, 1), (2.3, 1), (3, 3), (4.1, 1), (5.2, 1), (6, 1)]
     loads = [
         load(f"n{k}", Cost(linear=9), block * count, block=block)
@@ -103,7 +102,6 @@ def test_blocks_at_one_price_equal_brute_force(rungs, monkeypatch):
     ]
     z = np.linspace(-33, 6, 41)
     days = clear(market(loads, reserve=SQUARE), z)
-    ladders._ladder.cache_clear()
     levels = [block * np.arange(count + 1) for block, count in sizes]
     totals = np.array(list(itertools.product(*levels))).sum(axis=1)
     costs = 9 * totals + (z[:, None] + totals.max() - totals) ** 2
