@@ -11,6 +11,7 @@ from drmodel.meters.scanning.header import LEADING_COLUMNS
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.dates import is_date, is_numeric_date
 from drmodel.meters.text.times import parse_time
+from drmodel.meters.units import unit_in
 
 _SAMPLE_ROWS = 24
 
@@ -69,7 +70,8 @@ def _kind(header: str, cells: list[str]) -> str:
         return "text"
     if sum(map(is_date, cells)) >= half:
         return "date"
-    if sum(time is not None and time.number is None for time in map(parse_time, cells)) >= half:
+    times = map(parse_time, (cell for cell in cells if not unit_in(cell)))  # Not "0.10 kWh".
+    if sum(time is not None and time.number is None for time in times) >= half:
         return "time"
     # Readings that are spoilt must be refused by name, not passed over as a column of notes.
     spoilt = words.is_reading(header) or header[:1].isdigit() or any(map(is_number, cells))

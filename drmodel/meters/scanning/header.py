@@ -52,7 +52,7 @@ def find_header(rows: Rows, time_column: str | None = None) -> int | None:
         spoilt = any(map(is_number, row[column + 1 :])) or not any(row[column + 1 :])
         if spoilt and index and not words.names_stamp(above) and len(rows[index - 1]) == len(row):
             upper = rows[index - 1]
-            if words.names_stamp(upper[column]):
+            if column < len(upper) and words.names_stamp(upper[column]):
                 continue
         return index
     return None

@@ -1,5 +1,6 @@
 """What each column of a meter file is for."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from drmodel.common.errors import InputError
@@ -102,10 +103,12 @@ def _without(indices: list[int], *taken: int | None) -> list[int]:
 def _row_or_column_units(
     columns: Columns, with_units: list[int]
 ) -> tuple[int | None, dict[int, str]]:
-    """The column with each row's unit; or, of several, the unit of the column before each."""
-    stated = {index - 1: set(columns.cells(index)) for index in with_units}
-    if len(stated) > 1 and all(len(units) == 1 for units in stated.values()):
-        return None, {index: units.pop() for index, units in stated.items()}
+    """The column with each row's unit; or, of several, each column's: the one after it."""
+    usual = {index: Counter(columns.cells(index)).most_common(1)[0][0] for index in with_units}
+    if len({unit_in(unit) for unit in usual.values()}) > 1:
+        return None, {index - 1: unit for index, unit in usual.items()}
+    if len(usual) > 1:
+        return None, dict.fromkeys(range(len(columns.headers)), usual[with_units[0]])
     return next(iter(with_units), None), {}
 
 

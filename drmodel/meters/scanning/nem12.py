@@ -23,10 +23,11 @@ from drmodel.meters.log import Log
 from drmodel.meters.scanning.records import NoEnergyError
 from drmodel.meters.scanning.streams import Stream, Streams
 from drmodel.meters.text.times import DAY, HOUR
+from drmodel.meters.text.vocabulary import NULLS
 from drmodel.meters.units import unit_in
 
 _OPENING = re.compile(
-    r'\s*"?(?:100"?([,;\t])"?NEM1[23]|200"?([,;\t]).*\s+"?300"?\2"?\d{8}\b)', re.I
+    r'\s*(?:sep=.\s+)?"?(?:100"?([,;\t]) ?"?NEM1[23]|200"?([,;\t]).*\s+"?300"?\2 ?"?\d{8}\b)', re.I
 )
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?", re.I)
 _MARKET_OFFSET = 10 * HOUR
@@ -88,10 +89,10 @@ def read_nem12(path: Path, head: str, log: Log) -> Streams:
 def _records(path: Path, delimiter: str, log: Log) -> Iterator[tuple[int, list[str]]]:
     blocks = text_blocks(path, log.options.encoding, lambda _: None)
     lines = (line for block in blocks for line in block.decode().split("\n")[:-1])
-    reader = csv.reader(lines, delimiter=delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
+            if any(cells := [cell.strip() for cell in cells]) and cells[0][:4] != "sep=":
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: a quote is never closed.") from error
@@ -150,12 +151,16 @@ def _day(cells: list[str], channel: _Channel, line: int) -> _Day:
             "quality flag. Fetch the file again."
         )
     try:
-        values = np.array([float(text.replace(",", ".")) if text else np.nan for text in texts])
+        values = np.array([_number(text) for text in texts])
     except ValueError as error:
         raise InputError(f"a reading is not a number ({error}).") from error
     # A spreadsheet turns the time of update into 2.02E+13, which orders nothing.
     updated = rest[3].ljust(14, "0") if rest[3].isdigit() else ""
     return _Day(line, updated, values, np.full(count, rest[0][0].upper(), "S1"))
+
+
+def _number(text: str) -> float:
+    return np.nan if not text or text.lower() in NULLS else float(text.replace(",", "."))
 
 
 def _mark_quality(cells: list[str], day: _Day) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ class Source:
     chunks: list[Chunk] = field(default_factory=list)
     series: NDArray[np.int32] = field(default_factory=lambda: np.zeros((0, 0), np.int32))
     estimated: dict[tuple[str, ...], int] = field(default_factory=dict)
+    lost_rows: bool = False
 
     def keep_columns(self, kept: list[int]) -> None:
         self.columns = [self.columns[column] for column in kept]
@@ -120,6 +122,7 @@ class Source:
             used[chunk.key] = True
         self.chunks = [chunk for chunk in self.chunks if len(chunk.lines)]
         self.recode([key if kept else None for key, kept in zip(self.keys, used, strict=True)])
+        self.lost_rows |= dropped > 0
         return dropped
 
     def recode(self, keys: Sequence[Key | None]) -> None:
@@ -157,6 +160,20 @@ class Group:
     def chunks(self) -> Iterator[Chunk]:
         for source in self.sources:
             yield from source.chunks
+
+    def forget_unused_stamps(self) -> None:
+        """Stamps that only rows left out have would otherwise bear on the step and the clock."""
+        if not any(source.lost_rows for source in self.sources):
+            return
+        slots, used = max(1, len(self.form.slots)), np.zeros(len(self.stamps.codes), bool)
+        for chunk in self.chunks():
+            used[chunk.stamp[0] // slots] = True
+        recode = (np.cumsum(used) - 1).astype(np.int32)
+        for chunk in self.chunks():
+            chunk.stamp = recode[chunk.stamp // slots] * slots + chunk.stamp % slots
+        texts = compress(self.stamps.codes, used)
+        self.stamps = Codebook()
+        self.stamps.codes = {text: code for code, text in enumerate(texts)}
 
     def where(self, stamp: int) -> str:
         """The file and line where a stamp first stands."""

@@ -50,7 +50,10 @@ def scan_sources(given: MeterSource, log: Log) -> list[Group]:
             reader.read_sheet(open_frame(frame), f"table{number}", label)
     if not reader.scanner.groups:
         raise reader.passed_over[-1]
-    return list(reader.scanner.groups.values())
+    groups = list(reader.scanner.groups.values())
+    for group in groups:
+        group.forget_unused_stamps()
+    return groups
 
 
 def _files(paths: list[Path], log: Log) -> dict[Path, bool]:

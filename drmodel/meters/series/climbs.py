@@ -85,7 +85,11 @@ def trace_climb(values: Values) -> Climb | None:
             breaks.append(fall)
     if slips:
         totals[faulty] = np.interp(at[faulty], at[~faulty], totals[~faulty])
-    steady = np.isclose(changes[1:], changes[:-1], rtol=1e-6) & (changes[1:] > 0)
+    # Made-up profiles rise by one amount at one pace, which a real register does not.
+    pace = np.diff(np.flatnonzero(changes > 0))
+    steady = np.isclose(rises[1:], rises[:-1], rtol=1e-6) & (
+        pace == np.median(pace if len(pace) else 0)
+    )
     even = bool(steady.sum() >= 0.9 * (len(steady) - 2 * len(falls)))
     found = np.flatnonzero(faulty), np.array(restarts, np.int64), np.array(breaks, np.int64)
     return Climb(at, totals, len(rises), usual, even, slips, *found)

@@ -112,7 +112,7 @@ def _judged(grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log)
 
 def _verdict(climb: Climb, named: bool, wall: NDArray[np.int64], step: int) -> _Verdict:
     rises, restarts = climb.rises, wall[climb.at[climb.restarts]] % DAY
-    high = climb.height >= (10_000 if climb.even else 1000)
+    high = climb.height >= (20_000 if climb.even else 1000 if rises >= 8 else 5000)
     rare = rises // 500 + (high or named)
     # Slips that are always made good are a climb, but between restarts they may be a load's day.
     ragged = climb.slips > 1 + rises // 10 and (len(restarts) or rises < _RISES) and not high
@@ -143,10 +143,16 @@ def _siblings(
 ) -> list[int]:
     """Registers that seldom move, as an export register at night, beside one that is sure."""
     usual_rise = {series[row].table: rows[row].climb.usual_rise for row in totals}
+    sites = {(series[row].owner, series[row].channel.subject) for row in totals}
+    with_loads = {one.table for row, one in enumerate(series) if row not in rows}
     return [
         row
         for row in sorted(rows.keys() - set(totals))
         if series[row].table in usual_rise
+        and (
+            series[row].table not in with_loads
+            or (series[row].owner, series[row].channel.subject) in sites
+        )
         and not (traits.power[row] or len((climb := rows[row].climb).breaks) or climb.slips > 1)
         and (
             (climb.totals[0] == 0 and not len(climb.restarts))

@@ -15,12 +15,13 @@ from drmodel.meters.series.likeness import is_dark_at_night, tell_likenesses
 from drmodel.meters.series.naming import Series
 from drmodel.meters.series.user_sites import join_user_sites
 from drmodel.meters.text.channels import SUPPLY, Flow
-from drmodel.meters.text.vocabulary import words
+from drmodel.meters.text.vocabulary import word_set, words
 
 Values = NDArray[np.float64]
 # An owner, the words that name a site, and a column that is to stay apart.
 _Label = tuple[str, tuple[str, ...], str]
 _SITES_TOLD, _MOST_PLANTS = 3, 3
+_ALSO_A_WORKSHOP = word_set("production produktion productie producción produzione produção")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def gather_sites(
     """Join the channels that the files show to be one site's, then the user's own sites."""
     sites, channels = list[Site](), list[SiteChannel]()
     taken = {one.name for one in series}
-    for rows in _candidates(grid, series, wall, log):
+    supplied = _supply_rows(grid, series, wall)
+    for rows in _candidates(series, supplied, log):
         flows = _flows(grid, series, rows, unit) if len(rows) > 1 else None
         if flows is None:
             sites += [Site(series[row].name, {row: 1}) for row in rows]
@@ -57,7 +59,7 @@ def gather_sites(
             )
     sites.sort(key=lambda site: min(site.signs))
     alone = [min(site.signs) for site in sites if len(site.signs) == 1]
-    supply = {series[row].name for row in alone if _is_supply(series[row], grid.values[row], wall)}
+    supply = {series[row].name for row in alone if row in supplied}
     loads = [row for row in alone if series[row].name not in supply]
     if not (log.options.sites or log.options.channels == "apart" or log.options.columns):
         tell_likenesses(grid, series, loads, wall, log)
@@ -70,9 +72,7 @@ def gather_sites(
     return Sites(grid, tuple(names), tuple(n for n in names if n in supply), tuple(channels))
 
 
-def _candidates(
-    grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log
-) -> list[list[int]]:
+def _candidates(series: list[Series], supplied: set[int], log: Log) -> list[list[int]]:
     """The series whose labels name one site."""
     if log.options.channels == "apart":
         return [[row] for row in range(len(series))]
@@ -85,8 +85,7 @@ def _candidates(
     loads: dict[str, list[_Label]] = defaultdict(list)
     supplies: dict[str, list[_Label]] = defaultdict(list)
     for key, rows in groups.items():
-        supplied = all(_is_supply(series[row], grid.values[row], wall) for row in rows)
-        (supplies if supplied else loads)[key[0]].append(key)
+        (supplies if supplied.issuperset(rows) else loads)[key[0]].append(key)
     for owner, keys in supplies.items():
         if plain or len(loads[owner]) != 1 or len(keys) > _MOST_PLANTS:
             continue
@@ -116,7 +115,11 @@ def _flows(
     )
     if of_system or all(channel.flow in (*SUPPLY, Flow.INTERNAL) for channel in channels):
         return None
-    if len(named) < 2 and not named & {*SUPPLY} and not _are_registers(grid, series, rows):
+    if (
+        len(named - {Flow.INTERNAL}) < 2
+        and not named & {*SUPPLY}
+        and not _are_registers(grid, series, rows)
+    ):
         return None
     if len({series[row].unknown for row in rows}) > 1 and not take_turns(
         ~np.isnan(grid.values[rows])
@@ -141,10 +144,10 @@ def _are_registers(grid: Grid, series: list[Series], rows: list[int]) -> bool:
     channels = [series[row].channel for row in rows]
     if len({channel.register for channel in channels}) == 1:
         return take_turns(~np.isnan(grid.values[rows]))
-    sure = any(
-        channel.flow is Flow.IMPORT or not (channel.code or (channel.subject and not channel.flow))
+    worded = {c.register for c in channels if not (c.code or (c.subject and not c.flow))} - {()}
+    sure = len(worded) > 1 or any(
+        (channel.register and channel.flow is Flow.IMPORT) or "controlled" in channel.register
         for channel in channels
-        if channel.register
     )
     parts = [row for row in rows if not series[row].channel.total]
     return sure or take_turns(np.nan_to_num(grid.values[parts]) != 0)
@@ -187,15 +190,29 @@ def _signs(grid: Grid, flows: dict[Flow, list[int]], net: bool) -> dict[int, int
     return signs | {row: grid.export_sign(row) for row in taken}
 
 
-def _is_supply(series: Series, values: Values, wall: NDArray[np.int64]) -> bool:
-    """Whether a series on its own is export or generation. "Solar Lab" may be a building."""
-    channel = series.channel
-    if channel.flow not in SUPPLY:
-        return False
-    own = words(series.label)
-    # As in "Mill export (kWh)", where the flow follows the name.
-    follows = not channel.plant and own[0] in channel.subject and own[-1] not in channel.subject
-    return follows or all(map(str.isdigit, channel.subject)) or is_dark_at_night(values, wall)
+def _supply_rows(grid: Grid, series: list[Series], wall: NDArray[np.int64]) -> set[int]:
+    """The series that are surely export or generation. "Solar Lab" may be a building."""
+    beside = defaultdict(list)
+    for one in series:
+        if one.channel.flow not in SUPPLY:
+            beside[one.table].append(one.channel)
+    rows = set()
+    for row, one in enumerate(series):
+        channel = one.channel
+        if channel.flow not in SUPPLY:
+            continue
+        own = words(one.label)
+        if _ALSO_A_WORKSHOP.intersection(own) and not channel.plant:
+            loads = beside[one.table]
+            sure = not channel.subject and (not loads or any(load.is_bare for load in loads))
+        else:
+            # As in "Mill export (kWh)", where the flow follows the name.
+            follows = own[0] in channel.subject and own[-1] not in channel.subject if own else False
+            sure = (follows and not channel.plant) or all(map(str.isdigit, channel.subject))
+            sure = sure or is_dark_at_night(grid.values[row], wall)
+        if sure:
+            rows.add(row)
+    return rows
 
 
 def _tell(channels: list[SiteChannel], supply: list[str], log: Log) -> None:

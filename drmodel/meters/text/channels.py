@@ -61,13 +61,17 @@ _NUMBERED_CODE = re.compile(
     r"(?<![a-z])phase[ _]([abc])(?![a-z])"
 )
 _TOTAL = word_set("total totaal totale gesamt gesamtverbrauch summe sum")
-_FILLER = _TOTAL | word_set(
-    "energy power active real interval value reading read meter sensor grid electricity electric "
-    "volume quantity kwh wh w k gross tariff rate register hours from to in of the by actual "
-    "measured cumulative energie energia énergie wirkenergie leistung gemessene gemessener wert "
-    "menge netz zählerstand tarif tarief stroom elektriciteit meterstand actief activa attiva "
-    "el na da do z sieci rede dalla alla sur van het aus dem ins "
-    "ativa heures de en du la réseau red rete czynna rooftop"
+_GENERIC = _TOTAL | word_set(
+    "energy power active interval value reading read meter sensor grid electricity electric volume "
+    "quantity kwh wh measured cumulative energie energia wirkenergie leistung wert menge "
+    "zählerstand"
+)
+# These say nothing beside a channel's word, but alone they may be a name.
+_FILLER = word_set(
+    "real w k gross tariff rate register hours from to in of the by actual gemessene gemessener "
+    "netz tarif tarief stroom elektriciteit meterstand actief activa attiva el na da do z sieci "
+    "rede dalla alla sur van het aus dem ins ativa heures de en du la réseau red rete czynna "
+    "rooftop"
 )
 _PHRASES = (
     (r"(?<![\d.])(?:1-\d+:)?1\.(?:8|9|29)\.(\d)(?![\d.])", r" import t\1 "),  # OBIS codes
@@ -125,7 +129,7 @@ def read_channel(label: str) -> Channel:
         return Channel(subject=tuple(present))
     named = [word for word in present if word in _REGISTERS]
     codes += [word for word in present if word in _CODES]
-    known = (_FLOW_OF, _REGISTERS, _CODES, _FILLER)
+    known = (_FLOW_OF, _REGISTERS, _CODES, _GENERIC, _FILLER if flows or named or codes else ())
     return Channel(
         next((flow for flow in _FLOWS if flow in flows), None),
         (*named, *codes),

@@ -239,7 +239,7 @@ def is_reading(header: str) -> bool:
 
 def is_only_reading(header: str) -> bool:
     """Whether a header such as "Value" or "Verbrauch" says what it holds, and names no meter."""
-    return says(header, _READING) and not subject(header)
+    return says(header, _READING - {"load", "demand"}) and not subject(header)
 
 
 def is_only_unit(header: str) -> bool:

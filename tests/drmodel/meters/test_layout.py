@@ -343,6 +343,7 @@ def test_choosing_columns(read):
         (hourly(["x", "y"], "time,note"), "no column holds readings"),
         (hourly(["1,2", "1,2"], "time,m,m"), 'two columns are both named "m"'),
         (hourly([1, "12 kWh", 3]), 'line 3, column "m": "12 kWh" is not a number'),
+        (hourly(["0.10 kWh,1", "0.20 kWh,2"], "time,a kWh,b kWh"), '"0.10 kWh" is not a number'),
         (hourly([1, "inf", 3]), 'line 3, column "m": inf cannot be a reading'),
         (hourly([1, "2,5", 3, 4]), "line 3: has more cells than the header"),
         (hourly(["1,5", "2,5", "3,5"]), "line 2: has more cells than the header"),

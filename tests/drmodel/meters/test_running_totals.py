@@ -85,6 +85,11 @@ def test_loads_that_rise_are_read_as_they_stand(read, values):
     assert (meters.values.tolist(), meters.findings) == ([values], ())
 
 
+def test_a_profile_by_the_hour_is_no_total_at_a_finer_step(read):
+    wall = truth(minutes=15).wall
+    assert read(pd.DataFrame({"time": wall, "m": wall.hour})).values[0].tolist() == list(wall.hour)
+
+
 def test_a_total_of_mixed_steps_is_refused(read):
     stamps = pd.date_range("2023-07-13", periods=36, freq="h")
     stamps = stamps.union(pd.date_range(stamps[-1], periods=38, freq="15min"))

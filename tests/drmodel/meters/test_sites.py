@@ -130,6 +130,9 @@ def test_several_sites_in_one_table(read):
             ("Solar Lab", "Wind Tunnel"),
             ("Import Export Ltd", "Net Cafe"),
             ("Precious", "Day Centre"),
+            ("Office", "Production"),
+            ("Red", "Peak"),
+            ("Load", "Battery"),
         ),
     ],
 )
@@ -239,6 +242,11 @@ def test_row_numbers_and_rows_that_are_not_energy(read):
     assert meters.names == ("m",)
     KNOWN.check(meters)
     KNOWN.check(read(wide({"Load forecast": A})))
+
+
+def test_rows_that_are_not_read_do_not_set_the_step(read):
+    gas = pd.DataFrame({"time": truth(minutes=15).wall, "value": 1, "unit": "m3"})
+    KNOWN.check(read(pd.concat([gas, wide({"value": A, "unit": "kW"})])))
 
 
 def test_unicode_forms_are_one_name(tmp_path):

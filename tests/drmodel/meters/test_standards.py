@@ -133,7 +133,12 @@ def test_nem12_channels(read):
         "500,N,,20230801090000,",
         *write.nem12_channel("NMI2", "E1", np.repeat(USE / 6, 6), minutes=5),
     )
-    for way in (text, text.replace(",", ";").replace(".", ","), text.partition("\n")[2]):
+    for way in (
+        text,
+        text.replace(",", ";").replace(".", ","),
+        text.partition("\n")[2],
+        "sep=,\n" + text.replace(",", ", "),
+    ):
         meters = read(way)
         assert (meters.names, meters.findings) == (("NMI1", "NMI2"), ())
         np.testing.assert_array_equal(meters.starts, HALF.wall)
