@@ -44,7 +44,8 @@ class DayFlags:
     ] = None
     last: Annotated[str | None, _option("--to", "DATE", _DAYS, "The last day.")] = None
     holidays: Annotated[
-        str | None, _option("--holidays", "DATES", _DAYS, "Count as weekend: a file, or a,b,c.")
+        str | None,
+        _option("--holidays", "DATES", _DAYS, "Count as weekend: GB, US-TX, a file, a,b,c."),
     ] = None
     exclude: Annotated[
         list[str] | None,
@@ -91,12 +92,12 @@ class ModelFlags:
         return FitOptions(**vars(self))
 
 
-_PREFIX = "--net-demand-"
+NET_DEMAND_PREFIX = "--net-demand-"
 if TYPE_CHECKING:
     _SystemReadFlags = ReadFlags
 else:
     _SystemReadFlags = renamed(
-        ReadFlags, _PREFIX, _SYSTEM, ("columns", "unit", "dates", "labels", "timezone")
+        ReadFlags, NET_DEMAND_PREFIX, _SYSTEM, ("columns", "unit", "dates", "labels", "timezone")
     )
 
 
@@ -122,7 +123,7 @@ class NetDemandFlags:
     def history(self) -> "Meters | None":
         from drmodel.fitting import read_net_demand
 
-        options = self.reading.options(_PREFIX)
+        options = self.reading.options(NET_DEMAND_PREFIX)
         if self.files:
             return read_net_demand(self.files, self.subtract or (), self.scale, options)
         if self != NetDemandFlags():

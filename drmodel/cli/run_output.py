@@ -101,6 +101,21 @@ def finish(
         return
     unit = f"{found.currency} " if found.currency else ""
     output.say(f"{heading} Amounts are {unit}per day.\n")
+    print_runs(found, loads)
+    if found.notes or written:
+        output.say()
+    output.say_notes(found.notes)
+    say_written(written)
+
+
+def say_written(paths: list[Path]) -> None:
+    """Name the files that were written, if any were."""
+    if paths:
+        output.say(f"Wrote {', '.join(map(str, paths))}")
+
+
+def print_runs(found: "MechanismSet", loads: list[str] | None) -> None:
+    """A table of the runs, then each one's loads, fines and notes."""
     _print_summary(found)
     for run in found.runs:
         output.say(f"\n{run.mechanism}")
@@ -115,11 +130,6 @@ def finish(
             )
         output.say(_fines(run))
         output.say_notes(run.notes)
-    if found.notes or written:
-        output.say()
-    output.say_notes(found.notes)
-    if written:
-        output.say(f"Wrote {', '.join(map(str, written))}")
 
 
 def _print_summary(found: "MechanismSet") -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,8 @@ _HOLIDAY = 7
 _MAX_BYTES = 2**20
 _MAX_SPAN_DAYS = 366
 _SPAN_HEADING = re.compile(r"(start|begin|from|first).*[,;\t].*(end|\bto\b|until|last)", re.I)
+_COUNTRY = re.compile(r"([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
+_HOLIDAY_YEARS = range(1990, 2061)
 _DAY_WORDS = {
     "weekday": {0, 1, 2, 3, 4},
     "weekend": {5, 6, _HOLIDAY},
@@ -63,7 +66,12 @@ class Calendar:
     holidays: tuple[datetime.date, ...]
 
     def __init__(self, classes: str | Iterable[str] = "all", holidays: Iterable[Any] = ()) -> None:
-        """`classes` is a list of names, names separated by commas, or a key of `SPLITS`."""
+        """`classes` is a list of names, names separated by commas, or a key of `SPLITS`.
+
+        `holidays` is a list of dates, or text as `read_dates` takes it.
+        """
+        if isinstance(holidays, str):
+            holidays = read_dates(holidays)
         if isinstance(classes, str):
             classes = SPLITS.get(classes.strip().casefold(), classes.split(","))
         object.__setattr__(self, "classes", tuple(name.strip() for name in classes))
@@ -149,7 +157,7 @@ def as_date(value: Any) -> datetime.date:
 
 
 def read_dates(source: str | Path) -> list[datetime.date]:
-    """Dates separated by commas, or those in a file.
+    """Dates separated by commas, those in a file, or the holidays of a country such as GB or US-TX.
 
     A text file may have headings, # comments and a name beside each date. Under a heading such as
     "start,end", a line's two dates and all between them count. An xlsx or Parquet file needs a
@@ -157,6 +165,8 @@ def read_dates(source: str | Path) -> list[datetime.date]:
     """
     if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
         return [as_date(text) for text in source.split(",") if text.strip()]
+    if isinstance(source, str) and _COUNTRY.fullmatch(source) and not Path(source).is_file():
+        return _public_holidays(source)
     dates: list[datetime.date] = []
     spans = False
     with located(source):
@@ -174,6 +184,28 @@ def read_dates(source: str | Path) -> list[datetime.date]:
         if not dates:
             raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
     return dates
+
+
+def _public_holidays(code: str) -> list[datetime.date]:
+    """Those from 1990 to 2060 of a country, or of a part of one, by its ISO 3166 code."""
+    import holidays
+
+    country, _, part = code.upper().partition("-")
+    try:
+        parts = holidays.country_holidays(country).subdivisions
+    except NotImplementedError:
+        raise InputError(
+            f'"{code}" is neither a file nor a country whose holidays are known. Give a file of '
+            "dates, or an ISO 3166 code such as GB, DE or US-TX."
+        ) from None
+    spelled = {name.upper(): name for name in parts}
+    if part and part not in spelled:
+        known = f"Its parts: {', '.join(parts)}." if parts else f"Give {country} alone."
+        raise InputError(f'"{code}": {country} has no part "{part}". {known}')
+    with warnings.catch_warnings():
+        # Some countries' lunar calendars cover fewer years, and warn of the others.
+        warnings.simplefilter("ignore")
+        return sorted(holidays.country_holidays(country, spelled.get(part), _HOLIDAY_YEARS))
 
 
 def _date_part(cell: str) -> str:

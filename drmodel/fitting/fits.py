@@ -15,6 +15,7 @@ from drmodel.case.saving import stage_case
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
+from drmodel.common.tables import TableSource
 from drmodel.common.views import Shown
 from drmodel.fitting.assumptions import Assumptions, examine
 from drmodel.fitting.costs import LoadCosts
@@ -109,7 +110,7 @@ def fit_all(
     months: str | Sequence[int] | None = None,
     types: int = 3,
     quantise: str = "equal",
-    costs: LoadCosts | PathLike | None = None,
+    costs: LoadCosts | TableSource | None = None,
     supply: Case | PathLike | None = None,
     joint: bool = False,
     name: str | None = None,

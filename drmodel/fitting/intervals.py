@@ -41,8 +41,8 @@ def intervals_at(at: str | int, minutes: int | None = None) -> list[Interval]:
     intervals = []
     for text in str(at).split(","):
         first, dash, last = text.replace("–", "-").partition("-")
-        start = _minute(first)
-        end = (_minute(last) or _DAY) if dash else start + length
+        start = time_of_day(first)
+        end = (time_of_day(last) or _DAY) if dash else start + length
         if not start < end <= _DAY:
             raise InputError(f'the interval "{text}" must end after it starts, and by 24:00.')
         if minutes is not None and end - start != minutes:
@@ -53,12 +53,14 @@ def intervals_at(at: str | int, minutes: int | None = None) -> list[Interval]:
     return list(dict.fromkeys(intervals))
 
 
-def _minute(text: str) -> int:
-    if found := _TIME.fullmatch(text.strip()):
+def time_of_day(text: str, flag: str = "--at") -> int:
+    """The minutes after midnight of "17:00" or "5pm". A message names `flag`."""
+    if found := _TIME.fullmatch(str(text).strip()):
         hour, minute, half = int(found[1]), int(found[2] or 0), (found[3] or "").lower()
         if minute < 60 and (1 <= hour <= 12 if half else hour * 60 + minute <= _DAY):
             return (hour % 12 + 12 * (half == "p") if half else hour) * 60 + minute
-    raise InputError(f'"{text}" is not a time of day. Write --at 17:00, 17:00-19:00 or all.')
+    examples = "17:00, 17:00-19:00 or all" if flag == "--at" else "12:00"
+    raise InputError(f'"{text}" is not a time of day. Write {flag} {examples}.')
 
 
 def _clock(minute: int) -> str:

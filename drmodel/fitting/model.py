@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from drmodel.case import Case, Supplier, Units
 from drmodel.case.assembly import supplier_curves
@@ -12,6 +13,7 @@ from drmodel.case.limits import MAX_TYPES
 from drmodel.case.reading import load_supply
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
+from drmodel.common.tables import TableSource
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting import costs as load_costs
 from drmodel.fitting.costs import LoadCosts, TypeCosts, significant
@@ -51,7 +53,7 @@ class FitOptions:
         self,
         types: int = 3,
         quantise: str = "equal",
-        costs: LoadCosts | PathLike | None = None,
+        costs: LoadCosts | TableSource | None = None,
         supply: Case | PathLike | None = None,
         joint: bool = False,
     ) -> None:
@@ -59,7 +61,7 @@ class FitOptions:
             raise InputError(f"--types must be a whole number from 1 to {MAX_TYPES}, not {types}.")
         if quantise not in METHODS:
             raise InputError(f'--quantise cannot be "{quantise}". {suggestion(quantise, METHODS)}')
-        if isinstance(costs, str | os.PathLike):
+        if isinstance(costs, str | os.PathLike | pd.DataFrame):
             costs = load_costs.read_load_costs(costs)
         if isinstance(supply, str | os.PathLike):
             supply = load_supply(supply)
@@ -116,12 +118,13 @@ def fit_days(
     demand = Discrete(values, None, joint)
     assumed = [*table.assumed, *_assumed_costs(costs, fleet, options, table.unit)]
     generator, reserve = _supply(options.supply, demand, fleet, table.unit, assumed)
+    schedule = options.supply.problem.schedule if options.supply else "optimal"
     currency = (options.supply and options.supply.units.currency) or "USD"
     if not (options.supply and options.supply.units.currency) and options.costs.rules:
         assumed.append("The currency is USD (--supply can name another in its [units]).")
     case = Case(
         name,
-        problem=Problem(generator, reserve, demand, fleet),
+        problem=Problem(generator, reserve, demand, fleet, schedule),
         units=Units(table.unit, currency, table.interval.minutes),
         assumed=assumed,
         notes=notes,
@@ -176,15 +179,7 @@ def _fleet(
     type_names = [name for size in sizes.tolist() for name in naming[size]]
     labels, label = np.unique(type_names, return_inverse=True)
     baseline, edges = significant(levels.baseline[real], 8), offsets(sizes)
-    costs = load_costs.type_costs(options.costs, names, edges, type_names, baseline, unit)
-    curves = Curves(
-        quadratic=costs.quadratic,
-        linear=costs.linear,
-        lower=np.zeros(len(baseline)),
-        upper=costs.max_reduction,
-        block=costs.block,
-        shape=np.full(len(baseline), -1, np.int32),
-    )
+    costs = load_costs.table_figures(options.costs, names, edges, type_names, unit).costs(baseline)
     fleet = Fleet(
         bid_names=names,
         count=np.ones(len(names), np.int64),
@@ -192,9 +187,10 @@ def _fleet(
         edges=edges,
         probability=probability[real],
         baseline=baseline,
-        curves=curves,
+        curves=costs.curves(),
         label=label.astype(np.int32),
         labels=labels.tolist(),
+        owners=load_costs.owners_of(options.costs, names),
     )
     return fleet, costs
 
@@ -205,10 +201,13 @@ def _assumed_costs(costs: TypeCosts, fleet: Fleet, options: FitOptions, unit: st
         "linear": f"the first {unit} of reduction costs {first:g}",
         "quadratic": f"the last {unit} that can be shed costs {rise:g} more than the first",
         "max_reduction": f"at most {load_costs.DEFAULT_SHARE:.0%} of the baseline can be shed",
+        "max_increase": f"use can rise by at most {load_costs.DEFAULT_SHARE:.0%} of the baseline",
     }
+    applies = {"max_increase": ~np.isnan(costs.increase_linear)}
     by_loads: dict[str, list[str]] = {}
     for key, default in defaults.items():
-        if len(loads := np.flatnonzero(fleet.highest(costs.defaulted[key]))):
+        defaulted = costs.defaulted[key] & applies.get(key, True)
+        if len(loads := np.flatnonzero(fleet.highest(defaulted))):
             some = f'{len(loads):,} of the loads, such as "{fleet.bid_names[loads[0]]}"'
             by_loads.setdefault("every load" if len(loads) == fleet.bids else some, []).append(
                 default

@@ -71,11 +71,18 @@ class Selection:
     def covering(self, dates: Dates, any_year: bool = False) -> Ints:
         """As `classify`, but before any date is excluded."""
         chosen = Calendar([self.months]).classify(dates) == 0
-        if self.first and not any_year:
-            chosen &= dates >= np.datetime64(self.first)
-        if self.last and not any_year:
-            chosen &= dates <= np.datetime64(self.last)
+        if not any_year:
+            chosen &= self.in_period(dates)
         return np.where(chosen, self.calendar.classify(dates), -1)
+
+    def in_period(self, dates: Dates) -> Bools:
+        """Which dates lie from `first` to `last`."""
+        chosen = np.ones(len(dates), bool)
+        if self.first:
+            chosen &= dates >= np.datetime64(self.first)
+        if self.last:
+            chosen &= dates <= np.datetime64(self.last)
+        return chosen
 
     def excluded(self, dates: Dates) -> Bools:
         """Which dates are in `exclude`."""

@@ -1,21 +1,31 @@
 """`drmodel backtest`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from drmodel.cli import audit_options as settle
-from drmodel.cli import baseline_options, meter_options, options, output, run_output
+from drmodel.cli import (
+    backtest_output,
+    baseline_options,
+    forecast_options,
+    meter_options,
+    options,
+    output,
+    run_output,
+)
 from drmodel.cli import fit_options as flags
 from drmodel.cli.groups import with_groups
-from drmodel.common.text import number
+
+_DECISION = "The decision"
 
 
 def register(app: typer.Typer) -> None:
     app.command(
         rich_help_panel=options.DATA,
         epilog="Example: drmodel backtest meters.csv --net-demand system.csv --at 17:00 "
-        "--days week --window 20",
+        "--forecast --report decision.html",
     )(backtest)
 
 
@@ -29,7 +39,11 @@ def backtest(
         typer.Option(metavar="DATE", help="Replay from this day.", show_default="halfway"),
     ] = None,
     window: Annotated[
-        int | None, typer.Option(metavar="N", help="Fit on the last N days of the class.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Fit on the last N days of the class; with --forecast, take N days' errors (40).",
+        ),
     ] = None,
     refit: Annotated[
         int | None,
@@ -45,30 +59,73 @@ def backtest(
     days: flags.DayFlags,
     model: flags.ModelFlags,
     net_demand: flags.NetDemandFlags,
+    forecast: forecast_options.ForecastFlags,
+    index_meters: forecast_options.IndexMeters = None,
+    prices: forecast_options.PriceFlags,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html",
+            help="Write a page with a recommendation.",
+            rich_help_panel=_DECISION,
+        ),
+    ] = None,
+    capacity_value: Annotated[
+        float,
+        typer.Option(
+            metavar="MONEY",
+            help="A year, for each kW shed at the system's peaks.",
+            rich_help_panel=_DECISION,
+        ),
+    ] = 0.0,
+    peak_days: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="How many days of a year are peaks.", rich_help_panel=_DECISION
+        ),
+    ] = 5,
+    programme_cost: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MONEY",
+            help="What the programme costs to run for a year.",
+            rich_help_panel=_DECISION,
+        ),
+    ] = None,
     reading: meter_options.ReadFlags,
+    bill: settle.BillFlags,
     audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
     baseline: baseline_options.AdjustedBaselineFlags,
     seed: options.Seed = 0,
     scenarios: options.ScenarioCount = None,
+    formulation: options.FormulationName = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     loads: run_output.Loads = None,
     out: run_output.Out = None,
     table_format: run_output.TableFormat = "csv",
     load_days: run_output.LoadDays = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit on earlier days, then replay the real later ones under every mechanism."""
+    """Replay real days under every mechanism, and compare each with no programme."""
     from drmodel.meters import read_meters
     from drmodel.studies import backtesting
     from drmodel.studies.mechanism_set import choose_mechanisms
 
-    rules = settle.rules_from(audit, tolerance=tolerance, rebate=rebate, options=baseline.options())
+    rules = settle.rules_from(
+        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
+    )
     chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)
     choose_mechanisms(chosen, rules, 1)  # A misspelt name is refused before the files are read.
     kept = run_output.wanted_days(out, table_format, load_days, loads)
     selection, settings = days.selection(), model.options()
-    history = net_demand.history()
+    if report is not None:
+        from drmodel.output.reporting.single import PAGES, check_suffixes
+
+        check_suffixes([report], PAGES)
+    daily, history, market = forecast.options(net_demand), net_demand.history(), prices.prices()
     found = backtesting.backtest(
         read_meters(meters, reading.options()),
         history,
@@ -85,16 +142,25 @@ def backtest(
         load_days=kept,
         scenarios=scenarios,
         seed=seed,
+        forecast=daily or False,
+        prices=market,
+        index_meters=index_meters or (),
+        capacity_value=capacity_value,
+        programme_cost=programme_cost,
+        peak_days=peak_days,
+        formulation=formulation,
+        workers=workers,
+        scheduler=scheduler,
     )
-    fits = found.fits
-    heading = (
-        f"{found.days:,} real days from {fits['first_replayed'].min()} to "
-        f"{fits['last_replayed'].max()}, {len(fits):,} fit{'s' * (len(fits) > 1)}. W* is the cost "
-        "that the fitted cases expected"
-        + (", on sampled scenarios" if (fits["expectation"] == "sampled").any() else "")
-    )
-    if found.expected_outlay is not None:
-        heading += f", with an outlay of {number(found.expected_outlay)}"
-    run_output.finish(found, f"{heading}.", loads, out, table_format, as_json)
-    if not as_json:
-        output.say_assumed(found.assumed)
+    advice = None if report is None else backtesting.advise(found)
+    written = [] if out is None else found.save(out, table_format)
+    if report is not None:
+        from drmodel.output.reporting.decision import save_decision
+
+        save_decision(found, report, advice)
+        written.append(report)
+    if as_json:
+        output.print_json(found.to_dict() | {"advice": advice and advice.to_dict()})
+        return
+    backtest_output.print_backtest(found, loads, advice)
+    run_output.say_written(written)

@@ -1,16 +1,19 @@
 """`drmodel fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from drmodel.cli import fit_options as flags
-from drmodel.cli import meter_options, options, output
+from drmodel.cli import forecast_options, meter_options, options, output
 from drmodel.cli.groups import with_groups
-from drmodel.common.text import ASSUMED
+from drmodel.common.errors import InputError
+from drmodel.common.text import ASSUMED, number
 
 if TYPE_CHECKING:
+    from drmodel.case import Case
     from drmodel.fitting import Fit
 
 _LOADS_SHOWN = 10
@@ -39,6 +42,31 @@ def fit(
     days: flags.DayFlags,
     model: flags.ModelFlags,
     net_demand: flags.NetDemandFlags,
+    forecast: forecast_options.ForecastFlags,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE", help="The day to bid for.", rich_help_panel=forecast_options.FORECAST
+        ),
+    ] = None,
+    enrolled: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="The programme's first day, before which references are frozen.",
+            rich_help_panel=forecast_options.FORECAST,
+        ),
+    ] = None,
+    window: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Take the scenarios from N days' errors. Default: 40.",
+            rich_help_panel=forecast_options.FORECAST,
+        ),
+    ] = None,
+    index_meters: forecast_options.IndexMeters = None,
+    prices: forecast_options.PriceFlags,
     reading: meter_options.ReadFlags,
     name: Annotated[str | None, typer.Option(help="The name of the case.")] = None,
     out: Annotated[
@@ -48,14 +76,37 @@ def fit(
 ) -> None:
     """Fit a case to meter files, and test the paper's assumptions on them.
 
-    Several --days classes, or --at all, give a case for each class and interval.
+    Several --days classes, or --at all, give a case for each class and interval. With --forecast,
+    the case is the one that a backtest clears for --day.
     """
-    from drmodel.common.errors import InputError
-    from drmodel.fitting import fit_all, save_fits
+    from drmodel.fitting import fit_all, forecast_case, save_fits
     from drmodel.fitting.intervals import intervals_at
     from drmodel.meters import read_meters
 
     selection, settings = days.selection(), model.options()
+    if (daily := forecast.options(net_demand)) is not None:
+        if day is None or enrolled is None:
+            raise InputError(
+                "--forecast needs --day DATE, the day to bid for, and --enrolled DATE, the "
+                "programme's first day. Give the same --enrolled every day."
+            )
+        case = forecast_case(
+            read_meters(meters, reading.options()),
+            net_demand.history(),
+            at=at,
+            day=day,
+            enrolled=enrolled,
+            days=selection,
+            types=settings,
+            minutes=minutes,
+            forecast=daily if window is None else replace(daily, errors=window),
+            prices=prices.prices(),
+            index_meters=index_meters or (),
+        )
+        _finish_forecast(replace(case, name=name) if name else case, out, as_json)
+        return
+    if day or enrolled or window or index_meters or prices != forecast_options.PriceFlags():
+        raise InputError("--day, --enrolled, --window, --index-meter and --prices need --forecast.")
     wanted = len(selection.names) * len(intervals_at(at, minutes))
     one_file = out is not None and out.suffix != "" and not out.is_dir()
     if one_file and wanted > 1:
@@ -89,6 +140,41 @@ def fit(
         output.say(f"Wrote {out}. Next: drmodel solve {paths[0]}")
     else:
         output.say("Nothing was written. Give --out to keep the fit.")
+
+
+def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
+    if out is not None:
+        if out.is_dir() or not out.suffix:
+            raise InputError(f"{out}: --forecast gives one case. Name a .toml file.")
+        case.save(out)
+    problem, unit = case.problem, case.units.energy
+    fleet = problem.fleet
+    use = fleet.mean(fleet.baseline).tolist()
+    if as_json:
+        columns = fleet.names, use, fleet.reference_baseline.tolist(), fleet.swing.tolist()
+        keys = "name", "forecast", "reference_baseline", "reference_swing"
+        found = {
+            "name": case.name,
+            "energy_unit": unit,
+            "net_demand": problem.net_demand.mean,
+            "loads": [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)],
+            "assumed": list(case.assumed),
+            "notes": list(case.notes),
+            "file": out and str(out),
+        }
+        output.print_json({"cases": [found]})
+        return
+    output.say(case.description)
+    output.say(
+        f"The {fleet.size:,} loads are expected to use {number(sum(use))} {unit}, and the net "
+        f"demand to be {number(problem.net_demand.mean)} {unit}.\n"
+    )
+    output.say_notes(case.notes)
+    output.say_assumed(case.assumed)
+    if out is None:
+        output.say("Nothing was written. Give --out to keep the case.")
+    else:
+        output.say(f"Wrote {out}. Next: drmodel solve {out}")
 
 
 def _print_one(one: "Fit") -> None:

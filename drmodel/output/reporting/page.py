@@ -35,6 +35,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     numeric: bool = True
     fold: str = ""
+    stacked: bool = False
+    """On a phone each row becomes a list, instead of scrolling sideways."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,9 @@ class Page:
     groups: dict[str, Sequence[Section]]
     answer: str = ""
     tiles: Sequence[Tile] = ()
+    lead: Sequence[Section] = ()
+    """Lists that must be read before the tiles. Only their titles and points are shown."""
+    tiles_title: str = ""
 
     @property
     def figures(self) -> dict[str, Figure]:

@@ -1,5 +1,8 @@
-"""Fit on earlier days, then replay the real later days under each mechanism."""
+"""Bid from earlier days, replay the real later days under each mechanism, and decide."""
 
-from drmodel.studies.backtesting.backtests import Backtest, backtest
+from drmodel.studies.backtesting.advice import Advice, advise
+from drmodel.studies.backtesting.backtests import backtest
+from drmodel.studies.backtesting.benefits import Benefit
+from drmodel.studies.backtesting.findings import Backtest
 
-__all__ = ["Backtest", "backtest"]
+__all__ = ["Advice", "Backtest", "Benefit", "advise", "backtest"]

@@ -1,56 +1,39 @@
-"""The backtest: fit, clear, replay, and fit again."""
+"""The backtest: bid, clear, replay, and compare with no programme."""
 
 import datetime
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, cast
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from drmodel.clearing import clear
+from drmodel.case.values import as_instance, as_seed
 from drmodel.common.calendar import as_date
-from drmodel.common.documents import records
-from drmodel.common.errors import InputError, located
-from drmodel.fitting import FitOptions, Selection, fit_days
-from drmodel.fitting.intervals import Dates, intervals_at
+from drmodel.common.errors import InputError
+from drmodel.common.parallel import spread
+from drmodel.common.tables import TableSource
+from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection
+from drmodel.fitting.daily_bids import Inputs
+from drmodel.fitting.intervals import Interval, intervals_at
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
-from drmodel.mechanisms import Conditions, Market, Mechanism, Rules
-from drmodel.mechanisms.protocol import Rebidding
-from drmodel.mechanisms.traits import can_rebid
+from drmodel.fitting.prices import as_prices
+from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions
-from drmodel.studies.backtesting.periods import Period, Schedule
-from drmodel.studies.backtesting.real_days import RealDays, markets_at
-from drmodel.studies.mechanism_set import (
-    MechanismChoice,
-    MechanismSet,
-    choose_mechanisms,
-    loads_to_keep,
-)
+from drmodel.meters.units import UNITS
+from drmodel.studies.backtesting.benefits import Comparer, Valuation
+from drmodel.studies.backtesting.clearings import Clearer
+from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
+from drmodel.studies.backtesting.periods import Schedule
+from drmodel.studies.backtesting.planning import Planner
+from drmodel.studies.backtesting.replay import Entrant, Replay, needs_of
+from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms, loads_to_keep
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.progress import report_progress
+from formulations.protocol import Formulation
 
-
-@dataclass(frozen=True, eq=False)
-class Backtest(MechanismSet):
-    """What `backtest` found. A run's `expected_cost` is what the fitted cases promised."""
-
-    expected_outlay: float | None
-    """The first-stage payments that they promised each day, if those were solved."""
-    fits: pd.DataFrame = field(repr=False)
-    """A row for each fit: the days that it saw, those that it was tried on, and its promises."""
-    assumed: tuple[str, ...]
-
-    own_tables: ClassVar[tuple[str, ...]] = ("fits",)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            **super().to_dict(),
-            "expected_outlay": self.expected_outlay,
-            "fits": records(self.fits),
-            "assumed": list(self.assumed),
-        }
+_SCENARIOS_AT_REAL_PRICES = 200
+"""At a given price the loads do not interact, and no dispatch depends on the sample."""
 
 
 @names_wrong_arguments
@@ -72,170 +55,185 @@ def backtest(
     scenarios: int | None = None,
     seed: int = 0,
     read_options: ReadOptions | None = None,
+    forecast: bool | ForecastOptions = False,
+    prices: Prices | TableSource | None = None,
+    index_meters: Sequence[str] = (),
+    capacity_value: float = 0.0,
+    programme_cost: float | None = None,
+    peak_days: int = 5,
+    formulation: str | Formulation = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Backtest:
-    """Replay real days with honest loads, under bids fitted to earlier days only.
+    """Replay real days with honest loads, under bids from earlier days only, and with no programme.
 
     `meters`, `net_demand`, `at`, `days`, `types` and `minutes` are as for `fit_all`; each class
     and interval is a market of its own.
 
     Args:
-        replay_from: The first day replayed. By default the middle day, or with a window the first
-            day after it has filled.
-        window: Fit on the last so many days of the class, not on all earlier ones.
+        replay_from: The first day replayed. By default the middle day, or with a window and no
+            forecast the first day after it has filled. References are frozen before it.
+        window: Fit on the last so many days of the class, not on all earlier ones. With
+            `forecast`, how many days' errors make the scenarios.
         refit: Fit again after so many days of the class. By default 5 with a window, else never.
         quantised: Take each load's baseline to be that of its type, not its reading.
         load_days: Keep every day of all loads, or of those named.
+        forecast: Give every day its own bids, from forecasts made at the gate closure.
+        prices: Real prices, from `read_prices`, in the place of an assumed supply.
+        index_meters: Names or patterns of meters outside the programme, for the index reference.
+        capacity_value: What a kW shed on the `peak_days` of highest demand is worth in a year.
+        programme_cost: What running the programme costs in a year.
+        workers: Spread the clearings over this many processes.
+        scheduler: Spread them over the Dask cluster at this address.
     """
     selection = days if isinstance(days, Selection) else Selection(days)
     options = types if isinstance(types, FitOptions) else FitOptions(types)
-    intervals = intervals_at(at, minutes)
+    intervals, seed = intervals_at(at, minutes), as_seed(seed)
     start = None if replay_from is None else as_date(replay_from)
-    schedule = Schedule(start, window, refit, options.types)
-    chosen = choose_mechanisms(mechanisms, rules, len(intervals) * len(selection.names))
-    readings, history = as_meters(meters, read_options), as_net_demand(net_demand)
-    markets: list[RealDays] = []
-    notes = [*readings.conclusions, *(note for one in chosen for note in one.notes)]
-    for interval in intervals:
-        shown = str(interval) if len(intervals) > 1 else ""
-        found, said = markets_at(readings, history, interval, selection, shown)
-        markets, notes = markets + found, notes + said
-    plan = _plan(markets, schedule, notes)
-    replayed = [market.table.dates[periods[0].replayed.start :] for market, periods in plan.items()]
-    dates, names = np.unique(np.concatenate(replayed)), markets[0].table.names
-    kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, replayed)))
+    settings = _forecast_options(forecast, window, refit)
+    schedule = Schedule(start, None if settings else window, refit, options.types)
+    valuation = Valuation(capacity_value, programme_cost, peak_days)
+    markets = len(intervals) * len(selection.names)
+    chosen = _choose(mechanisms, rules, markets, index_meters)
+    inputs = Inputs(
+        as_meters(meters, read_options),
+        as_net_demand(net_demand),
+        as_prices(prices),
+        selection,
+        options,
+        index_meters,
+    )
+    planner = Planner(inputs, seed, quantised)
+    seasons = planner.seasons(intervals, schedule, settings)
+    if len(seasons) > markets:
+        chosen = _choose([one.label for one in chosen], rules, len(seasons), index_meters)
+    dates = np.unique(np.concatenate([season.dates for season in seasons]))
+    names = list(dict.fromkeys(name for season in seasons for name in season.names))
+    rows = len(chosen) * sum(len(season.dates) for season in seasons)
+    kept = loads_to_keep(load_days, names, rows)
 
-    tallies = [Tally(choice.label, names, kept) for choice in chosen]
-    replay = _Replay(chosen, tallies, dates, options, quantised, scenarios, seed)
-    remarks: list[list[str]] = [[] for _ in chosen]
-    for market, periods in plan.items():
-        prefix = f"{market.label}: " if len(plan) > 1 else ""
-        for own, said in zip(remarks, replay.market(market, periods), strict=True):
-            own += [prefix + note for note in said]
-    fits = pd.DataFrame(replay.fits)
-    outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
-    if missing := int(fits["readings_missing"].sum()):
-        notes.append(
-            f"Readings missing on replayed days: {missing:,}. Each was replaced by a type drawn "
-            f"from the load's bid (seed {seed})."
+    all_frozen = bool(settings or inputs.prices)
+    entrants = [
+        Entrant(
+            one,
+            all_frozen or one.traits.settles_on_meter,
+            Tally(one.label, names, kept, by_day=True),
         )
+        for one in chosen
+    ]
+    if scenarios is None and inputs.prices and not (settings or options.joint):
+        scenarios = _SCENARIOS_AT_REAL_PRICES
+    needs = (
+        needs_of([one.choice for one in entrants if one.faces_frozen == frozen], frozen)
+        for frozen in (True, False)
+    )
+    clearer = Clearer(formulation, scenarios, seed, *needs)
+    replay = Replay(entrants, Tally(NO_PROGRAMME, names), clearer, dates, planner.gaps)
+    with spread(workers, scheduler) as mapper:
+        for season in seasons:
+            replay.season(season, mapper, f"{season.label}: " if len(seasons) > 1 else "")
+
+    runs = tuple(one.tally.run(one.remarks, dates=dates) for one in entrants)
+    without, fits = replay.without.run([], dates=dates), pd.DataFrame(replay.fits)
+    for run in runs:
+        run.days["cost_without_programme"] = without.days["social_cost"]
+    kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.minutes for one in seasons}
+    comparer = Comparer(without, kilowatts, valuation, seed)
+    outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
+    planner.gaps.add_clock_changes(inputs.meters, dates)
+    stand_in = "its forecast" if settings else f"a type drawn from the load's bid (seed {seed})"
+    notes = [
+        *(note for one in chosen for note in one.notes),
+        *planner.notes,
+        *planner.gaps.notes(stand_in),
+        *_cautions(inputs, intervals, chosen),
+        *replay.notes,
+    ]
+    on_files = tuple(dict.fromkeys(planner.file_notes))
+    assumed = [*replay.assumed, *(inputs.prices.assumed if inputs.prices else ())]
+    if capacity_value and inputs.net_demand is None:
+        assumed.append("The system peaks when the loads' own total does (--net-demand).")
+    _, season, place = sorted(replay.savings, key=lambda one: one[0])[len(replay.savings) // 2]
+    held = {name: np.concatenate(days) for name, days in replay.covered.items()}
     return Backtest(
-        runs=tuple(t.run(own, dates=dates) for t, own in zip(tallies, remarks, strict=True)),
+        runs=runs,
         days=len(dates),
         currency=replay.currency,
-        notes=tuple(dict.fromkeys(notes + replay.notes)),
+        notes=(*dict.fromkeys(note for note in notes if note not in on_files), *on_files),
         expected_outlay=None if np.isnan(outlay) else outlay,
         fits=fits,
-        assumed=tuple(dict.fromkeys(replay.assumed)),
+        assumed=tuple(dict.fromkeys(assumed)),
+        no_programme=without,
+        benefits={run.mechanism: comparer.benefit(run) for run in runs},
+        gaps=planner.gaps.to_dict(),
+        coverage={name: float(days.mean()) for name, days in held.items() if len(days)},
+        file_notes=on_files,
+        basis=Basis(
+            first_day=str(dates[0]),
+            last_day=str(dates[-1]),
+            intervals=tuple(map(str, intervals)),
+            gate_closure=settings.gate_closure if settings else None,
+            file_assumptions=tuple(one for one in dict.fromkeys(assumed) if _of_files(one, inputs)),
+            real_prices=inputs.prices is not None,
+            valuation=valuation,
+            years=comparer.years,
+            peak_days=comparer.peak_days,
+            block_days=comparer.bootstrap.block,
+            seed=seed,
+            mechanisms=tuple(chosen),
+            typical_case=season.cases(place)[0],
+        ),
     )
 
 
-def _plan(
-    markets: list[RealDays], schedule: Schedule, notes: list[str]
-) -> dict[RealDays, list[Period]]:
-    """The periods of each market that has days to replay."""
-    chosen = np.unique(np.concatenate([market.table.dates for market in markets]))
-    if not len(chosen):
-        raise InputError("no day with readings and net demand is among those chosen.")
-    if schedule.start is None and schedule.window is None:
-        schedule = replace(schedule, start=as_date(chosen[len(chosen) // 2]))
-        notes.append(f"The replay starts halfway, on {schedule.start} (--replay-from).")
-    plan = {}
-    for market in markets:
-        dates = market.table.dates
-        if not (periods := schedule.periods(dates)):
-            notes.append(f"{market.label}: no day of this class is left to replay.")
-            continue
-        plan[market], first = periods, periods[0].replayed.start
-        if schedule.start and (late := int(np.sum(dates[:first] >= np.datetime64(schedule.start)))):
-            notes.append(
-                f"{market.label}: too few days lie before {schedule.start}, so the next {late} "
-                f"were used to fit, and its replay starts on {dates[first]}."
-            )
-    if not plan:
+def _forecast_options(
+    forecast: bool | ForecastOptions, window: int | None, refit: int | None
+) -> ForecastOptions | None:
+    if forecast is False or forecast is None:
+        return None
+    if refit not in (None, 1):
+        raise InputError("--forecast bids afresh every day. Drop --refit.")
+    given = ForecastOptions() if forecast is True else forecast
+    settings = as_instance(given, ForecastOptions, "forecast")
+    return settings if window is None else replace(settings, errors=window)
+
+
+def _choose(
+    mechanisms: str | Iterable[str], rules: Rules | None, markets: int, index_meters: Sequence[str]
+) -> list[MechanismChoice]:
+    """The mechanisms. With index meters, the index is the default reference."""
+    if len(index_meters) and (rules is None or getattr(rules, "reference", "") is None):
+        rules = replace(rules or Rules(), reference="index")
+    chosen = choose_mechanisms(mechanisms, rules, markets)
+    if not len(index_meters) and any(one.rules.reference == "index" for one in chosen):
         raise InputError(
-            f"no day is left to replay: the {len(chosen):,} chosen days run from {chosen[0]} to "
-            f"{chosen[-1]}, and all are needed to fit. Give an earlier --replay-from, a shorter "
-            "--window, or more days."
+            "the index reference needs meters outside the programme. Name them with --index-meter."
         )
-    return plan
+    return chosen
 
 
-@dataclass(eq=False)
-class _Replay:
-    """Runs the markets into the tallies, and keeps what each fit said."""
+def _of_files(assumption: str, inputs: Inputs) -> bool:
+    """Whether a reader of files made it."""
+    read = (inputs.meters, inputs.net_demand, inputs.prices.real_time if inputs.prices else None)
+    return any(assumption.endswith(own) for one in read if one for own in one.assumptions)
 
-    chosen: list[MechanismChoice]
-    tallies: list[Tally]
-    dates: Dates
-    options: FitOptions
-    quantised: bool
-    scenarios: int | None
-    seed: int
-    currency: str = ""
-    fits: list[dict[str, Any]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)
 
-    def market(self, real: RealDays, periods: list[Period]) -> list[list[str]]:
-        """Replay one market, and return each mechanism's notes."""
-        running: list[Mechanism | None] = [None] * len(self.chosen)
-        for done, period in enumerate(periods, 1):
-            with located(f"{real.label}, from {real.table.dates[period.replayed.start]}"):
-                current = self._period(real, period, running)
-            running = list(current)
-            report_progress(f"Replaying {real.label}", done, len(periods))
-        days = periods[-1].replayed.stop - periods[0].replayed.start
-        last = "After the last fit: " if len(periods) > 1 else ""
-        return [
-            [("" if can_rebid(one) else last) + note for note in one.notes(days)] for one in current
-        ]
-
-    def _period(
-        self, real: RealDays, period: Period, running: list[Mechanism | None]
-    ) -> list[Mechanism]:
-        # The fit is handed only the days before those replayed, so it cannot look ahead.
-        fitted = fit_days(real.table.take(period.fitted), self.options, name=real.label)
-        paying = any(choice.traits.needs_payments for choice in self.chosen)
-        result = clear(fitted.case, "auto", self.scenarios, self.seed, loads=None if paying else [])
-        market = Market.of(result)
-        before = real.conditions(fitted, slice(0, period.fitted.stop), self.seed, self.quantised)
-        conditions = real.conditions(fitted, period.replayed, self.seed, self.quantised)
-        seen, dates = real.table.dates[period.fitted], real.table.dates[period.replayed]
-        numbers = np.searchsorted(self.dates, dates) + 1
-        current = []
-        for choice, tally, previous in zip(self.chosen, self.tallies, running, strict=True):
-            mechanism = _successor(previous, choice, market, before)
-            happened = mechanism.run(conditions)
-            fleet = market.problem.fleet
-            tally.add(real.label, fleet, result.expected_cost, numbers, conditions, happened)
-            current.append(mechanism)
-        self.currency = fitted.case.units.currency
-        self.notes += fitted.case.notes
-        self.assumed += fitted.case.assumed
-        gaps = np.isnan(real.table.use[period.replayed][:, fitted.columns])
-        self.fits.append(
-            {
-                "market": real.label,
-                "first_fitted": str(seen[0]),
-                "last_fitted": str(seen[-1]),
-                "days_fitted": len(seen),
-                "first_replayed": str(dates[0]),
-                "last_replayed": str(dates[-1]),
-                "days_replayed": len(dates),
-                "readings_missing": int(gaps.sum()),
-                "dispatch": result.dispatch,
-                "expectation": result.expectation,
-                "expected_cost": result.expected_cost,
-                "expected_outlay": float((market.gain + market.expected_cost).sum()),
-            }
+def _cautions(
+    inputs: Inputs, intervals: list[Interval], chosen: list[MechanismChoice]
+) -> list[str]:
+    notes, ordered = [], sorted(intervals, key=lambda one: one.start)
+    if any(a.start + a.minutes > b.start for a, b in pairwise(ordered)):
+        notes.append("The intervals overlap, so the totals count some energy twice.")
+    if inputs.prices is None:
+        return notes
+    if inputs.options.supply is not None:
+        notes.append("The prices are the supply, so --supply gives only the currency.")
+    unaware = [
+        one.label for one in chosen if one.traits.takes_rebate or one.traits.pays_first_stage
+    ]
+    if unaware:
+        notes.append(
+            f"{', '.join(unaware)}: rebates and day-ahead payments are set at the expected price, "
+            "and take no account of price spikes."
         )
-        return current
-
-
-def _successor(
-    previous: Mechanism | None, choice: MechanismChoice, market: Market, before: Conditions
-) -> Mechanism:
-    """The mechanism for new bids: `previous` carried on if it can be, or else a new one."""
-    if previous is not None and can_rebid(previous):
-        return cast(Rebidding, previous).rebid(market, before)
-    return choice.open(market, before)
+    return notes

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from drmodel.common.calendar import MarketLabel
-from drmodel.fitting import DayTable, Fitted, Selection, day_table
+from drmodel.fitting import DayTable, Fitted
 from drmodel.fitting.intervals import Interval, daily_energy, lines_up
 from drmodel.mechanisms import Conditions, Truth
 from drmodel.meters import Meters
@@ -23,6 +22,8 @@ class RealDays:
     label: str
     table: DayTable
     earlier_use: Floats | None = field(repr=False)
+    outside: DayTable = field(repr=False)
+    """The index meters, on the same days."""
 
     def conditions(self, fitted: Fitted, days: slice, seed: int, quantised: bool) -> Conditions:
         """Each load reports the type that its reading falls in, and has that type's costs.
@@ -50,39 +51,8 @@ class RealDays:
         return Conditions(self.table.net_demand[days], types, truth, earlier_use=earlier)
 
 
-def markets_at(
-    meters: Meters, history: Meters | None, interval: Interval, selection: Selection, shown: str
-) -> tuple[list[RealDays], list[str]]:
-    """A market for each class of `selection`, and notes on the days that cannot be used.
-
-    `shown` is the interval as the markets' labels name it, if they do.
-    """
-    table = day_table(meters, history, interval)
-    classes = selection.classify(table.dates)
-    usable = np.isfinite(table.use).any(axis=1) & np.isfinite(table.net_demand)
-    notes = list(table.notes)
-    if lost := int(np.sum((classes >= 0) & ~usable)):
-        notes.append(f"Days left out at {interval} for having no readings or net demand: {lost:,}.")
-    if not table.same_days:
-        notes.append(
-            "The net demand shares no date with the meters, so each day borrows that of the same "
-            "weekday and week in another year. The real link between the two is not tested."
-        )
-    earlier = _earlier_use(meters, table)
-    markets = []
-    for place, name in enumerate(selection.names):
-        own = usable & (classes == place)
-        markets.append(
-            RealDays(
-                str(MarketLabel(name, shown)),
-                table.take(own),
-                None if earlier is None else earlier[own],
-            )
-        )
-    return markets, notes
-
-
-def _earlier_use(meters: Meters, table: DayTable) -> Floats | None:
+def earlier_use(meters: Meters, table: DayTable) -> Floats | None:
+    """What a day-of adjustment reads on the table's days, if the meters have those hours."""
     hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
     if hours.start < 0 or not lines_up(meters, hours):
         return None

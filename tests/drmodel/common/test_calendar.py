@@ -111,3 +111,13 @@ def test_dates_are_read_from_workbooks(tmp_path, suffix):
     frame = pd.DataFrame({"Name": ["Fourth"], "Date": pd.to_datetime(["2015-07-03"])})
     write_table(frame, tmp_path / f"dates{suffix}")
     assert read_dates(tmp_path / f"dates{suffix}") == [datetime.date(2015, 7, 3)]
+
+
+def test_holidays_by_country_and_region():
+    easter_monday, texan = datetime.date(2022, 4, 18), datetime.date(2023, 3, 2)
+    assert easter_monday in read_dates("gb-eng") and easter_monday not in read_dates("GB-SCT")
+    assert texan in read_dates("US-TX") and texan not in read_dates("US")
+    assert Calendar("week", "GB").classify(["2022-12-26", "2022-12-28"]).tolist() == [1, 0]
+    for code, message in (("XX", "neither a file nor a country"), ("GB-TX", "Its parts: ENG")):
+        with pytest.raises(InputError, match=message):
+            read_dates(code)

@@ -10,9 +10,11 @@ from playwright.sync_api import sync_playwright
 
 from drmodel import load_case
 from drmodel.output.reporting import report
+from drmodel.output.reporting.decision import save_decision
 from drmodel.studies.rebates import rebate_curves
 from drmodel.studies.sweeping import sweep
 from tests.drmodel.odd_names import NAMES, TITLE, odd_case
+from tests.drmodel.studies.backtesting.seasons import replay, site
 
 DESKTOP, PHONE = 1280, 360
 CHARTS = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit", "lying"]
@@ -108,3 +110,14 @@ def test_the_pages_of_a_sweep_and_of_the_papers_figure(browser, tmp_path):
         found.save(path := tmp_path / f"{name}.html")
         with opened(browser, path, PHONE) as page:
             assert drawn(page) == [name]
+
+
+def test_the_decision_fits_both_widths_and_keeps_odd_names_as_text(browser, tmp_path):
+    found = replay(*site(42, len(NAMES)), NAMES, forecast=False, mechanisms="baseline,metered-vcg")
+    advice = save_decision(found, path := tmp_path / "decision.html")
+    for width in (DESKTOP, PHONE):
+        with opened(browser, path, width) as page:
+            assert drawn(page) == ["season", "customers"]
+            assert page.locator("h1").inner_text() == advice.headline
+            assert set(page.locator("#customers tbody th").all_text_contents()) == set(NAMES)
+            assert page.locator("body img, body b").count() == 0

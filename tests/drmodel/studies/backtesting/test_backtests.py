@@ -10,18 +10,9 @@ from drmodel.clearing import clear
 from drmodel.common.errors import InputError
 from drmodel.fitting import Selection, fit
 from drmodel.mechanisms import Rules
-from drmodel.meters import Meters
 from drmodel.studies.backtesting import backtest
 from drmodel.studies.backtesting.periods import Schedule
-
-FIRST = np.datetime64("2015-06-01")
-
-
-def hourly(daily, names):
-    """Meters that read each day's figure (day × meter) in every hour of it."""
-    values = np.repeat(np.asarray(daily, dtype=float), 24, axis=0).T
-    starts = (FIRST + np.arange(values.shape[1]).astype("timedelta64[h]")).astype("datetime64[s]")
-    return Meters(tuple(names), values, starts, 60, "kWh")
+from tests.drmodel.studies.backtesting.seasons import FIRST, hourly
 
 
 def site(days=60, seed=0, trend=0.0, weekend=1.0):

@@ -1,0 +1,124 @@
+"""The options for forecast bids and real prices, which `fit` and `backtest` share."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from drmodel.cli.fit_options import NET_DEMAND_PREFIX, NetDemandFlags
+from drmodel.cli.groups import renamed
+from drmodel.cli.meter_options import ReadFlags
+from drmodel.common.errors import InputError
+
+if TYPE_CHECKING:
+    from drmodel.fitting import ForecastOptions, Prices
+
+FORECAST, _PRICES, _PREFIX = "Forecast bids", "Real prices", "--prices-"
+
+
+def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+IndexMeters = Annotated[
+    list[str] | None,
+    _option(
+        "--index-meter",
+        "NAME",
+        FORECAST,
+        "A meter outside the programme, for references to follow. * is any text. Repeatable.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ForecastFlags:
+    """Whether and how each day's bids are forecast."""
+
+    on: Annotated[
+        bool, _option("--forecast", None, FORECAST, "Bid from a forecast of the day.")
+    ] = False
+    gate_closure: Annotated[
+        str | None,
+        _option(
+            "--gate-closure",
+            "TIME",
+            FORECAST,
+            "Use only readings that ended before this on the day before. Default: 12:00.",
+        ),
+    ] = None
+    file: Annotated[
+        Path | None,
+        _option("--net-demand-forecast", "FILE", FORECAST, "Your own forecast of net demand."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        _option(
+            "--net-demand-forecast-column",
+            "NAME",
+            FORECAST,
+            "Its column, in that file or else in those of --net-demand.",
+        ),
+    ] = None
+
+    def options(self, net_demand: NetDemandFlags) -> "ForecastOptions | None":
+        from drmodel.fitting import ForecastOptions, read_net_demand
+
+        if not self.on:
+            if self != ForecastFlags():
+                raise InputError("--gate-closure and --net-demand-forecast need --forecast.")
+            return None
+        options = ForecastOptions("12:00" if self.gate_closure is None else self.gate_closure)
+        if not (self.file or self.columns):
+            return options
+        if not net_demand.files:
+            raise InputError("a forecast of net demand needs its history too. Give --net-demand.")
+        reading = replace(net_demand.reading.options(NET_DEMAND_PREFIX), columns=self.columns or ())
+        own = read_net_demand(self.file or net_demand.files, (), net_demand.scale, reading)
+        return replace(options, net_demand=own)
+
+
+if TYPE_CHECKING:
+    _PriceReadFlags = ReadFlags
+else:
+    _PriceReadFlags = renamed(ReadFlags, _PREFIX, _PRICES, ("dates", "labels", "timezone"))
+
+
+@dataclass(frozen=True)
+class PriceFlags:
+    """Where real prices come from."""
+
+    file: Annotated[
+        Path | None, _option("--prices", "FILE", _PRICES, "Prices, in place of an assumed supply.")
+    ] = None
+    column: Annotated[
+        str | None, _option("--price-column", "NAME", _PRICES, "The real-time price.")
+    ] = None
+    day_ahead_column: Annotated[
+        str | None,
+        _option("--day-ahead-price-column", "NAME", _PRICES, "At which the forecast is bought."),
+    ] = None
+    unit: Annotated[
+        str | None,
+        _option("--price-unit", "UNIT", _PRICES, "MWh or kWh. Default: the header's, else MWh."),
+    ] = None
+    impact: Annotated[
+        float,
+        _option("--price-impact", "SLOPE", _PRICES, "The price's fall for each such unit shed."),
+    ] = 0.0
+    reading: _PriceReadFlags = ReadFlags()  # noqa: RUF009 (it is frozen)
+
+    def prices(self) -> "Prices | None":
+        from drmodel.fitting import read_prices
+
+        if self.file is None:
+            if self != PriceFlags():
+                raise InputError("the options about prices need --prices FILE.")
+            return None
+        if self.reading.unit or self.reading.columns:
+            raise InputError("for prices, give --price-unit and --price-column.")
+        options = self.reading.options(_PREFIX)
+        return read_prices(
+            self.file, self.column, self.day_ahead_column, self.unit, self.impact, options
+        )

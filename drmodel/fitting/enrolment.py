@@ -1,0 +1,83 @@
+"""What is fixed when a load enrols: its reference, and the index that the reference may follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from drmodel.common.errors import InputError, suggestion
+from drmodel.common.names import canonical
+from drmodel.fitting.costs import matching, significant
+from drmodel.fitting.days import DayTable
+from formulations.common.arrays import Floats
+from formulations.problem import Problem, ReferenceIndex
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """Each meter's mean use before enrolment, and its mean absolute deviation from that."""
+
+    baseline: Floats = field(repr=False)
+    swing: Floats = field(repr=False)
+
+    @classmethod
+    def of(cls, use: Floats, fewest: int = 1) -> "References":
+        """From days × meters. Both are NaN for a meter with fewer than `fewest` readings."""
+        known = np.isfinite(use)
+        count = np.where(known.sum(axis=0) >= fewest, known.sum(axis=0), np.nan)
+        mean = np.nansum(use, axis=0) / count
+        swing = np.nansum(np.abs(use - mean), axis=0) / count
+        # What rounding leaves of a flat meter's swing would get the weight of a real one.
+        swing = np.where(swing < 1e-12 * np.abs(mean), 0.0, swing)
+        return cls(significant(mean, 8), significant(swing, 8))
+
+    def or_else(self, other: "References") -> "References":
+        """These, and `other` for the meters that have none."""
+        unknown = np.isnan(self.baseline)
+        return References(
+            np.where(unknown, other.baseline, self.baseline),
+            np.where(unknown, other.swing, self.swing),
+        )
+
+
+def with_references(
+    problem: Problem, baseline: Floats, swing: Floats, index: ReferenceIndex | None
+) -> Problem:
+    """`problem` with frozen references in the place of its own."""
+    fleet = replace(problem.fleet, reference_baseline=baseline, reference_swing=swing)
+    return replace(problem, fleet=fleet, reference_index=index)
+
+
+def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable, DayTable]:
+    """The meters in the programme, and those that `patterns` name as its index."""
+    places = {canonical(name): column for column, name in enumerate(table.names)}
+    outside = np.zeros(len(table.names), bool)
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        if not (found := matching(canonical(pattern), places)):
+            raise InputError(
+                f'--index-meter "{pattern}" fits no meter. {suggestion(pattern, table.names)}'
+            )
+        outside[found] = True
+    if outside.all():
+        raise InputError("--index-meter names every meter, so none is left in the programme.")
+
+    def part(columns: np.ndarray) -> DayTable:
+        names = tuple(table.names[column] for column in np.flatnonzero(columns))
+        return replace(table, names=names, use=table.use[:, columns])
+
+    return part(~outside) if outside.any() else table, part(outside)
+
+
+def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex | None:
+    """The index of meters with that `use` before enrolment. A gap counts as the `usual` use."""
+    if not names:
+        return None
+    if np.isnan(usual).any():
+        raise InputError(
+            f'the index meter "{names[int(np.isnan(usual).argmax())]}" has no reading before '
+            "enrolment. Leave it out of the files, or start later."
+        )
+    read = use[np.isfinite(use).any(axis=1)]
+    totals = np.where(np.isnan(read), usual, read).sum(axis=1) if len(read) else usual.sum()[None]
+    total = References.of(totals[:, None])
+    return ReferenceIndex(tuple(names), float(total.baseline[0]), float(total.swing[0]))

@@ -1,0 +1,96 @@
+"""What a replay is given: markets, each a series of bids with the real days that follow them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from drmodel.case import Case
+from drmodel.fitting.intervals import Dates, Interval
+from drmodel.mechanisms import Conditions, Truth
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.problem import Reports
+from formulations.problem.costs import Curves
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """One set of bids, and the days that they are tried on."""
+
+    case: Case
+    days: Conditions
+    history: Callable[[], Conditions]
+    """The days before."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One clearing of a market. `frozen` has references from before the replay, and true costs."""
+
+    dates: Dates
+    frozen: Posed
+    as_fitted: Posed | None
+    """With each fit's own references and each type's costs, unless all must face `frozen`."""
+    seen: Dates
+    """The days that the bids came from."""
+    missing: Bools = field(repr=False)
+    """The readings that were not there (day × load)."""
+    covered: dict[str, Bools] = field(default_factory=dict, repr=False)
+    """Whether each forecast's 90% interval held, by what was forecast."""
+
+
+class Season(Protocol):
+    """The replayed days of one market: one class of day, at one interval."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def interval(self) -> Interval: ...
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every load that takes part on some day."""
+
+    @property
+    def dates(self) -> Dates: ...
+
+    @property
+    def daily(self) -> bool:
+        """Whether each day has its own clearing."""
+
+    @property
+    def impact(self) -> float:
+        """How far the real-time price falls for each unit that is shed."""
+
+    def __len__(self) -> int:
+        """The number of steps."""
+
+    def describe(self, place: int) -> str:
+        """A step, as messages name it."""
+
+    def cases(self, place: int) -> tuple[Case, Case | None]:
+        """The cases of a step's `frozen` and `as_fitted`."""
+
+    def step(self, place: int) -> Step: ...
+
+
+def honest_days(
+    net_demand: Floats, types: Ints, use: Floats, curves: Curves, **more: Any
+) -> Conditions:
+    """Days on which loads report their `use` and their true `curves`, a row for each of `use`."""
+    reported = Reports.of_numbers(use, curves)
+    truth = Truth(curves, reported.rows, use)
+    return Conditions(net_demand, types, truth, reported=reported, **more)
+
+
+def one_day(days: Conditions, day: int) -> Conditions:
+    """One of `days`."""
+    part, truth = slice(day, day + 1), days.truth
+    names = ("net_demand", "reports", "extra_use", "earlier_use", "reserve_price", "index")
+    given = {name: getattr(days, name) for name in names}
+    return replace(
+        days,
+        truth=replace(truth, rows=truth.rows[part], baseline=truth.baseline[part]),
+        reported=days.reported and days.reported.take(part),
+        **{name: one[part] for name, one in given.items() if one is not None},
+    )

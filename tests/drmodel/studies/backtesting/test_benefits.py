@@ -1,0 +1,149 @@
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from drmodel import Rules
+from drmodel.studies.backtesting import advise
+from drmodel.studies.backtesting.advice import Gaming
+from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
+from tests.drmodel.studies.backtesting.seasons import prices_of, replay, site
+
+
+@cache
+def season():
+    use, z = site(49)
+    how = {"mechanisms": "posted-price:0.3,baseline,metered-vcg", "rules": Rules(rebate=0.3)}
+    return replay(use, z, forecast=False, **how)
+
+
+def test_blocks_give_the_spread_of_dependent_days_which_single_days_would_miss():
+    noise = np.random.default_rng(0).normal(size=(40, 403))
+    series = sum(noise[:, k : k + 400] for k in range(4))
+    bootstrap = Bootstrap.of(400, 0)
+    assert (bootstrap.counts.sum(axis=1) == 400).all()
+    # The mean of this moving sum has the deviation 4/20; independent days would give 2/20.
+    assert bootstrap.means(series.T).std(axis=0).mean() == pytest.approx(0.2, rel=0.12)
+    assert interval(Bootstrap.of(13, 0).means(np.ones(13)), 1.0) is None
+
+
+def test_the_peaks_of_a_resample_are_its_own_highest_days():
+    ranking, daily = np.random.default_rng(0).normal(size=(2, 30))
+    bootstrap = Bootstrap.of(30, 0)
+    for counts, found in zip(
+        bootstrap.counts[:20], bootstrap.means_at_top(daily, ranking, 4), strict=False
+    ):
+        drawn = np.repeat(np.arange(30), counts.astype(int))
+        assert found == pytest.approx(daily[drawn[np.argsort(-ranking[drawn])[:4]]].mean())
+
+
+def test_the_json_adds_up_for_each_mechanism():
+    found = json.loads(json.dumps(season().to_dict(), allow_nan=False))
+    assert len(found["mechanisms"]) == 3
+    for own in found["mechanisms"]:
+        gains = np.array([load["average_utility"] for load in own["loads"]])
+        assert own["cost_without_programme"] == found["no_programme"]["average_social_cost"]
+        assert own["saving"] == pytest.approx(
+            own["cost_without_programme"] - own["average_social_cost"]
+        )
+        assert own["operator_net"] == pytest.approx(own["saving"] - gains.sum())
+        assert own["loads_worse_off"] == np.sum(gains < 0)
+        assert own["largest_loss"] == pytest.approx(max(-gains.min() * 28, 0))
+        assert own["saving_interval"][0] < own["saving"] < own["saving_interval"][1]
+
+
+def test_no_programme_is_a_rebate_of_nothing():
+    found = replay(*site(30), forecast=False, mechanisms="posted-price:0")
+    assert found.runs[0].average_social_cost == pytest.approx(
+        found.no_programme.average_social_cost
+    )
+    own = found.benefits["posted-price:0"]
+    assert (own.loads_better_off, own.loads_worse_off, own.largest_loser) == (0, 0, None)
+
+
+def test_intervals_and_classes_add_up_to_one_total():
+    use, z = site(49)
+    how = {"forecast": False, "replay_from": "2015-07-06"}
+    whole = replay(use, z, at="17:00,18:00", days="week", **how).benefits["metered-vcg"]
+    parts = [replay(use, z, days=days, **how) for days in ("weekday", "weekend")]
+    total = sum(part.benefits["metered-vcg"].season_saving for part in parts)
+    assert whole.season_saving == pytest.approx(2 * total) and total
+
+
+def test_capacity_is_valued_in_kw_on_the_peak_days_and_the_cost_by_the_share_of_a_year():
+    use, z = site(35)
+    how = {"capacity_value": 73.0, "programme_cost": 3650.0, "peak_days": 2, "forecast": False}
+    found = replay(use, z, at="17:00-19:00", prices=prices_of(np.full(35, 2000.0)), **how)
+    own, total = found.benefits["metered-vcg"], use[21:].sum(axis=1)
+    shed = total[np.argsort(z[21:] + total)[-2:]].mean() / 4
+    assert own.peak_reduction_kw == pytest.approx(shed, rel=1e-5)
+    assert own.net_benefit == pytest.approx(own.saving + shed / 5 - 10, rel=1e-5)
+
+
+def test_bill_protection_moves_money_from_the_operator_to_those_who_owed():
+    use, z = site(35)
+    use[21:, 0] += 40
+    bare, protected = (
+        replay(use, z, forecast=False, rules=Rules(bill_protection=on)) for on in (False, True)
+    )
+    owed = -bare.runs[0].loads["average_payment"].clip(upper=0).sum()
+    before, after = (found.benefits["metered-vcg"] for found in (bare, protected))
+    assert owed > 0 and after.operator_net == pytest.approx(before.operator_net - owed)
+
+
+GOOD = {
+    "net_benefit": 10.0,
+    "net_benefit_interval": (5.0, 15.0),
+    "operator_balance": 2.0,
+    "operator_balance_interval": (-1.0, 4.0),
+    "loads_worse_off": 0,
+    "season_losses": 0.0,
+}
+
+
+def advice_when(metered=(), baseline=(), gaming=()):
+    """The posted price looks best, and the baseline scheme a little worse than metered-vcg."""
+    changes = {
+        "posted-price:0.3": {"net_benefit": 99.0},
+        "baseline": {"net_benefit": 8.0, **dict(baseline)},
+        "metered-vcg": dict(metered),
+    }
+    benefits = {key: replace(season().benefits[key], **GOOD | own) for key, own in changes.items()}
+    return advise(
+        replace(season(), benefits=benefits), dict.fromkeys(changes, Gaming()) | dict(gaming)
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"net_benefit": -1.0}, "saves nothing"),
+        ({"net_benefit_interval": (-1.0, 30.0)}, "may be chance"),
+        ({"net_benefit_interval": None}, "too few"),
+        ({"loads_worse_off": 2}, "2 of 3 honest customers"),
+        ({"season_losses": 281.0}, "more than its whole benefit"),
+        ({"operator_balance": -3.0, "operator_balance_interval": (-4.0, -1.0)}, "loses 3 USD"),
+    ],
+)
+def test_each_fault_rules_a_mechanism_out_and_true_baselines_are_never_advised(fault, words):
+    assert advice_when().mechanism == "metered-vcg"
+    second = advice_when(fault)
+    assert second.mechanism == "baseline" and words in second.verdicts["metered-vcg"]
+    assert advice_when(fault, fault).mechanism == "no programme"
+
+
+def test_gaming_changes_the_advice():
+    better = {"net_benefit": 12.0}
+    assert advice_when(baseline=better).mechanism == "baseline"
+    for gamed in (Gaming(cost=0.5, fleet_cost=3.0), Gaming(cost=13.0), Gaming(untested="No.")):
+        assert advice_when(baseline=better, gaming={"baseline": gamed}).mechanism == "metered-vcg"
+    only = advice_when({"net_benefit": -1.0}, gaming={"baseline": Gaming(cost=1.0, fleet_cost=9.0)})
+    assert only.mechanism == "baseline" and "gamed it" in only.cautions[-1]
+
+
+def test_gaming_is_measured_for_each_mechanism_that_could_be_run():
+    gaming = advise(season()).gaming
+    assert [bool(one.untested) for one in gaming.values()] == [True, False, False]
+    assert gaming["baseline"].fleet_cost > gaming["baseline"].cost > gaming["metered-vcg"].cost
