@@ -15,8 +15,8 @@ def _option(*names: str, help: str, default: str) -> Any:
 
 
 @dataclass(frozen=True)
-class BaselineFlags:
-    """The baseline programme, on days that have no earlier hours."""
+class AdjustedBaselineFlags:
+    """The baseline programme, with its day-of adjustment."""
 
     rule: Annotated[
         str | None,
@@ -35,25 +35,11 @@ class BaselineFlags:
         ),
     ] = None
 
-    def options(self) -> dict[str, Any]:
-        """The `options` of `Rules` that the flags ask for."""
-        from drmodel.mechanisms.baseline import SHARED, BaselineRules
-
-        given = given_in(self)
-        rule = given.pop("rule", None)
-        settings = BaselineRules(**given)
-        return {SHARED: settings if rule is None else settings.with_rule(rule)}
-
-
-@dataclass(frozen=True)
-class AdjustedBaselineFlags(BaselineFlags):
-    """With the day-of adjustment."""
-
     adjustment: Annotated[
         str | None,
         _option(
             "--adjustment",
-            help="Day-of adjustment: none, ratio or additive. Needs meter data.",
+            help="Day-of adjustment: none, ratio or additive.",
             default="none",
         ),
     ] = None
@@ -63,3 +49,12 @@ class AdjustedBaselineFlags(BaselineFlags):
             "--adjustment-cap", help="The most it may move a baseline, as a share.", default="0.2"
         ),
     ] = None
+
+    def options(self) -> dict[str, Any]:
+        """The `options` of `Rules` that the flags ask for."""
+        from drmodel.mechanisms.baseline import SHARED, BaselineRules
+
+        given = given_in(self)
+        rule = given.pop("rule", None)
+        settings = BaselineRules(**given)
+        return {SHARED: settings if rule is None else settings.with_rule(rule)}

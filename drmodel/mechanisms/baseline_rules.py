@@ -13,6 +13,8 @@ PRESETS = ("10-of-10", "high-4-of-5", "high-5-of-10")
 ADJUSTMENTS = ("none", "ratio", "additive")
 MAX_WINDOW = 60
 """As many ordinary days as a simulation draws before the programme starts."""
+EARLIER_MINUTES = 180
+"""How long the earlier hours are that a day-of adjustment reads."""
 
 
 @names_wrong_arguments

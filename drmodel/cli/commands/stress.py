@@ -50,7 +50,7 @@ def stress(
     waste_price: Annotated[
         float | None,
         typer.Option(
-            help="What a wasted unit costs the load, such as its tariff.",
+            help="What a wasted unit costs the load, beyond --retail-price.",
             show_default="0, or minus a negative price",
         ),
     ] = None,
@@ -62,7 +62,7 @@ def stress(
     audit: settle.AuditFlags,
     tolerance: settle.Tolerance = None,
     rebate: settle.Rebate = None,
-    baseline: estimate.BaselineFlags,
+    baseline: estimate.AdjustedBaselineFlags,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     workers: options.Workers = None,

@@ -88,6 +88,14 @@ class Auction:
                 problem = replace(problem, fleet=fleet)
         return self._solve(problem, self.players[: len(bids)])
 
+    def with_reference_raised(self, amount: float) -> ClearedBids:
+        """The market of the true bids, with the first player's reference baseline higher."""
+        fleet = self.problem.fleet
+        raised = amount * (np.arange(fleet.bids) == fleet.bid_of[self.players[0]])
+        moved = replace(fleet, reference_baseline=fleet.reference_baseline + raised)
+        problem = replace(self.problem, fleet=_named(moved, fleet.names))
+        return self._solve(problem, self.players[:1])
+
     def under(self, cleared: ClearedBids, reference: str) -> ClearedBids:
         """The same bids with another reference in the markets without the players."""
         if reference == cleared.problem.reference_kind:

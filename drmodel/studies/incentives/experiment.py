@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from drmodel.common.errors import InputError
 from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import Opener
 from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
+from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.problem.scenarios import chunks
 from formulations.realtime import gains_on_days
 
@@ -35,35 +34,6 @@ class StressedMechanism:
 
 
 @dataclass(frozen=True, eq=False)
-class Shirking(Plan):
-    """Report truly, then reduce by less than instructed, as far as the tolerance lets it pass."""
-
-
-@dataclass(frozen=True, eq=False)
-class SeasonRecord:
-    """What happened in a season. `price` and `social_cost` are by day, the rest day × player."""
-
-    payment: Floats
-    cost: Floats
-    fine: Floats
-    charge: Floats
-    reduction: Floats
-    bill_saved: Floats
-    waste_premium: Floats
-    """The part of `cost` that keeps waste at a negative price from being a profit."""
-    price: Floats
-    social_cost: Floats
-
-    @property
-    def utility(self) -> Floats:
-        return self.payment - self.cost + self.bill_saved
-
-    @property
-    def penalised(self) -> Bools:
-        return self.fine + self.charge > 0
-
-
-@dataclass(frozen=True, eq=False)
 class Experiment:
     """What every season of one load's test shares: the market, and the number of days."""
 
@@ -73,6 +43,8 @@ class Experiment:
     """The bids that seasons hold as crowds."""
     days: int
     waste_price: float | None
+    earlier_intervals: float
+    """How many intervals long the hours are that a day-of adjustment reads."""
 
     def season(self, purpose: str) -> "Replication":
         drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
@@ -108,7 +80,10 @@ class Replication:
             rules = replace(mechanism.rules, tolerance=mechanism.tolerance)
             plan = Plan(extra_use=lambda _: self._free_miss(honest, rules.tolerance))
             mechanism = replace(mechanism, rules=rules)
-        elif all(p.bid is None and p.report is None and p.extra_use is None for p in plan.parts):
+        elif isinstance(plan, Ignoring):
+            missed = plan.missed(honest)
+            plan = Plan(extra_use=lambda _: missed)
+        elif all(part.is_honest for part in plan.parts):
             return honest
         sampled = self.experiment.auction.sample_size is not None
         if sampled and cleared is not self.experiment.honest and mechanism.traits.pays_first_stage:
@@ -122,43 +97,43 @@ class Replication:
         cleared: ClearedBids,
         price: Floats | None,
     ) -> SeasonRecord:
-        season = self.season
-        columns = season.columns[: len(plans)]
-        reports, extra = season.types[:, columns], np.zeros((len(season), len(plans)))
-        for player, plan in enumerate(plans):
-            if plan.report is not None:
-                types = len((plan.bid or self.experiment.auction.true_bid(player)).probability)
-                reports[:, player] = _reports(plan.report(season.observed(player)), season, types)
-            if plan.extra_use is not None:
-                extra[:, player] = _extra_use(plan.extra_use(season.observed(player)), season)
+        season, auction = self.season, self.experiment.auction
+        bids = [plan.bid or auction.true_bid(player) for player, plan in enumerate(plans)]
+        conduct, fleet = Conduct.of(plans, bids, season), season.merged(cleared.problem).fleet
+        columns, earlier = conduct.columns, bool(conduct.earlier_use.any())
         market = self._market(mechanism.traits, cleared, columns)
-        running = mechanism.opener(market, mechanism.rules, self._conditions(self.history))
-        parts, paid = [], np.isin(np.arange(season.types.shape[1]), columns)
-        for part in chunks(len(season), season.types.shape[1]):
-            days = self._conditions(season.days(part))
-            days.reports[:, columns] = reports[part]
-            if extra.any():
-                more = np.zeros(days.reports.shape)
-                more[:, columns] = extra[part]
-                days = replace(days, extra_use=more)
-            honest_price = None if price is None else price[part]
+        running = mechanism.opener(market, mechanism.rules, self._conditions(self.history, earlier))
+        parts, paid = [], np.isin(np.arange(fleet.size), columns)
+        for part in chunks(len(season), fleet.size):
+            days = conduct.on(self._conditions(season.days(part), earlier), part, fleet)
             found = running.run(days)
-            check_outcome(found, days, self.season.merged(cleared.problem).fleet, paid)
+            check_outcome(found, days, fleet, paid)
             found = replace(found, retail_price=mechanism.rules.retail_price)
+            honest_price = None if price is None else price[part]
             parts.append(self._record(days.truth, found, columns, honest_price))
         names = [field.name for field in fields(SeasonRecord)]
         record = SeasonRecord(
             *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
         )
-        if not mechanism.rules.bill_protection:
-            return record
-        credit = protection_credit(record.payment.sum(axis=0))
-        return replace(record, payment=record.payment + credit / len(season))
+        if earlier:
+            unit = (self.experiment.waste_price or 0.0) + mechanism.rules.retail_price
+            wasted = unit * self.experiment.earlier_intervals * np.abs(conduct.earlier_use)
+            social_cost = record.social_cost + wasted.sum(axis=1)
+            record = replace(record, cost=record.cost + wasted, social_cost=social_cost)
+        if mechanism.rules.bill_protection:
+            credit = record.credit + protection_credit(record.payment.sum(axis=0)) / len(season)
+            record = replace(record, payment=record.payment + credit, credit=credit)
+        return record
 
-    def _conditions(self, season: Season) -> Conditions:
+    def _conditions(self, season: Season, earlier: bool = False) -> Conditions:
+        """Honest days. With `earlier`, every load's earlier hours are at its mean baseline."""
         fleet = season.merged(self.experiment.auction.problem).fleet
         truth = Truth.of(fleet, season.types, self.experiment.waste_price or 0.0)
-        return Conditions(season.net_demand, season.types.copy(), truth, index=season.index)
+        days = Conditions(season.net_demand, season.types.copy(), truth, index=season.index)
+        if not earlier:
+            return days
+        usual = fleet.mean(fleet.baseline)[fleet.bid_of]
+        return replace(days, earlier_use=np.broadcast_to(usual, season.types.shape))
 
     def _market(self, traits: Traits, cleared: ClearedBids, columns: Ints) -> Market:
         auction, expected_cost = self.experiment.auction, cleared.expected_cost
@@ -195,6 +170,7 @@ class Replication:
             premium = worth[:, None] * np.maximum(made - reduction, 0)
         return SeasonRecord(
             payment=paid.payment[:, columns],
+            credit=np.zeros(reduction.shape),
             cost=found.true_cost[:, columns] + premium,
             fine=paid.fine[:, columns],
             charge=paid.charge[:, columns],
@@ -267,25 +243,3 @@ class Replication:
     @cached_property
     def _honest(self) -> dict[StressedMechanism, SeasonRecord]:
         return {}
-
-
-def _reports(given: Any, season: Season, types: int) -> Ints:
-    reports = np.asarray(given)
-    whole = reports.dtype.kind in "iu" and reports.shape == (len(season),)
-    if not (whole and reports.min() >= 0 and reports.max() < types):
-        raise InputError(
-            f"a plan's report must return a whole number from 0 to {types - 1} for each of the "
-            f"{len(season):,} days, not {given!r:.60}."
-        )
-    return reports
-
-
-def _extra_use(given: Any, season: Season) -> Floats:
-    extra = np.asarray(given)
-    numbers = extra.dtype.kind in "iuf" and extra.shape == (len(season),)
-    if not (numbers and np.isfinite(extra).all()):
-        raise InputError(
-            f"a plan's extra_use must return a finite number for each of the {len(season):,} "
-            f"days, not {given!r:.60}."
-        )
-    return extra

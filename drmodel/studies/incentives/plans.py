@@ -94,6 +94,23 @@ class Plan:
     """The daily gain that the plan's own optimisation found."""
     exact: bool = False
     """Whether `optimum` is free of sampling and of simplification."""
+    baseline_shift: Callable[[Observed], Floats] | None = None
+    """What to add to each day's reported baseline, under a mechanism that takes numbers."""
+    cost_factor: float = 1.0
+    """What to multiply each day's reported costs by, under such a mechanism."""
+    earlier_use: Callable[[Observed], Floats] | None = None
+    """What to waste in each interval of the hours that a day-of adjustment reads."""
+
+    @property
+    def reports_numbers(self) -> bool:
+        """Whether its reports differ from every type of its bid."""
+        return self.baseline_shift is not None or self.cost_factor != 1
+
+    @property
+    def is_honest(self) -> bool:
+        """Whether this load, whatever its partner does, departs from honesty in nothing."""
+        parts = (self.bid, self.report, self.extra_use, self.earlier_use)
+        return all(part is None for part in parts) and not self.reports_numbers
 
     @property
     def parts(self) -> tuple["Plan", ...]:

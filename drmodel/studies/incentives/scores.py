@@ -62,6 +62,8 @@ class Trial:
     strategies: tuple[Score, ...]
     shirking: Score | None
     """What the meter tolerance gives away. That is no lie, so it stands apart."""
+    rolling_reference: Score | None = None
+    """What a reference that followed the load's own use would give away. It stands apart too."""
 
     def __getitem__(self, strategy: str) -> Score:
         scores = {score.name: score for score in self.scores}
@@ -71,8 +73,8 @@ class Trial:
 
     @property
     def scores(self) -> tuple[Score, ...]:
-        """The strategies, and then shirking."""
-        return self.strategies + ((self.shirking,) if self.shirking else ())
+        """The strategies, and then those that stand apart."""
+        return (*self.strategies, *filter(None, (self.shirking, self.rolling_reference)))
 
     @property
     def best_strategy(self) -> str | None:
@@ -114,6 +116,8 @@ class Trial:
             text += f"; two loads in collusion make {self._money(pair.gain * self.days)}"
         if self.shirking and self.shirking.pays:
             text += f"; the meter tolerance is worth {self._money(self.shirking.gain * self.days)}"
+        if (rolling := self.rolling_reference) and rolling.pays:
+            text += f"; a rolling reference would give away {self._money(rolling.gain * self.days)}"
         return f"Under {self.mechanism}, {text}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,6 +132,7 @@ class Trial:
             "best_strategy": self.best_strategy,
             "strategies": [score.to_dict() for score in self.strategies],
             "shirking": self.shirking and self.shirking.to_dict(),
+            "rolling_reference": self.rolling_reference and self.rolling_reference.to_dict(),
             "verdict": self.verdict,
         }
 

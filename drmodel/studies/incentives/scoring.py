@@ -9,10 +9,10 @@ import numpy as np
 from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InfeasibleError
 from drmodel.studies.incentives.bidding import ClearedBids
+from drmodel.studies.incentives.conduct import RaisingReference, Shirking
 from drmodel.studies.incentives.experiment import (
     Experiment,
     Replication,
-    Shirking,
     StressedMechanism,
 )
 from drmodel.studies.incentives.plans import Plan
@@ -71,9 +71,11 @@ def score_trials(
         reach = student(replications, 1 - 0.025 / max(len(own), 1))
         scores = {entry: _score(entry, figures[entry], reach) for entry in own}
         shirking = [scores.pop(entry) for entry in own if isinstance(entry.plan, Shirking)]
+        rolling = [scores.pop(entry) for entry in own if isinstance(entry.plan, RaisingReference)]
+        apart = (next(iter(found), None) for found in (shirking, rolling))
         mean = figures[base].mean(axis=1).tolist()
         head = (load, base.mechanism.label, experiment.days, currency, mean[UTILITY], mean[FINES])
-        trials.append(Trial(*head, tuple(scores.values()), shirking[0] if shirking else None))
+        trials.append(Trial(*head, tuple(scores.values()), *apart))
     return trials, notes
 
 

@@ -13,6 +13,7 @@ from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.mechanisms.event_rebate import event_trigger
 from drmodel.studies.incentives.bidding import ClearedBids
+from drmodel.studies.incentives.conduct import RaisingReference
 from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.seasons import Season, weighted_days, width
@@ -57,6 +58,10 @@ class Training:
 
     def cleared(self, plan: Plan) -> ClearedBids:
         """The day-ahead market that the plan's bids produce."""
+        if isinstance(plan, RaisingReference):
+            if (plan.rise,) not in self._cleared:
+                self._cleared[plan.rise,] = self.experiment.auction.with_reference_raised(plan.rise)
+            return self._cleared[plan.rise,]
         bids = tuple(part.bid for part in plan.parts)
         if not any(bids):
             return self.experiment.honest

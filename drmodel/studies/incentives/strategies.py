@@ -10,7 +10,8 @@ import numpy as np
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.studies.incentives.experiment import Shirking
+from drmodel.studies.incentives import metering
+from drmodel.studies.incentives.conduct import Shirking
 from drmodel.studies.incentives.linear import best_rule
 from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
 from drmodel.studies.incentives.responses import (
@@ -185,7 +186,8 @@ class WithinTolerance:
     name: str = "shirking"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
-        if setting.traits.instructs and setting.rules.tolerance:
+        traits = setting.traits
+        if traits.instructs and not traits.settles_on_meter and setting.rules.tolerance:
             yield Shirking(f"misses instructions by the {100 * setting.rules.tolerance:g}% allowed")
 
 
@@ -204,6 +206,12 @@ _BUILT_IN: tuple[Strategy, ...] = (
     BestBid(),
     Collusion(),
     WithinTolerance(),
+    metering.FalseNumbers(),
+    metering.DeliberateMiss(),
+    metering.HeadingForTheFloor(),
+    metering.RollingReference(),
+    metering.DayOfAdjustment(),
+    metering.PeerReference(),
 )
 STRATEGIES = tuple(strategy.name for strategy in _BUILT_IN)
 _SLOW = ("dynamic-program", "best-bid", "collusion")

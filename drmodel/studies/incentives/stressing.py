@@ -15,6 +15,7 @@ from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
 from drmodel.mechanisms import Market, Rules
 from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
 from drmodel.mechanisms.metered_vcg import default_reference
 from drmodel.mechanisms.running import retail_notes
 from drmodel.mechanisms.traits import UNDECLARED, declares_own_traits
@@ -73,8 +74,8 @@ def stress(
             By default all, or the quick ones if a season is large.
         replications: How many fresh seasons to score on. By default 40, or fewer if they are long.
         partner: The second load in a collusion. By default the largest other one.
-        waste_price: What a wasted unit costs the load. By default nothing, or minus the day's
-            price where that is below 0.
+        waste_price: What a wasted unit costs the load, beyond the retail price. By default
+            nothing, or minus the day's price where that is below 0.
         waste_limit: The most that the load can waste in a day, as a share of its mean baseline.
         workers: Spread the seasons over this many processes.
         scheduler: Spread them over the Dask cluster at this address.
@@ -111,14 +112,15 @@ def stress(
             tested = most_dangerous(problem, (one.traits for one in chosen), prices, top)
         if tested == [second]:
             raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
-        paired = any(one.name == "collusion" or one.name not in STRATEGIES for one in tried)
+        paired = _needs_partner(problem, chosen, tried)
+        earlier = EARLIER_MINUTES / (case.units.interval_minutes or 60)
         for load in tested:
             other = default_partner(problem, load) if second in (None, load) else second
             players = [load, other] if paired and other is not None else [load]
             auction = Auction.of(problem, players, formulation, scenarios, seed)
             honest = auction.clear([None] * len(players))
             experiment = Experiment(
-                auction, honest, _merged(auction.problem, merge), days, waste_price
+                auction, honest, _merged(auction.problem, merge), days, waste_price, earlier
             )
             training = Training(experiment, seasons, waste_limit)
             stressed = [_for_stress(choice, training) for choice in chosen]
@@ -169,6 +171,17 @@ def _places(problem: Problem, names: Iterable[str]) -> list[int]:
         if name not in fleet.index:
             raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')
     return [fleet.index[name] for name in names]
+
+
+def _needs_partner(
+    problem: Problem, chosen: Sequence[MechanismChoice], tried: Sequence[Strategy]
+) -> bool:
+    names = {one.name for one in tried}
+    if "collusion" in names or names.difference(STRATEGIES):
+        return True
+    asked = (one.rules.reference for one in chosen if one.traits.settles_on_meter)
+    references = {reference or default_reference(problem.fleet) for reference in asked}
+    return "peer-reference" in names and "peers" in references
 
 
 def _merged(problem: Problem, merge: bool) -> Ints:
@@ -234,6 +247,11 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
         raise InputError(f"plans must give Plan objects, not {plan!r:.60}.")
     if plan.partner and (setting.partner is None or plan.partner.partner):
         raise InputError("a plan can have one partner, and only if setting.partner is not None.")
+    if any(part.reports_numbers for part in plan.parts) and not setting.traits.takes_numbers:
+        raise InputError(
+            f"{setting.mechanism} needs a type of the bid, so a plan can have no baseline_shift or "
+            "cost_factor. Check setting.traits.takes_numbers."
+        )
     return plan
 
 

@@ -1,15 +1,17 @@
 """What each report is worth to a load on one day, fines aside, measured on the mechanism itself."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.protocol import AUDIT_OFF
+from drmodel.studies.incentives.conduct import SeasonRecord
 from drmodel.studies.incentives.experiment import (
     Experiment,
     Replication,
-    SeasonRecord,
     StressedMechanism,
 )
 from drmodel.studies.incentives.plans import Plan
@@ -69,11 +71,9 @@ def measure_values(
     kinds = len(chance)
     mass, system = np.zeros((cells, kinds)), np.full(kinds, np.nan)
     gains = np.zeros((2, cells, kinds, kinds))
+    in_table, changes = experiment.auction.in_table(player), None
     for kind in range(kinds):
-        share = (
-            days.types[:, column] == kind if experiment.auction.in_table(player) else chance[kind]
-        )
-        weight = weights * share
+        weight = weights * (days.types[:, column] == kind if in_table else chance[kind])
         if not weight.any():
             continue
         mass[:, kind] = np.bincount(cell, weight, cells)
@@ -83,18 +83,33 @@ def measure_values(
         honest = replication.honest(mechanism)
         system[kind] = weights @ honest.social_cost
         rounding = 1e-9 * np.abs(honest.payment).mean() + 1e-12 * abs(system[kind])
-        for report in (*range(kind), *range(kind + 1, kinds)):
-            try:
-                lied = replication.play(mechanism, _always(report, player, days), experiment.honest)
-            except InfeasibleError:
-                gains[:, :, kind, report] = -np.inf
-                continue
-            change = _unfined(lied) - _unfined(honest)
-            for row, daily in enumerate((change[:, player], change.sum(axis=1))):
+        others = [report for report in range(kinds) if report != kind]
+        if not in_table:
+            changes = _changes(replication, mechanism, player, others)
+        elif changes is None:
+            # Only a type's own days count for it, so one play of each report serves all types.
+            as_given = Replication(experiment, days, days.days(slice(0)))
+            changes = _changes(as_given, mechanism, player, range(kinds))
+        gains[:, :, kind, others] = -np.inf
+        for report in changes.keys() - {kind}:
+            for row, daily in enumerate((changes[report][:, player], changes[report].sum(axis=1))):
                 total = np.bincount(cell, weight * daily, cells)
                 # Taking off a rounding error makes the truth win every tie.
                 gains[row, :, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
     return ReportValues(edges, mass, gains[0], gains[1], system, enumerated and every_value)
+
+
+def _changes(
+    replication: Replication, mechanism: StressedMechanism, player: int, reports: Iterable[int]
+) -> dict[int, Floats]:
+    """What always making a report adds to the players' days, for those that can be cleared."""
+    honest, found = _unfined(replication.honest(mechanism)), {}
+    for report in reports:
+        plan = _always(report, player, replication.season)
+        with suppress(InfeasibleError):
+            lied = replication.play(mechanism, plan, replication.experiment.honest)
+            found[report] = _unfined(lied) - honest
+    return found
 
 
 def _always(report: int, player: int, days: Season) -> Plan:

@@ -117,7 +117,7 @@ def test_no_single_days_lie_pays_under_realtime_vcg(case, seed):
 @given(random_markets())
 def test_no_single_loads_strategy_pays_under_realtime_vcg(case):
     trial = stress(case, "load 0", "realtime-vcg", 60, strategies="quick,best-bid", replications=8)
-    assert len(trial.worst.strategies) == 11
+    assert len(trial.worst.strategies) == 13
     assert [score.name for score in trial.worst.strategies if score.pays] == []
     assert trial.worst.best_gain == 0 and "no lie" in trial.verdict
 

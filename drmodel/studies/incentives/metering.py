@@ -1,0 +1,153 @@
+"""Strategies that act on the day's numbers, on the meter, or on what a load is paid against."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from drmodel.common.text import number
+from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.studies.incentives.conduct import Ignoring, RaisingReference
+from drmodel.studies.incentives.plans import Observed, Plan
+from drmodel.studies.incentives.setting import Setting
+from formulations.common.arrays import Floats
+
+_DailyAmount = Callable[[Observed], Floats]
+
+
+@dataclass(frozen=True)
+class FalseNumbers:
+    """The true bid, and a false baseline or false costs on the day."""
+
+    name: str = "false-numbers"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if not setting.traits.takes_numbers:
+            return
+        for factor in (0.5, 0.9, 1.1, 2.0):
+            yield Plan(f"reports costs × {factor:g}", cost_factor=factor)
+        for share in (-0.2, -0.02, 0.02, 0.2) if setting.size else ():
+            amount = share * setting.size
+            words = f"reports baselines {amount:+.3g} at high net demand"
+            yield Plan(words, baseline_shift=_by_demand(setting.trigger, 0.0, amount))
+
+
+@dataclass(frozen=True)
+class DeliberateMiss:
+    """Instructions missed on purpose, at whatever the mechanism charges for it."""
+
+    name: str = "deliberate-miss"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if not setting.traits.instructs:
+            return
+        for share in (1.0, 0.25, -0.25):
+            yield Ignoring(f"makes {1 - share:.0%} of each instructed reduction", share=share)
+        if setting.traits.takes_numbers and (amount := 0.2 * setting.size):
+            yield _overstating(
+                setting.trigger,
+                0.0,
+                amount,
+                f"overstates its baseline by {amount:.3g} at high net demand, and uses no more",
+            )
+
+
+@dataclass(frozen=True)
+class HeadingForTheFloor:
+    """Under bill protection, a load that will owe in any case has nothing more to lose."""
+
+    name: str = "floor"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if not (setting.rules.bill_protection and setting.traits.instructs):
+            return
+        yield Ignoring("ignores every instruction")
+        for day in sorted({int(share * setting.days) for share in (0.1, 0.25, 0.5, 0.75)} - {0}):
+            yield Ignoring(
+                f"ignores instructions after day {day:,} if it owes by then", if_behind_on=day
+            )
+
+
+@dataclass(frozen=True)
+class RollingReference:
+    """Energy wasted on cheap days, if the reference were the mean of recent use.
+
+    The reference is taken to have caught up: it is higher by the mean waste from the first day.
+    """
+
+    name: str = "rolling-reference"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if not (setting.traits.takes_numbers and setting.traits.clears_without_each_load):
+            return
+        curves = setting.bid.curves
+        amount = float(np.min(-curves.lower, initial=setting.most_waste, where=curves.two_sided))
+        demands = setting.problem.net_demand.quantile((np.arange(1000) + 0.5) / 1000)
+        for level in dict.fromkeys(demands[[250, 500, 750]].tolist()):
+            if amount > 0 and (share := float(np.mean(demands < level))):
+                yield RaisingReference(
+                    f"wastes {number(amount, 3)} on the {share:.0%} of days of least net demand",
+                    baseline_shift=_by_demand(level, amount, 0.0),
+                    rise=share * amount,
+                )
+
+
+@dataclass(frozen=True)
+class DayOfAdjustment:
+    """Energy wasted in the hours before an event, to raise the adjusted baseline."""
+
+    name: str = "day-of-adjustment"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        estimate = baseline_rules(setting.rules)
+        if not setting.traits.estimates_baselines or estimate.adjustment == "none":
+            return
+        if most := min(setting.most_waste, estimate.cap * setting.size):
+            for amount in (most, most / 2):
+                words = f"wastes {number(amount, 3)} an interval in the hours before each event"
+                yield Plan(words, earlier_use=_by_demand(setting.trigger, 0.0, amount))
+
+
+@dataclass(frozen=True)
+class PeerReference:
+    """Two loads that report false baselines to move each other's `peers` reference."""
+
+    name: str = "peer-reference"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        partner = setting.partner
+        if partner is None or not (
+            setting.traits.settles_on_meter and setting.rules.reference == "peers"
+        ):
+            return
+        middle = float(setting.problem.net_demand.quantile(np.array([0.5]))[0])
+        patterns = {
+            "overstate their baselines by {} every day": (1, 1),
+            "understate their baselines by {} every day": (-1, -1),
+            "overstate their baselines by {} at high net demand": (0, 1),
+            "misstate their baselines by {}, up at high net demand and down at low": (-1, 1),
+        }
+        for words, (low, high) in patterns.items():
+            for share in (0.2, 0.05):
+                said = f"with {partner.load}: both {words.format(f'{share:.0%}')}"
+                own, other = share * setting.size, share * partner.size
+                second = _overstating(middle, low * other, high * other)
+                yield _overstating(middle, low * own, high * own, said, second)
+
+
+def _overstating(
+    level: float, low: float, high: float, words: str = "", partner: Plan | None = None
+) -> Plan:
+    """Report a baseline that is off by those amounts, and consume as if it were not."""
+    shift, undone = _by_demand(level, low, high), _by_demand(level, -low, -high)
+    return Plan(words, baseline_shift=shift, extra_use=undone, partner=partner)
+
+
+def _by_demand(level: float, low: float, high: float) -> _DailyAmount:
+    """`high` on days whose net demand is `level` or more, and `low` on the others."""
+    return partial(_either, level, low, high)
+
+
+def _either(level: float, low: float, high: float, days: Observed) -> Floats:
+    return np.where(days.net_demand >= level, high, low)
