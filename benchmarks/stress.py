@@ -1,6 +1,7 @@
 """The stress test: how its time grows, and that a false bid solves no other load's market."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from benchmarks.harness import Row, best_time
 from drmodel.case import Case, load_case
 from drmodel.clearing import clear
+from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.studies.incentives import stress
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.simulation import simulate
 from formulations.direct.decomposition import Decomposition
 from formulations.problem import Problem
 from formulations.protocol import LeaveOneOut
+from tests.drmodel.mechanisms.fleets import forecast_case
 
 LOAD = "Office_Paige"
 
@@ -74,6 +77,32 @@ def whole_runs(campus: Case) -> list[Row]:
     return [row("campus", campus, LOAD), row("paper", load_case("paper"), "load-1")]
 
 
+def forecast_bids() -> list[Row]:
+    """75 loads with a type in each joint scenario, as a forecast bids them."""
+
+    def seconds(scenarios: int) -> float:
+        case = forecast_case(75, scenarios)
+        options: dict[str, Any] = {"strategies": "quick", "replications": 10, "top": 1}
+        return best_time(lambda: stress(case, None, "all", 90, **options), 1)
+
+    seconds(2)  # Compiles the kernels.
+    few, many = seconds(10), seconds(40)
+    problems = [forecast_case(75, 40).problem for _ in range(2)]
+    full, quick = (
+        best_time(partial(best_rebate, problem, quick=quick), 1)
+        for problem, quick in zip(problems, (False, True), strict=True)
+    )
+    return [
+        Row(
+            "Stress, four times the joint scenarios",
+            many / few,
+            4.8,
+            f"{many:.1f} s to {few:.1f} s",
+        ),
+        Row("A day's rebate, quick search / full", quick / full, 0.2, f"{1000 * quick:.0f} ms"),
+    ]
+
+
 def run() -> list[Row]:
     campus = load_case("campus")
-    return [*growth(campus), *rebidding(campus), *whole_runs(campus)]
+    return [*growth(campus), *rebidding(campus), *whole_runs(campus), *forecast_bids()]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -82,9 +83,10 @@ class RollingReference:
         if not (setting.traits.takes_numbers and setting.traits.clears_without_each_load):
             return
         curves = setting.bid.curves
-        amount = float(np.min(-curves.lower, initial=setting.most_waste, where=curves.two_sided))
+        most = float(np.min(-curves.lower, initial=setting.most_waste, where=curves.two_sided))
         demands = setting.problem.net_demand.quantile((np.arange(1000) + 0.5) / 1000)
-        for level in dict.fromkeys(demands[[250, 500, 750]].tolist()):
+        levels = dict.fromkeys(demands[[250, 500, 750]].tolist())
+        for level, amount in product(levels, (most, most / 5)):
             if amount > 0 and (share := float(np.mean(demands < level))):
                 yield RaisingReference(
                     f"wastes {number(amount, 3)} on the {share:.0%} of days of least net demand",

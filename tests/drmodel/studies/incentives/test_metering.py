@@ -71,7 +71,7 @@ def test_a_rolling_reference_is_raised_on_cheap_days_and_stands_apart(mechanism)
         case, "shop", mechanism, 400, strategies="rolling-reference", replications=4
     ).worst
     low, high = found.rolling_reference.gain_interval
-    assert 8 < low <= (10.5 + 30.5) / 2 - 22 / 2 <= high < 11
+    assert 5 < low <= (10.5 + 30.5) / 2 - 22 / 2 <= high < 14
     assert found.best_gain == 0 and "a rolling reference would give away" in found.verdict
 
 
