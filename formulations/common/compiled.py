@@ -9,32 +9,76 @@ from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
-from formulations.common.kernel_cache import KernelCache
+from formulations.common.kernel_cache import attach_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LEAST_WORK = 40_000
+
+signed = cast(Callable[[Any], int], np.int64)
+"""In a kernel, a whole number as an int64: not unsigned, and not a literal. See `helper`."""
+unsigned = cast(Callable[[Any], int], np.uint32)
+"""In a kernel, an index that is spared Numba's test for a negative one."""
 
 
 def compiled(*, inline: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
     """Compile a function on first use and keep the result on disk where that is possible.
 
-    One that makes no array can say so. It is then spared Numba's reference counts, which are
-    atomic and can outweigh the work of an inner loop.
+    One that makes no array, and only does arithmetic, can say so. It is then spared Numba's
+    reference counts, which are atomic and can outweigh an inner loop, and it loads sooner.
     """
     decorator = numba.njit(
         nogil=True,
         error_model="numpy",
         inline="always" if inline else "never",
+        no_cfunc_wrapper=True,
+        no_rewrites=not allocates,
         _nrt=allocates,
     )
 
     def compile_function(function: _Function) -> _Function:
         kernel: Any = decorator(function)
-        kernel._cache = KernelCache(function)
+        attach_cache(kernel, function, arithmetic_only=not allocates)
         return cast(_Function, kernel)
 
     return compile_function
+
+
+def helper(*, inline: bool = False) -> Callable[[_Function], _Function]:
+    """Let kernels call a function that makes no array. Called from Python, it runs as Python.
+
+    It compiles faster than a kernel does, having no entry from Python and no cache file. `inline`
+    is left to LLVM, since Numba's own inlining types the body again at every call. Numba compiles
+    a further version for an argument that starts as a whole-number literal: write `signed(0)`.
+    """
+    decorator = numba.njit(
+        error_model="numpy",
+        forceinline=inline,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        no_rewrites=True,
+        _nrt=False,
+    )
+
+    def compile_function(function: _Function) -> _Function:
+        return cast(_Function, _Helper(function, decorator(function)))
+
+    return compile_function
+
+
+class _Helper:
+    """Numba sees the compiled function. Python must not: with no entry, calling it would crash."""
+
+    def __init__(self, function: Callable[..., Any], compiled_function: Any) -> None:
+        self._function, self._compiled = function, compiled_function
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._compiled)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
 
 
 def in_threads(

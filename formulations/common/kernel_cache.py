@@ -1,7 +1,8 @@
 """Compiled code on disk. It only saves time: whatever goes wrong with it, the kernel is compiled.
 
 Numba's own cache fails on a folder that it cannot write and on a damaged file, and it misses a
-change to a function or constant that a kernel takes from another file.
+change to a function or constant that a kernel takes from another file. The cure rests on
+Numba's internals, so under a version that lacks them nothing is kept.
 """
 
 import hashlib
@@ -14,17 +15,24 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
 
 # A pattern, since parsing every file would add a tenth of a second to each start.
 _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
 
 
+def attach_cache(kernel: Any, function: Callable[..., Any], *, arithmetic_only: bool) -> None:
+    """Give a Numba dispatcher a `KernelCache`, if that has all that its present cache has."""
+    present = getattr(kernel, "_cache", None)
+    used = {name for name in dir(present) if not name.startswith("_")} - {"enable", "disable"}
+    if present is not None and used <= set(dir(KernelCache)):
+        kernel._cache = KernelCache(function, arithmetic_only)
+
+
 class KernelCache:
     """What a Numba dispatcher asks of its cache. No folder is touched before the first call."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], arithmetic_only: bool = False) -> None:
+        self._function, self._arithmetic_only = function, arithmetic_only
         # Taken now, so that it describes the code in memory even if a file is edited later.
         self._digest = None
         with suppress(OSError):
@@ -32,59 +40,84 @@ class KernelCache:
 
     @cached_property
     def _store(self) -> Any:
-        if self._digest is None:
-            return caching.NullCache()
-        try:
-            store: Any = caching.FunctionCache(self._function)
-        except (RuntimeError, OSError):  # No folder can be written.
-            return caching.NullCache()
-        store._cache_file = _CheckedFiles(store.cache_path, store._impl.filename_base, self._digest)
-        return store
+        """Numba's cache with checked files; None if no folder can be written or Numba differs."""
+        with suppress(Exception):
+            if self._digest is not None:
+                return _checked_store(self._function, self._digest)
+        return None
 
     @property
     def cache_path(self) -> Any:
-        return self._store.cache_path
+        return getattr(self._store, "cache_path", None)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if self._store is None:
+            return None
         # Unpickling a damaged file can raise any error.
+        if self._arithmetic_only:
+            with suppress(Exception):
+                # The usual way first imports all that Numba can compile, SciPy's BLAS included.
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(context)
+                return self._store._load_overload(signature, context)
         with suppress(Exception):
             return self._store.load_overload(signature, context)
         return None
 
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(OSError):
-            self._store.save_overload(signature, code)
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._store.save_overload(*arguments)
 
     def flush(self) -> None:
-        with suppress(OSError):
+        with suppress(Exception):
             self._store.flush()
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+def _checked_store(function: Callable[..., Any], digest: str) -> Any:
+    from numba.core import caching, serialize
+
+    store: Any = caching.FunctionCache(function)
+    # Were its files kept by some other object, stale code would be loaded unchecked.
+    if not isinstance(store._cache_file, caching.IndexDataCacheFile):
+        return None
+    files = caching.IndexDataCacheFile(store.cache_path, store._impl.filename_base, digest)
+    store._cache_file = _CheckedFiles(files, digest, serialize.dumps)
+    return store
+
+
+class _CheckedFiles:
     """Numba's index and data files, with each entry's key and checksum stored beside its code.
 
     The index is written first. If the disk then fills, or two processes write at once, it points
     at code for other sources or other argument types, which must never run.
     """
 
+    def __init__(self, files: Any, digest: str, dumps: Callable[[Any], bytes]) -> None:
+        self._files, self._digest, self._dumps = files, digest, dumps
+
     def save(self, key: Any, data: Any) -> None:
-        entry = serialize.dumps((key, data))
-        super().save(key, (self._checksum(entry), entry))
+        entry = self._dumps((key, data))
+        try:
+            self._files.save(key, (self._checksum(entry), entry))
+        except OSError:
+            raise
+        except Exception:  # The index is damaged, so start an empty one.
+            self.flush()
+            self._files.save(key, (self._checksum(entry), entry))
 
     def load(self, key: Any) -> Any:
-        checksum, entry = super().load(key) or (None, b"")
+        checksum, entry = self._files.load(key) or (None, b"")
         if checksum != self._checksum(entry):
             return None
         stored_key, data = pickle.loads(entry)  # noqa: S301  (Numba's cache files are pickles)
         return data if stored_key == key else None
 
-    def _checksum(self, entry: bytes) -> bytes:
-        return hashlib.sha256(f"{numba.__version__} {self._source_stamp}".encode() + entry).digest()
+    def flush(self) -> None:
+        self._files.flush()
 
-    def _load_index(self) -> Any:
-        with suppress(Exception):
-            return super()._load_index()
-        return {}
+    def _checksum(self, entry: bytes) -> bytes:
+        return hashlib.sha256(f"{numba.__version__} {self._digest}".encode() + entry).digest()
 
 
 def source_digest(path: Path, module: str) -> str:

@@ -1,10 +1,14 @@
 """The cache of compiled code, on a tiny kernel that is imported afresh for each run."""
 
 import importlib
+import os
+import subprocess
 import sys
 
 import numba
 import pytest
+
+from formulations.common.compiled import compiled, helper
 
 HEAD = "from formulations.common.compiled import compiled\n"
 FILES = {
@@ -98,3 +102,39 @@ def test_a_full_disk_is_skipped_and_leaves_no_old_code_in_use(package):
     assert found == (30, False)
     assert code.read_bytes() == old
     assert run() == (30, False)
+
+
+@pytest.mark.parametrize("missing", ["FunctionCache", "IndexDataCacheFile"])
+def test_without_numbas_cache_classes_a_kernel_is_compiled_each_time(package, monkeypatch, missing):
+    monkeypatch.delattr(f"numba.core.caching.{missing}")
+    assert run() == run() == (11, False)
+    assert not list(package.rglob("*.nb?"))
+
+
+def test_a_numba_that_asks_more_of_a_cache_keeps_its_own_empty_one(package, monkeypatch):
+    monkeypatch.setattr("numba.core.caching.NullCache.novelty", None, raising=False)
+    assert run() == run() == (11, False)
+
+
+def test_an_arithmetic_kernel_loads_in_a_process_that_has_compiled_nothing(package):
+    (package / "constants.py").write_text(
+        f"{HEAD}import numpy as np\n@compiled(allocates=False)\n"
+        "def run(x):\n    return np.nextafter(np.exp(x[0]), 0.0)\n"
+    )
+    program = (
+        "import sys, numpy; from tiny.constants import run; "
+        "print(run(numpy.zeros(1)), len(run.stats.cache_hits), 'scipy.linalg' in sys.modules)"
+    )
+    settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": ""}
+    for _ in range(2):
+        shown = subprocess.check_output([sys.executable, "-c", program], env=settings, text=True)
+    assert shown.split() == ["0.9999999999999999", "1", "False"]
+
+
+def test_python_can_call_a_helper_that_a_kernel_has_compiled():
+    @helper(inline=True)
+    def double(x):
+        return 2 * x
+
+    assert compiled()(lambda x: double(x) + 1)(4) == 9
+    assert double(4) == 8
