@@ -6,13 +6,17 @@ scenarios can be drawn again instead of being kept.
 
 import hashlib
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.compiled import compiled
+from formulations.common.compiled import compiled, helper, signed
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BLOCK = 2**16
+_FEW_STREAMS = 64
+"""Up to this many are stratified by NumPy, which spares a small case two compilations."""
 
 
 def stream_keys(seed: int, purpose: str, names: Iterable[str]) -> Ints:
@@ -24,8 +28,8 @@ def stream_keys(seed: int, purpose: str, names: Iterable[str]) -> Ints:
     return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
 
 
-@compiled(inline=True)
-def _random(key: np.uint64, position: int) -> np.uint64:
+@helper(inline=True)
+def _random(key: Any, position: Any) -> Any:
     """Output `position` of the SplitMix64 generator (Steele, Lea and Flood) started at `key`."""
     x = key + np.uint64(position) * _GOLDEN
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -33,38 +37,72 @@ def _random(key: np.uint64, position: int) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@compiled(inline=True)
-def _uniform(key: np.uint64, position: int) -> float:
-    return (float(np.int64(_random(key, position) >> np.uint64(12))) + 0.5) * 2.0**-52
+@helper(inline=True)
+def _uniform(key: Any, position: Any) -> Any:
+    return (np.int64(_random(key, position) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@compiled(inline=True)
-def _shuffled(key: np.uint64, place: int, size: int, bits: int) -> int:
-    """Where a keyed shuffle of `size` items, which `bits` bits can number, sends `place`."""
+@helper(inline=True)
+def _round(key: Any, x: Any, bits: int) -> Any:
+    """A keyed permutation of the numbers that have that many bits."""
     mask, half = np.uint64((1 << bits) - 1), np.uint64((bits + 1) // 2)
-    x, secret = np.uint64(place), _random(key, 0)
-    # Each step permutes the numbers of that many bits; repeating until x < size permutes those.
-    while True:
-        for step in range(3):
-            part = secret >> np.uint64(21 * step)
-            x = (x * (part | np.uint64(1)) + (part >> np.uint64(10))) & mask
-            x ^= x >> half
-        if x < np.uint64(size):
-            break
-    # The rotation makes every outcome exactly as likely, however good the shuffle is.
-    moved = int(np.int64(x)) + int(_uniform(key, 1) * size)
-    return moved - size if moved >= size else moved
+    secret = _random(key, np.int64(0))
+    for step in range(3):
+        part = secret >> np.uint64(21 * step)
+        x = (x * (part | np.uint64(1)) + (part >> np.uint64(10))) & mask
+        x ^= x >> half
+    return x
 
 
-@compiled(inline=True)
-def _bits(size: int) -> int:
-    bits = 1
+@helper(inline=True)
+def _rotated(key: Any, x: Any, size: int) -> Any:
+    """Ends a shuffle, making every outcome exactly as likely however good its rounds are."""
+    moved = np.int64(x) + np.int64(_uniform(key, np.int64(1)) * size)
+    return moved - size * (moved >= size)
+
+
+@helper(inline=True)
+def _within(key: Any, stratum: Any, batch: Any) -> Any:
+    """Where in its stratum a draw lies. `key` is shared by a pair of batches."""
+    within = _uniform(key, stratum)
+    return within + (batch & 1) * (0.5 - (within >= 0.5))
+
+
+@helper()
+def _shuffle(keys: Ints, places: Ints, size: int, waiting: Ints) -> None:
+    """Move each of `places` to where the shuffle of `size` items with its key sends it.
+
+    A round permutes the numbers of as many bits as `size` needs, and repeating it until the result
+    is below `size` permutes those. The streams that need another round are listed in `waiting`,
+    since a branch on that, taken at random, would cost more than the round.
+    """
+    bits = signed(1)
     while (1 << bits) < size:
         bits += 1
-    return bits
+    count, listed = len(keys), False
+    while count:
+        left = np.uint64(0)
+        for turn in range(count):
+            stream = waiting[turn] if listed else np.uint64(turn)
+            x = _round(keys[stream], places[stream], bits)
+            places[stream], waiting[left] = x, stream
+            left += np.uint64(x >= np.uint64(size))
+        count, listed = signed(left), True
+    for stream in range(len(keys)):
+        places[stream] = _rotated(keys[stream], places[stream], size)
 
 
-@compiled()
+def _shuffled(keys: Ints, places: Ints, size: int) -> Ints:
+    """`_shuffle` in NumPy, for arrays that broadcast together."""
+    bits = max((size - 1).bit_length(), 1)
+    x = _round(keys, places.astype(np.uint64), bits)
+    waiting = np.flatnonzero(x >= size)
+    while len(waiting):
+        x.flat[waiting] = again = _round(keys.flat[waiting], x.flat[waiting], bits)
+        waiting = waiting[again >= size]
+    return np.asarray(_rotated(keys, x, size))
+
+
 def fill_uniforms(keys: Ints, edges: Ints, groups: Ints, positions: Ints, out: Floats) -> None:
     """The given positions of each stream (position × stream), each uniform on (0, 1).
 
@@ -76,32 +114,69 @@ def fill_uniforms(keys: Ints, edges: Ints, groups: Ints, positions: Ints, out: F
     little smaller than the batches' spread says, which offsets the skew of discrete draws: with
     fully independent batches, 95% intervals covered about 93% of the time.
     """
-    for row, position in enumerate(positions):
-        if len(edges) == 0:
-            for stream in range(len(keys)):
-                out[row, stream] = _uniform(keys[stream], position)
-            continue
-        batch = 0
-        while edges[batch + 1] <= position:
-            batch += 1
-        place, size = position - edges[batch], edges[batch + 1] - edges[batch]
-        count = max(groups[batch], 1)
-        width = size // count
-        group, member = place // width, place % width
-        count_bits, width_bits = _bits(count), _bits(width)
+    if not len(edges):
+        _fill_independent(keys, positions, out)
+    elif len(keys) > _FEW_STREAMS:
+        _fill_stratified(keys, edges, groups, positions, np.empty((6, len(keys)), np.uint64), out)
+    else:
+        batches = np.searchsorted(edges, positions, "right") - 1
+        for batch in np.unique(batches).tolist():
+            rows, size = np.flatnonzero(batches == batch), int(edges[batch + 1] - edges[batch])
+            places = positions[rows, None] - edges[batch]
+            out[rows] = _stratified(keys, batch, size, int(groups[batch]), places)
+
+
+def _stratified(keys: Ints, batch: int, size: int, count: int, places: Ints) -> Floats:
+    """`_fill_stratified` in NumPy, for a column of places in one batch."""
+    stratum, pair = places, -1 - batch // 2
+    if count:
+        of_batch, width = _random(keys, np.array([batch])), size // count
+        group, member = np.divmod(places, width)
+        coarse = _shuffled(_random(of_batch, size + group), member, width)
+        stratum = coarse * count + _shuffled(_random(of_batch, 2 * size + coarse), group, count)
+    return np.asarray((stratum + _within(_random(keys, np.array([pair])), stratum, batch)) / size)
+
+
+@compiled(allocates=False)
+def _fill_independent(keys: Ints, positions: Ints, out: Floats) -> None:
+    for row in range(len(positions)):
         for stream in range(len(keys)):
-            key, stratum = _random(keys[stream], batch), place
-            if groups[batch]:
-                coarse = _shuffled(_random(key, size + group), member, width, width_bits)
-                fine = _shuffled(_random(key, 2 * size + coarse), group, count, count_bits)
-                stratum = coarse * count + fine
-            within = _uniform(_random(keys[stream], -1 - batch // 2), stratum)
-            if batch % 2:
-                within += 0.5 if within < 0.5 else -0.5
-            out[row, stream] = (stratum + within) / size
+            out[row, stream] = _uniform(keys[stream], positions[row])
 
 
-@compiled()
+@compiled(allocates=False)
+def _fill_stratified(
+    keys: Ints, edges: Ints, groups: Ints, positions: Ints, work: Ints, out: Floats
+) -> None:
+    of_batch, of_pair, shuffle_keys, coarse, fine = work[0], work[1], work[2], work[3], work[4]
+    batch = signed(-1)
+    for row in range(len(positions)):
+        if (batch < 0) | (not edges[batch] <= positions[row] < edges[batch + 1]):
+            batch = signed(0)
+            while edges[batch + 1] <= positions[row]:
+                batch += 1
+            for stream in range(len(keys)):
+                of_batch[stream] = _random(keys[stream], batch)
+                of_pair[stream] = _random(keys[stream], -1 - batch // 2)
+        place, size = positions[row] - edges[batch], edges[batch + 1] - edges[batch]
+        count = groups[batch]
+        if count:
+            width = size // count
+            group, member = place // width, place % width
+            for stream in range(len(keys)):
+                shuffle_keys[stream] = _random(of_batch[stream], size + group)
+                coarse[stream], fine[stream] = member, group
+            _shuffle(shuffle_keys, coarse, width, work[5])
+            for stream in range(len(keys)):
+                shuffle_keys[stream] = _random(
+                    of_batch[stream], 2 * size + np.int64(coarse[stream])
+                )
+            _shuffle(shuffle_keys, fine, count, work[5])
+        for stream in range(len(keys)):
+            stratum = np.int64(coarse[stream]) * count + np.int64(fine[stream]) if count else place
+            out[row, stream] = (stratum + _within(of_pair[stream], stratum, batch)) / size
+
+
 def fill_types(
     keys: Ints,
     edges: Ints,
@@ -113,12 +188,27 @@ def fill_types(
     out: Ints,
 ) -> None:
     """Each load's type (position × load), at the quantiles that `fill_uniforms` gives."""
-    u = np.empty((1, len(keys)))
-    for row in range(len(positions)):
-        fill_uniforms(keys, edges, groups, positions[row : row + 1], u)
-        for load in range(len(keys)):
+    step = max(_BLOCK // max(len(keys), 1), 1)
+    u = np.empty((min(step, len(positions)), len(keys)))
+    for start in range(0, len(positions), step):
+        block = slice(start, start + step)
+        fill_uniforms(keys, edges, groups, positions[block], u)
+        if len(keys) > _FEW_STREAMS or not len(edges):
+            _fill_quantiles(first_row, last_type, probability, u, out[block])
+            continue
+        for load, (row, last) in enumerate(zip(first_row, last_type, strict=True)):
+            below = np.cumsum(probability[row : row + last])
+            out[block, load] = np.searchsorted(below, u[: len(out[block]), load], "right")
+
+
+@compiled(allocates=False)
+def _fill_quantiles(
+    first_row: Ints, last_type: Ints, probability: Floats, u: Floats, out: Ints
+) -> None:
+    for row in range(len(out)):
+        for load in range(len(first_row)):
             below, kind = 0.0, 0
             for candidate in range(last_type[load]):
-                below += probability[first_row[load] + candidate]
-                kind += below <= u[0, load]
+                below += probability[np.uint64(first_row[load] + candidate)]
+                kind += below <= u[row, load]
             out[row, load] = kind
