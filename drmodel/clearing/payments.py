@@ -44,9 +44,10 @@ def payment_table(
     merge_twins: bool,
     mapper: Mapper,
 ) -> tuple[pd.DataFrame, float | None, Floats | None]:
-    """A row for each load, and if sampled the outlay's standard error and each batch's total gain.
+    """The payments table, the standard error of their total, and each batch's total gain.
 
-    One market is solved for all the copies of each of `bids`.
+    The last two are None unless the market is sampled and all bids are priced. One market is
+    solved for all the copies of each of `bids`.
     """
     fleet = problem.fleet
     solved, market = bids, np.arange(len(bids))

@@ -1,5 +1,6 @@
 """Standard errors of a sampled market, from the spread of its independent batches."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,19 +24,42 @@ def standard_error(by_batch: Floats, pooled: Floats | float) -> Floats:
 
 
 def student(batches: int, level: float = 0.975) -> float:
-    """How many standard errors reach that level of Student's t."""
-    from scipy.special import stdtrit
+    """The quantile at `level` of Student's t, for a mean of that many batches."""
+    freedom = batches - 1
+    if not (1 <= freedom <= 100 and 0.5 <= level <= 0.999):
+        from scipy.special import stdtrit
 
-    return float(stdtrit(batches - 1, level))
+        return float(stdtrit(freedom, level))
+    # Importing SciPy takes longer than clearing most markets. With t = √ν tan θ, the density of θ
+    # is a multiple of cos^(ν−1) θ, whose integral is concave: Newton's steps rise to the root.
+    wanted, angle = (2 * level - 1) * _cosine_integral(freedom - 1, math.pi / 2), 0.0
+    for _ in range(30):
+        angle += (wanted - _cosine_integral(freedom - 1, angle)) / math.cos(angle) ** (freedom - 1)
+    return math.sqrt(freedom) * math.tan(angle)
+
+
+def _cosine_integral(power: int, angle: float) -> float:
+    """The integral of cos^power from 0 to `angle`, by the reduction formula."""
+    sine, cosine = math.sin(angle), math.cos(angle)
+    total = sine if power % 2 else angle
+    for k in range(2 + power % 2, power + 1, 2):
+        total = (cosine ** (k - 1) * sine + (k - 1) * total) / k
+    return total
 
 
 def solve_batches(
-    formulation: Formulation, problem: Problem, scenarios: Scenarios
+    formulation: Formulation, problem: Problem, scenarios: Scenarios, pooled: Solution | None = None
 ) -> list[Solution]:
-    """Each batch as a market of its own, so that the error of g* reaches every other figure."""
+    """Each batch as a market of its own, so that the error of g* reaches every other figure.
+
+    A formulation that has a method `solve_batches` may start from the `pooled` solution.
+    """
+    found = (formulation.solve(problem, batch) for batch in scenarios.batches())
+    if pooled is not None and hasattr(formulation, "solve_batches"):
+        found = formulation.solve_batches(problem, scenarios, pooled)
     solutions = []
-    for batch in scenarios.batches():
-        solutions.append(formulation.solve(problem, batch))
+    for solution in found:
+        solutions.append(solution)
         report_progress("Sampling error", len(solutions), len(scenarios.batch_weights))
     return solutions
 

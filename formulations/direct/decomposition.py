@@ -9,13 +9,12 @@ from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import BeyondReachError, SolveError
 from formulations.common.progress import report_progress
 from formulations.direct.dispatch import Search, Sweep, best_dispatches, generator_response
+from formulations.direct.sweeps import Sweeps
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
-from formulations.problem.scenarios import Scenarios, chunks
+from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Abilities, LeaveOneOut, Mapper, Solution
-from formulations.realtime.convex import ConvexDays, ConvexRule
-from formulations.realtime.evaluation import evaluate
-from formulations.realtime.pricing.kernels import COST, PRICE, RATE
+from formulations.realtime.pricing.layout import COST, PRICE, RATE
 
 _WORST_RESIDUAL = 1e-6
 
@@ -26,7 +25,7 @@ class Decomposition:
 
     name: str = "decomposition"
     uses_scenarios: bool = True
-    # Its kernels already use every core.
+    # It needs no workers, since its kernels already use every core.
     abilities = Abilities(
         uses_workers=False, increase_costs=True, moving_references=True, forecast_schedule=True
     )
@@ -38,25 +37,16 @@ class Decomposition:
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         assert scenarios is not None
-        demand, scale = problem.forecast, problem.quantity_scale
-        low, high = dispatch_range(problem)
-        prices = np.zeros(len(scenarios))
-        dispatch, residual = np.array([low]), np.zeros(1)
-        if low < high:
-            search = Search(*np.array([[demand], [low], [high], [scale], [1e-12 * scale]]))
-            dispatch, residual = _best_within_reach(
-                problem,
-                lambda _, g: _sweep_full(problem, scenarios, float(g[0]), prices),
-                search,
-                problem.small_price,
-            )
-        solution = evaluate(problem, scenarios, float(dispatch[0]), prices)
-        if not solution.residual <= _WORST_RESIDUAL:
-            raise SolveError(
-                f"the solution misses the optimality conditions by {solution.residual:.2g}: the "
-                "case's costs span too many orders of magnitude. Narrow them, or set limits."
-            )
-        return replace(solution, residual=max(solution.residual, float(residual[0])))
+        return _solve(Sweeps.of(problem, scenarios), problem.forecast)
+
+    def solve_batches(
+        self, problem: Problem, scenarios: Scenarios, solution: Solution
+    ) -> Iterator[Solution]:
+        """What `solve` gives for each batch of the scenarios, found from the pooled `solution`."""
+        # Where several dispatches may be best, the start decides which is found.
+        start = solution.dispatch if problem.generator.quadratic[0] > 0 else problem.forecast
+        for batch in _resumed(problem, scenarios, solution).batches():
+            yield replace(_solve(batch, start), reusable=None)
 
     def solve_without(
         self,
@@ -67,32 +57,22 @@ class Decomposition:
         mapper: Mapper = map,
     ) -> LeaveOneOut:
         assert scenarios is not None
-        prices = np.zeros(len(scenarios))
-        _, _, rate = _sweep_full(problem, scenarios, solution.dispatch, prices)
+        sweeps = _resumed(problem, scenarios, solution).copy()
+        _, _, rate = sweeps.full(solution.dispatch)
         extra_costs = np.zeros((len(loads), len(scenarios.batch_weights)))
 
         def sweep(markets: Ints, dispatch: Floats) -> tuple[Floats, Floats, Floats]:
             report_progress("Leave-one-out markets", len(loads) - len(markets), len(loads))
-            totals = np.zeros((len(scenarios.batch_weights), 1 + len(markets), 4))
-            for part, chunk in _chunks(problem, scenarios):
-                references = (
-                    scenarios.references(problem, part) if problem.reference.moves else None
-                )
-                found = chunk.markets(
-                    solution.dispatch, prices[part], loads[markets], dispatch, references
-                )
-                # Subtracting day by day keeps the digits of a small difference of large costs.
-                found[:, 1:, COST] -= found[:, :1, COST]
-                _add_by_batch(totals, found, scenarios, part)
-            extra_costs[markets] = totals[:, 1:, COST].T
-            mean = totals[:, 1:].sum(axis=0)
+            totals = sweeps.without(solution.dispatch, loads[markets], dispatch)
+            extra_costs[markets] = totals[:, :, COST].T
+            mean = totals.sum(axis=0)
             return mean[:, COST], mean[:, PRICE], mean[:, RATE]
 
         dispatch, _ = _best_within_reach(
             problem,
             sweep,
             _search_without(problem, solution, loads, float(rate[0])),
-            float(np.sum(scenarios.weights * np.abs(prices))) + problem.small_price,
+            float(np.sum(scenarios.weights * np.abs(sweeps.prices))) + problem.small_price,
         )
         report_progress("Leave-one-out markets", len(loads), len(loads))
         generator = problem.generator.value(0, dispatch) - solution.generator_cost
@@ -101,6 +81,32 @@ class Decomposition:
             generator + extra_costs.sum(axis=1),
             generator[:, None] + extra_costs / scenarios.batch_weights,
         )
+
+
+def _solve(sweeps: Sweeps, start: float) -> Solution:
+    problem, scale = sweeps.problem, sweeps.problem.quantity_scale
+    low, high = dispatch_range(problem)
+    dispatch, residual = np.array([low]), np.zeros(1)
+    if low < high:
+        search = Search(*np.array([[start], [low], [high], [scale], [1e-12 * scale]]))
+        dispatch, residual = _best_within_reach(
+            problem, lambda _, g: sweeps.full(float(g[0])), search, problem.small_price
+        )
+    solution = sweeps.outcome(float(dispatch[0]))
+    if not solution.residual <= _WORST_RESIDUAL:
+        raise SolveError(
+            f"the solution misses the optimality conditions by {solution.residual:.2g}: the "
+            "case's costs span too many orders of magnitude. Narrow them, or set limits."
+        )
+    return replace(solution, residual=max(solution.residual, float(residual[0])), reusable=sweeps)
+
+
+def _resumed(problem: Problem, scenarios: Scenarios, solution: Solution) -> Sweeps:
+    """The sweeps that found `solution`, or new ones if it came from elsewhere."""
+    known = solution.reusable
+    if isinstance(known, Sweeps) and known.problem is problem and known.scenarios is scenarios:
+        return known
+    return Sweeps.of(problem, scenarios)
 
 
 def _best_within_reach(
@@ -138,35 +144,12 @@ def _best_within_reach(
     return dispatch, residual
 
 
-def _chunks(problem: Problem, scenarios: Scenarios) -> Iterator[tuple[slice, ConvexDays]]:
-    """The scenarios, in chunks that fit in memory."""
-    rule = ConvexRule(problem)
-    for part in chunks(len(scenarios), problem.fleet.size):
-        yield part, rule.prepare(scenarios.net_demand[part], scenarios.types(part))
-
-
-def _sweep_full(
-    problem: Problem, scenarios: Scenarios, dispatch: float, prices: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The expected cost, price and rate at `dispatch`. `prices` are read as guesses and updated."""
-    mean = np.zeros((1, 4))
-    for part, chunk in _chunks(problem, scenarios):
-        found = chunk.markets(dispatch, prices[part])
-        prices[part] = found[:, 0, PRICE]
-        mean += np.einsum("s,smk->mk", scenarios.weights[part], found)
-        report_progress("Clearing scenarios", part.stop, len(scenarios))
-    return mean[:, COST], mean[:, PRICE], mean[:, RATE]
-
-
-def _add_by_batch(totals: Floats, found: Floats, scenarios: Scenarios, part: slice) -> None:
-    edges = np.clip(scenarios.batch_edges, part.start, part.stop) - part.start
-    for batch in np.flatnonzero(np.diff(edges)):
-        within = slice(edges[batch], edges[batch + 1])
-        totals[batch] += np.einsum("s,smk->mk", scenarios.weights[part][within], found[within])
-
-
 def _search_without(problem: Problem, solution: Solution, loads: Ints, rate: float) -> Search:
-    """Start one Newton step from g*, as if the load's absence moved every day's demand alike."""
+    """Where to look for the dispatch without each of `loads`.
+
+    The start is one Newton step from g*, taking the load's absence to shift every day's demand by
+    the same amount. `rate` is the full market's −d price / dg.
+    """
     fleet, bids = problem.fleet, problem.fleet.bid_of[loads]
     low, high = dispatch_ranges_without(problem, loads)
     reference, reduction = fleet.reference_baseline[bids], solution.reductions[bids]

@@ -28,11 +28,11 @@ _CHUNK_ROWS = 2**18
 
 @dataclass(frozen=True)
 class Exact:
-    """No sampling error, and time in step with the number of distinct loads."""
+    """Has no sampling error, and takes time in proportion to the number of distinct loads."""
 
     name: str = "exact"
     uses_scenarios: bool = False
-    # Its kernels already use every core.
+    # It needs no workers, since its kernels already use every core.
     abilities = Abilities(uses_workers=False)
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:

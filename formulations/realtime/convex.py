@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.common.compiled import in_threads
 from formulations.common.errors import BeyondReachError, InputError, SolveError
 from formulations.feasibility import SLACK
@@ -21,9 +21,15 @@ from formulations.realtime.checks import (
     checked_reports,
     unbalanced,
 )
-from formulations.realtime.optimality import real_time_residual
-from formulations.realtime.pricing import kernels
-from formulations.realtime.pricing.kernels import COST, PRICE, UNMET
+from formulations.realtime.optimality import (
+    QuadraticParts,
+    quadratic_parts,
+    real_time_residual,
+    small_blocks,
+)
+from formulations.realtime.pricing import decisions, kernels
+from formulations.realtime.pricing.layout import COST, PRICE, UNMET
+from formulations.realtime.pricing.pricer import Absences, KeptCells, price_days
 from formulations.realtime.pricing.table import SupplyTable, supply_table, tabulate
 
 _NO_LOADS, _NO_DISPATCHES = np.zeros(0, np.int64), np.zeros(0)
@@ -55,10 +61,7 @@ class ConvexRule:
     def clear_with_residual(
         self, dispatch: float, net_demand: Floats, types: Ints, guesses: Floats | None = None
     ) -> tuple[Days, float]:
-        days = self.prepare(net_demand, types)
-        cleared = days.clear(dispatch, guesses)
-        need = days.mismatch - dispatch
-        return cleared, real_time_residual(self.problem, days.rows, need, cleared)
+        return self.prepare(net_demand, types).clear_with_residual(dispatch, guesses)
 
     def gains_without(
         self,
@@ -83,7 +86,11 @@ class ConvexRule:
             return supply_at(curves, rows, prices)
         # For points and curved terms, `supply_at` would bisect on every call.
         rows, prices = np.broadcast_arrays(rows, np.asarray(prices, dtype=float))
-        found = kernels.least_supply(self.table, rows.flatten(), prices.flatten())
+        found = np.empty(rows.size)
+        table, asked = self.table, (rows.astype(np.uint32).ravel(), prices.flatten())
+        decisions.least_supply(
+            table.pieces, table.new_index(), table.floor, table.cap, *asked, found
+        )
         return np.clip(found.reshape(rows.shape), curves.lower[rows], curves.upper[rows])
 
 
@@ -100,6 +107,8 @@ class ConvexDays:
     """Each day's net demand plus its baselines."""
     baselines: Floats | None = None
     """As reported (day × load). If None, they are those of the fleet's rows."""
+    kept: KeptCells | None = None
+    """Where each clearing finds the cells of the last one, and leaves its own."""
 
     @classmethod
     def of(cls, problem: Problem, net_demand: Floats, types: Ints) -> "ConvexDays":
@@ -138,29 +147,27 @@ class ConvexDays:
     ) -> Floats:
         """Each day's cost and price in the full market, then in that without each of `loads`.
 
-        The result is day × market × figure. `kernels` names the figures: COST, PRICE, RATE, UNMET.
+        The result is day × market × figure. `layout` names the figures: COST, PRICE, RATE, UNMET.
         `references` (day × every load) take the place of the fixed ones.
         """
         problem, fleet = self.problem, self.problem.fleet
-        fixed = fleet.reference_baseline[fleet.bid_of[loads]]
-        shifts = (fixed if references is None else 0 * fixed) + (dispatch - dispatch_without)
-        moves = np.zeros((len(self.rows), 0)) if references is None else references[:, loads]
-        baseline = problem.packed_baseline
-        if self.baselines is not None:
-            moves = (0.0 if references is None else moves) - self.baselines[:, loads]
-            baseline = np.zeros(len(self.parties))
+        absences = self._absences(dispatch, loads, dispatch_without, references)
+        _, shifts, baseline, moves = absences
         targets = self.mismatch - dispatch
 
         def target_without(days: Any, market: int) -> Any:
             wanted = targets[days] + shifts[market] - baseline[self.rows[days, loads[market]]]
             return wanted + moves[days, market] if moves.size else wanted
 
-        found = self._search(self.rows, targets, guesses, (loads, shifts, baseline, moves))
+        found = price_days(
+            self.table, self._rounding, self.rows, targets, guesses, absences, self.kept
+        )
         apart = np.isnan(found[:, 1:, COST])
         for market in np.flatnonzero(apart.any(axis=0)).tolist():
             days = np.flatnonzero(apart[:, market])
             others = np.ascontiguousarray(np.delete(self.rows[days], loads[market], axis=1))
-            found[days, 1 + market] = self._search(others, target_without(days, market))[:, 0]
+            alone = price_days(self.table, self._rounding, others, target_without(days, market))
+            found[days, 1 + market] = alone[:, 0]
         unmet, slack = found[..., UNMET], 2 * SLACK * problem.quantity_scale
         if len(found) and max(unmet.max(), -unmet.min()) > slack:
             day, market = np.argwhere(np.abs(unmet) > slack)[0]
@@ -185,39 +192,75 @@ class ConvexDays:
             raise SolveError("no clearing price was found: a day's cost is too large to represent.")
         return found
 
+    def summed_markets(
+        self,
+        dispatch: float,
+        guesses: Floats,
+        loads: Ints,
+        dispatch_without: Floats,
+        references: Floats | None,
+        sums: tuple[Ints, Floats],
+    ) -> Floats:
+        """`markets`, summed over runs of days. `sums` are the runs' edges and the days' weights.
+
+        The cost without a load is given less the full market's. That is subtracted day by day,
+        which keeps the digits of a small difference of large costs.
+        """
+        absences = self._absences(dispatch, loads, dispatch_without, references)
+        days = (self.rows, self.mismatch - dispatch, guesses)
+        found = price_days(self.table, self._rounding, *days, absences, self.kept, sums)
+        if np.isfinite(found[..., COST].sum()) and not found[..., UNMET].any():
+            return found
+        # Some market must be cleared apart, or may be unbalanced. Either is done day by day.
+        found = self.markets(dispatch, guesses, loads, dispatch_without, references)
+        found[:, 1:, COST] -= found[:, :1, COST]
+        found *= sums[1][:, None, None]
+        return reduce_runs(np.add, found, sums[0])
+
     def clear(self, dispatch: float, guesses: Floats | None = None) -> Days:
         """The optimal decisions."""
-        parties, table = self.parties, self.table
+        return self._decide(dispatch, guesses)[0]
+
+    def clear_with_residual(self, dispatch: float, guesses: Floats | None) -> tuple[Days, float]:
+        """The optimal decisions, and how far they miss the optimality conditions of the bids."""
+        days, supplied = self._decide(dispatch, guesses)
+        targets = self.mismatch - dispatch
+        return days, real_time_residual(self.problem, self.rows, targets, days, supplied)
+
+    def _decide(self, dispatch: float, guesses: Floats | None) -> tuple[Days, Floats]:
+        """The decisions, and all that is supplied as one array laid out like `rows`."""
+        problem, parties, table = self.problem, self.parties, self.table
+        as_bid = parties is problem.parties
+        terms, complete = problem.derived(quadratic_parts) if as_bid else QuadraticParts.of(parties)
 
         def decide(rows: Ints, targets: Floats, prices: Floats, x: Floats, costs: Floats) -> None:
-            kernels.allocate(table, rows, targets, prices, x)
-            kernels.price_plainly(parties.plain, rows, x, costs)
-            if not parties.all_plain:
-                costs[:] = parties.value(rows, x)
+            unsigned, work = rows.view(np.uint32), np.empty((rows.shape[1], 3))
+            decisions.allocate(
+                table.pieces, table.new_index(), table.floor, table.cap,
+                work, unsigned, targets, prices, x, np.argsort(prices),
+            )  # fmt: skip
+            decisions.clip_and_cost(terms, unsigned, x, costs)
+            for part in () if complete else small_blocks(parties, rows):
+                costs[part] = parties.value(rows[part].astype(np.intp), x[part])
 
         price = self.markets(dispatch, guesses)[:, 0, PRICE].copy()
         supplied, costs = np.empty((2, *self.rows.shape))
         days = (self.rows, self.mismatch - dispatch, price, supplied, costs)
         in_threads(decide, (), days, parties.array_work(self.rows.size))
-        return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1])
+        return Days(price, supplied[:, -1], supplied[:, :-1], costs[:, -1], costs[:, :-1]), supplied
 
-    def _search(
-        self,
-        rows: Ints,
-        targets: Floats,
-        guesses: Floats | None = None,
-        absences: tuple[Ints, Floats, Floats, Floats] | None = None,
-    ) -> Floats:
-        """`kernels.clear_markets`. `absences` are its loads, shifts, baseline and moves."""
-        none = (_NO_LOADS, _NO_DISPATCHES, _NO_DISPATCHES, np.zeros((len(rows), 0)))
-        loads, shifts, baseline, moves = absences or none
-        found = np.empty((len(rows), 1 + len(loads), 4))
-        guesses = np.zeros(len(rows)) if guesses is None else guesses
-        rounding = 1e-13 * self.problem.quantity_scale
-        in_threads(
-            kernels.clear_markets,
-            (self.table, rounding, np.array(loads, np.int64), shifts, baseline),
-            (rows, targets, guesses, np.require(moves, float, ["C", "W"]), found),
-            rows.size + found.size,
-        )
-        return found
+    @property
+    def _rounding(self) -> float:
+        return 1e-13 * self.problem.quantity_scale
+
+    def _absences(
+        self, dispatch: float, loads: Ints, dispatch_without: Floats, references: Floats | None
+    ) -> Absences:
+        fleet, baseline = self.problem.fleet, self.problem.packed_baseline
+        fixed = fleet.reference_baseline[fleet.bid_of[loads]]
+        shifts = (fixed if references is None else 0 * fixed) + (dispatch - dispatch_without)
+        moves = np.zeros((len(self.rows), 0)) if references is None else references[:, loads]
+        if self.baselines is not None:
+            moves = (0.0 if references is None else moves) - self.baselines[:, loads]
+            baseline = np.zeros(len(self.parties))
+        return Absences(loads, shifts, baseline, moves)

@@ -1,11 +1,13 @@
 """The expected outcome of a dispatch."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from formulations.common.arrays import Floats, reduce_runs
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios, chunks
-from formulations.protocol import Solution
+from formulations.protocol import Days, Solution
 from formulations.realtime.rule import rule_for
 
 
@@ -13,18 +15,30 @@ def evaluate(
     problem: Problem, scenarios: Scenarios, dispatch: float, guesses: Floats | None = None
 ) -> Solution:
     """The expected outcome of the real-time rule at `dispatch`, checked against the true costs."""
-    fleet, rule = problem.fleet, rule_for(problem)
+    rule = rule_for(problem)
+
+    def clear(part: slice) -> tuple[slice, Days, float]:
+        near = None if guesses is None else guesses[part]
+        days = (scenarios.net_demand[part], scenarios.types(part))
+        return part, *rule.clear_with_residual(dispatch, *days, near)
+
+    cleared = map(clear, chunks(len(scenarios), problem.fleet.size))
+    return expected_outcome(problem, scenarios, dispatch, cleared)
+
+
+def expected_outcome(
+    problem: Problem,
+    scenarios: Scenarios,
+    dispatch: float,
+    cleared: Iterable[tuple[slice, Days, float]],
+) -> Solution:
+    """The mean of all the scenarios, given in parts, each with its decisions and its residual."""
+    fleet = problem.fleet
     costs, reductions = np.zeros(fleet.size), np.zeros(fleet.size)
     scenario_costs = np.zeros(len(scenarios))
     reserve_cost = price = residual = 0.0
-    for part in chunks(len(scenarios), fleet.size):
+    for part, days, missed in cleared:
         weights = scenarios.weights[part]
-        days, missed = rule.clear_with_residual(
-            dispatch,
-            scenarios.net_demand[part],
-            scenarios.types(part),
-            None if guesses is None else guesses[part],
-        )
         residual = max(residual, missed)
         # einsum, unlike BLAS, adds in the same order at any thread count.
         costs += np.einsum("s,sn->n", weights, days.load_costs)

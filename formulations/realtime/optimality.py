@@ -1,64 +1,93 @@
 """The real-time optimality conditions, checked on the true costs and not on their tables."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.compiled import compiled, in_threads
+from formulations.common.compiled import in_threads
 from formulations.problem import Problem
-from formulations.problem.costs.curves import Plain
+from formulations.problem.costs import Curves
+from formulations.problem.scenarios import chunks
 from formulations.protocol import Days
+from formulations.realtime.pricing.decisions import NUDGE, largest_savings
 
-_NUDGE = 1e-9
+
+class QuadraticParts(NamedTuple):
+    """What compiled code can read of some costs."""
+
+    terms: Floats
+    """For each row: the lower and upper limit, and the quadratic, linear and constant term."""
+    complete: bool
+    """Whether those give every cost within its limits."""
+
+    @classmethod
+    def of(cls, curves: Curves) -> "QuadraticParts":
+        terms = np.column_stack(
+            [curves.lower, curves.upper, curves.quadratic, curves.linear, np.zeros(len(curves))]
+        )
+        other, held = (curves.shape >= 0) | curves.two_sided, curves.lower == curves.upper
+        rows = np.flatnonzero(other & held)
+        terms[rows, 2:4], terms[rows, 4] = 0.0, curves.value(rows, curves.lower[rows])
+        return cls(terms, not (other & ~held).any())
 
 
-def real_time_residual(problem: Problem, rows: Ints, targets: Floats, days: Days) -> float:
+def quadratic_parts(problem: Problem) -> QuadraticParts:
+    """Those of `problem.parties`. Ask `problem.derived` for them."""
+    return QuadraticParts.of(problem.parties)
+
+
+def small_blocks(curves: Curves, rows: Ints) -> Iterator[slice]:
+    """Slices of the days, so small that NumPy's temporary arrays stay in the processor's cache.
+
+    They are larger where each would cost many Python calls.
+    """
+    return chunks(len(rows), curves.array_work(32 * rows.shape[1]))
+
+
+def real_time_residual(
+    problem: Problem, rows: Ints, targets: Floats, days: Days, supplied: Floats | None = None
+) -> float:
     """The largest relative imbalance, or gap between a party's marginal cost and the price.
 
-    A marginal cost is read a rounding error to either side, since it may be vertical (x^1.1 at 0).
+    `supplied` saves joining the days' reductions and reserve again, if they are one array already.
     """
-    parties, scale = problem.parties, problem.quantity_scale
-    supplied = np.column_stack([days.reductions, days.reserve])
-    imbalance = np.abs(supplied.sum(axis=1) - targets) / np.maximum(scale, np.abs(targets))
+    parties, scale, prices = problem.parties, problem.quantity_scale, days.price
+    rows = np.require(rows, np.int32, ["C", "W"])
+    if supplied is None:
+        supplied = np.column_stack([days.reductions, days.reserve])
+    terms, complete = problem.derived(quadratic_parts)
 
-    def largest_saving(rows: Ints, x: Floats, price: Floats, out: Floats) -> None:
-        for sign in (1.0, -1.0):
-            shaped = np.zeros((0, 0))
-            if not parties.all_plain:
-                moved = x + sign * _NUDGE * (np.abs(x) + 1e-3 * scale)
-                inside = (parties.lower[rows] < moved) & (moved < parties.upper[rows])
-                shaped = parties.marginal(rows, np.where(inside, moved, x))
-            _note_savings(parties.plain, sign, scale, shaped, rows, x, price, out)
+    def check(rows: Ints, x: Floats, prices: Floats, totals: Floats, gaps: Floats) -> None:
+        totals[:] = x.sum(axis=1)
+        if complete:
+            largest_savings(terms, scale, rows.view(np.uint32), x, prices, gaps)
+            return
+        for part in small_blocks(parties, rows):
+            gaps[part] = _largest_savings(parties, scale, rows[part], x[part], prices[part])
 
-    gap = np.zeros(len(targets))
-    in_threads(largest_saving, (), (rows, supplied, days.price, gap), parties.array_work(rows.size))
-    typical = float(np.abs(days.price).mean()) + problem.small_price
-    return float(max(imbalance.max(), (gap / (np.abs(days.price) + typical)).max()))
+    totals, gaps = np.zeros((2, len(targets)))
+    in_threads(check, (), (rows, supplied, prices, totals, gaps), parties.array_work(rows.size))
+    imbalance = np.abs(totals - targets) / np.maximum(scale, np.abs(targets))
+    typical = float(np.abs(prices).mean()) + problem.small_price
+    return float(max(imbalance.max(), (gaps / (np.abs(prices) + typical)).max()))
 
 
-@compiled()
-def _note_savings(
-    plain: Plain,
-    sign: float,
-    scale: float,
-    shaped: Floats,
-    rows: Ints,
-    supplied: Floats,
-    price: Floats,
-    out: Floats,
-) -> None:
-    """Raise `out` to the most that a party would save by supplying a unit more (or less).
+def _largest_savings(curves: Curves, scale: float, rows: Ints, x: Floats, prices: Floats) -> Floats:
+    """`largest_savings` for any convex costs.
 
-    `shaped` holds the marginal costs, unless all are quadratic.
+    The marginal cost at x bounds the saving in both directions, so it is read again, a nudge
+    away, only where that bound is more than rounding.
     """
-    limit = plain.upper if sign > 0 else plain.lower
-    for day in range(len(rows)):
-        most = out[day]
-        for party, row in enumerate(rows[day]):
-            x = supplied[day, party]
-            x += sign * _NUDGE * (abs(x) + 1e-3 * scale)
-            marginal = 2 * plain.quadratic[row] * x + plain.linear[row]
-            if len(shaped):
-                marginal = shaped[day, party]
-            saving = sign * (price[day] - marginal) if sign * (limit[row] - x) > 0 else 0.0
-            most = max(most, saving)
-        out[day] = most
+    rows = rows.astype(np.intp)
+    gap = prices[:, None] - curves.marginal(rows, x)
+    free = (gap > 0) & (x < curves.upper[rows]) | (gap < 0) & (x > curves.lower[rows])
+    at = np.flatnonzero(free & (np.abs(gap) > 1e-10 * np.abs(prices)[:, None]))
+    day, row, sign, x = at // rows.shape[1], rows.ravel()[at], np.sign(gap.flat[at]), x.flat[at]
+    moved = x + sign * NUDGE * (np.abs(x) + 1e-3 * scale)
+    inside = (curves.lower[row] < moved) & (moved < curves.upper[row])
+    saving = sign * (prices[day] - curves.marginal(row, np.where(inside, moved, x)))
+    largest = np.zeros(len(prices))
+    np.fmax.at(largest, day[inside], saving[inside])
+    return largest

@@ -8,10 +8,11 @@ import numpy as np
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import InputError
 from formulations.problem.costs import Curves
+from formulations.realtime.pricing.layout import DEGREE
 
-DEGREE = 7
 TOLERANCE = 1e-11
 _MAX_SPANS = 4_000_000
+_BLOCK = 2048
 _FLAT = 1e-60
 # Chebyshev points: the even ones fix a polynomial, and the odd ones test it.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))) / 2
@@ -37,10 +38,11 @@ def joined(parts: Sequence[Spans]) -> Spans:
 
 
 def polynomial(coefficients: Floats, u: Floats) -> Floats:
-    """Each row of `coefficients` (lowest power first) at the matching row of u."""
+    """Each row of `coefficients` (lowest power first) at the matching entry of u's last axis."""
     total = np.zeros_like(u)
     for coefficient in coefficients.T[::-1]:
-        total = total * u + coefficient[:, None]
+        total *= u
+        total += coefficient
     return total
 
 
@@ -48,18 +50,27 @@ def fit_spans(
     curves: Curves, row: Ints, x0: Floats, x1: Floats, size: Floats, name: Callable[[int], str]
 ) -> Spans:
     """Halve the given finite stretches until a polynomial fits each. `size` scales each row's x."""
-    done = []
-    while len(row):
-        x = x0[:, None] + (x1 - x0)[:, None] * _NODES
-        x[:, -1] = x1
-        marginal = curves.marginal(row[:, None], x)
-        marginal[:, -1] = np.where(x1 > x0, curves.marginal(row, x1, "left"), marginal[:, 0])
-        _check_rising(row, x, marginal, name)
+
+    def fit(row: Ints, x0: Floats, x1: Floats) -> tuple[Spans, Bools]:
+        # Arrays are node × span, since NumPy is slow along a short last axis.
+        x = x0 + (x1 - x0) * _NODES[:, None]
+        x[-1] = x1
+        marginal = curves.marginal(row, x)
+        marginal[-1] = np.where(x1 > x0, curves.marginal(row, x1, "left"), marginal[0])
+        _check_rising(row, x.T, marginal.T, name)
         marginal[np.abs(marginal) < _FLAT] = 0.0
-        allowed = TOLERANCE * np.maximum(size[row], np.abs(x).max(axis=1))
+        allowed = TOLERANCE * np.maximum(size[row], np.maximum(np.abs(x0), np.abs(x1)))
         coefficients, good = _fit(x, marginal, allowed)
-        spans = Spans(row, x0, x1, marginal[:, 0], marginal[:, -1], coefficients)
-        done.append(spans.take(good))
+        return Spans(row, x0, x1, marginal[0], marginal[-1], coefficients).take(good), good
+
+    done: list[Spans] = []
+    while len(row):
+        # Small blocks stay in the processor's cache, but each costs a call for every term apart.
+        block = _BLOCK * len(row) // max(curves.array_work(len(row)), 1)
+        parts = [slice(start, start + block) for start in range(0, len(row), block)]
+        spans, marks = zip(*(fit(row[part], x0[part], x1[part]) for part in parts), strict=True)
+        done += spans
+        good = np.concatenate(marks)
         row, x0, x1 = row[~good], x0[~good], x1[~good]
         middle = (x0 + x1) / 2
         row, x0, x1 = np.tile(row, 2), np.append(x0, middle), np.append(middle, x1)
@@ -75,25 +86,31 @@ def fit_spans(
 
 def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
     """A line where that is close enough, else a polynomial; and whether it is close enough."""
-    width, rise = x[:, -1] - x[:, 0], marginal[:, -1] - marginal[:, 0]
-    gained = x - x[:, :1]
+    width, rise, gained = x[-1] - x[0], marginal[-1] - marginal[0], x - x[0]
     with np.errstate(all="ignore"):
-        u = (marginal - marginal[:, :1]) / rise[:, None]
+        u = (marginal - marginal[0]) / rise
         # No fit can place x more finely than the rounding of the marginal cost does.
-        allowed = allowed + width * 1e-13 * np.abs(marginal).max(axis=1) / rise
-        good = (rise <= 0) | (np.abs(u * width[:, None] - gained).max(axis=1) <= allowed)
-    coefficients = np.zeros((len(x), DEGREE + 1))
-    coefficients[:, 1] = width
-    tried = np.flatnonzero(~good)
-    # Where the prices bunch, a polynomial can pass every node and still swing in the gaps.
-    gaps = np.diff(u[tried, ::2])
-    tried = tried[(gaps.min(axis=1) > 1e-3) & (gaps.max(axis=1) < 0.35)]
-    powers = u[tried, 2::2, None] ** np.arange(1, DEGREE + 1)
-    coefficients[tried, 1:] = np.linalg.solve(powers, gained[tried, 2::2, None])[..., 0]
-    error = np.abs(polynomial(coefficients[tried], u[tried]) - gained[tried]).max(axis=1)
-    good[tried] = error <= allowed[tried]
-    coefficients[:, 0] = x[:, 0]
+        allowed = allowed + width * 1e-13 * np.abs(marginal).max(axis=0) / rise
+        straight = (rise <= 0) | (np.abs(u * width - gained).max(axis=0) <= allowed)
+        coefficients = _interpolate(u[::2], gained[::2]).T
+        error = np.abs(polynomial(coefficients, u) - gained).max(axis=0)
+        # Where the prices bunch, a polynomial can pass every node and still swing in the gaps.
+        gaps = np.diff(u[::2], axis=0)
+        good = straight | (error <= allowed) & (gaps.min(axis=0) > 1e-3) & (gaps.max(axis=0) < 0.35)
+    coefficients[straight] = 0.0
+    coefficients[straight, 1] = width[straight]
+    coefficients[:, 0] = x[0]
     return coefficients, good
+
+
+def _interpolate(u: Floats, y: Floats) -> Floats:
+    """For each column, the polynomial through the points (u, y), by Björck and Pereyra's method."""
+    found = y.copy()
+    for k in range(1, len(u)):
+        found[k:] = (found[k:] - found[k - 1 : -1]) / (u[k:] - u[:-k])
+    for k in range(len(u) - 2, -1, -1):
+        found[k:-1] -= u[k] * found[k + 1 :]
+    return found
 
 
 def _check_rising(row: Ints, x: Floats, marginal: Floats, name: Callable[[int], str]) -> None:

@@ -1,194 +1,159 @@
-"""The loops over days, for `in_threads`. Each day is computed alone, so threads never matter.
+"""The loop that prices days. Each day is computed alone, so threads never matter.
 
-All take `rows` (day × party, the reserve last) into a `SupplyTable`, and `targets`: what the
+`rows` (day × party, the reserve last) point into a `SupplyTable`, and `targets` are what the
 parties must supply on each day.
 """
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.compiled import compiled
-from formulations.problem.costs.curves import Plain
-from formulations.realtime.pricing.search import CELLS, clearing_price, find_piece, supply
-from formulations.realtime.pricing.table import COEFFICIENT, START, SupplyTable
+from formulations.common.compiled import compiled, helper, signed, unsigned
+from formulations.realtime.pricing.cells import CELLS, find_piece, profit, supply
+from formulations.realtime.pricing.layout import COEFFICIENT, COST, PRICE, RATE, UNMET
+from formulations.realtime.pricing.search import (
+    STEPS,
+    clearing_price,
+    loses_digits,
+    nearest_cell,
+    note_levels,
+    price_inside,
+)
 
-PRICE, RATE, COST, UNMET = range(4)
-"""What a kernel finds for a market: λ, dλ/d(target), the least cost, and the shortfall."""
+__all__ = ["COST", "PRICE", "RATE", "UNMET", "clear_markets", "fill_rows"]
 
 
-@compiled()
-def _price_range(table: SupplyTable, rows: Ints) -> tuple[float, float, int, int]:
-    """The day's floor and cap, and the parties that set them."""
+@helper(inline=True)
+def _price_range(
+    floors: Floats, caps: Floats, rows: Ints, since: int
+) -> tuple[float, float, int, int]:
+    """The day's floor and cap, and the parties that set them. None before `since` can."""
     floor, cap, buyer, seller = -np.inf, np.inf, -1, -1
-    for party in range(len(rows)):
-        if table.floor[rows[party]] > floor:
-            floor, buyer = table.floor[rows[party]], party
-        if table.cap[rows[party]] < cap:
-            cap, seller = table.cap[rows[party]], party
+    for party in range(since, len(rows)):
+        if floors[rows[party]] > floor:
+            floor, buyer = floors[rows[party]], party
+        if caps[rows[party]] < cap:
+            cap, seller = caps[rows[party]], party
     return floor, cap, buyer, seller
 
 
+@helper()
+def _copy(source: Floats, out: Floats) -> None:
+    for column in range(len(out)):
+        out[column] = source[column]
+
+
 @compiled(allocates=False)
-def _clear_day(
-    table: SupplyTable,
-    rows: Ints,
-    target: float,
-    guess: float,
-    rounding: float,
-    loads: Ints,
-    shifts: Floats,
-    moves: Floats,
-    baseline: Floats,
-    cells: Floats,
-    order: Ints,
-    held: Ints,
-    out: Floats,
-) -> None:
-    """Market 0 is the full one, and market 1 + k lacks `loads[k]`. See `clear_markets`."""
-    pieces, first = table.pieces, table.first
-    for party in range(len(rows)):
-        held[party] = first[rows[party]]
-    floor, cap, buyer, seller = _price_range(table, rows)
-    known = 0
-    for market in range(1 + len(loads)):
-        absent, wanted, probe = -1, target, 0
-        if market > 0:
-            load = loads[market - 1]
-            absent = rows[load]
-            wanted += shifts[market - 1] - baseline[absent]
-            if len(moves):
-                wanted += moves[market - 1]
-            if load in (buyer, seller):
-                out[market, COST], out[market, UNMET] = np.nan, 0.0
-                continue
-            # Start at the cell that would clear if the load's own supply did not move.
-            own = find_piece(pieces, first[absent], first[absent + 1], guess)
-            aim, span = wanted + supply(pieces, own, guess)[0], known
-            while span > 1:
-                half = span >> 1
-                probe += half * (cells[order[probe + half], COEFFICIENT] <= aim)
-                span -= half
-        price, rate, cost, unmet, known = clearing_price(
-            pieces, first, rows, held, cells, order, known, probe, absent,
-            wanted, guess, floor, cap, rounding,
-        )  # fmt: skip
-        if market == 0:
-            guess = price
-        out[market, PRICE], out[market, RATE] = price, rate
-        out[market, COST], out[market, UNMET] = cost, unmet
-
-
-@compiled()
 def clear_markets(
-    table: SupplyTable,
+    pieces: Floats,
+    index: Ints,
+    floors: Floats,
+    caps: Floats,
+    since: int,
     rounding: float,
     loads: Ints,
     shifts: Floats,
     baseline: Floats,
+    moves: Floats,
     rows: Ints,
     targets: Floats,
     guesses: Floats,
-    moves: Floats,
+    weights: Floats,
+    kept: Floats,
+    kept_counts: Ints,
+    relative: bool,
+    cells: Floats,
+    levels: Floats,
+    lists: Ints,
+    runs: Ints,
     out: Floats,
 ) -> None:
-    """PRICE, RATE, COST and UNMET for each day and market: the full one, then one for each load.
+    """Add each day's PRICE, RATE and COST, times its weight, to `out` (run × market × figure).
 
-    The market without `loads[k]` loses that load's row and `baseline`, and its target moves by
-    `shifts[k]`, and by `moves[day, k]` if that has columns. `guesses` are prices from which to
-    start. A COST of NaN marks a market that cannot share the full one's cells, and must be cleared
-    as a full market of its own.
+    Run r is the days from `runs[r, 0]` up to `runs[r, 1]`, and its UNMET is its worst day's.
+    Market 0 is the full one. Market 1 + k loses the row and `baseline` of `loads[k]`, and its
+    target moves by `shifts[k]`, and by `moves[day, k]` if that has columns. If `relative`, its cost
+    is given less the full market's. A COST of NaN marks a market that cannot share the full one's
+    cells, and must be cleared as a full market of its own.
+
+    No party before `since` has a floor or a cap. A day starts from its `kept` cells, or else its
+    guess, and keeps those nearest to its price. `cells`, `levels` and `lists` are working space.
     """
-    cells, order = np.empty((CELLS, table.pieces.shape[1])), np.empty(CELLS, np.int64)
-    held = np.empty(rows.shape[1], np.int64)
-    for day in range(len(targets)):
-        _clear_day(
-            table, rows[day], targets[day], guesses[day], rounding,
-            loads, shifts, moves[day], baseline, cells, order, held, out[day],
-        )  # fmt: skip
+    order, held, moving = lists[0], lists[1], lists[2]
+    for run in range(len(runs)):
+        for day in range(runs[run, 0], runs[run, 1]):
+            today, guess, known = rows[day], guesses[day], kept_counts[day]
+            floor, cap, buyer, seller = _price_range(floors, caps, today, since)
+            for place in range(known):
+                order[place] = place
+                _copy(kept[day, place], cells[place])
+                if 1e-15 * abs(cells[place, COEFFICIENT] - targets[day]) > rounding:
+                    known = signed(0)  # Summed for a dispatch so far away that no digits are left.
+            note_levels(cells, order, known, levels)
+            market, count, full_cost, inherited = 0, signed(-1), 0.0, known > 0
+            while market <= len(loads):
+                absent, load, own = signed(-1), -2, signed(0)
+                price, rate, unmet = np.nan, 0.0, 0.0
+                wanted = aim = targets[day]
+                if market > 0:
+                    load = loads[market - 1]
+                    absent = today[load]
+                    wanted += shifts[market - 1] - baseline[absent]
+                    if moves.shape[1]:
+                        wanted += moves[day, market - 1]
+                    # Start at the cell that would clear if the load's own supply did not move.
+                    own = find_piece(pieces, index, today[load], guess)
+                    aim = wanted + supply(pieces, unsigned(own), guess)[0]
+                if (load == buyer) | (load == seller):
+                    out[run, market, COST] = np.nan
+                    market += 1
+                    continue
+                if known > CELLS - STEPS:
+                    known = signed(0)
+                place = nearest_cell(levels, known, aim)
+                if (market > 0) & (known > 0):
+                    price, rate = price_inside(
+                        pieces, unsigned(own), cells, order[place], wanted, rounding
+                    )
+                if not (floor < price) & (price < cap):
+                    price, rate, unmet, place, own, known, count = clearing_price(
+                        pieces, index, today, held, moving, count, cells, order, known,
+                        place, absent, wanted, guess, floor, cap, rounding,
+                    )  # fmt: skip
+                    note_levels(cells, order, known, levels)
+                cell = order[place]
+                cost = price * wanted - profit(cells, cell, price)
+                if market > 0:
+                    cost += profit(pieces, unsigned(own), price)
+                    # Taking a load from a total that it dwarfs leaves only rounding.
+                    dwarfs = 1e-16 * abs(supply(pieces, unsigned(own), price)[0]) > rounding
+                    if (unmet != 0) | dwarfs:
+                        cost = np.nan
+                    cost -= full_cost
+                elif inherited & loses_digits(cells, cell, price, wanted, rounding):
+                    inherited, known = False, signed(0)
+                    continue
+                else:
+                    guess, full_cost = price, cost if relative else 0.0
+                out[run, market, PRICE] += weights[day] * price
+                out[run, market, RATE] += weights[day] * rate
+                out[run, market, COST] += weights[day] * cost
+                if abs(unmet) > abs(out[run, market, UNMET]):
+                    out[run, market, UNMET] = unmet
+                market += 1
+            kept_counts[day] = keep = min(known, kept.shape[1])
+            lowest = nearest_cell(levels, known, targets[day]) - keep // 2
+            for place in range(keep):
+                _copy(cells[order[min(max(lowest, 0), known - keep) + place]], kept[day, place])
 
 
-@compiled(inline=True)
-def _offer(table: SupplyTable, row: int, price: float) -> tuple[float, float, float]:
-    """The least and most that a row is content to supply at `price`, and its curve's slope."""
-    piece = find_piece(table.pieces, table.first[row], table.first[row + 1], price)
-    most, slope = supply(table.pieces, piece, price)
-    least = most
-    if table.pieces[piece, START] == price:
-        least = min(most, supply(table.pieces, piece - 1, price)[0])
-    if price <= table.floor[row]:
-        least = -np.inf
-    return least, (np.inf if price >= table.cap[row] else most), slope
-
-
-@compiled()
-def _allocate_day(table: SupplyTable, rows: Ints, target: float, price: float, out: Floats) -> None:
-    left, slopes, tied = target, 0.0, False
-    room, endless = np.zeros(2), np.zeros(2)
-    for party in range(len(rows)):
-        least, most, slope = _offer(table, rows[party], price)
-        out[party] = min(max(0.0, least), most)
-        left -= out[party]
-        slopes += slope
-        if least < most:
-            tied = True
-            for side, width in enumerate((out[party] - least, most - out[party])):
-                endless[side] += width == np.inf
-                room[side] += width
-    side = int(left > 0)
-    shared = min(max(left, -room[0]), room[1])
-    if not tied and abs(left) <= 1e-14 * abs(target):
-        return
-    for party in range(len(rows)):
-        least, most, slope = _offer(table, rows[party], price)
-        width = most - out[party] if side else out[party] - least
-        if width == np.inf:
-            out[party] += shared / endless[side]
-        elif width > 0:
-            out[party] += shared * width / room[side]
-        if slopes > 0:
-            # What the rounding of the price left over goes where a finer price would send it.
-            out[party] += (left - shared) * slope / slopes
-
-
-@compiled()
-def allocate(table: SupplyTable, rows: Ints, targets: Floats, prices: Floats, out: Floats) -> None:
-    """What each party supplies at the clearing prices. Those tied at the price share pro rata."""
-    for day in range(len(targets)):
-        _allocate_day(table, rows[day], targets[day], prices[day], out[day])
-
-
-@compiled()
-def price_plainly(plain: Plain, rows: Ints, supplied: Floats, costs: Floats) -> None:
-    """Keep `supplied` within its limits, and give the quadratic and linear part of its cost."""
-    for day in range(len(rows)):
-        for party, row in enumerate(rows[day]):
-            x = min(max(supplied[day, party], plain.lower[row]), plain.upper[row])
-            supplied[day, party] = x
-            costs[day, party] = (plain.quadratic[row] * x + plain.linear[row]) * x
-
-
-@compiled()
+@compiled(allocates=False)
 def fill_rows(first_row: Ints, baseline: Floats, types: Ints, rows: Ints, demand: Floats) -> None:
     """Each day's rows, with the reserve's last; and add its loads' baselines to `demand`."""
     for day in range(len(types)):
         total = 0.0
         for load in range(len(first_row)):
-            rows[day, load] = first_row[load] + types[day, load]
-            total += baseline[rows[day, load]]
+            row = unsigned(first_row[load] + types[day, load])
+            rows[day, load] = row
+            total += baseline[row]
         rows[day, len(first_row)] = len(baseline)
         demand[day] += total
-
-
-@compiled()
-def least_supply(table: SupplyTable, rows: Ints, prices: Floats) -> Floats:
-    """The least that each row is willing to supply at the matching price."""
-    found = np.empty(len(rows))
-    for k in range(len(rows)):
-        row, price = rows[k], prices[k]
-        # At a step in the curve, the piece that ends there has the lesser reduction.
-        below = np.nextafter(price, -np.inf)
-        piece = find_piece(table.pieces, table.first[row], table.first[row + 1], below)
-        found[k] = supply(table.pieces, piece, price)[0]
-        if not table.floor[row] <= price <= table.cap[row]:
-            found[k] = np.inf if price > table.cap[row] else -np.inf
-    return found

@@ -1,149 +1,85 @@
 """The clearing price of one day, with all its parties or without one.
 
-Between two neighbouring piece boundaries of the day's parties, their total supply is one
-polynomial: a *cell*, laid out like a piece. Summing a cell costs O(n). Leaving one load out moves
-the price by a few cells only, so all n such markets share the few cells that get summed. Nothing
-is carried from cell to cell, so no rounding accumulates.
+Leaving one load out moves the price by a few cells only, so all n such markets share the few cells
+that get summed. `order[:known]` lists those by price.
 """
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.compiled import compiled
-from formulations.realtime.pricing.table import COEFFICIENT, END, ORIGIN, PROFIT, SCALE, START
+from formulations.common.compiled import helper, signed, unsigned
+from formulations.realtime.pricing.cells import (
+    CELLS,
+    find_piece,
+    in_window,
+    open_window,
+    sum_cell,
+    supply,
+)
+from formulations.realtime.pricing.layout import COEFFICIENT, END, ORIGIN, SCALE, START
 
-CELLS = 4096
-"""How many cells a day keeps."""
-_STEPS = 1200
+STEPS = 1200
 """Enough to halve a price across the whole range of a float."""
 
 
-@compiled(inline=True)
-def find_piece(pieces: Floats, low: int, high: int, price: float) -> int:
-    """The piece among `low` to `high` that holds `price`."""
-    while high - low > 4:
-        middle = (low + high) >> 1
-        if pieces[middle, START] <= price:
-            low = middle
-        else:
-            high = middle
-    found = low
-    for piece in range(low + 1, high):
-        found += pieces[piece, START] <= price
-    return found
-
-
-@compiled(inline=True)
-def supply(pieces: Floats, piece: int, price: float) -> tuple[float, float]:
-    """A piece's (or cell's) quantity at `price`, and its slope."""
-    u = (price - pieces[piece, ORIGIN]) * pieces[piece, SCALE]
-    last = pieces.shape[1] - 1
-    slope = pieces[piece, last]
-    quantity = slope * u + pieces[piece, last - 1]
-    for column in range(last - 2, COEFFICIENT - 1, -1):
-        slope = slope * u + quantity
-        quantity = quantity * u + pieces[piece, column]
-    return quantity, slope * pieces[piece, SCALE]
-
-
-@compiled(inline=True)
-def profit(pieces: Floats, piece: int, price: float) -> float:
-    """A piece's (or cell's) profit at `price`. Its derivative is the quantity."""
-    step = price - pieces[piece, ORIGIN]
-    u = step * pieces[piece, SCALE]
-    mean = 0.0
-    for column in range(pieces.shape[1] - 1, COEFFICIENT + 1, -1):
-        mean = (mean + pieces[piece, column] / (column - COEFFICIENT + 1)) * u
-    mean = (mean + 0.5 * pieces[piece, COEFFICIENT + 1]) * u + pieces[piece, COEFFICIENT]
-    return float(pieces[piece, PROFIT] + step * mean)
-
-
-@compiled(allocates=False)
-def _sum_cell(
-    pieces: Floats, first: Ints, rows: Ints, held: Ints, price: float, cells: Floats, cell: int
-) -> None:
-    """Fill `cells[cell]` with the cell around `price`. `held` remembers each party's last piece."""
-    start, end = -np.inf, np.inf
-    total, slope, gain = 0.0, 0.0, 0.0
-    for party in range(len(rows)):
-        piece = held[party]
-        if not pieces[piece, START] <= price < pieces[piece, END]:
-            piece = find_piece(pieces, first[rows[party]], first[rows[party] + 1], price)
-            held[party] = piece
-        start, end = max(start, pieces[piece, START]), min(end, pieces[piece, END])
-        step, base = price - pieces[piece, ORIGIN], pieces[piece, COEFFICIENT]
-        rate = pieces[piece, COEFFICIENT + 1] * pieces[piece, SCALE]
-        total += base + rate * step
-        slope += rate
-        gain += pieces[piece, PROFIT] + step * (base + 0.5 * rate * step)
-    cells[cell, START], cells[cell, END], cells[cell, ORIGIN] = start, end, price
-    cells[cell, SCALE], cells[cell, PROFIT] = 1.0, gain
-    cells[cell, COEFFICIENT], cells[cell, COEFFICIENT + 1] = total, slope
-    if pieces.shape[1] > COEFFICIENT + 2:
-        _add_curvature(pieces, held, cells, cell)
-
-
-@compiled()
-def _add_curvature(pieces: Floats, held: Ints, cells: Floats, cell: int) -> None:
-    """Add the powers above the first, each piece re-expanded about the cell's origin."""
-    degree = pieces.shape[1] - COEFFICIENT - 1
-    cells[cell, COEFFICIENT + 2 :] = 0.0
-    price, width = cells[cell, ORIGIN], cells[cell, END] - cells[cell, START]
-    if width == np.inf:
-        return
-    cells[cell, SCALE] = 1 / width
-    cells[cell, COEFFICIENT + 1] *= width
-    shifted = np.empty(degree + 1)
-    for piece in held:
-        if pieces[piece, COEFFICIENT + 2] == 0 and pieces[piece, COEFFICIENT + degree] == 0:
-            continue
-        step = price - pieces[piece, ORIGIN]
-        u, mean = step * pieces[piece, SCALE], 0.0
-        shifted[0] = shifted[1] = 0.0
-        for power in range(degree, 1, -1):
-            shifted[power] = pieces[piece, COEFFICIENT + power]
-            mean = mean * u + shifted[power] / (power + 1)
-        cells[cell, PROFIT] += step * u * u * mean
-        factor = 1.0
-        for power in range(degree + 1):
-            for higher in range(degree - 1, power - 1, -1):
-                shifted[higher] += u * shifted[higher + 1]
-            cells[cell, COEFFICIENT + power] += shifted[power] * factor
-            factor *= width * pieces[piece, SCALE]
-
-
-@compiled(inline=True)
+@helper(inline=True)
 def _just_below(price: float) -> float:
     return price - max(3e-16 * abs(price), 1e-200)
 
 
-@compiled(allocates=False)
-def _sum_cell_near(
-    pieces: Floats,
-    first: Ints,
-    rows: Ints,
-    held: Ints,
-    price: float,
-    cells: Floats,
-    cell: int,
-    target: float,
-    rounding: float,
-) -> None:
-    """`_sum_cell`, done again nearer to `target` if reading it from `price` would lose digits."""
-    for _ in range(6):
-        _sum_cell(pieces, first, rows, held, price, cells, cell)
+@helper(inline=True)
+def loses_digits(cells: Floats, cell: int, price: float, target: float, rounding: float) -> bool:
+    """Whether the cell was summed too far from `price` and `target` to be read there."""
+    far = abs(cells[cell, ORIGIN]) > 100 * abs(price)
+    return far | (1e-15 * abs(cells[cell, COEFFICIENT] - target) > rounding)  # type: ignore[no-any-return]
+
+
+@helper()
+def note_levels(cells: Floats, order: Ints, known: int, levels: Floats) -> None:
+    """Roughly what is supplied at the start of each cell in `order`, reading it as straight."""
+    for place in range(known):
+        cell = order[place]
+        step = (cells[cell, START] - cells[cell, ORIGIN]) * cells[cell, SCALE]
+        levels[place] = cells[cell, COEFFICIENT] + cells[cell, COEFFICIENT + 1] * step
+
+
+@helper(inline=True)
+def nearest_cell(levels: Floats, known: int, quantity: float) -> int:
+    """The last place whose level is at most `quantity`, or else 0. A search can start there."""
+    place = 0
+    for later in range(known - 1):
+        place += levels[later + 1] <= quantity
+    return place
+
+
+@helper(inline=True)
+def price_inside(
+    pieces: Floats, own: int, cells: Floats, cell: int, target: float, rounding: float
+) -> tuple[float, float]:
+    """The price at which a cell, less piece `own`, meets `target`; and the rate there.
+
+    This is the short way, by Newton steps with no bracket. The price is NaN unless it lies
+    well inside both, where no tie or limit can matter.
+    """
+    price, slope = cells[cell, ORIGIN], 0.0
+    low = max(cells[cell, START], pieces[own, START])
+    high = min(cells[cell, END], pieces[own, END])
+    for _ in range(5):
         quantity, slope = supply(cells, cell, price)
-        nearer = price - (quantity - target) / slope if slope > 0 else 0.0
-        if nearer >= cells[cell, END]:
-            nearer = _just_below(cells[cell, END])
-        nearer = max(nearer, cells[cell, START])
-        far = abs(price) > 100 * abs(nearer) or 1e-15 * abs(quantity - target) > rounding
-        if not far or nearer == price:
+        own_quantity, own_slope = supply(pieces, own, price)
+        slope -= own_slope
+        rate = 1 / slope
+        step = (quantity - own_quantity - target) * rate
+        price -= step
+        if not (slope > 0) & (min(price - low, high - price) * slope > 2 * rounding):
             break
-        price = nearer
+        # Convergence is quadratic, so the next step would be lost in rounding.
+        if pieces.shape[1] == COEFFICIENT + 2 or abs(step) <= 1e-8 * (high - low) < np.inf:
+            return price, rate
+    return np.nan, 0.0
 
 
-@compiled(inline=True)
+@helper()
 def _excess(
     pieces: Floats, own: int, cells: Floats, cell: int, price: float, target: float
 ) -> tuple[float, float]:
@@ -151,12 +87,12 @@ def _excess(
     at = price if abs(price) < np.inf else cells[cell, ORIGIN]
     quantity, slope = supply(cells, cell, at)
     if own >= 0:
-        own_quantity, own_slope = supply(pieces, own, at)
+        own_quantity, own_slope = supply(pieces, unsigned(own), at)
         quantity, slope = quantity - own_quantity, slope - own_slope
     return (price if at != price and slope > 0 else quantity - target), slope
 
 
-@compiled(inline=True)
+@helper(inline=True)
 def _root(
     pieces: Floats, own: int, cells: Floats, cell: int, low: float, high: float, target: float
 ) -> tuple[float, float]:
@@ -181,12 +117,48 @@ def _root(
     return price, slope
 
 
-@compiled(inline=True)
-def clearing_price(
+@helper(inline=True)
+def _sum_cell_near(
     pieces: Floats,
-    first: Ints,
+    index: Ints,
     rows: Ints,
     held: Ints,
+    moving: Ints,
+    count: int,
+    cells: Floats,
+    cell: int,
+    price: float,
+    target: float,
+    rounding: float,
+) -> int:
+    """`sum_cell`, done again nearer to `target` if reading it from `price` would lose digits.
+
+    `count` is the number of moving rows in the open window, or -1 for none. Returns the new one.
+    """
+    for _ in range(6):
+        stale = 1e-15 * abs(cells[CELLS, COEFFICIENT] - target) > rounding
+        if (count < 0) | stale | (not in_window(cells, price)):
+            count = open_window(pieces, index, rows, price, held, moving, cells)
+        sum_cell(pieces, index, count, price, held, moving, cells, cell)
+        slope = cells[cell, COEFFICIENT + 1] * cells[cell, SCALE]
+        nearer = price - (cells[cell, COEFFICIENT] - target) / slope if slope > 0 else 0.0
+        if nearer >= cells[cell, END]:
+            nearer = _just_below(cells[cell, END])
+        nearer = max(nearer, cells[cell, START])
+        if nearer == price or not loses_digits(cells, cell, nearer, target, rounding):
+            break
+        price = nearer
+    return count
+
+
+@helper(inline=True)
+def clearing_price(
+    pieces: Floats,
+    index: Ints,
+    rows: Ints,
+    held: Ints,
+    moving: Ints,
+    count: int,
     cells: Floats,
     order: Ints,
     known: int,
@@ -197,30 +169,29 @@ def clearing_price(
     low: float,
     high: float,
     rounding: float,
-) -> tuple[float, float, float, float, int]:
+) -> tuple[float, float, float, int, int, int, int]:
     """The lowest price from `low` to `high` at which `rows`, less row `absent`, supply `target`.
 
-    `order[:known]` lists the cells summed so far, by price, and the search starts at place `probe`
-    (or at `guess`, if there are none). Returns the price, its derivative by `target`, the least
-    cost of supplying `target`, what cannot be supplied (negative for a surplus), and the new
-    `known`. The cost is NaN where row `absent` so dwarfs the others that taking it from
-    the total leaves only rounding.
+    The search starts at place `probe` in `order` (or at `guess`, if no cell is known). Returns the
+    price, its derivative by `target`, what cannot be supplied (negative for a surplus), the place
+    of its cell, the piece of `absent` there (or -1), and the new `known` and `count`.
     """
-    if known > CELLS - _STEPS:
-        known = 0
     below, above, stride = -1, known, 0.0
-    price, rate, unmet, own, cell = np.nan, 0.0, 0.0, -1, 0
+    price, rate, unmet, own, place = np.nan, 0.0, 0.0, signed(-1), 0
     guess = min(max(guess, low), high)
-    for step in range(_STEPS):
+    for step in range(STEPS):
         if above - below == 1:
-            _sum_cell_near(pieces, first, rows, held, guess, cells, known, target, rounding)
-            for place in range(known, above, -1):
-                order[place] = order[place - 1]
+            count = _sum_cell_near(
+                pieces, index, rows, held, moving, count,
+                cells, unsigned(known), guess, target, rounding,
+            )  # fmt: skip
+            for later in range(known, above, -1):
+                order[later] = order[later - 1]
             order[above], probe = known, above
             known, above = known + 1, above + 1
-        cell = order[probe]
+        place, cell = probe, order[probe]
         if absent >= 0:
-            own = find_piece(pieces, first[absent], first[absent + 1], cells[cell, ORIGIN])
+            own = find_piece(pieces, index, unsigned(absent), cells[cell, ORIGIN])
         start, end = max(cells[cell, START], low), min(cells[cell, END], high)
         excess, slope = _excess(pieces, own, cells, cell, start, target)
         if excess >= -rounding:
@@ -253,9 +224,4 @@ def clearing_price(
                 guess = edge + (stride if high == np.inf else -stride)
             else:
                 guess = 0.5 * (low + high) if 0.5 * (low + high) < high else low
-    cost = price * target - profit(cells, cell, price)
-    if own >= 0:
-        cost += profit(pieces, own, price)
-        if unmet != 0 or 1e-16 * abs(supply(pieces, own, price)[0]) > rounding:
-            cost = np.nan
-    return price, rate, cost, unmet, known
+    return price, rate, unmet, place, own, known, count

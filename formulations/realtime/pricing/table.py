@@ -5,23 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, offsets
+from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.common.bisection import bisect
 from formulations.feasibility import price_limits
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
-from formulations.realtime.pricing.fitting import (
+from formulations.realtime.pricing.fitting import TOLERANCE, Spans, fit_spans, joined, polynomial
+from formulations.realtime.pricing.layout import (
+    COEFFICIENT,
     DEGREE,
-    TOLERANCE,
-    Spans,
-    fit_spans,
-    joined,
-    polynomial,
+    END,
+    ORIGIN,
+    PROFIT,
+    SCALE,
+    START,
 )
-
-# The columns of a piece. For START <= λ < END, x is a polynomial in (λ − ORIGIN) × SCALE, whose
-# coefficients run from COEFFICIENT on. PROFIT is the profit at ORIGIN.
-START, END, ORIGIN, SCALE, PROFIT, COEFFICIENT = range(6)
 
 _REACH = 4.0 ** np.arange(-4, 16)
 """A curved cost with no limit is followed out to these multiples of a day's demand."""
@@ -34,9 +32,15 @@ class SupplyTable(NamedTuple):
     pieces: Floats
     first: Ints
     floor: Floats
-    """The price at which a row takes without end, or −∞."""
+    """The price at which a row would consume any amount, or −∞."""
     cap: Floats
-    """The price at which it gives without end, or ∞."""
+    """The price at which it would supply any amount, or ∞."""
+
+    def new_index(self) -> Ints:
+        """For each row: the piece to try first, which a kernel updates, and its range of pieces."""
+        index = np.empty((len(self.floor), 3), np.uint32)
+        index[:, 0], index[:, 1], index[:, 2] = self.first[:-1], self.first[:-1], self.first[1:]
+        return index
 
 
 def supply_table(problem: Problem) -> SupplyTable:
@@ -103,51 +107,63 @@ def _stretches(curves: Curves, scale: float) -> tuple[Ints, Floats, Floats]:
     rows = [plain, plain[split]]
     starts = [lower, np.zeros(np.count_nonzero(split))]
     ends = [np.where(split, 0.0, upper), upper[split]]
-    for row in np.flatnonzero(curves.shape >= 0).tolist():
-        knots = _knots(curves, row, scale)
-        rows.append(np.full(len(knots) - 1, row))
-        starts.append(knots[:-1])
-        ends.append(knots[1:])
+    if len(shaped := np.flatnonzero(curves.shape >= 0)):
+        row, knots = _knots(curves, shaped, scale)
+        joins = row[1:] == row[:-1]
+        alone = ~(np.append(joins, False) | np.append(False, joins))
+        rows += [row[1:][joins], row[alone]]
+        starts += [knots[:-1][joins], knots[alone]]
+        ends += [knots[1:][joins], knots[alone]]
     return np.concatenate(rows), np.concatenate(starts), np.concatenate(ends)
 
 
-def _knots(curves: Curves, row: int, scale: float) -> Floats:
-    lower, upper, shape = curves.lower[row], curves.upper[row], curves.shapes[curves.shape[row]]
-    knots = np.append(shape.knots, [lower, upper])
-    if shape.terms:
-        knots = np.append(knots, 0.0)
-        if upper - lower > scale:
-            # From the point nearest 0, go outward for as long as the cost can be represented.
-            knots = np.append(knots, np.clip(0, lower, upper) + scale * np.append(_REACH, -_REACH))
-        knots = knots[np.isfinite(knots)]
-    knots = np.unique(knots[(lower <= knots) & (knots <= upper)])
-    if shape.terms:
-        knots = _representable(shape.marginal, knots, float(np.clip(0, lower, upper)))
-    return knots if len(knots) > 1 else np.array([knots[0], knots[0]])
+def _knots(curves: Curves, shaped: Ints, scale: float) -> tuple[Ints, Floats]:
+    """Each x at which one of the `shaped` rows' stretches ends, with its row, in order."""
+    centre = np.clip(0, curves.lower, curves.upper)
+    curved = shaped[curves.curved[shaped]]
+    # From the point nearest 0, go outward for as long as the cost can be represented.
+    wide = curved[curves.upper[curved] - curves.lower[curved] > scale]
+    outward = centre[wide, None] + scale * np.append(_REACH, -_REACH)
+    rows = [shaped, shaped, curved, np.repeat(wide, outward.shape[1])]
+    found = [curves.lower[shaped], curves.upper[shaped], np.zeros(len(curved)), outward.ravel()]
+    for one, shape in zip(shaped.tolist(), curves.shape[shaped].tolist(), strict=True):
+        if curves.shapes[shape].points:
+            found.append(curves.shapes[shape].knots)
+            rows.append(np.full(len(found[-1]), one))
+    row, knots = np.concatenate(rows), np.concatenate(found)
+    inside = np.isfinite(knots) & (curves.lower[row] <= knots) & (knots <= curves.upper[row])
+    row, knots = row[inside], knots[inside]
+    bent = curves.curved[row]
+    knots[bent] = _representable(curves, row[bent], knots[bent], centre[row[bent]])
+    order = np.lexsort((knots, row))
+    row, knots = row[order], knots[order]
+    new = np.append(True, (row[1:] != row[:-1]) | (knots[1:] != knots[:-1]))
+    return row[new], knots[new]
 
 
-def _representable(marginal: Callable[[Floats], Floats], knots: Floats, centre: float) -> Floats:
+def _representable(curves: Curves, row: Ints, knots: Floats, centre: Floats) -> Floats:
     """`knots`, each drawn in towards `centre` until its marginal cost is far from overflowing."""
-    outer = knots
+    outer, beyond = knots.copy(), np.arange(len(knots))
     with np.errstate(all="ignore"):
         for _ in range(400):
-            beyond = np.abs(marginal(knots)) > _HIGHEST_PRICE
-            if not beyond.any():
+            beyond = beyond[np.abs(curves.marginal(row[beyond], knots[beyond])) > _HIGHEST_PRICE]
+            if not len(beyond):
                 break
-            outer = np.where(beyond, knots, outer)
-            knots = np.where(beyond, centre + 0.8 * (knots - centre), knots)
+            outer[beyond] = knots[beyond]
+            knots[beyond] = centre[beyond] + 0.8 * (knots[beyond] - centre[beyond])
         # A barrier such as −log(limit − x) is still cheap one step in, where the knot would act as
         # a limit. Go back out to the last x that can be represented.
-        cheap = (outer != knots) & (np.abs(marginal(knots)) < np.sqrt(_HIGHEST_PRICE))
-    if cheap.any():
+        cheap = np.flatnonzero(outer != knots)
+        cheap = cheap[np.abs(curves.marginal(row[cheap], knots[cheap])) < np.sqrt(_HIGHEST_PRICE)]
+    if len(cheap):
         outward = np.sign(outer[cheap] - knots[cheap])
         too_far = bisect(
-            lambda x: ~(np.abs(marginal(outward * x)) > _HIGHEST_PRICE),
+            lambda x: ~(np.abs(curves.marginal(row[cheap], outward * x)) > _HIGHEST_PRICE),
             outward * knots[cheap],
             outward * outer[cheap],
         )
         knots[cheap] = outward * np.nextafter(too_far, -np.inf)
-    return np.unique(knots)
+    return knots
 
 
 def _with_equal_prices_merged(
@@ -169,7 +185,11 @@ def _with_equal_prices_merged(
 
 
 def _pieces(curves: Curves, spans: Spans) -> tuple[Ints, Floats]:
-    """For each span: rest at x0 (a row's first span only), rise to x1, and rest there."""
+    """The pieces, and the row of each.
+
+    A span gives up to three: constant at x0 (in a row's first span only), rising to x1, and
+    constant at x1.
+    """
     row, x0, x1, m0, m1, coefficients = spans
     pieces = np.zeros((len(row), 3, COEFFICIENT + coefficients.shape[1]))
     pieces[:, :, START] = np.column_stack([np.full(len(row), -np.inf), m0, m1])
@@ -188,11 +208,16 @@ def _pieces(curves: Curves, spans: Spans) -> tuple[Ints, Floats]:
     leads = np.append(True, row[1:] != row[:-1])
     used = np.column_stack([leads & np.isfinite(x0), rising, np.isfinite(x1)])
     row, pieces = np.repeat(row, 3)[used.ravel()], pieces[used]
-    empty = np.append((row[1:] == row[:-1]) & (pieces[1:, START] <= pieces[:-1, START]), False)
-    row, pieces = row[~empty], pieces[~empty]
+    # Starts must rise strictly, so that only one piece can hold a price.
+    while len(empty := np.flatnonzero((row[1:] == row[:-1]) & _no_rise(pieces))):
+        row, pieces = np.delete(row, empty), np.delete(pieces, empty, axis=0)
     x = pieces[:, COEFFICIENT]
     pieces[:, PROFIT] = pieces[:, ORIGIN] * x - curves.value(row, x)
     return row, pieces
+
+
+def _no_rise(pieces: Floats) -> Bools:
+    return pieces[1:, START] <= pieces[:-1, START]
 
 
 def _set_ends(pieces: Floats, first: Ints) -> None:
@@ -214,7 +239,7 @@ def _align_boundaries(pieces: Floats, size: Floats) -> None:
 
     def supply(piece: Floats) -> Floats:
         u = (price - piece[:, ORIGIN]) * piece[:, SCALE]
-        return polynomial(piece[:, COEFFICIENT:], u[:, None])[:, 0]
+        return polynomial(piece[:, COEFFICIENT:], u)
 
     left, right = supply(pieces[after - 1]), supply(pieces[after])
     agree = np.abs(left - right) <= 30 * TOLERANCE * np.maximum(size[after], np.abs(right))

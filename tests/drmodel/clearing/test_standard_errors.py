@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import stdtrit
 
 import drmodel
 from drmodel import Cost, Load, LoadType, Supplier, Uniform
@@ -99,3 +100,10 @@ def test_the_values_of_modelling_and_of_information_in_a_newsvendor_market():
     assert found.value_of_stochastic_solution.value == pytest.approx((100 + 125) - 200)
     assert found.value_of_perfect_information.value == pytest.approx(200 - 100)
     assert found.value_of_perfect_information.interval is None
+
+
+@pytest.mark.parametrize("level", [0.5, 0.8, 0.95, 0.975, 0.999, 0.99999])
+def test_students_quantile_is_scipys(level):
+    batches = np.arange(2, 120)
+    found = [student(int(count), level) for count in batches]
+    assert found == pytest.approx(stdtrit(batches - 1, level), rel=1e-11, abs=1e-15)

@@ -8,9 +8,10 @@ import drmodel
 from benchmarks.fleets import fleet
 from benchmarks.peers import extensive_form, piqp_dispatch
 from formulations.direct.decomposition import Decomposition
+from formulations.direct.sweeps import Sweeps
 from formulations.problem.scenarios import sample_scenarios
 from formulations.realtime.convex import ConvexDays
-from formulations.realtime.pricing.kernels import COST, PRICE
+from formulations.realtime.pricing.layout import COST, PRICE
 
 
 @pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
@@ -39,7 +40,7 @@ def test_the_thread_count_changes_no_bit(kind, monkeypatch):
     documents = []
     for threads in (1, 2, 5):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        documents.append(drmodel.clear(fleet(15, kind), scenarios=100).to_dict())
+        documents.append(drmodel.clear(fleet(70, kind), scenarios=100).to_dict())
     assert documents[0] == documents[1] == documents[2]
 
 
@@ -100,3 +101,33 @@ def test_a_far_starting_price_costs_no_digits(guess):
     found = block.markets(0.0, np.full(2, float(guess)))[:, 0]
     assert found[:, PRICE] == pytest.approx([12 * 11.1, -12 * 1.1], rel=1e-12)
     assert found[:, COST] == pytest.approx([243 + 6 * 11.1**2, 6 * 1.1**2], rel=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
+def test_what_is_reused_from_the_pooled_solution_changes_no_figure(kind):
+    problem = fleet(70, kind).problem
+    days, method = sample_scenarios(problem, 200, 0), Decomposition()
+    pooled = method.solve(problem, days)
+    resumed = method.solve_batches(problem, days, pooled)
+    for found, batch in zip(resumed, days.batches(), strict=True):
+        fresh = method.solve(problem, batch)
+        assert found.dispatch == pytest.approx(fresh.dispatch, rel=1e-10)
+        assert found.load_costs == pytest.approx(fresh.load_costs, rel=1e-8, abs=1e-9)
+    first, again, fresh = (
+        method.solve_without(problem, days, solution, np.arange(70)).gain
+        for solution in (pooled, pooled, replace(pooled, reusable=None))
+    )
+    assert np.array_equal(first, again)
+    assert first == pytest.approx(fresh, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["limited", "smooth"])
+@pytest.mark.parametrize("far", [-1e15, 1e4, 1e15])
+def test_cells_kept_from_a_far_dispatch_cost_no_digits(kind, far):
+    problem = fleet(70, kind).problem
+    days = sample_scenarios(problem, 40, 0)
+    sweeps = Sweeps.of(problem, days)
+    sweeps.full(far)
+    sweeps.full(500.0)
+    fresh = ConvexDays.of(problem, days.net_demand, days.types()).markets(500.0)
+    assert sweeps.prices == pytest.approx(fresh[:, 0, PRICE], rel=1e-10)
