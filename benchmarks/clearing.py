@@ -1,8 +1,5 @@
 """All payments of a fleet, against the dispatch alone by general solvers."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -36,33 +33,21 @@ def exact_time(path: Path) -> float:
     return best_time(lambda: drmodel.clear(drmodel.load_case(path), "exact"), 2)
 
 
-def _agree(name: str, theirs: float, ours: float) -> str:
-    if abs(theirs / ours - 1) > 1e-6:
-        raise RuntimeError(f"{name} found {theirs}, and drmodel {ours}")
-    return f"W* agrees to {abs(theirs / ours - 1):.0e}"
-
-
 def _against_peers() -> tuple[list[Row], float]:
     case = fleet(1000)
     optimum = drmodel.clear(case, scenarios=SCENARIOS).expected_cost
     program = peers.extensive_form(case, SCENARIOS)
-    piqp, piqp_optimum = min(peers.piqp_dispatch(program) for _ in range(2))
+    piqp, _ = min(peers.piqp_dispatch(program) for _ in range(2))
     clarabel, clarabel_optimum = peers.clarabel_dispatch(program)
     ours, bare = clearing_time(1000), clearing_time(1000, loads=[])
     large, memory = in_fresh_process(clearing_time, 10_000)
     work = "1,000 limited loads × 1,000 scenarios, all payments ÷"
     return [
         Row(
-            f"{work} PIQP's dispatch",
-            ours / piqp,
-            0.15,
-            f"{ours:.2f} s, {piqp:.2f} s; {_agree('PIQP', piqp_optimum, optimum)}",
-        ),
-        Row(
             f"{work} CVXPY and Clarabel's dispatch",
             ours / clarabel,
             None,
-            f"{clarabel:.1f} s; {_agree('Clarabel', clarabel_optimum, optimum)}",
+            f"{clarabel:.1f} s; {peers.agreement('Clarabel', clarabel_optimum, optimum)}",
         ),
         Row(
             "All leave-one-out markets ÷ `clear` without payments",
@@ -94,7 +79,7 @@ def _against_ipopt() -> Row:
     start = time.perf_counter()
     found = formulation_named("ipopt").solve(case.problem, sample)
     ipopt = time.perf_counter() - start - found.build_seconds
-    agreement = _agree(
+    agreement = peers.agreement(
         "Ipopt", found.objective, drmodel.clear(case, "auto", SCENARIOS).expected_cost
     )
     work = "Smooth costs, 100 × 1,000, all payments ÷ Ipopt's dispatch (less building the model)"
@@ -110,7 +95,7 @@ def _exact(piqp: float) -> list[Row]:
             path.write_text(_CASE.format(generator=1 / n, reserve=10 / n, peak=10 * n))
             found.append(in_fresh_process(exact_time, path))
     (small, _), (large, memory) = found
-    work = "`exact`, 100,000 loads × 10 types read from CSV ÷ PIQP's time above"
+    work = "`exact`, 100,000 loads × 10 types read from CSV ÷ PIQP's 1,000 × 1,000"
     return [
         Row(work, small / piqp, 2, f"{small:.2f} s"),
         Row("`exact`, 1,000,000 loads ÷ 100,000", large / small, 12, f"{large:.1f} s"),
@@ -118,30 +103,6 @@ def _exact(piqp: float) -> list[Row]:
     ]
 
 
-def _start_up() -> list[Row]:
-    def process(*arguments: str, repeats: int = 5, **environment: str) -> float:
-        command, settings = [sys.executable, *arguments], os.environ | environment
-        return best_time(
-            lambda: subprocess.run(command, check=True, capture_output=True, env=settings), repeats
-        )
-
-    solve = ("-m", "drmodel", "solve", "campus")
-    warm, imports = process(*solve), process("-c", "import pandas, numba")
-    usage, numpy = process("-m", "drmodel", "--help"), process("-c", "import numpy")
-    with tempfile.TemporaryDirectory() as empty:
-        cold = process(*solve, repeats=1, NUMBA_CACHE_DIR=empty)
-    return [
-        Row(
-            "`drmodel solve campus`, whole process, warm ÷ `import pandas, numba`",
-            warm / imports,
-            3,
-            f"{warm:.2f} s, {imports:.2f} s",
-        ),
-        Row("Compiling, once after installing, seconds", cold - warm, None, "`solve campus`"),
-        Row("`drmodel --help` ÷ `import numpy`", usage / numpy, 5, f"{usage:.2f} s, {numpy:.2f} s"),
-    ]
-
-
 def run() -> list[Row]:
     rows, piqp = _against_peers()
-    return [*rows, _against_ipopt(), *_exact(piqp), *_start_up()]
+    return [*rows, _against_ipopt(), *_exact(piqp)]

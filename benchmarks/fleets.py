@@ -5,6 +5,8 @@ import pandas as pd
 
 from drmodel import Case, Cost, Exponential, Load, LoadType, Power, Supplier, Uniform
 
+_LEVELS = {3: (0.8, 1, 1.25), 5: (0.6, 0.8, 1, 1.25, 1.5)}
+
 
 def _around(loads: list[Load]) -> Case:
     """A system in which the loads and the reserve each take about half of a day's swing."""
@@ -18,9 +20,9 @@ def _around(loads: list[Load]) -> Case:
     )
 
 
-def fleet(n: int, kind: str = "limited") -> Case:
-    """n distinct loads of three types, with "limited" (quadratic), "steps" or "smooth" costs."""
-    rng = np.random.default_rng(0)
+def fleet(n: int, kind: str = "limited", types: int = 3) -> Case:
+    """n distinct loads of 3 or 5 types, with "limited" (quadratic), "steps" or "smooth" costs."""
+    rng, levels = np.random.default_rng(0), _LEVELS[types]
 
     def cost(size: float) -> Cost:
         linear = rng.uniform(10, 60)
@@ -34,11 +36,11 @@ def fleet(n: int, kind: str = "limited") -> Case:
 
     loads = []
     for index, size in enumerate(rng.lognormal(1.5, 0.5, n)):
-        types = [
+        bid = [
             LoadType(chance, cost(size), baseline=level * size, max_reduction=0.4 * level * size)
-            for chance, level in zip(rng.dirichlet([5, 5, 5]), (0.8, 1, 1.25), strict=True)
+            for chance, level in zip(rng.dirichlet([5] * types), levels, strict=True)
         ]
-        loads.append(Load(f"load {index}", types, reference_baseline=size))
+        loads.append(Load(f"load {index}", bid, reference_baseline=size))
     return _around(loads)
 
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -29,6 +30,17 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def paired_row(
+    work: str, target: float | None, ours: Callable[[], float], peer: Callable[[], float]
+) -> Row:
+    """The median ratio of five pairs of runs, taken in turn. Each function returns its seconds."""
+    pairs = [(ours(), peer()) for _ in range(5)]
+    ratios = sorted(mine / theirs for mine, theirs in pairs)
+    mine, theirs = map(statistics.median, zip(*pairs, strict=True))
+    detail = f"{mine:.2f} s, {theirs:.2f} s; pairs from {ratios[0]:.3g} to {ratios[-1]:.3g}"
+    return Row(work, statistics.median(ratios), target, detail)
 
 
 def in_fresh_process(work: Callable[..., Any], *arguments: object) -> tuple[Any, float]:

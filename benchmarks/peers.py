@@ -42,6 +42,13 @@ def extensive_form(case: Case, count: int) -> Program:
     )
 
 
+def agreement(name: str, theirs: float, ours: float) -> str:
+    """How closely a peer's W* matches drmodel's. It raises if they differ."""
+    if abs(theirs / ours - 1) > 1e-6:
+        raise RuntimeError(f"{name} found {theirs}, and drmodel {ours}")
+    return f"W* agrees to {abs(theirs / ours - 1):.0e}"
+
+
 def piqp_dispatch(program: Program) -> tuple[float, float]:
     """PIQP's seconds (set-up and solve, default tolerances) and its W*."""
     import piqp
