@@ -8,7 +8,7 @@ from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
 
 _CHOICES = {
-    "unit": tuple(UNITS),
+    "unit": tuple(filter(str.isascii, UNITS)),
     "dates": ("day-first", "month-first", "year-first"),
     "labels": ("start", "end"),
     "decimal": ("point", "comma"),

@@ -4,9 +4,11 @@ import re
 
 # Each unit in kWh, or in kW.
 UNITS = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "GWh": 1e6, "W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+# Japanese and Chinese grids count in ten thousands.
+UNITS |= {"万kWh": 1e4, "万kW": 1e4}
 
 _PREFIXED = re.compile(
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]|kW))"
+    r"(?:万(?=(?i:kw)))?(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]|kW))"
     r"(?i:(k|m|g)w|(kilo|mega|giga)[ -]?watts?)(?P<hours>(?i:[ ·*-]?h(?:ou)?r?s?))?"
     r"(?![a-z])(?P<rate>/h\b)?"
 )
@@ -19,7 +21,8 @@ _BARE = re.compile(
 _RATING = re.compile(r"(?<![^\W_])(?<![:.])\d[\d.,]* ?[kmg]w\b", re.I)
 _INITIALS = re.compile(r"^[KMG]W[ _](?=[A-Z][a-z])")
 _SCALED = re.compile(
-    r"(?:['’]000s?|[x×*] ?1,?0+|(?<![\d.])0[.,]0*1|thousands?(?: of)?|millions?|万) ?[kmg]wh?\b|"
+    r"(?:['’]000s?|[x×*] ?1,?0+|(?<![\d.])0[.,]0*1|thousands?(?: of)?|millions?|万(?!kw))"
+    r" ?[kmg]wh?\b|"
     r"[kmg]wh? ?[x×*] ?(?:1,?0+|0[.,]0*1)\b",
     re.I,
 )
@@ -31,6 +34,7 @@ def unit_in(text: str) -> str | None:
     if prefixed := list(_PREFIXED.finditer(text)):
         found = prefixed[-1]
         prefix = (found[1] or found[2])[0].upper().replace("K", "k")
+        prefix = "万" * found[0].startswith("万") + prefix
         return prefix + ("Wh" if found["hours"] and not found["rate"] else "W")
     if bare := _BARE.search(text):
         return "Wh" if bare["hours"] else "W"

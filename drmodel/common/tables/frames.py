@@ -39,7 +39,7 @@ def open_frame(frame: Frame) -> Sheet:
         level = frame.index.get_level_values(place)
         counts_rows = level.name is None and frame.index.nlevels == 1 and level.dtype.kind in "iu"
         if not counts_rows and (level.name is None or _header(level.name) not in taken):
-            unnamed = f"level {place}" if frame.index.nlevels > 1 else ""
+            unnamed = _level_name(frame.index, place)
             columns.insert(0, (_header(level.name) or unnamed, pd.Series(level)))
     cells = pa.table([_cells(column) for _, column in columns], names=column_keys(len(columns)))
     whole = Batch(cells, np.arange(1, len(cells) + 1, dtype=np.int32))
@@ -50,6 +50,18 @@ def open_frame(frame: Frame) -> Sheet:
 
     sample = whole.part(0, sample_size(len(columns))).rows()
     return Sheet([header for header, _ in columns], source, sample, row_word="row", exact=True)
+
+
+def _level_name(index: pd.Index, place: int) -> str:
+    """What an unnamed level is called. Grouping by date and hour leaves such levels."""
+    if not isinstance(index, pd.MultiIndex):
+        return ""
+    own, before = index.levels[place], index.levels[max(0, place - 1)]
+    dated = before.inferred_type == "date" or (
+        isinstance(before, pd.DatetimeIndex) and before.is_normalized
+    )
+    hours = own.dtype.kind in "iu" and sorted(own) in ([*range(24)], [*range(1, 25)])
+    return "hour" if dated and hours else f"level {place}"
 
 
 def _header(label: Any) -> str:

@@ -14,6 +14,8 @@ from drmodel.meters.text.times import DAY, HOUR
 _COARSER = (3600, 1800, 1200, 900, 600, 300)
 # Fewer readings than this on a coarser grid are taken for a finer meter with gaps.
 _ENOUGH = 24
+# A file has only two ends, so there a shorter stretch is no chance.
+_ENOUGH_AT_AN_END = 8
 
 
 def commonest(values: Seconds) -> int:
@@ -104,7 +106,10 @@ def steps_over_time(times: Seconds, step: int, ending: bool) -> Seconds:
     steps, gaps = np.full(len(distinct), step), np.diff(distinct)
     for coarse in sorted(size for size in _COARSER if size > step and size % step == 0):
         edges = np.flatnonzero(np.diff(gaps % coarse == 0, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2)[np.diff(edges)[::2] >= _ENOUGH]:
+        starts, stops = edges.reshape(-1, 2).T
+        outer = (starts == 0) | (stops == len(gaps))
+        long = stops - starts >= np.where(outer, _ENOUGH_AT_AN_END, _ENOUGH)
+        for start, stop in zip(starts[long], stops[long], strict=True):
             if np.median(gaps[start:stop]) == coarse:
                 steps[start : stop + (stop == len(gaps))] = coarse
     return steps[position]

@@ -26,6 +26,7 @@ _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"": "import", "0": "import", "1": "import", "19": "export", "4": "net"}
 _RUNNING = {"1", "2", "3", "9"}
 _ELECTRICITY = {"", "0", "1", "2"}
+_DEEPEST_LINK, _MOST_COMPARED = 40, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class _Links:
     """Finds the entry of a kind that belongs with another: by the links, or else by the order."""
 
     def __init__(self, entries: list[Entry]) -> None:
-        self.entries = entries
+        self.entries, self.compared = entries, 0
         self.places: dict[str, list[int]] = defaultdict(list)
         self.own: dict[tuple[str, str], list[int]] = defaultdict(list)
         self.related: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -55,7 +56,7 @@ class _Links:
     def find(self, kind: str, place: int, near: int) -> int | None:
         """The entry of `kind` linked with that at `place`. Of several, the last before `near`."""
         entry, everyone = self.entries[place], self.places[kind]
-        path = (entry.own or entry.up).split("/")
+        path = (entry.own or entry.up).split("/")[:_DEEPEST_LINK]
         above = ("/".join(path[:end]) for end in range(len(path), 0, -1))
         linked = (
             [found for href in entry.related for found in self.own.get((kind, href), ())]
@@ -66,6 +67,9 @@ class _Links:
         choices = linked or everyone
         if len(choices) < 2:
             return choices[0] if choices else None
+        self.compared += len(choices)
+        if self.compared > _MOST_COMPARED:
+            raise InputError("has too many entries that no link joins. Download fewer meters.")
         before = [choice for choice in choices if choice < near]
         # Order tells only where each such entry is followed by its own readings.
         blocks = self.blocks
@@ -112,7 +116,8 @@ def read_green_button(path: Path, stem: str, sites: dict[str, str]) -> Streams:
     def streams() -> Iterator[Stream]:
         count = 0
         for point, channels in by_point.items():
-            first_block = next((b for b in links.places["IntervalBlock"] if b > (point or 0)), 0)
+            later = links.blocks[np.searchsorted(links.blocks, point or 0, "right") :]
+            first_block = int(later[0]) if len(later) else 0
             clock = links.find("LocalTimeParameters", point or 0, first_block)
             site = stem if point is None else _site_name(feed.entries[point], point, stem, sites)
             local = {} if clock is None else feed.entries[clock].fields

@@ -8,10 +8,17 @@ from drmodel.common.tables.sheet import Sheet, listed
 from drmodel.meters.log import Log
 from drmodel.meters.scanning import key_columns
 from drmodel.meters.scanning.columns import Columns, survey
-from drmodel.meters.scanning.reading_columns import check_unread, reading_columns
+from drmodel.meters.scanning.namesakes import namesakes
+from drmodel.meters.scanning.reading_columns import (
+    check_multiplier,
+    check_unread,
+    reading_columns,
+    without_unitless,
+)
 from drmodel.meters.scanning.records import NoEnergyError
 from drmodel.meters.scanning.stamp_columns import find_stamp
 from drmodel.meters.text import vocabulary as words
+from drmodel.meters.text.titles import unit_in_titles
 from drmodel.meters.units import unit_in
 
 
@@ -56,10 +63,12 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
         and not _counts_rows(columns, index, stamp)
     ]
     numeric = [index for index in rest if columns.kinds[index] != "text"]
+    meters = [] if slots or chosen else namesakes(columns, numeric, log)
     numbers = [
         index
         for index in numeric
-        if not words.is_other_quantity(headers[index], headers) and unit_in(units.get(index, "kW"))
+        if (index in meters or not words.is_other_quantity(headers[index], headers))
+        and unit_in(units.get(index, "kW"))
     ]
     spare = bool(slots or chosen) or len(numbers) > 1
     found = key_columns.sure_keys(columns, stamp, rest, spare, bool(slots))
@@ -73,6 +82,11 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
     values = list(slots) or chosen
     if not values:
         numbers = _without(numbers, *found)
+        planned = [i for i in _without(numbers, *meters) if words.is_planned(headers[i], headers)]
+        numbers = _without(numbers, *planned) or numbers
+        stated = unit_column is not None or bool(units or sheet.units or options.unit)
+        if not (stated or unit_in_titles(sheet.titles)):
+            numbers = without_unitless(headers, numbers, log)
         values = reading_columns(columns, numbers, bool(keys), unit_column is not None, log)
     if not values:
         raise (NoEnergyError if _is_other_commodity(headers, numeric) else InputError)(
@@ -80,6 +94,7 @@ def find_layout(sheet: Sheet, log: Log) -> Layout:
             f"name it with {options.flag('column')}."
         )
     used = {*stamp.values(), *values, *keys, *possible, *with_units, unit_column}
+    check_multiplier(columns, values, log)
     if not chosen:
         check_unread(sheet, columns.samples, values, used, options.flag("column"))
     unread = [

@@ -31,6 +31,7 @@ _OPENING = re.compile(
 )
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?", re.I)
 _MARKET_OFFSET = 10 * HOUR
+_MOST_VERSIONS = 500
 # The market's "export" is what the customer imports. Averaged and check meters repeat the master.
 _FLOWS = {"E": "import", "B": "export", "N": "net", "D": "import", "A": "export"}
 _MASTER_OF = {"D": "E", "A": "B"}
@@ -112,6 +113,8 @@ def _days(
             elif kind == "300" and channel:
                 number, day = _day_number(cells), _day(cells, channel, line)
                 versions = [*days[channel].get(number, ()), day]
+                if len(versions) > _MOST_VERSIONS:
+                    raise InputError(f"a channel has this day over {_MOST_VERSIONS} times.")
                 latest = max(version.updated for version in versions)
                 days[channel][number] = [v for v in versions if v.updated in (latest, "")]
                 replaced += len(versions) - len(days[channel][number])

@@ -8,7 +8,7 @@ from drmodel.common.tables.sheet import Sheet, listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.columns import Columns
 from drmodel.meters.text import vocabulary as words
-from drmodel.meters.text.channels import read_channel
+from drmodel.meters.text.channels import heads_a_site, read_channel
 from drmodel.meters.units import is_power, unit_in
 
 _ONE = re.compile(r"\s*1([.,]0*)?\s*")
@@ -20,7 +20,6 @@ def reading_columns(
 ) -> list[int]:
     """Of `numbers`, the readings. A `long` table has a row for each meter's reading."""
     headers = columns.headers
-    numbers = [i for i in numbers if not words.is_planned(headers[i], headers)] or numbers
     if long or all(words.is_only_unit(headers[index]) for index in numbers):
         numbers = _best_readings(columns, numbers)
     numbers = _without_power_twins(headers, numbers)
@@ -30,6 +29,22 @@ def reading_columns(
     if generic or (with_unit and not log.options.unit):
         numbers = _without_settings(columns, numbers, log)
     return numbers
+
+
+def without_unitless(headers: list[str], numbers: list[int], log: Log) -> list[int]:
+    """Beside "Consumption (kWh)", a column that names neither a unit nor a channel is no meter."""
+    unitless = [i for i in numbers if not unit_in(headers[i])]
+    if not unitless or not any(unit_in(headers[i]) and heads_a_site(headers[i]) for i in numbers):
+        return numbers
+    channels = {index: read_channel(headers[index]) for index in unitless}
+    others = {index for index, channel in channels.items() if not channel.flow and channel.subject}
+    if others:
+        log.assume(
+            f"Not read: {listed([headers[index] for index in sorted(others)])}, with no unit "
+            "beside a site's readings that have one. If they are energy, name every column to read "
+            f"with {log.options.flag('column')}, and give {log.options.flag('unit')}."
+        )
+    return [index for index in numbers if index not in others]
 
 
 def _best_readings(columns: Columns, numbers: list[int]) -> list[int]:
@@ -78,17 +93,28 @@ def _without_settings(columns: Columns, numbers: list[int], log: Log) -> list[in
     return [index for index in numbers if index not in settings]
 
 
+def check_multiplier(columns: Columns, values: list[int], log: Log) -> None:
+    """Stop at a multiplier other than 1, unless the user has named the readings."""
+    for index, (header, cells) in enumerate(zip(columns.headers, columns.samples, strict=True)):
+        if "multiplier" not in header_key(header) or all(map(_ONE.fullmatch, cells)):
+            continue
+        fault = f"the column {shown(header)} is not always 1"
+        fix = "multiply them in the file, and remove that column"
+        if not log.options.columns:
+            raise InputError(
+                f"{fault}, and the file does not say whether the readings include it. If they do "
+                f"not, {fix}. Only if they do, name their column with "
+                f"{log.options.flag('column')}, which multiplies nothing."
+            )
+        if index not in values:
+            log.assume(f"The readings were not multiplied, though {fault}. If they need it, {fix}.")
+
+
 def check_unread(
     sheet: Sheet, samples: list[list[str]], values: list[int], used: set[int | None], flag: str
 ) -> None:
-    """Stop at a column that holds no readings, yet seems to change what they are."""
-    as_they_are = f"To take the readings as they stand, name their column with {flag}."
+    """Stop at a last column that seems to hold the readings' decimals."""
     for index, (header, cells) in enumerate(zip(sheet.headers, samples, strict=True)):
-        if "multiplier" in header_key(header) and not all(_ONE.fullmatch(cell) for cell in cells):
-            raise InputError(
-                f"the column {shown(header)} is not always 1, and the file does not say whether "
-                f"the readings include it. If not, multiply them and remove it. {as_they_are}"
-            )
         whole = index - 1 in values and all(map(str.isdigit, samples[index - 1] + cells))
         last = index == len(sheet.headers) - 1 and index not in used
         spare = not header or words.is_remark(header)
@@ -96,5 +122,5 @@ def check_unread(
             raise InputError(
                 f"the whole numbers under {shown(sheet.headers[index - 1])} and in the last column "
                 "look like readings split at a decimal comma. Save the file with semicolons, or "
-                f"with decimal points. {as_they_are}"
+                f"with decimal points. To take them as they stand, name their column with {flag}."
             )

@@ -10,8 +10,10 @@ from drmodel.common.tables.sheet import listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.records import Chunk, Key, NoEnergyError, Source
 from drmodel.meters.text import vocabulary as words
-from drmodel.meters.text.channels import SUPPLY, read_channel
+from drmodel.meters.text.channels import SUPPLY, heads_a_site, read_channel
 from drmodel.meters.units import is_power, unit_in
+
+_MOST_SENSORS = 200
 
 
 def settle_rows(source: Source, sure: int, log: Log) -> None:
@@ -37,8 +39,11 @@ def _drop_other_quantities(source: Source) -> None:
             f"every reading is in {listed(sorted(set(others)))}, which is not read."
         )
     for place, header in enumerate(source.key_headers):
-        if words.identity_rank(header) is None:
-            labels = {key.names[place] for key in source.keys}
+        labels = {key.names[place] for key in source.keys}
+        # A column of identifiers holds sensors, if one of them is just "sensor.energy_import".
+        if words.identity_rank(header) is None or (
+            len(labels) < _MOST_SENSORS and any(map(heads_a_site, labels))
+        ):
             # Beside AEMO's suffix E1, Q1 and K1 are reactive energy.
             reactive = {"Q1", "Q2", "K1", "K2"} if "E1" in labels else set()
             labels = set(filter(words.labels_other_quantity, labels)) | reactive

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Values = NDArray[np.float64]
 Places = NDArray[np.int64]
 _SCREENED_PAIRS = 400
+# A series stands high if it is this many of its steps from zero.
+_HIGH = 100
 # A fall is a slip if the total is back within this many readings.
 _SLIP_READINGS = 12
 # A month of quarter hours is under this. A fall to zero from higher up is a change of meter.
@@ -40,16 +42,39 @@ class Climb:
     @property
     def decimals(self) -> int:
         """The decimals of a rise that are not the rounding error of two large totals."""
-        return 14 - int(np.log10(max(1.0, self.totals.max())))
+        return 14 - int(np.log10(max(1.0, np.abs(self.totals).max())))
 
 
-def may_climb(values: Values) -> NDArray[np.bool_]:
-    """Which rows are worth tracing, from a sample of their changes."""
+def screen(values: Values) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """From a sample of their changes: the rows that seldom fall, and those that stand high."""
     # Irregular places, so that the sample cannot lock on to one time of day.
     places = np.random.default_rng(0).permutation(values.shape[1] - 1)[:_SCREENED_PAIRS]
     changes = values[:, places + 1] - values[:, places]
     rises, falls = (np.count_nonzero(test, axis=1) for test in (changes > 0, changes < 0))
-    return np.asarray(2 * falls <= rises + 2)
+    small = np.count_nonzero(_HIGH * np.abs(changes) < np.abs(values[:, places]), axis=1)
+    known = np.count_nonzero(~np.isnan(changes), axis=1)
+    return np.asarray(2 * falls <= rises + 2), np.asarray((2 * small > known) & (falls > 2))
+
+
+def trace_net(values: Values) -> Climb | None:
+    """The shape of a net meter's total, which falls during export; None if it jumps like a load.
+
+    A load that has risen tends to fall back at once, and so does a total that only slips.
+    """
+    at = np.flatnonzero(~np.isnan(values))
+    changes = np.diff(values[at])
+    if np.count_nonzero(changes) < 6:
+        return None
+    usual = float(np.quantile(np.abs(changes[changes != 0]), 0.75))
+    jumps = np.abs(changes) > 50 * usual * np.diff(at)
+    steps = changes[~jumps] - changes[~jumps].mean()
+    falling = (changes < 0) & ~jumps
+    if falling.sum() < 3 or steps[1:] @ steps[:-1] < -0.2 * (steps @ steps):
+        return None
+    if 3 * falling.sum() <= np.sum(changes > 0) and not (falling[1:] & falling[:-1]).any():
+        return None
+    none, breaks = np.zeros(0, np.int64), np.flatnonzero(jumps) + 1
+    return Climb(at, values[at], int(np.sum(changes > 0)), usual, False, 0, none, none, breaks)
 
 
 def trace_climb(values: Values) -> Climb | None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
 from drmodel.meters.series.grid import Grid
+from drmodel.meters.series.naming import Series
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ def take_turns(active: NDArray[np.bool_]) -> bool:
     """Whether several rows are active, but seldom two at once."""
     count = active.sum(axis=0)
     return bool(active.any(axis=1).sum() > 1 and 8 * np.sum(count > 1) <= np.sum(count > 0))
+
+
+def without_rows(
+    grid: Grid, series: list[Series], rows: set[int], log: Log
+) -> tuple[Grid, list[Series]]:
+    """Leave out some series, and the findings on them."""
+    if not rows:
+        return grid, series
+    gone = {series[row].name for row in rows}
+    log.findings[:] = [finding for finding in log.findings if finding.meter not in gone]
+    kept = [row for row in range(len(series)) if row not in rows]
+    return grid.take(kept), [series[row] for row in kept]
 
 
 def add_up(grid: Grid, sites: list[Site], names: list[str], registers: bool, log: Log) -> Grid:

@@ -56,11 +56,11 @@ def settle_units(sources: list[Source], log: Log) -> tuple[str | None, list[NDAr
         leave = " ".join(f'{log.options.flag("column")} "{name}"' for name in sure[:_FEW])
         if len(sure) > 1:  # Named columns are not joined into sites unless that is asked for.
             leave += f"{' ...' if len(sure) > _FEW else ''} {log.options.flag('channels')} import"
-        fix = f" If it is not, leave it out with {leave}." if sure else ""
+        fix = f"Unless it is a meter, leave it out with {leave}. " if sure else ""
         raise InputError(
             f"{source.label}: {shown(column) if column else 'the table'} names no unit, while "
-            f"other readings are in {known[0]}. If it is energy or power, give its unit with "
-            f"{flag}.{fix}"
+            f"other readings are in {known[0]}. {fix}Only if it is energy or power, give its unit "
+            f"with {flag}."
         )
     used = sorted({*known, *([given] if given else [])})
     if not used:

@@ -27,6 +27,26 @@ def is_dark_at_night(values: Values, wall: NDArray[np.int64]) -> bool:
     return bool(len(night) and np.mean(night > 0) < 0.02 and np.sum(noon > 0) > len(noon) / 4)
 
 
+def is_never_idle(values: Values) -> bool:
+    """Whether a day or more of readings hardly ever comes near 0, as export and solar power do."""
+    size = np.abs(values[~np.isnan(values)])
+    return bool(len(size) >= 24 and np.mean(size <= 0.02 * size.mean()) < 0.05)
+
+
+def is_export_of(values: Values, load: Values, wall: NDArray[np.int64]) -> bool:
+    """Whether a series swells towards noon, unlike a shop's day, while `load` falls away."""
+    both = ~np.isnan(values + load)
+    size, load, hour = np.abs(values[both]), load[both], wall[both] % DAY // HOUR
+    if len(size) < 48 or not is_dark_at_night(size, wall[both]):
+        return False
+    by_hour = np.bincount(hour, size, 24) / np.bincount(hour, minlength=24).clip(1)
+    lit, high = by_hour[by_hour > 0.01 * by_hour.max()], size >= size[size > 0].mean()
+    tapers = len(lit) >= 6 and max(lit[0], lit[-1]) < 0.5 * lit.max()
+    if not tapers or np.convolve(by_hour, np.ones(6)).max() < 0.55 * by_hour.sum():
+        return False
+    return bool(load[high].mean() < 0.25 * load[size == 0].mean())
+
+
 def tell_likenesses(
     grid: Grid, series: list[Series], loads: list[int], wall: NDArray[np.int64], log: Log
 ) -> None:
@@ -47,8 +67,9 @@ def tell_likenesses(
         switching = take_turns(active) and np.abs(np.diff(active.astype(int))).sum() > 2 * len(rows)
         if switching or (series[rows[0]].keyed and len({series[row].key for row in rows}) > 1):
             doubts["channels"] += names
-        flat = [_hardly_changes(own) for own in values]
-        if not all(flat) and not any(series[row].has_unit for row in rows):
+        levels = 1 if any(series[row].has_unit for row in rows) else 3
+        flat = [_hardly_changes(own, levels) for own in values]
+        if not all(flat):
             doubts["setting"] += [name for name, same in zip(names, flat, strict=True) if same]
         for this, other in combinations(range(len(rows)), 2):
             if not series[rows[other]].has_unit and proportion(values[other], values[this]):
@@ -65,9 +86,9 @@ def tell_likenesses(
     _tell_copies(grid, series, loads, log)
 
 
-def _hardly_changes(values: Values) -> bool:
+def _hardly_changes(values: Values, levels: int) -> bool:
     distinct = np.unique(values[~np.isnan(values)])
-    return bool(0 < len(distinct) <= max(1, min(3, len(values) // 8)) and distinct.all())
+    return bool(0 < len(distinct) <= max(1, min(levels, len(values) // 8)) and distinct.all())
 
 
 def _tell_copies(grid: Grid, series: list[Series], loads: list[int], log: Log) -> None:

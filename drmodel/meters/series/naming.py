@@ -26,7 +26,8 @@ class Series:
 
     Only series of one `owner` can be one site: it is their identifier if they are `keyed`, and
     else stands for their table. `label` is all that describes the series but the identifier,
-    and `unknown` its cells that name no known channel.
+    and `unknown` its cells that name no known channel. A `listed` series is named by a column
+    of meters' names, though its name is a word and no identifier.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Series:
     site_name: str
     channel: Channel
     unknown: tuple[str, ...]
+    listed: bool
     has_unit: bool = False
 
 
@@ -131,9 +133,9 @@ def _described(
     site += [subject_as_written(label, subject)] if subject else []
     owner = f"meter {key[0]}" if keyed else f"table {title}"
     site_name = " ".join(site) or source.titled_meter or title
-    return Series(
-        name, source.label, column, key, label, keyed, owner, site_name, channel, tuple(unknown)
-    )
+    listed = bool(key) and not keyed and words.identity_rank(headers[0]) is not None
+    place_in_files = name, source.label, column, key, label, keyed, owner
+    return Series(*place_in_files, site_name, channel, tuple(unknown), listed)
 
 
 def _is_identifier(header: str, cell: str) -> bool:

@@ -52,7 +52,8 @@ def repeated_columns(
                 start, end = (
                     (raw[row], raw[other]) if traits.closing[row] else (raw[other], raw[row])
                 )
-                same = bool(np.ptp(start[1:]) and np.array_equal(start[1:], end[:-1]))
+                if same := _carries_on(start, end):
+                    _add_outer_interval(grid, other, end - start, bool(traits.closing[row]))
             if same:
                 repeated.add(row)
                 log.conclude(
@@ -60,6 +61,21 @@ def repeated_columns(
                     f"{shown(series[other].name)}."
                 )
     return repeated
+
+
+def _carries_on(start: Values, end: Values) -> bool:
+    """Whether each interval opens at the total with which the one before closed."""
+    both = ~np.isnan(start[1:] + end[:-1])
+    opening, closing = start[1:][both], end[:-1][both]
+    return bool(both.any() and np.ptp(opening) and np.mean(opening == closing) > 0.95)
+
+
+def _add_outer_interval(grid: Grid, row: int, rises: Values, closing: bool) -> None:
+    """One column of totals lacks the first or the last interval, which the pair gives."""
+    place = grid.first[row] - 1 if closing else grid.last[row] + 1
+    if 0 <= place < len(rises) and not np.isnan(rises[place]):
+        grid.values[row, place] = round(rises[place], 6)
+        grid.first[row], grid.last[row] = min(grid.first[row], place), max(grid.last[row], place)
 
 
 def _follows(rises: Values, sampled: Values) -> bool:

@@ -12,7 +12,8 @@ from drmodel.common.tables.sheet import counted, listed
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
 from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS
-from drmodel.meters.series.climbs import Climb, may_climb, trace_climb
+from drmodel.meters.series.climbs import Climb, screen, trace_climb, trace_net
+from drmodel.meters.series.combining import without_rows
 from drmodel.meters.series.energy import Traits
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
@@ -22,10 +23,11 @@ from drmodel.meters.text.times import DAY, HOUR
 
 Values = NDArray[np.float64]
 _NAMED = words.word_set(
-    "register cumulative cumul cumulated accumulated running odometer counter index lifetime today "
-    "daily zählerstand kumuliert meterstand tellerstand cumulé acumulado acumulada mätarställning "
-    "målerstand lukema"
+    "register cumulative cumul cumulated accumulated odometer lifetime zählerstand kumuliert "
+    "meterstand tellerstand cumulé acumulado acumulada mätarställning målerstand lukema"
 )
+# These name a total in "Energy today" or "Counter (kWh)", but alone they may name a meter.
+_NAMED_WITH_ENERGY = words.word_set("running counter index today daily")
 _MAYBE_NAMED = words.word_set("reading read stand lectura lettura")
 # No load rises this often over this long without once falling.
 _RISES, _SPAN = 20, 20 * HOUR
@@ -42,6 +44,7 @@ class _Verdict(Enum):
 class _Row:
     climb: Climb
     verdict: _Verdict
+    net: bool = False
 
 
 def difference_running_totals(
@@ -51,7 +54,7 @@ def difference_running_totals(
     choice, flag = log.options.running_totals, log.options.flag("running-totals")
     if choice == "no":
         return grid, series
-    rows = _judged(grid, series, wall, log)
+    rows = _judged(grid, series, traits, wall, log)
     totals = [
         row
         for row, found in rows.items()
@@ -59,7 +62,11 @@ def difference_running_totals(
         and (found.verdict is _Verdict.TOTAL or (choice == "yes" and found.climb.rises))
     ]
     if choice == "yes" and not totals:
-        raise InputError(f"{series[0].table}: no energy rises like a running total. Drop {flag}.")
+        raise InputError(
+            f"{series[0].table}: no energy moves like a running total. If a column is one, read it "
+            f"alone with {log.options.flag('column')}. If each reading is an interval's own, or is "
+            f"power, drop {flag}."
+        )
     totals += _siblings(rows, totals, series, traits)
     for row in rows.keys() - set(totals):
         _tell_doubt(rows[row], series[row], bool(traits.power[row]), log)
@@ -85,29 +92,51 @@ def difference_running_totals(
             f"Running totals, read as the rise over each interval: {listed(names, 6)}. If they are "
             f"not, give {flag} no."
         )
-    if not repeated:
-        return grid, series
-    gone = {series[row].name for row in repeated}
-    log.findings[:] = [finding for finding in log.findings if finding.meter not in gone]
-    kept = [row for row in range(len(series)) if row not in repeated]
-    return grid.take(kept), [series[row] for row in kept]
+    return without_rows(grid, series, repeated, log)
 
 
-def _judged(grid: Grid, series: list[Series], wall: NDArray[np.int64], log: Log) -> dict[int, _Row]:
-    """The series that hardly ever fall, each with what it seems to be."""
-    rows = {}
-    for row in np.flatnonzero(may_climb(grid.values)).tolist():
+def _judged(
+    grid: Grid, series: list[Series], traits: Traits, wall: NDArray[np.int64], log: Log
+) -> dict[int, _Row]:
+    """The series that hardly ever fall or that stand high, each with what it seems to be."""
+    rows, (rising, high) = {}, screen(grid.values)
+    insisted = log.options.running_totals == "yes"
+    high |= insisted and len(series) == 1 and not rising[0]
+    for row in np.flatnonzero(rising | high).tolist():
         label = series[row].label
         if log.options.columns and words.labels_other_quantity(label):
             continue
-        if (climb := trace_climb(grid.values[row])) is not None:
-            half_named = words.says(label, _MAYBE_NAMED) and climb.rises >= 5 and not climb.even
-            named = words.says(label, _NAMED) or (
-                half_named and not len(climb.breaks) + climb.slips
-            )
-            verdict = _verdict(climb, named, wall, grid.step)
+        named = words.says(label, _NAMED) or (
+            words.says(label, _NAMED_WITH_ENERGY) and words.is_reading(label)
+        )
+        half_named = words.says(label, _MAYBE_NAMED)
+        if high[row] and not traits.power[row] and (net := trace_net(grid.values[row])):
+            verdict = _net_verdict(net, named or half_named, grid.step)
+            if verdict is not _Verdict.READINGS or (insisted and len(series) == 1):
+                rows[row] = _Row(net, verdict, net=True)
+                continue
+        if rising[row] and (climb := trace_climb(grid.values[row])) is not None:
+            smooth = climb.rises >= 5 and not (climb.even or len(climb.breaks) + climb.slips)
+            verdict = _verdict(climb, named or (half_named and smooth), wall, grid.step)
             rows[row] = _Row(climb, verdict)
     return rows
+
+
+def _net_verdict(climb: Climb, named: bool, step: int) -> _Verdict:
+    """A load swings by a good share of its level each day, and a total by next to none."""
+    days = np.flatnonzero(np.diff(climb.at * step // DAY, prepend=-1))
+    swings = np.maximum.reduceat(climb.totals, days) - np.minimum.reduceat(climb.totals, days)
+    swing, level = np.median(swings), np.median(np.abs(climb.totals))
+    if (climb.at[-1] - climb.at[0]) * step < _SPAN:
+        return _Verdict.DOUBTFUL if named and 100 * swing < level else _Verdict.READINGS
+    # A total's steps are loads, so each is like the last. A steady plant's are only noise.
+    steps = np.delete(np.diff(climb.totals), climb.breaks - 1)
+    smooth = np.abs(np.diff(steps)).sum() < np.abs(steps).sum()
+    if (named and 20 * swing < level) or 500 * swing < level:
+        return _Verdict.TOTAL if smooth else _Verdict.DOUBTFUL
+    if (smooth and 100 * swing < level) or (named and 10 * swing < level):
+        return _Verdict.DOUBTFUL
+    return _Verdict.UNLIKELY if 20 * swing < level else _Verdict.READINGS
 
 
 def _verdict(climb: Climb, named: bool, wall: NDArray[np.int64], step: int) -> _Verdict:
@@ -153,6 +182,7 @@ def _siblings(
             series[row].table not in with_loads
             or (series[row].owner, series[row].channel.subject) in sites
         )
+        and not rows[row].net
         and not (traits.power[row] or len((climb := rows[row].climb).breaks) or climb.slips > 1)
         and (
             (climb.totals[0] == 0 and not len(climb.restarts))
@@ -167,12 +197,12 @@ def _tell_doubt(found: _Row, series: Series, power: bool, log: Log) -> None:
         fix = f"Say whether they are a running total with {flag} yes or no."
         if power:
             fix = f"Power cannot be a running total: correct the unit, or give {flag} no."
-        message = f"The readings rise like a register's, and were not differenced. {fix}"
+        message = f"The readings move like a register's, and were not differenced. {fix}"
         log.findings.append(Finding("cumulative", series.name, len(found.climb.at), message))
     elif found.verdict is _Verdict.UNLIKELY and not power:
         log.assume(
-            f"Readings in {series.table} keep rising, and are taken as they stand. If they are a "
-            f"running total, give {flag} yes."
+            f"Readings in {series.table} move like a total, and are taken as they stand. If they "
+            f"are one, give {flag} yes."
         )
 
 

@@ -1,6 +1,7 @@
 """Add up each site's channels to its import or its net, and keep export apart from loads."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +12,17 @@ from drmodel.meters.log import Log
 from drmodel.meters.readings import SiteChannel
 from drmodel.meters.series.combining import Site, add_up, take_turns
 from drmodel.meters.series.grid import Grid
-from drmodel.meters.series.likeness import is_dark_at_night, tell_likenesses
+from drmodel.meters.series.likeness import is_never_idle, tell_likenesses
 from drmodel.meters.series.naming import Series
-from drmodel.meters.series.user_sites import join_user_sites
+from drmodel.meters.series.roles import settle_roles, supply_rows
+from drmodel.meters.series.user_sites import join_user_sites, user_marks
 from drmodel.meters.text.channels import SUPPLY, Flow
-from drmodel.meters.text.vocabulary import word_set, words
+from drmodel.meters.text.vocabulary import words
 
 Values = NDArray[np.float64]
 # An owner, the words that name a site, and a column that is to stay apart.
 _Label = tuple[str, tuple[str, ...], str]
 _SITES_TOLD, _MOST_PLANTS = 3, 3
-_ALSO_A_WORKSHOP = word_set("production produktion productie producción produzione produção")
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ def gather_sites(
     grid: Grid, series: list[Series], unit: str | None, wall: NDArray[np.int64], log: Log
 ) -> Sites:
     """Join the channels that the files show to be one site's, then the user's own sites."""
+    grid, series = settle_roles(grid, series, unit, wall, log)
     sites, channels = list[Site](), list[SiteChannel]()
     taken = {one.name for one in series}
-    supplied = _supply_rows(grid, series, wall)
+    supplied = supply_rows(grid, series, wall)
     for rows in _candidates(series, supplied, log):
         flows = _flows(grid, series, rows, unit) if len(rows) > 1 else None
         if flows is None:
@@ -60,13 +62,15 @@ def gather_sites(
     sites.sort(key=lambda site: min(site.signs))
     alone = [min(site.signs) for site in sites if len(site.signs) == 1]
     supply = {series[row].name for row in alone if row in supplied}
-    loads = [row for row in alone if series[row].name not in supply]
-    if not (log.options.sites or log.options.channels == "apart" or log.options.columns):
-        tell_likenesses(grid, series, loads, wall, log)
+    if not (log.options.channels == "apart" or log.options.columns):
+        settled = supplied.union(user_marks([one.name for one in series], log))
+        tell_likenesses(grid, series, [row for row in alone if row not in settled], wall, log)
+        joined_rows = (row for site in sites if len(site.signs) > 1 for row in site.signs)
+        _tell_busy_supply(grid, series, joined_rows, log)
     grid = add_up(grid, sites, [one.name for one in series], True, log)
     names = [site.name for site in sites]
     if log.options.sites:
-        grid, names, supply, joined = join_user_sites(grid, names, supply, log)
+        grid, names, supply, joined = join_user_sites(grid, names, supply, channels, log)
         channels += joined
     _tell(channels, [name for name in names if name in supply], log)
     return Sites(grid, tuple(names), tuple(n for n in names if n in supply), tuple(channels))
@@ -175,7 +179,8 @@ def _signs(grid: Grid, flows: dict[Flow, list[int]], net: bool) -> dict[int, int
         return dict.fromkeys(flows[Flow.NET], 1)
     assert load is not None
     signs = dict.fromkeys(load, 1)
-    if not net:
+    # A load that often falls below 0 has had its generation taken off already.
+    if not net or np.mean(np.nansum(grid.values[load], axis=0) < 0) > 0.02:
         return signs
     taken = flows.get(Flow.EXPORT) or flows.get(Flow.GENERATION, [])
     if Flow.IMPORT not in flows and {*SUPPLY} <= flows.keys():
@@ -190,29 +195,13 @@ def _signs(grid: Grid, flows: dict[Flow, list[int]], net: bool) -> dict[int, int
     return signs | {row: grid.export_sign(row) for row in taken}
 
 
-def _supply_rows(grid: Grid, series: list[Series], wall: NDArray[np.int64]) -> set[int]:
-    """The series that are surely export or generation. "Solar Lab" may be a building."""
-    beside = defaultdict(list)
-    for one in series:
-        if one.channel.flow not in SUPPLY:
-            beside[one.table].append(one.channel)
-    rows = set()
-    for row, one in enumerate(series):
-        channel = one.channel
-        if channel.flow not in SUPPLY:
-            continue
-        own = words(one.label)
-        if _ALSO_A_WORKSHOP.intersection(own) and not channel.plant:
-            loads = beside[one.table]
-            sure = not channel.subject and (not loads or any(load.is_bare for load in loads))
-        else:
-            # As in "Mill export (kWh)", where the flow follows the name.
-            follows = own[0] in channel.subject and own[-1] not in channel.subject if own else False
-            sure = (follows and not channel.plant) or all(map(str.isdigit, channel.subject))
-            sure = sure or is_dark_at_night(grid.values[row], wall)
-        if sure:
-            rows.add(row)
-    return rows
+def _tell_busy_supply(grid: Grid, series: list[Series], joined: Iterable[int], log: Log) -> None:
+    rows = [row for row in joined if series[row].channel.flow in SUPPLY]
+    if names := [series[row].name for row in rows if is_never_idle(grid.values[row])]:
+        log.assume(
+            f"{listed(names, 6)}: taken as export or generation, yet hardly ever 0. If one is a "
+            f'load, give {log.options.flag("site")} "NAME=+METER".'
+        )
 
 
 def _tell(channels: list[SiteChannel], supply: list[str], log: Log) -> None:
@@ -240,7 +229,8 @@ def _tell(channels: list[SiteChannel], supply: list[str], log: Log) -> None:
         else:
             log.assume(
                 "A site with export or generation is read on its import, or else on its "
-                f"consumption or its net. For import less export, give {flag} net."
+                f"consumption or its net. For import less export, give {flag} net; to see each "
+                f"channel as a meter, {flag} apart."
             )
     if supply and basis == "net":
         log.assume(

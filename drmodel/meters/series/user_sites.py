@@ -1,6 +1,7 @@
 """The sites that the user declares, as NAME=METER,METER."""
 
 from collections import defaultdict
+from collections.abc import Container, Iterator
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -15,10 +16,14 @@ from drmodel.meters.text.channels import Flow
 
 
 def join_user_sites(
-    grid: Grid, names: list[str], supply: set[str], log: Log
+    grid: Grid, names: list[str], supply: set[str], parts: list[SiteChannel], log: Log
 ) -> tuple[Grid, list[str], set[str], list[SiteChannel]]:
-    """The grid and names once the sites are joined, the supply left over, and the sites' parts."""
+    """The grid and names once the sites are joined, the supply left over, and the sites' parts.
+
+    `parts` are the channels that have been joined already.
+    """
     with located(log.options.flag("site")):
+        _refuse_channels(names, parts, log)
         members = _members(names, supply, log)
     sites, channels = [], []
     for name, exports in members.items():
@@ -35,21 +40,46 @@ def join_user_sites(
     return add_up(grid, sites, names, False, log), [site.name for site in sites], left, channels
 
 
+def user_marks(names: list[str], log: Log) -> dict[int, str]:
+    """The places of the names that the user puts in a site, each with its +, - or ""."""
+    row_of = {name: row for row, name in enumerate(names)}
+    written = _written_members(row_of, log)
+    return {row: mark for _, mark, pattern in written for row in _matching(pattern, row_of)}
+
+
+def _written_members(names: Container[str], log: Log) -> Iterator[tuple[str, str, str]]:
+    """The site, the mark and the pattern of each member."""
+    for given in log.options.sites:
+        site, _, text = (part.strip() for part in normal_name(given).partition("="))
+        whole = text in names or (text[0] in "+-" and text[1:] in names)
+        for member in [text] if whole else map(str.strip, text.split(",")):
+            mark = member[0] if member.startswith(("+", "-")) and member not in names else ""
+            yield site, mark, member.removeprefix(mark)
+
+
+def _refuse_channels(names: list[str], parts: list[SiteChannel], log: Log) -> None:
+    site_of = {part.name: part.site for part in parts}
+    for _, _, name in _written_members({*names, *site_of}, log):
+        if name in site_of and name not in names:
+            raise InputError(
+                f"{shown(name)} is already a channel of the site {shown(site_of[name])}. Name that "
+                f"site, or give {log.options.flag('channels')} apart to join its channels yourself."
+            )
+
+
 def _members(names: list[str], supply: set[str], log: Log) -> dict[str, dict[int, bool]]:
     """Each site's rows, and whether each is export."""
     members: dict[str, dict[int, bool]] = defaultdict(dict)
     row_of, site_of = {name: row for row, name in enumerate(names)}, dict[int, str]()
-    for given in log.options.sites:
-        site, _, text = (part.strip() for part in normal_name(given).partition("="))
-        whole = text in row_of or (text[0] in "+-" and text[1:] in row_of)
-        for member in [text] if whole else map(str.strip, text.split(",")):
-            mark = member[0] if member.startswith(("+", "-")) and member not in row_of else ""
-            for row in _matching(member.removeprefix(mark), row_of):
-                if site_of.setdefault(row, site) != site:
-                    raise InputError(
-                        f"{shown(names[row])} is in both {shown(site_of[row])} and {shown(site)}."
-                    )
-                members[site][row] = mark == "-" or (not mark and names[row] in supply)
+    for site, mark, pattern in _written_members(row_of, log):
+        if not (rows := _matching(pattern, row_of)):
+            raise InputError(f"there is no meter {shown(pattern)}. {suggestion(pattern, row_of)}")
+        for row in rows:
+            if site_of.setdefault(row, site) != site:
+                raise InputError(
+                    f"{shown(names[row])} is in both {shown(site_of[row])} and {shown(site)}."
+                )
+            members[site][row] = mark == "-" or (not mark and names[row] in supply)
     for site, exports in members.items():
         if all(exports.values()):
             raise InputError(f"{shown(site)} has only export. Add its load, or mark one with +.")
@@ -61,6 +91,4 @@ def _members(names: list[str], supply: set[str], log: Log) -> dict[str, dict[int
 def _matching(pattern: str, row_of: dict[str, int]) -> list[int]:
     if pattern in row_of:
         return [row_of[pattern]]
-    if rows := [row for name, row in row_of.items() if fnmatchcase(name, pattern)]:
-        return rows
-    raise InputError(f"there is no meter {shown(pattern)}. {suggestion(pattern, row_of)}")
+    return [row for name, row in row_of.items() if fnmatchcase(name, pattern)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from drmodel.meters.text.vocabulary import folded, word_set, words
-from drmodel.meters.units import without_unit
+from drmodel.meters.units import unit_in, without_unit
 
 
 class Flow(StrEnum):
@@ -24,7 +24,8 @@ SUPPLY = (Flow.EXPORT, Flow.GENERATION)
 # In order of precedence: "Solar export" is export, and "Net consumption" is net.
 _FLOWS = {
     Flow.INTERNAL: "selfuse eigenverbrauch direktverbrauch eigendeckung autoconsommation "
-    "autoconsumo autoconsumida zelfverbruik battery batteries batterie stored discharged",
+    "autoconsumo autoconsumida zelfverbruik battery batteries batterie stored discharged "
+    "powerwall",
     Flow.EXPORT: "export exports exported received feedin injection injected surplus reverse sold "
     "eingespeist eingespeiste såld solgt levert отдача "
     "returned outflow einspeisung netzeinspeisung rücklieferung überschuss teruglevering "
@@ -43,7 +44,7 @@ _FLOWS = {
     "verkostaotto odběr vételezés 買電 買電量",
     Flow.USE: "consumption consumed con usage use used load demand verbrauch stromverbrauch "
     "gesamtverbrauch verbruik consommation consommée consumo consumida forbruk forbrug "
-    "förbrukning kulutus zużycie spotřeba fogyasztás 使用量 消費量 потребление",
+    "förbrukning kulutus zużycie spotřeba fogyasztás 使用量 消費量 потребление tüketim",
 }
 _FLOW_OF = {word: flow for flow, text in _FLOWS.items() for word in word_set(text)}
 # German joins its words: "Solarertrag", "Überschusseinspeisung".
@@ -62,16 +63,16 @@ _NUMBERED_CODE = re.compile(
 )
 _TOTAL = word_set("total totaal totale gesamt gesamtverbrauch summe sum")
 _GENERIC = _TOTAL | word_set(
-    "energy power active interval value reading read meter sensor grid electricity electric volume "
-    "quantity kwh wh measured cumulative energie energia wirkenergie leistung wert menge "
-    "zählerstand"
+    "energy power active interval value reading read meter sensor grid mains electricity electric "
+    "volume quantity kwh wh actual metered measured cumulative energie energia wirkenergie "
+    "leistung wert menge zählerstand"
 )
 # These say nothing beside a channel's word, but alone they may be a name.
 _FILLER = word_set(
-    "real w k gross tariff rate register hours from to in of the by actual gemessene gemessener "
+    "real w k gross tariff rate register hours from to in of the by gemessene gemessener "
     "netz tarif tarief stroom elektriciteit meterstand actief activa attiva el na da do z sieci "
     "rede dalla alla sur van het aus dem ins ativa heures de en du la réseau red rete czynna "
-    "rooftop"
+    "rooftop vom zum"
 )
 _PHRASES = (
     (r"(?<![\d.])(?:1-\d+:)?1\.(?:8|9|29)\.(\d)(?![\d.])", r" import t\1 "),  # OBIS codes
@@ -87,8 +88,8 @@ _PHRASES = (
 _ANY_PHRASE = re.compile("|".join(pattern for pattern, _ in _PHRASES), re.I)
 # AEMO's suffixes E1 and B1, Ausgrid's categories, and the codes of meter-data systems.
 _CELL_CODES = (
-    (r"e[1-9]|gc|cl\d?|del|fwd|imp|in", Flow.IMPORT),
-    (r"b[1-9]|rec|rcv|rev|exp|out", Flow.EXPORT),
+    (r"e[1-9]|gc|cl\d?|d|del|fwd|imp|in", Flow.IMPORT),
+    (r"b[1-9]|r|rec|rcv|rev|exp|out", Flow.EXPORT),
     (r"gg", Flow.GENERATION),
 )
 
@@ -124,6 +125,8 @@ def read_channel(label: str) -> Channel:
     text = _COMPOUND.sub(r"\1", text)
     codes = ["".join(found) for found in _NUMBERED_CODE.findall(text)]
     present = words(_NUMBERED_CODE.sub(" ", text) if codes else text)
+    if present[-1:] == ["w"] and unit_in(label):
+        present.pop()
     flows = {_FLOW_OF[word] for word in present if word in _FLOW_OF}
     if {Flow.IMPORT, Flow.EXPORT} <= flows:  # "Import Export Ltd"
         return Channel(subject=tuple(present))
@@ -138,6 +141,17 @@ def read_channel(label: str) -> Channel:
         plant=not _PLANTS.isdisjoint(present) and Flow.EXPORT not in flows,
         total=not _TOTAL.isdisjoint(present),
     )
+
+
+def heads_a_site(label: str) -> bool:
+    """Whether a label such as "Usage", "Mains" or "kWh" says only that it is a site's use."""
+    channel, present = read_channel(label), set(words(without_unit(label)))
+    if channel.subject or channel.total or channel.flow in (*SUPPLY, Flow.INTERNAL):
+        return False
+    # With no unit, "Demand" may be one of a system's measures, and "Power" a circuit.
+    if not unit_in(label) and present <= {"demand", "power", "meter", "sensor", "actual"}:
+        return False
+    return channel.flow is not None or not channel.register
 
 
 def read_channel_cell(cell: str) -> Channel:

@@ -18,6 +18,8 @@ _CLOCK = re.compile(
 _OFFSET = re.compile(r" ?(?:utc|gmt)? ?([-+−])(\d\d?)(?::?(\d\d))?(?:\[[\w/+-]+\])?(?= |$)")
 _ZONE = re.compile(rf" ?\(?({'|'.join(_ZONES)})\b\)?(?!/)")
 _MARK = re.compile(r" ?(?:\(?dst\)?|\*|x|b)$")
+# The two passes of a repeated hour in German: 2A:00 and 2B:00.
+_LETTERED = re.compile(r"(\d\d?)([ab])(?=:\d\d)")
 _RANGE = re.compile(r" ?(?:-|–|—|to|bis|/) ?")
 _NUMBERED = re.compile(
     r"(?:(?P<word>h[ebr]?|hh|hour(?: ending| beginning)?|s?p|period|interval|int|t|kwh?|mwh?)"
@@ -49,6 +51,8 @@ def parse_time(text: str) -> Time | None:
         text = text[1:-1].strip()
     if text in ("", "midnight", "noon"):
         return Time(12 * HOUR if text == "noon" else 0)
+    if lettered := _LETTERED.search(text):
+        text = _LETTERED.sub(r"\1", text) + "*" * (lettered[2] == "b" and not lettered.start())
     text = _ASIDE.sub("", text) if text[0].isdigit() else text
     text, marks = _MARK.subn("", text)
     if numbered := _NUMBERED.fullmatch(text):

@@ -73,23 +73,24 @@ _OTHER_QUANTITY = word_set(
 # Words of other languages, which are no part of a meter's name, and a price's components.
 _OTHER_QUANTITY_PART = re.compile(
     r"(?:preis|spotpris|elpris|kosten|prijs|hinta|temperatur[ae]?|spannung|blind(?:arbeit|leistung|energie))\b|"
-    r"\b(?:prix|pris|precio|prezzo|cena|preco|cout|coste|costo|kostnad|betrag|montant)\b|"
+    r"\b(?:prix|pris|precio|prezzo|cena|preco|cout|coste|costo|kostnad|betrag|montant|fiyat)\b|"
     r"\b(?:rea[ck]tiv[ae]?|reactief|reattiva)\b|"
     r"^(?:da|rt|reg) (?:ec|cc|mlc|cp)$"
 )
+_COMMODITY, _USE = word_set("gas water steam"), word_set("usage use consumption")
 _MONEY = word_set("price prices cost costs lmp spp rrp credit revenue")
 _PLANNED = word_set(
     "forecast forecasts forecasted predicted prediction prognose prognos prévision previsión "
     "previsione prevista voorspelling ennuste prognoza capacity installed contracted rated "
     "nameplate kapazität anschlussleistung installierte vertragsleistung capacité souscrite "
-    "contratada capacidad capaciteit"
+    "contratada capacidad capaciteit 予測 予測値 予想"
 )
 _OF_ANYTHING = word_set(
     "spot market wholesale retail import export feed peak off night ahead real time da rt system "
     "electricity solar pv wind net generation generator output leistung puissance potencia last"
 )
 _FILLER = word_set(
-    "pnt point "
+    "pnt point sensor "
     "air outdoor outside ambient dry bulb avg average mean min max c f deg degc degf v a usd eur "
     "gbp aud power total energy relative of per day is type data read reading wind unit in the"
 )
@@ -228,8 +229,22 @@ def _is_about(header: str, topic: frozenset[str], headers: Sequence[str]) -> boo
     )
 
 
+def topic_before_name(header: str, headers: Sequence[str]) -> str:
+    """ "temperature" or "forecast" if the header may as well be a name: "Temperature Lab"."""
+    first, *rest = words(without_unit(header)) or [""]
+    if first != "temperature" and first not in _PLANNED:
+        return ""
+    name = set(rest) - _FILLER - _READING - _OF_ANYTHING - _PLANNED - _TELLING
+    if _OTHER_UNIT.search(header) or all(map(str.isdigit, name)):
+        return ""
+    return first if first == "temperature" else "forecast" if is_planned(header, headers) else ""
+
+
 def labels_other_quantity(cell: str) -> bool:
     """Whether the label of a row, such as "Temperature" or "Forecast", says it is no reading."""
+    present = set(words(cell))
+    if present & _COMMODITY and present & _USE and present <= _COMMODITY | _USE | {"natural"}:
+        return True
     return is_planned(cell, ()) or (not is_remark(cell) and is_other_quantity(cell, ()))
 
 

@@ -50,6 +50,8 @@ HINTS = {
     "end stamps": (ONE.assign(time=KNOWN.wall + KNOWN.step)[:-1], "--labels end", A[:-1]),
     "UTC": (ONE.assign(time=KNOWN.start.tz_convert("UTC")), "--timezone America/Chicago", A),
     "a spike": (hourly([3, 4, 99999, 4, 3]), "--drop-implausible", [3, 4, np.nan, 4, 3]),
+    "a second load": (TABLE.rename(columns={"a": "Usage"}), "--channels apart", [A, B]),
+    "a meter called Export": (ONE.assign(Export=B), '--site "X=+Export"', [A, B]),
     "net": (ONE.assign(Export=B), "--channels net", A - B),
     "unknown export": (ONE.assign(Atiduota=NOON), '--site "S=a,-Atiduota"', A),
     "a load called Export": (hourly([1, 2], "time,Export"), '--site "Export=+Export"', [1, 2]),

@@ -140,6 +140,12 @@ def test_a_multiple_of_a_unit_is_not_that_unit(read, header):
     KNOWN.check(meters)
 
 
+def test_ten_thousand_kilowatts_are_a_unit(read):
+    meters = read(named("実績(万kW)", "予測値(万kW)"))
+    assert (len(meters.names), meters.unit) == (1, "MWh")
+    KNOWN.check(meters, scale=2.5)
+
+
 @pytest.mark.parametrize("header", [",a,b\ntime,kW,kW\n", "Meter,a,b\nUnit,kW,kW\n"])
 def test_names_above_a_row_of_units(read, header):
     meters = read(header + named("a", "b").to_csv(index=False, header=False))

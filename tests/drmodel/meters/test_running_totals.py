@@ -72,7 +72,11 @@ def test_a_few_rows_are_enough_for_a_large_or_a_named_total(read):
 def test_totals_at_both_ends_count_once(read):
     known = truth()
     frame = pd.DataFrame({"time": known.wall, "Opening": TOTALS[:-1], "Closing": TOTALS[1:]})
-    np.testing.assert_allclose(read(frame).values, [USE[:-1]])
+    np.testing.assert_allclose(read(frame).values, [USE])
+    np.testing.assert_allclose(read(frame, labels="end").values, [USE])
+    gappy = read(frame.drop(index=30))
+    assert gappy.values.shape == (1, 72)
+    assert np.nansum(gappy.values) + gappy.summary["set_aside"][0] == pytest.approx(USE.sum())
     np.testing.assert_allclose(read(frame.assign(Usage=USE)).values, [USE])
 
 
@@ -95,6 +99,43 @@ def test_a_total_of_mixed_steps_is_refused(read):
     stamps = stamps.union(pd.date_range(stamps[-1], periods=38, freq="15min"))
     with pytest.raises(InputError, match="running total whose step changes"):
         read(pd.DataFrame({"time": stamps, "kWh": TOTALS}))
+
+
+NET = (USE - 5 * np.sin((np.arange(72) % 24 - 6) * np.pi / 12).clip(0)).round(3)
+
+
+@pytest.mark.parametrize(("header", "opening"), [("Register kWh", 900), ("kWh", 45_000)])
+def test_a_net_meters_total_falls_during_export(read, header, opening):
+    totals = np.cumsum([opening, *NET]).round(3)
+    np.testing.assert_allclose(read(hourly(totals, f"time,{header}")).values, [NET])
+
+
+@pytest.mark.parametrize("opening", [0, 900, 5000])
+def test_a_doubtful_net_total_is_differenced_on_request(read, opening):
+    content = hourly(np.cumsum([opening, *NET]).round(3))
+    np.testing.assert_allclose(read(content, running_totals="yes").values, [NET])
+    if opening:
+        meters = read(content)
+        assert "--running-totals yes" in f"{meters.assumptions}{meters.findings}"
+
+
+def test_a_steady_load_is_no_net_total(read):
+    content = hourly((12_000 + USE).round(3))
+    np.testing.assert_allclose(read(content).values, [12_000 + USE])
+    with pytest.raises(InputError, match="no energy moves like"):
+        read(content, running_totals="yes")
+    wandering = (500 + np.random.default_rng(0).normal(0, 0.3, 240).cumsum()).round(3)
+    meters = read(hourly(wandering, "time,Reading"))
+    assert (meters.values.tolist(), found(meters)) == (
+        [wandering.tolist()],
+        {("cumulative", "Reading"): 240},
+    )
+
+
+@pytest.mark.parametrize("name", ["Daily", "Counter", "Index House"])
+def test_a_rising_meter_with_a_registers_name(read, name):
+    values = [50, 52, 53, 57, 58, 61, 66]
+    assert read(hourly(values, f"time,{name}")).values.tolist() == [values]
 
 
 SYSTEM = (30_000 - 4000 * np.cos(np.arange(240) * np.pi / 12)).round()

@@ -132,7 +132,7 @@ def test_several_sites_in_one_table(read):
             ("Precious", "Day Centre"),
             ("Office", "Production"),
             ("Red", "Peak"),
-            ("Load", "Battery"),
+            ("Load", "Load 2"),
         ),
     ],
 )
