@@ -1,5 +1,6 @@
 """The programme in use today: on event days, a rebate for use below an estimated baseline."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -54,6 +55,7 @@ class Baseline(Reopens):
         estimates_baselines=True,
         needs_payments=False,
         anonymous=True,
+        saves_state=True,
         read_setting=_read_rule,
         descriptions={
             "baseline": Description(
@@ -99,6 +101,14 @@ class Baseline(Reopens):
             )
         return new
 
+    def memory(self) -> dict[str, Floats]:
+        """Each load's last ordinary days."""
+        known = self._like_days
+        return {} if known is None else {"use": known.use, "earlier_use": known.earlier_use}
+
+    def recall(self, memory: Mapping[str, Floats]) -> None:
+        self._like_days = LikeDays(self.settings, **memory) if memory else None
+
     def run(self, days: Conditions) -> Outcome:
         truth, price = days.truth, self.offer.price(days.net_demand)
         consumption, true_cost = respond(days, price + self.rules.retail_price)
@@ -121,7 +131,7 @@ class Baseline(Reopens):
             price=price,
             consumption=consumption,
             true_cost=true_cost,
-            settlement=Settlement.plain(rebate * credited),
+            settlement=replace(Settlement.plain(rebate * credited), reference=estimate),
             figures={
                 "phantom_payment": rebate * np.maximum(credited - real, 0.0),
                 "unpaid_reduction": unpaid,

@@ -36,6 +36,7 @@ class PostedPrice:
         needs_history=False,
         needs_payments=False,
         anonymous=True,
+        saves_state=True,
         read_setting=_read_rebate,
         descriptions={
             "posted-price:indexed": Description(

@@ -128,7 +128,7 @@ class Settlement:
     findings: Findings | None = None
     """Why each fine was imposed, if there is an audit."""
     reference: Floats | None = None
-    """What the market without each load held in its place, if the mechanism chooses that."""
+    """What each load was paid against, if the mechanism chooses that; NaN where it had none."""
     parts: Mapping[str, Floats] = field(default_factory=dict)
     """Amounts that add up to `earned`, by name, if the mechanism tells them apart."""
 
@@ -199,6 +199,16 @@ class Rebidding(Mechanism, Protocol):
 
     def rebid(self, market: Market, history: Conditions | None, /) -> Mechanism:
         """The mechanism that goes on from this one under the new bids."""
+
+
+class Remembering(Mechanism, Protocol):
+    """A mechanism whose memory can be stored. It says so with `Traits.saves_state`."""
+
+    def memory(self) -> Mapping[str, Floats]:
+        """All that later payments need of the days so far. It should not grow with them."""
+
+    def recall(self, memory: Mapping[str, Floats], /) -> None:
+        """Go on from the `memory` of a mechanism that had the same market and rules."""
 
 
 Opener = Callable[[Market, Rules, Conditions | None], Mechanism]

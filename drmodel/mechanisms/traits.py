@@ -56,8 +56,9 @@ class Traits:
     anonymous: bool = False
     """It treats loads by their costs and baselines alone, so `stress` may merge identical ones."""
     saves_state: bool = False
-    """It is an `Instructed` whose payments depend on earlier days only through `saved_state`, so
-    a ledger can stop and resume it."""
+    """A ledger can stop and resume it, and need not replay its days. An `Instructed` then depends
+    on earlier days only in its fines, through `saved_state`. Any other mechanism is `Remembering`,
+    or has no memory."""
     read_setting: Callable[[Rules, str], Rules] | None = None
     """The rules under the text after a colon. Without it, the text is `Rules.options[name]`."""
     descriptions: Mapping[str, Description] = field(default_factory=dict)
@@ -76,7 +77,7 @@ def traits_of(opener: Opener | Mechanism) -> Traits:
     """The traits that an opener or a mechanism declares or inherits, or else `UNDECLARED`.
 
     A subclass inherits what its parent does. Since its own code may differ, it is still given
-    the rebate, the history, the payments and every load apart, and no ledger may run it.
+    the rebate, the history, the payments and every load apart, and a ledger replays it.
     """
     if isinstance(opener, partial) and not declares_own_traits(opener):
         return traits_of(opener.func)

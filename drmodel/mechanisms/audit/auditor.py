@@ -48,8 +48,6 @@ class Audit:
         self._types = np.diff(self.expected.edges)
         self._margin = rules.margin(self._types)
         self._fleet = problem.fleet
-        # After `rebid`: the f test's counts less the sum of the bins' counts.
-        self._from_earlier_bids: Floats | int = 0
 
     def threshold(self, day: int) -> Floats:
         """Each load's r(l)."""
@@ -93,7 +91,7 @@ class Audit:
 
         Each type of each load keeps, by name, its excess of reports over what the bids of their
         day led one to expect, so bidding anew wipes nothing out. The h test starts afresh unless
-        the probabilities are the same. The new audit's state alone is not enough to resume from.
+        the probabilities are the same.
         """
         new = Audit(problem, self.rules)
         known = {name: slot for slot, name in enumerate(self._slot_names())}
@@ -110,10 +108,10 @@ class Audit:
         np.add.at(counts, into, moved(old.counts - old.bin_days[:, None] * was.chance_in_bin))
         total = old.counts.sum(axis=0) + self._from_earlier_bids
         total = moved(total - old.day * was.chance) + old.day * now.chance
-        new._from_earlier_bids = total - counts.sum(axis=0)
         if self._slot_names() == new._slot_names() and np.array_equal(was.chance, now.chance):
             new.state, new.profiles = old, self.profiles
-        new.state = replace(new.state, bin_days=days, counts=counts)
+        carried = total - counts.sum(axis=0)
+        new.state = replace(new.state, bin_days=days, counts=counts, from_earlier_bids=carried)
         return new
 
     def notes(self, days: int) -> list[str]:
@@ -146,6 +144,10 @@ class Audit:
                 f"No report can be fined up to day {days:,}: the threshold is still above 1."
             )
         return notes
+
+    @property
+    def _from_earlier_bids(self) -> Floats | int:
+        return 0 if self.state.from_earlier_bids is None else self.state.from_earlier_bids
 
     @cached_property
     def _h_tested(self) -> Bools:

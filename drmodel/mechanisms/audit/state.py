@@ -11,7 +11,8 @@ from drmodel.common.errors import InputError
 from drmodel.common.files import check_format
 from formulations.common.arrays import Floats, Ints
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. A state that has seen no change of bids is written as format 1."""
 
 
 class ProfileCounts(Protocol):
@@ -57,6 +58,8 @@ class AuditState:
     watched_type: Ints
     watched_excess: Floats
     """l·h."""
+    from_earlier_bids: Floats | None = None
+    """After a change of bids: the f test's counts less the sum of the bins' counts."""
 
     @property
     def day(self) -> int:
@@ -66,8 +69,9 @@ class AuditState:
     def to_bytes(self) -> bytes:
         """The state as a NumPy .npz archive, with a format version."""
         stream = io.BytesIO()
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        np.savez(stream, allow_pickle=False, format=np.array(FORMAT), **arrays)
+        arrays = {name: array for name, array in vars(self).items() if array is not None}
+        needed = 1 if self.from_earlier_bids is None else FORMAT
+        np.savez(stream, allow_pickle=False, format=np.array(needed), **arrays)
         return stream.getvalue()
 
     @classmethod
@@ -80,6 +84,6 @@ class AuditState:
         except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise InputError("the audit's stored counters are damaged.") from error
         check_format(found, FORMAT, "audit state")
-        if set(arrays) != {field.name for field in fields(cls)}:
+        if {*arrays, "from_earlier_bids"} != {field.name for field in fields(cls)}:
             raise InputError("the audit's stored counters are damaged.")
         return cls(**arrays)
