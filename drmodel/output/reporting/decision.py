@@ -1,5 +1,7 @@
 """A backtest as one page for a manager: whether to run a programme, and why."""
 
+import re
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -17,6 +19,8 @@ from formulations.common.arguments import names_wrong_arguments
 
 _OUTCOMES = {-1: "Worse off", 0: "No change", 1: "Better off"}
 _MOST_BARS = 400
+_FLAG_HINT = re.compile(r" \(--[^()]*\)(?=\.$)")
+_SPAN = re.compile(r"(?<=95%:) \S+ to \S+")
 
 
 @names_wrong_arguments
@@ -42,13 +46,19 @@ def decision_page(found: Backtest, advice: Advice) -> Page:
         answer=advice.reason,
         lead=lead,
         tiles_title=f"What {label} would have done",
-        tiles=[Tile(*line) for line in words.headlines(found, label)],
+        tiles=[
+            Tile(*line[:3], _on_one_line(line.remark)) for line in words.headlines(found, label)
+        ],
         groups={
             "The choices": [_comparison(found), _verdicts(found, advice), _gaming(found, advice)],
             f"The season under {label}": [_season(found, label), _customers(found, label)],
             "Method and data": [_notes(found)],
         },
     )
+
+
+def _on_one_line(remark: str) -> str:
+    return _SPAN.sub(lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), remark)
 
 
 def _assumptions(found: Backtest) -> Section:
@@ -60,7 +70,7 @@ def _assumptions(found: Backtest) -> Section:
     cost = valuation.programme_cost
     points = [
         f"Customers report truly, shed what they are asked to, and {bill}{protected}.",
-        *(one for one in found.assumed if one not in basis.file_assumptions),
+        *(_FLAG_HINT.sub("", one) for one in found.assumed if one not in basis.file_assumptions),
         ("No running cost" if cost is None else f"A running cost of {cost:,.10g} {money} a year")
         + " is counted, and "
         + (
@@ -108,16 +118,16 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
         else:
             gain = f"{words.figure(own.gain, 3)} ({words.span(own.gain_interval)})"
             costs = (words.figure(one, 3) for one in (own.cost, own.fleet_cost))
-            rows.append([label, f"{own.strategy}, by {own.load}", gain, *costs])
+            rows.append([label, f"{own.load}: {own.description}", gain, *costs])
     header = [
-        *("Mechanism", "Costliest way to game it", f"Its gain (95%), {daily}"),
+        *("Mechanism", "Costliest trick", f"Its gain (95%), {daily}"),
         *(f"Cost to the operator, {daily}", f"If all did so, {daily}"),
     ]
     return Section(
         "gaming",
         "What gaming would cost (sampled)",
-        "The customer best placed to cheat tries a set of tricks while the others stay honest. A "
-        "determined one may find more.",
+        "The customer best placed to cheat tries a set of tricks, alone and with a partner, while "
+        "the others stay honest. A determined one may find more.",
         table=Table(header, rows, stacked=True),
         notes=[
             f'Sampled: {STRESS_SEASONS} seasons of {STRESS_DAYS} days drawn from "{case.name}", '

@@ -31,6 +31,7 @@ class Gaming:
     load: str = ""
     strategy: str | None = None
     """None if nothing that was tried is shown to pay."""
+    description: str = ""
     gain: float = 0.0
     gain_interval: tuple[float, float] | None = None
     cost: float = 0.0
@@ -83,7 +84,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     best = max(sound, key=judge.rank)
     verdicts = {
         label: objection
-        or ("Recommended." if label == best else f"Sound, but {best} is worth as much or more.")
+        or ("Recommended." if label == best else f"Sound, but {best} does at least as well.")
         for label, objection in objections.items()
     }
     return Advice(best, best, *judge.case_for(best), judge.cautions(best), verdicts, gaming)
@@ -110,16 +111,24 @@ def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
         ).trials
     except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
         return Gaming(untested=f"The stress test could not run: {error}")
-    paying = [score for score in trial.scores if score.pays and score.loads == 1]
+    paying = [score for score in trial.scores if score.pays]
     if not paying:
         return Gaming(trial.load)
     worst, fleet = max(paying, key=lambda score: score.operator_cost), case.problem.fleet
     use = np.abs(fleet.mean(fleet.baseline))
-    scale = len(basis.intervals) * float(
-        use.sum() / (use[fleet.index[trial.load]] or use.sum() or 1)
-    )
+    # A partner is the largest other load.
+    own = use[place := fleet.index[trial.load]]
+    own += np.delete(use, place).max(initial=0) if worst.loads > 1 else 0
     cost = max(worst.operator_cost, 0.0)
-    return Gaming(trial.load, worst.name, worst.gain, worst.gain_interval, cost, cost * scale)
+    return Gaming(
+        load=f"{trial.load} and a partner" if worst.loads > 1 else trial.load,
+        strategy=worst.name,
+        description=worst.description,
+        gain=worst.gain,
+        gain_interval=worst.gain_interval,
+        cost=cost,
+        fleet_cost=cost * len(basis.intervals) * float(use.sum() / own if own else 1),
+    )
 
 
 @dataclass(frozen=True)
@@ -159,8 +168,8 @@ class _Judge:
             return f"The operator loses {self._money(-own.operator_balance)} a day."
         if gamed.cost >= own.net_benefit:
             return (
-                f"One customer who games it costs {self._money(gamed.cost)} a day, more than its "
-                "whole benefit."
+                f"Gaming by {gamed.load} alone costs {self._money(gamed.cost)} a day, more than "
+                "its whole benefit."
             )
         return ""
 
@@ -196,6 +205,10 @@ class _Judge:
     def cautions(self, label: str) -> tuple[str, ...]:
         own, gamed, cautions = self.found.benefits[label], self._gamed(label), []
         assert own.operator_balance_interval is not None
+        if self.basis.placeholder_costs:
+            cautions.append("Customers' costs of reducing are placeholders. Ask them for theirs.")
+        if not self.basis.real_prices:
+            cautions.append("The supply is assumed. At real prices the saving may be far smaller.")
         if (low := own.operator_balance_interval[0]) < 0:
             cautions.append(
                 f"The operator could lose up to {self._money(-low)} a day (95% interval)."

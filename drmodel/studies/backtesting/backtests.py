@@ -175,6 +175,7 @@ def backtest(
             gate_closure=settings.gate_closure if settings else None,
             file_assumptions=tuple(one for one in dict.fromkeys(assumed) if _of_files(one, inputs)),
             real_prices=inputs.prices is not None,
+            placeholder_costs=not options.costs.rules,
             valuation=valuation,
             years=comparer.years,
             peak_days=comparer.peak_days,
@@ -224,6 +225,11 @@ def _cautions(
     notes, ordered = [], sorted(intervals, key=lambda one: one.start)
     if any(a.start + a.minutes > b.start for a, b in pairwise(ordered)):
         notes.append("The intervals overlap, so the totals count some energy twice.")
+    if any(one.traits.settles_on_meter and not one.rules.retail_price for one in chosen):
+        notes.append(
+            "The retail price is 0, so a load pays the full price for use above its reference. If "
+            "it also has an ordinary bill, give --retail-price."
+        )
     if inputs.prices is None:
         return notes
     if inputs.options.supply is not None:

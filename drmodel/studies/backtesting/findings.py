@@ -29,6 +29,8 @@ class Basis:
     file_assumptions: tuple[str, ...]
     """Those of `Backtest.assumed` that concern how the files were read."""
     real_prices: bool
+    placeholder_costs: bool
+    """Whether there was no table of the loads' costs."""
     valuation: Valuation
     years: float
     """The share of a year, or the years, from the first day to the last."""
