@@ -14,6 +14,7 @@ from drmodel.common.errors import InputError, located
 from drmodel.common.tables import TableSource, source_name
 from drmodel.common.tables.archives import table_file
 from drmodel.common.tables.opening import open_sheets, reading
+from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
 from drmodel.fitting.costs import significant
 from drmodel.fitting.intervals import Dates, Interval, daily_energy
@@ -131,6 +132,10 @@ def read_prices(
         assumed.append("Nothing is bought a day ahead (--day-ahead-price-column).")
     else:
         day_ahead, _, more = _series(path, day_ahead_column, unit, options)
+        if column is None and day_ahead.names == real_time.names:
+            raise InputError(
+                f"{source}: no real-time price was found. Name it with --price-column."
+            )
         said += f', and the day-ahead price "{day_ahead.names[0]}"'
         assumed += more
     assumed.append(
@@ -151,9 +156,9 @@ def as_prices(source: Prices | TableSource | None) -> Prices | None:
 def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> str | None:
     """The one column that is named as a price, apart from `other`; None if there is none."""
 
-    def find_header(rows: Rows) -> int:
+    def find_header(rows: Rows) -> int | None:
         named = (k for k, row in enumerate(rows) if any(map(_PRICE.search, row)))
-        return next((k for k in named if sum(map(bool, rows[k])) > 1), 0)
+        return next((k for k in named if sum(map(bool, rows[k])) > 1), 0 if rows else None)
 
     if isinstance(path, pd.DataFrame):
         headers = [str(header) for header in path.columns]
@@ -166,7 +171,8 @@ def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> s
             headers = [header for sheet in sheets for header in sheet.headers]
     else:
         return None
-    found = [one for one in dict.fromkeys(headers) if _PRICE.search(one) and one != other]
+    others = [one for one in dict.fromkeys(headers) if header_key(one) != header_key(other or "")]
+    found = [one for one in others if _PRICE.search(one)]
     if len(found) > 1:
         raise InputError(
             f"{source_name(path)}: the real-time price could be any of {listed(found)}. Name it "
@@ -195,7 +201,7 @@ def _series(
         try:
             series, averaged = read_meters(path, replace(options, unit="kW")), True
         except InputError:
-            raise error from None
+            raise InputError(str(error).replace(options.flag("column"), "--price-column")) from None
     with located(source_name(path)):
         if len(series.names) > 1:
             raise InputError(

@@ -111,7 +111,8 @@ def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
         ).trials
     except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
         return Gaming(untested=f"The stress test could not run: {error}")
-    paying = [score for score in trial.scores if score.pays]
+    # The programme's references are frozen, so what a rolling one would give away does not count.
+    paying = [one for one in trial.scores if one.pays and one is not trial.rolling_reference]
     if not paying:
         return Gaming(trial.load)
     worst, fleet = max(paying, key=lambda score: score.operator_cost), case.problem.fleet

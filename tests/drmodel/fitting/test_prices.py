@@ -33,6 +33,15 @@ def test_an_intervals_price_is_its_mean_for_the_meters_unit(tmp_path, minutes, h
     assert evening(read_prices(tmp_path / "p.csv", unit=unit)) == pytest.approx(expected.tolist())
 
 
+def test_an_empty_file_is_refused_and_a_header_matches_in_any_case(tmp_path):
+    (path := tmp_path / "p.csv").touch()
+    with pytest.raises(InputError, match="is empty"):
+        read_prices(path)
+    rows = [f"2025-01-13 {hour:02}:00,5,{hour}" for hour in range(24)]
+    path.write_text("\n".join(["interval_start,Da Lmp,Rt Lmp", *rows]))
+    assert evening(read_prices(path, day_ahead_column="DA_LMP")) == [0.017]
+
+
 def test_prices_that_only_rise_or_change_their_step_are_still_prices():
     stamps = pd.date_range("2025-01-13", periods=96, freq="h").append(
         pd.date_range("2025-01-17", periods=384, freq="15min")
