@@ -121,7 +121,7 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
             rows.append([label, f"{own.load}: {own.description}", gain, *costs])
     header = [
         *("Mechanism", "Costliest trick", f"Its gain (95%), {daily}"),
-        *(f"Cost to the operator, {daily}", f"If all did so, {daily}"),
+        *(f"Cost to the operator, {daily}", f"If it spread, {daily}"),
     ]
     return Section(
         "gaming",
@@ -131,8 +131,8 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
         table=Table(header, rows, stacked=True),
         notes=[
             f'Sampled: {STRESS_SEASONS} seasons of {STRESS_DAYS} days drawn from "{case.name}", '
-            "the bids of median expected saving. The last column scales that customer's cost by "
-            "the fleet's use, and is only a guide. drmodel stress searches further.",
+            "the bids of median expected saving. The last column scales a lone customer's cost by "
+            "the fleet's use, counts a pair once, and is only a guide.",
             *notes,
         ],
     )

@@ -37,7 +37,7 @@ class Gaming:
     cost: float = 0.0
     """To the operator, if the other loads are kept as well off as they were."""
     fleet_cost: float = 0.0
-    """That cost, scaled from the load's use to the fleet's, and to all of a day's intervals."""
+    """That cost in all of a day's intervals; a lone load's is also scaled up to the fleet's use."""
     untested: str = ""
     """Why there are no figures, if there are none."""
 
@@ -66,7 +66,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
 
     A mechanism is ruled out if it needs true baselines, is not shown to save more than it costs,
     is shown to lose the operator money, leaves over a third of the loads worse off, or is worth
-    less than they lose or than one gamer costs. Of the rest, the best keeps most if all game it.
+    less than they lose or than one gamer costs. Of the rest, the best keeps most when gamed.
     """
     _, basis = as_instance(found, Backtest, "what is advised on").compared()
     if gaming is None:
@@ -92,6 +92,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
 
 def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
     from drmodel.studies.incentives import stress
+    from drmodel.studies.incentives.scores import Score
 
     if choice.traits.knows_baselines:
         return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
@@ -115,20 +116,23 @@ def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
     paying = [one for one in trial.scores if one.pays and one is not trial.rolling_reference]
     if not paying:
         return Gaming(trial.load)
-    worst, fleet = max(paying, key=lambda score: score.operator_cost), case.problem.fleet
+    fleet = case.problem.fleet
     use = np.abs(fleet.mean(fleet.baseline))
-    # A partner is the largest other load.
-    own = use[place := fleet.index[trial.load]]
-    own += np.delete(use, place).max(initial=0) if worst.loads > 1 else 0
-    cost = max(worst.operator_cost, 0.0)
+    scale = float(use.sum() / own) if (own := use[fleet.index[trial.load]]) else 1.0
+
+    def at_worst(score: Score) -> float:
+        # What one load can do alone, all can. A pair must conspire, so it counts once.
+        return max(score.operator_cost, 0.0) * (scale if score.loads == 1 else 1.0)
+
+    worst = max(paying, key=lambda score: (at_worst(score), score.gain))
     return Gaming(
         load=f"{trial.load} and a partner" if worst.loads > 1 else trial.load,
         strategy=worst.name,
         description=worst.description,
         gain=worst.gain,
         gain_interval=worst.gain_interval,
-        cost=cost,
-        fleet_cost=cost * len(basis.intervals) * float(use.sum() / own if own else 1),
+        cost=max(worst.operator_cost, 0.0),
+        fleet_cost=at_worst(worst) * len(basis.intervals),
     )
 
 
@@ -229,8 +233,13 @@ class _Judge:
             cautions.append(f"Gaming was not measured. {gamed.untested}")
         elif gamed.fleet_cost >= own.net_benefit:
             cautions.append(
-                f"If all customers gamed it, that would cost about {self._money(gamed.fleet_cost)} "
-                "a day, more than its benefit. Run it only with customers that you can check."
+                f"If customers gamed it, that could cost about {self._money(gamed.fleet_cost)} a "
+                "day, more than its benefit. Run it only with customers that you can check."
+            )
+        elif gamed.cost:
+            cautions.append(
+                f"It can be gamed: {gamed.load} could cost the operator {self._money(gamed.cost)} "
+                "a day (sampled)."
             )
         return tuple(cautions)
 
