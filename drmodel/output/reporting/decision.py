@@ -20,7 +20,6 @@ from formulations.common.arguments import names_wrong_arguments
 _OUTCOMES = {-1: "Worse off", 0: "No change", 1: "Better off"}
 _MOST_BARS = 400
 _FLAG_HINT = re.compile(r" \(--[^()]*\)(?=\.$)")
-_SPAN = re.compile(r"(?<=95%:) \S+ to \S+")
 
 
 @names_wrong_arguments
@@ -47,7 +46,8 @@ def decision_page(found: Backtest, advice: Advice) -> Page:
         lead=lead,
         tiles_title=f"What {label} would have done",
         tiles=[
-            Tile(*line[:3], _on_one_line(line.remark)) for line in words.headlines(found, label)
+            Tile(*line[:3], line.remark.replace(". ", ".\n"))
+            for line in words.headlines(found, label)
         ],
         groups={
             "The choices": [_comparison(found), _verdicts(found, advice), _gaming(found, advice)],
@@ -55,10 +55,6 @@ def decision_page(found: Backtest, advice: Advice) -> Page:
             "Method and data": [_notes(found)],
         },
     )
-
-
-def _on_one_line(remark: str) -> str:
-    return _SPAN.sub(lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), remark)
 
 
 def _assumptions(found: Backtest) -> Section:
@@ -118,7 +114,7 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
         else:
             gain = f"{words.figure(own.gain, 3)} ({words.span(own.gain_interval)})"
             costs = (words.figure(one, 3) for one in (own.cost, own.fleet_cost))
-            rows.append([label, f"{own.load}: {own.description}", gain, *costs])
+            rows.append([label, f"{own.load}, {own.description}", gain, *costs])
     header = [
         *("Mechanism", "Costliest trick", f"Its gain (95%), {daily}"),
         *(f"Cost to the operator, {daily}", f"If it spread, {daily}"),

@@ -40,6 +40,12 @@ class Gaming:
     """That cost in all of a day's intervals; a lone load's is also scaled up to the fleet's use."""
     untested: str = ""
     """Why there are no figures, if there are none."""
+    pair: bool = False
+    """Whether the load has a partner in it."""
+
+    @property
+    def who(self) -> str:
+        return f'"{self.load}" and a partner' if self.pair else f'"{self.load}"'
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,8 @@ def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
 
     worst = max(paying, key=lambda score: (at_worst(score), score.gain))
     return Gaming(
-        load=f"{trial.load} and a partner" if worst.loads > 1 else trial.load,
+        load=trial.load,
+        pair=worst.loads > 1,
         strategy=worst.name,
         description=worst.description,
         gain=worst.gain,
@@ -173,7 +180,7 @@ class _Judge:
             return f"The operator loses {self._money(-own.operator_balance)} a day."
         if gamed.cost >= own.net_benefit:
             return (
-                f"Gaming by {gamed.load} alone costs {self._money(gamed.cost)} a day, more than "
+                f"Gaming by {gamed.who} alone costs {self._money(gamed.cost)} a day, more than "
                 "its whole benefit."
             )
         return ""
@@ -238,7 +245,7 @@ class _Judge:
             )
         elif gamed.cost:
             cautions.append(
-                f"It can be gamed: {gamed.load} could cost the operator {self._money(gamed.cost)} "
+                f"It can be gamed: {gamed.who} could cost the operator {self._money(gamed.cost)} "
                 "a day (sampled)."
             )
         return tuple(cautions)
