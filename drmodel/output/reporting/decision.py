@@ -14,7 +14,7 @@ from drmodel.output.charts import style
 from drmodel.output.reporting.page import Page, Section, Table, Tile
 from drmodel.output.reporting.single import PAGES, check_suffixes
 from drmodel.studies.backtesting import Advice, Backtest, advise
-from drmodel.studies.backtesting.advice import STRESS_DAYS, STRESS_SEASONS
+from drmodel.studies.backtesting.advice import AT_EXPECTED_PRICE, STRESS_DAYS, STRESS_SEASONS
 from formulations.common.arguments import names_wrong_arguments
 
 _OUTCOMES = {-1: "Worse off", 0: "No change", 1: "Better off"}
@@ -104,7 +104,7 @@ def _verdicts(found: Backtest, advice: Advice) -> Section:
 
 def _gaming(found: Backtest, advice: Advice) -> Section:
     daily, case = f"{found.currency}/day", found.compared()[1].typical_case
-    rows, notes = [], []
+    rows, notes = [], [AT_EXPECTED_PRICE] if found.compared()[1].real_prices else []
     for label, own in advice.gaming.items():
         if own.untested:
             rows.append([label, "Not tested", "", "", ""])

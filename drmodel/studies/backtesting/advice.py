@@ -18,6 +18,7 @@ from formulations.common.progress import report_progress
 
 MOST_WORSE_OFF = 1 / 3
 """The share of honest customers that a recommended programme may leave worse off."""
+AT_EXPECTED_PRICE = "Gaming is tested at one expected price. Price spikes may make it pay more."
 STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
 
 
@@ -219,7 +220,9 @@ class _Judge:
         assert own.operator_balance_interval is not None
         if self.basis.placeholder_costs:
             cautions.append("Customers' costs of reducing are placeholders. Ask them for theirs.")
-        if not self.basis.real_prices:
+        if self.basis.real_prices:
+            cautions.append(AT_EXPECTED_PRICE)
+        else:
             cautions.append("The supply is assumed. At real prices the saving may be far smaller.")
         if (low := own.operator_balance_interval[0]) < 0:
             cautions.append(
