@@ -14,7 +14,21 @@ _install_aliases(_MOVED)
 _Shown.presenter = lambda: importlib.import_module("drmodel.output.views")
 
 if TYPE_CHECKING:
-    from drmodel.case import Case, Load, LoadType, Supplier, Units, bundled_cases, load_case
+    from drmodel.case import (
+        Battery,
+        Case,
+        Generator,
+        Horizon,
+        Load,
+        LoadType,
+        Shiftable,
+        Store,
+        Supplier,
+        Units,
+        Vehicle,
+        bundled_cases,
+        load_case,
+    )
     from drmodel.clearing import clear, clear_all
     from drmodel.clearing.checking import check
     from drmodel.clearing.planning import build_model
@@ -54,7 +68,21 @@ _HOMES = {
     "drmodel.mechanisms.audit": ("AuditRules",),
     "drmodel.studies.backtesting": ("backtest",),
     "drmodel.common.calendar": ("Calendar",),
-    "drmodel.case": ("Case", "Load", "LoadType", "Supplier", "Units", "bundled_cases", "load_case"),
+    "drmodel.case": (
+        "Battery",
+        "Case",
+        "Generator",
+        "Horizon",
+        "Shiftable",
+        "Store",
+        "Vehicle",
+        "Load",
+        "LoadType",
+        "Supplier",
+        "Units",
+        "bundled_cases",
+        "load_case",
+    ),
     "drmodel.studies.certificate": ("certify",),
     "drmodel.clearing.checking": ("check",),
     "drmodel.clearing": ("clear", "clear_all"),
@@ -91,12 +119,15 @@ _HOMES = {
 __all__ = [
     "AuditRules",
     "BaselineRules",
+    "Battery",
     "Calendar",
     "Case",
     "Cost",
     "CostTerm",
     "Discrete",
     "Exponential",
+    "Generator",
+    "Horizon",
     "InfeasibleError",
     "InputError",
     "Ledger",
@@ -110,11 +141,14 @@ __all__ = [
     "ReferenceIndex",
     "Result",
     "Rules",
+    "Shiftable",
     "SolveError",
+    "Store",
     "Supplier",
     "UnboundedError",
     "Uniform",
     "Units",
+    "Vehicle",
     "backtest",
     "build_model",
     "bundled_cases",

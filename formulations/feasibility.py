@@ -1,6 +1,7 @@
 """Whether a market has an optimum, decided from the bids alone and so the same for every sample.
 
 The dispatch must leave every day that can occur balanceable, whether a scenario holds it or not.
+With a horizon that cannot be decided from the bids, and only the scenarios solved are sure to.
 """
 
 import numpy as np
@@ -20,6 +21,7 @@ def dispatch_range(problem: Problem) -> tuple[float, float]:
 
     Both are the forecast, if that sets the schedule.
     """
+    problem.need_one_interval("this")
     low, high = _ranges(problem, None)
     return float(low[0]), float(high[0])
 
@@ -166,6 +168,9 @@ def price_limits(curves: Curves) -> tuple[Floats, Floats]:
 def check_bounded(problem: Problem) -> None:
     """Refuse a market in which one party sells without end at less than another pays for it."""
     fleet = problem.fleet
+    if problem.intervals is not None:
+        _check_intervals_bounded(problem, problem.intervals)
+        return
     floors, caps = price_limits(fleet.curves)
     # The generator commits before the types are known, so only a load's least keen type counts.
     sure_floor = float(np.max(-fleet.highest(-floors), initial=-np.inf))
@@ -187,6 +192,28 @@ def check_bounded(problem: Problem) -> None:
         for seller in np.argsort(cap)[:2].tolist():
             if floor[buyer_at] > cap[seller] and (buyer_at != seller or copies[seller] > 1):
                 raise _unbounded(name(seller), cap[seller], name(buyer_at), floor[buyer_at])
+
+
+def _check_intervals_bounded(problem: Problem, intervals: int) -> None:
+    """The same against the reserve, in each interval. A solver finds any rarer case."""
+    fleet, generators = problem.fleet, problem.generators
+    assert fleet.coupling is not None
+    floor, cap = price_limits(problem.reserve)
+    floors, caps = (limit.reshape(-1, intervals) for limit in price_limits(fleet.curves))
+    possible = fleet.probability > 0
+    sells = possible & np.isinf(fleet.coupling.max_total_reduction)
+    if len(found := np.argwhere((caps < floor) & sells[:, None])):
+        row, t = found[0].tolist()
+        raise _unbounded(fleet.describe(row), caps[row, t], "the reserve", floor[t])
+    if len(found := np.argwhere((floors > cap) & possible[:, None])):
+        row, t = found[0].tolist()
+        raise _unbounded("the reserve", cap[t], fleet.describe(row), floors[row, t])
+    if generators is not None and not problem.scheduled:
+        caps = generators.grid(price_limits(generators.reachable)[1])
+        if len(found := np.argwhere((caps < floor) & ~generators.ramped[:, None])):
+            row, t = found[0].tolist()
+            seller = problem.describe_generator(row * intervals)
+            raise _unbounded(seller, caps[row, t], "the reserve", floor[t])
 
 
 def _unbounded(seller: str, asked: float, buyer: str, paid: float) -> UnboundedError:

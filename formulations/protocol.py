@@ -1,10 +1,12 @@
 """What a formulation is, and what it returns."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Protocol
 
-from formulations.common.arrays import Floats, Ints
+import numpy as np
+
+from formulations.common.arrays import Bools, Floats, Ints, PerInterval
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 
@@ -14,13 +16,42 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Days:
-    """Real-time decisions and their costs. The first axis is the day, the second the load."""
+    """Real-time decisions and their costs. The first axis is the day, the second the load.
+
+    With a horizon, energy and prices have a last axis of intervals. Money is for the whole day.
+    """
 
     price: Floats
     reserve: Floats
     reductions: Floats
     reserve_cost: Floats
     load_costs: Floats
+    _: KW_ONLY
+    charge: Floats | None = None
+    """This and the next two are those of the loads' stores, if there is a horizon."""
+    discharge: Floats | None = None
+    level: Floats | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence["Days"]) -> "Days":
+        """The days of one or more, in order."""
+        names = [name for name, value in vars(parts[0]).items() if value is not None]
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+    @property
+    def net_reductions(self) -> Floats:
+        """Each load's baseline less its consumption: its reduction and its store together."""
+        if self.charge is None or self.discharge is None:
+            return self.reductions
+        return self.reductions - self.charge + self.discharge
+
+    @property
+    def simultaneous(self) -> Bools:
+        """Where a store charges and discharges at once, as one with losses may at a price < 0."""
+        if self.charge is None or self.discharge is None:
+            return np.zeros(self.reductions.shape, bool)
+        size = np.maximum(self.charge, self.discharge).max(axis=-1, keepdims=True)
+        return np.asarray(np.minimum(self.charge, self.discharge) > 1e-6 * size + 1e-9)
 
     @property
     def cost(self) -> Floats:
@@ -30,10 +61,25 @@ class Days:
 
 
 @dataclass(frozen=True, eq=False)
+class Profiles:
+    """A day's outputs, and what is expected in each of its intervals, which are the last axis."""
+
+    outputs: Floats
+    """For each generator."""
+    reserve: Floats
+    charge: Floats
+    """This and the next two are for each bid, the mean over its copies."""
+    discharge: Floats
+    level: Floats
+    simultaneous: Bools
+    """For each bid, whether its store charges and discharges at once in some scenario."""
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """The optimum of the full market. Costs, reductions and the price are expectations."""
 
-    dispatch: float
+    dispatch: PerInterval
     objective: float
     """W*, as this formulation found it."""
     generator_cost: float
@@ -42,7 +88,7 @@ class Solution:
     """For each bid, the mean over its copies. Ties are shared pro rata."""
     reductions: Floats
     """For each bid, the mean over its copies."""
-    price: float
+    price: PerInterval
     scenario_costs: Floats | None
     """Each scenario's real-time cost, if there are scenarios."""
     residual: float
@@ -55,6 +101,8 @@ class Solution:
     """Each scenario's decisions, only if a user's constraints make them differ from the policy."""
     reusable: object = field(default=None, repr=False)
     """Work that `solve_without` may reuse, such as a compiled model. It is not pickled."""
+    profiles: Profiles | None = None
+    """If there is a horizon. `reductions` then has a last axis of intervals too."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"reusable": None}
@@ -69,13 +117,15 @@ class LeaveOneOut:
     """W*(θ₋ᵢ) − W*."""
     batch_gains: Floats
     """The gain within each batch of scenarios (market × batch), at the dispatches above."""
+    error_bound: Floats | None = None
+    """The most by which each payment can be wrong on these scenarios, if that is proven."""
 
 
 @dataclass(frozen=True)
 class ScenarioBudget:
     """How many scenarios a formulation gets when the user does not say.
 
-    A size is scenarios × parties, where the parties are the loads and the reserve.
+    A size is scenarios × parties, where the parties are the loads and the reserve, × intervals.
     """
 
     enumerated_size: int
@@ -87,6 +137,7 @@ class ScenarioBudget:
 
 
 DIRECT_BUDGET = ScenarioBudget(1_000_000, 210_000, 1_000, 10_000)
+COUPLED_BUDGET = ScenarioBudget(500_000, 250_000, 40, 1_000)
 CONVEX_MODEL_BUDGET = ScenarioBudget(20_000, 10_000, 20, 1_000)
 INTEGER_MODEL_BUDGET = ScenarioBudget(5_000, 1_000, 20, 200)
 
@@ -108,6 +159,8 @@ class Abilities:
     """Whether its markets without a load hold `Scenarios.references`, not the fixed ones."""
     forecast_schedule: bool = False
     """Whether it keeps every market's dispatch to the range that `feasibility` gives."""
+    horizons: bool = False
+    """Whether it takes a whole day, and has the method of `DayFormulation`."""
 
 
 class Formulation(Protocol):
@@ -145,3 +198,10 @@ class ModelFormulation(Formulation, Protocol):
 
     def with_model(self, model: Any, solver: str | None = None) -> Formulation:
         """This formulation on a model from `build_model`, and on that Pyomo solver if named."""
+
+
+class DayFormulation(Formulation, Protocol):
+    """A formulation that declares `horizons`."""
+
+    def day_ahead_price(self, problem: Problem, scenarios: Scenarios, solution: Solution) -> Floats:
+        """The cost of one more unit of certain demand in each interval, or infinity."""

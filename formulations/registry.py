@@ -1,13 +1,47 @@
 """The formulations by name, and the choice among them."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 from formulations.common.errors import InputError
 from formulations.problem import Problem
+from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Abilities, Formulation
+
+if TYPE_CHECKING:
+    from formulations.realtime import RealTimeRule
+    from formulations.realtime.day import Solved
 
 PYOMO_NAMES = ("highs", "ipopt", "mip")
 """Those that can be made with a Pyomo solver."""
 NAMES = ("exact", "decomposition", *PYOMO_NAMES)
-"""Fastest first."""
+"""Those for one interval, fastest first."""
+DAY_NAMES = ("coupled", "piqp", "highs", "ipopt")
+"""Those for a horizon, fastest first."""
+ALL_NAMES = tuple(dict.fromkeys(NAMES + DAY_NAMES))
+
+
+def names_for(problem: Problem) -> tuple[str, ...]:
+    """The built-in formulations among which `auto` chooses, fastest first."""
+    return NAMES if problem.intervals is None else DAY_NAMES
+
+
+def real_time_rule(problem: Problem, reports: object = None) -> "RealTimeRule":
+    """The rule that clears the problem's days, of one interval or of many."""
+    from formulations.realtime import rule_for
+
+    if problem.intervals is None:
+        return rule_for(problem, reports)
+    from formulations.realtime.day import DayRule
+
+    return DayRule(problem, _solve_generally)
+
+
+def _solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[int]) -> "Solved":
+    """Pyomo is imported only if a day needs it."""
+    from formulations.extensive.days import solve_generally
+
+    return solve_generally(problem, scenarios, absent)
 
 
 def abilities_of(formulation: Formulation) -> Abilities:
@@ -26,6 +60,8 @@ def abilities_of(formulation: Formulation) -> Abilities:
 def why_declined(formulation: Formulation, problem: Problem, scenario_count: int) -> str | None:
     """What `problem` needs that the formulation does not declare, or else its own reason."""
     able = abilities_of(formulation)
+    if problem.intervals is not None and not able.horizons:
+        return "it takes one interval, not a [horizon]"
     if problem.reference.moves and not able.moving_references:
         return f"it takes only the fixed reference, not {problem.reference_kind}"
     if problem.scheduled and not able.forecast_schedule:
@@ -38,14 +74,14 @@ def why_declined(formulation: Formulation, problem: Problem, scenario_count: int
 
 def abilities_named(name: str) -> Abilities:
     """What the built-in formulation of that name declares. Any other name gets the defaults."""
-    return abilities_of(formulation_named(name)) if name in NAMES else Abilities()
+    return abilities_of(formulation_named(name)) if name in ALL_NAMES else Abilities()
 
 
 def formulation_named(name: str, solver: str | None = None) -> Formulation:
     """A built-in formulation. Each is imported on demand, since Pyomo takes long to import."""
-    if name not in NAMES:
-        raise InputError(f'there is no formulation "{name}". Choose auto, {", ".join(NAMES)}.')
-    if name in PYOMO_NAMES:
+    if name not in ALL_NAMES:
+        raise InputError(f'there is no formulation "{name}". Choose auto, {", ".join(ALL_NAMES)}.')
+    if name in PYOMO_NAMES or (name == "piqp" and solver is None):
         from formulations.extensive import Extensive
 
         return Extensive(name, solver=solver)
@@ -53,6 +89,10 @@ def formulation_named(name: str, solver: str | None = None) -> Formulation:
         raise InputError(
             f"{name} uses no Pyomo solver. With a solver, choose auto, {', '.join(PYOMO_NAMES)}."
         )
+    if name == "coupled":
+        from formulations.direct.coupled.formulation import Coupled
+
+        return Coupled(_solve_generally)
     if name == "exact":
         from formulations.direct.exact import Exact
 

@@ -1,12 +1,13 @@
 """Coupled markets for tests, and their optima by CVXPY and Clarabel."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
+from drmodel import Case, Cost, Discrete, Generator, Horizon, Load, LoadType, Store, Supplier
 from formulations.problem.coupled import (
     CoupledMarket,
     Generators,
@@ -251,3 +252,83 @@ def awkward(seed, loads=None, intervals=None):
         weights / weights.sum(),
         rng.uniform(0, 3, (days, loads, intervals)),
     )
+
+
+def as_case(example, straight=False):
+    """The example as a case. `straight` takes the loads' quadratic terms away."""
+    market, types, count = example.market, example.market.types, len(example.weights)
+
+    def cost(terms, row, curved=True, **more):
+        return Cost(terms.quadratic[row] * curved, terms.linear[row], **more)
+
+    def kind(row, chance):
+        store = take(types.store, row)
+        keys = "max_charge max_discharge max_level min_level initial final shortfall_price"
+        keys += " retention charge_efficiency discharge_efficiency"
+        figures = {key: getattr(store, key) for key in keys.split()}
+        own = cost(types.store.charge_cost, row, not straight)
+        constant = types.cost.constant[row, 0] + store.level_cost.constant[0]
+        return LoadType(
+            chance,
+            cost(types.cost, row, not straight, constant=constant),
+            str(row),
+            types.baseline[row],
+            types.min_reduction[row],
+            np.minimum(types.max_reduction[row], 1e3),
+            increase_cost=cost(types.increase_cost, row, not straight),
+            max_total_reduction=types.max_total_reduction[row],
+            store=Store(**figures, cost=own, level_cost=cost(types.store.level_cost, row)),
+        )
+
+    def generator(row):
+        one = take(market.generators, row)
+        knots = np.unique([0, *one.knots[one.rises > 0], 1e3])
+        heights = np.maximum(knots[:, None] - one.knots, 0) @ one.rises
+        points = np.column_stack([knots, heights]).tolist() if one.rises.any() else ()
+        terms = cost(market.generators.cost, row, points=points, constant=one.cost.constant[0])
+        initial = None if np.isnan(one.initial) else one.initial
+        return Generator(
+            f"g{row}", terms, one.lower, one.upper, one.ramp_up, one.ramp_down, initial
+        )
+
+    loads = [
+        Load(
+            f"n{k}",
+            [kind(row, example.weights[rows == row].sum()) for row in np.unique(rows)],
+            reference_baseline=example.references[0, k],
+        )
+        for k, rows in enumerate(example.rows.T)
+    ]
+    joint = {f"n{k}": [str(example.rows[s, k]) for s in range(count)] for k in example.loads}
+    reserve = market.reserve
+    terms = cost(reserve.cost, 0, constant=reserve.cost.constant[0, 0])
+    return Case(
+        "awkward",
+        horizon=Horizon(market.intervals),
+        generators=[generator(row) for row in range(len(market.generators.lower))],
+        reserve=Supplier(terms, reserve.lower[0], reserve.upper[0]),
+        net_demand=Discrete(example.net_demand, example.weights, joint),
+        loads=loads,
+    )
+
+
+def straightened(example):
+    """The example that `as_case(example, straight=True)` states."""
+
+    def straight(cost):
+        return replace(cost, quadratic=0 * cost.quadratic)
+
+    types, store = example.market.types, example.market.types.store
+    store = replace(
+        store,
+        charge_cost=straight(store.charge_cost),
+        discharge_cost=straight(store.discharge_cost),
+    )
+    types = replace(
+        types,
+        cost=straight(types.cost),
+        increase_cost=straight(types.increase_cost),
+        max_reduction=np.minimum(types.max_reduction, 1e3),
+        store=store,
+    )
+    return replace(example, market=replace(example.market, types=types))

@@ -8,21 +8,45 @@ import pytest
 
 import drmodel
 from drmodel import case
+from drmodel.case import limits
+from drmodel.clearing import policy, result
 
 STORED = Path(__file__).parent / "stored"
-ONE = STORED / "format1"
+ONE, TWO = STORED / "format1", STORED / "format2"
 BAKERY = 'Bäckerei "Nord", Halle 2'
 REPORTS = {BAKERY: "busy", "pump-1": "1", "pump-2": "1", "shop": "high"}
 
 
-def test_a_case_that_uses_nothing_newer_is_written_in_a_stored_format():
-    cleared = drmodel.clear(drmodel.load_case("convex"))
-    versions = {
-        "case.toml": case.case_document(drmodel.load_case("convex"))["format"],
-        "policy.json": cleared.policy.to_dict()["format"],
-        "result.json": cleared.to_dict()["format"],
+def test_the_newest_format_has_a_stored_sample():
+    newest = {
+        "case.toml": limits.FORMAT,
+        "policy.json": policy.FORMAT,
+        "result.json": result.FORMAT,
     }
-    assert all((STORED / f"format{version}" / name).exists() for name, version in versions.items())
+    assert all((STORED / f"format{version}" / name).exists() for name, version in newest.items())
+
+
+def test_a_case_that_uses_nothing_newer_is_written_in_format_1():
+    cleared = drmodel.clear(drmodel.load_case("convex"))
+    documents = (case.case_document(cleared.case), cleared.policy.to_dict(), cleared.to_dict())
+    assert [document["format"] for document in documents] == [1, 1, 1]
+
+
+def test_the_files_of_format_2():
+    stored, written = drmodel.load_result(TWO), json.loads((TWO / "result.json").read_bytes())
+    assert stored.case == drmodel.load_case(TWO / "case.toml") == drmodel.load_policy(TWO).case
+    del written["case"]
+    now = stored.to_dict()
+    for before, after in zip(written.pop("loads"), now["loads"], strict=True):
+        assert before.items() <= after.items()
+    assert {key: now[key] for key in written} == written
+    again = drmodel.clear(stored.case, reference="peers")
+    assert (again.expected_cost, again.outlay) == pytest.approx(
+        (stored.expected_cost, stored.outlay)
+    )
+    reports = {"battery": "1", "van": "late", "laundry": "1", "cold store": "1", "mill": "1"}
+    days = [rule.instruct([9, 14, 6], reports) for rule in (drmodel.load_policy(TWO), again.policy)]
+    assert days[0].price == pytest.approx(days[1].price)
 
 
 def test_a_case_of_format_1():

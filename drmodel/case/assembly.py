@@ -6,30 +6,67 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.limits import MAX_LOADS, check_size
-from drmodel.case.parts import Load, LoadType, Supplier
-from drmodel.case.values import as_instance, as_name, as_number, first_unusable
+from drmodel.case.clock import Clock
+from drmodel.case.curve_limits import cut_to_limits
+from drmodel.case.limits import MAX_CELLS, MAX_LOADS, check_size
+from drmodel.case.parts import Load, LoadType, Store, Supplier
+from drmodel.case.stores import stored
+from drmodel.case.values import (
+    as_instance,
+    as_name,
+    as_number,
+    first_unusable,
+    per_interval,
+    usable,
+)
 from drmodel.common.errors import InputError, located
-from formulations.common.arrays import Floats, offsets
+from formulations.common.arrays import Floats, PerInterval, offsets, plain
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.costs.curves import INCREASE_COLUMNS
+from formulations.problem.coupled import Coupling, Stores, stack
 from formulations.problem.fleet import Fleet
 
 _TYPE_LIMITS = ("min_reduction", "max_reduction")
+_COLUMNS = ("quadratic", "linear", "lower", "upper", "block", *INCREASE_COLUMNS)
 
 
-def supplier_curves(supplier: Supplier, role: str) -> Curves:
-    """The one-row table of the "generator" or the "reserve"."""
+def supplier_curves(supplier: Supplier, role: str, intervals: int | None = None) -> Curves:
+    """The table of the "generator" or the "reserve": a row, or one for each interval."""
     as_instance(supplier, Supplier, role)
     with located(role):
         least = 0.0 if role == "generator" else -np.inf
-        low = least if supplier.min is None else as_number(supplier.min, "min")
-        high = np.inf if supplier.max is None else as_number(supplier.max, "max")
+        low = per_interval(least if supplier.min is None else supplier.min, "min", intervals)
+        high = per_interval(np.inf if supplier.max is None else supplier.max, "max", intervals)
         if role != "generator" and supplier.schedule != "optimal":
             raise InputError("only the generator has a schedule. Remove it.")
-        cost = as_instance(supplier.cost, Cost, "cost")
-    curves = replace(Curves.of([cost], low, high), lower=np.array([low]), upper=np.array([high]))
+        curves = cost_rows(supplier.cost, low, high, intervals)
     return checked_supplier(curves, role)
+
+
+def cost_rows(cost: Cost, lower: Any, upper: Any, intervals: int | None) -> Curves:
+    """One party's cost and limits as they were given, in a row for each interval."""
+    quadratic, linear = _coefficients(as_instance(cost, Cost, "cost"), intervals)
+    curves = Curves.of([_shape(cost)], 0.0, 0.0).take(np.zeros(intervals or 1, np.int64))
+    columns: dict[str, Any] = {
+        "quadratic": quadratic,
+        "linear": linear,
+        "lower": lower,
+        "upper": upper,
+    }
+    columns = {key: np.atleast_1d(values) for key, values in columns.items()}
+    return replace(curves, **columns)
+
+
+def _coefficients(cost: Cost, intervals: int | None) -> tuple[PerInterval, PerInterval]:
+    return per_interval(cost.quadratic, "quadratic", intervals), per_interval(
+        cost.linear, "linear", intervals
+    )
+
+
+def _shape(cost: Cost) -> Cost:
+    """What `Curves.of` needs of a cost whose coefficients may be lists."""
+    listed = isinstance(cost.quadratic, tuple) or isinstance(cost.linear, tuple)
+    return replace(cost, quadratic=0.0, linear=0.0) if listed else cost
 
 
 def checked_supplier(curves: Curves, role: str) -> Curves:
@@ -39,11 +76,17 @@ def checked_supplier(curves: Curves, role: str) -> Curves:
             f"generator: min is {curves.lower[0]:g}, but a generator only supplies. Make it 0 or "
             "more."
         )
-    return cut_to_limits(curves, lambda _: role, ("min", "max"))
+
+    def describe(row: int) -> str:
+        return role if len(curves) == 1 else f"{role}, interval {row + 1}"
+
+    return cut_to_limits(curves, describe, ("min", "max"))
 
 
-def fleet_of(loads: Iterable[Load]) -> Fleet:
-    """The bids as arrays, with every default filled in."""
+def fleet_of(loads: Iterable[Load], clock: Clock | None = None) -> Fleet:
+    """The bids as arrays, with every default filled in. `clock` is that of a horizon."""
+    intervals = None if clock is None else clock.horizon.intervals
+    chances, couplings = [], []
     names, counts, references, sizes, costs, rows, label = [], [], [], [], [], [], []
     labels: dict[str, int] = {}
     owners, swings = [], []
@@ -52,9 +95,11 @@ def fleet_of(loads: Iterable[Load]) -> Fleet:
         names.append(as_name(load.name, f"the name of load {place}"))
         with located(f'load "{load.name}"'):
             counts.append(_count(load.count))
-            references.append(as_number(load.reference_baseline, "reference_baseline"))
+            references.append(
+                per_interval(load.reference_baseline, "reference_baseline", intervals)
+            )
             owners.append("" if load.owner is None else as_name(load.owner, "owner"))
-            swings.append(_swing(load.reference_swing))
+            swings.append(_swing(load.reference_swing, intervals))
             kinds = list(load.types) if isinstance(load.types, Iterable) else []
             if not kinds:
                 raise InputError("types must be a list of one or more types.")
@@ -62,26 +107,36 @@ def fleet_of(loads: Iterable[Load]) -> Fleet:
         for kind, name in zip(kinds, type_names, strict=True):
             label.append(labels.setdefault(name, len(labels)))
             with located(f'load "{load.name}", type "{name}"'):
-                costs.append(as_instance(kind.cost, Cost, "cost"))
-                rows.append(_figures(load, kind))
+                costs.append(_shape(as_instance(kind.cost, Cost, "cost")))
+                chances.append(as_number(kind.probability, "probability"))
+                figures, coupling = _figures(load, kind, clock)
+            rows.append(figures)
+            if intervals is not None:
+                couplings.append(coupling)
+                check_cells(len(rows), intervals)
         sizes.append(len(kinds))
-    columns = np.array(rows, float).reshape(-1, 7).T.copy()
-    probability, baseline, lower, upper, block, more_quadratic, more_linear = columns
-    curves = replace(Curves.of(costs, 0.0, 0.0), lower=lower, upper=upper, block=block)
-    curves = replace(curves, increase_quadratic=more_quadratic, increase_linear=more_linear)
+    each = () if intervals is None else (intervals,)
+    columns = np.array(rows, float).reshape(-1, 8, *each).swapaxes(0, 1).copy()
+    curves = Curves.of(costs, 0.0, 0.0).take(np.arange(len(costs)).repeat(intervals or 1))
+    named: dict[str, Any] = dict(zip(_COLUMNS, columns[1:].reshape(7, -1), strict=True))
+    curves = replace(curves, **named)
+    tied = None
+    if intervals is not None:
+        tied = stack([Coupling.none(0, intervals), *(one for one in couplings if one)])
     return within_limits(
         Fleet(
             bid_names=names,
             count=np.array(counts, np.int64),
-            reference_baseline=np.array(references, float),
+            reference_baseline=np.array(references, float).reshape(-1, *each),
             edges=offsets(sizes),
-            probability=probability,
-            baseline=baseline,
+            probability=np.array(chances, float),
+            baseline=columns[0],
             curves=curves,
             label=np.array(label, np.int32),
             labels=list(labels),
             owners=owners if any(owners) else None,
             reference_swing=None if np.isnan(swings).all() else np.array(swings),
+            coupling=tied,
         )
     )
 
@@ -91,10 +146,17 @@ def _type_name(kind: LoadType, number: int) -> str:
     return str(number) if kind.name is None else as_name(kind.name, f"the name of type {number}")
 
 
-def _swing(value: Any) -> float:
-    if value is not None and np.isnan(as_number(value, "reference_swing")):
+def check_cells(rows: int, intervals: int) -> None:
+    """Refuse too many types for the horizon, before their figures fill the memory."""
+    fix = "Use count for copies, or fewer types or intervals."
+    check_size(rows * intervals, MAX_CELLS, "types times intervals or more", fix)
+
+
+def _swing(value: Any, intervals: int | None) -> PerInterval:
+    swing = per_interval(np.nan if value is None else value, "reference_swing", intervals)
+    if value is not None and np.isnan(swing).any():
         raise InputError("reference_swing is nan. Give a finite number.")
-    return np.nan if value is None else float(value)
+    return swing
 
 
 def default_min_reduction(baseline: Any, has_increase_cost: Any) -> Floats:
@@ -110,145 +172,51 @@ def _count(value: Any) -> int:
     return int(count)
 
 
-def _figures(load: Load, kind: LoadType) -> tuple[float, ...]:
-    def inherited(key: str, default: float) -> float:
-        value = getattr(load if getattr(kind, key) is None else kind, key)
-        return default if value is None else as_number(value, key)
+def _figures(
+    load: Load, kind: LoadType, clock: Clock | None
+) -> tuple[tuple[PerInterval, ...], Coupling | None]:
+    """A type's baseline and `_COLUMNS`, and with a horizon what ties its intervals together."""
+    intervals = None if clock is None else clock.horizon.intervals
 
-    baseline = as_number(kind.baseline, "baseline")
+    def inherited(key: str, default: Any) -> PerInterval:
+        value = getattr(load if getattr(kind, key) is None else kind, key)
+        return per_interval(default if value is None else value, key, intervals)
+
+    most = baseline = per_interval(kind.baseline, "baseline", intervals)
+    coupling, total = None, kind.max_total_reduction
+    if clock is not None:
+        store = Stores.of(len(baseline))
+        if kind.store is not None:
+            store, baseline, most = stored(kind.store, usable(baseline, "baseline"), clock)
+            if not isinstance(kind.store, Store):
+                most = np.maximum(most, 0) if kind.cost != Cost() else 0.0
+        limit = np.inf if total is None else as_number(total, "max_total_reduction")
+        coupling = Coupling(store, np.array([limit]))
+    elif kind.store is not None or total is not None:
+        raise InputError("a store or max_total_reduction ties intervals together. Add a [horizon].")
     more, least = kind.increase_cost, 0.0
     if more is not None:
-        least = float(default_min_reduction(baseline, True))
-        if as_instance(more, Cost, "increase_cost").points or more.terms:
+        least = plain(default_min_reduction(baseline, True))
+        if as_instance(more, Cost, "increase_cost").points or more.terms or more.constant:
             raise InputError(
                 "increase_cost takes quadratic and linear only. For another shape, let cost cover "
                 "both sides of 0, with a min_reduction below 0."
             )
-    return (
-        as_number(kind.probability, "probability"),
+    none = per_interval(np.nan, "", intervals)
+    figures = (
         baseline,
+        *_coefficients(kind.cost, intervals),
         inherited("min_reduction", least),
-        inherited("max_reduction", baseline),
+        inherited("max_reduction", most),
         inherited("block", 0.0),
-        *((np.nan, np.nan) if more is None else (more.quadratic, more.linear)),
+        *((none, none) if more is None else _coefficients(more, intervals)),
     )
+    return figures, coupling
 
 
 def within_limits(fleet: Fleet, describe: Callable[[int], str] | None = None) -> Fleet:
     """`fleet` with its limits checked, and narrowed to each cost's points and to whole blocks."""
-    describe = describe or fleet.describe
-    if fault := first_unusable(fleet.baseline, "baseline"):
+    describe, baseline = describe or fleet.describe_cell, fleet.baseline.reshape(-1)
+    if fault := first_unusable(baseline, "baseline"):
         raise InputError(f"{describe(fault[0])}: {fault[1]}")
-    return replace(
-        fleet, curves=cut_to_limits(fleet.curves, describe, _TYPE_LIMITS, fleet.baseline)
-    )
-
-
-def cut_to_limits(
-    curves: Curves,
-    describe: Callable[[int], str],
-    keys: tuple[str, str],
-    default_upper: Floats | None = None,
-) -> Curves:
-    """`curves` with its figures checked, and its limits cut to each row's points and blocks."""
-    for key, column, infinite in (
-        ("quadratic", curves.quadratic, 0.0),
-        ("linear", curves.linear, 0.0),
-        (keys[0], curves.lower, -np.inf),
-        (keys[1], curves.upper, np.inf),
-        ("block", curves.block, 0.0),
-    ):
-        if fault := first_unusable(column, key, infinite):
-            raise InputError(f"{describe(fault[0])}: {fault[1]}")
-    for key, column, why in (
-        ("quadratic", curves.quadratic, ", so the cost is not convex"),
-        ("block", curves.block, ""),
-    ):
-        if column.min(initial=0) < 0:
-            row = int(np.argmax(column < 0))
-            raise InputError(f"{describe(row)}: {key} is {column[row]:g}{why}. Make it 0 or more.")
-    for index, shape in enumerate(curves.shapes):
-        if fault := first_unusable(np.ravel(shape.points), "a figure of points"):
-            raise InputError(f"{describe(int(np.argmax(curves.shape == index)))}: {fault[1]}")
-    curves = _with_checked_increases(curves, describe)
-    lower, upper = narrowed_limits(curves)
-    crossed = lower > upper
-    if crossed.any():
-        row = int(np.argmax(crossed))
-        defaulted = default_upper is not None and default_upper[row] == curves.upper[row]
-        raise InputError(f"{describe(row)}: {_why_crossed(curves, row, keys, defaulted)}")
-    curves = replace(curves, lower=lower, upper=upper)
-    if (bent := curves.bends_down_at_zero()).any():
-        row = int(bent.argmax())
-        raise InputError(
-            f"{describe(row)}: the linear term of increase_cost is "
-            f"{curves.increase_columns[1][row]:g}, so the load would gain by reducing and "
-            f"consuming more at once. Make it at least {0 - curves.marginal(row, 0.0):g}, or write "
-            "both sides as the points of cost."
-        )
-    return curves
-
-
-def narrowed_limits(curves: Curves) -> tuple[Floats, Floats]:
-    """Each row's limits, within the range of its points and at whole blocks."""
-    lower, upper = curves.lower, curves.upper
-    if curves.shapes:
-        domain = np.array([*(shape.domain for shape in curves.shapes), (-np.inf, np.inf)])
-        lower = np.maximum(lower, np.where(curves.two_sided, -np.inf, domain[curves.shape, 0]))
-        upper = np.minimum(upper, domain[curves.shape, 1])
-    if curves.block.any():
-        lower, upper, whole = lower.copy(), upper.copy(), curves.block > 0
-        size = curves.block[whole]
-        # The allowance keeps three blocks of 0.1 within a limit of 0.3.
-        with np.errstate(over="ignore"):
-            lower[whole] = np.ceil(lower[whole] / size - 1e-9) * size + 0.0
-            upper[whole] = np.floor(upper[whole] / size + 1e-9) * size
-    return lower, upper
-
-
-def _with_checked_increases(curves: Curves, describe: Callable[[int], str]) -> Curves:
-    """`curves` with both increase columns or neither. One figure given makes the other 0."""
-    given = (curves.increase_quadratic, curves.increase_linear)
-    if all(column is None for column in given):
-        return curves
-    columns = np.array([np.full(len(curves), np.nan) if one is None else one for one in given])
-    has = ~np.isnan(columns).all(axis=0)
-    if not has.any():
-        return replace(curves, increase_quadratic=None, increase_linear=None)
-    columns[np.isnan(columns)] = 0.0
-    for key, column in zip(INCREASE_COLUMNS, columns, strict=True):
-        if fault := first_unusable(column, key):
-            raise InputError(f"{describe(fault[0])}: {fault[1]}")
-    if columns[0].min() < 0:
-        raise InputError(
-            f"{describe(int(columns[0].argmin()))}: increase_quadratic is {columns[0].min():g}, so "
-            "the cost is not convex. Make it 0 or more."
-        )
-    unfit = [
-        bool(shape.points) and not (shape.domain[0] == 0 and shape.convex_between(0, np.inf))
-        for shape in curves.shapes
-    ]
-    if (wrong := has & np.array([*unfit, False])[curves.shape]).any():
-        raise InputError(
-            f"{describe(int(wrong.argmax()))}: beside an increase_cost, the points of cost must "
-            "start at 0 and their slope must not fall. Or write both sides as the points of cost."
-        )
-    columns[:, ~has] = np.nan
-    return replace(curves, increase_quadratic=columns[0], increase_linear=columns[1])
-
-
-def _why_crossed(curves: Curves, row: int, keys: tuple[str, str], defaulted: bool) -> str:
-    low, high = curves.lower[row], curves.upper[row]
-    least = f"{keys[0]} ({low:.12g})"
-    most = f"{keys[1]} ({high:.12g}{', the baseline' if defaulted else ''})"
-    if low > high:
-        return f"{least} is above {most}. Lower the first or raise the second."
-    first, last = curves.cost(row).domain
-    span = f"the points of its cost, which run from {first:.12g} to {last:.12g}"
-    if max(low, first) > min(high, last):
-        return f"nothing between {least} and {most} lies within {span}. Widen either range."
-    within = f" and within {span}" if np.isfinite(first) else ""
-    return (
-        f"no whole multiple of block ({curves.block[row]:.12g}) lies between {least} and {most}"
-        f"{within}. Change the block or the limits."
-    )
+    return replace(fleet, curves=cut_to_limits(fleet.curves, describe, _TYPE_LIMITS, baseline))

@@ -7,13 +7,16 @@ import numpy as np
 
 from drmodel.case import probabilities as chances
 from drmodel.case.assembly import checked_supplier, within_limits
-from drmodel.case.limits import MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
+from drmodel.case.curve_limits import check_constants
+from drmodel.case.generators import checked_generators
+from drmodel.case.limits import MAX_CELLS, MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
 from drmodel.case.names import check_name_sizes, check_names_differ, in_fleet_spelling
 from drmodel.case.references import checked_index, with_checked_owners
+from drmodel.case.stores import check_stores
 from drmodel.case.values import as_number, first_unusable
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats, Ints, reduce_runs
-from formulations.problem import Problem
+from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 from formulations.problem.problem import SCHEDULES
@@ -22,10 +25,13 @@ from formulations.problem.problem import SCHEDULES
 def checked(problem: Problem) -> tuple[Problem, list[str]]:
     """`problem` with rounded probabilities put right, and notes on that and on likely slips."""
     notes: list[str] = []
+    if problem.generators is not None:
+        problem = replace(problem, generator=NO_GENERATOR)
     generator = checked_supplier(problem.generator, "generator")
     reserve = checked_supplier(problem.reserve, "reserve")
+    intervals, generators = problem.intervals, problem.generators
     with located("net_demand"):
-        _check_net_demand(demand := problem.net_demand)
+        _check_net_demand(demand := problem.net_demand, intervals)
         if isinstance(demand, Discrete):
             demand = normalised_demand(demand, notes)
     _check_fleet_size(problem.fleet)
@@ -34,7 +40,12 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
         raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
     check_names_differ(fleet, notes)
     fleet = _normalised(fleet, notes)
-    _note_idle(fleet, notes)
+    if intervals is None:
+        check_constants(reserve, lambda _: "reserve")
+        check_constants(fleet.curves, fleet.describe)
+        _note_idle(fleet, notes)
+    else:
+        _check_day(replace(problem, reserve=reserve, fleet=fleet), notes)
     _note_exports(fleet, notes)
     if problem.schedule not in SCHEDULES:
         raise InputError(
@@ -44,7 +55,39 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
         with located("reference_index"):
             index = checked_index(index, fleet, demand)
     problem = Problem(generator, reserve, demand, fleet, problem.schedule, index)
+    if generators is not None:
+        generators = checked_generators(generators, intervals)
+        if intervals is None:
+            generator = generators.merged(problem.quantity_scale)
+        problem = replace(problem, generator=generator, generators=generators)
+    elif problem.scheduled and intervals is not None:
+        raise InputError("schedule is for generators, and the case has none. Remove it.")
     return _with_joint_probabilities(problem, notes), notes
+
+
+def _check_day(problem: Problem, notes: list[str]) -> None:
+    """What a market with a horizon must meet besides."""
+    fleet, curves, intervals = problem.fleet, problem.fleet.curves, problem.intervals
+    assert fleet.coupling is not None and intervals is not None
+    if len(problem.reserve) != intervals or problem.generator.upper[0] > 0:
+        raise InputError("a horizon needs a reserve for each interval, and named generators.")
+    if not problem.convex_in_real_time:
+        party = problem.describe(int(problem.parties.convex.argmin()))
+        raise InputError(
+            f"{party}: a [horizon] takes convex costs only. Leave out block, and any points whose "
+            "slope falls, or clear each interval as a case of its own."
+        )
+    check_stores(fleet.coupling, curves.lower, curves.upper, fleet.describe)
+    free = (curves.upper > 0) & (curves.quadratic == 0) & (curves.linear == 0) & (curves.shape < 0)
+    if len(bids := _bids_of(fleet, np.flatnonzero(free))):
+        notes.append(
+            f"Shedding costs nothing for {_named(fleet, bids)}. If it cannot shed, write "
+            "max_reduction = 0."
+        )
+
+
+def _bids_of(fleet: Fleet, cells: Ints) -> Ints:
+    return np.unique(np.searchsorted(fleet.edges, cells // (fleet.intervals or 1), "right") - 1)
 
 
 def _check_fleet_size(fleet: Fleet) -> None:
@@ -64,8 +107,17 @@ def check_type_counts(names: Sequence[str], type_counts: Ints) -> None:
             check_size(type_counts[bid], MAX_TYPES, "types", "Merge types that are alike.")
 
 
-def _check_net_demand(demand: NetDemand) -> None:
+def _check_net_demand(demand: NetDemand, intervals: int | None) -> None:
+    found = demand.values.shape[1:] if isinstance(demand, Discrete) else ()
+    if found and intervals is None:
+        raise InputError("values holds profiles. Add a [horizon], or give a list of numbers.")
+    if intervals is not None and found != (intervals,):
+        raise InputError(
+            f"with this horizon, values must be a list of profiles, each of {intervals:,} numbers"
+            f"{f', not {found[0]:,}' if found else ''}: values = [[...], [...]]."
+        )
     if isinstance(demand, Discrete):
+        check_size(demand.values.size if found else 0, MAX_CELLS, "numbers", "Give fewer profiles.")
         check_size(len(demand.values), MAX_VALUES, "values", "Give a sample of them.")
         figures = demand.values
     elif isinstance(demand, Uniform | Normal):
@@ -134,10 +186,10 @@ def _note_idle(fleet: Fleet, notes: list[str]) -> None:
 
 def _note_exports(fleet: Fleet, notes: list[str]) -> None:
     # No limit, or no baseline, is the paper's way to write a load, and not a slip.
-    upper, baseline = fleet.curves.upper, fleet.baseline
+    upper, baseline = fleet.curves.upper, fleet.baseline.reshape(-1)
     rows = np.flatnonzero((upper > baseline) & (upper < np.inf) & (baseline > 0))
     if len(rows := rows[upper[rows] > baseline[rows] * (1 + 1e-9)]):
-        bids = np.unique(np.searchsorted(fleet.edges, rows, "right") - 1)
+        bids = _bids_of(fleet, rows)
         notes.append(
             f"For {_named(fleet, bids)}, max_reduction is above the baseline, so an instruction "
             "can be to export energy."

@@ -44,7 +44,8 @@ def _parts(problem: Problem) -> Iterator[Any]:
     yield from (fleet.count, fleet.reference_baseline, fleet.edges)
     yield from (fleet.probability, fleet.baseline)
     yield from _coded(fleet.label, fleet.labels)
-    for curves in (problem.generator, problem.reserve, fleet.curves):
+    generator = problem.generator if problem.generators is None else problem.generators.curves
+    for curves in (generator, problem.reserve, fleet.curves):
         yield from _curves(curves)
     yield from _parts_of_format_2(problem)
 
@@ -54,6 +55,11 @@ def _parts_of_format_2(problem: Problem) -> Iterator[Any]:
     fleet, curves = problem.fleet, problem.fleet.curves
     if curves.has_increase_costs:
         yield from ("increase", curves.two_sided, *map(np.nan_to_num, curves.increase_columns))
+    if (named := problem.generators) is not None:
+        initial = np.nan_to_num(named.initial, nan=-1.0)
+        yield from ("generators", list(named.names), named.ramp_up, named.ramp_down, initial)
+    if fleet.coupling is not None:
+        yield from ("horizon", fleet.intervals, fleet.coupling.figures())
     if fleet.owners is not None:
         yield from ("owners", list(fleet.owners))
     if fleet.reference_swing is not None:
@@ -80,8 +86,9 @@ def _coded(codes: Ints, names: Sequence[str]) -> Iterator[Any]:
 
 
 def _shape(cost: Cost) -> str:
+    constant = [float(cost.constant)] if cost.constant else []
     points = [[x + 0.0, y + 0.0] for x, y in cost.points]
-    return json.dumps([points, sorted(map(_term, cost.terms))])
+    return json.dumps([points, sorted(map(_term, cost.terms)), *constant])
 
 
 def _term(term: CostTerm) -> str:

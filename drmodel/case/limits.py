@@ -16,6 +16,10 @@ MAX_NAME_CHARACTERS = 500_000_000
 MAX_LOADS = 5_000_000
 MAX_TYPES = 1_000
 MAX_ROWS = 50_000_000
+MAX_INTERVALS = 2_016
+MAX_CELLS = 5_000_000
+"""Types, generators or profiles of net demand, times intervals."""
+MAX_GENERATORS = 5_000
 MAX_VALUES = 1_000_000
 # Far above any real figure in any unit, and low enough that products of several stay finite.
 MAX_MAGNITUDE = 1e30

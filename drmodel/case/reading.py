@@ -9,14 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from drmodel.case.assembly import check_cells
 from drmodel.case.bundled import find_case
-from drmodel.case.case import Case, problem_of
+from drmodel.case.case import Case, clock_of, problem_of
 from drmodel.case.checks import normalised_demand
 from drmodel.case.columns import fleet_from_columns
 from drmodel.case.document import format_needed
 from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES
-from drmodel.case.parts import Load, LoadType, Supplier, Units
+from drmodel.case.parts import Generator, Horizon, Load, LoadType, Supplier, Units
 from drmodel.case.schema import LIMIT_KEYS
+from drmodel.case.stores import FORMS
 from drmodel.case.structure import check_json_structure, check_toml_structure
 from drmodel.case.terms import read_cost
 from drmodel.case.validation import validate
@@ -28,6 +32,7 @@ from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 
 _KINDS = ("values", "uniform", "normal", "scenarios_file")
+_NOT_FITTED = ("horizon", "generators", "generators_file")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", "Use straight quotes."),
@@ -60,6 +65,8 @@ def load_supply(path_or_name: PathLike) -> Case:
     if isinstance(document, dict):
         for key in ("loads", "loads_file", "load_columns", "reference_index"):
             document.pop(key, None)
+        if keys := [key for key in _NOT_FITTED if key in document]:
+            raise InputError(f"{source}: a fit takes one [generator] and no {keys[0]}. Remove it.")
         document = {"format": FORMAT, "name": source, **document, "net_demand": {"values": [0]}}
     return case_from_document(document, source)
 
@@ -118,15 +125,29 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
         raise InputError(f"this is a {kind}, not a case. Give the case file that it came from.")
     validate(document)
     notes: list[str] = []
+    units = Units(**document.get("units") or {})
+    horizon = None if document.get("horizon") is None else Horizon(**document["horizon"])
+    intervals = None if horizon is None else horizon.intervals
     with located("net_demand"):
-        net_demand = _net_demand(document["net_demand"], folder, notes)
+        net_demand = _net_demand(document["net_demand"], folder, notes, intervals)
+    generators = [_generator(table) for table in document.get("generators", ())]
+    if document.get("generators_file") is not None:
+        from drmodel.case.generators_file import read_generators_file
+
+        path = _table_path(folder, document, "generators_file")
+        tables = read_generators_file(path, notes)
+        with located(path):
+            generators += map(_generator, tables)
     problem = problem_of(
         None if document.get("generator") is None else _supplier(document, "generator"),
         _supplier(document, "reserve"),
         net_demand,
         map(_load, document.get("loads", ())),
+        clock_of(horizon, units),
+        generators,
+        document.get("schedule", "optimal"),
     )
-    fleets = [problem.fleet] if problem.fleet.bids else []
+    fleets = []
     if document.get("load_columns") is not None:
         with located("load_columns"):
             fleets.append(fleet_from_columns(document["load_columns"]))
@@ -135,6 +156,11 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
         from drmodel.case.loads_file import read_loads_file
 
         fleets.append(read_loads_file(_table_path(folder, document, "loads_file"), notes))
+    if intervals is not None:
+        check_cells(sum(len(fleet.probability) for fleet in (problem.fleet, *fleets)), intervals)
+        fleets = [fleet.over(intervals) for fleet in fleets]
+    if problem.fleet.bids:
+        fleets.insert(0, problem.fleet)
     if fleets:
         problem = replace(problem, fleet=Fleet.join(fleets) if len(fleets) > 1 else fleets[0])
     del fleets
@@ -142,7 +168,8 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
     case = Case(
         document["name"],
         problem=problem,
-        units=Units(**document.get("units") or {}),
+        units=units,
+        horizon=horizon,
         description=document.get("description", ""),
         assumed=document.get("assumed", ()),
         notes=notes,
@@ -151,8 +178,9 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
     )
     if format_needed(case.problem) > document["format"]:
         raise InputError(
-            "increase costs, owner, reference_swing, reference_index and schedule belong to "
-            "format 2. Write format = 2 on the first line."
+            "a horizon, generators, constant and increase costs, owner, reference_swing, "
+            "reference_index and schedule belong to format 2. Write format = 2 on the "
+            "first line."
         )
     return case
 
@@ -169,8 +197,10 @@ def _table_path(folder: Path | None, table: Mapping[str, Any], key: str) -> Path
 
 def _fields(table: Mapping[str, Any]) -> dict[str, Any]:
     fields = {key: value for key, value in table.items() if value is not None}
-    fields |= {key: float(fields[key]) for key in LIMIT_KEYS if key in fields}
-    for key in ("cost", "increase_cost"):
+    for key in fields.keys() & LIMIT_KEYS:
+        given = fields[key]
+        fields[key] = list(map(float, given)) if isinstance(given, list) else float(given)
+    for key in ("cost", "increase_cost", "level_cost"):
         if key in fields:
             with located(key):
                 fields[key] = read_cost(fields[key])
@@ -182,16 +212,44 @@ def _supplier(document: Mapping[str, Any], role: str) -> Supplier:
         return Supplier(**_fields(document[role]))
 
 
+def _generator(table: Mapping[str, Any]) -> Generator:
+    with located(f'generator "{table["name"]}"'):
+        if len(points := table["cost"].get("points", ())) != 1:
+            return Generator(**_fields(table))
+        # A single point is a fixed output at a constant cost.
+        cost, ((output, paid),) = dict(table["cost"]), points
+        cost["points"], cost["constant"] = [], cost.get("constant", 0.0) + paid
+        fields = _fields({**table, "cost": cost})
+        if np.max(fields.get("min", 0)) > output or np.min(fields.get("max", output)) < output:
+            raise InputError(
+                f"its one point, at {output:g}, is outside its min and max. Widen them."
+            )
+        return Generator(**fields | {"min": output, "max": output})
+
+
+def _type(table: Mapping[str, Any]) -> LoadType:
+    fields = _fields(table)
+    forms = [key for key in FORMS if key in fields]
+    if len(forms) > 1:
+        raise InputError(f"has both {forms[0]} and {forms[1]}. Make each a load of its own.")
+    if forms:
+        with located(forms[0]):
+            fields["store"] = FORMS[forms[0]](**_fields(fields.pop(forms[0])))
+    return LoadType(**fields)
+
+
 def _load(table: Mapping[str, Any]) -> Load:
     types = []
     for place, kind in enumerate(table["types"], 1):
         name = kind.get("name") or str(place)
         with located(f'load "{table["name"]}", type "{name}"'):
-            types.append(LoadType(**_fields(kind)))
+            types.append(_type(kind))
     return Load(**_fields(table) | {"types": types})
 
 
-def _net_demand(table: Mapping[str, Any], folder: Path | None, notes: list[str]) -> NetDemand:
+def _net_demand(
+    table: Mapping[str, Any], folder: Path | None, notes: list[str], intervals: int | None
+) -> NetDemand:
     table = _fields(table)
     kinds = [kind for kind in _KINDS if kind in table]
     if len(kinds) != 1:
@@ -208,7 +266,7 @@ def _net_demand(table: Mapping[str, Any], folder: Path | None, notes: list[str])
         from drmodel.case.scenarios_file import read_scenarios_file
 
         path = _table_path(folder, table, "scenarios_file")
-        table = read_scenarios_file(path, notes)
+        table = read_scenarios_file(path, notes, intervals)
         with located(path):
             return _discrete(table, notes)
     return _discrete(table, notes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.values import as_instance, as_name, as_number, first_unusable
+from drmodel.case.values import as_instance, as_name, first_unusable, per_interval, usable
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
 from formulations.problem import ReferenceIndex
@@ -31,7 +31,7 @@ def with_checked_owners(fleet: Fleet) -> Fleet:
             raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
         if stated.min(initial=0) < 0:
             raise InputError(
-                f'load "{fleet.bid_names[int(stated.argmin())]}": reference_swing is '
+                f'load "{fleet.bid_names[int(np.argwhere(stated < 0)[0, 0])]}": reference_swing is '
                 f"{stated.min():g}. It is a mean absolute deviation: make it 0 or more."
             )
         swing = None if np.isnan(swing).all() else swing
@@ -55,19 +55,22 @@ def checked_index(index: ReferenceIndex, fleet: Fleet, demand: NetDemand) -> Ref
         if name in seen:
             raise InputError(f'the meter "{name}" is named twice. Remove one.')
         seen.add(name)
-    baseline = _finite(index.baseline, "baseline")
-    swing = None if index.swing is None else _finite(index.swing, "swing")
-    if swing is not None and swing < 0:
-        raise InputError(f"swing is {swing:g}. It is a mean absolute deviation: make it 0 or more.")
+    baseline = _finite(index.baseline, "baseline", fleet.intervals)
+    swing = None if index.swing is None else _finite(index.swing, "swing", fleet.intervals)
+    if swing is not None and (least := np.min(swing)) < 0:
+        raise InputError(f"swing is {least:g}. It is a mean absolute deviation: make it 0 or more.")
     if index.values is None:
         return ReferenceIndex(meters, baseline, swing)
-    if not isinstance(demand, Discrete) or np.shape(index.values) != demand.values.shape:
+    if (
+        not isinstance(demand, Discrete)
+        or np.shape(np.array(index.values, object)) != demand.values.shape
+    ):
         raise InputError("values needs one entry beside each of the net demand's values.")
-    values = np.array([_finite(value, "each of values") for value in index.values])
+    values = np.array([_finite(value, "each of values", fleet.intervals) for value in index.values])
     return ReferenceIndex(meters, baseline, swing, values)
 
 
-def _finite(value: Any, key: str) -> float:
-    if fault := first_unusable(np.array([as_number(value, key)]), key):
-        raise InputError(fault[1])
-    return float(value)
+def _finite(value: Any, key: str, intervals: int | None) -> Any:
+    """A float, or with a horizon a tuple of them."""
+    figures = usable(per_interval(value, key, intervals), key)
+    return figures if intervals is None else tuple(figures.tolist())

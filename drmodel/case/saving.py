@@ -70,7 +70,9 @@ def stage_case(
 
 def _inline_bids(fleet: Fleet) -> int:
     """How many bids stay in the file: all, or those up to the last that a table cannot hold."""
-    if CONTROL.search("".join([*fleet.bid_names, *fleet.labels, *(fleet.owners or ())])):
+    if fleet.intervals is not None or CONTROL.search(
+        "".join([*fleet.bid_names, *fleet.labels, *(fleet.owners or ())])
+    ):
         return fleet.bids
     shaped = np.flatnonzero(fleet.curves.shape >= 0)
     inline = int(np.searchsorted(fleet.edges, shaped[-1], "right")) if len(shaped) else 0

@@ -10,7 +10,7 @@ from drmodel.common.errors import InputError, MarketError, located, suggestion
 from formulations.problem.costs import TERMS, Cost, CostTerm, cost_term
 
 ENTRY_POINTS = "drmodel.cost_terms"
-PLAIN = ("quadratic", "linear", "points")
+PLAIN = ("quadratic", "linear", "points", "constant")
 
 
 def read_cost(table: Mapping[str, Any]) -> Cost:
@@ -27,7 +27,9 @@ def read_cost(table: Mapping[str, Any]) -> Cost:
 def cost_table(cost: Cost) -> dict[str, Any]:
     """The table that states `cost`."""
     table: dict[str, Any] = {
-        key: float(getattr(cost, key)) for key in ("quadratic", "linear") if getattr(cost, key)
+        key: float(getattr(cost, key))
+        for key in ("quadratic", "linear", "constant")
+        if getattr(cost, key)
     }
     if cost.points:
         table["points"] = [list(point) for point in cost.points]

@@ -17,7 +17,13 @@ _TABLES: dict[str, type[schema.Table]] = {
     "": schema.CaseTable,
     "units": schema.UnitsTable,
     "generator": schema.GeneratorTable,
-    "increase_cost": schema.IncreaseTable,
+    "generators": schema.NamedGeneratorTable,
+    "horizon": schema.HorizonTable,
+    "store": schema.StoreTable,
+    "battery": schema.BatteryTable,
+    "vehicle": schema.VehicleTable,
+    "shiftable": schema.ShiftableTable,
+    **dict.fromkeys(("increase_cost", "cost", "level_cost"), schema.IncreaseTable),
     "reference_index": schema.IndexTable,
     "reserve": schema.SupplierTable,
     "net_demand": schema.NetDemandTable,
@@ -35,6 +41,9 @@ _EXAMPLES = {
     "name": 'name = "..."',
     "probability": "probability = 0.5",
     "normal": "normal = { mean = 50, sd = 10 }",
+    "generators": "[[generators]], in double brackets, above each generator",
+    "arrival": 'arrival = "18:30"',
+    "departure": 'departure = "07:00"',
     "uniform": "uniform = [0, 100]",
     "points": "points = [[0, 0], [2, 50]]",
     "assumed": 'assumed = ["every cost"]',
@@ -75,6 +84,10 @@ def _check_costs_are_given(document: Mapping[str, Any]) -> None:
 
 
 def _explained(document: Mapping[str, Any], errors: Sequence[Any]) -> str:
+    errors = [
+        error | {"loc": tuple(step for step in error["loc"] if step not in schema.BRANCHES)}
+        for error in errors
+    ]
     # A misspelt key also leaves the right one missing, and the spelling is the cause.
     misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
     faults: dict[tuple[Any, ...], Any] = {}
@@ -156,6 +169,10 @@ def _hint(key: str, owner: str) -> str:
         return f"It belongs inside the cost: cost = {{ {key} = ... }}."
     if owner == "increase_cost" and (key in PLAIN or key in TERMS):
         return "It takes quadratic and linear only. For another shape, let cost cover both sides."
+    if owner in ("cost", "level_cost") and (key in PLAIN or key in TERMS):
+        return "A store's cost takes quadratic and linear only."
+    if owner == "generator" and key in schema.NamedGeneratorTable.model_fields:
+        return "It belongs to named generators: write [[generators]], with a name."
     if owner == "loads" and key in schema.TypeTable.model_fields:
         return "It belongs in each of the load's types."
     if owner == "types" and key in schema.LoadTable.model_fields:

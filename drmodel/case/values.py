@@ -1,13 +1,14 @@
 """Single values given in Python, held to what a case file could say."""
 
 import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
 from drmodel.case.limits import MAX_MAGNITUDE
 from drmodel.common.errors import InputError
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Floats, PerInterval
 
 _Kind = TypeVar("_Kind")
 
@@ -21,6 +22,36 @@ def as_number(value: Any, key: str) -> float:
     if isinstance(value, int) and abs(value) > MAX_MAGNITUDE:
         raise InputError(f"{key} is larger than the limit of {MAX_MAGNITUDE:g}.")
     return float(value)
+
+
+def is_listed(value: Any) -> bool:
+    """Whether `value` is a list of figures, and not one."""
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
+def per_interval(value: Any, key: str, intervals: int | None) -> PerInterval:
+    """A float, or with a horizon an array, from a number or a list with one for each interval."""
+    if type(value) is float or not is_listed(value):
+        number = as_number(value, key)
+        return number if intervals is None else np.full(intervals, number)
+    if intervals is None:
+        raise InputError(f"{key} must be a number, not a list. A list needs a [horizon].")
+    figures = np.array([as_number(one, f"each entry of {key}") for one in value], float)
+    if len(figures) != intervals:
+        raise InputError(
+            f"{key} has {len(figures):,} entries, and the horizon has {intervals:,} intervals. "
+            "Give one for each, or a single number."
+        )
+    return figures
+
+
+def usable(values: Any, key: str, infinite: float = 0.0, least: float = -np.inf) -> Any:
+    """`values`, unless one is NaN, oversized or below `least`. `infinite` is allowed."""
+    if fault := first_unusable(np.ravel(values), key, infinite):
+        raise InputError(fault[1])
+    if (lowest := np.min(values)) < least:
+        raise InputError(f"{key} is {lowest:g}. Make it {least:g} or more.")
+    return values
 
 
 def as_seed(value: Any) -> int:
@@ -59,10 +90,13 @@ def first_unusable(values: Floats, key: str, infinite: float = 0.0) -> tuple[int
     """The first NaN or oversized entry, and what is wrong. `infinite`, if not 0, is allowed."""
     if not len(values) or -MAX_MAGNITUDE <= values.min() <= values.max() <= MAX_MAGNITUDE:
         return None
-    usable = ((values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)) | (values == infinite)
-    if usable.all():
+    if values.ndim > 1:
+        fault = first_unusable(values.ravel(), key, infinite)
+        return fault and (fault[0] // values.shape[1], fault[1])
+    sound = ((values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)) | (values == infinite)
+    if sound.all():
         return None
-    row = int(np.argmin(usable))
+    row = int(np.argmin(sound))
     if np.isfinite(values[row]):
         fix = f"Write {infinite} for no limit." if infinite else "Use larger units."
         return row, f"{key} is {values[row]:g}, beyond the limit of ±{MAX_MAGNITUDE:g}. {fix}"

@@ -1,9 +1,12 @@
 """What the reader of a cleared market, or of a day in it, should be told."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from drmodel.common.text import number
+from formulations.common.arrays import Bools, PerInterval
 from formulations.feasibility import SLACK, dispatch_range
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
@@ -18,7 +21,13 @@ def caveats(
     problem: Problem, scenarios: Scenarios | None, solution: Solution, payments: pd.DataFrame
 ) -> list[str]:
     """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
-    notes = [_negative_gains(solution, payments), _worst_day(problem, solution)]
+    notes = [_negative_gains(solution, payments)]
+    if solution.profiles is None:
+        notes.append(_worst_day(problem, solution))
+    else:
+        notes += horizon_notes(problem, scenarios is not None and scenarios.sampled)
+        notes += both_ways(problem.fleet.bid_names, solution.profiles.simultaneous)
+        notes.append(_forecast_missed(problem, solution))
     notes.append(_unmoved_references(problem))
     curves = problem.fleet.curves
     if curves.lower.max(initial=0) > 0 or curves.upper.min(initial=0) < 0:
@@ -33,10 +42,57 @@ def caveats(
     return [note for note in notes if note]
 
 
-def unusual_net_demand(problem: Problem, net_demand: float) -> list[str]:
+def limits_reserve(problem: Problem) -> bool:
+    """Whether the reserve has a min or a max in some interval."""
+    return bool(np.isfinite([problem.reserve.lower, problem.reserve.upper]).any())
+
+
+def horizon_notes(problem: Problem, sampled: bool) -> list[str]:
+    """What the policy of a whole day knows, and which days it is sure to balance."""
+    fleet = problem.fleet
+    if fleet.coupling is None:
+        return []
+    notes = ["The policy sees the whole day's net demand when the day begins."]
+    if limits_reserve(problem):
+        sure = "the sampled scenarios" if sampled else "the case's own profiles and types"
+        notes.append(f"The reserve has limits, so only {sure} are sure to balance.")
+    store = fleet.coupling.store
+    if (store.final > store.initial * store.retention ** fleet.baseline.shape[1]).any():
+        notes.append(
+            "The saving is measured against loads without their stores, so it is net of the energy "
+            "that a store needs to reach its final level."
+        )
+    return notes
+
+
+def both_ways(names: Sequence[str], simultaneous: Bools) -> list[str]:
+    """A note on the loads whose stores charge and discharge at once."""
+    if not len(loads := np.flatnonzero(simultaneous)):
+        return []
+    others = f" and {len(loads) - 1:,} more" if len(loads) > 1 else ""
+    return [
+        f'The store of load "{names[loads[0]]}"{others} charges and discharges at once, which '
+        "wastes energy while it is worth nothing or less. A real device may not be able to: a "
+        "linear cost on the store prevents it."
+    ]
+
+
+def _forecast_missed(problem: Problem, solution: Solution) -> str | None:
+    missed = np.abs(solution.dispatch - problem.forecast) > 1e-6 * problem.quantity_scale
+    if not problem.scheduled or not missed.any():
+        return None
+    return (
+        f"The generators' limits and ramps cannot follow the forecast in {missed.sum():,} of the "
+        "intervals, so the nearest dispatch was scheduled."
+    )
+
+
+def unusual_net_demand(problem: Problem, net_demand: PerInterval) -> list[str]:
     """A note if a day lies so far from the case's days that its unit is probably wrong."""
-    low, high = problem.net_demand.support
+    ends = problem.net_demand.support
+    low, high = float(np.min(ends)), float(np.max(ends))
     margin = ((high - low) or problem.quantity_scale) / 4
+    net_demand = float(max(np.ravel(net_demand), key=lambda z: abs(z - (low + high) / 2)))
     if low - margin <= net_demand <= high + margin:
         return []
     return [
@@ -49,7 +105,10 @@ def _unmoved_references(problem: Problem) -> str | None:
     reference = problem.reference
     if reference.kind == "index" and problem.index_values is None:
         return "The reference index has no values, so the day-ahead market expects its baseline."
-    if not reference.moves or not len(still := np.flatnonzero(reference.share == 0)):
+    moved = (
+        reference.share.any(axis=tuple(range(1, reference.share.ndim))) if reference.moves else True
+    )
+    if not len(still := np.flatnonzero(np.logical_not(moved))):
         return None
     others = f" and {len(still) - 1:,} more" if len(still) > 1 else ""
     return (

@@ -5,15 +5,17 @@ from typing import Any
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
+from drmodel.clearing.caveats import horizon_notes, limits_reserve
+from drmodel.clearing.day_ahead import clear
 from drmodel.clearing.planning import (
     check_solvable,
+    check_solvable_without,
     choose_formulation,
     problem_to_price,
     scenario_plan,
 )
 from drmodel.common.errors import located
 from formulations.common.arguments import names_wrong_arguments
-from formulations.feasibility import dispatch_ranges_without
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,20 @@ class Check:
 def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") -> Check:
     """Raise what `clear` would if the market, or one without a load, has no optimum.
 
-    With blocks, a market that passes can still hold a day that no whole blocks can balance.
+    With blocks, a market that passes can still hold a day that no whole blocks can balance. With a
+    horizon and limits on the reserve, the check has to solve the markets.
     """
-    problem, fleet = as_case(case, "check").problem, case.problem.fleet
+    problem, fleet = as_case(case, "check", horizon=True).problem, case.problem.fleet
     with located(case.source):
         problem = problem.with_reference(reference)
         check_solvable(problem)
         apart = problem_to_price(problem)
-        dispatch_ranges_without(apart, apart.fleet.first_load)
+        check_solvable_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
     count, sampled = scenario_plan(problem, chosen, None)
+    notes = [*case.notes, *horizon_notes(problem, sampled)]
+    if problem.intervals is not None and limits_reserve(problem):
+        clear(case, chosen, reference=reference)
     return Check(
         name=case.name,
         loads=fleet.size,
@@ -54,6 +60,6 @@ def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") ->
         formulation=chosen.name,
         expectation="sampled" if sampled and chosen.uses_scenarios else "exact",
         scenarios=count if chosen.uses_scenarios else None,
-        notes=tuple(case.notes),
+        notes=tuple(notes),
         assumed=tuple(case.assumed),
     )

@@ -10,14 +10,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from drmodel.case.assembly import cut_to_limits, default_min_reduction, narrowed_limits
-from drmodel.case.values import as_number, first_unusable
+from drmodel.case.assembly import default_min_reduction
+from drmodel.case.curve_limits import check_constants, cut_to_limits, narrowed_limits
+from drmodel.case.values import as_number, first_unusable, is_listed, per_interval, usable
+from drmodel.clearing.horizon_reports import STORE_FIGURES, read_rows, reported_coupling
 from drmodel.clearing.reports import by_load, check_reporters, read_by_load, type_place
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
 from drmodel.common.tables import source_name
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, PerInterval, cells
 from formulations.problem import Problem, Reports
 from formulations.problem.costs import Curves
 from formulations.problem.costs.curves import INCREASE_COLUMNS
@@ -33,17 +35,15 @@ Statements = dict[str, dict[str, Any]]
 
 
 def read_day(
-    problem: Problem, given: GivenReports, notes: list[str], price: float | None = None
+    problem: Problem, given: GivenReports, notes: list[str], price: PerInterval | None = None
 ) -> Reports:
     """One day's `Reports`, from a table or a mapping. What was concluded is added to `notes`."""
     statements, source = read_statements(problem, given, notes)
-    if price is not None and (
-        fault := first_unusable(np.array([as_number(price, "the price")]), "the price")
-    ):
-        raise InputError(fault[1])
+    if price is not None:
+        price = usable(per_interval(price, "the price", problem.intervals), "the price")
     with located(source):
         reports = complete_reports(problem, statements, notes)
-    return reports if price is None else replace(reports, reserve_price=np.array([float(price)]))
+    return reports if price is None else replace(reports, reserve_price=np.array([price]))
 
 
 def read_statements(
@@ -56,7 +56,11 @@ def read_statements(
     fleet, index = problem.fleet, problem.reference_index
     said: Mapping[str, Any]
     if isinstance(given, pd.DataFrame | str | os.PathLike):
-        said, source = _read_table(given, notes), source_name(given)
+        source = source_name(given)
+        if problem.intervals is None:
+            said = _read_table(given, notes)
+        else:
+            said = read_rows(given, FIGURES, problem.intervals, notes)
     else:
         said, source = by_load(given, _read_table, notes)
     statements: Statements = {}
@@ -77,8 +81,8 @@ def _read_table(given: PathLike | pd.DataFrame, notes: list[str]) -> Statements:
         if "type" not in keys and "baseline" not in keys:
             raise InputError('the column "type" is missing. Add it, or a column "baseline".')
         rows = zip(*(frame[key].tolist() for key in ("load", *keys)), strict=True)
-        for row, (load, *cells) in enumerate(rows):
-            said = {key: cell for key, cell in zip(keys, cells, strict=True) if not _blank(cell)}
+        for row, (load, *figures) in enumerate(rows):
+            said = {key: cell for key, cell in zip(keys, figures, strict=True) if not _blank(cell)}
             if not load or not said.keys() & {"type", "baseline"}:
                 blank = keys[0] if load else "load"
                 fix = ", or the baseline" if load and keys[:2] == ["type", "baseline"] else ""
@@ -96,7 +100,7 @@ def _blank(cell: object) -> bool:
     return (
         cell is None
         or cell is pd.NA
-        or cell == ""
+        or (isinstance(cell, str) and not cell)
         or (isinstance(cell, float) and math.isnan(cell))
     )
 
@@ -107,22 +111,32 @@ def _shown(said: Mapping[str, Any]) -> str:
 
 def _statement(fleet: Fleet, name: str, report: object) -> dict[str, Any]:
     if not isinstance(report, Mapping):
-        if not isinstance(report, numbers.Real) or _names_a_type(fleet, name, report):
+        figure = isinstance(report, numbers.Real) or (fleet.intervals and is_listed(report))
+        if not figure or _names_a_type(fleet, name, report):
             return {"type": str(report)}
         report = {"baseline": report}
+    known = ("type", *FIGURES, *(STORE_FIGURES if fleet.intervals else ()))
     for key in report:
-        if key != "type" and key not in FIGURES:
-            hint = suggestion(str(key), ["type", *FIGURES])
+        if key not in known:
+            hint = suggestion(str(key), known)
             raise InputError(f'load "{name}": unknown key "{key}". {hint}')
     with located(f'load "{name}"'):
         said = {
-            key: str(value) if key == "type" else as_number(value, key)
+            key: str(value) if key == "type" else _figure(value, key, fleet.intervals)
             for key, value in report.items()
             if not _blank(value)
         }
         if not said.keys() & {"type", "baseline"}:
             raise InputError("its report has neither a type nor a baseline. Give one.")
     return said
+
+
+def _figure(value: object, key: str, intervals: int | None) -> Any:
+    if intervals is None or not is_listed(value):
+        return as_number(value, key)
+    return usable(
+        per_interval(value, key, intervals), key, -np.inf if key[:3] == "min" else np.inf
+    ).tolist()
 
 
 def _names_a_type(fleet: Fleet, name: str, number: object) -> bool:
@@ -140,7 +154,9 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
     index = _take_index(problem, statements)
     check_reporters(fleet, statements)
     types = np.full(fleet.size, NO_TYPE, TYPE)
-    given = {key: np.full(fleet.size, np.nan) for key in FIGURES}
+    shape = (fleet.size, *fleet.baseline.shape[1:])
+    keys = (*FIGURES, *(STORE_FIGURES if fleet.intervals else ()))
+    given = {key: np.full(shape, np.nan) for key in keys}
     for load, name in enumerate(fleet.names):
         for key, value in statements[name].items():
             if key == "type":
@@ -157,7 +173,12 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
         rows[load] = _nearest_row(fleet, load, given["baseline"][load])
     baseline = np.where(stated, given["baseline"], fleet.baseline[rows])
     curves = _reported_curves(fleet, rows, baseline, given, notes)
-    return Reports.of_numbers(baseline[None], curves, types=types[None], index=index)
+    if fleet.intervals is None:
+        check_constants(curves, lambda load: f'load "{fleet.names[load]}"')
+    coupling = None if fleet.coupling is None else reported_coupling(fleet, rows, curves, given)
+    return Reports.of_numbers(
+        baseline[None], curves, types=types[None], index=index, coupling=coupling
+    )
 
 
 def _take_index(problem: Problem, statements: Statements) -> Floats | None:
@@ -167,18 +188,21 @@ def _take_index(problem: Problem, statements: Statements) -> Floats | None:
         return None
     uses = [statements.pop(meter, {}).get("baseline", math.nan) for meter in meters]
     for meter, use in zip(meters, uses, strict=True):
-        if first_unusable(np.array([use]), "baseline"):
+        if first_unusable(np.ravel(use), "baseline"):
             raise InputError(
                 f'the meter "{meter}" of the reference index has no finite baseline. Give one for '
                 "every meter of the index."
             )
+    if problem.intervals is not None:
+        return np.array([sum(np.broadcast_to(use, problem.intervals) for use in uses)])
     return np.array([math.fsum(uses)])
 
 
-def _nearest_row(fleet: Fleet, load: int, baseline: float) -> int:
+def _nearest_row(fleet: Fleet, load: int, baseline: PerInterval) -> int:
     """The first of the load's possible types that is nearest in baseline."""
     own = fleet.rows(int(fleet.bid_of[load]))
-    distance = np.where(fleet.probability[own] > 0, np.abs(fleet.baseline[own] - baseline), np.inf)
+    apart = np.abs(fleet.baseline[own] - baseline).reshape(own.stop - own.start, -1).sum(axis=1)
+    distance = np.where(fleet.probability[own] > 0, apart, np.inf)
     return int(own.start + distance.argmin())
 
 
@@ -186,7 +210,19 @@ def _reported_curves(
     fleet: Fleet, rows: Ints, baseline: Floats, given: Mapping[str, Floats], notes: list[str]
 ) -> Curves:
     """The costs of `rows` with the given figures, and with default limits at the new baselines."""
-    bid, usual = fleet.curves.take(rows), fleet.baseline[rows]
+    width = fleet.intervals or 1
+    bid, usual = (
+        fleet.curves.take(cells(rows, fleet.intervals).ravel()),
+        fleet.baseline[rows].ravel(),
+    )
+    baseline, given = baseline.ravel(), {key: given[key].ravel() for key in FIGURES}
+    stores = False if fleet.coupling is None else fleet.coupling.store.present[rows]
+
+    def is_default(limit: Floats, default: Floats) -> Any:
+        """In every interval. Beside a store, a limit of 0 means what it says."""
+        same = (limit == default).reshape(-1, width).all(axis=1)
+        return (same & (limit.reshape(-1, width).any(axis=1) | ~np.array(stores))).repeat(width)
+
     stated = {key: ~np.isnan(column) for key, column in given.items()}
 
     def either(key: str, otherwise: Any) -> Floats:
@@ -202,11 +238,13 @@ def _reported_curves(
         replace(bid, lower=default_min_reduction(usual, bid.two_sided), upper=usual)
     )
     moved = baseline != usual
-    follows = (bid.lower == least) & (moved | (two_sided != bid.two_sided))
+    follows = is_default(bid.lower, least) & (moved | (two_sided != bid.two_sided))
     lower = np.where(follows, default_min_reduction(baseline, two_sided), bid.lower)
-    upper = either("max_reduction", np.where((bid.upper == most) & moved, baseline, bid.upper))
+    upper = either(
+        "max_reduction", np.where(is_default(bid.upper, most) & moved, baseline, bid.upper)
+    )
     use = np.maximum(baseline, 0.0)
-    if len(over := np.flatnonzero(given["max_reduction"] > use)):
+    if len(over := np.unique(np.flatnonzero(given["max_reduction"] > use) // width)):
         others = f" and {len(over) - 1:,} more" if len(over) > 1 else ""
         notes.append(
             f'For load "{fleet.names[over[0]]}"{others}, max_reduction was above the baseline, '
@@ -224,4 +262,4 @@ def _reported_curves(
         increase_linear=more_linear,
     )
     keys = ("min_reduction", "max_reduction")
-    return cut_to_limits(curves, lambda load: f'load "{fleet.names[load]}"', keys, baseline)
+    return cut_to_limits(curves, lambda k: f'load "{fleet.names[k // width]}"', keys, baseline)

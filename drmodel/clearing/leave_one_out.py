@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drmodel.clearing.day_ahead import AMENDED
+from drmodel.clearing.one_clearing import AMENDED
 from drmodel.clearing.planning import choose_formulation, make_scenarios, problem_to_price
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located
@@ -19,7 +19,7 @@ def leave_one_out(result: Result, reference: str) -> tuple[Floats, Floats]:
 
     payments = result.payments
     if reference == result.reference and not payments["gain"].hasnans:
-        return payments["dispatch_without"].to_numpy(), payments["gain"].to_numpy()
+        return result.dispatch_without, payments["gain"].to_numpy()
     if AMENDED in result.notes:
         raise InputError("a result from a user's model has only the payments it was cleared with.")
     with located(result.case.source):
@@ -30,12 +30,12 @@ def leave_one_out(result: Result, reference: str) -> tuple[Floats, Floats]:
             scenarios = enumerate_scenarios(problem)
         elif formulation.uses_scenarios:
             scenarios = make_scenarios(problem, formulation, count, result.seed)
-        if scenarios is None or result.scenarios is None:
+        if scenarios is None or result.scenarios is None or problem.intervals is not None:
             solution = formulation.solve(problem, scenarios)
         else:
             solution = evaluate(problem, scenarios, result.dispatch)
         fleet = problem.fleet
         if not fleet.size:
-            return np.zeros(0), np.zeros(0)
+            return result.dispatch_without, np.zeros(0)
         found = formulation.solve_without(problem, scenarios, solution, fleet.first_load)
     return found.dispatch[fleet.bid_of], found.gain[fleet.bid_of]

@@ -1,15 +1,20 @@
 """Which formulation clears a case, and on which scenarios."""
 
 import math
+from collections.abc import Callable
 from typing import Any, cast
+
+import numpy as np
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
 from drmodel.case.values import as_seed
 from drmodel.common.errors import InputError, located
 from formulations.common.arguments import names_wrong_arguments
-from formulations.feasibility import check_bounded, dispatch_range
+from formulations.common.arrays import Ints
+from formulations.feasibility import check_bounded, dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
+from formulations.problem.costs import Curves
 from formulations.problem.scenarios import (
     BATCHES,
     Scenarios,
@@ -27,11 +32,12 @@ from formulations.protocol import (
     ScenarioBudget,
 )
 from formulations.registry import (
-    NAMES,
+    ALL_NAMES,
     PYOMO_NAMES,
     abilities_named,
     abilities_of,
     formulation_named,
+    names_for,
     why_declined,
 )
 
@@ -47,6 +53,11 @@ def _budget(source: Budgeted) -> ScenarioBudget:
     return (abilities_named(source) if isinstance(source, str) else abilities_of(source)).budget
 
 
+def _parties(problem: Problem) -> int:
+    """The size of one scenario, as budgets count it."""
+    return (problem.fleet.size + 1) * (problem.intervals or 1)
+
+
 def model_budget(problem: Problem) -> ScenarioBudget:
     """The budget of the problem's Pyomo model, whichever formulation is to solve it."""
     return INTEGER_MODEL_BUDGET if problem.first_where("convex", False) else CONVEX_MODEL_BUDGET
@@ -54,7 +65,7 @@ def model_budget(problem: Problem) -> ScenarioBudget:
 
 def default_sample_size(problem: Problem, formulation: Budgeted) -> int:
     """How many scenarios to sample when the user does not say."""
-    budget, parties = _budget(formulation), problem.fleet.size + 1
+    budget, parties = _budget(formulation), _parties(problem)
     count = max(budget.sample_size // parties, budget.fewest_sampled)
     count = min(count, budget.most_sampled, max(_MOST_DEFAULT_DRAWS // parties, 100))
     count = max(count, BATCHES)
@@ -71,7 +82,7 @@ def scenario_plan(
         check_count(problem, scenarios)
         return int(scenarios), True
     size = enumeration_size(problem)
-    if size * (problem.fleet.size + 1) <= _budget(formulation).enumerated_size or size == 1:
+    if size * _parties(problem) <= _budget(formulation).enumerated_size or size == 1:
         return int(size), False
     return default_sample_size(problem, formulation), True
 
@@ -86,9 +97,9 @@ def choose_formulation(
         )
     if not isinstance(wanted, str) and not hasattr(wanted, "declines"):
         raise InputError(
-            f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(NAMES)}."
+            f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(ALL_NAMES)}."
         )
-    candidates = (PYOMO_NAMES if solver else NAMES) if wanted == "auto" else (wanted,)
+    candidates = (PYOMO_NAMES if solver else names_for(problem)) if wanted == "auto" else (wanted,)
     reasons = []
     for candidate in candidates:
         found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
@@ -99,6 +110,14 @@ def choose_formulation(
     if wanted == "auto":
         raise InputError("no formulation accepts this case.\n  " + "\n  ".join(reasons))
     raise InputError(f"{reasons[0]} The formulation auto picks one that accepts the case.")
+
+
+def general_formulation(problem: Problem, scenarios: int | None) -> Formulation | None:
+    """The fastest that accepts the problem, the very fastest aside."""
+    for found in map(formulation_named, names_for(problem)[1:]):
+        if why_declined(found, problem, scenario_plan(problem, found, scenarios)[0]) is None:
+            return found
+    return None
 
 
 def make_scenarios(
@@ -113,7 +132,7 @@ def scenarios_for(
     case: Case, formulation: str | Formulation, scenarios: int | None = None, seed: int = 0
 ) -> Scenarios:
     """The scenarios that `clear` uses with the same arguments."""
-    with located(as_case(case, "scenarios_for").source):
+    with located(as_case(case, "scenarios_for", horizon=True).source):
         return make_scenarios(case.problem, formulation, scenarios, as_seed(seed))
 
 
@@ -125,7 +144,7 @@ def formulation_for_model(
 
     if wanted == "auto":
         wanted = extensive.formulation_for(model)
-    found = formulation_named(wanted) if isinstance(wanted, str) and wanted in NAMES else wanted
+    found = formulation_named(wanted) if isinstance(wanted, str) and wanted in ALL_NAMES else wanted
     if not hasattr(found, "declines") or not abilities_of(cast(Formulation, found)).takes_model:
         raise InputError(f"a Pyomo model needs the formulation auto, {', '.join(PYOMO_NAMES)}.")
     return cast(ModelFormulation, found).with_model(model, solver)
@@ -142,24 +161,46 @@ def problem_to_price(problem: Problem) -> Problem:
 def check_solvable(problem: Problem) -> None:
     """Refuse an unsound cost term, or a market with no optimum, before any solver sees it."""
     if problem.first_where("curved"):
-        from formulations.realtime.pricing.table import check_terms
-
-        check_terms(problem)
+        _check_terms(problem)
     check_blocks(problem.fleet.curves, problem.describe)
     check_bounded(problem)
-    dispatch_range(problem)
+    if problem.intervals is None:
+        dispatch_range(problem)
+
+
+def check_solvable_without(problem: Problem, loads: Ints) -> None:
+    """Refuse a market that needs one of `loads`. Over a horizon only solving it can tell."""
+    if problem.intervals is None:
+        dispatch_ranges_without(problem, loads)
+
+
+def _check_terms(problem: Problem) -> None:
+    """Tabulating a curved term is what tests it."""
+    from formulations.realtime.pricing.table import check_terms, tabulate
+
+    def check(curves: Curves, describe: Callable[[int], str]) -> None:
+        if len(rows := np.flatnonzero(curves.curved & curves.convex)):
+            tabulate(curves.take(rows), problem.quantity_scale, lambda k: describe(int(rows[k])))
+
+    if problem.generators is None and problem.intervals is None:
+        check_terms(problem)
+        return
+    check(problem.parties, problem.describe)
+    if problem.generators is not None:
+        check(problem.generators.curves, problem.describe_generator)
 
 
 @names_wrong_arguments
 def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
     """The day-ahead problem as a Pyomo model. Add constraints, then `clear(case, model=model)`.
 
-    Its variables are `dispatch`, `reduction[load, scenario]` and `reserve[scenario]`.
+    Its variables are `dispatch`, `reduction[load, scenario]` and `reserve[scenario]`. With a
+    horizon each has the interval as a last index.
     """
     from formulations import extensive
 
     # A constraint may single out one copy of a counted load, so each gets its own market.
-    problem = as_case(case, "build_model").problem.with_copies_apart()
+    problem = as_case(case, "build_model", horizon=True).problem.with_copies_apart()
     with located(case.source):
         check_solvable(problem)
         expanded = make_scenarios(problem, model_budget(problem), scenarios, as_seed(seed))

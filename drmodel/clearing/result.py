@@ -5,17 +5,21 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.document import format_needed
-from drmodel.clearing.policy import Policy
+from drmodel.clearing.policy import Policy, as_json
+from drmodel.clearing.schedules import LOAD_FIGURES, DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
+from formulations.common.arrays import Floats, PerInterval, plain
+from formulations.problem import Problem
 
 FORMAT = 2
 """The newest. A result has the format of its case, or 2 if its reference moves."""
@@ -35,6 +39,7 @@ class Result(Shown):
     """Costs and payments are expectations for one interval of one day, in the case's currency.
 
     The interval (95%) and the standard errors are None unless `expectation` is "sampled".
+    With a horizon, money is for the whole day, and dispatches and prices are arrays.
     """
 
     case: Case = field(repr=False)
@@ -43,14 +48,14 @@ class Result(Shown):
     expectation: Literal["exact", "sampled"]
     scenarios: int | None
     seed: int
-    dispatch: float
-    dispatch_standard_error: float | None
+    dispatch: PerInterval
+    dispatch_standard_error: PerInterval | None
     expected_cost: float
     expected_cost_interval: tuple[float, float] | None
     generator_cost: float
     reserve_cost: float
     load_cost: float
-    expected_price: float
+    expected_price: PerInterval
     cost_without_response: float | None
     saving_standard_error: float | None
     outlay_standard_error: float | None
@@ -59,10 +64,58 @@ class Result(Shown):
     has_policy: bool
     notes: tuple[str, ...]
     payments: pd.DataFrame = field(repr=False)
-    """A row for each load: its name and the `PAYMENT_FIGURES`."""
+    """A row for each load: its name and the `PAYMENT_FIGURES`.
+
+    With a horizon, energy is summed over the day, and `payment_error_bound` is the most by which
+    the payment can be wrong on these scenarios, or NaN if the formulation proves no bound.
+    """
     reference: str = "fixed"
     """What the market without a load held in its place."""
     operator_net_standard_error: float | None = None
+    day_ahead_price: PerInterval | None = None
+    """The cost of one more unit of certain demand. Not finite where none can be served."""
+    day_ahead_price_standard_error: PerInterval | None = None
+    plan: DayPlan | None = field(default=None, repr=False)
+    """With a horizon, the arrays behind `intervals`, `generators` and `schedules`."""
+
+    @property
+    def outputs(self) -> Floats:
+        """Each generator's dispatch (generator, or generator × interval)."""
+        return self.plan.outputs if self.plan else self.case.problem.outputs_at(self.dispatch)
+
+    @property
+    def dispatch_without(self) -> Floats:
+        """The dispatch of the market without each load (load, or load × interval)."""
+        own = self.plan.dispatch_without if self.plan else self.payments["dispatch_without"]
+        return np.asarray(own, float)
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        """Each generator's name and dispatch: with a horizon, a row for each interval too."""
+        labels, names = self.case.interval_labels, self.case.problem.generator_names
+        table = {"name": [name for name in names for _ in labels or [""]]}
+        when = {"interval": np.tile(np.arange(len(labels)) + 1, len(names))} if labels else {}
+        return pd.DataFrame({**table, **when, "dispatch": self.outputs.ravel()})
+
+    @property
+    def intervals(self) -> pd.DataFrame | None:
+        """A row for each interval of a horizon, if any: dispatch, prices and expected reserve."""
+        if self.plan is None:
+            return None
+        reserve, labels = self.plan.reserve, self.case.interval_labels
+        figures = {name: getattr(self, name) for name in _PER_INTERVAL}
+        known = {name: values for name, values in figures.items() if values is not None}
+        when = {"interval": np.arange(len(labels)) + 1, "start": labels}
+        table = pd.DataFrame({**when, **known, "expected_reserve": reserve})
+        return table.replace(np.inf, np.nan)
+
+    @property
+    def schedules(self) -> pd.DataFrame | None:
+        """What each load is expected to do in each interval of a horizon, if there is one."""
+        if self.plan is None:
+            return None
+        names = self.case.problem.fleet.names
+        return schedule_table(names, self.case.interval_labels, self.plan.loads)
 
     @property
     def saving(self) -> float | None:
@@ -98,8 +151,8 @@ class Result(Shown):
         figures = {name: getattr(self, name) for name in _STORED}
         figures |= {"saving": self.saving, "outlay": self.outlay, "operator_net": self.operator_net}
         for name, value in figures.items():
-            if isinstance(value, float):
-                figures[name] = finite_or_none(value)
+            if isinstance(value, float | np.ndarray):
+                figures[name] = as_json(value)
             elif isinstance(value, tuple):
                 figures[name] = list(value)
         units = {"energy": self.case.units.energy, "currency": self.case.units.currency}
@@ -107,17 +160,30 @@ class Result(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """What `drmodel solve --json` prints. A result file holds this and the case."""
+        loads, day = records(self.payments), {}
+        if self.plan is not None:
+            day = {"expected_reserve": as_json(self.plan.reserve)}
+            for k, load in enumerate(loads):
+                without = self.plan.dispatch_without[k]
+                load["dispatch_without"] = None if np.isnan(without).any() else without.tolist()
+                load["schedule"] = {key: one[k].tolist() for key, one in self.plan.loads.items()}
+        generators = zip(self.case.problem.generator_names, self.outputs.tolist(), strict=True)
         return {
             "kind": "result",
             "format": max(format_needed(self.case.problem), 1 if self.reference == "fixed" else 2),
             **self.summary(),
             "assumed": list(self.case.assumed),
-            "loads": records(self.payments),
+            **day,
+            "generators": [{"name": name, "dispatch": output} for name, output in generators],
+            "loads": loads,
         }
 
     @names_wrong_arguments
     def save(self, folder: PathLike) -> None:
-        """Write result.json, payments.csv and policy.json. None is replaced until all are ready."""
+        """Write result.json, payments.csv and policy.json. None is replaced until all are ready.
+
+        With a horizon, also intervals.csv and schedules.csv.
+        """
         folder = Path(folder)
         if folder.is_file():
             raise InputError(f"{folder}: is a file. Give the name of a folder.")
@@ -130,10 +196,21 @@ class Result(Shown):
             for name, document in texts.items():
                 scratch = stack.enter_context(replacing(folder / name))
                 scratch.write_text(json_text(document), encoding="utf-8", newline="\n")
-            write_table_to(self.payments, stack.enter_context(replacing(folder / "payments.csv")))
+            for name in ("payments", *(("intervals", "schedules") if self.plan else ())):
+                scratch = stack.enter_context(replacing(folder / f"{name}.csv"))
+                write_table_to(getattr(self, name), scratch)
 
 
-_STORED = tuple(item.name for item in fields(Result) if item.name not in ("case", "payments"))
+_STORED = tuple(
+    item.name for item in fields(Result) if item.name not in ("case", "payments", "plan")
+)
+_PER_INTERVAL = (
+    "dispatch",
+    "dispatch_standard_error",
+    "day_ahead_price",
+    "day_ahead_price_standard_error",
+    "expected_price",
+)
 
 
 @names_wrong_arguments
@@ -158,5 +235,34 @@ def load_result(path: PathLike) -> Result:
         payments = pd.DataFrame(stored.loads, columns=["name", *PAYMENT_FIGURES])
         if payments["name"].tolist() != case.problem.fleet.names:
             raise InputError("its loads are not those of its case. Write it again with solve.")
+        figures = {name: getattr(stored, name) for name in _STORED}
+        each = case.problem.reserve.lower.shape if case.horizon else ()
+        for name in _PER_INTERVAL:
+            if figures[name] is not None:
+                figures[name] = plain(_shaped(figures[name], each, name))
+        if case.horizon is not None:
+            figures["plan"] = plan = _stored_plan(stored, case.problem)
+            payments["dispatch_without"] = plan.dispatch_without.sum(axis=1)
+            bounds = [load.get("payment_error_bound") for load in stored.loads]
+            payments["payment_error_bound"] = np.array(bounds, float)
     payments = payments.astype({"name": "str"} | dict.fromkeys(PAYMENT_FIGURES, float))
-    return Result(case, payments=payments, **{name: getattr(stored, name) for name in _STORED})
+    return Result(case, payments=payments, **figures)
+
+
+def _shaped(figures: Any, shape: tuple[int, ...], name: str) -> Floats:
+    if np.shape(np.array(figures, object)) != shape and 0 not in shape:
+        raise InputError(f"{name} does not fit its case's intervals. Write it again with solve.")
+    return np.array(figures, float).reshape(shape)
+
+
+def _stored_plan(stored: Any, problem: Problem) -> DayPlan:
+    count, loads = len(problem.reserve), stored.loads
+    outputs = [generator["dispatch"] for generator in stored.generators]
+    without = [load["dispatch_without"] or [None] * count for load in loads]
+    schedules = {key: [load.get("schedule", {}).get(key) for load in loads] for key in LOAD_FIGURES}
+    return DayPlan(
+        _shaped(outputs, (len(problem.generator_names), count), "generators"),
+        _shaped(stored.expected_reserve, (count,), "expected_reserve"),
+        _shaped(without, (len(loads), count), "dispatch_without"),
+        {key: _shaped(one, (len(loads), count), key) for key, one in schedules.items()},
+    )

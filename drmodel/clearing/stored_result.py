@@ -1,6 +1,6 @@
 """The layout of a result file. Reading checks it, and its JSON Schema comes from it."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypedDict
@@ -15,12 +15,21 @@ class StoredLoad(TypedDict):
     payment: float | None
     gain: float | None
     expected_reduction: float
-    dispatch_without: float | None
+    dispatch_without: float | list[float] | None
     payment_standard_error: float | None
+    payment_error_bound: NotRequired[float | None]
+    schedule: NotRequired[dict[str, list[float]]]
+
+
+class StoredGenerator(TypedDict):
+    """A generator's share of the dispatch."""
+
+    name: str
+    dispatch: float | list[float]
 
 
 class StoredResult(BaseModel):
-    """A cleared day-ahead market. Money is for one interval of one day."""
+    """A cleared day-ahead market. With a horizon, dispatches and prices are lists."""
 
     model_config = ConfigDict(title="drmodel result", allow_inf_nan=False)
 
@@ -33,14 +42,20 @@ class StoredResult(BaseModel):
     expectation: Literal["exact", "sampled"]
     scenarios: int | None
     seed: int
-    dispatch: float
-    dispatch_standard_error: float | None
+    dispatch: float | list[float]
+    dispatch_standard_error: float | list[float] | None
     expected_cost: float
     expected_cost_interval: tuple[float, float] | None = Field(description="95%, when sampled")
     generator_cost: float
     reserve_cost: float
     load_cost: float
-    expected_price: float
+    expected_price: float | list[float]
+    day_ahead_price: float | list[float | None] | None = Field(
+        None, description="The cost of one more unit of certain demand"
+    )
+    day_ahead_price_standard_error: float | list[float | None] | None = None
+    expected_reserve: list[float] | None = None
+    generators: list[StoredGenerator] = []
     cost_without_response: float | None
     saving: float | None
     saving_standard_error: float | None

@@ -1,5 +1,6 @@
 """The argument of commands that take either a case or a result that was saved earlier."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,6 +27,36 @@ ReferenceName = Annotated[
         help="What the market without a load holds in its place: fixed, peers or index.",
     ),
 ]
+
+
+def day_figures(
+    text: str, column: str, intervals: int | None, notes: list[str]
+) -> float | list[float]:
+    """An option's number. With a horizon it may be a list, or a table with that `column`."""
+    with suppress(ValueError):
+        figures = [float(part) for part in text.split(",")]
+        if len(figures) == 1:
+            return figures if intervals == 1 else figures[0]
+        if intervals is not None:
+            return figures
+    flag = f"--{column.replace('_', '-')}"
+    if intervals is None or not os.path.isfile(text):  # noqa: PTH113 (a long list is no error)
+        wanted = "a number" if intervals is None else f"{intervals} numbers with commas, or a file"
+        raise InputError(f'{flag} must be {wanted}, not "{text:.60}".')
+    from drmodel.common.tables import read_table
+
+    table = read_table(text, numbers=[column, "interval"], required=[column], other="ignore")
+    notes += [f"{text}: {note}" for note in table.notes]
+    frame = table.frame
+    if (blank := frame[column].isna().to_numpy()).any():
+        raise InputError(
+            f"{text}: {table.place(int(blank.argmax()))}: {column} is blank. Fill it in."
+        )
+    if "interval" in frame:
+        frame = frame.sort_values("interval")
+        if frame["interval"].tolist() != list(range(1, intervals + 1)):
+            raise InputError(f"{text}: give each interval from 1 to {intervals} once.")
+    return list(frame[column])
 
 
 def case_or_result(name: str, formulation: str, scenarios: int | None) -> "Case | Result":

@@ -1,14 +1,16 @@
 """Cleared markets and a day's instructions, printed for people."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
 from drmodel.clearing.policy import Instructions
 from drmodel.clearing.result import Result
 from drmodel.cli.output import print_table, say, say_assumed, say_notes
+from drmodel.common.documents import finite_or_none
 from drmodel.common.text import number
 
 if TYPE_CHECKING:
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from drmodel.studies.certificate import Certificate, Estimate
 
 _ALL_UP_TO, _ENDS = 20, 5
+_MOST_GENERATORS, _MOST_INTERVALS = 3, 96
 
 
 def method(found: "Result | Check") -> str:
@@ -35,8 +38,18 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     seed = f" (seed {result.seed})" if sampled else ""
     say(f"Solved by {result.formulation} ({result.solver}), {method(result)}{seed}.")
     say()
-    rows: list[Sequence[object]] = [
-        ("Dispatch", result.dispatch, energy, _error(result.dispatch_standard_error)),
+    rows: list[Sequence[object]] = []
+    if result.plan is None:
+        rows.append(("Dispatch", result.dispatch, energy, _error(result.dispatch_standard_error)))
+        if result.case.problem.generators is not None:
+            named = result.generators.to_numpy(object)[:_ALL_UP_TO]
+            rows += [(f"  {name}", output, energy, "") for name, output in named]
+        price, unit = finite_or_none(result.day_ahead_price), _price_unit(result.case)
+        error = finite_or_none(result.day_ahead_price_standard_error)
+        rows.append(("Day-ahead price", price, unit, _error(error)))
+    else:
+        _print_day_ahead(result)
+    rows += [
         ("Expected cost", result.expected_cost, money, _interval(result.expected_cost_interval)),
         ("  generator", result.generator_cost, money, ""),
         ("  reserve", result.reserve_cost, money, ""),
@@ -66,8 +79,46 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     if not sampled:
         del columns["payment_standard_error"]
     _print_loads(result.payments, columns, "payment")
+    if bound := finite_or_none(result.payments.get("payment_error_bound", pd.Series()).max()):
+        amount = f"{number(bound, 1)} {money}".strip()
+        say(f"On these scenarios, each payment is proven to within {amount}.")
     say_assumed(result.case.assumed)
     say_notes(_notes(result, certificate))
+
+
+def _print_day_ahead(result: Result) -> None:
+    table, names = result.intervals, result.case.problem.generator_names
+    assert table is not None
+    columns: list[tuple[str, Any]] = [("Dispatch", _tidy(table["dispatch"], result.case))]
+    if 1 < len(names) <= _MOST_GENERATORS:
+        columns += zip(names, _tidy(result.outputs, result.case), strict=True)
+    columns.append(("Day-ahead price", table["day_ahead_price"]))
+    if "day_ahead_price_standard_error" in table:
+        errors = table["day_ahead_price_standard_error"]
+        columns.append(("Std. error", [number(error, 2) for error in errors]))
+    _print_intervals(
+        result.case, [*columns, ("Expected reserve", _tidy(table["expected_reserve"], result.case))]
+    )
+    say()
+
+
+def _print_intervals(case: Case, columns: Sequence[tuple[str, Any]]) -> None:
+    rows = list(zip(case.interval_labels, *(one for _, one in columns), strict=True))
+    print_table(["Interval", *(title for title, _ in columns)], rows[:_MOST_INTERVALS])
+    if len(rows) > _MOST_INTERVALS:
+        say(f"And {len(rows) - _MOST_INTERVALS:,} more intervals. --json gives them all.")
+    if unit := _price_unit(case):
+        say(f"Energy is in {case.units.energy}, and prices in {unit}.")
+
+
+def _tidy(energy: Any, case: Case) -> Any:
+    """`energy` without a solver's dust."""
+    return np.where(np.abs(energy) < 1e-9 * case.problem.quantity_scale, 0.0, energy).tolist()
+
+
+def _price_unit(case: Case) -> str:
+    energy, money = case.units.energy, case.units.currency
+    return f"{money}/{energy}" if money and energy else ""
 
 
 def print_results(
@@ -80,7 +131,7 @@ def print_results(
     rows, assumed, notes = [], dict[str, list[str]](), dict[str, list[str]]()
     for name, result, certificate in zip(names, results, certificates, strict=True):
         interval, units = result.expected_cost_interval, result.case.units
-        row = [name, result.formulation, result.dispatch, result.expected_cost]
+        row = [name, result.formulation, float(np.sum(result.dispatch)), result.expected_cost]
         row += [interval and number((interval[1] - interval[0]) / 2, 2), result.saving]
         row += [
             result.operator_net,
@@ -104,9 +155,19 @@ def print_results(
 
 def print_instructions(instructions: Instructions, case: Case) -> None:
     """The day's price and reserve, then the loads."""
-    energy, money = case.units.energy, case.units.currency
+    if case.horizon is not None:
+        use = instructions.loads["consumption"].to_numpy().reshape(-1, case.horizon.intervals)
+        few = len(use) <= _MOST_GENERATORS + 1
+        loads = zip(case.problem.fleet.names, use, strict=True) if few else [("Loads", use.sum(0))]
+        energies = [("Reserve", instructions.reserve), *loads]
+        shown = [(title, _tidy(one, case)) for title, one in energies]
+        _print_intervals(case, [("Price", instructions.price), *shown])
+        say("The loads' figures are consumption. --out or --json gives each load's schedule.")
+        say_notes(instructions.notes)
+        return
+    energy = case.units.energy
     rows = [
-        ("Price", instructions.price, f"{money}/{energy}" if money and energy else ""),
+        ("Price", instructions.price, _price_unit(case)),
         ("Dispatch", instructions.dispatch, energy),
         ("Reserve", instructions.reserve, energy),
         ("Reductions", float(instructions.loads["reduction"].sum()), energy),

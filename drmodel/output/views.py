@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial, singledispatch
 
+import numpy as np
 import pandas as pd
 
 from drmodel.clearing.result import Result
@@ -34,7 +35,10 @@ def _result(result: Result) -> str:
     """The answer, and the loads in order of payment."""
     energy, money = result.case.units.energy, result.case.units.currency
     amounts = {
-        "Dispatch": (result.dispatch, energy),
+        "Dispatch" if result.plan is None else "The day's dispatch": (
+            float(np.sum(result.dispatch)),
+            energy,
+        ),
         "Expected cost": (result.expected_cost, money),
         "Saving": (result.saving, money),
         "Operator's net, after payments": (result.operator_net, money),

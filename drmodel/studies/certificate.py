@@ -60,6 +60,7 @@ def certify(result: Result) -> Certificate:
     """
     if not isinstance(result, Result):
         raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
+    result.case.problem.need_one_interval("certify")
     if not result.has_policy:
         raise InputError("a result whose constraints bind in real time cannot be certified.")
     problem, notes = result.case.problem, []
@@ -114,7 +115,7 @@ def _mean_day_dispatch(problem: Problem) -> float:
     slack = SLACK * problem.quantity_scale
     if not low - slack <= dispatch <= high + slack:
         raise InfeasibleError("the mean day's dispatch cannot balance every day.")
-    return dispatch
+    return float(dispatch)
 
 
 def _costs(problem: Problem, scenarios: Scenarios, dispatch: float) -> Floats:

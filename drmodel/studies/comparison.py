@@ -6,22 +6,29 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-from drmodel.case import Case, Load, LoadType, Supplier
+import numpy as np
+
+from drmodel.case import Case, Horizon, Load, LoadType, Supplier
 from drmodel.case.case import as_case
 from drmodel.case.values import as_number, as_seed
-from drmodel.clearing.planning import check_solvable, model_budget, problem_to_price, scenario_plan
+from drmodel.clearing.planning import (
+    check_solvable,
+    check_solvable_without,
+    model_budget,
+    problem_to_price,
+    scenario_plan,
+)
 from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.parallel import Processes
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
-from formulations.feasibility import dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.costs import Cost
 from formulations.problem.demand import Discrete
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
 from formulations.protocol import Formulation, Solution
-from formulations.registry import NAMES, formulation_named, why_declined
+from formulations.registry import formulation_named, names_for, why_declined
 
 __all__ = ["Comparison", "Trial", "compare"]
 
@@ -42,7 +49,7 @@ class Trial:
     solver: str | None = None
     expectation: str | None = None
     expected_cost: float | None = None
-    dispatch: float | None = None
+    dispatch: float | list[float] | None = None
     payment_difference: float | None = None
     """The largest, over all loads, from the payments of the comparison's reference."""
     residual: float | None = None
@@ -121,10 +128,12 @@ def compare(
         seed: Fixes the sample.
         time_limit: Seconds for each formulation. It runs in another process, which is then ended.
     """
-    case, seed = as_case(case, "compare"), as_seed(seed)
+    case, seed = as_case(case, "compare", horizon=True), as_seed(seed)
     if not as_number(time_limit, "the time limit") > 0:
         raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit}.")
-    wanted = [formulations] if isinstance(formulations, str) else formulations or NAMES
+    wanted = (
+        [formulations] if isinstance(formulations, str) else formulations or names_for(case.problem)
+    )
     chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
     with located(case.source):
         task = _common_task(case.problem, scenarios, seed)
@@ -168,7 +177,7 @@ def _common_task(problem: Problem, scenarios: int | None, seed: int) -> _Task:
     """A fault of the market itself is the caller's error, not five failed trials."""
     check_solvable(problem)
     problem = problem_to_price(problem)
-    dispatch_ranges_without(problem, problem.fleet.first_load)
+    check_solvable_without(problem, problem.fleet.first_load)
     if scenarios is not None and scenarios < 2:
         raise InputError(f"a sample needs at least 2 scenarios, not {scenarios}.")
     return _Task(problem, *scenario_plan(problem, model_budget(problem), scenarios), seed)
@@ -189,7 +198,7 @@ def _run(
             solver=solution.solver,
             expectation="sampled" if task.sampled and formulation.uses_scenarios else "exact",
             expected_cost=float(solution.objective),
-            dispatch=float(solution.dispatch),
+            dispatch=np.asarray(solution.dispatch, float).tolist(),
             residual=float(solution.residual),
             variables=int(solution.variables),
             build_seconds=solution.build_seconds,
@@ -210,7 +219,15 @@ def _run(
 def _warm_up(formulation: Formulation, task: _Task) -> None:
     """Import and compile on a toy market, so that neither is timed."""
     load = Load("load", [LoadType(1.0, Cost(quadratic=1), None, 1.0, -math.inf, math.inf)])
-    toy = Case("toy", reserve=Supplier(Cost(quadratic=1)), net_demand=Discrete([1]), loads=[load])
+    day = task.problem.intervals is not None
+    toy = Case(
+        "toy",
+        reserve=Supplier(Cost(quadratic=1)),
+        net_demand=Discrete([[1]] if day else [1]),
+        loads=[load],
+        generator=Supplier(Cost(quadratic=1)) if day else None,
+        horizon=Horizon(1) if day else None,
+    )
     small = replace(task, problem=toy.problem, count=2)
     if formulation.declines(small.problem, small.count) is None:
         _pay(formulation, small, _solve(formulation, small)[0])

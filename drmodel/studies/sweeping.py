@@ -98,7 +98,7 @@ def sweep(
         formulation, scenarios, seed: As for `clear`.
         workers, scheduler: Spread the values over processes, or over a Dask cluster.
     """
-    as_case(case, "sweep")
+    as_case(case, "sweep", horizon=True)
     numbers = _numbers(values, whole=parameter == "loads.count" and not scale)
     names = (loads,) if isinstance(loads, str) else tuple(loads)
     with located(case.source):
@@ -138,8 +138,13 @@ def _row(
     found = result.summary()
     low, high = result.expected_cost_interval or (None, None)
     found |= {"expected_cost_low": low, "expected_cost_high": high}
+    notes = list(result.notes)
+    if case.horizon is not None:
+        found["dispatch"] = float(np.sum(result.dispatch))
+        found["expected_price"] = float(np.mean(result.expected_price))
+        notes.append("The dispatch is the day's total, and the price its mean over the intervals.")
     wanted = (*_FIGURES, "formulation", "expectation")
-    return row | {name: found[name] for name in wanted}, list(result.notes)
+    return row | {name: found[name] for name in wanted}, notes
 
 
 def _numbers(values: Iterable[float] | str, whole: bool) -> list[float]:

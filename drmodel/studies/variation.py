@@ -6,8 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.document import load_tables, market_document
+from drmodel.case.stores import LIMITS, SHARES
+from drmodel.case.terms import PLAIN
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_names
 from formulations.problem.costs import Cost, Curves
@@ -24,8 +28,21 @@ _DEFAULTS: _Table = {
     **{"reserve.min": -math.inf, "reserve.max": math.inf},
     **{"loads.count": 1, "loads.reference_baseline": 0.0},
     **{"loads.baseline": 0.0, "loads.min_reduction": 0.0, "loads.max_reduction": None},
+    **{f"generators.{key}": 0.0 for key in (*_PLAIN, "min")},
+    **{f"generators.{key}": math.inf for key in ("max", "ramp_up", "ramp_down")},
 }
-_SCALED_AS_A_WHOLE = ("generator.cost", "reserve.cost", "loads.cost", "net_demand")
+_OF_A_DAY: _Table = {
+    **{f"loads.store.{key}": 0.0 for key in (*LIMITS, "initial", *_PLAIN)},
+    **{f"loads.store.{key}": 1.0 for key in SHARES},
+    **{"loads.store.shortfall_price": math.inf, "loads.max_total_reduction": math.inf},
+}
+_SCALED_AS_A_WHOLE = (
+    "generator.cost",
+    "generators.cost",
+    "reserve.cost",
+    "loads.cost",
+    "net_demand",
+)
 _COEFFICIENT_OF_TERM = {"power": "coefficient", "exponential": "scale"}
 
 
@@ -84,12 +101,14 @@ class Variation:
     def _check(self) -> None:
         parameter, document = self.parameter, self.document
         parties: set[str] = {
-            key for key in ("generator", "reserve", "net_demand") if key in document
+            key for key in ("generator", "generators", "reserve", "net_demand") if key in document
         }
         parties |= {"loads"} if self.case.problem.fleet.size else set()
         known = [
             name for name in (*_DEFAULTS, *_SCALED_AS_A_WHOLE) if name.partition(".")[0] in parties
         ]
+        if self.case.horizon is not None and "loads" in parties:
+            known += _OF_A_DAY
         for party in sorted(parties):
             for table in self._tables(document, party):
                 known += [f"{party}.{name}" for name in _nested_numbers(table)]
@@ -104,15 +123,19 @@ class Variation:
             )
         if self.loads and not parameter.startswith("loads."):
             raise InputError(f"{parameter} does not belong to a load. Leave out --load.")
-        if self.scale and parameter in _DEFAULTS:
-            now = (float(self._current(*place)) for place in self._places(document))
-            if not any(0 < abs(figure) < math.inf for figure in now):
+        if parameter in _OF_A_DAY and not list(self._places(document)):
+            raise InputError(f"{parameter} belongs to a store, and these loads have none.")
+        if self.scale and parameter in _DEFAULTS | _OF_A_DAY:
+            now = (np.array(self._current(*place), float) for place in self._places(document))
+            if not any((np.isfinite(figure) & (figure != 0)).any() for figure in now):
                 raise InputError(
                     f"{parameter} is 0 or unlimited, which no factor changes. Leave out --scale."
                 )
 
     def _tables(self, document: _Table, party: str) -> list[_Table]:
         """The table of a supplier or the net demand, or those of the chosen loads or types."""
+        if party == "generators":
+            return list(document[party])
         if party != "loads":
             return [document[party]]
         wanted = set(self.loads)
@@ -130,7 +153,9 @@ class Variation:
         for table in self._tables(document, party):
             inner: Any = table
             for step in path:
-                inner = inner.get(step, [])
+                if step == "cost" and isinstance(inner, dict):
+                    inner.setdefault(step, {})
+                inner = inner.get(step, []) if isinstance(inner, dict) else []
             # A cost may lack a curved term, or be the sum of several of one kind.
             yield from ((one, key) for one in (inner if isinstance(inner, list) else [inner]))
 
@@ -138,8 +163,8 @@ class Variation:
         if key == "max_reduction":
             return table.get(key, table.get("baseline", 0.0))
         if key == "min_reduction" and "increase_cost" in table:
-            return table.get(key, -abs(table.get("baseline", 0.0)))
-        return table.get(key, _DEFAULTS.get(self.parameter))
+            return table.get(key, -np.abs(table.get("baseline", 0.0)))
+        return table.get(key, (_DEFAULTS | _OF_A_DAY).get(self.parameter))
 
     def _change(self, table: _Table, key: str, value: float) -> None:
         if self.parameter in _SCALED_AS_A_WHOLE:
@@ -149,20 +174,33 @@ class Variation:
                 table["increase_cost"] = _cost_times(table["increase_cost"], value)
             return
         if self.scale:
-            now = float(self._current(table, key))
-            value = now * value if math.isfinite(now) else now
+            now = _times(self._current(table, key), value)
+            if isinstance(now, list):
+                table[key] = now
+                return
+            value = now
         if key == "count":
             if not 0 <= value < math.inf or not math.isclose(value, round(value)):
                 raise InputError(
                     f'load "{table["name"]}" would have {value:g} copies. Give whole numbers.'
                 )
             value = round(value)
+        if key == "shortfall_price" and value == math.inf:
+            table.pop(key, None)
+            return
         table[key] = value if math.isfinite(value) else str(value)
+
+
+def _times(figures: Any, factor: float) -> Any:
+    """A number or nested lists of them, multiplied. No limit stays no limit."""
+    now = np.array(figures, float)
+    return np.multiply(now, factor, out=now, where=np.isfinite(now)).tolist()
 
 
 def _restore_default_limit(kind: _Table) -> None:
     """Drop a max_reduction that only restates the default, so that it moves with the baseline."""
-    if "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
+    single = not isinstance(kind.get("baseline"), list)
+    if single and "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
         cost = Cost(points=kind["cost"].get("points", ()))
         default = Curves.of([cost], 0.0, kind.get("baseline", 0.0), kind.get("block", 0.0))
         if kind["max_reduction"] == default.upper[0]:
@@ -186,8 +224,8 @@ def _cost_times(cost: _Table, factor: float) -> _Table:
         elif name in _COEFFICIENT_OF_TERM:
             key, terms = _COEFFICIENT_OF_TERM[name], term if isinstance(term, list) else [term]
             scaled[name] = [one | {key: factor * one[key]} for one in terms]
-        elif isinstance(term, float):
-            scaled[name] = factor * term
+        elif name in PLAIN:
+            scaled[name] = _times(term, factor)
         else:
             raise InputError(
                 f'the cost term "{name}" cannot be scaled whole. Name one of its numbers.'
@@ -197,7 +235,7 @@ def _cost_times(cost: _Table, factor: float) -> _Table:
 
 def _demand_times(demand: _Table, factor: float) -> _Table:
     if "values" in demand:
-        return demand | {"values": [factor * value for value in demand["values"]]}
+        return demand | {"values": _times(demand["values"], factor)}
     return {
         kind: {key: factor * figure for key, figure in figures.items()}
         for kind, figures in demand.items()

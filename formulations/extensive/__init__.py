@@ -6,9 +6,10 @@ gives each market's `program`, in numbers near 1. `highs`, `integer` and `extern
 programs, `optimality` and `proof` check their answers, and `formulation` ties the steps together.
 """
 
+from formulations.extensive.days import build_model
 from formulations.extensive.export import write_model
 from formulations.extensive.formulation import Extensive, formulation_for
-from formulations.extensive.model import build_model, problem_of, scenarios_of
+from formulations.extensive.model import problem_of, scenarios_of
 
 __all__ = [
     "Extensive",

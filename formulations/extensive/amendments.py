@@ -20,19 +20,24 @@ def check_amendments(model: Any, record: ModelRecord) -> None:
             "Write it as ordinary constraints, or apply the Pyomo transformation that does."
         )
     _check_objective(model)
-    own = [*model.balance.values(), *model.cost_rules.values()]
-    whole = len(own) == len(record.scenarios) + record.cost_rules
+    own = own_constraints(model)
+    whole = len(own) == sum(record.rules.values())
     if not (whole and all(row.active for row in [*own, *model.every_day_balances.values()])):
         raise InputError(
-            "balance, cost_rules and every_day_balances are the market itself and must stay as "
-            "built. Put your constraints in a component of their own."
+            f"{', '.join(record.rules)} and every_day_balances are the market itself and must "
+            "stay as built. Put your constraints in a component of their own."
         )
     _check_costs_are_not_constrained(model)
 
 
+def own_constraints(model: Any) -> list[Any]:
+    """The market's own rows, balances first, but for `every_day_balances`."""
+    return [row for name in model.market.rules for row in model.component(name).values()]
+
+
 def added_constraints(model: Any) -> list[Any]:
     """The active constraints that a user has added."""
-    own = (model.balance, model.cost_rules, model.every_day_balances)
+    own = (*map(model.component, model.market.rules), model.every_day_balances)
     return [
         constraint
         for constraint in model.component_data_objects(pyo.Constraint, active=True)

@@ -12,12 +12,12 @@ from scipy import sparse
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
-from formulations.extensive.amendments import added_constraints, check_amendments
+from formulations.extensive.amendments import added_constraints, check_amendments, own_constraints
 from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.layout import DECISIONS
+from formulations.extensive.decisions import NOBODY
 from formulations.extensive.nonlinear import NonlinearRow
 from formulations.extensive.program import Curved, Program
-from formulations.extensive.record import GENERATOR, NOBODY, RESERVE, ModelRecord, record_of
+from formulations.extensive.record import ModelRecord, record_of
 from formulations.extensive.scales import typical_price, typical_quantity
 from formulations.problem.costs import Curves
 
@@ -26,7 +26,7 @@ class _Columns:
     """The variables in order: the decisions as in `Layout`, parts, choices, then the user's."""
 
     def __init__(self, model: Any) -> None:
-        groups = (*map(model.component, DECISIONS), model.part, model.choice)
+        groups = (*map(model.component, model.market.layout.columns), model.part, model.choice)
         self.variables = [variable for group in groups for variable in group.values()]
         self.own = len(self.variables)
         self._places = {id(variable): j for j, variable in enumerate(self.variables)}
@@ -49,9 +49,13 @@ def compile_model(model: Any) -> CompiledModel:
     integer = np.array([variable.is_integer() for variable in columns.variables])
     owner, probability = _owners(record, len(lower))
     absent = np.zeros(len(lower))
-    for column, load in _baseline_columns(model, record, columns):
-        fleet = record.problem.fleet
-        owner[column], absent[column] = load, fleet.reference_baseline[fleet.bid_of[load]]
+    fleet = record.problem.fleet
+    for column, variable, (name, s, *when) in _loads_extra_columns(model, columns):
+        owner[column] = load = fleet.index[name]
+        if variable is model.bid_baseline:
+            absent[column] = fleet.reference_baseline[fleet.bid_of[load], *when]
+        else:
+            probability[column] = record.scenarios.weights[s]
     tightened = _check_limits(record, columns, lower, upper)
 
     quantity = typical_quantity(record.problem)
@@ -84,7 +88,7 @@ def compile_model(model: Any) -> CompiledModel:
             for row in _nonlinear_rows(constraint, columns, unit, lower / unit, upper / unit)
         ),
     )
-    own_rows = len(record.scenarios) + record.cost_rules
+    own_rows = sum(record.rules.values())
     amended = tightened or len(row_unit) > own_rows or bool(nonlinear)
     return CompiledModel(
         record, program, unit, row_unit, money, owner, absent / unit, own_rows, amended
@@ -111,7 +115,7 @@ def _read_constraints(model: Any, columns: _Columns) -> tuple[Any, Floats, Float
     places: list[int] = []
     factors: list[float] = []
     starts, limits, nonlinear = [0], [], []
-    for constraint in [*model.balance.values(), *model.cost_rules.values(), *added]:
+    for constraint in [*own_constraints(model), *added]:
         body = generate_standard_repn(constraint.body, quadratic=False)
         if not body.is_linear():
             columns.of(list(identify_variables(constraint.body)))
@@ -153,9 +157,12 @@ def _read_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
 
 def _check_limits(record: ModelRecord, columns: _Columns, lower: Floats, upper: Floats) -> bool:
     """Refuse limits wider than the case's, and say whether any is narrower."""
-    problem = record.problem
-    case = Curves.join([problem.generator, problem.reserve, problem.fleet.curves])
-    rows = record.layout.by_column(dispatch=0, reserve=1, reduction=2 + record.rows)
+    tables = record.decisions
+    starts = np.cumsum([0, *(len(one.curves) for one in tables.values())])
+    case = Curves.join([one.curves for one in tables.values()])
+    rows = record.layout.by_column(
+        **{name: starts[k] + one.rows for k, (name, one) in enumerate(tables.items())}
+    )
     case, lower, upper = case.take(rows), lower[: len(rows)], upper[: len(rows)]
     if (wider := (lower < case.lower) | (upper > case.upper)).any():
         j = wider.argmax()
@@ -170,10 +177,9 @@ def _check_limits(record: ModelRecord, columns: _Columns, lower: Floats, upper: 
 
 def _owners(record: ModelRecord, size: int) -> tuple[Ints, Floats]:
     """Whose each column is, and the probability of its scenario."""
-    weights, loads = record.scenarios.weights, record.problem.fleet.size
-    layout = record.layout
-    owner = layout.by_column(dispatch=GENERATOR, reserve=RESERVE, reduction=np.arange(loads))
-    probability = layout.by_column(dispatch=1.0, reserve=weights, reduction=weights[:, None])
+    layout, tables = record.layout, record.decisions.items()
+    owner = layout.by_column(**{name: one.owner for name, one in tables})
+    probability = layout.by_column(**{name: one.probability for name, one in tables})
     decision = [
         *range(layout.size),
         *(part.decision for part in record.parts),
@@ -186,13 +192,12 @@ def _owners(record: ModelRecord, size: int) -> tuple[Ints, Floats]:
     )
 
 
-def _baseline_columns(
-    model: Any, record: ModelRecord, columns: _Columns
-) -> Iterator[tuple[int, int]]:
-    """The column and the load of each baseline that came in through `model.consumption`."""
+def _loads_extra_columns(model: Any, columns: _Columns) -> Iterator[tuple[int, Any, Any]]:
+    """The column, component and index of each `shed`, and each baseline from `consumption`."""
+    own = [model.bid_baseline, *([model.shed] if "daily_limits" in model.market.rules else [])]
     for column, variable in enumerate(columns.variables[columns.own :], columns.own):
-        if variable.parent_component() is model.bid_baseline:
-            yield column, record.problem.fleet.index[variable.index()[0]]
+        if any(variable.parent_component() is component for component in own):
+            yield column, variable.parent_component(), variable.index()
 
 
 def _units(

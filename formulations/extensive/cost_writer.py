@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.extensive.costs import Form, bounds, curved_expression
+from formulations.common.progress import report_progress
+from formulations.extensive.costs import Form, bounds, curved_expression, form_of
 from formulations.extensive.record import Choice, CurvedTerm, ModelRecord, Part
 from formulations.problem.costs import Cost
 
@@ -50,6 +51,28 @@ class CostWriter:
             terms += self._sides(form, decision)
         return sum(terms + self._shape(form, decision))
 
+    def write_all(self, name: str) -> Any:
+        """The cost of every variable of a decision, in an array of the shape of its columns."""
+        priced, columns = self._record.decisions[name], self._record.layout.columns[name]
+        variables = list(self._model.component(name).values())
+        rows = np.unique(priced.rows).tolist()
+        forms = {row: form_of(priced.curves, row) for row in rows}
+        order, first = (
+            np.argsort(columns, axis=None),
+            int(columns.min(initial=self._record.layout.size)),
+        )
+        figures = (values.ravel()[order].tolist() for values in priced[1:])
+        costs = np.empty(len(variables), object)
+        for k, (row, owner, chance, constant) in enumerate(zip(*figures, strict=True)):
+            if k % 2000 == 1999:
+                report_progress("Building the model", k, len(variables))
+            decision = Decision(variables[k], first + k, owner, chance)
+            costs[k] = self.write(forms[row], decision)
+            if constant:
+                costs[k] += self._constant(decision, constant)
+        report_progress("Building the model", len(variables), len(variables))
+        return costs[columns - first]
+
     def _shape(self, form: Form, decision: Decision) -> list[Any]:
         segments = self._segments(form, decision) if form.segments else []
         return segments + (self._curved_terms(form, decision) if form.terms else [])
@@ -70,7 +93,9 @@ class CostWriter:
     def finish(self) -> None:
         """Once the objective stands: split it in two, and note what a user must not change."""
         model = self._model
-        self._record.cost_rules = len(model.cost_rules)
+        self._record.rules = {
+            name: len(model.component(name)) for name in (*self._record.rules, "cost_rules")
+        }
         whole = model.expected_cost.expr
         model.curved_cost = pyo.Expression(expr=sum(self._curved))
         model.plain_cost = pyo.Expression(expr=whole - model.curved_cost if self._curved else whole)

@@ -79,9 +79,9 @@ def form_of(curves: Curves, row: int) -> Form:
 
 
 def _form(cost: Cost, lower: float, upper: float, block: float) -> Form:
-    constant, linear, segments = 0.0, cost.linear, _segments(cost, lower, upper)
+    constant, linear, segments = cost.constant, cost.linear, _segments(cost, lower, upper)
     if segments:
-        constant = float(Cost(points=cost.points).value(np.array([lower]))[0])
+        constant += float(Cost(points=cost.points).value(np.array([lower]))[0])
     if len(segments) == 1:
         slope = segments[0].slope
         constant, linear, segments = constant - slope * lower, linear + slope, ()

@@ -1,4 +1,4 @@
-"""The formulations `highs`, `ipopt` and `mip`: one model, three ways to solve it."""
+"""The formulations `piqp`, `highs`, `ipopt` and `mip`: one model, four ways to solve it."""
 
 import time
 from dataclasses import dataclass, replace
@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from formulations import realtime
-from formulations.common.arrays import Floats, Ints, reduce_runs
+from formulations.common.arrays import Floats, Ints, PerInterval, reduce_runs
 from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
 from formulations.extensive import external, ipopt
 from formulations.extensive.compiled_model import CompiledModel
 from formulations.extensive.compiling import compile_model
+from formulations.extensive.days import build_model, prices_of_more, range_of, solve_generally
 from formulations.extensive.highs import solve_continuous
 from formulations.extensive.integer import solve_integer
 from formulations.extensive.model import (
-    build_model,
     curved_forms,
     problem_of,
     why_not_stated,
 )
+from formulations.extensive.piqp_backend import solve_piqp
 from formulations.extensive.program import Answer, Backend
 from formulations.extensive.proof import AGREEMENT, agreement, proven
 from formulations.extensive.record import record_of
-from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 from formulations.protocol import (
@@ -37,10 +37,13 @@ from formulations.protocol import (
     Mapper,
     Solution,
 )
+from formulations.realtime.day import DayRule
+from formulations.realtime.day.expectation import cleared_by_rule, expected, scheduled_price
 from formulations.realtime.nonconvex import NonConvexRule
 
 BACKENDS: dict[str, Backend] = {
     "highs": solve_continuous,
+    "piqp": solve_piqp,
     "ipopt": ipopt.solve_ipopt,
     "mip": solve_integer,
 }
@@ -58,7 +61,7 @@ class Extensive:
     solver: str | None = None
     model: Any = None
     method: str = ""
-    """highs, ipopt or mip. By default the name says which."""
+    """highs, ipopt, mip or piqp. By default the name says which."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", self.method or self.name)
@@ -86,6 +89,7 @@ class Extensive:
             # A user's constraint on consumption holds at the fixed reference.
             moving_references=self.model is None,
             forecast_schedule=True,
+            horizons=self.method != "mip",
         )
 
     def with_model(self, model: Any, solver: str | None = None) -> "Extensive":
@@ -116,7 +120,7 @@ class Extensive:
             return reason
         if self._outside_solver:
             return None
-        if self._route == "highs" and (curved := curved_forms(problem)):
+        if self._route in ("highs", "piqp") and (curved := curved_forms(problem)):
             return f"the cost of {curved[0][0]} is neither linear, piecewise linear nor quadratic"
         return ipopt.why_missing() if self._route == "ipopt" else None
 
@@ -125,7 +129,7 @@ class Extensive:
         compiled = self._compile(problem, scenarios)
         built = time.perf_counter()
         report_progress("Solving the market", 0, 1)
-        low, high = dispatch_range(problem)
+        low, high = range_of(problem)
         answer, violation = proven(self._backend, compiled, None, low, high)
         solution = _outcome(compiled, answer, compiled.dispatch(answer, low, high))
         objective = answer.objective * compiled.money
@@ -138,7 +142,7 @@ class Extensive:
             solver=answer.solver,
             variables=len(answer.x),
             build_seconds=built - started,
-            reusable=compiled,
+            reusable=replace(compiled, optimum=answer),
         )
 
     def solve_without(
@@ -153,8 +157,9 @@ class Extensive:
         if not (isinstance(compiled, CompiledModel) and compiled.record.is_of(problem, scenarios)):
             compiled = self._compile(problem, scenarios)
         scenarios, loads = compiled.record.scenarios, np.asarray(loads, dtype=np.int64)
-        tasks = list(zip(loads.tolist(), *dispatch_ranges_without(problem, loads), strict=True))
-        figures = np.zeros((len(tasks), 2 + len(scenarios.batch_weights)))
+        tasks = list(zip(loads.tolist(), *range_of(problem, loads), strict=True))
+        width = problem.intervals or 1
+        figures = np.zeros((len(tasks), width + 1 + len(scenarios.batch_weights)))
         report_progress("Leave-one-out markets", 0, len(tasks))
         for k, found in enumerate(mapper(partial(_solve_without, self._backend, compiled), tasks)):
             figures[k] = found
@@ -162,10 +167,24 @@ class Extensive:
         assert solution.scenario_costs is not None
         batch_costs = solution.generator_cost + scenarios.batch_means(solution.scenario_costs)
         return LeaveOneOut(
-            dispatch=figures[:, 0].copy(),
-            gain=figures[:, 1] - solution.objective,
-            batch_gains=figures[:, 2:] - batch_costs,
+            dispatch=figures[:, :width].reshape(len(tasks), *np.shape(solution.dispatch)).copy(),
+            gain=figures[:, width] - solution.objective,
+            batch_gains=figures[:, width + 1 :] - batch_costs,
         )
+
+    def day_ahead_price(self, problem: Problem, scenarios: Scenarios, solution: Solution) -> Floats:
+        """NaN where it is not known: under a user's nonlinear constraints, or with a forecast."""
+        compiled, known = solution.reusable, np.full(len(solution.dispatch), np.nan)
+        if not isinstance(compiled, CompiledModel):
+            return self.day_ahead_price(problem, scenarios, self.solve(problem, scenarios))
+        assert compiled.optimum is not None and solution.profiles is not None
+        if problem.scheduled:
+            rule = DayRule(problem, solve_generally)
+            return known if compiled.amended else scheduled_price(rule, scenarios, solution)
+        if problem.generators is not None and not compiled.amended:
+            margin = 1e-5 * problem.quantity_scale
+            known = problem.generators.free_marginal_costs(solution.profiles.outputs, margin)
+        return prices_of_more(compiled, compiled.optimum, known)
 
     def _compile(self, problem: Problem, scenarios: Scenarios | None) -> CompiledModel:
         if scenarios is None:
@@ -195,12 +214,16 @@ def formulation_for(model: Any) -> str:
     program = compile_model(model).program
     if program.integer.any() or problem_of(model).first_where("convex", False):
         return "mip"
-    return "ipopt" if program.nonlinear or curved_forms(problem_of(model)) else "highs"
+    if program.nonlinear or curved_forms(problem_of(model)):
+        return "ipopt"
+    return "highs" if problem_of(model).intervals is None else "piqp"
 
 
-def _outcome(compiled: CompiledModel, answer: Answer, dispatch: float) -> Solution:
+def _outcome(compiled: CompiledModel, answer: Answer, dispatch: PerInterval) -> Solution:
     """The real-time rule's costs at `dispatch`, or the model's own if they must differ."""
     problem, scenarios = compiled.record.problem, compiled.record.scenarios
+    if problem.intervals is not None:
+        return _day_outcome(compiled, answer, dispatch)
     by_rule = realtime.evaluate(problem, scenarios, dispatch)
     if not compiled.amended:
         return by_rule
@@ -213,6 +236,21 @@ def _outcome(compiled: CompiledModel, answer: Answer, dispatch: float) -> Soluti
     ):
         return by_rule
     return _with_recourse(by_rule, compiled, compiled.recourse(answer))
+
+
+def _day_outcome(compiled: CompiledModel, answer: Answer, dispatch: Floats) -> Solution:
+    problem, scenarios = compiled.record.problem, compiled.record.scenarios
+    outputs = compiled.outputs(answer)
+    parts = list(cleared_by_rule(DayRule(problem, solve_generally), scenarios, dispatch))
+    solution = expected(problem, scenarios, outputs, parts)
+    extra = answer.objective - solution.objective / compiled.money
+    if not compiled.amended or (
+        compiled.allows(answer, Days.join([days for _, days in parts]))
+        and extra <= AGREEMENT * max(1.0, abs(answer.objective))
+    ):
+        return solution
+    own = compiled.recourse(answer)
+    return replace(expected(problem, scenarios, outputs, [(slice(None), own)]), recourse=own)
 
 
 def _with_recourse(by_rule: Solution, compiled: CompiledModel, recourse: Days) -> Solution:
@@ -231,14 +269,18 @@ def _with_recourse(by_rule: Solution, compiled: CompiledModel, recourse: Days) -
 
 
 def _solve_without(
-    backend: Backend, compiled: CompiledModel, task: tuple[int, float, float]
+    backend: Backend, compiled: CompiledModel, task: tuple[int, PerInterval, PerInterval]
 ) -> Floats:
     """The dispatch, the objective and each batch's cost in the market without one load."""
     load, low, high = task
     problem, scenarios = compiled.record.problem, compiled.record.scenarios
     answer, _ = proven(backend, compiled, load, low, high)
     dispatch = compiled.dispatch(answer, low, high)
-    costs = problem.generator.value(0, dispatch) + compiled.recourse(answer, absent=load).cost
+    costs = compiled.recourse(answer, absent=load).cost
+    if problem.intervals is None:
+        costs += problem.generator.value(0, dispatch)
+    elif problem.generators is not None:
+        costs += problem.generators.cost(compiled.outputs(answer))
     agreement(compiled, load, answer, float(scenarios.weights @ costs))
     if not (compiled.amended or problem.convex_in_real_time):
         # Marginal costs cannot show that other blocks would have been cheaper.
@@ -247,4 +289,4 @@ def _solve_without(
         )
         least += problem.generator.value(0, dispatch)
         agreement(compiled, load, answer, float(scenarios.weights @ least))
-    return np.append([dispatch, answer.objective * compiled.money], scenarios.batch_means(costs))
+    return np.hstack([dispatch, answer.objective * compiled.money, scenarios.batch_means(costs)])

@@ -7,6 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -42,7 +43,8 @@ def solve_continuous(program: Program) -> Answer:
     elif len(program.lower) <= _ACTIVE_SET_COLUMNS // 10:
         # It ends exactly on the limits that bind, but slows steeply with size.
         methods = [_ACTIVE_SET, _INTERIOR]
-    elif len(program.lower) <= _ACTIVE_SET_COLUMNS:
+    elif len(program.lower) <= 5 * _ACTIVE_SET_COLUMNS:
+        # The interior method can stall on stores.
         methods = [_INTERIOR, _ACTIVE_SET]
     # A smaller factor is kinder to HiGHS's absolute tolerances, and less exact in rare scenarios.
     full = objective_scale(program)
@@ -51,7 +53,9 @@ def solve_continuous(program: Program) -> Answer:
     failures: list[SolveError] = []
     for scale, options in product(scales, methods):
         try:
-            answer = run(program, options, scale)
+            solve = partial(run, options=options, scale=scale)
+            large = options is _ACTIVE_SET and len(program.lower) > _ACTIVE_SET_COLUMNS
+            answer = program.solved_without_fixed(solve) if large else solve(program)
         except SolveError as error:
             failures.append(error)
             continue

@@ -73,6 +73,29 @@ class Program:
     def value(self, x: Floats) -> float:
         return float(self.constant + self.linear @ x + self.bends(x).sum())
 
+    def solved_without_fixed(self, solve: Callable[["Program"], "Answer"]) -> "Answer":
+        """`solve` on a quadratic program less its fixed columns, and the rows that say nothing.
+
+        An interior-point method needs room inside every limit.
+        """
+        free = self.lower < self.upper
+        x, duals = np.where(free, 0.0, self.lower), np.zeros(len(self.row_lower))
+        matrix, fixed = self.matrix[:, free], self.matrix @ x
+        limited = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+        used = (np.diff(matrix.indptr) > 0) & limited
+        names = ("linear", "quadratic", "lower", "upper", "integer", "worth")
+        rest = replace(
+            self,
+            constant=self.value(x),
+            matrix=matrix[used],
+            row_lower=(self.row_lower - fixed)[used],
+            row_upper=(self.row_upper - fixed)[used],
+            **{name: getattr(self, name)[free] for name in names},
+        )
+        answer = solve(rest)
+        x[free], duals[used] = answer.x, answer.duals
+        return replace(answer, x=x, duals=duals)
+
     def fixed_at(self, x: Floats) -> "Program":
         """The convex program that is left when the integers take their values in `x`."""
         whole = np.round(x)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.common.arrays import PerInterval
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.direct.branching import best_dispatch
 from formulations.extensive import integer
@@ -20,12 +21,12 @@ HIGHS_ALONE = 64
 
 
 def proven(
-    backend: Backend, compiled: CompiledModel, load: int | None, low: float, high: float
+    backend: Backend, compiled: CompiledModel, load: int | None, low: PerInterval, high: PerInterval
 ) -> tuple[Answer, float]:
     """The optimum of the market without `load` (None: the full one), and its residual."""
     program = compiled.full(low, high) if load is None else compiled.without(load, low, high)
     try:
-        if program.lower[0] > program.upper[0] + 1e-12:
+        if (program.lower > program.upper + 1e-12).any():
             raise NoSolution("The dispatch's bounds leave some day unbalanced.")
         program = replace(program, upper=np.maximum(program.lower, program.upper))
         if backend is integer.solve_integer and _worth_searching(compiled):
@@ -33,6 +34,11 @@ def proven(
         else:
             answer = backend(program)
     except NoSolution as error:
+        if compiled.record.problem.intervals is not None and not compiled.amended:
+            raise InfeasibleError(
+                f"{_named(compiled, load)} is infeasible: within the limits and ramps, supply "
+                "cannot meet demand in every interval. Widen the reserve's min and max."
+            ) from error
         if not (compiled.amended or program.integer.any()):
             raise _failed(compiled, load, f"{error} But every day can be balanced.") from error
         cause = (

@@ -4,15 +4,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from formulations.common.arrays import Ints
+from formulations.common.arrays import Bools, Ints
 from formulations.common.errors import InputError
+from formulations.extensive.decisions import Priced, priced_decisions
 from formulations.extensive.layout import Layout
 from formulations.problem import Problem
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import Scenarios
-
-NOBODY, GENERATOR, RESERVE = -3, -2, -1
-"""The owners of variables. A load is known by its place in the fleet, and a user's has nobody."""
 
 
 class Part(NamedTuple):
@@ -59,12 +57,29 @@ class ModelRecord:
     parts: list[Part] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
     curved: list[CurvedTerm] = field(default_factory=list)
-    cost_rules: int = 0
-    """How many constraints `model.cost_rules` was built with."""
+    rules: dict[str, int] = field(default_factory=dict)
+    """The market's own constraints, balances first, and how many rows each was built with."""
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout({"scenario": len(self.scenarios), "load": self.problem.fleet.size})
+        problem, coupling = self.problem, self.problem.fleet.coupling
+        sizes = {"scenario": len(self.scenarios), "load": problem.fleet.size}
+        if problem.intervals is not None:
+            sizes["interval"] = problem.intervals
+        if problem.generators is not None:
+            sizes["generator"] = len(problem.generators)
+        return Layout(sizes, coupling is not None and bool(coupling.store.present.any()))
+
+    @cached_property
+    def decisions(self) -> dict[str, Priced]:
+        """The costs and limits of each decision in the layout."""
+        return priced_decisions(self.problem, self.layout, self.rows, self.scenarios.weights)
+
+    @cached_property
+    def has_store(self) -> Bools:
+        """For each row of a fleet with a horizon."""
+        assert self.problem.fleet.coupling is not None
+        return self.problem.fleet.coupling.store.present
 
     def is_of(self, problem: Problem, scenarios: Scenarios | None) -> bool:
         return self.problem is problem and self.scenarios is scenarios

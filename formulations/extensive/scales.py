@@ -24,18 +24,19 @@ def typical_price(problem: Problem) -> float:
     Marginal costs themselves are no guide: a bid of 10⁹ that is never taken says nothing.
     """
     fleet, size = problem.fleet, typical_quantity(problem)
-    curves = Curves.join([problem.generator, problem.parties])
-    shares = np.concatenate(
-        [[1], np.repeat(fleet.count, fleet.type_counts) * fleet.probability, [1]]
-    )
+    generators = problem.generator if problem.generators is None else problem.generators.curves
+    curves, intervals = Curves.join([generators, problem.parties]), problem.intervals or 1
+    loads = np.repeat(np.repeat(fleet.count, fleet.type_counts) * fleet.probability, intervals)
+    # With a horizon this is the mean interval, without its stores.
+    shares = np.concatenate([np.ones(len(generators)), loads, np.ones(intervals)]) / intervals
     prices = np.concatenate([-_PRICES[::-1], _PRICES])
     supply = np.zeros(len(prices))
     for part in chunks(len(prices), len(curves)):
         with np.errstate(all="ignore"):
             offered = supply_at(curves, np.arange(len(curves)), prices[part, None])
         supply[part] = np.clip(offered, -1e3 * size, 1e3 * size) @ shares
-    mean = problem.net_demand.mean + fleet.count @ fleet.mean(fleet.baseline)
-    spread = np.sqrt(problem.net_demand.variance) + 0.05 * size
+    mean = np.mean(problem.forecast)
+    spread = np.sqrt(np.mean(problem.net_demand.variance)) + 0.05 * size
     demands = np.clip(
         [mean - spread, mean + spread], supply[0] + 1e-6 * size, supply[-1] - 1e-6 * size
     )

@@ -8,14 +8,15 @@ A type consumes baseline − reduction + charge − discharge, and its store fol
 Each class's `of` makes one row from numbers or per-interval lists, and `stack` joins rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.errors import InfeasibleError
 
 _Rows = TypeVar("_Rows")
 
@@ -115,6 +116,20 @@ class Stores:
         least[:, -1] = np.maximum(least[:, -1], target)
         return least
 
+    @property
+    def present(self) -> Bools:
+        """Which rows have a store."""
+        limits = (self.max_charge, self.max_discharge, self.min_level, self.max_level)
+        return np.asarray(np.any(limits, axis=(0, 2)) | (self.initial != 0) | (self.final != 0))
+
+    def cost(self, rows: Ints, charge: Floats, discharge: Floats, level: Floats) -> Floats:
+        """What the schedules (… × interval) cost each of `rows` over the day."""
+        own = take(self, rows)
+        total = own.charge_cost.value(charge) + own.discharge_cost.value(discharge)
+        total += own.level_cost.value(level - own.initial[..., None])
+        price = np.where(np.isinf(own.shortfall_price), 0.0, own.shortfall_price)
+        return np.asarray(total.sum(axis=-1) + price * np.maximum(own.final - level[..., -1], 0))
+
     def shortfall(self) -> tuple[Floats, Ints]:
         """For each row, by how much its level must first miss a limit or target, and the interval.
 
@@ -128,6 +143,27 @@ class Stores:
             self.least_level,
             self.max_level,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """What ties together the intervals of each type."""
+
+    store: Stores
+    max_total_reduction: Floats
+    """For each row, the limit on the day's sum of max(reduction, 0)."""
+
+    @classmethod
+    def none(cls, rows: int, intervals: int) -> Self:
+        """Types whose intervals are independent."""
+        return take(cls(Stores.of(intervals), _one(np.inf)), np.zeros(rows, np.int64))
+
+    def figures(self) -> Floats:
+        """A line of numbers for each row, equal where rows are equal."""
+        columns: list[Any] = [self.max_total_reduction]
+        for value in vars(self.store).values():
+            columns += vars(value).values() if isinstance(value, Quadratic) else [value]
+        return np.column_stack(columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,15 +271,6 @@ class Generators:
         total: Floats = self.cost.value(outputs) + (beyond * self.rises[:, None]).sum(axis=-1)
         return total
 
-    def shortfall(self) -> tuple[Floats, Ints]:
-        """As `Stores.shortfall`, for limits that a generator's ramps cannot reach."""
-        ramps = np.array([self.ramp_up, self.ramp_down])
-        up, down = np.repeat(ramps[..., None], self.lower.shape[1], axis=2)
-        free = np.isnan(self.initial)
-        up[free, 0] = down[free, 0] = np.inf
-        start = np.where(free, 0, self.initial)
-        return _first_miss(start, np.ones(len(free)), up, down, self.lower, self.upper)
-
 
 @dataclass(frozen=True, eq=False)
 class CoupledMarket:
@@ -252,6 +279,8 @@ class CoupledMarket:
     types: LoadTypes
     reserve: Reserve
     generators: Generators
+    load_names: Sequence[str] = ()
+    """For messages."""
 
     @property
     def intervals(self) -> int:
@@ -279,6 +308,39 @@ def take(table: _Rows, rows: Ints) -> _Rows:
     taken = {name: take(v, rows) if is_dataclass(v) else v[rows] for name, v in values.items()}
     result: _Rows = replace(source, **taken)
     return result
+
+
+def ramp_shortfall(generators: Any, lower: Floats, upper: Floats) -> tuple[Floats, Ints]:
+    """As `Stores.shortfall`, for limits (generator × interval) that the ramps cannot reach."""
+    ramps = np.array([generators.ramp_up, generators.ramp_down])
+    up, down = np.repeat(ramps[..., None], lower.shape[1], axis=2)
+    free = np.isnan(generators.initial)
+    up[free, 0] = down[free, 0] = np.inf
+    start = np.where(free, 0, generators.initial)
+    return _first_miss(start, np.ones(len(free)), up, down, lower, upper)
+
+
+def check_coupling(
+    coupling: Coupling, lower: Floats, upper: Floats, name: Callable[[int], str]
+) -> None:
+    """Refuse a type that cannot keep its own limits at any price. The limits are of reductions."""
+    amount, interval = coupling.store.shortfall()
+    if amount.any():
+        row = int(np.flatnonzero(amount)[0])
+        miss = f"by {abs(amount[row]):.6g} in interval {interval[row] + 1}"
+        if amount[row] < 0:
+            raise InfeasibleError(f"{name(row)}: its store is too full {miss}. Widen its limits.")
+        raise InfeasibleError(
+            f"{name(row)}: its store falls short {miss}. Widen its limits, or make its final "
+            "level soft with shortfall_price."
+        )
+    broken = np.maximum(lower, 0).sum(axis=1) > coupling.max_total_reduction * (1 + 1e-12)
+    broken |= (lower > upper).any(axis=1)
+    if broken.any():
+        raise InfeasibleError(
+            f"{name(int(broken.argmax()))}: its min_reduction is more than its max_reduction or "
+            "max_total_reduction allows. Lower it."
+        )
 
 
 def _first_miss(

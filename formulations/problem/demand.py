@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, PerInterval, plain
 from formulations.common.errors import InputError
 
 NORMAL_REACH = 6.0
@@ -19,6 +19,8 @@ NORMAL_REACH = 6.0
 @dataclass(frozen=True, eq=False, init=False)
 class Discrete:
     """A list of values, equally likely unless `probabilities` says otherwise.
+
+    With a horizon, each value is a profile: a list with a number for each interval.
 
     With `types`, this is a table of joint scenarios: it gives, for each load that it names, the
     name of that load's type beside each value. Other loads stay independent. The case that holds
@@ -40,8 +42,11 @@ class Discrete:
             if probabilities is not None:
                 probabilities = np.array(probabilities, dtype=float)
         except (TypeError, ValueError) as error:
-            raise InputError("values and probabilities must be lists of numbers.") from error
-        if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+            raise InputError(
+                "values and probabilities must be lists of numbers, or for values lists of "
+                "profiles of one length."
+            ) from error
+        if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
             raise InputError("values must be a list of one or more finite numbers.")
         chances = np.full(len(values), 1 / len(values)) if probabilities is None else probabilities
         columns: list[tuple[str, Any]] = [("probabilities", np.atleast_1d(chances))]
@@ -58,22 +63,22 @@ class Discrete:
         object.__setattr__(self, "types", dict(types or {}))
 
     @property
-    def mean(self) -> float:
-        return float(self.probabilities @ self.values)
+    def mean(self) -> PerInterval:
+        return plain(self.probabilities @ self.values)
 
     @property
-    def variance(self) -> float:
-        return float(self.probabilities @ (self.values - self.mean) ** 2)
+    def variance(self) -> PerInterval:
+        return plain(self.probabilities @ (self.values - self.mean) ** 2)
 
     @property
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[PerInterval, PerInterval]:
         possible = self.values[self.possible]
-        return float(possible[0]), float(possible[-1])
+        return plain(possible.min(axis=0)), plain(possible.max(axis=0))
 
     @cached_property
     def possible(self) -> Ints:
-        """The rows that can occur, in rising order of value."""
-        order = np.argsort(self.values, kind="stable")
+        """The rows that can occur, in rising order of value, or of a profile's total."""
+        order = np.argsort(self.values.reshape(len(self.values), -1).sum(axis=1), kind="stable")
         return order[self.probabilities[order] > 0]
 
     def rows(self, u: Floats) -> Ints:

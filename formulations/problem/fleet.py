@@ -3,6 +3,9 @@
 Three indices run through the package. A *bid* is one declared load, standing for `count` identical
 copies. A *load* is one copy. A *row* is one type of one bid. A load's *type* on a day is its place
 among its own bid's rows, from 0.
+
+With a horizon, baselines, references and swings have a last axis of intervals, and `curves` has an
+entry for each row and interval: a *cell*.
 """
 
 import unicodedata
@@ -13,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, offsets, reduce_runs, runs
+from formulations.common.arrays import Floats, Ints, cells, leading, offsets, reduce_runs, runs
 from formulations.problem.costs import Curves
+from formulations.problem.coupled import Coupling, stack, take
 
 TYPE = np.int16
 """How arrays of types, one for each day and load, are held."""
@@ -39,6 +43,13 @@ class Fleet:
     """Each bid's owner, or "" if each copy is its own. None if no bid names one."""
     reference_swing: Floats | None = None
     """Each bid's mean absolute deviation before enrolment, or NaN. None if no bid states one."""
+    coupling: Coupling | None = None
+    """Each row's store and daily limit, if there is a horizon."""
+
+    @property
+    def intervals(self) -> int | None:
+        """The length of the horizon, if there is one."""
+        return None if self.coupling is None else int(self.baseline.shape[1])
 
     @property
     def bids(self) -> int:
@@ -100,7 +111,8 @@ class Fleet:
     @property
     def stated_swing(self) -> Floats:
         """`reference_swing`, as an array even if no bid states one."""
-        return np.full(self.bids, np.nan) if self.reference_swing is None else self.reference_swing
+        none = np.full(self.reference_baseline.shape, np.nan)
+        return none if self.reference_swing is None else self.reference_swing
 
     @property
     def swing(self) -> Floats:
@@ -121,9 +133,18 @@ class Fleet:
         bid = int(np.searchsorted(self.edges, row, "right")) - 1
         return f'load "{self.bid_names[bid]}", type "{self.labels[self.label[row]]}"'
 
+    def describe_cell(self, cell: int) -> str:
+        """An entry of `curves` as messages name it."""
+        if self.intervals is None:
+            return self.describe(cell)
+        row, interval = divmod(cell, self.intervals)
+        return f"{self.describe(row)}, interval {interval + 1}"
+
     def mean(self, values: Any) -> Floats:
         """Each bid's expectation of a finite figure given for each row."""
-        return reduce_runs(np.add, self.probability * values, self.edges)
+        if not self.bids:
+            return np.zeros((0, *np.shape(values)[1:]))
+        return reduce_runs(np.add, leading(self.probability, values) * values, self.edges)
 
     def highest(self, values: Any) -> Floats:
         """Each bid's largest figure among the types that it can have."""
@@ -140,10 +161,27 @@ class Fleet:
             edges=offsets(self.type_counts[bids]),
             probability=self.probability[rows],
             baseline=self.baseline[rows],
-            curves=self.curves.take(rows),
+            curves=self.curves.take(cells(rows, self.intervals).ravel()),
+            coupling=None if self.coupling is None else take(self.coupling, rows),
             label=self.label[rows],
             owners=None if self.owners is None else [self.owners[bid] for bid in bids],
             reference_swing=None if self.reference_swing is None else self.reference_swing[bids],
+        )
+
+    def over(self, intervals: int) -> "Fleet":
+        """Bids for one interval as bids for a day, the same in each of its intervals."""
+
+        def repeated(values: Floats) -> Floats:
+            return np.repeat(values[:, None], intervals, axis=1)
+
+        rows, swing = len(self.probability), self.reference_swing
+        return replace(
+            self,
+            reference_baseline=repeated(self.reference_baseline),
+            baseline=repeated(self.baseline),
+            curves=self.curves.take(np.arange(rows).repeat(intervals)),
+            reference_swing=None if swing is None else repeated(swing),
+            coupling=Coupling.none(rows, intervals),
         )
 
     @classmethod
@@ -157,6 +195,7 @@ class Fleet:
         owners = None
         if any(fleet.owners is not None for fleet in fleets):
             owners = [name for fleet in fleets for name in fleet.owners or [""] * fleet.bids]
+        couplings = [fleet.coupling for fleet in fleets if fleet.coupling is not None]
         swings = any(fleet.reference_swing is not None for fleet in fleets)
         return cls(
             bid_names=[name for fleet in fleets for name in fleet.bid_names],
@@ -170,4 +209,5 @@ class Fleet:
             labels=[label for fleet in fleets for label in fleet.labels],
             owners=owners,
             reference_swing=joined("stated_swing") if swings else None,
+            coupling=stack(couplings) if couplings else None,
         )

@@ -7,11 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, PerInterval, leading, plain
 from formulations.common.errors import InputError
 from formulations.problem.costs import Cost, Curves
+from formulations.problem.coupled import Coupling
 from formulations.problem.demand import Discrete, NetDemand
 from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.generators import GeneratorFleet, MeritOrder
 from formulations.problem.reference import Reference, ReferenceIndex
 
 NO_GENERATOR = Curves.of([Cost()], 0.0, 0.0)
@@ -26,6 +28,9 @@ class Problem:
 
     `generator` and `reserve` have one row each. The market without load i holds that load's
     reference in the place of d_i − x_i.
+
+    With a horizon, energy has a last axis of intervals, `reserve` has a row for each of them, and
+    `generators` alone describes the day-ahead supply.
     """
 
     generator: Curves
@@ -37,6 +42,33 @@ class Problem:
     reference_index: ReferenceIndex | None = None
     reference_kind: str = "fixed"
     """A choice of the clearing, not of the case: see `with_reference`."""
+    generators: GeneratorFleet | None = None
+    """Named generators. In a single interval, `generator` is their merged curve."""
+
+    @property
+    def intervals(self) -> int | None:
+        """The length of the horizon, if there is one."""
+        return self.fleet.intervals
+
+    def need_one_interval(self, who: str) -> None:
+        """Refuse a market with a horizon."""
+        if self.intervals is not None:
+            raise InputError(
+                f"{who} takes a market of one interval, and this one has a [horizon]. A whole day "
+                "can be solved, checked, compared, swept, exported and dispatched."
+            )
+
+    @property
+    def generator_names(self) -> list[str]:
+        if self.generators is not None:
+            return list(self.generators.names)
+        return ["generator"] if self.generator.upper[0] > 0 else []
+
+    def outputs_at(self, dispatch: float) -> Floats:
+        """Each generator's share of a single interval's dispatch."""
+        if len(self.generator_names) > 1:
+            return cast(MeritOrder, self.generator.shapes[0].terms[0]).outputs(dispatch)
+        return np.full(len(self.generator_names), dispatch)
 
     @cached_property
     def reference(self) -> Reference:
@@ -59,10 +91,11 @@ class Problem:
         return self.schedule == "forecast"
 
     @cached_property
-    def forecast(self) -> float:
+    def forecast(self) -> PerInterval:
         """E[z + Σ d_i]."""
         fleet = self.fleet
-        return float(self.net_demand.mean + np.sum(fleet.count * fleet.mean(fleet.baseline)))
+        means = fleet.mean(fleet.baseline)
+        return plain(self.net_demand.mean + np.sum(leading(fleet.count, means) * means, axis=0))
 
     @property
     def index_values(self) -> Floats | None:
@@ -73,7 +106,8 @@ class Problem:
     def references(self, baselines: Floats, index: Floats | None = None) -> Floats:
         """The references in scenarios (scenario × load). With no `index`, it is at its baseline."""
         if index is None and self.reference_index is not None:
-            index = np.full(len(baselines), self.reference_index.baseline)
+            shape = (len(baselines), *baselines.shape[2:])
+            index = np.full(shape, self.reference_index.baseline)
         return self.reference.on(baselines, index)
 
     def forecasts_without(self, loads: Ints) -> Floats:
@@ -114,7 +148,7 @@ class Problem:
 
     def describe(self, party: int) -> str:
         """A row of `parties`, as messages name it."""
-        return self.fleet.describe(party) if party < len(self.fleet.curves) else "the reserve"
+        return self.fleet.describe_cell(party) if party < len(self.fleet.curves) else "the reserve"
 
     @cached_property
     def convex_in_real_time(self) -> bool:
@@ -123,18 +157,33 @@ class Problem:
 
     def first_where(self, attribute: str, value: bool = True) -> str | None:
         """The first party, as messages name it, whose cost is (or is not) `convex` or `curved`."""
-        for name, curves in (("the generator", self.generator), ("the reserve", self.reserve)):
-            if getattr(curves, attribute)[0] == value:
-                return name
+        named = self.generators
+        supply = self.generator if named is None else named.curves
+        if len(rows := np.flatnonzero(getattr(supply, attribute) == value)):
+            return self.describe_generator(int(rows[0]))
+        if (getattr(self.reserve, attribute) == value).any():
+            return "the reserve"
         rows = np.flatnonzero(getattr(self.fleet.curves, attribute) == value)
-        return self.fleet.describe(int(rows[0])) if len(rows) else None
+        return self.fleet.describe(int(rows[0]) // (self.intervals or 1)) if len(rows) else None
+
+    def describe_generator(self, row: int) -> str:
+        """A row of the generators' curves, as messages name it."""
+        if self.generators is None:
+            return "the generator"
+        return f'generator "{self.generators.names[row // (self.intervals or 1)]}"'
 
     @cached_property
     def quantity_scale(self) -> float:
         """The size of a day's demand, against which tolerances on energy are set."""
         fleet, demand = self.fleet, self.net_demand
-        baselines = np.sum(fleet.count * fleet.mean(np.abs(fleet.baseline)))
-        return float(abs(demand.mean) + np.sqrt(demand.variance) + baselines) or 1.0
+        sizes = np.abs(fleet.baseline)
+        if fleet.coupling is not None:
+            store = fleet.coupling.store
+            depth = (store.max_level - store.min_level).max(axis=1, keepdims=True)
+            sizes = sizes + np.minimum(np.maximum(store.max_charge, store.max_discharge), depth)
+        means = fleet.mean(sizes)
+        loads = np.sum(leading(fleet.count, means) * means, axis=0)
+        return float(np.max(abs(demand.mean) + np.sqrt(demand.variance) + loads)) or 1.0
 
     @cached_property
     def small_price(self) -> float:
@@ -188,12 +237,15 @@ class Problem:
         )
 
     def without_response(self) -> "Problem":
-        """The same market with every reduction held at 0, or as near as its limits allow."""
-        curves = self.fleet.curves
+        """The same market with every reduction held at 0, or as near as its limits allow.
+
+        Stores are left out: a store is a departure from what the load would do anyway.
+        """
+        curves, rows = self.fleet.curves, len(self.fleet.probability)
+        coupling = None if self.intervals is None else Coupling.none(rows, self.intervals)
         if np.all(curves.lower <= 0) and np.all(curves.upper >= 0):
             held = np.broadcast_to(0.0, len(curves))
         else:
             held = np.clip(0.0, curves.lower, curves.upper)
-        return replace(
-            self, fleet=replace(self.fleet, curves=replace(curves, lower=held, upper=held))
-        )
+        curves = replace(curves, lower=held, upper=held)
+        return replace(self, fleet=replace(self.fleet, curves=curves, coupling=coupling))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints, offsets
+from formulations.common.arrays import Floats, Ints, PerInterval, offsets
 from formulations.common.errors import InputError
 from formulations.problem.fleet import Fleet
 
@@ -26,8 +26,8 @@ class ReferenceIndex:
     """
 
     meters: Sequence[str]
-    baseline: float
-    swing: float | None = None
+    baseline: PerInterval
+    swing: PerInterval | None = None
     values: Sequence[float] | Floats | None = None
 
 
@@ -74,12 +74,12 @@ class Reference:
     def share(self) -> Floats:
         """How far each load's reference moves when the others use one unit more."""
         swing = self.fleet.swing[self.fleet.bid_of]
-        theirs = np.zeros(len(swing))
+        theirs = np.zeros(swing.shape)
         if self.kind == "peers":
             theirs = self._of_other_owners(swing[None])[0]
         elif self.kind == "index" and self.index is not None:
-            theirs += abs(self.index.baseline) if self.index.swing is None else self.index.swing
-        return np.asarray(np.divide(swing, theirs, out=np.zeros(len(swing)), where=theirs > 0))
+            theirs += np.abs(self.index.baseline) if self.index.swing is None else self.index.swing
+        return np.asarray(np.divide(swing, theirs, out=np.zeros(swing.shape), where=theirs > 0))
 
     def follows(self, load: int) -> Floats:
         """The weight of each load's baseline in the reference of `load`."""
@@ -94,7 +94,7 @@ class Reference:
         elif self.kind == "index" and self.index is not None:
             if (
                 index is None
-                or np.shape(index) != (len(baselines),)
+                or np.shape(index) != (len(baselines), *baselines.shape[2:])
                 or not np.isfinite(index).all()
             ):
                 raise InputError(

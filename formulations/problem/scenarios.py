@@ -132,6 +132,12 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @classmethod
+    def of_days(cls, net_demand: Floats, types: Ints) -> "Scenarios":
+        """Given days, equally likely."""
+        count = len(net_demand)
+        return cls(net_demand, np.full(count, 1 / count), np.array([0, count]), types)
+
     @property
     def sampled(self) -> bool:
         return len(self.batch_edges) > 2
@@ -147,7 +153,8 @@ class Scenarios:
         """The problem's references in some or all of the scenarios (scenario × load)."""
         fleet = problem.fleet
         if not problem.reference.moves:
-            return np.broadcast_to(problem.reference.usual, (len(self.weights[part]), fleet.size))
+            usual = problem.reference.usual
+            return np.broadcast_to(usual, (len(self.weights[part]), *usual.shape))
         index = None if self.index is None else self.index[part]
         return problem.references(fleet.baseline[fleet.first_row + self.types(part)], index)
 

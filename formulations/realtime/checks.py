@@ -9,14 +9,23 @@ from formulations.problem import Problem, Reports
 from formulations.problem.costs import Curves
 
 
+def _check_profiles(problem: Problem, net_demand: Floats) -> None:
+    if problem.intervals is not None and net_demand.shape[1:] != (problem.intervals,):
+        raise InputError(
+            f"each day's net demand must be {problem.intervals} numbers, one for each interval. "
+            f"The days given have the shape {net_demand.shape}."
+        )
+
+
 def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Floats, Ints]:
     """The days as arrays, if they fit the fleet. The kernels do not check their indices."""
     fleet = problem.fleet
     net_demand, types = np.asarray(net_demand, dtype=float), np.asarray(types)
-    if net_demand.ndim != 1 or types.shape != (len(net_demand), fleet.size):
+    _check_profiles(problem, net_demand)
+    if net_demand.ndim != fleet.baseline.ndim or types.shape != (len(net_demand), fleet.size):
         raise InputError(
-            f"types must have a row for each of the {net_demand.size} days and a column for each "
-            f"of the {fleet.size} loads, not the shape {types.shape}."
+            f"types must have a row for each of the {len(np.atleast_1d(net_demand))} days and a "
+            f"column for each of the {fleet.size} loads, not the shape {types.shape}."
         )
     if not np.isfinite(net_demand).all():
         raise InputError("the net demand must be a finite number.")
@@ -32,25 +41,33 @@ def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Flo
 def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> Floats:
     """The net demand as an array, if the reports fit it and the fleet, and have sound costs."""
     net_demand, curves, rows = np.asarray(net_demand, dtype=float), reports.curves, reports.rows
-    shape = (net_demand.size, problem.fleet.size)
-    if net_demand.ndim != 1 or np.shape(reports.baseline) != shape or np.shape(rows) != shape:
+    _check_profiles(problem, net_demand)
+    shape, each = (len(np.atleast_1d(net_demand)), problem.fleet.size), net_demand.shape[1:]
+    if (reports.coupling is None) != (problem.intervals is None):
+        raise InputError("reports have a coupling if the market has a horizon, and only then.")
+    if (
+        net_demand.ndim != problem.fleet.baseline.ndim
+        or np.shape(reports.baseline) != (*shape, *each)
+        or np.shape(rows) != shape
+    ):
         raise InputError(
             f"the reports must have a row for each of the {shape[0]} days and a column for each of "
             f"the {shape[1]} loads, not the shape {np.shape(reports.baseline)}."
         )
     price = reports.reserve_price
-    if price is not None and (np.shape(price) != shape[:1] or not np.isfinite(price).all()):
+    if price is not None and (np.shape(price) != net_demand.shape or not np.isfinite(price).all()):
         raise InputError("the reserve's price must be a finite number for each day.")
     if not np.isfinite(net_demand).all():
         raise InputError("the net demand must be a finite number.")
-    if rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= len(curves)):
-        raise InputError(f"the reports' rows must be whole numbers below {len(curves):,}.")
+    count = len(curves) // (problem.intervals or 1)
+    if rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count):
+        raise InputError(f"the reports' rows must be whole numbers below {count:,}.")
     faults = [("a baseline that is not a finite number", ~np.isfinite(reports.baseline))]
     if curves is not problem.fleet.curves:
-        faults += [(cause, wrong[rows]) for cause, wrong in _cost_faults(curves)]
+        faults += [(cause, wrong[reports.cells]) for cause, wrong in _cost_faults(curves)]
     for cause, wrong in faults:
         if wrong.any():
-            day, load = np.argwhere(wrong)[0]
+            day, load = np.argwhere(wrong)[0, :2]
             raise InputError(
                 f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.'
             )
@@ -97,7 +114,8 @@ def checked_references(
         said = reports if isinstance(reports, Reports) else Reports.of_types(fleet, reports)
         return problem.reference.on(said.baseline, said.index)
     references = np.asarray(references, dtype=float)
-    if references.shape != (len(reports), fleet.size) or not np.isfinite(references).all():
+    shape = (len(reports), fleet.size, *fleet.baseline.shape[1:])
+    if references.shape != shape or not np.isfinite(references).all():
         raise InputError(
             f"the references must be finite numbers, for each of the {len(reports)} days and each "
             f"of the {fleet.size} loads."

@@ -48,22 +48,20 @@ def mean_value_problem(problem: Problem) -> Problem:
 
 def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:
     """Each scenario's least cost if the generator could respond in real time, as a load does."""
-    one, zero = np.ones(1, np.int64), np.zeros(1)
-    generator = Fleet(
-        ["(generator)"],
-        one,
-        zero,
-        np.arange(2),
-        np.ones(1),
-        zero,
-        problem.generator,
-        one - 1,
-        ["1"],
-    )
-    relaxed = replace(problem, generator=NO_GENERATOR, fleet=Fleet.join([problem.fleet, generator]))
+    supply = problem.generator if problem.generators is None else problem.generators.reachable
+    count = len(supply)
+    # A constant alone needs no shape, and is added at the end.
+    alone = [0.0 if shape.points or shape.terms else shape.constant for shape in supply.shapes]
+    constants = np.array([*alone, 0.0])[supply.shape]
+    supply = replace(supply, shape=np.where(constants != 0, -1, supply.shape))
+    one, zero = np.ones(count, np.int64), np.zeros(count)
+    names = [f"(generator {k + 1})" for k in range(count)]
+    late = Fleet(names, one, zero, np.arange(count + 1), zero + 1, zero, supply, one - 1, ["1"])
+    fleet = Fleet.join([problem.fleet, late])
+    relaxed = replace(problem, generator=NO_GENERATOR, generators=None, fleet=fleet)
     check_bounded(relaxed)
     costs = np.zeros(len(scenarios))
     for part in chunks(len(scenarios), problem.fleet.size):
-        types = np.column_stack([scenarios.types(part), np.zeros(len(costs[part]), TYPE)])
+        types = np.column_stack([scenarios.types(part), np.zeros((len(costs[part]), count), TYPE)])
         costs[part] = clear_days(relaxed, 0.0, scenarios.net_demand[part], types).cost
-    return costs
+    return costs + float(constants.sum())

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, PerInterval
 from formulations.problem import Problem, Reports
 from formulations.protocol import Days
 from formulations.realtime.convex import ConvexRule
@@ -12,17 +12,18 @@ from formulations.realtime.nonconvex import NonConvexRule
 class RealTimeRule(Protocol):
     """How one problem's days are cleared.
 
-    `types` is the days' `Reports`, or an array (day × load) of each type's place in its bid.
+    `types` is the days' `Reports`, or an array (day × load) of each type's place in its bid. With
+    a horizon, energy and prices have a last axis of intervals, and money has none.
     """
 
     @property
     def problem(self) -> Problem: ...
 
-    def clear(self, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
+    def clear(self, dispatch: PerInterval, net_demand: Floats, types: Ints | Reports) -> Days:
         """Each day's least-cost decisions."""
 
     def clear_with_residual(
-        self, dispatch: float, net_demand: Floats, types: Ints, guesses: Floats | None = None
+        self, dispatch: PerInterval, net_demand: Floats, types: Ints, guesses: Floats | None = None
     ) -> tuple[Days, float]:
         """`clear` for the problem's own scenarios, and the worst miss of the optimality conditions.
 
@@ -31,7 +32,7 @@ class RealTimeRule(Protocol):
 
     def gains_without(
         self,
-        dispatch: float,
+        dispatch: PerInterval,
         dispatch_without: Floats,
         loads: Ints,
         net_demand: Floats,
@@ -48,7 +49,11 @@ class RealTimeRule(Protocol):
 
 
 def rule_for(problem: Problem, reports: object = None) -> RealTimeRule:
-    """The rule that suits the problem's costs, and those of `reports`. Making one is cheap."""
+    """The rule that suits the problem's costs, and those of `reports`. Making one is cheap.
+
+    It is for one interval. `registry.real_time_rule` takes a horizon too.
+    """
+    problem.need_one_interval("this")
     convex = problem.convex_in_real_time
     if isinstance(reports, Reports):
         convex = convex and bool(reports.curves.convex.all())

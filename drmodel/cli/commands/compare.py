@@ -50,12 +50,17 @@ def _print(found: "Comparison") -> None:
     def shown(value: float | None, digits: int) -> str | None:
         return None if value is None else number(value, digits)
 
+    def total(dispatch: float | list[float] | None) -> float | None:
+        return sum(dispatch) if isinstance(dispatch, list) else dispatch
+
     trials = found.formulations
     figures: dict[str, list[str | None]] = {
         "status": [trial.status for trial in trials],
         "solver": [trial.solver for trial in trials],
         "expected cost": [shown(trial.expected_cost, 10) for trial in trials],
-        "dispatch": [shown(trial.dispatch, 8) for trial in trials],
+        "dispatch" if found.case.horizon is None else "the day's dispatch": [
+            shown(total(trial.dispatch), 8) for trial in trials
+        ],
         "payment difference": [shown(trial.payment_difference, 2) for trial in trials],
         "residual": [shown(trial.residual, 1) for trial in trials],
         "variables": [shown(trial.variables, 6) for trial in trials],

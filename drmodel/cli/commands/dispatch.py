@@ -1,13 +1,16 @@
 """`drmodel dispatch`."""
 
 import json
+import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from drmodel.cli import options, output
+from drmodel.cli.market_input import day_figures
 from drmodel.common.errors import InputError, located
 
 _TARGETS_SHOWN = 20
@@ -21,7 +24,13 @@ def dispatch(
     policy: Annotated[
         Path, typer.Argument(metavar="POLICY", help="A policy.json from drmodel solve --out.")
     ],
-    net_demand: Annotated[float, typer.Option(metavar="Z", help="The day's net demand.")],
+    net_demand: Annotated[
+        str,
+        typer.Option(
+            metavar="Z",
+            help="The day's net demand. With a horizon: Z1,Z2,... or a table with that column.",
+        ),
+    ],
     reports: Annotated[
         Path,
         typer.Option(
@@ -30,10 +39,16 @@ def dispatch(
         ),
     ],
     price: Annotated[
-        float | None,
+        str | None,
         typer.Option(
-            metavar="P", help="The reserve's linear cost that day.", show_default="the case's"
+            metavar="P",
+            help="The reserve's linear cost that day, given as the net demand is.",
+            show_default="the case's",
         ),
+    ] = None,
+    day: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The day's number, by which equal blocks take turns."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -43,7 +58,7 @@ def dispatch(
         Path | None, _openadr("FILE", "Write an OpenADR 3.1 event for each load, as JSON.")
     ] = None,
     start: Annotated[
-        str | None, _openadr("TIME", "When the interval begins, as in 2026-07-01T17:00-04:00.")
+        str | None, _openadr("TIME", "When it begins, as in 2026-07-01T17:00-04:00.")
     ] = None,
     minutes: Annotated[float | None, _openadr("N", "The interval's length.", "the case's")] = None,
     energy_unit: Annotated[
@@ -75,18 +90,23 @@ def dispatch(
     if openadr and start is None:
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
     inputs = [path.resolve() for path in (policy, reports, targets) if path]
+    inputs += [Path(os.path.realpath(text)) for text in (net_demand, price) if text]
     for path in (out, openadr):
         if path and path.resolve() in inputs:
             raise InputError(f"{path}: is an input, and would be lost. Choose another name.")
     if out and openadr and out.resolve() == openadr.resolve():
         raise InputError(f"{out}: is named by both --out and --openadr. Give each its own file.")
     rule = load_policy(policy)
-    instructions = rule.instruct(net_demand, reports, price=price)
     notes: list[str] = []
+    intervals = rule.case.problem.intervals
+    demand = day_figures(net_demand, "net_demand", intervals, notes)
+    cost = None if price is None else day_figures(price, "price", intervals, notes)
+    instructions = rule.instruct(demand, reports, price=cost, day=day)
+    instructions, notes = replace(instructions, notes=(*notes, *instructions.notes)), []
     target_of: dict[str, str] = {}
     with ExitStack() as stack:
         if openadr:
-            target_of = load_targets(instructions.loads["name"].tolist(), targets, notes)
+            target_of = load_targets(rule.case.problem.fleet.names, targets, notes)
             with located(openadr):
                 events = openadr_events(
                     instructions,
@@ -114,7 +134,7 @@ def dispatch(
     if openadr:
         _print_targets(target_of)
         output.say_notes(notes)
-        output.say(f"Wrote {len(instructions.loads):,} OpenADR events to {openadr}")
+        output.say(f"Wrote {len(target_of):,} OpenADR events to {openadr}")
 
 
 def _print_targets(target_of: dict[str, str]) -> None:

@@ -16,6 +16,7 @@ from drmodel.clearing.planning import (
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from formulations.common.arguments import names_wrong_arguments
+from formulations.registry import real_time_rule
 
 MAX_ROWS = 20_000_000
 _DEFAULT_ROWS = 1_000_000
@@ -40,13 +41,12 @@ def policy_table(
     *,
     model: Any = None,
 ) -> pd.DataFrame:
-    """The optimal decisions, with a row for each scenario and load.
+    """The optimal decisions: a row for each scenario and load, and each interval of a horizon.
 
     The scenarios are those that `clear` solves on. `exact` has none, so some are drawn to show it.
     """
-    from formulations.realtime import clear_days
-
     problem, fleet, loads = case.problem, case.problem.fleet, max(case.problem.fleet.size, 1)
+    width = problem.intervals or 1
     with located(case.source):
         if model is None:
             chosen = choose_formulation(problem, formulation, scenarios)
@@ -57,7 +57,7 @@ def policy_table(
                 and len(scenario_set) * loads > _DEFAULT_ROWS
             ):
                 scenario_set = make_scenarios(problem, chosen, max(_DEFAULT_ROWS // loads, 2), seed)
-            if len(scenario_set) * loads > MAX_ROWS:
+            if len(scenario_set) * loads * width > MAX_ROWS:
                 raise InputError(
                     f"{len(scenario_set):,} scenarios of {loads:,} loads is past the limit of "
                     f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
@@ -71,26 +71,34 @@ def policy_table(
             solution = chosen.solve(extensive.problem_of(model), scenario_set)
             dispatch, found = solution.dispatch, solution.recourse
         types = scenario_set.types()
-        found = found or clear_days(problem, dispatch, scenario_set.net_demand, types)
-    by_scenario = {
-        "scenario": np.arange(len(scenario_set)),
-        "probability": scenario_set.weights,
-        "expectation": pd.Categorical(
-            ["sampled" if scenario_set.sampled else "exact"] * len(scenario_set)
-        ),
-        "net_demand": scenario_set.net_demand,
-        "dispatch": np.full(len(scenario_set), dispatch),
-        "price": found.price,
-        "reserve": found.reserve,
-    }
-    table = pd.DataFrame({name: column.repeat(loads) for name, column in by_scenario.items()})
+        found = found or real_time_rule(problem).clear(dispatch, scenario_set.net_demand, types)
+    count = len(scenario_set)
+
+    def column(values: Any, *shape: int) -> Any:
+        return np.broadcast_to(np.reshape(values, shape), (count, loads, width)).ravel()
+
+    expectation = "sampled" if scenario_set.sampled else "exact"
+    table = pd.DataFrame(
+        {
+            "scenario": column(np.arange(count), count, 1, 1),
+            "probability": column(scenario_set.weights, count, 1, 1),
+            "expectation": pd.Categorical.from_codes(column(0, 1), [expectation]),
+            **({"interval": column(np.arange(width) + 1, width)} if problem.intervals else {}),
+            "net_demand": column(scenario_set.net_demand, count, 1, width),
+            "dispatch": column(dispatch, width),
+            "price": column(found.price, count, 1, width),
+            "reserve": column(found.reserve, count, 1, width),
+        }
+    )
     if not fleet.size:
         return table
-    rows = (fleet.first_row + types).ravel()
+    rows = fleet.first_row + types
+    stores = ("charge", "discharge", "level") if problem.intervals else ()
     return table.assign(
-        load=pd.Categorical.from_codes(np.tile(np.arange(loads), len(scenario_set)), fleet.names),
-        type=pd.Categorical(fleet.labels).take(fleet.label[rows]),
-        baseline=fleet.baseline[rows],
+        load=pd.Categorical.from_codes(column(np.arange(loads), loads, 1), fleet.names),
+        type=pd.Categorical(fleet.labels).take(column(fleet.label[rows], count, loads, 1)),
+        baseline=fleet.baseline[rows].ravel(),
         reduction=found.reductions.ravel(),
-        consumption=fleet.baseline[rows] - found.reductions.ravel(),
+        **{name: getattr(found, name).ravel() for name in stores},
+        consumption=(fleet.baseline[rows] - found.net_reductions).ravel(),
     )

@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from drmodel.case import Units
 from drmodel.clearing.policy import Instructions
 from drmodel.common.errors import InputError
@@ -31,10 +33,13 @@ def openadr_events(
 ) -> list[dict[str, Any]]:
     """An `eventRequest` for each load: the mean power, in kW, that it is to consume.
 
+    With a horizon the event has every interval. A setpoint cannot be below 0, so a load that
+    exports in any of them gets DISPATCH_SETPOINT_RELATIVE: the change from its baseline.
+
     Args:
         instructions: From `Policy.instruct`.
         units: Those of the policy's case.
-        start: When the interval begins, with its offset from UTC.
+        start: When the first interval begins, with its offset from UTC.
         minutes: The interval's length, if the case does not state it.
         energy_unit: Wh, kWh, MWh or GWh, if the case does not state it.
         program: The `programID` that the OpenADR server gave the programme.
@@ -46,27 +51,31 @@ def openadr_events(
     seconds, begins = _seconds(units, minutes), _in_utc(start)
     kilowatts = _kilowatt_hours(units, energy_unit) * 3600 / seconds
     loads = instructions.loads
-    target_of = load_targets(loads["name"].tolist(), targets)
-    columns = (loads[column].tolist() for column in ("name", "baseline", "consumption"))
-    return [
-        _event(
-            program,
-            name,
-            target_of[name],
-            begins,
-            seconds,
-            kilowatts * _setpoint(name, baseline, use),
-        )
-        for name, baseline, use in zip(*columns, strict=True)
-    ]
+    width = np.size(instructions.price)
+    names = loads["name"].tolist()[::width]
+    target_of = load_targets(names, targets)
+    columns = (
+        loads[key].to_numpy().reshape(-1, width).tolist() for key in ("baseline", "consumption")
+    )
+    events = []
+    for name, baseline, use in zip(names, *columns, strict=True):
+        kind, size = "DISPATCH_SETPOINT", max(map(abs, baseline + use))
+        if np.ndim(instructions.price) == 0:
+            energy = [_setpoint(name, baseline[0], use[0])]
+        elif min(use) < -1e-8 * size:
+            kind, energy = f"{kind}_RELATIVE", np.subtract(use, baseline).tolist()
+        else:
+            energy = [max(one, 0.0) + 0.0 for one in use]
+        powers = [kilowatts * one for one in energy]
+        events.append(_event(program, name, target_of[name], begins, seconds, kind, powers))
+    return events
 
 
 def _event(
-    program: str, load: str, target: str, start: str, seconds: int, power: float
+    program: str, load: str, target: str, start: str, seconds: int, kind: str, powers: list[float]
 ) -> dict[str, Any]:
     parts = zip((seconds // 3600, seconds // 60 % 60, seconds % 60), "HMS", strict=True)
     duration = "PT" + "".join(f"{amount}{unit}" for amount, unit in parts if amount)
-    kind = "DISPATCH_SETPOINT"
     return {
         "programID": program,
         "eventName": f"Setpoint for {load} from {start}",
@@ -75,7 +84,10 @@ def _event(
             {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": "KW"}
         ],
         "intervalPeriod": {"start": start, "duration": duration},
-        "intervals": [{"id": 0, "payloads": [{"type": kind, "values": [power]}]}],
+        "intervals": [
+            {"id": k, "payloads": [{"type": kind, "values": [power]}]}
+            for k, power in enumerate(powers)
+        ],
     }
 
 

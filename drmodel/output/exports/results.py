@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from drmodel.clearing.result import Result
+from drmodel.common.documents import records
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.tables import write_table, write_workbook
@@ -15,6 +16,7 @@ FORMAT = 1
 SUFFIXES = (".xlsx", ".parquet")
 
 _ENERGY = ("dispatch", "dispatch_standard_error")
+_PRICES = ("expected_price", "day_ahead_price", "day_ahead_price_standard_error")
 _MONEY = (
     *("expected_cost", "expected_cost_low", "expected_cost_high"),
     *("generator_cost", "reserve_cost", "load_cost", "cost_without_response"),
@@ -28,7 +30,8 @@ def export_result(result: Result, path: PathLike) -> None:
     """Write a result as .xlsx (sheets loads, summary and notes) or as .parquet.
 
     A Parquet file holds the loads' table, with the rest in its metadata: `pandas.read_parquet`
-    gives it back as `.attrs`.
+    gives it back as `.attrs`. A workbook also has sheets for named generators, and for a horizon's
+    intervals and schedules.
     """
     suffix, summary = Path(path).suffix.lower(), _summary(result)
     if suffix not in SUFFIXES:
@@ -36,13 +39,18 @@ def export_result(result: Result, path: PathLike) -> None:
     if suffix == ".parquet":
         loads = result.payments.copy(deep=False)
         loads.attrs = summary | {"assumed": list(result.case.assumed), "notes": list(result.notes)}
+        loads.attrs["generators"] = records(result.generators)
         write_table(loads, path)
         return
     units = result.case.units
     unit_of = dict.fromkeys(_ENERGY, units.energy) | dict.fromkeys(_MONEY, units.currency)
     if units.energy and units.currency:
-        unit_of["expected_price"] = f"{units.currency}/{units.energy}"
-    figures = [(name, value, unit_of.get(name) or None) for name, value in summary.items()]
+        unit_of |= dict.fromkeys(_PRICES, f"{units.currency}/{units.energy}")
+    figures = [
+        (name, value, unit_of.get(name) or None)
+        for name, value in summary.items()
+        if not isinstance(value, list)
+    ]
     remarks = [("assumed", item) for item in result.case.assumed]
     remarks += [("note", note) for note in result.notes]
     sheets = {
@@ -50,11 +58,15 @@ def export_result(result: Result, path: PathLike) -> None:
         "summary": pd.DataFrame(figures, columns=["figure", "value", "unit"], dtype=object),
         "notes": pd.DataFrame(remarks, columns=["kind", "text"]),
     }
+    if result.case.problem.generators is not None:
+        sheets["generators"] = result.generators
+    if result.plan is not None:
+        sheets |= {"intervals": result.intervals, "schedules": result.schedules}
     write_workbook(sheets, path)
 
 
 def _summary(result: Result) -> dict[str, Any]:
-    """The market's figures, each a single value."""
+    """The market's figures, each a single value or one for each interval."""
     flat: dict[str, Any] = {"format": FORMAT}
     for name, value in result.summary().items():
         if name == "units":

@@ -22,7 +22,7 @@ def json_schema(kind: str) -> dict[str, Any]:
     schema = StoredResult.model_json_schema() if kind == "result" else _policy_schema()
     dialect, definitions = case.pop("$schema"), case.pop("$defs")
     # An embedded case has no folder in which to find a table.
-    del case["properties"]["loads_file"]
+    del case["properties"]["loads_file"], case["properties"]["generators_file"]
     del definitions["NetDemandTable"]["properties"]["scenarios_file"]
     schema["properties"]["case"] = {"$ref": "#/$defs/Case"}
     schema["$defs"] = {**schema.get("$defs", {}), **definitions, "Case": case}
@@ -37,7 +37,11 @@ def _policy_schema() -> dict[str, Any]:
         "properties": {
             "kind": {"const": "policy"},
             "format": {"enum": list(range(1, policy.FORMAT + 1))},
-            "dispatch": {"type": "number", "description": "The generator's output."},
+            "dispatch": {
+                "type": ["number", "array"],
+                "items": {"type": "number"},
+                "description": "The generators' total: with a horizon, in each interval.",
+            },
         },
         "required": ["kind", "format", "dispatch", "case"],
     }

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from formulations.common.arrays import Floats
 from formulations.common.errors import InfeasibleError, UnboundedError
-from formulations.problem.coupled import Generators
+from formulations.problem.coupled import Generators, ramp_shortfall
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ class GeneratorProgram:
 
 
 def _check_ramps(generators: Generators) -> None:
-    amount, interval = generators.shortfall()
+    amount, interval = ramp_shortfall(generators, generators.lower, generators.upper)
     if amount.any():
         row = int(np.flatnonzero(amount)[0])
         raise InfeasibleError(

@@ -1,5 +1,6 @@
 """One cost function: the sum of the terms that it names."""
 
+import math
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Floats, PerInterval
 from formulations.common.errors import InputError
 from formulations.problem.costs.terms import CostTerm
 
@@ -17,25 +18,34 @@ from formulations.problem.costs.terms import CostTerm
 @names_wrong_arguments
 @dataclass(frozen=True)
 class Cost:
-    """quadratic·x² + linear·x + straight lines through `points` + each of `terms`.
+    """quadratic·x² + linear·x + straight lines through `points` + each of `terms` + `constant`.
 
-    `points` are (x, cost) pairs in rising x, of any shape; they confine x to their range.
+    `points` are (x, cost) pairs in rising x, of any shape; they confine x to their range. With a
+    horizon, `quadratic` and `linear` may be lists, and `constant` is paid in each interval.
     """
 
-    quadratic: float = 0.0
-    linear: float = 0.0
+    quadratic: PerInterval = 0.0
+    linear: PerInterval = 0.0
     points: Sequence[Sequence[float]] = ()
     terms: Sequence[CostTerm] = ()
+    constant: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("quadratic", "linear"):
-            figure = getattr(self, name)
-            if not isinstance(figure, numbers.Real) or not np.isfinite(float(figure)):
-                shown = figure if isinstance(figure, float) else repr(figure)
-                raise InputError(f"{name} must be a finite number, not {shown}.")
-        if self.quadratic < 0:
+        for name in ("quadratic", "linear", "constant"):
+            given = getattr(self, name)
+            listed = (
+                name != "constant" and isinstance(given, Iterable) and not isinstance(given, str)
+            )
+            for figure in given if listed else (given,):
+                if not isinstance(figure, numbers.Real) or not math.isfinite(figure):
+                    shown = figure if isinstance(figure, float) else repr(figure)
+                    raise InputError(f"{name} must be a finite number, not {shown}.")
+            if listed:
+                object.__setattr__(self, name, tuple(map(float, given)))
+        listed = isinstance(self.quadratic, tuple)
+        if (least := min(self.quadratic, default=0) if listed else self.quadratic) < 0:
             raise InputError(
-                f"quadratic is {self.quadratic:g}, so the cost is not convex. Make it 0 or more; "
+                f"quadratic is {least:g}, so the cost is not convex. Make it 0 or more; "
                 "only points can describe a cost that is not convex."
             )
         object.__setattr__(self, "points", _checked_points(self.points))
@@ -72,7 +82,7 @@ class Cost:
 
     def value(self, x: Floats) -> Floats:
         """The cost at each x."""
-        total = (self.quadratic * x + self.linear) * x
+        total: Floats = (self.quadratic * x + self.linear) * x + self.constant
         if self.points:
             total = total + np.interp(x, self.knots, [cost for _, cost in self.points])
         for term in self.terms:
@@ -81,11 +91,15 @@ class Cost:
 
     def marginal(self, x: Floats, side: Literal["left", "right"] = "right") -> Floats:
         """The derivative at each x, from the given side at a point."""
-        total = 2 * self.quadratic * x + self.linear
+        total: Floats = self.linear + (
+            2 * self.quadratic * x if self.quadratic else np.zeros_like(x)
+        )
         if self.points:
             total = total + self.slopes[np.searchsorted(self.knots[1:-1], x, side)]
         for term in self.terms:
-            total = total + term.marginal(x)
+            # Only the merged curve of several generators has kinks, and so a left derivative.
+            left = getattr(term, "left_marginal", None) if side == "left" else None
+            total = total + (left or term.marginal)(x)
         return total
 
 

@@ -28,8 +28,8 @@ class Curves:
     """A row for each cost. A column that is the same in all rows may be a broadcast view.
 
     `lower` and `upper` lie within the range of the row's points, and are whole multiples of
-    `block` where that is not 0. `shape` indexes `shapes`, which hold the points and curved terms
-    (no quadratic or linear part), or is -1.
+    `block` where that is not 0. `shape` indexes `shapes`, which hold the points, curved terms and
+    constant (no quadratic or linear part), or is -1.
 
     A row may have a cost of its own for consuming y = −x more: `increase_quadratic` y² +
     `increase_linear` y, beyond its cost at 0. Its other terms then cover x ≥ 0 only. Both columns
@@ -71,7 +71,7 @@ class Curves:
         shapes: dict[Cost, int] = {}
         shape = [
             shapes.setdefault(replace(cost, quadratic=0.0, linear=0.0), len(shapes))
-            if cost.points or cost.terms
+            if cost.points or cost.terms or cost.constant
             else -1
             for cost in costs
         ]

@@ -147,7 +147,10 @@ class Pricing:
         """The error for a trial whose prices have run away. `place` is "day" or "scenario"."""
         day, t = np.unravel_index(np.abs(trial.excess).argmax(), trial.excess.shape)
         excess = trial.excess[day, t]
-        market = f" without load {self.absent + 1}" if self.absent >= 0 else ""
+        market, names = "", self.tables.market.load_names
+        if self.absent >= 0:
+            name = f'"{names[self.absent]}"' if names else self.absent + 1
+            market = f" without load {name}"
         return InfeasibleError(
             f"{place} {first_day + day + 1} cannot be balanced{market}: in interval {t + 1}, "
             f"supply is {abs(excess):.6g} {'below' if excess > 0 else 'above'} demand even at a "

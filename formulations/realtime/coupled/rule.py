@@ -1,16 +1,17 @@
 """The real-time rule of a coupled day. It sees the whole day's net demand when the day begins."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError, SolveError
 from formulations.problem.coupled import CoupledMarket
 from formulations.problem.scenarios import chunks
+from formulations.protocol import Days
 from formulations.realtime.coupled.pricing import Pricing, Trial
-from formulations.realtime.coupled.tables import Tables
+from formulations.realtime.coupled.tables import Tables, takes_prices
 
 MAX_STEPS = 1000
 _BALANCE = 1e-8
@@ -19,48 +20,17 @@ _BALANCE = 1e-8
 _PASSES = ((1e-7, 1e-11), (1e-9, _BALANCE), *[(1e-12, _BALANCE)] * 3)
 
 
-@dataclass(frozen=True, eq=False)
-class CoupledDays:
-    """Real-time decisions and their costs. The axes are day, then load, then interval."""
-
-    price: Floats
-    reserve: Floats
-    reductions: Floats
-    charge: Floats
-    discharge: Floats
-    level: Floats
-    reserve_cost: Floats
-    """For each day."""
-    load_costs: Floats
-    """Day × load."""
-
-    @property
-    def cost(self) -> Floats:
-        """Each day's real-time cost: all but the generators'."""
-        total: Floats = self.load_costs.sum(axis=1)
-        return total + self.reserve_cost
-
-    @property
-    def simultaneous(self) -> Bools:
-        """Where a store charges and discharges at once, as one with losses may at a price < 0."""
-        size = np.maximum(self.charge, self.discharge).max(axis=-1, keepdims=True)
-        return np.asarray(np.minimum(self.charge, self.discharge) > 1e-7 * size + 1e-12)
-
-
-def clear_days(
-    market: CoupledMarket, dispatch: Floats, net_demand: Floats, rows: Ints
-) -> CoupledDays:
+def clear_days(market: CoupledMarket, dispatch: Floats, net_demand: Floats, rows: Ints) -> Days:
     """The least-cost decisions on each day, given the generators' total `dispatch`.
 
     `net_demand` is day × interval, and `rows` (day × load) gives each load's type. Where nothing
     responds to a price, it is one of the several that support the decisions.
     """
     parts = [
-        decisions(pricing, trial.prices)
+        decisions(pricing, dispatch, trial.prices)
         for _, pricing, trial in _cleared(market, dispatch, net_demand, rows)
     ]
-    names = [field.name for field in fields(CoupledDays)]
-    return CoupledDays(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+    return Days.join(parts)
 
 
 def costs_without(
@@ -83,7 +53,7 @@ def costs_without(
         anchored = pricing.anchored(full.prices)
         for k, load in enumerate(np.asarray(loads).tolist()):
             without = anchored.without(load, references[part, k])
-            costs[part, k] = _balance(without, dispatches[k], full.prices, part.start).values
+            costs[part, k] = balance(without, dispatches[k], full.prices, part.start).values
     return costs + float(market.reserve.cost.constant.sum())
 
 
@@ -95,14 +65,23 @@ def checked_references(references: Floats, loads: Ints, rows: Ints, intervals: i
     return np.broadcast_to(references, (days, len(loads), intervals))
 
 
-def decisions(pricing: Pricing, prices: Floats) -> CoupledDays:
+def decisions(pricing: Pricing, dispatch: Floats, prices: Floats) -> Days:
     """What every party does at prices that balance the days."""
     schedules, load_costs = pricing.schedules(prices)
     reductions, charge, discharge, level = np.moveaxis(schedules, 2, 0)
     reserve = pricing.reserve(prices)
+    if takes_prices(pricing.tables.market):
+        reserve = pricing.demand - dispatch + (charge - discharge - reductions).sum(axis=1)
     reserve_cost = pricing.tables.market.reserve.cost.value(reserve).sum(axis=1)
-    return CoupledDays(
-        prices, reserve, reductions, charge, discharge, level, reserve_cost, load_costs
+    return Days(
+        prices,
+        reserve,
+        reductions,
+        reserve_cost,
+        load_costs,
+        charge=charge,
+        discharge=discharge,
+        level=level,
     )
 
 
@@ -121,13 +100,17 @@ def _cleared(
     whole = Pricing.of(Tables.of(market), net_demand, rows, float(np.abs(dispatch).max()))
     for part, pricing in in_blocks(whole):
         start = np.broadcast_to(market.reserve.cost.linear, pricing.demand.shape)
-        yield part, pricing, _balance(pricing, dispatch, start, part.start)
+        yield part, pricing, balance(pricing, dispatch, start, part.start)
 
 
-def _balance(pricing: Pricing, dispatch: Floats, start: Floats, first_day: int) -> Trial:
+def balance(pricing: Pricing, dispatch: Floats, start: Floats, first_day: int) -> Trial:
     """The proximal point method on each day's prices. Raises unless each day is proven optimal."""
     quantity, unit = pricing.quantity_scale, pricing.slope_scale
-    trial = pricing.at(dispatch, start, steps=MAX_STEPS, softness=1e-7 * unit)
+    if takes_prices(pricing.tables.market):
+        trial = pricing.at(dispatch, start)
+        trial.excess[:] = 0
+    else:
+        trial = pricing.at(dispatch, start, steps=MAX_STEPS, softness=1e-7 * unit)
     for softness, tolerance in _PASSES:
         days = np.flatnonzero(np.abs(trial.excess).max(axis=1) > tolerance * quantity)
         if len(days):

@@ -7,8 +7,14 @@ from typing import Self
 import numpy as np
 
 from formulations.common.arrays import Floats
-from formulations.common.errors import InfeasibleError, InputError
-from formulations.problem.coupled import CoupledMarket, LoadTypes, Quadratic
+from formulations.common.errors import InputError
+from formulations.problem.coupled import (
+    CoupledMarket,
+    Coupling,
+    LoadTypes,
+    Quadratic,
+    check_coupling,
+)
 
 MAX_INTERVALS = 336
 """A Newton step takes intervals³ operations, and each load's slopes intervals²."""
@@ -38,12 +44,19 @@ def _sizes(types: LoadTypes) -> Floats:
     return np.asarray(np.abs(types.baseline).max(axis=1) + np.minimum(power, depth))
 
 
+def takes_prices(market: CoupledMarket) -> bool:
+    """Whether the reserve trades any amount at a given price, to which each load just responds."""
+    reserve = market.reserve
+    return bool(np.isinf([reserve.lower, reserve.upper]).all() and not reserve.cost.quadratic.any())
+
+
 def declines(market: CoupledMarket, name: Namer = type_name) -> str | None:
     """Why a day of this market cannot be cleared by its prices, or None. `name` names a row."""
     types, store, reserve = market.types, market.types.store, market.reserve
     if market.intervals > MAX_INTERVALS:
         return f"its {market.intervals:,} intervals are more than {MAX_INTERVALS}"
-    if ((reserve.lower < reserve.upper) & (reserve.cost.quadratic <= 0)).any():
+    straight = (reserve.lower < reserve.upper) & (reserve.cost.quadratic <= 0)
+    if straight.any() and not takes_prices(market):
         return "the reserve's cost has no quadratic term above 0"
     faults = {
         f"has a cost of {part} with no quadratic term above 0": (low < high) & (cost.quadratic <= 0)
@@ -72,24 +85,8 @@ def declines(market: CoupledMarket, name: Namer = type_name) -> str | None:
 
 def check_types(types: LoadTypes, name: Namer = type_name) -> None:
     """Refuse a type that cannot keep its own limits at any price."""
-    amount, interval = types.store.shortfall()
-    if amount.any():
-        row = int(np.flatnonzero(amount)[0])
-        miss = f"by {abs(amount[row]):.6g} in interval {interval[row] + 1}"
-        if amount[row] < 0:
-            raise InfeasibleError(f"{name(row)}: its store is too full {miss}. Widen its limits.")
-        raise InfeasibleError(
-            f"{name(row)}: its store falls short {miss}. Widen its limits, or make its final "
-            "level soft with shortfall_price."
-        )
-    least = np.maximum(types.min_reduction, 0).sum(axis=1)
-    broken = least > types.max_total_reduction * (1 + 1e-12)
-    broken |= (types.min_reduction > types.max_reduction).any(axis=1)
-    if broken.any():
-        raise InfeasibleError(
-            f"{name(int(broken.argmax()))}: its min_reduction is more than its max_reduction or "
-            "max_total_reduction allows. Lower it."
-        )
+    coupling = Coupling(types.store, types.max_total_reduction)
+    check_coupling(coupling, types.min_reduction, types.max_reduction, name)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from formulations.realtime.checks import (
 from formulations.realtime.convex import ConvexDays
 from formulations.realtime.nonconvex.kinds import Kinds
 from formulations.realtime.nonconvex.search import least_cost
+from formulations.realtime.nonconvex.ties import in_turn, mean_of_equals
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +106,22 @@ class NonConvexRule:
         for part in chunks(len(kind), max(kind.shape[1], 64)):
             x[part] = _solve(kinds, kind[part], demand[part], dispatch)[1]
             price[part], x[part] = _settle(kinds, kind[part], x[part], demand[part] - dispatch)
+        if isinstance(types, Reports) and types.day is not None:
+            x[:, :-1] = in_turn(kind[:, :-1], x[:, :-1], types.day)
         costs = kinds.curves.value(kind, x)
         return Days(price, x[:, -1], x[:, place], costs[:, -1], costs[:, place])
 
     def clear_with_residual(
         self, dispatch: float, net_demand: Floats, types: Ints, guesses: Floats | None = None
     ) -> tuple[Days, float]:
-        """The residual is 0: the search proves its optimum by bounds, or raises."""
-        return self.clear(dispatch, net_demand, types), 0.0
+        """The residual is 0: the search proves its optimum by bounds, or raises.
+
+        Equal loads take turns from day to day, so here each is given their mean.
+        """
+        days, parties = self.clear(dispatch, net_demand, types), self.parties
+        kind = parties.kind_of_row[self.problem.fleet.first_row + types]
+        reductions, costs = (mean_of_equals(kind, x) for x in (days.reductions, days.load_costs))
+        return replace(days, reductions=reductions, load_costs=costs), 0.0
 
     def gains_without(
         self,
@@ -207,7 +216,18 @@ def _settle(kinds: Kinds, kind: Ints, x: Floats, need: Floats) -> tuple[Floats, 
     convex = Problem(NO_GENERATOR, NO_GENERATOR, Discrete([kinds.size]), fleet)
     types = row_of.reshape(days, parties) - fleet.first_row
     cleared = ConvexDays.of(convex, need, types).clear(0.0)
-    return cleared.price, cleared.reductions
+    return _cost_of_more(kinds, kind, cleared.reductions, cleared.price), cleared.reductions
+
+
+def _cost_of_more(kinds: Kinds, kind: Ints, x: Floats, price: Floats) -> Floats:
+    """With all who can move at a limit or a kink, many prices fit: take that of one more unit."""
+    curves, nudge = kinds.curves, 1e-9 * kinds.size
+    able = ~kinds.stepped[kind] & (x + nudge < curves.upper[kind])
+    with np.errstate(all="ignore"):
+        more = np.where(able, curves.marginal(kind, x + nudge), np.inf).min(axis=1)
+        higher = np.isfinite(more) & (more - price > 1e-6 * (np.abs(price) + kinds.price))
+        at_x = np.where(able, curves.marginal(kind, x), np.inf).min(axis=1)
+    return np.where(higher, np.where(np.isclose(at_x, more), at_x, more), price)
 
 
 def _unbalanced(

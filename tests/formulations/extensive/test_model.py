@@ -6,7 +6,6 @@ import pytest
 
 import drmodel
 from formulations.extensive.compiling import compile_model
-from formulations.extensive.layout import DECISIONS
 from tests.markets import FAMILIES, random_market
 
 
@@ -18,7 +17,7 @@ def test_the_named_costs_are_the_bids_and_add_up_to_what_is_solved(family):
     problem, rows = compiled.record.problem, compiled.record.rows
     solver = drmodel.clearing.planning.formulation_for_model(model, "auto")
     answer = solver._backend(compiled.program)
-    groups = (*map(model.component, DECISIONS), model.part, model.choice)
+    groups = (*map(model.component, model.market.layout.columns), model.part, model.choice)
     variables = [variable for group in groups for variable in group.values()]
     for variable, value in zip(variables, answer.x * compiled.unit, strict=True):
         variable.set_value(float(value), skip_validation=True)

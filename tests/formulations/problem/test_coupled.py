@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from formulations.problem.coupled import Generators, LoadTypes, Quadratic, Stores, stack, take
+from formulations.problem.coupled import (
+    Generators,
+    LoadTypes,
+    Quadratic,
+    Stores,
+    ramp_shortfall,
+    stack,
+    take,
+)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +32,8 @@ def test_a_store_says_by_how_much_it_first_misses(store, amount, interval):
 def test_a_ramp_may_not_reach_a_limit():
     limits = {"lower": [4, 4, 9], "upper": [5, 9, 9], "ramp_up": 2}
     units = [Generators.of(3, Quadratic.of(3), **limits, initial=x) for x in (np.nan, 2)]
-    amount, interval = stack(units).shortfall()
+    units = stack(units)
+    amount, interval = ramp_shortfall(units, units.lower, units.upper)
     assert (amount.tolist(), interval[1]) == ([0, 1], 2)
 
 

@@ -19,12 +19,12 @@ def test_the_evening_has_the_optimum_found_by_clarabel():
     assert solution.objective == pytest.approx(10000.970816580224, abs=1e-6)
     outputs = [[36, 42, 48, 54, 51.678336, 45.678336], [0, 1.100277, 6.853586, 6.118635, 0, 0]]
     assert solution.outputs == pytest.approx(np.array(outputs), abs=1e-5)
-    payments = [242.91998851063013, 232.65940001789798, 283.4394787436737, 374.22419461747415]
-    assert without.gain + solution.load_costs == pytest.approx(payments, abs=1e-5)
-    parts = solution.generator_cost + solution.reserve_cost + solution.load_costs.sum()
-    assert parts == pytest.approx(solution.objective, rel=1e-10)
+    costs = [10206.112751547005, 10194.776419365518, 10234.628104790634, 10136.450631533233]
+    assert without.gain + solution.objective == pytest.approx(costs, abs=1e-5)
     prices = optimum(*example.arguments).prices
-    assert solution.price == pytest.approx(example.weights @ prices, abs=1e-4)
+    assert example.weights @ solution.scenario_prices == pytest.approx(
+        example.weights @ prices, abs=1e-4
+    )
 
 
 def check_against_the_peer(example, loads):

@@ -1,0 +1,61 @@
+"""Linear and quadratic programs on PIQP, which is far faster than HiGHS on large quadratic ones.
+
+As an interior-point method it also gives equal loads equal shares of a tie.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from formulations.common.errors import SolveError
+from formulations.extensive.highs import objective_scale, solve_continuous
+from formulations.extensive.optimality import TOLERANCE, residual
+from formulations.extensive.program import Answer, Program
+
+SOLVER = f"PIQP {piqp.__version__}"
+_GOOD = 1e-8
+
+
+def solve_piqp(program: Program) -> Answer:
+    """The optimum. If PIQP's answers fail the check, HiGHS solves the program or says why not."""
+    found = []
+    for scale in dict.fromkeys((min(objective_scale(program), 1e4), 1.0)):
+        with suppress(SolveError):
+            answer = program.solved_without_fixed(partial(_run, scale=scale))
+            found.append((residual(program, answer), answer))
+            if found[-1][0] <= _GOOD:
+                break
+    miss, best = min(found, key=lambda pair: pair[0], default=(np.inf, None))
+    return best if best is not None and miss <= TOLERANCE / 10 else solve_continuous(program)
+
+
+def _run(program: Program, scale: float) -> Answer:
+    matrix, low, high = sparse.csr_matrix(program.matrix), program.row_lower, program.row_upper
+    if not len(program.lower):
+        return Answer(program.lower, program.constant, np.zeros(0), SOLVER)
+    equal, solver = low == high, piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = 1e-11
+    settings.eps_rel = settings.eps_duality_gap_rel = 1e-13
+    settings.max_iter = 100
+    solver.setup(
+        sparse.diags(2 * scale * program.quadratic, format="csc"),
+        scale * program.linear,
+        matrix[equal].tocsc(),
+        low[equal],
+        matrix[~equal].tocsc(),
+        low[~equal],
+        high[~equal],
+        program.lower,
+        program.upper,
+    )
+    # An answer at the limit of iterations may still pass the check, which is what counts.
+    if solver.solve() not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
+        raise SolveError(f"{SOLVER} gave no proven optimum.")
+    result, duals = solver.result, np.zeros(len(low))
+    x = np.clip(result.x, program.lower, program.upper)
+    duals[equal], duals[~equal] = -result.y, result.z_l - result.z_u
+    return Answer(x, program.value(x), duals / scale, SOLVER)

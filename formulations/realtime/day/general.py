@@ -1,0 +1,100 @@
+"""What a day's rule needs of a general solver, and the small markets that it gives one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints, cells
+from formulations.problem import NO_GENERATOR, Problem, Reports
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.coupled import take
+from formulations.problem.demand import Discrete
+from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.scenarios import Scenarios
+from formulations.protocol import Days
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A general solver's proven optimum."""
+
+    days: Days
+    outputs: Floats
+    """Generator × interval."""
+    costs_without: Floats
+    """Each scenario's real-time cost without each of the loads asked for (scenario × load)."""
+
+
+GeneralSolver = Callable[[Problem, Scenarios, Sequence[int]], Solved]
+"""Solves a market, and that without each of some loads. A higher layer provides it."""
+
+
+def fleet_of_reports(reports: Reports, rows: Ints, baseline: Floats, names: Sequence[str]) -> Fleet:
+    """Loads that share the given rows of the reports evenly, as their equally likely types."""
+    assert reports.coupling is not None
+    each = len(rows) // max(len(names), 1)
+    return Fleet(
+        bid_names=names,
+        count=np.ones(len(names), np.int64),
+        reference_baseline=np.zeros((len(names), baseline.shape[1])),
+        edges=each * np.arange(len(names) + 1),
+        probability=np.ones(len(rows)) / each,
+        baseline=baseline,
+        curves=reports.curves.take(cells(rows, reports.intervals).ravel()),
+        label=np.zeros(len(rows), np.int32),
+        labels=["as reported"],
+        coupling=take(reports.coupling, rows),
+    )
+
+
+def reported_day(problem: Problem, left: Floats, day: Reports) -> tuple[Problem, Scenarios]:
+    """One day's reports as a market with no generator. `left` is net demand less dispatch."""
+    fleet = fleet_of_reports(day, day.rows[0], day.baseline[0], problem.fleet.names)
+    market = Problem(NO_GENERATOR, day.reserves(problem.reserve), Discrete([left]), fleet)
+    return market, Scenarios.of_days(left[None], np.zeros((1, fleet.size), TYPE))
+
+
+def with_ties_shared(fleet: Fleet, day: Days) -> Days:
+    """One day of loads with one type each, with equal loads given their mean. That is as cheap."""
+    if fleet.coupling is None or not fleet.size:
+        return day
+    figures = np.hstack([fleet.curves.figures().reshape(fleet.size, -1), fleet.coupling.figures()])
+    _, group, sizes = np.unique(figures, axis=0, return_inverse=True, return_counts=True)
+    shared: dict[str, Any] = {}
+    for name in ("reductions", "load_costs", "charge", "discharge", "level"):
+        values = getattr(day, name)[0]
+        totals = np.zeros((len(sizes), *values.shape[1:]))
+        np.add.at(totals, group.ravel(), values)
+        shared[name] = (totals.T / sizes).T[group.ravel()][None]
+    return replace(day, **shared)
+
+
+def penalty(intervals: int, linear: float = 0.0, quadratic: float = 0.0) -> Curves:
+    """A reserve that charges for a miss of either sign."""
+    return Curves.of_columns(
+        np.full(intervals, quadratic), linear, -np.inf, np.inf, quadratic, linear
+    )
+
+
+def generators_alone(problem: Problem, total: Floats, miss: Curves) -> tuple[Problem, Scenarios]:
+    """The market in which the generators are to supply `total`, and `miss` prices the rest."""
+    nobody = problem.fleet.take(np.zeros(0, np.int64))
+    market = Problem(NO_GENERATOR, miss, Discrete([total]), nobody, generators=problem.generators)
+    return market, Scenarios.of_days(total[None], np.zeros((1, 0), TYPE))
+
+
+def without_costs(curves: Curves) -> Curves:
+    """The same limits, at no cost."""
+    free = Curves.of([Cost()], 0, 0).take(np.zeros(len(curves), np.int64))
+    return replace(free, lower=curves.lower, upper=curves.upper)
+
+
+def dearest(curves: Curves, size: float) -> float:
+    """The largest marginal cost of any row, up to `size` from the point nearest 0."""
+    nearest = np.clip(0.0, curves.lower, curves.upper)
+    ends = np.clip([nearest - size, nearest + size], curves.lower, curves.upper)
+    with np.errstate(all="ignore"):
+        marginal = np.abs(curves.marginal(np.arange(len(curves)), ends))
+    return float(marginal[np.isfinite(marginal) & (curves.lower < curves.upper)].max(initial=0))
