@@ -161,6 +161,7 @@ CALLED = [
     for name in drmodel.__all__
     if not name.endswith("Error")
     and name not in ("CostTerm", "Result", "Load", "LoadType", "Supplier")
+    and name not in ("Battery", "Generator", "Horizon", "Shiftable", "Store", "Vehicle")
 ]
 
 

@@ -1,5 +1,7 @@
 """Case files with a horizon, stores in their users' words, and tables of generators."""
 
+from dataclasses import replace
+
 import pytest
 
 import drmodel
@@ -101,3 +103,33 @@ def test_tables_say_the_same_as_the_file(tmp_path):
     (tmp_path / "z.csv").write_text("\n".join(["scenario,interval,net_demand,car", *rows[:-1]]))
     with pytest.raises(InputError, match='scenario "high" has no interval 4'):
         day(tmp_path, demand='scenarios_file = "z.csv"')
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        drmodel.Horizon(2),
+        drmodel.Generator("g", drmodel.Cost()),
+        drmodel.Store(1, 1, 1),
+        drmodel.Battery(1, 1),
+        drmodel.Vehicle(0, 2, 1, 1),
+        drmodel.Shiftable(1),
+    ],
+    ids=lambda part: type(part).__name__,
+)
+def test_a_case_refuses_a_part_with_a_field_of_the_wrong_type(part):
+    def build(part):
+        given = {"horizon": drmodel.Horizon(2), "units": drmodel.Units(interval_minutes=60)}
+        if isinstance(part, drmodel.Horizon):
+            given["horizon"] = part
+        elif isinstance(part, drmodel.Generator):
+            given["generators"] = [part]
+        else:
+            given["loads"] = [drmodel.Load("a", [drmodel.LoadType(1, baseline=1, store=part)])]
+        reserve, demand = drmodel.Supplier(drmodel.Cost(1)), drmodel.Discrete([[0, 0]])
+        return drmodel.Case("c", reserve=reserve, net_demand=demand, **given)
+
+    build(part)
+    for name in vars(part):
+        with pytest.raises(InputError, match=name):
+            build(replace(part, **{name: object()}))
