@@ -1,6 +1,7 @@
 """Day classes: the kinds of day that each have their own bids, policy and audit."""
 
 import datetime
+import os
 import re
 import warnings
 from collections.abc import Iterable
@@ -9,8 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.tables import TableSource, read_table, source_name
+from drmodel.common.tables.decoding import text_blocks
+from drmodel.common.tables.opening import reading
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 
@@ -68,14 +73,12 @@ class Calendar:
     def __init__(self, classes: str | Iterable[str] = "all", holidays: Iterable[Any] = ()) -> None:
         """`classes` is a list of names, names separated by commas, or a key of `SPLITS`.
 
-        `holidays` is a list of dates, or text as `read_dates` takes it.
+        `holidays` is a list of dates, or anything that `read_dates` takes.
         """
-        if isinstance(holidays, str):
-            holidays = read_dates(holidays)
         if isinstance(classes, str):
             classes = SPLITS.get(classes.strip().casefold(), classes.split(","))
         object.__setattr__(self, "classes", tuple(name.strip() for name in classes))
-        object.__setattr__(self, "holidays", tuple(sorted({as_date(day) for day in holidays})))
+        object.__setattr__(self, "holidays", as_dates(holidays))
         if not self.classes:
             raise InputError('a calendar needs at least one day class, such as "all".')
         self._table()
@@ -156,12 +159,18 @@ def as_date(value: Any) -> datetime.date:
         ) from None
 
 
-def read_dates(source: str | Path) -> list[datetime.date]:
+def as_dates(given: Iterable[Any] | TableSource) -> tuple[datetime.date, ...]:
+    """The distinct dates, in order, of a list or of anything that `read_dates` takes."""
+    days = read_dates(given) if isinstance(given, str | os.PathLike | pd.DataFrame) else given
+    return tuple(sorted({as_date(day) for day in days}))
+
+
+def read_dates(source: TableSource) -> list[datetime.date]:
     """Dates separated by commas, those in a file, or the holidays of a country such as GB or US-TX.
 
     A text file may have headings, # comments and a name beside each date. Under a heading such as
-    "start,end", a line's two dates and all between them count. An xlsx or Parquet file needs a
-    column "date".
+    "start,end", a line's two dates and all between them count. An xlsx or Parquet file, or a
+    DataFrame, needs a column "date".
     """
     if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
         return [as_date(text) for text in source.split(",") if text.strip()]
@@ -169,8 +178,8 @@ def read_dates(source: str | Path) -> list[datetime.date]:
         return _public_holidays(source)
     dates: list[datetime.date] = []
     spans = False
-    with located(source):
-        for place, text in _lines(Path(source)):
+    with located(source_name(source)):
+        for place, text in _lines(source):
             line = text.split("#")[0]
             cells = [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
             # Before the first date, a line with one number at most is a title or a heading.
@@ -219,16 +228,12 @@ def _span(first: datetime.date, last: datetime.date) -> list[datetime.date]:
     return [first + datetime.timedelta(day) for day in range(length + 1)]
 
 
-def _lines(path: Path) -> list[tuple[str, str]]:
+def _lines(source: TableSource) -> list[tuple[str, str]]:
     """Each line's place and text."""
-    from drmodel.common.tables import read_table
-    from drmodel.common.tables.decoding import text_blocks
-    from drmodel.common.tables.opening import reading
-
-    if path.suffix.lower() in (".xlsx", ".parquet"):
-        table = read_table(path, text=["date"], required=["date"], other="ignore")
+    if isinstance(source, pd.DataFrame) or Path(source).suffix.lower() in (".xlsx", ".parquet"):
+        table = read_table(source, text=["date"], required=["date"], other="ignore")
         return [(table.place(row), cell) for row, cell in enumerate(table.frame["date"])]
-    data = b""
+    path, data = Path(source), b""
     with reading(path):
         for block in text_blocks(path, None, lambda note: None):
             if len(data := data + block) > _MAX_BYTES:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.calendar import Calendar, as_date, as_dates
 from drmodel.common.errors import InputError, located
 from drmodel.fitting.intervals import Dates
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Ints
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY, _YEAR = np.timedelta64(1, "D"), np.timedelta64(365, "D")
 _MONTH_STARTS = np.arange("2001-01", "2002-01", dtype="datetime64[M]")
 _WEEK_OF_EACH_MONTH = _MONTH_STARTS[:, None] + np.arange(7).astype("timedelta64[D]")
 
@@ -25,7 +26,8 @@ class Selection:
     """The day classes to fit, narrowed to some `months` and a period, less the `exclude` dates.
 
     `days` is as for `Calendar`: "weekday", "summer-weekday,weekend", "season-week". `months` is
-    "jun-aug", "6-8", "summer" or a list of numbers. `first` and `last` are included.
+    "jun-aug", "6-8", "summer" or a list of numbers. `first` and `last` are included. `holidays`
+    and `exclude` are lists of dates, or anything that `read_dates` takes.
     """
 
     calendar: Calendar
@@ -51,7 +53,7 @@ class Selection:
         object.__setattr__(self, "months", _month_words(months))
         object.__setattr__(self, "first", start)
         object.__setattr__(self, "last", end)
-        object.__setattr__(self, "exclude", tuple(sorted({as_date(day) for day in exclude})))
+        object.__setattr__(self, "exclude", as_dates(exclude))
 
     @property
     def names(self) -> list[str]:
@@ -75,6 +77,16 @@ class Selection:
             chosen &= self.in_period(dates)
         return np.where(chosen, self.calendar.classify(dates), -1)
 
+    def years(self, first: np.datetime64, last: np.datetime64) -> float:
+        """The share of a year, or the years, from `first` to `last`, counting only chosen months.
+
+        One summer is a whole year of a programme that runs in summer only.
+        """
+        year, span = np.arange(first, first + _YEAR), np.arange(first, last + _DAY)
+        chosen = _month_of(year[self.covering(year, any_year=True) >= 0])
+        passed, whole = (np.isin(_month_of(days), chosen).sum() for days in (span, year))
+        return float(passed / whole)
+
     def in_period(self, dates: Dates) -> Bools:
         """Which dates lie from `first` to `last`."""
         chosen = np.ones(len(dates), bool)
@@ -87,6 +99,10 @@ class Selection:
     def excluded(self, dates: Dates) -> Bools:
         """Which dates are in `exclude`."""
         return np.isin(dates, np.array(self.exclude, "datetime64[D]"))
+
+
+def _month_of(dates: Dates) -> Ints:
+    return dates.astype("datetime64[M]").astype(np.int64) % 12
 
 
 def _month_words(months: str | int | Iterable[int] | None) -> str:

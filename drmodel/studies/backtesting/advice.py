@@ -19,6 +19,7 @@ from formulations.common.progress import report_progress
 MOST_WORSE_OFF = 1 / 3
 """The share of honest customers that a recommended programme may leave worse off."""
 AT_EXPECTED_PRICE = "Gaming is tested at one expected price. Price spikes may make it pay more."
+_NEARLY_A_YEAR = 0.9
 STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
 
 
@@ -90,8 +91,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
         return Advice(NO_PROGRAMME, best, "Run no programme", reason, (), objections, gaming)
     best = max(sound, key=judge.rank)
     verdicts = {
-        label: objection
-        or ("Recommended." if label == best else f"Sound, but {best} does at least as well.")
+        label: objection or ("Recommended." if label == best else judge.passed_over(label, best))
         for label, objection in objections.items()
     }
     return Advice(best, best, *judge.case_for(best), judge.cautions(best), verdicts, gaming)
@@ -192,6 +192,12 @@ class _Judge:
         kept = float(f"{own.net_benefit - gamed.fleet_cost:.6g}")
         return not gamed.untested, kept, -own.loads_worse_off
 
+    def passed_over(self, label: str, best: str) -> str:
+        """Why a sound mechanism ranks below `best`."""
+        if self._gamed(label).untested and not self._gamed(best).untested:
+            return f"Sound, but not tested for gaming, as {best} was."
+        return f"Sound, but {best} does at least as well."
+
     def nearness(self, choice: MechanismChoice) -> tuple[bool, bool, bool, float, int]:
         """Among those ruled out: practicable, saving, kind to most, and then by worth."""
         own = self.found.benefits[choice.label]
@@ -224,6 +230,11 @@ class _Judge:
             cautions.append(AT_EXPECTED_PRICE)
         else:
             cautions.append("The supply is assumed. At real prices the saving may be far smaller.")
+        if self.basis.years < _NEARLY_A_YEAR:
+            cautions.append(
+                f"Yearly figures are scaled up from {self.basis.years:.0%} of a year. Other months "
+                "may save more or less."
+            )
         if (low := own.operator_balance_interval[0]) < 0:
             cautions.append(
                 f"The operator could lose up to {self._money(-low)} a day (95% interval)."

@@ -138,7 +138,7 @@ def backtest(
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
     kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.minutes for one in seasons}
-    comparer = Comparer(without, kilowatts, valuation, seed)
+    comparer = Comparer(without, kilowatts, valuation, selection.years(dates[0], dates[-1]), seed)
     outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
     planner.gaps.add_clock_changes(inputs.meters, dates)
     stand_in = "its forecast" if settings else f"a type drawn from the load's bid (seed {seed})"

@@ -12,8 +12,6 @@ from drmodel.studies.backtesting.bootstrap import Bootstrap, Interval, interval
 from drmodel.studies.runs import Run
 from formulations.common.arrays import Floats
 
-DAYS_A_YEAR = 365
-
 
 @dataclass(frozen=True)
 class Valuation:
@@ -86,15 +84,18 @@ class Comparer:
     """Compares runs with the run of no programme, on the same resamples of the days."""
 
     def __init__(
-        self, without: Run, kilowatts: Mapping[str, float], valuation: Valuation, seed: int
+        self,
+        without: Run,
+        kilowatts: Mapping[str, float],
+        valuation: Valuation,
+        years: float,
+        seed: int,
     ) -> None:
-        """`kilowatts` turns each market's energy into mean power."""
+        """`kilowatts` turns each market's energy into mean power. The run lasts `years`."""
         days = without.days
-        self.without, self.valuation = without, valuation
+        self.without, self.valuation, self.years = without, valuation, years
         self.costs = _by_day(without, "social_cost")
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
-        dates = np.array(days["date"], "datetime64[D]")
-        self.years = float(np.ptp(dates).astype(int) + 1) / DAYS_A_YEAR
         self.peak_days = min(valuation.peak_days * max(round(self.years), 1), len(self.costs))
         self._kilowatts = days["market"].map(kilowatts)
         demand = (days["dispatch"] + days["reserve"]) * self._kilowatts

@@ -33,7 +33,7 @@ class Basis:
     """Whether there was no table of the loads' costs."""
     valuation: Valuation
     years: float
-    """The share of a year, or the years, from the first day to the last."""
+    """The share of a year, or the years, from the first day to the last, in the chosen months."""
     peak_days: int
     block_days: int
     """The length of the bootstrap's blocks, or 0 if there are no intervals."""

@@ -7,11 +7,12 @@ import numpy as np
 from drmodel.fitting import DayTable, Fitted
 from drmodel.fitting.intervals import Interval, daily_energy, lines_up
 from drmodel.mechanisms import Conditions, Truth
+from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats
 from formulations.problem.scenarios import Draws
 
-EARLIER_MINUTES, GAP_MINUTES = 180, 60
+GAP_MINUTES = 60
 """A day-of adjustment reads the three hours that end one hour before the interval."""
 
 

@@ -121,3 +121,13 @@ def test_holidays_by_country_and_region():
     for code, message in (("XX", "neither a file nor a country"), ("GB-TX", "Its parts: ENG")):
         with pytest.raises(InputError, match=message):
             read_dates(code)
+
+
+@pytest.mark.parametrize("cells", [str, pd.Timestamp, datetime.date.fromisoformat])
+def test_dates_are_read_from_a_dataframe_or_its_index(cells):
+    frame = pd.DataFrame({"Date": map(cells, ["2015-07-03", "2015-09-07"]), "name": ["a", "b"]})
+    expected = [datetime.date(2015, 7, 3), datetime.date(2015, 9, 7)]
+    assert read_dates(frame) == read_dates(frame.set_index("Date")) == expected
+    assert Calendar("week", frame).holidays == tuple(expected)
+    with pytest.raises(InputError, match=r'^the DataFrame: .*"date"'):
+        read_dates(frame[["name"]])

@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from drmodel.case import load_case
@@ -214,3 +215,36 @@ def test_a_last_row_that_starts_like_a_remark_is_not_a_footer(tmp_path, load):
 def test_a_last_row_with_a_spoilt_number_is_refused(tmp_path):
     with pytest.raises(InputError, match=r'line 3, column "linear": "\$0.10" is not a number'):
         with_costs(tmp_path, "load,linear\nmill,2\n*,$0.10\n")
+
+
+def test_costs_holidays_and_excluded_dates_may_be_dataframes():
+    costs = pd.DataFrame({"load": ["Office_*", "Lab [1]"], "linear": [0.3, 0.7]})
+    holiday, event = (pd.DataFrame({"date": [day]}) for day in ("2015-06-02", "2015-06-03"))
+    days = Selection("weekday", holidays=holiday, exclude=event)
+    fitted = fit(METERS, at=17, types=1, days=days, costs=costs)
+    assert fitted.case.problem.fleet.curves.linear.tolist() == [0.3, 0.3, 0.7]
+    assert fitted.dates[:2].astype(str).tolist() == ["2015-06-01", "2015-06-04"]
+    assert Selection(exclude="2015-06-03").exclude == days.exclude
+
+
+def test_the_schedule_of_a_supply_file_reaches_the_written_case(tmp_path):
+    supply = tmp_path / "supply.toml"
+    supply.write_text(
+        '[generator]\ncost = { linear = 0.05 }\nschedule = "forecast"\n'
+        "[reserve]\ncost = { quadratic = 0.001, linear = 0.1 }\n"
+    )
+    fit(METERS, at=17, supply=supply).save(tmp_path / "case.toml")
+    assert load_case(tmp_path / "case.toml").problem.schedule == "forecast"
+
+
+@pytest.mark.parametrize(
+    ("days", "last", "years"),
+    [
+        (Selection("weekday"), "2015-08-31", 92 / 365),
+        (Selection("summer-weekday"), "2015-08-31", 1),
+        (Selection(months="6-8"), "2016-08-31", 2),
+        (Selection("summer"), "2015-06-30", 30 / 92),
+    ],
+)
+def test_a_year_of_a_programme_is_its_chosen_months(days, last, years):
+    assert days.years(np.datetime64("2015-06-01"), np.datetime64(last)) == pytest.approx(years)

@@ -3,13 +3,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from drmodel import Rules
-from drmodel.studies.backtesting import advise
+from drmodel.studies.backtesting import advise, backtest
 from drmodel.studies.backtesting.advice import Gaming
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
-from tests.drmodel.studies.backtesting.seasons import prices_of, replay, site
+from tests.drmodel.studies.backtesting.seasons import START, hourly, prices_of, replay, site
 
 
 @cache
@@ -141,9 +142,29 @@ def test_gaming_changes_the_advice():
         assert advice_when(baseline=better, gaming={"baseline": gamed}).mechanism == "metered-vcg"
     only = advice_when({"net_benefit": -1.0}, gaming={"baseline": Gaming(cost=1.0, fleet_cost=9.0)})
     assert only.mechanism == "baseline" and "gamed it" in only.cautions[-1]
+    assert "scaled up from 8% of a year" in " ".join(only.cautions)
+    untested = advice_when(baseline=better, gaming={"baseline": Gaming(untested="No.")})
+    assert "not tested for gaming" in untested.verdicts["baseline"]
 
 
 def test_gaming_is_measured_for_each_mechanism_that_could_be_run():
     gaming = advise(season()).gaming
     assert [bool(one.untested) for one in gaming.values()] == [True, False, False]
     assert gaming["baseline"].fleet_cost > gaming["baseline"].cost > gaming["metered-vcg"].cost
+
+
+def test_a_programme_for_one_month_bears_a_whole_years_cost_in_it():
+    found = replay(*site(61), days="jul", replay_from="2015-07-01", programme_cost=620)
+    assert found.days == 31
+    assert found.benefits["metered-vcg"].programme_cost == pytest.approx(20)
+
+
+def test_dataframes_give_the_backtest_of_their_readings():
+    use, z = site()
+    meters = hourly(use, ["m0", "m1", "m2"]).to_frame()
+    demand = pd.DataFrame({"load": np.repeat(z, 24)}, meters.index)
+    for frame in (meters, demand):
+        frame.loc[frame.index.hour % 2 == 0] /= 2  # Readings that seldom fall look like totals.
+    how = {"at": 17, "replay_from": START, "mechanisms": "metered-vcg", "forecast": True}
+    found = backtest(meters, demand, **how)
+    assert found.runs[0].days.equals(replay(use, z).runs[0].days)
