@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import Row, best_time
 from drmodel.case import Case, load_case
 from drmodel.clearing import clear
+from drmodel.fitting import ForecastOptions, forecast_case
 from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.studies.incentives import stress
 from drmodel.studies.incentives.bidding import Auction
@@ -16,7 +18,6 @@ from drmodel.studies.simulation import simulate
 from formulations.direct.decomposition import Decomposition
 from formulations.problem import Problem
 from formulations.protocol import LeaveOneOut
-from tests.drmodel.mechanisms.fleets import forecast_case
 
 LOAD = "Office_Paige"
 
@@ -77,17 +78,28 @@ def whole_runs(campus: Case) -> list[Row]:
     return [row("campus", campus, LOAD), row("paper", load_case("paper"), "load-1")]
 
 
+def forecast_day(scenarios: int) -> Case:
+    """A day's bids for 75 made-up meters, whose use rises with the net demand."""
+    rng, hours = np.random.default_rng(0), pd.date_range("2025-01-01", periods=24 * 60, freq="h")
+    common = rng.normal(size=(len(hours), 1))
+    use = rng.uniform(20, 100, 75) * (1 + 0.1 * common + rng.normal(0, 0.05, (len(hours), 75)))
+    meters = pd.DataFrame(use, hours).add_prefix("building_")
+    demand, day = pd.DataFrame(2000 + 200 * common, hours, ["load"]), "2025-03-03"
+    forecast = ForecastOptions(errors=scenarios)
+    return forecast_case(meters, demand, at=17, day=day, enrolled=day, forecast=forecast)
+
+
 def forecast_bids() -> list[Row]:
     """75 loads with a type in each joint scenario, as a forecast bids them."""
 
     def seconds(scenarios: int) -> float:
-        case = forecast_case(75, scenarios)
+        case = forecast_day(scenarios)
         options: dict[str, Any] = {"strategies": "quick", "replications": 10, "top": 1}
         return best_time(lambda: stress(case, None, "all", 90, **options), 1)
 
     seconds(2)  # Compiles the kernels.
     few, many = seconds(10), seconds(40)
-    problems = [forecast_case(75, 40).problem for _ in range(2)]
+    problems = [forecast_day(40).problem for _ in range(2)]
     full, quick = (
         best_time(partial(best_rebate, problem, quick=quick), 1)
         for problem, quick in zip(problems, (False, True), strict=True)
