@@ -1,5 +1,7 @@
 """The command line: parse, call one public function, print."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -46,6 +48,11 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2 and a failed solve with 1, each with a message."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' objects for garbage, as they are imported,
+        # as Numba compiles and again at exit, would take a tenth of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         with output.progress_bars():
             build_app()(arguments, prog_name="drmodel")

@@ -1,6 +1,6 @@
 """Many costs, each with its limits, as arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.costs.cost import Cost
+from formulations.problem.costs.stacking import StackedShapes
 
 _COLUMNS = ("quadratic", "linear", "lower", "upper", "block", "shape")
 INCREASE_COLUMNS = ("increase_quadratic", "increase_linear")
@@ -186,25 +187,26 @@ class Curves:
         total = np.array((quadratic * x + linear) * x, order="C")
         if self.shapes and self.has_increase_costs:
             x = np.where(self.two_sided[rows] & (x < 0), 0.0, x)
-        for shape, places in self._by_shape(rows):
-            total.flat[places] += shape.value(x.flat[places])
+        if self.shapes:
+            self._stacked.add("value", self.shape[rows], x, total)
         return total
 
     def marginal(self, rows: Any, x: Any, side: Literal["left", "right"] = "right") -> Floats:
         """The marginal cost of each of `rows` at the matching x, whatever the limits."""
-        rows, x = np.broadcast_arrays(rows, np.asarray(x, dtype=float))
+        rows, x = np.asarray(rows), np.asarray(x, dtype=float)
         below: Any = self.has_increase_costs and (x <= 0 if side == "left" else x < 0)
         quadratic, linear = self.coefficients(rows, below)
         total = np.array(2 * quadratic * x + linear, order="C")
-        for shape, places in self._by_shape(rows):
+        if self.shapes:
+            shape = self.shape[rows]
             if self.has_increase_costs:
-                places = places[~(below.flat[places] & self.two_sided[rows.flat[places]])]
-            total.flat[places] += shape.marginal(x.flat[places], side)
+                shape = np.where(below & self.two_sided[rows], -1, shape)
+            self._stacked.add("marginal", shape, x, total, side)
         return total
 
     def array_work(self, entries: int) -> int:
-        """The work on that many entries that threads can share: each shape is a Python call."""
-        return entries // (1 + len(self.shapes) // 20)
+        """The work on that many entries that threads can share: less, if Python calls are many."""
+        return entries // (1 + self._stacked.calls // 20)
 
     @cached_property
     def plain(self) -> Plain:
@@ -221,19 +223,12 @@ class Curves:
     def convex(self) -> Bools:
         """Which rows are convex within their limits: no blocks, and no points that bend down."""
         convex = (self.block == 0) | (self.lower == self.upper)
-        bent = [not shape.convex_between(-np.inf, np.inf) for shape in self.shapes]
+        bent = [bool(one.points) and not one.convex_between(-np.inf, np.inf) for one in self.shapes]
         for row in np.flatnonzero(np.array([*bent, False])[self.shape]):
             shape = self.shapes[self.shape[row]]
             convex[row] &= shape.convex_between(self.lower[row], self.upper[row])
         return np.asarray(convex)
 
-    def _by_shape(self, rows: Ints) -> Iterator[tuple[Cost, Ints]]:
-        """Each shape among `rows`, with its places in the flattened array."""
-        if not self.shapes:
-            return
-        shape = self.shape[rows].ravel()
-        places = np.flatnonzero(shape >= 0)
-        places = places[np.argsort(shape[places], kind="stable")]
-        if len(places):
-            for group in np.split(places, np.flatnonzero(np.diff(shape[places])) + 1):
-                yield self.shapes[shape[group[0]]], group
+    @cached_property
+    def _stacked(self) -> StackedShapes:
+        return StackedShapes(self.shapes)

@@ -91,6 +91,8 @@ class StackedShapes:
             else Cost(points=shapes[index].points, terms=terms)
             for index, terms in left.items()
         }
+        self._constants = np.array([shape.constant for shape in shapes] + [0.0])
+        self._constants[list(self._rest)] -= [rest.constant for rest in self._rest.values()]
         self._has_rest = np.zeros(len(shapes) + 1, bool)
         self._has_rest[list(self._rest)] = True
 
@@ -111,6 +113,8 @@ class StackedShapes:
         shape = np.ravel(shape).astype(np.intp)
         x = np.broadcast_to(x, total.shape).reshape(-1, len(shape))
         total = total.reshape(x.shape)
+        if method == "value" and self._constants.any():
+            total += self._constants[shape]
         for stack, members in self._stacks:
             member = members[shape]
             if len(places := np.flatnonzero(member >= 0)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from formulations.problem.costs import Cost
+from formulations.problem.costs import Cost, Curves
 from formulations.problem.costs.stacking import StackedShapes
 from formulations.problem.costs.terms import Exponential, Power
 
@@ -74,3 +74,10 @@ def test_stacked_costs_equal_each_cost_alone(make, calls, layout):
             getattr([*shapes, Cost()][k], method)(at, *side) for k, at in np.broadcast(shape, x)
         ]
         assert total.ravel() == pytest.approx(1 + np.array(alone), rel=1e-13, abs=1e-13)
+
+
+def test_constants_count_once_beside_points_and_stacked_terms():
+    costs = [Cost(terms=[Power(1.0 + k, 1.5)], constant=k) for k in range(9)]
+    costs += [Cost(constant=5.0), Cost(points=[[0, 0], [4, 8]], constant=7.0), Cost(linear=2.0)]
+    curves, rows = Curves.of(costs, 0.0, 4.0), np.arange(len(costs))
+    assert curves.value(rows, 4.0) == pytest.approx([8 + 9 * k for k in range(9)] + [5, 15, 8])
