@@ -7,13 +7,13 @@ import pandas as pd
 from drmodel.cli.output import print_table, say
 from drmodel.common.documents import records
 from drmodel.common.text import number
-from drmodel.ledger.records import DRY_RUN, DayRecord, Statement, Status
-from drmodel.ledger.verification import Verification
+from drmodel.ledger import Changes, DayRecord, Statement, Status, Verification
+from drmodel.ledger.records import DRY_RUN, Record
 
 _ROWS_SHOWN = 20
 _MONEY = (
     *("first_stage", "second_stage", "earned", "fine", "charge", "payment"),
-    *("outlay", "fines", "charges"),
+    *("outlay", "fines", "charges", "adjustment", "adjustments", "adjusted"),
 )
 
 
@@ -23,22 +23,28 @@ def day(record: DayRecord) -> None:
     say(f"{_day(vars(record))}: {state}.{_units(record)}")
     totals = ("net_demand", "dispatch", "price", "reserve", "reduction")
     _figures({name: getattr(record, name) for name in totals})
-    loads = record.loads
+    loads = _without_blank_types(record.loads)
     if record.state == "entered":
         columns, rank = ["baseline", "reduction", "consumption"], loads["reduction"]
         order = "reductions"
-    elif record.state == "metered":
+    elif record.outlay is None:
         loads = loads.assign(miss=loads["reading"] - loads["consumption"])
         _figures({"instructed": loads["consumption"].sum(), "metered": loads["reading"].sum()})
         columns, rank, order = ["consumption", "reading", "miss"], loads["miss"].abs(), "misses"
     else:
-        _figures({name: getattr(record, name) for name in ("outlay", "fines", "charges")})
+        _figures(
+            {name: getattr(record, name) for name in ("outlay", "fines", "charges", "adjustments")}
+        )
         say(f"Loads fined: {record.loads_fined:,}. Loads that missed: {record.loads_missed:,}.")
         columns, rank = ["consumption", "reading", *_payment(loads)], loads["payment"].abs()
         order = "payments, either way"
     say()
     many = len(loads) > _ROWS_SHOWN
-    _table((loads.loc[rank.nlargest(10).index] if many else loads)[["name", "type", *columns]])
+    _table(
+        (loads.loc[rank.fillna(0).nlargest(10).index] if many else loads)[
+            ["name", "type", *columns]
+        ]
+    )
     if many:
         say(
             f"The 10 largest {order}. --json, or ledger show --out, gives all {len(loads):,} loads."
@@ -63,13 +69,28 @@ def settled(days: pd.DataFrame, books: Status) -> None:
     _due(books)
 
 
+def changes(found: Changes) -> None:
+    """The markets, days or adjustments that a step concerned."""
+    if not len(rows := found.rows):
+        return
+    say(f"{'Stored' if found.changed else 'Not stored'}:{_units(found)}")
+    hidden = ["revision", "market_day", "net_demand", "reserve", "reduction", "reason"]
+    hidden += ["earned", "fine", "charge", "fines", "charges", "loads_fined", "loads_missed"]
+    _table(rows.drop(columns=hidden, errors="ignore").head(_ROWS_SHOWN))
+    if len(rows) > _ROWS_SHOWN:
+        say(f"... and {len(rows) - _ROWS_SHOWN:,} more.")
+
+
 def status(books: Status) -> None:
     """The markets, their rules, and what is due."""
     start = f"day 1 is {books.start}" if books.start else "days by number"
     say(f"Ledger of format {books.format}, {start}.{_units(books)}\n")
     rules = ["mechanism", "audit", "alpha", "gamma", "bins", "penalty_exponent", "tolerance"]
+    rules += ["reference", "retail_price", "rebate"]
     totals = ["days_entered", "days_settled", "outlay", "fines", "charges"]
-    _table(books.markets[["market", "name", "loads", "dispatch", "expected_cost", "penalty"]])
+    totals += ["adjustments"] if books.markets["adjustments"].any() else []
+    bids = ["market", "name", "loads", "dispatch", "expected_cost", "penalty"]
+    _table(books.markets[[*bids, "bids_from"] if books.markets["bids_from"].max() > 1 else bids])
     say()
     _table(books.markets[rules].drop_duplicates())
     say()
@@ -81,14 +102,22 @@ def status(books: Status) -> None:
 def statement(found: Statement) -> None:
     """Every day, the totals, and the reason for each deduction."""
     say(f'Statement of "{found.load}".{_units(found)}\n')
-    days = found.days
+    days = _without_blank_types(found.days)
     which = ["day", "date", "market"] if (days["market"] != "all").any() else ["day", "date"]
     if len(days):
-        _table(days[[*which, "type", "consumption", "reading", *_payment(days)]])
+        shown = [*which, "type", "reference", "consumption", "reading", *_payment(days)]
+        _table(days[[name for name in shown if name in days and name != "adjustment"]])
     else:
         say("It has no days in this period.")
     say()
-    _figures({name: getattr(found, name) for name in ("earned", "fines", "charges", "payment")})
+    totals = {name: getattr(found, name) for name in ("earned", "fines", "charges")}
+    _figures(totals | {"adjusted": found.adjusted or None, "payment": found.payment})
+    for row in records(found.adjustments):
+        why = "paid late." if row["kind"] == "late" else "worked out again after another reading."
+        if row["kind"] == "correction":
+            old, new = number(row["old_reading"]), number(row["new_reading"])
+            why = f"the reading was {old}, and is {new}. {row['reason']}"
+        say(f"{_day(row)}, adjusted by {_money(row['payment'])}: {why}")
     for row in records(days[days["fine"] > 0]):
         say(f"{_day(row)}, fined {_money(row['fine'])}: {row['reason']}.")
     for row in records(days[days["compliant"].eq(False).fillna(False)]):
@@ -115,12 +144,24 @@ def _due(books: Status) -> None:
         _table(books.due.head(_ROWS_SHOWN))
     if len(books.due) > _ROWS_SHOWN:
         say(f"... and {len(books.due) - _ROWS_SHOWN:,} more.")
+    if len(books.awaited):
+        say("\nReadings awaited:")
+        _table(books.awaited.head(_ROWS_SHOWN))
+    if len(books.awaited) > _ROWS_SHOWN:
+        say(f"... and {len(books.awaited) - _ROWS_SHOWN:,} more: see ledger status --json.")
+
+
+def _without_blank_types(table: pd.DataFrame) -> pd.DataFrame:
+    """So that the column is left out if no load named a type."""
+    return table if (table["type"] != "").any() else table.assign(type=None)
 
 
 def _payment(table: pd.DataFrame) -> list[str]:
     """Columns that add up to the payment. The second stage includes the fine."""
     parts = ["first_stage", "second_stage"] if table["first_stage"].notna().any() else ["earned"]
-    return [*parts, "charge", "payment"] if table["charge"].any() else [*parts, "payment"]
+    own = [name for name in table if name.endswith("_payment")]
+    charge = ["charge"] if table["charge"].any() else []
+    return [*(own or parts), *charge, "payment", "adjustment"]
 
 
 def _day(row: dict[str, Any]) -> str:
@@ -133,7 +174,7 @@ def _money(amount: float) -> str:
     return f"{amount:,.2f}" if 100 <= abs(amount) < 1e15 else number(amount, 5)
 
 
-def _units(record: DayRecord | Statement | Status) -> str:
+def _units(record: Record) -> str:
     units = " and ".join(filter(None, [record.energy, record.currency]))
     return f" In {units}." if units else ""
 
@@ -154,7 +195,7 @@ def _heading(column: str) -> str:
 def _table(table: pd.DataFrame) -> None:
     table = table.dropna(axis="columns", how="all")
     headings = {column: _heading(column).capitalize() for column in table.columns}
-    for column in table.columns.intersection(_MONEY):
+    for column in (name for name in table if name in _MONEY or name.endswith("_payment")):
         texts = [headings[column], *map(_money, table[column].tolist())]
         width = max(map(len, texts))
         headings[column], *cells = (text.rjust(width) for text in texts)

@@ -45,6 +45,10 @@ class Counters:
             [(self.market, key, count) for key, count in zip(keys, counts, strict=True)],
         )
 
+    def clear(self) -> None:
+        """Forget the profiles, as the audit does when the bids' probabilities change."""
+        self.connection.execute("DELETE FROM profiles WHERE market = ?", (self.market,))
+
     def profiles(self) -> dict[int, int]:
         """Every key's count."""
         return self._select("", [])

@@ -3,8 +3,12 @@
 The rollback journal is used, not the write-ahead log, so that a ledger at rest is one file, which
 can be copied, and read from a read-only disk. Only SQLite ever opens the file: on POSIX, closing
 any other handle on it would drop this process's locks.
+
+A file of format 1 is given the tables of format 2 in memory. It stays as it is until a step puts a
+row into one of them, and is then upgraded in that step's own transaction.
 """
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -13,6 +17,7 @@ from pathlib import Path
 from drmodel.common.errors import InputError
 from drmodel.common.files import check_format, replacing
 from drmodel.ledger.schema import APPLICATION_ID, FORMAT, SCHEMA, layout, layout_of
+from drmodel.ledger.schema2 import ADDED
 
 _NOT_A_LEDGER = "is not a ledger. Give a file made by drmodel ledger open."
 _READ_ONLY = "is read-only, or its folder is. Nothing was changed. Make both writable."
@@ -43,8 +48,11 @@ def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Conn
         # An administrator could write to such a file, but whoever marked it meant it to be closed.
         if keep and not path.stat().st_mode & 0o222:
             raise InputError(_READ_ONLY)
+        copy = _copy_path(connection, path) if format_of(connection) < FORMAT else None
         yield connection
         if keep:
+            if copy and needs_upgrade(connection):
+                _upgrade(connection, path, copy)
             connection.execute("COMMIT")
 
 
@@ -56,7 +64,7 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
         with _explained(0), closing(sqlite3.connect(scratch, isolation_level=None)) as connection:
             connection.executescript(
                 f"PRAGMA journal_mode = MEMORY; PRAGMA application_id = {APPLICATION_ID};"
-                f"PRAGMA user_version = {FORMAT}; BEGIN; {SCHEMA}"
+                f"PRAGMA user_version = {FORMAT}; BEGIN; {SCHEMA} {ADDED}"
             )
             yield connection
             connection.execute("COMMIT")
@@ -89,19 +97,66 @@ def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connec
             connection.executescript(
                 "PRAGMA trusted_schema = OFF; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;"
             )
-            _check_identity(connection)
+            if _check_identity(connection) < FORMAT:
+                # Until the commit, the file must stay readable for the copy that an upgrade keeps.
+                connection.executescript("PRAGMA temp_store = MEMORY; PRAGMA cache_spill = OFF;")
             connection.execute(begin)
-            found = layout_of(connection)
-            for table, columns in layout().items():
+            found, version = layout_of(connection), _check_identity(connection)
+            if version < FORMAT:
+                _add_tables(connection, "temp")
+            for table, columns in layout(version).items():
                 if found.get(table) != columns:
                     raise DamagedError(f'the table "{table}" is missing or has other columns')
             yield connection
 
 
-def _check_identity(connection: sqlite3.Connection) -> None:
+def _check_identity(connection: sqlite3.Connection) -> int:
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError(_NOT_A_LEDGER)
-    check_format(connection.execute("PRAGMA user_version").fetchone()[0], FORMAT, "ledger")
+    return check_format(format_of(connection), FORMAT, "ledger")
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    """The file's format, as it is on the disk."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def needs_upgrade(connection: sqlite3.Connection) -> bool:
+    """Whether this transaction has written what the file's format cannot hold."""
+    return format_of(connection) < FORMAT and any(
+        connection.execute(f"SELECT 1 FROM temp.{table}").fetchone() for table in _added_tables()
+    )
+
+
+def _added_tables() -> list[str]:
+    return [table for table in layout() if table not in layout(1)]
+
+
+def _add_tables(connection: sqlite3.Connection, where: str) -> None:
+    for kind, rest in re.findall(r"^CREATE (TABLE|INDEX) (.*?;)$", ADDED, re.M | re.S):
+        connection.execute(f"CREATE {kind} {where}.{rest}")
+
+
+def _copy_path(connection: sqlite3.Connection, path: Path) -> Path:
+    """It is named after the last seal, so it can only ever replace a copy of the same books."""
+    (seal,) = connection.execute("SELECT max(line), hex(seal) FROM journal").fetchone()[1:]
+    digits = re.sub(b"[^0-9a-f]", b"", bytes.fromhex(seal))[:8].decode()
+    return path.with_name(f"{path.name}.format1-{digits}")
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path, copy: Path) -> None:
+    with (
+        replacing(copy) as scratch,
+        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as committed,
+        closing(sqlite3.connect(scratch)) as target,
+    ):
+        scratch.chmod(path.stat().st_mode & 0o777 | 0o600)
+        target.execute("PRAGMA journal_mode = OFF")
+        committed.backup(target)
+    _add_tables(connection, "main")
+    for table in _added_tables():
+        connection.execute(f"INSERT INTO main.{table} SELECT * FROM temp.{table}")
+    connection.execute(f"PRAGMA user_version = {FORMAT}")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import json
 import sqlite3
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -15,10 +16,11 @@ from drmodel.ledger.database import DamagedError
 from drmodel.ledger.schema import STEPS, Column, layout
 
 Table = dict[str, Any]
-"""Columns by name: a list for text, and an array for numbers, with NaN for NULL."""
+"""Columns by name: a list for text or bytes, and an array for numbers, with NaN for NULL."""
 Step = dict[str, Table]
 
 _PYTHON_TYPES: dict[str, set[type]] = {"TEXT": {str}, "INTEGER": {int}, "REAL": {float}}
+_PYTHON_TYPES["BLOB"] = {bytes}
 _NULL_TEXT, _NULL_NUMBER = b"\xff" * 8, 0x7FF8_0000_0000_0000
 
 
@@ -41,6 +43,15 @@ def write(
     connection.execute(
         "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", (*line, seal(before, line))
     )
+
+
+def rewrite(
+    connection: sqlite3.Connection, step: str, subject: int, tables: Mapping[str, Table]
+) -> None:
+    """`write` a step that is not final, in the place of its rows so far."""
+    for name in STEPS[step]:
+        connection.execute(f"DELETE FROM {name} WHERE {layout()[name][0].name} = ?", (subject,))
+    write(connection, step, subject, tables)
 
 
 def read(connection: sqlite3.Connection, step: str, subject: int, what: str) -> Step:
@@ -86,6 +97,22 @@ def as_table(**row: Any) -> Table:
     return {name: [value] for name, value in row.items()}
 
 
+def as_json(document: Any) -> str:
+    """A document as a column holds it."""
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":"))
+
+
+def from_json(text: str | bytes, what: str) -> dict[str, Any]:
+    """The object that `as_json` stored as `what`."""
+    try:
+        document = json.loads(text)
+    except (ValueError, TypeError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise DamagedError(f"{what} is not JSON")
+    return document
+
+
 def sealed_digest(connection: sqlite3.Connection, step: str, subject: int) -> str | None:
     """The digest of the latest such step, or None if it has not been taken."""
     found = connection.execute(
@@ -114,7 +141,7 @@ def digest(step: str, tables: Mapping[str, Table]) -> str:
         for column in _sealed_columns(step, name):
             values = tables[name][column.name]
             total.update(len(values).to_bytes(8, "little"))
-            if column.kind == "TEXT":
+            if column.kind in ("TEXT", "BLOB"):
                 encoded = {text: _text_bytes(text) for text in set(values)}
                 total.update(b"".join(map(encoded.__getitem__, values)))
             else:
@@ -125,10 +152,10 @@ def digest(step: str, tables: Mapping[str, Table]) -> str:
     return total.hexdigest()
 
 
-def _text_bytes(text: str | None) -> bytes:
+def _text_bytes(text: str | bytes | None) -> bytes:
     if text is None:
         return _NULL_TEXT
-    data = text.encode()
+    data = text.encode() if isinstance(text, str) else text
     return len(data).to_bytes(8, "little") + data
 
 
@@ -142,7 +169,7 @@ def _typed(table: str, column: Column, values: list[Any]) -> Any:
     allowed = _PYTHON_TYPES[column.kind] | (set() if column.required else {type(None)})
     if not set(map(type, values)) <= allowed:
         raise DamagedError(f"{table}.{column.name} holds a value of the wrong kind")
-    if column.kind == "TEXT":
+    if column.kind in ("TEXT", "BLOB"):
         return values
     return np.array(values, float if column.kind == "REAL" else np.int64)
 

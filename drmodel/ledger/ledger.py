@@ -1,8 +1,7 @@
 """The operator's interface to a ledger file."""
 
 import datetime
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,49 +9,31 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.values import as_number, as_text, first_unusable
-from drmodel.clearing.caveats import unusual_net_demand
-from drmodel.clearing.policy import Policy
-from drmodel.clearing.reports import by_load, read_reports
+from drmodel.clearing.day_reports import GivenReports
 from drmodel.clearing.result import Result
-from drmodel.common.errors import InputError, located, suggestion
-from drmodel.common.files import PathLike, check_table_format, replacing
-from drmodel.common.tables import write_table_to, write_workbook
-from drmodel.ledger import database, opening, queries, records, verification
+from drmodel.common.errors import InputError
+from drmodel.common.files import PathLike
+from drmodel.common.tables import TableSource
+from drmodel.fitting.net_demand import Source, as_meters
+from drmodel.ledger import enrolment, entering, metering, opening, queries, records, settling
+from drmodel.ledger.books import Books
 from drmodel.ledger.programme import MAX_DAY, Day
-from drmodel.ledger.readings import read_readings
-from drmodel.ledger.records import DayRecord, Statement, Status
-from drmodel.ledger.steps import Books, Entry
-from drmodel.ledger.terms import Terms
-from drmodel.ledger.verification import Verification
+from drmodel.ledger.reader import LedgerReader, entry_of
+from drmodel.ledger.readings import GivenReadings, Readings
+from drmodel.ledger.records import Changes, DayRecord
 from drmodel.mechanisms import Rules
+from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
-
-Readings = Mapping[str, float] | PathLike
 
 
 @names_wrong_arguments
-class Ledger:
+class Ledger(LedgerReader):
     """The books of a demand-response programme, in one SQLite file. `create` starts one.
 
     Each call is one transaction and holds nothing open afterwards, so threads and processes may
     share a ledger. A call that finds it locked waits for up to `wait` seconds. A `day` is a number
     from 1 or, if the ledger has a start date, a date.
     """
-
-    def __init__(self, path: PathLike, *, wait: float = 60.0) -> None:
-        if not 0 <= wait <= 86_400:
-            raise InputError(f"the wait must be from 0 to 86,400 seconds, not {wait:g}.")
-        self.path = Path(path)
-        self._wait = wait
-        self._terms: dict[tuple[str, str | None], Terms] = {}
-        try:
-            with self._reading():
-                pass
-        except database.DamagedError:
-            pass  # `verify` must still be able to describe it. Every other call will refuse.
-
-    def __repr__(self) -> str:
-        return f"Ledger({str(self.path)!r})"
 
     @classmethod
     @names_wrong_arguments
@@ -85,45 +66,87 @@ class Ledger:
         self,
         day: Day,
         net_demand: float,
-        reports: Mapping[str, object] | PathLike,
+        reports: GivenReports | None = None,
         *,
         interval: str | None = None,
         holiday: bool = False,
         allow_gap: bool = False,
         dry_run: bool = False,
+        partial: bool = False,
+        price: float | None = None,
     ) -> DayRecord:
-        """Store the next day's net demand and each load's type, and give the instructions.
+        """Store the next day's net demand and reports, and give the instructions.
 
-        The same day again changes nothing; with different data it is refused. `holiday` declares
-        one that was not listed at the start. `allow_gap` gives up the days since the last for good.
+        `reports` and `price` are as for `Policy.instruct`. With `partial`, a load that is left out
+        is planned at its forecast, with no flexibility. The same day again changes nothing; with
+        different data it is refused. `holiday` declares one that was not listed at the start.
+        `allow_gap` gives up the days since the last for good.
         """
-        net_demand = as_number(net_demand, "the net demand")
-        if unusable := first_unusable(np.array([net_demand]), "the net demand"):
-            raise InputError(unusable[1])
+        net_demand = _finite(net_demand, "the net demand")
+        price = None if price is None else _finite(price, "the price")
         notes = [records.DRY_RUN] if dry_run else []
-        given, source = by_load(reports, read_reports, notes)
         with self._writing(not dry_run) as books:
             when = books.programme.number(day), books.programme.interval(interval)
-            entry, new = books.enter(*when, net_demand, given, source, bool(holiday), allow_gap)
-            notes += unusual_net_demand(books.terms(entry.market).case.problem, net_demand)
+            flags = bool(partial), bool(holiday), allow_gap
+            given = entering.GivenDay(*when, net_demand, reports, price, *flags)
+            entry, new = entering.enter(books, given, notes)
             if not new:
                 notes.append("This day had been entered with the same data. Nothing changed.")
             return records.day_record(books, entry, new and not dry_run, notes)
 
     @names_wrong_arguments
     def record_readings(
-        self, day: Day, readings: Readings, *, interval: str | None = None, replace: bool = False
+        self,
+        day: Day,
+        readings: Readings,
+        *,
+        interval: str | None = None,
+        replace: bool = False,
+        partial: bool = False,
+        estimated: bool = False,
     ) -> DayRecord:
-        """Store what each load consumed. `replace` corrects a day that is not settled yet."""
+        """Store what each load consumed; with `partial`, what some of them did.
+
+        `replace` changes readings that are not paid on yet. `estimated` marks all as estimates. A
+        real reading replaces an estimate unasked, by an adjustment if that was paid on.
+        """
         notes: list[str] = []
-        given, source = by_load(readings, read_readings, notes)
+        given = GivenReadings.of(readings, notes, estimated, partial)
         with self._writing() as books:
-            entry = _entry(books, day, interval)
-            new = books.record_readings(entry, given, source, replace)
-            notes += books.reading_notes(entry)
+            entry = entry_of(books, day, interval)
+            new = metering.record(books, entry, given, metering.Recording(partial, replace))
+            notes += metering.reading_notes(books, entry)
             if not new:
                 notes.append("This day had the same readings already. Nothing changed.")
             return records.day_record(books, entry, new, notes)
+
+    @names_wrong_arguments
+    def record_meters(
+        self,
+        meters: Source,
+        *,
+        at: str | None = None,
+        interval: str | None = None,
+        replace: bool = False,
+        partial: bool = False,
+        read_options: ReadOptions | None = None,
+    ) -> Changes:
+        """Store the readings of every entered day that a meter export covers, all or none.
+
+        `meters` is what `read_meters` takes or gives. `at` is the time of day, where the market's
+        interval is not named by it. The rows are those of "days" that changed.
+        """
+        read = as_meters(meters, read_options)
+        with self._writing() as books:
+            programme = books.programme
+            markets = list(range(len(programme.labels)))
+            if at is not None or interval is not None:
+                markets = programme.intervals[programme.interval(interval)]
+            how = metering.Recording(partial, replace)
+            changed, notes = metering.record_export(books, read, markets, at, how)
+            if not changed:
+                notes.append("The export has no new readings. Nothing changed.")
+            return records.changes(books, bool(changed), queries.days_of(books, changed), notes)
 
     @names_wrong_arguments
     def settle(
@@ -133,136 +156,135 @@ class Ledger:
         *,
         interval: str | None = None,
         dry_run: bool = False,
+        partial: bool = False,
     ) -> DayRecord:
-        """Audit a day and fix its payments, storing `readings` too if given. Again is harmless."""
+        """Fix the payments of the loads that have readings, storing `readings` too if given.
+
+        Called again, it pays those whose readings have come since, and else changes nothing.
+        """
         notes = [records.DRY_RUN] if dry_run else []
-        given = None if readings is None else by_load(readings, read_readings, notes)
+        given = None if readings is None else GivenReadings.of(readings, notes, False, partial)
         with self._writing(not dry_run) as books:
-            entry = _entry(books, day, interval)
+            entry, new = entry_of(books, day, interval), False
             if given is not None:
-                books.record_readings(entry, *given, replace=False)
-            new = books.settle(entry)
-            notes += books.reading_notes(entry)
+                new = metering.record(books, entry, given, metering.Recording(partial))
+            new |= settling.settle(books, entry)
+            notes += metering.reading_notes(books, entry)
             if not new:
                 notes.append("This day had been settled. Nothing changed.")
             return records.day_record(books, entry, new and not dry_run, notes)
 
     @names_wrong_arguments
     def settle_ready(self) -> pd.DataFrame:
-        """Settle every day that can be, each in its own transaction. Returns their "days" rows."""
+        """Settle all that can be, each day in its own transaction. Returns their "days" rows."""
         with self._reading() as books:
-            waiting = books.unsettled()
-        done: set[tuple[int, str]] = set()
-        held_up: set[int] = set()
-        for entry in waiting:
-            with self._writing() as books:
-                if entry.market in held_up or not books.has("readings", entry):
-                    held_up.add(entry.market)
-                elif books.settle(entry):
-                    done.add((entry.day, books.programme.labels[entry.market]))
-        days = self.table("days", first=min(done)[0] if done else None)
-        own = [key in done for key in zip(days["day"], days["market"], strict=True)]
-        return days[np.array(own, bool)].reset_index(drop=True)
+            waiting = [(entry, settling.is_ready(books, entry)) for entry in books.unfinished()]
+            begun = {entry for entry, _ in waiting if books.has("settle", entry)}
+        done, held_up = [], set()
+        for entry, ready in waiting:
+            if ready and entry.market not in held_up:
+                with self._writing() as books:
+                    done += [entry] if settling.settle(books, entry) else []
+            elif entry not in begun:
+                held_up.add(entry.market)
+        with self._reading() as books:
+            return queries.days_of(books, done)
 
     @names_wrong_arguments
-    def day(self, day: Day, *, interval: str | None = None) -> DayRecord:
-        """A day that has been entered."""
-        with self._reading() as books:
-            return records.day_record(books, _entry(books, day, interval), False, [])
-
-    def status(self) -> Status:
-        """Each market's rules and totals, what is due next, and the seal."""
-        with self._reading() as books:
-            return records.status(books)
-
-    @names_wrong_arguments
-    def policy(self, market: str | None = None) -> Policy:
-        """The ledger's own copy of a market's bids (`.case`) and dispatch."""
-        with self._reading() as books:
-            labels = list(books.programme.labels)
-            if market not in labels and (market is not None or len(labels) > 1):
-                raise InputError(f"name one of the ledger's markets: {', '.join(labels)}.")
-            terms = books.terms(0 if market is None else labels.index(market))
-            return Policy(terms.case, terms.market.dispatch)
-
-    @names_wrong_arguments
-    def statement(
-        self, load: str, *, first: Day | None = None, last: Day | None = None
-    ) -> Statement:
-        """A load's days from `first` to `last`, its totals, and the reason for each fine."""
-        with self._reading() as books:
-            name = as_text(load, "the load's name")
-            return records.statement(books, _selection(books, first, last, name))
-
-    @names_wrong_arguments
-    def table(
-        self, name: str, *, first: Day | None = None, last: Day | None = None
-    ) -> pd.DataFrame:
-        """The table "days", "loads" (totals), "fines" or "load_days", from `first` to `last`."""
-        if name not in queries.TABLES:
-            raise InputError(f'there is no table "{name}". {suggestion(name, queries.TABLES)}')
-        with self._reading() as books:
-            return queries.table(books, name, _selection(books, first, last))
-
-    @names_wrong_arguments
-    def export(
+    def correct(
         self,
-        out: PathLike,
-        table_format: str = "csv",
+        day: Day,
+        readings: Readings,
+        reason: str,
         *,
-        load_days: bool = False,
-        first: Day | None = None,
-        last: Day | None = None,
-    ) -> list[Path]:
-        """Write the tables, all or none: into a folder, or as the sheets of an .xlsx file."""
-        out = Path(out)
-        check_table_format(table_format)
-        names = [name for name in queries.TABLES if load_days or name != "load_days"]
-        workbook = out.suffix.lower() == ".xlsx"
-        if not workbook and (out.is_file() or out.suffix.lower() in (".csv", ".parquet")):
-            raise InputError(f"{out}: there are several tables. Give a folder, or an .xlsx file.")
-        paths = [out] if workbook else [out / f"{name}.{table_format}" for name in names]
-        if any(path.exists() and path.samefile(self.path) for path in paths):
-            raise InputError(f"{out}: would replace the ledger itself. Choose another name.")
-        with self._reading() as books:
-            chosen = _selection(books, first, last)
-            tables = {name: queries.table(books, name, chosen) for name in reversed(names)}
-        if workbook:
-            write_workbook({name: tables[name] for name in names}, out)
-            return paths
-        with ExitStack() as stack:
-            for name, path in zip(names, paths, strict=True):
-                write_table_to(tables[name], stack.enter_context(replacing(path)))
-        return paths
+        interval: str | None = None,
+        estimated: bool = False,
+        dry_run: bool = False,
+    ) -> Changes:
+        """Book adjustments for the loads named, whose settled readings were wrong.
 
-    def verify(self, seal: str | None = None) -> Verification:
-        """Recompute every instruction, payment and counter, and check that nothing was edited.
-
-        With a `seal` from an earlier `status`, also that nothing up to then was rewritten or lost.
+        The rows are those of "adjustments". Each load's next statement shows its own, and `reason`.
         """
-        with located(self.path):
-            return verification.verify(self.path, self._wait, seal)
+        reason, notes = _reason(reason), [records.DRY_RUN] if dry_run else []
+        given = GivenReadings.of(readings, notes, estimated)
+        with self._writing(not dry_run) as books:
+            entry = entry_of(books, day, interval)
+            before = books.connection.execute("SELECT max(revision) FROM revisions").fetchone()[0]
+            new = metering.correct(books, entry, given, reason)
+            notes += metering.reading_notes(books, entry)
+            if not new:
+                notes.append("These loads were paid on the same readings. Nothing changed.")
+            booked = queries.Selection(books.booking_day(), MAX_DAY + 1, entry.market)
+            rows = queries.table(books, "adjustments", booked)
+            rows = rows[rows["revision"] > (before or 0)].reset_index(drop=True)
+            return records.changes(books, new and not dry_run, rows, notes)
 
-    @contextmanager
-    def _reading(self) -> Iterator[Books]:
-        with located(self.path), database.reading(self.path, self._wait) as connection:
-            yield Books(connection, self._terms)
+    @names_wrong_arguments
+    def rebid(
+        self,
+        case: Case | Result | Mapping[str, Case | Result],
+        first: Day,
+        *,
+        interval: str | None = None,
+        dry_run: bool = False,
+        formulation: str = "auto",
+        scenarios: int | None = None,
+        seed: int = 0,
+    ) -> Changes:
+        """Make the case's loads and bids the programme's from the day `first`.
 
-    @contextmanager
-    def _writing(self, keep: bool = True) -> Iterator[Books]:
-        with located(self.path), database.writing(self.path, self._wait, keep) as connection:
-            yield Books(connection, self._terms)
+        A lone case goes to the market that runs on that day; a mapping names its markets. Loads
+        that are new join, and those left out leave. References stay as they were at enrolment.
+        """
+        solving, notes = (formulation, scenarios, seed), [records.DRY_RUN] if dry_run else []
+        given = dict(case) if isinstance(case, Mapping) else {None: case}
+        with self._writing(not dry_run) as books:
+            programme, day = books.programme, books.programme.number(first)
+            opening.checked_cases(given.values(), solving, (programme.energy, programme.currency))
+            done = [
+                enrolment.rebid(books, _market(books, label, day, interval), day, one, solving)
+                for label, one in given.items()
+            ]
+            return enrolment.described(books, day, done, notes)
+
+    @names_wrong_arguments
+    def change_references(
+        self,
+        references: TableSource,
+        first: Day,
+        reason: str,
+        *,
+        market: str | None = None,
+        dry_run: bool = False,
+    ) -> Changes:
+        """Record new references in one market, from the day `first`, and clear its bids again.
+
+        The table has `load` and any of `reference_baseline`, `reference_swing` and `owner`.
+        """
+        reason, notes = _reason(reason), [records.DRY_RUN] if dry_run else []
+        with self._writing(not dry_run) as books:
+            day, place = books.programme.number(first), books.programme.market(market)
+            done = enrolment.change_references(books, place, day, references, reason)
+            return enrolment.described(books, day, [done], notes)
 
 
-def _entry(books: Books, day: Day, interval: str | None) -> Entry:
-    return books.entered(books.programme.number(day), books.programme.interval(interval))
+def _market(books: Books, label: str | None, day: int, interval: str | None) -> int:
+    programme = books.programme
+    if label is not None:
+        return programme.market(opening.tidy_label(label))
+    markets = programme.intervals[name := programme.interval(interval)]
+    return markets[0] if len(markets) == 1 else programme.market_on(day, name)
 
 
-def _selection(
-    books: Books, first: Day | None, last: Day | None, load: str | None = None
-) -> queries.Selection:
-    low = 1 if first is None else books.programme.number(first, earlier=True)
-    high = MAX_DAY if last is None else books.programme.number(last)
-    if low > high:
-        raise InputError(f"the first day, {first}, is after the last, {last}.")
-    return queries.Selection(low, high, load=load)
+def _finite(value: float, what: str) -> float:
+    value = as_number(value, what)
+    if unusable := first_unusable(np.array([value]), what):
+        raise InputError(unusable[1])
+    return value
+
+
+def _reason(given: str) -> str:
+    reason = " ".join(as_text(given, "the reason").split())
+    if not 0 < len(reason) <= 1_000:
+        raise InputError("give a reason (--reason) of 1 to 1,000 characters. It is kept for good.")
+    return reason

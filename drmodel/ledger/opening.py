@@ -7,38 +7,38 @@ from pathlib import Path
 
 from drmodel.case import Case
 from drmodel.case.values import as_instance
+from drmodel.clearing.policy import Policy
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
-from drmodel.ledger import database, journal
+from drmodel.ledger import database, journal, settings
 from drmodel.ledger.programme import Programme
-from drmodel.ledger.terms import ledger_mechanisms, terms_tables
+from drmodel.ledger.terms import Given, Solving, as_case, cleared_terms
 from drmodel.mechanisms import Rules
+from drmodel.mechanisms.registry import traits_named
+
+NOT_SOLVED_AGAIN: Solving = "auto", None, 0
 
 
 def create(
     path: Path,
-    given: Mapping[str, Case | Result],
+    given: Mapping[str, Given],
     mechanism: str,
     rules: Rules,
     start: datetime.date | str | None,
     holidays: Iterable[datetime.date | str],
-    solving: tuple[str, int | None, int],
+    solving: Solving,
 ) -> None:
-    """Write the file. `solving` is the formulation, scenarios and seed for uncleared cases."""
-    from drmodel.clearing import clear
-
+    """Write the file."""
     with located(path):
         database.check_vacant(path)
-    cases = [one.case if isinstance(one, Result) else one for one in given.values()]
-    _check(cases, mechanism)
-    as_instance(rules, Rules, "rules")
-    if solving != ("auto", None, 0) and all(isinstance(one, Result) for one in given.values()):
-        raise InputError("a result is solved already, so it takes no options for solving.")
+    mechanism, rules = settings.named_with_rules(mechanism, as_instance(rules, Rules, "rules"))
+    settings.settings_tables(rules, traits_named(mechanism))  # Refuses before anything is solved.
+    cases = checked_cases(given.values(), solving)
     if isinstance(holidays, str | datetime.date):
         holidays = [holidays]
     programme = Programme(
-        labels=[_tidy(label) for label in given],
+        labels=[tidy_label(label) for label in given],
         mechanisms=[mechanism] * len(cases),
         names=[case.name for case in cases],
         start=None if start is None else as_date(start),
@@ -50,31 +50,53 @@ def create(
     rules = replace(rules, audit=replace(rules.audit, markets=max(len(cases), rules.audit.markets)))
     # One case often serves several classes or intervals.
     stored: dict[int, journal.Step] = {}
-    for one, case in zip(given.values(), cases, strict=True):
+    for one in given.values():
         if id(one) not in stored:
-            with located(case.source):
-                result = one if isinstance(one, Result) else clear(one, *solving)
-                stored[id(one)] = terms_tables(result, rules)
+            stored[id(one)] = _tables(one, mechanism, rules, solving)
     with located(path), database.creating(path) as connection:
         journal.write(connection, "open", 0, programme.tables())
         for market, one in enumerate(given.values()):
             journal.write(connection, "terms", market, stored[id(one)])
+            journal.write(connection, "settings", market, stored[id(one)])
 
 
-def _check(cases: list[Case], mechanism: str) -> None:
-    if mechanism not in (able := ledger_mechanisms()):
-        raise InputError(f'a ledger settles by {" or ".join(able)}, not "{mechanism}".')
+def _tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:
+    terms, loads = cleared_terms(given, mechanism, rules, solving)
+    row = journal.as_table(
+        **settings.audit_columns(terms.rules),
+        clearing=journal.as_json(terms.clearing),
+        policy=journal.as_json(Policy(terms.case, terms.market.dispatch).to_dict()),
+    )
+    return {"terms": row, "loads": loads} | settings.settings_tables(terms.rules, terms.traits)
+
+
+def checked_cases(
+    given: Iterable[Given], solving: Solving, units: tuple[str, str] | None = None
+) -> list[Case]:
+    """The cases, if one ledger can hold them all. `units` are its energy and currency."""
+    given = list(given)
+    cases = [as_case(one) for one in given]
     if not cases or not all(isinstance(case, Case) for case in cases):
         raise InputError("a ledger needs a case, from load_case, or a result, for each market.")
+    if solving != NOT_SOLVED_AGAIN and all(isinstance(one, Result) for one in given):
+        raise InputError("a result is solved already, so it takes no options for solving.")
     for case in cases:
         if not case.problem.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")
-    if len(units := {(case.units.energy, case.units.currency) for case in cases}) > 1:
-        listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(units))
+        if case.problem.fleet.baseline.ndim > 1:
+            raise InputError(
+                f"{case.source or case.name}: has a horizon, and a ledger cannot settle coupled "
+                "intervals. Give a case for each interval, as CLASS@INTERVAL=CASE."
+            )
+    found = {(case.units.energy, case.units.currency) for case in cases}
+    if len(found := found | {units} if units else found) > 1:
+        listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(found))
         raise InputError(f"the cases' units differ ({listed}), and a statement adds them up.")
+    return cases
 
 
-def _tidy(label: str) -> str:
+def tidy_label(label: str) -> str:
+    """A market's label as it is stored."""
     tidy = MarketLabel(*(part.strip() for part in MarketLabel.parse(str(label))))
     if (
         not tidy.day_class

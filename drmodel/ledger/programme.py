@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,10 +31,6 @@ class Programme:
     holidays: Sequence[datetime.date]
     energy: str
     currency: str
-
-    @classmethod
-    def read(cls, connection: sqlite3.Connection) -> "Programme":
-        return cls.of(journal.read(connection, "open", 0, "the markets and the calendar"))
 
     @classmethod
     def of(cls, tables: journal.Step) -> "Programme":
@@ -95,6 +90,12 @@ class Programme:
                 f'there is no interval "{given}". {hint or suggestion(str(given), self.intervals)}'
             )
         return given
+
+    def market(self, label: str | None) -> int:
+        """The market that is meant. It need not be named if there is only one."""
+        if label not in self.labels and (label is not None or len(self.labels) > 1):
+            raise InputError(f"name one of the ledger's markets: {', '.join(self.labels)}.")
+        return 0 if label is None else self.labels.index(label)
 
     def number(self, day: Day, earlier: bool = False) -> int:
         """The number of a day or date. With `earlier`, a date before the start counts as day 1."""

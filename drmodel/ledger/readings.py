@@ -1,61 +1,96 @@
-"""A day's meter readings: the energy that each load consumed in the interval."""
+"""A day's meter readings as they are given: the energy that each load consumed in the interval."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from drmodel.case.values import as_number, first_unusable
+from drmodel.clearing.reports import by_load, read_by_load
 from drmodel.common.errors import InputError, located, suggestion
-from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
-from drmodel.common.tables import read_table
+from drmodel.common.tables import TableSource, source_name
 from drmodel.common.text import number
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 from formulations.problem.fleet import Fleet
 
 _UNIT_SLIP = 100
+_MARKS = dict.fromkeys(("", "no", "n", "false", "0", "0.0"), False)
+_MARKS |= dict.fromkeys(("yes", "y", "true", "1", "1.0", "x"), True)
+
+Readings: TypeAlias = Mapping[str, float] | TableSource
 
 
-def read_readings(path: PathLike, notes: list[str]) -> dict[str, float]:
-    """Readings by load, from a table with the columns `load` and `reading`."""
-    columns = ["load", "reading"]
-    table = read_table(path, text=["load"], numbers=["reading"], required=columns, other="ignore")
-    readings: dict[str, float] = {}
-    rows = zip(*(table.frame[column].tolist() for column in columns), strict=True)
-    for row, (load, reading) in enumerate(rows):
-        if not load:
-            fault = "the load is blank. Fill it in."
-        elif math.isnan(reading):
-            fault = f'load "{load}" has no reading. If its meter failed, give the agreed estimate.'
-        elif readings.setdefault(load, reading) != reading:
-            fault = f'load "{load}" reads {reading!r} here and {readings[load]!r} above. Keep one.'
-        else:
-            continue
-        raise InputError(f"{path}: {table.place(row)}: {fault}")
-    notes.extend(table.notes)
-    return readings
+@dataclass(frozen=True)
+class GivenReadings:
+    """By load: its reading, and whether that is an estimate. `source` names them in messages."""
+
+    rows: Mapping[str, tuple[float, bool]]
+    source: str
+
+    @classmethod
+    def of(
+        cls, given: Readings, notes: list[str], estimated: bool = False, partial: bool = False
+    ) -> "GivenReadings":
+        """From a mapping, or a table with the columns `load`, `reading` and perhaps `estimated`."""
+        if not isinstance(given, pd.DataFrame | str | os.PathLike):
+            found = by_load(given, lambda path, notes: {}, notes)[0]
+            return cls({name: (value, estimated) for name, value in found.items()}, "")
+        if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
+            given = given.reset_index()
+        table = read_by_load(given, ["estimated"], ["reading"], ["reading"])
+        frame, rows = table.frame, dict[str, tuple[float, bool]]()
+        marks = frame["estimated"].tolist() if "estimated" in frame else [""] * len(frame)
+        cells = zip(frame["load"].tolist(), frame["reading"].tolist(), marks, strict=True)
+        for row, (load, reading, mark) in enumerate(cells):
+            if not load:
+                fault = "the load is blank. Fill it in."
+            elif math.isnan(reading) and partial:
+                continue
+            elif math.isnan(reading):
+                fault = (
+                    f'load "{load}" has no reading. If its meter failed, give the agreed estimate. '
+                    "If the reading is late, add --partial."
+                )
+            elif (marked := _MARKS.get(mark.strip().lower())) is None:
+                fault = f'"estimated" is "{mark:.40}". Write yes or no, or leave it blank.'
+            elif (kept := rows.setdefault(load, (reading, estimated or marked)))[0] != reading:
+                fault = f'load "{load}" reads {reading!r} here and {kept[0]!r} above. Keep one.'
+            else:
+                continue
+            raise InputError(f"{source_name(given)}: {table.place(row)}: {fault}")
+        notes.extend(table.notes)
+        return cls(rows, source_name(given))
+
+    def in_order(self, fleet: Fleet, partial: bool = False) -> tuple[Floats, Bools]:
+        """Each load's reading, NaN if it has none, and whether it is an estimate."""
+        values, estimated = np.zeros(fleet.size), np.zeros(fleet.size, bool)
+        given = np.zeros(fleet.size, bool)
+        with located(self.source):
+            for name, (reading, marked) in match_keys(self.rows, fleet.index).items():
+                if name not in fleet.index:
+                    hint = suggestion(str(name), fleet.names)
+                    raise InputError(
+                        f'there is a reading for "{name}", which is not a load on this day. {hint}'
+                    )
+                if partial and isinstance(reading, float) and math.isnan(reading):
+                    continue
+                load = fleet.index[name]
+                values[load] = as_number(reading, f'the reading of load "{name}"')
+                given[load], estimated[load] = True, marked
+            if unusable := first_unusable(values, "the reading"):
+                raise InputError(f'load "{fleet.names[unusable[0]]}": {unusable[1]}')
+        return np.where(given, values, np.nan), estimated
 
 
-def in_fleet_order(fleet: Fleet, readings: Mapping[str, float]) -> Floats:
-    """One finite reading for every load."""
-    values, readings = np.zeros(fleet.size), match_keys(readings, fleet.index)
-    for name, reading in readings.items():
-        if name not in fleet.index:
-            hint = suggestion(str(name), fleet.names)
-            raise InputError(f'there is a reading for "{name}", which is not a load. {hint}')
-        values[fleet.index[name]] = as_number(reading, f'the reading of load "{name}"')
-    if len(readings) < fleet.size:
-        first = next(name for name in fleet.names if name not in readings)
-        more = fleet.size - len(readings) - 1
-        raise InputError(
-            f'there is no reading for load "{first}"{f" and {more:,} more" if more else ""}. '
-            "Give one for every load."
-        )
-    if unusable := first_unusable(values, "the reading"):
-        with located(f'load "{fleet.names[unusable[0]]}"'):
-            raise InputError(unusable[1])
-    return values
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, quoted, and how many more there are."""
+    listed = ", ".join(f'"{name}"' for name in names[:most])
+    return listed + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def unusual_readings(

@@ -1,4 +1,4 @@
-"""What a ledger gives back: a day, a load's statement, and the state of the books."""
+"""What a ledger gives back: a day, a load's statement, and what a step changed."""
 
 import math
 from dataclasses import dataclass, field, fields, replace
@@ -11,17 +11,23 @@ from drmodel.common.documents import finite_or_none, records
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
 from drmodel.common.text import number
-from drmodel.ledger import journal, queries
+from drmodel.common.views import Shown
+from drmodel.ledger import database, queries
+from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.figures import AMOUNTS
 from drmodel.ledger.queries import Selection
-from drmodel.ledger.schema import FORMAT
-from drmodel.ledger.steps import Books, Entry
-from drmodel.ledger.terms import stored_traits
 
 DRY_RUN = "This was a dry run: nothing was stored."
+UPGRADED = (
+    "The ledger now has format 2, which earlier releases cannot open. A copy of it as it was lies "
+    "beside it, with .format1 in its name."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class _Record:
+class Record(Shown):
+    """What every answer has."""
+
     energy: str
     currency: str
     notes: tuple[str, ...]
@@ -41,7 +47,7 @@ def _plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class DayRecord(_Record):
+class DayRecord(Record):
     """One market on one day, as far as it has got. Amounts are missing until it is settled."""
 
     day: int
@@ -50,7 +56,7 @@ class DayRecord(_Record):
     market_day: int
     """The market's own count of days: the audit's l."""
     state: str
-    """One of entered, metered and settled."""
+    """One of entered, partly metered, metered, partly settled and settled."""
     changed: bool
     """Whether the call that returned this wrote to the ledger."""
     net_demand: float
@@ -63,6 +69,8 @@ class DayRecord(_Record):
     charges: float | None
     loads_fined: int | None
     loads_missed: int | None
+    adjustments: float | None
+    """What corrections have added to the outlay since."""
     _loads: queries.Rows = field(repr=False)
     _findings: queries.Rows = field(repr=False)
 
@@ -78,7 +86,7 @@ class DayRecord(_Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Statement(_Record):
+class Statement(Record):
     """One load's days in all markets. The totals are over those that are settled."""
 
     load: str
@@ -89,31 +97,45 @@ class Statement(_Record):
     days: pd.DataFrame = field(repr=False)
     """A row for each day and market, with the `reason` for its fine, if any."""
     findings: pd.DataFrame = field(repr=False)
+    adjusted: float = 0.0
+    """The sum of `adjustments`. `payment` includes it."""
+    adjustments: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The corrections booked in this period, and its late payments for earlier ones."""
 
 
 @dataclass(frozen=True, eq=False)
-class Status(_Record):
-    """Where the books stand."""
+class Changes(Record):
+    """What new bids, new references, an export or a correction did."""
 
-    format: int
-    start: str | None
-    seal: str
-    """Vouches for everything written so far. Keep it elsewhere, and give it to `verify`."""
-    markets: pd.DataFrame = field(repr=False)
-    due: pd.DataFrame = field(repr=False)
-    """What to do next: day, date, market and step (readings, settle or enter)."""
+    changed: bool
+    """Whether the call wrote to the ledger."""
+    rows: pd.DataFrame = field(repr=False)
+    """The markets, the days or the adjustments concerned."""
+
+
+def _with_upgrade(books: Books, notes: list[str]) -> tuple[str, ...]:
+    if DRY_RUN in notes or not database.needs_upgrade(books.connection):
+        return tuple(dict.fromkeys(notes))
+    return (*dict.fromkeys(notes), UPGRADED)
+
+
+def changes(books: Books, changed: bool, rows: pd.DataFrame, notes: list[str]) -> Changes:
+    units = books.programme.energy, books.programme.currency
+    return Changes(*units, _with_upgrade(books, notes), changed, rows)
 
 
 def day_record(books: Books, entry: Entry, changed: bool, notes: list[str]) -> DayRecord:
     programme, chosen = books.programme, Selection(entry.day, entry.day, entry.market)
     totals = queries.rows(books, "days", chosen)
+    query = "SELECT dispatch FROM conditions WHERE entry = ?"
+    stored = books.connection.execute(query, (entry.entry,)).fetchone()
     return DayRecord(
         energy=programme.energy,
         currency=programme.currency,
-        notes=tuple(notes),
+        notes=_with_upgrade(books, notes),
         date=programme.date(entry.day),
         changed=changed,
-        dispatch=books.terms(entry.market).market.dispatch,
+        dispatch=stored[0] if stored else books.terms(entry.market).market.dispatch,
         _loads=queries.rows(books, "load_days", chosen),
         _findings=queries.rows(books, "fines", chosen),
         **dict(zip(totals.names, totals.rows[0], strict=True)),
@@ -121,24 +143,13 @@ def day_record(books: Books, entry: Entry, changed: bool, notes: list[str]) -> D
 
 
 def statement(books: Books, chosen: Selection) -> Statement:
-    programme, load, notes = books.programme, str(chosen.load), []
-    own = books.connection.execute(
-        "SELECT label, mechanism, standard_error FROM markets m CROSS JOIN loads l "
-        "ON l.market = m.market AND l.name = ?",
-        (load,),
-    ).fetchall()
-    if not own:
-        found = books.connection.execute("SELECT DISTINCT CAST(name AS TEXT) FROM loads")
-        names = [name for (name,) in found]
+    programme, load = books.programme, str(chosen.load)
+    query = "SELECT CAST(name AS TEXT) FROM loads UNION SELECT CAST(name AS TEXT) FROM enrolled"
+    if load not in (names := [name for (name,) in books.connection.execute(query)]):
         if (spelled := match_names([load], names)[0]) != load:
             return statement(books, replace(chosen, load=spelled))
         raise InputError(f'there is no load "{load}". {suggestion(load, names)}')
-    for label, mechanism, error in own:
-        if isinstance(error, float) and error > 0 and stored_traits(mechanism).pays_first_stage:
-            notes.append(
-                f'The first-stage payment in "{label}" was fixed from sampled scenarios, with a '
-                f"standard error of {number(error, 2)} a day."
-            )
+    notes = _sampling_notes(books, load)
     days = queries.table(books, "load_days", chosen).drop(columns="load")
     findings = queries.table(books, "fines", chosen).drop(columns="load")
     reasons: dict[tuple[int, str], list[str]] = {}
@@ -148,7 +159,13 @@ def statement(books: Books, chosen: Selection) -> Statement:
     days["reason"] = pd.array(["; ".join(reasons.get(key, ())) or None for key in keys], "str")
     if waiting := int(days["payment"].isna().sum()):
         notes.append(f"Not settled yet, and not in the totals: {waiting:,} of these days.")
-    amounts = {"earned": "earned", "fines": "fine", "charges": "charge", "payment": "payment"}
+    # What was paid after the period closed belongs to a later statement.
+    if (later := (days["booked_day"] > chosen.last).fillna(False)).any():
+        days.loc[later, [*AMOUNTS, "first_stage", "second_stage"]] = math.nan
+        notes.append(f"Paid late, and on a later statement: {later.sum():,} of these days.")
+    booked = queries.table(books, "adjustments", chosen).drop(columns="load")
+    booked = booked[(booked["kind"] != "late") | (booked["day"] < chosen.first)]
+    amounts = {"earned": "earned", "fines": "fine", "charges": "charge"}
     return Statement(
         energy=programme.energy,
         currency=programme.currency,
@@ -156,28 +173,23 @@ def statement(books: Books, chosen: Selection) -> Statement:
         load=load,
         days=days,
         findings=findings,
+        adjustments=booked.reset_index(drop=True),
+        adjusted=math.fsum(booked["payment"]),
+        payment=math.fsum([*days["payment"].dropna(), *booked["payment"]]),
         **{total: math.fsum(days[column].dropna()) for total, column in amounts.items()},
     )
 
 
-def status(books: Books) -> Status:
-    programme = books.programme
-    markets, notes = queries.markets(books)
-    due = [
-        (entry.day, entry.market, "settle" if books.has("readings", entry) else "readings")
-        for entry in books.unsettled()
-    ]
-    for interval in programme.intervals:
-        if (day := books.next_day(interval)) is not None:
-            due.append((day, programme.market_on(day, interval), "enter"))
-    rows = [(day, programme.date(day), programme.labels[k], step) for day, k, step in sorted(due)]
-    return Status(
-        energy=programme.energy,
-        currency=programme.currency,
-        notes=tuple(notes),
-        format=FORMAT,
-        start=programme.date(1),
-        seal=journal.head(books.connection)[1],
-        markets=markets,
-        due=pd.DataFrame(rows, columns=["day", "date", "market", "step"]),
+def _sampling_notes(books: Books, load: str) -> list[str]:
+    errors = books.connection.execute(
+        "SELECT market, max(standard_error) FROM (SELECT market, standard_error FROM loads WHERE "
+        "name = :load UNION ALL SELECT market, standard_error FROM bids CROSS JOIN members "
+        "USING (bids) WHERE name = :load) WHERE market IN (SELECT market FROM markets) GROUP BY 1",
+        {"load": load},
     )
+    return [
+        f'The first-stage payment in "{books.programme.labels[market]}" was fixed from sampled '
+        f"scenarios, with a standard error of {number(error, 2)} a day."
+        for market, error in errors.fetchall()
+        if isinstance(error, float) and error > 0 and books.terms(market).has_first_stage
+    ]

@@ -6,7 +6,9 @@ far from their bids) either choice is accepted. Edits smaller than that are left
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -14,18 +16,18 @@ import numpy as np
 from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.database import DamagedError
-from drmodel.ledger.figures import Issued, settlement_tables
+from drmodel.ledger.figures import Issued, breakdowns, settlement_tables, settlement_totals
+from drmodel.ledger.running import OF_THE_DAY, RELATIVE, Runner, scales, settled_again, unpacked
+from drmodel.ledger.standing import Standing
 from drmodel.ledger.terms import Terms
-from drmodel.mechanisms import Settlement
+from drmodel.mechanisms import Instructed, Settlement
 from drmodel.mechanisms.audit import AuditState, Findings
 from drmodel.mechanisms.audit.state import CountsInMemory
 from drmodel.mechanisms.instructed import Audited
+from formulations.common.arrays import Floats
+from formulations.problem import Reports
 from formulations.protocol import Days
 
-RELATIVE = 1e-9
-"""Of the figure itself."""
-OF_THE_DAY = 1e-11
-"""Of the day's total energy or cost, since a small figure may be a difference of two totals."""
 _OPTIMAL = 1e-8
 """The share of the day's energy or cost by which another optimum may differ."""
 
@@ -34,146 +36,193 @@ class Replay:
     """Give it the days in order. Each method returns what differs, in words."""
 
     def __init__(self, terms: Terms) -> None:
-        self.terms = terms
-        self.profiles = CountsInMemory()
-        self.mechanism = terms.start(profiles=self.profiles)
+        self.runner = Runner(terms)
         self.ties = 0
         self._counters: str | None = None
 
-    def enter(self, tables: journal.Step, count: int) -> list[str]:
+    def enter(self, day: Issued, tables: journal.Step, count: int) -> list[str]:
         """Compare the instructions of the market's `count`th day with the policy's."""
-        journal.only_row(tables, "days")
-        self._check_loads(tables, "instructions")
-        day, fleet = Issued.of(tables, self.terms), self.terms.fleet
-        best = self.mechanism.instruct(day.net_demand, day.reports)[0]
-        energy, money = self._scales(day, best)
+        best = day.cleared
+        if self._instructs_by_reports_alone():
+            same = day.terms.bids == self.runner.terms.bids
+            best = (self.runner if same else Runner(day.terms)).issue(day.inputs).cleared
+        energy, money = scales(day, best)
         slack = {"price": money / energy, "reserve_cost": money, "cost": money}
         slack |= dict.fromkeys(("reserve", "reduction"), energy)
 
         def compared(cleared: Days) -> list[str]:
-            expected = replace(day, cleared=cleared).tables(fleet, market_day=count)
-            return self._differences(tables, expected, slack)
+            expected = replace(day, cleared=cleared).tables(market_day=count)
+            return _differences(day, tables, expected, slack)
 
         faults = compared(best)
-        if faults and (other := self._stored_if_optimal(day, best)) and not compared(other):
+        if faults and (other := _stored_if_optimal(day, best)) and not compared(other):
             self.ties += 1
             return []
         return faults
 
-    def settle(self, tables: journal.Step) -> list[str]:
-        """Compare a day's payments, fines and findings with the mechanism's."""
+    def _instructs_by_reports_alone(self) -> bool:
+        """If not, what it expected or told may rest on readings that were still to come."""
+        mechanism = self.runner.mechanism
+        return isinstance(mechanism, Instructed) and (
+            self.runner.terms.memory == "audit" or type(mechanism).instruct is Instructed.instruct
+        )
+
+    def settle(
+        self, day: Issued, tables: journal.Step, standing: Standing, count: int, revised: bool
+    ) -> list[str]:
+        """Compare a day's payments and findings with the mechanism's.
+
+        `revised` says whether this day or an earlier one of the market has adjustments. Of a
+        mechanism that remembers readings, only the sums with those can then be recomputed.
+        """
         self._counters = journal.only_row(tables, "settlements")["counters"]
-        self._check_loads(tables, "readings", "payments")
-        day, metered = Issued.of(tables, self.terms), tables["readings"]["reading"]
-        paid = self.mechanism.settle(day.net_demand, day.reports, day.cleared, metered[None])
-        if not np.isfinite(np.abs(paid.payment).sum()):
-            return ["its payments cannot be recomputed as finite numbers"]
-        expected = settlement_tables(paid, self.terms.fleet, self._counters)
-        stored, found = _by_test(tables["findings"]), _by_test(expected["findings"])
-        faults = []
-        for test in sorted(stored.keys() | found.keys()):
-            one, other = stored.get(test), found.get(test)
-            if not 0 <= test[0] < self.terms.fleet.size:
-                raise DamagedError("a finding belongs to no load")
-            if not _agree(one, other):
-                faults.append(
-                    f'load "{self.terms.fleet.names[test[0]]}": its {test[1]} test is stored as '
-                    f"{_verdict(one)}, and recomputed as {_verdict(other)}"
-                )
-        if paid.findings is not None and stored.keys() != found.keys() and not faults:
-            paid = self._with_fines_for(paid, paid.findings, [load for load, _, _ in stored])
-            expected = settlement_tables(paid, self.terms.fleet, self._counters)
-        del expected["findings"]
-        money = self._scales(day, day.cleared)[1]
-        if (
-            self.terms.traits.clears_without_each_load
-            and not self.terms.market.problem.convex_in_real_time
-        ):
-            money *= _OPTIMAL / OF_THE_DAY  # The markets without each load are searched, to a gap.
-        slack = dict.fromkeys(("earned", "charge", "payment"), money)
-        total = money * len(metered) + float(np.abs(paid.payment).sum())
-        slack |= dict.fromkeys(("outlay", "charges"), total)
-        return self._differences(tables, expected, slack) or faults[:1]
+        terms, first = day.terms, np.full(len(standing.readings), np.nan)
+        first[tables["readings"]["load"]] = tables["readings"]["reading"]
+        slack = _slack(day, tables["payments"]["payment"])
+        if terms.remembers_readings and revised:
+            now = self.runner.settle(day, standing.readings)
+            totals = {"settlements": settlement_totals(tables["payments"])}
+            faults = _differences(day, tables, totals, slack)
+        else:
+            now = self.runner.settle(day, first)
+            faults = _first_settlement(day, tables, now, self._counters, slack)
+            if standing.revised and terms.memory == "audit":
+                now = settled_again(day, standing.readings, tables["findings"]["load"], count)
+            elif standing.revised:
+                now = self.runner.settle(day, standing.readings)
+        if revised and not faults:
+            loads = np.flatnonzero(standing.paid)
+            booked = {"load": loads} | {key: one[loads] for key, one in standing.amounts.items()}
+            due = {"load": loads} | {key: getattr(now, key)[0, loads] for key in standing.amounts}
+            faults = _differences(day, {"sums": booked}, {"sums": due}, slack)
+            faults = [f"with its adjustments, {fault}" for fault in faults]
+        if terms.memory == "arrays":
+            stored, kept = journal.only_row(tables, "memories")["memory"], self.runner.memory()
+            if not _same_figures(unpacked(stored), kept, 0.0):
+                faults.append("the mechanism's stored memory does not follow from the readings")
+        return faults
 
     def check_counters(self, counters: Counters) -> None:
         """Raise unless the stored counters are those that the days so far lead to."""
-        stored = counters.load(self._counters)
-        same = counters.profiles() == self.profiles.counts
-        state = self.mechanism.saved_state()
+        stored, runner = counters.load(self._counters), self.runner
+        state = runner.instructed.saved_state() if runner.terms.memory == "audit" else None
         if state is None or not state.day:
-            same = same and stored is None
+            same = stored is None and not counters.profiles()
         else:
-            threshold = cast(Audited, self.mechanism).audit.threshold
-            same = (
-                same and stored is not None and _same_counters(stored, state, threshold(state.day))
-            )
+            audit = cast(Audited, runner.mechanism).audit
+            same = counters.profiles() == cast(CountsInMemory, audit.profiles).counts
+            same &= stored is not None and _same_counters(stored, state, audit.threshold(state.day))
         if not same:
             raise DamagedError("the audit's counters do not follow from the stored reports")
 
-    def _check_loads(self, tables: journal.Step, *names: str) -> None:
-        for name in names:
-            if not np.array_equal(tables[name]["load"], np.arange(self.terms.fleet.size)):
-                raise DamagedError(f'"{name}" does not have one row for each load')
 
-    def _scales(self, day: Issued, cleared: Days) -> tuple[float, float]:
-        """The day's total energy and cost, in size."""
-        market = self.terms.market
-        energy = market.problem.quantity_scale + abs(float(day.net_demand[0]))
-        costs = [cleared.load_costs, cleared.reserve_cost, cleared.price * energy]
-        costs.append(market.problem.generator.value(0, market.dispatch))
-        return energy, sum(float(np.abs(c).sum(where=np.isfinite(c))) for c in costs)
+def _slack(day: Issued, payments: Floats) -> dict[str, float]:
+    """The size against which each column of money is compared."""
+    money, terms = scales(day, day.cleared)[1], day.terms
+    if terms.traits.clears_without_each_load and not terms.market.problem.convex_in_real_time:
+        money *= _OPTIMAL / OF_THE_DAY  # The markets without each load are searched, to a gap.
+    total = money * terms.fleet.size + float(np.abs(payments).sum())
+    slack = dict.fromkeys(("earned", "charge", "payment"), money)
+    return slack | dict.fromkeys(("outlay", "charges"), total)
 
-    def _stored_if_optimal(self, day: Issued, best: Days) -> Days | None:
-        """The stored decisions with their true costs, if they balance and are as good as `best`."""
-        from formulations.realtime.optimality import real_time_residual
 
-        problem, told = self.terms.market.problem, day.cleared
-        parties, (energy, money) = problem.parties, self._scales(day, best)
-        rows = np.append(problem.fleet.first_row + day.reports, len(parties) - 1)[None]
-        supplied = np.append(told.reductions, told.reserve)[None]
-        step = parties.block[rows]
-        nearest = np.where(
-            step > 0, np.round(supplied / np.where(step > 0, step, 1)) * step, supplied
+def _first_settlement(
+    day: Issued,
+    tables: journal.Step,
+    paid: Settlement,
+    counters: str | None,
+    slack: dict[str, float],
+) -> list[str]:
+    fleet, loads = day.terms.fleet, tables["payments"]["load"]
+    expected = settlement_tables(paid, fleet, loads, counters)
+    stored, found = _by_test(tables["findings"]), _by_test(expected["findings"])
+    faults = []
+    for test in sorted(stored.keys() | found.keys()):
+        one, other = stored.get(test), found.get(test)
+        if not 0 <= test[0] < fleet.size:
+            raise DamagedError("a finding belongs to no load")
+        if not _agree(one, other):
+            faults.append(
+                f'load "{fleet.names[test[0]]}": its {test[1]} test is stored as '
+                f"{_verdict(one)}, and recomputed as {_verdict(other)}"
+            )
+    if paid.findings is not None and stored.keys() != found.keys() and not faults:
+        paid = _with_fines_for(day.terms, paid, paid.findings, [load for load, _, _ in stored])
+        expected = settlement_tables(paid, fleet, loads, counters)
+    del expected["findings"]
+    if "breakdowns" in tables:
+        kept = [journal.from_json(text, "a breakdown") for text in tables["breakdowns"]["figures"]]
+        money, due = OF_THE_DAY * slack["earned"], breakdowns(paid, loads)
+        if len(kept) != len(due) or not all(map(partial(_same_figures, slack=money), kept, due)):
+            faults.append("the references or the parts of its payments are not as recomputed")
+    return _differences(day, tables, expected, slack) or faults[:1]
+
+
+def _stored_if_optimal(day: Issued, best: Days) -> Days | None:
+    """The stored decisions with their true costs, if they balance and are as good as `best`."""
+    from formulations.realtime.optimality import real_time_residual
+
+    problem, told, said = day.terms.market.problem, day.cleared, day.inputs.said
+    (parties, rows), (energy, money) = said.parties(problem.reserve), scales(day, best)
+    supplied = np.append(told.reductions, told.reserve)[None]
+    step = parties.block[rows]
+    nearest = np.where(step > 0, np.round(supplied / np.where(step > 0, step, 1)) * step, supplied)
+    nearest = np.clip(nearest, parties.lower[rows], parties.upper[rows])
+    needed = day.inputs.net_demand + said.baseline.sum(axis=1) - day.dispatch
+    astray = np.abs(nearest - supplied).sum() + abs(supplied.sum() - needed[0])
+    costs = parties.value(rows, nearest)
+    if not (astray <= _OPTIMAL * energy and costs.sum() <= best.cost[0] + _OPTIMAL * money):
+        return None
+    # With blocks no price supports the optimum, so there is nothing to hold the stored one to.
+    if problem.convex_in_real_time:
+        if isinstance(day.inputs.reports, Reports):
+            supported = _close(told.price, best.price, _OPTIMAL * money / energy).all()
+        else:
+            rows = np.append(said.rows, len(problem.parties) - 1)[None]
+            supported = real_time_residual(problem, rows, needed, told) < 1e-7
+        if not supported:
+            return None
+    return replace(told, reserve_cost=costs[:, -1], load_costs=costs[:, :-1])
+
+
+def _with_fines_for(
+    terms: Terms, paid: Settlement, found: Findings, loads: list[int]
+) -> Settlement:
+    """`paid` with just `loads` fined, so that borderline statistics count as stored."""
+    fine = np.zeros(paid.earned.shape)
+    fine[0, loads] = terms.rules.audit.fine(found.day_numbers)[0]
+    return replace(paid, fine=fine)
+
+
+def _differences(
+    day: Issued, stored: journal.Step, expected: journal.Step, slack: dict[str, float]
+) -> list[str]:
+    """The first column that differs, loads before totals. The rest mostly follow from it."""
+    for table in reversed(expected):
+        for column, given in expected[table].items():
+            if isinstance(kept := stored[table][column], list):
+                continue
+            values = np.array(given, float)
+            wrong = np.flatnonzero(~_close(kept, values, OF_THE_DAY * slack.get(column, 0.0)))
+            if len(wrong):
+                row, loads = wrong[0], expected[table].get("load")
+                who = "" if loads is None else f'load "{day.terms.fleet.names[loads[row]]}": '
+                more = f" ({len(wrong):,} loads differ)" if len(wrong) > 1 else ""
+                return [
+                    f'{who}"{column}" is stored as {kept[row]:.12g}, and recomputed as '
+                    f"{values[row]:.12g}{more}"
+                ]
+    return []
+
+
+def _same_figures(one: Mapping[str, Any], other: Mapping[str, Any], slack: float) -> bool:
+    try:
+        return one.keys() == other.keys() and all(
+            np.shape(one[key]) == np.shape(other[key]) and _close(one[key], other[key], slack).all()
+            for key in one
         )
-        nearest = np.clip(nearest, parties.lower[rows], parties.upper[rows])
-        needed = problem.mismatch(day.net_demand, day.reports) - self.terms.market.dispatch
-        astray = np.abs(nearest - supplied).sum() + abs(supplied.sum() - needed[0])
-        costs = parties.value(rows, nearest)
-        if not (astray <= _OPTIMAL * energy and costs.sum() <= best.cost[0] + _OPTIMAL * money):
-            return None
-        # With blocks no price supports the optimum, so there is nothing to hold the stored one to.
-        if (
-            problem.convex_in_real_time
-            and not real_time_residual(problem, rows, needed, told) < 1e-7
-        ):
-            return None
-        return replace(told, reserve_cost=costs[:, -1], load_costs=costs[:, :-1])
-
-    def _with_fines_for(self, paid: Settlement, found: Findings, loads: list[int]) -> Settlement:
-        """`paid` with just `loads` fined, so that borderline statistics count as stored."""
-        fine = np.zeros(paid.earned.shape)
-        fine[0, loads] = self.terms.rules.audit.fine(found.day_numbers)[0]
-        return replace(paid, fine=fine)
-
-    def _differences(
-        self, stored: journal.Step, expected: journal.Step, slack: dict[str, float]
-    ) -> list[str]:
-        """The first column that differs, loads before totals. The rest mostly follow from it."""
-        for table in reversed(expected):
-            for column, given in expected[table].items():
-                if isinstance(kept := stored[table][column], list):
-                    continue
-                values = np.array(given, float)
-                wrong = np.flatnonzero(~_close(kept, values, OF_THE_DAY * slack.get(column, 0.0)))
-                if len(wrong):
-                    row, own = wrong[0], "load" in expected[table]
-                    who = f'load "{self.terms.fleet.names[row]}": ' if own else ""
-                    more = f" ({len(wrong):,} loads differ)" if len(wrong) > 1 else ""
-                    return [
-                        f'{who}"{column}" is stored as {kept[row]:.12g}, and recomputed as '
-                        f"{values[row]:.12g}{more}"
-                    ]
-        return []
+    except TypeError:
+        return False
 
 
 def _close(one: Any, other: Any, slack: float = 0.0) -> Any:
@@ -204,12 +253,16 @@ def _same_counters(stored: AuditState, state: AuditState, threshold: Any) -> boo
         keys = zip(one.watched_load.tolist(), one.watched_profile.tolist(), strict=False)
         return dict(zip(keys, np.abs(one.watched_excess).tolist(), strict=False))
 
+    def counts(one: AuditState) -> dict[str, Any]:
+        carried = one.from_earlier_bids
+        return {"counts": one.counts, "carried": 0 if carried is None else carried}
+
     kept, found = watched(stored), watched(state)
     # A profile that one list has and the other lacks must stand on the threshold.
     bars = dict(enumerate(state.day * threshold))
     return (
         np.array_equal(stored.bin_days, state.bin_days)
-        and np.array_equal(stored.counts, state.counts)
+        and _same_figures(counts(stored), counts(state), RELATIVE * state.day)
         and all(
             _close(kept.get(key, bar := bars.get(key[0], np.inf)), found.get(key, bar))
             for key in kept.keys() | found.keys()

@@ -1,7 +1,8 @@
-"""The ledger file, format 1, as docs/ledger.md describes it.
+"""The ledger file, as docs/ledger.md describes it.
 
 Digests cover these columns in this order, so any change to them is a new format. So is any change
 to what a settlement pays, or to the keys of `profiles`: old days must verify as they were settled.
+Format 2 only adds tables, so the digests and seals of format 1 hold in it.
 """
 
 import sqlite3
@@ -9,7 +10,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 
-FORMAT = 1
+from drmodel.ledger.schema2 import ADDED, ADDED_STEPS
+
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"DRML")
 
 # SQLite keeps the comments, so the file explains itself.
@@ -119,8 +122,8 @@ CREATE TABLE profiles (
 ) WITHOUT ROWID;
 CREATE TABLE journal (
     line INTEGER NOT NULL PRIMARY KEY,
-    step TEXT NOT NULL,  -- open, terms, enter, readings or settle
-    subject INTEGER NOT NULL,  -- 0 for open, the market for terms, otherwise the entry
+    step TEXT NOT NULL,  -- such as open, terms, enter, readings or settle
+    subject INTEGER NOT NULL,  -- 0 for open; otherwise the first column of the step's tables
     time TEXT NOT NULL,  -- UTC
     release TEXT NOT NULL,  -- of drmodel
     digest TEXT NOT NULL,  -- SHA-256 of the rows that the step wrote
@@ -135,6 +138,7 @@ STEPS = {
     "enter": ("days", "instructions"),
     "readings": ("readings",),
     "settle": ("settlements", "payments", "findings"),
+    **ADDED_STEPS,
 }
 """The tables that each step writes. But for "open", their first column is the step's subject."""
 
@@ -160,8 +164,8 @@ def layout_of(connection: sqlite3.Connection) -> dict[str, list[Column]]:
 
 
 @cache
-def layout() -> dict[str, list[Column]]:
-    """The columns of each table of a ledger."""
+def layout(version: int = FORMAT) -> dict[str, list[Column]]:
+    """The columns of each table of a ledger of that format."""
     with closing(sqlite3.connect(":memory:")) as connection:
-        connection.executescript(SCHEMA)
+        connection.executescript(SCHEMA if version == 1 else SCHEMA + ADDED)
         return layout_of(connection)

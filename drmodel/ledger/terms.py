@@ -1,24 +1,30 @@
-"""What is fixed for one market when the ledger is opened: bids, policy, payments and rules."""
+"""What is fixed for a market while one set of bids holds: policy, payments and rules."""
 
-import json
-from dataclasses import dataclass
-from typing import Any, cast
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from drmodel.case import Case
+from drmodel.case.columns import fleet_columns
+from drmodel.case.document import market_document
 from drmodel.clearing.policy import Policy
 from drmodel.clearing.result import Result
-from drmodel.common.errors import InputError
+from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
-from drmodel.mechanisms import Market, Rules, Traits, open_mechanism
-from drmodel.mechanisms.audit import AuditRules, AuditState, ProfileCounts
-from drmodel.mechanisms.instructed import Instructed
+from drmodel.mechanisms import Instructed, Market, Mechanism, Rules, Traits, open_mechanism
+from drmodel.mechanisms.metered_vcg import default_miss_price, default_reference
 from drmodel.mechanisms.registry import registered_names, traits_named
+from drmodel.mechanisms.traits import UNDECLARED, traits_of
 from formulations.problem.fleet import Fleet
 
 _FIGURES = ("gain", "expected_cost", "dispatch_without")
+Solving = tuple[str, int | None, int]
+"""The formulation, scenarios and seed for a case that is not cleared yet."""
+Given = Case | Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,103 +33,140 @@ class Terms:
     case: Case
     market: Market
     rules: Rules
+    clearing: dict[str, Any]
+    """The summary of the day-ahead result."""
+    bids: int = 0
+    """0 for those that the ledger was opened with."""
 
     @classmethod
-    def of(cls, tables: journal.Step, mechanism: str) -> "Terms":
-        """The terms that `terms_tables` stored."""
-        stored_traits(mechanism)
-        row, loads = journal.only_row(tables, "terms"), tables["loads"]
+    def of(
+        cls, row: dict[str, Any], loads: journal.Table, mechanism: str, rules: Rules, bids: int
+    ) -> "Terms":
+        """From a row of `terms` or `bids`, and its loads."""
+        if mechanism not in registered_names():
+            raise InputError(
+                f"the stored mechanism, {mechanism!r:.60}, is none that this program knows. If it "
+                "is your own, call register_mechanism first. If not, the file is damaged."
+            )
         try:
-            document = json.loads(row["policy"])
-        except (ValueError, RecursionError) as error:
-            raise DamagedError("the stored policy is not JSON") from error
-        policy = Policy.from_dict(document)
-        problem = policy.case.problem
+            text = zlib.decompress(row["policy"]) if bids else row["policy"]
+        except zlib.error as error:
+            raise DamagedError("the stored policy cannot be unpacked") from error
+        policy = Policy.from_dict(journal.from_json(text, "the stored policy"))
+        clearing = journal.from_json(row["clearing"], "the stored clearing")
+        problem = policy.case.problem.with_reference(rules.reference or "fixed")
         if loads["name"] != problem.fleet.names:
             raise DamagedError("the stored loads do not go with the stored bids")
-        audit = AuditRules(
-            kind=row["audit"],
-            gamma=row["gamma"],
-            alpha=row["alpha"],
-            bins=row["bins"],
-            penalty=row["penalty"],
-            penalty_exponent=row["penalty_exponent"],
-            markets=row["alpha_shares"],
-        )
         market = Market(problem, policy.dispatch, *(loads[name] for name in _FIGURES))
-        return cls(mechanism, policy.case, market, Rules(audit, row["tolerance"]))
+        rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
+        return cls(mechanism, policy.case, market, rules, clearing, bids)
 
     @property
     def fleet(self) -> Fleet:
         return self.market.problem.fleet
 
-    @property
+    @cached_property
     def traits(self) -> Traits:
-        return stored_traits(self.mechanism)
+        declared = traits_named(self.mechanism)
+        return traits_of(self.start()) if declared is UNDECLARED else declared
 
-    def start(
-        self, state: AuditState | None = None, profiles: ProfileCounts | None = None
-    ) -> Instructed:
-        """The mechanism that `simulate` runs too: before its first day, or from stored counters."""
-        mechanism = cast(Instructed, open_mechanism(self.mechanism, self.market, self.rules))
-        mechanism.resume(state, profiles)
-        return mechanism
+    @cached_property
+    def memory(self) -> Literal["audit", "none", "arrays", "replay"]:
+        """How the mechanism is brought to a day: what is stored of it, or by running all before."""
+        if not self.traits.saves_state:
+            return "replay"
+        if isinstance(mechanism := self.start(), Instructed):
+            return "audit"
+        return "arrays" if callable(getattr(mechanism, "memory", None)) else "none"
 
+    @property
+    def remembers_readings(self) -> bool:
+        """Whether a day's readings may change the payments of later days."""
+        return self.memory in ("arrays", "replay")
 
-def ledger_mechanisms() -> list[str]:
-    """The names of the mechanisms that a ledger can run."""
-    return [name for name in registered_names() if _fits_a_ledger(name)]
+    @property
+    def has_first_stage(self) -> bool:
+        """Whether payments are known to be in two stages. A trait left at its default is not."""
+        traits = self.traits
+        return traits.pays_first_stage and (traits.audited or traits.saves_state)
 
-
-def _fits_a_ledger(name: str) -> bool:
-    traits = traits_named(name)
-    # A ledger stores no retail price, moving reference or price of a miss.
-    return traits.instructs and traits.saves_state and not traits.settles_on_meter
-
-
-def stored_traits(mechanism: str) -> Traits:
-    """The traits of the mechanism that a ledger names, which this program must know."""
-    if mechanism not in registered_names() or not _fits_a_ledger(mechanism):
-        raise InputError(
-            f"the stored mechanism, {mechanism!r:.60}, is none that this program can run in a "
-            "ledger. If it is your own, call register_mechanism first. If not, the file is damaged."
-        )
-    return traits_named(mechanism)
+    def start(self) -> Mechanism:
+        """The mechanism that `simulate` runs too, before its first day."""
+        return open_mechanism(self.mechanism, self.market, self.rules)
 
 
-def terms_tables(result: Result, rules: Rules) -> journal.Step:
-    """A cleared market as it is stored. No setting is left to a default, which might change."""
-    if rules.bill_protection:
-        raise InputError("a ledger has no bill protection. Leave it out of the rules.")
-    if result.reference != "fixed":
-        raise InputError(
-            f"a ledger keeps only the fixed reference, and this result has {result.reference}. "
-            "Clear the case again without it."
-        )
-    payments = result.payments
-    figures = {name: payments[name].to_numpy(float) for name in _FIGURES}
-    if not all(np.isfinite(values).all() for values in figures.values()):
-        raise InputError(
-            "a ledger needs every load's payment, and this result lacks some. Clear the case "
-            "again, for all loads."
-        )
-    audit = rules.for_market(Market.of(result)).audit
-    row = journal.as_table(
-        tolerance=float(rules.tolerance),
-        audit=audit.kind,
-        gamma=float(audit.gamma),
-        alpha=float(audit.alpha),
-        bins=audit.bins,
-        penalty=float(audit.fine(1)),
-        penalty_exponent=float(audit.penalty_exponent),
-        alpha_shares=audit.markets,
-        clearing=_json(result.summary() | {"assumed": list(result.case.assumed)}),
-        policy=_json(result.policy.to_dict()),
-    )
-    loads = {"load": range(len(payments)), "name": payments["name"].tolist(), **figures}
-    errors = payments["payment_standard_error"].to_numpy(float)
-    return {"terms": row, "loads": loads | {"standard_error": errors}}
+def as_case(given: Given) -> Case:
+    """The case of a market, cleared or not."""
+    return given.case if isinstance(given, Result) else given
 
 
-def _json(document: dict[str, Any]) -> str:
-    return json.dumps(document, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+def cleared_terms(
+    given: Given, mechanism: str, rules: Rules, solving: Solving
+) -> tuple[Terms, journal.Table]:
+    """Clear a case if need be. Gives its terms, with the rules spelled out, and its loads' rows."""
+    from drmodel.clearing import clear
+
+    case, reference = as_case(given), "fixed"
+    if traits_named(mechanism).settles_on_meter:
+        reference = rules.reference or default_reference(case.problem.fleet)
+    with located(case.source):
+        result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
+        market = Market.of(result)
+        rules = rules.for_market(market)
+        opened = open_mechanism(mechanism, market, rules)
+        on_meter = traits_of(opened).settles_on_meter
+        if isinstance(opened, Instructed):
+            market = opened.market  # It may have solved the markets without each load again.
+        if not on_meter and result.reference != "fixed":
+            raise InputError(
+                f"{mechanism} takes only the fixed reference, and this result has "
+                f"{result.reference}. Clear the case again without it."
+            )
+        figures = {name: getattr(market, name) for name in _FIGURES}
+        if not all(np.isfinite(values).all() for values in figures.values()):
+            raise InputError(
+                "a ledger needs every load's payment, and this result lacks some. Clear the case "
+                "again, for all loads."
+            )
+    clearing = result.summary() | {"assumed": list(case.assumed)}
+    if on_meter and rules.miss_price is None:
+        clearing["miss_price"] = default_miss_price(market.problem)
+    rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
+    names, errors = case.problem.fleet.names, result.payments["payment_standard_error"]
+    loads = {"load": range(len(names)), "name": names, **figures}
+    terms = Terms(mechanism, result.policy.case, market, rules, clearing)
+    return terms, loads | {"standard_error": errors.to_numpy(float)}
+
+
+def packed_policy(terms: Terms) -> bytes:
+    """A policy file in few bytes, for bids that may change every day."""
+    case = market_document(terms.case) | {"load_columns": fleet_columns(terms.fleet)}
+    policy = {"kind": "policy", "format": case["format"], "dispatch": terms.market.dispatch}
+    return zlib.compress(journal.as_json(policy | {"case": case}).encode(), 9)
+
+
+def cautions(terms: Terms) -> list[str]:
+    """What an operator should know of this mechanism with these bids."""
+    traits, fleet, tolerance = terms.traits, terms.fleet, terms.rules.tolerance
+    if traits.knows_baselines:
+        return [
+            f"{terms.mechanism} pays from the baseline that a load reports, or else from its "
+            "bid's mean. Nothing checks either, so a load gains by overstating them."
+        ]
+    if not traits.instructs or traits.settles_on_meter:
+        return []
+    bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
+    order = np.lexsort((fleet.baseline, bid))
+    bid, levels = bid[order], fleet.baseline[order]
+    # Use between two neighbouring types must lie within the tolerance of one of them.
+    reach = tolerance * (np.abs(levels[1:]) + np.abs(levels[:-1]))
+    coarse = np.unique(bid[1:][(np.diff(bid) == 0) & (np.diff(levels) > reach)])
+    if not len(coarse):
+        return []
+    fix = "Have loads report a baseline" if traits.takes_numbers else "Bid more types"
+    return [
+        f"The types of {fleet.count[coarse].sum():,} of {fleet.size:,} loads are coarser than the "
+        f'tolerance of {100 * tolerance:g}%, such as those of "{fleet.bid_names[coarse[0]]}". A '
+        "load whose real use lies between two types misses its instruction even if it sheds what "
+        f"is asked. {fix}, or use metered-vcg."
+    ]

@@ -2,23 +2,26 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError, MarketError
+from drmodel.common.views import Shown
 from drmodel.ledger import database, journal
+from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.database import DamagedError
-from drmodel.ledger.programme import Programme
+from drmodel.ledger.references import Enrolled, enrolments, references_in
 from drmodel.ledger.replay import Replay
 from drmodel.ledger.schema import STEPS, layout
-from drmodel.ledger.terms import Terms
+from drmodel.ledger.schema2 import REWRITTEN
+from drmodel.ledger.standing import Standing
 from formulations.common.progress import report_progress
 
 MAX_PROBLEMS = 100
@@ -28,11 +31,20 @@ _CONTENTS = {
     "enter": "the net demand, reports or instructions",
     "readings": "the readings",
     "settle": "the payments or findings",
+    "settings": "the rules",
+    "enrol": "the references",
+    "bids": "the bids or first-stage payments",
+    "reports": "the reports or the price",
+    "late readings": "the late readings",
+    "estimates": "the marks of estimates",
+    "breakdown": "the parts of the payments",
+    "memory": "the mechanism's memories",
+    "revise": "the adjustments",
 }
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Shown):
     """What `verify` found. It lists the first `MAX_PROBLEMS` problems."""
 
     days: int
@@ -77,6 +89,48 @@ def verify(path: Path, wait: float, seal: str | None) -> Verification:
     return Verification(checker.days, checker.payments, checker.seal, problems, tuple(notes))
 
 
+@dataclass(frozen=True, eq=False)
+class _Unchecked(Books):
+    """Books that hand every step to the checker, and do not stop at an edited one."""
+
+    reader: Callable[[str, int], journal.Step]
+
+    def read(self, step: str, subject: int, what: str) -> journal.Step:
+        return self.reader(step, subject)
+
+
+class _Bids:
+    """A market's sets of bids, each checked once and in order against the enrolled references."""
+
+    def __init__(self, books: Books, market: int) -> None:
+        self.books, self.market = books, market
+        query = "SELECT bids, CAST(first_day AS INTEGER) FROM bids WHERE market = ? ORDER BY 1 DESC"
+        self.unchecked = books.connection.execute(query, (market,)).fetchall()
+        # Newest first, so bids hold on some day only if they start before all that were seen.
+        self.holding: list[tuple[int, int]] = []
+        for bids, day in self.unchecked:
+            if not self.holding or day < self.holding[-1][0]:
+                self.holding.append((day, bids))
+        self.holding.reverse()
+        self.enrolments = {bids: rest for bids, *rest in enrolments(books, market)}
+        self.references: dict[str, Enrolled] = references_in(books.terms(market).fleet)
+
+    def on(self, day: int) -> int:
+        place = bisect(self.holding, (day, 2**63))
+        return self.holding[place - 1][1] if place else 0
+
+    def check_up_to(self, last: int) -> list[str]:
+        faults = []
+        while self.unchecked and self.unchecked[-1][0] <= last:
+            bids = self.unchecked.pop()[0]
+            reason, new = cast(Any, self.enrolments.get(bids, (None, {})))
+            self.references = new | self.references if reason is None else self.references | new
+            stated = references_in(self.books.terms(self.market, bids).fleet)
+            if any(self.references.get(name) != own for name, own in stated.items()):
+                faults.append("its bids have references other than those enrolled")
+        return faults
+
+
 class _Checker:
     """Goes on past a problem wherever it can, so that one run shows how far the harm goes."""
 
@@ -88,6 +142,7 @@ class _Checker:
         self.seal = ""
         self.digests: dict[tuple[str, int], str] = {}
         self.unread: set[tuple[str, int]] = set()
+        self.place = ""
 
     def check(self, connection: sqlite3.Connection, seal: str | None) -> None:
         self.connection = connection
@@ -95,12 +150,12 @@ class _Checker:
             raise DamagedError(f"SQLite finds the file damaged: {' '.join(verdict.split())}")
         self._check_journal(seal)
         with self._noting("the ledger"):
-            programme = Programme.of(self._read("open", 0, "the ledger"))
-            programme.check()
-            for market, label in enumerate(programme.labels):
+            books = _Unchecked(connection, {}, self._read)
+            books.programme.check()
+            for market, label in enumerate(books.programme.labels):
                 with self._noting(f'market "{label}"'):
-                    self._check_market(programme, market)
-            self._check_strays(len(programme.labels))
+                    self._check_market(books, market)
+            self._check_strays(len(books.programme.labels))
         if self.unread and not self.problems:
             step, subject = min(self.unread, key=str)
             self.problems.append(f"entry {subject}: {_CONTENTS.get(step, step)} were removed.")
@@ -113,8 +168,9 @@ class _Checker:
             if not broken and (number != place or seal != journal.seal(self.seal, line)):
                 broken = True
                 self.problems.append(f"the journal was changed at line {place}.")
-            # Readings may be corrected until their day is settled. Nothing else is written twice.
-            if ("settle" if step == "readings" else step, subject) in self.digests:
+            # Readings may be corrected until their day is settled.
+            final = "settle" if step == "readings" else step
+            if step not in REWRITTEN and (final, subject) in self.digests:
                 self.problems.append(f"line {number} of the journal rewrites what was final.")
             self.seal, self.digests[step, subject] = str(seal), digest
             seen = seen or self.seal.startswith(wanted or "")
@@ -125,58 +181,77 @@ class _Checker:
                 "copy, or was rewritten."
             )
 
-    def _check_market(self, programme: Programme, market: int) -> None:
-        label = programme.labels[market]
-        tables = self._read("terms", market, f'market "{label}"')
-        replay = Replay(Terms.of(tables, programme.mechanisms[market]))
-        interval, waiting = MarketLabel.parse(label).interval, False
-        query = "SELECT entry, day, holiday FROM days WHERE market = ? ORDER BY day"
-        entries = self.connection.execute(query, (market,)).fetchall()
-        for count, (entry, day, holiday) in enumerate(entries, 1):
-            name = programme.describe(programme.number(day), interval)
+    def _check_market(self, books: Books, market: int) -> None:
+        programme, replay = books.programme, Replay(books.terms(market))
+        label, interval = programme.labels[market], books.interval_of(market)
+        entries, waiting, revised = books.entries(market), False, False
+        bids = _Bids(books, market)
+        for count, entry in enumerate(entries, 1):
+            name = programme.describe(programme.number(entry.day), interval)
             with self._noting(name):
-                tables = self._read("enter", entry, name)
-                faults = replay.enter(tables, count)
-                if programme.market_on(day, interval, bool(holiday)) != market:
+                faults = bids.check_up_to(holding := bids.on(entry.day))
+                day, tables = books.issued(entry), self._read("enter", entry.entry)
+                faults += replay.enter(day, tables, count)
+                holiday = bool(tables["days"]["holiday"][0])
+                if programme.market_on(entry.day, interval, holiday) != market:
                     faults.append(f'it is not a day of the market "{label}"')
+                if day.terms.bids != holding:
+                    faults.append("it was not entered under the bids that held on it")
                 self.problems += [f"{name}: {fault}." for fault in faults]
-                settled = ("settle", entry) in self.digests
-                if settled or ("readings", entry) in self.digests:
-                    tables |= self._read("readings", entry, name)
-                if settled:
-                    faults = replay.settle(tables | self._read("settle", entry, name))
+                standing = Standing.of(books, entry, day.terms.fleet.size)
+                revised |= standing.revised
+                if standing.settled:
+                    tables = standing.settled | self._beside_payments(entry, day.terms.memory)
+                    faults = replay.settle(day, tables, standing, count, revised)
                     if waiting:
                         faults.append("it is settled, and an earlier day is not")
+                    query = "SELECT load FROM awaited WHERE entry = ? ORDER BY load"
+                    awaited = [load for (load,) in self.connection.execute(query, (entry.entry,))]
+                    if awaited != np.flatnonzero(~standing.paid).tolist():
+                        faults.append("the loads listed as awaited are not those that are unpaid")
                     self.problems += [f"{name}: {fault}." for fault in faults]
                     self.days += 1
-                    self.payments += replay.terms.fleet.size
-                waiting = not settled
+                    self.payments += int(standing.paid.sum())
+                waiting = not standing.settled
             report_progress(f"Verifying {label}", count, len(entries))
+        self.problems += [f"{self.place}: {fault}." for fault in bids.check_up_to(2**62)]
         self.ties += replay.ties
         replay.check_counters(Counters(self.connection, market))
 
+    def _beside_payments(self, entry: Entry, memory: str) -> journal.Step:
+        tables = self._read("readings", entry.entry)
+        if ("breakdown", entry.entry) in self.digests:
+            tables |= self._read("breakdown", entry.entry)
+        return tables | self._read("memory", entry.entry) if memory == "arrays" else tables
+
     def _check_strays(self, markets: int) -> None:
         owners = {table: step for step in STEPS if step != "open" for table in STEPS[step]}
-        for table in (*owners, "counters", "profiles"):
+        for table in (*owners, "counters", "profiles", "awaited"):
             column = layout()[table][0].name
             for (subject,) in self.connection.execute(f"SELECT DISTINCT {column} FROM {table}"):
-                known = column == "entry" or subject in range(markets)
-                if not known or (owners.get(table, "terms"), subject) not in self.digests:
+                known = column != "market" or subject in range(markets)
+                step = owners.get(table, "terms" if column == "market" else "settle")
+                if not known or (step, subject) not in self.digests:
                     self.problems.append(
                         f'"{table}" has rows for {column} {subject} that no step wrote.'
                     )
 
-    def _read(self, step: str, subject: int, name: str) -> journal.Step:
-        self.unread.discard((step, subject))
-        tables = journal.read_unchecked(self.connection, step, subject)
-        if journal.digest(step, tables) != self.digests.get((step, subject)):
-            self.problems.append(f"{name}: {_CONTENTS[step]} were changed after they were written.")
+    def _read(self, step: str, subject: int) -> journal.Step:
+        tables, key = journal.read_unchecked(self.connection, step, subject), (step, subject)
+        first = key in self.unread or key not in self.digests
+        self.unread.discard(key)
+        if first and journal.digest(step, tables) != self.digests.get(key):
+            self.problems.append(
+                f"{self.place}: {_CONTENTS[step]} were changed after they were written."
+            )
         return tables
 
     @contextmanager
     def _noting(self, name: str) -> Iterator[None]:
+        outer, self.place = self.place, name
         try:
             yield
         except MarketError as error:
             fault = f"{error.fault}." if isinstance(error, DamagedError) else error
             self.problems.append(f"{name}: {fault}")
+        self.place = outer

@@ -19,6 +19,17 @@ STEPS = {
     "readings": ("readings",),
     "settle": ("settlements", "payments", "findings"),
 }
+ADDED_STEPS = {
+    "settings": ("settings",),
+    "enrol": ("enrolments", "enrolled"),
+    "bids": ("bids", "members"),
+    "reports": ("conditions", "reports"),
+    "late readings": ("late_readings",),
+    "estimates": ("estimates",),
+    "breakdown": ("breakdowns",),
+    "memory": ("memories",),
+    "revise": ("revisions", "revised_readings", "adjustments"),
+}
 
 
 @cache
@@ -72,7 +83,7 @@ def reseal(path):
 
 def _digest(connection, step, subject):
     data = b""
-    for table in STEPS[step]:
+    for table in (STEPS | ADDED_STEPS)[step]:
         columns = connection.execute(f"PRAGMA table_info({table})").fetchall()
         where = "" if step == "open" else f"WHERE {columns[0][1]} = {subject}"
         order = ", ".join(column[1] for column in columns if column[5]) or "1"
@@ -86,6 +97,22 @@ def _digest(connection, step, subject):
 def _encoded(value, kind):
     if value is None:
         return bytes.fromhex("ff" * 8 if kind == "TEXT" else "000000000000f87f")
+    if kind == "BLOB":
+        return struct.pack("<Q", len(value)) + value
     if kind == "TEXT":
         return struct.pack("<Q", len(value.encode())) + value.encode()
     return struct.pack("<d", value + 0.0)
+
+
+def shop(name, low=8.0, high=10.0, chance=0.5, reference=9.0, **more):
+    """A load that can also use more, as metered-vcg wants."""
+    types = [
+        LoadType(share, Cost(quadratic=1), kind, baseline=use, increase_cost=Cost(quadratic=1))
+        for kind, use, share in (("low", low, chance), ("high", high, 1 - chance))
+    ]
+    return Load(name, types, reference_baseline=reference, **more)
+
+
+def paid(ledger, **period):
+    """What each load has been paid in all."""
+    return ledger.table("loads", **period).set_index("name")["payment"].to_dict()

@@ -139,7 +139,7 @@ def test_bad_openings(tmp_path):
     one, day = three_loads(), {"start": "2027-01-01"}
     euros = replace(one.case, units=Units("kWh", "EUR"))
     for case, options, message in [
-        (one, {"mechanism": "posted-price"}, "two-stage or realtime-vcg"),
+        (one, {"mechanism": "posted price"}, 'Did you mean "posted-price"'),
         ({"weekday": one}, {}, "day classes need dates"),
         (one, {"holidays": ["2027-01-01"]}, "holidays need dates"),
         ({"workday": one}, day, "names no days"),
@@ -187,9 +187,9 @@ def test_files_that_are_no_ledger(tmp_path):
 
 
 def test_a_newer_format(ledger, tmp_path):
-    sql(ledger.path, "PRAGMA user_version = 2")
+    sql(ledger.path, "PRAGMA user_version = 3")
     for call in (lambda: Ledger(ledger.path), ledger.verify, lambda: run_day(ledger, 1)):
-        with refused(tmp_path, "has format 2.*Upgrade"):
+        with refused(tmp_path, "has format 3.*Upgrade"):
             call()
 
 

@@ -10,9 +10,8 @@ import pytest
 
 from drmodel import Cost, InputError, Load, LoadType
 from drmodel.ledger import Ledger
-from drmodel.mechanisms import Rules
+from drmodel.mechanisms import Instructed, Rules
 from drmodel.mechanisms.audit import AuditRules, AuditState
-from formulations import realtime
 from tests.drmodel.ledger.books import (
     REPORTS,
     STEPS,
@@ -230,15 +229,15 @@ def test_another_optimum_stands_and_a_dearer_choice_does_not(tmp_path, monkeypat
         Load(name, [LoadType(1, Cost(linear=cost), baseline=3, block=3)])
         for name, cost in (("a", 5), ("b", 5), ("c", 6))
     ]
-    ledger, clear_days = Ledger.create(tmp_path / "books", market(*kilns)), realtime.clear_days
+    ledger, instruct = Ledger.create(tmp_path / "books", market(*kilns)), Instructed.instruct
 
     def another_release(*arguments):
-        days = clear_days(*arguments)
+        days = instruct(*arguments)[0]
         cut = days.reductions[:, [1, 0, 2]] if ok else np.array([[0, 0, 3.0]])
-        return replace(days, reductions=cut, load_costs=cut * [5, 5, 6])
+        return replace(days, reductions=cut, load_costs=cut * [5, 5, 6]), 3 - cut
 
     with monkeypatch.context() as patch:
-        patch.setattr(realtime, "clear_days", another_release)
+        patch.setattr(Instructed, "instruct", another_release)
         entered = ledger.enter(1, -4, dict.fromkeys("abc", "1"))
     assert ledger.settle(1, obeyed(entered)).loads_missed == 0
     found = ledger.verify()

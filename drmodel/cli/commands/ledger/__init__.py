@@ -1,0 +1,36 @@
+"""`drmodel ledger` and its subcommands."""
+
+from collections.abc import Callable
+
+import typer
+
+from drmodel.cli import options
+from drmodel.cli.commands.ledger import bids, days, reading
+
+_COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
+    ("open", bids.open_ledger, "three_loads --mechanism metered-vcg --start 2027-01-04"),
+    ("rebid", bids.rebid, "tomorrow.toml --from 2027-01-05"),
+    ("references", bids.references, "--references new.csv --from 30 --reason 'New wing'"),
+    ("enter", days.enter, "--day 1 --net-demand 20 --reports reports.csv"),
+    ("readings", days.record_readings, "--day 1 --readings meters.csv"),
+    ("settle", days.settle, "--day 1"),
+    ("correct", days.correct, "--day 1 --readings mended.csv --reason 'Meter fault'"),
+    ("show", reading.show, "--day 1 --out day1.xlsx"),
+    ("status", reading.status, "--json"),
+    ("statement", reading.statement, "--load mill"),
+    ("statements", reading.statements, "--from 2027-01-01 --to 2027-01-31 --out january"),
+    ("export", reading.export, "--out books.xlsx"),
+    ("verify", reading.verify, "--json"),
+)
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        no_args_is_help=True,
+        help="Keep an operator's books: instructions, meter readings, payments and statements.",
+        epilog="Example: drmodel ledger open books.sqlite three_loads",
+    )
+    for name, command, example in _COMMANDS:
+        epilog = f"Example: drmodel ledger {name} books.sqlite {example}"
+        group.command(name, epilog=epilog)(command)
+    app.add_typer(group, name="ledger", rich_help_panel=options.DAYS)

@@ -1,0 +1,198 @@
+"""The subcommands that set a ledger's bids, members and references."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drmodel.cli import audit_options as settings
+from drmodel.cli import options
+from drmodel.cli.baseline_options import AdjustedBaselineFlags
+from drmodel.cli.commands.ledger.shared import (
+    DryRun,
+    File,
+    Interval,
+    Reason,
+    Wait,
+    ledger_at,
+    print_record,
+)
+from drmodel.cli.groups import given_in, with_groups
+from drmodel.common.errors import InputError
+
+if TYPE_CHECKING:
+    from drmodel.ledger.terms import Given, Solving
+    from drmodel.mechanisms import Traits
+
+Cases = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="CASE...",
+        help="A case, or a folder from solve --out; or several, each as CLASS=CASE or "
+        "CLASS@INTERVAL=CASE.",
+    ),
+]
+From = Annotated[str, typer.Option("--from", metavar="DAY", help="The first day under them.")]
+_BETTER_START = (
+    "The mechanism is two-stage, the default. For real customers --mechanism metered-vcg is the "
+    "better start: it takes each day's baseline as a number and prices a miss at what it costs, "
+    "where two-stage holds loads to a few types and fines honest ones whose bids go stale."
+)
+
+
+@with_groups
+def open_ledger(
+    *,
+    context: typer.Context,
+    file: File,
+    cases: Cases,
+    mechanism: Annotated[
+        str,
+        typer.Option(
+            "--mechanism",
+            "-m",
+            help="metered-vcg, two-stage, realtime-vcg, baseline or posted-price.",
+        ),
+    ] = "two-stage",
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The date of day 1. Without it, days have numbers only."),
+    ] = None,
+    holidays: Annotated[
+        str, typer.Option(metavar="DATES|FILE", help="Dates that count as weekend.")
+    ] = "",
+    formulation: options.FormulationName = "auto",
+    scenarios: options.ScenarioCount = None,
+    seed: options.Seed = 0,
+    tolerance: settings.Tolerance = None,
+    rebate: settings.Rebate = None,
+    bill: settings.BillFlags,
+    audit: settings.AuditFlags,
+    baseline: AdjustedBaselineFlags,
+    as_json: options.AsJson = False,
+) -> None:
+    """Start a ledger: clear the day-ahead market, and fix its rules and references."""
+    from drmodel.cli import ledger_output
+    from drmodel.common.calendar import read_dates
+    from drmodel.ledger import Ledger
+    from drmodel.mechanisms.registry import traits_named
+
+    traits = traits_named(mechanism.partition(":")[0])
+    _check_flags(mechanism, traits, tolerance, rebate, bill, audit, baseline)
+    chosen = baseline.options() if traits.estimates_baselines else None
+    rules = settings.rules_from(audit, bill, tolerance=tolerance, rebate=rebate, options=chosen)
+    read = _read_cases(cases, (formulation, scenarios, seed))
+    ledger = Ledger.create(
+        file,
+        {label or "all": one for label, one in read.items()},
+        mechanism,
+        rules=rules,
+        start=start,
+        holidays=read_dates(holidays),
+        formulation=formulation,
+        scenarios=scenarios,
+        seed=seed,
+    )
+    found = ledger.status()
+    if getattr(context.get_parameter_source("mechanism"), "name", "") == "DEFAULT":
+        found = replace(found, notes=(*found.notes, _BETTER_START))
+    print_record(found, ledger_output.status, as_json)
+
+
+def rebid(
+    file: File,
+    cases: Cases,
+    first: From,
+    interval: Interval = None,
+    formulation: options.FormulationName = "auto",
+    scenarios: options.ScenarioCount = None,
+    seed: options.Seed = 0,
+    dry_run: DryRun = False,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make a case's loads and bids the programme's from a day. References stay as enrolled."""
+    from drmodel.cli import ledger_output
+
+    ledger, read = ledger_at(file, wait), _read_cases(cases, (formulation, scenarios, seed))
+    found = ledger.rebid(
+        read.get("", read),
+        first,
+        interval=interval,
+        dry_run=dry_run,
+        formulation=formulation,
+        scenarios=scenarios,
+        seed=seed,
+    )
+    print_record(found, ledger_output.changes, as_json)
+
+
+def references(
+    file: File,
+    table: Annotated[
+        Path,
+        typer.Option(
+            "--references",
+            metavar="FILE",
+            help="A table with load, and reference_baseline, reference_swing or owner.",
+        ),
+    ],
+    first: From,
+    reason: Reason,
+    market: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Needed if the ledger has several markets.")
+    ] = None,
+    dry_run: DryRun = False,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Record new references for some loads, from a day."""
+    from drmodel.cli import ledger_output
+
+    ledger = ledger_at(file, wait)
+    found = ledger.change_references(table, first, reason, market=market, dry_run=dry_run)
+    print_record(found, ledger_output.changes, as_json)
+
+
+def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
+    """Each case or result under its label, or a lone one under ""."""
+    from drmodel.case import load_case
+    from drmodel.clearing.result import load_result
+    from drmodel.cli.run_output import labelled_cases
+
+    names = labelled_cases(cases)
+    solved = {name for name in names.values() if (Path(name) / "result.json").is_file()}
+    solved |= {name for name in names.values() if Path(name).name == "result.json"}
+    if solved and solving != ("auto", None, 0):
+        raise InputError(f"{min(solved)}: is solved already, so it takes no options for solving.")
+    read = {
+        n: load_result(n) if n in solved else load_case(n) for n in dict.fromkeys(names.values())
+    }
+    return {label: read[name] for label, name in names.items()}
+
+
+def _check_flags(
+    mechanism: str,
+    traits: "Traits",
+    tolerance: float | None,
+    rebate: str | None,
+    bill: settings.BillFlags,
+    audit: settings.AuditFlags,
+    baseline: AdjustedBaselineFlags,
+) -> None:
+    """Refuse a setting that would be stored for good and never read."""
+    on_meter = traits.settles_on_meter
+    metering = {"reference": bill.reference, "miss_price": bill.miss_price}
+    spelled = {"kind": "audit", "rule": "baseline-rule", "cap": "adjustment-cap"}
+    for what, used, given in (
+        ("audit", traits.audited, given_in(audit)),
+        ("tolerance", traits.instructs and not on_meter, {"tolerance": tolerance}),
+        ("rebate", traits.takes_rebate, {"rebate": rebate}),
+        ("such setting", on_meter, metering),
+        ("retail price", on_meter or not traits.instructs, {"retail_price": bill.retail_price}),
+        ("estimated baseline", traits.estimates_baselines, given_in(baseline)),
+    ):
+        if not used and (name := next((key for key, x in given.items() if x is not None), None)):
+            flag = spelled.get(name, name.replace("_", "-"))
+            raise InputError(f"{mechanism} has no {what}. Leave out --{flag}.")

@@ -1,0 +1,157 @@
+"""The subcommands that take a day from its reports to its payments."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from drmodel.cli import options, output
+from drmodel.cli.commands.ledger.shared import (
+    DAY,
+    READINGS,
+    DryRun,
+    Estimated,
+    File,
+    Interval,
+    Out,
+    Partial,
+    Reason,
+    Wait,
+    check_out,
+    finish,
+    ledger_at,
+    print_record,
+)
+from drmodel.cli.groups import with_groups
+from drmodel.cli.meter_options import ReadFlags
+from drmodel.common.errors import InputError
+
+
+def enter(
+    file: File,
+    day: Annotated[str, DAY],
+    net_demand: Annotated[float, typer.Option(metavar="Z", help="The day's net demand.")],
+    reports: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table with the column load, and type or baseline, and any costs.",
+        ),
+    ] = None,
+    price: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="The day's real price: the reserve's linear cost."),
+    ] = None,
+    partial: Partial = False,
+    interval: Interval = None,
+    holiday: Annotated[
+        bool, typer.Option("--holiday", help="A holiday that was not listed at the start.")
+    ] = False,
+    allow_gap: Annotated[
+        bool, typer.Option("--allow-gap", help="No market ran since the last day entered.")
+    ] = False,
+    dry_run: DryRun = False,
+    out: Out = None,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Enter a day's net demand and reports, and get the instructions."""
+    ledger = ledger_at(file, wait)
+    check_out(out, file, reports)
+    flags = {"holiday": holiday, "allow_gap": allow_gap, "dry_run": dry_run}
+    found = ledger.enter(
+        day, net_demand, reports, interval=interval, partial=partial, price=price, **flags
+    )
+    finish(found, out, as_json)
+
+
+@with_groups
+def record_readings(
+    *,
+    file: File,
+    day: Annotated[str | None, DAY] = None,
+    readings: Annotated[Path | None, READINGS] = None,
+    meters: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Or a meter export, for all its days. Repeatable."),
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="With --meters, if the interval's name is no time."),
+    ] = None,
+    interval: Interval = None,
+    partial: Partial = False,
+    estimated: Estimated = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct readings that are not yet settled.")
+    ] = False,
+    reading: ReadFlags,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Enter what each load consumed: on one day, or on every day of a meter export."""
+    from drmodel.cli import ledger_output
+
+    ledger = ledger_at(file, wait)
+    how: dict[str, Any] = {"interval": interval, "replace": replace, "partial": partial}
+    if meters and (day or readings or estimated):
+        raise InputError(
+            "--meters covers all its days. Leave out --day, --readings and --estimated."
+        )
+    if meters:
+        found = ledger.record_meters(meters, at=at, read_options=reading.options(), **how)
+        print_record(found, ledger_output.changes, as_json)
+    elif day is None or readings is None:
+        raise InputError("give --day and --readings, or a meter export with --meters.")
+    elif at or reading != ReadFlags():
+        raise InputError("--at and the options for meter files go with --meters.")
+    else:
+        finish(ledger.record_readings(day, readings, estimated=estimated, **how), None, as_json)
+
+
+def settle(
+    file: File,
+    day: Annotated[str | None, DAY] = None,
+    readings: Annotated[Path | None, READINGS] = None,
+    interval: Interval = None,
+    partial: Partial = False,
+    dry_run: DryRun = False,
+    out: Out = None,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fix the payments of the loads that have readings. Without --day, on every day."""
+    from drmodel.cli import ledger_output
+    from drmodel.common.documents import records
+
+    ledger = ledger_at(file, wait)
+    if day is not None:
+        check_out(out, file, readings)
+        found = ledger.settle(day, readings, interval=interval, dry_run=dry_run, partial=partial)
+        finish(found, out, as_json)
+    elif readings or interval or dry_run or out:
+        raise InputError("--readings, --interval, --dry-run and --out are for one day. Add --day.")
+    elif as_json:
+        output.print_json({"days": records(ledger.settle_ready())})
+    else:
+        ledger_output.settled(ledger.settle_ready(), ledger.status())
+
+
+def correct(
+    file: File,
+    day: Annotated[str, DAY],
+    readings: Annotated[Path, READINGS],
+    reason: Reason,
+    interval: Interval = None,
+    estimated: Estimated = False,
+    dry_run: DryRun = False,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Book an adjustment for the loads named, whose settled readings were wrong."""
+    from drmodel.cli import ledger_output
+
+    found = ledger_at(file, wait).correct(
+        day, readings, reason, interval=interval, estimated=estimated, dry_run=dry_run
+    )
+    print_record(found, ledger_output.changes, as_json)

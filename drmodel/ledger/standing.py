@@ -1,0 +1,80 @@
+"""Where each load stands on one day, once late payments and corrections are counted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drmodel.ledger import journal
+from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.database import DamagedError
+from drmodel.ledger.figures import AMOUNTS
+from formulations.common.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """Arrays have an entry for each load. A reading that is not there is NaN."""
+
+    settled: journal.Step | None
+    """The rows of the day's first settlement."""
+    readings: Floats
+    """Those on which the loads are paid."""
+    waiting: Floats
+    """Those that are stored and not yet paid on."""
+    estimated: Bools
+    amounts: dict[str, Floats]
+    """All that has been booked, under the names of `AMOUNTS`."""
+    revised: bool
+
+    @classmethod
+    def of(cls, books: Books, entry: Entry, size: int) -> "Standing":
+        name, key = books.describe(entry), entry.entry
+        first, late = np.full((2, size), np.nan)
+        estimated, what = np.zeros(size, bool), f"the readings of {name}"
+        for step, values in (("readings", first), ("late readings", late)):
+            for table in (books.read_if_taken(step, key, what) or {}).values():
+                values[_places(table["load"], size)] = table["reading"]
+        for table in (books.read_if_taken("estimates", key, what) or {}).values():
+            estimated[_places(table["load"], size)] = True
+        amounts: dict[str, Floats] = {column: np.zeros(size) for column in AMOUNTS}
+        settled = books.read_if_taken("settle", key, f"the payments of {name}")
+        if settled is None:
+            return cls(None, np.full(size, np.nan), first, estimated, amounts, False)
+        if not np.array_equal(settled["payments"]["load"], np.flatnonzero(~np.isnan(first))):
+            raise DamagedError('"payments" does not have one row for each reading')
+        _add(amounts, settled["payments"], slice(None))
+        query = "SELECT DISTINCT revision FROM adjustments WHERE entry = ? ORDER BY revision"
+        revisions = books.connection.execute(query, (key,)).fetchall()
+        for (revision,) in revisions:
+            tables = books.read("revise", revision, f"the adjustments of {name}")
+            changes, booked = tables["revised_readings"], tables["adjustments"]
+            own, ours = changes["entry"] == key, booked["entry"] == key
+            loads, unpaid = _places(changes["load"][own], size), np.isnan(first)
+            if not np.array_equal(first[loads], changes["old"][own], equal_nan=True):
+                raise DamagedError("a correction does not start from the reading before it")
+            _add(amounts, booked, ours)
+            if not np.array_equal(booked["late"][ours], unpaid[booked["load"][ours]]):
+                raise DamagedError("a load's first payment is not marked as such")
+            first[loads] = changes["new"][own]
+        waiting = np.where(np.isnan(first), late, np.nan)
+        return cls(settled, first, waiting, estimated, amounts, bool(revisions))
+
+    @property
+    def paid(self) -> Bools:
+        return ~np.isnan(self.readings)
+
+    @property
+    def known(self) -> Floats:
+        """Each load's latest reading."""
+        return np.where(self.paid, self.readings, self.waiting)
+
+
+def _places(loads: Ints, size: int) -> Ints:
+    if len(loads) and not 0 <= loads.min() <= loads.max() < size:
+        raise DamagedError("a row belongs to no load")
+    return loads
+
+
+def _add(amounts: dict[str, Floats], table: journal.Table, rows: Bools | slice) -> None:
+    for column, total in amounts.items():
+        total[_places(table["load"][rows], len(total))] += table[column][rows]

@@ -1,0 +1,116 @@
+"""One plain sentence on each line of a statement. It uses that line's own figures alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from drmodel.common.text import number
+
+Line = Mapping[str, Any]
+"""A row of `Statements.lines`, with None for what is missing."""
+
+
+@dataclass(frozen=True)
+class Wording:
+    """How a ledger's energy and money are written."""
+
+    energy: str
+    decimals: int
+
+    def money(self, amount: int) -> str:
+        """A whole number of the smallest unit."""
+        return f"{Decimal(amount).scaleb(-self.decimals):,f}".replace("-", "−")
+
+    def sentence(self, line: Line) -> str:
+        """Why the line has its amount."""
+        if line["kind"] == "awaited":
+            what = "This day is not settled yet" if line["reading"] is not None else ""
+            what = "This day was settled after the period" if line["paid_later"] else what
+            return f"{what or 'Your reading is awaited'}; its payment comes on a later statement."
+        if line["kind"] == "knock-on":
+            return "This day was worked out again, because a reading came late or was corrected."
+        if line["kind"] == "correction":
+            old, new = self._energy(line["old_reading"]), self._energy(line["reading"])
+            reason = line["reason"] if line["reason"][-1] in ".!?。" else f"{line['reason']}."
+            return f"The reading was corrected from {old} to {new}: {reason}"
+        if line["basis"] in ("meter", "instruction"):
+            rest = self._metered(line) if line["basis"] == "meter" else self._checked(line)
+            return f"{self._asked(line)}; {rest}."
+        return self._rebate(line)
+
+    def _asked(self, line: Line) -> str:
+        if line["silent"]:
+            return "You sent no report, so you were planned at your forecast"
+        if abs(cut := line["reduction"]) <= 1e-9 * abs(line["baseline"]):
+            return "You were asked to use what you reported"
+        side = "less" if cut > 0 else "more"
+        return f"You were asked to use {self._energy(abs(cut))} {side} than you reported"
+
+    def _metered(self, line: Line) -> str:
+        miss, retail = (self._units(line.get(f"{part}_payment")) for part in ("miss", "retail"))
+        # The first part takes what rounding leaves, so that the parts add up to the line.
+        parts = [
+            f"{self._signed(line['amount'] - miss - retail)} for that plan against your reference"
+        ]
+        if miss:
+            off = line["reading"] - line["consumption"]
+            side = "more" if off > 0 else "less"
+            parts.append(
+                f"{self._signed(miss)} for using {self._energy(abs(off))} {side} than planned"
+            )
+        if retail:
+            bill = "extra on" if retail > 0 else "saved on"
+            parts.append(f"{self._signed(retail)} to offset what is {bill} your ordinary bill")
+        return _listed(parts)
+
+    def _checked(self, line: Line) -> str:
+        fine, charge = self._units(line["fine"]), self._units(line["charge"])
+        earned = self._signed(line["amount"] + fine + charge)
+        kept = line["compliant"] and not line["charge"]
+        parts = [f"{earned} for {'keeping to that' if kept else 'that plan'}"]
+        if not line["compliant"]:
+            off = self._energy(abs(line["reading"] - line["consumption"]))
+            parts.append(f"are charged {self.money(charge)} for missing it by {off}")
+        elif line["charge"]:
+            parts.append(f"lose {self.money(charge)} for not reporting")
+        if line["fine"]:
+            parts.append(f"are fined {self.money(fine)} because your reports depart from your bid")
+        return _listed(parts)
+
+    def _rebate(self, line: Line) -> str:
+        if line["basis"] == "other":
+            return f"Under the programme's rules {self._signed(line['amount'])} for this day."
+        if not line["price"]:
+            return "No rebate was offered on this day."
+        if line["reference"] is None:
+            return "You had no earlier day to set a baseline from, so no rebate is due."
+        below = line["reference"] - line["reading"]
+        side = "less" if below >= 0 else "more"
+        used = f"You used {self._energy(abs(below))} {side} than your baseline"
+        if below < 0 and not line["payment"]:
+            return f"{used}, so no rebate is due."
+        return f"{used}, and at the day's rebate {self._signed(line['amount'])}."
+
+    def _signed(self, amount: int) -> str:
+        return f"you {'pay' if amount < 0 else 'get'} {self.money(abs(amount))}"
+
+    def _units(self, money: float | None) -> int:
+        return round((money or 0.0) * 10.0**self.decimals)
+
+    def _energy(self, value: float) -> str:
+        return f"{figure(value)} {self.energy}".strip()
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    """An energy or a price, never with an exponent."""
+    if value is None:
+        return ""
+    text = number(float(value), digits)
+    if "e" in text:
+        text = f"{Decimal(text.replace(',', '')):,f}" if abs(value) >= 1e-9 else "0"
+    return text.replace("-", "−")
+
+
+def _listed(parts: list[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
