@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, best_time
-from drmodel import load_case
+from drmodel import Case, Cost, Discrete, Load, LoadType, Supplier, load_case
 from drmodel.ledger import Ledger
 from formulations.problem.scenarios import Draws
 
@@ -28,39 +28,58 @@ def enter(ledger: Ledger, draws: Draws, day: int) -> dict[str, float]:
     return dict(zip(loads["name"].tolist(), loads["consumption"].tolist(), strict=True))
 
 
-def grow(folder: Path, name: str) -> dict[int, tuple[bytes, dict[str, float]]]:
-    """The file as it stands before the early and the late settlement, with that day's readings."""
-    case, found = load_case(name), {}
+def bids_for(day: int) -> Case:
+    """Four loads whose three types change every day."""
+    chance = np.random.default_rng(day)
+    loads = [
+        Load(name, [LoadType(1 / 3, Cost(1), baseline=use) for use in chance.uniform(5, 9, 3)])
+        for name in "abcd"
+    ]
+    return Case("Daily", reserve=Supplier(Cost(1)), net_demand=Discrete([4, 10]), loads=loads)
+
+
+def whole_day(ledger: Ledger, day: int, case: Case) -> None:
+    """New bids, reports and readings. On the timed days, one reading comes late."""
+    ledger.rebid(case, day)
+    loads = ledger.enter(day, 7, dict.fromkeys("abcd", str(1 + day % 3))).loads
+    readings = list(zip(loads["name"].tolist(), loads["consumption"].tolist(), strict=True))
+    if day in (EARLY, LATE):
+        ledger.settle(day, dict(readings[1:]), partial=True)
+    ledger.settle(day, dict(readings))
+
+
+def grow(folder: Path, mechanism: str) -> dict[int, bytes]:
+    """The file as it stands before the early and the late day."""
+    found = {}
     # The days between are not timed, so they need not wait for a disk.
     with tempfile.TemporaryDirectory(dir=MEMORY if os.access(MEMORY, os.W_OK) else folder) as quick:
-        ledger, draws = Ledger.create(Path(quick) / name, case), Draws(case.problem, 0, "days")
+        ledger = Ledger.create(Path(quick) / "books", bids_for(0), mechanism)
         for day in range(1, LATE + 1):
-            readings = enter(ledger, draws, day)
             if day in (EARLY, LATE):
-                found[day] = ledger.path.read_bytes(), readings
-            ledger.settle(day, readings)
+                found[day] = ledger.path.read_bytes()
+            whole_day(ledger, day, bids_for(day))
     return found
 
 
-def late_against_early(folder: Path, name: str) -> Row:
-    """Settle the two days by turns, each time in a fresh copy on disk."""
-    before, path = grow(folder, name), folder / name
+def late_against_early(folder: Path, mechanism: str) -> Row:
+    """Run the two days by turns, each time in a fresh copy on disk."""
+    before, path = grow(folder, mechanism), folder / "books"
     times: dict[int, list[tuple[float, float]]] = {EARLY: [], LATE: []}
     for day in (EARLY, LATE) * REPEATS:
-        data, readings = before[day]
         with path.open("wb") as stream:
-            stream.write(data)
+            stream.write(before[day])
             stream.flush()
-            os.fsync(stream.fileno())  # Or the settlement would pay for writing the copy.
-        ledger = Ledger(path)
-        ledger.policy()  # Parsing the bids takes the same time on any day, and would hide growth.
-        start = time.process_time()
-        wall = best_time(partial(ledger.settle, day, readings), 1)
-        times[day].append((wall, time.process_time() - start))
+            os.fsync(stream.fileno())  # Or the day would pay for writing the copy.
+        work, start = partial(whole_day, Ledger(path), day, bids_for(day)), time.process_time()
+        times[day].append((best_time(work, 1), time.process_time() - start))
     early, late = (1000 * np.median(times[day], axis=0) for day in (EARLY, LATE))
-    detail = f"{late[0]:.1f} ms against {early[0]:.1f} ms; {late[1] / early[1]:.2f} in CPU time"
-    work = f"Ledger of {name}: settling day {LATE:,} / day {EARLY}"
-    return Row(work, float(late[0] / early[0]), 2, detail)
+    growth = (len(before[LATE]) - len(before[EARLY])) / (LATE - EARLY) / 1000
+    detail = (
+        f"{late[0]:.0f} ms against {early[0]:.0f} ms; {late[1] / early[1]:.2f} in CPU time; "
+        f"{growth:.1f} kB a day"
+    )
+    name = f"Ledger of 4 loads with daily bids, {mechanism}: day {LATE:,} / day {EARLY}"
+    return Row(name, float(late[0] / early[0]), 2, detail)
 
 
 def bare_inserts(path: Path, loads: int) -> None:
@@ -94,4 +113,4 @@ def large_days(folder: Path, days: int = 6) -> Row:
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [late_against_early(folder, "campus"), large_days(folder)]
+        return [late_against_early(folder, "two-stage"), large_days(folder)]

@@ -128,7 +128,7 @@ def _lines(books: Books, days: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFra
 def _about_days(books: Books, lines: pd.DataFrame) -> pd.DataFrame:
     span = Selection(int(lines["day"].min()), int(lines["day"].max()))
     days, labels = queries.table(books, "days", span), enumerate(books.programme.labels)
-    basis = {label: _basis(books.terms(market).traits) for market, label in labels}
+    basis = {label: _basis(books.traits(market)) for market, label in labels}
     return days[["day", "market", "price"]].assign(basis=days["market"].map(basis))
 
 

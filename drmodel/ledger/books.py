@@ -12,7 +12,9 @@ from drmodel.ledger.figures import Issued
 from drmodel.ledger.programme import Programme
 from drmodel.ledger.settings import stored_rules
 from drmodel.ledger.terms import Terms
-from drmodel.mechanisms import Rules
+from drmodel.mechanisms import Rules, Traits
+from drmodel.mechanisms.registry import registered_names, traits_named
+from drmodel.mechanisms.traits import UNDECLARED
 
 _TERMS_KEPT = 200  # Enough for the opening and the latest bids of 48 intervals in two classes.
 _ENTRIES = "SELECT entry, market, day, CAST(market_day AS INTEGER) FROM days"
@@ -69,6 +71,12 @@ class Books:
         what = f'the bids and rules of "{self.programme.labels[market]}"'
         row = journal.only_row(self.read("terms", market, what), "terms")
         return stored_rules(row, self.read_if_taken("settings", market, what))
+
+    def traits(self, market: int) -> Traits:
+        """What the market's mechanism does. Its bids are parsed only if it does not say."""
+        name = self.programme.mechanisms[market]
+        declared = traits_named(name) if name in registered_names() else UNDECLARED
+        return self.terms(market).traits if declared is UNDECLARED else declared
 
     def bids_on(self, market: int, day: int = 2**62) -> int:
         """The bids that hold on a day; by default, the last written."""

@@ -13,6 +13,7 @@ from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.sql import QUERIES, SIZE
+from drmodel.ledger.terms import has_first_stage
 from drmodel.mechanisms.audit import Finding
 
 MAX_ROWS = 5_000_000
@@ -120,7 +121,7 @@ def _run(books: Books, name: str, chosen: Selection) -> tuple[list[str], sqlite3
     query = QUERIES[name].format(
         chosen=chosen.condition(),
         booked=chosen.condition("v.booked_day"),
-        first_stage=",".join(str(one) for one in markets if books.terms(one).has_first_stage),
+        first_stage=",".join(str(one) for one in markets if has_first_stage(books.traits(one))),
     )
     cursor = books.connection.execute(query, vars(chosen))
     return [column[0] for column in cursor.description], cursor

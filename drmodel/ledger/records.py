@@ -16,6 +16,7 @@ from drmodel.ledger import database, queries
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.figures import AMOUNTS
 from drmodel.ledger.queries import Selection
+from drmodel.ledger.terms import has_first_stage
 
 DRY_RUN = "This was a dry run: nothing was stored."
 UPGRADED = (
@@ -69,10 +70,10 @@ class DayRecord(Record):
     charges: float | None
     loads_fined: int | None
     loads_missed: int | None
-    adjustments: float | None
-    """What corrections have added to the outlay since."""
     _loads: queries.Rows = field(repr=False)
     _findings: queries.Rows = field(repr=False)
+    adjustments: float | None = None
+    """What corrections have added to the outlay since."""
 
     @cached_property
     def loads(self) -> pd.DataFrame:
@@ -191,5 +192,5 @@ def _sampling_notes(books: Books, load: str) -> list[str]:
         f'The first-stage payment in "{books.programme.labels[market]}" was fixed from sampled '
         f"scenarios, with a standard error of {number(error, 2)} a day."
         for market, error in errors.fetchall()
-        if isinstance(error, float) and error > 0 and books.terms(market).has_first_stage
+        if isinstance(error, float) and error > 0 and has_first_stage(books.traits(market))
     ]

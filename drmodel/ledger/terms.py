@@ -84,15 +84,14 @@ class Terms:
         """Whether a day's readings may change the payments of later days."""
         return self.memory in ("arrays", "replay")
 
-    @property
-    def has_first_stage(self) -> bool:
-        """Whether payments are known to be in two stages. A trait left at its default is not."""
-        traits = self.traits
-        return traits.pays_first_stage and (traits.audited or traits.saves_state)
-
     def start(self) -> Mechanism:
         """The mechanism that `simulate` runs too, before its first day."""
         return open_mechanism(self.mechanism, self.market, self.rules)
+
+
+def has_first_stage(traits: Traits) -> bool:
+    """Whether payments are known to be in two stages. A trait left at its default is not."""
+    return traits.pays_first_stage and (traits.audited or traits.saves_state)
 
 
 def as_case(given: Given) -> Case:

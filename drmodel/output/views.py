@@ -10,6 +10,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.files import PathLike
 from drmodel.common.text import assumed_notes, number
 from drmodel.fitting import Fit
+from drmodel.output import ledger_views
 from drmodel.output.notebook import card
 from drmodel.output.reporting.single import rebates_page, save_study, sweep_page
 from drmodel.studies.incentives import Stress
@@ -28,6 +29,9 @@ def html(found: object) -> str:
 def save(found: object, paths: Sequence[PathLike]) -> None:
     """Write `found` to each path, as a page or a table by its suffix: all of them or none."""
     raise NotImplementedError(f"{type(found).__name__} has no page.")
+
+
+ledger_views.register(html, save)
 
 
 @html.register

@@ -31,7 +31,7 @@ class Wording:
         if line["kind"] == "knock-on":
             return "This day was worked out again, because a reading came late or was corrected."
         if line["kind"] == "correction":
-            old, new = self._energy(line["old_reading"]), self._energy(line["reading"])
+            old, new = (self._energy(line[key], 8) for key in ("old_reading", "reading"))
             reason = line["reason"] if line["reason"][-1] in ".!?。" else f"{line['reason']}."
             return f"The reading was corrected from {old} to {new}: {reason}"
         if line["basis"] in ("meter", "instruction"):
@@ -50,8 +50,10 @@ class Wording:
     def _metered(self, line: Line) -> str:
         miss, retail = (self._units(line.get(f"{part}_payment")) for part in ("miss", "retail"))
         # The first part takes what rounding leaves, so that the parts add up to the line.
+        plan = line["amount"] - miss - retail
+        worth = "cost" if plan < 0 else "saved"
         parts = [
-            f"{self._signed(line['amount'] - miss - retail)} for that plan against your reference"
+            f"{self._signed(plan)}, which that {worth} the system compared with your reference"
         ]
         if miss:
             off = line["reading"] - line["consumption"]
@@ -59,9 +61,10 @@ class Wording:
             parts.append(
                 f"{self._signed(miss)} for using {self._energy(abs(off))} {side} than planned"
             )
-        if retail:
-            bill = "extra on" if retail > 0 else "saved on"
-            parts.append(f"{self._signed(retail)} to offset what is {bill} your ordinary bill")
+        if retail > 0:
+            parts.append(f"{self._signed(retail)} of your ordinary bill back")
+        elif retail:
+            parts.append(f"{self._signed(retail)} that you saved on your ordinary bill")
         return _listed(parts)
 
     def _checked(self, line: Line) -> str:
@@ -98,8 +101,8 @@ class Wording:
     def _units(self, money: float | None) -> int:
         return round((money or 0.0) * 10.0**self.decimals)
 
-    def _energy(self, value: float) -> str:
-        return f"{figure(value)} {self.energy}".strip()
+    def _energy(self, value: float, digits: int = 4) -> str:
+        return f"{figure(value, digits)} {self.energy}".strip()
 
 
 def figure(value: float | None, digits: int = 6) -> str:

@@ -15,16 +15,20 @@ import sqlite3
 import sys
 import time
 from collections import Counter
+from contextlib import closing
 from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 import drmodel
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
-from tests.drmodel.ledger.books import market, obeyed, sql, two_types
+from tests.drmodel.ledger.books import STORED, market, obeyed, shop, sql, two_types
 
 DAYS, KILLS = 20, 100
+WRITES = ("INSERT", "REPLACE", "DELETE", "CREATE TABLE main", "PRAGMA user_version =")
 WRITTEN = ("settlements", "payments", "findings", "counters", "profiles")
 
 
@@ -58,8 +62,8 @@ def exit_code(child):
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
-def settle_watched(ledger, day, watch):
-    """Settle, calling `watch` as each SQL statement starts, and then stay to be killed."""
+def watched_step(step, watch):
+    """Take a step, calling `watch` as each SQL statement starts, and then stay to be killed."""
     connect = sqlite3.connect
 
     def watched(*arguments, **options):
@@ -68,20 +72,20 @@ def settle_watched(ledger, day, watch):
         return connection
 
     sqlite3.connect = watched
-    ledger.settle(day)
+    step()
     time.sleep(60)
     return 1
 
 
-def kill_after(ledger, day, statement, delay):
-    """Kill a settlement `delay` seconds after a statement starts. The child does not wait."""
+def kill_after(step, statement, delay):
+    """Kill a step `delay` seconds after a statement starts. The child does not wait."""
     hear, tell = os.pipe()
 
     def watch(text):
         if text.startswith(statement):
             os.write(tell, b".")
 
-    child = fork(lambda: settle_watched(ledger, day, watch))
+    child = fork(lambda: watched_step(step, watch))
     os.close(tell)
     os.read(hear, 1)
     time.sleep(delay)
@@ -90,15 +94,15 @@ def kill_after(ledger, day, statement, delay):
     os.close(hear)
 
 
-def kill_at_write(ledger, day, number):
-    """Kill a settlement as it starts to write its `number`th row, or else as it commits."""
+def kill_at_write(step, number):
+    """Kill a step as it starts to write its `number`th row, or else as it commits."""
     writes = itertools.count(1)
 
     def watch(text):
-        if text == "COMMIT" or (text.startswith(("INSERT", "REPLACE")) and next(writes) == number):
+        if text == "COMMIT" or (text.startswith(WRITES) and next(writes) == number):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    assert exit_code(fork(lambda: settle_watched(ledger, day, watch))) == -signal.SIGKILL
+    assert exit_code(fork(lambda: watched_step(step, watch))) == -signal.SIGKILL
 
 
 def aftermath(ledger, day, before, states):
@@ -123,9 +127,9 @@ def kill_many(ledger, start, states, chance):
         assert landed.total() < 20 * KILLS, landed
         before, statement = ledger.path.read_bytes(), chance.choice([*window, None])
         if statement:
-            kill_after(ledger, day, statement, window[statement] * chance.random())
+            kill_after(partial(ledger.settle, day), statement, window[statement] * chance.random())
         else:
-            kill_at_write(ledger, day, chance.randint(1, 15))
+            kill_at_write(partial(ledger.settle, day), chance.randint(1, 15))
         where, right = aftermath(ledger, day, before, states)
         landed[where] += 1
         wrong += not right
@@ -189,6 +193,62 @@ def fill_disk(ledger, states):
     return found
 
 
+def everything(path):
+    """The format and every row, but for the times and the seals that depend on them."""
+    with closing(sqlite3.connect(path)) as connection:
+        rows = [row for row in connection.iterdump() if not row.startswith('INSERT INTO "journal"')]
+        rows += connection.execute("SELECT line, step, subject, digest FROM journal")
+        return rows + connection.execute("PRAGMA user_version").fetchall()
+
+
+def later_steps(folder):
+    """Each step of format 2, with the ledger that it is taken in. The first upgrades its file."""
+    old = Ledger(shutil.copyfile(STORED, folder / "old"))
+    case, stamps = market(shop("a"), shop("b")), pd.date_range("2027-01-01", periods=48, freq="h")
+    new = Ledger.create(folder / "new", {"all@17:00": case}, "baseline", start="2027-01-01")
+    export = drmodel.read_meters(pd.DataFrame({"b": stamps.hour / 2, "c": 7.0}, stamps))
+    change = pd.DataFrame({"load": ["a"], "reference_baseline": [3]})
+    return [
+        (old, partial(old.correct, 1, {"mill": 2}, "Misread", interval="17:00")),
+        (new, partial(new.rebid, market(shop("c"), shop("a"), shop("b")), 1)),
+        (new, partial(new.change_references, change, 2, "Agreed")),
+        (new, partial(new.enter, 1, 4, {"a": 8.5})),
+        (new, partial(new.enter, 2, 10)),
+        (new, partial(new.record_meters, export, partial=True)),
+        (new, partial(new.settle, 1)),
+        (new, partial(new.settle, 2, {"a": 2}, partial=True)),
+        (new, partial(new.record_readings, 1, {"a": 9}, estimated=True)),
+        (new, partial(new.settle, 1)),
+        (new, partial(new.correct, 1, {"a": 10}, "Misread")),
+    ]
+
+
+def kill_later_steps(folder, chance):
+    """Each kill must leave the step whole or absent, and taking it again must finish it once."""
+    landed, wrong, steps = Counter(), 0, later_steps(folder)
+    for ledger, step in steps:
+        start, before = ledger.path.read_bytes(), everything(ledger.path)
+        assert step().changed
+        after, upgrade = everything(ledger.path), ledger.path.name == "old"
+        for kill in range(30 if upgrade else 8):
+            ledger.path.write_bytes(start)
+            if kill % 4 == 3:
+                kill_after(step, "COMMIT", 0.004 * chance.random() ** 2)
+            else:
+                kill_at_write(step, chance.randint(1, 36 if upgrade else 8))
+            found = everything(ledger.path)
+            Path(f"{ledger.path}-journal").unlink(missing_ok=True)
+            landed["upgrade" if upgrade else "step"] += 1
+            wrong += found not in (before, after)
+            if kill < 4:
+                wrong += step().changed != (found == before) or everything(ledger.path) != after
+        step()
+        wrong += everything(ledger.path) != after
+    copies = [everything(path) for path in folder.glob("old.format1-*")]
+    whole = all(ledger.verify().ok for ledger, _ in steps[:2]) and copies == [everything(STORED)]
+    return {"landed": landed, "wrong": wrong, "whole": whole}
+
+
 def main(folder):
     chance, start = random.Random(0), folder / "start"
     ledger = prepare(folder / "books", chance)
@@ -208,7 +268,7 @@ def main(folder):
         shutil.copyfile(start, ledger.path)
         found[name] = trial()
         found[name]["whole"] = contents(ledger.path) == states[-1] and ledger.verify().ok
-    print(json.dumps(found))
+    print(json.dumps(found | {"later steps": kill_later_steps(folder, chance)}))
 
 
 if __name__ == "__main__":

@@ -49,3 +49,8 @@ def test_of_two_that_settle_at_once_just_one_writes_each_day(found):
 
 def test_a_full_disk_changes_nothing(found):
     assert found["full disk"] == {"code": 2, "unchanged": True, "whole": True}
+
+
+def test_a_hundred_kills_in_the_upgrade_and_the_later_steps_lose_and_double_nothing(found):
+    expected = {"landed": {"upgrade": 30, "step": 80}, "wrong": 0, "whole": True}
+    assert found["later steps"] == expected

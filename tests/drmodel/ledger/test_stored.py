@@ -6,7 +6,8 @@ readings, charges, fines by each statistic, and two days that are not settled ye
 
 import pytest
 
-from tests.drmodel.ledger.books import REPORTS, obeyed, reseal, run_day
+from drmodel.ledger import Ledger
+from tests.drmodel.ledger.books import REPORTS, STORED, obeyed, reseal, run_day
 
 SEAL = "4138c901aa9366dde1f0f94c7e6176e6413e5aa1d167c3e55cfe35d1773bfebf"
 PAYMENTS = {
@@ -50,4 +51,29 @@ def test_it_takes_another_day(stored):
     # The mill bid "high" for nine days in ten, and has never reported it.
     assert evening.findings["value"].abs()[0] == pytest.approx(0.9)
     assert evening.findings["statistic"].tolist() == ["f", "h", "z"]
+    assert stored.verify(SEAL).problems == ()
+    assert stored.status().format == 1
+
+
+def test_reading_it_or_trying_a_new_step_changes_no_byte(stored, tmp_path):
+    stored.path.chmod(0o444)
+    stored.status(), stored.verify(), stored.statement("mill"), stored.table("references")
+    stored.export(tmp_path / "out", load_days=True)
+    assert len(stored.statements().totals) == len(PAYMENTS)
+    assert len(stored.correct(1, {"mill": 2}, "Misread", interval="17:00", dry_run=True).rows) == 1
+    assert stored.path.read_bytes() == STORED.read_bytes()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["ledger.sqlite", "out"]
+
+
+def test_a_new_step_upgrades_it_and_keeps_a_copy(stored, tmp_path):
+    found = stored.correct(1, {"mill": 2}, "Misread", interval="17:00")
+    assert "now has format 2" in found.notes[-1]
+    copy = Ledger(tmp_path / f"ledger.sqlite.format1-{SEAL[:8]}")
+    assert (copy.status().format, copy.verify().seal, stored.status().format) == (1, SEAL, 2)
+    expected = PAYMENTS["mill"] + found.rows["payment"].item()
+    assert stored.statement("mill").payment == pytest.approx(expected, abs=1e-6)
+    stored.rebid(stored.policy("weekday@17:00").case, 23, interval="18:00")
+    stored.record_readings(22, obeyed(stored.day(22, interval="18:00")), interval="18:00")
+    stored.settle_ready()
+    assert run_day(stored, 23, 20, REPORTS, "18:00").market_day == 23
     assert stored.verify(SEAL).problems == ()

@@ -301,7 +301,6 @@ def test_a_tally_gives_each_days_gain_by_load():
 def test_a_ledger_refuses_what_it_cannot_store(tmp_path):
     case = small().case
     for given, mechanism, rules, words in [
-        (case, "metered-vcg", None, 'not "metered-vcg"'),
         (case, "two-stage", Rules(bill_protection=True), "no bill protection"),
         (clear(case, reference="peers"), "realtime-vcg", None, "only the fixed reference"),
     ]:

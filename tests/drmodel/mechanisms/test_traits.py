@@ -99,7 +99,7 @@ def test_a_subclass_a_partial_or_a_function_is_run_as_its_parent(opener):
     assert unnamed(found, "mine:paper") == unnamed(found, "two-stage:paper")
 
 
-def test_a_subclass_keeps_its_history_and_own_setting_and_no_ledger_assumes_its_memory(tmp_path):
+def test_a_subclass_keeps_its_history_and_own_setting_and_no_ledger_assumes_its_memory():
     seen = []
 
     class Curious(TwoStage):
@@ -111,8 +111,7 @@ def test_a_subclass_keeps_its_history_and_own_setting_and_no_ledger_assumes_its_
     found = simulate(three_loads(), "mine:generous", 3)
     assert seen == [(60, "generous")]
     assert any('"generous" is no setting' in note for note in found.notes)
-    with pytest.raises(InputError, match="a ledger settles by"):
-        Ledger.create(tmp_path / "books", three_loads(), "mine")
+    assert not registry.traits_named("mine").saves_state
 
 
 @pytest.mark.parametrize("parent", [TwoStage, RealtimeVCG])

@@ -11,7 +11,6 @@ from drmodel import InputError, Units
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
-from drmodel.output import ledger_views, views
 from drmodel.output.statements import write_statements
 from tests.drmodel.ledger.books import market, obeyed, paid, shop
 
@@ -81,13 +80,13 @@ def test_odd_names_stay_text_in_their_own_files(tmp_path):
 @pytest.mark.parametrize(
     ("mechanism", "words"),
     [
-        ("metered-vcg", r"less than you reported; you get .* for using 0.285714 kWh more than"),
-        ("two-stage", r"are charged [\d.]+ for missing it by 0.285714 kWh, and are fined 9.00"),
+        ("metered-vcg", r"less than you reported; you get .* for using 0.2857 kWh more than"),
+        ("two-stage", r"are charged [\d.]+ for missing it by 0.2857 kWh, and are fined 9.00"),
         (
             "baseline",
             r"You used 1 kWh less than your baseline, and at the day's rebate you get 2.00",
         ),
-        ("posted-price", r"You used 0.714286 kWh less than your baseline, .* you get 1.43"),
+        ("posted-price", r"You used 0.7143 kWh less than your baseline, .* you get 1.43"),
     ],
 )
 def test_each_day_has_a_sentence(tmp_path, mechanism, words):
@@ -107,7 +106,6 @@ def test_nothing_is_written_for_an_empty_period_or_to_a_file(tmp_path):
 
 
 def test_ledger_objects_are_tables_in_a_notebook(tmp_path):
-    ledger_views.register(views.html, views.save)
     ledger = books(tmp_path, NAMES[:2])
     corrected = ledger.correct(1, {NAMES[0]: 2}, "<script>")
     shown = [ledger, ledger.status(), ledger.day(2), ledger.statement(NAMES[0]), corrected]

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -77,7 +78,12 @@ def test_refusals_exit_with_2_and_change_nothing(ledger):
     assert "no such file" in ledger("status").err
     assert "has no audit" in ledger("open", "three_loads", "-m", "realtime-vcg", "--gamma", 2).err
     assert "gamma must be" in ledger("open", "three_loads", "--gamma", 0).err
-    ledger("open", "three_loads")
+    assert (
+        "has no tolerance"
+        in ledger("open", "three_loads", "-m", "metered-vcg", "--tolerance", 0).err
+    )
+    assert "Leave out --reference" in ledger("open", "three_loads", "--reference", "peers").err
+    assert "metered-vcg is the better start" in " ".join(ledger("open", "three_loads").out.split())
     before = {path: path.read_bytes() for path in Path().iterdir()}
     for arguments, message in [
         (("open", "three_loads"), "exists already"),
@@ -87,6 +93,11 @@ def test_refusals_exit_with_2_and_change_nothing(ledger):
         (("enter", *DAY, "--out", "."), "is a folder"),
         (("enter", *DAY, "--wait", "nan"), "the wait must be"),
         (("enter", "--day", 2, *DAY[2:], "--out", "told.csv"), "day 1 comes next"),
+        (("enter", *DAY[:4]), "needs the loads' reports"),
+        (("readings", "--day", 1), "give --day and --readings"),
+        (("readings", "--day", 1, "--meters", "meters.csv"), "Leave out --day"),
+        (("rebid", "weekend=three_loads", "--from", 2), "name one of the ledger's markets"),
+        (("statements", "--out", "pages"), "no statement"),
         (("settle", "--readings", "meters.csv"), "Add --day"),
         (("statement", "--load", "mills"), 'Did you mean "mill"'),
         (("export", "--out", "days.csv"), "several tables"),
@@ -104,3 +115,63 @@ def test_a_ledger_that_does_not_verify_exits_with_1(ledger):
     assert run.code == 1
     assert 'day 1 (2027-01-01) at 17:00: load "mill": "payment" is stored as 9,' in run.out
     assert '"ok": false' in ledger("verify", "--json").out
+
+
+def test_days_of_forecast_bids_pay_what_the_backtest_pays(ledger, cli):
+    stamps = pd.date_range("2025-06-02", periods=24 * 26, freq="h", name="start")
+    use = np.random.default_rng(0).uniform(80, 120, (len(stamps), 3)).round(1)
+    export = pd.DataFrame(use, stamps, ["hall", "lab", "shop"])
+    export.to_csv("use.csv")
+    Path("costs.csv").write_text("load,quadratic,linear,max_reduction\n*,0.01,0.1,20\n")
+    dates = [f"2025-06-{day}" for day in range(24, 28)]
+    fit = ("use.csv", "--unit", "kWh", "--at", "17:00", "--forecast", "--costs", "costs.csv")
+    rules = ("-m", "metered-vcg", "--reference", "peers", "--retail-price", 0.05)
+    run = cli("backtest", *fit, "--replay-from", dates[0], *rules, "--out", "run", "--load-days")
+    assert run.code == 0, run.err
+    expected = pd.read_csv("run/load_days.csv").query("mechanism == 'metered-vcg'")
+    for date in dates:
+        cli("fit", *fit, "--enrolled", dates[0], "--day", date, "--out", "day.toml")
+        if date == dates[0]:
+            assert "better" not in ledger("open", "all@17:00=day.toml", *rules, "--start", date).out
+        assert ledger("rebid", "day.toml", "--from", date).code == 0
+        expected[expected["date"] == date][["load", "baseline"]].to_csv("said.csv", index=False)
+        told = ledger("enter", "--day", date, "--net-demand", 0, "--reports", "said.csv", "--json")
+        export.loc[f"{date} 17:00"] = [load["consumption"] for load in told.json["loads"]]
+    right = export.loc[f"{dates[0]} 17:00", "lab"]
+    export.loc[f"{dates[0]} 17:00", "lab"] += 30
+    export.assign(shop=export["shop"][: dates[2]]).to_csv("early.csv")
+    export.to_csv("late.csv")
+    assert "partly metered" in ledger("readings", "--meters", "early.csv", "--partial").out
+    assert "Readings awaited" in ledger("settle").out
+    assert "partly settled" in ledger("show", "--day", 4).out
+    assert [row["load"] for row in ledger("status", "--json").json["awaited"]] == ["shop"]
+    ledger("readings", "--meters", "late.csv", "--unit", "kWh")
+    ledger("settle")
+    Path("mended.csv").write_text(f"load,reading\nlab,{right}\n")
+    assert (
+        "correction"
+        in ledger("correct", "--day", 1, "--readings", "mended.csv", "--reason", "Fault").out
+    )
+    assert "Fault" in ledger("statement", "--load", "lab").out
+    totals = expected.groupby("load")["payment"].sum()
+    assert totals.abs().min() > 0.1
+    for name, total in totals.items():
+        assert ledger("statement", "--load", name, "--json").json["payment"] == pytest.approx(total)
+    billing = pd.read_csv(ledger("statements", "--out", "pages", "--json").json["files"][0])
+    assert billing["amount"].tolist() == totals.round(2).tolist()
+    Path("new.csv").write_text("load,reference_baseline\nlab,50\n")
+    assert (
+        "Stored"
+        in ledger("references", "--references", "new.csv", "--from", 5, "--reason", "Sold").out
+    )
+    assert "references.csv" in ledger("export", "--out", "tables").out
+    assert ledger("verify").code == 0
+
+
+def test_the_baseline_programme_needs_no_reports(ledger):
+    ledger("open", "three_loads", "-m", "baseline", "--baseline-rule", "1-of-1", "--rebate", 2)
+    for day, net_demand, reading in ((1, 5, 9), (2, 5, 7), (3, 40, 4)):
+        Path("read.csv").write_text(f"load,reading\nmill,{reading}\n")
+        assert ledger("enter", "--day", day, "--net-demand", net_demand).code == 0
+        assert ledger("settle", "--day", day, "--readings", "read.csv", "--partial").code == 0
+    assert ledger("statement", "--load", "mill", "--json").json["payment"] == 2 * (7 - 4)
