@@ -13,6 +13,8 @@ def print_backtest(found: "Backtest", loads: list[str] | None, advice: "Advice |
     """Print what `backtest` found, and the `advice` if there is any."""
     from drmodel.output import benefit_text as words
 
+    for warning in found.warnings:
+        output.say(f"Warning: {warning}\n")
     label = words.leading(found, advice)
     output.say(f"{label}, against no programme")
     for line in words.headlines(found, label):

@@ -139,7 +139,13 @@ def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
             f"no meter has more than {days.max(initial=0)} readings on the chosen days, too few "
             f"for {types} types. Choose more days or fewer --types."
         )
-    if len(short := np.flatnonzero(days < types)):
+    if len(unread := np.flatnonzero(days == 0)):
+        names = listed([table.names[column] for column in unread], 8)
+        notes.append(
+            f"Meters left out for having no readings on the days fitted, up to {table.dates[-1]} "
+            f"(in a programme, none before enrolment): {names}."
+        )
+    if len(short := np.flatnonzero((days > 0) & (days < types))):
         names = listed([table.names[column] for column in short], 8)
         notes.append(
             f"Meters left out for having fewer than {types} readings on these days: {names}."

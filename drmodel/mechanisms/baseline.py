@@ -70,8 +70,12 @@ class Baseline(Reopens):
         self.problem, self.rules = market.problem, rules
         self.settings = baseline_rules(rules)
         share, trigger = self.settings.event_share, None
-        if history is not None and history.reserve_price is not None and len(history.net_demand):
-            # Real prices follow the level of net demand, and a day's case holds only its surprise.
+        if (
+            history is not None
+            and (market.daily or history.reserve_price is not None)
+            and len(history.net_demand)
+        ):
+            # Peaks follow the level of net demand, and a day's case holds only its surprise.
             trigger = float(np.quantile(history.net_demand[-MAX_WINDOW:], 1 - share))
         self.offer = event_offer(
             self.problem, rules.rebate, share, rules.retail_price, market.daily, trigger

@@ -68,6 +68,11 @@ def _find_offer(
         offer = line_search(lambda price: costing.offer(price, indexed), prices, quick=quick)
     else:
         offer = costing.offer(rebate)
+    if trigger > peak:
+        # The dispatch must not count on that event, if the reserve can do without it.
+        unforeseen = _EventCosting(problem, trigger, retail_price=retail_price)
+        ordinary = unforeseen.offer(offer.rebate, offer.indexed)
+        offer = ordinary if np.isfinite(ordinary.expected_cost) else offer
     if not np.isfinite(offer.expected_cost):
         raise InfeasibleError(
             "under the baseline programme some day cannot be balanced: the reserve passes its "

@@ -43,7 +43,10 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
         return " ".join(filter(None, [before, interval and f"95%: {span(interval, scale)}."]))
 
     daily, season = f"{money} a day", f"{money} in {found.days:,} days"
-    peaks = f"On the {basis.peak_days:,} days of highest demand."
+    days = f"{basis.peak_days:,} days" if basis.peak_days > 1 else "day"
+    peaks, net = f"On the {days} of highest demand.", "The saving less customers' gains."
+    if valued := basis.valuation.capacity_value or basis.valuation.programme_cost:
+        net += " Before capacity value and running cost."
     lines = [
         Headline("Saving", figure(own.saving), daily, remark(own.saving_interval)),
         Headline(
@@ -56,7 +59,7 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
             "Operator's net",
             figure(own.operator_net),
             daily,
-            remark(own.operator_net_interval, "The saving less customers' gains."),
+            remark(own.operator_net_interval, net),
         ),
         Headline(
             "Peak reduction",
@@ -79,7 +82,7 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
             else "No customer lost.",
         ),
     ]
-    if basis.valuation.capacity_value or basis.valuation.programme_cost:
+    if valued:
         parts = (
             f"The saving, plus {figure(own.capacity_value)} for capacity, less "
             f"{figure(own.programme_cost)} to run it."
@@ -95,7 +98,7 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
                 "Operator's balance",
                 figure(own.operator_balance),
                 daily,
-                remark(own.operator_balance_interval, "Its net, with the same two."),
+                remark(own.operator_balance_interval, "What it keeps: its net, with both."),
             ),
         ]
     return [line._replace(remark=line.remark.strip()) for line in lines]
@@ -134,6 +137,8 @@ def period(found: Backtest) -> str:
     if basis.gate_closure is not None:
         bids = f"bids forecast by {basis.gate_closure} on the day before"
     prices = " and real prices" if basis.real_prices else ""
+    if basis.mean_price is not None:
+        prices += f" (mean {number(basis.mean_price, 3)} {found.currency} a MWh)"
     return (
         f"{found.days:,} real days from {basis.first_day} to {basis.last_day}, at {at}, with "
         f"{bids}{prices}."

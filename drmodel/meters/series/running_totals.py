@@ -127,6 +127,8 @@ def _net_verdict(climb: Climb, named: bool, step: int) -> _Verdict:
     days = np.flatnonzero(np.diff(climb.at * step // DAY, prepend=-1))
     swings = np.maximum.reduceat(climb.totals, days) - np.minimum.reduceat(climb.totals, days)
     swing, level = np.median(swings), np.median(np.abs(climb.totals))
+    if not swing and step < DAY:
+        swing = climb.usual_rise  # Flat within its days: only the readings that change can tell.
     if (climb.at[-1] - climb.at[0]) * step < _SPAN:
         return _Verdict.DOUBTFUL if named and 100 * swing < level else _Verdict.READINGS
     # A total's steps are loads, so each is like the last. A steady plant's are only noise.

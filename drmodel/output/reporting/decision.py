@@ -14,7 +14,8 @@ from drmodel.output.charts import style
 from drmodel.output.reporting.page import Page, Section, Table, Tile
 from drmodel.output.reporting.single import PAGES, check_suffixes
 from drmodel.studies.backtesting import Advice, Backtest, advise
-from drmodel.studies.backtesting.advice import AT_EXPECTED_PRICE, STRESS_DAYS, STRESS_SEASONS
+from drmodel.studies.backtesting.advice import AT_EXPECTED_PRICE
+from drmodel.studies.backtesting.gaming import STRESS_DAYS, STRESS_SEASONS
 from formulations.common.arguments import names_wrong_arguments
 
 _OUTCOMES = {-1: "Worse off", 0: "No change", 1: "Better off"}
@@ -36,6 +37,8 @@ def save_decision(found: Backtest, path: PathLike, advice: Advice | None = None)
 def decision_page(found: Backtest, advice: Advice) -> Page:
     """It details the recommended mechanism, or else the one that came nearest."""
     label, lead = advice.best, [_assumptions(found)]
+    if found.warnings:
+        lead.insert(0, Section("warnings", "Warning: check the data", points=found.warnings))
     if advice.cautions:
         lead.append(Section("cautions", "Before you decide", points=advice.cautions))
     return Page(
@@ -110,20 +113,26 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
             rows.append([label, "Not tested", "", "", ""])
             notes.append(f"{label}: {own.untested}")
         elif own.strategy is None:
-            rows.append([label, f"None found for {own.load}", "0", "0", "0"])
+            rows.append([label, f"Not ruled out, though no trick tried paid {own.load}", *"–––"])
         else:
             gain = f"{words.figure(own.gain, 3)} ({words.span(own.gain_interval)})"
             costs = (words.figure(one, 3) for one in (own.cost, own.fleet_cost))
             rows.append([label, f"{own.load}, {own.description}", gain, *costs])
+        phantom = found[label].figures.get("phantom_payment")
+        rows[-1].append("–" if phantom is None else words.figure(phantom, 3))
+        if own.remarks:
+            notes.append(f"{label}: {' '.join(own.remarks)}")
     header = [
         *("Mechanism", "Costliest trick", f"Its gain (95%), {daily}"),
         *(f"Cost to the operator, {daily}", f"If it spread, {daily}"),
+        f"Phantom payments, {daily}",
     ]
     return Section(
         "gaming",
         "What gaming would cost (sampled)",
         "The customer best placed to cheat tries a set of tricks, alone and with a partner, while "
-        "the others stay honest. A determined one may find more.",
+        "the others stay honest. A determined one may find more. Phantom payments need no "
+        "cheat: the replay paid them to honest customers, for reductions that never happened.",
         table=Table(header, rows, stacked=True),
         notes=[
             f'Sampled: {STRESS_SEASONS} seasons of {STRESS_DAYS} days drawn from "{case.name}", '

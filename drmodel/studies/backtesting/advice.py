@@ -1,17 +1,16 @@
 """Which programme to run, if any: the backtest's figures, weighed with what gaming would cost."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from drmodel.case.values import as_instance
-from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
 from drmodel.common.text import number
+from drmodel.mechanisms.running import retail_notes
 from drmodel.studies.backtesting.benefits import Benefit
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
+from drmodel.studies.backtesting.gaming import Gaming, measure_gaming
 from drmodel.studies.mechanism_set import MechanismChoice
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
@@ -20,34 +19,6 @@ MOST_WORSE_OFF = 1 / 3
 """The share of honest customers that a recommended programme may leave worse off."""
 AT_EXPECTED_PRICE = "Gaming is tested at one expected price. Price spikes may make it pay more."
 _NEARLY_A_YEAR = 0.9
-STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
-
-
-@dataclass(frozen=True)
-class Gaming:
-    """The costliest way to game one mechanism that a quick stress test found. It is sampled.
-
-    Money is for a day of one interval, and a lower bound on what a determined load could do.
-    """
-
-    load: str = ""
-    strategy: str | None = None
-    """None if nothing that was tried is shown to pay."""
-    description: str = ""
-    gain: float = 0.0
-    gain_interval: tuple[float, float] | None = None
-    cost: float = 0.0
-    """To the operator, if the other loads are kept as well off as they were."""
-    fleet_cost: float = 0.0
-    """That cost in all of a day's intervals; a lone load's is also scaled up to the fleet's use."""
-    untested: str = ""
-    """Why there are no figures, if there are none."""
-    pair: bool = False
-    """Whether the load has a partner in it."""
-
-    @property
-    def who(self) -> str:
-        return f'"{self.load}" and a partner' if self.pair else f'"{self.load}"'
 
 
 @dataclass(frozen=True)
@@ -80,7 +51,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     if gaming is None:
         gaming = {}
         for done, choice in enumerate(basis.mechanisms, 1):
-            gaming = {**gaming, choice.label: _gaming(basis, choice)}
+            gaming = {**gaming, choice.label: measure_gaming(found, choice)}
             report_progress("Testing for gaming", done, len(basis.mechanisms))
     judge = _Judge(found, basis, gaming)
     objections = {one.label: judge.objection(one) for one in basis.mechanisms}
@@ -88,59 +59,16 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     if not sound:
         best = max(basis.mechanisms, key=judge.nearness).label
         reason = f"Even the best mechanism, {best}, is ruled out. {objections[best]}"
-        return Advice(NO_PROGRAMME, best, "Run no programme", reason, (), objections, gaming)
+        return judge.qualified(
+            Advice(NO_PROGRAMME, best, "Run no programme", reason, (), objections, gaming)
+        )
     best = max(sound, key=judge.rank)
     verdicts = {
         label: objection or ("Recommended." if label == best else judge.passed_over(label, best))
         for label, objection in objections.items()
     }
-    return Advice(best, best, *judge.case_for(best), judge.cautions(best), verdicts, gaming)
-
-
-def _gaming(basis: Basis, choice: MechanismChoice) -> Gaming:
-    from drmodel.studies.incentives import stress
-    from drmodel.studies.incentives.scores import Score
-
-    if choice.traits.knows_baselines:
-        return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
-    case = basis.typical_case
-    try:
-        (trial,) = stress(
-            case,
-            None,
-            choice.label,
-            STRESS_DAYS,
-            basis.seed,
-            rules=choice.rules,
-            strategies="quick",
-            replications=STRESS_SEASONS,
-            top=1,
-            scenarios=None if len(case.problem.joint[0]) else _STRESS_SCENARIOS,
-        ).trials
-    except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
-        return Gaming(untested=f"The stress test could not run: {error}")
-    # The programme's references are frozen, so what a rolling one would give away does not count.
-    paying = [one for one in trial.scores if one.pays and one is not trial.rolling_reference]
-    if not paying:
-        return Gaming(trial.load)
-    fleet = case.problem.fleet
-    use = np.abs(fleet.mean(fleet.baseline))
-    scale = float(use.sum() / own) if (own := use[fleet.index[trial.load]]) else 1.0
-
-    def at_worst(score: Score) -> float:
-        # What one load can do alone, all can. A pair must conspire, so it counts once.
-        return max(score.operator_cost, 0.0) * (scale if score.loads == 1 else 1.0)
-
-    worst = max(paying, key=lambda score: (at_worst(score), score.gain))
-    return Gaming(
-        load=trial.load,
-        pair=worst.loads > 1,
-        strategy=worst.name,
-        description=worst.description,
-        gain=worst.gain,
-        gain_interval=worst.gain_interval,
-        cost=max(worst.operator_cost, 0.0),
-        fleet_cost=at_worst(worst) * len(basis.intervals),
+    return judge.qualified(
+        Advice(best, best, *judge.case_for(best), judge.cautions(best), verdicts, gaming)
     )
 
 
@@ -149,6 +77,19 @@ class _Judge:
     found: Backtest
     basis: Basis
     gaming: Mapping[str, Gaming]
+
+    def qualified(self, advice: Advice) -> Advice:
+        """`advice`, with the doubts that hold whatever is recommended."""
+        retail_price = self.basis.mechanisms[0].rules.retail_price
+        overstated = retail_notes(self.basis.typical_case.problem, retail_price)
+        advice = replace(advice, cautions=(*overstated, *advice.cautions))
+        if not self.found.warnings:
+            return advice
+        return replace(
+            advice,
+            headline=f"Provisional: {advice.headline}",
+            reason=f"{advice.reason} Check the warning on the data first: it may change this.",
+        )
 
     def objection(self, choice: MechanismChoice) -> str:
         """The first reason not to run it, or ""."""
@@ -195,8 +136,8 @@ class _Judge:
     def passed_over(self, label: str, best: str) -> str:
         """Why a sound mechanism ranks below `best`."""
         if self._gamed(label).untested and not self._gamed(best).untested:
-            return f"Sound, but not tested for gaming, as {best} was."
-        return f"Sound, but {best} does at least as well."
+            return f"Not ruled out, but not tested for gaming, as {best} was."
+        return f"Not ruled out, but {best} is worth at least as much after the gaming found."
 
     def nearness(self, choice: MechanismChoice) -> tuple[bool, bool, bool, float, int]:
         """Among those ruled out: practicable, saving, kind to most, and then by worth."""
@@ -210,11 +151,17 @@ class _Judge:
         own, headline = self.found.benefits[label], f"Run {label}"
         assert own.net_benefit_interval is not None
         low, high = own.net_benefit_interval
-        if self.basis.valuation.programme_cost is None:
-            headline += f", if it costs under {self._yearly(own.net_benefit)} a year to run"
-            worth = "It is worth"
+        costed = self.basis.valuation.programme_cost is not None
+        share = f"{self._yearly(abs(own.operator_balance))} a year"
+        when = "after running costs" if costed else "before running costs"
+        if own.operator_balance <= 0:
+            headline += f" only for customers' sake: the operator loses {share} {when}"
+        elif costed:
+            headline += f": the operator keeps {share} {when}"
         else:
-            worth = "After its running cost it is worth"
+            headline += f" if it costs under {share}, the operator's share"
+        headline += f" ({self._yearly(own.net_benefit)} with customers' gains)"
+        worth = f"To operator and customers together, {when}, it is worth"
         return headline, (
             f"{worth} {self._money(own.net_benefit)} a day (95% interval {number(low, 3)} to "
             f"{number(high, 3)}), and leaves {own.loads_better_off:,} of {len(own.customers):,} "
@@ -240,11 +187,7 @@ class _Judge:
                 f"The operator could lose up to {self._money(-low)} a day (95% interval)."
             )
         if self.basis.valuation.programme_cost is None:
-            covered = self._yearly(max(own.operator_balance, 0.0))
-            cautions.append(
-                f"No running cost was given. The operator's own share covers {covered} a year; the "
-                "rest of the benefit goes to customers."
-            )
+            cautions.append("No running cost was given. It must come out of the operator's share.")
         if own.largest_loser is not None:
             cautions.append(
                 f"Customers who lose may leave. Making them all whole would have cost "
@@ -262,6 +205,8 @@ class _Judge:
                 f"It can be gamed: {gamed.who} could cost the operator {self._money(gamed.cost)} "
                 "a day (sampled)."
             )
+        else:
+            cautions.append("A quick test found no costly trick. That does not rule gaming out.")
         return tuple(cautions)
 
     def _gamed(self, label: str) -> Gaming:
@@ -269,7 +214,13 @@ class _Judge:
 
     def _operator(self, own: Benefit) -> str:
         verb = "keeps" if own.operator_balance >= 0 else "loses"
-        return f"The operator {verb} {self._money(abs(own.operator_balance))} a day."
+        said = f"The operator {verb} {self._money(abs(own.operator_balance))} a day"
+        if own.capacity_value or own.programme_cost:
+            said += (
+                f": its net of {number(own.operator_net, 3)}, plus {number(own.capacity_value, 3)} "
+                f"for capacity, less {number(own.programme_cost, 3)} to run it"
+            )
+        return f"{said}."
 
     def _money(self, amount: float) -> str:
         return f"{number(float(amount), 3)} {self.found.currency}".rstrip()

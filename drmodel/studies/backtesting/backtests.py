@@ -15,7 +15,7 @@ from drmodel.common.parallel import spread
 from drmodel.common.tables import TableSource
 from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection
 from drmodel.fitting.daily_bids import Inputs
-from drmodel.fitting.intervals import Interval, intervals_at
+from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
 from drmodel.fitting.prices import as_prices
 from drmodel.mechanisms import Rules
@@ -26,6 +26,7 @@ from drmodel.studies.backtesting.clearings import Clearer
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.planning import Planner
+from drmodel.studies.backtesting.plausibility import mean_price, meter_warnings, price_warnings
 from drmodel.studies.backtesting.replay import Entrant, Replay, needs_of
 from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms, loads_to_keep
 from drmodel.studies.runs import Tally
@@ -138,7 +139,7 @@ def backtest(
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
     kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.minutes for one in seasons}
-    comparer = Comparer(without, kilowatts, valuation, selection.years(dates[0], dates[-1]), seed)
+    comparer = Comparer(without, kilowatts, valuation, _years(selection, dates), seed)
     outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
     planner.gaps.add_clock_changes(inputs.meters, dates)
     stand_in = "its forecast" if settings else f"a type drawn from the load's bid (seed {seed})"
@@ -147,6 +148,7 @@ def backtest(
         *planner.notes,
         *planner.gaps.notes(stand_in),
         *_cautions(inputs, intervals, chosen),
+        *_unlike_terms(entrants),
         *replay.notes,
     ]
     on_files = tuple(dict.fromkeys(planner.file_notes))
@@ -154,6 +156,7 @@ def backtest(
     if capacity_value and inputs.net_demand is None:
         assumed.append("The system peaks when the loads' own total does (--net-demand).")
     _, season, place = sorted(replay.savings, key=lambda one: one[0])[len(replay.savings) // 2]
+    typical, retail_price = season.cases(place)[0], chosen[0].rules.retail_price
     held = {name: np.concatenate(days) for name, days in replay.covered.items()}
     return Backtest(
         runs=runs,
@@ -182,9 +185,32 @@ def backtest(
             block_days=comparer.bootstrap.block,
             seed=seed,
             mechanisms=tuple(chosen),
-            typical_case=season.cases(place)[0],
+            typical_case=typical,
+            mean_price=mean_price(replay.prices, typical),
+        ),
+        warnings=(
+            *meter_warnings(planner.gaps),
+            *price_warnings(replay.prices, typical, retail_price),
         ),
     )
+
+
+def _years(selection: Selection, dates: Dates) -> float:
+    """The years that the replayed `dates` stand for. A day lost to a gap bears no share."""
+    span = np.arange(dates[0], dates[-1] + np.timedelta64(1, "D"))
+    replayed = len(dates) / int(np.sum(selection.classify(span) >= 0))
+    return selection.years(dates[0], dates[-1]) * replayed
+
+
+def _unlike_terms(entrants: list[Entrant]) -> list[str]:
+    frozen = [one.choice.label for one in entrants if one.faces_frozen]
+    if len(frozen) in (0, len(entrants)):
+        return []
+    return [
+        f"The comparison is not like for like: under {', '.join(frozen)} true costs follow each "
+        "reading and references are frozen, while the others have each type's costs and each "
+        "fit's references. --forecast or --prices puts all on the same terms."
+    ]
 
 
 def _forecast_options(

@@ -96,7 +96,7 @@ class Comparer:
         self.without, self.valuation, self.years = without, valuation, years
         self.costs = _by_day(without, "social_cost")
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
-        self.peak_days = min(valuation.peak_days * max(round(self.years), 1), len(self.costs))
+        self.peak_days = min(max(round(valuation.peak_days * years), 1), len(self.costs))
         self._kilowatts = days["market"].map(kilowatts)
         demand = (days["dispatch"] + days["reserve"]) * self._kilowatts
         self._highest_rows = demand.groupby(days["day"]).idxmax().to_numpy()

@@ -33,7 +33,7 @@ class Basis:
     """Whether there was no table of the loads' costs."""
     valuation: Valuation
     years: float
-    """The share of a year, or the years, from the first day to the last, in the chosen months."""
+    """The share of a year, or the years, that the replayed days stand for in the chosen months."""
     peak_days: int
     block_days: int
     """The length of the bootstrap's blocks, or 0 if there are no intervals."""
@@ -41,6 +41,8 @@ class Basis:
     mechanisms: tuple[MechanismChoice, ...] = field(repr=False)
     typical_case: Case = field(repr=False)
     """The bids whose expected saving was the median."""
+    mean_price: float | None = None
+    """Of a MWh in real time, over the replayed intervals, if prices are real."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,8 @@ class Backtest(MechanismSet):
     file_notes: tuple[str, ...] = ()
     """Those of `notes` that say how the files were read."""
     basis: Basis | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
+    """Signs of broken meters or wrong prices, which put every figure in doubt."""
 
     own_tables: ClassVar[tuple[str, ...]] = ("fits",)
 
@@ -92,6 +96,7 @@ class Backtest(MechanismSet):
             "expected_outlay": self.expected_outlay,
             "fits": records(self.fits),
             "assumed": list(self.assumed),
+            "warnings": list(self.warnings),
             "gaps": dict(self.gaps),
             "coverage": dict(self.coverage),
         }

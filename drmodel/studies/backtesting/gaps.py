@@ -14,7 +14,7 @@ from drmodel.meters import Meters
 from formulations.common.arrays import Bools
 
 SILENT_DAYS = 7
-"""A load is silent once it has missed that many readings of one market in a row."""
+"""A load is silent once it has missed, or read 0 on, that many days of one market in a row."""
 
 _SAID = {
     "days_without_price": "Days left out for having no real-time price: {}.",
@@ -35,6 +35,8 @@ class Gaps:
 
     counts: Counter[str] = field(default_factory=Counter)
     silent: dict[str, None] = field(default_factory=dict)
+    far: dict[str, float] = field(default_factory=dict)
+    """Meters far from their references, each with a far reading as a multiple of it."""
     by_load: Counter[str] = field(default_factory=Counter)
 
     def usable(
@@ -79,7 +81,8 @@ class Gaps:
             self.silent |= {name: None for name in absent if lengths[name] >= SILENT_DAYS}
 
     def to_dict(self) -> dict[str, int]:
-        return {key: self.counts[key] for key in _KEYS} | {"silent_loads": len(self.silent)}
+        loads = {"silent_loads": len(self.silent), "loads_far_from_reference": len(self.far)}
+        return {key: self.counts[key] for key in _KEYS} | loads
 
     def notes(self, stand_in: str) -> list[str]:
         """`stand_in` says what took the place of a missing reading."""
@@ -91,6 +94,7 @@ class Gaps:
         if self.silent:
             notes.append(
                 f"Loads silent for {SILENT_DAYS} days or more in a row, whose outcome therefore "
-                f"rests on estimates: {len(self.silent):,} ({listed(list(self.silent), 5)})."
+                f"rests on estimates or on readings of 0: {len(self.silent):,} "
+                f"({listed(list(self.silent), 5)})."
             )
         return notes

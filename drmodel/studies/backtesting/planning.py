@@ -58,7 +58,7 @@ class Planner:
             needed = (
                 "readings, net demand and prices" if inputs.prices else "readings and net demand"
             )
-            raise InputError(f"no day with {needed} is among those chosen.")
+            raise InputError(f"no day with {needed} is among those chosen. {_spans(inputs)}")
         if schedule.start is None and (forecast or schedule.window is None):
             schedule = replace(schedule, start=as_date(chosen[len(chosen) // 2]))
             self.notes.append(f"The replay starts halfway, on {schedule.start} (--replay-from).")
@@ -170,6 +170,21 @@ class Planner:
                 f"{label}: too few days lie before {schedule.start}, so the next {late} were used "
                 f"to fit, and its replay starts on {dates[~before][0]}."
             )
+
+
+def _spans(inputs: Inputs) -> str:
+    """The dates of each file."""
+    files = {
+        "readings run": inputs.meters,
+        "net demand runs": inputs.net_demand,
+        "prices run": inputs.prices.real_time if inputs.prices else None,
+    }
+    return " ".join(
+        f"The {what} from {as_date(one.starts[0].astype('datetime64[D]'))} to "
+        f"{as_date(one.starts[-1].astype('datetime64[D]'))}."
+        for what, one in files.items()
+        if one is not None
+    )
 
 
 def _nothing_left(chosen: Dates) -> InputError:

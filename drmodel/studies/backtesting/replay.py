@@ -16,6 +16,7 @@ from drmodel.mechanisms.running import Running
 from drmodel.mechanisms.traits import can_rebid
 from drmodel.studies.backtesting.clearings import Cleared, Clearer, Clearings, Needs
 from drmodel.studies.backtesting.gaps import Gaps
+from drmodel.studies.backtesting.plausibility import MeterWatch
 from drmodel.studies.backtesting.steps import Posed, Season, Step, one_day
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
@@ -45,9 +46,15 @@ class Entrant:
     running: Running | None = None
 
     def bid(self, market: Market, posed: Posed, daily: bool) -> Running:
-        """The mechanism for new bids. Of daily ones, one that carries on needs no history."""
+        """The mechanism for new bids. Of daily ones, one that carries on needs no history.
+
+        One that estimates baselines always gets it, since it calls events by the recent days.
+        """
+        traits = self.choice.traits
         carries_on = self.running is not None and can_rebid(self.running.mechanism)
-        wanted = not daily or (self.choice.traits.needs_history and not carries_on)
+        wanted = (
+            not daily or traits.estimates_baselines or (traits.needs_history and not carries_on)
+        )
         history = posed.history() if wanted else None
         if self.running is None:
             self.running = self.choice.open(market, history)
@@ -73,15 +80,19 @@ class Replay:
     covered: dict[str, list[Bools]] = field(default_factory=dict)
     savings: list[tuple[float, Season, int]] = field(default_factory=list)
     """The saving that each step's bids expected."""
+    prices: list[float] = field(default_factory=list)
+    """The real-time price of each day and interval, if prices are real."""
 
     def season(self, season: Season, mapper: Mapper, prefix: str) -> None:
         """Replay one market. `prefix` goes before the mechanisms' notes on it."""
         gaps_in_a_row: Counter[str] = Counter()
+        watch = MeterWatch(self.gaps)
         for place, (step, clearings) in enumerate(self.clearer.steps(season, mapper)):
             with located(season.describe(place)):
                 self._step(season, step, clearings)
             self._record(season, place, step, clearings)
             self.gaps.add_missing(step.frozen.case.problem.fleet.names, step.missing, gaps_in_a_row)
+            watch.add(step.frozen.case.problem.fleet, step.frozen.days.truth.baseline, step.missing)
             report_progress(f"Replaying {season.label}", place + 1, len(season))
         for entrant in self.entrants:
             assert entrant.running is not None
@@ -149,6 +160,8 @@ class Replay:
         self.currency, self.unit = case.units.currency, case.units.energy
         self.notes |= dict.fromkeys(case.notes)
         self.assumed |= dict.fromkeys(case.assumed)
+        if step.frozen.days.reserve_price is not None:
+            self.prices += step.frozen.days.reserve_price.tolist()
         for name, held in step.covered.items():
             self.covered.setdefault(name, []).append(held)
         saving = clearings.cost_without_programme - cleared.expected_cost

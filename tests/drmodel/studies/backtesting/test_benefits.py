@@ -8,8 +8,8 @@ import pytest
 
 from drmodel import Rules
 from drmodel.studies.backtesting import advise, backtest
-from drmodel.studies.backtesting.advice import Gaming
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
+from drmodel.studies.backtesting.gaming import Gaming
 from tests.drmodel.studies.backtesting.seasons import START, hourly, prices_of, replay, site
 
 
@@ -75,7 +75,7 @@ def test_intervals_and_classes_add_up_to_one_total():
 
 def test_capacity_is_valued_in_kw_on_the_peak_days_and_the_cost_by_the_share_of_a_year():
     use, z = site(35)
-    how = {"capacity_value": 73.0, "programme_cost": 3650.0, "peak_days": 2, "forecast": False}
+    how = {"capacity_value": 73.0, "programme_cost": 3650.0, "peak_days": 52, "forecast": False}
     found = replay(use, z, at="17:00-19:00", prices=prices_of(np.full(35, 2000.0)), **how)
     own, total = found.benefits["metered-vcg"], use[21:].sum(axis=1)
     shed = total[np.argsort(z[21:] + total)[-2:]].mean() / 4
@@ -153,6 +153,16 @@ def test_gaming_is_measured_for_each_mechanism_that_could_be_run():
     assert gaming["baseline"].fleet_cost > gaming["baseline"].cost > gaming["metered-vcg"].cost
 
 
+def test_the_headline_has_the_operators_share_and_the_whole_benefit():
+    headline = advice_when().headline
+    assert "under 730 USD a year, the operator's share" in headline and "3,650 USD" in headline
+    assert "operator loses 365 USD" in advice_when({"operator_balance": -1.0}).headline
+
+
+def test_mechanisms_on_unlike_terms_are_said_to_be():
+    assert any("not like for like" in note for note in season().notes)
+
+
 def test_a_programme_for_one_month_bears_a_whole_years_cost_in_it():
     found = replay(*site(61), days="jul", replay_from="2015-07-01", programme_cost=620)
     assert found.days == 31
@@ -163,8 +173,6 @@ def test_dataframes_give_the_backtest_of_their_readings():
     use, z = site()
     meters = hourly(use, ["m0", "m1", "m2"]).to_frame()
     demand = pd.DataFrame({"load": np.repeat(z, 24)}, meters.index)
-    for frame in (meters, demand):
-        frame.loc[frame.index.hour % 2 == 0] /= 2  # Readings that seldom fall look like totals.
     how = {"at": 17, "replay_from": START, "mechanisms": "metered-vcg", "forecast": True}
     found = backtest(meters, demand, **how)
     assert found.runs[0].days.equals(replay(use, z).runs[0].days)

@@ -1,0 +1,127 @@
+"""What gaming would cost under one mechanism of a backtest, by a quick stress test."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
+from drmodel.common.text import number
+from drmodel.mechanisms.baseline import BaselineRules, baseline_rules
+from drmodel.studies.backtesting.findings import Backtest, Basis
+from drmodel.studies.mechanism_set import MechanismChoice
+
+STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
+
+
+@dataclass(frozen=True)
+class Gaming:
+    """The costliest way to game one mechanism that a quick stress test found. It is sampled.
+
+    Money is for a day of one interval, and a lower bound on what a determined load could do.
+    """
+
+    load: str = ""
+    strategy: str | None = None
+    """None if nothing that was tried is shown to pay."""
+    description: str = ""
+    gain: float = 0.0
+    gain_interval: tuple[float, float] | None = None
+    cost: float = 0.0
+    """To the operator, if the other loads are kept as well off as they were."""
+    fleet_cost: float = 0.0
+    """That cost in all of a day's intervals; a lone load's is also scaled up to the fleet's use."""
+    untested: str = ""
+    """Why there are no figures, if there are none."""
+    pair: bool = False
+    """Whether the load has a partner in it."""
+    remarks: tuple[str, ...] = ()
+    """On what terms it was tested, and what would make gaming pay."""
+
+    @property
+    def who(self) -> str:
+        return f'"{self.load}" and a partner' if self.pair else f'"{self.load}"'
+
+
+def measure_gaming(found: Backtest, choice: MechanismChoice) -> Gaming:
+    """A rebate on estimated baselines is tested at the rebate and events that the replay had."""
+    basis = found.compared()[1]
+    if not choice.traits.estimates_baselines:
+        return _stressed(basis, choice)
+    rebates, settings = found[choice.label].days["price"].to_numpy(), baseline_rules(choice.rules)
+    paid = rebates[rebates > 0]
+    if not len(paid):
+        return Gaming(untested="The replay paid no rebate, so there was nothing to game.")
+    rebate, share = float(paid.mean()), len(paid) / len(rebates)
+    if share == 1:
+        return Gaming(untested="Every day was an event, so no baseline was ever renewed.")
+
+    def under(own: BaselineRules) -> Gaming:
+        options = {**choice.rules.options, "baseline": replace(own, event_share=share)}
+        rules = replace(choice.rules, rebate=rebate, options=options)
+        return _stressed(basis, replace(choice, rules=rules))
+
+    gamed, money = under(settings), found.currency
+    remarks = [
+        f"Tested at the replay's mean rebate of {number(rebate, 3)}, paid on {share:.0%} of days."
+    ]
+    if retail := choice.rules.retail_price:
+        remarks.append(
+            "Wasting energy on all other days pays once the rebate passes about "
+            f"{number(retail * (1 - share) / share, 3)}, as the waste is billed. Moving use from "
+            "other hours adds nothing to the bill, and was not tested."
+        )
+    if settings.adjustment == "none":
+        adjusted = under(replace(settings, adjustment="additive"))
+        if adjusted.cost > gamed.cost:
+            remarks.append(
+                f"With a day-of adjustment, {adjusted.who} alone would cost the operator "
+                f"{number(adjusted.cost, 3)} {money} a day."
+            )
+    return replace(gamed, remarks=tuple(remarks))
+
+
+def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
+    from drmodel.studies.incentives import stress
+    from drmodel.studies.incentives.scores import Score
+
+    if choice.traits.knows_baselines:
+        return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
+    case = basis.typical_case
+    try:
+        (trial,) = stress(
+            case,
+            None,
+            choice.label,
+            STRESS_DAYS,
+            basis.seed,
+            rules=choice.rules,
+            strategies="quick",
+            replications=STRESS_SEASONS,
+            top=1,
+            scenarios=None if len(case.problem.joint[0]) else _STRESS_SCENARIOS,
+        ).trials
+    except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
+        return Gaming(untested=f"The stress test could not run: {error}")
+    # The programme's references are frozen, so what a rolling one would give away does not count.
+    paying = [one for one in trial.scores if one.pays and one is not trial.rolling_reference]
+    if not paying:
+        return Gaming(trial.load)
+    fleet = case.problem.fleet
+    use = np.abs(fleet.mean(fleet.baseline))
+    scale = float(use.sum() / own) if (own := use[fleet.index[trial.load]]) else 1.0
+
+    def at_worst(score: Score) -> float:
+        # What one load can do alone, all can. A pair must conspire, so it counts once.
+        return max(score.operator_cost, 0.0) * (scale if score.loads == 1 else 1.0)
+
+    worst = max(paying, key=lambda score: (at_worst(score), score.gain))
+    return Gaming(
+        load=trial.load,
+        pair=worst.loads > 1,
+        strategy=worst.name,
+        description=worst.description,
+        gain=worst.gain,
+        gain_interval=worst.gain_interval,
+        cost=max(worst.operator_cost, 0.0),
+        fleet_cost=at_worst(worst) * len(basis.intervals),
+    )

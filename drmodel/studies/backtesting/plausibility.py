@@ -1,0 +1,86 @@
+"""Signs that a replay's inputs are wrong: broken meters, and prices in the wrong unit."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drmodel.case import Case
+from drmodel.common.tables.sheet import listed
+from drmodel.common.text import number
+from drmodel.meters.units import UNITS
+from drmodel.studies.backtesting.gaps import SILENT_DAYS, Gaps
+from formulations.common.arrays import Bools, Floats
+from formulations.problem.fleet import Fleet
+
+FAR = 10
+"""A meter is suspect if it stays this many times above or below its reference."""
+ABSURD = 100
+"""So is one reading, or the mean price, that is this many times what it should be near."""
+
+
+@dataclass(eq=False)
+class MeterWatch:
+    """Follows one market's readings, and enters the meters that seem broken in `gaps`."""
+
+    gaps: Gaps
+    _far_days: Counter[str] = field(default_factory=Counter)
+    _zero_days: Counter[str] = field(default_factory=Counter)
+
+    def add(self, fleet: Fleet, use: Floats, missing: Bools) -> None:
+        """Take the next days' `use` (day × load)."""
+        usual, swing = np.abs(fleet.reference_baseline), fleet.swing
+        for read, absent in zip(np.abs(use), missing, strict=True):
+            # For a meter that swings by as much as it uses, a low reading is ordinary.
+            low = (FAR * read < usual) & (usual > swing)
+            far = (low | (read > FAR * (usual + swing))) & (usual > 0) & ~absent
+            loads = {fleet.names[load]: load for load in np.flatnonzero(far)}
+            self._far_days = Counter({name: self._far_days[name] + 1 for name in loads})
+            self._zero_days = Counter(
+                {name: self._zero_days[name] + 1 for name in loads if not read[loads[name]]}
+            )
+            for name, load in loads.items():
+                spike = read[load] > ABSURD * (usual[load] + swing[load])
+                if spike or self._far_days[name] >= SILENT_DAYS:
+                    self.gaps.far.setdefault(name, float(read[load] / usual[load]))
+                if self._zero_days[name] >= SILENT_DAYS:
+                    self.gaps.silent[name] = None
+
+
+def meter_warnings(gaps: Gaps) -> list[str]:
+    """A warning that counts and names the meters far from their references, if there are any."""
+    if not gaps.far:
+        return []
+    named = [f"{listed([name])} × {number(ratio, 2)}" for name, ratio in gaps.far.items()]
+    more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
+    return [
+        f"Meters that read far from their reference, and may be broken: {len(named):,} "
+        f"({', '.join(named[:10])}{more}). Their readings count as real in every figure. Mend or "
+        "remove them, and run again."
+    ]
+
+
+def mean_price(prices: Sequence[float], case: Case) -> float | None:
+    """The mean for a MWh of `prices`, which are for the case's unit of energy."""
+    return float(np.mean(prices)) * UNITS["MWh"] / UNITS[case.units.energy] if prices else None
+
+
+def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> list[str]:
+    """A warning if the prices are out of all proportion to the loads' costs and their bill."""
+    curves = case.problem.fleet.curves
+    first = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
+    first = first[np.isfinite(first) & (first > 0)]
+    known = {"the retail price": retail_price} if retail_price > 0 else {}
+    if len(first):
+        known["a first reduction's usual cost"] = float(np.median(first))
+    if not (prices and known):
+        return []
+    size = float(np.mean(np.abs(prices)))
+    if min(known.values()) / ABSURD <= size <= max(known.values()) * ABSURD / 2:
+        return []
+    against = " and ".join(f"{what} is {number(one, 3)}" for what, one in known.items())
+    return [
+        f"The prices may be in the wrong unit: their mean is {number(float(np.mean(prices)), 3)} "
+        f"{case.units.currency} a {case.units.energy}, where {against}. Check --price-unit."
+    ]
