@@ -113,7 +113,7 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
             rows.append([label, "Not tested", "", "", ""])
             notes.append(f"{label}: {own.untested}")
         elif own.strategy is None:
-            rows.append([label, f"Not ruled out, though no trick tried paid {own.load}", *"–––"])
+            rows.append([label, f"Still possible: none of our tricks paid for {own.load}", *"–––"])
         else:
             gain = f"{words.figure(own.gain, 3)} ({words.span(own.gain_interval)})"
             costs = (words.figure(one, 3) for one in (own.cost, own.fleet_cost))
@@ -136,7 +136,7 @@ def _gaming(found: Backtest, advice: Advice) -> Section:
         table=Table(header, rows, stacked=True),
         notes=[
             f'Sampled: {STRESS_SEASONS} seasons of {STRESS_DAYS} days drawn from "{case.name}", '
-            "the bids of median expected saving. The last column scales a lone customer's cost by "
+            "the bids of median expected saving. 'If it spread' scales a lone customer's cost by "
             "the fleet's use, counts a pair once, and is only a guide.",
             *notes,
         ],

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
 from drmodel.common.text import number
@@ -11,6 +12,7 @@ from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.mechanism_set import MechanismChoice
 
 STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
+_STRETCH = 30
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def measure_gaming(found: Backtest, choice: MechanismChoice) -> Gaming:
     if share == 1:
         return Gaming(untested="Every day was an event, so no baseline was ever renewed.")
 
-    def under(own: BaselineRules) -> Gaming:
+    def under(own: BaselineRules, rebate: float = rebate, share: float = share) -> Gaming:
         options = {**choice.rules.options, "baseline": replace(own, event_share=share)}
         rules = replace(choice.rules, rebate=rebate, options=options)
         return _stressed(basis, replace(choice, rules=rules))
@@ -77,7 +79,38 @@ def measure_gaming(found: Backtest, choice: MechanismChoice) -> Gaming:
                 f"With a day-of adjustment, {adjusted.who} alone would cost the operator "
                 f"{number(adjusted.cost, 3)} {money} a day."
             )
+    if (stretch := _dearest_stretch(found[choice.label].days)) is not None:
+        # Events bunch in one season, so gaming can pay then though not at the replay's means.
+        high = stretch["price"][stretch["price"] > 0]
+        then = under(settings, float(high.mean()), len(high) / _STRETCH)
+        part = _STRETCH / len(rebates)
+        if then.gain_interval and then.fleet_cost * part > gamed.fleet_cost:
+            low, top = then.gain_interval
+            gamed = replace(
+                then,
+                gain=then.gain * part,
+                gain_interval=(low * part, top * part),
+                cost=then.cost * part,
+                fleet_cost=then.fleet_cost * part,
+            )
+            remarks.append(
+                f"The figures are for gaming only in the {_STRETCH} like days from "
+                f"{str(stretch['date'].iloc[0])[:10]}, which had {len(high)} events at a mean "
+                f"rebate of {number(float(high.mean()), 3)}, and are spread over the whole replay."
+            )
     return replace(gamed, remarks=tuple(remarks))
+
+
+def _dearest_stretch(days: pd.DataFrame) -> pd.DataFrame | None:
+    """The run of one market's days with the most rebate, among those with an ordinary day."""
+    best, most = None, 0.0
+    for _, own in days.groupby("market", observed=True):
+        rebates = own["price"].to_numpy()
+        for start in range(len(own) - _STRETCH + 1):
+            run = rebates[start : start + _STRETCH]
+            if run.sum() > most and not run.all():
+                best, most = own.iloc[start : start + _STRETCH], run.sum()
+    return best
 
 
 def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:

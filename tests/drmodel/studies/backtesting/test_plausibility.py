@@ -60,3 +60,11 @@ def test_events_fall_on_high_days_however_well_they_were_forecast():
     share = f"rebate of 0.3, paid on {np.mean(rebate > 0):.0%} of days"
     assert share in advice.gaming["baseline"].remarks[0]
     assert "Phantom payments" in decision_page(found, advice).groups["The choices"][2].lead
+
+
+def test_a_baseline_is_gamed_where_events_bunch_though_not_at_the_seasons_mean():
+    use, z = site(141)
+    z[21:], z[21:45] = 100, 1500
+    rules = Rules(rebate=0.2, retail_price=0.09)  # Waste pays only above 31% of event days.
+    gamed = advise(replay(use, z, mechanisms="baseline", rules=rules, forecast=False)).gaming
+    assert gamed["baseline"].cost > 0 and "24 events" in gamed["baseline"].remarks[-1]
