@@ -15,6 +15,7 @@ from drmodel.case.curve_limits import check_constants, cut_to_limits, narrowed_l
 from drmodel.case.values import as_number, first_unusable, is_listed, per_interval, usable
 from drmodel.clearing.horizon_reports import STORE_FIGURES, read_rows, reported_coupling
 from drmodel.clearing.reports import by_load, check_reporters, read_by_load, type_place
+from drmodel.clearing.scaled_bids import scaled_figures
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
@@ -209,7 +210,7 @@ def _nearest_row(fleet: Fleet, load: int, baseline: PerInterval) -> int:
 def _reported_curves(
     fleet: Fleet, rows: Ints, baseline: Floats, given: Mapping[str, Floats], notes: list[str]
 ) -> Curves:
-    """The costs of `rows` with the given figures, and with default limits at the new baselines."""
+    """The costs of `rows` with the given figures, and with limits that follow the baselines."""
     width = fleet.intervals or 1
     bid, usual = (
         fleet.curves.take(cells(rows, fleet.intervals).ravel()),
@@ -240,9 +241,10 @@ def _reported_curves(
     moved = baseline != usual
     follows = is_default(bid.lower, least) & (moved | (two_sided != bid.two_sided))
     lower = np.where(follows, default_min_reduction(baseline, two_sided), bid.lower)
-    upper = either(
-        "max_reduction", np.where(is_default(bid.upper, most) & moved, baseline, bid.upper)
-    )
+    upper = np.where(is_default(bid.upper, most) & moved, baseline, bid.upper)
+    least, most, steepness = scaled_figures(fleet, rows, baseline)
+    lower = np.where(np.isnan(least) | (two_sided != bid.two_sided), lower, least)
+    upper = either("max_reduction", np.where(np.isnan(most), upper, most))
     use = np.maximum(baseline, 0.0)
     if len(over := np.unique(np.flatnonzero(given["max_reduction"] > use) // width)):
         others = f" and {len(over) - 1:,} more" if len(over) > 1 else ""
@@ -254,7 +256,7 @@ def _reported_curves(
     upper = np.where(capped, np.clip(upper, np.where(baseline < 0, 0.0, -np.inf), use), upper)
     curves = replace(
         bid,
-        quadratic=either("quadratic", bid.quadratic),
+        quadratic=either("quadratic", np.where(np.isnan(steepness), bid.quadratic, steepness)),
         linear=either("linear", bid.linear),
         lower=either("min_reduction", np.minimum(lower, upper)),
         upper=upper,
