@@ -1,7 +1,7 @@
 """What the mechanisms that instruct loads share: clear the reports, read the meters, settle."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -20,7 +20,8 @@ from drmodel.mechanisms.protocol import (
     Settlement,
 )
 from drmodel.mechanisms.reopening import Reopens
-from drmodel.mechanisms.traits import Traits
+from drmodel.mechanisms.traits import Traits, traits_of
+from drmodel.mechanisms.whole_days import day_total, in_any_interval
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.fleet import Fleet
@@ -103,7 +104,7 @@ class Instructed(Reopens, ABC):
             raise InputError(f"a load {NEEDS_TYPE}")
         decisions = market.rule(reports).clear(market.dispatch, net_demand, reports)
         cleared = with_reports(decisions, reports)
-        return cleared, cleared.as_numbers(fleet).baseline - cleared.reductions
+        return cleared, cleared.as_numbers(fleet).baseline - cleared.net_reductions
 
     def settle(
         self, net_demand: Floats, reports: Ints | Reports, cleared: Days, metered: Floats
@@ -121,16 +122,25 @@ class Instructed(Reopens, ABC):
     def run(self, days: Conditions) -> Outcome:
         numbers = self.traits.takes_numbers
         self._passed_over_numbers |= days.reported is not None and not numbers
-        reports = days.to_clear(self.market.problem.fleet, numbers)
+        market, fleet = self.market, self.market.problem.fleet
+        if days.day is not None and not traits_of(type(self)).anonymous:
+            # Turns need `Reports`, where a subclass's own `instruct` may expect bare types.
+            days = replace(days, day=None)
+        reports = days.to_clear(fleet, numbers)
         cleared, target = self.instruct(days.net_demand, reports)
         cleared = with_reports(cleared, reports)
         if days.extra_use is not None:
             target += days.extra_use
-        metered, true_cost = days.truth.attempt(target)
+        if fleet.intervals is None:
+            metered, true_cost = days.truth.attempt(target)
+        else:
+            said = cleared.as_numbers(fleet)
+            metered, true_cost = days.truth.attempt_days(target, market.day_rule, said, cleared)
         return outcome(
-            self.market.problem,
+            market.problem,
             days,
-            dispatch=self.market.dispatch,
+            dispatch=market.dispatch,
+            generator_cost=market.generator_cost,
             price=cleared.price,
             consumption=metered,
             true_cost=true_cost,
@@ -146,7 +156,7 @@ class Instructed(Reopens, ABC):
 
     def _earned(self, net_demand: Floats, reports: Ints | Reports, cleared: Days) -> Floats:
         earned = self.earnings(net_demand, _types(reports), cleared)
-        return by_day_and_load("earnings", earned, cleared.reductions.shape)
+        return by_day_and_load("earnings", earned, cleared.load_costs.shape)
 
     def _check_meters(
         self, cleared: ClearedDays, metered: Floats, earned: Floats
@@ -155,23 +165,27 @@ class Instructed(Reopens, ABC):
 
         They lose what they would have been paid. That alone would not deter a load whose payment
         is small or negative, so they also pay for the miss: the extra cost of the reserve, or the
-        missing energy at the day's price if that is more.
+        missing energy at the day's price if that is more. With a horizon, a load must comply in
+        every interval, and pays so for each one that it misses.
         """
         said = cleared.as_numbers(self.market.problem.fleet)
-        baseline = said.baseline
-        miss = metered - (baseline - cleared.reductions)
-        compliant, charge = np.ones(miss.shape, bool), np.broadcast_to(0.0, miss.shape)
+        baseline, reductions = said.baseline, cleared.net_reductions
+        miss = metered - (baseline - reductions)
+        compliant, charge = np.ones(earned.shape, bool), np.broadcast_to(0.0, earned.shape)
         if not miss.any():
             return compliant, charge
-        size = np.maximum(np.abs(baseline), np.abs(cleared.reductions))
-        rounding = 1e-12 * self.market.problem.quantity_scale
-        compliant = np.abs(miss) <= (self.rules.tolerance + 1e-9) * size + rounding
+        size = np.maximum(np.abs(baseline), np.abs(reductions))
+        problem = self.market.problem
+        # A whole day's instructions are only as exact as the solver that found them.
+        rounding = (1e-12 if problem.intervals is None else 1e-7) * problem.quantity_scale
+        outside = ~(np.abs(miss) <= (self.rules.tolerance + 1e-9) * size + rounding)
+        compliant = ~in_any_interval(outside, 2)
         day, load = np.nonzero(~compliant)
-        missed, planned = miss[day, load], cleared.reserve[day]
-        problem, price = self.market.problem, cleared.price[day]
+        missed = np.where(outside[day, load], miss[day, load], 0.0)
+        planned, price = cleared.reserve[day], cleared.price[day]
         real = None if said.reserve_price is None else said.reserve_price[day]
         harm = reserve_cost(problem, planned + missed, real) - reserve_cost(problem, planned, real)
         harm = np.maximum(harm, np.where(np.isfinite(price), price, 0.0) * missed)
-        charge = np.zeros(miss.shape)
-        charge[day, load] = np.maximum(earned[day, load], 0) + np.maximum(harm, 0)
+        charge = np.zeros(earned.shape)
+        charge[day, load] = np.maximum(earned[day, load], 0) + day_total(np.maximum(harm, 0))
         return compliant, charge

@@ -7,13 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from drmodel.common.text import number
-from drmodel.mechanisms.balance import reserve_cost
+from drmodel.mechanisms.balance import reserve_cost, reserve_limits
 from drmodel.mechanisms.instructed import Instructed, with_reports
 from drmodel.mechanisms.protocol import Conditions, Market, Rules, Settlement
 from drmodel.mechanisms.realtime_vcg import vcg_payments
 from drmodel.mechanisms.traits import Description, Traits
+from drmodel.mechanisms.whole_days import day_total, in_any_interval
 from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem, Reports
+from formulations.problem.coupled import Quadratic, Stores
 from formulations.problem.fleet import Fleet
 from formulations.protocol import Days
 
@@ -25,7 +27,7 @@ MISS_PRICE_FACTOR = 10
 
 def default_reference(fleet: Fleet) -> str:
     """ "peers" if every load has enough other owners with references above 0, and else "fixed"."""
-    totals = np.bincount(fleet.owner_of, fleet.reference_baseline[fleet.bid_of])
+    totals = np.bincount(fleet.owner_of, day_total(fleet.reference_baseline)[fleet.bid_of])
     return "peers" if np.count_nonzero(totals > 0) > MIN_OTHER_OWNERS else "fixed"
 
 
@@ -36,7 +38,23 @@ def default_miss_price(problem: Problem) -> float:
     least, most = (np.clip(x, parties.lower, parties.upper) for x in (-reach, reach))
     with np.errstate(all="ignore"):
         prices = np.abs([parties.marginal(rows, least), parties.marginal(rows, most, "left")])
-    return MISS_PRICE_FACTOR * float(prices.max(initial=0.0, where=prices < 1e100))
+    highest = float(prices.max(initial=0.0, where=prices < 1e100))
+    if (coupling := problem.fleet.coupling) is not None:
+        highest += _dearest_store(coupling.store, reach)
+    return MISS_PRICE_FACTOR * highest
+
+
+def _dearest_store(store: Stores, reach: float) -> float:
+    """About the most that any store can ask for moving one unit, beyond the energy's own price."""
+
+    def steepest(cost: Quadratic, limit: Floats) -> Floats:
+        return np.asarray(2 * cost.quadratic * np.minimum(limit, reach) + np.abs(cost.linear))
+
+    price = steepest(store.level_cost, store.max_level - store.min_level).sum(axis=1)
+    price += steepest(store.charge_cost, store.max_charge).max(axis=1)
+    price += steepest(store.discharge_cost, store.max_discharge).max(axis=1)
+    price += np.nan_to_num(store.shortfall_price, posinf=0)
+    return float((price / store.discharge_efficiency).max(initial=0.0))
 
 
 def _read_reference(rules: Rules, setting: str) -> Rules:
@@ -52,6 +70,7 @@ class MeteredVCG(Instructed):
 
     traits = Traits(
         takes_numbers=True,
+        takes_horizon=True,
         takes_rebate=False,
         instructs=True,
         settles_on_meter=True,
@@ -92,11 +111,11 @@ class MeteredVCG(Instructed):
         problem, cleared = self.market.problem, with_reports(cleared, reports)
         said = cleared.as_numbers(problem.fleet)
         reference = problem.reference.on(said.baseline, said.index)
-        miss = metered - (said.baseline - cleared.reductions)
+        miss = metered - (said.baseline - cleared.net_reductions)
         parts = {
             "vcg": self._earned(net_demand, reports, cleared),
-            "miss": 0.0 - self._cost_of(miss, cleared.reserve, said.reserve_price),
-            "retail": self.rules.retail_price * (metered - reference) + 0.0,
+            "miss": 0.0 - day_total(self._cost_of(miss, cleared.reserve, said.reserve_price), 2),
+            "retail": self.rules.retail_price * day_total(metered - reference, 2) + 0.0,
         }
         self._count(cleared, said)
         plain = Settlement.plain(parts["vcg"] + parts["miss"] + parts["retail"])
@@ -151,7 +170,7 @@ class MeteredVCG(Instructed):
         if not miss.any():
             return np.zeros(miss.shape)
         problem, daily = self.market.problem, None if price is None else price[:, None]
-        limits = problem.reserve.lower[0], problem.reserve.upper[0]
+        limits = reserve_limits(problem)
         before = np.clip(planned, *limits)[:, None]
         after = np.clip(before + miss, *limits)
         cost = reserve_cost(problem, after, daily) - reserve_cost(problem, before, daily)
@@ -163,11 +182,15 @@ class MeteredVCG(Instructed):
 
     def _count(self, cleared: Days, said: Reports) -> None:
         problem, price = self.market.problem, cleared.price
-        below = said.rows[price < 0]
-        self._counts["negative"] += int((~said.curves.two_sided[below]).any(axis=1).sum())
-        room = np.minimum(
-            problem.reserve.upper[0] - cleared.reserve, cleared.reserve - problem.reserve.lower[0]
+        below = in_any_interval(price < 0)
+        free = ~said.curves.two_sided[said.take(np.flatnonzero(below)).cells]
+        self._counts["negative"] += int(
+            in_any_interval(free.any(axis=1) & (price[below] < 0)).sum()
         )
+        least, most = reserve_limits(problem)
+        room = np.minimum(most - cleared.reserve, cleared.reserve - least)
         tight = (room <= 1e-9 * problem.quantity_scale) & np.isfinite(price)
         if tight.any():
-            self._counts["dearer"] += int((np.abs(price[tight]) > self.miss_price).sum())
+            self._counts["dearer"] += int(
+                in_any_interval(tight & (np.abs(price) > self.miss_price)).sum()
+            )

@@ -51,6 +51,7 @@ class PostedPrice:
     )
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
+        market.problem.need_one_interval("a posted price")
         self.problem, self.retail_price = market.problem, rules.retail_price
         self.offer = offer_for(market.problem, rules.rebate, rules.retail_price, market.daily)
 

@@ -1,9 +1,12 @@
-"""What a mechanism is given, and what it returns. Arrays are day × load unless they say so."""
+"""What a mechanism is given, and what it returns. Arrays are day × load unless they say so.
+
+With a horizon, energy and prices have a last axis of intervals, and money has none.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,10 +16,13 @@ from drmodel.mechanisms.market import Market as Market
 from drmodel.mechanisms.rules import AUDIT_OFF as AUDIT_OFF
 from drmodel.mechanisms.rules import REBATES as REBATES
 from drmodel.mechanisms.rules import Rules as Rules
-from formulations.common.arrays import Bools, Floats, Ints
+from drmodel.mechanisms.whole_days import RememberedDays, day_total, row_marks
+from formulations.common.arrays import Bools, Floats, Ints, PerInterval
 from formulations.problem import Reports
 from formulations.problem.costs import Curves
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
+from formulations.protocol import Days
 
 NEEDS_TYPE = (
     "reports numbers, but this mechanism needs one of the types of its bid. Name the type, or use "
@@ -34,16 +40,18 @@ class Truth:
     baseline: Floats
     waste_price: float = 0.0
     """What a load loses on each unit that it consumes beyond what its type allows."""
+    coupling: Coupling | None = None
+    """With a horizon, the store and daily limit of each row."""
 
     @classmethod
     def of(cls, fleet: Fleet, types: Ints, waste_price: float = 0.0) -> "Truth":
         """The loads of `fleet`, with the given true types."""
         rows = fleet.first_row + types
-        return cls(fleet.curves, rows, fleet.baseline[rows], waste_price)
+        return cls(fleet.curves, rows, fleet.baseline[rows], waste_price, fleet.coupling)
 
     def as_reports(self) -> Reports:
         """What honest loads say when they may report numbers."""
-        return Reports(self.baseline, self.curves, self.rows)
+        return Reports(self.baseline, self.curves, self.rows, coupling=self.coupling)
 
     def attempt(self, target: Floats) -> tuple[Floats, Floats]:
         """What each load consumes when it aims at `target`, and its true cost c(d − y, δ).
@@ -52,6 +60,8 @@ class Truth:
         least, or between two of its blocks, is made up by waste. A load with an increase cost has
         stated all that it can waste, so it cannot pass its lower limit either.
         """
+        if self.coupling is not None:
+            raise InputError("these days have a horizon, so use attempt_days in place of attempt.")
         curves, rows = self.curves, self.rows
         wanted = self.baseline - target
         if not (np.isfinite([curves.lower, curves.upper]).any() or curves.block.any()):
@@ -70,6 +80,28 @@ class Truth:
         if self.waste_price:
             cost += self.waste_price * np.maximum(made - given_up, 0.0)
         return target + (wanted - given_up), cost
+
+    def attempt_days(
+        self, target: Floats, rule: RememberedDays, said: Reports, told: Days
+    ) -> tuple[Floats, Floats]:
+        """`attempt` with a horizon, where `told` is the answer to the reports `said`.
+
+        A load takes the profile nearest to `target` that its limits and store allow, in the
+        cheapest way, and makes up the rest by waste where `attempt` would.
+        """
+        truth, wanted = self.as_reports(), self.baseline - target
+        rounding = 1e-12 * rule.problem.quantity_scale
+        departs = (np.abs(wanted - told.net_reductions) > rounding).any(axis=-1)
+        departs |= row_marks(truth) != row_marks(said)
+        consumption, cost = target.copy(), told.load_costs.copy()
+        if departs.any():
+            made, cost[departs] = rule.follow(truth, self.rows[departs], wanted[departs])
+            given_up = np.minimum(wanted[departs], made)
+            bound = self.curves.two_sided[truth.cells[departs]]
+            given_up = np.where(bound, np.maximum(given_up, np.minimum(made, 0)), given_up)
+            cost[departs] += self.waste_price * (made - given_up).sum(axis=-1)
+            consumption[departs] += wanted[departs] - given_up
+        return consumption, cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +123,8 @@ class Conditions:
     """For each day: the reserve's linear cost, in place of the case's."""
     index: Floats | None = None
     """For each day: the total use of the meters of the case's reference index."""
+    day: Ints | None = None
+    """Each day's number in its market, by which equal loads with blocks take turns."""
 
     def __post_init__(self) -> None:
         for name in ("reserve_price", "index"):
@@ -99,21 +133,27 @@ class Conditions:
                 continue
             given = np.asarray(given, dtype=float)
             if given.shape != np.shape(self.net_demand) or not np.isfinite(given).all():
-                raise InputError(f"{name} must be a finite number for each day.")
+                each = "day" if np.ndim(self.net_demand) < 2 else "day and interval"
+                raise InputError(f"{name} must be a finite number for each {each}.")
             object.__setattr__(self, name, given)
 
     def to_clear(self, fleet: Fleet, numbers: bool) -> Ints | Reports:
         """What the real-time rule takes: the types or the `numbers`, with the price and index."""
-        if numbers and self.reported is not None:
-            return replace(self.reported, reserve_price=self.reserve_price, index=self.index)
+        days: dict[str, Any] = {"reserve_price": self.reserve_price, "index": self.index}
+        reported = self.reported if numbers else None
+        if (
+            self.day is not None
+            and not (fleet if reported is None else reported).curves.convex.all()
+        ):
+            days["day"] = self.day
+        if reported is not None:
+            return replace(reported, **days)
         if self.reports.size and self.reports.min() < 0:
             name = fleet.names[np.argwhere(self.reports < 0)[0, 1]]
             raise InputError(f'load "{name}" {NEEDS_TYPE}')
-        if self.reserve_price is None and self.index is None:
+        if all(given is None for given in days.values()):
             return self.reports
-        return Reports.of_types(
-            fleet, self.reports, reserve_price=self.reserve_price, index=self.index
-        )
+        return Reports.of_types(fleet, self.reports, **days)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +189,7 @@ class Outcome:
 
     price: Floats
     """For each day: the clearing price or the rebate."""
-    dispatch: float
+    dispatch: PerInterval
     reserve: Floats
     """For each day: what the reserve really had to supply."""
     unbalanced: Floats
@@ -173,10 +213,15 @@ class Outcome:
         return np.asarray(self.supply_cost + self.true_cost.sum(axis=1))
 
     @property
+    def total_reduction(self) -> Floats:
+        """Each load's net reduction over the day."""
+        return np.asarray(day_total(self.reduction, 2))
+
+    @property
     def utility(self) -> Floats:
         """Each load's gain over staying out, before any bill protection."""
         gain = self.settlement.payment - self.true_cost
-        return gain + self.retail_price * self.reduction if self.retail_price else gain
+        return gain + self.retail_price * self.total_reduction if self.retail_price else gain
 
 
 class Mechanism(Protocol):

@@ -6,6 +6,7 @@ from drmodel.common.errors import InputError
 from drmodel.mechanisms.instructed import ClearedDays, Instructed, with_reports
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
 from drmodel.mechanisms.traits import Description, Traits
+from drmodel.mechanisms.whole_days import in_any_interval
 from formulations.common.arrays import Floats, Ints
 from formulations.protocol import Days
 
@@ -16,8 +17,8 @@ def _refuse_setting(rules: Rules, setting: str) -> Rules:
 
 def vcg_payments(market: Market, net_demand: Floats, cleared: ClearedDays) -> Floats:
     """What each load's presence saves the others. NaN if its leave-one-out market is unsolved."""
-    loads, reports = np.flatnonzero(~np.isnan(market.dispatch_without)), cleared.reports
-    gains = np.full(cleared.reductions.shape, np.nan)
+    loads, reports = np.flatnonzero(market.solved), cleared.reports
+    gains = np.full(cleared.load_costs.shape, np.nan)
     if len(loads):
         gains[:, loads] = market.rule(reports).gains_without(
             market.dispatch, market.dispatch_without[loads], loads, net_demand, reports
@@ -30,6 +31,7 @@ class RealtimeVCG(Instructed):
 
     traits = Traits(
         takes_numbers=True,
+        takes_horizon=True,
         takes_rebate=False,
         instructs=True,
         pays_first_stage=False,
@@ -52,7 +54,7 @@ class RealtimeVCG(Instructed):
         self.days_below_zero = 0
 
     def earnings(self, net_demand: Floats, reports: Ints, cleared: Days) -> Floats:
-        self.days_below_zero += int((cleared.price < 0).sum())
+        self.days_below_zero += int(in_any_interval(cleared.price < 0).sum())
         return vcg_payments(self.market, net_demand, with_reports(cleared, reports))
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "RealtimeVCG":

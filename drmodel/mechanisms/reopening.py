@@ -3,6 +3,7 @@
 from typing import Any, Self, cast
 
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from drmodel.mechanisms.traits import check_horizon
 
 
 class Reopens:
@@ -35,6 +36,7 @@ class Reopens:
 
 def start(opener: Opener, market: Market, rules: Rules, history: Conditions | None) -> Mechanism:
     """What `opener` makes, which will be made by `opener` again when the bids change."""
+    check_horizon(opener, market.problem)
     mechanism = opener(market, rules, history)
     if isinstance(mechanism, Reopens):
         mechanism._opener = opener, rules

@@ -10,6 +10,7 @@ from drmodel.common.errors import located
 from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Outcome, Rebidding, Rules
 from drmodel.mechanisms.traits import Traits, can_rebid
+from drmodel.mechanisms.whole_days import in_any_interval
 from formulations.problem import Problem
 
 
@@ -29,7 +30,7 @@ class Running:
 
     def run(self, days: Conditions) -> Outcome:
         market, rules = self.market, self.rules
-        paid = ~np.isnan(market.dispatch_without) if self.traits.needs_payments else True
+        paid = market.solved if self.traits.needs_payments else True
         with located(self.label):
             found = self.mechanism.run(days)
             check_outcome(found, days, market.problem.fleet, paid)
@@ -56,7 +57,8 @@ def retail_notes(problem: Problem, retail_price: float) -> list[str]:
     if not (retail_price and fleet.size):
         return []
     first = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
-    eager = fleet.highest((first < retail_price) & (curves.upper > 0) & curves.convex) > 0
+    cheap = (first < retail_price) & (curves.upper > 0) & curves.convex
+    eager = fleet.highest(in_any_interval(cheap.reshape(fleet.baseline.shape))) > 0
     if not eager.any():
         return []
     return [

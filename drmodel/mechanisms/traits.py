@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol import Mechanism, Opener, Rules
 from formulations.common.arguments import names_wrong_arguments
+from formulations.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Traits:
     """It reads each day's reports."""
     takes_numbers: bool = False
     """It clears `Conditions.reported` where that is given, and so needs no type of the bid."""
+    takes_horizon: bool = False
+    """It runs a market with a horizon, whose energy and prices have a last axis of intervals."""
     takes_rebate: bool = True
     """It reads `Rules.rebate`."""
     instructs: bool = False
@@ -77,7 +81,8 @@ def traits_of(opener: Opener | Mechanism) -> Traits:
     """The traits that an opener or a mechanism declares or inherits, or else `UNDECLARED`.
 
     A subclass inherits what its parent does. Since its own code may differ, it is still given
-    the rebate, the history, the payments and every load apart, and a ledger replays it.
+    the rebate, the history, the payments and every load apart, and a ledger replays it. It is
+    given no market with a horizon.
     """
     if isinstance(opener, partial) and not declares_own_traits(opener):
         return traits_of(opener.func)
@@ -88,12 +93,22 @@ def traits_of(opener: Opener | Mechanism) -> Traits:
         return traits
     return replace(
         traits,
+        takes_horizon=False,
         takes_rebate=True,
         needs_history=True,
         needs_payments=True,
         anonymous=False,
         saves_state=False,
     )
+
+
+def check_horizon(opener: Opener, problem: Problem) -> None:
+    """Refuse a market with a horizon, unless the mechanism declares that it takes one."""
+    if problem.intervals is not None and not traits_of(opener).takes_horizon:
+        raise InputError(
+            "this mechanism takes a market of one interval, and the case has a [horizon]. Use "
+            "two-stage, realtime-vcg or metered-vcg, or one whose Traits say takes_horizon."
+        )
 
 
 def can_rebid(mechanism: Mechanism) -> bool:

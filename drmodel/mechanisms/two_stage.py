@@ -22,6 +22,7 @@ class TwoStage(Instructed):
     """
 
     traits = Traits(
+        takes_horizon=True,
         takes_rebate=False,
         instructs=True,
         audited=True,

@@ -17,7 +17,13 @@ from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, R
 from drmodel.mechanisms.registry import NAMES, opener_named
 from drmodel.mechanisms.reopening import start
 from drmodel.mechanisms.running import Running
-from drmodel.mechanisms.traits import UNDECLARED, Traits, declares_own_traits, traits_of
+from drmodel.mechanisms.traits import (
+    UNDECLARED,
+    Traits,
+    check_horizon,
+    declares_own_traits,
+    traits_of,
+)
 from drmodel.studies.runs import Run
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem
@@ -103,10 +109,19 @@ def choose_mechanisms(
 def able_to_run(
     chosen: Sequence[MechanismChoice], problems: Iterable[Problem], notes: list[str]
 ) -> list[MechanismChoice]:
-    """`chosen`, less those of "all" that cannot balance some market."""
+    """`chosen`, less those of "all" that cannot take or balance some market."""
     able = list(chosen)
     for problem in problems:
         market = Market.unsolved(problem)
+        for choice in list(able):
+            try:
+                with located(choice.label):
+                    check_horizon(choice.opener, problem)
+            except InputError:
+                if choice.named:
+                    raise
+                able.remove(choice)
+                notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
         for choice in [one for one in able if not (one.named or one.traits.needs_payments)]:
             try:
                 choice.open(market)
@@ -194,10 +209,12 @@ class MechanismSet(Shown):
 
     @names_wrong_arguments
     def table(self, name: str) -> pd.DataFrame:
-        """All runs' "days", "loads", "fines" or "load_days", with a column for the mechanism."""
+        """All runs' "days", "loads", "fines", "load_days" or "day_intervals", by mechanism."""
         if name in self.own_tables:
             return getattr(self, name)
         names = ("days", "loads", "fines", "load_days", *self.own_tables)
+        if self.runs[0].day_intervals is not None:
+            names += ("day_intervals",)
         if name not in names:
             raise InputError(f'there is no table "{name}". {suggestion(name, names)}')
         parts = {run.mechanism: getattr(run, name) for run in self.runs}
@@ -213,8 +230,7 @@ class MechanismSet(Shown):
 
         check_table_format(table_format)
         names = ["days", "loads", "fines", *self.own_tables]
-        if self.runs[0].load_days is not None:
-            names.append("load_days")
+        names += [n for n in ("load_days", "day_intervals") if getattr(self.runs[0], n) is not None]
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
         with ExitStack() as stack:
             for name, path in zip(names, paths, strict=True):

@@ -12,6 +12,7 @@ from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.mechanisms.audit.findings import STATISTICS
 from drmodel.mechanisms.protocol import Conditions, Outcome
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.gains import DailyGains, protection_credit
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.fleet import Fleet
@@ -40,7 +41,7 @@ class Run:
     """The mechanism's own amounts, over all loads."""
     loads: pd.DataFrame = field(repr=False)
     days: pd.DataFrame = field(repr=False)
-    """A row for each day and market."""
+    """A row for each day and market. With a horizon, energy is summed and the price averaged."""
     fines: pd.DataFrame = field(repr=False)
     """A row for each statistic that fired. A load pays one `fine` a day, however many did."""
     load_days: pd.DataFrame | None = field(repr=False)
@@ -48,6 +49,8 @@ class Run:
     notes: tuple[str, ...]
     by_day: DailyGains | None = field(default=None, repr=False)
     """Each load's gain on each day, if the tally kept that."""
+    day_intervals: pd.DataFrame | None = field(default=None, repr=False)
+    """A row for each day, market and interval, if a market has a horizon."""
 
     @property
     def loads_fined(self) -> int:
@@ -99,6 +102,7 @@ class Tally:
         self._days: list[dict[str, Any]] = []
         self._fines: list[pd.DataFrame] = []
         self._load_days: list[pd.DataFrame] = []
+        self._day_intervals: list[pd.DataFrame] = []
         self._by_day: list[tuple[Ints, Ints, Floats, Floats]] | None = [] if by_day else None
         self._protected = False
 
@@ -118,10 +122,8 @@ class Tally:
         amounts = {
             "payment": paid.payment,
             "cost": outcome.true_cost,
-            "reduction": outcome.reduction,
-            "bill_saved": outcome.retail_price * outcome.reduction
-            if outcome.retail_price
-            else _NOTHING,
+            "reduction": (reduction := outcome.total_reduction),
+            "bill_saved": outcome.retail_price * reduction if outcome.retail_price else _NOTHING,
             "fines": paid.fine,
             "charges": paid.charge,
             "days_fined": paid.fine > 0,
@@ -137,14 +139,24 @@ class Tally:
                 daily[name] = values.sum(axis=1)
             else:
                 daily[name] = np.zeros(len(days), int if values.dtype == bool else float)
-        columns = {
-            "day": days,
-            "market": market,
+        balance = {
             "net_demand": conditions.net_demand,
             "price": outcome.price,
             "dispatch": outcome.dispatch,
             "reserve": outcome.reserve,
             "unbalanced": outcome.unbalanced,
+        }
+        if fleet.intervals is not None:
+            shape = conditions.net_demand.shape
+            each = {name: np.broadcast_to(values, shape) for name, values in balance.items()}
+            self._day_intervals.append(_day_intervals(market, days, each, outcome))
+            balance = {name: values.sum(axis=1) for name, values in each.items()}
+            balance["price"] = each["price"].mean(axis=1)
+            balance["unbalanced"] = np.abs(each["unbalanced"]).sum(axis=1)
+        columns = {
+            "day": days,
+            "market": market,
+            **balance,
             "reduction": daily["reduction"],
             "social_cost": outcome.supply_cost + daily["cost"],
             "expected_cost": expected_cost,
@@ -213,6 +225,7 @@ class Tally:
             load_days=_in_order(self._load_days, dates) if self._load_days else None,
             notes=tuple(dict.fromkeys(notes)),
             by_day=self._daily_gains(),
+            day_intervals=_in_order(self._day_intervals, dates) if self._day_intervals else None,
         )
 
     def _daily_gains(self) -> DailyGains | None:
@@ -257,6 +270,21 @@ def _fines(market: str, fleet: Fleet, days: Ints, outcome: Outcome) -> pd.DataFr
     return pd.DataFrame(dict(zip(_FINES, columns, strict=True)))
 
 
+def _day_intervals(
+    market: str, days: Ints, balance: dict[str, Floats], outcome: Outcome
+) -> pd.DataFrame:
+    count = outcome.reserve.shape[1]
+    return pd.DataFrame(
+        {
+            "day": np.repeat(days, count),
+            "market": market,
+            "interval": np.tile(np.arange(count) + 1, len(days)),
+            **{name: values.ravel() for name, values in balance.items()},
+            "reduction": outcome.reduction.sum(axis=1).ravel(),
+        }
+    )
+
+
 def _load_days(
     market: str, fleet: Fleet, days: Ints, loads: Ints, conditions: Conditions, outcome: Outcome
 ) -> pd.DataFrame:
@@ -282,6 +310,6 @@ def _load_days(
             "market": market,
             "load": _names(fleet.names, np.tile(loads, len(days))),
             "type": _names([*fleet.labels, ""], labels.ravel()),
-            **{name: values[:, loads].ravel() for name, values in amounts.items()},
+            **{name: day_total(values[:, loads], 2).ravel() for name, values in amounts.items()},
         }
     )

@@ -68,7 +68,7 @@ def simulate(
     """
     given = dict(case) if isinstance(case, Mapping) else {"all": case}
     cases = {
-        label: one.case if isinstance(one, Result) else as_case(one, "simulate")
+        label: one.case if isinstance(one, Result) else as_case(one, "simulate", horizon=True)
         for label, one in given.items()
     }
     _check(cases, days)
@@ -114,6 +114,7 @@ def _check(cases: Mapping[str, Case], days: int) -> None:
     if not isinstance(days, int | np.integer) or days < 1:
         raise InputError(f"the number of days must be a whole number from 1, not {days!r:.60}.")
     rounds = days * len({MarketLabel.parse(label).interval for label in cases})
+    rounds *= max(case.problem.intervals or 1 for case in cases.values())
     loads = max(case.problem.fleet.size for case in cases.values())
     if rounds > MAX_DAYS or rounds * loads > MAX_DRAWS:
         raise InputError(
@@ -182,7 +183,7 @@ def _run_market(
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
         history = _honest(earlier, slice(0, HISTORY_DAYS))
     running = [one.open(market, history) for one in chosen]
-    for part in chunks(len(numbers), fleet.size):
+    for part in chunks(len(numbers), fleet.size * (fleet.intervals or 1)):
         conditions = _honest(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):
             happened = mechanism.run(conditions)
@@ -195,7 +196,8 @@ def _honest(draws: Draws, part: slice) -> Conditions:
     types = draws.types(part.start, part.stop)
     net_demand = draws.net_demand(part.start, part.stop)
     truth = Truth.of(draws.problem.fleet, types)
-    return Conditions(net_demand, types, truth, index=drawn_index(draws, part))
+    numbers = np.arange(part.start, part.stop) + 1
+    return Conditions(net_demand, types, truth, index=drawn_index(draws, part), day=numbers)
 
 
 def drawn_index(draws: Draws, part: slice) -> Floats | None:
@@ -203,4 +205,5 @@ def drawn_index(draws: Draws, part: slice) -> Floats | None:
     if (index := draws.problem.reference_index) is None:
         return None
     values = draws.index(part.start, part.stop)
-    return np.full(part.stop - part.start, index.baseline) if values is None else values
+    shape = (part.stop - part.start, *draws.problem.fleet.baseline.shape[1:])
+    return np.full(shape, index.baseline) if values is None else values

@@ -117,6 +117,11 @@ class Audit:
     def notes(self, days: int) -> list[str]:
         """What this audit cannot see, or will get wrong, within that many days."""
         notes = []
+        if self._fleet.intervals is not None and len(self.expected.bin_edges):
+            notes.append(
+                "The audit sorts days by their total net demand. Reports timed to the shape of "
+                "a day, and not to its total, will go unseen."
+            )
         joint, likeliest = self.expected.joint, self.expected.likeliest
         if joint.any() and self.rules.kind == "paper":
             notes.append(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import Bools, Floats, Ints, offsets, reduce_runs, runs
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
@@ -16,7 +17,7 @@ class Expected:
     edges: Ints
     chance: Floats
     bin_edges: Floats
-    """A bin of net demand runs from one edge up to, but not including, the next."""
+    """A bin of the day's total net demand runs from one edge up to, but not including, the next."""
     chance_in_bin: Floats
     """Bin × slot."""
     joint: Bools
@@ -28,14 +29,15 @@ class Expected:
         sizes = fleet.type_counts[fleet.bid_of]
         edges = offsets(sizes)
         chance = np.array(fleet.probability[runs(fleet.first_row, sizes)], dtype=float)
-        cuts = np.unique(demand.quantile(np.arange(1, bins) / bins))
-        cuts = cuts[cuts > demand.support[0]]
+        cuts = np.unique(day_total(demand.quantile(np.arange(1, bins) / bins)))
+        least = demand.support[0] if fleet.intervals is None else demand.quantile(np.zeros(1)).sum()
+        cuts = cuts[cuts > least]
         in_bin = np.tile(chance, (len(cuts) + 1, 1))
         loads, table = problem.joint
         if isinstance(demand, Discrete) and len(loads):
             # The table, which is what the market was cleared on, overrides these loads' bids.
             mass = np.zeros(in_bin.shape)
-            bin_of = np.searchsorted(cuts, demand.values, "right")
+            bin_of = np.searchsorted(cuts, day_total(demand.values), "right")
             np.add.at(mass, (bin_of[:, None], edges[loads] + table), demand.probabilities[:, None])
             slots = runs(edges[loads], sizes[loads])
             chance[slots] = mass[:, slots].sum(axis=0)
@@ -48,4 +50,5 @@ class Expected:
         return reduce_runs(np.maximum, self.chance, self.edges)
 
     def bin_of(self, net_demand: Floats) -> Ints:
-        return np.searchsorted(self.bin_edges, net_demand, "right")
+        totals: Floats = day_total(np.asarray(net_demand))
+        return np.searchsorted(self.bin_edges, totals, "right")
