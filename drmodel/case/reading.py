@@ -15,6 +15,7 @@ from drmodel.case.assembly import check_cells
 from drmodel.case.bundled import find_case
 from drmodel.case.case import Case, clock_of, problem_of
 from drmodel.case.checks import normalised_demand
+from drmodel.case.clock import checked_horizon
 from drmodel.case.columns import fleet_from_columns
 from drmodel.case.document import format_needed
 from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES
@@ -32,7 +33,6 @@ from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 from formulations.problem.fleet import Fleet
 
 _KINDS = ("values", "uniform", "normal", "scenarios_file")
-_NOT_FITTED = ("horizon", "generators", "generators_file")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", "Use straight quotes."),
@@ -59,16 +59,19 @@ def load_case(path_or_name: PathLike) -> Case:
 
 
 def load_supply(path_or_name: PathLike) -> Case:
-    """The units, generator and reserve of a case file, which need have nothing else."""
-    source = str(path_or_name)
-    document = _read(find_case(path_or_name), source)
-    if isinstance(document, dict):
-        for key in ("loads", "loads_file", "load_columns", "reference_index"):
-            document.pop(key, None)
-        if keys := [key for key in _NOT_FITTED if key in document]:
-            raise InputError(f"{source}: a fit takes one [generator] and no {keys[0]}. Remove it.")
-        document = {"format": FORMAT, "name": source, **document, "net_demand": {"values": [0]}}
-    return case_from_document(document, source)
+    """The units, horizon, generators and reserve of a case file, which need have nothing else."""
+    path, source = find_case(path_or_name), str(path_or_name)
+    document = _read(path, source)
+    with located(source):
+        if isinstance(document, dict):
+            for key in ("loads", "loads_file", "load_columns", "reference_index"):
+                document.pop(key, None)
+            document = {"format": FORMAT, "name": source, **document, "net_demand": {"values": [0]}}
+            if document.get("horizon") is not None:
+                validate(document)
+                count = checked_horizon(Horizon(**document["horizon"])).intervals
+                document["net_demand"] = {"values": [[0] * count]}
+        return _case(document, source, path.parent)
 
 
 def case_from_document(document: Mapping[str, Any], source: str = "") -> Case:

@@ -55,7 +55,7 @@ def _table(values: Mapping[str, Any]) -> Item:
 
 def _entry(key: str, value: Any) -> Item:
     """The value of a key that has a line of its own, which a list may run over."""
-    return _WrappedList(key, value) if isinstance(value, list) else _inline(value, key)
+    return _wrapped(key, value) if isinstance(value, list) else _inline(value, key)
 
 
 def _inline(value: Any, key: str = "") -> Item:
@@ -64,6 +64,8 @@ def _inline(value: Any, key: str = "") -> Item:
         for name, inner in value.items():
             table.append(name, _inline(inner, name))
         return table
+    if isinstance(value, list) and all(type(entry) is float for entry in value):
+        return _Text(f"[{', '.join(map(repr, value))}]")
     if isinstance(value, list):
         array = tomlkit.array()
         array.extend(map(_inline, value))
@@ -73,28 +75,34 @@ def _inline(value: Any, key: str = "") -> Item:
     return item
 
 
-class _WrappedList(Item):
-    """A list that fills its lines, and keeps only its text.
+class _Text(Item):
+    """A value that keeps only its text.
 
-    tomlkit's own array puts all entries on one line or each on its own, and keeps several objects
-    for each, which is too much for the millions of cells of joint scenarios.
+    tomlkit's own array keeps several objects for each entry, which is too much for the millions
+    of cells of joint scenarios or of a day's profiles.
     """
 
-    def __init__(self, key: str, values: Sequence[Any]) -> None:
+    def __init__(self, text: str) -> None:
         super().__init__(Trivia())
-        spell = lru_cache(1024)(_text) if values and isinstance(values[0], str) else _text
-        entries = [spell(value) for value in values]
-        self._text = f"[{', '.join(entries)}]"
-        if len(f"{key} = ") + len(self._text) > _WIDTH:
-            lines: list[str] = []
-            for entry in entries:
-                if not lines or entry[0] == "{" or len(lines[-1]) + len(entry) + 2 > _WIDTH:
-                    lines.append(" ")
-                lines[-1] += f" {entry},"
-            self._text = "\n".join(["[", *lines, "]"])
+        self._text = text
 
     def as_string(self) -> str:
         return self._text
+
+
+def _wrapped(key: str, values: Sequence[Any]) -> Item:
+    """A list that fills its lines, where tomlkit puts all entries on one or each on its own."""
+    spell = lru_cache(1024)(_text) if values and isinstance(values[0], str) else _text
+    entries = [spell(value) for value in values]
+    text = f"[{', '.join(entries)}]"
+    if len(f"{key} = ") + len(text) <= _WIDTH:
+        return _Text(text)
+    lines: list[str] = []
+    for entry in entries:
+        if not lines or entry[0] == "{" or len(lines[-1]) + len(entry) + 2 > _WIDTH:
+            lines.append(" ")
+        lines[-1] += f" {entry},"
+    return _Text("\n".join(["[", *lines, "]"]))
 
 
 def _text(value: Any) -> str:

@@ -11,7 +11,7 @@ from drmodel.cli.meter_options import ReadFlags
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
-    from drmodel.fitting import FitOptions, Selection
+    from drmodel.fitting import FitOptions, Selection, Sessions
     from drmodel.meters import Meters
 
 _DAYS, _MODEL, _SYSTEM = "Which days", "Types and costs", "Net demand"
@@ -22,10 +22,17 @@ def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
 
 
 MeterFiles = Annotated[
-    list[Path], typer.Argument(metavar="METERS...", help="Meter files, or a folder of them.")
+    list[Path] | None,
+    typer.Argument(metavar="METERS...", help="Meter files, or a folder of them."),
 ]
-At = Annotated[str, _option("--at", "TIME", _DAYS, "The interval: 17:00, or 17:00-19:00.")]
-Minutes = Annotated[int | None, _option("--minutes", "N", _DAYS, "Its length. Default: 60.")]
+At = Annotated[str | None, _option("--at", "TIME", _DAYS, "The interval: 17:00, or 17:00-19:00.")]
+Horizon = Annotated[
+    str | None,
+    _option("--horizon", "RANGE", _DAYS, "Or intervals cleared together: 16:00-08:00, or all."),
+]
+Minutes = Annotated[
+    int | None, _option("--minutes", "N", _DAYS, "An interval's length. Default: 60.")
+]
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class ModelFlags:
     ] = None
     supply: Annotated[
         str | None,
-        _option("--supply", "CASE", _MODEL, "Take the generator and reserve of this file."),
+        _option("--supply", "CASE", _MODEL, "Take the generators and reserve of this file."),
     ] = None
     joint: Annotated[
         bool, _option("--joint", None, _MODEL, "Keep each day whole, as a joint scenario.")
@@ -129,3 +136,56 @@ class NetDemandFlags:
         if self != NetDemandFlags():
             raise InputError("--subtract and the --net-demand-... options need --net-demand FILE.")
         return None
+
+
+_CHARGING, _SESSIONS_PREFIX = "Charging sessions", "--sessions-"
+
+
+@dataclass(frozen=True)
+class SessionFlags:
+    """Where the vehicles come from."""
+
+    file: Annotated[
+        Path | None,
+        _option("--sessions", "FILE", _CHARGING, "Who, arrival, departure and energy, a row each."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        _option("--sessions-column", "ROLE=HEADER", _CHARGING, "As who=Card. Repeatable."),
+    ] = None
+    power: Annotated[
+        float | None,
+        _option("--charging-power", "KW", _CHARGING, "Default: each user's highest mean rate."),
+    ] = None
+    unit: Annotated[str | None, _option("--sessions-unit", "UNIT", _CHARGING, "As --unit.")] = None
+    dates: Annotated[str | None, _option("--sessions-dates", "ORDER", _CHARGING, "As --dates.")] = (
+        None
+    )
+    timezone: Annotated[
+        str | None,
+        _option("--sessions-timezone", "ZONE", _CHARGING, "For stamps with an offset from UTC."),
+    ] = None
+
+    def sessions(self) -> "Sessions | None":
+        from drmodel.fitting import read_sessions
+        from drmodel.meters import ReadOptions
+
+        if self.file is None:
+            if self != SessionFlags():
+                raise InputError("the options about sessions need --sessions FILE.")
+            return None
+        pairs = [text.partition("=") for text in self.columns or ()]
+        if not all(role and header for role, _, header in pairs):
+            raise InputError("--sessions-column is written ROLE=HEADER, as who=Card.")
+        columns = {role.strip().lower(): header for role, _, header in pairs}
+        options = ReadOptions(
+            self.unit, self.dates, timezone=self.timezone, flag_prefix=_SESSIONS_PREFIX
+        )
+        return read_sessions(self.file, columns, self.power, options)
+
+
+def readings_in(files: list[Path] | None, reading: ReadFlags) -> "Meters | None":
+    """The meters, unless charging sessions are to be the only loads."""
+    from drmodel.meters import read_meters
+
+    return read_meters(files, reading.options()) if files else None

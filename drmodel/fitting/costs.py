@@ -29,7 +29,17 @@ _GROUPS = (
     ("increase_linear",),
     ("increase_quadratic",),
     ("max_increase", "max_increase_share"),
+    ("max_total_reduction", "max_total_share"),
+    ("battery_power",),
+    ("battery_energy",),
+    ("battery_efficiency",),
+    ("shift_share",),
+    ("shift_hours",),
+    ("store_linear",),
+    ("store_quadratic",),
 )
+_OF_A_DAY = ("max_total", "battery", "shift", "store")
+_SHARES = ("max_share", "max_total_share", "shift_share", "battery_efficiency")
 _LABELS = ("load", "class", "type", "owner")
 _SIGNED = ("linear", "marginal_at_limit", "increase_linear")
 _KEYS = tuple(key for group in _GROUPS for key in group)
@@ -131,8 +141,12 @@ def _check(rule: CostRule) -> None:
     for key, value in rule.figures.items():
         if not np.isfinite(value) or (value < 0 and key not in _SIGNED):
             raise InputError(f"{key} is {value:g}. Give a finite number, 0 or more.")
-    if (share := rule.figures.get("max_share", 0)) > 1:
-        raise InputError(f"max_share is {share:g}. It is a share of the baseline: 0.25 for 25%.")
+    for key in _SHARES:
+        if (share := rule.figures.get(key, 0)) > 1:
+            whole = "what is charged" if key == "battery_efficiency" else "the baseline"
+            raise InputError(f"{key} is {share:g}. It is a share of {whole}: 0.25 for 25%.")
+    if rule.figures.get("battery_efficiency") == 0:
+        raise InputError("battery_efficiency is 0. Give a share above 0: 0.9 for 90%.")
     for group in _GROUPS:
         if len(group) > 1 and all(key in rule.figures for key in group):
             raise InputError(f"{group[0]} and {group[1]} set the same thing. Give one of them.")
@@ -155,6 +169,13 @@ def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -
         f'{costs.source}: {idle[0].place}: "{idle[0].load}" fits no meter. '
         f"{suggestion(idle[0].load, names)}{more}"
     ]
+
+
+def unused_columns(costs: LoadCosts) -> list[str]:
+    """A note on the figures that a market of one interval has no use for."""
+    given = [key for key in _KEYS if any(key in rule.figures for rule in costs.rules)]
+    idle = ", ".join(key for key in given if key.startswith(_OF_A_DAY))
+    return [f"{costs.source}: not used, for want of a --horizon: {idle}."] if idle else []
 
 
 def matching(pattern: str, index: Mapping[str, int]) -> list[int]:

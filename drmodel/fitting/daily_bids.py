@@ -9,23 +9,28 @@ import numpy as np
 
 from drmodel.case import Case
 from drmodel.case.limits import MAX_TYPES
-from drmodel.common.calendar import Calendar, as_date
+from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
-from drmodel.common.tables import TableSource
-from drmodel.fitting.costs import TableFigures, significant, table_figures
-from drmodel.fitting.days import day_table
+from drmodel.fitting.costs import significant
+from drmodel.fitting.days import DayTable, day_table
 from drmodel.fitting.enrolment import References, index_of, split_off_index
 from drmodel.fitting.forecasting import Forecaster, Forecasts, History, LikeDayAverage
-from drmodel.fitting.intervals import Dates, Interval, intervals_at, lines_up, time_of_day
+from drmodel.fitting.intervals import (
+    GATE_CLOSURE,
+    Dates,
+    Interval,
+    lines_up,
+    time_of_day,
+)
 from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
-from drmodel.fitting.prices import DailyPrices, Prices, as_prices
+from drmodel.fitting.net_demand import Source, as_net_demand
+from drmodel.fitting.prices import DailyPrices, Prices
 from drmodel.fitting.selection import Selection
-from drmodel.meters import Meters, ReadOptions
+from drmodel.fitting.vehicles import Sessions
+from drmodel.meters import Meters
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints, offsets
 from formulations.problem import ReferenceIndex
-from formulations.problem.costs import Curves
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import TYPE
 
@@ -43,7 +48,7 @@ class ForecastOptions:
     the scenarios. `net_demand` is the operator's own day-ahead forecast of it, used where known.
     """
 
-    gate_closure: str = "12:00"
+    gate_closure: str = GATE_CLOSURE
     forecaster: Forecaster = field(default_factory=LikeDayAverage)
     errors: int = 40
     net_demand: Source | None = None
@@ -65,12 +70,18 @@ class ForecastOptions:
 class Inputs:
     """What was read, and how it becomes bids."""
 
-    meters: Meters
+    meters: Meters | None
     net_demand: Meters | None
     prices: Prices | None
     selection: Selection
     options: FitOptions
     index_meters: Sequence[str]
+    sessions: Sessions | None = None
+
+    def tables(self, interval: Interval) -> tuple[DayTable, DayTable]:
+        """The days of the loads in the programme, and those of the index meters."""
+        whole = day_table(self.meters, self.net_demand, interval, sessions=self.sessions)
+        return split_off_index(whole, self.index_meters)
 
     @property
     def fit_options(self) -> FitOptions:
@@ -87,16 +98,19 @@ class DayBids:
     case: Case
     scenarios: Floats = field(repr=False)
     types: Ints = field(repr=False)
+    leeway: Floats | None = field(default=None, repr=False)
+    """Each load's in each scenario, if there are vehicles."""
 
     def nearest_types(self, use: Floats) -> Ints:
         """For each day and load, the type whose baseline is nearest to its `use`."""
         loads = np.arange(use.shape[1])
-        nearest = [np.abs(self.scenarios[:, loads] - day).argmin(axis=0) for day in use]
-        return np.asarray(self.types[np.array(nearest, int).reshape(use.shape), loads])
+        gaps = (np.atleast_3d(np.abs(self.scenarios[:, loads] - day)).sum(axis=2) for day in use)
+        nearest = np.array([gap.argmin(axis=0) for gap in gaps], int)
+        return np.asarray(self.types[nearest.reshape(use.shape[:2]), loads])
 
 
 class DailyBids:
-    """The bids for one interval of any of `days`, in a programme that starts on `enrolled`.
+    """The bids for an interval or horizon of any of `days`, in a programme from `enrolled`.
 
     Its members, their references, their types' ranges in the cost table and any default supply
     come from the days known at the gate closure for `enrolled`, and never change.
@@ -110,14 +124,16 @@ class DailyBids:
         enrolled: datetime.date,
         days: Sequence[datetime.date] = (),
     ) -> None:
-        whole = day_table(inputs.meters, inputs.net_demand, interval)
-        table, outside = split_off_index(whole, inputs.index_meters)
+        table, outside = inputs.tables(interval)
         self.interval, self.enrolled, self.selection = interval, enrolled, inputs.selection
         self.week = Calendar("week", inputs.selection.calendar.holidays)
-        self.gate_closure, self.lag = settings.gate_closure, lag_of(inputs, interval, settings)
+        self.gate_closure, self.lag = (
+            settings.gate_closure,
+            lag_of(inputs, interval, settings.gate_closure),
+        )
         # Any month and any class may teach a forecast, but no excluded day does.
         period = inputs.selection.in_period(table.dates) & ~inputs.selection.excluded(table.dates)
-        period &= np.isfinite(table.use).any(axis=1)
+        period &= table.read
         before = period & (table.dates <= np.datetime64(enrolled) - np.timedelta64(self.lag, "D"))
         if before.sum() < FEWEST_DAYS:
             raise InputError(
@@ -131,14 +147,25 @@ class DailyBids:
         self.prices: DailyPrices | None = None
         if inputs.prices is not None:
             self.prices = inputs.prices.daily(interval, table.unit)
-        values = np.column_stack([table.use[:, self.fitted.columns], outside.use, table.net_demand])
+        members = table.take(period).of_loads(self.fitted.columns)
+        self.leeway, self.vehicles = members.leeway, np.isin(self.names, list(table.vehicles))
+        self._charging_known = np.isfinite(members.totals[:, self.vehicles].sum(axis=1))
+        values = np.hstack([members.use, outside.use[period], members.net_demand[:, None]])
         names = (*self.names, *outside.names, "net demand")
-        history = History(names, table.dates[period], values[period], self.week.classify, self.lag)
+        history = History(names, members.dates, values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
-        points = history.forecasts(settings.forecaster, wanted)
+        points, needed = (
+            np.full((len(wanted), *values.shape[1:]), np.nan),
+            np.ones(len(wanted), bool),
+        )
+        if interval.parts is not None:
+            # Each interval multiplies the work, so the days that no scenario uses are passed over.
+            known = history.known(np.datetime64(min(days, default=enrolled)))
+            needed = wanted >= history.dates[max(known - settings.errors, 0)]
+            needed &= wanted <= np.datetime64(max(days, default=datetime.date.max))
+        points[needed] = history.forecasts(settings.forecaster, wanted[needed])
         self.own_forecast_days = _use_own_forecast(inputs, interval, settings, wanted, points)
         self.forecasts = Forecasts(history, wanted, points, settings.errors)
-        self._figures = self._cost_figures(options, table.unit)
         self._frozen = self._freeze(history.dates[: before.sum()], history.values[: before.sum()])
         self._assumed = (
             *self.fitted.case.assumed,
@@ -148,16 +175,18 @@ class DailyBids:
     def on(self, day: Any) -> DayBids:
         """The bids for `day`. A load's distinct scenarios are its types, in rising order."""
         day, loads = np.datetime64(day, "D"), len(self.names)
-        scenarios = significant(self.forecasts.scenarios(day), 8)
-        use = scenarios[:, :loads]
-        order = np.argsort(use, axis=0, kind="stable")
-        ordered = np.take_along_axis(use, order, axis=0)
-        distinct = np.diff(ordered, axis=0, prepend=-np.inf) > 0
-        types = np.empty(use.shape, TYPE)
+        scenarios, leeway = self._scenarios(day)
+        use, shape = scenarios[:, :loads], (len(scenarios), loads)
+        order = np.argsort(self.interval.total(use), axis=0, kind="stable")
+        figures = np.dstack([one.reshape(*shape, -1) for one in (use, leeway) if one is not None])
+        ordered = figures[order, np.arange(loads)]
+        distinct = (np.diff(ordered, axis=0, prepend=-np.inf) != 0).any(axis=2)
+        types = np.empty(shape, TYPE)
         np.put_along_axis(types, order, np.cumsum(distinct, axis=0) - 1, axis=0)
         edges, labels = offsets(distinct.sum(axis=0)), [str(k + 1) for k in range(len(use))]
         load = np.repeat(np.arange(loads), np.diff(edges))
-        baseline = ordered.T[distinct.T]
+        rows = order.T[distinct.T], load
+        offers = self.fitted.offers(load, use[rows], None if leeway is None else leeway[rows])
         references, index = self._frozen[self.group_of(np.array([day]))[0]]
         template = self.fitted.case.problem
         fleet = replace(
@@ -166,8 +195,9 @@ class DailyBids:
             reference_swing=references.swing[:loads],
             edges=edges,
             probability=np.bincount((edges[:-1] + types).ravel()) / len(use),
-            baseline=baseline,
-            curves=self.costs(load, baseline),
+            baseline=use[rows],
+            curves=offers.curves,
+            coupling=offers.coupling,
             label=(np.arange(len(load)) - edges[load]).astype(np.int32),
             labels=labels[: np.diff(edges).max()],
         )
@@ -182,6 +212,7 @@ class DailyBids:
             f"Forecast bids: {day}, {self.interval}",
             problem=problem,
             units=self.fitted.case.units,
+            horizon=self.interval.horizon,
             description=(
                 f"Bids for {self.interval} on {day}, from readings that ended before "
                 f"{self.gate_closure} on the day before. References were frozen for enrolment on "
@@ -189,21 +220,21 @@ class DailyBids:
             ),
             assumed=self._assumed,
         )
-        return DayBids(case, scenarios, types)
+        return DayBids(case, scenarios, types, leeway)
 
-    def costs(self, load: Ints, use: Floats) -> Curves:
-        """The cost table applied to each `load` when it has the matching `use`."""
-        level = (use[:, None] > self.fitted.levels.cuts[load, :-1]).sum(axis=1)
-        return self._figures.costs(use, self.fitted.case.problem.fleet.edges[load] + level).curves()
+    def _scenarios(self, day: np.datetime64) -> tuple[Floats, Floats | None]:
+        """Each series, and each load's leeway. A forecast plus an error is no vehicle's day."""
+        scenarios, leeway = self.forecasts.scenarios(day), None
+        if self.leeway is not None and self.vehicles.any():
+            history, columns = self.forecasts.history, np.flatnonzero(self.vehicles)
+            days = history.like_days(day, self._charging_known, len(scenarios))
+            scenarios[:, columns] = history.values[np.ix_(days, columns)]
+            leeway = self.leeway[days]
+        return significant(scenarios, 8), leeway
 
     def group_of(self, dates: Dates) -> Ints:
         """Days of one group have the same references: those of one class and one kind of day."""
         return 2 * self.selection.covering(dates, any_year=True) + self.week.classify(dates)
-
-    def _cost_figures(self, options: FitOptions, unit: str) -> TableFigures:
-        fleet = self.fitted.case.problem.fleet
-        kinds = [fleet.labels[label] for label in fleet.label]
-        return table_figures(options.costs, self.names, fleet.edges, kinds, unit)
 
     def _freeze(
         self, dates: Dates, values: Floats
@@ -222,12 +253,11 @@ class DailyBids:
         return frozen
 
 
-def lag_of(inputs: Inputs, interval: Interval, settings: ForecastOptions) -> int:
-    """1 if the interval's readings of the day before end before the gate closure, and else 2."""
+def lag_of(inputs: Inputs, interval: Interval, gate_closure: str) -> int:
+    """How many days back the latest lies whose readings end before the gate closure."""
     series = [inputs.meters, inputs.net_demand, inputs.prices and inputs.prices.real_time]
     longer = [one.interval_minutes for one in series if one and not lines_up(one, interval)]
-    end = interval.start + interval.minutes + max(longer, default=0)
-    return 1 if end < time_of_day(settings.gate_closure, "--gate-closure") else 2
+    return interval.lag(gate_closure, max(longer, default=0))
 
 
 def _use_own_forecast(
@@ -238,7 +268,7 @@ def _use_own_forecast(
         return None
     if inputs.net_demand is None:
         raise InputError("a forecast of net demand needs its history too. Give --net-demand FILE.")
-    own = day_table(inputs.meters, as_net_demand(settings.net_demand), interval)
+    own, _ = replace(inputs, net_demand=as_net_demand(settings.net_demand)).tables(interval)
     found, ours, theirs = np.intersect1d(days, own.history_dates, return_indices=True)
     if not len(found):
         raise InputError(
@@ -247,56 +277,3 @@ def _use_own_forecast(
         )
     points[ours, -1] = own.history[theirs]
     return np.asarray(found)
-
-
-@names_wrong_arguments
-def forecast_case(
-    meters: Source,
-    net_demand: Source | None = None,
-    *,
-    at: str | int,
-    day: datetime.date | str,
-    enrolled: datetime.date | str,
-    days: str | Selection = "all",
-    types: int | FitOptions = 3,
-    minutes: int | None = None,
-    forecast: ForecastOptions | None = None,
-    prices: Prices | TableSource | None = None,
-    index_meters: Sequence[str] = (),
-    read_options: ReadOptions | None = None,
-) -> Case:
-    """The case for `day` that `backtest` clears with the same arguments and `replay_from=enrolled`.
-
-    The day may lie after the readings' end. Give the same `enrolled` every day: references that
-    follow a load's recent readings can be gamed.
-    """
-    wanted, start = as_date(day), as_date(enrolled)
-    if wanted < start:
-        raise InputError(f"--day {wanted} is before --enrolled {start}. Give that day or a later.")
-    interval, *others = intervals_at(at, minutes)
-    if others:
-        raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
-    inputs = Inputs(
-        as_meters(meters, read_options),
-        as_net_demand(net_demand),
-        as_prices(prices),
-        days if isinstance(days, Selection) else Selection(days),
-        types if isinstance(types, FitOptions) else FitOptions(types),
-        index_meters,
-    )
-    when = np.array([wanted], "datetime64[D]")
-    if inputs.selection.covering(when, any_year=True)[0] < 0:
-        classes = ", ".join(inputs.selection.names)
-        raise InputError(f"{wanted} is not among the days chosen ({classes}). Change --days.")
-    bids = DailyBids(inputs, interval, forecast or ForecastOptions(), start, [wanted])
-    case, history = bids.on(wanted).case, bids.forecasts.history
-    notes = [*bids.fitted.case.notes, *(inputs.prices.notes if inputs.prices else ())]
-    latest = history.dates[history.known(when[0]) - 1]
-    if when[0] - latest > np.timedelta64(bids.lag, "D"):
-        notes.append(f"The latest readings are of {latest}, so the scenarios may be too narrow.")
-    if bids.own_forecast_days is not None and when[0] not in bids.own_forecast_days:
-        notes.append("The given forecast of net demand lacks this day, so drmodel's is used.")
-    prices_ahead = bids.prices is not None and bids.prices.day_ahead is not None
-    if prices_ahead and not case.problem.scheduled:
-        notes.append("There is no day-ahead price for this day, so nothing is bought ahead.")
-    return replace(case, notes=(*case.notes, *notes))

@@ -1,4 +1,4 @@
-"""One interval of each day: what each meter used in it, and the net demand."""
+"""One interval or horizon of each day: what each load used in it, and the net demand."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.errors import InputError
+from drmodel.common.names import canonical
 from drmodel.fitting.intervals import Dates, Interval, daily_energy, intervals_at, lines_up
 from drmodel.fitting.net_demand import findings_note
+from drmodel.fitting.vehicles import Sessions
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Bools, Floats
+from formulations.common.arrays import Bools, Floats, Ints, leading
 
 _DAYS_A_YEAR = 365.2425
 _OTHER_SEASON = (
@@ -28,6 +30,9 @@ class DayTable:
     If the history of net demand shares no date with the meters, `same_days` is False and each day
     has the net demand of the same weekday in the same week of another year. With no history at all
     it is 0. `history_dates` and `history` are the history on its own dates, or empty.
+
+    With a horizon, all three have a last axis of intervals, and a day is whole or missing. The
+    loads named in `vehicles` come from charging sessions, and have a `leeway`: see `Sessions.on`.
     """
 
     names: tuple[str, ...] = field(repr=False)
@@ -41,6 +46,31 @@ class DayTable:
     history: Floats = field(repr=False)
     notes: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
+    vehicles: frozenset[str] = field(default=frozenset(), repr=False)
+    leeway: Floats | None = field(default=None, repr=False)
+
+    @property
+    def totals(self) -> Floats:
+        """Each load's energy on each day."""
+        return self.interval.total(self.use)
+
+    @property
+    def read(self) -> Bools:
+        """The days with any reading."""
+        return np.asarray(np.isfinite(self.totals).any(axis=1))
+
+    @property
+    def demand_known(self) -> Bools:
+        return np.isfinite(self.interval.total(self.net_demand))
+
+    def of_loads(self, columns: Ints) -> "DayTable":
+        """Some of the loads."""
+        return replace(
+            self,
+            names=tuple(self.names[column] for column in columns),
+            use=self.use[:, columns],
+            leeway=None if self.leeway is None else self.leeway[:, columns],
+        )
 
     def take(self, days: Any) -> "DayTable":
         """The days that a mask, a slice or a list of places picks, with their season's history."""
@@ -54,6 +84,7 @@ class DayTable:
             self,
             dates=dates,
             use=self.use[days],
+            leeway=None if self.leeway is None else self.leeway[days],
             net_demand=self.net_demand[days],
             history_dates=self.history_dates[season],
             history=self.history[season],
@@ -63,46 +94,48 @@ class DayTable:
 
 @names_wrong_arguments
 def day_table(
-    meters: Meters,
+    meters: Meters | None,
     net_demand: Meters | None,
-    at: str | int | Interval,
+    at: str | int | Interval | None = None,
     minutes: int | None = None,
+    *,
+    horizon: str | None = None,
+    sessions: Sessions | None = None,
 ) -> DayTable:
-    """The table of the interval `at`. `net_demand` is one series, as `read_net_demand` gives."""
-    interval, *others = [at] if isinstance(at, Interval) else intervals_at(at, minutes)
+    """The table of the interval `at`, or of a `horizon`, which may have `sessions` too.
+
+    `net_demand` is one series, as `read_net_demand` gives.
+    """
+    interval, *others = [at] if isinstance(at, Interval) else intervals_at(at, minutes, horizon)
     if others:
         raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
-    step = meters.interval_minutes
-    meters.energy(step)  # Refuses readings that may be energy or power.
-    if not lines_up(meters, interval):
+    if sessions is not None and interval.parts is None:
         raise InputError(
-            f"{interval} is not made of whole readings, which last {step} minutes from "
-            f"{written(meters.starts[0])}. Change --at or --minutes."
+            "charging moves between intervals, so --sessions needs --horizon in the place of --at. "
+            "12:00-12:00 keeps each night whole."
         )
-    notes = findings_note(meters, "the meter files")
-    assumed = list(meters.assumptions)
-    if meters.channels:
-        notes.append(_sites_note(meters))
-    unit = meters.unit or "kWh"
-    if meters.unit is None:
-        assumed = [item for item in assumed if meters.unit_flag not in item]
-        assumed.append(f"The meters name no unit, and were taken as kWh ({meters.unit_flag}).")
-    dates, use = daily_energy(meters, interval)
-    if not len(dates):
-        raise InputError(f"the readings do not cover {interval} on any day.")
-    kept = _real_meters(meters, notes)
+    notes: list[str] = []
+    assumed: list[str] = []
+    if meters is not None:
+        names, dates, use, unit = _metered(meters, interval, notes, assumed)
+    elif sessions is not None:
+        names, dates, unit = (), sessions.dates(interval), "kWh"
+        use = np.zeros((len(dates), 0, interval.parts or 1))
+    else:
+        raise InputError("there are no loads. Give meter files, or --sessions FILE, or both.")
     if net_demand is None:
         assumed.append("Net demand is 0, because no history was given (--net-demand).")
-        own_dates, own, daily, same_days = dates[:0], np.zeros(0), np.zeros(len(dates)), True
+        daily = np.zeros((len(dates), *use.shape[2:]))
+        own_dates, own, same_days = dates[:0], daily[:0], True
     else:
         own_dates, own = _history(net_demand, interval, unit, notes, assumed)
-        daily = _on(dates, own_dates, own)
+        daily = on_dates(dates, own_dates, own)
         if not (same_days := bool(np.isfinite(daily).any())):
             daily = _borrowed(dates, own_dates, own)
-    return DayTable(
-        names=tuple(meters.names[row] for row in kept),
+    table = DayTable(
+        names=names,
         dates=dates,
-        use=use if len(kept) == len(meters.names) else use[:, kept],
+        use=use,
         net_demand=daily,
         interval=interval,
         unit=unit,
@@ -111,6 +144,78 @@ def day_table(
         history=own,
         notes=tuple(notes),
         assumed=tuple(assumed),
+    )
+    return table if sessions is None else _with_vehicles(table, sessions)
+
+
+def _metered(
+    meters: Meters, interval: Interval, notes: list[str], assumed: list[str]
+) -> tuple[tuple[str, ...], Dates, Floats, str]:
+    """The names of the meters that are loads, the dates, the use and its unit."""
+    step = meters.interval_minutes
+    meters.energy(step)  # Refuses readings that may be energy or power.
+    if not lines_up(meters, interval):
+        flag = "--at" if interval.parts is None else "--horizon"
+        raise InputError(
+            f"{interval} is not made of whole readings, which last {step} minutes from "
+            f"{written(meters.starts[0])}. Change {flag} or --minutes."
+        )
+    notes += findings_note(meters, "the meter files")
+    assumed += [item for item in meters.assumptions if meters.unit or meters.unit_flag not in item]
+    if meters.channels:
+        notes.append(_sites_note(meters))
+    if meters.unit is None:
+        assumed.append(f"The meters name no unit, and were taken as kWh ({meters.unit_flag}).")
+    dates, use = daily_energy(meters, interval)
+    if not len(dates):
+        raise InputError(f"the readings do not cover {interval} on any day.")
+    kept = _real_meters(meters, notes)
+    use = use if len(kept) == len(meters.names) else use[:, kept]
+    return tuple(meters.names[row] for row in kept), dates, use, meters.unit or "kWh"
+
+
+def _with_vehicles(table: DayTable, sessions: Sessions) -> DayTable:
+    """`table` with a load for each user. A date that the sessions lack borrows another year's."""
+    notes, assumed = [*table.notes, *sessions.notes], [*table.assumed, *sessions.assumed]
+    own = sessions.dates(table.interval)
+    source = _borrowed(table.dates, own, own.astype(float))
+    known = np.isfinite(source)
+    span = f"run from {own[0]} to {own[-1]}"
+    if not known.any():
+        raise InputError(
+            f"the sessions {span}, which is another season than the meters' {table.dates[0]} to "
+            f"{table.dates[-1]}. Give sessions of the same months, of any year."
+        )
+    if (source[known] != table.dates[known].astype(float)).any():
+        assumed.append(
+            f"The sessions {span}. A day of the meters outside that takes the sessions of the same "
+            "weekday and week in the nearest year."
+        )
+    if table.names:
+        assumed.append("The meters do not include the charging of the sessions.")
+    taken, back = np.unique(source[known].astype(np.int64), return_inverse=True)
+    use, leeway, cut = sessions.on(taken.astype("datetime64[D]"), table.interval)
+    if cut:
+        notes.append(
+            f"Sessions that cross an end of {table.interval}: {cut:,}. What charging on arrival "
+            "would take within a horizon is still taken within it."
+        )
+    first, meters = len(table.names), set(map(canonical, table.names))
+    shape = (len(table.dates), first + len(sessions.names), use.shape[2])
+    all_use, all_leeway = np.full(shape, np.nan), np.zeros((*shape, 2))
+    all_use[:, :first] = table.use
+    for day, place in zip(np.flatnonzero(known), back, strict=True):
+        all_use[day, first:] = use[place] / UNITS[table.unit]
+        all_leeway[day, first:] = leeway[place] / UNITS[table.unit]
+    names = [f"{name} (vehicle)" if name in meters else name for name in sessions.names]
+    return replace(
+        table,
+        names=(*table.names, *names),
+        use=all_use,
+        notes=tuple(notes),
+        assumed=tuple(assumed),
+        vehicles=frozenset(names),
+        leeway=all_leeway,
     )
 
 
@@ -156,7 +261,7 @@ def _history(
     if not lines_up(series, interval):
         assumed.append(f"Net demand is even within each {series.interval_minutes}-minute reading.")
     dates, energy = daily_energy(series, interval)
-    known = np.isfinite(energy[:, 0])
+    known = np.isfinite(interval.total(energy[:, 0]))
     if not known.any():
         raise InputError(f"the net demand is not known for {interval} on any day.")
     return dates[known], energy[known, 0] * (UNITS[series.unit or unit] / UNITS[unit])
@@ -169,16 +274,19 @@ def _in_season(history: Dates, dates: Dates) -> Bools:
     return same if same.sum() >= 7 else np.isin(months % 12, (wanted[:, None] + [-1, 0, 1]) % 12)
 
 
-def _on(dates: Dates, known: Dates, values: Floats) -> Floats:
+def on_dates(dates: Dates, known: Dates, values: Floats) -> Floats:
+    """The `values` of the `known` dates on each of `dates`, or NaN."""
+    if not len(known):
+        return np.full((len(dates), *values.shape[1:]), np.nan)
     place = np.minimum(np.searchsorted(known, dates), len(known) - 1)
-    return np.where(known[place] == dates, values[place], np.nan)
+    return np.where(leading(known[place] == dates, values), values[place], np.nan)
 
 
 def _borrowed(dates: Dates, known: Dates, values: Floats) -> Floats:
     """Each date's value from the nearest year that has it, moved by whole weeks."""
     span = np.array([known[0] - dates[-1], known[-1] - dates[0]]).astype(np.int64) / _DAYS_A_YEAR
-    daily = np.full(len(dates), np.nan)
+    daily = np.full((len(dates), *values.shape[1:]), np.nan)
     for years in sorted(range(int(np.floor(span[0])), int(np.ceil(span[1])) + 1), key=abs):
         shift = np.timedelta64(7 * round(years * _DAYS_A_YEAR / 7), "D")
-        daily = np.where(np.isnan(daily), _on(dates + shift, known, values), daily)
+        daily = np.where(np.isnan(daily), on_dates(dates + shift, known, values), daily)
     return daily

@@ -9,7 +9,7 @@ from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical
 from drmodel.fitting.costs import matching, significant
 from drmodel.fitting.days import DayTable
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Floats, plain
 from formulations.problem import Problem, ReferenceIndex
 
 
@@ -61,11 +61,8 @@ def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable,
     if outside.all():
         raise InputError("--index-meter names every meter, so none is left in the programme.")
 
-    def part(columns: np.ndarray) -> DayTable:
-        names = tuple(table.names[column] for column in np.flatnonzero(columns))
-        return replace(table, names=names, use=table.use[:, columns])
-
-    return part(~outside) if outside.any() else table, part(outside)
+    inside = table.of_loads(np.flatnonzero(~outside)) if outside.any() else table
+    return inside, table.of_loads(np.flatnonzero(outside))
 
 
 def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex | None:
@@ -74,10 +71,10 @@ def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex
         return None
     if np.isnan(usual).any():
         raise InputError(
-            f'the index meter "{names[int(np.isnan(usual).argmax())]}" has no reading before '
+            f'the index meter "{names[np.argwhere(np.isnan(usual))[0, 0]]}" has no reading before '
             "enrolment. Leave it out of the files, or start later."
         )
-    read = use[np.isfinite(use).any(axis=1)]
-    totals = np.where(np.isnan(read), usual, read).sum(axis=1) if len(read) else usual.sum()[None]
-    total = References.of(totals[:, None])
-    return ReferenceIndex(tuple(names), float(total.baseline[0]), float(total.swing[0]))
+    read = use[np.isfinite(use).any(axis=tuple(range(1, use.ndim)))]
+    filled = np.where(np.isnan(read), usual, read) if len(read) else usual[None]
+    total = References.of(filled.sum(axis=1, keepdims=True))
+    return ReferenceIndex(tuple(names), plain(total.baseline[0]), plain(total.swing[0]))

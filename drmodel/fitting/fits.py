@@ -22,8 +22,10 @@ from drmodel.fitting.costs import LoadCosts
 from drmodel.fitting.days import DayTable, day_table
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
+from drmodel.fitting.net_demand import Source, as_meters_if_any, as_net_demand
 from drmodel.fitting.selection import Selection
+from drmodel.fitting.sessions import as_sessions
+from drmodel.fitting.vehicles import Sessions
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
@@ -39,7 +41,8 @@ class Fit(Shown):
 
     `loads` has a row for each load: name, days, mean, sd, types, variance_lost, drift,
     lag1_correlation, net_demand_correlation. `variance_lost` is the share of the sum of the loads'
-    variances that lies within types, and so is not in the case.
+    variances that lies within types, and so is not in the case. With a horizon, the other
+    figures and the assumptions are of each day's total energy.
     """
 
     case: Case
@@ -82,29 +85,30 @@ class Fit(Shown):
 
 @names_wrong_arguments
 def fit(
-    meters: Source,
+    meters: Source | None = None,
     net_demand: Source | None = None,
     *,
-    at: str | int,
+    at: str | int | None = None,
     days: str | Selection = "all",
     **options: Any,
 ) -> Fit:
     """Fit a case to the interval `at` ("17:00") on one class of `days` ("summer-weekday").
 
-    It takes the further `options` of `fit_all`.
+    It takes the further `options` of `fit_all`, such as a `horizon` in the place of `at`.
     """
     classes = _selection(days, options.get("months")).names
-    if len(classes) > 1 or len(intervals_at(at, options.get("minutes"))) > 1:
+    intervals = intervals_at(at, options.get("minutes"), options.get("horizon"))
+    if len(classes) > 1 or len(intervals) > 1:
         raise InputError("fit takes one interval and one day class. Use fit_all for several.")
     return fit_all(meters, net_demand, at=at, days=days, **options)[0]
 
 
 @names_wrong_arguments
 def fit_all(
-    meters: Source,
+    meters: Source | None = None,
     net_demand: Source | None = None,
     *,
-    at: str | int = "all",
+    at: str | int | None = "all",
     minutes: int | None = None,
     days: str | Selection = "week",
     months: str | Sequence[int] | None = None,
@@ -115,22 +119,25 @@ def fit_all(
     joint: bool = False,
     name: str | None = None,
     read_options: ReadOptions | None = None,
+    horizon: str | None = None,
+    sessions: Sessions | TableSource | None = None,
 ) -> list[Fit]:
     """Fit a case for each interval and each day class that has readings.
 
     `meters` and `net_demand` are files or readings; `read_net_demand` scales a history. A
     `Selection` for `days` adds a period, holidays and event days. `FitOptions` explains `types`
-    to `joint`.
+    to `joint`. A `horizon` ("16:00-08:00") in the place of `at` makes one case of all its
+    intervals, to which charging `sessions` add vehicles.
     """
-    selection, intervals = _selection(days, months), intervals_at(at, minutes)
+    selection = _selection(days, months)
+    intervals = intervals_at(None if at == "all" and horizon is not None else at, minutes, horizon)
     options = FitOptions(types, quantise, costs, supply, joint)
-    readings = as_meters(meters, read_options)
+    readings, charging = as_meters_if_any(meters, read_options), as_sessions(sessions)
     series = as_net_demand(net_demand)
     fits, classes = [], selection.names
     for done, interval in enumerate(intervals, 1):
-        table = day_table(readings, series, interval)
-        found = np.isfinite(table.use).any(axis=1)
-        present = sorted(set(selection.classify(table.dates[found]).tolist()) - {-1})
+        table = day_table(readings, series, interval, sessions=charging)
+        present = sorted(set(selection.classify(table.dates[table.read]).tolist()) - {-1})
         if not present:
             raise InputError(
                 f"no day with readings for {interval} is among those chosen "
@@ -172,29 +179,34 @@ def _fit_class(
     whole: DayTable, selection: Selection, place: int, options: FitOptions, name: str
 ) -> Fit:
     covered = selection.covering(whole.dates) == place
-    excluded, found = selection.excluded(whole.dates), np.isfinite(whole.use).any(axis=1)
+    excluded, found = selection.excluded(whole.dates), whole.read
     table = whole.take(covered & ~excluded & found)
     notes, assumed = list(table.notes), list(table.assumed)
     if selection.exclude:
         notes.append(f"Days left out as asked: {np.sum(covered & excluded):,}.")
-    if gaps := np.isnan(whole.use[covered & ~excluded]).sum():
+    if gaps := np.isnan(whole.totals[covered & ~excluded]).sum():
         notes.append(f"Readings missing on these days, and left out of the fit: {gaps:,}.")
     values = _substitute_net_demand(table, selection, place, options.joint, notes, assumed)
     table = replace(table, notes=tuple(notes), assumed=tuple(assumed))
     fitted = fit_days(table, options, name=name, net_demand=values)
     paired = table.same_days and len(table.history) > 0
-    assumptions = examine(table.use[:, fitted.columns], table.net_demand if paired else None)
+    totals, day_total = table.totals[:, fitted.columns], table.interval.total
+    assumptions = examine(totals, day_total(table.net_demand) if paired else None)
     levels, fleet = fitted.levels, fitted.case.problem.fleet
     loads = {
         "name": fleet.bid_names,
         "days": levels.days.sum(axis=1),
-        "mean": fleet.reference_baseline,
-        "sd": np.sqrt(levels.variance),
+        "mean": day_total(fleet.reference_baseline),
+        "sd": np.sqrt(levels.variance) if fleet.intervals is None else np.nanstd(totals, axis=0),
         "types": fleet.type_counts,
         "variance_lost": levels.variance_lost,
     }
+    vehicles = len(table.vehicles & set(fleet.bid_names))
+    sources = {"meter readings": fleet.bids - vehicles, "charging sessions": vehicles}
+    parts = f" in {fleet.intervals} intervals" if fleet.intervals else ""
     description = (
-        f"Baselines fitted to meter readings for {table.interval} on {len(table.dates):,} days "
+        f"Baselines fitted to {' and '.join(what for what, count in sources.items() if count)} for "
+        f"{table.interval}{parts} on {len(table.dates):,} days "
         f"({selection.names[place]}) from {table.dates[0]} to {table.dates[-1]}."
     )
     cautions = (*fitted.case.notes, *_cautions(fitted, options, len(table.dates)))
@@ -221,7 +233,7 @@ def _substitute_net_demand(
 
     The history's days are used when it covers under half of the meters'.
     """
-    known = np.isfinite(table.net_demand).sum()
+    known = table.demand_known.sum()
     if table.same_days and (joint or 2 * known >= len(table.dates)):
         if known < len(table.dates):
             notes.append(f"The net demand is known on {known:,} of the {len(table.dates):,} days.")
@@ -255,7 +267,7 @@ def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
         (few, f"fewer than {_FEW_DAYS_A_TYPE} days for each type, so rough probabilities"),
         (fleet.type_counts < options.types, "fewer types than asked, as equal readings share one"),
         (
-            fleet.highest(-fleet.baseline) > 0,
+            fleet.highest((fleet.baseline < 0).reshape(len(fleet.probability), -1).any(axis=1)) > 0,
             "a type that exports, on which no reduction is offered",
         ),
     ):
@@ -269,18 +281,21 @@ def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
             "that stands under two names in turn counts twice. Give it one name, or narrow the "
             "period with --from and --to."
         )
-    total = abs(fleet.reference_baseline.sum())
-    if 0 < total < _NEGLIGIBLE_SHARE * abs(problem.net_demand.mean):
+    total, demand = abs(fleet.reference_baseline.sum()), abs(np.sum(problem.net_demand.mean))
+    if 0 < total < _NEGLIGIBLE_SHARE * demand:
         notes.append(
-            f"The net demand is {abs(problem.net_demand.mean) / total:,.0f} times the loads' use, "
+            f"The net demand is {demand / total:,.0f} times the loads' use, "
             "so they will hardly move the price. --net-demand-scale takes a share of the system."
         )
     return notes
 
 
 def _stage(files: ExitStack, one: Fit, path: Path) -> None:
+    how = "the mean of a group of the load's readings"
+    if one.case.horizon is not None:
+        how = "a real day, brought to the mean energy of a group of the load's days"
     heading = [
-        "Written by drmodel fit. Each baseline is the mean of a group of the load's readings, so "
+        f"Written by drmodel fit. Each baseline is {how}, so "
         f"its mean is kept. The groups hide {one.variance_lost:.0%} of the loads' variance.",
         *(
             f"{check.name}: {check.verdict}. {check.finding}"

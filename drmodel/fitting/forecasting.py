@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -74,7 +74,10 @@ class LikeDayAverage:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Some series' days, and when each became known: at the gate closure for `lag` days later."""
+    """Some series' days, and when each became known: at the gate closure for `lag` days later.
+
+    With a horizon, `values` has a last axis of intervals, each of which is forecast by itself.
+    """
 
     names: tuple[str, ...] = field(repr=False)
     dates: Dates = field(repr=False)
@@ -86,8 +89,20 @@ class History:
         """How many of the days are known at the gate closure for `day`."""
         return int(np.searchsorted(self.dates, day - np.timedelta64(self.lag, "D"), "right"))
 
+    def like_days(self, day: np.datetime64, known: Bools, count: int) -> Ints:
+        """The places of `count` days to stand for `day`: its latest like days, repeated if few.
+
+        They are among those marked `known`, and known at its gate closure. The last is the latest.
+        """
+        places = np.flatnonzero(known[: self.known(day)])
+        like = places[self.kind_of(self.dates[places]) == self.kind_of(np.array([day]))[0]]
+        return np.resize((like if len(like) else places)[::-1], count)[::-1]
+
     def forecasts(self, forecaster: Forecaster, days: Dates) -> Floats:
         """Each day's forecast (day × series). It is NaN for a series with no reading yet."""
+        if self.values.ndim > 2:
+            each = (replace(self, values=one) for one in np.moveaxis(self.values, -1, 0))
+            return np.stack([one.forecasts(forecaster, days) for one in each], axis=-1)
         kinds, values = self.kind_of(self.dates), self.values.view()
         values.flags.writeable = False
         found = np.full((len(days), len(self.names)), np.nan)

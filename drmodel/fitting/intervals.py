@@ -2,36 +2,76 @@
 
 import re
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drmodel.case import Horizon
 from drmodel.common.errors import InputError
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats
 
 Dates = NDArray[np.datetime64]
 
+GATE_CLOSURE = "12:00"
 _DAY = 1440
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?(\d\d))?(?::00)? *(?:([ap])\.?m\.?)?", re.I | re.A)
 
 
 @dataclass(frozen=True)
 class Interval:
-    """`minutes` long, from `start` minutes after midnight on the local clock."""
+    """`minutes` long, from `start` minutes after midnight on the local clock.
+
+    With `parts` it is a horizon of that many intervals, which may run past midnight. Its date is
+    that of its start.
+    """
 
     start: int
     minutes: int
+    parts: int | None = None
 
     def __str__(self) -> str:
-        return f"{_clock(self.start)}-{_clock(self.start + self.minutes)}"
+        end = self.start + self.minutes
+        return f"{_clock(self.start)}-{_clock(end - _DAY if end > _DAY else end)}"
+
+    @property
+    def step(self) -> int:
+        """The minutes of one interval of the market."""
+        return self.minutes // (self.parts or 1)
+
+    @property
+    def horizon(self) -> Horizon | None:
+        return None if self.parts is None else Horizon(self.parts, _clock(self.start))
+
+    def lag(self, gate_closure: str, overrun: int = 0) -> int:
+        """How many days back the latest lies that ends, `overrun` minutes late, before the gate."""
+        end = self.start + self.minutes + overrun
+        return (end - time_of_day(gate_closure, "--gate-closure")) // _DAY + 2
+
+    def total(self, energy: Any) -> Floats:
+        """`energy`, added up over the intervals of a horizon."""
+        return np.asarray(energy if self.parts is None else np.sum(energy, axis=-1))
 
 
-def intervals_at(at: str | int, minutes: int | None = None) -> list[Interval]:
-    """The intervals that "17:00", "5pm", "17:00-19:00", several with commas, or "all" name."""
+def intervals_at(
+    at: str | int | None, minutes: int | None = None, horizon: str | None = None
+) -> list[Interval]:
+    """The intervals that "17:00", "5pm", "17:00-19:00", several with commas, or "all" name.
+
+    A `horizon` such as "16:00-08:00", in the place of `at`, is one market of several intervals.
+    """
+    if (at is None) == (horizon is None):
+        raise InputError(
+            "give either --at 17:00, for one interval, or --horizon 16:00-08:00, for several that "
+            "are cleared together."
+        )
     if minutes is not None and not (isinstance(minutes, int) and 1 <= minutes <= _DAY):
         raise InputError(f"--minutes must be a whole number from 1 to {_DAY}, not {minutes}.")
     length = minutes or 60
+    if horizon is not None:
+        return [_horizon(str(horizon), length)]
     if str(at).strip().casefold() == "all":
         if _DAY % length:
             raise InputError(
@@ -44,7 +84,10 @@ def intervals_at(at: str | int, minutes: int | None = None) -> list[Interval]:
         start = time_of_day(first)
         end = (time_of_day(last) or _DAY) if dash else start + length
         if not start < end <= _DAY:
-            raise InputError(f'the interval "{text}" must end after it starts, and by 24:00.')
+            raise InputError(
+                f'the interval "{text}" must end after it starts, and by 24:00. Only a --horizon '
+                "can run past midnight."
+            )
         if minutes is not None and end - start != minutes:
             raise InputError(
                 f'the interval "{text}" is not {minutes} minutes long. Drop --minutes.'
@@ -53,13 +96,28 @@ def intervals_at(at: str | int, minutes: int | None = None) -> list[Interval]:
     return list(dict.fromkeys(intervals))
 
 
+def _horizon(text: str, step: int) -> Interval:
+    whole = text.strip().casefold() == "all"
+    first, dash, last = ("0-24" if whole else text).replace("–", "-").partition("-")
+    if not dash:
+        raise InputError(f'"{text}" is not a range of hours. Write --horizon 16:00-08:00, or all.')
+    start, end = (time_of_day(one, "--horizon") % _DAY for one in (first, last))
+    length = (end - start) % _DAY or _DAY
+    if length % step:
+        raise InputError(
+            f'the horizon "{text}" is not made of {step}-minute intervals. Change it or --minutes.'
+        )
+    return Interval(start, length, length // step)
+
+
 def time_of_day(text: str, flag: str = "--at") -> int:
     """The minutes after midnight of "17:00" or "5pm". A message names `flag`."""
     if found := _TIME.fullmatch(str(text).strip()):
         hour, minute, half = int(found[1]), int(found[2] or 0), (found[3] or "").lower()
         if minute < 60 and (1 <= hour <= 12 if half else hour * 60 + minute <= _DAY):
             return (hour % 12 + 12 * (half == "p") if half else hour) * 60 + minute
-    examples = "17:00, 17:00-19:00 or all" if flag == "--at" else "12:00"
+    ranges = {"--at": "17:00, 17:00-19:00 or all", "--horizon": "16:00-08:00, or all"}
+    examples = ranges.get(flag, GATE_CLOSURE)
     raise InputError(f'"{text}" is not a time of day. Write {flag} {examples}.')
 
 
@@ -71,7 +129,7 @@ def lines_up(meters: Meters, interval: Interval) -> bool:
     """Whether the interval is made of whole readings."""
     step = meters.interval_minutes
     first = int(meters.starts[0].astype("datetime64[m]").astype(np.int64)) % _DAY
-    return (interval.start - first) % step == 0 and interval.minutes % step == 0
+    return (interval.start - first) % step == 0 and interval.step % step == 0
 
 
 def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
@@ -79,7 +137,10 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
 
     It is NaN if any part is missing. A reading that lies partly inside counts pro rata. Of an
     interval that autumn repeats, the first is taken; one that a clock change cuts is left out.
+    A horizon adds a last axis of intervals, and a gap in one makes the meter's whole day NaN.
     """
+    if interval.parts is not None:
+        return _daily_profiles(meters, interval)
     step = meters.interval_minutes
     wall = meters.starts.astype("datetime64[m]").astype(np.int64)
     lead = (interval.start - wall) % _DAY
@@ -97,3 +158,14 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
         readings = meters.values[:, np.minimum(first + part, len(wall) - 1)]
         energy += np.where(inside > 0, readings * (inside / step), 0.0)
     return days.astype("datetime64[D]"), energy.T
+
+
+def _daily_profiles(meters: Meters, horizon: Interval) -> tuple[Dates, Floats]:
+    parts = []
+    for opens in range(horizon.start, horizon.start + horizon.minutes, horizon.step):
+        own, energy = daily_energy(meters, Interval(opens % _DAY, horizon.step))
+        parts.append((own - np.timedelta64(opens // _DAY, "D"), energy))
+    dates = reduce(np.intersect1d, (own for own, _ in parts))
+    profiles = np.stack([energy[np.searchsorted(own, dates)] for own, energy in parts], axis=-1)
+    profiles[np.isnan(profiles).any(axis=-1)] = np.nan
+    return dates, profiles

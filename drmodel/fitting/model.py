@@ -2,13 +2,11 @@
 
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from drmodel.case import Case, Supplier, Units
-from drmodel.case.assembly import supplier_curves
+from drmodel.case import Case, Units
 from drmodel.case.limits import MAX_TYPES
 from drmodel.case.reading import load_supply
 from drmodel.common.errors import InputError, suggestion
@@ -16,19 +14,18 @@ from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting import costs as load_costs
-from drmodel.fitting.costs import LoadCosts, TypeCosts, significant
+from drmodel.fitting.costs import LoadCosts, significant
 from drmodel.fitting.days import DayTable
+from drmodel.fitting.enrolment import References
+from drmodel.fitting.offers import OfferRule, Offers, assumed_costs
+from drmodel.fitting.profiles import representatives
 from drmodel.fitting.quantise import METHODS, Levels, quantise
-from drmodel.meters.units import UNITS
+from drmodel.fitting.supply import supplied
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints, offsets
-from formulations.problem import Problem
-from formulations.problem.costs import Cost, Curves
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import Fleet
 
-# For one kWh: the first price, and how much it rises over a typical day's whole demand.
-_GENERATOR, _RESERVE = (0.02, 0.05), (0.08, 5.0)
 _TYPE_NAMES = {1: ("usual",), 2: ("low", "high"), 3: ("low", "middle", "high")}
 _BILLIONTHS = 10**9
 
@@ -39,7 +36,7 @@ class FitOptions:
     """How days become a case.
 
     `quantise` is "equal" or "least-variance". `costs` is a table of the loads' costs, and `supply`
-    a case, or a file with only its [generator] and [reserve]; without them costs are defaults,
+    a case, or a file with only its generators and [reserve]; without them costs are defaults,
     marked as assumed. `joint` keeps each day whole, as a joint scenario.
     """
 
@@ -72,18 +69,27 @@ class FitOptions:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A case whose loads are the `columns` of the table, each with types in rising baseline."""
+    """A case whose loads are the `columns` of the table, each with types in rising energy."""
 
     case: Case
     columns: Ints = field(repr=False)
     levels: Levels = field(repr=False)
+    rule: OfferRule | None = field(default=None, repr=False)
 
     def types_of(self, use: Floats) -> Ints:
         """The type of each load on days given as rows of the table's `use`; -1 if it is missing.
 
         On the fitted days, each type comes up as often as it was bid.
         """
-        return self.levels.types_of(np.asarray(use)[..., self.columns])
+        totals = np.asarray(use) if self.case.horizon is None else np.sum(use, axis=-1)
+        return self.levels.types_of(totals[..., self.columns])
+
+    def offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
+        """The table of costs applied to each `load`, when it has the matching `use`."""
+        assert self.rule is not None
+        totals = self.rule.interval.total(use)
+        level = (totals[:, None] > self.levels.cuts[load, :-1]).sum(axis=1)
+        return self.rule.offers(self.case.problem.fleet.edges[load] + level, use, leeway)
 
 
 @names_wrong_arguments
@@ -98,59 +104,67 @@ def fit_days(
     options = options or FitOptions()
     notes = [*table.notes, *options.costs.notes]
     columns = _with_enough_days(table, options.types, notes)
-    names, use = [table.names[column] for column in columns], table.use[:, columns]
+    loads, interval = table.of_loads(columns), table.interval
     values = table.net_demand if net_demand is None else net_demand
     if options.joint:
-        whole = _whole_days(use, values, options.types, notes)
-        use, values = use[whole], values[whole]
-    values = significant(values[np.isfinite(values)], 10)
+        whole = _whole_days(loads.totals, interval.total(values), options.types, notes)
+        loads, values = loads.take(whole), values[whole]
+    values = significant(values[np.isfinite(interval.total(values))], 10)
     if not len(values):
         raise InputError("the net demand is not known on any of the chosen days. Choose others.")
-    levels = quantise(use, options.types, options.quantise)
     notes += load_costs.unused_rules(options.costs, table.names, _type_names(options.types))
-    fleet, costs = _fleet(names, levels, options, table.unit)
+    if interval.parts is None:
+        notes += load_costs.unused_columns(options.costs)
+    fleet, levels, rule, offers = _fleet(loads, options)
     joint = {}
     if options.joint:
-        labels = np.array(fleet.labels, object)[fleet.label[fleet.first_row + levels.types_of(use)]]
-        joint = dict(zip(names, labels.T.tolist(), strict=True))
+        rows = fleet.first_row + levels.types_of(loads.totals)
+        labels = np.array(fleet.labels, object)[fleet.label[rows]]
+        joint = dict(zip(loads.names, labels.T.tolist(), strict=True))
     elif not values.any():
         values = values[:1]
     demand = Discrete(values, None, joint)
-    assumed = [*table.assumed, *_assumed_costs(costs, fleet, options, table.unit)]
-    generator, reserve = _supply(options.supply, demand, fleet, table.unit, assumed)
-    schedule = options.supply.problem.schedule if options.supply else "optimal"
+    assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, table.unit)]
+    problem = supplied(options.supply, demand, fleet, interval, table.unit, assumed)
     currency = (options.supply and options.supply.units.currency) or "USD"
     if not (options.supply and options.supply.units.currency) and options.costs.rules:
         assumed.append("The currency is USD (--supply can name another in its [units]).")
     case = Case(
         name,
-        problem=Problem(generator, reserve, demand, fleet, schedule),
-        units=Units(table.unit, currency, table.interval.minutes),
+        problem=problem,
+        units=Units(table.unit, currency, interval.step),
+        horizon=interval.horizon,
         assumed=assumed,
         notes=notes,
     )
-    return Fitted(case, columns, levels)
+    return Fitted(case, columns, levels, rule)
 
 
 def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
-    days = np.isfinite(table.use).sum(axis=0)
+    totals = table.totals
+    days = np.isfinite(totals).sum(axis=0)
     if days.max(initial=0) < types:
         raise InputError(
             f"no meter has more than {days.max(initial=0)} readings on the chosen days, too few "
             f"for {types} types. Choose more days or fewer --types."
         )
-    if len(unread := np.flatnonzero(days == 0)):
+    idle = np.isin(table.names, list(table.vehicles)) & ~(totals > 0).any(axis=0)
+    if idle.any():
+        notes.append(f"Vehicles left out for not charging on the days fitted: {idle.sum():,}.")
+        if not (days[~idle] >= types).any():
+            raise InputError("no vehicle charges in these hours of the chosen days. Choose others.")
+    if len(unread := np.flatnonzero((days == 0) & ~idle)):
         names = listed([table.names[column] for column in unread], 8)
         notes.append(
             f"Meters left out for having no readings on the days fitted, up to {table.dates[-1]} "
             f"(in a programme, none before enrolment): {names}."
         )
-    if len(short := np.flatnonzero((days > 0) & (days < types))):
+    if len(short := np.flatnonzero((days > 0) & (days < types) & ~idle)):
         names = listed([table.names[column] for column in short], 8)
         notes.append(
             f"Meters left out for having fewer than {types} readings on these days: {names}."
         )
-    return np.flatnonzero(days >= types)
+    return np.flatnonzero((days >= types) & ~idle)
 
 
 def _whole_days(use: Floats, values: Floats, types: int, notes: list[str]) -> Bools:
@@ -169,9 +183,8 @@ def _type_names(count: int) -> tuple[str, ...]:
     return _TYPE_NAMES.get(count) or tuple(str(place + 1) for place in range(count))
 
 
-def _fleet(
-    names: list[str], levels: Levels, options: FitOptions, unit: str
-) -> tuple[Fleet, TypeCosts]:
+def _fleet(table: DayTable, options: FitOptions) -> tuple[Fleet, Levels, OfferRule, Offers]:
+    names, levels = list(table.names), quantise(table.totals, options.types, options.quantise)
     real = levels.days > 0
     sizes, days = real.sum(axis=1), levels.days.sum(axis=1, keepdims=True)
     # Rounding the running total keeps the probabilities short and their sum at 1.
@@ -184,68 +197,28 @@ def _fleet(
         naming = {size: _type_names(options.types)[:size] for size in naming}
     type_names = [name for size in sizes.tolist() for name in naming[size]]
     labels, label = np.unique(type_names, return_inverse=True)
-    baseline, edges = significant(levels.baseline[real], 8), offsets(sizes)
-    costs = load_costs.table_figures(options.costs, names, edges, type_names, unit).costs(baseline)
+    edges, leeway = offsets(sizes), None
+    if table.interval.parts is None:
+        baseline = levels.baseline[real]
+        reference = significant((levels.days / days * levels.baseline).sum(axis=1), 8)
+    else:
+        baseline, leeway, levels = representatives(table, levels)
+        reference = References.of(table.use).baseline
+    baseline = significant(baseline, 8)
+    figures = load_costs.table_figures(options.costs, names, edges, type_names, table.unit)
+    rule = OfferRule(figures, table.interval, np.isin(names, list(table.vehicles)))
+    offers = rule.offers(np.arange(edges[-1]), baseline, leeway)
     fleet = Fleet(
         bid_names=names,
         count=np.ones(len(names), np.int64),
-        reference_baseline=significant((levels.days / days * levels.baseline).sum(axis=1), 8),
+        reference_baseline=reference,
         edges=edges,
         probability=probability[real],
         baseline=baseline,
-        curves=costs.curves(),
+        curves=offers.curves,
+        coupling=offers.coupling,
         label=label.astype(np.int32),
         labels=labels.tolist(),
         owners=load_costs.owners_of(options.costs, names),
     )
-    return fleet, costs
-
-
-def _assumed_costs(costs: TypeCosts, fleet: Fleet, options: FitOptions, unit: str) -> list[str]:
-    first, rise = load_costs.DEFAULT_LINEAR * UNITS[unit], load_costs.DEFAULT_RISE * UNITS[unit]
-    defaults = {
-        "linear": f"the first {unit} of reduction costs {first:g}",
-        "quadratic": f"the last {unit} that can be shed costs {rise:g} more than the first",
-        "max_reduction": f"at most {load_costs.DEFAULT_SHARE:.0%} of the baseline can be shed",
-        "max_increase": f"use can rise by at most {load_costs.DEFAULT_SHARE:.0%} of the baseline",
-    }
-    applies = {"max_increase": ~np.isnan(costs.increase_linear)}
-    by_loads: dict[str, list[str]] = {}
-    for key, default in defaults.items():
-        defaulted = costs.defaulted[key] & applies.get(key, True)
-        if len(loads := np.flatnonzero(fleet.highest(defaulted))):
-            some = f'{len(loads):,} of the loads, such as "{fleet.bid_names[loads[0]]}"'
-            by_loads.setdefault("every load" if len(loads) == fleet.bids else some, []).append(
-                default
-            )
-    said = [f"For {who}: {'; '.join(what)} (--costs)." for who, what in by_loads.items()]
-    if options.costs.rules:
-        said.insert(0, f"The loads' costs and limits are those of {options.costs.source}.")
-    return said
-
-
-def _supply(
-    supply: Case | None, demand: Discrete, fleet: Fleet, unit: str, assumed: list[str]
-) -> tuple[Curves, Curves]:
-    if supply is not None:
-        origin = Path(supply.source).name or supply.name
-        if supply.units.energy.casefold() not in ("", unit.casefold()):
-            raise InputError(
-                f"{origin}: its energy is in {supply.units.energy}, and the meters' is in {unit}. "
-                f"Restate its costs and limits in {unit}."
-            )
-        assumed.append(f"The generator and the reserve are those of {origin}.")
-        return supply.problem.generator, supply.problem.reserve
-    size = abs(demand.mean) + np.sqrt(demand.variance) + fleet.mean(np.abs(fleet.baseline)).sum()
-    generator, reserve = (
-        Cost(
-            quadratic=float(significant(rise * UNITS[unit] / (2 * (size or 1.0)), 2)),
-            linear=first * UNITS[unit],
-        )
-        for first, rise in (_GENERATOR, _RESERVE)
-    )
-    assumed.append("The generator's and the reserve's costs are defaults (--supply).")
-    return (
-        supplier_curves(Supplier(generator), "generator"),
-        supplier_curves(Supplier(reserve), "reserve"),
-    )
+    return fleet, levels, rule, offers

@@ -34,6 +34,11 @@ def as_meters(source: Source, options: ReadOptions | None) -> Meters:
     return source if isinstance(source, Meters) else read_meters(source, options)
 
 
+def as_meters_if_any(source: Source | None, options: ReadOptions | None) -> Meters | None:
+    """As `as_meters`, where charging sessions may be the only loads."""
+    return None if source is None else as_meters(source, options)
+
+
 @names_wrong_arguments
 def read_net_demand(
     load: Source,

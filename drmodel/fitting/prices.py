@@ -17,7 +17,9 @@ from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
 from drmodel.fitting.costs import significant
+from drmodel.fitting.days import on_dates
 from drmodel.fitting.intervals import Dates, Interval, daily_energy
+from drmodel.fitting.supply import one_generator
 from drmodel.meters import Meters, ReadOptions, read_meters
 from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
@@ -29,6 +31,8 @@ from formulations.problem.demand import Discrete
 _PRICE = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 _RECENT_DAYS = 40
+
+Priced = tuple[Dates, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +50,14 @@ class Prices:
     def daily(self, interval: Interval, unit: str) -> "DailyPrices":
         """The mean prices of `interval` on each day, for one `unit` of energy."""
 
-        def means(series: Meters) -> pd.Series:
+        def means(series: Meters) -> Priced:
             dates, total = daily_energy(series, interval)
-            mean = total[:, 0] * (series.interval_minutes / interval.minutes) * UNITS[unit]
-            return pd.Series(significant(mean, 12), dates).dropna()
+            mean = total[:, 0] * (series.interval_minutes / interval.step) * UNITS[unit]
+            known = np.isfinite(interval.total(mean))
+            return dates[known], significant(mean[known], 12)
 
         real_time = means(self.real_time)
-        if real_time.empty:
+        if not len(real_time[0]):
             raise InputError(f"{self.source}: there is no price for {interval} on any day.")
         day_ahead = None if self.day_ahead is None else means(self.day_ahead)
         return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2)
@@ -66,21 +71,23 @@ class Prices:
 
 @dataclass(frozen=True, eq=False)
 class DailyPrices:
-    """One interval's prices by date, for one unit of the meters' energy. Gaps are absent."""
+    """Dates and their prices, for one unit of the meters' energy. Gaps are absent.
 
-    real_time: pd.Series = field(repr=False)
-    day_ahead: pd.Series | None = field(repr=False)
+    With a horizon, prices have a last axis of intervals, and a day is whole or absent.
+    """
+
+    real_time: Priced = field(repr=False)
+    day_ahead: Priced | None = field(repr=False)
     impact: float
 
     def real_time_on(self, dates: Dates) -> Floats:
         """NaN in a gap."""
-        return np.asarray(self.real_time.reindex(dates), float)
+        return on_dates(dates, *self.real_time)
 
     def day_ahead_on(self, dates: Dates) -> Floats:
         """NaN in a gap, or if there is no such series."""
-        if self.day_ahead is None:
-            return np.full(len(dates), np.nan)
-        return np.asarray(self.day_ahead.reindex(dates), float)
+        known, prices = self.real_time
+        return on_dates(dates, *(self.day_ahead or (known[:0], prices[:0])))
 
     def priced(self, problem: Problem, day: np.datetime64, lag: int) -> Problem:
         """`problem` with the supply of `day`, as it is known `lag` days before.
@@ -89,17 +96,21 @@ class DailyPrices:
         With no such price nothing is bought ahead, and the reserve is expected to cost the mean of
         the latest real-time prices.
         """
-        price = float(self.day_ahead_on(np.array([day]))[0])
-        if np.isnan(price):
-            known = self.real_time.index.searchsorted(day - np.timedelta64(lag, "D"), "right")
-            recent = self.real_time.to_numpy()[:known][-_RECENT_DAYS:]
-            price = float(significant(recent.mean(), 8)) if len(recent) else 0.0
-            generator, schedule = NO_GENERATOR, "optimal"
-            price -= self.impact * problem.forecast
+        price = self.day_ahead_on(np.array([day]))[0]
+        problem = replace(problem, generator=NO_GENERATOR, generators=None, schedule="optimal")
+        if np.isnan(price).any():
+            dates, prices = self.real_time
+            known = np.searchsorted(dates, day - np.timedelta64(lag, "D"), "right")
+            recent = prices[:known][-_RECENT_DAYS:] if known else np.zeros(prices[:1].shape)
+            price = significant(recent.mean(axis=0), 8) - self.impact * problem.forecast
         else:
-            generator, schedule = Curves.of([Cost(linear=price)], 0.0, np.inf), "forecast"
-        reserve = Curves.of([Cost(quadratic=self.impact / 2, linear=price)], -np.inf, np.inf)
-        return replace(problem, generator=generator, reserve=reserve, schedule=schedule)
+            ahead = Curves.of_columns(0.0, price, 0.0, np.inf)
+            problem = replace(problem, schedule="forecast")
+            if problem.intervals is None:
+                problem = replace(problem, generator=ahead)
+            else:
+                problem = replace(problem, generators=one_generator(ahead))
+        return replace(problem, reserve=Curves.of_columns(self.impact / 2, price, -np.inf, np.inf))
 
 
 @names_wrong_arguments

@@ -133,6 +133,8 @@ def period(found: Backtest) -> str:
     basis, fits = found.compared()[1], len(found.fits)
     hours = basis.intervals
     at = ", ".join(hours) if len(hours) <= 3 else f"{len(hours)} intervals of each"
+    if (horizon := basis.typical_case.horizon) is not None:
+        at += f" in {horizon.intervals} intervals cleared together"
     bids = f"{fits:,} fit{'s' * (fits > 1)} to earlier days"
     if basis.gate_closure is not None:
         bids = f"bids forecast by {basis.gate_closure} on the day before"

@@ -32,8 +32,9 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def backtest(
     *,
-    meters: flags.MeterFiles,
-    at: flags.At,
+    meters: flags.MeterFiles = None,
+    at: flags.At = None,
+    horizon: flags.Horizon = None,
     replay_from: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="Replay from this day.", show_default="halfway"),
@@ -59,6 +60,7 @@ def backtest(
     days: flags.DayFlags,
     model: flags.ModelFlags,
     net_demand: flags.NetDemandFlags,
+    charging: flags.SessionFlags,
     forecast: forecast_options.ForecastFlags,
     index_meters: forecast_options.IndexMeters = None,
     prices: forecast_options.PriceFlags,
@@ -110,7 +112,7 @@ def backtest(
     as_json: options.AsJson = False,
 ) -> None:
     """Replay real days under every mechanism, and compare each with no programme."""
-    from drmodel.meters import read_meters
+    from drmodel.fitting.intervals import intervals_at
     from drmodel.studies import backtesting
     from drmodel.studies.mechanism_set import choose_mechanisms
 
@@ -119,6 +121,7 @@ def backtest(
     )
     chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)
     choose_mechanisms(chosen, rules, 1)  # A misspelt name is refused before the files are read.
+    intervals_at(at, minutes, horizon)
     kept = run_output.wanted_days(out, table_format, load_days, loads)
     selection, settings = days.selection(), model.options()
     if report is not None:
@@ -127,9 +130,11 @@ def backtest(
         check_suffixes([report], PAGES)
     daily, history, market = forecast.options(net_demand), net_demand.history(), prices.prices()
     found = backtesting.backtest(
-        read_meters(meters, reading.options()),
+        flags.readings_in(meters, reading),
         history,
         at=at,
+        horizon=horizon,
+        sessions=charging.sessions(),
         replay_from=replay_from,
         window=window,
         refit=refit,

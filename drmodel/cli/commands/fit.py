@@ -36,12 +36,14 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def fit(
     *,
-    meters: flags.MeterFiles,
-    at: flags.At,
+    meters: flags.MeterFiles = None,
+    at: flags.At = None,
+    horizon: flags.Horizon = None,
     minutes: flags.Minutes = None,
     days: flags.DayFlags,
     model: flags.ModelFlags,
     net_demand: flags.NetDemandFlags,
+    charging: flags.SessionFlags,
     forecast: forecast_options.ForecastFlags,
     day: Annotated[
         str | None,
@@ -76,14 +78,15 @@ def fit(
 ) -> None:
     """Fit a case to meter files, and test the paper's assumptions on them.
 
-    Several --days classes, or --at all, give a case for each class and interval. With --forecast,
-    the case is the one that a backtest clears for --day.
+    Several --days classes, or --at all, give a case for each class and interval. --horizon gives
+    one case for a whole range of hours. With --forecast, the case is the one that a backtest
+    clears for --day.
     """
     from drmodel.fitting import fit_all, forecast_case, save_fits
     from drmodel.fitting.intervals import intervals_at
-    from drmodel.meters import read_meters
 
     selection, settings = days.selection(), model.options()
+    wanted = len(selection.names) * len(intervals_at(at, minutes, horizon))
     if (daily := forecast.options(net_demand)) is not None:
         if day is None or enrolled is None:
             raise InputError(
@@ -91,7 +94,7 @@ def fit(
                 "programme's first day. Give the same --enrolled every day."
             )
         case = forecast_case(
-            read_meters(meters, reading.options()),
+            flags.readings_in(meters, reading),
             net_demand.history(),
             at=at,
             day=day,
@@ -102,18 +105,30 @@ def fit(
             forecast=daily if window is None else replace(daily, errors=window),
             prices=prices.prices(),
             index_meters=index_meters or (),
+            horizon=horizon,
+            sessions=charging.sessions(),
         )
         _finish_forecast(replace(case, name=name) if name else case, out, as_json)
         return
     if day or enrolled or window or index_meters or prices != forecast_options.PriceFlags():
         raise InputError("--day, --enrolled, --window, --index-meter and --prices need --forecast.")
-    wanted = len(selection.names) * len(intervals_at(at, minutes))
     one_file = out is not None and out.suffix != "" and not out.is_dir()
     if one_file and wanted > 1:
         raise InputError(f"--out names one file, but there are {wanted} cases. Give a folder.")
-    history, readings = net_demand.history(), read_meters(meters, reading.options())
+    history, readings = net_demand.history(), flags.readings_in(meters, reading)
+    sessions = charging.sessions()
+    conclusions = [f"Meters: {one}" for one in readings.conclusions] if readings else []
+    conclusions += sessions.conclusions if sessions else ()
     fits = fit_all(
-        readings, history, at=at, days=selection, minutes=minutes, name=name, **vars(settings)
+        readings,
+        history,
+        at=at,
+        days=selection,
+        minutes=minutes,
+        name=name,
+        horizon=horizon,
+        sessions=sessions,
+        **vars(settings),
     )
     paths = []
     if out is not None and one_file:
@@ -125,15 +140,17 @@ def fit(
         files: list[str | None] = [str(path) for path in paths]
         files = files or [None] * len(fits)
         cases = [one.to_dict() | {"file": file} for one, file in zip(fits, files, strict=True)]
-        output.print_json({"cases": cases, "conclusions": list(readings.conclusions)})
+        read = {"conclusions": [one.removeprefix("Meters: ") for one in conclusions]}
+        counts = {"sessions": sessions.counts} if sessions else {}
+        output.print_json({"cases": cases, **read, **counts})
         return
     if len(fits) == 1:
         _print_one(fits[0])
     else:
         _print_many(fits)
     output.say()
-    for conclusion in readings.conclusions:
-        output.say(f"Meters: {conclusion}")
+    for conclusion in conclusions:
+        output.say(conclusion)
     _print_remarks(fits, "notes", "Note")
     _print_remarks(fits, "assumed", ASSUMED)
     if paths:
@@ -143,20 +160,22 @@ def fit(
 
 
 def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
+    import numpy as np
+
     if out is not None:
         if out.is_dir() or not out.suffix:
             raise InputError(f"{out}: --forecast gives one case. Name a .toml file.")
         case.save(out)
     problem, unit = case.problem, case.units.energy
     fleet = problem.fleet
-    use = fleet.mean(fleet.baseline).tolist()
+    use, demand = fleet.mean(fleet.baseline), problem.net_demand.mean
     if as_json:
-        columns = fleet.names, use, fleet.reference_baseline.tolist(), fleet.swing.tolist()
+        columns = fleet.names, use.tolist(), fleet.reference_baseline.tolist(), fleet.swing.tolist()
         keys = "name", "forecast", "reference_baseline", "reference_swing"
         found = {
             "name": case.name,
             "energy_unit": unit,
-            "net_demand": problem.net_demand.mean,
+            "net_demand": np.asarray(demand).tolist(),
             "loads": [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)],
             "assumed": list(case.assumed),
             "notes": list(case.notes),
@@ -166,8 +185,8 @@ def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
         return
     output.say(case.description)
     output.say(
-        f"The {fleet.size:,} loads are expected to use {number(sum(use))} {unit}, and the net "
-        f"demand to be {number(problem.net_demand.mean)} {unit}.\n"
+        f"The {fleet.size:,} loads are expected to use {number(float(use.sum()))} {unit}, and the "
+        f"net demand to be {number(float(np.sum(demand)))} {unit}.\n"
     )
     output.say_notes(case.notes)
     output.say_assumed(case.assumed)
@@ -187,9 +206,9 @@ def _print_one(one: "Fit") -> None:
     largest = (
         one.loads if len(one.loads) <= _LOADS_SHOWN else one.loads.nlargest(_LOADS_SHOWN, "mean")
     )
-    rows = []
+    rows, energy = [], one.interval.total(fleet.baseline)
     for load in largest.itertuples():
-        levels = [f"{level:.5g}" for level in fleet.baseline[fleet.rows(load.Index)]]
+        levels = [f"{level:.5g}" for level in energy[fleet.rows(load.Index)]]
         shown = ", ".join(levels) if len(levels) <= 5 else f"{levels[0]} to {levels[-1]}"
         rows.append([load.name, load.days, load.mean, shown, f"{load.variance_lost:.0%}"])
     output.print_table(["load", "days", f"mean {unit}", "baselines", "variance lost"], rows)

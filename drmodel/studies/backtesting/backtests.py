@@ -13,11 +13,12 @@ from drmodel.common.calendar import as_date
 from drmodel.common.errors import InputError
 from drmodel.common.parallel import spread
 from drmodel.common.tables import TableSource
-from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection
+from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection, Sessions
 from drmodel.fitting.daily_bids import Inputs
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
-from drmodel.fitting.net_demand import Source, as_meters, as_net_demand
+from drmodel.fitting.net_demand import Source, as_meters_if_any, as_net_demand
 from drmodel.fitting.prices import as_prices
+from drmodel.fitting.sessions import as_sessions
 from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions
 from drmodel.meters.units import UNITS
@@ -28,21 +29,27 @@ from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.planning import Planner
 from drmodel.studies.backtesting.plausibility import mean_price, meter_warnings, price_warnings
 from drmodel.studies.backtesting.replay import Entrant, Replay, needs_of
-from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms, loads_to_keep
+from drmodel.studies.mechanism_set import (
+    MechanismChoice,
+    able_to_run,
+    choose_mechanisms,
+    loads_to_keep,
+)
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
 from formulations.protocol import Formulation
 
 _SCENARIOS_AT_REAL_PRICES = 200
 """At a given price the loads do not interact, and no dispatch depends on the sample."""
+_SCENARIOS_OF_A_HORIZON = 100
 
 
 @names_wrong_arguments
 def backtest(
-    meters: Source,
+    meters: Source | None = None,
     net_demand: Source | None = None,
     *,
-    at: str | int,
+    at: str | int | None = None,
     replay_from: datetime.date | str | None = None,
     window: int | None = None,
     refit: int | None = None,
@@ -65,11 +72,13 @@ def backtest(
     formulation: str | Formulation = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
+    horizon: str | None = None,
+    sessions: Sessions | TableSource | None = None,
 ) -> Backtest:
     """Replay real days with honest loads, under bids from earlier days only, and with no programme.
 
-    `meters`, `net_demand`, `at`, `days`, `types` and `minutes` are as for `fit_all`; each class
-    and interval is a market of its own.
+    `meters`, `net_demand`, `at`, `days`, `types`, `minutes`, `horizon` and `sessions` are as for
+    `fit_all`; each class and interval, or each class of a horizon, is a market of its own.
 
     Args:
         replay_from: The first day replayed. By default the middle day, or with a window and no
@@ -89,7 +98,7 @@ def backtest(
     """
     selection = days if isinstance(days, Selection) else Selection(days)
     options = types if isinstance(types, FitOptions) else FitOptions(types)
-    intervals, seed = intervals_at(at, minutes), as_seed(seed)
+    intervals, seed = intervals_at(at, minutes, horizon), as_seed(seed)
     start = None if replay_from is None else as_date(replay_from)
     settings = _forecast_options(forecast, window, refit)
     schedule = Schedule(start, None if settings else window, refit, options.types)
@@ -97,17 +106,20 @@ def backtest(
     markets = len(intervals) * len(selection.names)
     chosen = _choose(mechanisms, rules, markets, index_meters)
     inputs = Inputs(
-        as_meters(meters, read_options),
+        as_meters_if_any(meters, read_options),
         as_net_demand(net_demand),
         as_prices(prices),
         selection,
         options,
         index_meters,
+        as_sessions(sessions),
     )
     planner = Planner(inputs, seed, quantised)
     seasons = planner.seasons(intervals, schedule, settings)
     if len(seasons) > markets:
         chosen = _choose([one.label for one in chosen], rules, len(seasons), index_meters)
+    if horizon is not None:
+        chosen = able_to_run(chosen, [seasons[0].cases(0)[0].problem], planner.notes)
     dates = np.unique(np.concatenate([season.dates for season in seasons]))
     names = list(dict.fromkeys(name for season in seasons for name in season.names))
     rows = len(chosen) * sum(len(season.dates) for season in seasons)
@@ -122,8 +134,11 @@ def backtest(
         )
         for one in chosen
     ]
-    if scenarios is None and inputs.prices and not (settings or options.joint):
-        scenarios = _SCENARIOS_AT_REAL_PRICES
+    if scenarios is None and not (settings or options.joint):
+        if horizon is not None:
+            scenarios = _SCENARIOS_OF_A_HORIZON
+        elif inputs.prices:
+            scenarios = _SCENARIOS_AT_REAL_PRICES
     needs = (
         needs_of([one.choice for one in entrants if one.faces_frozen == frozen], frozen)
         for frozen in (True, False)
@@ -138,10 +153,11 @@ def backtest(
     without, fits = replay.without.run([], dates=dates), pd.DataFrame(replay.fits)
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
-    kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.minutes for one in seasons}
+    kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.step for one in seasons}
     comparer = Comparer(without, kilowatts, valuation, _years(selection, dates), seed)
     outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
-    planner.gaps.add_clock_changes(inputs.meters, dates)
+    if inputs.meters is not None:
+        planner.gaps.add_clock_changes(inputs.meters, dates)
     stand_in = "its forecast" if settings else f"a type drawn from the load's bid (seed {seed})"
     notes = [
         *(note for one in chosen for note in one.notes),

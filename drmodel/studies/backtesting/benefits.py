@@ -92,7 +92,7 @@ class Comparer:
         seed: int,
     ) -> None:
         """`kilowatts` turns each market's energy into mean power. The run lasts `years`."""
-        days = without.days
+        days = _by_interval(without)
         self.without, self.valuation, self.years = without, valuation, years
         self.costs = _by_day(without, "social_cost")
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
@@ -160,10 +160,14 @@ class Comparer:
 
     def _peak_reduction(self, run: Run) -> tuple[float, Floats]:
         """The mean kW shed in the peak days' highest intervals, and the same in each resample."""
-        shed = (run.days["reduction"] * self._kilowatts).to_numpy()[self._highest_rows]
+        shed = (_by_interval(run)["reduction"] * self._kilowatts).to_numpy()[self._highest_rows]
         peaks = np.argsort(-self._demand, kind="stable")[: self.peak_days]
         resampled = self.bootstrap.means_at_top(shed, self._demand, self.peak_days)
         return float(shed[peaks].mean()), resampled
+
+
+def _by_interval(run: Run) -> pd.DataFrame:
+    return run.days if run.day_intervals is None else run.day_intervals
 
 
 def _by_day(run: Run, column: str) -> Floats:

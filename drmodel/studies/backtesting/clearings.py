@@ -14,7 +14,7 @@ from drmodel.mechanisms import Market
 from drmodel.mechanisms.metered_vcg import default_reference
 from drmodel.mechanisms.posted_price import offer_at
 from drmodel.studies.backtesting.steps import Season, Step
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Floats, PerInterval
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
 from formulations.protocol import Formulation, Mapper
@@ -37,7 +37,7 @@ class Needs:
 class Cleared:
     """A case's clearing, without the case, which is large to send."""
 
-    dispatch: float
+    dispatch: PerInterval
     expected_cost: float
     expectation: str
     load_costs: Floats = field(repr=False)
@@ -55,7 +55,7 @@ class Clearings:
 
     frozen: Cleared | None
     as_fitted: Cleared | None
-    dispatch_without_programme: float
+    dispatch_without_programme: PerInterval
     cost_without_programme: float
 
 
@@ -109,7 +109,11 @@ class Clearer:
     def _both(self, frozen: Case, as_fitted: Case | None) -> Clearings:
         own = self._clear(as_fitted, self.as_fitted) if as_fitted and self.as_fitted else None
         found = self._clear(frozen, self.frozen) if self.frozen else None
-        return Clearings(found, own, *_no_programme(frozen.problem))
+        if frozen.horizon is None:
+            return Clearings(found, own, *_no_programme(frozen.problem))
+        rigid = frozen.with_problem(frozen.problem.without_response())
+        idle = self._clear(rigid, Needs(False, (), True))
+        return Clearings(found, own, idle.dispatch, idle.expected_cost)
 
     def _clear(self, case: Case, needs: Needs) -> Cleared:
         try:
@@ -142,13 +146,15 @@ class Clearer:
 
 def without_limits(problem: Problem) -> Problem:
     """`problem` with a reserve whose cost goes on past its limits and its last points."""
-    cost, reach = problem.reserve.cost(0), 1e3 * problem.quantity_scale
-    if points := list(cost.points):
-        for end, inner, side in ((0, 1, -reach), (-1, -2, reach)):
-            (x, y), (near_x, near_y) = points[end], points[inner]
-            points[end] = (x + side, y + side * (y - near_y) / (x - near_x))
-        cost = replace(cost, points=tuple(points))
-    return replace(problem, reserve=Curves.of([cost], -np.inf, np.inf))
+    costs, reach = [], 1e3 * problem.quantity_scale
+    for cost in map(problem.reserve.cost, range(len(problem.reserve))):
+        points = list(cost.points)
+        if points:
+            for end, inner, side in ((0, 1, -reach), (-1, -2, reach)):
+                (x, y), (near_x, near_y) = points[end], points[inner]
+                points[end] = (x + side, y + side * (y - near_y) / (x - near_x))
+        costs.append(replace(cost, points=tuple(points)))
+    return replace(problem, reserve=Curves.of(costs, -np.inf, np.inf))
 
 
 def _no_programme(problem: Problem) -> tuple[float, float]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from drmodel.case import Case
 from drmodel.fitting import FitOptions, Fitted, fit_days
-from drmodel.fitting.costs import table_figures
 from drmodel.fitting.enrolment import References, index_of, with_references
 from drmodel.fitting.intervals import Dates
 from drmodel.fitting.prices import DailyPrices
@@ -29,9 +28,10 @@ class FittedSeason:
         prices: DailyPrices | None,
         seed: int,
         quantised: bool,
+        lag: int,
     ) -> None:
         self.real, self.options, self.prices = real, options, prices
-        self.seed, self.quantised = seed, quantised
+        self.seed, self.quantised, self.lag = seed, quantised, lag
         self.label, self.interval, self.names = real.label, real.table.interval, real.table.names
         self.dates: Dates = real.table.dates[periods[0].replayed.start :]
         self.impact = 0.0 if prices is None else prices.impact
@@ -41,6 +41,10 @@ class FittedSeason:
         for period in periods:
             if np.isnan(self._references.baseline).any():
                 known = References.of(real.table.use[: period.fitted.stop], options.types)
+                # Nor has a vehicle enrolled before it first charges.
+                unseen = np.isin(self.names, list(real.table.vehicles))
+                unseen &= ~(self.interval.total(known.baseline) > 0)
+                known.baseline[unseen] = np.nan
                 self._references = self._references.or_else(known)
         outside = real.outside.use[: periods[0].fitted.stop]
         self._usual_outside = References.of(outside).baseline
@@ -70,7 +74,7 @@ class FittedSeason:
         if self.prices is None:
             return fitted.case.with_problem(problem), fitted.case
         day = self.real.table.dates[period.replayed.start]
-        return fitted.case.with_problem(self.prices.priced(problem, day, 1)), None
+        return fitted.case.with_problem(self.prices.priced(problem, day, self.lag)), None
 
     def step(self, place: int) -> Step:
         period, table = self._periods[place], self.real.table
@@ -87,7 +91,8 @@ class FittedSeason:
             ),
             as_fitted=Posed(own, days, partial(by_type, before)) if own else None,
             seen=table.dates[period.fitted],
-            missing=np.isnan(table.use[period.replayed][:, fitted.columns]),
+            missing=np.isnan(self.interval.total(table.use[period.replayed][:, fitted.columns])),
+            vehicles=np.isin(frozen.problem.fleet.names, list(table.vehicles)),
         )
 
     def _fit(self, period: Period) -> Fitted:
@@ -100,13 +105,15 @@ class FittedSeason:
     def _as_numbers(self, fitted: Fitted, places: slice, days: Conditions) -> Conditions:
         """`days`, with the cost table applied to each reading and the readings reported."""
         fleet, table = fitted.case.problem.fleet, self.real.table
-        kinds = [fleet.labels[label] for label in fleet.label]
-        figures = table_figures(self.options.costs, fleet.bid_names, fleet.edges, kinds, table.unit)
-        use, rows = days.truth.baseline, fleet.first_row + days.reports
-        curves = figures.costs(use.ravel(), rows.ravel()).curves()
-        found = honest_days(
-            days.net_demand, days.reports, use, curves, earlier_use=days.earlier_use
-        )
+        truth, rule = days.truth, fitted.rule
+        if truth.coupling is None:
+            assert rule is not None
+            offers = rule.offers((fleet.first_row + days.reports).ravel(), truth.baseline.ravel())
+            found = honest_days(
+                days.net_demand, days.reports, truth.baseline, offers, earlier_use=days.earlier_use
+            )
+        else:
+            found = replace(days, reported=truth.as_reports())
         if self.prices is not None:
             prices = known_or_none(self.prices.real_time_on(table.dates[places]))
             found = replace(found, reserve_price=prices)

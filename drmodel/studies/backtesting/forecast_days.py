@@ -68,27 +68,40 @@ class ForecastSeason:
             frozen=posed,
             as_fitted=None,
             seen=history.dates[forecasts.error_days(day)],
-            missing=np.isnan(values[None, :loads]),
-            covered=_covered(bids.scenarios, values, loads),
+            missing=np.isnan(self.interval.total(values[None, :loads])),
+            covered=_covered(bids.scenarios, values, loads, ~self.bids.vehicles),
+            vehicles=self.bids.vehicles,
         )
 
     def _days(self, bids: DayBids, rows: Ints) -> Conditions:
-        """Each load reports its reading, or where that is missing its forecast."""
+        """Each load reports its reading, or where that is missing its forecast.
+
+        A vehicle's forecast is its latest like day.
+        """
         forecasts, loads, fleet = self.bids.forecasts, len(self.names), bids.case.problem.fleet
         dates, values = forecasts.history.dates[rows], forecasts.history.values[rows]
         points = forecasts.points[np.searchsorted(forecasts.days, dates)]
         # Before a meter's first reading it has no forecast either.
         points = np.where(np.isnan(points), bids.scenarios.mean(axis=0), points)
+        vehicles, leeway = np.flatnonzero(self.bids.vehicles), None
+        points[:, vehicles] = bids.scenarios[-1, vehicles]
+        if self.bids.leeway is not None and bids.leeway is not None:
+            unread = np.isnan(values[:, :loads, :, None])
+            leeway = np.where(unread, bids.leeway[-1], self.bids.leeway[rows])
         values = np.where(np.isnan(values), points, values)
         use, types = values[:, :loads], bids.nearest_types(values[:, :loads])
         if self.quantised:
             use = fleet.baseline[fleet.first_row + types]
-        prices = self.bids.prices
+            if bids.leeway is not None:
+                scenario = (bids.types == types[:, None]).argmax(axis=1)
+                leeway = bids.leeway[scenario, np.arange(loads)]
+        prices, each = self.bids.prices, np.tile(np.arange(loads), len(use))
+        flat = None if leeway is None else np.concatenate(leeway)
         return honest_days(
             values[:, -1],
             types,
             use,
-            self.bids.costs(np.tile(np.arange(loads), len(use)), use.ravel()),
+            self.bids.fitted.offers(each, np.concatenate(use), flat),
             earlier_use=None if self.earlier_use is None else self.earlier_use[rows],
             reserve_price=None if prices is None else known_or_none(prices.real_time_on(dates)),
             index=values[:, loads:-1].sum(axis=1) if self.bids.index_names else None,
@@ -121,11 +134,15 @@ def forecast_seasons(
     return seasons
 
 
-def _covered(scenarios: Floats, values: Floats, loads: int) -> dict[str, Bools]:
-    """Whether what was read lay within the middle of the scenarios, for what was uncertain."""
-    total = scenarios[:, :loads].sum(axis=1)
-    scenarios = np.column_stack([scenarios[:, :loads], total, scenarios[:, -1]])
-    values = np.r_[values[:loads], values[:loads].sum(), values[-1]]
+def _covered(scenarios: Floats, values: Floats, loads: int, meters: Bools) -> dict[str, Bools]:
+    """Whether what was read lay within the middle of the scenarios, for what was uncertain.
+
+    Vehicles count only in the total: each one's use is 0 nearly always, which any forecast covers.
+    """
+    both = np.concatenate([scenarios, values[None]])
+    total = both[:, :loads].sum(axis=1, keepdims=True)
+    both = np.hstack([both[:, :loads][:, meters], total, both[:, -1:]])
+    scenarios, values, loads = both[:-1], both[-1], int(meters.sum())
     tail = (1 - COVERAGE) / 2
     # With these plotting positions a new day of the same kind falls inside with that chance.
     low, high = np.quantile(scenarios, [tail, 1 - tail], axis=0, method="weibull")

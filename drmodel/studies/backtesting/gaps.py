@@ -43,17 +43,17 @@ class Gaps:
         self, table: DayTable, selection: Selection, prices: DailyPrices | None, start: Any
     ) -> Bools:
         """Which days of `table` can be replayed. The others from `start` on are counted."""
-        read, demand = np.isfinite(table.use).any(axis=1), np.isfinite(table.net_demand)
+        read, demand = table.read, table.demand_known
         chosen = (selection.classify(table.dates) >= 0) & (table.dates >= np.datetime64(start))
         self.add("days_without_readings", chosen & ~read)
         self.add("days_without_net_demand", chosen & read & ~demand)
         usable = read & demand
         if prices is not None:
-            priced = np.isfinite(prices.real_time_on(table.dates))
+            priced = np.isfinite(table.interval.total(prices.real_time_on(table.dates)))
             self.add("days_without_price", chosen & usable & ~priced)
             usable &= priced
             if prices.day_ahead is not None:
-                ahead = np.isfinite(prices.day_ahead_on(table.dates))
+                ahead = np.isfinite(table.interval.total(prices.day_ahead_on(table.dates)))
                 self.add("days_without_day_ahead_price", chosen & usable & ~ahead)
         absent = np.setdiff1d(np.arange(table.dates[0], table.dates[-1]), table.dates)
         cut = (selection.classify(absent) >= 0) & (absent >= np.datetime64(start))

@@ -1,6 +1,7 @@
 """Which days each fit sees, and which later days it is tried on."""
 
 import datetime
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ REFIT_DAYS = 5
 
 @dataclass(frozen=True)
 class Period:
-    """Places among one market's days. `fitted` ends where `replayed` starts."""
+    """Places among one market's days. `fitted` ends before `replayed` starts."""
 
     fitted: slice
     replayed: slice
@@ -36,17 +37,23 @@ class Schedule:
                 why = ", one for each type," if least > 1 else ","
                 raise InputError(f"--{flag} must be {least} or more whole days{why} not {days}.")
 
-    def periods(self, dates: Dates) -> list[Period]:
-        """The periods of a market whose days are `dates`, in order."""
+    def periods(self, dates: Dates, lag: int = 1) -> list[Period]:
+        """The periods of a market whose days are `dates`, in order.
+
+        A day can be fitted on for those that come `lag` or more days later.
+        """
+        known = np.searchsorted(dates, dates - np.timedelta64(lag, "D"), "right").tolist()
         fewest = max(min(FEWEST_DAYS, self.window or FEWEST_DAYS), self.types)
         if self.start is None:
-            first = self.window or fewest
+            first = bisect_left(known, self.window or fewest)
         else:
-            first = max(int(np.searchsorted(dates, np.datetime64(self.start))), fewest)
+            first = max(
+                int(np.searchsorted(dates, np.datetime64(self.start))), bisect_left(known, fewest)
+            )
         step = self.refit or (REFIT_DAYS if self.window else max(len(dates), 1))
         return [
             Period(
-                slice(max(day - (self.window or day), 0), day),
+                slice(max(known[day] - (self.window or day), 0), known[day]),
                 slice(day, min(day + step, len(dates))),
             )
             for day in range(first, len(dates), step)

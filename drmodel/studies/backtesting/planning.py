@@ -7,10 +7,9 @@ import numpy as np
 
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError
-from drmodel.fitting import DayTable, ForecastOptions, day_table
+from drmodel.fitting import DayTable, ForecastOptions
 from drmodel.fitting.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
-from drmodel.fitting.enrolment import split_off_index
-from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
 from drmodel.fitting.prices import DailyPrices
 from drmodel.studies.backtesting.fitted_days import FittedSeason
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
@@ -48,7 +47,8 @@ class Planner:
         """A season for each market that has days to replay."""
         inputs = self.inputs
         # The first note on net demand or prices says what they are, not how they were read.
-        self.file_notes += inputs.meters.conclusions
+        self.file_notes += inputs.meters.conclusions if inputs.meters else ()
+        self.file_notes += inputs.sessions.conclusions if inputs.sessions else ()
         self.file_notes += inputs.net_demand.conclusions[1:] if inputs.net_demand else ()
         self.file_notes += inputs.prices.notes[1:] if inputs.prices else ()
         self.notes += inputs.prices.notes[:1] if inputs.prices else ()
@@ -75,10 +75,9 @@ class Planner:
 
     def _days(self, interval: Interval, shown: str) -> _Days:
         inputs = self.inputs
-        whole = day_table(inputs.meters, inputs.net_demand, interval)
-        table, outside = split_off_index(whole, inputs.index_meters)
+        table, outside = inputs.tables(interval)
         self.notes += table.notes
-        usable = np.isfinite(table.use).any(axis=1) & np.isfinite(table.net_demand)
+        usable = table.read & table.demand_known
         if lost := int(np.sum((inputs.selection.classify(table.dates) >= 0) & ~usable)):
             self.notes.append(
                 f"Days left out at {interval} for having no readings or net demand: {lost:,}."
@@ -104,11 +103,11 @@ class Planner:
         first, selection = np.datetime64(start), self.inputs.selection
         for days in every:
             table = days.table
-            read = np.isfinite(table.use).any(axis=1) & ~selection.excluded(table.dates)
+            read = table.read & ~selection.excluded(table.dates)
             known = table.dates[read & selection.in_period(table.dates)]
             if len(known) <= FEWEST_DAYS:
                 raise _nothing_left(chosen)
-            lag = lag_of(self.inputs, table.interval, forecast)
+            lag = lag_of(self.inputs, table.interval, forecast.gate_closure)
             first = max(first, known[FEWEST_DAYS - 1] + np.timedelta64(lag, "D"))
         if as_date(first) != start:
             self.notes.append(f"Too few days lie before {start}, so the replay starts on {first}.")
@@ -134,19 +133,20 @@ class Planner:
     def _fitted(self, days: _Days, schedule: Schedule) -> list[Season]:
         inputs, table = self.inputs, days.table
         classes, earlier = inputs.selection.classify(table.dates), earlier_use(inputs.meters, table)
-        read = np.isfinite(table.use).any(axis=1) & np.isfinite(table.net_demand)
+        read = table.read & table.demand_known
         priced = Gaps().usable(table, inputs.selection, days.prices, table.dates[0])
         seasons: list[Season] = []
+        lag = 1 if table.interval.parts is None else lag_of(inputs, table.interval, GATE_CLOSURE)
         for place, name in enumerate(inputs.selection.names):
             label, own = str(MarketLabel(name, days.shown)), read & (classes == place)
-            if not (periods := schedule.periods(table.dates[own])):
+            if not (periods := schedule.periods(table.dates[own], lag)):
                 self.notes.append(f"{label}: no day of this class is left to replay.")
                 continue
             # Days with no price can be fitted on before the replay, but never replayed.
             first = table.dates[own][periods[0].replayed.start]
             own &= priced | (table.dates < first)
             dates = table.dates[own]
-            if not (periods := schedule.periods(dates)):
+            if not (periods := schedule.periods(dates, lag)):
                 continue
             self._note_late_start(label, dates < first, dates, schedule)
             real = RealDays(
@@ -157,7 +157,7 @@ class Planner:
             )
             options = inputs.fit_options
             seasons.append(
-                FittedSeason(real, periods, options, days.prices, self.seed, self.quantised)
+                FittedSeason(real, periods, options, days.prices, self.seed, self.quantised, lag)
             )
         if seasons:
             start = schedule.start or min(season.dates[0] for season in seasons)

@@ -9,6 +9,7 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.common.tables.sheet import listed
 from drmodel.common.text import number
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.gaps import SILENT_DAYS, Gaps
 from formulations.common.arrays import Bools, Floats
@@ -30,7 +31,7 @@ class MeterWatch:
 
     def add(self, fleet: Fleet, use: Floats, missing: Bools) -> None:
         """Take the next days' `use` (day × load)."""
-        usual, swing = np.abs(fleet.reference_baseline), fleet.swing
+        usual, swing = np.abs(day_total(fleet.reference_baseline)), day_total(fleet.swing)
         for read, absent in zip(np.abs(use), missing, strict=True):
             # For a meter that swings by as much as it uses, a low reading is ordinary.
             low = (FAR * read < usual) & (usual > swing)

@@ -9,7 +9,7 @@ from drmodel.fitting.intervals import Interval, daily_energy, lines_up
 from drmodel.mechanisms import Conditions, Truth
 from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
 from drmodel.meters import Meters
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 from formulations.problem.scenarios import Draws
 
 GAP_MINUTES = 60
@@ -31,6 +31,7 @@ class RealDays:
 
         Its true baseline is the reading, or if `quantised` the type's. Where a reading is missing,
         the load is of a type drawn from its bid, which neither helps nor harms it in the audit.
+        With a horizon, its true costs and store are those of the day itself.
         """
         problem = fitted.case.problem
         fleet, use = problem.fleet, self.table.use[days]
@@ -39,7 +40,9 @@ class RealDays:
             draws = Draws(problem, seed, f"missing readings of {self.label}")
             types = np.where(missing, draws.types(days.start, days.stop), types)
         truth = Truth.of(fleet, types)
-        if not quantised:
+        if not quantised and fleet.intervals is not None:
+            truth = self._own_days(fitted, days, truth, missing)
+        elif not quantised:
             baseline = np.where(missing, truth.baseline, readings)
             curves = fleet.curves.take(truth.rows.ravel())
             # No load can shed more than it really uses.
@@ -51,11 +54,23 @@ class RealDays:
         earlier = None if self.earlier_use is None else self.earlier_use[days][:, fitted.columns]
         return Conditions(self.table.net_demand[days], types, truth, earlier_use=earlier)
 
+    def _own_days(self, fitted: Fitted, days: slice, typed: Truth, missing: Bools) -> Truth:
+        """Each load's real day, or where that is `missing` its type's."""
+        assert fitted.rule is not None and typed.coupling is not None
+        table, store = self.table.take(days).of_loads(fitted.columns), typed.coupling.store
+        use, leeway = np.where(missing[..., None], typed.baseline, table.use), table.leeway
+        if leeway is not None:
+            bid = np.stack([store.max_charge[typed.rows], -store.min_level[typed.rows]], axis=-1)
+            leeway = np.concatenate(np.where(missing[..., None, None], bid, leeway))
+        offers = fitted.rule.offers(typed.rows.ravel(), np.concatenate(use), leeway)
+        rows = np.arange(missing.size).reshape(missing.shape)
+        return Truth(offers.curves, rows, use, coupling=offers.coupling)
 
-def earlier_use(meters: Meters, table: DayTable) -> Floats | None:
+
+def earlier_use(meters: Meters | None, table: DayTable) -> Floats | None:
     """What a day-of adjustment reads on the table's days, if the meters have those hours."""
     hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
-    if hours.start < 0 or not lines_up(meters, hours):
+    if meters is None or table.interval.parts or hours.start < 0 or not lines_up(meters, hours):
         return None
     dates, energy = daily_energy(meters, hours)
     place = {name: column for column, name in enumerate(meters.names)}

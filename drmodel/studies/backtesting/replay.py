@@ -10,17 +10,18 @@ import numpy as np
 from drmodel.common.errors import InfeasibleError, located
 from drmodel.fitting.intervals import Dates
 from drmodel.mechanisms import Conditions, Market
-from drmodel.mechanisms.balance import outcome
+from drmodel.mechanisms.balance import outcome, reserve_limits, reserve_rows
 from drmodel.mechanisms.protocol import Outcome, Settlement
 from drmodel.mechanisms.running import Running
 from drmodel.mechanisms.traits import can_rebid
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.backtesting.clearings import Cleared, Clearer, Clearings, Needs
 from drmodel.studies.backtesting.gaps import Gaps
 from drmodel.studies.backtesting.plausibility import MeterWatch
 from drmodel.studies.backtesting.steps import Posed, Season, Step, one_day
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
-from formulations.common.arrays import Bools, Floats
+from formulations.common.arrays import Bools, Floats, PerInterval
 from formulations.common.progress import report_progress
 from formulations.problem import Problem
 from formulations.protocol import Mapper
@@ -92,7 +93,8 @@ class Replay:
                 self._step(season, step, clearings)
             self._record(season, place, step, clearings)
             self.gaps.add_missing(step.frozen.case.problem.fleet.names, step.missing, gaps_in_a_row)
-            watch.add(step.frozen.case.problem.fleet, step.frozen.days.truth.baseline, step.missing)
+            use = day_total(step.frozen.days.truth.baseline, 2)
+            watch.add(step.frozen.case.problem.fleet, use, step.missing | step.vehicles)
             report_progress(f"Replaying {season.label}", place + 1, len(season))
         for entrant in self.entrants:
             assert entrant.running is not None
@@ -105,7 +107,7 @@ class Replay:
         dispatch, expected = clearings.dispatch_without_programme, clearings.cost_without_programme
         # A recorded price is the one at what the loads really used: only a change moves it.
         bought = frozen.days.net_demand + frozen.days.truth.baseline.sum(axis=1) - dispatch
-        offset = season.impact / 2 * bought**2
+        offset = season.impact / 2 * day_total(bought**2)
         if season.impact and frozen.days.reserve_price is not None:
             price = frozen.days.reserve_price - season.impact * bought
             frozen = replace(frozen, days=replace(frozen.days, reserve_price=price))
@@ -161,7 +163,7 @@ class Replay:
         self.notes |= dict.fromkeys(case.notes)
         self.assumed |= dict.fromkeys(case.assumed)
         if step.frozen.days.reserve_price is not None:
-            self.prices += step.frozen.days.reserve_price.tolist()
+            self.prices += step.frozen.days.reserve_price.ravel().tolist()
         for name, held in step.covered.items():
             self.covered.setdefault(name, []).append(held)
         saving = clearings.cost_without_programme - cleared.expected_cost
@@ -176,7 +178,7 @@ class Replay:
                 "last_replayed": str(step.dates[-1]),
                 "days_replayed": len(step.dates),
                 "readings_missing": int(step.missing.sum()),
-                "dispatch": cleared.dispatch,
+                "dispatch": float(np.sum(cleared.dispatch)),
                 "expectation": cleared.expectation,
                 "expected_cost": cleared.expected_cost,
                 "expected_outlay": float((cleared.gain + cleared.load_costs).sum()),
@@ -184,15 +186,15 @@ class Replay:
         )
 
 
-def _no_programme(problem: Problem, dispatch: float, days: Conditions) -> Outcome:
+def _no_programme(problem: Problem, dispatch: PerInterval, days: Conditions) -> Outcome:
     """Every load uses its baseline, and the reserve meets what the dispatch leaves."""
     use = days.truth.baseline
     reserve = days.net_demand + use.sum(axis=1) - dispatch
-    within = np.clip(reserve, problem.reserve.lower[0], problem.reserve.upper[0])
-    price: Floats = problem.reserve.marginal(0, within)
+    within, rows = np.clip(reserve, *reserve_limits(problem)), reserve_rows(problem)
+    price: Floats = problem.reserve.marginal(rows, within)
     if days.reserve_price is not None:
-        price = price + days.reserve_price - problem.reserve.linear[0]
-    nothing = np.zeros(use.shape)
+        price = price + days.reserve_price - problem.reserve.linear[rows]
+    nothing = np.zeros(use.shape[:2])
     return outcome(
         problem,
         days,

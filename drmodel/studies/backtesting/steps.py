@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 from drmodel.case import Case
 from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.offers import Offers
 from drmodel.mechanisms import Conditions, Truth
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
-from formulations.problem.costs import Curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,8 @@ class Step:
     """The readings that were not there (day × load)."""
     covered: dict[str, Bools] = field(default_factory=dict, repr=False)
     """Whether each forecast's 90% interval held, by what was forecast."""
+    vehicles: Bools | bool = field(default=False, repr=False)
+    """The loads that come from charging sessions."""
 
 
 class Season(Protocol):
@@ -75,11 +77,11 @@ class Season(Protocol):
 
 
 def honest_days(
-    net_demand: Floats, types: Ints, use: Floats, curves: Curves, **more: Any
+    net_demand: Floats, types: Ints, use: Floats, offers: Offers, **more: Any
 ) -> Conditions:
-    """Days on which loads report their `use` and their true `curves`, a row for each of `use`."""
-    reported = Reports.of_numbers(use, curves)
-    truth = Truth(curves, reported.rows, use)
+    """Days on which loads report their `use` and their true `offers`, by day and load."""
+    reported = Reports.of_numbers(use, offers.curves, coupling=offers.coupling)
+    truth = Truth(offers.curves, reported.rows, use, coupling=offers.coupling)
     return Conditions(net_demand, types, truth, reported=reported, **more)
 
 

@@ -74,7 +74,7 @@ def test_gaps_flat_meters_and_exports_are_reported():
         ["m3", 42, 3],
     ]
     notes = " ".join(fitted.case.notes)
-    for words in ("left out of the fit: 44", 'on these days: "m1"', "fewer types", "exports"):
+    for words in ("left out of the fit: 44", 'before enrolment): "m1"', "fewer types", "exports"):
         assert words in notes
     assert fitted.case.problem.fleet.curves.upper[4] == 0
     assert json.loads(json.dumps(fitted.to_dict(), allow_nan=False))["loads"][1]["drift"] is None

@@ -10,7 +10,7 @@ EVENING = Interval(17 * 60, 60)
 
 
 def evening(prices):
-    return prices.daily(EVENING, "kWh").real_time.tolist()
+    return prices.daily(EVENING, "kWh").real_time[1].tolist()
 
 
 @pytest.mark.parametrize("minutes", [15, 60])
