@@ -20,7 +20,7 @@ def generator_response(
     generator: Curves, price: Floats, rate: Floats, around: Floats, low: Floats, high: Floats
 ) -> Floats:
     """The g from `low` to `high` (finite) whose marginal cost is price − rate × (g − around)."""
-    if generator.shape[0] < 0:
+    if generator.quadratic_only[0]:
         pull = price - generator.marginal(0, around)
         with np.errstate(all="ignore"):
             step = np.where(pull == 0, 0.0, pull / (2 * generator.quadratic[0] + rate))

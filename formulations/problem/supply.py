@@ -52,7 +52,7 @@ def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high:
         x = (price - linear) / (2 * quadratic)
     # A party indifferent over an endless range has no least x; it stays nearest to 0.
     x = np.clip(np.where(np.isnan(x), np.where(np.isinf(low), 0.0, low), x), low, high)
-    shaped = np.flatnonzero(curves.shape[rows] >= 0)
+    shaped = np.flatnonzero(~curves.quadratic_only[rows])
     if len(shaped):
         x[shaped] = _at_marginal_cost(
             curves, rows[shaped], price[shaped], low[shaped], high[shaped]

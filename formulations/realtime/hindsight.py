@@ -21,7 +21,7 @@ def mean_value_problem(problem: Problem) -> Problem:
     fleet, curves = problem.fleet, problem.fleet.curves
     bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
     likeliest = np.lexsort((-fleet.probability, bid))[fleet.edges[:-1]]
-    shaped = (curves.shape >= 0) | (curves.block > 0) | curves.two_sided
+    shaped = ~curves.quadratic_only | (curves.block > 0) | curves.two_sided
     plain = reduce_runs(np.maximum, shaped, fleet.edges) == 0
 
     def mean(column: Floats) -> Floats:
@@ -50,10 +50,6 @@ def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:
     """Each scenario's least cost if the generator could respond in real time, as a load does."""
     supply = problem.generator if problem.generators is None else problem.generators.reachable
     count = len(supply)
-    # A constant alone needs no shape, and is added at the end.
-    alone = [0.0 if shape.points or shape.terms else shape.constant for shape in supply.shapes]
-    constants = np.array([*alone, 0.0])[supply.shape]
-    supply = replace(supply, shape=np.where(constants != 0, -1, supply.shape))
     one, zero = np.ones(count, np.int64), np.zeros(count)
     names = [f"(generator {k + 1})" for k in range(count)]
     late = Fleet(names, one, zero, np.arange(count + 1), zero + 1, zero, supply, one - 1, ["1"])
@@ -64,4 +60,4 @@ def costs_with_hindsight(problem: Problem, scenarios: Scenarios) -> Floats:
     for part in chunks(len(scenarios), problem.fleet.size):
         types = np.column_stack([scenarios.types(part), np.zeros((len(costs[part]), count), TYPE)])
         costs[part] = clear_days(relaxed, 0.0, scenarios.net_demand[part], types).cost
-    return costs + float(constants.sum())
+    return costs

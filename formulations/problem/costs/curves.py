@@ -220,6 +220,11 @@ class Curves:
         return np.array([bool(shape.terms) for shape in self.shapes] + [False])[self.shape]
 
     @cached_property
+    def quadratic_only(self) -> Bools:
+        """Which rows have neither points nor a curved term. They may have a constant."""
+        return np.array([not (one.points or one.terms) for one in self.shapes] + [True])[self.shape]
+
+    @cached_property
     def convex(self) -> Bools:
         """Which rows are convex within their limits: no blocks, and no points that bend down."""
         convex = (self.block == 0) | (self.lower == self.upper)

@@ -101,13 +101,13 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
 
 
 def _stretches(curves: Curves, scale: float) -> tuple[Ints, Floats, Floats]:
-    plain = np.flatnonzero(curves.shape < 0)
+    plain = np.flatnonzero(curves.quadratic_only)
     lower, upper = curves.lower[plain], curves.upper[plain]
     split = (lower < 0) & (upper > 0) & (np.isinf(upper - lower) | curves.two_sided[plain])
     rows = [plain, plain[split]]
     starts = [lower, np.zeros(np.count_nonzero(split))]
     ends = [np.where(split, 0.0, upper), upper[split]]
-    if len(shaped := np.flatnonzero(curves.shape >= 0)):
+    if len(shaped := np.flatnonzero(~curves.quadratic_only)):
         row, knots = _knots(curves, shaped, scale)
         joins = row[1:] == row[:-1]
         alone = ~(np.append(joins, False) | np.append(False, joins))

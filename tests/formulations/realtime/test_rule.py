@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import drmodel
 from drmodel import Case, Cost, Discrete, Exponential, Load, LoadType, Power, Supplier
+from formulations.problem.costs import Curves
 from formulations.problem.scenarios import enumerate_scenarios
 from formulations.realtime import clear_days, gains_on_days
 from tests.markets import FAMILIES, Cosh, random_market
@@ -110,3 +111,14 @@ def test_the_days_gains_average_to_the_day_ahead_gain(family, seed):
 def test_types_that_do_not_exist_are_refused(types):
     with pytest.raises(drmodel.InputError, match="type"):
         clear_days(drmodel.load_case("three_loads").problem, 0.0, np.ones(1), np.array(types))
+
+
+@pytest.mark.parametrize(("z", "reduction", "cost"), [(9, 3, 36 + 27), (-9, -1, 64 + 9)])
+def test_a_constant_cost_needs_no_limits_and_may_stand_beside_an_increase_cost(z, reduction, cost):
+    problem = market(Supplier(Cost(1)), (Cost(1), -np.inf, np.inf))
+    own = Curves.of([Cost(1, 6, constant=5)], -np.inf, np.inf)
+    own = replace(own, increase_quadratic=np.array([7.0]), increase_linear=np.array([2.0]))
+    reserve = Curves.of([Cost(1, constant=20)], -np.inf, np.inf)
+    problem = replace(problem, reserve=reserve, fleet=replace(problem.fleet, curves=own))
+    day = clear_days(problem, 0.0, np.array([z]), np.zeros((1, 1), int))
+    assert (day.reductions[0, 0], day.cost[0]) == pytest.approx((reduction, cost + 25))
