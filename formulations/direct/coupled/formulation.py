@@ -7,6 +7,7 @@ import numpy as np
 from formulations.common.arrays import Floats, Ints
 from formulations.common.progress import report_progress
 from formulations.direct.coupled import markets
+from formulations.direct.coupled.bounds import own_cost_bounds
 from formulations.problem import Problem
 from formulations.problem.coupled import CoupledMarket
 from formulations.problem.scenarios import Scenarios
@@ -81,8 +82,7 @@ class Coupled:
         found = markets.solve_without(
             *arguments, full, loads, references, scenarios.batch_edges, mapper, given
         )
-        market, _, rows, weights = arguments
-        own = markets.own_cost_bounds(market, rows, weights, full)
+        own = own_cost_bounds(markets.pricing_of(*arguments), scenarios.weights, full)
         # A bid's cost is the mean over its copies.
         own = np.bincount(problem.fleet.bid_of, own) / problem.fleet.count
         bound = found.error_bound + own[problem.fleet.bid_of[loads]]

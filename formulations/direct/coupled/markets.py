@@ -32,6 +32,8 @@ class CoupledSolution:
     objective: float
     error_bound: float
     """The most by which `objective` can differ from W* on these scenarios."""
+    response_gap: float
+    """The part of that by which the loads' responses to the prices could be bettered."""
     generator_cost: float
     scenario_prices: Floats
     scenario_costs: Floats
@@ -118,6 +120,7 @@ def solve(
         outputs=outputs,
         objective=generator_cost + float(weights @ scenario_costs),
         error_bound=gap,
+        response_gap=float(weights @ trial.gaps),
         generator_cost=generator_cost,
         scenario_prices=trial.prices,
         scenario_costs=scenario_costs,
@@ -140,21 +143,6 @@ def _real_time_gap(trial: Trial, weights: Floats) -> float:
     """The duality gap at a given dispatch, with what is left unbalanced charged at the prices."""
     left = np.abs(trial.prices * trial.excess).sum(axis=1)
     return float(weights @ (trial.gaps + left + 1e-13 * np.abs(trial.values)))
-
-
-def own_cost_bounds(
-    market: CoupledMarket, rows: Ints, weights: Floats, solution: CoupledSolution
-) -> Floats:
-    """The most by which each load's expected cost can differ from that at the true optimum.
-
-    At the prices λ found, the true optimum costs the loads at most the gap G more than their
-    responses do, energy included. Strict convexity then bounds Σ q Δx² by G, and so a load's cost
-    moves by at most G + √(G E[Σ λ²/q]). That is doubled for the responses' own error.
-    """
-    give = 2 * tables.Tables.of(market).terms[..., 4:20:5].sum(axis=-1)
-    squares = weights[:, None] * solution.scenario_prices**2
-    reach = np.array([np.sum(squares * give[column]) for column in rows.T])
-    return np.asarray(2 * (solution.error_bound + np.sqrt(solution.error_bound * reach)))
 
 
 def prices_of_more(

@@ -7,7 +7,9 @@ import pytest
 from formulations.common.errors import InfeasibleError, UnboundedError
 from formulations.common.progress import listening
 from formulations.direct.coupled import declines, solve, solve_without
-from formulations.problem.coupled import Generators, Quadratic, stack
+from formulations.direct.coupled.bounds import own_cost_bounds
+from formulations.direct.coupled.markets import pricing_of
+from formulations.problem.coupled import Generators, Quadratic, Reserve, stack
 from formulations.realtime.coupled import clear_days, costs_without
 from tests.coupled_peer import awkward, evening, optimum
 
@@ -117,3 +119,28 @@ def test_what_is_declined():
     assert "memory" in declines(market, 10_000, 100_000)
     falling = Generators.of(6, Quadratic.of(6, 0, 9), knots=[1], rises=[-2])
     assert "not convex" in declines(replace(market, generators=falling), 4, 24)
+
+
+def test_own_costs_at_wrong_prices_stay_within_their_bounds_and_can_come_near_them():
+    nearest = 0.0
+    for seed in range(12):
+        example, rng = awkward(seed, intervals=1 + seed % 3), np.random.default_rng(seed)
+        reserve = example.market.reserve
+        if seed % 2:
+            intervals = example.market.intervals
+            reserve = Reserve.of(intervals, Quadratic.of(intervals, 0.05, 20))
+        example = replace(example, market=replace(example.market, reserve=reserve))
+        try:
+            best = solve(*example.arguments)
+        except (InfeasibleError, UnboundedError):
+            continue
+        pricing, weights = pricing_of(*example.arguments), example.weights
+        true = weights @ pricing.schedules(best.scenario_prices)[1]
+        for size in (1e-2, 1, 10):
+            prices = best.scenario_prices + rng.normal(0, size, best.scenario_prices.shape)
+            values = pricing.at(best.dispatch, prices).values + reserve.cost.constant.sum()
+            gap = weights @ (best.scenario_costs - values) + best.error_bound
+            wrong = replace(best, scenario_prices=prices, error_bound=gap)
+            errors = np.abs(weights @ pricing.schedules(prices)[1] - true)
+            nearest = max(nearest, (errors / own_cost_bounds(pricing, weights, wrong)).max())
+    assert 0.3 < nearest <= 1
