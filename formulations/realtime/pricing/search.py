@@ -61,7 +61,7 @@ def price_inside(
     This is the short way, by Newton steps with no bracket. The price is NaN unless it lies
     well inside both, where no tie or limit can matter.
     """
-    price, slope = cells[cell, ORIGIN], 0.0
+    price, slope, last = cells[cell, ORIGIN], 0.0, 0.0
     low = max(cells[cell, START], pieces[own, START])
     high = min(cells[cell, END], pieces[own, END])
     for _ in range(5):
@@ -73,9 +73,13 @@ def price_inside(
         price -= step
         if not (slope > 0) & (min(price - low, high - price) * slope > 2 * rounding):
             break
-        # Convergence is quadratic, so the next step would be lost in rounding.
-        if pieces.shape[1] == COEFFICIENT + 2 or abs(step) <= 1e-8 * (high - low) < np.inf:
+        # Convergence is quadratic, so the next step would be about step³ / last².
+        settled = abs(step) * step * step <= 1e-13 * abs(price) * last * last
+        if pieces.shape[1] == COEFFICIENT + 2 or settled & (abs(step) <= 1e-2 * abs(last)):
             return price, rate
+        if abs(step) <= 1e-8 * (high - low) < np.inf:
+            return price, rate
+        last = step
     return np.nan, 0.0
 
 
