@@ -49,6 +49,8 @@ def day(record: DayRecord) -> None:
         say(
             f"The 10 largest {order}. --json, or ledger show --out, gives all {len(loads):,} loads."
         )
+    if len(record.schedule):
+        say("These are the day's totals and its mean price. --out or --json gives each interval.")
     # A load pays one fine, however many statistics fired.
     findings = record.findings.groupby(["load", "fine"], sort=False)["reason"].agg("; ".join)
     findings = findings.reset_index()

@@ -20,6 +20,7 @@ from drmodel.ledger.figures import AMOUNTS
 from drmodel.ledger.queries import Selection
 from drmodel.ledger.records import Record
 from drmodel.mechanisms import Traits
+from drmodel.mechanisms.whole_days import day_total
 
 # The currencies of ISO 4217 whose smallest unit is not a hundredth.
 _DECIMALS = {
@@ -127,9 +128,9 @@ def _lines(books: Books, days: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFra
 
 def _about_days(books: Books, lines: pd.DataFrame) -> pd.DataFrame:
     span = Selection(int(lines["day"].min()), int(lines["day"].max()))
-    days, labels = queries.table(books, "days", span), enumerate(books.programme.labels)
+    days, labels = queries.table(books, "horizons", span), enumerate(books.programme.labels)
     basis = {label: _basis(books.traits(market)) for market, label in labels}
-    return days[["day", "market", "price"]].assign(basis=days["market"].map(basis))
+    return days.drop(columns="date").assign(basis=days["market"].map(basis))
 
 
 def _basis(traits: Traits) -> str:
@@ -149,7 +150,7 @@ def _add_fixed_references(books: Books, lines: pd.DataFrame) -> None:
     for key, rows in fixed.groupby(["day", "market"]):
         terms = books.terms_on(books.programme.market(key[1]), int(key[0]))
         places = [terms.fleet.index[name] for name in rows["load"].tolist()]
-        lines.loc[rows.index, "reference"] = terms.market.problem.reference.usual[places]
+        lines.loc[rows.index, "reference"] = day_total(terms.market.problem.reference.usual)[places]
 
 
 def _rounded(books: Books, lines: pd.DataFrame, first: int, decimals: int) -> list[int]:

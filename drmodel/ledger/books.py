@@ -95,8 +95,10 @@ class Books:
     def issued(self, entry: Entry) -> Issued:
         """A day's inputs and instructions, as they were stored."""
         what, reports = self._instructions_of(entry), self._reports(entry)
-        tables = self.read("enter", entry.entry, what) | (reports or {})
-        return Issued.of(tables, self._terms_in(entry, reports))
+        tables, terms = self.read("enter", entry.entry, what), self._terms_in(entry, reports)
+        if terms.fleet.intervals is not None:
+            tables |= self.read("schedule", entry.entry, what)
+        return Issued.of(tables | (reports or {}), terms)
 
     def latest(self, markets: list[int], up_to: int = 2**62) -> Entry | None:
         """The last entry of any of `markets`, on or before a day."""
@@ -175,5 +177,6 @@ class Books:
         return self.read_if_taken("reports", entry.entry, self._instructions_of(entry))
 
     def _terms_in(self, entry: Entry, reports: journal.Step | None) -> Terms:
-        bids = journal.only_row(reports, "conditions")["bids"] if reports else 0
-        return self.terms(entry.market, bids)
+        return self.terms(
+            entry.market, int(reports["conditions"]["bids"].max(initial=0)) if reports else 0
+        )

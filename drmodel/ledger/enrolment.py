@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
@@ -17,6 +18,7 @@ from drmodel.ledger.records import DRY_RUN, Changes, changes
 from drmodel.ledger.references import (
     Enrolled,
     all_names,
+    enrolled_table,
     enrolments,
     read_references,
     references_in,
@@ -56,6 +58,13 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
             )
     case, notes = as_case(given), []
     with located(case.source):
+        opening = books.terms(market).case
+        minutes = {one.units.interval_minutes for one in (case, opening)} - {None}
+        if case.horizon != opening.horizon or len(minutes) > 1:
+            raise InputError(
+                "its [horizon] or interval_minutes are not those that the market was opened with. "
+                "Give the same, or open another ledger."
+            )
         problem = respelled(case.problem, all_names(books, market, known))
         stated = references_in(problem.fleet)
         problem = with_index(
@@ -118,9 +127,8 @@ def _store(
     terms, members = cleared_terms(given, before.mechanism, books.rules(market), solving)
     bids = (connection.execute("SELECT max(bids) FROM bids").fetchone()[0] or 0) + 1
     references, reason = enrolling
-    if names := sorted(references):
-        rows: dict[str, Any] = {"name": names, "interval": [0] * len(names)}
-        rows |= {key: [getattr(references[n], key) for n in names] for key in Enrolled._fields}
+    if references:
+        rows = enrolled_table(references)
         row = journal.as_table(market=market, reason=reason)
         journal.write(connection, "enrol", bids, {"enrolments": row, "enrolled": rows})
     stored = {"clearing": journal.as_json(terms.clearing), "policy": packed_policy(terms)}
@@ -139,7 +147,10 @@ def described(books: Books, day: int, done: list[Change], notes: list[str]) -> C
         rows.append(
             {"day": day, "date": programme.date(day), "market": label, "loads": terms.fleet.size}
             | {"joined": len(change.joined), "left": len(change.left)}
-            | {"dispatch": terms.market.dispatch, "expected_cost": terms.clearing["expected_cost"]}
+            | {
+                "dispatch": float(np.sum(terms.market.dispatch)),
+                "expected_cost": terms.clearing["expected_cost"],
+            }
         )
         moves = {"Joined": change.joined, "Left": change.left}
         said = [f"{verb}: {some_of(names)}." for verb, names in moves.items() if names]

@@ -1,20 +1,23 @@
 """Enter a day: clear its reports, and store the instructions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from drmodel.case.values import is_listed, per_interval, usable
 from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.day_reports import GivenReports, Statements, read_statements
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.figures import Inputs
+from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.readings import some_of
 from drmodel.ledger.running import settled_again
 from drmodel.ledger.settling import runner_before
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms.protocol import NEEDS_TYPE
+from formulations.common.arrays import PerInterval, plain
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,9 @@ class GivenDay:
 
     day: int
     interval: str
-    net_demand: float
+    net_demand: float | Iterable[float]
     reports: GivenReports | None
-    price: float | None
+    price: float | Iterable[float] | None
     partial: bool
     holiday: bool
     allow_gap: bool
@@ -45,7 +48,7 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
         raise InputError(f'{name} was entered in the market "{label}", not as a holiday.')
     terms = books.terms_of(entry) if entry else books.terms_on(market, day)
     inputs = _inputs(terms, given, notes)
-    notes += unusual_net_demand(terms.case.problem, given.net_demand)
+    notes += unusual_net_demand(terms.case.problem, plain(inputs.net_demand[0]))
     if entry:
         _check_same_inputs(name, books.issued(entry).inputs, inputs)
         return entry, False
@@ -61,6 +64,8 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     entry = Entry((last or 0) + 1, market, day, count)
     rows = issued.tables(market=market, day=day, market_day=count, holiday=given.holiday)
     journal.write(books.connection, "enter", entry.entry, rows)
+    if "schedules" in rows:
+        journal.write(books.connection, "schedule", entry.entry, rows)
     if more := issued.report_tables():
         journal.write(books.connection, "reports", entry.entry, more)
     return entry, True
@@ -70,6 +75,12 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
     traits, fleet = terms.traits, terms.fleet
     if given.reports is None and traits.takes_reports and not given.partial:
         raise InputError(f"{terms.mechanism} needs the loads' reports. Give them with --reports.")
+    if fleet.intervals is not None and not is_listed(given.net_demand):
+        raise InputError(
+            f"the net demand must be {fleet.intervals} numbers, one for each interval."
+        )
+    net_demand = _figure(given.net_demand, "the net demand", fleet.intervals)
+    price = None if given.price is None else _figure(given.price, "the price", fleet.intervals)
     reports = {} if given.reports is None else given.reports
     statements, source = read_statements(terms.market.problem, reports, notes)
     silent = [name for name in fleet.names if name not in statements]
@@ -79,7 +90,7 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
         if given.partial or not traits.takes_reports:
             statements |= {name: {} for name in silent}
         try:
-            inputs = Inputs.of(terms, given.net_demand, statements, given.price, notes)
+            inputs = Inputs.of(terms, net_demand, statements, price, notes)
         except InputError as error:
             if str(error).startswith("there is no report from"):
                 raise InputError(f"{error} To go on without, add --partial.") from None
@@ -87,6 +98,10 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
     if silent and traits.takes_reports:
         notes.append(f"Silent, and planned at the forecast with no flexibility: {some_of(silent)}.")
     return inputs
+
+
+def _figure(given: object, what: str, intervals: int | None) -> PerInterval:
+    return plain(usable(per_interval(given, what, intervals), what))
 
 
 def _types_only(terms: Terms, statements: Statements, notes: list[str]) -> Statements:
@@ -117,9 +132,9 @@ def _check_order(books: Books, day: int, interval: str, allow_gap: bool) -> None
 
 def _check_same_inputs(name: str, stored: Inputs, given: Inputs) -> None:
     was, now = _spelled(stored), _spelled(given)
-    if stored.net_demand[0] != given.net_demand[0]:
+    if not np.array_equal(stored.net_demand, given.net_demand):
         fault = f"the net demand was {stored.net_demand[0]}, not {given.net_demand[0]}"
-    elif stored.price != given.price:
+    elif np.asarray(stored.price).tolist() != np.asarray(given.price).tolist():
         fault = f"the price was {stored.price}, not {given.price}".replace("None", "the case's")
     elif differ := [load for load in was | now if was.get(load) != now.get(load)]:
         load, others = differ[0], f" ({len(differ):,} loads differ)" if differ[1:] else ""

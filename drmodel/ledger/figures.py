@@ -2,101 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from drmodel.clearing.day_reports import Statements, complete_reports
 from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
+from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
-from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem import Reports
-from formulations.problem.costs import Cost, Curves
+from drmodel.mechanisms.whole_days import day_total
+from formulations.common.arrays import Floats, Ints, PerInterval, plain
 from formulations.problem.fleet import Fleet
-from formulations.problem.reports import NO_TYPE
 from formulations.protocol import Days
 
 AMOUNTS = ("earned", "fine", "charge", "payment")
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """What a day was entered with. Arrays have one row, as a mechanism takes them."""
-
-    terms: Terms
-    net_demand: Floats
-    statements: Statements
-    """What each load and meter of the index said. That of a silent load is empty."""
-    price: float | None
-    said: Reports
-
-    @classmethod
-    def of(
-        cls,
-        terms: Terms,
-        net_demand: float,
-        statements: Statements,
-        price: float | None,
-        notes: list[str],
-    ) -> "Inputs":
-        fleet, filled = terms.fleet, dict(statements)
-        silent = [fleet.index[name] for name, report in statements.items() if not report]
-        forecast = fleet.mean(fleet.baseline)[fleet.bid_of]
-        for load in silent:
-            filled[fleet.names[load]] = {"type": _nearest_type(fleet, load, forecast[load])}
-        said = complete_reports(terms.market.problem, filled, notes)
-        if silent:
-            said = _held_at(said, silent, forecast, _needs_types(terms))
-        if price is not None:
-            said = replace(said, reserve_price=np.array([price]))
-        return cls(terms, np.array([net_demand]), statements, price, said)
-
-    @cached_property
-    def unusual(self) -> Statements:
-        """The statements that are not just a type."""
-        return {name: said for name, said in self.statements.items() if said.keys() != {"type"}}
-
-    @cached_property
-    def silent(self) -> Bools:
-        return np.array([not self.statements[name] for name in self.terms.fleet.names])
-
-    @property
-    def types(self) -> Ints:
-        assert self.said.types is not None
-        return self.said.types
-
-    @property
-    def reports(self) -> Ints | Reports:
-        """What the real-time rule takes."""
-        return self.said if self.unusual or self.price is not None else self.types
-
-
-def _needs_types(terms: Terms) -> bool:
-    return terms.traits.takes_reports and not terms.traits.takes_numbers
-
-
-def _nearest_type(fleet: Fleet, load: int, baseline: float) -> str:
-    bid = int(fleet.bid_of[load])
-    own = fleet.rows(bid)
-    # Rounded, so that every machine takes the first of two that are as near.
-    distance = np.abs(fleet.baseline[own] - baseline) / (np.abs(fleet.baseline[own]).max() or 1)
-    distance = np.where(fleet.probability[own] > 0, distance.round(9), np.inf)
-    return fleet.type_names(bid)[int(distance.argmin())]
-
-
-def _held_at(said: Reports, loads: list[int], forecast: Floats, keep_types: bool) -> Reports:
-    """`said`, with `loads` at their forecast and unable to move."""
-    assert said.types is not None
-    baseline, types, size = said.baseline.copy(), said.types.copy(), said.rows.size
-    baseline[0, loads] = forecast[loads]
-    if not keep_types:
-        types[0, loads] = NO_TYPE
-    rows = np.arange(size)
-    rows[loads] = size
-    curves = Curves.join([said.curves.take(said.rows[0]), Curves.of([Cost()], 0.0, 0.0)])
-    return Reports.of_numbers(baseline, curves.take(rows), types=types, index=said.index)
+_STORE = ("charge", "discharge", "level")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +25,7 @@ class Issued:
 
     inputs: Inputs
     cleared: Days
-    dispatch: float
+    dispatch: PerInterval
 
     @classmethod
     def of(cls, tables: journal.Step, terms: Terms) -> "Issued":
@@ -115,11 +35,14 @@ class Issued:
         if not np.array_equal(told["load"], np.arange(len(names))):
             raise DamagedError('"instructions" does not have one row for each load')
         statements = {name: {"type": kind} for name, kind in zip(names, told["type"], strict=True)}
-        price, dispatch = None, terms.market.dispatch
+        price, dispatch, intervals = None, terms.market.dispatch, terms.fleet.intervals
+        each = () if intervals is None else (intervals,)
         if "conditions" in tables:
-            row, given = journal.only_row(tables, "conditions"), tables["reports"]
-            price = None if math.isnan(row["reserve_price"]) else row["reserve_price"]
-            dispatch = row["dispatch"]
+            row, given = tables["conditions"], tables["reports"]
+            dispatch, real = (
+                plain(shaped(row[key], each)) for key in ("dispatch", "reserve_price")
+            )
+            price = None if np.isnan(real).any() else real
             for name, text in zip(given["name"], given["report"], strict=True):
                 statements[name] = journal.from_json(text, "a stored report")
         cleared = Days(
@@ -129,6 +52,12 @@ class Issued:
             reserve_cost=day["reserve_cost"],
             load_costs=told["cost"][None],
         )
+        if intervals is not None:
+            whole, own, shape = tables["intervals"], tables["schedules"], (1, len(names), intervals)
+            net_demand = shaped(whole["net_demand"], each)
+            figures = {key: shaped(whole[key], (1, intervals)) for key in ("price", "reserve")}
+            figures |= {key: shaped(own[key], shape) for key in _STORE}
+            cleared = replace(cleared, reductions=shaped(own["reduction"], shape), **figures)
         try:
             return cls(Inputs.of(terms, net_demand, statements, price, []), cleared, dispatch)
         except (KeyError, TypeError) as error:
@@ -141,46 +70,83 @@ class Issued:
     @property
     def consumption(self) -> Floats:
         """What each load was told, or is expected, to consume."""
-        return np.asarray(self.inputs.said.baseline[0] - self.cleared.reductions[0])
+        return np.asarray(self.inputs.said.baseline[0] - self.cleared.net_reductions[0])
 
     def tables(self, **identity: int) -> journal.Step:
-        """The rows of the step "enter". `identity` gives the columns that say which day it is."""
+        """The rows of "enter", and with a horizon of "schedule". `identity` names the day."""
         fleet, types, cleared = self.terms.fleet, self.inputs.types[0], self.cleared
         day = journal.as_table(
             **identity,
-            net_demand=float(self.inputs.net_demand[0]),
-            price=float(cleared.price[0]),
-            reserve=float(cleared.reserve[0]),
+            net_demand=float(self.inputs.net_demand.sum()),
+            price=float(cleared.price.mean()),
+            reserve=float(cleared.reserve.sum()),
             reserve_cost=float(cleared.reserve_cost[0]),
-            reduction=float(cleared.reductions.sum()),
+            reduction=float(cleared.net_reductions.sum()),
         )
         labels = np.where(types < 0, -1, fleet.label[fleet.first_row + types])
         known = [*fleet.labels, ""]
         told = {
             "load": range(fleet.size),
             "type": [known[label] for label in labels.tolist()],
-            "baseline": self.inputs.said.baseline[0],
-            "reduction": cleared.reductions[0],
+            "baseline": day_total(self.inputs.said.baseline[0]),
+            "reduction": day_total(cleared.net_reductions[0]),
             "cost": cleared.load_costs[0],
         }
-        return {"days": day, "instructions": told}
+        if fleet.intervals is None:
+            return {"days": day, "instructions": told}
+        whole = {
+            "net_demand": self.inputs.net_demand,
+            "price": cleared.price,
+            "reserve": cleared.reserve,
+        }
+        own = {"baseline": self.inputs.said.baseline, "reduction": cleared.reductions}
+        for key in _STORE:
+            own[key] = (
+                np.zeros(cleared.reductions.shape)
+                if cleared.charge is None
+                else getattr(cleared, key)
+            )
+        return {
+            "days": day,
+            "instructions": told,
+            "intervals": {"interval": np.arange(fleet.intervals)}
+            | {key: one[0] for key, one in whole.items()},
+            "schedules": cell_keys(np.arange(fleet.size), fleet.intervals)
+            | {key: one.ravel() for key, one in own.items()},
+        }
 
     def report_tables(self) -> journal.Step | None:
         """The rows of the step "reports", unless "enter" says everything."""
         inputs, terms = self.inputs, self.terms
-        usual = not terms.bids and self.dispatch == terms.market.dispatch
+        usual = not terms.bids and np.array_equal(self.dispatch, terms.market.dispatch)
         if usual and not inputs.unusual and inputs.price is None:
             return None
-        names = sorted(inputs.unusual)
+        names, width = sorted(inputs.unusual), terms.fleet.intervals or 1
+        price = np.broadcast_to(np.nan if inputs.price is None else inputs.price, width)
         return {
-            "conditions": journal.as_table(
-                interval=0, bids=terms.bids, dispatch=self.dispatch, reserve_price=inputs.price
-            ),
+            "conditions": {
+                "interval": range(width),
+                "bids": [terms.bids] * width,
+                "dispatch": np.ravel(self.dispatch),
+                "reserve_price": price,
+            },
             "reports": {
                 "name": names,
                 "report": [journal.as_json(inputs.unusual[n]) for n in names],
             },
         }
+
+
+def cell_keys(loads: Ints, width: int) -> journal.Table:
+    """The columns `load` and `interval` of a table with a row for each of both."""
+    return {"load": np.repeat(loads, width), "interval": np.tile(np.arange(width), len(loads))}
+
+
+def shaped(column: Floats, shape: tuple[int, ...]) -> Floats:
+    """A stored column as the array that it was written from."""
+    if column.size != math.prod(shape):
+        raise DamagedError("a table does not have one row for each interval")
+    return column.reshape(shape)
 
 
 def settlement_tables(
@@ -214,7 +180,7 @@ def breakdowns(paid: Settlement, loads: Ints) -> list[dict[str, float]]:
     """The reference of each of `loads`, and the parts of what it earned, where they are given."""
     named = {f"{name}_payment": part for name, part in paid.parts.items()}
     if paid.reference is not None:
-        named = {"reference": paid.reference} | named
+        named = {"reference": day_total(paid.reference, 2)} | named
     shape = paid.earned.shape
     columns = {name: np.broadcast_to(one, shape)[0, loads].tolist() for name, one in named.items()}
     return [

@@ -4,11 +4,10 @@ import datetime
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
-from drmodel.case.values import as_number, as_text, first_unusable
+from drmodel.case.values import as_text
 from drmodel.clearing.day_reports import GivenReports
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
@@ -17,6 +16,7 @@ from drmodel.common.tables import TableSource
 from drmodel.fitting.net_demand import Source, as_meters
 from drmodel.ledger import enrolment, entering, metering, opening, queries, records, settling
 from drmodel.ledger.books import Books
+from drmodel.ledger.meter_export import record_export
 from drmodel.ledger.programme import MAX_DAY, Day
 from drmodel.ledger.reader import LedgerReader, entry_of
 from drmodel.ledger.readings import GivenReadings, Readings
@@ -65,7 +65,7 @@ class Ledger(LedgerReader):
     def enter(
         self,
         day: Day,
-        net_demand: float,
+        net_demand: float | Iterable[float],
         reports: GivenReports | None = None,
         *,
         interval: str | None = None,
@@ -73,17 +73,15 @@ class Ledger(LedgerReader):
         allow_gap: bool = False,
         dry_run: bool = False,
         partial: bool = False,
-        price: float | None = None,
+        price: float | Iterable[float] | None = None,
     ) -> DayRecord:
         """Store the next day's net demand and reports, and give the instructions.
 
-        `reports` and `price` are as for `Policy.instruct`. With `partial`, a load that is left out
-        is planned at its forecast, with no flexibility. The same day again changes nothing; with
-        different data it is refused. `holiday` declares one that was not listed at the start.
-        `allow_gap` gives up the days since the last for good.
+        `net_demand`, `reports` and `price` are as for `Policy.instruct`. With `partial`, a load
+        that is left out is planned at its forecast, with no flexibility. The same day again changes
+        nothing; with different data it is refused. `holiday` declares one that was not listed at
+        the start. `allow_gap` gives up the days since the last for good.
         """
-        net_demand = _finite(net_demand, "the net demand")
-        price = None if price is None else _finite(price, "the price")
         notes = [records.DRY_RUN] if dry_run else []
         with self._writing(not dry_run) as books:
             when = books.programme.number(day), books.programme.interval(interval)
@@ -143,7 +141,7 @@ class Ledger(LedgerReader):
             if at is not None or interval is not None:
                 markets = programme.intervals[programme.interval(interval)]
             how = metering.Recording(partial, replace)
-            changed, notes = metering.record_export(books, read, markets, at, how)
+            changed, notes = record_export(books, read, markets, at, how)
             if not changed:
                 notes.append("The export has no new readings. Nothing changed.")
             return records.changes(books, bool(changed), queries.days_of(books, changed), notes)
@@ -274,13 +272,6 @@ def _market(books: Books, label: str | None, day: int, interval: str | None) -> 
         return programme.market(opening.tidy_label(label))
     markets = programme.intervals[name := programme.interval(interval)]
     return markets[0] if len(markets) == 1 else programme.market_on(day, name)
-
-
-def _finite(value: float, what: str) -> float:
-    value = as_number(value, what)
-    if unusable := first_unusable(np.array([value]), what):
-        raise InputError(unusable[1])
-    return value
 
 
 def _reason(given: str) -> str:

@@ -83,11 +83,6 @@ def checked_cases(
     for case in cases:
         if not case.problem.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")
-        if case.problem.fleet.baseline.ndim > 1:
-            raise InputError(
-                f"{case.source or case.name}: has a horizon, and a ledger cannot settle coupled "
-                "intervals. Give a case for each interval, as CLASS@INTERVAL=CASE."
-            )
     found = {(case.units.energy, case.units.currency) for case in cases}
     if len(found := found | {units} if units else found) > 1:
         listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(found))

@@ -12,7 +12,7 @@ from drmodel.common.errors import InputError
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.database import DamagedError
-from drmodel.ledger.sql import QUERIES, SIZE
+from drmodel.ledger.sql import QUERIES, SIZES
 from drmodel.ledger.terms import has_first_stage
 from drmodel.mechanisms.audit import Finding
 
@@ -22,10 +22,10 @@ _TEXT = ("market", "state", "load", "name", "type", "statistic", "kind", "reason
 _COUNTS = ("day", "market_day", "booked_day", "bids", "bin", "days", "days_fined", "days_missed")
 _KINDS = {
     **dict.fromkeys(_TEXT, "str"),
-    **dict.fromkeys([*_COUNTS, "revision", "loads_fined", "loads_missed"], "Int64"),
-    **dict.fromkeys(("compliant", "silent", "estimated"), "boolean"),
+    **dict.fromkeys([*_COUNTS, "revision", "interval", "loads_fined", "loads_missed"], "Int64"),
+    **dict.fromkeys(("compliant", "silent", "estimated", "whole_day"), "boolean"),
 }
-TABLES = ("days", "loads", "fines", "load_days", "adjustments")
+TABLES = ("days", "loads", "fines", "load_days", "adjustments", "schedules")
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,8 @@ def each_row(books: Books, name: str, chosen: Selection) -> Iterator[Any]:
 
 def table(books: Books, name: str, chosen: Selection) -> pd.DataFrame:
     """One of `QUERIES`. Amounts are missing where a day has not been settled."""
-    if name == "load_days" and chosen.load is None:
-        _check_size(books, chosen)
+    if name in ("load_days", "schedules") and chosen.load is None:
+        _check_size(books, name, chosen)
     names, cursor = _run(books, name, chosen)
     parts = [Rows(names, cursor.fetchmany(_ROWS_AT_ONCE)).frame()]
     while more := cursor.fetchmany(_ROWS_AT_ONCE):
@@ -105,8 +105,8 @@ def days_of(books: Books, entries: list[Entry]) -> pd.DataFrame:
     return days[np.array(own, bool)].reset_index(drop=True)
 
 
-def _check_size(books: Books, chosen: Selection) -> None:
-    query = SIZE.format(chosen=chosen.condition())
+def _check_size(books: Books, name: str, chosen: Selection) -> None:
+    query = SIZES[name].format(chosen=chosen.condition())
     (size,) = books.connection.execute(query, vars(chosen)).fetchone()
     if size > MAX_ROWS:
         raise InputError(

@@ -49,6 +49,16 @@ class LedgerReader(Shown):
         with self._reading() as books:
             return records.day_record(books, entry_of(books, day, interval), False, [])
 
+    def intervals_on(
+        self, day: Day, *, interval: str | None = None, holiday: bool = False
+    ) -> int | None:
+        """The length of the horizon of the market that runs on a day, if it has one."""
+        with self._reading() as books:
+            when = books.programme.number(day), books.programme.interval(interval)
+            entry = books.find(*when)
+            market = entry.market if entry else books.programme.market_on(*when, holiday)
+            return books.terms_on(market, when[0]).fleet.intervals
+
     def status(self) -> Status:
         """Each market's rules and totals, what is due next, and the seal."""
         with self._reading() as books:
@@ -83,7 +93,8 @@ class LedgerReader(Shown):
     ) -> pd.DataFrame:
         """A table from `first` to `last`: days, loads (totals), fines, load_days or adjustments.
 
-        "references" gives every enrolment and change of reference.
+        "schedules" has the intervals of days with a horizon, and "references" every
+        enrolment and change of reference.
         """
         if name == "references":
             with self._reading() as books:
@@ -112,6 +123,7 @@ class LedgerReader(Shown):
         with self._reading() as books:
             chosen = _selection(books, first, last)
             wanted = {"load_days": load_days, "adjustments": books.has_any("revisions")}
+            wanted["schedules"] = load_days and books.has_any("schedules")
             names = [name for name in queries.TABLES if wanted.get(name, True)]
             tables = {name: queries.table(books, name, chosen) for name in reversed(names)}
             if books.has_any("enrolments"):

@@ -4,12 +4,12 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from drmodel.case.values import as_number, first_unusable
+from drmodel.case.values import as_number, first_unusable, is_listed, per_interval
 from drmodel.clearing.reports import by_load, read_by_load
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_keys
@@ -22,31 +22,35 @@ _UNIT_SLIP = 100
 _MARKS = dict.fromkeys(("", "no", "n", "false", "0", "0.0"), False)
 _MARKS |= dict.fromkeys(("yes", "y", "true", "1", "1.0", "x"), True)
 
-Readings: TypeAlias = Mapping[str, float] | TableSource
+Readings: TypeAlias = Mapping[str, float | Sequence[float]] | TableSource
 
 
 @dataclass(frozen=True)
 class GivenReadings:
     """By load: its reading, and whether that is an estimate. `source` names them in messages."""
 
-    rows: Mapping[str, tuple[float, bool]]
+    rows: Mapping[str, tuple[Any, bool]]
+    """With a horizon, a reading is a list, or a dictionary by interval from 1."""
     source: str
 
     @classmethod
     def of(
         cls, given: Readings, notes: list[str], estimated: bool = False, partial: bool = False
     ) -> "GivenReadings":
-        """From a mapping, or a table with the columns `load`, `reading` and perhaps `estimated`."""
+        """From a mapping, or a table with the columns `load`, `reading`, and perhaps others."""
         if not isinstance(given, pd.DataFrame | str | os.PathLike):
             found = by_load(given, lambda path, notes: {}, notes)[0]
             return cls({name: (value, estimated) for name, value in found.items()}, "")
         if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
             given = given.reset_index()
-        table = read_by_load(given, ["estimated"], ["reading"], ["reading"])
-        frame, rows = table.frame, dict[str, tuple[float, bool]]()
+        table = read_by_load(given, ["estimated"], ["reading", "interval"], ["reading"])
+        frame, rows = table.frame, dict[str, dict[float, float]]()
+        estimates: set[str] = set()
         marks = frame["estimated"].tolist() if "estimated" in frame else [""] * len(frame)
-        cells = zip(frame["load"].tolist(), frame["reading"].tolist(), marks, strict=True)
-        for row, (load, reading, mark) in enumerate(cells):
+        places = frame["interval"].tolist() if "interval" in frame else [math.nan] * len(frame)
+        cells = zip(frame["load"].tolist(), frame["reading"].tolist(), marks, places, strict=True)
+        for row, (load, reading, mark, place) in enumerate(cells):
+            place = 0 if math.isnan(place) else place
             if not load:
                 fault = "the load is blank. Fill it in."
             elif math.isnan(reading) and partial:
@@ -58,17 +62,21 @@ class GivenReadings:
                 )
             elif (marked := _MARKS.get(mark.strip().lower())) is None:
                 fault = f'"estimated" is "{mark:.40}". Write yes or no, or leave it blank.'
-            elif (kept := rows.setdefault(load, (reading, estimated or marked)))[0] != reading:
-                fault = f'load "{load}" reads {reading!r} here and {kept[0]!r} above. Keep one.'
+            elif (kept := rows.setdefault(load, {}).setdefault(place, reading)) != reading:
+                fault = f'load "{load}" reads {reading!r} here and {kept!r} above. Keep one.'
             else:
+                estimates.update([load] if marked else [])
                 continue
             raise InputError(f"{source_name(given)}: {table.place(row)}: {fault}")
         notes.extend(table.notes)
-        return cls(rows, source_name(given))
+        return cls(
+            {load: (own, estimated or load in estimates) for load, own in rows.items()},
+            source_name(given),
+        )
 
     def in_order(self, fleet: Fleet, partial: bool = False) -> tuple[Floats, Bools]:
-        """Each load's reading, NaN if it has none, and whether it is an estimate."""
-        values, estimated = np.zeros(fleet.size), np.zeros(fleet.size, bool)
+        """The readings (load × interval), NaN for a load with none, and which are estimates."""
+        values, estimated = np.zeros((fleet.size, fleet.intervals or 1)), np.zeros(fleet.size, bool)
         given = np.zeros(fleet.size, bool)
         with located(self.source):
             for name, (reading, marked) in match_keys(self.rows, fleet.index).items():
@@ -79,12 +87,32 @@ class GivenReadings:
                     )
                 if partial and isinstance(reading, float) and math.isnan(reading):
                     continue
-                load = fleet.index[name]
-                values[load] = as_number(reading, f'the reading of load "{name}"')
-                given[load], estimated[load] = True, marked
-            if unusable := first_unusable(values, "the reading"):
-                raise InputError(f'load "{fleet.names[unusable[0]]}": {unusable[1]}')
-        return np.where(given, values, np.nan), estimated
+                load, what = fleet.index[name], f'the reading of load "{name}"'
+                if (own := _in_intervals(reading, what, fleet.intervals, partial)) is not None:
+                    values[load], given[load], estimated[load] = own, True, marked
+            if unusable := first_unusable(values.ravel(), "the reading"):
+                name = fleet.names[unusable[0] // values.shape[1]]
+                raise InputError(f'load "{name}": {unusable[1]}')
+        return np.where(given[:, None], values, np.nan), estimated
+
+
+def _in_intervals(reading: Any, what: str, intervals: int | None, partial: bool) -> Any:
+    """A load's figure for each interval. None if some are still to come."""
+    if intervals is None:
+        alone = isinstance(reading, dict) and len(reading) == 1
+        return as_number(next(iter(reading.values())) if alone else reading, what)
+    if isinstance(reading, dict) and reading.keys() <= set(range(1, intervals + 1)):
+        if lacking := [t for t in range(1, intervals + 1) if t not in reading]:
+            if partial:
+                return None
+            raise InputError(f"{what} lacks interval {lacking[0]}. Give it, or add --partial.")
+        reading = [reading[t + 1] for t in range(intervals)]
+    if not is_listed(reading):
+        raise InputError(
+            f"{what} must have a figure for each interval. In a table, number them from 1 to "
+            f'{intervals} in the column "interval".'
+        )
+    return per_interval(reading, what, intervals)
 
 
 def some_of(names: Sequence[str], most: int = 5) -> str:

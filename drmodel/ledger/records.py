@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from drmodel.common.documents import finite_or_none, records
@@ -74,6 +75,12 @@ class DayRecord(Record):
     _findings: queries.Rows = field(repr=False)
     adjustments: float | None = None
     """What corrections have added to the outlay since."""
+    _schedule: queries.Rows = field(default=queries.Rows([], []), repr=False)
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """With a horizon, a row for each load and interval. The other figures are then totals."""
+        return self._schedule.frame(without=("day", "market"))
 
     @cached_property
     def loads(self) -> pd.DataFrame:
@@ -128,16 +135,19 @@ def changes(books: Books, changed: bool, rows: pd.DataFrame, notes: list[str]) -
 def day_record(books: Books, entry: Entry, changed: bool, notes: list[str]) -> DayRecord:
     programme, chosen = books.programme, Selection(entry.day, entry.day, entry.market)
     totals = queries.rows(books, "days", chosen)
-    query = "SELECT dispatch FROM conditions WHERE entry = ?"
-    stored = books.connection.execute(query, (entry.entry,)).fetchone()
+    query = "SELECT sum(dispatch) FROM conditions WHERE entry = ?"
+    (stored,) = books.connection.execute(query, (entry.entry,)).fetchone()
     return DayRecord(
         energy=programme.energy,
         currency=programme.currency,
         notes=_with_upgrade(books, notes),
         date=programme.date(entry.day),
         changed=changed,
-        dispatch=stored[0] if stored else books.terms(entry.market).market.dispatch,
+        dispatch=float(
+            np.sum(books.terms(entry.market).market.dispatch) if stored is None else stored
+        ),
         _loads=queries.rows(books, "load_days", chosen),
+        _schedule=queries.rows(books, "schedules", chosen),
         _findings=queries.rows(books, "fines", chosen),
         **dict(zip(totals.names, totals.rows[0], strict=True)),
     )

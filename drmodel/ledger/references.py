@@ -5,9 +5,9 @@ outlasts an exit. Otherwise it could raise its payments by using more before it 
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,39 +17,60 @@ from drmodel.common.names import match_names
 from drmodel.common.tables import TableSource, source_name
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books
+from drmodel.ledger.figures import shaped
 from drmodel.ledger.readings import some_of
+from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import Fleet
 
 
 class Enrolled(NamedTuple):
-    """A load's reference."""
+    """A load's reference, with a figure for each interval."""
 
-    baseline: float
-    swing: float | None
+    baseline: tuple[float, ...]
+    swing: tuple[float | None, ...]
     owner: str
 
 
 def references_in(fleet: Fleet) -> dict[str, Enrolled]:
     """What a fleet's own bids state."""
-    swings = [None if math.isnan(swing) else swing for swing in fleet.stated_swing.tolist()]
-    owners = fleet.owners or [""] * fleet.bids
-    bids = list(map(Enrolled, fleet.reference_baseline.tolist(), swings, owners))
+    width, owners = fleet.intervals or 1, fleet.owners or [""] * fleet.bids
+    bids = _enrolled(fleet.reference_baseline, fleet.stated_swing, owners, width)
     return {name: bids[bid] for name, bid in zip(fleet.names, fleet.bid_of.tolist(), strict=True)}
+
+
+def enrolled_table(references: Mapping[str, Enrolled]) -> journal.Table:
+    """The rows of `enrolled`."""
+    rows = [
+        (name, place, baseline, own.swing[place], own.owner)
+        for name, own in sorted(references.items())
+        for place, baseline in enumerate(own.baseline)
+    ]
+    columns = ("name", "interval", "baseline", "swing", "owner")
+    return dict(zip(columns, zip(*rows, strict=True), strict=True))
+
+
+def _enrolled(baseline: Floats, swing: Floats, owners: Sequence[str], width: int) -> list[Enrolled]:
+    baselines, swings = (shaped(one, (len(owners), width)).tolist() for one in (baseline, swing))
+    return [
+        Enrolled(tuple(usual), tuple(None if math.isnan(x) else x for x in own), owner)
+        for usual, own, owner in zip(baselines, swings, owners, strict=True)
+    ]
 
 
 def enrolments(books: Books, market: int) -> Iterator[tuple[int, str | None, dict[str, Enrolled]]]:
     """In order: the bids with which references were set, the reason for a change, and those."""
-    yield 0, None, references_in(books.terms(market).fleet)
+    fleet = books.terms(market).fleet
+    yield 0, None, references_in(fleet)
+    width = fleet.intervals or 1
     query = "SELECT subject FROM journal WHERE step = 'enrol' ORDER BY subject"
     for (bids,) in books.connection.execute(query).fetchall():
         tables = books.read("enrol", bids, "the references")
         row, rows = journal.only_row(tables, "enrolments"), tables["enrolled"]
         if row["market"] == market:
-            swings = [None if math.isnan(swing) else swing for swing in rows["swing"].tolist()]
-            found = map(Enrolled, rows["baseline"].tolist(), swings, rows["owner"])
-            yield bids, row["reason"], dict(zip(rows["name"], found, strict=True))
+            found = _enrolled(rows["baseline"], rows["swing"], rows["owner"][::width], width)
+            yield bids, row["reason"], dict(zip(rows["name"][::width], found, strict=True))
 
 
 def all_names(books: Books, market: int, known: Mapping[str, Enrolled]) -> set[str]:
@@ -91,8 +112,8 @@ def with_references(problem: Problem, references: Mapping[str, Enrolled]) -> Pro
     baselines, swings, owners = zip(*(wanted[load] for load in fleet.first_load), strict=True)
     fleet = replace(
         fleet,
-        reference_baseline=np.array(baselines),
-        reference_swing=np.array(swings, float),
+        reference_baseline=np.reshape(baselines, fleet.reference_baseline.shape),
+        reference_swing=np.array(swings, float).reshape(fleet.reference_baseline.shape),
         owners=list(owners),
     )
     return replace(problem, fleet=fleet)
@@ -108,7 +129,7 @@ def with_index(problem: Problem, opening: Problem) -> Problem:
             f"references follow the meters {some_of(fixed.meters)}. Name just these in the case's "
             "[reference_index]."
         )
-    if (index.baseline, index.swing) == (fixed.baseline, fixed.swing):
+    if all(np.array_equal(getattr(index, k), getattr(fixed, k)) for k in ("baseline", "swing")):
         return problem
     return replace(problem, reference_index=replace(fixed, values=index.values))
 
@@ -117,23 +138,34 @@ def read_references(
     given: TableSource, now: Mapping[str, Enrolled], notes: list[str]
 ) -> list[tuple[str, Enrolled]]:
     """The loads that a table names, with their references. A blank cell keeps what holds."""
-    keys = {"reference_baseline": "baseline", "reference_swing": "swing", "owner": "owner"}
-    table = read_by_load(given, ["owner"], ["reference_baseline", "reference_swing"])
+    figures = {"reference_baseline": "baseline", "reference_swing": "swing"}
+    table = read_by_load(given, ["owner"], [*figures, "interval"])
     notes.extend(table.notes)
     found: dict[str, Enrolled] = {}
+    seen: set[tuple[str, int]] = set()
     with located(source_name(given)):
-        if not (columns := [column for column in keys if column in table.frame]):
-            raise InputError(f"give at least one of the columns {', '.join(keys)}.")
+        if not {"owner", *figures} & set(table.frame):
+            raise InputError(f"give at least one of the columns {', '.join(figures)}, owner.")
         names = match_names(table.frame["load"].tolist(), now)
-        for row, (name, cells) in enumerate(
-            zip(names, table.frame[columns].to_dict("records"), strict=True)
-        ):
-            if name not in now or name in found:
-                fault = (
-                    "is named twice. Keep one." if name in found else "is not a load on that day."
-                )
-                hint = "" if name in found else f" {suggestion(name, list(now))}"
-                raise InputError(f'{table.place(row)}: "{name}" {fault}{hint}')
-            new = {keys[str(key)]: x for key, x in cells.items() if x != "" and x == x}
-            found[name] = now[name]._replace(**new)
+        for row, cells in enumerate(table.frame.to_dict("records")):
+            name, place = names[row], cells.get("interval", math.nan)
+            with located(table.place(row)):
+                if name not in now:
+                    hint = suggestion(name, list(now))
+                    raise InputError(f'"{name}" is not a load on that day. {hint}')
+                own = found.get(name, now[name])
+                places = [
+                    t for t in range(len(own.baseline)) if math.isnan(place) or place == t + 1
+                ]
+                if not places:
+                    raise InputError(f"interval is {place:g}, not 1 to {len(own.baseline)}.")
+                if seen & (mine := {(name, t) for t in places}):
+                    raise InputError(f'"{name}" is named twice. Keep one.')
+            seen |= mine
+            new: dict[str, Any] = {"owner": cells.get("owner") or own.owner}
+            for column, key in figures.items():
+                if not math.isnan(value := cells.get(column, math.nan)):
+                    kept = enumerate(getattr(own, key))
+                    new[key] = tuple(value if t in places else x for t, x in kept)
+            found[name] = own._replace(**new)
     return list(found.items())

@@ -17,7 +17,16 @@ from drmodel.ledger import journal
 from drmodel.ledger.counters import Counters
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.figures import Issued, breakdowns, settlement_tables, settlement_totals
-from drmodel.ledger.running import OF_THE_DAY, RELATIVE, Runner, scales, settled_again, unpacked
+from drmodel.ledger.optima import stored_if_optimal
+from drmodel.ledger.running import (
+    OF_THE_DAY,
+    RELATIVE,
+    Runner,
+    money_scale,
+    scales,
+    settled_again,
+    unpacked,
+)
 from drmodel.ledger.standing import Standing
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Instructed, Settlement
@@ -25,11 +34,7 @@ from drmodel.mechanisms.audit import AuditState, Findings
 from drmodel.mechanisms.audit.state import CountsInMemory
 from drmodel.mechanisms.instructed import Audited
 from formulations.common.arrays import Floats
-from formulations.problem import Reports
 from formulations.protocol import Days
-
-_OPTIMAL = 1e-8
-"""The share of the day's energy or cost by which another optimum may differ."""
 
 
 class Replay:
@@ -48,14 +53,14 @@ class Replay:
             best = (self.runner if same else Runner(day.terms)).issue(day.inputs).cleared
         energy, money = scales(day, best)
         slack = {"price": money / energy, "reserve_cost": money, "cost": money}
-        slack |= dict.fromkeys(("reserve", "reduction"), energy)
+        slack |= dict.fromkeys(("reserve", "reduction", "charge", "discharge", "level"), energy)
 
         def compared(cleared: Days) -> list[str]:
             expected = replace(day, cleared=cleared).tables(market_day=count)
             return _differences(day, tables, expected, slack)
 
         faults = compared(best)
-        if faults and (other := _stored_if_optimal(day, best)) and not compared(other):
+        if faults and (other := stored_if_optimal(day, best)) and not compared(other):
             self.ties += 1
             return []
         return faults
@@ -76,8 +81,7 @@ class Replay:
         mechanism that remembers readings, only the sums with those can then be recomputed.
         """
         self._counters = journal.only_row(tables, "settlements")["counters"]
-        terms, first = day.terms, np.full(len(standing.readings), np.nan)
-        first[tables["readings"]["load"]] = tables["readings"]["reading"]
+        terms, first = day.terms, standing.first
         slack = _slack(day, tables["payments"]["payment"])
         if terms.remembers_readings and revised:
             now = self.runner.settle(day, standing.readings)
@@ -118,10 +122,8 @@ class Replay:
 
 def _slack(day: Issued, payments: Floats) -> dict[str, float]:
     """The size against which each column of money is compared."""
-    money, terms = scales(day, day.cleared)[1], day.terms
-    if terms.traits.clears_without_each_load and not terms.market.problem.convex_in_real_time:
-        money *= _OPTIMAL / OF_THE_DAY  # The markets without each load are searched, to a gap.
-    total = money * terms.fleet.size + float(np.abs(payments).sum())
+    money = money_scale(day)
+    total = money * day.terms.fleet.size + float(np.abs(payments).sum())
     slack = dict.fromkeys(("earned", "charge", "payment"), money)
     return slack | dict.fromkeys(("outlay", "charges"), total)
 
@@ -156,33 +158,6 @@ def _first_settlement(
         if len(kept) != len(due) or not all(map(partial(_same_figures, slack=money), kept, due)):
             faults.append("the references or the parts of its payments are not as recomputed")
     return _differences(day, tables, expected, slack) or faults[:1]
-
-
-def _stored_if_optimal(day: Issued, best: Days) -> Days | None:
-    """The stored decisions with their true costs, if they balance and are as good as `best`."""
-    from formulations.realtime.optimality import real_time_residual
-
-    problem, told, said = day.terms.market.problem, day.cleared, day.inputs.said
-    (parties, rows), (energy, money) = said.parties(problem.reserve), scales(day, best)
-    supplied = np.append(told.reductions, told.reserve)[None]
-    step = parties.block[rows]
-    nearest = np.where(step > 0, np.round(supplied / np.where(step > 0, step, 1)) * step, supplied)
-    nearest = np.clip(nearest, parties.lower[rows], parties.upper[rows])
-    needed = day.inputs.net_demand + said.baseline.sum(axis=1) - day.dispatch
-    astray = np.abs(nearest - supplied).sum() + abs(supplied.sum() - needed[0])
-    costs = parties.value(rows, nearest)
-    if not (astray <= _OPTIMAL * energy and costs.sum() <= best.cost[0] + _OPTIMAL * money):
-        return None
-    # With blocks no price supports the optimum, so there is nothing to hold the stored one to.
-    if problem.convex_in_real_time:
-        if isinstance(day.inputs.reports, Reports):
-            supported = _close(told.price, best.price, _OPTIMAL * money / energy).all()
-        else:
-            rows = np.append(said.rows, len(problem.parties) - 1)[None]
-            supported = real_time_residual(problem, rows, needed, told) < 1e-7
-        if not supported:
-            return None
-    return replace(told, reserve_cost=costs[:, -1], load_costs=costs[:, :-1])
 
 
 def _with_fines_for(

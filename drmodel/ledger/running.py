@@ -10,20 +10,25 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.ledger.database import DamagedError
-from drmodel.ledger.figures import Inputs, Issued
+from drmodel.ledger.figures import Issued
+from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Conditions, Instructed, Mechanism, Outcome, Settlement, Truth
 from drmodel.mechanisms.balance import reserve_cost
 from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import AUDIT_OFF, Rebidding, Remembering
 from drmodel.mechanisms.traits import can_rebid
-from formulations.common.arrays import Floats, Ints
+from drmodel.mechanisms.whole_days import RememberedDays, day_total
+from formulations.common.arrays import Floats, Ints, plain
+from formulations.problem import Reports
 from formulations.protocol import Days
 
 RELATIVE = 1e-9
 """How far a figure may differ between machines, as a share of itself."""
 OF_THE_DAY = 1e-11
 """And of the day's total energy or cost, since it may be a difference of two totals."""
+OPTIMAL, WHOLE_DAY = 1e-8, 1e-6
+"""The share of the day's energy or cost by which another optimum may differ, and with a horizon."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +39,15 @@ class _Metered(Truth):
 
     def attempt(self, target: Floats) -> tuple[Floats, Floats]:
         curves, rows = self.curves, self.rows
+        if self.coupling is not None:
+            return self.readings.copy(), np.zeros(rows.shape)
         made = np.clip(self.baseline - self.readings, curves.lower[rows], curves.upper[rows])
         return self.readings.copy(), curves.value(rows, made)
+
+    def attempt_days(
+        self, target: Floats, rule: RememberedDays, said: Reports, told: Days
+    ) -> tuple[Floats, Floats]:
+        return self.readings.copy(), told.load_costs
 
 
 class Runner:
@@ -65,18 +77,18 @@ class Runner:
 
         Such a mechanism has then lived that day, and must not be asked to settle it.
         """
-        from formulations.realtime import clear_days
-
         self.move_to(inputs.terms)
         market, said, net_demand = self.terms.market, inputs.said, inputs.net_demand
         if not isinstance(self.mechanism, Instructed):
-            found = self._run(inputs, Truth(said.curves, said.rows, said.baseline))
-            cost = reserve_cost(market.problem, found.reserve, said.reserve_price)
-            price = np.broadcast_to(found.price, (1,))
+            found = self._run(
+                inputs, Truth(said.curves, said.rows, said.baseline, 0, said.coupling)
+            )
+            cost = day_total(reserve_cost(market.problem, found.reserve, said.reserve_price))
+            price = np.broadcast_to(found.price, net_demand.shape)
             days = Days(price, found.reserve, found.reduction, cost, found.true_cost)
-            return Issued(inputs, days, float(found.dispatch))
+            return Issued(inputs, days, plain(found.dispatch))
         if inputs.silent.any() and not self.terms.traits.takes_numbers:
-            days = clear_days(market.problem, market.dispatch, net_demand, said)
+            days = market.rule(said).clear(market.dispatch, net_demand, said)
         else:
             days = self.mechanism.instruct(net_demand, inputs.reports)[0]
         return Issued(inputs, days, market.dispatch)
@@ -84,6 +96,7 @@ class Runner:
     def settle(self, day: Issued, readings: Floats) -> Settlement:
         """Everyone's payments. A load whose reading is NaN is taken to have done as planned."""
         self.move_to(day.terms)
+        readings = readings.reshape(day.consumption.shape)
         inputs, metered = day.inputs, np.where(np.isnan(readings), day.consumption, readings)[None]
         with np.errstate(over="ignore", invalid="ignore"):
             if isinstance(self.mechanism, Instructed):
@@ -96,13 +109,15 @@ class Runner:
                     paid = replace(paid, charge=np.maximum(paid.charge, lost))
             else:
                 said = inputs.said
-                truth = _Metered(said.curves, said.rows, said.baseline, readings=metered)
+                truth = _Metered(
+                    said.curves, said.rows, said.baseline, 0, said.coupling, readings=metered
+                )
                 paid = self._run(inputs, truth, metered - day.consumption).settlement
             if not np.isfinite(np.abs(paid.payment).sum()):
                 load = int(np.argmax(np.abs(paid.payment[0])))
                 raise InputError(
                     f'the payment of load "{self.terms.fleet.names[load]}" is too large to '
-                    f"represent. Check its reading, {metered[0, load]:g}."
+                    f"represent. Check its reading, {metered[0, load].max():g}."
                 )
         return paid
 
@@ -132,10 +147,21 @@ def settled_again(day: Issued, readings: Floats, fined: Ints, market_day: int) -
 def scales(day: Issued, cleared: Days) -> tuple[float, float]:
     """The day's total energy and cost, in size."""
     problem = day.terms.market.problem
-    energy = problem.quantity_scale + abs(float(day.inputs.net_demand[0]))
+    energy = problem.quantity_scale + float(np.abs(day.inputs.net_demand).sum())
     costs = [cleared.load_costs, cleared.reserve_cost, cleared.price * energy]
-    costs.append(problem.generator.value(0, day.terms.market.dispatch))
+    costs.append(np.array(day.terms.market.generator_cost))
     return energy, sum(float(np.abs(c).sum(where=np.isfinite(c))) for c in costs)
+
+
+def money_scale(day: Issued) -> float:
+    """What `OF_THE_DAY` is a share of, for the day's payments."""
+    money, problem = scales(day, day.cleared)[1], day.terms.market.problem
+    if not day.terms.traits.clears_without_each_load:
+        return money
+    if problem.intervals is not None:
+        return money * WHOLE_DAY / OF_THE_DAY
+    # With blocks, the markets without each load are searched, to a gap.
+    return money if problem.convex_in_real_time else money * OPTIMAL / OF_THE_DAY
 
 
 def packed(memory: Mapping[str, Floats]) -> bytes:

@@ -53,6 +53,32 @@ CREATE TABLE reports (
     report TEXT NOT NULL,  -- JSON: what it said, which is {} if it was silent
     PRIMARY KEY (entry, name)
 ) WITHOUT ROWID;
+CREATE TABLE intervals (
+    entry INTEGER NOT NULL,  -- of a market with a horizon: `days` has its totals and mean price
+    interval INTEGER NOT NULL,
+    net_demand REAL NOT NULL,
+    price REAL,
+    reserve REAL NOT NULL,
+    PRIMARY KEY (entry, interval)
+) WITHOUT ROWID;
+CREATE TABLE schedules (
+    entry INTEGER NOT NULL,  -- `instructions` has each load's totals, with its store netted
+    load INTEGER NOT NULL,
+    interval INTEGER NOT NULL,
+    baseline REAL NOT NULL,
+    reduction REAL NOT NULL,
+    charge REAL NOT NULL,  -- the load is to consume baseline - reduction + charge - discharge
+    discharge REAL NOT NULL,
+    level REAL NOT NULL,
+    PRIMARY KEY (entry, load, interval)
+) WITHOUT ROWID;
+CREATE TABLE interval_readings (
+    entry INTEGER NOT NULL,  -- `readings` has each load's total
+    load INTEGER NOT NULL,
+    interval INTEGER NOT NULL,
+    reading REAL NOT NULL,
+    PRIMARY KEY (entry, load, interval)
+) WITHOUT ROWID;
 CREATE TABLE late_readings (
     entry INTEGER NOT NULL,
     load INTEGER NOT NULL,
@@ -115,6 +141,8 @@ ADDED_STEPS = {
     "enrol": ("enrolments", "enrolled"),
     "bids": ("bids", "members"),
     "reports": ("conditions", "reports"),
+    "schedule": ("intervals", "schedules"),
+    "interval readings": ("interval_readings",),
     "late readings": ("late_readings",),
     "estimates": ("estimates",),
     "breakdown": ("breakdowns",),

@@ -12,9 +12,9 @@ from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.counters import Counters
-from drmodel.ledger.figures import AMOUNTS, Issued, breakdowns, settlement_tables
-from drmodel.ledger.running import OF_THE_DAY, RELATIVE, Runner, packed, scales, settled_again
-from drmodel.ledger.standing import Standing
+from drmodel.ledger.figures import AMOUNTS, Issued, breakdowns, cell_keys, settlement_tables
+from drmodel.ledger.running import OF_THE_DAY, RELATIVE, Runner, money_scale, packed, settled_again
+from drmodel.ledger.standing import Standing, present
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
 from drmodel.mechanisms.instructed import Audited
@@ -34,7 +34,7 @@ def settle(books: Books, entry: Entry) -> bool:
     if books.has("settle", entry):
         if not is_ready(books, entry):
             return False
-        revise(books, entry, Standing.of(books, entry, books.terms_of(entry).fleet.size).waiting)
+        revise(books, entry, Standing.of(books, entry, books.terms_of(entry).fleet).waiting)
         return True
     name, before = books.describe(entry), books.latest([entry.market], entry.day - 1)
     if before and not books.has("settle", before):
@@ -47,7 +47,7 @@ def settle(books: Books, entry: Entry) -> bool:
         raise InputError(f"{name} has no meter readings yet. Give them with --readings.")
     day, connection = books.issued(entry), books.connection
     terms, counters, digest = day.terms, Counters(connection, entry.market), None
-    readings = Standing.of(books, entry, terms.fleet.size).waiting
+    readings = Standing.of(books, entry, terms.fleet).waiting
     if terms.memory == "audit":
         runner = _audit_after(books, before, terms, counters)
     else:
@@ -56,12 +56,12 @@ def settle(books: Books, entry: Entry) -> bool:
         paid = runner.settle(day, readings)
     if terms.memory == "audit" and (state := runner.instructed.saved_state()) is not None:
         digest = counters.save(state)
-    loads, rows = np.flatnonzero(~np.isnan(readings)), entry.entry
+    loads, rows = np.flatnonzero(present(readings)), entry.entry
     journal.write(connection, "settle", rows, settlement_tables(paid, terms.fleet, loads, digest))
     if any(figures := breakdowns(paid, loads)):
         table = {"load": loads, "figures": list(map(journal.as_json, figures))}
         journal.write(connection, "breakdown", entry.entry, {"breakdowns": table})
-    awaited = [(entry.entry, load) for load in np.flatnonzero(np.isnan(readings)).tolist()]
+    awaited = [(entry.entry, load) for load in np.flatnonzero(~present(readings)).tolist()]
     connection.executemany("INSERT INTO awaited VALUES (?, ?)", awaited)
     _remember(books, entry, runner)
     return True
@@ -69,16 +69,16 @@ def settle(books: Books, entry: Entry) -> bool:
 
 def revise(books: Books, entry: Entry, new: Floats, reason: str | None = None) -> None:
     """Pay a settled day on `new` readings, which are NaN for the loads that keep theirs."""
-    terms, given = books.terms_of(entry), ~np.isnan(new)
+    terms, given = books.terms_of(entry), present(new)
     affected = books.entries(entry.market, entry.day) if terms.remembers_readings else [entry]
     runner = runner_before(books, entry.market, entry.day, terms)
     rows: list[dict[str, Any]] = []
     for one in (one for one in affected if books.has("settle", one)):
         day = books.issued(one)
-        standing = Standing.of(books, one, day.terms.fleet.size)
+        standing = Standing.of(books, one, day.terms.fleet)
         readings, named = standing.readings, np.zeros(day.terms.fleet.size, bool)
         if one == entry:
-            old, readings, named = readings, np.where(given, new, readings), given
+            old, readings, named = readings, np.where(given[:, None], new, readings), given
         with located(books.describe(one)):
             if terms.memory == "audit" and standing.settled:
                 fined = standing.settled["findings"]["load"]
@@ -88,10 +88,10 @@ def revise(books: Books, entry: Entry, new: Floats, reason: str | None = None) -
         rows += _adjustments(one, paid, standing, named | _differ(day, paid, standing))
         _remember(books, one, runner)
     loads, connection = np.flatnonzero(given), books.connection
-    changes = {"entry": [entry.entry] * len(loads), "load": loads, "interval": [0] * len(loads)}
+    changes = {"entry": [entry.entry] * new[loads].size} | cell_keys(loads, new.shape[1])
     tables = {
         "revisions": journal.as_table(booked_day=books.booking_day(), reason=reason),
-        "revised_readings": changes | {"old": old[loads], "new": new[loads]},
+        "revised_readings": changes | {"old": old[loads].ravel(), "new": new[loads].ravel()},
         "adjustments": {column: [row[column] for row in rows] for column in rows[0]},
     }
     last = connection.execute("SELECT max(revision) FROM revisions").fetchone()[0]
@@ -114,7 +114,7 @@ def runner_before(books: Books, market: int, day: int, terms: Terms) -> Runner:
         runner.recall(journal.only_row(stored, "memories")["memory"])
     for entry in reversed(between):
         issued = books.issued(entry)
-        standing = Standing.of(books, entry, issued.terms.fleet.size)
+        standing = Standing.of(books, entry, issued.terms.fleet)
         paid = runner.settle(issued, standing.readings if standing.settled else standing.waiting)
         if _differ(issued, paid, standing, 100).any():
             raise InputError(
@@ -146,7 +146,7 @@ def _remember(books: Books, entry: Entry, runner: Runner) -> None:
 
 def _differ(day: Issued, paid: Settlement, standing: Standing, times: float = 0.1) -> Bools:
     """The loads whose booked amounts are not those of `paid`, by `times` what rounding allows."""
-    slack = times * OF_THE_DAY * scales(day, day.cleared)[1]
+    slack = times * OF_THE_DAY * money_scale(day)
     same = [
         np.isclose(getattr(paid, name)[0], booked, times * RELATIVE, slack)
         for name, booked in standing.amounts.items()

@@ -6,6 +6,7 @@ that each row is found by its key.
 
 _DAYS = "markets m CROSS JOIN days d ON d.market = m.market"
 _BIDS = "coalesce((SELECT c.bids FROM conditions c WHERE c.entry = d.entry), 0)"
+_HAS_HORIZON = "EXISTS (SELECT 1 FROM intervals t WHERE t.entry = d.entry)"
 _MEMBER = (
     "d.entry, d.day, d.market_day, m.market, m.label, l.load, l.name, "
     "l.gain + l.expected_cost AS first_stage"
@@ -36,7 +37,13 @@ _LOADS = _roster(_DAYS, "{chosen}")
 _PAID = f"""LEFT JOIN payments p ON {_own("p")}
     LEFT JOIN adjustments a ON {_own("a")} AND a.late = 1"""
 _CORRECTIONS = f"FROM adjustments k WHERE {_own('k')} AND k.late = 0"
-_READING = "coalesce(r.reading, n.new, w.reading)"
+_CHANGED = (
+    "(SELECT sum({0}) FROM revised_readings n WHERE n.revision = {1}.revision AND {2})".format
+)
+_READING = f"""coalesce(r.reading, {_CHANGED("new", "a", _own("n"))},
+    (SELECT sum(reading) FROM late_readings w WHERE {_own("w")}))"""
+_OLD, _NEW = (_CHANGED(column, "x", _own("n")) for column in ("old", "new"))
+_CELL = "{0}.entry = x.entry AND {0}.load = x.load AND {0}.interval = s.interval".format
 _FIRST_STAGE = "CASE WHEN x.market IN ({first_stage}) AND coalesce(p.entry, a.entry) "
 _FIRST_STAGE += "THEN x.first_stage END"
 _BOOKED = _roster(
@@ -51,9 +58,14 @@ _FINED = _roster(
     ", f.statistic, f.type, f.bin, f.value, f.threshold",
 )
 
-SIZE = f"""
-    SELECT total((SELECT max(load) + 1 FROM instructions i WHERE i.entry = d.entry))
-    FROM {_DAYS} WHERE {{chosen}}"""
+SIZES = {
+    name: f"""SELECT total((SELECT {rows} FROM {table} i WHERE i.entry = d.entry))
+        FROM {_DAYS} WHERE {{chosen}}"""
+    for name, rows, table in (
+        ("load_days", "max(load) + 1", "instructions"),
+        ("schedules", "count(*)", "schedules"),
+    )
+}
 QUERIES = {
     "days": f"""
         SELECT d.day, m.label AS market, d.market_day,
@@ -85,15 +97,13 @@ QUERIES = {
             CASE WHEN {_READING} IS NOT NULL
                 THEN EXISTS (SELECT 1 FROM estimates e WHERE {_own("e")}) END AS estimated,
             (SELECT booked_day FROM revisions v WHERE v.revision = a.revision) AS booked_day,
-            (SELECT q.new FROM adjustments k
-                CROSS JOIN revised_readings q USING (revision, entry, load)
-                WHERE {_own("k")} AND k.late = 0 ORDER BY k.revision DESC) AS corrected_reading,
+            (SELECT {_CHANGED("new", "k", _own("n"))} AS corrected {_CORRECTIONS}
+                AND corrected IS NOT NULL ORDER BY k.revision DESC) AS corrected_reading,
             (SELECT sum(k.payment) {_CORRECTIONS}) AS adjustment,
             coalesce(b.figures, a.figures) AS figures
         FROM {_LOADS} CROSS JOIN instructions i ON {_own("i")}
             LEFT JOIN readings r ON {_own("r")} {_PAID}
-            LEFT JOIN revised_readings n ON n.revision = a.revision AND {_own("n")}
-            LEFT JOIN late_readings w ON {_own("w")} LEFT JOIN breakdowns b ON {_own("b")}
+            LEFT JOIN breakdowns b ON {_own("b")}
         ORDER BY x.day, x.market, x.load""",
     "fines": f"""
         SELECT x.day, x.label AS market, x.name AS load, {_paid("fine")} AS fine, x.market_day,
@@ -112,12 +122,28 @@ QUERIES = {
         GROUP BY x.name ORDER BY min(x.market * 1e9 + x.load), x.name""",
     "adjustments": f"""
         SELECT x.day, x.label AS market, x.name AS load, x.revision, x.booked_day,
-            CASE WHEN a.late THEN 'late' WHEN n.entry THEN 'correction' ELSE 'knock-on' END AS kind,
-            n.old AS old_reading, n.new AS new_reading, a.earned, a.fine, a.charge, a.payment,
-            CASE WHEN n.entry THEN x.reason END AS reason
+            CASE WHEN a.late THEN 'late' WHEN {_NEW} IS NOT NULL THEN 'correction'
+                ELSE 'knock-on' END AS kind,
+            {_OLD} AS old_reading, {_NEW} AS new_reading, a.earned, a.fine, a.charge, a.payment,
+            CASE WHEN {_NEW} IS NOT NULL THEN x.reason END AS reason
         FROM {_BOOKED} CROSS JOIN adjustments a ON a.revision = x.revision AND {_own("a")}
-            LEFT JOIN revised_readings n ON n.revision = x.revision AND {_own("n")}
         ORDER BY x.revision, x.day, x.load""",
+    "schedules": f"""
+        SELECT x.day, x.label AS market, x.name AS load, s.interval + 1 AS interval, t.price,
+            s.baseline, s.reduction, s.charge, s.discharge, s.level,
+            s.baseline - (s.reduction - s.charge + s.discharge) AS consumption,
+            coalesce(
+                (SELECT n.new FROM adjustments k CROSS JOIN revised_readings n
+                    ON n.revision = k.revision AND {_CELL("n")}
+                    WHERE {_own("k")} ORDER BY k.revision DESC),
+                (SELECT reading FROM interval_readings r WHERE {_CELL("r")}),
+                (SELECT reading FROM late_readings w WHERE {_CELL("w")})) AS reading
+        FROM {_roster(_DAYS, "{chosen} AND " + _HAS_HORIZON)} CROSS JOIN schedules s ON {_own("s")}
+            CROSS JOIN intervals t ON t.entry = x.entry AND t.interval = s.interval
+        ORDER BY x.day, x.market, x.load, s.interval""",
+    "horizons": f"""
+        SELECT d.day, m.label AS market, d.price, {_HAS_HORIZON} AS whole_day
+        FROM {_DAYS} WHERE {{chosen}}""",
     "booked amounts": f"""
         SELECT x.name, p.payment FROM {_LOADS} CROSS JOIN payments p ON {_own("p")}
         UNION ALL

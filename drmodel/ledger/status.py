@@ -13,7 +13,7 @@ from drmodel.ledger.enrolment import first_day_of
 from drmodel.ledger.records import Record
 from drmodel.ledger.references import enrolments
 from drmodel.ledger.settling import is_ready
-from drmodel.ledger.standing import Standing
+from drmodel.ledger.standing import Standing, present
 from drmodel.ledger.terms import Terms, cautions
 from drmodel.mechanisms.running import retail_notes
 
@@ -48,9 +48,9 @@ def status(books: Books) -> Status:
     for entry in books.unfinished():
         due.append((entry.day, entry.market, "settle" if is_ready(books, entry) else "readings"))
         if books.has("readings", entry):
-            names = books.terms_of(entry).fleet.names
-            missing = np.flatnonzero(np.isnan(Standing.of(books, entry, len(names)).known))
-            awaited += [(entry.day, entry.market, names[load]) for load in missing]
+            fleet = books.terms_of(entry).fleet
+            missing = np.flatnonzero(~present(Standing.of(books, entry, fleet).known))
+            awaited += [(entry.day, entry.market, fleet.names[load]) for load in missing]
     for interval in programme.intervals:
         if (day := books.next_day(interval)) is not None:
             due.append((day, programme.market_on(day, interval), "enter"))
@@ -73,12 +73,17 @@ def status(books: Books) -> Status:
 
 
 def references(books: Books) -> pd.DataFrame:
-    """A row for each enrolment and each change of reference, which has a reason."""
+    """A row for each enrolment and each change of reference, which has a reason.
+
+    With a horizon, the figures are totals over the day.
+    """
     programme, rows = books.programme, []
     for market, label in enumerate(programme.labels):
         for bids, reason, enrolled in enrolments(books, market):
             when = (day := first_day_of(books, bids)), programme.date(day), label
-            rows += [(*when, name, *own, reason) for name, own in enrolled.items()]
+            for name, own in enrolled.items():
+                swing = None if None in own.swing else np.sum(np.array(own.swing, float))
+                rows.append((*when, name, sum(own.baseline), swing, own.owner, reason))
     figures = ["reference_baseline", "reference_swing"]
     columns = ["day", "date", "market", "load", *figures, "owner", "reason"]
     return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(figures, float))
@@ -94,7 +99,7 @@ def _markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
         outlay, fines, charges = np.add(first, late).tolist()
         found.append(
             {"market": label, "name": programme.names[market], "mechanism": terms.mechanism}
-            | {"loads": terms.fleet.size, "dispatch": terms.market.dispatch}
+            | {"loads": terms.fleet.size, "dispatch": float(np.sum(terms.market.dispatch))}
             | {key: terms.clearing[key] for key in ("expected_cost", "expectation")}
             | _rules(terms)
             | {"bids_from": first_day_of(books, terms.bids)}

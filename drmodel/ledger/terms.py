@@ -17,8 +17,9 @@ from drmodel.ledger import journal
 from drmodel.ledger.database import DamagedError
 from drmodel.mechanisms import Instructed, Market, Mechanism, Rules, Traits, open_mechanism
 from drmodel.mechanisms.metered_vcg import default_miss_price, default_reference
-from drmodel.mechanisms.registry import registered_names, traits_named
-from drmodel.mechanisms.traits import UNDECLARED, traits_of
+from drmodel.mechanisms.registry import opener_named, registered_names, traits_named
+from drmodel.mechanisms.traits import UNDECLARED, check_horizon, traits_of
+from drmodel.mechanisms.whole_days import day_total
 from formulations.problem.fleet import Fleet
 
 _FIGURES = ("gain", "expected_cost", "dispatch_without")
@@ -57,7 +58,12 @@ class Terms:
         problem = policy.case.problem.with_reference(rules.reference or "fixed")
         if loads["name"] != problem.fleet.names:
             raise DamagedError("the stored loads do not go with the stored bids")
-        market = Market(problem, policy.dispatch, *(loads[name] for name in _FIGURES))
+        gain, cost, without = (loads[name] for name in _FIGURES)
+        if problem.intervals is not None:
+            without = np.array(clearing.get("dispatch_without"), float)
+            if without.shape != (len(gain), problem.intervals):
+                raise DamagedError("the stored clearing does not go with the stored bids")
+        market = Market(problem, policy.dispatch, gain, cost, without)
         rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
         return cls(mechanism, policy.case, market, rules, clearing, bids)
 
@@ -109,6 +115,7 @@ def cleared_terms(
     if traits_named(mechanism).settles_on_meter:
         reference = rules.reference or default_reference(case.problem.fleet)
     with located(case.source):
+        check_horizon(opener_named(mechanism), case.problem)
         result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
         market = Market.of(result)
         rules = rules.for_market(market)
@@ -128,6 +135,9 @@ def cleared_terms(
                 "again, for all loads."
             )
     clearing = result.summary() | {"assumed": list(case.assumed)}
+    if case.problem.intervals is not None:
+        clearing["dispatch_without"] = market.dispatch_without.tolist()
+        figures["dispatch_without"] = market.dispatch_without.sum(axis=1)
     if on_meter and rules.miss_price is None:
         clearing["miss_price"] = default_miss_price(market.problem)
     rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
@@ -139,6 +149,9 @@ def cleared_terms(
 
 def packed_policy(terms: Terms) -> bytes:
     """A policy file in few bytes, for bids that may change every day."""
+    if terms.fleet.intervals is not None:
+        whole = Policy(terms.case, terms.market.dispatch).to_dict()
+        return zlib.compress(journal.as_json(whole).encode(), 9)
     case = market_document(terms.case) | {"load_columns": fleet_columns(terms.fleet)}
     policy = {"kind": "policy", "format": case["format"], "dispatch": terms.market.dispatch}
     return zlib.compress(journal.as_json(policy | {"case": case}).encode(), 9)
@@ -155,8 +168,8 @@ def cautions(terms: Terms) -> list[str]:
     if not traits.instructs or traits.settles_on_meter:
         return []
     bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
-    order = np.lexsort((fleet.baseline, bid))
-    bid, levels = bid[order], fleet.baseline[order]
+    order = np.lexsort((day_total(fleet.baseline), bid))
+    bid, levels = bid[order], day_total(fleet.baseline)[order]
     # Use between two neighbouring types must lie within the tolerance of one of them.
     reach = tolerance * (np.abs(levels[1:]) + np.abs(levels[:-1]))
     coarse = np.unique(bid[1:][(np.diff(bid) == 0) & (np.diff(levels) > reach)])

@@ -21,7 +21,7 @@ from drmodel.ledger.references import Enrolled, enrolments, references_in
 from drmodel.ledger.replay import Replay
 from drmodel.ledger.schema import STEPS, layout
 from drmodel.ledger.schema2 import REWRITTEN
-from drmodel.ledger.standing import Standing
+from drmodel.ledger.standing import Standing, present
 from formulations.common.progress import report_progress
 
 MAX_PROBLEMS = 100
@@ -35,6 +35,8 @@ _CONTENTS = {
     "enrol": "the references",
     "bids": "the bids or first-stage payments",
     "reports": "the reports or the price",
+    "schedule": "the schedules",
+    "interval readings": "the readings",
     "late readings": "the late readings",
     "estimates": "the marks of estimates",
     "breakdown": "the parts of the payments",
@@ -169,7 +171,7 @@ class _Checker:
                 broken = True
                 self.problems.append(f"the journal was changed at line {place}.")
             # Readings may be corrected until their day is settled.
-            final = "settle" if step == "readings" else step
+            final = "settle" if step in ("readings", "interval readings") else step
             if step not in REWRITTEN and (final, subject) in self.digests:
                 self.problems.append(f"line {number} of the journal rewrites what was final.")
             self.seal, self.digests[step, subject] = str(seal), digest
@@ -191,6 +193,8 @@ class _Checker:
             with self._noting(name):
                 faults = bids.check_up_to(holding := bids.on(entry.day))
                 day, tables = books.issued(entry), self._read("enter", entry.entry)
+                if day.terms.fleet.intervals is not None:
+                    tables |= self._read("schedule", entry.entry)
                 faults += replay.enter(day, tables, count)
                 holiday = bool(tables["days"]["holiday"][0])
                 if programme.market_on(entry.day, interval, holiday) != market:
@@ -198,7 +202,12 @@ class _Checker:
                 if day.terms.bids != holding:
                     faults.append("it was not entered under the bids that held on it")
                 self.problems += [f"{name}: {fault}." for fault in faults]
-                standing = Standing.of(books, entry, day.terms.fleet.size)
+                standing = Standing.of(books, entry, day.terms.fleet)
+                if day.terms.fleet.intervals is not None and books.has("readings", entry):
+                    totals = self._read("readings", entry.entry)["readings"]["reading"]
+                    sums = standing.first[present(standing.first)].sum(axis=1)
+                    if totals.shape != sums.shape or not np.allclose(totals, sums, 1e-9, 1e-9):
+                        raise DamagedError("its readings are not the totals of their intervals")
                 revised |= standing.revised
                 if standing.settled:
                     tables = standing.settled | self._beside_payments(entry, day.terms.memory)

@@ -38,7 +38,8 @@ def _day(found: DayRecord) -> str:
     figures = _figures(found.energy, net_demand=found.net_demand, reduction=found.reduction)
     figures |= _figures("", price=found.price) | _figures(found.currency, outlay=found.outlay)
     title = f"Day {found.day}{date}, {found.market}: {found.state}"
-    return card(title, figures, _filled(found.loads), found.notes)
+    schedule = card("Schedule", {}, _filled(found.schedule)) if len(found.schedule) else ""
+    return card(title, figures, _filled(found.loads), found.notes) + schedule
 
 
 def _statement(found: Statement) -> str:

@@ -102,5 +102,6 @@ def _page(
         "total": words.money(total),
         "sections": {"Days": days, "Adjustments": corrections},
         "instructed": instructed,
+        "whole_days": any(line["whole_day"] for line in lines),
         "seal": found.seal[:16],
     }

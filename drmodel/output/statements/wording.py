@@ -42,6 +42,8 @@ class Wording:
     def _asked(self, line: Line) -> str:
         if line["silent"]:
             return "You sent no report, so you were planned at your forecast"
+        if line["whole_day"]:
+            return "You were given a schedule for the day"
         if abs(cut := line["reduction"]) <= 1e-9 * abs(line["baseline"]):
             return "You were asked to use what you reported"
         side = "less" if cut > 0 else "more"
@@ -58,9 +60,12 @@ class Wording:
         if miss:
             off = line["reading"] - line["consumption"]
             side = "more" if off > 0 else "less"
-            parts.append(
-                f"{self._signed(miss)} for using {self._energy(abs(off))} {side} than planned"
+            how = (
+                "departing from it"
+                if line["whole_day"]
+                else f"using {self._energy(abs(off))} {side} than planned"
             )
+            parts.append(f"{self._signed(miss)} for {how}")
         if retail > 0:
             parts.append(f"{self._signed(retail)} of your ordinary bill back")
         elif retail:
@@ -74,7 +79,8 @@ class Wording:
         parts = [f"{earned} for {'keeping to that' if kept else 'that plan'}"]
         if not line["compliant"]:
             off = self._energy(abs(line["reading"] - line["consumption"]))
-            parts.append(f"are charged {self.money(charge)} for missing it by {off}")
+            how = "in some interval" if line["whole_day"] else f"by {off}"
+            parts.append(f"are charged {self.money(charge)} for missing it {how}")
         elif line["charge"]:
             parts.append(f"lose {self.money(charge)} for not reporting")
         if line["fine"]:

@@ -24,6 +24,8 @@ ADDED_STEPS = {
     "enrol": ("enrolments", "enrolled"),
     "bids": ("bids", "members"),
     "reports": ("conditions", "reports"),
+    "schedule": ("intervals", "schedules"),
+    "interval readings": ("interval_readings",),
     "late readings": ("late_readings",),
     "estimates": ("estimates",),
     "breakdown": ("breakdowns",),

@@ -1,5 +1,6 @@
 """The subcommands that take a day from its reports to its payments."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,7 +31,13 @@ from drmodel.common.errors import InputError
 def enter(
     file: File,
     day: Annotated[str, DAY],
-    net_demand: Annotated[float, typer.Option(metavar="Z", help="The day's net demand.")],
+    net_demand: Annotated[
+        str,
+        typer.Option(
+            metavar="Z",
+            help="The day's net demand. With a horizon: Z1,Z2,... or a table with that column.",
+        ),
+    ],
     reports: Annotated[
         Path | None,
         typer.Option(
@@ -39,7 +46,7 @@ def enter(
         ),
     ] = None,
     price: Annotated[
-        float | None,
+        str | None,
         typer.Option(metavar="P", help="The day's real price: the reserve's linear cost."),
     ] = None,
     partial: Partial = False,
@@ -56,13 +63,18 @@ def enter(
     as_json: options.AsJson = False,
 ) -> None:
     """Enter a day's net demand and reports, and get the instructions."""
-    ledger = ledger_at(file, wait)
-    check_out(out, file, reports)
+    from drmodel.cli.market_input import day_figures
+
+    ledger, notes = ledger_at(file, wait), list[str]()
+    check_out(out, file, reports, Path(net_demand), Path(price) if price else None)
+    intervals = ledger.intervals_on(day, interval=interval, holiday=holiday)
+    demand = day_figures(net_demand, "net_demand", intervals, notes)
+    cost = None if price is None else day_figures(price, "price", intervals, notes)
     flags = {"holiday": holiday, "allow_gap": allow_gap, "dry_run": dry_run}
     found = ledger.enter(
-        day, net_demand, reports, interval=interval, partial=partial, price=price, **flags
+        day, demand, reports, interval=interval, partial=partial, price=cost, **flags
     )
-    finish(found, out, as_json)
+    finish(replace(found, notes=(*notes, *found.notes)), out, as_json)
 
 
 @with_groups

@@ -68,7 +68,8 @@ def finish(record: "DayRecord", out: Path | None, as_json: bool) -> None:
     if out:
         stored = "the day is stored, and drmodel ledger show gives its table; but"
         with located(stored if record.changed else None):
-            write_table(record.loads.dropna(axis="columns", how="all"), out)
+            table = record.schedule if len(record.schedule) else record.loads
+            write_table(table.dropna(axis="columns", how="all"), out)
     print_record(record, ledger_output.day, as_json)
 
 
