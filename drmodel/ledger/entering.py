@@ -52,14 +52,14 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     if entry:
         _check_same_inputs(name, books.issued(entry).inputs, inputs)
         return entry, False
+    before = books.latest([market])
+    count = before.market_day + 1 if before else 1
     with located(name):
-        issued = runner_before(books, market, day, terms).issue(inputs)
+        issued = runner_before(books, market, day, terms).issue(inputs, count)
         if terms.traits.clears_without_each_load:
             # These payments need the day balanced without each load too. If it cannot be, that must
             # come out now: an entered day that cannot be settled would hold up all that follow.
             settled_again(issued, issued.consumption, np.zeros(0, np.int64), 1)
-    before = books.latest([market])
-    count = before.market_day + 1 if before else 1
     last = books.connection.execute("SELECT max(entry) FROM days").fetchone()[0]
     entry = Entry((last or 0) + 1, market, day, count)
     rows = issued.tables(market=market, day=day, market_day=count, holiday=given.holiday)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Issued:
         if intervals is not None:
             whole, own, shape = tables["intervals"], tables["schedules"], (1, len(names), intervals)
             net_demand = shaped(whole["net_demand"], each)
-            figures = {key: shaped(whole[key], (1, intervals)) for key in ("price", "reserve")}
+            figures: Any = {key: shaped(whole[key], (1, intervals)) for key in ("price", "reserve")}
             figures |= {key: shaped(own[key], shape) for key in _STORE}
             cleared = replace(cleared, reductions=shaped(own["reduction"], shape), **figures)
         try:

@@ -7,14 +7,17 @@ from pathlib import Path
 
 from drmodel.case import Case
 from drmodel.case.values import as_instance
+from drmodel.clearing.day_reports import Statements
 from drmodel.clearing.policy import Policy
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import database, journal, settings
+from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.programme import Programme
-from drmodel.ledger.terms import Given, Solving, as_case, cleared_terms
-from drmodel.mechanisms import Rules
+from drmodel.ledger.running import Runner
+from drmodel.ledger.terms import Given, Solving, Terms, as_case, cleared_terms
+from drmodel.mechanisms import Instructed, Rules
 from drmodel.mechanisms.registry import traits_named
 
 NOT_SOLVED_AGAIN: Solving = "auto", None, 0
@@ -62,12 +65,28 @@ def create(
 
 def _tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:
     terms, loads = cleared_terms(given, mechanism, rules, solving)
+    if terms.memory == "replay":
+        terms.clearing["notes"] += _replay_notes(terms)
     row = journal.as_table(
         **settings.audit_columns(terms.rules),
         clearing=journal.as_json(terms.clearing),
         policy=journal.as_json(Policy(terms.case, terms.market.dispatch).to_dict()),
     )
     return {"terms": row, "loads": loads} | settings.settings_tables(terms.rules, terms.traits)
+
+
+def _replay_notes(terms: Terms) -> list[str]:
+    name, problem = terms.mechanism, terms.market.problem
+    notes = [f"{name} saves no state, so each step runs it again from the first day."]
+    if not isinstance(terms.start(), Instructed):
+        silent: Statements = {load: {} for load in terms.fleet.names}
+        day = Runner(terms).issue(Inputs.of(terms, problem.net_demand.mean, silent, None, []))
+        if not Runner(terms).reads_meters(day):
+            notes.append(
+                f"{name} pays without regard to the readings. To pay on them, it must take each "
+                "load's use from days.truth.attempt."
+            )
+    return notes
 
 
 def checked_cases(

@@ -47,10 +47,10 @@ class Replay:
 
     def enter(self, day: Issued, tables: journal.Step, count: int) -> list[str]:
         """Compare the instructions of the market's `count`th day with the policy's."""
-        best = day.cleared
+        best, runner = day.cleared, None
         if self._instructs_by_reports_alone():
-            same = day.terms.bids == self.runner.terms.bids
-            best = (self.runner if same else Runner(day.terms)).issue(day.inputs).cleared
+            runner = self.runner if day.terms.bids == self.runner.terms.bids else Runner(day.terms)
+            best = runner.issue(day.inputs, count).cleared
         energy, money = scales(day, best)
         slack = {"price": money / energy, "reserve_cost": money, "cost": money}
         slack |= dict.fromkeys(("reserve", "reduction", "charge", "discharge", "level"), energy)
@@ -60,6 +60,8 @@ class Replay:
             return _differences(day, tables, expected, slack)
 
         faults = compared(best)
+        if faults and runner and not compared(runner.issue(day.inputs).cleared):
+            return []  # The first release did not let equal loads take turns.
         if faults and (other := stored_if_optimal(day, best)) and not compared(other):
             self.ties += 1
             return []

@@ -72,10 +72,11 @@ class Runner:
     def instructed(self) -> Instructed:
         return cast(Instructed, self.mechanism)
 
-    def issue(self, inputs: Inputs) -> Issued:
+    def issue(self, inputs: Inputs, turn: int | None = None) -> Issued:
         """A day's instructions. Of a mechanism that gives none, what honest loads would do.
 
-        Such a mechanism has then lived that day, and must not be asked to settle it.
+        Such a mechanism has then lived that day, and must not be asked to settle it. Equal loads
+        with blocks take turns by `turn`, the market's count of days.
         """
         self.move_to(inputs.terms)
         market, said, net_demand = self.terms.market, inputs.said, inputs.net_demand
@@ -87,10 +88,13 @@ class Runner:
             price = np.broadcast_to(found.price, net_demand.shape)
             days = Days(price, found.reserve, found.reduction, cost, found.true_cost)
             return Issued(inputs, days, plain(found.dispatch))
+        reports = inputs.reports
+        if turn is not None and self.terms.traits.anonymous and not said.curves.convex.all():
+            reports = said = replace(said, day=np.array([turn]))
         if inputs.silent.any() and not self.terms.traits.takes_numbers:
             days = market.rule(said).clear(market.dispatch, net_demand, said)
         else:
-            days = self.mechanism.instruct(net_demand, inputs.reports)[0]
+            days = self.mechanism.instruct(net_demand, reports)[0]
         return Issued(inputs, days, market.dispatch)
 
     def settle(self, day: Issued, readings: Floats) -> Settlement:
@@ -108,11 +112,7 @@ class Runner:
                     lost = np.where(inputs.silent, paid.earned, 0.0)
                     paid = replace(paid, charge=np.maximum(paid.charge, lost))
             else:
-                said = inputs.said
-                truth = _Metered(
-                    said.curves, said.rows, said.baseline, 0, said.coupling, readings=metered
-                )
-                paid = self._run(inputs, truth, metered - day.consumption).settlement
+                paid = self._on_readings(day, metered).settlement
             if not np.isfinite(np.abs(paid.payment).sum()):
                 load = int(np.argmax(np.abs(paid.payment[0])))
                 raise InputError(
@@ -121,11 +121,21 @@ class Runner:
                 )
         return paid
 
+    def reads_meters(self, day: Issued) -> bool:
+        """Whether the use that it settles `day` on is that of the readings. It lives that day."""
+        metered = day.consumption[None] + 1
+        return np.allclose(self._on_readings(day, metered).consumption, metered)
+
     def memory(self) -> Mapping[str, Floats]:
         return cast(Remembering, self.mechanism).memory()
 
     def recall(self, data: bytes) -> None:
         cast(Remembering, self.mechanism).recall(unpacked(data))
+
+    def _on_readings(self, day: Issued, metered: Floats) -> Outcome:
+        said = day.inputs.said
+        truth = _Metered(said.curves, said.rows, said.baseline, 0, said.coupling, readings=metered)
+        return self._run(day.inputs, truth, metered - day.consumption)
 
     def _run(self, inputs: Inputs, truth: Truth, extra_use: Floats | None = None) -> Outcome:
         days = Conditions(inputs.net_demand, inputs.types, truth, extra_use, reported=inputs.said)

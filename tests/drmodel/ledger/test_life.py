@@ -1,6 +1,7 @@
 """Silent loads, late readings, corrections, new bids and any mechanism, against other sums."""
 
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -265,6 +266,26 @@ def test_a_mechanism_that_is_not_repeatable_is_stopped(tmp_path):
     ledger.settle(1, obeyed(ledger.enter(1, 4, LOW)))
     with refused(tmp_path, "must seed"):
         ledger.enter(2, 4, LOW)
+
+
+def test_a_mechanism_that_passes_over_the_readings_is_pointed_out(tmp_path):
+    class Blind(Loyalty):
+        def run(self, days):
+            return replace(super().run(days), consumption=days.truth.baseline)
+
+    register_mechanism("blind", Blind)
+    for name in ("blind", "loyalty"):
+        notes = Ledger.create(tmp_path / name, market(shop("a")), name).status().notes
+        assert ("without regard to the readings" in notes[-1]) == (name == "blind")
+
+
+def test_equal_loads_with_blocks_take_turns(tmp_path):
+    kilns = [Load(name, [LoadType(1, Cost(linear=5), baseline=3, block=3)]) for name in "ab"]
+    ledger = Ledger.create(tmp_path / "books", market(*kilns))
+    for day in (1, 2):
+        ledger.settle(day, obeyed(ledger.enter(day, -1, dict.fromkeys("ab", "1"))))
+    assert ledger.table("load_days").groupby("load")["reduction"].sum().tolist() == [3, 3]
+    assert ledger.verify().notes == ()
 
 
 def test_settings_that_cannot_be_kept_are_refused(tmp_path):
