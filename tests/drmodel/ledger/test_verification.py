@@ -227,18 +227,19 @@ def test_a_statistic_on_its_threshold_may_fall_either_way(tmp_path, monkeypatch,
 def test_another_optimum_stands_and_a_dearer_choice_does_not(tmp_path, monkeypatch, ok):
     kilns = [
         Load(name, [LoadType(1, Cost(linear=cost), baseline=3, block=3)])
-        for name, cost in (("a", 5), ("b", 5), ("c", 6))
+        for name, cost in (("a", 5), ("b", 5), ("c", 5), ("d", 6))
     ]
     ledger, instruct = Ledger.create(tmp_path / "books", market(*kilns)), Instructed.instruct
 
-    def another_release(*arguments):
-        days = instruct(*arguments)[0]
-        cut = days.reductions[:, [1, 0, 2]] if ok else np.array([[0, 0, 3.0]])
-        return replace(days, reductions=cut, load_costs=cut * [5, 5, 6]), 3 - cut
+    def another_release(mechanism, net_demand, reports):
+        days = instruct(mechanism, net_demand, reports)[0]
+        usual = days.reductions + instruct(mechanism, net_demand, reports.types)[0].reductions
+        cut = 3.0 * np.eye(4)[[np.argmin(usual[0, :3]) if ok else 3]]
+        return replace(days, reductions=cut, load_costs=cut * [5, 5, 5, 6]), 3 - cut
 
     with monkeypatch.context() as patch:
         patch.setattr(Instructed, "instruct", another_release)
-        entered = ledger.enter(1, -4, dict.fromkeys("abc", "1"))
+        entered = ledger.enter(1, -7, dict.fromkeys("abcd", "1"))
     assert ledger.settle(1, obeyed(entered)).loads_missed == 0
     found = ledger.verify()
     assert (found.ok, bool(found.notes)) == (ok, ok)
