@@ -154,7 +154,7 @@ def method(found: Backtest) -> list[str]:
         f"Intervals are sampled, by a bootstrap of the days in blocks of {basis.block_days} (seed "
         f"{basis.seed}). They show the luck of the days, not errors in what was assumed."
         if basis.block_days
-        else f"There are no intervals, which need {FEWEST_DAYS} days."
+        else f"There are no 95% intervals, which need {FEWEST_DAYS} days."
     ]
     if found.coverage:
         held = (f"{share:.0%} for {_FORECAST[name]}" for name, share in found.coverage.items())

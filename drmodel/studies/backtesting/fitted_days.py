@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -32,7 +33,10 @@ class FittedSeason:
     ) -> None:
         self.real, self.options, self.prices = real, options, prices
         self.seed, self.quantised, self.lag = seed, quantised, lag
-        self.label, self.interval, self.names = real.label, real.table.interval, real.table.names
+        self.label, self.interval = real.label, real.table.interval
+        vehicles, totals = np.isin(real.table.names, list(real.table.vehicles)), real.table.totals
+        charged = np.any([(totals[period.fitted] > 0).any(axis=0) for period in periods], axis=0)
+        self.names = tuple(compress(real.table.names, charged | ~vehicles))
         self.dates: Dates = real.table.dates[periods[0].replayed.start :]
         self.impact = 0.0 if prices is None else prices.impact
         self.daily = prices is not None and prices.day_ahead is not None
@@ -42,9 +46,7 @@ class FittedSeason:
             if np.isnan(self._references.baseline).any():
                 known = References.of(real.table.use[: period.fitted.stop], options.types)
                 # Nor has a vehicle enrolled before it first charges.
-                unseen = np.isin(self.names, list(real.table.vehicles))
-                unseen &= ~(self.interval.total(known.baseline) > 0)
-                known.baseline[unseen] = np.nan
+                known.baseline[vehicles & ~(self.interval.total(known.baseline) > 0)] = np.nan
                 self._references = self._references.or_else(known)
         outside = real.outside.use[: periods[0].fitted.stop]
         self._usual_outside = References.of(outside).baseline

@@ -8,6 +8,7 @@ import pandas as pd
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
 from drmodel.common.text import number
 from drmodel.mechanisms.baseline import BaselineRules, baseline_rules
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.mechanism_set import MechanismChoice
 
@@ -140,7 +141,7 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     if not paying:
         return Gaming(trial.load)
     fleet = case.problem.fleet
-    use = np.abs(fleet.mean(fleet.baseline))
+    use = day_total(np.abs(fleet.mean(fleet.baseline)))
     scale = float(use.sum() / own) if (own := use[fleet.index[trial.load]]) else 1.0
 
     def at_worst(score: Score) -> float:

@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from drmodel.case import load_case
+from tests.drmodel.fitting.samples import some_sessions
 
 STAMPS = pd.date_range("2015-06-01", periods=28 * 24, freq="h", name="timestamp")
 CHOSEN = (STAMPS.hour == 17) & (STAMPS.day_of_week < 5)
@@ -69,3 +72,18 @@ def test_bad_options_exit_with_2(cli, files, options, message):
     run = cli("fit", "meters.csv", "--at", 17, *options)
     assert (run.code, run.out) == (2, "")
     assert message in run.err
+
+
+def test_sessions_alone_lead_to_a_solved_night(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sessions = some_sessions(days=14).rename(columns={"who": "Karte"})
+    sessions.to_csv("sessions.csv", sep=";", decimal=",", index=False)
+    given = ["--sessions", "sessions.csv", "--horizon", "12:00-12:00", "--minutes", 240]
+    assert "--sessions-column who=HEADER" in cli("fit", *given).err
+    given += ["--sessions-column", "who=Karte", "--charging-power", 11]
+    assert "at 11 kW" in cli("fit", *given, "--out", "night.toml").out
+    assert load_case("night.toml").interval_labels[::3] == ["12:00", "00:00"]
+    assert cli("solve", "night.toml").code == 0
+    coming = ["--forecast", "--enrolled", "2015-06-14", "--day", "2015-06-16", "--json"]
+    assert len(json.loads(cli("fit", *given, *coming).out)["cases"][0]["net_demand"]) == 6
+    assert "no loads" in cli("fit", "--horizon", "all").err

@@ -112,3 +112,14 @@ def test_a_day_past_the_reserves_limits_does_not_stop_the_replay():
     given = {"forecast": ForecastOptions(errors=4), "replay_from": "2015-06-20"}
     found = backtest(METERS, SYSTEM, horizon="16-18", types=options, **COMMON | given)
     assert found.gaps["days_past_reserve_limits"] == 1
+
+
+@pytest.mark.parametrize(("refit", "names"), [(None, ["car0"]), (2, ["car0", "car1"])])
+def test_a_vehicle_is_a_customer_from_the_first_fit_in_which_it_charges(refit, names):
+    sessions = some_sessions(days=20, seed=1)
+    sessions = sessions[(sessions["who"] == "car0") | (sessions["arrival"] > "2015-06-16")]
+    found = backtest(
+        sessions=sessions, horizon="16-22", minutes=180, refit=refit, load_days=True, **COMMON
+    )
+    assert found.runs[0].loads["name"].tolist() == names
+    assert (found.runs[0].load_days["reference"] > 0).all()
