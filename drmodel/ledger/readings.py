@@ -43,14 +43,19 @@ class GivenReadings:
             return cls({name: (value, estimated) for name, value in found.items()}, "")
         if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
             given = given.reset_index()
-        table = read_by_load(given, ["estimated"], ["reading", "interval"], ["reading"])
-        frame, rows = table.frame, dict[str, dict[float, float]]()
+        table = read_by_load(given, ["estimated", "interval"], ["reading"], ["reading"])
+        frame, rows = table.frame, dict[str, dict[str, float]]()
         estimates: set[str] = set()
-        marks = frame["estimated"].tolist() if "estimated" in frame else [""] * len(frame)
-        places = frame["interval"].tolist() if "interval" in frame else [math.nan] * len(frame)
+        words, places = (
+            frame[key].tolist() if key in frame else [""] * len(frame)
+            for key in ("estimated", "interval")
+        )
+        marks = [_MARKS.get(word.strip().lower()) for word in words]
+        if None in marks:
+            notes.append('The column "estimated" was passed over: it holds more than yes and no.')
+            marks = [False] * len(marks)
         cells = zip(frame["load"].tolist(), frame["reading"].tolist(), marks, places, strict=True)
-        for row, (load, reading, mark, place) in enumerate(cells):
-            place = 0 if math.isnan(place) else place
+        for row, (load, reading, marked, place) in enumerate(cells):
             if not load:
                 fault = "the load is blank. Fill it in."
             elif math.isnan(reading) and partial:
@@ -60,8 +65,6 @@ class GivenReadings:
                     f'load "{load}" has no reading. If its meter failed, give the agreed estimate. '
                     "If the reading is late, add --partial."
                 )
-            elif (marked := _MARKS.get(mark.strip().lower())) is None:
-                fault = f'"estimated" is "{mark:.40}". Write yes or no, or leave it blank.'
             elif (kept := rows.setdefault(load, {}).setdefault(place, reading)) != reading:
                 fault = f'load "{load}" reads {reading!r} here and {kept!r} above. Keep one.'
             else:
@@ -99,8 +102,17 @@ class GivenReadings:
 def _in_intervals(reading: Any, what: str, intervals: int | None, partial: bool) -> Any:
     """A load's figure for each interval. None if some are still to come."""
     if intervals is None:
-        alone = isinstance(reading, dict) and len(reading) == 1
-        return as_number(next(iter(reading.values())) if alone else reading, what)
+        figures = sorted(set(reading.values())) if isinstance(reading, dict) else [reading]
+        if len(figures) != 1:
+            raise InputError(f"{what} is given for several intervals. Keep that of this market.")
+        return as_number(figures[0], what)
+    if isinstance(reading, dict):
+        numbered = {
+            text: t for t in range(1, intervals + 1) for text in (f"{t}", f"{t:02}", f"{t}.0")
+        }
+        given, reading = reading, {numbered.get(key, key): one for key, one in reading.items()}
+        if len(given) != len(reading):
+            raise InputError(f"{what} is given twice for one interval. Keep one.")
     if isinstance(reading, dict) and reading.keys() <= set(range(1, intervals + 1)):
         if lacking := [t for t in range(1, intervals + 1) if t not in reading]:
             if partial:

@@ -232,6 +232,14 @@ def test_an_estimate_is_marked_and_replaced_by_an_adjustment(metered, tmp_path):
             metered.correct(1, readings, reason)
 
 
+def test_a_table_of_readings_may_use_the_newer_headers_for_other_things(metered):
+    metered.enter(1, 4, LOW)
+    table = pd.DataFrame({"load": ["a", "b"], "reading": 2, "interval": "17:00", "estimated": 2.5})
+    found = metered.record_readings(1, table)
+    assert found.loads[["reading", "estimated"]].to_numpy().tolist() == [[2, False]] * 2
+    assert "passed over" in found.notes[0]
+
+
 def test_an_export_gives_many_days_at_once(metered, tmp_path):
     stamps = pd.date_range("2027-01-03", periods=48 * 5, freq="30min", name="start")
     power = pd.DataFrame({"a": 2.0 * stamps.day + stamps.hour, "b": 1.0, "c": 5.0}, stamps)
