@@ -54,9 +54,7 @@ class Wording:
         # The first part takes what rounding leaves, so that the parts add up to the line.
         plan = line["amount"] - miss - retail
         worth = "cost" if plan < 0 else "saved"
-        parts = [
-            f"{self._signed(plan)}, which that {worth} the system compared with your reference"
-        ]
+        parts = [f"{self._signed(plan)} for what that {worth} the system against your reference"]
         if miss:
             off = line["reading"] - line["consumption"]
             side = "more" if off > 0 else "less"
