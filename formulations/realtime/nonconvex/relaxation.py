@@ -72,6 +72,13 @@ class _Offers:
         return x.reshape(len(nodes), -1), cost.reshape(len(nodes), -1)
 
 
+def best_choices(
+    kinds: Kinds, kind: Ints, lower: Floats, upper: Floats, price: Floats
+) -> tuple[Floats, Floats]:
+    """What each party does best to supply at its day's price, and its cost."""
+    return _Offers(kinds, kind, lower, upper).at(np.arange(len(price)), price)
+
+
 def relax(
     kinds: Kinds,
     kind: Ints,

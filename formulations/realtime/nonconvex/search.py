@@ -4,6 +4,7 @@ A day has one constraint, so its relaxation leaves about one party between two o
 party's range is split. What happens to a day never depends on the days solved beside it.
 """
 
+import time
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import SolveError
 from formulations.feasibility import SLACK
+from formulations.realtime.nonconvex.core import Doubts
 from formulations.realtime.nonconvex.kinds import Kinds
 from formulations.realtime.nonconvex.ladders import merge, share_out
 from formulations.realtime.nonconvex.relaxation import Relaxed, relax
@@ -20,6 +22,25 @@ MAX_WORK = 20_000_000
 
 _CELLS = 2**17
 _OPEN_CELLS = 2**24
+_CORE = 32
+"""The parties that are searched first on a day that has over three times as many."""
+
+
+@dataclass(frozen=True)
+class Haste:
+    """When a search may settle for a choice that is not the best. By default, never."""
+
+    slack: float = 0.0
+    """The money by which a day's cost may exceed its least."""
+    deadline: float = np.inf
+    """Past this `time.time()`, any choice that balances the day will do."""
+
+    @property
+    def allowed(self) -> float:
+        return self.slack if time.time() < self.deadline else np.inf
+
+
+NO_HASTE = Haste()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +61,9 @@ class _Nodes:
         return _Nodes(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
-def least_cost(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
+def least_cost(
+    kinds: Kinds, kind: Ints, need: Floats, haste: Haste = NO_HASTE
+) -> tuple[Floats, Floats]:
     """Each day's least cost (infinite if nothing meets `need`), and what each party supplies.
 
     `kind` is day × party. Of parties that are alike, the earlier ones supply first.
@@ -48,22 +71,47 @@ def least_cost(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
     order = np.argsort(kind, axis=1, kind="stable")
     ordered = np.take_along_axis(kind, order, axis=1)
     days, day_of = np.unique(np.column_stack([need, ordered]), axis=0, return_inverse=True)
-    cost, supply = _in_parts(kinds, days[:, 1:].astype(np.int64), days[:, 0])
+    cost, supply = _core_first(kinds, days[:, 1:].astype(np.int64), days[:, 0], haste)
     supplied = np.empty(kind.shape)
     np.put_along_axis(supplied, order, supply[day_of.ravel()], axis=1)
     return cost[day_of.ravel()], supplied
 
 
-def _in_parts(kinds: Kinds, kind: Ints, need: Floats) -> tuple[Floats, Floats]:
+def _core_first(kinds: Kinds, kind: Ints, need: Floats, haste: Haste) -> tuple[Floats, Floats]:
+    """Search ever more of each day's parties, the most doubtful first, until the rest are sure."""
+    size, left = _CORE, np.arange(len(need))
+    if kind.shape[1] <= 3 * size or not len(need):
+        return _in_parts(kinds, kind, need, haste)
+    doubts = Doubts.of(kinds, kind, need)
+    order = np.argsort(doubts.loss, axis=1, kind="stable")
+    cost, supply = np.zeros(len(need)), doubts.supply.copy()
+    while 2 * size < kind.shape[1] and len(left):
+        # A core that could not hold all the parties with no loss would prove nothing.
+        days = left[doubts.loss[left, order[left, size]] > 0]
+        if len(days):
+            core = days[:, None], np.sort(order[days, :size], axis=1)
+            held = days[:, None], order[days, size:]
+            rest = need[days] - doubts.supply[held].sum(axis=1)
+            found, supply[core] = _in_parts(kinds, kind[core], rest, haste)
+            cost[days] = found + doubts.cost[held].sum(axis=1)
+            sure = doubts.bound[days] + doubts.loss[days, order[days, size]]
+            left = np.setdiff1d(left, days[cost[days] < sure + haste.allowed])
+        size *= 2
+    if len(left):
+        cost[left], supply[left] = _in_parts(kinds, kind[left], need[left], haste)
+    return cost, supply
+
+
+def _in_parts(kinds: Kinds, kind: Ints, need: Floats, haste: Haste) -> tuple[Floats, Floats]:
     if len(need) <= 1 or kind.size <= _CELLS:
         merged_kinds, merged, mergers = merge(kinds, kind)
-        found = _Search(merged_kinds, merged, need).run()
+        found = _Search(merged_kinds, merged, need).run(haste)
         if found is not None:
             share_out(kinds, kind, mergers, found[1])
             return found
     halves = (slice(len(need) // 2), slice(len(need) // 2, None))
     costs, supplies = zip(
-        *(_in_parts(kinds, kind[half], need[half]) for half in halves), strict=True
+        *(_in_parts(kinds, kind[half], need[half], haste) for half in halves), strict=True
     )
     return np.concatenate(costs), np.concatenate(supplies)
 
@@ -74,7 +122,7 @@ class _Search:
         self.cost, self.supply = np.full(len(need), np.inf), np.zeros(kind.shape)
         self.slack = 2 * SLACK * kinds.size
 
-    def run(self) -> tuple[Floats, Floats] | None:
+    def run(self, haste: Haste) -> tuple[Floats, Floats] | None:
         """The optima, or None if there are too many days to hold all their open nodes."""
         days, parties = self.kind.shape
         lower, upper = (limit[self.kind] for limit in self.kinds.box)
@@ -98,7 +146,10 @@ class _Search:
             parts = range(0, len(taken.day), batch)
             children = [self._expand(taken[k : k + batch], cutoff) for k in parts]
             nodes = _Nodes.join([nodes[~now], *children])
-            nodes = nodes[nodes.bound < self.cost[nodes.day]]
+            best = self.cost[nodes.day]
+            nodes = nodes[
+                (nodes.bound + haste.allowed < best) | (np.isinf(best) & (nodes.bound < best))
+            ]
             work += parties * np.bincount(taken.day, minlength=days)
             quota = min(1.2 * quota, 2048)
         return self.cost, self.supply
