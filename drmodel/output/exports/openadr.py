@@ -33,8 +33,9 @@ def openadr_events(
 ) -> list[dict[str, Any]]:
     """An `eventRequest` for each load: the mean power, in kW, that it is to consume.
 
-    With a horizon the event has every interval. A setpoint cannot be below 0, so a load that
-    exports in any of them gets DISPATCH_SETPOINT_RELATIVE: the change from its baseline.
+    With a horizon the event has every interval. The standard's schema allows no value below 0 in
+    DISPATCH_SETPOINT, nor in its relative form, so a load that exports in any interval gets
+    CONTROL_SETPOINT: the same power, with its sign.
 
     Args:
         instructions: From `Policy.instruct`.
@@ -63,7 +64,7 @@ def openadr_events(
         if np.ndim(instructions.price) == 0:
             energy = [_setpoint(name, baseline[0], use[0])]
         elif min(use) < -1e-8 * size:
-            kind, energy = f"{kind}_RELATIVE", np.subtract(use, baseline).tolist()
+            kind, energy = "CONTROL_SETPOINT", use
         else:
             energy = [max(one, 0.0) + 0.0 for one in use]
         powers = [kilowatts * one for one in energy]

@@ -16,6 +16,7 @@ from drmodel import (
     Case,
     Cost,
     Discrete,
+    Horizon,
     InputError,
     Load,
     LoadType,
@@ -32,7 +33,7 @@ START = "2026-07-01T17:00-04:00"
 
 
 @cache
-def standard():
+def standard(kind="DISPATCH_SETPOINT"):
     """Validators of an event and of a setpoint's values, if the standard's files are at hand."""
     if not (folder := os.environ.get("DRMODEL_OPENADR_SPEC")):
         return None
@@ -43,7 +44,9 @@ def standard():
         for name in ("openadr3.yaml", "enumerations/event-interval-payloads.schema.yaml")
     )
     event = {"$ref": "#/components/schemas/eventRequest", "components": api["components"]}
-    return Draft7Validator(event), Draft7Validator(payloads["definitions"]["DISPATCH_SETPOINT"])
+    values = {"components": api["components"]} | payloads["definitions"][kind]
+    del values["$id"]
+    return Draft7Validator(event), Draft7Validator(values)
 
 
 def setpoint(event):
@@ -218,3 +221,19 @@ def test_an_own_target_is_matched_in_any_unicode_form_and_the_event_names_its_lo
     load = {"name": "Caf\u00e9"}
     (event,) = events(Units("kWh", "", 60), load=load, targets={"Cafe\u0301": "ven-1"})
     assert event["targets"] == ["ven-1"] and "Caf\u00e9" in event["eventName"]
+
+
+def test_a_day_with_exports_gets_a_payload_that_may_be_negative():
+    units = Units(energy="kWh", interval_minutes=30)
+    roof = Load("roof", [LoadType(1, Cost(1), baseline=[2, -3], max_reduction=0)])
+    demand, reserve = Discrete([[0, 0]]), Supplier(Cost(1))
+    case = Case(
+        "c", reserve=reserve, net_demand=demand, loads=[roof], units=units, horizon=Horizon(2)
+    )
+    (event,) = openadr_events(Policy(case, [0, 0]).instruct([0, 0], {"roof": "1"}), units, START)
+    payloads = [interval["payloads"][0] for interval in event["intervals"]]
+    assert payloads == [{"type": "CONTROL_SETPOINT", "values": [kw]} for kw in (4, -6)]
+    if validators := standard("CONTROL_SETPOINT"):
+        validators[0].validate(event)
+        validators[1].validate([-6.5])
+        assert not standard("DISPATCH_SETPOINT_RELATIVE")[1].is_valid([-6.5])
