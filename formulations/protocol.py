@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from formulations.common.arrays import Bools, Floats, Ints, PerInterval
+from formulations.common.errors import SolveError
+from formulations.controls import Controls, Status
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 
@@ -103,6 +105,10 @@ class Solution:
     """Work that `solve_without` may reuse, such as a compiled model. It is not pickled."""
     profiles: Profiles | None = None
     """If there is a horizon. `reductions` then has a last axis of intervals too."""
+    status: Status = "optimal"
+    """Anything else only under `Controls`. The figures are then those of the best answer found."""
+    gap: float = 0.0
+    """The most by which `objective` exceeds the optimum: infinite if no bound was proven."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"reusable": None}
@@ -119,6 +125,10 @@ class LeaveOneOut:
     """The gain within each batch of scenarios (market × batch), at the dispatches above."""
     error_bound: Floats | None = None
     """The most by which each payment can be wrong on these scenarios, if that is proven."""
+    status: Status = "optimal"
+    """Anything else only under `Controls`. A market that had no answer in time is NaN above."""
+    gaps: Floats | None = None
+    """The most by which each market's cost exceeds its optimum. None stands for 0."""
 
 
 @dataclass(frozen=True)
@@ -161,6 +171,8 @@ class Abilities:
     """Whether it keeps every market's dispatch to the range that `feasibility` gives."""
     horizons: bool = False
     """Whether it takes a whole day, and has the method of `DayFormulation`."""
+    takes_controls: bool = False
+    """Whether it can stop at a gap or a time, by the method of `ControlledFormulation`."""
 
 
 class Formulation(Protocol):
@@ -198,6 +210,20 @@ class ModelFormulation(Formulation, Protocol):
 
     def with_model(self, model: Any, solver: str | None = None) -> Formulation:
         """This formulation on a model from `build_model`, and on that Pyomo solver if named."""
+
+
+class ControlledFormulation(Formulation, Protocol):
+    """A formulation that declares `takes_controls`."""
+
+    def with_controls(self, controls: Controls) -> Formulation:
+        """This formulation under `controls`. With no answer in time, it raises `OutOfTime`."""
+
+    def check_controls(self, controls: Controls) -> list[str]:
+        """Refuse what its solver would ignore, and give notes on what cannot be checked."""
+
+
+class OutOfTime(SolveError):
+    """The time has passed with no answer."""
 
 
 class DayFormulation(Formulation, Protocol):

@@ -1,12 +1,13 @@
 """The formulations by name, and the choice among them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from formulations.common.errors import InputError
+from formulations.controls import Controls
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Abilities, Formulation
+from formulations.protocol import Abilities, ControlledFormulation, Formulation
 
 if TYPE_CHECKING:
     from formulations.realtime import RealTimeRule
@@ -55,6 +56,13 @@ def abilities_of(formulation: Formulation) -> Abilities:
         return declared
     named = abilities_named(formulation.name)
     return Abilities(named.budget, named.uses_workers, named.merge_twins)
+
+
+def under(controls: Controls, formulation: Formulation) -> Formulation:
+    """The formulation under `controls`, or as it is if it always runs to the optimum."""
+    if not abilities_of(formulation).takes_controls:
+        return formulation
+    return cast(ControlledFormulation, formulation).with_controls(controls)
 
 
 def why_declined(formulation: Formulation, problem: Problem, scenario_count: int) -> str | None:

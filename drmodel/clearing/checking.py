@@ -14,6 +14,7 @@ from drmodel.clearing.planning import (
     problem_to_price,
     scenario_plan,
 )
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import located
 from formulations.common.arguments import names_wrong_arguments
 
@@ -46,11 +47,12 @@ def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") ->
     with located(case.source):
         problem = problem.with_reference(reference)
         check_solvable(problem)
+        problem, rounded = straightened(problem)
         apart = problem_to_price(problem)
         check_solvable_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
     count, sampled = scenario_plan(problem, chosen, None)
-    notes = [*case.notes, *horizon_notes(problem, sampled)]
+    notes = [*case.notes, *rounded, *horizon_notes(problem, sampled)]
     if problem.intervals is not None and limits_reserve(problem):
         clear(case, chosen, reference=reference)
     return Check(

@@ -1,7 +1,7 @@
 """Clear the day-ahead market: the dispatch, the policy and every load's payment."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,8 +11,10 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.case.case import as_case
 from drmodel.case.values import as_number, as_seed
+from drmodel.clearing.limits import controls_from
 from drmodel.clearing.one_clearing import clear_on_scenarios
 from drmodel.clearing.planning import (
+    check_controls,
     check_solvable,
     choose_formulation,
     formulation_for_model,
@@ -22,6 +24,7 @@ from drmodel.clearing.planning import (
     scenario_plan,
 )
 from drmodel.clearing.result import Result
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.clearing.standard_errors import (
     student,
 )
@@ -29,9 +32,10 @@ from drmodel.common.errors import InputError, SolveError, located
 from drmodel.common.text import number
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
+from formulations.controls import Controls
 from formulations.problem import Problem
 from formulations.problem.scenarios import BATCHES, Scenarios, most_scenarios
-from formulations.protocol import Formulation
+from formulations.protocol import Formulation, OutOfTime
 from formulations.registry import (
     abilities_of,
     formulation_named,
@@ -54,6 +58,10 @@ def clear(
     workers: int | None = None,
     scheduler: str | None = None,
     reference: str = "fixed",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, bool | int | float | str] | None = None,
+    payments: bool = True,
 ) -> Result:
     """Solve the market, and the market without each load.
 
@@ -69,7 +77,16 @@ def clear(
         workers: Processes for the leave-one-out markets of a Pyomo model or a whole day.
         scheduler: Spread them over the Dask cluster at this address.
         reference: What the market without a load holds in its place: "fixed", "peers" or "index".
+        gap: Stop each market once its cost is within this share of its bound. See `Result.status`.
+        time_limit: Seconds for all the markets together, after which the best answers are given.
+        solver_options: The solver's own, by its names for them. An unknown one is refused.
+        payments: False skips the markets without each load, and leaves the payments NaN.
     """
+    controls = replace(controls_from(gap, time_limit, solver_options), workers=workers or 1)
+    if not payments and (loads is not None or tolerance is not None):
+        raise InputError("a tolerance or a list of loads needs payments. Leave out one of the two.")
+    loads = loads if payments else []
+    notes: list[str] = []
     case, seed = as_case(case, "clear", horizon=True), as_seed(seed)
     if tolerance is not None and not as_number(tolerance, "the tolerance") > 0:
         raise InputError(f"the tolerance must be an amount of money above 0, not {tolerance}.")
@@ -77,7 +94,10 @@ def clear(
         problem = case.problem.with_reference(reference)
         check_solvable(problem)
         if model is None:
-            chosen = choose_formulation(problem, formulation, scenarios, solver)
+            problem, notes = straightened(problem)
+            chosen = choose_formulation(
+                problem, formulation, scenarios, solver, bool(controls.options)
+            )
             problem, scenario_set = problem_to_price(problem), None
             if chosen.uses_scenarios:
                 scenario_set = make_scenarios(problem, chosen, scenarios, seed)
@@ -89,6 +109,7 @@ def clear(
                     "a model takes only the fixed reference. Leave out one of the two."
                 )
             chosen, problem, scenario_set, seed = _unpack_model(case, model, formulation, solver)
+        notes += check_controls(chosen, controls)
 
         def clear_with(chosen: Formulation, scenario_set: Scenarios | None) -> Result:
             spread = (workers, scheduler) if abilities_of(chosen).uses_workers else (None, None)
@@ -102,12 +123,15 @@ def clear(
                     seed,
                     model is not None,
                     mapper,
+                    controls,
                 )
                 result = clear_on(scenario_set)
-                return result if tolerance is None else _refine(result, tolerance, chosen, clear_on)
+                if tolerance is None:
+                    return result
+                return _refine(result, problem, tolerance, chosen, clear_on, controls)
 
-        fastest, notes = names_for(problem)[0], []
-        automatic = problem.intervals is not None and formulation == "auto"
+        fastest = names_for(problem)[0]
+        automatic = problem.intervals is not None and formulation == "auto" and not controls.options
         if automatic and chosen.name != fastest and model is None and solver is None:
             count = scenario_plan(problem, fastest, scenarios)[0]
             reason = why_declined(formulation_named(fastest), problem, count)
@@ -122,6 +146,8 @@ def clear(
             result = clear_with(general, make_scenarios(problem, general, scenarios, seed))
     if scenario_set is None and scenarios is not None:
         notes.append(f"{chosen.name} takes expectations without scenarios, so none were sampled.")
+    if not payments:
+        notes.append("No payments were computed.")
     return replace(result, notes=(*result.notes, *notes))
 
 
@@ -141,8 +167,16 @@ def clear_all(
     workers: int | None = None,
     scheduler: str | None = None,
     reference: str = "fixed",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, bool | int | float | str] | None = None,
+    payments: bool = True,
 ) -> list[Result]:
-    """`clear` for each of several cases, such as the hours of a day, spread over the workers."""
+    """`clear` for each of several cases, such as the hours of a day, spread over the workers.
+
+    Each case gets an equal share of what is left of `time_limit` when it begins.
+    """
+    clock = replace(controls_from(gap, time_limit, solver_options), workers=workers or 1)
     if not isinstance(cases, Iterable):
         raise InputError(f"clear_all takes a list of cases, not {cases!r:.60}. For one, use clear.")
     cases = [as_case(case, "clear", horizon=True) for case in cases]
@@ -154,15 +188,27 @@ def clear_all(
         solver=solver,
         tolerance=tolerance,
         reference=reference,
+        gap=gap,
+        solver_options=solver_options,
+        payments=payments,
     )
     if len(cases) == 1:
-        return [one(cases[0], workers=workers, scheduler=scheduler)]
+        return [one(cases[0], workers=workers, scheduler=scheduler, time_limit=time_limit)]
     results = []
     with _spread(workers, scheduler) as mapper:
-        for result in mapper(one, cases):
+        tasks = list(zip(cases, range(len(cases), 0, -1), strict=True))
+        for result in mapper(partial(_in_its_turn, one, clock), tasks):
             results.append(result)
             report_progress("Cases", len(results), len(cases))
     return results
+
+
+def _in_its_turn(
+    clear_one: Callable[..., Result], clock: Controls, task: tuple[Case, int]
+) -> Result:
+    """`task` is a case, and how many share the time left."""
+    seconds = max(clock.for_one_of(task[1]).seconds_of_turn, 1e-9)
+    return clear_one(task[0], time_limit=seconds if clock.timed else None)
 
 
 def _spread(workers: int | None, scheduler: str | None) -> Any:
@@ -189,17 +235,23 @@ def _unpack_model(
 
 def _refine(
     result: Result,
+    problem: Problem,
     tolerance: float,
     formulation: Formulation,
     clear_on: Callable[[Scenarios], Result],
+    controls: Controls,
 ) -> Result:
     """Clear on ever larger samples until the widest payment interval is within `tolerance`."""
-    problem = result.case.problem
     while result.scenarios is not None and result.expectation == "sampled":
         count, errors = result.scenarios, result.payments["payment_standard_error"].dropna()
         widest = student(min(BATCHES, count)) * float(errors.to_numpy().max(initial=0))
         if widest <= tolerance and count >= BATCHES:
             break
+        late = (
+            f"The time ran out before the tolerance was met: a payment is known to ± {widest:.3g}."
+        )
+        if result.status == "time_limit" or not controls.seconds_left:
+            return replace(result, notes=(*result.notes, late))
         needed = count * (widest / tolerance) ** 2
         # A square batch stratifies best.
         side = np.ceil(np.sqrt(np.clip(1.2 * needed, 2 * count, 16 * count) / BATCHES))
@@ -212,5 +264,10 @@ def _refine(
                 f"{tolerance:g} would take about {number(float(needed), 3)}, more than "
                 f"{formulation.name} can take. Raise the tolerance."
             )
-        result = clear_on(make_scenarios(problem, formulation, larger, result.seed))
+        finer = None
+        with suppress(OutOfTime):
+            finer = clear_on(make_scenarios(problem, formulation, larger, result.seed))
+        if finer is None or finer.status == "time_limit":
+            return replace(result, notes=(*result.notes, late))
+        result = finer
     return result

@@ -5,6 +5,7 @@ import numpy as np
 from drmodel.clearing.one_clearing import AMENDED
 from drmodel.clearing.planning import choose_formulation, make_scenarios, problem_to_price
 from drmodel.clearing.result import Result
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats
 from formulations.problem.scenarios import enumerate_scenarios
@@ -23,7 +24,7 @@ def leave_one_out(result: Result, reference: str) -> tuple[Floats, Floats]:
     if AMENDED in result.notes:
         raise InputError("a result from a user's model has only the payments it was cleared with.")
     with located(result.case.source):
-        problem = problem_to_price(result.case.problem.with_reference(reference))
+        problem = problem_to_price(straightened(result.case.problem.with_reference(reference))[0])
         count = result.scenarios if result.expectation == "sampled" else None
         formulation, scenarios = choose_formulation(problem, "auto", count), None
         if formulation.uses_scenarios and result.scenarios is not None and count is None:

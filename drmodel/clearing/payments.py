@@ -1,18 +1,25 @@
 """First-stage VCG payments: p¹ᵢ = W*(θ₋ᵢ) − (W* − E[cᵢ])."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from drmodel.clearing.planning import offering_no_payments
 from drmodel.clearing.standard_errors import standard_error
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
 from formulations.common.arrays import Floats, Ints
+from formulations.controls import STATUSES, Controls, Status
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Formulation, Mapper, Solution
+from formulations.registry import abilities_of
+
+_FIRST_MARKETS = 16
 
 
 def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
@@ -34,6 +41,19 @@ def first_twins(fleet: Fleet, bids: Ints) -> Ints:
     return np.array([seen.setdefault(*pair) for pair in zip(keys, bids, strict=True)], np.int64)
 
 
+class Payments(NamedTuple):
+    """The last two are None unless the market is sampled and all bids are priced."""
+
+    table: pd.DataFrame
+    status: Status
+    """Of the full market and those without each load together."""
+    late: int
+    """How many loads were left without a payment by the time limit."""
+    outlay_error: float | None
+    batch_gains: Floats | None
+    """Each batch's total gain."""
+
+
 def payment_table(
     formulation: Formulation,
     problem: Problem,
@@ -43,41 +63,65 @@ def payment_table(
     bids: Ints,
     merge_twins: bool,
     mapper: Mapper,
-) -> tuple[pd.DataFrame, float | None, Floats | None]:
-    """The payments table, the standard error of their total, and each batch's total gain.
+    controls: Controls,
+) -> Payments:
+    """One market is solved for all the copies of each of `bids`.
 
-    The last two are None unless the market is sampled and all bids are priced. One market is
-    solved for all the copies of each of `bids`.
+    Where answers are not proven, the exact gain lies from the bound without the load less the cost
+    with it, to the cost without it less the bound with it.
     """
     fleet = problem.fleet
     solved, market = bids, np.arange(len(bids))
     if merge_twins:
         solved, market = np.unique(first_twins(fleet, bids), return_inverse=True)
-    gain, dispatch, error = np.full((3, fleet.bids), np.nan)
-    outlay_error = batch_gains = None
-    if len(bids):
-        found = formulation.solve_without(
-            problem, scenarios, solution, fleet.first_load[solved], mapper
-        )
-        gain[bids], dispatch[bids], error[bids] = found.gain[market], found.dispatch[market], 0.0
+    gain, dispatch, error, gaps = np.full((4, fleet.bids), np.nan)
+    gains_by_batch = np.full((fleet.bids, len(batches)), np.nan)
+    statuses = [solution.status]
+    for part in _in_time(len(solved), formulation, controls):
+        loads = fleet.first_load[solved[part]]
+        with offering_no_payments():
+            found = formulation.solve_without(problem, scenarios, solution, loads, mapper)
+        within = (part.start <= market) & (market < part.stop)
+        own, place = bids[within], market[within] - part.start
+        gain[own], dispatch[own], error[own] = found.gain[place], found.dispatch[place], 0.0
+        gaps[own] = 0.0 if found.gaps is None else found.gaps[place]
         if batches:
-            own_costs = np.column_stack([batch.load_costs[bids] for batch in batches])
-            payments = (gain + solution.load_costs)[bids]
-            by_batch = found.batch_gains[market] + own_costs
-            error[bids] = standard_error(by_batch, payments)
-            if len(bids) == fleet.bids:
-                outlays = np.sum(fleet.count[:, None] * by_batch, axis=0)
-                outlay_error = float(standard_error(outlays, np.sum(fleet.count * payments)))
-                batch_gains = np.sum(fleet.count[:, None] * found.batch_gains[market], axis=0)
+            gains_by_batch[own] = found.batch_gains[place]
+        statuses.append(found.status)
+    late = int(fleet.count[bids] @ np.isnan(gain[bids])) if controls.timed else 0
+    status = "time_limit" if late else max(statuses, key=STATUSES.index)
+    payments = gain + solution.load_costs
+    outlay_error = batch_gains = None
+    if batches and len(bids):
+        by_batch = gains_by_batch + np.column_stack([batch.load_costs for batch in batches])
+        error = standard_error(by_batch, payments)
+        if len(bids) == fleet.bids and not late:
+            outlays = np.sum(fleet.count[:, None] * by_batch, axis=0)
+            outlay_error = float(standard_error(outlays, np.sum(fleet.count * payments)))
+            batch_gains = np.sum(fleet.count[:, None] * gains_by_batch, axis=0)
     columns = {
         "cost_without": solution.objective + gain,
         "expected_cost": solution.load_costs,
-        "payment": gain + solution.load_costs,
+        "payment": payments,
         "gain": gain,
         "expected_reduction": solution.reductions,
         "dispatch_without": dispatch,
-        "payment_standard_error": error,
+        "payment_standard_error": np.where(np.isnan(gain), np.nan, error),
     }
+    if status != "optimal":
+        ends = {"payment_low": payments - gaps, "payment_high": payments + solution.gap}
+        columns |= {name: np.where(np.isinf(end), np.nan, end) for name, end in ends.items()}
     by_load = {name: column[fleet.bid_of] for name, column in columns.items()}
     table = pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load})
-    return table, outlay_error, batch_gains
+    return Payments(table, status, late, outlay_error, batch_gains)
+
+
+def _in_time(markets: int, formulation: Formulation, controls: Controls) -> Iterator[slice]:
+    """All the markets, or for a formulation that cannot be stopped, as many as fit in turn."""
+    watched = controls.timed and not abilities_of(formulation).takes_controls
+    start, size = 0, _FIRST_MARKETS if watched else markets
+    while start < markets and controls.seconds_left:
+        began = time.time()
+        yield slice(start, start + size)
+        fit = size * controls.seconds_left / max(time.time() - began, 1e-6)
+        start, size = start + size, int(np.clip(fit / 2, 1, 16 * size))

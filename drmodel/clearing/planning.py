@@ -1,7 +1,8 @@
 """Which formulation clears a case, and on which scenarios."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.case.case import as_case
 from drmodel.case.values import as_seed
-from drmodel.common.errors import InputError, located
+from drmodel.common.errors import InfeasibleError, InputError, located
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
+from formulations.controls import Controls
 from formulations.feasibility import check_bounded, dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
@@ -27,6 +29,7 @@ from formulations.problem.supply import check_blocks
 from formulations.protocol import (
     CONVEX_MODEL_BUDGET,
     INTEGER_MODEL_BUDGET,
+    ControlledFormulation,
     Formulation,
     ModelFormulation,
     ScenarioBudget,
@@ -88,9 +91,16 @@ def scenario_plan(
 
 
 def choose_formulation(
-    problem: Problem, wanted: str | Formulation, scenarios: int | None, solver: str | None = None
+    problem: Problem,
+    wanted: str | Formulation,
+    scenarios: int | None,
+    solver: str | None = None,
+    with_options: bool = False,
 ) -> Formulation:
-    """The formulation asked for, or for "auto" the fastest that accepts the problem."""
+    """The formulation asked for, or for "auto" the fastest that accepts the problem.
+
+    With a solver or options for one, "auto" chooses among those that use a solver.
+    """
     if isinstance(wanted, type):
         raise InputError(
             f"the formulation {wanted.__name__} is a class. Give an instance: {wanted.__name__}()."
@@ -99,7 +109,8 @@ def choose_formulation(
         raise InputError(
             f"there is no formulation {wanted!r:.60}. Choose auto, {', '.join(ALL_NAMES)}."
         )
-    candidates = (PYOMO_NAMES if solver else names_for(problem)) if wanted == "auto" else (wanted,)
+    usable = PYOMO_NAMES if solver or with_options else names_for(problem)
+    candidates = usable if wanted == "auto" else (wanted,)
     reasons = []
     for candidate in candidates:
         found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
@@ -110,6 +121,18 @@ def choose_formulation(
     if wanted == "auto":
         raise InputError("no formulation accepts this case.\n  " + "\n  ".join(reasons))
     raise InputError(f"{reasons[0]} The formulation auto picks one that accepts the case.")
+
+
+def check_controls(formulation: Formulation, controls: Controls) -> list[str]:
+    """Refuse controls that the formulation would ignore. One that is exact meets any gap."""
+    if abilities_of(formulation).takes_controls:
+        return cast(ControlledFormulation, formulation).check_controls(controls)
+    if controls.options:
+        raise InputError(
+            f"{formulation.name} uses no solver that takes options. Leave them out, or choose "
+            f"auto, {', '.join(PYOMO_NAMES)}."
+        )
+    return []
 
 
 def general_formulation(problem: Problem, scenarios: int | None) -> Formulation | None:
@@ -171,7 +194,20 @@ def check_solvable(problem: Problem) -> None:
 def check_solvable_without(problem: Problem, loads: Ints) -> None:
     """Refuse a market that needs one of `loads`. Over a horizon only solving it can tell."""
     if problem.intervals is None:
-        dispatch_ranges_without(problem, loads)
+        with offering_no_payments():
+            dispatch_ranges_without(problem, loads)
+
+
+@contextmanager
+def offering_no_payments() -> Iterator[None]:
+    """Where only a market without a load is infeasible, say how to get the rest."""
+    try:
+        yield
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"{error} For the dispatch and its cost alone, use solve --no-payments (in Python, "
+            "payments=False)."
+        ) from error
 
 
 def _check_terms(problem: Problem) -> None:

@@ -19,10 +19,13 @@ from drmodel.common.tables import write_table_to
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, PerInterval, plain
+from formulations.controls import Status
 from formulations.problem import Problem
 
 FORMAT = 2
-"""The newest. A result has the format of its case, or 2 if its reference moves."""
+"""The newest. A result has the format of its case, or 2 if its reference moves or it is not
+proven: a reader of format 1 would take it for optimal.
+"""
 PAYMENT_FIGURES = (
     "cost_without",
     "expected_cost",
@@ -32,6 +35,8 @@ PAYMENT_FIGURES = (
     "dispatch_without",
     "payment_standard_error",
 )
+PAYMENT_BOUNDS = ("payment_low", "payment_high")
+"""Further columns, in a result that is not proven. NaN where no bound is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,10 @@ class Result(Shown):
     day_ahead_price_standard_error: PerInterval | None = None
     plan: DayPlan | None = field(default=None, repr=False)
     """With a horizon, the arrays behind `intervals`, `generators` and `schedules`."""
+    status: Status = "optimal"
+    """Or what stopped the search of some market. `payments` then has the `PAYMENT_BOUNDS` too."""
+    expected_cost_bound: float | None = None
+    """If not optimal: no dispatch costs less on these scenarios. None if no bound is proven."""
 
     @property
     def outputs(self) -> Floats:
@@ -168,9 +177,10 @@ class Result(Shown):
                 load["dispatch_without"] = None if np.isnan(without).any() else without.tolist()
                 load["schedule"] = {key: one[k].tolist() for key, one in self.plan.loads.items()}
         generators = zip(self.case.problem.generator_names, self.outputs.tolist(), strict=True)
+        as_first = self.reference == "fixed" and self.status == "optimal"
         return {
             "kind": "result",
-            "format": max(format_needed(self.case.problem), 1 if self.reference == "fixed" else 2),
+            "format": max(format_needed(self.case.problem), 1 if as_first else 2),
             **self.summary(),
             "assumed": list(self.case.assumed),
             **day,
@@ -232,20 +242,21 @@ def load_result(path: PathLike) -> Result:
             place = ".".join(map(str, fault["loc"]))
             raise InputError(f"{place}: {fault['msg']}. Write it again with solve.") from error
         case = case_from_document(stored.case)
-        payments = pd.DataFrame(stored.loads, columns=["name", *PAYMENT_FIGURES])
+        columns = (*PAYMENT_FIGURES, *(() if stored.status == "optimal" else PAYMENT_BOUNDS))
+        payments = pd.DataFrame(stored.loads, columns=["name", *columns])
         if payments["name"].tolist() != case.problem.fleet.names:
             raise InputError("its loads are not those of its case. Write it again with solve.")
         figures = {name: getattr(stored, name) for name in _STORED}
         each = case.problem.reserve.lower.shape if case.horizon else ()
         for name in _PER_INTERVAL:
-            if figures[name] is not None:
+            if figures[name] is not None or name == "expected_price":
                 figures[name] = plain(_shaped(figures[name], each, name))
         if case.horizon is not None:
             figures["plan"] = plan = _stored_plan(stored, case.problem)
             payments["dispatch_without"] = plan.dispatch_without.sum(axis=1)
             bounds = [load.get("payment_error_bound") for load in stored.loads]
             payments["payment_error_bound"] = np.array(bounds, float)
-    payments = payments.astype({"name": "str"} | dict.fromkeys(PAYMENT_FIGURES, float))
+    payments = payments.astype({"name": "str"} | dict.fromkeys(columns, float))
     return Result(case, payments=payments, **figures)
 
 

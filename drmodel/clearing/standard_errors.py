@@ -7,9 +7,11 @@ import numpy as np
 
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
+from formulations.controls import Controls
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Formulation, Solution
+from formulations.protocol import Formulation, OutOfTime, Solution
+from formulations.registry import under
 
 
 def standard_error(by_batch: Floats, pooled: Floats | float) -> Floats:
@@ -64,10 +66,26 @@ def solve_batches(
     return solutions
 
 
+def solve_batches_in_time(
+    formulation: Formulation, problem: Problem, scenarios: Scenarios, controls: Controls
+) -> list[Solution]:
+    """`solve_batches` under `controls`, or nothing if the time does not suffice for them all."""
+    solutions = []
+    for batch in scenarios.batches():
+        try:
+            solutions.append(under(controls, formulation).solve(problem, batch))
+        except OutOfTime:
+            return []
+        if solutions[-1].status == "time_limit":
+            return []
+        report_progress("Sampling error", len(solutions), len(scenarios.batch_weights))
+    return solutions
+
+
 def split_into_batches(
     problem: Problem, scenarios: Scenarios, solution: Solution
 ) -> list[Solution]:
-    """Each batch at the pooled dispatch, for a user's model, which cannot be solved in parts."""
+    """Each batch at the pooled dispatch, where the batches cannot be solved alone."""
     from formulations.realtime import evaluate
 
     if solution.recourse is None:

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 
 class StoredLoad(TypedDict):
-    """A figure is null if the load's payment was not asked for."""
+    """A figure is null if the load's payment was not asked for, or not reached in time."""
 
     name: str
     cost_without: float | None
@@ -18,6 +18,8 @@ class StoredLoad(TypedDict):
     dispatch_without: float | list[float] | None
     payment_standard_error: float | None
     payment_error_bound: NotRequired[float | None]
+    payment_low: NotRequired[float | None]
+    payment_high: NotRequired[float | None]
     schedule: NotRequired[dict[str, list[float]]]
 
 
@@ -49,7 +51,7 @@ class StoredResult(BaseModel):
     generator_cost: float
     reserve_cost: float
     load_cost: float
-    expected_price: float | list[float]
+    expected_price: float | list[float | None] | None
     day_ahead_price: float | list[float | None] | None = Field(
         None, description="The cost of one more unit of certain demand"
     )
@@ -64,6 +66,10 @@ class StoredResult(BaseModel):
     operator_net: float | None = Field(None, description="The saving less the loads' gains")
     operator_net_standard_error: float | None = None
     reference: Literal["fixed", "peers", "index"] = "fixed"
+    status: Literal["optimal", "gap", "solver_limit", "time_limit"] = Field(
+        "optimal", description="Or what stopped the search before every market was proven"
+    )
+    expected_cost_bound: float | None = Field(None, description="If not optimal: none costs less")
     residual: float
     has_policy: bool
     notes: tuple[str, ...]

@@ -36,7 +36,11 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     sampled = result.expectation == "sampled"
     say(result.case.name)
     seed = f" (seed {result.seed})" if sampled else ""
-    say(f"Solved by {result.formulation} ({result.solver}), {method(result)}{seed}.")
+    how = f"{result.formulation} ({result.solver}), {method(result)}{seed}"
+    if result.status == "optimal":
+        say(f"Solved by {how}.")
+    else:
+        say(f"NOT PROVEN ({_stopped(result)}): the best found by {how.replace('exactly, ', '')}.")
     say()
     rows: list[Sequence[object]] = []
     if result.plan is None:
@@ -49,8 +53,10 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
         rows.append(("Day-ahead price", price, unit, _error(error)))
     else:
         _print_day_ahead(result)
+    bound = result.expected_cost_bound
     rows += [
         ("Expected cost", result.expected_cost, money, _interval(result.expected_cost_interval)),
+        *([] if bound is None else [("  no dispatch costs less than", bound, money, "")]),
         ("  generator", result.generator_cost, money, ""),
         ("  reserve", result.reserve_cost, money, ""),
         ("  loads", result.load_cost, money, ""),
@@ -64,6 +70,9 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
         ),
         ("Payments to loads", result.outlay, money, _error(result.outlay_standard_error)),
     ]
+    unpaid = len(result.payments) and result.payments["payment"].isna().all()
+    if unpaid:
+        del rows[-3:]
     if certificate:
         rows.append(("Optimality gap", certificate.gap, money, _bound(certificate, sampled)))
         for label, estimate in _values(certificate):
@@ -78,12 +87,21 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     columns |= {"expected_cost": "Own cost", "gain": "Gain", "cost_without": "Cost without"}
     if not sampled:
         del columns["payment_standard_error"]
-    _print_loads(result.payments, columns, "payment")
+    if unpaid:
+        columns = {"name": "Load", "expected_reduction": "Reduction", "expected_cost": "Own cost"}
+    elif result.status != "optimal":
+        del columns["cost_without"]
+        columns |= {"payment_low": "Payment from", "payment_high": "to"}
+    _print_loads(result.payments, columns, "expected_reduction" if unpaid else "payment")
     if bound := finite_or_none(result.payments.get("payment_error_bound", pd.Series()).max()):
         amount = f"{number(bound, 1)} {money}".strip()
         say(f"On these scenarios, each payment is proven to within {amount}.")
     say_assumed(result.case.assumed)
     say_notes(_notes(result, certificate))
+
+
+def _stopped(result: Result) -> str | None:
+    return None if result.status == "optimal" else result.status.replace("_", " ")
 
 
 def _print_day_ahead(result: Result) -> None:
@@ -125,13 +143,14 @@ def print_results(
     names: Sequence[str], results: Sequence[Result], certificates: Sequence["Certificate | None"]
 ) -> None:
     """A row for each case."""
-    header = ["Case", "Formulation", "Dispatch", "Expected cost", "± (95%, sampled)", "Saving"]
-    header += ["Operator's net", "Payments", "Unit"]
+    header = ["Case", "Formulation", "Not proven", "Dispatch", "Expected cost"]
+    header += ["± (95%, sampled)", "Saving", "Operator's net", "Payments", "Unit"]
     header += ["Gap bound", "Stochastic value", "Information value"]
     rows, assumed, notes = [], dict[str, list[str]](), dict[str, list[str]]()
     for name, result, certificate in zip(names, results, certificates, strict=True):
         interval, units = result.expected_cost_interval, result.case.units
-        row = [name, result.formulation, float(np.sum(result.dispatch)), result.expected_cost]
+        row: list[object] = [name, result.formulation, _stopped(result)]
+        row += [float(np.sum(result.dispatch)), result.expected_cost]
         row += [interval and number((interval[1] - interval[0]) / 2, 2), result.saving]
         row += [
             result.operator_net,
@@ -202,6 +221,7 @@ def _print_loads(loads: pd.DataFrame, columns: dict[str, str], by: str) -> None:
     )
     gap = [f"... {len(loads) - 2 * _ENDS:,} more", *[None] * (len(columns) - 1)]
     print_table(list(columns.values()), [*first, gap, *last])
+    by = columns[by].lower()
     say(f"The largest and smallest by {by}. --out or --json gives all {len(loads):,} loads.")
 
 

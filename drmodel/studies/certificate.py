@@ -8,18 +8,21 @@ import numpy as np
 
 from drmodel.clearing.planning import choose_formulation, scenario_plan
 from drmodel.clearing.result import Result
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.clearing.standard_errors import standard_error, student
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.errors import BeyondReachError
 from formulations.common.progress import report_progress
+from formulations.controls import Controls
 from formulations.feasibility import SLACK, dispatch_range
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
 from formulations.protocol import DIRECT_BUDGET, INTEGER_MODEL_BUDGET
 from formulations.realtime import evaluate
 from formulations.realtime.hindsight import costs_with_hindsight, mean_value_problem
+from formulations.registry import under
 
 _REPLICATIONS = 20
 
@@ -39,7 +42,7 @@ class Certificate:
     gap: float
     """How much more the dispatch is estimated to cost than the true optimum."""
     gap_bound: float
-    """The gap is below this with 95% confidence; 0 if the market was solved without sampling."""
+    """The gap is below this with 95% confidence; 0 if the market was proven without sampling."""
     value_of_stochastic_solution: Estimate | None
     """What is saved against dispatching for the mean day."""
     value_of_perfect_information: Estimate | None
@@ -63,9 +66,17 @@ def certify(result: Result) -> Certificate:
     result.case.problem.need_one_interval("certify")
     if not result.has_policy:
         raise InputError("a result whose constraints bind in real time cannot be certified.")
-    problem, notes = result.case.problem, []
+    if result.status != "optimal" and result.expected_cost_bound is None:
+        raise InputError("a result with no bound on its cost cannot be certified. Allow more time.")
+    problem, notes = straightened(result.case.problem)[0], []
+    bound = result.expected_cost_bound
+    open_gap = 0.0 if bound is None else result.expected_cost - bound
+    if open_gap:
+        notes.append("The result is not proven, so its gap is measured against bounds, not optima.")
     with located(result.case.source):
-        gap, bound = _gap(result) if result.expectation == "sampled" else (0.0, 0.0)
+        gap = bound = open_gap
+        if result.expectation == "sampled":
+            gap, bound = _gap(result, problem, open_gap)
         budget = DIRECT_BUDGET if problem.convex_in_real_time else INTEGER_MODEL_BUDGET
         count, sampled = scenario_plan(problem, budget, None)
         if sampled:
@@ -92,15 +103,17 @@ def certify(result: Result) -> Certificate:
     return Certificate(gap, bound, modelling, information, tuple(notes))
 
 
-def _gap(result: Result) -> tuple[float, float]:
-    problem, count = result.case.problem, result.scenarios or 0
+def _gap(result: Result, problem: Problem, open_gap: float) -> tuple[float, float]:
+    """Each fresh sample is solved as closely as the result was."""
+    count, controls = result.scenarios or 0, Controls(open_gap / (abs(result.expected_cost) or 1))
     formulation = choose_formulation(problem, "auto", count)
     if not formulation.uses_scenarios:
         formulation = choose_formulation(problem, "decomposition", count)
     gaps = np.zeros(_REPLICATIONS)
     for index in range(_REPLICATIONS):
         scenarios = sample_scenarios(problem, count, result.seed, f"certificate {index}")
-        best = formulation.solve(problem, scenarios).objective
+        found = under(controls, formulation).solve(problem, scenarios)
+        best = found.objective - found.gap
         gaps[index] = max(evaluate(problem, scenarios, result.dispatch).objective - best, 0.0)
         report_progress("Fresh samples", index + 1, _REPLICATIONS)
     margin = student(_REPLICATIONS, 0.95) * standard_error(gaps, gaps.mean())

@@ -18,6 +18,7 @@ from drmodel.clearing.planning import (
     problem_to_price,
     scenario_plan,
 )
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.parallel import Processes
 from formulations.common.arguments import names_wrong_arguments
@@ -136,7 +137,8 @@ def compare(
     )
     chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
     with located(case.source):
-        task = _common_task(case.problem, scenarios, seed)
+        problem, rounded = straightened(case.problem)
+        task = _common_task(problem, scenarios, seed)
     runs: list[tuple[Trial, Floats | None]] = []
     worker = Processes(1)
     try:
@@ -169,7 +171,7 @@ def compare(
         time_limit=float(time_limit),
         reference=None if reference is None else reference[0].name,
         formulations=trials,
-        notes=(*case.notes, *notes),
+        notes=(*case.notes, *rounded, *notes),
     )
 
 

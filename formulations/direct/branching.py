@@ -23,7 +23,7 @@ from formulations.problem.supply import supply_at
 from formulations.realtime.nonconvex.kinds import Kinds
 from formulations.realtime.nonconvex.relaxation import relax
 from formulations.realtime.nonconvex.rule import NonConvexRule
-from formulations.realtime.nonconvex.search import least_cost
+from formulations.realtime.nonconvex.search import NO_HASTE, Haste, least_cost
 
 _PARTS = 4
 _RANGES_A_ROUND = 4
@@ -57,12 +57,13 @@ class _DispatchCosts:
     kind: Ints
     demand: Floats
     weights: Floats
+    haste: Haste
 
     def day_costs(self, dispatches: Floats) -> Floats:
         """Each scenario's least cost at each dispatch (dispatch × scenario)."""
         need = self.demand - dispatches[:, None]
         kind = np.tile(self.kind, (len(dispatches), 1))
-        return least_cost(self.kinds, kind, need.ravel())[0].reshape(need.shape)
+        return least_cost(self.kinds, kind, need.ravel(), self.haste)[0].reshape(need.shape)
 
     def costs(self, dispatches: Floats, day_costs: Floats) -> Floats:
         return np.asarray(self.generator.value(0, dispatches) + day_costs @ self.weights)
@@ -72,12 +73,14 @@ class _DispatchCosts:
         widths = np.repeat(stops - starts, len(self.demand))
         kinds, suppliers = self.kinds.with_linear_suppliers(prices.ravel(), widths)
         kind = np.column_stack([np.tile(self.kind, (len(starts), 1)), suppliers])
-        days = least_cost(kinds, kind, (self.demand - starts[:, None]).ravel())[0]
+        days = least_cost(kinds, kind, (self.demand - starts[:, None]).ravel(), self.haste)[0]
+        if np.isinf(allowed := self.haste.allowed):
+            return np.full(len(starts), -np.inf)
         rows, price = np.arange(len(starts)), prices @ self.weights
         generator = replace(self.generator.take(0 * rows), lower=starts, upper=stops)
         dispatch = supply_at(generator, rows, price)
         own = generator.value(rows, dispatch) - price * (dispatch - starts)
-        return np.asarray(own + days.reshape(prices.shape) @ self.weights)
+        return np.asarray(own + days.reshape(prices.shape) @ self.weights - allowed)
 
     def relaxed_cost(self, dispatch: float) -> float:
         """The cost if parties could mix their choices, which is convex in the dispatch."""
@@ -110,31 +113,51 @@ def best_dispatch(
     absent: int | None,
     limits: tuple[float, float],
     tolerance: float,
-    deadline: float = np.inf,
+    haste: Haste = NO_HASTE,
+    start: tuple[float, float] | None = None,
 ) -> BestDispatch:
     """The optimum, to `tolerance` in money, of the market without the load `absent`, if any.
 
-    At `deadline`, on the monotonic clock, it returns with a bound that falls short of the cost.
+    At the deadline of `haste` it returns with a bound that falls short of the cost. Its slack must
+    be well within `tolerance`. `start` is a dispatch to try first, and a bound that is known.
     """
     parties = NonConvexRule(problem).parties
     kind, demand = parties.on_days(
         problem, scenarios.net_demand, scenarios.types(), absent, scenarios.references(problem)
     )
-    market = _DispatchCosts(problem.generator, parties.kinds, kind, demand, scenarios.weights)
-    dispatch, cost, bound = _search(market, market.worth_searching(*limits), tolerance, deadline)
-    x = least_cost(parties.kinds, kind, demand - dispatch)[1]
-    return BestDispatch(dispatch, cost, bound, x[:, -1], x[:, parties.place])
+    weights = scenarios.weights
+    market = _DispatchCosts(problem.generator, parties.kinds, kind, demand, weights, haste)
+
+    def at(dispatch: float, bound: float) -> BestDispatch:
+        days, x = least_cost(parties.kinds, kind, demand - dispatch, haste)
+        cost = float(market.costs(np.array([dispatch]), days[None])[0])
+        return BestDispatch(dispatch, cost, min(bound, cost), x[:, -1], x[:, parties.place])
+
+    first = None if start is None else at(*start)
+    if first and first.cost < first.bound + (tolerance if haste.allowed < np.inf else np.inf):
+        return first
+    dispatch, bound = _search(market, market.worth_searching(*limits), tolerance, first)
+    if first and dispatch == first.dispatch:
+        return replace(first, bound=bound)
+    found = at(dispatch, bound)
+    # In haste, a second search at one dispatch may not find what the first did.
+    return replace(first, bound=bound) if first and first.cost < found.cost else found
 
 
 def _search(
-    market: _DispatchCosts, ends: Floats, tolerance: float, deadline: float
-) -> tuple[float, float, float]:
-    """The best dispatch between `ends`, its cost, and the bound."""
+    market: _DispatchCosts, ends: Floats, tolerance: float, first: BestDispatch | None
+) -> tuple[float, float]:
+    """The best dispatch between `ends`, and the bound."""
     at_ends = market.day_costs(ends)
     cost, dispatch = min(zip(market.costs(ends, at_ends).tolist(), ends.tolist(), strict=True))
-    ranges, narrowest = [_Range(-np.inf, ends, at_ends)], 1e-13 * market.kinds.size
+    if first:
+        cost, dispatch = min((cost, dispatch), (first.cost, first.dispatch))
+    known = first.bound if first else -np.inf
+    ranges, narrowest = [_Range(known, ends, at_ends)], 1e-13 * market.kinds.size
+    if ends[1] - ends[0] <= narrowest:
+        return dispatch, max(known, cost - market.haste.allowed) if cost < np.inf else cost
     steepest, bound = 0.0, np.inf
-    while time.monotonic() < deadline:
+    while time.time() < market.haste.deadline:
         live = [r.bound < cost - tolerance and r.ends[1] - r.ends[0] > narrowest for r in ranges]
         closed = (r for r, open_ in zip(ranges, live, strict=True) if not open_)
         bound = min([bound, *(r.bound for r in closed if r.bound > -np.inf)])
@@ -166,4 +189,4 @@ def _search(
             ranges.append(
                 _Range(max(bounds[k], taken[r].bound), points[r, both], at_points[r, both])
             )
-    return dispatch, cost, min([bound, cost, *(r.bound for r in ranges)])
+    return dispatch, min([bound, cost, *(r.bound for r in ranges)])

@@ -3,7 +3,8 @@
 `model` states it in the case's units, with `cost_writer`, and keeps a `record` of it. `compiling`
 turns it, with a user's `amendments`, into a `compiled_model`, whose columns `layout` names. That
 gives each market's `program`, in numbers near 1. `highs`, `integer` and `external` solve
-programs, `optimality` and `proof` check their answers, and `formulation` ties the steps together.
+programs, `optimality` and `proof` check their answers, `outcomes` reads them, and `formulation`
+ties the steps together.
 """
 
 from formulations.extensive.days import build_model

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, PerInterval, leading
+from formulations.controls import Controls
 from formulations.extensive.layout import STORE
 from formulations.extensive.program import Answer, Program
 from formulations.extensive.record import ModelRecord
@@ -33,6 +34,10 @@ class CompiledModel:
     """Whether the user has added a constraint or tightened a bound."""
     optimum: Answer | None = None
     """The full market's, once it is solved."""
+
+    def under(self, controls: Controls) -> "CompiledModel":
+        """The same markets, to be solved under `controls`."""
+        return replace(self, program=replace(self.program, controls=controls))
 
     def full(self, low: PerInterval, high: PerInterval) -> Program:
         """The market with every load, and a dispatch from `low` to `high`."""

@@ -15,6 +15,16 @@ from formulations.extensive.model import curved_forms, problem_of
 
 FORMATS = ("lp", "mps", "nl")
 
+_REWRITES = {
+    "lp": [
+        # SCIP takes no space in a square.
+        (r" \^ 2$", "^2"),
+        (r"\A(?=(?s:.*)^\] / 2$)", r"\\ CBC misreads an LP file's squares. Give it an MPS file.\n"),
+    ],
+    # Unless told that the format is free, CBC guesses from the length of the names.
+    "mps": [(r"^NAME .*$", r"\g<0> FREE")],
+}
+
 
 def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     """Write `model`, in the case's units, as LP, MPS or NL according to the suffix of `path`."""
@@ -30,8 +40,16 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     if kind != "nl":
         _check_polynomial(model, kind.upper())
         options = {"labeler": _Labels()}
+    if kind == "mps":
+        # GLPK refuses an OBJSENSE section, and every reader minimises without one.
+        options["skip_objective_sense"] = True
     with quiet():
         WriterFactory(kind)(model, os.fspath(path), lambda _: True, options)
+    if kind != "nl":
+        text = Path(path).read_text(encoding="utf-8")
+        for pattern, portable in _REWRITES[kind]:
+            text = re.sub(pattern, portable, text, flags=re.MULTILINE)
+        Path(path).write_text(text, encoding="utf-8", newline="\n")
 
 
 def _check_polynomial(model: Any, kind: str) -> None:

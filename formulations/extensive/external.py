@@ -1,6 +1,8 @@
 """Handing a program to any solver that Pyomo knows, as a model of scaled numbers."""
 
 import logging
+import math
+import re
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,12 +15,25 @@ import pyomo.environ as pyo
 
 from formulations.common.arrays import Floats
 from formulations.common.errors import InputError, MarketError, SolveError
+from formulations.controls import Option, Status
 from formulations.extensive.costs import bounds, curved_expression
 from formulations.extensive.highs import objective_scale
-from formulations.extensive.program import Answer, NoSolution, Program
+from formulations.extensive.program import Answer, NoSolution, Program, SolverFault
+from formulations.extensive.solver_settings import settings_of
+from formulations.protocol import OutOfTime
 
 # Two solves in threads deadlock inside Pyomo, which redirects the process's output.
 ONE_SOLVE = threading.RLock()
+
+_COMPLAINT = re.compile(
+    r"^.*(no match for|unknown (parameter|keyword|option)|invalid option|illegal|valid range).*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+"""How solvers that carry on regardless say in their log that an option is wrong."""
+_GLPK_BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\.\d+e[+-]\d+)", re.MULTILINE)
+"""When GLPK stops early, its bound is only in its log."""
+_ENDS = pyo.TerminationCondition
+_LIMITS = (_ENDS.maxTimeLimit, _ENDS.maxIterations, _ENDS.maxEvaluations, _ENDS.feasible)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +45,8 @@ class Scaled:
     scale: float
 
     @classmethod
-    def of(cls, program: Program) -> "Scaled":
-        model, scale = pyo.ConcreteModel(name="scaled"), objective_scale(program)
+    def of(cls, program: Program, scale: float | None = None) -> "Scaled":
+        model, scale = pyo.ConcreteModel(name="scaled"), scale or objective_scale(program)
         free = np.flatnonzero(program.lower < program.upper).tolist()
         start, ends = _start(program), list(map(bounds, program.lower, program.upper))
         model.x = pyo.Var(free, bounds=lambda _, j: ends[j])
@@ -74,11 +89,14 @@ class Scaled:
         program, x = self.program, self.program.lower.copy()
         for j, variable in self.model.x.items():
             x[j] = variable.value
+        # At a steep cost, a rounding error outside a limit would be worth real money.
+        inside = np.clip(x, program.lower, program.upper)
+        objective = objective / self.scale + program.value(inside) - program.value(x)
         row_duals = None
         if duals is not None:
             row_duals = np.zeros(len(program.row_lower) + len(program.nonlinear))
             row_duals[list(duals)] = np.array(list(duals.values())) / self.scale
-        return Answer(x, objective / self.scale, row_duals, solver)
+        return Answer(inside, objective, row_duals, solver)
 
 
 def _start(program: Program) -> Floats:
@@ -116,39 +134,84 @@ def check_available(name: str) -> None:
 
 
 def solve_named(name: str, program: Program) -> Answer:
-    """The optimum by the Pyomo solver called `name`, with that solver's own settings."""
+    """The optimum by the Pyomo solver called `name`. The user's options go before drmodel's."""
+    settings, controls, whole = settings_of(name), program.controls, program.integer.any()
+    free = program.lower < program.upper
+    bent = program.quadratic[free].any() or free[program.curved.column].any()
+    if settings.linear_only and (bent or program.nonlinear):
+        raise SolverFault(
+            f"through Pyomo, {name} takes only linear models, and this one has quadratic or curved "
+            "terms. Leave out the solver, or name one that takes them, such as scip_direct."
+        )
+    options = dict(settings.tolerances)
+    if settings.gap:
+        options[settings.gap] = max(controls.gap if whole else 0.0, settings.least_gap)
+    seconds = controls.seconds_of_turn if whole else controls.seconds_left
+    if not seconds:
+        raise OutOfTime
+    if controls.timed and settings.seconds:
+        # GLPK takes only whole seconds.
+        options[settings.seconds] = math.ceil(seconds)
+    own = {key.casefold() for key in controls.options}
+    options = {key: value for key, value in options.items() if key.casefold() not in own}
+    limit = {"timelimit": math.ceil(seconds)} if controls.timed and not settings.seconds else {}
     with quiet():
-        return solve_with(pyo.SolverFactory(name), name, program)
+        solver = pyo.SolverFactory(name)
+        return solve_with(
+            solver, name, Scaled.of(program), {**options, **controls.options}, **limit
+        )
 
 
-def solve_with(solver: Any, name: str, program: Program) -> Answer:
-    """The optimum by a solver object of Pyomo's. Anything but "optimal" is an error."""
-    scaled, whole = Scaled.of(program), program.integer.any()
-    model = scaled.model
+def solve_with(
+    solver: Any, name: str, scaled: Scaled, options: Mapping[str, Option], **more: Any
+) -> Answer:
+    """The answer of a solver object of Pyomo's, with duals or else a bound to check it by."""
+    model, whole, controls = scaled.model, scaled.program.integer.any(), scaled.program.controls
     if not len(model.x):
         return scaled.answer(pyo.value(model.cost), {}, name)
-    if not whole:
+    priced = not whole and settings_of(name).duals
+    if priced:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    status: Status = "optimal"
     try:
-        results = solver.solve(model, load_solutions=False)
-        status = results.solver.termination_condition
-        if status == pyo.TerminationCondition.infeasible:
+        if hasattr(solver, "set_instance") and name.endswith("_persistent"):
+            solver.set_instance(model)
+        results = solver.solve(model, load_solutions=False, options=dict(options), **more)
+        if controls.options and (complaint := _complaint(solver)):
+            raise SolverFault(f"{name} says: {complaint}")
+        end = results.solver.termination_condition
+        if end == _ENDS.infeasible:
             raise NoSolution(f"{name} finds the model infeasible.")
         if not pyo.check_optimal_termination(results):
-            raise SolveError(f"{name} gave no proven optimum ({status}).")
+            late = controls.timed and not (
+                controls.seconds_of_turn if whole else controls.seconds_left
+            )
+            if not (whole and end in _LIMITS and len(results.solution)):
+                raise (OutOfTime if late else SolveError)(f"{name} gave no proven optimum ({end}).")
+            status = "time_limit" if late else "optimal"
+            results.solver.status = pyo.SolverStatus.ok
         model.solutions.load_from(results)
     except MarketError:
         raise
     except Exception as error:
         # Each interface has errors of its own for a model that it cannot take.
-        raise SolveError(f"{name} could not solve the model: {error}") from error
+        cause = _complaint(solver) or str(error).strip().rstrip(".") or type(error).__name__
+        raise SolverFault(f"{name} could not solve the model: {cause}.") from error
     objective = pyo.value(model.cost)
-    if whole:
-        bound = results.problem.lower_bound
-        gap = np.inf if bound is None else max(objective - bound, 0.0) / scaled.scale
-        return replace(scaled.answer(objective, None, name), gap=gap)
-    if len(model.rows) and not len(model.dual):
-        raise SolveError(f"{name} gave no prices, so its answer cannot be checked.")
-    return scaled.answer(
-        objective, {k: model.dual.get(row, 0.0) for k, row in model.rows.items()}, name
-    )
+    if priced and (len(model.dual) or not len(model.rows)):
+        duals = {k: model.dual.get(row, 0.0) for k, row in model.rows.items()}
+        return scaled.answer(objective, duals, name)
+    bound = results.problem.lower_bound
+    if logged := _GLPK_BOUND.findall(str(getattr(solver, "_log", ""))):
+        bound = max(float(logged[-1]), -np.inf if bound is None else bound)
+    gap = np.inf if bound is None else max(objective - bound, 0.0) / scaled.scale
+    if np.isinf(gap) and status == "optimal":
+        raise SolverFault(
+            f"{name} gave neither prices nor a bound, so its answer cannot be checked."
+        )
+    return replace(scaled.answer(objective, None, name), gap=gap, status=status)
+
+
+def _complaint(solver: Any) -> str | None:
+    found = _COMPLAINT.search(str(getattr(solver, "_log", "")))
+    return found and found[0].strip()

@@ -1,49 +1,46 @@
 """The formulations `piqp`, `highs`, `ipopt` and `mip`: one model, four ways to solve it."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from formulations import realtime
-from formulations.common.arrays import Floats, Ints, PerInterval, reduce_runs
+from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
-from formulations.extensive import external, ipopt
+from formulations.controls import STATUSES, Controls
+from formulations.extensive import external, highs, ipopt, piqp_backend
 from formulations.extensive.compiled_model import CompiledModel
 from formulations.extensive.compiling import compile_model
 from formulations.extensive.days import build_model, prices_of_more, range_of, solve_generally
-from formulations.extensive.highs import solve_continuous
 from formulations.extensive.integer import solve_integer
 from formulations.extensive.model import (
     curved_forms,
     problem_of,
     why_not_stated,
 )
-from formulations.extensive.piqp_backend import solve_piqp
-from formulations.extensive.program import Answer, Backend
-from formulations.extensive.proof import AGREEMENT, agreement, proven
+from formulations.extensive.outcomes import full_market, market_without
+from formulations.extensive.program import Backend
 from formulations.extensive.record import record_of
+from formulations.extensive.solver_options import check_outside, try_options
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 from formulations.protocol import (
     CONVEX_MODEL_BUDGET,
     INTEGER_MODEL_BUDGET,
     Abilities,
-    Days,
     LeaveOneOut,
     Mapper,
     Solution,
 )
 from formulations.realtime.day import DayRule
-from formulations.realtime.day.expectation import cleared_by_rule, expected, scheduled_price
-from formulations.realtime.nonconvex import NonConvexRule
+from formulations.realtime.day.expectation import scheduled_price
 
 BACKENDS: dict[str, Backend] = {
-    "highs": solve_continuous,
-    "piqp": solve_piqp,
+    "highs": highs.solve_continuous,
+    "piqp": piqp_backend.solve_piqp,
     "ipopt": ipopt.solve_ipopt,
     "mip": solve_integer,
 }
@@ -62,6 +59,7 @@ class Extensive:
     model: Any = None
     method: str = ""
     """highs, ipopt, mip or piqp. By default the name says which."""
+    controls: Controls = field(default_factory=Controls)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", self.method or self.name)
@@ -90,10 +88,25 @@ class Extensive:
             moving_references=self.model is None,
             forecast_schedule=True,
             horizons=self.method != "mip",
+            takes_controls=True,
         )
 
     def with_model(self, model: Any, solver: str | None = None) -> "Extensive":
         return replace(self, model=model, solver=solver or self.solver)
+
+    def with_controls(self, controls: Controls) -> "Extensive":
+        return replace(self, controls=controls)
+
+    def check_controls(self, controls: Controls) -> list[str]:
+        if self._outside_solver:
+            return check_outside(self._outside_solver, self._backend, controls)
+        if self._route == "ipopt":
+            try_options(self._backend, controls)
+        elif self._route == "piqp":
+            piqp_backend.check_options(controls.options)
+        else:
+            highs.check_options(controls.options)
+        return []
 
     @property
     def _outside_solver(self) -> str | None:
@@ -129,21 +142,9 @@ class Extensive:
         compiled = self._compile(problem, scenarios)
         built = time.perf_counter()
         report_progress("Solving the market", 0, 1)
-        low, high = range_of(problem)
-        answer, violation = proven(self._backend, compiled, None, low, high)
-        solution = _outcome(compiled, answer, compiled.dispatch(answer, low, high))
-        objective = answer.objective * compiled.money
-        violation = max(violation, agreement(compiled, None, answer, solution.objective))
+        solution = full_market(self._backend, compiled, self.controls)
         report_progress("Solving the market", 1, 1)
-        return replace(
-            solution,
-            objective=objective,
-            residual=violation,
-            solver=answer.solver,
-            variables=len(answer.x),
-            build_seconds=built - started,
-            reusable=replace(compiled, optimum=answer),
-        )
+        return replace(solution, build_seconds=built - started)
 
     def solve_without(
         self,
@@ -157,19 +158,25 @@ class Extensive:
         if not (isinstance(compiled, CompiledModel) and compiled.record.is_of(problem, scenarios)):
             compiled = self._compile(problem, scenarios)
         scenarios, loads = compiled.record.scenarios, np.asarray(loads, dtype=np.int64)
-        tasks = list(zip(loads.tolist(), *range_of(problem, loads), strict=True))
-        width = problem.intervals or 1
-        figures = np.zeros((len(tasks), width + 1 + len(scenarios.batch_weights)))
+        still_to_solve = range(len(loads), 0, -1)
+        tasks = list(zip(loads.tolist(), *range_of(problem, loads), still_to_solve, strict=True))
+        solve, found = partial(market_without, self._backend, compiled, self.controls), []
         report_progress("Leave-one-out markets", 0, len(tasks))
-        for k, found in enumerate(mapper(partial(_solve_without, self._backend, compiled), tasks)):
-            figures[k] = found
-            report_progress("Leave-one-out markets", k + 1, len(tasks))
+        for market in mapper(solve, tasks):
+            found.append(market)
+            report_progress("Leave-one-out markets", len(found), len(tasks))
         assert solution.scenario_costs is not None
         batch_costs = solution.generator_cost + scenarios.batch_means(solution.scenario_costs)
+
+        def column(name: str, shape: tuple[int, ...] = ()) -> Floats:
+            return np.reshape([getattr(market, name) for market in found], (len(found), *shape))
+
         return LeaveOneOut(
-            dispatch=figures[:, :width].reshape(len(tasks), *np.shape(solution.dispatch)).copy(),
-            gain=figures[:, width] - solution.objective,
-            batch_gains=figures[:, width + 1 :] - batch_costs,
+            dispatch=column("dispatch", np.shape(solution.dispatch)),
+            gain=column("cost") - solution.objective,
+            batch_gains=column("batch_costs", batch_costs.shape) - batch_costs,
+            status=max((one.status for one in found), key=STATUSES.index, default="optimal"),
+            gaps=column("gap"),
         )
 
     def day_ahead_price(self, problem: Problem, scenarios: Scenarios, solution: Solution) -> Floats:
@@ -217,76 +224,3 @@ def formulation_for(model: Any) -> str:
     if program.nonlinear or curved_forms(problem_of(model)):
         return "ipopt"
     return "highs" if problem_of(model).intervals is None else "piqp"
-
-
-def _outcome(compiled: CompiledModel, answer: Answer, dispatch: PerInterval) -> Solution:
-    """The real-time rule's costs at `dispatch`, or the model's own if they must differ."""
-    problem, scenarios = compiled.record.problem, compiled.record.scenarios
-    if problem.intervals is not None:
-        return _day_outcome(compiled, answer, dispatch)
-    by_rule = realtime.evaluate(problem, scenarios, dispatch)
-    if not compiled.amended:
-        return by_rule
-    rule_decisions = realtime.rule_for(problem).clear(
-        dispatch, scenarios.net_demand, scenarios.types()
-    )
-    extra = answer.objective - by_rule.objective / compiled.money
-    if compiled.allows(answer, rule_decisions) and extra <= AGREEMENT * max(
-        1.0, abs(answer.objective)
-    ):
-        return by_rule
-    return _with_recourse(by_rule, compiled, compiled.recourse(answer))
-
-
-def _day_outcome(compiled: CompiledModel, answer: Answer, dispatch: Floats) -> Solution:
-    problem, scenarios = compiled.record.problem, compiled.record.scenarios
-    outputs = compiled.outputs(answer)
-    parts = list(cleared_by_rule(DayRule(problem, solve_generally), scenarios, dispatch))
-    solution = expected(problem, scenarios, outputs, parts)
-    extra = answer.objective - solution.objective / compiled.money
-    if not compiled.amended or (
-        compiled.allows(answer, Days.join([days for _, days in parts]))
-        and extra <= AGREEMENT * max(1.0, abs(answer.objective))
-    ):
-        return solution
-    own = compiled.recourse(answer)
-    return replace(expected(problem, scenarios, outputs, [(slice(None), own)]), recourse=own)
-
-
-def _with_recourse(by_rule: Solution, compiled: CompiledModel, recourse: Days) -> Solution:
-    fleet, weights = compiled.record.problem.fleet, compiled.record.scenarios.weights
-    copies = np.append(fleet.first_load, fleet.size)
-    return replace(
-        by_rule,
-        objective=by_rule.generator_cost + float(weights @ recourse.cost),
-        reserve_cost=float(weights @ recourse.reserve_cost),
-        load_costs=reduce_runs(np.add, weights @ recourse.load_costs, copies) / fleet.count,
-        reductions=reduce_runs(np.add, weights @ recourse.reductions, copies) / fleet.count,
-        price=float(weights @ recourse.price),
-        scenario_costs=recourse.cost,
-        recourse=recourse,
-    )
-
-
-def _solve_without(
-    backend: Backend, compiled: CompiledModel, task: tuple[int, PerInterval, PerInterval]
-) -> Floats:
-    """The dispatch, the objective and each batch's cost in the market without one load."""
-    load, low, high = task
-    problem, scenarios = compiled.record.problem, compiled.record.scenarios
-    answer, _ = proven(backend, compiled, load, low, high)
-    dispatch = compiled.dispatch(answer, low, high)
-    costs = compiled.recourse(answer, absent=load).cost
-    if problem.intervals is None:
-        costs += problem.generator.value(0, dispatch)
-    elif problem.generators is not None:
-        costs += problem.generators.cost(compiled.outputs(answer))
-    agreement(compiled, load, answer, float(scenarios.weights @ costs))
-    if not (compiled.amended or problem.convex_in_real_time):
-        # Marginal costs cannot show that other blocks would have been cheaper.
-        least = NonConvexRule(problem).least_costs(
-            dispatch, scenarios.net_demand, scenarios.types(), load, scenarios.references(problem)
-        )
-        least += problem.generator.value(0, dispatch)
-        agreement(compiled, load, answer, float(scenarios.weights @ least))
-    return np.hstack([dispatch, answer.objective * compiled.money, scenarios.batch_means(costs)])

@@ -5,7 +5,7 @@ Each solve has a solver object of its own, so no Hessian and no used-up time lim
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import product
@@ -14,14 +14,18 @@ from typing import Any
 import highspy
 import numpy as np
 
-from formulations.common.errors import SolveError
-from formulations.extensive.optimality import NEGLIGIBLE, residual
-from formulations.extensive.program import Answer, NoSolution, Program
+from formulations.common.errors import InputError, SolveError
+from formulations.controls import Option, Status
+from formulations.extensive.chords import solve_by_chords
+from formulations.extensive.optimality import NEGLIGIBLE, TOLERANCE, residual
+from formulations.extensive.program import Answer, NoSolution, Program, SolverFault
+from formulations.protocol import OutOfTime
 
 SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"
 
 _ACTIVE_SET_COLUMNS = 2000
 _GOOD = 1e-8
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _COMMON = {
     "output_flag": False,
     "small_matrix_value": 1e-12,
@@ -56,12 +60,24 @@ def solve_continuous(program: Program) -> Answer:
             solve = partial(run, options=options, scale=scale)
             large = options is _ACTIVE_SET and len(program.lower) > _ACTIVE_SET_COLUMNS
             answer = program.solved_without_fixed(solve) if large else solve(program)
+        except OutOfTime:
+            raise
         except SolveError as error:
             failures.append(error)
             continue
         found.append((residual(program, answer), answer))
         if found[-1][0] <= _GOOD:
             break
+    missed = min((miss for miss, _ in found), default=np.inf) > TOLERANCE
+    small = len(program.lower) <= _ACTIVE_SET_COLUMNS
+    if missed and small and _SIMPLEX not in methods and not program.controls.options:
+        try:
+            answer = solve_by_chords(program, solve_continuous, _GOOD)
+            found.append((residual(program, answer), answer))
+        except OutOfTime:
+            raise
+        except SolveError as error:
+            failures.append(error)
     if not found:
         raise failures[0]
     return min(found, key=lambda pair: pair[0])[1]
@@ -73,19 +89,24 @@ def objective_scale(program: Program) -> float:
 
 
 def run(program: Program, options: dict[str, Any], scale: float, start: Any = None) -> Answer:
-    """One solve, of `scale` times the objective. Anything but "optimal" is an error."""
+    """One solve, of `scale` times the objective. Only a search may stop short of the optimum."""
     # The subclass `Highs` prints a banner on standard output before it can be told not to.
     highs = highspy._Highs()
+    controls, whole = program.controls, bool(program.integer.any())
+    seconds = controls.seconds_of_turn if whole else controls.seconds_left
+    if not seconds:
+        raise OutOfTime
     for name, value in (_COMMON | options).items():
         # HiGHS reports an unknown option, or a method that is not installed, only by this status.
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise SolveError(
+            raise SolverFault(
                 f"{SOLVER} refuses the option {name} = {value}. Install it with: "
                 'pip install --upgrade "highspy[extras]"'
             )
+    set_options(highs, controls.options)
+    highs.setOptionValue("time_limit", min(seconds, highs.getOptionValue("time_limit")[1]))
     if highs.passModel(_as_model(program, scale)) == highspy.HighsStatus.kError:
         raise SolveError(f"{SOLVER} cannot take the model: its numbers span too wide a range.")
-    whole = bool(program.integer.any())
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     with _interruptible(highs) if whole else nullcontext():
@@ -93,9 +114,14 @@ def run(program: Program, options: dict[str, Any], scale: float, start: Any = No
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == highspy.HighsModelStatus.kInfeasible:
         raise NoSolution(f"{SOLVER} finds the model infeasible.")
+    stopped: Status = "optimal"
     if status != highspy.HighsModelStatus.kOptimal:
-        words = highs.modelStatusToString(status).lower()
-        raise SolveError(f"{SOLVER} gave no proven optimum ({words}).")
+        late = status.name == "kTimeLimit" and highs.getOptionValue("time_limit")[1] == seconds
+        limited = late or (bool(controls.options) and status.name.endswith(("Limit", "Target")))
+        if not (whole and limited and info.primal_solution_status == _FEASIBLE):
+            words = highs.modelStatusToString(status).lower()
+            raise (OutOfTime if late else SolveError)(f"{SOLVER} gave no proven optimum ({words}).")
+        stopped = "time_limit" if late else "solver_limit"
     objective = info.objective_function_value / scale
     return Answer(
         x=np.array(solution.col_value),
@@ -103,7 +129,27 @@ def run(program: Program, options: dict[str, Any], scale: float, start: Any = No
         duals=None if whole else np.array(solution.row_dual) / scale,
         solver=SOLVER,
         gap=max(objective - info.mip_dual_bound / scale, 0.0) if whole else 0.0,
+        status=stopped,
     )
+
+
+def set_options(highs: Any, options: Mapping[str, Option]) -> None:
+    """Set a user's options. HiGHS reports a wrong one only by a status, and reads "x" as 0."""
+    for name, value in options.items():
+        known, usual = highs.getOptionValue(name)
+        if known != highspy.HighsStatus.kOk:
+            raise InputError(f'{SOLVER} has no option "{name}". Its manual lists them.')
+        fits = all(isinstance(value, kind) == isinstance(usual, kind) for kind in (str, bool))
+        if not fits or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(
+                f"{SOLVER} refuses {value!r} for its option {name}, which is {usual!r} now."
+            )
+
+
+def check_options(options: Mapping[str, Option]) -> None:
+    highs = highspy._Highs()
+    highs.setOptionValue("output_flag", False)
+    set_options(highs, options)
 
 
 @contextmanager

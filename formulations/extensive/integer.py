@@ -1,4 +1,4 @@
-"""Mixed-integer programs on HiGHS, to a proven optimum.
+"""Mixed-integer programs on HiGHS, to a proven optimum or to the limits that are set.
 
 HiGHS takes integers only with linear costs. Quadratic and curved ones are bounded from below by
 tangents (outer approximation; Duran and Grossmann, 1986): the linear program proposes the integers
@@ -6,7 +6,6 @@ and proves a bound, the convex program with those integers gives a true cost and
 this repeats until the two meet.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +16,15 @@ from formulations.common.bisection import bisect
 from formulations.common.errors import SolveError
 from formulations.extensive.highs import objective_scale, run, solve_continuous
 from formulations.extensive.optimality import NEGLIGIBLE, residual
-from formulations.extensive.program import Answer, OutOfTime, Program
+from formulations.extensive.program import Answer, Program
+from formulations.protocol import OutOfTime
 
 GAP = 1e-8
 """The relative gap to which a cost is proven when tangents stand for curves. Otherwise it is 0."""
 TIME_LIMIT = 600.0
-"""The seconds allowed for solving one market."""
+"""The seconds allowed for solving one market, unless the user sets a time limit."""
 
-_EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
+_EXACT = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
 _FIRST_TANGENTS = (0.01, 0.03, 0.1, 0.3, 1.0)
 _LARGEST_SCALE = 1e5
 _STEEPEST = 1e6
@@ -32,33 +32,39 @@ _NEWTON_STEPS = 60
 
 
 def solve_integer(program: Program) -> Answer:
-    """The proven optimum. Its duals are those of the convex program with the integers fixed."""
+    """The optimum, or the best at a limit. Its duals are those with the integers fixed."""
+    controls = program.controls
     if not (program.integer & (program.lower < program.upper)).any():
-        return solve_convex(program.fixed_at(program.lower))
-    deadline, tangents = time.monotonic() + TIME_LIMIT, _Tangents(program)
+        return solve_convex(replace(program.fixed_at(program.lower), controls=controls))
+    tangents = _Tangents(program)
     if len(tangents.columns):
-        centre = solve_convex(replace(program, integer=np.zeros_like(program.integer))).x
+        centre = solve_convex(program.relaxed()).x
         for offset in (0.0, *_FIRST_TANGENTS, *np.negative(_FIRST_TANGENTS)):
             tangents.add(centre + offset)
-    best, scale = None, min(objective_scale(program), _LARGEST_SCALE)
-    while (left := deadline - time.monotonic()) > 0:
+    # The tangents take half of the gap.
+    options = _EXACT | {"mip_rel_gap": controls.gap / (2 if len(tangents.columns) else 1)}
+    best, bound, scale = None, -np.inf, min(objective_scale(program), _LARGEST_SCALE)
+    while True:
         try:
             start = None if best is None else tangents.lifted(best.x)
-            proposal = run(tangents.program(), _EXACT | {"time_limit": left}, scale, start)
-        except SolveError:
-            if time.monotonic() < deadline:
+            proposal = run(tangents.program(), options, scale, start)
+        except OutOfTime:
+            if best is None:
                 raise
-            break
+            return replace(best, gap=best.objective - bound, status="time_limit")
         x = proposal.x[: len(program.lower)]
         answer = solve_convex(program.fixed_at(x))
         if best is None or answer.objective < best.objective:
             best = answer
-        gap = best.objective - (proposal.objective - proposal.gap)
-        if abs(gap) <= GAP * max(1.0, abs(best.objective)):
-            return replace(best, gap=max(gap, 0.0))
+        bound = max(bound, proposal.objective - proposal.gap)
+        gap, rounding = best.objective - bound, GAP * max(1.0, abs(best.objective))
+        closed = gap <= controls.gap * abs(best.objective) + rounding
+        if gap >= -rounding and (closed or proposal.status != "optimal"):
+            return replace(best, gap=max(gap, 0.0), status=proposal.status)
         if gap < 0 or not tangents.add(x) + tangents.add(answer.x):
+            if gap > 0 and controls.options:
+                return replace(best, gap=gap, status="solver_limit")
             raise SolveError(f"{best.solver} gave a bound and a cost that do not meet.")
-    raise OutOfTime
 
 
 def solve_convex(program: Program) -> Answer:

@@ -3,17 +3,21 @@
 As an interior-point method it also gives equal loads equal shares of a tie.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from formulations.common.errors import SolveError
+from formulations.common.errors import InputError, SolveError
+from formulations.controls import Option
 from formulations.extensive.highs import objective_scale, solve_continuous
 from formulations.extensive.optimality import TOLERANCE, residual
 from formulations.extensive.program import Answer, Program
+from formulations.protocol import OutOfTime
 
 SOLVER = f"PIQP {piqp.__version__}"
 _GOOD = 1e-8
@@ -23,13 +27,32 @@ def solve_piqp(program: Program) -> Answer:
     """The optimum. If PIQP's answers fail the check, HiGHS solves the program or says why not."""
     found = []
     for scale in dict.fromkeys((min(objective_scale(program), 1e4), 1.0)):
+        if not program.controls.seconds_left:
+            raise OutOfTime
         with suppress(SolveError):
             answer = program.solved_without_fixed(partial(_run, scale=scale))
             found.append((residual(program, answer), answer))
             if found[-1][0] <= _GOOD:
                 break
     miss, best = min(found, key=lambda pair: pair[0], default=(np.inf, None))
-    return best if best is not None and miss <= TOLERANCE / 10 else solve_continuous(program)
+    if best is not None and miss <= TOLERANCE / 10:
+        return best
+    return solve_continuous(replace(program, controls=replace(program.controls, options={})))
+
+
+def _set_options(settings: object, options: Mapping[str, Option]) -> None:
+    for name, value in options.items():
+        if name.startswith("_") or not hasattr(settings, name):
+            raise InputError(f'{SOLVER} has no option "{name}". Its manual lists them.')
+        try:
+            setattr(settings, name, value)
+        except TypeError:
+            raise InputError(f"{SOLVER} refuses {value!r} for its option {name}.") from None
+
+
+def check_options(options: Mapping[str, Option]) -> None:
+    solver = piqp.SparseSolver()
+    _set_options(solver.settings, options)
 
 
 def _run(program: Program, scale: float) -> Answer:
@@ -41,6 +64,7 @@ def _run(program: Program, scale: float) -> Answer:
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-11
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-13
     settings.max_iter = 100
+    _set_options(settings, program.controls.options)
     solver.setup(
         sparse.diags(2 * scale * program.quadratic, format="csc"),
         scale * program.linear,

@@ -1,13 +1,14 @@
 """A model as a solver sees it: arrays of numbers near 1, with no trace of the case's units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import SolveError
+from formulations.controls import Controls, Status
 from formulations.extensive.nonlinear import NonlinearRow
 from formulations.problem.costs import Curves
 
@@ -62,6 +63,7 @@ class Program:
     worth: Floats
     """What a unit of each column typically costs, its scenario's probability included."""
     nonlinear: tuple[NonlinearRow, ...] = ()
+    controls: Controls = field(default_factory=Controls)
 
     def bends(self, x: Floats) -> Floats:
         """The part of each column's cost that is not linear."""
@@ -96,20 +98,28 @@ class Program:
         x[free], duals[used] = answer.x, answer.duals
         return replace(answer, x=x, duals=duals)
 
+    def relaxed(self) -> "Program":
+        """The convex program in which the integers may take any value between their limits."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
     def fixed_at(self, x: Floats) -> "Program":
-        """The convex program that is left when the integers take their values in `x`."""
+        """The convex program that is left when the integers take their values in `x`.
+
+        It has no time limit, since it completes an answer that has been found.
+        """
         whole = np.round(x)
         return replace(
             self,
             lower=np.where(self.integer, whole, self.lower),
             upper=np.where(self.integer, whole, self.upper),
             integer=np.zeros_like(self.integer),
+            controls=Controls(options=self.controls.options),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What a solver calls optimal."""
+    """What a solver calls optimal, or the best that it had when it was stopped."""
 
     x: Floats
     objective: float
@@ -118,6 +128,7 @@ class Answer:
     solver: str
     gap: float = 0.0
     """With integers, how far the objective may lie above the best that is possible."""
+    status: Status = "optimal"
 
 
 Backend = Callable[[Program], Answer]
@@ -127,5 +138,5 @@ class NoSolution(SolveError):
     """A solver finds that nothing meets all the constraints."""
 
 
-class OutOfTime(SolveError):
-    """The time for one market has passed with no proven optimum."""
+class SolverFault(SolveError):
+    """A solver did not run, or cannot take this kind of model. Its numbers are not to blame."""

@@ -1,17 +1,21 @@
-"""One market's optimum, accepted only when it passes checks independent of the solver."""
+"""One market's answer, accepted only when it passes checks independent of the solver."""
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from formulations.common.arrays import PerInterval
 from formulations.common.errors import InfeasibleError, SolveError
+from formulations.controls import Controls
 from formulations.direct.branching import best_dispatch
 from formulations.extensive import integer
 from formulations.extensive.compiled_model import CompiledModel
 from formulations.extensive.optimality import TOLERANCE, residual
-from formulations.extensive.program import Answer, Backend, NoSolution, OutOfTime, Program
+from formulations.extensive.program import Answer, Backend, NoSolution, Program, SolverFault
+from formulations.protocol import OutOfTime
+from formulations.realtime.nonconvex.search import Haste
 
 AGREEMENT = 1e-7
 """The relative difference allowed between a solver's objective and the cost from the bids."""
@@ -19,20 +23,31 @@ AGREEMENT = 1e-7
 HIGHS_ALONE = 64
 """The most integers left to HiGHS. Past it, `branching` sets them unless the model is amended."""
 
+_WIDE = 1e6
+
 
 def proven(
     backend: Backend, compiled: CompiledModel, load: int | None, low: PerInterval, high: PerInterval
 ) -> tuple[Answer, float]:
-    """The optimum of the market without `load` (None: the full one), and its residual."""
+    """The answer of the market without `load` (None: the full one), and its residual.
+
+    It is the optimum, unless the program's controls allow less and its status says so.
+    """
     program = compiled.full(low, high) if load is None else compiled.without(load, low, high)
+    controls = program.controls
     try:
         if (program.lower > program.upper + 1e-12).any():
             raise NoSolution("The dispatch's bounds leave some day unbalanced.")
         program = replace(program, upper=np.maximum(program.lower, program.upper))
+        if backend is integer.solve_integer and not controls.timed:
+            capped = replace(controls, deadline=time.time() + integer.TIME_LIMIT)
+            program = replace(program, controls=capped)
         if backend is integer.solve_integer and _worth_searching(compiled):
-            answer = _solve_after_search(compiled, program, load, (low, high))
-        else:
-            answer = backend(program)
+            backend = partial(_solve_after_search, compiled, load=load, limits=(low, high))
+        answer = _first_answer(backend, program)
+        answer = with_status(answer, controls)
+        if answer.status == "time_limit" and not controls.timed:
+            raise OutOfTime
     except NoSolution as error:
         if compiled.record.problem.intervals is not None and not compiled.amended:
             raise InfeasibleError(
@@ -49,25 +64,58 @@ def proven(
         )
         raise InfeasibleError(f"{_named(compiled, load)} is infeasible: {cause}.") from error
     except OutOfTime as error:
+        if controls.timed:
+            raise OutOfTime(
+                f"{_named(compiled, load)} had no answer within the time limit. Allow more time, "
+                "or use fewer scenarios."
+            ) from error
         raise SolveError(
             f"{_named(compiled, load)} had no proven optimum after {integer.TIME_LIMIT:g} seconds. "
-            "Use fewer scenarios."
+            "Use fewer scenarios, or take the best answer with --gap or --time-limit."
         ) from error
+    except SolverFault as error:
+        raise SolveError(f"{_named(compiled, load)} was not solved: {error}") from error
     except SolveError as error:
         raise _failed(compiled, load, str(error)) from error
     violation = max(
         residual(program, replace(answer, duals=None)),
         residual(program.fixed_at(answer.x), answer),
-        abs(answer.gap) / max(1.0, abs(answer.objective)),
+        abs(answer.gap) / max(1.0, abs(answer.objective)) if answer.status == "optimal" else 0.0,
     )
     if not violation <= TOLERANCE:
         raise _failed(
             compiled,
             load,
-            f"{answer.solver} calls its answer optimal, but it misses the optimality conditions by "
-            f"{violation:.1g}.",
+            f"{answer.solver}'s answer misses the optimality conditions by {violation:.1g}.",
         )
     return answer, violation
+
+
+def with_status(answer: Answer, controls: Controls) -> Answer:
+    """`answer`, marked with what left its gap open. A gap that nothing explains is left to fail."""
+    size = max(1.0, abs(answer.objective))
+    if answer.gap <= integer.GAP * size:
+        return replace(answer, status="optimal")
+    if controls.gap and answer.gap <= controls.gap * abs(answer.objective) + TOLERANCE * size:
+        return replace(answer, status="gap")
+    if answer.status == "optimal" and controls.options and answer.gap > TOLERANCE * size:
+        return replace(answer, status="solver_limit")
+    return answer
+
+
+def _first_answer(backend: Backend, program: Program) -> Answer:
+    """A search that has nothing at the end of its turn begins again, with a longer one."""
+    while True:
+        seconds = program.controls.seconds_of_turn
+        try:
+            return backend(program)
+        except OutOfTime:
+            if not program.integer.any() or program.controls.seconds_left < 0.01:
+                raise
+            if program.controls.turn_ends >= program.controls.deadline:
+                raise
+        longer = replace(program.controls, turn_ends=time.time() + max(3 * seconds, 0.1))
+        program = replace(program, controls=longer)
 
 
 def agreement(compiled: CompiledModel, load: int | None, answer: Answer, true_cost: float) -> float:
@@ -86,26 +134,37 @@ def agreement(compiled: CompiledModel, load: int | None, answer: Answer, true_co
 def _worth_searching(compiled: CompiledModel) -> bool:
     problem = compiled.record.problem
     many = compiled.program.integer.sum() > HIGHS_ALONE
-    return bool(many and not compiled.amended and not problem.generator.block[0])
+    # Options are meant for HiGHS's own search.
+    own = compiled.amended or compiled.program.controls.options
+    return bool(many and not own and not problem.generator.block[0])
 
 
 def _solve_after_search(
     compiled: CompiledModel, program: Program, load: int | None, limits: tuple[float, float]
 ) -> Answer:
     """The model's optimum with the integers that the search chose, against the search's bound."""
-    record, deadline = compiled.record, time.monotonic() + integer.TIME_LIMIT
+    record, controls, start = compiled.record, program.controls, None
     tolerance = integer.GAP / 10 * compiled.money
-    best = best_dispatch(record.problem, record.scenarios, load, limits, tolerance, deadline)
-    if time.monotonic() >= deadline:
-        raise OutOfTime
+    if controls.gap or compiled.program.controls.timed:
+        # The relaxation's dispatch is often good enough, and its cost is a bound from the outset.
+        relaxed = integer.solve_convex(program.relaxed())
+        if residual(program.relaxed(), relaxed) <= TOLERANCE:
+            start = compiled.dispatch(relaxed, *limits), relaxed.objective * compiled.money
+            tolerance = max(tolerance, controls.gap / (1 + controls.gap) * abs(start[1]))
+    haste = Haste(tolerance / 4 if controls.gap else 0.0, time.time() + controls.seconds_of_turn)
+    best = best_dispatch(
+        record.problem, record.scenarios, load, limits, tolerance - haste.slack, haste, start
+    )
+    late = time.time() >= haste.deadline
     if np.isinf(best.cost):
-        raise NoSolution
+        raise OutOfTime if late else NoSolution
     x = compiled.with_choices(best.dispatch, best.reserve, best.reductions)
     answer = integer.solve_convex(program.fixed_at(np.clip(x, program.lower, program.upper)))
     return replace(
         answer,
         solver=f"{answer.solver} after a search over the dispatch",
         gap=answer.objective - best.bound / compiled.money,
+        status="time_limit" if late else "optimal",
     )
 
 
@@ -115,8 +174,18 @@ def _named(compiled: CompiledModel, load: int | None) -> str:
 
 
 def _failed(compiled: CompiledModel, load: int | None, what: str) -> SolveError:
+    """The error for a solver that ran and failed, with a cause only where there is a sign of it."""
+    program, cause = compiled.program, ""
+    free = program.lower < program.upper
+    sizes = np.abs(np.concatenate([program.linear[free], program.quadratic[free], program.worth]))
+    span = sizes.max(initial=0) / sizes[sizes > 0].min(initial=np.inf)
+    if program.controls.options:
+        cause = "Try it without the solver options. "
+    elif span > _WIDE:
+        cause = (
+            f"A likely cause is that its costs and sizes span {np.log10(span):.0f} powers of ten. "
+        )
     return SolveError(
-        f"{_named(compiled, load)} was not solved: {what} A likely cause is costs or sizes that "
-        "differ by many powers of ten. Try another formulation, or look at the model with "
-        '"drmodel export".'
+        f"{_named(compiled, load)} was not solved: {what} {cause}Try another formulation, or look "
+        'at the model with "drmodel export".'
     )

@@ -1,12 +1,16 @@
 """`drmodel solve`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from drmodel.cli import options, output
+from drmodel.cli.groups import with_groups
 from drmodel.cli.market_input import ReferenceName
+from drmodel.cli.market_limits import SolverOptions
+from drmodel.common.errors import InputError
 
 
 def solve(
@@ -14,18 +18,22 @@ def solve(
         list[str],
         typer.Argument(metavar="CASE...", help="Case files, or the names of bundled cases."),
     ],
+    solving: SolverOptions,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
-    solver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Hand the model to this Pyomo solver.")
-    ] = None,
     tolerance: Annotated[
         float | None,
         typer.Option(
             help="Add scenarios until each payment's 95% interval is within this much money."
         ),
     ] = None,
+    no_payments: Annotated[
+        bool,
+        typer.Option(
+            "--no-payments", help="Give the dispatch and its cost, and skip the payments."
+        ),
+    ] = False,
     certify: Annotated[
         bool,
         typer.Option(
@@ -48,21 +56,31 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Clear the day-ahead market: dispatch, payments and policy."""
+    started, seconds, own = time.time(), solving.time_limit, solving.by_name()
+    if certify and seconds is not None:
+        raise InputError("--certify cannot be held to --time-limit. Leave out one of the two.")
     import drmodel
     from drmodel.cli import market_output
     from formulations.registry import abilities_named
 
     folders = _folders(cases, out) if out else []
+    loaded = [drmodel.load_case(case) for case in cases]
+    if seconds is not None and seconds > 0:
+        seconds = max(seconds - (time.time() - started), 1e-9)
     results = drmodel.clear_all(
-        [drmodel.load_case(case) for case in cases],
+        loaded,
         formulation,
         scenarios,
         seed,
-        solver=solver,
+        solver=solving.solver,
         tolerance=tolerance,
         workers=workers,
         scheduler=scheduler,
         reference=reference,
+        gap=solving.gap,
+        time_limit=seconds,
+        solver_options=own,
+        payments=not no_payments,
     )
     certificates = [drmodel.certify(result) if certify else None for result in results]
     for result, folder in zip(results, folders, strict=False):
@@ -87,8 +105,6 @@ def solve(
 
 
 def _folders(cases: list[str], out: Path) -> list[Path]:
-    from drmodel.common.errors import InputError
-
     stems = [Path(case).stem for case in cases]
     folded = [stem.casefold() for stem in stems]
     for stem in stems:
@@ -99,4 +115,4 @@ def _folders(cases: list[str], out: Path) -> list[Path]:
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel solve campus --out results"
-    app.command(rich_help_panel=options.DAY_AHEAD, epilog=example)(solve)
+    app.command(rich_help_panel=options.DAY_AHEAD, epilog=example)(with_groups(solve))

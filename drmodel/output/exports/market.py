@@ -13,6 +13,7 @@ from drmodel.clearing.planning import (
     formulation_for_model,
     make_scenarios,
 )
+from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from formulations.common.arguments import names_wrong_arguments
@@ -49,7 +50,7 @@ def policy_table(
     width = problem.intervals or 1
     with located(case.source):
         if model is None:
-            chosen = choose_formulation(problem, formulation, scenarios)
+            chosen = choose_formulation(straightened(problem)[0], formulation, scenarios)
             scenario_set = make_scenarios(problem, chosen, scenarios, seed)
             if (
                 scenarios is None

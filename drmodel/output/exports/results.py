@@ -18,7 +18,7 @@ SUFFIXES = (".xlsx", ".parquet")
 _ENERGY = ("dispatch", "dispatch_standard_error")
 _PRICES = ("expected_price", "day_ahead_price", "day_ahead_price_standard_error")
 _MONEY = (
-    *("expected_cost", "expected_cost_low", "expected_cost_high"),
+    *("expected_cost", "expected_cost_low", "expected_cost_high", "expected_cost_bound"),
     *("generator_cost", "reserve_cost", "load_cost", "cost_without_response"),
     *("saving", "saving_standard_error", "outlay", "outlay_standard_error"),
     *("operator_net", "operator_net_standard_error"),

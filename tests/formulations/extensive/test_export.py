@@ -5,11 +5,13 @@ import highspy
 import pyomo.environ as pyo
 import pytest
 
-from drmodel.case import load_case
+import drmodel
+from drmodel.case import Horizon, Supplier, load_case
 from formulations.common.errors import InputError
 from formulations.extensive import Extensive, build_model, write_model
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import enumerate_scenarios
+from tests.formulations.extensive import readers
 from tests.formulations.extensive.markets import STEPPED, load, market
 
 NAMES = ["a b", "a_b", "a-b", "Zürich", "水厂", "电厂", "x" * 200, "=1+2, <= [e1]\\"]
@@ -49,6 +51,45 @@ def test_highs_reads_the_same_optimum(name, suffix, tmp_path):
         values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
         assert values["dispatch"] == pytest.approx(28.96277, abs=1e-3)
         assert "reduction(cold_store,11)" in values
+
+
+def linear_day():
+    van = drmodel.Vehicle(arrival=0, departure=3, energy=10, power=7)
+    return drmodel.Case(
+        "linear day",
+        reserve=Supplier(Cost(linear=[4, -1, 2]), min=-5, max=6),
+        generator=Supplier(Cost(linear=3, constant=2), max=20),
+        net_demand=drmodel.Discrete([[1, 2, 3], [-3, 0, 1]]),
+        loads=[drmodel.Load("van", [drmodel.LoadType(1, store=van)])],
+        horizon=Horizon(3),
+        units=drmodel.Units(interval_minutes=60),
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "scenarios", "linear"),
+    [
+        (CASES["quadratic"], None, False),
+        (CASES["names"], None, False),
+        (CASES["integer"], None, True),
+        (lambda: load_case("evening"), 2, False),
+        (linear_day, None, True),
+    ],
+    ids=["quadratic", "names", "integer", "evening", "linear day"],
+)
+def test_four_solvers_read_the_same_optimum(make, scenarios, linear, tmp_path):
+    case = make()
+    expected = drmodel.clear(case, scenarios=scenarios, payments=False).expected_cost
+    for path in (tmp_path / "model.lp", tmp_path / "model.mps"):
+        drmodel.export_model(case, path, scenarios)
+        able = [readers.highs, readers.scip]
+        if linear or path.suffix == ".mps":
+            able.append(readers.cbc)
+        if linear:
+            able.append(readers.glpk)
+        for read in able:
+            assert read(path) == pytest.approx(expected, rel=1e-7), (read, path)
+        assert ("CBC" in path.read_text()) == (readers.cbc not in able)
 
 
 def test_ipopt_reads_the_same_optimum(tmp_path):

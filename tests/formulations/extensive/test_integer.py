@@ -155,7 +155,7 @@ def test_blocks_that_no_dispatch_can_balance(route):
         solve_all(MIP, case.problem)
 
 
-def test_the_time_limit_is_a_failure(route, monkeypatch):
+def test_the_default_time_limit_is_a_failure(route, monkeypatch):
     monkeypatch.setattr(integer, "TIME_LIMIT", 1e-6)
     with pytest.raises(SolveError, match="no proven optimum after 1e-06 seconds"):
         solve_all(MIP, whole_market(0))

@@ -85,7 +85,7 @@ def test_another_pyomo_solver(capfd):
         assert solution.solver == "appsi_highs"
         assert solution.objective == pytest.approx(expected.objective)
         assert without.gain == pytest.approx(expected_without.gain)
-    with pytest.raises(SolveError, match="appsi_highs could not solve the model"):
+    with pytest.raises(SolveError, match="appsi_highs takes only linear models"):
         solve_all(Extensive("highs", "appsi_highs"), THREE_LOADS)
     with pytest.raises(InputError, match='no working solver named "nonesuch"'):
         Extensive("highs", "nonesuch")
