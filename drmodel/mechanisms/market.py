@@ -39,6 +39,8 @@ class Market:
     """Gives `dispatch_without` and `gain` under the named reference."""
     daily: bool = False
     """The bids serve one day only, so a mechanism should search less hard for its settings."""
+    known_days: RememberedDays | None = field(default=None, repr=False)
+    """With a horizon, the rule of another `Market` of the same bids, whose answers are shared."""
 
     @classmethod
     def of(cls, result: "Result", *, daily: bool = False) -> "Market":
@@ -83,6 +85,8 @@ class Market:
         """The real-time rule, if the market has a horizon."""
         from formulations.registry import real_time_rule
 
+        if self.known_days is not None:
+            return self.known_days.under(self.problem)
         return RememberedDays(cast("DayRule", real_time_rule(self.problem)))
 
     def under(self, reference: str) -> "Market":
@@ -98,11 +102,10 @@ class Market:
                     f"this market was not solved under the reference {reference}. Make it with "
                     "Market.of(result)."
                 )
+            known = None if problem.intervals is None else self.day_rule
             self._under[reference] = replace(
-                self, problem=problem, gain=gain, dispatch_without=without
+                self, problem=problem, gain=gain, dispatch_without=without, known_days=known
             )
-            if problem.intervals is not None:
-                vars(self._under[reference])["day_rule"] = self.day_rule.under(problem)
         return self._under[reference]
 
     def rule(self, reports: Ints | Reports | None = None) -> "RealTimeRule":

@@ -38,8 +38,9 @@ class Truth:
     rows: Ints
     """The row of `curves` that holds each load's true cost and limits."""
     baseline: Floats
-    waste_price: float = 0.0
-    """What a load loses on each unit that it consumes beyond what its type allows."""
+    waste_price: PerInterval = 0.0
+    """What a load loses on each unit that it consumes beyond what its type allows. With a horizon
+    it may be an array, which broadcasts to `baseline`."""
     coupling: Coupling | None = None
     """With a horizon, the store and daily limit of each row."""
 
@@ -92,14 +93,17 @@ class Truth:
         truth, wanted = self.as_reports(), self.baseline - target
         rounding = 1e-12 * rule.problem.quantity_scale
         departs = (np.abs(wanted - told.net_reductions) > rounding).any(axis=-1)
-        departs |= row_marks(truth) != row_marks(said)
+        same_table = said.curves is self.curves and said.coupling is self.coupling
+        if not (same_table and np.array_equal(said.rows, self.rows)):
+            departs |= row_marks(truth) != row_marks(said)
         consumption, cost = target.copy(), told.load_costs.copy()
         if departs.any():
             made, cost[departs] = rule.follow(truth, self.rows[departs], wanted[departs])
             given_up = np.minimum(wanted[departs], made)
             bound = self.curves.two_sided[truth.cells[departs]]
             given_up = np.where(bound, np.maximum(given_up, np.minimum(made, 0)), given_up)
-            cost[departs] += self.waste_price * (made - given_up).sum(axis=-1)
+            price = np.broadcast_to(self.waste_price, target.shape)[departs]
+            cost[departs] += (price * (made - given_up)).sum(axis=-1)
             consumption[departs] += wanted[departs] - given_up
         return consumption, cost
 

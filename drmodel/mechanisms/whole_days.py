@@ -1,6 +1,7 @@
 """Days with a horizon: totals over their intervals, and a rule that solves no day twice."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
@@ -8,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.errors import InfeasibleError
+from formulations.common.errors import InfeasibleError, SolveError
 from formulations.problem import NO_GENERATOR, Problem, Reports
+from formulations.problem.demand import Discrete, NetDemand
 from formulations.protocol import Days
 
 if TYPE_CHECKING:
+    from formulations.realtime.coupled.reported import ReportedDays
     from formulations.realtime.day import DayRule
 
 _MOST_NUMBERS = 2_000_000
@@ -29,6 +32,14 @@ def day_total(values: Any, axes: int = 1) -> Any:
 def in_any_interval(flags: Any, axes: int = 1) -> Any:
     """As `day_total`, for flags."""
     return flags.any(axis=-1) if np.ndim(flags) > axes else flags
+
+
+def total_net_demand(problem: Problem) -> NetDemand:
+    """The distribution of a day's net demand, summed over its intervals."""
+    demand = problem.net_demand
+    if problem.intervals is None or not isinstance(demand, Discrete):
+        return demand
+    return Discrete(day_total(demand.values), demand.probabilities, demand.types)
 
 
 def row_marks(reports: Reports) -> Ints:
@@ -55,22 +66,24 @@ class _Answers:
         count, start = len(questions[0]), blake2b(repr(topic).encode()).digest()
         given = [np.ascontiguousarray(one) for one in questions if one is not None]
         lines = np.hstack([one.reshape(count, -1).view(np.uint8) for one in given])
-        keys = [blake2b(line, digest_size=16, key=start).digest() for line in lines]
-        first = {key: place for place, key in reversed(list(enumerate(keys)))}
+        whole = lines.view(f"V{lines.shape[1]}").ravel()
+        _, places, back = np.unique(whole, return_index=True, return_inverse=True)
+        keys = [blake2b(lines[place], digest_size=16, key=start).digest() for place in places]
+        first = dict(zip(keys, places.tolist(), strict=True))
         found = {key: self.known[key] for key in first if key in self.known}
         if new := sorted(place for key, place in first.items() if key not in found):
             try:
                 solved = solve(np.array(new))
             except InfeasibleError:
                 solved = [one[new] for one in solve(np.arange(count))]  # Names the right day.
-            fresh = {keys[place]: [one[k] for one in solved] for k, place in enumerate(new)}
+            fresh = {keys[back[at]]: [one[k] for one in solved] for k, at in enumerate(new)}
             found |= fresh
             self.numbers += sum(one.size for one in solved)
             if self.numbers <= _MOST_NUMBERS:
                 self.known |= fresh
-        order = {key: k for k, key in enumerate(found)}
-        places = [order[key] for key in keys]
-        return [np.array(column)[places] for column in zip(*found.values(), strict=True)]
+        return [
+            np.array(column)[back] for column in zip(*(found[key] for key in keys), strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +98,10 @@ class RememberedDays:
         return self.rule.problem
 
     def under(self, problem: Problem) -> "RememberedDays":
-        """The rule of the same market under another reference."""
+        """The rule of the same market under another reference, which shares these answers."""
+        own = self.problem
+        if problem.fleet is not own.fleet or problem.reserve is not own.reserve:
+            return RememberedDays(replace(self.rule, problem=problem))
         rule = replace(self.rule, problem=problem)
         vars(rule)["supply"] = self.rule.supply
         return replace(self, rule=rule)
@@ -94,7 +110,10 @@ class RememberedDays:
         net_demand, said = self._checked(net_demand, types)
 
         def solve(days: Ints) -> list[Floats]:
-            found = self.rule.clear(dispatch, net_demand[days], said.take(days))
+            some, found = (net_demand[days], said.take(days)), None
+            with suppress(SolveError, InfeasibleError):
+                found = together.clear(dispatch) if (together := self._together(*some)) else None
+            found = found or self.rule.clear(dispatch, *some)
             return [getattr(found, name) for name in (*_DECISIONS, *_STORES)]
 
         if not len(net_demand):
@@ -123,9 +142,13 @@ class RememberedDays:
         held, markets = np.asarray(references, float), (dispatch, dispatch_without, loads)
 
         def solve(days: Ints) -> list[Floats]:
-            return [
-                self.rule.gains_without(*markets, net_demand[days], said.take(days), held[days])
-            ]
+            some, supply = (net_demand[days], said.take(days)), self.rule.supply
+            with suppress(SolveError, InfeasibleError):
+                if together := self._together(*some):
+                    generators = np.array([supply.cost(one) for one in dispatch_without])
+                    extra = together.extra_costs(*markets, held[days])
+                    return [extra + generators - supply.cost(dispatch)]
+            return [self.rule.gains_without(*markets, *some, held[days])]
 
         if not len(net_demand) or held.shape != said.baseline.shape:
             return self.rule.gains_without(*markets, net_demand, said, held)
@@ -149,6 +172,12 @@ class RememberedDays:
 
         made, cost = self._answers.get("follow", (wanted, row_marks(alone)), solve)
         return made, cost
+
+    def _together(self, net_demand: Floats, said: Reports) -> "ReportedDays | None":
+        """The days for the compiled route. Where it fails, `rule` takes them singly."""
+        from formulations.realtime.coupled.reported import ReportedDays
+
+        return ReportedDays.of(self.problem, net_demand, said)
 
     def _checked(self, net_demand: Floats, types: Ints | Reports) -> tuple[Floats, Reports]:
         from formulations.realtime.checks import checked_days, checked_reports

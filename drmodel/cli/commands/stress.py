@@ -37,7 +37,7 @@ def stress(
         typer.Option(
             "--strategy",
             help="all, quick (no searches), or names such as threshold,timing. Repeatable.",
-            show_default="all; quick in a large market",
+            show_default="all; quick in a large market or a whole day",
         ),
     ] = None,
     replications: Annotated[

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drmodel.mechanisms.whole_days import day_total
+from drmodel.mechanisms.whole_days import day_total, total_net_demand
 from formulations.common.arrays import Bools, Floats, Ints, offsets, reduce_runs, runs
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
@@ -25,19 +25,18 @@ class Expected:
 
     @classmethod
     def of(cls, problem: Problem, bins: int) -> "Expected":
-        fleet, demand = problem.fleet, problem.net_demand
+        fleet, demand = problem.fleet, total_net_demand(problem)
         sizes = fleet.type_counts[fleet.bid_of]
         edges = offsets(sizes)
         chance = np.array(fleet.probability[runs(fleet.first_row, sizes)], dtype=float)
-        cuts = np.unique(day_total(demand.quantile(np.arange(1, bins) / bins)))
-        least = demand.support[0] if fleet.intervals is None else demand.quantile(np.zeros(1)).sum()
-        cuts = cuts[cuts > least]
+        cuts = np.unique(demand.quantile(np.arange(1, bins) / bins))
+        cuts = cuts[cuts > demand.support[0]]
         in_bin = np.tile(chance, (len(cuts) + 1, 1))
         loads, table = problem.joint
         if isinstance(demand, Discrete) and len(loads):
             # The table, which is what the market was cleared on, overrides these loads' bids.
             mass = np.zeros(in_bin.shape)
-            bin_of = np.searchsorted(cuts, day_total(demand.values), "right")
+            bin_of = np.searchsorted(cuts, demand.values, "right")
             np.add.at(mass, (bin_of[:, None], edges[loads] + table), demand.probabilities[:, None])
             slots = runs(edges[loads], sizes[loads])
             chance[slots] = mass[:, slots].sum(axis=0)

@@ -7,8 +7,10 @@ import numpy as np
 
 from drmodel.clearing.planning import check_solvable, choose_formulation, scenario_plan
 from drmodel.common.errors import InputError
+from drmodel.mechanisms import Market
+from drmodel.mechanisms.whole_days import RememberedDays
 from drmodel.studies.incentives.plans import Bid
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, PerInterval, leading
 from formulations.feasibility import dispatch_ranges_without
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
@@ -22,7 +24,7 @@ class ClearedBids:
     """A day-ahead market. The last three arrays have an entry for each player that it pays."""
 
     problem: Problem
-    dispatch: float
+    dispatch: PerInterval
     expected_cost: Floats
     """For each load."""
     gain: Floats
@@ -30,6 +32,8 @@ class ClearedBids:
     dispatch_without: Floats
     by_reference: dict[str, "ClearedBids"] = field(default_factory=dict, repr=False)
     """Where `Auction.under` keeps the same bids under other references."""
+    day_rule: RememberedDays | None = field(default=None, repr=False)
+    """With a horizon, the rule that every season of these bids shares."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +68,8 @@ class Auction:
 
     def true_bid(self, player: int) -> Bid:
         fleet = self.problem.fleet
-        rows = fleet.rows(fleet.bid_of[self.players[player]])
-        return Bid(
-            np.array(fleet.probability[rows]),
-            np.array(fleet.baseline[rows]),
-            fleet.curves.take(rows),
-        )
+        own = fleet.take(fleet.bid_of[self.players[[player]]])
+        return Bid(own.probability, own.baseline, own.curves, own.coupling)
 
     def in_table(self, player: int) -> bool:
         """Whether a table of joint scenarios gives this player's types, whatever it bids."""
@@ -92,6 +92,7 @@ class Auction:
         """The market of the true bids, with the first player's reference baseline higher."""
         fleet = self.problem.fleet
         raised = amount * (np.arange(fleet.bids) == fleet.bid_of[self.players[0]])
+        raised = leading(raised, fleet.reference_baseline)
         moved = replace(fleet, reference_baseline=fleet.reference_baseline + raised)
         problem = replace(self.problem, fleet=_named(moved, fleet.names))
         return self._solve(problem, self.players[:1])
@@ -112,7 +113,8 @@ class Auction:
 
     def _solve(self, problem: Problem, loads: Ints) -> ClearedBids:
         check_solvable(problem)
-        dispatch_ranges_without(problem, loads)
+        if problem.intervals is None:
+            dispatch_ranges_without(problem, loads)
         scenarios = None
         if self.sample_size is not None:
             scenarios = sample_scenarios(problem, self.sample_size, self.seed)
@@ -131,10 +133,13 @@ class Auction:
             without.gain,
             solution.objective + without.gain,
             without.dispatch,
+            day_rule=None if problem.intervals is None else Market.unsolved(problem).day_rule,
         )
 
     def _check(self, player: int, bid: Bid) -> None:
         truth = self.true_bid(player).probability
+        if bid.intervals != self.problem.intervals:
+            raise InputError("a false bid needs the true one's intervals. Start from setting.bid.")
         if len(bid.probability) < len(truth):
             raise InputError(
                 f"a false bid needs a type for each of the {len(truth)} true ones, not "
@@ -174,6 +179,7 @@ def _with_bid(fleet: Fleet, load: int, bid: Bid) -> Fleet:
         probability=bid.probability,
         baseline=bid.baseline,
         curves=bid.curves,
+        coupling=bid.coupling,
         label=np.arange(kinds),
         labels=[*names, *(f"(added {k + 1})" for k in range(kinds - len(names)))],
     )

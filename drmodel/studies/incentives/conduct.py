@@ -12,6 +12,7 @@ from drmodel.studies.incentives.seasons import Season
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.costs import Curves
+from formulations.problem.coupled import stack
 from formulations.problem.fleet import Fleet
 
 
@@ -22,7 +23,10 @@ class Shirking(Plan):
 
 @dataclass(frozen=True, eq=False)
 class SeasonRecord:
-    """What happened in a season. `price` and `social_cost` are by day, the rest day × player."""
+    """What happened in a season. `price` and `social_cost` are by day, the rest day × player.
+
+    With a horizon, `reduction` and `price` have a last axis of intervals.
+    """
 
     payment: Floats
     credit: Floats
@@ -74,38 +78,43 @@ class RaisingReference(Plan):
 
 @dataclass(frozen=True, eq=False)
 class Conduct:
-    """The players' plans, worked out for one season. Arrays are day × player."""
+    """The players' plans, worked out for one season. Arrays are day × player (× interval)."""
 
     columns: Ints
     reports: Ints
     extra_use: Floats
     baseline_shift: Floats
     earlier_use: Floats
-    costs: Sequence[Curves | None]
-    """Each player's reported costs, by type, if they are not those that it bid."""
+    stated: Sequence[Bid | None]
+    """Each player's reported costs and store, by type, if they are not those that it bid."""
 
     @classmethod
     def of(cls, plans: Sequence[Plan], bids: Sequence[Bid], season: Season) -> "Conduct":
         """`bids` are the players' own, true or false."""
         columns = season.columns[: len(plans)]
-        reports, amounts = season.types[:, columns], np.zeros((3, len(season), len(plans)))
+        reports, each = season.types[:, columns], season.net_demand.shape[1:]
+        amounts = np.zeros((3, len(season), len(plans), *each))
         for player, (plan, bid) in enumerate(zip(plans, bids, strict=True)):
             if plan.report is not None:
                 reports[:, player] = _types(plan.report, season.observed(player), bid)
             for row, name in enumerate(("extra_use", "baseline_shift", "earlier_use")):
                 if (rule := getattr(plan, name)) is not None:
-                    amounts[row, :, player] = _amounts(name, rule, season.observed(player))
-        costs = [
-            None if plan.cost_factor == 1 else bid.with_costs_times(plan.cost_factor).curves
+                    amounts[row, :, player] = _amounts(name, rule, season.observed(player), each)
+        stated = [
+            bid.with_costs_times(plan.cost_factor).with_store_times(
+                plan.power_factor, plan.energy_factor
+            )
+            if plan.reports_factors
+            else None
             for plan, bid in zip(plans, bids, strict=True)
         ]
-        return cls(columns, reports, amounts[0], amounts[1], amounts[2], costs)
+        return cls(columns, reports, amounts[0], amounts[1], amounts[2], stated)
 
     def on(self, days: Conditions, part: slice, fleet: Fleet) -> Conditions:
         """The honest `days`, which are that `part` of the season, with the players' conduct."""
 
         def spread(amounts: Floats) -> Floats:
-            every = np.zeros(days.reports.shape)
+            every = np.zeros(days.truth.baseline.shape)
             every[:, self.columns] = amounts[part]
             return every
 
@@ -114,16 +123,20 @@ class Conduct:
             days = replace(days, extra_use=spread(self.extra_use))
         if days.earlier_use is not None:
             days = replace(days, earlier_use=days.earlier_use + spread(self.earlier_use))
-        if not self.baseline_shift.any() and all(own is None for own in self.costs):
+        if not self.baseline_shift.any() and all(own is None for own in self.stated):
             return days
         said = Reports.of_types(fleet, days.reports)
-        curves, rows = said.curves, said.rows
-        for column, own in zip(self.columns, self.costs, strict=True):
+        curves, coupling, rows = said.curves, said.coupling, said.rows
+        for column, own in zip(self.columns, self.stated, strict=True):
             if own is not None:
-                rows[:, column] = len(curves) + days.reports[:, column].astype(np.int64)
-                curves = Curves.join([curves, own])
+                first = len(curves) // (fleet.intervals or 1)
+                rows[:, column] = first + days.reports[:, column].astype(np.int64)
+                curves = Curves.join([curves, own.curves])
+                coupling = stack([coupling, own.coupling]) if coupling and own.coupling else None
         baseline = said.baseline + spread(self.baseline_shift)
-        return replace(days, reported=Reports(baseline, curves, rows, days.reports))
+        return replace(
+            days, reported=Reports(baseline, curves, rows, days.reports, coupling=coupling)
+        )
 
 
 def _types(rule: Callable[[Observed], Ints], days: Observed, bid: Bid) -> Ints:
@@ -138,14 +151,18 @@ def _types(rule: Callable[[Observed], Ints], days: Observed, bid: Bid) -> Ints:
     return reports
 
 
-def _amounts(name: str, rule: Callable[[Observed], Floats], days: Observed) -> Floats:
+def _amounts(
+    name: str, rule: Callable[[Observed], Floats], days: Observed, each: tuple[int, ...]
+) -> Floats:
     count = len(days.types)
     amounts = np.asarray(given := rule(days))
     if not (
-        amounts.dtype.kind in "iuf" and amounts.shape == (count,) and np.isfinite(amounts).all()
+        amounts.dtype.kind in "iuf"
+        and amounts.shape in ((count,), (count, *each))
+        and np.isfinite(amounts).all()
     ):
         raise InputError(
             f"a plan's {name} must return a finite number for each of the {count:,} days, not "
             f"{given!r:.60}."
         )
-    return amounts
+    return amounts[:, None] if each and amounts.ndim == 1 else amounts

@@ -8,6 +8,7 @@ import numpy as np
 from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import Opener
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
@@ -16,7 +17,7 @@ from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.scenarios import chunks
-from formulations.realtime import gains_on_days
+from formulations.realtime import rule_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Experiment:
     waste_price: float | None
     earlier_intervals: float
     """How many intervals long the hours are that a day-of adjustment reads."""
+
+    @property
+    def precision(self) -> float:
+        """The share of a day's social cost that is rounding. A whole day takes a general solver."""
+        return 1e-11 if self.auction.problem.intervals is None else 1e-7
 
     def season(self, purpose: str) -> "Replication":
         drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
@@ -104,12 +110,14 @@ class Replication:
         market = self._market(mechanism.traits, cleared, columns)
         running = mechanism.opener(market, mechanism.rules, self._conditions(self.history, earlier))
         parts, paid = [], np.isin(np.arange(fleet.size), columns)
-        for part in chunks(len(season), fleet.size):
+        for part in chunks(len(season), fleet.size * (fleet.intervals or 1)):
             days = conduct.on(self._conditions(season.days(part), earlier), part, fleet)
+            honest_price = None if price is None else price[part]
+            if fleet.intervals is not None and honest_price is not None:
+                days, honest_price = self._with_waste_priced(days, honest_price), None
             found = running.run(days)
             check_outcome(found, days, fleet, paid)
             found = replace(found, retail_price=mechanism.rules.retail_price)
-            honest_price = None if price is None else price[part]
             parts.append(self._record(days.truth, found, columns, honest_price))
         names = [field.name for field in fields(SeasonRecord)]
         record = SeasonRecord(
@@ -117,13 +125,21 @@ class Replication:
         )
         if earlier:
             unit = (self.experiment.waste_price or 0.0) + mechanism.rules.retail_price
-            wasted = unit * self.experiment.earlier_intervals * np.abs(conduct.earlier_use)
+            use = day_total(np.abs(conduct.earlier_use), 2)
+            wasted = unit * self.experiment.earlier_intervals * use
             social_cost = record.social_cost + wasted.sum(axis=1)
             record = replace(record, cost=record.cost + wasted, social_cost=social_cost)
         if mechanism.rules.bill_protection:
             credit = record.credit + protection_credit(record.payment.sum(axis=0)) / len(season)
             record = replace(record, payment=record.payment + credit, credit=credit)
         return record
+
+    def _with_waste_priced(self, days: Conditions, price: Floats) -> Conditions:
+        """With a horizon the waste premium is in the true cost, since no outcome shows waste."""
+        if self.experiment.waste_price is not None:
+            return days
+        worth = np.where(np.isfinite(price), np.maximum(-price, 0), 0)
+        return replace(days, truth=replace(days.truth, waste_price=worth[:, None]))
 
     def _conditions(self, season: Season, earlier: bool = False) -> Conditions:
         """Honest days. With `earlier`, every load's earlier hours are at its mean baseline."""
@@ -133,7 +149,7 @@ class Replication:
         if not earlier:
             return days
         usual = fleet.mean(fleet.baseline)[fleet.bid_of]
-        return replace(days, earlier_use=np.broadcast_to(usual, season.types.shape))
+        return replace(days, earlier_use=np.broadcast_to(usual, truth.baseline.shape))
 
     def _market(self, traits: Traits, cleared: ClearedBids, columns: Ints) -> Market:
         auction, expected_cost = self.experiment.auction, cleared.expected_cost
@@ -147,20 +163,22 @@ class Replication:
 
         def without(reference: str) -> tuple[Floats, Floats]:
             found = auction.under(cleared, reference)
-            dispatch, gain = np.full((2, problem.fleet.size), np.nan)
+            gain = np.full(problem.fleet.size, np.nan)
+            dispatch = np.full((len(gain), *np.shape(cleared.dispatch)), np.nan)
             dispatch[columns] = found.dispatch_without[: len(columns)]
             gain[columns] = found.gain[: len(columns)]
             return dispatch, gain
 
         dispatch_without, gain = without(problem.reference_kind)
-        return Market(problem, cleared.dispatch, gain, expected_cost, dispatch_without, without)
+        figures = (cleared.dispatch, gain, expected_cost, dispatch_without)
+        return Market(problem, *figures, without, known_days=cleared.day_rule)
 
     def _record(
         self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None
     ) -> SeasonRecord:
         """The players' part of `found`. `price` is that of the same days with everyone honest."""
         reduction, paid = found.reduction[:, columns], found.settlement
-        premium = np.zeros(reduction.shape)
+        premium = np.zeros(reduction.shape[:2])
         if self.experiment.waste_price is None and price is not None and (price < 0).any():
             rows = truth.rows[:, columns]
             made, block = np.maximum(reduction, truth.curves.lower[rows]), truth.curves.block[rows]
@@ -170,12 +188,12 @@ class Replication:
             premium = worth[:, None] * np.maximum(made - reduction, 0)
         return SeasonRecord(
             payment=paid.payment[:, columns],
-            credit=np.zeros(reduction.shape),
+            credit=np.zeros(premium.shape),
             cost=found.true_cost[:, columns] + premium,
             fine=paid.fine[:, columns],
             charge=paid.charge[:, columns],
             reduction=reduction,
-            bill_saved=found.retail_price * reduction,
+            bill_saved=found.retail_price * day_total(reduction, 2),
             waste_premium=premium,
             price=found.price,
             social_cost=found.social_cost + premium.sum(axis=1),
@@ -228,9 +246,10 @@ class Replication:
     def _mean_gains(self, cleared: ClearedBids, types: Ints) -> Floats:
         season, without = self.season, cleared.dispatch_without
         problem, loads = season.merged(cleared.problem), season.columns[: len(without)]
+        rule = cleared.day_rule or rule_for(problem)
         gains = [
-            gains_on_days(
-                problem, cleared.dispatch, without, loads, season.net_demand[part], types[part]
+            rule.gains_without(
+                cleared.dispatch, without, loads, season.net_demand[part], types[part]
             )
             for part in chunks(len(season), types.shape[1])
         ]

@@ -84,7 +84,7 @@ class RollingReference:
             return
         curves = setting.bid.curves
         most = float(np.min(-curves.lower, initial=setting.most_waste, where=curves.two_sided))
-        demands = setting.problem.net_demand.quantile((np.arange(1000) + 0.5) / 1000)
+        demands = setting.net_demand.quantile((np.arange(1000) + 0.5) / 1000)
         levels = dict.fromkeys(demands[[250, 500, 750]].tolist())
         for level, amount in product(levels, (most, most / 5)):
             if amount > 0 and (share := float(np.mean(demands < level))):
@@ -103,6 +103,8 @@ class DayOfAdjustment:
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
         estimate = baseline_rules(setting.rules)
+        if has_no_estimate_to_raise(setting, self.name):
+            return
         if not setting.traits.estimates_baselines or estimate.adjustment == "none":
             return
         if most := min(setting.most_waste, estimate.cap * setting.size):
@@ -123,7 +125,7 @@ class PeerReference:
             setting.traits.settles_on_meter and setting.rules.reference == "peers"
         ):
             return
-        middle = float(setting.problem.net_demand.quantile(np.array([0.5]))[0])
+        middle = float(setting.net_demand.quantile(np.array([0.5]))[0])
         patterns = {
             "overstate their baselines by {} every day": (1, 1),
             "understate their baselines by {} every day": (-1, -1),
@@ -136,6 +138,14 @@ class PeerReference:
                 own, other = share * setting.size, share * partner.size
                 second = _overstating(middle, low * other, high * other)
                 yield _overstating(middle, low * own, high * own, said, second)
+
+
+def has_no_estimate_to_raise(setting: Setting, strategy: str) -> bool:
+    """Whether a strategy against estimated baselines is idle on a whole day. If so, it is noted."""
+    idle = setting.problem.intervals is not None and not setting.traits.estimates_baselines
+    if idle:
+        setting.note(f"{strategy} is left out: on a whole day no baseline is estimated.")
+    return idle
 
 
 def _overstating(

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.errors import InputError
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, cells, leading
 from formulations.problem.costs import Cost, CostTerm, Curves
+from formulations.problem.coupled import Coupling, Quadratic, stack, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,15 +17,23 @@ class Bid:
     """One load's day-ahead bid, with an entry for each type. Start from `Setting.bid`.
 
     A false bid's first types stand for the true ones, in order. It may add others after them.
+    With a horizon, `baseline` is type × interval, and `curves` has an entry for each of those.
     """
 
     probability: Floats
     baseline: Floats
     curves: Curves
+    coupling: Coupling | None = None
+    """With a horizon, each type's store and daily limit."""
+
+    @property
+    def intervals(self) -> int | None:
+        return None if self.coupling is None else int(self.coupling.store.max_charge.shape[1])
 
     def __post_init__(self) -> None:
-        types = len(self.curves)
-        if np.shape(self.probability) != (types,) or np.shape(self.baseline) != (types,):
+        types = len(self.curves) // (self.intervals or 1)
+        each = (types,) if self.intervals is None else (types, self.intervals)
+        if np.shape(self.probability) != (types,) or np.shape(self.baseline) != each:
             raise InputError(f"a bid needs a probability and a baseline for each of {types} types.")
         if not ((self.probability >= 0).all() and abs(self.probability.sum() - 1) <= 1e-6):
             raise InputError(
@@ -39,15 +48,17 @@ class Bid:
 
     def with_added_type(self, other: "Bid", kind: int, chance: float) -> "Bid":
         """One more type, last: that `kind` of `other`. The rest give up `chance` pro rata."""
+        added, own, theirs = np.array([kind]), self.coupling, other.coupling
         return Bid(
             np.append((1 - chance) * self.probability, chance),
-            np.append(self.baseline, other.baseline[kind]),
-            Curves.join([self.curves, other.curves.take(np.array([kind]))]),
+            np.concatenate([self.baseline, other.baseline[added]]),
+            Curves.join([self.curves, other.curves.take(cells(added, self.intervals).ravel())]),
+            stack([own, take(theirs, added)]) if own and theirs else None,
         )
 
     def with_baseline_raised(self, amount: Any) -> "Bid":
         """Baselines higher by `amount` (one number, or one for each type), with the same limits."""
-        return replace(self, baseline=self.baseline + amount)
+        return replace(self, baseline=self.baseline + leading(amount, self.baseline))
 
     def with_costs_times(self, factor: float) -> "Bid":
         """Every cost multiplied by `factor`."""
@@ -64,7 +75,26 @@ class Bid:
             shape=(place[:-1] - 1).astype(np.int32),
             shapes=tuple(_scaled(curves.shapes[shape], factor) for shape in used[1:]),
         )
-        return replace(self, curves=scaled)
+        if self.coupling is None:
+            return replace(self, curves=scaled)
+        store = self.coupling.store
+        costs: dict[str, Any] = {
+            name: Quadratic(*(factor * part for part in vars(getattr(store, name)).values()))
+            for name in ("charge_cost", "discharge_cost", "level_cost")
+        }
+        store = replace(store, shortfall_price=factor * store.shortfall_price, **costs)
+        return replace(self, curves=scaled, coupling=replace(self.coupling, store=store))
+
+    def with_store_times(self, power: float = 1.0, energy: float = 1.0) -> "Bid":
+        """Each store's limits on its flows times `power`, and its levels times `energy`."""
+        if not (0 < power < np.inf and 0 < energy < np.inf):
+            raise InputError(f"a store's factors must be above 0, not {power:g} and {energy:g}.")
+        if self.coupling is None:
+            return self
+        store, factors = self.coupling.store, dict.fromkeys(("max_charge", "max_discharge"), power)
+        factors |= dict.fromkeys(("min_level", "max_level", "initial", "final"), energy)
+        store = replace(store, **{name: by * getattr(store, name) for name, by in factors.items()})
+        return replace(self, coupling=replace(self.coupling, store=store))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +102,7 @@ class Observed:
     """A season as one load meets it, an entry for each day. A fair plan never reads ahead."""
 
     net_demand: Floats
+    """With a horizon, the day's total."""
     types: Ints
     """The load's true type, from 0."""
     chance: Floats
@@ -80,7 +111,10 @@ class Observed:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One way to play a season. Whatever is left out is done honestly."""
+    """One way to play a season. Whatever is left out is done honestly.
+
+    With a horizon, a day's amount holds in each interval, unless the amounts are day × interval.
+    """
 
     description: str = ""
     bid: Bid | None = None
@@ -100,11 +134,19 @@ class Plan:
     """What to multiply each day's reported costs by, under such a mechanism."""
     earlier_use: Callable[[Observed], Floats] | None = None
     """What to waste in each interval of the hours that a day-of adjustment reads."""
+    power_factor: float = 1.0
+    energy_factor: float = 1.0
+    """These two multiply each day's reported store, as in `Bid.with_store_times`."""
+
+    @property
+    def reports_factors(self) -> bool:
+        """Whether its reported costs or store differ from those of its bid."""
+        return (self.cost_factor, self.power_factor, self.energy_factor) != (1, 1, 1)
 
     @property
     def reports_numbers(self) -> bool:
         """Whether its reports differ from every type of its bid."""
-        return self.baseline_shift is not None or self.cost_factor != 1
+        return self.baseline_shift is not None or self.reports_factors
 
     @property
     def is_honest(self) -> bool:

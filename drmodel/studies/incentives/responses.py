@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drmodel.common.text import number
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.incentives.dynamic import best_policy, is_small
 from drmodel.studies.incentives.linear import best_rule
 from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
 from drmodel.studies.incentives.setting import Setting
 from drmodel.studies.incentives.slack import Guarded
 from drmodel.studies.incentives.values import ReportValues
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, cells
 
 _NO_LIE = "no such rule beats the truth"
 _SEARCH_TRIALS = 12
@@ -124,8 +125,9 @@ def tilted(bid: Bid, amount: float) -> Floats:
 def rising(bid: Bid) -> Ints:
     """The types that the load can have, by baseline and then by the cost of a like reduction."""
     kinds, curves = np.flatnonzero(bid.probability > 0), bid.curves
-    reach = min(curves.upper[kinds].min(), max(np.abs(bid.baseline).max(), 1.0))
-    return kinds[np.lexsort([curves.value(kinds, reach), bid.baseline[kinds]])]
+    rows = cells(kinds, bid.intervals)
+    reach = min(curves.upper[rows].min(), max(np.abs(bid.baseline).max(), 1.0))
+    return kinds[np.lexsort([day_total(curves.value(rows, reach)), day_total(bid.baseline[kinds])])]
 
 
 def _chances_with_reports(setting: Setting) -> Iterator[Plan]:

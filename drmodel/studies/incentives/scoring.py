@@ -24,6 +24,11 @@ from formulations.protocol import Mapper
 _FIGURES = ("gain", "fines", "first", "payment", "system", "premium", "utility", "rounding")
 GAIN, FINES, FIRST, PAYMENT, SYSTEM, PREMIUM, UTILITY, ROUNDING = range(len(_FIGURES))
 _MOST_TASKS = 20
+WASTE_PREMIUM = (
+    "Where the price is below 0, wasted energy is costed at minus that price, so that burning it "
+    "is never a profit. A load that can burn it for less gains on those days, even under "
+    "realtime-vcg: --waste-price measures that."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +65,7 @@ def score_trials(
         if entry not in scored
     ]
     if any(figures[entry][PREMIUM].any() for entry in scored):
-        notes.append(
-            "Where the price is below 0, wasted energy is costed at minus that price, so that "
-            "burning it is never a profit. A load that can burn it for less gains on those days, "
-            "even under realtime-vcg: --waste-price measures that."
-        )
+        notes.append(WASTE_PREMIUM)
     trials = []
     for base in honest:
         own = [entry for entry in scored if entry.mechanism is base.mechanism]
@@ -111,7 +112,9 @@ def _figures(replication: Replication, entry: ChosenPlan) -> Floats:
     if figures[GAIN]:
         # Payments are differences of whole markets' costs, and carry their rounding errors.
         whole = np.abs(honest.social_cost).mean()
-        figures[ROUNDING] = 1e-8 * daily(np.abs(honest.payment)) + 1e-11 * whole
+        figures[ROUNDING] = (
+            1e-8 * daily(np.abs(honest.payment)) + replication.experiment.precision * whole
+        )
     return figures
 
 

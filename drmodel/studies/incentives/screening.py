@@ -5,7 +5,9 @@ from itertools import zip_longest
 
 import numpy as np
 
+from drmodel.clearing.result import Result
 from drmodel.mechanisms import Traits, Truth
+from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import Floats, runs
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
@@ -88,9 +90,17 @@ def most_dangerous(
     return [int(fleet.first_load[bid]) for bid in list(chosen)[:count]]
 
 
+def most_flexible(result: Result, count: int) -> list[int]:
+    """With a horizon: the first copies of the `count` bids expected to move the most energy."""
+    assert result.plan is not None
+    first, plan = result.case.problem.fleet.first_load, result.plan.loads
+    moved = (np.abs(plan["reduction"]) + plan["charge"] + plan["discharge"]).sum(axis=1)
+    return [int(load) for load in first[np.argsort(-moved[first], kind="stable")[:count]]]
+
+
 def default_partner(problem: Problem, load: int) -> int | None:
     """The other load with the largest mean baseline, which moves the price the most."""
     fleet = problem.fleet
-    size = fleet.mean(np.abs(fleet.baseline))[fleet.bid_of]
+    size: Floats = day_total(fleet.mean(np.abs(fleet.baseline)))[fleet.bid_of]
     size[load] = -np.inf
     return int(np.argmax(size)) if fleet.size > 1 else None

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.plans import Observed
 from drmodel.studies.simulation import drawn_index
@@ -57,7 +58,7 @@ class Season:
     def observed(self, player: int) -> Observed:
         """Copies, which a plan is free to change."""
         types = self.types[:, self.columns[player]].astype(np.int64)
-        return Observed(self.net_demand.copy(), types, self.chance[:, player].copy())
+        return Observed(day_total(self.net_demand).copy(), types, self.chance[:, player].copy())
 
     def merged(self, problem: Problem) -> Problem:
         """`problem`, with the players' true or false bids, in the columns of this season."""
@@ -72,6 +73,8 @@ class Season:
 def crowds(problem: Problem) -> Ints:
     """The bids that can be merged exactly, and have enough copies to be worth it."""
     fleet = problem.fleet
+    if problem.intervals is not None:
+        return np.zeros(0, np.int64)
     plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0) & ~fleet.curves.two_sided
     plain = reduce_runs(np.minimum, plain, fleet.edges).astype(bool)
     worth = fleet.count > 2 * fleet.type_counts + 2 * _TAG_DIGITS
@@ -100,7 +103,7 @@ def weighted_days(auction: Auction, merged: Ints, days: int) -> tuple[Season, Fl
         kept = np.arange(problem.fleet.bids)
         index = every.index
         if index is None and problem.reference_index is not None:
-            index = np.full(len(every), problem.reference_index.baseline)
+            index = np.full(every.net_demand.shape, problem.reference_index.baseline)
         season = Season(every.net_demand, every.types(), auction.players, chance, kept, None, index)
         return season, every.weights, True
     edges = np.arange(BATCHES + 1) * days // BATCHES

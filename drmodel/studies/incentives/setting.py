@@ -12,6 +12,7 @@ from drmodel.common.errors import InfeasibleError, UnboundedError
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.mechanisms.event_rebate import event_trigger
+from drmodel.mechanisms.whole_days import total_net_demand
 from drmodel.studies.incentives.bidding import ClearedBids
 from drmodel.studies.incentives.conduct import RaisingReference
 from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
@@ -21,10 +22,12 @@ from drmodel.studies.incentives.slack import Slack
 from drmodel.studies.incentives.values import ReportValues, measure_values
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
+from formulations.problem.demand import NetDemand
 
 MAX_TYPES = 50
 """The most types for which every pair of true type and report is measured."""
 _TRAINING_DAYS, _TRAINING_CELLS, _MOST_TRAINING_SEASONS = 1800, 1_000_000, 30
+_TRAINING_WHOLE_DAYS = 365
 _VALUE_DAYS, _FEWEST_VALUE_DAYS, _VALUE_CELLS = 2000, 200, 20_000_000
 
 
@@ -45,6 +48,8 @@ class Training:
             width(self.experiment.auction.problem, self.experiment.merged),
         )
         wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
+        if self.experiment.auction.problem.intervals is not None:
+            wanted = _TRAINING_WHOLE_DAYS / days
         count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
         return [self.experiment.season(f"stress: training {number}") for number in range(count)]
 
@@ -53,6 +58,7 @@ class Training:
         auction, merged = self.experiment.auction, self.experiment.merged
         kinds = len(auction.true_bid(0).probability)
         cells = max(auction.problem.fleet.size, kinds**2 * width(auction.problem, merged))
+        cells *= (auction.problem.intervals or 1) ** 2
         days = int(np.clip(_VALUE_CELLS // cells, _FEWEST_VALUE_DAYS, _VALUE_DAYS))
         return weighted_days(auction, merged, days)
 
@@ -74,8 +80,9 @@ class Training:
 def _content(bid: Bid) -> tuple[object, ...]:
     """Equal for equal bids, which strategies make anew under each mechanism."""
     curves = bid.curves
-    table = np.column_stack([bid.probability, bid.baseline, curves.figures()])
-    return table.tobytes(), curves.shapes
+    tables = [bid.probability, bid.baseline, curves.figures()]
+    tables += [bid.coupling.figures()] if bid.coupling else []
+    return *(table.tobytes() for table in tables), curves.shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,12 +145,18 @@ class Setting:
     @property
     def trigger(self) -> float:
         """The net demand from which the baseline programme calls an event."""
-        return event_trigger(self.problem, baseline_rules(self.rules).event_share)
+        totals = replace(self.problem, net_demand=self.net_demand)
+        return event_trigger(totals, baseline_rules(self.rules).event_share)
+
+    @property
+    def net_demand(self) -> NetDemand:
+        """The distribution of `Observed.net_demand`."""
+        return total_net_demand(self.problem)
 
     @cached_property
     def size(self) -> float:
-        """The load's mean baseline or, if that is 0, its mean reduction."""
-        if baseline := float(self.bid.probability @ np.abs(self.bid.baseline)):
+        """The load's mean baseline or, if that is 0, its mean reduction, in one interval."""
+        if baseline := float(np.mean(self.bid.probability @ np.abs(self.bid.baseline))):
             return baseline
         record = self._training.seasons[0].honest(self._stressed)
         reduction = np.abs(record.reduction[:, self._player])

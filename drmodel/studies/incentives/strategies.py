@@ -10,7 +10,7 @@ import numpy as np
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.studies.incentives import metering
+from drmodel.studies.incentives import metering, stores
 from drmodel.studies.incentives.conduct import Shirking
 from drmodel.studies.incentives.linear import best_rule
 from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
@@ -26,6 +26,7 @@ from drmodel.studies.incentives.responses import (
 from drmodel.studies.incentives.setting import Setting, Strategy
 from formulations.common.arrays import Floats
 from formulations.problem.costs import Cost, Curves
+from formulations.problem.coupled import Coupling
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,11 @@ class PhantomType:
             return
         truth, slack, lowest = setting.bid, setting.slack, int(rising(setting.bid)[0])
         claims = {"a tenth of the costs": truth.with_costs_times(0.1)}
-        if truth.baseline[lowest] > 0:
-            nothing = np.zeros(len(truth.baseline))
-            idle = Bid(truth.probability, nothing, Curves.of([Cost()] * len(nothing), 0.0, 0.0))
-            claims["no use at all"] = idle
+        if np.any(truth.baseline[lowest] > 0):
+            nothing = np.zeros(truth.baseline.shape)
+            curves = Curves.of([Cost()] * nothing.size, 0.0, 0.0)
+            coupling = Coupling.none(len(nothing), truth.intervals) if truth.intervals else None
+            claims["no use at all"] = Bid(truth.probability, nothing, curves, coupling)
         room = min(slack.threshold(setting.days), 0.5) if slack else 0.1
         for words, claim in claims.items():
             for chance in (0.98 * room, 0.8 * room) if slack else (room,):
@@ -144,7 +146,7 @@ class Waste:
     name: str = "waste"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
-        if not setting.most_waste:
+        if metering.has_no_estimate_to_raise(setting, self.name) or not setting.most_waste:
             return
         estimate = baseline_rules(setting.rules)
         patterns = {"every ordinary day": (1, 1)}
@@ -212,6 +214,8 @@ _BUILT_IN: tuple[Strategy, ...] = (
     metering.RollingReference(),
     metering.DayOfAdjustment(),
     metering.PeerReference(),
+    stores.StoreBid(),
+    stores.StoreReport(),
 )
 STRATEGIES = tuple(strategy.name for strategy in _BUILT_IN)
 _SLOW = ("dynamic-program", "best-bid", "collusion")

@@ -23,8 +23,13 @@ from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Stress, Trial
-from drmodel.studies.incentives.scoring import ChosenPlan, score_trials
-from drmodel.studies.incentives.screening import default_partner, most_dangerous, typical_prices
+from drmodel.studies.incentives.scoring import WASTE_PREMIUM, ChosenPlan, score_trials
+from drmodel.studies.incentives.screening import (
+    default_partner,
+    most_dangerous,
+    most_flexible,
+    typical_prices,
+)
 from drmodel.studies.incentives.seasons import crowds, width
 from drmodel.studies.incentives.setting import Setting, Strategy, Training
 from drmodel.studies.incentives.strategies import STRATEGIES, strategies_named
@@ -71,8 +76,9 @@ def stress(
         loads: By default the `top` loads that a quick screening finds the most dangerous.
         mechanisms: As for `simulate`, such as "two-stage:paper,baseline:high-4-of-5".
         strategies: Names, "all", "quick" (no searches), and objects with the `Strategy` protocol.
-            By default all, or the quick ones if a season is large.
-        replications: How many fresh seasons to score on. By default 40, or fewer if they are long.
+            By default all, or the quick ones if a season is large or the case has a horizon.
+        replications: How many fresh seasons to score on. By default 40, or fewer if they are long
+            or have a horizon.
         partner: The second load in a collusion. By default the largest other one.
         waste_price: What a wasted unit costs the load, beyond the retail price. By default
             nothing, or minus the day's price where that is below 0.
@@ -94,6 +100,9 @@ def stress(
     chosen = able_to_run(chosen, [problem], notes)
     notes += retail_notes(problem, rules.retail_price if rules else 0.0)
     merge = all(choice.traits.anonymous for choice in chosen)
+    if strategies is None and problem.intervals is not None:
+        strategies = "quick"
+        notes.append("For a whole day the searches are left out. --strategy all runs them.")
     if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
         strategies = "quick"
         notes.append("A season is large, so the searches are left out. --strategy all runs them.")
@@ -106,6 +115,8 @@ def stress(
             tested = _places(problem, [loads] if isinstance(loads, str) else loads)
         elif problem.fleet.bids == 1:
             tested = [0]
+        elif problem.intervals is not None:
+            tested = most_flexible(clear(case, formulation, scenarios, seed, loads=[]), top)
         else:
             dispatch = clear(case, formulation, scenarios, seed, loads=[]).dispatch
             prices = typical_prices(problem, dispatch, seed)
@@ -130,6 +141,7 @@ def stress(
             )
             trials += found
             notes += [*_notes(experiment, stressed), *training.notes, *said]
+            notes += _whole_day_notes(training, stressed[0])
     unique = tuple(dict.fromkeys(notes))
     return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
 
@@ -143,7 +155,7 @@ def _check(
     waste_price: float | None,
     waste_limit: float,
 ) -> None:
-    case = as_case(case, "stress")
+    case = as_case(case, "stress", horizon=True)
     if not case.problem.fleet.size:
         raise InputError(f"{case.source or case.name}: has no loads, so none can lie.")
     _check_whole("the number of days", days, 1, MAX_DAYS)
@@ -192,6 +204,8 @@ def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -
     loads, columns = problem.fleet.size, width(problem, _merged(problem, merge))
     # Drawing a load's type takes a small part of the time that playing all its strategies does.
     affordable = _BUDGET // (days * (columns + loads // 30))
+    if problem.intervals is not None:
+        affordable = 0
     count = int(asked or np.clip(affordable, _FEWEST_REPLICATIONS, _REPLICATIONS))
     if days * columns > MAX_SEASON_CELLS or count * days * loads > MAX_DRAWS:
         raise InputError(
@@ -249,10 +263,21 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
         raise InputError("a plan can have one partner, and only if setting.partner is not None.")
     if any(part.reports_numbers for part in plan.parts) and not setting.traits.takes_numbers:
         raise InputError(
-            f"{setting.mechanism} needs a type of the bid, so a plan can have no baseline_shift or "
-            "cost_factor. Check setting.traits.takes_numbers."
+            f"{setting.mechanism} needs a type of the bid, so a plan can have no baseline_shift "
+            "and no factors. Check setting.traits.takes_numbers."
         )
     return plan
+
+
+def _whole_day_notes(training: Training, mechanism: StressedMechanism) -> list[str]:
+    if training.experiment.auction.problem.intervals is None:
+        return []
+    notes = [
+        "Over a whole day, a liar goes by the day's total net demand and misstates every interval "
+        "alike. One that picks its intervals may gain more."
+    ]
+    below = (training.seasons[0].honest(mechanism).price < 0).any()
+    return [*notes, WASTE_PREMIUM] if below and training.experiment.waste_price is None else notes
 
 
 def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> list[str]:

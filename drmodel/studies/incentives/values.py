@@ -8,6 +8,7 @@ import numpy as np
 
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.protocol import AUDIT_OFF
+from drmodel.mechanisms.whole_days import day_total, total_net_demand
 from drmodel.studies.incentives.conduct import SeasonRecord
 from drmodel.studies.incentives.experiment import (
     Experiment,
@@ -65,8 +66,10 @@ def measure_values(
     if mechanism.traits.audited:
         options = {**mechanism.rules.options, AUDIT_OFF: True}
         mechanism = replace(mechanism, rules=replace(mechanism.rules, options=options))
-    edges, every_value = _cell_edges(experiment.auction.problem.net_demand, bin_edges)
-    cell, cells = np.searchsorted(edges, days.net_demand, "right"), len(edges) + 1
+    edges, every_value = _cell_edges(total_net_demand(experiment.auction.problem), bin_edges)
+    cell, cells = np.searchsorted(edges, day_total(days.net_demand), "right"), len(edges) + 1
+    if days.net_demand.ndim > 1:  # Two profiles can have one total.
+        every_value &= len(np.unique(days.net_demand, axis=0)) <= cells
     chance, column = experiment.auction.true_bid(player).probability, days.columns[player]
     kinds = len(chance)
     mass, system = np.zeros((cells, kinds)), np.full(kinds, np.nan)
@@ -82,7 +85,9 @@ def measure_values(
         replication = Replication(experiment, replace(days, types=types), days.days(slice(0)))
         honest = replication.honest(mechanism)
         system[kind] = weights @ honest.social_cost
-        rounding = 1e-9 * np.abs(honest.payment).mean() + 1e-12 * abs(system[kind])
+        rounding = 1e-9 * np.abs(honest.payment).mean() + experiment.precision / 10 * abs(
+            system[kind]
+        )
         others = [report for report in range(kinds) if report != kind]
         if not in_table:
             changes = _changes(replication, mechanism, player, others)

@@ -5,7 +5,14 @@ import numpy as np
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
-from formulations.problem.coupled import CoupledMarket, Generators, LoadTypes, Quadratic, Reserve
+from formulations.problem.coupled import (
+    CoupledMarket,
+    Coupling,
+    Generators,
+    LoadTypes,
+    Quadratic,
+    Reserve,
+)
 from formulations.problem.generators import GeneratorFleet
 from formulations.realtime.coupled import tables
 
@@ -24,27 +31,32 @@ def coupled_market(problem: Problem) -> CoupledMarket:
     return problem.derived(_coupled_market)
 
 
-def _coupled_market(problem: Problem) -> CoupledMarket:
-    fleet, reserve, intervals = problem.fleet, problem.reserve, problem.intervals
-    assert fleet.coupling is not None and intervals is not None
+def load_types(baseline: Floats, curves: Curves, coupling: Coupling) -> LoadTypes:
+    """The rows of a fleet, or of reports."""
+    intervals = baseline.shape[1]
 
     def grid(column: Floats) -> Floats:
         return np.asarray(column, float).reshape(-1, intervals)
 
-    curves = fleet.curves
     quadratic, linear = curves.coefficients(slice(None), True)
-    types = LoadTypes(
-        fleet.baseline,
+    return LoadTypes(
+        baseline,
         grid(curves.lower),
         grid(curves.upper),
         _quadratic(curves, intervals),
-        Quadratic(grid(quadratic), -grid(linear), np.zeros(fleet.baseline.shape)),
-        fleet.coupling.max_total_reduction,
-        fleet.coupling.store,
+        Quadratic(grid(quadratic), -grid(linear), np.zeros(baseline.shape)),
+        coupling.max_total_reduction,
+        coupling.store,
     )
+
+
+def _coupled_market(problem: Problem) -> CoupledMarket:
+    fleet, reserve, intervals = problem.fleet, problem.reserve, problem.intervals
+    assert fleet.coupling is not None and intervals is not None
+    limits = (np.asarray(limit, float)[None] for limit in (reserve.lower, reserve.upper))
     return CoupledMarket(
-        types,
-        Reserve(_quadratic(reserve, intervals), grid(reserve.lower), grid(reserve.upper)),
+        load_types(fleet.baseline, fleet.curves, fleet.coupling),
+        Reserve(_quadratic(reserve, intervals), *limits),
         _generators(problem.generators, intervals),
         fleet.names,
     )

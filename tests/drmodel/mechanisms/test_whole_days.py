@@ -180,6 +180,27 @@ def test_no_report_or_miss_gains_under_metered_vcg(evening, reference):
     assert gain == pytest.approx(truthful.social_cost - lied.social_cost, abs=1e-3)
 
 
+def test_days_priced_together_match_days_priced_singly(evening):
+    problem, draws, market = (
+        evening.case.problem,
+        Draws(evening.case.problem, 2),
+        Market.of(evening),
+    )
+    said = Reports.of_types(problem.fleet, draws.types(0, 4))
+    said = replace(said, baseline=said.baseline + np.random.default_rng(0).random((4, 4, 6)))
+    again = np.array([0, 1, 2, 1, 3, 0])
+    days, loads = (draws.net_demand(0, 4)[again], said.take(again)), np.array([1, 3])
+    without = (market.dispatch, market.dispatch_without[loads], loads, *days)
+    for _ in range(2):  # The second answer is remembered.
+        assert market.rule().gains_without(*without) == pytest.approx(
+            evening.policy.rule.gains_without(*without)
+        )
+        singly = evening.policy.rule.clear(market.dispatch, *days)
+        assert market.rule().clear(market.dispatch, *days).level == pytest.approx(
+            singly.level, abs=1e-7
+        )
+
+
 def test_equal_loads_with_blocks_take_turns(tmp_path):
     text = """
     format = 1

@@ -1,0 +1,45 @@
+"""Strategies that misstate the size of a load's store."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from drmodel.studies.incentives.plans import Plan
+from drmodel.studies.incentives.setting import Setting
+
+_SIZES = {
+    "power × 0.75": (0.75, 1.0),
+    "power × 1.25": (1.25, 1.0),
+    "energy × 0.75": (1.0, 0.75),
+    "energy × 1.25": (1.0, 1.25),
+}
+
+
+@dataclass(frozen=True)
+class StoreBid:
+    """A store's power or energy misstated in the bid, and so in every report."""
+
+    name: str = "store-bid"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if setting.takes_bids and _has_store(setting):
+            for words, factors in _SIZES.items():
+                yield Plan(f"bids its store's {words}", setting.bid.with_store_times(*factors))
+
+
+@dataclass(frozen=True)
+class StoreReport:
+    """The true bid, and a store's power or energy misstated on the day."""
+
+    name: str = "store-report"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        if setting.traits.takes_numbers and _has_store(setting):
+            for words, (power, energy) in _SIZES.items():
+                yield Plan(f"reports its store's {words}", power_factor=power, energy_factor=energy)
+
+
+def _has_store(setting: Setting) -> bool:
+    coupling = setting.bid.coupling
+    if coupling is not None and not coupling.store.present.any():
+        setting.note(f'"{setting.load}" has no store, so it has no size of one to misstate.')
+    return coupling is not None and bool(coupling.store.present.any())
