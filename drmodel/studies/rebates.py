@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
+from drmodel.case.case import as_case
 from drmodel.clearing import clear
 from drmodel.clearing.result import Result
 from drmodel.common.documents import records
@@ -57,6 +58,7 @@ def rebate_curves(
     The indexed curve scales the best indexed rebate up and down. The generator is scheduled as
     well as it can be for each rebate.
     """
+    as_case(case.case if isinstance(case, Result) else case, "rebate_curves")
     result = (
         case if isinstance(case, Result) else clear(case, formulation, scenarios, seed, loads=[])
     )

@@ -40,7 +40,9 @@ class CostCurves:
 
 def has_choice_of_dispatch(problem: Problem) -> bool:
     """False if there is no generator, or one with a fixed output."""
-    return bool(problem.generator.lower[0] < problem.generator.upper[0])
+    named = None if problem.intervals is None else problem.generators
+    supply = problem.generator if named is None else named.curves
+    return bool((supply.lower < supply.upper).any())
 
 
 def cost_curves(result: Result) -> CostCurves:

@@ -20,6 +20,7 @@ MOST_BARS = 45
 
 def dispatch_cost(result: Result) -> Figure:
     """Expected cost against the day-ahead dispatch, with and without demand response."""
+    _require_one_interval(result)
     found, units = curves.cost_curves(result), result.case.units
     chosen = curves.has_choice_of_dispatch(result.case.problem)
     figure = style.blank(
@@ -49,6 +50,7 @@ def dispatch_cost(result: Result) -> Figure:
 
 def supply_curve(result: Result) -> Figure:
     """How much the loads together would reduce at each price, and the prices that occur."""
+    _require_one_interval(result)
     require_loads(result)
     problem, units = result.case.problem, result.case.units
     usual = np.quantile(curves.sampled_days(result)["price"], [0.05, 0.95])
@@ -80,6 +82,7 @@ def supply_curve(result: Result) -> Figure:
 
 def response(result: Result) -> Figure:
     """The real-time price, reductions and reserve against net demand, on sampled days."""
+    _require_one_interval(result)
     days, units = curves.sampled_days(result), result.case.units
     figure = style.blank(
         "Price and reductions against net demand, on sampled days",
@@ -165,6 +168,14 @@ def _hover(table: pd.DataFrame) -> dict[str, Any]:
         for name, paid, cost in rows
     ]
     return {"hovertext": words, "hoverinfo": "text"}
+
+
+def _require_one_interval(result: Result) -> None:
+    if result.case.horizon is not None:
+        raise InputError(
+            "this chart draws a market of one interval, and the case has a [horizon]. Use "
+            "schedule, prices or store_levels."
+        )
 
 
 def require_loads(result: Result) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from drmodel.case import bundled_cases
 from drmodel.clearing.result import Result
 from drmodel.common.text import assumed_notes
+from drmodel.mechanisms.whole_days import total_net_demand
 from drmodel.output.reporting.market import cost_reach, reach
 from drmodel.output.reporting.page import Section, Table, amount, shown
 from formulations.problem.demand import Discrete, Uniform
@@ -15,9 +16,24 @@ from formulations.problem.demand import Discrete, Uniform
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyomo", "highspy", "plotly")
 
 
+def assumed_section(result: Result) -> Section:
+    """What must be read before any figure."""
+    points = [
+        "Every saving and payment here follows from the costs that the case states, for the "
+        "generators, the reserve and each load. Nothing in this report measures those costs.",
+        *assumed_notes(result.case.assumed),
+    ]
+    if result.case.horizon is not None:
+        points.append(
+            "The policy sees the whole day's net demand when the day begins. An operator who "
+            "learns it interval by interval can do no better, and may do worse."
+        )
+    return Section("assumed", "What is assumed", points=points)
+
+
 def assumptions_section(result: Result) -> Section:
     case = result.case
-    demand, energy = case.problem.net_demand, case.units.energy
+    demand, energy = total_net_demand(case.problem), case.units.energy
     low, high = demand.support
     if isinstance(demand, Discrete):
         shape = f"takes {len(demand.possible):,} values from {shown(low)} to {amount(high, energy)}"
@@ -29,9 +45,11 @@ def assumptions_section(result: Result) -> Section:
         shape = f"is normal, with mean {mean} and standard deviation {spread}"
     tied = len(case.problem.joint[0])
     minutes = case.units.interval_minutes
-    interval = f"one interval of {minutes:g} minutes" if minutes else "one interval"
+    interval, count = "one interval", case.problem.intervals or 1
+    if count > 1:
+        interval, shape = f"the {count:,} intervals", f"{shape}, summed over the day"
+    interval += f" of {minutes:g} minutes" if minutes else ""
     points = [
-        *assumed_notes(case.assumed),
         f"Every amount is an expectation for {interval} of one day.",
         f"Net demand, that of the loads which do not respond, {shape}.",
         "Days are independent and alike, and the bids describe the loads truly. Each load's type "
@@ -39,7 +57,7 @@ def assumptions_section(result: Result) -> Section:
         + (f", except for the {tied:,} in the case's table of joint scenarios." if tied else "."),
         "There is no network: all energy is delivered at one place.",
     ]
-    return Section("assumptions", "Assumptions", points=points)
+    return Section("assumptions", "Further assumptions", points=points)
 
 
 def cautions_section(result: Result) -> list[Section]:
@@ -57,8 +75,11 @@ def sampling_section(result: Result) -> Section:
         lead = f"The headline figures have none: expectations were taken exactly, {how}."
         return Section("sampling", "Sampling error", lead, notes=[simulated])
     money, energy = result.case.units.currency, result.case.units.energy
+    dispatch, error = "Dispatch", result.dispatch_standard_error
+    if result.plan and error is not None:
+        dispatch, error = "Dispatch, in its least certain interval", float(error.max())
     figures = [
-        ("Dispatch", reach(result, result.dispatch_standard_error), energy),
+        (dispatch, reach(result, error), energy),
         ("Expected cost", cost_reach(result), money),
         ("Saving", reach(result, result.saving_standard_error), money),
         ("Outlay", reach(result, result.outlay_standard_error), money),

@@ -33,6 +33,9 @@ def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
     labels = [label for name in NAMES for label in traits_named(name).descriptions]
     for chosen in choose_mechanisms(labels, None, 1):
         label = chosen.label
+        if problem.intervals is not None and not chosen.traits.takes_horizon:
+            notes.append(f"{title_of(label)} is left out: it takes one interval, not a whole day.")
+            continue
         if large and chosen.rules.rebate == "indexed":
             notes.append(
                 "The indexed rebate is left out, because the search for it is slow in a fleet of "
@@ -55,6 +58,8 @@ def mechanisms_section(found: Simulation) -> Section:
         "Social cost is what the generator, the reserve and the loads really bear; payments only "
         "move money. Extra cost is counted from two-stage's."
     )
+    ran = choose_mechanisms(table["mechanism"].tolist(), None, 1)
+    flattered = " Both posted prices take the true baselines as known, which flatters them."
     dearer = table[table["extra_cost"] > table["extra_cost_reach"]]
     if len(dearer):
         worst = dearer.loc[dearer["extra_cost"].idxmax()]
@@ -62,6 +67,11 @@ def mechanisms_section(found: Simulation) -> Section:
             f" The dearest, the {description_of(worst.mechanism).phrase}, costs "
             f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
         )
+    lead += (
+        " These are random, independent days, drawn from the bids themselves. Real days come in "
+        "spells and seasons, and on them the two-stage audit fines many honest customers: run "
+        "drmodel backtest on meter readings before you choose."
+    )
     rows = [
         [title_of(row["mechanism"])]
         + [
@@ -75,8 +85,9 @@ def mechanisms_section(found: Simulation) -> Section:
             f"{title_of(label)}: {description_of(label).summary}." for label in table["mechanism"]
         ),
         "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
-        "known better than either cost. Both posted prices take the true baselines as known, which "
-        "flatters them.",
+        "known better than either cost."
+        + flattered
+        * any(one.traits.knows_baselines for one in ran),
         *found.notes,
     ]
     return Section(
@@ -115,10 +126,16 @@ def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
     # Known baselines leave nothing to lie about.
     labels = [one.label for one in ran if not one.traits.knows_baselines]
     test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
-    if result.case.problem.fleet.bids <= _MOST_FOR_ALL_LIES:
+    problem = result.case.problem
+    if problem.fleet.bids * (problem.intervals or 1) ** 2 <= _MOST_FOR_ALL_LIES:
         return test(days=min(compared.days, 90), strategies="quick")
-    found = test(days=min(compared.days, 30), strategies="phantom-type,waste", scenarios=100)
-    fewer = "In a fleet of this size the report tries two strategies only: phantom-type and waste."
+    if problem.intervals is None:
+        names = ["phantom-type", "waste"]
+        found = test(days=min(compared.days, 30), strategies=names, scenarios=100)
+    else:
+        names = ["phantom-type", "store-report"]
+        found = test(days=min(compared.days, 30), strategies=names, scenarios=20, replications=4)
+    fewer = f"In a fleet of this size the report tries two strategies only: {' and '.join(names)}."
     return replace(found, notes=(fewer, *found.notes))
 
 

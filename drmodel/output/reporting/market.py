@@ -33,7 +33,9 @@ def answer(result: Result) -> str:
     cost = amount(result.expected_cost, units.currency)
     words = f"Meeting demand is expected to cost {cost} a day"
     if has_choice_of_dispatch(problem):
-        words = f"Schedule {amount(result.dispatch, units.energy)} a day ahead. {words}"
+        total = amount(float(np.sum(result.dispatch)), units.energy)
+        over = f", over {problem.intervals:,} intervals" if (problem.intervals or 1) > 1 else ""
+        words = f"Schedule {total} a day ahead{over}. {words}"
     if not problem.fleet.size:
         return f"{words}. The case has no responsive loads."
     if result.saving is not None:
@@ -49,7 +51,8 @@ def answer(result: Result) -> str:
             f"{words}. {who} would pay {paid} on balance, because the payments include the energy "
             "used above the reference baselines."
         )
-    return f"{words}. {who} would be paid {paid}, for reductions that cost {own} to make."
+    what = "reductions that cost" if problem.intervals is None else "a response that costs"
+    return f"{words}. {who} would be paid {paid}, for {what} {own} to make."
 
 
 def tiles(result: Result) -> list[Tile]:
@@ -67,18 +70,21 @@ def tiles(result: Result) -> list[Tile]:
         against = f"{shown(share, 2 if share < 99 else 5)}% of the cost without response"
     else:
         against = "Against no demand response"
-    scheduled = "Generation scheduled a day ahead"
+    scheduled, dispatch = "Generation scheduled a day ahead", float(np.sum(result.dispatch))
+    dispatch_reach = None if result.plan else reach(result, result.dispatch_standard_error)
+    if result.plan:
+        scheduled += ", all intervals" + (", sampled" if result.expectation == "sampled" else "")
     if not has_choice_of_dispatch(problem):
-        scheduled = "Fixed by the case" if result.dispatch else "The case has no generator"
+        scheduled = "Fixed by the case" if dispatch else "The case has no generator"
     paid = remark(
         "Paid to loads: a transfer, not a cost", reach(result, result.outlay_standard_error)
     )
     return [
         Tile(
             "Dispatch",
-            shown(result.dispatch),
+            shown(dispatch),
             units.energy,
-            remark(scheduled, reach(result, result.dispatch_standard_error)),
+            remark(scheduled, dispatch_reach),
         ),
         Tile(
             "Expected cost",
@@ -169,5 +175,7 @@ def payments_section(result: Result) -> Section:
         for load in loads.itertuples()
     ]
     header = ["Load", "Payment", "Own cost", "Gain", "Mean reduction"]
+    if result.plan:
+        notes.append("The reduction is the day's total. What a store moves is not counted in it.")
     table = Table(header, rows, fold=fold if len(rows) > 8 else "")
     return Section("payments", "Who is paid what", lead, figure, table=table, notes=notes)

@@ -12,7 +12,8 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, MarketError
 from drmodel.common.files import PathLike, write_text
 from drmodel.output.charts.style import Figure
-from drmodel.output.reporting import basis, market
+from drmodel.output.charts.whole_day import bids_with_stores
+from drmodel.output.reporting import basis, market, whole_day
 from drmodel.output.reporting import days as daily
 from drmodel.output.reporting.page import Page, Section
 from drmodel.output.reporting.single import PAGES, check_suffixes
@@ -96,6 +97,7 @@ def report(
         {"The market": ahead, "Day after day": later, "What this rests on": closing},
         market.answer(result),
         market.tiles(result),
+        lead=[basis.assumed_section(result)],
     )
     return Report(result, missing, page)
 
@@ -104,6 +106,14 @@ _Plan = dict[str, Callable[[], Section]]
 
 
 def _day_ahead(result: Result) -> _Plan:
+    if result.case.horizon is not None:
+        stores = {"the stores": lambda: whole_day.stores_section(result)}
+        return {
+            "the day's schedule": lambda: whole_day.schedule_section(result),
+            "prices": lambda: whole_day.prices_section(result),
+            **(stores if len(bids_with_stores(result)) else {}),
+            "payments": lambda: market.payments_section(result),
+        }
     return {
         "cost against dispatch": lambda: market.dispatch_section(result),
         "the supply curve": lambda: market.supply_section(result),
