@@ -67,6 +67,7 @@ class Baseline(Reopens):
     )
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
+        market.problem.need_one_interval("the baseline programme")
         self.problem, self.rules = market.problem, rules
         self.settings = baseline_rules(rules)
         share, trigger = self.settings.event_share, None

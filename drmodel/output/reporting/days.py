@@ -19,6 +19,7 @@ from drmodel.studies.simulation import Simulation, simulate
 from formulations.problem.demand import Discrete
 
 _MOST_FOR_ALL_LIES = 500
+_MOST_FOR_WHOLE_DAYS = 50
 _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand up to which the best indexed rebate is searched for."""
 
@@ -30,11 +31,18 @@ def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
     demand = problem.net_demand
     values = len(demand.possible) if isinstance(demand, Discrete) else 100
     large = values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED
+    many = problem.fleet.size > _MOST_FOR_WHOLE_DAYS
     labels = [label for name in NAMES for label in traits_named(name).descriptions]
     for chosen in choose_mechanisms(labels, None, 1):
         label = chosen.label
         if problem.intervals is not None and not chosen.traits.takes_horizon:
             notes.append(f"{title_of(label)} is left out: it takes one interval, not a whole day.")
+            continue
+        if problem.intervals and chosen.traits.clears_without_each_load and many:
+            notes.append(
+                f"{title_of(label)} is left out, because it clears each whole day again without "
+                "each load, which is slow in a fleet of this size. drmodel simulate runs it."
+            )
             continue
         if large and chosen.rules.rebate == "indexed":
             notes.append(
@@ -133,7 +141,7 @@ def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
         names = ["phantom-type", "waste"]
         found = test(days=min(compared.days, 30), strategies=names, scenarios=100)
     else:
-        names = ["phantom-type", "store-report"]
+        names = ["phantom-type", "store-bid"]
         found = test(days=min(compared.days, 30), strategies=names, scenarios=20, replications=4)
     fewer = f"In a fleet of this size the report tries two strategies only: {' and '.join(names)}."
     return replace(found, notes=(fewer, *found.notes))

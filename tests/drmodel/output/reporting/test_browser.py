@@ -86,6 +86,14 @@ def test_the_report_draws_every_chart_offline(browser, tmp_path, name, width):
         assert drawn(page) == CHARTS
 
 
+def test_a_whole_day_is_drawn(browser, tmp_path):
+    report(load_case("evening"), days=5, load="battery").save(path := tmp_path / "study.html")
+    for width in (DESKTOP, PHONE):
+        with opened(browser, path, width) as page:
+            assert drawn(page) == ["schedule", "prices", "store_levels", *CHARTS[3:]]
+            assert "whole day's net demand" in page.locator("header #assumed").inner_text()
+
+
 def test_odd_names_stay_text_in_the_page_and_its_charts(browser, tmp_path):
     report(odd_case(), days=10, load=NAMES[0]).save(path := tmp_path / "study.html")
     with opened(browser, path, DESKTOP) as page:

@@ -26,8 +26,10 @@ def test_the_answer_comes_first_and_the_basis_last():
     study = report(load_case("scarcity"), days=20)
     text = words(study.html)
     expected = [
+        *("What is assumed", "measures those costs", study.result.case.assumed[0]),
         *("Dispatch 770 MWh", "Expected cost 35,134 USD", "Saving 4,267 USD", "Outlay 3,867 USD"),
-        *("How much to schedule", "How the mechanisms compare", study.result.case.assumed[0]),
+        *("How much to schedule", "How the mechanisms compare", "random, independent days"),
+        *("fines many honest customers", "drmodel backtest"),
         *("highest possible demand", "over all 20 scenarios", study.result.case.fingerprint),
         f"drmodel {drmodel.__version__}",
     ]
