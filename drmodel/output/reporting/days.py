@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from drmodel.clearing.result import Result
-from drmodel.common.errors import MarketError
+from drmodel.common.errors import InputError, MarketError
 from drmodel.mechanisms import NAMES
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.registry import description_of, traits_named
@@ -135,6 +135,11 @@ def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
     labels = [one.label for one in ran if not one.traits.knows_baselines]
     test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
     problem = result.case.problem
+    if problem.intervals and problem.fleet.size > _MOST_FOR_WHOLE_DAYS:
+        raise InputError(
+            "each lie clears many whole days again, which is slow in a fleet of this size. "
+            "drmodel stress tries them."
+        )
     if problem.fleet.bids * (problem.intervals or 1) ** 2 <= _MOST_FOR_ALL_LIES:
         return test(days=min(compared.days, 90), strategies="quick")
     if problem.intervals is None:
