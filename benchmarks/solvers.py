@@ -25,7 +25,7 @@ def run() -> list[Row]:
         return time.perf_counter() - start
 
     def plain() -> float:
-        highs, start = highspy.Highs(), time.perf_counter()
+        highs, start = highspy._Highs(), time.perf_counter()  # The subclass prints a banner.
         for name, value in (("output_flag", False), ("mip_rel_gap", GAP), ("time_limit", 60.0)):
             highs.setOptionValue(name, value)
         highs.readModel(str(path))
