@@ -13,6 +13,8 @@ from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.mechanism_set import MechanismChoice
 
 STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
+_MOST_CELLS = 200
+"""Loads times intervals of a horizon. Each trick clears hundreds of whole days again."""
 _STRETCH = 30
 
 
@@ -121,6 +123,11 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     if choice.traits.knows_baselines:
         return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
     case = basis.typical_case
+    if case.problem.fleet.size * (case.problem.intervals or 0) > _MOST_CELLS:
+        return Gaming(
+            untested="A whole day of this size is slow to test. Run drmodel stress on a case from "
+            "drmodel fit."
+        )
     try:
         (trial,) = stress(
             case,

@@ -10,7 +10,7 @@ from drmodel.fitting import FitOptions, ForecastOptions, forecast_case, read_pri
 from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions, read_meters
 from drmodel.output.reporting.decision import save_decision
-from drmodel.studies.backtesting import backtest
+from drmodel.studies.backtesting import advise, backtest
 from formulations.problem.costs import Cost
 from formulations.problem.demand import Discrete
 from tests.drmodel.fitting.samples import readings, some_sessions
@@ -88,7 +88,7 @@ def test_the_backtest_clears_the_case_that_an_operator_would_bid(tmp_path):
     typical = found.basis.typical_case
     day = typical.name.split(": ")[1][:10]
     assert typical == forecast_case(METERS, day=day, enrolled=COMMON["replay_from"], **given)
-    save_decision(found, tmp_path / "page.html")
+    assert not save_decision(found, tmp_path / "page.html").gaming["metered-vcg"].untested
     assert "in 3 intervals cleared together" in (tmp_path / "page.html").read_text("utf-8")
 
 
@@ -123,3 +123,10 @@ def test_a_vehicle_is_a_customer_from_the_first_fit_in_which_it_charges(refit, n
     )
     assert found.runs[0].loads["name"].tolist() == names
     assert (found.runs[0].load_days["reference"] > 0).all()
+
+
+def test_a_large_day_says_that_gaming_was_not_tested():
+    meters = readings(np.tile(METERS.values, (3, 1)))
+    given = {"forecast": ForecastOptions(errors=2), "replay_from": "2015-06-20"}
+    found = backtest(meters, horizon="all", **COMMON | given)
+    assert "drmodel stress" in advise(found).gaming["metered-vcg"].untested
