@@ -117,8 +117,8 @@ def _worst_day_without(problem: Problem, load: int, sign: int, left: Floats) -> 
     """The largest sign × (z + the reference of `load`) + the others' `left`, given for each row.
 
     The reference is the greater of its floor and a sum over the others, and under either the worst
-    day is found load by load. For a surplus, the milder of those two days is a safe bound, and is
-    exact if the same types of the independent loads make both.
+    day is found load by load. For a surplus a day counts as the milder of the two, so where they
+    are made by different types, the mixtures of those types are searched.
     """
     fleet, demand, reference = problem.fleet, problem.net_demand, problem.reference
     given, table = problem.joint
@@ -130,25 +130,49 @@ def _worst_day_without(problem: Problem, load: int, sign: int, left: Floats) -> 
     others = np.delete(np.arange(fleet.size), np.append(given, load))
     copies = np.bincount(fleet.bid_of[others], minlength=fleet.bids)
 
-    def worst(weights: Floats, constant: Floats | float) -> Floats:
+    def worst(weights: Floats, constant: Floats | float) -> tuple[Floats, Floats]:
+        """The worst day beside each z, and how far each row stays below its bid's worst."""
         of_bid = np.zeros(fleet.bids)
         of_bid[fleet.bid_of[others]] = weights[others]
-        each = fleet.highest(left + sign * np.repeat(of_bid, fleet.type_counts) * fleet.baseline)
+        figures = left + sign * np.repeat(of_bid, fleet.type_counts) * fleet.baseline
+        each = fleet.highest(figures)
+        with np.errstate(invalid="ignore"):
+            below = each.repeat(fleet.type_counts) - figures
+        below[fleet.probability == 0] = np.inf
         jointly = left[joint_rows] + sign * weights[given] * fleet.baseline[joint_rows]
         total = jointly[:, given != load].sum(axis=1) + np.sum(
             copies[copies > 0] * each[copies > 0]
         )
-        return np.asarray(sign * (z + constant) + total)
+        return np.asarray(sign * (z + constant) + total), below
 
     weights = reference.follows(load)
     constant = np.full(len(z), reference.usual[load] - weights @ reference.usual)
     index, values = problem.reference_index, problem.index_values
     if reference.kind == "index" and index is not None and values is not None:
         constant += reference.share[load] * (values[cases] - index.baseline)
-    days = worst(weights, constant)
-    if np.isfinite(reference.floor[load]):
-        days = (np.maximum if sign > 0 else np.minimum)(days, worst(0 * weights, 0.0))
-    return float(days.max())
+    days, below = worst(weights, constant)
+    if np.isinf(reference.floor[load]) or np.isinf(days).all():
+        return float(days.max())
+    floored, below_floored = worst(0 * weights, 0.0)
+    if sign > 0:
+        return float(np.maximum(days, floored).max())
+    lowest = -fleet.highest(-fleet.baseline)[fleet.bid_of]
+    if (constant + weights @ lowest >= 0).all():  # The floor is never reached.
+        return float(days.max())
+    losses = np.column_stack([below, below_floored])
+    torn = fleet.highest(-losses.max(axis=1)) < 0
+    mixtures = np.zeros((1, 2))
+    for bid in np.repeat(np.arange(fleet.bids), copies * torn).tolist():
+        mixtures = _least_pairs((mixtures[:, None] + losses[fleet.rows(bid)]).reshape(-1, 2))
+    return max(float(np.minimum(days - one, floored - other).max()) for one, other in mixtures)
+
+
+def _least_pairs(pairs: Floats) -> Floats:
+    """Those that no other is below in both figures. Past 256, neighbours merge on the safe side."""
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+    pairs = pairs[np.append(True, pairs[1:, 1] < np.minimum.accumulate(pairs[:-1, 1]))]
+    starts = np.arange(0, len(pairs), -(-len(pairs) // 256))
+    return np.asarray(np.minimum.reduceat(pairs, starts))
 
 
 def price_limits(curves: Curves) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, cells
+from formulations.common.errors import InputError
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling, stack, take
 from formulations.problem.fleet import TYPE, Fleet
@@ -59,7 +60,9 @@ class Reports:
 
     @classmethod
     def join(cls, parts: Sequence["Reports"]) -> "Reports":
-        """The days of one or more reports, in order. A figure that some of them lack is dropped."""
+        """The days of one or more reports, in order. Types that some of them lack are dropped."""
+        if len({(part.reserve_price is None, part.index is None) for part in parts}) > 1:
+            raise InputError("give the price, and the index meters, on all of the days or on none.")
 
         def joined(name: str) -> Any:
             given = [getattr(part, name) for part in parts]

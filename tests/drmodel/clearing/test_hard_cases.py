@@ -7,6 +7,7 @@ import pytest
 
 import drmodel
 from drmodel import Case, Cost, Discrete, Load, LoadType, SolveError, Supplier
+from tests.programs import needs_cbc_and_glpk
 
 CASES = Path(__file__).with_name("cases")
 
@@ -35,6 +36,7 @@ def test_wide_scales(name, cost, formulation):
         ("industrial", "appsi_highs", 8806.96),
     ],
 )
+@needs_cbc_and_glpk
 def test_outside_solvers_meet_the_check(name, solver, cost):
     found, own = (drmodel.clear(case_named(name), solver=one) for one in (solver, None))
     assert (found.status, found.solver) == ("optimal", solver)
@@ -55,6 +57,7 @@ def test_a_model_solved_without_duals_is_kept_without_its_price(tmp_path):
     )
 
 
+@needs_cbc_and_glpk
 def test_the_real_cause_is_named():
     with pytest.raises(SolveError, match="cbc takes only linear models") as failure:
         drmodel.clear(case_named("quadratic"), solver="cbc")

@@ -17,6 +17,7 @@ from formulations.controls import Controls
 from formulations.direct.decomposition import Decomposition
 from formulations.extensive import Extensive, outcomes, proof
 from formulations.realtime.nonconvex import search
+from tests.programs import needs_cbc_and_glpk
 
 CASES = Path(__file__).with_name("cases")
 
@@ -71,6 +72,7 @@ def test_the_bounds_hold_the_optimum_and_every_gain(seed, quadratic, gap, route)
 
 
 @pytest.mark.parametrize("solver", ["cbc", "glpk", "scip_direct", "appsi_highs"])
+@needs_cbc_and_glpk
 def test_an_outside_solver_heeds_the_gap(solver):
     case = blocks(0, loads=12)
     found, exact = (drmodel.clear(case, solver=solver, gap=gap, loads=["k0"]) for gap in (0.3, 0))
@@ -226,6 +228,7 @@ def test_an_option_reaches_the_solver_and_its_open_gap_is_marked():
     + [{"solver": name} for name in ("cbc", "appsi_cbc", "glpk", "scip_direct", "appsi_highs")],
     ids=str,
 )
+@needs_cbc_and_glpk
 def test_an_unknown_option_is_refused(how):
     case = drmodel.load_case(CASES / "price_degenerate.toml")
     with pytest.raises(InputError, match="no_such"):

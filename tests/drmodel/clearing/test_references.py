@@ -201,3 +201,23 @@ def test_the_operators_net_has_an_error_and_is_stored(tmp_path):
     assert drmodel.load_result(tmp_path).to_dict() == sampled.to_dict()
     assert sampled.to_dict()["format"] == drmodel.load_policy(tmp_path).to_dict()["format"] == 2
     assert drmodel.clear(market(), loads=["a"]).operator_net is None
+
+
+@pytest.mark.parametrize("formulation", ["decomposition", "highs"])
+def test_a_reference_at_its_floor_does_not_narrow_the_dispatch(formulation):
+    own = [LoadType(1, Cost(5, 50), baseline=1, max_reduction=1)]
+    idle = LoadType(0.5, Cost(1, 50), min_reduction=-5, max_reduction=0, increase_cost=Cost(0.01))
+    peer = [idle, LoadType(0.5, Cost(1, 50), baseline=3)]
+    case = Case(
+        "floor",
+        generator=Supplier(Cost(0, 1)),
+        reserve=Supplier(Cost(1, 40), min=0),
+        net_demand=Discrete([10]),
+        loads=[
+            Load("a", own, reference_baseline=1, reference_swing=2),
+            Load("b", peer, reference_baseline=2, reference_swing=1),
+        ],
+    )
+    found = drmodel.clear(case, formulation, reference="peers")
+    # Without a, 15 is dispatched: the idle peer takes 5 more, and the busy one needs 1 of reserve.
+    assert found.payments["cost_without"][0] == pytest.approx(15 + 0.25 / 2 + 41 / 2)

@@ -13,6 +13,7 @@ from formulations.problem.costs import Cost
 from formulations.problem.scenarios import enumerate_scenarios
 from tests.formulations.extensive import readers
 from tests.formulations.extensive.markets import STEPPED, load, market
+from tests.programs import needs_cbc_and_glpk
 
 NAMES = ["a b", "a_b", "a-b", "Zürich", "水厂", "电厂", "x" * 200, "=1+2, <= [e1]\\"]
 CASES = {
@@ -77,6 +78,7 @@ def linear_day():
     ],
     ids=["quadratic", "names", "integer", "evening", "linear day"],
 )
+@needs_cbc_and_glpk
 def test_four_solvers_read_the_same_optimum(make, scenarios, linear, tmp_path):
     case = make()
     expected = drmodel.clear(case, scenarios=scenarios, payments=False).expected_cost
