@@ -43,3 +43,8 @@ def test_every_command_has_an_example_and_stands_in_the_reference(path, command,
     assert "Example" in cli(*path, "--help").out
     reference = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     assert not path or f"`{' '.join(path)}" in reference
+
+
+def test_the_manual_stays_short():
+    words = {page.name: len(page.read_text(encoding="utf-8").split()) for page in PAGES}
+    assert sum(words.values()) <= 25_000, words
