@@ -48,3 +48,11 @@ def test_every_command_has_an_example_and_stands_in_the_reference(path, command,
 def test_the_manual_stays_short():
     words = {page.name: len(page.read_text(encoding="utf-8").split()) for page in PAGES}
     assert sum(words.values()) <= 25_000, words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_prose_keeps_to_the_glossary(page):
+    """JSON keys keep their released names, and the method keeps the paper's."""
+    prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    found = re.findall(r"(?i:outlay|utility|posted price|system load)|W\\?\*", prose)
+    assert found == [] or page.name == "method.md"
