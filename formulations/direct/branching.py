@@ -63,7 +63,8 @@ class _DispatchCosts:
         """Each scenario's least cost at each dispatch (dispatch × scenario)."""
         need = self.demand - dispatches[:, None]
         kind = np.tile(self.kind, (len(dispatches), 1))
-        return least_cost(self.kinds, kind, need.ravel(), self.haste)[0].reshape(need.shape)
+        days = least_cost(self.kinds, kind, need.ravel(), self.haste, any_tie=True)[0]
+        return days.reshape(need.shape)
 
     def costs(self, dispatches: Floats, day_costs: Floats) -> Floats:
         return np.asarray(self.generator.value(0, dispatches) + day_costs @ self.weights)
@@ -73,7 +74,8 @@ class _DispatchCosts:
         widths = np.repeat(stops - starts, len(self.demand))
         kinds, suppliers = self.kinds.with_linear_suppliers(prices.ravel(), widths)
         kind = np.column_stack([np.tile(self.kind, (len(starts), 1)), suppliers])
-        days = least_cost(kinds, kind, (self.demand - starts[:, None]).ravel(), self.haste)[0]
+        need = (self.demand - starts[:, None]).ravel()
+        days = least_cost(kinds, kind, need, self.haste, any_tie=True)[0]
         if np.isinf(allowed := self.haste.allowed):
             return np.full(len(starts), -np.inf)
         rows, price = np.arange(len(starts)), prices @ self.weights
@@ -129,7 +131,7 @@ def best_dispatch(
     market = _DispatchCosts(problem.generator, parties.kinds, kind, demand, weights, haste)
 
     def at(dispatch: float, bound: float) -> BestDispatch:
-        days, x = least_cost(parties.kinds, kind, demand - dispatch, haste)
+        days, x = least_cost(parties.kinds, kind, demand - dispatch, haste, any_tie=True)
         cost = float(market.costs(np.array([dispatch]), days[None])[0])
         return BestDispatch(dispatch, cost, min(bound, cost), x[:, -1], x[:, parties.place])
 

@@ -98,13 +98,18 @@ class NonConvexRule:
         return self.parties, *checked_days(self.problem, net_demand, types)
 
     def clear(self, dispatch: float, net_demand: Floats, types: Ints | Reports) -> Days:
+        return self._clear(dispatch, net_demand, types, any_tie=False)
+
+    def _clear(
+        self, dispatch: float, net_demand: Floats, types: Ints | Reports, any_tie: bool
+    ) -> Days:
         parties, net_demand, types = self._checked(net_demand, types)
         kinds, place = parties.kinds, parties.place
         kind, demand = parties.on_days(self.problem, net_demand, types)
         price, x = np.zeros(len(kind)), np.zeros(kind.shape)
         # Each day may add a type to a load of the convex market, and types are 16-bit numbers.
         for part in chunks(len(kind), max(kind.shape[1], 64)):
-            x[part] = _solve(kinds, kind[part], demand[part], dispatch)[1]
+            x[part] = _solve(kinds, kind[part], demand[part], dispatch, any_tie=any_tie)[1]
             price[part], x[part] = _settle(kinds, kind[part], x[part], demand[part] - dispatch)
         if isinstance(types, Reports) and types.day is not None:
             x[:, :-1] = in_turn(kind[:, :-1], x[:, :-1], types.day)
@@ -118,7 +123,7 @@ class NonConvexRule:
 
         Equal loads take turns from day to day, so here each is given their mean.
         """
-        days, parties = self.clear(dispatch, net_demand, types), self.parties
+        days, parties = self._clear(dispatch, net_demand, types, any_tie=True), self.parties
         kind = parties.kind_of_row[self.problem.fleet.first_row + types]
         reductions, costs = (mean_of_equals(kind, x) for x in (days.reductions, days.load_costs))
         return replace(days, reductions=reductions, load_costs=costs), 0.0
@@ -183,9 +188,14 @@ def gains_on_days(
 
 
 def _solve(
-    kinds: Kinds, kind: Ints, demand: Floats, dispatch: float, absent: str = ""
+    kinds: Kinds,
+    kind: Ints,
+    demand: Floats,
+    dispatch: float,
+    absent: str = "",
+    any_tie: bool = False,
 ) -> tuple[Floats, Floats]:
-    cost, x = least_cost(kinds, kind, demand - dispatch)
+    cost, x = least_cost(kinds, kind, demand - dispatch, any_tie=any_tie)
     if np.isinf(cost).any():
         day = np.isinf(cost).argmax()
         raise _unbalanced(kinds, kind[day], float(demand[day]), dispatch, absent)

@@ -62,16 +62,19 @@ class _Nodes:
 
 
 def least_cost(
-    kinds: Kinds, kind: Ints, need: Floats, haste: Haste = NO_HASTE
+    kinds: Kinds, kind: Ints, need: Floats, haste: Haste = NO_HASTE, *, any_tie: bool = False
 ) -> tuple[Floats, Floats]:
     """Each day's least cost (infinite if nothing meets `need`), and what each party supplies.
 
-    `kind` is day × party. Of parties that are alike, the earlier ones supply first.
+    `kind` is day × party. Of parties that are alike, the earlier ones supply first. `any_tie`
+    is faster on large days, but may pick another of two choices that cost the same. Instructions
+    must do without it, since a stored ledger is verified by clearing its days again.
     """
     order = np.argsort(kind, axis=1, kind="stable")
     ordered = np.take_along_axis(kind, order, axis=1)
     days, day_of = np.unique(np.column_stack([need, ordered]), axis=0, return_inverse=True)
-    cost, supply = _core_first(kinds, days[:, 1:].astype(np.int64), days[:, 0], haste)
+    search = _core_first if any_tie else _in_parts
+    cost, supply = search(kinds, days[:, 1:].astype(np.int64), days[:, 0], haste)
     supplied = np.empty(kind.shape)
     np.put_along_axis(supplied, order, supply[day_of.ravel()], axis=1)
     return cost[day_of.ravel()], supplied

@@ -268,6 +268,6 @@ def test_a_search_of_the_core_equals_enumeration(seed, monkeypatch):
     shed = np.array(list(itertools.product([0, 1], repeat=13))) * curves.upper
     short = z[:, None] + curves.upper.sum() - shed.sum(axis=1)
     least = (shed @ curves.linear + 300 * short.clip(0)).min(axis=1)
-    days = drmodel.Policy(case, 0.0).clear_days(z, np.zeros((len(z), 13), int))
+    days, _ = drmodel.Policy(case, 0.0).rule.clear_with_residual(0, z, np.zeros((len(z), 13), int))
     assert days.cost == pytest.approx(least, abs=1e-6)
     assert days.reductions.sum(axis=1) + days.reserve == pytest.approx(z + curves.upper.sum())

@@ -63,6 +63,17 @@ def test_ties_go_by_name_and_pro_rata_whatever_the_order():
         assert cuts == pytest.approx({"a": 4, "b": 4, "c": 0, "x": 0.125, "y": 0.375})
 
 
+def test_a_large_days_ties_fall_as_in_stored_ledgers():
+    """Format 1's rule cuts two blocks of 5 here. Five blocks of 2 would cost the same."""
+    loads = [
+        load(f"l{k:03}", Cost(linear=10 + (7 * k + 8) % 20), 2 + k % 5, block=2 + k % 5)
+        for k in range(100)
+    ]
+    days = clear(market(loads, reserve=Supplier(Cost(linear=300), min=0)), [-223])
+    assert days.cost == pytest.approx([2471])
+    assert days.reductions[0, [3, 23, 15, 20, 40, 60, 80]].tolist() == [5, 5, 0, 0, 0, 0, 0]
+
+
 def test_a_day_does_not_depend_on_the_days_beside_it(monkeypatch):
     sizes = [3, 4, 5, 7, 8, 9]
     case = market(
