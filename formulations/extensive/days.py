@@ -48,16 +48,17 @@ def solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[int
         raise InputError(f"the cost of {curved[0][0]} needs Ipopt over a horizon. {reason}.")
     backend, ends = ipopt.solve_ipopt if curved else solve_piqp, range_of(problem)
     compiled = compile_model(state_model(problem, scenarios, *ends))
-    found = []
+    found, supplied = [], []
     for load in (None, *absent):
         answer, _ = proven(backend, compiled, load, *ends)
         days, outputs = compiled.recourse(answer, load), compiled.outputs(answer)
         supply = 0.0 if problem.generators is None else problem.generators.cost(outputs)
         agreement(compiled, load, answer, supply + float(scenarios.weights @ days.cost))
         found.append(days.cost)
+        supplied.append(outputs)
         if load is None:
-            full = days, outputs
-    return Solved(*full, np.array(found).T[:, 1:])
+            full = days
+    return Solved(full, np.array(supplied), np.array(found).T[:, 1:])
 
 
 def prices_of_more(compiled: CompiledModel, answer: Answer, known: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import (
@@ -19,11 +19,14 @@ from formulations.realtime.coupled import tables
 
 def why_not_compiled(problem: Problem) -> str | None:
     """Why the problem's days cannot be cleared by their prices, or None if they can."""
-    parties = problem.parties
-    bent = np.array([*(bool(shape.points or shape.terms) for shape in parties.shapes), False])
-    if len(rows := np.flatnonzero(bent[parties.shape] & (parties.lower < parties.upper))):
+    if len(rows := np.flatnonzero(not_quadratic(problem.parties))):
         return f"{problem.describe(int(rows[0]))} has a cost that is not quadratic"
     return tables.declines(coupled_market(problem), problem.fleet.describe)
+
+
+def not_quadratic(curves: Curves) -> Bools:
+    """Which rows can move along points or a curved term."""
+    return ~curves.quadratic_only & (curves.lower < curves.upper)
 
 
 def coupled_market(problem: Problem) -> CoupledMarket:

@@ -10,7 +10,12 @@ from formulations.problem import Problem, Reports
 from formulations.problem.coupled import CoupledMarket, take
 from formulations.protocol import Days
 from formulations.realtime.coupled import rule
-from formulations.realtime.coupled.market import coupled_market, load_types, why_not_compiled
+from formulations.realtime.coupled.market import (
+    coupled_market,
+    load_types,
+    not_quadratic,
+    why_not_compiled,
+)
 from formulations.realtime.coupled.tables import declines
 
 
@@ -26,13 +31,13 @@ class ReportedDays:
 
     @classmethod
     def of(cls, problem: Problem, net_demand: Floats, reports: Reports) -> Self | None:
-        """None unless the reports have plain quadratic costs, at the case's own reserve price."""
+        """None unless the reports have quadratic costs, at the case's own reserve price."""
         assert reports.coupling is not None
         if reports.reserve_price is not None or problem.derived(why_not_compiled) is not None:
             return None
         used, first, back = np.unique(reports.rows, return_index=True, return_inverse=True)
         curves = reports.curves.take(cells(used, problem.intervals).ravel())
-        if not len(used) or (curves.shape >= 0).any() or not curves.convex.all():
+        if not len(used) or not_quadratic(curves).any() or not curves.convex.all():
             return None
         baseline = reports.baseline.reshape(reports.rows.size, -1)[first]
         types = load_types(baseline, curves, take(reports.coupling, used))

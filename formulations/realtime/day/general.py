@@ -9,11 +9,14 @@ import numpy as np
 from formulations.common.arrays import Floats, Ints, cells
 from formulations.problem import NO_GENERATOR, Problem, Reports
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.coupled import take
+from formulations.problem.coupled import Coupling, take
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.generators import GeneratorFleet
 from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Days
+
+_TOTALS_A_MODEL = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Solved:
 
     days: Days
     outputs: Floats
-    """Generator × interval."""
+    """Market × generator × interval: the full market, and that without each load asked for."""
     costs_without: Floats
     """Each scenario's real-time cost without each of the loads asked for (scenario × load)."""
 
@@ -78,11 +81,26 @@ def penalty(intervals: int, linear: float = 0.0, quadratic: float = 0.0) -> Curv
     )
 
 
-def generators_alone(problem: Problem, total: Floats, miss: Curves) -> tuple[Problem, Scenarios]:
-    """The market in which the generators are to supply `total`, and `miss` prices the rest."""
-    nobody = problem.fleet.take(np.zeros(0, np.int64))
-    market = Problem(NO_GENERATOR, miss, Discrete([total]), nobody, generators=problem.generators)
-    return market, Scenarios.of_days(total[None], np.zeros((1, 0), TYPE))
+def outputs_towards(
+    general: GeneralSolver, generators: GeneratorFleet, totals: Floats, miss: Curves
+) -> Floats:
+    """The cheapest outputs (total × generator × interval) if `miss` prices the rest of each total.
+
+    One model serves many totals: each after the first is the market without a load that uses
+    nothing, and whose reference is the difference.
+    """
+    found = []
+    for start in range(0, len(totals), _TOTALS_A_MODEL):
+        first, others = totals[start], totals[start + 1 : start + _TOTALS_A_MODEL]
+        rows, nothing = np.arange(len(others)), np.zeros(others.shape)
+        rigid = Curves.of_columns(nothing, 0.0, 0.0, 0.0)
+        said = Reports(nothing[None], rigid, rows[None], coupling=Coupling.none(*others.shape))
+        fleet = fleet_of_reports(said, rows, nothing, [f"total {start + k + 2}" for k in rows])
+        fleet = replace(fleet, reference_baseline=others - first)
+        market = Problem(NO_GENERATOR, miss, Discrete([first]), fleet, generators=generators)
+        scenarios = Scenarios.of_days(first[None], np.zeros((1, len(rows)), TYPE))
+        found.append(general(market, scenarios, rows.tolist()).outputs)
+    return np.concatenate(found)
 
 
 def without_costs(curves: Curves) -> Curves:

@@ -20,6 +20,7 @@ from formulations.protocol import Days
 from formulations.realtime import coupled
 from formulations.realtime.checks import checked_days, checked_references, checked_reports
 from formulations.realtime.coupled.market import coupled_market, why_not_compiled
+from formulations.realtime.coupled.reported import ReportedDays
 from formulations.realtime.day.general import (
     GeneralSolver,
     Solved,
@@ -48,10 +49,9 @@ class DayRule:
 
     def clear(self, dispatch: Floats, net_demand: Floats, types: Ints | Reports) -> Days:
         left, reports = self._checked(dispatch, net_demand, types)
-        if self._all_at_once(reports):
-            with suppress(SolveError):
-                market = coupled_market(self.problem)
-                return coupled.clear_days(market, dispatch, net_demand, reports.rows)
+        with suppress(SolveError, InfeasibleError):
+            if together := ReportedDays.of(self.problem, np.asarray(net_demand, float), reports):
+                return together.clear(dispatch)
         return Days.join([self._clear_day(left, reports, day) for day in range(len(left))])
 
     def clear_with_residual(
@@ -74,12 +74,15 @@ class DayRule:
         if np.shape(dispatch_without) != (len(loads), left.shape[1]):
             raise InputError("dispatch_without needs a row for each load, and its intervals.")
         held = self.problem.reference.usual[None] if references is None else references
+        held, without = np.broadcast_to(held, reports.baseline.shape), np.asarray(dispatch_without)
+        generators = self.supply.costs(without) - self.supply.cost(dispatch)
+        with suppress(SolveError, InfeasibleError):
+            if together := ReportedDays.of(self.problem, np.asarray(net_demand, float), reports):
+                return together.extra_costs(dispatch, without, loads, held) + generators
         # A smaller dispatch is the same to real time as a larger reference.
-        held = held[:, loads] + (dispatch - np.asarray(dispatch_without))
-        held = np.broadcast_to(held, (len(left), *held.shape[1:]))
+        held = held[:, loads] + (dispatch - without)
         extra = [self._extra_costs(left, reports, d, loads, held[d]) for d in range(len(left))]
-        generators = np.array([self.supply.cost(one) for one in dispatch_without])
-        return np.asarray(np.array(extra) + generators - self.supply.cost(dispatch))
+        return np.asarray(np.array(extra) + generators)
 
     def responses(self, rows: Any, prices: Any) -> Floats:
         """Net reductions, the store's included. `prices` broadcast to `rows` × interval."""
@@ -158,17 +161,6 @@ class DayRule:
         if not len(net_demand):
             raise InputError("give one or more days.")
         return net_demand - dispatch, types
-
-    def _all_at_once(self, reports: Reports) -> bool:
-        """Whether the days differ only in the bids' types, and the compiled route takes those."""
-        fleet = self.problem.fleet
-        return (
-            reports.curves is fleet.curves
-            and reports.coupling is fleet.coupling
-            and reports.reserve_price is None
-            and np.array_equal(reports.baseline, fleet.baseline[reports.rows])
-            and self.problem.derived(why_not_compiled) is None
-        )
 
     def _day(self, left: Floats, reports: Reports, day: int) -> tuple[Problem, Scenarios]:
         market, scenarios = reported_day(self.problem, left[day], reports.take(slice(day, day + 1)))
