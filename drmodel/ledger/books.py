@@ -153,7 +153,11 @@ class Books:
     def open_day(self) -> int:
         """The first day that may yet be settled. Statements that end before it are final."""
         days = [entry.day for entry in self.unsettled()]
-        days += filter(None, map(self.next_day, self.programme.intervals))
+        for interval, markets in self.programme.intervals.items():
+            last = getattr(self.latest(markets), "day", 0)
+            # Any day may yet be declared a holiday, and so get a market.
+            declared = self.programme.runs_on_holiday(last + 1, interval)
+            days += filter(None, [last + 1 if declared else self.next_day(interval)])
         return min(days, default=2**62)
 
     def booking_day(self) -> int:

@@ -4,6 +4,8 @@ import hashlib
 import sqlite3
 from dataclasses import dataclass
 
+from drmodel.ledger import journal
+from drmodel.ledger.absence import Absent
 from drmodel.ledger.database import DamagedError
 from drmodel.mechanisms.audit import AuditState
 
@@ -17,17 +19,28 @@ class Counters:
     connection: sqlite3.Connection
     market: int
 
-    def load(self, digest: str | None) -> AuditState | None:
+    def load(self, digest: str | None) -> tuple[AuditState | None, Absent]:
         """The state that the last settlement left with this digest; None before the first."""
         query = "SELECT CAST(state AS BLOB) FROM counters WHERE market = ?"
         data = (self.connection.execute(query, (self.market,)).fetchone() or [None])[0]
         if (None if data is None else hashlib.sha256(data).hexdigest()) != digest:
             raise DamagedError("the audit's counters are not those that the last settlement left")
-        return None if data is None else AuditState.from_bytes(data)
+        if data is None or not data.startswith(b"{"):
+            return None if data is None else AuditState.from_bytes(data), {}
+        line, _, archive = data.partition(b"\n")
+        try:
+            rows = journal.from_json(line, "the list of absent loads")["absent"]
+            absent = {(load, kind): list(map(float, counts)) for load, kind, counts in rows}
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedError("the list of absent loads cannot be read") from error
+        return AuditState.from_bytes(archive), absent
 
-    def save(self, state: AuditState) -> str:
+    def save(self, state: AuditState, absent: Absent) -> str:
         """Store the state, and return its digest."""
         data = state.to_bytes()
+        if absent:
+            rows = [(*name, counts) for name, counts in absent.items()]
+            data = journal.as_json({"absent": rows}).encode() + b"\n" + data
         self.connection.execute("REPLACE INTO counters VALUES (?, ?)", (self.market, data))
         return hashlib.sha256(data).hexdigest()
 

@@ -1,6 +1,8 @@
 """Enter a day: clear its reports, and store the instructions."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +17,7 @@ from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.readings import some_of
 from drmodel.ledger.running import settled_again
 from drmodel.ledger.settling import runner_before
+from drmodel.ledger.silence import read_partial
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms.protocol import NEEDS_TYPE
 from formulations.common.arrays import PerInterval, plain
@@ -82,22 +85,31 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
     net_demand = _figure(given.net_demand, "the net demand", fleet.intervals)
     price = None if given.price is None else _figure(given.price, "the price", fleet.intervals)
     reports = {} if given.reports is None else given.reports
-    statements, source = read_statements(terms.market.problem, reports, notes)
+    partial = given.partial or not traits.takes_reports
+    read = read_partial if partial else read_statements
+    with _offering_partial(not partial):
+        statements, source = read(terms.market.problem, reports, notes)
     silent = [name for name in fleet.names if name not in statements]
     with located(source):
         if traits.takes_reports and not traits.takes_numbers:
             statements = _types_only(terms, statements, notes)
-        if given.partial or not traits.takes_reports:
+        if partial:
             statements |= {name: {} for name in silent}
-        try:
+        with _offering_partial(not partial):
             inputs = Inputs.of(terms, net_demand, statements, price, notes)
-        except InputError as error:
-            if str(error).startswith("there is no report from"):
-                raise InputError(f"{error} To go on without, add --partial.") from None
-            raise
     if silent and traits.takes_reports:
         notes.append(f"Silent, and planned at the forecast with no flexibility: {some_of(silent)}.")
     return inputs
+
+
+@contextmanager
+def _offering_partial(offer: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if offer and re.search("no report from|(type|baseline) is blank|neither a type", str(error)):
+            raise InputError(f"{error} To go on without, add --partial.") from None
+        raise
 
 
 def _figure(given: object, what: str, intervals: int | None) -> PerInterval:

@@ -47,7 +47,7 @@ def record_export(
             covered, standing = True, Standing.of(books, entry, fleet)
             # An export in another unit or step may give a stored reading with other last digits.
             values = np.where(np.isclose(values, standing.known, 1e-12, 0), standing.known, values)
-            final = standing.paid & ~standing.estimated & present(values)
+            final = standing.paid & ~standing.replaces_estimate(values) & present(values)
             passed += [
                 (entry, names[k])
                 for k in np.flatnonzero(final & (values != standing.known).any(axis=1))

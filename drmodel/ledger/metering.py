@@ -54,7 +54,7 @@ def store(
                 f"{books.describe(entry)}. Give one for every load, or add --partial."
             )
     # A real reading takes the place of an estimate unasked.
-    real = given & standing.estimated & ~estimated
+    real = standing.replaces_estimate(values) & ~estimated
     differ = given & present(known) & (known != values).any(axis=1)
     final = differ & ~real & standing.paid
     if len(refused := np.flatnonzero(final if final.any() or how.replace else differ & ~real)):

@@ -145,6 +145,12 @@ class Programme:
             )
         return self.intervals[interval][place]
 
+    def runs_on_holiday(self, day: int, interval: str) -> bool:
+        """Whether a market would run on a day if it were declared a holiday."""
+        if self.start is None or day > self._last_day:
+            return False
+        return bool(self._classes(np.array([day]), interval, [self.date(day)])[0] >= 0)
+
     def day_after(self, day: int, interval: str) -> int | None:
         """The next day on which a market runs in this interval, if there is one."""
         # Every weekday of every month comes round within a year; only holidays may lie further.

@@ -32,7 +32,6 @@ from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Instructed, Settlement
 from drmodel.mechanisms.audit import AuditState, Findings
 from drmodel.mechanisms.audit.state import CountsInMemory
-from drmodel.mechanisms.instructed import Audited
 from formulations.common.arrays import Floats
 from formulations.protocol import Days
 
@@ -110,14 +109,15 @@ class Replay:
 
     def check_counters(self, counters: Counters) -> None:
         """Raise unless the stored counters are those that the days so far lead to."""
-        stored, runner = counters.load(self._counters), self.runner
+        (stored, absent), runner = counters.load(self._counters), self.runner
         state = runner.instructed.saved_state() if runner.terms.memory == "audit" else None
         if state is None or not state.day:
             same = stored is None and not counters.profiles()
         else:
-            audit = cast(Audited, runner.mechanism).audit
+            audit = runner.audit
             same = counters.profiles() == cast(CountsInMemory, audit.profiles).counts
             same &= stored is not None and _same_counters(stored, state, audit.threshold(state.day))
+            same &= _same_figures(absent, runner.absent, RELATIVE * state.day)
         if not same:
             raise DamagedError("the audit's counters do not follow from the stored reports")
 
@@ -192,7 +192,7 @@ def _differences(
     return []
 
 
-def _same_figures(one: Mapping[str, Any], other: Mapping[str, Any], slack: float) -> bool:
+def _same_figures(one: Mapping[Any, Any], other: Mapping[Any, Any], slack: float) -> bool:
     try:
         return one.keys() == other.keys() and all(
             np.shape(one[key]) == np.shape(other[key]) and _close(one[key], other[key], slack).all()

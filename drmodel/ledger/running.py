@@ -9,13 +9,16 @@ from typing import Any, cast
 import numpy as np
 
 from drmodel.common.errors import InputError
+from drmodel.ledger.absence import Absent, set_aside, taken_back
 from drmodel.ledger.database import DamagedError
 from drmodel.ledger.figures import Issued
 from drmodel.ledger.inputs import Inputs
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Conditions, Instructed, Mechanism, Outcome, Settlement, Truth
+from drmodel.mechanisms.audit import Audit
 from drmodel.mechanisms.balance import reserve_cost
 from drmodel.mechanisms.checks import check_outcome
+from drmodel.mechanisms.instructed import Audited
 from drmodel.mechanisms.protocol import AUDIT_OFF, Rebidding, Remembering
 from drmodel.mechanisms.traits import can_rebid
 from drmodel.mechanisms.whole_days import RememberedDays, day_total
@@ -56,17 +59,27 @@ class Runner:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.mechanism: Mechanism = terms.start()
+        self.absent: Absent = {}
 
     def move_to(self, terms: Terms) -> None:
         """Go on under `terms`. As in a backtest, a mechanism without `rebid` starts afresh."""
         if terms.bids == self.terms.bids:
             return
-        forgets = terms.memory == "audit" and self.instructed.saved_state() is None
-        if can_rebid(self.mechanism) and not forgets:
-            self.mechanism = cast(Rebidding, self.mechanism).rebid(terms.market, None)
-        else:
-            self.mechanism = terms.start()
+        audited = terms.memory == "audit"
+        if not can_rebid(self.mechanism) or (audited and self.instructed.saved_state() is None):
+            self.mechanism, self.terms = terms.start(), terms
+            return
+        if audited:
+            self.absent |= set_aside(self.audit, self.terms.fleet, terms.fleet)
+        self.mechanism = cast(Rebidding, self.mechanism).rebid(terms.market, None)
         self.terms = terms
+        if self.absent and self.audit.state.from_earlier_bids is not None:
+            state, self.absent = taken_back(self.audit.state, terms.fleet, self.absent)
+            self.instructed.resume(state, self.audit.profiles)
+
+    @property
+    def audit(self) -> Audit:
+        return cast(Audited, self.mechanism).audit
 
     @property
     def instructed(self) -> Instructed:

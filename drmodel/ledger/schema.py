@@ -113,6 +113,7 @@ CREATE TABLE findings (
 CREATE TABLE counters (
     market INTEGER NOT NULL PRIMARY KEY,
     state BLOB NOT NULL  -- a NumPy .npz archive: the audit after the last settled day
+    -- If loads or types have left the bids, a line of JSON with their counts comes before it
 );
 CREATE TABLE profiles (
     market INTEGER NOT NULL,

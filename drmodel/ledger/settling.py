@@ -4,7 +4,7 @@ Nothing settled is rewritten. When a reading arrives or changes, the days that d
 worked out again, and the differences from what was booked become adjustments.
 """
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from drmodel.ledger.running import OF_THE_DAY, RELATIVE, Runner, money_scale, pa
 from drmodel.ledger.standing import Standing, present
 from drmodel.ledger.terms import Terms
 from drmodel.mechanisms import Settlement
-from drmodel.mechanisms.instructed import Audited
 from formulations.common.arrays import Bools, Floats
 
 
@@ -55,7 +54,7 @@ def settle(books: Books, entry: Entry) -> bool:
     with located(name):
         paid = runner.settle(day, readings)
     if terms.memory == "audit" and (state := runner.instructed.saved_state()) is not None:
-        digest = counters.save(state)
+        digest = counters.save(state, runner.absent)
     loads, rows = np.flatnonzero(present(readings)), entry.entry
     journal.write(connection, "settle", rows, settlement_tables(paid, terms.fleet, loads, digest))
     if any(figures := breakdowns(paid, loads)):
@@ -128,11 +127,12 @@ def runner_before(books: Books, market: int, day: int, terms: Terms) -> Runner:
 def _audit_after(books: Books, before: Entry | None, terms: Terms, counters: Counters) -> Runner:
     query = "SELECT counters FROM settlements WHERE entry = ?"
     left = before and books.connection.execute(query, (before.entry,)).fetchone()
-    state = counters.load(left[0] if left else None)
+    state, absent = counters.load(left[0] if left else None)
     runner = Runner(books.terms_of(before) if before and state else terms)
     runner.instructed.resume(state, counters)
+    runner.absent = absent
     runner.move_to(terms)
-    if state and cast(Audited, runner.mechanism).audit.profiles is not counters:
+    if state and runner.audit.profiles is not counters:
         counters.clear()
         runner.instructed.resume(runner.instructed.saved_state(), counters)
     return runner

@@ -27,7 +27,8 @@ class Standing:
     estimated: Bools
     amounts: dict[str, Floats]
     """All that has been booked, under the names of `AMOUNTS`."""
-    revised: bool
+    earlier: list[Floats]
+    """`readings` as they were before each revision."""
 
     @classmethod
     def of(cls, books: Books, entry: Entry, fleet: Fleet) -> "Standing":
@@ -43,15 +44,14 @@ class Standing:
         amounts: dict[str, Floats] = {column: np.zeros(size) for column in AMOUNTS}
         settled = books.read_if_taken("settle", key, f"the payments of {name}")
         if settled is None:
-            return cls(
-                None, unrevised, np.full(first.shape, np.nan), first, estimated, amounts, False
-            )
+            return cls(None, unrevised, np.full(first.shape, np.nan), first, estimated, amounts, [])
         if not np.array_equal(settled["payments"]["load"], np.flatnonzero(present(first))):
             raise DamagedError('"payments" does not have one row for each reading')
         _add(amounts, settled["payments"], slice(None))
         query = "SELECT DISTINCT revision FROM adjustments WHERE entry = ? ORDER BY revision"
-        revisions = books.connection.execute(query, (key,)).fetchall()
-        for (revision,) in revisions:
+        earlier = []
+        for (revision,) in books.connection.execute(query, (key,)).fetchall():
+            earlier.append(first.copy())
             tables = books.read("revise", revision, f"the adjustments of {name}")
             changes, booked = tables["revised_readings"], tables["adjustments"]
             own, ours = changes["entry"] == key, booked["entry"] == key
@@ -63,7 +63,19 @@ class Standing:
                 raise DamagedError("a load's first payment is not marked as such")
             first[cells] = changes["new"][own]
         waiting = np.where(np.isnan(first), late, np.nan)
-        return cls(settled, unrevised, first, waiting, estimated, amounts, bool(revisions))
+        return cls(settled, unrevised, first, waiting, estimated, amounts, earlier)
+
+    def replaces_estimate(self, values: Floats) -> Bools:
+        """Where `values` may take an estimate's place: not if that has itself corrected them."""
+        fresh = present(values) & self.estimated
+        for readings in self.earlier:
+            again = np.isclose(values, readings, 1e-12, 0).all(axis=1)
+            fresh &= ~(again & (readings != self.readings).any(axis=1))
+        return fresh
+
+    @property
+    def revised(self) -> bool:
+        return bool(self.earlier)
 
     @property
     def paid(self) -> Bools:

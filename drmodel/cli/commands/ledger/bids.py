@@ -13,7 +13,6 @@ from drmodel.cli.commands.ledger.shared import (
     DryRun,
     File,
     Interval,
-    Reason,
     Wait,
     ledger_at,
     print_record,
@@ -139,7 +138,7 @@ def references(
         ),
     ],
     first: From,
-    reason: Reason,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is kept in the ledger.")],
     market: Annotated[
         str | None, typer.Option(metavar="LABEL", help="Needed if the ledger has several markets.")
     ] = None,

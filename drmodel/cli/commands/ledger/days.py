@@ -16,7 +16,6 @@ from drmodel.cli.commands.ledger.shared import (
     Interval,
     Out,
     Partial,
-    Reason,
     Wait,
     check_out,
     finish,
@@ -153,7 +152,9 @@ def correct(
     file: File,
     day: Annotated[str, DAY],
     readings: Annotated[Path, READINGS],
-    reason: Reason,
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="Why. Each load named sees it on its statement.")
+    ],
     interval: Interval = None,
     estimated: Estimated = False,
     dry_run: DryRun = False,

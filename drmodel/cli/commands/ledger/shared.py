@@ -26,9 +26,8 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the result, and st
 Wait = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait if the ledger is locked.")
 ]
-Partial = Annotated[bool, typer.Option("--partial", help="The table may leave loads out.")]
+Partial = Annotated[bool, typer.Option("--partial", help="The table may leave loads out or blank.")]
 Estimated = Annotated[bool, typer.Option("--estimated", help="Mark these readings as estimates.")]
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It is kept in the ledger.")]
 
 
 def ledger_at(file: Path, wait: float = 60) -> "Ledger":
