@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from drmodel.cli.output import print_table, say
+from drmodel.cli.output import print_table, say, say_notes
 from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.ledger import Changes, DayRecord, Statement, Status, Verification
@@ -35,7 +35,8 @@ def day(record: DayRecord) -> None:
         _figures(
             {name: getattr(record, name) for name in ("outlay", "fines", "charges", "adjustments")}
         )
-        say(f"Loads fined: {record.loads_fined:,}. Loads that missed: {record.loads_missed:,}.")
+        if "miss_payment" not in loads:  # Where a miss has a price, no load fails a check.
+            say(f"Loads fined: {record.loads_fined:,}. Loads that missed: {record.loads_missed:,}.")
         columns, rank = ["consumption", "reading", *_payment(loads)], loads["payment"].abs()
         order = "payments, either way"
     say()
@@ -65,10 +66,13 @@ def settled(days: pd.DataFrame, books: Status) -> None:
     if len(days):
         say(f"Settled:{_units(books)}")
         which = ["day", "date", "market"]
-        _table(days[[*which, "outlay", "fines", "charges", "loads_fined", "loads_missed"]])
+        checked = books.markets["tolerance"].notna().any()
+        deductions = ["fines", "charges", "loads_fined", "loads_missed"] if checked else []
+        _table(days[[*which, "outlay", *deductions]])
     else:
         say("No day is ready to be settled.")
     _due(books)
+    say_notes(days.attrs["notes"])
 
 
 def changes(found: Changes) -> None:
@@ -77,6 +81,7 @@ def changes(found: Changes) -> None:
         return
     say(f"{'Stored' if found.changed else 'Not stored'}:{_units(found)}")
     hidden = ["revision", "market_day", "net_demand", "reserve", "reduction", "reason"]
+    hidden += [name for name in rows if name.endswith("_payment")]
     hidden += ["earned", "fine", "charge", "fines", "charges", "loads_fined", "loads_missed"]
     _table(rows.drop(columns=hidden, errors="ignore").head(_ROWS_SHOWN))
     if len(rows) > _ROWS_SHOWN:

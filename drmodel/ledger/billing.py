@@ -17,7 +17,9 @@ from drmodel.common.views import Shown
 from drmodel.ledger import journal, queries
 from drmodel.ledger.books import Books
 from drmodel.ledger.figures import AMOUNTS
+from drmodel.ledger.metering import ESTIMATE_REPLACED
 from drmodel.ledger.queries import Selection
+from drmodel.ledger.readings import unusual_readings
 from drmodel.ledger.records import Record
 from drmodel.mechanisms import Traits
 from drmodel.mechanisms.whole_days import day_total
@@ -31,6 +33,7 @@ _DECIMALS = {
 _FINER = 10**6
 """Running totals are whole numbers of this part of the smallest unit, so they add up exactly."""
 _KEY = ["day", "market", "load"]
+_ONCE_PAID = (*AMOUNTS, "reading", "reference", "compliant", "estimated")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,10 @@ def statements(books: Books, chosen: Selection, open_ended: bool) -> Statements:
     lines = lines.sort_values(["load", "correction", "day"], kind="stable", ignore_index=True)
     totals = lines.assign(own=lines["day"].where(lines["kind"].isin(["day", "late"])))
     totals = totals.assign(awaited=lines["day"].where(lines["kind"] == "awaited"))
-    notes = []
+    latest = lines.dropna(subset="reading").drop_duplicates(_KEY, keep="last")
+    latest = latest[~latest["whole_day"]]  # A day's total may be near 0 for good reason.
+    sizes = (latest[name].to_numpy(float) for name in ("baseline", "consumption", "reading"))
+    notes = unusual_readings(latest["load"].tolist(), *sizes)
     if not (final := last < books.open_day()):
         notes.append(
             f"These statements are provisional: from {programme.describe(books.open_day())} on, "
@@ -105,8 +111,9 @@ def _lines(books: Books, days: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFra
     """The period's lines, in the order in which they were booked."""
     unpaid = (days["payment"].isna() | days["booked_day"].notna()).to_numpy()
     own = days.assign(kind=np.where(unpaid, "awaited", "day"), booked_day=days["day"], revision=0)
-    own.loc[unpaid, list(AMOUNTS)] = np.nan
-    own["paid_later"] = days["booked_day"].notna()
+    # What comes later must not show, or a final statement would change.
+    later = [name for name in own if name in _ONCE_PAID or name.endswith(("_payment", "_stage"))]
+    own.loc[unpaid, later] = np.nan
     # A day that is paid late within the period needs no line that says it is awaited.
     late = pd.MultiIndex.from_frame(booked.loc[booked["kind"] == "late", _KEY])
     parts = [own[~pd.MultiIndex.from_frame(own[_KEY]).isin(late)]]
@@ -120,10 +127,21 @@ def _lines(books: Books, days: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFra
     corrected = lines["corrected_reading"]
     lines["estimated"] &= corrected.isna() | (corrected == lines["new_reading"])
     lines["reading"] = lines["new_reading"].fillna(lines["reading"])
+    lines.loc[lines["kind"] == "knock-on", ["reading", "estimated"]] = np.nan
+    _mark_replaced_estimates(books, lines)
     lines = lines.merge(_about_days(books, lines), how="left", on=["day", "market"])
     _add_fixed_references(books, lines)
     lines = lines.drop(columns=["new_reading", "corrected_reading", "adjustment"])
     return lines.sort_values(["booked_day", "revision"], kind="stable", ignore_index=True)
+
+
+def _mark_replaced_estimates(books: Books, lines: pd.DataFrame) -> None:
+    since = queries.table(books, "adjustments", Selection(int(lines["day"].min()), 2**62))
+    old = since[since["reason"] == ESTIMATE_REPLACED].rename(columns={"old_reading": "reading"})
+    ours, theirs = (
+        pd.MultiIndex.from_frame(one[[*_KEY, "reading"]].round(9)) for one in (lines, old)
+    )
+    lines.loc[ours.isin(theirs), "estimated"] = True
 
 
 def _about_days(books: Books, lines: pd.DataFrame) -> pd.DataFrame:

@@ -26,7 +26,15 @@ from drmodel.ledger.references import (
     with_index,
     with_references,
 )
-from drmodel.ledger.terms import Given, Solving, as_case, cautions, cleared_terms, packed_policy
+from drmodel.ledger.terms import (
+    Given,
+    Solving,
+    as_case,
+    cautions,
+    cleared_terms,
+    other_day_notes,
+    packed_policy,
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,8 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
                 f"references were changed from {books.programme.describe(changed_on)}. New bids "
                 "cannot start before that."
             )
-    case, notes = as_case(given), []
+    case = as_case(given)
+    notes = other_day_notes(case, books.programme.date(day))
     with located(case.source):
         opening = books.terms(market).case
         minutes = {one.units.interval_minutes for one in (case, opening)} - {None}
@@ -156,10 +165,14 @@ def described(books: Books, day: int, done: list[Change], notes: list[str]) -> C
         said = [f"{verb}: {some_of(names)}." for verb, names in moves.items() if names]
         notes += [f"{label}: {note}" if done[1:] else note for note in said + change.notes]
     others = sorted({*programme.labels} - {row["market"] for row in rows})
-    if others and any(change.joined or change.left for change in done):
-        notes.append(
-            f"These markets keep their members until they get new bids: {some_of(others)}."
-        )
+    joined, left = ({n for one in done for n in getattr(one, key)} for key in ("joined", "left"))
+    for label in others if joined or left else ():
+        members = books.terms_on(programme.market(label)).fleet.index.keys()
+        for state, names in (("Still", left & members), ("Not yet", joined - members)):
+            if names:
+                notes.append(
+                    f'{state} in "{label}", until it gets new bids: {some_of(sorted(names))}.'
+                )
     changed = any(change.changed for change in done) and DRY_RUN not in notes
     return changes(books, changed, pd.DataFrame(rows), notes)
 

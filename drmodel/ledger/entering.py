@@ -14,13 +14,16 @@ from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.inputs import Inputs
-from drmodel.ledger.readings import some_of
+from drmodel.ledger.readings import some_of, unit_slips
 from drmodel.ledger.running import settled_again
 from drmodel.ledger.settling import runner_before
 from drmodel.ledger.silence import read_partial
-from drmodel.ledger.terms import Terms
+from drmodel.ledger.terms import Terms, other_day_notes
 from drmodel.mechanisms.protocol import NEEDS_TYPE
+from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import PerInterval, plain
+
+_NO_REPORT = "no report from|(type|baseline) is blank|neither a type"
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     terms = books.terms_of(entry) if entry else books.terms_on(market, day)
     inputs = _inputs(terms, given, notes)
     notes += unusual_net_demand(terms.case.problem, plain(inputs.net_demand[0]))
+    notes += _unusual_reports(inputs) + other_day_notes(terms.case, programme.date(day))
     if entry:
         _check_same_inputs(name, books.issued(entry).inputs, inputs)
         return entry, False
@@ -107,9 +111,18 @@ def _offering_partial(offer: bool) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if offer and re.search("no report from|(type|baseline) is blank|neither a type", str(error)):
+        if offer and re.search(_NO_REPORT, str(error)):
             raise InputError(f"{error} To go on without, add --partial.") from None
         raise
+
+
+def _unusual_reports(inputs: Inputs) -> list[str]:
+    fleet = inputs.terms.fleet
+    bid, said = (day_total(np.abs(one)) for one in (fleet.baseline, inputs.said.baseline[0]))
+    most, least = (fleet.highest(sign * bid)[fleet.bid_of] * sign for sign in (1, -1))
+    if not (far := [fleet.names[k] for k in np.flatnonzero(unit_slips(most, least, said))]):
+        return []
+    return [f"The baseline reported by {some_of(far)} is far from any bid. Check its unit."]
 
 
 def _figure(given: object, what: str, intervals: int | None) -> PerInterval:

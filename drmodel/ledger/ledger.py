@@ -102,21 +102,22 @@ class Ledger(LedgerReader):
         replace: bool = False,
         partial: bool = False,
         estimated: bool = False,
+        dry_run: bool = False,
     ) -> DayRecord:
         """Store what each load consumed; with `partial`, what some of them did.
 
         `replace` changes readings that are not paid on yet. `estimated` marks all as estimates. A
         real reading replaces an estimate unasked, by an adjustment if that was paid on.
         """
-        notes: list[str] = []
+        notes = [records.DRY_RUN] if dry_run else []
         given = GivenReadings.of(readings, notes, estimated, partial)
-        with self._writing() as books:
+        with self._writing(not dry_run) as books:
             entry = entry_of(books, day, interval)
             new = metering.record(books, entry, given, metering.Recording(partial, replace))
             notes += metering.reading_notes(books, entry)
             if not new:
                 notes.append("This day had the same readings already. Nothing changed.")
-            return records.day_record(books, entry, new, notes)
+            return records.day_record(books, entry, new and not dry_run, notes)
 
     @names_wrong_arguments
     def record_meters(
@@ -128,6 +129,7 @@ class Ledger(LedgerReader):
         replace: bool = False,
         partial: bool = False,
         read_options: ReadOptions | None = None,
+        dry_run: bool = False,
     ) -> Changes:
         """Store the readings of every entered day that a meter export covers, all or none.
 
@@ -135,7 +137,7 @@ class Ledger(LedgerReader):
         interval is not named by it. The rows are those of "days" that changed.
         """
         read = as_meters(meters, read_options)
-        with self._writing() as books:
+        with self._writing(not dry_run) as books:
             programme = books.programme
             markets = list(range(len(programme.labels)))
             if at is not None or interval is not None:
@@ -144,7 +146,9 @@ class Ledger(LedgerReader):
             changed, notes = record_export(books, read, markets, at, how)
             if not changed:
                 notes.append("The export has no new readings. Nothing changed.")
-            return records.changes(books, bool(changed), queries.days_of(books, changed), notes)
+            notes += [records.DRY_RUN] if dry_run else []
+            rows = queries.days_of(books, changed)
+            return records.changes(books, bool(changed) and not dry_run, rows, notes)
 
     @names_wrong_arguments
     def settle(
@@ -174,7 +178,10 @@ class Ledger(LedgerReader):
 
     @names_wrong_arguments
     def settle_ready(self) -> pd.DataFrame:
-        """Settle all that can be, each day in its own transaction. Returns their "days" rows."""
+        """Settle all that can be, each day in its own transaction. Returns their "days" rows.
+
+        Warnings about their readings are in the table's `attrs["notes"]`.
+        """
         with self._reading() as books:
             waiting = [(entry, settling.is_ready(books, entry)) for entry in books.unfinished()]
             begun = {entry for entry, _ in waiting if books.has("settle", entry)}
@@ -186,7 +193,13 @@ class Ledger(LedgerReader):
             elif entry not in begun:
                 held_up.add(entry.market)
         with self._reading() as books:
-            return queries.days_of(books, done)
+            days = queries.days_of(books, done)
+            days.attrs["notes"] = [
+                f"{books.describe(entry)}: {note}"
+                for entry in done
+                for note in metering.reading_notes(books, entry)
+            ]
+            return days
 
     @names_wrong_arguments
     def correct(

@@ -7,12 +7,16 @@ from drmodel.common.names import canonical
 from drmodel.fitting.intervals import Interval, daily_energy, intervals_at, lines_up
 from drmodel.fitting.net_demand import findings_note
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.metering import Recording, reading_notes, store
+from drmodel.ledger.metering import Recording, reading_notes, replacing_estimates, store
 from drmodel.ledger.readings import some_of
 from drmodel.ledger.standing import Standing, present
+from drmodel.ledger.terms import forecast_for
 from drmodel.meters import Meters
 from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
+
+_NEAR, _FEW = 0.01, 3
+"""An export is refused if most settled readings, and more than a few, differ by more than this."""
 
 
 def record_export(
@@ -29,6 +33,7 @@ def record_export(
     columns = {normal_name(name): column for column, name in enumerate(meters.names)}
     totals = {one.meter for one in meters.findings if one.kind == "cumulative"}
     changed, passed, matched, covered = [], [], set(), False
+    agree: list[bool] = []
     for market in markets:
         rows = _by_day(meters, _intervals(books, market, at), np.datetime64(programme.start))
         for entry in books.entries(market, min(rows, default=1), max(rows, default=0)):
@@ -47,27 +52,37 @@ def record_export(
             covered, standing = True, Standing.of(books, entry, fleet)
             # An export in another unit or step may give a stored reading with other last digits.
             values = np.where(np.isclose(values, standing.known, 1e-12, 0), standing.known, values)
-            final = standing.paid & ~standing.replaces_estimate(values) & present(values)
-            passed += [
-                (entry, names[k])
-                for k in np.flatnonzero(final & (values != standing.known).any(axis=1))
-            ]
+            real = standing.paid & replacing_estimates(books, entry, standing, values)
+            final = standing.paid & ~real & present(values)
+            new = (values != standing.known).any(axis=1) & ~standing.corrected(values)
+            day = books.describe(entry)
+            passed += [f'"{names[k]}" on {day}' for k in np.flatnonzero(final & new)]
+            near = np.asarray(np.isclose(values, standing.known, _NEAR, 0).all(axis=1))
+            agree += near[final & ~standing.estimated & ~standing.corrected(values)].tolist()
+            if replaced := [names[k] for k in np.flatnonzero(real & new)]:
+                notes.append(f"{day}: an adjustment replaces the estimate of {some_of(replaced)}.")
             values[final] = np.nan
             if store(books, entry, standing, values, np.zeros(len(names), bool), how, ""):
                 changed.append(entry)
-                notes += [f"{books.describe(entry)}: {x}" for x in reading_notes(books, entry)]
+                notes += [f"{day}: {x}" for x in reading_notes(books, entry)]
     if not covered:
         raise InputError(
             f"the export, from {meters.starts[0].astype('M8[D]')} to "
             f"{meters.starts[-1].astype('M8[D]')} with the meters {some_of(meters.names, 3)}, has "
             "no reading of any load on a day that was entered. Meters must have the loads' names."
         )
+    if changed and (apart := agree.count(False)) > max(len(agree) / 2, _FEW):
+        raise InputError(
+            f"the export differs from {apart:,} of the {len(agree):,} settled readings that it "
+            f"covers, such as that of {passed[0]}. Check --unit, --at and --labels. If it is "
+            "right, book the differences with ledger correct, or leave those days out of it."
+        )
     if strangers := [name for name in meters.names if name not in matched]:
         notes.append(f"Meters that are no load on these days: {some_of(strangers)}.")
     if passed:
         notes.append(
             f"Readings that differ from settled ones were passed over: {len(passed):,}, such as "
-            f'"{passed[0][1]}" on {books.describe(passed[0][0])}. To book them: ledger correct.'
+            f"{', '.join(passed[:5])}. If the export is right, book them with ledger correct."
         )
     return changed, notes
 
@@ -98,6 +113,7 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
         raise InputError(f'the case of "{label}" has no interval_minutes to match an export by.')
     try:
         named = at or (horizon and horizon.start) or books.interval_of(market)
+        named = named or forecast_for(case)[1]
         first, *others = intervals_at(named, minutes)
     except InputError:
         if at:

@@ -7,8 +7,8 @@ import numpy as np
 from drmodel.common.errors import InputError, located
 from drmodel.ledger import journal
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.figures import cell_keys
-from drmodel.ledger.readings import GivenReadings, some_of, unusual_readings
+from drmodel.ledger.figures import Issued, cell_keys
+from drmodel.ledger.readings import GivenReadings, some_of, unit_slips, unusual_readings
 from drmodel.ledger.settling import revise
 from drmodel.ledger.standing import Standing, first_readings, present
 from drmodel.mechanisms.whole_days import day_total
@@ -53,8 +53,7 @@ def store(
                 f"there is no reading for load {some_of([names[k] for k in missing], 1)} on "
                 f"{books.describe(entry)}. Give one for every load, or add --partial."
             )
-    # A real reading takes the place of an estimate unasked.
-    real = standing.replaces_estimate(values) & ~estimated
+    real = replacing_estimates(books, entry, standing, values) & ~estimated
     differ = given & present(known) & (known != values).any(axis=1)
     final = differ & ~real & standing.paid
     if len(refused := np.flatnonzero(final if final.any() or how.replace else differ & ~real)):
@@ -90,8 +89,9 @@ def store(
 def correct(books: Books, entry: Entry, given: GivenReadings, reason: str) -> bool:
     """Book an adjustment for each load named whose reading differs from that it was paid on."""
     fleet = books.terms_of(entry).fleet
-    values, estimated = given.in_order(fleet)
-    standing, named = Standing.of(books, entry, fleet), present(values)
+    standing = Standing.of(books, entry, fleet)
+    values, estimated = given.in_order(fleet, kept=np.nan_to_num(standing.known))
+    named = present(values)
     if not named.any():
         raise InputError("a correction needs the reading of at least one load.")
     if len(unpaid := np.flatnonzero(named & ~standing.paid)):
@@ -119,10 +119,21 @@ def reading_notes(books: Books, entry: Entry) -> list[str]:
     day = books.issued(entry)
     fleet = day.terms.fleet
     known = Standing.of(books, entry, fleet).known
-    sizes = day.inputs.said.baseline[0], day.consumption, known
-    notes = unusual_readings(
-        fleet, *(day_total(one if fleet.intervals is None else np.abs(one)) for one in sizes)
-    )
+    notes = unusual_readings(fleet.names, *_sizes(day, known))
     if awaited := [fleet.names[load] for load in np.flatnonzero(~present(known))]:
         notes.append(f"Readings are awaited from {some_of(awaited)}.")
     return notes
+
+
+def replacing_estimates(books: Books, entry: Entry, standing: Standing, values: Floats) -> Bools:
+    """Where `values` take an estimate's place unasked. A slip of the unit books no money so."""
+    real = standing.replaces_estimate(values)
+    if (real & standing.paid).any():
+        real &= ~(standing.paid & unit_slips(*_sizes(books.issued(entry), values)))
+    return real
+
+
+def _sizes(day: Issued, readings: Floats) -> list[Floats]:
+    whole = day.terms.fleet.intervals is not None
+    figures = day.inputs.said.baseline[0], day.consumption, readings
+    return [day_total(np.abs(one) if whole else one) for one in figures]

@@ -23,7 +23,7 @@ _COUNTS = ("day", "market_day", "booked_day", "bids", "bin", "days", "days_fined
 _KINDS = {
     **dict.fromkeys(_TEXT, "str"),
     **dict.fromkeys([*_COUNTS, "revision", "interval", "loads_fined", "loads_missed"], "Int64"),
-    **dict.fromkeys(("compliant", "silent", "estimated", "whole_day"), "boolean"),
+    **dict.fromkeys(("compliant", "silent", "estimated", "whole_day", "day_settled"), "boolean"),
 }
 TABLES = ("days", "loads", "fines", "load_days", "adjustments", "schedules")
 

@@ -63,7 +63,7 @@ class GivenReadings:
             elif math.isnan(reading):
                 fault = (
                     f'load "{load}" has no reading. If its meter failed, give the agreed estimate. '
-                    "If the reading is late, add --partial."
+                    "If the reading is late, add --partial (in a correction, leave the row out)."
                 )
             elif (kept := rows.setdefault(load, {}).setdefault(place, reading)) != reading:
                 fault = f'load "{load}" reads {reading!r} here and {kept!r} above. Keep one.'
@@ -77,8 +77,13 @@ class GivenReadings:
             source_name(given),
         )
 
-    def in_order(self, fleet: Fleet, partial: bool = False) -> tuple[Floats, Bools]:
-        """The readings (load × interval), NaN for a load with none, and which are estimates."""
+    def in_order(
+        self, fleet: Fleet, partial: bool = False, kept: Floats | None = None
+    ) -> tuple[Floats, Bools]:
+        """The readings (load × interval), NaN for a load with none, and which are estimates.
+
+        `kept` fills in the intervals that a load's rows leave out.
+        """
         values, estimated = np.zeros((fleet.size, fleet.intervals or 1)), np.zeros(fleet.size, bool)
         given = np.zeros(fleet.size, bool)
         with located(self.source):
@@ -91,7 +96,10 @@ class GivenReadings:
                 if partial and isinstance(reading, float) and math.isnan(reading):
                     continue
                 load, what = fleet.index[name], f'the reading of load "{name}"'
-                if (own := _in_intervals(reading, what, fleet.intervals, partial)) is not None:
+                rest = [] if kept is None else kept[load].tolist()
+                if (
+                    own := _in_intervals(reading, what, fleet.intervals, partial, rest)
+                ) is not None:
                     values[load], given[load], estimated[load] = own, True, marked
             if unusable := first_unusable(values.ravel(), "the reading"):
                 name = fleet.names[unusable[0] // values.shape[1]]
@@ -99,7 +107,9 @@ class GivenReadings:
         return np.where(given[:, None], values, np.nan), estimated
 
 
-def _in_intervals(reading: Any, what: str, intervals: int | None, partial: bool) -> Any:
+def _in_intervals(
+    reading: Any, what: str, intervals: int | None, partial: bool, rest: list[float]
+) -> Any:
     """A load's figure for each interval. None if some are still to come."""
     if intervals is None:
         figures = sorted(set(reading.values())) if isinstance(reading, dict) else [reading]
@@ -114,6 +124,7 @@ def _in_intervals(reading: Any, what: str, intervals: int | None, partial: bool)
         if len(given) != len(reading):
             raise InputError(f"{what} is given twice for one interval. Keep one.")
     if isinstance(reading, dict) and reading.keys() <= set(range(1, intervals + 1)):
+        reading = dict(enumerate(rest, 1)) | reading
         if lacking := [t for t in range(1, intervals + 1) if t not in reading]:
             if partial:
                 return None
@@ -133,17 +144,22 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
     return listed + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def unusual_readings(
-    fleet: Fleet, baseline: Floats, instructed: Floats, readings: Floats
-) -> list[str]:
-    """A note on readings so far from their instructions that their unit is probably wrong."""
+def unit_slips(baseline: Floats, instructed: Floats, readings: Floats) -> Bools:
+    """The readings that are so far from their instructions that their unit is probably wrong."""
     size, read = np.maximum(np.abs(baseline), np.abs(instructed)), np.abs(readings)
     high = (size > 0) & (read > _UNIT_SLIP * size)
     low = (read > 0) & (_UNIT_SLIP * read < np.abs(instructed))
-    if not len(loads := np.flatnonzero(high | low)):
+    return np.asarray(high | low)
+
+
+def unusual_readings(
+    names: Sequence[str], baseline: Floats, instructed: Floats, readings: Floats
+) -> list[str]:
+    """A note on any `unit_slips`."""
+    if not len(loads := np.flatnonzero(unit_slips(baseline, instructed, readings))):
         return []
     load, more = loads[0], f" (and {len(loads) - 1:,} more)" if len(loads) > 1 else ""
     return [
-        f'Load "{fleet.names[load]}"{more} reads {number(float(readings[load]))} against an '
+        f'Load "{names[load]}"{more} reads {number(float(readings[load]))} against an '
         f"instruction of {number(float(instructed[load]))}. Check the unit of the readings."
     ]

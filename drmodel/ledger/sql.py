@@ -125,7 +125,7 @@ QUERIES = {
             CASE WHEN a.late THEN 'late' WHEN {_NEW} IS NOT NULL THEN 'correction'
                 ELSE 'knock-on' END AS kind,
             {_OLD} AS old_reading, {_NEW} AS new_reading, a.earned, a.fine, a.charge, a.payment,
-            CASE WHEN {_NEW} IS NOT NULL THEN x.reason END AS reason
+            CASE WHEN {_NEW} IS NOT NULL THEN x.reason END AS reason, a.figures
         FROM {_BOOKED} CROSS JOIN adjustments a ON a.revision = x.revision AND {_own("a")}
         ORDER BY x.revision, x.day, x.load""",
     "schedules": f"""
@@ -142,7 +142,8 @@ QUERIES = {
             CROSS JOIN intervals t ON t.entry = x.entry AND t.interval = s.interval
         ORDER BY x.day, x.market, x.load, s.interval""",
     "horizons": f"""
-        SELECT d.day, m.label AS market, d.price, {_HAS_HORIZON} AS whole_day
+        SELECT d.day, m.label AS market, d.price, {_HAS_HORIZON} AS whole_day,
+            EXISTS (SELECT 1 FROM settlements s WHERE s.entry = d.entry) AS day_settled
         FROM {_DAYS} WHERE {{chosen}}""",
     "booked amounts": f"""
         SELECT x.name, p.payment FROM {_LOADS} CROSS JOIN payments p ON {_own("p")}

@@ -67,11 +67,15 @@ class Standing:
 
     def replaces_estimate(self, values: Floats) -> Bools:
         """Where `values` may take an estimate's place: not if that has itself corrected them."""
-        fresh = present(values) & self.estimated
+        return present(values) & self.estimated & ~self.corrected(values)
+
+    def corrected(self, values: Floats) -> Bools:
+        """Where `values` are readings that a correction has since replaced."""
+        found = np.zeros(len(values), bool)
         for readings in self.earlier:
             again = np.isclose(values, readings, 1e-12, 0).all(axis=1)
-            fresh &= ~(again & (readings != self.readings).any(axis=1))
-        return fresh
+            found |= again & (readings != self.readings).any(axis=1)
+        return found
 
     @property
     def revised(self) -> bool:

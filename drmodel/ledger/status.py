@@ -98,7 +98,7 @@ def _markets(books: Books) -> tuple[pd.DataFrame, list[str]]:
         *late, adjustments = run(_REVISED, (market,)).fetchone()
         outlay, fines, charges = np.add(first, late).tolist()
         found.append(
-            {"market": label, "name": programme.names[market], "mechanism": terms.mechanism}
+            {"market": label, "name": terms.case.name, "mechanism": terms.mechanism}
             | {"loads": terms.fleet.size, "dispatch": float(np.sum(terms.market.dispatch))}
             | {key: terms.clearing[key] for key in ("expected_cost", "expectation")}
             | _rules(terms)

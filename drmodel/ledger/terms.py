@@ -1,5 +1,6 @@
 """What is fixed for a market while one set of bids holds: policy, payments and rules."""
 
+import re
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,6 +104,20 @@ def has_first_stage(traits: Traits) -> bool:
 def as_case(given: Given) -> Case:
     """The case of a market, cleared or not."""
     return given.case if isinstance(given, Result) else given
+
+
+def forecast_for(case: Case) -> tuple[str, str]:
+    """The date and the interval in the name that `fit --forecast` gives a case, or else blanks."""
+    found = re.fullmatch(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?", case.name)
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def other_day_notes(case: Case, date: str | None) -> list[str]:
+    """A warning if these bids are the forecast of another day."""
+    own = forecast_for(case)[0]
+    if not own or not date or own == date:
+        return []
+    return [f"The bids are the forecast for {own}, not {date}. Give that day's with ledger rebid."]
 
 
 def cleared_terms(

@@ -102,6 +102,7 @@ def _page(
         "total": words.money(total),
         "sections": {"Days": days, "Adjustments": corrections},
         "instructed": instructed,
+        "metered": lines[0]["basis"] == "meter",
         "whole_days": any(line["whole_day"] for line in lines),
         "seal": found.seal[:16],
     }

@@ -25,15 +25,15 @@ class Wording:
     def sentence(self, line: Line) -> str:
         """Why the line has its amount."""
         if line["kind"] == "awaited":
-            what = "This day is not settled yet" if line["reading"] is not None else ""
-            what = "This day was settled after the period" if line["paid_later"] else what
-            return f"{what or 'Your reading is awaited'}; its payment comes on a later statement."
+            if line["day_settled"]:
+                return "Your reading was still awaited; this day is paid on a later statement."
+            return "This day is not settled yet; its payment comes on a later statement."
         if line["kind"] == "knock-on":
             return "This day was worked out again, because a reading came late or was corrected."
         if line["kind"] == "correction":
             old, new = (self._energy(line[key], 8) for key in ("old_reading", "reading"))
             reason = line["reason"] if line["reason"][-1] in ".!?。" else f"{line['reason']}."
-            return f"The reading was corrected from {old} to {new}: {reason}"
+            return f"The reading was corrected from {old} to {new}. {reason}"
         if line["basis"] in ("meter", "instruction"):
             rest = self._metered(line) if line["basis"] == "meter" else self._checked(line)
             return f"{self._asked(line)}; {rest}."
@@ -41,20 +41,30 @@ class Wording:
 
     def _asked(self, line: Line) -> str:
         if line["silent"]:
-            return "You sent no report, so you were planned at your forecast"
+            return "You sent no report, so you were planned at your forecast, with no flexibility"
         if line["whole_day"]:
             return "You were given a schedule for the day"
+        reported = f"You reported {self._energy(line['baseline'], 6)} and were asked to use"
         if abs(cut := line["reduction"]) <= 1e-9 * abs(line["baseline"]):
-            return "You were asked to use what you reported"
-        side = "less" if cut > 0 else "more"
-        return f"You were asked to use {self._energy(abs(cut))} {side} than you reported"
+            return f"{reported} that"
+        return f"{reported} {self._energy(abs(cut))} {'less' if cut > 0 else 'more'}"
 
     def _metered(self, line: Line) -> str:
         miss, retail = (self._units(line.get(f"{part}_payment")) for part in ("miss", "retail"))
-        # The first part takes what rounding leaves, so that the parts add up to the line.
-        plan = line["amount"] - miss - retail
-        worth = "cost" if plan < 0 else "saved"
-        parts = [f"{self._signed(plan)} for what that {worth} the system against your reference"]
+        # The effect on the market takes what rounding leaves, so that the parts add up to the line.
+        effect, parts = line["amount"] - miss - retail, []
+        if line["whole_day"] or line["price"] is None or line["reference"] is None:
+            what = "how your bid and that plan changed the cost of supplying everyone else"
+        else:
+            under = line["reference"] - line["consumption"]
+            what = "your effect on the day-ahead purchase and on the price"
+            if plan := self._units(line["price"] * under):
+                effect -= plan
+                parts.append(
+                    f"{self._signed(plan)} at the day's price for a plan {self._against(under)}"
+                )
+        if effect or not parts:
+            parts.append(f"{self._signed(effect)} for {what}")
         if miss:
             off = line["reading"] - line["consumption"]
             side = "more" if off > 0 else "less"
@@ -64,11 +74,13 @@ class Wording:
                 else f"using {self._energy(abs(off))} {side} than planned"
             )
             parts.append(f"{self._signed(miss)} for {how}")
-        if retail > 0:
-            parts.append(f"{self._signed(retail)} of your ordinary bill back")
-        elif retail:
-            parts.append(f"{self._signed(retail)} that you saved on your ordinary bill")
+        if retail:
+            used = self._against(line["reference"] - line["reading"])
+            parts.append(f"{self._signed(retail)} to offset your ordinary bill for using {used}")
         return _listed(parts)
+
+    def _against(self, under: float) -> str:
+        return f"{self._energy(abs(under))} {'under' if under > 0 else 'over'} your reference"
 
     def _checked(self, line: Line) -> str:
         fine, charge = self._units(line["fine"]), self._units(line["charge"])
@@ -91,10 +103,10 @@ class Wording:
         if not line["price"]:
             return "No rebate was offered on this day."
         if line["reference"] is None:
-            return "You had no earlier day to set a baseline from, so no rebate is due."
+            return "You had no earlier day to set a reference from, so no rebate is due."
         below = line["reference"] - line["reading"]
         side = "less" if below >= 0 else "more"
-        used = f"You used {self._energy(abs(below))} {side} than your baseline"
+        used = f"You used {self._energy(abs(below))} {side} than your reference"
         if below < 0 and not line["payment"]:
             return f"{used}, so no rebate is due."
         return f"{used}, and at the day's rebate {self._signed(line['amount'])}."

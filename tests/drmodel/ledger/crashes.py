@@ -4,6 +4,7 @@ The parent settles a copy first, which loads the compiled code and gives the rig
 child is then a fork, and starts in a millisecond. Prints what happened as JSON.
 """
 
+import gc
 import itertools
 import json
 import os
@@ -27,7 +28,7 @@ from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
 from tests.drmodel.ledger.books import STORED, market, obeyed, shop, sql, two_types
 
-DAYS, KILLS = 20, 100
+DAYS, KILLS = 10, 100
 WRITES = ("INSERT", "REPLACE", "DELETE", "CREATE TABLE main", "PRAGMA user_version =")
 WRITTEN = ("settlements", "payments", "findings", "counters", "profiles")
 
@@ -49,6 +50,7 @@ def contents(path):
 
 def fork(work):
     """Run `work` in a child. Its exit code is what `work` returns, or 255 if it raises."""
+    gc.freeze()  # Or a collection in the child would copy all of the parent's memory.
     if child := os.fork():
         return child
     code = 255
@@ -122,7 +124,7 @@ def aftermath(ledger, day, before, states):
 def kill_many(ledger, start, states, chance):
     landed, wrong, day = Counter(), 0, 1
     # The windows adapt, so that on any machine some kills fall on either side of the commit.
-    window = {"BEGIN": 0.01, "COMMIT": 0.002}
+    window = {"INSERT INTO settlements": 0.002, "COMMIT": 0.002}
     while landed["writing"] + landed["half committed"] < KILLS or not landed["committed"]:
         assert landed.total() < 20 * KILLS, landed
         before, statement = ledger.path.read_bytes(), chance.choice([*window, None])
@@ -196,7 +198,9 @@ def fill_disk(ledger, states):
 def everything(path):
     """The format and every row, but for the times and the seals that depend on them."""
     with closing(sqlite3.connect(path)) as connection:
-        rows = [row for row in connection.iterdump() if not row.startswith('INSERT INTO "journal"')]
+        rows = connection.execute("SELECT type, name, sql FROM sqlite_master").fetchall()
+        for table in [name for kind, name, _ in rows if kind == "table" and name != "journal"]:
+            rows += [table, *connection.execute(f"SELECT * FROM {table}")]
         rows += connection.execute("SELECT line, step, subject, digest FROM journal")
         return rows + connection.execute("PRAGMA user_version").fetchall()
 

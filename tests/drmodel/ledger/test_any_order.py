@@ -1,14 +1,9 @@
 """Every step in any order leads to what a tidy operator, told everything at once, would pay."""
 
-import shutil
-import tempfile
-from pathlib import Path
+import random
 
 import pandas as pd
 import pytest
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
@@ -16,28 +11,19 @@ from drmodel.mechanisms.audit import AuditRules
 from tests.drmodel.ledger.books import market, paid, shop
 
 RULES = Rules(AuditRules("paper", penalty=2), rebate=2, retail_price=0.5)
-USE, PICK = st.integers(0, 24).map(lambda half: half / 2), st.integers(0, 99)
 
 
-class Operator(RuleBasedStateMachine):
-    @initialize(mechanism=st.sampled_from(["metered-vcg", "two-stage", "baseline"]))
-    def open(self, mechanism):
-        self.folder, self.members = Path(tempfile.mkdtemp()), ["a", "b"]
+class Operator:
+    """A ledger, its tidy twin, and the state that they should have."""
+
+    def __init__(self, folder, mechanism):
+        self.members = ["a", "b"]
         case = market(shop("a"), shop("b"))
-        self.ledgers = [
-            Ledger.create(self.folder / name, case, mechanism, rules=RULES) for name in "01"
-        ]
+        self.ledgers = [Ledger.create(folder / name, case, mechanism, rules=RULES) for name in "01"]
         self.ledger, self.tidy = self.ledgers
         self.days, self.estimates, self.sent, self.seals = [], set(), [], []
         self.enter(4, ["low", "high", None])
-
-    def teardown(self):
-        if not hasattr(self, "folder"):
-            return
-        try:
-            self.close_the_books()
-        finally:
-            shutil.rmtree(self.folder)
+        self.read_one_of_each_day_and_settle(6)  # So that every rule has something to work on.
 
     def pick(self, place, state):
         """One of the load-days that are "paid" or "unpaid", if there is one."""
@@ -45,30 +31,23 @@ class Operator(RuleBasedStateMachine):
         rows = rows[rows["payment"].notna() == (state == "paid")]
         return tuple(rows[["day", "load"]].iloc[place % len(rows)]) if len(rows) else None
 
-    @rule(members=st.permutations("abc"), size=st.integers(1, 3), reference=USE)
     def rebid(self, members, size, reference):
         self.members = members[:size]
         loads = [shop(name, chance=size / 4, reference=reference) for name in self.members]
         for ledger in self.ledgers:
             ledger.rebid(market(*loads), len(self.days) + 1)
 
-    @rule(reference=USE)
     def change_a_reference(self, reference):
         table = pd.DataFrame({"load": self.members[:1], "reference_baseline": [reference]})
         for ledger in self.ledgers:
             ledger.change_references(table, len(self.days) + 1, "Agreed")
 
-    @rule(
-        net_demand=st.sampled_from([4, 10]),
-        kinds=st.lists(st.sampled_from(["low", "high", None]), min_size=3, max_size=3),
-    )
     def enter(self, net_demand, kinds):
         reports = {name: kind for name, kind in zip(self.members, kinds, strict=False) if kind}
         self.days.append(dict.fromkeys(self.members))
         for ledger in self.ledgers:
             ledger.enter(len(self.days), net_demand, reports, partial=True)
 
-    @rule(place=PICK, use=USE, estimated=st.booleans(), settle=st.booleans())
     def read(self, place, use, estimated, settle):
         if found := self.pick(place, "unpaid"):
             day, load = found
@@ -79,7 +58,6 @@ class Operator(RuleBasedStateMachine):
         if settle:
             self.ledger.settle_ready()
 
-    @rule(use=USE)
     def read_one_of_each_day_and_settle(self, use):
         for day, readings in enumerate(self.days, 1):
             if load := next((name for name, one in readings.items() if one is None), None):
@@ -87,7 +65,6 @@ class Operator(RuleBasedStateMachine):
                 self.ledger.record_readings(day, {load: use}, partial=True)
         self.ledger.settle_ready()
 
-    @rule(place=PICK, use=USE)
     def correct(self, place, use):
         if found := self.pick(place, "paid"):
             day, load = found
@@ -98,8 +75,6 @@ class Operator(RuleBasedStateMachine):
             self.days[day - 1][load] = use
             self.estimates.discard(found)
 
-    @precondition(lambda self: len(self.days) > 1)
-    @rule()
     def send_statements(self):
         first = self.sent[-1][0] + 1 if self.sent else 1
         last = int(self.ledger.table("days")["outlay"].notna().sum())
@@ -128,7 +103,23 @@ class Operator(RuleBasedStateMachine):
         assert self.ledger.verify(self.seals[0] if self.seals else None).problems == ()
 
 
-TestAnyOrder = Operator.TestCase
-TestAnyOrder.settings = settings(
-    max_examples=8, stateful_step_count=20, deadline=None, derandomize=True
-)
+@pytest.mark.parametrize("mechanism", ["metered-vcg", "two-stage", "baseline"])
+def test_steps_in_any_order(tmp_path, mechanism):
+    """Steps are dealt from a shuffled deck, so that every run has every kind."""
+    chance = random.Random(mechanism)
+    one, pick = Operator(tmp_path, mechanism), chance.choice
+    uses, places, kinds = [half / 2 for half in range(25)], range(100), ["low", "high", None]
+    deck = 2 * [
+        lambda: one.rebid(chance.sample("abc", 3), pick([1, 2, 3]), pick(uses)),
+        lambda: one.read_one_of_each_day_and_settle(pick(uses)),
+        one.send_statements,
+    ]
+    deck += 3 * [
+        lambda: one.enter(pick([4, 10]), chance.choices(kinds, k=3)),
+        lambda: one.read(pick(places), pick(uses), pick([True, False]), pick([True, False])),
+        lambda: one.correct(pick(places), pick(uses)),
+    ]
+    deck.append(lambda: one.change_a_reference(pick(uses)))
+    for step in chance.sample(deck, len(deck)):
+        step()
+    one.close_the_books()

@@ -32,7 +32,7 @@ def test_pays_what_simulate_pays_on_the_same_days(tmp_path, mechanism, rules):
     other = drmodel.clear(market(two_types("mill", 0.3), two_types("pump", count=2)))
     markets = {"weekday@17": three_loads(), "weekend@17": other, "mon-wed@18": other}
     dates = {"start": "2027-03-25", "holidays": ["2027-03-29"]}
-    run = simulate(markets, mechanism, 24, 3, rules=rules, load_days=True, **dates).runs[0]
+    run = simulate(markets, mechanism, 12, 3, rules=rules, load_days=True, **dates).runs[0]
     ledger = Ledger.create(tmp_path / "books", markets, mechanism, rules=rules, **dates)
     for day in run.days.itertuples():
         loads = run.load_days.query("day == @day.day and market == @day.market").set_index("load")

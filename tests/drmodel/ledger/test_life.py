@@ -79,9 +79,10 @@ def test_any_mechanism_pays_what_it_pays_when_run_straight_through(tmp_path, nam
     ledger, mechanism = Ledger.create(tmp_path / "books", cases[0], name, rules=rules), None
     ledger.rebid(cases[1], 5)
     expected, later = dict.fromkeys("abc", 0.0), {}
+    markets = [Market.of(drmodel.clear(case)) for case in cases]
     for day in range(1, 13):
         case, net_demand = cases[day >= 5], (4.0, 4.0, 10.0)[day % 3]
-        fleet, cleared = case.problem.fleet, Market.of(drmodel.clear(case))
+        fleet, cleared = case.problem.fleet, markets[day >= 5]
         if day == 1 or (day == 5 and not hasattr(mechanism, "rebid")):
             mechanism = open_mechanism(name, cleared, rules)
         elif day == 5:

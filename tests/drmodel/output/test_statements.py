@@ -54,10 +54,10 @@ def test_lines_add_up_within_and_across_periods(tmp_path, currency, decimals):
         assert sum(lines) == total == Decimal(pd.read_csv(paths[0], dtype=str)["amount"][0])
         totals.append(total)
     assert sum(totals) == round(Decimal(paid(ledger)["a"]), decimals)
-    assert "Your reading is awaited" in pages[0]
+    assert "Your reading was still awaited" in pages[0]
     assert ["Provisional" in page for page in pages] == [False, True]
     assert "paid late" in pages[1]
-    assert "to 2.5 kWh: The meter was &lt;b&gt;misread&lt;/b&gt;." in pages[1]
+    assert "to 2.5 kWh. The meter was &lt;b&gt;misread&lt;/b&gt;." in pages[1]
 
 
 def test_odd_names_stay_text_in_their_own_files(tmp_path):
@@ -80,13 +80,13 @@ def test_odd_names_stay_text_in_their_own_files(tmp_path):
 @pytest.mark.parametrize(
     ("mechanism", "words"),
     [
-        ("metered-vcg", r"less than you reported; you get .* for using 0.2857 kWh more than"),
+        ("metered-vcg", r"reported 8 kWh and .* less; you get .* for using 0.2857 kWh more than"),
         ("two-stage", r"are charged [\d.]+ for missing it by 0.2857 kWh, and are fined 9.00"),
         (
             "baseline",
-            r"You used 1 kWh less than your baseline, and at the day's rebate you get 2.00",
+            r"You used 1 kWh less than your reference, and at the day's rebate you get 2.00",
         ),
-        ("posted-price", r"You used 0.7143 kWh less than your baseline, .* you get 1.43"),
+        ("posted-price", r"You used 0.7143 kWh less than your reference, .* you get 1.43"),
     ],
 )
 def test_each_day_has_a_sentence(tmp_path, mechanism, words):
@@ -95,6 +95,37 @@ def test_each_day_has_a_sentence(tmp_path, mechanism, words):
     page = unescape(write_statements(found, tmp_path / "out")[-1].read_text("utf-8"))
     assert len(re.findall('class="why"', page)) == 3
     assert re.search(words, page)
+
+
+def test_the_parts_of_a_sentence_add_up_and_follow_from_the_columns(tmp_path):
+    ledger = books(tmp_path, ["a", "b"], rules=Rules(retail_price=0.5))
+    lines = pd.read_csv(write_statements(ledger.statements(), tmp_path / "out")[1])
+    for line in lines[lines["kind"] == "day"].itertuples():
+        found = re.findall(r"you (get|pay) ([\d.]+)", line.explanation)
+        parts = [float(x) * (1 if verb == "get" else -1) for verb, x in found]
+        assert sum(parts) == pytest.approx(line.amount)
+        assert parts[0] == round(line.price * (line.reference - line.consumption), 2)
+        assert parts[-1] == round(0.5 * (line.reading - line.reference), 2)
+
+
+def test_a_final_statement_reads_the_same_when_written_again(tmp_path):
+    ledger = books(tmp_path, ["a", "b"])
+    ledger.enter(4, 4, partial=True)
+    ledger.record_readings(4, {"a": 8, "b": 9}, estimated=True)
+    ledger.settle(4)
+    before = write_statements(ledger.statements(last=4), tmp_path / "out")[1].read_text("utf-8")
+    ledger.settle(2, {"a": 1.234})
+    ledger.record_readings(4, {"a": 8.5})
+    after = write_statements(ledger.statements(last=4), tmp_path / "out")[1].read_text("utf-8")
+    assert after == before
+
+
+def test_a_knock_on_shows_the_new_reference(tmp_path):
+    ledger = books(tmp_path, ["a", "b"], mechanism="baseline")
+    ledger.correct(1, {"b": ledger.day(1).loads["reading"][1] + 4}, "Misread")
+    lines = ledger.statements().lines
+    lines = lines[(lines["load"] == "b") & (lines["day"] == 3)].set_index("kind")
+    assert lines["reference"]["knock-on"] == pytest.approx(lines["reference"]["day"] + 4 / 2)
 
 
 def test_nothing_is_written_for_an_empty_period_or_to_a_file(tmp_path):

@@ -96,6 +96,7 @@ def record_readings(
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct readings that are not yet settled.")
     ] = False,
+    dry_run: DryRun = False,
     reading: ReadFlags,
     wait: Wait = 60,
     as_json: options.AsJson = False,
@@ -105,6 +106,7 @@ def record_readings(
 
     ledger = ledger_at(file, wait)
     how: dict[str, Any] = {"interval": interval, "replace": replace, "partial": partial}
+    how["dry_run"] = dry_run
     if meters and (day or readings or estimated):
         raise InputError(
             "--meters covers all its days. Leave out --day, --readings and --estimated."
@@ -143,7 +145,8 @@ def settle(
     elif readings or interval or dry_run or out:
         raise InputError("--readings, --interval, --dry-run and --out are for one day. Add --day.")
     elif as_json:
-        output.print_json({"days": records(ledger.settle_ready())})
+        days = ledger.settle_ready()
+        output.print_json({"days": records(days), "notes": days.attrs["notes"]})
     else:
         ledger_output.settled(ledger.settle_ready(), ledger.status())
 

@@ -30,7 +30,7 @@ def test_the_whole_flow(ledger):
     assert "Day 1: dry run" in ledger("settle", "--day", 1, "--dry-run").out
     assert ledger("status", "--json").json["due"][0]["step"] == "settle"
     assert "Settled:" in ledger("settle").out
-    assert ledger("settle", "--json").json == {"days": []}
+    assert ledger("settle", "--json").json == {"days": [], "notes": []}
     assert "No day is ready" in ledger("settle").out
 
     day = ledger("show", "--day", 1, "--json").json
