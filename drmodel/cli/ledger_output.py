@@ -81,7 +81,6 @@ def changes(found: Changes) -> None:
         return
     say(f"{'Stored' if found.changed else 'Not stored'}:{_units(found)}")
     hidden = ["revision", "market_day", "net_demand", "reserve", "reduction", "reason"]
-    hidden += [name for name in rows if name.endswith("_payment")]
     hidden += ["earned", "fine", "charge", "fines", "charges", "loads_fined", "loads_missed"]
     _table(rows.drop(columns=hidden, errors="ignore").head(_ROWS_SHOWN))
     if len(rows) > _ROWS_SHOWN:

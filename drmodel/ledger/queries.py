@@ -89,6 +89,8 @@ def table(books: Books, name: str, chosen: Selection) -> pd.DataFrame:
     while more := cursor.fetchmany(_ROWS_AT_ONCE):
         parts.append(Rows(names, more).frame())
     frame = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    if name == "adjustments":  # The stored parts are the day's new totals, not differences.
+        frame = frame[[column for column in frame if not column.endswith("_payment")]]
     if "day" in names:
         days, places = np.unique(frame["day"].to_numpy(np.int64), return_inverse=True)
         dates = pd.array([books.programme.date(day) for day in days.tolist()], "str")

@@ -225,6 +225,7 @@ def test_an_estimate_is_marked_and_replaced_by_an_adjustment(metered, tmp_path):
     (row,) = metered.table("adjustments").itertuples()
     assert (row.old_reading, row.new_reading, row.booked_day) == (2, 4, 2)
     assert row.payment == pytest.approx(difference)
+    assert not hasattr(row, "vcg_payment")
     assert metered.statement("a", last=1).payment == first["payment"][0]
     assert metered.statement("a", first=2).payment == row.payment
     assert not metered.correct(1, {"a": 4}, "Again").changed
