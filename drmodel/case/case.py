@@ -15,6 +15,7 @@ from drmodel.case.saving import save_case
 from drmodel.case.values import as_instance, as_number, as_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
+from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import NO_GENERATOR, Problem, ReferenceIndex
 from formulations.problem.demand import NetDemand
@@ -22,7 +23,7 @@ from formulations.problem.demand import NetDemand
 
 @names_wrong_arguments
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Case:
+class Case(Shown):
     """A market that is well formed. Whether it can be balanced is found when it is cleared.
 
     Build one from a `reserve`, a `net_demand`, `loads` and an optional `generator`, or from a

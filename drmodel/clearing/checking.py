@@ -16,11 +16,12 @@ from drmodel.clearing.planning import (
 )
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import located
+from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Shown):
     """A sound case: its size, and what `clear` would do with it."""
 
     name: str

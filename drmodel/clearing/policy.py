@@ -22,6 +22,7 @@ from drmodel.clearing.schedules import LOAD_FIGURES, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, write_text
+from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints, PerInterval, plain
 from formulations.problem import Problem, Reports
@@ -43,7 +44,7 @@ def as_json(figure: PerInterval) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Instructions:
+class Instructions(Shown):
     """One day's decisions. `loads` has name, type, baseline, reduction and consumption.
 
     The type is "" for a load that named none. With a horizon the figures are arrays, and `loads`
@@ -82,7 +83,7 @@ class Instructions:
 
 @names_wrong_arguments
 @dataclass(frozen=True, eq=False)
-class Policy:
+class Policy(Shown):
     """The bids and the day-ahead dispatch, which together fix the best answer to any day.
 
     With a horizon, the dispatch is the generators' total in each interval, and the policy sees the

@@ -16,6 +16,7 @@ from drmodel.common.tables.archives import table_file
 from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
+from drmodel.common.views import Shown
 from drmodel.fitting.costs import significant
 from drmodel.fitting.days import on_dates
 from drmodel.fitting.intervals import Dates, Interval, daily_energy
@@ -36,7 +37,7 @@ Priced = tuple[Dates, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Prices(Shown):
     """What `read_prices` gives. Each series holds prices for one kWh, on the local clock."""
 
     real_time: Meters

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.tables import write_table
+from drmodel.common.views import Shown
 from drmodel.meters.units import UNITS, is_power
 
 _STAMP_HEADER = "interval_start"
@@ -47,7 +48,7 @@ class SiteChannel:
 
 
 @dataclass(frozen=True, eq=False)
-class Meters:
+class Meters(Shown):
     """Energy by meter and interval, on one regular grid of elapsed time.
 
     `values[m, t]` is the energy of meter `names[m]` in the interval that starts at `starts[t]` on

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from drmodel.common.files import PathLike
-from drmodel.common.text import number
 from drmodel.ledger import Changes, DayRecord, Ledger, Statement, Statements, Status, Verification
-from drmodel.output.notebook import card
+from drmodel.output.notebook import amounts, card, filled
 from drmodel.output.statements import write_statements
 
 
@@ -30,22 +29,22 @@ def _status(found: Status, title: str = "Ledger") -> str:
         title, {"Seal": found.seal[:16]}, found.markets[[*columns, "adjustments"]], found.notes
     )
     lists = {"Due next": found.due, "Readings awaited": found.awaited}
-    return markets + "".join(card(k, {}, _filled(rows)) for k, rows in lists.items() if len(rows))
+    return markets + "".join(card(k, {}, filled(rows)) for k, rows in lists.items() if len(rows))
 
 
 def _day(found: DayRecord) -> str:
     date = f" ({found.date})" if found.date else ""
     figures = _figures(found.energy, net_demand=found.net_demand, reduction=found.reduction)
-    figures |= _figures("", price=found.price) | _figures(found.currency, outlay=found.outlay)
+    figures |= _figures("", price=found.price) | _figures(found.currency, payments=found.outlay)
     title = f"Day {found.day}{date}, {found.market}: {found.state}"
-    schedule = card("Schedule", {}, _filled(found.schedule)) if len(found.schedule) else ""
-    return card(title, figures, _filled(found.loads), found.notes) + schedule
+    schedule = card("Schedule", {}, filled(found.schedule)) if len(found.schedule) else ""
+    return card(title, figures, filled(found.loads), found.notes) + schedule
 
 
 def _statement(found: Statement) -> str:
     names = ("earned", "fines", "charges", "adjusted", "payment")
     figures = _figures(found.currency, **{name: getattr(found, name) for name in names})
-    days = card(f"Statement of {found.load}", figures, _filled(found.days), found.notes)
+    days = card(f"Statement of {found.load}", figures, filled(found.days), found.notes)
     return days + (card("Adjustments", {}, found.adjustments) if len(found.adjustments) else "")
 
 
@@ -58,7 +57,7 @@ def _statements(found: Statements) -> str:
 
 
 def _changes(found: Changes) -> str:
-    return card("Stored" if found.changed else "Not changed", {}, _filled(found.rows), found.notes)
+    return card("Stored" if found.changed else "Not changed", {}, filled(found.rows), found.notes)
 
 
 def _verification(found: Verification) -> str:
@@ -77,12 +76,5 @@ def _save(found: Statements, paths: Sequence[PathLike]) -> None:
 
 
 def _figures(unit: str, **values: float | None) -> dict[str, str]:
-    return {
-        name.replace("_", " ").capitalize(): f"{number(float(value))} {unit}".strip()
-        for name, value in values.items()
-        if value is not None
-    }
-
-
-def _filled(table: pd.DataFrame) -> pd.DataFrame:
-    return table.dropna(axis="columns", how="all")
+    named = {name.replace("_", " ").capitalize(): value for name, value in values.items()}
+    return amounts(unit, {name: float(value) for name, value in named.items() if value is not None})

@@ -9,6 +9,13 @@ import pandas as pd
 from drmodel.common.text import number
 
 _ALL_UP_TO, _ENDS = 20, 5
+_HEADINGS = {
+    "outlay": "payments",
+    "average_outlay": "average payments",
+    "average_utility": "average gain",
+    "honest_utility": "honest gain",
+}
+"""Columns whose names are not the words that people read elsewhere."""
 _LEFT = ' style="text-align:left"'
 
 
@@ -34,6 +41,20 @@ def card(
     return "".join(parts) + "</div>"
 
 
+def amounts(unit: str, values: Mapping[str, float | None]) -> dict[str, str]:
+    """Figures for a card, each with the unit. One that does not exist is left out."""
+    return {
+        label: f"{number(value)} {unit}".strip()
+        for label, value in values.items()
+        if value is not None and not pd.isna(value)
+    }
+
+
+def filled(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without its empty columns."""
+    return table.dropna(axis="columns", how="all")
+
+
 def _table(table: pd.DataFrame) -> str:
     def row(values: Iterable[object]) -> str:
         return "<tr>" + "".join(map(_cell, values)) + "</tr>"
@@ -44,7 +65,7 @@ def _table(table: pd.DataFrame) -> str:
         rows.insert(_ENDS, f'<tr><td colspan="{table.shape[1]}"{_LEFT}>… {hidden:,} more</td></tr>')
     head = "".join(
         f"<th{'' if pd.api.types.is_numeric_dtype(column) else _LEFT}>{escape(str(name))}</th>"
-        for name, column in table.items()
+        for name, column in table.rename(columns=_HEADINGS).items()
     )
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
 

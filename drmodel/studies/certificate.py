@@ -11,6 +11,7 @@ from drmodel.clearing.result import Result
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.clearing.standard_errors import standard_error, student
 from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located
+from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.errors import BeyondReachError
@@ -36,7 +37,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Certificate(Shown):
     """All in the case's currency. A value of None has no bound, and `notes` says why."""
 
     gap: float
@@ -48,9 +49,10 @@ class Certificate:
     value_of_perfect_information: Estimate | None
     """What more would be saved if each day were known before the dispatch."""
     notes: tuple[str, ...]
+    currency: str = ""
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "currency"}
 
 
 @names_wrong_arguments
@@ -100,7 +102,7 @@ def certify(result: Result) -> Certificate:
             lambda: planned - costs_with_hindsight(problem, scenarios),
             "With each day known ahead, the cost would have no lower bound.",
         )
-    return Certificate(gap, bound, modelling, information, tuple(notes))
+    return Certificate(gap, bound, modelling, information, tuple(notes), result.case.units.currency)
 
 
 def _gap(result: Result, problem: Problem, open_gap: float) -> tuple[float, float]:

@@ -21,6 +21,7 @@ from drmodel.clearing.planning import (
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.parallel import Processes
+from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
@@ -62,7 +63,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Shown):
     """The trials, in the order asked for."""
 
     case: Case

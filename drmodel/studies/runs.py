@@ -10,6 +10,7 @@ import pandas as pd
 
 from drmodel.common.documents import records
 from drmodel.common.text import number
+from drmodel.common.views import Shown
 from drmodel.mechanisms.audit.findings import STATISTICS
 from drmodel.mechanisms.protocol import Conditions, Outcome
 from drmodel.mechanisms.whole_days import day_total
@@ -25,7 +26,7 @@ _NOTHING = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Shown):
     """One mechanism's days. Averages are per day, over all the day's intervals."""
 
     mechanism: str
@@ -33,7 +34,7 @@ class Run:
     standard_error: float | None
     """Of that average, if the days are random draws and there are enough of them."""
     expected_cost: float
-    """W* of the markets that were run, averaged over the same days."""
+    """That of the markets that were run, averaged over the same days."""
     average_outlay: float
     """What the operator paid the loads, net of fines and charges, with any bill protection."""
     average_fines: float
@@ -51,6 +52,7 @@ class Run:
     """Each load's gain on each day, if the tally kept that."""
     day_intervals: pd.DataFrame | None = field(default=None, repr=False)
     """A row for each day, market and interval, if a market has a horizon."""
+    currency: str = ""
 
     @property
     def loads_fined(self) -> int:
@@ -176,7 +178,9 @@ class Tally:
         if len(loads := np.flatnonzero(self._kept[places])):
             self._load_days.append(_load_days(market, fleet, days, loads, conditions, outcome))
 
-    def run(self, notes: Sequence[str], *, dates: Any = None, sampled: bool = False) -> Run:
+    def run(
+        self, notes: Sequence[str], *, dates: Any = None, sampled: bool = False, currency: str = ""
+    ) -> Run:
         """The totals so far. `dates[k]` is the date of day k + 1."""
         columns = {name: np.concatenate([d[name] for d in self._days]) for name in self._days[0]}
         days = _in_order([pd.DataFrame(columns)], dates)
@@ -226,6 +230,7 @@ class Tally:
             notes=tuple(dict.fromkeys(notes)),
             by_day=self._daily_gains(),
             day_intervals=_in_order(self._day_intervals, dates) if self._day_intervals else None,
+            currency=currency,
         )
 
     def _daily_gains(self) -> DailyGains | None:

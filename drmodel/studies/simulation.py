@@ -98,11 +98,11 @@ def simulate(
             said = _run_market(label, result, draws, numbers[label], chosen, tallies)
         for own, more in zip(remarks, said, strict=True):
             own += [prefix + note for note in more]
+    currency = next(iter(cases.values())).units.currency
     runs = tuple(
-        tally.run(own, dates=dates if dated else None, sampled=True)
+        tally.run(own, dates=dates if dated else None, sampled=True, currency=currency)
         for tally, own in zip(tallies, remarks, strict=True)
     )
-    currency = next(iter(cases.values())).units.currency
     return Simulation(
         runs, int(runs[0].days["day"].nunique()), currency, tuple(dict.fromkeys(notes)), seed
     )

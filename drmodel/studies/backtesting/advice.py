@@ -6,6 +6,7 @@ from typing import Any
 
 from drmodel.case.values import as_instance
 from drmodel.common.text import number
+from drmodel.common.views import Shown
 from drmodel.mechanisms.running import retail_notes
 from drmodel.studies.backtesting.benefits import Benefit
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS
@@ -22,7 +23,7 @@ _NEARLY_A_YEAR = 0.9
 
 
 @dataclass(frozen=True)
-class Advice:
+class Advice(Shown):
     """`mechanism` is a label of the backtest, or "no programme"."""
 
     mechanism: str

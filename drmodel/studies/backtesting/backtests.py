@@ -149,8 +149,9 @@ def backtest(
         for season in seasons:
             replay.season(season, mapper, f"{season.label}: " if len(seasons) > 1 else "")
 
-    runs = tuple(one.tally.run(one.remarks, dates=dates) for one in entrants)
-    without, fits = replay.without.run([], dates=dates), pd.DataFrame(replay.fits)
+    money = replay.currency
+    runs = tuple(one.tally.run(one.remarks, dates=dates, currency=money) for one in entrants)
+    without, fits = replay.without.run([], dates=dates, currency=money), pd.DataFrame(replay.fits)
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
     kilowatts = {one.label: UNITS[replay.unit] * 60 / one.interval.step for one in seasons}

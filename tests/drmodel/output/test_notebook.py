@@ -25,3 +25,18 @@ def test_a_large_fleet_is_shortened():
 
 def test_an_outlay_that_was_not_computed_is_left_out():
     assert "Payments to loads" not in texts(drmodel.clear(odd_case(), loads=["007"]))
+
+
+def test_a_whole_day_shows_its_intervals():
+    on = drmodel.LoadType(1, drmodel.Cost(1), "on", 2)
+    case = drmodel.Case(
+        "day",
+        reserve=drmodel.Supplier(drmodel.Cost(quadratic=1)),
+        net_demand=drmodel.Discrete([[3, 7]]),
+        loads=[drmodel.Load("kiln", [on], reference_baseline=2)],
+        horizon=drmodel.Horizon(2),
+    )
+    policy = drmodel.clear(case).policy
+    assert all(label in policy._repr_html_() for label in case.interval_labels)
+    assert "<td>4</td>" in case._repr_html_()
+    assert "<td>7</td>" in policy.instruct([3, 7], {"kiln": "on"})._repr_html_()
