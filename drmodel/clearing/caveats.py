@@ -15,13 +15,15 @@ from formulations.protocol import Solution
 
 _RARE_DRAWS = 3
 _FEW_SCENARIOS = 100
+_NEAR = 0.1
+"""A reference within this share of a load's mean use counts as its usual use."""
 
 
 def caveats(
     problem: Problem, scenarios: Scenarios | None, solution: Solution, payments: pd.DataFrame
 ) -> list[str]:
     """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
-    notes = [_negative_gains(solution, payments)]
+    notes = [_negative_gains(problem, solution, payments)]
     if solution.profiles is None:
         notes.append(_worst_day(problem, solution))
     else:
@@ -117,16 +119,25 @@ def _unmoved_references(problem: Problem) -> str | None:
     )
 
 
-def _negative_gains(solution: Solution, payments: pd.DataFrame) -> str | None:
+def _negative_gains(problem: Problem, solution: Solution, payments: pd.DataFrame) -> str | None:
     losers = payments[payments["gain"] < -1e-11 * abs(solution.objective)]
     if losers.empty:
         return None
     worst = losers.loc[losers["gain"].idxmin()]
     who = f"{len(losers):,} loads have" if len(losers) > 1 else "1 load has"
+    fleet = problem.fleet
+    bid = int(fleet.bid_of[list(fleet.names).index(worst["name"])])
+    usual = np.sum(fleet.probability[fleet.rows(bid)] @ fleet.baseline[fleet.rows(bid)])
+    why = (
+        "A load pays for the energy that it uses above its reference_baseline; set that near its "
+        "usual use if the energy is billed elsewhere."
+        if np.sum(fleet.reference_baseline[bid]) < usual - _NEAR * abs(usual)
+        else "Its reference already covers its usual use. It loses because its real days, even "
+        "with its response, cost the system more than its reference would."
+    )
     return (
         f'{who} a negative gain from taking part (lowest: "{worst["name"]}", '
-        f"{number(worst['gain'])}). A load pays for the energy that it uses above its "
-        "reference_baseline; set that near its usual use if the energy is billed elsewhere."
+        f"{number(worst['gain'])}). {why}"
     )
 
 

@@ -3,14 +3,29 @@
 import atexit
 import gc
 import importlib
-import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from drmodel.cli import commands, output
+from drmodel.cli import output
 from drmodel.common.errors import InputError, MarketError
+
+_TASKS = {
+    "Decide: is a programme worth running, and under which rules?": "meters backtest stress report",
+    "Operate: run a programme day by day": "fit solve dispatch ledger",
+    "Model: study a market and its solvers": "cases check simulate sweep compare figure",
+    "Hand on: files for other programs": "export schema",
+}
+"""The panels of `drmodel --help`, and the modules of `drmodel.cli.commands` in each."""
+
+
+class _ByTask(TyperGroup):
+    """Lists the commands in the panels and the order of `_TASKS`."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name for names in _TASKS.values() for name in names.split()]
 
 
 def _show_version(asked: bool) -> None:
@@ -24,6 +39,7 @@ def _show_version(asked: bool) -> None:
 def build_app() -> typer.Typer:
     """The application, with the commands of every module in `drmodel.cli.commands`."""
     app = typer.Typer(
+        cls=_ByTask,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -39,10 +55,19 @@ def build_app() -> typer.Typer:
             ),
         ] = False,
     ) -> None:
-        """Clear, settle and stress-test two-stage demand-response markets."""
+        """Clear, settle and stress-test two-stage demand-response markets.
 
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+        A load is what one customer puts in the market. A case describes a market.
+        VCG (Vickrey-Clarke-Groves) pays each load what it saves the others.
+        """
+
+    for task, names in _TASKS.items():
+        for name in names.split():
+            importlib.import_module(f"drmodel.cli.commands.{name}").register(app)
+        so_far: list[Any] = [*app.registered_commands, *app.registered_groups]
+        for added in so_far:
+            if not isinstance(added.rich_help_panel, str):
+                added.rich_help_panel = task
     return app
 
 

@@ -28,7 +28,12 @@ Tolerance = Annotated[
 ]
 Rebate = Annotated[
     str | None,
-    _option("--rebate", help="The posted price.", default="best", metavar="PRICE|best|indexed"),
+    _option(
+        "--rebate",
+        help="What a unit of reduction is paid.",
+        default="best",
+        metavar="PRICE|best|indexed",
+    ),
 ]
 
 
@@ -37,10 +42,14 @@ class AuditFlags:
     """The audit and its fines."""
 
     kind: Annotated[
-        str | None, _option("--audit", help="calibrated or paper.", default="calibrated")
+        str | None,
+        _option(
+            "--audit", help="The threshold for a fine: calibrated or paper.", default="calibrated"
+        ),
     ] = None
     gamma: Annotated[
-        float | None, _option("--gamma", help="γ in the threshold r(l); above 0.", default="1")
+        float | None,
+        _option("--gamma", help="The paper's γ, above 0: more widens its threshold.", default="1"),
     ] = None
     alpha: Annotated[
         float | None,
@@ -66,7 +75,7 @@ class AuditFlags:
         float | None,
         _option(
             "--penalty-exponent",
-            help="The fine on day l is penalty × l^this; above 1.",
+            help="The fine grows as the day's number to this power; above 1.",
             default="1.5",
         ),
     ] = None
@@ -86,7 +95,7 @@ class BillFlags:
         str | None,
         _option(
             "--reference",
-            help="What metered-vcg pays a load against.",
+            help="The use that metered-vcg measures a load's reduction from.",
             default="peers in a large fleet, else fixed",
             metavar="peers|fixed|index",
         ),

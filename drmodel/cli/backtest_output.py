@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 def print_backtest(found: "Backtest", loads: list[str] | None, advice: "Advice | None") -> None:
     """Print what `backtest` found, and the `advice` if there is any."""
+    from drmodel.mechanisms.registry import description_of
     from drmodel.output import benefit_text as words
 
     for warning in found.warnings:
@@ -19,6 +20,8 @@ def print_backtest(found: "Backtest", loads: list[str] | None, advice: "Advice |
     output.say(f"{label}, against no programme")
     for line in words.headlines(found, label):
         output.say(f"  {line.label + ':':<21}{line.value} {line.unit}. {line.remark}".rstrip())
+    if summary := description_of(label).summary:
+        output.say(f"  {'The rules:':<21}{summary}.")
     output.say(f"\n{words.period(found)}\n")
     output.print_table(*words.comparison(found, lambda amount: round(float(f"{amount:.4g}"), 4)))
     if advice is not None:
@@ -42,9 +45,9 @@ def print_backtest(found: "Backtest", loads: list[str] | None, advice: "Advice |
 
 
 def _promises(found: "Backtest") -> str:
-    said = "In detail. W* is the cost that the bids expected"
+    said = "In detail. The expected cost is what the bids promised"
     if (found.fits["expectation"] == "sampled").any():
         said += ", on sampled scenarios"
     if found.expected_outlay is not None:
-        said += f", with an outlay of {number(found.expected_outlay)}"
+        said += f", with payments of {number(found.expected_outlay)} {found.currency}".rstrip()
     return f"{said}."

@@ -115,7 +115,7 @@ class NetDemandFlags:
     files: Annotated[
         list[Path] | None,
         _option(
-            "--net-demand", "FILE", _SYSTEM, "System load, with any wind and solar. Repeatable."
+            "--net-demand", "FILE", _SYSTEM, "System demand, with any wind and solar. Repeatable."
         ),
     ] = None
     subtract: Annotated[

@@ -24,7 +24,7 @@ ReferenceName = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="What the market without a load holds in its place: fixed, peers or index.",
+        help="What a load is taken to use if it stays out: fixed, peers or index.",
     ),
 ]
 

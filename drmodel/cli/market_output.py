@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ALL_UP_TO, _ENDS = 20, 5
 _MOST_GENERATORS, _MOST_INTERVALS = 3, 96
+_MOVED_BY = {"peers": ", moved with the other loads' use", "index": ", moved with the index"}
 
 
 def method(found: "Result | Check") -> str:
@@ -81,10 +82,10 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     _print_without_blank_columns(["Each day", "", "Unit", "Sampling error"], rows)
     if result.operator_net is not None and len(result.payments):
         say("Payments are the loads' own costs plus their gains. The operator's net is after them.")
-    if result.reference != "fixed":
-        say(f"Gains are measured against the reference {result.reference}.")
+    if len(result.payments) and not unpaid:
+        say(_reference(result))
     columns = {"name": "Load", "payment": "Payment", "payment_standard_error": "Std. error"}
-    columns |= {"expected_cost": "Own cost", "gain": "Gain", "cost_without": "Cost without"}
+    columns |= {"expected_cost": "Own cost", "gain": "Gain", "cost_without": "Cost without it"}
     if not sampled:
         del columns["payment_standard_error"]
     if unpaid:
@@ -92,12 +93,21 @@ def print_result(result: Result, certificate: "Certificate | None") -> None:
     elif result.status != "optimal":
         del columns["cost_without"]
         columns |= {"payment_low": "Payment from", "payment_high": "to"}
-    _print_loads(result.payments, columns, "expected_reduction" if unpaid else "payment")
+    units = dict.fromkeys(columns.keys() - {"name"}, money) | {"expected_reduction": energy}
+    by = "expected_reduction" if unpaid else "payment"
+    _print_loads(result.payments, columns, by, units)
     if bound := finite_or_none(result.payments.get("payment_error_bound", pd.Series()).max()):
         amount = f"{number(bound, 1)} {money}".strip()
         say(f"On these scenarios, each payment is proven to within {amount}.")
     say_assumed(result.case.assumed)
     say_notes(_notes(result, certificate))
+
+
+def _reference(result: Result) -> str:
+    return (
+        f"Gains are over staying out, and rest on the {result.reference} reference: a load that "
+        f"stays out is taken to use its reference_baseline{_MOVED_BY.get(result.reference, '')}."
+    )
 
 
 def _stopped(result: Result) -> str | None:
@@ -165,6 +175,8 @@ def print_results(
         for note in _notes(result, certificate):
             notes.setdefault(note, []).append(name)
     _print_without_blank_columns(header, rows)
+    if paid := [result for result in results if result.payments["payment"].notna().any()]:
+        say(_reference(paid[0]))
     for show, remarks in ((say_assumed, assumed), (say_notes, notes)):
         show(
             remark if len(cases) == len(names) else f"{', '.join(cases)}: {remark}"
@@ -195,7 +207,8 @@ def print_instructions(instructions: Instructions, case: Case) -> None:
     columns = {column: column.capitalize() for column in instructions.loads.columns}
     if not instructions.loads["type"].any():
         del columns["type"]
-    _print_loads(instructions.loads, columns | {"name": "Load"}, "reduction")
+    units = dict.fromkeys(("baseline", "reduction", "consumption"), energy)
+    _print_loads(instructions.loads, columns | {"name": "Load"}, "reduction", units)
     say_notes(instructions.notes)
 
 
@@ -207,11 +220,15 @@ def _notes(result: Result, certificate: "Certificate | None") -> list[str]:
     return [*result.notes, *(certificate.notes if certificate else ())]
 
 
-def _print_loads(loads: pd.DataFrame, columns: dict[str, str], by: str) -> None:
+def _print_loads(
+    loads: pd.DataFrame, columns: dict[str, str], by: str, units: dict[str, str]
+) -> None:
     if loads.empty:
         return
     say()
     rows = loads[list(columns)]
+    if named := dict.fromkeys(units[column] for column in columns if units.get(column)):
+        say(f"Each load, in {' and '.join(named)}:")
     if len(loads) <= _ALL_UP_TO:
         print_table(list(columns.values()), rows.to_numpy(object).tolist())
         return

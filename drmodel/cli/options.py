@@ -1,13 +1,8 @@
-"""Arguments and options that several commands share, and the panels of `drmodel --help`."""
+"""Arguments and options that several commands share."""
 
 from typing import Annotated
 
 import typer
-
-DAY_AHEAD = "Clear the market"
-DAYS = "Run it day after day"
-DATA = "From meter files"
-STUDY = "Study and hand on"
 
 CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")

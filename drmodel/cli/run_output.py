@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from drmodel.studies.runs import Run
 
 _LOADS_SHOWN = 12
+_STRAYED = {
+    "f": "over all days",
+    "h": "in step with other loads",
+    "z": "at some level of net demand",
+}
 
 Mechanisms = Annotated[
     list[str] | None,
@@ -22,7 +27,8 @@ Mechanisms = Annotated[
         "--mechanism",
         "-m",
         help="two-stage, realtime-vcg, posted-price, baseline, metered-vcg or all; repeat it, or "
-        "use commas. A setting may follow a colon, as in two-stage:paper or metered-vcg:fixed.",
+        "use commas. A setting may follow a colon, as in two-stage:paper or metered-vcg:fixed. "
+        "VCG is Vickrey-Clarke-Groves; posted-price offers a rebate.",
     ),
 ]
 Out = Annotated[
@@ -61,7 +67,7 @@ def labelled_cases(arguments: list[str]) -> dict[str, str]:
 
 
 def wanted_mechanisms(given: list[str] | None, default: str, rebate: str | None) -> list[str]:
-    """The mechanisms to run. A rebate with none named means the posted price."""
+    """The mechanisms to run. A rebate with none named means posted-price."""
     from drmodel.studies.mechanism_set import choose_mechanisms
 
     chosen = given or [default if rebate is None or default == "all" else "posted-price"]
@@ -116,17 +122,22 @@ def say_written(paths: list[Path]) -> None:
 
 def print_runs(found: "MechanismSet", loads: list[str] | None) -> None:
     """A table of the runs, then each one's loads, fines and notes."""
+    from drmodel.output.benefit_text import introduced
+
     _print_summary(found)
+    daily = f"{found.currency} a day".lstrip()
     for run in found.runs:
-        output.say(f"\n{run.mechanism}")
+        output.say(f"\n{introduced(run.mechanism)}")
         if len(found.runs) == 1 or loads:
             _print_loads(run, loads)
         for name, value in run.figures.items():
-            output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)} a day")
+            # A mechanism's own figures need not be money.
+            unit = daily if name.endswith(("payment", "value")) else "a day"
+            output.say(f"{name.replace('_', ' ').capitalize()}: {number(value)} {unit}")
         if missed := int(run.loads["days_missed"].sum()):
             output.say(
                 f"Instructions missed: {missed:,}, by {(run.loads['days_missed'] > 0).sum():,} of "
-                f"the loads. Charges: {number(run.days['charges'].sum() / found.days)} a day."
+                f"the loads. Charges: {number(run.days['charges'].sum() / found.days)} {daily}."
             )
         output.say(_fines(run))
         output.say_notes(run.notes)
@@ -137,10 +148,10 @@ def _print_summary(found: "MechanismSet") -> None:
         {
             "mechanism": run.mechanism,
             "social cost": run.average_social_cost,
-            "± s.e.": run.standard_error and float(f"{run.standard_error:.2g}"),
-            "W*": run.expected_cost,
-            "× W*": run.average_social_cost / run.expected_cost if run.expected_cost > 0 else None,
-            "outlay": run.average_outlay,
+            "standard error": run.standard_error and float(f"{run.standard_error:.2g}"),
+            "expected cost": run.expected_cost,
+            "ratio": run.average_social_cost / run.expected_cost if run.expected_cost > 0 else None,
+            "payments": run.average_outlay,
             "fines": run.average_fines,
             "loads fined": run.loads_fined,
         }
@@ -148,6 +159,10 @@ def _print_summary(found: "MechanismSet") -> None:
     ]
     columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
     output.print_table(columns, [[row[name] for name in columns] for row in rows])
+    output.say(
+        "Social cost is what these days cost the generator, the reserve and the loads. The ratio "
+        "divides it by the expected cost: the least that the bids allow on average."
+    )
 
 
 def _print_loads(run: "Run", names: list[str] | None) -> None:
@@ -159,7 +174,7 @@ def _print_loads(run: "Run", names: list[str] | None) -> None:
         table = table.agg(["min", "median", "mean", "max"]).rename(lambda name: f"({name})")
         output.say(f"{len(run.loads):,} loads; --load NAME, --json or --out shows each.")
     if len(table):
-        headings = ["load", "payment", "utility", "fines in all", "days fined", "days missed"]
+        headings = ["load", "payment", "gain", "fines in all", "days fined", "days missed"]
         output.print_table(headings, table.itertuples())
 
 
@@ -170,10 +185,11 @@ def _fines(run: "Run") -> str:
     loads = fines.groupby("statistic")["load"].nunique()
     later = fines.loc[fines["audit_day"] > 1, "load"].nunique()
     first = fines.iloc[0]
+    how = ", ".join(f"{count:,} {_STRAYED.get(name, name)}" for name, count in loads.items())
     return (
-        f"Fined: {run.loads_fined:,} of {len(run.loads):,} honest loads "
-        f"({', '.join(f'{count:,} by {name}' for name, count in loads.items())}), {later:,} "
-        f'after the audit\'s first day. The first was "{first["load"]}" on day {first["day"]}: '
-        f'|{first["statistic"]}| = {abs(first["value"]):.4g} for type "{first["type"]}", '
+        f"Fined: {run.loads_fined:,} of {len(run.loads):,} honest loads, {later:,} after the "
+        f"audit's first day. Their reports strayed from their bids: {how}. The first was "
+        f'"{first["load"]}" on day {first["day"]}: the share of days on which it reported type '
+        f'"{first["type"]}" was {abs(first["value"]):.4g} off its bid, which is '
         f"{first['over']:.4g} over the threshold."
     )

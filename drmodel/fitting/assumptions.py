@@ -91,7 +91,8 @@ def examine(use: Floats, net_demand: Floats | None = None) -> Assumptions:
     )
     follows = Check(names[1], None, None, "No load has readings on enough consecutive days.")
     if not math.isnan(lag):
-        follows = Check(names[1], lag, lag_p, f"The median lag-1 correlation is {lag:.2f}.")
+        said = f"The median load's use has a correlation of {lag:z.2f} with the day before's."
+        follows = Check(names[1], lag, lag_p, said)
     return Assumptions(
         drift=Check(names[0], share, drift_p, drifts),
         day_to_day=follows,

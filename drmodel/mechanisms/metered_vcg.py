@@ -85,7 +85,8 @@ class MeteredVCG(Instructed):
             "metered-vcg": Description(
                 "Metered VCG",
                 "metered VCG mechanism",
-                "real-time VCG settled on the meter, with no tolerance, forfeit or audit",
+                "by the Vickrey-Clarke-Groves (VCG) rule, a load is paid what its metered use "
+                "saved the others, with no tolerance, forfeit or audit",
             )
         },
     )

@@ -42,16 +42,16 @@ class PostedPrice:
             "posted-price:indexed": Description(
                 "Indexed rebate",
                 "indexed rebate",
-                "a posted price that follows the day's net demand",
+                "a rebate for each unit cut, which follows the day's net demand",
             ),
             "posted-price": Description(
-                "Fixed rebate", "fixed rebate", "the best single posted price"
+                "Fixed rebate", "fixed rebate", "one rebate for each unit cut, the same every day"
             ),
         },
     )
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
-        market.problem.need_one_interval("a posted price")
+        market.problem.need_one_interval("posted-price")
         self.problem, self.retail_price = market.problem, rules.retail_price
         self.offer = offer_for(market.problem, rules.rebate, rules.retail_price, market.daily)
 
@@ -120,7 +120,7 @@ def offer_for(
         which = f"a rebate of {rebate:g}"
     if not np.isfinite(offer.expected_cost):
         raise InfeasibleError(
-            f"the posted price fails: with {which}, some day cannot be balanced. The reserve "
+            f"posted-price fails: with {which}, some day cannot be balanced. The reserve "
             "passes its limits, or a load changes its use without end. Widen the reserve's min and "
             "max, give the loads limits, or try another rebate."
         )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from drmodel.common.text import number
+from drmodel.mechanisms.registry import description_of
 from drmodel.studies.backtesting import Advice, Backtest, advise
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME
@@ -28,6 +29,12 @@ def figure(value: float, digits: int = 4) -> str:
 def span(found: Interval | None, scale: float = 1.0) -> str:
     """An interval's ends, or "" if there is none."""
     return "" if found is None else " to ".join(figure(end * scale, 3) for end in found)
+
+
+def introduced(label: str) -> str:
+    """A mechanism's label, with what it does if it says so."""
+    summary = description_of(label).summary
+    return f"{label} ({summary})" if summary else label
 
 
 def leading(found: Backtest, advice: Advice | None) -> str:

@@ -106,7 +106,7 @@ def _mean_price(offer: Offer, case: Case) -> float:
 
 
 def _notes(result: Result, fixed: Offer, indexed: Offer, gaps: bool) -> tuple[str, ...]:
-    notes = ["Under a posted price the operator is taken to know every load's true baseline."]
+    notes = ["Under a rebate the operator is taken to know every load's true baseline."]
     if interval := result.expected_cost_interval:
         notes.append(
             f"Two-stage's cost is sampled: its 95% interval is {number(interval[0])} to "

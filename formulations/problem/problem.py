@@ -54,8 +54,9 @@ class Problem:
         """Refuse a market with a horizon."""
         if self.intervals is not None:
             raise InputError(
-                f"{who} takes a market of one interval, and this one has a [horizon]. A whole day "
-                "can be solved, checked, compared, swept, exported and dispatched."
+                f"{who} takes a market of one interval, and this one has a [horizon]. Give it a "
+                "case without one. A whole day can be fitted, solved, dispatched, simulated, "
+                "stressed, backtested, reported and kept in a ledger."
             )
 
     @property

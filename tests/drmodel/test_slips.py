@@ -114,6 +114,24 @@ def test_limits_that_change_what_the_figures_mean_get_a_note():
     assert any("exclude a reduction of 0" in note for note in forced.notes)
 
 
+@pytest.mark.parametrize(("reference", "advised"), [(0, True), (5, False)])
+def test_a_loss_advises_a_reference_only_if_it_is_not_yet_the_usual_use(reference, advised):
+    types = [LoadType(0.5, Cost(linear=100), baseline=use) for use in (0, 10)]
+    case = Case(
+        "market",
+        reserve=Supplier(Cost(quadratic=1)),
+        net_demand=Discrete([10]),
+        loads=[Load("kiln", types, reference_baseline=reference)],
+    )
+    note = drmodel.clear(case).notes[0]
+    assert "negative gain" in note and ("set that near its usual use" in note) == advised
+
+
+def test_solve_names_the_reference_of_its_gains(cli):
+    assert "rest on the fixed reference" in cli("solve", "three_loads").out
+    assert "rest on the peers reference" in cli("solve", "campus", "--reference", "peers").out
+
+
 @pytest.mark.parametrize("run", [drmodel.check, drmodel.clear])
 def test_too_many_blocks_name_their_load(run):
     with pytest.raises(InputError, match=r'load "kiln".* blocks apart'):
@@ -150,6 +168,8 @@ def required_arguments(result, folder):
             "opener": print,
             "key": "key",
             "path_or_name": "three_loads",
+            "day": "2025-06-26",
+            "enrolled": "2025-06-20",
         },
         **dict.fromkeys(("low", "high", "mean", "sd", "scale", "rate", "baseline"), 1.0),
         **dict.fromkeys(("coefficient", "exponent"), 2.0),
@@ -171,6 +191,9 @@ def test_no_wrong_type_gives_a_bare_error(result, tmp_path, monkeypatch, name):
     function, sound = getattr(drmodel, name), required_arguments(result, tmp_path)
     parameters = inspect.signature(function).parameters.values()
     parameters = [one for one in parameters if one.kind is not one.VAR_KEYWORD]
+    if "found" in inspect.signature(function).parameters:
+        sound["found"] = drmodel.backtest(sound["meters"], at="17:00", mechanisms="metered-vcg")
+        sound["path"] = tmp_path / "decision.html"
     required = {one.name: sound[one.name] for one in parameters if one.default is one.empty}
     required |= {one.name: 2 for one in parameters if one.name == "days" and one.default == 365}
     bare = []

@@ -23,7 +23,6 @@ _DECISION = "The decision"
 
 def register(app: typer.Typer) -> None:
     app.command(
-        rich_help_panel=options.DATA,
         epilog="Example: drmodel backtest meters.csv --net-demand system.csv --at 17:00 "
         "--forecast --report decision.html",
     )(backtest)

@@ -10,7 +10,6 @@ from drmodel.cli import options, output
 
 def register(app: typer.Typer) -> None:
     app.command(
-        rich_help_panel=options.DAY_AHEAD,
         epilog="Example: drmodel cases three_loads --out mine.toml",
     )(cases)
 

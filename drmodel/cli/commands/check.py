@@ -31,4 +31,4 @@ def check(
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=options.DAY_AHEAD, epilog="Example: drmodel check campus")(check)
+    app.command(epilog="Example: drmodel check campus")(check)

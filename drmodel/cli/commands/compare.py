@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=options.DAY_AHEAD, epilog="Example: drmodel compare three_loads")(
-        compare
-    )
+    app.command(epilog="Example: drmodel compare three_loads")(compare)
 
 
 def compare(
@@ -53,15 +51,15 @@ def _print(found: "Comparison") -> None:
     def total(dispatch: float | list[float] | None) -> float | None:
         return sum(dispatch) if isinstance(dispatch, list) else dispatch
 
-    trials = found.formulations
+    trials, units = found.formulations, found.case.units
+    money, energy = (f" ({unit})" if unit else "" for unit in (units.currency, units.energy))
+    dispatch = "dispatch" if found.case.horizon is None else "the day's dispatch"
     figures: dict[str, list[str | None]] = {
         "status": [trial.status for trial in trials],
         "solver": [trial.solver for trial in trials],
-        "expected cost": [shown(trial.expected_cost, 10) for trial in trials],
-        "dispatch" if found.case.horizon is None else "the day's dispatch": [
-            shown(total(trial.dispatch), 8) for trial in trials
-        ],
-        "payment difference": [shown(trial.payment_difference, 2) for trial in trials],
+        f"expected cost{money}": [shown(trial.expected_cost, 10) for trial in trials],
+        f"{dispatch}{energy}": [shown(total(trial.dispatch), 8) for trial in trials],
+        f"payment difference{money}": [shown(trial.payment_difference, 2) for trial in trials],
         "residual": [shown(trial.residual, 1) for trial in trials],
         "variables": [shown(trial.variables, 6) for trial in trials],
         "seconds to build": [shown(trial.build_seconds, 2) for trial in trials],
@@ -76,6 +74,7 @@ def _print(found: "Comparison") -> None:
         output.say()
     if found.reference:
         output.say(f"The payment difference is the largest from the payments of {found.reference}.")
+        output.say("The residual is how far an answer misses the conditions of an optimum.")
     for trial in trials:
         if trial.declined:
             output.say(f"{trial.name} {trial.status}: {trial.declined}")

@@ -148,4 +148,4 @@ def _print_targets(target_of: dict[str, str]) -> None:
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel dispatch results/policy.json --net-demand 6400 --reports today.csv"
-    app.command(rich_help_panel=options.DAY_AHEAD, epilog=example)(dispatch)
+    app.command(epilog=example)(dispatch)

@@ -73,4 +73,4 @@ def _what_to_export(out: Path, asked: str | None) -> str:
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel export campus --out campus.xlsx"
-    app.command(rich_help_panel=options.STUDY, epilog=example)(export)
+    app.command(epilog=example)(export)

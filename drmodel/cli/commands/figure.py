@@ -41,4 +41,4 @@ def figure(
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel figure --out figure.html"
-    app.command(rich_help_panel=options.STUDY, epilog=example)(figure)
+    app.command(epilog=example)(figure)

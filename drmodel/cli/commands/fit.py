@@ -27,7 +27,6 @@ _REMEDIES = {
 
 def register(app: typer.Typer) -> None:
     app.command(
-        rich_help_panel=options.DATA,
         epilog="Example: drmodel fit meters.csv --net-demand system.csv --at 17:00 "
         "--days summer-weekday --out case.toml",
     )(fit)
@@ -216,7 +215,7 @@ def _print_one(one: "Fit") -> None:
         output.say(f"These are the largest of {len(one.loads):,} loads. --json lists them all.")
     output.say()
     for key, check in one.assumptions.checks.items():
-        chance = "" if check.p_value is None else f" (p {_p_value_text(check.p_value)})"
+        chance = "" if check.p_value is None else f" (p-value {_p_value_text(check.p_value)})"
         remedy = _REMEDIES[key] if check.rejected else ""
         if remedy.startswith("--joint") and one.case.problem.joint[0].size:
             remedy = "the joint scenarios keep the dependence"
@@ -235,12 +234,19 @@ def _print_many(fits: "list[Fit]") -> None:
             for check in one.assumptions.checks.values()
         ]
 
-    columns = ["class", "interval", "days", "variance lost", "drift", "lag-1", "sd ratio", "with z"]
+    columns = ["class", "interval", "days", "variance lost"]
+    columns += ["drift", "day to day", "together", "with net demand"]
     rows = [
         [one.day_class, one.interval, len(one.dates), f"{one.variance_lost:.0%}", *figures(one)]
         for one in fits
     ]
     output.print_table(columns, rows)
+    output.say(
+        "Drift is the share of a load's variance that lies between stretches of the period. Day "
+        "to day is the correlation of its use with the day before's. Together is the spread of "
+        "the loads' total, as a multiple of that of independent loads. With net demand is that "
+        "total's correlation with it."
+    )
     output.say("* The paper's assumption is rejected at the 1% level. Fit one case to see more.")
 
 

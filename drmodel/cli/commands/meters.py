@@ -17,7 +17,7 @@ _METERS_SHOWN, _FINDINGS_SHOWN, _REMARKS_SHOWN = 50, 3, 20
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=options.DATA, epilog="Example: drmodel meters export.csv")(meters)
+    app.command(epilog="Example: drmodel meters export.csv")(meters)
 
 
 @with_groups

@@ -43,4 +43,4 @@ def report(
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel report campus --out study.html"
-    app.command(rich_help_panel=options.STUDY, epilog=example)(report)
+    app.command(epilog=example)(report)

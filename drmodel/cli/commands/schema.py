@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import output
 
 
 def schema(
@@ -32,4 +32,4 @@ def schema(
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel schema policy --out policy.schema.json"
-    app.command(rich_help_panel=options.STUDY, epilog=example)(schema)
+    app.command(epilog=example)(schema)

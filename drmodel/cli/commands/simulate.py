@@ -11,7 +11,6 @@ from drmodel.cli.groups import with_groups
 
 def register(app: typer.Typer) -> None:
     app.command(
-        rich_help_panel=options.DAYS,
         epilog="Example: drmodel simulate paper --mechanism two-stage,posted-price --days 1000",
     )(simulate)
 

@@ -115,4 +115,4 @@ def _folders(cases: list[str], out: Path) -> list[Path]:
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel solve campus --out results"
-    app.command(rich_help_panel=options.DAY_AHEAD, epilog=example)(with_groups(solve))
+    app.command(epilog=example)(with_groups(solve))

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 def register(app: typer.Typer) -> None:
     app.command(
-        rich_help_panel=options.DAYS,
         epilog="Example: drmodel stress campus --load Office_Paige --mechanism two-stage --days 90",
     )(stress)
 
@@ -109,8 +108,8 @@ def _print(name: str, assumed: tuple[str, ...], found: "Stress") -> None:
     )
     for trial in found.trials:
         output.say(
-            f"\n{trial.load} under {trial.mechanism}: honest utility "
-            f"{number(trial.honest_utility, 4)}"
+            f"\n{trial.load} under {trial.mechanism}: honesty gains "
+            f"{number(trial.honest_utility, 4)} {money}a day over staying out"
         )
         rows = [_row(trial, score) for score in trial.scores]
         columns = [name for name in (rows or [{}])[0] if any(row[name] is not None for row in rows)]
@@ -120,9 +119,10 @@ def _print(name: str, assumed: tuple[str, ...], found: "Stress") -> None:
             if score.pays:
                 output.say(f"{score.name} pays: {score.description}.")
     output.say(
-        "\nEach gain is a lower bound on what a liar could make; ± covers a table's rows together "
-        "at 95%. An optimum is what the strategy's own program found, and ~ marks an estimate. "
-        "System and operator are what the lie costs them."
+        "\nA strategy's gain is on top of honesty's, and a lower bound on what a liar could make; "
+        "± covers a table's rows together at 95%. The optimum is the gain that the strategy's own "
+        "search expected, and ~ marks an estimate. Caught is the share of seasons with a fine, "
+        "first on that day. System and operator are what the lie costs them."
     )
     output.say_notes([*found.notes, *assumed_notes(assumed)])
     output.say(f"\n{found.verdict}")

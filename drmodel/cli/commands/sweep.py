@@ -76,4 +76,4 @@ def sweep(
 
 def register(app: typer.Typer) -> None:
     example = "Example: drmodel sweep paper --vary loads.count --values 10:10000:4:log --out n.html"
-    app.command(rich_help_panel=options.STUDY, epilog=example)(sweep)
+    app.command(epilog=example)(sweep)

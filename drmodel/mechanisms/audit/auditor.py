@@ -125,13 +125,14 @@ class Audit:
         joint, likeliest = self.expected.joint, self.expected.likeliest
         if joint.any() and self.rules.kind == "paper":
             notes.append(
-                "The scenario table ties loads' types together, while the paper's h test takes "
-                "them as independent. It can fine honest loads."
+                "The scenario table ties loads' types together, while the paper's test for "
+                "coordinated reports takes them as independent. It can fine honest loads."
             )
         elif joint.any():
             notes.append(
-                f"The h test is off for the {joint.sum():,} loads whose types the scenario table "
-                "ties together. Their reports are tested against the table, in bins of net demand."
+                f"The test for coordinated reports is off for the {joint.sum():,} loads whose "
+                "types the scenario table ties together. Their reports are tested against the "
+                "table, at each level of net demand."
             )
         if days < 1 or len(joint) < 2:
             return notes
@@ -140,9 +141,9 @@ class Audit:
         commonest, threshold = np.exp(logs.sum() - logs), self.threshold(days)
         if (commonest < threshold).all():
             notes.append(
-                f"The h test has no power up to day {days:,}: no profile of the other loads' "
-                f"reports is expected on a share of days as large as the threshold, "
-                f"{threshold.min():.3g}. Loads that coordinate their reports will go unseen."
+                "The audit cannot tell loads that coordinate their reports from honest ones up to "
+                f"day {days:,}: no combination of the other loads' reports is expected on as large "
+                f"a share of days as the threshold for a fine, {threshold.min():.3g}."
             )
         if (threshold > 1).all():
             notes.append(

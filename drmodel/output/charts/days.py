@@ -98,11 +98,11 @@ def audit(
     if rules.kind != "paper":
         paper = AuditRules("paper", rules.gamma).threshold(day)
         figure.add_trace(style.line("The paper's threshold", day, paper, ORANGE, "dot"))
-    figure.add_trace(style.line("Furthest honest load (f)", day, found["largest_f"], BLUE))
-    figure.add_trace(style.line("Median honest load (f)", day, found["median_f"], GREY, "dash"))
+    figure.add_trace(style.line("Furthest honest load", day, found["largest_f"], BLUE))
+    figure.add_trace(style.line("Median honest load", day, found["median_f"], GREY, "dash"))
     if found["largest_h"].notna().any():
         figure.add_trace(
-            style.line("Furthest honest load (h)", day, found["largest_h"], TEAL, "dash")
+            style.line("Furthest, in step with others", day, found["largest_h"], TEAL, "dash")
         )
     figure.add_annotation(
         text="Fined", x=0.9, y=0.8, xref="paper", yref="paper", showarrow=False, font_color=INK

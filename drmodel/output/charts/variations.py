@@ -58,8 +58,8 @@ def rebates(found: "RebateCurves") -> Figure:
     )
     best = found.best.set_index("mechanism")
     for column, name, colour in (
-        ("fixed", "Posted price, fixed rebate", ORANGE),
-        ("indexed", "Posted price, indexed to net demand", TEAL),
+        ("fixed", "Fixed rebate", ORANGE),
+        ("indexed", "Rebate indexed to net demand", TEAL),
     ):
         figure.add_trace(style.line(name, table["rebate"], table[column], colour))
         x, y = best.loc[column, ["rebate", "expected_cost"]]

@@ -51,7 +51,7 @@ def assumptions_section(result: Result) -> Section:
     interval += f" of {minutes:g} minutes" if minutes else ""
     points = [
         f"Every amount is an expectation for {interval} of one day.",
-        f"Net demand, that of the loads which do not respond, {shape}.",
+        f"Net demand, the system's demand outside the programme, {shape}.",
         "Days are independent and alike, and the bids describe the loads truly. Each load's type "
         "is independent of the others' and of the net demand"
         + (f", except for the {tied:,} in the case's table of joint scenarios." if tied else "."),
@@ -82,7 +82,7 @@ def sampling_section(result: Result) -> Section:
         (dispatch, reach(result, error), energy),
         ("Expected cost", cost_reach(result), money),
         ("Saving", reach(result, result.saving_standard_error), money),
-        ("Outlay", reach(result, result.outlay_standard_error), money),
+        ("Payments", reach(result, result.outlay_standard_error), money),
         (
             "The least certain payment",
             reach(result, result.payments["payment_standard_error"].max()),

@@ -11,7 +11,7 @@ from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
 from drmodel.output.charts.days import side_by_side, title_of
 from drmodel.output.charts.market import require_loads
-from drmodel.output.reporting.page import Section, Table, amount, give_or_take, shown
+from drmodel.output.reporting.page import Section, Table, amount, give_or_take, headed, shown
 from drmodel.studies.incentives import Stress, stress
 from drmodel.studies.mechanism_set import choose_mechanisms
 from drmodel.studies.runs import Run
@@ -67,7 +67,7 @@ def mechanisms_section(found: Simulation) -> Section:
         "move money. Extra cost is counted from two-stage's."
     )
     ran = choose_mechanisms(table["mechanism"].tolist(), None, 1)
-    flattered = " Both posted prices take the true baselines as known, which flatters them."
+    flattered = " Both rebates take the true baselines as known, which flatters them."
     dearer = table[table["extra_cost"] > table["extra_cost_reach"]]
     if len(dearer):
         worst = dearer.loc[dearer["extra_cost"].idxmax()]
@@ -88,6 +88,7 @@ def mechanisms_section(found: Simulation) -> Section:
         ]
         for _, row in table.iterrows()
     ]
+    amounts = ("Extra social cost", "Paid to loads", "Social cost")
     notes = [
         " ".join(
             f"{title_of(label)}: {description_of(label).summary}." for label in table["mechanism"]
@@ -103,7 +104,7 @@ def mechanisms_section(found: Simulation) -> Section:
         "How the mechanisms compare",
         lead,
         charts.mechanisms(found),
-        table=Table(["Mechanism", "Extra social cost", "Paid to loads", "Social cost"], rows),
+        table=Table(["Mechanism", *(headed(name, found.currency) for name in amounts)], rows),
         notes=notes,
     )
 
@@ -118,10 +119,11 @@ def audit_section(result: Result, found: Simulation) -> Section:
         "ones, so expect more fines: drmodel backtest counts them on meter readings."
     )
     method = (
-        "f is the largest gap between how often a load reports a type and how often it bid to; h "
-        "is the same beside each profile of the others' reports. The threshold keeps an honest "
-        f"load's chance of ever being fined under {AuditRules().alpha:.0%}. Reports are also "
-        "tested within bins of net demand, which is not drawn."
+        "The gap is the largest between how often a load reports a type and how often it bid to. "
+        "In step with others is the same gap beside each combination of the others' reports. The "
+        "threshold keeps an honest load's chance of ever being fined under "
+        f"{AuditRules().alpha:.0%}. Reports are also tested at each level of net demand, which is "
+        "not drawn."
     )
     return Section(
         "audit", "Whether honest loads are fined", lead, figure, notes=[method, *run.notes]
@@ -176,7 +178,8 @@ def lying_section(found: Stress) -> Section:
         for trial in found.trials
         for score in sorted(trial.scores, key=lambda score: -score.gain)
     ]
-    header = ["Mechanism and strategy", "Gain each day", "Seasons caught", "Extra social cost"]
+    gain, cost = (headed(name, found.currency) for name in ("Gain each day", "Extra social cost"))
+    header = ["Mechanism and strategy", gain, "Seasons caught", cost]
     best = [
         f"{title_of(trial.mechanism)}, best lie: {trial[trial.best_strategy].description}."
         for trial in found.trials

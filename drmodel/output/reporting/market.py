@@ -9,7 +9,7 @@ from drmodel.clearing.standard_errors import student
 from drmodel.output import charts
 from drmodel.output.charts.curves import has_choice_of_dispatch, sampled_days
 from drmodel.output.charts.style import price_unit
-from drmodel.output.reporting.page import Section, Table, Tile, amount, give_or_take, shown
+from drmodel.output.reporting.page import Section, Table, Tile, amount, give_or_take, headed, shown
 from formulations.problem.scenarios import BATCHES
 
 _MOST_ROWS = 100
@@ -56,7 +56,7 @@ def answer(result: Result) -> str:
 
 
 def tiles(result: Result) -> list[Tile]:
-    """Dispatch, expected cost, saving and outlay."""
+    """Dispatch, expected cost, saving and payments."""
     problem, units = result.case.problem, result.case.units
     rigid, saving = result.cost_without_response, result.saving
 
@@ -98,7 +98,7 @@ def tiles(result: Result) -> list[Tile]:
             "" if saving is None else units.currency,
             remark(against, reach(result, result.saving_standard_error)),
         ),
-        Tile("Outlay", shown(result.outlay), units.currency, paid),
+        Tile("Payments", shown(result.outlay), units.currency, paid),
     ]
 
 
@@ -174,7 +174,9 @@ def payments_section(result: Result) -> Section:
         ]
         for load in loads.itertuples()
     ]
-    header = ["Load", "Payment", "Own cost", "Gain", "Mean reduction"]
+    units = result.case.units
+    header = ["Load", *(headed(name, units.currency) for name in ("Payment", "Own cost", "Gain"))]
+    header.append(headed("Mean reduction", units.energy))
     if result.plan:
         notes.append("The reduction is the day's total. What a store moves is not counted in it.")
     table = Table(header, rows, fold=fold if len(rows) > 8 else "")

@@ -109,6 +109,11 @@ def amount(value: float, unit: str) -> str:
     return f"{shown(value)}\N{NO-BREAK SPACE}{unit}" if unit else shown(value)
 
 
+def headed(name: str, unit: str) -> str:
+    """A column's heading, with its unit if there is one."""
+    return f"{name} ({unit})" if unit else name
+
+
 def give_or_take(value: float | None, reach: float | None) -> str:
     """A figure, with half of its interval if it has one, and no more digits than that bears."""
     if value is None or reach is None or not 1e-9 * abs(value) < reach < math.inf:

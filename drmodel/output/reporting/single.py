@@ -11,7 +11,8 @@ from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
 from drmodel.output import charts
-from drmodel.output.reporting.page import Page, Section, Table, amount, shown
+from drmodel.output.charts.style import price_unit
+from drmodel.output.reporting.page import Page, Section, Table, amount, headed, shown
 
 if TYPE_CHECKING:
     from drmodel.studies.rebates import RebateCurves
@@ -85,7 +86,8 @@ def rebate_rows(found: "RebateCurves") -> tuple[list[str], list[list[str]]]:
         ("Fixed rebate", shown(fixed.rebate, 6), fixed),
     ]
     money = f" ({found.case.units.currency})" if found.case.units.currency else ""
-    header = ["Mechanism", f"Expected social cost{money}", "Times two-stage", "Best rebate"]
+    header = ["Mechanism", f"Expected social cost{money}", "Times two-stage"]
+    header.append(headed("Best rebate", price_unit(found.case.units)))
     return header, [
         [name, shown(row.expected_cost, 5), shown(row.ratio), rebate] for name, rebate, row in rows
     ]
@@ -104,4 +106,4 @@ def rebates_page(found: "RebateCurves") -> Page:
         table=Table(*rebate_rows(found)),
         notes=found.notes,
     )
-    return Page("Posted price and two-stage", found.case.name, "", {"": [section]})
+    return Page("Rebates and two-stage", found.case.name, "", {"": [section]})

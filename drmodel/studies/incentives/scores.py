@@ -146,7 +146,7 @@ class Trial:
     def _season(self, score: Score) -> str:
         text = f"{self._money(score.gain * self.days)} more in {self.days:,} days"
         if self.honest_utility > score.gain / 100:
-            text += f" ({score.gain / self.honest_utility:,.0%} of its honest utility)"
+            text += f" ({score.gain / self.honest_utility:,.0%} of what it gains honestly)"
         return text
 
 

@@ -286,7 +286,7 @@ def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> l
         name, opener, traits = mechanism.name, mechanism.opener, mechanism.traits
         if size and traits.pays_first_stage:
             notes.append(
-                f"The market is cleared on {size:,} sampled scenarios, so the honest utility under "
+                f"The market is cleared on {size:,} sampled scenarios, so the honest gain under "
                 f"{name} is sampled too. What a false bid does to the first-stage payment is "
                 "measured again on each fresh season, and its error is in the interval."
             )

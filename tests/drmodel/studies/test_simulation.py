@@ -22,7 +22,7 @@ def test_the_papers_experiment_lands_on_its_three_figures():
     for run, expected in zip(found.runs, (0.56906, 4168.1, 1.9130), strict=True):
         assert abs(run.average_social_cost - expected) < 3 * run.standard_error < 0.25 * expected
     assert found["two-stage"].loads_fined <= 0.05 * 10_000
-    assert "no power" in found["two-stage"].notes[0]
+    assert "cannot tell loads that coord" in found["two-stage"].notes[0]
 
 
 def test_mechanisms_face_the_same_days_whichever_others_run(small):
@@ -153,5 +153,5 @@ def test_all_leaves_out_a_rebate_that_cannot_balance_and_naming_it_is_an_error()
     assert found["two-stage"] and found.notes[0].startswith("posted-price is left out")
     stressed = drmodel.stress(case, "shop-1", "all", 5, strategies="waste", replications=2)
     assert any(note.startswith("posted-price is left out") for note in stressed.notes)
-    with pytest.raises(drmodel.InfeasibleError, match="posted price fails"):
+    with pytest.raises(drmodel.InfeasibleError, match="posted-price fails"):
         drmodel.simulate(case, "all,posted-price", 5)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import typer
 
-from drmodel.cli import options
 from drmodel.cli.commands.ledger import bids, days, reading
 
 _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
@@ -33,4 +32,4 @@ def register(app: typer.Typer) -> None:
     for name, command, example in _COMMANDS:
         epilog = f"Example: drmodel ledger {name} books.sqlite {example}"
         group.command(name, epilog=epilog)(command)
-    app.add_typer(group, name="ledger", rich_help_panel=options.DAYS)
+    app.add_typer(group, name="ledger")

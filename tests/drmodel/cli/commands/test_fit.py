@@ -29,7 +29,12 @@ def test_two_commands_lead_from_meter_files_to_a_solved_market(cli, files):
         *("--net-demand", "system.csv", "--net-demand-scale", 1e-3, "--out", "case.toml"),
     )
     assert run.code == 0, run.err
-    for words in ("[red]mill", "lag-1", "Assumed: For every load", "drmodel solve case.toml"):
+    for words in (
+        "[red]mill",
+        "the day before's",
+        "Assumed: For every load",
+        "drmodel solve case.toml",
+    ):
         assert words in run.out
     problem = load_case("case.toml").problem
     halves = np.sort(use[CHOSEN], axis=0).reshape(2, 10, 2).mean(axis=1)

@@ -19,7 +19,8 @@ def test_a_given_rebate_is_paid_for_each_unit(cli):
 def test_the_day_one_fine_is_explained(cli):
     run = cli("simulate", "paper", "--audit", "paper", "--days", 3)
     assert "Fined: 10,000 of 10,000 honest loads" in run.out
-    assert "on day 1: |f| = 0.9" in run.out and "0.3113 over the threshold" in run.out
+    assert "10,000 over all days" in run.out and "on day 1: the share of days" in run.out
+    assert "was 0.9 off its bid, which is 0.3113 over the threshold" in run.out
     assert len(run.out.splitlines()) < 30
 
 

@@ -15,7 +15,7 @@ def test_json(cli):
 
 def test_a_table_for_each_load_and_mechanism_and_then_the_verdict(cli):
     run = cli(*SMALL, "--top", 2, "--strategy", "waste,phantom-type")
-    assert run.code == 0 and run.out.count("honest utility ") == 10
+    assert run.code == 0 and run.out.count(": honesty gains ") == 10
     assert [line.split(",")[0] for line in run.out.splitlines()[-5:]] == [
         f"Under {name}"
         for name in ("two-stage", "realtime-vcg", "posted-price", "baseline", "metered-vcg")

@@ -191,7 +191,7 @@ def test_a_type_bid_with_probability_zero_is_audited():
 
 
 def test_it_says_when_h_has_no_power():
-    assert "no power" in Audit(bidding([[0.5, 0.5]], 40), PAPER).notes(365)[0]
+    assert "cannot tell loads that coord" in Audit(bidding([[0.5, 0.5]], 40), PAPER).notes(365)[0]
     assert Audit(bidding([[0.5, 0.5]], 2), PAPER).notes(365) == []
 
 

@@ -92,7 +92,7 @@ def test_the_audit_chart_shows_the_audits_own_statistics():
     case = load_case("three_loads")
     figure = charts.audit(case, 300, seed=4)
     f, h = audit_statistics(case.problem, Draws(case.problem, 4).types(0, 300))
-    for name, values in (("Furthest honest load (f)", f), ("Furthest honest load (h)", h)):
+    for name, values in (("Furthest honest load", f), ("Furthest, in step with others", h)):
         day, drawn = trace(figure, name)
         np.testing.assert_allclose(drawn, values.max(axis=1)[day.astype(int) - 1], atol=1e-12)
     day, paper = trace(figure, "The paper's threshold")

@@ -27,7 +27,7 @@ def test_the_answer_comes_first_and_the_basis_last():
     text = words(study.html)
     expected = [
         *("What is assumed", "measures those costs", study.result.case.assumed[0]),
-        *("Dispatch 770 MWh", "Expected cost 35,134 USD", "Saving 4,267 USD", "Outlay 3,867 USD"),
+        *("Dispatch 770 MWh", "Expected cost 35,134 USD", "Saving 4,267 USD", "Payments 3,867 USD"),
         *("How much to schedule", "How the mechanisms compare", "random, independent days"),
         *("fines many honest customers", "drmodel backtest"),
         *("highest possible demand", "over all 20 scenarios", study.result.case.fingerprint),
@@ -72,7 +72,7 @@ def test_a_chart_that_cannot_be_drawn_is_named_with_its_reason():
 
 def test_payments_that_were_not_computed_are_not_shown_as_numbers():
     text = words(report(clear(load_case("three_loads"), loads=["mill"]), days=5).html)
-    assert "Outlay –" in text and not re.search(r"\bnan\b", text, re.IGNORECASE)
+    assert "Payments –" in text and not re.search(r"\bnan\b", text, re.IGNORECASE)
 
 
 def test_blocks():
