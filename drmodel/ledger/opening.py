@@ -99,6 +99,11 @@ def checked_cases(
         raise InputError("a ledger needs a case, from load_case, or a result, for each market.")
     if solving != NOT_SOLVED_AGAIN and all(isinstance(one, Result) for one in given):
         raise InputError("a result is solved already, so it takes no options for solving.")
+    if any(isinstance(one, Result) and one.status != "optimal" for one in given):
+        raise InputError(
+            "this result is not proven, so its payments may be wrong. Solve the case again without "
+            "a gap or a time limit."
+        )
     for case in cases:
         if not case.problem.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")

@@ -78,7 +78,7 @@ class Coupled:
             given = np.zeros((len(loads), *full.outputs.shape))
         elif problem.scheduled:
             supply = DayRule(problem, self.general).supply
-            given = np.array([supply.outputs(total) for total in supply.scheduled(loads)])
+            given = supply.outputs(supply.scheduled(loads))
         found = markets.solve_without(
             *arguments, full, loads, references, scenarios.batch_edges, mapper, given
         )
