@@ -7,7 +7,6 @@ import numpy as np
 
 from drmodel.case import probabilities as chances
 from drmodel.case.assembly import checked_supplier, within_limits
-from drmodel.case.curve_limits import check_constants
 from drmodel.case.generators import checked_generators
 from drmodel.case.limits import MAX_CELLS, MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
 from drmodel.case.names import check_name_sizes, check_names_differ, in_fleet_spelling
@@ -41,8 +40,6 @@ def checked(problem: Problem) -> tuple[Problem, list[str]]:
     check_names_differ(fleet, notes)
     fleet = _normalised(fleet, notes)
     if intervals is None:
-        check_constants(reserve, lambda _: "reserve")
-        check_constants(fleet.curves, fleet.describe)
         _note_idle(fleet, notes)
     else:
         _check_day(replace(problem, reserve=reserve, fleet=fleet), notes)

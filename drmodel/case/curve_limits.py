@@ -58,18 +58,6 @@ def cut_to_limits(
     return curves
 
 
-def check_constants(curves: Curves, describe: Callable[[int], str]) -> None:
-    """Refuse a constant that a single interval's table of supply curves cannot hold."""
-    alone = [bool(shape.constant) and not (shape.points or shape.terms) for shape in curves.shapes]
-    if any(alone):
-        open_ended = np.isinf(curves.lower) | np.isinf(curves.upper) | curves.two_sided
-        if (wrong := np.array([*alone, False])[curves.shape] & open_ended).any():
-            raise InputError(
-                f"{describe(int(wrong.argmax()))}: without a horizon, a constant cost needs finite "
-                "limits and no increase_cost. Set limits, or leave it out: it moves no decision."
-            )
-
-
 def narrowed_limits(curves: Curves) -> tuple[Floats, Floats]:
     """Each row's limits, within the range of its points and at whole blocks."""
     lower, upper = curves.lower, curves.upper

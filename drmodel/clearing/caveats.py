@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.text import number
-from formulations.common.arrays import Bools, PerInterval
+from formulations.common.arrays import Bools, Floats, PerInterval
 from formulations.feasibility import SLACK, dispatch_range
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
@@ -87,6 +87,17 @@ def _forecast_missed(problem: Problem, solution: Solution) -> str | None:
         f"The generators' limits and ramps cannot follow the forecast in {missed.sum():,} of the "
         "intervals, so the nearest dispatch was scheduled."
     )
+
+
+def reserve_at_limit(problem: Problem, reserve: Floats) -> list[str]:
+    """A note if a whole day's prices may not be unique."""
+    room = np.minimum(reserve - problem.reserve.lower, problem.reserve.upper - reserve)
+    if not (count := int(np.sum(room <= 1e-7 * problem.quantity_scale))):
+        return []
+    return [
+        f"The reserve is at a limit in {count:,} of the intervals. A price there is one of those "
+        "that support these decisions, and one more unit may cost more."
+    ]
 
 
 def unusual_net_demand(problem: Problem, net_demand: PerInterval) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case.assembly import default_min_reduction
-from drmodel.case.curve_limits import check_constants, cut_to_limits, narrowed_limits
+from drmodel.case.curve_limits import cut_to_limits, narrowed_limits
 from drmodel.case.values import as_number, first_unusable, is_listed, per_interval, usable
 from drmodel.clearing.horizon_reports import STORE_FIGURES, read_rows, reported_coupling
 from drmodel.clearing.reports import by_load, check_reporters, read_by_load, type_place
@@ -174,8 +174,6 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
         rows[load] = _nearest_row(fleet, load, given["baseline"][load])
     baseline = np.where(stated, given["baseline"], fleet.baseline[rows])
     curves = _reported_curves(fleet, rows, baseline, given, notes)
-    if fleet.intervals is None:
-        check_constants(curves, lambda load: f'load "{fleet.names[load]}"')
     coupling = None if fleet.coupling is None else reported_coupling(fleet, rows, curves, given)
     return Reports.of_numbers(
         baseline[None], curves, types=types[None], index=index, coupling=coupling

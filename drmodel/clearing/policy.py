@@ -16,7 +16,7 @@ import pandas as pd
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.case import as_case
 from drmodel.case.values import is_listed, per_interval, usable
-from drmodel.clearing.caveats import both_ways, unusual_net_demand
+from drmodel.clearing.caveats import both_ways, reserve_at_limit, unusual_net_demand
 from drmodel.clearing.day_reports import GivenReports, read_day
 from drmodel.clearing.schedules import LOAD_FIGURES, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
@@ -157,6 +157,7 @@ class Policy(Shown):
             loads = schedule_table(fleet.names, self.case.interval_labels, figures)
             loads.insert(1, "type", np.repeat(np.array(types, object), len(z)))
             notes += both_ways(fleet.names, cleared.simultaneous[0].any(axis=-1))
+            notes += reserve_at_limit(problem, cleared.reserve[0])
         cleared_at, reserve = plain(cleared.price[0]), plain(cleared.reserve[0])
         return Instructions(z, self.dispatch, cleared_at, reserve, loads, tuple(notes))
 

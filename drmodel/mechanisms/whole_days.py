@@ -1,7 +1,6 @@
 """Days with a horizon: totals over their intervals, and a rule that solves no day twice."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
@@ -9,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
-from formulations.common.errors import InfeasibleError, SolveError
+from formulations.common.errors import InfeasibleError
 from formulations.problem import NO_GENERATOR, Problem, Reports
 from formulations.problem.demand import Discrete, NetDemand
 from formulations.protocol import Days
 
 if TYPE_CHECKING:
-    from formulations.realtime.coupled.reported import ReportedDays
     from formulations.realtime.day import DayRule
 
 _MOST_NUMBERS = 2_000_000
@@ -110,10 +108,7 @@ class RememberedDays:
         net_demand, said = self._checked(net_demand, types)
 
         def solve(days: Ints) -> list[Floats]:
-            some, found = (net_demand[days], said.take(days)), None
-            with suppress(SolveError, InfeasibleError):
-                found = together.clear(dispatch) if (together := self._together(*some)) else None
-            found = found or self.rule.clear(dispatch, *some)
+            found = self.rule.clear(dispatch, net_demand[days], said.take(days))
             return [getattr(found, name) for name in (*_DECISIONS, *_STORES)]
 
         if not len(net_demand):
@@ -142,12 +137,7 @@ class RememberedDays:
         held, markets = np.asarray(references, float), (dispatch, dispatch_without, loads)
 
         def solve(days: Ints) -> list[Floats]:
-            some, supply = (net_demand[days], said.take(days)), self.rule.supply
-            with suppress(SolveError, InfeasibleError):
-                if together := self._together(*some):
-                    generators = np.array([supply.cost(one) for one in dispatch_without])
-                    extra = together.extra_costs(*markets, held[days])
-                    return [extra + generators - supply.cost(dispatch)]
+            some = net_demand[days], said.take(days)
             return [self.rule.gains_without(*markets, *some, held[days])]
 
         if not len(net_demand) or held.shape != said.baseline.shape:
@@ -172,12 +162,6 @@ class RememberedDays:
 
         made, cost = self._answers.get("follow", (wanted, row_marks(alone)), solve)
         return made, cost
-
-    def _together(self, net_demand: Floats, said: Reports) -> "ReportedDays | None":
-        """The days for the compiled route. Where it fails, `rule` takes them singly."""
-        from formulations.realtime.coupled.reported import ReportedDays
-
-        return ReportedDays.of(self.problem, net_demand, said)
 
     def _checked(self, net_demand: Floats, types: Ints | Reports) -> tuple[Floats, Reports]:
         from formulations.realtime.checks import checked_days, checked_reports

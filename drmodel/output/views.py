@@ -53,11 +53,12 @@ def _result(result: Result) -> str:
         },
     )
     columns = ["name", "payment", "expected_cost", "gain", "expected_reduction"]
-    method = f"Solved by {result.formulation}, with no sampling error."
+    found = "Solved" if result.status == "optimal" else "NOT PROVEN: the best found"
+    method = f"{found} by {result.formulation}, with no sampling error."
     if interval := result.expected_cost_interval:
         columns.insert(2, "payment_standard_error")
         method = (
-            f"Sampled: {result.scenarios:,} scenarios, seed {result.seed}, solved by "
+            f"Sampled: {result.scenarios:,} scenarios, seed {result.seed}. {found} by "
             f"{result.formulation}. The expected cost's 95% interval is {number(interval[0])} to "
             f"{number(interval[1])}."
         )

@@ -1,5 +1,6 @@
 """`drmodel dispatch`."""
 
+import datetime
 import json
 import os
 from contextlib import ExitStack
@@ -117,6 +118,7 @@ def dispatch(
                     program="drmodel" if program is None else program,
                     targets=target_of,
                 )
+            notes += _other_start(rule.case.interval_labels, start or "")
             lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
             scratch = stack.enter_context(replacing(openadr))
             scratch.write_text(f"[\n{lines}\n]\n", encoding="utf-8", newline="\n")
@@ -135,6 +137,17 @@ def dispatch(
         _print_targets(target_of)
         output.say_notes(notes)
         output.say(f"Wrote {len(target_of):,} OpenADR events to {openadr}")
+
+
+def _other_start(labels: list[str], start: str) -> list[str]:
+    """A note if the events begin at another time of day than the case's horizon."""
+    clock = datetime.datetime.fromisoformat(start.strip().upper()).strftime("%H:%M")
+    if not labels or ":" not in labels[0] or labels[0].zfill(5) == clock:
+        return []
+    return [
+        f"The case's day begins at {labels[0]}, and --start at {clock}. Unless --start is written "
+        "in another time zone, every instruction will fall at the wrong time."
+    ]
 
 
 def _print_targets(target_of: dict[str, str]) -> None:

@@ -198,8 +198,9 @@ def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
 def _print_one(one: "Fit") -> None:
     fleet, unit = one.case.problem.fleet, one.case.units.energy
     output.say(one.case.description)
+    kept = "mean" if one.case.horizon is None else "mean daily energy"
     output.say(
-        f"The types keep each load's mean, and hide {one.variance_lost:.0%} of the variance."
+        f"The types keep each load's {kept}, and hide {one.variance_lost:.0%} of the variance."
     )
     output.say()
     largest = (

@@ -34,7 +34,7 @@ class Finding:
     def describe(self, type_name: str) -> str:
         """The reason for the fine, as a statement gives it."""
         return (
-            f"|{self.statistic}| = {abs(self.value):.4g} is {abs(self.value) - self.threshold:.4g} "
+            f"A gap of {abs(self.value):.4g} is {abs(self.value) - self.threshold:.4g} "
             f'over the threshold {self.threshold:.4g}: type "{type_name}" was reported too '
             f"{'often' if self.value > 0 else 'seldom'} "
             f"{_MEANING[self.statistic].format(bin=self.bin)}"

@@ -113,7 +113,7 @@ def payments(result: Result) -> Figure:
         table = table.iloc[fleet.first_load].assign(name=list(fleet.bid_names))
     table = table.dropna(subset="payment").sort_values("payment", ascending=False, kind="stable")
     if table.empty:
-        raise InputError("no payment was computed. Clear the case without loads=[].")
+        raise InputError("no payment was computed. Solve it without --no-payments or loads=[].")
     if fleet.bids > MOST_BARS:
         table["copies"] = 1
     return _bars(result, table) if len(table) <= MOST_BARS else _ranked(result, table)

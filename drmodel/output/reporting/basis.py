@@ -117,7 +117,10 @@ def reproduction_section(result: Result, days: int, seed: int, load: str | None)
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     rows = [
         ("Case's hash", case.fingerprint),
-        ("Solved by", f"{result.formulation} ({result.solver})"),
+        (
+            "Solved by" if result.status == "optimal" else "Best found by",
+            f"{result.formulation} ({result.solver})",
+        ),
         ("Seed", str(seed) if seed == result.seed else f"{result.seed}; for the days, {seed}"),
         ("Optimality residual", shown(result.residual, 2)),
         (

@@ -28,7 +28,18 @@ def cost_reach(result: Result) -> float | None:
 
 
 def answer(result: Result) -> str:
-    """The result in three sentences."""
+    """The result in three sentences, after a warning if it is only the best found."""
+    if result.status == "optimal":
+        return _figures_in_words(result)
+    warning = "NOT PROVEN: a gap or a limit stopped the search, so these are the best figures found"
+    low, high = (result.payments[end].sum(skipna=False) for end in ("payment_low", "payment_high"))
+    if math.isfinite(low + high) and low < high:
+        money = result.case.units.currency
+        warning += f", and the right payments total {amount(low, money)} to {amount(high, money)}"
+    return f"{warning}. {_figures_in_words(result)}"
+
+
+def _figures_in_words(result: Result) -> str:
     problem, units = result.case.problem, result.case.units
     cost = amount(result.expected_cost, units.currency)
     words = f"Meeting demand is expected to cost {cost} a day"

@@ -13,6 +13,7 @@ import pytest
 
 import drmodel
 from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, SolveError, Supplier
+from drmodel.output.reporting.market import answer
 from formulations.controls import Controls
 from formulations.direct.decomposition import Decomposition
 from formulations.extensive import Extensive, outcomes, proof
@@ -271,3 +272,14 @@ def test_a_search_of_the_core_equals_enumeration(seed, monkeypatch):
     days, _ = drmodel.Policy(case, 0.0).rule.clear_with_residual(0, z, np.zeros((len(z), 13), int))
     assert days.cost == pytest.approx(least, abs=1e-6)
     assert days.reductions.sum(axis=1) + days.reserve == pytest.approx(z + curves.upper.sum())
+
+
+def test_an_unproven_result_heads_its_report_and_stays_out_of_a_ledger(tmp_path):
+    proven = drmodel.clear(blocks(0, loads=3))
+    paid = proven.payments["payment"]
+    ranged = proven.payments.assign(payment_low=0 * paid, payment_high=0 * paid + 100)
+    found = replace(proven, status="gap", payments=ranged)
+    assert "NOT PROVEN" not in answer(proven)
+    assert answer(found).startswith("NOT PROVEN") and "total 0 to 300." in answer(found)
+    with pytest.raises(InputError, match="not proven"):
+        drmodel.Ledger.create(tmp_path / "books", found)

@@ -95,8 +95,8 @@ def test_the_merged_curve_agrees_with_a_model_of_each_generator(seed, tmp_path):
 def test_constant_costs_add_to_the_exact_optimum():
     case = market(Supplier(Cost(1)), Supplier(Cost(2)), [3, 9])
     dearer = market(Supplier(Cost(1, constant=7)), Supplier(Cost(2)), [3, 9])
-    with pytest.raises(drmodel.InputError, match=r"reserve: .* needs finite limits"):
-        market(None, Supplier(Cost(2, constant=1)), [3])
+    standby = drmodel.clear(market(None, Supplier(Cost(2, constant=1)), [3]))
+    assert standby.expected_cost == pytest.approx(2 * 3**2 + 1)
     plain, result = drmodel.clear(case, "exact"), drmodel.clear(dearer, "exact")
     assert result.expected_cost == pytest.approx(plain.expected_cost + 7)
     assert result.day_ahead_price == pytest.approx(8)

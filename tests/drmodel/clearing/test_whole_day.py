@@ -290,3 +290,28 @@ def test_a_sweep_of_a_store():
 def test_certify_refuses_a_day():
     with pytest.raises(InputError, match="takes a market of one interval"):
         drmodel.certify(evening())
+
+
+def test_a_price_at_the_reserves_limit_is_marked():
+    case = drmodel.Case(
+        "kink",
+        horizon=drmodel.Horizon(2),
+        reserve=drmodel.Supplier(drmodel.Cost(1, 50), min=0),
+        net_demand=drmodel.Discrete([[1, 1]]),
+        loads=[drmodel.Load("a", [drmodel.LoadType(1, drmodel.Cost(1, 5), "on", baseline=2)])],
+    )
+    policy = drmodel.Policy(case, [0, 0])
+    notes = [" ".join(policy.instruct([z, 1], {"a": "on"}).notes) for z in (1, -1)]
+    assert "at a limit" not in notes[0] and "at a limit in 1 of" in notes[1]
+
+
+@pytest.mark.parametrize(("start", "noted"), [("16:00", False), ("03:00", True)])
+def test_events_that_begin_at_another_hour_get_a_note(cli, tmp_path, start, noted):
+    drmodel.Policy(drmodel.load_case("evening"), [30] * 6).save(policy := tmp_path / "policy.json")
+    (reports := tmp_path / "reports.csv").write_text(
+        "load,type\nbattery,1\nvan depot,early\ncold store,mild\nmill,slack\n"
+    )
+    day = ["--net-demand", "20,30,44,48,36,22", "--reports", reports, "--json"]
+    events = ["--openadr", tmp_path / "events.json", "--start", f"2027-01-04T{start}+01:00"]
+    notes = cli("dispatch", policy, *day, *events).json["notes"]
+    assert any("begins at 16:00" in note for note in notes) == noted

@@ -95,7 +95,9 @@ def test_a_type_bid_with_probability_zero_is_accepted_and_audited(tmp_path):
     assert record.findings["statistic"].tolist() == ["f", "h"]
     assert record.findings["over"].tolist() == pytest.approx([1 - threshold] * 2)
     reason = ledger.statement("mill").days["reason"].iloc[1]
-    assert reason.startswith(f"|f| = 1 is {1 - threshold:.4g} over the threshold {threshold:.4g}")
+    assert reason.startswith(
+        f"A gap of 1 is {1 - threshold:.4g} over the threshold {threshold:.4g}"
+    )
     assert "|h|" in reason
     assert ledger.statement("pump").findings.empty
 

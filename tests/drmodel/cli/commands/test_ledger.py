@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.common.tables.labels import unguarded
 from tests.drmodel.ledger.books import STORED, market, sql, three_loads, two_types
 
 DAY = ("--day", 1, "--net-demand", 40, "--reports", "reports.csv")
@@ -37,8 +36,8 @@ def test_the_whole_flow(ledger):
     assert (day["state"], day["loads_fined"], day["loads_missed"]) == ("settled", 1, 1)
     assert day["outlay"] == pytest.approx(sum(load["payment"] for load in day["loads"]))
     fined = ledger("statement", "--load", "cold store", "--out", "statement.csv").out
-    assert "Day 1, fined 12,345.67: |f| = 0.7 is 0.1113 over the threshold 0.5887" in fined
-    assert unguarded(pd.read_csv("statement.csv")["reason"][0]).startswith("|f| = 0.7")
+    assert "Day 1, fined 12,345.67: A gap of 0.7 is 0.1113 over the threshold 0.5887" in fined
+    assert pd.read_csv("statement.csv")["reason"][0].startswith("A gap of 0.7")
     assert "read 3.5 against an instruction of 3" in ledger("statement", "--load", "offices").out
     assert ledger("statement", "--load", "mill", "--from", 2, "--json").json["payment"] == 0
     assert "no days" in ledger("statement", "--load", "mill", "--from", 2).out

@@ -144,7 +144,7 @@ def test_the_papers_audit_fines_every_honest_load_on_day_one():
     first = next(iter(found))
     assert (first.value, first.threshold) == pytest.approx((0.9, 0.5887), abs=1e-4)
     assert first.describe("3") == (
-        '|f| = 0.9 is 0.3113 over the threshold 0.5887: type "3" was reported too often against '
+        'A gap of 0.9 is 0.3113 over the threshold 0.5887: type "3" was reported too often against '
         "its bid"
     )
 

@@ -1,4 +1,4 @@
-"""A policy evaluated by docs/policy-format.md alone, with nothing but the standard library."""
+"""A policy evaluated by the manual alone, with nothing but the standard library."""
 
 import itertools
 import math
