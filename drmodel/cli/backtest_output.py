@@ -20,6 +20,8 @@ def print_backtest(found: "Backtest", loads: list[str] | None, advice: "Advice |
     output.say(f"{label}, against no programme")
     for line in words.headlines(found, label):
         output.say(f"  {line.label + ':':<21}{line.value} {line.unit}. {line.remark}".rstrip())
+    if losers := words.losers(found, label):
+        output.say(f"  {'Who loses:':<21}{losers}.")
     if summary := description_of(label).summary:
         output.say(f"  {'The rules:':<21}{summary}.")
     output.say(f"\n{words.period(found)}\n")

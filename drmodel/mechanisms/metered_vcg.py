@@ -86,7 +86,7 @@ class MeteredVCG(Instructed):
                 "Metered VCG",
                 "metered VCG mechanism",
                 "by the Vickrey-Clarke-Groves (VCG) rule, a load is paid what its metered use "
-                "saved the others, with no tolerance, forfeit or audit",
+                "saved the others, so it earns below its reference and is charged above it",
             )
         },
     )
@@ -142,7 +142,7 @@ class MeteredVCG(Instructed):
                 "with a reference_baseline above 0. Loads that use most when prices are high lose."
             )
         elif self.rules.reference is None:
-            notes.append("The reference is peers: it follows what other owners' loads report.")
+            notes.append("References follow what other owners' loads report (peers).")
         if counts["moved"]:
             notes.append(
                 "The references changed with the bids. A load that can raise its own, as by using "
@@ -151,8 +151,8 @@ class MeteredVCG(Instructed):
         if counts["negative"]:
             notes.append(
                 f"The price was below 0 on {counts['negative']:,} of {days:,} days. On those, a "
-                "load with no increase_cost gains by using more than instructed, as much as that "
-                "saves the system."
+                "load that has not bid to consume more (increase_cost) gains by doing so anyway, "
+                "as much as that saves the system."
             )
         if counts["beyond"]:
             notes.append(

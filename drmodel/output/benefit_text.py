@@ -84,7 +84,7 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
             "Largest loss",
             figure(own.largest_loss),
             season,
-            remark(own.largest_loss_interval, f'"{own.largest_loser}".')
+            remark(own.largest_loss_interval, f'"{own.largest_loser}". For whoever loses most,')
             if own.largest_loser
             else "No customer lost.",
         ),
@@ -109,6 +109,15 @@ def headlines(found: Backtest, label: str) -> list[Headline]:
             ),
         ]
     return [line._replace(remark=line.remark.strip()) for line in lines]
+
+
+def losers(found: Backtest, label: str, most: int = 5) -> str:
+    """The customers who lose most, each with its loss over the season; "" if none does."""
+    table = found.benefits[label].customers
+    worst = table[table["outcome"] < 0].sort_values("season_gain", kind="stable")
+    named = [f'"{row.name}" {figure(-row.season_gain)}' for row in worst[:most].itertuples()]
+    more = f", and {len(worst) - most:,} more" if len(worst) > most else ""
+    return f"{', '.join(named)} {found.currency}{more}" if named else ""
 
 
 def comparison(

@@ -160,13 +160,13 @@ class _Judge:
         elif costed:
             headline += f": the operator keeps {share} {when}"
         else:
-            headline += f" if it costs under {share}, the operator's share"
-        headline += f" ({self._yearly(own.net_benefit)} with customers' gains)"
+            headline += f" if running it costs the operator under {share}"
         worth = f"To operator and customers together, {when}, it is worth"
         return headline, (
-            f"{worth} {self._money(own.net_benefit)} a day (95% interval {number(low, 3)} to "
-            f"{number(high, 3)}), and leaves {own.loads_better_off:,} of {len(own.customers):,} "
-            f"customers better off and {own.loads_worse_off:,} worse off. {self._operator(own)}"
+            f"{worth} {self._yearly(own.net_benefit)} a year, or {self._money(own.net_benefit)} a "
+            f"day (95% interval {number(low, 3)} to {number(high, 3)}). It leaves "
+            f"{own.loads_better_off:,} of {len(own.customers):,} customers better off and "
+            f"{own.loads_worse_off:,} worse off. {self._operator(own)}"
         )
 
     def cautions(self, label: str) -> tuple[str, ...]:
@@ -208,6 +208,11 @@ class _Judge:
             )
         else:
             cautions.append("A quick test found no costly trick. That does not rule gaming out.")
+        if 0 < own.operator_balance < gamed.cost + own.season_losses / self.found.days:
+            cautions.append(
+                "Making losers whole and the gaming found would together cost the operator more "
+                "than it keeps."
+            )
         return tuple(cautions)
 
     def _gamed(self, label: str) -> Gaming:

@@ -53,12 +53,12 @@ def meter_warnings(gaps: Gaps) -> list[str]:
     """A warning that counts and names the meters far from their references, if there are any."""
     if not gaps.far:
         return []
-    named = [f"{listed([name])} × {number(ratio, 2)}" for name, ratio in gaps.far.items()]
+    named = [f"{listed([name])} at {number(ratio, 2)} times it" for name, ratio in gaps.far.items()]
     more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
     return [
         f"Meters that read far from their reference, and may be broken: {len(named):,} "
-        f"({', '.join(named[:10])}{more}). Their readings count as real in every figure. Mend or "
-        "remove them, and run again."
+        f"({', '.join(named[:10])}{more}). Their readings count as real in every figure. Mend "
+        "their readings or delete them from the file, and run again."
     ]
 
 

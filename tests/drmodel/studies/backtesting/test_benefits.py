@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from drmodel import Rules
+from drmodel.output.benefit_text import losers
 from drmodel.studies.backtesting import advise, backtest
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
 from drmodel.studies.backtesting.gaming import Gaming
@@ -153,9 +154,10 @@ def test_gaming_is_measured_for_each_mechanism_that_could_be_run():
     assert gaming["baseline"].fleet_cost > gaming["baseline"].cost > gaming["metered-vcg"].cost
 
 
-def test_the_headline_has_the_operators_share_and_the_whole_benefit():
-    headline = advice_when().headline
-    assert "under 730 USD a year, the operator's share" in headline and "3,650 USD" in headline
+def test_the_headline_has_the_operators_share_and_the_reason_the_whole_benefit():
+    advice = advice_when()
+    assert advice.headline.endswith("costs the operator under 730 USD a year")
+    assert "3,650 USD a year" in advice.reason
     assert "operator loses 365 USD" in advice_when({"operator_balance": -1.0}).headline
 
 
@@ -176,3 +178,18 @@ def test_dataframes_give_the_backtest_of_their_readings():
     how = {"at": 17, "replay_from": START, "mechanisms": "metered-vcg", "forecast": True}
     found = backtest(meters, demand, **how)
     assert found.runs[0].days.equals(replay(use, z).runs[0].days)
+
+
+def test_the_losers_are_named_worst_first():
+    own = season().benefits["metered-vcg"]
+    table = pd.DataFrame({"name": list("abcd"), "season_gain": [-1.0, 5.0, -30.0, -2.0]})
+    own = replace(own, customers=table.assign(outcome=[-1, 1, -1, -1]))
+    found = replace(season(), benefits={"metered-vcg": own})
+    assert losers(found, "metered-vcg", 2) == '"c" 30, "d" 2 USD, and 1 more'
+
+
+def test_the_operator_is_told_when_losers_would_take_its_share():
+    def warned(losses):
+        return "more than it keeps" in " ".join(advice_when({"season_losses": losses}).cautions)
+
+    assert warned(3.0 * season().days) and not warned(0.0)

@@ -17,7 +17,7 @@ def test_broken_and_late_meters_are_named_and_qualify_the_advice():
     use[23:, 1], use[:25, 2] = 0, np.nan
     found = replay(use, z, rules=Rules(retail_price=0.2))
     (warning,) = found.warnings
-    assert '2 ("m0" × ' in warning and '"m1" × 0)' in warning
+    assert '2 ("m0" at ' in warning and '"m1" at 0 times it)' in warning
     assert found.gaps["silent_loads"] == 1
     assert any("before enrolment" in note and "m2" in note for note in found.notes)
     page = decision_page(found, advise(found, {}))
