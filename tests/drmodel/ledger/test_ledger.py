@@ -98,7 +98,7 @@ def test_a_type_bid_with_probability_zero_is_accepted_and_audited(tmp_path):
     assert reason.startswith(
         f"A gap of 1 is {1 - threshold:.4g} over the threshold {threshold:.4g}"
     )
-    assert "|h|" in reason
+    assert "beside one profile of the other loads" in reason
     assert ledger.statement("pump").findings.empty
 
 
