@@ -142,7 +142,7 @@ class MeteredVCG(Instructed):
                 "with a reference_baseline above 0. Loads that use most when prices are high lose."
             )
         elif self.rules.reference is None:
-            notes.append("References follow what other owners' loads report (peers).")
+            notes.append("The reference is peers: it follows what other owners' loads report.")
         if counts["moved"]:
             notes.append(
                 "The references changed with the bids. A load that can raise its own, as by using "
