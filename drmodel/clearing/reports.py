@@ -1,19 +1,17 @@
-"""A day's reports: the type that each load says it has."""
+"""What the readers of reports and readings share: tables by load, and the names in them."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
-from drmodel.common.names import match_keys, match_names
+from drmodel.common.names import match_names
 from drmodel.common.tables import Table, read_table
-from formulations.common.arrays import Ints
-from formulations.problem.fleet import TYPE, Fleet
+from formulations.problem.fleet import Fleet
 
 
 def by_load(
@@ -58,35 +56,6 @@ def read_by_load(
         except InputError:
             raise error from None
     return replace(table, frame=table.frame.rename(columns={"name": "load"}))
-
-
-def read_reports(path: PathLike, notes: list[str] | None = None) -> dict[str, str]:
-    """Types by load, from a table with the columns `load` and `type`.
-
-    What the reader concluded about the file is added to `notes`.
-    """
-    table = read_by_load(path, ["type"], [], required=["type"])
-    reports: dict[str, str] = {}
-    for row, (load, kind) in enumerate(zip(table.frame["load"], table.frame["type"], strict=True)):
-        if not load or not kind:
-            blank = "type" if load else "load"
-            raise InputError(f"{path}: {table.place(row)}: the {blank} is blank. Fill it in.")
-        if reports.setdefault(load, kind) != kind:
-            raise InputError(
-                f'{path}: {table.place(row)}: load "{load}" reports "{kind}" here and '
-                f'"{reports[load]}" above. Keep one of the two.'
-            )
-    if notes is not None:
-        notes.extend(table.notes)
-    return reports
-
-
-def report_types(fleet: Fleet, reports: Mapping[str, object]) -> Ints:
-    """Each load's reported type, as its place among that load's types."""
-    reports = match_keys(reports, fleet.index)
-    check_reporters(fleet, reports)
-    places = [type_place(fleet, load, str(reports[name])) for load, name in enumerate(fleet.names)]
-    return np.array(places, TYPE)
 
 
 def check_reporters(fleet: Fleet, reports: Mapping[str, object]) -> None:

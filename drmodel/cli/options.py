@@ -9,9 +9,18 @@ CaseName = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same output.")]
+DayNetDemand = Annotated[
+    str,
+    typer.Option(
+        metavar="Z",
+        help="The day's net demand. With a horizon: Z1,Z2,... or a table with that column.",
+    ),
+]
 FormulationName = Annotated[
     str,
-    typer.Option("--formulation", help="auto, exact, decomposition, highs, ipopt or mip."),
+    typer.Option(
+        "--formulation", help="auto, exact, decomposition, coupled, piqp, highs, ipopt or mip."
+    ),
 ]
 ScenarioCount = Annotated[
     int | None,

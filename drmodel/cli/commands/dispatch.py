@@ -25,13 +25,7 @@ def dispatch(
     policy: Annotated[
         Path, typer.Argument(metavar="POLICY", help="A policy.json from drmodel solve --out.")
     ],
-    net_demand: Annotated[
-        str,
-        typer.Option(
-            metavar="Z",
-            help="The day's net demand. With a horizon: Z1,Z2,... or a table with that column.",
-        ),
-    ],
+    net_demand: options.DayNetDemand,
     reports: Annotated[
         Path,
         typer.Option(

@@ -135,11 +135,6 @@ class Curves:
     def has_increase_costs(self) -> bool:
         return self.increase_linear is not None and bool(self.two_sided.any())
 
-    @property
-    def all_plain(self) -> bool:
-        """Whether `plain` says all there is to say of every cost."""
-        return not (self.shapes or self.has_increase_costs)
-
     def figures(self) -> Floats:
         """A line of numbers for each row, equal where rows of one table are equal."""
         columns = [getattr(self, name) for name in _COLUMNS]

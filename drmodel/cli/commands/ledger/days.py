@@ -30,13 +30,7 @@ from drmodel.common.errors import InputError
 def enter(
     file: File,
     day: Annotated[str, DAY],
-    net_demand: Annotated[
-        str,
-        typer.Option(
-            metavar="Z",
-            help="The day's net demand. With a horizon: Z1,Z2,... or a table with that column.",
-        ),
-    ],
+    net_demand: options.DayNetDemand,
     reports: Annotated[
         Path | None,
         typer.Option(
