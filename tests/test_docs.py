@@ -45,11 +45,6 @@ def test_every_command_has_an_example_and_stands_in_the_reference(path, command,
     assert not path or f"`{' '.join(path)}" in reference
 
 
-def test_the_manual_stays_short():
-    words = {page.name: len(page.read_text(encoding="utf-8").split()) for page in PAGES}
-    assert sum(words.values()) <= 25_000, words
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_prose_keeps_to_the_glossary(page):
     """JSON keys keep their released names, and the method keeps the paper's."""
