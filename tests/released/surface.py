@@ -1,7 +1,8 @@
 """What a program can rely on, as plain data: names, parameters, flags and JSON keys.
 
-`surface.json` holds what `names`, `returned`, `flags` and `json_keys` gave for release 0.1.0.
-Of `formulations.realtime` it leaves out two helpers that the manual never named.
+Each release's `surface.json` holds what `names`, `returned`, `flags` and `json_keys` gave for it,
+less the helpers that its manual never named. Calls and commands are only ever added here, so that
+one run serves every release.
 """
 
 import contextlib
@@ -18,6 +19,8 @@ import typer
 
 import drmodel
 from drmodel.cli import build_app, main
+from drmodel.fitting import read_sessions
+from tests.released.plug_ins import LineSearch
 
 MODULES = [
     "drmodel",
@@ -27,6 +30,8 @@ MODULES = [
     *("drmodel.parallel", "drmodel.simulation"),
     *(f"formulations.{name}" for name in ("feasibility", "protocol", "realtime", "extensive")),
 ]
+EVENING_DEMAND = "20,30,44,48,36,22"
+EVENING_REPORTS = {"battery": "1", "van depot": "late", "cold store": "mild", "mill": "slack"}
 COMMANDS = [
     "cases",
     "cases three_loads",
@@ -58,8 +63,58 @@ COMMANDS = [
     "export three_loads --out policy.csv",
     "export three_loads --out result.xlsx",
     "schema case",
+    # Since 0.2.0: one interval.
+    "schema policy",
+    "schema result",
+    "check three_loads --reference peers",
+    "solve three_loads --reference peers",
+    "solve three_loads --no-payments",
+    "solve three_loads --formulation highs --gap 0.01 --time-limit 600",
+    "solve generators.toml --out generators",
+    "dispatch results/policy.json --net-demand 20 --reports reports.csv --price 55 --day 2",
+    "simulate three_loads --mechanism metered-vcg --days 20 --retail-price 10 --bill-protection",
+    "stress three_loads --load mill --mechanism metered-vcg --days 5 --strategy quick "
+    "--replications 4",
+    "fit meters.csv --unit kWh --at 17:00 --forecast --day 2025-04-08 --enrolled 2025-04-01 "
+    "--out forecast.toml",
+    "backtest meters.csv --unit kWh --at 17:00 --forecast -m metered-vcg,baseline "
+    "--prices prices.csv --price-column real_time --day-ahead-price-column day_ahead",
+    "backtest meters.csv --unit kWh --at 17:00 --days all --types 2 -m metered-vcg "
+    "--capacity-value 50 --programme-cost 100 --report decision.html",
+    "ledger open metered.sqlite three_loads --mechanism metered-vcg --start 2027-01-04",
+    "ledger enter metered.sqlite --day 1 --net-demand 20 --reports reports.csv --price 55",
+    "ledger readings metered.sqlite --meters ledger_meters.csv --at 17:00 --unit MWh",
+    "ledger settle metered.sqlite",
+    "ledger correct metered.sqlite --day 1 --readings mended.csv --reason Misread",
+    "ledger rebid metered.sqlite three_loads --from 2",
+    "ledger references metered.sqlite --references references.csv --from 3 --reason Extended",
+    "ledger status metered.sqlite",
+    "ledger statement metered.sqlite --load mill",
+    "ledger statements metered.sqlite --out statements",
+    # Since 0.2.0: a whole day.
+    "check evening",
+    "solve evening --out evening",
+    f"dispatch evening/policy.json --net-demand {EVENING_DEMAND} --reports evening.csv",
+    "compare evening --formulation coupled",
+    "fit meters.csv --unit kWh --horizon 16:00-19:00 --types 2",
+    "fit --sessions sessions.csv --horizon 12:00-12:00",
+    "backtest meters.csv --unit kWh --horizon 16:00-19:00 --forecast --replay-from 2025-04-07 "
+    "-m metered-vcg",
+    "simulate evening --mechanism all --days 5",
+    "stress evening --load mill --mechanism metered-vcg --days 2 --strategy quick --replications 2",
+    "ledger open day.sqlite evening --mechanism metered-vcg --start 2027-01-04",
+    f"ledger enter day.sqlite --day 1 --net-demand {EVENING_DEMAND} --reports evening.csv",
+    "ledger readings day.sqlite --day 1 --readings evening_readings.csv",
+    "ledger settle day.sqlite --day 1",
+    "ledger show day.sqlite --day 1",
+    "ledger status day.sqlite",
+    "ledger statement day.sqlite --load mill",
+    "ledger verify day.sqlite",
+    "export evening --out evening.lp",
+    "export evening --out evening.xlsx",
 ]
 REPORTS = {"mill": "rush", "cold store": "hot day", "offices": "open"}
+LEDGER_TABLES = ("days", "loads", "fines", "load_days", "adjustments", "references")
 
 
 def write_inputs():
@@ -77,6 +132,28 @@ def write_inputs():
         net_demand=drmodel.Normal(20, 3),
         loads=[drmodel.Load("shop", kinds, count=2)],
     ).save("sampled.toml")
+    drmodel.Case(
+        "Named generators",
+        generators=[drmodel.Generator(f"unit {k}", drmodel.Cost(k), max=15) for k in (1, 2)],
+        reserve=drmodel.Supplier(drmodel.Cost(5)),
+        net_demand=drmodel.Discrete([10, 20]),
+        loads=[drmodel.Load("shop", kinds)],
+    ).save("generators.toml")
+
+    prices = np.random.default_rng(1).uniform(40, 400, (len(hours), 2)).round(2)
+    pd.DataFrame(prices, hours, ["real_time", "day_ahead"]).to_csv("prices.csv")
+    Path("sessions.csv").write_text(
+        "who,arrival,departure,energy_kwh\n"
+        "van,2025-06-02 18:30,2025-06-03 07:00,21.5\n"
+        "van,2025-06-04 17:10,2025-06-05 06:40,12\n"
+    )
+    Path("mended.csv").write_text("load,reading\nmill,5\n")
+    Path("references.csv").write_text("load,reference_baseline\nmill,8\n")
+    first_day = pd.date_range("2027-01-04", periods=24, freq="h", name="start")
+    pd.DataFrame(3.0, first_day, list(REPORTS)).to_csv("ledger_meters.csv")
+    pd.Series(EVENING_REPORTS, name="type").to_csv("evening.csv", index_label="load")
+    cells = pd.MultiIndex.from_product([EVENING_REPORTS, range(1, 7)], names=["load", "interval"])
+    pd.Series(2.0, cells, name="reading").to_csv("evening_readings.csv")
 
 
 def parameters(function):
@@ -136,12 +213,20 @@ def names(public_names=_public_names):
 
 def returned():
     """The members of what each public call returns. The class's name is free to change."""
+    calls = _first_calls() | _calls_on_meters() | _calls_on_a_ledger() | _calls_on_a_whole_day()
+    found = {}
+    for call, thing in (calls | _given_to_a_formulation()).items():
+        found |= _contents(call, thing)
+    return found
+
+
+def _first_calls():
     case = drmodel.load_case("three_loads")
     result = drmodel.clear(case)
     meters = drmodel.read_meters("meters.csv", drmodel.ReadOptions(unit="kWh"))
     ledger = drmodel.Ledger.create("api.sqlite", case)
     quick = {"days": 5, "strategies": "quick", "replications": 4}
-    calls = {
+    return {
         "load_case()": case,
         "clear()": result,
         "Policy.instruct()": result.policy.instruct(20, REPORTS),
@@ -163,19 +248,91 @@ def returned():
         "Ledger.statement()": ledger.statement("mill"),
         "Ledger.verify()": ledger.verify(),
     }
-    found = {}
-    for call, thing in calls.items():
-        found |= _contents(call, thing)
-    return found
+
+
+def _calls_on_meters():
+    meters = drmodel.read_meters("meters.csv", drmodel.ReadOptions(unit="kWh"))
+    prices = drmodel.read_prices("prices.csv", "real_time", "day_ahead")
+    days = {"day": "2025-04-08", "enrolled": "2025-04-01"}
+    replay = {"forecast": True, "mechanisms": "metered-vcg"}
+    backtest = drmodel.backtest(meters, at="17:00", prices=prices, **replay)
+    hours = "16:00-19:00"
+    return {
+        "read_prices()": prices,
+        "read_sessions()": read_sessions("sessions.csv"),
+        "forecast_case()": drmodel.forecast_case(meters, at="17:00", **days),
+        "backtest(forecast)": backtest,
+        "advise()": drmodel.advise(backtest),
+        "fit(horizon)": drmodel.fit(meters, horizon=hours, types=2),
+        "forecast_case(horizon)": drmodel.forecast_case(meters, horizon=hours, **days),
+        "backtest(horizon)": drmodel.backtest(
+            meters, horizon=hours, replay_from="2025-04-07", **replay
+        ),
+    }
+
+
+def _calls_on_a_ledger():
+    case = drmodel.load_case("three_loads")
+    ledger = drmodel.Ledger.create("api_metered.sqlite", case, "metered-vcg", start="2027-01-04")
+    ledger.enter(1, 20, REPORTS)
+    ledger.settle(1, dict.fromkeys(REPORTS, 3.0))
+    return {
+        "Ledger.correct()": ledger.correct(1, {"mill": 2.5}, "Misread"),
+        "Ledger.rebid()": ledger.rebid(case, 2),
+        "Ledger.change_references()": ledger.change_references("references.csv", 3, "Extended"),
+        "Ledger.statements()": ledger.statements(),
+        **{f"Ledger.table({name})": ledger.table(name) for name in LEDGER_TABLES},
+    }
+
+
+def _calls_on_a_whole_day():
+    case = drmodel.load_case("evening")
+    result = drmodel.clear(case)
+    demand = np.array(EVENING_DEMAND.split(","), float)
+    ledger = drmodel.Ledger.create("api_day.sqlite", case, "metered-vcg")
+    quick = {"days": 2, "strategies": "quick", "replications": 2}
+    return {
+        "load_case(horizon)": case,
+        "load_case(horizon).problem": case.problem,
+        "load_case(horizon).problem.fleet": case.problem.fleet,
+        "check(horizon)": drmodel.check(case),
+        "clear(horizon)": result,
+        "Policy.instruct(horizon)": result.policy.instruct(demand, EVENING_REPORTS),
+        "Policy.clear_days(horizon)": result.policy.clear_days(demand[None], np.zeros((1, 4), int)),
+        "simulate(horizon)": drmodel.simulate(case, "metered-vcg", 5),
+        "stress(horizon)": drmodel.stress(case, "mill", "metered-vcg", **quick),
+        "Ledger.enter(horizon)": ledger.enter(1, demand, EVENING_REPORTS),
+        "Ledger.settle(horizon)": ledger.settle(1, "evening_readings.csv"),
+        "Ledger.table(schedules)": ledger.table("schedules"),
+    }
+
+
+def _given_to_a_formulation():
+    given = {}
+
+    class Watched(LineSearch):
+        def solve(self, problem, scenarios):
+            given["Formulation.solve(problem)"] = problem
+            given["Formulation.solve(scenarios)"] = scenarios
+            return super().solve(problem, scenarios)
+
+    case = drmodel.load_case("three_loads")
+    drmodel.clear(case, Watched(), loads=[])
+    return given | {
+        "load_case().problem": case.problem,
+        "load_case().problem.fleet": case.problem.fleet,
+    }
 
 
 def _contents(path, thing):
     """The members of `thing`, the columns of its tables, and the same of what it lists."""
+    if isinstance(thing, pd.DataFrame):
+        return {f"{path}[{column}]": None for column in thing.columns}
     found = _members(path, thing)
     for member in list(found):
         value = getattr(thing, member.rpartition(".")[2])
         if isinstance(value, pd.DataFrame):
-            found |= {f"{member}[{column}]": None for column in value.columns}
+            found |= _contents(member, value)
         elif isinstance(value, dict | list | tuple) and value:
             first = next(iter(value.values() if isinstance(value, dict) else value))
             if type(first).__module__.startswith("drmodel"):
@@ -218,8 +375,8 @@ def json_keys():
         document = json.loads(out.getvalue())
         if command.startswith("schema"):
             # How a schema spells a kind of value is pydantic's affair. The keys are ours.
-            tables = document["$defs"].values()
-            document = [list(table["properties"]) for table in (document, *tables)]
+            tables = document.get("$defs", {}).values()
+            document = [list(table.get("properties", ())) for table in (document, *tables)]
             document = {key: None for keys in document for key in keys}
         found[command] = sorted(set(_key_paths(document)))
     return found

@@ -1,19 +1,29 @@
-"""The examples of the released manual run unchanged.
+"""The examples of every released manual run unchanged.
 
-`examples.txt` has the code, commands and files of each page of release 0.1.0, and is never edited.
-Every command exited with 0. What it printed is left out, because wording may change.
+A release's `examples.txt` has the code, commands and files of each of its pages, and is never
+edited. What a command printed is left out, because wording may change. One that was refused is
+followed by `error: ...`.
 """
 
 import re
-from pathlib import Path
 
 import pytest
 
 from tests.examples import BLOCK, ROOT, commands, run_examples
+from tests.released.releases import recorded
 
-STORED = Path(__file__).with_name("examples.txt").read_text(encoding="utf-8")
-_, *PARTS = re.split(r"^==> (.*) <==\n", STORED, flags=re.MULTILINE)
-PAGES = dict(zip(PARTS[::2], PARTS[1::2], strict=True))
+
+def pages(examples):
+    """The path and the text of each page in an `examples.txt`."""
+    _, *parts = re.split(r"^==> (.*) <==\n", examples, flags=re.MULTILINE)
+    return zip(parts[::2], parts[1::2], strict=True)
+
+
+PAGES = {
+    (release, page): text
+    for release, examples in recorded("examples.txt").items()
+    for page, text in pages(examples)
+}
 
 
 def steps(text):
@@ -32,13 +42,13 @@ def still_stands(released, today):
     return all(step in remaining for step in steps(released))
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_the_released_examples_run(page, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "page"), PAGES)
+def test_the_released_examples_run(release, page, cli, tmp_path, monkeypatch):
     today = ROOT / page
-    if today.exists() and still_stands(PAGES[page], today.read_text(encoding="utf-8")):
+    if today.exists() and still_stands(PAGES[release, page], today.read_text(encoding="utf-8")):
         pytest.skip("test_docs.py runs these very examples")
     monkeypatch.chdir(tmp_path)
-    run_examples(page, PAGES[page], cli, monkeypatch)
+    run_examples(page, PAGES[release, page], cli, monkeypatch)
 
 
 def test_a_page_is_spared_only_while_all_its_examples_stand():

@@ -1,10 +1,10 @@
-"""Everything that release 0.1.0 offered a program is still there. Never edit `surface.json`."""
+"""Everything that a release offered a program is still there. Never edit a `surface.json`."""
 
+import contextlib
 import importlib
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -13,14 +13,26 @@ from drmodel.common.parallel import spread
 from formulations._aliases import MOVED as MOVED_FORMULATIONS
 from tests.examples import ROOT
 from tests.released import surface
+from tests.released.releases import recorded
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text(encoding="utf-8"))
+SURFACES = {release: json.loads(text) for release, text in recorded("surface.json").items()}
+each_release = pytest.mark.parametrize("release", SURFACES)
 
 
-@pytest.fixture
-def inputs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    surface.write_inputs()
+def among_inputs(tmp_path_factory, survey):
+    with contextlib.chdir(tmp_path_factory.mktemp("surface")):
+        surface.write_inputs()
+        return survey()
+
+
+@pytest.fixture(scope="module")
+def returned(tmp_path_factory):
+    return among_inputs(tmp_path_factory, surface.returned)
+
+
+@pytest.fixture(scope="module")
+def json_keys(tmp_path_factory):
+    return among_inputs(tmp_path_factory, surface.json_keys)
 
 
 def parsed(parameters):
@@ -58,21 +70,25 @@ def breaks(released, today):
     return [f"{name}: {reason}" for name, reasons in found.items() for reason in reasons]
 
 
-def test_names_and_their_parameters():
-    assert breaks(RELEASED["names"], surface.names()) == []
+@each_release
+def test_names_and_their_parameters(release):
+    assert breaks(SURFACES[release]["names"], surface.names()) == []
 
 
-def test_what_the_public_calls_return(inputs):
-    assert breaks(RELEASED["returned"], surface.returned()) == []
+@each_release
+def test_what_the_public_calls_return(release, returned):
+    assert breaks(SURFACES[release]["returned"], returned) == []
 
 
-def test_commands_and_their_flags():
-    assert breaks(RELEASED["flags"], surface.flags()) == []
+@each_release
+def test_commands_and_their_flags(release):
+    assert breaks(SURFACES[release]["flags"], surface.flags()) == []
 
 
-def test_json_keys(inputs):
-    today = surface.json_keys()
-    lost = {command: set(keys) - set(today[command]) for command, keys in RELEASED["json"].items()}
+@each_release
+def test_json_keys(release, json_keys):
+    released = SURFACES[release]["json"]
+    lost = {command: set(keys) - set(json_keys[command]) for command, keys in released.items()}
     assert {command: keys for command, keys in lost.items() if keys} == {}
 
 
