@@ -1,18 +1,19 @@
 """From meter readings to a case, and tests of what the paper assumes of them."""
 
 from drmodel.fitting.assumptions import Assumptions, examine
-from drmodel.fitting.coming_day import forecast_case
-from drmodel.fitting.costs import LoadCosts, read_load_costs
-from drmodel.fitting.daily_bids import ForecastOptions
-from drmodel.fitting.days import DayTable, day_table
+from drmodel.fitting.charging.sessions import read_sessions
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.net_demand import read_net_demand
+from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.days.table import DayTable, day_table
 from drmodel.fitting.fits import Fit, fit, fit_all, save_fits
-from drmodel.fitting.forecasting import Forecaster, LikeDayAverage, Past
-from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import read_net_demand
-from drmodel.fitting.prices import Prices, read_prices
-from drmodel.fitting.selection import Selection
-from drmodel.fitting.sessions import read_sessions
-from drmodel.fitting.vehicles import Sessions
+from drmodel.fitting.forecasts.coming_day import forecast_case
+from drmodel.fitting.forecasts.daily_bids import ForecastOptions
+from drmodel.fitting.forecasts.forecasting import Forecaster, LikeDayAverage, Past
+from drmodel.fitting.model.fitted import FitOptions, Fitted, fit_days
+from drmodel.fitting.offers.cost_table import LoadCosts, read_load_costs
+from drmodel.fitting.supply.price_files import read_prices
+from drmodel.fitting.supply.prices import Prices
 
 __all__ = [
     "Assumptions",

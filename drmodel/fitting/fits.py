@@ -18,14 +18,15 @@ from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
 from drmodel.common.views import Shown
 from drmodel.fitting.assumptions import Assumptions, examine
-from drmodel.fitting.costs import LoadCosts
-from drmodel.fitting.days import DayTable, day_table
+from drmodel.fitting.charging.sessions import as_sessions
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
+from drmodel.fitting.days.net_demand import as_net_demand
+from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.days.table import DayTable, day_table
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
-from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import Source, as_meters_if_any, as_net_demand
-from drmodel.fitting.selection import Selection
-from drmodel.fitting.sessions import as_sessions
-from drmodel.fitting.vehicles import Sessions
+from drmodel.fitting.model.fitted import FitOptions, Fitted, fit_days
+from drmodel.fitting.offers.cost_table import LoadCosts
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats

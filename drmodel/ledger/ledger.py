@@ -13,7 +13,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
-from drmodel.fitting.net_demand import Source, as_meters
+from drmodel.fitting.days.meter_sources import Source, as_meters
 from drmodel.ledger import enrolment, entering, metering, opening, queries, records, settling
 from drmodel.ledger.books import Books
 from drmodel.ledger.meter_export import record_export

@@ -4,8 +4,8 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
+from drmodel.fitting.days.meter_sources import findings_note
 from drmodel.fitting.intervals import Interval, daily_energy, intervals_at, lines_up
-from drmodel.fitting.net_demand import findings_note
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.metering import Recording, reading_notes, replacing_estimates, store
 from drmodel.ledger.readings import some_of

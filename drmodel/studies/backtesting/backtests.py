@@ -14,11 +14,12 @@ from drmodel.common.errors import InputError
 from drmodel.common.parallel import spread
 from drmodel.common.tables import TableSource
 from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection, Sessions
-from drmodel.fitting.daily_bids import Inputs
+from drmodel.fitting.charging.sessions import as_sessions
+from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
+from drmodel.fitting.days.net_demand import as_net_demand
+from drmodel.fitting.forecasts.daily_bids import Inputs
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
-from drmodel.fitting.net_demand import Source, as_meters_if_any, as_net_demand
-from drmodel.fitting.prices import as_prices
-from drmodel.fitting.sessions import as_sessions
+from drmodel.fitting.supply.price_files import as_prices
 from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions
 from drmodel.meters.units import UNITS

@@ -8,9 +8,9 @@ import numpy as np
 
 from drmodel.case import Case
 from drmodel.fitting import FitOptions, Fitted, fit_days
-from drmodel.fitting.enrolment import References, index_of, with_references
 from drmodel.fitting.intervals import Dates
-from drmodel.fitting.prices import DailyPrices
+from drmodel.fitting.model.enrolment import References, index_of, with_references
+from drmodel.fitting.supply.prices import DailyPrices
 from drmodel.mechanisms import Conditions
 from drmodel.studies.backtesting.forecast_days import known_or_none
 from drmodel.studies.backtesting.periods import Period

@@ -7,7 +7,7 @@ import numpy as np
 
 from drmodel.case import Case
 from drmodel.common.calendar import MarketLabel
-from drmodel.fitting.daily_bids import DailyBids, DayBids
+from drmodel.fitting.forecasts.daily_bids import DailyBids, DayBids
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.mechanisms import Conditions
 from drmodel.studies.backtesting.steps import Posed, Step, honest_days

@@ -9,7 +9,7 @@ import numpy as np
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting import DayTable, Selection
 from drmodel.fitting.intervals import Dates
-from drmodel.fitting.prices import DailyPrices
+from drmodel.fitting.supply.prices import DailyPrices
 from drmodel.meters import Meters
 from formulations.common.arrays import Bools
 

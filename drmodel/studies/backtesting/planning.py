@@ -8,9 +8,9 @@ import numpy as np
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError
 from drmodel.fitting import DayTable, ForecastOptions
-from drmodel.fitting.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
+from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
 from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
-from drmodel.fitting.prices import DailyPrices
+from drmodel.fitting.supply.prices import DailyPrices
 from drmodel.studies.backtesting.fitted_days import FittedSeason
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from drmodel.case import Case
 from drmodel.fitting.intervals import Dates, Interval
-from drmodel.fitting.offers import Offers
+from drmodel.fitting.offers.rule import Offers
 from drmodel.mechanisms import Conditions, Truth
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports

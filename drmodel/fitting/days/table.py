@@ -7,9 +7,9 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.meter_sources import findings_note
 from drmodel.fitting.intervals import Dates, Interval, daily_energy, intervals_at, lines_up
-from drmodel.fitting.net_demand import findings_note
-from drmodel.fitting.vehicles import Sessions
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS

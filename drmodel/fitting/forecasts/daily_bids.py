@@ -11,10 +11,12 @@ from drmodel.case import Case
 from drmodel.case.limits import MAX_TYPES
 from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
-from drmodel.fitting.costs import significant
-from drmodel.fitting.days import DayTable, day_table
-from drmodel.fitting.enrolment import References, index_of, split_off_index
-from drmodel.fitting.forecasting import Forecaster, Forecasts, History, LikeDayAverage
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.meter_sources import Source
+from drmodel.fitting.days.net_demand import as_net_demand
+from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.days.table import DayTable, day_table
+from drmodel.fitting.forecasts.forecasting import Forecaster, Forecasts, History, LikeDayAverage
 from drmodel.fitting.intervals import (
     GATE_CLOSURE,
     Dates,
@@ -22,11 +24,10 @@ from drmodel.fitting.intervals import (
     lines_up,
     time_of_day,
 )
-from drmodel.fitting.model import FitOptions, Fitted, fit_days
-from drmodel.fitting.net_demand import Source, as_net_demand
-from drmodel.fitting.prices import DailyPrices, Prices
-from drmodel.fitting.selection import Selection
-from drmodel.fitting.vehicles import Sessions
+from drmodel.fitting.model.enrolment import References, index_of, split_off_index
+from drmodel.fitting.model.fitted import FitOptions, Fitted, fit_days
+from drmodel.fitting.rounding import significant
+from drmodel.fitting.supply.prices import DailyPrices, Prices
 from drmodel.meters import Meters
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints, offsets

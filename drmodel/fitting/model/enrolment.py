@@ -7,8 +7,9 @@ import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical
-from drmodel.fitting.costs import matching, significant
-from drmodel.fitting.days import DayTable
+from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.offers.cost_table import matching
+from drmodel.fitting.rounding import significant
 from formulations.common.arrays import Floats, plain
 from formulations.problem import Problem, ReferenceIndex
 

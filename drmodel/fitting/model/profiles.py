@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from drmodel.fitting.days import DayTable
-from drmodel.fitting.quantise import Levels
+from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.model.quantise import Levels
 from formulations.common.arrays import Floats
 
 

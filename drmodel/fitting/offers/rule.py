@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.fitting.costs import (
+from drmodel.fitting.intervals import Interval
+from drmodel.fitting.offers.cost_table import (
     DEFAULT_LINEAR,
     DEFAULT_RISE,
     DEFAULT_SHARE,
     LoadCosts,
     TableFigures,
     TypeCosts,
-    significant,
 )
-from drmodel.fitting.intervals import Interval
+from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.costs import Curves

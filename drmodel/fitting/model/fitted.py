@@ -13,14 +13,15 @@ from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
 from drmodel.common.tables.sheet import listed
-from drmodel.fitting import costs as load_costs
-from drmodel.fitting.costs import LoadCosts, significant
-from drmodel.fitting.days import DayTable
-from drmodel.fitting.enrolment import References
-from drmodel.fitting.offers import OfferRule, Offers, assumed_costs
-from drmodel.fitting.profiles import representatives
-from drmodel.fitting.quantise import METHODS, Levels, quantise
-from drmodel.fitting.supply import supplied
+from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.model.enrolment import References
+from drmodel.fitting.model.profiles import representatives
+from drmodel.fitting.model.quantise import METHODS, Levels, quantise
+from drmodel.fitting.offers import cost_table as load_costs
+from drmodel.fitting.offers.cost_table import LoadCosts
+from drmodel.fitting.offers.rule import OfferRule, Offers, assumed_costs
+from drmodel.fitting.rounding import significant
+from drmodel.fitting.supply.suppliers import supplied
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.problem.demand import Discrete

@@ -49,7 +49,7 @@ def quantise(use: Floats, levels: int, method: str = "equal") -> Levels:
     if method == "equal":
         edges = _equal_edges(centred, sums, count, levels)
     else:
-        from drmodel.fitting.least_variance import best_edges
+        from drmodel.fitting.model.least_variance import best_edges
 
         edges = best_edges(centred, sums, count, levels)
     # Empty levels go to the end.

@@ -1,117 +1,26 @@
-"""A history of real prices, and the supply side that it gives a case."""
+"""Read a history of prices."""
 
 import os
 import re
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from drmodel.case import Case, Supplier, Units
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables import TableSource, source_name
 from drmodel.common.tables.archives import table_file
 from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
-from drmodel.common.views import Shown
-from drmodel.fitting.costs import significant
-from drmodel.fitting.days import on_dates
-from drmodel.fitting.intervals import Dates, Interval, daily_energy
-from drmodel.fitting.supply import one_generator
+from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import Meters, ReadOptions, read_meters
 from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats
-from formulations.problem import NO_GENERATOR, Problem
-from formulations.problem.costs import Cost, Curves
-from formulations.problem.demand import Discrete
 
 _PRICE = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
-_RECENT_DAYS = 40
-
-Priced = tuple[Dates, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Prices(Shown):
-    """What `read_prices` gives. Each series holds prices for one kWh, on the local clock."""
-
-    real_time: Meters
-    day_ahead: Meters | None
-    impact: float
-    """How far the price of a kWh falls for each kWh that is shed."""
-    source: str
-    notes: tuple[str, ...] = ()
-    assumed: tuple[str, ...] = ()
-
-    def daily(self, interval: Interval, unit: str) -> "DailyPrices":
-        """The mean prices of `interval` on each day, for one `unit` of energy."""
-
-        def means(series: Meters) -> Priced:
-            dates, total = daily_energy(series, interval)
-            mean = total[:, 0] * (series.interval_minutes / interval.step) * UNITS[unit]
-            known = np.isfinite(interval.total(mean))
-            return dates[known], significant(mean[known], 12)
-
-        real_time = means(self.real_time)
-        if not len(real_time[0]):
-            raise InputError(f"{self.source}: there is no price for {interval} on any day.")
-        day_ahead = None if self.day_ahead is None else means(self.day_ahead)
-        return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2)
-
-    def supply(self, given: Case | None) -> Case:
-        """What a fit takes as its supply, before each day's prices go in: a name and a currency."""
-        units = Units("", given.units.currency if given else "")
-        name = f"a market at the prices of {self.source}"
-        return Case(name, reserve=Supplier(Cost()), net_demand=Discrete([0]), units=units)
-
-
-@dataclass(frozen=True, eq=False)
-class DailyPrices:
-    """Dates and their prices, for one unit of the meters' energy. Gaps are absent.
-
-    With a horizon, prices have a last axis of intervals, and a day is whole or absent.
-    """
-
-    real_time: Priced = field(repr=False)
-    day_ahead: Priced | None = field(repr=False)
-    impact: float
-
-    def real_time_on(self, dates: Dates) -> Floats:
-        """NaN in a gap."""
-        return on_dates(dates, *self.real_time)
-
-    def day_ahead_on(self, dates: Dates) -> Floats:
-        """NaN in a gap, or if there is no such series."""
-        known, prices = self.real_time
-        return on_dates(dates, *(self.day_ahead or (known[:0], prices[:0])))
-
-    def priced(self, problem: Problem, day: np.datetime64, lag: int) -> Problem:
-        """`problem` with the supply of `day`, as it is known `lag` days before.
-
-        The forecast is bought at the day-ahead price, which the reserve is expected to have too.
-        With no such price nothing is bought ahead, and the reserve is expected to cost the mean of
-        the latest real-time prices.
-        """
-        price = self.day_ahead_on(np.array([day]))[0]
-        problem = replace(problem, generator=NO_GENERATOR, generators=None, schedule="optimal")
-        if np.isnan(price).any():
-            dates, prices = self.real_time
-            known = np.searchsorted(dates, day - np.timedelta64(lag, "D"), "right")
-            recent = prices[:known][-_RECENT_DAYS:] if known else np.zeros(prices[:1].shape)
-            price = significant(recent.mean(axis=0), 8) - self.impact * problem.forecast
-        else:
-            ahead = Curves.of_columns(0.0, price, 0.0, np.inf)
-            problem = replace(problem, schedule="forecast")
-            if problem.intervals is None:
-                problem = replace(problem, generator=ahead)
-            else:
-                problem = replace(problem, generators=one_generator(ahead))
-        return replace(problem, reserve=Curves.of_columns(self.impact / 2, price, -np.inf, np.inf))
 
 
 @names_wrong_arguments

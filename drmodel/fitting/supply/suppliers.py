@@ -8,8 +8,8 @@ import numpy as np
 from drmodel.case import Case, Supplier
 from drmodel.case.assembly import supplier_curves
 from drmodel.common.errors import InputError
-from drmodel.fitting.costs import significant
 from drmodel.fitting.intervals import Interval
+from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
 from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.costs import Cost, Curves

@@ -10,16 +10,18 @@ from drmodel.case import Case
 from drmodel.common.calendar import as_date
 from drmodel.common.errors import InputError
 from drmodel.common.tables import TableSource
-from drmodel.fitting.daily_bids import DailyBids, ForecastOptions, Inputs
+from drmodel.fitting.charging.sessions import as_sessions
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
+from drmodel.fitting.days.net_demand import as_net_demand
+from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.forecasts.daily_bids import DailyBids, ForecastOptions, Inputs
 from drmodel.fitting.intervals import (
     intervals_at,
 )
-from drmodel.fitting.model import FitOptions
-from drmodel.fitting.net_demand import Source, as_meters_if_any, as_net_demand
-from drmodel.fitting.prices import Prices, as_prices
-from drmodel.fitting.selection import Selection
-from drmodel.fitting.sessions import as_sessions
-from drmodel.fitting.vehicles import Sessions
+from drmodel.fitting.model.fitted import FitOptions
+from drmodel.fitting.supply.price_files import as_prices
+from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
 

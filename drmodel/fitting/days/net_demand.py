@@ -1,23 +1,19 @@
 """A history of net demand: a system's load, less its wind and solar."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
-from typing import TypeAlias
 
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.meters import Meters, ReadOptions, read_meters
-from drmodel.meters.scanning.sources import MeterSource
+from drmodel.fitting.days.meter_sources import Source, as_meters
+from drmodel.meters import Meters, ReadOptions
 from drmodel.meters.text.channels import read_channel
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
-
-Source: TypeAlias = Meters | MeterSource
 
 _RENEWABLE = re.compile(r"wind|solar|photovoltaic|renewables?|rooftop|(rt)?pv")
 _NET = re.compile(r"net|residual|netload|netdemand")
@@ -27,16 +23,6 @@ _NOT_LOAD = re.compile(
     r"hydro|nuclear|coal|lignite|gas|oil|biomass|geothermal|battery|batteries|storage"
 )
 _NAME = "net demand"
-
-
-def as_meters(source: Source, options: ReadOptions | None) -> Meters:
-    """Readings as they are, or those in files, a DataFrame or a Series."""
-    return source if isinstance(source, Meters) else read_meters(source, options)
-
-
-def as_meters_if_any(source: Source | None, options: ReadOptions | None) -> Meters | None:
-    """As `as_meters`, where charging sessions may be the only loads."""
-    return None if source is None else as_meters(source, options)
 
 
 @names_wrong_arguments
@@ -175,15 +161,3 @@ def _keys(meters: Meters) -> Ints:
     repeat = np.ones(len(wall), np.int64)
     repeat[np.unique(wall, return_index=True)[1]] = 0
     return 2 * wall + repeat
-
-
-def findings_note(meters: Meters, what: str) -> list[str]:
-    """One note that counts what the reader found wrong, if it found anything."""
-    counts: Counter[str] = Counter()
-    for finding in meters.findings:
-        if finding.kind not in ("total", "cumulative"):
-            counts[finding.kind] += finding.count
-    listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
-    kept = " Negative and implausible readings that were not dropped count as they stand."
-    tail = kept if counts["negative"] or counts["implausible"] else ""
-    return [f"Readings in {what}: {listed}. `drmodel meters` shows where.{tail}"] if listed else []

@@ -12,6 +12,7 @@ from drmodel.case.loads_file import REMARKS
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import canonical
 from drmodel.common.tables import TableSource, read_table, source_name
+from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
@@ -300,12 +301,3 @@ def _applied(
         loads = matching(rule.load, index)
         for source in (*classes.get(rule.load_class, ()), rule):
             yield rule, source, loads
-
-
-def significant(values: Floats | float, digits: int) -> Floats:
-    """`values` rounded to that many significant figures, so that they are short to write."""
-    size = np.abs(values)
-    decimals = np.clip(digits - 1 - np.floor(np.log10(np.where(size > 0, size, 1))), -22, 22)
-    # Powers of ten are exact only from 1 upwards.
-    up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)
-    return np.asarray(np.round(values * up / down) * down / up)

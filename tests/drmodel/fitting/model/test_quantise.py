@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drmodel.fitting.quantise import METHODS, quantise
+from drmodel.fitting.model.quantise import METHODS, quantise
 
 columns = st.lists(st.integers(-3, 6) | st.floats(0, 100, width=16), min_size=4, max_size=10)
 

@@ -18,7 +18,7 @@ from drmodel.common.tables.archives import table_file
 from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import Table, header_key
 from drmodel.common.tables.sheet import Rows, listed, shown
-from drmodel.fitting.vehicles import Sessions, settled
+from drmodel.fitting.charging.vehicles import Sessions, settled
 from drmodel.meters import ReadOptions
 from drmodel.meters.log import Log
 from drmodel.meters.text.dates import day_numbers, split_stamps

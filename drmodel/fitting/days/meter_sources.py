@@ -1,0 +1,31 @@
+"""Meter readings as a caller may give them, and the note on what is wrong with them."""
+
+from collections import Counter
+from typing import TypeAlias
+
+from drmodel.meters import Meters, ReadOptions, read_meters
+from drmodel.meters.scanning.sources import MeterSource
+
+Source: TypeAlias = Meters | MeterSource
+
+
+def as_meters(source: Source, options: ReadOptions | None) -> Meters:
+    """Readings as they are, or those in files, a DataFrame or a Series."""
+    return source if isinstance(source, Meters) else read_meters(source, options)
+
+
+def as_meters_if_any(source: Source | None, options: ReadOptions | None) -> Meters | None:
+    """As `as_meters`, where charging sessions may be the only loads."""
+    return None if source is None else as_meters(source, options)
+
+
+def findings_note(meters: Meters, what: str) -> list[str]:
+    """One note that counts what the reader found wrong, if it found anything."""
+    counts: Counter[str] = Counter()
+    for finding in meters.findings:
+        if finding.kind not in ("total", "cumulative"):
+            counts[finding.kind] += finding.count
+    listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    kept = " Negative and implausible readings that were not dropped count as they stand."
+    tail = kept if counts["negative"] or counts["implausible"] else ""
+    return [f"Readings in {what}: {listed}. `drmodel meters` shows where.{tail}"] if listed else []
