@@ -135,7 +135,10 @@ def seal(before: str, line: Iterable[object]) -> str:
 
 
 def digest(step: str, tables: Mapping[str, Table]) -> str:
-    """SHA-256 of a step's rows, the same on every machine. docs/formats.md gives the bytes."""
+    """SHA-256 of a step's rows, the same on every machine.
+
+    docs/reference/formats.md gives the bytes.
+    """
     total = hashlib.sha256()
     for name in STEPS[step]:
         for column in _sealed_columns(step, name):

@@ -1,4 +1,4 @@
-"""The ledger file, as docs/formats.md describes it.
+"""The ledger file, as docs/reference/formats.md describes it.
 
 Digests cover these columns in this order, so any change to them is a new format. So is any change
 to what a settlement pays, or to the keys of `profiles`: old days must verify as they were settled.

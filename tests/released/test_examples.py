@@ -6,10 +6,11 @@ followed by `error: ...`.
 """
 
 import re
+from pathlib import Path
 
 import pytest
 
-from tests.examples import BLOCK, ROOT, commands, run_examples
+from tests.examples import BLOCK, MANUAL, commands, run_examples
 from tests.released.releases import recorded
 
 
@@ -24,6 +25,8 @@ PAGES = {
     for release, examples in recorded("examples.txt").items()
     for page, text in pages(examples)
 }
+TODAYS_PAGES = {page.name: page for page in MANUAL}
+"""By name, because a page may have moved to another folder since a release."""
 
 
 def steps(text):
@@ -44,8 +47,8 @@ def still_stands(released, today):
 
 @pytest.mark.parametrize(("release", "page"), PAGES)
 def test_the_released_examples_run(release, page, cli, tmp_path, monkeypatch):
-    today = ROOT / page
-    if today.exists() and still_stands(PAGES[release, page], today.read_text(encoding="utf-8")):
+    today = TODAYS_PAGES.get(Path(page).name)
+    if today and still_stands(PAGES[release, page], today.read_text(encoding="utf-8")):
         pytest.skip("test_docs.py runs these very examples")
     monkeypatch.chdir(tmp_path)
     run_examples(page, PAGES[release, page], cli, monkeypatch)

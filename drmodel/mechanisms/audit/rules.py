@@ -78,7 +78,7 @@ class AuditRules:
         """ln 2 for the paper's audit; ln(2 m ζ(1 + γ) / α) for m calibrated tests.
 
         Each type has one f test, one test in each bin, and one h test: by the bound in
-        docs/method.md, all profiles together fire no more often than a single one could.
+        docs/model/method.md, all profiles together fire no more often than a single one could.
         """
         if self.kind == "paper":
             return np.full(np.shape(types), math.log(2))

@@ -69,7 +69,7 @@ def sql(path, statement, *values):
 
 
 def reseal(path):
-    """Make the journal vouch for whatever the tables now hold, as docs/formats.md specifies it."""
+    """Make the journal vouch for what the tables hold, as docs/reference/formats.md says."""
     with closing(sqlite3.connect(path)) as connection, connection:
         seal = ""
         lines = connection.execute("SELECT * FROM journal").fetchall()
