@@ -17,7 +17,7 @@ from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.case import as_case
 from drmodel.case.values import is_listed, per_interval, usable
 from drmodel.clearing.caveats import both_ways, reserve_at_limit, unusual_net_demand
-from drmodel.clearing.day_reports import GivenReports, read_day
+from drmodel.clearing.reports import GivenReports, read_day
 from drmodel.clearing.schedules import LOAD_FIGURES, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located

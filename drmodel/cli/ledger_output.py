@@ -8,7 +8,7 @@ from drmodel.cli.output import print_table, say, say_notes
 from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.ledger import Changes, DayRecord, Statement, Status, Verification
-from drmodel.ledger.records import DRY_RUN, Record
+from drmodel.ledger.reporting.records import DRY_RUN, Record
 
 _ROWS_SHOWN = 20
 _MONEY = (

@@ -6,12 +6,12 @@ from functools import cached_property
 
 from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError
-from drmodel.ledger import journal
-from drmodel.ledger.database import DamagedError
-from drmodel.ledger.figures import Issued
-from drmodel.ledger.programme import Programme
-from drmodel.ledger.settings import stored_rules
-from drmodel.ledger.terms import Terms
+from drmodel.ledger.running.issued_day import Issued
+from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.database import DamagedError
+from drmodel.ledger.terms.market_terms import Terms
+from drmodel.ledger.terms.programme import Programme
+from drmodel.ledger.terms.stored_rules import stored_rules
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.registry import registered_names, traits_named
 from drmodel.mechanisms.traits import UNDECLARED

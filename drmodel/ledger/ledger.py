@@ -8,19 +8,21 @@ import pandas as pd
 
 from drmodel.case import Case
 from drmodel.case.values import as_text
-from drmodel.clearing.day_reports import GivenReports
+from drmodel.clearing.reports import GivenReports
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
 from drmodel.fitting.days.meter_sources import Source, as_meters
-from drmodel.ledger import enrolment, entering, metering, opening, queries, records, settling
 from drmodel.ledger.books import Books
-from drmodel.ledger.meter_export import record_export
-from drmodel.ledger.programme import MAX_DAY, Day
+from drmodel.ledger.enrolment import new_bids, opening
 from drmodel.ledger.reader import LedgerReader, entry_of
-from drmodel.ledger.readings import GivenReadings, Readings
-from drmodel.ledger.records import Changes, DayRecord
+from drmodel.ledger.reporting import queries, records
+from drmodel.ledger.reporting.records import Changes, DayRecord
+from drmodel.ledger.steps import entering, metering, settling
+from drmodel.ledger.steps.given_readings import GivenReadings, Readings
+from drmodel.ledger.steps.meter_export import record_export
+from drmodel.ledger.terms.programme import MAX_DAY, Day
 from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
@@ -253,10 +255,10 @@ class Ledger(LedgerReader):
             programme, day = books.programme, books.programme.number(first)
             opening.checked_cases(given.values(), solving, (programme.energy, programme.currency))
             done = [
-                enrolment.rebid(books, _market(books, label, day, interval), day, one, solving)
+                new_bids.rebid(books, _market(books, label, day, interval), day, one, solving)
                 for label, one in given.items()
             ]
-            return enrolment.described(books, day, done, notes)
+            return new_bids.described(books, day, done, notes)
 
     @names_wrong_arguments
     def change_references(
@@ -275,8 +277,8 @@ class Ledger(LedgerReader):
         reason, notes = _reason(reason), [records.DRY_RUN] if dry_run else []
         with self._writing(not dry_run) as books:
             day, place = books.programme.number(first), books.programme.market(market)
-            done = enrolment.change_references(books, place, day, references, reason)
-            return enrolment.described(books, day, [done], notes)
+            done = new_bids.change_references(books, place, day, references, reason)
+            return new_bids.described(books, day, [done], notes)
 
 
 def _market(books: Books, label: str | None, day: int, interval: str | None) -> int:

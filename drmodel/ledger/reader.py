@@ -12,14 +12,16 @@ from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.tables import write_table_to, write_workbook
 from drmodel.common.views import Shown
-from drmodel.ledger import billing, database, queries, records, status, verification
-from drmodel.ledger.billing import Statements
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.programme import MAX_DAY, Day
-from drmodel.ledger.records import DayRecord, Statement
-from drmodel.ledger.status import Status
-from drmodel.ledger.terms import Terms
-from drmodel.ledger.verification import Verification
+from drmodel.ledger.reporting import billing, queries, records, status
+from drmodel.ledger.reporting.billing import Statements
+from drmodel.ledger.reporting.records import DayRecord, Statement
+from drmodel.ledger.reporting.status import Status
+from drmodel.ledger.storage import database
+from drmodel.ledger.terms.market_terms import Terms
+from drmodel.ledger.terms.programme import MAX_DAY, Day
+from drmodel.ledger.verification import checker
+from drmodel.ledger.verification.checker import Verification
 from formulations.common.arguments import names_wrong_arguments
 
 _TABLES = (*queries.TABLES, "references")
@@ -146,7 +148,7 @@ class LedgerReader(Shown):
         With a `seal` from an earlier `status`, also that nothing up to then was rewritten or lost.
         """
         with located(self.path):
-            return verification.verify(self.path, self._wait, seal)
+            return checker.verify(self.path, self._wait, seal)
 
     @contextmanager
     def _reading(self) -> Iterator[Books]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drmodel.clearing.day_reports import FIGURES, GivenReports, Statements, read_statements
-from drmodel.clearing.horizon_reports import STORE_FIGURES
-from drmodel.clearing.reports import by_load, read_by_load
+from drmodel.clearing.reports.by_load import by_load, read_by_load
+from drmodel.clearing.reports.reading import FIGURES, GivenReports, Statements, read_statements
+from drmodel.clearing.reports.tables import STORE_FIGURES
 from drmodel.common.errors import InputError
 from drmodel.common.tables import source_name
 from formulations.problem import Problem

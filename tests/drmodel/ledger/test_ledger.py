@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 import drmodel
 from drmodel import Cost, InputError, Load, LoadType, Supplier
 from drmodel.common.tables.labels import unguarded
-from drmodel.ledger import Ledger, queries
+from drmodel.ledger import Ledger
+from drmodel.ledger.reporting import queries
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.studies.simulation import simulate

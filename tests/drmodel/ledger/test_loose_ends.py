@@ -12,8 +12,8 @@ from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.meters import ReadOptions
 from tests.drmodel.ledger.books import market, obeyed, paid, reseal, run_day, shop, sql
+from tests.drmodel.ledger.storage.test_stored_format2 import sample
 from tests.drmodel.ledger.test_refusals import refused
-from tests.drmodel.ledger.test_stored_format2 import sample
 
 LOW = {"a": "low", "b": "low"}
 

@@ -9,7 +9,8 @@ import pytest
 
 import drmodel
 from drmodel import InputError, Units
-from drmodel.ledger import Ledger, opening
+from drmodel.ledger import Ledger
+from drmodel.ledger.enrolment import opening
 from tests.drmodel.ledger.books import REPORTS, market, obeyed, run_day, sql, three_loads
 
 READINGS = {"mill": 1, "cold store": 2, "offices": 4}

@@ -21,7 +21,7 @@ from drmodel.cli.groups import given_in, with_groups
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
-    from drmodel.ledger.terms import Given, Solving
+    from drmodel.ledger.terms.market_terms import Given, Solving
     from drmodel.mechanisms import Traits
 
 Cases = Annotated[

@@ -1,0 +1,1 @@
+"""Who takes part, and on which bids: opening a ledger, new bids, and fixed references."""

@@ -1,0 +1,200 @@
+"""Transactions on a ledger file, and SQLite's errors in an operator's words.
+
+The rollback journal is used, not the write-ahead log, so that a ledger at rest is one file, which
+can be copied, and read from a read-only disk. Only SQLite ever opens the file: on POSIX, closing
+any other handle on it would drop this process's locks.
+
+A file of format 1 is given the tables of format 2 in memory. It stays as it is until a step puts a
+row into one of them, and is then upgraded in that step's own transaction.
+"""
+
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from drmodel.common.errors import InputError
+from drmodel.common.files import check_format, replacing
+from drmodel.ledger.storage.schema import (
+    ALL_TABLES,
+    APPLICATION_ID,
+    FORMAT,
+    TABLES_ADDED_IN_FORMAT_2,
+    layout,
+    layout_of,
+)
+
+_NOT_A_LEDGER = "is not a ledger. Give a file made by drmodel ledger open."
+_READ_ONLY = "is read-only, or its folder is. Nothing was changed. Make both writable."
+
+
+class DamagedError(InputError):
+    """The file is a ledger, but not as drmodel left it."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(
+            f"{fault}. The ledger is damaged or was edited: run drmodel ledger verify, and "
+            "restore a copy."
+        )
+        self.fault = fault
+
+
+@contextmanager
+def reading(path: Path, wait: float) -> Iterator[sqlite3.Connection]:
+    """A view of the ledger that no writer changes while it lasts."""
+    with _transaction(path, wait, "BEGIN") as connection:
+        yield connection
+
+
+@contextmanager
+def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Connection]:
+    """The ledger, locked against other writers. Every change is kept on leaving, or none."""
+    with _transaction(path, wait, "BEGIN IMMEDIATE") as connection:
+        # An administrator could write to such a file, but whoever marked it meant it to be closed.
+        if keep and not path.stat().st_mode & 0o222:
+            raise InputError(_READ_ONLY)
+        copy = _copy_path(connection, path) if format_of(connection) < FORMAT else None
+        yield connection
+        if keep:
+            if copy and needs_upgrade(connection):
+                _upgrade(connection, path, copy)
+            connection.execute("COMMIT")
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[sqlite3.Connection]:
+    """Empty tables, which appear at `path` on leaving the `with`. No file is ever replaced."""
+    check_vacant(path)
+    with replacing(path) as scratch:
+        with _explained(0), closing(sqlite3.connect(scratch, isolation_level=None)) as connection:
+            connection.executescript(
+                f"PRAGMA journal_mode = MEMORY; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {FORMAT}; BEGIN; {ALL_TABLES}"
+            )
+            yield connection
+            connection.execute("COMMIT")
+        path.touch(exist_ok=False)  # Of two that open the same ledger at once, one fails here.
+
+
+def check_vacant(path: Path) -> None:
+    """Refuse a place where a new ledger would replace something, or be harmed by it."""
+    if path.is_dir():
+        raise InputError("is a folder. Give the name of a file.")
+    if path.exists() or path.is_symlink():
+        raise InputError("exists already, and a ledger never replaces a file. Choose another name.")
+    if (journal := path.with_name(f"{path.name}-journal")).exists():
+        raise InputError(
+            f"{journal.name} is left from an earlier ledger of this name, and would be written "
+            "into the new one. Put it back beside its ledger, or choose another name."
+        )
+
+
+@contextmanager
+def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connection]:
+    with _explained(wait):
+        if not path.exists():
+            raise InputError("there is no such file. Start a ledger with drmodel ledger open.")
+        if not path.is_file():
+            raise InputError(_NOT_A_LEDGER)
+        # A reader too may have to write: it rolls back what a killed process left half done.
+        address = f"{path.resolve().as_uri()}?mode=rw"
+        with closing(sqlite3.connect(address, wait, isolation_level=None, uri=True)) as connection:
+            connection.executescript(
+                "PRAGMA trusted_schema = OFF; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;"
+            )
+            if _check_identity(connection) < FORMAT:
+                # Until the commit, the file must stay readable for the copy that an upgrade keeps.
+                connection.executescript("PRAGMA temp_store = MEMORY; PRAGMA cache_spill = OFF;")
+            connection.execute(begin)
+            found, version = layout_of(connection), _check_identity(connection)
+            if version < FORMAT:
+                _add_tables(connection, "temp")
+            for table, columns in layout(version).items():
+                if found.get(table) != columns:
+                    raise DamagedError(f'the table "{table}" is missing or has other columns')
+            yield connection
+
+
+def _check_identity(connection: sqlite3.Connection) -> int:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise InputError(_NOT_A_LEDGER)
+    return check_format(format_of(connection), FORMAT, "ledger")
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    """The file's format, as it is on the disk."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def needs_upgrade(connection: sqlite3.Connection) -> bool:
+    """Whether this transaction has written what the file's format cannot hold."""
+    return format_of(connection) < FORMAT and any(
+        connection.execute(f"SELECT 1 FROM temp.{table}").fetchone() for table in _added_tables()
+    )
+
+
+def _added_tables() -> list[str]:
+    return [table for table in layout() if table not in layout(1)]
+
+
+def _add_tables(connection: sqlite3.Connection, where: str) -> None:
+    """Create format 2's tables in the file ("main") or in memory ("temp")."""
+    # One statement at a time, since `executescript` would commit the open transaction.
+    statements = re.findall(r"^CREATE (TABLE|INDEX) (.*?;)$", TABLES_ADDED_IN_FORMAT_2, re.M | re.S)
+    for kind, definition in statements:
+        connection.execute(f"CREATE {kind} {where}.{definition}")
+
+
+def _copy_path(connection: sqlite3.Connection, path: Path) -> Path:
+    """It is named after the last seal, so it can only ever replace a copy of the same books."""
+    (seal,) = connection.execute("SELECT max(line), hex(seal) FROM journal").fetchone()[1:]
+    digits = re.sub(b"[^0-9a-f]", b"", bytes.fromhex(seal))[:8].decode()
+    return path.with_name(f"{path.name}.format1-{digits}")
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path, copy: Path) -> None:
+    with (
+        replacing(copy) as scratch,
+        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as committed,
+        closing(sqlite3.connect(scratch)) as target,
+    ):
+        scratch.chmod(path.stat().st_mode & 0o777 | 0o600)
+        target.execute("PRAGMA journal_mode = OFF")
+        committed.backup(target)
+    _add_tables(connection, "main")
+    for table in _added_tables():
+        connection.execute(f"INSERT INTO main.{table} SELECT * FROM temp.{table}")
+    connection.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+@contextmanager
+def _explained(wait: float) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot be opened: {error.strerror}.") from error
+    except UnicodeDecodeError as error:  # SQLite's message quotes the damaged bytes.
+        raise DamagedError("SQLite cannot read its list of tables") from error
+    except (sqlite3.ProgrammingError, sqlite3.InterfaceError):
+        raise
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            message = (
+                f"is locked by another program, and still was after {wait:g} s. Nothing was "
+                "changed. Try again when that program has finished."
+            )
+        elif code == sqlite3.SQLITE_NOTADB:
+            message = _NOT_A_LEDGER
+        elif code == sqlite3.SQLITE_READONLY:
+            message = _READ_ONLY
+        elif code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
+            message = "cannot be opened. Check your permissions on it and on its folder."
+        elif code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            message = f"{error}. Free some space or check the disk, then repeat the command."
+        elif code == sqlite3.SQLITE_TOOBIG:
+            message = "a market's bids or counters pass SQLite's limit of 1 GB. Split the market."
+        else:
+            raise DamagedError(f"SQLite reports: {error}") from error
+        raise InputError(message) from error

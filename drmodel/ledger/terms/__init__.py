@@ -1,0 +1,1 @@
+"""What is fixed before a day runs: the markets and their calendar, the bids and the rules."""

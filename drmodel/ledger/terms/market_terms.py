@@ -1,0 +1,199 @@
+"""What is fixed for a market while one set of bids holds: policy, payments and rules."""
+
+import re
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from drmodel.case import Case
+from drmodel.case.columns import fleet_columns
+from drmodel.case.document import market_document
+from drmodel.clearing.policy import Policy
+from drmodel.clearing.result import Result
+from drmodel.common.errors import InputError, located
+from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.database import DamagedError
+from drmodel.mechanisms import Instructed, Market, Mechanism, Rules, Traits, open_mechanism
+from drmodel.mechanisms.metered_vcg import default_miss_price, default_reference
+from drmodel.mechanisms.registry import opener_named, registered_names, traits_named
+from drmodel.mechanisms.traits import UNDECLARED, check_horizon, traits_of
+from drmodel.mechanisms.whole_days import day_total
+from formulations.problem.fleet import Fleet
+
+_FIGURES = ("gain", "expected_cost", "dispatch_without")
+Solving = tuple[str, int | None, int]
+"""The formulation, scenarios and seed for a case that is not cleared yet."""
+Given = Case | Result
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    mechanism: str
+    case: Case
+    market: Market
+    rules: Rules
+    clearing: dict[str, Any]
+    """The summary of the day-ahead result."""
+    bids: int = 0
+    """0 for those that the ledger was opened with."""
+
+    @classmethod
+    def of(
+        cls, row: dict[str, Any], loads: journal.Table, mechanism: str, rules: Rules, bids: int
+    ) -> "Terms":
+        """From a row of `terms` or `bids`, and its loads."""
+        if mechanism not in registered_names():
+            raise InputError(
+                f"the stored mechanism, {mechanism!r:.60}, is none that this program knows. If it "
+                "is your own, call register_mechanism first. If not, the file is damaged."
+            )
+        try:
+            text = zlib.decompress(row["policy"]) if bids else row["policy"]
+        except zlib.error as error:
+            raise DamagedError("the stored policy cannot be unpacked") from error
+        policy = Policy.from_dict(journal.from_json(text, "the stored policy"))
+        clearing = journal.from_json(row["clearing"], "the stored clearing")
+        problem = policy.case.problem.with_reference(rules.reference or "fixed")
+        if loads["name"] != problem.fleet.names:
+            raise DamagedError("the stored loads do not go with the stored bids")
+        gain, cost, without = (loads[name] for name in _FIGURES)
+        if problem.intervals is not None:
+            without = np.array(clearing.get("dispatch_without"), float)
+            if without.shape != (len(gain), problem.intervals):
+                raise DamagedError("the stored clearing does not go with the stored bids")
+        market = Market(problem, policy.dispatch, gain, cost, without)
+        rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
+        return cls(mechanism, policy.case, market, rules, clearing, bids)
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.market.problem.fleet
+
+    @cached_property
+    def traits(self) -> Traits:
+        declared = traits_named(self.mechanism)
+        return traits_of(self.start()) if declared is UNDECLARED else declared
+
+    @cached_property
+    def memory(self) -> Literal["audit", "none", "arrays", "replay"]:
+        """How the mechanism is brought to a day: what is stored of it, or by running all before."""
+        if not self.traits.saves_state:
+            return "replay"
+        if isinstance(mechanism := self.start(), Instructed):
+            return "audit"
+        return "arrays" if callable(getattr(mechanism, "memory", None)) else "none"
+
+    @property
+    def remembers_readings(self) -> bool:
+        """Whether a day's readings may change the payments of later days."""
+        return self.memory in ("arrays", "replay")
+
+    def start(self) -> Mechanism:
+        """The mechanism that `simulate` runs too, before its first day."""
+        return open_mechanism(self.mechanism, self.market, self.rules)
+
+
+def has_first_stage(traits: Traits) -> bool:
+    """Whether payments are known to be in two stages. A trait left at its default is not."""
+    return traits.pays_first_stage and (traits.audited or traits.saves_state)
+
+
+def as_case(given: Given) -> Case:
+    """The case of a market, cleared or not."""
+    return given.case if isinstance(given, Result) else given
+
+
+def forecast_for(case: Case) -> tuple[str, str]:
+    """The date and the interval in the name that `fit --forecast` gives a case, or else blanks."""
+    found = re.fullmatch(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?", case.name)
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def other_day_notes(case: Case, date: str | None) -> list[str]:
+    """A warning if these bids are the forecast of another day."""
+    own = forecast_for(case)[0]
+    if not own or not date or own == date:
+        return []
+    return [f"The bids are the forecast for {own}, not {date}. Give that day's with ledger rebid."]
+
+
+def cleared_terms(
+    given: Given, mechanism: str, rules: Rules, solving: Solving
+) -> tuple[Terms, journal.Table]:
+    """Clear a case if need be. Gives its terms, with the rules spelled out, and its loads' rows."""
+    from drmodel.clearing import clear
+
+    case, reference = as_case(given), "fixed"
+    if traits_named(mechanism).settles_on_meter:
+        reference = rules.reference or default_reference(case.problem.fleet)
+    with located(case.source):
+        check_horizon(opener_named(mechanism), case.problem)
+        result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
+        market = Market.of(result)
+        rules = rules.for_market(market)
+        opened = open_mechanism(mechanism, market, rules)
+        on_meter = traits_of(opened).settles_on_meter
+        if isinstance(opened, Instructed):
+            market = opened.market  # It may have solved the markets without each load again.
+        if not on_meter and result.reference != "fixed":
+            raise InputError(
+                f"{mechanism} takes only the fixed reference, and this result has "
+                f"{result.reference}. Clear the case again without it."
+            )
+        figures = {name: getattr(market, name) for name in _FIGURES}
+        if not all(np.isfinite(values).all() for values in figures.values()):
+            raise InputError(
+                "a ledger needs every load's payment, and this result lacks some. Clear the case "
+                "again, for all loads."
+            )
+    clearing = result.summary() | {"assumed": list(case.assumed)}
+    if case.problem.intervals is not None:
+        clearing["dispatch_without"] = market.dispatch_without.tolist()
+        figures["dispatch_without"] = market.dispatch_without.sum(axis=1)
+    if on_meter and rules.miss_price is None:
+        clearing["miss_price"] = default_miss_price(market.problem)
+    rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
+    names, errors = case.problem.fleet.names, result.payments["payment_standard_error"]
+    loads = {"load": range(len(names)), "name": names, **figures}
+    terms = Terms(mechanism, result.policy.case, market, rules, clearing)
+    return terms, loads | {"standard_error": errors.to_numpy(float)}
+
+
+def packed_policy(terms: Terms) -> bytes:
+    """A policy file in few bytes, for bids that may change every day."""
+    if terms.fleet.intervals is not None:
+        whole = Policy(terms.case, terms.market.dispatch).to_dict()
+        return zlib.compress(journal.as_json(whole).encode(), 9)
+    case = market_document(terms.case) | {"load_columns": fleet_columns(terms.fleet)}
+    policy = {"kind": "policy", "format": case["format"], "dispatch": terms.market.dispatch}
+    return zlib.compress(journal.as_json(policy | {"case": case}).encode(), 9)
+
+
+def cautions(terms: Terms) -> list[str]:
+    """What an operator should know of this mechanism with these bids."""
+    traits, fleet, tolerance = terms.traits, terms.fleet, terms.rules.tolerance
+    if traits.knows_baselines:
+        return [
+            f"{terms.mechanism} pays from the baseline that a load reports, or else from its "
+            "bid's mean. Nothing checks either, so a load gains by overstating them."
+        ]
+    if not traits.instructs or traits.settles_on_meter:
+        return []
+    bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
+    order = np.lexsort((day_total(fleet.baseline), bid))
+    bid, levels = bid[order], day_total(fleet.baseline)[order]
+    # Use between two neighbouring types must lie within the tolerance of one of them.
+    reach = tolerance * (np.abs(levels[1:]) + np.abs(levels[:-1]))
+    coarse = np.unique(bid[1:][(np.diff(bid) == 0) & (np.diff(levels) > reach)])
+    if not len(coarse):
+        return []
+    fix = "Have loads report a baseline" if traits.takes_numbers else "Bid more types"
+    return [
+        f"The types of {fleet.count[coarse].sum():,} of {fleet.size:,} loads are coarser than the "
+        f'tolerance of {100 * tolerance:g}%, such as those of "{fleet.bid_names[coarse[0]]}". A '
+        "load whose real use lies between two types misses its instruction even if it sheds what "
+        f"is asked. {fix}, or use metered-vcg."
+    ]

@@ -1,0 +1,85 @@
+"""A market's rules as they are stored. No setting is left to a default, which might change."""
+
+import json
+from dataclasses import asdict, replace
+from typing import Any
+
+from drmodel.common.errors import InputError, located
+from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.database import DamagedError
+from drmodel.mechanisms import Rules, Traits
+from drmodel.mechanisms.audit import AuditRules
+from drmodel.mechanisms.baseline import SHARED, BaselineRules, baseline_rules
+from drmodel.mechanisms.registry import traits_named
+
+_PLAIN = ("rebate", "retail_price", "reference", "miss_price")
+
+
+def named_with_rules(label: str, rules: Rules) -> tuple[str, Rules]:
+    """The mechanism of a label such as "baseline:high-4-of-5", and the rules under its setting."""
+    name, colon, setting = str(label).partition(":")
+    read = traits_named(name).read_setting
+    if colon and read is not None:
+        with located(label):
+            return name, read(rules, setting)
+    return name, replace(rules, options={**rules.options, name: setting}) if colon else rules
+
+
+def audit_columns(rules: Rules) -> dict[str, Any]:
+    """The rules that the table `terms` holds. The penalty must have been set."""
+    audit = rules.audit
+    return {
+        "tolerance": float(rules.tolerance),
+        "audit": audit.kind,
+        "gamma": float(audit.gamma),
+        "alpha": float(audit.alpha),
+        "bins": audit.bins,
+        "penalty": float(audit.fine(1)),
+        "penalty_exponent": float(audit.penalty_exponent),
+        "alpha_shares": audit.markets,
+    }
+
+
+def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
+    """The other rules, or a refusal of those that a ledger cannot keep."""
+    if rules.bill_protection:
+        raise InputError(
+            "a ledger has no bill protection, since it knows no seasons. Leave it out, and credit "
+            "in your billing the customers whose statements for a season add up to less than 0."
+        )
+    stored: dict[str, Any] = {name: getattr(rules, name) for name in _PLAIN}
+    stored |= {name: float(x) for name, x in stored.items() if not isinstance(x, str | None)}
+    options = {key: one for key, one in rules.options.items() if key not in ("baseline", SHARED)}
+    if traits.estimates_baselines:
+        stored["baseline"] = asdict(baseline_rules(rules))
+        if stored["baseline"]["adjustment"] != "none":
+            raise InputError(
+                "a day-of adjustment needs the readings of the hours before, which a ledger does "
+                "not keep. Choose a baseline rule without one."
+            )
+    try:
+        kept = json.loads(json.dumps(options)) == options
+    except (TypeError, ValueError):
+        kept = False
+    if not kept:
+        raise InputError(
+            "a ledger stores rules.options as JSON. Give only text, numbers, lists and "
+            "dictionaries with text for keys."
+        )
+    return {"settings": journal.as_table(settings=journal.as_json(stored | {"options": options}))}
+
+
+def stored_rules(terms: dict[str, Any], settings: journal.Step | None) -> Rules:
+    """The rules in a row of `terms` and in the step "settings", which format 1 lacks."""
+    names = ("gamma", "alpha", "bins", "penalty", "penalty_exponent")
+    given = {name: terms[name] for name in names}
+    audit = AuditRules(kind=terms["audit"], markets=terms["alpha_shares"], **given)
+    if settings is None:
+        return Rules(audit, terms["tolerance"])
+    stored = journal.from_json(journal.only_row(settings, "settings")["settings"], "a setting")
+    try:
+        if "baseline" in stored:
+            stored["options"]["baseline"] = BaselineRules(**stored.pop("baseline"))
+        return Rules(audit, terms["tolerance"], **stored)
+    except (TypeError, KeyError) as error:
+        raise DamagedError("the stored settings cannot be read") from error

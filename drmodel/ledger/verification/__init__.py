@@ -1,0 +1,1 @@
+"""Checking a ledger: its seals, and every instruction and payment computed again."""
