@@ -1,5 +1,18 @@
-"""A day's reports: read from a table or a mapping, and completed from the bids."""
+"""A day's reports, from what a user gives to the arrays that a market is cleared on.
 
-from drmodel.clearing.reports.reading import GivenReports, read_day
+`reading` turns a table or a mapping into statements: plain data, which a ledger can store.
+`completion` then fills in from the bids whatever the statements leave out.
+"""
 
-__all__ = ["GivenReports", "read_day"]
+from drmodel.clearing.reports.completion import complete_reports
+from drmodel.clearing.reports.reading import GivenReports, read_day, read_statements
+from drmodel.clearing.reports.statements import MissingReportError, Statements
+
+__all__ = [
+    "GivenReports",
+    "MissingReportError",
+    "Statements",
+    "complete_reports",
+    "read_day",
+    "read_statements",
+]

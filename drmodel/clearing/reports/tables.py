@@ -1,95 +1,137 @@
-"""Reports for a whole day: a table with intervals, and the figures of a load's store."""
+"""Gather the rows of a table of reports into one report for each load.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+In a market of one interval, a load's row is its report. With a horizon, a load may have a row for
+each interval, and a row without an `interval` holds for the whole day.
+"""
 
-import numpy as np
-import pandas as pd
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-from drmodel.case.stores import LIMITS, check_stores
 from drmodel.clearing.reports.by_load import read_by_load
+from drmodel.clearing.reports.statements import (
+    FIGURES,
+    STORE_FIGURES,
+    WHOLE_DAY_FIGURES,
+    MissingReportError,
+    Statements,
+    has_type_or_baseline,
+    is_blank,
+)
 from drmodel.common.errors import InputError, located
-from drmodel.common.files import PathLike
-from drmodel.common.tables import source_name
-from formulations.common.arrays import Floats, Ints
-from formulations.problem.costs import Curves
-from formulations.problem.coupled import Coupling, take
-from formulations.problem.fleet import Fleet
+from drmodel.common.tables import Table, TableSource, source_name
 
-_OF_THE_DAY = ("initial", "final", "max_total_reduction")
-STORE_FIGURES = (*LIMITS, *_OF_THE_DAY)
-"""The further numbers that a report may give."""
+_ALL_DAY = 0
+"""In place of an interval's number, which counts from 1: the cell holds for every interval."""
 
 
-def read_rows(
-    given: PathLike | pd.DataFrame, figures: Sequence[str], intervals: int, notes: list[str]
-) -> dict[str, dict[str, Any]]:
-    """What each load said. A row without an `interval` speaks for the whole day."""
-    if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
-        given = given.reset_index()
-    table = read_by_load(given, ["type"], ["interval", *figures, *STORE_FIGURES])
-    said: dict[str, dict[str, dict[int, Any]]] = {}
+class _Row(NamedTuple):
+    place: str
+    """Where it stands in the table, such as "line 17"."""
+    load: str
+    cells: dict[str, Any]
+    """Those that are not blank, by column."""
+
+
+def read_report_table(
+    given: TableSource, intervals: int | None, notes: list[str], allow_silent: bool
+) -> Statements:
+    """Each load's report. With `allow_silent`, those with no type and no baseline are left out."""
+    numbers = FIGURES if intervals is None else ("interval", *FIGURES, *STORE_FIGURES)
+    table = read_by_load(given, ["type"], numbers)
+    columns = [column for column in table.frame if column != "load"]
+    if intervals is None:
+        # A ledger seals each statement as text, so the order of its keys must stay as it is.
+        columns = [column for column in ("type", *FIGURES) if column in columns]
+    rows = list(_rows(table, columns))
+    if allow_silent and has_type_or_baseline(columns):
+        rows = _without_silent_loads(rows)
     with located(source_name(given)):
-        for row, cells in enumerate(table.frame.to_dict("records")):
-            load, interval = cells.pop("load"), cells.pop("interval", np.nan)
-            with located(table.place(row)):
-                if not load:
-                    raise InputError("the load is blank. Fill it in.")
-                if not (np.isnan(interval) or (interval % 1 == 0 and 1 <= interval <= intervals)):
-                    raise InputError(
-                        f"interval is {interval:g}. Number them from 1 to {intervals}."
-                    )
-                own = said.setdefault(load, {})
-                for key, cell in cells.items():
-                    if cell == "" or pd.isna(cell):
-                        continue
-                    whole = np.isnan(interval) or key in ("type", *_OF_THE_DAY)
-                    if (
-                        own.setdefault(key, {}).setdefault(0 if whole else int(interval), cell)
-                        != cell
-                    ):
-                        raise InputError(f'load "{load}" reports another {key} above. Keep one.')
-        statements = {
-            load: {key: _profile(load, key, cells, intervals) for key, cells in own.items()}
-            for load, own in said.items()
-        }
+        if intervals is None:
+            statements = _one_row_each(rows, columns)
+        else:
+            statements = _rows_by_interval(rows, intervals)
     notes.extend(table.notes)
     return statements
 
 
-def _profile(load: str, key: str, cells: Mapping[int, Any], intervals: int) -> Any:
-    """The figure for the whole day, which is under 0, or a list in which it fills the gaps."""
-    if set(cells) == {0}:
-        return cells[0]
-    profile = [cells.get(t + 1, cells.get(0)) for t in range(intervals)]
+def _rows(table: Table, columns: list[str]) -> Iterator[_Row]:
+    values = [table.frame[column].tolist() for column in ("load", *columns)]
+    for row, (load, *cells) in enumerate(zip(*values, strict=True)):
+        filled = {key: cell for key, cell in zip(columns, cells, strict=True) if not is_blank(cell)}
+        yield _Row(table.place(row), load, filled)
+
+
+def _without_silent_loads(rows: list[_Row]) -> list[_Row]:
+    """Drop the loads that are only listed, as in a spreadsheet with a row for every member."""
+    reporting = {row.load for row in rows if has_type_or_baseline(row.cells)}
+    # A row that names no load is a slip, and is kept so that it is refused.
+    return [row for row in rows if row.load in reporting or not row.load]
+
+
+def _one_row_each(rows: list[_Row], columns: list[str]) -> Statements:
+    """The reports of a market of one interval. A load's row may be repeated, if it is the same."""
+    if not has_type_or_baseline(columns):
+        raise InputError('the column "type" is missing. Add it, or a column "baseline".')
+    statements: Statements = {}
+    for place, load, cells in rows:
+        if not load:
+            raise InputError(f"{place}: the load is blank. Fill it in.")
+        if not has_type_or_baseline(cells):
+            blank = "type" if "type" in columns else "baseline"
+            or_else = ", or the baseline" if blank == "type" and "baseline" in columns else ""
+            raise MissingReportError(f"{place}: the {blank} is blank. Fill it in{or_else}.", load)
+        above = statements.setdefault(load, cells)
+        if above != cells:
+            raise InputError(
+                f'{place}: load "{load}" reports {_shown(cells)} here and {_shown(above)} above. '
+                "Keep one of the two."
+            )
+    return statements
+
+
+def _shown(cells: Mapping[str, Any]) -> str:
+    parts = [f'"{cell}"' if key == "type" else f"{key} {cell:g}" for key, cell in cells.items()]
+    return ", ".join(parts)
+
+
+def _rows_by_interval(rows: list[_Row], intervals: int) -> Statements:
+    """The reports of a market with a horizon. A figure is one number, or one for each interval."""
+    by_load: dict[str, dict[str, dict[int, Any]]] = {}
+    for place, load, cells in rows:
+        with located(place):
+            if not load:
+                raise InputError("the load is blank. Fill it in.")
+            interval = _interval_number(cells.pop("interval", math.nan), intervals)
+            by_key = by_load.setdefault(load, {})
+            for key, cell in cells.items():
+                holds_in = _ALL_DAY if key in ("type", *WHOLE_DAY_FIGURES) else interval
+                above = by_key.setdefault(key, {}).setdefault(holds_in, cell)
+                if above != cell:
+                    raise InputError(f'load "{load}" reports another {key} above. Keep one.')
+    return {
+        load: {key: _profile(load, key, cells, intervals) for key, cells in by_key.items()}
+        for load, by_key in by_load.items()
+    }
+
+
+def _interval_number(cell: float, intervals: int) -> int:
+    if math.isnan(cell):
+        return _ALL_DAY
+    if not (cell % 1 == 0 and 1 <= cell <= intervals):
+        raise InputError(f"interval is {cell:g}. Number them from 1 to {intervals}.")
+    return int(cell)
+
+
+def _profile(load: str, key: str, by_interval: Mapping[int, Any], intervals: int) -> Any:
+    """The value for the whole day if there is no other, or else a list whose gaps it fills."""
+    all_day = by_interval.get(_ALL_DAY)
+    if set(by_interval) == {_ALL_DAY}:
+        return all_day
+    profile = [by_interval.get(interval, all_day) for interval in range(1, intervals + 1)]
     if None in profile:
         raise InputError(
             f'load "{load}" has no {key} for interval {profile.index(None) + 1}. Give one for '
             "every interval, or for none."
         )
     return profile
-
-
-def reported_coupling(
-    fleet: Fleet, rows: Ints, curves: Curves, given: Mapping[str, Floats]
-) -> Coupling:
-    """The stores and daily limits of `rows`, with the figures (load × interval) that are given."""
-    assert fleet.coupling is not None
-    bid = take(fleet.coupling, rows)
-
-    def either(key: str, usual: Floats) -> Floats:
-        said = given[key]
-        if usual.ndim == 1:
-            if len(uneven := np.flatnonzero(np.diff(np.nan_to_num(said)).any(axis=1))):
-                raise InputError(f'load "{fleet.names[uneven[0]]}": {key} must be one number.')
-            said = said[:, 0]
-        return np.where(np.isnan(said), usual, said)
-
-    figures: Any = {
-        key: either(key, getattr(bid.store, key)) for key in (*LIMITS, "initial", "final")
-    }
-    limit = either("max_total_reduction", bid.max_total_reduction)
-    coupling = Coupling(replace(bid.store, **figures), limit)
-    check_stores(coupling, curves.lower, curves.upper, lambda k: f'load "{fleet.names[k]}"')
-    return coupling

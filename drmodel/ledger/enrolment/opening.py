@@ -8,7 +8,7 @@ from pathlib import Path
 from drmodel.case import Case
 from drmodel.case.values import as_instance
 from drmodel.clearing.policy import Policy
-from drmodel.clearing.reports.reading import Statements
+from drmodel.clearing.reports import Statements
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from drmodel.clearing.reports.reading import Statements, complete_reports
+from drmodel.clearing.reports import Statements, complete_reports
 from drmodel.ledger.terms.market_terms import Terms
 from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import Bools, Floats, Ints, PerInterval, cells

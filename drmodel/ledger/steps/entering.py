@@ -1,6 +1,5 @@
 """Enter a day: clear its reports, and store the instructions."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,12 +8,11 @@ import numpy as np
 
 from drmodel.case.values import is_listed, per_interval, usable
 from drmodel.clearing.caveats import unusual_net_demand
-from drmodel.clearing.reports.reading import GivenReports, Statements, read_statements
+from drmodel.clearing.reports import GivenReports, MissingReportError, Statements, read_statements
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.running.day_inputs import Inputs
 from drmodel.ledger.running.runner import settled_again
-from drmodel.ledger.silence import read_partial
 from drmodel.ledger.steps.given_readings import some_of, unit_slips
 from drmodel.ledger.steps.settling import runner_before
 from drmodel.ledger.storage import journal
@@ -22,8 +20,6 @@ from drmodel.ledger.terms.market_terms import Terms, other_day_notes
 from drmodel.mechanisms.protocol import NEEDS_TYPE
 from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import PerInterval, plain
-
-_NO_REPORT = "no report from|(type|baseline) is blank|neither a type"
 
 
 @dataclass(frozen=True)
@@ -90,9 +86,10 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
     price = None if given.price is None else _figure(given.price, "the price", fleet.intervals)
     reports = {} if given.reports is None else given.reports
     partial = given.partial or not traits.takes_reports
-    read = read_partial if partial else read_statements
     with _offering_partial(not partial):
-        statements, source = read(terms.market.problem, reports, notes)
+        statements, source = read_statements(
+            terms.market.problem, reports, notes, allow_silent=partial
+        )
     silent = [name for name in fleet.names if name not in statements]
     with located(source):
         if traits.takes_reports and not traits.takes_numbers:
@@ -108,12 +105,14 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
 
 @contextmanager
 def _offering_partial(offer: bool) -> Iterator[None]:
+    """If `offer`, tell an operator who lacks a load's report how to go on without it."""
     try:
         yield
-    except InputError as error:
-        if offer and re.search(_NO_REPORT, str(error)):
-            raise InputError(f"{error} To go on without, add --partial.") from None
-        raise
+    except MissingReportError as error:
+        if not offer:
+            raise
+        message = f"{error} To go on without, add --partial."
+        raise MissingReportError(message, error.load) from None
 
 
 def _unusual_reports(inputs: Inputs) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case.values import as_number, first_unusable, is_listed, per_interval
-from drmodel.clearing.reports.by_load import by_load, read_by_load
+from drmodel.clearing.reports.by_load import mapping_by_load, read_by_load
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_keys
 from drmodel.common.tables import TableSource, source_name
@@ -39,7 +39,7 @@ class GivenReadings:
     ) -> "GivenReadings":
         """From a mapping, or a table with the columns `load`, `reading`, and perhaps others."""
         if not isinstance(given, pd.DataFrame | str | os.PathLike):
-            found = by_load(given, lambda path, notes: {}, notes)[0]
+            found = mapping_by_load(given)
             return cls({name: (value, estimated) for name, value in found.items()}, "")
         if isinstance(given, pd.DataFrame) and given.index.name == "load" and "load" not in given:
             given = given.reset_index()

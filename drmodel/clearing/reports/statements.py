@@ -1,0 +1,48 @@
+"""A statement is one load's report as plain data: just the keys that it gave, with their values."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from drmodel.case.stores import LIMITS
+from drmodel.common.errors import InputError
+from formulations.problem.costs.curves import INCREASE_COLUMNS
+
+FIGURES = ("baseline", "quadratic", "linear", "min_reduction", "max_reduction", *INCREASE_COLUMNS)
+"""The numbers that a report may give, beside its `type`."""
+WHOLE_DAY_FIGURES = ("initial", "final", "max_total_reduction")
+"""The numbers that hold for a whole day, and so cannot differ from one interval to the next."""
+STORE_FIGURES = (*LIMITS, *WHOLE_DAY_FIGURES)
+"""The further numbers that a report may give in a market with a horizon."""
+
+Statements = dict[str, dict[str, Any]]
+"""The statement of each load, or meter of the reference index, by name."""
+
+
+class MissingReportError(InputError):
+    """A load was left out of the reports, or gave neither a type nor a baseline.
+
+    Attributes:
+        load: The name of the first such load.
+    """
+
+    def __init__(self, message: str, load: str = "") -> None:
+        super().__init__(message)
+        self.load = load
+
+
+def has_type_or_baseline(keys: Collection[str]) -> bool:
+    """Whether these keys are enough for a report: the bid can supply every other figure."""
+    return "type" in keys or "baseline" in keys
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing: it is empty text, None, NaN or pandas' missing value."""
+    # Text and floats are tested apart because pandas is slow, and a table may be very long.
+    if isinstance(cell, str):
+        return not cell
+    if isinstance(cell, float):
+        return math.isnan(cell)
+    return bool(pd.api.types.is_scalar(cell) and pd.isna(cell))
