@@ -1,9 +1,7 @@
 """A market as people declare it: in a case file, or in Python."""
 
-from drmodel.case.bundled import bundled_cases
 from drmodel.case.case import Case
-from drmodel.case.document import case_document
-from drmodel.case.parts import (
+from drmodel.case.declaring.parts import (
     Battery,
     Generator,
     Horizon,
@@ -15,8 +13,10 @@ from drmodel.case.parts import (
     Units,
     Vehicle,
 )
-from drmodel.case.reading import case_from_document, load_case
-from drmodel.case.schema import case_schema
+from drmodel.case.declaring.schema import case_schema
+from drmodel.case.documents.writing import case_document
+from drmodel.case.files.bundled import bundled_cases
+from drmodel.case.files.loading import case_from_document, load_case
 
 __all__ = [
     "Battery",

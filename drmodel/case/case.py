@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from drmodel.case.assembly import fleet_of, supplier_curves
-from drmodel.case.checks import checked
-from drmodel.case.clock import Clock, checked_horizon
+from drmodel.case.building.generators import generator_fleet
+from drmodel.case.building.loads import fleet_of, supplier_curves
+from drmodel.case.checking.problem import checked
+from drmodel.case.declaring.clock import Clock, checked_horizon
+from drmodel.case.declaring.parts import Generator, Horizon, Load, Supplier, Units
+from drmodel.case.files.saving import save_case
 from drmodel.case.fingerprint import fingerprint
-from drmodel.case.generators import generator_fleet
-from drmodel.case.parts import Generator, Horizon, Load, Supplier, Units
-from drmodel.case.saving import save_case
 from drmodel.case.values import as_instance, as_number, as_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.terms import term_fields
+from drmodel.case.documents.cost_tables import term_fields
 from formulations.common.arrays import Ints
 from formulations.problem import Problem
 from formulations.problem.costs import Cost, CostTerm, Curves

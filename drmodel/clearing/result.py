@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
-from drmodel.case.document import format_needed
+from drmodel.case.documents.writing import format_needed
 from drmodel.clearing.policy import Policy, as_json
 from drmodel.clearing.schedules import LOAD_FIGURES, DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records

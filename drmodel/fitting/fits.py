@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
-from drmodel.case.saving import stage_case
+from drmodel.case.files.saving import stage_case
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from drmodel.case import Case, case_document, case_from_document
-from drmodel.case.document import load_tables, market_document
-from drmodel.case.stores import LIMITS, SHARES
-from drmodel.case.terms import PLAIN
+from drmodel.case.building.stores import LIMITS, SHARES
+from drmodel.case.documents.cost_tables import PLAIN
+from drmodel.case.documents.writing import load_tables, market_document
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_names
 from formulations.problem.costs import Cost, Curves

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from drmodel.case.assembly import default_min_reduction
-from drmodel.case.curve_limits import cut_to_limits, narrowed_limits
+from drmodel.case.building.loads import default_min_reduction
+from drmodel.case.checking.curve_limits import cut_to_limits, narrowed_limits
 from drmodel.clearing.reports.statements import FIGURES
 from drmodel.clearing.scaled_bids import scaled_figures
 from formulations.common.arrays import Bools, Floats, Ints, cells

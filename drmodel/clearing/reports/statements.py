@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from drmodel.case.stores import LIMITS
+from drmodel.case.building.stores import LIMITS
 from drmodel.common.errors import InputError
 from formulations.problem.costs.curves import INCREASE_COLUMNS
 

@@ -23,7 +23,7 @@ def cases(
 ) -> None:
     """List the bundled cases, or print or copy one."""
     from drmodel.case import bundled_cases, case_document, load_case
-    from drmodel.case.bundled import bundled_file, copy_bundled
+    from drmodel.case.files.bundled import bundled_file, copy_bundled
     from drmodel.common.errors import InputError
 
     if name is None:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case, Units
+from drmodel.case.files.loading import load_supply
 from drmodel.case.limits import MAX_TYPES
-from drmodel.case.reading import load_supply
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource

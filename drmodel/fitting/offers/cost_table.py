@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drmodel.case.loads_file import REMARKS
+from drmodel.case.files.loads_file import REMARKS
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import canonical
 from drmodel.common.tables import TableSource, read_table, source_name

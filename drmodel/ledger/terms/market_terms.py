@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from drmodel.case import Case
-from drmodel.case.columns import fleet_columns
-from drmodel.case.document import market_document
+from drmodel.case.documents.load_columns import fleet_columns
+from drmodel.case.documents.writing import market_document
 from drmodel.clearing.policy import Policy
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located

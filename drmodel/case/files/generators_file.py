@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from drmodel.case.files.loads_file import REMARKS
 from drmodel.case.limits import MAX_GENERATORS, check_size
-from drmodel.case.loads_file import REMARKS
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables import read_table
 

@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Item, Trivia
 
-from drmodel.case.schema import LIMIT_KEYS
+from drmodel.case.declaring.schema import LIMIT_KEYS
 
 CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _WIDTH = 100

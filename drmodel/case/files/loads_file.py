@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drmodel.case.assembly import default_min_reduction, within_limits
-from drmodel.case.checks import check_type_counts
+from drmodel.case.building.loads import default_min_reduction, within_limits
+from drmodel.case.checking.probabilities import beyond_rounding
+from drmodel.case.checking.problem import check_type_counts
 from drmodel.case.limits import MAX_LOADS, MAX_ROWS, check_size
-from drmodel.case.probabilities import beyond_rounding
 from drmodel.common.errors import InputError, located
 from drmodel.common.names import respellings
 from drmodel.common.tables import read_table

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
+from drmodel.case.documents.cost_tables import is_required, term_fields
 from drmodel.case.limits import (
     MAX_GENERATORS,
     MAX_INTERVALS,
@@ -12,7 +13,6 @@ from drmodel.case.limits import (
     MAX_TYPES,
     MAX_VALUES,
 )
-from drmodel.case.terms import is_required, term_fields
 from formulations.problem.costs import TERMS
 
 Number = Annotated[float, Field(allow_inf_nan=False)]

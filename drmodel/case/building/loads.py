@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.clock import Clock
-from drmodel.case.curve_limits import cut_to_limits
+from drmodel.case.building.stores import stored
+from drmodel.case.checking.curve_limits import cut_to_limits
+from drmodel.case.declaring.clock import Clock
+from drmodel.case.declaring.parts import Load, LoadType, Store, Supplier
 from drmodel.case.limits import MAX_CELLS, MAX_LOADS, check_size
-from drmodel.case.parts import Load, LoadType, Store, Supplier
-from drmodel.case.stores import stored
 from drmodel.case.values import (
     as_instance,
     as_name,

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drmodel.case import load_case, structure
-from drmodel.case.reading import load_supply
+from drmodel.case.files.loading import load_supply
 from drmodel.common.errors import InputError
 from tests.drmodel.case.samples import HEAD, refusal, written
 

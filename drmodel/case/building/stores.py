@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drmodel.case.clock import Clock
-from drmodel.case.parts import Battery, Shiftable, Store, Vehicle
+from drmodel.case.declaring.clock import Clock
+from drmodel.case.declaring.parts import Battery, Shiftable, Store, Vehicle
 from drmodel.case.values import as_instance, as_number, first_unusable, per_interval, usable
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats

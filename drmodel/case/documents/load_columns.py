@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.assembly import within_limits
+from drmodel.case.building.loads import within_limits
+from drmodel.case.documents.cost_tables import cost_table, read_cost
 from drmodel.case.limits import MAX_ROWS, check_size
-from drmodel.case.terms import cost_table, read_cost
 from drmodel.case.values import as_name
 from drmodel.common.errors import InputError
 from formulations.common.arrays import offsets

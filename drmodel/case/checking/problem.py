@@ -5,13 +5,13 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from drmodel.case import probabilities as chances
-from drmodel.case.assembly import checked_supplier, within_limits
-from drmodel.case.generators import checked_generators
+from drmodel.case.building.generators import checked_generators
+from drmodel.case.building.loads import checked_supplier, within_limits
+from drmodel.case.building.stores import check_stores
+from drmodel.case.checking import probabilities as chances
+from drmodel.case.checking.names import check_name_sizes, check_names_differ, in_fleet_spelling
+from drmodel.case.checking.references import checked_index, with_checked_owners
 from drmodel.case.limits import MAX_CELLS, MAX_LOADS, MAX_ROWS, MAX_TYPES, MAX_VALUES, check_size
-from drmodel.case.names import check_name_sizes, check_names_differ, in_fleet_spelling
-from drmodel.case.references import checked_index, with_checked_owners
-from drmodel.case.stores import check_stores
 from drmodel.case.values import as_number, first_unusable
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats, Ints, reduce_runs

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from drmodel.case.document import (
+from drmodel.case.documents.writing import (
     READABLE_ROWS,
     CaseContent,
     case_document,
     load_tables,
     market_document,
 )
+from drmodel.case.files.toml_text import CONTROL, toml_text
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
-from drmodel.case.toml_text import CONTROL, toml_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
 from formulations.problem.fleet import Fleet
@@ -61,7 +61,7 @@ def stage_case(
         raise InputError(f"the file would be past the limit of {limit // 2**20} MiB. {fix}")
     files.enter_context(replacing(path)).write_bytes(data)
     if table is not None:
-        from drmodel.case.loads_file import loads_frame
+        from drmodel.case.files.loads_file import loads_frame
         from drmodel.common.tables import write_table_to
 
         rest = fleet.take(np.arange(inline, fleet.bids)) if inline else fleet

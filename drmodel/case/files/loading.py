@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.assembly import check_cells
-from drmodel.case.bundled import find_case
+from drmodel.case.building.loads import check_cells
+from drmodel.case.building.stores import FORMS
 from drmodel.case.case import Case, clock_of, problem_of
-from drmodel.case.checks import normalised_demand
-from drmodel.case.clock import checked_horizon
-from drmodel.case.columns import fleet_from_columns
-from drmodel.case.document import format_needed
+from drmodel.case.checking.problem import normalised_demand
+from drmodel.case.declaring.clock import checked_horizon
+from drmodel.case.declaring.parts import Generator, Horizon, Load, LoadType, Supplier, Units
+from drmodel.case.declaring.schema import LIMIT_KEYS
+from drmodel.case.documents.cost_tables import read_cost
+from drmodel.case.documents.load_columns import fleet_from_columns
+from drmodel.case.documents.validation import validate
+from drmodel.case.documents.writing import format_needed
+from drmodel.case.files.bundled import find_case
+from drmodel.case.files.parser_limits import check_json_structure, check_toml_structure
 from drmodel.case.limits import FORMAT, MAX_JSON_BYTES, MAX_TOML_BYTES
-from drmodel.case.parts import Generator, Horizon, Load, LoadType, Supplier, Units
-from drmodel.case.schema import LIMIT_KEYS
-from drmodel.case.stores import FORMS
-from drmodel.case.structure import check_json_structure, check_toml_structure
-from drmodel.case.terms import read_cost
-from drmodel.case.validation import validate
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, read_text
 from formulations.common.arguments import names_wrong_arguments
@@ -135,7 +135,7 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
         net_demand = _net_demand(document["net_demand"], folder, notes, intervals)
     generators = [_generator(table) for table in document.get("generators", ())]
     if document.get("generators_file") is not None:
-        from drmodel.case.generators_file import read_generators_file
+        from drmodel.case.files.generators_file import read_generators_file
 
         path = _table_path(folder, document, "generators_file")
         tables = read_generators_file(path, notes)
@@ -156,7 +156,7 @@ def _case(document: Any, source: str, folder: Path | None) -> Case:
             fleets.append(fleet_from_columns(document["load_columns"]))
     if document.get("loads_file") is not None:
         # Only a case that names a table pays for importing pandas.
-        from drmodel.case.loads_file import read_loads_file
+        from drmodel.case.files.loads_file import read_loads_file
 
         fleets.append(read_loads_file(_table_path(folder, document, "loads_file"), notes))
     if intervals is not None:
@@ -266,7 +266,7 @@ def _net_demand(
     if "normal" in table:
         return Normal(float(table["normal"]["mean"]), float(table["normal"]["sd"]))
     if "scenarios_file" in table:
-        from drmodel.case.scenarios_file import read_scenarios_file
+        from drmodel.case.files.scenarios_file import read_scenarios_file
 
         path = _table_path(folder, table, "scenarios_file")
         table = read_scenarios_file(path, notes, intervals)

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from drmodel.case import schema
+from drmodel.case.declaring import schema
+from drmodel.case.documents.cost_tables import PLAIN
 from drmodel.case.limits import FORMAT
-from drmodel.case.terms import PLAIN
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import check_format
 from formulations.problem.costs import TERMS

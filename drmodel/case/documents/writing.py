@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from drmodel.case.assembly import default_min_reduction
-from drmodel.case.columns import fleet_columns
-from drmodel.case.parts import Horizon, Units
-from drmodel.case.stores import LIMITS, SHARES
-from drmodel.case.terms import cost_table
+from drmodel.case.building.loads import default_min_reduction
+from drmodel.case.building.stores import LIMITS, SHARES
+from drmodel.case.declaring.parts import Horizon, Units
+from drmodel.case.documents.cost_tables import cost_table
+from drmodel.case.documents.load_columns import fleet_columns
 from drmodel.common.errors import located
 from formulations.common.arrays import cells
 from formulations.problem import Problem

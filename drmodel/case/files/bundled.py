@@ -11,7 +11,7 @@ from drmodel.common.files import PathLike, replacing
 
 def bundled_cases() -> dict[str, Path]:
     """The file of each bundled case, by name."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     folder = package / "bundled_cases"
     if not folder.is_dir():
         folder = package.parent / "cases"

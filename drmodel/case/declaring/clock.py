@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from drmodel.case.declaring.parts import Horizon
 from drmodel.case.limits import MAX_INTERVALS, check_size
-from drmodel.case.parts import Horizon
 from drmodel.case.values import as_instance, as_number, as_text, usable
 from drmodel.common.errors import InputError, located
 

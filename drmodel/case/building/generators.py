@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from drmodel.case.assembly import cost_rows
-from drmodel.case.curve_limits import cut_to_limits
+from drmodel.case.building.loads import cost_rows
+from drmodel.case.checking.curve_limits import cut_to_limits
+from drmodel.case.declaring.parts import Generator
 from drmodel.case.limits import MAX_CELLS, MAX_GENERATORS, check_size
-from drmodel.case.parts import Generator
 from drmodel.case.values import as_instance, as_name, as_number, is_listed, per_interval, usable
 from drmodel.common.errors import InfeasibleError, InputError, located
 from drmodel.common.names import canonical

@@ -1,0 +1,1 @@
+"""From the parts of a case to the arrays of its problem."""

@@ -1,0 +1,1 @@
+"""What must hold of a case's arrays, however they were made."""

@@ -1,0 +1,1 @@
+"""What a case can say: its parts in Python, and the keys of its file."""

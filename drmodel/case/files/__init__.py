@@ -1,0 +1,1 @@
+"""Case files on disk, and the tables that lie beside them."""
