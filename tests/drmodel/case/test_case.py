@@ -18,10 +18,10 @@ from drmodel.case import (
     case_document,
     case_from_document,
     case_schema,
-    document,
     load_case,
-    saving,
 )
+from drmodel.case.documents import writing
+from drmodel.case.files import saving
 from drmodel.common.errors import InputError
 from formulations.problem.costs import TERMS, Cost, Exponential, Power, cost_term
 from formulations.problem.demand import Discrete, Normal, Uniform
@@ -196,7 +196,7 @@ def cases(draw, costs=costs):
 def test_any_case_reads_back_exactly(tmp_path_factory, case, readable_rows, suffix):
     path = tmp_path_factory.mktemp("saved") / f"case.{suffix}"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(document, "READABLE_ROWS", readable_rows)
+        patch.setattr(writing, "READABLE_ROWS", readable_rows)
         case.save(path)
         jsonschema.validate(case_document(case), case_schema())
         for back in (load_case(path), through_json(case)):
@@ -253,7 +253,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     ],
 )
 def test_damaged_columns_are_refused(monkeypatch, key, value, message):
-    monkeypatch.setattr(document, "READABLE_ROWS", 0)
+    monkeypatch.setattr(writing, "READABLE_ROWS", 0)
     stored = case_document(load_case("three_loads"))
     stored["load_columns"][key] = value
     with pytest.raises(InputError, match=message):

@@ -16,7 +16,8 @@ from drmodel import (
     load_case,
     load_policy,
 )
-from drmodel.case import case_document, case_from_document, saving
+from drmodel.case import case_document, case_from_document
+from drmodel.case.files import saving
 from drmodel.common.names import match_keys, match_names
 from drmodel.ledger import Ledger
 from drmodel.studies.simulation import simulate

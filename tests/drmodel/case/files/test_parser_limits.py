@@ -7,7 +7,8 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drmodel.case import load_case, structure
+from drmodel.case import load_case
+from drmodel.case.files import parser_limits
 from drmodel.case.files.loading import load_supply
 from drmodel.common.errors import InputError
 from tests.drmodel.case.samples import HEAD, refusal, written
@@ -52,8 +53,8 @@ def test_deep_json_is_refused(tmp_path):
 
 
 def test_tables_and_lists_are_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(structure, "MAX_TOML_CONTAINERS", 50)
-    monkeypatch.setattr(structure, "MAX_JSON_CONTAINERS", 50)
+    monkeypatch.setattr(parser_limits, "MAX_TOML_CONTAINERS", 50)
+    monkeypatch.setattr(parser_limits, "MAX_JSON_CONTAINERS", 50)
     (tmp_path / "case.json").write_text("[" + "{}," * 50 + "1]")
     assert "51 tables and lists" in refusal(tmp_path / "case.json")
     assert "limit is 50" in refusal(written(tmp_path, text="[[a]]\nb.c.d.e.f = 1\n" * 10))
@@ -77,6 +78,6 @@ def test_strings_and_comments_are_not_structure_and_hide_none(pieces, multiline)
         spellings.append(f"'''{value}'''")
     for spelling in spellings:
         text = f"x = {spelling} # {value.replace(chr(10), '')}\n"
-        structure.check_toml_structure(text)
+        parser_limits.check_toml_structure(text)
         with pytest.raises(InputError, match=f"line {text.count(chr(10)) + 1}: a dotted key"):
-            structure.check_toml_structure(text + "a." * 9 + "a = 1")
+            parser_limits.check_toml_structure(text + "a." * 9 + "a = 1")
