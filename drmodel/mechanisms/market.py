@@ -47,6 +47,11 @@ class Market:
         """The market that `drmodel.clear` solved."""
         from drmodel.clearing.leave_one_out import leave_one_out
 
+        if not result.has_policy:
+            raise InputError(
+                "this market has no policy, so its days cannot be run: the constraints of its "
+                "model bind in real time, and would be dropped. State them as limits in the case."
+            )
         gain, cost = (result.payments[name].to_numpy(float) for name in ("gain", "expected_cost"))
         problem = result.case.problem.with_reference(result.reference)
         solve = partial(leave_one_out, result)

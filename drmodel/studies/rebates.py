@@ -18,6 +18,7 @@ from drmodel.common.views import Shown
 from drmodel.mechanisms.offers import Offer
 from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.mechanisms.rebate_cost import Costing
+from drmodel.studies.amended_results import refuse_amended
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem.demand import Discrete
 
@@ -59,9 +60,11 @@ def rebate_curves(
     well as it can be for each rebate.
     """
     as_case(case.case if isinstance(case, Result) else case, "rebate_curves")
-    result = (
-        case if isinstance(case, Result) else clear(case, formulation, scenarios, seed, loads=[])
-    )
+    if isinstance(case, Result):
+        result = case
+        refuse_amended(result, "costing a rebate")
+    else:
+        result = clear(case, formulation, scenarios, seed, loads=[])
     problem, optimum = result.case.problem, result.expected_cost
     with located(result.case.source):
         fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)

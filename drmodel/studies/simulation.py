@@ -15,6 +15,7 @@ from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.common.text import assumed_notes
 from drmodel.mechanisms import Conditions, Market, Rules, Truth
+from drmodel.studies.amended_results import able_to_keep_model
 from drmodel.studies.mechanism_set import (
     MechanismChoice,
     MechanismSet,
@@ -79,6 +80,9 @@ def simulate(
     notes = _calendar_notes(numbers, days)
     problems = [one.problem for one in cases.values()]
     chosen = able_to_run(choose_mechanisms(mechanisms, rules, len(cases)), problems, notes)
+    for market in given.values():
+        if isinstance(market, Result):
+            chosen = able_to_keep_model(chosen, market, notes)
     notes += [note for one in chosen for note in one.notes]
     names = list(dict.fromkeys(name for one in cases.values() for name in one.problem.fleet.names))
     kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, numbers.values())))

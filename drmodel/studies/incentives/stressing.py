@@ -19,6 +19,7 @@ from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
 from drmodel.mechanisms.metered_vcg import default_reference
 from drmodel.mechanisms.running import retail_notes
 from drmodel.mechanisms.traits import UNDECLARED, declares_own_traits
+from drmodel.studies.amended_results import refuse_amended
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
@@ -87,6 +88,7 @@ def stress(
         scheduler: Spread them over the Dask cluster at this address.
     """
     if isinstance(case, Result):
+        refuse_amended(case, "stress")
         if formulation == "auto" and scenarios is None:
             formulation = case.formulation
             scenarios = case.scenarios if case.expectation == "sampled" else None
