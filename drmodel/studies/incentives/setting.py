@@ -13,13 +13,13 @@ from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.baseline import baseline_rules
 from drmodel.mechanisms.event_rebate import event_trigger
 from drmodel.mechanisms.whole_days import total_net_demand
+from drmodel.studies.incentives.audit_slack import Slack
 from drmodel.studies.incentives.bidding import ClearedBids
 from drmodel.studies.incentives.conduct import RaisingReference
 from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Bid, Plan
+from drmodel.studies.incentives.report_values import ReportValues, measure_values
 from drmodel.studies.incentives.seasons import Season, weighted_days, width
-from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import ReportValues, measure_values
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 from formulations.problem.demand import NetDemand

@@ -10,11 +10,10 @@ import numpy as np
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
 from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.studies.incentives import metering, stores
+from drmodel.studies.incentives import meter_strategies, store_strategies
 from drmodel.studies.incentives.conduct import Shirking
-from drmodel.studies.incentives.linear import best_rule
-from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
-from drmodel.studies.incentives.responses import (
+from drmodel.studies.incentives.linear_program import best_rule
+from drmodel.studies.incentives.optimising_strategies import (
     BestBid,
     BestReports,
     DynamicProgram,
@@ -23,6 +22,7 @@ from drmodel.studies.incentives.responses import (
     shaded,
     tilted,
 )
+from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
 from drmodel.studies.incentives.setting import Setting, Strategy
 from formulations.common.arrays import Floats
 from formulations.problem.costs import Cost, Curves
@@ -146,7 +146,7 @@ class Waste:
     name: str = "waste"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
-        if metering.has_no_estimate_to_raise(setting, self.name) or not setting.most_waste:
+        if meter_strategies.has_no_estimate_to_raise(setting, self.name) or not setting.most_waste:
             return
         estimate = baseline_rules(setting.rules)
         patterns = {"every ordinary day": (1, 1)}
@@ -208,14 +208,14 @@ _BUILT_IN: tuple[Strategy, ...] = (
     BestBid(),
     Collusion(),
     WithinTolerance(),
-    metering.FalseNumbers(),
-    metering.DeliberateMiss(),
-    metering.HeadingForTheFloor(),
-    metering.RollingReference(),
-    metering.DayOfAdjustment(),
-    metering.PeerReference(),
-    stores.StoreBid(),
-    stores.StoreReport(),
+    meter_strategies.FalseNumbers(),
+    meter_strategies.DeliberateMiss(),
+    meter_strategies.HeadingForTheFloor(),
+    meter_strategies.RollingReference(),
+    meter_strategies.DayOfAdjustment(),
+    meter_strategies.PeerReference(),
+    store_strategies.StoreBid(),
+    store_strategies.StoreReport(),
 )
 STRATEGIES = tuple(strategy.name for strategy in _BUILT_IN)
 _SLOW = ("dynamic-program", "best-bid", "collusion")

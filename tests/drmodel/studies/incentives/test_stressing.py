@@ -14,7 +14,7 @@ from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.baseline import BaselineRules
 from drmodel.mechanisms.realtime_vcg import RealtimeVCG
 from drmodel.studies.incentives import Plan, stress
-from drmodel.studies.incentives.linear import best_rule
+from drmodel.studies.incentives.linear_program import best_rule
 from drmodel.studies.incentives.plans import ReportRule
 from formulations.direct.decomposition import Decomposition
 from formulations.direct.exact import Exact

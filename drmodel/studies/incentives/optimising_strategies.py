@@ -7,12 +7,12 @@ import numpy as np
 
 from drmodel.common.text import number
 from drmodel.mechanisms.whole_days import day_total
-from drmodel.studies.incentives.dynamic import best_policy, is_small
-from drmodel.studies.incentives.linear import best_rule
+from drmodel.studies.incentives.audit_slack import Guarded
+from drmodel.studies.incentives.dynamic_program import best_policy, is_small
+from drmodel.studies.incentives.linear_program import best_rule
 from drmodel.studies.incentives.plans import Bid, Observed, Plan, ReportRule
+from drmodel.studies.incentives.report_values import ReportValues
 from drmodel.studies.incentives.setting import Setting
-from drmodel.studies.incentives.slack import Guarded
-from drmodel.studies.incentives.values import ReportValues
 from formulations.common.arrays import Floats, Ints, cells
 
 _NO_LIE = "no such rule beats the truth"

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drmodel.common.errors import SolveError
+from drmodel.studies.incentives.audit_slack import Slack
 from drmodel.studies.incentives.plans import ReportRule
-from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import ReportValues
+from drmodel.studies.incentives.report_values import ReportValues
 from formulations.common.arrays import Bools, Floats
 
 _TIE = 1e-7

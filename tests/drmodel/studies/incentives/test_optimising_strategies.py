@@ -12,10 +12,10 @@ from drmodel.clearing import clear
 from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.mechanisms.audit import Audit, AuditRules
 from drmodel.studies.incentives import Observed, stress
-from drmodel.studies.incentives.dynamic import best_policy
-from drmodel.studies.incentives.linear import best_rule
+from drmodel.studies.incentives.audit_slack import Guarded, Slack
+from drmodel.studies.incentives.dynamic_program import best_policy
+from drmodel.studies.incentives.linear_program import best_rule
 from drmodel.studies.incentives.plans import ReportRule
-from drmodel.studies.incentives.slack import Guarded, Slack
 from formulations.problem.demand import Uniform
 from tests.drmodel.studies.incentives.markets import market, quadratic, setting_of
 

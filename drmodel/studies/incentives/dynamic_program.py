@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drmodel.studies.incentives.audit_slack import Slack
 from drmodel.studies.incentives.plans import Observed
-from drmodel.studies.incentives.slack import Slack
-from drmodel.studies.incentives.values import ReportValues
+from drmodel.studies.incentives.report_values import ReportValues
 from formulations.common.arrays import Bools, Floats, Ints
 
 MAX_MOVES = 2_000_000
