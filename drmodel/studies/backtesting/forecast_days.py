@@ -1,4 +1,4 @@
-"""A market whose every day has its own forecast bids."""
+"""A market whose every day has its own bids, forecast from what was known at the gate closure."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,22 +10,33 @@ from drmodel.common.calendar import MarketLabel
 from drmodel.fitting.forecasts.daily_bids import DailyBids, DayBids
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.mechanisms import Conditions
-from drmodel.studies.backtesting.steps import Posed, Step, honest_days
+from drmodel.studies.backtesting.honest_days import honestly_reported, truth_at_readings
+from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Bools, Floats, Ints
 
 COVERAGE = 0.9
+"""The share of days that the middle of a forecast's scenarios is meant to hold."""
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastSeason:
-    """`rows` are the market's days among those of the bids' history, replayed from `first` on."""
+    """A `Season` with a step for each day.
+
+    A row of the bids' history is one day. Its columns are the loads, then any index meters, and
+    last the net demand.
+
+    Attributes:
+        rows: The rows of the history that are this market's days.
+        first: The place in `rows` of the first day that is replayed.
+        earlier_use: What a day-of adjustment reads, for each row of the history.
+        quantised: Whether each load's true use is taken to be that of its nearest type.
+    """
 
     label: str
     bids: DailyBids
     rows: Ints = field(repr=False)
     first: int
     earlier_use: Floats | None = field(repr=False)
-    """For each day of the history."""
     quantised: bool
     daily = True
 
@@ -56,9 +67,11 @@ class ForecastSeason:
 
     def step(self, place: int) -> Step:
         forecasts, loads = self.bids.forecasts, len(self.names)
-        history, row = forecasts.history, self.rows[self.first + place]
-        day, values = history.dates[row], history.values[row]
+        history = forecasts.history
+        row = self.rows[self.first + place]
+        day, readings = history.dates[row], history.values[row]
         bids = self.bids.on(day)
+        # A mechanism may learn only from the days that were known at this day's gate closure.
         before = self.rows[self.rows < history.known(day)]
         posed = Posed(
             bids.case, self._days(bids, np.array([row])), partial(self._days, bids, before)
@@ -68,86 +81,100 @@ class ForecastSeason:
             frozen=posed,
             as_fitted=None,
             seen=history.dates[forecasts.error_days(day)],
-            missing=np.isnan(self.interval.total(values[None, :loads])),
-            covered=_covered(bids.scenarios, values, loads, ~self.bids.vehicles),
+            missing=np.isnan(self.interval.total(readings[None, :loads])),
+            covered=_covered(bids.scenarios, readings, self.bids.vehicles),
             vehicles=self.bids.vehicles,
         )
 
     def _days(self, bids: DayBids, rows: Ints) -> Conditions:
-        """Each load reports its reading, or where that is missing its forecast.
-
-        A vehicle's forecast is its latest like day.
-        """
-        forecasts, loads, fleet = self.bids.forecasts, len(self.names), bids.case.problem.fleet
-        dates, values = forecasts.history.dates[rows], forecasts.history.values[rows]
-        points = forecasts.points[np.searchsorted(forecasts.days, dates)]
-        # Before a meter's first reading it has no forecast either.
-        points = np.where(np.isnan(points), bids.scenarios.mean(axis=0), points)
-        vehicles, leeway = np.flatnonzero(self.bids.vehicles), None
-        points[:, vehicles] = bids.scenarios[-1, vehicles]
-        if self.bids.leeway is not None and bids.leeway is not None:
-            unread = np.isnan(values[:, :loads, :, None])
-            leeway = np.where(unread, bids.leeway[-1], self.bids.leeway[rows])
-        values = np.where(np.isnan(values), points, values)
-        use, types = values[:, :loads], bids.nearest_types(values[:, :loads])
+        """Those rows of the history, as honest loads meet them under one day's `bids`."""
+        loads, fleet = len(self.names), bids.case.problem.fleet
+        values, leeway = self._readings_or_forecasts(bids, rows)
+        use, index_use, net_demand = values[:, :loads], values[:, loads:-1], values[:, -1]
+        types = bids.nearest_types(use)
         if self.quantised:
             use = fleet.baseline[fleet.first_row + types]
             if bids.leeway is not None:
-                scenario = (bids.types == types[:, None]).argmax(axis=1)
-                leeway = bids.leeway[scenario, np.arange(loads)]
-        prices, each = self.bids.prices, np.tile(np.arange(loads), len(use))
-        flat = None if leeway is None else np.concatenate(leeway)
-        return honest_days(
-            values[:, -1],
-            types,
-            use,
-            self.bids.fitted.offers(each, np.concatenate(use), flat),
-            earlier_use=None if self.earlier_use is None else self.earlier_use[rows],
-            reserve_price=None if prices is None else known_or_none(prices.real_time_on(dates)),
-            index=values[:, loads:-1].sum(axis=1) if self.bids.index_names else None,
+                first_scenario_of_type = (bids.types == types[:, None]).argmax(axis=1)
+                leeway = bids.leeway[first_scenario_of_type, np.arange(loads)]
+        load_numbers = np.broadcast_to(np.arange(loads), types.shape)
+        truth = truth_at_readings(self.bids.fitted.offers, load_numbers, use, leeway)
+        earlier_use = None if self.earlier_use is None else self.earlier_use[rows]
+        return honestly_reported(
+            Conditions(net_demand, types, truth, earlier_use=earlier_use),
+            self.bids.forecasts.history.dates[rows],
+            self.bids.prices,
+            index_use if self.bids.index_names else None,
         )
 
+    def _readings_or_forecasts(self, bids: DayBids, rows: Ints) -> tuple[Floats, Floats | None]:
+        """Those rows of the history, and the vehicles' leeway, with a forecast in each gap.
 
-def known_or_none(prices: Floats) -> Floats | None:
-    """Replayed days always have prices; the days before them need not."""
-    return prices if np.isfinite(prices).all() else None
+        A vehicle's forecast is its latest like day, which is the last of the scenarios.
+        """
+        forecasts = self.bids.forecasts
+        dates, readings = forecasts.history.dates[rows], forecasts.history.values[rows]
+        missing = np.isnan(readings)
+        stand_in = forecasts.points[np.searchsorted(forecasts.days, dates)]
+        # Before a meter's first reading it has no forecast either.
+        stand_in = np.where(np.isnan(stand_in), bids.scenarios.mean(axis=0), stand_in)
+        vehicles = np.flatnonzero(self.bids.vehicles)
+        stand_in[:, vehicles] = bids.scenarios[-1, vehicles]
+        leeway = None
+        if self.bids.leeway is not None and bids.leeway is not None:
+            unread = missing[:, : len(self.names), :, None]
+            leeway = np.where(unread, bids.leeway[-1], self.bids.leeway[rows])
+        return np.where(missing, stand_in, readings), leeway
 
 
 def forecast_seasons(
-    bids: DailyBids, usable: Bools, earlier_use: Floats | None, shown: str, quantised: bool
+    bids: DailyBids, usable: Bools, earlier_use: Floats | None, interval_label: str, quantised: bool
 ) -> list[ForecastSeason]:
-    """A market for each class and kind of day. `usable` marks days of the history to replay."""
-    dates, names = bids.forecasts.history.dates, bids.selection.names
-    groups, chosen = bids.group_of(dates), bids.selection.classify(dates) >= 0
+    """A market for each class of day, with its weekdays and its weekends apart.
+
+    `usable` marks the days of the history that have all that a replay needs.
+    """
+    dates = bids.forecasts.history.dates
+    groups = bids.group_of(dates)
+    chosen = bids.selection.classify(dates) >= 0
     replayed = dates >= np.datetime64(bids.enrolled)
     seasons = []
     for group in np.unique(groups[chosen & usable & replayed]).tolist():
         rows = np.flatnonzero(chosen & (groups == group) & (usable | ~replayed))
-        name, kind = names[group // 2], bids.week.classes[group % 2]
-        if name == "all":
-            name = kind
-        elif (groups[chosen] == group ^ 1).any():
-            name = f"{name}-{kind}"
         first = int(np.sum(~replayed[rows]))
-        label = str(MarketLabel(name, shown))
+        label = str(MarketLabel(_group_name(bids, group, groups[chosen]), interval_label))
         seasons.append(ForecastSeason(label, bids, rows, first, earlier_use, quantised))
     return seasons
 
 
-def _covered(scenarios: Floats, values: Floats, loads: int, meters: Bools) -> dict[str, Bools]:
-    """Whether what was read lay within the middle of the scenarios, for what was uncertain.
+def _group_name(bids: DailyBids, group: int, chosen_groups: Ints) -> str:
+    """The name of a group's class, with "weekday" or "weekend" if the class has both kinds."""
+    day_class, kind = divmod(group, 2)
+    class_name, kind_name = bids.selection.names[day_class], bids.week.classes[kind]
+    if class_name == "all":
+        return kind_name
+    other_kind = 2 * day_class + (1 - kind)
+    return f"{class_name}-{kind_name}" if other_kind in chosen_groups else class_name
+
+
+def _covered(scenarios: Floats, readings: Floats, vehicles: Bools) -> dict[str, Bools]:
+    """Whether one day's readings lay within the middle of its scenarios, by what was forecast.
 
     Vehicles count only in the total: each one's use is 0 nearly always, which any forecast covers.
+    A missing reading does not count, nor does a net demand that is 0 in every scenario.
     """
-    both = np.concatenate([scenarios, values[None]])
-    total = both[:, :loads].sum(axis=1, keepdims=True)
-    both = np.hstack([both[:, :loads][:, meters], total, both[:, -1:]])
-    scenarios, values, loads = both[:-1], both[-1], int(meters.sum())
+    loads, meters = len(vehicles), int(np.sum(~vehicles))
+    stacked = np.concatenate([scenarios, readings[None]])
+    use, net_demand = stacked[:, :loads], stacked[:, -1:]
+    # The columns are each meter, the total of all loads, and the net demand.
+    judged = np.hstack([use[:, ~vehicles], use.sum(axis=1, keepdims=True), net_demand])
+    forecast, actual = judged[:-1], judged[-1]
     tail = (1 - COVERAGE) / 2
     # With these plotting positions a new day of the same kind falls inside with that chance.
-    low, high = np.quantile(scenarios, [tail, 1 - tail], axis=0, method="weibull")
-    slack = 1e-7 * np.abs(values)
-    inside, known = (low - slack <= values) & (values <= high + slack), np.isfinite(values)
-    known[-1] &= scenarios[:, -1].any()
-    parts = {"loads": slice(loads), "total": slice(loads, -1), "net_demand": slice(-1, None)}
-    return {name: inside[part][known[part]] for name, part in parts.items()}
+    low, high = np.quantile(forecast, [tail, 1 - tail], axis=0, method="weibull")
+    rounding = 1e-7 * np.abs(actual)
+    inside = (low - rounding <= actual) & (actual <= high + rounding)
+    counted = np.isfinite(actual)
+    counted[-1] &= forecast[:, -1].any()
+    columns = {"loads": slice(meters), "total": slice(meters, -1), "net_demand": slice(-1, None)}
+    return {name: inside[part][counted[part]] for name, part in columns.items()}

@@ -11,11 +11,11 @@ from drmodel.fitting import DayTable, ForecastOptions
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
 from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
 from drmodel.fitting.supply.prices import DailyPrices
-from drmodel.studies.backtesting.fitted_days import FittedSeason
+from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps
+from drmodel.studies.backtesting.honest_days import use_in_earlier_hours
 from drmodel.studies.backtesting.periods import Schedule
-from drmodel.studies.backtesting.real_days import RealDays, earlier_use
 from drmodel.studies.backtesting.steps import Season
 from formulations.common.arrays import Bools
 
@@ -121,7 +121,7 @@ class Planner:
         self.notes += bids.fitted.case.notes
         rows = np.searchsorted(table.dates, bids.forecasts.history.dates)
         usable = self.gaps.usable(table, inputs.selection, days.prices, start)[rows]
-        earlier = earlier_use(inputs.meters, table)
+        earlier = use_in_earlier_hours(inputs.meters, table)
         if earlier is not None:
             earlier = earlier[np.ix_(rows, bids.fitted.columns)]
         seasons = forecast_seasons(bids, usable, earlier, days.shown, self.quantised)
@@ -132,7 +132,10 @@ class Planner:
 
     def _fitted(self, days: _Days, schedule: Schedule) -> list[Season]:
         inputs, table = self.inputs, days.table
-        classes, earlier = inputs.selection.classify(table.dates), earlier_use(inputs.meters, table)
+        classes, earlier = (
+            inputs.selection.classify(table.dates),
+            use_in_earlier_hours(inputs.meters, table),
+        )
         read = table.read & table.demand_known
         priced = Gaps().usable(table, inputs.selection, days.prices, table.dates[0])
         seasons: list[Season] = []
@@ -149,7 +152,7 @@ class Planner:
             if not (periods := schedule.periods(dates, lag)):
                 continue
             self._note_late_start(label, dates < first, dates, schedule)
-            real = RealDays(
+            real = MarketReadings(
                 label,
                 table.take(own),
                 None if earlier is None else earlier[own],
@@ -157,7 +160,15 @@ class Planner:
             )
             options = inputs.fit_options
             seasons.append(
-                FittedSeason(real, periods, options, days.prices, self.seed, self.quantised, lag)
+                FittedSeason(
+                    real,
+                    periods,
+                    options,
+                    prices=days.prices,
+                    seed=self.seed,
+                    quantised=self.quantised,
+                    lag=lag,
+                )
             )
         if seasons:
             start = schedule.start or min(season.dates[0] for season in seasons)

@@ -17,8 +17,9 @@ from drmodel.mechanisms.traits import can_rebid
 from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.backtesting.clearings import Cleared, Clearer, Clearings, Needs
 from drmodel.studies.backtesting.gaps import Gaps
+from drmodel.studies.backtesting.honest_days import one_day
 from drmodel.studies.backtesting.plausibility import MeterWatch
-from drmodel.studies.backtesting.steps import Posed, Season, Step, one_day
+from drmodel.studies.backtesting.steps import Posed, Season, Step
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
 from formulations.common.arrays import Bools, Floats, PerInterval

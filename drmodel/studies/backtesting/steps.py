@@ -1,15 +1,13 @@
 """What a replay is given: markets, each a series of bids with the real days that follow them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Protocol
 
 from drmodel.case import Case
 from drmodel.fitting.intervals import Dates, Interval
-from drmodel.fitting.offers.rule import Offers
-from drmodel.mechanisms import Conditions, Truth
-from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem import Reports
+from drmodel.mechanisms import Conditions
+from formulations.common.arrays import Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +72,3 @@ class Season(Protocol):
         """The cases of a step's `frozen` and `as_fitted`."""
 
     def step(self, place: int) -> Step: ...
-
-
-def honest_days(
-    net_demand: Floats, types: Ints, use: Floats, offers: Offers, **more: Any
-) -> Conditions:
-    """Days on which loads report their `use` and their true `offers`, by day and load."""
-    reported = Reports.of_numbers(use, offers.curves, coupling=offers.coupling)
-    truth = Truth(offers.curves, reported.rows, use, coupling=offers.coupling)
-    return Conditions(net_demand, types, truth, reported=reported, **more)
-
-
-def one_day(days: Conditions, day: int) -> Conditions:
-    """One of `days`."""
-    part, truth = slice(day, day + 1), days.truth
-    names = ("net_demand", "reports", "extra_use", "earlier_use", "reserve_price", "index")
-    given = {name: getattr(days, name) for name in names}
-    return replace(
-        days,
-        truth=replace(truth, rows=truth.rows[part], baseline=truth.baseline[part]),
-        reported=days.reported and days.reported.take(part),
-        **{name: one[part] for name, one in given.items() if one is not None},
-    )

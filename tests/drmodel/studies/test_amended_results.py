@@ -35,7 +35,7 @@ def with_dispatch_limit():
     [Market.of, drmodel.certify, charts.dispatch_cost, charts.supply_curve, charts.response],
 )
 def test_whatever_assumes_the_policy_refuses_a_result_that_has_none(with_feeder, study):
-    with pytest.raises(InputError, match="in real time|no policy"):
+    with pytest.raises(InputError, match=r"in real time|no policy"):
         study(with_feeder)
 
 

@@ -1,0 +1,100 @@
+"""Metered days, as honest loads would have met them.
+
+A meter shows what a load used, but not what reducing would have cost it. So a replay takes the
+reading as the load's true baseline, and the table of costs at that reading as its true costs and
+limits. An honest load reports exactly those. Fitted and forecast bids both make their days here.
+They differ in what stands in for a missing reading.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from drmodel.fitting import DayTable
+from drmodel.fitting.intervals import Dates, Interval, daily_energy, lines_up
+from drmodel.fitting.offers.rule import Offers
+from drmodel.fitting.supply.prices import DailyPrices
+from drmodel.mechanisms import Conditions, Truth
+from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
+from drmodel.meters import Meters
+from formulations.common.arrays import Floats, Ints
+
+GAP_MINUTES = 60
+"""A day-of adjustment reads the three hours that end one hour before the interval."""
+
+CostTable = Callable[[Ints, Floats, Floats | None], Offers]
+"""Gives an offer for each of a list of keys, from that key's use and a vehicle's leeway."""
+
+
+def truth_at_readings(
+    cost_table: CostTable, keys: Ints, use: Floats, leeway: Floats | None = None
+) -> Truth:
+    """The loads as they really were: each with the costs and limits that its `use` gives it.
+
+    Args:
+        cost_table: Makes the offers.
+        keys: What `cost_table` looks each load up by, on each day (day × load).
+        use: The readings, with none missing (day × load, and with a horizon × interval).
+        leeway: For each reading of a vehicle, how much more it could have charged, and how far
+            behind it could have fallen. None if there are no vehicles.
+    """
+
+    def listed(by_day_and_load: Floats) -> Floats:
+        return by_day_and_load.reshape(keys.size, *by_day_and_load.shape[2:])
+
+    offers = cost_table(keys.ravel(), listed(use), None if leeway is None else listed(leeway))
+    rows = np.arange(keys.size).reshape(keys.shape)
+    return Truth(offers.curves, rows, use, coupling=offers.coupling)
+
+
+def honestly_reported(
+    days: Conditions, dates: Dates, prices: DailyPrices | None, index_use: Floats | None
+) -> Conditions:
+    """`days`, with each load reporting its truth as numbers, at the real prices of `dates`.
+
+    `index_use` is what the index meters read (day × meter), or None if there are none.
+    """
+    return replace(
+        days,
+        reported=days.truth.as_reports(),
+        reserve_price=_real_time_prices(prices, dates),
+        index=None if index_use is None else index_use.sum(axis=1),
+    )
+
+
+def use_in_earlier_hours(meters: Meters | None, table: DayTable) -> Floats | None:
+    """What a day-of adjustment reads on the table's days, scaled to the length of its interval.
+
+    None if the meters do not have those hours on the same date, or the table is of a whole day.
+    """
+    hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
+    if meters is None or table.interval.parts or hours.start < 0 or not lines_up(meters, hours):
+        return None
+    dates, energy = daily_energy(meters, hours)
+    column_of = {name: column for column, name in enumerate(meters.names)}
+    _, in_table, in_meters = np.intersect1d(table.dates, dates, return_indices=True)
+    use = np.full(table.use.shape, np.nan)
+    use[in_table] = energy[in_meters][:, [column_of[name] for name in table.names]]
+    return use * (table.interval.minutes / EARLIER_MINUTES)
+
+
+def _real_time_prices(prices: DailyPrices | None, dates: Dates) -> Floats | None:
+    """None unless every date has a price. Replayed days always do; earlier ones need not."""
+    if prices is None:
+        return None
+    real_time = prices.real_time_on(dates)
+    return real_time if np.isfinite(real_time).all() else None
+
+
+def one_day(days: Conditions, day: int) -> Conditions:
+    """The day at that place among `days`."""
+    part, truth = slice(day, day + 1), days.truth
+    names = ("net_demand", "reports", "extra_use", "earlier_use", "reserve_price", "index")
+    by_day = {name: getattr(days, name) for name in names}
+    return replace(
+        days,
+        truth=replace(truth, rows=truth.rows[part], baseline=truth.baseline[part]),
+        reported=days.reported and days.reported.take(part),
+        **{name: values[part] for name, values in by_day.items() if values is not None},
+    )
