@@ -20,62 +20,89 @@ MOST_WORSE_OFF = 1 / 3
 """The share of honest customers that a recommended programme may leave worse off."""
 AT_EXPECTED_PRICE = "Gaming is tested at one expected price. Price spikes may make it pay more."
 _NEARLY_A_YEAR = 0.9
+"""A replay shorter than this share of a year gets a caution on its yearly figures."""
 
 
 @dataclass(frozen=True)
 class Advice(Shown):
-    """`mechanism` is a label of the backtest, or "no programme"."""
+    """What `advise` recommends, and why.
+
+    Attributes:
+        mechanism: The label of the mechanism to run, or "no programme".
+        best: The same label, or if that is no programme, the mechanism that came nearest.
+        headline: The recommendation, in one line.
+        reason: The figures that support it.
+        cautions: What could make it wrong.
+        verdicts: Why each mechanism was or was not chosen, by its label.
+        gaming: What gaming would cost under each mechanism, by its label.
+    """
 
     mechanism: str
     best: str
-    """The same, or if that is no programme the mechanism that came nearest."""
     headline: str
     reason: str
     cautions: tuple[str, ...]
     verdicts: Mapping[str, str]
-    """Why each mechanism was, or was not, chosen."""
     gaming: Mapping[str, Gaming]
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field, ready for JSON."""
         return asdict(self)
 
 
 @names_wrong_arguments
 def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advice:
-    """Recommend a mechanism of the backtest, or no programme. `gaming` is by default measured.
+    """Recommend one of a backtest's mechanisms, or no programme.
 
-    A mechanism is ruled out if it needs true baselines, is not shown to save more than it costs,
-    is shown to lose the operator money, leaves over a third of the loads worse off, or is worth
-    less than they lose or than one gamer costs. Of the rest, the best keeps most when gamed.
+    A mechanism is ruled out if any of these holds:
+
+    - It needs true baselines.
+    - It is not shown to save more than it costs.
+    - It leaves over a third of the loads worse off, or they lose more than its whole benefit.
+    - It is shown to lose the operator money.
+    - One load or pair that games it costs more than its whole benefit.
+
+    Among those that remain, the one recommended still saves most if every customer games it.
+    One that was tested for gaming comes before any that was not.
+
+    Args:
+        found: What `backtest` returned.
+        gaming: What gaming costs under each mechanism, by its label, as in `Advice.gaming`. By
+            default a quick stress test measures it. A mechanism left out counts as untested.
     """
     _, basis = as_instance(found, Backtest, "what is advised on").compared()
     if gaming is None:
         gaming = {}
         for done, choice in enumerate(basis.mechanisms, 1):
-            gaming = {**gaming, choice.label: measure_gaming(found, choice)}
+            gaming[choice.label] = measure_gaming(found, choice)
             report_progress("Testing for gaming", done, len(basis.mechanisms))
     judge = _Judge(found, basis, gaming)
-    objections = {one.label: judge.objection(one) for one in basis.mechanisms}
-    sound = [label for label, objection in objections.items() if not objection]
-    if not sound:
-        best = max(basis.mechanisms, key=judge.nearness).label
-        reason = f"Even the best mechanism, {best}, is ruled out. {objections[best]}"
-        return judge.qualified(
-            Advice(NO_PROGRAMME, best, "Run no programme", reason, (), objections, gaming)
-        )
-    best = max(sound, key=judge.rank)
-    verdicts = {
-        label: objection or ("Recommended." if label == best else judge.passed_over(label, best))
-        for label, objection in objections.items()
-    }
-    return judge.qualified(
-        Advice(best, best, *judge.case_for(best), judge.cautions(best), verdicts, gaming)
-    )
+    verdicts = {choice.label: judge.objection(choice) for choice in basis.mechanisms}
+    sound = [label for label, objection in verdicts.items() if not objection]
+    if sound:
+        recommended = best = max(sound, key=judge.rank)
+        headline, reason = judge.case_for(best)
+        cautions = judge.cautions(best)
+        verdicts |= {label: judge.passed_over(label, best) for label in sound}
+        verdicts[best] = "Recommended."
+    else:
+        recommended, best = NO_PROGRAMME, max(basis.mechanisms, key=judge.nearness).label
+        headline = "Run no programme"
+        reason = f"Even the best mechanism, {best}, is ruled out. {verdicts[best]}"
+        cautions = ()
+    return judge.qualified(Advice(recommended, best, headline, reason, cautions, verdicts, gaming))
+
+
+def _rounded(money: float) -> float:
+    """`money` to six figures, so that mechanisms which differ only by solver error tie."""
+    return float(f"{money:.6g}")
 
 
 @dataclass(frozen=True)
 class _Judge:
-    found: Backtest
+    """Weighs a backtest's mechanisms, and puts each judgement into words."""
+
+    backtest: Backtest
     basis: Basis
     gaming: Mapping[str, Gaming]
 
@@ -84,7 +111,7 @@ class _Judge:
         retail_price = self.basis.mechanisms[0].rules.retail_price
         overstated = retail_notes(self.basis.typical_case.problem, retail_price)
         advice = replace(advice, cautions=(*overstated, *advice.cautions))
-        if not self.found.warnings:
+        if not self.backtest.warnings:
             return advice
         return replace(
             advice,
@@ -94,34 +121,36 @@ class _Judge:
 
     def objection(self, choice: MechanismChoice) -> str:
         """The first reason not to run it, or ""."""
-        own, gamed = self.found.benefits[choice.label], self._gamed(choice.label)
-        loads, costed = len(own.customers), self.basis.valuation.programme_cost
+        benefit, gamed = self.backtest.benefits[choice.label], self._gamed(choice.label)
+        loads, yearly_cost = len(benefit.customers), self.basis.valuation.programme_cost
         if choice.traits.knows_baselines:
             return "It pays against true baselines, which no operator has."
-        if own.net_benefit_interval is None or own.operator_balance_interval is None:
-            return f"{self.found.days} days are too few to tell. Replay {FEWEST_DAYS} or more."
-        if own.net_benefit <= 0:
-            if costed and (worth := own.net_benefit + own.programme_cost) > 0:
+        if benefit.net_benefit_interval is None or benefit.operator_balance_interval is None:
+            return f"{self.backtest.days} days are too few to tell. Replay {FEWEST_DAYS} or more."
+        if benefit.net_benefit <= 0:
+            worth = benefit.net_benefit + benefit.programme_cost
+            if yearly_cost and worth > 0:
                 return (
-                    f"It is worth {self._yearly(worth)} a year, and costs {self._money(costed)} a "
-                    "year to run."
+                    f"It is worth {self._yearly(worth)} a year, and costs "
+                    f"{self._money(yearly_cost)} a year to run."
                 )
             return "It saves nothing."
-        if (low := own.net_benefit_interval[0]) <= 0:
+        if (low := benefit.net_benefit_interval[0]) <= 0:
             return (
-                f"Its benefit of {self._money(own.net_benefit)} a day may be chance: the 95% "
+                f"Its benefit of {self._money(benefit.net_benefit)} a day may be chance: the 95% "
                 f"interval reaches down to {self._money(low)}."
             )
-        if own.loads_worse_off > MOST_WORSE_OFF * loads:
-            return f"It leaves {own.loads_worse_off:,} of {loads:,} honest customers worse off."
-        if own.season_losses > (benefit := own.net_benefit * self.found.days):
+        if benefit.loads_worse_off > MOST_WORSE_OFF * loads:
+            return f"It leaves {benefit.loads_worse_off:,} of {loads:,} honest customers worse off."
+        over_season = benefit.net_benefit * self.backtest.days
+        if benefit.season_losses > over_season:
             return (
-                f"Honest customers lose {self._money(own.season_losses)} over the season, more "
-                f"than its whole benefit of {self._money(benefit)}."
+                f"Honest customers lose {self._money(benefit.season_losses)} over the season, more "
+                f"than its whole benefit of {self._money(over_season)}."
             )
-        if own.operator_balance_interval[1] < 0:
-            return f"The operator loses {self._money(-own.operator_balance)} a day."
-        if gamed.cost >= own.net_benefit:
+        if benefit.operator_balance_interval[1] < 0:
+            return f"The operator loses {self._money(-benefit.operator_balance)} a day."
+        if gamed.cost >= benefit.net_benefit:
             return (
                 f"Gaming by {gamed.who} alone costs {self._money(gamed.cost)} a day, more than "
                 "its whole benefit."
@@ -129,10 +158,14 @@ class _Judge:
         return ""
 
     def rank(self, label: str) -> tuple[bool, float, int]:
-        """Tested before untested; then by what survives gaming; then by fewer losers."""
-        own, gamed = self.found.benefits[label], self._gamed(label)
-        kept = float(f"{own.net_benefit - gamed.fleet_cost:.6g}")
-        return not gamed.untested, kept, -own.loads_worse_off
+        """The key by which the best sound mechanism is the greatest.
+
+        Those tested for gaming come first, then those worth most when gamed, then those with the
+        fewest losers.
+        """
+        benefit, gamed = self.backtest.benefits[label], self._gamed(label)
+        kept = _rounded(benefit.net_benefit - gamed.fleet_cost)
+        return not gamed.untested, kept, -benefit.loads_worse_off
 
     def passed_over(self, label: str, best: str) -> str:
         """Why a sound mechanism ranks below `best`."""
@@ -141,21 +174,28 @@ class _Judge:
         return f"Not ruled out, but {best} is worth at least as much after the gaming found."
 
     def nearness(self, choice: MechanismChoice) -> tuple[bool, bool, bool, float, int]:
-        """Among those ruled out: practicable, saving, kind to most, and then by worth."""
-        own = self.found.benefits[choice.label]
-        kind = own.loads_worse_off <= MOST_WORSE_OFF * len(own.customers)
-        worth = float(f"{own.net_benefit:.6g}")
-        return not choice.traits.knows_baselines, own.saving > 0, kind, worth, -own.loads_worse_off
+        """The key by which the least bad of the mechanisms that are ruled out is the greatest."""
+        benefit = self.backtest.benefits[choice.label]
+        few_losers = benefit.loads_worse_off <= MOST_WORSE_OFF * len(benefit.customers)
+        practicable = not choice.traits.knows_baselines
+        return (
+            practicable,
+            benefit.saving > 0,
+            few_losers,
+            _rounded(benefit.net_benefit),
+            -benefit.loads_worse_off,
+        )
 
     def case_for(self, label: str) -> tuple[str, str]:
-        """The headline and the reason."""
-        own, headline = self.found.benefits[label], f"Run {label}"
-        assert own.net_benefit_interval is not None
-        low, high = own.net_benefit_interval
+        """The headline and the reason for recommending `label`."""
+        benefit = self.backtest.benefits[label]
+        headline = f"Run {label}"
+        assert benefit.net_benefit_interval is not None
+        low, high = benefit.net_benefit_interval
         costed = self.basis.valuation.programme_cost is not None
-        share = f"{self._yearly(abs(own.operator_balance))} a year"
+        share = f"{self._yearly(abs(benefit.operator_balance))} a year"
         when = "after running costs" if costed else "before running costs"
-        if own.operator_balance <= 0:
+        if benefit.operator_balance <= 0:
             headline += f" only for customers' sake: the operator loses {share} {when}"
         elif costed:
             headline += f": the operator keeps {share} {when}"
@@ -163,15 +203,18 @@ class _Judge:
             headline += f" if running it costs the operator under {share}"
         worth = f"To operator and customers together, {when}, it is worth"
         return headline, (
-            f"{worth} {self._yearly(own.net_benefit)} a year, or {self._money(own.net_benefit)} a "
-            f"day (95% interval {number(low, 3)} to {number(high, 3)}). It leaves "
-            f"{own.loads_better_off:,} of {len(own.customers):,} customers better off and "
-            f"{own.loads_worse_off:,} worse off. {self._operator(own)}"
+            f"{worth} {self._yearly(benefit.net_benefit)} a year, or "
+            f"{self._money(benefit.net_benefit)} a day "
+            f"(95% interval {number(low, 3)} to {number(high, 3)}). It leaves "
+            f"{benefit.loads_better_off:,} of {len(benefit.customers):,} customers better off and "
+            f"{benefit.loads_worse_off:,} worse off. {self._operator(benefit)}"
         )
 
     def cautions(self, label: str) -> tuple[str, ...]:
-        own, gamed, cautions = self.found.benefits[label], self._gamed(label), []
-        assert own.operator_balance_interval is not None
+        """What could make the recommendation of `label` wrong."""
+        benefit, gamed = self.backtest.benefits[label], self._gamed(label)
+        cautions = []
+        assert benefit.operator_balance_interval is not None
         if self.basis.placeholder_costs:
             cautions.append("Customers' costs of reducing are placeholders. Ask them for theirs.")
         if self.basis.real_prices:
@@ -183,20 +226,20 @@ class _Judge:
                 f"Yearly figures are scaled up from {self.basis.years:.0%} of a year. Other months "
                 "may save more or less."
             )
-        if (low := own.operator_balance_interval[0]) < 0:
+        if (low := benefit.operator_balance_interval[0]) < 0:
             cautions.append(
                 f"The operator could lose up to {self._money(-low)} a day (95% interval)."
             )
         if self.basis.valuation.programme_cost is None:
             cautions.append("No running cost was given. It must come out of the operator's share.")
-        if own.largest_loser is not None:
+        if benefit.largest_loser is not None:
             cautions.append(
                 f"Customers who lose may leave. Making them all whole would have cost "
-                f"{self._money(own.season_losses)} over the season."
+                f"{self._money(benefit.season_losses)} over the season."
             )
         if gamed.untested:
             cautions.append(f"Gaming was not measured. {gamed.untested}")
-        elif gamed.fleet_cost >= own.net_benefit:
+        elif gamed.fleet_cost >= benefit.net_benefit:
             cautions.append(
                 f"If customers gamed it, that could cost about {self._money(gamed.fleet_cost)} a "
                 "day, more than its benefit. Run it only with customers that you can check."
@@ -208,7 +251,7 @@ class _Judge:
             )
         else:
             cautions.append("A quick test found no costly trick. That does not rule gaming out.")
-        if 0 < own.operator_balance < gamed.cost + own.season_losses / self.found.days:
+        if 0 < benefit.operator_balance < gamed.cost + benefit.season_losses / self.backtest.days:
             cautions.append(
                 "Making losers whole and the gaming found would together cost the operator more "
                 "than it keeps."
@@ -218,18 +261,19 @@ class _Judge:
     def _gamed(self, label: str) -> Gaming:
         return self.gaming.get(label, Gaming(untested="No stress test was run."))
 
-    def _operator(self, own: Benefit) -> str:
-        verb = "keeps" if own.operator_balance >= 0 else "loses"
-        said = f"The operator {verb} {self._money(abs(own.operator_balance))} a day"
-        if own.capacity_value or own.programme_cost:
-            said += (
-                f": its net of {number(own.operator_net, 3)}, plus {number(own.capacity_value, 3)} "
-                f"for capacity, less {number(own.programme_cost, 3)} to run it"
+    def _operator(self, benefit: Benefit) -> str:
+        verb = "keeps" if benefit.operator_balance >= 0 else "loses"
+        text = f"The operator {verb} {self._money(abs(benefit.operator_balance))} a day"
+        if benefit.capacity_value or benefit.programme_cost:
+            text += (
+                f": its net of {number(benefit.operator_net, 3)}, plus "
+                f"{number(benefit.capacity_value, 3)} for capacity, "
+                f"less {number(benefit.programme_cost, 3)} to run it"
             )
-        return f"{said}."
+        return f"{text}."
 
     def _money(self, amount: float) -> str:
-        return f"{number(float(amount), 3)} {self.found.currency}".rstrip()
+        return f"{number(float(amount), 3)} {self.backtest.currency}".rstrip()
 
     def _yearly(self, daily: float) -> str:
-        return self._money(daily * self.found.days / self.basis.years)
+        return self._money(daily * self.backtest.days / self.basis.years)

@@ -15,14 +15,17 @@ from formulations.common.arrays import Floats
 
 @dataclass(frozen=True)
 class Valuation:
-    """What the operator puts on things that no market of the backtest prices."""
+    """What the operator puts on things that no market of the backtest prices.
+
+    Attributes:
+        capacity_value: What each kW shed at the system's peaks is worth in a year.
+        programme_cost: What running the programme costs in a year. None if it is not known.
+        peak_days: How many days of a year count as the system's peaks.
+    """
 
     capacity_value: float = 0.0
-    """A year, for each kW shed at the system's peaks."""
     programme_cost: float | None = None
-    """A year. None if it is not known."""
     peak_days: int = 5
-    """How many days of a year count as the system's peaks."""
 
     def __post_init__(self) -> None:
         amounts = {
@@ -38,9 +41,29 @@ class Valuation:
 
 @dataclass(frozen=True, eq=False)
 class Benefit:
-    """One mechanism against no programme. Money is for a mean day, over all its intervals.
+    """One mechanism against no programme. Money is for a mean day, unless it is "over the season".
 
-    An interval holds 95% of the block bootstrap's resamples, and is None for a short season.
+    Each field that ends in `_interval` holds the middle 95% of the block bootstrap's resamples of
+    the figure that it is named for. It is None for a season of under 14 days.
+
+    Attributes:
+        mechanism: The mechanism's label.
+        cost_without_programme: The social cost with no load responding.
+        saving: How much less the social cost is under the mechanism.
+        season_saving: The saving over the season.
+        operator_net: The saving, less the loads' gains over staying out.
+        peak_reduction_kw: The mean power shed in the highest interval of each peak day.
+        capacity_value: What that reduction is worth.
+        programme_cost: A day's share of the cost of running the programme.
+        net_benefit: The saving and the capacity value, less the programme's cost.
+        operator_balance: The operator's net and the capacity value, less the programme's cost.
+        loads_better_off: How many loads gained over the season.
+        loads_worse_off: How many loads lost over the season.
+        largest_loss: The most that one load lost over the season; 0 if none lost.
+        largest_loser: That load's name, or None.
+        season_losses: What the loads that lost, lost together over the season.
+        customers: A row for each load: name, season_gain, its interval from season_gain_low to
+            season_gain_high, and outcome (−1 if it lost, 1 if it gained, else 0).
     """
 
     mechanism: str
@@ -49,35 +72,50 @@ class Benefit:
     saving_interval: Interval | None
     season_saving: float
     operator_net: float
-    """The saving, less the loads' gains over staying out."""
     operator_net_interval: Interval | None
     peak_reduction_kw: float
     peak_reduction_interval: Interval | None
     capacity_value: float
     programme_cost: float
     net_benefit: float
-    """The saving and the capacity value, less the programme's cost."""
     net_benefit_interval: Interval | None
     operator_balance: float
-    """The operator's net and the capacity value, less the programme's cost."""
     operator_balance_interval: Interval | None
     loads_better_off: int
     loads_worse_off: int
     loads_worse_off_interval: Interval | None
     largest_loss: float
-    """Of one load over the season; 0 if none lost."""
     largest_loss_interval: Interval | None
     largest_loser: str | None
     season_losses: float
-    """Of all loads that lost, over the season."""
     customers: pd.DataFrame = field(repr=False)
-    """For each load: name, season_gain, season_gain_low, season_gain_high, outcome (−1, 0, 1)."""
 
     def to_dict(self) -> dict[str, Any]:
         """All but `customers`, ready for JSON."""
-        found = {one.name: getattr(self, one.name) for one in fields(self)}
-        del found["customers"]
-        return {key: list(one) if isinstance(one, tuple) else one for key, one in found.items()}
+        figures = {item.name: getattr(self, item.name) for item in fields(self)}
+        del figures["customers"]
+        return {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in figures.items()
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class _Resampled:
+    """A figure of the season, and the same figure in each of the bootstrap's resamples."""
+
+    value: float
+    resamples: Floats
+
+    def __add__(self, other: "_Resampled") -> "_Resampled":
+        return _Resampled(self.value + other.value, self.resamples + other.resamples)
+
+    def __sub__(self, other: "_Resampled") -> "_Resampled":
+        return _Resampled(self.value - other.value, self.resamples - other.resamples)
+
+    @property
+    def interval(self) -> Interval | None:
+        return interval(self.resamples, self.value)
 
 
 class Comparer:
@@ -91,79 +129,104 @@ class Comparer:
         years: float,
         seed: int,
     ) -> None:
-        """`kilowatts` turns each market's energy into mean power. The run lasts `years`."""
-        days = _by_interval(without)
-        self.without, self.valuation, self.years = without, valuation, years
+        """Find the system's peaks in the run `without` a programme, which lasts `years`.
+
+        `kilowatts` gives, for each market, the mean power of one unit of its energy.
+        """
+        self.without = without
+        self.valuation = valuation
+        self.years = years
         self.costs = _by_day(without, "social_cost")
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
         self.peak_days = min(max(round(valuation.peak_days * years), 1), len(self.costs))
-        self._kilowatts = days["market"].map(kilowatts)
-        demand = (days["dispatch"] + days["reserve"]) * self._kilowatts
-        self._highest_rows = demand.groupby(days["day"]).idxmax().to_numpy()
-        self._demand = demand.to_numpy()[self._highest_rows]
+        # A saving or a gain below this is the rounding error of two equal costs.
+        self._rounding = 1e-13 * float(np.abs(self.costs).mean())
+        intervals = _by_interval(without)
+        self._kilowatts = intervals["market"].map(kilowatts)
+        demand = (intervals["dispatch"] + intervals["reserve"]) * self._kilowatts
+        self._highest_rows = demand.groupby(intervals["day"]).idxmax().to_numpy()
+        self._highest_demand = demand.to_numpy()[self._highest_rows]
 
     def benefit(self, run: Run) -> Benefit:
         """The figures of a run that kept its loads' gains by day."""
         assert run.by_day is not None
-        count, bootstrap = len(self.costs), self.bootstrap
-        rounding = 1e-13 * float(np.abs(self.costs).mean())
-        saved = self.costs - _by_day(run, "social_cost")
-        saved[np.abs(saved) < rounding] = 0.0
-        saving, savings = float(saved.mean()), bootstrap.means(saved)
-        gain = run.loads["average_utility"].to_numpy()
-        resampled = run.by_day.season(bootstrap.counts) / count
-        net, nets = saving - float(gain.sum()), savings - resampled.sum(axis=1)
-        peak, peaks = self._peak_reduction(run)
-        a_day = self.years / count
-        capacity, cost = self.valuation.capacity_value, self.valuation.programme_cost or 0.0
-        extra, extras = a_day * (capacity * peak - cost), a_day * (capacity * peaks - cost)
-        outcome = np.sign(gain) * (np.abs(gain) > rounding)
-        losses = np.where(outcome < 0, -gain * count, 0.0)
-        low, high = np.full((2, len(gain)), np.nan)
-        if len(resampled):
-            low, high = np.quantile(resampled, [0.025, 0.975], axis=0) * count
-        customers = {
-            "name": run.loads["name"],
-            "season_gain": gain * count,
-            "season_gain_low": low,
-            "season_gain_high": high,
-            "outcome": outcome.astype(int),
-        }
-        worse = int(np.sum(outcome < 0))
+        days = len(self.costs)
+        saving = self._saving(run)
+        # Each load's gain on a mean day, in the season and in each resample (resample × load).
+        gains = run.loads["average_utility"].to_numpy()
+        resampled_gains = run.by_day.season(self.bootstrap.counts) / days
+        operator_net = saving - _Resampled(float(gains.sum()), resampled_gains.sum(axis=1))
+
+        peak = self._peak_reduction(run)
+        years_a_day = self.years / days
+        yearly_value = self.valuation.capacity_value
+        yearly_cost = self.valuation.programme_cost or 0.0
+        capacity_less_cost = _Resampled(
+            years_a_day * (yearly_value * peak.value - yearly_cost),
+            years_a_day * (yearly_value * peak.resamples - yearly_cost),
+        )
+        net_benefit = saving + capacity_less_cost
+        operator_balance = operator_net + capacity_less_cost
+
+        outcome = np.sign(gains) * (np.abs(gains) > self._rounding)
+        losses = np.where(outcome < 0, -gains * days, 0.0)
+        worse_off = int(np.sum(outcome < 0))
+        resampled_worse_off = (resampled_gains < -self._rounding).sum(axis=1)
+        largest_loss = _Resampled(
+            float(losses.max()), np.maximum(-resampled_gains.min(axis=1), 0) * days
+        )
         return Benefit(
             mechanism=run.mechanism,
             cost_without_programme=self.without.average_social_cost,
-            saving=saving,
-            saving_interval=interval(savings, saving),
-            season_saving=saving * count,
-            operator_net=net,
-            operator_net_interval=interval(nets, net),
-            peak_reduction_kw=peak,
-            peak_reduction_interval=interval(peaks, peak),
-            capacity_value=a_day * capacity * peak,
-            programme_cost=a_day * cost,
-            net_benefit=saving + extra,
-            net_benefit_interval=interval(savings + extras, saving + extra),
-            operator_balance=net + extra,
-            operator_balance_interval=interval(nets + extras, net + extra),
+            saving=saving.value,
+            saving_interval=saving.interval,
+            season_saving=saving.value * days,
+            operator_net=operator_net.value,
+            operator_net_interval=operator_net.interval,
+            peak_reduction_kw=peak.value,
+            peak_reduction_interval=peak.interval,
+            capacity_value=years_a_day * yearly_value * peak.value,
+            programme_cost=years_a_day * yearly_cost,
+            net_benefit=net_benefit.value,
+            net_benefit_interval=net_benefit.interval,
+            operator_balance=operator_balance.value,
+            operator_balance_interval=operator_balance.interval,
             loads_better_off=int(np.sum(outcome > 0)),
-            loads_worse_off=worse,
-            loads_worse_off_interval=_whole(interval((resampled < -rounding).sum(axis=1), worse)),
-            largest_loss=float(losses.max()),
-            largest_loss_interval=interval(
-                np.maximum(-resampled.min(axis=1), 0) * count, losses.max()
-            ),
-            largest_loser=run.loads["name"].iloc[int(losses.argmax())] if worse else None,
+            loads_worse_off=worse_off,
+            loads_worse_off_interval=_rounded_outwards(interval(resampled_worse_off, worse_off)),
+            largest_loss=largest_loss.value,
+            largest_loss_interval=largest_loss.interval,
+            largest_loser=run.loads["name"].iloc[int(losses.argmax())] if worse_off else None,
             season_losses=float(losses.sum()),
-            customers=pd.DataFrame(customers),
+            customers=self._customers(run, resampled_gains, outcome),
         )
 
-    def _peak_reduction(self, run: Run) -> tuple[float, Floats]:
-        """The mean kW shed in the peak days' highest intervals, and the same in each resample."""
+    def _saving(self, run: Run) -> _Resampled:
+        saved = self.costs - _by_day(run, "social_cost")
+        saved[np.abs(saved) < self._rounding] = 0.0
+        return _Resampled(float(saved.mean()), self.bootstrap.means(saved))
+
+    def _customers(self, run: Run, resampled_gains: Floats, outcome: Floats) -> pd.DataFrame:
+        days = len(self.costs)
+        low, high = np.full((2, len(outcome)), np.nan)
+        if len(resampled_gains):
+            low, high = np.quantile(resampled_gains, [0.025, 0.975], axis=0) * days
+        return pd.DataFrame(
+            {
+                "name": run.loads["name"],
+                "season_gain": run.loads["average_utility"].to_numpy() * days,
+                "season_gain_low": low,
+                "season_gain_high": high,
+                "outcome": outcome.astype(int),
+            }
+        )
+
+    def _peak_reduction(self, run: Run) -> _Resampled:
+        """The mean kW shed in the highest interval of each peak day."""
         shed = (_by_interval(run)["reduction"] * self._kilowatts).to_numpy()[self._highest_rows]
-        peaks = np.argsort(-self._demand, kind="stable")[: self.peak_days]
-        resampled = self.bootstrap.means_at_top(shed, self._demand, self.peak_days)
-        return float(shed[peaks].mean()), resampled
+        peaks = np.argsort(-self._highest_demand, kind="stable")[: self.peak_days]
+        resamples = self.bootstrap.means_at_top(shed, self._highest_demand, self.peak_days)
+        return _Resampled(float(shed[peaks].mean()), resamples)
 
 
 def _by_interval(run: Run) -> pd.DataFrame:
@@ -174,5 +237,5 @@ def _by_day(run: Run, column: str) -> Floats:
     return np.array(run.days.groupby("day")[column].sum(), float)
 
 
-def _whole(found: Interval | None) -> Interval | None:
-    return found and (int(np.floor(found[0])), int(np.ceil(found[1])))
+def _rounded_outwards(ends: Interval | None) -> Interval | None:
+    return None if ends is None else (int(np.floor(ends[0])), int(np.ceil(ends[1])))

@@ -1,5 +1,6 @@
 """Intervals for a season's figures, from resampling blocks of days."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from formulations.common.arrays import Floats
 RESAMPLES = 2000
 FEWEST_DAYS = 14
 """A shorter season gets no intervals."""
+_FEWEST_BLOCKS = 4
 
 Interval = tuple[float, float]
 
@@ -21,6 +23,7 @@ class Bootstrap:
     """
 
     block: int
+    """The days in a block; 0 for a short season."""
     counts: Floats = field(repr=False)
     """How often each resample has each day (resample × day). It has no rows for a short season."""
 
@@ -29,9 +32,13 @@ class Bootstrap:
         """The resamples of a season of that many days."""
         if days < FEWEST_DAYS:
             return cls(0, np.zeros((0, days)))
-        block = min(7 * max(round(days**0.5 / 7), 1), days // 4)
-        starts = np.random.default_rng(seed).integers(0, days, (RESAMPLES, -(-days // block)))
-        drawn = (starts[:, :, None] + np.arange(block)).reshape(RESAMPLES, -1)[:, :days] % days
+        weeks = max(round(days**0.5 / 7), 1)
+        block = min(7 * weeks, days // _FEWEST_BLOCKS)
+        blocks = math.ceil(days / block)
+        starts = np.random.default_rng(seed).integers(0, days, (RESAMPLES, blocks))
+        drawn = (starts[:, :, None] + np.arange(block)).reshape(RESAMPLES, -1)
+        # The last block is cut short, and a block that passes the season's end wraps round.
+        drawn = drawn[:, :days] % days
         cells = (drawn + days * np.arange(RESAMPLES)[:, None]).ravel()
         counts = np.bincount(cells, minlength=RESAMPLES * days)
         return cls(block, counts.reshape(-1, days).astype(float))
@@ -43,13 +50,15 @@ class Bootstrap:
     def means_at_top(self, daily: Floats, ranking: Floats, days: int) -> Floats:
         """Each resample's mean of `daily` on its `days` days of highest `ranking`."""
         order = np.argsort(-ranking, kind="stable")
-        taken = np.minimum(np.cumsum(self.counts[:, order], axis=1), days)
-        return np.asarray(np.diff(taken, axis=1, prepend=0) @ daily[order] / days)
+        # Going down the ranking, take each day as often as it was drawn, until there are enough.
+        taken_so_far = np.minimum(np.cumsum(self.counts[:, order], axis=1), days)
+        times_taken = np.diff(taken_so_far, axis=1, prepend=0)
+        return np.asarray(times_taken @ daily[order] / days)
 
 
-def interval(resampled: Floats, found: float) -> Interval | None:
-    """The middle 95% of a figure's resamples, widened if need be to hold the figure `found`."""
+def interval(resampled: Floats, estimate: float) -> Interval | None:
+    """The middle 95% of a figure's resamples, widened if need be to hold its `estimate`."""
     if not len(resampled):
         return None
     low, high = np.quantile(resampled, [0.025, 0.975])
-    return float(min(low, found)), float(max(high, found))
+    return float(min(low, estimate)), float(max(high, estimate))

@@ -20,22 +20,30 @@ from formulations.problem.costs import Curves
 from formulations.protocol import Formulation, Mapper
 
 _STEPS_A_TASK = 16
+"""A daily step is quick, so a worker is sent several at once."""
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What the mechanisms that face one case read of its clearing."""
+    """What the mechanisms that face one case read of its clearing. Nothing else is solved.
 
-    payments: bool
-    references: tuple[str | None, ...]
-    """None is the default for the fleet."""
-    past_limits: bool
-    """Whether a market that the reserve cannot balance is cleared without its limits."""
+    Attributes:
+        payments: Whether the market without each load is solved.
+        references: The references to solve those markets under. None is the fleet's default.
+        past_limits: Whether a market that the reserve cannot balance is cleared without its limits.
+    """
+
+    payments: bool = False
+    references: tuple[str | None, ...] = ()
+    past_limits: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
-    """A case's clearing, without the case, which is large to send."""
+    """A case's clearing, without the case, which is large to send between processes.
+
+    `load_costs`, `gain` and `dispatch_without` have an entry for each load, as in `Market`.
+    """
 
     dispatch: PerInterval
     expected_cost: float
@@ -51,7 +59,10 @@ class Cleared:
 
 @dataclass(frozen=True, eq=False)
 class Clearings:
-    """Those of a step's two cases, where some mechanism faces them, and that of no programme."""
+    """The clearings of a step's two cases, and of the same market with no programme.
+
+    A case that no mechanism faces is not cleared, and is None here.
+    """
 
     frozen: Cleared | None
     as_fitted: Cleared | None
@@ -61,7 +72,11 @@ class Clearings:
 
 @dataclass(frozen=True, eq=False)
 class Clearer:
-    """How every step is cleared."""
+    """Clears every step in the same way.
+
+    `frozen` and `as_fitted` say what is needed of the step's case of that name. Each is None if no
+    mechanism faces that case.
+    """
 
     formulation: str | Formulation
     scenarios: int | None
@@ -73,18 +88,19 @@ class Clearer:
         """The steps in order, each with its clearings."""
         places = range(len(season))
         if mapper is map:
+            # With no workers, the cases that the step makes are not made a second time.
             for place in places:
                 with located(season.describe(place)):
                     step = season.step(place)
-                    own = step.as_fitted.case if step.as_fitted else None
-                    found = self._both(step.frozen.case, own)
-                yield step, found
+                    as_fitted = step.as_fitted.case if step.as_fitted else None
+                    clearings = self._clear_step(step.frozen.case, as_fitted)
+                yield step, clearings
             return
         size = _STEPS_A_TASK if season.daily else 1
         tasks = [places[start : start + size] for start in places[::size]]
-        cleared = chain.from_iterable(mapper(partial(self._some, season), tasks))
-        for place, found in enumerate(cleared):
-            yield season.step(place), found
+        from_workers = chain.from_iterable(mapper(partial(self._clear_steps, season), tasks))
+        for place, clearings in enumerate(from_workers):
+            yield season.step(place), clearings
 
     def market(self, case: Case, cleared: Cleared, daily: bool, unlimited: bool = False) -> Market:
         """The market that mechanisms are given; if `unlimited`, without the reserve's limits."""
@@ -93,27 +109,37 @@ class Clearer:
 
         def solve_without(reference: str) -> tuple[Floats, Floats]:
             if reference not in cleared.under:
-                cleared.under.update(self._solve(case, Needs(False, (reference,), False)).under)
+                cleared.under.update(self._solve(case, Needs(references=(reference,))).under)
             return cleared.under[reference]
 
-        figures = cleared.gain, cleared.load_costs, cleared.dispatch_without
-        return Market(case.problem, cleared.dispatch, *figures, solve_without, daily)
+        return Market(
+            problem=case.problem,
+            dispatch=cleared.dispatch,
+            gain=cleared.gain,
+            expected_cost=cleared.load_costs,
+            dispatch_without=cleared.dispatch_without,
+            solve_without=solve_without,
+            daily=daily,
+        )
 
-    def _some(self, season: Season, places: range) -> list[Clearings]:
-        found = []
+    def _clear_steps(self, season: Season, places: range) -> list[Clearings]:
+        clearings = []
         for place in places:
             with located(season.describe(place)):
-                found.append(self._both(*season.cases(place)))
-        return found
+                clearings.append(self._clear_step(*season.cases(place)))
+        return clearings
 
-    def _both(self, frozen: Case, as_fitted: Case | None) -> Clearings:
-        own = self._clear(as_fitted, self.as_fitted) if as_fitted and self.as_fitted else None
-        found = self._clear(frozen, self.frozen) if self.frozen else None
-        if frozen.horizon is None:
-            return Clearings(found, own, *_no_programme(frozen.problem))
-        rigid = frozen.with_problem(frozen.problem.without_response())
-        idle = self._clear(rigid, Needs(False, (), True))
-        return Clearings(found, own, idle.dispatch, idle.expected_cost)
+    def _clear_step(self, frozen_case: Case, fitted_case: Case | None) -> Clearings:
+        frozen = as_fitted = None
+        if fitted_case and self.as_fitted:
+            as_fitted = self._clear(fitted_case, self.as_fitted)
+        if self.frozen:
+            frozen = self._clear(frozen_case, self.frozen)
+        if frozen_case.horizon is None:
+            return Clearings(frozen, as_fitted, *_no_programme(frozen_case.problem))
+        rigid = frozen_case.with_problem(frozen_case.problem.without_response())
+        idle = self._clear(rigid, Needs(past_limits=True))
+        return Clearings(frozen, as_fitted, idle.dispatch, idle.expected_cost)
 
     def _clear(self, case: Case, needs: Needs) -> Cleared:
         try:
@@ -146,19 +172,31 @@ class Clearer:
 
 def without_limits(problem: Problem) -> Problem:
     """`problem` with a reserve whose cost goes on past its limits and its last points."""
-    costs, reach = [], 1e3 * problem.quantity_scale
+    far = 1e3 * problem.quantity_scale
+    costs = []
     for cost in map(problem.reserve.cost, range(len(problem.reserve))):
         points = list(cost.points)
         if points:
-            for end, inner, side in ((0, 1, -reach), (-1, -2, reach)):
-                (x, y), (near_x, near_y) = points[end], points[inner]
-                points[end] = (x + side, y + side * (y - near_y) / (x - near_x))
+            points[0] = _extended(points[0], points[1], -far)
+            points[-1] = _extended(points[-1], points[-2], far)
         costs.append(replace(cost, points=tuple(points)))
     return replace(problem, reserve=Curves.of(costs, -np.inf, np.inf))
 
 
+def _extended(
+    end: tuple[float, float], neighbour: tuple[float, float], by: float
+) -> tuple[float, float]:
+    """The `end` of a piecewise-linear cost, moved `by` that much energy along its last segment."""
+    (energy, cost), (near_energy, near_cost) = end, neighbour
+    return energy + by, cost + by * (cost - near_cost) / (energy - near_energy)
+
+
 def _no_programme(problem: Problem) -> tuple[float, float]:
-    """The best dispatch from the same bids if no load responds, and its expected cost."""
+    """The best dispatch from the same bids if no load responds, and its expected cost.
+
+    If no dispatch can be costed, even without the reserve's limits, the forecast is dispatched and
+    the cost is NaN.
+    """
     rigid = problem.without_response()
     offer = offer_at(rigid, 0.0)
     if not np.isfinite(offer.expected_cost):

@@ -19,54 +19,79 @@ _IN_SUMMARY = ("cost_without_programme", "saving", "operator_net", "loads_worse_
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """How the figures of a backtest came about."""
+    """How the figures of a backtest came about.
+
+    Attributes:
+        first_day: The date of the first replayed day.
+        last_day: The date of the last.
+        intervals: The times of day that had a market.
+        gate_closure: When bids closed on the day before. None unless the bids were forecast.
+        file_assumptions: Those of `Backtest.assumed` that concern how the files were read.
+        real_prices: Whether the supply was recorded prices, not an assumed cost.
+        placeholder_costs: Whether there was no table of the loads' costs.
+        valuation: The capacity value and the programme's cost, as they were given.
+        years: The share of a year, or the years, that the replayed days stand for in the chosen
+            months.
+        peak_days: How many of the replayed days count as the system's peaks.
+        block_days: The length of the bootstrap's blocks, or 0 if there are no intervals.
+        seed: The seed of the samples and of the bootstrap.
+        mechanisms: The mechanisms that were run, with their rules.
+        typical_case: The bids whose expected saving was the median.
+        mean_price: The mean real-time price of a MWh over the replayed intervals, if prices are
+            real.
+    """
 
     first_day: str
     last_day: str
     intervals: tuple[str, ...]
     gate_closure: str | None
-    """None unless the bids were forecast."""
     file_assumptions: tuple[str, ...]
-    """Those of `Backtest.assumed` that concern how the files were read."""
     real_prices: bool
     placeholder_costs: bool
-    """Whether there was no table of the loads' costs."""
     valuation: Valuation
     years: float
-    """The share of a year, or the years, that the replayed days stand for in the chosen months."""
     peak_days: int
     block_days: int
-    """The length of the bootstrap's blocks, or 0 if there are no intervals."""
     seed: int
     mechanisms: tuple[MechanismChoice, ...] = field(repr=False)
     typical_case: Case = field(repr=False)
-    """The bids whose expected saving was the median."""
     mean_price: float | None = None
-    """Of a MWh in real time, over the replayed intervals, if prices are real."""
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest(MechanismSet):
-    """What `backtest` found. A run's `expected_cost` is what the fitted cases promised."""
+    """What `backtest` found. Index it by a mechanism's label for that mechanism's `Run`.
+
+    Attributes:
+        runs: Each mechanism's days. A run's `expected_cost` is what the bids promised.
+        days: How many days were replayed.
+        currency: The currency of all money.
+        notes: What the reader should know of the data and the replay.
+        expected_outlay: The first-stage payments that the bids promised for a day. None if they
+            were not solved.
+        fits: A row for each fit: the days that it saw, those that it was tried on, and its
+            promises.
+        assumed: What the data did not say, and was assumed.
+        no_programme: The same days and bids, with no load responding.
+        benefits: Each mechanism against `no_programme`, by its label.
+        gaps: Counts of what the data lacked.
+        coverage: How often the forecasts' 90% intervals held, for "loads", their "total" and
+            "net_demand". Empty unless the bids were forecast.
+        file_notes: Those of `notes` that say how the files were read.
+        basis: The settings and dates behind the figures.
+        warnings: Signs of broken meters or wrong prices, which put every figure in doubt.
+    """
 
     expected_outlay: float | None
-    """The first-stage payments that they promised each day, if those were solved."""
     fits: pd.DataFrame = field(repr=False)
-    """A row for each fit: the days that it saw, those that it was tried on, and its promises."""
     assumed: tuple[str, ...]
     no_programme: Run | None = field(default=None, repr=False)
-    """The same days and bids, with no load responding."""
     benefits: Mapping[str, Benefit] = field(default_factory=dict, repr=False)
-    """Each mechanism against that, by its label."""
     gaps: Mapping[str, int] = field(default_factory=dict)
-    """Counts of what the data lacked."""
     coverage: Mapping[str, float] = field(default_factory=dict)
-    """How often the forecasts' 90% intervals held: for "loads", their "total" and "net_demand"."""
     file_notes: tuple[str, ...] = ()
-    """Those of `notes` that say how the files were read."""
     basis: Basis | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
-    """Signs of broken meters or wrong prices, which put every figure in doubt."""
 
     own_tables: ClassVar[tuple[str, ...]] = ("fits",)
 
@@ -77,22 +102,26 @@ class Backtest(MechanismSet):
         return self.no_programme, self.basis
 
     def summary(self) -> pd.DataFrame:
+        """A row for each mechanism: its totals, and its benefit over no programme."""
         table = super().summary()
         for key in _IN_SUMMARY if self.benefits else ():
             table[key] = [getattr(self.benefits[run.mechanism], key) for run in self.runs]
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        found = super().to_dict()
-        for own in (found, *found["mechanisms"]) if self.benefits else ():
-            own |= self.benefits[own["mechanism"]].to_dict()
+        """What `drmodel backtest --json` prints, less the advice."""
+        document = super().to_dict()
+        if self.benefits:
+            # The top level repeats the first mechanism's keys.
+            for entry in (document, *document["mechanisms"]):
+                entry |= self.benefits[entry["mechanism"]].to_dict()
         if (idle := self.no_programme) is not None:
-            found["no_programme"] = {
+            document["no_programme"] = {
                 "average_social_cost": idle.average_social_cost,
                 "expected_cost": finite_or_none(idle.expected_cost),
                 "notes": list(idle.notes),
             }
-        return found | {
+        return document | {
             "expected_outlay": self.expected_outlay,
             "fits": records(self.fits),
             "assumed": list(self.assumed),

@@ -1,6 +1,10 @@
-"""What gaming would cost under one mechanism of a backtest, by a quick stress test."""
+"""What gaming would cost under one mechanism of a backtest, by a quick stress test.
+
+The test runs on sampled days of the backtest's typical case, not on the replayed ones.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +16,13 @@ from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.mechanism_set import MechanismChoice
 
-STRESS_DAYS, STRESS_SEASONS, _STRESS_SCENARIOS = 60, 10, 200
+STRESS_DAYS = 60
+STRESS_SEASONS = 10
+_STRESS_SCENARIOS = 200
 _MOST_CELLS = 200
 """Loads times intervals of a horizon. Each trick clears hundreds of whole days again."""
 _STRETCH = 30
+"""The days of one market for which a load might game a rebate, and be honest on all others."""
 
 
 @dataclass(frozen=True)
@@ -23,100 +30,144 @@ class Gaming:
     """The costliest way to game one mechanism that a quick stress test found. It is sampled.
 
     Money is for a day of one interval, and a lower bound on what a determined load could do.
+
+    Attributes:
+        load: The load that was tested.
+        strategy: The name of its strategy. None if nothing that was tried is shown to pay.
+        description: What the load does.
+        gain: What it gains over honesty.
+        gain_interval: The 95% interval of that gain.
+        cost: What it costs the operator, if the other loads are kept as well off as they were.
+        fleet_cost: That cost over all of a day's intervals. A lone load's is also scaled up to the
+            whole fleet's use, as if every load did the same.
+        untested: Why there are no figures, or "" if there are.
+        pair: Whether the load needs a partner.
+        remarks: On what terms it was tested, and what would make gaming pay.
     """
 
     load: str = ""
     strategy: str | None = None
-    """None if nothing that was tried is shown to pay."""
     description: str = ""
     gain: float = 0.0
     gain_interval: tuple[float, float] | None = None
     cost: float = 0.0
-    """To the operator, if the other loads are kept as well off as they were."""
     fleet_cost: float = 0.0
-    """That cost in all of a day's intervals; a lone load's is also scaled up to the fleet's use."""
     untested: str = ""
-    """Why there are no figures, if there are none."""
     pair: bool = False
-    """Whether the load has a partner in it."""
     remarks: tuple[str, ...] = ()
-    """On what terms it was tested, and what would make gaming pay."""
 
     @property
     def who(self) -> str:
+        """The load or the pair, as a sentence names them."""
         return f'"{self.load}" and a partner' if self.pair else f'"{self.load}"'
 
 
-def measure_gaming(found: Backtest, choice: MechanismChoice) -> Gaming:
-    """A rebate on estimated baselines is tested at the rebate and events that the replay had."""
-    basis = found.compared()[1]
-    if not choice.traits.estimates_baselines:
-        return _stressed(basis, choice)
-    rebates, settings = found[choice.label].days["price"].to_numpy(), baseline_rules(choice.rules)
-    paid = rebates[rebates > 0]
-    if not len(paid):
+def measure_gaming(backtest: Backtest, choice: MechanismChoice) -> Gaming:
+    """Stress one mechanism of a backtest, under the rules that it was replayed with."""
+    _, basis = backtest.compared()
+    if choice.traits.estimates_baselines:
+        return _gaming_of_baselines(basis, choice, backtest[choice.label].days, backtest.currency)
+    return _stressed(basis, choice)
+
+
+class _Events(NamedTuple):
+    """How often a rebate is paid, and how high it is then."""
+
+    rebate: float
+    share: float
+
+    @classmethod
+    def of(cls, days: pd.DataFrame) -> "_Events":
+        """Those of a run's `days`, on at least one of which a rebate was paid."""
+        rebates = days["price"].to_numpy()
+        paid = rebates[rebates > 0]
+        return cls(float(paid.mean()), len(paid) / len(rebates))
+
+
+def _gaming_of_baselines(
+    basis: Basis, choice: MechanismChoice, days: pd.DataFrame, currency: str
+) -> Gaming:
+    """Test a rebate on estimated baselines, with the events that the replayed `days` had."""
+    if not (days["price"] > 0).any():
         return Gaming(untested="The replay paid no rebate, so there was nothing to game.")
-    rebate, share = float(paid.mean()), len(paid) / len(rebates)
-    if share == 1:
+    events, settings = _Events.of(days), baseline_rules(choice.rules)
+    if events.share == 1:
         return Gaming(untested="Every day was an event, so no baseline was ever renewed.")
-
-    def under(own: BaselineRules, rebate: float = rebate, share: float = share) -> Gaming:
-        options = {**choice.rules.options, "baseline": replace(own, event_share=share)}
-        rules = replace(choice.rules, rebate=rebate, options=options)
-        return _stressed(basis, replace(choice, rules=rules))
-
-    gamed, money = under(settings), found.currency
+    gamed = _stressed(basis, _with_events(choice, settings, events))
     remarks = [
-        f"Tested at the replay's mean rebate of {number(rebate, 3)}, paid on {share:.0%} of days."
+        f"Tested at the replay's mean rebate of {number(events.rebate, 3)}, paid on "
+        f"{events.share:.0%} of days."
     ]
-    if retail := choice.rules.retail_price:
+    if choice.rules.retail_price:
+        break_even = choice.rules.retail_price * (1 - events.share) / events.share
         remarks.append(
             "Wasting energy on all other days pays once the rebate passes about "
-            f"{number(retail * (1 - share) / share, 3)}, as the waste is billed. Moving use from "
+            f"{number(break_even, 3)}, as the waste is billed. Moving use from "
             "other hours adds nothing to the bill, and was not tested."
         )
     if settings.adjustment == "none":
-        adjusted = under(replace(settings, adjustment="additive"))
+        with_adjustment = replace(settings, adjustment="additive")
+        adjusted = _stressed(basis, _with_events(choice, with_adjustment, events))
         if adjusted.cost > gamed.cost:
             remarks.append(
                 f"With a day-of adjustment, {adjusted.who} alone would cost the operator "
-                f"{number(adjusted.cost, 3)} {money} a day."
+                f"{number(adjusted.cost, 3)} {currency} a day."
             )
-    if (stretch := _dearest_stretch(found[choice.label].days)) is not None:
-        # Events bunch in one season, so gaming can pay then though not at the replay's means.
-        high = stretch["price"][stretch["price"] > 0]
-        then = under(settings, float(high.mean()), len(high) / _STRETCH)
-        part = _STRETCH / len(rebates)
-        if then.gain_interval and then.fleet_cost * part > gamed.fleet_cost:
-            low, top = then.gain_interval
-            gamed = replace(
-                then,
-                gain=then.gain * part,
-                gain_interval=(low * part, top * part),
-                cost=then.cost * part,
-                fleet_cost=then.fleet_cost * part,
-            )
+    # Events bunch in one season, so gaming can pay then though not at the replay's means.
+    stretch = _dearest_stretch(days)
+    if stretch is not None:
+        bunched = _Events.of(stretch)
+        in_stretch = _stressed(basis, _with_events(choice, settings, bunched))
+        over_replay = _scaled(in_stretch, _STRETCH / len(days))
+        if over_replay.fleet_cost > gamed.fleet_cost:
+            gamed = over_replay
+            first_date, count = str(stretch["date"].iloc[0])[:10], int((stretch["price"] > 0).sum())
             remarks.append(
                 f"The figures are for gaming only in the {_STRETCH} like days from "
-                f"{str(stretch['date'].iloc[0])[:10]}, which had {len(high)} events at a mean "
-                f"rebate of {number(float(high.mean()), 3)}, and are spread over the whole replay."
+                f"{first_date}, which had {count} events at a mean "
+                f"rebate of {number(bunched.rebate, 3)}, and are spread over the whole replay."
             )
     return replace(gamed, remarks=tuple(remarks))
 
 
+def _with_events(
+    choice: MechanismChoice, settings: BaselineRules, events: _Events
+) -> MechanismChoice:
+    options = {**choice.rules.options, "baseline": replace(settings, event_share=events.share)}
+    return replace(choice, rules=replace(choice.rules, rebate=events.rebate, options=options))
+
+
+def _scaled(gaming: Gaming, factor: float) -> Gaming:
+    """`gaming`, with all its money multiplied by `factor`."""
+    if gaming.gain_interval is None:
+        return gaming
+    low, high = gaming.gain_interval
+    return replace(
+        gaming,
+        gain=gaming.gain * factor,
+        gain_interval=(low * factor, high * factor),
+        cost=gaming.cost * factor,
+        fleet_cost=gaming.fleet_cost * factor,
+    )
+
+
 def _dearest_stretch(days: pd.DataFrame) -> pd.DataFrame | None:
-    """The run of one market's days with the most rebate, among those with an ordinary day."""
+    """The `_STRETCH` consecutive days of one market whose rebates add up to the most.
+
+    They must include an ordinary day, on which a baseline can be raised. None if no days do.
+    """
     best, most = None, 0.0
-    for _, own in days.groupby("market", observed=True):
-        rebates = own["price"].to_numpy()
-        for start in range(len(own) - _STRETCH + 1):
+    for _, of_market in days.groupby("market", observed=True):
+        rebates = of_market["price"].to_numpy()
+        for start in range(len(of_market) - _STRETCH + 1):
             run = rebates[start : start + _STRETCH]
             if run.sum() > most and not run.all():
-                best, most = own.iloc[start : start + _STRETCH], run.sum()
+                best, most = of_market.iloc[start : start + _STRETCH], run.sum()
     return best
 
 
 def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
+    """Stress the typical case's most dangerous load, and keep the strategy that costs the most."""
     from drmodel.studies.incentives import stress
     from drmodel.studies.incentives.scores import Score
 
@@ -131,10 +182,9 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     try:
         (trial,) = stress(
             case,
-            None,
-            choice.label,
-            STRESS_DAYS,
-            basis.seed,
+            mechanisms=choice.label,
+            days=STRESS_DAYS,
+            seed=basis.seed,
             rules=choice.rules,
             strategies="quick",
             replications=STRESS_SEASONS,
@@ -144,12 +194,15 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
         return Gaming(untested=f"The stress test could not run: {error}")
     # The programme's references are frozen, so what a rolling one would give away does not count.
-    paying = [one for one in trial.scores if one.pays and one is not trial.rolling_reference]
+    paying = [
+        score for score in trial.scores if score.pays and score is not trial.rolling_reference
+    ]
     if not paying:
         return Gaming(trial.load)
     fleet = case.problem.fleet
     use = day_total(np.abs(fleet.mean(fleet.baseline)))
-    scale = float(use.sum() / own) if (own := use[fleet.index[trial.load]]) else 1.0
+    use_of_load = use[fleet.index[trial.load]]
+    scale = float(use.sum() / use_of_load) if use_of_load else 1.0
 
     def at_worst(score: Score) -> float:
         # What one load can do alone, all can. A pair must conspire, so it counts once.

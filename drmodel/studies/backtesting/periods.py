@@ -12,6 +12,7 @@ from drmodel.fitting.intervals import Dates
 FEWEST_DAYS = 10
 """A class is not fitted on fewer, unless the window is shorter."""
 REFIT_DAYS = 5
+"""How often a rolling window is fitted again, unless the user says."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,14 @@ class Period:
 
 @dataclass(frozen=True)
 class Schedule:
-    """One fit on all days before `start`, or one on the last `window` days every `refit` days."""
+    """When bids are fitted, and on which days. Days are counted within one market.
+
+    Attributes:
+        start: The first day to replay. None starts as soon as there are enough days to fit on.
+        window: How many of the latest days a fit sees. None is all earlier days.
+        refit: How many days a fit serves. None is `REFIT_DAYS` with a window, and else all.
+        types: How many types each load is given. A fit needs a day for each.
+    """
 
     start: datetime.date | None
     window: int | None
@@ -42,19 +50,18 @@ class Schedule:
 
         A day can be fitted on for those that come `lag` or more days later.
         """
+        # For each day, how many of the market's days are known when its bids are made.
         known = np.searchsorted(dates, dates - np.timedelta64(lag, "D"), "right").tolist()
         fewest = max(min(FEWEST_DAYS, self.window or FEWEST_DAYS), self.types)
         if self.start is None:
             first = bisect_left(known, self.window or fewest)
         else:
-            first = max(
-                int(np.searchsorted(dates, np.datetime64(self.start))), bisect_left(known, fewest)
-            )
-        step = self.refit or (REFIT_DAYS if self.window else max(len(dates), 1))
-        return [
-            Period(
-                slice(max(known[day] - (self.window or day), 0), known[day]),
-                slice(day, min(day + step, len(dates))),
-            )
-            for day in range(first, len(dates), step)
-        ]
+            asked_for = int(np.searchsorted(dates, np.datetime64(self.start)))
+            first = max(asked_for, bisect_left(known, fewest))
+        length = self.refit or (REFIT_DAYS if self.window else max(len(dates), 1))
+        periods = []
+        for day in range(first, len(dates), length):
+            oldest = max(known[day] - self.window, 0) if self.window else 0
+            replayed = slice(day, min(day + length, len(dates)))
+            periods.append(Period(fitted=slice(oldest, known[day]), replayed=replayed))
+        return periods

@@ -1,4 +1,4 @@
-"""From what was read to the markets to replay."""
+"""Turns the meters, net demand and prices that were read into the seasons to replay."""
 
 import datetime
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
 from drmodel.fitting.supply.prices import DailyPrices
 from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
-from drmodel.studies.backtesting.gaps import Gaps
+from drmodel.studies.backtesting.gaps import Gaps, usable_days
 from drmodel.studies.backtesting.honest_days import use_in_earlier_hours
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.steps import Season
@@ -21,18 +21,30 @@ from formulations.common.arrays import Bools
 
 
 @dataclass(frozen=True, eq=False)
-class _Days:
-    """One interval's days. `shown` is the interval as the markets' labels name it, if they do."""
+class _IntervalDays:
+    """All the days at one interval.
+
+    `interval_label` is how the markets' labels name it, or "" if it is the only interval.
+    """
 
     table: DayTable
-    outside: DayTable
+    index_meters: DayTable
     prices: DailyPrices | None
-    shown: str
+    interval_label: str
 
 
 @dataclass(eq=False)
 class Planner:
-    """Makes the seasons, and keeps what it has to say of them."""
+    """Makes the seasons, and gathers notes and gaps as it does.
+
+    Attributes:
+        inputs: What was read, with the choice of days and the options of the fit.
+        seed: Fixes the types that are drawn for missing readings.
+        quantised: Whether a load's true baseline is taken to be that of its type.
+        notes: Remarks on the days that were chosen or left out.
+        file_notes: Remarks on how the files were read.
+        gaps: Counts of the days that cannot be replayed.
+    """
 
     inputs: Inputs
     seed: int
@@ -44,41 +56,57 @@ class Planner:
     def seasons(
         self, intervals: list[Interval], schedule: Schedule, forecast: ForecastOptions | None
     ) -> list[Season]:
-        """A season for each market that has days to replay."""
+        """A season for each market that has days to replay. Without `forecast`, bids are fitted."""
         inputs = self.inputs
-        # The first note on net demand or prices says what they are, not how they were read.
-        self.file_notes += inputs.meters.conclusions if inputs.meters else ()
-        self.file_notes += inputs.sessions.conclusions if inputs.sessions else ()
-        self.file_notes += inputs.net_demand.conclusions[1:] if inputs.net_demand else ()
-        self.file_notes += inputs.prices.notes[1:] if inputs.prices else ()
-        self.notes += inputs.prices.notes[:1] if inputs.prices else ()
-        every = [self._days(one, str(one) if len(intervals) > 1 else "") for one in intervals]
-        chosen = np.unique(np.concatenate([self._chosen(days) for days in every]))
+        self._note_files()
+        each_interval = [
+            self._interval_days(interval, str(interval) if len(intervals) > 1 else "")
+            for interval in intervals
+        ]
+        chosen = np.unique(np.concatenate([self._chosen_dates(days) for days in each_interval]))
         if not len(chosen):
             needed = (
                 "readings, net demand and prices" if inputs.prices else "readings and net demand"
             )
-            raise InputError(f"no day with {needed} is among those chosen. {_spans(inputs)}")
+            raise InputError(
+                f"no day with {needed} is among those chosen. {_dates_of_files(inputs)}"
+            )
         if schedule.start is None and (forecast or schedule.window is None):
             schedule = replace(schedule, start=as_date(chosen[len(chosen) // 2]))
             self.notes.append(f"The replay starts halfway, on {schedule.start} (--replay-from).")
         seasons: list[Season] = []
         if forecast is not None:
             assert schedule.start is not None
-            start = self._first_forecast(every, forecast, schedule.start, chosen)
-            seasons = [one for days in every for one in self._forecast(days, forecast, start)]
+            start = self._first_forecast(each_interval, forecast, schedule.start, chosen)
+            for days in each_interval:
+                seasons += self._forecast_seasons(days, forecast, start)
         else:
-            seasons = [one for days in every for one in self._fitted(days, schedule)]
+            for days in each_interval:
+                seasons += self._fitted_seasons(days, schedule)
         if not seasons:
             raise _nothing_left(chosen)
         return seasons
 
-    def _days(self, interval: Interval, shown: str) -> _Days:
+    def _note_files(self) -> None:
         inputs = self.inputs
-        table, outside = inputs.tables(interval)
+        if inputs.meters:
+            self.file_notes += inputs.meters.conclusions
+        if inputs.sessions:
+            self.file_notes += inputs.sessions.conclusions
+        # The first note on net demand or prices says what they are, not how they were read.
+        if inputs.net_demand:
+            self.file_notes += inputs.net_demand.conclusions[1:]
+        if inputs.prices:
+            self.notes += inputs.prices.notes[:1]
+            self.file_notes += inputs.prices.notes[1:]
+
+    def _interval_days(self, interval: Interval, interval_label: str) -> _IntervalDays:
+        inputs = self.inputs
+        table, index_meters = inputs.tables(interval)
         self.notes += table.notes
-        usable = table.read & table.demand_known
-        if lost := int(np.sum((inputs.selection.classify(table.dates) >= 0) & ~usable)):
+        chosen = inputs.selection.classify(table.dates) >= 0
+        lost = int(np.sum(chosen & ~(table.read & table.demand_known)))
+        if lost:
             self.notes.append(
                 f"Days left out at {interval} for having no readings or net demand: {lost:,}."
             )
@@ -89,19 +117,23 @@ class Planner:
                 "tested."
             )
         prices = inputs.prices.daily(interval, table.unit) if inputs.prices else None
-        return _Days(table, outside, prices, shown)
+        return _IntervalDays(table, index_meters, prices, interval_label)
 
-    def _chosen(self, days: _Days) -> Dates:
+    def _chosen_dates(self, days: _IntervalDays) -> Dates:
         dates, selection = days.table.dates, self.inputs.selection
-        usable = Gaps().usable(days.table, selection, days.prices, dates[0])
+        usable = usable_days(days.table, days.prices)
         return np.asarray(dates[usable & (selection.classify(dates) >= 0)])
 
     def _first_forecast(
-        self, every: list[_Days], forecast: ForecastOptions, start: datetime.date, chosen: Dates
+        self,
+        each_interval: list[_IntervalDays],
+        forecast: ForecastOptions,
+        start: datetime.date,
+        chosen: Dates,
     ) -> datetime.date:
         """`start`, or the first day on which enough is known at the gate closure."""
         first, selection = np.datetime64(start), self.inputs.selection
-        for days in every:
+        for days in each_interval:
             table = days.table
             read = table.read & ~selection.excluded(table.dates)
             known = table.dates[read & selection.in_period(table.dates)]
@@ -113,77 +145,81 @@ class Planner:
             self.notes.append(f"Too few days lie before {start}, so the replay starts on {first}.")
         return as_date(first)
 
-    def _forecast(
-        self, days: _Days, forecast: ForecastOptions, start: datetime.date
+    def _forecast_seasons(
+        self, days: _IntervalDays, forecast: ForecastOptions, start: datetime.date
     ) -> list[Season]:
         inputs, table = self.inputs, days.table
         bids = DailyBids(inputs, table.interval, forecast, start)
         self.notes += bids.fitted.case.notes
         rows = np.searchsorted(table.dates, bids.forecasts.history.dates)
-        usable = self.gaps.usable(table, inputs.selection, days.prices, start)[rows]
+        self.gaps.count_unusable_days(table, inputs.selection, days.prices, start)
+        usable = usable_days(table, days.prices)[rows]
         earlier = use_in_earlier_hours(inputs.meters, table)
         if earlier is not None:
             earlier = earlier[np.ix_(rows, bids.fitted.columns)]
-        seasons = forecast_seasons(bids, usable, earlier, days.shown, self.quantised)
-        if (given := bids.own_forecast_days) is not None:
+        seasons = forecast_seasons(bids, usable, earlier, days.interval_label, self.quantised)
+        if bids.own_forecast_days is not None:
             for season in seasons:
-                self.gaps.add("days_without_net_demand_forecast", ~np.isin(season.dates, given))
+                forecast_by_operator = np.isin(season.dates, bids.own_forecast_days)
+                self.gaps.add("days_without_net_demand_forecast", ~forecast_by_operator)
         return list(seasons)
 
-    def _fitted(self, days: _Days, schedule: Schedule) -> list[Season]:
+    def _fitted_seasons(self, days: _IntervalDays, schedule: Schedule) -> list[Season]:
         inputs, table = self.inputs, days.table
-        classes, earlier = (
-            inputs.selection.classify(table.dates),
-            use_in_earlier_hours(inputs.meters, table),
-        )
-        read = table.read & table.demand_known
-        priced = Gaps().usable(table, inputs.selection, days.prices, table.dates[0])
-        seasons: list[Season] = []
+        classes = inputs.selection.classify(table.dates)
+        earlier = use_in_earlier_hours(inputs.meters, table)
+        complete, usable = table.read & table.demand_known, usable_days(table, days.prices)
         lag = 1 if table.interval.parts is None else lag_of(inputs, table.interval, GATE_CLOSURE)
-        for place, name in enumerate(inputs.selection.names):
-            label, own = str(MarketLabel(name, days.shown)), read & (classes == place)
-            if not (periods := schedule.periods(table.dates[own], lag)):
+        seasons: list[Season] = []
+        for day_class, name in enumerate(inputs.selection.names):
+            label = str(MarketLabel(name, days.interval_label))
+            in_market = complete & (classes == day_class)
+            periods = schedule.periods(table.dates[in_market], lag)
+            if not periods:
                 self.notes.append(f"{label}: no day of this class is left to replay.")
                 continue
             # Days with no price can be fitted on before the replay, but never replayed.
-            first = table.dates[own][periods[0].replayed.start]
-            own &= priced | (table.dates < first)
-            dates = table.dates[own]
-            if not (periods := schedule.periods(dates, lag)):
+            first_replayed = table.dates[in_market][periods[0].replayed.start]
+            in_market &= usable | (table.dates < first_replayed)
+            dates = table.dates[in_market]
+            periods = schedule.periods(dates, lag)
+            if not periods:
                 continue
-            self._note_late_start(label, dates < first, dates, schedule)
-            real = MarketReadings(
+            self._note_late_start(label, dates < first_replayed, dates, schedule)
+            readings = MarketReadings(
                 label,
-                table.take(own),
-                None if earlier is None else earlier[own],
-                days.outside.take(own),
+                table.take(in_market),
+                None if earlier is None else earlier[in_market],
+                days.index_meters.take(in_market),
             )
-            options = inputs.fit_options
-            seasons.append(
-                FittedSeason(
-                    real,
-                    periods,
-                    options,
-                    prices=days.prices,
-                    seed=self.seed,
-                    quantised=self.quantised,
-                    lag=lag,
-                )
+            season = FittedSeason(
+                readings,
+                periods,
+                inputs.fit_options,
+                prices=days.prices,
+                seed=self.seed,
+                quantised=self.quantised,
+                lag=lag,
             )
+            seasons.append(season)
         if seasons:
             start = schedule.start or min(season.dates[0] for season in seasons)
-            self.gaps.usable(table, inputs.selection, days.prices, start)
+            self.gaps.count_unusable_days(table, inputs.selection, days.prices, start)
         return seasons
 
     def _note_late_start(self, label: str, before: Bools, dates: Dates, schedule: Schedule) -> None:
-        if schedule.start and (late := int(np.sum(dates[before] >= np.datetime64(schedule.start)))):
+        """Say so if any of the days `before` the replay were asked to be in it."""
+        if schedule.start is None:
+            return
+        late = int(np.sum(dates[before] >= np.datetime64(schedule.start)))
+        if late:
             self.notes.append(
                 f"{label}: too few days lie before {schedule.start}, so the next {late} were used "
                 f"to fit, and its replay starts on {dates[~before][0]}."
             )
 
 
-def _spans(inputs: Inputs) -> str:
+def _dates_of_files(inputs: Inputs) -> str:
     """The dates of each file."""
     files = {
         "readings run": inputs.meters,
@@ -191,10 +227,10 @@ def _spans(inputs: Inputs) -> str:
         "prices run": inputs.prices.real_time if inputs.prices else None,
     }
     return " ".join(
-        f"The {what} from {as_date(one.starts[0].astype('datetime64[D]'))} to "
-        f"{as_date(one.starts[-1].astype('datetime64[D]'))}."
-        for what, one in files.items()
-        if one is not None
+        f"The {what} from {as_date(series.starts[0].astype('datetime64[D]'))} to "
+        f"{as_date(series.starts[-1].astype('datetime64[D]'))}."
+        for what, series in files.items()
+        if series is not None
     )
 
 

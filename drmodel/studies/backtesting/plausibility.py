@@ -19,6 +19,7 @@ FAR = 10
 """A meter is suspect if it stays this many times above or below its reference."""
 ABSURD = 100
 """So is one reading, or the mean price, that is this many times what it should be near."""
+_MOST_NAMED = 10
 
 
 @dataclass(eq=False)
@@ -29,22 +30,23 @@ class MeterWatch:
     _far_days: Counter[str] = field(default_factory=Counter)
     _zero_days: Counter[str] = field(default_factory=Counter)
 
-    def add(self, fleet: Fleet, use: Floats, missing: Bools) -> None:
-        """Take the next days' `use` (day × load)."""
+    def add(self, fleet: Fleet, use: Floats, ignored: Bools) -> None:
+        """Check the next days' `use` (day × load), other than the readings marked `ignored`."""
         usual, swing = np.abs(day_total(fleet.reference_baseline)), day_total(fleet.swing)
-        for read, absent in zip(np.abs(use), missing, strict=True):
+        for reading, skip in zip(np.abs(use), ignored, strict=True):
             # For a meter that swings by as much as it uses, a low reading is ordinary.
-            low = (FAR * read < usual) & (usual > swing)
-            far = (low | (read > FAR * (usual + swing))) & (usual > 0) & ~absent
-            loads = {fleet.names[load]: load for load in np.flatnonzero(far)}
-            self._far_days = Counter({name: self._far_days[name] + 1 for name in loads})
-            self._zero_days = Counter(
-                {name: self._zero_days[name] + 1 for name in loads if not read[loads[name]]}
-            )
-            for name, load in loads.items():
-                spike = read[load] > ABSURD * (usual[load] + swing[load])
+            too_low = (FAR * reading < usual) & (usual > swing)
+            too_high = reading > FAR * (usual + swing)
+            far = (too_low | too_high) & (usual > 0) & ~skip
+            suspects = {fleet.names[load]: load for load in np.flatnonzero(far)}
+            at_zero = [name for name, load in suspects.items() if not reading[load]]
+            # These count days in a row, so a meter that reads normally today starts again.
+            self._far_days = Counter({name: self._far_days[name] + 1 for name in suspects})
+            self._zero_days = Counter({name: self._zero_days[name] + 1 for name in at_zero})
+            for name, load in suspects.items():
+                spike = reading[load] > ABSURD * (usual[load] + swing[load])
                 if spike or self._far_days[name] >= SILENT_DAYS:
-                    self.gaps.far.setdefault(name, float(read[load] / usual[load]))
+                    self.gaps.far.setdefault(name, float(reading[load] / usual[load]))
                 if self._zero_days[name] >= SILENT_DAYS:
                     self.gaps.silent[name] = None
 
@@ -54,11 +56,11 @@ def meter_warnings(gaps: Gaps) -> list[str]:
     if not gaps.far:
         return []
     named = [f"{listed([name])} at {number(ratio, 2)} times it" for name, ratio in gaps.far.items()]
-    more = f" and {len(named) - 10:,} more" if len(named) > 10 else ""
+    more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
     return [
         f"Meters that read far from their reference, and may be broken: {len(named):,} "
-        f"({', '.join(named[:10])}{more}). Their readings count as real in every figure. Mend "
-        "their readings or delete them from the file, and run again."
+        f"({', '.join(named[:_MOST_NAMED])}{more}). Their readings count as real in every figure. "
+        "Mend their readings or delete them from the file, and run again."
     ]
 
 
@@ -70,17 +72,17 @@ def mean_price(prices: Sequence[float], case: Case) -> float | None:
 def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> list[str]:
     """A warning if the prices are out of all proportion to the loads' costs and their bill."""
     curves = case.problem.fleet.curves
-    first = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
-    first = first[np.isfinite(first) & (first > 0)]
-    known = {"the retail price": retail_price} if retail_price > 0 else {}
-    if len(first):
-        known["a first reduction's usual cost"] = float(np.median(first))
-    if not (prices and known):
+    first_costs = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
+    first_costs = first_costs[np.isfinite(first_costs) & (first_costs > 0)]
+    yardsticks = {"the retail price": retail_price} if retail_price > 0 else {}
+    if len(first_costs):
+        yardsticks["a first reduction's usual cost"] = float(np.median(first_costs))
+    if not (prices and yardsticks):
         return []
-    size = float(np.mean(np.abs(prices)))
-    if min(known.values()) / ABSURD <= size <= max(known.values()) * ABSURD / 2:
+    mean_size = float(np.mean(np.abs(prices)))
+    if min(yardsticks.values()) / ABSURD <= mean_size <= max(yardsticks.values()) * ABSURD / 2:
         return []
-    against = " and ".join(f"{what} is {number(one, 3)}" for what, one in known.items())
+    against = " and ".join(f"{what} is {number(value, 3)}" for what, value in yardsticks.items())
     return [
         f"The prices may be in the wrong unit: their mean is {number(float(np.mean(prices)), 3)} "
         f"{case.units.currency} a {case.units.energy}, where {against}. Check --price-unit."

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from drmodel.case import Case
 from drmodel.common.errors import InfeasibleError, located
 from drmodel.fitting.intervals import Dates
 from drmodel.mechanisms import Conditions, Market
@@ -32,14 +33,43 @@ def needs_of(chosen: list[MechanismChoice], past_limits: bool) -> Needs | None:
     """What those mechanisms read of a clearing; None if there are none."""
     if not chosen:
         return None
-    references = (one.rules.reference for one in chosen if one.traits.settles_on_meter)
-    paying = any(one.traits.needs_payments for one in chosen)
-    return Needs(paying, tuple(dict.fromkeys(references)), past_limits)
+    references = (choice.rules.reference for choice in chosen if choice.traits.settles_on_meter)
+    return Needs(
+        payments=any(choice.traits.needs_payments for choice in chosen),
+        references=tuple(dict.fromkeys(references)),
+        past_limits=past_limits,
+    )
+
+
+class _Stretch(NamedTuple):
+    """Some of a step's days, and what came of them under one mechanism."""
+
+    part: slice
+    days: Conditions
+    outcome: Outcome
+    unlimited: bool
+    """Whether they were cleared without the reserve's limits."""
+
+
+class _Promise(NamedTuple):
+    """The saving that the bids of one step expected."""
+
+    saving: float
+    season: Season
+    place: int
 
 
 @dataclass(eq=False)
 class Entrant:
-    """One mechanism in a replay."""
+    """One mechanism in a replay.
+
+    Attributes:
+        choice: The mechanism and its rules.
+        faces_frozen: Whether it is run on each step's `frozen` case, not on `as_fitted`.
+        tally: Its outcomes so far.
+        remarks: Its notes on the seasons that have ended.
+        running: The mechanism in the present season, whose memory lasts from step to step.
+    """
 
     choice: MechanismChoice
     faces_frozen: bool
@@ -48,16 +78,16 @@ class Entrant:
     running: Running | None = None
 
     def bid(self, market: Market, posed: Posed, daily: bool) -> Running:
-        """The mechanism for new bids. Of daily ones, one that carries on needs no history.
+        """The mechanism, opened on the new bids of `market` or carried on to them.
 
-        One that estimates baselines always gets it, since it calls events by the recent days.
+        Making the history every day is slow, so with `daily` bids only a mechanism that needs it
+        gets it: one that starts afresh and reads it, or one that estimates baselines, since it
+        calls events by the recent days.
         """
         traits = self.choice.traits
         carries_on = self.running is not None and can_rebid(self.running.mechanism)
-        wanted = (
-            not daily or traits.estimates_baselines or (traits.needs_history and not carries_on)
-        )
-        history = posed.history() if wanted else None
+        needs_history = traits.estimates_baselines or (traits.needs_history and not carries_on)
+        history = posed.history() if needs_history or not daily else None
         if self.running is None:
             self.running = self.choice.open(market, history)
         else:
@@ -67,7 +97,23 @@ class Entrant:
 
 @dataclass(eq=False)
 class Replay:
-    """Runs the seasons into the tallies, and keeps what each step said."""
+    """Runs the seasons into the tallies, and gathers what the result reports of each step.
+
+    Attributes:
+        entrants: The mechanisms.
+        without: The tally of the same days with no programme.
+        clearer: Clears each step's day-ahead markets.
+        dates: The replayed days of all markets. A day's number is its place here, from 1.
+        gaps: Where missing readings and suspect meters are entered.
+        currency: The currency of the cases.
+        unit: Their unit of energy.
+        fits: A row of `Backtest.fits` for each step.
+        notes: The cases' notes, as an ordered set.
+        assumed: The cases' assumptions, as an ordered set.
+        covered: Each step's `Step.covered`, by what was forecast.
+        promises: The saving that each step's bids expected.
+        prices: The real-time price of each day and interval, if prices are real.
+    """
 
     entrants: list[Entrant]
     without: Tally
@@ -80,10 +126,8 @@ class Replay:
     notes: dict[str, None] = field(default_factory=dict)
     assumed: dict[str, None] = field(default_factory=dict)
     covered: dict[str, list[Bools]] = field(default_factory=dict)
-    savings: list[tuple[float, Season, int]] = field(default_factory=list)
-    """The saving that each step's bids expected."""
+    promises: list[_Promise] = field(default_factory=list)
     prices: list[float] = field(default_factory=list)
-    """The real-time price of each day and interval, if prices are real."""
 
     def season(self, season: Season, mapper: Mapper, prefix: str) -> None:
         """Replay one market. `prefix` goes before the mechanisms' notes on it."""
@@ -93,34 +137,40 @@ class Replay:
             with located(season.describe(place)):
                 self._step(season, step, clearings)
             self._record(season, place, step, clearings)
-            self.gaps.add_missing(step.frozen.case.problem.fleet.names, step.missing, gaps_in_a_row)
+            fleet = step.frozen.case.problem.fleet
+            self.gaps.add_missing(fleet.names, step.missing, gaps_in_a_row)
             use = day_total(step.frozen.days.truth.baseline, 2)
-            watch.add(step.frozen.case.problem.fleet, use, step.missing | step.vehicles)
+            watch.add(fleet, use, ignored=step.missing | step.vehicles)
             report_progress(f"Replaying {season.label}", place + 1, len(season))
         for entrant in self.entrants:
             assert entrant.running is not None
             entrant.remarks += [prefix + note for note in entrant.running.notes(len(season.dates))]
             entrant.running = None
 
+    def typical_case(self) -> Case:
+        """The bids whose expected saving was the median."""
+        median = sorted(self.promises, key=lambda promise: promise.saving)[len(self.promises) // 2]
+        return median.season.cases(median.place)[0]
+
+    def coverage(self) -> dict[str, float]:
+        """How often the forecasts' intervals held, by what was forecast."""
+        held = {name: np.concatenate(steps) for name, steps in self.covered.items()}
+        return {name: float(inside.mean()) for name, inside in held.items() if len(inside)}
+
     def _step(self, season: Season, step: Step, clearings: Clearings) -> None:
+        """Add one step's days to the tally of no programme, and to that of each mechanism."""
         numbers = np.searchsorted(self.dates, step.dates) + 1
-        frozen, problem = step.frozen, step.frozen.case.problem
-        dispatch, expected = clearings.dispatch_without_programme, clearings.cost_without_programme
-        # A recorded price is the one at what the loads really used: only a change moves it.
-        bought = frozen.days.net_demand + frozen.days.truth.baseline.sum(axis=1) - dispatch
-        offset = season.impact / 2 * day_total(bought**2)
-        if season.impact and frozen.days.reserve_price is not None:
-            price = frozen.days.reserve_price - season.impact * bought
-            frozen = replace(frozen, days=replace(frozen.days, reserve_price=price))
+        problem, idle_dispatch = step.frozen.case.problem, clearings.dispatch_without_programme
+        frozen, cost_offset = _with_price_impact(step.frozen, idle_dispatch, season.impact)
 
-        def count(
-            tally: Tally, expected: float, part: slice, days: Conditions, found: Outcome
-        ) -> None:
-            found = replace(found, supply_cost=found.supply_cost + offset[part])
-            tally.add(season.label, problem.fleet, expected, numbers[part], days, found)
+        def count(tally: Tally, expected_cost: float, stretch: _Stretch) -> None:
+            part, days, happened, _ = stretch
+            happened = replace(happened, supply_cost=happened.supply_cost + cost_offset[part])
+            tally.add(season.label, problem.fleet, expected_cost, numbers[part], days, happened)
 
-        idle = _no_programme(problem, dispatch, frozen.days)
-        count(self.without, expected, slice(None), frozen.days, idle)
+        idle = _no_programme(problem, idle_dispatch, frozen.days)
+        idle_days = _Stretch(slice(None), frozen.days, idle, unlimited=False)
+        count(self.without, clearings.cost_without_programme, idle_days)
         past_limits = np.zeros(len(numbers), bool)
         for faces_frozen, posed, cleared in (
             (True, frozen, clearings.frozen),
@@ -129,33 +179,39 @@ class Replay:
             if posed is None or cleared is None:
                 continue
             market = self.clearer.market(posed.case, cleared, season.daily)
-            for entrant in (one for one in self.entrants if one.faces_frozen == faces_frozen):
-                for part, days, found, unlimited in self._run(entrant, posed, cleared, market):
-                    if unlimited:
-                        found, past_limits[part] = _within(problem, days, found), True
-                    count(entrant.tally, cleared.expected_cost, part, days, found)
+            facing = [entrant for entrant in self.entrants if entrant.faces_frozen == faces_frozen]
+            for entrant in facing:
+                for stretch in self._run(entrant, posed, cleared, market):
+                    if stretch.unlimited:
+                        past_limits[stretch.part] = True
+                        stretch = _costed_within_limits(problem, stretch)
+                    count(entrant.tally, cleared.expected_cost, stretch)
         self.gaps.add("days_past_reserve_limits", past_limits)
 
     def _run(
         self, entrant: Entrant, posed: Posed, cleared: Cleared, market: Market
-    ) -> Iterator[tuple[slice, Conditions, Outcome, bool]]:
-        """Stretches of the days, each with its outcome and whether the reserve had no limits."""
+    ) -> Iterator[_Stretch]:
+        """Run a step's days together, or one at a time if the reserve cannot balance them all.
+
+        A day that it cannot balance is then cleared without the reserve's limits.
+        """
         try:
-            found = entrant.bid(market, posed, market.daily).run(posed.days)
+            happened = entrant.bid(market, posed, market.daily).run(posed.days)
         except InfeasibleError:
             if not entrant.faces_frozen:
                 raise
         else:
-            yield slice(None), posed.days, found, cleared.unlimited
+            yield _Stretch(slice(None), posed.days, happened, cleared.unlimited)
             return
-        wide = self.clearer.market(posed.case, cleared, market.daily, unlimited=True)
-        for day in range(len(posed.days.net_demand)):
-            days, unlimited = one_day(posed.days, day), cleared.unlimited
+        unlimited_market = self.clearer.market(posed.case, cleared, market.daily, unlimited=True)
+        for place in range(len(posed.days.net_demand)):
+            day, unlimited = one_day(posed.days, place), cleared.unlimited
             try:
-                found = entrant.bid(market, posed, True).run(days)
+                happened = entrant.bid(market, posed, daily=True).run(day)
             except InfeasibleError:
-                found, unlimited = entrant.bid(wide, posed, True).run(days), True
-            yield slice(day, day + 1), days, found, unlimited
+                happened = entrant.bid(unlimited_market, posed, daily=True).run(day)
+                unlimited = True
+            yield _Stretch(slice(place, place + 1), day, happened, unlimited)
 
     def _record(self, season: Season, place: int, step: Step, clearings: Clearings) -> None:
         case, cleared = step.frozen.case, clearings.as_fitted or clearings.frozen
@@ -168,7 +224,7 @@ class Replay:
         for name, held in step.covered.items():
             self.covered.setdefault(name, []).append(held)
         saving = clearings.cost_without_programme - cleared.expected_cost
-        self.savings.append((float(np.nan_to_num(saving)), season, place))
+        self.promises.append(_Promise(float(np.nan_to_num(saving)), season, place))
         self.fits.append(
             {
                 "market": season.label,
@@ -185,6 +241,21 @@ class Replay:
                 "expected_outlay": float((cleared.gain + cleared.load_costs).sum()),
             }
         )
+
+
+def _with_price_impact(posed: Posed, dispatch: PerInterval, impact: float) -> tuple[Posed, Floats]:
+    """The days with a reserve whose price rises by `impact` a unit, and an amount to add to costs.
+
+    A recorded price p is the one at the energy b that was really bought, with no programme and
+    that `dispatch`. So the marginal cost of r is p + impact × (r − b), and its linear term is
+    p − impact × b. Adding impact × b² / 2 makes the cost of b itself p × b, as it was.
+    """
+    days = posed.days
+    bought = days.net_demand + days.truth.baseline.sum(axis=1) - dispatch
+    cost_offset = impact / 2 * day_total(bought**2)
+    if impact and days.reserve_price is not None:
+        days = replace(days, reserve_price=days.reserve_price - impact * bought)
+    return replace(posed, days=days), cost_offset
 
 
 def _no_programme(problem: Problem, dispatch: PerInterval, days: Conditions) -> Outcome:
@@ -207,8 +278,17 @@ def _no_programme(problem: Problem, dispatch: PerInterval, days: Conditions) -> 
     )
 
 
-def _within(problem: Problem, days: Conditions, found: Outcome) -> Outcome:
-    """`found`, with the energy past the reserve's limits costed as under any other mechanism."""
-    names = ("dispatch", "price", "consumption", "true_cost", "settlement")
-    real = outcome(problem, days, **{name: getattr(found, name) for name in names})
-    return replace(found, supply_cost=real.supply_cost, unbalanced=real.unbalanced)
+def _costed_within_limits(problem: Problem, stretch: _Stretch) -> _Stretch:
+    """`stretch`, with the energy past the reserve's limits costed as under any other mechanism."""
+    happened = stretch.outcome
+    limited = outcome(
+        problem,
+        stretch.days,
+        dispatch=happened.dispatch,
+        price=happened.price,
+        consumption=happened.consumption,
+        true_cost=happened.true_cost,
+        settlement=happened.settlement,
+    )
+    costed = replace(happened, supply_cost=limited.supply_cost, unbalanced=limited.unbalanced)
+    return stretch._replace(outcome=costed)

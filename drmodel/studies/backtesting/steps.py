@@ -1,4 +1,8 @@
-"""What a replay is given: markets, each a series of bids with the real days that follow them."""
+"""What a replay is given: markets, each a series of bids with the real days that follow them.
+
+A *season* is the replayed days of one market. It is cut into *steps*, each with one set of bids and
+so one day-ahead clearing. A step's `place` is its position in the season, from 0.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,47 +16,62 @@ from formulations.common.arrays import Bools
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """One set of bids, and the days that they are tried on."""
+    """One set of bids, and the days that they are tried on.
+
+    Attributes:
+        case: The bids, with the supply.
+        days: The replayed days, as honest loads meet them.
+        history: Makes the earlier days, which only some mechanisms need.
+    """
 
     case: Case
     days: Conditions
     history: Callable[[], Conditions]
-    """The days before."""
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One clearing of a market. `frozen` has references from before the replay, and true costs."""
+    """One clearing of a market, and the days that are run under it.
+
+    Attributes:
+        dates: The replayed days.
+        frozen: The bids with references fixed before the replay, and days on which each load's true
+            costs follow its reading.
+        as_fitted: The bids with the fit's own references, and days on which each load has its
+            type's costs. None if every mechanism must face `frozen`.
+        seen: The days that the bids came from.
+        missing: The readings that were not there (day × load).
+        covered: Whether each forecast's 90% interval held, by what was forecast.
+        vehicles: The loads that come from charging sessions.
+    """
 
     dates: Dates
     frozen: Posed
     as_fitted: Posed | None
-    """With each fit's own references and each type's costs, unless all must face `frozen`."""
     seen: Dates
-    """The days that the bids came from."""
     missing: Bools = field(repr=False)
-    """The readings that were not there (day × load)."""
     covered: dict[str, Bools] = field(default_factory=dict, repr=False)
-    """Whether each forecast's 90% interval held, by what was forecast."""
     vehicles: Bools | bool = field(default=False, repr=False)
-    """The loads that come from charging sessions."""
 
 
 class Season(Protocol):
     """The replayed days of one market: one class of day, at one interval."""
 
     @property
-    def label(self) -> str: ...
+    def label(self) -> str:
+        """The market's name, such as "weekday@17:00"."""
 
     @property
-    def interval(self) -> Interval: ...
+    def interval(self) -> Interval:
+        """The time of day that the market covers."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """Every load that takes part on some day."""
 
     @property
-    def dates(self) -> Dates: ...
+    def dates(self) -> Dates:
+        """The days that are replayed."""
 
     @property
     def daily(self) -> bool:
@@ -71,4 +90,5 @@ class Season(Protocol):
     def cases(self, place: int) -> tuple[Case, Case | None]:
         """The cases of a step's `frozen` and `as_fitted`."""
 
-    def step(self, place: int) -> Step: ...
+    def step(self, place: int) -> Step:
+        """The bids and the days of the step at `place`."""
