@@ -26,11 +26,17 @@ from formulations.realtime.hindsight import costs_with_hindsight, mean_value_pro
 from formulations.registry import under
 
 _REPLICATIONS = 20
+"""How many fresh samples the gap is measured on."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure, and its 95% interval if it is sampled."""
+    """A figure that may be sampled.
+
+    Attributes:
+        value: The figure.
+        interval: Its 95% interval, or None if it is exact.
+    """
 
     value: float
     interval: tuple[float, float] | None
@@ -38,20 +44,29 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Certificate(Shown):
-    """All in the case's currency. A value of None has no bound, and `notes` says why."""
+    """What `certify` found. Money is expected, for one day.
+
+    Attributes:
+        gap: How much more the dispatch is estimated to cost than the true optimum.
+        gap_bound: The gap is below this with 95% confidence. It is 0 if the market was proven
+            without sampling.
+        value_of_stochastic_solution: What is saved against dispatching for the mean day. None if it
+            has no bound.
+        value_of_perfect_information: What more would be saved if each day were known before the
+            dispatch. None if it has no bound.
+        notes: Why a value is None, and whether the result was proven.
+        currency: The case's currency.
+    """
 
     gap: float
-    """How much more the dispatch is estimated to cost than the true optimum."""
     gap_bound: float
-    """The gap is below this with 95% confidence; 0 if the market was proven without sampling."""
     value_of_stochastic_solution: Estimate | None
-    """What is saved against dispatching for the mean day."""
     value_of_perfect_information: Estimate | None
-    """What more would be saved if each day were known before the dispatch."""
     notes: tuple[str, ...]
     currency: str = ""
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field but the currency, ready for JSON."""
         return {key: value for key, value in asdict(self).items() if key != "currency"}
 
 
@@ -60,8 +75,12 @@ def certify(result: Result) -> Certificate:
     """Judge a result's dispatch on scenarios that it has not seen.
 
     The gap is bounded as by Mak, Morton and Wood: on each of 20 fresh samples, the cost of the
-    dispatch less that sample's own optimum. It judges against the case alone, so for a user's
-    model it includes the cost of the added constraints.
+    dispatch less that sample's own optimum. It judges against the case alone, so for a user's model
+    it includes the cost of the added constraints.
+
+    Args:
+        result: From `clear`. It must be of one interval, have a policy, and be proven or have a
+            bound on its cost.
     """
     if not isinstance(result, Result):
         raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
@@ -70,28 +89,25 @@ def certify(result: Result) -> Certificate:
         raise InputError("a result whose constraints bind in real time cannot be certified.")
     if result.status != "optimal" and result.expected_cost_bound is None:
         raise InputError("a result with no bound on its cost cannot be certified. Allow more time.")
-    problem, notes = straightened(result.case.problem)[0], []
-    bound = result.expected_cost_bound
-    open_gap = 0.0 if bound is None else result.expected_cost - bound
+    problem, _ = straightened(result.case.problem)
+    notes = []
+    cost_bound = result.expected_cost_bound
+    # What the solver itself left unproven, on the result's own scenarios.
+    open_gap = 0.0 if cost_bound is None else result.expected_cost - cost_bound
     if open_gap:
         notes.append("The result is not proven, so its gap is measured against bounds, not optima.")
     with located(result.case.source):
-        gap = bound = open_gap
+        gap = gap_bound = open_gap
         if result.expectation == "sampled":
-            gap, bound = _gap(result, problem, open_gap)
-        budget = DIRECT_BUDGET if problem.convex_in_real_time else INTEGER_MODEL_BUDGET
-        count, sampled = scenario_plan(problem, budget, None)
-        if sampled:
-            scenarios = sample_scenarios(problem, count, result.seed, "values")
-        else:
-            scenarios = enumerate_scenarios(problem)
+            gap, gap_bound = _gap(result, problem, open_gap)
+        scenarios = _scenarios_for_values(problem, result.seed)
         planned = _costs(problem, scenarios, result.dispatch)
 
-        def worth(difference: Callable[[], Floats], endless: str) -> Estimate | None:
+        def worth(difference: Callable[[], Floats], note_if_unbounded: str) -> Estimate | None:
             try:
                 return _estimate(scenarios, difference())
             except (InfeasibleError, UnboundedError, BeyondReachError):
-                notes.append(endless)
+                notes.append(note_if_unbounded)
                 return None
 
         modelling = worth(
@@ -102,21 +118,37 @@ def certify(result: Result) -> Certificate:
             lambda: planned - costs_with_hindsight(problem, scenarios),
             "With each day known ahead, the cost would have no lower bound.",
         )
-    return Certificate(gap, bound, modelling, information, tuple(notes), result.case.units.currency)
+    return Certificate(
+        gap, gap_bound, modelling, information, tuple(notes), result.case.units.currency
+    )
+
+
+def _scenarios_for_values(problem: Problem, seed: int) -> Scenarios:
+    """Every scenario if they are few enough, and else a sample that the result has not seen."""
+    budget = DIRECT_BUDGET if problem.convex_in_real_time else INTEGER_MODEL_BUDGET
+    count, sampled = scenario_plan(problem, budget, None)
+    if sampled:
+        return sample_scenarios(problem, count, seed, "values")
+    return enumerate_scenarios(problem)
 
 
 def _gap(result: Result, problem: Problem, open_gap: float) -> tuple[float, float]:
-    """Each fresh sample is solved as closely as the result was."""
-    count, controls = result.scenarios or 0, Controls(open_gap / (abs(result.expected_cost) or 1))
+    """The mean gap on fresh samples, and its upper 95% bound.
+
+    Each sample is solved only as closely as the result was, which left `open_gap` unproven.
+    """
+    count = result.scenarios or 0
+    controls = Controls(open_gap / (abs(result.expected_cost) or 1))
     formulation = choose_formulation(problem, "auto", count)
     if not formulation.uses_scenarios:
         formulation = choose_formulation(problem, "decomposition", count)
     gaps = np.zeros(_REPLICATIONS)
     for index in range(_REPLICATIONS):
         scenarios = sample_scenarios(problem, count, result.seed, f"certificate {index}")
-        found = under(controls, formulation).solve(problem, scenarios)
-        best = found.objective - found.gap
-        gaps[index] = max(evaluate(problem, scenarios, result.dispatch).objective - best, 0.0)
+        solution = under(controls, formulation).solve(problem, scenarios)
+        least_possible = solution.objective - solution.gap
+        cost = evaluate(problem, scenarios, result.dispatch).objective
+        gaps[index] = max(cost - least_possible, 0.0)
         report_progress("Fresh samples", index + 1, _REPLICATIONS)
     margin = student(_REPLICATIONS, 0.95) * standard_error(gaps, gaps.mean())
     return float(gaps.mean()), float(gaps.mean() + margin)
@@ -134,6 +166,7 @@ def _mean_day_dispatch(problem: Problem) -> float:
 
 
 def _costs(problem: Problem, scenarios: Scenarios, dispatch: float) -> Floats:
+    """The whole cost of each scenario under that dispatch."""
     solution = evaluate(problem, scenarios, dispatch)
     assert solution.scenario_costs is not None
     return solution.generator_cost + solution.scenario_costs
@@ -144,5 +177,5 @@ def _estimate(scenarios: Scenarios, values: Floats) -> Estimate:
     if not scenarios.sampled:
         return estimate
     means = scenarios.batch_means(values)
-    reach = student(len(means)) * float(standard_error(means, estimate.value))
-    return replace(estimate, interval=(estimate.value - reach, estimate.value + reach))
+    margin = student(len(means)) * float(standard_error(means, estimate.value))
+    return replace(estimate, interval=(estimate.value - margin, estimate.value + margin))

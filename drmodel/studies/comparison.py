@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -38,22 +38,39 @@ FORMAT = 1
 TIME_LIMIT = 120.0
 
 _COMPILE_SECONDS = 600.0
+"""Allowed beyond the time limit for the warm-up, in which kernels may have to be compiled."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How one formulation fared. A figure that it did not reach is None."""
+    """How one formulation fared. A figure that it did not reach is None.
+
+    Attributes:
+        name: The formulation's name.
+        status: How the trial ended.
+        declined: The reason, for any status but "solved".
+        solver: The solver that the formulation used.
+        expectation: "sampled" if it solved on the common sample, and else "exact".
+        expected_cost: The cost of its optimum.
+        dispatch: Its dispatch, or with a horizon one for each interval.
+        payment_difference: The most by which a load's payment differs from that of the comparison's
+            reference.
+        residual: The largest relative violation of the optimality conditions.
+        variables: The number of variables that it solved for.
+        build_seconds: The time taken to build the model.
+        solve_seconds: The time taken to solve it for the dispatch.
+        payment_seconds: The time taken to solve the market without each load.
+        seconds: Those three together.
+    """
 
     name: str
     status: Literal["solved", "declined", "timed out", "failed"]
     declined: str | None = None
-    """The reason, for any status but "solved"."""
     solver: str | None = None
     expectation: str | None = None
     expected_cost: float | None = None
     dispatch: float | list[float] | None = None
     payment_difference: float | None = None
-    """The largest, over all loads, from the payments of the comparison's reference."""
     residual: float | None = None
     variables: int | None = None
     build_seconds: float | None = None
@@ -64,16 +81,26 @@ class Trial:
 
 @dataclass(frozen=True)
 class Comparison(Shown):
-    """The trials, in the order asked for."""
+    """What `compare` found.
+
+    Attributes:
+        case: The market.
+        expectation: Whether the common scenarios are all that can occur ("exact") or "sampled".
+        scenarios: How many there are.
+        seed: The seed of the sample.
+        time_limit: The seconds that each formulation was allowed.
+        reference: The formulation from whose payments the differences are taken. None if none
+            reached the payments.
+        formulations: The trials, in the order asked for.
+        notes: What the reader should know of the case, and why figures may differ.
+    """
 
     case: Case
     expectation: str
-    """Whether the common scenarios are all that can occur ("exact") or "sampled"."""
     scenarios: int
     seed: int
     time_limit: float
     reference: str | None
-    """The formulation from whose payments the differences are taken."""
     formulations: tuple[Trial, ...]
     notes: tuple[str, ...]
 
@@ -112,6 +139,20 @@ class _Task:
         return enumerate_scenarios(self.problem)
 
 
+class _Attempt(NamedTuple):
+    """One formulation's trial, and each bid's payment if it reached them."""
+
+    trial: Trial
+    payments: Floats | None = None
+
+    def compared_with(self, reference: "_Attempt | None") -> Trial:
+        """The trial, with its `payment_difference` if both have payments."""
+        if self.payments is None or reference is None or reference.payments is None:
+            return self.trial
+        difference = abs(self.payments - reference.payments).max(initial=0)
+        return replace(self.trial, payment_difference=float(difference))
+
+
 @names_wrong_arguments
 def compare(
     case: Case,
@@ -133,14 +174,16 @@ def compare(
     case, seed = as_case(case, "compare", horizon=True), as_seed(seed)
     if not as_number(time_limit, "the time limit") > 0:
         raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit}.")
-    wanted = (
-        [formulations] if isinstance(formulations, str) else formulations or names_for(case.problem)
-    )
-    chosen = [formulation_named(one) if isinstance(one, str) else one for one in wanted]
+    if isinstance(formulations, str):
+        formulations = [formulations]
+    chosen = [
+        formulation_named(wanted) if isinstance(wanted, str) else wanted
+        for wanted in formulations or names_for(case.problem)
+    ]
     with located(case.source):
-        problem, rounded = straightened(case.problem)
+        problem, rounding_notes = straightened(case.problem)
         task = _common_task(problem, scenarios, seed)
-    runs: list[tuple[Trial, Floats | None]] = []
+    runs: list[_Attempt] = []
     worker = Processes(1)
     try:
         for formulation in chosen:
@@ -151,14 +194,10 @@ def compare(
     report_progress("Formulations", len(runs), len(chosen))
 
     expectation = "sampled" if task.sampled else "exact"
-    paid = [(trial, payments) for trial, payments in runs if payments is not None]
-    reference = min(paid, key=lambda run: run[0].expectation != expectation, default=None)
-    trials = tuple(
-        trial
-        if payments is None or reference is None
-        else replace(trial, payment_difference=float(abs(payments - reference[1]).max(initial=0)))
-        for trial, payments in runs
-    )
+    paid = [run for run in runs if run.payments is not None]
+    # The reference is the first to solve on the common scenarios, or failing that the first.
+    reference = min(paid, key=lambda run: run.trial.expectation != expectation, default=None)
+    trials = tuple(run.compared_with(reference) for run in runs)
     notes = [
         f"{trial.name} uses no scenarios, so it differs from the others by their sampling error."
         for trial, _ in paid
@@ -170,14 +209,14 @@ def compare(
         scenarios=task.count,
         seed=task.seed,
         time_limit=float(time_limit),
-        reference=None if reference is None else reference[0].name,
+        reference=None if reference is None else reference.trial.name,
         formulations=trials,
-        notes=(*case.notes, *rounded, *notes),
+        notes=(*case.notes, *rounding_notes, *notes),
     )
 
 
 def _common_task(problem: Problem, scenarios: int | None, seed: int) -> _Task:
-    """A fault of the market itself is the caller's error, not five failed trials."""
+    """What every formulation will solve. A fault of the market is raised here, as no trial's."""
     check_solvable(problem)
     problem = problem_to_price(problem)
     check_solvable_without(problem, problem.fleet.first_load)
@@ -186,12 +225,10 @@ def _common_task(problem: Problem, scenarios: int | None, seed: int) -> _Task:
     return _Task(problem, *scenario_plan(problem, model_budget(problem), scenarios), seed)
 
 
-def _run(
-    worker: Processes, formulation: Formulation, task: _Task, time_limit: float
-) -> tuple[Trial, Floats | None]:
-    """One formulation's trial, and its payments if it reached them."""
+def _run(worker: Processes, formulation: Formulation, task: _Task, time_limit: float) -> _Attempt:
+    """Solve with one formulation in the `worker`, which can be ended if it passes the limit."""
     if reason := why_declined(formulation, task.problem, task.count):
-        return Trial(formulation.name, "declined", f"{reason.rstrip('.')}."), None
+        return _Attempt(Trial(formulation.name, "declined", f"{reason.rstrip('.')}."))
     trial, stage = Trial(formulation.name, "solved"), "the dispatch"
     try:
         worker.call(_warm_up, formulation, task, seconds=time_limit + _COMPILE_SECONDS)
@@ -208,20 +245,25 @@ def _run(
             solve_seconds=seconds - solution.build_seconds,
         )
         stage = "the payments"
-        payments, more = worker.call(
+        payments, seconds_paying = worker.call(
             _pay, formulation, task, solution, seconds=max(time_limit - seconds, 0)
         )
     except TimeoutError:
         reason = f"passed the time limit of {time_limit:g} seconds while solving for {stage}."
-        return replace(trial, status="timed out", declined=reason), None
+        return _Attempt(replace(trial, status="timed out", declined=reason))
     except (MarketError, MemoryError) as error:
-        return replace(trial, status="failed", declined=str(error) or "out of memory."), None
-    return replace(trial, payment_seconds=more, seconds=seconds + more), payments
+        return _Attempt(replace(trial, status="failed", declined=str(error) or "out of memory."))
+    return _Attempt(
+        replace(trial, payment_seconds=seconds_paying, seconds=seconds + seconds_paying), payments
+    )
 
 
 def _warm_up(formulation: Formulation, task: _Task) -> None:
     """Import and compile on a toy market, so that neither is timed."""
-    load = Load("load", [LoadType(1.0, Cost(quadratic=1), None, 1.0, -math.inf, math.inf)])
+    only_type = LoadType(
+        1.0, Cost(quadratic=1), baseline=1.0, min_reduction=-math.inf, max_reduction=math.inf
+    )
+    load = Load("load", [only_type])
     day = task.problem.intervals is not None
     toy = Case(
         "toy",
@@ -237,12 +279,14 @@ def _warm_up(formulation: Formulation, task: _Task) -> None:
 
 
 def _solve(formulation: Formulation, task: _Task) -> tuple[Solution, float]:
+    """The optimum, and the seconds that it took."""
     scenarios = task.scenarios_for(formulation)
     started = time.perf_counter()
     return formulation.solve(task.problem, scenarios), time.perf_counter() - started
 
 
 def _pay(formulation: Formulation, task: _Task, solution: Solution) -> tuple[Floats, float]:
+    """Each bid's payment, and the seconds that they took."""
     problem, scenarios = task.problem, task.scenarios_for(formulation)
     started = time.perf_counter()
     without = formulation.solve_without(problem, scenarios, solution, problem.fleet.first_load)

@@ -19,10 +19,17 @@ def protection_credit(payments: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class DailyGains:
-    """Each load's amounts (day × load) over all of a day's markets, before bill protection."""
+    """What each load was paid and gained on each day, over all of the day's markets.
+
+    Attributes:
+        days: The days' numbers, rising.
+        names: The loads' names.
+        payment: What each load was paid (day × load), before bill protection.
+        gain: What it gained over staying out (day × load), before bill protection.
+        bill_protection: Whether a load that owes at the season's end is credited what it owes.
+    """
 
     days: Ints
-    """The days' numbers, rising."""
     names: pd.Index
     payment: Floats
     gain: Floats
@@ -31,7 +38,9 @@ class DailyGains:
     def season(self, counts: Floats | None = None) -> Floats:
         """Each load's gain in a season, with any bill protection.
 
-        `counts` (day, or season × day) says how often each day occurs, as in a bootstrap.
+        Args:
+            counts: How often each day occurs, as in a bootstrap (day, or season × day). By default
+                each occurs once.
         """
         counts = np.ones(len(self.days)) if counts is None else counts
         gain = counts @ self.gain

@@ -35,7 +35,17 @@ MAX_LOAD_DAYS = 20_000_000
 
 @dataclass(frozen=True)
 class MechanismChoice:
-    """A mechanism and its rules, under the label that was asked for."""
+    """A mechanism and its rules, under the label that was asked for.
+
+    Attributes:
+        label: What the user wrote, such as "posted-price:indexed".
+        name: The label up to any colon.
+        opener: Makes the mechanism for a market.
+        traits: What the opener declares that the mechanism does.
+        rules: The operator's settings, with the label's own setting applied.
+        named: False if it came only with "all".
+        notes: Remarks on how the label was read.
+    """
 
     label: str
     name: str
@@ -43,21 +53,25 @@ class MechanismChoice:
     traits: Traits
     rules: Rules
     named: bool
-    """False if it came only with "all"."""
     notes: tuple[str, ...]
 
     def open(self, market: Market, history: Conditions | None = None) -> Running:
         """The mechanism before its first day, with its outcomes checked."""
         mechanism = self._start(market, history)
-        known = self._knowing(mechanism)
-        if known.rules is not self.rules:
-            mechanism = known._start(market, history)
-        remarks = known.notes[len(self.notes) :]
-        return Running(self.label, mechanism, market, known.rules, known.traits, self.open, remarks)
+        choice = self._with_traits_of(mechanism)
+        if choice.rules is not self.rules:
+            # Its traits came to light only now, and read the label's setting in their own way.
+            mechanism = choice._start(market, history)
+        new_notes = choice.notes[len(self.notes) :]
+        return Running(
+            self.label, mechanism, market, choice.rules, choice.traits, self.open, new_notes
+        )
 
     def as_opened(self, market: Market, history: Conditions | None) -> "MechanismChoice":
         """This choice, with the traits of what its opener returns if the opener declares none."""
-        return self._knowing(self._start(market, history)) if self.traits is UNDECLARED else self
+        if self.traits is not UNDECLARED:
+            return self
+        return self._with_traits_of(self._start(market, history))
 
     def _start(self, market: Market, history: Conditions | None) -> Mechanism:
         mechanism = start(self.opener, market, self.rules, history)
@@ -68,48 +82,53 @@ class MechanismChoice:
             )
         return mechanism
 
-    def _knowing(self, mechanism: Mechanism) -> "MechanismChoice":
-        if self.traits is not UNDECLARED or (traits := traits_of(mechanism)) is UNDECLARED:
+    def _with_traits_of(self, mechanism: Mechanism) -> "MechanismChoice":
+        """This choice with the traits of the opened `mechanism`, if only that declares any."""
+        traits = traits_of(mechanism)
+        if self.traits is not UNDECLARED or traits is UNDECLARED:
             return self
         rules, notes = self.rules, list(self.notes)
-        if ":" in self.label:
-            rules = _with_setting(rules, self.name, mechanism, self.label.partition(":")[2], notes)
+        _, colon, setting = self.label.partition(":")
+        if colon:
+            rules = _with_setting(rules, self.name, mechanism, setting, notes)
         return replace(self, traits=traits, rules=rules, notes=tuple(notes))
 
 
 def choose_mechanisms(
     mechanisms: str | Iterable[str], rules: Rules | None, markets: int
 ) -> list[MechanismChoice]:
-    """Mechanisms from names such as "two-stage,posted-price:indexed", or "all".
+    """Mechanisms from labels such as "two-stage,posted-price:indexed", or "all".
 
-    Each reads what follows its colon in its own way: see `Traits.read_setting`.
+    Each reads what follows its colon in its own way: see `Traits.read_setting`. The audit is told
+    in how many `markets` a load is tested, since each is a chance to fine an honest one.
     """
     rules = Rules() if rules is None else as_instance(rules, Rules, "rules")
     rules = replace(rules, audit=replace(rules.audit, markets=max(markets, rules.audit.markets)))
     texts = [mechanisms] if isinstance(mechanisms, str) else mechanisms
-    given = [label.strip() for text in texts for label in text.split(",") if label.strip()]
-    labels = [label for word in given for label in (NAMES if word == "all" else [word])]
+    asked = [label.strip() for text in texts for label in text.split(",") if label.strip()]
+    labels = [label for word in asked for label in (NAMES if word == "all" else [word])]
     if not labels:
         raise InputError(f"name at least one mechanism: {', '.join(NAMES)}, or all.")
-    found = []
-    for label in dict.fromkeys(labels):
-        name, colon, setting = label.partition(":")
-        opener, own, notes = opener_named(name), rules, list[str]()
-        if colon:
-            with located(label):
-                own = _with_setting(rules, name, opener, setting, notes)
-        found.append(
-            MechanismChoice(
-                label, name, opener, traits_of(opener), own, label in given, tuple(notes)
-            )
-        )
-    return found
+    return [_choice(label, rules, named=label in asked) for label in dict.fromkeys(labels)]
+
+
+def _choice(label: str, rules: Rules, named: bool) -> MechanismChoice:
+    name, colon, setting = label.partition(":")
+    opener = opener_named(name)
+    notes: list[str] = []
+    if colon:
+        with located(label):
+            rules = _with_setting(rules, name, opener, setting, notes)
+    return MechanismChoice(label, name, opener, traits_of(opener), rules, named, tuple(notes))
 
 
 def able_to_run(
     chosen: Sequence[MechanismChoice], problems: Iterable[Problem], notes: list[str]
 ) -> list[MechanismChoice]:
-    """`chosen`, less those of "all" that cannot take or balance some market."""
+    """`chosen`, less those that came with "all" and cannot take or balance one of the markets.
+
+    `notes` gains the reason for each that is left out.
+    """
     able = list(chosen)
     for problem in problems:
         market = Market.unsolved(problem)
@@ -122,7 +141,10 @@ def able_to_run(
                     raise
                 able.remove(choice)
                 notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
-        for choice in [one for one in able if not (one.named or one.traits.needs_payments)]:
+        for choice in list(able):
+            # Only a mechanism that reads no payments can be tried on a market that is not solved.
+            if choice.named or choice.traits.needs_payments:
+                continue
             try:
                 choice.open(market)
             except (InfeasibleError, UnboundedError) as error:
@@ -201,7 +223,8 @@ class MechanismSet(Shown):
 
     def all_notes(self) -> list[str]:
         """The study's notes, then those of each mechanism."""
-        return [*self.notes, *(f"{r.mechanism}: {note}" for r in self.runs for note in r.notes)]
+        of_runs = [f"{run.mechanism}: {note}" for run in self.runs for note in run.notes]
+        return [*self.notes, *of_runs]
 
     def summary(self) -> pd.DataFrame:
         """A row for each mechanism."""
@@ -209,7 +232,12 @@ class MechanismSet(Shown):
 
     @names_wrong_arguments
     def table(self, name: str) -> pd.DataFrame:
-        """All runs' "days", "loads", "fines", "load_days" or "day_intervals", by mechanism."""
+        """One table of all the runs, with a first column that names the mechanism.
+
+        Args:
+            name: "days", "loads", "fines", "load_days" if those were kept, or "day_intervals" with
+                a horizon. A backtest also has "fits", which belongs to no one mechanism.
+        """
         if name in self.own_tables:
             return getattr(self, name)
         names = ("days", "loads", "fines", "load_days", *self.own_tables)
@@ -220,17 +248,24 @@ class MechanismSet(Shown):
         parts = {run.mechanism: getattr(run, name) for run in self.runs}
         if any(part is None for part in parts.values()):
             raise InputError("each load's days were not kept. Run again with load_days=True.")
+        # An empty table would change the types of the columns.
         filled = {label: part for label, part in parts.items() if len(part)} or parts
         return pd.concat(filled, names=["mechanism"]).reset_index(0).reset_index(drop=True)
 
     @names_wrong_arguments
     def save(self, folder: PathLike, table_format: str = "csv") -> list[Path]:
-        """Write the tables into `folder`, all or none, and return their paths."""
+        """Write the tables, all or none, and return their paths.
+
+        Args:
+            folder: Where to write them. Each file is named for its table.
+            table_format: The files' format, "csv" or "parquet".
+        """
         from drmodel.common.tables import write_table_to
 
         check_table_format(table_format)
         names = ["days", "loads", "fines", *self.own_tables]
-        names += [n for n in ("load_days", "day_intervals") if getattr(self.runs[0], n) is not None]
+        optional = ("load_days", "day_intervals")
+        names += [name for name in optional if getattr(self.runs[0], name) is not None]
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
         with ExitStack() as stack:
             for name, path in zip(names, paths, strict=True):

@@ -24,15 +24,22 @@ from formulations.problem.demand import Discrete
 
 FORMAT = 1
 _STEPS = 60
+"""How many equal steps the curves take, from no rebate to `_REACH` times the best one."""
+_REACH = 2.5
+_QUANTILES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class RebateCurves(Shown):
-    """Expected social costs. A cost is NaN where the rebate leaves some day unbalanced.
+    """Expected social costs by rebate. A cost is NaN where the rebate leaves some day unbalanced.
 
-    `table` has a row for each mean rebate, and the columns rebate, fixed, indexed and two_stage.
-    `best` has a row for each of those three: its cheapest rebate, its cost, and the ratio to
-    two_stage's. The best rebate on a day of net demand z is max(0, base + slope × z).
+    Attributes:
+        case: The market.
+        table: A row for each mean rebate, with the columns rebate, fixed, indexed and two_stage.
+        best: A row for each of fixed, indexed and two_stage: its cheapest mean rebate, its cost,
+            and the ratio of that to two_stage's. The best rebate on a day of net demand z is max(0,
+            base + slope × z).
+        notes: What the costs assume, and how far they are sampled.
     """
 
     case: Case
@@ -46,7 +53,11 @@ class RebateCurves(Shown):
         return {"format": FORMAT, "name": self.case.name, **tables, "notes": list(self.notes)}
 
     def save(self, *paths: PathLike) -> None:
-        """Write a page with the chart (.html) or the table (.csv, .xlsx, .parquet), or several."""
+        """Write the curves to one or more files.
+
+        Args:
+            paths: A page with the chart (.html), or the table (.csv, .xlsx, .parquet).
+        """
         Shown.presenter().save(self, paths)
 
 
@@ -56,8 +67,14 @@ def rebate_curves(
 ) -> RebateCurves:
     """The expected social cost of fixed and indexed rebates of every size, and of two-stage.
 
-    The indexed curve scales the best indexed rebate up and down. The generator is scheduled as
-    well as it can be for each rebate.
+    The indexed curve scales the best indexed rebate up and down. The generator is scheduled as well
+    as it can be for each rebate.
+
+    Args:
+        case: A case of one interval, or its result, unless that was cleared with a user's model.
+        formulation: What clears a case for two-stage's cost, as for `clear`.
+        scenarios: How many scenarios that clearing samples, as for `clear`.
+        seed: Fixes that sample.
     """
     as_case(case.case if isinstance(case, Result) else case, "rebate_curves")
     if isinstance(case, Result):
@@ -68,21 +85,22 @@ def rebate_curves(
     problem, optimum = result.case.problem, result.expected_cost
     with located(result.case.source):
         fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)
-        mean = _mean_price(indexed, result.case)
-        top = 2.5 * (max(fixed.rebate, mean) or abs(result.expected_price) or 1.0)
-        # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.
-        near = 1 + np.outer([-1, 1], np.geomspace(0.002, 0.1, 8)).ravel()
-        grid = np.r_[np.linspace(0, top, _STEPS + 1), fixed.rebate, mean, mean * near]
-        rebates = np.unique(grid).tolist()
+        mean_indexed = _mean_price(indexed, result.case)
+        rebates = _rebates_to_cost(fixed.rebate, mean_indexed, result.expected_price)
         costing = Costing(problem)
         # Where no indexed rebate beats paying nothing, its curve is the fixed one's.
-        slope, base = (indexed.rebate / mean, indexed.base / mean) if mean else (0.0, 1.0)
+        slope, base = (
+            (indexed.rebate / mean_indexed, indexed.base / mean_indexed)
+            if mean_indexed
+            else (0.0, 1.0)
+        )
         table = pd.DataFrame(
             {
                 "rebate": rebates,
                 "fixed": [costing.offer(rebate).expected_cost for rebate in rebates],
                 "indexed": [
-                    costing.offer(x * slope, True, x * base).expected_cost for x in rebates
+                    costing.offer(rebate * slope, True, rebate * base).expected_cost
+                    for rebate in rebates
                 ],
                 "two_stage": optimum,
             }
@@ -90,7 +108,7 @@ def rebate_curves(
     best = pd.DataFrame(
         {
             "mechanism": ["fixed", "indexed", "two_stage"],
-            "rebate": [fixed.rebate, mean, np.nan],
+            "rebate": [fixed.rebate, mean_indexed, np.nan],
             "base": [fixed.rebate, indexed.base, np.nan],
             "slope": [0.0, indexed.rebate, np.nan],
             "expected_cost": [fixed.expected_cost, indexed.expected_cost, optimum],
@@ -101,14 +119,23 @@ def rebate_curves(
     return RebateCurves(result.case, table.replace(np.inf, np.nan), best, notes)
 
 
+def _rebates_to_cost(best_fixed: float, best_indexed: float, market_price: float) -> list[float]:
+    """Rising mean rebates from 0, which include the best of each kind."""
+    top = _REACH * (max(best_fixed, best_indexed) or abs(market_price) or 1.0)
+    # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.
+    in_dip = best_indexed * (1 + np.outer([-1, 1], np.geomspace(0.002, 0.1, 8)).ravel())
+    return np.unique([*np.linspace(0, top, _STEPS + 1), best_fixed, best_indexed, *in_dip]).tolist()
+
+
 def _mean_price(offer: Offer, case: Case) -> float:
     demand = case.problem.net_demand
     if isinstance(demand, Discrete):
         return float(demand.probabilities @ offer.price(demand.values))
-    return float(offer.price(demand.quantile((np.arange(10_000) + 0.5) / 10_000)).mean())
+    equally_likely = demand.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    return float(offer.price(equally_likely).mean())
 
 
-def _notes(result: Result, fixed: Offer, indexed: Offer, gaps: bool) -> tuple[str, ...]:
+def _notes(result: Result, fixed: Offer, indexed: Offer, has_blanks: bool) -> tuple[str, ...]:
     notes = ["Under a rebate the operator is taken to know every load's true baseline."]
     if interval := result.expected_cost_interval:
         notes.append(
@@ -119,6 +146,6 @@ def _notes(result: Result, fixed: Offer, indexed: Offer, gaps: bool) -> tuple[st
         notes.append(
             f"The rebates' costs are sampled, with a standard error of {number(error, 2)}."
         )
-    if gaps:
+    if has_blanks:
         notes.append("A cost is left blank where the rebate leaves some day unbalanced.")
     return (*notes, *assumed_notes(result.case.assumed))

@@ -1,8 +1,8 @@
-"""Many days under one mechanism, added up."""
+"""Many days under one mechanism: `Tally` adds them up as they come, and gives a `Run`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,44 +18,66 @@ from drmodel.studies.gains import DailyGains, protection_credit
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.fleet import Fleet
 
-_FINES = (
-    *("day", "market", "load", "fine", "audit_day", "statistic"),
-    *("type", "bin", "value", "threshold", "over"),
+_FINE_COLUMNS = (
+    "day",
+    "market",
+    "load",
+    "fine",
+    "audit_day",
+    "statistic",
+    "type",
+    "bin",
+    "value",
+    "threshold",
+    "over",
 )
 _NOTHING = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Run(Shown):
-    """One mechanism's days. Averages are per day, over all the day's intervals."""
+    """One mechanism's days. Averages are per day, over all the day's intervals.
+
+    Attributes:
+        mechanism: The mechanism's label.
+        average_social_cost: What the generators, the reserve and the loads really bore.
+        standard_error: That of the average social cost. None unless the days are random draws and
+            each market has at least two.
+        expected_cost: The expected cost of the markets that were run, averaged over the same days.
+        average_outlay: What the operator paid the loads, net of fines and charges, with any bill
+            protection. NaN if some payments were not solved.
+        average_fines: The fines of all loads.
+        figures: The averages of the mechanism's own amounts, over all loads.
+        loads: A row for each load, with its averages and its counts of fines and misses.
+        days: A row for each day and market. With a horizon, energy is summed and the price
+            averaged.
+        fines: A row for each statistic that fired. A load pays one `fine` a day, however many did.
+        load_days: A row for each day, market and load that was asked for. None if none was.
+        notes: What the mechanism has to say of these days.
+        by_day: Each load's gain on each day. Only a backtest keeps it.
+        day_intervals: A row for each day, market and interval, if a market has a horizon.
+        currency: The currency of all money.
+    """
 
     mechanism: str
     average_social_cost: float
     standard_error: float | None
-    """Of that average, if the days are random draws and there are enough of them."""
     expected_cost: float
-    """That of the markets that were run, averaged over the same days."""
     average_outlay: float
-    """What the operator paid the loads, net of fines and charges, with any bill protection."""
     average_fines: float
     figures: dict[str, float]
-    """The mechanism's own amounts, over all loads."""
     loads: pd.DataFrame = field(repr=False)
     days: pd.DataFrame = field(repr=False)
-    """A row for each day and market. With a horizon, energy is summed and the price averaged."""
     fines: pd.DataFrame = field(repr=False)
-    """A row for each statistic that fired. A load pays one `fine` a day, however many did."""
     load_days: pd.DataFrame | None = field(repr=False)
-    """A row for each day, market and load, for the loads that were asked for."""
     notes: tuple[str, ...]
     by_day: DailyGains | None = field(default=None, repr=False)
-    """Each load's gain on each day, if the tally kept that."""
     day_intervals: pd.DataFrame | None = field(default=None, repr=False)
-    """A row for each day, market and interval, if a market has a horizon."""
     currency: str = ""
 
     @property
     def loads_fined(self) -> int:
+        """How many loads were fined at least once."""
         return int((self.loads["days_fined"] > 0).sum())
 
     def totals(self) -> dict[str, Any]:
@@ -78,6 +100,16 @@ class Run(Shown):
             "loads": records(self.loads),
             "notes": list(self.notes),
         }
+
+
+class _GainsOfDays(NamedTuple):
+    """The payments and gains (day × load) of some days of one market."""
+
+    days: Ints
+    places: Ints
+    """Where the market's loads stand among the tally's names."""
+    payment: Floats
+    gain: Floats
 
 
 class Tally:
@@ -105,7 +137,7 @@ class Tally:
         self._fines: list[pd.DataFrame] = []
         self._load_days: list[pd.DataFrame] = []
         self._day_intervals: list[pd.DataFrame] = []
-        self._by_day: list[tuple[Ints, Ints, Floats, Floats]] | None = [] if by_day else None
+        self._by_day: list[_GainsOfDays] | None = [] if by_day else None
         self._protected = False
 
     def add(
@@ -120,27 +152,10 @@ class Tally:
         """Count the outcome of one market on the numbered `days`."""
         if fleet not in self._places:
             self._places[fleet] = self.names.get_indexer(fleet.names)
-        places, paid = self._places[fleet], outcome.settlement
-        amounts = {
-            "payment": paid.payment,
-            "cost": outcome.true_cost,
-            "reduction": (reduction := outcome.total_reduction),
-            "bill_saved": outcome.retail_price * reduction if outcome.retail_price else _NOTHING,
-            "fines": paid.fine,
-            "charges": paid.charge,
-            "days_fined": paid.fine > 0,
-            "days_missed": ~paid.compliant,
-            **outcome.figures,
-        }
+        places, settlement = self._places[fleet], outcome.settlement
         self._figures = list(dict.fromkeys([*self._figures, *outcome.figures]))
-        daily = {}
-        for name, values in amounts.items():
-            total = self._totals.setdefault(name, np.zeros(len(self.names)))
-            if values.any():
-                total[places] += values.sum(axis=0)
-                daily[name] = values.sum(axis=1)
-            else:
-                daily[name] = np.zeros(len(days), int if values.dtype == bool else float)
+        self._protected |= outcome.bill_protection
+        daily = self._add_to_load_totals(places, outcome, len(days))
         balance = {
             "net_demand": conditions.net_demand,
             "price": outcome.price,
@@ -169,74 +184,106 @@ class Tally:
             "loads_missed": daily["days_missed"],
             **{name: daily[name] for name in outcome.figures},
         }
-        self._days.append({name: np.broadcast_to(v, len(days)) for name, v in columns.items()})
-        self._protected |= outcome.bill_protection
+        self._days.append(
+            {name: np.broadcast_to(column, len(days)) for name, column in columns.items()}
+        )
         if self._by_day is not None:
-            self._by_day.append((np.asarray(days), places, paid.payment, outcome.utility))
-        if paid.findings:
+            gains = _GainsOfDays(np.asarray(days), places, settlement.payment, outcome.utility)
+            self._by_day.append(gains)
+        if settlement.findings:
             self._fines.append(_fines(market, fleet, days, outcome))
-        if len(loads := np.flatnonzero(self._kept[places])):
-            self._load_days.append(_load_days(market, fleet, days, loads, conditions, outcome))
+        kept = np.flatnonzero(self._kept[places])
+        if len(kept):
+            self._load_days.append(_load_days(market, fleet, days, kept, conditions, outcome))
+
+    def _add_to_load_totals(self, places: Ints, outcome: Outcome, days: int) -> dict[str, Floats]:
+        """Add each amount to its loads' totals, and return each day's sum of it over the loads."""
+        settlement, reduction = outcome.settlement, outcome.total_reduction
+        amounts = {
+            "payment": settlement.payment,
+            "cost": outcome.true_cost,
+            "reduction": reduction,
+            "bill_saved": outcome.retail_price * reduction if outcome.retail_price else _NOTHING,
+            "fines": settlement.fine,
+            "charges": settlement.charge,
+            "days_fined": settlement.fine > 0,
+            "days_missed": ~settlement.compliant,
+            **outcome.figures,
+        }
+        daily = {}
+        for name, values in amounts.items():
+            total = self._totals.setdefault(name, np.zeros(len(self.names)))
+            # Many amounts are all 0, and in a large fleet summing them is the slow part.
+            if values.any():
+                total[places] += values.sum(axis=0)
+                daily[name] = values.sum(axis=1)
+            else:
+                daily[name] = np.zeros(days, int if values.dtype == bool else float)
+        return daily
 
     def run(
         self, notes: Sequence[str], *, dates: Any = None, sampled: bool = False, currency: str = ""
     ) -> Run:
-        """The totals so far. `dates[k]` is the date of day k + 1."""
-        columns = {name: np.concatenate([d[name] for d in self._days]) for name in self._days[0]}
+        """The totals so far, as one season.
+
+        `dates[k]` is the date of day k + 1. Only `sampled` days get a standard error.
+        """
+        columns = {
+            name: np.concatenate([part[name] for part in self._days]) for name in self._days[0]
+        }
         days = _in_order([pd.DataFrame(columns)], dates)
-        fines = _in_order(self._fines or [pd.DataFrame(columns=_FINES).astype({"day": int})], dates)
-        count, totals, figures = days["day"].nunique(), dict(self._totals), list(self._figures)
+        no_fines = pd.DataFrame(columns=_FINE_COLUMNS).astype({"day": int})
+        fines = _in_order(self._fines or [no_fines], dates)
+        count = days["day"].nunique()
+        totals, figures = dict(self._totals), list(self._figures)
         if self._protected:
+            # The credit falls due at the season's end, and is spread evenly over the rows.
             credit = protection_credit(totals["payment"])
             totals |= {"payment": totals["payment"] + credit, "bill_protection": credit}
             figures.append("bill_protection")
             days["bill_protection"] = credit.sum() / len(days)
             days["outlay"] += days["bill_protection"]
-        first = fines.groupby("load")["day"].min().reindex(self.names)
-        loads = pd.DataFrame(
-            {
-                "name": self.names,
-                "average_payment": totals["payment"] / count,
-                "average_utility": (totals["payment"] - totals["cost"] + totals["bill_saved"])
-                / count,
-                "average_reduction": totals["reduction"] / count,
-                "total_fines": totals["fines"],
-                "days_fined": totals["days_fined"].astype(int),
-                "first_day_fined": first.astype("Int64").array,
-                "days_missed": totals["days_missed"].astype(int),
-                **{f"average_{name}": totals[name] / count for name in figures},
-            }
-        )
-        costs = days.groupby("market")["social_cost"]
-        error = float(np.sqrt((costs.var() * costs.size()).sum(skipna=False)) / count)
-        if (short := days["unbalanced"].abs()).any():
-            notes = [
-                *notes,
-                f"On {(short > 0).sum():,} days the reserve would have had to pass its limits, by "
-                f"up to {number(short.max())}. That energy is costed at its last marginal cost.",
-            ]
         return Run(
             mechanism=self.mechanism,
             average_social_cost=float(days["social_cost"].sum() / count),
-            standard_error=error if sampled and np.isfinite(error) else None,
+            standard_error=_standard_error(days) if sampled else None,
             expected_cost=float(days["expected_cost"].sum() / count),
             average_outlay=float(totals["payment"].sum() / count),
             average_fines=float(totals["fines"].sum() / count),
             figures={name: float(totals[name].sum() / count) for name in figures},
-            loads=loads,
+            loads=self._load_table(totals, figures, fines, count),
             days=days,
             fines=fines,
             load_days=_in_order(self._load_days, dates) if self._load_days else None,
-            notes=tuple(dict.fromkeys(notes)),
+            notes=tuple(dict.fromkeys([*notes, *_unbalanced_notes(days)])),
             by_day=self._daily_gains(),
             day_intervals=_in_order(self._day_intervals, dates) if self._day_intervals else None,
             currency=currency,
         )
 
+    def _load_table(
+        self, totals: dict[str, Floats], figures: list[str], fines: pd.DataFrame, days: int
+    ) -> pd.DataFrame:
+        utility = totals["payment"] - totals["cost"] + totals["bill_saved"]
+        first_day_fined = fines.groupby("load")["day"].min().reindex(self.names)
+        return pd.DataFrame(
+            {
+                "name": self.names,
+                "average_payment": totals["payment"] / days,
+                "average_utility": utility / days,
+                "average_reduction": totals["reduction"] / days,
+                "total_fines": totals["fines"],
+                "days_fined": totals["days_fined"].astype(int),
+                "first_day_fined": first_day_fined.astype("Int64").array,
+                "days_missed": totals["days_missed"].astype(int),
+                **{f"average_{name}": totals[name] / days for name in figures},
+            }
+        )
+
     def _daily_gains(self) -> DailyGains | None:
         if self._by_day is None:
             return None
-        numbers = np.unique(np.concatenate([part[0] for part in self._by_day]))
+        numbers = np.unique(np.concatenate([part.days for part in self._by_day]))
         payment, gain = np.zeros((2, len(numbers), len(self.names)))
         for days, places, paid, gained in self._by_day:
             cells = np.ix_(np.searchsorted(numbers, days), places)
@@ -245,7 +292,26 @@ class Tally:
         return DailyGains(numbers, self.names, payment, gain, self._protected)
 
 
+def _standard_error(days: pd.DataFrame) -> float | None:
+    """That of a day's mean social cost. Markets are drawn independently, so variances add."""
+    costs = days.groupby("market")["social_cost"]
+    variance_of_total = (costs.var() * costs.size()).sum(skipna=False)
+    error = float(np.sqrt(variance_of_total) / days["day"].nunique())
+    return error if np.isfinite(error) else None
+
+
+def _unbalanced_notes(days: pd.DataFrame) -> list[str]:
+    excess = days["unbalanced"].abs()
+    if not excess.any():
+        return []
+    return [
+        f"On {(excess > 0).sum():,} days the reserve would have had to pass its limits, by "
+        f"up to {number(excess.max())}. That energy is costed at its last marginal cost."
+    ]
+
+
 def _in_order(parts: list[pd.DataFrame], dates: Any) -> pd.DataFrame:
+    """The parts as one table in order of day, with a column of dates if there are any."""
     table = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
     if dates is not None:
         table.insert(1, "date", np.asarray(dates, "datetime64[D]").astype(str)[table["day"] - 1])
@@ -257,22 +323,24 @@ def _names(names: Sequence[str], places: Ints) -> Any:
 
 
 def _fines(market: str, fleet: Fleet, days: Ints, outcome: Outcome) -> pd.DataFrame:
-    found = outcome.settlement.findings
-    assert found is not None
-    columns = (
-        days[found.row],
-        market,
-        _names(fleet.names, found.load),
-        outcome.settlement.fine[found.row, found.load],
-        found.day,
-        _names(STATISTICS, found.statistic),
-        _names(fleet.labels, fleet.label[fleet.first_row[found.load] + found.type]),
-        pd.arrays.IntegerArray(found.bin, found.bin == 0),
-        found.value,
-        found.threshold,
-        np.abs(found.value) - found.threshold,
+    findings = outcome.settlement.findings
+    assert findings is not None
+    type_rows = fleet.first_row[findings.load] + findings.type
+    return pd.DataFrame(
+        {
+            "day": days[findings.row],
+            "market": market,
+            "load": _names(fleet.names, findings.load),
+            "fine": outcome.settlement.fine[findings.row, findings.load],
+            "audit_day": findings.day,
+            "statistic": _names(STATISTICS, findings.statistic),
+            "type": _names(fleet.labels, fleet.label[type_rows]),
+            "bin": pd.arrays.IntegerArray(findings.bin, mask=findings.bin == 0),
+            "value": findings.value,
+            "threshold": findings.threshold,
+            "over": np.abs(findings.value) - findings.threshold,
+        }
     )
-    return pd.DataFrame(dict(zip(_FINES, columns, strict=True)))
 
 
 def _day_intervals(
@@ -293,21 +361,22 @@ def _day_intervals(
 def _load_days(
     market: str, fleet: Fleet, days: Ints, loads: Ints, conditions: Conditions, outcome: Outcome
 ) -> pd.DataFrame:
-    paid = outcome.settlement
+    settlement = outcome.settlement
     amounts = {
         "baseline": conditions.truth.baseline,
         "consumption": outcome.consumption,
         "reduction": outcome.reduction,
         "cost": outcome.true_cost,
-        "fine": paid.fine,
-        "charge": paid.charge,
-        "payment": paid.payment,
+        "fine": settlement.fine,
+        "charge": settlement.charge,
+        "payment": settlement.payment,
         "utility": outcome.utility,
         **outcome.figures,
-        **({} if paid.reference is None else {"reference": paid.reference}),
-        **{f"{name}_payment": part for name, part in paid.parts.items()},
+        **({} if settlement.reference is None else {"reference": settlement.reference}),
+        **{f"{name}_payment": part for name, part in settlement.parts.items()},
     }
     types = conditions.reports[:, loads]
+    # A load that reported numbers and no type gets the last label below, which is blank.
     labels = np.where(types < 0, -1, fleet.label[fleet.first_row[loads] + types])
     return pd.DataFrame(
         {

@@ -30,7 +30,7 @@ from formulations.common.progress import report_progress
 from formulations.problem.scenarios import MAX_DRAWS, Draws, chunks
 
 MAX_DAYS = 2_000_000
-"""Days times the intervals of a day."""
+"""The most days that can be run, with each interval of a day counted as one."""
 HISTORY_DAYS = 60
 """Ordinary days drawn before the programme starts, for a mechanism that estimates baselines."""
 FIRST_DATE = datetime.date(2024, 1, 1)
@@ -39,11 +39,20 @@ FIRST_DATE = datetime.date(2024, 1, 1)
 
 @dataclass(frozen=True, eq=False)
 class Simulation(MechanismSet):
-    """What `simulate` found."""
+    """What `simulate` found. Index it by a mechanism's label for that mechanism's `Run`.
+
+    Attributes:
+        runs: Each mechanism's days, in the order asked for.
+        days: How many days had a market.
+        currency: The currency of all money.
+        notes: What the reader should know of the cases and their clearing.
+        seed: The seed that the days were drawn with.
+    """
 
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
+        """What `drmodel simulate --json` prints."""
         return {**super().to_dict(), "seed": self.seed}
 
 
@@ -61,55 +70,69 @@ def simulate(
     formulation: str = "auto",
     scenarios: int | None = None,
 ) -> Simulation:
-    """Run `days` random days with honest loads. All mechanisms face the same days.
+    """Run random days with honest loads. All mechanisms face the same days.
 
-    `case` may be cleared already. It may also map day classes ("weekday"), or classes and
-    intervals ("weekday@17:00"), to cases: each is then a market with its own bids, policy and
-    counters, run on its dates from `start`. `load_days` keeps every day of all or the named loads.
+    Args:
+        case: A case, or a result if it is cleared already. A result must have a policy. It may
+            also map day classes ("weekday"), or classes and intervals ("weekday@17:00"), to
+            cases. Each is then a market with its own bids, policy and audit, run on its dates.
+        mechanisms: Labels such as "two-stage,posted-price:indexed", or "all". A mechanism that
+            cannot run the case is an error if it is named, and is left out of "all" with a note.
+        days: How many consecutive days to run.
+        seed: Fixes the days, and any sample that the case is cleared on.
+        rules: The operator's settings. By default `Rules()`.
+        start: The date of the first day. By default Monday 1 January 2024. The tables have dates
+            only if `start`, `holidays` or day classes are given.
+        holidays: Dates that the day classes treat as holidays.
+        load_days: Keep a row for every day of all loads, or of those named.
+        formulation: What clears a case that is not cleared yet, as for `clear`.
+        scenarios: How many scenarios it samples, as for `clear`.
     """
-    given = dict(case) if isinstance(case, Mapping) else {"all": case}
-    cases = {
-        label: one.case if isinstance(one, Result) else as_case(one, "simulate", horizon=True)
-        for label, one in given.items()
-    }
+    markets = dict(case) if isinstance(case, Mapping) else {"all": case}
+    cases = {label: _case_of(market) for label, market in markets.items()}
     _check(cases, days)
     holidays = list(holidays)
     dated = start is not None or bool(holidays) or isinstance(case, Mapping)
     dates = np.datetime64(as_date(start or FIRST_DATE), "D") + np.arange(days)
-    numbers = _days_of_each(cases, dates, holidays)
-    notes = _calendar_notes(numbers, days)
-    problems = [one.problem for one in cases.values()]
+    day_numbers = _days_of_each(cases, dates, holidays)
+    notes = _calendar_notes(day_numbers, days)
+
+    problems = [each.problem for each in cases.values()]
     chosen = able_to_run(choose_mechanisms(mechanisms, rules, len(cases)), problems, notes)
-    for market in given.values():
+    for market in markets.values():
         if isinstance(market, Result):
             chosen = able_to_keep_model(chosen, market, notes)
-    notes += [note for one in chosen for note in one.notes]
-    names = list(dict.fromkeys(name for one in cases.values() for name in one.problem.fleet.names))
-    kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, numbers.values())))
+    notes += [note for choice in chosen for note in choice.notes]
+    names = list(dict.fromkeys(name for problem in problems for name in problem.fleet.names))
+    kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, day_numbers.values())))
 
     tallies = [Tally(choice.label, names, kept) for choice in chosen]
-    remarks: list[list[str]] = [[] for _ in chosen]
-    for label, one in given.items():
-        if not len(numbers[label]):
+    mechanism_notes: list[list[str]] = [[] for _ in chosen]
+    for label, market in markets.items():
+        if not len(day_numbers[label]):
             continue
         prefix = f"{label}: " if len(cases) > 1 else ""
-        result = _cleared(one, chosen, formulation, scenarios, seed)
+        result = _cleared(market, chosen, formulation, scenarios, seed)
         notes += [prefix + note for note in dict.fromkeys([*result.case.notes, *result.notes])]
         notes += assumed_notes(result.case.assumed)
         # One market alone has the days that every other user of the seed sees.
         draws = Draws(result.case.problem, seed, f"days of {label}" if prefix else "days")
         with located(result.case.source):
-            said = _run_market(label, result, draws, numbers[label], chosen, tallies)
-        for own, more in zip(remarks, said, strict=True):
-            own += [prefix + note for note in more]
+            on_market = _run_market(label, result, draws, day_numbers[label], chosen, tallies)
+        for so_far, new_notes in zip(mechanism_notes, on_market, strict=True):
+            so_far += [prefix + note for note in new_notes]
+
     currency = next(iter(cases.values())).units.currency
     runs = tuple(
-        tally.run(own, dates=dates if dated else None, sampled=True, currency=currency)
-        for tally, own in zip(tallies, remarks, strict=True)
+        tally.run(remarks, dates=dates if dated else None, sampled=True, currency=currency)
+        for tally, remarks in zip(tallies, mechanism_notes, strict=True)
     )
-    return Simulation(
-        runs, int(runs[0].days["day"].nunique()), currency, tuple(dict.fromkeys(notes)), seed
-    )
+    days_run = int(runs[0].days["day"].nunique())
+    return Simulation(runs, days_run, currency, tuple(dict.fromkeys(notes)), seed)
+
+
+def _case_of(market: Case | Result) -> Case:
+    return market.case if isinstance(market, Result) else as_case(market, "simulate", horizon=True)
 
 
 def _check(cases: Mapping[str, Case], days: int) -> None:
@@ -137,10 +160,12 @@ def _days_of_each(labels: Iterable[str], dates: Any, holidays: list[Any]) -> dic
     for label in labels:
         intervals.setdefault(MarketLabel.parse(label).interval, []).append(label)
     numbers: dict[str, Ints] = {}
-    for together in intervals.values():
-        calendar = Calendar([MarketLabel.parse(label).day_class for label in together], holidays)
+    for of_interval in intervals.values():
+        calendar = Calendar([MarketLabel.parse(label).day_class for label in of_interval], holidays)
         classes = calendar.classify(dates)
-        numbers |= {label: np.flatnonzero(classes == k) + 1 for k, label in enumerate(together)}
+        numbers |= {
+            label: np.flatnonzero(classes == place) + 1 for place, label in enumerate(of_interval)
+        }
     if not any(map(len, numbers.values())):
         raise InputError(
             f"no day from {dates[0]} to {dates[-1]} is in the class {' or '.join(numbers)}. "
@@ -149,9 +174,14 @@ def _days_of_each(labels: Iterable[str], dates: Any, holidays: list[Any]) -> dic
     return numbers
 
 
-def _calendar_notes(numbers: Mapping[str, Ints], days: int) -> list[str]:
-    notes = [f"{label}: no day falls in this class." for label, n in numbers.items() if not len(n)]
-    if idle := days - len(np.unique(np.concatenate(list(numbers.values())))):
+def _calendar_notes(day_numbers: Mapping[str, Ints], days: int) -> list[str]:
+    notes = [
+        f"{label}: no day falls in this class."
+        for label, numbers in day_numbers.items()
+        if not len(numbers)
+    ]
+    idle = days - len(np.unique(np.concatenate(list(day_numbers.values()))))
+    if idle:
         notes.append(
             f"{idle:,} of the {days:,} days are in no class and have no market. Averages are over "
             "the others."
@@ -166,6 +196,7 @@ def _cleared(
     scenarios: int | None,
     seed: int,
 ) -> Result:
+    """`case` as a result. Its payments are solved only if some mechanism reads them."""
     if isinstance(case, Result):
         return case
     needed = any(choice.traits.needs_payments for choice in chosen)
@@ -185,10 +216,10 @@ def _run_market(
     history = None
     if any(choice.traits.needs_history for choice in chosen):
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
-        history = _honest(earlier, slice(0, HISTORY_DAYS))
-    running = [one.open(market, history) for one in chosen]
+        history = _honest_days(earlier, slice(0, HISTORY_DAYS))
+    running = [choice.open(market, history) for choice in chosen]
     for part in chunks(len(numbers), fleet.size * (fleet.intervals or 1)):
-        conditions = _honest(draws, part)
+        conditions = _honest_days(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):
             happened = mechanism.run(conditions)
             tally.add(label, fleet, result.expected_cost, numbers[part], conditions, happened)
@@ -196,7 +227,7 @@ def _run_market(
     return [mechanism.notes(len(numbers)) for mechanism in running]
 
 
-def _honest(draws: Draws, part: slice) -> Conditions:
+def _honest_days(draws: Draws, part: slice) -> Conditions:
     types = draws.types(part.start, part.stop)
     net_demand = draws.net_demand(part.start, part.stop)
     truth = Truth.of(draws.problem.fleet, types)

@@ -26,14 +26,33 @@ from formulations.common.progress import report_progress
 FORMAT = 1
 MAX_VALUES = 1_000
 _FIGURES = (
-    *("dispatch", "expected_cost", "expected_cost_low", "expected_cost_high"),
-    *("saving", "saving_standard_error", "outlay", "outlay_standard_error", "expected_price"),
+    "dispatch",
+    "expected_cost",
+    "expected_cost_low",
+    "expected_cost_high",
+    "saving",
+    "saving_standard_error",
+    "outlay",
+    "outlay_standard_error",
+    "expected_price",
 )
+_TEXTS = ("formulation", "expectation", "unsolved")
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Shown):
-    """What `sweep` found. `table` has a row for each value; `unsolved` says why one is blank."""
+    """What `sweep` found.
+
+    Attributes:
+        case: The case before it was varied.
+        parameter: The number that was varied, by its place in a case file.
+        scale: Whether the values are factors on the case's own number.
+        loads: The loads in which it was varied. Empty means all.
+        seed: The seed of every clearing.
+        table: A row for each value, with the figures of its result. Where a value could not be
+            solved they are blank, and the column `unsolved` says why.
+        notes: The clearings' notes. One that holds only at some values names them.
+    """
 
     case: Case
     parameter: str
@@ -68,7 +87,11 @@ class Sweep(Shown):
         }
 
     def save(self, *paths: PathLike) -> None:
-        """Write the table (.csv, .xlsx, .parquet) or a page with its chart (.html), or several."""
+        """Write the sweep to one or more files.
+
+        Args:
+            paths: The table (.csv, .xlsx, .parquet), or a page with its chart (.html).
+        """
         Shown.presenter().save(self, paths)
 
 
@@ -95,8 +118,11 @@ def sweep(
         scale: Multiply the case's own number by each value. The parameter may then be a whole
             cost ("reserve.cost") or "net_demand".
         loads: Vary these loads only.
-        formulation, scenarios, seed: As for `clear`.
-        workers, scheduler: Spread the values over processes, or over a Dask cluster.
+        formulation: What solves each market, as for `clear`.
+        scenarios: How many scenarios each clearing samples, as for `clear`.
+        seed: Fixes the samples.
+        workers: Spread the values over this many processes.
+        scheduler: Spread them over the Dask cluster at this address.
     """
     as_case(case, "sweep", horizon=True)
     numbers = _numbers(values, whole=parameter == "loads.count" and not scale)
@@ -106,48 +132,50 @@ def sweep(
         # A value that the case cannot take is most often at an end, and is refused before solving.
         for end in {min(numbers), max(numbers)}:
             variation.at(end)
-        rows, remarks = [], dict[str, list[float]]()
-        one = partial(_row, variation, formulation, scenarios, seed)
+        rows = []
+        values_by_note: dict[str, list[float]] = {}
+        clear_at = partial(_row, variation, formulation, scenarios, seed)
         with spread(workers, scheduler) as mapper:
-            for row, notes in mapper(one, numbers):
+            for row, notes in mapper(clear_at, numbers):
                 rows.append(row)
                 for note in notes:
-                    remarks.setdefault(note, []).append(row["value"])
+                    values_by_note.setdefault(note, []).append(row["value"])
                 report_progress("Sweeping", len(rows), len(numbers))
         if all("unsolved" in row for row in rows):
             raise InputError(f"no value can be solved. At {numbers[0]:g}, {rows[0]['unsolved']}")
-    columns = ["value", "loads", *_FIGURES, "formulation", "expectation", "unsolved"]
-    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_FIGURES, float))
-    table = table.astype(dict.fromkeys(columns[-3:], "str"))
-    notes = assumed_notes(case.assumed) + [
-        note if len(at) == len(numbers) else f"At {', '.join(f'{x:g}' for x in at)}: {note}"
-        for note, at in remarks.items()
-    ]
+    table = pd.DataFrame(rows, columns=["value", "loads", *_FIGURES, *_TEXTS])
+    table = table.astype(dict.fromkeys(_FIGURES, float)).astype(dict.fromkeys(_TEXTS, "str"))
+    notes = assumed_notes(case.assumed)
+    for note, noted_at in values_by_note.items():
+        listed = ", ".join(f"{value:g}" for value in noted_at)
+        notes.append(note if len(noted_at) == len(numbers) else f"At {listed}: {note}")
     return Sweep(case, parameter, scale, names, seed, table, tuple(notes))
 
 
 def _row(
     variation: Variation, formulation: str, scenarios: int | None, seed: int, value: float
 ) -> tuple[dict[str, Any], list[str]]:
+    """The table's row for one value, and the notes of its clearing."""
     case = variation.at(value)
     row = {"value": value, "loads": case.problem.fleet.size}
     try:
         result = clear(case, formulation, scenarios, seed)
     except (InfeasibleError, UnboundedError) as error:
         return row | {"unsolved": str(error)}, [str(error)]
-    found = result.summary()
+    figures = result.summary()
     low, high = result.expected_cost_interval or (None, None)
-    found |= {"expected_cost_low": low, "expected_cost_high": high}
+    figures |= {"expected_cost_low": low, "expected_cost_high": high}
     notes = list(result.notes)
     if case.horizon is not None:
-        found["dispatch"] = float(np.sum(result.dispatch))
-        found["expected_price"] = float(np.mean(result.expected_price))
+        figures["dispatch"] = float(np.sum(result.dispatch))
+        figures["expected_price"] = float(np.mean(result.expected_price))
         notes.append("The dispatch is the day's total, and the price its mean over the intervals.")
     wanted = (*_FIGURES, "formulation", "expectation")
-    return row | {name: found[name] for name in wanted}, notes
+    return row | {name: figures[name] for name in wanted}, notes
 
 
 def _numbers(values: Iterable[float] | str, whole: bool) -> list[float]:
+    """The distinct values, in the order given. With `whole`, the steps of a range are rounded."""
     try:
         numbers = _parsed(values, whole) if isinstance(values, str) else list(map(float, values))
     except InputError:
@@ -177,7 +205,8 @@ def _parsed(text: str, whole: bool) -> list[float]:
     _check_count(int(count))
     if not np.isfinite(ends).all() or (log and min(ends) <= 0):
         raise InputError(f'the ends of "{text}" must be finite, and for log above 0.')
-    steps = (np.geomspace if log else np.linspace)(*ends, int(count))
+    spaced = np.geomspace if log else np.linspace
+    steps = spaced(*ends, int(count))
     # 0.1:0.5:5 is to hold 0.3, not 0.30000000000000004.
     return [float(round(step)) if whole else float(f"{step:.14g}") for step in steps]
 

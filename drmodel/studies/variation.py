@@ -1,4 +1,8 @@
-"""A case with one of its numbers changed, named by its place in the case file."""
+"""A case with one of its numbers changed, named by its place in the case file.
+
+The case is written out as the document that its file would hold. The number is changed there, and
+the document is read back, so a varied case is checked just as an edited file would be.
+"""
 
 import copy
 import math
@@ -20,22 +24,33 @@ MAX_TYPES = 300_000
 """The most types, over all loads, in a case whose loads are varied."""
 
 _Table = dict[str, Any]
-_PLAIN = ("cost.quadratic", "cost.linear")
-_OF_LOADS = ("loads.count", "loads.reference_baseline")
+_PLAIN_COSTS = ("cost.quadratic", "cost.linear")
+_OF_WHOLE_LOADS = ("loads.count", "loads.reference_baseline")
+"""Parameters that belong to a load. The other parameters of loads belong to each of its types."""
 _DEFAULTS: _Table = {
-    **{f"{party}.{key}": 0.0 for party in ("generator", "reserve", "loads") for key in _PLAIN},
-    **{"generator.min": 0.0, "generator.max": math.inf},
-    **{"reserve.min": -math.inf, "reserve.max": math.inf},
-    **{"loads.count": 1, "loads.reference_baseline": 0.0},
-    **{"loads.baseline": 0.0, "loads.min_reduction": 0.0, "loads.max_reduction": None},
-    **{f"generators.{key}": 0.0 for key in (*_PLAIN, "min")},
+    **{
+        f"{party}.{key}": 0.0 for party in ("generator", "reserve", "loads") for key in _PLAIN_COSTS
+    },
+    "generator.min": 0.0,
+    "generator.max": math.inf,
+    "reserve.min": -math.inf,
+    "reserve.max": math.inf,
+    "loads.count": 1,
+    "loads.reference_baseline": 0.0,
+    "loads.baseline": 0.0,
+    "loads.min_reduction": 0.0,
+    "loads.max_reduction": None,  # It follows the baseline.
+    **{f"generators.{key}": 0.0 for key in (*_PLAIN_COSTS, "min")},
     **{f"generators.{key}": math.inf for key in ("max", "ramp_up", "ramp_down")},
 }
-_OF_A_DAY: _Table = {
-    **{f"loads.store.{key}": 0.0 for key in (*LIMITS, "initial", *_PLAIN)},
+"""The parameters that any case has, each with its value where the document leaves it out."""
+_DEFAULTS_OF_A_DAY: _Table = {
+    **{f"loads.store.{key}": 0.0 for key in (*LIMITS, "initial", *_PLAIN_COSTS)},
     **{f"loads.store.{key}": 1.0 for key in SHARES},
-    **{"loads.store.shortfall_price": math.inf, "loads.max_total_reduction": math.inf},
+    "loads.store.shortfall_price": math.inf,
+    "loads.max_total_reduction": math.inf,
 }
+"""The same, for those that only a case with a horizon has."""
 _SCALED_AS_A_WHOLE = (
     "generator.cost",
     "generators.cost",
@@ -43,12 +58,21 @@ _SCALED_AS_A_WHOLE = (
     "loads.cost",
     "net_demand",
 )
+"""Parameters that stand for several numbers, and so can be multiplied but not set."""
 _COEFFICIENT_OF_TERM = {"power": "coefficient", "exponential": "scale"}
 
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    """One number of a case, or with `scale` a factor on it, in all or the named loads."""
+    """One number of a case, ready to be given other values.
+
+    Attributes:
+        case: The case as it stands.
+        parameter: The number's place in a case file, such as "reserve.max".
+        scale: Whether a value multiplies the case's own number, in place of replacing it.
+        loads: The loads in which it changes. Empty means all.
+        document: The case as a document, which `at` copies and edits.
+    """
 
     case: Case
     parameter: str
@@ -60,7 +84,7 @@ class Variation:
     def of(
         cls, case: Case, parameter: str, scale: bool = False, loads: Sequence[str] = ()
     ) -> "Variation":
-        """Refuses a parameter or a load that the case does not have."""
+        """The variation of that parameter. A parameter or a load that the case lacks is refused."""
         fleet = case.problem.fleet
         if parameter.partition(".")[0] != "loads":
             document = case_document(case)
@@ -72,8 +96,9 @@ class Variation:
         else:
             document = market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
             for load in document["loads"]:
-                for kind in load["types"]:
-                    _restore_default_limit(kind)
+                for load_type in load["types"]:
+                    _restore_default_limit(load_type)
+        # A file lists the two ends, which need names if either is to be a parameter.
         if ends := document["net_demand"].get("uniform"):
             document["net_demand"]["uniform"] = dict(zip(("low", "high"), ends, strict=True))
         declared = set(fleet.bid_names)
@@ -91,15 +116,16 @@ class Variation:
         with located(f"{self.parameter} {'×' if self.scale else '='} {value:g}"):
             if self.scale and not math.isfinite(value):
                 raise InputError("a factor must be a finite number.")
-            for table, key in self._places(document):
+            for table, key in self._holders(document):
                 self._change(table, key, value)
             if ends := document["net_demand"].get("uniform"):
                 document["net_demand"]["uniform"] = [ends["low"], ends["high"]]
+            # A load whose count has become 0 leaves the case.
             document["loads"] = [load for load in document.get("loads", ()) if load.get("count", 1)]
             return replace(case_from_document(document), notes=self.case.notes)
 
-    def _check(self) -> None:
-        parameter, document = self.parameter, self.document
+    def _known_parameters(self) -> list[str]:
+        document = self.document
         parties: set[str] = {
             key for key in ("generator", "generators", "reserve", "net_demand") if key in document
         }
@@ -108,10 +134,15 @@ class Variation:
             name for name in (*_DEFAULTS, *_SCALED_AS_A_WHOLE) if name.partition(".")[0] in parties
         ]
         if self.case.horizon is not None and "loads" in parties:
-            known += _OF_A_DAY
+            known += _DEFAULTS_OF_A_DAY
         for party in sorted(parties):
             for table in self._tables(document, party):
                 known += [f"{party}.{name}" for name in _nested_numbers(table)]
+        return known
+
+    def _check(self) -> None:
+        parameter, document = self.parameter, self.document
+        known = self._known_parameters()
         if parameter not in known:
             raise InputError(
                 f'"{parameter}" is not a number of this case. '
@@ -123,11 +154,11 @@ class Variation:
             )
         if self.loads and not parameter.startswith("loads."):
             raise InputError(f"{parameter} does not belong to a load. Leave out --load.")
-        if parameter in _OF_A_DAY and not list(self._places(document)):
+        if parameter in _DEFAULTS_OF_A_DAY and not list(self._holders(document)):
             raise InputError(f"{parameter} belongs to a store, and these loads have none.")
-        if self.scale and parameter in _DEFAULTS | _OF_A_DAY:
-            now = (np.array(self._current(*place), float) for place in self._places(document))
-            if not any((np.isfinite(figure) & (figure != 0)).any() for figure in now):
+        if self.scale and parameter in _DEFAULTS | _DEFAULTS_OF_A_DAY:
+            figures = (np.array(self._current(*place), float) for place in self._holders(document))
+            if not any((np.isfinite(figure) & (figure != 0)).any() for figure in figures):
                 raise InputError(
                     f"{parameter} is 0 or unlimited, which no factor changes. Leave out --scale."
                 )
@@ -139,12 +170,12 @@ class Variation:
         if party != "loads":
             return [document[party]]
         wanted = set(self.loads)
-        loads = [one for one in document.get("loads", ()) if not wanted or one["name"] in wanted]
-        if self.parameter in _OF_LOADS:
+        loads = [load for load in document.get("loads", ()) if not wanted or load["name"] in wanted]
+        if self.parameter in _OF_WHOLE_LOADS:
             return loads
-        return [kind for load in loads for kind in load["types"]]
+        return [load_type for load in loads for load_type in load["types"]]
 
-    def _places(self, document: _Table) -> Iterator[tuple[_Table, str]]:
+    def _holders(self, document: _Table) -> Iterator[tuple[_Table, str]]:
         """Each table that holds the parameter, and its key there."""
         if self.parameter == "net_demand":
             yield document, "net_demand"
@@ -153,18 +184,23 @@ class Variation:
         for table in self._tables(document, party):
             inner: Any = table
             for step in path:
-                if step == "cost" and isinstance(inner, dict):
-                    inner.setdefault(step, {})
-                inner = inner.get(step, []) if isinstance(inner, dict) else []
+                if not isinstance(inner, dict):
+                    inner = []
+                elif step == "cost":
+                    inner = inner.setdefault(step, {})
+                else:
+                    inner = inner.get(step, [])
             # A cost may lack a curved term, or be the sum of several of one kind.
-            yield from ((one, key) for one in (inner if isinstance(inner, list) else [inner]))
+            for holder in inner if isinstance(inner, list) else [inner]:
+                yield holder, key
 
     def _current(self, table: _Table, key: str) -> Any:
+        """The parameter's value in `table`, or the default that stands for it."""
         if key == "max_reduction":
             return table.get(key, table.get("baseline", 0.0))
         if key == "min_reduction" and "increase_cost" in table:
             return table.get(key, -np.abs(table.get("baseline", 0.0)))
-        return table.get(key, (_DEFAULTS | _OF_A_DAY).get(self.parameter))
+        return table.get(key, (_DEFAULTS | _DEFAULTS_OF_A_DAY).get(self.parameter))
 
     def _change(self, table: _Table, key: str, value: float) -> None:
         if self.parameter in _SCALED_AS_A_WHOLE:
@@ -174,11 +210,11 @@ class Variation:
                 table["increase_cost"] = _cost_times(table["increase_cost"], value)
             return
         if self.scale:
-            now = _times(self._current(table, key), value)
-            if isinstance(now, list):
-                table[key] = now
+            product = _times(self._current(table, key), value)
+            if isinstance(product, list):
+                table[key] = product
                 return
-            value = now
+            value = product
         if key == "count":
             if not 0 <= value < math.inf or not math.isclose(value, round(value)):
                 raise InputError(
@@ -188,28 +224,39 @@ class Variation:
         if key == "shortfall_price" and value == math.inf:
             table.pop(key, None)
             return
+        # A document spells no limit as "inf" or "-inf".
         table[key] = value if math.isfinite(value) else str(value)
 
 
 def _times(figures: Any, factor: float) -> Any:
     """A number or nested lists of them, multiplied. No limit stays no limit."""
-    now = np.array(figures, float)
-    return np.multiply(now, factor, out=now, where=np.isfinite(now)).tolist()
+    numbers = np.array(figures, float)
+    return np.multiply(numbers, factor, out=numbers, where=np.isfinite(numbers)).tolist()
 
 
-def _restore_default_limit(kind: _Table) -> None:
+def _restore_default_limit(load_type: _Table) -> None:
     """Drop a max_reduction that only restates the default, so that it moves with the baseline."""
-    single = not isinstance(kind.get("baseline"), list)
-    if single and "max_reduction" in kind and ("block" in kind or "points" in kind["cost"]):
-        cost = Cost(points=kind["cost"].get("points", ()))
-        default = Curves.of([cost], 0.0, kind.get("baseline", 0.0), kind.get("block", 0.0))
-        if kind["max_reduction"] == default.upper[0]:
-            del kind["max_reduction"]
+    single = not isinstance(load_type.get("baseline"), list)
+    if (
+        single
+        and "max_reduction" in load_type
+        and ("block" in load_type or "points" in load_type["cost"])
+    ):
+        cost = Cost(points=load_type["cost"].get("points", ()))
+        default = Curves.of(
+            [cost], 0.0, load_type.get("baseline", 0.0), load_type.get("block", 0.0)
+        )
+        if load_type["max_reduction"] == default.upper[0]:
+            del load_type["max_reduction"]
 
 
 def _nested_numbers(table: _Table) -> Iterator[str]:
     """The names of the numbers of a distribution, or of the curved terms of a cost."""
-    yield from (f"{kind}.{key}" for kind in ("normal", "uniform") for key in table.get(kind, ()))
+    yield from (
+        f"{distribution}.{key}"
+        for distribution in ("normal", "uniform")
+        for key in table.get(distribution, ())
+    )
     for name, terms in table.get("cost", {}).items():
         for term in terms if isinstance(terms, list) else [terms]:
             if isinstance(term, dict):
@@ -222,8 +269,9 @@ def _cost_times(cost: _Table, factor: float) -> _Table:
         if name == "points":
             scaled[name] = [[x, factor * height] for x, height in term]
         elif name in _COEFFICIENT_OF_TERM:
-            key, terms = _COEFFICIENT_OF_TERM[name], term if isinstance(term, list) else [term]
-            scaled[name] = [one | {key: factor * one[key]} for one in terms]
+            key = _COEFFICIENT_OF_TERM[name]
+            terms = term if isinstance(term, list) else [term]
+            scaled[name] = [each | {key: factor * each[key]} for each in terms]
         elif name in PLAIN:
             scaled[name] = _times(term, factor)
         else:
@@ -237,6 +285,6 @@ def _demand_times(demand: _Table, factor: float) -> _Table:
     if "values" in demand:
         return demand | {"values": _times(demand["values"], factor)}
     return {
-        kind: {key: factor * figure for key, figure in figures.items()}
-        for kind, figures in demand.items()
+        distribution: {key: factor * figure for key, figure in figures.items()}
+        for distribution, figures in demand.items()
     }
