@@ -1,4 +1,8 @@
-"""Files kept from each format version. They are never written again, and must always open whole."""
+"""Files kept from each format version. They are never written again, and must always open whole.
+
+Those that lie directly in `format2` predate release 0.2.0, which added keys to a result and
+changed a ledger's table `counters`. Those in `format2/0.2.0` are as that release wrote them.
+"""
 
 import json
 import shutil
@@ -10,11 +14,22 @@ import drmodel
 from drmodel import case
 from drmodel.case import limits
 from drmodel.clearing import policy, result
+from tests.released.markets import first_types, instructed_use
 
 STORED = Path(__file__).parent / "stored"
 ONE, TWO = STORED / "format1", STORED / "format2"
+RELEASED = TWO / "0.2.0"
 BAKERY = 'Bäckerei "Nord", Halle 2'
 REPORTS = {BAKERY: "busy", "pump-1": "1", "pump-2": "1", "shop": "high"}
+
+
+def assert_nothing_is_lost(stored, folder):
+    """Every figure in the folder's `result.json` is in the result that was read from it."""
+    written, now = json.loads((folder / "result.json").read_bytes()), stored.to_dict()
+    del written["case"]
+    for before, after in zip(written.pop("loads"), now["loads"], strict=True):
+        assert before.items() <= after.items()
+    assert {key: now[key] for key in written} == written
 
 
 def test_the_newest_format_has_a_stored_sample():
@@ -33,13 +48,9 @@ def test_a_case_that_uses_nothing_newer_is_written_in_format_1():
 
 
 def test_the_files_of_format_2():
-    stored, written = drmodel.load_result(TWO), json.loads((TWO / "result.json").read_bytes())
+    stored = drmodel.load_result(TWO)
     assert stored.case == drmodel.load_case(TWO / "case.toml") == drmodel.load_policy(TWO).case
-    del written["case"]
-    now = stored.to_dict()
-    for before, after in zip(written.pop("loads"), now["loads"], strict=True):
-        assert before.items() <= after.items()
-    assert {key: now[key] for key in written} == written
+    assert_nothing_is_lost(stored, TWO)
     again = drmodel.clear(stored.case, reference="peers")
     assert (again.expected_cost, again.outlay) == pytest.approx(
         (stored.expected_cost, stored.outlay)
@@ -84,3 +95,107 @@ def test_a_realtime_vcg_ledger_of_format_1(tmp_path):
     ledger.record_readings(2, dict(zip(REPORTS, day.loads["consumption"], strict=True)))
     assert ledger.settle(2).loads["payment"].tolist() == pytest.approx(paid)
     assert ledger.verify().ok
+
+
+@pytest.mark.parametrize(
+    "name", ["generators", "whole_day", "model_with_policy", "model_without_policy"]
+)
+def test_a_released_result_opens_whole_and_can_be_saved_again(name, tmp_path):
+    stored = drmodel.load_result(RELEASED / name)
+    assert stored.case == drmodel.load_case(RELEASED / name / "case.toml")
+    assert_nothing_is_lost(stored, RELEASED / name)
+    stored.save(tmp_path)
+    assert drmodel.load_result(tmp_path).to_dict() == stored.to_dict()
+    assert (tmp_path / "policy.json").exists() == (RELEASED / name / "policy.json").exists()
+
+
+@pytest.mark.parametrize(("name", "net_demand"), [("generators", 20), ("whole_day", [10, 30, 9])])
+def test_a_released_policy_instructs_as_a_new_one_does(name, net_demand):
+    stored = drmodel.load_policy(RELEASED / name)
+    again = drmodel.clear(stored.case)
+    assert again.expected_cost == pytest.approx(drmodel.load_result(RELEASED / name).expected_cost)
+    reports = first_types(stored.case)
+    before, after = (rule.instruct(net_demand, reports) for rule in (stored, again.policy))
+    assert before.dispatch == pytest.approx(after.dispatch)
+    assert before.price == pytest.approx(after.price)
+
+
+def test_a_model_that_bound_only_the_dispatch_left_a_policy(tmp_path):
+    """Its constraint held the dispatch to 20."""
+    folder = RELEASED / "model_with_policy"
+    stored = drmodel.load_result(folder)
+    assert stored.policy.dispatch == drmodel.load_policy(folder).dispatch == 20
+    ledger = drmodel.Ledger.create(tmp_path / "books.sqlite", stored)
+    assert ledger.enter(1, 20, first_types(stored.case)).dispatch == 20
+
+
+def test_a_model_that_bound_in_real_time_left_no_policy(tmp_path):
+    stored = drmodel.load_result(RELEASED / "model_without_policy")
+    assert not stored.has_policy
+    with pytest.raises(drmodel.InputError, match="policy"):
+        drmodel.Ledger.create(tmp_path / "books.sqlite", stored)
+
+
+@pytest.mark.parametrize(
+    ("name", "fingerprint", "cost"),
+    [
+        ("2025-07-03.toml", "994d74651e93a27c", 21.24459524215061),
+        ("2025-07-03_whole_day.toml", "6be9ba68f014a530", 59.80100665692513),
+    ],
+)
+def test_a_released_forecast_case(name, fingerprint, cost):
+    stored = drmodel.load_case(RELEASED / "forecast" / name)
+    assert stored.fingerprint.startswith(fingerprint)
+    assert drmodel.clear(stored).expected_cost == pytest.approx(cost, rel=1e-9)
+
+
+def released_ledger(name, folder):
+    return drmodel.Ledger(shutil.copy(RELEASED / f"ledger_{name}.sqlite", folder))
+
+
+@pytest.mark.parametrize(
+    ("name", "seal", "amounts"),
+    [
+        ("generators", "352d77a1b33ee469", [18191, 37923, 37923]),
+        ("whole_day", "d087b8b39b460e67", [273, 5016, 55980]),
+        ("forecast", "051f77fa06c1a24f", [35, -198, -79]),
+    ],
+)
+def test_a_released_ledger_opens_and_verifies(name, seal, amounts, tmp_path):
+    ledger = released_ledger(name, tmp_path)
+    assert ledger.status().seal.startswith(seal)
+    assert ledger.statements().totals["amount"].tolist() == amounts
+    assert ledger.verify(seal).problems == ()
+
+
+@pytest.mark.parametrize(("name", "net_demand"), [("generators", 20), ("whole_day", [10, 30, 9])])
+def test_a_released_ledger_pays_its_first_day_again(name, net_demand, tmp_path):
+    ledger = released_ledger(name, tmp_path)
+    seal, paid = ledger.status().seal, ledger.day(1).loads["payment"].tolist()
+    day = ledger.enter(3, net_demand, first_types(ledger.policy().case))
+    assert ledger.settle(3, instructed_use(day)).loads["payment"].tolist() == pytest.approx(paid)
+    assert ledger.verify(seal).problems == ()
+
+
+BASELINES = {"shop kWh": 100.0, "hall kWh": 50.0, "mill kWh": 200.0}
+
+
+def test_a_released_ledger_of_daily_forecasts_takes_the_next_days_bids(tmp_path):
+    ledger = released_ledger("forecast", tmp_path)
+    seal = ledger.status().seal
+    ledger.rebid(drmodel.load_case(RELEASED / "forecast" / "2025-07-03.toml"), "2025-07-03")
+    day = ledger.enter("2025-07-03", 0, BASELINES)
+    assert not [note for note in day.notes if "forecast for" in note]
+    ledger.settle("2025-07-03", instructed_use(day))
+    assert ledger.verify(seal).problems == ()
+
+
+def test_released_forecast_bids_still_know_their_day(tmp_path):
+    """Release 0.2.0 wrote that day only into the case's name, in a file and in a ledger."""
+    ledger = released_ledger("forecast", tmp_path)
+    stale = ledger.enter("2025-07-03", 0, BASELINES, dry_run=True)
+    assert [note for note in stale.notes if "forecast for 2025-07-02" in note]
+    ledger.rebid(drmodel.load_case(RELEASED / "forecast" / "2025-07-03.toml"), "2025-07-03")
+    ledger.enter("2025-07-03", 0, BASELINES)
+    stale = ledger.enter("2025-07-04", 0, BASELINES, dry_run=True)
+    assert [note for note in stale.notes if "forecast for 2025-07-03" in note]
