@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel.case import load_case, loads_file
+from drmodel.case import load_case
+from drmodel.case.files import loads_file
 from drmodel.common.tables import write_table
 from tests.drmodel.case.samples import HEAD, LOADS, MARKET, refusal, written
 
