@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from drmodel.common.errors import InputError
+from drmodel.common.errors import InputError, input_error_at
 
 PathLike = str | os.PathLike[str]
 
 # UTF-32 stands first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -23,9 +23,10 @@ _MARKS = (
 
 def unicode_encoding(head: bytes) -> str:
     """The Unicode encoding that a file's first bytes point to; UTF-8 when they show no other."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
+    # In UTF-16 with no mark, every second byte of Latin text is zero.
     even, odd = head[0:400:2], head[1:400:2]
     if odd.count(0) > len(odd) // 2 > even.count(0):
         return "utf-16-le"
@@ -41,16 +42,17 @@ def read_text(path: PathLike, max_bytes: int) -> str:
             too_large = os.fstat(stream.fileno()).st_size > max_bytes
             data = b"" if too_large else stream.read(max_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+        raise input_error_at(path, f"cannot be read: {error.strerror}.") from error
     if too_large or len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20:,} MiB.")
+        raise input_error_at(path, f"larger than the limit of {max_bytes // 2**20:,} MiB.")
     try:
         text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line}: byte 0x{error.object[error.start]:02x} is not Unicode text, and "
-            "the file does not say which code page it uses. Save it as UTF-8."
+        raise input_error_at(
+            path,
+            f"line {line}: byte 0x{error.object[error.start]:02x} is not Unicode text, and "
+            "the file does not say which code page it uses. Save it as UTF-8.",
         ) from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -63,7 +65,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """
     target = Path(path)
     if target.is_dir():
-        raise InputError(f"{path}: is a folder. Give the name of a file.")
+        raise input_error_at(path, "is a folder. Give the name of a file.")
     scratch = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +77,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
+        raise input_error_at(path, f"cannot be written: {error.strerror or error}.") from error
 
 
 def write_text(path: PathLike, text: str) -> None:
