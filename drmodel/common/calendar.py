@@ -1,10 +1,15 @@
-"""Day classes: the kinds of day that each have their own bids, policy and audit."""
+"""Day classes: the kinds of day that each have their own bids, policy and audit.
+
+A class is a set of months and a set of days of the week, among which a holiday counts as an eighth
+day. This module also reads the lists of dates, such as holidays, that a calendar needs.
+"""
 
 import datetime
 import os
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,11 +29,18 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+# Days of the week count from Monday as 0, and months from January as 0.
 _HOLIDAY = 7
+_KINDS_OF_DAY = 8
 _MAX_BYTES = 2**20
 _MAX_SPAN_DAYS = 366
 _SPAN_HEADING = re.compile(r"(start|begin|from|first).*[,;\t].*(end|\bto\b|until|last)", re.I)
 _COUNTRY = re.compile(r"([A-Za-z]{2,3})(?:-([A-Za-z0-9]{1,3}))?")
+_YEAR_MONTH_DAY = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]00:00[:0.]*)?")
+_ONLY_DATES = re.compile(r"[\d\s,/.-]*")
+# A title or a heading has one short number at most, such as a year.
+_MORE_THAN_A_TITLE = re.compile(r"\d\D+\d|\d{5}")
+_STARTS_LIKE_A_DATE = re.compile(r"\d+[-/.]\d")
 _HOLIDAY_YEARS = range(1990, 2061)
 _DAY_WORDS = {
     "weekday": {0, 1, 2, 3, 4},
@@ -65,27 +77,34 @@ class Calendar:
     A name is words joined by "-", "+" or spaces: all, weekday, weekend, holiday, mon ... sun,
     jan ... dec, and the northern seasons (summer is June to August). "jun-sep" and "mon-thu" are
     ranges. A holiday counts as weekend, whatever day it falls on.
+
+    Args:
+        classes: A list of names, or names separated by commas, or one of the usual ways to divide
+            a year: "none", "week", "season" or "season-week". By default all days are one class.
+        holidays: A list of dates, or anything that `read_dates` takes: a file of dates, or a
+            country such as "GB" or "US-TX". By default there are none.
     """
 
     classes: tuple[str, ...]
     holidays: tuple[datetime.date, ...]
 
     def __init__(self, classes: str | Iterable[str] = "all", holidays: Iterable[Any] = ()) -> None:
-        """`classes` is a list of names, names separated by commas, or a key of `SPLITS`.
-
-        `holidays` is a list of dates, or anything that `read_dates` takes.
-        """
         if isinstance(classes, str):
             classes = SPLITS.get(classes.strip().casefold(), classes.split(","))
         object.__setattr__(self, "classes", tuple(name.strip() for name in classes))
         object.__setattr__(self, "holidays", as_dates(holidays))
         if not self.classes:
             raise InputError('a calendar needs at least one day class, such as "all".')
-        self._table()
+        self._table()  # Refuses a name that is unknown or covers no day.
 
     @names_wrong_arguments
     def classify(self, dates: Any) -> Ints:
-        """The place in `classes` of each date, or -1 where no class covers it."""
+        """The place in `classes` of each date, or -1 where no class covers it.
+
+        Args:
+            dates: Anything that NumPy takes as dates. A pandas index with a time zone is read on
+                its local clock.
+        """
         if getattr(dates, "tz", None) is not None:
             dates = dates.tz_localize(None)  # NumPy would take the date in UTC.
         days = np.asarray(dates, dtype="datetime64[D]")
@@ -96,16 +115,17 @@ class Calendar:
 
     def _table(self) -> Ints:
         """The class of each month and day of the week."""
-        table = np.full((12, 8), -1)
+        table = np.full((len(_MONTHS), _KINDS_OF_DAY), -1)
         for place, name in enumerate(self.classes):
             covered = np.zeros(table.shape, bool)
             covered[np.ix_(*_months_and_days(name))] = True
-            if not (covered & (table < 0)).any():
+            unclaimed = covered & (table < 0)
+            if not unclaimed.any():
                 raise InputError(
                     f'day class "{name}" has no days, because the classes before it take them '
                     "all. Put the narrower class first."
                 )
-            table[covered & (table < 0)] = place
+            table[unclaimed] = place
         return table
 
 
@@ -126,22 +146,36 @@ class MarketLabel(NamedTuple):
 
 
 def _months_and_days(name: str) -> tuple[list[int], list[int]]:
+    """The months and the days of the week in a class. If it names none of either, it has all."""
+    vocabulary = ["all", *_DAY_WORDS, *_MONTH_WORDS]
     months: set[int] = set()
     days: set[int] = set()
     previous = ""
-    for hyphen, given in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
-        word = given if given in _DAY_WORDS else given.removesuffix("s")
-        if word not in ("all", *_DAY_WORDS, *_MONTH_WORDS):
-            known = suggestion(given, ["all", *_DAY_WORDS, *_MONTH_WORDS])
-            raise InputError(f'day class "{name}": "{given}" names no days. {known}')
-        for chosen, words, names in ((months, _MONTH_WORDS, _MONTHS), (days, _DAY_WORDS, _DAYS)):
-            chosen |= words.get(word, set())
-            ends = [k for end in (previous, word) for k, n in enumerate(names) if end in (n, n[:3])]
-            if hyphen and len(ends) == 2:
-                length = (ends[1] - ends[0]) % len(names)
-                chosen |= {(ends[0] + step) % len(names) for step in range(length)}
+    # A blank name is taken as one blank word, so that it is refused.
+    for hyphen, written in re.findall(r"(-?)([^-+_\s]+)", name.casefold()) or [("", "")]:
+        word = written if written in _DAY_WORDS else written.removesuffix("s")
+        if word not in vocabulary:
+            hint = suggestion(written, vocabulary)
+            raise InputError(f'day class "{name}": "{written}" names no days. {hint}')
+        months |= _MONTH_WORDS.get(word, set())
+        days |= _DAY_WORDS.get(word, set())
+        if hyphen:
+            months |= _range_between(previous, word, _MONTHS)
+            days |= _range_between(previous, word, _DAYS)
         previous = word
-    return sorted(months or range(12)), sorted(days or range(8))
+    return sorted(months or range(len(_MONTHS))), sorted(days or range(_KINDS_OF_DAY))
+
+
+def _range_between(first: str, last: str, cycle: tuple[str, ...]) -> set[int]:
+    """The places in `cycle` from `first` to just before `last`, wrapping round as nov-feb does.
+
+    There are none unless both words are in the cycle: "summer-weekday" is not a range.
+    """
+    places = {word: place for place, name in enumerate(cycle) for word in (name, name[:3])}
+    if first not in places or last not in places:
+        return set()
+    length = (places[last] - places[first]) % len(cycle)
+    return {(places[first] + step) % len(cycle) for step in range(length)}
 
 
 def as_date(value: Any) -> datetime.date:
@@ -150,13 +184,11 @@ def as_date(value: Any) -> datetime.date:
         value = value.astype("datetime64[D]").item()
     if isinstance(value, datetime.date) and value == value:  # pandas' NaT is unequal to itself.
         return datetime.date(value.year, value.month, value.day)
-    found = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T]00:00[:0.]*)?", str(value).strip())
-    try:
-        return datetime.date(*map(int, found.groups()[:3] if found else (0, 0, 0)))
-    except ValueError:
-        raise InputError(
-            f'"{value}" is not a date. Write the year, month and day, as in 2015-07-04.'
-        ) from None
+    if match := _YEAR_MONTH_DAY.fullmatch(str(value).strip()):
+        year, month, day = map(int, match.groups())
+        with suppress(ValueError):
+            return datetime.date(year, month, day)
+    raise InputError(f'"{value}" is not a date. Write the year, month and day, as in 2015-07-04.')
 
 
 def as_dates(given: Iterable[Any] | TableSource) -> tuple[datetime.date, ...]:
@@ -172,31 +204,36 @@ def read_dates(source: TableSource) -> list[datetime.date]:
     "start,end", a line's two dates and all between them count. An xlsx or Parquet file, or a
     DataFrame, needs a column "date".
     """
-    if isinstance(source, str) and re.fullmatch(r"[\d\s,/.-]*", source):
+    if isinstance(source, str) and _ONLY_DATES.fullmatch(source):
         return [as_date(text) for text in source.split(",") if text.strip()]
     if isinstance(source, str) and _COUNTRY.fullmatch(source) and not Path(source).is_file():
         return _public_holidays(source)
-    dates: list[datetime.date] = []
-    spans = False
     with located(source_name(source)):
-        for place, text in _lines(source):
-            line = text.split("#")[0]
-            cells = [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
-            # Before the first date, a line with one number at most is a title or a heading.
-            if any(cells) and (dates or re.search(r"\d\D+\d|\d{5}", line)):
-                stamps = [cell for cell in cells if re.match(r"\d+[-/.]\d", cell)]
-                with located(place):
-                    own = [as_date(_date_part(cell)) for cell in stamps or [line.strip()]]
-                    dates += _span(*own) if spans and len(own) == 2 else own
-            elif _SPAN_HEADING.search(line):
-                spans = True
-        if not dates:
-            raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
+        return _dates_in_file(source)
+
+
+def _dates_in_file(source: TableSource) -> list[datetime.date]:
+    dates: list[datetime.date] = []
+    lines_are_spans = False
+    for place, text in _lines(source):
+        line = text.split("#")[0]
+        cells = [cell.strip().strip("\"'").strip() for cell in re.split(r"[,;\t]", line)]
+        is_heading = not dates and not _MORE_THAN_A_TITLE.search(line)
+        if any(cells) and not is_heading:
+            # If no cell looks like a date, the whole line is tried, so that the error quotes it.
+            stamps = [cell for cell in cells if _STARTS_LIKE_A_DATE.match(cell)] or [line.strip()]
+            with located(place):
+                on_line = [as_date(_date_part(stamp)) for stamp in stamps]
+                dates += _span(*on_line) if lines_are_spans and len(on_line) == 2 else on_line
+        elif _SPAN_HEADING.search(line):
+            lines_are_spans = True
+    if not dates:
+        raise InputError("holds no dates. Write one on each line, as in 2015-07-04.")
     return dates
 
 
 def _public_holidays(code: str) -> list[datetime.date]:
-    """Those from 1990 to 2060 of a country, or of a part of one, by its ISO 3166 code."""
+    """The holidays from 1990 to 2060 of a country, or of a part of one, by its ISO 3166 code."""
     import holidays
 
     country, _, part = code.upper().partition("-")
@@ -223,7 +260,8 @@ def _date_part(cell: str) -> str:
 
 
 def _span(first: datetime.date, last: datetime.date) -> list[datetime.date]:
-    if not 0 <= (length := (last - first).days) < _MAX_SPAN_DAYS:
+    length = (last - first).days
+    if not 0 <= length < _MAX_SPAN_DAYS:
         raise InputError(f"{first} to {last} is not a span of 1 to {_MAX_SPAN_DAYS} days.")
     return [first + datetime.timedelta(day) for day in range(length + 1)]
 
@@ -236,6 +274,7 @@ def _lines(source: TableSource) -> list[tuple[str, str]]:
     path, data = Path(source), b""
     with reading(path):
         for block in text_blocks(path, None, lambda note: None):
-            if len(data := data + block) > _MAX_BYTES:
+            data += block
+            if len(data) > _MAX_BYTES:
                 raise InputError("is larger than the limit of 1 MiB for a list of dates.")
     return [(f"line {k}", line) for k, line in enumerate(data.decode().splitlines(), 1)]

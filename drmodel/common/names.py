@@ -17,7 +17,8 @@ _Value = TypeVar("_Value")
 
 def canonical(name: str) -> str:
     """The one spelling (NFC) that all Unicode forms of `name` share."""
-    # Normalising takes quadratic time at worst, and no character has more than four parts.
+    # Normalising takes quadratic time at worst. No character has more than four parts, so a
+    # longer text cannot be a valid name in any form.
     if not isinstance(name, str) or len(name) > 4 * MAX_NAME_LENGTH:
         return name
     return unicodedata.normalize("NFC", name)
@@ -31,6 +32,7 @@ def match_names(names: Iterable[str], known: Collection[str]) -> list[str]:
     names = list(names)
     if all(name in known for name in names):
         return names
+    # None marks a canonical form that several known names share.
     spelling: dict[str, str | None] = {}
     for name in known:
         form = canonical(name)
@@ -49,9 +51,13 @@ def match_keys(by_load: Mapping[str, _Value], known: Collection[str]) -> dict[st
 
 
 def respellings(names: Collection[str]) -> dict[str, str]:
-    """Each name that is an earlier one in another Unicode form, with that earlier one."""
+    """Map each name that repeats an earlier one in another Unicode form to that earlier name."""
     if all(canonical(name) == name for name in names if not name.isascii()):
         return {}
-    first: dict[str, str] = {}
-    earliest = ((name, first.setdefault(canonical(name), name)) for name in names)
-    return {name: earlier for name, earlier in earliest if name != earlier}
+    first_spelling: dict[str, str] = {}
+    repeats = {}
+    for name in names:
+        earlier = first_spelling.setdefault(canonical(name), name)
+        if name != earlier:
+            repeats[name] = earlier
+    return repeats

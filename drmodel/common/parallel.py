@@ -23,7 +23,9 @@ CONNECT_SECONDS = 5.0
 NO_WORKER_SECONDS = 60.0
 """How long work waits on a cluster that has no worker."""
 
+# How often the workers are started again for one item, before that item is taken to kill them.
 _RESTARTS = 2
+_PARENT_CHECK_SECONDS = 0.2
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -33,10 +35,15 @@ class WorkerDied(SolveError):
 
 @contextmanager
 def spread(workers: int | None = None, scheduler: str | None = None) -> Iterator[Mapper]:
-    """Give a function like `map` that uses `workers` processes, or the Dask cluster at `scheduler`.
+    """Give a function like `map` that shares its work among processes, or over a Dask cluster.
 
     Results come in order, and the work of a worker that dies is done again. With neither
     argument, or one worker, the work stays in this process. No process outlives the block.
+
+    Args:
+        workers: How many processes to start on this machine, from 1 to 1,024.
+        scheduler: The address of a running Dask scheduler, as tcp://HOST:8786, in the place of
+            `workers`. It needs the "dask" extra.
     """
     if workers is not None and scheduler is not None:
         raise InputError("give either workers or a scheduler, not both.")
@@ -67,8 +74,9 @@ class Processes:
         self._pool: Any = None
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """`function` of each item, in order."""
-        waiting, deaths = deque(items), 0
+        """`function` of each item, in order. If a worker dies, the items left are sent again."""
+        waiting = deque(items)
+        deaths = 0
         while waiting:
             try:
                 with self._running() as pool:
@@ -94,6 +102,7 @@ class Processes:
 
     @contextmanager
     def _running(self) -> Iterator[Any]:
+        """The pool, started if need be. The death of a worker stops it, and raises `WorkerDied`."""
         from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
         if self._pool is None:
@@ -130,7 +139,7 @@ def _end_with_parent(parent: int) -> None:
         try:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.2)
+                time.sleep(_PARENT_CHECK_SECONDS)
         except psutil.NoSuchProcess:
             pass
         for child in psutil.Process().children(recursive=True):
@@ -142,10 +151,12 @@ def _end_with_parent(parent: int) -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Mapper]:
+    """A function like `map` on the Dask cluster at `address`, connected while the block lasts."""
     distributed = require("distributed", "dask", "a scheduler")
     client = _connect(distributed, address)
 
     def result(future: Any) -> Any:
+        """Wait for a task. Dask alone would wait for ever on a cluster with no worker."""
         last_had_worker = time.monotonic()
         while not future.done():
             try:
@@ -199,6 +210,8 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 class _Task:
+    """A function and its argument, in a form that Dask does not look into."""
+
     def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
         self.function, self.item = function, item
 

@@ -14,6 +14,7 @@ def number(value: float, digits: int = 6) -> str:
         return ""
     if 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
+    # Adding zero turns -0.0 into 0.0.
     return f"{value + 0.0:,.{digits}g}"
 
 

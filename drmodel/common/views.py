@@ -13,10 +13,10 @@ from typing import ClassVar, Protocol
 class Presenter(Protocol):
     """What `drmodel.output.views` provides."""
 
-    def html(self, found: object) -> str:
-        """A fragment for a notebook."""
+    def html(self, result: object) -> str:
+        """The result as a fragment of HTML, for a notebook."""
 
-    def save(self, found: object, paths: Sequence[str | PathLike[str]]) -> None:
+    def save(self, result: object, paths: Sequence[str | PathLike[str]]) -> None:
         """Write a page or a table to each path, by its suffix."""
 
 

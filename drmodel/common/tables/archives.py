@@ -15,16 +15,19 @@ from drmodel.common.tables.sheet import listed, shown
 ZIP_MARK = b"PK\x03\x04"
 # The packing comes first, so that both suffixes of .csv.gz come off a name.
 TABLE_SUFFIXES = (".gz", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+# A workbook is a zip file too, and is known by these members.
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype", "content.xml"}
+# The other methods unpack a whole block at once, however large it turns out.
+_SAFE_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
 def is_hidden(name: str) -> bool:
-    """Whether a file is the system's or a spreadsheet program's own."""
+    """Whether the operating system or a spreadsheet program made this file for its own use."""
     return PurePosixPath(name).name.startswith((".", "~$"))
 
 
 def archive_members(path: Path) -> list[str] | None:
-    """The files in a zip archive, or None if `path` is no archive. A workbook is none."""
+    """The visible files in a zip archive, or None if `path` is a workbook or no archive at all."""
     if not path.is_file():
         return None
     with path.open("rb") as stream:
@@ -58,11 +61,7 @@ def unpacked_member(path: Path, member: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "member"
         with _archive(path) as archive:
-            # The other methods unpack a whole block at once, however large it turns out.
-            if archive.getinfo(member).compress_type not in (
-                zipfile.ZIP_STORED,
-                zipfile.ZIP_DEFLATED,
-            ):
+            if archive.getinfo(member).compress_type not in _SAFE_METHODS:
                 raise InputError("is packed by an unusual method. Unpack it first.")
             with archive.open(member) as packed, copy.open("wb") as stream:
                 shutil.copyfileobj(packed, stream)
@@ -90,6 +89,7 @@ def table_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    """The open archive, with the errors of `zipfile` turned into messages."""
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive

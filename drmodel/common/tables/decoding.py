@@ -1,4 +1,9 @@
-"""A text file, packed or not and in any encoding, as blocks of whole UTF-8 lines."""
+"""A text file, packed or not and in any encoding, as blocks of whole UTF-8 lines.
+
+The file is never held whole. Its bytes are unpacked (`byte_blocks`), converted from a declared or
+marked encoding (`_transcoded`), and cut at the ends of rows (`text_blocks`). Bytes that are still
+not UTF-8 are read as Windows-1252 if they look western European, and refused if not (`_as_utf8`).
+"""
 
 import codecs
 import gzip
@@ -16,7 +21,9 @@ from drmodel.common.tables.sheet import shown
 GZIP_MARK = b"\x1f\x8b"
 _FIRST_BLOCK_BYTES = 2**20
 BLOCK_BYTES = 2**23
+_MOST_LINES_IN_A_CELL = 100
 
+# Decoding with "surrogateescape" turns each byte that is not UTF-8 into one of these characters.
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _NOT_ASCII = re.compile("[^\0-\x7f]+")
 _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
@@ -31,20 +38,21 @@ class CodePageError(InputError):
 
 
 def text_blocks(path: Path, encoding: str | None, note: Callable[[str], None]) -> Iterator[bytes]:
-    """Blocks that end with "\\n", outside quotes. The first is small, for a quick look."""
-    rest, notes = b"", list[str]()
+    """The file as UTF-8, in blocks that end with a newline outside quotes.
+
+    The first block is small, for a quick look. `encoding` is the one that the user named, if any.
+    `note` is told if the text was taken to be Windows-1252.
+    """
+    rest = b""
+    notes: list[str] = []
 
     def note_once(text: str) -> None:
+        # Each block has its own example. Repeating the first lets the caller keep a single note.
         notes.append(text)
         note(notes[0])
 
     for data in _transcoded(byte_blocks(path), encoding):
-        data = rest + data
-        if b"\r" in data:
-            # A final "\r" waits for the "\n" that may open the next block.
-            split = data.endswith(b"\r")
-            data = data[: len(data) - split].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            data += b"\r" * split
+        data = _plain_newlines(rest + data)
         cut = row_end(data, len(data))
         block, rest = data[:cut], data[cut:]
         if len(rest) > limits.MAX_LINE_BYTES:
@@ -57,13 +65,24 @@ def text_blocks(path: Path, encoding: str | None, note: Callable[[str], None]) -
         yield _as_utf8(rest.rstrip(b"\r") + b"\n", note_once)
 
 
+def _plain_newlines(data: bytes) -> bytes:
+    """`data` with LF as the end of each line. A final CR waits for an LF in the next block."""
+    if b"\r" not in data:
+        return data
+    waiting = b"\r" if data.endswith(b"\r") else b""
+    return data.removesuffix(waiting).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + waiting
+
+
 def row_end(data: bytes, before: int) -> int:
-    """Where the last row that ends by `before` ends; 0 if none does."""
+    """The position just after the last row that ends by the position `before`; 0 if none does.
+
+    A newline after an odd number of quotes lies inside a cell, so earlier ones are tried.
+    """
     last = cut = data.rfind(b"\n", 0, before) + 1
     if b'"' not in data:
         return last
     quotes = data.count(b'"', 0, cut)
-    for _ in range(100):
+    for _ in range(_MOST_LINES_IN_A_CELL):
         if quotes % 2 == 0 and cut:
             return cut
         earlier = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
@@ -79,10 +98,10 @@ def byte_blocks(path: Path) -> Iterator[bytes]:
         raw.seek(0)
         stream = gzip.GzipFile(fileobj=raw) if packed else raw
         total = 0
+        size = min(_FIRST_BLOCK_BYTES, BLOCK_BYTES)
         try:
-            while data := stream.read(
-                BLOCK_BYTES if total else min(_FIRST_BLOCK_BYTES, BLOCK_BYTES)
-            ):
+            while data := stream.read(size):
+                size = BLOCK_BYTES
                 total += len(data)
                 if total > limits.MAX_TEXT_BYTES:
                     raise InputError(
@@ -101,6 +120,7 @@ def byte_blocks(path: Path) -> Iterator[bytes]:
 
 
 def _transcoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+    """The blocks in UTF-8. What the first bytes show outranks the `encoding` that was named."""
     first = next(blocks, b"")
     marked = unicode_encoding(first)
     if marked.startswith("utf-8") and (encoding is None or marked == "utf-8-sig"):
@@ -145,4 +165,5 @@ def _as_utf8(block: bytes, note: Callable[[str], None]) -> bytes:
 
 
 def _around(text: str, at: int) -> str:
+    """A little of the line around the position `at`, for a message to quote."""
     return text[max(0, at - 20) : at].rpartition("\n")[2] + text[at : at + 40].partition("\n")[0]

@@ -1,4 +1,9 @@
-"""CSV and its relatives. Arrow parses the regular blocks, Python's csv module the odd lines."""
+"""CSV and its relatives.
+
+The delimiter and the header are found from the first lines. The rest is parsed a block at a time.
+Arrow is fast, but takes only blocks whose rows all have the same width. Any other block is halved
+until the part with the odd lines is small, and Python's csv module parses that part.
+"""
 
 import csv
 import io
@@ -10,6 +15,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,97 +29,134 @@ from drmodel.common.tables.sheet import (
     NO_HEADER,
     Batch,
     HeaderFinder,
+    Opened,
     Rows,
     Sheet,
     batch_of,
     column_keys,
     header_row,
     join,
+    padded,
 )
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# Excel's way to state the delimiter, in a first line such as "sep=;".
+_DECLARATION = re.compile(r'"?sep=(.)"?\W*\n', re.I | re.A)
+# Decimal commas make commas look regular too, so any other regular delimiter goes first.
+_COMMA_WEIGHT = 0.7
 _SMALL_BYTES = 2**18
 _BLOCKS_AHEAD = 3
 _HEAD_BYTES = 2**19
+_FEWEST_HEAD_LINES = 20
+_WIDE_COLUMNS = 50
 
 
-def open_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) -> Sheet | Rows:
+class _Head(NamedTuple):
+    """The first filled rows as one delimiter splits them, and the line on which each ends."""
+
+    delimiter: str
+    rows: Rows
+    last_lines: list[int]
+
+    @property
+    def regularity(self) -> float:
+        """How well the delimiter fits: the weighted number of rows that have the usual width."""
+        _, count = _usual_width(self.rows)
+        return count * (_COMMA_WEIGHT if self.delimiter == "," else 1)
+
+
+class _Shape(NamedTuple):
+    """How a file's rows are split: into `width` cells, of which the first `named` are expected."""
+
+    delimiter: str
+    width: int
+    named: int
+
+
+def open_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) -> Opened:
     """The file's table, or its first rows if `find_header` finds no header among them."""
     if path.stat().st_size > limits.MAX_TEXT_BYTES:
         raise InputError(
             f"is larger than the limit of {limits.MAX_TEXT_BYTES // 2**30} GiB. "
             "Split it into several files."
         )
-    head = _head(path, encoding)
-    declared = re.match(r'"?sep=(.)"?\W*\n', head, re.I | re.A)
-    delimiters = [declared[1]] if declared and declared[1].isascii() else []
-    delimiters = delimiters or [mark for mark in _DELIMITERS if mark in head or mark == ","]
-    if declared:
-        head = "\n" + head.partition("\n")[2]
-    readings = {delimiter: _first_rows(head, delimiter) for delimiter in delimiters}
-    regular = {delimiter: _usual_width(rows)[1] for delimiter, (rows, _) in readings.items()}
-    # Decimal commas make commas look regular too, so any other regular delimiter goes first.
-    ranked = sorted(delimiters, key=lambda mark: -regular[mark] * (0.7 if mark == "," else 1))
-    for delimiter in ranked:
-        rows, ends = readings[delimiter]
-        if (header := find_header(rows)) is not None:
-            skip = ends[0] - 1 if header == NO_HEADER else ends[header]
-            return _sheet(path, encoding, delimiter, rows, header, skip)
-    return readings[ranked[0]][0]
+    text = _first_lines(path, encoding)
+    delimiters = [mark for mark in _DELIMITERS if mark in text or mark == ","]
+    if declared := _DECLARATION.match(text):
+        if declared[1].isascii():
+            delimiters = [declared[1]]
+        # A blank line takes the declaration's place, so that the others keep their numbers.
+        text = "\n" + text.partition("\n")[2]
+    heads = [_split_head(text, delimiter) for delimiter in delimiters]
+    heads.sort(key=lambda head: -head.regularity)
+    for head in heads:
+        header = find_header(head.rows)
+        if header is not None:
+            return Opened([_sheet(path, encoding, head, header)], [])
+    return Opened([], heads[0].rows)
 
 
-def _head(path: Path, encoding: str | None) -> str:
-    head = b""
+def _first_lines(path: Path, encoding: str | None) -> str:
+    """Enough of the file's start to find the header in: fewer lines if they are long."""
+    start = b""
     for block in text_blocks(path, encoding, lambda _: None):
-        head += block
-        if head.count(b"\n") > 20 or len(head) > limits.MAX_LINE_BYTES:
+        start += block
+        if start.count(b"\n") > _FEWEST_HEAD_LINES or len(start) > limits.MAX_LINE_BYTES:
             break
-    lines = head.split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
+    lines = start.split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
     sizes = np.cumsum([len(line) for line in lines])
-    return b"\n".join(lines[: max(20, int(np.searchsorted(sizes, _HEAD_BYTES)))]).decode() + "\n"
+    count = max(_FEWEST_HEAD_LINES, int(np.searchsorted(sizes, _HEAD_BYTES)))
+    return b"\n".join(lines[:count]).decode() + "\n"
 
 
-def _first_rows(head: str, delimiter: str) -> tuple[Rows, list[int]]:
-    reader = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=delimiter != " ")
-    rows, ends = [], []
+def _split_head(text: str, delimiter: str) -> _Head:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows, last_lines = [], []
     with suppress(csv.Error):
         for row in reader:
-            if any(cells := [cell.strip().lstrip("\ufeff") for cell in row]):
+            cells = [cell.strip().lstrip("\ufeff") for cell in row]
+            if any(cells):
                 rows.append(cells)
-                ends.append(reader.line_num)
-    return rows, ends
+                last_lines.append(reader.line_num)
+    return _Head(delimiter, rows, last_lines)
 
 
 def _usual_width(rows: Rows) -> tuple[int, int]:
+    """The commonest width among rows of several cells, and how many rows have it."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     return widths.most_common(1)[0] if widths else (1, 0)
 
 
-def _sheet(
-    path: Path, encoding: str | None, delimiter: str, rows: Rows, header: int, skip: int
-) -> Sheet:
+def _sheet(path: Path, encoding: str | None, head: _Head, header: int) -> Sheet:
+    """The table below the row `header` of the file's `head`."""
+    delimiter, rows = head.delimiter, head.rows
     headers, sample = header_row(rows, header), rows[header + 1 :]
     named = max(index + 1 for index, name in enumerate(headers) if name)
-    usual = _usual_width(sample)[0]
+    usual, _ = _usual_width(sample)
     # Rows often end in a delimiter that the header lacks, or the reverse.
-    padded = usual > named and not any(any(row[len(headers) :]) for row in sample)
-    width = usual if padded else named
-    headers = (headers + [""] * width)[:width]
+    blank_surplus = usual > named and not any(any(row[len(headers) :]) for row in sample)
+    width = usual if blank_surplus else named
+    shape = _Shape(delimiter, width, named)
+    lines_above = head.last_lines[0] - 1 if header == NO_HEADER else head.last_lines[header]
 
     def parsed() -> Iterator[Batch]:
         line = 1
         for block in text_blocks(path, encoding, sheet.note):
-            if line <= skip:
-                parts = block.split(b"\n", skip - line + 1)
-                line, block = line + len(parts) - 1, parts[-1]
+            if line <= lines_above:
+                *skipped, block = block.split(b"\n", lines_above - line + 1)
+                line += len(skipped)
             if block:
                 count = _line_count(block)
-                yield _parse(block, line, count, delimiter, width, named)
+                yield _parse(block, line, count, shape)
                 line += count
 
-    sample = [(row + [""] * width)[:width] for row in sample]
-    titles = rows[: max(header, 0)]
-    sheet = Sheet(headers, lambda: _ahead(parsed()), sample, titles, delimiter=delimiter)
+    sheet = Sheet(
+        headers=padded(headers, width),
+        source=lambda: _ahead(parsed()),
+        sample=[padded(row, width) for row in sample],
+        titles=rows[: max(header, 0)],
+        delimiter=delimiter,
+    )
     if delimiter != "," and width > 1:
         sheet.note(f"Columns are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
     return sheet
@@ -122,7 +165,8 @@ def _sheet(
 def _ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     """Parse the next blocks while one is in use: Arrow releases the interpreter's lock."""
     yield from islice(batches, 2)  # A small file needs no thread.
-    if (batch := next(batches, None)) is None:
+    batch = next(batches, None)
+    if batch is None:
         return
     with ThreadPoolExecutor(1) as worker:
         coming = deque(worker.submit(next, batches, None) for _ in range(_BLOCKS_AHEAD))
@@ -136,18 +180,24 @@ def _line_count(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
-def _parse(block: bytes, line: int, count: int, delimiter: str, width: int, named: int) -> Batch:
-    if (cells := _parse_regular(block, delimiter, width)) is not None and len(cells) == count:
+def _parse(block: bytes, line: int, count: int, shape: _Shape) -> Batch:
+    """The rows of a block of `count` lines, the first of which is the file's `line`."""
+    cells = _parse_regular(block, shape.delimiter, shape.width)
+    if cells is not None and len(cells) == count:
         return Batch(cells, np.arange(line, line + count, dtype=np.int32))
     # Halving keeps a footer or one ragged row from slowing the whole block.
-    if len(block) > _SMALL_BYTES and (cut := row_end(block, len(block) // 2)):
-        first = _line_count(block[:cut])
-        return join(
-            [
-                _parse(block[:cut], line, first, delimiter, width, named),
-                _parse(block[cut:], line + first, count - first, delimiter, width, named),
-            ]
-        )
+    cut = row_end(block, len(block) // 2) if len(block) > _SMALL_BYTES else 0
+    if not cut:
+        return _parse_irregular(block, line, shape)
+    first_count = _line_count(block[:cut])
+    first_half = _parse(block[:cut], line, first_count, shape)
+    second_half = _parse(block[cut:], line + first_count, count - first_count, shape)
+    return join([first_half, second_half])
+
+
+def _parse_irregular(block: bytes, line: int, shape: _Shape) -> Batch:
+    """Parse with the csv module, which takes rows of any width and cells of several lines."""
+    delimiter, width, named = shape
     reader = csv.reader(
         io.StringIO(block.decode()), delimiter=delimiter, skipinitialspace=delimiter != " "
     )
@@ -172,11 +222,12 @@ def _parse(block: bytes, line: int, count: int, delimiter: str, width: int, name
 
 
 def _parse_regular(block: bytes, delimiter: str, width: int) -> pa.Table | None:
+    """Parse with Arrow, or give None if the block needs the csv module."""
     quoted = b'"' in block
     if quoted and (block.count(b'"') % 2 or f'{delimiter} "'.encode() in block):
         return None
     # Arrow pads an empty line to the full width, which a hostile file could use to fill memory.
-    if width > 50 and _line_count(block) * width > 2 * len(block):
+    if width > _WIDE_COLUMNS and _line_count(block) * width > 2 * len(block):
         return None
     keys = column_keys(width)
     try:

@@ -34,11 +34,12 @@ def open_frame(frame: Frame) -> Sheet:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     check_size(*frame.shape)
     columns = [(_header(label), column) for label, column in frame.items()]
-    taken = {header for header, _ in columns}
+    column_headers = {header for header, _ in columns}
     for place in reversed(range(frame.index.nlevels)):
         level = frame.index.get_level_values(place)
         counts_rows = level.name is None and frame.index.nlevels == 1 and level.dtype.kind in "iu"
-        if not counts_rows and (level.name is None or _header(level.name) not in taken):
+        repeats_a_column = level.name is not None and _header(level.name) in column_headers
+        if not counts_rows and not repeats_a_column:
             unnamed = _level_name(frame.index, place)
             columns.insert(0, (_header(level.name) or unnamed, pd.Series(level)))
     cells = pa.table([_cells(column) for _, column in columns], names=column_keys(len(columns)))
@@ -53,15 +54,18 @@ def open_frame(frame: Frame) -> Sheet:
 
 
 def _level_name(index: pd.Index, place: int) -> str:
-    """What an unnamed level is called. Grouping by date and hour leaves such levels."""
+    """The header for a level of the index that has no name.
+
+    Grouping by date and hour leaves such levels, so the hours after a level of dates are "hour".
+    """
     if not isinstance(index, pd.MultiIndex):
         return ""
-    own, before = index.levels[place], index.levels[max(0, place - 1)]
-    dated = before.inferred_type == "date" or (
+    level, before = index.levels[place], index.levels[max(0, place - 1)]
+    follows_dates = before.inferred_type == "date" or (
         isinstance(before, pd.DatetimeIndex) and before.is_normalized
     )
-    hours = own.dtype.kind in "iu" and sorted(own) in ([*range(24)], [*range(1, 25)])
-    return "hour" if dated and hours else f"level {place}"
+    holds_hours = level.dtype.kind in "iu" and sorted(level) in ([*range(24)], [*range(1, 25)])
+    return "hour" if follows_dates and holds_hours else f"level {place}"
 
 
 def _header(label: Any) -> str:
@@ -71,19 +75,21 @@ def _header(label: Any) -> str:
 
 
 def _cells(column: pd.Series) -> Any:
+    """The column as an Arrow array. What Arrow cannot hold as it stands becomes text."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(np.asarray(column))
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     elif isinstance(column.dtype, pd.IntervalDtype):
         column = pd.Series(column.array.left)
-    # Arrow would move stamps of several offsets to the first one's, and count durations in ticks.
+    # Arrow would count durations in ticks.
     if column.dtype.kind == "m":
         return _as_text(column.map(_time_of_day, na_action="ignore"))
     try:
         cells = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):
         return _as_text(column)
+    # Arrow would move stamps of several offsets from UTC to the first one's.
     if column.dtype == object and pa.types.is_timestamp(cells.type):
         return _as_text(column)
     return cells.cast(pa.string()) if pa.types.is_large_string(cells.type) else cells

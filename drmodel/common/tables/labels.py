@@ -1,4 +1,11 @@
-"""Text columns as codes, and the guards that keep a name from being run as a formula."""
+"""Text columns as codes, and the guards that keep a name from being run as a formula.
+
+A spreadsheet runs a CSV cell that starts with =, +, - or @. So such a name is written with an
+apostrophe in front, which is taken off again when the table is read.
+
+A column of names repeats a few texts many times. It is kept as a code for each row and a list of
+the distinct names, so that only those need trimming and unguarding.
+"""
 
 import re
 from collections.abc import Sequence
@@ -26,16 +33,21 @@ _INNER_FORMULA = re.compile(f"(?<=[{_SPLITS}]){_BEFORE_FORMULA}")
 
 
 def guarded(text: str, formulas: bool = True) -> str:
-    """`text` as it is written to a file. A workbook marks text cells, so needs no `formulas`."""
+    """`text` as it is written to a file, so that `unguarded` gives it back.
+
+    A workbook marks its text cells, so `formulas` is False for one. Then a guard is added only
+    where reading would otherwise change the text.
+    """
     if formulas or _JOINER in text:
         text = _INNER_FORMULA.sub(_JOINER, text)
     if not _NEEDS_GUARD.match(text):
         return text
-    return "'" + text if formulas or text[0] == "'" or text != text.strip() else text
+    changed_by_reading = text[0] == "'" or text != text.strip()
+    return "'" + text if formulas or changed_by_reading else text
 
 
 def unguarded(cell: str) -> str:
-    """The name that a cell holds."""
+    """The name that a cell holds: without its guards, or else without its outer spaces."""
     if _JOINER in cell:
         cell = _INNER_GUARD.sub("", cell)
     return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell[1:]) else cell.strip()
@@ -55,17 +67,23 @@ def coded(column: Any) -> list[Any]:
 
 
 def labels(parts: Sequence[Any], exact: bool) -> tuple[NDArray[np.int32], Any]:
-    """A whole column's codes, and its distinct names in order of first appearance."""
+    """A whole column's codes, and its distinct names in order of first appearance.
+
+    `parts` are what `coded` gave for each batch, each with a dictionary of its own. If the table is
+    `exact`, its names are neither trimmed nor unguarded.
+    """
     if not parts:
         return np.zeros(0, np.int32), pa.array([], pa.string())
     names = pa.chunked_array([_names(part.dictionary, exact) for part in parts])
     merged = pc.dictionary_encode(names.cast(pa.large_string()).combine_chunks())
+    # For the parts' dictionaries laid end to end, each entry's code in the merged one.
     recode = merged.indices.to_numpy()
     codes = np.empty(sum(len(part) for part in parts), np.int32)
     row = offset = 0
     for part in parts:
         np.take(recode[offset:], part.indices.to_numpy(), out=codes[row : row + len(part)])
-        row, offset = row + len(part), offset + len(part.dictionary)
+        row += len(part)
+        offset += len(part.dictionary)
     # A dictionary can hold names out of order, or names of rows that were skipped.
     order = pd.unique(codes)
     if not np.array_equal(order, np.arange(len(merged.dictionary))):
@@ -76,6 +94,7 @@ def labels(parts: Sequence[Any], exact: bool) -> tuple[NDArray[np.int32], Any]:
 
 
 def _names(cells: Any, exact: bool) -> Any:
+    """`unguarded` for an array of cells. Only the few that may have a guard go through Python."""
     if exact:
         return cells
     names = pc.utf8_trim_whitespace(cells)

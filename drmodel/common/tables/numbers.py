@@ -1,4 +1,9 @@
-"""Numbers as they are written around the world: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5."""
+"""Numbers as they are written around the world: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5.
+
+A file has one decimal mark. `styled_batches` finds it from the first cell that can be read in only
+one way, and `read_numbers` holds every cell to it. If nothing settles a cell such as 1,234, the
+file is refused, because a wrong guess would be out by a factor of 1,000.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,10 +20,14 @@ from numpy.typing import NDArray
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import NUMBER_CELL, Batch, FooterTest, Sheet, as_text, shown
 
+# The first few cells nearly always settle the decimal mark, so they are tried by themselves.
+_FIRST_CELLS = 2000
+# Spaces and apostrophes, which may set thousands apart under either decimal mark.
 _SPACES = " '’\xa0\u202f\u2009"
 
 
 def _pattern(mark: str, other: str) -> str:
+    """The pattern of a number whose decimal mark is `mark`, and whose thousands `other` splits."""
     # Groups of two before the last group of three are the Indian 12,34,567.
     grouped = (
         rf"[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
@@ -48,7 +57,11 @@ class NumberStyle:
 def styled_batches(
     sheet: Sheet, is_footer: FooterTest, columns: Sequence[int], fix: str, mark: str | None = None
 ) -> tuple[NumberStyle, Iterator[Batch]]:
-    """How `columns` write their numbers, unless `mark` says "point" or "comma", and the rows."""
+    """The style in which `columns` write their numbers, and the sheet's rows.
+
+    `mark` is "point" or "comma" if the user has said which. `fix` is the advice that ends the
+    message if the file leaves the mark in doubt.
+    """
     batches = sheet.batches(is_footer)
     if mark:
         return NumberStyle("," if mark == "comma" else "."), batches
@@ -62,42 +75,58 @@ def _number_style(
     sheet: Sheet, batches: Iterable[Batch], columns: Sequence[int], fix: str
 ) -> NumberStyle:
     """Find the decimal mark from the first cell that can be read in only one way."""
-    doubt, dotted = "", False
-    for whole in batches:
-        texts = [index for index in columns if _is_text(whole.cells.column(index).type)]
-        if not texts:
-            break
-        # The first few cells nearly always settle it.
-        for batch in (whole.part(0, 1 + 2000 // len(texts)), whole):
-            cells = _stacked(batch, texts)
-            marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
-            where = np.flatnonzero(marked.fill_null(False).to_numpy())
-            cells = pc.utf8_trim_whitespace(cells.take(where))
-            point, comma = (pc.match_substring_regex(cells, _WRITTEN[m]).to_numpy() for m in ".,")
-            for index in np.flatnonzero(point != comma)[:1]:
-                place = sheet.place(batch.lines[where[index] % len(batch)])
-                style = NumberStyle(
-                    "." if point[index] else ",", f"{shown(cells[index].as_py())} at {place}"
-                )
-                if style.mark == ",":
-                    sheet.note(f"Numbers have a decimal comma, as {style.evidence} shows.")
-                return style
-            # Programs write 1.234 with a decimal point; semicolons suggest a locale that does not.
-            if sheet.delimiter != ";":
-                dotted = dotted or bool(point.any())
-                point &= pc.match_substring(cells, ",").to_numpy()
-            for index in np.flatnonzero(point)[: not doubt]:
-                cell = cells[index].as_py()
-                doubt = (
-                    f"{sheet.place(batch.lines[where[index] % len(batch)])}: {shown(cell)} may "
-                    f"mean {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}, and no other "
-                    f"number in the file settles it. {fix}"
-                )
+    doubt = ""
+    point_assumed = False
+    for batch, texts in _text_batches(batches, columns):
+        cells, lines = _cells_with_a_mark(batch, texts)
+        fits_point = pc.match_substring_regex(cells, _WRITTEN["."]).to_numpy()
+        fits_comma = pc.match_substring_regex(cells, _WRITTEN[","]).to_numpy()
+        decisive = np.flatnonzero(fits_point != fits_comma)
+        if len(decisive):
+            first = decisive[0]
+            evidence = f"{shown(cells[first].as_py())} at {sheet.place(lines[first])}"
+            if fits_point[first]:
+                return NumberStyle(".", evidence)
+            sheet.note(f"Numbers have a decimal comma, as {evidence} shows.")
+            return NumberStyle(",", evidence)
+        # Every number here fits both marks. Programs write 1.234 with a decimal point, so that is
+        # in doubt only between semicolons, which suggest a locale that does not.
+        ambiguous = fits_point
+        if sheet.delimiter != ";":
+            point_assumed = point_assumed or bool(fits_point.any())
+            ambiguous = fits_point & pc.match_substring(cells, ",").to_numpy()
+        if ambiguous.any() and not doubt:
+            first = ambiguous.argmax()
+            cell = cells[first].as_py()
+            doubt = (
+                f"{sheet.place(lines[first])}: {shown(cell)} may mean {cell.replace(',', '.')} or "
+                f"{re.sub('[.,]', '', cell)}, and no other number in the file settles it. {fix}"
+            )
     if doubt:
         raise InputError(doubt)
-    if dotted and sheet.delimiter != ",":
+    if point_assumed and sheet.delimiter != ",":
         sheet.note("A point is taken as the decimal mark, though every one has 3 digits after it.")
     return NumberStyle()
+
+
+def _text_batches(
+    batches: Iterable[Batch], columns: Sequence[int]
+) -> Iterator[tuple[Batch, list[int]]]:
+    """Each batch's first rows and then all of it, with those of `columns` that hold text."""
+    for batch in batches:
+        texts = [index for index in columns if _is_text(batch.cells.column(index).type)]
+        if not texts:
+            return
+        yield batch.part(0, 1 + _FIRST_CELLS // len(texts)), texts
+        yield batch, texts
+
+
+def _cells_with_a_mark(batch: Batch, columns: Sequence[int]) -> tuple[Any, NDArray[np.int32]]:
+    """The cells of `columns` that hold a point or a comma, trimmed, and the line of each."""
+    cells = _stacked(batch, columns)
+    marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
+    places = np.flatnonzero(marked.fill_null(False).to_numpy())
+    return pc.utf8_trim_whitespace(cells.take(places)), batch.lines[places % len(batch)]
 
 
 def read_numbers(
@@ -107,7 +136,7 @@ def read_numbers(
     style: NumberStyle,
     nulls: Sequence[str] = (),
 ) -> NDArray[np.float64]:
-    """An array of columns by rows. Blanks, and the lower-case words in `nulls`, give NaN."""
+    """The numbers in `columns` (column × row). Blanks and the lower-case `nulls` give NaN."""
     texts = [index for index in columns if _is_text(batch.cells.column(index).type)]
     if len(texts) == len(columns):
         return _from_text(sheet, batch, texts, style, nulls)
@@ -142,6 +171,7 @@ def _stacked(batch: Batch, columns: Sequence[int]) -> Any:
 def _from_text(
     sheet: Sheet, batch: Batch, columns: Sequence[int], style: NumberStyle, nulls: Sequence[str]
 ) -> NDArray[np.float64]:
+    """`read_numbers` for columns of text. Unless all is plain, each distinct cell is read once."""
     cells = pa.concat_arrays(_stacked(batch, columns).chunks or [pa.array([], pa.string())])
     values = _plain(cells, style.mark)
     if values is None:
@@ -151,23 +181,29 @@ def _from_text(
         if wrong.any():
             row, column = np.argwhere(wrong[codes].reshape(len(columns), -1).T)[0]
             cell = cells[column * len(batch) + row].as_py().strip()
-            reason = "is not a number. Correct it, or leave the cell blank."
-            if is_number(cell):
-                reason = (
-                    f"is not a number with a decimal {_MARK_NAMES[style.mark]}"
-                    f"{f', like {style.evidence}' if style.evidence else ''}. "
-                    "Write every number the same way."
-                )
             raise InputError(
                 f"{sheet.place(batch.lines[row])}, column {shown(sheet.headers[columns[column]])}: "
-                f"{shown(cell)} {reason}"
+                f"{shown(cell)} {_why_refused(cell, style)}"
             )
         values = numbers[codes]
     return values.reshape(len(columns), len(batch))
 
 
+def _why_refused(cell: str, style: NumberStyle) -> str:
+    if not is_number(cell):
+        return "is not a number. Correct it, or leave the cell blank."
+    example = f", like {style.evidence}" if style.evidence else ""
+    return (
+        f"is not a number with a decimal {_MARK_NAMES[style.mark]}{example}. "
+        "Write every number the same way."
+    )
+
+
 def _plain(cells: Any, mark: str) -> NDArray[np.float64] | None:
-    """The fast way, for a fresh array (no slice) of cells that are all bare numbers or empty."""
+    """The cells' numbers by one fast cast, or None unless each is a bare number or empty.
+
+    `cells` must be a fresh array, and not a slice of one, because its buffers are reused.
+    """
     if mark == ",":
         if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
@@ -183,6 +219,7 @@ def _plain(cells: Any, mark: str) -> NDArray[np.float64] | None:
         values: NDArray[np.float64] = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
+    # Arrow reads the text "nan" as a number, which would pass for a blank.
     return values if np.count_nonzero(np.isnan(values)) == filled.false_count else None
 
 
@@ -191,10 +228,12 @@ def _written(
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each cell's number, and whether it is neither a number nor a blank."""
     cells = pc.utf8_trim_whitespace(cells)
+    # A workbook's number cells have a decimal point, whatever the mark of its text cells.
     stored = pc.match_substring_regex(cells, rf"^{NUMBER_CELL}-?\d+(\.\d+)?(e[-+]\d+)?$")
     valid = pc.or_(stored, pc.match_substring_regex(cells, _WRITTEN[mark]))
     blank = pc.is_in(pc.utf8_lower(cells), pa.array(["", *nulls]))
-    bare = pc.replace_substring_regex(cells, f"[{_SPACES}{'.' if mark == ',' else ','}]", "")
+    thousands = "." if mark == "," else ","
+    bare = pc.replace_substring_regex(cells, f"[{_SPACES}{thousands}]", "")
     for old, new in ((",", "."), ("−", "-"), ("∞", "inf")):
         bare = pc.replace_substring(bare, old, new)
     bare = pc.if_else(stored, pc.utf8_ltrim(cells, NUMBER_CELL), bare)

@@ -18,7 +18,6 @@ from drmodel.common.tables.sheet import (
     BATCH_CELLS,
     Batch,
     HeaderFinder,
-    Rows,
     Sheet,
     check_size,
     column_keys,
@@ -27,6 +26,8 @@ from drmodel.common.tables.sheet import (
 )
 from drmodel.common.tables.workbook import XLS_MARK, open_workbook
 
+_PARQUET_MARK = b"PAR1"
+# The first bytes of files that are often mistaken for tables.
 _FOREIGN = {
     b"%PDF": "a PDF document",
     b"\xfd7zXZ": "an xz archive",
@@ -43,6 +44,7 @@ class NoHeaderError(InputError):
     """The file opens, but holds no table of the kind that was wanted."""
 
     rows: Sequence[Sequence[str]] = ()
+    """The first rows of the file, in which no header was found."""
 
 
 @contextmanager
@@ -63,7 +65,15 @@ def open_sheets(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> list[Sheet]:
-    """The file's tables: one, or several for a workbook. `wanted` describes a good header."""
+    """The file's tables: one, or several for a workbook.
+
+    Args:
+        path: A file of any known format, but not a zip archive: see `archives.table_file`.
+        find_header: Picks the header among the first rows.
+        wanted: Describes a good header, for the message if there is none.
+        sheet: The one sheet of a workbook to read. By default, all that are visible.
+        encoding: That of a text file. By default it is recognised.
+    """
     file = Path(path)
     if not stat.S_ISREG(file.stat().st_mode):
         what = "a folder" if file.is_dir() else "a pipe or a device"
@@ -73,21 +83,18 @@ def open_sheets(
     for mark, kind in _FOREIGN.items():
         if start.startswith(mark):
             raise InputError(f"is {kind}. Save the table as CSV, xlsx or Parquet.")
-    if start.startswith(b"PAR1"):
+    if start.startswith(_PARQUET_MARK):
         return [_open_parquet(file)]
-    found: Sheet | list[Sheet] | Rows
     if start.startswith((ZIP_MARK, XLS_MARK)):
-        found = open_workbook(file, find_header, sheet)
+        sheets, first_rows = open_workbook(file, find_header, sheet)
     else:
-        found = open_delimited(file, find_header, encoding)
-    if isinstance(found, Sheet):
-        return [found]
-    if not found:
+        sheets, first_rows = open_delimited(file, find_header, encoding)
+    if sheets:
+        return sheets
+    if not first_rows:
         raise NoHeaderError(f"is empty. It needs {wanted}.")
-    if isinstance(found[0], Sheet):
-        return [item for item in found if isinstance(item, Sheet)]
-    error = NoHeaderError(f"needs {wanted}, but starts with {shown(', '.join(found[0]))}.")
-    error.rows = [row for row in found if not isinstance(row, Sheet)]
+    error = NoHeaderError(f"needs {wanted}, but starts with {shown(', '.join(first_rows[0]))}.")
+    error.rows = first_rows
     raise error
 
 
@@ -130,6 +137,7 @@ def _open_parquet(path: Path) -> Sheet:
 
 
 def _check_spelled_out(batch: pa.RecordBatch) -> None:
+    """Refuse a column of coded text that would fill the memory once each row had its own copy."""
     for column in batch.columns:
         if pa.types.is_dictionary(column.type) and pa.types.is_string(column.type.value_type):
             size = pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py()

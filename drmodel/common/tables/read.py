@@ -34,7 +34,10 @@ from drmodel.common.tables.sheet import (
 )
 
 _DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
+# A first cell that introduces the cells beside it: "# ...", "Source:", "Exported on".
 _LABEL = re.compile(r"[#*] |©|.*:|[a-z]+( (at|on|by))?$", re.I)
+# A row of totals may have been rounded.
+_TOTAL_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,16 @@ def read_table(
 ) -> Table:
     """Read the `text` and `numbers` columns of a DataFrame, or of a file in any known format.
 
-    Headers match whatever their case, spaces and underscores. The `required` columns must be
-    there; whether their cells may be blank is for the caller to say. `other` decides the fate of
-    any further column. Every error names the table, as `source_name` does.
+    Headers match whatever their case, spaces and underscores. Every error names the table, as
+    `source_name` does.
+
+    Args:
+        path: A file, a zip archive of one file, or a DataFrame.
+        text: The columns to read as text, if the table has them.
+        numbers: The columns to read as numbers, if the table has them.
+        required: The columns that must be there. The caller decides whether a cell may be blank.
+        other: What to do with any further column: refuse it, ignore it, or read it as text.
+        sheet: The sheet of a workbook. By default, the one that has the required columns.
     """
     known = {header_key(name): name for name in (*text, *numbers)}
 
@@ -82,27 +92,39 @@ def read_table(
             source = open_frame(path)
         else:
             file = scratch.enter_context(table_file(Path(path)))
-            source = _only(open_sheets(file, find_header, wanted, sheet=sheet), required)
-        columns = _match(source, known, required, other)
+            source = _chosen_sheet(open_sheets(file, find_header, wanted, sheet=sheet), required)
+        columns = _place_of_each_column(source, known, required, other)
         numeric = {name: index for name, index in columns.items() if name in numbers}
-        is_footer = _footer_test(columns, numeric, required)
-        style, batches = styled_batches(source, is_footer, list(numeric.values()), _DECIMAL_FIX)
-        parts: dict[str, list[Any]] = {name: [] for name in columns if name not in numeric}
-        # An array.array grows in place, where joining pieces would hold every number twice.
-        grown, lines = {name: array.array("d") for name in numeric}, array.array("i")
-        for batch in batches:
-            _check_unnamed(source, batch, other)
-            lines.frombytes(batch.lines.tobytes())
-            for name, index in columns.items():
-                if name in numeric:
-                    grown[name].frombytes(read_numbers(source, batch, [index], style).tobytes())
-                else:
-                    parts[name] += coded(batch.cells.column(index))
+        return _read_columns(source, columns, numeric, required, other)
+
+
+def _read_columns(
+    source: Sheet,
+    columns: dict[str, int],
+    numeric: dict[str, int],
+    required: Sequence[str],
+    other: str,
+) -> Table:
+    """Read the rows. `columns` gives each name's place, and `numeric` is those of numbers."""
+    is_footer = _footer_test(columns, numeric, required)
+    style, batches = styled_batches(source, is_footer, list(numeric.values()), _DECIMAL_FIX)
+    texts: dict[str, list[Any]] = {name: [] for name in columns if name not in numeric}
+    # An array.array grows in place, where joining pieces would hold every number twice.
+    values = {name: array.array("d") for name in numeric}
+    lines = array.array("i")
+    for batch in batches:
+        _check_unnamed(source, batch, other)
+        lines.frombytes(batch.lines.tobytes())
+        for name, index in columns.items():
+            if name in numeric:
+                values[name].frombytes(read_numbers(source, batch, [index], style).tobytes())
+            else:
+                texts[name] += coded(batch.cells.column(index))
     table = pd.DataFrame(
         {
-            name: np.frombuffer(grown[name])
+            name: np.frombuffer(values[name])
             if name in numeric
-            else _categorical(parts.pop(name), source.exact)
+            else _categorical(texts.pop(name), source.exact)
             for name in columns
         },
         copy=False,
@@ -117,6 +139,7 @@ def read_table(
 
 
 def _categorical(parts: list[Any], exact: bool) -> pd.Categorical:
+    """One text column from its batches, whose memory is given back as early as possible."""
     pa.default_memory_pool().release_unused()
     codes, names = labels(parts, exact)
     parts.clear()
@@ -125,13 +148,16 @@ def _categorical(parts: list[Any], exact: bool) -> pd.Categorical:
 
 
 def _check_unnamed(sheet: Sheet, batch: Batch, other: str) -> None:
+    """Refuse a value under a blank header, or note it where that column can safely be left."""
     for index in (index for index, header in enumerate(sheet.headers) if not header):
         cells = pc.utf8_trim_whitespace(as_text(batch.cells.column(index)))
         row = pc.index(pc.not_equal(cells, ""), True).as_py()
+        if row < 0:
+            continue
         # The first column is unnamed wherever pandas or R wrote its row numbers.
-        if row >= 0 and (index == 0 or sheet.exact or other == "ignore"):
+        if index == 0 or sheet.exact or other == "ignore":
             sheet.note(f"Column {index + 1} has no name, and was not read.")
-        elif row >= 0:
+        else:
             raise InputError(
                 f"{sheet.place(batch.lines[row])}: column {index + 1} has a value but no name. "
                 "Name the column or clear it."
@@ -139,6 +165,7 @@ def _check_unnamed(sheet: Sheet, batch: Batch, other: str) -> None:
 
 
 def _ends_with_sums(table: pd.DataFrame, numbers: list[str]) -> bool:
+    """Whether the last row is labelled as a total, and its numbers add up the rows above."""
     if len(table) < 3:
         return False
     last = table.iloc[-1]
@@ -148,7 +175,7 @@ def _ends_with_sums(table: pd.DataFrame, numbers: list[str]) -> bool:
         return False
     above = (table[name].to_numpy()[:-1] for name in given)
     sums = [column[np.isfinite(column)].sum() for column in above]
-    return np.allclose(sums, [last[name] for name in given], rtol=1e-3)
+    return np.allclose(sums, [last[name] for name in given], rtol=_TOTAL_TOLERANCE)
 
 
 def header_key(header: str) -> str:
@@ -156,7 +183,8 @@ def header_key(header: str) -> str:
     return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFC", header)).casefold()
 
 
-def _only(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
+def _chosen_sheet(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
+    """The one sheet with the required columns, or the first if none has them all."""
     keys = set(map(header_key, required))
     fitting = [sheet for sheet in sheets if keys <= set(map(header_key, sheet.headers))]
     if len(fitting) > 1:
@@ -171,9 +199,10 @@ def _only(sheets: list[Sheet], required: Sequence[str]) -> Sheet:
     return chosen
 
 
-def _match(
+def _place_of_each_column(
     sheet: Sheet, known: dict[str, str], required: Sequence[str], other: str
 ) -> dict[str, int]:
+    """The columns to read, by name. `known` gives the name for each `header_key`."""
     columns: dict[str, int] = {}
     ignored = []
     for index, header in enumerate(sheet.headers):
@@ -206,22 +235,27 @@ def _match(
 def _footer_test(
     columns: dict[str, int], numeric: dict[str, int], required: Sequence[str]
 ) -> FooterTest:
+    """How to tell a footer from the last rows of data, which must never be dropped."""
     texts = [index for name, index in columns.items() if name not in numeric]
 
     def is_footer(row: list[str], apart: bool) -> bool:
         filled = [cell for cell in row if cell]
         if not filled:
             return False
-        incomplete = any(not row[columns[name]] for name in required)
-        if TOTAL_LABEL.fullmatch(filled[0]) and sum(bool(row[index]) for index in texts) <= 1:
+        first = filled[0]
+        if TOTAL_LABEL.fullmatch(first) and sum(bool(row[index]) for index in texts) <= 1:
+            # A load may be called "Total", so the label alone is not enough.
+            incomplete = any(not row[columns[name]] for name in required)
             return apart or incomplete
         if any(is_number(row[index]) for index in numeric.values()):
             return False
-        if len(columns) == 1 or (len(filled) > 1 and not numeric):
-            return apart and REMARK.match(filled[0]) is not None
+        is_remark = REMARK.match(first) is not None
+        could_be_data = len(columns) == 1 or (len(filled) > 1 and not numeric)
+        if could_be_data:
+            return apart and is_remark
         if len(filled) > 1 and not apart:
             # The pattern * and a load called "Source Cafe" only start like remarks.
-            return _LABEL.match(filled[0]) is not None and REMARK.match(filled[0]) is not None
-        return (apart and " " in filled[0]) or REMARK.match(filled[0]) is not None
+            return is_remark and _LABEL.match(first) is not None
+        return is_remark or (apart and " " in first)
 
     return is_footer

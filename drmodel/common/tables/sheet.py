@@ -1,9 +1,13 @@
-"""What the file formats have in common: a header, then rows of cells that come in batches."""
+"""What the file formats have in common: a header, then rows of cells that come in batches.
+
+Each format gives a `Sheet` of raw rows. `Sheet.batches` takes out what people and exporters put
+around a table: blank rows, repeats of the header, and a footer of totals or remarks.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,13 +25,20 @@ HeaderFinder = Callable[[Rows], int | None]
 FooterTest = Callable[[list[str], bool], bool]
 
 NO_HEADER = -1
+# How many rows are searched for the header, and kept as a sample.
 HEAD_ROWS = 300
 BATCH_CELLS = 4_000_000
+_FEWEST_SAMPLE_ROWS = 20
+_SAMPLE_CELLS = 50_000
+# How many of the last rows can be a footer.
 _FOOTER_ROWS = 50
+# Spaces, a stray byte order mark, and the end-of-file mark of DOS.
+_PADDING = " \t\xa0\ufeff\x1a"
 # Marks a workbook's number cell, whose point is decimal whatever its text cells use.
 # XML cannot hold this character, so no text cell starts with it.
 NUMBER_CELL = "\x01"
 
+# How a line of a footer starts: "# ...", "(12 rows)", "Source: ...", "Page 2".
 REMARK = re.compile(
     r"[#*©]|[-=`]{3}|\(?\d+ (rows?|records?)\b|.*: |(sources?|notes?|generated|exported|created|"
     r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
@@ -40,7 +51,14 @@ TOTAL_LABEL = re.compile(
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive rows. `overfull` holds the lines with more cells than the header has."""
+    """Consecutive rows of a sheet.
+
+    Attributes:
+        cells: An Arrow table, with a column for each header.
+        lines: The number of each row's line in the file, from 1.
+        overfull: The lines that had more filled cells than the header has.
+        short: The lines that stopped before the last named column.
+    """
 
     cells: Any
     lines: NDArray[np.int32]
@@ -51,24 +69,32 @@ class Batch:
         return len(self.lines)
 
     def part(self, start: int, stop: int) -> "Batch":
+        """The rows from `start` to just before `stop`."""
         return Batch(self.cells[start:stop], self.lines[start:stop], self.overfull, self.short)
 
     def where(self, keep: NDArray[np.bool_]) -> "Batch":
+        """The rows that `keep` marks."""
         return Batch(self.cells.filter(keep), self.lines[keep], self.overfull, self.short)
 
     def rows(self) -> Rows:
-        """The cells as Python text: for a few rows only."""
+        """The cells as trimmed Python text. This is slow, so it is for a few rows only."""
         columns = [as_text(column).to_pylist() for column in self.cells.columns]
         return [[cell.strip(" \t\xa0") for cell in row] for row in zip(*columns, strict=True)]
 
 
 def join(batches: Sequence[Batch]) -> Batch:
+    """The batches, one after another, as one."""
     return Batch(
         pa.concat_tables([batch.cells for batch in batches]),
         np.concatenate([batch.lines for batch in batches]),
         frozenset().union(*(batch.overfull for batch in batches)),
         frozenset().union(*(batch.short for batch in batches)),
     )
+
+
+def padded(row: list[str], width: int) -> list[str]:
+    """`row` cut to `width` cells, or filled up with blanks."""
+    return (row + [""] * width)[:width]
 
 
 def batch_of(rows: Rows, lines: Sequence[int], width: int) -> Batch:
@@ -78,7 +104,7 @@ def batch_of(rows: Rows, lines: Sequence[int], width: int) -> Batch:
         for row, line in zip(rows, lines, strict=True)
         if len(row) > width and any(cell.strip() for cell in row[width:])
     )
-    even = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+    even = [row if len(row) == width else padded(row, width) for row in rows]
     columns = list(zip(*even, strict=True)) or [()] * width
     cells = pa.table(
         [pa.array(column, pa.string()) for column in columns], names=column_keys(width)
@@ -96,10 +122,11 @@ def header_row(rows: Rows, header: int) -> list[str]:
 
 def sample_size(columns: int) -> int:
     """How many rows of a typed table to turn into text for a first look."""
-    return max(20, min(HEAD_ROWS, 50_000 // max(1, columns)))
+    return max(_FEWEST_SAMPLE_ROWS, min(HEAD_ROWS, _SAMPLE_CELLS // max(1, columns)))
 
 
 def column_keys(width: int) -> list[str]:
+    """Names for the columns of an Arrow table. Headers would not do, since they may repeat."""
     return [str(index) for index in range(width)]
 
 
@@ -126,12 +153,31 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 row", "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class _ShortRowsNote(str):
+    """The note that some rows stop early. A sheet has one, which names the first such row."""
 
 
 @dataclass
 class Sheet:
-    """One table of a file. `source` reads its rows afresh on each call."""
+    """One table of a file.
+
+    Attributes:
+        headers: The name of each column, or "" for one that has none.
+        source: Reads the raw rows below the header, afresh on each call.
+        sample: The first of those rows, as text.
+        titles: The rows above the header.
+        name: The sheet's name, in a workbook.
+        row_word: What a message calls a row: "line" or "row".
+        delimiter: The mark between the cells of a text file, or "" for any other format.
+        exact: Whether the table is typed, as Parquet and DataFrames are. Then every row is data,
+            and no cell is trimmed.
+        units: The unit of each column, if the header has a second row that gives them.
+        notes: What has been concluded about the file so far.
+    """
 
     headers: list[str]
     source: Callable[[], Iterator[Batch]]
@@ -151,6 +197,7 @@ class Sheet:
             )
 
     def all_notes(self) -> list[str]:
+        """The notes, after one on any titles that were skipped."""
         if not self.titles:
             return self.notes
         first = shown(next(cell for cell in self.titles[0] if cell))
@@ -158,9 +205,11 @@ class Sheet:
         return [f"Skipped {rows} above the header, from {first}.", *self.notes]
 
     def place(self, line: int) -> str:
+        """Where a row stands, as a message says it: "line 17"."""
         return f"{self.row_word} {line}"
 
     def note(self, text: str) -> None:
+        """Add a note, unless it is there already: the rows may be read more than once."""
         if text not in self.notes:
             self.notes.append(text)
 
@@ -169,33 +218,40 @@ class Sheet:
         if self.exact:
             yield from self.source()
             return
+        # Rows are held back until enough have followed to show that they are not the footer.
         held: Batch | None = None
         rows = 0
         for batch in self.source():
             rows += len(batch)
             check_size(rows, len(self.headers))
             batch = self._filled(batch)
-            if held is not None and len(held) > _FOOTER_ROWS and len(batch) <= _FOOTER_ROWS:
-                yield self._checked(held.part(0, len(held) - _FOOTER_ROWS))
-                held = held.part(len(held) - _FOOTER_ROWS, len(held))
             if held is not None and len(batch) > _FOOTER_ROWS:
                 yield self._checked(held)
                 held = None
+            elif held is not None and len(held) > _FOOTER_ROWS:
+                yield self._checked(held.part(0, len(held) - _FOOTER_ROWS))
+                held = held.part(len(held) - _FOOTER_ROWS, len(held))
             if len(batch):
                 held = batch if held is None else join([held, batch])
-        if held is not None and len(held := self._without_footer(held, is_footer)):
-            yield self._checked(held)
+        if held is not None:
+            last = self._without_footer(held, is_footer)
+            if len(last):
+                yield self._checked(last)
 
     def _filled(self, batch: Batch) -> Batch:
+        """The batch without blank rows and repeats of the header.
+
+        The first named column rules out nearly all rows, so that few are compared cell by cell.
+        """
         lead = next((index for index, header in enumerate(self.headers) if header), 0)
-        first = pc.utf8_trim(batch.cells.column(lead), " \t\xa0\ufeff\x1a")
+        first = pc.utf8_trim(batch.cells.column(lead), _PADDING)
         suspect = pc.is_in(first, pa.array(["", self.headers[lead]]))
         if not pc.any(suspect).as_py():
             return batch
         rows = np.flatnonzero(suspect.to_numpy())
         blank, repeat = np.ones(len(rows), bool), np.ones(len(rows), bool)
         for header, column in zip(self.headers, batch.cells.take(rows).columns, strict=True):
-            cells = pc.utf8_trim(as_text(column), " \t\xa0\ufeff\x1a")
+            cells = pc.utf8_trim(as_text(column), _PADDING)
             blank &= pc.equal(cells, "").to_numpy()
             repeat &= pc.equal(cells, header).to_numpy()
         blank &= ~np.isin(batch.lines[rows], list(batch.overfull))
@@ -207,14 +263,17 @@ class Sheet:
         return batch.where(keep)
 
     def _without_footer(self, batch: Batch, is_footer: FooterTest) -> Batch:
+        """The last batch, without the rows at its end that pass `is_footer`."""
         start = max(0, len(batch) - _FOOTER_ROWS)
         tail = batch.part(start, len(batch)).rows()
+        # A row that starts later than the lines of the row before explain follows a blank one.
         heights = [1 + "".join(row).count("\n") for row in tail[:-1]]
-        gaps = np.flatnonzero(np.diff(batch.lines[start:]) > heights) + 1
+        after_blank = np.flatnonzero(np.diff(batch.lines[start:]) > heights) + 1
         # Blank rows between all the rows set nothing apart.
-        gap = gaps[0] if 0 < len(gaps) < max(2, len(tail) // 2) else len(tail)
+        sets_apart = 0 < len(after_blank) < max(2, len(tail) // 2)
+        first_apart = after_blank[0] if sets_apart else len(tail)
         end = len(tail)
-        while end and is_footer(tail[end - 1], bool(end - 1 >= gap)):
+        while end and is_footer(tail[end - 1], bool(end - 1 >= first_apart)):
             end -= 1
         if end < len(tail):
             first = shown(next((cell for cell in tail[end] if cell), ""))
@@ -225,7 +284,9 @@ class Sheet:
         return batch.part(0, start + end)
 
     def _checked(self, batch: Batch) -> Batch:
-        if len(overfull := batch.lines[np.isin(batch.lines, list(batch.overfull))]):
+        """The batch, once no row has too many cells. Rows with too few get a note."""
+        overfull = batch.lines[np.isin(batch.lines, list(batch.overfull))]
+        if len(overfull):
             fix = (
                 f"Put quotes around a name or number that holds {self.delimiter!r}."
                 if self.delimiter
@@ -236,15 +297,25 @@ class Sheet:
                 f"{len(self.headers)}. {fix}"
             )
         short = batch.lines[np.isin(batch.lines, list(batch.short))]
-        if len(short) and not any(note.startswith("Some rows stop") for note in self.notes):
+        if len(short) and not any(isinstance(note, _ShortRowsNote) for note in self.notes):
             self.note(
-                f"Some rows stop before the last column, first at {self.place(short[0])}. "
-                "The cells left out are taken as blank."
+                _ShortRowsNote(
+                    f"Some rows stop before the last column, first at {self.place(short[0])}. "
+                    "The cells left out are taken as blank."
+                )
             )
         return batch
 
 
+class Opened(NamedTuple):
+    """The sheets of a file in which a header was found. If there are none, its first rows."""
+
+    sheets: list[Sheet]
+    first_rows: Rows
+
+
 def check_size(rows: int, columns: int) -> None:
+    """Refuse a table with too many rows or cells."""
     if rows > limits.MAX_ROWS or rows * columns > limits.MAX_CELLS:
         raise InputError(
             f"has more than the limit of {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells. "

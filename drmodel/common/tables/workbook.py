@@ -1,4 +1,8 @@
-"""The sheets of a workbook: xlsx, xls or ods."""
+"""The sheets of a workbook: xlsx, xls or ods.
+
+openpyxl reads xlsx, and `xls_ods` the others. A small file can unpack to a vast one, so its size is
+checked before a library is given it.
+"""
 
 import re
 import warnings
@@ -13,52 +17,67 @@ from drmodel.common.tables.sheet import (
     HEAD_ROWS,
     NUMBER_CELL,
     HeaderFinder,
+    Opened,
     Rows,
     Sheet,
     batch_of,
     header_row,
     listed,
+    padded,
 )
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
+_PROLOGUE_BYTES = 2**16
+_SEARCH_BYTES = 2**22
+_OVERLAP_BYTES = 2**14
 # A formula with no stored result reads as a blank. (A result of empty text has t="str".)
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
 
 
-def open_workbook(path: Path, find_header: HeaderFinder, only: str | None) -> list[Sheet] | Rows:
+def open_workbook(path: Path, find_header: HeaderFinder, only: str | None) -> Opened:
     """The sheets in which `find_header` finds a header, or else the first rows of the workbook."""
     book = _read_book(path, only)
     sheets, first_rows = [], []
     for name, (rows, lines) in book.sheets.items():
         head = [[cell.lstrip(NUMBER_CELL).strip() for cell in row] for row in rows[:HEAD_ROWS]]
         first_rows.append(head)
-        if (header := find_header(head)) is not None:
+        header = find_header(head)
+        if header is not None:
             sheets.append(_sheet(name, head, header, rows, lines))
     if not sheets:
-        return next((head for head in first_rows if head), [])
-    if unread := [name for name in book.names if name not in {sheet.name for sheet in sheets}]:
+        return Opened([], next((head for head in first_rows if head), []))
+    read = {sheet.name for sheet in sheets}
+    unread = [name for name in book.names if name not in read]
+    if unread:
         sheets[0].note(f'Read the sheet "{sheets[0].name}". Not read: {listed(unread)}.')
-    return sheets
+    return Opened(sheets, [])
 
 
 def _sheet(name: str, head: Rows, header: int, rows: Rows, lines: list[int]) -> Sheet:
+    """The table below the row `header`. `head` is the first of `rows`, with trimmed cells."""
     headers = header_row(head, header)
     width = len(headers)
     if len(rows) * width > limits.MAX_WORKBOOK_CELLS:
         raise too_many_cells()
     batch = batch_of(rows[header + 1 :], lines[header + 1 :], width)
-    sample = [(row + [""] * width)[:width] for row in head[header + 1 :]]
-    return Sheet(headers, lambda: iter([batch]), sample, head[: max(header, 0)], name, "row")
+    return Sheet(
+        headers=headers,
+        source=lambda: iter([batch]),
+        sample=[padded(row, width) for row in head[header + 1 :]],
+        titles=head[: max(header, 0)],
+        name=name,
+        row_word="row",
+    )
 
 
 def _read_book(path: Path, only: str | None) -> Book:
     with path.open("rb") as stream:
-        old = stream.read(4) == XLS_MARK
-    kind = "xls workbook, or one with a password" if old else "xlsx workbook or zip archive"
+        is_xls = stream.read(4) == XLS_MARK
+    kind = "xls workbook, or one with a password" if is_xls else "xlsx workbook or zip archive"
     try:
-        if old:
+        if is_xls:
             if path.stat().st_size > limits.MAX_WORKBOOK_BYTES:
                 raise too_many_cells()
             return xls_ods.read_book(path, only)
@@ -91,9 +110,9 @@ def _checked_parts(path: Path) -> list[str]:
             )
         for member in members:
             with archive.open(member) as stream:
-                if member.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in stream.read(
-                    2**16
-                ).replace(b"\0", b""):
+                is_xml = member.filename.endswith((".xml", ".rels"))
+                # Without its zero bytes, a declaration in UTF-16 is found too.
+                if is_xml and b"<!DOCTYPE" in stream.read(_PROLOGUE_BYTES).replace(b"\0", b""):
                     raise InputError("declares XML entities, which no spreadsheet does.")
     return names
 
@@ -114,17 +133,22 @@ def _read_xlsx(path: Path, only: str | None) -> Book:
 
 
 def _check_calculated(sheet: Any) -> None:
+    """Refuse a formula with no stored result. Only the XML tells it from a blank cell."""
     with sheet._get_source() as stream:
         text = b""
-        while more := stream.read(2**22):
-            text = text[-(2**14) :] + more
-            if b"<f" in text and (found := _UNCALCULATED.search(text)):
+        while more := stream.read(_SEARCH_BYTES):
+            # The pieces overlap, so that a cell on the boundary is seen whole.
+            text = text[-_OVERLAP_BYTES:] + more
+            formula = _UNCALCULATED.search(text) if b"<f" in text else None
+            if formula:
                 raise InputError(
-                    f'sheet "{sheet.title}", cell {found[1].decode()}: the formula has no stored '
+                    f'sheet "{sheet.title}", cell {formula[1].decode()}: the formula has no stored '
                     "result. Open the workbook in a spreadsheet and save it again."
                 )
 
 
 def _text(cell: Any) -> str:
     value = cell.value
-    return cell_text(value, cell.number_format or "" if isinstance(value, int | float) else "")
+    if isinstance(value, int | float):
+        return cell_text(value, cell.number_format or "")
+    return cell_text(value)

@@ -14,7 +14,12 @@ from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables.labels import guarded
 from drmodel.common.tables.sheet import shown
 
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 2**20, 2**14, 32_767
+_EXCEL_ROWS = 2**20
+_EXCEL_COLUMNS = 2**14
+_EXCEL_CHARACTERS = 32_767
+_SHEET_NAME_LENGTH = 31
+_NOT_IN_SHEET_NAME = re.compile(r"[\\/*?:\[\]]")
+_LEAST_COLUMN_WIDTH = 14
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # A workbook spells "A" as _x0041_, so the underscore of such a text must itself be spelled out.
 _OPENS_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
@@ -23,7 +28,7 @@ _OPENS_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
     """Write `frame`, without its index, whole or not at all. The suffix picks the format."""
     with located(path):
-        _format(Path(path))
+        _format(Path(path))  # Refuses an unknown suffix before any folder is made.
         with replacing(path) as scratch:
             write_table_to(frame, scratch)
 
@@ -62,6 +67,7 @@ def write_workbook_to(sheets: Mapping[str, pd.DataFrame], scratch: Path) -> None
             written = WriteOnlyCell(sheet, repr(float(value)))
             written.data_type = "n"
             return written
+        # A workbook has no infinity and no time zones, so those are written as text too.
         if isinstance(value, str | float) or getattr(value, "tzinfo", None):
             text = _OPENS_ESCAPE.sub("_x005F_", guarded(str(value), formulas=False))
             written = WriteOnlyCell(sheet, text)
@@ -72,10 +78,10 @@ def write_workbook_to(sheets: Mapping[str, pd.DataFrame], scratch: Path) -> None
     with scratch.open("wb") as stream:
         book = Workbook(write_only=True)
         for name, frame in sheets.items():
-            sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", " ", name)[:31])
+            sheet = book.create_sheet(_NOT_IN_SHEET_NAME.sub(" ", name)[:_SHEET_NAME_LENGTH])
             sheet.freeze_panes = "A2"
             for index, header in enumerate(frame.columns, 1):
-                width = max(14, len(str(header)) + 2)
+                width = max(_LEAST_COLUMN_WIDTH, len(str(header)) + 2)
                 sheet.column_dimensions[get_column_letter(index)].width = width
             sheet.append([cell(sheet, str(header)) for header in frame.columns])
             for row in frame.itertuples(index=False, name=None):
@@ -92,6 +98,7 @@ def _format(path: Path) -> str:
 
 
 def _names(column: pd.Series) -> list[str]:
+    """The distinct texts in a column."""
     if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column):
         return []
     return [value for value in column.unique().tolist() if isinstance(value, str)]
@@ -105,9 +112,8 @@ def _check_fits_workbook(frame: pd.DataFrame) -> None:
         )
     for header, column in frame.items():
         for name in (str(header), *_names(column)):
-            if len(_OPENS_ESCAPE.sub("_x005F_", name)) >= _EXCEL_CHARACTERS or _NOT_IN_XML.search(
-                name
-            ):
+            too_long = len(_OPENS_ESCAPE.sub("_x005F_", name)) >= _EXCEL_CHARACTERS
+            if too_long or _NOT_IN_XML.search(name):
                 raise InputError(
                     f"a workbook cannot hold the text {shown(name)}, which is too long or has a "
                     "control character. Write CSV or Parquet."
@@ -116,12 +122,15 @@ def _check_fits_workbook(frame: pd.DataFrame) -> None:
 
 def _write_delimited(frame: pd.DataFrame, scratch: Path, delimiter: str) -> None:
     headers = [guarded(str(header)) for header in frame.columns]
-    safe, texts = frame.set_axis(range(frame.shape[1]), axis=1), list(headers)
+    # The columns are numbered, because two may have the same header.
+    safe = frame.set_axis(range(frame.shape[1]), axis=1)
+    texts = list(headers)
     for index, column in list(safe.items()):
         names = _names(column)
         texts += names
-        if changed := {name: new for name in names if (new := guarded(name)) != name}:
-            safe[index] = [changed.get(value, value) for value in column.tolist()]
+        written = {name: guarded(name) for name in names}
+        if any(name != cell for name, cell in written.items()):
+            safe[index] = [written.get(value, value) for value in column.tolist()]
     text = "".join(texts)
     safe.to_csv(
         scratch,

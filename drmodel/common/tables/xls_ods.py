@@ -12,7 +12,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def read_book(path: Path, only: str | None) -> Book:
-    """The visible sheets, or `only` one."""
+    """The text of the visible sheets, or of the sheet called `only`."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -33,16 +33,24 @@ def read_book(path: Path, only: str | None) -> Book:
 
 
 def check_ods_size(path: Path) -> None:
-    """Refuse a small file whose repeated rows and cells would fill the memory when spelled out."""
+    """Refuse a small file whose repeated rows and cells would fill the memory when spelled out.
+
+    A sheet counts as the rectangle up to its last filled row and column. Spreadsheets pad it with a
+    million repeats of a blank row, which cost nothing.
+    """
     from defusedxml.ElementTree import iterparse
 
-    cells = characters = height = width = row = column = row_width = row_characters = 0
+    cells = characters = 0  # The cells of the finished sheets, and the text of the finished rows.
+    row = height = width = 0  # The position in this sheet, and its filled rectangle.
+    column = row_width = row_characters = 0  # The position in this row, and its filled part.
     with zipfile.ZipFile(path) as archive, archive.open("content.xml") as stream:
+        # An element is given when it ends: a row after its cells, and a sheet after its rows.
         for _, element in iterparse(stream, forbid_dtd=True):
             if element.tag in (_TABLE + "table-cell", _TABLE + "covered-table-cell"):
                 repeats = _repeats(element, "columns")
                 column += repeats
-                if len(element) or any("value" in key for key in element.attrib):
+                is_filled = len(element) or any("value" in key for key in element.attrib)
+                if is_filled:
                     row_width = column
                     row_characters += repeats * _length(element)
                 element.clear()
@@ -64,6 +72,7 @@ def check_ods_size(path: Path) -> None:
 
 
 def _repeats(element: ElementTree.Element, of: str) -> int:
+    """How many times a cell (`of` "columns") or a row (`of` "rows") stands in succession."""
     return max(1, int(element.get(f"{_TABLE}number-{of}-repeated", 1)))
 
 
