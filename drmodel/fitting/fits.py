@@ -23,9 +23,11 @@ from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
-from drmodel.fitting.days.table import DayTable, day_table
+from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.days.tabulating import day_table
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
-from drmodel.fitting.model.fitted import FitOptions, Fitted, fit_days
+from drmodel.fitting.model.fitted import Fitted, fit_days
+from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.offers.cost_table import LoadCosts
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
@@ -33,6 +35,7 @@ from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
 
 _FEW_DAYS_A_TYPE = 10
+# Loads that use less than this share of the net demand hardly move the price.
 _NEGLIGIBLE_SHARE = 0.005
 
 
@@ -40,10 +43,19 @@ _NEGLIGIBLE_SHARE = 0.005
 class Fit(Shown):
     """A fitted case, the days behind it, and how well they bear out the paper's assumptions.
 
-    `loads` has a row for each load: name, days, mean, sd, types, variance_lost, drift,
-    lag1_correlation, net_demand_correlation. `variance_lost` is the share of the sum of the loads'
-    variances that lies within types, and so is not in the case. With a horizon, the other
-    figures and the assumptions are of each day's total energy.
+    With a horizon, the assumptions and each load's figures but `variance_lost` are of each day's
+    total energy.
+
+    Attributes:
+        case: The case, ready to clear.
+        day_class: The name of the class of days that it is for.
+        interval: The interval or horizon that it is for.
+        dates: The days that were fitted.
+        loads: A row for each load: name, days, mean, sd, types, variance_lost, drift,
+            lag1_correlation and net_demand_correlation.
+        variance_lost: The share of the sum of the loads' variances that lies within types, and so
+            is not in the case.
+        assumptions: The tests of the paper's assumptions on those days.
     """
 
     case: Case
@@ -62,7 +74,11 @@ class Fit(Shown):
 
     @names_wrong_arguments
     def save(self, path: PathLike) -> None:
-        """Write the case, with what the fit found as comments."""
+        """Write the case, with what the fit found as comments.
+
+        Args:
+            path: The case file to write.
+        """
         with ExitStack() as files:
             _stage(files, self, Path(path))
 
@@ -93,9 +109,18 @@ def fit(
     days: str | Selection = "all",
     **options: Any,
 ) -> Fit:
-    """Fit a case to the interval `at` ("17:00") on one class of `days` ("summer-weekday").
+    """Fit a case to one interval, or one horizon, on one class of days.
 
-    It takes the further `options` of `fit_all`, such as a `horizon` in the place of `at`.
+    Args:
+        meters: The loads' readings: files, folders, a DataFrame, or what `read_meters` gave. They
+            may be left out if there are `sessions`.
+        net_demand: A history of the net demand, in the same forms, or what `read_net_demand` gave,
+            which can scale it. Without one the net demand is 0.
+        at: The interval, by its start ("17:00") or as a range ("17:00-19:00").
+        days: One day class, such as "summer-weekday". A `Selection` adds a period, holidays and
+            days to leave out.
+        **options: The other arguments of `fit_all`, such as `types`, `costs`, or a `horizon` in
+            the place of `at`.
     """
     classes = _selection(days, options.get("months")).names
     intervals = intervals_at(at, options.get("minutes"), options.get("horizon"))
@@ -125,33 +150,49 @@ def fit_all(
 ) -> list[Fit]:
     """Fit a case for each interval and each day class that has readings.
 
-    `meters` and `net_demand` are files or readings; `read_net_demand` scales a history. A
-    `Selection` for `days` adds a period, holidays and event days. `FitOptions` explains `types`
-    to `joint`. A `horizon` ("16:00-08:00") in the place of `at` makes one case of all its
-    intervals, to which charging `sessions` add vehicles.
+    Args:
+        meters: The loads' readings: files, folders, a DataFrame, or what `read_meters` gave. They
+            may be left out if there are `sessions`.
+        net_demand: A history of the net demand, in the same forms, or what `read_net_demand` gave,
+            which can scale it. Without one the net demand is 0.
+        at: The intervals: "17:00", "17:00-19:00", several with commas, or "all" of the day's.
+        minutes: The length of an interval. By default 60, or that of each range.
+        days: The day classes, as for `Calendar`. By default, weekdays and weekends. A `Selection`
+            adds a period, holidays and days to leave out.
+        months: Only these months, such as "jun-aug" or [6, 7, 8]. A `Selection` holds its own.
+        types: The most types that a load gets.
+        quantise: How a load's days are grouped into types: "equal" or "least-variance".
+        costs: A table of the loads' costs and limits. Without it they are defaults.
+        supply: A case, or a file with only its generators and [reserve]. Without it their costs
+            are defaults.
+        joint: Whether to keep each day whole, as a joint scenario.
+        name: The name of the case. If there may be several, each adds its class and interval.
+        read_options: How to read the files of `meters`.
+        horizon: In the place of `at`, a range such as "16:00-08:00", whose intervals are one case.
+        sessions: A table of charging sessions, or what `read_sessions` gave. They add a vehicle for
+            each user, and need a `horizon`.
     """
     selection = _selection(days, months)
-    intervals = intervals_at(None if at == "all" and horizon is not None else at, minutes, horizon)
+    if horizon is not None and at == "all":
+        at = None  # The default gives way to a horizon.
+    intervals = intervals_at(at, minutes, horizon)
     options = FitOptions(types, quantise, costs, supply, joint)
-    readings, charging = as_meters_if_any(meters, read_options), as_sessions(sessions)
-    series = as_net_demand(net_demand)
-    fits, classes = [], selection.names
+    readings = as_meters_if_any(meters, read_options)
+    charging = as_sessions(sessions)
+    history = as_net_demand(net_demand)
+    classes = selection.names
+    several = len(intervals) * len(classes) > 1
+    fits = []
     for done, interval in enumerate(intervals, 1):
-        table = day_table(readings, series, interval, sessions=charging)
-        present = sorted(set(selection.classify(table.dates[table.read]).tolist()) - {-1})
-        if not present:
-            raise InputError(
-                f"no day with readings for {interval} is among those chosen "
-                f"({', '.join(classes)}). The meters run from {table.dates[0]} to "
-                f"{table.dates[-1]}."
-            )
-        if absent := [label for place, label in enumerate(classes) if place not in present]:
+        table = day_table(readings, history, interval, sessions=charging)
+        present = _classes_with_readings(table, selection)
+        absent = [label for place, label in enumerate(classes) if place not in present]
+        if absent:
             note = f"No case was fitted for {', '.join(absent)}: the meters have no such days."
             table = replace(table, notes=(*table.notes, note))
         for place in present:
-            several = len(intervals) * len(classes) > 1
             label = f"{classes[place]}, {interval}"
-            title = f"{name}, {label}" if name and several else name or f"Fitted: {label}"
+            title = _title(name, label, several)
             with located(label):
                 fits.append(_fit_class(table, selection, place, options, title))
         report_progress("Fitting", done, len(intervals))
@@ -160,11 +201,16 @@ def fit_all(
 
 @names_wrong_arguments
 def save_fits(fits: Sequence[Fit], folder: PathLike) -> list[Path]:
-    """Write each fit into `folder` under its `file_name`: all of them, or none."""
-    paths = [Path(folder) / one.file_name for one in fits]
+    """Write each fit under its `file_name`, all of them or none, and return the paths.
+
+    Args:
+        fits: What `fit_all` gave.
+        folder: The folder to write into. It is made if need be.
+    """
+    paths = [Path(folder) / case_fit.file_name for case_fit in fits]
     with ExitStack() as files:
-        for one, path in zip(fits, paths, strict=True):
-            _stage(files, one, path)
+        for case_fit, path in zip(fits, paths, strict=True):
+            _stage(files, case_fit, path)
     return paths
 
 
@@ -176,49 +222,84 @@ def _selection(days: str | Selection, months: str | Sequence[int] | None) -> Sel
     return days
 
 
+def _classes_with_readings(table: DayTable, selection: Selection) -> list[int]:
+    """The places of the chosen classes that have a day with readings. One at least must."""
+    present = sorted(set(selection.classify(table.dates[table.read]).tolist()) - {-1})
+    if not present:
+        raise InputError(
+            f"no day with readings for {table.interval} is among those chosen "
+            f"({', '.join(selection.names)}). The meters run from {table.dates[0]} to "
+            f"{table.dates[-1]}."
+        )
+    return present
+
+
+def _title(name: str | None, label: str, several: bool) -> str:
+    if not name:
+        return f"Fitted: {label}"
+    return f"{name}, {label}" if several else name
+
+
 def _fit_class(
-    whole: DayTable, selection: Selection, place: int, options: FitOptions, name: str
+    all_days: DayTable, selection: Selection, place: int, options: FitOptions, name: str
 ) -> Fit:
-    covered = selection.covering(whole.dates) == place
-    excluded, found = selection.excluded(whole.dates), whole.read
-    table = whole.take(covered & ~excluded & found)
+    """The fit of the class at `place` in the selection."""
+    in_class = selection.covering(all_days.dates) == place
+    excluded = selection.excluded(all_days.dates)
+    table = all_days.take(in_class & ~excluded & all_days.read)
     notes, assumed = list(table.notes), list(table.assumed)
     if selection.exclude:
-        notes.append(f"Days left out as asked: {np.sum(covered & excluded):,}.")
-    if gaps := np.isnan(whole.totals[covered & ~excluded]).sum():
+        notes.append(f"Days left out as asked: {np.sum(in_class & excluded):,}.")
+    gaps = np.isnan(all_days.totals[in_class & ~excluded]).sum()
+    if gaps:
         notes.append(f"Readings missing on these days, and left out of the fit: {gaps:,}.")
-    values = _substitute_net_demand(table, selection, place, options.joint, notes, assumed)
+    net_demand = _substitute_net_demand(table, selection, place, options.joint, notes, assumed)
     table = replace(table, notes=tuple(notes), assumed=tuple(assumed))
-    fitted = fit_days(table, options, name=name, net_demand=values)
+    fitted = fit_days(table, options, name=name, net_demand=net_demand)
+
+    totals = table.totals[:, fitted.columns]
+    # Dependence on the net demand shows only in that of the meters' own days.
     paired = table.same_days and len(table.history) > 0
-    totals, day_total = table.totals[:, fitted.columns], table.interval.total
-    assumptions = examine(totals, day_total(table.net_demand) if paired else None)
+    assumptions = examine(totals, table.interval.total(table.net_demand) if paired else None)
+    day_class, levels = selection.names[place], fitted.levels
+    case = replace(
+        fitted.case,
+        description=_description(fitted, table, day_class),
+        notes=(*fitted.case.notes, *_cautions(fitted, options, len(table.dates))),
+    )
+    return Fit(
+        case=case,
+        day_class=day_class,
+        interval=table.interval,
+        dates=table.dates,
+        loads=pd.DataFrame(_load_figures(fitted, table.interval, totals) | assumptions.by_load),
+        variance_lost=float(levels.variance @ levels.variance_lost / (levels.variance.sum() or 1)),
+        assumptions=assumptions,
+    )
+
+
+def _load_figures(fitted: Fitted, interval: Interval, totals: Floats) -> dict[str, Any]:
+    """The first columns of `Fit.loads`. `totals` is each load's energy on each day."""
     levels, fleet = fitted.levels, fitted.case.problem.fleet
-    loads = {
+    return {
         "name": fleet.bid_names,
         "days": levels.days.sum(axis=1),
-        "mean": day_total(fleet.reference_baseline),
+        "mean": interval.total(fleet.reference_baseline),
         "sd": np.sqrt(levels.variance) if fleet.intervals is None else np.nanstd(totals, axis=0),
         "types": fleet.type_counts,
         "variance_lost": levels.variance_lost,
     }
+
+
+def _description(fitted: Fitted, table: DayTable, day_class: str) -> str:
+    fleet = fitted.case.problem.fleet
     vehicles = len(table.vehicles & set(fleet.bid_names))
-    sources = {"meter readings": fleet.bids - vehicles, "charging sessions": vehicles}
+    loads_by_source = {"meter readings": fleet.bids - vehicles, "charging sessions": vehicles}
+    sources = " and ".join(source for source, count in loads_by_source.items() if count)
     parts = f" in {fleet.intervals} intervals" if fleet.intervals else ""
-    description = (
-        f"Baselines fitted to {' and '.join(what for what, count in sources.items() if count)} for "
-        f"{table.interval}{parts} on {len(table.dates):,} days "
-        f"({selection.names[place]}) from {table.dates[0]} to {table.dates[-1]}."
-    )
-    cautions = (*fitted.case.notes, *_cautions(fitted, options, len(table.dates)))
-    return Fit(
-        case=replace(fitted.case, description=description, notes=cautions),
-        day_class=selection.names[place],
-        interval=table.interval,
-        dates=table.dates,
-        loads=pd.DataFrame(loads | assumptions.by_load),
-        variance_lost=float(levels.variance @ levels.variance_lost / (levels.variance.sum() or 1)),
-        assumptions=assumptions,
+    return (
+        f"Baselines fitted to {sources} for {table.interval}{parts} on {len(table.dates):,} days "
+        f"({day_class}) from {table.dates[0]} to {table.dates[-1]}."
     )
 
 
@@ -252,37 +333,40 @@ def _substitute_net_demand(
             f"{table.history_dates[-1]}. Give a longer history, or choose other days."
         )
     dates = table.history_dates[chosen]
+    which = "most of which" if table.same_days and known else "which"
     assumed.append(
         f"The net demand of {len(dates):,} such days from {dates[0]} to {dates[-1]} stands for "
-        f"that of the meters' days, {'most of ' if table.same_days and known else ''}which its "
-        "history does not cover."
+        f"that of the meters' days, {which} its history does not cover."
     )
     return np.asarray(table.history[chosen])
 
 
 def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
-    problem, notes = fitted.case.problem, []
+    """Notes on what makes a fit of so many `days` less trustworthy than it looks."""
+    problem = fitted.case.problem
     fleet = problem.fleet
-    few = fitted.levels.days.sum(axis=1) < _FEW_DAYS_A_TYPE * options.types
+    days_read = fitted.levels.days.sum(axis=1)
+    few_days = days_read < _FEW_DAYS_A_TYPE * options.types
+    type_exports = (fleet.baseline < 0).reshape(len(fleet.probability), -1).any(axis=1)
+    notes = []
     for loads, what in (
-        (few, f"fewer than {_FEW_DAYS_A_TYPE} days for each type, so rough probabilities"),
+        (few_days, f"fewer than {_FEW_DAYS_A_TYPE} days for each type, so rough probabilities"),
         (fleet.type_counts < options.types, "fewer types than asked, as equal readings share one"),
-        (
-            fleet.highest((fleet.baseline < 0).reshape(len(fleet.probability), -1).any(axis=1)) > 0,
-            "a type that exports, on which no reduction is offered",
-        ),
+        (fleet.highest(type_exports) > 0, "a type that exports, on which no reduction is offered"),
     ):
         if loads.any():
             first = fleet.bid_names[int(np.argmax(loads))]
             notes.append(f'Loads with {what}: {loads.sum():,}, such as "{first}".')
-    if (partial := 3 * fitted.levels.days.sum(axis=1) < 2 * days).any():
+    partial = 3 * days_read < 2 * days
+    if partial.any():
         notes.append(
             f"Loads read on under two thirds of the days: {partial.sum():,}, such as "
             f'"{fleet.bid_names[int(np.argmax(partial))]}". Each bids for every day, so a site '
             "that stands under two names in turn counts twice. Give it one name, or narrow the "
             "period with --from and --to."
         )
-    total, demand = abs(fleet.reference_baseline.sum()), abs(np.sum(problem.net_demand.mean))
+    total = abs(fleet.reference_baseline.sum())
+    demand = abs(np.sum(problem.net_demand.mean))
     if 0 < total < _NEGLIGIBLE_SHARE * demand:
         notes.append(
             f"The net demand is {demand / total:,.0f} times the loads' use, "
@@ -291,23 +375,24 @@ def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
     return notes
 
 
-def _stage(files: ExitStack, one: Fit, path: Path) -> None:
-    how = "the mean of a group of the load's readings"
-    if one.case.horizon is not None:
-        how = "a real day, brought to the mean energy of a group of the load's days"
+def _stage(files: ExitStack, case_fit: Fit, path: Path) -> None:
+    """Write a fit to scratch files, which take their places when `files` closes."""
+    baseline = "the mean of a group of the load's readings"
+    if case_fit.case.horizon is not None:
+        baseline = "a real day, brought to the mean energy of a group of the load's days"
     heading = [
-        f"Written by drmodel fit. Each baseline is {how}, so "
-        f"its mean is kept. The groups hide {one.variance_lost:.0%} of the loads' variance.",
+        f"Written by drmodel fit. Each baseline is {baseline}, so "
+        f"its mean is kept. The groups hide {case_fit.variance_lost:.0%} of the loads' variance.",
         *(
             f"{check.name}: {check.verdict}. {check.finding}"
-            for check in one.assumptions.checks.values()
+            for check in case_fit.assumptions.checks.values()
         ),
-        *(f"Note: {note}" for note in one.case.notes),
+        *(f"Note: {note}" for note in case_fit.case.notes),
     ]
     remarks = {
         load.name: f"{load.days} days, mean {load.mean:.6g}, standard deviation {load.sd:.4g}; "
         f"the types hide {load.variance_lost:.0%} of the variance."
-        for load in one.loads.itertuples()
+        for load in case_fit.loads.itertuples()
     }
     with located(path):
-        stage_case(files, one.case, path, heading, remarks)
+        stage_case(files, case_fit.case, path, heading, remarks)

@@ -16,16 +16,21 @@ from formulations.common.arrays import Floats
 Dates = NDArray[np.datetime64]
 
 GATE_CLOSURE = "12:00"
-_DAY = 1440
+"""The default time, on the day before, by which the bids must be in."""
+_DAY = 1440  # In minutes, as every time of day is here.
+# "17", "17:00", "17.00", "17h00", "17:00:00" or "5 p.m.": the hour, the minute, and a or p.
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?(\d\d))?(?::00)? *(?:([ap])\.?m\.?)?", re.I | re.A)
 
 
 @dataclass(frozen=True)
 class Interval:
-    """`minutes` long, from `start` minutes after midnight on the local clock.
+    """The part of each day that a market covers: one interval, or a horizon of several.
 
-    With `parts` it is a horizon of that many intervals, which may run past midnight. Its date is
-    that of its start.
+    Attributes:
+        start: The minutes after midnight, on the local clock.
+        minutes: Its whole length.
+        parts: How many intervals a horizon has, or None for a single interval. A horizon may run
+            past midnight, and then its date is that of its start.
     """
 
     start: int
@@ -43,10 +48,16 @@ class Interval:
 
     @property
     def horizon(self) -> Horizon | None:
+        """The horizon as a case states it, or None for a single interval."""
         return None if self.parts is None else Horizon(self.parts, _clock(self.start))
 
     def lag(self, gate_closure: str, overrun: int = 0) -> int:
-        """How many days back the latest lies that ends, `overrun` minutes late, before the gate."""
+        """How many days before a market's day lies the latest that is known at its gate closure.
+
+        The gate closes on the day before, at the time `gate_closure`. So the lag is 1 for an
+        interval that ends before that time of day, and 2 for one that ends then or later. A
+        reading that outlasts the interval is known up to `overrun` minutes after its end.
+        """
         end = self.start + self.minutes + overrun
         return (end - time_of_day(gate_closure, "--gate-closure")) // _DAY + 2
 
@@ -78,30 +89,42 @@ def intervals_at(
                 f"--at all needs --minutes to divide the day, which {length} does not."
             )
         return [Interval(start, length) for start in range(0, _DAY, length)]
-    intervals = []
-    for text in str(at).split(","):
-        first, dash, last = text.replace("–", "-").partition("-")
-        start = time_of_day(first)
-        end = (time_of_day(last) or _DAY) if dash else start + length
-        if not start < end <= _DAY:
-            raise InputError(
-                f'the interval "{text}" must end after it starts, and by 24:00. Only a --horizon '
-                "can run past midnight."
-            )
-        if minutes is not None and end - start != minutes:
-            raise InputError(
-                f'the interval "{text}" is not {minutes} minutes long. Drop --minutes.'
-            )
-        intervals.append(Interval(start, end - start))
+    intervals = [_interval(text, minutes, length) for text in str(at).split(",")]
     return list(dict.fromkeys(intervals))
 
 
+def one_interval(at: str | int | None, minutes: int | None, horizon: str | None) -> Interval:
+    """As `intervals_at`, where the arguments must name a single interval or horizon."""
+    intervals = intervals_at(at, minutes, horizon)
+    if len(intervals) > 1:
+        raise InputError(f'"{at}" names {len(intervals)} intervals. Give one, such as 17:00.')
+    return intervals[0]
+
+
+def _interval(text: str, minutes: int | None, default_length: int) -> Interval:
+    """The interval of a start ("17:00") or a range, which must agree with any `minutes`."""
+    first, dash, last = text.replace("–", "-").partition("-")
+    start = time_of_day(first)
+    end = start + default_length
+    if dash:
+        end = time_of_day(last) or _DAY  # An end of 00:00 is the next midnight.
+    if not start < end <= _DAY:
+        raise InputError(
+            f'the interval "{text}" must end after it starts, and by 24:00. Only a --horizon '
+            "can run past midnight."
+        )
+    if minutes is not None and end - start != minutes:
+        raise InputError(f'the interval "{text}" is not {minutes} minutes long. Drop --minutes.')
+    return Interval(start, end - start)
+
+
 def _horizon(text: str, step: int) -> Interval:
-    whole = text.strip().casefold() == "all"
-    first, dash, last = ("0-24" if whole else text).replace("–", "-").partition("-")
+    whole_day = text.strip().casefold() == "all"
+    first, dash, last = ("0-24" if whole_day else text).replace("–", "-").partition("-")
     if not dash:
         raise InputError(f'"{text}" is not a range of hours. Write --horizon 16:00-08:00, or all.')
-    start, end = (time_of_day(one, "--horizon") % _DAY for one in (first, last))
+    start = time_of_day(first, "--horizon") % _DAY
+    end = time_of_day(last, "--horizon") % _DAY
     length = (end - start) % _DAY or _DAY
     if length % step:
         raise InputError(
@@ -112,10 +135,16 @@ def _horizon(text: str, step: int) -> Interval:
 
 def time_of_day(text: str, flag: str = "--at") -> int:
     """The minutes after midnight of "17:00" or "5pm". A message names `flag`."""
-    if found := _TIME.fullmatch(str(text).strip()):
-        hour, minute, half = int(found[1]), int(found[2] or 0), (found[3] or "").lower()
-        if minute < 60 and (1 <= hour <= 12 if half else hour * 60 + minute <= _DAY):
-            return (hour % 12 + 12 * (half == "p") if half else hour) * 60 + minute
+    if match := _TIME.fullmatch(str(text).strip()):
+        hour, minute = int(match[1]), int(match[2] or 0)
+        am_or_pm = (match[3] or "").lower()
+        if am_or_pm:
+            valid_hour = 1 <= hour <= 12
+            hour = hour % 12 + (12 if am_or_pm == "p" else 0)
+        else:
+            valid_hour = hour * 60 + minute <= _DAY
+        if valid_hour and minute < 60:
+            return hour * 60 + minute
     ranges = {"--at": "17:00, 17:00-19:00 or all", "--horizon": "16:00-08:00, or all"}
     examples = ranges.get(flag, GATE_CLOSURE)
     raise InputError(f'"{text}" is not a time of day. Write {flag} {examples}.')
@@ -142,30 +171,33 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
     if interval.parts is not None:
         return _daily_profiles(meters, interval)
     step = meters.interval_minutes
-    wall = meters.starts.astype("datetime64[m]").astype(np.int64)
-    lead = (interval.start - wall) % _DAY
+    starts = meters.starts.astype("datetime64[m]").astype(np.int64)
+    # On each day, the interval opens `lead` minutes into the reading `first`.
+    lead = (interval.start - starts) % _DAY
     first = np.flatnonzero(lead < step)
-    days, once = np.unique((wall + lead)[first] // _DAY, return_index=True)
-    first = first[once]
-    parts = -(-(lead[first] + interval.minutes) // step)
-    last = np.minimum(first + parts - 1, len(wall) - 1)
-    whole = wall[last] - wall[first] == (parts - 1) * step
-    first, days = first[whole], days[whole]
+    days, first_of_day = np.unique((starts + lead)[first] // _DAY, return_index=True)
+    first = first[first_of_day]
+    count = -(-(lead[first] + interval.minutes) // step)  # The readings it touches, rounded up.
+    last = np.minimum(first + count - 1, len(starts) - 1)
+    unbroken = starts[last] - starts[first] == (count - 1) * step
+    first, days = first[unbroken], days[unbroken]
     energy = np.zeros((len(meters.names), len(first)))
-    for part in range(parts[whole].max(initial=0)):
-        opens = part * step - lead[first]
-        inside = np.minimum(opens + step, interval.minutes) - np.maximum(opens, 0)
-        readings = meters.values[:, np.minimum(first + part, len(wall) - 1)]
-        energy += np.where(inside > 0, readings * (inside / step), 0.0)
+    for later in range(count[unbroken].max(initial=0)):
+        opens = later * step - lead[first]
+        minutes_inside = np.minimum(opens + step, interval.minutes) - np.maximum(opens, 0)
+        readings = meters.values[:, np.minimum(first + later, len(starts) - 1)]
+        energy += np.where(minutes_inside > 0, readings * (minutes_inside / step), 0.0)
     return days.astype("datetime64[D]"), energy.T
 
 
 def _daily_profiles(meters: Meters, horizon: Interval) -> tuple[Dates, Floats]:
+    """`daily_energy` for a horizon, on the dates that have every one of its intervals."""
     parts = []
     for opens in range(horizon.start, horizon.start + horizon.minutes, horizon.step):
-        own, energy = daily_energy(meters, Interval(opens % _DAY, horizon.step))
-        parts.append((own - np.timedelta64(opens // _DAY, "D"), energy))
-    dates = reduce(np.intersect1d, (own for own, _ in parts))
-    profiles = np.stack([energy[np.searchsorted(own, dates)] for own, energy in parts], axis=-1)
+        days, energy = daily_energy(meters, Interval(opens % _DAY, horizon.step))
+        # An interval after midnight belongs to the day on which the horizon started.
+        parts.append((days - np.timedelta64(opens // _DAY, "D"), energy))
+    dates = reduce(np.intersect1d, (days for days, _ in parts))
+    profiles = np.stack([energy[np.searchsorted(days, dates)] for days, energy in parts], axis=-1)
     profiles[np.isnan(profiles).any(axis=-1)] = np.nan
     return dates, profiles

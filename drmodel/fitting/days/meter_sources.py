@@ -20,12 +20,18 @@ def as_meters_if_any(source: Source | None, options: ReadOptions | None) -> Mete
 
 
 def findings_note(meters: Meters, what: str) -> list[str]:
-    """One note that counts what the reader found wrong, if it found anything."""
+    """A list with one note that counts what the reader found wrong, or none if all was well.
+
+    `what` names the files. Totals and running totals are not counted: they have notes of their own.
+    """
     counts: Counter[str] = Counter()
     for finding in meters.findings:
         if finding.kind not in ("total", "cumulative"):
             counts[finding.kind] += finding.count
-    listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
-    kept = " Negative and implausible readings that were not dropped count as they stand."
-    tail = kept if counts["negative"] or counts["implausible"] else ""
-    return [f"Readings in {what}: {listed}. `drmodel meters` shows where.{tail}"] if listed else []
+    if not counts:
+        return []
+    listing = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    note = f"Readings in {what}: {listing}. `drmodel meters` shows where."
+    if counts["negative"] or counts["implausible"]:
+        note += " Negative and implausible readings that were not dropped count as they stand."
+    return [note]

@@ -16,10 +16,8 @@ from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
 from drmodel.fitting.forecasts.daily_bids import DailyBids, ForecastOptions, Inputs
-from drmodel.fitting.intervals import (
-    intervals_at,
-)
-from drmodel.fitting.model.fitted import FitOptions
+from drmodel.fitting.intervals import one_interval
+from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.supply.price_files import as_prices
 from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import ReadOptions
@@ -44,17 +42,39 @@ def forecast_case(
     horizon: str | None = None,
     sessions: Sessions | TableSource | None = None,
 ) -> Case:
-    """The case for `day` that `backtest` clears with the same arguments and `replay_from=enrolled`.
+    """The case for a coming day, bid from forecasts that use only what its gate closure knows.
 
-    The day may lie after the readings' end. Give the same `enrolled` every day: references that
-    follow a load's recent readings can be gamed.
+    It is the case that `backtest` clears with the same arguments and `replay_from=enrolled`.
+
+    Args:
+        meters: The loads' readings: files, folders, a DataFrame, or what `read_meters` gave. They
+            may be left out if there are `sessions`.
+        net_demand: A history of the net demand, in the same forms, or what `read_net_demand` gave,
+            which can scale it. Without one the net demand is 0.
+        at: The interval, by its start ("17:00") or as a range ("17:00-19:00").
+        day: The day to bid for. It may lie after the readings' end.
+        enrolled: The programme's first day. The members and their references come from the days
+            before it. Give the same every day: references that follow a load's recent readings
+            can be gamed.
+        days: The programme's day classes, one of which must cover `day`. Each has its own
+            references. A `Selection` adds a period, holidays and days to leave out.
+        types: The number of types that a table of costs can name, or a `FitOptions` that also
+            gives the costs and the supply. The case itself has a type for each distinct scenario.
+        minutes: The length of an interval. By default 60, or that of the range.
+        forecast: The gate closure, the forecaster and the number of scenarios. By default,
+            `ForecastOptions()`.
+        prices: A table of real prices, or what `read_prices` gave, to serve as the supply.
+        index_meters: Names or patterns of meters outside the programme, whose total is the index
+            that references may follow.
+        read_options: How to read the files of `meters`.
+        horizon: In the place of `at`, a range such as "16:00-08:00", whose intervals are one case.
+        sessions: A table of charging sessions, or what `read_sessions` gave. They add a vehicle for
+            each user, and need a `horizon`.
     """
     wanted, start = as_date(day), as_date(enrolled)
     if wanted < start:
         raise InputError(f"--day {wanted} is before --enrolled {start}. Give that day or a later.")
-    interval, *others = intervals_at(at, minutes, horizon)
-    if others:
-        raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
+    interval = one_interval(at, minutes, horizon)
     inputs = Inputs(
         as_meters_if_any(meters, read_options),
         as_net_demand(net_demand),
@@ -64,19 +84,28 @@ def forecast_case(
         index_meters,
         as_sessions(sessions),
     )
-    when = np.array([wanted], "datetime64[D]")
-    if inputs.selection.covering(when, any_year=True)[0] < 0:
+    if inputs.selection.covering(np.array([wanted], "datetime64[D]"), any_year=True)[0] < 0:
         classes = ", ".join(inputs.selection.names)
         raise InputError(f"{wanted} is not among the days chosen ({classes}). Change --days.")
     bids = DailyBids(inputs, interval, forecast or ForecastOptions(), start, [wanted])
-    case, history = bids.on(wanted).case, bids.forecasts.history
-    notes = [*bids.fitted.case.notes, *(inputs.prices.notes if inputs.prices else ())]
-    latest = history.dates[history.known(when[0]) - 1]
-    if when[0] - latest > np.timedelta64(bids.lag, "D"):
+    case = bids.on(wanted).case
+    notes = [*case.notes, *bids.fitted.case.notes]
+    if inputs.prices:
+        notes += inputs.prices.notes
+    notes += _missing_inputs(bids, case, np.datetime64(wanted, "D"))
+    return replace(case, notes=tuple(notes))
+
+
+def _missing_inputs(bids: DailyBids, case: Case, day: np.datetime64) -> list[str]:
+    """Notes on the readings, the forecast or the price that the bids for `day` had to lack."""
+    notes = []
+    history = bids.forecasts.history
+    latest = history.dates[history.known(day) - 1]
+    if day - latest > np.timedelta64(bids.lag, "D"):
         notes.append(f"The latest readings are of {latest}, so the scenarios may be too narrow.")
-    if bids.own_forecast_days is not None and when[0] not in bids.own_forecast_days:
+    if bids.own_forecast_days is not None and day not in bids.own_forecast_days:
         notes.append("The given forecast of net demand lacks this day, so drmodel's is used.")
     prices_ahead = bids.prices is not None and bids.prices.day_ahead is not None
     if prices_ahead and not case.problem.scheduled:
         notes.append("There is no day-ahead price for this day, so nothing is bought ahead.")
-    return replace(case, notes=(*case.notes, *notes))
+    return notes

@@ -1,4 +1,9 @@
-"""A case for each day, from forecasts. A backtest and an operator get theirs from the same code."""
+"""A case for each day, from forecasts. A backtest and an operator get theirs from the same code.
+
+One fit, to the days known at enrolment, fixes who is in the programme and what shedding costs each
+load. Each day's case is that fit with new types: a load's distinct baselines in the day's
+scenarios, which `forecasting` makes.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -15,7 +20,8 @@ from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.days.meter_sources import Source
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
-from drmodel.fitting.days.table import DayTable, day_table
+from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.days.tabulating import day_table
 from drmodel.fitting.forecasts.forecasting import Forecaster, Forecasts, History, LikeDayAverage
 from drmodel.fitting.intervals import (
     GATE_CLOSURE,
@@ -25,15 +31,16 @@ from drmodel.fitting.intervals import (
     time_of_day,
 )
 from drmodel.fitting.model.enrolment import References, index_of, split_off_index
-from drmodel.fitting.model.fitted import FitOptions, Fitted, fit_days
+from drmodel.fitting.model.fitted import Fitted, fit_days
+from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.prices import DailyPrices, Prices
 from drmodel.meters import Meters
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints, offsets
+from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.problem import ReferenceIndex
 from formulations.problem.demand import Discrete
-from formulations.problem.fleet import TYPE
+from formulations.problem.fleet import TYPE, Fleet
 
 FEWEST_DAYS = 10
 """How many days must be known at the gate closure for the first day."""
@@ -45,8 +52,14 @@ _FEWEST_LIKE_DAYS = 3
 class ForecastOptions:
     """How each day's bids are forecast.
 
-    `gate_closure` is a time on the day before. `errors` is how many of the latest days' errors make
-    the scenarios. `net_demand` is the operator's own day-ahead forecast of it, used where known.
+    Args:
+        gate_closure: The time on the day before at which the bids are made. Only readings that
+            ended before it are used.
+        forecaster: What forecasts each load and the net demand: an object with a method
+            `forecast(past, day)`. By default, `LikeDayAverage()`.
+        errors: How many of the latest days' forecast errors are kept. Each makes one scenario.
+        net_demand: The operator's own day-ahead forecast of the net demand, as files or what
+            `read_net_demand` gave. It takes the place of the forecaster's on the days that it has.
     """
 
     gate_closure: str = GATE_CLOSURE
@@ -69,7 +82,7 @@ class ForecastOptions:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What was read, and how it becomes bids."""
+    """What was read, and how it becomes bids. The `index_meters` are outside the programme."""
 
     meters: Meters | None
     net_demand: Meters | None
@@ -94,17 +107,24 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class DayBids:
-    """One day's case, its scenarios (scenario × series) and the type of each load in each."""
+    """One day's case, and the scenarios behind it.
+
+    Attributes:
+        case: The case.
+        scenarios: The energy by scenario and series: the loads, any index meters, the net demand.
+        types: The type of each load in each scenario.
+        leeway: The leeway of each load in each scenario, if there are vehicles.
+    """
 
     case: Case
     scenarios: Floats = field(repr=False)
     types: Ints = field(repr=False)
     leeway: Floats | None = field(default=None, repr=False)
-    """Each load's in each scenario, if there are vehicles."""
 
     def nearest_types(self, use: Floats) -> Ints:
         """For each day and load, the type whose baseline is nearest to its `use`."""
         loads = np.arange(use.shape[1])
+        # Over a horizon, the distance is added up over the intervals.
         gaps = (np.atleast_3d(np.abs(self.scenarios[:, loads] - day)).sum(axis=2) for day in use)
         nearest = np.array([gap.argmin(axis=0) for gap in gaps], int)
         return np.asarray(self.types[nearest.reshape(use.shape[:2]), loads])
@@ -126,19 +146,21 @@ class DailyBids:
         days: Sequence[datetime.date] = (),
     ) -> None:
         table, outside = inputs.tables(interval)
-        self.interval, self.enrolled, self.selection = interval, enrolled, inputs.selection
+        self.interval = interval
+        self.enrolled = enrolled
+        self.selection = inputs.selection
         self.week = Calendar("week", inputs.selection.calendar.holidays)
-        self.gate_closure, self.lag = (
-            settings.gate_closure,
-            lag_of(inputs, interval, settings.gate_closure),
-        )
+        self.gate_closure = settings.gate_closure
+        self.lag = lag_of(inputs, interval, settings.gate_closure)
+
         # Any month and any class may teach a forecast, but no excluded day does.
-        period = inputs.selection.in_period(table.dates) & ~inputs.selection.excluded(table.dates)
+        period = self.selection.in_period(table.dates) & ~self.selection.excluded(table.dates)
         period &= table.read
         before = period & (table.dates <= np.datetime64(enrolled) - np.timedelta64(self.lag, "D"))
-        if before.sum() < FEWEST_DAYS:
+        days_before = before.sum()
+        if days_before < FEWEST_DAYS:
             raise InputError(
-                f"only {before.sum()} days of readings are known at the gate closure for "
+                f"only {days_before} days of readings are known at the gate closure for "
                 f"{enrolled}, and forecasts need {FEWEST_DAYS}. Start later, or give earlier days."
             )
         options = replace(inputs.fit_options, joint=False)
@@ -148,61 +170,49 @@ class DailyBids:
         self.prices: DailyPrices | None = None
         if inputs.prices is not None:
             self.prices = inputs.prices.daily(interval, table.unit)
+
         members = table.take(period).of_loads(self.fitted.columns)
-        self.leeway, self.vehicles = members.leeway, np.isin(self.names, list(table.vehicles))
+        self.leeway = members.leeway
+        self.vehicles = np.isin(self.names, list(table.vehicles))
         self._charging_known = np.isfinite(members.totals[:, self.vehicles].sum(axis=1))
         values = np.hstack([members.use, outside.use[period], members.net_demand[:, None]])
         names = (*self.names, *outside.names, "net demand")
         history = History(names, members.dates, values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
-        points, needed = (
-            np.full((len(wanted), *values.shape[1:]), np.nan),
-            np.ones(len(wanted), bool),
-        )
-        if interval.parts is not None:
-            # Each interval multiplies the work, so the days that no scenario uses are passed over.
-            known = history.known(np.datetime64(min(days, default=enrolled)))
-            needed = wanted >= history.dates[max(known - settings.errors, 0)]
-            needed &= wanted <= np.datetime64(max(days, default=datetime.date.max))
+        needed = self._days_to_forecast(history, wanted, days, settings.errors)
+        points = np.full((len(wanted), *values.shape[1:]), np.nan)
         points[needed] = history.forecasts(settings.forecaster, wanted[needed])
         self.own_forecast_days = _use_own_forecast(inputs, interval, settings, wanted, points)
         self.forecasts = Forecasts(history, wanted, points, settings.errors)
-        self._frozen = self._freeze(history.dates[: before.sum()], history.values[: before.sum()])
+
+        self._frozen = self._freeze(history.dates[:days_before], history.values[:days_before])
         self._assumed = (
             *self.fitted.case.assumed,
             *(inputs.prices.assumed if inputs.prices else ()),
         )
 
+    def _days_to_forecast(
+        self, history: History, wanted: Dates, days: Sequence[datetime.date], errors: int
+    ) -> Bools:
+        """Which of the `wanted` days need a forecast, for the bids of `days`."""
+        if self.interval.parts is None:
+            return np.ones(len(wanted), bool)
+        # Each interval multiplies the work, so the days that no scenario uses are passed over.
+        known = history.known(np.datetime64(min(days, default=self.enrolled)))
+        first = history.dates[max(known - errors, 0)]
+        last = np.datetime64(max(days, default=datetime.date.max))
+        return np.asarray((wanted >= first) & (wanted <= last))
+
     def on(self, day: Any) -> DayBids:
         """The bids for `day`. A load's distinct scenarios are its types, in rising order."""
-        day, loads = np.datetime64(day, "D"), len(self.names)
+        day = np.datetime64(day, "D")
+        loads = len(self.names)
         scenarios, leeway = self._scenarios(day)
-        use, shape = scenarios[:, :loads], (len(scenarios), loads)
-        order = np.argsort(self.interval.total(use), axis=0, kind="stable")
-        figures = np.dstack([one.reshape(*shape, -1) for one in (use, leeway) if one is not None])
-        ordered = figures[order, np.arange(loads)]
-        distinct = (np.diff(ordered, axis=0, prepend=-np.inf) != 0).any(axis=2)
-        types = np.empty(shape, TYPE)
-        np.put_along_axis(types, order, np.cumsum(distinct, axis=0) - 1, axis=0)
-        edges, labels = offsets(distinct.sum(axis=0)), [str(k + 1) for k in range(len(use))]
-        load = np.repeat(np.arange(loads), np.diff(edges))
-        rows = order.T[distinct.T], load
-        offers = self.fitted.offers(load, use[rows], None if leeway is None else leeway[rows])
         references, index = self._frozen[self.group_of(np.array([day]))[0]]
+        fleet, types = self._fleet(scenarios[:, :loads], leeway, references)
         template = self.fitted.case.problem
-        fleet = replace(
-            template.fleet,
-            reference_baseline=references.baseline[:loads],
-            reference_swing=references.swing[:loads],
-            edges=edges,
-            probability=np.bincount((edges[:-1] + types).ravel()) / len(use),
-            baseline=use[rows],
-            curves=offers.curves,
-            coupling=offers.coupling,
-            label=(np.arange(len(load)) - edges[load]).astype(np.int32),
-            labels=labels[: np.diff(edges).max()],
-        )
-        joint = dict(zip(self.names, np.array(labels, object)[types.T].tolist(), strict=True))
+        type_names = np.array(fleet.labels, object)[types.T].tolist()
+        joint = dict(zip(self.names, type_names, strict=True))
         if index is not None:
             index = replace(index, values=significant(scenarios[:, loads:-1].sum(axis=1), 10))
         demand = Discrete(scenarios[:, -1], None, joint)
@@ -223,8 +233,49 @@ class DailyBids:
         )
         return DayBids(case, scenarios, types, leeway)
 
+    def _fleet(
+        self, use: Floats, leeway: Floats | None, references: References
+    ) -> tuple[Fleet, Ints]:
+        """The fleet for some scenarios of `use`, and the type of each load in each of them."""
+        scenarios, loads = use.shape[:2]
+        # Each load's scenarios are put in order of energy. One that differs from the one before,
+        # in its use or its leeway, starts a new type.
+        order = np.argsort(self.interval.total(use), axis=0, kind="stable")
+        parts = [use] if leeway is None else [use, leeway]
+        figures = np.dstack([part.reshape(scenarios, loads, -1) for part in parts])
+        ordered = figures[order, np.arange(loads)]
+        starts_type = (np.diff(ordered, axis=0, prepend=-np.inf) != 0).any(axis=2)
+        types = np.empty((scenarios, loads), TYPE)
+        np.put_along_axis(types, order, np.cumsum(starts_type, axis=0) - 1, axis=0)
+
+        # The fleet has a row for each type of each load, with the figures of its first scenario.
+        type_counts = starts_type.sum(axis=0)
+        edges = offsets(type_counts)
+        load = np.repeat(np.arange(loads), type_counts)
+        scenario = order.T[starts_type.T]
+        baseline = use[scenario, load]
+        row_leeway = None if leeway is None else leeway[scenario, load]
+        offers = self.fitted.offers(load, baseline, row_leeway)
+        fleet = replace(
+            self.fitted.case.problem.fleet,
+            reference_baseline=references.baseline[:loads],
+            reference_swing=references.swing[:loads],
+            edges=edges,
+            probability=np.bincount((edges[:-1] + types).ravel()) / scenarios,
+            baseline=baseline,
+            curves=offers.curves,
+            coupling=offers.coupling,
+            label=(np.arange(len(load)) - edges[load]).astype(np.int32),
+            labels=[str(place + 1) for place in range(type_counts.max())],
+        )
+        return fleet, types
+
     def _scenarios(self, day: np.datetime64) -> tuple[Floats, Floats | None]:
-        """Each series, and each load's leeway. A forecast plus an error is no vehicle's day."""
+        """The scenarios of each series on `day`, and each load's leeway in them.
+
+        A forecast plus an error need not be a day that a vehicle could have. So a vehicle's
+        scenarios are its latest like days, as they were.
+        """
         scenarios, leeway = self.forecasts.scenarios(day), None
         if self.leeway is not None and self.vehicles.any():
             history, columns = self.forecasts.history, np.flatnonzero(self.vehicles)
@@ -234,31 +285,47 @@ class DailyBids:
         return significant(scenarios, 8), leeway
 
     def group_of(self, dates: Dates) -> Ints:
-        """Days of one group have the same references: those of one class and one kind of day."""
+        """Each date's group: twice its class, plus 1 at a weekend. A group shares references."""
         return 2 * self.selection.covering(dates, any_year=True) + self.week.classify(dates)
 
     def _freeze(
         self, dates: Dates, values: Floats
     ) -> dict[int, tuple[References, ReferenceIndex | None]]:
-        """By group. A meter with too few such days takes all like days, or else all days."""
-        use, groups, loads = values[:, :-1], self.group_of(dates), len(self.names)
+        """The references and the index of each group, from the days before enrolment.
+
+        A meter with too few days in a group takes all like days, or else all days.
+        """
+        use = values[:, :-1]  # The last series is the net demand.
+        groups = self.group_of(dates)
+        loads = len(self.names)
+        overall = References.of(use)
         frozen = {}
+        # The groups -2 and -1 hold the days that are in no class.
         for group in range(-2, 2 * len(self.selection.names)):
-            choices = [groups == group, groups % 2 == group % 2]
-            references = References.of(use)
-            for days in reversed(choices):
-                references = References.of(use[days], _FEWEST_LIKE_DAYS).or_else(references)
-            days = next((one for one in choices if one.sum() >= _FEWEST_LIKE_DAYS), groups < np.inf)
+            in_group, like = groups == group, groups % 2 == group % 2
+            of_like_days = References.of(use[like], _FEWEST_LIKE_DAYS).or_else(overall)
+            references = References.of(use[in_group], _FEWEST_LIKE_DAYS).or_else(of_like_days)
+            if in_group.sum() >= _FEWEST_LIKE_DAYS:
+                days = in_group
+            elif like.sum() >= _FEWEST_LIKE_DAYS:
+                days = like
+            else:
+                days = np.ones(len(dates), bool)
             index = index_of(self.index_names, use[days, loads:], references.baseline[loads:])
             frozen[group] = references, index
         return frozen
 
 
 def lag_of(inputs: Inputs, interval: Interval, gate_closure: str) -> int:
-    """How many days back the latest lies whose readings end before the gate closure."""
-    series = [inputs.meters, inputs.net_demand, inputs.prices and inputs.prices.real_time]
-    longer = [one.interval_minutes for one in series if one and not lines_up(one, interval)]
-    return interval.lag(gate_closure, max(longer, default=0))
+    """How many days before a market's day lies the latest that is read by its gate closure."""
+    real_time = inputs.prices.real_time if inputs.prices else None
+    # A reading that does not line up with the interval may end up to its own length after it.
+    overruns = [
+        series.interval_minutes
+        for series in (inputs.meters, inputs.net_demand, real_time)
+        if series and not lines_up(series, interval)
+    ]
+    return interval.lag(gate_closure, max(overruns, default=0))
 
 
 def _use_own_forecast(
@@ -269,12 +336,12 @@ def _use_own_forecast(
         return None
     if inputs.net_demand is None:
         raise InputError("a forecast of net demand needs its history too. Give --net-demand FILE.")
-    own, _ = replace(inputs, net_demand=as_net_demand(settings.net_demand)).tables(interval)
-    found, ours, theirs = np.intersect1d(days, own.history_dates, return_indices=True)
-    if not len(found):
+    given, _ = replace(inputs, net_demand=as_net_demand(settings.net_demand)).tables(interval)
+    shared, ours, theirs = np.intersect1d(days, given.history_dates, return_indices=True)
+    if not len(shared):
         raise InputError(
-            f"the forecast of net demand runs from {own.history_dates[0]} to "
-            f"{own.history_dates[-1]}, and shares no day with the meters. Give one of their days."
+            f"the forecast of net demand runs from {given.history_dates[0]} to "
+            f"{given.history_dates[-1]}, and shares no day with the meters. Give one of their days."
         )
-    points[ours, -1] = own.history[theirs]
-    return np.asarray(found)
+    points[ours, -1] = given.history[theirs]
+    return np.asarray(shared)

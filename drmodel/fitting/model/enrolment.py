@@ -1,4 +1,8 @@
-"""What is fixed when a load enrols: its reference, and the index that the reference may follow."""
+"""What is fixed when a load enrols: its reference, and the index that the reference may follow.
+
+A reference comes from the days before enrolment, so nothing that the load does later can move it.
+The index is the total use of meters outside the programme, which shows how unusual a day is.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -23,7 +27,7 @@ class References:
 
     @classmethod
     def of(cls, use: Floats, fewest: int = 1) -> "References":
-        """From days × meters. Both are NaN for a meter with fewer than `fewest` readings."""
+        """The references from `use` (day × meter): NaN for a meter with under `fewest` readings."""
         known = np.isfinite(use)
         count = np.where(known.sum(axis=0) >= fewest, known.sum(axis=0), np.nan)
         mean = np.nansum(use, axis=0) / count
@@ -33,7 +37,7 @@ class References:
         return cls(significant(mean, 8), significant(swing, 8))
 
     def or_else(self, other: "References") -> "References":
-        """These, and `other` for the meters that have none."""
+        """These references, with those of `other` for the meters that have none."""
         unknown = np.isnan(self.baseline)
         return References(
             np.where(unknown, other.baseline, self.baseline),
@@ -54,11 +58,12 @@ def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable,
     places = {canonical(name): column for column, name in enumerate(table.names)}
     outside = np.zeros(len(table.names), bool)
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        if not (found := matching(canonical(pattern), places)):
+        columns = matching(canonical(pattern), places)
+        if not columns:
             raise InputError(
                 f'--index-meter "{pattern}" fits no meter. {suggestion(pattern, table.names)}'
             )
-        outside[found] = True
+        outside[columns] = True
     if outside.all():
         raise InputError("--index-meter names every meter, so none is left in the programme.")
 
@@ -67,7 +72,11 @@ def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable,
 
 
 def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex | None:
-    """The index of meters with that `use` before enrolment. A gap counts as the `usual` use."""
+    """The index of the meters `names`, from their `use` (day × meter) before enrolment.
+
+    A day with no reading at all is left out, and any other gap counts as the meter's `usual` use.
+    With no such meters there is no index.
+    """
     if not names:
         return None
     if np.isnan(usual).any():
@@ -75,7 +84,8 @@ def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex
             f'the index meter "{names[np.argwhere(np.isnan(usual))[0, 0]]}" has no reading before '
             "enrolment. Leave it out of the files, or start later."
         )
-    read = use[np.isfinite(use).any(axis=tuple(range(1, use.ndim)))]
+    has_a_reading = np.isfinite(use).any(axis=tuple(range(1, use.ndim)))
+    read = use[has_a_reading]
     filled = np.where(np.isnan(read), usual, read) if len(read) else usual[None]
     total = References.of(filled.sum(axis=1, keepdims=True))
     return ReferenceIndex(tuple(names), plain(total.baseline[0]), plain(total.swing[0]))

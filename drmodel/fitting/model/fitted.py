@@ -1,76 +1,41 @@
-"""A case from a table of days. Nothing outside that table is used."""
+"""A case from a table of days.
 
-import os
+Nothing outside that table is used, so a backtest can fit some days and be tested on the others.
+"""
+
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from drmodel.case import Case, Units
-from drmodel.case.files.loading import load_supply
-from drmodel.case.limits import MAX_TYPES
-from drmodel.common.errors import InputError, suggestion
-from drmodel.common.files import PathLike
-from drmodel.common.tables import TableSource
+from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.model.enrolment import References
-from drmodel.fitting.model.profiles import representatives
-from drmodel.fitting.model.quantise import METHODS, Levels, quantise
-from drmodel.fitting.offers import cost_table as load_costs
-from drmodel.fitting.offers.cost_table import LoadCosts
+from drmodel.fitting.model.fleet import fit_fleet, type_names
+from drmodel.fitting.model.options import FitOptions
+from drmodel.fitting.model.quantise import Levels
+from drmodel.fitting.offers.cost_table import unused_columns, unused_rules
 from drmodel.fitting.offers.rule import OfferRule, Offers, assumed_costs
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.suppliers import supplied
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Bools, Floats, Ints, offsets
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.demand import Discrete
 from formulations.problem.fleet import Fleet
 
-_TYPE_NAMES = {1: ("usual",), 2: ("low", "high"), 3: ("low", "middle", "high")}
-_BILLIONTHS = 10**9
-
-
-@names_wrong_arguments
-@dataclass(frozen=True, init=False)
-class FitOptions:
-    """How days become a case.
-
-    `quantise` is "equal" or "least-variance". `costs` is a table of the loads' costs, and `supply`
-    a case, or a file with only its generators and [reserve]; without them costs are defaults,
-    marked as assumed. `joint` keeps each day whole, as a joint scenario.
-    """
-
-    types: int
-    quantise: str
-    costs: LoadCosts
-    supply: Case | None
-    joint: bool
-
-    def __init__(
-        self,
-        types: int = 3,
-        quantise: str = "equal",
-        costs: LoadCosts | TableSource | None = None,
-        supply: Case | PathLike | None = None,
-        joint: bool = False,
-    ) -> None:
-        if isinstance(types, bool) or types not in range(1, MAX_TYPES + 1):
-            raise InputError(f"--types must be a whole number from 1 to {MAX_TYPES}, not {types}.")
-        if quantise not in METHODS:
-            raise InputError(f'--quantise cannot be "{quantise}". {suggestion(quantise, METHODS)}')
-        if isinstance(costs, str | os.PathLike | pd.DataFrame):
-            costs = load_costs.read_load_costs(costs)
-        if isinstance(supply, str | os.PathLike):
-            supply = load_supply(supply)
-        values = (int(types), quantise, costs or LoadCosts(), supply, joint)
-        for key, value in zip(self.__dataclass_fields__, values, strict=True):
-            object.__setattr__(self, key, value)
+_MOST_METERS_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A case whose loads are the `columns` of the table, each with types in rising energy."""
+    """A case that `fit_days` made, with what is needed to apply it to other days.
+
+    Attributes:
+        case: The case. Each load's types are in order of rising energy.
+        columns: Each load's place among those of the table, some of which may have been left out.
+        levels: The range of energy that each type stands for.
+        rule: The table of costs, as it applies to these types.
+    """
 
     case: Case
     columns: Ints = field(repr=False)
@@ -78,15 +43,24 @@ class Fitted:
     rule: OfferRule | None = field(default=None, repr=False)
 
     def types_of(self, use: Floats) -> Ints:
-        """The type of each load on days given as rows of the table's `use`; -1 if it is missing.
+        """The type of each load on some days (day × load), or -1 where its reading is missing.
 
         On the fitted days, each type comes up as often as it was bid.
+
+        Args:
+            use: Those days' rows of the table's `use`, with all of its columns.
         """
         totals = np.asarray(use) if self.case.horizon is None else np.sum(use, axis=-1)
         return self.levels.types_of(totals[..., self.columns])
 
     def offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
-        """The table of costs applied to each `load`, when it has the matching `use`."""
+        """What loads offer at other baselines, with the figures of the type that each falls in.
+
+        Args:
+            load: For each offer, the load's place in the case.
+            use: Its baseline, which over a horizon is a row of intervals.
+            leeway: How far its charging can move, if the case has vehicles.
+        """
         assert self.rule is not None
         totals = self.rule.interval.total(use)
         level = (totals[:, None] > self.levels.cuts[load, :-1]).sum(axis=1)
@@ -101,7 +75,15 @@ def fit_days(
     name: str = "Fitted case",
     net_demand: Floats | None = None,
 ) -> Fitted:
-    """The case of the table's days. `net_demand` gives its values in place of the table's own."""
+    """Fit a case to all the days of a table.
+
+    Args:
+        table: The days, from `day_table`. `DayTable.take` picks some of them.
+        options: The number of types, the costs and the supply. By default, `FitOptions()`.
+        name: The name of the case.
+        net_demand: Equally likely values of the net demand, in the place of the table's own. For
+            joint scenarios there must be one for each day.
+    """
     options = options or FitOptions()
     notes = [*table.notes, *options.costs.notes]
     columns = _with_enough_days(table, options.types, notes)
@@ -113,23 +95,19 @@ def fit_days(
     values = significant(values[np.isfinite(interval.total(values))], 10)
     if not len(values):
         raise InputError("the net demand is not known on any of the chosen days. Choose others.")
-    notes += load_costs.unused_rules(options.costs, table.names, _type_names(options.types))
+    notes += unused_rules(options.costs, table.names, type_names(options.types))
     if interval.parts is None:
-        notes += load_costs.unused_columns(options.costs)
-    fleet, levels, rule, offers = _fleet(loads, options)
+        notes += unused_columns(options.costs)
+    fleet, levels, rule, offers = fit_fleet(loads, options)
     joint = {}
     if options.joint:
-        rows = fleet.first_row + levels.types_of(loads.totals)
-        labels = np.array(fleet.labels, object)[fleet.label[rows]]
-        joint = dict(zip(loads.names, labels.T.tolist(), strict=True))
+        joint = _types_by_day(loads, fleet, levels)
     elif not values.any():
-        values = values[:1]
+        values = values[:1]  # A net demand that is always 0 needs only one scenario.
     demand = Discrete(values, None, joint)
     assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, table.unit)]
     problem = supplied(options.supply, demand, fleet, interval, table.unit, assumed)
-    currency = (options.supply and options.supply.units.currency) or "USD"
-    if not (options.supply and options.supply.units.currency) and options.costs.rules:
-        assumed.append("The currency is USD (--supply can name another in its [units]).")
+    currency = _currency(options, assumed)
     case = Case(
         name,
         problem=problem,
@@ -142,6 +120,7 @@ def fit_days(
 
 
 def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
+    """The columns of the loads that can be fitted. Those that cannot are entered in `notes`."""
     totals = table.totals
     days = np.isfinite(totals).sum(axis=0)
     if days.max(initial=0) < types:
@@ -154,14 +133,16 @@ def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
         notes.append(f"Vehicles left out for not charging on the days fitted: {idle.sum():,}.")
         if not (days[~idle] >= types).any():
             raise InputError("no vehicle charges in these hours of the chosen days. Choose others.")
-    if len(unread := np.flatnonzero((days == 0) & ~idle)):
-        names = listed([table.names[column] for column in unread], 8)
+    unread = np.flatnonzero((days == 0) & ~idle)
+    if len(unread):
+        names = listed([table.names[column] for column in unread], _MOST_METERS_NAMED)
         notes.append(
             f"Meters left out for having no readings on the days fitted, up to {table.dates[-1]} "
             f"(in a programme, none before enrolment): {names}."
         )
-    if len(short := np.flatnonzero((days > 0) & (days < types) & ~idle)):
-        names = listed([table.names[column] for column in short], 8)
+    short = np.flatnonzero((days > 0) & (days < types) & ~idle)
+    if len(short):
+        names = listed([table.names[column] for column in short], _MOST_METERS_NAMED)
         notes.append(
             f"Meters left out for having fewer than {types} readings on these days: {names}."
         )
@@ -169,6 +150,7 @@ def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
 
 
 def _whole_days(use: Floats, values: Floats, types: int, notes: list[str]) -> Bools:
+    """The days that can be joint scenarios: those with every reading and the net demand."""
     whole = np.isfinite(use).all(axis=1) & np.isfinite(values)
     if whole.sum() < types:
         raise InputError(
@@ -180,46 +162,17 @@ def _whole_days(use: Floats, values: Floats, types: int, notes: list[str]) -> Bo
     return whole
 
 
-def _type_names(count: int) -> tuple[str, ...]:
-    return _TYPE_NAMES.get(count) or tuple(str(place + 1) for place in range(count))
+def _types_by_day(loads: DayTable, fleet: Fleet, levels: Levels) -> dict[str, list[str]]:
+    """For joint scenarios, the name of each load's type on each day."""
+    rows = fleet.first_row + levels.types_of(loads.totals)
+    labels = np.array(fleet.labels, object)[fleet.label[rows]]
+    return dict(zip(loads.names, labels.T.tolist(), strict=True))
 
 
-def _fleet(table: DayTable, options: FitOptions) -> tuple[Fleet, Levels, OfferRule, Offers]:
-    names, levels = list(table.names), quantise(table.totals, options.types, options.quantise)
-    real = levels.days > 0
-    sizes, days = real.sum(axis=1), levels.days.sum(axis=1, keepdims=True)
-    # Rounding the running total keeps the probabilities short and their sum at 1.
-    running = np.round(np.cumsum(levels.days, axis=1) / days * _BILLIONTHS)
-    probability = np.diff(running, axis=1, prepend=0) / _BILLIONTHS
-    if options.joint:
-        probability = levels.days / days
-    naming = {size: _type_names(size) for size in set(sizes.tolist())}
-    if options.types > max(_TYPE_NAMES):
-        naming = {size: _type_names(options.types)[:size] for size in naming}
-    type_names = [name for size in sizes.tolist() for name in naming[size]]
-    labels, label = np.unique(type_names, return_inverse=True)
-    edges, leeway = offsets(sizes), None
-    if table.interval.parts is None:
-        baseline = levels.baseline[real]
-        reference = significant((levels.days / days * levels.baseline).sum(axis=1), 8)
-    else:
-        baseline, leeway, levels = representatives(table, levels)
-        reference = References.of(table.use).baseline
-    baseline = significant(baseline, 8)
-    figures = load_costs.table_figures(options.costs, names, edges, type_names, table.unit)
-    rule = OfferRule(figures, table.interval, np.isin(names, list(table.vehicles)))
-    offers = rule.offers(np.arange(edges[-1]), baseline, leeway)
-    fleet = Fleet(
-        bid_names=names,
-        count=np.ones(len(names), np.int64),
-        reference_baseline=reference,
-        edges=edges,
-        probability=probability[real],
-        baseline=baseline,
-        curves=offers.curves,
-        coupling=offers.coupling,
-        label=label.astype(np.int32),
-        labels=labels.tolist(),
-        owners=load_costs.owners_of(options.costs, names),
-    )
-    return fleet, levels, rule, offers
+def _currency(options: FitOptions, assumed: list[str]) -> str:
+    """The supply's currency, or else USD, which is worth a remark if the user gave costs."""
+    if options.supply and options.supply.units.currency:
+        return options.supply.units.currency
+    if options.costs.rules:
+        assumed.append("The currency is USD (--supply can name another in its [units]).")
+    return "USD"

@@ -1,4 +1,9 @@
-"""What each load offers on a day with a given use: its costs, its limits and its store."""
+"""What each load offers on a day with a given use: its costs, its limits and its store.
+
+In one interval a load can only shed, or consume more. Over a horizon it may also have one store: a
+battery, a share of its use that can shift in time, or a vehicle whose charging can be put off. All
+three are given to the market as a store, with limits on its charge, its discharge and its level.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -7,11 +12,11 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
-from drmodel.fitting.offers.cost_table import (
+from drmodel.fitting.offers.cost_table import LoadCosts
+from drmodel.fitting.offers.type_costs import (
     DEFAULT_LINEAR,
     DEFAULT_RISE,
     DEFAULT_SHARE,
-    LoadCosts,
     TableFigures,
     TypeCosts,
 )
@@ -24,7 +29,10 @@ from formulations.problem.fleet import Fleet
 
 STORE_RISE = 0.02
 """The default cost of the last kWh that a store moves at full power. The first is free."""
-EFFICIENCY, SHIFT_HOURS = 0.9, 2.0
+EFFICIENCY = 0.9
+"""The default share of what a battery charges that it gives back."""
+SHIFT_HOURS = 2.0
+"""How far use can shift by default, either way."""
 
 
 class Offers(NamedTuple):
@@ -34,6 +42,20 @@ class Offers(NamedTuple):
     coupling: Coupling | None
     defaulted: dict[str, Bools]
     """For each figure, the rows that needed it and got its default."""
+
+
+class _StoreLimits(NamedTuple):
+    """The limits of each row's store (row × interval). They are all 0 for a row with none."""
+
+    charge: Floats
+    discharge: Floats
+    min_level: Floats
+    max_level: Floats
+
+    @property
+    def peak(self) -> Floats:
+        """The most that each store can move in an interval."""
+        return np.asarray(np.maximum(self.charge, self.discharge).max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,46 +68,75 @@ class OfferRule:
 
     def offers(self, rows: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
         """The offers of the fitted types `rows`, each with its `use` and a vehicle's `leeway`."""
-        if (count := self.interval.parts) is None:
+        if self.interval.parts is None:
             costs = self.figures.costs(use, rows)
             return Offers(costs.curves(), None, _defaulted(costs, len(rows)))
         vehicle = self.vehicle[self.figures.load[rows]]
         given = {key: column[rows] for key, column in self.figures.given.items()}
-        battery, share = self._kinds(rows, given, vehicle)
+        battery, share = self._batteries_and_shares(rows, given, vehicle)
         movable = np.minimum(significant(share[:, None] * use, 6), use).clip(0)
-        costs = self.figures.costs(np.where(vehicle[:, None], 0, use).ravel(), rows.repeat(count))
-        costs = replace(
+        costs = self._shedding_costs(rows, use, movable, vehicle)
+
+        limits = self._shifting_limits(movable, given["shift_hours"])
+        self._enter_batteries(limits, battery, given)
+        if leeway is not None:
+            _enter_vehicles(limits, vehicle, use, leeway)
+        coupling = self._coupling(limits, battery, given, use)
+
+        # A vehicle sheds nothing, so it has no need of the defaults for shedding.
+        defaulted = {key: got & ~vehicle for key, got in _defaulted(costs, len(rows)).items()}
+        defaulted |= {
+            "store_quadratic": (limits.peak > 0) & np.isnan(given["store_quadratic"]),
+            "battery_efficiency": battery & np.isnan(given["battery_efficiency"]),
+            "battery_level": battery,
+            "shift_hours": (share > 0) & np.isnan(given["shift_hours"]),
+            "shift_power": share > 0,
+        }
+        return Offers(costs.curves(), coupling, defaulted)
+
+    def _shedding_costs(
+        self, rows: Ints, use: Floats, movable: Floats, vehicle: Bools
+    ) -> TypeCosts:
+        """The costs of each row in each interval. What can shift or is a vehicle's is not shed."""
+        count = use.shape[1]
+        sheddable = np.where(vehicle[:, None], 0, use)
+        costs = self.figures.costs(sheddable.ravel(), rows.repeat(count))
+        return replace(
             costs,
             max_reduction=np.minimum(costs.max_reduction, (use - movable).clip(0).ravel()),
             max_increase=np.where(vehicle.repeat(count), 0.0, costs.max_increase),
         )
-        charge, discharge, low, high = self._shifting(movable, given["shift_hours"])
-        charge[battery] = discharge[battery] = (
-            given["battery_power"][battery, None] * self.interval.step / 60
-        )
-        high[battery] = given["battery_energy"][battery, None]
-        if leeway is not None:
-            room, owed = np.moveaxis(significant(leeway[vehicle], 6), -1, 0)
-            charge[vehicle], discharge[vehicle], low[vehicle] = room, use[vehicle], 0.0 - owed
-            rigid = vehicle & ~low.any(axis=1)
-            charge[rigid] = discharge[rigid] = 0.0
-        peak = np.maximum(charge, discharge).max(axis=1)
-        stored = peak > 0
-        usual = STORE_RISE * UNITS[self.figures.unit] / np.where(stored, 2 * peak, np.inf)
-        terms = (
-            _or(given["store_quadratic"], significant(usual, 3)) * stored,
-            _or(given["store_linear"], 0.0) * stored,
-            np.zeros(len(rows)),
-        )
+
+    def _enter_batteries(
+        self, limits: _StoreLimits, battery: Bools, given: dict[str, Floats]
+    ) -> None:
+        """Write the limits of the rows that have a battery into `limits`."""
+        per_interval = given["battery_power"][battery, None] * self.interval.step / 60
+        limits.charge[battery] = per_interval
+        limits.discharge[battery] = per_interval
+        limits.max_level[battery] = given["battery_energy"][battery, None]
+
+    def _coupling(
+        self, limits: _StoreLimits, battery: Bools, given: dict[str, Floats], use: Floats
+    ) -> Coupling:
+        """What ties each row's intervals together: its store, and its limit on a day's shedding."""
+        rows, count = use.shape
+        peak = limits.peak
+        has_store = peak > 0
+        default = STORE_RISE * UNITS[self.figures.unit] / np.where(has_store, 2 * peak, np.inf)
+        quadratic = _or(given["store_quadratic"], significant(default, 3)) * has_store
+        linear = _or(given["store_linear"], 0.0) * has_store
+        terms = (quadratic, linear, np.zeros(rows))
         cost = Quadratic(*(np.repeat(term[:, None], count, axis=1) for term in terms))
-        one_way = np.where(battery, _or(given["battery_efficiency"], EFFICIENCY), 1.0) ** 0.5
-        half_full = np.where(battery, high[:, 0] / 2, 0.0)
+        round_trip = np.where(battery, _or(given["battery_efficiency"], EFFICIENCY), 1.0)
+        one_way = round_trip**0.5
+        half_full = np.where(battery, limits.max_level[:, 0] / 2, 0.0)
         store = replace(
-            Coupling.none(len(rows), count).store,
-            max_charge=charge,
-            max_discharge=discharge,
-            min_level=low,
-            max_level=high,
+            Coupling.none(rows, count).store,
+            max_charge=limits.charge,
+            max_discharge=limits.discharge,
+            min_level=limits.min_level,
+            max_level=limits.max_level,
             charge_cost=cost,
             discharge_cost=cost,
             initial=half_full,
@@ -93,19 +144,12 @@ class OfferRule:
             charge_efficiency=one_way,
             discharge_efficiency=one_way,
         )
-        of_use = significant(given["max_total_share"] * use.clip(0).sum(axis=1), 6)
-        limit = _or(given["max_total_reduction"], _or(of_use, np.inf))
-        defaulted = {key: own & ~vehicle for key, own in _defaulted(costs, len(rows)).items()}
-        defaulted |= {
-            "store_quadratic": stored & np.isnan(given["store_quadratic"]),
-            "battery_efficiency": battery & np.isnan(given["battery_efficiency"]),
-            "battery_level": battery,
-            "shift_hours": (share > 0) & np.isnan(given["shift_hours"]),
-            "shift_power": share > 0,
-        }
-        return Offers(costs.curves(), Coupling(store, limit), defaulted)
+        share_of_use = significant(given["max_total_share"] * use.clip(0).sum(axis=1), 6)
+        return Coupling(store, _or(given["max_total_reduction"], _or(share_of_use, np.inf)))
 
-    def _kinds(self, rows: Ints, given: dict[str, Floats], vehicle: Bools) -> tuple[Bools, Floats]:
+    def _batteries_and_shares(
+        self, rows: Ints, given: dict[str, Floats], vehicle: Bools
+    ) -> tuple[Bools, Floats]:
         """Which rows have a battery, and the share of each one's use that can shift."""
         power, energy = given["battery_power"], given["battery_energy"]
         battery = (power > 0) & (energy > 0) & ~vehicle
@@ -125,25 +169,49 @@ class OfferRule:
                 raise InputError(f'{self.figures.source}: load "{name}": {cause}')
         return battery, share
 
-    def _shifting(self, movable: Floats, hours: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The limits of stores that move work by up to `hours` either way, as a `Shiftable`."""
+    def _shifting_limits(self, movable: Floats, hours: Floats) -> _StoreLimits:
+        """The limits of stores that move work by up to `hours` either way, as a `Shiftable`.
+
+        The level is the work done early, or below 0 the work that is late. So it lies between
+        minus the work of the last `hours` and the work of the next `hours`. In an interval, the
+        work that shifts can fall to nothing, or rise to twice its peak.
+        """
         count = movable.shape[1]
         done = np.pad(np.cumsum(movable, axis=1), ((0, 0), (1, 0)))
         reach = _or(hours, SHIFT_HOURS)[:, None] * 60 / self.interval.step
 
-        def ahead(steps: Floats) -> Floats:
-            at = np.clip(np.arange(1, count + 1) + steps, 0, count)
-            whole = np.minimum(at.astype(np.int64), count - 1)
-            before, within = (np.take_along_axis(one, whole, axis=1) for one in (done, movable))
-            return significant(before + (at - whole) * within - done[:, 1:], 6)
+        def work_within(steps: Floats) -> Floats:
+            """The work from each interval's end to `steps` intervals later, pro rata in a part."""
+            time = np.clip(np.arange(1, count + 1) + steps, 0, count)
+            interval = np.minimum(time.astype(np.int64), count - 1)
+            before = np.take_along_axis(done, interval, axis=1)
+            during = np.take_along_axis(movable, interval, axis=1)
+            return significant(before + (time - interval) * during - done[:, 1:], 6)
 
-        charge = significant(2 * movable.max(axis=1, keepdims=True) - movable, 6)
-        return charge, movable.copy(), np.minimum(ahead(-reach), 0), np.maximum(ahead(reach), 0)
+        return _StoreLimits(
+            charge=significant(2 * movable.max(axis=1, keepdims=True) - movable, 6),
+            discharge=movable.copy(),
+            min_level=np.minimum(work_within(-reach), 0),
+            max_level=np.maximum(work_within(reach), 0),
+        )
+
+
+def _enter_vehicles(limits: _StoreLimits, vehicle: Bools, use: Floats, leeway: Floats) -> None:
+    """Write the vehicles' limits into `limits`. To put charging off is to discharge the store."""
+    room, owed = np.moveaxis(significant(leeway[vehicle], 6), -1, 0)
+    limits.charge[vehicle] = room
+    limits.discharge[vehicle] = use[vehicle]
+    limits.min_level[vehicle] = 0.0 - owed
+    cannot_wait = vehicle & ~limits.min_level.any(axis=1)
+    limits.charge[cannot_wait] = 0.0
+    limits.discharge[cannot_wait] = 0.0
 
 
 def assumed_costs(offers: Offers, fleet: Fleet, costs: LoadCosts, unit: str) -> list[str]:
-    """Where the figures of a fleet's `offers` came from."""
-    first, rise, moving = (x * UNITS[unit] for x in (DEFAULT_LINEAR, DEFAULT_RISE, STORE_RISE))
+    """Sentences on where the figures of `offers` came from: the table, or which defaults."""
+    first, rise, moving = (
+        cost * UNITS[unit] for cost in (DEFAULT_LINEAR, DEFAULT_RISE, STORE_RISE)
+    )
     defaults = {
         "linear": f"the first {unit} of reduction costs {first:g}",
         "quadratic": f"the last {unit} that can be shed costs {rise:g} more than the first",
@@ -156,23 +224,27 @@ def assumed_costs(offers: Offers, fleet: Fleet, costs: LoadCosts, unit: str) -> 
         "shift_hours": f"use can shift by {SHIFT_HOURS:g} hours either way",
         "shift_power": "the use that shifts can draw twice its peak",
     }
-    by_loads: dict[str, list[str]] = {}
+    phrases_by_loads: dict[str, list[str]] = {}
     for key, defaulted in offers.defaulted.items():
-        if len(loads := np.flatnonzero(fleet.highest(defaulted))):
+        loads = np.flatnonzero(fleet.highest(defaulted))
+        if len(loads):
             some = f'{len(loads):,} of the loads, such as "{fleet.bid_names[loads[0]]}"'
             who = "every load" if len(loads) == fleet.bids else some
-            by_loads.setdefault(who, []).append(defaults[key])
-    said = [f"For {who}: {'; '.join(what)} (--costs)." for who, what in by_loads.items()]
-    if costs.rules:
-        said.insert(0, f"The loads' costs and limits are those of {costs.source}.")
-    return said
+            phrases_by_loads.setdefault(who, []).append(defaults[key])
+    assumed = [f"The loads' costs and limits are those of {costs.source}."] if costs.rules else []
+    for who, phrases in phrases_by_loads.items():
+        assumed.append(f"For {who}: {'; '.join(phrases)} (--costs).")
+    return assumed
 
 
 def _or(given: Floats, otherwise: Floats | float) -> Floats:
+    """`given`, with `otherwise` in the place of each NaN."""
     return np.where(np.isnan(given), otherwise, given)
 
 
 def _defaulted(costs: TypeCosts, rows: int) -> dict[str, Bools]:
-    found = {key: costs.defaulted[key] for key in ("linear", "quadratic", "max_reduction")}
-    found["max_increase"] = costs.defaulted["max_increase"] & ~np.isnan(costs.increase_linear)
-    return {key: own.reshape(rows, -1)[:, 0] for key, own in found.items()}
+    """Which rows got each default for shedding. A row's intervals all agree on that."""
+    defaulted = {key: costs.defaulted[key] for key in ("linear", "quadratic", "max_reduction")}
+    can_increase = ~np.isnan(costs.increase_linear)
+    defaulted["max_increase"] = costs.defaulted["max_increase"] & can_increase
+    return {key: got.reshape(rows, -1)[:, 0] for key, got in defaulted.items()}

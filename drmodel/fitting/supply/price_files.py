@@ -1,10 +1,15 @@
-"""Read a history of prices."""
+"""Read a history of prices.
+
+Price files are laid out as meter files are, so the meter reader reads them. It takes the figures
+for energy or power and may scale them, which is undone here.
+"""
 
 import os
 import re
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -23,6 +28,21 @@ _PRICE = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 
 
+class _PriceColumn(NamedTuple):
+    """One column as prices for a kWh, the `unit` that it was written for, and what was assumed."""
+
+    series: Meters
+    unit: str
+    assumed: list[str]
+
+
+class _PriceOptions(ReadOptions):
+    """Options under which the meter reader's errors name the flag that picks a price's column."""
+
+    def flag(self, name: str) -> str:
+        return "--price-column" if name == "column" else super().flag(name)
+
+
 @names_wrong_arguments
 def read_prices(
     path: TableSource,
@@ -35,42 +55,56 @@ def read_prices(
     """Read real-time prices, and day-ahead ones, from a table laid out as meter files are.
 
     Args:
-        column: Of the real-time price. By default the only one that is named as a price.
+        path: A file or a DataFrame, with a stamp and the prices on each row.
+        column: The header of the real-time price. By default the only one that names a price.
+        day_ahead_column: The header of the day-ahead price. By default nothing is bought ahead.
         unit: The energy that a price is for. By default that of the header, or else MWh.
-        impact: How far the price falls for each `unit` that the fleet sheds.
+        impact: How far the price falls for each `unit` that the fleet sheds. With 0, the fleet is
+            too small to move it.
+        options: How to read the stamps and numbers, as for meter files.
     """
     if not (isinstance(impact, int | float) and 0 <= impact < 1e30):
         raise InputError(f"--price-impact must be a number of 0 or more, not {impact!r:.60}.")
     if unit is not None and str(unit).lower() not in _ENERGY_UNITS:
         raise InputError(f'--price-unit cannot be "{unit}". Give MWh or kWh.')
     unit = unit and _ENERGY_UNITS[unit.lower()]
-    options, source = options or ReadOptions(flag_prefix="--prices-"), source_name(path)
+    options = options or ReadOptions(flag_prefix="--prices-")
+    source = source_name(path)
+    name = Path(source).name
     column = column or _only_price(path, day_ahead_column, options)
-    real_time, own_unit, assumed = _series(path, column, unit, options)
-    day_ahead, name = None, Path(source).name
-    said = f'The real-time price is "{real_time.names[0]}" of {name}'
+    real_time, written_for, assumed = _read_column(path, column, unit, options)
+    columns_read = f'The real-time price is "{real_time.names[0]}" of {name}'
+    day_ahead = None
     if day_ahead_column is None:
         assumed.append("Nothing is bought a day ahead (--day-ahead-price-column).")
     else:
-        day_ahead, _, more = _series(path, day_ahead_column, unit, options)
+        ahead = _read_column(path, day_ahead_column, unit, options)
+        day_ahead = ahead.series
         if column is None and day_ahead.names == real_time.names:
             raise InputError(
                 f"{source}: no real-time price was found. Name it with --price-column."
             )
-        said += f', and the day-ahead price "{day_ahead.names[0]}"'
-        assumed += more
+        columns_read += f', and the day-ahead price "{day_ahead.names[0]}"'
+        assumed += ahead.assumed
     assumed.append(
-        f"The price falls by {impact:g} a {own_unit} for each {own_unit} that is shed."
+        f"The price falls by {impact:g} a {written_for} for each {written_for} that is shed."
         if impact
         else "The fleet is too small to move the price (--price-impact)."
     )
-    notes = (f"{said}.", *(f"Prices: {one}" for one in real_time.conclusions if "tamp" in one))
-    slope = impact / UNITS[own_unit] ** 2
-    return Prices(real_time, day_ahead, slope, name, notes, tuple(dict.fromkeys(assumed)))
+    on_stamps = [f"Prices: {item}" for item in real_time.conclusions if "tamp" in item]
+    return Prices(
+        real_time=real_time,
+        day_ahead=day_ahead,
+        # The unit enters twice: in the price, and in the energy that moves it.
+        impact=impact / UNITS[written_for] ** 2,
+        source=name,
+        notes=(f"{columns_read}.", *on_stamps),
+        assumed=tuple(dict.fromkeys(assumed)),
+    )
 
 
 def as_prices(source: Prices | TableSource | None) -> Prices | None:
-    """What `read_prices` gave, as it is; a table, through it."""
+    """The prices in `source`, which is read unless `read_prices` gave it."""
     return source if source is None or isinstance(source, Prices) else read_prices(source)
 
 
@@ -78,8 +112,11 @@ def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> s
     """The one column that is named as a price, apart from `other`; None if there is none."""
 
     def find_header(rows: Rows) -> int | None:
-        named = (k for k, row in enumerate(rows) if any(map(_PRICE.search, row)))
-        return next((k for k in named if sum(map(bool, rows[k])) > 1), 0 if rows else None)
+        """The first row of several cells that names a price, or else the first row of all."""
+        for place, row in enumerate(rows):
+            if any(map(_PRICE.search, row)) and sum(map(bool, row)) > 1:
+                return place
+        return 0 if rows else None
 
     if isinstance(path, pd.DataFrame):
         headers = [str(header) for header in path.columns]
@@ -92,20 +129,59 @@ def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> s
             headers = [header for sheet in sheets for header in sheet.headers]
     else:
         return None
-    others = [one for one in dict.fromkeys(headers) if header_key(one) != header_key(other or "")]
-    found = [one for one in others if _PRICE.search(one)]
-    if len(found) > 1:
+    candidates = [
+        header
+        for header in dict.fromkeys(headers)
+        if _PRICE.search(header) and header_key(header) != header_key(other or "")
+    ]
+    if len(candidates) > 1:
         raise InputError(
-            f"{source_name(path)}: the real-time price could be any of {listed(found)}. Name it "
-            "with --price-column."
+            f"{source_name(path)}: the real-time price could be any of {listed(candidates)}. Name "
+            "it with --price-column."
         )
-    return found[0] if found else None
+    return candidates[0] if candidates else None
 
 
-def _series(
+def _read_column(
     path: TableSource, column: str | None, unit: str | None, options: ReadOptions
-) -> tuple[Meters, str, list[str]]:
-    """One column as prices for a kWh, the unit that it was written for, and what was assumed."""
+) -> _PriceColumn:
+    """The prices in `column`, or in the table's only column. `unit` is the user's, if given."""
+    series, retried_as_power = _read_as_meter(path, column, options)
+    header_unit = unit_in(column or "")
+    as_power = retried_as_power or is_power(header_unit)
+    if header_unit:
+        stated: str | None = header_unit.removesuffix("h") + "h"  # A price per MW is for one MWh.
+    else:
+        stated = None if as_power else series.unit
+    with located(source_name(path)):
+        if len(series.names) > 1:
+            raise InputError(
+                f"there are prices for {listed(series.names)}. Name one with --price-column, or "
+                "keep the rows of one place only."
+            )
+        if series.unit and not as_power and any("added up" in one for one in series.conclusions):
+            raise InputError("the prices are for intervals of mixed lengths. Give one length.")
+        if unit and stated and unit != stated:
+            raise InputError(
+                f"its prices are for one {stated}, but --price-unit says {unit}. Drop the flag."
+            )
+    written_for = unit or stated or "MWh"
+    # The reader converts from the header's unit, and multiplies a power by the interval's length.
+    undo = UNITS[series.unit] / UNITS[header_unit] if series.unit and header_unit else 1.0
+    if as_power:
+        undo *= 60 / series.interval_minutes
+    irrelevant = (series.unit_flag, "mplausible")
+    assumed = [f"Prices: {a}" for a in series.assumptions if not any(w in a for w in irrelevant)]
+    if not (unit or stated):
+        assumed.append("The prices name no unit, and were taken to be for one MWh (--price-unit).")
+    per_kwh = replace(series, values=series.values * (undo / UNITS[written_for]), unit="kWh")
+    return _PriceColumn(per_kwh, written_for, assumed)
+
+
+def _read_as_meter(
+    path: TableSource, column: str | None, options: ReadOptions
+) -> tuple[Meters, bool]:
+    """The column as the meter reader gives it, and whether it had to be read as power."""
     options = replace(
         options,
         columns=[column] if column else (),
@@ -113,36 +189,10 @@ def _series(
         channels="apart",
         running_totals="no",
     )
-    named = unit_in(column or "")
-    averaged = is_power(named)
-    try:
-        series = read_meters(path, options)
-    except InputError as error:
-        # Intervals of mixed lengths are averaged only when they are read as power.
-        try:
-            series, averaged = read_meters(path, replace(options, unit="kW")), True
-        except InputError:
-            raise InputError(str(error).replace(options.flag("column"), "--price-column")) from None
-    with located(source_name(path)):
-        if len(series.names) > 1:
-            raise InputError(
-                f"there are prices for {listed(series.names)}. Name one with --price-column, or "
-                "keep the rows of one place only."
-            )
-        if series.unit and not averaged and any("added up" in one for one in series.conclusions):
-            raise InputError("the prices are for intervals of mixed lengths. Give one length.")
-        stated = named and named.removesuffix("h") + "h"
-        stated = stated or (None if averaged else series.unit)
-        if unit and stated and unit != stated:
-            raise InputError(
-                f"its prices are for one {stated}, but --price-unit says {unit}. Drop the flag."
-            )
-    own = unit or stated or "MWh"
-    # Undo what the reader does to energy and to power.
-    factor = UNITS[series.unit] / UNITS[named] if series.unit and named else 1.0
-    factor *= 60 / series.interval_minutes if averaged else 1.0
-    irrelevant = (series.unit_flag, "mplausible")
-    assumed = [f"Prices: {a}" for a in series.assumptions if not any(w in a for w in irrelevant)]
-    if not (unit or stated):
-        assumed.append("The prices name no unit, and were taken to be for one MWh (--price-unit).")
-    return replace(series, values=series.values * (factor / UNITS[own]), unit="kWh"), own, assumed
+    with suppress(InputError):
+        return read_meters(path, options), False
+    # Intervals of mixed lengths are averaged only when they are read as power.
+    with suppress(InputError):
+        return read_meters(path, replace(options, unit="kW")), True
+    # Neither way works. The first is repeated for its error, worded with the flag for prices.
+    return read_meters(path, _PriceOptions(**asdict(options))), False

@@ -1,4 +1,4 @@
-"""The supply side of a fitted case: that of a file, or placeholders."""
+"""The generators and the reserve of a fitted case: those of a case file, or placeholders."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -29,35 +29,51 @@ def supplied(
     unit: str,
     assumed: list[str],
 ) -> Problem:
-    """The market of `demand` and `fleet`. A supply for one interval serves each of a horizon's."""
+    """The market of `demand` and `fleet`, with the suppliers of `supply` or else placeholders.
+
+    A supply for one interval serves each of a horizon's. Its origin is added to `assumed`.
+    """
     if supply is None:
-        use = fleet.mean(np.abs(fleet.baseline)).sum(axis=0)
-        size = float(np.mean(abs(demand.mean) + np.sqrt(demand.variance) + use))
-        generator, reserve = (
-            supplier_curves(Supplier(_placeholder(*prices, size, unit)), role)
-            for role, prices in (("generator", _GENERATOR), ("reserve", _RESERVE))
-        )
+        problem = _with_placeholders(demand, fleet, unit)
         assumed.append("The generator's and the reserve's costs are defaults (--supply).")
-        given = Problem(generator, reserve, demand, fleet)
     else:
         origin = Path(supply.source).name or supply.name
-        _check(supply, origin, interval, unit)
-        several = "s" if len(supply.problem.generator_names) > 1 else ""
-        assumed.append(f"The generator{several} and the reserve are those of {origin}.")
+        _check_fits(supply, origin, interval, unit)
         given = supply.problem
-    problem = Problem(
-        given.generator, given.reserve, demand, fleet, given.schedule, generators=given.generators
-    )
+        several = "s" if len(given.generator_names) > 1 else ""
+        assumed.append(f"The generator{several} and the reserve are those of {origin}.")
+        problem = Problem(
+            given.generator,
+            given.reserve,
+            demand,
+            fleet,
+            given.schedule,
+            generators=given.generators,
+        )
     if interval.parts is None or (supply is not None and supply.horizon is not None):
         return problem
-    named = given.generators
-    if named is None and given.generator.upper[0] > 0:
-        named = one_generator(given.generator)
-    if named is not None:
-        each = np.arange(len(named)).repeat(interval.parts)
-        named = replace(named, curves=named.curves.take(each))
-    reserve = given.reserve.take(np.zeros(interval.parts, np.int64))
-    return replace(problem, generator=NO_GENERATOR, generators=named, reserve=reserve)
+    return _in_every_interval(problem, interval.parts)
+
+
+def _with_placeholders(demand: Discrete, fleet: Fleet, unit: str) -> Problem:
+    """A market whose suppliers' costs are scaled to the size of a typical interval's demand."""
+    use = fleet.mean(np.abs(fleet.baseline)).sum(axis=0)
+    size = float(np.mean(abs(demand.mean) + np.sqrt(demand.variance) + use))
+    generator = supplier_curves(Supplier(_placeholder(*_GENERATOR, size, unit)), "generator")
+    reserve = supplier_curves(Supplier(_placeholder(*_RESERVE, size, unit)), "reserve")
+    return Problem(generator, reserve, demand, fleet)
+
+
+def _in_every_interval(problem: Problem, intervals: int) -> Problem:
+    """Repeat the suppliers of one interval over a horizon, which takes named generators only."""
+    generators = problem.generators
+    if generators is None and problem.generator.upper[0] > 0:
+        generators = one_generator(problem.generator)
+    if generators is not None:
+        repeated = np.arange(len(generators)).repeat(intervals)
+        generators = replace(generators, curves=generators.curves.take(repeated))
+    reserve = problem.reserve.take(np.zeros(intervals, np.int64))
+    return replace(problem, generator=NO_GENERATOR, generators=generators, reserve=reserve)
 
 
 def one_generator(curves: Curves) -> GeneratorFleet:
@@ -67,26 +83,27 @@ def one_generator(curves: Curves) -> GeneratorFleet:
 
 
 def _placeholder(first: float, rise: float, size: float, unit: str) -> Cost:
+    """A cost whose price for a kWh starts at `first`, and is `rise` higher at `size`."""
     quadratic = float(significant(rise * UNITS[unit] / (2 * (size or 1.0)), 2))
     return Cost(quadratic=quadratic, linear=first * UNITS[unit])
 
 
-def _check(supply: Case, origin: str, interval: Interval, unit: str) -> None:
+def _check_fits(supply: Case, origin: str, interval: Interval, unit: str) -> None:
+    """Refuse a supply in another unit than the meters', or for another horizon than the fit's."""
     if supply.units.energy.casefold() not in ("", unit.casefold()):
         raise InputError(
             f"{origin}: its energy is in {supply.units.energy}, and the meters' is in {unit}. "
             f"Restate its costs and limits in {unit}."
         )
-    if (own := supply.horizon) is None:
+    if supply.horizon is None:
         return
     if interval.horizon is None:
         raise InputError(f"{origin}: it has a [horizon]. Give --horizon, or remove that table.")
     start = interval.horizon.start
-    if (
-        own.intervals != interval.parts
-        or own.start.zfill(5)[:5] not in ("00000", start)
-        or supply.units.interval_minutes not in (None, interval.step)
-    ):
+    # A horizon that states no start has "", which fits any.
+    same_start = supply.horizon.start.zfill(5)[:5] in ("00000", start)
+    same_step = supply.units.interval_minutes in (None, interval.step)
+    if not (supply.horizon.intervals == interval.parts and same_start and same_step):
         raise InputError(
             f"{origin}: its [horizon] is not the {interval.parts} intervals of {interval.step} "
             f"minutes from {start} that are fitted. Change the one, or --horizon and --minutes."
