@@ -9,7 +9,14 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from drmodel.case.values import as_instance
-from drmodel.common.errors import InfeasibleError, InputError, UnboundedError, located, suggestion
+from drmodel.common.errors import (
+    InfeasibleError,
+    InputError,
+    UnboundedError,
+    input_error_at,
+    located,
+    suggestion,
+)
 from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.names import match_names
 from drmodel.common.views import Shown
@@ -76,9 +83,9 @@ class MechanismChoice:
     def _start(self, market: Market, history: Conditions | None) -> Mechanism:
         mechanism = start(self.opener, market, self.rules, history)
         if not all(callable(getattr(mechanism, name, None)) for name in ("run", "notes")):
-            raise InputError(
-                f"{self.label}: a mechanism needs the methods run and notes, which "
-                f"{mechanism!r:.60} lacks."
+            raise input_error_at(
+                self.label,
+                f"a mechanism needs the methods run and notes, which {mechanism!r:.60} lacks.",
             )
         return mechanism
 
