@@ -86,18 +86,18 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-def check_format(found: object, newest: int, what: str) -> int:
+def check_format(version: object, newest: int, what: str) -> int:
     """The format version of a stored `what` (case, policy, ...), if this release can open it."""
-    if found is None:
+    if version is None:
         raise InputError(f'"format" is missing, so this is not a {what}. A {what} has format = 1.')
-    if not isinstance(found, int) or isinstance(found, bool) or found < 1:
-        raise InputError(f'"format" must be a whole number such as {newest}, not {found!r}.')
-    if found > newest:
+    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+        raise InputError(f'"format" must be a whole number such as {newest}, not {version!r}.')
+    if version > newest:
         raise InputError(
-            f"this {what} has format {found}, and this drmodel reads up to format {newest}. "
+            f"this {what} has format {version}, and this drmodel reads up to format {newest}. "
             "Upgrade drmodel to open it."
         )
-    return found
+    return version
 
 
 def check_table_format(table_format: str) -> None:

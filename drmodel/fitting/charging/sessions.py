@@ -71,7 +71,7 @@ def read_sessions(
             "energy": energy,
         }
     )
-    roles = "; ".join(f"{role} {listed(found)}" for role, found in headers.items())
+    roles = "; ".join(f"{role} {listed(headers[role])}" for role in headers)
     conclusions = [f"Columns: {roles}.", *table.notes, *log.conclusions]
     return tidied(frame, power, Path(source).name, conclusions, list(log.assumptions))
 
