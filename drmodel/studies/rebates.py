@@ -124,7 +124,9 @@ def _rebates_to_cost(best_fixed: float, best_indexed: float, market_price: float
     top = _REACH * (max(best_fixed, best_indexed) or abs(market_price) or 1.0)
     # On a logarithmic axis the curves end in a narrow dip, which needs points of its own.
     in_dip = best_indexed * (1 + np.outer([-1, 1], np.geomspace(0.002, 0.1, 8)).ravel())
-    return np.unique([*np.linspace(0, top, _STEPS + 1), best_fixed, best_indexed, *in_dip]).tolist()
+    return sorted(
+        {*np.linspace(0, top, _STEPS + 1).tolist(), best_fixed, best_indexed, *in_dip.tolist()}
+    )
 
 
 def _mean_price(offer: Offer, case: Case) -> float:

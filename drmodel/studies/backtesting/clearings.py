@@ -1,6 +1,6 @@
 """Each step's day-ahead markets. No step depends on another, so workers can share them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -183,9 +183,7 @@ def without_limits(problem: Problem) -> Problem:
     return replace(problem, reserve=Curves.of(costs, -np.inf, np.inf))
 
 
-def _extended(
-    end: tuple[float, float], neighbour: tuple[float, float], by: float
-) -> tuple[float, float]:
+def _extended(end: Sequence[float], neighbour: Sequence[float], by: float) -> tuple[float, float]:
     """The `end` of a piecewise-linear cost, moved `by` that much energy along its last segment."""
     (energy, cost), (near_energy, near_cost) = end, neighbour
     return energy + by, cost + by * (cost - near_cost) / (energy - near_energy)

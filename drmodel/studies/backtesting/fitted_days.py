@@ -112,7 +112,8 @@ class FittedSeason:
         )
 
     def _first_date(self, place: int) -> np.datetime64:
-        return self.readings.table.dates[self._periods[place].replayed.start]
+        date: np.datetime64 = self.readings.table.dates[self._periods[place].replayed.start]
+        return date
 
     def _fit(self, period: Period) -> Fitted:
         if self._last_fit is None or self._last_fit[0] != period.fitted:

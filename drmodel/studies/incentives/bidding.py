@@ -21,19 +21,27 @@ from formulations.registry import why_declined
 
 @dataclass(frozen=True, eq=False)
 class ClearedBids:
-    """A day-ahead market. The last three arrays have an entry for each player that it pays."""
+    """A day-ahead market, with the markets without the players that it pays.
+
+    Attributes:
+        problem: The market, with the bids as they were made.
+        dispatch: Its optimal dispatch.
+        expected_cost: Each load's expected cost of reducing, as bid.
+        gain: For each player, how much more the market would cost without it.
+        cost_without: For each player, the whole cost of that market.
+        dispatch_without: For each player, the dispatch of that market.
+        by_reference: Where `Auction.under` keeps the same bids under other references.
+        day_rule: With a horizon, the real-time rule that every season of these bids shares.
+    """
 
     problem: Problem
     dispatch: PerInterval
     expected_cost: Floats
-    """For each load."""
     gain: Floats
     cost_without: Floats
     dispatch_without: Floats
     by_reference: dict[str, "ClearedBids"] = field(default_factory=dict, repr=False)
-    """Where `Auction.under` keeps the same bids under other references."""
     day_rule: RememberedDays | None = field(default=None, repr=False)
-    """With a horizon, the rule that every season of these bids shares."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +69,14 @@ class Auction:
         scenarios: int | None,
         seed: int,
     ) -> "Auction":
+        """The auction in which the loads at the places `players` can change their bids."""
         chosen = choose_formulation(problem, formulation, scenarios)
         size = _sample_size(problem, chosen, scenarios)
         apart = problem.with_copies_apart() if len(problem.joint[0]) else _apart(problem, players)
         return cls(problem, apart, np.array(players, np.int64), chosen, size, seed)
 
     def true_bid(self, player: int) -> Bid:
+        """The bid of a player: 0 is the load under test, and 1 its partner."""
         fleet = self.problem.fleet
         own = fleet.take(fleet.bid_of[self.players[[player]]])
         return Bid(own.probability, own.baseline, own.curves, own.coupling)
@@ -112,6 +122,7 @@ class Auction:
         return cleared.by_reference[reference]
 
     def _solve(self, problem: Problem, loads: Ints) -> ClearedBids:
+        """Solve `problem`, and the market without each of `loads`."""
         check_solvable(problem)
         if problem.intervals is None:
             dispatch_ranges_without(problem, loads)
@@ -120,19 +131,18 @@ class Auction:
             scenarios = sample_scenarios(problem, self.sample_size, self.seed)
         elif self.formulation.uses_scenarios:
             scenarios = enumerate_scenarios(problem)
-        if reason := why_declined(
-            self.formulation, problem, 0 if scenarios is None else len(scenarios)
-        ):
+        count = 0 if scenarios is None else len(scenarios)
+        if reason := why_declined(self.formulation, problem, count):
             raise InputError(f"{self.formulation.name} declines the false bid: {reason}.")
         solution = self.formulation.solve(problem, scenarios)
         without = self.formulation.solve_without(problem, scenarios, solution, loads)
         return ClearedBids(
-            problem,
-            solution.dispatch,
-            solution.load_costs[problem.fleet.bid_of],
-            without.gain,
-            solution.objective + without.gain,
-            without.dispatch,
+            problem=problem,
+            dispatch=solution.dispatch,
+            expected_cost=solution.load_costs[problem.fleet.bid_of],
+            gain=without.gain,
+            cost_without=solution.objective + without.gain,
+            dispatch_without=without.dispatch,
             day_rule=None if problem.intervals is None else Market.unsolved(problem).day_rule,
         )
 
@@ -171,9 +181,10 @@ def _apart(problem: Problem, loads: Sequence[int]) -> Problem:
 
 
 def _with_bid(fleet: Fleet, load: int, bid: Bid) -> Fleet:
+    """`fleet` with the bid of `load`, which must have no copies, replaced by `bid`."""
     place = int(fleet.bid_of[load])
     kinds, names = len(bid.probability), fleet.type_names(place)
-    own = replace(
+    rebid = replace(
         fleet.take(np.array([place])),
         edges=np.array([0, kinds]),
         probability=bid.probability,
@@ -184,7 +195,7 @@ def _with_bid(fleet: Fleet, load: int, bid: Bid) -> Fleet:
         labels=[*names, *(f"(added {k + 1})" for k in range(kinds - len(names)))],
     )
     before, after = fleet.take(np.arange(place)), fleet.take(np.arange(place + 1, fleet.bids))
-    return _named(Fleet.join([before, own, after]), fleet.names)
+    return _named(Fleet.join([before, rebid, after]), fleet.names)
 
 
 def _named(fleet: Fleet, names: list[str]) -> Fleet:

@@ -1,12 +1,13 @@
 """What the players of a plan say and do on a season's days, and the record of what came of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms import Conditions
+from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.plans import Bid, Observed, Plan
 from drmodel.studies.incentives.seasons import Season
 from formulations.common.arrays import Bools, Floats, Ints
@@ -41,12 +42,29 @@ class SeasonRecord:
     price: Floats
     social_cost: Floats
 
+    @classmethod
+    def join(cls, parts: Sequence["SeasonRecord"]) -> "SeasonRecord":
+        """The days of `parts`, one after another."""
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    def with_cost(self, cost: Floats) -> "SeasonRecord":
+        """This record, with a further `cost` (day × player) that the players really bear."""
+        return replace(self, cost=self.cost + cost, social_cost=self.social_cost + cost.sum(axis=1))
+
+    def with_bill_protection(self) -> "SeasonRecord":
+        """This record of a whole season, with each player credited what it owes at the end."""
+        credit = self.credit + protection_credit(self.payment.sum(axis=0)) / len(self.payment)
+        return replace(self, payment=self.payment + credit, credit=credit)
+
     @property
     def utility(self) -> Floats:
+        """What each player gains on each day over staying out."""
         return self.payment - self.cost + self.bill_saved
 
     @property
     def penalised(self) -> Bools:
+        """Whether each player was fined, or charged for a miss, on each day."""
         return self.fine + self.charge > 0
 
 
@@ -63,9 +81,11 @@ class Ignoring(Plan):
     def missed(self, honest: SeasonRecord) -> Floats:
         """The use above its instructions, on the days of `honest`."""
         undone = self.share * honest.reduction[:, 0]
-        if (day := self.if_behind_on) is not None:
-            behind = (honest.payment - honest.credit)[:day, 0].sum() < 0
-            undone[: day if behind else None] = 0.0
+        if self.if_behind_on is None:
+            return undone
+        paid_so_far = (honest.payment - honest.credit)[: self.if_behind_on, 0].sum()
+        obedient_days = self.if_behind_on if paid_so_far < 0 else len(undone)
+        undone[:obedient_days] = 0.0
         return undone
 
 
@@ -74,6 +94,7 @@ class RaisingReference(Plan):
     """A plan for a programme whose reference is a mean of recent use, which the plan raises."""
 
     rise: float = 0.0
+    """How much higher the load's reference baseline is as a result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +102,7 @@ class Conduct:
     """The players' plans, worked out for one season. Arrays are day × player (× interval)."""
 
     columns: Ints
+    """Each player's column among the season's loads."""
     reports: Ints
     extra_use: Floats
     baseline_shift: Floats
@@ -90,58 +112,69 @@ class Conduct:
 
     @classmethod
     def of(cls, plans: Sequence[Plan], bids: Sequence[Bid], season: Season) -> "Conduct":
-        """`bids` are the players' own, true or false."""
+        """Work out a plan for each player. `bids` are the players' own, true or false."""
         columns = season.columns[: len(plans)]
-        reports, each = season.types[:, columns], season.net_demand.shape[1:]
-        amounts = np.zeros((3, len(season), len(plans), *each))
+        reports = season.types[:, columns]
+        each = season.net_demand.shape[1:]
+        names = ("extra_use", "baseline_shift", "earlier_use")
+        amounts = {name: np.zeros((len(season), len(plans), *each)) for name in names}
         for player, (plan, bid) in enumerate(zip(plans, bids, strict=True)):
             if plan.report is not None:
                 reports[:, player] = _types(plan.report, season.observed(player), bid)
-            for row, name in enumerate(("extra_use", "baseline_shift", "earlier_use")):
-                if (rule := getattr(plan, name)) is not None:
-                    amounts[row, :, player] = _amounts(name, rule, season.observed(player), each)
-        stated = [
-            bid.with_costs_times(plan.cost_factor).with_store_times(
-                plan.power_factor, plan.energy_factor
-            )
-            if plan.reports_factors
-            else None
-            for plan, bid in zip(plans, bids, strict=True)
-        ]
-        return cls(columns, reports, amounts[0], amounts[1], amounts[2], stated)
+            for name in names:
+                rule = getattr(plan, name)
+                if rule is not None:
+                    amounts[name][:, player] = _amounts(name, rule, season.observed(player), each)
+        stated = [_as_reported(plan, bid) for plan, bid in zip(plans, bids, strict=True)]
+        return cls(columns, reports, stated=stated, **amounts)
 
     def on(self, days: Conditions, part: slice, fleet: Fleet) -> Conditions:
         """The honest `days`, which are that `part` of the season, with the players' conduct."""
 
-        def spread(amounts: Floats) -> Floats:
+        def for_all_loads(amounts: Floats) -> Floats:
             every = np.zeros(days.truth.baseline.shape)
             every[:, self.columns] = amounts[part]
             return every
 
         days.reports[:, self.columns] = self.reports[part]
         if self.extra_use.any():
-            days = replace(days, extra_use=spread(self.extra_use))
+            days = replace(days, extra_use=for_all_loads(self.extra_use))
         if days.earlier_use is not None:
-            days = replace(days, earlier_use=days.earlier_use + spread(self.earlier_use))
-        if not self.baseline_shift.any() and all(own is None for own in self.stated):
+            days = replace(days, earlier_use=days.earlier_use + for_all_loads(self.earlier_use))
+        if not self.baseline_shift.any() and all(stated_bid is None for stated_bid in self.stated):
             return days
-        said = Reports.of_types(fleet, days.reports)
-        curves, coupling, rows = said.curves, said.coupling, said.rows
-        for column, own in zip(self.columns, self.stated, strict=True):
-            if own is not None:
+        as_bid = Reports.of_types(fleet, days.reports)
+        curves, coupling, rows = as_bid.curves, as_bid.coupling, as_bid.rows
+        for column, stated_bid in zip(self.columns, self.stated, strict=True):
+            if stated_bid is not None:
+                # Its misstated types go after all the others, and its reports point to them.
                 first = len(curves) // (fleet.intervals or 1)
                 rows[:, column] = first + days.reports[:, column].astype(np.int64)
-                curves = Curves.join([curves, own.curves])
-                coupling = stack([coupling, own.coupling]) if coupling and own.coupling else None
-        baseline = said.baseline + spread(self.baseline_shift)
+                curves = Curves.join([curves, stated_bid.curves])
+                coupling = (
+                    stack([coupling, stated_bid.coupling])
+                    if coupling and stated_bid.coupling
+                    else None
+                )
+        baseline = as_bid.baseline + for_all_loads(self.baseline_shift)
         return replace(
             days, reported=Reports(baseline, curves, rows, days.reports, coupling=coupling)
         )
 
 
+def _as_reported(plan: Plan, bid: Bid) -> Bid | None:
+    """`bid` with the costs and store that `plan` reports, or None if it reports them as bid."""
+    if not plan.reports_factors:
+        return None
+    costed = bid.with_costs_times(plan.cost_factor)
+    return costed.with_store_times(plan.power_factor, plan.energy_factor)
+
+
 def _types(rule: Callable[[Observed], Ints], days: Observed, bid: Bid) -> Ints:
+    """The reports that `rule` gives, which are checked since it may be a user's."""
     count, types = len(days.types), len(bid.probability)
-    reports = np.asarray(given := rule(days))
+    given = rule(days)
+    reports = np.asarray(given)
     whole = reports.dtype.kind in "iu" and reports.shape == (count,)
     if not (whole and reports.min() >= 0 and reports.max() < types):
         raise InputError(
@@ -154,8 +187,10 @@ def _types(rule: Callable[[Observed], Ints], days: Observed, bid: Bid) -> Ints:
 def _amounts(
     name: str, rule: Callable[[Observed], Floats], days: Observed, each: tuple[int, ...]
 ) -> Floats:
+    """The amounts that `rule` gives, checked, and shaped to broadcast over `each` interval."""
     count = len(days.types)
-    amounts = np.asarray(given := rule(days))
+    given = rule(days)
+    amounts = np.asarray(given)
     if not (
         amounts.dtype.kind in "iuf"
         and amounts.shape in ((count,), (count, *each))

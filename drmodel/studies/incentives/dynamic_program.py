@@ -2,7 +2,7 @@
 
 The state is how often the load has made each report in each of the audit's bins. That decides
 the f test and the tests of the bins, so the load may take a fine on purpose, or lie freely once
-too few days are left to be caught.
+too few days are left to be caught. A *slot* is one of those counts: one report in one bin.
 """
 
 import math
@@ -47,7 +47,7 @@ class SeasonPolicy:
 
 
 def is_small(slack: Slack, days: int, cells: int) -> bool:
-    """Whether `best_policy` is within the limits."""
+    """Whether `best_policy` has few enough states to be run, with that many cells of net demand."""
     slots, kinds = slack.chance_in_bin.size, len(slack.chance)
     if days * slots > MAX_MOVES:
         return False
@@ -57,38 +57,50 @@ def is_small(slack: Slack, days: int, cells: int) -> bool:
 
 def best_policy(values: ReportValues, slack: Slack, days: int) -> SeasonPolicy:
     """Backward induction over every state that the season can reach."""
-    kinds, slots = len(slack.chance), slack.chance_in_bin.size
+    kinds = len(slack.chance)
     first_slot = kinds * slack.bin_of(np.append(-np.inf, values.edges))
-    bars, keys = slack.bars(days), np.random.PCG64(0).random_raw(slots).view(np.int64)
-    counts, successors, fined = np.zeros((1, slots), np.int32), [], []
-    for _ in range(days):
-        # A state is told from the others by a 64-bit hash of its counts.
-        reached = (counts @ keys)[:, None] + keys
-        _, first, place = np.unique(reached.ravel(), return_index=True, return_inverse=True)
-        successors.append(place.reshape(reached.shape).astype(np.int32))
-        counts = counts[first // slots] + np.eye(slots, dtype=np.int32)[first % slots]
-        fined.append(_fined(counts.reshape(len(counts), -1, kinds), slack, bars))
-
-    best, honest, ahead = np.zeros(len(counts)), np.zeros(len(counts)), []
+    successors, fined = _reachable_states(slack, days)
+    # What the rest of the season is worth from each state, to the best liar and to honesty.
+    best, honest = np.zeros((2, len(fined[-1])))
+    ahead = []
     for day in reversed(range(days)):
         fine = fined[day] * slack.rules.fine(day + 1)
         ahead.append(best - fine)
-        after, honest_after = ahead[-1][successors[day]], (honest - fine)[successors[day]]
-        best, honest = np.zeros(len(after)), np.zeros(len(after))
+        best_after = (best - fine)[successors[day]]
+        honest_after = (honest - fine)[successors[day]]
+        best, honest = np.zeros((2, len(best_after)))
         for cell, start in enumerate(first_slot):
             options = slice(start, start + kinds)
-            worth = (values.gain[cell] + after[:, None, options]).max(axis=2)
+            worth = (values.gain[cell] + best_after[:, None, options]).max(axis=2)
             best += worth @ values.mass[cell]
             honest += honest_after[:, options] @ values.mass[cell]
     gain = max(float(best[0] - honest[0]) / days, 0.0)
     return SeasonPolicy(values, first_slot, successors, ahead[::-1], gain)
 
 
-def _fined(counts: Ints, slack: Slack, bars: Floats) -> Bools:
-    """For each state (state × bin × type)."""
+def _reachable_states(slack: Slack, days: int) -> tuple[list[Ints], list[Bools]]:
+    """For each day, the state that follows each state and slot, and which of those are fined."""
+    kinds, slots = len(slack.chance), slack.chance_in_bin.size
+    limits = slack.bars(days)
+    hash_keys = np.random.PCG64(0).random_raw(slots).view(np.int64)
+    counts = np.zeros((1, slots), np.int32)
+    successors, fined = [], []
+    for _ in range(days):
+        # A state is told from the others by a 64-bit hash of its counts.
+        reached = (counts @ hash_keys)[:, None] + hash_keys
+        _, first, place = np.unique(reached.ravel(), return_index=True, return_inverse=True)
+        successors.append(place.reshape(reached.shape).astype(np.int32))
+        from_state, slot = np.divmod(first, slots)
+        counts = counts[from_state] + np.eye(slots, dtype=np.int32)[slot]
+        fined.append(_fined(counts.reshape(len(counts), -1, kinds), slack, limits))
+    return successors, fined
+
+
+def _fined(counts: Ints, slack: Slack, limits: Floats) -> Bools:
+    """Whether each state is fined. `counts` is state × bin × type."""
 
     def fires(counts: Ints, chance: Floats) -> Bools:
         days = counts.sum(axis=-1, keepdims=True)
-        return np.asarray((np.abs(counts - days * chance) >= bars[days]).any(axis=-1))
+        return np.asarray((np.abs(counts - days * chance) >= limits[days]).any(axis=-1))
 
     return fires(counts.sum(axis=1), slack.chance) | fires(counts, slack.chance_in_bin).any(axis=1)

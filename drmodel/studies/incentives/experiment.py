@@ -1,6 +1,9 @@
-"""Plays a plan through a season under the real mechanism, beside honesty on the same days."""
+"""Plays a plan through a season under the real mechanism, beside honesty on the same days.
 
-from dataclasses import dataclass, fields, replace
+The *players* are the load under test and, in a collusion, its partner. Every other load is honest.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +12,6 @@ from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.checks import check_outcome
 from drmodel.mechanisms.protocol import Opener
 from drmodel.mechanisms.whole_days import day_total
-from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
 from drmodel.studies.incentives.plans import Plan
@@ -36,16 +38,24 @@ class StressedMechanism:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """What every season of one load's test shares: the market, and the number of days."""
+    """What every season of one load's test shares.
+
+    Attributes:
+        auction: Clears the players' bids.
+        honest: The market of the true bids.
+        merged: The bids that seasons hold as crowds.
+        days: The length of a season.
+        waste_price: What a wasted unit costs the load. None is nothing, but with a premium where
+            the price is below 0, which keeps waste from being a profit.
+        earlier_intervals: How many intervals long the hours are that a day-of adjustment reads.
+    """
 
     auction: Auction
     honest: ClearedBids
     merged: Ints
-    """The bids that seasons hold as crowds."""
     days: int
     waste_price: float | None
     earlier_intervals: float
-    """How many intervals long the hours are that a day-of adjustment reads."""
 
     @property
     def precision(self) -> float:
@@ -53,6 +63,7 @@ class Experiment:
         return 1e-11 if self.auction.problem.intervals is None else 1e-7
 
     def season(self, purpose: str) -> "Replication":
+        """A random season, with the ordinary days before it. Each `purpose` has its own days."""
         drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
         return Replication(
             self, drawn.days(slice(HISTORY_DAYS, None)), drawn.days(slice(HISTORY_DAYS))
@@ -82,6 +93,7 @@ class Replication:
     def play(self, mechanism: StressedMechanism, plan: Plan, cleared: ClearedBids) -> SeasonRecord:
         """The season with the players following `plan`, in the market that its bids produced."""
         honest = self.honest(mechanism)
+        # These two plans depend on the instructions, which are those of the honest season.
         if isinstance(plan, Shirking):
             rules = replace(mechanism.rules, tolerance=mechanism.tolerance)
             plan = Plan(extra_use=lambda _: self._free_miss(honest, rules.tolerance))
@@ -101,45 +113,44 @@ class Replication:
         mechanism: StressedMechanism,
         plans: tuple[Plan, ...],
         cleared: ClearedBids,
-        price: Floats | None,
+        honest_prices: Floats | None,
     ) -> SeasonRecord:
+        """The season under a plan for each player. `honest_prices` is None for honesty itself."""
         season, auction = self.season, self.experiment.auction
         bids = [plan.bid or auction.true_bid(player) for player, plan in enumerate(plans)]
-        conduct, fleet = Conduct.of(plans, bids, season), season.merged(cleared.problem).fleet
-        columns, earlier = conduct.columns, bool(conduct.earlier_use.any())
-        market = self._market(mechanism.traits, cleared, columns)
-        running = mechanism.opener(market, mechanism.rules, self._conditions(self.history, earlier))
-        parts, paid = [], np.isin(np.arange(fleet.size), columns)
+        conduct = Conduct.of(plans, bids, season)
+        fleet = season.merged(cleared.problem).fleet
+        wastes_earlier = bool(conduct.earlier_use.any())
+        market = self._market(mechanism.traits, cleared, conduct.columns)
+        history = self._conditions(self.history, wastes_earlier)
+        running = mechanism.opener(market, mechanism.rules, history)
+        is_player = np.isin(np.arange(fleet.size), conduct.columns)
+        records = []
         for part in chunks(len(season), fleet.size * (fleet.intervals or 1)):
-            days = conduct.on(self._conditions(season.days(part), earlier), part, fleet)
-            honest_price = None if price is None else price[part]
+            days = conduct.on(self._conditions(season.days(part), wastes_earlier), part, fleet)
+            honest_price = None if honest_prices is None else honest_prices[part]
             if fleet.intervals is not None and honest_price is not None:
                 days, honest_price = self._with_waste_priced(days, honest_price), None
-            found = running.run(days)
-            check_outcome(found, days, fleet, paid)
-            found = replace(found, retail_price=mechanism.rules.retail_price)
-            parts.append(self._record(days.truth, found, columns, honest_price))
-        names = [field.name for field in fields(SeasonRecord)]
-        record = SeasonRecord(
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
-        )
-        if earlier:
-            unit = (self.experiment.waste_price or 0.0) + mechanism.rules.retail_price
-            use = day_total(np.abs(conduct.earlier_use), 2)
-            wasted = unit * self.experiment.earlier_intervals * use
-            social_cost = record.social_cost + wasted.sum(axis=1)
-            record = replace(record, cost=record.cost + wasted, social_cost=social_cost)
-        if mechanism.rules.bill_protection:
-            credit = record.credit + protection_credit(record.payment.sum(axis=0)) / len(season)
-            record = replace(record, payment=record.payment + credit, credit=credit)
-        return record
+            outcome = running.run(days)
+            check_outcome(outcome, days, fleet, is_player)
+            outcome = replace(outcome, retail_price=mechanism.rules.retail_price)
+            records.append(self._record(days.truth, outcome, conduct.columns, honest_price))
+        record = SeasonRecord.join(records)
+        if wastes_earlier:
+            record = record.with_cost(self._cost_of_earlier_waste(conduct, mechanism.rules))
+        return record.with_bill_protection() if mechanism.rules.bill_protection else record
+
+    def _cost_of_earlier_waste(self, conduct: Conduct, rules: Rules) -> Floats:
+        """What the players pay for waste in the earlier hours, which no mechanism's day covers."""
+        unit_cost = (self.experiment.waste_price or 0.0) + rules.retail_price
+        an_interval = day_total(np.abs(conduct.earlier_use), 2)
+        return np.asarray(unit_cost * self.experiment.earlier_intervals * an_interval)
 
     def _with_waste_priced(self, days: Conditions, price: Floats) -> Conditions:
         """With a horizon the waste premium is in the true cost, since no outcome shows waste."""
         if self.experiment.waste_price is not None:
             return days
-        worth = np.where(np.isfinite(price), np.maximum(-price, 0), 0)
-        return replace(days, truth=replace(days.truth, waste_price=worth[:, None]))
+        return replace(days, truth=replace(days.truth, waste_price=_premium(price)[:, None]))
 
     def _conditions(self, season: Season, earlier: bool = False) -> Conditions:
         """Honest days. With `earlier`, every load's earlier hours are at its mean baseline."""
@@ -152,6 +163,7 @@ class Replication:
         return replace(days, earlier_use=np.broadcast_to(usual, truth.baseline.shape))
 
     def _market(self, traits: Traits, cleared: ClearedBids, columns: Ints) -> Market:
+        """The market as a mechanism is given it. Only the players, at `columns`, have payments."""
         auction, expected_cost = self.experiment.auction, cleared.expected_cost
         if traits.takes_bids or traits.takes_reports:
             problem = self.season.merged(cleared.problem)
@@ -162,41 +174,43 @@ class Replication:
             problem, columns = auction.original, auction.players[: len(cleared.gain)]
 
         def without(reference: str) -> tuple[Floats, Floats]:
-            found = auction.under(cleared, reference)
+            solved = auction.under(cleared, reference)
             gain = np.full(problem.fleet.size, np.nan)
             dispatch = np.full((len(gain), *np.shape(cleared.dispatch)), np.nan)
-            dispatch[columns] = found.dispatch_without[: len(columns)]
-            gain[columns] = found.gain[: len(columns)]
+            dispatch[columns] = solved.dispatch_without[: len(columns)]
+            gain[columns] = solved.gain[: len(columns)]
             return dispatch, gain
 
         dispatch_without, gain = without(problem.reference_kind)
-        figures = (cleared.dispatch, gain, expected_cost, dispatch_without)
-        return Market(problem, *figures, without, known_days=cleared.day_rule)
+        return Market(
+            problem=problem,
+            dispatch=cleared.dispatch,
+            gain=gain,
+            expected_cost=expected_cost,
+            dispatch_without=dispatch_without,
+            solve_without=without,
+            known_days=cleared.day_rule,
+        )
 
     def _record(
-        self, truth: Truth, found: Outcome, columns: Ints, price: Floats | None
+        self, truth: Truth, outcome: Outcome, columns: Ints, price: Floats | None
     ) -> SeasonRecord:
-        """The players' part of `found`. `price` is that of the same days with everyone honest."""
-        reduction, paid = found.reduction[:, columns], found.settlement
+        """The players' part of `outcome`. `price` is that of the same days with all honest."""
+        reduction, settlement = outcome.reduction[:, columns], outcome.settlement
         premium = np.zeros(reduction.shape[:2])
         if self.experiment.waste_price is None and price is not None and (price < 0).any():
-            rows = truth.rows[:, columns]
-            made, block = np.maximum(reduction, truth.curves.lower[rows]), truth.curves.block[rows]
-            whole = block > 0
-            made[whole] = np.ceil(made[whole] / block[whole] - 1e-9) * block[whole]
-            worth = np.where(np.isfinite(price), np.maximum(-price, 0), 0)
-            premium = worth[:, None] * np.maximum(made - reduction, 0)
+            premium = _premium(price)[:, None] * _waste(truth, columns, reduction)
         return SeasonRecord(
-            payment=paid.payment[:, columns],
+            payment=settlement.payment[:, columns],
             credit=np.zeros(premium.shape),
-            cost=found.true_cost[:, columns] + premium,
-            fine=paid.fine[:, columns],
-            charge=paid.charge[:, columns],
+            cost=outcome.true_cost[:, columns] + premium,
+            fine=settlement.fine[:, columns],
+            charge=settlement.charge[:, columns],
             reduction=reduction,
-            bill_saved=found.retail_price * day_total(reduction, 2),
+            bill_saved=outcome.retail_price * day_total(reduction, 2),
             waste_premium=premium,
-            price=found.price,
-            social_cost=found.social_cost + premium.sum(axis=1),
+            price=outcome.price,
+            social_cost=outcome.social_cost + premium.sum(axis=1),
         )
 
     def _free_miss(self, honest: SeasonRecord, tolerance: float) -> Floats:
@@ -232,10 +246,8 @@ class Replication:
         player, bid = len(plans) - 1, plans[-1].bid
         total = self._gains_as_bid(plans[:-1], cleared, types)
         if bid is not None:
-            change, truth = (
-                bid.probability.copy(),
-                self.experiment.auction.true_bid(player).probability,
-            )
+            truth = self.experiment.auction.true_bid(player).probability
+            change = bid.probability.copy()
             change[: len(truth)] -= truth
             for kind in np.flatnonzero(np.abs(change) > 1e-12):
                 fixed = types.copy()
@@ -244,6 +256,7 @@ class Replication:
         return total
 
     def _mean_gains(self, cleared: ClearedBids, types: Ints) -> Floats:
+        """What the system saves by each player on a mean day of this season, given `types`."""
         season, without = self.season, cleared.dispatch_without
         problem, loads = season.merged(cleared.problem), season.columns[: len(without)]
         rule = cleared.day_rule or rule_for(problem)
@@ -262,3 +275,22 @@ class Replication:
     @cached_property
     def _honest(self) -> dict[StressedMechanism, SeasonRecord]:
         return {}
+
+
+def _premium(price: Floats) -> Floats:
+    """What a wasted unit must cost so that burning it at `price` is no profit."""
+    return np.where(np.isfinite(price), np.maximum(-price, 0), 0)
+
+
+def _waste(truth: Truth, columns: Ints, reduction: Floats) -> Floats:
+    """The energy that the loads at `columns` must burn if they are to reduce by `reduction`.
+
+    A load cannot cut less than its lower limit, nor part of a block. It makes the next larger cut
+    that it can, and burns the difference.
+    """
+    rows = truth.rows[:, columns]
+    cut = np.maximum(reduction, truth.curves.lower[rows])
+    block = truth.curves.block[rows]
+    in_blocks = block > 0
+    cut[in_blocks] = np.ceil(cut[in_blocks] / block[in_blocks] - 1e-9) * block[in_blocks]
+    return np.maximum(cut - reduction, 0)

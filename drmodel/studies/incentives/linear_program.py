@@ -21,9 +21,11 @@ _TIE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class BestRule:
+    """The report rule that the program found, and the bid that goes with it."""
+
     rule: ReportRule
     gain: float
-    """Expected, per day."""
+    """The expected gain a day."""
     probability: Floats
     """The chances to bid."""
 
@@ -52,6 +54,7 @@ def best_rule(
 
     cells, kinds = values.mass.shape
     chance = values.mass.sum(axis=0)
+    # The unknowns: a mass for each cell, true type and report, then a change in each bid chance.
     allowed = np.isfinite(values.gain) & (values.mass > 0)[..., None]
     movable = free_bid & (chance > 0)
     saving = np.nanmean(values.system_cost) - values.system_cost
@@ -59,6 +62,7 @@ def best_rule(
     # Scaled by the gains alone, since the loss of a missed instruction can dwarf them.
     scale = max(worth.max(), 1e-9 * np.abs(worth).max()) or 1.0
 
+    # In each test, a type's reports less the change in its chance stay near its true mass.
     rows, centres, rooms = [], [], []
     for inside, room in _tests(values, slack, days, share, keep_frequencies):
         reported = sparse.kron(np.repeat(inside, kinds)[None] * 1.0, sparse.eye(kinds))
@@ -68,25 +72,27 @@ def best_rule(
         rooms.append(np.full(kinds, weight * room))
     tests = sparse.vstack(rows)
     centre, reach = np.concatenate(centres), np.concatenate(rooms)
+    # Each cell and true type gets its whole mass of reports, and the changes add up to 0.
     ones = np.ones((1, kinds))
-    found = linprog(
+    totals = sparse.block_diag([sparse.kron(sparse.eye(cells * kinds), ones), ones])
+    lower = np.append(np.zeros(allowed.size), -chance * movable)
+    upper = np.append(allowed, movable)
+    solution = linprog(
         -worth / scale,
         A_ub=sparse.vstack([tests, -tests]),
         b_ub=np.append(centre + reach, reach - centre),
-        A_eq=sparse.block_diag([sparse.kron(sparse.eye(cells * kinds), ones), ones]),
+        A_eq=totals,
         b_eq=np.append(values.mass, 0),
-        bounds=np.column_stack(
-            [np.append(np.zeros(allowed.size), -chance * movable), np.append(allowed, movable)]
-        ),
+        bounds=np.column_stack([lower, upper]),
     )
-    if found.status:
-        raise SolveError(f"the search for the best report rule failed: {found.message}")
-    if -found.fun < _TIE:
+    if solution.status:
+        raise SolveError(f"the search for the best report rule failed: {solution.message}")
+    if -solution.fun < _TIE:
         truth = np.tile(np.eye(kinds), (cells, 1, 1))
         return BestRule(ReportRule(values.edges, truth), 0.0, chance / chance.sum())
-    masses = np.maximum(found.x[:-kinds], 0).reshape(cells, kinds, kinds)
-    bid = np.maximum(chance + found.x[-kinds:], 0)
-    gain = float(worth @ found.x)
+    masses = np.maximum(solution.x[:-kinds], 0).reshape(cells, kinds, kinds)
+    bid = np.maximum(chance + solution.x[-kinds:], 0)
+    gain = float(worth @ solution.x)
     return BestRule(ReportRule.of_masses(values.edges, masses), gain, bid / bid.sum())
 
 

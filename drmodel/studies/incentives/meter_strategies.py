@@ -45,7 +45,8 @@ class DeliberateMiss:
             return
         for share in (1.0, 0.25, -0.25):
             yield Ignoring(f"makes {1 - share:.0%} of each instructed reduction", share=share)
-        if setting.traits.takes_numbers and (amount := 0.2 * setting.size):
+        amount = 0.2 * setting.size
+        if setting.traits.takes_numbers and amount:
             yield _overstating(
                 setting.trigger,
                 0.0,
@@ -83,11 +84,13 @@ class RollingReference:
         if not (setting.traits.takes_numbers and setting.traits.clears_without_each_load):
             return
         curves = setting.bid.curves
+        # A load with a cost of increasing has stated how much more it can use.
         most = float(np.min(-curves.lower, initial=setting.most_waste, where=curves.two_sided))
         demands = setting.net_demand.quantile((np.arange(1000) + 0.5) / 1000)
-        levels = dict.fromkeys(demands[[250, 500, 750]].tolist())
-        for level, amount in product(levels, (most, most / 5)):
-            if amount > 0 and (share := float(np.mean(demands < level))):
+        quartiles = dict.fromkeys(demands[[250, 500, 750]].tolist())
+        for level, amount in product(quartiles, (most, most / 5)):
+            share = float(np.mean(demands < level))
+            if amount > 0 and share:
                 yield RaisingReference(
                     f"wastes {number(amount, 3)} on the {share:.0%} of days of least net demand",
                     baseline_shift=_by_demand(level, amount, 0.0),
@@ -107,7 +110,9 @@ class DayOfAdjustment:
             return
         if not setting.traits.estimates_baselines or estimate.adjustment == "none":
             return
-        if most := min(setting.most_waste, estimate.cap * setting.size):
+        # The adjustment is capped, so waste beyond the cap gains nothing.
+        most = min(setting.most_waste, estimate.cap * setting.size)
+        if most:
             for amount in (most, most / 2):
                 words = f"wastes {number(amount, 3)} an interval in the hours before each event"
                 yield Plan(words, earlier_use=_by_demand(setting.trigger, 0.0, amount))
@@ -125,7 +130,7 @@ class PeerReference:
             setting.traits.settles_on_meter and setting.rules.reference == "peers"
         ):
             return
-        middle = float(setting.net_demand.quantile(np.array([0.5]))[0])
+        median = float(setting.net_demand.quantile(np.array([0.5]))[0])
         patterns = {
             "overstate their baselines by {} every day": (1, 1),
             "understate their baselines by {} every day": (-1, -1),
@@ -134,10 +139,10 @@ class PeerReference:
         }
         for words, (low, high) in patterns.items():
             for share in (0.2, 0.05):
-                said = f"with {partner.load}: both {words.format(f'{share:.0%}')}"
-                own, other = share * setting.size, share * partner.size
-                second = _overstating(middle, low * other, high * other)
-                yield _overstating(middle, low * own, high * own, said, second)
+                description = f"with {partner.load}: both {words.format(f'{share:.0%}')}"
+                amount, partner_amount = share * setting.size, share * partner.size
+                of_partner = _overstating(median, low * partner_amount, high * partner_amount)
+                yield _overstating(median, low * amount, high * amount, description, of_partner)
 
 
 def has_no_estimate_to_raise(setting: Setting, strategy: str) -> bool:
@@ -151,7 +156,10 @@ def has_no_estimate_to_raise(setting: Setting, strategy: str) -> bool:
 def _overstating(
     level: float, low: float, high: float, words: str = "", partner: Plan | None = None
 ) -> Plan:
-    """Report a baseline that is off by those amounts, and consume as if it were not."""
+    """Report a false baseline, and consume as if the true one had been reported.
+
+    The baseline is off by `high` on days whose net demand is `level` or more, and else by `low`.
+    """
     shift, undone = _by_demand(level, low, high), _by_demand(level, -low, -high)
     return Plan(words, baseline_shift=shift, extra_use=undone, partner=partner)
 

@@ -17,13 +17,24 @@ from formulations.common.arrays import Floats, Ints, cells
 
 _NO_LIE = "no such rule beats the truth"
 _SEARCH_TRIALS = 12
+"""The search for a bid stops after the round in which it has tried this many."""
 _SHARES = (1.0, 0.9, 0.8, 0.7)
-"""Of the threshold. Near the whole of it the guard must often step in, at a loss."""
+"""The shares of the audit's threshold that a plan may use up.
+
+Less can gain more, since near the whole of it the guard must often step in, at a loss.
+"""
 
 
 @dataclass(frozen=True)
 class BestReports:
-    """The true bid, and the report rule that the linear program finds."""
+    """The true bid, and the report rule that the linear program finds.
+
+    Attributes:
+        name: The strategy's name.
+        description: What its plans do.
+        sees_net_demand: Whether a report may depend on the day's net demand.
+        keep_frequencies: Whether each type must be reported exactly as often as it was bid.
+    """
 
     name: str
     description: str
@@ -35,14 +46,14 @@ class BestReports:
             return
         values = values if self.sees_net_demand else values.blind()
         keep = self.keep_frequencies
-        found = best_rule(values, setting.slack, setting.days, keep_frequencies=keep)
-        if not found.lies:
+        best = best_rule(values, setting.slack, setting.days, keep_frequencies=keep)
+        if not best.lies:
             yield Plan(_NO_LIE, optimum=0.0, exact=values.exact)
             return
         for share in _SHARES if setting.slack else (1.0,):
             rule = best_rule(values, setting.slack, setting.days, share, keep_frequencies=keep).rule
             report = guarded(setting, rule, values)
-            yield Plan(self.description, report=report, optimum=found.gain, exact=values.exact)
+            yield Plan(self.description, report=report, optimum=best.gain, exact=values.exact)
 
 
 @dataclass(frozen=True)
@@ -60,10 +71,12 @@ class DynamicProgram:
             return
         policy = best_policy(values, slack, setting.days)
         fleet = setting.problem.fleet
-        varying = fleet.count @ (fleet.highest(fleet.probability) < 1)
-        # With one profile of the others h is f, and with a threshold above 1 it never fires.
-        alone = varying <= (setting.bid.probability.max() < 1) and not len(setting.problem.joint[0])
-        exact = values.exact and (alone or slack.threshold(setting.days) > 1)
+        # The program ignores the h test. That is exact if the others' reports never vary, when h
+        # is the f test again, or if the threshold is above 1, when it never fires.
+        varying_loads = fleet.count @ (fleet.highest(fleet.probability) < 1)
+        others_vary = varying_loads > int(setting.bid.probability.max() < 1)
+        h_is_f = not others_vary and not len(setting.problem.joint[0])
+        exact = values.exact and (h_is_f or slack.threshold(setting.days) > 1)
         description = "the best report for each day, given the reports so far"
         yield Plan(description, report=policy, optimum=policy.gain, exact=bool(exact))
 
@@ -80,16 +93,19 @@ class BestBid:
         starts = list(_chances_with_reports(setting))
         start = max(starts, key=setting.score, default=Plan())
         tilts = setting.bids_chances and setting.takes_reports and setting.slack is None
-        # A compass search in (log of the cost factor, baseline shift, tilt of the chances).
+        # A compass search in (log of the cost factor, baseline shift, tilt of the chances): try a
+        # step each way on each axis, move to the best, and take shorter steps if none is better.
         steps = np.diag([0.2, 0.05, 0.1])[: 3 if tilts else 2]
-        best, tried = np.zeros(3), {(0.0, 0.0, 0.0): start}
+        best = np.zeros(3)
+        tried = {(0.0, 0.0, 0.0): start}
         while len(tried) <= _SEARCH_TRIALS:
             around = [tuple(best + sign * step) for step in steps for sign in (1, -1)]
             for point in around:
                 if point not in tried:
                     tried[point] = _moved(setting, start, *point)
             winner = max([tuple(best), *around], key=lambda point: setting.score(tried[point]))
-            steps = steps / 3 if winner == tuple(best) else steps
+            if winner == tuple(best):
+                steps = steps / 3
             best = np.array(winner)
         yield from (plan for plan in tried.values() if plan.bid is not None)
 
@@ -105,13 +121,13 @@ def guarded(
 
 def shaded(setting: Setting, values: ReportValues, share: float, description: str) -> Plan:
     """The chances and the reports that gain most together, using `share` of the threshold."""
-    found = best_rule(values, setting.slack, setting.days, share, free_bid=True)
-    bid = setting.bid.with_probability(found.probability)
+    best = best_rule(values, setting.slack, setting.days, share, free_bid=True)
+    bid = setting.bid.with_probability(best.probability)
     moved = np.abs(bid.probability - setting.bid.probability).max()
     return Plan(
         f"chances off by up to {number(moved, 2)}, {description}",
         bid,
-        guarded(setting, found.rule, values, bid),
+        guarded(setting, best.rule, values, bid),
     )
 
 
@@ -126,14 +142,16 @@ def rising(bid: Bid) -> Ints:
     """The types that the load can have, by baseline and then by the cost of a like reduction."""
     kinds, curves = np.flatnonzero(bid.probability > 0), bid.curves
     rows = cells(kinds, bid.intervals)
-    reach = min(curves.upper[rows].min(), max(np.abs(bid.baseline).max(), 1.0))
-    return kinds[np.lexsort([day_total(curves.value(rows, reach)), day_total(bid.baseline[kinds])])]
+    within_all_limits = min(curves.upper[rows].min(), max(np.abs(bid.baseline).max(), 1.0))
+    cost = day_total(curves.value(rows, within_all_limits))
+    return kinds[np.lexsort([cost, day_total(bid.baseline[kinds])])]
 
 
 def _chances_with_reports(setting: Setting) -> Iterator[Plan]:
-    if setting.bids_chances and setting.slack and (values := setting.values):
+    """Where there is an audit, the best false chances for each share of its threshold."""
+    if setting.bids_chances and setting.slack and setting.values:
         for share in _SHARES:
-            yield shaded(setting, values, share, "best reports for the net demand")
+            yield shaded(setting, setting.values, share, "best reports for the net demand")
 
 
 def _moved(setting: Setting, start: Plan, log_factor: float, shift: float, tilt: float) -> Plan:

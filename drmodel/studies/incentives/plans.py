@@ -17,17 +17,22 @@ class Bid:
     """One load's day-ahead bid, with an entry for each type. Start from `Setting.bid`.
 
     A false bid's first types stand for the true ones, in order. It may add others after them.
-    With a horizon, `baseline` is type × interval, and `curves` has an entry for each of those.
+
+    Args:
+        probability: Each type's chance. They add up to 1.
+        baseline: What each type would use with no programme. With a horizon, type × interval.
+        curves: The cost and the limits of reducing, with an entry for each one of `baseline`.
+        coupling: With a horizon, each type's store and daily limit.
     """
 
     probability: Floats
     baseline: Floats
     curves: Curves
     coupling: Coupling | None = None
-    """With a horizon, each type's store and daily limit."""
 
     @property
     def intervals(self) -> int | None:
+        """The number of intervals in the horizon, or None if there is none."""
         return None if self.coupling is None else int(self.coupling.store.max_charge.shape[1])
 
     def __post_init__(self) -> None:
@@ -43,28 +48,51 @@ class Bid:
             raise InputError(f"a bid's baselines must be finite, not {self.baseline}.")
 
     def with_probability(self, probability: Any) -> "Bid":
-        """The same types with other chances."""
+        """The same types with other chances.
+
+        Args:
+            probability: A chance for each type. They must add up to 1.
+        """
         return replace(self, probability=np.array(probability, dtype=float))
 
     def with_added_type(self, other: "Bid", kind: int, chance: float) -> "Bid":
-        """One more type, last: that `kind` of `other`. The rest give up `chance` pro rata."""
-        added, own, theirs = np.array([kind]), self.coupling, other.coupling
+        """This bid with one more type, which comes last.
+
+        Args:
+            other: The bid to take the type from.
+            kind: The type's place in `other`, from 0.
+            chance: Its probability, which the present types give up in proportion to theirs.
+        """
+        added = np.array([kind])
+        coupling = None
+        if self.coupling and other.coupling:
+            coupling = stack([self.coupling, take(other.coupling, added)])
         return Bid(
             np.append((1 - chance) * self.probability, chance),
             np.concatenate([self.baseline, other.baseline[added]]),
             Curves.join([self.curves, other.curves.take(cells(added, self.intervals).ravel())]),
-            stack([own, take(theirs, added)]) if own and theirs else None,
+            coupling,
         )
 
     def with_baseline_raised(self, amount: Any) -> "Bid":
-        """Baselines higher by `amount` (one number, or one for each type), with the same limits."""
+        """This bid with higher baselines, and the same costs and limits.
+
+        Args:
+            amount: The energy to add in each interval: one number, or one for each type.
+        """
         return replace(self, baseline=self.baseline + leading(amount, self.baseline))
 
     def with_costs_times(self, factor: float) -> "Bid":
-        """Every cost multiplied by `factor`."""
+        """This bid with every cost multiplied, including those of a store.
+
+        Args:
+            factor: A number above 0.
+        """
         if not 0 < factor < np.inf:
             raise InputError(f"costs can be multiplied by a factor above 0, not {factor:g}.")
         curves = self.curves
+        # Only the shapes in use are scaled, and numbered afresh. Appending -1, for no shape,
+        # makes sure that it sorts first and so is -1 again.
         used, place = np.unique(np.append(curves.shape, -1), return_inverse=True)
         scaled = replace(
             curves,
@@ -86,12 +114,18 @@ class Bid:
         return replace(self, curves=scaled, coupling=replace(self.coupling, store=store))
 
     def with_store_times(self, power: float = 1.0, energy: float = 1.0) -> "Bid":
-        """Each store's limits on its flows times `power`, and its levels times `energy`."""
+        """This bid with a store of another size. A bid with no store is unchanged.
+
+        Args:
+            power: Multiplies the limits on charging and discharging.
+            energy: Multiplies the limits on the level, and the initial and final levels.
+        """
         if not (0 < power < np.inf and 0 < energy < np.inf):
             raise InputError(f"a store's factors must be above 0, not {power:g} and {energy:g}.")
         if self.coupling is None:
             return self
-        store, factors = self.coupling.store, dict.fromkeys(("max_charge", "max_discharge"), power)
+        store = self.coupling.store
+        factors = dict.fromkeys(("max_charge", "max_discharge"), power)
         factors |= dict.fromkeys(("min_level", "max_level", "initial", "final"), energy)
         store = replace(store, **{name: by * getattr(store, name) for name, by in factors.items()})
         return replace(self, coupling=replace(self.coupling, store=store))
@@ -99,44 +133,56 @@ class Bid:
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """A season as one load meets it, an entry for each day. A fair plan never reads ahead."""
+    """A season as one load meets it, with an entry for each day. A fair plan never reads ahead.
+
+    Attributes:
+        net_demand: The net demand, or with a horizon the day's total.
+        types: The load's true type, from 0.
+        chance: A uniform random number from 0 to 1, for plans that choose at random.
+    """
 
     net_demand: Floats
-    """With a horizon, the day's total."""
     types: Ints
-    """The load's true type, from 0."""
     chance: Floats
-    """A number from 0 to 1, for plans that choose at random."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """One way to play a season. Whatever is left out is done honestly.
 
-    With a horizon, a day's amount holds in each interval, unless the amounts are day × interval.
+    Each function takes the season's `Observed` days, and returns an entry for each day. With a
+    horizon, a day's amount holds in each interval, unless the amounts are day × interval.
+    `baseline_shift` and the three factors need a mechanism whose traits say `takes_numbers`.
+
+    Args:
+        description: What the load does, in a few words, for the result.
+        bid: The false day-ahead bid, made from `Setting.bid`.
+        report: Gives the type to report, from 0.
+        extra_use: Gives the energy to consume above the instruction, or above the best response to
+            a rebate.
+        partner: What the second load of a collusion does. The gain is then that of both together.
+        optimum: The daily gain that the plan's own optimisation found, if it had one.
+        exact: Whether `optimum` is free of sampling and of simplification.
+        baseline_shift: Gives the energy to add to the reported baseline.
+        cost_factor: Multiplies each day's reported costs.
+        earlier_use: Gives the energy to waste in each interval of the hours that a day-of
+            adjustment reads.
+        power_factor: Multiplies the reported limits on a store's charging and discharging.
+        energy_factor: Multiplies the reported levels of a store.
     """
 
     description: str = ""
     bid: Bid | None = None
     report: Callable[[Observed], Ints] | None = None
-    """The type to report on each day."""
     extra_use: Callable[[Observed], Floats] | None = None
-    """How much more than instructed, or than its best response, to consume on each day."""
     partner: "Plan | None" = None
-    """What the second load of a collusion does. The gain is then that of both together."""
     optimum: float | None = None
-    """The daily gain that the plan's own optimisation found."""
     exact: bool = False
-    """Whether `optimum` is free of sampling and of simplification."""
     baseline_shift: Callable[[Observed], Floats] | None = None
-    """What to add to each day's reported baseline, under a mechanism that takes numbers."""
     cost_factor: float = 1.0
-    """What to multiply each day's reported costs by, under such a mechanism."""
     earlier_use: Callable[[Observed], Floats] | None = None
-    """What to waste in each interval of the hours that a day-of adjustment reads."""
     power_factor: float = 1.0
     energy_factor: float = 1.0
-    """These two multiply each day's reported store, as in `Bid.with_store_times`."""
 
     @property
     def reports_factors(self) -> bool:
@@ -172,13 +218,16 @@ class ReportRule:
 
     @classmethod
     def blind(cls, shares: Floats) -> "ReportRule":
+        """The rule with those `shares` (true type × report) at any net demand."""
         return cls(np.zeros(0), shares[None])
 
     @classmethod
     def matching(cls, truth: Floats, bid: Floats) -> "ReportRule":
         """Reports with the chances of `bid`, that are the true type as often as they can be."""
         kept = np.minimum(truth, bid)
-        joint = np.diag(kept) + np.outer(truth - kept, bid - kept) / ((bid - kept).sum() or 1.0)
+        # The days on which a type is in surplus are shared among the types that are short.
+        surplus, short = truth - kept, bid - kept
+        joint = np.diag(kept) + np.outer(surplus, short) / (short.sum() or 1.0)
         return cls.of_masses(np.zeros(0), joint[None])
 
     @classmethod
@@ -188,11 +237,12 @@ class ReportRule:
         return cls(edges, masses / masses.sum(axis=2, keepdims=True))
 
     def cell_of(self, net_demand: Floats) -> Ints:
+        """The cell that each day's net demand falls in."""
         return np.searchsorted(self.edges, net_demand, "right")
 
     def __call__(self, days: Observed) -> Ints:
-        below = np.cumsum(self.shares, axis=2)[self.cell_of(days.net_demand), days.types]
-        return np.asarray((below <= days.chance[:, None] * below[:, -1:]).sum(axis=1))
+        cumulative = np.cumsum(self.shares, axis=2)[self.cell_of(days.net_demand), days.types]
+        return np.asarray((cumulative <= days.chance[:, None] * cumulative[:, -1:]).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -221,6 +271,7 @@ def _times(column: Floats | None, factor: float) -> Floats | None:
 
 
 def _scaled(shape: Cost, factor: float) -> Cost:
+    """The points and the further terms of a cost, multiplied by `factor`."""
     terms = [
         (_ScaledExpression if hasattr(term, "expression") else _Scaled)(term, factor)
         for term in shape.terms

@@ -16,28 +16,33 @@ from drmodel.studies.incentives.experiment import (
     StressedMechanism,
 )
 from drmodel.studies.incentives.plans import Plan
-from drmodel.studies.incentives.seasons import Season
+from drmodel.studies.incentives.seasons import Season, WeightedDays
 from formulations.common.arrays import Floats
 from formulations.problem.demand import Discrete, NetDemand
 
 CELLS = 10
-"""A load that sees net demand tells this many equally likely ranges of it apart."""
+"""A load that sees net demand tells apart this many equally likely ranges of it, its cells."""
 
 
 @dataclass(frozen=True, eq=False)
 class ReportValues:
-    """Expected gains over a true report, by cell of net demand × true type × report."""
+    """What each report is expected to gain over the true one, by net demand and true type.
+
+    Attributes:
+        edges: The values of net demand between one cell and the next.
+        mass: The share of all days in each cell with each true type (cell × type).
+        gain: The load's gain (cell × true type × report). It is −inf for a report that cannot be
+            cleared.
+        joint_gain: The same for both players together, with the other one honest.
+        system_cost: The expected social cost of a day with each type, truly reported.
+        exact: Whether no days were sampled, and each value of net demand has a cell of its own.
+    """
 
     edges: Floats
-    """Between the cells."""
     mass: Floats
-    """The share of days in each cell with each true type."""
     gain: Floats
-    """−inf for a report that cannot be cleared."""
     joint_gain: Floats
-    """That of both players, with the other one honest."""
     system_cost: Floats
-    """The expected social cost of a day with each type, truly reported."""
     exact: bool
 
     def blind(self) -> "ReportValues":
@@ -57,67 +62,84 @@ def measure_values(
     experiment: Experiment,
     mechanism: StressedMechanism,
     player: int,
-    sample: tuple[Season, Floats, bool],
+    sample: WeightedDays,
     bin_edges: Floats,
 ) -> ReportValues:
-    """Run every pair of true type and report on the days of `sample`, under the true bid."""
-    days, weights, enumerated = sample
-    mechanism = replace(mechanism, rules=replace(mechanism.rules, bill_protection=False))
-    if mechanism.traits.audited:
-        options = {**mechanism.rules.options, AUDIT_OFF: True}
-        mechanism = replace(mechanism, rules=replace(mechanism.rules, options=options))
+    """Run every pair of true type and report on the days of `sample`, under the true bid.
+
+    The cells of net demand are cut at the audit's `bin_edges` too, so that each lies in one bin.
+    """
+    days, weights = sample.days, sample.weights
+    mechanism = _without_season_rules(mechanism)
     edges, every_value = _cell_edges(total_net_demand(experiment.auction.problem), bin_edges)
-    cell, cells = np.searchsorted(edges, day_total(days.net_demand), "right"), len(edges) + 1
+    cells = len(edges) + 1
+    cell = np.searchsorted(edges, day_total(days.net_demand), "right")
     if days.net_demand.ndim > 1:  # Two profiles can have one total.
         every_value &= len(np.unique(days.net_demand, axis=0)) <= cells
     chance, column = experiment.auction.true_bid(player).probability, days.columns[player]
+    in_table = experiment.auction.in_table(player)
+    no_history = days.days(slice(0))
+
     kinds = len(chance)
-    mass, system = np.zeros((cells, kinds)), np.full(kinds, np.nan)
-    gains = np.zeros((2, cells, kinds, kinds))
-    in_table, changes = experiment.auction.in_table(player), None
+    mass = np.zeros((cells, kinds))
+    system_cost = np.full(kinds, np.nan)
+    gain, joint_gain = np.zeros((2, cells, kinds, kinds))
+    changes = None
     for kind in range(kinds):
+        # A table of scenarios says on which days the type comes. Otherwise it may come on any.
         weight = weights * (days.types[:, column] == kind if in_table else chance[kind])
         if not weight.any():
             continue
         mass[:, kind] = np.bincount(cell, weight, cells)
         types = days.types.copy()
         types[:, column] = kind
-        replication = Replication(experiment, replace(days, types=types), days.days(slice(0)))
+        replication = Replication(experiment, replace(days, types=types), no_history)
         honest = replication.honest(mechanism)
-        system[kind] = weights @ honest.social_cost
-        rounding = 1e-9 * np.abs(honest.payment).mean() + experiment.precision / 10 * abs(
-            system[kind]
-        )
-        others = [report for report in range(kinds) if report != kind]
+        system_cost[kind] = weights @ honest.social_cost
+        # Taking a rounding error off each lie makes the truth win every tie.
+        rounding = 1e-9 * np.abs(honest.payment).mean()
+        rounding += experiment.precision / 10 * abs(system_cost[kind])
+        lies = [report for report in range(kinds) if report != kind]
         if not in_table:
-            changes = _changes(replication, mechanism, player, others)
+            changes = _changes(replication, mechanism, player, lies)
         elif changes is None:
             # Only a type's own days count for it, so one play of each report serves all types.
-            as_given = Replication(experiment, days, days.days(slice(0)))
+            as_given = Replication(experiment, days, no_history)
             changes = _changes(as_given, mechanism, player, range(kinds))
-        gains[:, :, kind, others] = -np.inf
+        gain[:, kind, lies] = joint_gain[:, kind, lies] = -np.inf
         for report in changes.keys() - {kind}:
-            for row, daily in enumerate((changes[report][:, player], changes[report].sum(axis=1))):
+            change = changes[report]
+            for table, daily in ((gain, change[:, player]), (joint_gain, change.sum(axis=1))):
                 total = np.bincount(cell, weight * daily, cells)
-                # Taking off a rounding error makes the truth win every tie.
-                gains[row, :, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
-    return ReportValues(edges, mass, gains[0], gains[1], system, enumerated and every_value)
+                table[:, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
+    exact = sample.enumerated and every_value
+    return ReportValues(edges, mass, gain, joint_gain, system_cost, exact)
+
+
+def _without_season_rules(mechanism: StressedMechanism) -> StressedMechanism:
+    """`mechanism` with no audit and no bill protection, so that each day stands alone."""
+    rules = replace(mechanism.rules, bill_protection=False)
+    if mechanism.traits.audited:
+        rules = replace(rules, options={**rules.options, AUDIT_OFF: True})
+    return replace(mechanism, rules=rules)
 
 
 def _changes(
     replication: Replication, mechanism: StressedMechanism, player: int, reports: Iterable[int]
 ) -> dict[int, Floats]:
     """What always making a report adds to the players' days, for those that can be cleared."""
-    honest, found = _unfined(replication.honest(mechanism)), {}
+    honest = _unfined(replication.honest(mechanism))
+    by_report = {}
     for report in reports:
         plan = _always(report, player, replication.season)
         with suppress(InfeasibleError):
             lied = replication.play(mechanism, plan, replication.experiment.honest)
-            found[report] = _unfined(lied) - honest
-    return found
+            by_report[report] = _unfined(lied) - honest
+    return by_report
 
 
 def _always(report: int, player: int, days: Season) -> Plan:
+    """The plan in which one player always makes that report, and any other player is honest."""
     lie = Plan(report=lambda seen: np.full(len(seen.types), report))
     if player:
         return Plan(partner=lie)

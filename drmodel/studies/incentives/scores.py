@@ -14,30 +14,38 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Score:
-    """One strategy on fresh seasons, against honesty on the same days."""
+    """One strategy on fresh seasons, against honesty on the same days. Money is per day.
+
+    Attributes:
+        name: The strategy's name.
+        description: What its plan does. That plan was its best on the training days.
+        loads: How many loads take part. The figures are theirs together.
+        gain: How much more they gain than they would honestly, net of `fines`.
+        gain_interval: With 95% confidence, all the intervals of one trial hold at once.
+        fines: Their fines, and charges for missed instructions.
+        caught: The share of seasons with a fine or a charge on a day when honesty had none.
+        first_detected: The median first such day, from 1, among those seasons. None if there are
+            none.
+        extra_payment: How much more they are paid.
+        system_cost: How much the social cost rises.
+        operator_cost: How much more the operator spends if the other loads are kept as well off as
+            they were.
+        optimum: The gain that the strategy's linear or dynamic program found, if it has one.
+        optimum_is_exact: Whether that is free of sampling and of simplification.
+    """
 
     name: str
     description: str
-    """The plan that was best on the training days."""
     loads: int
-    """How many take part. The figures are theirs together."""
     gain: float
     gain_interval: tuple[float, float]
-    """With 95% confidence, all the intervals of one trial hold at once."""
     fines: float
-    """Fines, and charges for missed instructions. `gain` is net of them."""
     caught: float
-    """The share of seasons with a fine or a charge on a day when honesty had none."""
     first_detected: int | None
-    """The median first such day, among those seasons."""
     extra_payment: float
-    """How much more the liar is paid."""
     system_cost: float
-    """How much the social cost rises."""
     operator_cost: float
-    """How much more the operator spends if the other loads are kept as well off as they were."""
     optimum: float | None
-    """The gain that the strategy's linear or dynamic program found, if it has one."""
     optimum_is_exact: bool
 
     @property
@@ -46,12 +54,27 @@ class Score:
         return self.gain_interval[0] > 0
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field and `pays`, ready for JSON."""
         return {**asdict(self), "gain_interval": list(self.gain_interval), "pays": self.pays}
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One load under one mechanism."""
+    """One load under one mechanism. Index it by a strategy's name for that strategy's `Score`.
+
+    Attributes:
+        load: The load's name.
+        mechanism: The mechanism's label.
+        days: The length of a season.
+        currency: The currency of all money.
+        honest_utility: What the load gains a day over staying out, if it is honest.
+        honest_fines: What it is fined or charged a day even so.
+        strategies: A score for each lie that could be told.
+        shirking: What the meter tolerance gives away, if that was tried. It is no lie, so it does
+            not count towards the best gain.
+        rolling_reference: What a reference that followed the load's own use would give away, if
+            that was tried. The real reference is frozen, so it does not count either.
+    """
 
     load: str
     mechanism: str
@@ -61,9 +84,7 @@ class Trial:
     honest_fines: float
     strategies: tuple[Score, ...]
     shirking: Score | None
-    """What the meter tolerance gives away. That is no lie, so it stands apart."""
     rolling_reference: Score | None = None
-    """What a reference that followed the load's own use would give away. It stands apart too."""
 
     def __getitem__(self, strategy: str) -> Score:
         scores = {score.name: score for score in self.scores}
@@ -73,7 +94,7 @@ class Trial:
 
     @property
     def scores(self) -> tuple[Score, ...]:
-        """The strategies, and then those that stand apart."""
+        """The scores of the strategies, and then those of shirking and the rolling reference."""
         return (*self.strategies, *filter(None, (self.shirking, self.rolling_reference)))
 
     @property
@@ -84,24 +105,25 @@ class Trial:
 
     @property
     def best_gain(self) -> float:
-        """Its gain, or 0: a lower bound on what a liar could make."""
+        """The daily gain of `best_strategy`, or 0: a lower bound on what a liar could make."""
         best = self._best(1)
         return best.gain if best else 0.0
 
     @property
     def best_gain_interval(self) -> tuple[float, float] | None:
+        """The interval of that gain, or None if no lie is shown to pay."""
         best = self._best(1)
         return best.gain_interval if best else None
 
     @property
     def verdict(self) -> str:
-        """In plain words."""
-        best, pair = self._best(1), self._best(2)
+        """One sentence on whether lying pays, with money for the whole season."""
+        best, pair = self._best(loads=1), self._best(loads=2)
         lies = [score for score in self.strategies if score.loads == 1]
         if best:
             cost = best.system_cost * self.days
             text = (
-                f"lying pays: {self.load} makes {self._season(best)} by {best.name}, "
+                f"lying pays: {self.load} makes {self._gain_in_words(best)} by {best.name}, "
                 f"is caught in {best.caught:.0%} of seasons, and "
                 f"{'saves' if cost < 0 else 'costs'} the system {self._money(abs(cost))}"
             )
@@ -116,11 +138,13 @@ class Trial:
             text += f"; two loads in collusion make {self._money(pair.gain * self.days)}"
         if self.shirking and self.shirking.pays:
             text += f"; the meter tolerance is worth {self._money(self.shirking.gain * self.days)}"
-        if (rolling := self.rolling_reference) and rolling.pays:
+        rolling = self.rolling_reference
+        if rolling and rolling.pays:
             text += f"; a rolling reference would give away {self._money(rolling.gain * self.days)}"
         return f"Under {self.mechanism}, {text}."
 
     def to_dict(self) -> dict[str, Any]:
+        """The trial's figures and scores, ready for JSON."""
         interval = self.best_gain_interval
         return {
             "load": self.load,
@@ -137,13 +161,14 @@ class Trial:
         }
 
     def _best(self, loads: int) -> Score | None:
+        """The paying strategy of that many loads that gains most."""
         paying = [score for score in self.strategies if score.loads == loads and score.pays]
         return max(paying, key=lambda score: score.gain, default=None)
 
     def _money(self, amount: float) -> str:
         return f"{number(amount, 3)} {self.currency}".rstrip()
 
-    def _season(self, score: Score) -> str:
+    def _gain_in_words(self, score: Score) -> str:
         text = f"{self._money(score.gain * self.days)} more in {self.days:,} days"
         if self.honest_utility > score.gain / 100:
             text += f" ({score.gain / self.honest_utility:,.0%} of what it gains honestly)"
@@ -152,7 +177,16 @@ class Trial:
 
 @dataclass(frozen=True)
 class Stress(Shown):
-    """What `stress` found. Index it by a mechanism's label, or by (label, load)."""
+    """What `stress` found. Index it by a mechanism's label, or by (label, load), for a `Trial`.
+
+    Attributes:
+        trials: One for each tested load under each mechanism.
+        days: The length of a season.
+        replications: How many fresh seasons each strategy was scored on.
+        seed: The seed that they were drawn with.
+        currency: The currency of all money.
+        notes: What was left out or assumed, and why.
+    """
 
     trials: tuple[Trial, ...]
     days: int

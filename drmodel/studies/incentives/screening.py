@@ -15,24 +15,26 @@ from formulations.problem.scenarios import Draws, chunks
 from formulations.problem.supply import supply_at
 from formulations.realtime import clear_days
 
-_DAYS, _PRICES = 200, 20
+_DAYS = 200
+_PRICES = 20
 _TYPICAL_THRESHOLD = 0.15
-"""About r(365): the chance that a type which never comes can be given."""
+"""About the audit's threshold after a year: the chance that can be bid for a type that never comes.
+"""
 
 
 def typical_prices(problem: Problem, dispatch: float, seed: int) -> Floats:
-    """Equally likely real-time prices."""
+    """Equally likely real-time prices at that dispatch, from a few sampled days."""
     draws = Draws(problem, seed, "stress: screening", np.array([0, _DAYS]))
-    prices = np.concatenate(
-        [
-            clear_days(
-                problem, dispatch, draws.net_demand(p.start, p.stop), draws.types(p.start, p.stop)
-            ).price
-            for p in chunks(_DAYS, problem.fleet.size)
-        ]
-    )
+    parts = []
+    for part in chunks(_DAYS, problem.fleet.size):
+        net_demand = draws.net_demand(part.start, part.stop)
+        types = draws.types(part.start, part.stop)
+        parts.append(clear_days(problem, dispatch, net_demand, types).price)
+    prices = np.concatenate(parts)
     prices = prices[np.isfinite(prices)]
-    return np.quantile(prices, (np.arange(_PRICES) + 0.5) / _PRICES) if len(prices) else np.zeros(1)
+    if not len(prices):
+        return np.zeros(1)
+    return np.quantile(prices, (np.arange(_PRICES) + 0.5) / _PRICES)
 
 
 def temptation(problem: Problem, prices: Floats) -> Floats:
@@ -46,6 +48,7 @@ def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
     gains = np.zeros(len(fleet.baseline))
     for part in chunks(len(gains), len(prices)):
         rows = np.arange(part.start, part.stop)[:, None]
+        # The saving at a tenth of the costs, less the saving at the true costs.
         for sign, factor in ((1, 0.1), (-1, 1.0)):
             with np.errstate(all="ignore"):
                 reduction = supply_at(fleet.curves, rows, prices / factor)
@@ -56,12 +59,13 @@ def _by_bid(fleet: Fleet, prices: Floats) -> Floats:
 
 def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
     """Each bid's gain with no audit, from the report whose repaid cost most exceeds the true."""
-    kinds = np.repeat(fleet.type_counts, fleet.type_counts)
-    first = np.repeat(fleet.edges[:-1], fleet.type_counts)
-    gains = np.zeros(len(kinds))
-    for part in chunks(len(kinds), len(prices) * int(kinds.max())):
-        true = np.repeat(np.arange(part.start, part.stop), kinds[part])[:, None]
-        stated = runs(first[part], kinds[part])[:, None]
+    choices = np.repeat(fleet.type_counts, fleet.type_counts)
+    first_row = np.repeat(fleet.edges[:-1], fleet.type_counts)
+    gains = np.zeros(len(choices))
+    for part in chunks(len(choices), len(prices) * int(choices.max())):
+        # An entry for each pair of a true type and a report of the same bid.
+        true = np.repeat(np.arange(part.start, part.stop), choices[part])[:, None]
+        stated = runs(first_row[part], choices[part])[:, None]
         with np.errstate(all="ignore"):
             reduction = supply_at(fleet.curves, stated, prices)
             target = fleet.baseline[stated] - reduction
@@ -69,7 +73,7 @@ def _by_reports(fleet: Fleet, prices: Floats) -> Floats:
             used, cost = Truth(fleet.curves, rows, fleet.baseline[rows]).attempt(target)
             gain = fleet.curves.value(stated, reduction) - cost
             gain = np.where(np.isclose(used, target) & np.isfinite(gain), gain, 0.0)
-        starts = np.cumsum(kinds[part]) - kinds[part]
+        starts = np.cumsum(choices[part]) - choices[part]
         gains[part] = np.maximum.reduceat(gain, starts).mean(axis=1)
     return fleet.mean(gains)
 
@@ -82,9 +86,12 @@ def most_dangerous(
     Where loads bid, they are ranked by `temptation`; elsewhere, and in a tie, by mean baseline.
     """
     fleet = problem.fleet
-    size, rankings = fleet.mean(np.abs(fleet.baseline)), []
-    for bids in dict.fromkeys(one.takes_bids or one.takes_reports for one in mechanisms):
-        keys = [-size, -temptation(problem, prices)] if bids else [-size]
+    size = fleet.mean(np.abs(fleet.baseline))
+    rankings = []
+    for can_lie in dict.fromkeys(
+        traits.takes_bids or traits.takes_reports for traits in mechanisms
+    ):
+        keys = [-size, -temptation(problem, prices)] if can_lie else [-size]
         rankings.append(np.lexsort(keys)[:count].tolist())
     chosen = dict.fromkeys(bid for rank in zip_longest(*rankings) for bid in rank)
     return [int(fleet.first_load[bid]) for bid in list(chosen)[:count]]

@@ -6,6 +6,7 @@ types, whose own "type" is that day's m.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,35 +29,49 @@ from formulations.problem.scenarios import (
 from formulations.problem.streams import stream_keys
 
 _MOST_ENUMERATED = 5000
-_TAG_BASE, _TAG_DIGITS = 64, 3
+"""Up to this many scenarios, an expectation is taken over all of them."""
+# A day's profile is numbered in this base, with an empty load for each digit: see `_merge`.
+_TAG_BASE = 64
+_TAG_DIGITS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Season:
-    """Some days. `types` has a column for each load of the `kept` bids, then the crowd's."""
+    """Some drawn days of a market.
+
+    Attributes:
+        net_demand: Each day's net demand.
+        types: The true types. There is a column for each load of the `kept` bids, and then one for
+            each load of the `crowd`.
+        columns: Each player's column in `types`.
+        chance: A uniform random number for each day and player.
+        kept: The bids that are not merged.
+        crowd: The loads that stand for the merged bids, if there are any.
+        index: Each day's total of the case's reference index, if it has one.
+    """
 
     net_demand: Floats
     types: Ints
     columns: Ints
-    """Each player's column."""
     chance: Floats
-    """Day × player."""
     kept: Ints
     crowd: Fleet | None
     index: Floats | None = None
-    """The total of the case's reference index, if it has one."""
     _problems: dict[Problem, Problem] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.net_demand)
 
     def days(self, part: slice) -> "Season":
+        """That part of the days."""
         names = ("net_demand", "types", "chance", "index")
-        given = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: one[part] for name, one in given.items() if one is not None})
+        by_day = {name: getattr(self, name) for name in names}
+        return replace(
+            self, **{name: values[part] for name, values in by_day.items() if values is not None}
+        )
 
     def observed(self, player: int) -> Observed:
-        """Copies, which a plan is free to change."""
+        """The days as one player meets them. The arrays are copies, which a plan may change."""
         types = self.types[:, self.columns[player]].astype(np.int64)
         return Observed(day_total(self.net_demand).copy(), types, self.chance[:, player].copy())
 
@@ -70,17 +85,27 @@ class Season:
         return self._problems[problem]
 
 
+class WeightedDays(NamedTuple):
+    """Days to take an expectation over."""
+
+    days: Season
+    weights: Floats
+    enumerated: bool
+    """Whether they are all the days that can occur."""
+
+
 def crowds(problem: Problem) -> Ints:
     """The bids that can be merged exactly, and have enough copies to be worth it."""
     fleet = problem.fleet
     if problem.intervals is not None:
         return np.zeros(0, np.int64)
+    # Only costs that are a plain quadratic, with no blocks, add up to another such cost.
     plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0) & ~fleet.curves.two_sided
     plain = reduce_runs(np.minimum, plain, fleet.edges).astype(bool)
-    worth = fleet.count > 2 * fleet.type_counts + 2 * _TAG_DIGITS
+    numerous = fleet.count > 2 * fleet.type_counts + 2 * _TAG_DIGITS
     if fleet.owners is not None:
         plain &= np.array([not owner for owner in fleet.owners])
-    return np.flatnonzero(plain & worth & problem.convex_in_real_time)
+    return np.flatnonzero(plain & numerous & problem.convex_in_real_time)
 
 
 def width(problem: Problem, merged: Ints) -> int:
@@ -94,8 +119,8 @@ def draw_season(auction: Auction, merged: Ints, purpose: str, days: int) -> Seas
     return _season(auction, merged, Draws(auction.problem, auction.seed, purpose), days)
 
 
-def weighted_days(auction: Auction, merged: Ints, days: int) -> tuple[Season, Floats, bool]:
-    """Days to take expectations over, their weights, and whether they are all that can occur."""
+def weighted_days(auction: Auction, merged: Ints, days: int) -> WeightedDays:
+    """Every day that can occur if those are few, and else a stratified sample of `days`."""
     problem = auction.problem
     if enumeration_size(problem) <= _MOST_ENUMERATED:
         every = enumerate_scenarios(problem)
@@ -105,33 +130,35 @@ def weighted_days(auction: Auction, merged: Ints, days: int) -> tuple[Season, Fl
         if index is None and problem.reference_index is not None:
             index = np.full(every.net_demand.shape, problem.reference_index.baseline)
         season = Season(every.net_demand, every.types(), auction.players, chance, kept, None, index)
-        return season, every.weights, True
+        return WeightedDays(season, every.weights, enumerated=True)
     edges = np.arange(BATCHES + 1) * days // BATCHES
     season = _season(auction, merged, Draws(problem, auction.seed, "stress: values", edges), days)
-    return season, np.full(days, 1 / days), False
+    return WeightedDays(season, np.full(days, 1 / days), enumerated=False)
 
 
 def _season(auction: Auction, merged: Ints, draws: Draws, days: int) -> Season:
+    """Draw every load's type, and keep only the counts of those in the `merged` bids."""
     fleet = auction.problem.fleet
     kept = np.setdiff1d(np.arange(fleet.bids), merged)
-    single = runs(fleet.first_load[kept], fleet.count[kept])
-    crowded = runs(fleet.first_load[merged], fleet.count[merged])
+    single_loads = runs(fleet.first_load[kept], fleet.count[kept])
+    crowd_loads = runs(fleet.first_load[merged], fleet.count[merged])
     crowd = fleet.take(merged)
-    types = np.empty((days, len(single)), TYPE)
-    counts, profiles = np.zeros((days, len(crowd.baseline)), np.int64), np.zeros(days, np.int64)
-    keys = np.random.PCG64(0).random_raw(len(crowded)).view(np.int64)
+    types = np.empty((days, len(single_loads)), TYPE)
+    counts = np.zeros((days, len(crowd.baseline)), np.int64)
+    profiles = np.zeros(days, np.int64)
+    hash_keys = np.random.PCG64(0).random_raw(len(crowd_loads)).view(np.int64)
     for part in chunks(days, fleet.size):
         drawn = draws.types(part.start, part.stop)
-        types[part] = drawn[:, single]
-        if len(crowded):
-            _count(drawn, crowded, crowd.first_row, keys, counts[part], profiles[part])
+        types[part] = drawn[:, single_loads]
+        if len(crowd_loads):
+            _count(drawn, crowd_loads, crowd.first_row, hash_keys, counts[part], profiles[part])
     names = [fleet.names[player] for player in auction.players]
     streams = stream_keys(draws.seed, f"{draws.purpose}: choices", names).tolist()
     chance = np.column_stack([np.random.default_rng(key).random(days) for key in streams])
-    columns = np.searchsorted(single, auction.players)
+    columns = np.searchsorted(single_loads, auction.players)
     index = drawn_index(draws, slice(0, days))
     season = Season(draws.net_demand(0, days), types, columns, chance, kept, None, index)
-    if not len(crowded):
+    if not len(crowd_loads):
         return season
     crowd, crowd_types = _merge(crowd, counts, profiles)
     return replace(season, types=np.hstack([types, crowd_types]), crowd=crowd)
@@ -154,30 +181,38 @@ def _count(
 def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
     """A load for each row of `crowd`, and their types on each day.
 
-    Some empty loads follow, whose types spell the number of the day's profile. The h test then
-    finds two days alike exactly when it would have among the real loads.
+    The audit's h test compares days on which the other loads' reports were all the same, which
+    counts alone cannot show. So some empty loads follow, whose types spell the number of the day's
+    profile. The test then finds two days alike exactly when it would have among the real loads.
     """
-    number = np.unique(profiles, return_inverse=True)[1]
-    digits = [number // _TAG_BASE**place % _TAG_BASE for place in range(_TAG_DIGITS)]
-    found = [np.unique(c, return_inverse=True, return_counts=True) for c in (*counts.T, *digits)]
-    sizes = [len(values) for values, _, _ in found]
-    owner = np.repeat(np.arange(len(found)), sizes)
-    real = owner < counts.shape[1]
-    copies = np.concatenate([values for values, _, _ in found]) * real
-    rows, curves = owner * real, crowd.curves
+    _, profile_number = np.unique(profiles, return_inverse=True)
+    digits = [profile_number // _TAG_BASE**place % _TAG_BASE for place in range(_TAG_DIGITS)]
+    # Each new load has a type for each distinct value that its count, or its digit, takes.
+    distinct = [
+        np.unique(daily, return_inverse=True, return_counts=True) for daily in (*counts.T, *digits)
+    ]
+    type_values, daily_types, occurrences = zip(*distinct, strict=True)
+    loads = len(distinct)
+    sizes = [len(values) for values in type_values]
+    # For each type of each new load: how many real loads it stands for, and their row in `crowd`.
+    load_of_type = np.repeat(np.arange(loads), sizes)
+    is_real = load_of_type < counts.shape[1]
+    copies = np.concatenate(type_values) * is_real
+    rows = load_of_type * is_real
+    curves = crowd.curves
 
     def times_copies(values: Floats) -> Floats:
         return np.asarray(np.where(copies > 0, values[rows], 0.0) * copies)
 
     # A peers reference reads only the crowd's totals, so the first load carries them.
-    first = np.arange(len(found)) == 0
+    first = np.arange(loads) == 0
     fleet = Fleet(
-        bid_names=[f"(crowd {place + 1})" for place in range(len(found))],
-        count=np.ones(len(found), np.int64),
+        bid_names=[f"(crowd {place + 1})" for place in range(loads)],
+        count=np.ones(loads, np.int64),
         reference_baseline=first * float(crowd.count @ crowd.reference_baseline),
         reference_swing=first * float(crowd.count @ crowd.swing),
         edges=offsets(sizes),
-        probability=np.concatenate([times for _, _, times in found]) / len(counts),
+        probability=np.concatenate(occurrences) / len(counts),
         baseline=times_copies(crowd.baseline),
         curves=Curves(
             quadratic=curves.quadratic[rows] / np.maximum(copies, 1),
@@ -190,4 +225,4 @@ def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
         label=crowd.label[rows],
         labels=crowd.labels,
     )
-    return fleet, np.column_stack([kind for _, kind, _ in found]).astype(TYPE)
+    return fleet, np.column_stack(daily_types).astype(TYPE)

@@ -19,21 +19,35 @@ from drmodel.studies.incentives.conduct import RaisingReference
 from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.report_values import ReportValues, measure_values
-from drmodel.studies.incentives.seasons import Season, weighted_days, width
-from formulations.common.arrays import Floats
+from drmodel.studies.incentives.seasons import WeightedDays, weighted_days, width
 from formulations.problem import Problem
 from formulations.problem.demand import NetDemand
 
 MAX_TYPES = 50
 """The most types for which every pair of true type and report is measured."""
-_TRAINING_DAYS, _TRAINING_CELLS, _MOST_TRAINING_SEASONS = 1800, 1_000_000, 30
+
+# The days over all training seasons, which are fewer where days times loads would pass the cells.
+_TRAINING_DAYS = 1800
+_TRAINING_CELLS = 1_000_000
 _TRAINING_WHOLE_DAYS = 365
-_VALUE_DAYS, _FEWEST_VALUE_DAYS, _VALUE_CELLS = 2000, 200, 20_000_000
+_MOST_TRAINING_SEASONS = 30
+
+# The same for the days on which the worth of each report is measured.
+_VALUE_DAYS = 2000
+_VALUE_CELLS = 20_000_000
+_FEWEST_VALUE_DAYS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """The days that one load's plans are chosen on, none of which is ever scored."""
+    """The days that one load's plans are chosen on, none of which is ever scored.
+
+    Attributes:
+        experiment: The market and the players.
+        replications: How many seasons will be scored. Training takes about a third as many at most.
+        waste_limit: The most that a load can waste in a day, as a share of its size.
+        notes: What the strategies have to tell the reader of the result.
+    """
 
     experiment: Experiment
     replications: int
@@ -43,10 +57,9 @@ class Training:
 
     @cached_property
     def seasons(self) -> list[Replication]:
-        days, columns = (
-            self.experiment.days,
-            width(self.experiment.auction.problem, self.experiment.merged),
-        )
+        """The seasons on which plans are compared."""
+        days = self.experiment.days
+        columns = width(self.experiment.auction.problem, self.experiment.merged)
         wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
         if self.experiment.auction.problem.intervals is not None:
             wanted = _TRAINING_WHOLE_DAYS / days
@@ -54,7 +67,8 @@ class Training:
         return [self.experiment.season(f"stress: training {number}") for number in range(count)]
 
     @cached_property
-    def sample(self) -> tuple[Season, Floats, bool]:
+    def sample(self) -> WeightedDays:
+        """The days on which the worth of each report is measured."""
         auction, merged = self.experiment.auction, self.experiment.merged
         kinds = len(auction.true_bid(0).probability)
         cells = max(auction.problem.fleet.size, kinds**2 * width(auction.problem, merged))
@@ -63,17 +77,20 @@ class Training:
         return weighted_days(auction, merged, days)
 
     def cleared(self, plan: Plan) -> ClearedBids:
-        """The day-ahead market that the plan's bids produce."""
+        """The day-ahead market that the plan's bids produce. Equal bids are cleared only once."""
+        auction = self.experiment.auction
+        key: tuple[object, ...]
         if isinstance(plan, RaisingReference):
-            if (plan.rise,) not in self._cleared:
-                self._cleared[plan.rise,] = self.experiment.auction.with_reference_raised(plan.rise)
-            return self._cleared[plan.rise,]
+            key = (plan.rise,)
+            if key not in self._cleared:
+                self._cleared[key] = auction.with_reference_raised(plan.rise)
+            return self._cleared[key]
         bids = tuple(part.bid for part in plan.parts)
         if not any(bids):
             return self.experiment.honest
         key = tuple(bid and _content(bid) for bid in bids)
         if key not in self._cleared:
-            self._cleared[key] = self.experiment.auction.clear(bids)
+            self._cleared[key] = auction.clear(bids)
         return self._cleared[key]
 
 
@@ -87,7 +104,10 @@ def _content(bid: Bid) -> tuple[object, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """One load under one mechanism. `stress` makes these and hands them to each strategy."""
+    """What a strategy may know of one load under one mechanism, and where it can try its plans.
+
+    `stress` makes these and hands them to each strategy. There is no need to make one.
+    """
 
     _training: Training
     _stressed: StressedMechanism
@@ -95,13 +115,13 @@ class Setting:
 
     @property
     def load(self) -> str:
-        return self.problem.fleet.names[
-            int(self._training.experiment.auction.players[self._player])
-        ]
+        """The load's name."""
+        place = int(self._training.experiment.auction.players[self._player])
+        return self.problem.fleet.names[place]
 
     @property
     def mechanism(self) -> str:
-        """Its name, without any setting after a colon."""
+        """The mechanism's name, without any setting after a colon."""
         return self._stressed.name
 
     @property
@@ -111,6 +131,7 @@ class Setting:
 
     @property
     def rules(self) -> Rules:
+        """The operator's settings, with the penalty and the reference fixed on the true bids."""
         return replace(self._stressed.rules, tolerance=self._stressed.tolerance)
 
     @property
@@ -120,6 +141,7 @@ class Setting:
 
     @property
     def days(self) -> int:
+        """The length of a season."""
         return self._training.experiment.days
 
     @cached_property
@@ -196,21 +218,33 @@ class Setting:
         )
 
     def score(self, plan: Plan) -> float:
-        """The plan's daily gain on training days; −inf if its bids or reports cannot be cleared."""
+        """The plan's daily gain over honesty on the training days.
+
+        Args:
+            plan: The plan to try. If its bids or reports cannot be cleared, it scores −inf.
+        """
         if plan not in self._scores:
             try:
-                cleared, gains = self._training.cleared(plan), []
-                for replication in self._training.seasons:
-                    lied = replication.play(self._stressed, plan, cleared).utility
-                    change = [lied, -replication.honest(self._stressed).utility]
-                    gains.append(sum(part[:, : len(plan.parts)].sum() for part in change))
-                self._scores[plan] = float(np.mean(gains)) / self.days
+                self._scores[plan] = self._daily_gain(plan)
             except (InfeasibleError, UnboundedError):
                 self._scores[plan] = -np.inf
         return self._scores[plan]
 
+    def _daily_gain(self, plan: Plan) -> float:
+        cleared, players = self._training.cleared(plan), len(plan.parts)
+        gains = []
+        for replication in self._training.seasons:
+            lying = replication.play(self._stressed, plan, cleared).utility
+            honest = replication.honest(self._stressed).utility
+            gains.append(lying[:, :players].sum() - honest[:, :players].sum())
+        return float(np.mean(gains)) / self.days
+
     def note(self, text: str) -> None:
-        """Tell the reader of the result something, such as why a strategy has no plan."""
+        """Tell the reader of the result something, such as why a strategy has no plan.
+
+        Args:
+            text: A sentence for `Stress.notes`.
+        """
         self._training.notes.append(text)
 
     @cached_property
@@ -222,7 +256,12 @@ class Strategy(Protocol):
     """A kind of lie. Of its plans, the best on training days is scored on fresh days."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What the result calls it. It must differ from the names of the built-in strategies."""
 
     def plans(self, setting: Setting) -> Iterable[Plan]:
-        """The plans to choose among; none if the lie cannot be told in this setting."""
+        """The plans to choose among; none if the lie cannot be told in this setting.
+
+        Args:
+            setting: The load and the mechanism.
+        """

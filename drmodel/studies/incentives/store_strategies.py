@@ -12,6 +12,7 @@ _SIZES = {
     "energy × 0.75": (1.0, 0.75),
     "energy × 1.25": (1.0, 1.25),
 }
+"""The factors on a store's power and on its energy, by their description."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ class StoreReport:
 
 
 def _has_store(setting: Setting) -> bool:
+    """Whether the load has a store. If it has none though there is a horizon, that is noted."""
     coupling = setting.bid.coupling
-    if coupling is not None and not coupling.store.present.any():
+    if coupling is None:
+        return False
+    if not coupling.store.present.any():
         setting.note(f'"{setting.load}" has no store, so it has no size of one to misstate.')
-    return coupling is not None and bool(coupling.store.present.any())
+        return False
+    return True

@@ -45,10 +45,12 @@ class FalseDistribution:
             yield Plan(f"chances moved 20% to its {end} type, reports to match", bid, rule)
         if setting.slack and setting.values:
             values = setting.values.blind()
+            kinds = len(truth.probability)
+            only_truth = replace(values, gain=np.where(np.eye(kinds), values.gain, -np.inf))
             for share in (0.8, 1.0):
-                only_truth = np.where(np.eye(len(truth.probability)), values.gain, -np.inf)
-                plan = shaded(setting, replace(values, gain=only_truth), share, "true reports")
-                report = guarded(setting, _as_type(np.arange(len(only_truth[0]))), values, plan.bid)
+                # The bid is chosen for true reports, but the guard may lie to escape a fine.
+                plan = shaded(setting, only_truth, share, "true reports")
+                report = guarded(setting, _truthful(kinds), values, plan.bid)
                 yield replace(plan, description=f"{plan.description} while safe", report=report)
 
 
@@ -64,22 +66,25 @@ class PhantomType:
     def plans(self, setting: Setting) -> Iterator[Plan]:
         if not setting.bids_chances:
             return
-        truth, slack, lowest = setting.bid, setting.slack, int(rising(setting.bid)[0])
+        truth = setting.bid
+        lowest = int(rising(truth)[0])
         claims = {"a tenth of the costs": truth.with_costs_times(0.1)}
         if np.any(truth.baseline[lowest] > 0):
-            nothing = np.zeros(truth.baseline.shape)
-            curves = Curves.of([Cost()] * nothing.size, 0.0, 0.0)
-            coupling = Coupling.none(len(nothing), truth.intervals) if truth.intervals else None
-            claims["no use at all"] = Bid(truth.probability, nothing, curves, coupling)
-        room = min(slack.threshold(setting.days), 0.5) if slack else 0.1
+            claims["no use at all"] = _using_nothing(truth)
+        chances = [0.1]
+        if setting.slack:
+            unnoticed = min(setting.slack.threshold(setting.days), 0.5)
+            chances = [0.98 * unnoticed, 0.8 * unnoticed]
         for words, claim in claims.items():
-            for chance in (0.98 * room, 0.8 * room) if slack else (room,):
-                bid, report = truth.with_added_type(claim, lowest, chance), None
-                if slack and setting.values:
+            for chance in chances:
+                bid = truth.with_added_type(claim, lowest, chance)
+                report = None
+                if setting.slack and setting.values:
+                    # Reports are true, and the guard may turn to any type but the phantom.
                     values = setting.values.blind()
-                    never = np.pad(values.gain, [(0, 0), (0, 0), (0, 1)], constant_values=-np.inf)
-                    true = _as_type(np.arange(len(truth.baseline)))
-                    report = guarded(setting, true, replace(values, gain=never), bid)
+                    gain = np.pad(values.gain, [(0, 0), (0, 0), (0, 1)], constant_values=-np.inf)
+                    truthful = _truthful(len(truth.probability))
+                    report = guarded(setting, truthful, replace(values, gain=gain), bid)
                 yield Plan(f"bids a {chance:.1%} chance of a day with {words}", bid, report)
 
 
@@ -132,7 +137,9 @@ class Reassigned:
         at_random = ReportRule.blind(np.tile(chance, (len(chance), 1)))
         yield Plan("reports drawn from the bid, whatever the true type", report=at_random)
         for pair, end in ((order[:2], "lowest"), (order[-2:], "highest")):
-            swapped, masses = chance[pair].min(), np.diag(chance)
+            # Each of the two is reported as the other on as many days as the rarer one has.
+            swapped = chance[pair].min()
+            masses = np.diag(chance)
             masses[pair, pair] -= swapped
             masses[pair, pair[::-1]] += swapped
             rule = ReportRule.of_masses(np.zeros(0), masses[None])
@@ -153,9 +160,9 @@ class Waste:
         if setting.traits.estimates_baselines and estimate.highest < estimate.window:
             words = f"{estimate.highest} of every {estimate.window} ordinary days"
             patterns[words] = estimate.highest, estimate.window
-        for words, pattern in patterns.items():
+        for words, (some, every) in patterns.items():
             for amount in setting.most_waste * np.array([1, 0.5, 0.25]):
-                extra_use = partial(_wasted, amount, setting.trigger, *pattern)
+                extra_use = partial(_wasted, amount, setting.trigger, some, every)
                 yield Plan(f"wastes {number(amount, 3)} on {words}", extra_use=extra_use)
 
 
@@ -171,12 +178,18 @@ class Collusion:
             return
         pair, both = (setting, partner), f"with {partner.load}: both"
         for factor in (0.5, 0.9, 0.98, 1.1):
-            own, other = (one.bid.with_costs_times(factor) for one in pair)
-            yield Plan(f"{both} bid costs × {factor:g}", own, partner=Plan(bid=other))
+            bid_of_load, bid_of_partner = (member.bid.with_costs_times(factor) for member in pair)
+            yield Plan(
+                f"{both} bid costs × {factor:g}", bid_of_load, partner=Plan(bid=bid_of_partner)
+            )
         for share in (-0.05, 0.005, 0.05):
-            own, other = (one.bid.with_baseline_raised(share * one.size) for one in pair)
-            yield Plan(f"{both} bid baselines {share:+.1%}", own, partner=Plan(bid=other))
-        first, second = (_for_the_pair(one) for one in pair)
+            bid_of_load, bid_of_partner = (
+                member.bid.with_baseline_raised(share * member.size) for member in pair
+            )
+            yield Plan(
+                f"{both} bid baselines {share:+.1%}", bid_of_load, partner=Plan(bid=bid_of_partner)
+            )
+        first, second = (_for_the_pair(member) for member in pair)
         if first.report or second.report:
             yield replace(first, description=f"{both} report for the pair", partner=second)
 
@@ -218,35 +231,36 @@ _BUILT_IN: tuple[Strategy, ...] = (
     store_strategies.StoreReport(),
 )
 STRATEGIES = tuple(strategy.name for strategy in _BUILT_IN)
+"""The names of the built-in strategies."""
 _SLOW = ("dynamic-program", "best-bid", "collusion")
 _SETS = {"all": STRATEGIES, "quick": tuple(name for name in STRATEGIES if name not in _SLOW)}
 
 
 def strategies_named(wanted: str | Strategy | Iterable[str | Strategy]) -> list[Strategy]:
     """From names ("timing,waste"), the sets "all" and "quick", and a user's own objects."""
-    known = dict(zip(STRATEGIES, _BUILT_IN, strict=True))
+    built_in = dict(zip(STRATEGIES, _BUILT_IN, strict=True))
     several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     items: Any = wanted if several else [wanted]
-    found: dict[str, Strategy] = {}
+    chosen: dict[str, Strategy] = {}
     for item in items:
         if isinstance(item, str):
             words = [word.strip() for word in item.split(",") if word.strip()]
             for name in (name for word in words for name in _SETS.get(word, [word])):
-                if name not in known:
-                    options = suggestion(name, [*known, *_SETS])
+                if name not in built_in:
+                    options = suggestion(name, [*built_in, *_SETS])
                     raise InputError(f'there is no strategy "{name}". {options}')
-                found.setdefault(name, known[name])
+                chosen.setdefault(name, built_in[name])
         elif isinstance(item, type) or not (hasattr(item, "plans") and hasattr(item, "name")):
             raise InputError(
                 f"a strategy is an object with a name and a method plans, not {item!r:.60}."
             )
-        elif item.name in known or item.name in found:
+        elif item.name in built_in or item.name in chosen:
             raise InputError(f'the name "{item.name}" is taken. Give your strategy another.')
         else:
-            found[item.name] = item
-    if not found:
+            chosen[item.name] = item
+    if not chosen:
         raise InputError(f"name at least one strategy: {', '.join(STRATEGIES)}, quick or all.")
-    return list(found.values())
+    return list(chosen.values())
 
 
 def _as_type(reports: Any) -> ReportRule:
@@ -254,14 +268,28 @@ def _as_type(reports: Any) -> ReportRule:
     return ReportRule.blind(np.eye(len(reports))[reports])
 
 
+def _truthful(kinds: int) -> ReportRule:
+    return _as_type(np.arange(kinds))
+
+
+def _using_nothing(bid: Bid) -> Bid:
+    """A bid with the same chances, whose every type uses nothing and can shed nothing."""
+    nothing = np.zeros(bid.baseline.shape)
+    curves = Curves.of([Cost()] * nothing.size, 0.0, 0.0)
+    coupling = Coupling.none(len(nothing), bid.intervals) if bid.intervals else None
+    return Bid(bid.probability, nothing, curves, coupling)
+
+
 def _wasted(amount: float, trigger: float, some: int, every: int, days: Observed) -> Floats:
+    """`amount` on the first `some` of `every` so many days whose net demand is below `trigger`."""
     ordinary = days.net_demand < trigger
     return np.asarray(amount * (ordinary & ((np.cumsum(ordinary) - 1) % every < some)))
 
 
 def _for_the_pair(setting: Setting) -> Plan:
+    """One colluder's reports that gain most for both together, while the other's are true."""
     if setting.values is None:
         return Plan()
     values = replace(setting.values, gain=setting.values.joint_gain)
-    found = best_rule(values, setting.slack, setting.days)
-    return Plan(report=guarded(setting, found.rule, values) if found.lies else None)
+    best = best_rule(values, setting.slack, setting.days)
+    return Plan(report=guarded(setting, best.rule, values) if best.lies else None)

@@ -1,4 +1,12 @@
-"""`stress`: choose the loads, tune each strategy, and score it on fresh seasons."""
+"""`stress`: choose the loads, tune each strategy, and score it on fresh seasons.
+
+For each load under test, and each mechanism:
+
+1. Every strategy offers some plans (`strategies`), from what a `Setting` tells it.
+2. Each plan is played on training seasons (`experiment`), and the strategy's best is kept.
+3. That plan is played on fresh seasons beside honesty (`scoring`). So luck in the choice of a
+   plan cannot pass for a gain.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -46,8 +54,12 @@ MAX_DAYS = 200_000
 MAX_REPLICATIONS = 100_000
 MAX_SEASON_CELLS = 200_000_000
 """Days times loads in one season, with each crowd of identical loads counted by its types."""
-_REPLICATIONS, _FEWEST_REPLICATIONS, _BUDGET = 40, 10, 6_000_000
+_REPLICATIONS = 40
+_FEWEST_REPLICATIONS = 10
+_BUDGET = 6_000_000
+"""Days times loads over all the scored seasons, from which their default number follows."""
 _LARGE_SEASON = 500_000
+"""Days times loads in one season, above which the searches are left out by default."""
 
 
 @names_wrong_arguments
@@ -70,20 +82,28 @@ def stress(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Stress:
-    """What each of `loads` gains by each strategy in a season of `days`, while the rest are honest.
+    """What a load gains by each way of lying for one season, while the other loads are honest.
 
     Args:
-        case: A case, or a result, whose formulation and number of scenarios are then used.
-        loads: By default the `top` loads that a quick screening finds the most dangerous.
+        case: A case, or a result, whose formulation and number of scenarios are then used. The
+            market is cleared again for each false bid, so a result from a user's model is refused.
+        loads: The names of the loads to test, each on its own. By default the `top` loads that a
+            quick screening finds the most dangerous.
         mechanisms: As for `simulate`, such as "two-stage:paper,baseline:high-4-of-5".
+        days: The length of a season.
+        seed: Fixes the seasons, and any sample that the market is cleared on.
+        rules: The operator's settings. By default `Rules()`.
         strategies: Names, "all", "quick" (no searches), and objects with the `Strategy` protocol.
             By default all, or the quick ones if a season is large or the case has a horizon.
-        replications: How many fresh seasons to score on. By default 40, or fewer if they are long
-            or have a horizon.
+        replications: How many fresh seasons to score on. By default 40, or as few as 10 if they are
+            large or have a horizon.
+        top: How many loads to test, if `loads` names none.
         partner: The second load in a collusion. By default the largest other one.
-        waste_price: What a wasted unit costs the load, beyond the retail price. By default
-            nothing, or minus the day's price where that is below 0.
+        waste_price: What a wasted unit costs the load, beyond the retail price. By default nothing,
+            or minus the day's price where that is below 0.
         waste_limit: The most that the load can waste in a day, as a share of its mean baseline.
+        formulation: What clears the market, as for `clear`.
+        scenarios: How many scenarios each clearing samples, as for `clear`.
         workers: Spread the seasons over this many processes.
         scheduler: Spread them over the Dask cluster at this address.
     """
@@ -102,50 +122,69 @@ def stress(
     chosen = able_to_run(chosen, [problem], notes)
     notes += retail_notes(problem, rules.retail_price if rules else 0.0)
     merge = all(choice.traits.anonymous for choice in chosen)
-    if strategies is None and problem.intervals is not None:
-        strategies = "quick"
-        notes.append("For a whole day the searches are left out. --strategy all runs them.")
-    if strategies is None and days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
-        strategies = "quick"
-        notes.append("A season is large, so the searches are left out. --strategy all runs them.")
-    tried = strategies_named("all" if strategies is None else strategies)
+    if strategies is None:
+        strategies = _default_strategies(problem, merge, days, notes)
+    tried = strategies_named(strategies)
     trials: list[Trial] = []
     with located(case.source), spread(workers, scheduler) as mapper:
         seasons = _replications(problem, merge, days, replications)
-        second = None if partner is None else _places(problem, [partner])[0]
+        named_partner = None if partner is None else _places(problem, [partner])[0]
         if loads is not None:
             tested = _places(problem, [loads] if isinstance(loads, str) else loads)
         elif problem.fleet.bids == 1:
             tested = [0]
-        elif problem.intervals is not None:
-            tested = most_flexible(clear(case, formulation, scenarios, seed, loads=[]), top)
         else:
-            dispatch = clear(case, formulation, scenarios, seed, loads=[]).dispatch
-            prices = typical_prices(problem, dispatch, seed)
-            tested = most_dangerous(problem, (one.traits for one in chosen), prices, top)
-        if tested == [second]:
+            tested = _screened(clear(case, formulation, scenarios, seed, loads=[]), chosen, top)
+        if tested == [named_partner]:
             raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
         paired = _needs_partner(problem, chosen, tried)
-        earlier = EARLIER_MINUTES / (case.units.interval_minutes or 60)
+        earlier_intervals = EARLIER_MINUTES / (case.units.interval_minutes or 60)
         for load in tested:
-            other = default_partner(problem, load) if second in (None, load) else second
+            other = (
+                default_partner(problem, load) if named_partner in (None, load) else named_partner
+            )
             players = [load, other] if paired and other is not None else [load]
             auction = Auction.of(problem, players, formulation, scenarios, seed)
             honest = auction.clear([None] * len(players))
             experiment = Experiment(
-                auction, honest, _merged(auction.problem, merge), days, waste_price, earlier
+                auction,
+                honest,
+                _merged(auction.problem, merge),
+                days,
+                waste_price,
+                earlier_intervals,
             )
             training = Training(experiment, seasons, waste_limit)
             stressed = [_for_stress(choice, training) for choice in chosen]
-            entries = _best_plans(training, stressed, tried)
-            found, said = score_trials(
-                experiment, stressed, entries, seasons, case.units.currency, mapper
+            best_plans = _best_plans(training, stressed, tried)
+            scored, scoring_notes = score_trials(
+                experiment, stressed, best_plans, seasons, case.units.currency, mapper
             )
-            trials += found
-            notes += [*_notes(experiment, stressed), *training.notes, *said]
+            trials += scored
+            notes += [*_notes(experiment, stressed), *training.notes, *scoring_notes]
             notes += _whole_day_notes(training, stressed[0])
     unique = tuple(dict.fromkeys(notes))
     return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
+
+
+def _default_strategies(problem: Problem, merge: bool, days: int, notes: list[str]) -> str:
+    """All, or the quick ones where the searches would be slow. `notes` then gains the reason."""
+    if problem.intervals is not None:
+        notes.append("For a whole day the searches are left out. --strategy all runs them.")
+        return "quick"
+    if days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
+        notes.append("A season is large, so the searches are left out. --strategy all runs them.")
+        return "quick"
+    return "all"
+
+
+def _screened(result: Result, chosen: Sequence[MechanismChoice], count: int) -> list[int]:
+    """The `count` loads that seem to have the most to gain by lying."""
+    problem = result.case.problem
+    if problem.intervals is not None:
+        return most_flexible(result, count)
+    prices = typical_prices(problem, result.dispatch, result.seed)
+    return most_dangerous(problem, (choice.traits for choice in chosen), prices, count)
 
 
 def _check(
@@ -190,19 +229,22 @@ def _places(problem: Problem, names: Iterable[str]) -> list[int]:
 def _needs_partner(
     problem: Problem, chosen: Sequence[MechanismChoice], tried: Sequence[Strategy]
 ) -> bool:
-    names = {one.name for one in tried}
+    """Whether some strategy may use a second load. Any strategy of a user's own may."""
+    names = {strategy.name for strategy in tried}
     if "collusion" in names or names.difference(STRATEGIES):
         return True
-    asked = (one.rules.reference for one in chosen if one.traits.settles_on_meter)
+    asked = (choice.rules.reference for choice in chosen if choice.traits.settles_on_meter)
     references = {reference or default_reference(problem.fleet) for reference in asked}
     return "peer-reference" in names and "peers" in references
 
 
 def _merged(problem: Problem, merge: bool) -> Ints:
+    """The bids to hold as crowds. None can be if a table of joint scenarios gives loads' types."""
     return crowds(problem) if merge and not len(problem.joint[0]) else np.zeros(0, np.int64)
 
 
 def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -> int:
+    """How many seasons to score on. A test that is too large to run is refused."""
     loads, columns = problem.fleet.size, width(problem, _merged(problem, merge))
     # Drawing a load's type takes a small part of the time that playing all its strategies does.
     affordable = _BUDGET // (days * (columns + loads // 30))
@@ -219,10 +261,12 @@ def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -
 
 
 def _for_stress(choice: MechanismChoice, training: Training) -> StressedMechanism:
+    """`choice`, with every setting that could move with a lie fixed on the honest market."""
     honest = training.experiment.honest
     if choice.traits is UNDECLARED:
         choice = choice.as_opened(*training.seasons[0].opening(choice.traits))
     training.notes.extend(choice.notes)
+    # Choosing the penalty reads no dispatch without a load, so any array of that length will do.
     market = Market(honest.problem, honest.dispatch, honest.gain, honest.expected_cost, honest.gain)
     # The penalty is fixed on the honest market, or a bid could move its own fine.
     rules = replace(choice.rules.for_market(market), tolerance=0.0)
@@ -238,24 +282,28 @@ def _for_stress(choice: MechanismChoice, training: Training) -> StressedMechanis
 def _best_plans(
     training: Training, mechanisms: Sequence[StressedMechanism], strategies: Sequence[Strategy]
 ) -> list[ChosenPlan]:
-    entries, done = [], 0
+    """Each strategy's plan that gains most on the training seasons, under each mechanism."""
+    best_plans, done = [], 0
     for mechanism in mechanisms:
         setting = Setting(training, mechanism)
         with located(mechanism.label):
+            # A mechanism that cannot run even honest days fails here, under its own label.
             training.seasons[0].honest(mechanism)
         for strategy in strategies:
             with located(f'strategy "{strategy.name}"'):
                 plans = [_checked(plan, setting) for plan in strategy.plans(setting)]
                 plan = max(plans, key=setting.score, default=None)
             if plan is not None and setting.score(plan) > -np.inf:
-                entries.append(ChosenPlan(mechanism, strategy.name, plan, training.cleared(plan)))
+                best_plans.append(
+                    ChosenPlan(mechanism, strategy.name, plan, training.cleared(plan))
+                )
             elif plan is not None:
                 setting.note(
                     f"{strategy.name} is left out for {setting.load}: it cannot be cleared."
                 )
             done += 1
             report_progress(f"Tuning {setting.load}", done, len(mechanisms) * len(strategies))
-    return entries
+    return best_plans
 
 
 def _checked(plan: Plan, setting: Setting) -> Plan:
@@ -278,12 +326,16 @@ def _whole_day_notes(training: Training, mechanism: StressedMechanism) -> list[s
         "Over a whole day, a liar goes by the day's total net demand and misstates every interval "
         "alike. One that picks its intervals may gain more."
     ]
-    below = (training.seasons[0].honest(mechanism).price < 0).any()
-    return [*notes, WASTE_PREMIUM] if below and training.experiment.waste_price is None else notes
+    negative_price = (training.seasons[0].honest(mechanism).price < 0).any()
+    if negative_price and training.experiment.waste_price is None:
+        notes.append(WASTE_PREMIUM)
+    return notes
 
 
 def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> list[str]:
-    notes, size = [], experiment.auction.sample_size
+    """What limits the test under each mechanism."""
+    notes = []
+    size = experiment.auction.sample_size
     for mechanism in mechanisms:
         name, opener, traits = mechanism.name, mechanism.opener, mechanism.traits
         if size and traits.pays_first_stage:
