@@ -40,7 +40,7 @@ def real_time_rule(problem: Problem, reports: object = None) -> "RealTimeRule":
 
 def _solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[int]) -> "Solved":
     """Pyomo is imported only if a day needs it."""
-    from formulations.extensive.days import solve_generally
+    from formulations.extensive.general_solver import solve_generally
 
     return solve_generally(problem, scenarios, absent)
 

@@ -7,10 +7,10 @@ programs, `optimality` and `proof` check their answers, `outcomes` reads them, a
 ties the steps together.
 """
 
-from formulations.extensive.days import build_model
-from formulations.extensive.export import write_model
 from formulations.extensive.formulation import Extensive, formulation_for
-from formulations.extensive.model import problem_of, scenarios_of
+from formulations.extensive.general_solver import build_model
+from formulations.extensive.model.building import problem_of, scenarios_of
+from formulations.extensive.model.export import write_model
 
 __all__ = [
     "Extensive",

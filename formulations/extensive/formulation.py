@@ -11,20 +11,25 @@ from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
 from formulations.controls import STATUSES, Controls
-from formulations.extensive import external, highs, ipopt, piqp_backend
-from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.compiling import compile_model
-from formulations.extensive.days import build_model, prices_of_more, range_of, solve_generally
-from formulations.extensive.integer import solve_integer
-from formulations.extensive.model import (
+from formulations.extensive.backends import external, highs, ipopt, piqp_backend
+from formulations.extensive.backends.integer import solve_integer
+from formulations.extensive.backends.solver_options import check_outside, try_options
+from formulations.extensive.compiling.compiled_model import CompiledModel
+from formulations.extensive.compiling.from_pyomo import compile_model
+from formulations.extensive.general_solver import (
+    build_model,
+    prices_of_more,
+    range_of,
+    solve_generally,
+)
+from formulations.extensive.model.building import (
     curved_forms,
     problem_of,
     why_not_stated,
 )
+from formulations.extensive.model.record import record_of
 from formulations.extensive.outcomes import full_market, market_without
-from formulations.extensive.program import Backend
-from formulations.extensive.record import record_of
-from formulations.extensive.solver_options import check_outside, try_options
+from formulations.extensive.programs.program import Backend
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 from formulations.protocol import (

@@ -7,9 +7,9 @@ import numpy as np
 from formulations import realtime
 from formulations.common.arrays import Floats, PerInterval, reduce_runs
 from formulations.controls import Controls, Status
-from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.days import range_of, solve_generally
-from formulations.extensive.program import Answer, Backend
+from formulations.extensive.compiling.compiled_model import CompiledModel
+from formulations.extensive.general_solver import range_of, solve_generally
+from formulations.extensive.programs.program import Answer, Backend
 from formulations.extensive.proof import AGREEMENT, agreement, proven, with_status
 from formulations.protocol import Days, OutOfTime, Solution
 from formulations.realtime.day import DayRule

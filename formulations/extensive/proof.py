@@ -10,10 +10,16 @@ from formulations.common.arrays import PerInterval
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.controls import Controls
 from formulations.direct.branching import best_dispatch
-from formulations.extensive import integer
-from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.optimality import TOLERANCE, residual
-from formulations.extensive.program import Answer, Backend, NoSolution, Program, SolverFault
+from formulations.extensive.backends import integer
+from formulations.extensive.compiling.compiled_model import CompiledModel
+from formulations.extensive.programs.optimality import TOLERANCE, residual
+from formulations.extensive.programs.program import (
+    Answer,
+    Backend,
+    NoSolution,
+    Program,
+    SolverFault,
+)
 from formulations.protocol import OutOfTime
 from formulations.realtime.nonconvex.search import Haste
 

@@ -256,7 +256,7 @@ def test_wrong_flags(flags, message, cli):
 
 
 def test_a_gap_that_cannot_be_passed_on_is_refused(monkeypatch):
-    monkeypatch.setattr("formulations.extensive.solver_settings._FAMILIES", {})
+    monkeypatch.setattr("formulations.extensive.backends.solver_settings._FAMILIES", {})
     with pytest.raises(InputError, match="how to give cbc a gap"):
         Extensive("mip", "cbc").check_controls(Controls(gap=0.1))
 

@@ -14,8 +14,9 @@ from formulations import realtime
 from formulations.common.errors import InputError, SolveError
 from formulations.common.progress import listening
 from formulations.direct.decomposition import Decomposition
-from formulations.extensive import Extensive, build_model, formulation, highs
-from formulations.extensive.compiling import compile_model
+from formulations.extensive import Extensive, build_model, formulation
+from formulations.extensive.backends import highs
+from formulations.extensive.compiling.from_pyomo import compile_model
 from formulations.problem.costs import Cost, Power
 from formulations.problem.demand import Discrete, Uniform
 from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from drmodel import Case, Cost, Discrete, Generator, Horizon, InfeasibleError, Supplier
-from formulations.extensive.days import solve_generally
+from formulations.extensive.general_solver import solve_generally
 from formulations.realtime.day.supply import DaySupply
 
 TOTALS = np.random.default_rng(0).uniform(30, 55, (5, 4))

@@ -13,7 +13,8 @@ from scipy.optimize import minimize_scalar
 from drmodel.case import Load, LoadType, Supplier, load_case
 from formulations import realtime
 from formulations.common.errors import InfeasibleError, SolveError
-from formulations.extensive import Extensive, formulation, highs, integer, proof
+from formulations.extensive import Extensive, formulation, proof
+from formulations.extensive.backends import highs, integer
 from formulations.problem.costs import Cost, Exponential, Power
 from formulations.problem.demand import Uniform
 from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios

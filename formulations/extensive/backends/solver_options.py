@@ -8,9 +8,9 @@ from scipy import sparse
 
 from formulations.common.errors import InputError, SolveError
 from formulations.controls import Controls
-from formulations.extensive import external, highs
-from formulations.extensive.program import Backend, Curved, Program, SolverFault
-from formulations.extensive.solver_settings import settings_of
+from formulations.extensive.backends import external, highs
+from formulations.extensive.backends.solver_settings import settings_of
+from formulations.extensive.programs.program import Backend, Curved, Program, SolverFault
 from formulations.problem.costs import Curves
 
 

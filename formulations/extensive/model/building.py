@@ -15,11 +15,11 @@ import pyomo.environ as pyo
 
 from formulations.common.arrays import PerInterval
 from formulations.common.errors import InputError
-from formulations.extensive.cost_writer import CostWriter
-from formulations.extensive.costs import Form, bounds, form_of
-from formulations.extensive.coupling import add_coupling
-from formulations.extensive.layout import DECISIONS, STORE
-from formulations.extensive.record import ModelRecord, record_of
+from formulations.extensive.algebra.cost_forms import Form, bounds, form_of
+from formulations.extensive.algebra.layout import DECISIONS, STORE
+from formulations.extensive.model.cost_writer import CostWriter
+from formulations.extensive.model.coupling import add_coupling
+from formulations.extensive.model.record import ModelRecord, record_of
 from formulations.feasibility import check_bounded
 from formulations.problem import Problem
 from formulations.problem.costs import Curves

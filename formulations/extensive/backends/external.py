@@ -16,10 +16,10 @@ import pyomo.environ as pyo
 from formulations.common.arrays import Floats
 from formulations.common.errors import InputError, MarketError, SolveError
 from formulations.controls import Option, Status
-from formulations.extensive.costs import bounds, curved_expression
-from formulations.extensive.highs import objective_scale
-from formulations.extensive.program import Answer, NoSolution, Program, SolverFault
-from formulations.extensive.solver_settings import settings_of
+from formulations.extensive.algebra.cost_forms import bounds, curved_expression
+from formulations.extensive.backends.highs import objective_scale
+from formulations.extensive.backends.solver_settings import settings_of
+from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
 from formulations.protocol import OutOfTime
 
 # Two solves in threads deadlock inside Pyomo, which redirects the process's output.

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import SolveError
 from formulations.controls import Controls, Status
-from formulations.extensive.nonlinear import NonlinearRow
+from formulations.extensive.programs.nonlinear import NonlinearRow
 from formulations.problem.costs import Curves
 
 

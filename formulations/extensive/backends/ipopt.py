@@ -15,10 +15,10 @@ import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations.common.errors import InputError, SolveError
-from formulations.extensive.external import Scaled, quiet, solve_with
-from formulations.extensive.highs import objective_scale
-from formulations.extensive.optimality import TOLERANCE, infeasibility, residual
-from formulations.extensive.program import Answer, NoSolution, Program, SolverFault
+from formulations.extensive.backends.external import Scaled, quiet, solve_with
+from formulations.extensive.backends.highs import objective_scale
+from formulations.extensive.programs.optimality import TOLERANCE, infeasibility, residual
+from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
 from formulations.protocol import OutOfTime
 
 SETTING = "DRMODEL_IPOPT"

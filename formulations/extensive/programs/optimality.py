@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.common.arrays import Floats
-from formulations.extensive.program import Answer, Program
+from formulations.extensive.programs.program import Answer, Program
 
 TOLERANCE = 1e-6
 """The largest relative violation that is accepted."""

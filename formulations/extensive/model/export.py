@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from pyomo.opt import WriterFactory
 
 from formulations.common.errors import InputError
-from formulations.extensive.external import quiet
-from formulations.extensive.model import curved_forms, problem_of
+from formulations.extensive.backends.external import quiet
+from formulations.extensive.model.building import curved_forms, problem_of
 
 FORMATS = ("lp", "mps", "nl")
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from formulations.common.errors import InputError
-from formulations.extensive.record import ModelRecord
+from formulations.extensive.model.record import ModelRecord
 
 _PASSIVE = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _UNDERSTOOD = (*_PASSIVE, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, cells, leading
-from formulations.extensive.layout import Layout
+from formulations.extensive.algebra.layout import Layout
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Quadratic, Stores

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import drmodel
-from formulations.extensive.compiling import compile_model
+from formulations.extensive.compiling.from_pyomo import compile_model
 from tests.markets import FAMILIES, random_market
 
 

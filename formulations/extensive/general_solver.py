@@ -9,13 +9,13 @@ from scipy import sparse
 
 from formulations.common.arrays import Floats, Ints, PerInterval
 from formulations.common.errors import InputError, SolveError
-from formulations.extensive import ipopt
-from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.compiling import compile_model
-from formulations.extensive.highs import objective_scale
-from formulations.extensive.model import curved_forms, state_model
-from formulations.extensive.piqp_backend import solve_piqp
-from formulations.extensive.program import Answer
+from formulations.extensive.backends import ipopt
+from formulations.extensive.backends.highs import objective_scale
+from formulations.extensive.backends.piqp_backend import solve_piqp
+from formulations.extensive.compiling.compiled_model import CompiledModel
+from formulations.extensive.compiling.from_pyomo import compile_model
+from formulations.extensive.model.building import curved_forms, state_model
+from formulations.extensive.programs.program import Answer
 from formulations.extensive.proof import agreement, proven
 from formulations.feasibility import dispatch_range, dispatch_ranges_without
 from formulations.problem import Problem

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from formulations.common.arrays import Bools, Ints
 from formulations.common.errors import InputError
-from formulations.extensive.decisions import Priced, priced_decisions
-from formulations.extensive.layout import Layout
+from formulations.extensive.algebra.decisions import Priced, priced_decisions
+from formulations.extensive.algebra.layout import Layout
 from formulations.problem import Problem
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import Scenarios

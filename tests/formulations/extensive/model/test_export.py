@@ -11,8 +11,8 @@ from formulations.common.errors import InputError
 from formulations.extensive import Extensive, build_model, write_model
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import enumerate_scenarios
-from tests.formulations.extensive import readers
 from tests.formulations.extensive.markets import STEPPED, load, market
+from tests.formulations.extensive.model import readers
 from tests.programs import needs_cbc_and_glpk
 
 NAMES = ["a b", "a_b", "a-b", "Zürich", "水厂", "电厂", "x" * 200, "=1+2, <= [e1]\\"]

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from formulations.extensive.optimality import residual
-from formulations.extensive.program import Answer, Program
+from formulations.extensive.programs.optimality import residual
+from formulations.extensive.programs.program import Answer, Program
 
 _STEPS = np.concatenate([[0.0], np.geomspace(1e-8, 1e4, 30)])
 _ROUNDS = 40

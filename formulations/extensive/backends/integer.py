@@ -14,9 +14,9 @@ from scipy import sparse
 from formulations.common.arrays import Bools, Floats
 from formulations.common.bisection import bisect
 from formulations.common.errors import SolveError
-from formulations.extensive.highs import objective_scale, run, solve_continuous
-from formulations.extensive.optimality import NEGLIGIBLE, residual
-from formulations.extensive.program import Answer, Program
+from formulations.extensive.backends.highs import objective_scale, run, solve_continuous
+from formulations.extensive.programs.optimality import NEGLIGIBLE, residual
+from formulations.extensive.programs.program import Answer, Program
 from formulations.protocol import OutOfTime
 
 GAP = 1e-8

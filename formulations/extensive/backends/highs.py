@@ -16,9 +16,9 @@ import numpy as np
 
 from formulations.common.errors import InputError, SolveError
 from formulations.controls import Option, Status
-from formulations.extensive.chords import solve_by_chords
-from formulations.extensive.optimality import NEGLIGIBLE, TOLERANCE, residual
-from formulations.extensive.program import Answer, NoSolution, Program, SolverFault
+from formulations.extensive.backends.chords import solve_by_chords
+from formulations.extensive.programs.optimality import NEGLIGIBLE, TOLERANCE, residual
+from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
 from formulations.protocol import OutOfTime
 
 SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.extensive.costs import bounds
-from formulations.extensive.record import ModelRecord
+from formulations.extensive.algebra.cost_forms import bounds
+from formulations.extensive.model.record import ModelRecord
 
 
 def add_coupling(model: Any, record: ModelRecord) -> None:

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from formulations.common.errors import InputError, SolveError
 from formulations.controls import Option
-from formulations.extensive.highs import objective_scale, solve_continuous
-from formulations.extensive.optimality import TOLERANCE, residual
-from formulations.extensive.program import Answer, Program
+from formulations.extensive.backends.highs import objective_scale, solve_continuous
+from formulations.extensive.programs.optimality import TOLERANCE, residual
+from formulations.extensive.programs.program import Answer, Program
 from formulations.protocol import OutOfTime
 
 SOLVER = f"PIQP {piqp.__version__}"

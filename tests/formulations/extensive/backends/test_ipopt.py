@@ -9,7 +9,8 @@ import pytest
 
 from drmodel.case import load_case
 from formulations.common.errors import InputError, SolveError
-from formulations.extensive import Extensive, ipopt
+from formulations.extensive import Extensive
+from formulations.extensive.backends import ipopt
 from formulations.problem.costs import Cost
 from tests.formulations.extensive.markets import STEPPED, load, market, solve_all
 from tests.formulations.extensive.test_formulation import THREE_LOADS, check_reference

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.common.progress import report_progress
-from formulations.extensive.costs import Form, bounds, curved_expression, form_of
-from formulations.extensive.record import Choice, CurvedTerm, ModelRecord, Part
+from formulations.extensive.algebra.cost_forms import Form, bounds, curved_expression, form_of
+from formulations.extensive.model.record import Choice, CurvedTerm, ModelRecord, Part
 from formulations.problem.costs import Cost
 
 

@@ -12,13 +12,17 @@ from scipy import sparse
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
-from formulations.extensive.amendments import added_constraints, check_amendments, own_constraints
-from formulations.extensive.compiled_model import CompiledModel
-from formulations.extensive.decisions import NOBODY
-from formulations.extensive.nonlinear import NonlinearRow
-from formulations.extensive.program import Curved, Program
-from formulations.extensive.record import ModelRecord, record_of
-from formulations.extensive.scales import typical_price, typical_quantity
+from formulations.extensive.algebra.decisions import NOBODY
+from formulations.extensive.compiling.compiled_model import CompiledModel
+from formulations.extensive.compiling.scales import typical_price, typical_quantity
+from formulations.extensive.model.amendments import (
+    added_constraints,
+    check_amendments,
+    own_constraints,
+)
+from formulations.extensive.model.record import ModelRecord, record_of
+from formulations.extensive.programs.nonlinear import NonlinearRow
+from formulations.extensive.programs.program import Curved, Program
 from formulations.problem.costs import Curves
 
 

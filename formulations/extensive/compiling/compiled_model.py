@@ -7,9 +7,9 @@ import numpy as np
 
 from formulations.common.arrays import Floats, Ints, PerInterval, leading
 from formulations.controls import Controls
-from formulations.extensive.layout import STORE
-from formulations.extensive.program import Answer, Program
-from formulations.extensive.record import ModelRecord
+from formulations.extensive.algebra.layout import STORE
+from formulations.extensive.model.record import ModelRecord
+from formulations.extensive.programs.program import Answer, Program
 from formulations.problem.coupled import Stores
 from formulations.protocol import Days
 
