@@ -155,3 +155,12 @@ def test_all_leaves_out_a_rebate_that_cannot_balance_and_naming_it_is_an_error()
     assert any(note.startswith("posted-price is left out") for note in stressed.notes)
     with pytest.raises(drmodel.InfeasibleError, match="posted-price fails"):
         drmodel.simulate(case, "all,posted-price", 5)
+
+
+def test_a_loads_gain_includes_what_it_saves_on_its_ordinary_bill(small):
+    rules = drmodel.Rules(retail_price=2)
+    run = simulate(small, "metered-vcg", 20, rules=rules, load_days=True).runs[0]
+    mean = run.load_days.groupby("load", sort=False)[["payment", "cost", "reduction"]].mean()
+    assert mean["reduction"].min() > 0
+    gain = mean["payment"] - mean["cost"] + 2 * mean["reduction"]
+    assert run.loads["average_utility"].tolist() == pytest.approx(gain.tolist())

@@ -6,6 +6,7 @@ import pandas as pd
 from drmodel.fitting import read_prices
 from drmodel.meters import Meters
 from drmodel.studies.backtesting import backtest
+from drmodel.studies.backtesting.replay import Entrant
 
 FIRST = np.datetime64("2015-06-01")  # A Monday.
 START = "2015-06-22"
@@ -45,3 +46,21 @@ def by_day(run, column):
     """A column of `load_days`, as day × load."""
     table = run.load_days.pivot(index="date", columns="load", values=column)
     return table[pd.unique(run.load_days["load"])].to_numpy()
+
+
+def histories_given(monkeypatch, z):
+    """Fills, as a backtest runs, with the days that a mechanism may learn from at each step.
+
+    The key is the step's first replayed day. Days are told apart by their net demand, `z`.
+    """
+    histories, bid = {}, Entrant.bid
+
+    def places(days):
+        return [int(np.abs(z - demand).argmin()) for demand in days.net_demand]
+
+    def spying(entrant, market, posed, daily):
+        histories[places(posed.days)[0]] = places(posed.history())
+        return bid(entrant, market, posed, daily)
+
+    monkeypatch.setattr(Entrant, "bid", spying)
+    return histories

@@ -12,7 +12,7 @@ from drmodel.fitting import Selection, fit
 from drmodel.mechanisms import Rules
 from drmodel.studies.backtesting import backtest
 from drmodel.studies.backtesting.periods import Schedule
-from tests.drmodel.studies.backtesting.seasons import FIRST, hourly
+from tests.drmodel.studies.backtesting.seasons import FIRST, histories_given, hourly
 
 
 def site(days=60, seed=0, trend=0.0, weekend=1.0):
@@ -175,3 +175,11 @@ def test_a_day_of_adjustment_finds_the_baseline_of_a_load_that_is_flat_all_day(a
     ).runs
     assert plain.figures["phantom_payment"] > 0.01
     assert adjusted.figures == pytest.approx(dict.fromkeys(adjusted.figures, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize("mechanism", ["two-stage", "metered-vcg"])
+def test_a_mechanisms_history_ends_before_the_days_that_it_runs(monkeypatch, mechanism):
+    use, z = site(30)
+    histories = histories_given(monkeypatch, z)
+    run(use, z, mechanisms=mechanism, replay_from=str(FIRST + 20), refit=5)
+    assert histories == {20: list(range(20)), 25: list(range(25))}

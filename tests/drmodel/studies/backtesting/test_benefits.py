@@ -11,7 +11,7 @@ from drmodel.output.benefit_text import losers
 from drmodel.studies.backtesting import advise, backtest
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
 from drmodel.studies.backtesting.gaming import Gaming
-from tests.drmodel.studies.backtesting.seasons import START, hourly, prices_of, replay, site
+from tests.drmodel.studies.backtesting.seasons import START, by_day, hourly, prices_of, replay, site
 
 
 @cache
@@ -193,3 +193,33 @@ def test_the_operator_is_told_when_losers_would_take_its_share():
         return "more than it keeps" in " ".join(advice_when({"season_losses": losses}).cautions)
 
     assert warned(3.0 * season().days) and not warned(0.0)
+
+
+def test_an_interval_holds_the_middle_95_percent_and_the_estimate():
+    resampled = np.arange(1001.0)
+    assert interval(resampled, 500.0) == pytest.approx((25, 975))
+    assert interval(resampled, 990.0) == pytest.approx((25, 990))
+
+
+@pytest.mark.parametrize("protected", [False, True])
+def test_the_interval_of_the_operators_net_resamples_savings_and_gains_together(protected):
+    use, z = site(35)
+    use[21:, 0] += 40  # This load owes money, so bill protection matters.
+    found = replay(use, z, forecast=False, rules=Rules(bill_protection=protected), load_days=True)
+    run, counts = found.runs[0], Bootstrap.of(14, seed=0).counts
+    saved = (run.days["cost_without_programme"] - run.days["social_cost"]).to_numpy()
+    gains = counts @ by_day(run, "utility")
+    if protected:
+        gains += np.maximum(-(counts @ by_day(run, "payment")), 0)
+    nets = (counts @ saved - gains.sum(axis=1)) / 14
+    expected = np.quantile(nets, [0.025, 0.975])
+    assert found.benefits["metered-vcg"].operator_net_interval == pytest.approx(expected)
+
+
+def test_the_operator_gets_the_capacity_value_and_bears_the_programmes_cost():
+    how = {"capacity_value": 73.0, "programme_cost": 3650.0, "forecast": False}
+    found = replay(*site(35), prices=prices_of(np.full(35, 2000.0)), **how)
+    benefit = found.benefits["metered-vcg"]
+    capacity = benefit.peak_reduction_kw * 73 / 365
+    assert capacity > 0 and capacity != pytest.approx(10)
+    assert benefit.operator_balance == pytest.approx(benefit.operator_net + capacity - 10)

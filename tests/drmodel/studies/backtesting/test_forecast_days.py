@@ -12,6 +12,7 @@ from tests.drmodel.studies.backtesting.seasons import (
     FIRST,
     START,
     by_day,
+    histories_given,
     hourly,
     prices_of,
     replay,
@@ -274,3 +275,16 @@ def test_the_formulation_is_the_one_asked_for():
 def test_bad_input_is_refused_with_its_cause(how, message):
     with pytest.raises(InputError, match=message):
         replay(*site(), **how)
+
+
+@pytest.mark.parametrize(("hour", "lag"), [(17, 2), (9, 1)])
+def test_a_mechanisms_history_ends_at_the_gate_closure(monkeypatch, hour, lag):
+    """Bids close at noon on the day before, when that day's 09:00 is known and its 17:00 is not."""
+    use, z = site(28)
+    histories = histories_given(monkeypatch, z)
+    replay(use, z, at=hour, mechanisms="baseline", rules=Rules(rebate=0.3))
+    weekend = np.arange(28) % 7 > 4
+    assert histories == {
+        day: [known for known in range(day - lag + 1) if weekend[known] == weekend[day]]
+        for day in range(21, 28)
+    }

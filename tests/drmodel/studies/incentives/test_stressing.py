@@ -376,3 +376,15 @@ def test_under_high_x_of_y_a_load_wastes_only_on_the_days_that_count():
     score = stress(market(shop), "shop", "baseline", 400, rules=rules, waste_price=4).worst["waste"]
     assert "5 of every 10" in score.description
     assert score.gain == pytest.approx(2 * (0.5 * 3 - 0.25 * 4), rel=0.15)
+
+
+def test_intervals_widen_so_that_all_those_of_a_trial_hold_at_once():
+    def margin(strategies):
+        case = market(quadratic("a"))
+        found = stress(case, "a", "realtime-vcg", 20, strategies=strategies, replications=5)
+        low, high = found.worst["high-reports"].gain_interval
+        return (high - low) / 2
+
+    # Student's t with 4 degrees of freedom, at 1 − 0.025 / 2 and at 1 − 0.025.
+    ratio = margin("high-reports,inflated-costs") / margin("high-reports")
+    assert ratio == pytest.approx(3.4954 / 2.7764, rel=1e-3)
