@@ -8,7 +8,7 @@ from drmodel.cli.output import print_table, say, say_notes
 from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.ledger import Changes, DayRecord, Statement, Status, Verification
-from drmodel.ledger.reporting.records import DRY_RUN, Record
+from drmodel.ledger.reporting.records import Record
 
 _ROWS_SHOWN = 20
 _MONEY = (
@@ -19,7 +19,7 @@ _MONEY = (
 
 def day(record: DayRecord) -> None:
     """The day's totals, then its loads as far as it has got."""
-    state = "dry run" if DRY_RUN in record.notes else record.state
+    state = "dry run" if record.dry_run else record.state
     say(f"{_day(vars(record))}: {state}.{_units(record)}")
     totals = ("net_demand", "dispatch", "price", "reserve", "reduction")
     _figures({name: getattr(record, name) for name in totals})

@@ -1,4 +1,17 @@
-"""The operator's books: each day's reports, instructions, readings and payments, in one file."""
+"""The operator's books: each day's reports, instructions, readings and payments, in one file.
+
+Each part uses only those listed before it:
+
+    storage/       the SQLite file, its transactions, and the journal that seals every step
+    terms/         what is fixed before a day runs: markets, calendar, bids and rules
+    running/       a mechanism run on one real day, and the rows that keep its results
+    books.py       an open ledger, through which the later parts read it
+    steps/         entering a day, storing its readings, and settling it
+    enrolment/     opening a ledger, new bids, and references
+    reporting/     tables, records, statements and the status
+    verification/  the seals checked, and every figure computed again
+    ledger.py      `Ledger`, with the half that only reads in `reader.py`
+"""
 
 from drmodel.ledger.ledger import Ledger
 from drmodel.ledger.reporting.billing import Statements

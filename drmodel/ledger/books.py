@@ -1,16 +1,19 @@
-"""A ledger within one transaction: where its days stand, and its sealed rows as objects."""
+"""A ledger within one transaction: where its days stand, and its sealed rows as objects.
+
+Every step reads the file through `Books`, which checks rows against their digest as it reads them.
+"""
 
 import sqlite3
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError
-from drmodel.ledger.running.issued_day import Issued
+from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.ledger.terms.programme import Programme
+from drmodel.ledger.terms.programme import END_OF_TIME, Programme
 from drmodel.ledger.terms.stored_rules import stored_rules
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.registry import registered_names, traits_named
@@ -22,7 +25,14 @@ _ENTRIES = "SELECT entry, market, day, CAST(market_day AS INTEGER) FROM days"
 
 @dataclass(frozen=True)
 class Entry:
-    """One market on one day."""
+    """One market on one day that has been entered.
+
+    Attributes:
+        entry: Its number, by which the other tables refer to it.
+        market: The market's number.
+        day: The day's number in the ledger, from 1.
+        market_day: The market's own count of the days on which it ran, from 1.
+    """
 
     entry: int
     market: int
@@ -32,155 +42,216 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Books:
+    """An open ledger.
+
+    Attributes:
+        connection: The file, within a transaction.
+        known_terms: Terms that were read before, by their digests. This cache outlives the
+            transaction, since large bids are slow to parse.
+        dry_run: Whether everything that the transaction writes will be undone.
+    """
+
     connection: sqlite3.Connection
     known_terms: dict[tuple[object, ...], Terms]
-    """By their digests. It outlives the transaction, since large bids are slow to parse."""
+    dry_run: bool = field(default=False, kw_only=True)
 
     def read(self, step: str, subject: int, what: str) -> journal.Step:
-        """A step's rows, if they are as they were sealed."""
+        """A step's rows, which must be as they were sealed. `what` names them in the error."""
         return journal.read(self.connection, step, subject, what)
 
     def read_if_taken(self, step: str, subject: int, what: str) -> journal.Step | None:
+        """As `read`, but None if the step has not been taken."""
         taken = journal.sealed_digest(self.connection, step, subject) is not None
         return self.read(step, subject, what) if taken else None
 
     @cached_property
     def programme(self) -> Programme:
+        """The ledger's markets and calendar."""
         return Programme.of(self.read("open", 0, "the markets and the calendar"))
 
     def terms(self, market: int, bids: int = 0) -> Terms:
         """A market's terms under one set of its bids: by default, those it was opened with."""
-        mechanism, known = self.programme.mechanisms[market], self.known_terms
         steps = ("terms", market), ("settings", market), ("bids", bids)
-        key = mechanism, steps, *(journal.sealed_digest(self.connection, *step) for step in steps)
-        if (terms := known.get(key)) is None:
-            what = f'the bids and rules of "{self.programme.labels[market]}"'
-            tables = self.read("bids" if bids else "terms", bids or market, what)
-            row = journal.only_row(tables, "bids" if bids else "terms")
-            if row.get("market", market) != market:
-                raise DamagedError(f"{what} belong to another market")
-            loads = tables["members" if bids else "loads"]
-            terms = Terms.of(row, loads, mechanism, self.rules(market), bids)
-            for old in list(known)[:-_TERMS_KEPT]:
-                known.pop(old, None)
-            known[key] = terms
+        digests = tuple(journal.sealed_digest(self.connection, *step) for step in steps)
+        key = (self.programme.mechanisms[market], steps, digests)
+        terms = self.known_terms.get(key)
+        if terms is None:
+            terms = self._read_terms(market, bids)
+            for oldest in list(self.known_terms)[:-_TERMS_KEPT]:
+                self.known_terms.pop(oldest, None)
+            self.known_terms[key] = terms
         return terms
 
     def rules(self, market: int) -> Rules:
         """A market's rules, which no change of bids touches."""
-        what = f'the bids and rules of "{self.programme.labels[market]}"'
+        what = self._describe_terms(market)
         row = journal.only_row(self.read("terms", market, what), "terms")
         return stored_rules(row, self.read_if_taken("settings", market, what))
 
     def traits(self, market: int) -> Traits:
-        """What the market's mechanism does. Its bids are parsed only if it does not say."""
+        """What the market's mechanism does. The bids are parsed only if it declares nothing."""
         name = self.programme.mechanisms[market]
         declared = traits_named(name) if name in registered_names() else UNDECLARED
         return self.terms(market).traits if declared is UNDECLARED else declared
 
-    def bids_on(self, market: int, day: int = 2**62) -> int:
-        """The bids that hold on a day; by default, the last written."""
-        query = "SELECT bids FROM bids WHERE market = ? AND first_day <= ? ORDER BY bids DESC"
-        return int(
-            (self.connection.execute(f"{query} LIMIT 1", (market, day)).fetchone() or [0])[0]
-        )
+    def bids_on(self, market: int, day: int = END_OF_TIME) -> int:
+        """The number of the bids that hold on a day; by default, of the last that were written."""
+        row = self.connection.execute(
+            "SELECT bids FROM bids WHERE market = ? AND first_day <= ? ORDER BY bids DESC LIMIT 1",
+            (market, day),
+        ).fetchone()
+        return int(row[0]) if row else 0
 
-    def terms_on(self, market: int, day: int = 2**62) -> Terms:
+    def first_day_of(self, bids: int) -> int:
+        """The day from which a set of bids holds. The opening bids hold from day 1."""
+        query = "SELECT first_day FROM bids WHERE bids = ?"
+        row = self.connection.execute(query, (bids,)).fetchone()
+        return int(row[0]) if row else 1
+
+    def terms_on(self, market: int, day: int = END_OF_TIME) -> Terms:
+        """The terms that hold on a day; by default, the last that were written."""
         return self.terms(market, self.bids_on(market, day))
 
     def terms_of(self, entry: Entry) -> Terms:
         """The terms under which a day was entered."""
-        return self._terms_in(entry, self._reports(entry))
+        return self._terms_named_in(self._reports(entry), entry.market)
 
-    def issued(self, entry: Entry) -> Issued:
+    def issued(self, entry: Entry) -> IssuedDay:
         """A day's inputs and instructions, as they were stored."""
-        what, reports = self._instructions_of(entry), self._reports(entry)
-        tables, terms = self.read("enter", entry.entry, what), self._terms_in(entry, reports)
+        what = self._describe_instructions(entry)
+        reports = self._reports(entry)
+        tables = self.read("enter", entry.entry, what)
+        terms = self._terms_named_in(reports, entry.market)
         if terms.fleet.intervals is not None:
             tables |= self.read("schedule", entry.entry, what)
-        return Issued.of(tables | (reports or {}), terms)
+        return IssuedDay.of(tables | (reports or {}), terms)
 
-    def latest(self, markets: list[int], up_to: int = 2**62) -> Entry | None:
-        """The last entry of any of `markets`, on or before a day."""
+    def latest(self, markets: list[int], up_to: int = END_OF_TIME) -> Entry | None:
+        """The last entry of any of `markets`, on or before the day `up_to`."""
         query = f"{_ENTRIES} WHERE market = ? AND day <= ? ORDER BY day DESC LIMIT 1"
         rows = [self.connection.execute(query, (market, up_to)).fetchone() for market in markets]
-        return max((Entry(*row) for row in rows if row), key=lambda e: e.day, default=None)
+        return max((Entry(*row) for row in rows if row), key=lambda entry: entry.day, default=None)
 
-    def entries(self, market: int, first: int = 1, last: int = 2**62) -> list[Entry]:
+    def entries(self, market: int, first: int = 1, last: int = END_OF_TIME) -> list[Entry]:
+        """A market's entries from the day `first` to the day `last`, in order."""
         query = f"{_ENTRIES} WHERE market = ? AND day BETWEEN ? AND ? ORDER BY day"
         return [Entry(*row) for row in self.connection.execute(query, (market, first, last))]
 
     def find(self, day: int, interval: str) -> Entry | None:
-        found = self.latest(self.programme.intervals[interval], day)
-        return found if found and found.day == day else None
+        """The entry of a day and interval, if it has been entered."""
+        entry = self.latest(self.programme.intervals[interval], day)
+        return entry if entry and entry.day == day else None
 
     def entered(self, day: int, interval: str) -> Entry:
         """The entry of a day that must have one."""
-        if found := self.find(day, interval):
-            return found
+        if entry := self.find(day, interval):
+            return entry
         raise InputError(
             f"{self.programme.describe(day, interval)} has not been entered. Its net demand and "
             "reports come first (drmodel ledger enter)."
         )
 
     def next_day(self, interval: str) -> int | None:
-        """The day that is to be entered next."""
-        last = self.latest(self.programme.intervals[interval])
-        return self.programme.day_after(last.day if last else 0, interval)
+        """The day that is to be entered next, or None if no market will run again."""
+        last_entered = self._latest_day(self.programme.intervals[interval])
+        return self.programme.day_after(last_entered, interval)
 
     def has(self, step: str, entry: Entry) -> bool:
+        """Whether a step, such as "readings" or "settle", has been taken for this entry."""
         return journal.sealed_digest(self.connection, step, entry.entry) is not None
 
     def has_any(self, table: str) -> bool:
+        """Whether a table has any rows."""
         return self.connection.execute(f"SELECT 1 FROM {table}").fetchone() is not None
 
+    def highest(self, table: str, column: str) -> int:
+        """The highest number in a table's key column, or 0 if it has no rows."""
+        (number,) = self.connection.execute(f"SELECT max({column}) FROM {table}").fetchone()
+        return int(number or 0)
+
     def unsettled(self) -> list[Entry]:
-        """The entries that are settled for nobody, by day."""
-        found = []
+        """The entries that are settled for no load, by day."""
+        entries = []
         for market in range(len(self.programme.labels)):
+            # A market's days are settled in order, so the unsettled ones are its last.
             entry = self.latest([market])
             while entry and not self.has("settle", entry):
-                found.append(entry)
+                entries.append(entry)
                 entry = self.latest([market], entry.day - 1)
-        return sorted(found, key=lambda entry: (entry.day, entry.market))
+        return sorted(entries, key=lambda entry: (entry.day, entry.market))
 
     def unfinished(self) -> list[Entry]:
-        """Those, and the entries that are settled for only some loads."""
+        """The entries that are settled for no load, or for only some, by day."""
         query = f"{_ENTRIES} WHERE entry IN (SELECT entry FROM awaited)"
-        found = {*self.unsettled(), *(Entry(*row) for row in self.connection.execute(query))}
-        return sorted(found, key=lambda entry: (entry.day, entry.market))
+        entries = {*self.unsettled(), *(Entry(*row) for row in self.connection.execute(query))}
+        return sorted(entries, key=lambda entry: (entry.day, entry.market))
 
     def open_day(self) -> int:
-        """The first day that may yet be settled. Statements that end before it are final."""
+        """The first day that may yet be settled. Statements that end before it are final.
+
+        It is `END_OF_TIME` if all is settled and no market will run again.
+        """
         days = [entry.day for entry in self.unsettled()]
         for interval, markets in self.programme.intervals.items():
-            last = getattr(self.latest(markets), "day", 0)
+            following = self._latest_day(markets) + 1
             # Any day may yet be declared a holiday, and so get a market.
-            declared = self.programme.runs_on_holiday(last + 1, interval)
-            days += filter(None, [last + 1 if declared else self.next_day(interval)])
-        return min(days, default=2**62)
+            if self.programme.runs_on_holiday(following, interval):
+                days.append(following)
+            elif next_day := self.next_day(interval):
+                days.append(next_day)
+        return min(days, default=END_OF_TIME)
 
     def booking_day(self) -> int:
-        """The day whose statement shows what is paid now for an earlier one."""
-        unsettled, last = self.unsettled(), 0
+        """The day on whose statement a late payment or a correction is shown.
+
+        It comes after every day that any market has settled, and is not before the open day, so
+        that no final statement changes.
+        """
+        unsettled = self.unsettled()
+        last_settled = 0
         for market in range(len(self.programme.labels)):
-            first = min((one.day for one in unsettled if one.market == market), default=2**62)
-            last = max(last, getattr(self.latest([market], first - 1), "day", 0))
-        return max(last + 1, self.open_day() % 2**62)
+            unsettled_days = [entry.day for entry in unsettled if entry.market == market]
+            first_unsettled = min(unsettled_days, default=END_OF_TIME)
+            last_settled = max(last_settled, self._latest_day([market], first_unsettled - 1))
+        open_day = self.open_day()
+        if open_day == END_OF_TIME:
+            return last_settled + 1
+        return max(last_settled + 1, open_day)
 
     def interval_of(self, market: int) -> str:
+        """The interval in a market's label, or "" if it names none."""
         return MarketLabel.parse(self.programme.labels[market]).interval
 
     def describe(self, entry: Entry) -> str:
+        """An entry as messages name it, such as "day 3 (2027-01-06) at 17:00"."""
         return self.programme.describe(entry.day, self.interval_of(entry.market))
 
-    def _instructions_of(self, entry: Entry) -> str:
+    def _latest_day(self, markets: list[int], up_to: int = END_OF_TIME) -> int:
+        entry = self.latest(markets, up_to)
+        return entry.day if entry else 0
+
+    def _read_terms(self, market: int, bids: int) -> Terms:
+        what = self._describe_terms(market)
+        if bids:
+            tables = self.read("bids", bids, what)
+            row, loads = journal.only_row(tables, "bids"), tables["members"]
+            if row["market"] != market:
+                raise DamagedError(f"{what} belong to another market")
+        else:
+            tables = self.read("terms", market, what)
+            row, loads = journal.only_row(tables, "terms"), tables["loads"]
+        return Terms.of(row, loads, self.programme.mechanisms[market], self.rules(market), bids)
+
+    def _describe_terms(self, market: int) -> str:
+        return f'the bids and rules of "{self.programme.labels[market]}"'
+
+    def _describe_instructions(self, entry: Entry) -> str:
         return f"the reports and instructions of {self.describe(entry)}"
 
     def _reports(self, entry: Entry) -> journal.Step | None:
-        return self.read_if_taken("reports", entry.entry, self._instructions_of(entry))
+        return self.read_if_taken("reports", entry.entry, self._describe_instructions(entry))
 
-    def _terms_in(self, entry: Entry, reports: journal.Step | None) -> Terms:
-        return self.terms(
-            entry.market, int(reports["conditions"]["bids"].max(initial=0)) if reports else 0
-        )
+    def _terms_named_in(self, reports: journal.Step | None, market: int) -> Terms:
+        """The terms of a day's step "reports". A day without that step had the opening bids."""
+        bids = int(reports["conditions"]["bids"].max(initial=0)) if reports else 0
+        return self.terms(market, bids)

@@ -1,4 +1,8 @@
-"""The operator's interface to a ledger file."""
+"""The operator's interface to a ledger file: the steps that write to it.
+
+Each method checks its arguments, opens a transaction, hands the work to `steps/` or `enrolment/`,
+and describes the outcome. The methods that only read are in `reader.py`.
+"""
 
 import datetime
 from collections.abc import Iterable, Mapping
@@ -18,23 +22,32 @@ from drmodel.ledger.books import Books
 from drmodel.ledger.enrolment import new_bids, opening
 from drmodel.ledger.reader import LedgerReader, entry_of
 from drmodel.ledger.reporting import queries, records
+from drmodel.ledger.reporting.bid_changes import bid_changes
 from drmodel.ledger.reporting.records import Changes, DayRecord
 from drmodel.ledger.steps import entering, metering, settling
 from drmodel.ledger.steps.given_readings import GivenReadings, Readings
 from drmodel.ledger.steps.meter_export import record_export
-from drmodel.ledger.terms.programme import MAX_DAY, Day
+from drmodel.ledger.steps.metering import RecordingOptions
+from drmodel.ledger.terms.programme import END_OF_TIME, Day
 from drmodel.mechanisms import Rules
 from drmodel.meters import ReadOptions
 from formulations.common.arguments import names_wrong_arguments
+
+_DRY_RUN_NOTE = "This was a dry run: nothing was stored."
+_LONGEST_REASON = 1_000  # In characters.
 
 
 @names_wrong_arguments
 class Ledger(LedgerReader):
     """The books of a demand-response programme, in one SQLite file. `create` starts one.
 
-    Each call is one transaction and holds nothing open afterwards, so threads and processes may
-    share a ledger. A call that finds it locked waits for up to `wait` seconds. A `day` is a number
-    from 1 or, if the ledger has a start date, a date.
+    A day is entered with its reports (`enter`), given its meter readings (`record_readings` or
+    `record_meters`), and then settled (`settle`). Each step is one transaction and holds nothing
+    open afterwards, so threads and processes may share a ledger. A refusal changes nothing.
+
+    Args:
+        path: The file of a ledger that exists.
+        wait: How many seconds a call waits if another program has the ledger locked.
     """
 
     @classmethod
@@ -52,11 +65,22 @@ class Ledger(LedgerReader):
         scenarios: int | None = None,
         seed: int = 0,
     ) -> "Ledger":
-        """Clear the day-ahead market and fix its terms in a new file. No file is replaced.
+        """Clear the day-ahead market, and fix its terms in a new ledger.
 
-        `case` may be cleared already. It may also map day classes ("weekday"), or classes and
-        intervals ("weekday@17:00"), to cases: each is a market with its own bids, policy and
-        counters. `start` is the date of day 1, which day classes need.
+        Args:
+            path: The file to make. One that exists is never replaced.
+            case: The bids: a case, or the result of clearing one. It may also map day classes
+                ("weekday"), or classes and intervals ("weekday@17:00"), to cases. Each is then a
+                market with its own bids, policy and audit.
+            mechanism: The name of the mechanism that pays the loads, perhaps with a setting, as in
+                "baseline:high-4-of-5".
+            rules: The operator's settings, which can never be changed. None takes the defaults.
+            start: The date of day 1, which day classes, holidays and meter exports need. With None,
+                days have numbers only.
+            holidays: The dates that are holidays. `enter` can declare more.
+            formulation: How a case is solved, as for `clear`. "auto" takes the fastest way.
+            scenarios: How many scenarios to sample. With None, all are taken if they are few.
+            seed: The seed of that sample. These three do not apply to a result.
         """
         given = case if isinstance(case, Mapping) else {"all": case}
         solving = formulation, scenarios, seed
@@ -77,22 +101,39 @@ class Ledger(LedgerReader):
         partial: bool = False,
         price: float | Iterable[float] | None = None,
     ) -> DayRecord:
-        """Store the next day's net demand and reports, and give the instructions.
+        """Store the next day's net demand and reports, and give the loads' instructions.
 
-        `net_demand`, `reports` and `price` are as for `Policy.instruct`. With `partial`, a load
-        that is left out is planned at its forecast, with no flexibility. The same day again changes
-        nothing; with different data it is refused. `holiday` declares one that was not listed at
-        the start. `allow_gap` gives up the days since the last for good.
+        The same day again changes nothing, and with different data it is refused.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            net_demand: The day's net demand: with a horizon, a number for each interval.
+            reports: Each load's type or baseline, in a table or a mapping, as for
+                `Policy.instruct`. None is allowed with `partial`, or if the mechanism takes none.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+            holiday: Declare the day a holiday, although it was not listed at the start.
+            allow_gap: Skip the days since the last one entered. They can never be added.
+            dry_run: Show what would happen, and store nothing.
+            partial: Let loads be silent. Each is planned at its forecast, with no flexibility.
+            price: The reserve's linear cost on this day. None keeps the case's.
         """
-        notes = [records.DRY_RUN] if dry_run else []
-        with self._writing(not dry_run) as books:
-            when = books.programme.number(day), books.programme.interval(interval)
-            flags = bool(partial), bool(holiday), allow_gap
-            given = entering.GivenDay(*when, net_demand, reports, price, *flags)
-            entry, new = entering.enter(books, given, notes)
-            if not new:
+        notes = _first_notes(dry_run)
+        with self._writing(dry_run) as books:
+            given = entering.GivenDay(
+                day=books.programme.number(day),
+                interval=books.programme.interval(interval),
+                net_demand=net_demand,
+                reports=reports,
+                price=price,
+                partial=bool(partial),
+                holiday=bool(holiday),
+                allow_gap=allow_gap,
+            )
+            entry, wrote = entering.enter(books, given, notes)
+            if not wrote:
                 notes.append("This day had been entered with the same data. Nothing changed.")
-            return records.day_record(books, entry, new and not dry_run, notes)
+            return records.day_record(books, entry, wrote, notes)
 
     @names_wrong_arguments
     def record_readings(
@@ -106,20 +147,30 @@ class Ledger(LedgerReader):
         estimated: bool = False,
         dry_run: bool = False,
     ) -> DayRecord:
-        """Store what each load consumed; with `partial`, what some of them did.
+        """Store the energy that each load consumed on a day that has been entered.
 
-        `replace` changes readings that are not paid on yet. `estimated` marks all as estimates. A
-        real reading replaces an estimate unasked, by an adjustment if that was paid on.
+        A real reading takes the place of an estimate, by an adjustment if that was paid on.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            readings: A mapping from each load to its reading, which with a horizon is a list. Or a
+                table or its path, with `load`, `reading`, and perhaps `interval` and `estimated`.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+            replace: Let these take the place of stored readings that are not paid on yet.
+            partial: Let some loads be without a reading for the time being.
+            estimated: Mark all of these readings as estimates.
+            dry_run: Show what would happen, and store nothing.
         """
-        notes = [records.DRY_RUN] if dry_run else []
-        given = GivenReadings.of(readings, notes, estimated, partial)
-        with self._writing(not dry_run) as books:
+        notes = _first_notes(dry_run)
+        given = GivenReadings.of(readings, notes, estimated=estimated, partial=partial)
+        with self._writing(dry_run) as books:
             entry = entry_of(books, day, interval)
-            new = metering.record(books, entry, given, metering.Recording(partial, replace))
+            wrote = metering.record(books, entry, given, RecordingOptions(partial, replace))
             notes += metering.reading_notes(books, entry)
-            if not new:
+            if not wrote:
                 notes.append("This day had the same readings already. Nothing changed.")
-            return records.day_record(books, entry, new and not dry_run, notes)
+            return records.day_record(books, entry, wrote, notes)
 
     @names_wrong_arguments
     def record_meters(
@@ -133,24 +184,35 @@ class Ledger(LedgerReader):
         read_options: ReadOptions | None = None,
         dry_run: bool = False,
     ) -> Changes:
-        """Store the readings of every entered day that a meter export covers, all or none.
+        """Store the readings of every entered day that a meter export covers: all or none.
 
-        `meters` is what `read_meters` takes or gives. `at` is the time of day, where the market's
-        interval is not named by it. The rows are those of "days" that changed.
+        Args:
+            meters: What `read_meters` takes or gives. Meters must have the loads' names.
+            at: The market's time of day, such as "17:00" or "17:00-19:00". None takes it from the
+                market's horizon, its label or its forecast bids.
+            interval: Take only the markets whose label has this interval. None takes all markets,
+                but with `at` a ledger of several intervals needs one.
+            replace: Let the export take the place of readings that are not paid on yet.
+            partial: Let some loads be without a reading for the time being.
+            read_options: How to read the export. None works that out from the file.
+            dry_run: Show what would happen, and store nothing.
+
+        Returns:
+            The rows of the table "days" that changed.
         """
-        read = as_meters(meters, read_options)
-        with self._writing(not dry_run) as books:
+        export = as_meters(meters, read_options)
+        with self._writing(dry_run) as books:
             programme = books.programme
             markets = list(range(len(programme.labels)))
             if at is not None or interval is not None:
                 markets = programme.intervals[programme.interval(interval)]
-            how = metering.Recording(partial, replace)
-            changed, notes = record_export(books, read, markets, at, how)
+            options = RecordingOptions(partial, replace)
+            changed, notes = record_export(books, export, markets, at, options)
             if not changed:
                 notes.append("The export has no new readings. Nothing changed.")
-            notes += [records.DRY_RUN] if dry_run else []
-            rows = queries.days_of(books, changed)
-            return records.changes(books, bool(changed) and not dry_run, rows, notes)
+            if dry_run:
+                notes.append(_DRY_RUN_NOTE)
+            return records.changes(books, bool(changed), queries.days_of(books, changed), notes)
 
     @names_wrong_arguments
     def settle(
@@ -162,43 +224,50 @@ class Ledger(LedgerReader):
         dry_run: bool = False,
         partial: bool = False,
     ) -> DayRecord:
-        """Fix the payments of the loads that have readings, storing `readings` too if given.
+        """Fix the payments of the loads that have readings. A market's days are settled in order.
 
-        Called again, it pays those whose readings have come since, and else changes nothing.
+        Called again, it pays the loads whose readings have come since, or else changes nothing.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            readings: Readings to store first, as for `record_readings`. None uses those stored.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+            dry_run: Show what would happen, and store nothing.
+            partial: Let `readings` leave out some loads, which are paid when theirs come.
         """
-        notes = [records.DRY_RUN] if dry_run else []
-        given = None if readings is None else GivenReadings.of(readings, notes, False, partial)
-        with self._writing(not dry_run) as books:
-            entry, new = entry_of(books, day, interval), False
+        notes = _first_notes(dry_run)
+        given = None if readings is None else GivenReadings.of(readings, notes, partial=partial)
+        with self._writing(dry_run) as books:
+            entry = entry_of(books, day, interval)
+            wrote = False
             if given is not None:
-                new = metering.record(books, entry, given, metering.Recording(partial))
-            new |= settling.settle(books, entry)
+                wrote = metering.record(books, entry, given, RecordingOptions(partial))
+            wrote |= settling.settle(books, entry)
             notes += metering.reading_notes(books, entry)
-            if not new:
+            if not wrote:
                 notes.append("This day had been settled. Nothing changed.")
-            return records.day_record(books, entry, new and not dry_run, notes)
+            return records.day_record(books, entry, wrote, notes)
 
     @names_wrong_arguments
     def settle_ready(self) -> pd.DataFrame:
-        """Settle all that can be, each day in its own transaction. Returns their "days" rows.
+        """Settle every day that has readings to pay on, each in a transaction of its own.
 
-        Warnings about their readings are in the table's `attrs["notes"]`.
+        Returns:
+            Their rows of the table "days". Warnings about their readings are in `attrs["notes"]`.
         """
         with self._reading() as books:
-            waiting = [(entry, settling.is_ready(books, entry)) for entry in books.unfinished()]
-            begun = {entry for entry, _ in waiting if books.has("settle", entry)}
-        done, held_up = [], set()
-        for entry, ready in waiting:
-            if ready and entry.market not in held_up:
-                with self._writing() as books:
-                    done += [entry] if settling.settle(books, entry) else []
-            elif entry not in begun:
-                held_up.add(entry.market)
+            ready = settling.ready_entries(books)
+        settled = []
+        for entry in ready:
+            with self._writing() as books:
+                if settling.settle(books, entry):
+                    settled.append(entry)
         with self._reading() as books:
-            days = queries.days_of(books, done)
+            days = queries.days_of(books, settled)
             days.attrs["notes"] = [
                 f"{books.describe(entry)}: {note}"
-                for entry in done
+                for entry in settled
                 for note in metering.reading_notes(books, entry)
             ]
             return days
@@ -214,23 +283,35 @@ class Ledger(LedgerReader):
         estimated: bool = False,
         dry_run: bool = False,
     ) -> Changes:
-        """Book adjustments for the loads named, whose settled readings were wrong.
+        """Book adjustments for loads that were paid on wrong readings.
 
-        The rows are those of "adjustments". Each load's next statement shows its own, and `reason`.
+        Args:
+            day: The day's number, from 1, or its date.
+            readings: The right readings of just those loads, as for `record_readings`. With a
+                horizon, an interval that a table leaves out keeps its reading.
+            reason: Why, in up to 1,000 characters. It is kept, and shown on the loads' statements.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+            estimated: Mark the new readings as estimates.
+            dry_run: Show what would happen, and store nothing.
+
+        Returns:
+            The new rows of the table "adjustments".
         """
-        reason, notes = _reason(reason), [records.DRY_RUN] if dry_run else []
-        given = GivenReadings.of(readings, notes, estimated)
-        with self._writing(not dry_run) as books:
+        reason = _checked_reason(reason)
+        notes = _first_notes(dry_run)
+        given = GivenReadings.of(readings, notes, estimated=estimated)
+        with self._writing(dry_run) as books:
             entry = entry_of(books, day, interval)
-            before = books.connection.execute("SELECT max(revision) FROM revisions").fetchone()[0]
-            new = metering.correct(books, entry, given, reason)
+            last_revision = books.highest("revisions", "revision")
+            wrote = metering.correct(books, entry, given, reason)
             notes += metering.reading_notes(books, entry)
-            if not new:
+            if not wrote:
                 notes.append("These loads were paid on the same readings. Nothing changed.")
-            booked = queries.Selection(books.booking_day(), MAX_DAY + 1, entry.market)
+            booked = queries.Selection(books.booking_day(), END_OF_TIME, entry.market)
             rows = queries.table(books, "adjustments", booked)
-            rows = rows[rows["revision"] > (before or 0)].reset_index(drop=True)
-            return records.changes(books, new and not dry_run, rows, notes)
+            rows = rows[rows["revision"] > last_revision].reset_index(drop=True)
+            return records.changes(books, wrote, rows, notes)
 
     @names_wrong_arguments
     def rebid(
@@ -244,21 +325,38 @@ class Ledger(LedgerReader):
         scenarios: int | None = None,
         seed: int = 0,
     ) -> Changes:
-        """Make the case's loads and bids the programme's from the day `first`.
+        """Replace a market's loads and bids from a given day on.
 
-        A lone case goes to the market that runs on that day; a mapping names its markets. Loads
-        that are new join, and those left out leave. References stay as they were at enrolment.
+        Loads that are new join, and those left out leave. References stay as they were fixed.
+
+        Args:
+            case: The new bids: a case or a result, for the market that runs on the day `first`. Or
+                a mapping from the labels of markets to theirs.
+            first: The number or date of the day from which they hold. It must come after the
+                market's last entered day.
+            interval: The interval in the market's label, such as "17:00". It is needed only for a
+                lone case, if the ledger has several.
+            dry_run: Show what would happen, and store nothing.
+            formulation: How a case is solved, as for `clear`. "auto" takes the fastest way.
+            scenarios: How many scenarios to sample. With None, all are taken if they are few.
+            seed: The seed of that sample. These three do not apply to a result.
+
+        Returns:
+            A row for each market, with the numbers of loads that joined and left.
         """
-        solving, notes = (formulation, scenarios, seed), [records.DRY_RUN] if dry_run else []
-        given = dict(case) if isinstance(case, Mapping) else {None: case}
-        with self._writing(not dry_run) as books:
-            programme, day = books.programme, books.programme.number(first)
-            opening.checked_cases(given.values(), solving, (programme.energy, programme.currency))
-            done = [
-                new_bids.rebid(books, _market(books, label, day, interval), day, one, solving)
-                for label, one in given.items()
-            ]
-            return new_bids.described(books, day, done, notes)
+        solving = formulation, scenarios, seed
+        by_label = dict(case) if isinstance(case, Mapping) else {None: case}
+        with self._writing(dry_run) as books:
+            programme = books.programme
+            day = programme.number(first)
+            opening.checked_cases(
+                by_label.values(), solving, (programme.energy, programme.currency)
+            )
+            done = []
+            for label, bids in by_label.items():
+                market = _market_for_bids(books, label, day, interval)
+                done.append(new_bids.rebid(books, market, day, bids, solving))
+            return bid_changes(books, day, done, _first_notes(dry_run))
 
     @names_wrong_arguments
     def change_references(
@@ -270,27 +368,47 @@ class Ledger(LedgerReader):
         market: str | None = None,
         dry_run: bool = False,
     ) -> Changes:
-        """Record new references in one market, from the day `first`, and clear its bids again.
+        """Record new references in one market, and clear its bids again under them.
 
-        The table has `load` and any of `reference_baseline`, `reference_swing` and `owner`.
+        Args:
+            references: A table or its path, with `load` and any of `reference_baseline`,
+                `reference_swing` and `owner`, and perhaps `interval`. A blank cell changes nothing.
+            first: The number or date of the day from which they hold. It must come after the
+                market's last entered day.
+            reason: Why, in up to 1,000 characters. It is kept, and shown in the table "references".
+            market: The market's label. It is needed only if the ledger has several.
+            dry_run: Show what would happen, and store nothing.
+
+        Returns:
+            One row, with the market's new dispatch and expected cost.
         """
-        reason, notes = _reason(reason), [records.DRY_RUN] if dry_run else []
-        with self._writing(not dry_run) as books:
-            day, place = books.programme.number(first), books.programme.market(market)
-            done = new_bids.change_references(books, place, day, references, reason)
-            return new_bids.described(books, day, [done], notes)
+        reason = _checked_reason(reason)
+        with self._writing(dry_run) as books:
+            day = books.programme.number(first)
+            market_number = books.programme.market(market)
+            done = new_bids.change_references(books, market_number, day, references, reason)
+            return bid_changes(books, day, [done], _first_notes(dry_run))
 
 
-def _market(books: Books, label: str | None, day: int, interval: str | None) -> int:
+def _first_notes(dry_run: bool) -> list[str]:
+    return [_DRY_RUN_NOTE] if dry_run else []
+
+
+def _market_for_bids(books: Books, label: str | None, day: int, interval: str | None) -> int:
+    """The market with this label, or else the interval's only one, or else that of `day`."""
     programme = books.programme
     if label is not None:
         return programme.market(opening.tidy_label(label))
-    markets = programme.intervals[name := programme.interval(interval)]
-    return markets[0] if len(markets) == 1 else programme.market_on(day, name)
+    interval = programme.interval(interval)
+    markets = programme.intervals[interval]
+    return markets[0] if len(markets) == 1 else programme.market_on(day, interval)
 
 
-def _reason(given: str) -> str:
+def _checked_reason(given: str) -> str:
+    """A reason on one line, with single spaces."""
     reason = " ".join(as_text(given, "the reason").split())
-    if not 0 < len(reason) <= 1_000:
-        raise InputError("give a reason (--reason) of 1 to 1,000 characters. It is kept for good.")
+    if not 0 < len(reason) <= _LONGEST_REASON:
+        raise InputError(
+            f"give a reason (--reason) of 1 to {_LONGEST_REASON:,} characters. It is kept for good."
+        )
     return reason

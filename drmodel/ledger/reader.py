@@ -1,4 +1,4 @@
-"""The calls of a `Ledger` that never change its file."""
+"""The half of a `Ledger` that opens its file and reads it. Nothing here changes the file."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,24 +15,27 @@ from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.reporting import billing, queries, records, status
 from drmodel.ledger.reporting.billing import Statements
+from drmodel.ledger.reporting.load_statement import load_statement
 from drmodel.ledger.reporting.records import DayRecord, Statement
+from drmodel.ledger.reporting.reference_history import reference_history
 from drmodel.ledger.reporting.status import Status
 from drmodel.ledger.storage import database
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.ledger.terms.programme import MAX_DAY, Day
+from drmodel.ledger.terms.programme import END_OF_TIME, MAX_DAY, Day
 from drmodel.ledger.verification import checker
 from drmodel.ledger.verification.checker import Verification
 from formulations.common.arguments import names_wrong_arguments
 
 _TABLES = (*queries.TABLES, "references")
+_LONGEST_WAIT = 86_400  # A day, in seconds.
 
 
 class LedgerReader(Shown):
-    """A ledger's file, its transactions, and what can be asked of it."""
+    """A ledger's file, its transactions, and what can be asked of it. `Ledger` adds the steps."""
 
     def __init__(self, path: PathLike, *, wait: float = 60.0) -> None:
-        if not 0 <= wait <= 86_400:
-            raise InputError(f"the wait must be from 0 to 86,400 seconds, not {wait:g}.")
+        if not 0 <= wait <= _LONGEST_WAIT:
+            raise InputError(f"the wait must be from 0 to {_LONGEST_WAIT:,} seconds, not {wait:g}.")
         self.path = Path(path)
         self._wait = wait
         self._terms: dict[tuple[object, ...], Terms] = {}
@@ -47,19 +50,33 @@ class LedgerReader(Shown):
 
     @names_wrong_arguments
     def day(self, day: Day, *, interval: str | None = None) -> DayRecord:
-        """A day that has been entered."""
+        """The record of a day that has been entered.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+        """
         with self._reading() as books:
-            return records.day_record(books, entry_of(books, day, interval), False, [])
+            return records.day_record(books, entry_of(books, day, interval), wrote=False, notes=[])
 
     def intervals_on(
         self, day: Day, *, interval: str | None = None, holiday: bool = False
     ) -> int | None:
-        """The length of the horizon of the market that runs on a day, if it has one."""
+        """The number of intervals of the market that runs on a day, or None if it has no horizon.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            interval: The interval in the market's label, such as "17:00". It is needed only if the
+                ledger has several.
+            holiday: Take the day as a holiday, unless it has been entered already.
+        """
         with self._reading() as books:
-            when = books.programme.number(day), books.programme.interval(interval)
-            entry = books.find(*when)
-            market = entry.market if entry else books.programme.market_on(*when, holiday)
-            return books.terms_on(market, when[0]).fleet.intervals
+            number = books.programme.number(day)
+            interval = books.programme.interval(interval)
+            entry = books.find(number, interval)
+            market = entry.market if entry else books.programme.market_on(number, interval, holiday)
+            return books.terms_on(market, number).fleet.intervals
 
     def status(self) -> Status:
         """Each market's rules and totals, what is due next, and the seal."""
@@ -68,7 +85,12 @@ class LedgerReader(Shown):
 
     @names_wrong_arguments
     def policy(self, market: str | None = None, *, day: Day | None = None) -> Policy:
-        """The ledger's own copy of a market's bids (`.case`) and dispatch: the last, or a day's."""
+        """The ledger's own copy of a market's dispatch and, as `.case`, of its bids.
+
+        Args:
+            market: The market's label. It is needed only if the ledger has several.
+            day: The number or date of the day whose bids are wanted. None gives the last bids.
+        """
         with self._reading() as books:
             number = MAX_DAY if day is None else books.programme.number(day)
             terms = books.terms_on(books.programme.market(market), number)
@@ -76,31 +98,51 @@ class LedgerReader(Shown):
 
     @names_wrong_arguments
     def statements(self, *, first: Day | None = None, last: Day | None = None) -> Statements:
-        """Every customer's lines and total from `first` to `last`, rounded as they are billed."""
+        """Every customer's lines and total for a period, rounded as they are billed.
+
+        Args:
+            first: The number or date of the first day. None starts at day 1.
+            last: The number or date of the last day, which is included. None ends the period with
+                the last thing that was entered or booked.
+        """
         with self._reading() as books:
-            return billing.statements(books, _selection(books, first, last), last is None)
+            return billing.statements(
+                books, _selection(books, first, last), open_ended=last is None
+            )
 
     @names_wrong_arguments
     def statement(
         self, load: str, *, first: Day | None = None, last: Day | None = None
     ) -> Statement:
-        """A load's days from `first` to `last`, its totals, and the reason for each fine."""
+        """One load's days in a period, its unrounded totals, and the reason for each fine.
+
+        Args:
+            load: The load's name.
+            first: The number or date of the first day. None starts at day 1.
+            last: The number or date of the last day, which is included. None sets no end.
+        """
         with self._reading() as books:
             name = as_text(load, "the load's name")
-            return records.statement(books, _selection(books, first, last, name))
+            return load_statement(books, _selection(books, first, last, name))
 
     @names_wrong_arguments
     def table(
         self, name: str, *, first: Day | None = None, last: Day | None = None
     ) -> pd.DataFrame:
-        """A table from `first` to `last`: days, loads (totals), fines, load_days or adjustments.
+        """One of the ledger's tables. Money is unrounded, and missing until it is settled.
 
-        "schedules" has the intervals of days with a horizon, and "references" every
-        enrolment and change of reference.
+        Args:
+            name: What each row stands for. "days": a day and market. "loads": a load, with its
+                totals. "fines": a statistic of the audit that fired. "load_days": a day and load.
+                "schedules": a day, load and interval, where there is a horizon. "adjustments": an
+                adjustment, selected by the day on which it was booked. "references": an enrolment
+                or a change of reference, whatever the period.
+            first: The number or date of the first day. None starts at day 1.
+            last: The number or date of the last day, which is included. None sets no end.
         """
         if name == "references":
             with self._reading() as books:
-                return status.references(books)
+                return reference_history(books)
         if name not in queries.TABLES:
             raise InputError(f'there is no table "{name}". {suggestion(name, _TABLES)}')
         with self._reading() as books:
@@ -116,36 +158,42 @@ class LedgerReader(Shown):
         first: Day | None = None,
         last: Day | None = None,
     ) -> list[Path]:
-        """Write the tables, all or none: into a folder, or as the sheets of an .xlsx file."""
+        """Write the ledger's tables for a period: all of them, or none if any fails.
+
+        Args:
+            out: A folder, which gets a file for each table, or an .xlsx file, which gets a sheet.
+            table_format: The format of a folder's files: "csv" or "parquet".
+            load_days: Also write "load_days" and "schedules", which may be very large.
+            first: The number or date of the first day. None starts at day 1.
+            last: The number or date of the last day, which is included. None sets no end.
+
+        Returns:
+            The files that were written.
+        """
         out = Path(out)
         check_table_format(table_format)
         workbook = out.suffix.lower() == ".xlsx"
         if not workbook and (out.is_file() or out.suffix.lower() in (".csv", ".parquet")):
             raise InputError(f"{out}: there are several tables. Give a folder, or an .xlsx file.")
         with self._reading() as books:
-            chosen = _selection(books, first, last)
-            wanted = {"load_days": load_days, "adjustments": books.has_any("revisions")}
-            wanted["schedules"] = load_days and books.has_any("schedules")
-            names = [name for name in queries.TABLES if wanted.get(name, True)]
-            tables = {name: queries.table(books, name, chosen) for name in reversed(names)}
-            if books.has_any("enrolments"):
-                names.append("references")
-                tables["references"] = status.references(books)
-        paths = [out] if workbook else [out / f"{name}.{table_format}" for name in names]
+            tables = _tables_to_export(books, _selection(books, first, last), load_days)
+        paths = [out] if workbook else [out / f"{name}.{table_format}" for name in tables]
         if any(path.exists() and path.samefile(self.path) for path in paths):
             raise InputError(f"{out}: would replace the ledger itself. Choose another name.")
         if workbook:
-            write_workbook({name: tables[name] for name in names}, out)
+            write_workbook(tables, out)
             return paths
         with ExitStack() as stack:
-            for name, path in zip(names, paths, strict=True):
-                write_table_to(tables[name], stack.enter_context(replacing(path)))
+            for table, path in zip(tables.values(), paths, strict=True):
+                write_table_to(table, stack.enter_context(replacing(path)))
         return paths
 
     def verify(self, seal: str | None = None) -> Verification:
         """Recompute every instruction, payment and counter, and check that nothing was edited.
 
-        With a `seal` from an earlier `status`, also that nothing up to then was rewritten or lost.
+        Args:
+            seal: A seal from an earlier `status`, or at least its first 16 digits. With it, the
+                check also shows that nothing up to then was rewritten or lost.
         """
         with located(self.path):
             return checker.verify(self.path, self._wait, seal)
@@ -156,9 +204,12 @@ class LedgerReader(Shown):
             yield Books(connection, self._terms)
 
     @contextmanager
-    def _writing(self, keep: bool = True) -> Iterator[Books]:
-        with located(self.path), database.writing(self.path, self._wait, keep) as connection:
-            yield Books(connection, self._terms)
+    def _writing(self, dry_run: bool = False) -> Iterator[Books]:
+        with (
+            located(self.path),
+            database.writing(self.path, self._wait, keep=not dry_run) as connection,
+        ):
+            yield Books(connection, self._terms, dry_run=dry_run)
 
 
 def entry_of(books: Books, day: Day, interval: str | None) -> Entry:
@@ -169,8 +220,26 @@ def entry_of(books: Books, day: Day, interval: str | None) -> Entry:
 def _selection(
     books: Books, first: Day | None, last: Day | None, load: str | None = None
 ) -> queries.Selection:
-    low = 1 if first is None else books.programme.number(first, earlier=True)
-    high = 2**62 if last is None else books.programme.number(last)
-    if low > high:
+    first_day = 1 if first is None else books.programme.number(first, earlier=True)
+    last_day = END_OF_TIME if last is None else books.programme.number(last)
+    if first_day > last_day:
         raise InputError(f"the first day, {first}, is after the last, {last}.")
-    return queries.Selection(low, high, load=load)
+    return queries.Selection(first_day, last_day, load=load)
+
+
+def _tables_to_export(
+    books: Books, chosen: queries.Selection, load_days: bool
+) -> dict[str, pd.DataFrame]:
+    """The tables of an export, in order. Those that this ledger has no use for are left out."""
+    optional = {
+        "load_days": load_days,
+        "adjustments": books.has_any("revisions"),
+        "schedules": load_days and books.has_any("schedules"),
+    }
+    names = [name for name in queries.TABLES if optional.get(name, True)]
+    # The largest come last, and are made first so that one past the limit is refused at once.
+    made = {name: queries.table(books, name, chosen) for name in reversed(names)}
+    tables = {name: made[name] for name in names}
+    if books.has_any("enrolments"):
+        tables["references"] = reference_history(books)
+    return tables

@@ -1,4 +1,7 @@
-"""A new ledger, from the cases of its markets."""
+"""Start a ledger: clear each market's case, and store the calendar, the terms and the rules.
+
+Everything is checked and solved before the file is made, so a refusal leaves nothing behind.
+"""
 
 import datetime
 from collections.abc import Iterable, Mapping
@@ -12,7 +15,7 @@ from drmodel.clearing.reports import Statements
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
-from drmodel.ledger.running.day_inputs import Inputs
+from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import Runner
 from drmodel.ledger.storage import database, journal
 from drmodel.ledger.terms import stored_rules
@@ -21,7 +24,7 @@ from drmodel.ledger.terms.programme import Programme
 from drmodel.mechanisms import Instructed, Rules
 from drmodel.mechanisms.registry import traits_named
 
-NOT_SOLVED_AGAIN: Solving = "auto", None, 0
+_DEFAULT_SOLVING: Solving = "auto", None, 0
 
 
 def create(
@@ -33,7 +36,7 @@ def create(
     holidays: Iterable[datetime.date | str],
     solving: Solving,
 ) -> None:
-    """Write the file."""
+    """Write a new ledger. `given` has each market's bids by label; see `Ledger.create`."""
     with located(path):
         database.check_vacant(path)
     mechanism, rules = stored_rules.named_with_rules(mechanism, as_instance(rules, Rules, "rules"))
@@ -52,20 +55,23 @@ def create(
         currency=cases[0].units.currency,
     )
     programme.check()
-    rules = replace(rules, audit=replace(rules.audit, markets=max(len(cases), rules.audit.markets)))
-    # One case often serves several classes or intervals.
-    stored: dict[int, journal.Step] = {}
-    for one in given.values():
-        if id(one) not in stored:
-            stored[id(one)] = _tables(one, mechanism, rules, solving)
+    # The markets share the audit's chance of a false fine, so each must know how many there are.
+    audit = replace(rules.audit, markets=max(len(cases), rules.audit.markets))
+    rules = replace(rules, audit=audit)
+    # One case often serves several classes or intervals, and is then cleared only once.
+    tables_by_case: dict[int, journal.Step] = {}
+    for bids in given.values():
+        if id(bids) not in tables_by_case:
+            tables_by_case[id(bids)] = _market_tables(bids, mechanism, rules, solving)
     with located(path), database.creating(path) as connection:
         journal.write(connection, "open", 0, programme.tables())
-        for market, one in enumerate(given.values()):
-            journal.write(connection, "terms", market, stored[id(one)])
-            journal.write(connection, "settings", market, stored[id(one)])
+        for market, bids in enumerate(given.values()):
+            journal.write(connection, "terms", market, tables_by_case[id(bids)])
+            journal.write(connection, "settings", market, tables_by_case[id(bids)])
 
 
-def _tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:
+def _market_tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:
+    """Clear a market, and give the rows of its steps "terms" and "settings"."""
     terms, loads = cleared_terms(given, mechanism, rules, solving)
     if terms.memory == "replay":
         terms.clearing["notes"] += _replay_notes(terms)
@@ -78,11 +84,12 @@ def _tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> jou
 
 
 def _replay_notes(terms: Terms) -> list[str]:
+    """Warnings about a mechanism that saves no state. It is tried on a day of silent loads."""
     name, problem = terms.mechanism, terms.market.problem
     notes = [f"{name} saves no state, so each step runs it again from the first day."]
     if not isinstance(terms.start(), Instructed):
         silent: Statements = {load: {} for load in terms.fleet.names}
-        day = Runner(terms).issue(Inputs.of(terms, problem.net_demand.mean, silent, None, []))
+        day = Runner(terms).issue(DayInputs.of(terms, problem.net_demand.mean, silent, None, []))
         if not Runner(terms).reads_meters(day):
             notes.append(
                 f"{name} pays without regard to the readings. To pay on them, it must take each "
@@ -94,14 +101,17 @@ def _replay_notes(terms: Terms) -> list[str]:
 def checked_cases(
     given: Iterable[Given], solving: Solving, units: tuple[str, str] | None = None
 ) -> list[Case]:
-    """The cases, if one ledger can hold them all. `units` are its energy and currency."""
+    """The cases, if one ledger can hold them all.
+
+    `units` are the energy and the currency of a ledger that exists already.
+    """
     given = list(given)
-    cases = [as_case(one) for one in given]
+    cases = [as_case(bids) for bids in given]
     if not cases or not all(isinstance(case, Case) for case in cases):
         raise InputError("a ledger needs a case, from load_case, or a result, for each market.")
-    if solving != NOT_SOLVED_AGAIN and all(isinstance(one, Result) for one in given):
+    if solving != _DEFAULT_SOLVING and all(isinstance(bids, Result) for bids in given):
         raise InputError("a result is solved already, so it takes no options for solving.")
-    if any(isinstance(one, Result) and one.status != "optimal" for one in given):
+    if any(isinstance(bids, Result) and bids.status != "optimal" for bids in given):
         raise InputError(
             "this result is not proven, so its payments may be wrong. Solve the case again without "
             "a gap or a time limit."
@@ -109,20 +119,19 @@ def checked_cases(
     for case in cases:
         if not case.problem.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")
-    found = {(case.units.energy, case.units.currency) for case in cases}
-    if len(found := found | {units} if units else found) > 1:
-        listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(found))
+    all_units = {(case.units.energy, case.units.currency) for case in cases}
+    if units:
+        all_units.add(units)
+    if len(all_units) > 1:
+        listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(all_units))
         raise InputError(f"the cases' units differ ({listed}), and a statement adds them up.")
     return cases
 
 
 def tidy_label(label: str) -> str:
-    """A market's label as it is stored."""
+    """A market's label as it is stored: CLASS or CLASS@INTERVAL, with no spaces around either."""
     tidy = MarketLabel(*(part.strip() for part in MarketLabel.parse(str(label))))
-    if (
-        not tidy.day_class
-        or ("@" in str(label)) != bool(tidy.interval)
-        or not str(tidy).isprintable()
-    ):
+    well_formed = tidy.day_class and ("@" in str(label)) == bool(tidy.interval)
+    if not well_formed or not str(tidy).isprintable():
         raise InputError(f"{label!r} is not a market. Write CLASS or CLASS@INTERVAL.")
     return str(tidy)

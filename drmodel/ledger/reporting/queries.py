@@ -1,4 +1,4 @@
-"""The tables that an operator reads, drawn from the stored rows."""
+"""Run the queries of `sql.py`, and turn their rows into the tables that an operator reads."""
 
 import sqlite3
 from collections.abc import Container, Iterator
@@ -10,27 +10,33 @@ import pandas as pd
 
 from drmodel.common.errors import InputError
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.reporting.sql import QUERIES, SIZES
+from drmodel.ledger.reporting.sql import QUERIES, ROW_COUNTS
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import has_first_stage
 from drmodel.mechanisms.audit import Finding
 
+TABLES = ("days", "loads", "fines", "load_days", "adjustments", "schedules")
+"""The queries that an operator can ask for by name."""
 MAX_ROWS = 5_000_000
+"""A larger table is refused, since it may not fit in memory."""
 _ROWS_AT_ONCE = 100_000
+
 _TEXT = ("market", "state", "load", "name", "type", "statistic", "kind", "reason")
-_COUNTS = ("day", "market_day", "booked_day", "bids", "bin", "days", "days_fined", "days_missed")
+_NUMBERINGS = ("day", "market_day", "booked_day", "bids", "bin", "revision", "interval")
+_COUNTS = ("days", "days_fined", "days_missed", "loads_fined", "loads_missed")
+_FLAGS = ("compliant", "silent", "estimated", "whole_day", "day_settled")
 _KINDS = {
     **dict.fromkeys(_TEXT, "str"),
-    **dict.fromkeys([*_COUNTS, "revision", "interval", "loads_fined", "loads_missed"], "Int64"),
-    **dict.fromkeys(("compliant", "silent", "estimated", "whole_day", "day_settled"), "boolean"),
+    **dict.fromkeys((*_NUMBERINGS, *_COUNTS), "Int64"),
+    **dict.fromkeys(_FLAGS, "boolean"),
 }
-TABLES = ("days", "loads", "fines", "load_days", "adjustments", "schedules")
+"""The pandas type of each column that does not hold floats. All allow a missing value."""
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Some days, perhaps of one market or one load."""
+    """The days from `first` to `last`, both included, perhaps of one market or one load."""
 
     first: int
     last: int
@@ -38,6 +44,7 @@ class Selection:
     load: str | None = None
 
     def condition(self, day: str = "d.day") -> str:
+        """The selection as SQL, on the column `day`. Its parameters are named as the fields are."""
         return (
             f"{day} BETWEEN :first AND :last"
             + (" AND m.market = :market" if self.market is not None else "")
@@ -47,12 +54,19 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A query's answer. Making a frame of a few rows takes longer than settling a day."""
+    """A query's answer, with the `names` of its columns.
+
+    It is made a DataFrame only on demand, since that takes longer than settling a day.
+    """
 
     names: list[str]
     rows: list[Any]
 
     def frame(self, without: Container[str] = ()) -> pd.DataFrame:
+        """The rows as a table, but for the columns in `without`.
+
+        Each figure of a stored breakdown becomes a column, and a finding gets a `reason` in words.
+        """
         columns = {
             name: _column(name, [row[place] for row in self.rows])
             for place, name in enumerate(self.names)
@@ -60,9 +74,9 @@ class Rows:
         }
         if "figures" in self.names:
             place = self.names.index("figures")
-            given = [journal.from_json(row[place] or "{}", "a breakdown") for row in self.rows]
-            for name in dict.fromkeys(name for figures in given for name in figures):
-                columns[name] = _column(name, [figures.get(name) for figures in given])
+            breakdowns = [journal.from_json(row[place] or "{}", "a breakdown") for row in self.rows]
+            for name in dict.fromkeys(name for figures in breakdowns for name in figures):
+                columns[name] = _column(name, [figures.get(name) for figures in breakdowns])
         if "statistic" in columns:
             named = (dict(zip(self.names, row, strict=True)) for row in self.rows)
             columns["reason"] = pd.array([_reason(row) for row in named], "str")
@@ -100,15 +114,15 @@ def table(books: Books, name: str, chosen: Selection) -> pd.DataFrame:
 
 def days_of(books: Books, entries: list[Entry]) -> pd.DataFrame:
     """The rows of "days" for just these entries."""
-    numbers = [entry.day for entry in entries]
-    days = table(books, "days", Selection(min(numbers, default=1), max(numbers, default=0)))
+    day_numbers = [entry.day for entry in entries]
+    days = table(books, "days", Selection(min(day_numbers, default=1), max(day_numbers, default=0)))
     wanted = {(entry.day, books.programme.labels[entry.market]) for entry in entries}
-    own = [key in wanted for key in zip(days["day"], days["market"], strict=True)]
-    return days[np.array(own, bool)].reset_index(drop=True)
+    is_wanted = [key in wanted for key in zip(days["day"], days["market"], strict=True)]
+    return days[np.array(is_wanted, bool)].reset_index(drop=True)
 
 
 def _check_size(books: Books, name: str, chosen: Selection) -> None:
-    query = SIZES[name].format(chosen=chosen.condition())
+    query = ROW_COUNTS[name].format(chosen=chosen.condition())
     (size,) = books.connection.execute(query, vars(chosen)).fetchone()
     if size > MAX_ROWS:
         raise InputError(
@@ -118,12 +132,18 @@ def _check_size(books: Books, name: str, chosen: Selection) -> None:
 
 
 def _run(books: Books, name: str, chosen: Selection) -> tuple[list[str], sqlite3.Cursor]:
-    every = range(len(books.programme.labels)) if name == "load_days" else ()
-    markets = [one for one in every if chosen.market in (None, one)]
+    """Start a query. Returns the names of its columns, and the cursor that gives its rows."""
+    two_stage_markets = []
+    if name == "load_days":  # No other query asks, and finding out may parse a market's bids.
+        two_stage_markets = [
+            market
+            for market in range(len(books.programme.labels))
+            if chosen.market in (None, market) and has_first_stage(books.traits(market))
+        ]
     query = QUERIES[name].format(
         chosen=chosen.condition(),
         booked=chosen.condition("v.booked_day"),
-        first_stage=",".join(str(one) for one in markets if has_first_stage(books.traits(one))),
+        first_stage=",".join(map(str, two_stage_markets)),
     )
     cursor = books.connection.execute(query, vars(chosen))
     return [column[0] for column in cursor.description], cursor
@@ -143,6 +163,7 @@ def _column(name: str, values: list[Any]) -> Any:
 
 
 def _reason(row: dict[str, Any]) -> str:
+    """A row of "fines" in words. Its type is passed by name, so the finding's places are 0."""
     figures = row["value"], row["threshold"], row["bin"] or 0
     try:
         return Finding(row["market_day"], 0, row["statistic"], 0, *figures).describe(row["type"])

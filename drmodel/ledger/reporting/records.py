@@ -1,7 +1,6 @@
-"""What a ledger gives back: a day, a load's statement, and what a step changed."""
+"""What a ledger gives back: a day's record, one load's statement, and what a step changed."""
 
-import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +8,13 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.documents import finite_or_none, records
-from drmodel.common.errors import InputError, suggestion
-from drmodel.common.names import match_names
-from drmodel.common.text import number
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.reporting import queries
 from drmodel.ledger.reporting.queries import Selection
-from drmodel.ledger.running.issued_day import AMOUNTS
 from drmodel.ledger.storage import database
-from drmodel.ledger.terms.market_terms import has_first_stage
 
-DRY_RUN = "This was a dry run: nothing was stored."
-UPGRADED = (
+_UPGRADED = (
     "The ledger now has format 2, which earlier releases cannot open. A copy of it as it was lies "
     "beside it, with .format1 in its name."
 )
@@ -29,7 +22,13 @@ UPGRADED = (
 
 @dataclass(frozen=True, eq=False)
 class Record(Shown):
-    """What every answer has."""
+    """What every answer of a ledger has.
+
+    Attributes:
+        energy: The unit of energy, or "" if the case names none.
+        currency: The unit of money, or "" if the case names none.
+        notes: Warnings and remarks for the operator.
+    """
 
     energy: str
     currency: str
@@ -37,7 +36,10 @@ class Record(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
-        names = (item.name.removeprefix("_") for item in fields(self))
+        # A private field holds the rows behind the public table of the same name.
+        names = [
+            item.name.removeprefix("_") for item in fields(self) if item.metadata.get("json", True)
+        ]
         return {name: _plain(getattr(self, name)) for name in names}
 
 
@@ -51,17 +53,41 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class DayRecord(Record):
-    """One market on one day, as far as it has got. Amounts are missing until it is settled."""
+    """One market on one day, as far as it has got.
+
+    With a horizon, energy is the day's total and the price is its mean. Money and the counts of
+    loads are None until the day is settled.
+
+    Attributes:
+        energy: The unit of energy, or "".
+        currency: The unit of money, or "".
+        notes: Warnings and remarks for the operator.
+        day: The day's number, from 1.
+        date: Its date, as in 2027-01-04, or None if days have no dates.
+        market: The label of the market that ran.
+        market_day: The market's own count of days, which the audit goes by.
+        state: "entered", "partly metered", "metered", "partly settled" or "settled".
+        changed: Whether the call that returned this wrote to the ledger.
+        net_demand: The net demand that was entered.
+        dispatch: The energy that was dispatched a day ahead.
+        price: The real-time price of a unit of energy, or None if there is none.
+        reserve: The energy that the reserve was to supply.
+        reduction: The loads' total planned reduction, net of what their stores take.
+        outlay: The sum of the loads' payments, late ones included.
+        fines: The sum of the audit's fines.
+        charges: The sum of the charges, such as those for missing an instruction.
+        loads_fined: How many loads were fined.
+        loads_missed: How many loads missed their instructions.
+        adjustments: What corrections have added to the outlay since, or None if there are none.
+        dry_run: Whether this shows what a dry run would have stored.
+    """
 
     day: int
     date: str | None
     market: str
     market_day: int
-    """The market's own count of days: the audit's l."""
     state: str
-    """One of entered, partly metered, metered, partly settled and settled."""
     changed: bool
-    """Whether the call that returned this wrote to the ledger."""
     net_demand: float
     dispatch: float
     price: float | None
@@ -75,12 +101,12 @@ class DayRecord(Record):
     _loads: queries.Rows = field(repr=False)
     _findings: queries.Rows = field(repr=False)
     adjustments: float | None = None
-    """What corrections have added to the outlay since."""
     _schedule: queries.Rows = field(default=queries.Rows([], []), repr=False)
+    dry_run: bool = field(default=False, repr=False, metadata={"json": False})
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
-        """With a horizon, a row for each load and interval. The other figures are then totals."""
+        """A row for each load and interval. It is empty unless the market has a horizon."""
         return self._schedule.frame(without=("day", "market"))
 
     @cached_property
@@ -96,7 +122,22 @@ class DayRecord(Record):
 
 @dataclass(frozen=True, eq=False)
 class Statement(Record):
-    """One load's days in all markets. The totals are over those that are settled."""
+    """One load's days in all markets. The totals are over those that are settled, unrounded.
+
+    Attributes:
+        energy: The unit of energy, or "".
+        currency: The unit of money, or "".
+        notes: Warnings and remarks, such as which days are not in the totals.
+        load: The load's name.
+        earned: What it earned, before fines and charges.
+        fines: What the audit fined it.
+        charges: What it was charged, such as for missing its instructions.
+        payment: What it is paid: `earned` − `fines` − `charges` + `adjusted`.
+        days: A row for each day and market, with the `reason` for its fine, if any.
+        findings: A row for each statistic of the audit that fired.
+        adjusted: The sum of the payments in `adjustments`.
+        adjustments: The corrections booked in this period, and late payments for earlier periods.
+    """
 
     load: str
     earned: float
@@ -104,49 +145,51 @@ class Statement(Record):
     charges: float
     payment: float
     days: pd.DataFrame = field(repr=False)
-    """A row for each day and market, with the `reason` for its fine, if any."""
     findings: pd.DataFrame = field(repr=False)
     adjusted: float = 0.0
-    """The sum of `adjustments`. `payment` includes it."""
     adjustments: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    """The corrections booked in this period, and its late payments for earlier ones."""
 
 
 @dataclass(frozen=True, eq=False)
 class Changes(Record):
-    """What new bids, new references, an export or a correction did."""
+    """What new bids, new references, an export or a correction did.
+
+    Attributes:
+        energy: The unit of energy, or "".
+        currency: The unit of money, or "".
+        notes: Warnings and remarks for the operator.
+        changed: Whether the call wrote to the ledger. A dry run never does.
+        rows: The markets, the days or the adjustments concerned.
+    """
 
     changed: bool
-    """Whether the call wrote to the ledger."""
     rows: pd.DataFrame = field(repr=False)
-    """The markets, the days or the adjustments concerned."""
 
 
-def _with_upgrade(books: Books, notes: list[str]) -> tuple[str, ...]:
-    if DRY_RUN in notes or not database.needs_upgrade(books.connection):
-        return tuple(dict.fromkeys(notes))
-    return (*dict.fromkeys(notes), UPGRADED)
+def changes(books: Books, wrote: bool, rows: pd.DataFrame, notes: list[str]) -> Changes:
+    """The answer of a step that concerned `rows`, and that perhaps `wrote` to the books."""
+    return Changes(
+        energy=books.programme.energy,
+        currency=books.programme.currency,
+        notes=_final_notes(books, notes),
+        changed=wrote and not books.dry_run,
+        rows=rows,
+    )
 
 
-def changes(books: Books, changed: bool, rows: pd.DataFrame, notes: list[str]) -> Changes:
-    units = books.programme.energy, books.programme.currency
-    return Changes(*units, _with_upgrade(books, notes), changed, rows)
-
-
-def day_record(books: Books, entry: Entry, changed: bool, notes: list[str]) -> DayRecord:
-    programme, chosen = books.programme, Selection(entry.day, entry.day, entry.market)
+def day_record(books: Books, entry: Entry, wrote: bool, notes: list[str]) -> DayRecord:
+    """A day as it stands after a step, which perhaps `wrote` to the books."""
+    programme = books.programme
+    chosen = Selection(entry.day, entry.day, entry.market)
     totals = queries.rows(books, "days", chosen)
-    query = "SELECT sum(dispatch) FROM conditions WHERE entry = ?"
-    (stored,) = books.connection.execute(query, (entry.entry,)).fetchone()
     return DayRecord(
         energy=programme.energy,
         currency=programme.currency,
-        notes=_with_upgrade(books, notes),
+        notes=_final_notes(books, notes),
         date=programme.date(entry.day),
-        changed=changed,
-        dispatch=float(
-            np.sum(books.terms(entry.market).market.dispatch) if stored is None else stored
-        ),
+        changed=wrote and not books.dry_run,
+        dry_run=books.dry_run,
+        dispatch=_total_dispatch(books, entry),
         _loads=queries.rows(books, "load_days", chosen),
         _schedule=queries.rows(books, "schedules", chosen),
         _findings=queries.rows(books, "fines", chosen),
@@ -154,54 +197,16 @@ def day_record(books: Books, entry: Entry, changed: bool, notes: list[str]) -> D
     )
 
 
-def statement(books: Books, chosen: Selection) -> Statement:
-    programme, load = books.programme, str(chosen.load)
-    query = "SELECT CAST(name AS TEXT) FROM loads UNION SELECT CAST(name AS TEXT) FROM enrolled"
-    if load not in (names := [name for (name,) in books.connection.execute(query)]):
-        if (spelled := match_names([load], names)[0]) != load:
-            return statement(books, replace(chosen, load=spelled))
-        raise InputError(f'there is no load "{load}". {suggestion(load, names)}')
-    notes = _sampling_notes(books, load)
-    days = queries.table(books, "load_days", chosen).drop(columns="load")
-    findings = queries.table(books, "fines", chosen).drop(columns="load")
-    reasons: dict[tuple[int, str], list[str]] = {}
-    for row in findings.itertuples():
-        reasons.setdefault((row.day, row.market), []).append(row.reason)
-    keys = zip(days["day"], days["market"], strict=True)
-    days["reason"] = pd.array(["; ".join(reasons.get(key, ())) or None for key in keys], "str")
-    if waiting := int(days["payment"].isna().sum()):
-        notes.append(f"Not settled yet, and not in the totals: {waiting:,} of these days.")
-    # What was paid after the period closed belongs to a later statement.
-    if (later := (days["booked_day"] > chosen.last).fillna(False)).any():
-        days.loc[later, [*AMOUNTS, "first_stage", "second_stage"]] = math.nan
-        notes.append(f"Paid late, and on a later statement: {later.sum():,} of these days.")
-    booked = queries.table(books, "adjustments", chosen).drop(columns="load")
-    booked = booked[(booked["kind"] != "late") | (booked["day"] < chosen.first)]
-    amounts = {"earned": "earned", "fines": "fine", "charges": "charge"}
-    return Statement(
-        energy=programme.energy,
-        currency=programme.currency,
-        notes=tuple(notes),
-        load=load,
-        days=days,
-        findings=findings,
-        adjustments=booked.reset_index(drop=True),
-        adjusted=math.fsum(booked["payment"]),
-        payment=math.fsum([*days["payment"].dropna(), *booked["payment"]]),
-        **{total: math.fsum(days[column].dropna()) for total, column in amounts.items()},
-    )
+def _total_dispatch(books: Books, entry: Entry) -> float:
+    """The day's dispatch. A day that stores none ran with that of the opening bids."""
+    query = "SELECT sum(dispatch) FROM conditions WHERE entry = ?"
+    (stored,) = books.connection.execute(query, (entry.entry,)).fetchone()
+    return float(np.sum(books.terms(entry.market).market.dispatch) if stored is None else stored)
 
 
-def _sampling_notes(books: Books, load: str) -> list[str]:
-    errors = books.connection.execute(
-        "SELECT market, max(standard_error) FROM (SELECT market, standard_error FROM loads WHERE "
-        "name = :load UNION ALL SELECT market, standard_error FROM bids CROSS JOIN members "
-        "USING (bids) WHERE name = :load) WHERE market IN (SELECT market FROM markets) GROUP BY 1",
-        {"load": load},
-    )
-    return [
-        f'The first-stage payment in "{books.programme.labels[market]}" was fixed from sampled '
-        f"scenarios, with a standard error of {number(error, 2)} a day."
-        for market, error in errors.fetchall()
-        if isinstance(error, float) and error > 0 and has_first_stage(books.traits(market))
-    ]
+def _final_notes(books: Books, notes: list[str]) -> tuple[str, ...]:
+    """`notes` without repeats, and a last one if this step is about to upgrade the file."""
+    unique = tuple(dict.fromkeys(notes))
+    if not books.dry_run and database.needs_upgrade(books.connection):
+        return (*unique, _UPGRADED)
+    return unique

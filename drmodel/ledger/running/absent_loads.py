@@ -1,6 +1,8 @@
 """The audit's counts for loads and types that have left the bids, kept for when they come back.
 
-Without them, a load could clear its record by leaving for a day.
+The audit compares how often a load reports each type with how often its bid says it should. When
+bids change, it forgets whoever is not in the new ones. A load could then clear its record by
+leaving for a day, so the ledger keeps its excess of reports and hands it back on its return.
 """
 
 from dataclasses import replace
@@ -15,11 +17,13 @@ Absent = dict[tuple[str, str], list[float]]
 
 
 def set_aside(audit: Audit, fleet: Fleet, successor: Fleet) -> Absent:
-    """The counts of what `fleet` has and `successor` lacks."""
-    state, expected, staying = audit.state, audit.expected, set(_slots(successor))
+    """The excess reports of each load and type that `fleet` has and `successor` lacks."""
+    state, expected = audit.state, audit.expected
     carried = 0 if state.from_earlier_bids is None else state.from_earlier_bids
     in_all = state.counts.sum(axis=0) + carried - state.day * expected.chance
-    excess = np.vstack([in_all, state.counts - state.bin_days[:, None] * expected.chance_in_bin])
+    in_bins = state.counts - state.bin_days[:, None] * expected.chance_in_bin
+    excess = np.vstack([in_all, in_bins])
+    staying = set(_slots(successor))
     return {
         name: excess[:, slot].tolist()
         for slot, name in enumerate(_slots(fleet))
@@ -28,18 +32,26 @@ def set_aside(audit: Audit, fleet: Fleet, successor: Fleet) -> Absent:
 
 
 def taken_back(state: AuditState, fleet: Fleet, absent: Absent) -> tuple[AuditState, Absent]:
-    """A state just after new bids, with the counts of those who are back; and the others."""
+    """Add the excess of those who are back in `fleet` to the audit's state just after new bids.
+
+    Returns:
+        The new state, and those who are still absent.
+    """
     assert state.from_earlier_bids is not None
-    counts, carried, rest = state.counts.copy(), state.from_earlier_bids.copy(), dict(absent)
+    counts = state.counts.copy()
+    carried = state.from_earlier_bids.copy()
+    still_absent = dict(absent)
     for slot, name in enumerate(_slots(fleet)):
-        if name in rest:
-            in_all, *in_bins = rest.pop(name)
-            # As in `Audit.rebid`: if there are fewer bins now, the highest takes the rest.
-            np.add.at(counts[:, slot], np.minimum(range(len(in_bins)), len(counts) - 1), in_bins)
+        if name in still_absent:
+            in_all, *in_bins = still_absent.pop(name)
+            # As in `Audit.rebid`: if the new bids have fewer bins, the highest takes the rest.
+            bins = np.minimum(range(len(in_bins)), len(counts) - 1)
+            np.add.at(counts[:, slot], bins, in_bins)
             carried[slot] += in_all - sum(in_bins)
-    return replace(state, counts=counts, from_earlier_bids=carried), rest
+    return replace(state, counts=counts, from_earlier_bids=carried), still_absent
 
 
 def _slots(fleet: Fleet) -> list[tuple[str, str]]:
+    """The names of the load and the type that each column of the audit's counts stands for."""
     loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
     return [(load, kind) for load, bid in loads for kind in fleet.type_names(bid)]

@@ -1,4 +1,8 @@
-"""What a day is entered with, as a mechanism takes it. A silent load is held at its forecast."""
+"""What a day is entered with, in the form that a mechanism takes.
+
+A load that gave no report is silent. It is planned at its forecast, which is the mean baseline of
+its bid, and is given no room to move.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,15 +21,23 @@ from formulations.problem.reports import NO_TYPE
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """What a day was entered with. Arrays have one row, as a mechanism takes them."""
+class DayInputs:
+    """One day's inputs. Mechanisms take many days at once, so each array has a first axis of 1.
+
+    Attributes:
+        terms: The bids and rules that hold on the day.
+        net_demand: The day's net demand.
+        statements: What each load, and each meter of the reference index, reported. The statement
+            of a silent load is empty.
+        price: The reserve's linear cost on this day, or None if it is the case's.
+        reported: The statements as arrays, completed from the bids.
+    """
 
     terms: Terms
     net_demand: Floats
     statements: Statements
-    """What each load and meter of the index said. That of a silent load is empty."""
     price: PerInterval | None
-    said: Reports
+    reported: Reports
 
     @classmethod
     def of(
@@ -35,66 +47,83 @@ class Inputs:
         statements: Statements,
         price: PerInterval | None,
         notes: list[str],
-    ) -> "Inputs":
-        fleet, filled = terms.fleet, dict(statements)
-        silent = [fleet.index[name] for name, report in statements.items() if not report]
+    ) -> "DayInputs":
+        """Complete the statements from the bids. Remarks on them are added to `notes`."""
+        fleet = terms.fleet
+        silent = [fleet.index[name] for name, statement in statements.items() if not statement]
         forecast = fleet.mean(fleet.baseline)[fleet.bid_of]
-        for load in silent:
-            filled[fleet.names[load]] = {"type": _nearest_type(fleet, load, forecast[load])}
-        said = complete_reports(terms.market.problem, filled, notes)
+        stand_ins = {
+            fleet.names[load]: {"type": _nearest_type(fleet, load, forecast[load])}
+            for load in silent
+        }
+        reported = complete_reports(terms.market.problem, statements | stand_ins, notes)
         if silent:
-            said = _held_at(said, silent, forecast, _needs_types(terms))
+            needs_types = terms.traits.takes_reports and not terms.traits.takes_numbers
+            reported = _held_at(reported, silent, forecast, keep_types=needs_types)
         if price is not None:
-            said = replace(said, reserve_price=np.array([price]))
-        return cls(terms, np.array([net_demand]), statements, price, said)
+            reported = replace(reported, reserve_price=np.array([price]))
+        return cls(terms, np.array([net_demand]), statements, price, reported)
 
     @cached_property
-    def unusual(self) -> Statements:
-        """The statements that are not just a type."""
-        return {name: said for name, said in self.statements.items() if said.keys() != {"type"}}
+    def beyond_types(self) -> Statements:
+        """The statements that are not just a type: those with numbers, and the silent ones."""
+        return {
+            name: statement
+            for name, statement in self.statements.items()
+            if statement.keys() != {"type"}
+        }
 
     @cached_property
     def silent(self) -> Bools:
+        """For each load, whether it gave no report."""
         return np.array([not self.statements[name] for name in self.terms.fleet.names])
 
     @property
     def types(self) -> Ints:
-        assert self.said.types is not None
-        return self.said.types
+        """The place of each load's type within its bid, or `NO_TYPE`."""
+        assert self.reported.types is not None
+        return self.reported.types
 
     @property
     def reports(self) -> Ints | Reports:
-        """What the real-time rule takes."""
-        return self.said if self.unusual or self.price is not None else self.types
-
-
-def _needs_types(terms: Terms) -> bool:
-    return terms.traits.takes_reports and not terms.traits.takes_numbers
+        """What the real-time rule takes: the types alone, if they say everything."""
+        return self.reported if self.beyond_types or self.price is not None else self.types
 
 
 def _nearest_type(fleet: Fleet, load: int, baseline: PerInterval) -> str:
+    """The name of the load's possible type that is nearest to `baseline`."""
     bid = int(fleet.bid_of[load])
-    own = fleet.rows(bid)
-    # Rounded, so that every machine takes the first of two that are as near.
-    distance = day_total(np.abs(fleet.baseline[own] - baseline))
-    distance /= np.abs(fleet.baseline[own]).max() or 1
-    distance = np.where(fleet.probability[own] > 0, distance.round(9), np.inf)
+    rows = fleet.rows(bid)
+    distance = day_total(np.abs(fleet.baseline[rows] - baseline))
+    # Scaled and rounded, so that every machine takes the first of two that are as near.
+    distance /= np.abs(fleet.baseline[rows]).max() or 1
+    distance = np.where(fleet.probability[rows] > 0, distance.round(9), np.inf)
     return fleet.type_names(bid)[int(distance.argmin())]
 
 
-def _held_at(said: Reports, loads: list[int], forecast: Floats, keep_types: bool) -> Reports:
-    """`said`, with `loads` at their forecast and unable to move."""
-    assert said.types is not None
-    baseline, types, size = said.baseline.copy(), said.types.copy(), said.rows.size
+def _held_at(reported: Reports, loads: list[int], forecast: Floats, keep_types: bool) -> Reports:
+    """`reported`, with `loads` at their forecast and unable to move.
+
+    With `keep_types` they keep the types that stand in for them, for a mechanism that needs one.
+    """
+    assert reported.types is not None
+    baseline = reported.baseline.copy()
     baseline[0, loads] = forecast[loads]
+    types = reported.types.copy()
     if not keep_types:
         types[0, loads] = NO_TYPE
-    rows = np.arange(size)
-    rows[loads] = size
-    width, coupling = said.intervals or 1, said.coupling
+
+    # One rigid row, with limits of 0 and no store, is put after the loads' own. `loads` take it.
+    rigid_row = reported.rows.size
+    rows = np.arange(rigid_row)
+    rows[loads] = rigid_row
+    width = reported.intervals or 1
     rigid = Curves.of([Cost()] * width, 0.0, 0.0)
-    curves = Curves.join([said.curves.take(said.cells.ravel()), rigid])
+    curves = Curves.join([reported.curves.take(reported.cells.ravel()), rigid])
+    curves = curves.take(cells(rows, reported.intervals).ravel())
+    coupling = reported.coupling
     if coupling is not None:
-        coupling = take(stack([take(coupling, said.rows[0]), Coupling.none(1, width)]), rows)
-    curves = curves.take(cells(rows, said.intervals).ravel())
-    return Reports.of_numbers(baseline, curves, types=types, index=said.index, coupling=coupling)
+        coupling = take(stack([take(coupling, reported.rows[0]), Coupling.none(1, width)]), rows)
+    return Reports.of_numbers(
+        baseline, curves, types=types, index=reported.index, coupling=coupling
+    )

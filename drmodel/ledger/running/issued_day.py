@@ -1,68 +1,70 @@
-"""From a mechanism's arrays to a day's stored rows, and back. Settling and verifying share it."""
+"""A day whose instructions have been issued, and the rows in which it is stored.
 
-import math
+Up to three steps hold it. "enter" has the day's totals and a row for each load. "schedule" has each
+interval, if the market has a horizon. "reports" has whatever else there is: reported numbers,
+silent loads, a real price, or bids other than those that the ledger was opened with.
+"""
+
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from drmodel.ledger.running.day_inputs import Inputs
+from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.cells import cell_keys, shaped
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.mechanisms import Settlement
 from drmodel.mechanisms.whole_days import day_total
-from formulations.common.arrays import Floats, Ints, PerInterval, plain
-from formulations.problem.fleet import Fleet
+from formulations.common.arrays import Floats, PerInterval, plain
 from formulations.protocol import Days
 
-AMOUNTS = ("earned", "fine", "charge", "payment")
-_STORE = ("charge", "discharge", "level")
+_STORE_COLUMNS = ("charge", "discharge", "level")
 
 
 @dataclass(frozen=True, eq=False)
-class Issued:
-    """A day's inputs and instructions."""
+class IssuedDay:
+    """A day's inputs and instructions.
 
-    inputs: Inputs
+    Attributes:
+        inputs: Its net demand, reports and terms.
+        cleared: The real-time decisions: each load's reduction, the reserve and the price.
+        dispatch: The day-ahead dispatch that it ran with.
+    """
+
+    inputs: DayInputs
     cleared: Days
     dispatch: PerInterval
 
     @classmethod
-    def of(cls, tables: journal.Step, terms: Terms) -> "Issued":
-        """What was stored. Loads are settled on what they were told, not on a fresh solve."""
-        day, told, names = tables["days"], tables["instructions"], terms.fleet.names
+    def of(cls, tables: journal.Step, terms: Terms) -> "IssuedDay":
+        """Read a stored day. Nothing is solved again: loads are settled on what they were told."""
+        names, intervals = terms.fleet.names, terms.fleet.intervals
+        profile_shape = () if intervals is None else (intervals,)
+        instructions = tables["instructions"]
         net_demand = journal.only_row(tables, "days")["net_demand"]
-        if not np.array_equal(told["load"], np.arange(len(names))):
+        if not np.array_equal(instructions["load"], np.arange(len(names))):
             raise DamagedError('"instructions" does not have one row for each load')
-        statements = {name: {"type": kind} for name, kind in zip(names, told["type"], strict=True)}
-        price, dispatch, intervals = None, terms.market.dispatch, terms.fleet.intervals
-        each = () if intervals is None else (intervals,)
+        statements = {
+            name: {"type": kind} for name, kind in zip(names, instructions["type"], strict=True)
+        }
+        price = None
+        dispatch = terms.market.dispatch
         if "conditions" in tables:
-            row, given = tables["conditions"], tables["reports"]
-            dispatch, real = (
-                plain(shaped(row[key], each)) for key in ("dispatch", "reserve_price")
-            )
-            price = None if np.isnan(real).any() else real
-            for name, text in zip(given["name"], given["report"], strict=True):
+            conditions, reports = tables["conditions"], tables["reports"]
+            dispatch = plain(shaped(conditions["dispatch"], profile_shape))
+            stored_price = plain(shaped(conditions["reserve_price"], profile_shape))
+            price = None if np.isnan(stored_price).any() else stored_price
+            for name, text in zip(reports["name"], reports["report"], strict=True):
                 statements[name] = journal.from_json(text, "a stored report")
-        cleared = Days(
-            price=day["price"],
-            reserve=day["reserve"],
-            reductions=told["reduction"][None],
-            reserve_cost=day["reserve_cost"],
-            load_costs=told["cost"][None],
-        )
         if intervals is not None:
-            whole, own, shape = tables["intervals"], tables["schedules"], (1, len(names), intervals)
-            net_demand = shaped(whole["net_demand"], each)
-            figures: Any = {key: shaped(whole[key], (1, intervals)) for key in ("price", "reserve")}
-            figures |= {key: shaped(own[key], shape) for key in _STORE}
-            cleared = replace(cleared, reductions=shaped(own["reduction"], shape), **figures)
+            net_demand = shaped(tables["intervals"]["net_demand"], profile_shape)
+        cleared = _stored_decisions(tables, len(names), intervals)
         try:
-            return cls(Inputs.of(terms, net_demand, statements, price, []), cleared, dispatch)
+            inputs = DayInputs.of(terms, net_demand, statements, price, notes=[])
         except (KeyError, TypeError) as error:
             raise DamagedError("a stored report cannot be read") from error
+        return cls(inputs, cleared, dispatch)
 
     @property
     def terms(self) -> Terms:
@@ -71,12 +73,15 @@ class Issued:
     @property
     def consumption(self) -> Floats:
         """What each load was told, or is expected, to consume."""
-        return np.asarray(self.inputs.said.baseline[0] - self.cleared.net_reductions[0])
+        return np.asarray(self.inputs.reported.baseline[0] - self.cleared.net_reductions[0])
 
     def tables(self, **identity: int) -> journal.Step:
-        """The rows of "enter", and with a horizon of "schedule". `identity` names the day."""
-        fleet, types, cleared = self.terms.fleet, self.inputs.types[0], self.cleared
-        day = journal.as_table(
+        """The rows of the step "enter", and with a horizon those of "schedule".
+
+        `identity` gives the columns of `days` that say which day of which market this is.
+        """
+        fleet, cleared = self.terms.fleet, self.cleared
+        totals = journal.as_table(
             **identity,
             net_demand=float(self.inputs.net_demand.sum()),
             price=float(cleared.price.mean()),
@@ -84,45 +89,26 @@ class Issued:
             reserve_cost=float(cleared.reserve_cost[0]),
             reduction=float(cleared.net_reductions.sum()),
         )
-        labels = np.where(types < 0, -1, fleet.label[fleet.first_row + types])
-        known = [*fleet.labels, ""]
-        told = {
+        instructions = {
             "load": range(fleet.size),
-            "type": [known[label] for label in labels.tolist()],
-            "baseline": day_total(self.inputs.said.baseline[0]),
+            "type": self._type_names(),
+            "baseline": day_total(self.inputs.reported.baseline[0]),
             "reduction": day_total(cleared.net_reductions[0]),
             "cost": cleared.load_costs[0],
         }
+        tables = {"days": totals, "instructions": instructions}
         if fleet.intervals is None:
-            return {"days": day, "instructions": told}
-        whole = {
-            "net_demand": self.inputs.net_demand,
-            "price": cleared.price,
-            "reserve": cleared.reserve,
-        }
-        own = {"baseline": self.inputs.said.baseline, "reduction": cleared.reductions}
-        for key in _STORE:
-            own[key] = (
-                np.zeros(cleared.reductions.shape)
-                if cleared.charge is None
-                else getattr(cleared, key)
-            )
-        return {
-            "days": day,
-            "instructions": told,
-            "intervals": {"interval": np.arange(fleet.intervals)}
-            | {key: one[0] for key, one in whole.items()},
-            "schedules": cell_keys(np.arange(fleet.size), fleet.intervals)
-            | {key: one.ravel() for key, one in own.items()},
-        }
+            return tables
+        return tables | self._schedule_tables(fleet.intervals)
 
     def report_tables(self) -> journal.Step | None:
-        """The rows of the step "reports", unless "enter" says everything."""
+        """The rows of the step "reports", or None if "enter" says everything."""
         inputs, terms = self.inputs, self.terms
-        usual = not terms.bids and np.array_equal(self.dispatch, terms.market.dispatch)
-        if usual and not inputs.unusual and inputs.price is None:
+        as_opened = not terms.bids and np.array_equal(self.dispatch, terms.market.dispatch)
+        if as_opened and not inputs.beyond_types and inputs.price is None:
             return None
-        names, width = sorted(inputs.unusual), terms.fleet.intervals or 1
+        names = sorted(inputs.beyond_types)
+        width = terms.fleet.intervals or 1
         price = np.broadcast_to(np.nan if inputs.price is None else inputs.price, width)
         return {
             "conditions": {
@@ -133,58 +119,53 @@ class Issued:
             },
             "reports": {
                 "name": names,
-                "report": [journal.as_json(inputs.unusual[n]) for n in names],
+                "report": [journal.as_json(inputs.beyond_types[name]) for name in names],
             },
         }
 
+    def _type_names(self) -> list[str]:
+        """The name of each load's type, or "" if it has none."""
+        fleet, types = self.terms.fleet, self.inputs.types[0]
+        labels = np.where(types < 0, -1, fleet.label[fleet.first_row + types])
+        return [fleet.labels[label] if label >= 0 else "" for label in labels.tolist()]
 
-def cell_keys(loads: Ints, width: int) -> journal.Table:
-    """The columns `load` and `interval` of a table with a row for each of both."""
-    return {"load": np.repeat(loads, width), "interval": np.tile(np.arange(width), len(loads))}
-
-
-def shaped(column: Floats, shape: tuple[int, ...]) -> Floats:
-    """A stored column as the array that it was written from."""
-    if column.size != math.prod(shape):
-        raise DamagedError("a table does not have one row for each interval")
-    return column.reshape(shape)
-
-
-def settlement_tables(
-    paid: Settlement, fleet: Fleet, loads: Ints, counters: str | None
-) -> journal.Step:
-    """The rows of the step "settle": the finite payments of `loads`, and everyone's findings."""
-    found = list(paid.findings or ())
-    own = {key: getattr(paid, key)[0, loads] for key in (*AMOUNTS, "compliant")}
-    columns = ("load", "statistic", "bin", "value", "threshold")
-    findings = {name: [getattr(one, name) for one in found] for name in columns}
-    types = [fleet.labels[fleet.label[fleet.first_row[one.load] + one.type]] for one in found]
-    return {
-        "settlements": settlement_totals(own) | {"counters": [counters]},
-        "payments": {"load": loads} | own,
-        "findings": findings | {"type": types},
-    }
+    def _schedule_tables(self, intervals: int) -> journal.Step:
+        cleared = self.cleared
+        by_interval = {
+            "interval": np.arange(intervals),
+            "net_demand": self.inputs.net_demand[0],
+            "price": cleared.price[0],
+            "reserve": cleared.reserve[0],
+        }
+        by_cell = cell_keys(np.arange(self.terms.fleet.size), intervals)
+        by_cell["baseline"] = self.inputs.reported.baseline.ravel()
+        by_cell["reduction"] = cleared.reductions.ravel()
+        for column in _STORE_COLUMNS:
+            if cleared.charge is None:
+                by_cell[column] = np.zeros(cleared.reductions.size)
+            else:
+                by_cell[column] = getattr(cleared, column).ravel()
+        return {"intervals": by_interval, "schedules": by_cell}
 
 
-def settlement_totals(payments: journal.Table) -> journal.Table:
-    """What a day's payments add up to."""
-    return journal.as_table(
-        outlay=math.fsum(payments["payment"].tolist()),
-        fines=math.fsum(payments["fine"].tolist()),
-        charges=math.fsum(payments["charge"].tolist()),
-        loads_fined=int(np.count_nonzero(payments["fine"])),
-        loads_missed=int(np.count_nonzero(payments["compliant"] == 0)),
+def _stored_decisions(tables: journal.Step, loads: int, intervals: int | None) -> Days:
+    totals, instructions = tables["days"], tables["instructions"]
+    cleared = Days(
+        price=totals["price"],
+        reserve=totals["reserve"],
+        reductions=instructions["reduction"][None],
+        reserve_cost=totals["reserve_cost"],
+        load_costs=instructions["cost"][None],
     )
-
-
-def breakdowns(paid: Settlement, loads: Ints) -> list[dict[str, float]]:
-    """The reference of each of `loads`, and the parts of what it earned, where they are given."""
-    named = {f"{name}_payment": part for name, part in paid.parts.items()}
-    if paid.reference is not None:
-        named = {"reference": day_total(paid.reference, 2)} | named
-    shape = paid.earned.shape
-    columns = {name: np.broadcast_to(one, shape)[0, loads].tolist() for name, one in named.items()}
-    return [
-        {name: values[row] for name, values in columns.items() if math.isfinite(values[row])}
-        for row in range(len(loads))
-    ]
+    if intervals is None:
+        return cleared
+    by_interval, by_cell = tables["intervals"], tables["schedules"]
+    shape = (1, loads, intervals)
+    stores: Any = {column: shaped(by_cell[column], shape) for column in _STORE_COLUMNS}
+    return replace(
+        cleared,
+        price=shaped(by_interval["price"], (1, intervals)),
+        reserve=shaped(by_interval["reserve"], (1, intervals)),
+        reductions=shaped(by_cell["reduction"], shape),
+        **stores,
+    )

@@ -1,4 +1,10 @@
-"""Any mechanism, taken through a ledger's days one at a time, on real readings."""
+"""Take any mechanism through a ledger's days, one at a time, on real readings.
+
+Mechanisms are written for simulation, and are of two kinds. An `Instructed` one has separate calls
+to instruct and to settle, which a ledger uses as they are. Any other has only `run`, which plays a
+whole day against simulated loads. The ledger runs it on honest loads to learn what to expect, and
+settles by running it on loads that consume just what their meters show.
+"""
 
 import io
 import zipfile
@@ -10,8 +16,8 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.ledger.running.absent_loads import Absent, set_aside, taken_back
-from drmodel.ledger.running.day_inputs import Inputs
-from drmodel.ledger.running.issued_day import Issued
+from drmodel.ledger.running.day_inputs import DayInputs
+from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import Terms
 from drmodel.mechanisms import Conditions, Instructed, Mechanism, Outcome, Settlement, Truth
@@ -26,13 +32,6 @@ from formulations.common.arrays import Floats, Ints, plain
 from formulations.problem import Reports
 from formulations.protocol import Days
 
-RELATIVE = 1e-9
-"""How far a figure may differ between machines, as a share of itself."""
-OF_THE_DAY = 1e-11
-"""And of the day's total energy or cost, since it may be a difference of two totals."""
-OPTIMAL, WHOLE_DAY = 1e-8, 1e-6
-"""The share of the day's energy or cost by which another optimum may differ, and with a horizon."""
-
 
 @dataclass(frozen=True, eq=False)
 class _Metered(Truth):
@@ -41,20 +40,28 @@ class _Metered(Truth):
     readings: Floats = field(kw_only=True)
 
     def attempt(self, target: Floats) -> tuple[Floats, Floats]:
+        """The readings, and the cost of the reductions that they show, within the load's limits."""
         curves, rows = self.curves, self.rows
         if self.coupling is not None:
             return self.readings.copy(), np.zeros(rows.shape)
-        made = np.clip(self.baseline - self.readings, curves.lower[rows], curves.upper[rows])
-        return self.readings.copy(), curves.value(rows, made)
+        reduction = np.clip(self.baseline - self.readings, curves.lower[rows], curves.upper[rows])
+        return self.readings.copy(), curves.value(rows, reduction)
 
     def attempt_days(
         self, target: Floats, rule: RememberedDays, said: Reports, told: Days
     ) -> tuple[Floats, Floats]:
+        """The readings of a day with a horizon, and the costs of what was instructed."""
         return self.readings.copy(), told.load_costs
 
 
 class Runner:
-    """One market's mechanism. Give it the days in order, and it follows the changes of bids."""
+    """One market's mechanism. Give it the days in order, and it follows the changes of bids.
+
+    Attributes:
+        terms: The terms of the last day that it was given.
+        mechanism: The mechanism, with whatever it remembers of the days so far.
+        absent: The audit's counts for the loads and types that have left the bids.
+    """
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
@@ -66,8 +73,10 @@ class Runner:
         if terms.bids == self.terms.bids:
             return
         audited = terms.memory == "audit"
+        # An audit that has no state has nothing to carry over.
         if not can_rebid(self.mechanism) or (audited and self.instructed.saved_state() is None):
-            self.mechanism, self.terms = terms.start(), terms
+            self.mechanism = terms.start()
+            self.terms = terms
             return
         if audited:
             self.absent |= set_aside(self.audit, self.terms.fleet, terms.fleet)
@@ -79,51 +88,64 @@ class Runner:
 
     @property
     def audit(self) -> Audit:
+        """The audit of a mechanism that has one."""
         return cast(Audited, self.mechanism).audit
 
     @property
     def instructed(self) -> Instructed:
+        """The mechanism, where it is known to be `Instructed`."""
         return cast(Instructed, self.mechanism)
 
-    def issue(self, inputs: Inputs, turn: int | None = None) -> Issued:
-        """A day's instructions. Of a mechanism that gives none, what honest loads would do.
+    def issue(self, inputs: DayInputs, turn: int | None = None) -> IssuedDay:
+        """A day's instructions, or what honest loads would do if the mechanism gives none.
 
-        Such a mechanism has then lived that day, and must not be asked to settle it. Equal loads
-        with blocks take turns by `turn`, the market's count of days.
+        Such a mechanism is run through the day to find out, so this runner cannot then settle it.
+        Equal loads with blocks take turns by `turn`, the market's count of days.
         """
         self.move_to(inputs.terms)
-        market, said, net_demand = self.terms.market, inputs.said, inputs.net_demand
         if not isinstance(self.mechanism, Instructed):
-            found = self._run(
-                inputs, Truth(said.curves, said.rows, said.baseline, 0, said.coupling)
-            )
-            cost = day_total(reserve_cost(market.problem, found.reserve, said.reserve_price))
-            price = np.broadcast_to(found.price, net_demand.shape)
-            days = Days(price, found.reserve, found.reduction, cost, found.true_cost)
-            return Issued(inputs, days, plain(found.dispatch))
-        reports = inputs.reports
-        if turn is not None and self.terms.traits.anonymous and not said.curves.convex.all():
-            reports = said = replace(said, day=np.array([turn]))
-        if inputs.silent.any() and not self.terms.traits.takes_numbers:
-            days = market.rule(said).clear(market.dispatch, net_demand, said)
+            return self._expected_day(inputs)
+        market, traits = self.terms.market, self.terms.traits
+        reported, reports = inputs.reported, inputs.reports
+        if turn is not None and traits.anonymous and not reported.curves.convex.all():
+            reports = reported = replace(reported, day=np.array([turn]))
+        if inputs.silent.any() and not traits.takes_numbers:
+            # The mechanism knows only types, and no type says that a load cannot move.
+            cleared = market.rule(reported).clear(market.dispatch, inputs.net_demand, reported)
         else:
-            days = self.mechanism.instruct(net_demand, reports)[0]
-        return Issued(inputs, days, market.dispatch)
+            cleared = self.mechanism.instruct(inputs.net_demand, reports)[0]
+        return IssuedDay(inputs, cleared, market.dispatch)
 
-    def settle(self, day: Issued, readings: Floats) -> Settlement:
+    def _expected_day(self, inputs: DayInputs) -> IssuedDay:
+        reported = inputs.reported
+        honest = Truth(reported.curves, reported.rows, reported.baseline, 0, reported.coupling)
+        outcome = self._run(inputs, honest)
+        problem = self.terms.market.problem
+        cleared = Days(
+            price=np.broadcast_to(outcome.price, inputs.net_demand.shape),
+            reserve=outcome.reserve,
+            reductions=outcome.reduction,
+            reserve_cost=day_total(reserve_cost(problem, outcome.reserve, reported.reserve_price)),
+            load_costs=outcome.true_cost,
+        )
+        return IssuedDay(inputs, cleared, plain(outcome.dispatch))
+
+    def settle(self, day: IssuedDay, readings: Floats) -> Settlement:
         """Everyone's payments. A load whose reading is NaN is taken to have done as planned."""
         self.move_to(day.terms)
         readings = readings.reshape(day.consumption.shape)
-        inputs, metered = day.inputs, np.where(np.isnan(readings), day.consumption, readings)[None]
+        inputs = day.inputs
+        metered = np.where(np.isnan(readings), day.consumption, readings)[None]
         with np.errstate(over="ignore", invalid="ignore"):
             if isinstance(self.mechanism, Instructed):
                 paid = self.mechanism.settle(
                     inputs.net_demand, inputs.reports, day.cleared, metered
                 )
                 if not self.terms.traits.takes_numbers and inputs.silent.any():
-                    # It would be paid as the type that it is counted as, for no flexibility.
-                    lost = np.where(inputs.silent, paid.earned, 0.0)
-                    paid = replace(paid, charge=np.maximum(paid.charge, lost))
+                    # A silent load earns as the type that stands in for it, but gave no
+                    # flexibility. It is charged whatever it earned.
+                    forfeited = np.where(inputs.silent, paid.earned, 0.0)
+                    paid = replace(paid, charge=np.maximum(paid.charge, forfeited))
             else:
                 paid = self._on_readings(day, metered).settlement
             if not np.isfinite(np.abs(paid.payment).sum()):
@@ -134,68 +156,63 @@ class Runner:
                 )
         return paid
 
-    def reads_meters(self, day: Issued) -> bool:
-        """Whether the use that it settles `day` on is that of the readings. It lives that day."""
+    def reads_meters(self, day: IssuedDay) -> bool:
+        """Whether the mechanism settles on the readings. It is run through `day` to find out."""
         metered = day.consumption[None] + 1
         return np.allclose(self._on_readings(day, metered).consumption, metered)
 
     def memory(self) -> Mapping[str, Floats]:
+        """What a mechanism whose memory is "arrays" keeps of the days so far."""
         return cast(Remembering, self.mechanism).memory()
 
     def recall(self, data: bytes) -> None:
-        cast(Remembering, self.mechanism).recall(unpacked(data))
+        """Give such a mechanism a memory that `pack_memory` stored."""
+        cast(Remembering, self.mechanism).recall(unpack_memory(data))
 
-    def _on_readings(self, day: Issued, metered: Floats) -> Outcome:
-        said = day.inputs.said
-        truth = _Metered(said.curves, said.rows, said.baseline, 0, said.coupling, readings=metered)
+    def _on_readings(self, day: IssuedDay, metered: Floats) -> Outcome:
+        reported = day.inputs.reported
+        truth = _Metered(
+            reported.curves,
+            reported.rows,
+            reported.baseline,
+            0,
+            reported.coupling,
+            readings=metered,
+        )
         return self._run(day.inputs, truth, metered - day.consumption)
 
-    def _run(self, inputs: Inputs, truth: Truth, extra_use: Floats | None = None) -> Outcome:
-        days = Conditions(inputs.net_demand, inputs.types, truth, extra_use, reported=inputs.said)
-        found = self.mechanism.run(days)
-        check_outcome(found, days, self.terms.fleet, True)
-        return found
+    def _run(self, inputs: DayInputs, truth: Truth, extra_use: Floats | None = None) -> Outcome:
+        days = Conditions(
+            inputs.net_demand, inputs.types, truth, extra_use, reported=inputs.reported
+        )
+        outcome = self.mechanism.run(days)
+        check_outcome(outcome, days, self.terms.fleet, True)
+        return outcome
 
 
-def settled_again(day: Issued, readings: Floats, fined: Ints, market_day: int) -> Settlement:
-    """A day of a mechanism that remembers only its audit, whose verdict on the reports stands."""
-    terms, rules = day.terms, day.terms.rules
-    unaudited = replace(terms, rules=replace(rules, options={**rules.options, AUDIT_OFF: True}))
-    paid = Runner(unaudited).settle(day, readings)
+def settled_again(day: IssuedDay, readings: Floats, fined: Ints, market_day: int) -> Settlement:
+    """Settle a day on other readings, for a mechanism that remembers only its audit.
+
+    The audit judges reports, which have not changed. So it is switched off, and the loads that it
+    `fined` on that day, the market's `market_day`th, are fined as they were.
+    """
+    rules = day.terms.rules
+    unaudited = replace(rules, options={**rules.options, AUDIT_OFF: True})
+    paid = Runner(replace(day.terms, rules=unaudited)).settle(day, readings)
     fine = np.array(paid.fine)
     fine[0, fined] = rules.audit.fine(np.array([market_day]))[0]
     return replace(paid, fine=fine)
 
 
-def scales(day: Issued, cleared: Days) -> tuple[float, float]:
-    """The day's total energy and cost, in size."""
-    problem = day.terms.market.problem
-    energy = problem.quantity_scale + float(np.abs(day.inputs.net_demand).sum())
-    costs = [cleared.load_costs, cleared.reserve_cost, cleared.price * energy]
-    costs.append(np.array(day.terms.market.generator_cost))
-    return energy, sum(float(np.abs(c).sum(where=np.isfinite(c))) for c in costs)
-
-
-def money_scale(day: Issued) -> float:
-    """What `OF_THE_DAY` is a share of, for the day's payments."""
-    money, problem = scales(day, day.cleared)[1], day.terms.market.problem
-    if not day.terms.traits.clears_without_each_load:
-        return money
-    if problem.intervals is not None:
-        return money * WHOLE_DAY / OF_THE_DAY
-    # With blocks, the markets without each load are searched, to a gap.
-    return money if problem.convex_in_real_time else money * OPTIMAL / OF_THE_DAY
-
-
-def packed(memory: Mapping[str, Floats]) -> bytes:
+def pack_memory(memory: Mapping[str, Floats]) -> bytes:
     """A mechanism's memory as a NumPy .npz archive."""
-    stream, arrays = io.BytesIO(), cast(dict[str, Any], memory)
-    np.savez_compressed(stream, allow_pickle=False, **arrays)
+    stream = io.BytesIO()
+    np.savez_compressed(stream, allow_pickle=False, **cast(dict[str, Any], memory))
     return stream.getvalue()
 
 
-def unpacked(data: bytes) -> dict[str, Floats]:
-    """The memory that `packed` wrote."""
+def unpack_memory(data: bytes) -> dict[str, Floats]:
+    """The memory that `pack_memory` wrote."""
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             return {name: archive[name] for name in archive.files}

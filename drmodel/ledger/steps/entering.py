@@ -1,4 +1,8 @@
-"""Enter a day: clear its reports, and store the instructions."""
+"""Enter a day: clear its reports, and store the instructions.
+
+Loads act on their instructions, so an entered day never changes. Entering it again with the same
+data does nothing, which makes an interrupted command safe to repeat. Other data is refused.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,10 +15,11 @@ from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.reports import GivenReports, MissingReportError, Statements, read_statements
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.running.day_inputs import Inputs
+from drmodel.ledger.name_lists import some_of
+from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import settled_again
-from drmodel.ledger.steps.given_readings import some_of, unit_slips
 from drmodel.ledger.steps.settling import runner_before
+from drmodel.ledger.steps.unit_slips import unit_slips
 from drmodel.ledger.storage import journal
 from drmodel.ledger.terms.market_terms import Terms, other_day_notes
 from drmodel.mechanisms.protocol import NEEDS_TYPE
@@ -24,7 +29,7 @@ from formulations.common.arrays import PerInterval, plain
 
 @dataclass(frozen=True)
 class GivenDay:
-    """The arguments of `Ledger.enter`."""
+    """The arguments of `Ledger.enter`, with the day as a number and the interval named."""
 
     day: int
     interval: str
@@ -37,44 +42,58 @@ class GivenDay:
 
 
 def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]:
-    """The day's entry, and whether it is new."""
-    day, interval, programme = given.day, given.interval, books.programme
-    name, entry = programme.describe(day, interval), books.find(day, interval)
-    market = entry.market if entry and not given.holiday else None
-    if market is None:
-        market = programme.market_on(day, interval, given.holiday)
+    """Enter a day. Returns its entry, and whether that is new. Remarks are added to `notes`."""
+    entry = books.find(given.day, given.interval)
+    market = _market(books, given, entry)
     if entry is None:
-        _check_order(books, day, interval, given.allow_gap)
-    elif entry.market != market:
-        label = programme.labels[entry.market]
-        raise InputError(f'{name} was entered in the market "{label}", not as a holiday.')
-    terms = books.terms_of(entry) if entry else books.terms_on(market, day)
+        _check_order(books, given.day, given.interval, given.allow_gap)
+    terms = books.terms_of(entry) if entry else books.terms_on(market, given.day)
     inputs = _inputs(terms, given, notes)
     notes += unusual_net_demand(terms.case.problem, plain(inputs.net_demand[0]))
-    notes += _unusual_reports(inputs) + other_day_notes(terms.case, programme.date(day))
-    if entry:
-        _check_same_inputs(name, books.issued(entry).inputs, inputs)
-        return entry, False
-    before = books.latest([market])
-    count = before.market_day + 1 if before else 1
-    with located(name):
-        issued = runner_before(books, market, day, terms).issue(inputs, count)
+    notes += _unusual_baseline_notes(inputs)
+    notes += other_day_notes(terms.case, books.programme.date(given.day))
+    if entry is None:
+        return _issue(books, market, given, inputs), True
+    _check_same_inputs(books.describe(entry), books.issued(entry).inputs, inputs)
+    return entry, False
+
+
+def _market(books: Books, given: GivenDay, entry: Entry | None) -> int:
+    """The market that runs on the day. If the day has an `entry`, that must be its market."""
+    if entry and not given.holiday:
+        return entry.market
+    market = books.programme.market_on(given.day, given.interval, given.holiday)
+    if entry and entry.market != market:
+        label = books.programme.labels[entry.market]
+        raise InputError(
+            f'{books.describe(entry)} was entered in the market "{label}", not as a holiday.'
+        )
+    return market
+
+
+def _issue(books: Books, market: int, given: GivenDay, inputs: DayInputs) -> Entry:
+    """Clear a new day, and store its instructions."""
+    day, terms = given.day, inputs.terms
+    previous = books.latest([market])
+    market_day = previous.market_day + 1 if previous else 1
+    with located(books.programme.describe(day, given.interval)):
+        issued = runner_before(books, market, day, terms).issue(inputs, market_day)
         if terms.traits.clears_without_each_load:
             # These payments need the day balanced without each load too. If it cannot be, that must
-            # come out now: an entered day that cannot be settled would hold up all that follow.
-            settled_again(issued, issued.consumption, np.zeros(0, np.int64), 1)
-    last = books.connection.execute("SELECT max(entry) FROM days").fetchone()[0]
-    entry = Entry((last or 0) + 1, market, day, count)
-    rows = issued.tables(market=market, day=day, market_day=count, holiday=given.holiday)
-    journal.write(books.connection, "enter", entry.entry, rows)
-    if "schedules" in rows:
-        journal.write(books.connection, "schedule", entry.entry, rows)
-    if more := issued.report_tables():
-        journal.write(books.connection, "reports", entry.entry, more)
-    return entry, True
+            # come out here: an entered day that cannot be settled would hold up all that follow.
+            settled_again(issued, issued.consumption, fined=np.zeros(0, np.int64), market_day=1)
+    entry = Entry(books.highest("days", "entry") + 1, market, day, market_day)
+    tables = issued.tables(market=market, day=day, market_day=market_day, holiday=given.holiday)
+    journal.write(books.connection, "enter", entry.entry, tables)
+    if "schedules" in tables:
+        journal.write(books.connection, "schedule", entry.entry, tables)
+    if report_tables := issued.report_tables():
+        journal.write(books.connection, "reports", entry.entry, report_tables)
+    return entry
 
 
-def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
+def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> DayInputs:
+    """Read and check the day's net demand, price and reports."""
     traits, fleet = terms.traits, terms.fleet
     if given.reports is None and traits.takes_reports and not given.partial:
         raise InputError(f"{terms.mechanism} needs the loads' reports. Give them with --reports.")
@@ -97,7 +116,7 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> Inputs:
         if partial:
             statements |= {name: {} for name in silent}
         with _offering_partial(not partial):
-            inputs = Inputs.of(terms, net_demand, statements, price, notes)
+            inputs = DayInputs.of(terms, net_demand, statements, price, notes)
     if silent and traits.takes_reports:
         notes.append(f"Silent, and planned at the forecast with no flexibility: {some_of(silent)}.")
     return inputs
@@ -115,13 +134,17 @@ def _offering_partial(offer: bool) -> Iterator[None]:
         raise MissingReportError(message, error.load) from None
 
 
-def _unusual_reports(inputs: Inputs) -> list[str]:
+def _unusual_baseline_notes(inputs: DayInputs) -> list[str]:
+    """A warning if a baseline lies so far outside its bid's types that its unit may be wrong."""
     fleet = inputs.terms.fleet
-    bid, said = (day_total(np.abs(one)) for one in (fleet.baseline, inputs.said.baseline[0]))
-    most, least = (fleet.highest(sign * bid)[fleet.bid_of] * sign for sign in (1, -1))
-    if not (far := [fleet.names[k] for k in np.flatnonzero(unit_slips(most, least, said))]):
+    of_types = day_total(np.abs(fleet.baseline))
+    highest = fleet.highest(of_types)[fleet.bid_of]
+    lowest = -fleet.highest(-of_types)[fleet.bid_of]
+    reported = day_total(np.abs(inputs.reported.baseline[0]))
+    suspect = [fleet.names[load] for load in np.flatnonzero(unit_slips(highest, lowest, reported))]
+    if not suspect:
         return []
-    return [f"The baseline reported by {some_of(far)} is far from any bid. Check its unit."]
+    return [f"The baseline reported by {some_of(suspect)} is far from any bid. Check its unit."]
 
 
 def _figure(given: object, what: str, intervals: int | None) -> PerInterval:
@@ -129,18 +152,21 @@ def _figure(given: object, what: str, intervals: int | None) -> PerInterval:
 
 
 def _types_only(terms: Terms, statements: Statements, notes: list[str]) -> Statements:
-    own = {name: said for name, said in statements.items() if name in terms.fleet.index}
-    for name, said in own.items():
-        if "type" not in said:
+    """Cut each load's statement down to its type. Those of the index's meters stay whole."""
+    of_loads = {name: given for name, given in statements.items() if name in terms.fleet.index}
+    for name, statement in of_loads.items():
+        if "type" not in statement:
             raise InputError(f'load "{name}" {NEEDS_TYPE}')
-    if any(len(said) > 1 for said in own.values()):
+    if any(len(statement) > 1 for statement in of_loads.values()):
         notes.append(f"{terms.mechanism} reads each load's type, and passed over its numbers.")
-    return statements | {name: {"type": said["type"]} for name, said in own.items()}
+    return statements | {name: {"type": statement["type"]} for name, statement in of_loads.items()}
 
 
 def _check_order(books: Books, day: int, interval: str, allow_gap: bool) -> None:
+    """Refuse a day before the last one entered, and a gap that the operator has not allowed."""
     programme = books.programme
-    name, last = programme.describe(day, interval), books.latest(programme.intervals[interval])
+    name = programme.describe(day, interval)
+    last = books.latest(programme.intervals[interval])
     if last and day < last.day:
         raise InputError(
             f"{name} is out of order: {books.describe(last)} has been entered, and a day that "
@@ -154,33 +180,46 @@ def _check_order(books: Books, day: int, interval: str, allow_gap: bool) -> None
         )
 
 
-def _check_same_inputs(name: str, stored: Inputs, given: Inputs) -> None:
-    was, now = _spelled(stored), _spelled(given)
+def _check_same_inputs(name: str, stored: DayInputs, given: DayInputs) -> None:
+    if difference := _first_difference(stored, given):
+        raise InputError(
+            f"{name} was entered with different data: {difference}. Its instructions have been "
+            "issued, so it cannot be changed."
+        )
+
+
+def _first_difference(stored: DayInputs, given: DayInputs) -> str | None:
     if not np.array_equal(stored.net_demand, given.net_demand):
-        fault = f"the net demand was {stored.net_demand[0]}, not {given.net_demand[0]}"
-    elif np.asarray(stored.price).tolist() != np.asarray(given.price).tolist():
-        fault = f"the price was {stored.price}, not {given.price}".replace("None", "the case's")
-    elif differ := [load for load in was | now if was.get(load) != now.get(load)]:
-        load, others = differ[0], f" ({len(differ):,} loads differ)" if differ[1:] else ""
-        fault = f'load "{load}" reported {_shown(was, load)}, not {_shown(now, load)}{others}'
-    else:
-        return
-    raise InputError(
-        f"{name} was entered with different data: {fault}. Its instructions have been issued, so "
-        "it cannot be changed."
-    )
+        return f"the net demand was {stored.net_demand[0]}, not {given.net_demand[0]}"
+    if np.asarray(stored.price).tolist() != np.asarray(given.price).tolist():
+        return f"the price was {_shown_price(stored)}, not {_shown_price(given)}"
+    old, new = _spelled_as_bid(stored), _spelled_as_bid(given)
+    differing = [load for load in old | new if old.get(load) != new.get(load)]
+    if not differing:
+        return None
+    load = differing[0]
+    others = f" ({len(differing):,} loads differ)" if len(differing) > 1 else ""
+    return f'load "{load}" reported {_shown(old, load)}, not {_shown(new, load)}{others}'
 
 
-def _spelled(inputs: Inputs) -> Statements:
+def _shown_price(inputs: DayInputs) -> str:
+    return "the case's" if inputs.price is None else f"{inputs.price}"
+
+
+def _spelled_as_bid(inputs: DayInputs) -> Statements:
     """The statements, with each type in its bid's Unicode form."""
-    fleet, found = inputs.terms.fleet, dict(inputs.statements)
+    fleet = inputs.terms.fleet
+    statements = dict(inputs.statements)
     labels = fleet.label[fleet.first_row + inputs.types[0]].tolist()
     for name, label in zip(fleet.names, labels, strict=True):
-        if "type" in found[name]:
-            found[name] = found[name] | {"type": fleet.labels[label]}
-    return found
+        if "type" in statements[name]:
+            statements[name] = statements[name] | {"type": fleet.labels[label]}
+    return statements
 
 
 def _shown(statements: Statements, load: str) -> str:
-    said = statements.get(load, {}).items()
-    return ", ".join(f'"{x}"' if key == "type" else f"{key} {x}" for key, x in said) or "nothing"
+    statement = statements.get(load, {})
+    parts = [
+        f'"{value}"' if key == "type" else f"{key} {value}" for key, value in statement.items()
+    ]
+    return ", ".join(parts) or "nothing"

@@ -1,4 +1,11 @@
-"""Readings for many days at once, from what the meter reader gives."""
+"""Store the readings of many days at once, from a meter export.
+
+An export usually overlaps days that are settled. Their readings stand: a real one replaces an
+estimate, and any other difference is only pointed out. The overlap also checks the export. If most
+of it differs, the unit or the time of day is probably wrong, and nothing is stored.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -7,105 +14,164 @@ from drmodel.common.names import canonical
 from drmodel.fitting.days.meter_sources import findings_note
 from drmodel.fitting.intervals import Interval, daily_energy, intervals_at, lines_up
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.steps.given_readings import some_of
-from drmodel.ledger.steps.metering import Recording, reading_notes, replacing_estimates, store
-from drmodel.ledger.steps.reading_state import Standing, present
+from drmodel.ledger.name_lists import some_of
+from drmodel.ledger.steps.given_readings import FleetReadings
+from drmodel.ledger.steps.metering import (
+    RecordingOptions,
+    may_replace_estimate,
+    reading_notes,
+    store,
+)
+from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_reading, only_for
 from drmodel.ledger.terms.market_terms import forecast_for
 from drmodel.meters import Meters
 from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
 
-_NEAR, _FEW = 0.01, 3
-"""An export is refused if most settled readings, and more than a few, differ by more than this."""
+_NEAR = 0.01
+"""An export agrees with a settled reading if it lies within this share of it."""
+_FEW = 3
+"""So many disagreements may be single faults of meters, and never condemn an export."""
+_NO_METER = -1
+"""The row of NaN that `_energy_by_day` puts last, for the loads that the export lacks."""
+
+
+@dataclass
+class _Tally:
+    """What has come of an export so far."""
+
+    notes: list[str]
+    changed: list[Entry] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+    """A load and a day for each reading that differs from a settled one."""
+    agreements: list[bool] = field(default_factory=list)
+    """For each real, settled reading that the export covers, whether the export is near it."""
 
 
 def record_export(
-    books: Books, meters: Meters, markets: list[int], at: str | None, how: Recording
+    books: Books, meters: Meters, markets: list[int], at: str | None, options: RecordingOptions
 ) -> tuple[list[Entry], list[str]]:
-    """Store an export for the entered days of `markets`. Gives those changed, and notes."""
+    """Store an export for the entered days of `markets`, which run at the time of day `at`.
+
+    Returns:
+        The entries that changed, and notes for the operator.
+    """
     programme = books.programme
     if programme.start is None:
         raise InputError("this ledger's days have no dates (--start), so no export can be matched.")
-    notes = [*meters.assumptions, *findings_note(meters, "the export")]
-    meters = meters.energy(
-        meters.interval_minutes, programme.energy or None if meters.unit else None
-    )
-    columns = {normal_name(name): column for column, name in enumerate(meters.names)}
-    totals = {one.meter for one in meters.findings if one.kind == "cumulative"}
-    changed, passed, matched, covered = [], [], set(), False
-    agree: list[bool] = []
+    tally = _Tally(notes=[*meters.assumptions, *findings_note(meters, "the export")])
+    unit = programme.energy if meters.unit and programme.energy else None
+    meters = meters.energy(meters.interval_minutes, unit)
+    row_of_meter = {normal_name(name): row for row, name in enumerate(meters.names)}
+    cumulative = {finding.meter for finding in meters.findings if finding.kind == "cumulative"}
+    matched: set[str] = set()
+    covers_a_day = False
     for market in markets:
-        rows = _by_day(meters, _intervals(books, market, at), np.datetime64(programme.start))
-        for entry in books.entries(market, min(rows, default=1), max(rows, default=0)):
-            fleet = books.terms_of(entry).fleet
-            names = fleet.names
-            places = np.array([columns.get(normal_name(canonical(name)), -1) for name in names])
-            matched |= {meters.names[place] for place in places if place >= 0}
-            if doubtful := sorted(totals & matched):
+        intervals = _intervals(books, market, at)
+        energy = _energy_by_day(meters, intervals, np.datetime64(programme.start))
+        for entry in books.entries(market, min(energy, default=1), max(energy, default=0)):
+            names = books.terms_of(entry).fleet.names
+            rows = [row_of_meter.get(normal_name(canonical(name)), _NO_METER) for name in names]
+            matched |= {meters.names[row] for row in rows if row != _NO_METER}
+            if doubtful := sorted(cumulative & matched):
                 raise InputError(
                     f"{some_of(doubtful)} may be a running total. Say whether it is with "
                     "--running-totals yes or no."
                 )
-            if entry.day not in rows or not present(values := rows[entry.day][places]).any():
+            if entry.day not in energy:
                 continue
-            values[~present(values)] = np.nan
-            covered, standing = True, Standing.of(books, entry, fleet)
-            # An export in another unit or step may give a stored reading with other last digits.
-            values = np.where(np.isclose(values, standing.known, 1e-12, 0), standing.known, values)
-            real = standing.paid & replacing_estimates(books, entry, standing, values)
-            final = standing.paid & ~real & present(values)
-            new = (values != standing.known).any(axis=1) & ~standing.corrected(values)
-            day = books.describe(entry)
-            passed += [f'"{names[k]}" on {day}' for k in np.flatnonzero(final & new)]
-            near = np.asarray(np.isclose(values, standing.known, _NEAR, 0).all(axis=1))
-            agree += near[final & ~standing.estimated & ~standing.corrected(values)].tolist()
-            if replaced := [names[k] for k in np.flatnonzero(real & new)]:
-                notes.append(f"{day}: an adjustment replaces the estimate of {some_of(replaced)}.")
-            values[final] = np.nan
-            if store(books, entry, standing, values, np.zeros(len(names), bool), how, ""):
-                changed.append(entry)
-                notes += [f"{day}: {x}" for x in reading_notes(books, entry)]
-    if not covered:
+            values = energy[entry.day][rows]
+            if has_reading(values).any():
+                covers_a_day = True
+                _record_day(books, entry, only_for(has_reading(values), values), options, tally)
+
+    if not covers_a_day:
         raise InputError(
             f"the export, from {meters.starts[0].astype('M8[D]')} to "
             f"{meters.starts[-1].astype('M8[D]')} with the meters {some_of(meters.names, 3)}, has "
             "no reading of any load on a day that was entered. Meters must have the loads' names."
         )
-    if changed and (apart := agree.count(False)) > max(len(agree) / 2, _FEW):
-        raise InputError(
-            f"the export differs from {apart:,} of the {len(agree):,} settled readings that it "
-            f"covers, such as that of {passed[0]}. Check --unit, --at and --labels. If it is "
-            "right, book the differences with ledger correct, or leave those days out of it."
-        )
+    _refuse_if_most_disagree(tally)
     if strangers := [name for name in meters.names if name not in matched]:
-        notes.append(f"Meters that are no load on these days: {some_of(strangers)}.")
-    if passed:
-        notes.append(
+        tally.notes.append(f"Meters that are no load on these days: {some_of(strangers)}.")
+    if passed := tally.passed_over:
+        tally.notes.append(
             f"Readings that differ from settled ones were passed over: {len(passed):,}, such as "
             f"{', '.join(passed[:5])}. If the export is right, book them with ledger correct."
         )
-    return changed, notes
+    return tally.changed, tally.notes
 
 
-def _by_day(meters: Meters, intervals: list[Interval], start: np.datetime64) -> dict[int, Floats]:
-    """Each day's energy (meter × interval). A last row of NaN stands for any other meter."""
-    found: dict[int, Floats] = {}
+def _record_day(
+    books: Books, entry: Entry, values: Floats, options: RecordingOptions, tally: _Tally
+) -> None:
+    """Store the readings of one day that are not final, and compare those that are."""
+    fleet = books.terms_of(entry).fleet
+    state = ReadingState.of(books, entry, fleet)
+    stored = state.latest
+    day = books.describe(entry)
+    # An export in another unit or step may give a stored reading with other last digits.
+    values = np.where(np.isclose(values, stored, rtol=SAME_READING, atol=0), stored, values)
+    replaces_paid_estimate = state.paid & may_replace_estimate(books, entry, state, values)
+    final = state.paid & has_reading(values) & ~replaces_paid_estimate
+    # An export may still hold a reading that was corrected. That is no news, and no fault.
+    superseded = state.superseded(values)
+    is_news = (values != stored).any(axis=1) & ~superseded
+
+    for load in np.flatnonzero(final & is_news):
+        tally.passed_over.append(f'"{fleet.names[load]}" on {day}')
+    is_near = np.asarray(np.isclose(values, stored, rtol=_NEAR, atol=0).all(axis=1))
+    tally.agreements += is_near[final & ~state.estimated & ~superseded].tolist()
+    if replaced := [fleet.names[load] for load in np.flatnonzero(replaces_paid_estimate & is_news)]:
+        tally.notes.append(f"{day}: an adjustment replaces the estimate of {some_of(replaced)}.")
+
+    readings = FleetReadings(only_for(~final, values), np.zeros(fleet.size, bool), source="")
+    if store(books, entry, state, readings, options):
+        tally.changed.append(entry)
+        tally.notes += [f"{day}: {note}" for note in reading_notes(books, entry)]
+
+
+def _refuse_if_most_disagree(tally: _Tally) -> None:
+    compared = len(tally.agreements)
+    disagreeing = tally.agreements.count(False)
+    if tally.changed and disagreeing > max(compared / 2, _FEW):
+        raise InputError(
+            f"the export differs from {disagreeing:,} of the {compared:,} settled readings that it "
+            f"covers, such as that of {tally.passed_over[0]}. Check --unit, --at and --labels. If "
+            "it is right, book the differences with ledger correct, or leave those days out of it."
+        )
+
+
+def _energy_by_day(
+    meters: Meters, intervals: list[Interval], start: np.datetime64
+) -> dict[int, Floats]:
+    """Each meter's energy in each interval, by the number of the day. Day 1 is `start`.
+
+    Each array is meter × interval, with one more row of NaN for `_NO_METER`.
+    """
+    by_day: dict[int, Floats] = {}
     for place, interval in enumerate(intervals):
-        later, minute = divmod(interval.start, 24 * 60)  # A horizon may pass midnight.
-        if not lines_up(meters, own := Interval(minute, interval.minutes)):
+        days_later, minute = divmod(interval.start, 24 * 60)  # A horizon may pass midnight.
+        time_of_day = Interval(minute, interval.minutes)
+        if not lines_up(meters, time_of_day):
             raise InputError(
-                f"{own} is not made of whole readings, which last {meters.interval_minutes} "
-                "minutes. Give a finer export, or check --labels."
+                f"{time_of_day} is not made of whole readings, which last "
+                f"{meters.interval_minutes} minutes. Give a finer export, or check --labels."
             )
-        dates, energy = daily_energy(meters, own)
-        for day, row in zip((dates - start).astype(np.int64) + 1 - later, energy, strict=True):
-            empty = np.full((len(row) + 1, len(intervals)), np.nan)
-            found.setdefault(int(day), empty)[:-1, place] = row
-    return found
+        dates, energy = daily_energy(meters, time_of_day)
+        days = (dates - start).astype(np.int64) + 1 - days_later
+        for day, by_meter in zip(days.tolist(), energy, strict=True):
+            if day not in by_day:
+                by_day[day] = np.full((len(by_meter) + 1, len(intervals)), np.nan)
+            by_day[day][:_NO_METER, place] = by_meter
+    return by_day
 
 
 def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
-    """The times of day that a market covers."""
+    """The times of day that a market covers.
+
+    Its start is `at`, or else that of its horizon, of its label, or of its forecast bids.
+    """
     label, case = books.programme.labels[market], books.terms(market).case
     stated, horizon = case.units.interval_minutes, case.horizon
     minutes = None if stated is None else int(stated)
@@ -125,4 +191,4 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
     if others:
         raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
     count = 1 if horizon is None else horizon.intervals
-    return [Interval(first.start + k * first.minutes, first.minutes) for k in range(count)]
+    return [Interval(first.start + place * first.minutes, first.minutes) for place in range(count)]

@@ -1,4 +1,15 @@
-"""Store readings: a day's table, or a correction."""
+"""Store a day's meter readings, or a correction of readings that have been paid on.
+
+What happens to a load's reading depends on what the ledger holds for that load already:
+
+    The ledger holds              A different reading
+    nothing                       is stored, and waits to be paid on
+    a reading not yet paid on     is refused, unless the operator asks to replace it
+    a reading that was paid on    is refused: only `correct` changes it, with a reason
+    an estimate                   takes its place if it is real, by an adjustment if need be
+
+The same reading again books nothing, so a table can safely be given twice.
+"""
 
 from dataclasses import dataclass
 
@@ -6,134 +17,194 @@ import numpy as np
 
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.running.issued_day import Issued, cell_keys
-from drmodel.ledger.steps.given_readings import GivenReadings, some_of, unit_slips, unusual_readings
-from drmodel.ledger.steps.reading_state import Standing, first_readings, present
+from drmodel.ledger.name_lists import some_of
+from drmodel.ledger.running.issued_day import IssuedDay
+from drmodel.ledger.steps.given_readings import FleetReadings, GivenReadings
+from drmodel.ledger.steps.reading_state import (
+    ReadingState,
+    has_reading,
+    only_for,
+)
 from drmodel.ledger.steps.settling import revise
+from drmodel.ledger.steps.unit_slips import unit_slip_notes, unit_slips
 from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.cells import cell_keys
 from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import Bools, Floats
 
 ESTIMATE_REPLACED = "The meter's reading replaced an estimate."
+"""The reason stored with such an adjustment. Stored files have no other mark of one, and statements
+look for this text, so it is part of the format and must never be reworded."""
 
 
 @dataclass(frozen=True)
-class Recording:
-    """How readings are taken."""
+class RecordingOptions:
+    """What the operator allows when readings are stored."""
 
     partial: bool = False
-    """Some loads may still be without one."""
+    """Some loads may be left without a reading."""
     replace: bool = False
-    """They may differ from stored readings that are not paid on yet."""
+    """A reading may take the place of one that is not paid on yet."""
 
 
-def record(books: Books, entry: Entry, given: GivenReadings, how: Recording) -> bool:
-    """Store a day's readings. Says whether anything was written."""
+def record(books: Books, entry: Entry, given: GivenReadings, options: RecordingOptions) -> bool:
+    """Store a day's readings as they were given. Returns whether anything was written."""
     fleet = books.terms_of(entry).fleet
-    values, estimated = given.in_order(fleet, how.partial)
-    standing = Standing.of(books, entry, fleet)
-    return store(books, entry, standing, values, estimated, how, given.source)
+    readings = given.in_order(fleet, options.partial)
+    return store(books, entry, ReadingState.of(books, entry, fleet), readings, options)
 
 
 def store(
     books: Books,
     entry: Entry,
-    standing: Standing,
-    values: Floats,
-    estimated: Bools,
-    how: Recording,
-    source: str,
+    state: ReadingState,
+    readings: FleetReadings,
+    options: RecordingOptions,
 ) -> bool:
-    """`record`, for readings that are in the fleet's order."""
-    fleet, known, given = books.terms_of(entry).fleet, standing.known, present(values)
-    names = fleet.names
-    if not how.partial and len(missing := np.flatnonzero(~given & ~present(known))):
-        with located(source):
-            raise InputError(
-                f"there is no reading for load {some_of([names[k] for k in missing], 1)} on "
-                f"{books.describe(entry)}. Give one for every load, or add --partial."
-            )
-    real = replacing_estimates(books, entry, standing, values) & ~estimated
-    differ = given & present(known) & (known != values).any(axis=1)
-    final = differ & ~real & standing.paid
-    if len(refused := np.flatnonzero(final if final.any() or how.replace else differ & ~real)):
-        load, others = refused[0], f" ({len(refused):,} loads differ)" if len(refused) > 1 else ""
-        place = int(np.argmax(known[load] != values[load]))
-        where = "" if fleet.intervals is None else f" in interval {place + 1}"
-        fix = "To correct them: drmodel ledger readings --replace."
-        if final.any():
-            fix = "It is settled, so book an adjustment: drmodel ledger correct."
-        raise InputError(
-            f'{books.describe(entry)} has other readings already: load "{names[load]}" read '
-            f"{known[load, place]}{where}, not {values[load, place]}{others}. {fix}"
-        )
-    waiting = np.where((given & ~standing.paid)[:, None], values, standing.waiting)
-    first = standing.settled is None and not books.has("readings", entry)
-    if wrote := first or not np.array_equal(waiting, standing.waiting, equal_nan=True):
-        loads = np.flatnonzero(present(waiting))
-        cells = cell_keys(loads, waiting.shape[1]) | {"reading": waiting[loads].ravel()}
-        totals = {"load": loads, "reading": waiting[loads].sum(axis=1)}
-        tables = {"readings": totals, "interval_readings": cells, "late_readings": cells}
-        steps = (
-            ["readings", first_readings(fleet)] if standing.settled is None else ["late readings"]
-        )
-        for step in dict.fromkeys(steps):
-            journal.rewrite(books.connection, step, entry.entry, tables)
-    if (replaced := differ & standing.paid).any():
-        revise(books, entry, np.where(replaced[:, None], values, np.nan), ESTIMATE_REPLACED)
-    # An old table, given again, must not turn a real reading back into an estimate.
-    marks = np.where(given & (~standing.paid | real), estimated, standing.estimated)
-    return _mark(books, entry, standing, marks) or wrote or bool(replaced.any())
+    """Store readings for a day that is in `state`. Returns whether anything was written."""
+    values = readings.values
+    given = has_reading(values)
+    has_stored = has_reading(state.latest)
+    if not options.partial:
+        _refuse_missing(books, entry, ~given & ~has_stored, readings.source)
+
+    differs = given & has_stored & (values != state.latest).any(axis=1)
+    replaces_estimate = may_replace_estimate(books, entry, state, values) & ~readings.estimated
+    conflicting = differs & ~replaces_estimate
+    already_paid = conflicting & state.paid
+    if already_paid.any():
+        advice = "It is settled, so book an adjustment: drmodel ledger correct."
+        raise _conflict(books, entry, state.latest, values, already_paid, advice)
+    if conflicting.any() and not options.replace:
+        advice = "To correct them: drmodel ledger readings --replace."
+        raise _conflict(books, entry, state.latest, values, conflicting, advice)
+
+    unpaid = given & ~state.paid
+    wrote_readings = _write_waiting(
+        books, entry, state, np.where(unpaid[:, None], values, state.waiting)
+    )
+    paid_on_estimate = differs & state.paid  # Any other difference was refused above.
+    if paid_on_estimate.any():
+        revise(books, entry, only_for(paid_on_estimate, values), ESTIMATE_REPLACED)
+    # A paid load's mark changes only when a real reading replaces its estimate. Otherwise an old
+    # table, given again, would turn a real reading back into an estimate, which could be replaced.
+    takes_new_mark = unpaid | replaces_estimate
+    estimated = np.where(takes_new_mark, readings.estimated, state.estimated)
+    wrote_marks = _write_estimate_marks(books, entry, state, estimated)
+    return wrote_readings or wrote_marks or bool(paid_on_estimate.any())
 
 
 def correct(books: Books, entry: Entry, given: GivenReadings, reason: str) -> bool:
-    """Book an adjustment for each load named whose reading differs from that it was paid on."""
+    """Book an adjustment for each load named whose reading differs from the one it was paid on.
+
+    Returns whether anything was written.
+    """
     fleet = books.terms_of(entry).fleet
-    standing = Standing.of(books, entry, fleet)
-    values, estimated = given.in_order(fleet, kept=np.nan_to_num(standing.known))
-    named = present(values)
+    state = ReadingState.of(books, entry, fleet)
+    # With a horizon, a correction may name some intervals only. The others stay as they are.
+    readings = given.in_order(fleet, defaults=np.nan_to_num(state.latest))
+    named = has_reading(readings.values)
     if not named.any():
         raise InputError("a correction needs the reading of at least one load.")
-    if len(unpaid := np.flatnonzero(named & ~standing.paid)):
-        who = some_of([fleet.names[load] for load in unpaid])
+    if unpaid := [fleet.names[load] for load in np.flatnonzero(named & ~state.paid)]:
         raise InputError(
-            f"{books.describe(entry)} is not settled for {who}, so there is nothing to adjust. "
-            "Use drmodel ledger readings --replace."
+            f"{books.describe(entry)} is not settled for {some_of(unpaid)}, so there is nothing "
+            "to adjust. Use drmodel ledger readings --replace."
         )
-    if (differ := named & (values != standing.readings).any(axis=1)).any():
-        revise(books, entry, np.where(differ[:, None], values, np.nan), reason)
-    marks = np.where(named, estimated, standing.estimated)
-    return _mark(books, entry, standing, marks) or bool(differ.any())
+    differs = named & (readings.values != state.paid_on).any(axis=1)
+    if differs.any():
+        revise(books, entry, only_for(differs, readings.values), reason)
+    estimated = np.where(named, readings.estimated, state.estimated)
+    wrote_marks = _write_estimate_marks(books, entry, state, estimated)
+    return wrote_marks or bool(differs.any())
 
 
-def _mark(books: Books, entry: Entry, standing: Standing, estimated: Bools) -> bool:
-    if np.array_equal(estimated, standing.estimated):
+def may_replace_estimate(books: Books, entry: Entry, state: ReadingState, values: Floats) -> Bools:
+    """For each load, whether a real reading of `values` may take the place of an estimate.
+
+    That needs no correction, and so nobody looks at it. Two cases are therefore left out: the very
+    reading that the estimate was agreed to correct, and one that would book an adjustment while it
+    looks to be in the wrong unit.
+    """
+    allowed = has_reading(values) & state.estimated & ~state.superseded(values)
+    if (allowed & state.paid).any():
+        wrong_unit = unit_slips(*_day_totals(books.issued(entry), values))
+        allowed &= ~(state.paid & wrong_unit)
+    return allowed
+
+
+def reading_notes(books: Books, entry: Entry) -> list[str]:
+    """Notes on a day's readings: those that look to be in the wrong unit, and those awaited."""
+    day = books.issued(entry)
+    fleet = day.terms.fleet
+    latest = ReadingState.of(books, entry, fleet).latest
+    notes = unit_slip_notes(fleet.names, *_day_totals(day, latest))
+    if awaited := [fleet.names[load] for load in np.flatnonzero(~has_reading(latest))]:
+        notes.append(f"Readings are awaited from {some_of(awaited)}.")
+    return notes
+
+
+def _refuse_missing(books: Books, entry: Entry, missing: Bools, source: str) -> None:
+    if not missing.any():
+        return
+    fleet = books.terms_of(entry).fleet
+    names = [fleet.names[load] for load in np.flatnonzero(missing)]
+    with located(source):
+        raise InputError(
+            f"there is no reading for load {some_of(names, 1)} on {books.describe(entry)}. Give "
+            "one for every load, or add --partial."
+        )
+
+
+def _conflict(
+    books: Books, entry: Entry, stored: Floats, given: Floats, refused: Bools, advice: str
+) -> InputError:
+    """The error that shows the first difference among the `refused` loads."""
+    fleet = books.terms_of(entry).fleet
+    loads = np.flatnonzero(refused)
+    load = loads[0]
+    interval = int(np.argmax(stored[load] != given[load]))
+    where = "" if fleet.intervals is None else f" in interval {interval + 1}"
+    others = f" ({len(loads):,} loads differ)" if len(loads) > 1 else ""
+    return InputError(
+        f'{books.describe(entry)} has other readings already: load "{fleet.names[load]}" read '
+        f"{stored[load, interval]}{where}, not {given[load, interval]}{others}. {advice}"
+    )
+
+
+def _write_waiting(books: Books, entry: Entry, state: ReadingState, waiting: Floats) -> bool:
+    """Store the readings that wait to be paid on, if they are new. Returns whether they were."""
+    is_first_table = state.settlement is None and not books.has("readings", entry)
+    if not is_first_table and np.array_equal(waiting, state.waiting, equal_nan=True):
+        return False
+    loads = np.flatnonzero(has_reading(waiting))
+    cells = cell_keys(loads, waiting.shape[1]) | {"reading": waiting[loads].ravel()}
+    if state.settlement is not None:
+        journal.rewrite(books.connection, "late readings", entry.entry, {"late_readings": cells})
+        return True
+    totals = {"load": loads, "reading": waiting[loads].sum(axis=1)}
+    journal.rewrite(books.connection, "readings", entry.entry, {"readings": totals})
+    if books.terms_of(entry).fleet.intervals is not None:
+        tables = {"interval_readings": cells}
+        journal.rewrite(books.connection, "interval readings", entry.entry, tables)
+    return True
+
+
+def _write_estimate_marks(
+    books: Books, entry: Entry, state: ReadingState, estimated: Bools
+) -> bool:
+    """Store which loads have an estimate, if that has changed. Returns whether it had."""
+    if np.array_equal(estimated, state.estimated):
         return False
     table = {"load": np.flatnonzero(estimated)}
     journal.rewrite(books.connection, "estimates", entry.entry, {"estimates": table})
     return True
 
 
-def reading_notes(books: Books, entry: Entry) -> list[str]:
-    """Who is awaited on a day, and what looks like a slip in its readings."""
-    day = books.issued(entry)
-    fleet = day.terms.fleet
-    known = Standing.of(books, entry, fleet).known
-    notes = unusual_readings(fleet.names, *_sizes(day, known))
-    if awaited := [fleet.names[load] for load in np.flatnonzero(~present(known))]:
-        notes.append(f"Readings are awaited from {some_of(awaited)}.")
-    return notes
-
-
-def replacing_estimates(books: Books, entry: Entry, standing: Standing, values: Floats) -> Bools:
-    """Where `values` take an estimate's place unasked. A slip of the unit books no money so."""
-    real = standing.replaces_estimate(values)
-    if (real & standing.paid).any():
-        real &= ~(standing.paid & unit_slips(*_sizes(books.issued(entry), values)))
-    return real
-
-
-def _sizes(day: Issued, readings: Floats) -> list[Floats]:
-    whole = day.terms.fleet.intervals is not None
-    figures = day.inputs.said.baseline[0], day.consumption, readings
-    return [day_total(np.abs(one) if whole else one) for one in figures]
+def _day_totals(day: IssuedDay, readings: Floats) -> list[Floats]:
+    """Each load's baseline, instructed use and reading over the day, as `unit_slips` takes them."""
+    figures = [day.inputs.reported.baseline[0], day.consumption, readings]
+    if day.terms.fleet.intervals is not None:
+        # A store draws in one interval what it gives in another, and the two must not cancel.
+        figures = [np.abs(figure) for figure in figures]
+    return [day_total(figure) for figure in figures]

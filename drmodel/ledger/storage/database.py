@@ -27,10 +27,17 @@ from drmodel.ledger.storage.schema import (
 
 _NOT_A_LEDGER = "is not a ledger. Give a file made by drmodel ledger open."
 _READ_ONLY = "is read-only, or its folder is. Nothing was changed. Make both writable."
+_ANY_WRITE_PERMISSION = 0o222
+_PRIMARY_ERROR_CODE = 0xFF
+"""The bits of an extended SQLite error code that give the kind of error."""
 
 
 class DamagedError(InputError):
-    """The file is a ledger, but not as drmodel left it."""
+    """The file is a ledger, but not as drmodel left it.
+
+    Attributes:
+        fault: What is wrong, without the advice that the message adds.
+    """
 
     def __init__(self, fault: str) -> None:
         super().__init__(
@@ -49,16 +56,19 @@ def reading(path: Path, wait: float) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Connection]:
-    """The ledger, locked against other writers. Every change is kept on leaving, or none."""
+    """The ledger, locked against other writers. On leaving, every change is kept or none is.
+
+    None is kept after an error, or if `keep` is false, as in a dry run.
+    """
     with _transaction(path, wait, "BEGIN IMMEDIATE") as connection:
         # An administrator could write to such a file, but whoever marked it meant it to be closed.
-        if keep and not path.stat().st_mode & 0o222:
+        if keep and not path.stat().st_mode & _ANY_WRITE_PERMISSION:
             raise InputError(_READ_ONLY)
-        copy = _copy_path(connection, path) if format_of(connection) < FORMAT else None
+        backup = _backup_path(connection, path) if format_of(connection) < FORMAT else None
         yield connection
         if keep:
-            if copy and needs_upgrade(connection):
-                _upgrade(connection, path, copy)
+            if backup and needs_upgrade(connection):
+                _upgrade(connection, path, backup)
             connection.execute("COMMIT")
 
 
@@ -92,6 +102,10 @@ def check_vacant(path: Path) -> None:
 
 @contextmanager
 def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connection]:
+    """Start a transaction with the statement `begin`, and check the file's tables.
+
+    Closing the connection rolls back whatever the caller has not committed.
+    """
     with _explained(wait):
         if not path.exists():
             raise InputError("there is no such file. Start a ledger with drmodel ledger open.")
@@ -107,16 +121,19 @@ def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connec
                 # Until the commit, the file must stay readable for the copy that an upgrade keeps.
                 connection.executescript("PRAGMA temp_store = MEMORY; PRAGMA cache_spill = OFF;")
             connection.execute(begin)
-            found, version = layout_of(connection), _check_identity(connection)
+            tables_in_file = layout_of(connection)
+            # Read again under the lock, since another process may just have upgraded the file.
+            version = _check_identity(connection)
             if version < FORMAT:
                 _add_tables(connection, "temp")
             for table, columns in layout(version).items():
-                if found.get(table) != columns:
+                if tables_in_file.get(table) != columns:
                     raise DamagedError(f'the table "{table}" is missing or has other columns')
             yield connection
 
 
 def _check_identity(connection: sqlite3.Connection) -> int:
+    """The file's format. A file that is no ledger, or is of a later format, is refused."""
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError(_NOT_A_LEDGER)
     return check_format(format_of(connection), FORMAT, "ledger")
@@ -146,16 +163,21 @@ def _add_tables(connection: sqlite3.Connection, where: str) -> None:
         connection.execute(f"CREATE {kind} {where}.{definition}")
 
 
-def _copy_path(connection: sqlite3.Connection, path: Path) -> Path:
-    """It is named after the last seal, so it can only ever replace a copy of the same books."""
-    (seal,) = connection.execute("SELECT max(line), hex(seal) FROM journal").fetchone()[1:]
+def _backup_path(connection: sqlite3.Connection, path: Path) -> Path:
+    """Where an upgrade keeps the file as it was.
+
+    The name holds the last seal, so a backup can only ever replace a copy of the same books.
+    """
+    # The seal is read as bytes and filtered, so that a damaged one cannot make a harmful path.
+    _, seal = connection.execute("SELECT max(line), hex(seal) FROM journal").fetchone()
     digits = re.sub(b"[^0-9a-f]", b"", bytes.fromhex(seal))[:8].decode()
     return path.with_name(f"{path.name}.format1-{digits}")
 
 
-def _upgrade(connection: sqlite3.Connection, path: Path, copy: Path) -> None:
+def _upgrade(connection: sqlite3.Connection, path: Path, backup: Path) -> None:
+    """Back up the file as last committed, then move format 2's tables from memory into it."""
     with (
-        replacing(copy) as scratch,
+        replacing(backup) as scratch,
         closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as committed,
         closing(sqlite3.connect(scratch)) as target,
     ):
@@ -170,6 +192,7 @@ def _upgrade(connection: sqlite3.Connection, path: Path, copy: Path) -> None:
 
 @contextmanager
 def _explained(wait: float) -> Iterator[None]:
+    """Turn the errors of SQLite and of the system into messages that say what to do."""
     try:
         yield
     except OSError as error:
@@ -179,7 +202,7 @@ def _explained(wait: float) -> Iterator[None]:
     except (sqlite3.ProgrammingError, sqlite3.InterfaceError):
         raise
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = getattr(error, "sqlite_errorcode", 0) & _PRIMARY_ERROR_CODE
         if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             message = (
                 f"is locked by another program, and still was after {wait:g} s. Nothing was "

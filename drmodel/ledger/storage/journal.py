@@ -1,4 +1,9 @@
-"""Each step's rows, written once with a digest. Seals chain the digests, so that edits show."""
+"""Write and read the rows of each step, and seal them so that any later edit shows.
+
+A step, such as entering or settling a day, writes rows to a few tables (see `schema.STEPS`) and
+adds one line to the journal. The line holds a digest of those rows, and a seal: a hash of the line
+and of the seal before it. Editing a row breaks its digest, and editing a digest breaks its seal.
+"""
 
 import datetime
 import hashlib
@@ -18,10 +23,12 @@ from drmodel.ledger.storage.schema import STEPS, Column, layout
 Table = dict[str, Any]
 """Columns by name: a list for text or bytes, and an array for numbers, with NaN for NULL."""
 Step = dict[str, Table]
+"""The tables of one step, by name."""
 
-_PYTHON_TYPES: dict[str, set[type]] = {"TEXT": {str}, "INTEGER": {int}, "REAL": {float}}
-_PYTHON_TYPES["BLOB"] = {bytes}
-_NULL_TEXT, _NULL_NUMBER = b"\xff" * 8, 0x7FF8_0000_0000_0000
+_PYTHON_TYPES: dict[str, type] = {"TEXT": str, "INTEGER": int, "REAL": float, "BLOB": bytes}
+# How a digest encodes NULL: as a length that no text has, and as one fixed NaN.
+_NULL_TEXT = b"\xff" * 8
+_NULL_NUMBER = 0x7FF8_0000_0000_0000
 
 
 def write(
@@ -37,18 +44,18 @@ def write(
             values.insert(0, repeat(subject, len(columns[0])))
         marks = ", ".join("?" * len(values))
         connection.executemany(f"INSERT INTO {name} VALUES ({marks})", zip(*values, strict=True))
-    number, before = head(connection)
+    last_number, last_seal = head(connection)
     time = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-    line = (number + 1, step, subject, time, _release(), digest(step, tables))
+    line = (last_number + 1, step, subject, time, _release(), digest(step, tables))
     connection.execute(
-        "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", (*line, seal(before, line))
+        "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", (*line, seal(last_seal, line))
     )
 
 
 def rewrite(
     connection: sqlite3.Connection, step: str, subject: int, tables: Mapping[str, Table]
 ) -> None:
-    """`write` a step that is not final, in the place of its rows so far."""
+    """Store a step that is not final in the place of its rows so far, and seal it again."""
     for name in STEPS[step]:
         connection.execute(f"DELETE FROM {name} WHERE {layout()[name][0].name} = ?", (subject,))
     write(connection, step, subject, tables)
@@ -63,22 +70,25 @@ def read(connection: sqlite3.Connection, step: str, subject: int, what: str) -> 
 
 
 def read_unchecked(connection: sqlite3.Connection, step: str, subject: int) -> Step:
-    """A step's rows as they now stand."""
-    tables = {}
-    for name in STEPS[step]:
-        every, content = layout()[name], _sealed_columns(step, name)
-        where, given = ("", ()) if step == "open" else (f"WHERE {every[0].name} = ?", (subject,))
-        key = [c.name for c in sorted(every, key=lambda c: c.key_place) if c.key_place]
-        rows = connection.execute(
-            f"SELECT {', '.join(column.name for column in content)} FROM {name} {where} "
-            f"ORDER BY {', '.join(key) or 'rowid'}",
-            given,
-        ).fetchall()
-        tables[name] = {
-            column.name: _typed(name, column, [row[place] for row in rows])
-            for place, column in enumerate(content)
-        }
-    return tables
+    """A step's rows as they stand in the file, whether or not they were edited."""
+    return {table: _read_table(connection, step, subject, table) for table in STEPS[step]}
+
+
+def _read_table(connection: sqlite3.Connection, step: str, subject: int, table: str) -> Table:
+    all_columns = layout()[table]
+    columns = _sealed_columns(step, table)
+    key = sorted((column for column in all_columns if column.key_place), key=lambda c: c.key_place)
+    order = ", ".join(column.name for column in key) or "rowid"
+    select = f"SELECT {', '.join(column.name for column in columns)} FROM {table}"
+    if step == "open":
+        rows = connection.execute(f"{select} ORDER BY {order}").fetchall()
+    else:
+        query = f"{select} WHERE {all_columns[0].name} = ? ORDER BY {order}"
+        rows = connection.execute(query, (subject,)).fetchall()
+    return {
+        column.name: _typed(table, column, [row[place] for row in rows])
+        for place, column in enumerate(columns)
+    }
 
 
 def only_row(tables: Step, name: str) -> dict[str, Any]:
@@ -115,18 +125,18 @@ def from_json(text: str | bytes, what: str) -> dict[str, Any]:
 
 def sealed_digest(connection: sqlite3.Connection, step: str, subject: int) -> str | None:
     """The digest of the latest such step, or None if it has not been taken."""
-    found = connection.execute(
+    row = connection.execute(
         "SELECT digest FROM journal WHERE step = ? AND subject = ? ORDER BY line DESC LIMIT 1",
         (step, subject),
     ).fetchone()
-    return str(found[0]) if found else None
+    return str(row[0]) if row else None
 
 
 def head(connection: sqlite3.Connection) -> tuple[int, str]:
-    """The last line's number and seal."""
-    found = connection.execute("SELECT line, seal FROM journal ORDER BY line DESC LIMIT 1")
-    number, last = found.fetchone() or (0, "")
-    return number, str(last)
+    """The number and the seal of the journal's last line, or 0 and "" if it has none."""
+    cursor = connection.execute("SELECT line, seal FROM journal ORDER BY line DESC LIMIT 1")
+    number, last_seal = cursor.fetchone() or (0, "")
+    return number, str(last_seal)
 
 
 def seal(before: str, line: Iterable[object]) -> str:
@@ -169,7 +179,8 @@ def _sealed_columns(step: str, table: str) -> list[Column]:
 
 
 def _typed(table: str, column: Column, values: list[Any]) -> Any:
-    allowed = _PYTHON_TYPES[column.kind] | (set() if column.required else {type(None)})
+    """A column's values as a `Table` holds them. SQLite lets any column hold any kind of value."""
+    allowed = {_PYTHON_TYPES[column.kind]} | (set() if column.required else {type(None)})
     if not set(map(type, values)) <= allowed:
         raise DamagedError(f"{table}.{column.name} holds a value of the wrong kind")
     if column.kind in ("TEXT", "BLOB"):
@@ -179,4 +190,5 @@ def _typed(table: str, column: Column, values: list[Any]) -> Any:
 
 @cache
 def _release() -> str:
+    """The version of drmodel, which each line of the journal records."""
     return version("drmodel")

@@ -12,6 +12,7 @@ from functools import cache
 
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"DRML")
+"""The mark in the header of a SQLite file that makes it a ledger."""
 
 # SQLite keeps the comments, so the file explains itself.
 TABLES_OF_FORMAT_1 = """
@@ -289,13 +290,19 @@ STEPS = {
     "memory": ("memories",),
     "revise": ("revisions", "revised_readings", "adjustments"),
 }
-"""The tables that each step writes. But for "open", their first column is the step's subject."""
+"""The tables that each step writes.
+
+A step has a subject: the market, entry, set of bids or revision that it concerns. That is the
+first column of each of its tables. Only "open" concerns the whole ledger, and has no such column.
+"""
 REWRITTEN = ("late readings", "estimates", "memory")
 """The steps that may be taken again at any time. They fix no payment."""
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table, as SQLite describes it. `kind` is TEXT, INTEGER, REAL or BLOB."""
+
     name: str
     kind: str
     required: bool

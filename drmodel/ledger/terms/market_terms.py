@@ -1,4 +1,8 @@
-"""What is fixed for a market while one set of bids holds: policy, payments and rules."""
+"""A market's terms: what is fixed while one set of bids holds.
+
+They are the bids, the day-ahead dispatch, the first-stage payments and the rules. The day-ahead
+market is cleared once, when the bids are given, and every later step reads the stored result.
+"""
 
 import re
 import zlib
@@ -21,30 +25,42 @@ from drmodel.mechanisms.metered_vcg import default_miss_price, default_reference
 from drmodel.mechanisms.registry import opener_named, registered_names, traits_named
 from drmodel.mechanisms.traits import UNDECLARED, check_horizon, traits_of
 from drmodel.mechanisms.whole_days import day_total
+from formulations.common.arrays import Ints
 from formulations.problem.fleet import Fleet
 
-_FIGURES = ("gain", "expected_cost", "dispatch_without")
+_FIRST_STAGE_COLUMNS = ("gain", "expected_cost", "dispatch_without")
+"""What the day-ahead market gives for each load: fields of `Market`, and columns in the file."""
 Solving = tuple[str, int | None, int]
 """The formulation, scenarios and seed for a case that is not cleared yet."""
 Given = Case | Result
+"""A market's bids as an operator gives them: a case, or one that is cleared already."""
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
+    """One market under one set of bids.
+
+    Attributes:
+        mechanism: The name under which its mechanism is registered.
+        case: The bids.
+        market: The cleared day-ahead market, as a mechanism takes it.
+        rules: The operator's settings, with every default filled in.
+        clearing: The summary of the day-ahead result.
+        bids: The number of this set of bids: 0 for those that the ledger was opened with.
+    """
+
     mechanism: str
     case: Case
     market: Market
     rules: Rules
     clearing: dict[str, Any]
-    """The summary of the day-ahead result."""
     bids: int = 0
-    """0 for those that the ledger was opened with."""
 
     @classmethod
     def of(
         cls, row: dict[str, Any], loads: journal.Table, mechanism: str, rules: Rules, bids: int
     ) -> "Terms":
-        """From a row of `terms` or `bids`, and its loads."""
+        """Read a row of `terms` or of `bids`, with its rows of `loads` or of `members`."""
         if mechanism not in registered_names():
             raise InputError(
                 f"the stored mechanism, {mechanism!r:.60}, is none that this program knows. If it "
@@ -59,12 +75,12 @@ class Terms:
         problem = policy.case.problem.with_reference(rules.reference or "fixed")
         if loads["name"] != problem.fleet.names:
             raise DamagedError("the stored loads do not go with the stored bids")
-        gain, cost, without = (loads[name] for name in _FIGURES)
+        gain, expected_cost, dispatch_without = (loads[name] for name in _FIRST_STAGE_COLUMNS)
         if problem.intervals is not None:
-            without = np.array(clearing.get("dispatch_without"), float)
-            if without.shape != (len(gain), problem.intervals):
+            dispatch_without = np.array(clearing.get("dispatch_without"), float)
+            if dispatch_without.shape != (len(gain), problem.intervals):
                 raise DamagedError("the stored clearing does not go with the stored bids")
-        market = Market(problem, policy.dispatch, gain, cost, without)
+        market = Market(problem, policy.dispatch, gain, expected_cost, dispatch_without)
         rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
         return cls(mechanism, policy.case, market, rules, clearing, bids)
 
@@ -74,15 +90,23 @@ class Terms:
 
     @cached_property
     def traits(self) -> Traits:
+        """What the mechanism declares. One that declares nothing is opened to find out."""
         declared = traits_named(self.mechanism)
         return traits_of(self.start()) if declared is UNDECLARED else declared
 
     @cached_property
     def memory(self) -> Literal["audit", "none", "arrays", "replay"]:
-        """How the mechanism is brought to a day: what is stored of it, or by running all before."""
+        """What the mechanism carries from one day to the next, and so how it is restored.
+
+        - "audit": only the counts of its audit, which are stored after the last settled day.
+        - "arrays": arrays of its own, such as past readings, which are stored after every day.
+        - "none": nothing.
+        - "replay": it does not say, so all earlier days are run through it again.
+        """
         if not self.traits.saves_state:
             return "replay"
-        if isinstance(mechanism := self.start(), Instructed):
+        mechanism = self.start()
+        if isinstance(mechanism, Instructed):
             return "audit"
         return "arrays" if callable(getattr(mechanism, "memory", None)) else "none"
 
@@ -97,7 +121,11 @@ class Terms:
 
 
 def has_first_stage(traits: Traits) -> bool:
-    """Whether payments are known to be in two stages. A trait left at its default is not."""
+    """Whether payments are known to be made in two stages.
+
+    `pays_first_stage` is true by default, so it is trusted only of a mechanism that also
+    declares an audit or saved state.
+    """
     return traits.pays_first_stage and (traits.audited or traits.saves_state)
 
 
@@ -123,10 +151,15 @@ def other_day_notes(case: Case, date: str | None) -> list[str]:
 def cleared_terms(
     given: Given, mechanism: str, rules: Rules, solving: Solving
 ) -> tuple[Terms, journal.Table]:
-    """Clear a case if need be. Gives its terms, with the rules spelled out, and its loads' rows."""
+    """Clear a case, unless it is a result already.
+
+    Returns:
+        Its terms, with every default of the rules filled in, and a row for each of its loads.
+    """
     from drmodel.clearing import clear
 
-    case, reference = as_case(given), "fixed"
+    case = as_case(given)
+    reference = "fixed"
     if traits_named(mechanism).settles_on_meter:
         reference = rules.reference or default_reference(case.problem.fleet)
     with located(case.source):
@@ -143,23 +176,29 @@ def cleared_terms(
                 f"{mechanism} takes only the fixed reference, and this result has "
                 f"{result.reference}. Clear the case again without it."
             )
-        figures = {name: getattr(market, name) for name in _FIGURES}
-        if not all(np.isfinite(values).all() for values in figures.values()):
-            raise InputError(
-                "a ledger needs every load's payment, and this result lacks some. Clear the case "
-                "again, for all loads."
-            )
+        loads = _load_rows(market, result)
     clearing = result.summary() | {"assumed": list(case.assumed)}
     if case.problem.intervals is not None:
+        # The table has room for one number a load, so the profiles are kept with the summary.
         clearing["dispatch_without"] = market.dispatch_without.tolist()
-        figures["dispatch_without"] = market.dispatch_without.sum(axis=1)
+        loads["dispatch_without"] = market.dispatch_without.sum(axis=1)
     if on_meter and rules.miss_price is None:
         clearing["miss_price"] = default_miss_price(market.problem)
     rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
-    names, errors = case.problem.fleet.names, result.payments["payment_standard_error"]
-    loads = {"load": range(len(names)), "name": names, **figures}
-    terms = Terms(mechanism, result.policy.case, market, rules, clearing)
-    return terms, loads | {"standard_error": errors.to_numpy(float)}
+    return Terms(mechanism, result.policy.case, market, rules, clearing), loads
+
+
+def _load_rows(market: Market, result: Result) -> journal.Table:
+    """Each load's name and the parts of its first-stage payment, none of which may be missing."""
+    first_stage = {name: getattr(market, name) for name in _FIRST_STAGE_COLUMNS}
+    if not all(np.isfinite(values).all() for values in first_stage.values()):
+        raise InputError(
+            "a ledger needs every load's payment, and this result lacks some. Clear the case "
+            "again, for all loads."
+        )
+    names = result.case.problem.fleet.names
+    errors = result.payments["payment_standard_error"].to_numpy(float)
+    return {"load": range(len(names)), "name": names, **first_stage, "standard_error": errors}
 
 
 def packed_policy(terms: Terms) -> bytes:
@@ -174,7 +213,8 @@ def packed_policy(terms: Terms) -> bytes:
 
 def cautions(terms: Terms) -> list[str]:
     """What an operator should know of this mechanism with these bids."""
-    traits, fleet, tolerance = terms.traits, terms.fleet, terms.rules.tolerance
+    traits, fleet = terms.traits, terms.fleet
+    tolerance = terms.rules.tolerance
     if traits.knows_baselines:
         return [
             f"{terms.mechanism} pays from the baseline that a load reports, or else from its "
@@ -182,12 +222,7 @@ def cautions(terms: Terms) -> list[str]:
         ]
     if not traits.instructs or traits.settles_on_meter:
         return []
-    bid = np.repeat(np.arange(fleet.bids), fleet.type_counts)
-    order = np.lexsort((day_total(fleet.baseline), bid))
-    bid, levels = bid[order], day_total(fleet.baseline)[order]
-    # Use between two neighbouring types must lie within the tolerance of one of them.
-    reach = tolerance * (np.abs(levels[1:]) + np.abs(levels[:-1]))
-    coarse = np.unique(bid[1:][(np.diff(bid) == 0) & (np.diff(levels) > reach)])
+    coarse = _coarse_bids(fleet, tolerance)
     if not len(coarse):
         return []
     fix = "Have loads report a baseline" if traits.takes_numbers else "Bid more types"
@@ -197,3 +232,14 @@ def cautions(terms: Terms) -> list[str]:
         "load whose real use lies between two types misses its instruction even if it sheds what "
         f"is asked. {fix}, or use metered-vcg."
     ]
+
+
+def _coarse_bids(fleet: Fleet, tolerance: float) -> Ints:
+    """The bids with a gap between two types' baselines that the tolerance does not cover."""
+    bid_of_row = np.repeat(np.arange(fleet.bids), fleet.type_counts)
+    order = np.lexsort((day_total(fleet.baseline), bid_of_row))
+    bid_of_row = bid_of_row[order]
+    baselines = day_total(fleet.baseline)[order]
+    covered = tolerance * (np.abs(baselines[1:]) + np.abs(baselines[:-1]))
+    same_bid = np.diff(bid_of_row) == 0
+    return np.unique(bid_of_row[1:][same_bid & (np.diff(baselines) > covered)])

@@ -1,4 +1,8 @@
-"""A ledger's markets, and which of them runs on which day."""
+"""A ledger's markets, and which of them runs on which day.
+
+A market's label is a day class, such as "weekday", or a class and an interval, such as
+"weekday@17:00". In each interval, a date goes to the first market whose class covers it.
+"""
 
 import datetime
 import re
@@ -16,13 +20,28 @@ from drmodel.ledger.storage.database import DamagedError
 from formulations.common.arrays import Ints
 
 MAX_DAY = 1_000_000
+"""The highest number that a day can have."""
+END_OF_TIME = 2**62
+"""Later than any day, and within SQLite's integers. It ends a period that has no last day."""
+_DAYS_SEARCHED = 380
+"""A little over a year, within which every weekday of every month comes round."""
 Day = int | str | datetime.date
 """A day's number, from 1, or its date."""
 
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """A market is known by its place in `labels`. Each interval has a calendar of its own."""
+    """The markets and the calendar that a ledger was opened with. They never change.
+
+    Attributes:
+        labels: Each market's label. A market's number is its place in this list.
+        mechanisms: The name of each market's mechanism.
+        names: The name of the case that each market was opened with.
+        start: The date of day 1, or None if days have numbers only.
+        holidays: The dates that were listed as holidays at the opening.
+        energy: The unit of energy, or "".
+        currency: The currency, or "".
+    """
 
     labels: Sequence[str]
     mechanisms: Sequence[str]
@@ -34,6 +53,7 @@ class Programme:
 
     @classmethod
     def of(cls, tables: journal.Step) -> "Programme":
+        """The programme that the step "open" stored."""
         row, markets = journal.only_row(tables, "programme"), tables["markets"]
         if markets["market"].tolist() != list(range(len(markets["label"]))):
             raise DamagedError("the markets are not numbered from 0")
@@ -48,6 +68,7 @@ class Programme:
         )
 
     def tables(self) -> journal.Step:
+        """The rows of the step "open"."""
         start = self.start.isoformat() if self.start else None
         markets = {"label": self.labels, "name": self.names, "mechanism": self.mechanisms}
         return {
@@ -58,11 +79,11 @@ class Programme:
 
     @cached_property
     def intervals(self) -> dict[str, list[int]]:
-        """The markets of each interval. That of a label without "@" is ""."""
-        found: dict[str, list[int]] = {}
+        """The markets of each interval, by its name. A label without "@" has the interval ""."""
+        markets: dict[str, list[int]] = {}
         for market, label in enumerate(self.labels):
-            found.setdefault(MarketLabel.parse(label).interval, []).append(market)
-        return found
+            markets.setdefault(MarketLabel.parse(label).interval, []).append(market)
+        return markets
 
     def check(self) -> None:
         """Refuse day classes that mean nothing, or that cannot be told apart."""
@@ -129,7 +150,8 @@ class Programme:
     def describe(self, day: int, interval: str = "") -> str:
         """A day as messages name it."""
         date = f" ({self.date(day)})" if self.start else ""
-        return f"day {day}{date}{f' at {interval}' if interval else ''}"
+        time = f" at {interval}" if interval else ""
+        return f"day {day}{date}{time}"
 
     def market_on(self, day: int, interval: str, holiday: bool = False) -> int:
         """The market that runs on a day, which may be declared a `holiday`."""
@@ -153,24 +175,27 @@ class Programme:
 
     def day_after(self, day: int, interval: str) -> int | None:
         """The next day on which a market runs in this interval, if there is one."""
-        # Every weekday of every month comes round within a year; only holidays may lie further.
+        # A class that has no day in the coming year can only run on a listed holiday.
         listed = [(date - self.start).days + 1 for date in self.holidays if self.start]
-        days = np.union1d(np.arange(day + 1, day + 380), np.array(listed, np.int64))
+        days = np.union1d(np.arange(day + 1, day + _DAYS_SEARCHED), np.array(listed, np.int64))
         days = days[(days > day) & (days <= self._last_day)]
         days = days[self._classes(days, interval, ()) >= 0]
         return int(days[0]) if len(days) else None
 
     @property
     def _last_day(self) -> int:
+        """The highest number of a day whose date Python can still represent."""
         return min(MAX_DAY, (datetime.date.max - (self.start or datetime.date.min)).days + 1)
 
     def _calendar(self, interval: str, holidays: Iterable[Any]) -> Calendar:
+        """The classes of an interval's markets, with further `holidays` beside those listed."""
         classes = [
             MarketLabel.parse(self.labels[market]).day_class for market in self.intervals[interval]
         ]
         return Calendar(classes, [*self.holidays, *holidays])
 
     def _classes(self, days: Ints, interval: str, holidays: Iterable[Any]) -> Ints:
+        """For each day, the place of its market among the interval's, or -1 if none runs."""
         if self.start is None:
             return np.zeros(len(days), np.int64)
         return self._calendar(interval, holidays).classify(np.datetime64(self.start) + (days - 1))

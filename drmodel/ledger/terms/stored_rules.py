@@ -1,4 +1,9 @@
-"""A market's rules as they are stored. No setting is left to a default, which might change."""
+"""Store a market's rules, and read them back.
+
+Every setting is stored, even at its default, so that a later release with other defaults settles
+the same amounts. The audit's settings and the tolerance are columns of the table `terms`. The
+rest are JSON in the table `settings`, which format 1 lacks.
+"""
 
 import json
 from dataclasses import asdict, replace
@@ -12,17 +17,20 @@ from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.baseline import SHARED, BaselineRules, baseline_rules
 from drmodel.mechanisms.registry import traits_named
 
-_PLAIN = ("rebate", "retail_price", "reference", "miss_price")
+_SIMPLE_SETTINGS = ("rebate", "retail_price", "reference", "miss_price")
+"""The fields of `Rules` that are a number, a word or None."""
 
 
 def named_with_rules(label: str, rules: Rules) -> tuple[str, Rules]:
-    """The mechanism of a label such as "baseline:high-4-of-5", and the rules under its setting."""
+    """Split a label such as "baseline:high-4-of-5" into a name, and rules with that setting."""
     name, colon, setting = str(label).partition(":")
-    read = traits_named(name).read_setting
-    if colon and read is not None:
-        with located(label):
-            return name, read(rules, setting)
-    return name, replace(rules, options={**rules.options, name: setting}) if colon else rules
+    read_setting = traits_named(name).read_setting
+    if not colon:
+        return name, rules
+    if read_setting is None:
+        return name, replace(rules, options={**rules.options, name: setting})
+    with located(label):
+        return name, read_setting(rules, setting)
 
 
 def audit_columns(rules: Rules) -> dict[str, Any]:
@@ -41,15 +49,19 @@ def audit_columns(rules: Rules) -> dict[str, Any]:
 
 
 def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
-    """The other rules, or a refusal of those that a ledger cannot keep."""
+    """The rows of the step "settings". Rules that a ledger cannot keep are refused."""
     if rules.bill_protection:
         raise InputError(
             "a ledger has no bill protection, since it knows no seasons. Leave it out, and credit "
             "in your billing the customers whose statements for a season add up to less than 0."
         )
-    stored: dict[str, Any] = {name: getattr(rules, name) for name in _PLAIN}
-    stored |= {name: float(x) for name, x in stored.items() if not isinstance(x, str | None)}
-    options = {key: one for key, one in rules.options.items() if key not in ("baseline", SHARED)}
+    stored: dict[str, Any] = {}
+    for name in _SIMPLE_SETTINGS:
+        value = getattr(rules, name)
+        stored[name] = value if isinstance(value, str | None) else float(value)
+    options = {
+        key: value for key, value in rules.options.items() if key not in ("baseline", SHARED)
+    }
     if traits.estimates_baselines:
         stored["baseline"] = asdict(baseline_rules(rules))
         if stored["baseline"]["adjustment"] != "none":
@@ -58,10 +70,10 @@ def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
                 "not keep. Choose a baseline rule without one."
             )
     try:
-        kept = json.loads(json.dumps(options)) == options
+        survives_json = json.loads(json.dumps(options)) == options
     except (TypeError, ValueError):
-        kept = False
-    if not kept:
+        survives_json = False
+    if not survives_json:
         raise InputError(
             "a ledger stores rules.options as JSON. Give only text, numbers, lists and "
             "dictionaries with text for keys."
@@ -72,8 +84,8 @@ def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
 def stored_rules(terms: dict[str, Any], settings: journal.Step | None) -> Rules:
     """The rules in a row of `terms` and in the step "settings", which format 1 lacks."""
     names = ("gamma", "alpha", "bins", "penalty", "penalty_exponent")
-    given = {name: terms[name] for name in names}
-    audit = AuditRules(kind=terms["audit"], markets=terms["alpha_shares"], **given)
+    audit_settings = {name: terms[name] for name in names}
+    audit = AuditRules(kind=terms["audit"], markets=terms["alpha_shares"], **audit_settings)
     if settings is None:
         return Rules(audit, terms["tolerance"])
     stored = journal.from_json(journal.only_row(settings, "settings")["settings"], "a setting")

@@ -1,29 +1,34 @@
-"""Check a ledger: its seals, which show any edit, and its arithmetic, from the first day."""
+"""Check a ledger: its seals, which show any edit, and its arithmetic, from the first day.
+
+The journal is checked first. Then each market's days are run again, and every step is compared with
+its digest as it is read. Last, rows that no step wrote and steps whose rows are gone are reported.
+"""
 
 import re
 import sqlite3
-from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from drmodel.common.errors import InputError, MarketError
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
-from drmodel.ledger.enrolment.references import Enrolled, enrolments, references_in
 from drmodel.ledger.running.audit_counters import Counters
-from drmodel.ledger.steps.reading_state import Standing, present
+from drmodel.ledger.running.issued_day import IssuedDay
+from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.storage import database, journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.storage.schema import REWRITTEN, STEPS, layout
+from drmodel.ledger.verification.bid_history import BidHistory
 from drmodel.ledger.verification.replay import Replay
 from formulations.common.progress import report_progress
 
 MAX_PROBLEMS = 100
+# What each step stores, in the words of a message.
 _CONTENTS = {
     "open": "the markets or the calendar",
     "terms": "the bids, first-stage payments or rules",
@@ -46,10 +51,17 @@ _CONTENTS = {
 
 @dataclass(frozen=True)
 class Verification(Shown):
-    """What `verify` found. It lists the first `MAX_PROBLEMS` problems."""
+    """What `verify` found. It is true if the ledger verifies.
+
+    Attributes:
+        days: The settled days that were recomputed, each market counted apart.
+        payments: The payments of loads on those days.
+        seal: The ledger's last seal.
+        problems: What is wrong, in words: the first 100 problems at most.
+        notes: Remarks that are no problems, such as days that have another optimum.
+    """
 
     days: int
-    """The settled days that were recomputed, each market counted apart."""
     payments: int
     seal: str
     problems: tuple[str, ...]
@@ -57,6 +69,7 @@ class Verification(Shown):
 
     @property
     def ok(self) -> bool:
+        """Whether no problem was found."""
         return not self.problems
 
     def __bool__(self) -> bool:
@@ -70,8 +83,12 @@ class Verification(Shown):
 
 def verify(path: Path, wait: float, seal: str | None) -> Verification:
     """Check everything. `seal` is one that the ledger once had, or its first 16 or more digits."""
-    if seal is not None and not re.fullmatch("[0-9a-f]{16,64}", seal := seal.strip().lower()):
-        raise InputError("a seal is the 64 digits that status gave, or at least their first 16.")
+    if seal is not None:
+        seal = seal.strip().lower()
+        if not re.fullmatch("[0-9a-f]{16,64}", seal):
+            raise InputError(
+                "a seal is the 64 digits that status gave, or at least their first 16."
+            )
     checker = _Checker()
     try:
         with database.reading(path, wait) as connection, np.errstate(all="ignore"):
@@ -91,8 +108,8 @@ def verify(path: Path, wait: float, seal: str | None) -> Verification:
 
 
 @dataclass(frozen=True, eq=False)
-class _Unchecked(Books):
-    """Books that hand every step to the checker, and do not stop at an edited one."""
+class _CheckerBooks(Books):
+    """Books that read every step through the checker, which notes an edit and does not stop."""
 
     reader: Callable[[str, int], journal.Step]
 
@@ -100,40 +117,18 @@ class _Unchecked(Books):
         return self.reader(step, subject)
 
 
-class _Bids:
-    """A market's sets of bids, each checked once and in order against the enrolled references."""
-
-    def __init__(self, books: Books, market: int) -> None:
-        self.books, self.market = books, market
-        query = "SELECT bids, CAST(first_day AS INTEGER) FROM bids WHERE market = ? ORDER BY 1 DESC"
-        self.unchecked = books.connection.execute(query, (market,)).fetchall()
-        # Newest first, so bids hold on some day only if they start before all that were seen.
-        self.holding: list[tuple[int, int]] = []
-        for bids, day in self.unchecked:
-            if not self.holding or day < self.holding[-1][0]:
-                self.holding.append((day, bids))
-        self.holding.reverse()
-        self.enrolments = {bids: rest for bids, *rest in enrolments(books, market)}
-        self.references: dict[str, Enrolled] = references_in(books.terms(market).fleet)
-
-    def on(self, day: int) -> int:
-        place = bisect(self.holding, (day, 2**63))
-        return self.holding[place - 1][1] if place else 0
-
-    def check_up_to(self, last: int) -> list[str]:
-        faults = []
-        while self.unchecked and self.unchecked[-1][0] <= last:
-            bids = self.unchecked.pop()[0]
-            reason, new = cast(Any, self.enrolments.get(bids, (None, {})))
-            self.references = new | self.references if reason is None else self.references | new
-            stated = references_in(self.books.terms(self.market, bids).fleet)
-            if any(self.references.get(name) != own for name, own in stated.items()):
-                faults.append("its bids have references other than those enrolled")
-        return faults
-
-
 class _Checker:
-    """Goes on past a problem wherever it can, so that one run shows how far the harm goes."""
+    """Goes on past a problem wherever it can, so that one run shows how far the harm goes.
+
+    Attributes:
+        problems: What is wrong, in words.
+        days: How many settled days were recomputed, and `payments` how many payments.
+        ties: On how many days the stored instructions were another optimum.
+        seal: The last seal that has been read.
+        digests: The journal's latest digest for each step and subject.
+        unread: The steps and subjects whose rows have not been read yet.
+        place: What is being checked, as a message names it.
+    """
 
     connection: sqlite3.Connection
 
@@ -146,12 +141,14 @@ class _Checker:
         self.place = ""
 
     def check(self, connection: sqlite3.Connection, seal: str | None) -> None:
+        """Run every check. `seal` is one that the ledger must once have had."""
         self.connection = connection
-        if (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
+        if verdict != "ok":
             raise DamagedError(f"SQLite finds the file damaged: {' '.join(verdict.split())}")
         self._check_journal(seal)
         with self._noting("the ledger"):
-            books = _Unchecked(connection, {}, self._read)
+            books = _CheckerBooks(connection, {}, self._read)
             books.programme.check()
             for market, label in enumerate(books.programme.labels):
                 with self._noting(f'market "{label}"'):
@@ -161,101 +158,134 @@ class _Checker:
             step, subject = min(self.unread, key=str)
             self.problems.append(f"entry {subject}: {_CONTENTS.get(step, step)} were removed.")
 
-    def _check_journal(self, wanted: str | None) -> None:
-        seen, broken = wanted is None, False
+    def _check_journal(self, wanted_seal: str | None) -> None:
+        """Follow the chain of seals, and note the digest of every step."""
+        had_wanted_seal = wanted_seal is None
+        chain_broken = False
         lines = self.connection.execute("SELECT * FROM journal ORDER BY line")
         for place, (*line, seal) in enumerate(lines, 1):
-            number, step, subject, _, _, digest = line
-            if not broken and (number != place or seal != journal.seal(self.seal, line)):
-                broken = True
+            number, step, subject, _time, _release, digest = line
+            if not chain_broken and (number != place or seal != journal.seal(self.seal, line)):
+                chain_broken = True
                 self.problems.append(f"the journal was changed at line {place}.")
-            # Readings may be corrected until their day is settled.
-            final = "settle" if step in ("readings", "interval readings") else step
-            if step not in REWRITTEN and (final, subject) in self.digests:
+            # Most steps are final once taken. Readings may be replaced until their day is settled.
+            made_final_by = "settle" if step in ("readings", "interval readings") else step
+            if step not in REWRITTEN and (made_final_by, subject) in self.digests:
                 self.problems.append(f"line {number} of the journal rewrites what was final.")
-            self.seal, self.digests[step, subject] = str(seal), digest
-            seen = seen or self.seal.startswith(wanted or "")
+            self.seal = str(seal)
+            self.digests[step, subject] = digest
+            if wanted_seal is not None and self.seal.startswith(wanted_seal):
+                had_wanted_seal = True
         self.unread = set(self.digests)
-        if not seen:
+        if not had_wanted_seal:
             self.problems.append(
                 "the ledger never had the seal that was given: it is another ledger, an older "
                 "copy, or was rewritten."
             )
 
     def _check_market(self, books: Books, market: int) -> None:
-        programme, replay = books.programme, Replay(books.terms(market))
-        label, interval = programme.labels[market], books.interval_of(market)
-        entries, waiting, revised = books.entries(market), False, False
-        bids = _Bids(books, market)
-        for count, entry in enumerate(entries, 1):
-            name = programme.describe(programme.number(entry.day), interval)
+        """Run a market's days again in order, and then check its later bids and its counters."""
+        programme = books.programme
+        replay = Replay(books.terms(market))
+        entries = books.entries(market)
+        history = BidHistory(books, market)
+        previous_unsettled = False
+        market_revised = False
+        for market_day, entry in enumerate(entries, 1):
+            name = programme.describe(programme.number(entry.day), books.interval_of(market))
             with self._noting(name):
-                faults = bids.check_up_to(holding := bids.on(entry.day))
-                day, tables = books.issued(entry), self._read("enter", entry.entry)
-                if day.terms.fleet.intervals is not None:
-                    tables |= self._read("schedule", entry.entry)
-                faults += replay.enter(day, tables, count)
-                holiday = bool(tables["days"]["holiday"][0])
-                if programme.market_on(entry.day, interval, holiday) != market:
-                    faults.append(f'it is not a day of the market "{label}"')
-                if day.terms.bids != holding:
-                    faults.append("it was not entered under the bids that held on it")
-                self.problems += [f"{name}: {fault}." for fault in faults]
-                standing = Standing.of(books, entry, day.terms.fleet)
+                day = self._check_instructions(books, entry, market_day, replay, history)
+                state = ReadingState.of(books, entry, day.terms.fleet)
                 if day.terms.fleet.intervals is not None and books.has("readings", entry):
-                    totals = self._read("readings", entry.entry)["readings"]["reading"]
-                    sums = standing.first[present(standing.first)].sum(axis=1)
-                    if totals.shape != sums.shape or not np.allclose(totals, sums, 1e-9, 1e-9):
-                        raise DamagedError("its readings are not the totals of their intervals")
-                revised |= standing.revised
-                if standing.settled:
-                    tables = standing.settled | self._beside_payments(entry, day.terms.memory)
-                    faults = replay.settle(day, tables, standing, count, revised)
-                    if waiting:
-                        faults.append("it is settled, and an earlier day is not")
-                    query = "SELECT load FROM awaited WHERE entry = ? ORDER BY load"
-                    awaited = [load for (load,) in self.connection.execute(query, (entry.entry,))]
-                    if awaited != np.flatnonzero(~standing.paid).tolist():
-                        faults.append("the loads listed as awaited are not those that are unpaid")
-                    self.problems += [f"{name}: {fault}." for fault in faults]
+                    self._check_reading_totals(entry, state)
+                market_revised |= state.revised
+                if state.settlement:
+                    tables = state.settlement | self._beside_payments(entry, day.terms.memory)
+                    self._note(replay.settle(day, tables, state, market_day, market_revised))
+                    if previous_unsettled:
+                        self._note(["it is settled, and an earlier day is not"])
+                    self._check_awaited(entry, state)
                     self.days += 1
-                    self.payments += int(standing.paid.sum())
-                waiting = not standing.settled
-            report_progress(f"Verifying {label}", count, len(entries))
-        self.problems += [f"{self.place}: {fault}." for fault in bids.check_up_to(2**62)]
+                    self.payments += int(state.paid.sum())
+                previous_unsettled = not state.settlement
+            report_progress(f"Verifying {programme.labels[market]}", market_day, len(entries))
+        self._note(history.check_the_rest())
         self.ties += replay.ties
         replay.check_counters(Counters(self.connection, market))
 
+    def _check_instructions(
+        self, books: Books, entry: Entry, market_day: int, replay: Replay, history: BidHistory
+    ) -> IssuedDay:
+        """Check a day's market, bids and instructions. Returns the day as it is stored."""
+        holding_bids = history.bids_on(entry.day)
+        faults = history.check_up_to(holding_bids)
+        day = books.issued(entry)
+        tables = self._read("enter", entry.entry)
+        if day.terms.fleet.intervals is not None:
+            tables |= self._read("schedule", entry.entry)
+        faults += replay.enter(day, tables, market_day)
+        programme, market = books.programme, entry.market
+        holiday = bool(tables["days"]["holiday"][0])
+        if programme.market_on(entry.day, books.interval_of(market), holiday) != market:
+            faults.append(f'it is not a day of the market "{programme.labels[market]}"')
+        if day.terms.bids != holding_bids:
+            faults.append("it was not entered under the bids that held on it")
+        self._note(faults)
+        return day
+
+    def _check_reading_totals(self, entry: Entry, state: ReadingState) -> None:
+        totals = self._read("readings", entry.entry)["readings"]["reading"]
+        sums = state.original[has_reading(state.original)].sum(axis=1)
+        if totals.shape != sums.shape or not np.allclose(totals, sums, rtol=1e-9, atol=1e-9):
+            raise DamagedError("its readings are not the totals of their intervals")
+
+    def _check_awaited(self, entry: Entry, state: ReadingState) -> None:
+        """The table `awaited` has no digest, since its rows are deleted as readings come."""
+        query = "SELECT load FROM awaited WHERE entry = ? ORDER BY load"
+        awaited = [load for (load,) in self.connection.execute(query, (entry.entry,))]
+        if awaited != np.flatnonzero(~state.paid).tolist():
+            self._note(["the loads listed as awaited are not those that are unpaid"])
+
     def _beside_payments(self, entry: Entry, memory: str) -> journal.Step:
+        """The other rows that go with a day's settlement."""
         tables = self._read("readings", entry.entry)
         if ("breakdown", entry.entry) in self.digests:
             tables |= self._read("breakdown", entry.entry)
-        return tables | self._read("memory", entry.entry) if memory == "arrays" else tables
+        if memory == "arrays":
+            tables |= self._read("memory", entry.entry)
+        return tables
 
     def _check_strays(self, markets: int) -> None:
-        owners = {table: step for step in STEPS if step != "open" for table in STEPS[step]}
-        for table in (*owners, "counters", "profiles", "awaited"):
+        """Note the rows whose subject has no line in the journal, or is no market."""
+        step_of_table = {table: step for step in STEPS if step != "open" for table in STEPS[step]}
+        # No digest covers these tables, but their rows can only follow these steps.
+        step_of_table |= {"counters": "terms", "profiles": "terms", "awaited": "settle"}
+        for table, step in step_of_table.items():
             column = layout()[table][0].name
             for (subject,) in self.connection.execute(f"SELECT DISTINCT {column} FROM {table}"):
-                known = column != "market" or subject in range(markets)
-                step = owners.get(table, "terms" if column == "market" else "settle")
-                if not known or (step, subject) not in self.digests:
+                no_such_market = column == "market" and subject not in range(markets)
+                if no_such_market or (step, subject) not in self.digests:
                     self.problems.append(
                         f'"{table}" has rows for {column} {subject} that no step wrote.'
                     )
 
     def _read(self, step: str, subject: int) -> journal.Step:
-        tables, key = journal.read_unchecked(self.connection, step, subject), (step, subject)
-        first = key in self.unread or key not in self.digests
+        """A step's rows as they stand. The first time, they are compared with their digest."""
+        tables = journal.read_unchecked(self.connection, step, subject)
+        key = step, subject
+        read_before = key in self.digests and key not in self.unread
         self.unread.discard(key)
-        if first and journal.digest(step, tables) != self.digests.get(key):
-            self.problems.append(
-                f"{self.place}: {_CONTENTS[step]} were changed after they were written."
-            )
+        if not read_before and journal.digest(step, tables) != self.digests.get(key):
+            self._note([f"{_CONTENTS[step]} were changed after they were written"])
         return tables
+
+    def _note(self, faults: list[str]) -> None:
+        """List faults as problems of what is being checked."""
+        self.problems += [f"{self.place}: {fault}." for fault in faults]
 
     @contextmanager
     def _noting(self, name: str) -> Iterator[None]:
+        """Check what is called `name`. An error ends that check, and is listed as a problem."""
         outer, self.place = self.place, name
         try:
             yield
