@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from drmodel.case import (
         Battery as Battery,
         Case as Case,
+        Forecast as Forecast,
         Generator as Generator,
         Horizon as Horizon,
         Load as Load,
@@ -89,8 +90,8 @@ if TYPE_CHECKING:
     # isort: on
 
 _HOMES = {
-    "drmodel.case": "Battery Case Generator Horizon Load LoadType Shiftable Store Supplier Units "
-    "Vehicle bundled_cases load_case",
+    "drmodel.case": "Battery Case Forecast Generator Horizon Load LoadType Shiftable Store "
+    "Supplier Units Vehicle bundled_cases load_case",
     "drmodel.clearing": "clear clear_all",
     "drmodel.clearing.checking": "check",
     "drmodel.clearing.planning": "build_model",

@@ -4,6 +4,7 @@ Those that lie directly in `format2` predate release 0.2.0, which added keys to 
 changed a ledger's table `counters`. Those in `format2/0.2.0` are as that release wrote them.
 """
 
+import datetime
 import json
 import shutil
 from pathlib import Path
@@ -12,12 +13,12 @@ import pytest
 
 import drmodel
 from drmodel import case
-from drmodel.case import limits
+from drmodel.case.documents import formats
 from drmodel.clearing import policy, result
 from tests.released.markets import first_types, instructed_use
 
 STORED = Path(__file__).parent / "stored"
-ONE, TWO = STORED / "format1", STORED / "format2"
+ONE, TWO, THREE = (STORED / f"format{version}" for version in (1, 2, 3))
 RELEASED = TWO / "0.2.0"
 BAKERY = 'Bäckerei "Nord", Halle 2'
 REPORTS = {BAKERY: "busy", "pump-1": "1", "pump-2": "1", "shop": "high"}
@@ -34,7 +35,7 @@ def assert_nothing_is_lost(stored, folder):
 
 def test_the_newest_format_has_a_stored_sample():
     newest = {
-        "case.toml": limits.FORMAT,
+        "case.toml": formats.FORMAT,
         "policy.json": policy.FORMAT,
         "result.json": result.FORMAT,
     }
@@ -45,6 +46,15 @@ def test_a_case_that_uses_nothing_newer_is_written_in_format_1():
     cleared = drmodel.clear(drmodel.load_case("convex"))
     documents = (case.case_document(cleared.case), cleared.policy.to_dict(), cleared.to_dict())
     assert [document["format"] for document in documents] == [1, 1, 1]
+
+
+def test_the_files_of_format_3():
+    stored = drmodel.load_result(THREE)
+    assert stored.case == drmodel.load_case(THREE / "case.toml") == drmodel.load_policy(THREE).case
+    day = datetime.date(2027, 1, 4)
+    assert stored.case.forecast == drmodel.Forecast(day, "17:00-18:00", "Europe/Oslo")
+    assert stored.to_dict()["format"] == stored.policy.to_dict()["format"] == 3
+    assert drmodel.clear(stored.case).expected_cost == pytest.approx(stored.expected_cost)
 
 
 def test_the_files_of_format_2():

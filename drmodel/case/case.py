@@ -1,23 +1,22 @@
 """A checked market, with its name and labels."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from drmodel.case.building.generators import generator_fleet
-from drmodel.case.building.loads import fleet_of, supplier_curves
-from drmodel.case.checking.problem import checked
-from drmodel.case.declaring.clock import Clock, checked_horizon
+from drmodel.case.building.problem import problem_of
+from drmodel.case.checking.problem import checked_problem
+from drmodel.case.declaring.clock import Clock, checked_units, clock_of
+from drmodel.case.declaring.forecast import Forecast, checked_forecast
 from drmodel.case.declaring.parts import Generator, Horizon, Load, Supplier, Units
 from drmodel.case.files.saving import save_case
 from drmodel.case.fingerprint import fingerprint
-from drmodel.case.values import as_instance, as_number, as_text
+from drmodel.case.values import as_instance, as_text
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
-from formulations.problem import NO_GENERATOR, Problem, ReferenceIndex
+from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.demand import NetDemand
 
 
@@ -26,12 +25,29 @@ from formulations.problem.demand import NetDemand
 class Case(Shown):
     """A market that is well formed. Whether it can be balanced is found when it is cleared.
 
-    Build one from a `reserve`, a `net_demand`, `loads` and an optional `generator`, or from a
-    `problem` that is already arrays. `notes` say what was concluded or put right on the way,
-    `assumed` what its author did not measure, and `source` which file messages should name.
+    Build one from its parts, of which `reserve` and `net_demand` are required, or else from a
+    `problem` that is already arrays. Either way, the case keeps the checked arrays as `problem`.
 
-    Several `generators` may stand in the place of `generator`, with their common `schedule`. With
-    a `horizon`, its intervals are cleared together.
+    Args:
+        name: What the output calls the market.
+        reserve: The supplier that balances each day.
+        net_demand: The distribution of the demand that does not respond, less renewable supply.
+        loads: The loads' day-ahead bids.
+        generator: The supplier that is dispatched a day ahead. None means that there is none.
+        units: Labels for the output, and the length of an interval.
+        description: Text for the output.
+        assumed: Sentences on what the author did not measure. Results repeat them.
+        problem: The market as arrays, in the place of its parts.
+        notes: What was concluded or put right so far. The checks add their own.
+        source: The file that messages should name, or "" for none.
+        reference_index: Meters outside the programme, whose use moves the reference "index".
+        horizon: Intervals that are cleared together. None means a single one, or as many as a
+            `problem` has.
+        generators: Several named generators, in the place of `generator`.
+        schedule: For `generators`: "optimal", or "forecast" to hold their total at the expected
+            demand.
+        forecast: The day and the time of day that the bids are a forecast of. None means that
+            they are for no day in particular.
     """
 
     name: str
@@ -42,6 +58,7 @@ class Case(Shown):
     notes: tuple[str, ...]
     source: str
     horizon: Horizon | None
+    forecast: Forecast | None
 
     def __init__(
         self,
@@ -61,6 +78,7 @@ class Case(Shown):
         horizon: Horizon | None = None,
         generators: Iterable[Generator] = (),
         schedule: str = "optimal",
+        forecast: Forecast | None = None,
     ) -> None:
         with located(source):
             clock = clock_of(horizon, units)
@@ -68,7 +86,13 @@ class Case(Shown):
                 if reserve is None or net_demand is None:
                     raise InputError("a case needs a reserve and a net_demand.")
                 problem = problem_of(
-                    generator, reserve, net_demand, loads, clock, generators, schedule
+                    generator=generator,
+                    generators=generators,
+                    schedule=schedule,
+                    reserve=reserve,
+                    net_demand=net_demand,
+                    loads=loads,
+                    clock=clock,
                 )
             elif (
                 loads
@@ -76,27 +100,24 @@ class Case(Shown):
                 or any(part is not None for part in (reserve, net_demand, generator))
             ):
                 raise InputError("give a case either a problem or its parts, not both.")
+            problem = as_instance(problem, Problem, "problem")
             if reference_index is not None:
-                problem = replace(
-                    as_instance(problem, Problem, "problem"), reference_index=reference_index
-                )
-            problem, found = checked(as_instance(problem, Problem, "problem"))
-            if clock is not None and clock.horizon.intervals != problem.intervals:
-                raise InputError("the horizon and the problem differ in their intervals.")
-            horizon = clock.horizon if clock else None
-            if horizon is None and problem.intervals is not None:
-                horizon = Horizon(problem.intervals)
+                problem = replace(problem, reference_index=reference_index)
+            problem, notes_of_checks = checked_problem(problem)
+            horizon = _horizon_of(problem, clock)
             assumed = [assumed] if isinstance(assumed, str) else assumed
             fields = {
                 "name": as_text(name, "name"),
-                "units": _checked_units(units),
+                "units": checked_units(units),
                 "problem": problem,
                 "description": as_text(description, "description"),
                 "assumed": tuple(as_text(item, "each entry of assumed") for item in assumed),
-                "notes": tuple(dict.fromkeys([*notes, *found])),
+                "notes": tuple(dict.fromkeys([*notes, *notes_of_checks])),
                 "source": source,
                 "horizon": horizon,
+                "forecast": None if forecast is None else checked_forecast(forecast),
             }
+        # The class is frozen, so its own __setattr__ would refuse.
         for key, value in fields.items():
             object.__setattr__(self, key, value)
 
@@ -112,16 +133,34 @@ class Case(Shown):
         return [] if clock is None else clock.labels()
 
     def with_problem(self, problem: Problem) -> "Case":
-        """The same labels on another market, which is checked as any other."""
+        """A case with the same name, labels and forecast, for another market.
+
+        Args:
+            problem: The other market as arrays. It is checked as any other.
+        """
         return replace(self, problem=problem)
 
     @names_wrong_arguments
     def save(self, path: PathLike) -> None:
-        """Write a case file: TOML, with a large fleet in a table beside it, or one `.json`."""
+        """Write a case file that reads back exactly. Any file of that name is replaced.
+
+        Args:
+            path: Its name ends in `.toml` or `.json`. Beside a TOML file, a large fleet goes into
+                a table named `NAME.loads.csv` or `NAME.loads.parquet`.
+        """
         save_case(self, path)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.name, self.units, self.description, self.assumed, self.horizon, self.fingerprint
+        """What equal cases share: all that a file holds, and so neither notes nor source."""
+        labels = (
+            self.name,
+            self.units,
+            self.description,
+            self.assumed,
+            self.horizon,
+            self.forecast,
+        )
+        return (*labels, self.fingerprint)
 
     def __eq__(self, other: object) -> bool:
         return self._identity() == other._identity() if isinstance(other, Case) else NotImplemented
@@ -136,7 +175,10 @@ class Case(Shown):
 def as_case(value: object, caller: str, *, horizon: bool = False) -> Case:
     """`value`, if it is a case. The usual slip is to pass its name.
 
-    `horizon` says that the caller takes a whole day too.
+    Args:
+        value: What a user gave to `caller`.
+        caller: The public function's name, for messages.
+        horizon: Whether the caller takes a case with a horizon. If not, such a case is refused.
     """
     if not isinstance(value, Case):
         raise InputError(
@@ -148,56 +190,11 @@ def as_case(value: object, caller: str, *, horizon: bool = False) -> Case:
     return value
 
 
-def clock_of(horizon: Horizon | None, units: Units) -> Clock | None:
-    """The checked horizon, if there is one, with the length of its intervals."""
-    if horizon is None:
-        return None
-    return Clock(checked_horizon(horizon), _checked_units(units).interval_minutes)
-
-
-def problem_of(
-    generator: Supplier | None,
-    reserve: Supplier,
-    net_demand: NetDemand,
-    loads: Iterable[Load],
-    clock: Clock | None = None,
-    generators: Iterable[Generator] = (),
-    schedule: str = "optimal",
-) -> Problem:
-    """The problem, as arrays, that the parts of a case declare."""
-    if not isinstance(loads, Iterable):
-        raise InputError(f"loads must be a list of loads, not {loads!r:.60}.")
-    intervals = None if clock is None else clock.horizon.intervals
-    named, single = generator_fleet(generators, intervals), NO_GENERATOR
-    if generator is not None:
-        if named is not None:
-            raise InputError(
-                "give generator or generators, not both. Move the one among the others."
-            )
-        as_instance(generator, Supplier, "generator")
-        schedule = schedule if generator.schedule == "optimal" else generator.schedule
-        if intervals is None:
-            single = supplier_curves(generator, "generator")
-        else:
-            least = 0.0 if generator.min is None else generator.min
-            one = Generator("generator", generator.cost, least, generator.max)
-            named = generator_fleet([one], intervals)
-    return Problem(
-        generator=single,
-        reserve=supplier_curves(reserve, "reserve", intervals),
-        net_demand=net_demand,
-        fleet=fleet_of(loads, clock),
-        schedule=schedule,
-        generators=named,
-    )
-
-
-def _checked_units(units: Units) -> Units:
-    minutes = as_instance(units, Units, "units").interval_minutes
-    with located("units"):
-        if minutes is not None:
-            minutes = as_number(minutes, "interval_minutes")
-            if not 0 < minutes < math.inf:
-                raise InputError(f"interval_minutes must be above 0, not {minutes:g}.")
-            minutes = int(minutes) if minutes.is_integer() else minutes
-        return Units(as_text(units.energy, "energy"), as_text(units.currency, "currency"), minutes)
+def _horizon_of(problem: Problem, clock: Clock | None) -> Horizon | None:
+    """The declared horizon, which must fit the problem, or else the one that it implies."""
+    if clock is not None and clock.horizon.intervals != problem.intervals:
+        raise InputError("the horizon and the problem differ in their intervals.")
+    horizon = clock.horizon if clock else None
+    if horizon is None and problem.intervals is not None:
+        horizon = Horizon(problem.intervals)
+    return horizon

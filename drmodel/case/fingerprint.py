@@ -1,4 +1,8 @@
-"""A hash of what a market says, whichever way it was written."""
+"""A hash of what a market says, whichever way it was written.
+
+Ledgers recognise the same bids by it, and exports quote it. So what is hashed, and in what order,
+must never change. A new key goes at the end, and is hashed only by a case that uses it.
+"""
 
 import dataclasses
 import hashlib
@@ -16,6 +20,7 @@ from formulations.problem.costs import Cost, CostTerm, Curves
 from formulations.problem.demand import Discrete
 
 _CHUNK = 2**20
+"""How many numbers are hashed at once, so that a large array is never copied whole."""
 
 
 def fingerprint(problem: Problem) -> str:
@@ -33,6 +38,7 @@ def fingerprint(problem: Problem) -> str:
 
 
 def _parts(problem: Problem) -> Iterator[Any]:
+    """The arrays and the JSON values to hash, in order."""
     fleet, demand = problem.fleet, problem.net_demand
     yield type(demand).__name__
     if isinstance(demand, Discrete):
@@ -51,13 +57,17 @@ def _parts(problem: Problem) -> Iterator[Any]:
 
 
 def _parts_of_format_2(problem: Problem) -> Iterator[Any]:
-    """Each only if it is used, so that a case of format 1 keeps its fingerprint."""
+    """Each part is hashed only if it is used, so that a case of format 1 keeps its fingerprint.
+
+    A NaN has many bit patterns, so a blank is hashed as a number.
+    """
     fleet, curves = problem.fleet, problem.fleet.curves
     if curves.has_increase_costs:
         yield from ("increase", curves.two_sided, *map(np.nan_to_num, curves.increase_columns))
-    if (named := problem.generators) is not None:
-        initial = np.nan_to_num(named.initial, nan=-1.0)
-        yield from ("generators", list(named.names), named.ramp_up, named.ramp_down, initial)
+    generators = problem.generators
+    if generators is not None:
+        yield from ("generators", list(generators.names), generators.ramp_up, generators.ramp_down)
+        yield np.nan_to_num(generators.initial, nan=-1.0)
     if fleet.coupling is not None:
         yield from ("horizon", fleet.intervals, fleet.coupling.figures())
     if fleet.owners is not None:
@@ -66,17 +76,22 @@ def _parts_of_format_2(problem: Problem) -> Iterator[Any]:
         yield from ("swing", np.nan_to_num(fleet.reference_swing, nan=-1.0))
     if problem.scheduled:
         yield from ("schedule", problem.schedule)
-    if (index := problem.reference_index) is not None:
+    index = problem.reference_index
+    if index is not None:
         yield from ("index", list(index.meters), index.baseline, index.swing, problem.index_values)
 
 
 def _curves(curves: Curves) -> Iterator[Any]:
     yield from (curves.quadratic, curves.linear, curves.lower, curves.upper, curves.block)
+    # A row without points or curved terms has the shape -1, which picks the "" at the end.
     yield from _coded(curves.shape, [*map(_shape, curves.shapes), ""])
 
 
 def _coded(codes: Ints, names: Sequence[str]) -> Iterator[Any]:
-    """The names in use, sorted, and each row's place among them."""
+    """The names that `codes` use, sorted, and each row's place among them.
+
+    So the hash depends neither on the order of `names` nor on those that are not used.
+    """
     used = np.zeros(len(names), bool)
     used[codes] = True
     order = sorted({name for name, in_use in zip(names, used, strict=True) if in_use})
@@ -86,6 +101,7 @@ def _coded(codes: Ints, names: Sequence[str]) -> Iterator[Any]:
 
 
 def _shape(cost: Cost) -> str:
+    """A cost's points, curved terms and constant, as text."""
     constant = [float(cost.constant)] if cost.constant else []
     points = [[x + 0.0, y + 0.0] for x, y in cost.points]
     return json.dumps([points, sorted(map(_term, cost.terms)), *constant])

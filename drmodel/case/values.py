@@ -1,8 +1,13 @@
-"""Single values given in Python, held to what a case file could say."""
+"""Checks of single values given in Python, which hold them to what a case file could say.
+
+Each takes the `key` by which its message names the value. A number is *usable* if it is not NaN
+and is within `MAX_MAGNITUDE`. A limit may also be infinite on one side: `infinite` is then the
+infinity that is allowed, and otherwise it is 0.
+"""
 
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +16,13 @@ from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats, PerInterval
 
 _Kind = TypeVar("_Kind")
+
+
+class Fault(NamedTuple):
+    """The first row of an array that is unusable, and a sentence on what is wrong with it."""
+
+    row: int
+    message: str
 
 
 def as_number(value: Any, key: str) -> float:
@@ -36,7 +48,7 @@ def per_interval(value: Any, key: str, intervals: int | None) -> PerInterval:
         return number if intervals is None else np.full(intervals, number)
     if intervals is None:
         raise InputError(f"{key} must be a number, not a list. A list needs a [horizon].")
-    figures = np.array([as_number(one, f"each entry of {key}") for one in value], float)
+    figures = np.array([as_number(entry, f"each entry of {key}") for entry in value], float)
     if len(figures) != intervals:
         raise InputError(
             f"{key} has {len(figures):,} entries, and the horizon has {intervals:,} intervals. "
@@ -46,10 +58,11 @@ def per_interval(value: Any, key: str, intervals: int | None) -> PerInterval:
 
 
 def usable(values: Any, key: str, infinite: float = 0.0, least: float = -np.inf) -> Any:
-    """`values`, unless one is NaN, oversized or below `least`. `infinite` is allowed."""
+    """`values` (a number or an array), if all are usable and none is below `least`."""
     if fault := first_unusable(np.ravel(values), key, infinite):
-        raise InputError(fault[1])
-    if (lowest := np.min(values)) < least:
+        raise InputError(fault.message)
+    lowest = np.min(values)
+    if lowest < least:
         raise InputError(f"{key} is {lowest:g}. Make it {least:g} or more.")
     return values
 
@@ -86,19 +99,30 @@ def as_instance(value: Any, kind: type[_Kind], key: str) -> _Kind:
     return value
 
 
-def first_unusable(values: Floats, key: str, infinite: float = 0.0) -> tuple[int, str] | None:
-    """The first NaN or oversized entry, and what is wrong. `infinite`, if not 0, is allowed."""
+def check_usable(
+    values: Floats, key: str, describe: Callable[[int], str], infinite: float = 0.0
+) -> None:
+    """Refuse an array with an unusable entry. `describe` names the owner of a row."""
+    if fault := first_unusable(values, key, infinite):
+        raise InputError(f"{describe(fault.row)}: {fault.message}")
+
+
+def first_unusable(values: Floats, key: str, infinite: float = 0.0) -> Fault | None:
+    """The first row of `values` with an unusable entry, or None if all are usable."""
+    # Two passes that allocate nothing settle the usual case. A NaN fails the comparison.
     if not len(values) or -MAX_MAGNITUDE <= values.min() <= values.max() <= MAX_MAGNITUDE:
         return None
     if values.ndim > 1:
         fault = first_unusable(values.ravel(), key, infinite)
-        return fault and (fault[0] // values.shape[1], fault[1])
+        return None if fault is None else Fault(fault.row // values.shape[1], fault.message)
     sound = ((values >= -MAX_MAGNITUDE) & (values <= MAX_MAGNITUDE)) | (values == infinite)
     if sound.all():
         return None
     row = int(np.argmin(sound))
     if np.isfinite(values[row]):
         fix = f"Write {infinite} for no limit." if infinite else "Use larger units."
-        return row, f"{key} is {values[row]:g}, beyond the limit of ±{MAX_MAGNITUDE:g}. {fix}"
+        return Fault(
+            row, f"{key} is {values[row]:g}, beyond the limit of ±{MAX_MAGNITUDE:g}. {fix}"
+        )
     otherwise = f", or {infinite} for no limit" if infinite else ""
-    return row, f"{key} is {values[row]}. Give a finite number{otherwise}."
+    return Fault(row, f"{key} is {values[row]}. Give a finite number{otherwise}.")

@@ -32,7 +32,7 @@ from formulations.registry import real_time_rule
 if TYPE_CHECKING:
     from formulations.realtime import RealTimeRule
 
-FORMAT = 2
+FORMAT = 3
 """The newest. A policy has the format of its case."""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
-from drmodel.case.documents.writing import format_needed
+from drmodel.case.documents.formats import format_needed
 from drmodel.clearing.policy import Policy, as_json
 from drmodel.clearing.schedules import LOAD_FIGURES, DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
@@ -22,9 +22,9 @@ from formulations.common.arrays import Floats, PerInterval, plain
 from formulations.controls import Status
 from formulations.problem import Problem
 
-FORMAT = 2
-"""The newest. A result has the format of its case, or 2 if its reference moves or it is not
-proven: a reader of format 1 would take it for optimal.
+FORMAT = 3
+"""The newest. A result has the format of its case, and at least 2 if its reference moves or it is
+not proven: a reader of format 1 would take it for optimal.
 """
 PAYMENT_FIGURES = (
     "cost_without",
@@ -180,7 +180,7 @@ class Result(Shown):
         as_first = self.reference == "fixed" and self.status == "optimal"
         return {
             "kind": "result",
-            "format": max(format_needed(self.case.problem), 1 if as_first else 2),
+            "format": max(format_needed(self.case), 1 if as_first else 2),
             **self.summary(),
             "assumed": list(self.case.assumed),
             **day,

@@ -36,7 +36,7 @@ class StoredResult(BaseModel):
     model_config = ConfigDict(title="drmodel result", allow_inf_nan=False)
 
     kind: Literal["result"]
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     name: str
     units: dict[str, str]
     formulation: str

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from drmodel.case import Case, case_document, case_from_document
-from drmodel.case.building.stores import LIMITS, SHARES
+from drmodel.case.building.stores import LIMITS
+from drmodel.case.declaring.parts import SHARES
 from drmodel.case.documents.cost_tables import PLAIN
 from drmodel.case.documents.writing import load_tables, market_document
 from drmodel.common.errors import InputError, located, suggestion

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.values import as_instance, as_name, first_unusable, per_interval, usable
+from drmodel.case.checking.names import name_bids
+from drmodel.case.values import as_instance, as_name, check_usable, per_interval, usable
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
+from formulations.common.arrays import Floats
 from formulations.problem import ReferenceIndex
 from formulations.problem.demand import Discrete, NetDemand
 from formulations.problem.fleet import Fleet
 
 
 def with_checked_owners(fleet: Fleet) -> Fleet:
-    """`fleet`, with None for owners or swings that no bid states."""
+    """`fleet` with its owners and swings checked. Either becomes None if no bid states one."""
     owners, swing = fleet.owners, fleet.reference_swing
     for key, column in (("owners", owners), ("reference_swing", swing)):
         if column is not None and len(column) != fleet.bids:
@@ -26,26 +28,50 @@ def with_checked_owners(fleet: Fleet) -> Fleet:
         owners = list(owners) if any(owners) else None
     if swing is not None:
         swing = np.asarray(swing, float)
-        stated = np.where(np.isnan(swing), 0.0, swing)
-        if fault := first_unusable(stated, "reference_swing"):
-            raise InputError(f'load "{fleet.bid_names[fault[0]]}": {fault[1]}')
-        if stated.min(initial=0) < 0:
-            raise InputError(
-                f'load "{fleet.bid_names[int(np.argwhere(stated < 0)[0, 0])]}": reference_swing is '
-                f"{stated.min():g}. It is a mean absolute deviation: make it 0 or more."
-            )
+        _check_swings(fleet, np.where(np.isnan(swing), 0.0, swing))
         swing = None if np.isnan(swing).all() else swing
     return replace(fleet, owners=owners, reference_swing=swing)
 
 
+def _check_swings(fleet: Fleet, swing: Floats) -> None:
+    check_usable(swing, "reference_swing", lambda bid: name_bids(fleet, [bid]))
+    if swing.min(initial=0) < 0:
+        bid = int(np.argwhere(swing < 0)[0, 0])
+        raise InputError(
+            f"{name_bids(fleet, [bid])}: reference_swing is {swing.min():g}. It is a mean absolute "
+            "deviation: make it 0 or more."
+        )
+
+
 def checked_index(index: ReferenceIndex, fleet: Fleet, demand: NetDemand) -> ReferenceIndex:
-    """`index` with plain figures, if its meters are outside the programme."""
+    """`index` with plain figures. Refuses one that does not fit the loads or the net demand."""
     as_instance(index, ReferenceIndex, "it")
-    listed = isinstance(index.meters, Iterable) and not isinstance(index.meters, str)
-    meters = tuple(as_name(name, "the name of a meter") for name in index.meters) if listed else ()
+    meters = _checked_meters(index.meters, fleet)
+    baseline = _finite(index.baseline, "baseline", fleet.intervals)
+    swing = None if index.swing is None else _finite(index.swing, "swing", fleet.intervals)
+    if swing is not None and np.min(swing) < 0:
+        raise InputError(
+            f"swing is {np.min(swing):g}. It is a mean absolute deviation: make it 0 or more."
+        )
+    if index.values is None:
+        return ReferenceIndex(meters, baseline, swing)
+    # As objects, lists of unequal length have a shape too, and so get this message.
+    shape = np.array(index.values, object).shape
+    if not isinstance(demand, Discrete) or shape != demand.values.shape:
+        raise InputError("values needs one entry beside each of the net demand's values.")
+    values = np.array([_finite(value, "each of values", fleet.intervals) for value in index.values])
+    return ReferenceIndex(meters, baseline, swing, values)
+
+
+def _checked_meters(given: object, fleet: Fleet) -> tuple[str, ...]:
+    """The names of the index's meters, which must differ and be outside the programme."""
+    meters: tuple[str, ...] = ()
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        meters = tuple(as_name(name, "the name of a meter") for name in given)
     if not meters:
         raise InputError("meters must be a list of one or more names.")
-    loads, seen = set(map(canonical, fleet.names)), set()
+    loads = set(map(canonical, fleet.names))
+    seen = set()
     for name in map(canonical, meters):
         if name in loads:
             raise InputError(
@@ -55,19 +81,7 @@ def checked_index(index: ReferenceIndex, fleet: Fleet, demand: NetDemand) -> Ref
         if name in seen:
             raise InputError(f'the meter "{name}" is named twice. Remove one.')
         seen.add(name)
-    baseline = _finite(index.baseline, "baseline", fleet.intervals)
-    swing = None if index.swing is None else _finite(index.swing, "swing", fleet.intervals)
-    if swing is not None and (least := np.min(swing)) < 0:
-        raise InputError(f"swing is {least:g}. It is a mean absolute deviation: make it 0 or more.")
-    if index.values is None:
-        return ReferenceIndex(meters, baseline, swing)
-    if (
-        not isinstance(demand, Discrete)
-        or np.shape(np.array(index.values, object)) != demand.values.shape
-    ):
-        raise InputError("values needs one entry beside each of the net demand's values.")
-    values = np.array([_finite(value, "each of values", fleet.intervals) for value in index.values])
-    return ReferenceIndex(meters, baseline, swing, values)
+    return meters
 
 
 def _finite(value: Any, key: str, intervals: int | None) -> Any:

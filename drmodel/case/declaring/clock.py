@@ -1,19 +1,79 @@
 """A horizon's intervals as times of day."""
 
+import math
 import re
 from dataclasses import dataclass
 
-from drmodel.case.declaring.parts import Horizon
+from drmodel.case.declaring.parts import Horizon, Units
 from drmodel.case.limits import MAX_INTERVALS, check_size
 from drmodel.case.values import as_instance, as_number, as_text, usable
 from drmodel.common.errors import InputError, located
 
-_TIME = re.compile(r"\s*(\d{1,2}):([0-5]\d)(?::00)?\s*")
-_DAY = 24 * 60
+_TIME_OF_DAY = re.compile(r"\s*(\d{1,2}):([0-5]\d)(?::00)?\s*")
+_MINUTES_A_DAY = 24 * 60
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A checked horizon, and the minutes that an interval lasts if the case states them."""
+
+    horizon: Horizon
+    minutes: float | None
+
+    @property
+    def hours(self) -> float:
+        """The length of an interval in hours. Refuses a case that does not state it."""
+        if self.minutes is None:
+            raise InputError("power and times need interval_minutes. Give it in [units].")
+        return self.minutes / 60
+
+    def labels(self) -> list[str]:
+        """When each interval begins, if that is known, or else its number from 1."""
+        start = _minutes_after_midnight(self.horizon.start)
+        count = self.horizon.intervals
+        if start is None or self.minutes is None or self.minutes % 1:
+            return [str(interval + 1) for interval in range(count)]
+        longer_than_a_day = count * self.minutes > _MINUTES_A_DAY
+        labels = []
+        for interval in range(count):
+            day, minute = divmod(start + interval * int(self.minutes), _MINUTES_A_DAY)
+            time = f"{minute // 60:02}:{minute % 60:02}"
+            labels.append(f"day {day + 1} {time}" if longer_than_a_day else time)
+        return labels
+
+    def elapsed(self, time: object, key: str, after: float | None = None) -> float:
+        """The hours from the horizon's start to `time`.
+
+        Args:
+            time: A number of hours, or a time of day such as "18:30".
+            key: What messages call the time.
+            after: A time of day means its first occurrence later than this many hours. With None
+                it means the first in the horizon.
+        """
+        if not isinstance(time, str):
+            return float(usable(as_number(time, key), key, least=0))
+        wanted = _minutes_after_midnight(time)
+        start = _minutes_after_midnight(self.horizon.start)
+        if wanted is None:
+            raise InputError(f'{key} is "{time}". Write a time as "18:30", or a number of hours.')
+        if start is None:
+            raise InputError(f'{key} is a time of day, so [horizon] needs one: start = "16:00".')
+        hours = (wanted - start) % _MINUTES_A_DAY / 60
+        if after is None:
+            return hours
+        days_later = (after - hours) // 24 + 1
+        return hours + 24 * days_later
+
+
+def clock_of(horizon: Horizon | None, units: Units) -> Clock | None:
+    """The checked horizon, if there is one, with the length of its intervals."""
+    if horizon is None:
+        return None
+    return Clock(checked_horizon(horizon), checked_units(units).interval_minutes)
 
 
 def checked_horizon(horizon: Horizon) -> Horizon:
-    """`horizon` with plain figures, if it is within the limit."""
+    """`horizon` with a plain whole number of intervals, which must be within the limit."""
     as_instance(horizon, Horizon, "horizon")
     with located("horizon"):
         count = as_number(horizon.intervals, "intervals")
@@ -23,43 +83,22 @@ def checked_horizon(horizon: Horizon) -> Horizon:
         return Horizon(int(count), as_text(horizon.start, "start"))
 
 
-@dataclass(frozen=True)
-class Clock:
-    """A checked horizon, and the length of an interval if the case states it."""
-
-    horizon: Horizon
-    minutes: float | None
-
-    @property
-    def hours(self) -> float:
-        """The length of an interval."""
-        if self.minutes is None:
-            raise InputError("power and times need interval_minutes. Give it in [units].")
-        return self.minutes / 60
-
-    def labels(self) -> list[str]:
-        """When each interval begins, if that is known, or else its number from 1."""
-        start, count = _minutes(self.horizon.start), self.horizon.intervals
-        if start is None or self.minutes is None or self.minutes % 1:
-            return [str(t + 1) for t in range(count)]
-        times = [divmod(start + t * int(self.minutes), _DAY) for t in range(count)]
-        several = count * self.minutes > _DAY
-        return [f"{f'day {d + 1} ' if several else ''}{m // 60:02}:{m % 60:02}" for d, m in times]
-
-    def elapsed(self, time: object, key: str, after: float | None = None) -> float:
-        """Hours from the horizon's start to `time`: a clock's next such time, past `after`."""
-        if not isinstance(time, str):
-            return float(usable(as_number(time, key), key, least=0))
-        wanted, start = _minutes(time), _minutes(self.horizon.start)
-        if wanted is None:
-            raise InputError(f'{key} is "{time}". Write a time as "18:30", or a number of hours.')
-        if start is None:
-            raise InputError(f'{key} is a time of day, so [horizon] needs one: start = "16:00".')
-        hours = (wanted - start) % _DAY / 60
-        return hours if after is None else hours + 24 * ((after - hours) // 24 + 1)
+def checked_units(units: Units) -> Units:
+    """`units` with plain values. Whole minutes become an int, so that files say 30 and not 30.0."""
+    minutes = as_instance(units, Units, "units").interval_minutes
+    with located("units"):
+        if minutes is not None:
+            minutes = as_number(minutes, "interval_minutes")
+            if not 0 < minutes < math.inf:
+                raise InputError(f"interval_minutes must be above 0, not {minutes:g}.")
+            minutes = int(minutes) if minutes.is_integer() else minutes
+        return Units(as_text(units.energy, "energy"), as_text(units.currency, "currency"), minutes)
 
 
-def _minutes(text: str) -> int | None:
-    found = _TIME.fullmatch(text)
-    minutes = found and 60 * int(found[1]) + int(found[2])
-    return minutes % _DAY if isinstance(minutes, int) and minutes <= _DAY else None
+def _minutes_after_midnight(text: str) -> int | None:
+    """The minutes of a time such as "18:30", or None if it is no time. "24:00" is midnight."""
+    match = _TIME_OF_DAY.fullmatch(text)
+    if match is None:
+        return None
+    minutes = 60 * int(match[1]) + int(match[2])
+    return minutes % _MINUTES_A_DAY if minutes <= _MINUTES_A_DAY else None

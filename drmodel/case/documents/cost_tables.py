@@ -1,4 +1,8 @@
-"""Costs as a file writes them: a table with a key for each term."""
+"""Costs as a file writes them: a table with a key for each term.
+
+The plain terms are fields of `Cost`. Any other key names a class of curved term, which is either
+registered with `cost_term` or installed by another package as an entry point.
+"""
 
 import dataclasses
 import math
@@ -19,8 +23,9 @@ def read_cost(table: Mapping[str, Any]) -> Cost:
     for key, given in table.items():
         if key not in PLAIN:
             kind = _term_named(key)
+            term_tables = given if type(given) is list else [given]
             with located(key):
-                terms += [_term(kind, one) for one in (given if type(given) is list else [given])]
+                terms += [_read_term(kind, term_table) for term_table in term_tables]
     return Cost(**{key: table[key] for key in PLAIN if key in table}, terms=terms)
 
 
@@ -58,29 +63,32 @@ def is_required(field: dataclasses.Field[Any]) -> bool:
 
 
 def _term_named(key: str) -> type[CostTerm]:
+    """The class of a curved term. Its entry point is imported if it is not registered yet."""
     if key in TERMS:
         return TERMS[key]
     from importlib.metadata import entry_points
 
-    offered = entry_points(group=ENTRY_POINTS)
-    if key not in offered.names:
+    installed = entry_points(group=ENTRY_POINTS)
+    if key not in installed.names:
         raise InputError(
-            f'unknown cost term "{key}". {suggestion(key, [*PLAIN, *TERMS, *offered.names])} To '
+            f'unknown cost term "{key}". {suggestion(key, [*PLAIN, *TERMS, *installed.names])} To '
             f'use a term of your own, put @drmodel.cost_term("{key}") above its class before '
             f'loading the case; for the commands, install it as the entry point "{key}" in the '
             f'group "{ENTRY_POINTS}".'
         )
     try:
-        loaded = offered[key].load()
+        loaded = installed[key].load()
     except Exception as error:  # Someone else's package may fail in any way.
         raise InputError(
-            f'the cost term "{key}" is installed as {offered[key].value}, but importing it failed: '
-            f"{error}. Repair or reinstall that package."
+            f'the cost term "{key}" is installed as {installed[key].value}, but importing it '
+            f"failed: {error}. Repair or reinstall that package."
         ) from error
+    # Importing the class registers it, if it has the decorator.
     return TERMS[key] if key in TERMS else cost_term(key)(loaded)
 
 
-def _term(kind: type[CostTerm], given: Any) -> CostTerm:
+def _read_term(kind: type[CostTerm], given: Any) -> CostTerm:
+    """The term that a table such as `{ coefficient = 1, exponent = 3 }` states."""
     fields = term_fields(kind)
     names = [field.name for field in fields]
     example = "{ " + ", ".join(f"{name} = ..." for name in names) + " }"
@@ -101,6 +109,7 @@ def _term(kind: type[CostTerm], given: Any) -> CostTerm:
 
 
 def _figures(given: Mapping[str, Any]) -> dict[str, float]:
+    """A term's figures as plain numbers, which must be finite. An int stays an int."""
     for name, value in given.items():
         if not math.isfinite(as_number(value, name)):
             raise InputError(f"{name} is {value}. Give a finite number.")

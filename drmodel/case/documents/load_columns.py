@@ -1,28 +1,34 @@
-"""A large fleet in a document: a list for each column, not a table for each type."""
+"""A large fleet in a document: a list for each column, and not a table for each type.
+
+A column has an entry for each bid, or for each type of each bid. If all its entries are equal, it
+may have just one. Ledgers seal these columns as text, so their order must not change.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from drmodel.case.building.loads import within_limits
+from drmodel.case.checking.curve_limits import within_limits
+from drmodel.case.declaring.keys import Column
+from drmodel.case.declaring.parts import LOAD_COLUMNS
 from drmodel.case.documents.cost_tables import cost_table, read_cost
-from drmodel.case.limits import MAX_ROWS, check_size
+from drmodel.case.limits import MAX_ROWS, MERGE_LOADS, check_size
 from drmodel.case.values import as_name
 from drmodel.common.errors import InputError
-from formulations.common.arrays import offsets
+from formulations.common.arrays import Floats, Ints, offsets
 from formulations.problem.costs import Curves
+from formulations.problem.costs.curves import INCREASE_COLUMNS
 from formulations.problem.fleet import Fleet
 
 
 def fleet_columns(fleet: Fleet) -> dict[str, Any]:
     """The `load_columns` table of a fleet that has loads."""
     curves = fleet.curves
-    columns = {
-        "count": fleet.count,
-        "reference_baseline": fleet.reference_baseline,
+    arrays = {column.name: column.held_by(fleet) for column in LOAD_COLUMNS if not column.optional}
+    arrays |= {
         "type_count": fleet.type_counts,
         "type": fleet.label,
         "probability": fleet.probability,
@@ -35,82 +41,101 @@ def fleet_columns(fleet: Fleet) -> dict[str, Any]:
         "extra_cost": curves.shape + 1,
     }
     if np.array_equal(curves.upper, fleet.baseline):
-        del columns["max_reduction"]
-    optional: dict[str, Any] = {} if fleet.owners is None else {"owner": list(fleet.owners)}
-    for key, column in (
-        ("reference_swing", fleet.reference_swing),
-        ("increase_quadratic", curves.increase_quadratic),
-        ("increase_linear", curves.increase_linear),
-    ):
-        if column is not None:
-            optional[key] = [None if math.isnan(entry) else entry for entry in column.tolist()]
-    return {
+        del arrays["max_reduction"]
+    table = {
         "name": list(fleet.bid_names),
         "type_names": list(fleet.labels),
         "extra_costs": [cost_table(shape) for shape in curves.shapes],
-        **{key: _listed(column) for key, column in columns.items()},
-        **optional,
+        **{key: _shortest_list(array) for key, array in arrays.items()},
     }
+    for column in LOAD_COLUMNS:
+        values = column.held_by(fleet)
+        if column.optional and values is not None:
+            table[column.name] = list(values) if column.is_text else _with_nulls(values)
+    for key in INCREASE_COLUMNS:
+        if getattr(curves, key) is not None:
+            table[key] = _with_nulls(getattr(curves, key))
+    return table
 
 
-def _listed(column: Any) -> list[Any]:
-    """A column as JSON, with a single entry if all are equal."""
-    if column.min() == column.max():
-        column = column[:1]
-    entries: list[Any] = column.tolist()
-    for row in np.flatnonzero(np.isinf(column)):
+def _shortest_list(array: Any) -> list[Any]:
+    """An array as JSON, with infinity as text, and with a single entry if all are equal."""
+    if array.min() == array.max():
+        array = array[:1]
+    entries: list[Any] = array.tolist()
+    for row in np.flatnonzero(np.isinf(array)):
         entries[row] = str(entries[row])
     return entries
 
 
+def _with_nulls(array: Floats) -> list[float | None]:
+    return [None if math.isnan(entry) else entry for entry in array.tolist()]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """The columns of a table that should have `length` entries: those of bids, or of types."""
+
+    table: Mapping[str, Any]
+    length: int
+
+    def array(self, key: str, dtype: Any = float) -> Any:
+        """A column, or None if it is absent. A single entry is repeated without taking memory."""
+        entries = self.table.get(key)
+        if entries is None:
+            return None
+        if len(entries) not in (1, self.length):
+            raise InputError(f"{key} has {len(entries):,} entries. Give 1 or {self.length:,}.")
+        values = np.array(entries, dtype)
+        return values if len(values) == self.length else np.broadcast_to(values[0], self.length)
+
+    def indices(self, key: str, choices: int) -> Ints:
+        """A column that picks among `choices` things, from 0."""
+        values: Ints = self.array(key, np.int32)
+        if values.max() >= choices:
+            raise InputError(f"{key} has the entry {values.max()}, past the list that it indexes.")
+        return values
+
+    def declared(self, column: Column) -> Any:
+        """One of the `LOAD_COLUMNS` as a fleet holds it, or None if it is absent."""
+        values = self.array(column.name, object if column.is_text else type(column.blank))
+        if values is None:
+            return None
+        return values.tolist() if column.is_text else values.copy()
+
+
 def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
     """The fleet of a `load_columns` table that has passed the schema."""
-
-    def column(key: str, length: int, dtype: Any = float, below: float = np.inf) -> Any:
-        if len(table[key]) not in (1, length):
-            raise InputError(f"{key} has {len(table[key]):,} entries. Give 1 or {length:,}.")
-        values = np.array(table[key], dtype)
-        if dtype not in (float, object) and values.max() >= below:
-            raise InputError(f"{key} has the entry {values.max()}, past the list that it indexes.")
-        return values if len(values) == length else np.broadcast_to(values[0], length)
-
-    def optional(key: str, length: int, dtype: Any = float) -> Any:
-        return None if table.get(key) is None else column(key, length, dtype)
-
-    bids = len(table["name"])
-    edges = offsets(column("type_count", bids, np.int64))
-    rows = int(edges[-1])
-    check_size(rows, MAX_ROWS, "types in all", "Merge small loads into larger ones.")
+    of_bids = _Columns(table, len(table["name"]))
+    edges = offsets(of_bids.array("type_count", np.int64))
+    of_types = _Columns(table, int(edges[-1]))
+    check_size(of_types.length, MAX_ROWS, "types in all", MERGE_LOADS)
     shapes = tuple(read_cost(cost) for cost in table["extra_costs"])
     if any(shape.quadratic or shape.linear for shape in shapes):
         raise InputError(
             "extra_costs cannot hold quadratic or linear: they have their own columns."
         )
-    has_upper = table.get("max_reduction") is not None
-    baseline = column("baseline", rows)
+    baseline = of_types.array("baseline")
+    max_reduction = of_types.array("max_reduction")
     curves = Curves(
-        quadratic=column("quadratic", rows),
-        linear=column("linear", rows),
-        lower=column("min_reduction", rows),
-        upper=column("max_reduction", rows) if has_upper else baseline,
-        block=column("block", rows),
-        shape=column("extra_cost", rows, np.int32, len(shapes) + 1) - 1,
-        increase_quadratic=optional("increase_quadratic", rows),
-        increase_linear=optional("increase_linear", rows),
+        quadratic=of_types.array("quadratic"),
+        linear=of_types.array("linear"),
+        lower=of_types.array("min_reduction"),
+        upper=baseline if max_reduction is None else max_reduction,
+        block=of_types.array("block"),
+        shape=of_types.indices("extra_cost", len(shapes) + 1) - 1,
+        shapes=shapes,
+        increase_quadratic=of_types.array("increase_quadratic"),
+        increase_linear=of_types.array("increase_linear"),
     )
-    owners = optional("owner", bids, object)
-    return within_limits(
-        Fleet(
-            bid_names=[as_name(name, "the name of a load") for name in table["name"]],
-            count=column("count", bids, np.int64).copy(),
-            reference_baseline=column("reference_baseline", bids).copy(),
-            edges=edges,
-            probability=column("probability", rows),
-            baseline=baseline,
-            curves=replace(curves, shapes=shapes),
-            label=column("type", rows, np.int32, len(table["type_names"])),
-            labels=[as_name(name, "the name of a type") for name in table["type_names"]],
-            owners=None if owners is None else owners.tolist(),
-            reference_swing=optional("reference_swing", bids),
-        )
+    fleet = Fleet(
+        bid_names=[as_name(name, "the name of a load") for name in table["name"]],
+        edges=edges,
+        probability=of_types.array("probability"),
+        baseline=baseline,
+        curves=curves,
+        label=of_types.indices("type", len(table["type_names"])),
+        labels=[as_name(name, "the name of a type") for name in table["type_names"]],
+        **{column.attribute: of_bids.declared(column) for column in LOAD_COLUMNS},
     )
+    return within_limits(fleet)

@@ -1,19 +1,23 @@
-"""A case as plain data: what a case file says, and what policies and ledgers embed."""
+"""From a case to its document. A key that has its default is left out, as a person would."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from drmodel.case.building.loads import default_min_reduction
-from drmodel.case.building.stores import LIMITS, SHARES
-from drmodel.case.declaring.parts import Horizon, Units
+from drmodel.case.building.stores import LIMITS
+from drmodel.case.declaring.keys import Column
+from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS, SHARES
+from drmodel.case.documents.content import CaseContent
 from drmodel.case.documents.cost_tables import cost_table
+from drmodel.case.documents.formats import format_needed
 from drmodel.case.documents.load_columns import fleet_columns
 from drmodel.common.errors import located
-from formulations.common.arrays import cells
-from formulations.problem import Problem
+from formulations.common.arrays import Floats, cells
+from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Quadratic, Stores
 from formulations.problem.demand import Discrete, NetDemand, Uniform
@@ -23,174 +27,94 @@ from formulations.problem.generators import GeneratorFleet
 READABLE_ROWS = 10_000
 """Up to this many types are written one by one, as a person would write them."""
 
-
-class CaseContent(Protocol):
-    """What a file holds of a `Case`."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def description(self) -> str: ...
-    @property
-    def assumed(self) -> tuple[str, ...]: ...
-    @property
-    def units(self) -> Units: ...
-    @property
-    def problem(self) -> Problem: ...
-    @property
-    def horizon(self) -> Horizon | None: ...
+_Table = dict[str, Any]
+_NO_GENERATOR = {"cost": {}, "max": 0}
+"""The table of the generator that stands in when a case has none."""
 
 
-def format_needed(problem: Problem) -> int:
-    """The oldest format of a case file that can say `problem`."""
-    fleet = problem.fleet
-    stated = (
-        fleet.owners,
-        fleet.reference_swing,
-        problem.reference_index,
-        problem.generators,
-        problem.intervals,
-    )
-    shapes = (*problem.generator.shapes, *problem.reserve.shapes, *fleet.curves.shapes)
-    newer = problem.scheduled or fleet.curves.has_increase_costs or any(x.constant for x in shapes)
-    return 2 if newer or any(part is not None for part in stated) else 1
+def case_document(case: CaseContent) -> _Table:
+    """The case as strict JSON data that needs no other file, and reads back exactly.
 
-
-def case_document(case: CaseContent) -> dict[str, Any]:
-    """The case as strict JSON that needs no other file, and reads back exactly."""
+    Args:
+        case: The `Case` to write. `case_from_document` gives it back.
+    """
     fleet = case.problem.fleet
     if len(fleet.probability) > READABLE_ROWS and fleet.intervals is None:
         return market_document(case) | {"load_columns": fleet_columns(fleet)}
     return market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
 
 
-def market_document(case: CaseContent) -> dict[str, Any]:
+def market_document(case: CaseContent) -> _Table:
     """The document of a case, less its loads."""
     problem = case.problem
-    optional = {
-        "description": case.description,
-        "assumed": list(case.assumed),
-        "units": {key: value for key, value in asdict(case.units).items() if value},
-    }
-    document = {"format": format_needed(problem), "name": case.name}
-    document |= {key: value for key, value in optional.items() if value}
-    if case.horizon is not None:
-        document["horizon"] = {key: value for key, value in asdict(case.horizon).items() if value}
-    schedule = {"schedule": problem.schedule} if problem.scheduled else {}
-    if problem.generators is not None:
-        document |= schedule | {"generators": _generator_tables(problem.generators)}
-    else:
-        with located("generator"):
-            generator = _supplier_table(problem.generator, 0.0) | schedule
-        if generator != {"cost": {}, "max": 0}:
-            document["generator"] = generator
-    with located("reserve"):
-        document["reserve"] = _supplier_table(problem.reserve, -math.inf)
-    document["net_demand"] = _net_demand_table(problem.net_demand)
-    if (index := problem.reference_index) is not None:
-        values = None if problem.index_values is None else problem.index_values.tolist()
-        table = asdict(index) | {"meters": list(index.meters), "values": values}
-        table |= {
-            key: _written(table[key]) for key in ("baseline", "swing") if table[key] is not None
+    document: _Table = {"format": format_needed(case), "name": case.name}
+    document |= _without_blanks(
+        {
+            "description": case.description,
+            "assumed": list(case.assumed),
+            "units": _without_blanks(asdict(case.units)),
         }
-        document["reference_index"] = {key: one for key, one in table.items() if one is not None}
+    )
+    if case.horizon is not None:
+        document["horizon"] = _without_blanks(asdict(case.horizon))
+    if case.forecast is not None:
+        forecast = asdict(case.forecast) | {"day": case.forecast.day.isoformat()}
+        document["forecast"] = _without_blanks(forecast)
+    document |= _generation_keys(problem)
+    with located("reserve"):
+        document["reserve"] = _supplier_table(problem.reserve, default_min=-math.inf)
+    document["net_demand"] = _net_demand_table(problem.net_demand)
+    if problem.reference_index is not None:
+        document["reference_index"] = _index_table(problem.reference_index, problem.index_values)
     return document
 
 
-def load_tables(fleet: Fleet, bids: int) -> list[dict[str, Any]]:
-    """The tables of the first `bids` bids, leaving out what is a default."""
-    curves, tables = fleet.curves, []
-    least, swing = (
-        default_min_reduction(fleet.baseline.reshape(-1), curves.two_sided),
-        fleet.stated_swing,
-    )
-    stores = None if fleet.coupling is None else fleet.coupling.store.present
+def load_tables(fleet: Fleet, bids: int) -> list[_Table]:
+    """The tables of `[[loads]]` for the first `bids` bids."""
+    default_min = default_min_reduction(fleet.baseline.reshape(-1), fleet.curves.two_sided)
+    has_store = None if fleet.coupling is None else fleet.coupling.store.present
+    tables = []
     for bid in range(bids):
         types = []
         for place, row in enumerate(range(fleet.edges[bid], fleet.edges[bid + 1]), 1):
             name = fleet.labels[fleet.label[row]]
-            at: Any = row if fleet.intervals is None else cells(row, fleet.intervals)
-            figures = _unless_default(
-                baseline=(fleet.baseline[row], 0),
-                min_reduction=(curves.lower[at], least[at]),
-                max_reduction=(curves.upper[at], fleet.baseline[row]),
-                block=(curves.block[at], 0),
-            )
+            table: _Table = {} if name == str(place) else {"name": name}
             with located(f'load "{fleet.bid_names[bid]}", type "{name}"'):
-                cost = _cost_table(curves, at)
-            named = {} if name == str(place) else {"name": name}
-            chance = float(fleet.probability[row])
-            types.append({**named, "probability": chance, **figures, "cost": cost})
-            if curves.two_sided[at].any():
-                quadratic, linear = (column[at] for column in curves.increase_columns)
-                types[-1]["increase_cost"] = _unless_default(
-                    quadratic=(quadratic, 0), linear=(linear, 0)
-                )
-            if fleet.coupling is not None and stores is not None:
-                limit = fleet.coupling.max_total_reduction[row]
-                types[-1] |= _unless_default(max_total_reduction=(limit, math.inf))
-                if stores[row]:
-                    types[-1]["store"] = _store_table(fleet.coupling.store, row)
-        own = _unless_default(
-            count=(fleet.count[bid], 1), reference_baseline=(fleet.reference_baseline[bid], 0)
-        )
-        if fleet.owners is not None and fleet.owners[bid]:
-            own["owner"] = fleet.owners[bid]
-        if not np.isnan(swing[bid]).any():
-            own["reference_swing"] = _written(swing[bid])
-        tables.append({"name": fleet.bid_names[bid], **own, "types": types})
+                table |= _type_figures(fleet, row, default_min)
+            if fleet.coupling is not None and has_store is not None:
+                daily_limit = fleet.coupling.max_total_reduction[row]
+                table |= _unless_default(max_total_reduction=(daily_limit, math.inf))
+                if has_store[row]:
+                    table["store"] = _store_table(fleet.coupling.store, row)
+            types.append(table)
+        stated = _stated_columns(fleet, LOAD_COLUMNS, bid)
+        tables.append({"name": fleet.bid_names[bid], **stated, "types": types})
     return tables
 
 
-def _written(value: Any) -> Any:
-    """A figure as JSON. A list whose entries are all equal is written as one number."""
-    if isinstance(value, np.generic | float):
-        return np.asarray(value).item() if math.isfinite(value) else str(value)
-    values = np.asarray(value, float)
-    if (values == values[0]).all():
-        return _written(values[0])
-    return [entry if math.isfinite(entry) else str(entry) for entry in values.tolist()]
+def _type_figures(fleet: Fleet, row: int, default_min: Floats) -> _Table:
+    """The probability, baseline, limits and costs of the type in that row."""
+    curves = fleet.curves
+    entries: Any = row if fleet.intervals is None else cells(row, fleet.intervals)
+    table: _Table = {"probability": float(fleet.probability[row])}
+    table |= _unless_default(
+        baseline=(fleet.baseline[row], 0),
+        min_reduction=(curves.lower[entries], default_min[entries]),
+        max_reduction=(curves.upper[entries], fleet.baseline[row]),
+        block=(curves.block[entries], 0),
+    )
+    table["cost"] = _cost_table(curves, entries)
+    if curves.two_sided[entries].any():
+        quadratic, linear = curves.increase_columns
+        table["increase_cost"] = _coefficients(quadratic[entries], linear[entries])
+    return table
 
 
-def _unless_default(**figures: tuple[Any, Any]) -> dict[str, Any]:
-    return {
-        key: _written(value)
-        for key, (value, default) in figures.items()
-        if (value != default).any()
-    }
+def _store_table(store: Stores, row: int) -> _Table:
+    def terms(cost: Quadratic) -> _Table:
+        return _coefficients(cost.quadratic[row], cost.linear[row])
 
-
-def _cost_table(curves: Curves, at: Any) -> dict[str, Any]:
-    """The cost of a row, or of a party's rows for all intervals."""
-    table = _unless_default(quadratic=(curves.quadratic[at], 0), linear=(curves.linear[at], 0))
-    shape = int(curves.shape[at].flat[0])
-    return table | cost_table(curves.shapes[shape]) if shape >= 0 else table
-
-
-def _supplier_table(curves: Curves, least: float, at: Any = slice(None)) -> dict[str, Any]:
-    limits = _unless_default(min=(curves.lower[at], least), max=(curves.upper[at], math.inf))
-    return {"cost": _cost_table(curves, at), **limits}
-
-
-def _generator_tables(fleet: GeneratorFleet) -> list[dict[str, Any]]:
-    tables, rows = [], fleet.grid(np.arange(len(fleet.curves), dtype=float)).astype(np.int64)
-    for k, name in enumerate(fleet.names):
-        with located(f'generator "{name}"'):
-            table = {"name": name, **_supplier_table(fleet.curves, 0.0, rows[k])}
-        table |= _unless_default(
-            ramp_up=(fleet.ramp_up[k], math.inf),
-            ramp_down=(fleet.ramp_down[k], math.inf),
-            initial=(np.nan_to_num(fleet.initial[k], nan=-1), -1),
-        )
-        tables.append(table)
-    return tables
-
-
-def _store_table(store: Stores, row: int) -> dict[str, Any]:
-    def terms(cost: Quadratic) -> dict[str, Any]:
-        return _unless_default(quadratic=(cost.quadratic[row], 0), linear=(cost.linear[row], 0))
-
-    table = {key: _written(getattr(store, key)[row]) for key in LIMITS}
+    table = {key: _as_json(getattr(store, key)[row]) for key in LIMITS}
     table |= _unless_default(
         initial=(store.initial[row], 0),
         final=(store.final[row], store.initial[row]),
@@ -198,17 +122,105 @@ def _store_table(store: Stores, row: int) -> dict[str, Any]:
         **{key: (getattr(store, key)[row], 1) for key in SHARES},
     )
     costs = {"cost": terms(store.charge_cost), "level_cost": terms(store.level_cost)}
-    return table | {key: cost for key, cost in costs.items() if cost}
+    return table | _without_blanks(costs)
 
 
-def _net_demand_table(demand: NetDemand) -> dict[str, Any]:
+def _generation_keys(problem: Problem) -> _Table:
+    """`generators` with their schedule beside them, or `generator` with its schedule inside."""
+    schedule = {"schedule": problem.schedule} if problem.scheduled else {}
+    if problem.generators is not None:
+        return {**schedule, "generators": _generator_tables(problem.generators)}
+    with located("generator"):
+        generator = _supplier_table(problem.generator, default_min=0.0) | schedule
+    return {} if generator == _NO_GENERATOR else {"generator": generator}
+
+
+def _generator_tables(fleet: GeneratorFleet) -> list[_Table]:
+    rows_by_generator = np.arange(len(fleet.curves)).reshape(len(fleet), -1)
+    tables = []
+    for generator, name in enumerate(fleet.names):
+        with located(f'generator "{name}"'):
+            supply = _supplier_table(fleet.curves, 0.0, rows_by_generator[generator])
+        stated = _stated_columns(fleet, GENERATOR_COLUMNS, generator)
+        tables.append({"name": name, **supply, **stated})
+    return tables
+
+
+def _supplier_table(curves: Curves, default_min: float, rows: Any = slice(None)) -> _Table:
+    limits = _unless_default(
+        min=(curves.lower[rows], default_min), max=(curves.upper[rows], math.inf)
+    )
+    return {"cost": _cost_table(curves, rows), **limits}
+
+
+def _cost_table(curves: Curves, rows: Any) -> _Table:
+    """The cost of one party, whose `rows` are a single one, or one for each interval."""
+    table = _coefficients(curves.quadratic[rows], curves.linear[rows])
+    # Points and curved terms are the same in every interval. A shape below 0 means none.
+    shape = int(curves.shape[rows].flat[0])
+    if shape >= 0:
+        table |= cost_table(curves.shapes[shape])
+    return table
+
+
+def _net_demand_table(demand: NetDemand) -> _Table:
     if isinstance(demand, Uniform):
         return {"uniform": [float(demand.low), float(demand.high)]}
     if not isinstance(demand, Discrete):
         return {"normal": {"mean": float(demand.mean), "sd": float(demand.sd)}}
-    table: dict[str, Any] = {"values": demand.values.tolist()}
+    table: _Table = {"values": demand.values.tolist()}
     if np.any(demand.probabilities != 1 / len(demand.values)):
         table["probabilities"] = demand.probabilities.tolist()
     if demand.types:
         table["types"] = {name: list(map(str, types)) for name, types in demand.types.items()}
     return table
+
+
+def _index_table(index: ReferenceIndex, values: Floats | None) -> _Table:
+    table: _Table = {"meters": list(index.meters), "baseline": _as_json(index.baseline)}
+    if index.swing is not None:
+        table["swing"] = _as_json(index.swing)
+    if values is not None:
+        table["values"] = values.tolist()
+    return table
+
+
+def _stated_columns(fleet: object, columns: Sequence[Column], party: int) -> _Table:
+    """What one generator or bid has in these columns, by key, less its blanks."""
+    table: _Table = {}
+    for column in columns:
+        values = column.held_by(fleet)
+        if values is None:
+            continue
+        value = values[party]
+        is_blank = np.isnan(value).any() if column.blank_is_nan else np.all(value == column.blank)
+        if not is_blank:
+            table[column.name] = value if column.is_text else _as_json(value)
+    return table
+
+
+def _coefficients(quadratic: Any, linear: Any) -> _Table:
+    return _unless_default(quadratic=(quadratic, 0), linear=(linear, 0))
+
+
+def _unless_default(**figures: tuple[Any, Any]) -> _Table:
+    """Of figures given as `key=(value, default)`, those that differ from their default."""
+    return {
+        key: _as_json(value)
+        for key, (value, default) in figures.items()
+        if (value != default).any()
+    }
+
+
+def _without_blanks(table: _Table) -> _Table:
+    return {key: value for key, value in table.items() if value}
+
+
+def _as_json(value: Any) -> Any:
+    """A figure as JSON, with infinity as text. A list of equal entries becomes one number."""
+    if isinstance(value, np.generic | float):
+        return np.asarray(value).item() if math.isfinite(value) else str(value)
+    values = np.asarray(value, float)
+    if (values == values[0]).all():
+        return _as_json(values[0])
+    return [entry if math.isfinite(entry) else str(entry) for entry in values.tolist()]

@@ -1,4 +1,4 @@
-"""The cases that come with the package."""
+"""The cases that come with the package, and how a name finds one of them or a file."""
 
 import os
 import tomllib
@@ -10,30 +10,38 @@ from drmodel.common.files import PathLike, replacing
 
 
 def bundled_cases() -> dict[str, Path]:
-    """The file of each bundled case, by name."""
+    """The path of each case that comes with the package, by the name that `load_case` takes."""
     package = Path(__file__).resolve().parents[2]
     folder = package / "bundled_cases"
     if not folder.is_dir():
+        # In a source checkout the cases lie beside the package. A build copies them into it.
         folder = package.parent / "cases"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def bundled_file(name: str) -> Path:
     """The file of the bundled case with that name."""
-    if name not in (bundled := bundled_cases()):
+    bundled = bundled_cases()
+    if name not in bundled:
         raise InputError(f'no bundled case is named "{name}". {suggestion(name, bundled)}')
     return bundled[name]
 
 
 def copy_bundled(name: str, out: Path) -> list[Path]:
-    """Copy a bundled case to a new file or into a folder, with its table of loads beside it."""
+    """Copy a bundled case to a new file or into a folder, with its table of loads beside it.
+
+    No file is overwritten. Gives the files that were written.
+    """
     source = bundled_file(name)
     out = out / source.name if out.is_dir() else out
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: the name of the copy must end in .toml.")
     copies = {out: source.read_bytes()}
-    if table := tomllib.loads(copies[out].decode()).get("loads_file"):
-        beside, content = out.with_name(table), source.with_name(table).read_bytes()
+    table = tomllib.loads(copies[out].decode()).get("loads_file")
+    if table:
+        beside = out.with_name(table)
+        content = source.with_name(table).read_bytes()
+        # An earlier copy may have left the very same table, which can serve both.
         if not beside.is_file() or beside.read_bytes() != content:
             copies[beside] = content
     with ExitStack() as stack:

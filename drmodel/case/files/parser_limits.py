@@ -2,6 +2,9 @@
 
 `tomllib` takes time and memory with the square of a dotted key's length, and several hundred bytes
 for each table that a key of two characters can open.
+
+The checks work on an *outline* of the text: the same lines, without comments, spaces or the
+contents of strings, so that every dot and bracket that is left is syntax.
 """
 
 import re
@@ -21,7 +24,7 @@ from drmodel.common.errors import InputError
 
 # Closing quotes are optional and nothing backtracks, so any text is scanned in linear time.
 _BASIC_STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
-_TOML_TEXT = re.compile(
+_STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]++|\\[\s\S]|"{1,2}+(?=[^"]))*+"{0,5}'
     r"|'''(?:[^']++|'{1,2}+(?=[^']))*+'{0,5}"
     rf"|{_BASIC_STRING}|'[^'\n]*+'?|#[^\n]*+"
@@ -30,6 +33,7 @@ _LONG_KEY = re.compile(rf"\.(?:[\w-]++\.){{{MAX_KEY_PARTS - 1}}}")
 _TABLE_NAME = re.compile(
     r"^\[\[?(?P<header>[\w.-]++)\]|(?:^|[{,])(?P<dotted>(?:[\w-]++\.)++)[\w-]++=", re.MULTILINE
 )
+"""A `[header]`, or the tables that a dotted key opens: the `a.b.` of `a.b.c =`."""
 _NOT_BRACKETS = bytes(byte for byte in range(256) if byte not in b"[]{}")
 _FIX = "Put the loads in a loads_file."
 
@@ -41,34 +45,34 @@ def check_json_structure(text: str) -> None:
 
 def check_toml_structure(text: str) -> None:
     """Refuse TOML whose keys or brackets go too deep, or that has too many tables and lists."""
-    outline = _TOML_TEXT.sub(_placeholder, text).replace(" ", "").replace("\t", "")
-    if found := _LONG_KEY.search(outline):
+    outline = _STRING_OR_COMMENT.sub(_placeholder, text).replace(" ", "").replace("\t", "")
+    if match := _LONG_KEY.search(outline):
         raise InputError(
-            f"line {_line(outline, found)}: a dotted key is past the limit of {MAX_KEY_PARTS} "
+            f"line {_line(outline, match)}: a dotted key is past the limit of {MAX_KEY_PARTS} "
             "parts. No key of a case has so many. If it is text, put it in quotes."
         )
     containers = _check_brackets(outline, MAX_TOML_CONTAINERS)
     header, tables = "", set()
-    for found in _TABLE_NAME.finditer(outline):
-        header = found["header"] or header
-        tables.add((header, found["dotted"]))
+    for match in _TABLE_NAME.finditer(outline):
+        header = match["header"] or header
+        tables.add((header, match["dotted"]))
         if len(tables) > MAX_TABLE_NAMES:
             raise InputError(
-                f"line {_line(outline, found)}: headers and dotted keys are past the limit of "
+                f"line {_line(outline, match)}: headers and dotted keys are past the limit of "
                 f"{MAX_TABLE_NAMES:,} differently named tables. Write [[loads]] above each load."
             )
-        containers += found[0].count(".")
+        containers += match[0].count(".")
         check_size(containers, MAX_TOML_CONTAINERS, "tables and lists or more", _FIX)
 
 
-def _placeholder(found: re.Match[str]) -> str:
+def _placeholder(match: re.Match[str]) -> str:
     """Nothing for a comment. For a string, a bare word of its own on as many lines."""
-    text = found[0]
+    text = match[0]
     return "" if text[0] == "#" else f"{hash(text):x}" + "\n" * text.count("\n")
 
 
 def _check_brackets(outline: str, limit: int) -> int:
-    """The number of opening brackets in text that has no strings or comments."""
+    """Refuse an outline with too many or too deep brackets. Gives the number that open."""
     opened = outline.count("[") + outline.count("{")
     check_size(opened, limit, "tables and lists", _FIX)
     # Past twice that many brackets, more have closed than opened, and the parser has stopped.
@@ -76,13 +80,14 @@ def _check_brackets(outline: str, limit: int) -> int:
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
     too_deep = np.cumsum(steps, dtype=np.int32) > MAX_NESTING
     if too_deep.any():
-        found = next(islice(re.finditer(r"[\[\]{}]", outline), int(np.argmax(too_deep)), None))
+        all_brackets = re.finditer(r"[\[\]{}]", outline)
+        match = next(islice(all_brackets, int(np.argmax(too_deep)), None))
         raise InputError(
-            f"line {_line(outline, found)}: lists or tables are nested too deeply, past the limit "
+            f"line {_line(outline, match)}: lists or tables are nested too deeply, past the limit "
             f"of {MAX_NESTING}. Close each bracket that is opened."
         )
     return opened
 
 
-def _line(outline: str, found: re.Match[str]) -> int:
-    return outline.count("\n", 0, found.start()) + 1
+def _line(outline: str, match: re.Match[str]) -> int:
+    return outline.count("\n", 0, match.start()) + 1

@@ -1,4 +1,8 @@
-"""Joint scenarios from a table: a row per scenario, a column per load."""
+"""Read a `scenarios_file`: values of the net demand, and the type that each load has beside them.
+
+Any column that is not named here is a load's. Without a horizon the table has a row for each
+scenario, and with one it has a row for each scenario and interval.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +11,11 @@ import numpy as np
 
 from drmodel.case.limits import MAX_CELLS, MAX_ROWS, MAX_VALUES, check_size
 from drmodel.common.errors import InputError, located
-from drmodel.common.tables import read_table
+from drmodel.common.tables import Table, read_table
+from formulations.common.arrays import Bools
+
+_KEY_OF_COLUMN = {"net_demand": "values", "probability": "probabilities"}
+_PROFILE_COLUMNS = ["scenario", "interval", "net_demand"]
 
 
 def read_scenarios_file(
@@ -16,8 +24,7 @@ def read_scenarios_file(
     """The table as the keys `values`, `probabilities` and `types` of `[net_demand]`."""
     if intervals is not None:
         return _read_profiles(path, notes, intervals)
-    numbers = {"net_demand": "values", "probability": "probabilities"}
-    table = read_table(path, numbers=list(numbers), required=["net_demand"], other="text")
+    table = read_table(path, numbers=list(_KEY_OF_COLUMN), required=["net_demand"], other="text")
     notes += [f"{path.name}: {note}" for note in table.notes]
     keys: dict[str, Any] = {"types": {}}
     with located(path):
@@ -26,52 +33,71 @@ def read_scenarios_file(
         check_size(len(table.frame), MAX_VALUES, "scenarios", "Give a sample of them.")
         check_size(table.frame.size, MAX_ROWS, "cells", "Give a sample of the scenarios.")
         for name, column in table.frame.items():
-            wanted = "a finite number" if name in numbers else "the name of one of its types"
-            bad = ~np.isfinite(column.to_numpy()) if name in numbers else (column == "").to_numpy()
-            if bad.any():
-                raise InputError(f'{table.place(int(np.argmax(bad)))}: "{name}" needs {wanted}.')
-            if name in numbers:
-                keys[numbers[name]] = column.to_numpy()
+            if name in _KEY_OF_COLUMN:
+                numbers = column.to_numpy()
+                _refuse_rows(table, ~np.isfinite(numbers), f'"{name}" needs a finite number')
+                keys[_KEY_OF_COLUMN[name]] = numbers
             else:
+                blank = (column == "").to_numpy()
+                _refuse_rows(table, blank, f'"{name}" needs the name of one of its types')
                 keys["types"][name] = column.tolist()
     return keys
 
 
 def _read_profiles(path: Path, notes: list[str], intervals: int) -> dict[str, Any]:
-    """A row for each scenario and interval. What is the scenario's may stand on any of its rows."""
+    """The same keys, from a table with a row for each scenario and interval."""
     numbers = ["interval", "net_demand", "probability"]
-    required = ["scenario", "interval", "net_demand"]
-    table = read_table(path, text=["scenario"], numbers=numbers, required=required, other="text")
+    table = read_table(
+        path, text=["scenario"], numbers=numbers, required=_PROFILE_COLUMNS, other="text"
+    )
     notes += [f"{path.name}: {note}" for note in table.notes]
     frame = table.frame
     with located(path):
         if not len(frame):
             raise InputError("the table has no rows. Give a row for each scenario and interval.")
-        names, scenario = frame["scenario"].array.categories, frame["scenario"].array.codes
+        scenarios = frame["scenario"].array
+        names = scenarios.categories
         check_size(len(names) * intervals, MAX_CELLS, "scenarios times intervals", "Give fewer.")
-        interval, demand = frame["interval"].to_numpy(), frame["net_demand"].to_numpy()
-        for bad, needs in (
-            ((frame["scenario"] == "").to_numpy(), '"scenario" needs a name'),
-            (
-                ~np.isin(interval, np.arange(intervals) + 1),
-                f'"interval" needs a number from 1 to {intervals}',
-            ),
-            (~np.isfinite(demand), '"net_demand" needs a finite number'),
-            (frame.duplicated(["scenario", "interval"]).to_numpy(), "this interval is given twice"),
-        ):
-            if bad.any():
-                raise InputError(f"{table.place(int(np.argmax(bad)))}: {needs}.")
+        _check_profile_rows(table, intervals)
         values = np.full((len(names), intervals), np.nan)
-        values[scenario, interval.astype(np.int64) - 1] = demand
-        if len(gaps := np.argwhere(np.isnan(values))):
+        interval_of_row = frame["interval"].to_numpy().astype(np.int64) - 1
+        values[scenarios.codes, interval_of_row] = frame["net_demand"].to_numpy()
+        if np.isnan(values).any():
+            scenario, interval = np.argwhere(np.isnan(values))[0]
             raise InputError(
-                f'scenario "{names[gaps[0, 0]]}" has no interval {gaps[0, 1] + 1}. Add its row.'
+                f'scenario "{names[scenario]}" has no interval {interval + 1}. Add its row.'
             )
-        shared = {}
-        for key in frame.columns.difference(required, sort=False):
-            column = frame[key].astype(object)
-            groups = column.where(column != "").groupby(scenario)
-            if len(wrong := np.flatnonzero(groups.nunique() != 1)):
-                raise InputError(f'scenario "{names[wrong[0]]}" needs one value of "{key}".')
-            shared[key] = groups.first().tolist()
-    return {"values": values, "probabilities": shared.pop("probability", None), "types": shared}
+        other_columns = frame.columns.difference(_PROFILE_COLUMNS, sort=False)
+        by_column = {key: _value_per_scenario(table, key) for key in other_columns}
+    probabilities = by_column.pop("probability", None)
+    return {"values": values, "probabilities": probabilities, "types": by_column}
+
+
+def _check_profile_rows(table: Table, intervals: int) -> None:
+    frame = table.frame
+    unnamed = (frame["scenario"] == "").to_numpy()
+    _refuse_rows(table, unnamed, '"scenario" needs a name')
+    outside = ~np.isin(frame["interval"].to_numpy(), np.arange(intervals) + 1)
+    _refuse_rows(table, outside, f'"interval" needs a number from 1 to {intervals}')
+    not_finite = ~np.isfinite(frame["net_demand"].to_numpy())
+    _refuse_rows(table, not_finite, '"net_demand" needs a finite number')
+    repeated = frame.duplicated(["scenario", "interval"]).to_numpy()
+    _refuse_rows(table, repeated, "this interval is given twice")
+
+
+def _value_per_scenario(table: Table, key: str) -> list[Any]:
+    """Each scenario's probability, or one load's type, from any of its rows or from all."""
+    scenarios = table.frame["scenario"].array
+    column = table.frame[key].astype(object)
+    by_scenario = column.where(column != "").groupby(scenarios.codes)
+    without_one_value = np.flatnonzero(by_scenario.nunique() != 1)
+    if len(without_one_value):
+        name = scenarios.categories[without_one_value[0]]
+        raise InputError(f'scenario "{name}" needs one value of "{key}".')
+    return list(by_scenario.first().tolist())
+
+
+def _refuse_rows(table: Table, faulty: Bools, fault: str) -> None:
+    """Refuse the table if any row is faulty, naming the first."""
+    if faulty.any():
+        raise InputError(f"{table.place(int(np.argmax(faulty)))}: {fault}.")

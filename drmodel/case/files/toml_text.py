@@ -9,9 +9,10 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Item, Trivia
 
-from drmodel.case.declaring.schema import LIMIT_KEYS
+from drmodel.case.documents.schema import LIMIT_KEYS
 
 CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+"""The control characters, which neither a comment nor a table of loads can hold."""
 _WIDTH = 100
 
 
@@ -46,6 +47,7 @@ def _with_comments(paragraphs: Sequence[str]) -> tomlkit.TOMLDocument:
 
 
 def _table(values: Mapping[str, Any]) -> Item:
+    """A table under a header, with a line for each key. Joint types get a header of their own."""
     table = tomlkit.table()
     for key, value in values.items():
         joint_types = key == "types" and isinstance(value, dict)
@@ -59,6 +61,7 @@ def _entry(key: str, value: Any) -> Item:
 
 
 def _inline(value: Any, key: str = "") -> Item:
+    """A value on one line. `key` tells whether it is a limit."""
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         for name, inner in value.items():
@@ -71,7 +74,9 @@ def _inline(value: Any, key: str = "") -> Item:
         array.extend(map(_inline, value))
         return array
     # The document spells an infinite limit as text, for JSON's sake.
-    item: Item = tomlkit.item(float(value) if key in LIMIT_KEYS and type(value) is str else value)
+    if key in LIMIT_KEYS and type(value) is str:
+        value = float(value)
+    item: Item = tomlkit.item(value)
     return item
 
 
@@ -92,6 +97,7 @@ class _Text(Item):
 
 def _wrapped(key: str, values: Sequence[Any]) -> Item:
     """A list that fills its lines, where tomlkit puts all entries on one or each on its own."""
+    # A list of text is a load's type in each scenario, which repeats a few names many times.
     spell = lru_cache(1024)(_text) if values and isinstance(values[0], str) else _text
     entries = [spell(value) for value in values]
     text = f"[{', '.join(entries)}]"
@@ -99,7 +105,8 @@ def _wrapped(key: str, values: Sequence[Any]) -> Item:
         return _Text(text)
     lines: list[str] = []
     for entry in entries:
-        if not lines or entry[0] == "{" or len(lines[-1]) + len(entry) + 2 > _WIDTH:
+        is_table = entry[0] == "{"
+        if not lines or is_table or len(f"{lines[-1]} {entry},") > _WIDTH:
             lines.append(" ")
         lines[-1] += f" {entry},"
     return _Text("\n".join(["[", *lines, "]"]))

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.building.stores import LIMITS, check_stores
+from drmodel.case.building.stores import LIMITS
+from drmodel.case.checking.stores import check_stores
 from drmodel.case.values import first_unusable
 from drmodel.clearing.reports.curves import reported_curves
 from drmodel.clearing.reports.statements import (

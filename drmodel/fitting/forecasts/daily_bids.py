@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case import Case
+from drmodel.case import Case, Forecast
 from drmodel.case.limits import MAX_TYPES
 from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
@@ -221,6 +221,7 @@ class DailyBids:
             problem = self.prices.priced(problem, day, self.lag)
         case = Case(
             f"Forecast bids: {day}, {self.interval}",
+            forecast=Forecast(day.item(), str(self.interval)),
             problem=problem,
             units=self.fitted.case.units,
             horizon=self.interval.horizon,

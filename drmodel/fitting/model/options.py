@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from drmodel.case import Case
-from drmodel.case.files.loading import load_supply
 from drmodel.case.limits import MAX_TYPES
+from drmodel.case.loading import load_supply
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from drmodel.case import Case, Supplier
-from drmodel.case.building.loads import supplier_curves
+from drmodel.case.building.suppliers import supplier_curves
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.rounding import significant

@@ -23,7 +23,6 @@ from drmodel.ledger.steps.metering import (
     store,
 )
 from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_reading, only_for
-from drmodel.ledger.terms.market_terms import forecast_for
 from drmodel.meters import Meters
 from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
@@ -179,7 +178,7 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
         raise InputError(f'the case of "{label}" has no interval_minutes to match an export by.')
     try:
         named = at or (horizon and horizon.start) or books.interval_of(market)
-        named = named or forecast_for(case)[1]
+        named = named or (case.forecast.interval if case.forecast else "")
         first, *others = intervals_at(named, minutes)
     except InputError:
         if at:

@@ -4,7 +4,6 @@ They are the bids, the day-ahead dispatch, the first-stage payments and the rule
 market is cleared once, when the bids are given, and every later step reads the stored result.
 """
 
-import re
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -134,15 +133,9 @@ def as_case(given: Given) -> Case:
     return given.case if isinstance(given, Result) else given
 
 
-def forecast_for(case: Case) -> tuple[str, str]:
-    """The date and the interval in the name that `fit --forecast` gives a case, or else blanks."""
-    found = re.fullmatch(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?", case.name)
-    return (found[1], found[2] or "") if found else ("", "")
-
-
 def other_day_notes(case: Case, date: str | None) -> list[str]:
     """A warning if these bids are the forecast of another day."""
-    own = forecast_for(case)[0]
+    own = None if case.forecast is None else case.forecast.day.isoformat()
     if not own or not date or own == date:
         return []
     return [f"The bids are the forecast for {own}, not {date}. Give that day's with ledger rebid."]

@@ -56,7 +56,7 @@ def test_bad_days(result, z, reports, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "has format 3.*Upgrade"),
+        ({"format": 4}, "has format 4.*Upgrade"),
         ({"kind": "ledger"}, "but a ledger"),
         ({"dispatch": "high"}, "dispatch"),
         ({"case": []}, "case"),

@@ -1,11 +1,12 @@
 """Ways in which money could slip: exits, blank rows, wrong files and late holidays."""
 
+import datetime
 import hashlib
 
 import pandas as pd
 import pytest
 
-from drmodel import Case, Cost, Supplier
+from drmodel import Case, Cost, Forecast, Supplier
 from drmodel.fitting.intervals import intervals_at
 from drmodel.ledger import Ledger
 from drmodel.mechanisms import Rules
@@ -124,9 +125,15 @@ def test_a_slip_of_the_unit_is_pointed_out_at_every_step(tmp_path):
 def test_forecast_bids_know_their_day_and_hour_and_an_exit_names_other_markets(tmp_path):
     def forecast(date, names):
         usual = market(shop("a")).problem
-        name = f"Forecast bids: {date}, {intervals_at('17:00')[0]}"
+        forecast = Forecast(datetime.date.fromisoformat(date), str(intervals_at("17:00")[0]))
         loads = [shop(load) for load in names]
-        return Case(name, reserve=Supplier(Cost(1)), net_demand=usual.net_demand, loads=loads)
+        return Case(
+            "Any name",
+            reserve=Supplier(Cost(1)),
+            net_demand=usual.net_demand,
+            loads=loads,
+            forecast=forecast,
+        )
 
     cases = dict.fromkeys(("weekday", "weekend"), forecast("2027-01-04", "ab"))
     ledger = Ledger.create(tmp_path / "books", cases, "metered-vcg", start="2027-01-04")

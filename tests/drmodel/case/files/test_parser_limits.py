@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from drmodel.case import load_case
 from drmodel.case.files import parser_limits
-from drmodel.case.files.loading import load_supply
+from drmodel.case.loading import load_supply
 from drmodel.common.errors import InputError
 from tests.drmodel.case.samples import HEAD, refusal, written
 

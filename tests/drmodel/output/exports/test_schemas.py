@@ -32,7 +32,7 @@ def test_written_files_fit_and_damaged_ones_do_not(files, kind):
     assert faults(kind, json.loads(files[kind])) == []
     assert faults(kind, json.loads(files["result" if kind == "policy" else "policy"]))
     for good, bad in [
-        ('"format": 1,\n', '"format": 3,\n'),
+        ('"format": 1,\n', '"format": 4,\n'),
         ('"dispatch":', '"despatch":'),
         ('"exponent"', '"exponents"'),
         ('"baseline": 6.0', '"baseline": "six"'),

@@ -142,7 +142,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, encoding, newline):
         ("reference_baseline = 7", "count = 2.5", "count must be a whole number"),
         ("reference_baseline = 7", "count = 1000000000000", "the limit of 5,000,000"),
         ("reference_baseline = 7", "count = 5000000", "there are 5,000,001 loads, and the limit is 5,000,000"),
-        ("format = 1", "format = 3\nnew_key = 1", "has format 3, and this drmodel reads up to format 2. Upgrade"),
+        ("format = 1", "format = 4\nnew_key = 1", "has format 4, and this drmodel reads up to format 3. Upgrade"),
         ("format = 1", "", "Put format = 1"),
         ("format = 1", "format = true", "must be a whole number"),
         ('"Small"', "“Small”", "Use straight quotes"),

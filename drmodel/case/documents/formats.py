@@ -1,0 +1,81 @@
+"""The formats of a case: which one a case needs, and what an older one left unsaid.
+
+A release refuses keys that it does not know. So a case is written in the oldest format that can
+say it, and older releases can read every case that uses nothing newer.
+"""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from drmodel.case.declaring.forecast import Forecast
+from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS
+from drmodel.case.documents.content import CaseContent
+from drmodel.common.errors import InputError
+from formulations.problem import Problem
+
+FORMAT = 3
+"""The newest format."""
+FORECAST_FORMAT = 3
+"""The first format with a `[forecast]` table."""
+
+_NEW_IN_FORMAT = {
+    2: "a horizon, generators, constant and increase costs, owner, reference_swing, "
+    "reference_index and schedule belong",
+    3: "a [forecast] belongs",
+}
+_OLD_FORECAST_NAME = re.compile(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?")
+
+
+def format_needed(case: CaseContent) -> int:
+    """The oldest format of a case file that can say `case`."""
+    return _format_needed(case.problem, has_forecast=case.forecast is not None)
+
+
+def check_stated_format(problem: Problem, document: Mapping[str, Any]) -> None:
+    """Refuse the document of `problem` if it states too old a format for its keys."""
+    needed = _format_needed(problem, has_forecast=document.get("forecast") is not None)
+    if needed > document["format"]:
+        raise InputError(
+            f"{_NEW_IN_FORMAT[needed]} to format {needed}. Write format = {needed} on the "
+            "first line."
+        )
+
+
+def forecast_in_old_name(name: str) -> Forecast | None:
+    """The forecast that a case of format 1 or 2 states in its name, if it does.
+
+    Release 0.2.0 kept it only there, as in "Forecast bids: 2027-01-04, 17:00-18:00". The name is
+    read once, when such a document is loaded. Nothing else takes any meaning from a name.
+    """
+    match = _OLD_FORECAST_NAME.fullmatch(name)
+    if match is None:
+        return None
+    try:
+        day = datetime.date.fromisoformat(match[1])
+    except ValueError:
+        return None  # No release wrote this name, and the case must still open.
+    return Forecast(day, match[2] or "")
+
+
+def _format_needed(problem: Problem, has_forecast: bool) -> int:
+    formats = [2 if _uses_format_2(problem) else 1]
+    if has_forecast:
+        formats.append(FORECAST_FORMAT)
+    for fleet, columns in ((problem.fleet, LOAD_COLUMNS), (problem.generators, GENERATOR_COLUMNS)):
+        if fleet is not None:
+            formats += [column.since for column in columns if column.held_by(fleet) is not None]
+    return max(formats)
+
+
+def _uses_format_2(problem: Problem) -> bool:
+    curves = problem.fleet.curves
+    tables = (problem.reference_index, problem.generators, problem.intervals)
+    costs = (*problem.generator.shapes, *problem.reserve.shapes, *curves.shapes)
+    return (
+        any(table is not None for table in tables)
+        or problem.scheduled
+        or curves.has_increase_costs
+        or any(cost.constant for cost in costs)
+    )
