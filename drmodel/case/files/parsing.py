@@ -63,8 +63,8 @@ def _line_number(error: Any) -> int | None:
     """The line, from 1, at which `tomllib` stopped, or None if it ran into the end of the text."""
     if hasattr(error, "lineno"):
         return int(error.lineno) if error.pos < len(error.doc) else None
-    # Before Python 3.14 the error has no fields, and only its message gives the place.
-    match = re.search(r"at line (\d+)", str(error))
+    # Before Python 3.14 the error has no fields, and only the end of its message gives the place.
+    match = re.search(r"\(at line (\d+), column \d+\)$", str(error))
     return None if match is None else int(match[1])
 
 

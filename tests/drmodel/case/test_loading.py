@@ -149,6 +149,7 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, encoding, newline):
         ('"Small"', "Small", "Put text in quotes"),
         ("max = 60", "max = 60,5", "Write decimals with a point"),
         ("max = 60", "max = 60\nmax = 70", "Give each key and table once"),
+        ("max = 60", '["at line 99"]\n["at line 99"]', 'once.\n  ["at line 99"]'),
         ("probability = 0.6", "probability = 3/5", "Write a fraction as a decimal"),
         ("max = 60", "max = " + "[" * 5000, "nested too deeply"),
         (CASE, "\n", "the file is empty"),
