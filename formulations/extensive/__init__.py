@@ -1,16 +1,21 @@
-"""The scenario-expanded Pyomo model, and the formulations that solve it.
+"""The scenario-expanded model, and the formulations that solve it with a general solver.
 
-`model` states it in the case's units, with `cost_writer`, and keeps a `record` of it. `compiling`
-turns it, with a user's `amendments`, into a `compiled_model`, whose columns `layout` names. That
-gives each market's `program`, in numbers near 1. `highs`, `integer` and `external` solve
-programs, `optimality` and `proof` check their answers, `outcomes` reads them, and `formulation`
-ties the steps together.
+A market passes through the folders in this order:
+
+- `components` says what each part of the market decides, costs, supplies and must obey, in the
+  arrays of `algebra`.
+- `model` joins the components by one power balance, and writes them as a Pyomo model for users to
+  amend and export.
+- `compiling` turns either form into one of `programs`, in numbers near 1.
+- `backends` solve programs.
+
+`proof` accepts an answer only after checking it, and `outcomes` reads it in the case's units.
+`formulation` ties the steps together for the day-ahead market, and `general_solver` for a day.
 """
 
-from formulations.extensive.formulation import Extensive, formulation_for
-from formulations.extensive.general_solver import build_model
-from formulations.extensive.model.building import problem_of, scenarios_of
+from formulations.extensive.formulation import Extensive, build_model, formulation_for
 from formulations.extensive.model.export import write_model
+from formulations.extensive.model.record import problem_of, scenarios_of
 
 __all__ = [
     "Extensive",

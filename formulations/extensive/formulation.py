@@ -16,18 +16,12 @@ from formulations.extensive.backends.integer import solve_integer
 from formulations.extensive.backends.solver_options import check_outside, try_options
 from formulations.extensive.compiling.compiled_model import CompiledModel
 from formulations.extensive.compiling.from_pyomo import compile_model
-from formulations.extensive.general_solver import (
-    build_model,
-    prices_of_more,
-    range_of,
-    solve_generally,
-)
-from formulations.extensive.model.building import (
-    curved_forms,
-    problem_of,
-    why_not_stated,
-)
-from formulations.extensive.model.record import record_of
+from formulations.extensive.day_ahead_price import prices_of_more
+from formulations.extensive.general_solver import range_of, solve_generally
+from formulations.extensive.model.building import pyomo_model
+from formulations.extensive.model.record import problem_of, record_of
+from formulations.extensive.model.refusals import curved_forms, why_not_stated
+from formulations.extensive.model.statement import state_market
 from formulations.extensive.outcomes import full_market, market_without
 from formulations.extensive.programs.program import Backend
 from formulations.problem import Problem
@@ -219,6 +213,17 @@ class Extensive:
                 "variables too, name a solver that takes both."
             )
         return compiled
+
+
+def build_model(problem: Problem, scenarios: Scenarios) -> Any:
+    """The scenario-expanded Pyomo model. Constraints may be added to it, and its bounds tightened.
+
+    Args:
+        problem: The market. The model is in its units.
+        scenarios: The scenarios, each of which gets its own real-time decisions.
+    """
+    low, high = range_of(problem)
+    return pyomo_model(state_market(problem, scenarios), low, high)
 
 
 def formulation_for(model: Any) -> str:

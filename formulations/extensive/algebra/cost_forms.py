@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.common.arrays import Bools, Ints
 from formulations.problem.costs import Cost, CostTerm, Curves, Power
 
 MAX_LISTED_BLOCKS = 32
@@ -49,13 +50,42 @@ class Form:
         )
 
     @property
+    def parts(self) -> int:
+        """The number of continuous variables that it adds to x."""
+        of_sides = sum(1 + side.parts for side in self.sides)
+        return len(self.segments) + 2 * self.split + of_sides
+
+    @property
     def integers(self) -> int:
-        return bool(self.block) + sum(segment.bends_down for segment in self.segments)
+        """The number of integers that it adds: one to count blocks, and one for each bend."""
+        bends = sum(segment.bends_down for segment in self.segments)
+        return bool(self.block) + bends + sum(side.integers for side in self.sides)
 
     @property
     def variables(self) -> int:
-        sides = sum(side.variables for side in self.sides)
-        return 1 + len(self.segments) + 2 * self.split + self.integers + sides
+        """The number of variables that it takes, x included."""
+        return 1 + self.parts + self.integers
+
+
+def is_plain(curves: Curves) -> Bools:
+    """Which rows need no `Form`: the cost is linear·x + quadratic·x², or x is held at 0.
+
+    A row whose coefficients no `Cost` may have is not plain, so that `form_of` refuses it.
+    """
+    one_piece = (curves.shape < 0) & (curves.block == 0) & ~(curves.two_sided & (curves.lower < 0))
+    valid = np.isfinite(curves.linear) & np.isfinite(curves.quadratic) & (curves.quadratic >= 0)
+    held_at_zero = (curves.lower == 0) & (curves.upper == 0)
+    return np.asarray(one_piece & valid & ((curves.lower < curves.upper) | held_at_zero))
+
+
+def forms_of(curves: Curves, rows: Ints) -> list[Form]:
+    """The form of each of `rows`. Rows with the very same numbers share one."""
+    if not len(rows):
+        return []
+    contents = [figures.tobytes() for figures in curves.take(rows).figures()]
+    row_with = dict(zip(contents, rows.tolist(), strict=True))
+    forms = {content: form_of(curves, row) for content, row in row_with.items()}
+    return [forms[content] for content in contents]
 
 
 def form_of(curves: Curves, row: int) -> Form:
@@ -64,31 +94,39 @@ def form_of(curves: Curves, row: int) -> Form:
     lower, upper, block = (float(a[row]) for a in (curves.lower, curves.upper, curves.block))
     if lower == upper:
         return Form(lower, upper, constant=float(curves.value(row, lower)))
-    more = curves.increase_cost(row) if lower < 0 else None
-    bends = cost.quadratic or cost.terms or cost.points or more
-    if block and bends and upper - lower < (MAX_LISTED_BLOCKS + 0.5) * block:
+    increase = curves.increase_cost(row) if lower < 0 else None
+    bends = cost.quadratic or cost.terms or cost.points or increase
+    few_blocks = block and upper - lower < (MAX_LISTED_BLOCKS + 0.5) * block
+    if bends and few_blocks:
         levels = np.linspace(lower, upper, round((upper - lower) / block) + 1)
-        cost = Cost(points=list(zip(levels, curves.value(row, levels), strict=True)))
-    elif more:
-        at_zero, end = float(curves.value(row, 0.0)), min(upper, 0.0)
-        if upper <= 0:
-            return Form(lower, end, at_zero, -more.linear, more.quadratic, block=block)
-        below = Form(lower, end, 0.0, -more.linear, more.quadratic)
-        return Form(lower, upper, block=block, sides=(below, _form(cost, 0.0, upper, 0.0)))
-    return _form(cost, lower, upper, block)
+        listed = Cost(points=list(zip(levels, curves.value(row, levels), strict=True)))
+        return _one_sided(listed, lower, upper, block)
+    if not increase:
+        return _one_sided(cost, lower, upper, block)
+    # The increase is −x, so its linear cost changes sign.
+    if upper <= 0:
+        at_zero = float(curves.value(row, 0.0))
+        return Form(lower, upper, at_zero, -increase.linear, increase.quadratic, block=block)
+    below = Form(lower, 0.0, 0.0, -increase.linear, increase.quadratic)
+    return Form(lower, upper, block=block, sides=(below, _one_sided(cost, 0.0, upper, 0.0)))
 
 
-def _form(cost: Cost, lower: float, upper: float, block: float) -> Form:
-    constant, linear, segments = cost.constant, cost.linear, _segments(cost, lower, upper)
+def _one_sided(cost: Cost, lower: float, upper: float, block: float) -> Form:
+    """The form of one `Cost` over a range. A lone segment needs no variable, and joins `linear`."""
+    constant, linear = cost.constant, cost.linear
+    segments = _segments(cost, lower, upper)
     if segments:
         constant += float(Cost(points=cost.points).value(np.array([lower]))[0])
     if len(segments) == 1:
         slope = segments[0].slope
-        constant, linear, segments = constant - slope * lower, linear + slope, ()
+        constant -= slope * lower
+        linear += slope
+        segments = ()
     return Form(lower, upper, constant, linear, cost.quadratic, tuple(cost.terms), segments, block)
 
 
 def _segments(cost: Cost, lower: float, upper: float) -> tuple[Segment, ...]:
+    """The straight lines between the cost's points, cut to the range."""
     if not cost.points:
         return ()
     inner = cost.knots[(lower < cost.knots) & (cost.knots < upper)]

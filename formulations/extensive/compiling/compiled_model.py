@@ -5,13 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, PerInterval, leading
+from formulations.common.arrays import Floats, Ints, PerInterval
 from formulations.controls import Controls
-from formulations.extensive.algebra.layout import STORE
 from formulations.extensive.model.record import ModelRecord
 from formulations.extensive.programs.program import Answer, Program
 from formulations.problem.coupled import Stores
 from formulations.protocol import Days
+
+_STORE_SCHEDULES = ("charge", "discharge", "level")
+_DUST = 1e-11
+"""A scaled decision this near to a limit is taken to be at it."""
+_SLACK = 1e-7
+"""By how much, in scaled numbers, the rule's decisions may miss a user's constraint."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +28,22 @@ class CompiledModel:
     unit: Floats
     """What 1 stands for in each column, in the case's units."""
     row_unit: Floats
+    """What 1 stands for in each row."""
     money: float
     """What 1 stands for in the objective."""
     owner: Ints
+    """Whose each column is: a load's place in the fleet, or below 0 if it is no load's."""
     when_absent: Floats
     """The value of each column in the market without its owner."""
-    own_rows: int
-    """How many rows come before the user's."""
-    amended: bool
+    amended: bool = False
     """Whether the user has added a constraint or tightened a bound."""
     optimum: Answer | None = None
     """The full market's, once it is solved."""
+
+    @property
+    def own_rows(self) -> int:
+        """How many rows come before the user's."""
+        return sum(self.record.row_counts.values())
 
     def under(self, controls: Controls) -> "CompiledModel":
         """The same markets, to be solved under `controls`."""
@@ -52,14 +62,16 @@ class CompiledModel:
         program, record, fleet = self.program, self.record, self.record.problem.fleet
         gone = self.owner == load
         reach = abs(program.matrix)
-        alone = (reach @ gone.astype(float) > 0) & (reach @ (~gone).astype(float) == 0)
+        binds_load = reach @ gone.astype(float) > 0
+        binds_others = reach @ (~gone).astype(float) > 0
+        alone = binds_load & ~binds_others
         reference = record.scenarios.references(record.problem)[:, load]
-        change = reference - fleet.baseline[record.rows[:, load]]
+        change = reference - fleet.baseline[record.market.rows[:, load]]
         shift = np.zeros(len(alone))
         shift[self._balance_rows] = change.ravel() / self.row_unit[self._balance_rows]
         program = replace(
             program,
-            constant=program.constant - record.constants[load] / self.money,
+            constant=program.constant - record.costs.constants[load] / self.money,
             curved=program.curved.take(np.flatnonzero(~gone[program.curved.column])),
             lower=np.where(gone, self.when_absent, program.lower),
             upper=np.where(gone, self.when_absent, program.upper),
@@ -70,6 +82,7 @@ class CompiledModel:
         return self._within(program, low, high)
 
     def _within(self, program: Program, low: PerInterval, high: PerInterval) -> Program:
+        """The program with its dispatch narrowed to the range from `low` to `high`."""
         lower, upper = program.lower.copy(), program.upper.copy()
         dispatch = self._columns["dispatch"]
         lower[dispatch] = np.maximum(lower[dispatch], low / self.unit[dispatch])
@@ -77,7 +90,7 @@ class CompiledModel:
         return replace(program, lower=lower, upper=upper)
 
     def decision(self, answer: Answer, name: str) -> Floats:
-        """The values of one of `layout.DECISIONS`, in the case's units."""
+        """The values of a decision in the case's units, in the shape of its columns."""
         columns = self._columns[name]
         return answer.x[columns] * self.unit[columns]
 
@@ -85,79 +98,98 @@ class CompiledModel:
         """The answer's dispatch, with the rounding of scaling kept inside its range."""
         if self.record.problem.intervals is not None:
             return self.outputs(answer).sum(axis=0)
-        dispatch = float(np.clip(self.decision(answer, "dispatch"), low, high))
+        dispatch = float(np.clip(self.decision(answer, "dispatch")[0], low, high))
         block = self.record.problem.generator.block[0]
         return float(round(dispatch / block) * block) if block else dispatch + 0.0
 
     def outputs(self, answer: Answer) -> Floats:
         """A day's outputs (generator × interval)."""
         if "output" not in self._columns:
-            return np.zeros((0, self.record.problem.intervals or 1))
+            return np.zeros((0, self.record.market.intervals))
         return self._within_limits(answer, "output")
 
     def _within_limits(self, answer: Answer, name: str) -> Floats:
         """A decision without a solver's dust: what is a rounding error from a limit is at it."""
-        (curves, rows, *_), x = self.record.decisions[name], self.decision(answer, name)
-        dust = 1e-11 * self.unit[self._columns[name]]
-        x = np.where(x < curves.lower[rows] + dust, curves.lower[rows], x)
-        return np.where(x > curves.upper[rows] - dust, curves.upper[rows], x)
+        decision, x = self.record.decisions[name], self.decision(answer, name)
+        lower, upper = decision.curves.lower[decision.rows], decision.curves.upper[decision.rows]
+        dust = _DUST * self.unit[self._columns[name]]
+        x = np.where(x < lower + dust, lower, x)
+        return np.where(x > upper - dust, upper, x)
 
     def recourse(self, answer: Answer, absent: int | None = None) -> Days:
         """Each scenario's decisions, costed from the bids and not by the solver."""
-        problem, weights = self.record.problem, self.record.scenarios.weights
-        reserve, reductions = self.decision(answer, "reserve"), self.decision(answer, "reduction")
-        tables, stores = self.record.decisions, []
-        reserve_cost = problem.reserve.value(tables["reserve"].rows, reserve)
-        load_costs = problem.fleet.curves.value(tables["reduction"].rows, reductions)
-        if (coupling := problem.fleet.coupling) is not None:
-            reserve, reductions = (self._within_limits(answer, x) for x in ("reserve", "reduction"))
-            stores = list(np.zeros((3, *reductions.shape)))
-            if self.record.layout.stores:
-                stores = [self._within_limits(answer, name) for name in STORE[:3]]
-                stores[:2] = _without_idle_cycling(coupling.store, self.record.rows, *stores[:2])
-            reserve_cost, load_costs = reserve_cost.sum(axis=-1), load_costs.sum(axis=-1)
-            load_costs += coupling.store.cost(self.record.rows, *stores)
+        reserve_cost = self._cost_by_bids(answer, "reserve")
+        load_costs = self._cost_by_bids(answer, "reduction")
+        price, coupling = self._prices(answer), self.record.problem.fleet.coupling
+        if coupling is None:
+            price = price[..., 0]
+            reserve = self.decision(answer, "reserve")[..., 0]
+            reductions = self.decision(answer, "reduction")[..., 0]
+            schedules = {}
+        else:
+            reserve = self._within_limits(answer, "reserve")
+            reductions = self._within_limits(answer, "reduction")
+            schedules = self._store_schedules(answer, coupling.store)
+            load_costs += coupling.store.cost(self.record.market.rows, **schedules)
         if absent is not None:
             load_costs[:, absent] = 0
-        price = np.full(reserve.shape, np.nan)
-        if answer.duals is not None:
-            duals = answer.duals[self._balance_rows] / self.row_unit[self._balance_rows]
-            price = duals.reshape(reserve.shape) * self.money / leading(weights, reserve)
-        return Days(
-            price,
-            reserve,
-            reductions,
-            reserve_cost,
-            load_costs,
-            **dict(zip(STORE, stores, strict=False)),
-        )
+        return Days(price, reserve, reductions, reserve_cost, load_costs, **schedules)
+
+    def _cost_by_bids(self, answer: Answer, name: str) -> Floats:
+        """What a decision costs over all the intervals."""
+        decision = self.record.decisions[name]
+        costs = decision.curves.value(decision.rows, self.decision(answer, name))
+        return np.asarray(costs.sum(axis=-1))
+
+    def _prices(self, answer: Answer) -> Floats:
+        """Each balance's dual over its scenario's probability, or NaN (scenario × interval)."""
+        weights = self.record.scenarios.weights
+        shape = (len(weights), self.record.market.intervals)
+        if answer.duals is None:
+            return np.full(shape, np.nan)
+        duals = answer.duals[self._balance_rows] / self.row_unit[self._balance_rows]
+        return duals.reshape(shape) * self.money / weights[:, None]
+
+    def _store_schedules(self, answer: Answer, store: Stores) -> dict[str, Floats]:
+        """Each load's charge, discharge and level, which are 0 if the market has no store."""
+        if "charge" not in self._columns:
+            return {name: np.zeros(self._columns["reduction"].shape) for name in _STORE_SCHEDULES}
+        charge, discharge, level = (self._within_limits(answer, name) for name in _STORE_SCHEDULES)
+        charge, discharge = _without_idle_cycling(store, self.record.market.rows, charge, discharge)
+        return {"charge": charge, "discharge": discharge, "level": level}
 
     def with_choices(self, dispatch: float, reserve: Floats, reductions: Floats) -> Floats:
-        """A point whose integer columns hold the blocks and bends of the given decisions."""
-        decisions = self.record.layout.by_column(
-            dispatch=dispatch, output=dispatch, reserve=reserve, reduction=reductions
-        )
-        decision, block, bend = np.array(self.record.choices).T
-        made = decisions[decision.astype(np.int64)]
+        """A point whose integer columns hold the blocks and bends of one interval's decisions."""
+        decided = np.zeros(len(self.unit))
+        decided[self._columns["dispatch"]] = dispatch
+        if "output" in self._columns:
+            decided[self._columns["output"]] = dispatch
+        decided[self._columns["reserve"][..., 0]] = reserve
+        decided[self._columns["reduction"][..., 0]] = reductions
+        choices = self.record.costs.choices
+        amount = decided[[choice.decision for choice in choices]]
+        block = np.array([choice.block for choice in choices])
+        past_bend = 1.0 * (amount > np.array([choice.bend for choice in choices]))
         x = np.zeros(len(self.unit))
-        x[self.program.integer] = np.divide(made, block, out=1.0 * (made > bend), where=block > 0)
+        x[self.program.integer] = np.divide(amount, block, out=past_bend, where=block > 0)
         return x
 
     def allows(self, answer: Answer, days: Days) -> bool:
         """Whether the user's constraints hold with `days` in the place of the answer's own."""
-        program, x, slack = self.program, answer.x.copy(), 1e-7
+        program, x = self.program, answer.x.copy()
         decided = {"reserve": days.reserve, "reduction": days.reductions}
-        decided |= {name: getattr(days, name) for name in STORE[:3] if name in self._columns}
+        decided |= {name: getattr(days, name) for name in _STORE_SCHEDULES if name in self._columns}
         for name, values in decided.items():
-            x[self._columns[name]] = values / self.unit[self._columns[name]]
+            columns = self._columns[name]
+            x[columns] = self.record.market.by_interval(values) / self.unit[columns]
         added = slice(self.own_rows, None)
         level = (program.matrix @ x)[added]
         return bool(
-            np.all((program.lower - slack <= x) & (x <= program.upper + slack))
-            and np.all(np.abs(x - np.round(x))[program.integer] <= slack)
-            and np.all(program.row_lower[added] - slack <= level)
-            and np.all(level <= program.row_upper[added] + slack)
-            and all(row.value(x[row.columns]) <= slack for row in program.nonlinear)
+            np.all((program.lower - _SLACK <= x) & (x <= program.upper + _SLACK))
+            and np.all(np.abs(x - np.round(x))[program.integer] <= _SLACK)
+            and np.all(program.row_lower[added] - _SLACK <= level)
+            and np.all(level <= program.row_upper[added] + _SLACK)
+            and all(row.value(x[row.columns]) <= _SLACK for row in program.nonlinear)
         )
 
     @property
@@ -167,7 +199,7 @@ class CompiledModel:
     @property
     def _balance_rows(self) -> slice:
         """Each scenario's balance. These rows come first."""
-        return slice(self.record.rules["balance"])
+        return slice(self.record.row_counts["balance"])
 
 
 def _without_idle_cycling(

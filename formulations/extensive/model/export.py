@@ -11,7 +11,8 @@ from pyomo.opt import WriterFactory
 
 from formulations.common.errors import InputError
 from formulations.extensive.backends.external import quiet
-from formulations.extensive.model.building import curved_forms, problem_of
+from formulations.extensive.model.record import problem_of
+from formulations.extensive.model.refusals import curved_forms
 
 FORMATS = ("lp", "mps", "nl")
 

@@ -1,87 +1,49 @@
-"""What the builder notes about a model, so that it can be compiled and its answers read."""
+"""What is kept about a stated market, so that it can be compiled and its answers read."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
-from formulations.common.arrays import Bools, Ints
 from formulations.common.errors import InputError
-from formulations.extensive.algebra.decisions import Priced, priced_decisions
+from formulations.extensive.algebra.cost_writer import Costs
+from formulations.extensive.algebra.decisions import Decision
 from formulations.extensive.algebra.layout import Layout
+from formulations.extensive.algebra.market import Market
 from formulations.problem import Problem
-from formulations.problem.costs import Cost
 from formulations.problem.scenarios import Scenarios
 
 
-class Part(NamedTuple):
-    """A variable of `model.part`: a segment of a decision, or its side above or below 0."""
-
-    decision: int
-    """The decision's column."""
-    slope: float
-    """Its coefficient in the expected cost."""
-    quadratic: float = 0.0
-    """That of its square."""
-
-
-class Choice(NamedTuple):
-    """An integer of `model.choice`. It counts blocks, or if `block` is 0 marks a bend passed."""
-
-    decision: int
-    block: float
-    bend: float
-
-
-class CurvedTerm(NamedTuple):
-    """probability × cost(variable[place]), as a term of the expected cost."""
-
-    variable: str
-    place: Any
-    probability: float
-    cost: Cost
-
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class ModelRecord:
-    """What a model was built from, and its expected cost as numbers. It holds nothing of Pyomo."""
+    """A market's variables and its expected cost, as numbers. It holds nothing of Pyomo."""
 
-    problem: Problem
-    scenarios: Scenarios
-    rows: Ints
-    """Each load's row of the fleet in each scenario (scenario × load)."""
-    constants: dict[int, float] = field(default_factory=dict)
-    """Each owner's share of the expected cost's constant."""
-    linear: dict[int, float] = field(default_factory=dict)
-    """The coefficients of the decisions, by column."""
-    quadratic: dict[int, float] = field(default_factory=dict)
-    parts: list[Part] = field(default_factory=list)
-    choices: list[Choice] = field(default_factory=list)
-    curved: list[CurvedTerm] = field(default_factory=list)
-    rules: dict[str, int] = field(default_factory=dict)
-    """The market's own constraints, balances first, and how many rows each was built with."""
+    market: Market
+    layout: Layout
+    decisions: Mapping[str, Decision]
+    costs: Costs
+    row_counts: Mapping[str, int]
+    """The market's own constraints, balances first, and how many rows each has."""
 
-    @cached_property
-    def layout(self) -> Layout:
-        problem, coupling = self.problem, self.problem.fleet.coupling
-        sizes = {"scenario": len(self.scenarios), "load": problem.fleet.size}
-        if problem.intervals is not None:
-            sizes["interval"] = problem.intervals
-        if problem.generators is not None:
-            sizes["generator"] = len(problem.generators)
-        return Layout(sizes, coupling is not None and bool(coupling.store.present.any()))
+    @property
+    def problem(self) -> Problem:
+        return self.market.problem
 
-    @cached_property
-    def decisions(self) -> dict[str, Priced]:
-        """The costs and limits of each decision in the layout."""
-        return priced_decisions(self.problem, self.layout, self.rows, self.scenarios.weights)
+    @property
+    def scenarios(self) -> Scenarios:
+        return self.market.scenarios
 
-    @cached_property
-    def has_store(self) -> Bools:
-        """For each row of a fleet with a horizon."""
-        assert self.problem.fleet.coupling is not None
-        return self.problem.fleet.coupling.store.present
+    @property
+    def auxiliaries(self) -> list[str]:
+        """The names of the variables that are not decisions."""
+        return [name for name in self.layout.columns if name not in self.decisions]
+
+    @property
+    def decision_count(self) -> int:
+        """The number of columns that the decisions have. They come first."""
+        return sum(self.layout.columns[name].size for name in self.decisions)
 
     def is_of(self, problem: Problem, scenarios: Scenarios | None) -> bool:
+        """Whether it was made from these very objects."""
         return self.problem is problem and self.scenarios is scenarios
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ModelRecord":
@@ -90,7 +52,26 @@ class ModelRecord:
 
 
 def record_of(model: Any) -> ModelRecord:
+    """The record that a model from `build_model` carries."""
     record = getattr(model, "market", None)
     if not isinstance(record, ModelRecord):
         raise InputError("this is not a model from build_model. Build one, and add to it.")
     return record
+
+
+def problem_of(model: Any) -> Problem:
+    """The problem that a model states.
+
+    Args:
+        model: A model from `build_model`, or a clone of one.
+    """
+    return record_of(model).problem
+
+
+def scenarios_of(model: Any) -> Scenarios:
+    """The scenarios over which a model is expanded.
+
+    Args:
+        model: A model from `build_model`, or a clone of one.
+    """
+    return record_of(model).scenarios

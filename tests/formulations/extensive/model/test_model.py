@@ -14,7 +14,7 @@ def test_the_named_costs_are_the_bids_and_add_up_to_what_is_solved(family):
     case = random_market(family, 1)
     model = drmodel.build_model(case, 10)
     compiled = compile_model(model)
-    problem, rows = compiled.record.problem, compiled.record.rows
+    problem, rows = compiled.record.problem, compiled.record.market.rows
     solver = drmodel.clearing.planning.formulation_for_model(model, "auto")
     answer = solver._backend(compiled.program)
     groups = (*map(model.component, model.market.layout.columns), model.part, model.choice)
