@@ -4,25 +4,38 @@ import importlib.util
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 import drmodel
 from benchmarks import peers
-from benchmarks.harness import Row, in_fresh_process
+from benchmarks.harness import Row, in_fresh_process, paired_row
 from drmodel import Case, Cost, Discrete, Generator, Horizon, Load, LoadType, Store, Supplier
 from drmodel.clearing import scenarios_for
+from formulations.extensive.backends import piqp_backend
+from formulations.extensive.backends.highs import objective_scale
+from formulations.extensive.compiling.from_statement import compile_statement
+from formulations.extensive.model.statement import state_market
+from formulations.extensive.programs.program import Answer, Program
+from formulations.problem import Reports
 from formulations.problem.coupled import CoupledMarket, take
 from formulations.realtime.coupled.market import coupled_market
+from formulations.realtime.day.general import reported_day
 
 SCENARIOS, HOURS = 50, 24
 
 
-def batteries(n: int, profiles: int = SCENARIOS, types: int = 2, wear: float = 1.0) -> Case:
-    """n stores, all different, with a supply side that grows with n. `wear` scales their costs."""
+def batteries(
+    n: int, profiles: int = SCENARIOS, types: int = 2, wear: float = 1.0, linear: bool = False
+) -> Case:
+    """n stores, all different, with a supply side that grows with n.
+
+    `wear` scales their costs, and `linear` leaves out the quadratic term.
+    """
     rng = np.random.default_rng(n)
+    curvature = 0.0 if linear else wear
 
     def battery() -> LoadType:
         power, efficiency = rng.uniform(0.5, 1.5), rng.uniform(0.9, 0.98)
@@ -35,7 +48,7 @@ def batteries(n: int, profiles: int = SCENARIOS, types: int = 2, wear: float = 1
             retention=rng.choice([1, 0.995]),
             charge_efficiency=efficiency,
             discharge_efficiency=efficiency,
-            cost=Cost(wear * rng.uniform(1, 4) / power, wear * rng.uniform(0, 3)),
+            cost=Cost(curvature * rng.uniform(1, 4) / power, wear * rng.uniform(0, 3)),
         )
         return LoadType(1 / types, store=store)
 
@@ -206,6 +219,43 @@ def against_pypsa() -> list[Row]:
     return [Row(work, ours / theirs, 1, note)]
 
 
+def general_route(days: int = 20) -> Row:
+    """Days that the compiled kernels decline, against PIQP alone on the same days' programs."""
+    case = batteries(20, profiles=days, linear=True)
+    problem, net_demand = case.problem, case.problem.net_demand.values
+    types = np.random.default_rng(0).integers(2, size=(days, problem.fleet.size))
+    policy = drmodel.Policy(case, np.full(HOURS, 80.0))
+    programs = []
+    for day in range(days):
+        reports = Reports.of_types(problem.fleet, types[[day]])
+        market, scenarios = reported_day(problem, net_demand[day] - policy.dispatch, reports)
+        programs.append(compile_statement(state_market(market, scenarios)).program)
+
+    def whole_days() -> float:
+        return _timed(lambda: policy.clear_days(net_demand, types))[1]
+
+    def piqp_alone() -> float:
+        return sum(map(_piqp_seconds, programs))
+
+    whole_days()
+    work = f"{days} days of 20 linear stores on the general route ÷ PIQP's own solves, in CPU time"
+    return paired_row(work, 10, whole_days, piqp_alone)
+
+
+def _piqp_seconds(program: Program) -> float:
+    """The CPU time of one run of PIQP, without the steps before it and the checks after it."""
+    seconds = []
+
+    def timed_run(reduced: Program) -> Answer:
+        scale = min(objective_scale(program), piqp_backend.LARGEST_SCALE)
+        _, cpu, answer = _timed(lambda: piqp_backend.run(reduced, scale))
+        seconds.append(cpu)
+        return cast(Answer, answer)
+
+    program.solved_without_fixed(timed_run)
+    return seconds[0]
+
+
 def run() -> list[Row]:
     wall, cpu, rows = against_piqp()
     (large, large_cpu, (_, bound)), memory = in_fresh_process(clearing_time, 1000, 1)
@@ -214,5 +264,6 @@ def run() -> list[Row]:
         Row("1,000 stores ÷ 100", large / wall, 15, f"{large:.2f} s; payments to {bound:.0e}"),
         Row("The same in CPU time", large_cpu / cpu, 15, f"{large_cpu:.2f} s"),
         Row("1,000 stores, peak GB", memory, 2, "the whole process"),
+        general_route(),
         *against_pypsa(),
     ]

@@ -20,17 +20,19 @@ from formulations.extensive.programs.program import Answer, Program
 from formulations.protocol import OutOfTime
 
 SOLVER = f"PIQP {piqp.__version__}"
+LARGEST_SCALE = 1e4
+"""The most by which the objective is multiplied, since PIQP's tolerances are absolute."""
 _GOOD = 1e-8
 
 
 def solve_piqp(program: Program) -> Answer:
     """The optimum. If PIQP's answers fail the check, HiGHS solves the program or says why not."""
     found = []
-    for scale in dict.fromkeys((min(objective_scale(program), 1e4), 1.0)):
+    for scale in dict.fromkeys((min(objective_scale(program), LARGEST_SCALE), 1.0)):
         if not program.controls.seconds_left:
             raise OutOfTime
         with suppress(SolveError):
-            answer = program.solved_without_fixed(partial(_run, scale=scale))
+            answer = program.solved_without_fixed(partial(run, scale=scale))
             found.append((residual(program, answer), answer))
             if found[-1][0] <= _GOOD:
                 break
@@ -55,7 +57,8 @@ def check_options(options: Mapping[str, Option]) -> None:
     _set_options(solver.settings, options)
 
 
-def _run(program: Program, scale: float) -> Answer:
+def run(program: Program, scale: float) -> Answer:
+    """One solve, of `scale` times the objective. The program must have no fixed column."""
     matrix, low, high = sparse.csr_matrix(program.matrix), program.row_lower, program.row_upper
     if not len(program.lower):
         return Answer(program.lower, program.constant, np.zeros(0), SOLVER)
