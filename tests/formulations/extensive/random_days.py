@@ -29,7 +29,9 @@ def random_day_case(seed):
     def load_type():
         slope = rng.uniform(20, 60)
         kinked = Cost(points=[(0, 0), (1, slope), (3, 4 * slope)])
-        options = {"cost": [Cost(linear=slope), Cost(3, slope, constant=1), kinked][rng.integers(3)]}
+        options = {
+            "cost": [Cost(linear=slope), Cost(3, slope, constant=1), kinked][rng.integers(3)]
+        }
         if rng.random() < 0.5:
             options["store"] = store()
         if rng.random() < 0.5:
