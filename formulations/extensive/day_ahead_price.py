@@ -29,8 +29,8 @@ def prices_of_more(compiled: CompiledModel, answer: Answer, known: Floats) -> Fl
     scale = min(objective_scale(program), _LARGEST_SCALE)
     duals = scale * answer.duals
     moves = _moves_of_duals(program, answer.x, duals, scale)
-    balances = np.arange(compiled.record.row_counts["balance"], dtype=np.int32)
-    balances = balances.reshape(-1, len(prices))
+    balance_count = compiled.record.row_counts["balance"]
+    balances = np.arange(balance_count, dtype=np.int32).reshape(-1, len(prices))
     unique = _set_by_reserve(compiled, answer.x)
     for interval in np.flatnonzero(np.isnan(prices)).tolist():
         rows = np.ascontiguousarray(balances[:, interval])

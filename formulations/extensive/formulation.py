@@ -22,7 +22,7 @@ from formulations.extensive.model.building import pyomo_model
 from formulations.extensive.model.record import problem_of, record_of
 from formulations.extensive.model.refusals import curved_forms, why_not_stated
 from formulations.extensive.model.statement import state_market
-from formulations.extensive.outcomes import full_market, market_without
+from formulations.extensive.outcomes import Absence, full_market, market_without
 from formulations.extensive.programs.program import Backend
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
@@ -49,15 +49,22 @@ BACKENDS: dict[str, Backend] = {
 class Extensive:
     """The scenario-expanded model, solved by the back end of `method` or by the Pyomo `solver`.
 
-    `model` is one from `build_model`, perhaps with constraints added; it is read, never changed.
-    This is the reference and the place for such constraints, but far from the fastest way.
+    This is the reference, and the place for a user's own constraints, but far from the fastest way.
+
+    Args:
+        name: What results and messages call the formulation.
+        solver: The name of a Pyomo solver to run. By default the method's own back end runs.
+        model: A model from `build_model`, perhaps with constraints added. It is read, never
+            changed. By default one is built for each problem.
+        method: "highs", "ipopt", "mip" or "piqp". By default it is `name`.
+        controls: The gap, the time limit and the solver's options. By default every market is
+            solved to a proven optimum.
     """
 
     name: str
     solver: str | None = None
     model: Any = None
     method: str = ""
-    """highs, ipopt, mip or piqp. By default the name says which."""
     controls: Controls = field(default_factory=Controls)
 
     def __post_init__(self) -> None:
@@ -73,10 +80,12 @@ class Extensive:
 
     @property
     def uses_scenarios(self) -> bool:
+        """Always true: the model has a copy of the real-time decisions for each scenario."""
         return True
 
     @property
     def abilities(self) -> Abilities:
+        """What it can take, and how large a model it should be given."""
         budget = INTEGER_MODEL_BUDGET if self.method == "mip" else CONVEX_MODEL_BUDGET
         return Abilities(
             budget,
@@ -91,12 +100,28 @@ class Extensive:
         )
 
     def with_model(self, model: Any, solver: str | None = None) -> "Extensive":
+        """The same formulation, for a model of the user's.
+
+        Args:
+            model: A model from `build_model`, perhaps with constraints added.
+            solver: The name of a Pyomo solver. By default the present one is kept.
+        """
         return replace(self, model=model, solver=solver or self.solver)
 
     def with_controls(self, controls: Controls) -> "Extensive":
+        """The same formulation under other controls.
+
+        Args:
+            controls: The gap, the time limit and the solver's options.
+        """
         return replace(self, controls=controls)
 
     def check_controls(self, controls: Controls) -> list[str]:
+        """Refuse controls that the solver would not heed, and return any notes for the user.
+
+        Args:
+            controls: The gap, the time limit and the solver's options.
+        """
         if self._outside_solver:
             return check_outside(self._outside_solver, self._backend, controls)
         if self._route == "ipopt":
@@ -126,6 +151,12 @@ class Extensive:
         return BACKENDS[self._route]
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
+        """Why it cannot solve the market, or None if it can.
+
+        Args:
+            problem: The market.
+            scenario_count: The number of scenarios, which sets the model's size.
+        """
         if self._route != "mip" and (party := problem.first_where("convex", False)):
             return f"the cost of {party} is not convex, which only mip on a MIP solver takes"
         if reason := why_not_stated(problem, scenario_count):
@@ -137,6 +168,12 @@ class Extensive:
         return ipopt.why_missing() if self._route == "ipopt" else None
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
+        """The optimum of the market with every load.
+
+        Args:
+            problem: The market.
+            scenarios: The scenarios over which its cost is expected. None is refused.
+        """
         started = time.perf_counter()
         compiled = self._compile(problem, scenarios)
         built = time.perf_counter()
@@ -153,33 +190,57 @@ class Extensive:
         loads: Ints,
         mapper: Mapper = map,
     ) -> LeaveOneOut:
+        """The optimum of the market without each of `loads`.
+
+        Args:
+            problem: The market.
+            scenarios: The scenarios that `solve` was given.
+            solution: What `solve` returned. Its compiled model is used again.
+            loads: The places in the fleet of the loads to leave out, one at a time.
+            mapper: A function like `map`, which may spread the markets over processes.
+        """
         compiled = solution.reusable
         if not (isinstance(compiled, CompiledModel) and compiled.record.is_of(problem, scenarios)):
             compiled = self._compile(problem, scenarios)
         scenarios, loads = compiled.record.scenarios, np.asarray(loads, dtype=np.int64)
-        still_to_solve = range(len(loads), 0, -1)
-        tasks = list(zip(loads.tolist(), *range_of(problem, loads), still_to_solve, strict=True))
-        solve, found = partial(market_without, self._backend, compiled, self.controls), []
-        report_progress("Leave-one-out markets", 0, len(tasks))
-        for market in mapper(solve, tasks):
-            found.append(market)
-            report_progress("Leave-one-out markets", len(found), len(tasks))
+        low, high = range_of(problem, loads)
+        absences = [
+            Absence(load, low[place], high[place], markets_left=len(loads) - place)
+            for place, load in enumerate(loads.tolist())
+        ]
+        solve = partial(market_without, self._backend, compiled, self.controls)
+        markets = []
+        report_progress("Leave-one-out markets", 0, len(loads))
+        for market in mapper(solve, absences):
+            markets.append(market)
+            report_progress("Leave-one-out markets", len(markets), len(loads))
         assert solution.scenario_costs is not None
         batch_costs = solution.generator_cost + scenarios.batch_means(solution.scenario_costs)
 
         def column(name: str, shape: tuple[int, ...] = ()) -> Floats:
-            return np.reshape([getattr(market, name) for market in found], (len(found), *shape))
+            return np.reshape([getattr(market, name) for market in markets], (len(markets), *shape))
 
         return LeaveOneOut(
             dispatch=column("dispatch", np.shape(solution.dispatch)),
             gain=column("cost") - solution.objective,
             batch_gains=column("batch_costs", batch_costs.shape) - batch_costs,
-            status=max((one.status for one in found), key=STATUSES.index, default="optimal"),
+            status=max(
+                (market.status for market in markets), key=STATUSES.index, default="optimal"
+            ),
             gaps=column("gap"),
         )
 
     def day_ahead_price(self, problem: Problem, scenarios: Scenarios, solution: Solution) -> Floats:
-        """NaN where it is not known: under a user's nonlinear constraints, or with a forecast."""
+        """The cost of one more unit of demand in each interval of a horizon.
+
+        It is NaN under a user's nonlinear constraints, and for an amended model whose dispatch is
+        held at the forecast.
+
+        Args:
+            problem: The market.
+            scenarios: The scenarios that `solve` was given.
+            solution: What `solve` returned.
+        """
         compiled, known = solution.reusable, np.full(len(solution.dispatch), np.nan)
         if not isinstance(compiled, CompiledModel):
             return self.day_ahead_price(problem, scenarios, self.solve(problem, scenarios))
@@ -193,6 +254,7 @@ class Extensive:
         return prices_of_more(compiled, compiled.optimum, known)
 
     def _compile(self, problem: Problem, scenarios: Scenarios | None) -> CompiledModel:
+        """The user's model or a new one, compiled, if this formulation can solve it."""
         if scenarios is None:
             raise InputError(f"{self.name} needs scenarios.")
         if reason := self.declines(problem, len(scenarios)):
@@ -227,7 +289,11 @@ def build_model(problem: Problem, scenarios: Scenarios) -> Any:
 
 
 def formulation_for(model: Any) -> str:
-    """The name of the formulation that suits a model, with all that has been added to it."""
+    """The name of the formulation that suits a model, with all that has been added to it.
+
+    Args:
+        model: A model from `build_model`.
+    """
     program = compile_model(model).program
     if program.integer.any() or problem_of(model).first_where("convex", False):
         return "mip"

@@ -1,6 +1,11 @@
-"""What a market's answer comes to in the case's units, checked against the bids and the rule."""
+"""What a market's answer comes to in the case's units, checked against the bids and the rule.
+
+A solver's objective is never taken on trust. The answer's decisions are costed again from the bids,
+or its dispatch by the real-time rule, and the two costs must agree.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,22 +55,39 @@ class MarketWithout:
     gap: float
 
 
+class Absence(NamedTuple):
+    """A leave-one-out market that is to be solved."""
+
+    load: int
+    low: PerInterval
+    """This and `high` are its range of dispatch."""
+    high: PerInterval
+    markets_left: int
+    """How many markets, this one included, share the time that is left."""
+
+
 def market_without(
     backend: Backend,
     compiled: CompiledModel,
     controls: Controls,
-    task: tuple[int, PerInterval, PerInterval, int],
+    absence: Absence,
 ) -> MarketWithout:
-    """`task` is the load, its range of dispatch, and how many markets share the time left."""
-    load, low, high, markets = task
+    """Solve the market without one load, and check its cost."""
+    load, low, high, markets_left = absence
     problem, scenarios = compiled.record.problem, compiled.record.scenarios
     try:
         if not controls.seconds_left:
             raise OutOfTime
-        answer, _ = proven(backend, compiled.under(controls.for_one_of(markets)), load, low, high)
+        in_its_turn = compiled.under(controls.for_one_of(markets_left))
+        answer, _ = proven(backend, in_its_turn, load, low, high)
     except OutOfTime:
-        unknown = np.full(np.shape(low), np.nan), np.nan, scenarios.batch_weights * np.nan
-        return MarketWithout(*unknown, "time_limit", np.inf)
+        return MarketWithout(
+            dispatch=np.full(np.shape(low), np.nan),
+            cost=np.nan,
+            batch_costs=np.full(len(scenarios.batch_weights), np.nan),
+            status="time_limit",
+            gap=np.inf,
+        )
     dispatch = compiled.dispatch(answer, low, high)
     costs = compiled.recourse(answer, absent=load).cost
     if problem.intervals is None:
@@ -80,11 +102,17 @@ def market_without(
         )
         least += problem.generator.value(0, dispatch)
         agreement(compiled, load, answer, float(scenarios.weights @ least))
-    cost, gap = answer.objective * compiled.money, _open_gap(compiled, answer)
-    return MarketWithout(dispatch, cost, scenarios.batch_means(costs), answer.status, gap)
+    return MarketWithout(
+        dispatch=dispatch,
+        cost=answer.objective * compiled.money,
+        batch_costs=scenarios.batch_means(costs),
+        status=answer.status,
+        gap=_open_gap(compiled, answer),
+    )
 
 
 def _open_gap(compiled: CompiledModel, answer: Answer) -> float:
+    """The money by which the answer may lie above the optimum."""
     return 0.0 if answer.status == "optimal" else answer.gap * compiled.money
 
 
@@ -111,21 +139,24 @@ def _outcome(compiled: CompiledModel, answer: Answer, dispatch: PerInterval) -> 
 
 
 def _day_outcome(compiled: CompiledModel, answer: Answer, dispatch: Floats) -> Solution:
+    """The same for a market with a horizon."""
     problem, scenarios = compiled.record.problem, compiled.record.scenarios
     outputs = compiled.outputs(answer)
     parts = list(cleared_by_rule(DayRule(problem, solve_generally), scenarios, dispatch))
     solution = expected(problem, scenarios, outputs, parts)
-    extra = answer.objective - solution.objective / compiled.money
-    if not compiled.amended or (
-        compiled.allows(answer, Days.join([days for _, days in parts]))
-        and extra <= _allowed(answer)
-    ):
+    if not compiled.amended:
         return solution
-    own = compiled.recourse(answer)
-    return replace(expected(problem, scenarios, outputs, [(slice(None), own)]), recourse=own)
+    rule_decisions = Days.join([days for _, days in parts])
+    extra = answer.objective - solution.objective / compiled.money
+    if compiled.allows(answer, rule_decisions) and extra <= _allowed(answer):
+        return solution
+    recourse = compiled.recourse(answer)
+    by_model = expected(problem, scenarios, outputs, [(slice(None), recourse)])
+    return replace(by_model, recourse=recourse)
 
 
 def _with_recourse(by_rule: Solution, compiled: CompiledModel, recourse: Days) -> Solution:
+    """The rule's solution, with its real-time figures replaced by those of `recourse`."""
     fleet, weights = compiled.record.problem.fleet, compiled.record.scenarios.weights
     copies = np.append(fleet.first_load, fleet.size)
     return replace(

@@ -8,7 +8,10 @@ from formulations.problem.costs import Curves
 from formulations.problem.scenarios import chunks
 from formulations.problem.supply import supply_at
 
-_PRICES = 10.0 ** np.arange(-18, 18.1, 0.5)
+_PRICE_SIZES = 10.0 ** np.arange(-18, 18.1, 0.5)
+_TRIAL_PRICES = np.concatenate([-_PRICE_SIZES[::-1], _PRICE_SIZES])
+_MOST_SUPPLY = 1e3
+"""A party without limits is taken to supply at most this many times the market's size."""
 
 
 def typical_quantity(problem: Problem) -> float:
@@ -23,26 +26,40 @@ def typical_price(problem: Problem) -> float:
 
     Marginal costs themselves are no guide: a bid of 10⁹ that is never taken says nothing.
     """
-    fleet, size = problem.fleet, typical_quantity(problem)
-    generators = problem.generator if problem.generators is None else problem.generators.curves
-    curves, intervals = Curves.join([generators, problem.parties]), problem.intervals or 1
-    loads = np.repeat(np.repeat(fleet.count, fleet.type_counts) * fleet.probability, intervals)
-    # With a horizon this is the mean interval, without its stores.
-    shares = np.concatenate([np.ones(len(generators)), loads, np.ones(intervals)]) / intervals
-    prices = np.concatenate([-_PRICES[::-1], _PRICES])
-    supply = np.zeros(len(prices))
-    for part in chunks(len(prices), len(curves)):
-        with np.errstate(all="ignore"):
-            offered = supply_at(curves, np.arange(len(curves)), prices[part, None])
-        supply[part] = np.clip(offered, -1e3 * size, 1e3 * size) @ shares
+    size = typical_quantity(problem)
+    curves, shares = _parties_of_mean_interval(problem)
+    supply = _supply_at_trial_prices(curves, shares, size)
+
     mean = np.mean(problem.forecast)
     spread = np.sqrt(np.mean(problem.net_demand.variance)) + 0.05 * size
-    demands = np.clip(
-        [mean - spread, mean + spread], supply[0] + 1e-6 * size, supply[-1] - 1e-6 * size
-    )
-    found = np.abs(prices[np.searchsorted(supply, demands).clip(max=len(prices) - 1)])
-    found = found[(found > _PRICES[0]) & (found < _PRICES[-1])]
-    return float(found.max()) if len(found) else _median_marginal(curves, size)
+    least, most = supply[0] + 1e-6 * size, supply[-1] - 1e-6 * size
+    demands = np.clip([mean - spread, mean + spread], least, most)
+    places = np.searchsorted(supply, demands).clip(max=len(_TRIAL_PRICES) - 1)
+    clearing = np.abs(_TRIAL_PRICES[places])
+    # The smallest trial price stands for 0, and the largest for a demand that is never met.
+    telling = clearing[(clearing > _PRICE_SIZES[0]) & (clearing < _PRICE_SIZES[-1])]
+    return float(telling.max()) if len(telling) else _median_marginal(curves, size)
+
+
+def _parties_of_mean_interval(problem: Problem) -> tuple[Curves, Floats]:
+    """Every cost but the stores', and the weight that each has in the mean interval's supply."""
+    fleet, intervals = problem.fleet, problem.intervals or 1
+    generators = problem.generator if problem.generators is None else problem.generators.curves
+    loads = np.repeat(np.repeat(fleet.count, fleet.type_counts) * fleet.probability, intervals)
+    shares = np.concatenate([np.ones(len(generators)), loads, np.ones(intervals)]) / intervals
+    return Curves.join([generators, problem.parties]), shares
+
+
+def _supply_at_trial_prices(curves: Curves, shares: Floats, size: float) -> Floats:
+    """The weighted sum of what the parties supply at each trial price."""
+    # A cost with points takes a bisection, and is usually the same in every interval.
+    _, distinct, alike = np.unique(curves.figures(), axis=0, return_index=True, return_inverse=True)
+    supply, most = np.zeros(len(_TRIAL_PRICES)), _MOST_SUPPLY * size
+    for part in chunks(len(_TRIAL_PRICES), len(curves)):
+        with np.errstate(all="ignore"):
+            offered = supply_at(curves, distinct, _TRIAL_PRICES[part, None])
+        supply[part] = np.clip(offered, -most, most).take(alike.ravel(), axis=1) @ shares
+    return supply
 
 
 def _median_marginal(curves: Curves, size: float) -> float:

@@ -17,6 +17,7 @@ from formulations.problem.scenarios import Scenarios
 from formulations.protocol import Days
 
 _TOTALS_A_MODEL = 32
+"""Each further total adds a load to the model, so many totals are shared among several models."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Solved:
     """A general solver's proven optimum."""
 
     days: Days
+    """The full market's decisions in each scenario."""
     outputs: Floats
     """Market × generator × interval: the full market, and that without each load asked for."""
     costs_without: Floats
@@ -35,15 +37,18 @@ GeneralSolver = Callable[[Problem, Scenarios, Sequence[int]], Solved]
 
 
 def fleet_of_reports(reports: Reports, rows: Ints, baseline: Floats, names: Sequence[str]) -> Fleet:
-    """Loads that share the given rows of the reports evenly, as their equally likely types."""
+    """A load for each name. The loads take `rows` of the reports in equal runs, as their types.
+
+    A load's types are equally likely. `baseline` has a line for each of `rows`.
+    """
     assert reports.coupling is not None
-    each = len(rows) // max(len(names), 1)
+    types_each = len(rows) // max(len(names), 1)
     return Fleet(
         bid_names=names,
         count=np.ones(len(names), np.int64),
         reference_baseline=np.zeros((len(names), baseline.shape[1])),
-        edges=each * np.arange(len(names) + 1),
-        probability=np.ones(len(rows)) / each,
+        edges=types_each * np.arange(len(names) + 1),
+        probability=np.ones(len(rows)) / types_each,
         baseline=baseline,
         curves=reports.curves.take(cells(rows, reports.intervals).ravel()),
         label=np.zeros(len(rows), np.int32),
@@ -60,7 +65,11 @@ def reported_day(problem: Problem, left: Floats, day: Reports) -> tuple[Problem,
 
 
 def with_ties_shared(fleet: Fleet, day: Days) -> Days:
-    """One day of loads with one type each, with equal loads given their mean. That is as cheap."""
+    """The day, with loads that reported the same each given the mean of their decisions.
+
+    A solver may split a tie unevenly. Costs are convex, so the even split is no dearer. Each load
+    of `fleet` has one type.
+    """
     if fleet.coupling is None or not fleet.size:
         return day
     figures = np.hstack([fleet.curves.figures().reshape(fleet.size, -1), fleet.coupling.figures()])
@@ -89,18 +98,18 @@ def outputs_towards(
     One model serves many totals: each after the first is the market without a load that uses
     nothing, and whose reference is the difference.
     """
-    found = []
+    outputs = []
     for start in range(0, len(totals), _TOTALS_A_MODEL):
         first, others = totals[start], totals[start + 1 : start + _TOTALS_A_MODEL]
         rows, nothing = np.arange(len(others)), np.zeros(others.shape)
         rigid = Curves.of_columns(nothing, 0.0, 0.0, 0.0)
-        said = Reports(nothing[None], rigid, rows[None], coupling=Coupling.none(*others.shape))
-        fleet = fleet_of_reports(said, rows, nothing, [f"total {start + k + 2}" for k in rows])
+        reports = Reports(nothing[None], rigid, rows[None], coupling=Coupling.none(*others.shape))
+        fleet = fleet_of_reports(reports, rows, nothing, [f"total {start + k + 2}" for k in rows])
         fleet = replace(fleet, reference_baseline=others - first)
         market = Problem(NO_GENERATOR, miss, Discrete([first]), fleet, generators=generators)
         scenarios = Scenarios.of_days(first[None], np.zeros((1, len(rows)), TYPE))
-        found.append(general(market, scenarios, rows.tolist()).outputs)
-    return np.concatenate(found)
+        outputs.append(general(market, scenarios, rows.tolist()).outputs)
+    return np.concatenate(outputs)
 
 
 def without_costs(curves: Curves) -> Curves:
