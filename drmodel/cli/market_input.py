@@ -1,4 +1,4 @@
-"""The argument of commands that take either a case or a result that was saved earlier."""
+"""Arguments that name a market or give a day's figures, and the functions that read them."""
 
 import os
 from contextlib import suppress
@@ -32,30 +32,45 @@ ReferenceName = Annotated[
 def day_figures(
     text: str, column: str, intervals: int | None, notes: list[str]
 ) -> float | list[float]:
-    """An option's number. With a horizon it may be a list, or a table with that `column`."""
+    """The number that an option gives, or with a horizon its figure for each interval.
+
+    Args:
+        text: A number. With a horizon, numbers with commas between them, or the path of a table.
+        column: The figure's column in such a table, which is also the option's name.
+        intervals: The length of the horizon, or None if the market has none.
+        notes: Gets what was concluded in reading a table.
+    """
+    flag = f"--{column.replace('_', '-')}"
+    if intervals is None:
+        with suppress(ValueError):
+            return float(text)
+        raise InputError(f'{flag} must be a number, not "{text:.60}".')
     with suppress(ValueError):
         figures = [float(part) for part in text.split(",")]
-        if len(figures) == 1:
-            return figures if intervals == 1 else figures[0]
-        if intervals is not None:
-            return figures
-    flag = f"--{column.replace('_', '-')}"
-    if intervals is None or not os.path.isfile(text):  # noqa: PTH113 (a long list is no error)
-        wanted = "a number" if intervals is None else f"{intervals} numbers with commas, or a file"
+        # A lone number for several intervals is passed on as one, for the policy to judge.
+        return figures[0] if len(figures) == 1 and intervals > 1 else figures
+    if not os.path.isfile(text):  # noqa: PTH113 (Path.is_file fails on a very long text)
+        wanted = f"{intervals} numbers with commas, or a file"
         raise InputError(f'{flag} must be {wanted}, not "{text:.60}".')
+    return _figures_in_table(text, column, intervals, notes)
+
+
+def _figures_in_table(path: str, column: str, intervals: int, notes: list[str]) -> list[float]:
+    """One column of a table, in the order of its column `interval` if it has one."""
     from drmodel.common.tables import read_table
 
-    table = read_table(text, numbers=[column, "interval"], required=[column], other="ignore")
-    notes += [f"{text}: {note}" for note in table.notes]
+    table = read_table(path, numbers=[column, "interval"], required=[column], other="ignore")
+    notes += [f"{path}: {note}" for note in table.notes]
     frame = table.frame
-    if (blank := frame[column].isna().to_numpy()).any():
+    blank = frame[column].isna().to_numpy()
+    if blank.any():
         raise InputError(
-            f"{text}: {table.place(int(blank.argmax()))}: {column} is blank. Fill it in."
+            f"{path}: {table.place(int(blank.argmax()))}: {column} is blank. Fill it in."
         )
     if "interval" in frame:
         frame = frame.sort_values("interval")
         if frame["interval"].tolist() != list(range(1, intervals + 1)):
-            raise InputError(f"{text}: give each interval from 1 to {intervals} once.")
+            raise InputError(f"{path}: give each interval from 1 to {intervals} once.")
     return list(frame[column])
 
 

@@ -1,4 +1,4 @@
-"""Printing for people and for programs. Users' text is never read as markup or as escape codes."""
+"""Lines, JSON and progress bars. Users' text is never read as markup or as escape codes."""
 
 import json
 import re
@@ -6,13 +6,16 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from drmodel.common.text import ASSUMED, assumed_notes, number
+from drmodel.common.text import ASSUMED
 from formulations.common.progress import listening
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+"""Every control character but the tab and the line feed."""
 _QUIET_SECONDS = 0.5
+"""How long a command runs before it shows any progress."""
 
 
 def printable(text: str) -> str:
@@ -24,7 +27,7 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     """Print a line."""
-    _clear_bars()
+    clear_bars()
     print(printable(text))
 
 
@@ -34,41 +37,16 @@ def say_notes(notes: Iterable[str]) -> None:
         say(note if note.startswith(f"{ASSUMED}: ") else f"Note: {note}")
 
 
-def say_assumed(assumed: Iterable[str]) -> None:
-    """Print what a result takes for granted."""
-    say_notes(assumed_notes(assumed))
+def say_written(paths: Sequence[Path]) -> None:
+    """Name the files that were written, if any were."""
+    if paths:
+        say(f"Wrote {', '.join(map(str, paths))}")
 
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Print one strict JSON object. A figure that does not exist must be None, not NaN."""
-    _clear_bars()
+    clear_bars()
     print(json.dumps(document, allow_nan=False))
-
-
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table. Numbers are formatted and set to the right; None is left blank."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    _clear_bars()
-    body = [list(row) for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, column in enumerate(columns):
-        numeric = any(isinstance(row[index], int | float) for row in body)
-        table.add_column(
-            Text(printable(column)), justify="right" if numeric else "left", overflow="fold"
-        )
-    for row in body:
-        table.add_row(*(Text(printable(_cell(value))) for value in row))
-    Console(width=None if sys.stdout.isatty() else 160).print(table)
-
-
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
-    return number(value) if isinstance(value, int | float) else str(value)
 
 
 class _Bars:
@@ -80,6 +58,7 @@ class _Bars:
         self.tasks: dict[str, Any] = {}
 
     def update(self, task: str, done: int, total: int) -> None:
+        """Move the task's bar, which disappears when the task is done."""
         if time.monotonic() - self.started < _QUIET_SECONDS:
             return
         if self.display is None:
@@ -100,13 +79,18 @@ class _Bars:
         self.display.update(self.tasks[task], completed=done, total=total, visible=done < total)
 
     def clear(self) -> None:
+        """Remove every bar. The next update starts a new display."""
         if self.display is not None:
             self.display.stop()
         self.display, self.tasks = None, {}
 
 
 _bars = _Bars()
-_clear_bars = _bars.clear
+
+
+def clear_bars() -> None:
+    """Take any progress bars off the screen, so that they do not draw over what is printed."""
+    _bars.clear()
 
 
 @contextmanager

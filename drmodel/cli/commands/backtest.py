@@ -7,13 +7,13 @@ import typer
 
 from drmodel.cli import audit_options as settle
 from drmodel.cli import (
-    backtest_output,
     baseline_options,
     forecast_options,
     meter_options,
     options,
     output,
-    run_output,
+    run_options,
+    terminal,
 )
 from drmodel.cli import fit_options as flags
 from drmodel.cli.groups import with_groups
@@ -51,7 +51,7 @@ def backtest(
             metavar="N", help="Fit again every N days of the class.", show_default="5 with --window"
         ),
     ] = None,
-    mechanisms: run_output.Mechanisms = None,
+    mechanisms: run_options.Mechanisms = None,
     quantised: Annotated[
         bool, typer.Option("--quantised", help="Take baselines to be the types', not the readings.")
     ] = False,
@@ -104,27 +104,28 @@ def backtest(
     formulation: options.FormulationName = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    loads: run_output.Loads = None,
-    out: run_output.Out = None,
-    table_format: run_output.TableFormat = "csv",
-    load_days: run_output.LoadDays = False,
+    loads: run_options.Loads = None,
+    out: run_options.Out = None,
+    table_format: run_options.TableFormat = "csv",
+    load_days: run_options.LoadDays = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Replay real days under every mechanism, and compare each with no programme."""
     from drmodel.fitting.intervals import intervals_at
+    from drmodel.output.summaries.backtest import backtest_summary
     from drmodel.studies import backtesting
     from drmodel.studies.mechanism_set import choose_mechanisms
 
     rules = settle.rules_from(
         audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
     )
-    chosen = run_output.wanted_mechanisms(mechanisms, "all", rebate)
+    chosen = run_options.wanted_mechanisms(mechanisms, "all", rebate)
     choose_mechanisms(chosen, rules, 1)  # A misspelt name is refused before the files are read.
     intervals_at(at, minutes, horizon)
-    kept = run_output.wanted_days(out, table_format, load_days, loads)
+    kept = run_options.wanted_days(out, table_format, load_days, loads)
     selection, settings = days.selection(), model.options()
     if report is not None:
-        from drmodel.output.reporting.single import PAGES, check_suffixes
+        from drmodel.output.reporting.files import PAGES, check_suffixes
 
         check_suffixes([report], PAGES)
     daily, history, market = forecast.options(net_demand), net_demand.history(), prices.prices()
@@ -166,5 +167,5 @@ def backtest(
     if as_json:
         output.print_json(found.to_dict() | {"advice": advice and advice.to_dict()})
         return
-    backtest_output.print_backtest(found, loads, advice)
-    run_output.say_written(written)
+    terminal.print_summary(backtest_summary(found, advice, loads or ()))
+    output.say_written(written)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
+from drmodel.common.errors import InputError
+from drmodel.output.summary import Table
 
 
 def register(app: typer.Typer) -> None:
@@ -22,21 +24,13 @@ def cases(
     as_json: options.AsJson = False,
 ) -> None:
     """List the bundled cases, or print or copy one."""
-    from drmodel.case import bundled_cases, case_document, load_case
+    from drmodel.case import case_document, load_case
     from drmodel.case.files.bundled import bundled_file, copy_bundled
-    from drmodel.common.errors import InputError
 
     if name is None:
         if out is not None:
             raise InputError("--out needs the name of a case: drmodel cases campus --out mine.toml")
-        rows = []
-        for key, path in bundled_cases().items():
-            case = load_case(path)
-            rows.append({"name": key, "loads": case.problem.fleet.size, "title": case.name})
-        if as_json:
-            output.print_json({"cases": rows})
-        else:
-            output.print_table(["name", "loads", "title"], [list(row.values()) for row in rows])
+        _list_cases(as_json)
         return
     source = bundled_file(name)
     written = [] if out is None else copy_bundled(name, out)
@@ -46,3 +40,16 @@ def cases(
         output.say(f"Wrote {' and '.join(map(str, written))}.")
     else:
         output.say(source.read_text(encoding="utf-8").rstrip("\n"))
+
+
+def _list_cases(as_json: bool) -> None:
+    from drmodel.case import bundled_cases, load_case
+
+    headings, rows = ["name", "loads", "title"], []
+    for name, path in bundled_cases().items():
+        case = load_case(path)
+        rows.append((name, case.problem.fleet.size, case.name))
+    if as_json:
+        output.print_json({"cases": [dict(zip(headings, row, strict=True)) for row in rows]})
+    else:
+        terminal.print_table(Table.of_rows(headings, rows))

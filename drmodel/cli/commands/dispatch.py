@@ -6,13 +6,17 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
 from drmodel.cli.market_input import day_figures
 from drmodel.common.errors import InputError, located
+from drmodel.output.summary import Table
+
+if TYPE_CHECKING:
+    from drmodel.case import Case
 
 _TARGETS_SHOWN = 20
 
@@ -70,11 +74,11 @@ def dispatch(
 ) -> None:
     """Give one day's reductions, reserve and price."""
     from drmodel.clearing.policy import load_policy
-    from drmodel.cli import market_output
     from drmodel.common.files import replacing
     from drmodel.common.tables import write_table
     from drmodel.output.exports.openadr import openadr_events
     from drmodel.output.exports.openadr_targets import load_targets
+    from drmodel.output.summaries.instructions import instructions_summary
 
     if openadr is None and any(
         flag is not None for flag in (start, minutes, energy_unit, program, targets)
@@ -84,35 +88,31 @@ def dispatch(
         )
     if openadr and start is None:
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
-    inputs = [path.resolve() for path in (policy, reports, targets) if path]
-    inputs += [Path(os.path.realpath(text)) for text in (net_demand, price) if text]
-    for path in (out, openadr):
-        if path and path.resolve() in inputs:
-            raise InputError(f"{path}: is an input, and would be lost. Choose another name.")
-    if out and openadr and out.resolve() == openadr.resolve():
-        raise InputError(f"{out}: is named by both --out and --openadr. Give each its own file.")
+    _check_outputs(out, openadr, inputs=[policy, reports, targets, net_demand, price])
     rule = load_policy(policy)
-    notes: list[str] = []
-    intervals = rule.case.problem.intervals
-    demand = day_figures(net_demand, "net_demand", intervals, notes)
-    cost = None if price is None else day_figures(price, "price", intervals, notes)
+    case, intervals = rule.case, rule.case.problem.intervals
+    input_notes: list[str] = []
+    demand = day_figures(net_demand, "net_demand", intervals, input_notes)
+    cost = None if price is None else day_figures(price, "price", intervals, input_notes)
     instructions = rule.instruct(demand, reports, price=cost, day=day)
-    instructions, notes = replace(instructions, notes=(*notes, *instructions.notes)), []
+    instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
+    event_notes: list[str] = []
     target_of: dict[str, str] = {}
+    # The events take their place only when the table is written too.
     with ExitStack() as stack:
         if openadr:
-            target_of = load_targets(rule.case.problem.fleet.names, targets, notes)
+            target_of = load_targets(case.problem.fleet.names, targets, event_notes)
             with located(openadr):
                 events = openadr_events(
                     instructions,
-                    rule.case.units,
+                    case.units,
                     start or "",
                     minutes=minutes,
                     energy_unit=energy_unit,
                     program="drmodel" if program is None else program,
                     targets=target_of,
                 )
-            notes += _other_start(rule.case.interval_labels, start or "")
+            event_notes += _warn_of_another_start(case, start or "")
             lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
             scratch = stack.enter_context(replacing(openadr))
             scratch.write_text(f"[\n{lines}\n]\n", encoding="utf-8", newline="\n")
@@ -120,27 +120,39 @@ def dispatch(
             write_table(instructions.loads, out)
     if as_json:
         document = instructions.to_dict()
-        document["notes"] += notes
+        document["notes"] += event_notes
         if openadr:
             for load in document["loads"]:
                 load["target"] = target_of[load["name"]]
         output.print_json(document)
         return
-    market_output.print_instructions(instructions, rule.case)
+    terminal.print_summary(instructions_summary(instructions, case))
     if openadr:
         _print_targets(target_of)
-        output.say_notes(notes)
+        output.say_notes(event_notes)
         output.say(f"Wrote {len(target_of):,} OpenADR events to {openadr}")
 
 
-def _other_start(labels: list[str], start: str) -> list[str]:
-    """A note if the events begin at another time of day than the case's horizon."""
+def _check_outputs(out: Path | None, openadr: Path | None, inputs: list[Path | str | None]) -> None:
+    """Refuse to write over an input, or to write both files to one place."""
+    read = [Path(os.path.realpath(name)) for name in inputs if name]
+    for path in (out, openadr):
+        if path and path.resolve() in read:
+            raise InputError(f"{path}: is an input, and would be lost. Choose another name.")
+    if out and openadr and out.resolve() == openadr.resolve():
+        raise InputError(f"{out}: is named by both --out and --openadr. Give each its own file.")
+
+
+def _warn_of_another_start(case: "Case", start: str) -> list[str]:
+    """A note if the case's intervals have times of day, and the events begin at another."""
     clock = datetime.datetime.fromisoformat(start.strip().upper()).strftime("%H:%M")
-    if not labels or ":" not in labels[0] or labels[0].zfill(5) == clock:
+    first_label = next(iter(case.interval_labels), "")
+    is_time_of_day = ":" in first_label  # Any other label is the interval's number.
+    if not is_time_of_day or first_label.zfill(5) == clock:
         return []
     return [
-        f"The case's day begins at {labels[0]}, and --start at {clock}. Unless --start is written "
-        "in another time zone, every instruction will fall at the wrong time."
+        f"The case's day begins at {first_label}, and --start at {clock}. Unless --start is "
+        "written in another time zone, every instruction will fall at the wrong time."
     ]
 
 
@@ -148,7 +160,7 @@ def _print_targets(target_of: dict[str, str]) -> None:
     """The loads whose target is not their name."""
     renamed = [[load, target] for load, target in target_of.items() if load != target]
     if renamed:
-        output.print_table(["load", "OpenADR target"], renamed[:_TARGETS_SHOWN])
+        terminal.print_table(Table.of_rows(["load", "OpenADR target"], renamed[:_TARGETS_SHOWN]))
     if len(renamed) > _TARGETS_SHOWN:
         output.say(f"And {len(renamed) - _TARGETS_SHOWN:,} more. --json lists every target.")
 

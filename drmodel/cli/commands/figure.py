@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import market_input, options, output
+from drmodel.cli import market_input, options, output, terminal
 
 
 def figure(
@@ -23,19 +23,19 @@ def figure(
     as_json: options.AsJson = False,
 ) -> None:
     """Draw the paper's figure: social cost against the rebate, beside two-stage's."""
-    from drmodel.output.reporting.single import check_suffixes, rebate_rows
+    from drmodel.output.reporting.files import check_suffixes
+    from drmodel.output.summaries.variations import rebates_summary
     from drmodel.studies.rebates import rebate_curves
 
-    check_suffixes(out := out or [])
+    out = out or []
+    check_suffixes(out)
     market = market_input.case_or_result(case, formulation, scenarios)
-    found = rebate_curves(market, formulation, scenarios, seed)
-    found.save(*out)
+    curves = rebate_curves(market, formulation, scenarios, seed)
+    curves.save(*out)
     if as_json:
-        output.print_json(found.to_dict())
+        output.print_json(curves.to_dict())
         return
-    output.say(found.case.name)
-    output.print_table(*rebate_rows(found))
-    output.say_notes(found.notes)
+    terminal.print_summary(rebates_summary(curves))
     output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out figure.html draws the chart.")
 
 

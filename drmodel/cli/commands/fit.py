@@ -2,27 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from drmodel.cli import fit_options as flags
-from drmodel.cli import forecast_options, meter_options, options, output
+from drmodel.cli import forecast_options, meter_options, options, output, terminal
 from drmodel.cli.groups import with_groups
 from drmodel.common.errors import InputError
-from drmodel.common.text import ASSUMED, number
 
 if TYPE_CHECKING:
     from drmodel.case import Case
-    from drmodel.fitting import Fit
-
-_LOADS_SHOWN = 10
-_REMEDIES = {
-    "drift": "fit narrower --days or --months, and refit often",
-    "day_to_day": "expect the audit to fine honest loads, and measure it with drmodel backtest",
-    "between_loads": "--joint keeps the dependence",
-    "net_demand": "--joint keeps the dependence",
-}
+    from drmodel.fitting import Fit, Sessions
+    from drmodel.meters import Meters
 
 
 def register(app: typer.Typer) -> None:
@@ -81,12 +73,13 @@ def fit(
     one case for a whole range of hours. With --forecast, the case is the one that a backtest
     clears for --day.
     """
-    from drmodel.fitting import fit_all, forecast_case, save_fits
+    from drmodel.fitting import fit_all, forecast_case
     from drmodel.fitting.intervals import intervals_at
 
     selection, settings = days.selection(), model.options()
-    wanted = len(selection.names) * len(intervals_at(at, minutes, horizon))
-    if (daily := forecast.options(net_demand)) is not None:
+    case_count = len(selection.names) * len(intervals_at(at, minutes, horizon))
+    forecasting = forecast.options(net_demand)
+    if forecasting is not None:
         if day is None or enrolled is None:
             raise InputError(
                 "--forecast needs --day DATE, the day to bid for, and --enrolled DATE, the "
@@ -101,7 +94,7 @@ def fit(
             days=selection,
             types=settings,
             minutes=minutes,
-            forecast=daily if window is None else replace(daily, errors=window),
+            forecast=forecasting if window is None else replace(forecasting, errors=window),
             prices=prices.prices(),
             index_meters=index_meters or (),
             horizon=horizon,
@@ -111,13 +104,11 @@ def fit(
         return
     if day or enrolled or window or index_meters or prices != forecast_options.PriceFlags():
         raise InputError("--day, --enrolled, --window, --index-meter and --prices need --forecast.")
-    one_file = out is not None and out.suffix != "" and not out.is_dir()
-    if one_file and wanted > 1:
-        raise InputError(f"--out names one file, but there are {wanted} cases. Give a folder.")
-    history, readings = net_demand.history(), flags.readings_in(meters, reading)
+    if out is not None and _names_a_file(out) and case_count > 1:
+        raise InputError(f"--out names one file, but there are {case_count} cases. Give a folder.")
+    history = net_demand.history()
+    readings = flags.readings_in(meters, reading)
     sessions = charging.sessions()
-    conclusions = [f"Meters: {one}" for one in readings.conclusions] if readings else []
-    conclusions += sessions.conclusions if sessions else ()
     fits = fit_all(
         readings,
         history,
@@ -129,29 +120,44 @@ def fit(
         sessions=sessions,
         **vars(settings),
     )
-    paths = []
-    if out is not None and one_file:
-        fits[0].save(out)
-        paths = [out]
-    elif out is not None:
-        paths = save_fits(fits, out)
+    _finish_fits(fits, readings, sessions, out, as_json)
+
+
+def _names_a_file(out: Path) -> bool:
+    return out.suffix != "" and not out.is_dir()
+
+
+def _save_fits(fits: "list[Fit]", out: Path) -> list[Path]:
+    from drmodel.fitting import save_fits
+
+    if not _names_a_file(out):
+        return save_fits(fits, out)
+    fits[0].save(out)
+    return [out]
+
+
+def _finish_fits(
+    fits: "list[Fit]",
+    readings: "Meters | None",
+    sessions: "Sessions | None",
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Write the cases if asked, and print them with what was concluded in reading the files."""
+    from drmodel.output.summaries.fit import fits_summary
+
+    paths = [] if out is None else _save_fits(fits, out)
+    on_meters = readings.conclusions if readings else ()
+    on_sessions = sessions.conclusions if sessions else ()
     if as_json:
-        files: list[str | None] = [str(path) for path in paths]
-        files = files or [None] * len(fits)
-        cases = [one.to_dict() | {"file": file} for one, file in zip(fits, files, strict=True)]
-        read = {"conclusions": [one.removeprefix("Meters: ") for one in conclusions]}
+        cases = [fitted.to_dict() | {"file": None} for fitted in fits]
+        for case, path in zip(cases, paths, strict=False):
+            case["file"] = str(path)
         counts = {"sessions": sessions.counts} if sessions else {}
-        output.print_json({"cases": cases, **read, **counts})
+        output.print_json({"cases": cases, "conclusions": [*on_meters, *on_sessions], **counts})
         return
-    if len(fits) == 1:
-        _print_one(fits[0])
-    else:
-        _print_many(fits)
-    output.say()
-    for conclusion in conclusions:
-        output.say(conclusion)
-    _print_remarks(fits, "notes", "Note")
-    _print_remarks(fits, "assumed", ASSUMED)
+    conclusions = [*(f"Meters: {conclusion}" for conclusion in on_meters), *on_sessions]
+    terminal.print_summary(fits_summary(fits, conclusions))
     if paths:
         output.say(f"Wrote {out}. Next: drmodel solve {paths[0]}")
     else:
@@ -159,105 +165,39 @@ def fit(
 
 
 def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
-    import numpy as np
+    """Write the forecast case if asked, and print it."""
+    from drmodel.output.summaries.fit import forecast_summary
 
     if out is not None:
-        if out.is_dir() or not out.suffix:
+        if not _names_a_file(out):
             raise InputError(f"{out}: --forecast gives one case. Name a .toml file.")
         case.save(out)
-    problem, unit = case.problem, case.units.energy
-    fleet = problem.fleet
-    use, demand = fleet.mean(fleet.baseline), problem.net_demand.mean
     if as_json:
-        columns = fleet.names, use.tolist(), fleet.reference_baseline.tolist(), fleet.swing.tolist()
-        keys = "name", "forecast", "reference_baseline", "reference_swing"
-        found = {
-            "name": case.name,
-            "energy_unit": unit,
-            "net_demand": np.asarray(demand).tolist(),
-            "loads": [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)],
-            "assumed": list(case.assumed),
-            "notes": list(case.notes),
-            "file": out and str(out),
-        }
-        output.print_json({"cases": [found]})
+        output.print_json({"cases": [_forecast_document(case) | {"file": out and str(out)}]})
         return
-    output.say(case.description)
-    output.say(
-        f"The {fleet.size:,} loads are expected to use {number(float(use.sum()))} {unit}, and the "
-        f"net demand to be {number(float(np.sum(demand)))} {unit}.\n"
-    )
-    output.say_notes(case.notes)
-    output.say_assumed(case.assumed)
+    terminal.print_summary(forecast_summary(case))
     if out is None:
         output.say("Nothing was written. Give --out to keep the case.")
     else:
         output.say(f"Wrote {out}. Next: drmodel solve {out}")
 
 
-def _print_one(one: "Fit") -> None:
-    fleet, unit = one.case.problem.fleet, one.case.units.energy
-    output.say(one.case.description)
-    kept = "mean" if one.case.horizon is None else "mean daily energy"
-    output.say(
-        f"The types keep each load's {kept}, and hide {one.variance_lost:.0%} of the variance."
-    )
-    output.say()
-    largest = (
-        one.loads if len(one.loads) <= _LOADS_SHOWN else one.loads.nlargest(_LOADS_SHOWN, "mean")
-    )
-    rows, energy = [], one.interval.total(fleet.baseline)
-    for load in largest.itertuples():
-        levels = [f"{level:.5g}" for level in energy[fleet.rows(load.Index)]]
-        shown = ", ".join(levels) if len(levels) <= 5 else f"{levels[0]} to {levels[-1]}"
-        rows.append([load.name, load.days, load.mean, shown, f"{load.variance_lost:.0%}"])
-    output.print_table(["load", "days", f"mean {unit}", "baselines", "variance lost"], rows)
-    if len(largest) < len(one.loads):
-        output.say(f"These are the largest of {len(one.loads):,} loads. --json lists them all.")
-    output.say()
-    for key, check in one.assumptions.checks.items():
-        chance = "" if check.p_value is None else f" (p-value {_p_value_text(check.p_value)})"
-        remedy = _REMEDIES[key] if check.rejected else ""
-        if remedy.startswith("--joint") and one.case.problem.joint[0].size:
-            remedy = "the joint scenarios keep the dependence"
-        advice = f" {remedy[0].upper()}{remedy[1:]}." if remedy else ""
-        output.say(f"{check.name}: {check.verdict}{chance}. {check.finding}{advice}")
+def _forecast_document(case: "Case") -> dict[str, Any]:
+    import numpy as np
 
-
-def _p_value_text(p_value: float) -> str:
-    return "<= 0.002" if p_value <= 0.002 else f"= {p_value:.2g}"
-
-
-def _print_many(fits: "list[Fit]") -> None:
-    def figures(one: "Fit") -> list[str]:
-        return [
-            "" if check.figure is None else f"{check.figure:.2f}{'*' if check.rejected else ''}"
-            for check in one.assumptions.checks.values()
-        ]
-
-    columns = ["class", "interval", "days", "variance lost"]
-    columns += ["drift", "day to day", "together", "with net demand"]
-    rows = [
-        [one.day_class, one.interval, len(one.dates), f"{one.variance_lost:.0%}", *figures(one)]
-        for one in fits
-    ]
-    output.print_table(columns, rows)
-    output.say(
-        "Drift is the share of a load's variance that lies between stretches of the period. Day "
-        "to day is the correlation of its use with the day before's. Together is the spread of "
-        "the loads' total, as a multiple of that of independent loads. With net demand is that "
-        "total's correlation with it."
-    )
-    output.say("* The paper's assumption is rejected at the 1% level. Fit one case to see more.")
-
-
-def _print_remarks(fits: "list[Fit]", field: str, word: str) -> None:
-    """Each remark once, with the first case that has it unless all do."""
-    owners: dict[str, list[Fit]] = {}
-    for one in fits:
-        for remark in getattr(one.case, field):
-            owners.setdefault(remark, []).append(one)
-    for remark, cases in owners.items():
-        more = f" and {len(cases) - 1} more" if len(cases) > 1 else ""
-        where = f" ({cases[0].day_class}, {cases[0].interval}{more})"
-        output.say(f"{word}{'' if len(cases) == len(fits) else where}: {remark}")
+    fleet = case.problem.fleet
+    columns = {
+        "name": fleet.names,
+        "forecast": fleet.mean(fleet.baseline).tolist(),
+        "reference_baseline": fleet.reference_baseline.tolist(),
+        "reference_swing": fleet.swing.tolist(),
+    }
+    rows = zip(*columns.values(), strict=True)
+    return {
+        "name": case.name,
+        "energy_unit": case.units.energy,
+        "net_demand": np.asarray(case.problem.net_demand.mean).tolist(),
+        "loads": [dict(zip(columns, row, strict=True)) for row in rows],
+        "assumed": list(case.assumed),
+        "notes": list(case.notes),
+    }

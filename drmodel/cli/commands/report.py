@@ -25,8 +25,9 @@ def report(
 ) -> None:
     """Write a study as one HTML file that works offline."""
     from drmodel.output import reporting
+    from drmodel.output.amounts import NO_BREAK
+    from drmodel.output.reporting.files import PAGES, check_suffixes
     from drmodel.output.reporting.market import answer
-    from drmodel.output.reporting.single import PAGES, check_suffixes
 
     check_suffixes([out], PAGES)
     market = market_input.case_or_result(case, formulation, scenarios)
@@ -36,7 +37,7 @@ def report(
         contents = {"charts": list(study.charts), "left_out": list(study.left_out)}
         output.print_json({"path": str(out), **contents, **study.result.summary()})
         return
-    output.say(answer(study.result).replace("\N{NO-BREAK SPACE}", " "))
+    output.say(answer(study.result).replace(NO_BREAK, " "))
     output.say_notes(f"Left out. {reason}" for reason in study.left_out)
     output.say(f"Wrote the report to {out}")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import audit_options as settle
-from drmodel.cli import baseline_options, options, run_output
+from drmodel.cli import baseline_options, options, output, run_options, terminal
 from drmodel.cli.groups import with_groups
 
 
@@ -26,7 +26,7 @@ def simulate(
             "CLASS=CASE or CLASS@INTERVAL=CASE.",
         ),
     ],
-    mechanisms: run_output.Mechanisms = None,
+    mechanisms: run_options.Mechanisms = None,
     days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
     seed: options.Seed = 0,
     bill: settle.BillFlags,
@@ -42,25 +42,26 @@ def simulate(
     ] = "",
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
-    loads: run_output.Loads = None,
-    out: run_output.Out = None,
-    table_format: run_output.TableFormat = "csv",
-    load_days: run_output.LoadDays = False,
+    loads: run_options.Loads = None,
+    out: run_options.Out = None,
+    table_format: run_options.TableFormat = "csv",
+    load_days: run_options.LoadDays = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Run random days with honest loads, under two-stage or other mechanisms."""
     from drmodel.case import load_case
     from drmodel.common.calendar import read_dates
+    from drmodel.output.summaries.runs import runs_summary
     from drmodel.studies import simulation
 
     rules = settle.rules_from(
         audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
     )
-    kept = run_output.wanted_days(out, table_format, load_days, loads)
-    markets = {label: load_case(name) for label, name in run_output.labelled_cases(cases).items()}
-    found = simulation.simulate(
+    kept = run_options.wanted_days(out, table_format, load_days, loads)
+    markets = {label: load_case(name) for label, name in run_options.labelled_cases(cases).items()}
+    simulated = simulation.simulate(
         markets.get("", markets),
-        run_output.wanted_mechanisms(mechanisms, "two-stage", rebate),
+        run_options.wanted_mechanisms(mechanisms, "two-stage", rebate),
         days,
         seed,
         rules=rules,
@@ -70,6 +71,13 @@ def simulate(
         formulation=formulation,
         scenarios=scenarios,
     )
+    written = [] if out is None else simulated.save(out, table_format)
+    if as_json:
+        output.print_json(simulated.to_dict())
+        return
     title = markets[""].name if "" in markets else ", ".join(markets)
-    heading = f"{title}: {found.days:,} sampled days, seed {seed}."
-    run_output.finish(found, heading, loads, out, table_format, as_json)
+    heading = f"{title}: {simulated.days:,} sampled days, seed {seed}."
+    terminal.print_summary(runs_summary(simulated, heading, loads or ()))
+    if written and not simulated.notes:  # Notes begin a paragraph already.
+        output.say()
+    output.say_written(written)

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
 from drmodel.cli.groups import with_groups
 from drmodel.cli.market_input import ReferenceName
-from drmodel.cli.market_limits import SolverOptions
+from drmodel.cli.solver_options import SolverOptions
 from drmodel.common.errors import InputError
 
 
@@ -56,17 +56,16 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Clear the day-ahead market: dispatch, payments and policy."""
-    started, seconds, own = time.time(), solving.time_limit, solving.by_name()
-    if certify and seconds is not None:
+    started = time.time()
+    solver_options = solving.by_name()
+    if certify and solving.time_limit is not None:
         raise InputError("--certify cannot be held to --time-limit. Leave out one of the two.")
     import drmodel
-    from drmodel.cli import market_output
+    from drmodel.output.summaries.market import result_summary, results_summary
     from formulations.registry import abilities_named
 
     folders = _folders(cases, out) if out else []
     loaded = [drmodel.load_case(case) for case in cases]
-    if seconds is not None and seconds > 0:
-        seconds = max(seconds - (time.time() - started), 1e-9)
     results = drmodel.clear_all(
         loaded,
         formulation,
@@ -78,8 +77,8 @@ def solve(
         scheduler=scheduler,
         reference=reference,
         gap=solving.gap,
-        time_limit=seconds,
-        solver_options=own,
+        time_limit=_time_left(solving.time_limit, started),
+        solver_options=solver_options,
         payments=not no_payments,
     )
     certificates = [drmodel.certify(result) if certify else None for result in results]
@@ -87,24 +86,35 @@ def solve(
         result.save(folder)
     if as_json:
         documents = [
-            result.to_dict() | ({"certificate": found.to_dict()} if found else {})
-            for result, found in zip(results, certificates, strict=True)
+            result.to_dict() | ({"certificate": certificate.to_dict()} if certificate else {})
+            for result, certificate in zip(results, certificates, strict=True)
         ]
         output.print_json(documents[0] if len(cases) == 1 else {"cases": documents})
         return
     if len(cases) == 1:
-        market_output.print_result(results[0], certificates[0])
+        terminal.print_summary(result_summary(results[0], certificates[0]))
         name = results[0].formulation
         if (workers or scheduler) and not abilities_named(name).uses_workers:
             flag = "--workers" if workers else "--scheduler"
             output.say_notes([f"{flag} was not used: {name} solves a case in this process."])
     else:
-        market_output.print_results(cases, results, certificates)
+        terminal.print_summary(results_summary(cases, results, certificates))
     if out:
         output.say(f"Written to {out}")
 
 
+def _time_left(limit: float | None, started: float) -> float | None:
+    """What importing and reading have left of the time limit.
+
+    It stays above 0 if the limit was, because `clear_all` refuses any other as a mistake.
+    """
+    if limit is not None and limit > 0:
+        return max(limit - (time.time() - started), 1e-9)
+    return limit
+
+
 def _folders(cases: list[str], out: Path) -> list[Path]:
+    """Where each case is written. Names that differ only in capitals clash on some systems."""
     stems = [Path(case).stem for case in cases]
     folded = [stem.casefold() for stem in stems]
     for stem in stems:

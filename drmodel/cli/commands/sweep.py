@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
 
 
 def sweep(
@@ -48,11 +48,13 @@ def sweep(
 ) -> None:
     """Vary one number of a case, and get a table and a chart."""
     from drmodel.case import load_case
-    from drmodel.output.reporting.single import check_suffixes, sweep_rows
+    from drmodel.output.reporting.files import check_suffixes
+    from drmodel.output.summaries.variations import sweep_summary
     from drmodel.studies import sweeping
 
-    check_suffixes(out := out or [])
-    found = sweeping.sweep(
+    out = out or []
+    check_suffixes(out)
+    swept = sweeping.sweep(
         load_case(case),
         vary,
         values,
@@ -64,13 +66,11 @@ def sweep(
         workers=workers,
         scheduler=scheduler,
     )
-    found.save(*out)
+    swept.save(*out)
     if as_json:
-        output.print_json(found.to_dict())
+        output.print_json(swept.to_dict())
         return
-    output.say(found.case.name)
-    output.print_table(*sweep_rows(found))
-    output.say_notes(found.notes)
+    terminal.print_summary(sweep_summary(swept))
     output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out sweep.html draws the chart.")
 
 

@@ -10,6 +10,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.audit.auditor import audit_statistics
 from drmodel.mechanisms.audit.bids import Expected
+from drmodel.output.market_facts import has_choice_of_dispatch
 from formulations.common.arrays import Floats, reduce_runs
 from formulations.feasibility import dispatch_range
 from formulations.problem import Problem
@@ -21,10 +22,11 @@ from formulations.realtime.convex import ConvexDays
 from formulations.realtime.pricing.kernels import COST, PRICE
 
 _DAYS = 300
+_GRID_POINTS = 31
 _ENTRIES = 250_000
-"""About the most scenarios times loads that one point of a curve is worth."""
+"""About the most scenarios times loads that are cleared for one point of a curve."""
 _MOST_FOR_H = 100_000
-"""The most days times loads for which h, whose time grows faster than either, is followed."""
+"""The most days times loads for which the audit's statistic h, which is slow, is computed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,49 +36,63 @@ class CostCurves:
     dispatch: Floats
     cost: Floats
     cost_without_response: Floats
-    scenarios: int
     sampled: bool
 
 
-def has_choice_of_dispatch(problem: Problem) -> bool:
-    """False if there is no generator, or one with a fixed output."""
-    named = None if problem.intervals is None else problem.generators
-    supply = problem.generator if named is None else named.curves
-    return bool((supply.lower < supply.upper).any())
-
-
 def cost_curves(result: Result) -> CostCurves:
-    """Both curves on the same scenarios, each shifted to pass through its solved optimum.
+    """The expected cost with and without demand response, on the same scenarios.
 
-    Where the dispatch is fixed, energy beyond it is taken to be free.
+    Those scenarios may be fewer than the result's, so each curve is shifted to pass through its
+    solved optimum. Where the dispatch is fixed, energy beyond it is taken to be free.
     """
-    problem, best = result.case.problem, result.policy.dispatch
-    free = not has_choice_of_dispatch(problem)
-    if free:
+    problem, optimum = result.case.problem, result.policy.dispatch
+    energy_is_free = not has_choice_of_dispatch(result.case)
+    if energy_is_free:
         problem = replace(problem, generator=Curves.of([Cost()], -np.inf, np.inf))
-    rigid, days = problem.without_response(), _scenarios(result)
-    ranges = [_balanced_range(problem), _balanced_range(rigid)]
-    demand = problem.mismatch(days.net_demand, days.types())
-    mean = float(days.weights @ demand)
-    spread = float(np.sqrt(days.weights @ (demand - mean) ** 2)) or 0.2 * problem.quantity_scale
-    centres = [best, mean] if free else [best]
-    centres += [np.clip(best, *ends) for ends in ranges if ends[0] <= ends[1]]
-    low = best if free and mean > best else max(min(centres) - spread, problem.generator.lower[0])
-    high = min(max(centres) + spread, problem.generator.upper[0])
-    marks = [*centres, *(end for ends in ranges for end in ends if low <= end <= high)]
-    grid = np.unique(np.r_[np.linspace(low, high, 31), marks])
-    cost, without = _costs(problem, days, grid, ranges[0]), _costs(rigid, days, grid, ranges[1])
+    rigid, scenarios = problem.without_response(), _scenarios(result)
+    balanced, balanced_rigid = _balanced_range(problem), _balanced_range(rigid)
+    grid = _dispatch_grid(problem, scenarios, optimum, [balanced, balanced_rigid], energy_is_free)
+    cost = _expected_costs(problem, scenarios, grid, balanced)
+    without = _expected_costs(rigid, scenarios, grid, balanced_rigid)
     # A solver's dispatch can lie a rounding error outside the range that balances every day.
-    at_best = np.searchsorted(grid, np.clip(best, *ranges[0]))
-    shift = result.expected_cost - cost[at_best]
+    at_optimum = np.searchsorted(grid, np.clip(optimum, *balanced))
+    shift = result.expected_cost - cost[at_optimum]
     cost, without = cost + shift, without + shift
-    if days.sampled and result.cost_without_response is not None and np.isfinite(without).any():
-        without += result.cost_without_response - (without[at_best] if free else np.nanmin(without))
-    return CostCurves(grid, cost, without, len(days), days.sampled)
+    solved_without = result.cost_without_response
+    if scenarios.sampled and solved_without is not None and np.isfinite(without).any():
+        without += solved_without - (without[at_optimum] if energy_is_free else np.nanmin(without))
+    return CostCurves(grid, cost, without, scenarios.sampled)
+
+
+def _dispatch_grid(
+    problem: Problem,
+    scenarios: Scenarios,
+    optimum: float,
+    balanced_ranges: list[tuple[float, float]],
+    energy_is_free: bool,
+) -> Floats:
+    """Even steps to one standard deviation of demand beyond the points of interest, and those.
+
+    The points of interest are the optimum and the nearest dispatch to it in each balanced range.
+    With free energy the mean demand is one too, since the curves then level out around it.
+    """
+    demand = problem.mismatch(scenarios.net_demand, scenarios.types())
+    mean = float(scenarios.weights @ demand)
+    deviation = float(np.sqrt(scenarios.weights @ (demand - mean) ** 2))
+    spread = deviation or 0.2 * problem.quantity_scale
+    points = [optimum, mean] if energy_is_free else [optimum]
+    points += [np.clip(optimum, low, high) for low, high in balanced_ranges if low <= high]
+    if energy_is_free and mean > optimum:
+        first = optimum
+    else:
+        first = max(min(points) - spread, problem.generator.lower[0])
+    last = min(max(points) + spread, problem.generator.upper[0])
+    points += [end for ends in balanced_ranges for end in ends if first <= end <= last]
+    return np.unique(np.r_[np.linspace(first, last, _GRID_POINTS), points])
 
 
 def _scenarios(result: Result) -> Scenarios:
-    """The result's own, if they are few enough."""
+    """The result's own scenarios if they are few enough, and else a smaller sample."""
     problem = result.case.problem
     most = max(_ENTRIES // (problem.fleet.size + 1), 100)
     if result.scenarios is None or result.scenarios > most:
@@ -86,36 +102,32 @@ def _scenarios(result: Result) -> Scenarios:
 
 
 def _balanced_range(problem: Problem) -> tuple[float, float]:
+    """The dispatches with which every day can be balanced: an empty range if there are none."""
     try:
         return dispatch_range(problem)
     except InfeasibleError:
         return np.inf, -np.inf
 
 
-def _costs(
-    problem: Problem, scenarios: Scenarios, grid: Floats, ends: tuple[float, float]
+def _expected_costs(
+    problem: Problem, scenarios: Scenarios, grid: Floats, balanced: tuple[float, float]
 ) -> Floats:
-    total = np.where(
-        (ends[0] <= grid) & (grid <= ends[1]), problem.generator.value(0, grid), np.nan
-    )
+    """The generator's cost plus the expected real-time cost, at each dispatch of the grid."""
+    is_balanced = (balanced[0] <= grid) & (grid <= balanced[1])
+    total = np.where(is_balanced, problem.generator.value(0, grid), np.nan)
     for part in chunks(len(scenarios), problem.fleet.size):
-        z, types, weights = (
-            scenarios.net_demand[part],
-            scenarios.types(part),
-            scenarios.weights[part],
-        )
-        convex, prices = ConvexDays.of(problem, z, types), None
+        net_demand, types = scenarios.net_demand[part], scenarios.types(part)
+        weights = scenarios.weights[part]
+        convex, prices = ConvexDays.of(problem, net_demand, types), None
         for point in np.flatnonzero(np.isfinite(total)):
             if problem.convex_in_real_time:
                 # The costs alone are wanted, and each point's prices start the search for the next.
-                found = convex.markets(grid[point], prices)[:, 0]
-                total[point], prices = (
-                    total[point] + weights @ found[:, COST],
-                    found[:, PRICE].copy(),
-                )
+                cleared = convex.markets(grid[point], prices)[:, 0]
+                total[point] += weights @ cleared[:, COST]
+                prices = cleared[:, PRICE].copy()
                 continue
             try:
-                total[point] += weights @ clear_days(problem, grid[point], z, types).cost
+                total[point] += weights @ clear_days(problem, grid[point], net_demand, types).cost
             except InfeasibleError:  # Whole blocks can miss a demand that lies within the limits.
                 total[point] = np.nan
     return total
@@ -145,11 +157,14 @@ def expected_supply(problem: Problem, prices: Floats) -> Floats:
 
 
 def honest_statistics(problem: Problem, days: int, seed: int) -> pd.DataFrame:
-    """On the days of `simulate`: the median and the largest sup |f| over loads, and the largest h.
+    """The audit's statistics for honest loads, on at most 200 of the days that `simulate` draws.
 
-    At most 200 of the days are given. h is NaN in a market too large to follow every profile.
+    A load's f is the largest gap between how often it has reported a type and how often it bid to.
+    Its h is that gap beside each combination of the others' reports. The columns are day, median_f,
+    largest_f and largest_h, which is NaN in a market too large to follow every combination.
     """
     draws, expected = Draws(problem, seed), Expected.of(problem, 1)
+    # The statistics move fastest on the first days, so half of the days are spaced geometrically.
     shown = set(np.geomspace(1, days, 100).round()) | set(np.linspace(1, days, 100).round())
     counts, rows = np.zeros(len(expected.chance)), []
     for part in chunks(days, problem.fleet.size):

@@ -7,87 +7,128 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from drmodel.clearing.result import Result
-from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InputError
 from drmodel.common.text import number
+from drmodel.output.amounts import price_unit
 from drmodel.output.charts import curves, style
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, Figure, titled
-from formulations.problem.scenarios import BATCHES
+from drmodel.output.market_facts import has_choice_of_dispatch, margins_of
+from formulations.common.arrays import Floats
+from formulations.problem import Problem
 
 MOST_BARS = 45
 """Beyond this many distinct loads, payments are drawn as a ranked curve."""
+_MOST_RANKED_LOADS = 500
+_MOST_LEVELS_WITH_MEANS = 20
+"""Up to this many levels of net demand, dots make no cloud with a trend, so means are joined."""
 
 
 def dispatch_cost(result: Result) -> Figure:
-    """Expected cost against the day-ahead dispatch, with and without demand response."""
+    """Expected cost against the day-ahead dispatch, with and without demand response.
+
+    Args:
+        result: A cleared market of one interval, with a policy. If its dispatch is fixed, the
+            curves show the cost with more energy given for nothing.
+    """
     _require_one_interval(result)
-    found, units = curves.cost_curves(result), result.case.units
-    chosen = curves.has_choice_of_dispatch(result.case.problem)
+    costs, units = curves.cost_curves(result), result.case.units
+    dispatch, without = costs.dispatch, costs.cost_without_response
+    has_choice = has_choice_of_dispatch(result.case)
     figure = style.blank(
         "Expected cost against the dispatch",
-        titled("Day-ahead dispatch" if chosen else "Free day-ahead energy", units.energy),
-        titled("Expected cost, sampled" if found.sampled else "Expected cost", units.currency),
+        titled("Day-ahead dispatch" if has_choice else "Free day-ahead energy", units.energy),
+        titled("Expected cost, sampled" if costs.sampled else "Expected cost", units.currency),
     )
-    figure.add_trace(style.line("With demand response", found.dispatch, found.cost, BLUE))
-    if np.isfinite(without := found.cost_without_response).any():
-        figure.add_trace(style.line("Without", found.dispatch, without, GREY, "dash"))
-        if chosen and np.nanargmin(without) not in (0, len(without) - 1):
-            best = [np.nanargmin(without)]
-            rigid = style.dots("Best without", found.dispatch[best], without[best], GREY)
-            figure.add_trace(rigid.update(showlegend=False))
-    point = "Optimum" if chosen else "This market"
+    figure.add_trace(style.line("With demand response", dispatch, costs.cost, BLUE))
+    if np.isfinite(without).any():
+        figure.add_trace(style.line("Without", dispatch, without, GREY, "dash"))
+        lowest = np.nanargmin(without)
+        # At an end of the curve, the true optimum may lie beyond it.
+        if has_choice and 0 < lowest < len(without) - 1:
+            optimum = style.dots("Best without", dispatch[[lowest]], without[[lowest]], GREY)
+            figure.add_trace(optimum.update(showlegend=False))
+    name = "Optimum" if has_choice else "This market"
     figure.add_trace(
-        style.dots(point, [result.dispatch], [result.expected_cost], ORANGE, cliponaxis=False)
+        style.dots(name, [result.dispatch], [result.expected_cost], ORANGE, cliponaxis=False)
     )
-    balanced = found.dispatch[np.isfinite(found.cost)]
-    for ends in ((found.dispatch[0], balanced[0]), (balanced[-1], found.dispatch[-1])):
-        if ends[1] - ends[0] > 1e-6 * np.ptp(found.dispatch):
-            figure.add_vrect(*ends, fillcolor=style.PALE_GREY, line_width=0, layer="below")
-            label = {"text": "Some day<br>cannot be<br>balanced", "showarrow": False}
-            figure.add_annotation(x=np.mean(ends), y=0.5, yref="y domain", **label)
-    return figure.update_yaxes(style.scale_for([*found.cost, *without]))
+    _shade_unbalanced(figure, costs)
+    return figure.update_yaxes(style.scale_for([*costs.cost, *without]))
+
+
+def _shade_unbalanced(figure: Figure, costs: curves.CostCurves) -> None:
+    """Mark the dispatches, at either end, with which some possible day cannot be balanced."""
+    dispatch = costs.dispatch
+    balanced = dispatch[np.isfinite(costs.cost)]
+    for left, right in ((dispatch[0], balanced[0]), (balanced[-1], dispatch[-1])):
+        if right - left > 1e-6 * np.ptp(dispatch):
+            figure.add_vrect(left, right, fillcolor=style.PALE_GREY, line_width=0, layer="below")
+            figure.add_annotation(
+                text="Some day<br>cannot be<br>balanced",
+                x=(left + right) / 2,
+                y=0.5,
+                yref="y domain",
+                showarrow=False,
+            )
 
 
 def supply_curve(result: Result) -> Figure:
-    """How much the loads together would reduce at each price, and the prices that occur."""
+    """How much the loads together would reduce at each price, and the prices that occur.
+
+    Args:
+        result: A cleared market of one interval, with loads and a policy.
+    """
     _require_one_interval(result)
     require_loads(result)
     problem, units = result.case.problem, result.case.units
-    usual = np.quantile(curves.sampled_days(result)["price"], [0.05, 0.95])
-    low, top = min(0.0, 1.2 * usual[0]), 1.6 * abs(usual[1] or usual[0]) or 1.0
-    if np.ptp(curves.expected_supply(problem, np.array([low, 0.0]))) == 0:
-        low = 0.0
-    # Go on up, to where the loads do respond, if they hardly do at the market's prices.
-    higher = np.array([top * 2**step for step in range(7)])
-    reached = np.nan_to_num(curves.expected_supply(problem, higher))
-    capacity = curves.expected_supply(problem, np.array([1e100]))[0]
-    if capacity < 1e30:
-        top = higher[np.argmax(reached >= 0.7 * reached[-1])]
-    prices = np.linspace(low, top, 201)
+    usual_prices = np.quantile(curves.sampled_days(result)["price"], [0.05, 0.95])
+    lowest, highest = _price_axis(problem, usual_prices)
+    prices = np.linspace(lowest, highest, 201)
     supply = curves.expected_supply(problem, prices)
     figure = style.blank(
         "The supply curve of reductions",
         titled("Mean reduction by all loads", units.energy),
-        titled("Price", style.price_unit(units)),
+        titled("Price", price_unit(units)),
     )
     figure.add_trace(style.line("Reductions offered", supply, prices, BLUE))
     known = supply[np.isfinite(supply)]
     across = np.array([known.min(initial=0), known.max(initial=0)])
-    cheap, dear = (np.full(2, price) for price in usual)
+    cheap, dear = (np.full(2, price) for price in usual_prices)
     figure.add_trace(
         style.band("Price on 9 days in 10, sampled", across, cheap, dear, style.PALE_GREY)
     )
-    return figure.update_yaxes(range=[low, top])
+    return figure.update_yaxes(range=[lowest, highest])
+
+
+def _price_axis(problem: Problem, usual_prices: Floats) -> tuple[float, float]:
+    """A range that holds the usual prices, and most of the loads' response."""
+    cheap, dear = usual_prices
+    lowest = min(0.0, 1.2 * cheap)
+    highest = 1.6 * abs(dear or cheap) or 1.0
+    responds_below_zero = np.ptp(curves.expected_supply(problem, np.array([lowest, 0.0]))) != 0
+    if not responds_below_zero:
+        lowest = 0.0
+    supply_at_any_price = curves.expected_supply(problem, np.array([1e100]))[0]
+    if supply_at_any_price < 1e30:
+        # The loads have limits. They may hardly respond at the market's prices, so the axis is
+        # doubled until it shows 70% of what they offer at 64 times its first end.
+        candidates = np.array([highest * 2**doublings for doublings in range(7)])
+        supply = np.nan_to_num(curves.expected_supply(problem, candidates))
+        highest = candidates[np.argmax(supply >= 0.7 * supply[-1])]
+    return lowest, highest
 
 
 def response(result: Result) -> Figure:
-    """The real-time price, reductions and reserve against net demand, on sampled days."""
+    """The real-time price, reductions and reserve against net demand, on sampled days.
+
+    Args:
+        result: A cleared market of one interval, with a policy. Its seed fixes the days.
+    """
     _require_one_interval(result)
     days, units = curves.sampled_days(result), result.case.units
     figure = style.blank(
         "Price and reductions against net demand, on sampled days",
         titled("Net demand", units.energy),
-        titled("Price", style.price_unit(units)),
+        titled("Price", price_unit(units)),
         titled("Energy", units.energy),
         height=500,
     )
@@ -97,44 +138,49 @@ def response(result: Result) -> Figure:
         ("Reductions", "reduction", BLUE, 2),
     ):
         figure.add_trace(style.dots(name, days["net_demand"], days[column], colour, 6), row, 1)
-        # A few levels of net demand make no cloud whose trend the eye could follow.
-        if len(means := days.groupby("net_demand")[column].mean()) <= 20:
+        means = days.groupby("net_demand")[column].mean()
+        if len(means) <= _MOST_LEVELS_WITH_MEANS:
             trend = style.line(f"{name}, mean", means.index, means, colour, "dot", showlegend=False)
             figure.add_trace(trend, row, 1)
     return figure
 
 
 def payments(result: Result) -> Figure:
-    """Each load's expected payment beside its own cost. A large fleet is ranked along a curve."""
+    """Each load's expected payment beside its own cost. A large fleet is ranked along a curve.
+
+    Args:
+        result: A cleared market. Loads whose payments were not computed are left out.
+    """
     require_loads(result)
     fleet = result.case.problem.fleet
-    table = result.payments.assign(copies=fleet.count[fleet.bid_of])
     if fleet.bids <= MOST_BARS:
-        table = table.iloc[fleet.first_load].assign(name=list(fleet.bid_names))
+        # A bid's copies are paid alike, so one bar stands for them all.
+        first_copies = result.payments.iloc[fleet.first_load]
+        table = first_copies.assign(name=list(fleet.bid_names), copies=fleet.count)
+    else:
+        table = result.payments.assign(copies=1)
     table = table.dropna(subset="payment").sort_values("payment", ascending=False, kind="stable")
     if table.empty:
         raise InputError("no payment was computed. Solve it without --no-payments or loads=[].")
-    if fleet.bids > MOST_BARS:
-        table["copies"] = 1
     return _bars(result, table) if len(table) <= MOST_BARS else _ranked(result, table)
 
 
 def _bars(result: Result, table: pd.DataFrame) -> Figure:
+    # A few bars get 30 pixels each, and many get 19.
+    height = 170 + max(19 * len(table), 30 * min(len(table), 8), 60)
     axis = titled("Each day", result.case.units.currency)
-    figure = style.blank(
-        "Payments by load", axis, "", height=170 + max(19 * len(table), 30 * min(len(table), 8), 60)
-    )
+    figure = style.blank("Payments by load", axis, "", height=height)
     rows, hover = np.arange(len(table)), _hover(table)
     bars = go.Bar(
         name="Payment", x=table["payment"], y=rows, orientation="h", marker_color=BLUE, **hover
     )
     bars.width = 0.7
     if result.scenarios and result.expectation == "sampled":
-        reach = student(min(BATCHES, result.scenarios)) * table["payment_standard_error"]
-        bars.update(name="Payment, with 95% interval", error_x=style.error_bars(reach))
-    own = style.dots("Own cost of reducing", table["expected_cost"], rows, ORANGE, 9, **hover)
-    own.marker.update(symbol="diamond", line={"color": "white", "width": 1})
-    figure.add_traces([bars, own])
+        margins = np.array(margins_of(result, table["payment_standard_error"]))
+        bars.update(name="Payment, with 95% interval", error_x=style.error_bars(margins))
+    costs = style.dots("Own cost of reducing", table["expected_cost"], rows, ORANGE, 9, **hover)
+    costs.marker.update(symbol="diamond", line={"color": "white", "width": 1})
+    figure.add_traces([bars, costs])
     labels = [
         style.text(name, 22) + (f" × {copies:,}" if copies > 1 else "")
         for name, copies in zip(table["name"], table["copies"], strict=True)
@@ -144,7 +190,7 @@ def _bars(result: Result, table: pd.DataFrame) -> Figure:
 
 
 def _ranked(result: Result, table: pd.DataFrame) -> Figure:
-    ranks = np.unique(np.linspace(0, len(table) - 1, 500).round().astype(int))
+    ranks = style.evenly_spaced(len(table), _MOST_RANKED_LOADS)
     shown, sampled = table.iloc[ranks], result.expectation == "sampled"
     figure = style.blank(
         "Payments by load",
@@ -179,5 +225,6 @@ def _require_one_interval(result: Result) -> None:
 
 
 def require_loads(result: Result) -> None:
-    if not result.case.problem.fleet.size:
+    """Refuse a market that has no loads."""
+    if result.payments.empty:
         raise InputError("this case has no loads.")

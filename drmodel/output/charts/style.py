@@ -8,15 +8,21 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from drmodel.case import Units
 from drmodel.common.text import number
+from formulations.common.arrays import Ints
 
 Figure = Any
 """A `plotly.graph_objects.Figure`."""
 
-# Told apart in the common kinds of colour blindness.
+# These can be told apart in the common kinds of colour blindness.
 BLUE, ORANGE, TEAL, GREY, INK = "#2563a8", "#d9730d", "#12968a", "#8793a1", "#1c2733"
 PALE_BLUE, PALE_GREY = "rgba(37,99,168,0.13)", "rgba(135,147,161,0.16)"
+PALE_ORANGE = "rgba(217,115,13,0.1)"
+
+_LOG_SCALE_RATIO = 50
+"""An axis is logarithmic if its largest value is more than this many times its smallest."""
+_PANEL_GAP = 80
+"""The pixels between panels of bars, which hold the upper one's axis."""
 
 _AXIS = {
     "automargin": True,
@@ -45,20 +51,24 @@ _TEMPLATE = {
 
 
 class Bars(NamedTuple):
-    """A value for each row, and half of its interval (NaN if it has none)."""
+    """A panel of bars: a value for each row, and half of its interval (NaN if it has none)."""
 
     name: str
     colour: str
     values: Any
-    reach: Any
+    margins: Any
 
 
 def text(words: str, longest: int = 200) -> str:
-    """`words` as a label. Plotly would read tags, %{templates} and $formulas$ in it."""
+    """Users' text as a label of at most `longest` characters.
+
+    It is escaped, because Plotly would read tags, %{templates} and $formulas$ in it.
+    """
     words = " ".join(words.split())
     if len(words) > longest:
         # Names in a fleet often differ only at their end.
-        words = f"{words[: longest - longest // 3 - 1]}…{words[-(longest // 3) :]}"
+        tail = longest // 3
+        words = f"{words[: longest - tail - 1]}…{words[-tail:]}"
     return escape(words, quote=False).replace("%{", "&#37;{").replace("$", "&#36;")
 
 
@@ -67,23 +77,23 @@ def titled(quantity: str, unit: str) -> str:
     return f"{quantity} ({text(unit, 24)})" if unit else quantity
 
 
-def price_unit(units: Units) -> str:
-    """The unit of a price, if the case names both of its parts."""
-    return f"{units.currency}/{units.energy}" if units.currency and units.energy else ""
+def evenly_spaced(count: int, most: int) -> Ints:
+    """At most `most` of the places from 0 to `count` - 1, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-def blank(title: str, x: str, *y: str, height: int = 400) -> Figure:
-    """An empty chart with a panel for each y, one above the other."""
-    figure = make_subplots(rows=len(y), shared_xaxes=True, vertical_spacing=0.06)
+def blank(title: str, x_title: str, *y_titles: str, height: int = 400) -> Figure:
+    """An empty chart with a panel for each of the `y_titles`, one above the other."""
+    figure = make_subplots(rows=len(y_titles), shared_xaxes=True, vertical_spacing=0.06)
     figure.update_layout(template=_TEMPLATE, title=title, height=height)
-    figure.update_xaxes(title=x, row=len(y))
-    for row, words in enumerate(y, 1):
-        figure.update_yaxes(title=words, row=row)
+    figure.update_xaxes(title=x_title, row=len(y_titles))
+    for row, y_title in enumerate(y_titles, 1):
+        figure.update_yaxes(title=y_title, row=row)
     return figure
 
 
 def line(name: str, x: Any, y: Any, colour: str, dash: str = "solid", **more: Any) -> Any:
-    """A curve."""
+    """A curve. `more` are further settings of Plotly's Scatter."""
     style = {"color": colour, "width": 2.5 if dash == "solid" else 1.8, "dash": dash}
     return go.Scatter(name=name, x=x, y=y, **{"mode": "lines", "line": style, **more})
 
@@ -101,34 +111,55 @@ def band(name: str, x: Any, low: Any, high: Any, colour: str = PALE_BLUE) -> Any
     return go.Scatter(name=name, hoverinfo="skip", **outline, **look)
 
 
-def error_bars(reach: Any) -> dict[str, Any]:
-    """Whiskers of that length on both sides."""
-    return {"type": "data", "array": reach, "color": INK, "thickness": 1, "width": 3}
+def error_bars(margins: Any) -> dict[str, Any]:
+    """Whiskers of those lengths on both sides."""
+    return {"type": "data", "array": margins, "color": INK, "thickness": 1, "width": 3}
 
 
-def bar_panels(title: str, unit: str, labels: Sequence[str], *panels: Bars) -> Figure:
+def bar_panels(
+    title: str, unit: str, labels: Sequence[str], *panels: Bars, row_height: int = 26
+) -> Figure:
     """A panel of horizontal bars for each of `panels`, all with the same rows."""
-    height = 90 + len(panels) * (80 + (40 if "<br>" in labels[0] else 26) * len(labels))
-    figure = make_subplots(rows=len(panels), vertical_spacing=80 / (height - 130))
+    height = 90 + len(panels) * (_PANEL_GAP + row_height * len(labels))
+    plot_height = height - 130  # Plotly takes the gap as a share of what the margins leave.
+    figure = make_subplots(rows=len(panels), vertical_spacing=_PANEL_GAP / plot_height)
     figure.update_layout(template=_TEMPLATE, title=title, height=height, showlegend=False)
-    for row, panel in enumerate(panels, 1):
-        rows, reach = np.arange(len(labels)), np.nan_to_num(panel.reach)
-        look = {"orientation": "h", "marker_color": panel.colour, "hoverinfo": "x", "width": 0.65}
-        whiskers = error_bars(np.where(reach > 0, reach, np.nan))
-        bars = go.Bar(name=panel.name, x=panel.values, y=rows, error_x=whiskers, **look)
-        ends = np.maximum(np.nan_to_num(panel.values) + reach, 0)
-        words = [f" {number(value, 3)}" for value in np.asarray(panel.values).tolist()]
-        place = {"textposition": "middle right", "cliponaxis": False, "hoverinfo": "skip"}
-        figure.add_traces(
-            [bars, go.Scatter(x=ends, y=rows, text=words, mode="text", **place)], row, 1
-        )
-        low = min((np.nan_to_num(panel.values) - reach).min(), 0)
-        width = ends.max() - low or 1.0
-        span = [low - 0.01 * width, low + 1.05 * width]
-        figure.update_xaxes(title=titled(panel.name, unit), range=span, row=row)
+    for place, panel in enumerate(panels, 1):
+        _add_bars(figure, place, panel, unit)
     label_rows(figure, labels)
     # The longest bar's figure stands in the margin.
     return figure.update_layout(margin_r=66)
+
+
+def _add_bars(figure: Figure, place: int, panel: Bars, unit: str) -> None:
+    """Draw one panel's bars, each with its value written past the end of its whisker."""
+    rows = np.arange(len(panel.values))
+    values, margins = np.nan_to_num(panel.values), np.nan_to_num(panel.margins)
+    bars = go.Bar(
+        name=panel.name,
+        x=panel.values,
+        y=rows,
+        error_x=error_bars(np.where(margins > 0, margins, np.nan)),
+        orientation="h",
+        marker_color=panel.colour,
+        hoverinfo="x",
+        width=0.65,
+    )
+    right_ends = np.maximum(values + margins, 0)
+    written_values = go.Scatter(
+        x=right_ends,
+        y=rows,
+        text=[f" {number(value, 3)}" for value in np.asarray(panel.values).tolist()],
+        mode="text",
+        textposition="middle right",
+        cliponaxis=False,
+        hoverinfo="skip",
+    )
+    figure.add_traces([bars, written_values], place, 1)
+    left = min((values - margins).min(), 0)
+    width = (right_ends.max() - left) or 1.0
+    extent = [left - 0.01 * width, left + 1.05 * width]
+    figure.update_xaxes(title=titled(panel.name, unit), range=extent, row=place)
 
 
 def label_rows(figure: Figure, labels: Sequence[str]) -> None:
@@ -145,7 +176,7 @@ def label_rows(figure: Figure, labels: Sequence[str]) -> None:
 def scale_for(values: Iterable[float]) -> dict[str, Any]:
     """The settings of a logarithmic axis if only that can show all the values, and else none."""
     finite = [value for value in values if np.isfinite(value)]
-    if not (finite and 0 < 50 * min(finite) < max(finite)):
+    if not (finite and 0 < _LOG_SCALE_RATIO * min(finite) < max(finite)):
         return {}
-    plain = min(finite) > 1e-4 and max(finite) < 1e7
-    return {"type": "log", "dtick": 1, "exponentformat": "none" if plain else "power"}
+    short_in_full = min(finite) > 1e-4 and max(finite) < 1e7
+    return {"type": "log", "dtick": 1, "exponentformat": "none" if short_in_full else "power"}

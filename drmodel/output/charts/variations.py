@@ -1,10 +1,11 @@
 """Charts of a market as one thing varies."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from drmodel.common.text import number
+from drmodel.output.amounts import price_unit
 from drmodel.output.charts import style
 from drmodel.output.charts.style import BLUE, GREY, ORANGE, TEAL, Figure, titled
 
@@ -13,46 +14,64 @@ if TYPE_CHECKING:
     from drmodel.studies.sweeping import Sweep
 
 
+class _Series(NamedTuple):
+    """A column of a sweep's table, and how it is drawn."""
+
+    column: str
+    name: str
+    colour: str
+
+
 def sweep(found: "Sweep") -> Figure:
-    """The expected cost, the saving, the payments and the dispatch at each value of a sweep."""
+    """The expected cost, the saving, the payments and the dispatch at each value of a sweep.
+
+    Args:
+        found: What `drmodel.sweep` returned.
+    """
     table, units = found.table.sort_values("value"), found.case.units
     sampled = (table["expectation"] == "sampled").any()
-    panels = [
-        ("Expected cost", units.currency, {"expected_cost": ("Expected cost", BLUE)}),
-        ("Each day", units.currency, {"saving": ("Saving", TEAL), "outlay": ("Payments", ORANGE)}),
-    ]
+    panels = {
+        titled("Expected cost", units.currency): [_Series("expected_cost", "Expected cost", BLUE)],
+        titled("Each day", units.currency): [
+            _Series("saving", "Saving", TEAL),
+            _Series("outlay", "Payments", ORANGE),
+        ],
+    }
     if table["dispatch"].fillna(0).any():
-        panels.append(("Dispatch", units.energy, {"dispatch": ("Dispatch", GREY)}))
-    axis = style.text(found.label, 50)
-    titles = (titled(title, unit) for title, unit, _ in panels)
-    figure = style.blank(f"A sweep of {axis}", axis, *titles, height=140 + 170 * len(panels))
-    x = table["value"]
-    if not np.isfinite(x).all():
-        x = [number(value) for value in x]
+        panels[titled("Dispatch", units.energy)] = [_Series("dispatch", "Dispatch", GREY)]
+    varied = style.text(found.label, 50)
+    figure = style.blank(f"A sweep of {varied}", varied, *panels, height=140 + 170 * len(panels))
+    values = table["value"]
+    if np.isfinite(values).all():
+        figure.update_xaxes(style.scale_for(values))
+    else:  # An infinite limit has no place on a numeric axis.
+        values = [number(value) for value in values]
         figure.update_xaxes(type="category")
-    else:
-        figure.update_xaxes(style.scale_for(x))
-    for row, (_, _, series) in enumerate(panels, 1):
-        for column, (name, colour) in series.items():
-            if sampled:
-                name += ", sampled"
-            trace = style.line(name, x, table[column], colour, mode="lines+markers")
-            if column == "expected_cost" and sampled:
-                reach = table["expected_cost_high"] - table["expected_cost"]
-                trace.update(
-                    name="Expected cost, with 95% interval", error_y=style.error_bars(reach)
-                )
+    for row, panel in enumerate(panels.values(), 1):
+        for series in panel:
+            name = f"{series.name}, sampled" if sampled else series.name
+            trace = style.line(
+                name, values, table[series.column], series.colour, mode="lines+markers"
+            )
+            if series.column == "expected_cost" and sampled:
+                whiskers = style.error_bars(table["expected_cost_high"] - table["expected_cost"])
+                trace.update(name="Expected cost, with 95% interval", error_y=whiskers)
             figure.add_trace(trace, row, 1)
-        figure.update_yaxes(style.scale_for(table[list(series)].to_numpy().ravel()), row=row)
+        drawn = table[[series.column for series in panel]].to_numpy().ravel()
+        figure.update_yaxes(style.scale_for(drawn), row=row)
     return figure
 
 
 def rebates(found: "RebateCurves") -> Figure:
-    """The paper's figure: expected social cost against the rebate, beside two-stage's."""
+    """The paper's figure: expected social cost against the rebate, beside two-stage's.
+
+    Args:
+        found: What `rebate_curves` returned.
+    """
     table, units = found.table, found.case.units
     figure = style.blank(
         "Social cost against the rebate",
-        titled("Mean rebate", style.price_unit(units)),
+        titled("Mean rebate", price_unit(units)),
         titled("Expected social cost", units.currency),
         height=480,
     )

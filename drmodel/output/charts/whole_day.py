@@ -1,81 +1,124 @@
 """Charts of a cleared market with a horizon, interval by interval."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from drmodel.clearing.result import Result
-from drmodel.clearing.schedules import DayPlan
 from drmodel.common.errors import InputError
+from drmodel.output.amounts import price_unit
 from drmodel.output.charts import style
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, TEAL, Figure, titled
-from formulations.common.arrays import Floats, Ints
+from drmodel.output.market_facts import ExpectedDay, bids_with_stores, negligible_energy
+from formulations.common.arrays import Floats
 from formulations.problem.scenarios import chunks, sample_scenarios
 
 PRICE_DAYS = 100
+"""How many days are sampled for the range of real-time prices."""
 MOST_STORES = 6
 """Beyond this many distinct stores, their total and their spread are drawn."""
-_GENERATORS = ("#1d4a7e", "#4f88c6", "#9dc0e6", "#6b5ca5", "#b3a8dc")
-_STORES = (BLUE, ORANGE, TEAL, "#6b5ca5", GREY, INK)
+_GENERATOR_COLOURS = ("#1d4a7e", "#4f88c6", "#9dc0e6", "#6b5ca5", "#b3a8dc")
+_STORE_COLOURS = (BLUE, ORANGE, TEAL, "#6b5ca5", GREY, INK)
+_BROWN, _PALE_TEAL = "#8a4508", "#93d4cd"
+_MOST_TICKS = 8
+_MOST_MARKERS = 12
+_MOST_SEPARATE_BARS = 49
+
+
+class _Layer(NamedTuple):
+    """One colour of a stacked bar chart: its energy in each interval."""
+
+    name: str
+    energy: Floats
+    colour: str
 
 
 def schedule(result: Result) -> Figure:
-    """Who meets the day's expected demand: the generators, the reserve and the loads."""
-    plan, problem, energy = _plan(result), result.case.problem, result.case.units.energy
-    panels = ["Supply", "Loads' response"] if problem.fleet.size else ["Supply"]
-    figure = _blank(result, "The day's schedule", *(titled(words, energy) for words in panels))
-    totals = {name: values.sum(axis=0) for name, values in plan.loads.items()}
-    stacked = [
-        *(
-            (name, output, colour)
-            for (name, output), colour in zip(_generators(result), _GENERATORS, strict=False)
-        ),
-        ("Reserve, mean", plan.reserve, GREY),
+    """Who meets the day's expected demand: the generators, the reserve and the loads.
+
+    Args:
+        result: A cleared market with a horizon.
+    """
+    day, case = ExpectedDay.of(result), result.case
+    reserve = _Layer("Reserve, mean", day.intervals["expected_reserve"].to_numpy(), GREY)
+    panels = {"Supply": [*_generator_layers(result), reserve]}
+    if len(result.payments):
+        panels["Supply"].append(_Layer("Loads, net", day.net_response, ORANGE))
+        panels["Loads' response"] = _response_layers(day, negligible_energy(case))
+    axes = [titled(name, case.units.energy) for name in panels]
+    figure = _blank(result, "The day's schedule", *axes)
+    for row, layers in enumerate(panels.values(), 1):
+        for layer in layers:
+            marker = {"color": layer.colour, "line_width": 0}
+            bars = go.Bar(name=layer.name, y=layer.energy, marker=marker, **_along_day(result))
+            figure.add_trace(bars, row, 1)
+    demand = _line(result, "Demand before response", case.problem.forecast, INK, "dot")
+    figure.add_trace(demand, 1, 1)
+    gap = 0.15 if len(day.intervals) <= _MOST_SEPARATE_BARS else 0
+    return figure.update_layout(barmode="relative", bargap=gap)
+
+
+def _generator_layers(result: Result) -> list[_Layer]:
+    """The generators, from the largest down. The smallest are joined if the colours run out."""
+    names, outputs = result.generators["name"].unique(), result.outputs
+    order = np.argsort(-outputs.sum(axis=1), kind="stable").tolist()
+    colours = _GENERATOR_COLOURS
+    apart = len(order) if len(order) <= len(colours) else len(colours) - 1
+    layers = [
+        _Layer(style.text(names[generator], 22), outputs[generator], colour)
+        for generator, colour in zip(order[:apart], colours, strict=False)
     ]
-    if problem.fleet.size:
-        stacked.append(("Loads, net", net_response(result), ORANGE))
-    parts = [
-        ("Reduced", totals["reduction"], "#8a4508"),
-        ("From stores", totals["discharge"], TEAL),
-        ("Into stores", -totals["charge"], "#93d4cd"),
+    if rest := order[apart:]:
+        name = f"{len(rest):,} other generators"
+        layers.append(_Layer(name, outputs[rest].sum(axis=0), colours[-1]))
+    return layers
+
+
+def _response_layers(day: ExpectedDay, negligible: float) -> list[_Layer]:
+    """The ways in which the loads respond, less any that they do not use."""
+    layers = [
+        _Layer("Reduced", day.by_load("reduction").sum(axis=0), _BROWN),
+        _Layer("From stores", day.by_load("discharge").sum(axis=0), TEAL),
+        _Layer("Into stores", -day.by_load("charge").sum(axis=0), _PALE_TEAL),
     ]
-    moved = [part for part in parts if np.abs(part[1]).max() > 1e-9 * problem.quantity_scale]
-    place = _place(result)
-    for row, bars in enumerate((stacked, moved), 1):
-        for name, values, colour in bars:
-            look = {"marker": {"color": colour, "line_width": 0}}
-            figure.add_trace(go.Bar(name=name, y=values, **look, **place), row, 1)
-    figure.add_trace(_line(result, "Demand before response", problem.forecast, INK, "dot"), 1, 1)
-    return figure.update_layout(barmode="relative", bargap=0.15 if len(plan.reserve) < 50 else 0)
+    return [layer for layer in layers if np.abs(layer.energy).max() > negligible]
 
 
 def prices(result: Result) -> Figure:
-    """The day-ahead price in each interval, and the range of real-time prices on sampled days."""
-    count = len(_plan(result).reserve)
-    figure = _blank(
-        result, "The day's prices", titled("Price", style.price_unit(result.case.units))
-    )
+    """The day-ahead price in each interval, and the range of real-time prices on sampled days.
+
+    Args:
+        result: A cleared market with a horizon. Without a policy, no range is drawn.
+    """
+    count = len(ExpectedDay.of(result).intervals)
+    figure = _blank(result, "The day's prices", titled("Price", price_unit(result.case.units)))
     if result.has_policy:
         low, high = np.quantile(_sampled_prices(result), [0.05, 0.95], axis=0)
         name = "Real time, 9 days in 10, sampled"
         figure.add_trace(style.band(name, np.arange(count), low, high))
     figure.add_trace(_line(result, "Real time, mean", result.expected_price, BLUE))
-    if (ahead := result.day_ahead_price) is not None:
-        known = np.where(np.isfinite(ahead), ahead, np.nan)
+    if result.day_ahead_price is not None:
+        known = np.where(np.isfinite(result.day_ahead_price), result.day_ahead_price, np.nan)
         figure.add_trace(_line(result, "Day ahead", known, ORANGE, "dash"))
     return figure
 
 
 def store_levels(result: Result) -> Figure:
-    """Each store's expected level at the end of each interval. Many show as a total and a range."""
-    levels, fleet = _plan(result).loads["level"], result.case.problem.fleet
-    if not len(bids := bids_with_stores(result)):
+    """Each store's expected level at the end of each interval. Many show as a total and a range.
+
+    Args:
+        result: A cleared market with a horizon, in which some load has a store.
+    """
+    levels = ExpectedDay.of(result).by_load("level")
+    fleet, bids = result.case.problem.fleet, bids_with_stores(result.case)
+    if not len(bids):
         raise InputError("no load of this case has a store.")
     title, energy = "Store levels", result.case.units.energy
     if len(bids) <= MOST_STORES:
         figure = _blank(result, title, titled("Mean level", energy))
-        for bid, colour in zip(bids.tolist(), _STORES, strict=False):
+        for bid, colour in zip(bids.tolist(), _STORE_COLOURS, strict=False):
             copies = f", each of {fleet.count[bid]:,}" if fleet.count[bid] > 1 else ""
             name = style.text(fleet.bid_names[bid], 22) + copies
             figure.add_trace(_line(result, name, levels[fleet.first_load[bid]], colour))
@@ -88,39 +131,8 @@ def store_levels(result: Result) -> Figure:
     return figure.add_trace(_line(result, "Median", median, BLUE), 2, 1)
 
 
-def net_response(result: Result) -> Floats:
-    """How far below their baselines the loads together are expected to be in each interval."""
-    loads = _plan(result).loads
-    return np.asarray((loads["reduction"] + loads["discharge"] - loads["charge"]).sum(axis=0))
-
-
-def bids_with_stores(result: Result) -> Ints:
-    fleet = result.case.problem.fleet
-    if fleet.coupling is None or not fleet.size:
-        return np.zeros(0, np.int64)
-    return np.flatnonzero(fleet.highest(fleet.coupling.store.present) > 0)
-
-
-def _plan(result: Result) -> DayPlan:
-    if not isinstance(result, Result):
-        raise InputError(f"this chart takes a result of clear, not {result!r:.60}.")
-    if result.plan is None:
-        raise InputError("this chart draws a whole day, and the case has no [horizon].")
-    return result.plan
-
-
-def _generators(result: Result) -> list[tuple[str, Floats]]:
-    """Names and outputs, the largest first. The smallest are joined if there are too many."""
-    names, outputs = result.case.problem.generator_names, result.outputs
-    order = np.argsort(-outputs.sum(axis=1), kind="stable").tolist()
-    apart = len(order) if len(order) <= len(_GENERATORS) else len(_GENERATORS) - 1
-    found = [(style.text(names[k], 22), outputs[k]) for k in order[:apart]]
-    if rest := order[apart:]:
-        found.append((f"{len(rest):,} other generators", outputs[rest].sum(axis=0)))
-    return found
-
-
 def _sampled_prices(result: Result) -> Floats:
+    """The real-time prices, as day × interval."""
     problem, policy = result.case.problem, result.policy
     days = sample_scenarios(problem, PRICE_DAYS, result.seed, "charts")
     parts = chunks(PRICE_DAYS, (problem.fleet.size + 1) * len(result.dispatch))
@@ -130,19 +142,20 @@ def _sampled_prices(result: Result) -> Floats:
 
 
 def _blank(result: Result, title: str, *panels: str) -> Figure:
-    """Intervals are numbered, since a long horizon's labels repeat."""
+    """An empty chart along the day. Its x is the interval's number, and ticks bear the labels."""
     labels = result.case.interval_labels
     figure = style.blank(title, "Interval", *panels, height=400 if len(panels) == 1 else 560)
-    ticks = list(range(0, len(labels), -(-len(labels) // 8)))
+    ticks = list(range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS)))
     words = [style.text(labels[tick], 16) for tick in ticks]
     return figure.update_xaxes(tickvals=ticks, ticktext=words, zeroline=False, showgrid=False)
 
 
-def _place(result: Result) -> dict[str, Any]:
+def _along_day(result: Result) -> dict[str, Any]:
+    """The settings that give a trace a point for each interval, labelled on hovering."""
     labels = [style.text(label) for label in result.case.interval_labels]
     return {"x": np.arange(len(labels)), "hovertext": labels, "hoverinfo": "y+text+name"}
 
 
 def _line(result: Result, name: str, values: Floats, colour: str, dash: str = "solid") -> Any:
-    mode = "lines+markers" if len(values) <= 12 else "lines"
-    return style.line(name, y=values, colour=colour, dash=dash, mode=mode, **_place(result))
+    mode = "lines+markers" if len(values) <= _MOST_MARKERS else "lines"
+    return style.line(name, y=values, colour=colour, dash=dash, mode=mode, **_along_day(result))

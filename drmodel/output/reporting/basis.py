@@ -5,15 +5,21 @@ import shlex
 from importlib.metadata import version
 from pathlib import Path
 
-from drmodel.case import bundled_cases
+import numpy as np
+
+from drmodel.case import Case, bundled_cases
 from drmodel.clearing.result import Result
 from drmodel.common.text import assumed_notes
 from drmodel.mechanisms.whole_days import total_net_demand
-from drmodel.output.reporting.market import cost_reach, reach
-from drmodel.output.reporting.page import Section, Table, amount, shown
+from drmodel.output.amounts import amount, shown
+from drmodel.output.market_facts import interval_count, margin_of
+from drmodel.output.reporting.page import Section, TableStyle
+from drmodel.output.summaries.market import money_figures
+from drmodel.output.summary import Table
 from formulations.problem.demand import Discrete, Uniform
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyomo", "highspy", "plotly")
+_SAVED_RESULT = "result.json"
 
 
 def assumed_section(result: Result) -> Section:
@@ -23,7 +29,7 @@ def assumed_section(result: Result) -> Section:
         "generators, the reserve and each load. Nothing in this report measures those costs.",
         *assumed_notes(result.case.assumed),
     ]
-    if result.case.horizon is not None:
+    if interval_count(result.case) > 1:
         points.append(
             "The policy sees the whole day's net demand when the day begins. An operator who "
             "learns it interval by interval can do no better, and may do worse."
@@ -32,109 +38,118 @@ def assumed_section(result: Result) -> Section:
 
 
 def assumptions_section(result: Result) -> Section:
-    case = result.case
-    demand, energy = total_net_demand(case.problem), case.units.energy
-    low, high = demand.support
-    if isinstance(demand, Discrete):
-        shape = f"takes {len(demand.possible):,} values from {shown(low)} to {amount(high, energy)}"
-        shape = shape if low < high else f"is always {amount(high, energy)}"
-    elif isinstance(demand, Uniform):
-        shape = f"is uniform from {shown(low)} to {amount(high, energy)}"
-    else:
-        mean, spread = amount(demand.mean, energy), amount(demand.sd, energy)
-        shape = f"is normal, with mean {mean} and standard deviation {spread}"
-    tied = len(case.problem.joint[0])
-    minutes = case.units.interval_minutes
-    interval, count = "one interval", case.problem.intervals or 1
+    """What the model takes for granted about the days, the loads and the network."""
+    case, count = result.case, interval_count(result.case)
+    period, net_demand = "one interval", _net_demand_in_words(case)
     if count > 1:
-        interval, shape = f"the {count:,} intervals", f"{shape}, summed over the day"
-    interval += f" of {minutes:g} minutes" if minutes else ""
+        period = f"the {count:,} intervals"
+        net_demand += ", summed over the day"
+    if case.units.interval_minutes:
+        period += f" of {case.units.interval_minutes:g} minutes"
+    tied_loads = len(case.problem.joint[0])
+    exception = ""
+    if tied_loads:
+        exception = f", except for the {tied_loads:,} in the case's table of joint scenarios"
     points = [
-        f"Every amount is an expectation for {interval} of one day.",
-        f"Net demand, the system's demand outside the programme, {shape}.",
+        f"Every amount is an expectation for {period} of one day.",
+        f"Net demand, the system's demand outside the programme, {net_demand}.",
         "Days are independent and alike, and the bids describe the loads truly. Each load's type "
-        "is independent of the others' and of the net demand"
-        + (f", except for the {tied:,} in the case's table of joint scenarios." if tied else "."),
+        f"is independent of the others' and of the net demand{exception}.",
         "There is no network: all energy is delivered at one place.",
     ]
     return Section("assumptions", "Further assumptions", points=points)
 
 
-def cautions_section(result: Result) -> list[Section]:
-    return [Section("cautions", "Cautions", points=result.notes)] if result.notes else []
+def _net_demand_in_words(case: Case) -> str:
+    demand, energy = total_net_demand(case.problem), case.units.energy
+    low, high = demand.support
+    extent = f"from {shown(low)} to {amount(high, energy)}"
+    if isinstance(demand, Discrete):
+        if low < high:
+            return f"takes {len(demand.possible):,} values {extent}"
+        return f"is always {amount(high, energy)}"
+    if isinstance(demand, Uniform):
+        return f"is uniform {extent}"
+    mean, spread = amount(demand.mean, energy), amount(demand.sd, energy)
+    return f"is normal, with mean {mean} and standard deviation {spread}"
 
 
 def sampling_section(result: Result) -> Section:
-    simulated = "The charts of single days and of the mechanisms use sampled days of their own."
+    """How far sampling may have moved the headline figures."""
+    notes = ["The charts of single days and of the mechanisms use sampled days of their own."]
     if result.expectation == "exact":
-        how = (
-            "by quadrature"
-            if result.scenarios is None
-            else f"over all {result.scenarios:,} scenarios"
-        )
-        lead = f"The headline figures have none: expectations were taken exactly, {how}."
-        return Section("sampling", "Sampling error", lead, notes=[simulated])
-    money, energy = result.case.units.currency, result.case.units.energy
-    dispatch, error = "Dispatch", result.dispatch_standard_error
-    if result.plan and error is not None:
-        dispatch, error = "Dispatch, in its least certain interval", float(error.max())
-    figures = [
-        (dispatch, reach(result, error), energy),
-        ("Expected cost", cost_reach(result), money),
-        ("Saving", reach(result, result.saving_standard_error), money),
-        ("Payments", reach(result, result.outlay_standard_error), money),
-        (
-            "The least certain payment",
-            reach(result, result.payments["payment_standard_error"].max()),
-            money,
-        ),
-    ]
-    rows = [
-        [label, f"± {shown(half, 2)} {unit}"]
-        for label, half, unit in figures
-        if half is not None and half >= 0
-    ]
+        method = "by quadrature"
+        if result.scenarios is not None:
+            method = f"over all {result.scenarios:,} scenarios"
+        lead = f"The headline figures have none: expectations were taken exactly, {method}."
+        return Section("sampling", "Sampling error", lead, notes=notes)
     lead = (
         f"Expectations were taken over {result.scenarios:,} sampled scenarios. More scenarios "
         "narrow these intervals, but do nothing for an error in the assumptions."
     )
-    table = Table(["Figure", "95% interval"], rows)
-    return Section("sampling", "Sampling error", lead, table=table, notes=[simulated])
+    return Section("sampling", "Sampling error", lead, table=_margins_table(result), notes=notes)
+
+
+def _margins_table(result: Result) -> Table:
+    """Half of the 95% interval of each figure that has one."""
+    units, rows = result.case.units, []
+
+    def add(label: str, margin: float | None, unit: str) -> None:
+        if margin is not None and not np.isnan(margin):
+            rows.append([label, f"± {shown(margin, 2)} {unit}"])
+
+    if result.dispatch_standard_error is not None:
+        several = interval_count(result.case) > 1
+        label = "Dispatch, in its least certain interval" if several else "Dispatch"
+        add(label, margin_of(result, float(np.max(result.dispatch_standard_error))), units.energy)
+    for figure in money_figures(result):
+        if figure.sampling:
+            add(figure.headline, figure.sampling.margin, figure.unit)
+    largest_error = result.payments["payment_standard_error"].max()
+    add("The least certain payment", margin_of(result, largest_error), units.currency)
+    return Table.of_rows(["Figure", "95% interval"], rows)
 
 
 def reproduction_section(result: Result, days: int, seed: int, load: str | None) -> Section:
+    """The command that writes this report again, and the versions that wrote it."""
     case = result.case
     # Only the file's name: a report is handed on, and its author's folders are no one's business.
     source = case.source if case.source in bundled_cases() else Path(case.source).name
-    arguments = ["drmodel", "report", source or "CASE", "--out", "study.html"]
-    if source and seed == result.seed and result.has_policy:
-        arguments += ["--formulation", result.formulation]
+    # A result of another seed, or of a model with its own constraints, does not follow from a case.
+    follows_from_case = source and seed == result.seed and result.has_policy
+    market = source if follows_from_case else _SAVED_RESULT
+    command = ["drmodel", "report", market, "--out", "study.html"]
+    notes = []
+    if follows_from_case:
+        command += ["--formulation", result.formulation]
         if result.expectation == "sampled":
-            arguments += ["--scenarios", str(result.scenarios)]
+            command += ["--scenarios", str(result.scenarios)]
     else:
-        arguments[2] = "result.json"
-    arguments += ["--seed", str(seed), "--days", str(days), *([f"--load={load}"] if load else [])]
-    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
-    rows = [
-        ("Case's hash", case.fingerprint),
-        (
-            "Solved by" if result.status == "optimal" else "Best found by",
-            f"{result.formulation} ({result.solver})",
-        ),
-        ("Seed", str(seed) if seed == result.seed else f"{result.seed}; for the days, {seed}"),
-        ("Optimality residual", shown(result.residual, 2)),
-        (
-            "Versions",
-            f"drmodel {version('drmodel')}, Python {platform.python_version()}, {libraries}",
-        ),
-    ]
-    notes = ["result.json is the result as solve --out or Result.save writes it."]
+        notes.append(f"{_SAVED_RESULT} is the result as solve --out or Result.save writes it.")
+    command += ["--seed", str(seed), "--days", str(days)]
+    if load:
+        command.append(f"--load={load}")
     return Section(
         "reproduction",
         "To reproduce it",
         "With the same case and versions, the command below gives the same figures. The hash "
         "changes with any number in the case.",
-        table=Table([], rows, numeric=False),
-        command=shlex.join(arguments),
-        notes=notes * (arguments[2] == "result.json"),
+        table=_provenance_table(result, seed),
+        table_style=TableStyle(numeric=False),
+        command=shlex.join(command),
+        notes=notes,
     )
+
+
+def _provenance_table(result: Result, seed: int) -> Table:
+    versions = [f"drmodel {version('drmodel')}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {version(name)}" for name in _LIBRARIES]
+    solved_by = "Solved by" if result.status == "optimal" else "Best found by"
+    rows = [
+        ("Case's hash", result.case.fingerprint),
+        (solved_by, f"{result.formulation} ({result.solver})"),
+        ("Seed", str(seed) if seed == result.seed else f"{result.seed}; for the days, {seed}"),
+        ("Optimality residual", shown(result.residual, 2)),
+        ("Versions", ", ".join(versions)),
+    ]
+    return Table.of_rows(["", ""], rows)

@@ -1,120 +1,166 @@
 """What a report says of the market run day after day: mechanisms, the audit, and lying."""
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
+from drmodel.case import Case
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, MarketError
 from drmodel.mechanisms import NAMES
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
+from drmodel.output.amounts import amount, per_day
 from drmodel.output.charts.days import side_by_side, title_of
 from drmodel.output.charts.market import require_loads
-from drmodel.output.reporting.page import Section, Table, amount, give_or_take, headed, shown
+from drmodel.output.market_facts import interval_count
+from drmodel.output.reporting.page import Section, TableStyle
+from drmodel.output.summaries.runs import SOCIAL_COST
+from drmodel.output.summaries.stress import LEGEND, strategy_table
+from drmodel.output.summary import Column, Table
 from drmodel.studies.incentives import Stress, stress
-from drmodel.studies.mechanism_set import choose_mechanisms
+from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms
 from drmodel.studies.runs import Run
 from drmodel.studies.simulation import Simulation, simulate
 from formulations.problem.demand import Discrete
 
 _MOST_FOR_ALL_LIES = 500
-_MOST_FOR_WHOLE_DAYS = 50
+"""Bids times the square of the intervals, up to which every quick strategy is tried."""
 _MOST_FOR_INDEXED = 400_000
-"""Types times values of net demand up to which the best indexed rebate is searched for."""
+"""Types times values of net demand, up to which the best indexed rebate is searched for."""
+_VALUES_OF_CONTINUOUS_DEMAND = 100
+"""How many values a uniform or normal net demand counts as in that product."""
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """How much a report tries, so that it is written quickly. A whole day is slow to clear.
+
+    Attributes:
+        whole_day: Whether the market has a horizon, which not every mechanism takes.
+        most_loads: The largest fleet for which days are cleared again and again: without each
+            load, or for each lie.
+        lies: The strategies that are tried in a large market.
+        scenarios: How many scenarios their bids are cleared on.
+        seasons: How many seasons they are scored on.
+    """
+
+    whole_day: bool
+    most_loads: float
+    lies: tuple[str, str]
+    scenarios: int
+    seasons: int
+
+
+_ONE_INTERVAL = _Effort(False, math.inf, ("phantom-type", "waste"), scenarios=100, seasons=10)
+_WHOLE_DAY = _Effort(True, 50, ("phantom-type", "store-bid"), scenarios=20, seasons=4)
+
+
+def _effort_for(case: Case) -> _Effort:
+    return _ONE_INTERVAL if case.horizon is None else _WHOLE_DAY
 
 
 def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
     """Every mechanism that can run this market, on the same days. The notes name any other."""
     require_loads(result)
-    problem, runs, notes = result.policy.case.problem, list[Run](), list[str]()
-    demand = problem.net_demand
-    values = len(demand.possible) if isinstance(demand, Discrete) else 100
-    large = values * len(problem.fleet.baseline) > _MOST_FOR_INDEXED
-    many = problem.fleet.size > _MOST_FOR_WHOLE_DAYS
+    case = result.policy.case  # A result that has no policy is refused here.
+    runs: list[Run] = []
+    notes = []
     labels = [label for name in NAMES for label in traits_named(name).descriptions]
-    for chosen in choose_mechanisms(labels, None, 1):
-        label = chosen.label
-        if problem.intervals is not None and not chosen.traits.takes_horizon:
-            notes.append(f"{title_of(label)} is left out: it takes one interval, not a whole day.")
-            continue
-        if problem.intervals and chosen.traits.clears_without_each_load and many:
-            notes.append(
-                f"{title_of(label)} is left out, because it clears each whole day again without "
-                "each load, which is slow in a fleet of this size. drmodel simulate runs it."
-            )
-            continue
-        if large and chosen.rules.rebate == "indexed":
-            notes.append(
-                "The indexed rebate is left out, because the search for it is slow in a fleet of "
-                "this size. drmodel figure finds it."
-            )
+    for mechanism in choose_mechanisms(labels, None, 1):
+        if reason := _why_left_out(mechanism, case):
+            notes.append(reason)
             continue
         try:
-            runs += simulate(result, label, days, seed).runs
+            runs += simulate(result, mechanism.label, days, seed).runs
         except MarketError as error:
             if not runs:  # The others are measured against the first.
                 raise
-            notes.append(f"{title_of(label)} is left out: {error}")
-    return Simulation(tuple(runs), days, result.case.units.currency, tuple(notes), seed)
+            notes.append(f"{title_of(mechanism.label)} is left out: {error}")
+    return Simulation(tuple(runs), days, case.units.currency, tuple(notes), seed)
 
 
-def mechanisms_section(found: Simulation) -> Section:
-    table = side_by_side(found)
+def _why_left_out(mechanism: MechanismChoice, case: Case) -> str | None:
+    """Why a mechanism is not even tried on this market, or None if it is."""
+    effort, title = _effort_for(case), title_of(mechanism.label)
+    fleet, demand = case.problem.fleet, case.problem.net_demand
+    if effort.whole_day and not mechanism.traits.takes_horizon:
+        return f"{title} is left out: it takes one interval, not a whole day."
+    if mechanism.traits.clears_without_each_load and fleet.size > effort.most_loads:
+        return (
+            f"{title} is left out, because it clears each whole day again without each load, "
+            "which is slow in a fleet of this size. drmodel simulate runs it."
+        )
+    values = len(demand.possible) if isinstance(demand, Discrete) else _VALUES_OF_CONTINUOUS_DEMAND
+    if mechanism.rules.rebate == "indexed" and values * len(fleet.baseline) > _MOST_FOR_INDEXED:
+        return (
+            "The indexed rebate is left out, because the search for it is slow in a fleet of "
+            "this size. drmodel figure finds it."
+        )
+    return None
+
+
+def _mechanisms_run(simulation: Simulation) -> Sequence[MechanismChoice]:
+    return choose_mechanisms([run.mechanism for run in simulation.runs], None, 1)
+
+
+def mechanisms_section(simulation: Simulation) -> Section:
+    """What each mechanism costs and pays, against two-stage."""
+    means, money = side_by_side(simulation), simulation.currency
+    labels = means["mechanism"].tolist()
     lead = (
-        f"The same {found.days:,} sampled days under each set of rules, with every load honest. "
-        "Social cost is what the generator, the reserve and the loads really bear; payments only "
-        "move money. Extra cost is counted from two-stage's."
+        f"The same {simulation.days:,} sampled days under each set of rules, with every load "
+        f"honest. {SOCIAL_COST} Payments only move money. Extra cost is counted from two-stage's."
     )
-    ran = choose_mechanisms(table["mechanism"].tolist(), None, 1)
-    flattered = " Both rebates take the true baselines as known, which flatters them."
-    dearer = table[table["extra_cost"] > table["extra_cost_reach"]]
-    if len(dearer):
-        worst = dearer.loc[dearer["extra_cost"].idxmax()]
+    surely_dearer = means[means["extra_cost"] > means["extra_cost_margin"]]
+    if len(surely_dearer):
+        dearest = surely_dearer.loc[surely_dearer["extra_cost"].idxmax()]
         lead += (
-            f" The dearest, the {description_of(worst.mechanism).phrase}, costs "
-            f"{amount(worst.extra_cost, found.currency)} a day more than two-stage."
+            f" The dearest, the {description_of(dearest.mechanism).phrase}, costs "
+            f"{amount(dearest.extra_cost, money)} a day more than two-stage."
         )
     lead += (
         " These are random, independent days, drawn from the bids themselves. Real days come in "
         "spells and seasons, and on them the two-stage audit fines many honest customers: run "
         "drmodel backtest on meter readings before you choose."
     )
-    rows = [
-        [title_of(row["mechanism"])]
-        + [
-            give_or_take(row[key], row[f"{key}_reach"])
-            for key in ("extra_cost", "outlay", "social_cost")
-        ]
-        for _, row in table.iterrows()
+
+    def sampled(heading: str, key: str) -> Column:
+        return Column(heading, means[key].tolist(), money, margins=means[f"{key}_margin"].tolist())
+
+    columns = [
+        Column("Mechanism", [title_of(label) for label in labels]),
+        sampled("Extra social cost", "extra_cost"),
+        sampled("Paid to loads", "outlay"),
+        sampled("Social cost", "social_cost"),
     ]
-    amounts = ("Extra social cost", "Paid to loads", "Social cost")
-    notes = [
-        " ".join(
-            f"{title_of(label)}: {description_of(label).summary}." for label in table["mechanism"]
-        ),
+    rules = " ".join(f"{title_of(label)}: {description_of(label).summary}." for label in labels)
+    method = (
         "± and the whiskers give 95% intervals. The days are shared, so a difference in cost is "
         "known better than either cost."
-        + flattered
-        * any(one.traits.knows_baselines for one in ran),
-        *found.notes,
-    ]
+    )
+    if any(mechanism.traits.knows_baselines for mechanism in _mechanisms_run(simulation)):
+        method += " Both rebates take the true baselines as known, which flatters them."
     return Section(
         "mechanisms",
         "How the mechanisms compare",
         lead,
-        charts.mechanisms(found),
-        table=Table(["Mechanism", *(headed(name, found.currency) for name in amounts)], rows),
-        notes=notes,
+        charts.mechanisms(simulation),
+        table=Table(columns),
+        notes=[rules, method, *simulation.notes],
     )
 
 
-def audit_section(result: Result, found: Simulation) -> Section:
-    figure, run = charts.audit(result, found.days, found.seed), found["two-stage"]
+def audit_section(result: Result, simulation: Simulation) -> Section:
+    """How near honest loads came to a fine under two-stage."""
+    days, run = simulation.days, simulation["two-stage"]
+    figure = charts.audit(result, days, simulation.seed)
     fined = f"{run.loads_fined:,}" if run.loads_fined else "none"
     lead = (
         "Two-stage fines a load whose daily reports drift too far from its bid. Honest loads "
-        f"drift by chance, less and less as the days pass. In these {found.days:,} sampled days, "
+        f"drift by chance, less and less as the days pass. In these {days:,} sampled days, "
         f"the audit fined {fined} of {len(run.loads):,}. Real days come in spells, unlike sampled "
         "ones, so expect more fines: drmodel backtest counts them on meter readings."
     )
@@ -130,62 +176,55 @@ def audit_section(result: Result, found: Simulation) -> Section:
     )
 
 
-def try_lies(result: Result, compared: Simulation, load: str | None) -> Stress:
-    """A short stress test of one load, shorter still where each lie means clearing thousands."""
-    ran = choose_mechanisms([run.mechanism for run in compared.runs], None, 1)
-    # Known baselines leave nothing to lie about.
-    labels = [one.label for one in ran if not one.traits.knows_baselines]
-    test = partial(stress, result, load, labels, seed=compared.seed, top=1, replications=10)
-    problem = result.case.problem
-    if problem.intervals and problem.fleet.size > _MOST_FOR_WHOLE_DAYS:
+def try_lies(result: Result, simulation: Simulation, load: str | None) -> Stress:
+    """A short stress test of one load, and a shorter one still in a large market."""
+    fleet, effort = result.case.problem.fleet, _effort_for(result.case)
+    if fleet.size > effort.most_loads:
         raise InputError(
             "each lie clears many whole days again, which is slow in a fleet of this size. "
             "drmodel stress tries them."
         )
-    if problem.fleet.bids * (problem.intervals or 1) ** 2 <= _MOST_FOR_ALL_LIES:
-        return test(days=min(compared.days, 90), strategies="quick")
-    if problem.intervals is None:
-        names = ["phantom-type", "waste"]
-        found = test(days=min(compared.days, 30), strategies=names, scenarios=100)
-    else:
-        names = ["phantom-type", "store-bid"]
-        found = test(days=min(compared.days, 30), strategies=names, scenarios=20, replications=4)
-    fewer = f"In a fleet of this size the report tries two strategies only: {' and '.join(names)}."
-    return replace(found, notes=(fewer, *found.notes))
+    # Known baselines leave nothing to lie about.
+    labels = [
+        mechanism.label
+        for mechanism in _mechanisms_run(simulation)
+        if not mechanism.traits.knows_baselines
+    ]
+    run_stress = partial(stress, result, load, labels, seed=simulation.seed, top=1)
+    if fleet.bids * interval_count(result.case) ** 2 <= _MOST_FOR_ALL_LIES:
+        return run_stress(days=min(simulation.days, 90), strategies="quick", replications=10)
+    tested = run_stress(
+        days=min(simulation.days, 30),
+        strategies=list(effort.lies),
+        scenarios=effort.scenarios,
+        replications=effort.seasons,
+    )
+    lies = " and ".join(effort.lies)
+    limit = f"In a fleet of this size the report tries two strategies only: {lies}."
+    return replace(tested, notes=(limit, *tested.notes))
 
 
-def lying_section(found: Stress) -> Section:
-    worst = found.worst
+def lying_section(tested: Stress) -> Section:
+    """What the best lie gains under each mechanism, and every strategy's score."""
+    worst, money = tested.worst, tested.currency
     lead = (
         f'The load "{worst.load}" tries a set of lies while the others stay honest, in '
-        f"{found.replications} sampled seasons of {found.days} days. "
+        f"{tested.replications} sampled seasons of {tested.days} days. "
     )
     if worst.best_strategy:
         lead += (
             f"Lying pays most under the {description_of(worst.mechanism).phrase}: "
-            f"{amount(worst.best_gain, found.currency)} a day after fines. For comparison, an "
-            f"honest day there is worth {amount(worst.honest_utility, found.currency)} to it."
+            f"{amount(worst.best_gain, money)} a day after fines. For comparison, an "
+            f"honest day there is worth {amount(worst.honest_utility, money)} to it."
         )
     else:
         lead += "None of them is shown to pay."
-    rows = [
-        [
-            f"{title_of(trial.mechanism)}: {score.name}",
-            give_or_take(score.gain, (score.gain_interval[1] - score.gain_interval[0]) / 2),
-            f"{score.caught:.0%}",
-            shown(score.system_cost, 3),
-        ]
-        for trial in found.trials
-        for score in sorted(trial.scores, key=lambda score: -score.gain)
-    ]
-    gain, cost = (headed(name, found.currency) for name in ("Gain each day", "Extra social cost"))
-    header = ["Mechanism and strategy", gain, "Seasons caught", cost]
-    best = [
+    best_lies = [
         f"{title_of(trial.mechanism)}, best lie: {trial[trial.best_strategy].description}."
-        for trial in found.trials
+        for trial in tested.trials
         if trial.best_strategy
     ]
-    bound = (
+    caution = (
         "A bar is the best lie of one load alone whose 95% interval lies above 0. A cleverer liar "
         "may gain more: drmodel stress searches harder, and tests other loads. Two-stage "
         "rewards honesty in the long run; within one season a lie can stay under its threshold."
@@ -194,8 +233,20 @@ def lying_section(found: Stress) -> Section:
         "lying",
         "What lying would gain",
         lead,
-        charts.lying(found),
-        points=best,
-        table=Table(header, rows, fold="Show every strategy"),
-        notes=[bound, *found.notes],
+        charts.lying(tested),
+        points=best_lies,
+        table=_all_strategies(tested),
+        table_style=TableStyle(fold="Show every strategy"),
+        notes=[f"In the table, amounts are {per_day(money)}. {LEGEND}", caution, *tested.notes],
     )
+
+
+def _all_strategies(tested: Stress) -> Table:
+    """The trials' scores in one table: each mechanism's together, from the largest gain down."""
+    rows = [
+        (trial, score)
+        for trial in tested.trials
+        for score in sorted(trial.scores, key=lambda score: -score.gain)
+    ]
+    mechanisms = Column("mechanism", [title_of(trial.mechanism) for trial, _ in rows])
+    return Table([mechanisms, *strategy_table(rows).without_details().columns])

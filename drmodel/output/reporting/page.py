@@ -1,47 +1,54 @@
-"""The parts of a page, and the page as self-contained HTML."""
+"""A page of summaries' figures and tables, with charts and prose, as self-contained HTML."""
 
 import base64
 import hashlib
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
 import jinja2
-import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from drmodel.common.text import number
+from drmodel.output.amounts import NO_BREAK, give_or_take, shown
 from drmodel.output.charts.style import Figure
+from drmodel.output.summary import Cell, Column, KeyFigure, Table
 
 
 @dataclass(frozen=True)
-class Tile:
-    """A headline figure."""
+class TableStyle:
+    """How a page lays out a table.
 
-    label: str
-    value: str
-    unit: str = ""
-    remark: str = ""
+    Attributes:
+        numeric: Whether all columns but the first are set to the right.
+        fold: The words behind which it stays closed until it is asked for. With none it is open.
+        stacked: Whether on a phone each row becomes a list, instead of scrolling sideways.
+        digits: The significant figures of its numbers, in columns that do not state theirs.
+    """
 
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of text. One with a `fold` stays closed, behind those words, until it is asked for."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
     numeric: bool = True
     fold: str = ""
     stacked: bool = False
-    """On a phone each row becomes a list, instead of scrolling sideways."""
+    digits: int = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A heading with any of the other parts, which appear in this order."""
+    """A heading with any of the other parts, which appear in this order.
+
+    Attributes:
+        key: Its id in the HTML, and the name of its chart.
+        title: The heading.
+        lead: The opening paragraph.
+        figure: A chart.
+        points: A bulleted list.
+        table: A table. Its details are shown too.
+        table_style: How the table is laid out.
+        command: A line to type into a shell.
+        notes: Small print.
+        narrow: Whether it may share a row with the next section on a wide screen.
+    """
 
     key: str
     title: str
@@ -49,76 +56,97 @@ class Section:
     figure: Figure | None = None
     points: Sequence[str] = ()
     table: Table | None = None
+    table_style: TableStyle = TableStyle()
     command: str = ""
     notes: Sequence[str] = ()
     narrow: bool = False
-    """Whether it may share a row with the next one on a wide screen."""
 
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    """Sections stand in named groups. All of their text is plain, and is escaped."""
+    """A whole page. All of its text is plain, and is escaped.
+
+    Attributes:
+        kind: The small line above the title.
+        title: The main heading.
+        subtitle: The line below it.
+        groups: The sections, by the heading that they stand under.
+        answer: The conclusion, which comes before everything else.
+        headlines: The figures that stand in tiles at the top.
+        lead: Lists that must be read before those figures. Only titles and points are shown.
+        headlines_title: A heading for the tiles.
+    """
 
     kind: str
     title: str
     subtitle: str
     groups: dict[str, Sequence[Section]]
     answer: str = ""
-    tiles: Sequence[Tile] = ()
+    headlines: Sequence[KeyFigure] = ()
     lead: Sequence[Section] = ()
-    """Lists that must be read before the tiles. Only their titles and points are shown."""
-    tiles_title: str = ""
+    headlines_title: str = ""
 
     @property
     def figures(self) -> dict[str, Figure]:
-        sections = (section for group in self.groups.values() for section in group)
-        return {one.key: one.figure for one in sections if one.figure is not None}
+        """The charts, by their sections' keys."""
+        return {
+            section.key: section.figure
+            for group in self.groups.values()
+            for section in group
+            if section.figure is not None
+        }
 
     def html(self) -> str:
         """The page, with a content security policy that lets it make no request."""
-        folder = files(__package__) / "templates"
-        template, style, draw = (
-            (folder / name).read_text(encoding="utf-8")
-            for name in ("page.html", "page.css", "draw.js")
-        )
-        scripts = [get_plotlyjs(), draw] if self.figures else []
-        digests = (hashlib.sha256(script.encode()).digest() for script in scripts)
+        scripts = [get_plotlyjs(), _template_file("draw.js")] if self.figures else []
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
-        return environment.from_string(template).render(
+        return environment.from_string(_template_file("page.html")).render(
             page=self,
-            style=style,
+            tiles=[_tile(figure) for figure in self.headlines],
+            text_rows=_text_rows,
+            style=_template_file("page.css"),
             scripts=scripts,
-            hashes=[base64.b64encode(digest).decode() for digest in digests],
+            hashes=[_script_hash(script) for script in scripts],
             figures={key: json.loads(figure.to_json()) for key, figure in self.figures.items()},
         )
 
 
-def shown(value: float | None, digits: int = 4) -> str:
-    """A figure for a reader; a dash if there is none."""
-    if value is None or pd.isna(value):
-        return "–"
-    if 1e-7 <= abs(value) < 1e-4:
-        return np.format_float_positional(value, digits, fractional=False, trim="-")
-    return number(value, digits)
+def _template_file(name: str) -> str:
+    return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
 
-def amount(value: float, unit: str) -> str:
-    """A figure and its unit, kept on one line."""
-    return f"{shown(value)}\N{NO-BREAK SPACE}{unit}" if unit else shown(value)
+def _script_hash(script: str) -> str:
+    """The digest by which the content security policy allows this script, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
 
-def headed(name: str, unit: str) -> str:
-    """A column's heading, with its unit if there is one."""
-    return f"{name} ({unit})" if unit else name
+def _tile(figure: KeyFigure) -> dict[str, str]:
+    remark = "\n".join(figure.remarks)
+    if figure.sampling and figure.sampling.margin:
+        remark += f"; ±{NO_BREAK}{shown(figure.sampling.margin, 2)}, sampled"
+    return {
+        "label": figure.headline,
+        "value": _text(figure.value),
+        "unit": "" if pd.isna(figure.value) else figure.unit,
+        "remark": remark,
+    }
 
 
-def give_or_take(value: float | None, reach: float | None) -> str:
-    """A figure, with half of its interval if it has one, and no more digits than that bears."""
-    if value is None or reach is None or not 1e-9 * abs(value) < reach < math.inf:
-        return shown(value)
-    places = max(1 - math.floor(math.log10(reach)), 0)
-    if places > 7:
-        return f"{shown(value)} ±\N{NO-BREAK SPACE}{shown(reach, 2)}"
-    return f"{value:z,.{places}f} ±\N{NO-BREAK SPACE}{reach:,.{places}f}"
+def _text_rows(table: Table, style: TableStyle) -> list[tuple[str, ...]]:
+    columns = [_text_cells(column, column.digits or style.digits) for column in table.columns]
+    return list(zip(*columns, strict=True))
+
+
+def _text_cells(column: Column, digits: int) -> list[str]:
+    if column.margins is None:
+        return [_text(cell, digits) for cell in column.cells]
+    return [
+        cell if isinstance(cell, str) else give_or_take(cell, margin)
+        for cell, margin in zip(column.cells, column.margins, strict=True)
+    ]
+
+
+def _text(value: Cell, digits: int = 4) -> str:
+    return value if isinstance(value, str) else shown(value, digits)

@@ -12,11 +12,12 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, MarketError
 from drmodel.common.files import PathLike, write_text
 from drmodel.output.charts.style import Figure
-from drmodel.output.charts.whole_day import bids_with_stores
+from drmodel.output.market_facts import bids_with_stores
 from drmodel.output.reporting import basis, market, whole_day
 from drmodel.output.reporting import days as daily
+from drmodel.output.reporting.files import PAGES, check_suffixes
 from drmodel.output.reporting.page import Page, Section
-from drmodel.output.reporting.single import PAGES, check_suffixes
+from drmodel.output.summaries.market import dispatch_figure, money_figures
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
@@ -25,7 +26,12 @@ MAX_DAYS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """A study of one market. `left_out` says which charts it lacks, and why."""
+    """A study of one market, as `report` returns it.
+
+    Attributes:
+        result: The cleared market.
+        left_out: Which charts the study lacks, with a sentence for each reason.
+    """
 
     result: Result
     left_out: tuple[str, ...]
@@ -43,7 +49,11 @@ class Report:
 
     @names_wrong_arguments
     def save(self, path: PathLike) -> None:
-        """Write the page as one .html file."""
+        """Write the page as one file, which works offline.
+
+        Args:
+            path: The file to write or replace. Its name ends in .html.
+        """
         check_suffixes([path], PAGES)
         write_text(path, self.html)
 
@@ -66,8 +76,12 @@ def report(
 
     Args:
         case: A case, or a result if it is cleared already.
-        formulation, scenarios, seed: As for `clear`. The seed also fixes the simulated days.
-        days: How many days the mechanisms and the audit are run for; the lies, at most 90.
+        formulation: How to clear a case, as for `clear`. "auto" chooses by the case.
+        scenarios: How many scenarios to sample in clearing a case. By default they are
+            enumerated if they are few, and sampled if not.
+        seed: Fixes those scenarios, and the simulated days.
+        days: How many days the mechanisms and the audit are run for, from 2 to 10,000. Lies are
+            tried on at most 90.
         load: The load that tries lying. By default, the one that looks the most dangerous.
     """
     if not isinstance(case, Case | Result):
@@ -77,67 +91,86 @@ def report(
     if load is not None:
         bids_named((case.case if isinstance(case, Result) else case).problem.fleet, [load])
     result = case if isinstance(case, Result) else clear(case, formulation, scenarios, seed)
-    left_out: dict[str, list[str]] = {}
-    ahead = _attempt(_day_ahead(result), left_out, "Charts of the market")
-    if sum(section.narrow for section in ahead) == 1:
-        ahead = [replace(section, narrow=False) for section in ahead]
-    later = _attempt(_day_after_day(result, days, seed, load), left_out, "Mechanisms")
-    missing = tuple(f"{', '.join(topics).capitalize()}: {why}" for why, topics in left_out.items())
-    closing = [
-        basis.assumptions_section(result),
-        *basis.cautions_section(result),
-        *([Section("left_out", "Left out", points=missing)] if missing else []),
+    return _report_of(result, days, seed, load)
+
+
+def _report_of(result: Result, days: int, seed: int, load: str | None) -> Report:
+    topics_by_reason: dict[str, list[str]] = {}
+    day_ahead = _build(_day_ahead_topics(result), topics_by_reason, "Charts of the market")
+    if sum(section.narrow for section in day_ahead) == 1:  # It has none to share its row with.
+        day_ahead = [replace(section, narrow=False) for section in day_ahead]
+    day_after_day = _build(_daily_topics(result, days, seed, load), topics_by_reason, "Mechanisms")
+    left_out = tuple(
+        f"{', '.join(topics).capitalize()}: {reason}" for reason, topics in topics_by_reason.items()
+    )
+    closing = [basis.assumptions_section(result)]
+    if result.notes:
+        closing.append(Section("cautions", "Cautions", points=result.notes))
+    if left_out:
+        closing.append(Section("left_out", "Left out", points=left_out))
+    closing += [
         basis.sampling_section(result),
         basis.reproduction_section(result, days, seed, load),
     ]
     page = Page(
-        "Demand response study",
-        result.case.name,
-        result.case.description,
-        {"The market": ahead, "Day after day": later, "What this rests on": closing},
-        market.answer(result),
-        market.tiles(result),
+        kind="Demand response study",
+        title=result.case.name,
+        subtitle=result.case.description,
+        answer=market.answer(result),
         lead=[basis.assumed_section(result)],
+        headlines=[dispatch_figure(result), *money_figures(result)],
+        groups={
+            "The market": day_ahead,
+            "Day after day": day_after_day,
+            "What this rests on": closing,
+        },
     )
-    return Report(result, missing, page)
+    return Report(result, left_out, page)
 
 
-_Plan = dict[str, Callable[[], Section]]
+_Topics = dict[str, Callable[[], Section]]
+"""What builds each section, under the words that name it if it has to be left out."""
 
 
-def _day_ahead(result: Result) -> _Plan:
-    if result.case.horizon is not None:
-        stores = {"the stores": lambda: whole_day.stores_section(result)}
-        return {
-            "the day's schedule": lambda: whole_day.schedule_section(result),
-            "prices": lambda: whole_day.prices_section(result),
-            **(stores if len(bids_with_stores(result)) else {}),
-            "payments": lambda: market.payments_section(result),
+def _day_ahead_topics(result: Result) -> _Topics:
+    if result.case.horizon is None:
+        sections = {
+            "cost against dispatch": market.dispatch_section,
+            "the supply curve": market.supply_section,
+            "the day's response": market.response_section,
         }
+    else:
+        sections = {
+            "the day's schedule": whole_day.schedule_section,
+            "prices": whole_day.prices_section,
+        }
+    if len(bids_with_stores(result.case)):
+        sections["the stores"] = whole_day.stores_section
+    sections["payments"] = market.payments_section
+    return {topic: partial(section, result) for topic, section in sections.items()}
+
+
+def _daily_topics(result: Result, days: int, seed: int, load: str | None) -> _Topics:
+    # All three need the simulation. It runs inside them, so that if it fails they are left out.
+    simulated = cache(partial(daily.compare_mechanisms, result, days, seed))
     return {
-        "cost against dispatch": lambda: market.dispatch_section(result),
-        "the supply curve": lambda: market.supply_section(result),
-        "the day's response": lambda: market.response_section(result),
-        "payments": lambda: market.payments_section(result),
+        "the mechanisms": lambda: daily.mechanisms_section(simulated()),
+        "the audit": lambda: daily.audit_section(result, simulated()),
+        "gains from lying": lambda: daily.lying_section(daily.try_lies(result, simulated(), load)),
     }
 
 
-def _day_after_day(result: Result, days: int, seed: int, load: str | None) -> _Plan:
-    compared = cache(partial(daily.compare_mechanisms, result, days, seed))
-    return {
-        "the mechanisms": lambda: daily.mechanisms_section(compared()),
-        "the audit": lambda: daily.audit_section(result, compared()),
-        "gains from lying": lambda: daily.lying_section(daily.try_lies(result, compared(), load)),
-    }
+def _build(topics: _Topics, topics_by_reason: dict[str, list[str]], task: str) -> list[Section]:
+    """The sections that this market allows.
 
-
-def _attempt(plan: _Plan, left_out: dict[str, list[str]], task: str) -> list[Section]:
-    """The sections that this market allows. The topic of any other is filed under its reason."""
+    The topic of any other is added to `topics_by_reason`, so that the reader is given each reason
+    once. `task` names the work on the progress bar.
+    """
     sections = []
-    for done, (topic, build) in enumerate(plan.items(), 1):
+    for done, (topic, build_section) in enumerate(topics.items(), 1):
         try:
-            sections.append(build())
+            sections.append(build_section())
         except MarketError as error:
-            left_out.setdefault(str(error), []).append(topic)
-        report_progress(task, done, len(plan))
+            topics_by_reason.setdefault(str(error), []).append(topic)
+        report_progress(task, done, len(topics))
     return sections

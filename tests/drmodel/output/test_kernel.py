@@ -30,6 +30,7 @@ meters = drmodel.read_meters("meters.csv", drmodel.ReadOptions(unit="kWh"))
 moved = pd.DataFrame({{"load": NAMES[:1], "reference_baseline": 4.0}})
 ledger = drmodel.Ledger.create("books", result)
 """
+UNITS = "In kWh and <u>$</u>."
 # The class of a cell's value, the cell, and a text that its display must hold.
 CELLS = [
     ("Meters", "meters", NAMES[0]),
@@ -43,7 +44,7 @@ CELLS = [
     ("Comparison", "drmodel.compare(case, ['decomposition'])", "solved"),
     ("Policy", "result.policy", f"Policy of {TITLE}"),
     ("Instructions", "result.policy.instruct(20, reports)", "=high"),
-    ("Simulation", "days = drmodel.simulate(result, days=5); days", "average payments"),
+    ("Simulation", "days = drmodel.simulate(result, days=5); days", "social cost"),
     ("Run", "days['two-stage']", "Amounts are <u>$</u> per day."),
     (
         "Stress",
@@ -60,12 +61,16 @@ CELLS = [
     ("Advice", "drmodel.advise(past, {})", "metered-vcg"),
     ("DayRecord", "day = ledger.enter(1, 20, reports); day", NAMES[0]),
     ("DayRecord", "ledger.record_readings(1, dict.fromkeys(NAMES, 6)); ledger.settle(1)", "007"),
-    ("Ledger", "ledger", "payments"),
+    ("Ledger", "ledger", "Days settled"),
     ("Status", "ledger.status()", "two-stage"),
-    ("Statement", "ledger.statement(NAMES[0])", f"Statement of {NAMES[0]}"),
+    ("Statement", "ledger.statement(NAMES[0])", f'Statement of "{NAMES[0]}". {UNITS}'),
     ("Statements", "ledger.statements()", NAMES[0]),
-    ("Changes", "ledger.change_references(moved, 2, 'a new wing')", "Stored"),
-    ("Verification", "ledger.verify()", "The ledger verifies"),
+    ("Changes", "ledger.change_references(moved, 2, 'a new wing')", f"Stored: {UNITS}"),
+    (
+        "Verification",
+        "ledger.verify()",
+        f"The ledger verifies. Settled days: 1. Payments recomputed: {len(NAMES)}.",
+    ),
 ]
 TAGS = {"cell", "div", "strong", "table", "thead", "tbody", "tr", "th", "td"}
 

@@ -14,7 +14,7 @@ def texts(result):
 def test_names_stay_text_and_a_sample_is_marked():
     shown = texts(drmodel.clear(odd_case(), scenarios=20))
     assert {TITLE, *NAMES, "Assumed: =2+2 <b>all</b>"} <= set(shown)
-    assert any(text.startswith("Sampled: 20 scenarios") for text in shown)
+    assert any("on 20 sampled scenarios" in text for text in shown)
 
 
 def test_a_large_fleet_is_shortened():

@@ -72,10 +72,10 @@ def open_ledger(
     as_json: options.AsJson = False,
 ) -> None:
     """Start a ledger: clear the day-ahead market, and fix its rules and references."""
-    from drmodel.cli import ledger_output
     from drmodel.common.calendar import read_dates
     from drmodel.ledger import Ledger
     from drmodel.mechanisms.registry import traits_named
+    from drmodel.output.summaries.ledger import status_summary
 
     traits = traits_named(mechanism.partition(":")[0])
     _check_flags(mechanism, traits, tolerance, rebate, bill, audit, baseline)
@@ -93,10 +93,10 @@ def open_ledger(
         scenarios=scenarios,
         seed=seed,
     )
-    found = ledger.status()
+    record = ledger.status()
     if getattr(context.get_parameter_source("mechanism"), "name", "") == "DEFAULT":
-        found = replace(found, notes=(*found.notes, _BETTER_START))
-    print_record(found, ledger_output.status, as_json)
+        record = replace(record, notes=(*record.notes, _BETTER_START))
+    print_record(record, status_summary, as_json)
 
 
 def rebid(
@@ -112,10 +112,10 @@ def rebid(
     as_json: options.AsJson = False,
 ) -> None:
     """Make a case's loads and bids the programme's from a day. References stay as enrolled."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import changes_summary
 
     ledger, read = ledger_at(file, wait), _read_cases(cases, (formulation, scenarios, seed))
-    found = ledger.rebid(
+    record = ledger.rebid(
         read.get("", read),
         first,
         interval=interval,
@@ -124,7 +124,7 @@ def rebid(
         scenarios=scenarios,
         seed=seed,
     )
-    print_record(found, ledger_output.changes, as_json)
+    print_record(record, changes_summary, as_json)
 
 
 def references(
@@ -147,18 +147,18 @@ def references(
     as_json: options.AsJson = False,
 ) -> None:
     """Record new references for some loads, from a day."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import changes_summary
 
     ledger = ledger_at(file, wait)
-    found = ledger.change_references(table, first, reason, market=market, dry_run=dry_run)
-    print_record(found, ledger_output.changes, as_json)
+    record = ledger.change_references(table, first, reason, market=market, dry_run=dry_run)
+    print_record(record, changes_summary, as_json)
 
 
 def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
     """Each case or result under its label, or a lone one under ""."""
     from drmodel.case import load_case
     from drmodel.clearing.result import load_result
-    from drmodel.cli.run_output import labelled_cases
+    from drmodel.cli.run_options import labelled_cases
 
     names = labelled_cases(cases)
     solved = {name for name in names.values() if (Path(name) / "result.json").is_file()}

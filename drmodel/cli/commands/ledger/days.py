@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
 from drmodel.cli.commands.ledger.shared import (
     DAY,
     READINGS,
@@ -18,7 +18,7 @@ from drmodel.cli.commands.ledger.shared import (
     Partial,
     Wait,
     check_out,
-    finish,
+    finish_day,
     ledger_at,
     print_record,
 )
@@ -58,16 +58,24 @@ def enter(
     """Enter a day's net demand and reports, and get the instructions."""
     from drmodel.cli.market_input import day_figures
 
-    ledger, notes = ledger_at(file, wait), list[str]()
+    ledger = ledger_at(file, wait)
     check_out(out, file, reports, Path(net_demand), Path(price) if price else None)
     intervals = ledger.intervals_on(day, interval=interval, holiday=holiday)
+    notes: list[str] = []
     demand = day_figures(net_demand, "net_demand", intervals, notes)
     cost = None if price is None else day_figures(price, "price", intervals, notes)
-    flags = {"holiday": holiday, "allow_gap": allow_gap, "dry_run": dry_run}
-    found = ledger.enter(
-        day, demand, reports, interval=interval, partial=partial, price=cost, **flags
+    record = ledger.enter(
+        day,
+        demand,
+        reports,
+        interval=interval,
+        partial=partial,
+        price=cost,
+        holiday=holiday,
+        allow_gap=allow_gap,
+        dry_run=dry_run,
     )
-    finish(replace(found, notes=(*notes, *found.notes)), out, as_json)
+    finish_day(replace(record, notes=(*notes, *record.notes)), out, as_json)
 
 
 @with_groups
@@ -96,24 +104,29 @@ def record_readings(
     as_json: options.AsJson = False,
 ) -> None:
     """Enter what each load consumed: on one day, or on every day of a meter export."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import changes_summary
 
     ledger = ledger_at(file, wait)
-    how: dict[str, Any] = {"interval": interval, "replace": replace, "partial": partial}
-    how["dry_run"] = dry_run
+    shared: dict[str, Any] = {
+        "interval": interval,
+        "replace": replace,
+        "partial": partial,
+        "dry_run": dry_run,
+    }
     if meters and (day or readings or estimated):
         raise InputError(
             "--meters covers all its days. Leave out --day, --readings and --estimated."
         )
     if meters:
-        found = ledger.record_meters(meters, at=at, read_options=reading.options(), **how)
-        print_record(found, ledger_output.changes, as_json)
+        record = ledger.record_meters(meters, at=at, read_options=reading.options(), **shared)
+        print_record(record, changes_summary, as_json)
     elif day is None or readings is None:
         raise InputError("give --day and --readings, or a meter export with --meters.")
     elif at or reading != ReadFlags():
         raise InputError("--at and the options for meter files go with --meters.")
     else:
-        finish(ledger.record_readings(day, readings, estimated=estimated, **how), None, as_json)
+        metered = ledger.record_readings(day, readings, estimated=estimated, **shared)
+        finish_day(metered, None, as_json)
 
 
 def settle(
@@ -128,21 +141,21 @@ def settle(
     as_json: options.AsJson = False,
 ) -> None:
     """Fix the payments of the loads that have readings. Without --day, on every day."""
-    from drmodel.cli import ledger_output
     from drmodel.common.documents import records
+    from drmodel.output.summaries.ledger import settled_summary
 
     ledger = ledger_at(file, wait)
     if day is not None:
         check_out(out, file, readings)
-        found = ledger.settle(day, readings, interval=interval, dry_run=dry_run, partial=partial)
-        finish(found, out, as_json)
+        record = ledger.settle(day, readings, interval=interval, dry_run=dry_run, partial=partial)
+        finish_day(record, out, as_json)
     elif readings or interval or dry_run or out:
         raise InputError("--readings, --interval, --dry-run and --out are for one day. Add --day.")
     elif as_json:
         days = ledger.settle_ready()
         output.print_json({"days": records(days), "notes": days.attrs["notes"]})
     else:
-        ledger_output.settled(ledger.settle_ready(), ledger.status())
+        terminal.print_summary(settled_summary(ledger.settle_ready(), ledger.status()))
 
 
 def correct(
@@ -159,9 +172,9 @@ def correct(
     as_json: options.AsJson = False,
 ) -> None:
     """Book an adjustment for the loads named, whose settled readings were wrong."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import changes_summary
 
-    found = ledger_at(file, wait).correct(
+    record = ledger_at(file, wait).correct(
         day, readings, reason, interval=interval, estimated=estimated, dry_run=dry_run
     )
-    print_record(found, ledger_output.changes, as_json)
+    print_record(record, changes_summary, as_json)

@@ -14,7 +14,7 @@ from drmodel.cli.commands.ledger.shared import (
     Last,
     Out,
     check_out,
-    finish,
+    finish_day,
     ledger_at,
     print_record,
 )
@@ -30,14 +30,14 @@ def show(
     """Show one day: its instructions and, once it has them, its readings and payments."""
     record = ledger_at(file).day(day, interval=interval)
     check_out(out, file)
-    finish(record, out, as_json)
+    finish_day(record, out, as_json)
 
 
 def status(file: File, as_json: options.AsJson = False) -> None:
     """Show each market's rules and totals, what is due next, and the seal."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import status_summary
 
-    print_record(ledger_at(file).status(), ledger_output.status, as_json)
+    print_record(ledger_at(file).status(), status_summary, as_json)
 
 
 def statement(
@@ -49,14 +49,14 @@ def statement(
     as_json: options.AsJson = False,
 ) -> None:
     """Print a load's days, its payments, and the reason for each fine."""
-    from drmodel.cli import ledger_output
     from drmodel.common.tables import write_table
+    from drmodel.output.summaries.ledger import statement_summary
 
-    found = ledger_at(file).statement(load, first=first, last=last)
+    record = ledger_at(file).statement(load, first=first, last=last)
     check_out(out, file)
     if out:
-        write_table(found.days, out)
-    print_record(found, ledger_output.statement, as_json)
+        write_table(record.days, out)
+    print_record(record, statement_summary, as_json)
 
 
 def statements(
@@ -72,18 +72,18 @@ def statements(
     from drmodel.output.statements import write_statements
     from drmodel.output.statements.wording import Wording
 
-    found = ledger_at(file).statements(first=first, last=last)
-    paths = write_statements(found, out)
+    record = ledger_at(file).statements(first=first, last=last)
+    paths = write_statements(record, out)
     if as_json:
-        summary = {key: one for key, one in found.to_dict().items() if key != "lines"}
+        summary = {key: value for key, value in record.to_dict().items() if key != "lines"}
         output.print_json(summary | {"files": [str(path) for path in paths]})
         return
-    total = Wording("", found.decimals).money(sum(found.totals["amount"].tolist()))
+    total = Wording("", record.decimals).money(sum(record.totals["amount"].tolist()))
     output.say(
-        f"Wrote {len(found.totals):,} statements for {found.first} to {found.last} into {out}. "
-        f"Paid to customers, net: {f'{total} {found.currency}'.strip()}.\nFor billing: {paths[0]}"
+        f"Wrote {len(record.totals):,} statements for {record.first} to {record.last} into {out}. "
+        f"Paid to customers, net: {f'{total} {record.currency}'.strip()}.\nFor billing: {paths[0]}"
     )
-    output.say_notes(found.notes)
+    output.say_notes(record.notes)
 
 
 def export(
@@ -106,7 +106,7 @@ def export(
     if as_json:
         output.print_json({"files": [str(path) for path in paths]})
     else:
-        output.say(f"Wrote {', '.join(map(str, paths))}")
+        output.say_written(paths)
 
 
 def verify(
@@ -117,9 +117,9 @@ def verify(
     as_json: options.AsJson = False,
 ) -> None:
     """Recompute every payment from the stored inputs. Exits with 1 if anything differs."""
-    from drmodel.cli import ledger_output
+    from drmodel.output.summaries.ledger import verification_summary
 
-    found = ledger_at(file).verify(seal)
-    print_record(found, ledger_output.verification, as_json)
-    if not found.ok:
+    record = ledger_at(file).verify(seal)
+    print_record(record, verification_summary, as_json)
+    if not record.ok:
         raise typer.Exit(1)

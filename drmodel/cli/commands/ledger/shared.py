@@ -1,12 +1,14 @@
 """The options and the last steps that the ledger's subcommands have in common."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drmodel.cli import output
+from drmodel.cli import output, terminal
 from drmodel.common.errors import InputError, located
+from drmodel.output.summary import Summary
 
 if TYPE_CHECKING:
     from drmodel.ledger import DayRecord, Ledger
@@ -31,6 +33,7 @@ Estimated = Annotated[bool, typer.Option("--estimated", help="Mark these reading
 
 
 def ledger_at(file: Path, wait: float = 60) -> "Ledger":
+    """The ledger in that file, which waits this many seconds for a lock."""
     from drmodel.ledger import Ledger
 
     return Ledger(file, wait=wait)
@@ -50,7 +53,8 @@ def check_out(out: Path | None, *inputs: Path | None) -> None:
         try:
             if out.is_dir():
                 raise InputError("is a folder. Give the name of a file.")
-            if out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
+            existing_inputs = [path for path in inputs if path and path.exists()]
+            if out.exists() and any(map(out.samefile, existing_inputs)):
                 raise InputError("is also this command's input. Choose another name.")
             folder = next(parent for parent in out.absolute().parents if parent.exists())
             with tempfile.TemporaryDirectory(dir=folder) as trial:
@@ -59,22 +63,23 @@ def check_out(out: Path | None, *inputs: Path | None) -> None:
             raise InputError(f"cannot be written: {error.strerror}.") from error
 
 
-def finish(record: "DayRecord", out: Path | None, as_json: bool) -> None:
-    """Write and print a day."""
-    from drmodel.cli import ledger_output
+def finish_day(record: "DayRecord", out: Path | None, as_json: bool) -> None:
+    """Write a day's table if asked, and print the day."""
     from drmodel.common.tables import write_table
+    from drmodel.output.summaries.ledger import day_summary
 
     if out:
+        # If writing fails, the user must not take it that the step failed too, and repeat it.
         stored = "the day is stored, and drmodel ledger show gives its table; but"
         with located(stored if record.changed else None):
             table = record.schedule if len(record.schedule) else record.loads
             write_table(table.dropna(axis="columns", how="all"), out)
-    print_record(record, ledger_output.day, as_json)
+    print_record(record, day_summary, as_json)
 
 
-def print_record(found: Any, for_people: Any, as_json: bool) -> None:
+def print_record(record: Any, summarise: Callable[[Any], Summary], as_json: bool) -> None:
+    """Print what the ledger returned, as JSON or as its summary."""
     if as_json:
-        output.print_json(found.to_dict())
+        output.print_json(record.to_dict())
     else:
-        for_people(found)
-        output.say_notes(found.notes)
+        terminal.print_summary(summarise(record))

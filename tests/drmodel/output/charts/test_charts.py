@@ -105,7 +105,9 @@ def test_mechanisms_are_compared_day_by_day():
     table = side_by_side(found)
     extra = (found.runs[2].days["social_cost"] - found.runs[0].days["social_cost"]).to_numpy()
     assert table["extra_cost"].tolist() == [0, 0, pytest.approx(extra.mean())]
-    assert table["extra_cost_reach"][2] == pytest.approx(1.972 * extra.std(ddof=1) / 200**0.5, 1e-4)
+    assert table["extra_cost_margin"][2] == pytest.approx(
+        1.972 * extra.std(ddof=1) / 200**0.5, 1e-4
+    )
     (paid,) = charts.mechanisms(found).select_traces({"name": "Paid to loads"})
     assert list(paid.x) == pytest.approx([run.average_outlay for run in found.runs])
 

@@ -6,8 +6,8 @@ import pytest
 
 import drmodel
 from drmodel import Case, Cost, Discrete, InputError, Load, LoadType, Supplier, clear, load_case
+from drmodel.output.amounts import give_or_take
 from drmodel.output.reporting import report
-from drmodel.output.reporting.page import give_or_take
 
 ALL = ["dispatch_cost", "supply_curve", "response", "payments", "mechanisms", "audit", "lying"]
 

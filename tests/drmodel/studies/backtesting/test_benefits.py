@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from drmodel import Rules
-from drmodel.output.benefit_text import losers
+from drmodel.output.summaries.backtest import losers
 from drmodel.studies.backtesting import advise, backtest
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
 from drmodel.studies.backtesting.gaming import Gaming

@@ -4,8 +4,8 @@ import pytest
 from drmodel import Rules
 from drmodel.common.errors import InputError
 from drmodel.fitting import read_prices
-from drmodel.output.benefit_text import period
 from drmodel.output.reporting.decision import decision_page
+from drmodel.output.summaries.backtest import period
 from drmodel.studies.backtesting import advise
 from tests.drmodel.studies.backtesting.seasons import hourly, prices_of, replay, site
 
