@@ -134,27 +134,32 @@ class Runner:
         """Everyone's payments. A load whose reading is NaN is taken to have done as planned."""
         self.move_to(day.terms)
         readings = readings.reshape(day.consumption.shape)
-        inputs = day.inputs
         metered = np.where(np.isnan(readings), day.consumption, readings)[None]
+        # An absurd reading may overflow. That is refused below, with the name of the load.
         with np.errstate(over="ignore", invalid="ignore"):
             if isinstance(self.mechanism, Instructed):
-                paid = self.mechanism.settle(
-                    inputs.net_demand, inputs.reports, day.cleared, metered
-                )
-                if not self.terms.traits.takes_numbers and inputs.silent.any():
-                    # A silent load earns as the type that stands in for it, but gave no
-                    # flexibility. It is charged whatever it earned.
-                    forfeited = np.where(inputs.silent, paid.earned, 0.0)
-                    paid = replace(paid, charge=np.maximum(paid.charge, forfeited))
+                paid = self._settle_instructed(day, metered)
             else:
                 paid = self._on_readings(day, metered).settlement
-            if not np.isfinite(np.abs(paid.payment).sum()):
-                load = int(np.argmax(np.abs(paid.payment[0])))
-                raise InputError(
-                    f'the payment of load "{self.terms.fleet.names[load]}" is too large to '
-                    f"represent. Check its reading, {metered[0, load].max():g}."
-                )
+            sizes = np.abs(paid.payment)
+            overflowed = not np.isfinite(sizes.sum())
+        if overflowed:
+            load = int(np.argmax(sizes[0]))
+            raise InputError(
+                f'the payment of load "{self.terms.fleet.names[load]}" is too large to '
+                f"represent. Check its reading, {metered[0, load].max():g}."
+            )
         return paid
+
+    def _settle_instructed(self, day: IssuedDay, metered: Floats) -> Settlement:
+        inputs = day.inputs
+        paid = self.instructed.settle(inputs.net_demand, inputs.reports, day.cleared, metered)
+        if self.terms.traits.takes_numbers or not inputs.silent.any():
+            return paid
+        # A silent load earns as the type that stands in for it, although it gave no flexibility.
+        # It is therefore charged at least what it earned.
+        forfeited = np.where(inputs.silent, paid.earned, 0.0)
+        return replace(paid, charge=np.maximum(paid.charge, forfeited))
 
     def reads_meters(self, day: IssuedDay) -> bool:
         """Whether the mechanism settles on the readings. It is run through `day` to find out."""
@@ -170,6 +175,7 @@ class Runner:
         cast(Remembering, self.mechanism).recall(unpack_memory(data))
 
     def _on_readings(self, day: IssuedDay, metered: Floats) -> Outcome:
+        """Run the day on loads that consume just what was `metered`."""
         reported = day.inputs.reported
         truth = _Metered(
             reported.curves,

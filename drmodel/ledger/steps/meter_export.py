@@ -171,15 +171,17 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
 
     Its start is `at`, or else that of its horizon, of its label, or of its forecast bids.
     """
-    label, case = books.programme.labels[market], books.terms(market).case
-    stated, horizon = case.units.interval_minutes, case.horizon
-    minutes = None if stated is None else int(stated)
+    label = books.programme.labels[market]
+    case = books.terms(market).case
+    horizon = case.horizon
+    stated_minutes = case.units.interval_minutes
+    minutes = None if stated_minutes is None else int(stated_minutes)
     if horizon is not None and minutes is None:
         raise InputError(f'the case of "{label}" has no interval_minutes to match an export by.')
     try:
-        named = at or (horizon and horizon.start) or books.interval_of(market)
-        named = named or (case.forecast.interval if case.forecast else "")
-        first, *others = intervals_at(named, minutes)
+        time_of_day = at or (horizon and horizon.start) or books.interval_of(market)
+        time_of_day = time_of_day or (case.forecast.interval if case.forecast else "")
+        first, *others = intervals_at(time_of_day, minutes)
     except InputError:
         if at:
             raise
