@@ -64,15 +64,20 @@ def build_app() -> typer.Typer:
     for task, names in _TASKS.items():
         for name in names.split():
             importlib.import_module(f"drmodel.cli.commands.{name}").register(app)
-        so_far: list[Any] = [*app.registered_commands, *app.registered_groups]
-        for added in so_far:
-            if not isinstance(added.rich_help_panel, str):
-                added.rich_help_panel = task
+        # The commands that have no panel yet are those that this task has just added.
+        commands: list[Any] = [*app.registered_commands, *app.registered_groups]
+        for command in commands:
+            if not isinstance(command.rich_help_panel, str):
+                command.rich_help_panel = task
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Bad input exits with 2 and a failed solve with 1, each with a message."""
+    """Run a command. Bad input exits with 2 and a failed solve with 1, each with a message.
+
+    Args:
+        arguments: The words after `drmodel`. By default, those that the process was started with.
+    """
     if arguments is None:
         # The process is ours. Searching the libraries' objects for garbage, as they are imported,
         # as Numba compiles and again at exit, would take a tenth of a short command's time.

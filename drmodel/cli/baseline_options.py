@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from drmodel.cli.groups import given_in
+from drmodel.cli.option_groups import given_in
 
 
 def _option(*names: str, help: str, default: str) -> Any:
@@ -15,7 +15,7 @@ def _option(*names: str, help: str, default: str) -> Any:
 
 
 @dataclass(frozen=True)
-class AdjustedBaselineFlags:
+class BaselineFlags:
     """The baseline programme, with its day-of adjustment."""
 
     rule: Annotated[
@@ -34,7 +34,6 @@ class AdjustedBaselineFlags:
             default="0.2",
         ),
     ] = None
-
     adjustment: Annotated[
         str | None,
         _option(

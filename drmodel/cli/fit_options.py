@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drmodel.cli.groups import renamed
 from drmodel.cli.meter_options import ReadFlags
+from drmodel.cli.option_groups import renamed
+from drmodel.cli.options import option_in_panel
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,21 +18,21 @@ if TYPE_CHECKING:
 _DAYS, _MODEL, _SYSTEM = "Which days", "Types and costs", "Net demand"
 
 
-def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
-
-
 MeterFiles = Annotated[
     list[Path] | None,
     typer.Argument(metavar="METERS...", help="Meter files, or a folder of them."),
 ]
-At = Annotated[str | None, _option("--at", "TIME", _DAYS, "The interval: 17:00, or 17:00-19:00.")]
+At = Annotated[
+    str | None, option_in_panel("--at", "TIME", _DAYS, "The interval: 17:00, or 17:00-19:00.")
+]
 Horizon = Annotated[
     str | None,
-    _option("--horizon", "RANGE", _DAYS, "Or intervals cleared together: 16:00-08:00, or all."),
+    option_in_panel(
+        "--horizon", "RANGE", _DAYS, "Or intervals cleared together: 16:00-08:00, or all."
+    ),
 ]
 Minutes = Annotated[
-    int | None, _option("--minutes", "N", _DAYS, "An interval's length. Default: 60.")
+    int | None, option_in_panel("--minutes", "N", _DAYS, "An interval's length. Default: 60.")
 ]
 
 
@@ -41,25 +42,32 @@ class DayFlags:
 
     days: Annotated[
         str,
-        _option("--days", "CLASSES", _DAYS, "weekday, summer-weekday, ...; or week, season-week."),
+        option_in_panel(
+            "--days", "CLASSES", _DAYS, "weekday, summer-weekday, ...; or week, season-week."
+        ),
     ] = "all"
     months: Annotated[
-        str | None, _option("--months", "MONTHS", _DAYS, "Only these: 6-8, jun-aug.")
+        str | None, option_in_panel("--months", "MONTHS", _DAYS, "Only these: 6-8, jun-aug.")
     ] = None
     first: Annotated[
-        str | None, _option("--from", "DATE", _DAYS, "The first day, as 2015-06-01.")
+        str | None, option_in_panel("--from", "DATE", _DAYS, "The first day, as 2015-06-01.")
     ] = None
-    last: Annotated[str | None, _option("--to", "DATE", _DAYS, "The last day.")] = None
+    last: Annotated[str | None, option_in_panel("--to", "DATE", _DAYS, "The last day.")] = None
     holidays: Annotated[
         str | None,
-        _option("--holidays", "DATES", _DAYS, "Count as weekend: GB, US-TX, a file, a,b,c."),
+        option_in_panel(
+            "--holidays", "DATES", _DAYS, "Count as weekend: GB, US-TX, a file, a,b,c."
+        ),
     ] = None
     exclude: Annotated[
         list[str] | None,
-        _option("--exclude", "DATES", _DAYS, "Leave out, as past events: a file, or a,b,c."),
+        option_in_panel(
+            "--exclude", "DATES", _DAYS, "Leave out, as past events: a file, or a,b,c."
+        ),
     ] = None
 
     def selection(self) -> "Selection":
+        """The days that the flags choose. Any files of dates are read here."""
         from drmodel.common.calendar import read_dates
         from drmodel.fitting import Selection
 
@@ -77,29 +85,35 @@ class DayFlags:
 class ModelFlags:
     """How days become a case."""
 
-    types: Annotated[int, _option("--types", "N", _MODEL, "How many types each load has.")] = 3
+    types: Annotated[
+        int, option_in_panel("--types", "N", _MODEL, "How many types each load has.")
+    ] = 3
     quantise: Annotated[
-        str, _option("--quantise", "METHOD", _MODEL, "equal or least-variance.")
+        str, option_in_panel("--quantise", "METHOD", _MODEL, "equal or least-variance.")
     ] = "equal"
     costs: Annotated[
         Path | None,
-        _option("--costs", "FILE", _MODEL, "A table of costs by load, pattern or class."),
+        option_in_panel("--costs", "FILE", _MODEL, "A table of costs by load, pattern or class."),
     ] = None
     supply: Annotated[
         str | None,
-        _option("--supply", "CASE", _MODEL, "Take the generators and reserve of this file."),
+        option_in_panel(
+            "--supply", "CASE", _MODEL, "Take the generators and reserve of this file."
+        ),
     ] = None
     joint: Annotated[
-        bool, _option("--joint", None, _MODEL, "Keep each day whole, as a joint scenario.")
+        bool, option_in_panel("--joint", None, _MODEL, "Keep each day whole, as a joint scenario.")
     ] = False
 
     def options(self) -> "FitOptions":
+        """These flags as `fit` takes them."""
         from drmodel.fitting import FitOptions
 
         return FitOptions(**vars(self))
 
 
 NET_DEMAND_PREFIX = "--net-demand-"
+# A type checker cannot follow `renamed`, whose annotation stands for the same class.
 if TYPE_CHECKING:
     _SystemReadFlags = ReadFlags
 else:
@@ -114,20 +128,21 @@ class NetDemandFlags:
 
     files: Annotated[
         list[Path] | None,
-        _option(
+        option_in_panel(
             "--net-demand", "FILE", _SYSTEM, "System demand, with any wind and solar. Repeatable."
         ),
     ] = None
     subtract: Annotated[
         list[Path] | None,
-        _option("--subtract", "FILE", _SYSTEM, "Output to take off it. Repeatable."),
+        option_in_panel("--subtract", "FILE", _SYSTEM, "Output to take off it. Repeatable."),
     ] = None
     scale: Annotated[
-        float, _option("--net-demand-scale", "FACTOR", _SYSTEM, "Multiply it by this.")
+        float, option_in_panel("--net-demand-scale", "FACTOR", _SYSTEM, "Multiply it by this.")
     ] = 1.0
     reading: _SystemReadFlags = ReadFlags()  # noqa: RUF009 (it is frozen)
 
     def history(self) -> "Meters | None":
+        """Read the net demand, or give None if no file was named."""
         from drmodel.fitting import read_net_demand
 
         options = self.reading.options(NET_DEMAND_PREFIX)
@@ -147,26 +162,35 @@ class SessionFlags:
 
     file: Annotated[
         Path | None,
-        _option("--sessions", "FILE", _CHARGING, "Who, arrival, departure and energy, a row each."),
+        option_in_panel(
+            "--sessions", "FILE", _CHARGING, "Who, arrival, departure and energy, a row each."
+        ),
     ] = None
     columns: Annotated[
         list[str] | None,
-        _option("--sessions-column", "ROLE=HEADER", _CHARGING, "As who=Card. Repeatable."),
+        option_in_panel("--sessions-column", "ROLE=HEADER", _CHARGING, "As who=Card. Repeatable."),
     ] = None
     power: Annotated[
         float | None,
-        _option("--charging-power", "KW", _CHARGING, "Default: each user's highest mean rate."),
+        option_in_panel(
+            "--charging-power", "KW", _CHARGING, "Default: each user's highest mean rate."
+        ),
     ] = None
-    unit: Annotated[str | None, _option("--sessions-unit", "UNIT", _CHARGING, "As --unit.")] = None
-    dates: Annotated[str | None, _option("--sessions-dates", "ORDER", _CHARGING, "As --dates.")] = (
-        None
-    )
+    unit: Annotated[
+        str | None, option_in_panel("--sessions-unit", "UNIT", _CHARGING, "As --unit.")
+    ] = None
+    dates: Annotated[
+        str | None, option_in_panel("--sessions-dates", "ORDER", _CHARGING, "As --dates.")
+    ] = None
     timezone: Annotated[
         str | None,
-        _option("--sessions-timezone", "ZONE", _CHARGING, "For stamps with an offset from UTC."),
+        option_in_panel(
+            "--sessions-timezone", "ZONE", _CHARGING, "For stamps with an offset from UTC."
+        ),
     ] = None
 
     def sessions(self) -> "Sessions | None":
+        """Read the charging sessions, or give None if no file was named."""
         from drmodel.fitting import read_sessions
         from drmodel.meters import ReadOptions
 
@@ -185,7 +209,7 @@ class SessionFlags:
 
 
 def readings_in(files: list[Path] | None, reading: ReadFlags) -> "Meters | None":
-    """The meters, unless charging sessions are to be the only loads."""
+    """Read the meter files. There may be none, if charging sessions are the only loads."""
     from drmodel.meters import read_meters
 
     return read_meters(files, reading.options()) if files else None

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from drmodel.cli.fit_options import NET_DEMAND_PREFIX, NetDemandFlags
-from drmodel.cli.groups import renamed
 from drmodel.cli.meter_options import ReadFlags
+from drmodel.cli.option_groups import renamed
+from drmodel.cli.options import option_in_panel
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,13 +16,9 @@ if TYPE_CHECKING:
 FORECAST, _PRICES, _PREFIX = "Forecast bids", "Real prices", "--prices-"
 
 
-def _option(flag: str, metavar: str | None, panel: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
-
-
 IndexMeters = Annotated[
     list[str] | None,
-    _option(
+    option_in_panel(
         "--index-meter",
         "NAME",
         FORECAST,
@@ -37,11 +32,11 @@ class ForecastFlags:
     """Whether and how each day's bids are forecast."""
 
     on: Annotated[
-        bool, _option("--forecast", None, FORECAST, "Bid from a forecast of the day.")
+        bool, option_in_panel("--forecast", None, FORECAST, "Bid from a forecast of the day.")
     ] = False
     gate_closure: Annotated[
         str | None,
-        _option(
+        option_in_panel(
             "--gate-closure",
             "TIME",
             FORECAST,
@@ -50,11 +45,13 @@ class ForecastFlags:
     ] = None
     file: Annotated[
         Path | None,
-        _option("--net-demand-forecast", "FILE", FORECAST, "Your own forecast of net demand."),
+        option_in_panel(
+            "--net-demand-forecast", "FILE", FORECAST, "Your own forecast of net demand."
+        ),
     ] = None
     columns: Annotated[
         list[str] | None,
-        _option(
+        option_in_panel(
             "--net-demand-forecast-column",
             "NAME",
             FORECAST,
@@ -63,6 +60,10 @@ class ForecastFlags:
     ] = None
 
     def options(self, net_demand: NetDemandFlags) -> "ForecastOptions | None":
+        """How to forecast, or None without --forecast.
+
+        The user's own forecast of net demand is read and scaled as its history, `net_demand`, is.
+        """
         from drmodel.fitting import ForecastOptions, read_net_demand
 
         if not self.on:
@@ -75,10 +76,11 @@ class ForecastFlags:
         if not net_demand.files:
             raise InputError("a forecast of net demand needs its history too. Give --net-demand.")
         reading = replace(net_demand.reading.options(NET_DEMAND_PREFIX), columns=self.columns or ())
-        own = read_net_demand(self.file or net_demand.files, (), net_demand.scale, reading)
-        return replace(options, net_demand=own)
+        forecast = read_net_demand(self.file or net_demand.files, (), net_demand.scale, reading)
+        return replace(options, net_demand=forecast)
 
 
+# A type checker cannot follow `renamed`, whose annotation stands for the same class.
 if TYPE_CHECKING:
     _PriceReadFlags = ReadFlags
 else:
@@ -90,26 +92,34 @@ class PriceFlags:
     """Where real prices come from."""
 
     file: Annotated[
-        Path | None, _option("--prices", "FILE", _PRICES, "Prices, in place of an assumed supply.")
+        Path | None,
+        option_in_panel("--prices", "FILE", _PRICES, "Prices, in place of an assumed supply."),
     ] = None
     column: Annotated[
-        str | None, _option("--price-column", "NAME", _PRICES, "The real-time price.")
+        str | None, option_in_panel("--price-column", "NAME", _PRICES, "The real-time price.")
     ] = None
     day_ahead_column: Annotated[
         str | None,
-        _option("--day-ahead-price-column", "NAME", _PRICES, "At which the forecast is bought."),
+        option_in_panel(
+            "--day-ahead-price-column", "NAME", _PRICES, "At which the forecast is bought."
+        ),
     ] = None
     unit: Annotated[
         str | None,
-        _option("--price-unit", "UNIT", _PRICES, "MWh or kWh. Default: the header's, else MWh."),
+        option_in_panel(
+            "--price-unit", "UNIT", _PRICES, "MWh or kWh. Default: the header's, else MWh."
+        ),
     ] = None
     impact: Annotated[
         float,
-        _option("--price-impact", "SLOPE", _PRICES, "The price's fall for each such unit shed."),
+        option_in_panel(
+            "--price-impact", "SLOPE", _PRICES, "The price's fall for each such unit shed."
+        ),
     ] = 0.0
     reading: _PriceReadFlags = ReadFlags()  # noqa: RUF009 (it is frozen)
 
     def prices(self) -> "Prices | None":
+        """Read the prices, or give None if no file was named."""
         from drmodel.fitting import read_prices
 
         if self.file is None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drmodel.cli.groups import given_in
+from drmodel.cli.option_groups import given_in
 
 if TYPE_CHECKING:
     from drmodel.meters import ReadOptions
@@ -94,7 +94,7 @@ class ReadFlags:
     ] = False
 
     def options(self, flag_prefix: str = "--") -> "ReadOptions":
-        """The same for the reader."""
+        """These flags as the reader takes them. Its messages name each flag with `flag_prefix`."""
         from drmodel.meters import ReadOptions
 
         return ReadOptions(**given_in(self), flag_prefix=flag_prefix)

@@ -1,8 +1,14 @@
 """Arguments and options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option_in_panel(flag: str, metavar: str | None, panel: str, help: str) -> Any:
+    """An option that --help lists under the heading `panel`."""
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel)
+
 
 CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")

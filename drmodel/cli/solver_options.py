@@ -17,6 +17,8 @@ def _option(flag: str, metavar: str, help: str) -> Any:
 
 @dataclass(frozen=True)
 class SolverOptions:
+    """Which solver is used, and when it stops."""
+
     solver: Annotated[
         str | None, _option("--solver", "NAME", "Hand the model to this Pyomo solver.")
     ] = None
@@ -35,18 +37,19 @@ class SolverOptions:
 
     def by_name(self) -> dict[str, bool | int | float | str]:
         """The solver's own options, with numbers, true and false read as such."""
-        found: dict[str, bool | int | float | str] = {}
+        settings: dict[str, bool | int | float | str] = {}
         for text in self.options or ():
             key, equals, value = (part.strip() for part in text.partition("="))
             if not (key and equals):
                 raise InputError(f'--solver-option takes KEY=VALUE, not "{text:.60}".')
-            if key in found:
+            if key in settings:
                 raise InputError(f"--solver-option {key} is given twice. Keep one.")
-            found[key] = _typed(value)
-        return found
+            settings[key] = _typed(value)
+        return settings
 
 
 def _typed(text: str) -> bool | int | float | str:
+    """The number or truth value that the text spells, or else the text."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

@@ -1,4 +1,6 @@
 """One module for each command, with a `register(app)` function.
 
+A command's docstring and the `help` of its options are what its --help prints.
+
 `drmodel --help` imports them all, so each imports the library inside its command, not at the top.
 """

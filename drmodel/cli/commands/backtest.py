@@ -5,18 +5,18 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import audit_options as settle
 from drmodel.cli import (
     baseline_options,
+    fit_options,
     forecast_options,
     meter_options,
     options,
     output,
     run_options,
+    settlement_options,
     terminal,
 )
-from drmodel.cli import fit_options as flags
-from drmodel.cli.groups import with_groups
+from drmodel.cli.option_groups import with_groups
 
 _DECISION = "The decision"
 
@@ -31,9 +31,9 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def backtest(
     *,
-    meters: flags.MeterFiles = None,
-    at: flags.At = None,
-    horizon: flags.Horizon = None,
+    meters: fit_options.MeterFiles = None,
+    at: fit_options.At = None,
+    horizon: fit_options.Horizon = None,
     replay_from: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="Replay from this day.", show_default="halfway"),
@@ -55,11 +55,11 @@ def backtest(
     quantised: Annotated[
         bool, typer.Option("--quantised", help="Take baselines to be the types', not the readings.")
     ] = False,
-    minutes: flags.Minutes = None,
-    days: flags.DayFlags,
-    model: flags.ModelFlags,
-    net_demand: flags.NetDemandFlags,
-    charging: flags.SessionFlags,
+    minutes: fit_options.Minutes = None,
+    days: fit_options.DayFlags,
+    model: fit_options.ModelFlags,
+    net_demand: fit_options.NetDemandFlags,
+    charging: fit_options.SessionFlags,
     forecast: forecast_options.ForecastFlags,
     index_meters: forecast_options.IndexMeters = None,
     prices: forecast_options.PriceFlags,
@@ -94,11 +94,11 @@ def backtest(
         ),
     ] = None,
     reading: meter_options.ReadFlags,
-    bill: settle.BillFlags,
-    audit: settle.AuditFlags,
-    tolerance: settle.Tolerance = None,
-    rebate: settle.Rebate = None,
-    baseline: baseline_options.AdjustedBaselineFlags,
+    bill: settlement_options.BillFlags,
+    audit: settlement_options.AuditFlags,
+    tolerance: settlement_options.Tolerance = None,
+    rebate: settlement_options.Rebate = None,
+    baseline: baseline_options.BaselineFlags,
     seed: options.Seed = 0,
     scenarios: options.ScenarioCount = None,
     formulation: options.FormulationName = "auto",
@@ -116,21 +116,25 @@ def backtest(
     from drmodel.studies import backtesting
     from drmodel.studies.mechanism_set import choose_mechanisms
 
-    rules = settle.rules_from(
+    rules = settlement_options.rules_from(
         audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
     )
     chosen = run_options.wanted_mechanisms(mechanisms, "all", rebate)
-    choose_mechanisms(chosen, rules, 1)  # A misspelt name is refused before the files are read.
+    # Mistakes in the options are refused before the files are read, which can take long.
+    choose_mechanisms(chosen, rules, 1)
     intervals_at(at, minutes, horizon)
-    kept = run_options.wanted_days(out, table_format, load_days, loads)
-    selection, settings = days.selection(), model.options()
+    days_to_keep = run_options.wanted_days(out, table_format, load_days, loads)
+    selection = days.selection()
+    settings = model.options()
     if report is not None:
         from drmodel.output.reporting.files import PAGES, check_suffixes
 
         check_suffixes([report], PAGES)
-    daily, history, market = forecast.options(net_demand), net_demand.history(), prices.prices()
-    found = backtesting.backtest(
-        flags.readings_in(meters, reading),
+    forecasting = forecast.options(net_demand)
+    history = net_demand.history()
+    real_prices = prices.prices()
+    replayed = backtesting.backtest(
+        fit_options.readings_in(meters, reading),
         history,
         at=at,
         horizon=horizon,
@@ -144,11 +148,11 @@ def backtest(
         mechanisms=chosen,
         rules=rules,
         quantised=quantised,
-        load_days=kept,
+        load_days=days_to_keep,
         scenarios=scenarios,
         seed=seed,
-        forecast=daily or False,
-        prices=market,
+        forecast=forecasting or False,
+        prices=real_prices,
         index_meters=index_meters or (),
         capacity_value=capacity_value,
         programme_cost=programme_cost,
@@ -157,15 +161,15 @@ def backtest(
         workers=workers,
         scheduler=scheduler,
     )
-    advice = None if report is None else backtesting.advise(found)
-    written = [] if out is None else found.save(out, table_format)
+    advice = None if report is None else backtesting.advise(replayed)
+    written = [] if out is None else replayed.save(out, table_format)
     if report is not None:
         from drmodel.output.reporting.decision import save_decision
 
-        save_decision(found, report, advice)
+        save_decision(replayed, report, advice)
         written.append(report)
     if as_json:
-        output.print_json(found.to_dict() | {"advice": advice and advice.to_dict()})
+        output.print_json(replayed.to_dict() | {"advice": advice and advice.to_dict()})
         return
-    terminal.print_summary(backtest_summary(found, advice, loads or ()))
+    terminal.print_summary(backtest_summary(replayed, advice, loads or ()))
     output.say_written(written)

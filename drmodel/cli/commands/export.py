@@ -61,6 +61,7 @@ def export(
 
 
 def _what_to_export(out: Path, asked: str | None) -> str:
+    """What was `asked` for, or else the first kind that the file's suffix can hold."""
     if asked is not None and asked not in _SUFFIXES:
         raise InputError(f'"{asked}" cannot be exported. {suggestion(asked, _SUFFIXES)}')
     choices = [asked] if asked else list(_SUFFIXES)

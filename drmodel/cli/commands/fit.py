@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drmodel.cli import fit_options as flags
-from drmodel.cli import forecast_options, meter_options, options, output, terminal
-from drmodel.cli.groups import with_groups
+from drmodel.cli import fit_options, forecast_options, meter_options, options, output, terminal
+from drmodel.cli.option_groups import with_groups
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,14 +26,14 @@ def register(app: typer.Typer) -> None:
 @with_groups
 def fit(
     *,
-    meters: flags.MeterFiles = None,
-    at: flags.At = None,
-    horizon: flags.Horizon = None,
-    minutes: flags.Minutes = None,
-    days: flags.DayFlags,
-    model: flags.ModelFlags,
-    net_demand: flags.NetDemandFlags,
-    charging: flags.SessionFlags,
+    meters: fit_options.MeterFiles = None,
+    at: fit_options.At = None,
+    horizon: fit_options.Horizon = None,
+    minutes: fit_options.Minutes = None,
+    days: fit_options.DayFlags,
+    model: fit_options.ModelFlags,
+    net_demand: fit_options.NetDemandFlags,
+    charging: fit_options.SessionFlags,
     forecast: forecast_options.ForecastFlags,
     day: Annotated[
         str | None,
@@ -86,7 +85,7 @@ def fit(
                 "programme's first day. Give the same --enrolled every day."
             )
         case = forecast_case(
-            flags.readings_in(meters, reading),
+            fit_options.readings_in(meters, reading),
             net_demand.history(),
             at=at,
             day=day,
@@ -107,7 +106,7 @@ def fit(
     if out is not None and _names_a_file(out) and case_count > 1:
         raise InputError(f"--out names one file, but there are {case_count} cases. Give a folder.")
     history = net_demand.history()
-    readings = flags.readings_in(meters, reading)
+    readings = fit_options.readings_in(meters, reading)
     sessions = charging.sessions()
     fits = fit_all(
         readings,

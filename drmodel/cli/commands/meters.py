@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import meter_options as flags
-from drmodel.cli import options, output, terminal
-from drmodel.cli.groups import with_groups
+from drmodel.cli import meter_options, options, output, terminal
+from drmodel.cli.option_groups import with_groups
 from drmodel.common.errors import InputError
 
 
@@ -25,7 +24,7 @@ def meters(
             help="CSV, workbook, Parquet, Green Button or NEM12 files; zips or folders.",
         ),
     ],
-    reading: flags.ReadFlags,
+    reading: meter_options.ReadFlags,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the readings as a clean CSV, xlsx or Parquet."),

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import audit_options as settle
-from drmodel.cli import baseline_options, options, output, run_options, terminal
-from drmodel.cli.groups import with_groups
+from drmodel.cli import baseline_options, options, output, run_options, settlement_options, terminal
+from drmodel.cli.option_groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
@@ -29,11 +28,11 @@ def simulate(
     mechanisms: run_options.Mechanisms = None,
     days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
     seed: options.Seed = 0,
-    bill: settle.BillFlags,
-    audit: settle.AuditFlags,
-    tolerance: settle.Tolerance = None,
-    rebate: settle.Rebate = None,
-    baseline: baseline_options.AdjustedBaselineFlags,
+    bill: settlement_options.BillFlags,
+    audit: settlement_options.AuditFlags,
+    tolerance: settlement_options.Tolerance = None,
+    rebate: settlement_options.Rebate = None,
+    baseline: baseline_options.BaselineFlags,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day.", show_default="2024-01-01")
     ] = None,
@@ -54,10 +53,10 @@ def simulate(
     from drmodel.output.summaries.runs import runs_summary
     from drmodel.studies import simulation
 
-    rules = settle.rules_from(
+    rules = settlement_options.rules_from(
         audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
     )
-    kept = run_options.wanted_days(out, table_format, load_days, loads)
+    days_to_keep = run_options.wanted_days(out, table_format, load_days, loads)
     markets = {label: load_case(name) for label, name in run_options.labelled_cases(cases).items()}
     simulated = simulation.simulate(
         markets.get("", markets),
@@ -67,7 +66,7 @@ def simulate(
         rules=rules,
         start=start,
         holidays=read_dates(holidays),
-        load_days=kept,
+        load_days=days_to_keep,
         formulation=formulation,
         scenarios=scenarios,
     )

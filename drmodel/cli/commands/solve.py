@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import options, output, terminal
-from drmodel.cli.groups import with_groups
 from drmodel.cli.market_input import ReferenceName
+from drmodel.cli.option_groups import with_groups
 from drmodel.cli.solver_options import SolverOptions
 from drmodel.common.errors import InputError
 

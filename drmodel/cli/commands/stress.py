@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import audit_options as settle
-from drmodel.cli import baseline_options, options, output, run_options, terminal
-from drmodel.cli.groups import with_groups
+from drmodel.cli import baseline_options, options, output, run_options, settlement_options, terminal
+from drmodel.cli.option_groups import with_groups
 
 
 def register(app: typer.Typer) -> None:
@@ -52,11 +51,11 @@ def stress(
         float, typer.Option(help="The most it can waste in a day, as a share of its baseline.")
     ] = 0.2,
     seed: options.Seed = 0,
-    bill: settle.BillFlags,
-    audit: settle.AuditFlags,
-    tolerance: settle.Tolerance = None,
-    rebate: settle.Rebate = None,
-    baseline: baseline_options.AdjustedBaselineFlags,
+    bill: settlement_options.BillFlags,
+    audit: settlement_options.AuditFlags,
+    tolerance: settlement_options.Tolerance = None,
+    rebate: settlement_options.Rebate = None,
+    baseline: baseline_options.BaselineFlags,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     workers: options.Workers = None,
@@ -68,7 +67,7 @@ def stress(
     from drmodel.output.summaries.stress import stress_summary
     from drmodel.studies import incentives
 
-    rules = settle.rules_from(
+    rules = settlement_options.rules_from(
         audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
     )
     market = load_case(case)

@@ -1,6 +1,6 @@
 """The Pyomo model as a solver's file, and the policy as a table of scenarios."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,37 @@ from drmodel.clearing.planning import (
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
+from drmodel.output.market_facts import interval_count
 from formulations.common.arguments import names_wrong_arguments
+from formulations.common.arrays import PerInterval
+from formulations.problem.scenarios import Scenarios
+from formulations.protocol import Days
 from formulations.registry import real_time_rule
 
 MAX_ROWS = 20_000_000
 _DEFAULT_ROWS = 1_000_000
+"""The most rows that are drawn unasked, to show a formulation that needs no scenarios."""
+
+
+class _Solved(NamedTuple):
+    """A dispatch and its scenarios, with their real-time decisions if the solver gave them."""
+
+    scenarios: Scenarios
+    dispatch: PerInterval
+    decisions: Days | None
 
 
 @names_wrong_arguments
 def export_model(case: Case, path: PathLike, scenarios: int | None = None, seed: int = 0) -> None:
-    """Write the scenario-expanded model as LP, MPS or NL, by the path's suffix."""
+    """Write the scenario-expanded model as LP, MPS or NL, by the path's suffix.
+
+    Args:
+        case: The market.
+        path: The file to write or replace. Its name ends in .lp, .mps or .nl.
+        scenarios: How many scenarios to sample. By default they are enumerated if they are few,
+            and sampled if not.
+        seed: Fixes the sample.
+    """
     from formulations.extensive import write_model
 
     model = build_model(case, scenarios, seed)
@@ -45,61 +66,89 @@ def policy_table(
     """The optimal decisions: a row for each scenario and load, and each interval of a horizon.
 
     The scenarios are those that `clear` solves on. `exact` has none, so some are drawn to show it.
+
+    Args:
+        case: The market.
+        formulation: How to solve it, as for `clear`. "auto" chooses by the case.
+        scenarios: How many scenarios to sample. By default they are enumerated if they are few,
+            and sampled if not.
+        seed: Fixes the sample.
+        model: A model from `build_model`, perhaps with constraints of your own. It is solved on
+            its own scenarios, so `scenarios` and `seed` are not used.
     """
-    problem, fleet, loads = case.problem, case.problem.fleet, max(case.problem.fleet.size, 1)
-    width = problem.intervals or 1
     with located(case.source):
         if model is None:
-            chosen = choose_formulation(straightened(problem)[0], formulation, scenarios)
-            scenario_set = make_scenarios(problem, chosen, scenarios, seed)
-            if (
-                scenarios is None
-                and not chosen.uses_scenarios
-                and len(scenario_set) * loads > _DEFAULT_ROWS
-            ):
-                scenario_set = make_scenarios(problem, chosen, max(_DEFAULT_ROWS // loads, 2), seed)
-            if len(scenario_set) * loads * width > MAX_ROWS:
-                raise InputError(
-                    f"{len(scenario_set):,} scenarios of {loads:,} loads is past the limit of "
-                    f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
-                )
-            dispatch, found = clear(case, chosen, scenarios, seed, loads=[]).dispatch, None
+            solved = _solve_case(case, formulation, scenarios, seed)
         else:
-            from formulations import extensive
+            solved = _solve_model(model, formulation)
+        decisions = solved.decisions or real_time_rule(case.problem).clear(
+            solved.dispatch, solved.scenarios.net_demand, solved.scenarios.types()
+        )
+    return _tabulate(case, solved.scenarios, solved.dispatch, decisions)
 
-            scenario_set = extensive.scenarios_of(model)
-            chosen = formulation_for_model(model, formulation)
-            solution = chosen.solve(extensive.problem_of(model), scenario_set)
-            dispatch, found = solution.dispatch, solution.recourse
-        types = scenario_set.types()
-        found = found or real_time_rule(problem).clear(dispatch, scenario_set.net_demand, types)
-    count = len(scenario_set)
+
+def _solve_case(case: Case, formulation: str, count: int | None, seed: int) -> _Solved:
+    problem, loads = case.problem, max(case.problem.fleet.size, 1)
+    chosen = choose_formulation(straightened(problem)[0], formulation, count)
+    scenarios = make_scenarios(problem, chosen, count, seed)
+    only_for_show = count is None and not chosen.uses_scenarios
+    if only_for_show and len(scenarios) * loads > _DEFAULT_ROWS:
+        scenarios = make_scenarios(problem, chosen, max(_DEFAULT_ROWS // loads, 2), seed)
+    if len(scenarios) * loads * interval_count(case) > MAX_ROWS:
+        raise InputError(
+            f"{len(scenarios):,} scenarios of {loads:,} loads is past the limit of "
+            f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
+        )
+    without_payments = clear(case, chosen, count, seed, loads=[])
+    return _Solved(scenarios, without_payments.dispatch, None)
+
+
+def _solve_model(model: Any, formulation: str) -> _Solved:
+    from formulations import extensive
+
+    scenarios = extensive.scenarios_of(model)
+    chosen = formulation_for_model(model, formulation)
+    solution = chosen.solve(extensive.problem_of(model), scenarios)
+    return _Solved(scenarios, solution.dispatch, solution.recourse)
+
+
+def _tabulate(
+    case: Case, scenarios: Scenarios, dispatch: PerInterval, decisions: Days
+) -> pd.DataFrame:
+    """The rows run by scenario, then load, then interval. With no loads, that axis has length 1."""
+    fleet = case.problem.fleet
+    count, loads, intervals = len(scenarios), max(fleet.size, 1), interval_count(case)
 
     def column(values: Any, *shape: int) -> Any:
-        return np.broadcast_to(np.reshape(values, shape), (count, loads, width)).ravel()
+        """Values of that shape, repeated along whichever of the three axes they lack."""
+        return np.broadcast_to(np.reshape(values, shape), (count, loads, intervals)).ravel()
 
-    expectation = "sampled" if scenario_set.sampled else "exact"
+    interval_column: dict[str, Any] = {}
+    store_figures: list[str] = []
+    if case.horizon is not None:
+        interval_column["interval"] = column(np.arange(intervals) + 1, intervals)
+        store_figures = ["charge", "discharge", "level"]
+    expectation = "sampled" if scenarios.sampled else "exact"
     table = pd.DataFrame(
         {
             "scenario": column(np.arange(count), count, 1, 1),
-            "probability": column(scenario_set.weights, count, 1, 1),
+            "probability": column(scenarios.weights, count, 1, 1),
             "expectation": pd.Categorical.from_codes(column(0, 1), [expectation]),
-            **({"interval": column(np.arange(width) + 1, width)} if problem.intervals else {}),
-            "net_demand": column(scenario_set.net_demand, count, 1, width),
-            "dispatch": column(dispatch, width),
-            "price": column(found.price, count, 1, width),
-            "reserve": column(found.reserve, count, 1, width),
+            **interval_column,
+            "net_demand": column(scenarios.net_demand, count, 1, intervals),
+            "dispatch": column(dispatch, intervals),
+            "price": column(decisions.price, count, 1, intervals),
+            "reserve": column(decisions.reserve, count, 1, intervals),
         }
     )
     if not fleet.size:
         return table
-    rows = fleet.first_row + types
-    stores = ("charge", "discharge", "level") if problem.intervals else ()
+    rows = fleet.first_row + scenarios.types()
     return table.assign(
         load=pd.Categorical.from_codes(column(np.arange(loads), loads, 1), fleet.names),
         type=pd.Categorical(fleet.labels).take(column(fleet.label[rows], count, loads, 1)),
         baseline=fleet.baseline[rows].ravel(),
-        reduction=found.reductions.ravel(),
-        **{name: getattr(found, name).ravel() for name in stores},
-        consumption=(fleet.baseline[rows] - found.net_reductions).ravel(),
+        reduction=decisions.reductions.ravel(),
+        **{name: getattr(decisions, name).ravel() for name in store_figures},
+        consumption=(fleet.baseline[rows] - decisions.net_reductions).ravel(),
     )

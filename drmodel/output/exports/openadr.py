@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,15 @@ from drmodel.meters.units import UNITS, is_power
 from drmodel.output.exports.openadr_targets import IDENTIFIER, IDENTIFIER_RULE, load_targets
 from formulations.common.arguments import names_wrong_arguments
 
-_KWH = {unit.casefold(): size for unit, size in UNITS.items() if not is_power(unit)}
+_KWH_IN_UNIT = {unit.casefold(): size for unit, size in UNITS.items() if not is_power(unit)}
 _LONGEST_MINUTES = 7 * 24 * 60
+
+
+class _Setpoints(NamedTuple):
+    """What one load is told: OpenADR's type of payload, and a value for each interval."""
+
+    payload_type: str
+    values: list[float]
 
 
 @names_wrong_arguments
@@ -49,62 +56,76 @@ def openadr_events(
     """
     if not IDENTIFIER.fullmatch(program):
         raise InputError(f'OpenADR does not allow the programme ID "{program}". {IDENTIFIER_RULE}')
-    seconds, begins = _seconds(units, minutes), _in_utc(start)
-    kilowatts = _kilowatt_hours(units, energy_unit) * 3600 / seconds
-    loads = instructions.loads
-    width = np.size(instructions.price)
-    names = loads["name"].tolist()[::width]
+    seconds = _interval_seconds(units, minutes)
+    period = {"start": _in_utc(start), "duration": _duration(seconds)}
+    kilowatts_per_unit = _kilowatt_hours(units, energy_unit) * 3600 / seconds
+    loads, intervals = instructions.loads, np.size(instructions.price)
+    names = loads["name"].tolist()[::intervals]
     target_of = load_targets(names, targets)
-    columns = (
-        loads[key].to_numpy().reshape(-1, width).tolist() for key in ("baseline", "consumption")
-    )
+    baselines = loads["baseline"].to_numpy().reshape(-1, intervals).tolist()
+    schedules = loads["consumption"].to_numpy().reshape(-1, intervals).tolist()
     events = []
-    for name, baseline, use in zip(names, *columns, strict=True):
-        kind, size = "DISPATCH_SETPOINT", max(map(abs, baseline + use))
+    for name, baseline, consumption in zip(names, baselines, schedules, strict=True):
         if np.ndim(instructions.price) == 0:
-            energy = [_setpoint(name, baseline[0], use[0])]
-        elif min(use) < -1e-8 * size:
-            kind, energy = "CONTROL_SETPOINT", use
-        else:
-            energy = [max(one, 0.0) + 0.0 for one in use]
-        powers = [kilowatts * one for one in energy]
-        events.append(_event(program, name, target_of[name], begins, seconds, kind, powers))
+            _refuse_export(name, baseline[0], consumption[0])
+        setpoints = _setpoints(baseline, consumption, kilowatts_per_unit)
+        events.append(_event(program, name, target_of[name], period, setpoints))
     return events
 
 
+def _setpoints(
+    baseline: list[float], consumption: list[float], kilowatts_per_unit: float
+) -> _Setpoints:
+    """The load's power in each interval. A solver's rounding error below 0 is not an export."""
+    rounding_error = 1e-8 * max(map(abs, baseline + consumption))
+    if min(consumption) < -rounding_error:
+        return _Setpoints("CONTROL_SETPOINT", [kilowatts_per_unit * use for use in consumption])
+    # Adding zero turns -0.0 into 0.0.
+    powers = [kilowatts_per_unit * (max(use, 0.0) + 0.0) for use in consumption]
+    return _Setpoints("DISPATCH_SETPOINT", powers)
+
+
 def _event(
-    program: str, load: str, target: str, start: str, seconds: int, kind: str, powers: list[float]
+    program: str, load: str, target: str, period: dict[str, str], setpoints: _Setpoints
 ) -> dict[str, Any]:
-    parts = zip((seconds // 3600, seconds // 60 % 60, seconds % 60), "HMS", strict=True)
-    duration = "PT" + "".join(f"{amount}{unit}" for amount, unit in parts if amount)
+    kind = setpoints.payload_type
     return {
         "programID": program,
-        "eventName": f"Setpoint for {load} from {start}",
+        "eventName": f"Setpoint for {load} from {period['start']}",
         "targets": [target],
         "payloadDescriptors": [
             {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": "KW"}
         ],
-        "intervalPeriod": {"start": start, "duration": duration},
+        "intervalPeriod": dict(period),
         "intervals": [
-            {"id": k, "payloads": [{"type": kind, "values": [power]}]}
-            for k, power in enumerate(powers)
+            {"id": interval, "payloads": [{"type": kind, "values": [power]}]}
+            for interval, power in enumerate(setpoints.values)
         ],
     }
 
 
-def _setpoint(load: str, baseline: float, consumption: float) -> float:
+def _duration(seconds: int) -> str:
+    """In ISO 8601, as in PT1H30M."""
+    amounts = {"H": seconds // 3600, "M": seconds // 60 % 60, "S": seconds % 60}
+    return "PT" + "".join(f"{amount}{unit}" for unit, amount in amounts.items() if amount)
+
+
+def _refuse_export(load: str, baseline: float, consumption: float) -> None:
+    """Without a horizon a load has no store, so a consumption below 0 is a fault in its bid."""
     # Three blocks of 0.1 leave a baseline of 0.3 a rounding error below zero.
     if consumption < -1e-12 * abs(baseline):
         raise InputError(
             f'load "{load}" is to consume {number(consumption)}, and a DISPATCH_SETPOINT cannot be '
             "below 0. Give the load a baseline, and a max_reduction no larger than it."
         )
-    return max(consumption, 0.0) + 0.0
 
 
-def _seconds(units: Units, minutes: float | None) -> int:
+def _interval_seconds(units: Units, minutes: float | None) -> int:
+    """The interval's length, from the case or from the caller. If both give one they must agree."""
     stated = units.interval_minutes
-    if minutes is None and (minutes := stated) is None:
+    if minutes is None:
+        minutes = stated
+    if minutes is None:
         raise InputError(
             "energy becomes kW only once the interval's length is known. Give --minutes, or "
             "interval_minutes in the case's [units]."
@@ -114,9 +135,8 @@ def _seconds(units: Units, minutes: float | None) -> int:
             f"the case's quantities are energy in {stated:g} minutes, not {minutes:g}. Leave out "
             "--minutes, or solve a case for that interval."
         )
-    if not 1 / 60 <= minutes <= _LONGEST_MINUTES or not math.isclose(
-        60 * minutes, round(60 * minutes)
-    ):
+    in_range = 1 / 60 <= minutes <= _LONGEST_MINUTES
+    if not (in_range and math.isclose(60 * minutes, round(60 * minutes))):
         raise InputError(
             f"an interval lasts whole seconds, from one up to a week, not {minutes:g} minutes."
         )
@@ -124,15 +144,18 @@ def _seconds(units: Units, minutes: float | None) -> int:
 
 
 def _kilowatt_hours(units: Units, given: str | None) -> float:
-    stated, asked = (_KWH.get(unit.strip().casefold()) for unit in (units.energy, given or ""))
+    """The kWh in one unit of the case's energy, by the unit that it states or else the `given`."""
+    stated = _KWH_IN_UNIT.get(units.energy.strip().casefold())
+    asked = _KWH_IN_UNIT.get((given or "").strip().casefold())
     if given is not None and asked is None:
         raise InputError(f'--energy-unit must be Wh, kWh, MWh or GWh, not "{given}".')
     if stated and asked and stated != asked:
         raise InputError(f"the case is in {units.energy}, not {given}. Leave out --energy-unit.")
-    if (factor := stated or asked) is None:
-        found = f'is in "{units.energy}"' if units.energy else "names no unit of energy"
+    factor = stated or asked
+    if factor is None:
+        fault = f'is in "{units.energy}"' if units.energy else "names no unit of energy"
         raise InputError(
-            f"the case {found}, so its quantities cannot be turned into kW. They are energy in one "
+            f"the case {fault}, so its quantities cannot be turned into kW. They are energy in one "
             "interval: give --energy-unit Wh, kWh, MWh or GWh."
         )
     return factor

@@ -18,20 +18,20 @@ IDENTIFIER_RULE = "Use 1 to 128 unaccented letters, digits, _ and -."
 
 def load_targets(
     loads: Sequence[str],
-    own: Mapping[str, str] | PathLike | None = None,
+    given: Mapping[str, str] | PathLike | None = None,
     notes: list[str] | None = None,
 ) -> dict[str, str]:
-    """A distinct target for each load: the one that `own` gives it, or else `default_target`.
+    """A distinct target for each load: the one that `given` gives it, or else `default_target`.
 
-    `own` is a mapping by load, or a table with the columns `load` and `target`. What the reader
+    `given` is a mapping by load, or a table with the columns `load` and `target`. What the reader
     concluded about that file is added to `notes`.
     """
-    if isinstance(own, str | os.PathLike):
-        table = _read_targets(own, [] if notes is None else notes)
-        with located(own):
+    if isinstance(given, str | os.PathLike):
+        table = _read_targets(given, [] if notes is None else notes)
+        with located(given):
             return load_targets(loads, table)
     known = dict.fromkeys(loads)
-    chosen = match_keys({} if own is None else dict(own.items()), known)
+    chosen = match_keys({} if given is None else dict(given.items()), known)
     for load, target in chosen.items():
         if load not in known:
             hint = suggestion(str(load), loads)
@@ -56,6 +56,7 @@ def default_target(load: str) -> str:
     name = canonical(load)
     if IDENTIFIER.fullmatch(name):
         return name
+    # Decomposed, an accent is a character apart from its letter, and can be dropped.
     unaccented = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
     words = "_".join(re.findall(r"[A-Za-z0-9_-]+", unaccented))[:100]
     return f"{words or 'load'}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"

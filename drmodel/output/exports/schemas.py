@@ -13,14 +13,20 @@ KINDS = ("case", "policy", "result")
 
 @names_wrong_arguments
 def json_schema(kind: str) -> dict[str, Any]:
-    """The self-contained JSON Schema (draft 2020-12) of a "case", "policy" or "result" file."""
+    """The self-contained JSON Schema (draft 2020-12) of one of drmodel's files.
+
+    Args:
+        kind: "case", "policy" or "result".
+    """
     if kind not in KINDS:
         raise InputError(f'there is no schema "{kind}". {suggestion(kind, KINDS)}')
     case = case_schema()
     if kind == "case":
         return case
     schema = StoredResult.model_json_schema() if kind == "result" else _policy_schema()
-    dialect, definitions = case.pop("$schema"), case.pop("$defs")
+    # Both embed a case. Its definitions move to the top, which is where its references look.
+    dialect = case.pop("$schema")
+    definitions = case.pop("$defs")
     # An embedded case has no folder in which to find a table.
     del case["properties"]["loads_file"], case["properties"]["generators_file"]
     del definitions["NetDemandTable"]["properties"]["scenarios_file"]

@@ -13,13 +13,18 @@ Line = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Wording:
-    """How a ledger's energy and money are written."""
+    """How a ledger's energy and money are written.
+
+    Attributes:
+        energy: The unit of energy.
+        decimals: The currency's decimal places: 2 if its smallest unit is a cent.
+    """
 
     energy: str
     decimals: int
 
     def money(self, amount: int) -> str:
-        """A whole number of the smallest unit."""
+        """An amount that is given in the smallest unit, written as a decimal: 1234 is 12.34."""
         return f"{Decimal(amount).scaleb(-self.decimals):,f}".replace("-", "−")
 
     def sentence(self, line: Line) -> str:
@@ -31,66 +36,82 @@ class Wording:
         if line["kind"] == "knock-on":
             return "This day was worked out again, because a reading came late or was corrected."
         if line["kind"] == "correction":
-            old, new = (self._energy(line[key], 8) for key in ("old_reading", "reading"))
-            reason = line["reason"] if line["reason"][-1] in ".!?。" else f"{line['reason']}."
-            return f"The reading was corrected from {old} to {new}. {reason}"
-        if line["basis"] in ("meter", "instruction"):
-            rest = self._metered(line) if line["basis"] == "meter" else self._checked(line)
-            return f"{self._asked(line)}; {rest}."
+            return self._correction(line)
+        if line["basis"] == "meter":
+            return f"{self._instruction(line)}; {self._paid_on_meter(line)}."
+        if line["basis"] == "instruction":
+            return f"{self._instruction(line)}; {self._paid_on_instruction(line)}."
+        if line["basis"] == "other":
+            return f"Under the programme's rules {self._get_or_pay(line['amount'])} for this day."
         return self._rebate(line)
 
-    def _asked(self, line: Line) -> str:
+    def _correction(self, line: Line) -> str:
+        old, new = self._energy(line["old_reading"], 8), self._energy(line["reading"], 8)
+        reason = line["reason"] if line["reason"][-1] in ".!?。" else f"{line['reason']}."
+        return f"The reading was corrected from {old} to {new}. {reason}"
+
+    def _instruction(self, line: Line) -> str:
+        """The first half of a sentence: what the customer reported, and was asked to do."""
         if line["silent"]:
             return "You sent no report, so you were planned at your forecast, with no flexibility"
         if line["whole_day"]:
             return "You were given a schedule for the day"
         reported = f"You reported {self._energy(line['baseline'], 6)} and were asked to use"
-        if abs(cut := line["reduction"]) <= 1e-9 * abs(line["baseline"]):
+        cut = line["reduction"]
+        if abs(cut) <= 1e-9 * abs(line["baseline"]):
             return f"{reported} that"
         return f"{reported} {self._energy(abs(cut))} {'less' if cut > 0 else 'more'}"
 
-    def _metered(self, line: Line) -> str:
-        miss, retail = (self._units(line.get(f"{part}_payment")) for part in ("miss", "retail"))
-        # The effect on the market takes what rounding leaves, so that the parts add up to the line.
-        effect, parts = line["amount"] - miss - retail, []
-        if line["whole_day"] or line["price"] is None or line["reference"] is None:
-            what = "how your bid and that plan changed the cost of supplying everyone else"
-        else:
-            under = line["reference"] - line["consumption"]
-            what = "your effect on the day-ahead purchase and on the price"
-            if plan := self._units(line["price"] * under):
-                effect -= plan
-                parts.append(
-                    f"{self._signed(plan)} at the day's price for a plan {self._against(under)}"
-                )
-        if effect or not parts:
-            parts.append(f"{self._signed(effect)} for {what}")
+    def _paid_on_meter(self, line: Line) -> str:
+        """The parts of a payment on the meter: for the plan, for missing it, and for the bill."""
+        miss = self._minor_units(line.get("miss_payment"))
+        retail = self._minor_units(line.get("retail_payment"))
+        # The plan takes what rounding leaves, so that the parts add up to the line.
+        parts = self._paid_for_plan(line, line["amount"] - miss - retail)
         if miss:
-            off = line["reading"] - line["consumption"]
-            side = "more" if off > 0 else "less"
-            how = (
-                "departing from it"
-                if line["whole_day"]
-                else f"using {self._energy(abs(off))} {side} than planned"
-            )
-            parts.append(f"{self._signed(miss)} for {how}")
+            parts.append(f"{self._get_or_pay(miss)} for {self._departure(line)}")
         if retail:
-            used = self._against(line["reference"] - line["reading"])
-            parts.append(f"{self._signed(retail)} to offset your ordinary bill for using {used}")
+            used = self._against_reference(line["reference"] - line["reading"])
+            parts.append(
+                f"{self._get_or_pay(retail)} to offset your ordinary bill for using {used}"
+            )
         return _listed(parts)
 
-    def _against(self, under: float) -> str:
+    def _paid_for_plan(self, line: Line, amount: int) -> list[str]:
+        """Split `amount`, where one price applies, into the energy and its effect on the market."""
+        if line["whole_day"] or line["price"] is None or line["reference"] is None:
+            why = "how your bid and that plan changed the cost of supplying everyone else"
+            return [f"{self._get_or_pay(amount)} for {why}"]
+        under_reference = line["reference"] - line["consumption"]
+        at_price = self._minor_units(line["price"] * under_reference)
+        effect, parts = amount - at_price, []
+        if at_price:
+            plan = self._against_reference(under_reference)
+            parts.append(f"{self._get_or_pay(at_price)} at the day's price for a plan {plan}")
+        if effect or not at_price:
+            why = "your effect on the day-ahead purchase and on the price"
+            parts.append(f"{self._get_or_pay(effect)} for {why}")
+        return parts
+
+    def _departure(self, line: Line) -> str:
+        if line["whole_day"]:
+            return "departing from it"
+        excess = line["reading"] - line["consumption"]
+        return f"using {self._energy(abs(excess))} {'more' if excess > 0 else 'less'} than planned"
+
+    def _against_reference(self, under: float) -> str:
         return f"{self._energy(abs(under))} {'under' if under > 0 else 'over'} your reference"
 
-    def _checked(self, line: Line) -> str:
-        fine, charge = self._units(line["fine"]), self._units(line["charge"])
-        earned = self._signed(line["amount"] + fine + charge)
+    def _paid_on_instruction(self, line: Line) -> str:
+        """What the instruction earned, and any charge and fine that were taken off that."""
+        fine, charge = self._minor_units(line["fine"]), self._minor_units(line["charge"])
+        earned = self._get_or_pay(line["amount"] + fine + charge)
         kept = line["compliant"] and not line["charge"]
         parts = [f"{earned} for {'keeping to that' if kept else 'that plan'}"]
         if not line["compliant"]:
-            off = self._energy(abs(line["reading"] - line["consumption"]))
-            how = "in some interval" if line["whole_day"] else f"by {off}"
-            parts.append(f"are charged {self.money(charge)} for missing it {how}")
+            miss = self._energy(abs(line["reading"] - line["consumption"]))
+            extent = "in some interval" if line["whole_day"] else f"by {miss}"
+            parts.append(f"are charged {self.money(charge)} for missing it {extent}")
         elif line["charge"]:
             parts.append(f"lose {self.money(charge)} for not reporting")
         if line["fine"]:
@@ -98,8 +119,6 @@ class Wording:
         return _listed(parts)
 
     def _rebate(self, line: Line) -> str:
-        if line["basis"] == "other":
-            return f"Under the programme's rules {self._signed(line['amount'])} for this day."
         if not line["price"]:
             return "No rebate was offered on this day."
         if line["reference"] is None:
@@ -109,12 +128,13 @@ class Wording:
         used = f"You used {self._energy(abs(below))} {side} than your reference"
         if below < 0 and not line["payment"]:
             return f"{used}, so no rebate is due."
-        return f"{used}, and at the day's rebate {self._signed(line['amount'])}."
+        return f"{used}, and at the day's rebate {self._get_or_pay(line['amount'])}."
 
-    def _signed(self, amount: int) -> str:
+    def _get_or_pay(self, amount: int) -> str:
         return f"you {'pay' if amount < 0 else 'get'} {self.money(abs(amount))}"
 
-    def _units(self, money: float | None) -> int:
+    def _minor_units(self, money: float | None) -> int:
+        """Money as a whole number of the currency's smallest unit."""
         return round((money or 0.0) * 10.0**self.decimals)
 
     def _energy(self, value: float, digits: int = 4) -> str:

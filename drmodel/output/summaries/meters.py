@@ -56,8 +56,8 @@ def prices_summary(prices: "Prices") -> Summary:
     rows: list[list[Cell]] = []
     for name, series in (("real time", prices.real_time), ("day ahead", prices.day_ahead)):
         if series is not None and np.isfinite(series.values).any():
-            values = series.values
-            rows.append([name, np.nanmin(values), np.nanmean(values), np.nanmax(values)])
+            known = series.values[~np.isnan(series.values)]
+            rows.append([name, float(known.min()), float(known.mean()), float(known.max())])
     table = Table.of_rows(["price of a kWh", "lowest", "mean", "highest"], rows)
     notes = [*prices.notes, *assumed_notes(prices.assumed)]
     return Summary(f"Prices of {prices.source}", [f"{_period(prices.real_time)}.", table], notes)

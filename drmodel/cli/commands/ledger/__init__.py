@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from drmodel.cli.commands.ledger import bids, days, reading
+from drmodel.cli.commands.ledger import bids, days, queries
 
 _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
     ("open", bids.open_ledger, "three_loads --mechanism metered-vcg --start 2027-01-04"),
@@ -14,13 +14,14 @@ _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
     ("readings", days.record_readings, "--day 1 --readings meters.csv"),
     ("settle", days.settle, "--day 1"),
     ("correct", days.correct, "--day 1 --readings mended.csv --reason 'Meter fault'"),
-    ("show", reading.show, "--day 1 --out day1.xlsx"),
-    ("status", reading.status, "--json"),
-    ("statement", reading.statement, "--load mill"),
-    ("statements", reading.statements, "--from 2027-01-01 --to 2027-01-31 --out january"),
-    ("export", reading.export, "--out books.xlsx"),
-    ("verify", reading.verify, "--json"),
+    ("show", queries.show, "--day 1 --out day1.xlsx"),
+    ("status", queries.status, "--json"),
+    ("statement", queries.statement, "--load mill"),
+    ("statements", queries.statements, "--from 2027-01-01 --to 2027-01-31 --out january"),
+    ("export", queries.export, "--out books.xlsx"),
+    ("verify", queries.verify, "--json"),
 )
+"""Each subcommand's name, its function, and the arguments of the example in its help."""
 
 
 def register(app: typer.Typer) -> None:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drmodel.cli import audit_options as settings
-from drmodel.cli import options
-from drmodel.cli.baseline_options import AdjustedBaselineFlags
+from drmodel.cli import options, settlement_options
+from drmodel.cli.baseline_options import BaselineFlags
 from drmodel.cli.commands.ledger.shared import (
     DryRun,
     File,
@@ -17,7 +16,7 @@ from drmodel.cli.commands.ledger.shared import (
     ledger_at,
     print_record,
 )
-from drmodel.cli.groups import given_in, with_groups
+from drmodel.cli.option_groups import given_in, with_groups
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,11 +63,11 @@ def open_ledger(
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
-    tolerance: settings.Tolerance = None,
-    rebate: settings.Rebate = None,
-    bill: settings.BillFlags,
-    audit: settings.AuditFlags,
-    baseline: AdjustedBaselineFlags,
+    tolerance: settlement_options.Tolerance = None,
+    rebate: settlement_options.Rebate = None,
+    bill: settlement_options.BillFlags,
+    audit: settlement_options.AuditFlags,
+    baseline: BaselineFlags,
     as_json: options.AsJson = False,
 ) -> None:
     """Start a ledger: clear the day-ahead market, and fix its rules and references."""
@@ -79,12 +78,14 @@ def open_ledger(
 
     traits = traits_named(mechanism.partition(":")[0])
     _check_flags(mechanism, traits, tolerance, rebate, bill, audit, baseline)
-    chosen = baseline.options() if traits.estimates_baselines else None
-    rules = settings.rules_from(audit, bill, tolerance=tolerance, rebate=rebate, options=chosen)
-    read = _read_cases(cases, (formulation, scenarios, seed))
+    estimation = baseline.options() if traits.estimates_baselines else None
+    rules = settlement_options.rules_from(
+        audit, bill, tolerance=tolerance, rebate=rebate, options=estimation
+    )
+    markets = _read_cases(cases, (formulation, scenarios, seed))
     ledger = Ledger.create(
         file,
-        {label or "all": one for label, one in read.items()},
+        {label or "all": market for label, market in markets.items()},
         mechanism,
         rules=rules,
         start=start,
@@ -94,7 +95,8 @@ def open_ledger(
         seed=seed,
     )
     record = ledger.status()
-    if getattr(context.get_parameter_source("mechanism"), "name", "") == "DEFAULT":
+    source = context.get_parameter_source("mechanism")
+    if source is not None and source.name == "DEFAULT":
         record = replace(record, notes=(*record.notes, _BETTER_START))
     print_record(record, status_summary, as_json)
 
@@ -114,9 +116,10 @@ def rebid(
     """Make a case's loads and bids the programme's from a day. References stay as enrolled."""
     from drmodel.output.summaries.ledger import changes_summary
 
-    ledger, read = ledger_at(file, wait), _read_cases(cases, (formulation, scenarios, seed))
+    ledger = ledger_at(file, wait)
+    markets = _read_cases(cases, (formulation, scenarios, seed))
     record = ledger.rebid(
-        read.get("", read),
+        markets.get("", markets),
         first,
         interval=interval,
         dry_run=dry_run,
@@ -161,12 +164,17 @@ def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
     from drmodel.cli.run_options import labelled_cases
 
     names = labelled_cases(cases)
-    solved = {name for name in names.values() if (Path(name) / "result.json").is_file()}
-    solved |= {name for name in names.values() if Path(name).name == "result.json"}
+    solved = {
+        name
+        for name in names.values()
+        if Path(name).name == "result.json" or (Path(name) / "result.json").is_file()
+    }
     if solved and solving != ("auto", None, 0):
         raise InputError(f"{min(solved)}: is solved already, so it takes no options for solving.")
+    # A file that stands under several labels is read once.
     read = {
-        n: load_result(n) if n in solved else load_case(n) for n in dict.fromkeys(names.values())
+        name: load_result(name) if name in solved else load_case(name)
+        for name in dict.fromkeys(names.values())
     }
     return {label: read[name] for label, name in names.items()}
 
@@ -176,15 +184,15 @@ def _check_flags(
     traits: "Traits",
     tolerance: float | None,
     rebate: str | None,
-    bill: settings.BillFlags,
-    audit: settings.AuditFlags,
-    baseline: AdjustedBaselineFlags,
+    bill: settlement_options.BillFlags,
+    audit: settlement_options.AuditFlags,
+    baseline: BaselineFlags,
 ) -> None:
     """Refuse a setting that would be stored for good and never read."""
     on_meter = traits.settles_on_meter
     metering = {"reference": bill.reference, "miss_price": bill.miss_price}
-    spelled = {"kind": "audit", "rule": "baseline-rule", "cap": "adjustment-cap"}
-    for what, used, given in (
+    flag_of_field = {"kind": "audit", "rule": "baseline-rule", "cap": "adjustment-cap"}
+    for setting, is_used, given in (
         ("audit", traits.audited, given_in(audit)),
         ("tolerance", traits.instructs and not on_meter, {"tolerance": tolerance}),
         ("rebate", traits.takes_rebate, {"rebate": rebate}),
@@ -192,6 +200,7 @@ def _check_flags(
         ("retail price", on_meter or not traits.instructs, {"retail_price": bill.retail_price}),
         ("estimated baseline", traits.estimates_baselines, given_in(baseline)),
     ):
-        if not used and (name := next((key for key, x in given.items() if x is not None), None)):
-            flag = spelled.get(name, name.replace("_", "-"))
-            raise InputError(f"{mechanism} has no {what}. Leave out --{flag}.")
+        fields = [field for field, value in given.items() if value is not None]
+        if fields and not is_used:
+            flag = flag_of_field.get(fields[0], fields[0].replace("_", "-"))
+            raise InputError(f"{mechanism} has no {setting}. Leave out --{flag}.")

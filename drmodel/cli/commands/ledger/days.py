@@ -22,8 +22,8 @@ from drmodel.cli.commands.ledger.shared import (
     ledger_at,
     print_record,
 )
-from drmodel.cli.groups import with_groups
 from drmodel.cli.meter_options import ReadFlags
+from drmodel.cli.option_groups import with_groups
 from drmodel.common.errors import InputError
 
 

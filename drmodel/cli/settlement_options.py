@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from drmodel.cli.groups import given_in
+from drmodel.cli.option_groups import given_in
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
