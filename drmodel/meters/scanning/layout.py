@@ -7,8 +7,8 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import Sheet, listed
 from drmodel.meters.log import Log
 from drmodel.meters.scanning import key_columns
+from drmodel.meters.scanning.ambiguous_names import namesakes
 from drmodel.meters.scanning.columns import Columns, survey
-from drmodel.meters.scanning.namesakes import namesakes
 from drmodel.meters.scanning.reading_columns import (
     check_multiplier,
     check_unread,

@@ -12,12 +12,12 @@ from drmodel.common.tables.sheet import counted, listed
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
 from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS
-from drmodel.meters.series.climbs import Climb, screen, trace_climb, trace_net
 from drmodel.meters.series.combining import without_rows
 from drmodel.meters.series.energy import Traits
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
-from drmodel.meters.series.repeats import repeated_columns
+from drmodel.meters.series.repeated_totals import repeated_columns
+from drmodel.meters.series.total_shapes import Climb, screen, trace_climb, trace_net
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.times import DAY, HOUR
 

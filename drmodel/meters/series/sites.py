@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from drmodel.common.tables.sheet import counted, listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.readings import SiteChannel
+from drmodel.meters.series.channel_roles import settle_roles, supply_rows
 from drmodel.meters.series.combining import Site, add_up, take_turns
+from drmodel.meters.series.doubtful_loads import is_never_idle, tell_likenesses
 from drmodel.meters.series.grid import Grid
-from drmodel.meters.series.likeness import is_never_idle, tell_likenesses
 from drmodel.meters.series.naming import Series
-from drmodel.meters.series.roles import settle_roles, supply_rows
 from drmodel.meters.series.user_sites import join_user_sites, user_marks
 from drmodel.meters.text.channels import SUPPLY, Flow
 from drmodel.meters.text.vocabulary import words

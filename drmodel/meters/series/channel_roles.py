@@ -14,8 +14,8 @@ from drmodel.common.tables.sheet import listed
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS
 from drmodel.meters.series.combining import take_turns, without_rows
+from drmodel.meters.series.doubtful_loads import is_dark_at_night, is_export_of, is_never_idle
 from drmodel.meters.series.grid import Grid
-from drmodel.meters.series.likeness import is_dark_at_night, is_export_of, is_never_idle
 from drmodel.meters.series.naming import Series
 from drmodel.meters.series.user_sites import user_marks
 from drmodel.meters.text.channels import SUPPLY, Channel, Flow, heads_a_site, read_channel
