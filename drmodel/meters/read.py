@@ -7,8 +7,8 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import counted
-from drmodel.meters.clocks.clock import Clock, zone_clock
-from drmodel.meters.clocks.stamps import read_stamps
+from drmodel.meters.clocks.clock import Clock, Seconds, zone_clock
+from drmodel.meters.clocks.stamps import Stamps, read_stamps
 from drmodel.meters.clocks.timing import Timing, find_timing
 from drmodel.meters.log import Log
 from drmodel.meters.options import ReadOptions
@@ -30,54 +30,77 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
 
     Whatever the files leave open is either refused, with the option that settles it, or listed in
     the result's `assumptions`. No gap is filled, and whatever is not counted is reported.
+
+    Args:
+        paths: A file, folder, zip, DataFrame or Series, or a list of them.
+        options: Whatever the files do not say, such as their unit. None leaves all to the files.
     """
     log = Log(options or ReadOptions())
     if log.options.timezone:
         zone_clock(log.options.timezone, np.zeros(1, np.int64))  # A wrong name should fail early.
+
+    # What the files hold: tables, their stamps, and named series in one unit.
     groups = scan_sources(paths, log)
     stamps = [read_stamps(group, log) for group in groups]
+    stamped_groups = list(zip(groups, stamps, strict=True))
     sources = [source for group in groups for source in group.sources]
-    walls = zip(groups, [own.wall for own in stamps], strict=True)
-    series = name_series([(source, wall) for group, wall in walls for source in group.sources], log)
+    series = name_series(_with_wall_times(stamped_groups), log)
     _report_estimates(sources, series, log)
-    unit, powers = settle_units(sources, log)
-    timings = [find_timing(group, own, log) for group, own in zip(groups, stamps, strict=True)]
+    unit, given_as_power = settle_units(sources, log)
+
+    # When each reading was taken, on one clock.
+    timings = [find_timing(group, group_stamps, log) for group, group_stamps in stamped_groups]
     clock = _common_clock(groups, timings, log)
     timings = [timing.on(clock) for timing in timings]
     step = math.gcd(*(timing.step for timing in timings))
-    timed, lengths, traits = as_energy(groups, timings, powers, step, log)
-    grid = fill_grid(timed, tuple(one.name for one in series), step, log)
+
+    # One grid of energy, with a row for each series.
+    timed_chunks, lengths, traits = as_energy(groups, timings, given_as_power, step, log)
+    grid = fill_grid(timed_chunks, tuple(each.name for each in series), step, log)
+    # The chunks hold every reading a second time, so free them before the grid is copied.
     for source in sources:
         source.chunks.clear()
-    del timed
+    del timed_chunks
     grid = trimmed(grid)
     wall = clock.wall(grid.instants())
     grid, series = difference_running_totals(grid, series, traits, wall, log)
+
+    # A row for each site, at one length of interval.
     sites = gather_sites(grid, series, unit, wall, log)
     grid, starts = at_one_step(trimmed(sites.grid), clock, lengths, unit, sources[0], log)
     summary = check_readings(grid, sites.names, starts, unit, log)
     if not summary["readings"].any():
         raise InputError(f"{sources[0].label}: every reading is blank, null or in conflict.")
     if unit is None:
-        _tell_no_unit(grid.step // 60, log)
+        _note_missing_unit(grid.step // 60, log)
     position = {name: row for row, name in enumerate(sites.names)}
     return Meters(
-        sites.names,
-        grid.values,
-        starts,
-        grid.step // 60,
-        unit,
-        summary,
-        tuple(sorted(log.findings, key=lambda finding: position[finding.meter])),
-        (*_notes(sources), *log.conclusions),
-        tuple(log.assumptions),
-        log.options.flag("unit"),
-        sites.channels,
-        sites.supply,
+        names=sites.names,
+        values=grid.values,
+        starts=starts,
+        interval_minutes=grid.step // 60,
+        unit=unit,
+        summary=summary,
+        findings=tuple(sorted(log.findings, key=lambda finding: position[finding.meter])),
+        conclusions=(*_table_notes(sources), *log.conclusions),
+        assumptions=tuple(log.assumptions),
+        unit_flag=log.options.flag("unit"),
+        channels=sites.channels,
+        supply=sites.supply,
     )
 
 
+def _with_wall_times(stamped_groups: list[tuple[Group, Stamps]]) -> list[tuple[Source, Seconds]]:
+    """Each table, with the wall times of its group's stamps."""
+    tables = []
+    for group, stamps in stamped_groups:
+        wall = stamps.wall
+        tables += [(source, wall) for source in group.sources]
+    return tables
+
+
 def _report_estimates(sources: list[Source], series: list[Series], log: Log) -> None:
+    """Add a finding for each series with readings that Green Button or NEM12 marks as estimated."""
     counts: Counter[str] = Counter()
     for source in sources:
         for key, row in zip(source.keys, source.series[0], strict=True):
@@ -88,49 +111,56 @@ def _report_estimates(sources: list[Source], series: list[Series], log: Log) -> 
         log.findings.append(Finding("estimated", name, count, message))
 
 
-def _notes(sources: list[Source]) -> list[str]:
-    """What was concluded of each table, said once where it holds for several."""
-    uses = Counter(note for source in sources for note in source.notes)
-    holder = {note: source.label for source in reversed(sources) for note in source.notes}
-    return [
-        note
-        if count == len(sources)
-        else f"{holder[note]}{f' and {count - 1:,} more' if count > 1 else ''}: {note}"
-        for note, count in uses.items()
-    ]
+def _table_notes(sources: list[Source]) -> list[str]:
+    """The notes on the tables, each once. One that does not hold for all names its first table."""
+    table_counts = Counter(note for source in sources for note in source.notes)
+    first_table = {note: source.label for source in reversed(sources) for note in source.notes}
+    notes = []
+    for note, count in table_counts.items():
+        if count == len(sources):
+            notes.append(note)
+        else:
+            more = f" and {count - 1:,} more" if count > 1 else ""
+            notes.append(f"{first_table[note]}{more}: {note}")
+    return notes
 
 
 def _common_clock(groups: list[Group], timings: list[Timing], log: Log) -> Clock:
-    """One clock for all the groups, which are then aligned by what it shows."""
+    """One clock for all the groups, which are then aligned by what it shows.
+
+    It is the user's time zone, or else the groups' clock with the most changes. Files that are on
+    different clocks, such as one in UTC and one in local time, are refused.
+    """
     if len(timings) == 1:
         return timings[0].clock
-    everything = np.concatenate([timing.first for timing in timings])
     if log.options.timezone:
-        return zone_clock(log.options.timezone, everything)
-    chosen = max(timings, key=lambda timing: (len(timing.clock.changes), timing.clock.anchored))
+        instants = np.concatenate([timing.first for timing in timings])
+        return zone_clock(log.options.timezone, instants)
     anchored = [timing for timing in timings if timing.clock.anchored]
+    some_are_local = len(anchored) < len(timings) or any(
+        timing.clock.offsets.any() for timing in anchored
+    )
     for group, timing in zip(groups, timings, strict=True):
         if not timing.clock.anchored:
             continue
-        wall = timing.clock.wall(timing.first)
-        shared = [
-            (timing.first >= other.first.min()) & (timing.first <= other.first.max())
-            for other in anchored
-        ]
-        differs = any(
-            (other.clock.wall(timing.first) != wall)[within].any()
-            for other, within in zip(anchored, shared, strict=True)
-        )
-        in_utc = not timing.clock.offsets.any() and any(t.clock.offsets.any() for t in anchored)
-        if differs or in_utc or (not timing.clock.offsets.any() and len(anchored) < len(timings)):
+        in_utc = not timing.clock.offsets.any()
+        if (in_utc and some_are_local) or any(_clocks_differ(timing, other) for other in anchored):
             raise InputError(
                 f"{group.sources[0].label}: its stamps are not on the same clock as the other "
                 f"files'. Say which is the local one with {log.options.flag('timezone')}."
             )
-    return chosen.clock
+    clocks = [timing.clock for timing in timings]
+    return max(clocks, key=lambda clock: (len(clock.changes), clock.anchored))
 
 
-def _tell_no_unit(minutes: int, log: Log) -> None:
+def _clocks_differ(timing: Timing, other: Timing) -> bool:
+    """Whether two groups' clocks show different times within the period that both cover."""
+    instants = timing.first
+    shared = instants[(instants >= other.first.min()) & (instants <= other.first.max())]
+    return bool((timing.clock.wall(shared) != other.clock.wall(shared)).any())
+
+
+def _note_missing_unit(minutes: int, log: Log) -> None:
     flag = log.options.flag("unit")
     if minutes == 60:
         log.assume(

@@ -21,10 +21,14 @@ _STAMP_HEADER = "interval_start"
 
 @dataclass(frozen=True)
 class Finding:
-    """Something wrong or odd in one meter's readings: `count` cases, of which `message` shows one.
+    """Something wrong or odd in one meter's readings.
 
-    The kinds are missing, null, duplicate, conflict, off-grid, skipped-hour, negative,
-    implausible, estimated, slip, cumulative and total.
+    Attributes:
+        kind: One of missing, null, duplicate, conflict, off-grid, skipped-hour, negative,
+            implausible, estimated, slip, cumulative and total. docs/meter-files.md explains each.
+        meter: The meter's name.
+        count: How many readings or intervals are affected.
+        message: A sentence that describes the fault, usually with one example.
     """
 
     kind: str
@@ -35,9 +39,15 @@ class Finding:
 
 @dataclass(frozen=True)
 class SiteChannel:
-    """One of the series that make up a site. It counts `sign` times: 1, -1 or 0.
+    """One of the series that make up a site.
 
-    `flow` is import, consumption, export, generation, net or internal. `total` is its own energy.
+    Attributes:
+        site: The site's name, which is one of `Meters.names`.
+        name: The series' own name.
+        flow: One of import, consumption, export, generation, net and internal.
+        sign: 1 if the series is added to the site, -1 if it is taken off, and 0 if it is not
+            counted.
+        total: The series' own energy, in the unit in which the meters were read.
     """
 
     site: str
@@ -51,17 +61,23 @@ class SiteChannel:
 class Meters(Shown):
     """Energy by meter and interval, on one regular grid of elapsed time.
 
-    `values[m, t]` is the energy of meter `names[m]` in the interval that starts at `starts[t]` on
-    the local wall clock, or NaN if it is missing. So `starts` skips an hour in spring and repeats
-    one in autumn. Power has been turned into energy, and `unit` is "kWh" or "MWh". If the files
-    name no unit, it is None and the values stand as they were written.
-
-    `summary` has a row per meter on the files as they were read: name, readings, missing, total,
-    rows, set_aside, first, last, peak, peak_start. `conclusions` says what the files settled, and
-    `assumptions` what they did not, each with the flag that settles it.
-
-    A meter may be a site, whose `channels` were added up. `supply` names the meters that are
-    export or generation, and so no load.
+    Attributes:
+        names: The meters' names. A meter may be a site, whose `channels` were added up.
+        values: `values[m, t]` is the energy of meter `names[m]` in the interval that starts at
+            `starts[t]`, or NaN if it is missing. Power has been turned into energy.
+        starts: Each interval's start on the local clock, so an hour is skipped in spring and
+            repeated in autumn.
+        interval_minutes: The length of every interval.
+        unit: "kWh" or "MWh" as read. It is None if the files name no unit, and the values then
+            stand as they were written.
+        summary: A row per meter on the files as they were read, with the columns name, readings,
+            missing, total, rows, set_aside, first, last, peak and peak_start.
+        findings: What is wrong or odd in the readings.
+        conclusions: What the files settled, and what was skipped.
+        assumptions: What the files did not settle, each with the flag that does.
+        unit_flag: The flag that messages name for giving the unit.
+        channels: The series that make up each site.
+        supply: The names of the meters that are export or generation, and so are no load.
     """
 
     names: tuple[str, ...]
@@ -82,6 +98,10 @@ class Meters(Shown):
 
         Intervals are counted from local midnight. One that a clock change lengthens or shortens
         is missing too; none of an hour or less is.
+
+        Args:
+            minutes: The new length: a multiple of `interval_minutes` that divides the day.
+            unit: Wh, kWh, MWh or GWh. None keeps the present unit.
         """
         step = self.interval_minutes
         # Over an hour, energy and mean power are the same number, so the doubt does no harm.
@@ -101,7 +121,11 @@ class Meters(Shown):
         return replace(result, values=result.values * (UNITS[self.unit] / UNITS[unit]), unit=unit)
 
     def select(self, names: Sequence[str]) -> "Meters":
-        """Only the named meters, in the order given."""
+        """Only the named meters, with their findings and channels.
+
+        Args:
+            names: The meters to keep, in the order wanted.
+        """
         row_of = {name: row for row, name in enumerate(self.names)}
         names = [name if name in row_of else normal_name(name) for name in names]
         for name in names:
@@ -124,7 +148,11 @@ class Meters(Shown):
         return pd.DataFrame(self.values.T, index=index, columns=list(self.names))
 
     def write(self, path: PathLike) -> None:
-        """Write a clean table, a column per meter, with the unit in each header."""
+        """Write a clean table with a column per meter, and the unit in each header.
+
+        Args:
+            path: The file to write. Its suffix chooses CSV, xlsx or Parquet.
+        """
         frame = self.to_frame()
         if self.unit:
             frame.columns = [f"{name} ({self.unit})" for name in self.names]
@@ -170,7 +198,10 @@ def names_in(headers: list[str], stamp: str) -> list[str]:
 def coarsened(
     values: NDArray[np.float64], starts: NDArray[np.datetime64], step: int, minutes: int
 ) -> tuple[NDArray[np.float64], NDArray[np.datetime64]]:
-    """Sums over intervals of `minutes` of the wall clock, and their starts."""
+    """Readings of `step` minutes added up to intervals of `minutes`, and those intervals' starts.
+
+    An interval with too few or too many parts, at an end or at a clock change, is NaN.
+    """
     if minutes < step or minutes % step or 1440 % minutes:
         raise InputError(
             f"{step}-minute readings cannot be added up to intervals of {minutes} minutes, "
@@ -182,15 +213,17 @@ def coarsened(
             f"the readings start at {written(starts[0])}, so they straddle intervals of "
             f"{minutes} minutes. If the stamps are in UTC, give the local time zone."
         )
-    block = wall - wall % minutes
-    opens = np.ones(len(wall), bool)
-    opens[1:] = block[1:] != block[:-1]
+    coarse_start = wall - wall % minutes
+    opens_interval = np.ones(len(wall), bool)
+    opens_interval[1:] = coarse_start[1:] != coarse_start[:-1]
     if minutes <= 60:
-        opens |= wall == block
-    first = np.flatnonzero(opens)
-    sums = np.add.reduceat(values, first, axis=1)
-    sums[:, np.diff(first, append=len(wall)) != minutes // step] = np.nan
-    return sums, block[first].astype("datetime64[m]").astype("datetime64[s]")
+        # The two passes of autumn's repeated hour have one start, but are two intervals.
+        opens_interval |= wall == coarse_start
+    first_parts = np.flatnonzero(opens_interval)
+    sums = np.add.reduceat(values, first_parts, axis=1)
+    part_counts = np.diff(first_parts, append=len(wall))
+    sums[:, part_counts != minutes // step] = np.nan
+    return sums, coarse_start[first_parts].astype("datetime64[m]").astype("datetime64[s]")
 
 
 def written(start: np.datetime64 | int) -> str:

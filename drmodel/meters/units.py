@@ -7,6 +7,7 @@ UNITS = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "GWh": 1e6, "W": 1e-3, "kW": 1.0, "
 # Japanese and Chinese grids count in ten thousands.
 UNITS |= {"万kWh": 1e4, "万kW": 1e4}
 
+# kW, MWh, "kilowatt hours" and the like, as a word of their own or in camel case ("usageKWh").
 _PREFIXED = re.compile(
     r"(?:万(?=(?i:kw)))?(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]|kW))"
     r"(?i:(k|m|g)w|(kilo|mega|giga)[ -]?watts?)(?P<hours>(?i:[ ·*-]?h(?:ou)?r?s?))?"
@@ -20,6 +21,7 @@ _BARE = re.compile(
 # A rating, as in "Pump 75 kW", or initials, as in "GW Library".
 _RATING = re.compile(r"(?<![^\W_])(?<![:.])\d[\d.,]* ?[kmg]w\b", re.I)
 _INITIALS = re.compile(r"^[KMG]W[ _](?=[A-Z][a-z])")
+# A multiple of a unit: "'000 kWh", "thousand kWh" or "kWh x 1000".
 _SCALED = re.compile(
     r"(?:['’]000s?|[x×*] ?1,?0+|(?<![\d.])0[.,]0*1|thousands?(?: of)?|millions?|万(?!kw))"
     r" ?[kmg]wh?\b|"
@@ -29,20 +31,21 @@ _SCALED = re.compile(
 
 
 def unit_in(text: str) -> str | None:
-    """The unit that a header such as "USAGE_KWH" or "Load (MW)" names."""
-    # The last one counts, as in "load_mw (MWh)".
-    if prefixed := list(_PREFIXED.finditer(text)):
-        found = prefixed[-1]
-        prefix = (found[1] or found[2])[0].upper().replace("K", "k")
-        prefix = "万" * found[0].startswith("万") + prefix
-        return prefix + ("Wh" if found["hours"] and not found["rate"] else "W")
+    """The unit that a header such as "USAGE_KWH" or "Load (MW)" names, as a key of `UNITS`."""
+    if matches := list(_PREFIXED.finditer(text)):
+        last = matches[-1]  # The last one counts, as in "load_mw (MWh)".
+        prefix = (last[1] or last[2])[0].upper().replace("K", "k")
+        if last[0].startswith("万"):
+            prefix = "万" + prefix
+        is_energy = last["hours"] and not last["rate"]  # "kWh/h" is power.
+        return prefix + ("Wh" if is_energy else "W")
     if bare := _BARE.search(text):
         return "Wh" if bare["hours"] else "W"
     return None
 
 
-def is_doubtful(header: str) -> bool:
-    """Whether the unit that a header seems to name may only be a part of the meter's name."""
+def unit_may_be_name(header: str) -> bool:
+    """Whether a header's unit may only be a part of the meter's name, as in "Pump 75 kW"."""
     return bool(unit_in(header)) and not unit_in(_RATING.sub("", _INITIALS.sub("", header)))
 
 
@@ -52,6 +55,7 @@ def is_scaled(header: str) -> bool:
 
 
 def without_unit(header: str) -> str:
+    """The header with a space in place of each unit such as kWh or MW. A lone W or Wh stays."""
     return _PREFIXED.sub(" ", header)
 
 

@@ -1,4 +1,8 @@
-"""Wall clocks, which skip an hour in spring and repeat one in autumn."""
+"""Wall clocks, which skip an hour in spring and repeat one in autumn.
+
+Times are whole seconds since 1970. A wall time is what the clock shows, and an instant is the wall
+time less the clock's offset from UTC.
+"""
 
 import datetime
 from bisect import bisect_left
@@ -10,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.meters.text.times import DAY
+from drmodel.meters.text.times import DAY, HOUR
 
 Seconds = NDArray[np.int64]
 
@@ -27,6 +31,7 @@ RULES = {
     "America/Sao_Paulo": "Brazil",
     "Asia/Jerusalem": "Israel",
 }
+# These change on the same days as a zone above, but at other offsets from UTC.
 _MORE_ZONES = (
     *("America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
     *("America/Anchorage", "Australia/Adelaide"),
@@ -46,10 +51,15 @@ class Clock:
     anchored: bool = False
 
     def wall(self, instants: Seconds) -> Seconds:
+        """What the clock shows at each instant."""
         return instants + self.offsets[np.searchsorted(self.changes, instants, "right")]
 
     def instants(self, wall: Seconds) -> tuple[Seconds, Seconds]:
-        """When the clock first and last shows `wall`. If it never does, the last comes first."""
+        """The first and the last instant at which the clock shows each wall time.
+
+        They are equal, except in a repeated hour. In a skipped hour, which the clock never shows,
+        the last is before the first.
+        """
         low, high = self.windows()
         return (
             wall - self.offsets[np.searchsorted(high, wall, "right")],
@@ -62,10 +72,16 @@ class Clock:
         return self.changes + np.minimum(before, after), self.changes + np.maximum(before, after)
 
     def goes_back(self) -> NDArray[np.bool_]:
+        """For each change, whether it repeats an hour. The others skip one."""
         return np.diff(self.offsets) < 0
+
+    def repeated_hours(self) -> Seconds:
+        """Each repeated hour, as a count of wall-clock hours since 1970."""
+        return self.windows()[0][self.goes_back()] // HOUR
 
 
 def fixed_clock(offset: int = 0, anchored: bool = False) -> Clock:
+    """A clock that never changes."""
     return Clock(np.zeros(0, np.int64), np.array([offset], np.int64), anchored)
 
 
@@ -82,7 +98,11 @@ def zone_clock(name: str, times: Seconds, anchored: bool = False) -> Clock:
 
 
 def clock_of_offsets(instants: Seconds, offsets: Seconds) -> Clock | None:
-    """The clock that stamps with these offsets were read from, if they come from just one."""
+    """The clock that stamps with these offsets were read from, if they come from just one.
+
+    A known zone is tried first, since it also gives the changes that fall in a gap of the readings.
+    Failing that, the clock changes wherever the offset does.
+    """
     if (offsets == offsets[0]).all():
         return fixed_clock(int(offsets[0]), anchored=True)
     for name in (*RULES, *_MORE_ZONES):
@@ -93,7 +113,7 @@ def clock_of_offsets(instants: Seconds, offsets: Seconds) -> Clock | None:
             return clock
     order = np.argsort(instants, kind="stable")
     turns = order[np.flatnonzero(np.diff(offsets[order])) + 1]
-    if (np.diff(instants[turns]) < 7 * DAY).any():
+    if (np.diff(instants[turns]) < 7 * DAY).any():  # No clock changes twice in a week.
         return None
     return Clock(instants[turns], offsets[np.append(order[0], turns)], anchored=True)
 
@@ -121,11 +141,16 @@ def _offset(zone: ZoneInfo, instant: int) -> int:
 
 @cache
 def _changes(zone: ZoneInfo, year: int) -> tuple[int, ...]:
-    start, stop, changes = _new_year(year), _new_year(year + 1), []
+    """The instants at which a zone's offset changes in a year.
+
+    `zoneinfo` does not list them, so each week that holds one is searched by bisection.
+    """
+    start, stop = _new_year(year), _new_year(year + 1)
+    changes = []
     for week in range(start, stop, 7 * DAY):
         moments = range(week, min(week + 7 * DAY, stop) + 1)
-        after = _offset(zone, moments[-1])
-        if _offset(zone, week) != after:
-            found = bisect_left(moments, True, key=lambda at: _offset(zone, at) == after)
-            changes.append(moments[found])
+        new_offset = _offset(zone, moments[-1])
+        if _offset(zone, week) != new_offset:
+            position = bisect_left(moments, True, key=lambda at: _offset(zone, at) == new_offset)
+            changes.append(moments[position])
     return tuple(changes)

@@ -1,4 +1,9 @@
-"""Recognise daylight saving from the hour that is skipped and the hour that is repeated."""
+"""Recognise daylight saving from the hour that is skipped and the hour that is repeated.
+
+Most exports give local times and name no zone. One from Chicago has no 02:00 on a Sunday in March,
+and has 01:00 twice on a Sunday in November. Each known rule of daylight saving is scored by how
+many of its changes the stamps show, and is ruled out by a reading in an hour that it skips.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,20 +17,37 @@ from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
 from drmodel.meters.readings import written
 from drmodel.meters.scanning.records import Group
-from drmodel.meters.text.times import DAY, HOUR
+from drmodel.meters.text.times import HOUR
+
+# Among more gaps than this, one that falls in a skipped hour may be chance.
+_MOST_GAPS = 20
 
 
 @dataclass(frozen=True)
 class Presence:
-    """For each distinct stamp, whether any meter has a reading there, and one other than zero."""
+    """Which distinct stamps have a reading (`filled`), and which one other than 0 (`active`).
+
+    Some exports put zeros in the hour that the clock skips, so only an active stamp proves a time.
+    """
 
     filled: NDArray[np.bool_]
     active: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Match:
-    """A clock, and how well the stamps bear it out once moved back by `shift` seconds."""
+class ClockMatch:
+    """A clock, and how well the stamps bear it out.
+
+    Attributes:
+        clock: The clock.
+        region: Where it is kept, for messages.
+        shift: The seconds by which the stamps were moved back before they were compared.
+        skips: How many of its skipped hours are missing from the stamps.
+        repeats: How many of its repeated hours stand twice.
+        score: 1 for each skip, and up to 2 for each repeat.
+        differing: A wall time in a repeated hour that has two different readings, if there is one.
+        contradiction: A wall time with a reading although the clock skips it, if there is one.
+    """
 
     clock: Clock
     region: str = ""
@@ -37,15 +59,37 @@ class Match:
     contradiction: int | None = None
 
 
+@dataclass(frozen=True)
+class _Evidence:
+    """What the stamps show, whichever clock they are compared with.
+
+    Attributes:
+        step: The length of an interval, in seconds.
+        filled: The wall times with a reading, in order.
+        active: The wall times with a reading other than 0, in order.
+        copies: What `_copies_in_autumn` returns.
+        padded: Whether the table has a fixed set of columns or periods, and so has to put
+            something in the skipped hour.
+    """
+
+    step: int
+    filled: Seconds
+    active: Seconds
+    copies: pd.DataFrame
+    padded: bool
+
+
 def presence(group: Group, count: int) -> Presence:
+    """Which of the group's `count` distinct stamps have readings."""
     filled, active = np.zeros(count, bool), np.zeros(count, bool)
     for chunk in group.chunks():
         for seen, cells in ((filled, ~np.isnan(chunk.values)), (active, np.abs(chunk.values) > 0)):
-            seen[chunk.stamp[cells if len(chunk.stamp) > 1 else cells.any(0, keepdims=True)]] = True
+            stamp_per_cell = len(chunk.stamp) > 1
+            seen[chunk.stamp[cells if stamp_per_cell else cells.any(axis=0, keepdims=True)]] = True
     return Presence(filled, active)
 
 
-def candidates(wall: Seconds, log: Log) -> dict[str, Clock]:
+def candidate_clocks(wall: Seconds, log: Log) -> dict[str, Clock]:
     """The clocks that the stamps may follow, by the region that keeps each."""
     if zone := log.options.timezone:
         return {zone: zone_clock(zone, wall, anchored=True)}
@@ -54,27 +98,30 @@ def candidates(wall: Seconds, log: Log) -> dict[str, Clock]:
 
 def match_clock(
     group: Group, wall: Seconds, seen: Presence, step: int, shifts: tuple[int, ...], log: Log
-) -> Match:
+) -> ClockMatch:
     """The clock that best explains the stamps; on a tie, with the earlier of `shifts`."""
-    clocks = candidates(wall, log)
-    repeats = _repeats(group, wall, list(clocks.values()))
-    filled, active = np.unique(wall[seen.filled]), np.unique(wall[seen.active])
-    # A table with a fixed set of columns or periods has to put something in the skipped hour.
-    padded = bool(group.form.slots) or bool({"hour", "period"} & dict(group.form.roles).keys())
+    clocks = candidate_clocks(wall, log)
+    numbered = bool({"hour", "period"} & dict(group.stamp_format.roles).keys())
+    evidence = _Evidence(
+        step=step,
+        filled=np.unique(wall[seen.filled]),
+        active=np.unique(wall[seen.active]),
+        copies=_copies_in_autumn(group, wall, list(clocks.values())),
+        padded=numbered or bool(group.stamp_format.slots),
+    )
     matches = [
-        _match(clock, region, shift, step, filled, active, repeats, padded)
+        _match(clock, region, shift, evidence)
         for shift in shifts
         for region, clock in clocks.items()
     ]
     if log.options.timezone:
         return max(matches, key=lambda match: (match.contradiction is None, match.score))
-    # Among many gaps, one that falls in a skipped hour is chance.
-    gaps = np.count_nonzero(np.diff(filled) > step)
+    gaps = np.count_nonzero(np.diff(evidence.filled) > step)
     sound = [
         match
         for match in matches
         if match.contradiction is None
-        and (match.repeats or match.skips > 1 or (match.skips and gaps <= 20))
+        and (match.repeats or match.skips > 1 or (match.skips and gaps <= _MOST_GAPS))
     ]
     if sound:
         return max(sound, key=lambda match: match.score)
@@ -87,13 +134,17 @@ def match_clock(
                 f"is a reading at {written(match.contradiction)}, which that clock skips. Name "
                 f"the clock with {flag}, or say {flag} none if it never changes."
             )
-    return Match(fixed_clock())
+    return ClockMatch(fixed_clock())
 
 
-def _repeats(group: Group, wall: Seconds, clocks: list[Clock]) -> pd.DataFrame:
-    """Around each autumn change: how often a meter has each stamp, and if its values differ."""
-    nights = [clock.windows()[0][clock.goes_back()] // HOUR for clock in clocks]
-    near = np.isin(wall // HOUR, np.concatenate(nights)[:, np.newaxis] + np.arange(-1, 4))
+def _copies_in_autumn(group: Group, wall: Seconds, clocks: list[Clock]) -> pd.DataFrame:
+    """How often each wall time stands, in the hours around the clocks' autumn changes.
+
+    The index is the wall time. "size" is how many readings a meter has then, and "nunique" how
+    many different ones, each as a mean over the meters.
+    """
+    repeated_hours = np.concatenate([clock.repeated_hours() for clock in clocks])
+    near = np.isin(wall // HOUR, repeated_hours[:, np.newaxis] + np.arange(-1, 4))
     parts = [pd.DataFrame({"wall": wall[:0], "meter": wall[:0], "value": np.zeros(0)})]
     for chunk in group.chunks() if near.any() else ():
         rows = np.flatnonzero(near[chunk.stamp].any(axis=0))
@@ -105,74 +156,92 @@ def _repeats(group: Group, wall: Seconds, clocks: list[Clock]) -> pd.DataFrame:
         parts.append(
             pd.DataFrame({"wall": wall[stamp[keep]], "meter": meter[keep], "value": values[keep]})
         )
-    each = pd.concat(parts).groupby(["wall", "meter"])["value"].agg(["size", "nunique"])
-    return each.groupby("wall").mean()
+    by_meter = pd.concat(parts).groupby(["wall", "meter"])["value"].agg(["size", "nunique"])
+    return by_meter.groupby("wall").mean()
 
 
-def _match(
-    clock: Clock,
-    region: str,
-    shift: int,
-    step: int,
-    filled: Seconds,
-    active: Seconds,
-    repeats: pd.DataFrame,
-    padded: bool,
-) -> Match:
-    skips = doubled = 0
-    score, differing, contradiction = 0.0, None, None
-    walls, copies = repeats.index.to_numpy(), repeats["size"].to_numpy()
-    low, high = clock.windows()
-    for start, stop, back in zip(low + shift, high + shift, clock.goes_back(), strict=True):
+def _match(clock: Clock, region: str, shift: int, evidence: _Evidence) -> ClockMatch:
+    """Compare each of a clock's changes with the stamps."""
+    step = evidence.step
+    skips = repeats = 0
+    score = 0.0
+    differing = contradiction = None
+    starts, stops = clock.windows()
+    for start, stop, back in zip(starts + shift, stops + shift, clock.goes_back(), strict=True):
         if back:
-            inside = (walls >= start) & (walls < stop)
-            around = (walls >= start - HOUR) & (walls < stop + HOUR) & ~inside
-            extra = inside & (copies > (copies[around].min() if around.any() else 1))
-            distinct = inside & (repeats["nunique"].to_numpy() > 1)
+            doubled_stamps, first_differing = _doubled(evidence.copies, start, stop)
             # Half of a repeated hour may be lost, but one doubled quarter is just a duplicate.
-            if 2 * (extra | distinct).sum() * step > stop - start:
-                doubled += 1
-                score += 2 * (extra | distinct).sum() * step / (stop - start)
-                differing = int(walls[distinct][0]) if distinct.any() else differing
-        elif len(within := _between(active, start, stop)):
-            contradiction = int(within[0])
-        elif _is_hole(filled, start, stop, step) or (
-            padded and _is_hole(active, start, stop, step)
+            if 2 * doubled_stamps * step > stop - start:
+                repeats += 1
+                score += 2 * doubled_stamps * step / (stop - start)
+                if first_differing is not None:
+                    differing = first_differing
+            continue
+        in_skipped_hour = between(evidence.active, start, stop)
+        if len(in_skipped_hour):
+            contradiction = int(in_skipped_hour[0])
+        elif is_hole(evidence.filled, start, stop, step) or (
+            evidence.padded and is_hole(evidence.active, start, stop, step)
         ):
             skips += 1
             score += 1
-    return Match(clock, region, shift, skips, doubled, score, differing, contradiction)
+    return ClockMatch(clock, region, shift, skips, repeats, score, differing, contradiction)
 
 
-def _between(walls: Seconds, start: int, stop: int) -> Seconds:
+def _doubled(copies: pd.DataFrame, start: int, stop: int) -> tuple[int, int | None]:
+    """How many stamps from `start` to `stop` stand twice, and the first whose readings differ.
+
+    A file may hold every row twice, so equal readings count only if there are more of them than in
+    the hours on either side.
+    """
+    walls, counts = copies.index.to_numpy(), copies["size"].to_numpy()
+    inside = (walls >= start) & (walls < stop)
+    around = (walls >= start - HOUR) & (walls < stop + HOUR) & ~inside
+    usual_count = counts[around].min() if around.any() else 1
+    differing = inside & (copies["nunique"].to_numpy() > 1)
+    doubled = differing | (inside & (counts > usual_count))
+    return int(doubled.sum()), int(walls[differing][0]) if differing.any() else None
+
+
+def between(walls: Seconds, start: int, stop: int) -> Seconds:
+    """The sorted `walls` that are at or after `start` and before `stop`."""
     return walls[np.searchsorted(walls, start) : np.searchsorted(walls, stop)]
 
 
-def _is_hole(walls: Seconds, start: int, stop: int, step: int) -> bool:
-    before, after = _between(walls, start - step, start), _between(walls, stop, stop + step)
-    return bool(len(before) and len(after) and not len(_between(walls, start, stop)))
+def is_hole(walls: Seconds, start: int, stop: int, step: int) -> bool:
+    """Whether the sorted `walls` have nothing from `start` to `stop`, but a time on each side."""
+    before, after = between(walls, start - step, start), between(walls, stop, stop + step)
+    return bool(len(before) and len(after) and not len(between(walls, start, stop)))
 
 
 def with_repeat_in_place(stamps: Stamps, shift: int, log: Log) -> Stamps:
-    """Where the hour marked as repeated is next to the one that was, renumber the hours in order.
+    """Correct a file that marks the wrong hour as the repeated one.
 
-    `shift` is how far a stamp stands after its interval's start.
+    An autumn day's hours may be written 1, 2, 3, 3* where the clock gives 1, 2, 2*, 3. If the
+    marked hour is next to the right one, the hours are renumbered in order. `shift` is how far a
+    stamp stands after its interval's start.
     """
     hour, marked = (stamps.wall - shift) // HOUR, stamps.marked.copy()
     doubled = np.intersect1d(hour[marked], hour[~marked])
     if not len(doubled):
         return stamps
-    clocks = candidates(stamps.wall, log).values()
-    repeated = np.concatenate([clock.windows()[0][clock.goes_back()] // HOUR for clock in clocks])
+    clocks = candidate_clocks(stamps.wall, log).values()
+    repeated = np.concatenate([clock.repeated_hours() for clock in clocks])
     seconds = stamps.seconds.copy()
     for wrong in np.setdiff1d(doubled, repeated).tolist():
         first, second = (hour == wrong) & ~stamps.marked, (hour == wrong) & stamps.marked
         if wrong - 1 in repeated and wrong - 1 not in doubled:
+            # The first of the pair is really the second pass of the hour before.
+            right = wrong - 1
             seconds[first] -= HOUR
-            marked[first], marked[second], right = True, False, wrong - 1
+            marked[first] = True
+            marked[second] = False
         elif wrong + 1 in repeated and wrong + 1 not in doubled:
+            # The second of the pair is really the first pass of the hour after.
+            right = wrong + 1
             seconds[second] += HOUR
-            marked[second], marked[hour == wrong + 1], right = False, True, wrong + 1
+            marked[second] = False
+            marked[hour == right] = True
         else:
             continue
         log.assume(
@@ -180,55 +249,3 @@ def with_repeat_in_place(stamps: Stamps, shift: int, log: Log) -> Stamps:
             f"repeats the one from {written(right * HOUR)}. The 25 hours are taken in order."
         )
     return replace(stamps, seconds=seconds, marked=marked)
-
-
-def counted_days(
-    group: Group, stamps: Stamps, since: Seconds, seen: Presence, step: int, log: Log
-) -> tuple[Clock, Seconds, Seconds] | None:
-    """The clock and the first and last instants of each start, if days have 23 or 25 hours.
-
-    `since` counts from midnight. Either it counts elapsed time, so that hour 25 is the day's last,
-    or it follows the clock, and hour 25 is the repeated one.
-    """
-    day = stamps.day
-    wall, extra = day * DAY + since, since >= DAY
-    long_days = np.unique(day[extra & seen.active])
-    clocks = candidates(wall, log)
-    if step == HOUR // 2 and not log.options.timezone:  # Half-hour periods are British.
-        clocks = dict(sorted(clocks.items(), key=lambda item: item[0] != RULES["Europe/London"]))
-    filled, active = np.unique(wall[seen.filled & ~extra]), np.unique(wall[seen.active & ~extra])
-    for region, clock in clocks.items():
-        (low, high), back = clock.windows(), clock.goes_back()
-        if not np.isin(long_days, low[back] // DAY).all():
-            continue
-        short = skipping = False
-        for start, stop in zip(low[~back], high[~back], strict=True):
-            midnight = (start // DAY + 1) * DAY
-            skipping |= _is_hole(active, start, stop, step) or _is_hole(filled, start, stop, step)
-            short |= len(_between(filled, start, stop)) > 0 and (
-                _is_hole(filled, midnight - HOUR, midnight, step)
-                or (bool(group.form.slots) and _is_hole(active, midnight - HOUR, midnight, step))
-            )
-        if not len(long_days) and not short:
-            continue
-        after = np.flatnonzero((extra & seen.active)[:-1]) + 1
-        amid = (day[after] == day[after - 1]) & (since[after] > 0) & (since[after] < 5 * HOUR)
-        if short or not (skipping or amid.any() or (stamps.marked & extra).any()):
-            told = log.conclude if short else log.assume
-            told(
-                f"Periods count the time since midnight, so a day has 23 or 25 hours when the "
-                f"clock changes ({region}). Hour 25 is the last of its day."
-            )
-            first = clock.instants(day * DAY)[0] + since
-            return clock, first, first - (first >= clock.instants((day + 1) * DAY)[0])
-        log.conclude(f"Hour 25 is the hour that is repeated when the clock goes back ({region}).")
-        repeated = low[back][np.searchsorted(low[back] // DAY, day).clip(max=back.sum() - 1)]
-        first, last = clock.instants(np.where(extra, repeated + since - DAY, wall))
-        first = np.where(extra, last, first)
-        return clock, first, np.minimum(first, last) - (extra & (repeated // DAY != day))
-    if len(long_days):
-        raise InputError(
-            f"{group.where(int(np.argmax(extra & seen.active)))}: this day has a 25th hour, but no "
-            f"known clock goes back on it. Correct it, or give {log.options.flag('timezone')}."
-        )
-    return None

@@ -1,38 +1,46 @@
 """When each reading's interval starts: which end a stamp marks, and on what clock."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
-from drmodel.common.tables.sheet import shown
 from drmodel.meters.clocks.clock import Clock, Seconds, clock_of_offsets, zone_clock
 from drmodel.meters.clocks.daylight import (
-    Match,
+    ClockMatch,
     Presence,
-    counted_days,
     match_clock,
     presence,
     with_repeat_in_place,
 )
+from drmodel.meters.clocks.labels import Label, label_by_span, marks_end, note_label, stated_label
+from drmodel.meters.clocks.long_days import counted_days
 from drmodel.meters.clocks.spacing import commonest, range_steps, shortest_step, steps_over_time
 from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
 from drmodel.meters.readings import written
 from drmodel.meters.scanning.records import Group
-from drmodel.meters.text import vocabulary as words
-from drmodel.meters.text.times import DAY, HOUR
+from drmodel.meters.text.times import DAY
 
 
 @dataclass(frozen=True)
 class Timing:
-    """For each distinct stamp, the instant at which an interval of the shortest `step` starts.
+    """When the intervals of a group's distinct stamps start. Each array has an entry for each.
 
-    `first` and `last` differ in a repeated hour, where the order of the rows must tell them apart.
-    In a skipped hour `last` is the earlier. `steps` are the stamps' own lengths, and `wall` is
-    each stamp as it is written. `ending` stamps mark their intervals' ends; `closing` ones do that
-    or name the whole interval.
+    Attributes:
+        clock: The clock that the stamps follow.
+        first: The instant at which the stamp's interval starts, if it lasts `step`.
+        last: The same as `first`, with two exceptions. In a repeated hour it is the second pass,
+            and the order of the rows must tell which is meant. For a time that the clock does not
+            have, it is less than `first`.
+        step: The shortest length of an interval, in seconds.
+        steps: Each stamp's own length.
+        ending: Whether stamps mark the ends of their intervals.
+        wall: The stamp's wall time, before it is moved to its interval's start.
+        closing: Whether stamps mark the ends or name whole intervals, as ranges and periods do. A
+            running total is then taken as read at the end.
     """
 
     clock: Clock
@@ -48,73 +56,121 @@ class Timing:
         """The same wall-clock times on another clock."""
         if clock is self.clock:
             return self
-        moved = []
-        for instants in (self.first, self.last):
-            wall = self.clock.wall(instants)
-            early, late = clock.instants(wall)
-            moved.append(np.where(instants > self.clock.instants(wall)[0], late, early))
-        early, late = clock.instants(self.clock.wall(self.first))
-        last = np.where((self.last < self.first) | (late < early), moved[0] - 1, moved[1])
+        first, last = self._moved(self.first, clock), self._moved(self.last, clock)
+        first_pass, second_pass = clock.instants(self.clock.wall(self.first))
+        skipped = (self.last < self.first) | (second_pass < first_pass)
+        last = np.where(skipped, first - 1, last)
         if not len(self.clock.changes):
-            last = np.where(last == moved[0], late, last)
-        return replace(self, clock=clock, first=moved[0], last=last)
+            # The old clock repeats no hour, so a stamp may be either pass of the new one's.
+            last = np.where(last == first, second_pass, last)
+        return replace(self, clock=clock, first=first, last=last)
+
+    def _moved(self, instants: Seconds, clock: Clock) -> Seconds:
+        """When `clock` shows what this one does at `instants`, in the same pass of the hour."""
+        wall = self.clock.wall(instants)
+        in_second_pass = instants > self.clock.instants(wall)[0]
+        first_pass, second_pass = clock.instants(wall)
+        return np.where(in_second_pass, second_pass, first_pass)
+
+
+class _Starts(NamedTuple):
+    """The `clock`, `first` and `last` of a `Timing`, and the label by which they were found."""
+
+    clock: Clock
+    first: Seconds
+    last: Seconds
+    label: Label | None
 
 
 def find_timing(group: Group, stamps: Stamps, log: Log) -> Timing:
-    """Settle the step, the labels and the clock, and say how."""
+    """Settle the step, which end a stamp marks, and the clock, and tell the user how."""
     step = shortest_step(group, stamps, log)
     _check_span(group, stamps.wall, step)
     lengths = None
     if stamps.length is not None:
         lengths, correction = range_steps(group, stamps, step)
         stamps = replace(stamps, seconds=stamps.seconds + correction)
-    label, reason = _stated_label(group, stamps, step, log)
+
+    label = stated_label(group.stamp_format, stamps, log)
     if step > 60 and stamps.length is None and commonest(stamps.seconds % step) == step - 60:
+        # Stamps such as 00:14 and 00:29.
         stamps = replace(stamps, seconds=stamps.seconds + 60)
-        label, reason = "end", "they give its last minute"
-    if label and stamps.offset is None and not group.form.slots:
-        stamps = with_repeat_in_place(stamps, step if label == "end" else 0, log)
-    wall = stamps.wall
-    whole_days = wall.min() % DAY == step and wall.max() % DAY == 0
-    by_span = ("end", "they run from one step after midnight to midnight") if whole_days else None
-    if stamps.offset is not None:
-        label, reason = (label, reason) if label or not by_span else by_span
-        clock = _offset_clock(group, stamps, log)
-        first = last = wall - stamps.offset - (step if label == "end" else 0)
+        label = Label("end", "they give its last minute")
+    if label and stamps.offset is None and not group.stamp_format.slots:
+        stamps = with_repeat_in_place(stamps, step if marks_end(label) else 0, log)
+
+    if stamps.offset is None:
+        starts = _starts_of_wall_times(group, stamps, step, label, log)
     else:
-        seen = presence(group, len(wall))
-        since = stamps.seconds - (step if label == "end" else 0)
-        if stamps.seconds.min() > 0 and label != "end":  # A 24:00 that opens the next day.
-            stamps = replace(stamps, day=wall // DAY, seconds=wall % DAY)
-            since = stamps.seconds
-        counted = None
-        if stamps.period or (since >= DAY).any():
-            counted = counted_days(group, stamps, since, seen, step, log)
-        if counted:
-            clock, first, last = counted
-        else:
-            shifts = {"start": (0,), "end": (step, 0)}.get(
-                label, (step, 0) if by_span else (0, step)
-            )
-            match = match_clock(group, wall, seen, step, shifts, log)
-            if not label and match.shift and match.score:
-                label, reason = "end", "the clock changes show"
-            elif not label and by_span:
-                label, reason = by_span
-            clock, shift = match.clock, match.shift if label == "end" else 0
-            first, last = clock.instants(wall - shift)
-            first, last = _marked(group, stamps, first, last, seen)
-            rest = step - shift if label == "end" else 0
-            first, last = first - rest, np.where(since >= DAY, first - 1, last) - rest
-            _tell_clock(match, wall, log)
-    _tell_label(label, reason, step, log)
+        starts = _starts_by_offsets(group, stamps, step, label, log)
+    note_label(starts.label, step, log)
+    ending = marks_end(starts.label)
+
     if lengths is None:
-        fixed = bool(log.options.step or stamps.period)
-        lengths = (
-            np.full(len(wall), step) if fixed else steps_over_time(first, step, label == "end")
-        )
-    closing = label == "end" or stamps.length is not None or bool(stamps.period)
-    return Timing(clock, first, last, step, lengths, label == "end", wall, closing)
+        if log.options.step or stamps.period:
+            lengths = np.full(len(stamps.day), step)
+        else:
+            lengths = steps_over_time(starts.first, step, ending)
+    return Timing(
+        clock=starts.clock,
+        first=starts.first,
+        last=starts.last,
+        step=step,
+        steps=lengths,
+        ending=ending,
+        wall=stamps.wall,
+        closing=ending or stamps.length is not None or bool(stamps.period),
+    )
+
+
+def _starts_by_offsets(
+    group: Group, stamps: Stamps, step: int, label: Label | None, log: Log
+) -> _Starts:
+    """The starts of stamps such as 17:00-05:00, each of which is one instant."""
+    assert stamps.offset is not None
+    label = label or label_by_span(stamps.wall, step)
+    first = stamps.wall - stamps.offset - (step if marks_end(label) else 0)
+    return _Starts(_offset_clock(group, stamps, log), first, first, label)
+
+
+def _starts_of_wall_times(
+    group: Group, stamps: Stamps, step: int, label: Label | None, log: Log
+) -> _Starts:
+    """The starts of stamps with no offset from UTC, whose clock has to be recognised."""
+    wall = stamps.wall
+    seen = presence(group, len(wall))
+    if stamps.seconds.min() > 0 and not marks_end(label):  # A 24:00 that opens the next day.
+        stamps = replace(stamps, day=wall // DAY, seconds=wall % DAY)
+    since_midnight = stamps.seconds - (step if marks_end(label) else 0)
+    in_hour_25 = since_midnight >= DAY
+    if stamps.period or in_hour_25.any():
+        counted = counted_days(group, stamps, since_midnight, seen, step, log)
+        if counted:
+            return _Starts(counted.clock, counted.first, counted.last, label)
+
+    by_span = label_by_span(wall, step)
+    match = match_clock(group, wall, seen, step, _shifts_to_try(label, by_span, step), log)
+    if label is None:
+        label = Label("end", "the clock changes show") if match.shift and match.score else by_span
+    # An end is moved back by a step: on the wall clock if that fitted, or else in elapsed time.
+    wall_shift = match.shift if marks_end(label) else 0
+    elapsed_shift = step - wall_shift if marks_end(label) else 0
+    first, last = match.clock.instants(wall - wall_shift)
+    first, last = _apply_marks(group, stamps, first, last, seen)
+    last = np.where(in_hour_25, first - 1, last)  # No day here has a 25th hour with readings.
+    _note_clock(match, wall, log)
+    return _Starts(match.clock, first - elapsed_shift, last - elapsed_shift, label)
+
+
+def _shifts_to_try(label: Label | None, by_span: Label | None, step: int) -> tuple[int, ...]:
+    """How far the stamps' skipped and repeated hours may lag the clock's, the likelier first.
+
+    The hour before a spring change at 02:00 ends at "02:00" on the old clock, which is a lag of one
+    step, or at "03:00" on the new, which is none. Starts never lag.
+    """
+    if label is None:
+        return (step, 0) if by_span else (0, step)
+    return (step, 0) if marks_end(label) else (0,)
 
 
 def _check_span(group: Group, wall: Seconds, step: int) -> None:
@@ -126,56 +182,7 @@ def _check_span(group: Group, wall: Seconds, step: int) -> None:
         )
 
 
-def _stated_label(group: Group, stamps: Stamps, step: int, log: Log) -> tuple[str, str]:
-    """Which end of its interval a stamp marks, and why; "" if the stamps' text does not say."""
-    if stamps.length is not None:
-        return "start", "each gives a range"
-    if log.options.labels:
-        return log.options.labels, f"{log.options.flag('labels')} says"
-    roles = dict(group.form.roles)
-    if stamps.period and "hour" in roles and "period" in roles:
-        return "end", "periods are counted from 1"
-    for header in (
-        *(roles.get(role, "") for role in ("time", "hour", "date")),
-        *group.form.slots[:1],
-    ):
-        if words.says(header, words.END) or "ending" in header:
-            return "end", f"the header {shown(header)} says"
-        if words.says(header, words.START) or "beginning" in header:
-            return "start", f"the header {shown(header)} says"
-    if ("ending" in group.form.title) != ("beginning" in group.form.title):
-        return "end" if "ending" in group.form.title else "start", "the title says"
-    if group.form.publisher:
-        return "end", f"it does in exports from {group.form.publisher}"
-    opening, closing = np.sum(stamps.seconds == 0), np.sum(stamps.seconds == DAY)
-    if stamps.period and opening:
-        return "start", "hours or periods are counted from 0"
-    if stamps.period and (closing or "hour" not in roles):
-        return "end", "hours or periods are counted from 1"
-    if closing and closing >= opening:
-        return "end", "days end at 24:00"
-    return (
-        ("start", "each day's columns begin at 00:00") if group.form.slots and opening else ("", "")
-    )
-
-
-def _tell_label(label: str, reason: str, step: int, log: Log) -> None:
-    flag = log.options.flag("labels")
-    if not label:
-        log.assume(
-            f"Nothing shows which end of its {step // 60} minutes a stamp marks, so it is taken as "
-            f"the start. If it is the end, give {flag} end."
-        )
-    elif "midnight" in reason:
-        log.assume(
-            f"A stamp is taken as the end of its {step // 60} minutes, as {reason}. If it is the "
-            f"start, give {flag} start."
-        )
-    else:
-        log.conclude(f"A stamp marks the {label} of its {step // 60} minutes, as {reason}.")
-
-
-def _tell_clock(match: Match, wall: Seconds, log: Log) -> None:
+def _note_clock(match: ClockMatch, wall: Seconds, log: Log) -> None:
     if log.options.timezone:
         log.conclude(f"Stamps are wall-clock times, in the time zone {log.options.timezone}.")
     elif match.score:
@@ -188,12 +195,14 @@ def _tell_clock(match: Match, wall: Seconds, log: Log) -> None:
 
 
 def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
+    """The local clock of stamps with offsets: the user's time zone, or the one they show."""
     assert stamps.offset is not None
     instants, flag = stamps.wall - stamps.offset, log.options.flag("timezone")
     if log.options.timezone and log.options.timezone.lower() != "none":
         log.conclude(f"Stamps carry offsets from UTC, and were moved to {log.options.timezone}.")
         return zone_clock(log.options.timezone, instants, anchored=True)
-    if (clock := clock_of_offsets(instants, stamps.offset)) is None:
+    clock = clock_of_offsets(instants, stamps.offset)
+    if clock is None:
         raise InputError(
             f"{group.sources[0].label}: the offsets from UTC are those of several places. "
             f"Say whose clock to use with {flag}, such as {flag} America/Chicago."
@@ -208,22 +217,27 @@ def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
     return clock
 
 
-def _marked(
+def _apply_marks(
     group: Group, stamps: Stamps, first: Seconds, last: Seconds, seen: Presence
 ) -> tuple[Seconds, Seconds]:
-    """Use marks such as DST or * to tell the two passes of a repeated hour apart."""
-    marked, twice = stamps.marked.copy(), last > first
-    if slots := len(group.form.slots):
-        # A spare column for the repeated hour stands empty on all the other days.
-        _, once = np.unique(stamps.seconds[:slots], return_index=True)
-        marked |= np.tile(~np.isin(np.arange(slots), once), len(first) // slots)
-        last = np.where(marked & ~twice & ~seen.active, first - 1, last)
-    if not (marked & twice).any():
+    """`first` and `last`, made equal where a mark such as DST or * shows which pass is meant."""
+    marked, repeated = stamps.marked.copy(), last > first
+    slots = len(group.stamp_format.slots)
+    if slots:
+        # In a row per day, a second column with the same time is a spare for the repeated hour.
+        _, first_of_each_time = np.unique(stamps.seconds[:slots], return_index=True)
+        is_spare = ~np.isin(np.arange(slots), first_of_each_time)
+        marked |= np.tile(is_spare, len(first) // slots)
+        # It stands empty on all the other days, which do not have that time.
+        last = np.where(marked & ~repeated & ~seen.active, first - 1, last)
+    if not (marked & repeated).any():
         return first, last
     # A mark on the repeated hour alone means its second pass; all summer long, its first.
-    second = marked if slots or not (marked & ~twice).any() else ~marked
-    told = twice & np.isin(first // HOUR // 24, first[marked & twice] // HOUR // 24)
+    marks_summer = not slots and (marked & ~repeated).any()
+    second_pass = ~marked if marks_summer else marked
+    day = first // DAY
+    settled = repeated & np.isin(day, day[marked & repeated])
     if not slots:  # A mark on both passes tells them no more apart than none does.
-        told &= np.isin(first // HOUR // 24, first[~marked & twice] // HOUR // 24)
-    chosen = np.where(second, last, first)
-    return np.where(told, chosen, first), np.where(told, chosen, last)
+        settled &= np.isin(day, day[~marked & repeated])
+    chosen = np.where(second_pass, last, first)
+    return np.where(settled, chosen, first), np.where(settled, chosen, last)

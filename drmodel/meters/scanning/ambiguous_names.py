@@ -1,4 +1,9 @@
-"""Tell a meter called "Forecast Office" or "Temperature Lab" from what its name suggests."""
+"""Tell a meter called "Forecast Office" or "Temperature Lab" from what its name suggests.
+
+In a campus's export headed "time,Office,Temperature Lab", the last column may be a laboratory's
+meter or its thermometer. The header cannot settle that, so the first values do, and the choice is
+reported as an assumption.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,33 +16,47 @@ from drmodel.meters.units import unit_in
 
 Values = NDArray[np.float64]
 _HOTTEST_FAHRENHEIT = 140
+_FEWEST_TO_SHOW_A_SHAPE = 12
+# A temperature drifts: its mean change between readings is under this share of its deviation.
+_MOST_TEMPERATURE_CHANGE = 0.7
+_MOST_CAPACITY_LEVELS = 3
+# A forecast's mean is within this factor of the mean of its readings.
+_FORECAST_FACTOR = 4
 
 
-def namesakes(columns: Columns, numeric: list[int], log: Log) -> list[int]:
-    """The columns whose headers would leave them out, but whose values are a meter's."""
-    headers, found, flag = columns.headers, [], log.options.flag("column")
+def ambiguously_named_meters(columns: Columns, numeric: list[int], log: Log) -> list[int]:
+    """Of the `numeric` columns, those whose headers would leave them out but that are meters."""
+    meters = []
     for index in numeric:
-        if not (topic := words.topic_before_name(headers[index], headers)):
+        header = columns.headers[index]
+        topic = words.topic_before_name(header, columns.headers)
+        if not topic:
             continue
         values = _rough_values(columns, index)
         if topic == "temperature":
-            is_meter = bool(unit_in(headers[index])) or not _is_temperature(values)
+            is_meter = bool(unit_in(header)) or not _is_temperature(values)
         else:
-            name, unit = set(words.subject(headers[index])), unit_in(headers[index])
-            peers = [
-                _rough_values(columns, other)
-                for other in numeric
-                if set(words.subject(headers[other])) < name and unit_in(headers[other]) == unit
-            ]
-            is_meter = bool(peers) and not any(_is_plan_for(values, peer) for peer in peers)
+            subjects = _possible_subjects(columns, numeric, header)
+            is_meter = bool(subjects) and not any(_is_plan_for(values, s) for s in subjects)
         if is_meter:
-            found.append(index)
+            meters.append(index)
+        verdict = "a meter" if is_meter else f"a {topic}, and not read"
         log.assume(
-            f"{shown(headers[index])} is taken by its values for "
-            f"{'a meter' if is_meter else f'a {topic}, and not read'}. If that is wrong, name "
-            f"every column to read with {flag}."
+            f"{shown(header)} is taken by its values for {verdict}. If that is wrong, name "
+            f"every column to read with {log.options.flag('column')}."
         )
-    return found
+    return meters
+
+
+def _possible_subjects(columns: Columns, numeric: list[int], header: str) -> list[Values]:
+    """The values of each column that `header` may forecast: "Office" for "Forecast Office"."""
+    name, unit = set(words.subject(header)), unit_in(header)
+    return [
+        _rough_values(columns, index)
+        for index in numeric
+        if set(words.subject(columns.headers[index])) < name
+        and unit_in(columns.headers[index]) == unit
+    ]
 
 
 def _rough_values(columns: Columns, index: int) -> Values:
@@ -52,12 +71,17 @@ def _rough_values(columns: Columns, index: int) -> Values:
 
 
 def _is_temperature(values: Values) -> bool:
+    """Whether values are low enough for the air's temperature, and change as slowly."""
     if values.max() > _HOTTEST_FAHRENHEIT:
         return False
-    return len(values) < 12 or bool(np.abs(np.diff(values)).mean() <= 0.7 * values.std())
+    if len(values) < _FEWEST_TO_SHOW_A_SHAPE:
+        return True
+    return bool(np.abs(np.diff(values)).mean() <= _MOST_TEMPERATURE_CHANGE * values.std())
 
 
 def _is_plan_for(values: Values, readings: Values) -> bool:
-    """A capacity hardly changes, and a forecast is of its readings' size."""
-    size, other = np.abs(values).mean(), np.abs(readings).mean()
-    return len(np.unique(values)) <= 3 or not other or bool(other / 4 < size < 4 * other)
+    """Whether values can be a capacity, which hardly changes, or a forecast of `readings`."""
+    size, readings_size = np.abs(values).mean(), np.abs(readings).mean()
+    if len(np.unique(values)) <= _MOST_CAPACITY_LEVELS or not readings_size:
+        return True
+    return bool(readings_size / _FORECAST_FACTOR < size < _FORECAST_FACTOR * readings_size)

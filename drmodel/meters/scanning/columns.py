@@ -18,9 +18,13 @@ _SAMPLE_ROWS = 24
 
 @dataclass(frozen=True)
 class Columns:
-    """`rows` are the table's first. `samples` are a few filled cells of each column.
+    """What the first rows show of a table's columns. The layout is chosen from this alone.
 
-    A column's kind is blank, date, time, number or text.
+    Attributes:
+        headers: Each column's header.
+        rows: The table's first rows, a few hundred at most.
+        samples: For each column, the filled cells of a few dozen rows spread over `rows`.
+        kinds: What each column holds: "blank", "date", "time", "number" or "text".
     """
 
     headers: list[str]
@@ -33,22 +37,27 @@ class Columns:
         return [row[index] for row in self.rows if _is_filled(row[index])]
 
     def named(self, name: str) -> list[int]:
-        """The columns that have a name which the user gave."""
-        found = [index for index, header in enumerate(self.headers) if header == name]
+        """The columns with a header that the user gave. An exact match comes before a loose one."""
+        exact = [index for index, header in enumerate(self.headers) if header == name]
+        if exact:
+            return exact
         key = header_key(name)
-        found = found or [i for i, header in enumerate(self.headers) if header_key(header) == key]
-        if not found:
+        alike = [index for index, header in enumerate(self.headers) if header_key(header) == key]
+        if not alike:
             raise InputError(f"has no column {shown(name)}. {suggestion(name, self.headers)}")
-        return found
+        return alike
 
 
 def survey(sheet: Sheet) -> Columns:
     """Sample every column, leaving out the footer, whose cells say nothing of the columns."""
     dated = [row for row in sheet.sample if any(map(is_date, row[:LEADING_COLUMNS]))]
     rows = dated if 2 * len(dated) >= len(sheet.sample) else sheet.sample
-    few = rows[:: max(1, len(rows) // _SAMPLE_ROWS) | 1]
+    # An odd stride meets both kinds of row where they alternate, as import and export do.
+    stride = max(1, len(rows) // _SAMPLE_ROWS) | 1
+    sampled_rows = rows[::stride]
     samples = [
-        [row[index] for row in few if _is_filled(row[index])] for index in range(len(sheet.headers))
+        [row[index] for row in sampled_rows if _is_filled(row[index])]
+        for index in range(len(sheet.headers))
     ]
     kinds = [_kind(header, cells) for header, cells in zip(sheet.headers, samples, strict=True)]
     return Columns(sheet.headers, rows, samples, kinds)
@@ -59,6 +68,7 @@ def _is_filled(cell: str) -> bool:
 
 
 def _kind(header: str, cells: list[str]) -> str:
+    """What at least half of a column's filled cells are. The header settles doubtful cases."""
     if not cells:
         return "blank"
     half = len(cells) / 2
@@ -66,14 +76,21 @@ def _kind(header: str, cells: list[str]) -> str:
         return "date"
     if sum(map(is_number, cells)) >= half:
         return "number"
-    if words.identity_rank(header) in (0, 1):
+    if words.surely_names_meters(header):  # An identifier such as 10-11-12 is no date.
         return "text"
     if sum(map(is_date, cells)) >= half:
         return "date"
     times = map(parse_time, (cell for cell in cells if not unit_in(cell)))  # Not "0.10 kWh".
     if sum(time is not None and time.number is None for time in times) >= half:
         return "time"
-    # Readings that are spoilt must be refused by name, not passed over as a column of notes.
-    spoilt = words.is_reading(header) or header[:1].isdigit() or any(map(is_number, cells))
-    numeric = sum(re.match(r"[-+(<>$ ]*[.,]?\d", cell) is not None for cell in cells) >= half
-    return "number" if spoilt and numeric and words.identity_rank(header) is None else "text"
+    return "number" if _holds_spoilt_readings(header, cells) else "text"
+
+
+def _holds_spoilt_readings(header: str, cells: list[str]) -> bool:
+    """Whether cells such as "<0.1" or "1.2 est" are meant as readings.
+
+    They must be refused by name, and not be passed over as a column of notes.
+    """
+    expected = words.is_reading(header) or header[:1].isdigit() or any(map(is_number, cells))
+    start_as_numbers = sum(re.match(r"[-+(<>$ ]*[.,]?\d", cell) is not None for cell in cells)
+    return expected and 2 * start_as_numbers >= len(cells) and words.identity_rank(header) is None

@@ -1,7 +1,14 @@
-"""AEMO's NEM12: a 200 record for each channel, then a 300 record for each of its days.
+"""Read NEM12, the Australian market's (AEMO's) format for interval data.
 
-A 400 record gives the quality of some intervals of the day before it. Intervals are counted from
-midnight in the market's time, which is UTC+10 all year.
+The first field of each line gives the kind of record:
+
+    100,NEM12,...                       opens the file
+    200,NMI,E1B1,1,E1,N1,123,kWh,30     a channel: the site's NMI, a suffix, a unit and minutes
+    300,20230713,0.4,0.3,...,A          one day of that channel, then its quality
+    400,1,12,S14                        the quality of some intervals of that day
+    900                                 closes the file
+
+Intervals are counted from midnight in the market's time, which is UTC+10 all year.
 """
 
 import csv
@@ -26,13 +33,16 @@ from drmodel.meters.text.times import DAY, HOUR
 from drmodel.meters.text.vocabulary import NULLS
 from drmodel.meters.units import unit_in
 
+# A 100 record, or else a 200 record and then a 300. Either group is the delimiter.
 _OPENING = re.compile(
     r'\s*(?:sep=.\s+)?"?(?:100"?([,;\t]) ?"?NEM1[23]|200"?([,;\t]).*\s+"?300"?\2 ?"?\d{8}\b)', re.I
 )
+# Actual, estimated, final substitute, null, substitute or variable, and perhaps a method's number.
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?", re.I)
 _MARKET_OFFSET = 10 * HOUR
 _MOST_VERSIONS = 500
-# The market's "export" is what the customer imports. Averaged and check meters repeat the master.
+# Flows by a suffix's first letter. The market's "export" (E) is what the customer imports.
+# D and A repeat the master channels E and B, so they are read only where those are absent.
 _FLOWS = {"E": "import", "B": "export", "N": "net", "D": "import", "A": "export"}
 _MASTER_OF = {"D": "E", "A": "B"}
 
@@ -47,6 +57,8 @@ class _Channel:
 
 @dataclass
 class _Day:
+    """One 300 record. `updated` is when it was last changed, or "". `quality` is by interval."""
+
     line: int
     updated: str
     values: NDArray[np.float64]
@@ -73,8 +85,9 @@ def read_nem12(path: Path, head: str, log: Log) -> Streams:
         and unit_in(channel.unit)
         and (channel.nmi, _MASTER_OF.get(channel.suffix[:1])) not in letters
     ]
-    if others := sorted({f"{c.suffix} ({c.unit})" for c in days.keys() - set(wanted)}):
-        notes.append(f"Channels not read: {listed(others)}.")
+    unread = {f"{channel.suffix} ({channel.unit})" for channel in days.keys() - set(wanted)}
+    if unread:
+        notes.append(f"Channels not read: {listed(sorted(unread))}.")
     if not wanted:
         raise NoEnergyError(f"is a NEM12 file with no channel of energy. {' '.join(notes)}".strip())
     if not log.options.timezone:
@@ -88,12 +101,14 @@ def read_nem12(path: Path, head: str, log: Log) -> Streams:
 
 
 def _records(path: Path, delimiter: str, log: Log) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each record."""
     blocks = text_blocks(path, log.options.encoding, lambda _: None)
     lines = (line for block in blocks for line in block.decode().split("\n")[:-1])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]) and cells[0][:4] != "sep=":
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not cells[0].startswith("sep="):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: a quote is never closed.") from error
@@ -102,9 +117,16 @@ def _records(path: Path, delimiter: str, log: Log) -> Iterator[tuple[int, list[s
 def _days(
     records: Iterator[tuple[int, list[str]]], log: Log
 ) -> tuple[dict[_Channel, dict[int, list[_Day]]], list[str]]:
-    """Each channel's days by their number since 1970, and notes on them."""
+    """Each channel's days by their number since 1970, and notes on them.
+
+    Of a day's versions, the latest is kept. So is any that ties with it or has no time of update,
+    and those are settled later, as duplicates or conflicts.
+    """
     days: dict[_Channel, dict[int, list[_Day]]] = defaultdict(dict)
-    channel, day, kind, replaced, count = None, None, "", 0, 0
+    channel: _Channel | None = None
+    day: _Day | None = None
+    kind = ""
+    replaced = reading_count = 0
     for line, cells in records:
         kind = cells[0]
         with located(f"line {line}"):
@@ -118,12 +140,12 @@ def _days(
                 latest = max(version.updated for version in versions)
                 days[channel][number] = [v for v in versions if v.updated in (latest, "")]
                 replaced += len(versions) - len(days[channel][number])
-                count += len(day.values)
+                reading_count += len(day.values)
             elif kind == "400" and day:
                 _mark_quality(cells, day)
             elif kind not in ("100", "500", "900"):
                 raise InputError(f"a record of the kind {shown(kind)} cannot stand here in NEM12.")
-        if count > limits.MAX_READINGS:
+        if reading_count > limits.MAX_READINGS:
             raise InputError(f"takes the readings past the limit of {limits.MAX_READINGS:,}.")
     if kind != "900":
         log.assume("A NEM12 file lacks its closing 900 record, so it may have been cut short.")
@@ -147,8 +169,9 @@ def _day_number(cells: list[str]) -> int:
 
 def _day(cells: list[str], channel: _Channel, line: int) -> _Day:
     count = 1440 // channel.minutes
-    texts, rest = cells[2 : 2 + count], [*cells[2 + count :], "", "", "", ""]
-    if not _QUALITY.fullmatch(rest[0]):
+    texts = cells[2 : 2 + count]
+    quality, _reason_code, _reason, update_time = [*cells[2 + count :], "", "", "", ""][:4]
+    if not _QUALITY.fullmatch(quality):
         raise InputError(
             f"a day of {channel.minutes}-minute intervals needs {count} readings and then a "
             "quality flag. Fetch the file again."
@@ -158,8 +181,8 @@ def _day(cells: list[str], channel: _Channel, line: int) -> _Day:
     except ValueError as error:
         raise InputError(f"a reading is not a number ({error}).") from error
     # A spreadsheet turns the time of update into 2.02E+13, which orders nothing.
-    updated = rest[3].ljust(14, "0") if rest[3].isdigit() else ""
-    return _Day(line, updated, values, np.full(count, rest[0][0].upper(), "S1"))
+    updated = update_time.ljust(14, "0") if update_time.isdigit() else ""
+    return _Day(line, updated, values, np.full(count, quality[0].upper(), "S1"))
 
 
 def _number(text: str) -> float:
@@ -167,6 +190,7 @@ def _number(text: str) -> float:
 
 
 def _mark_quality(cells: list[str], day: _Day) -> None:
+    """Apply a 400 record to the day that it follows."""
     first, last, flag = [*cells, "", "", ""][1:4]
     numbered = re.fullmatch(r"[0-9]{1,4} [0-9]{1,4}", f"{first} {last}")
     if not (
@@ -179,17 +203,17 @@ def _mark_quality(cells: list[str], day: _Day) -> None:
 def _stream(channel: _Channel, by_number: dict[int, list[_Day]]) -> Stream:
     numbers = np.array([number for number, versions in by_number.items() for _ in versions])
     days = [day for versions in by_number.values() for day in versions]
-    within = np.arange(0, DAY, 60 * channel.minutes)
-    starts = (numbers[:, np.newaxis] * DAY + within - _MARKET_OFFSET).ravel()
+    since_midnight = np.arange(0, DAY, 60 * channel.minutes)
+    starts = (numbers[:, np.newaxis] * DAY + since_midnight - _MARKET_OFFSET).ravel()
     quality = np.concatenate([day.quality for day in days])
     return Stream(
-        channel.nmi,
-        f"{_FLOWS[channel.suffix[:1]]} {channel.suffix}",
-        channel.unit,
-        starts,
-        np.full(len(starts), 60 * channel.minutes),
-        np.full(len(starts), _MARKET_OFFSET),
-        np.where(quality == b"N", np.nan, np.concatenate([day.values for day in days])),
-        np.repeat(np.array([day.line for day in days], np.int32), len(within)),
-        int(np.isin(quality, [b"E", b"F", b"S"]).sum()),
+        site=channel.nmi,
+        channel=f"{_FLOWS[channel.suffix[:1]]} {channel.suffix}",
+        unit=channel.unit,
+        starts=starts,
+        seconds=np.full(len(starts), 60 * channel.minutes),
+        offsets=np.full(len(starts), _MARKET_OFFSET),
+        values=np.where(quality == b"N", np.nan, np.concatenate([day.values for day in days])),
+        places=np.repeat(np.array([day.line for day in days], np.int32), len(since_midnight)),
+        estimated=int(np.isin(quality, [b"E", b"F", b"S"]).sum()),
     )

@@ -1,4 +1,8 @@
-"""Which of a table's columns of numbers hold readings, by their headers and first cells."""
+"""Which of a table's columns of numbers hold readings, by their headers and first cells.
+
+Every column that is read becomes a meter. In "time,Usage (kWh),Demand (kW),Band", reading all three
+would count the site's energy twice and add its tariff band to it.
+"""
 
 import re
 
@@ -16,11 +20,15 @@ _EXTREME = words.word_set("max maximum min minimum")
 
 
 def reading_columns(
-    columns: Columns, numbers: list[int], long: bool, has_unit_column: bool, log: Log
+    columns: Columns, numbers: list[int], has_keys: bool, has_unit_column: bool, log: Log
 ) -> list[int]:
-    """Of `numbers`, the readings. A `long` table has a row for each meter's reading."""
+    """Of the columns `numbers`, those that hold readings.
+
+    A table that `has_keys` names its meters in its rows, so its columns are measures of one meter
+    and only the best are read. The same holds if the headers are only units, as in "time,kWh,kW".
+    """
     headers = columns.headers
-    if long or all(words.is_only_unit(headers[index]) for index in numbers):
+    if has_keys or all(words.is_only_unit(headers[index]) for index in numbers):
         numbers = _best_readings(columns, numbers)
     numbers = _without_power_twins(headers, numbers)
     # Beside "Value" or "kWh", another column is hardly a second meter.
@@ -32,7 +40,10 @@ def reading_columns(
 
 
 def without_unitless(headers: list[str], numbers: list[int], log: Log) -> list[int]:
-    """Beside "Consumption (kWh)", a column that names neither a unit nor a channel is no meter."""
+    """Leave out a column with neither a unit nor a channel, beside one like "Consumption (kWh)".
+
+    This catches other quantities in any language, such as the Finnish "Lämpötila" (temperature).
+    """
     unitless = [i for i in numbers if not unit_in(headers[i])]
     if not unitless or not any(unit_in(headers[i]) and heads_a_site(headers[i]) for i in numbers):
         return numbers
@@ -79,8 +90,10 @@ def _without_settings(columns: Columns, numbers: list[int], log: Log) -> list[in
         if words.is_reading(header) or read_channel(header).flow:
             return False
         cells = columns.cells(index)
-        few = 0 < len(set(cells)) <= max(1, min(3, len(cells) // 8))
-        return few and all(cell.strip("0.,") for cell in cells)
+        # Up to three levels, but no more than one for every eight cells.
+        most_levels = max(1, min(3, len(cells) // 8))
+        never_zero = all(cell.strip("0.,") for cell in cells)
+        return 0 < len(set(cells)) <= most_levels and never_zero
 
     settings = [index for index in numbers if is_setting(index)]
     if not settings or len(settings) == len(numbers):
@@ -94,7 +107,11 @@ def _without_settings(columns: Columns, numbers: list[int], log: Log) -> list[in
 
 
 def check_multiplier(columns: Columns, values: list[int], log: Log) -> None:
-    """Stop at a multiplier other than 1, unless the user has named the readings."""
+    """Stop at a column "Multiplier" that is not always 1, unless the user has named the readings.
+
+    A meter behind current transformers records a fraction of the energy, such as a 40th. Exports
+    differ in whether they have multiplied the readings already.
+    """
     for index, (header, cells) in enumerate(zip(columns.headers, columns.samples, strict=True)):
         if "multiplier" not in header_key(header) or all(map(_ONE.fullmatch, cells)):
             continue
@@ -110,15 +127,26 @@ def check_multiplier(columns: Columns, values: list[int], log: Log) -> None:
             log.assume(f"The readings were not multiplied, though {fault}. If they need it, {fix}.")
 
 
-def check_unread(
+def check_split_decimals(
     sheet: Sheet, samples: list[list[str]], values: list[int], used: set[int | None], flag: str
 ) -> None:
-    """Stop at a last column that seems to hold the readings' decimals."""
+    """Stop at a last, unread column that seems to hold the readings' decimals.
+
+    Under "time,kWh,status", the row "2023-07-13 00:00,1,25" is probably 1.25 kWh with no status.
+    """
     for index, (header, cells) in enumerate(zip(sheet.headers, samples, strict=True)):
-        whole = index - 1 in values and all(map(str.isdigit, samples[index - 1] + cells))
-        last = index == len(sheet.headers) - 1 and index not in used
-        spare = not header or words.is_remark(header)
-        if sheet.delimiter == "," and last and spare and whole and len(set(cells)) > 5:
+        follows_whole_readings = index - 1 in values and all(
+            map(str.isdigit, samples[index - 1] + cells)
+        )
+        last_and_unread = index == len(sheet.headers) - 1 and index not in used
+        unnamed_or_remark = not header or words.is_remark(header)
+        if (
+            sheet.delimiter == ","
+            and last_and_unread
+            and unnamed_or_remark
+            and follows_whole_readings
+            and len(set(cells)) > 5
+        ):
             raise InputError(
                 f"the whole numbers under {shown(sheet.headers[index - 1])} and in the last column "
                 "look like readings split at a decimal comma. Save the file with semicolons, or "

@@ -1,4 +1,9 @@
-"""What a scan leaves: readings as numbers, and their stamps and keys as codes."""
+"""What a scan leaves: readings as numbers, and their stamps and keys as codes.
+
+A `Group` holds the tables that write their stamps alike. Each table is a `Source`, whose readings
+are in `Chunk`s of consecutive rows. A file of a thousand meters repeats each stamp a thousand
+times, so a chunk holds only a stamp's code, and the text is kept and parsed once.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +19,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import Batch, as_text
 from drmodel.meters.text.channels import Flow
 
+# Joins the cells of a stamp or a key into one text. It is ASCII's unit separator.
 SEPARATOR = "\x1f"
 
 
@@ -26,8 +32,8 @@ class Codebook:
 
     def __init__(self) -> None:
         self.codes: dict[str, int] = {}
-        self._last: Any = None
-        self._recode = np.zeros(0, np.int32)
+        self._last_texts: Any = None
+        self._last_codes = np.zeros(0, np.int32)
 
     def encode(self, batch: Batch, columns: Sequence[int]) -> NDArray[np.int32]:
         """The code of each row's cells in `columns`, joined by `SEPARATOR`."""
@@ -39,17 +45,29 @@ class Codebook:
             column = column.dictionary_decode()
         coded = pc.dictionary_encode(column, null_encoding="encode")
         texts = as_text(coded.dictionary)
-        if self._last is None or not texts.equals(self._last):
+        # Successive batches or files often have the same texts, and then the same codes.
+        if self._last_texts is None or not texts.equals(self._last_texts):
             codes = self.codes
-            found = [codes.setdefault(text, len(codes)) for text in texts.to_pylist()]
-            self._last, self._recode = texts, np.array(found, np.int32)
-        recoded: NDArray[np.int32] = self._recode[coded.indices.to_numpy()]
+            batch_codes = [codes.setdefault(text, len(codes)) for text in texts.to_pylist()]
+            self._last_texts = texts
+            self._last_codes = np.array(batch_codes, np.int32)
+        recoded: NDArray[np.int32] = self._last_codes[coded.indices.to_numpy()]
         return recoded
 
 
 @dataclass
 class Chunk:
-    """A batch's readings, columns by rows. `stamp` and `meter` broadcast against `values`."""
+    """The readings of some consecutive rows of a table.
+
+    Attributes:
+        source: The table.
+        values: The readings, columns by rows, with NaN for a blank.
+        stamp: The codes of their stamps, which broadcast against `values`. If a row holds a day,
+            each cell's code is the date's code times the number of slots, plus its slot.
+        lines: Each row's line in the file.
+        key: Each row's position in `source.keys`, or a single 0 if the table has no keys.
+        meter: Each reading's series, which broadcasts against `values`. `name_series` sets it.
+    """
 
     source: "Source"
     values: NDArray[np.float64]
@@ -68,6 +86,7 @@ class Chunk:
         return Chunk(self.source, values, self.stamp[:, keep], self.lines[keep], key, meter[None])
 
     def place(self, row: int) -> str:
+        """The file and line of a row, for a message."""
         return f"{self.source.label}: {self.source.row_word} {self.lines[row]}"
 
 
@@ -83,9 +102,23 @@ class Key(NamedTuple):
 class Source:
     """One table of one file. A series is a pair of one of `columns` and one of `keys`.
 
-    `label` names the table in messages, and `stem` names a meter that has no other name. `sparse`
-    are the columns that are mostly blank. `estimated` counts such readings by their key's names.
-    Once they are named, `series` numbers the pairs, columns by keys.
+    Attributes:
+        stem: The file's or sheet's name, for a meter that has no other.
+        label: The table's name in messages.
+        row_word: What messages call a row, such as "line".
+        columns: The headers of the columns of readings.
+        units: Each column's unit, or None if neither its header nor a title names one.
+        key_headers: The headers of the columns that say whose reading a row holds, the chief one
+            first.
+        notes: What was concluded about the table.
+        titled_meter: The meter that a title such as "Meter: 007" names, or "".
+        titled_flow: The flow that a title such as "Direction: Export" names.
+        sparse: The positions in `columns` of those that are often blank.
+        keys: The distinct keys of the rows.
+        chunks: The readings.
+        series: The number of each series, columns by keys. `name_series` sets it.
+        estimated: How many readings the file marks as estimated, by their key's names.
+        lost_rows: Whether rows have been left out, so that some stamps may be unused.
     """
 
     stem: str
@@ -105,6 +138,7 @@ class Source:
     lost_rows: bool = False
 
     def keep_columns(self, kept: list[int]) -> None:
+        """Drop every column of readings but those at the positions `kept`."""
         self.columns = [self.columns[column] for column in kept]
         self.units = [self.units[column] for column in kept]
         self.sparse = [place for place, column in enumerate(kept) if column in self.sparse]
@@ -128,19 +162,22 @@ class Source:
     def recode(self, keys: Sequence[Key | None]) -> None:
         """Replace each key. Equal ones become one, and None stands for one that no row has."""
         codes: dict[Key, int] = {}
-        new = [-1 if key is None else codes.setdefault(key, len(codes)) for key in keys]
+        new_codes = [-1 if key is None else codes.setdefault(key, len(codes)) for key in keys]
         self.keys = list(codes)
-        if new != list(range(len(new))):
+        if new_codes != list(range(len(new_codes))):
             for chunk in self.chunks:
-                chunk.key = np.array(new, np.int32)[chunk.key]
+                chunk.key = np.array(new_codes, np.int32)[chunk.key]
 
 
 @dataclass(frozen=True)
-class Form:
-    """How stamps are written: a header for each role, and a row's times if it holds a day.
+class StampFormat:
+    """How a table writes its stamps.
 
-    `title` is what the rows above the header say of them. `publisher` is set for an export that
-    is known to stamp the ends of its intervals.
+    Attributes:
+        roles: Each role that a column has (see `Layout.stamp`), with its header in lower case.
+        slots: If a row holds a day, the time of each column of readings.
+        title: What the rows above the header say of the stamps, such as "hour ending, utc".
+        publisher: Who made the export, if they are known to stamp the ends of intervals.
     """
 
     roles: tuple[tuple[str, str], ...]
@@ -151,9 +188,12 @@ class Form:
 
 @dataclass
 class Group:
-    """The tables that write their stamps alike, and so can settle one another's doubts."""
+    """The tables that write their stamps alike, and so can settle one another's doubts.
 
-    form: Form
+    For example, a date of 13/04 in one file shows that 03/04 in another has the day first.
+    """
+
+    stamp_format: StampFormat
     stamps: Codebook = field(default_factory=Codebook)
     sources: list[Source] = field(default_factory=list)
 
@@ -162,10 +202,11 @@ class Group:
             yield from source.chunks
 
     def forget_unused_stamps(self) -> None:
-        """Stamps that only rows left out have would otherwise bear on the step and the clock."""
+        """Drop the stamps that only dropped rows had, lest they bear on the step and the clock."""
         if not any(source.lost_rows for source in self.sources):
             return
-        slots, used = max(1, len(self.form.slots)), np.zeros(len(self.stamps.codes), bool)
+        slots = max(1, len(self.stamp_format.slots))
+        used = np.zeros(len(self.stamps.codes), bool)
         for chunk in self.chunks():
             used[chunk.stamp[0] // slots] = True
         recode = (np.cumsum(used) - 1).astype(np.int32)

@@ -5,23 +5,32 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
 from drmodel.common.tables.labels import unguarded
 from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
-from drmodel.common.tables.sheet import REMARK, TOTAL_LABEL, Sheet, listed, shown
+from drmodel.common.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.readings import names_in, normal_name
 from drmodel.meters.scanning.key_columns import length_in
 from drmodel.meters.scanning.layout import Layout
-from drmodel.meters.scanning.records import SEPARATOR, Chunk, Codebook, Form, Group, Key, Source
+from drmodel.meters.scanning.records import (
+    SEPARATOR,
+    Chunk,
+    Codebook,
+    Group,
+    Key,
+    Source,
+    StampFormat,
+)
 from drmodel.meters.scanning.surplus_columns import drop_surplus_columns
 from drmodel.meters.scanning.surplus_rows import settle_rows
 from drmodel.meters.text import titles
 from drmodel.meters.text.dates import is_date, is_numeric_date
 from drmodel.meters.text.vocabulary import NULLS
-from drmodel.meters.units import is_doubtful, is_scaled, unit_in
+from drmodel.meters.units import is_scaled, unit_in, unit_may_be_name
 
 _LARGEST_READING = 1e15
 
@@ -31,21 +40,23 @@ class Scanner:
 
     def __init__(self, log: Log) -> None:
         self.log = log
-        self.groups: dict[Form, Group] = {}
-        self.room = limits.MAX_READINGS
+        self.groups: dict[StampFormat, Group] = {}
+        self.readings_allowed = limits.MAX_READINGS
 
     def scan(self, sheet: Sheet, layout: Layout, stem: str, label: str) -> Source:
         """Read a table's rows, and leave out what is not a reading."""
         headers = sheet.headers
-        form = Form(
-            tuple((role, headers[index].lower()) for role, index in layout.stamp.items()),
-            layout.slots,
-            titles.words_on_stamps(sheet.titles),
-            titles.end_stamping_publisher(sheet.titles, headers),
+        stamp_format = StampFormat(
+            roles=tuple((role, headers[index].lower()) for role, index in layout.stamp.items()),
+            slots=layout.slots,
+            title=titles.words_on_stamps(sheet.titles),
+            publisher=titles.end_stamping_publisher(sheet.titles, headers),
         )
-        group = self.groups.get(form) or Group(form)
-        source = _source(stem, label, sheet, layout, self.log)
-        self.room -= _scan(sheet, layout, source, group.stamps, self.room, self.log)
+        group = self.groups.get(stamp_format) or Group(stamp_format)
+        source = _empty_source(stem, label, sheet, layout, self.log)
+        self.readings_allowed -= _read_rows(
+            sheet, layout, source, group.stamps, self.readings_allowed, self.log
+        )
         settle_rows(source, len(layout.keys), self.log)
         drop_surplus_columns(source, self.log)
         name, times = Counter(source.columns).most_common(1)[0]
@@ -53,49 +64,61 @@ class Scanner:
             raise InputError(f"two columns are both named {shown(name)}. Rename one.")
         source.notes[:0] = [_described(sheet, layout, source), *sheet.all_notes()]
         group.sources.append(source)
-        self.groups[form] = group
+        self.groups[stamp_format] = group
         return source
 
 
-def _source(stem: str, label: str, sheet: Sheet, layout: Layout, log: Log) -> Source:
-    above = titles.unit_in_titles(sheet.titles)
-    named = _header_units(sheet, layout, log)
+def _empty_source(stem: str, label: str, sheet: Sheet, layout: Layout, log: Log) -> Source:
+    """A table's `Source` as its header and titles describe it, before any row is read."""
+    title_unit = titles.unit_in_titles(sheet.titles)
+    header_units = _header_units(sheet, layout, log)
     columns = names_in([_name(sheet.headers[index]) for index in layout.values], sheet.headers[0])
     if layout.slots:
-        columns, named = [""], named[:1]
+        # The columns of a row that holds a day are one series, which has no header of its own.
+        columns = [""]
+        header_units = header_units[:1]
+    notes = []
+    if title_unit and None in header_units:
+        notes.append(f"The unit is {title_unit}, as the title says.")
     sparse = set(layout.sparse)
     return Source(
-        normal_name(stem),
-        label,
-        sheet.row_word,
-        columns,
-        [unit or above for unit in named],
-        [sheet.headers[index] for index in (*layout.keys, *layout.possible_keys)],
-        [f"The unit is {above}, as the title says."] if above and None in named else [],
-        normal_name(titles.meter_in_titles(sheet.titles)),
-        titles.flow_in_titles(sheet.titles),
-        [place for place, index in enumerate(layout.values) if index in sparse],
+        stem=normal_name(stem),
+        label=label,
+        row_word=sheet.row_word,
+        columns=columns,
+        units=[unit or title_unit for unit in header_units],
+        key_headers=[sheet.headers[index] for index in (*layout.keys, *layout.possible_keys)],
+        notes=notes,
+        titled_meter=normal_name(titles.meter_in_titles(sheet.titles)),
+        titled_flow=titles.flow_in_titles(sheet.titles),
+        sparse=[place for place, index in enumerate(layout.values) if index in sparse],
     )
 
 
 def _header_units(sheet: Sheet, layout: Layout, log: Log) -> list[str | None]:
-    """Each column's own unit. One that may be a part of a name gives way to any that is stated."""
+    """Each column's own unit, from a row or a column of units, or else from its header.
+
+    One that may be a part of a name, as in "Pump 75 kW", gives way to the user's or the title's.
+    """
     stated = log.options.unit or titles.unit_in_titles(sheet.titles)
     flag = log.options.flag("unit")
-    units, doubtful = list[str | None](), list[str]()
+    units: list[str | None] = []
+    doubtful: list[str] = []
     for index in layout.values:
         header = sheet.headers[index]
-        below = sheet.units[index] if sheet.units else layout.units.get(index, "")
-        unit = unit_in(below)
-        if is_scaled(written := below if unit else header):
+        unit_cell = sheet.units[index] if sheet.units else layout.units.get(index, "")
+        unit = unit_in(unit_cell)
+        written = unit_cell if unit else header
+        if is_scaled(written):
             if not log.options.unit:
                 raise InputError(
                     f"the header {shown(written)} gives a multiple of a unit. If that is itself a "
                     f"unit, as 1000 kWh is MWh, name it with {flag}. If not, rescale the readings."
                 )
             units.append(None)
-        elif not unit and not layout.slots and is_doubtful(header):
-            doubtful += [header] if unit_in(header) != stated else []
+        elif not unit and not layout.slots and unit_may_be_name(header):
+            if unit_in(header) != stated:
+                doubtful.append(header)
             units.append(None if stated else unit_in(header))
         else:
             units.append(unit or unit_in(header))
@@ -108,28 +131,28 @@ def _header_units(sheet: Sheet, layout: Layout, log: Log) -> list[str | None]:
     return units
 
 
-def _scan(
-    sheet: Sheet, layout: Layout, source: Source, stamps: Codebook, room: int, log: Log
+def _read_rows(
+    sheet: Sheet, layout: Layout, source: Source, stamps: Codebook, readings_allowed: int, log: Log
 ) -> int:
+    """Fill in the source's chunks and keys, and return how many readings the table has."""
     fix = f"Say which with {log.options.flag('decimal')} point or comma."
     is_footer = partial(_is_footer, layout)
     style, batches = styled_batches(sheet, is_footer, layout.values, fix, log.options.decimal)
-    described = [*layout.keys, *layout.possible_keys, layout.unit_column, layout.length_column]
-    key_columns = [index for index in described if index is not None]
+    row_descriptors = [
+        *layout.keys,
+        *layout.possible_keys,
+        layout.unit_column,
+        layout.length_column,
+    ]
+    key_columns = [index for index in row_descriptors if index is not None]
     keys, count = Codebook(), 0
     for batch in batches:
         count += len(batch) * len(layout.values)
-        if count > room:
+        if count > readings_allowed:
             raise InputError(f"takes the readings past the limit of {limits.MAX_READINGS:,}.")
-        values = np.require(read_numbers(sheet, batch, layout.values, style, NULLS), None, "W")
-        highest, lowest = (end.reduce(values, None, initial=0) for end in (np.fmax, np.fmin))
-        if max(highest, -lowest) > _LARGEST_READING:
-            row, column = np.argwhere(np.abs(values.T) > _LARGEST_READING)[0]
-            raise InputError(
-                f"{sheet.place(batch.lines[row])}, column "
-                f"{shown(sheet.headers[layout.values[column]])}: {values[column, row]:g} cannot be "
-                "a reading. Correct it, or leave the cell blank."
-            )
+        numbers = read_numbers(sheet, batch, layout.values, style, NULLS)
+        values = np.require(numbers, requirements="W")  # Later steps scale them in place.
+        _refuse_huge_readings(values, sheet, batch, layout)
         stamp = stamps.encode(batch, list(layout.stamp.values()))[np.newaxis]
         if layout.slots:
             slots = len(layout.values)
@@ -142,7 +165,22 @@ def _scan(
     return count
 
 
+def _refuse_huge_readings(
+    values: NDArray[np.float64], sheet: Sheet, batch: Batch, layout: Layout
+) -> None:
+    highest = np.fmax.reduce(values, axis=None, initial=0)
+    lowest = np.fmin.reduce(values, axis=None, initial=0)
+    if max(highest, -lowest) > _LARGEST_READING:
+        row, column = np.argwhere(np.abs(values.T) > _LARGEST_READING)[0]
+        raise InputError(
+            f"{sheet.place(batch.lines[row])}, column "
+            f"{shown(sheet.headers[layout.values[column]])}: {values[column, row]:g} cannot be "
+            "a reading. Correct it, or leave the cell blank."
+        )
+
+
 def _key(cells: list[str], layout: Layout) -> Key:
+    """The key of a row's `cells`: its names, then its unit and length if the layout has them."""
     seconds = 0 if layout.length_column is None else length_in(cells.pop())
     unit = "" if layout.unit_column is None else cells.pop().strip()
     return Key(tuple(map(_name, cells)), "" if unit.lower() in NULLS else unit, seconds)
@@ -155,18 +193,25 @@ def _name(cell: str) -> str:
 
 
 def _is_footer(layout: Layout, row: list[str], apart: bool) -> bool:
+    """Whether one of a table's last rows is a footer, such as "Total,1234" or "Source: ...".
+
+    `apart` says that a blank row stands between it and the table.
+    """
     first = next((cell for cell in row if cell), "")
     labelled = bool(TOTAL_LABEL.fullmatch(first) or REMARK.match(first))
-    readings = any(is_number(row[index]) for index in layout.values)
+    has_readings = any(is_number(row[index]) for index in layout.values)
     stamp = row[layout.stamp.get("date", layout.stamp.get("year", 0))]
     if is_date(stamp) or is_numeric_date(stamp) or (stamp.isdigit() and "year" in layout.stamp):
-        return labelled and not readings
+        return labelled and not has_readings
     if re.match(r"\d+[-/.]|\d+$", stamp):
         return False  # A spoilt or cut-off date is an error, not a footer.
-    return apart or labelled or not readings or not (stamp or is_date(first) or layout.keys)
+    # In a table with a column per meter, numbers with no stamp are an unlabelled row of totals.
+    unlabelled_totals = not (stamp or is_date(first) or layout.keys)
+    return apart or labelled or not has_readings or unlabelled_totals
 
 
 def _described(sheet: Sheet, layout: Layout, source: Source) -> str:
+    """The sentence that tells the user which layout was found."""
     stamp = ", ".join(shown(sheet.headers[index]) for index in sorted(layout.stamp.values()))
     if layout.slots:
         first, last = (shown(sheet.headers[layout.values[end]]) for end in (0, -1))

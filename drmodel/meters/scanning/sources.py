@@ -41,12 +41,13 @@ def scan_sources(given: MeterSource, log: Log) -> list[Group]:
     frames = [item for item in items if isinstance(item, pd.DataFrame | pd.Series)]
     paths = [Path(item) for item in items if not isinstance(item, pd.DataFrame | pd.Series)]
     reader, files = _Reader(log), _files(paths, log)
-    for done, (file, named) in enumerate(files.items(), 1):
+    for done, (file, named) in enumerate(files.items(), start=1):
         reader.read_path(file, named)
         report_progress("Reading meter files", done, len(files))
     for count, frame in enumerate(frames, 1):
         number = f" {count}" if len(frames) > 1 else ""
-        with reading(label := source_name(frame) + number):
+        label = source_name(frame) + number
+        with reading(label):
             reader.read_sheet(open_frame(frame), f"table{number}", label)
     if not reader.scanner.groups:
         raise reader.passed_over[-1]
@@ -58,23 +59,26 @@ def scan_sources(given: MeterSource, log: Log) -> list[Group]:
 
 def _files(paths: list[Path], log: Log) -> dict[Path, bool]:
     """The files to read, and whether each was named rather than found in a folder."""
-    files: dict[Path, tuple[Path, bool]] = {}
+    by_real_path: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
         with reading(path):
-            found = [path]
-            if folder := path.is_dir():
-                entries = sorted(e.name for e in path.iterdir() if not archives.is_hidden(e.name))
-                names = [name for name in entries if (path / name).is_file() and _is_table(name)]
-                if not names:
-                    raise InputError(_no_tables("the folder"))
-                if others := sorted(set(entries) - set(names)):
-                    log.conclude(f"Not read in {path}: {listed(others)}.")
-                found = [path / name for name in names]
-            for file in found:
-                if file.resolve() in files:
+            is_folder = path.is_dir()
+            files = _tables_in_folder(path, log) if is_folder else [path]
+            for file in files:
+                if file.resolve() in by_real_path:
                     log.conclude(f"{file} was given twice, and read once.")
-                files.setdefault(file.resolve(), (file, not folder))
-    return dict(files.values())
+                by_real_path.setdefault(file.resolve(), (file, not is_folder))
+    return dict(by_real_path.values())
+
+
+def _tables_in_folder(folder: Path, log: Log) -> list[Path]:
+    entries = sorted(entry.name for entry in folder.iterdir() if not archives.is_hidden(entry.name))
+    names = [name for name in entries if (folder / name).is_file() and _is_table(name)]
+    if not names:
+        raise InputError(_no_tables("the folder"))
+    if others := sorted(set(entries) - set(names)):
+        log.conclude(f"Not read in {folder}: {listed(others)}.")
+    return [folder / name for name in names]
 
 
 def _is_table(name: str) -> bool:
@@ -86,6 +90,7 @@ def _no_tables(holder: str) -> str:
 
 
 def _stem(name: str) -> str:
+    """A file's name without its folder or a table's suffix."""
     stem = Path(name).name
     for suffix in _SUFFIXES:
         stem = stem[: -len(suffix)] if stem.lower().endswith(suffix) else stem
@@ -93,12 +98,20 @@ def _stem(name: str) -> str:
 
 
 class _Reader:
+    """Opens each file by its format, and hands its tables to one `Scanner`.
+
+    `passed_over` holds the errors of the files that were skipped, one of which is raised if nothing
+    else is read. `usage_points` keeps the names of Green Button sites distinct across files.
+    """
+
     def __init__(self, log: Log) -> None:
-        self.log, self.scanner = log, Scanner(log)
+        self.log = log
+        self.scanner = Scanner(log)
         self.passed_over: list[InputError] = []
         self.usage_points: dict[str, str] = {}
 
     def read_path(self, path: Path, named: bool) -> None:
+        """Read a file, or each table in an archive. `named` is false for one found in a folder."""
         with reading(path):
             members = archives.archive_members(path)
         if members is None:
@@ -122,7 +135,11 @@ class _Reader:
 
     @contextmanager
     def _passing_over(self, label: str, named: bool) -> Iterator[None]:
-        """A folder may hold a read-me or a gas meter, but electricity is never passed over."""
+        """Skip a file with no readings of energy, such as a folder's read-me or gas meter.
+
+        The error stands if the user `named` the file. It also stands if the file has dates but no
+        header, since that may be electricity, which must never be left out.
+        """
         try:
             yield
         except (NoHeaderError, NoEnergyError) as error:
@@ -144,10 +161,14 @@ class _Reader:
                 return
             sheets, headed = self._sheets(path)
         for sheet in sheets:
-            own = f'{label}, sheet "{sheet.name}"' if len(sheets) > 1 else label
-            name = sheet.name if len(sheets) > 1 else stem
-            with self._passing_over(own, len(sheets) == 1), reading(own), self._offering_encoding():
-                self.read_sheet(sheet, name, own, headed)
+            sheet_label = f'{label}, sheet "{sheet.name}"' if len(sheets) > 1 else label
+            sheet_stem = sheet.name if len(sheets) > 1 else stem
+            with (
+                self._passing_over(sheet_label, len(sheets) == 1),
+                reading(sheet_label),
+                self._offering_encoding(),
+            ):
+                self.read_sheet(sheet, sheet_stem, sheet_label, headed)
 
     def _sheets(self, path: Path) -> tuple[list[Sheet], bool]:
         """The file's tables, and whether they have headers."""
@@ -167,11 +188,12 @@ class _Reader:
             "a header row to say which numbers are the readings (or name their place, as in "
             f'{options.flag("column")} "column 2")'
         )
-        return opened(partial(find_headerless, chosen=bool(options.columns)), wanted), False
+        return opened(partial(find_headerless, columns_named=bool(options.columns)), wanted), False
 
     def read_sheet(self, sheet: Sheet, stem: str, label: str, headed: bool = True) -> None:
+        """Bring one table to the usual shape, give its columns their roles, and scan it."""
         if transposed.is_stamp_row(sheet.headers, sheet.sample[:20]):
-            sheet = transposed.melted(sheet)
+            sheet = transposed.with_row_per_reading(sheet)
         merge_unit_row(sheet)
         if not sheet.sample:
             raise InputError("has a header but no readings.")
@@ -182,6 +204,7 @@ class _Reader:
 
     @contextmanager
     def _offering_encoding(self) -> Iterator[None]:
+        """Add the flag that names a code page to an error in decoding."""
         try:
             yield
         except CodePageError as error:

@@ -1,4 +1,8 @@
-"""The readings of a standard format, laid out as a table and scanned like any other."""
+"""Lay out the readings of Green Button or NEM12 as a table, and scan it like any other.
+
+The table has a row per reading, with the columns of `_HEADERS`. These formats thus share every
+later step with CSV files: units, clocks, duplicates and sites.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,9 +25,18 @@ _LAYOUT = Layout({"date": 3, "end": 4}, values=[5], keys=[0, 1], unit_column=2)
 
 @dataclass(frozen=True)
 class Stream:
-    """One channel of one site. `starts` are Unix times, and `offsets` the local clock's from UTC.
+    """One channel of one site. Each array has an entry for each reading.
 
-    `places` are the readings' lines in the file, or their numbers.
+    Attributes:
+        site: The site's name.
+        channel: A label that `read_channel_cell` understands, such as "import E1".
+        unit: The unit of `values`.
+        starts: The intervals' starts, in Unix time.
+        seconds: The intervals' lengths.
+        offsets: The local clock's offset from UTC, in seconds.
+        values: The readings.
+        places: The readings' lines in the file, or their numbers, for messages.
+        estimated: How many of the readings are marked as estimated.
     """
 
     site: str
@@ -39,7 +52,10 @@ class Stream:
 
 @dataclass
 class Streams:
-    """A file's streams, made one at a time so that only one is ever spelled out."""
+    """A file's streams, made one at a time to save memory.
+
+    `row_word` is what messages call a stream's `places`, and `notes` describe the file.
+    """
 
     streams: Iterator[Stream]
     row_word: str
@@ -63,14 +79,16 @@ def scan_streams(file: Streams, scanner: Scanner, stem: str, label: str) -> None
             ]
             yield Batch(pa.table(cells, names=column_keys(len(cells))), stream.places)
 
-    once = batches()
-    sheet = Sheet(_HEADERS, lambda: once, [], row_word=file.row_word, exact=True)
+    single_pass = batches()  # The streams can be made only once.
+    sheet = Sheet(_HEADERS, lambda: single_pass, [], row_word=file.row_word, exact=True)
     source = scanner.scan(sheet, _LAYOUT, stem, label)
+    # The first note describes the table made here, which the user has never seen.
     source.notes[:1] = file.notes
-    source.estimated = dict(+estimated)
+    source.estimated = {names: count for names, count in estimated.items() if count}
 
 
 def _written(wall: NDArray[np.int64], offsets: NDArray[np.int64]) -> Any:
+    """An Arrow array of stamps such as "2023-07-13 17:00:00-05:00"."""
     distinct, which = np.unique(offsets // 60, return_inverse=True)
     zones = [
         f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in distinct.tolist()

@@ -1,4 +1,8 @@
-"""Leave out the columns that their values show to be empty, or another column over again."""
+"""Leave out the columns that their values show to be empty, or another column over again.
+
+One meter's export may give its energy by the quarter hour, again by the hour in every fourth row,
+again as power, and times a tariff as a cost. Read as four meters, these would multiply its load.
+"""
 
 from itertools import permutations
 
@@ -14,28 +18,41 @@ Values = NDArray[np.float64]
 # A table of more columns than this is one of many meters, and comparing all pairs would be slow.
 FEW_COLUMNS = 12
 _COMPARED_ROWS = 20_000
+# How many short intervals may make a long one, and how many intervals may make an hour.
 _PARTS = np.array([2, 3, 4, 6, 12, 15, 24, 30, 48, 60, 96, 288])
 _PER_HOUR = np.array([1, 2, 3, 4, 6, 12, 30, 60])
 
 
 def drop_surplus_columns(source: Source, log: Log) -> None:
-    """A column that the user has named goes only if it repeats another of the same name."""
-    named = bool(log.options.columns)
-    empty = [c for c in source.sparse if all(np.isnan(k.values[c]).all() for k in source.chunks)]
-    if empty and not named and len(empty) < len(source.columns):
-        source.notes.append(f"Empty, and not read: {listed([source.columns[c] for c in empty])}.")
+    """Drop the source's empty and repeating columns, each with a note.
+
+    A column that the user has named goes only if it repeats another of the same name.
+    """
+    user_named = bool(log.options.columns)
+    empty = [
+        column
+        for column in source.sparse
+        if all(np.isnan(chunk.values[column]).all() for chunk in source.chunks)
+    ]
+    if empty and not user_named and len(empty) < len(source.columns):
+        source.notes.append(
+            f"Empty, and not read: {listed([source.columns[column] for column in empty])}."
+        )
         source.keep_columns(sorted(set(range(len(source.columns))) - set(empty)))
     if not 1 < len(source.columns) <= FEW_COLUMNS:
         return
     values, names = source.chunks[0].values[:, :_COMPARED_ROWS], source.columns
+    unit_given = bool(log.options.unit)
     kept = list(range(len(names)))
     for this, other in permutations(range(len(names)), 2):
-        if this not in kept or other not in kept or (named and names[this] != names[other]):
+        if this not in kept or other not in kept or (user_named and names[this] != names[other]):
             continue
-        units = source.units[this], source.units[other]
-        if how := _how_repeated(values[this], values[other], *units, bool(log.options.unit)):
+        relation = _how_repeated(
+            values[this], values[other], source.units[this], source.units[other], unit_given
+        )
+        if relation:
             source.notes.append(
-                f"Not read: {shown(names[this])}, which is {shown(names[other])} {how}."
+                f"Not read: {shown(names[this])}, which is {shown(names[other])} {relation}."
             )
             kept.remove(this)
     if len(kept) < len(names):
@@ -45,7 +62,7 @@ def drop_surplus_columns(source: Source, log: Log) -> None:
 def _how_repeated(
     this: Values, other: Values, unit: str | None, other_unit: str | None, unit_given: bool
 ) -> str:
-    """In what way one column says what another does, or ""."""
+    """How `this` repeats `other`, in words for the note, or "" if it does not."""
     scale = UNITS[unit] / UNITS[other_unit] if unit and other_unit else 1
     if _is_coarser(this * scale, other, is_power(unit) or is_power(other_unit)):
         return "over longer intervals"
@@ -58,19 +75,24 @@ def _how_repeated(
 
 
 def _is_coarser(this: Values, other: Values, power: bool) -> bool:
-    """Whether each value of `this` is the sum (or mean) of the rows of `other` that it spans."""
-    at = np.flatnonzero(~np.isnan(this))
-    if not len(at) or 2 * len(at) > len(this) + 1:
+    """Whether `this` is filled every few rows with the sum of `other` over those rows.
+
+    If either is `power`, the mean counts too. Four values in five must agree within 3%.
+    """
+    filled = np.flatnonzero(~np.isnan(this))
+    if not len(filled) or 2 * len(filled) > len(this) + 1:
         return False
-    parts = int(np.median(np.diff(at))) if len(at) > 1 else len(this)
+    parts = int(np.median(np.diff(filled))) if len(filled) > 1 else len(this)
     if parts not in _PARTS:
         return False
     running = np.concatenate([[0], np.cumsum(np.nan_to_num(other))])
-    for first in (at, at + 1 - parts):
-        whole = (first >= 0) & (first + parts <= len(this))
-        sums, own = running[first[whole] + parts] - running[first[whole]], this[at[whole]]
+    # The long interval's value may stand in the first of its rows or in the last.
+    for first_rows in (filled, filled + 1 - parts):
+        complete = (first_rows >= 0) & (first_rows + parts <= len(this))
+        sums = running[first_rows[complete] + parts] - running[first_rows[complete]]
+        stated = this[filled[complete]]
         for expected in (sums, sums / parts) if power else (sums,):
-            if own.any() and np.isclose(own, expected, rtol=0.03)[own != 0].mean() >= 0.8:
+            if stated.any() and np.isclose(stated, expected, rtol=0.03)[stated != 0].mean() >= 0.8:
                 return True
     return False
 

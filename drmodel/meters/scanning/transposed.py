@@ -1,4 +1,12 @@
-"""A table with a column per stamp, turned into one with a row per reading."""
+"""Turn a table with a column per stamp into one with a row per reading.
+
+Spreadsheets that are made by hand often run sideways, in one of two ways:
+
+    meter,2023-07-13 00:00,2023-07-13 01:00,...       a row per meter
+    time,13.07.2023,14.07.2023,...                    a row per time of day
+
+Either becomes "label,date,value", which the rest of the reader understands.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +30,9 @@ from drmodel.meters.text.dates import is_date
 from drmodel.meters.text.times import parse_time
 from drmodel.meters.units import unit_in
 
-_TITLE_ROWS, _LABEL_COLUMNS = 20, 12
+# How far down the header is looked for, and how many columns of labels may precede its stamps.
+_TITLE_ROWS = 20
+_LABEL_COLUMNS = 12
 
 
 def find_stamp_row(rows: Rows) -> int | None:
@@ -35,35 +45,29 @@ def find_stamp_row(rows: Rows) -> int | None:
 
 def is_stamp_row(row: list[str], below: Rows) -> bool:
     """Whether a row's dates head columns of numbers, with no date beneath them."""
-    first = row[: 2 * _LABEL_COLUMNS]
-    dated = [index for index, cell in enumerate(first) if is_date(cell)]
-    if len(dated) < 2 or any(map(is_number, first)) or dated[-1] - dated[0] >= len(dated):
+    leading = row[: 2 * _LABEL_COLUMNS]
+    dated = [index for index, cell in enumerate(leading) if is_date(cell)]
+    dates_side_by_side = len(dated) >= 2 and dated[-1] - dated[0] == len(dated) - 1
+    if not dates_side_by_side or any(map(is_number, leading)):
         return False
-    if any(is_date(cell) for other in below for cell in other[: len(first)]):
+    if any(is_date(cell) for other in below for cell in other[: len(leading)]):
         return False
     return any(is_number(cell) for other in below for cell in other[dated[0] : dated[-1] + 1])
 
 
-def melted(sheet: Sheet) -> Sheet:
-    """The labels of each row, then a stamp and a value. A row may be a meter or a time of day."""
+def with_row_per_reading(sheet: Sheet) -> Sheet:
+    """The sheet with a row for each of its readings: the row's labels, a stamp and a value."""
     stamps = [index for index, header in enumerate(sheet.headers) if is_date(header)]
     labels = [index for index in range(stamps[0]) if index == 0 or _labels_rows(sheet, index)]
     headers = [sheet.headers[index] for index in labels]
     unit = unit_in(headers[0]) if labels else None
-    times = [parse_time(row[0]) for row in sheet.sample[:3] if labels]
-    daily = not any(":" in sheet.headers[index] for index in stamps) or all(
-        sheet.headers[index].endswith("00:00:00") for index in stamps
-    )
-    by_time = bool(times) and all(times) and daily
-    if by_time:
-        by_time = not all(row[0].isdigit() for row in sheet.sample[:3]) or words.names_stamp(
-            headers[0]
-        )
-    if by_time and not words.names_stamp(headers[0]):
+    rows_are_times = bool(labels) and _rows_are_times(sheet, stamps)
+    # Give the first column a header by which `find_layout` will know its role.
+    if rows_are_times and not words.names_stamp(headers[0]):
         headers[0] = "time"
-    elif labels and not by_time and not _names_key(headers[0], sheet.sample[0][0]):
+    elif labels and not rows_are_times and not _names_key(headers[0], sheet.sample[0][0]):
         headers[0] = "meter"
-    written = pa.array([sheet.headers[index] for index in stamps], pa.string())
+    stamp_texts = pa.array([sheet.headers[index] for index in stamps], pa.string())
 
     def is_footer(row: list[str], apart: bool) -> bool:
         if TOTAL_LABEL.fullmatch(row[0]):
@@ -72,6 +76,7 @@ def melted(sheet: Sheet) -> Sheet:
 
     def source() -> Iterator[Batch]:
         for batch in sheet.batches(is_footer):
+            # The columns are stacked end to end. These give the origin of each stacked value.
             column, row = np.divmod(np.arange(len(batch) * len(stamps)), len(batch))
             values = [batch.cells.column(index) for index in stamps]
             if len({part.type for part in values}) > 1:
@@ -79,11 +84,12 @@ def melted(sheet: Sheet) -> Sheet:
             stacked = pa.chunked_array([chunk for part in values for chunk in part.chunks])
             cells = [
                 *(batch.cells.column(i).take(row) for i in labels),
-                written.take(column),
+                stamp_texts.take(column),
                 stacked,
             ]
             table = pa.table(cells, names=column_keys(len(cells)))
-            if by_time:
+            # Keep each meter's readings in order of time: a column at a time, or a row at a time.
+            if rows_are_times:
                 yield Batch(table, batch.lines[row])
             else:
                 order = np.argsort(row, kind="stable")
@@ -100,6 +106,18 @@ def melted(sheet: Sheet) -> Sheet:
     )
 
 
+def _rows_are_times(sheet: Sheet, stamps: list[int]) -> bool:
+    """Whether the columns `stamps` are whole days, and the first column gives times of day."""
+    stamp_headers = [sheet.headers[index] for index in stamps]
+    dates_only = not any(":" in header for header in stamp_headers)
+    midnights_only = all(header.endswith("00:00:00") for header in stamp_headers)
+    first_cells = [row[0] for row in sheet.sample[:3]]
+    if not (first_cells and all(map(parse_time, first_cells)) and (dates_only or midnights_only)):
+        return False
+    # 1, 2, 3 may be meters' numbers, unless the header says "hour" or the like.
+    return not all(map(str.isdigit, first_cells)) or words.names_stamp(sheet.headers[0])
+
+
 def _labels_rows(sheet: Sheet, index: int) -> bool:
     """Whether a column before the stamps says whose row it is, unlike a total or a capacity."""
     numeric = any(is_number(row[index]) for row in sheet.sample)
@@ -107,6 +125,7 @@ def _labels_rows(sheet: Sheet, index: int) -> bool:
 
 
 def _names_key(header: str, cell: str) -> bool:
+    """Whether a column with this header and first cell would be taken as a key as it stands."""
     if is_number(cell):
-        return words.identity_rank(header) in (0, 1) and header.lower() != "id"
+        return words.surely_names_meters(header) and header.lower() != "id"
     return words.identity_rank(header) is not None or words.says(header, words.CHANNEL)

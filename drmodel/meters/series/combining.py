@@ -7,8 +7,12 @@ from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
+from drmodel.meters.readings import Finding
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
+
+# Rows take turns if they are active together in at most one interval in this many.
+_INTERVALS_PER_OVERLAP = 8
 
 
 @dataclass(frozen=True)
@@ -20,9 +24,10 @@ class Site:
 
 
 def take_turns(active: NDArray[np.bool_]) -> bool:
-    """Whether several rows are active, but seldom two at once."""
-    count = active.sum(axis=0)
-    return bool(active.any(axis=1).sum() > 1 and 8 * np.sum(count > 1) <= np.sum(count > 0))
+    """Whether several rows are active, but seldom two at once, as day and night registers are."""
+    active_rows = active.sum(axis=0)
+    seldom_overlap = _INTERVALS_PER_OVERLAP * np.sum(active_rows > 1) <= np.sum(active_rows > 0)
+    return bool(active.any(axis=1).sum() > 1 and seldom_overlap)
 
 
 def without_rows(
@@ -37,65 +42,79 @@ def without_rows(
     return grid.take(kept), [series[row] for row in kept]
 
 
-def add_up(grid: Grid, sites: list[Site], names: list[str], registers: bool, log: Log) -> Grid:
-    """A grid with a row for each site, to which the findings on its rows pass.
+def add_up(grid: Grid, sites: list[Site], names: list[str], log: Log, *, registers: bool) -> Grid:
+    """A grid with a row for each site. The findings on its rows, called `names`, pass to it.
 
-    With `registers`, rows that take turns need no reading while another has its turn.
+    With `registers`, rows that take turns need no reading while another has its turn: a night
+    register that is blank by day is not missing.
     """
     site_of: dict[str, str] = {}
-    idle: set[str] = set()
+    taking_turns: set[str] = set()
     for site in sites:
         site_of |= {names[row]: site.name for row, sign in site.signs.items() if sign}
         if len(site.signs) > 1:
-            idle.update(names[row] for row in _add_site(grid, site, registers, log))
+            taking_turns.update(names[row] for row in _add_site(grid, site, registers, log))
     log.findings[:] = [
-        replace(
-            finding,
-            meter=site_of[finding.meter],
-            message=f"{shown(finding.meter)}: {finding.message}",
-        )
-        if site_of[finding.meter] != finding.meter
-        else finding
+        _as_finding_on(site_of[finding.meter], finding)
         for finding in log.findings
-        if finding.meter in site_of and not (finding.kind == "null" and finding.meter in idle)
+        if finding.meter in site_of
+        and not (finding.kind == "null" and finding.meter in taking_turns)
     ]
-    firsts = [min(site.signs) for site in sites]
-    return grid if firsts == list(range(len(names))) else grid.take(firsts)
+    first_rows = [min(site.signs) for site in sites]
+    return grid if first_rows == list(range(len(names))) else grid.take(first_rows)
+
+
+def _as_finding_on(site: str, finding: Finding) -> Finding:
+    """A channel's finding as its site's, with the channel named in the message."""
+    if site == finding.meter:
+        return finding
+    return replace(finding, meter=site, message=f"{shown(finding.meter)}: {finding.message}")
 
 
 def _add_site(grid: Grid, site: Site, registers: bool, log: Log) -> list[int]:
-    """Put the sum in the site's first row. Returns the rows whose blanks are other rows' turns."""
+    """Put the sum in the site's first row. Returns the rows whose blanks are other rows' turns.
+
+    A gap within a row's own span makes the site's interval missing. Before the row starts and
+    after it ends, as with panels that were fitted in June, the site is the sum of the others.
+    """
     rows, signs = np.array(list(site.signs)), np.array(list(site.signs.values()))
-    present, places = ~np.isnan(grid.values[rows]), np.arange(grid.values.shape[1])
-    counts, known, idle = present.sum(axis=1), present[signs > 0].any(axis=0), []
-    total, missing, absent = np.zeros(len(places)), np.zeros_like(known), np.zeros_like(known)
-    for own, row, sign in zip(present, rows.tolist(), signs.tolist(), strict=True):
+    intervals = np.arange(grid.values.shape[1])
+    present = ~np.isnan(grid.values[rows])
+    reading_counts = present.sum(axis=1)
+    total = np.zeros(len(intervals))
+    known = present[signs > 0].any(axis=0)
+    gap_within_span, gap_outside_span = np.zeros_like(known), np.zeros_like(known)
+    taking_turns = []
+    for has_reading, row, sign in zip(present, rows.tolist(), signs.tolist(), strict=True):
         if not sign:
             continue
         total += sign * np.nan_to_num(grid.values[row])
-        gap = ~own
-        if registers and own.any():
-            turns = 8 * (present & own).sum(axis=1) <= np.minimum(counts, own.sum())
-            covered = gap & present[turns].any(axis=0)
-            gap &= ~covered
-            known |= covered & (sign > 0)
-            if covered.any():
-                idle.append(row)
-        within = (places >= grid.first[row]) & (places <= grid.last[row])
-        missing |= gap & within
-        absent |= gap & ~within
-    known &= ~missing
-    if (known & absent).any():
+        gap = ~has_reading
+        if registers and has_reading.any():
+            overlaps = (present & has_reading).sum(axis=1)
+            shorter_counts = np.minimum(reading_counts, has_reading.sum())
+            alternates = _INTERVALS_PER_OVERLAP * overlaps <= shorter_counts
+            others_turn = gap & present[alternates].any(axis=0)
+            gap &= ~others_turn
+            known |= others_turn & (sign > 0)
+            if others_turn.any():
+                taking_turns.append(row)
+        in_span = (intervals >= grid.first[row]) & (intervals <= grid.last[row])
+        gap_within_span |= gap & in_span
+        gap_outside_span |= gap & ~in_span
+    known &= ~gap_within_span
+    if (known & gap_outside_span).any():
         log.assume(
             "Before a site's channel or meter starts and after it ends, the site is the sum of "
             f"the others. {log.options.flag('channels')} apart shows when each runs."
         )
-    used, first = rows[signs != 0], int(rows.min())
-    lost = np.sum(total[~known])
-    spans = np.concatenate([grid.first[rows[signs > 0]], grid.last[rows[signs > 0]], places[known]])
-    spans = spans[(spans >= 0) & (spans < len(places))]
-    grid.set_aside[first] = grid.set_aside[rows] @ signs + lost
-    grid.rows[first] = grid.rows[used].sum()
-    grid.first[first], grid.last[first] = spans.min(initial=len(places)), spans.max(initial=-1)
-    grid.values[first] = np.where(known, total, np.nan)
-    return idle
+
+    site_row, added = int(rows.min()), rows[signs > 0]
+    bounds = np.concatenate([grid.first[added], grid.last[added], intervals[known]])
+    bounds = bounds[(bounds >= 0) & (bounds < len(intervals))]
+    grid.set_aside[site_row] = grid.set_aside[rows] @ signs + np.sum(total[~known])
+    grid.rows[site_row] = grid.rows[rows[signs != 0]].sum()
+    grid.first[site_row] = bounds.min(initial=len(intervals))
+    grid.last[site_row] = bounds.max(initial=-1)
+    grid.values[site_row] = np.where(known, total, np.nan)
+    return taking_turns

@@ -15,19 +15,34 @@ Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Timed:
-    """A chunk of energy, its stamps' timing, and its readings' lengths if they are not all one."""
+class TimedChunk:
+    """A chunk of energy with its stamps' timing.
+
+    `steps` is each reading's length in seconds, or None if all have the grid's step.
+    """
 
     chunk: Chunk
     timing: Timing
     steps: Seconds | None
 
 
+# For each timing, by its `id`: the grid's slot for each of its stamps.
+SlotsByTiming = dict[int, Indices]
+
+
 @dataclass(frozen=True)
 class Cells:
-    """Readings of one chunk, flat. `cell` is each one's position in the chunk's values."""
+    """Some of one chunk's readings, as flat arrays.
 
-    timed: Timed
+    Attributes:
+        timed: The chunk.
+        cell: Each reading's position in the chunk's flattened values.
+        meter: Its row of the grid.
+        slot: Its interval of the grid. A negative slot is a code for a stamp with no single place.
+        value: Its energy.
+    """
+
+    timed: TimedChunk
     cell: Indices
     meter: Indices
     slot: Indices
@@ -38,6 +53,7 @@ class Cells:
         return Cells(self.timed, cell, meter, slot, self.value[keep])
 
     def describe(self, index: int) -> str:
+        """One reading's stamp, file and line, for a message."""
         chunk = self.timed.chunk
         column, row = divmod(int(self.cell[index]), chunk.values.shape[1])
         stamp = chunk.stamp[column % len(chunk.stamp), row]
@@ -46,10 +62,17 @@ class Cells:
 
 @dataclass
 class Grid:
-    """Meters by intervals of `step` seconds from the instant `origin`.
+    """Energy by meter and interval of elapsed time.
 
-    `first` and `last` bound each meter's rows. `rows` counts its cells in the files, and
-    `set_aside` adds up those that were not counted.
+    Attributes:
+        values: The energy, meters by intervals, with NaN where it is missing.
+        origin: The instant at which the first interval starts.
+        step: The length of an interval, in seconds.
+        first: For each meter, the first interval for which the files have a row.
+        last: The last such interval.
+        rows: For each meter, how many cells it has in the files.
+        set_aside: For each meter, the energy of the readings that were not counted.
+        cases: For each kind of finding and each meter, a count and the first example.
     """
 
     values: NDArray[np.float64]
@@ -63,8 +86,15 @@ class Grid:
 
     def take(self, rows: list[int]) -> "Grid":
         """The grid of some of the meters."""
-        bounds = self.origin, self.step, self.first[rows], self.last[rows]
-        return Grid(self.values[rows], *bounds, self.rows[rows], self.set_aside[rows])
+        return Grid(
+            values=self.values[rows],
+            origin=self.origin,
+            step=self.step,
+            first=self.first[rows],
+            last=self.last[rows],
+            rows=self.rows[rows],
+            set_aside=self.set_aside[rows],
+        )
 
     def instants(self) -> Seconds:
         return self.origin + self.step * np.arange(self.values.shape[1])
@@ -74,6 +104,10 @@ class Grid:
         return 1 if np.nansum(self.values[row]) < 0 else -1
 
     def report(self, kind: str, cells: Cells, rivals: NDArray[np.float64] | None = None) -> None:
+        """Set readings aside, and count them towards a finding of this `kind`.
+
+        `rivals` are the values with which they conflict, if they do.
+        """
         if not len(cells.value):
             return
         meters, firsts, counts = np.unique(cells.meter, return_index=True, return_counts=True)

@@ -1,4 +1,14 @@
-"""Readings that are hard to believe: lone spikes and dips, dropouts, and loggers' nines."""
+"""Find the readings that are hard to believe.
+
+    2.1, 2.3, 870, 2.2            a lone spike, or likewise a lone dip
+    410, 405, 0, 0, 0, 398        a dropout, while a logger was offline
+    2.1, 9999, 9999, 2.2          a logger's code for no reading
+
+Each meter is judged against its own habits. A power system's demand changes by a few percent an
+hour, so a fivefold jump is a fault. In a home it is a kettle.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +19,9 @@ Values = NDArray[np.float64]
 _SAMPLE = 1000
 # A lone reading is implausible at _FAR times (or a _FAR-th of) both neighbours and the median.
 # On a smooth meter _NEAR times is enough, if the jump is _JUMP times its ninth-decile change.
-_FAR, _NEAR, _JUMP = 100, 5, 20
+_FAR = 100
+_NEAR = 5
+_JUMP = 20
 # A run of readings is implausible at this multiple of the ninth decile; if all nines, at _NEAR.
 _ABSURD = 1000
 # A meter that is not smooth, and whose median is under this many kW, is a home. Zero is ordinary.
@@ -17,78 +29,144 @@ _HOME_KW = 10
 _LONGEST_DROPOUT = 6 * HOUR
 
 
+@dataclass(frozen=True)
+class _Habits:
+    """What is usual for each meter, from a sample of its readings.
+
+    Attributes:
+        median: The median size of its readings other than 0.
+        high: Their ninth decile.
+        low: The second decile of all its readings, with their signs.
+        usual_change: The upper quartile of its changes between readings, other than 0.
+        large_change: Their ninth decile.
+        smooth: Whether even a large change is small beside the median.
+        home: Whether it is small and not smooth, as a home is.
+    """
+
+    median: Values
+    high: Values
+    low: Values
+    usual_change: Values
+    large_change: Values
+    smooth: NDArray[np.bool_]
+    home: NDArray[np.bool_]
+
+
 def implausible(values: Values, step: int, kwh: float) -> NDArray[np.bool_]:
     """Which readings to flag. They last `step` seconds, and their unit is `kwh` kWh."""
     size = np.abs(values)
+    habits = _habits(values, size, step, kwh)
+    flagged = _far_too_large(size, habits)
+    _flag_spikes_and_dips(flagged, size, habits)
+    _flag_dropouts(flagged, values, habits, step)
+    return flagged
+
+
+def _habits(values: Values, size: Values, step: int, kwh: float) -> _Habits:
     # Irregular places, so that the sample cannot lock on to one time of day.
     places = np.random.default_rng(0).permutation(size.shape[1])[:_SAMPLE]
     sample = size[:, places]
     sample[_all_nines(sample)] = np.nan
     median, high = _quantiles(np.where(sample > 0, sample, np.nan), (0.5, 0.9))
+    (low,) = _quantiles(values[:, places], (0.2,))
     changes = np.abs(sample - size[:, np.maximum(places - 1, 0)])
-    usual_change, change = _quantiles(np.where(changes > 0, changes, np.nan), (0.75, 0.9))
-    smooth = change < median / _NEAR
+    usual_change, large_change = _quantiles(np.where(changes > 0, changes, np.nan), (0.75, 0.9))
+    smooth = large_change < median / _NEAR
     home = ~smooth & (median * kwh * HOUR / step < _HOME_KW)
-    odd: NDArray[np.bool_] = size > _NEAR * high[:, np.newaxis]
-    if odd.any():
-        row, at = np.nonzero(odd)
-        odd[row, at] = (size[row, at] > _ABSURD * high[row]) | _all_nines(size[row, at])
+    return _Habits(median, high, low, usual_change, large_change, smooth, home)
+
+
+def _far_too_large(size: Values, habits: _Habits) -> NDArray[np.bool_]:
+    """The readings that are absurdly large, or large and all nines, however many come in a row."""
+    flagged: NDArray[np.bool_] = size > _NEAR * habits.high[:, np.newaxis]
+    if flagged.any():
+        row, at = np.nonzero(flagged)
+        flagged[row, at] = (size[row, at] > _ABSURD * habits.high[row]) | _all_nines(size[row, at])
+    return flagged
+
+
+def _flag_spikes_and_dips(flagged: NDArray[np.bool_], size: Values, habits: _Habits) -> None:
+    """Flag the lone readings that stand far above both their neighbours, or far below."""
     before, middle, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
     lower, upper = np.minimum(before, after), np.maximum(before, after)
     row, at = np.nonzero((middle > _NEAR * upper) | (_NEAR * middle < lower))
-    value, low, top = middle[row, at], lower[row, at], upper[row, at]
-    spike = value > _FAR * np.maximum(top, median[row])
-    dip = (_FAR * value < np.minimum(low, median[row])) & (_NEAR * low > median[row]) & ~home[row]
+    value, lower, upper = middle[row, at], lower[row, at], upper[row, at]
+    median = habits.median[row]
+    spike = value > _FAR * np.maximum(upper, median)
+    dip = (_FAR * value < np.minimum(lower, median)) & (_NEAR * lower > median) & ~habits.home[row]
     # An appliance that switches on for one interval is a jump too, but not on a smooth meter.
-    jump = (np.maximum(value - top, low - value) > _JUMP * change[row]) & smooth[row]
+    distance = np.maximum(value - upper, lower - value)
+    jump = (distance > _JUMP * habits.large_change[row]) & habits.smooth[row]
     chosen = spike | dip | jump
-    odd[row[chosen], at[chosen] + 1] = True
-    (floor,) = _quantiles(values[:, places], (0.2,))
-    sunk = (values < floor[:, np.newaxis] / 2) & (floor > 0)[:, np.newaxis]
+    flagged[row[chosen], at[chosen] + 1] = True
+
+
+def _flag_dropouts(flagged: NDArray[np.bool_], values: Values, habits: _Habits, step: int) -> None:
+    """Flag the dropouts, among the runs of readings under half of a meter's low level."""
+    sunk = (values < habits.low[:, np.newaxis] / 2) & (habits.low > 0)[:, np.newaxis]
     for meter in np.flatnonzero((sunk[:, 1:] & sunk[:, :-1]).any(axis=1)).tolist():
-        # A rough meter swings so widely that only a fall to nothing stands out.
-        steady = usual_change[meter] < median[meter] / 10
-        least_fall = 8 * usual_change[meter] if steady else None
-        for start, stop in _dropouts(values[meter], sunk[meter], least_fall, step, home[meter]):
-            odd[meter, start:stop] = True
-    return odd
-
-
-def _dropouts(
-    values: Values, sunk: NDArray[np.bool_], least_fall: float | None, step: int, home: bool
-) -> list[list[int]]:
-    """The bounds of each run of a few hours that falls at once and comes back at once.
-
-    Without a `least_fall` the run must be 0, and in a home it must last over two hours.
-    """
-    runs = np.flatnonzero(np.diff(sunk, prepend=False, append=False)).reshape(-1, 2)
-    # A works that stops for lunch, or a home whose panels cover its use, does so on many days.
-    if len(runs) > 2 + len(values) * step / DAY / 5 and least_fall is not None:
-        return []
-    if least_fall is None and np.mean(values <= 0) > max(
-        0.01, _LONGEST_DROPOUT / step / len(values)
-    ):
-        return []
-    length = runs[:, 1] - runs[:, 0]
-    inside = (runs[:, 0] > 0) & (runs[:, 1] < len(values))
-    runs = runs[inside & (length > 1) & (length * step <= _LONGEST_DROPOUT)]
-    if least_fall is None:
-        runs = runs[values[runs[:, 0] + 1] == 0]
-    found = []
-    for start, stop in runs.tolist():
-        top, edge = np.abs(values[start:stop]).max(), np.minimum(values[start - 1], values[stop])
-        if least_fall is None:
-            rare = len(values) * step >= 7 * DAY and (stop - start) * step > 2 * HOUR
-            sudden = _FAR * top < edge and (rare or not home)
+        runs = np.flatnonzero(np.diff(sunk[meter], prepend=False, append=False)).reshape(-1, 2)
+        usual_change = habits.usual_change[meter]
+        if usual_change < habits.median[meter] / 10:
+            dropouts = _steady_meters_dropouts(values[meter], runs, step, usual_change)
         else:
-            sudden = 2 * top < edge and edge - top > least_fall
-        if sudden:
-            found.append([start, stop])
-    return found
+            dropouts = _rough_meters_dropouts(values[meter], runs, step, habits.home[meter])
+        for start, stop in dropouts:
+            flagged[meter, start:stop] = True
+
+
+def _steady_meters_dropouts(
+    values: Values, runs: NDArray[np.intp], step: int, usual_change: float
+) -> list[tuple[int, int]]:
+    """The runs that fall at once to under half their edges, by far more than a usual change."""
+    # A works that stops for lunch does so on many days.
+    days = len(values) * step / DAY
+    if len(runs) > 2 + days / 5:
+        return []
+    dropouts = []
+    for start, stop in _brief_runs(runs, len(values), step):
+        top, edge = _top_and_edge(values, start, stop)
+        if 2 * top < edge and edge - top > 8 * usual_change:
+            dropouts.append((start, stop))
+    return dropouts
+
+
+def _rough_meters_dropouts(
+    values: Values, runs: NDArray[np.intp], step: int, home: bool
+) -> list[tuple[int, int]]:
+    """The runs that fall at once to nothing, which is all that stands out on a rough meter.
+
+    In a home, a run must also last over two hours, in a week or more of readings.
+    """
+    # A home whose panels cover its use is at 0 on many days.
+    if np.mean(values <= 0) > max(0.01, _LONGEST_DROPOUT / step / len(values)):
+        return []
+    dropouts = []
+    for start, stop in _brief_runs(runs, len(values), step):
+        top, edge = _top_and_edge(values, start, stop)
+        to_nothing = values[start + 1] == 0 and _FAR * top < edge
+        odd_for_a_home = len(values) * step >= 7 * DAY and (stop - start) * step > 2 * HOUR
+        if to_nothing and (odd_for_a_home or not home):
+            dropouts.append((start, stop))
+    return dropouts
+
+
+def _brief_runs(runs: NDArray[np.intp], width: int, step: int) -> list[list[int]]:
+    """The start and stop of each run of two readings to a few hours that touches neither end."""
+    starts, stops = runs.T
+    inside = (starts > 0) & (stops < width)
+    brief = (stops - starts > 1) & ((stops - starts) * step <= _LONGEST_DROPOUT)
+    bounds: list[list[int]] = runs[inside & brief].tolist()
+    return bounds
+
+
+def _top_and_edge(values: Values, start: int, stop: int) -> tuple[float, float]:
+    """The largest reading within a run, and the lower of the two on either side of it."""
+    return np.abs(values[start:stop]).max(), np.minimum(values[start - 1], values[stop])
 
 
 def _all_nines(size: Values) -> NDArray[np.bool_]:
-    """Loggers write 9999 or -999.9 for no reading, often many times in a row."""
+    """Which readings are like 9999 or 999.9, which loggers write for no reading."""
     nines = size >= 999
     large = np.floor(size[nines]) + 1
     nines[nines] = large == 10 ** np.round(np.log10(large))

@@ -1,4 +1,9 @@
-"""Find the columns that repeat a running total, or that a running total repeats."""
+"""Find the columns that give a running total's energy over again.
+
+An inverter logs "Today (kWh)", "Lifetime (kWh)" and "Now (kW)", and a utility may give "Opening",
+"Closing" and "Usage". Each set is one flow of energy, and must count once. An interval's own
+reading is preferred to a total, a total to power, and a total that never restarts to one that does.
+"""
 
 from collections import defaultdict
 
@@ -20,21 +25,25 @@ def repeated_columns(
     series: list[Series],
     totals: list[int],
     restarting: set[int],
-    raw: dict[int, Values],
+    undifferenced: dict[int, Values],
     traits: Traits,
     log: Log,
 ) -> set[int]:
-    """The series that say what another column of their meter does, where one is a total.
+    """The rows that say what another column of their meter does, where one of the two is a total.
 
-    `totals` have been differenced, and `raw` holds them as they were.
+    `totals` are the rows that have been differenced, of which `restarting` restart. `undifferenced`
+    holds their values as they were.
     """
-    owned = defaultdict(list)
-    for row, one in enumerate(series):
-        owned[one.owner].append(row)
-    repeated, differenced = set[int](), set(totals)
+    rows_by_owner = defaultdict(list)
+    for row, each in enumerate(series):
+        rows_by_owner[each.owner].append(row)
+    repeated: set[int] = set()
+    differenced = set(totals)
     for row in totals:
-        others = owned[series[row].owner]
-        for other in others if len(others) <= FEW_COLUMNS else ():
+        others = rows_by_owner[series[row].owner]
+        if len(others) > FEW_COLUMNS:
+            continue
+        for other in others:
             if other == row or other in repeated or row in repeated:
                 continue
             rises, readings = grid.values[row], grid.values[other]
@@ -46,15 +55,17 @@ def repeated_columns(
                 )
                 continue
             if other not in differenced or (row in restarting and other not in restarting):
-                same = _same_energy(rises, readings)
+                repeats_other = _same_energy(rises, readings)
             else:
-                # Of a total at each interval's start and one at its end, one fits the stamps.
-                start, end = (
-                    (raw[row], raw[other]) if traits.closing[row] else (raw[other], raw[row])
-                )
-                if same := _carries_on(start, end):
-                    _add_outer_interval(grid, other, end - start, bool(traits.closing[row]))
-            if same:
+                # "Opening" and "Closing" give the total at each interval's start and at its end.
+                # Keep the one that was read when the stamps say, and drop the other.
+                closing = bool(traits.closing[row])
+                start = undifferenced[row if closing else other]
+                end = undifferenced[other if closing else row]
+                repeats_other = _carries_on(start, end)
+                if repeats_other:
+                    _add_outer_interval(grid, other, end - start, closing)
+            if repeats_other:
                 repeated.add(row)
                 log.conclude(
                     f"Not read: {shown(series[row].name)}, a running total that repeats "
@@ -71,7 +82,7 @@ def _carries_on(start: Values, end: Values) -> bool:
 
 
 def _add_outer_interval(grid: Grid, row: int, rises: Values, closing: bool) -> None:
-    """One column of totals lacks the first or the last interval, which the pair gives."""
+    """Fill in the first or last interval, which one column of totals lacks and the pair gives."""
     place = grid.first[row] - 1 if closing else grid.last[row] + 1
     if 0 <= place < len(rises) and not np.isnan(rises[place]):
         grid.values[row, place] = round(rises[place], 6)
@@ -88,14 +99,20 @@ def _follows(rises: Values, sampled: Values) -> bool:
 
 def _same_energy(rises: Values, readings: Values) -> bool:
     """Whether they agree, but for a step's shift, a meter's multiplier or a register's rounding."""
-    for one, other in ((rises, readings), (rises[1:], readings[:-1]), (rises[:-1], readings[1:])):
-        both = ~np.isnan(one + other)
-        one, other = one[both], other[both]
-        if not one.any():
+    alignments = (rises, readings), (rises[1:], readings[:-1]), (rises[:-1], readings[1:])
+    for from_total, from_readings in alignments:
+        both = ~np.isnan(from_total + from_readings)
+        from_total, from_readings = from_total[both], from_readings[both]
+        if not from_total.any():
             continue
-        drift = np.abs(np.cumsum(one - other)).max()
-        if np.allclose(one, other, rtol=0.02) or proportion(one, other) is not None:
+        drift = np.abs(np.cumsum(from_total - from_readings)).max()
+        if (
+            np.allclose(from_total, from_readings, rtol=0.02)
+            or proportion(from_total, from_readings) is not None
+        ):
             return True
-        if drift <= min(one[one > 0].min(initial=np.inf) * 1.01, 0.05 * one.sum()):
+        # A register that counts whole kWh is never further off than its smallest rise.
+        resolution = from_total[from_total > 0].min(initial=np.inf)
+        if drift <= min(resolution * 1.01, 0.05 * from_total.sum()):
             return True
     return False

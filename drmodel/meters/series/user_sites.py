@@ -1,4 +1,8 @@
-"""The sites that the user declares, as NAME=METER,METER."""
+"""Join the sites that the user declares, as NAME=METER,METER.
+
+"HQ=east,west,-roof" adds up two meters and marks a third as export, which is taken off only if the
+option `channels` is "net". A + marks a load that would be taken for export, and * matches any text.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Iterator
@@ -29,15 +33,20 @@ def join_user_sites(
     for name, exports in members.items():
         signs = {}
         for row, export in exports.items():
-            signs[row] = grid.export_sign(row) * (log.options.channels == "net") if export else 1
-            flow, total = Flow.EXPORT if export else Flow.USE, float(np.nansum(grid.values[row]))
+            if export:
+                signs[row] = grid.export_sign(row) if log.options.channels == "net" else 0
+            else:
+                signs[row] = 1
+            flow = Flow.EXPORT if export else Flow.USE
+            total = float(np.nansum(grid.values[row]))
             channels.append(SiteChannel(name, names[row], flow.value, signs[row], total))
         sites.append(Site(name, signs))
     joined = {row for site in sites for row in site.signs}
     sites += [Site(name, {row: 1}) for row, name in enumerate(names) if row not in joined]
     sites.sort(key=lambda site: min(site.signs))
-    left = supply - {names[row] for row in joined}
-    return add_up(grid, sites, names, False, log), [site.name for site in sites], left, channels
+    supply_left = supply - {names[row] for row in joined}
+    grid = add_up(grid, sites, names, log, registers=False)
+    return grid, [site.name for site in sites], supply_left, channels
 
 
 def user_marks(names: list[str], log: Log) -> dict[int, str]:
@@ -51,13 +60,15 @@ def _written_members(names: Container[str], log: Log) -> Iterator[tuple[str, str
     """The site, the mark and the pattern of each member."""
     for given in log.options.sites:
         site, _, text = (part.strip() for part in normal_name(given).partition("="))
-        whole = text in names or (text[0] in "+-" and text[1:] in names)
-        for member in [text] if whole else map(str.strip, text.split(",")):
+        # A meter's own name may hold a comma, or start with + or -.
+        is_one_name = text in names or (text[0] in "+-" and text[1:] in names)
+        for member in [text] if is_one_name else map(str.strip, text.split(",")):
             mark = member[0] if member.startswith(("+", "-")) and member not in names else ""
             yield site, mark, member.removeprefix(mark)
 
 
 def _refuse_channels(names: list[str], parts: list[SiteChannel], log: Log) -> None:
+    """Refuse a member that the reader has already joined into a site as one of its channels."""
     site_of = {part.name: part.site for part in parts}
     for _, _, name in _written_members({*names, *site_of}, log):
         if name in site_of and name not in names:
@@ -70,9 +81,11 @@ def _refuse_channels(names: list[str], parts: list[SiteChannel], log: Log) -> No
 def _members(names: list[str], supply: set[str], log: Log) -> dict[str, dict[int, bool]]:
     """Each site's rows, and whether each is export."""
     members: dict[str, dict[int, bool]] = defaultdict(dict)
-    row_of, site_of = {name: row for row, name in enumerate(names)}, dict[int, str]()
+    row_of = {name: row for row, name in enumerate(names)}
+    site_of: dict[int, str] = {}
     for site, mark, pattern in _written_members(row_of, log):
-        if not (rows := _matching(pattern, row_of)):
+        rows = _matching(pattern, row_of)
+        if not rows:
             raise InputError(f"there is no meter {shown(pattern)}. {suggestion(pattern, row_of)}")
         for row in rows:
             if site_of.setdefault(row, site) != site:
@@ -89,6 +102,7 @@ def _members(names: list[str], supply: set[str], log: Log) -> dict[str, dict[int
 
 
 def _matching(pattern: str, row_of: dict[str, int]) -> list[int]:
+    """The row with exactly this name, or else the rows whose names fit it as a wildcard."""
     if pattern in row_of:
         return [row_of[pattern]]
     return [row for name, row in row_of.items() if fnmatchcase(name, pattern)]

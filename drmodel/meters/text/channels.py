@@ -1,4 +1,10 @@
-"""What a label such as "Office export (kWh)" or "Afname Nacht" says of a site's channel."""
+"""What a label such as "Office export (kWh)" or "Afname Nacht" says of a site's channel.
+
+A label is split into words, and each word is looked up as a flow (import, export), a register (day,
+night, T1) or a word that says nothing (energy, value). The words that are left name the site. So
+"Office export (kWh)" is the export of "office", and the Dutch "Afname Nacht" is the night register
+of the import of whichever site the table describes.
+"""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +15,11 @@ from drmodel.meters.units import unit_in, without_unit
 
 
 class Flow(StrEnum):
-    """What a channel measures. `USE` may include own generation; `INTERNAL` is a part of it."""
+    """What a channel measures.
+
+    `USE` may include the site's own generation, which `IMPORT` does not. `INTERNAL` never crosses
+    the site's meter: it is a battery's flow, or generation that is used on the spot.
+    """
 
     IMPORT = "import"
     USE = "consumption"
@@ -51,6 +61,7 @@ _FLOW_OF = {word: flow for flow, text in _FLOWS.items() for word in word_set(tex
 _COMPOUND = re.compile(r"\b(?!eigen|direkt|gesamt)\w+(einspeisung|erzeugung|ertrag|bezug)\b")
 # These also name a system's plants, which are no channel of its load.
 _PLANTS = word_set("solar pv rtpv wind photovoltaic gen generation")
+# Tariff periods and circuits by name, then by codes that could as well be a part of a meter's name.
 _REGISTERS = word_set(
     "day night peak offpeak onpeak midpeak shoulder controlled general tag nacht hochtarif "
     "niedertarif dag dal piek normaal jour nuit pleines creuses punta llano valle día noche giorno "
@@ -74,6 +85,8 @@ _FILLER = word_set(
     "rede dalla alla sur van het aus dem ins ativa heures de en du la réseau red rete czynna "
     "rooftop vom zum"
 )
+# Codes and phrases, each with the plain word that replaces it. In OBIS codes, 1.8.x is import and
+# 2.8.x is export, where x is the tariff and 0 the total. A+ and A- are import and export too.
 _PHRASES = (
     (r"(?<![\d.])(?:1-\d+:)?1\.(?:8|9|29)\.(\d)(?![\d.])", r" import t\1 "),  # OBIS codes
     (r"(?<![\d.])(?:1-\d+:)?2\.(?:8|9|29)\.(\d)(?![\d.])", r" export t\1 "),
@@ -96,10 +109,15 @@ _CELL_CODES = (
 
 @dataclass(frozen=True)
 class Channel:
-    """A label taken apart. `subject` is the words that are left, which name the site.
+    """A label taken apart.
 
-    `register` is a tariff period or a circuit. If it is only a `code` such as T1, it may as well
-    be a meter's name. `plant` is set by words such as "wind", and `total` by "total".
+    Attributes:
+        flow: What the channel measures, if the label says.
+        register: The words for a tariff period or a circuit, such as "night" or "t1".
+        subject: The words that are left, which name the site.
+        code: Whether the register is only a code such as T1, which may as well be a meter's name.
+        plant: Whether the label has a word such as "wind" or "solar", which may name a power plant.
+        total: Whether the label has a word such as "total".
     """
 
     flow: Flow | None = None
@@ -117,35 +135,46 @@ class Channel:
 
 def read_channel(label: str) -> Channel:
     """The channel that a header or a meter's name describes."""
-    text = without_unit(label)
-    if _ANY_PHRASE.search(text):
-        for pattern, plain in _PHRASES:
-            text = re.sub(pattern, plain, text, flags=re.I)
-    text = " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", folded(text)).lower().split("_"))
-    text = _COMPOUND.sub(r"\1", text)
-    codes = ["".join(found) for found in _NUMBERED_CODE.findall(text)]
+    text = _in_plain_words(label)
+    codes = ["".join(parts) for parts in _NUMBERED_CODE.findall(text)]
     present = words(_NUMBERED_CODE.sub(" ", text) if codes else text)
-    if present[-1:] == ["w"] and unit_in(label):
+    if present[-1:] == ["w"] and unit_in(label):  # The unit of "Grid (W)".
         present.pop()
     flows = {_FLOW_OF[word] for word in present if word in _FLOW_OF}
     if {Flow.IMPORT, Flow.EXPORT} <= flows:  # "Import Export Ltd"
         return Channel(subject=tuple(present))
-    named = [word for word in present if word in _REGISTERS]
+    registers = [word for word in present if word in _REGISTERS]
     codes += [word for word in present if word in _CODES]
-    known = (_FLOW_OF, _REGISTERS, _CODES, _GENERIC, _FILLER if flows or named or codes else ())
+    fillers = _FILLER if flows or registers or codes else ()
+    known = (_FLOW_OF, _REGISTERS, _CODES, _GENERIC, fillers)
     return Channel(
-        next((flow for flow in _FLOWS if flow in flows), None),
-        (*named, *codes),
-        tuple(word for word in present if not any(word in group for group in known)),
-        code=bool(codes) and not named,
+        flow=next((flow for flow in _FLOWS if flow in flows), None),
+        register=(*registers, *codes),
+        subject=tuple(word for word in present if not any(word in group for group in known)),
+        code=bool(codes) and not registers,
         plant=not _PLANTS.isdisjoint(present) and Flow.EXPORT not in flows,
         total=not _TOTAL.isdisjoint(present),
     )
 
 
+def _in_plain_words(label: str) -> str:
+    """A label in lower case, without its unit, and with a known word for each phrase or code."""
+    text = without_unit(label)
+    if _ANY_PHRASE.search(text):
+        for pattern, plain in _PHRASES:
+            text = re.sub(pattern, plain, text, flags=re.I)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", folded(text))  # Split camel case.
+    return _COMPOUND.sub(r"\1", text.lower().replace("_", " "))
+
+
 def heads_a_site(label: str) -> bool:
-    """Whether a label such as "Usage", "Mains" or "kWh" says only that it is a site's use."""
-    channel, present = read_channel(label), set(words(without_unit(label)))
+    """Whether a label such as "Usage", "Mains" or "kWh" says only that it is a site's use.
+
+    A table with such a column describes one site. The label names no meter, and is not a total, a
+    supply or only a register.
+    """
+    channel = read_channel(label)
+    present = set(words(without_unit(label)))
     if channel.subject or channel.total or channel.flow in (*SUPPLY, Flow.INTERNAL):
         return False
     # With no unit, "Demand" may be one of a system's measures, and "Power" a circuit.
@@ -159,14 +188,17 @@ def read_channel_cell(cell: str) -> Channel:
     for pattern, flow in _CELL_CODES:
         if re.fullmatch(pattern, without_unit(cell).strip(" _-()"), re.I):
             return Channel(flow, (cell.lower(),))
-    found = read_channel(cell)
-    if found.flow is None and not found.register:
-        return found
-    return Channel(found.flow, (*found.register, *found.subject), total=found.total)
+    channel = read_channel(cell)
+    if channel.flow is None and not channel.register:
+        return channel
+    return Channel(channel.flow, (*channel.register, *channel.subject), total=channel.total)
 
 
 def subject_as_written(label: str, subject: tuple[str, ...]) -> str:
-    """ "Hall B-2" of "Hall B-2 export (kWh)"."""
+    """The site's name in the label's own spelling: "Hall B-2" of "Hall B-2 export (kWh)".
+
+    If the name cannot be cut out whole, the words of `subject` are joined instead.
+    """
     pieces = re.findall(r"[^\s_()\[\],:]+", without_unit(label))
-    kept = [piece for piece in pieces if (own := words(piece)) and set(own) <= set(subject)]
-    return " ".join(kept if len(words(" ".join(kept))) == len(subject) else subject)
+    name = " ".join(piece for piece in pieces if words(piece) and set(words(piece)) <= set(subject))
+    return name if len(words(name)) == len(subject) else " ".join(subject)

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from drmodel.meters.log import Log
 
 # These patterns serve both Python's engine and Arrow's, so they keep to what the two share.
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"
+# In order: 2024-01-31, 31/01/24, 2024-Jan-31, 2024年1月31日, 31 Jan 2024 and January 31st, 2024.
 _DATE = (
     r"\d{4}[-/.] ?\d\d?[-/.] ?\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|"
     rf"\d{{4}}[-/ ]{_WORD}[-/ ]\d\d?|\d{{4}}[年년] ?\d\d?[月월] ?\d\d?[日일]|"
@@ -25,8 +26,10 @@ _DATE = (
 _WEEKDAY = "(?:[A-Za-z]{2,10}\\.?,? )??"
 _STAMP = rf"^{_WEEKDAY}(?P<date>{_DATE})(?:[Tt ,_:@-]+(?P<time>.*))?$"
 _TIME_FIRST = rf"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +({_DATE})$"
+# 20240131, which may go on as in 202401311700 or 20240131T1700Z.
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)"
 _COMPACT_REST = r"(?:[T _-]?(\d\d):?(\d\d)?:?(\d\d)?(Z|[-+]\d\d:?\d\d)?)?$"
+# A spreadsheet's count of days (45322.5), or Unix time in seconds or milliseconds.
 _COUNTED = r"^(?:[2-7]\d{4}(?:[.,]\d+)?|[12]\d{9}(?:\d{3})?(?:\.0+)?)$"
 
 _IS_STAMP = re.compile(f"{_STAMP}|{_TIME_FIRST}|^\\d{{8}}T\\d{{4}}")
@@ -47,15 +50,17 @@ _MONTHS = (
     "december dezember décembre decembre diciembre dicembre dezembro",
 )
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+# The positions of the year, the month and the day among a date's three numbers.
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _SPREADSHEET_EPOCH = 25_569  # 1 January 1970, in a spreadsheet's count of days.
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell starts with a date."""
-    if len(cell) > 100 or not (found := _IS_STAMP.match(cell.lstrip("'"))):
+    """Whether a cell holds a date, with or without a time."""
+    stamp = _IS_STAMP.match(cell.lstrip("'")) if len(cell) <= 100 else None
+    if stamp is None:
         return False
-    return all(map(_month, re.findall(_WORD, found["date"] or "")))  # Not "12 Main 34".
+    return all(map(_month, re.findall(_WORD, stamp["date"] or "")))  # Not "12 Main 34".
 
 
 def is_numeric_date(cell: str) -> bool:
@@ -64,11 +69,16 @@ def is_numeric_date(cell: str) -> bool:
 
 
 def split_stamps(texts: Any, log: Log) -> tuple[Any, Any]:
-    """The date and the rest of each text. The date is null where there is none."""
+    """Split an Arrow array of stamps into their dates and their times, both as text.
+
+    The date is null where there is none. If the first stamp is compact (202401311700), a count
+    (45322.5) or has its time first, all such stamps are first rewritten as a date and then a time.
+    """
     texts = pc.replace_substring_regex(pc.utf8_trim(texts, " '\t\xa0"), "[\xa0\u202f]", " ")
     first = next((cell for cell in texts[:50].to_pylist() if cell), "")
     if re.match(_COMPACT + _COMPACT_REST, first):
         texts = pc.replace_substring_regex(texts, _COMPACT + _COMPACT_REST, r"\1-\2-\3 \4:\5:\6\7")
+        # Tidy the colons of the parts that were absent.
         texts = pc.replace_substring_regex(texts, r" ::$|:(Z|[-+].*)?$", r"\1")
         texts = pc.replace_substring_regex(texts, r"( \d\d):$", r"\1:00")
     elif re.match(_COUNTED, first):
@@ -83,11 +93,14 @@ def split_stamps(texts: Any, log: Log) -> tuple[Any, Any]:
 
 
 def _from_counts(texts: Any, log: Log) -> Any:
+    """Rewrite Unix times, or a spreadsheet's serial dates, as ISO stamps. Other texts stay."""
     valid = pc.match_substring_regex(texts, _COUNTED)
     counts = pc.if_else(valid, pc.replace_substring(texts, ",", "."), "0").cast(pa.float64())
     counts = counts.to_numpy()
-    if unix := counts.max() > 1e6:
-        seconds = np.where(counts > 1e11, counts / 1000, counts)
+    unix = counts.max() > 1e6
+    if unix:
+        in_milliseconds = counts > 1e11
+        seconds = np.where(in_milliseconds, counts / 1000, counts)
         log.conclude("Stamps are Unix times.")
     else:
         seconds = np.round((counts - _SPREADSHEET_EPOCH) * 1440) * 60
@@ -96,35 +109,44 @@ def _from_counts(texts: Any, log: Log) -> Any:
     return pc.if_else(valid, pa.array(np.char.add(written, "Z" if unix else "")), texts)
 
 
+class _Date(NamedTuple):
+    """One distinct date: its text, its three numbers, and their order if the text shows it."""
+
+    text: str
+    numbers: list[int]
+    order: str | None
+
+
 def day_numbers(dates: Any, where: Callable[[int], str], log: Log) -> NDArray[np.int64]:
-    """Days since 1970 of each date. `where` gives the place of one, by its position."""
-    distinct = pc.dictionary_encode(dates)
-    codes, texts = distinct.indices.to_numpy(), distinct.dictionary.to_pylist()
+    """Days since 1970 of each date. `where` gives the file and line of one, by its position."""
+    encoded = pc.dictionary_encode(dates)
+    codes, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
 
-    def quoted(index: int) -> str:
-        return f"{where(int(np.argmax(codes == index)))}: {shown(texts[index])}"
+    def quoted(date: _Date) -> str:
+        first_use = int(np.argmax(codes == texts.index(date.text)))
+        return f"{where(first_use)}: {shown(date.text)}"
 
-    fields = [_fields(text) for text in texts]
-    open_ones = [index for index, (_, order) in enumerate(fields) if order is None]
-    order = _order([fields[index][0] for index in open_ones], open_ones, texts, quoted, log)
+    distinct = [_parse_date(text) for text in texts]
+    file_order = _settle_order([date for date in distinct if date.order is None], quoted, log)
     days = []
-    for index, (numbers, own) in enumerate(fields):
-        if (day := _day(numbers, own or order)) is None:
-            reading = "" if own else f" when read {order}"
-            raise InputError(f"{quoted(index)} is not a date from 1900 to 2199{reading}.")
+    for date in distinct:
+        day = _day(date.numbers, date.order or file_order)
+        if day is None:
+            reading = "" if date.order else f" when read {file_order}"
+            raise InputError(f"{quoted(date)} is not a date from 1900 to 2199{reading}.")
         days.append(day)
     return np.asarray(np.take(days, codes), np.int64)
 
 
-def _fields(text: str) -> tuple[list[int], str | None]:
-    """A date's three numbers, and their order if the text itself shows it."""
+def _parse_date(text: str) -> _Date:
+    """Take a date apart. A month's name, or a year of four digits in front, shows the order."""
     tokens = re.findall(rf"\d+|{_WORD}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text))
     numbers = [int(token) if token.isdigit() else _month(token) for token in tokens]
     if not tokens[0].isdigit():
-        return numbers, "month-first"
+        return _Date(text, numbers, "month-first")
     if len(tokens[0]) == 4:
-        return numbers, "year-first"
-    return numbers, None if tokens[1].isdigit() else "day-first"
+        return _Date(text, numbers, "year-first")
+    return _Date(text, numbers, None if tokens[1].isdigit() else "day-first")
 
 
 def _month(word: str) -> int:
@@ -133,61 +155,72 @@ def _month(word: str) -> int:
 
 
 def _day(numbers: list[int], order: str) -> int | None:
+    """Days since 1970 of three numbers read in `order`, or None if they are then no date."""
     year, month, day = (numbers[position] for position in _ORDERS[order])
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    if year < 100:
+        year += 2000 if year < 70 else 1900
     try:
         return datetime.date(year, month, day).toordinal() - _EPOCH if 1900 <= year < 2200 else None
     except ValueError:
         return None
 
 
-def _order(
-    dates: list[list[int]],
-    indices: list[int],
-    texts: list[str],
-    quoted: Callable[[int], str],
-    log: Log,
-) -> str:
+def _settle_order(dates: list[_Date], quoted: Callable[[_Date], str], log: Log) -> str:
+    """The order in which to read dates such as 03/04/2024, which do not show their own.
+
+    One date that can be read only one way, such as 13/04/2024, settles it for all. A wrong guess
+    would move readings by months, so a file that leaves it open is refused.
+    """
     if log.options.dates or not dates:
         return log.options.dates or "day-first"
     flag = log.options.flag("dates")
-    read = {order: [_day(date, order) for date in dates] for order in _ORDERS}
+    days_by_order = {order: [_day(date.numbers, order) for date in dates] for order in _ORDERS}
+    # For each order in which every date is valid, the days from the first to the last.
     spans = {
         order: float(np.ptp([day for day in days if day is not None]))
-        for order, days in read.items()
+        for order, days in days_by_order.items()
         if None not in days
     }
-    # 24-01-15, 24-01-16 could be 24 January 2015 and 2016, but hardly is.
-    if all(date[2] < 100 for date in dates) and "year-first" in spans:
-        others = [span for order, span in spans.items() if order != "year-first"]
-        if not others or spans["year-first"] < min(others) or len(dates) == 1:
-            raise InputError(
-                f"{quoted(indices[0])} has a two-digit year, which may stand first or last. "
-                f"Say which with {flag} day-first, month-first or year-first."
-            )
-    proofs: dict[str, int] = {}
-    for index, day_first, month_first in zip(
-        indices, read["day-first"], read["month-first"], strict=True
+    if _year_may_be_first(dates, spans):
+        raise InputError(
+            f"{quoted(dates[0])} has a two-digit year, which may stand first or last. "
+            f"Say which with {flag} day-first, month-first or year-first."
+        )
+    proofs: dict[str, _Date] = {}
+    for date, day_first, month_first in zip(
+        dates, days_by_order["day-first"], days_by_order["month-first"], strict=True
     ):
         if (day_first is None) != (month_first is None):
-            proofs.setdefault("month-first" if day_first is None else "day-first", index)
+            proofs.setdefault("month-first" if day_first is None else "day-first", date)
     if len(proofs) == 2:
         raise InputError(
             f"{quoted(proofs['day-first'])} has the day first, but {quoted(proofs['month-first'])} "
             "has the month first. Write every date the same way."
         )
-    for order, index in proofs.items():
-        log.conclude(f"Dates are {order}, as {shown(texts[index])} shows.")
+    if proofs:
+        order, proof = proofs.popitem()
+        log.conclude(f"Dates are {order}, as {shown(proof.text)} shows.")
         return order
-    if read["day-first"] == read["month-first"]:
+    if days_by_order["day-first"] == days_by_order["month-first"]:
         return "day-first"
-    if all("." in texts[index] for index in indices):
+    if all("." in date.text for date in dates):
         log.conclude("Dates are day-first, as dates written with dots are.")
         return "day-first"
-    doubtful = next(index for index, date in zip(indices, dates, strict=True) if date[0] != date[1])
-    running = [order for order, span in spans.items() if 0 < span == len(dates) - 1]
+    doubtful = next(date for date in dates if date.numbers[0] != date.numbers[1])
+    consecutive = [order for order, span in spans.items() if 0 < span == len(dates) - 1]
     raise InputError(
         f"{quoted(doubtful)} may have the day first or the month first, and no other date settles "
         f"it. Say which with {flag} day-first or {flag} month-first."
-        + (f" Read {running[0]}, the days follow one another." if running else "")
+        + (f" Read {consecutive[0]}, the days follow one another." if consecutive else "")
     )
+
+
+def _year_may_be_first(dates: list[_Date], spans: dict[str, float]) -> bool:
+    """Whether two-digit years make most sense in front, or a lone date cannot tell.
+
+    24-01-15 and 24-01-16 could be 24 January 2015 and 2016, but are more likely two days in a row.
+    """
+    if "year-first" not in spans or any(date.numbers[2] >= 100 for date in dates):
+        return False
+    other_spans = [span for order, span in spans.items() if order != "year-first"]
+    return not other_spans or spans["year-first"] < min(other_spans) or len(dates) == 1

@@ -1,4 +1,9 @@
-"""What the words of a header say about its column."""
+"""What the words of a header say about its column.
+
+The lists hold the words that exports use, in several languages, and are compared in lower case
+without accents. A meter can be called anything, so most tests ask that *all* of a header's words
+fit: "Spot price" is a price, but "Price Hall" may be a building.
+"""
 
 import re
 import unicodedata
@@ -6,6 +11,12 @@ from collections.abc import Sequence
 
 from drmodel.meters.units import unit_in, without_unit
 
+# The ranks that `identity_rank` gives. A lower rank is surer.
+METER_ID = 0
+METERED_THING = 1
+MAYBE_A_NAME = 2
+
+# Letters that Unicode does not split into a base and an accent, and the combining accents.
 _PLAIN_LETTERS = str.maketrans("łŁøØ", "lLoO") | dict.fromkeys(range(0x300, 0x370))
 
 
@@ -15,6 +26,7 @@ def folded(text: str) -> str:
 
 
 def word_set(text: str) -> frozenset[str]:
+    """The words of a list written with spaces, without their accents."""
     return frozenset(folded(text).split())
 
 
@@ -23,6 +35,8 @@ NULLS = (
     *("-", "--", "---", "–", "—", "?", ".", "\\n", "<na>", "n/e", "#value!", "#div/0!", "#ref!"),
 )
 DATE_PARTS = ("year", "month", "day")
+
+# Columns of dates and times, and which end of an interval they give.
 STAMP = word_set(
     "date time timestamp datetime stamp day start end interval period hour ts dt tstp utc epoch "
     "datum zeit uhrzeit zeitstempel fecha hora data heure horodate from to"
@@ -40,10 +54,13 @@ END = word_set(
     "tot eind einde einddatum eindtijd til slut slutt sluttid sluttidpunkt slutdatum hasta fim "
     "alle fine koniec konec loppuaika loppu päättymisaika"
 )
+# Dates and times that are not the reading's own: "Revision date", "Billing start".
 BOOKKEEPING = word_set(
     "revision revised created updated modified received loaded exported published inserted "
     "issued generated billing bill duration length"
 )
+
+# Columns that say whose reading a row holds: its channel, or its meter.
 CHANNEL = word_set(
     "channel direction register suffix flow gen surplusgeneration variable kanal richtung obis "
     "energierichtung richting telwerk canal sens canale kierunek"
@@ -52,13 +69,15 @@ _STRONG_ID = word_set(
     "nmi mpan mprn esiid esi lclid id ean pod cups icp zählpunkt dataid identifier prm pdl ppe "
     "identifiant tunnus malo marktlokation messlokation målepunkt målepunktid anläggningsid"
 )
-_THING = word_set(
+_METERED_THING = word_set(
     "meter mtr site building customer account premise household house home device serial sensor "
     "zähler compteur facility property asset consumer client station"
 )
 _NAME = word_set("name load zone region area series node location feeder")
 _NUMBER = word_set("number no nr num code key name ref reference point nummer serial")
 _QUALIFIER = _NUMBER | {"service"}
+
+# Columns that are not energy: flags, notes, weather, money, forecasts and ratings.
 _FLAG = word_set("quality flag status unnamed")
 _REMARK = word_set(
     "quality flag flags status estimated actual note notes comment comments remark remarks "
@@ -77,7 +96,8 @@ _OTHER_QUANTITY_PART = re.compile(
     r"\b(?:rea[ck]tiv[ae]?|reactief|reattiva)\b|"
     r"^(?:da|rt|reg) (?:ec|cc|mlc|cp)$"
 )
-_COMMODITY, _USE = word_set("gas water steam"), word_set("usage use consumption")
+_COMMODITY = word_set("gas water steam")
+_USE = word_set("usage use consumption")
 _MONEY = word_set("price prices cost costs lmp spp rrp credit revenue")
 _PLANNED = word_set(
     "forecast forecasts forecasted predicted prediction prognose prognos prévision previsión "
@@ -85,15 +105,18 @@ _PLANNED = word_set(
     "nameplate kapazität anschlussleistung installierte vertragsleistung capacité souscrite "
     "contratada capacidad capaciteit 予測 予測値 予想"
 )
+# These qualify a price or a forecast, and name no meter: "Spot price", "Wind forecast".
 _OF_ANYTHING = word_set(
     "spot market wholesale retail import export feed peak off night ahead real time da rt system "
     "electricity solar pv wind net generation generator output leistung puissance potencia last"
 )
+# These may stand beside a quantity without making it a name: "Outdoor air temperature (F)".
 _FILLER = word_set(
     "pnt point sensor "
     "air outdoor outside ambient dry bulb avg average mean min max c f deg degc degf v a usd eur "
     "gbp aud power total energy relative of per day is type data read reading wind unit in the"
 )
+# Words for a reading itself.
 _READING = word_set(
     "value values usage consumption energy power demand load reading quantity wert verbrauch menge "
     "energie leistung valeur consommation puissance valor consumo energia potencia valore potenza "
@@ -101,7 +124,7 @@ _READING = word_set(
 )
 _MEASURE = _READING | word_set("avg average peak max interval")
 # Over numbers, "Received" and "Generated" are channels, and "Actual" is a load.
-_TELLING = (_OTHER_QUANTITY | BOOKKEEPING | _REMARK) - word_set(
+_NOT_ENERGY = (_OTHER_QUANTITY | BOOKKEEPING | _REMARK) - word_set(
     "actual received exported generated"
 )
 _OTHER_UNIT = re.compile(
@@ -114,6 +137,7 @@ _RATE = re.compile(
     r"(?:(?:import|export|unit|feed.?in)[ _](?:rate|tariff)|tari(?:f|ef|fa))(?: ?\(\w\))?", re.I
 )
 _ANY_UNIT = re.compile(r"[kmg]?(?:wh?|var?h?)|m3|m³|therms?|[cm]cf", re.I)
+# A stamp may be split over columns: "Year,Month,Day,Hour Ending".
 _PARTS = {
     "year": word_set("year yr yyyy jahr año"),
     "month": word_set("month mon mo mm monat mes"),
@@ -138,10 +162,12 @@ def words(header: str) -> list[str]:
 
 
 def says(header: str, vocabulary: frozenset[str]) -> bool:
+    """Whether any word of the header is in `vocabulary`."""
     return not vocabulary.isdisjoint(words(header))
 
 
 def names_stamp(header: str) -> bool:
+    """Whether a header may stand over dates or times, as "Interval start" and "READDATE" do."""
     return says(header, STAMP) or re.search("date|time", header, re.I) is not None
 
 
@@ -152,7 +178,7 @@ def names_only_stamp(header: str) -> bool:
 
 
 def stamp_part(header: str) -> str | None:
-    """Whether a column is the year, month, day, hour, minute or period."""
+    """Which part of a stamp a header names: year, month, day, hour, minute or period. Else None."""
     if unit_in(header):
         return None
     present = set(words(re.sub(r"\(.*\)", "", header)))
@@ -165,19 +191,32 @@ def stamp_part(header: str) -> str | None:
 
 
 def identity_rank(header: str) -> int | None:
-    """How surely a column names the meter: 0 even if it holds numbers, 2 only if it holds text."""
+    """How surely a header stands over meters' names, or None if it does not.
+
+    "NMI" and "Meter No" give METER_ID. "Building", "Customer ID" and "id" give METERED_THING.
+    "Name", "Zone" and "Nr" give MAYBE_A_NAME. "Meter 1" is itself a meter, and gives None.
+    """
     present = set(words(header)) | ({header.lower()} & _STRONG_ID)
     if unit_in(header) or any(word.isdigit() for word in present):
         return None
-    if present & _STRONG_ID or (present & _THING and present <= _THING | _QUALIFIER):
-        return 0 if present & (_STRONG_ID - {"id"}) or "meter" in present else 1
-    if folded(header).lower().removesuffix("id") in _THING or header.lower().endswith(
-        ("nummer", "nnr")
-    ):
-        return 1
+    names_only_a_thing = present & _METERED_THING and present <= _METERED_THING | _QUALIFIER
+    if present & _STRONG_ID or names_only_a_thing:
+        of_meters = present & (_STRONG_ID - {"id"}) or "meter" in present
+        return METER_ID if of_meters else METERED_THING
+    # Words that are run together: "siteid", "Kundennummer", "Kundennr".
+    joined_id = folded(header).lower().removesuffix("id") in _METERED_THING
+    if joined_id or header.lower().endswith(("nummer", "nnr")):
+        return METERED_THING
     if present in ({"nr"}, {"no"}):
-        return 2
-    return 2 if present & (_THING | _NAME) and not present & _REMARK else None
+        return MAYBE_A_NAME
+    if present & (_METERED_THING | _NAME) and not present & _REMARK:
+        return MAYBE_A_NAME
+    return None
+
+
+def surely_names_meters(header: str) -> bool:
+    """Whether a header stands over meters' names, as "NMI" and "Building" do and "Zone" may not."""
+    return identity_rank(header) in (METER_ID, METERED_THING)
 
 
 def is_identifier(header: str) -> bool:
@@ -191,27 +230,47 @@ def is_remark(header: str) -> bool:
 
 
 def is_other_quantity(header: str, headers: Sequence[str]) -> bool:
-    """Whether a column of numbers is plainly not energy. "Price Hall" could be a building."""
-    present, telling = set(words(header)), _TELLING
+    """Whether a column of numbers is plainly not energy: "Gas (therms)", "kvarh", "Spot price".
+
+    `headers` are all the table's. They show that "Lab cost" belongs with a meter called "Lab".
+    """
+    present = set(words(header))
     if _OTHER_UNIT.search(header) or _APPARENT.search(header) or _RATE.fullmatch(header):
         return True
     if _OTHER_QUANTITY_PART.search(" ".join(words(header))) or _is_about(header, _MONEY, headers):
         return True
-    paired = "day" in present and any("night" in other.lower() for other in headers)
-    if (paired or (unit_in(header) and "day" in present)) and not present & _MONEY:
-        return False  # "Day rate" is a register.
+    if _is_day_register(header, headers):
+        return False
     if unit_in(header) and present & {"price", "cost", "rate", "tariff", "cents", "lmp"}:
-        return present <= telling | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
+        # "Rate (cents per kWh)" has a unit of energy in it.
+        return present <= _NOT_ENERGY | _FILLER | {"cents", "k", "m", "kwh", "mwh", "wh", "p", "ct"}
     if present & _FLAG:
-        # "Office quality" and "Quality Office" go with a meter, but "Quality Inn" is one.
-        rest = present - telling - _FILLER - _QUALIFIER - _READING
-        rest = {word for word in rest if not word.isdigit()}
-        return (
-            words(header)[0] not in _FLAG
-            or not rest
-            or any(rest <= set(words(other)) and not says(other, _FLAG) for other in headers)
-        )
-    return bool(present & telling) and present <= telling | _FILLER
+        return _is_flag_of_readings(header, headers)
+    return bool(present & _NOT_ENERGY) and present <= _NOT_ENERGY | _FILLER
+
+
+def _is_day_register(header: str, headers: Sequence[str]) -> bool:
+    """Whether "Day rate" is a register, as it is with a unit or beside a "Night rate"."""
+    if "day" not in words(header) or says(header, _MONEY):
+        return False
+    return bool(unit_in(header)) or any("night" in other.lower() for other in headers)
+
+
+def _is_flag_of_readings(header: str, headers: Sequence[str]) -> bool:
+    """Whether a header with a word such as "quality" or "status" is a flag, and not a meter.
+
+    "Office quality" is a flag, as is "Quality Office" beside "Office". "Quality Inn" is a meter.
+    """
+    if words(header)[0] not in _FLAG:
+        return True
+    rest = set(words(header)) - _NOT_ENERGY - _FILLER - _QUALIFIER - _READING
+    name = {word for word in rest if not word.isdigit()}
+    return not name or _names_another_column(name, _FLAG, headers)
+
+
+def _names_another_column(name: set[str], topic: frozenset[str], headers: Sequence[str]) -> bool:
+    """Whether some header has all the words of `name` and no word of `topic`."""
+    return any(name <= set(words(other)) and not says(other, topic) for other in headers)
 
 
 def is_planned(header: str, headers: Sequence[str]) -> bool:
@@ -224,20 +283,23 @@ def _is_about(header: str, topic: frozenset[str], headers: Sequence[str]) -> boo
     if not says(header, topic):
         return False
     rest = set(words(without_unit(header))) - topic - _FILLER - _READING - _OF_ANYTHING
-    return not rest or any(
-        rest <= set(words(other)) and not says(other, topic) for other in headers
-    )
+    return not rest or _names_another_column(rest, topic, headers)
 
 
 def topic_before_name(header: str, headers: Sequence[str]) -> str:
-    """ "temperature" or "forecast" if the header may as well be a name: "Temperature Lab"."""
+    """What a header such as "Temperature Lab" or "Forecast Office" is, unless it is a meter's name.
+
+    The answer is "temperature" or "forecast", or "" if the header is not ambiguous in this way.
+    """
     first, *rest = words(without_unit(header)) or [""]
     if first != "temperature" and first not in _PLANNED:
         return ""
-    name = set(rest) - _FILLER - _READING - _OF_ANYTHING - _PLANNED - _TELLING
+    name = set(rest) - _FILLER - _READING - _OF_ANYTHING - _PLANNED - _NOT_ENERGY
     if _OTHER_UNIT.search(header) or all(map(str.isdigit, name)):
         return ""
-    return first if first == "temperature" else "forecast" if is_planned(header, headers) else ""
+    if first == "temperature":
+        return "temperature"
+    return "forecast" if is_planned(header, headers) else ""
 
 
 def labels_other_quantity(cell: str) -> bool:
@@ -249,6 +311,7 @@ def labels_other_quantity(cell: str) -> bool:
 
 
 def is_reading(header: str) -> bool:
+    """Whether a header has a unit of energy or power, or a word such as "usage"."""
     return unit_in(header) is not None or says(header, _READING)
 
 
@@ -277,6 +340,7 @@ def is_unit(cell: str) -> bool:
 
 
 def is_repeat_flag(header: str) -> bool:
+    """Whether a column flags autumn's repeated hour, as ERCOT's "DSTFlag" does."""
     return says(header, word_set("dst repeated")) or header.lower() == "dstflag"
 
 
