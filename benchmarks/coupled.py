@@ -239,7 +239,7 @@ def general_route(days: int = 20) -> Row:
 
     whole_days()
     work = f"{days} days of 20 linear stores on the general route ÷ PIQP's own solves, in CPU time"
-    return paired_row(work, 10, whole_days, piqp_alone)
+    return paired_row(work, 6, whole_days, piqp_alone)
 
 
 def _piqp_seconds(program: Program) -> float:

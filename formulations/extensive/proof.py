@@ -1,4 +1,9 @@
-"""One market's answer, accepted only when it passes checks independent of the solver."""
+"""One market's answer, accepted only when it passes checks independent of the solver.
+
+`proven` runs a back end and checks the optimality conditions on its answer. `agreement` compares
+its objective with a cost worked out from the bids. Any failure becomes an error that names the
+market and says what to try.
+"""
 
 import time
 from dataclasses import replace
@@ -7,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from formulations.common.arrays import PerInterval
-from formulations.common.errors import InfeasibleError, SolveError
+from formulations.common.errors import InfeasibleError, MarketError, SolveError
 from formulations.controls import Controls
 from formulations.direct.branching import best_dispatch
 from formulations.extensive.backends import integer
@@ -30,6 +35,7 @@ HIGHS_ALONE = 64
 """The most integers left to HiGHS. Past it, `branching` sets them unless the model is amended."""
 
 _WIDE = 1e6
+"""A ratio of the largest coefficient to the smallest that may be what defeated a solver."""
 
 
 def proven(
@@ -42,47 +48,23 @@ def proven(
     program = compiled.full(low, high) if load is None else compiled.without(load, low, high)
     controls = program.controls
     try:
-        if (program.lower > program.upper + 1e-12).any():
-            raise NoSolution("The dispatch's bounds leave some day unbalanced.")
-        program = replace(program, upper=np.maximum(program.lower, program.upper))
-        if backend is integer.solve_integer and not controls.timed:
-            capped = replace(controls, deadline=time.time() + integer.TIME_LIMIT)
-            program = replace(program, controls=capped)
-        if backend is integer.solve_integer and _worth_searching(compiled):
-            backend = partial(_solve_after_search, compiled, load=load, limits=(low, high))
-        answer = _first_answer(backend, program)
-        answer = with_status(answer, controls)
+        program = _with_ordered_limits(program)
+        if backend is integer.solve_integer:
+            program = _with_time_limit(program)
+            if _worth_searching(compiled):
+                backend = partial(_solve_after_search, compiled, load=load, limits=(low, high))
+        answer = with_status(_first_answer(backend, program), controls)
         if answer.status == "time_limit" and not controls.timed:
             raise OutOfTime
     except NoSolution as error:
-        if compiled.record.problem.intervals is not None and not compiled.amended:
-            raise InfeasibleError(
-                f"{_named(compiled, load)} is infeasible: within the limits and ramps, supply "
-                "cannot meet demand in every interval. Widen the reserve's min and max."
-            ) from error
-        if not (compiled.amended or program.integer.any()):
-            raise _failed(compiled, load, f"{error} But every day can be balanced.") from error
-        cause = (
-            "the constraints added to the model cannot all be met. Relax them"
-            if compiled.amended
-            else "no dispatch lets whole blocks balance every scenario. Widen the reserve's min "
-            "and max, or use smaller blocks"
-        )
-        raise InfeasibleError(f"{_named(compiled, load)} is infeasible: {cause}.") from error
+        raise _infeasible(compiled, load, error) from error
     except OutOfTime as error:
-        if controls.timed:
-            raise OutOfTime(
-                f"{_named(compiled, load)} had no answer within the time limit. Allow more time, "
-                "or use fewer scenarios."
-            ) from error
-        raise SolveError(
-            f"{_named(compiled, load)} had no proven optimum after {integer.TIME_LIMIT:g} seconds. "
-            "Use fewer scenarios, or take the best answer with --gap or --time-limit."
-        ) from error
+        raise _out_of_time(compiled, load) from error
     except SolverFault as error:
         raise SolveError(f"{_named(compiled, load)} was not solved: {error}") from error
     except SolveError as error:
         raise _failed(compiled, load, str(error)) from error
+    # The first term finds an integer that is not whole, which the second's program would allow.
     violation = max(
         residual(program, replace(answer, duals=None)),
         residual(program.fixed_at(answer.x), answer),
@@ -95,6 +77,21 @@ def proven(
             f"{answer.solver}'s answer misses the optimality conditions by {violation:.1g}.",
         )
     return answer, violation
+
+
+def _with_ordered_limits(program: Program) -> Program:
+    """The program, with limits that cross by mere rounding made equal."""
+    if (program.lower > program.upper + 1e-12).any():
+        raise NoSolution("The dispatch's bounds leave some day unbalanced.")
+    return replace(program, upper=np.maximum(program.lower, program.upper))
+
+
+def _with_time_limit(program: Program) -> Program:
+    """The program under the default time limit of a search, unless the user has set one."""
+    if program.controls.timed:
+        return program
+    deadline = time.time() + integer.TIME_LIMIT
+    return replace(program, controls=replace(program.controls, deadline=deadline))
 
 
 def with_status(answer: Answer, controls: Controls) -> Answer:
@@ -138,18 +135,20 @@ def agreement(compiled: CompiledModel, load: int | None, answer: Answer, true_co
 
 
 def _worth_searching(compiled: CompiledModel) -> bool:
+    """Whether a search over the dispatch should set the integers, in the place of HiGHS."""
     problem = compiled.record.problem
     many = compiled.program.integer.sum() > HIGHS_ALONE
     # Options are meant for HiGHS's own search.
-    own = compiled.amended or compiled.program.controls.options
-    return bool(many and not own and not problem.generator.block[0])
+    customised = compiled.amended or compiled.program.controls.options
+    return bool(many and not customised and not problem.generator.block[0])
 
 
 def _solve_after_search(
     compiled: CompiledModel, program: Program, load: int | None, limits: tuple[float, float]
 ) -> Answer:
     """The model's optimum with the integers that the search chose, against the search's bound."""
-    record, controls, start = compiled.record, program.controls, None
+    record, controls = compiled.record, program.controls
+    start = None
     tolerance = integer.GAP / 10 * compiled.money
     if controls.gap or compiled.program.controls.timed:
         # The relaxation's dispatch is often good enough, and its cost is a bound from the outset.
@@ -157,6 +156,7 @@ def _solve_after_search(
         if residual(program.relaxed(), relaxed) <= TOLERANCE:
             start = compiled.dispatch(relaxed, *limits), relaxed.objective * compiled.money
             tolerance = max(tolerance, controls.gap / (1 + controls.gap) * abs(start[1]))
+    # A quarter of the allowed gap may go to the search of each day's blocks.
     haste = Haste(tolerance / 4 if controls.gap else 0.0, time.time() + controls.seconds_of_turn)
     best = best_dispatch(
         record.problem, record.scenarios, load, limits, tolerance - haste.slack, haste, start
@@ -175,8 +175,42 @@ def _solve_after_search(
 
 
 def _named(compiled: CompiledModel, load: int | None) -> str:
+    """The market as messages name it."""
     names = compiled.record.problem.fleet.names
     return "the market" if load is None else f'the market without load "{names[load]}"'
+
+
+def _infeasible(compiled: CompiledModel, load: int | None, error: NoSolution) -> MarketError:
+    """The error for a market in which the solver finds no solution, with the likely cause."""
+    if compiled.amended:
+        cause = "the constraints added to the model cannot all be met. Relax them"
+    elif compiled.record.market.has_horizon:
+        cause = (
+            "within the limits and ramps, supply cannot meet demand in every interval. Widen the "
+            "reserve's min and max"
+        )
+    elif compiled.program.integer.any():
+        cause = (
+            "no dispatch lets whole blocks balance every scenario. Widen the reserve's min and "
+            "max, or use smaller blocks"
+        )
+    else:
+        # The range of the dispatch was chosen so that a solution exists, so the solver is wrong.
+        return _failed(compiled, load, f"{error} But every day can be balanced.")
+    return InfeasibleError(f"{_named(compiled, load)} is infeasible: {cause}.")
+
+
+def _out_of_time(compiled: CompiledModel, load: int | None) -> SolveError:
+    """Running past the user's time limit is `OutOfTime`. Past the default one it is a failure."""
+    if compiled.program.controls.timed:
+        return OutOfTime(
+            f"{_named(compiled, load)} had no answer within the time limit. Allow more time, "
+            "or use fewer scenarios."
+        )
+    return SolveError(
+        f"{_named(compiled, load)} had no proven optimum after {integer.TIME_LIMIT:g} seconds. "
+        "Use fewer scenarios, or take the best answer with --gap or --time-limit."
+    )
 
 
 def _failed(compiled: CompiledModel, load: int | None, what: str) -> SolveError:

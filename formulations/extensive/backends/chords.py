@@ -4,47 +4,59 @@ Each square becomes chords that are ever shorter towards the last answer. The si
 copes with far wider scales, then gives the next.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from formulations.common.arrays import Floats, Ints
+from formulations.extensive.backends.attempts import GOOD_ENOUGH, Attempts
 from formulations.extensive.programs.optimality import residual
-from formulations.extensive.programs.program import Answer, Program
+from formulations.extensive.programs.program import Answer, Backend, Program
 
-_STEPS = np.concatenate([[0.0], np.geomspace(1e-8, 1e4, 30)])
+_DISTANCES = np.concatenate([[0.0], np.geomspace(1e-8, 1e4, 30)])
+"""How far from the last answer the chords start and end, on either side of it."""
+_CHORDS_A_SQUARE = 2 * (len(_DISTANCES) - 1)
 _ROUNDS = 40
 
 
-def solve_by_chords(program: Program, solve: Callable[[Program], Answer], good: float) -> Answer:
-    """The answer with the least residual, stopping at `good`. `solve` takes linear programs."""
-    size, x = len(program.lower), np.clip(0.0, program.lower, program.upper)
+def solve_by_chords(program: Program, solve_linear: Backend) -> Answer:
+    """The answer with the least residual, among the rounds up to the first that is good enough."""
+    size = len(program.lower)
     squared = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
-    column = np.repeat(squared, 2 * (len(_STEPS) - 1))
-    found = []
+    column_of_chord = np.repeat(squared, _CHORDS_A_SQUARE)
+    x, attempts = np.clip(0.0, program.lower, program.upper), Attempts()
     for _ in range(_ROUNDS):
-        centre, lower, upper = (a[squared, None, None] for a in (x, program.lower, program.upper))
-        points = np.clip(centre + np.outer([-1, 1], _STEPS), lower, upper)
-        near, far = points[..., :-1].ravel(), points[..., 1:].ravel()
-        slopes = program.linear[column] + program.quadratic[column] * (near + far)
-        low, high = program.lower.copy(), program.upper.copy()
-        low[squared] = high[squared] = x[squared]
-        linear = replace(
-            program,
-            linear=np.append(program.linear, slopes),
-            quadratic=np.zeros(size + len(column)),
-            lower=np.append(low, np.minimum(far - near, 0)),
-            upper=np.append(high, np.maximum(far - near, 0)),
-            integer=np.zeros(size + len(column), bool),
-            matrix=sparse.hstack([program.matrix, program.matrix[:, column]], format="csr"),
-            worth=np.append(program.worth, program.worth[column]),
-        )
-        answer = solve(linear)
-        x = answer.x[:size] + np.bincount(column, answer.x[size:], size)
-        x = np.clip(x, program.lower, program.upper)
+        answer = solve_linear(_with_chords(program, squared, x))
+        moves = np.bincount(column_of_chord, answer.x[size:], size)
+        x = np.clip(answer.x[:size] + moves, program.lower, program.upper)
         answer = replace(answer, x=x, objective=program.value(x))
-        found.append((residual(program, answer), answer))
-        if found[-1][0] <= good:
+        attempts.add(answer, residual(program, answer))
+        if attempts.least_residual <= GOOD_ENOUGH:
             break
-    return min(found, key=lambda pair: pair[0])[1]
+    return attempts.best()
+
+
+def _with_chords(program: Program, squared: Ints, x: Floats) -> Program:
+    """A linear program that holds each `squared` column at x, and adds a column for each chord.
+
+    A chord's column is a move along that chord, away from x, and costs the chord's slope.
+    """
+    column = np.repeat(squared, _CHORDS_A_SQUARE)
+    points = x[squared, None, None] + np.outer([-1, 1], _DISTANCES)
+    points = np.clip(points, program.lower[squared, None, None], program.upper[squared, None, None])
+    near, far = points[..., :-1].ravel(), points[..., 1:].ravel()
+    slopes = program.linear[column] + program.quadratic[column] * (near + far)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[squared] = upper[squared] = x[squared]
+    size = len(x) + len(column)
+    return replace(
+        program,
+        linear=np.append(program.linear, slopes),
+        quadratic=np.zeros(size),
+        lower=np.append(lower, np.minimum(far - near, 0)),
+        upper=np.append(upper, np.maximum(far - near, 0)),
+        integer=np.zeros(size, bool),
+        matrix=sparse.hstack([program.matrix, program.matrix[:, column]], format="csr"),
+        worth=np.append(program.worth, program.worth[column]),
+    )

@@ -14,17 +14,25 @@ from typing import Any
 import highspy
 import numpy as np
 
+from formulations.common.arrays import Floats
 from formulations.common.errors import InputError, SolveError
 from formulations.controls import Option, Status
+from formulations.extensive.backends.attempts import GOOD_ENOUGH, Attempts
 from formulations.extensive.backends.chords import solve_by_chords
 from formulations.extensive.programs.optimality import NEGLIGIBLE, TOLERANCE, residual
-from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
+from formulations.extensive.programs.program import (
+    Answer,
+    Backend,
+    NoSolution,
+    Program,
+    SolverFault,
+)
 from formulations.protocol import OutOfTime
 
 SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"
 
 _ACTIVE_SET_COLUMNS = 2000
-_GOOD = 1e-8
+"""About the size at which HiGHS's active-set method becomes too slow."""
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _COMMON = {
     "output_flag": False,
@@ -41,46 +49,50 @@ _ACTIVE_SET = {"solver": "qpasm", "qp_iteration_limit": 20 * _ACTIVE_SET_COLUMNS
 
 def solve_continuous(program: Program) -> Answer:
     """The optimum of a linear or quadratic program, by the first method that passes the check."""
-    methods: list[dict[str, Any]] = [_INTERIOR]
-    if not program.quadratic[program.lower < program.upper].any():
-        methods = [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
-    elif len(program.lower) <= _ACTIVE_SET_COLUMNS // 10:
-        # It ends exactly on the limits that bind, but slows steeply with size.
-        methods = [_ACTIVE_SET, _INTERIOR]
-    elif len(program.lower) <= 5 * _ACTIVE_SET_COLUMNS:
-        # The interior method can stall on stores.
-        methods = [_INTERIOR, _ACTIVE_SET]
+    methods, attempts = _methods_for(program), Attempts()
     # A smaller factor is kinder to HiGHS's absolute tolerances, and less exact in rare scenarios.
-    full = objective_scale(program)
-    scales = (full, np.sqrt(full), 1.0)
-    found: list[tuple[float, Answer]] = []
-    failures: list[SolveError] = []
-    for scale, options in product(scales, methods):
-        try:
-            solve = partial(run, options=options, scale=scale)
-            large = options is _ACTIVE_SET and len(program.lower) > _ACTIVE_SET_COLUMNS
-            answer = program.solved_without_fixed(solve) if large else solve(program)
-        except OutOfTime:
-            raise
-        except SolveError as error:
-            failures.append(error)
-            continue
-        found.append((residual(program, answer), answer))
-        if found[-1][0] <= _GOOD:
+    full_scale = objective_scale(program)
+    for scale, method in product((full_scale, np.sqrt(full_scale), 1.0), methods):
+        _attempt(partial(_solve_by, method, scale), program, attempts)
+        if attempts.least_residual <= GOOD_ENOUGH:
             break
-    missed = min((miss for miss, _ in found), default=np.inf) > TOLERANCE
-    small = len(program.lower) <= _ACTIVE_SET_COLUMNS
-    if missed and small and _SIMPLEX not in methods and not program.controls.options:
-        try:
-            answer = solve_by_chords(program, solve_continuous, _GOOD)
-            found.append((residual(program, answer), answer))
-        except OutOfTime:
-            raise
-        except SolveError as error:
-            failures.append(error)
-    if not found:
-        raise failures[0]
-    return min(found, key=lambda pair: pair[0])[1]
+    small_quadratic = _SIMPLEX not in methods and len(program.lower) <= _ACTIVE_SET_COLUMNS
+    if attempts.least_residual > TOLERANCE and small_quadratic and not program.controls.options:
+        _attempt(partial(solve_by_chords, solve_linear=solve_continuous), program, attempts)
+    return attempts.best()
+
+
+def _methods_for(program: Program) -> list[dict[str, Any]]:
+    """HiGHS's options for each method that is worth trying, with the most promising first."""
+    if not program.quadratic[program.lower < program.upper].any():
+        return [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
+    if len(program.lower) <= _ACTIVE_SET_COLUMNS // 10:
+        # The active-set method ends exactly on the limits that bind, but slows steeply with size.
+        return [_ACTIVE_SET, _INTERIOR]
+    if len(program.lower) <= 5 * _ACTIVE_SET_COLUMNS:
+        # The interior method can stall on stores.
+        return [_INTERIOR, _ACTIVE_SET]
+    return [_INTERIOR]
+
+
+def _solve_by(method: dict[str, Any], scale: float, program: Program) -> Answer:
+    """One solve. The active-set method is spared the fixed columns of a large program."""
+    solve = partial(run, options=method, scale=scale)
+    if method is _ACTIVE_SET and len(program.lower) > _ACTIVE_SET_COLUMNS:
+        return program.solved_without_fixed(solve)
+    return solve(program)
+
+
+def _attempt(solve: Backend, program: Program, attempts: Attempts) -> None:
+    """Add the answer or the failure to `attempts`. Only running out of time ends the tries."""
+    try:
+        answer = solve(program)
+    except OutOfTime:
+        raise
+    except SolveError as error:
+        attempts.add_failure(error)
+    else:
+        attempts.add(answer, residual(program, answer))
 
 
 def objective_scale(program: Program) -> float:
@@ -88,14 +100,40 @@ def objective_scale(program: Program) -> float:
     return 1 / max(float(program.worth[program.lower < program.upper].min(initial=1)), NEGLIGIBLE)
 
 
-def run(program: Program, options: dict[str, Any], scale: float, start: Any = None) -> Answer:
-    """One solve, of `scale` times the objective. Only a search may stop short of the optimum."""
-    # The subclass `Highs` prints a banner on standard output before it can be told not to.
-    highs = highspy._Highs()
-    controls, whole = program.controls, bool(program.integer.any())
-    seconds = controls.seconds_of_turn if whole else controls.seconds_left
+def run(
+    program: Program, options: dict[str, Any], scale: float, start: Floats | None = None
+) -> Answer:
+    """One solve, of `scale` times the objective, from the point `start` if one is given.
+
+    Only a search over integers may stop short of the optimum.
+    """
+    has_integers, seconds = bool(program.integer.any()), program.seconds_allowed
     if not seconds:
         raise OutOfTime
+    highs = _new_solver(options, program.controls.options, seconds)
+    if highs.passModel(_as_model(program, scale)) == highspy.HighsStatus.kError:
+        raise SolveError(f"{SOLVER} cannot take the model: its numbers span too wide a range.")
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    with _interruptible(highs) if has_integers else nullcontext():
+        highs.run()
+    status = _why_stopped(highs, program, seconds)
+    info, solution = highs.getInfo(), highs.getSolution()
+    objective = info.objective_function_value / scale
+    return Answer(
+        x=np.array(solution.col_value),
+        objective=objective,
+        duals=None if has_integers else np.array(solution.row_dual) / scale,
+        solver=SOLVER,
+        gap=max(objective - info.mip_dual_bound / scale, 0.0) if has_integers else 0.0,
+        status=status,
+    )
+
+
+def _new_solver(options: dict[str, Any], user_options: Mapping[str, Option], seconds: float) -> Any:
+    """A solver with our options, then the user's, and the shorter of the two time limits."""
+    # The subclass `Highs` prints a banner on standard output before it can be told not to.
+    highs = highspy._Highs()
     for name, value in (_COMMON | options).items():
         # HiGHS reports an unknown option, or a method that is not installed, only by this status.
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -103,50 +141,49 @@ def run(program: Program, options: dict[str, Any], scale: float, start: Any = No
                 f"{SOLVER} refuses the option {name} = {value}. Install it with: "
                 'pip install --upgrade "highspy[extras]"'
             )
-    set_options(highs, controls.options)
-    highs.setOptionValue("time_limit", min(seconds, highs.getOptionValue("time_limit")[1]))
-    if highs.passModel(_as_model(program, scale)) == highspy.HighsStatus.kError:
-        raise SolveError(f"{SOLVER} cannot take the model: its numbers span too wide a range.")
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    with _interruptible(highs) if whole else nullcontext():
-        highs.run()
-    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    set_options(highs, user_options)
+    highs.setOptionValue("time_limit", min(seconds, _time_limit(highs)))
+    return highs
+
+
+def _time_limit(highs: Any) -> float:
+    _, seconds = highs.getOptionValue("time_limit")
+    return float(seconds)
+
+
+def _why_stopped(highs: Any, program: Program, seconds: float) -> Status:
+    """The status of the solver's answer. If it has none that can be used, an error is raised."""
+    status = highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kOptimal:
+        return "optimal"
     if status == highspy.HighsModelStatus.kInfeasible:
         raise NoSolution(f"{SOLVER} finds the model infeasible.")
-    stopped: Status = "optimal"
-    if status != highspy.HighsModelStatus.kOptimal:
-        late = status.name == "kTimeLimit" and highs.getOptionValue("time_limit")[1] == seconds
-        limited = late or (bool(controls.options) and status.name.endswith(("Limit", "Target")))
-        if not (whole and limited and info.primal_solution_status == _FEASIBLE):
-            words = highs.modelStatusToString(status).lower()
-            raise (OutOfTime if late else SolveError)(f"{SOLVER} gave no proven optimum ({words}).")
-        stopped = "time_limit" if late else "solver_limit"
-    objective = info.objective_function_value / scale
-    return Answer(
-        x=np.array(solution.col_value),
-        objective=objective,
-        duals=None if whole else np.array(solution.row_dual) / scale,
-        solver=SOLVER,
-        gap=max(objective - info.mip_dual_bound / scale, 0.0) if whole else 0.0,
-        status=stopped,
-    )
+    at_our_limit = status == highspy.HighsModelStatus.kTimeLimit and _time_limit(highs) == seconds
+    at_users_limit = bool(program.controls.options) and status.name.endswith(("Limit", "Target"))
+    has_answer = program.integer.any() and highs.getInfo().primal_solution_status == _FEASIBLE
+    if has_answer and at_our_limit:
+        return "time_limit"
+    if has_answer and at_users_limit:
+        return "solver_limit"
+    failure = OutOfTime if at_our_limit else SolveError
+    raise failure(f"{SOLVER} gave no proven optimum ({highs.modelStatusToString(status).lower()}).")
 
 
 def set_options(highs: Any, options: Mapping[str, Option]) -> None:
     """Set a user's options. HiGHS reports a wrong one only by a status, and reads "x" as 0."""
     for name, value in options.items():
-        known, usual = highs.getOptionValue(name)
-        if known != highspy.HighsStatus.kOk:
+        status, present = highs.getOptionValue(name)
+        if status != highspy.HighsStatus.kOk:
             raise InputError(f'{SOLVER} has no option "{name}". Its manual lists them.')
-        fits = all(isinstance(value, kind) == isinstance(usual, kind) for kind in (str, bool))
+        fits = all(isinstance(value, kind) == isinstance(present, kind) for kind in (str, bool))
         if not fits or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(
-                f"{SOLVER} refuses {value!r} for its option {name}, which is {usual!r} now."
+                f"{SOLVER} refuses {value!r} for its option {name}, which is {present!r} now."
             )
 
 
 def check_options(options: Mapping[str, Option]) -> None:
+    """Refuse an option that HiGHS does not know, or a value that it does not take."""
     highs = highspy._Highs()
     highs.setOptionValue("output_flag", False)
     set_options(highs, options)
@@ -176,22 +213,21 @@ def _interruptible(highs: Any) -> Iterator[None]:
 
 
 def _as_model(program: Program, scale: float) -> Any:
+    """The program as HiGHS takes it. The square of a fixed column joins the constant."""
     model, matrix = highspy.HighsModel(), program.matrix.tocsc()
     fixed = program.lower == program.upper
     lp = model.lp_
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.offset_ = scale * (program.constant + program.quadratic[fixed] @ program.lower[fixed] ** 2)
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = (
-        scale * program.linear,
-        program.lower,
-        program.upper,
-    )
+    lp.col_cost_ = scale * program.linear
+    lp.col_lower_, lp.col_upper_ = program.lower, program.upper
     lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
     if program.integer.any():
         lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
-    if (squared := (program.quadratic > 0) & ~fixed).any():
+    squared = (program.quadratic > 0) & ~fixed
+    if squared.any():
         hessian = model.hessian_
         hessian.dim_ = len(squared)
         hessian.start_ = np.concatenate([[0], np.cumsum(squared)])

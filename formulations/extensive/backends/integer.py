@@ -7,6 +7,7 @@ this repeats until the two meet.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from scipy import sparse
 from formulations.common.arrays import Bools, Floats
 from formulations.common.bisection import bisect
 from formulations.common.errors import SolveError
+from formulations.extensive.backends.attempts import GOOD_ENOUGH
 from formulations.extensive.backends.highs import objective_scale, run, solve_continuous
 from formulations.extensive.programs.optimality import NEGLIGIBLE, residual
 from formulations.extensive.programs.program import Answer, Program
@@ -26,9 +28,14 @@ TIME_LIMIT = 600.0
 
 _EXACT = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
 _FIRST_TANGENTS = (0.01, 0.03, 0.1, 0.3, 1.0)
+"""How far to either side of the relaxed optimum the first tangents touch, in scaled numbers."""
 _LARGEST_SCALE = 1e5
+"""The most by which the linear program's objective is multiplied."""
 _STEEPEST = 1e6
+"""The largest slope or curvature that HiGHS is given, as a multiple of the column's worth."""
 _NEWTON_STEPS = 60
+_SHORTEST_SPAN, _LONGEST_SPAN = 1e-10, 0.01
+"""The range of distances over which a curvature is measured."""
 
 
 def solve_integer(program: Program) -> Answer:
@@ -43,7 +50,8 @@ def solve_integer(program: Program) -> Answer:
             tangents.add(centre + offset)
     # The tangents take half of the gap.
     options = _EXACT | {"mip_rel_gap": controls.gap / (2 if len(tangents.columns) else 1)}
-    best, bound, scale = None, -np.inf, min(objective_scale(program), _LARGEST_SCALE)
+    scale = min(objective_scale(program), _LARGEST_SCALE)
+    best, bound = None, -np.inf
     while True:
         try:
             start = None if best is None else tangents.lifted(best.x)
@@ -57,11 +65,14 @@ def solve_integer(program: Program) -> Answer:
         if best is None or answer.objective < best.objective:
             best = answer
         bound = max(bound, proposal.objective - proposal.gap)
-        gap, rounding = best.objective - bound, GAP * max(1.0, abs(best.objective))
+        gap = best.objective - bound
+        rounding = GAP * max(1.0, abs(best.objective))
         closed = gap <= controls.gap * abs(best.objective) + rounding
         if gap >= -rounding and (closed or proposal.status != "optimal"):
             return replace(best, gap=max(gap, 0.0), status=proposal.status)
-        if gap < 0 or not tangents.add(x) + tangents.add(answer.x):
+        new_tangents = tangents.add(x) + tangents.add(answer.x)
+        # A bound above the cost is false, and with no new tangent the next round would be the same.
+        if gap < 0 or not new_tangents:
             if gap > 0 and controls.options:
                 return replace(best, gap=gap, status="solver_limit")
             raise SolveError(f"{best.solver} gave a bound and a cost that do not meet.")
@@ -73,7 +84,8 @@ def solve_convex(program: Program) -> Answer:
         return solve_continuous(program)
     plain = replace(program, curved=program.curved.take(np.zeros(0, np.int64)))
     worth = np.maximum(program.worth, NEGLIGIBLE)
-    x, span = np.clip(0.0, program.lower, program.upper), np.full(len(worth), 0.01)
+    x = np.clip(0.0, program.lower, program.upper)
+    span = np.full(len(x), _LONGEST_SPAN)
     for step in range(_NEWTON_STEPS):
         # Curvature over the last step's length, since |x|^p has none, or no end of it, at 0.
         left, right = np.maximum(x - span, program.lower), np.minimum(x + span, program.upper)
@@ -85,10 +97,13 @@ def solve_convex(program: Program) -> Answer:
             replace(plain, linear=linear, quadratic=plain.quadratic + bend / 2)
         )
         move = np.clip(target.x, program.lower, program.upper) - x
-        move *= _best_share(program, x, move) if step else 1.0
-        x, span = x + move, np.clip(np.abs(move) / 4, 1e-10, 0.01)
+        # The first move is made whole, since the starting point need not meet the rows.
+        if step:
+            move *= _best_share(program, x, move)
+        x = x + move
+        span = np.clip(np.abs(move) / 4, _SHORTEST_SPAN, _LONGEST_SPAN)
         answer = replace(target, x=x, objective=program.value(x))
-        if residual(program, answer) <= 1e-8:
+        if residual(program, answer) <= GOOD_ENOUGH:
             break
     return answer
 
@@ -106,6 +121,16 @@ def _best_share(program: Program, x: Floats, move: Floats) -> float:
     return float(bisect(falling, np.zeros(1), np.ones(1))[0])
 
 
+class _Lines(NamedTuple):
+    """The tangents at one point, with an entry for each nonlinear cost."""
+
+    touched: Bools
+    """Which costs have a tangent here."""
+    slopes: Floats
+    heights: Floats
+    """Their values at 0."""
+
+
 class _Tangents:
     """A linear program below `program`: each nonlinear cost is a column above its tangents."""
 
@@ -115,27 +140,29 @@ class _Tangents:
         bent[program.curved.column] = True
         self.columns = np.flatnonzero(bent)
         self.worth = np.maximum(program.worth[self.columns], NEGLIGIBLE)
-        self.lines: list[tuple[Bools, Floats, Floats]] = []
-        """For each round: which costs the tangents touch, their slopes and their heights at 0."""
+        self.lines: list[_Lines] = []
 
     def add(self, x: Floats) -> int:
         """Add the tangents at x that cut something off, and count them."""
         program, columns = self.original, self.columns
         x = np.clip(x, program.lower, program.upper)
         with np.errstate(all="ignore"):
-            value, slope = self.lifted(x)[len(x) :], program.bend_slopes(x)[columns] / self.worth
+            value = self.lifted(x)[len(x) :]
+            slope = program.bend_slopes(x)[columns] / self.worth
             height = value - slope * x[columns]
         known = np.full(len(columns), -np.inf)
         for touched, slopes, heights in self.lines:
             known = np.where(touched, np.maximum(known, heights + slopes * x[columns]), known)
         new = (np.abs(slope) < _STEEPEST) & (value > known + 1e-13)
-        self.lines.append((new, np.where(new, slope, 0.0), np.where(new, height, 0.0)))
+        self.lines.append(_Lines(new, np.where(new, slope, 0.0), np.where(new, height, 0.0)))
         return int(new.sum())
 
     def lifted(self, x: Floats) -> Floats:
+        """x, followed by the true value of each nonlinear cost, in units of its worth."""
         return np.append(x, self.original.bends(x)[self.columns] / self.worth)
 
     def program(self) -> Program:
+        """The linear program, with a row cost − slope × x ≥ height for each tangent."""
         program, count = self.original, len(self.columns)
         picks = sparse.eye_array(len(program.lower), format="csr")[self.columns]
         above = sparse.eye_array(count, format="csr")
@@ -144,7 +171,8 @@ class _Tangents:
             sparse.hstack([sparse.diags_array(-slopes) @ picks, above], format="csr")[touched]
             for touched, slopes, _ in self.lines
         ]
-        row_lower = np.concatenate([program.row_lower, *(h[new] for new, _, h in self.lines)])
+        heights = [lines.heights[lines.touched] for lines in self.lines]
+        row_lower = np.concatenate([program.row_lower, *heights])
         cuts = len(row_lower) - len(program.row_lower)
         return replace(
             program,

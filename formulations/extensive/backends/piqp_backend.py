@@ -14,6 +14,7 @@ from scipy import sparse
 
 from formulations.common.errors import InputError, SolveError
 from formulations.controls import Option
+from formulations.extensive.backends.attempts import GOOD_ENOUGH, Attempts
 from formulations.extensive.backends.highs import objective_scale, solve_continuous
 from formulations.extensive.programs.optimality import TOLERANCE, residual
 from formulations.extensive.programs.program import Answer, Program
@@ -22,23 +23,22 @@ from formulations.protocol import OutOfTime
 SOLVER = f"PIQP {piqp.__version__}"
 LARGEST_SCALE = 1e4
 """The most by which the objective is multiplied, since PIQP's tolerances are absolute."""
-_GOOD = 1e-8
 
 
 def solve_piqp(program: Program) -> Answer:
     """The optimum. If PIQP's answers fail the check, HiGHS solves the program or says why not."""
-    found = []
+    attempts = Attempts()
     for scale in dict.fromkeys((min(objective_scale(program), LARGEST_SCALE), 1.0)):
         if not program.controls.seconds_left:
             raise OutOfTime
         with suppress(SolveError):
             answer = program.solved_without_fixed(partial(run, scale=scale))
-            found.append((residual(program, answer), answer))
-            if found[-1][0] <= _GOOD:
-                break
-    miss, best = min(found, key=lambda pair: pair[0], default=(np.inf, None))
-    if best is not None and miss <= TOLERANCE / 10:
-        return best
+            attempts.add(answer, residual(program, answer))
+        if attempts.least_residual <= GOOD_ENOUGH:
+            break
+    if attempts.least_residual <= TOLERANCE / 10:
+        return attempts.best()
+    # The user's options are PIQP's, and would mean nothing to HiGHS.
     return solve_continuous(replace(program, controls=replace(program.controls, options={})))
 
 
@@ -53,16 +53,19 @@ def _set_options(settings: object, options: Mapping[str, Option]) -> None:
 
 
 def check_options(options: Mapping[str, Option]) -> None:
+    """Refuse an option that PIQP does not know, or a value that it does not take."""
     solver = piqp.SparseSolver()
     _set_options(solver.settings, options)
 
 
 def run(program: Program, scale: float) -> Answer:
     """One solve, of `scale` times the objective. The program must have no fixed column."""
-    matrix, low, high = sparse.csr_matrix(program.matrix), program.row_lower, program.row_upper
     if not len(program.lower):
         return Answer(program.lower, program.constant, np.zeros(0), SOLVER)
-    equal, solver = low == high, piqp.SparseSolver()
+    matrix = sparse.csr_matrix(program.matrix)
+    low, high = program.row_lower, program.row_upper
+    equal = low == high
+    solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-11
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-13
@@ -82,7 +85,9 @@ def run(program: Program, scale: float) -> Answer:
     # An answer at the limit of iterations may still pass the check, which is what counts.
     if solver.solve() not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
         raise SolveError(f"{SOLVER} gave no proven optimum.")
-    result, duals = solver.result, np.zeros(len(low))
+    result = solver.result
     x = np.clip(result.x, program.lower, program.upper)
-    duals[equal], duals[~equal] = -result.y, result.z_l - result.z_u
+    duals = np.zeros(len(low))
+    duals[equal] = -result.y
+    duals[~equal] = result.z_l - result.z_u
     return Answer(x, program.value(x), duals / scale, SOLVER)

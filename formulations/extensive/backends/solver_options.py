@@ -15,9 +15,9 @@ from formulations.problem.costs import Curves
 
 
 def check_outside(name: str, backend: Backend, controls: Controls) -> list[str]:
-    """Refuse a gap or an option that the Pyomo solver would not heed, and give notes."""
-    known = bool(settings_of(name).gap)
-    if controls.gap and not known:
+    """Refuse a gap or an option that the Pyomo solver would not heed, and return any notes."""
+    is_known = bool(settings_of(name).gap)
+    if controls.gap and not is_known:
         raise InputError(
             f"drmodel does not know how to give {name} a gap. Set its own option for that with "
             "--solver-option."
@@ -28,7 +28,7 @@ def check_outside(name: str, backend: Backend, controls: Controls) -> list[str]:
         try_options(lambda program: external.solve_named("cbc", program), controls)
     else:
         try_options(backend, controls)
-    if known or not controls.options:
+    if is_known or not controls.options:
         return []
     return [
         f"{name} raised no objection to its options, but may ignore a wrong one: see its manual."

@@ -17,8 +17,9 @@ class Settings:
     seconds: str = ""
     """Its name for a time limit."""
     least_gap: float = 0.0
-    """For one that bounds curves by tangents, and so never closes the gap."""
+    """The least gap to ask for, of a solver that bounds curves by tangents and never closes it."""
     duals: bool = True
+    """Whether it gives duals. If not, its answer is checked by its bound."""
     linear_only: bool = False
     """Whether its interface in Pyomo takes nothing but linear costs."""
 
@@ -31,8 +32,8 @@ _FAMILIES = {
             "mip_feasibility_tolerance": 1e-9,
             "mip_abs_gap": 0.0,
         },
-        "mip_rel_gap",
-        "time_limit",
+        gap="mip_rel_gap",
+        seconds="time_limit",
         linear_only=True,
     ),
     "gurobi": Settings(
@@ -43,10 +44,16 @@ _FAMILIES = {
             "BarConvTol": 1e-13,
             "MIPGapAbs": 0.0,
         },
-        "MIPGap",
-        "TimeLimit",
+        gap="MIPGap",
+        seconds="TimeLimit",
     ),
-    "scip": Settings({"numerics/feastol": 1e-9}, "limits/gap", "limits/time", 1e-8, duals=False),
+    "scip": Settings(
+        {"numerics/feastol": 1e-9},
+        gap="limits/gap",
+        seconds="limits/time",
+        least_gap=1e-8,
+        duals=False,
+    ),
     "cbc": Settings(
         {
             "primalTolerance": 1e-9,
@@ -55,15 +62,15 @@ _FAMILIES = {
             "increment": 0,
             "timeMode": "elapsed",
         },
-        "ratioGap",
-        "seconds",
+        gap="ratioGap",
+        seconds="seconds",
         linear_only=True,
     ),
-    "glpk": Settings({}, "mipgap", "tmlim", linear_only=True),
+    "glpk": Settings(gap="mipgap", seconds="tmlim", linear_only=True),
 }
 
 
 def settings_of(solver: str) -> Settings:
-    """Pyomo has several interfaces to most solvers, as in gurobi_direct and appsi_gurobi."""
+    """The settings of a solver under any of its interfaces, such as gurobi_direct."""
     words = solver.split("_")
-    return next((found for name, found in _FAMILIES.items() if name in words), Settings())
+    return next((settings for name, settings in _FAMILIES.items() if name in words), Settings())

@@ -16,10 +16,12 @@ from formulations.extensive.model.refusals import curved_forms
 
 FORMATS = ("lp", "mps", "nl")
 
+# Patterns in what Pyomo writes, each with a replacement that more solvers read.
 _REWRITES = {
     "lp": [
         # SCIP takes no space in a square.
         (r" \^ 2$", "^2"),
+        # A file that has squares gets a warning as its first line.
         (r"\A(?=(?s:.*)^\] / 2$)", r"\\ CBC misreads an LP file's squares. Give it an MPS file.\n"),
     ],
     # Unless told that the format is free, CBC guesses from the length of the names.
@@ -28,32 +30,39 @@ _REWRITES = {
 
 
 def write_model(model: Any, path: str | os.PathLike[str]) -> None:
-    """Write `model`, in the case's units, as LP, MPS or NL according to the suffix of `path`."""
+    """Write `model`, in the case's units, as LP, MPS or NL according to the suffix of `path`.
+
+    Args:
+        model: A model from `build_model`, with any constraints that have been added to it.
+        path: The file to write, ending in .lp, .mps or .nl. Only NL can hold curved costs.
+    """
     suffix = Path(path).suffix
     kind = suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f'a model is written as .lp, .mps or .nl, not as "{suffix}".')
-    options: dict[str, Any] = {
-        "linear_presolve": False,
-        "scale_model": False,
-        "export_defined_variables": False,
-    }
     if kind != "nl":
         _check_polynomial(model, kind.upper())
-        options = {"labeler": _Labels()}
-    if kind == "mps":
-        # GLPK refuses an OBJSENSE section, and every reader minimises without one.
-        options["skip_objective_sense"] = True
     with quiet():
-        WriterFactory(kind)(model, os.fspath(path), lambda _: True, options)
-    if kind != "nl":
+        # The third argument tells the writer that the reader can take any kind of model.
+        WriterFactory(kind)(model, os.fspath(path), lambda _: True, _writer_options(kind))
+    if kind in _REWRITES:
         text = Path(path).read_text(encoding="utf-8")
         for pattern, portable in _REWRITES[kind]:
             text = re.sub(pattern, portable, text, flags=re.MULTILINE)
         Path(path).write_text(text, encoding="utf-8", newline="\n")
 
 
+def _writer_options(kind: str) -> dict[str, Any]:
+    if kind == "nl":
+        return {"linear_presolve": False, "scale_model": False, "export_defined_variables": False}
+    if kind == "mps":
+        # GLPK refuses an OBJSENSE section, and every reader minimises without one.
+        return {"labeler": _Labels(), "skip_objective_sense": True}
+    return {"labeler": _Labels()}
+
+
 def _check_polynomial(model: Any, kind: str) -> None:
+    """Refuse a cost or a constraint that is neither linear nor quadratic."""
     if curved := curved_forms(problem_of(model)):
         party, form = curved[0]
         raise InputError(
@@ -87,6 +96,7 @@ class _Labels:
     def _word(self, text: str) -> str:
         if text not in self.words:
             plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+            # Each further text with the same plain form gets a suffix.
             word = stem = re.sub(r"\W", "_", plain)[:60] or "_"
             while word in self.taken:
                 word = f"{stem}_{len(self.taken)}" if word == stem else f"{word}_"

@@ -43,6 +43,7 @@ def residual(program: Program, answer: Answer) -> float:
     matrix, duals = program.matrix, answer.duals
     marginal = program.linear + program.bend_slopes(x)
     worth = np.maximum(program.worth, NEGLIGIBLE)
+    # A column's reduced cost is measured against the sizes of the terms that make it up.
     size = worth + np.abs(marginal) + abs(matrix).T @ np.abs(duals)
     columns = _slackness((marginal - matrix.T @ duals) / size, x, program.lower, program.upper)
     # A row's price counts by the most that it shifts any of its columns.
@@ -58,6 +59,7 @@ def _slackness(push: Floats, level: Floats, lower: Floats, upper: Floats) -> Flo
 
 
 def _largest(violations: Floats) -> float:
+    """The largest violation. One that is not a number counts as infinite."""
     return float(np.nan_to_num(violations, nan=np.inf, posinf=np.inf).max(initial=0))
 
 

@@ -23,6 +23,7 @@ class Curved:
     curves: Curves
 
     def take(self, rows: Ints) -> "Curved":
+        """The given terms."""
         return Curved(self.column[rows], self.unit[rows], self.weight[rows], self.curves.take(rows))
 
     def values(self, x: Floats) -> Floats:
@@ -65,14 +66,21 @@ class Program:
     nonlinear: tuple[NonlinearRow, ...] = ()
     controls: Controls = field(default_factory=Controls)
 
+    @property
+    def seconds_allowed(self) -> float:
+        """The time for one solve. A search over integers gets its turn, and any other all left."""
+        return self.controls.seconds_of_turn if self.integer.any() else self.controls.seconds_left
+
     def bends(self, x: Floats) -> Floats:
         """The part of each column's cost that is not linear."""
         return self.quadratic * x * x + self.curved.values(x)
 
     def bend_slopes(self, x: Floats) -> Floats:
+        """The derivative of `bends`."""
         return 2 * self.quadratic * x + self.curved.slopes(x)
 
     def value(self, x: Floats) -> float:
+        """The objective at x."""
         return float(self.constant + self.linear @ x + self.bends(x).sum())
 
     def solved_without_fixed(self, solve: Callable[["Program"], "Answer"]) -> "Answer":
@@ -81,8 +89,9 @@ class Program:
         An interior-point method needs room inside every limit.
         """
         free = self.lower < self.upper
-        x, duals = np.where(free, 0.0, self.lower), np.zeros(len(self.row_lower))
-        matrix, fixed = self.matrix[:, free], self.matrix @ x
+        x = np.where(free, 0.0, self.lower)
+        matrix = self.matrix[:, free]
+        from_fixed = self.matrix @ x
         limited = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
         used = (np.diff(matrix.indptr) > 0) & limited
         names = ("linear", "quadratic", "lower", "upper", "integer", "worth")
@@ -90,11 +99,12 @@ class Program:
             self,
             constant=self.value(x),
             matrix=matrix[used],
-            row_lower=(self.row_lower - fixed)[used],
-            row_upper=(self.row_upper - fixed)[used],
+            row_lower=(self.row_lower - from_fixed)[used],
+            row_upper=(self.row_upper - from_fixed)[used],
             **{name: getattr(self, name)[free] for name in names},
         )
         answer = solve(rest)
+        duals = np.zeros(len(self.row_lower))
         x[free], duals[used] = answer.x, answer.duals
         return replace(answer, x=x, duals=duals)
 
@@ -132,6 +142,7 @@ class Answer:
 
 
 Backend = Callable[[Program], Answer]
+"""A solver. It raises a `SolveError` if it has no answer."""
 
 
 class NoSolution(SolveError):
