@@ -13,11 +13,11 @@ MOVED = {
     for layer, modules in {
         "common": "arrays compiled errors progress",
         "problem": "costs demand fleet scenarios streams supply",
-        "realtime": "hindsight nonconvex optimality pricing",
+        "realtime": "hindsight optimality pricing",
         "direct": "decomposition dispatch exact tilting",
     }.items()
     for module in modules.split()
-}
+} | {"formulations.nonconvex": "formulations.realtime.released"}
 
 
 class _Aliases(MetaPathFinder, Loader):

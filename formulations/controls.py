@@ -16,11 +16,16 @@ STATUSES: tuple[Status, ...] = ("optimal", "gap", "solver_limit", "time_limit")
 
 @dataclass(frozen=True)
 class Controls:
-    """The defaults ask for a proven optimum. Times are `time.time()`, which workers share."""
+    """When a solver stops. The defaults ask for a proven optimum, however long it takes.
+
+    Several markets share one deadline, so each is given a *turn*: a part of the time that is left.
+    Times are those of `time.time()`, which worker processes share.
+    """
 
     gap: float = 0.0
     """Stop once the cost exceeds its bound by no more than this share of the cost."""
     options: Mapping[str, Option] = field(default_factory=dict)
+    """Passed to the solver, under its own names."""
     deadline: float = math.inf
     """When to stop even with no answer."""
     turn_ends: float = math.inf
@@ -30,14 +35,17 @@ class Controls:
 
     @property
     def timed(self) -> bool:
+        """Whether there is a deadline."""
         return self.deadline < math.inf
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline."""
         return max(self.deadline - time.time(), 0.0)
 
     @property
     def seconds_of_turn(self) -> float:
+        """The time until the turn ends, or until the deadline if that is sooner."""
         return max(min(self.deadline, self.turn_ends) - time.time(), 0.0)
 
     def for_share(self, share: float) -> "Controls":

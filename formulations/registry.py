@@ -1,17 +1,22 @@
 """The formulations by name, and the choice among them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
+from formulations.common.arrays import Floats
 from formulations.common.errors import InputError
 from formulations.controls import Controls
+from formulations.interface import Abilities, ControlledFormulation, DayFormulation, Formulation
+from formulations.outcomes import Solution
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Abilities, ControlledFormulation, Formulation
+from formulations.released.formulations import UsersFormulation, is_adapted
 
 if TYPE_CHECKING:
-    from formulations.realtime import RealTimeRule
-    from formulations.realtime.day import Solved
+    from formulations.realtime.day.general import Solved
+    from formulations.realtime.rule import RealTimeRule
 
 PYOMO_NAMES = ("highs", "ipopt", "mip")
 """Those that can be made with a Pyomo solver."""
@@ -24,18 +29,14 @@ ALL_NAMES = tuple(dict.fromkeys(NAMES + DAY_NAMES))
 
 def names_for(problem: Problem) -> tuple[str, ...]:
     """The built-in formulations among which `auto` chooses, fastest first."""
-    return NAMES if problem.intervals is None else DAY_NAMES
+    return DAY_NAMES if problem.has_horizon else NAMES
 
 
-def real_time_rule(problem: Problem, reports: object = None) -> "RealTimeRule":
-    """The rule that clears the problem's days, of one interval or of many."""
-    from formulations.realtime import rule_for
+def real_time_rule(problem: Problem) -> "RealTimeRule":
+    """The rule that clears the problem's days, with the general solver at its call."""
+    from formulations.realtime.rule import RealTimeRule
 
-    if problem.intervals is None:
-        return rule_for(problem, reports)
-    from formulations.realtime.day import DayRule
-
-    return DayRule(problem, _solve_generally)
+    return RealTimeRule.of(problem, _solve_generally)
 
 
 def _solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[int]) -> "Solved":
@@ -43,6 +44,27 @@ def _solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[in
     from formulations.extensive.general_solver import solve_generally
 
     return solve_generally(problem, scenarios, absent)
+
+
+def adapted(formulation: Any) -> Formulation:
+    """A formulation that takes the package's own shapes, from any, a user's included."""
+    if is_adapted(formulation):
+        return cast(Formulation, formulation)
+    return UsersFormulation(formulation, abilities_of(formulation))
+
+
+def day_ahead_price(
+    formulation: Formulation, problem: Problem, scenarios: Scenarios | None, solution: Solution
+) -> Floats:
+    """The cost of one more unit of certain demand in each interval, or infinity.
+
+    Over a horizon it rests on the duals of the formulation that found `solution`.
+    """
+    from formulations.realtime.day_ahead_price import one_interval_price
+
+    if problem.has_horizon and scenarios is not None:
+        return cast(DayFormulation, formulation).day_ahead_price(problem, scenarios, solution)
+    return np.array([one_interval_price(problem, scenarios, solution)])
 
 
 def abilities_of(formulation: Formulation) -> Abilities:
@@ -68,7 +90,7 @@ def under(controls: Controls, formulation: Formulation) -> Formulation:
 def why_declined(formulation: Formulation, problem: Problem, scenario_count: int) -> str | None:
     """What `problem` needs that the formulation does not declare, or else its own reason."""
     able = abilities_of(formulation)
-    if problem.intervals is not None and not able.horizons:
+    if problem.has_horizon and not able.horizons:
         return "it takes one interval, not a [horizon]"
     if problem.reference.moves and not able.moving_references:
         return f"it takes only the fixed reference, not {problem.reference_kind}"

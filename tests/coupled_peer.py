@@ -8,21 +8,14 @@ import cvxpy as cp
 import numpy as np
 
 from drmodel import Case, Cost, Discrete, Generator, Horizon, Load, LoadType, Store, Supplier
-from formulations.problem.coupled import (
-    CoupledMarket,
-    Generators,
-    LoadTypes,
-    Quadratic,
-    Reserve,
-    Stores,
-    stack,
-    take,
-)
+from formulations.direct.coupled.markets import pricing_of
+from formulations.problem.coupled import Quadratic, Stores, stack, take
+from tests.coupled_market import Generators, LoadTypes, PeerMarket, Reserve, stack_generators
 
 
 @dataclass
 class Example:
-    market: CoupledMarket
+    market: PeerMarket
     net_demand: np.ndarray
     rows: np.ndarray
     weights: np.ndarray
@@ -31,6 +24,11 @@ class Example:
     @property
     def arguments(self):
         return self.market, self.net_demand, self.rows, self.weights
+
+    @property
+    def priced(self):
+        """The first arguments of the compiled route's `solve` and `solve_without`."""
+        return pricing_of(self.market.problem, self.net_demand, self.rows), self.weights
 
     @property
     def loads(self):
@@ -164,7 +162,7 @@ def evening():
         load(baseline=[9, 9, 9, 8, 7, 6], max_reduction=3, cost=cost(6, 90)),
     ]
     steam = Generators.of(6, cost(0.2, 20), lower=10, upper=60, ramp_up=6, ramp_down=6, initial=30)
-    generators = stack([steam, Generators.of(6, cost(1, 55), upper=25)])
+    generators = stack_generators([steam, Generators.of(6, cost(1, 55), upper=25)])
     reserve = Reserve.of(6, cost(4, [50, 60, 80, 80, 60, 50]))
     demand = np.array(
         [[20, 30, 44, 48, 36, 22], [26, 42, 64, 66, 46, 30], [12, 20, 36, 38, 26, 14]], float
@@ -172,7 +170,7 @@ def evening():
     picks = np.array(list(itertools.product(range(3), [0], [1, 2], [3, 4], [5, 6])))
     chances = np.array([1, 0.6, 0.4, 0.7, 0.3, 0.5, 0.5])[picks[:, 1:]].prod(axis=1)
     return Example(
-        CoupledMarket(stack(types), reserve, generators),
+        PeerMarket(stack(types), reserve, generators),
         demand[picks[:, 0]],
         picks[:, 1:],
         np.array([0.5, 0.25, 0.25])[picks[:, 0]] * chances,
@@ -246,7 +244,9 @@ def awkward(seed, loads=None, intervals=None):
     types = stack([awkward_type(rng, intervals) for _ in range(2 * loads)])
     weights = rng.uniform(0.05, 1, days)
     return Example(
-        CoupledMarket(types, Reserve.of(intervals, reserve_cost, -room, room), stack(generators)),
+        PeerMarket(
+            types, Reserve.of(intervals, reserve_cost, -room, room), stack_generators(generators)
+        ),
         loads * (rng.uniform(0, 2, intervals) + rng.normal(0, 0.5, (days, intervals))),
         2 * np.arange(loads) + rng.integers(0, 2, (days, loads)),
         weights / weights.sum(),

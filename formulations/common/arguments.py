@@ -46,7 +46,8 @@ def _explaining(function: Callable[..., Any], name: str) -> Callable[..., Any]:
         except MarketError:
             raise
         except (TypeError, AttributeError, ValueError, LookupError) as error:
-            if misfit := _first_misfit(function, arguments, keywords):
+            misfit = _first_misfit(function, arguments, keywords)
+            if misfit:
                 raise ArgumentError(f"{name}: {misfit}") from error
             raise
 
@@ -56,6 +57,7 @@ def _explaining(function: Callable[..., Any], name: str) -> Callable[..., Any]:
 def _first_misfit(
     function: Callable[..., Any], arguments: Sequence[Any], keywords: Mapping[str, Any]
 ) -> str | None:
+    """A sentence on the first argument that does not fit its annotation, or None."""
     signature = inspect.signature(function)
     try:
         given = signature.bind(*arguments, **keywords).arguments
@@ -69,6 +71,7 @@ def _first_misfit(
 
 
 def _parts(hint: Any) -> tuple[Any, tuple[Any, ...]]:
+    """An annotation's outer type and its arguments: `list[int]` gives `list` and `(int,)`."""
     origin = typing.get_origin(hint) or hint
     return (types.UnionType if origin is typing.Union else origin), typing.get_args(hint)
 
@@ -78,6 +81,7 @@ def _is_list(origin: Any) -> bool:
 
 
 def _fits(value: object, hint: Any) -> bool:
+    """Whether `value` fits the annotation `hint`. One that cannot be tested always fits."""
     origin, inner = _parts(hint)
     if origin is types.UnionType:
         return any(_fits(value, choice) for choice in inner)
@@ -86,7 +90,7 @@ def _fits(value: object, hint: Any) -> bool:
     if _is_list(origin):
         if not isinstance(value, Iterable) or isinstance(value, Mapping):
             return False
-        # An iterator has been used up by now.
+        # The failed call may have used up an iterator, so only a collection's items are tested.
         items = value if inner and isinstance(value, Collection) else ()
         return all(_fits(item, inner[0]) for item in items)
     if getattr(origin, "_is_protocol", False):
@@ -97,12 +101,14 @@ def _fits(value: object, hint: Any) -> bool:
 
 
 def _described(hint: Any) -> str:
+    """An annotation in words, such as "a number or None"."""
     origin, inner = _parts(hint)
     if origin is types.UnionType:
         return " or ".join(dict.fromkeys(map(_described, inner)))
     if _is_list(origin):
-        return (
-            f"a list (each {_described(inner[0])})" if inner and inner[0] is not Any else "a list"
-        )
+        if inner and inner[0] is not Any:
+            return f"a list (each {_described(inner[0])})"
+        return "a list"
     name = getattr(origin, "__name__", str(origin))
-    return _WORDS.get(origin) or f"{'an' if name[0] in 'AEIO' else 'a'} {name}"
+    article = "an" if name[0] in "AEIO" else "a"
+    return _WORDS.get(origin) or f"{article} {name}"

@@ -1,4 +1,4 @@
-"""Array types, and the few operations on ragged arrays that the package shares."""
+"""Array types, and the few operations on arrays that the package shares."""
 
 from typing import Any, TypeAlias
 
@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
-PerInterval: TypeAlias = Any
-"""A number, or in a market with a horizon one for each interval."""
+NumberOrProfile: TypeAlias = float | Floats
+"""A figure as users give and get it: a number, or with a horizon one for each interval."""
 
 
 def offsets(sizes: Any) -> Ints:
@@ -24,16 +24,18 @@ def runs(starts: Ints, sizes: Ints) -> Ints:
 
 
 def reduce_runs(operation: np.ufunc, values: Any, edges: Ints) -> Floats:
-    """`operation` (such as `np.add`) over each non-empty run [edges[k], edges[k + 1])."""
-    return np.asarray(operation.reduceat(values, edges[:-1])) if len(edges) > 1 else np.zeros(0)
+    """`operation` (such as `np.add`) over each non-empty run [edges[k], edges[k + 1]) of rows."""
+    if len(edges) < 2:
+        return np.zeros((0, *np.shape(values)[1:]))
+    return np.asarray(operation.reduceat(values, edges[:-1]))
 
 
-def cells(rows: Any, intervals: int | None) -> Ints:
+def cells(rows: Any, intervals: int) -> Ints:
     """Where `rows` stand in a table with an entry for each row and interval: a new last axis."""
-    rows = np.asarray(rows)
-    if intervals is None:
-        return np.asarray(rows)
-    return np.asarray(rows[..., None] * intervals + np.arange(intervals))
+    places = np.asarray(rows)[..., None]
+    if intervals == 1:  # The same, without copying what may be millions of rows.
+        return places
+    return np.asarray(places * intervals + np.arange(intervals))
 
 
 def leading(values: Any, like: Any) -> Any:
@@ -42,6 +44,16 @@ def leading(values: Any, like: Any) -> Any:
     return values.reshape(values.shape + (1,) * (np.ndim(like) - values.ndim))
 
 
-def plain(values: Any) -> PerInterval:
+def blank(shape: tuple[int, ...]) -> Floats:
+    """Zeros that take no memory, and cannot be written to."""
+    return np.broadcast_to(0.0, shape)
+
+
+def is_blank(values: Floats) -> bool:
+    """Whether `values` are those of `blank`, so that work on them can be skipped."""
+    return not any(values.strides) and not values.flat[:1].any()
+
+
+def plain(values: Any) -> NumberOrProfile:
     """A float for a single figure, and otherwise an array."""
     return np.asarray(values, float) if np.ndim(values) else float(values)

@@ -13,8 +13,9 @@ def bisect(too_low: Callable[[Floats], Bools], low: Floats, high: Floats) -> Flo
     It halves the number of floats in a range, not its width, so 64 steps end on the exact float:
     a limit or a kink is hit, not approached.
     """
-    below, above = _ranked(np.array(np.broadcast_arrays(low, high), float).view(np.int64))
-    below = below - 1
+    ends = np.array(np.broadcast_arrays(low, high), float)
+    below, above = _ranked(ends.view(np.int64))
+    below = below - 1  # The answer is always above `below`, and may be `low` itself.
     with np.errstate(all="ignore"):
         for _ in range(64):
             # The mean, rounded up, without overflow.

@@ -15,6 +15,7 @@ from formulations.common.kernel_cache import attach_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LEAST_WORK = 40_000
+"""The fewest inner steps that repay handing a task to another thread."""
 
 signed = cast(Callable[[Any], int], np.int64)
 """In a kernel, a whole number as an int64: not unsigned, and not a literal. See `helper`."""
@@ -68,7 +69,10 @@ def helper(*, inline: bool = False) -> Callable[[_Function], _Function]:
 
 
 class _Helper:
-    """Numba sees the compiled function. Python must not: with no entry, calling it would crash."""
+    """A function that kernels call compiled, and that Python calls as plain Python.
+
+    The compiled form has no entry from Python, so calling that from Python would crash.
+    """
 
     def __init__(self, function: Callable[..., Any], compiled_function: Any) -> None:
         self._function, self._compiled = function, compiled_function
@@ -113,6 +117,7 @@ def in_threads(
 
 
 def _next(waiting: deque[tuple[int, int]]) -> slice | None:
+    """The next part that no thread has taken, or None. `popleft` is atomic, so needs no lock."""
     try:
         return slice(*waiting.popleft())
     except IndexError:
@@ -121,5 +126,8 @@ def _next(waiting: deque[tuple[int, int]]) -> slice | None:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Kept, since a new thread takes a while to reach a core of its own. A fork gets its own."""
+    """The worker threads. They are kept, since a new one takes a while to reach a core.
+
+    `process` is only a key of the cache: a forked process inherits no threads, and needs its own.
+    """
     return ThreadPoolExecutor(threads - 1, "drmodel")

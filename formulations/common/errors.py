@@ -7,10 +7,14 @@ if TYPE_CHECKING:
     from formulations.common.arrays import Floats
 
 _LONG_QUOTE = re.compile(r'(?<=")([^"]{40})[^"]{960,}+(?=")')
+"""A quoted name of 1,000 characters or more, of which the first 40 are shown."""
 
 
 class MarketError(Exception):
     """Base of every error raised on purpose. Of a very long name it shows only the start."""
+
+    places: tuple[str, ...] = ()
+    """The file, table or load that its message begins with, outermost first, where recorded."""
 
     def __str__(self) -> str:
         return _LONG_QUOTE.sub(r"\1...", super().__str__())

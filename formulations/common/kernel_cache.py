@@ -1,8 +1,10 @@
 """Compiled code on disk. It only saves time: whatever goes wrong with it, the kernel is compiled.
 
 Numba's own cache fails on a folder that it cannot write and on a damaged file, and it misses a
-change to a function or constant that a kernel takes from another file. The cure rests on
-Numba's internals, so under a version that lacks them nothing is kept.
+change to a function or constant that a kernel takes from another file. So here each entry is
+stamped with a digest of the kernel's file and of all that it imports, and carries a checksum. Any
+error counts as a miss. This rests on Numba's internals, so under a version that lacks them nothing
+is kept.
 """
 
 import hashlib
@@ -21,7 +23,10 @@ _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.M
 
 
 def attach_cache(kernel: Any, function: Callable[..., Any], *, arithmetic_only: bool) -> None:
-    """Give a Numba dispatcher a `KernelCache`, if that has all that its present cache has."""
+    """Give a Numba dispatcher a `KernelCache`, unless Numba expects methods that this lacks.
+
+    A kernel that is `arithmetic_only` makes no array, and can be loaded by a quicker way.
+    """
     present = getattr(kernel, "_cache", None)
     used = {name for name in dir(present) if not name.startswith("_")} - {"enable", "disable"}
     if present is not None and used <= set(dir(KernelCache)):
@@ -75,6 +80,7 @@ class KernelCache:
 
 
 def _checked_store(function: Callable[..., Any], digest: str) -> Any:
+    """Numba's cache for `function`, with its files behind `_CheckedFiles`; or None."""
     from numba.core import caching, serialize
 
     store: Any = caching.FunctionCache(function)
@@ -126,6 +132,7 @@ def source_digest(path: Path, module: str) -> str:
     Imports are followed within the module's own package and this one, not into libraries.
     """
     names = module.split(".")
+    # The folder that holds each top-level name. A lone script may import its neighbours.
     if len(names) == 1 and path.stem != "__init__":
         roots = {neighbour.stem: path.parent for neighbour in path.parent.glob("*.py")}
     else:
@@ -155,11 +162,14 @@ def _read_source(
 
 
 def _imported_files(source: str, file: Path, roots: dict[str, Path]) -> Iterator[Path]:
-    for origin, listed in _IMPORT.findall(re.sub(r"#.*|\\\r?\n", "", source)):
+    """The files that `source` imports. `roots` gives the folder of each package to follow."""
+    without_comments_and_continuations = re.sub(r"#.*|\\\r?\n", "", source)
+    for origin, listed in _IMPORT.findall(without_comments_and_continuations):
         names = re.findall(r"(?:^|[(,])\s*([\w.]+)", listed)
         dots = len(origin) - len(origin.lstrip("."))
         # In "from a import b", b may be a module too.
-        for module in [origin, *(f"{origin}.{name}" for name in names)] if origin else names:
+        modules = [origin, *(f"{origin}.{name}" for name in names)] if origin else names
+        for module in modules:
             parts = [part for part in module.split(".") if part]
             root = file.parents[:dots][-1] if dots else roots.get(module.partition(".")[0])
             if root is not None:

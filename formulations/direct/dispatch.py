@@ -1,4 +1,9 @@
-"""The best dispatch of many markets at once: the root of c_g′(g) = E[λ(g)] in each."""
+"""The best dispatch g of many markets at once.
+
+One more unit of dispatch costs the generator's marginal cost, and saves the expected real-time
+price. The first rises with g and the second falls, so the best g is where they cross. Finding the
+expected price takes a *sweep* over all the scenarios, so the search uses as few as it can.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +19,7 @@ Sweep = Callable[[Ints, Floats], tuple[Floats, Floats, Floats]]
 """Given some markets and a dispatch for each: their real-time cost, price, and −d price / dg."""
 
 _SWEEPS = 300
+"""The most sweeps that a search may take."""
 
 
 def generator_response(
@@ -67,34 +73,46 @@ def best_dispatches(
                 "Give the generator a max, or the reserve a min or a quadratic cost."
             )
         cost, price, rate = sweep(active, g)
-        up = np.where(g < search.high[active], price - generator.marginal(0, g), 0.0)
-        down = np.where(g > search.low[active], generator.marginal(0, g, "left") - price, 0.0)
-        error = np.maximum(np.maximum(up, down), 0) / np.maximum(np.abs(price), price_scale)
-        bracket[np.where(up > 0, 0, 1), :, active] = np.column_stack([g, cost, price])
+        # What a unit more, or less, of dispatch would save. At the optimum neither is above 0.
+        gain_up = np.where(g < search.high[active], price - generator.marginal(0, g), 0.0)
+        gain_down = np.where(g > search.low[active], generator.marginal(0, g, "left") - price, 0.0)
+        error = np.maximum(np.maximum(gain_up, gain_down), 0) / np.maximum(
+            np.abs(price), price_scale
+        )
+        bracket[np.where(gain_up > 0, 0, 1), :, active] = np.column_stack([g, cost, price])
         (low, _, low_price), (high, _, high_price) = bracket[:, :, active]
-        closed = ~np.isnan(low_price + high_price)
+        bracketed = ~np.isnan(low_price + high_price)
 
+        # The Newton step takes the expected price to be linear in g.
         near = np.maximum(low, g - reach[active]), np.minimum(high, g + reach[active])
-        moved = generator_response(generator, price, rate, g, *near)
-        done = (error <= 1e-13) | (error <= 1e-6) & (np.abs(moved - g) <= search.tolerance[active])
-        slow = (error > last_error[active] / 2) | (moved == g)
-        stride = np.maximum(np.abs(moved - g), np.maximum(4 * last_step[active], 1e-9 * quantity))
-        moved = np.where(slow, np.clip(g + np.where(up > 0, stride, -stride), *near), moved)
-        cut = closed & (slow | (moved <= low) | (moved >= high)) & ~done
-        if cut.any():
-            moved[cut] = _least_of_tangents(generator, bracket[:, :, active[cut]])
-        step = np.abs(moved - g)
-        done |= cut & (step <= 1e-13 * np.maximum(quantity, np.abs(g)))
+        next_g = generator_response(generator, price, rate, g, *near)
+        short_step = np.abs(next_g - g) <= search.tolerance[active]
+        done = (error <= 1e-13) | ((error <= 1e-6) & short_step)
 
-        residual[active] = np.where(cut, step / quantity, error)
+        # Where that is slow, stride out until the bracket is closed, and then cut by tangents.
+        slow = (error > last_error[active] / 2) | (next_g == g)
+        stride = np.maximum(np.abs(next_g - g), np.maximum(4 * last_step[active], 1e-9 * quantity))
+        next_g = np.where(slow, np.clip(g + np.where(gain_up > 0, stride, -stride), *near), next_g)
+        by_tangents = bracketed & (slow | (next_g <= low) | (next_g >= high)) & ~done
+        if by_tangents.any():
+            next_g[by_tangents] = _least_of_tangents(generator, bracket[:, :, active[by_tangents]])
+        step = np.abs(next_g - g)
+        done |= by_tangents & (step <= 1e-13 * np.maximum(quantity, np.abs(g)))
+
+        residual[active] = np.where(by_tangents, step / quantity, error)
         last_error[active], last_step[active] = error, step
         reach[active] *= 4
         active = active[~done]
-        dispatch[active] = moved[~done]
+        dispatch[active] = next_g[~done]
     raise SolveError(f"the search for the dispatch did not converge in {_SWEEPS} sweeps.")
 
 
 def _least_of_tangents(generator: Curves, bracket: Floats) -> Floats:
+    """The best dispatch if the real-time cost were the higher of its tangents at a bracket's ends.
+
+    That is where the tangents cross, unless the generator's answer to either end's price comes
+    first. `bracket` is side × (g, cost, price) × market.
+    """
     (low, low_cost, low_price), (high, high_cost, high_price) = bracket
     with np.errstate(all="ignore"):
         width = (low_cost - high_cost - high_price * (high - low)) / (low_price - high_price)

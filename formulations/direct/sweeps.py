@@ -7,21 +7,23 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, blank
 from formulations.common.errors import MarketError
 from formulations.common.progress import report_progress
-from formulations.problem import Problem
+from formulations.outcomes import Solution
+from formulations.problem import Plan, Problem
 from formulations.problem.scenarios import Scenarios, chunks
-from formulations.protocol import Days, Solution
 from formulations.realtime.convex import ConvexDays
-from formulations.realtime.evaluation import expected_outcome
+from formulations.realtime.expectation import expected_outcome
 from formulations.realtime.optimality import quadratic_parts
+from formulations.realtime.pricing.decisions import CONSTANT, LOWER, UPPER
 from formulations.realtime.pricing.layout import COST, PRICE, RATE
-from formulations.realtime.pricing.pricer import MANY_PARTIES, KeptCells
+from formulations.realtime.pricing.pricer import MANY_PARTIES, KeptCells, Runs
 from formulations.realtime.pricing.table import supply_table
+from formulations.realtime.rule import ClearedScenarios
 
 _RUN = 25
-"""Days are summed in runs of this length, so the number of threads does not change a sum."""
+"""Days are summed in fixed runs of at least this many, so that threads do not change a sum."""
 
 
 @dataclass(eq=False)
@@ -31,6 +33,7 @@ class Sweeps:
     problem: Problem
     scenarios: Scenarios
     prices: Floats
+    """Each scenario's price in the last sweep of the full market, or 0 before the first."""
     kept: KeptCells
     _days: ConvexDays | None = field(default=None, repr=False)
     """All the scenarios, once prepared, if they fit in one chunk."""
@@ -41,7 +44,7 @@ class Sweeps:
         return cls(problem, scenarios, np.zeros(len(scenarios)), kept)
 
     def copy(self) -> "Sweeps":
-        """One whose sweeps leave this one as it is."""
+        """A copy that can be swept without changing this one."""
         return replace(self, prices=self.prices.copy(), kept=self.kept.copy())
 
     def batches(self) -> Iterator["Sweeps"]:
@@ -60,9 +63,9 @@ class Sweeps:
         for part, days in self._chunks(skip_idle=True):
             if days.rows.shape[1] >= MANY_PARTIES and not self.prices[part].any():
                 self.prices[part] = _rough_prices(days, dispatch)
-            found = days.markets(dispatch, self.prices[part])
-            self.prices[part] = found[:, 0, PRICE]
-            mean += np.einsum("s,smk->mk", self.scenarios.weights[part], found)
+            figures = days.markets(dispatch, self.prices[part])
+            self.prices[part] = figures[:, 0, PRICE]
+            mean += np.einsum("s,smk->mk", self.scenarios.weights[part], figures)
             report_progress("Clearing scenarios", part.stop, len(self.scenarios))
         return mean[:, COST], mean[:, PRICE], mean[:, RATE]
 
@@ -76,44 +79,48 @@ class Sweeps:
         for part, days in self._chunks():
             references = scenarios.references(problem, part) if problem.reference.moves else None
             length = max(_RUN, (part.stop - part.start) // 64)
+            # No run crosses the edge of a batch.
             edges = np.union1d(
                 np.arange(part.start, part.stop, length),
                 np.clip(scenarios.batch_edges, part.start, part.stop),
             )
-            sums = (edges - part.start, scenarios.weights[part])
-            found = days.summed_markets(
+            sums = Runs(edges - part.start, scenarios.weights[part])
+            figures = days.summed_markets(
                 dispatch, self.prices[part], loads, dispatch_without, references, sums
             )
             batches = np.searchsorted(scenarios.batch_edges, edges[:-1], "right") - 1
-            for batch, run in zip(batches.tolist(), found, strict=True):
+            for batch, run in zip(batches.tolist(), figures, strict=True):
                 totals[batch] += run[1:]
         return totals
 
     def outcome(self, dispatch: float) -> Solution:
         """The expected outcome at `dispatch`, checked against the true costs."""
+        problem = self.problem
 
-        def clear(part: slice, days: ConvexDays) -> tuple[slice, Days, float]:
-            found, residual = days.clear_with_residual(dispatch, self.prices[part])
+        def clear(part: slice, days: ConvexDays) -> ClearedScenarios:
+            cleared, residual = days.clear_with_residual(dispatch, self.prices[part])
             if self._idle:
-                none = np.broadcast_to(0.0, (len(found.price), self.problem.fleet.size))
-                found = replace(found, reductions=none, load_costs=none)
-            return part, found, residual
+                nothing = blank((len(cleared.price), problem.fleet.size, 1))
+                cleared = replace(cleared, reductions=nothing, load_costs=nothing[..., 0])
+            return ClearedScenarios(part, cleared, residual)
 
+        plan = Plan.of_one_interval(dispatch)
+        generator_cost = float(problem.generators.merged.value(0, dispatch))
         cleared = starmap(clear, self._chunks(skip_idle=True))
-        return expected_outcome(self.problem, self.scenarios, dispatch, cleared)
+        return expected_outcome(problem, self.scenarios, plan, generator_cost, cleared)
 
     @cached_property
     def _idle(self) -> bool:
         """Whether every load is held at 0 at no cost, as in the market without response."""
         terms = self.problem.derived(quadratic_parts).terms
-        return not terms[:-1, [0, 1, 4]].any()
+        return not terms[:-1, [LOWER, UPPER, CONSTANT]].any()
 
     def _chunks(self, *, skip_idle: bool = False) -> Iterator[tuple[slice, ConvexDays]]:
         """The scenarios, in chunks that fit in memory. An idle fleet can be left out of them."""
         problem, scenarios = self.problem, self.scenarios
         for part in chunks(len(scenarios), problem.fleet.size):
             days = self._days or ConvexDays.of(
-                problem, scenarios.net_demand[part], scenarios.types(part)
+                problem, scenarios.net_demand[part, 0], scenarios.types(part)
             )
             if part.stop - part.start == len(scenarios):
                 self._days = days

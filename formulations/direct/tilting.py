@@ -1,4 +1,10 @@
-"""The compiled loops of `exact`: each bid's moments under the weights p·exp(−t s) / φ."""
+"""The compiled loops of `exact`, whose docstring defines s, e, M and B.
+
+They find expectations of the form E[f × exp(−tB)] at each node t. Weighting by exp(−tB) leaves the
+loads independent, and only *tilts* each one's probabilities: a type's p becomes p·exp(−t s) / φ,
+where φ = E[exp(−t s)]. So the expectation is the product of all the φ, times the mean of f under
+the tilted probabilities. The tilted mean and variance of M are sums over the loads, as usual.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +15,9 @@ from formulations.common.compiled import compiled, in_threads
 
 _GROUP = 128
 """Bids are summed in groups of a fixed size, so the thread count does not change the sum."""
+
+_LOG_PHI, _MEAN, _VARIANCE, _SLOPE, _SLOPE_FIRST, _SLOPE_SECOND = range(6)
+"""A bid's tilted moments: log φ, E[e], Var e, E[s], E[s ẽ] and E[s ẽ²], where ẽ = e − E[e]."""
 
 
 class Bids(NamedTuple):
@@ -37,7 +46,7 @@ class Nodes(NamedTuple):
 
 @compiled(inline=True)
 def _expm1(x: float) -> float:
-    """In a large market t·s is tiny, where this series is exact to rounding and much faster."""
+    """exp(x) − 1, for x <= 0. In a large market x is tiny, and a series is exact and faster."""
     if x > -1e-3:
         return x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
     return float(np.expm1(x))
@@ -45,36 +54,39 @@ def _expm1(x: float) -> float:
 
 @compiled()
 def _tilt(bids: Bids, bid: int, t: Floats, out: Floats) -> None:
-    """Fill `out`, node by node, with log φ and the tilted E[e], Var e, E[s], E[s ẽ] and E[s ẽ²].
-
-    ẽ is e less its tilted mean.
-    """
+    """Fill `out` (moment × node) with one bid's tilted moments at each of the nodes `t`."""
     edges, probability, slope, demand = bids
     start, stop = edges[bid], edges[bid + 1]
-    least, centre = np.inf, 0.0
+    # Measuring s from its least keeps the weights from underflowing, and measuring e from its mean
+    # keeps the digits of its variance.
+    least_slope, centre = np.inf, 0.0
     for row in range(start, stop):
         centre += probability[row] * demand[row]
         if probability[row] > 0:
-            least = min(least, slope[row])
+            least_slope = min(least_slope, slope[row])
     for node in range(len(t)):
-        lost = total = first = second = steep = steep_first = steep_second = 0.0
+        lost = total = first = second = slope_sum = slope_first = slope_second = 0.0
         for row in range(start, stop):
-            change = probability[row] * _expm1(-t[node] * max(slope[row] - least, 0.0))
+            change = probability[row] * _expm1(-t[node] * max(slope[row] - least_slope, 0.0))
             weight, e = probability[row] + change, demand[row] - centre
             lost += change
             total += weight
             first += weight * e
             second += weight * e * e
-            steep += weight * slope[row]
-            steep_first += weight * slope[row] * e
-            steep_second += weight * slope[row] * e * e
+            slope_sum += weight * slope[row]
+            slope_first += weight * slope[row] * e
+            slope_second += weight * slope[row] * e * e
         mean = first / total
-        out[0, node] = (np.log1p(lost) if lost > -0.5 else np.log(total)) - t[node] * least
-        out[1, node] = centre + mean
-        out[2, node] = second / total - mean * mean
-        out[3, node] = steep / total
-        out[4, node] = (steep_first - mean * steep) / total
-        out[5, node] = (steep_second - mean * (2 * steep_first - mean * steep)) / total
+        out[_LOG_PHI, node] = (np.log1p(lost) if lost > -0.5 else np.log(total)) - t[
+            node
+        ] * least_slope
+        out[_MEAN, node] = centre + mean
+        out[_VARIANCE, node] = second / total - mean * mean
+        out[_SLOPE, node] = slope_sum / total
+        out[_SLOPE_FIRST, node] = (slope_first - mean * slope_sum) / total
+        out[_SLOPE_SECOND, node] = (
+            slope_second - mean * (2 * slope_first - mean * slope_sum)
+        ) / total
 
 
 def totals(bids: Bids, count: Floats, t: Floats) -> Floats:
@@ -87,13 +99,13 @@ def totals(bids: Bids, count: Floats, t: Floats) -> Floats:
 
 @compiled()
 def _add_totals(bids: Bids, count: Floats, t: Floats, starts: Ints, out: Floats) -> None:
-    own = np.empty((6, len(t)))
+    moments = np.empty((6, len(t)))
     for group, start in enumerate(starts):
         for bid in range(start, min(start + _GROUP, len(count))):
-            _tilt(bids, bid, t, own)
+            _tilt(bids, bid, t, moments)
             for moment in range(3):
                 for node in range(len(t)):
-                    out[group, moment, node] += count[bid] * own[moment, node]
+                    out[group, moment, node] += count[bid] * moments[moment, node]
 
 
 def own_outcomes(bids: Bids, nodes: Nodes) -> Floats:
@@ -107,14 +119,20 @@ def own_outcomes(bids: Bids, nodes: Nodes) -> Floats:
 @compiled()
 def _add_outcomes(bids: Bids, nodes: Nodes, weight: Floats, wanted: Ints, out: Floats) -> None:
     t, _, _, means, variances = nodes
-    own = np.empty((6, len(t)))
+    moments = np.empty((6, len(t)))
     for place, bid in enumerate(wanted):
-        _tilt(bids, bid, t, own)
+        _tilt(bids, bid, t, moments)
         for node in range(len(t)):
-            mean, others = means[node], variances[node] - own[2, node]
-            squares = own[3, node] * (mean**2 + others) + 2 * mean * own[4, node] + own[5, node]
+            mean, others_variance = means[node], variances[node] - moments[_VARIANCE, node]
+            squares = (
+                moments[_SLOPE, node] * (mean**2 + others_variance)
+                + 2 * mean * moments[_SLOPE_FIRST, node]
+                + moments[_SLOPE_SECOND, node]
+            )
             out[place, 0] += weight[node] * t[node] * squares / 2
-            out[place, 1] += weight[node] * (own[3, node] * mean + own[4, node])
+            out[place, 1] += weight[node] * (
+                moments[_SLOPE, node] * mean + moments[_SLOPE_FIRST, node]
+            )
 
 
 def changes_without(bids: Bids, reference: Floats, nodes: Nodes) -> Floats:
@@ -133,18 +151,19 @@ def _add_changes(
     bids: Bids, reference: Floats, nodes: Nodes, weight: Floats, wanted: Ints, out: Floats
 ) -> None:
     t, rule, log_product, means, variances = nodes
-    own = np.empty((6, len(t)))
+    moments = np.empty((6, len(t)))
     for place, bid in enumerate(wanted):
-        _tilt(bids, bid, t, own)
+        _tilt(bids, bid, t, moments)
         for node in range(len(t)):
-            log_phi, shift = own[0, node], reference[bid] - own[1, node]
+            log_phi, shift = moments[_LOG_PHI, node], reference[bid] - moments[_MEAN, node]
             lost = -_expm1(log_phi)
+            # Without the load, the weight is divided by its φ = 1 − lost, which adds this to it.
             if lost < 0.5:
                 added = weight[node] * lost / (1 - lost)
             else:
                 added = rule[node] * np.exp(log_product[node] - log_phi) * lost
-            mean, variance = means[node] + shift, variances[node] - own[2, node]
-            moved = shift * (2 * means[node] + shift) - own[2, node]
+            mean, variance = means[node] + shift, variances[node] - moments[_VARIANCE, node]
+            square_change = shift * (2 * means[node] + shift) - moments[_VARIANCE, node]
             out[place, 0] += added
             out[place, 1] += added * mean + weight[node] * shift
-            out[place, 2] += added * (mean**2 + variance) + weight[node] * moved
+            out[place, 2] += added * (mean**2 + variance) + weight[node] * square_change

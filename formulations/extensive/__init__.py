@@ -13,9 +13,9 @@ A market passes through the folders in this order:
 `formulation` ties the steps together for the day-ahead market, and `general_solver` for a day.
 """
 
-from formulations.extensive.formulation import Extensive, build_model, formulation_for
+from formulations.extensive.formulation import Extensive, formulation_for
 from formulations.extensive.model.export import write_model
-from formulations.extensive.model.record import problem_of, scenarios_of
+from formulations.extensive.released import build_model, problem_of, scenarios_of
 
 __all__ = [
     "Extensive",

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,24 +19,22 @@ from formulations.extensive.compiling.from_pyomo import compile_model
 from formulations.extensive.day_ahead_price import prices_of_more
 from formulations.extensive.general_solver import range_of, solve_generally
 from formulations.extensive.model.building import pyomo_model
-from formulations.extensive.model.record import problem_of, record_of
+from formulations.extensive.model.kinds import kind_of
+from formulations.extensive.model.record import record_of
 from formulations.extensive.model.refusals import curved_forms, why_not_stated
 from formulations.extensive.model.statement import state_market
 from formulations.extensive.outcomes import Absence, full_market, market_without
 from formulations.extensive.programs.program import Backend
-from formulations.problem import Problem
+from formulations.interface import CONVEX_MODEL_BUDGET, INTEGER_MODEL_BUDGET, Abilities, Mapper
+from formulations.outcomes import LeaveOneOut, Solution
+from formulations.problem import Plan, Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import (
-    CONVEX_MODEL_BUDGET,
-    INTEGER_MODEL_BUDGET,
-    Abilities,
-    LeaveOneOut,
-    Mapper,
-    Solution,
-)
-from formulations.realtime.day import DayRule
-from formulations.realtime.day.expectation import scheduled_price
+from formulations.realtime.day_ahead_price import whole_day_price
+from formulations.realtime.rule import RealTimeRule
+from formulations.released.formulations import built_in
 
+_MARGIN = 1e-5
+"""The share of the market's size within which a solver's output may be at a limit."""
 BACKENDS: dict[str, Backend] = {
     "highs": highs.solve_continuous,
     "piqp": piqp_backend.solve_piqp,
@@ -45,6 +43,7 @@ BACKENDS: dict[str, Backend] = {
 }
 
 
+@built_in
 @dataclass(frozen=True, eq=False)
 class Extensive:
     """The scenario-expanded model, solved by the back end of `method` or by the Pyomo `solver`.
@@ -74,7 +73,7 @@ class Extensive:
                 f'the Pyomo formulations are highs, ipopt and mip, not "{self.method}".'
             )
         if self.model is not None:
-            problem_of(self.model)
+            record_of(self.model)
         if self._outside_solver:
             external.check_available(self._outside_solver)
 
@@ -157,6 +156,10 @@ class Extensive:
             problem: The market.
             scenario_count: The number of scenarios, which sets the model's size.
         """
+        return self._why_declined(problem, scenario_count)
+
+    def _why_declined(self, problem: Problem, scenario_count: int) -> str | None:
+        """Apart from `declines`, which a user's subclass may override for the released shapes."""
         if self._route != "mip" and (party := problem.first_where("convex", False)):
             return f"the cost of {party} is not convex, which only mip on a MIP solver takes"
         if reason := why_not_stated(problem, scenario_count):
@@ -221,7 +224,7 @@ class Extensive:
             return np.reshape([getattr(market, name) for market in markets], (len(markets), *shape))
 
         return LeaveOneOut(
-            dispatch=column("dispatch", np.shape(solution.dispatch)),
+            plans=Plan(column("dispatch", (problem.intervals,))),
             gain=column("cost") - solution.objective,
             batch_gains=column("batch_costs", batch_costs.shape) - batch_costs,
             status=max(
@@ -241,26 +244,26 @@ class Extensive:
             scenarios: The scenarios that `solve` was given.
             solution: What `solve` returned.
         """
-        compiled, known = solution.reusable, np.full(len(solution.dispatch), np.nan)
-        if not isinstance(compiled, CompiledModel):
-            return self.day_ahead_price(problem, scenarios, self.solve(problem, scenarios))
-        assert compiled.optimum is not None and solution.profiles is not None
-        if problem.scheduled:
-            rule = DayRule(problem, solve_generally)
-            return known if compiled.amended else scheduled_price(rule, scenarios, solution)
-        if problem.generators is not None and not compiled.amended:
-            margin = 1e-5 * problem.quantity_scale
-            known = problem.generators.free_marginal_costs(solution.profiles.outputs, margin)
-        return prices_of_more(compiled, compiled.optimum, known)
+        if not isinstance(solution.reusable, CompiledModel):
+            solution = full_market(self._backend, self._compile(problem, scenarios), self.controls)
+        compiled = cast(CompiledModel, solution.reusable)
+        assert compiled.optimum is not None
+        from_duals = partial(prices_of_more, compiled, compiled.optimum)
+        if compiled.amended:
+            # A user's constraint can hold a generator that seems free, or bind beside the forecast.
+            unknown = np.full(problem.intervals, np.nan)
+            return unknown if problem.scheduled else from_duals(unknown)
+        rule = RealTimeRule.of(problem, solve_generally)
+        return whole_day_price(rule, scenarios, solution, _MARGIN, from_duals)
 
     def _compile(self, problem: Problem, scenarios: Scenarios | None) -> CompiledModel:
         """The user's model or a new one, compiled, if this formulation can solve it."""
         if scenarios is None:
             raise InputError(f"{self.name} needs scenarios.")
-        if reason := self.declines(problem, len(scenarios)):
+        if reason := self._why_declined(problem, len(scenarios)):
             raise InputError(f"{self.name} cannot solve this market: {reason}.")
         if self.model is None:
-            return compile_model(build_model(problem, scenarios))
+            return compile_model(model_of(problem, scenarios))
         if not record_of(self.model).is_of(problem, scenarios):
             raise InputError(
                 "the model was built for another case or other scenarios. Build it again from "
@@ -277,13 +280,8 @@ class Extensive:
         return compiled
 
 
-def build_model(problem: Problem, scenarios: Scenarios) -> Any:
-    """The scenario-expanded Pyomo model. Constraints may be added to it, and its bounds tightened.
-
-    Args:
-        problem: The market. The model is in its units.
-        scenarios: The scenarios, each of which gets its own real-time decisions.
-    """
+def model_of(problem: Problem, scenarios: Scenarios) -> Any:
+    """The scenario-expanded Pyomo model, in the problem's units."""
     low, high = range_of(problem)
     return pyomo_model(state_market(problem, scenarios), low, high)
 
@@ -295,8 +293,8 @@ def formulation_for(model: Any) -> str:
         model: A model from `build_model`.
     """
     program = compile_model(model).program
-    if program.integer.any() or problem_of(model).first_where("convex", False):
+    if program.integer.any() or record_of(model).problem.first_where("convex", False):
         return "mip"
-    if program.nonlinear or curved_forms(problem_of(model)):
+    if program.nonlinear or curved_forms(record_of(model).problem):
         return "ipopt"
-    return "highs" if problem_of(model).intervals is None else "piqp"
+    return kind_of(record_of(model).problem).usual_formulation

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, PerInterval
+from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
 from formulations.extensive.backends import ipopt
 from formulations.extensive.backends.piqp_backend import solve_piqp
@@ -18,25 +18,25 @@ from formulations.extensive.model.refusals import curved_forms
 from formulations.extensive.model.statement import state_market
 from formulations.extensive.programs.program import Backend
 from formulations.extensive.proof import agreement, proven
-from formulations.feasibility import dispatch_range, dispatch_ranges_without
+from formulations.outcomes import Days
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Days
-from formulations.realtime.day import DayRule, Solved
+from formulations.realtime.day.general import Solved
+from formulations.realtime.generation import Generation
 
 
 def solve_generally(problem: Problem, scenarios: Scenarios, absent: Sequence[int]) -> Solved:
     """The `GeneralSolver`. Each answer is proven optimal, and its cost checked against the bids."""
-    backend = _backend_for(problem)
-    low, high = range_of(problem)
+    backend, generation = _backend_for(problem), Generation.of(problem, solve_generally)
+    low, high = generation.dispatch_range()
     compiled = compile_statement(state_market(problem, scenarios))
 
     def solve_without(load: int | None) -> tuple[Days, Floats]:
         answer, _ = proven(backend, compiled, load, low, high)
-        days, outputs = compiled.recourse(answer, load), compiled.outputs(answer)
-        generator_cost = 0.0 if problem.generators is None else problem.generators.cost(outputs)
+        days, plan = compiled.recourse(answer, load), compiled.plan(answer, low, high)
+        generator_cost = float(generation.cost(plan))
         agreement(compiled, load, answer, generator_cost + float(scenarios.weights @ days.cost))
-        return days, outputs
+        return days, generation.outputs(plan)
 
     full_days, full_outputs = solve_without(None)
     outputs, costs_without = [full_outputs], np.empty((len(scenarios), len(absent)))
@@ -58,12 +58,6 @@ def _backend_for(problem: Problem) -> Backend:
     return ipopt.solve_ipopt
 
 
-def range_of(problem: Problem, loads: Ints | None = None) -> tuple[PerInterval, PerInterval]:
-    """The least and most dispatch of the full market, or of that without each of `loads`."""
-    if problem.intervals is None:
-        return dispatch_range(problem) if loads is None else dispatch_ranges_without(problem, loads)
-    if problem.scheduled:
-        dispatch = DayRule(problem, solve_generally).supply.scheduled(loads)
-        return dispatch, dispatch
-    most = np.full(problem.intervals if loads is None else (len(loads), problem.intervals), np.inf)
-    return -most, most
+def range_of(problem: Problem, loads: Ints | None = None) -> tuple[Floats, Floats]:
+    """The least and most dispatch in each interval: of the full market, or without each load."""
+    return Generation.of(problem, solve_generally).dispatch_range(loads)

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from formulations.common.arrays import PerInterval
+from formulations.common.arrays import Floats
 from formulations.common.errors import InfeasibleError, MarketError, SolveError
 from formulations.controls import Controls
 from formulations.direct.branching import best_dispatch
@@ -25,7 +25,7 @@ from formulations.extensive.programs.program import (
     Program,
     SolverFault,
 )
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 from formulations.realtime.nonconvex.search import Haste
 
 AGREEMENT = 1e-7
@@ -39,7 +39,7 @@ _WIDE = 1e6
 
 
 def proven(
-    backend: Backend, compiled: CompiledModel, load: int | None, low: PerInterval, high: PerInterval
+    backend: Backend, compiled: CompiledModel, load: int | None, low: Floats, high: Floats
 ) -> tuple[Answer, float]:
     """The answer of the market without `load` (None: the full one), and its residual.
 
@@ -140,11 +140,11 @@ def _worth_searching(compiled: CompiledModel) -> bool:
     many = compiled.program.integer.sum() > HIGHS_ALONE
     # Options are meant for HiGHS's own search.
     customised = compiled.amended or compiled.program.controls.options
-    return bool(many and not customised and not problem.generator.block[0])
+    return bool(many and not customised and not problem.generators.merged.block[0])
 
 
 def _solve_after_search(
-    compiled: CompiledModel, program: Program, load: int | None, limits: tuple[float, float]
+    compiled: CompiledModel, program: Program, load: int | None, limits: tuple[Floats, Floats]
 ) -> Answer:
     """The model's optimum with the integers that the search chose, against the search's bound."""
     record, controls = compiled.record, program.controls
@@ -154,12 +154,14 @@ def _solve_after_search(
         # The relaxation's dispatch is often good enough, and its cost is a bound from the outset.
         relaxed = integer.solve_convex(program.relaxed())
         if residual(program.relaxed(), relaxed) <= TOLERANCE:
-            start = compiled.dispatch(relaxed, *limits), relaxed.objective * compiled.money
+            dispatch = compiled.plan(relaxed, *limits).dispatch.item()
+            start = dispatch, relaxed.objective * compiled.money
             tolerance = max(tolerance, controls.gap / (1 + controls.gap) * abs(start[1]))
     # A quarter of the allowed gap may go to the search of each day's blocks.
     haste = Haste(tolerance / 4 if controls.gap else 0.0, time.time() + controls.seconds_of_turn)
+    ends = limits[0].item(), limits[1].item()
     best = best_dispatch(
-        record.problem, record.scenarios, load, limits, tolerance - haste.slack, haste, start
+        record.problem, record.scenarios, load, ends, tolerance - haste.slack, haste, start
     )
     late = time.time() >= haste.deadline
     if np.isinf(best.cost):
@@ -184,7 +186,7 @@ def _infeasible(compiled: CompiledModel, load: int | None, error: NoSolution) ->
     """The error for a market in which the solver finds no solution, with the likely cause."""
     if compiled.amended:
         cause = "the constraints added to the model cannot all be met. Relax them"
-    elif compiled.record.market.has_horizon:
+    elif compiled.record.problem.has_horizon:
         cause = (
             "within the limits and ramps, supply cannot meet demand in every interval. Widen the "
             "reserve's min and max"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints, PerInterval, plain
+from formulations.common.arrays import Floats, Ints, NumberOrProfile, plain
 from formulations.common.errors import InputError
 
 NORMAL_REACH = 6.0
@@ -20,11 +20,12 @@ NORMAL_REACH = 6.0
 class Discrete:
     """A list of values, equally likely unless `probabilities` says otherwise.
 
-    With a horizon, each value is a profile: a list with a number for each interval.
-
-    With `types`, this is a table of joint scenarios: it gives, for each load that it names, the
-    name of that load's type beside each value. Other loads stay independent. The case that holds
-    it checks that the probabilities add up to 1.
+    Args:
+        values: The net demands that can occur, in the case's unit of energy. With a horizon, each
+            is a profile: a list with a number for each interval.
+        probabilities: One for each value. The case that holds them checks that they add up to 1.
+        types: Makes this a table of joint scenarios. For each load that it names, it gives the
+            name of that load's type beside each value. Other loads stay independent.
     """
 
     values: Floats
@@ -63,15 +64,15 @@ class Discrete:
         object.__setattr__(self, "types", dict(types or {}))
 
     @property
-    def mean(self) -> PerInterval:
+    def mean(self) -> NumberOrProfile:
         return plain(self.probabilities @ self.values)
 
     @property
-    def variance(self) -> PerInterval:
+    def variance(self) -> NumberOrProfile:
         return plain(self.probabilities @ (self.values - self.mean) ** 2)
 
     @property
-    def support(self) -> tuple[PerInterval, PerInterval]:
+    def support(self) -> tuple[NumberOrProfile, NumberOrProfile]:
         possible = self.values[self.possible]
         return plain(possible.min(axis=0)), plain(possible.max(axis=0))
 
@@ -93,7 +94,12 @@ class Discrete:
 @names_wrong_arguments
 @dataclass(frozen=True)
 class Uniform:
-    """Uniform between `low` and `high`."""
+    """A net demand that is equally likely anywhere in a range.
+
+    Args:
+        low: The least net demand, in the case's unit of energy.
+        high: The greatest.
+    """
 
     low: float
     high: float
@@ -123,7 +129,12 @@ class Uniform:
 @names_wrong_arguments
 @dataclass(frozen=True)
 class Normal:
-    """Normal, with standard deviation `sd`."""
+    """A normally distributed net demand, cut off six standard deviations from its mean.
+
+    Args:
+        mean: In the case's unit of energy.
+        sd: The standard deviation, in the same unit.
+    """
 
     mean: float
     sd: float
@@ -149,3 +160,49 @@ class Normal:
 
 
 NetDemand = Discrete | Uniform | Normal
+"""A distribution as users state it: of a number, or with a horizon of a profile."""
+
+
+@dataclass(frozen=True, eq=False)
+class DailyDemand:
+    """A stated distribution of net demand, with a last axis of intervals on all its figures."""
+
+    stated: NetDemand
+
+    @property
+    def mean(self) -> Floats:
+        return np.atleast_1d(self.stated.mean)
+
+    @property
+    def variance(self) -> Floats:
+        return np.atleast_1d(self.stated.variance)
+
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        """The least and the most in each interval."""
+        low, high = self.stated.support
+        return np.atleast_1d(low), np.atleast_1d(high)
+
+    def quantile(self, u: Floats) -> Floats:
+        """The day at each quantile u of the day's total (day × interval)."""
+        if self.listed is not None:
+            return self.listed.quantile(u)
+        return self.stated.quantile(u)[:, None]
+
+    @cached_property
+    def listed(self) -> Discrete | None:
+        """The days that can occur (its values are day × interval), or None if they are endless."""
+        stated = self.stated
+        if not isinstance(stated, Discrete):
+            return None
+        profiles = stated.values.reshape(len(stated.values), -1)
+        return Discrete(profiles, stated.probabilities, stated.types)
+
+    @cached_property
+    def total(self) -> NetDemand:
+        """The distribution of a day's sum over its intervals, which is a number."""
+        if self.listed is None:
+            return self.stated
+        return Discrete(
+            self.listed.values.sum(axis=1), self.listed.probabilities, self.listed.types
+        )

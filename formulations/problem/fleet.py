@@ -4,8 +4,8 @@ Three indices run through the package. A *bid* is one declared load, standing fo
 copies. A *load* is one copy. A *row* is one type of one bid. A load's *type* on a day is its place
 among its own bid's rows, from 0.
 
-With a horizon, baselines, references and swings have a last axis of intervals, and `curves` has an
-entry for each row and interval: a *cell*.
+Baselines, references and swings have a last axis of intervals. `curves` has an entry for each row
+and interval: a *cell*.
 """
 
 import unicodedata
@@ -18,10 +18,15 @@ import numpy as np
 
 from formulations.common.arrays import Floats, Ints, cells, leading, offsets, reduce_runs, runs
 from formulations.problem.costs import Curves
-from formulations.problem.coupled import Coupling, stack, take
+from formulations.problem.coupled import Coupling
 
 TYPE = np.int16
 """How arrays of types, one for each day and load, are held."""
+
+
+def in_interval(interval: int, intervals: int) -> str:
+    """What a message adds to name an interval, counted from 0. Nothing if it is the only one."""
+    return f", interval {interval + 1}" if intervals > 1 else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +35,53 @@ class Fleet:
 
     bid_names: Sequence[str]
     count: Ints
+    """How many identical loads each bid stands for."""
     reference_baseline: Floats
+    """What each bid's load is taken to use if it stays out (bid × interval)."""
     edges: Ints
-    # One entry for each row.
     probability: Floats
+    """Of each row, among those of its bid."""
     baseline: Floats
+    """What each row uses if it does not respond (row × interval)."""
     curves: Curves
+    """The cost and limits of reducing, for each cell."""
+    coupling: Coupling
+    """Each row's store and daily limit."""
     label: Ints
     labels: Sequence[str]
-    """Type names; `label` indexes them."""
+    """The names of types. `label` gives each row's place among them."""
     owners: Sequence[str] | None = None
     """Each bid's owner, or "" if each copy is its own. None if no bid names one."""
     reference_swing: Floats | None = None
     """Each bid's mean absolute deviation before enrolment, or NaN. None if no bid states one."""
-    coupling: Coupling | None = None
-    """Each row's store and daily limit, if there is a horizon."""
+
+    @classmethod
+    def of_rows(
+        cls, names: Sequence[str], baseline: Floats, curves: Curves, coupling: Coupling
+    ) -> "Fleet":
+        """Loads that share the rows evenly and in order, as their equally likely types.
+
+        This is how reported days, and other small markets that solvers set up, become a fleet.
+        """
+        rows, intervals = baseline.shape
+        types_each = rows // max(len(names), 1)
+        return cls(
+            bid_names=names,
+            count=np.ones(len(names), np.int64),
+            reference_baseline=np.zeros((len(names), intervals)),
+            edges=types_each * np.arange(len(names) + 1),
+            probability=np.ones(rows) / types_each,
+            baseline=baseline,
+            curves=curves,
+            coupling=coupling,
+            label=np.zeros(rows, np.int32),
+            labels=["as reported"],
+        )
 
     @property
-    def intervals(self) -> int | None:
-        """The length of the horizon, if there is one."""
-        return None if self.coupling is None else int(self.baseline.shape[1])
+    def intervals(self) -> int:
+        """The length of the day."""
+        return int(self.baseline.shape[1])
 
     @property
     def bids(self) -> int:
@@ -135,16 +167,24 @@ class Fleet:
 
     def describe_cell(self, cell: int) -> str:
         """An entry of `curves` as messages name it."""
-        if self.intervals is None:
-            return self.describe(cell)
         row, interval = divmod(cell, self.intervals)
-        return f"{self.describe(row)}, interval {interval + 1}"
+        return self.describe(row) + in_interval(interval, self.intervals)
 
     def mean(self, values: Any) -> Floats:
         """Each bid's expectation of a finite figure given for each row."""
-        if not self.bids:
-            return np.zeros((0, *np.shape(values)[1:]))
         return reduce_runs(np.add, leading(self.probability, values) * values, self.edges)
+
+    def expected_total(self, values: Floats) -> Floats:
+        """The expectation, summed over all the loads, of a figure given for each row."""
+        means = self.mean(values)
+        return np.asarray(np.sum(leading(self.count, means) * means, axis=0))
+
+    def mean_of_copies(self, values: Floats) -> Floats:
+        """Each bid's mean of a figure given for each load."""
+        if self.size == self.bids:
+            return values
+        totals = reduce_runs(np.add, values, np.append(self.first_load, self.size))
+        return np.asarray(totals / leading(self.count, totals))
 
     def highest(self, values: Any) -> Floats:
         """Each bid's largest figure among the types that it can have."""
@@ -162,7 +202,7 @@ class Fleet:
             probability=self.probability[rows],
             baseline=self.baseline[rows],
             curves=self.curves.take(cells(rows, self.intervals).ravel()),
-            coupling=None if self.coupling is None else take(self.coupling, rows),
+            coupling=self.coupling.take(rows),
             label=self.label[rows],
             owners=None if self.owners is None else [self.owners[bid] for bid in bids],
             reference_swing=None if self.reference_swing is None else self.reference_swing[bids],
@@ -170,9 +210,11 @@ class Fleet:
 
     def over(self, intervals: int) -> "Fleet":
         """Bids for one interval as bids for a day, the same in each of its intervals."""
+        if intervals == self.intervals:
+            return self
 
         def repeated(values: Floats) -> Floats:
-            return np.repeat(values[:, None], intervals, axis=1)
+            return np.repeat(values, intervals, axis=1)
 
         rows, swing = len(self.probability), self.reference_swing
         return replace(
@@ -195,7 +237,6 @@ class Fleet:
         owners = None
         if any(fleet.owners is not None for fleet in fleets):
             owners = [name for fleet in fleets for name in fleet.owners or [""] * fleet.bids]
-        couplings = [fleet.coupling for fleet in fleets if fleet.coupling is not None]
         swings = any(fleet.reference_swing is not None for fleet in fleets)
         return cls(
             bid_names=[name for fleet in fleets for name in fleet.bid_names],
@@ -209,5 +250,5 @@ class Fleet:
             labels=[label for fleet in fleets for label in fleet.labels],
             owners=owners,
             reference_swing=joined("stated_swing") if swings else None,
-            coupling=stack(couplings) if couplings else None,
+            coupling=Coupling.join([fleet.coupling for fleet in fleets]),
         )

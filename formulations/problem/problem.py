@@ -7,16 +7,16 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, PerInterval, leading, plain
+from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError
-from formulations.problem.costs import Cost, Curves
+from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
-from formulations.problem.demand import Discrete, NetDemand
+from formulations.problem.demand import DailyDemand, Discrete
 from formulations.problem.fleet import TYPE, Fleet
-from formulations.problem.generators import GeneratorFleet, MeritOrder
+from formulations.problem.generators import GeneratorFleet
+from formulations.problem.plan import Plan
 from formulations.problem.reference import Reference, ReferenceIndex
 
-NO_GENERATOR = Curves.of([Cost()], 0.0, 0.0)
 SCHEDULES = ("optimal", "forecast")
 
 _Derived = TypeVar("_Derived")
@@ -24,52 +24,89 @@ _Derived = TypeVar("_Derived")
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """min c_g(g) + E[c_r(r) + Σ c_i(x_i, δ_i)], where g + r + Σ x_i = z + Σ d_i on every day.
+    """min c_g(g) + E[c_r(r) + Σ c_i(x_i, δ_i)], where g + r + Σ x_i = z + Σ d_i in each interval.
 
-    `generator` and `reserve` have one row each. The market without load i holds that load's
-    reference in the place of d_i − x_i.
+    g is the generators' dispatch, r the reserve and z the net demand. Load i has the type δ_i and
+    the baseline d_i, and reduces by x_i. The market without load i holds that load's reference in
+    the place of d_i − x_i.
 
-    With a horizon, energy has a last axis of intervals, `reserve` has a row for each of them, and
-    `generators` alone describes the day-ahead supply.
+    Attributes:
+        generators: Those that are dispatched a day ahead.
+        reserve: The cost and limits of real-time supply, with a row for each interval.
+        net_demand: The distribution of the demand that does not respond.
+        fleet: The loads' bids.
+        schedule: With "forecast", g is not optimised but follows `forecast` as nearly as it can.
+        reference_index: Meters outside the programme, which the `index` reference follows.
+        reference_kind: A choice of the clearing, not of the case: see `with_reference`.
+        has_horizon: Whether the case states a horizon, be it of one interval. It chooses between
+            the two families of solvers, and says which shapes users see. No array depends on it.
     """
 
-    generator: Curves
+    generators: GeneratorFleet
     reserve: Curves
-    net_demand: NetDemand
+    net_demand: DailyDemand
     fleet: Fleet
     schedule: str = "optimal"
-    """With "forecast", g is not optimised but held at `forecast`, within the generator's limits."""
     reference_index: ReferenceIndex | None = None
     reference_kind: str = "fixed"
-    """A choice of the clearing, not of the case: see `with_reference`."""
-    generators: GeneratorFleet | None = None
-    """Named generators. In a single interval, `generator` is their merged curve."""
+    has_horizon: bool = False
+
+    @classmethod
+    def of_real_time(
+        cls, reserve: Curves, net_demand: Floats, fleet: Fleet, *, has_horizon: bool
+    ) -> "Problem":
+        """A market with no generator, on equally likely days (`net_demand` is day × interval)."""
+        generators = GeneratorFleet.none(fleet.intervals)
+        demand = DailyDemand(Discrete(net_demand))
+        return cls(generators, reserve, demand, fleet, has_horizon=has_horizon)
 
     @property
-    def intervals(self) -> int | None:
-        """The length of the horizon, if there is one."""
+    def intervals(self) -> int:
+        """The length of the day."""
         return self.fleet.intervals
 
     def need_one_interval(self, who: str) -> None:
-        """Refuse a market with a horizon."""
-        if self.intervals is not None:
+        """Refuse a market with a horizon, on behalf of `who`."""
+        if self.has_horizon:
             raise InputError(
                 f"{who} takes a market of one interval, and this one has a [horizon]. Give it a "
                 "case without one. A whole day can be fitted, solved, dispatched, simulated, "
                 "stressed, backtested, reported and kept in a ledger."
             )
 
-    @property
-    def generator_names(self) -> list[str]:
-        if self.generators is not None:
-            return list(self.generators.names)
-        return ["generator"] if self.generator.upper[0] > 0 else []
+    def balance(self, plan: Plan, net_demand: Floats, consumption: Floats) -> Floats:
+        """The power balance: what the reserve must supply (day × interval).
 
-    def outputs_at(self, dispatch: float) -> Floats:
-        """Each generator's share of a single interval's dispatch."""
-        if len(self.generator_names) > 1:
-            return cast(MeritOrder, self.generator.shapes[0].terms[0]).outputs(dispatch)
-        return np.full(len(self.generator_names), dispatch)
+        Args:
+            plan: The day-ahead dispatch.
+            net_demand: Day × interval.
+            consumption: What the loads use (day × load × interval).
+        """
+        return np.asarray(net_demand + consumption.sum(axis=-2) - plan.dispatch)
+
+    def mismatch(self, net_demand: Floats, types: Ints) -> Floats:
+        """z + Σ d_i (day × interval): what the generators, reserve and reductions must meet."""
+        baselines = self.fleet.baseline[self.fleet.first_row + types]
+        return self.balance(Plan(np.zeros(self.intervals)), net_demand, baselines)
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether the dispatch is set by the forecast."""
+        return self.schedule == "forecast"
+
+    @cached_property
+    def forecast(self) -> Floats:
+        """E[z + Σ d_i] in each interval."""
+        return self.net_demand.mean + self.fleet.expected_total(self.fleet.baseline)
+
+    def forecasts_without(self, loads: Ints) -> Floats:
+        """The forecast with each of `loads` replaced by its reference on the mean day."""
+        fleet, listed, mean_index = self.fleet, self.net_demand.listed, None
+        if self.index_values is not None and listed is not None:
+            mean_index = (listed.probabilities @ self.index_values)[None]
+        mean_baselines = fleet.mean(fleet.baseline)[fleet.bid_of]
+        references = self.references(mean_baselines[None], mean_index)[0]
+        return np.asarray(self.forecast + (references - mean_baselines)[loads])
 
     @cached_property
     def reference(self) -> Reference:
@@ -87,37 +124,21 @@ class Problem:
         return other
 
     @property
-    def scheduled(self) -> bool:
-        """Whether the dispatch is set by the forecast."""
-        return self.schedule == "forecast"
-
-    @cached_property
-    def forecast(self) -> PerInterval:
-        """E[z + Σ d_i]."""
-        fleet = self.fleet
-        means = fleet.mean(fleet.baseline)
-        return plain(self.net_demand.mean + np.sum(leading(fleet.count, means) * means, axis=0))
-
-    @property
     def index_values(self) -> Floats | None:
-        """The total of the reference index beside each value of the net demand, if it is given."""
+        """The reference index's total beside each net demand (value × interval), if it is given."""
         index = self.reference_index
-        return None if index is None or index.values is None else np.asarray(index.values, float)
+        if index is None or index.values is None:
+            return None
+        return np.asarray(index.values, float).reshape(-1, self.intervals)
 
     def references(self, baselines: Floats, index: Floats | None = None) -> Floats:
-        """The references in scenarios (scenario × load). With no `index`, it is at its baseline."""
-        if index is None and self.reference_index is not None:
-            shape = (len(baselines), *baselines.shape[2:])
-            index = np.full(shape, self.reference_index.baseline)
-        return self.reference.on(baselines, index)
+        """The references in scenarios with the given baselines (scenario × load × interval).
 
-    def forecasts_without(self, loads: Ints) -> Floats:
-        """The forecast with each of `loads` replaced by its reference on the mean day."""
-        fleet, values, index = self.fleet, self.index_values, None
-        if values is not None and isinstance(self.net_demand, Discrete):
-            index = np.array([self.net_demand.probabilities @ values])
-        means = fleet.mean(fleet.baseline)[fleet.bid_of]
-        return np.asarray(self.forecast + (self.references(means[None], index)[0] - means)[loads])
+        `index` is the reference index's total in each. By default it is at its baseline.
+        """
+        if index is None and self.reference_index is not None:
+            index = np.full((len(baselines), self.intervals), self.reference_index.baseline)
+        return self.reference.on(baselines, index)
 
     def derived(self, build: Callable[["Problem"], _Derived]) -> _Derived:
         """`build(self)`, computed once and kept for as long as this problem is.
@@ -139,13 +160,8 @@ class Problem:
 
     @cached_property
     def parties(self) -> Curves:
-        """All who respond in real time: the fleet's rows, and last the reserve."""
+        """All who respond in real time: the fleet's cells, and last the reserve's intervals."""
         return Curves.join([self.fleet.curves, self.reserve])
-
-    @cached_property
-    def packed_baseline(self) -> Floats:
-        """The fleet's baselines as compiled code takes them: never a broadcast view."""
-        return np.require(self.fleet.baseline, float, ["C", "W"])
 
     def describe(self, party: int) -> str:
         """A row of `parties`, as messages name it."""
@@ -153,54 +169,50 @@ class Problem:
 
     @cached_property
     def convex_in_real_time(self) -> bool:
-        """Whether a single price clears every day."""
+        """Whether prices alone clear every day."""
         return bool(self.fleet.curves.convex.all() and self.reserve.convex.all())
 
     def first_where(self, attribute: str, value: bool = True) -> str | None:
         """The first party, as messages name it, whose cost is (or is not) `convex` or `curved`."""
-        named = self.generators
-        supply = self.generator if named is None else named.curves
-        if len(rows := np.flatnonzero(getattr(supply, attribute) == value)):
-            return self.describe_generator(int(rows[0]))
-        if (getattr(self.reserve, attribute) == value).any():
-            return "the reserve"
-        rows = np.flatnonzero(getattr(self.fleet.curves, attribute) == value)
-        return self.fleet.describe(int(rows[0]) // (self.intervals or 1)) if len(rows) else None
 
-    def describe_generator(self, row: int) -> str:
-        """A row of the generators' curves, as messages name it."""
-        if self.generators is None:
-            return "the generator"
-        return f'generator "{self.generators.names[row // (self.intervals or 1)]}"'
+        def matching(curves: Curves) -> Ints:
+            return np.flatnonzero(getattr(curves, attribute) == value)
+
+        generator_cells = matching(self.generators.curves)
+        if len(generator_cells):
+            return self.generators.describe(int(generator_cells[0]))
+        if len(matching(self.reserve)):
+            return "the reserve"
+        load_cells = matching(self.fleet.curves)
+        if len(load_cells):
+            return self.fleet.describe(int(load_cells[0]) // self.intervals)
+        return None
 
     @cached_property
     def quantity_scale(self) -> float:
-        """The size of a day's demand, against which tolerances on energy are set."""
+        """The size of an interval's demand, against which tolerances on energy are set."""
         fleet, demand = self.fleet, self.net_demand
         sizes = np.abs(fleet.baseline)
-        if fleet.coupling is not None:
-            store = fleet.coupling.store
-            depth = (store.max_level - store.min_level).max(axis=1, keepdims=True)
-            sizes = sizes + np.minimum(np.maximum(store.max_charge, store.max_discharge), depth)
-        means = fleet.mean(sizes)
-        loads = np.sum(leading(fleet.count, means) * means, axis=0)
-        return float(np.max(abs(demand.mean) + np.sqrt(demand.variance) + loads)) or 1.0
+        if not fleet.coupling.is_none:
+            sizes += fleet.coupling.store.largest_flow
+        demand_size = np.abs(demand.mean) + np.sqrt(demand.variance)
+        return float(np.max(demand_size + fleet.expected_total(sizes))) or 1.0
 
     @cached_property
     def small_price(self) -> float:
         """A price well below the market's own, against which tolerances are set near price 0."""
         parties, share = self.parties, self.quantity_scale / (self.fleet.size + 1)
         with np.errstate(all="ignore"):
-            x = np.clip(share, parties.lower, parties.upper)
-            prices = np.abs(parties.marginal(np.arange(len(parties)), x))
+            supplied = np.clip(share, parties.lower, parties.upper)
+            prices = np.abs(parties.marginal(np.arange(len(parties)), supplied))
         prices = prices[(prices > 0) & (prices < np.inf)]
         return 1e-3 * float(prices.min()) if len(prices) else 1.0
 
     @cached_property
     def joint(self) -> tuple[Ints, Ints]:
         """The loads whose types are given with the net demand, and those types (value × load)."""
-        demand, fleet = self.net_demand, self.fleet
-        if not isinstance(demand, Discrete):
+        demand, fleet = self.net_demand.listed, self.fleet
+        if demand is None:
             return np.zeros(0, np.int64), np.zeros((0, 0), TYPE)
         loads = np.zeros(len(demand.types), np.int64)
         types = np.zeros((len(demand.values), len(loads)), TYPE)
@@ -208,24 +220,17 @@ class Problem:
             if name not in fleet.index:
                 raise InputError(f'the scenarios name "{name}", which is not a load of the case.')
             loads[column] = fleet.index[name]
-            known = {
-                label: k for k, label in enumerate(fleet.type_names(fleet.bid_of[loads[column]]))
-            }
+            labels = fleet.type_names(fleet.bid_of[loads[column]])
+            place_of = {label: place for place, label in enumerate(labels)}
             try:
-                types[:, column] = list(map(known.__getitem__, given))
+                types[:, column] = list(map(place_of.__getitem__, given))
             except KeyError as error:
                 label = error.args[0]
                 raise InputError(
                     f'scenario {list(given).index(label) + 1} gives load "{name}" the type '
-                    f'"{label}", which it does not have. Its types: {", ".join(known)}.'
+                    f'"{label}", which it does not have. Its types: {", ".join(place_of)}.'
                 ) from None
         return loads, types
-
-    def mismatch(self, net_demand: Floats, types: Ints) -> Floats:
-        """z + Σ d_i on each day: what the generator, the reserve and the reductions must meet."""
-        return np.asarray(
-            net_demand + self.fleet.baseline[self.fleet.first_row + types].sum(axis=1)
-        )
 
     def with_copies_apart(self) -> "Problem":
         """The same market with each copy of a counted load as a bid of its own."""
@@ -242,11 +247,14 @@ class Problem:
 
         Stores are left out: a store is a departure from what the load would do anyway.
         """
-        curves, rows = self.fleet.curves, len(self.fleet.probability)
-        coupling = None if self.intervals is None else Coupling.none(rows, self.intervals)
+        curves = self.fleet.curves
         if np.all(curves.lower <= 0) and np.all(curves.upper >= 0):
             held = np.broadcast_to(0.0, len(curves))
         else:
             held = np.clip(0.0, curves.lower, curves.upper)
-        curves = replace(curves, lower=held, upper=held)
-        return replace(self, fleet=replace(self.fleet, curves=curves, coupling=coupling))
+        rigid = replace(
+            self.fleet,
+            curves=replace(curves, lower=held, upper=held),
+            coupling=Coupling.none(*self.fleet.baseline.shape),
+        )
+        return replace(self, fleet=rigid)

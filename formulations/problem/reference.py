@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints, PerInterval, offsets
+from formulations.common.arrays import Floats, Ints, offsets
 from formulations.common.errors import InputError
 from formulations.problem.fleet import Fleet
 
@@ -20,14 +20,18 @@ REFERENCES = ("fixed", "peers", "index")
 class ReferenceIndex:
     """Meters outside the programme, whose total use moves the `index` reference.
 
-    `baseline` is the total's mean before enrolment, and `swing` its mean absolute deviation (by
-    default the baseline). `values` gives the total beside each value of the net demand. Without
-    them, the day-ahead market expects the baseline.
+    Args:
+        meters: Their names, under which each day's reports give their use.
+        baseline: The mean of their total before enrolment. With a horizon, this and `swing` may
+            have a number for each interval.
+        swing: The total's mean absolute deviation before enrolment. By default, the baseline.
+        values: The total beside each value of the net demand. Without them, the day-ahead market
+            expects the baseline.
     """
 
     meters: Sequence[str]
-    baseline: PerInterval
-    swing: PerInterval | None = None
+    baseline: float | Sequence[float] | Floats
+    swing: float | Sequence[float] | Floats | None = None
     values: Sequence[float] | Floats | None = None
 
 
@@ -62,7 +66,7 @@ class Reference:
 
     @cached_property
     def usual(self) -> Floats:
-        """Each load's R0."""
+        """Each load's R0: its reference on a day when the others use what they usually do."""
         return self.fleet.reference_baseline[self.fleet.bid_of]
 
     @cached_property
@@ -74,29 +78,33 @@ class Reference:
     def share(self) -> Floats:
         """How far each load's reference moves when the others use one unit more."""
         swing = self.fleet.swing[self.fleet.bid_of]
-        theirs = np.zeros(swing.shape)
+        others_swing = np.zeros(swing.shape)
         if self.kind == "peers":
-            theirs = self._of_other_owners(swing[None])[0]
+            others_swing = self._of_other_owners(swing[None])[0]
         elif self.kind == "index" and self.index is not None:
-            theirs += np.abs(self.index.baseline) if self.index.swing is None else self.index.swing
-        return np.asarray(np.divide(swing, theirs, out=np.zeros(swing.shape), where=theirs > 0))
+            others_swing += (
+                np.abs(self.index.baseline) if self.index.swing is None else self.index.swing
+            )
+        return np.asarray(
+            np.divide(swing, others_swing, out=np.zeros(swing.shape), where=others_swing > 0)
+        )
 
     def follows(self, load: int) -> Floats:
-        """The weight of each load's baseline in the reference of `load`."""
+        """For one interval: the weight of each load's baseline in the reference of `load`."""
         owner = self.fleet.owner_of
         return np.where((owner != owner[load]) & (self.kind == "peers"), self.share[load], 0.0)
 
     def on(self, baselines: Floats, index: Any = None) -> Floats:
-        """The references (day × load), from the days' baselines and their totals of the index."""
+        """The references on days with the given baselines, in the shape of those.
+
+        `index` is each day's total use of the reference index's meters, which only `index` needs.
+        """
         baselines = np.asarray(baselines, dtype=float)
         if self.kind == "peers":
             excess = self._of_other_owners(baselines - self.usual)
         elif self.kind == "index" and self.index is not None:
-            if (
-                index is None
-                or np.shape(index) != (len(baselines), *baselines.shape[2:])
-                or not np.isfinite(index).all()
-            ):
+            by_day = (len(baselines), *baselines.shape[2:])
+            if index is None or np.shape(index) != by_day or not np.isfinite(index).all():
                 raise InputError(
                     "the reference index needs each day's total use of its meters. Give their "
                     "baselines with the reports."
@@ -108,6 +116,7 @@ class Reference:
 
     @cached_property
     def _by_owner(self) -> tuple[Ints, Ints]:
+        """The loads in the order of their owners, and where each owner's begin."""
         owner = self.fleet.owner_of
         return np.argsort(owner, kind="stable"), offsets(np.bincount(owner))[:-1]
 
@@ -117,8 +126,8 @@ class Reference:
             return values
         order, starts = self._by_owner
         totals = np.add.reduceat(values[:, order], starts, axis=1)
-        # Those before plus those after: through the total less its own, a huge report would move
-        # a load's reference by rounding.
+        # Add the owners before each one to those after it. If its own were subtracted from the
+        # total instead, a huge report could move a load's own reference through rounding.
         others = np.zeros(totals.shape)
         np.cumsum(totals[:, :-1], axis=1, out=others[:, 1:])
         others[:, :-1] += np.cumsum(totals[:, :0:-1], axis=1)[:, ::-1]

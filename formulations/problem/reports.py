@@ -1,62 +1,75 @@
 """What the loads say on the day: baselines and costs, which need not be those of a bid's type."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, cells
 from formulations.common.errors import InputError
-from formulations.problem.costs import Curves
-from formulations.problem.coupled import Coupling, stack, take
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import TYPE, Fleet
 
 NO_TYPE = -1
 
+_BY_DAY = ("baseline", "rows", "types", "reserve_price", "index", "day")
+"""The fields whose first axis is the day."""
+
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """Some days' reports. The first axis is the day, the second the load.
+    """Some days' reports: the only form in which a day reaches the real-time rule.
 
-    With a horizon, `baseline`, `reserve_price` and `index` have a last axis of intervals, and
-    `curves` has an entry for each row and interval.
+    Attributes:
+        baseline: What each load would use (day × load × interval).
+        curves: Costs and limits of reducing, with an entry for each row and interval.
+        coupling: The store and daily limit of each row.
+        rows: The row of `curves` and `coupling` that each load reports (day × load).
+        types: The place in its bid of the type that each load named, or `NO_TYPE` (day × load).
+        reserve_price: The reserve's linear cost, in the place of the case's (day × interval).
+        index: The total use of the meters of the case's reference index (day × interval).
+        day: Each day's number, by which equal loads with blocks take turns. Without it, their
+            names decide.
     """
 
     baseline: Floats
     curves: Curves
+    coupling: Coupling
     rows: Ints
-    """Each load's row of `curves`: its cost and limits that day."""
     types: Ints | None = None
-    """The place in its bid of the type that each load named, or `NO_TYPE`."""
     reserve_price: Floats | None = None
-    """Each day's linear cost of the reserve, in the place of the case's."""
     index: Floats | None = None
-    """Each day's total use of the meters of the case's reference index."""
-    coupling: Coupling | None = None
-    """With a horizon, the store and daily limit of each row."""
     day: Ints | None = None
-    """Each day's number, by which equal loads with blocks take turns. Without it, names decide."""
-
-    @property
-    def intervals(self) -> int | None:
-        return None if self.coupling is None else int(self.baseline.shape[2])
+    _bids: Fleet | None = field(default=None, init=False, repr=False)
+    """The fleet given to `of_types`. `replace` does not copy it, so any change forgets it."""
 
     @classmethod
     def of_types(cls, fleet: Fleet, types: Ints, **days: Any) -> "Reports":
-        """The reports that are the bids' `types`. `days` may give `reserve_price` and `index`."""
+        """The reports that are the bids' `types` (day × load), each a place in its bid from 0.
+
+        `days` gives any other fields.
+        """
+        types = _checked_types(fleet, types)
         rows = fleet.first_row + types
-        return cls(fleet.baseline[rows], fleet.curves, rows, types, coupling=fleet.coupling, **days)
+        reports = cls(fleet.baseline[rows], fleet.curves, fleet.coupling, rows, types)
+        object.__setattr__(reports, "_bids", fleet)
+        return replace(reports, **days) if days else reports
 
     @classmethod
-    def of_numbers(cls, baseline: Any, curves: Curves, **days: Any) -> "Reports":
-        """Reports whose `curves` have a row for each day and load, day by day.
+    def of_numbers(
+        cls, baseline: Any, curves: Curves, coupling: Coupling | None = None, **days: Any
+    ) -> "Reports":
+        """Reports whose `curves` and `coupling` have a row for each day and load, day by day.
 
-        With a horizon, give `coupling` too, with the same rows.
+        Without `coupling` no load has a store or a daily limit. `days` gives any other fields.
         """
-        baseline = np.asarray(baseline, dtype=float)
-        shape = baseline.shape[:2]
-        return cls(baseline, curves, np.arange(np.prod(shape)).reshape(shape), **days)
+        baseline = np.atleast_3d(np.asarray(baseline, dtype=float))
+        day_count, loads, intervals = baseline.shape
+        rows = np.arange(day_count * loads).reshape(day_count, loads)
+        return cls(baseline, curves, coupling or Coupling.none(rows.size, intervals), rows, **days)
 
     @classmethod
     def join(cls, parts: Sequence["Reports"]) -> "Reports":
@@ -66,65 +79,133 @@ class Reports:
 
         def joined(name: str) -> Any:
             given = [getattr(part, name) for part in parts]
-            return None if any(one is None for one in given) else np.concatenate(given)
+            return None if any(values is None for values in given) else np.concatenate(given)
 
-        curves, coupling, rows = parts[0].curves, parts[0].coupling, joined("rows")
-        if any(part.curves is not curves or part.coupling is not coupling for part in parts):
-            curves = Curves.join([part.curves.take(part.cells.ravel()) for part in parts])
-            couplings = [take(part.coupling, part.rows.ravel()) for part in parts if part.coupling]
-            coupling = stack(couplings) if couplings else None
-            rows = np.arange(rows.size).reshape(rows.shape)
-        types, price, index, day = map(joined, ("types", "reserve_price", "index", "day"))
-        return cls(joined("baseline"), curves, rows, types, price, index, coupling, day)
+        first = parts[0]
+        reports = replace(first, **{name: joined(name) for name in _BY_DAY})
+        if all(part.curves is first.curves and part.coupling is first.coupling for part in parts):
+            return reports
+        return replace(
+            reports,
+            curves=Curves.join([part.curves.take(part.cells.ravel()) for part in parts]),
+            coupling=Coupling.join([part.coupling.take(part.rows.ravel()) for part in parts]),
+            rows=np.arange(reports.rows.size).reshape(reports.rows.shape),
+        )
+
+    def __len__(self) -> int:
+        return len(self.baseline)
+
+    @property
+    def intervals(self) -> int:
+        return int(self.baseline.shape[2])
 
     @property
     def cells(self) -> Ints:
         """Each load's entries of `curves`, in the shape of `baseline`."""
         return cells(self.rows, self.intervals)
 
-    def __len__(self) -> int:
-        return len(self.baseline)
-
     def take(self, days: Ints | slice) -> "Reports":
         """The given days."""
-        names = ("baseline", "rows", "types", "reserve_price", "index", "day")
-        given = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: one[days] for name, one in given.items() if one is not None})
+        given = {name: getattr(self, name) for name in _BY_DAY}
+        taken = {name: values[days] for name, values in given.items() if values is not None}
+        reports = replace(self, **taken)
+        object.__setattr__(reports, "_bids", self._bids)
+        return reports
 
     def cost(self, reductions: Floats) -> Floats:
-        """What the reductions (day × load) cost as reported, whatever the limits. No store."""
-        costs = self.curves.value(self.cells, reductions)
-        return costs if self.coupling is None else np.asarray(costs.sum(axis=-1))
+        """What the reductions cost as reported (day × load), whatever the limits. No store."""
+        return np.asarray(self.curves.value(self.cells, reductions).sum(axis=-1))
+
+    def bare_types(self, fleet: Fleet) -> Ints | None:
+        """The types, if these reports are just as `of_types` made them from `fleet`.
+
+        It costs nothing to ask, and solvers can then use the tables that they keep for the bids.
+        """
+        return self.types if self._bids is fleet else None
 
     def bid_types(self, fleet: Fleet) -> Ints | None:
-        """The types, if every report is a type of its bid and changes nothing of it."""
+        """The types, if every report is a type of its bid and changes no figure of it."""
         if self.types is None or (self.types < 0).any():
             return None
-        rows = fleet.first_row + self.types
-        said = self.curves.take(self.cells.ravel())
+        if self._bids is not fleet and not self._has_figures_of(fleet, self.types):
+            return None
+        return self.types.astype(TYPE, copy=False)
+
+    def _has_figures_of(self, fleet: Fleet, types: Ints) -> bool:
+        rows = fleet.first_row + types
+        reported = self.curves.take(self.cells.ravel())
         bid = fleet.curves.take(cells(rows, fleet.intervals).ravel())
-        same = np.array_equal(self.baseline, fleet.baseline[rows]) and np.array_equal(
-            said.figures(), bid.figures()
+        if not np.array_equal(self.baseline, fleet.baseline[rows]):
+            return False
+        if not np.array_equal(reported.figures(), bid.figures()):
+            return False
+        if self.coupling.is_none and fleet.coupling.is_none:
+            return True
+        return np.array_equal(self.coupling.figures()[self.rows], fleet.coupling.figures()[rows])
+
+    def marks(self, rows: Ints, shape_numbers: dict[Cost, int]) -> Ints:
+        """A digest of the costs, limits and store of each of `rows`: a last axis of two integers.
+
+        Points and curved terms enter by their number in `shape_numbers`, to which new ones are
+        added. So marks can be compared if they were made with the same dictionary. A cost's `hash`
+        would not do, as unequal costs can share one: that of −1.0 is that of −2.0.
+        """
+        used, row_of = np.unique(rows, return_inverse=True)
+        curves = self.curves.take(cells(used, self.intervals).ravel())
+        numbers = [shape_numbers.setdefault(shape, len(shape_numbers)) for shape in curves.shapes]
+        by_cell = np.column_stack(
+            [
+                *(curves.quadratic, curves.linear, curves.lower, curves.upper, curves.block),
+                np.array([*numbers, -1])[curves.shape],
+                curves.two_sided,
+                *np.nan_to_num(curves.increase_columns),
+            ]
         )
-        if same and self.coupling and fleet.coupling:
-            same = np.array_equal(
-                self.coupling.figures()[self.rows], fleet.coupling.figures()[rows]
-            )
-        return self.types.astype(TYPE) if same else None
+        by_row = by_cell.reshape(len(used), self.intervals * by_cell.shape[1])
+        table = np.hstack([by_row, self.coupling.take(used).figures()])
+        digests = b"".join(blake2b(row.tobytes(), digest_size=16).digest() for row in table)
+        return np.frombuffer(digests, np.int64).reshape(-1, 2)[row_of.reshape(rows.shape)]
+
+    def as_fleet(self, names: Sequence[str], rows: Ints, baseline: Floats) -> Fleet:
+        """Loads that share `rows` of these reports evenly, with a baseline for each row."""
+        curves = self.curves.take(cells(rows, self.intervals).ravel())
+        return Fleet.of_rows(names, baseline, curves, self.coupling.take(rows))
 
     def reserves(self, reserve: Curves) -> Curves:
-        """The case's `reserve` with a row for each day (and interval), at that day's price."""
+        """The case's `reserve` with a row for each day and interval, at that day's price."""
         daily = reserve.take(np.tile(np.arange(len(reserve)), len(self)))
         if self.reserve_price is None:
             return daily
         return replace(daily, linear=np.asarray(self.reserve_price, dtype=float).ravel())
 
     def parties(self, reserve: Curves) -> tuple[Curves, Ints]:
-        """The costs of all who respond, and each one's row (day × party). The reserve is last."""
+        """For days of one interval: the costs of all who respond, and each one's row of them.
+
+        The rows are day × party, and the last party is the reserve.
+        """
         curves, rows = self.curves, self.rows
         if len(curves) > rows.size:
             curves, rows = curves.take(rows.ravel()), np.arange(rows.size).reshape(rows.shape)
-        own = np.zeros(len(self), np.int64)
+        reserve_rows = np.zeros(len(self), np.int64)
         if self.reserve_price is not None:
-            reserve, own = self.reserves(reserve), np.arange(len(self))
-        return Curves.join([curves, reserve]), np.column_stack([rows, len(curves) + own])
+            reserve, reserve_rows = self.reserves(reserve), np.arange(len(self))
+        return Curves.join([curves, reserve]), np.column_stack([rows, len(curves) + reserve_rows])
+
+
+def _checked_types(fleet: Fleet, given: Any) -> Ints:
+    """The types as an array, if they fit the fleet. The kernels do not check their indices."""
+    types = np.asarray(given)
+    if types.shape[1:] != (fleet.size,):
+        raise InputError(
+            f"types must have a row for each day and a column for each of the {fleet.size} loads, "
+            f"not the shape {types.shape}."
+        )
+    if not types.size:
+        return types.astype(TYPE)
+    if (
+        types.dtype.kind not in "iu"
+        or types.min() < 0
+        or (types.max(axis=0) >= fleet.type_counts[fleet.bid_of]).any()
+    ):
+        raise InputError("a type must be a whole number: its place among its load's types, from 0.")
+    return types

@@ -1,18 +1,23 @@
-"""Scenarios (z, δ): all of them when they are few, else a stratified sample in batches."""
+"""The scenarios over which a market's expected cost is taken.
+
+A scenario is a net demand z and a type for each load. When there are few, all are listed with their
+probabilities. Otherwise a stratified sample is drawn, in batches whose spread shows its error.
+`streams` is imported only when something is drawn, since importing it loads Numba.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, singledispatch
 from itertools import pairwise
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.common.errors import InputError
-from formulations.problem.demand import Discrete
 from formulations.problem.fleet import TYPE
 from formulations.problem.problem import Problem
+from formulations.problem.reports import Reports
 
 BATCHES = 10
 """Independent batches in a sample. Their spread gives its standard errors."""
@@ -22,6 +27,7 @@ MAX_DRAWS = 10_000_000_000
 
 _CHUNK_CELLS = 2**20
 _KEPT = 2**26
+"""Up to this many scenarios times loads, a sample's types are kept and not drawn again."""
 
 
 def chunks(count: int, width: int) -> Iterator[slice]:
@@ -43,13 +49,13 @@ class Draws:
     batch_edges: Ints | None = None
 
     def net_demand(self, start: int, stop: int) -> Floats:
-        """z on the days `start` to `stop`, counted from 0."""
+        """z on the days `start` to `stop`, counted from 0 (day × interval)."""
         return self.problem.net_demand.quantile(self._demand_quantiles(start, stop))
 
     def index(self, start: int, stop: int) -> Floats | None:
         """The total of the reference index on those days, if the case gives its values."""
-        demand, values = self.problem.net_demand, self.problem.index_values
-        if values is None or not isinstance(demand, Discrete):
+        demand, values = self.problem.net_demand.listed, self.problem.index_values
+        if values is None or demand is None:
             return None
         return values[demand.rows(self._demand_quantiles(start, stop))]
 
@@ -58,12 +64,19 @@ class Draws:
         from formulations.common.compiled import in_threads
         from formulations.problem.streams import fill_types
 
-        fleet, demand = self.problem.fleet, self.problem.net_demand
+        fleet, demand = self.problem.fleet, self.problem.net_demand.listed
         types = np.empty((stop - start, fleet.size), TYPE)
-        streams = (self._load_keys, self._edges, self._groups)
-        bids = (fleet.first_row, self._last_type, self._probability)
-        in_threads(fill_types, (*streams, *bids), (np.arange(start, stop), types), types.size)
-        if isinstance(demand, Discrete) and demand.types:
+        fill = partial(
+            fill_types,
+            self._load_keys,
+            self._edges,
+            self._groups,
+            fleet.first_row,
+            self._last_type,
+            self._probability,
+        )
+        in_threads(fill, (), (np.arange(start, stop), types), types.size)
+        if demand is not None and demand.types:
             loads, table = self.problem.joint
             types[:, loads] = table[demand.rows(self._demand_quantiles(start, stop))]
         return types
@@ -72,7 +85,8 @@ class Draws:
         from formulations.problem.streams import fill_uniforms
 
         u = np.empty((stop - start, 1))
-        fill_uniforms(self._demand_key, self._edges, 0 * self._groups, np.arange(start, stop), u)
+        in_rising_order = np.zeros_like(self._groups)
+        fill_uniforms(self._demand_key, self._edges, in_rising_order, np.arange(start, stop), u)
         return u[:, 0]
 
     @property
@@ -119,11 +133,13 @@ class Scenarios:
     """Weighted scenarios. The types of a large sample are drawn again when needed, not kept."""
 
     net_demand: Floats
+    """Scenario × interval."""
     weights: Floats
     """Positive, adding up to 1."""
     batch_edges: Ints
-    """An enumeration is one batch."""
+    """Where each batch starts, and then the number of scenarios. An enumeration is one batch."""
     source: Ints | Draws
+    """The loads' types (scenario × load), or the draws that give them."""
     first: int = 0
     """Where these scenarios start in `source`."""
     index: Floats | None = None
@@ -140,6 +156,7 @@ class Scenarios:
 
     @property
     def sampled(self) -> bool:
+        """Whether these are a sample in several batches, and so have a sampling error."""
         return len(self.batch_edges) > 2
 
     def types(self, part: slice = slice(None)) -> Ints:
@@ -149,8 +166,12 @@ class Scenarios:
             return self.source.types(self.first + start, self.first + stop)
         return self.source[self.first + start : self.first + stop]
 
+    def reports(self, problem: Problem, part: slice = slice(None)) -> Reports:
+        """What honest loads report in some or all of the scenarios."""
+        return Reports.of_types(problem.fleet, self.types(part))
+
     def references(self, problem: Problem, part: slice = slice(None)) -> Floats:
-        """The problem's references in some or all of the scenarios (scenario × load)."""
+        """The references in some or all of the scenarios (scenario × load × interval)."""
         fleet = problem.fleet
         if not problem.reference.moves:
             usual = problem.reference.usual
@@ -182,30 +203,33 @@ class Scenarios:
 
 
 def enumeration_size(problem: Problem) -> float:
-    """How many distinct (z, δ) can occur; infinite when z is continuous or they are past count."""
-    demand, fleet = problem.net_demand, problem.fleet
-    if not isinstance(demand, Discrete):
+    """How many distinct scenarios can occur: infinity if z is continuous, or past about 10¹²."""
+    demand, fleet = problem.net_demand.listed, problem.fleet
+    if demand is None:
         return math.inf
     choices = reduce_runs(np.add, (fleet.probability > 0).astype(np.int32), fleet.edges)
-    given = np.bincount(fleet.bid_of[problem.joint[0]], minlength=fleet.bids)
-    digits = float((fleet.count - given) @ np.log10(choices))
+    joint_copies = np.bincount(fleet.bid_of[problem.joint[0]], minlength=fleet.bids)
+    digits = float((fleet.count - joint_copies) @ np.log10(choices))
     return round(10**digits) * len(demand.possible) if digits < 12 else math.inf
 
 
+# `formulations.released` registers these two for the problems that users hold.
+@singledispatch
 def enumerate_scenarios(problem: Problem) -> Scenarios:
-    """Every (z, δ) that has a positive probability."""
-    demand, fleet = problem.net_demand, problem.fleet
+    """Every scenario that has a positive probability."""
+    demand, fleet = problem.net_demand.listed, problem.fleet
     count = enumeration_size(problem)
-    if not isinstance(demand, Discrete) or count > MAX_SCENARIOS:
+    if demand is None or count > MAX_SCENARIOS:
         raise InputError("this market has too many scenarios to enumerate. Sample them instead.")
     check_count(problem, int(count))
+    # A scenario's number is read digit by digit: first its net demand, then each load's type.
     rest, place = np.divmod(np.arange(int(count)), len(demand.possible))
     rows = demand.possible[place]
     weights = demand.probabilities[rows]
     types = np.zeros((int(count), fleet.size), TYPE)
-    given, table = problem.joint
-    types[:, given] = table[rows]
-    for load in np.setdiff1d(np.flatnonzero(fleet.type_counts[fleet.bid_of] > 1), given):
+    joint_loads, joint_types = problem.joint
+    types[:, joint_loads] = joint_types[rows]
+    for load in np.setdiff1d(np.flatnonzero(fleet.type_counts[fleet.bid_of] > 1), joint_loads):
         chances = fleet.probability[fleet.rows(fleet.bid_of[load])]
         possible = np.flatnonzero(chances > 0)
         rest, place = np.divmod(rest, len(possible))
@@ -215,6 +239,7 @@ def enumerate_scenarios(problem: Problem) -> Scenarios:
     return Scenarios(demand.values[rows], weights, np.array([0, len(weights)]), types, index=index)
 
 
+@singledispatch
 def sample_scenarios(problem: Problem, count: int, seed: int, purpose: str = "market") -> Scenarios:
     """`count` scenarios, in independent batches that are each a Latin hypercube."""
     if count < 2:

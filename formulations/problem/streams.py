@@ -2,6 +2,10 @@
 
 A load's draws therefore do not move when another load, or its own bid, changes, and any block of
 scenarios can be drawn again instead of being kept.
+
+Nothing here has a state. A draw is a hash of a key and a position, and a shuffle is a keyed
+permutation that can be computed for one place alone. Stratified draws are written twice, in NumPy
+for a few streams and compiled for many, and both give the same numbers.
 """
 
 import hashlib
@@ -14,7 +18,9 @@ from formulations.common.arrays import Floats, Ints
 from formulations.common.compiled import compiled, helper, signed
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""SplitMix64's step between positions."""
 _BLOCK = 2**16
+"""How many uniform draws `fill_types` holds at once."""
 _FEW_STREAMS = 64
 """Up to this many are stratified by NumPy, which spares a small case two compilations."""
 
@@ -39,6 +45,7 @@ def _random(key: Any, position: Any) -> Any:
 
 @helper(inline=True)
 def _uniform(key: Any, position: Any) -> Any:
+    """Output `position` of the stream, as a float strictly between 0 and 1."""
     return (np.int64(_random(key, position) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
@@ -56,14 +63,20 @@ def _round(key: Any, x: Any, bits: int) -> Any:
 
 @helper(inline=True)
 def _rotated(key: Any, x: Any, size: int) -> Any:
-    """Ends a shuffle, making every outcome exactly as likely however good its rounds are."""
+    """x plus a random offset, modulo `size`.
+
+    As a shuffle's last step, it makes every outcome equally likely, however good the rounds are.
+    """
     moved = np.int64(x) + np.int64(_uniform(key, np.int64(1)) * size)
     return moved - size * (moved >= size)
 
 
 @helper(inline=True)
 def _within(key: Any, stratum: Any, batch: Any) -> Any:
-    """Where in its stratum a draw lies. `key` is shared by a pair of batches."""
+    """Where in its stratum a draw lies, from 0 to 1.
+
+    `key` is shared by a pair of batches, and the odd one of the pair moves its draw by a half.
+    """
     within = _uniform(key, stratum)
     return within + (batch & 1) * (0.5 - (within >= 0.5))
 
@@ -81,13 +94,13 @@ def _shuffle(keys: Ints, places: Ints, size: int, waiting: Ints) -> None:
         bits += 1
     count, listed = len(keys), False
     while count:
-        left = np.uint64(0)
+        still_waiting = np.uint64(0)
         for turn in range(count):
             stream = waiting[turn] if listed else np.uint64(turn)
             x = _round(keys[stream], places[stream], bits)
-            places[stream], waiting[left] = x, stream
-            left += np.uint64(x >= np.uint64(size))
-        count, listed = signed(left), True
+            places[stream], waiting[still_waiting] = x, stream
+            still_waiting += np.uint64(x >= np.uint64(size))
+        count, listed = signed(still_waiting), True
     for stream in range(len(keys)):
         places[stream] = _rotated(keys[stream], places[stream], size)
 
@@ -98,7 +111,8 @@ def _shuffled(keys: Ints, places: Ints, size: int) -> Ints:
     x = _round(keys, places.astype(np.uint64), bits)
     waiting = np.flatnonzero(x >= size)
     while len(waiting):
-        x.flat[waiting] = again = _round(keys.flat[waiting], x.flat[waiting], bits)
+        again = _round(keys.flat[waiting], x.flat[waiting], bits)
+        x.flat[waiting] = again
         waiting = waiting[again >= size]
     return np.asarray(_rotated(keys, x, size))
 
@@ -126,14 +140,17 @@ def fill_uniforms(keys: Ints, edges: Ints, groups: Ints, positions: Ints, out: F
             out[rows] = _stratified(keys, batch, size, int(groups[batch]), places)
 
 
-def _stratified(keys: Ints, batch: int, size: int, count: int, places: Ints) -> Floats:
+def _stratified(keys: Ints, batch: int, size: int, group_count: int, places: Ints) -> Floats:
     """`_fill_stratified` in NumPy, for a column of places in one batch."""
+    # A batch takes its key from a position of 0 or more, and a pair of batches from one below 0.
     stratum, pair = places, -1 - batch // 2
-    if count:
-        of_batch, width = _random(keys, np.array([batch])), size // count
+    if group_count:
+        of_batch, width = _random(keys, np.array([batch])), size // group_count
         group, member = np.divmod(places, width)
         coarse = _shuffled(_random(of_batch, size + group), member, width)
-        stratum = coarse * count + _shuffled(_random(of_batch, 2 * size + coarse), group, count)
+        stratum = coarse * group_count + _shuffled(
+            _random(of_batch, 2 * size + coarse), group, group_count
+        )
     return np.asarray((stratum + _within(_random(keys, np.array([pair])), stratum, batch)) / size)
 
 
@@ -148,6 +165,13 @@ def _fill_independent(keys: Ints, positions: Ints, out: Floats) -> None:
 def _fill_stratified(
     keys: Ints, edges: Ints, groups: Ints, positions: Ints, work: Ints, out: Floats
 ) -> None:
+    """`fill_uniforms` for stratified batches. `work` is room for 6 × stream numbers.
+
+    A batch is `group_count` groups of `width` positions, and (0, 1) is `width` coarse strata of
+    `group_count` fine ones. One shuffle gives each member of a group its own coarse stratum.
+    Another gives each group its own fine stratum within that. So every stratum of the batch is used
+    once.
+    """
     of_batch, of_pair, shuffle_keys, coarse, fine = work[0], work[1], work[2], work[3], work[4]
     batch = signed(-1)
     for row in range(len(positions)):
@@ -159,9 +183,9 @@ def _fill_stratified(
                 of_batch[stream] = _random(keys[stream], batch)
                 of_pair[stream] = _random(keys[stream], -1 - batch // 2)
         place, size = positions[row] - edges[batch], edges[batch + 1] - edges[batch]
-        count = groups[batch]
-        if count:
-            width = size // count
+        group_count = groups[batch]
+        if group_count:
+            width = size // group_count
             group, member = place // width, place % width
             for stream in range(len(keys)):
                 shuffle_keys[stream] = _random(of_batch[stream], size + group)
@@ -171,9 +195,13 @@ def _fill_stratified(
                 shuffle_keys[stream] = _random(
                     of_batch[stream], 2 * size + np.int64(coarse[stream])
                 )
-            _shuffle(shuffle_keys, fine, count, work[5])
+            _shuffle(shuffle_keys, fine, group_count, work[5])
         for stream in range(len(keys)):
-            stratum = np.int64(coarse[stream]) * count + np.int64(fine[stream]) if count else place
+            stratum = (
+                np.int64(coarse[stream]) * group_count + np.int64(fine[stream])
+                if group_count
+                else place
+            )
             out[row, stream] = (stratum + _within(of_pair[stream], stratum, batch)) / size
 
 
@@ -187,7 +215,11 @@ def fill_types(
     positions: Ints,
     out: Ints,
 ) -> None:
-    """Each load's type (position × load), at the quantiles that `fill_uniforms` gives."""
+    """Each load's type (position × load), at the quantiles that `fill_uniforms` gives.
+
+    A load's types have the `probability` of the rows from its `first_row` on, and `last_type` is
+    the last that can be drawn.
+    """
     step = max(_BLOCK // max(len(keys), 1), 1)
     u = np.empty((min(step, len(positions)), len(keys)))
     for start in range(0, len(positions), step):
@@ -205,10 +237,11 @@ def fill_types(
 def _fill_quantiles(
     first_row: Ints, last_type: Ints, probability: Floats, u: Floats, out: Ints
 ) -> None:
+    """Each load's type is the number of its cumulative probabilities that are at most its u."""
     for row in range(len(out)):
         for load in range(len(first_row)):
-            below, kind = 0.0, 0
+            cumulative, drawn_type = 0.0, 0
             for candidate in range(last_type[load]):
-                below += probability[np.uint64(first_row[load] + candidate)]
-                kind += below <= u[row, load]
-            out[row, load] = kind
+                cumulative += probability[np.uint64(first_row[load] + candidate)]
+                drawn_type += cumulative <= u[row, load]
+            out[row, load] = drawn_type

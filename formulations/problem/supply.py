@@ -11,6 +11,7 @@ from formulations.common.errors import InputError
 from formulations.problem.costs import Curves
 
 _MAX_CHOICES = 100_000
+"""The most whole blocks between a row's limits, since each amount is tried in turn."""
 
 
 def supply_at(curves: Curves, rows: Any, price: Any) -> Floats:
@@ -19,7 +20,8 @@ def supply_at(curves: Curves, rows: Any, price: Any) -> Floats:
     `rows` and `price` broadcast together. The answer is infinite where the gain has no end.
     """
     rows, price = np.broadcast_arrays(rows, np.asarray(price, dtype=float))
-    shape, rows, price = rows.shape, rows.ravel(), price.ravel()
+    shape = rows.shape
+    rows, price = rows.ravel(), price.ravel()
     check_blocks(curves, lambda _: "a load")
     x = _convex_supply(curves, rows, price, curves.lower[rows], curves.upper[rows])
     for row in np.unique(rows[~curves.convex[rows]]).tolist():
@@ -40,6 +42,7 @@ def check_blocks(curves: Curves, name: Callable[[int], str]) -> None:
 
 
 def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high: Floats) -> Floats:
+    """`supply_at` between `low` and `high`, where each row's cost is convex."""
     below: Any = False
     if curves.has_increase_costs:
         # The price says on which side of 0 the answer lies.
@@ -51,7 +54,8 @@ def _convex_supply(curves: Curves, rows: Ints, price: Floats, low: Floats, high:
     with np.errstate(all="ignore"):
         x = (price - linear) / (2 * quadratic)
     # A party indifferent over an endless range has no least x; it stays nearest to 0.
-    x = np.clip(np.where(np.isnan(x), np.where(np.isinf(low), 0.0, low), x), low, high)
+    if_indifferent = np.where(np.isinf(low), 0.0, low)
+    x = np.clip(np.where(np.isnan(x), if_indifferent, x), low, high)
     shaped = np.flatnonzero(~curves.quadratic_only[rows])
     if len(shaped):
         x[shaped] = _at_marginal_cost(
@@ -66,7 +70,8 @@ def _at_marginal_cost(
     """The least x whose marginal cost reaches the price. Past ±1e150 it counts as infinite."""
     low, high = np.clip([low, high], -1e150, 1e150)
     x = bisect(lambda x: curves.marginal(rows, x) < price, low, high)
-    return np.where(np.abs(x) >= 1e150, np.copysign(np.inf, x), np.where(np.abs(x) < 1e-150, 0, x))
+    x = np.where(np.abs(x) < 1e-150, 0, x)
+    return np.where(np.abs(x) >= 1e150, np.copysign(np.inf, x), x)
 
 
 def _best_of_stretches(curves: Curves, row: int, price: Floats) -> Floats:
@@ -78,12 +83,13 @@ def _best_of_stretches(curves: Curves, row: int, price: Floats) -> Floats:
         knots = np.unique(np.clip(curves.cost(row).knots, lower, upper))
         starts, ends = knots[:-1], knots[1:]
     rows = np.full(len(price), row)
-    best, most = np.zeros(len(price)), np.full(len(price), -np.inf)
+    best, best_gain = np.zeros(len(price)), np.full(len(price), -np.inf)
     for start, end in zip(starts, ends, strict=True):
         x = np.full(len(price), start)
         if end > start:
             x = _convex_supply(curves, rows, price, x, np.full(len(price), end))
         gain = price * x - curves.value(rows, x)
-        better = gain - 1e-13 * np.abs(price * x) > most
-        best[better], most[better] = x[better], gain[better]
+        # A larger amount must be better by more than rounding, so that a tie goes to the least.
+        better = gain - 1e-13 * np.abs(price * x) > best_gain
+        best[better], best_gain[better] = x[better], gain[better]
     return best

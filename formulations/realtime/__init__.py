@@ -1,6 +1,15 @@
-"""One day's prices and decisions, once the dispatch is fixed."""
+"""Each day's prices and decisions, once the dispatch is fixed.
 
-from formulations.realtime.evaluation import evaluate
-from formulations.realtime.rule import RealTimeRule, clear_days, gains_on_days, rule_for
+`rule.RealTimeRule` is the one way in. The names that this package itself offers are those of the
+releases, for users' programs, and take the released shapes.
+"""
+
+from formulations.realtime.released import (
+    RealTimeRule,
+    clear_days,
+    evaluate,
+    gains_on_days,
+    rule_for,
+)
 
 __all__ = ["RealTimeRule", "clear_days", "evaluate", "gains_on_days", "rule_for"]

@@ -1,67 +1,63 @@
-"""What every real-time rule refuses: malformed days, and a day that cannot be balanced."""
+"""What the real-time rule refuses: malformed days, and a day that cannot be balanced."""
 
 import numpy as np
 
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import InfeasibleError, InputError, UnboundedError
 from formulations.feasibility import price_limits
-from formulations.problem import Problem, Reports
+from formulations.problem import Plan, Problem, Reports
 from formulations.problem.costs import Curves
 
 
-def _check_profiles(problem: Problem, net_demand: Floats) -> None:
-    if problem.intervals is not None and net_demand.shape[1:] != (problem.intervals,):
+def check_plan(problem: Problem, plan: Plan) -> None:
+    """Refuse a plan that does not fit the problem's intervals."""
+    if plan.dispatch.shape != (problem.intervals,) or not np.isfinite(plan.dispatch).all():
         raise InputError(
-            f"each day's net demand must be {problem.intervals} numbers, one for each interval. "
-            f"The days given have the shape {net_demand.shape}."
+            f"the dispatch must be {problem.intervals} finite numbers, one for each interval."
         )
 
 
-def checked_days(problem: Problem, net_demand: Floats, types: Ints) -> tuple[Floats, Ints]:
-    """The days as arrays, if they fit the fleet. The kernels do not check their indices."""
-    fleet = problem.fleet
-    net_demand, types = np.asarray(net_demand, dtype=float), np.asarray(types)
-    _check_profiles(problem, net_demand)
-    if net_demand.ndim != fleet.baseline.ndim or types.shape != (len(net_demand), fleet.size):
-        raise InputError(
-            f"types must have a row for each of the {len(np.atleast_1d(net_demand))} days and a "
-            f"column for each of the {fleet.size} loads, not the shape {types.shape}."
-        )
-    if not np.isfinite(net_demand).all():
-        raise InputError("the net demand must be a finite number.")
-    if types.size and (
-        types.dtype.kind not in "iu"
-        or types.min() < 0
-        or (types.max(axis=0) >= fleet.type_counts[fleet.bid_of]).any()
-    ):
-        raise InputError("a type must be a whole number: its place among its load's types, from 0.")
-    return net_demand, types
+def check_plans_without(problem: Problem, plans: Plan, loads: Ints) -> None:
+    """Refuse markets without `loads` that do not each have a plan, or lack no load of the fleet."""
+    if plans.dispatch.shape != (len(loads), problem.intervals):
+        raise InputError("dispatch_without needs a row for each load, and its intervals.")
+    size = problem.fleet.size
+    if len(loads) and (loads.dtype.kind not in "iu" or loads.min() < 0 or loads.max() >= size):
+        raise InputError(f"loads are whole numbers from 0 to {size - 1}: places in the fleet.")
 
 
 def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> Floats:
     """The net demand as an array, if the reports fit it and the fleet, and have sound costs."""
-    net_demand, curves, rows = np.asarray(net_demand, dtype=float), reports.curves, reports.rows
-    _check_profiles(problem, net_demand)
-    shape, each = (len(np.atleast_1d(net_demand)), problem.fleet.size), net_demand.shape[1:]
-    if (reports.coupling is None) != (problem.intervals is None):
-        raise InputError("reports have a coupling if the market has a horizon, and only then.")
-    if (
-        net_demand.ndim != problem.fleet.baseline.ndim
-        or np.shape(reports.baseline) != (*shape, *each)
-        or np.shape(rows) != shape
-    ):
+    fleet, net_demand = problem.fleet, np.asarray(net_demand, dtype=float)
+    if net_demand.shape[1:] != (problem.intervals,):
         raise InputError(
-            f"the reports must have a row for each of the {shape[0]} days and a column for each of "
-            f"the {shape[1]} loads, not the shape {np.shape(reports.baseline)}."
+            f"each day's net demand must be {problem.intervals} numbers, one for each interval. "
+            f"The days given have the shape {net_demand.shape}."
+        )
+    shape = (len(net_demand), fleet.size, problem.intervals)
+    if np.shape(reports.baseline) != shape or np.shape(reports.rows) != shape[:2]:
+        raise InputError(
+            f"the types or reports must have a row for each of the {shape[0]} days and a column "
+            f"for each of the {shape[1]} loads, not the shape {np.shape(reports.baseline)}."
         )
     price = reports.reserve_price
     if price is not None and (np.shape(price) != net_demand.shape or not np.isfinite(price).all()):
         raise InputError("the reserve's price must be a finite number for each day.")
     if not np.isfinite(net_demand).all():
         raise InputError("the net demand must be a finite number.")
-    count = len(curves) // (problem.intervals or 1)
+    if reports.bare_types(fleet) is None:
+        _check_figures(problem, reports)
+    return net_demand
+
+
+def _check_figures(problem: Problem, reports: Reports) -> None:
+    """Refuse reports that no solver could take. The kernels do not check their indices."""
+    curves, rows = reports.curves, reports.rows
+    count = len(curves) // problem.intervals
     if rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count):
         raise InputError(f"the reports' rows must be whole numbers below {count:,}.")
+    if not (problem.has_horizon or reports.coupling.is_none):
+        raise InputError("reports can have stores and daily limits only if there is a horizon.")
     faults = [("a baseline that is not a finite number", ~np.isfinite(reports.baseline))]
     if curves is not problem.fleet.curves:
         faults += [(cause, wrong[reports.cells]) for cause, wrong in _cost_faults(curves)]
@@ -71,7 +67,6 @@ def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> F
             raise InputError(
                 f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.'
             )
-    return net_demand
 
 
 def _cost_faults(curves: Curves) -> list[tuple[str, Bools]]:
@@ -104,18 +99,16 @@ def check_days_bounded(parties: Curves, rows: Ints) -> None:
 
 
 def checked_references(
-    problem: Problem, reports: Ints | Reports, references: Floats | None
+    problem: Problem, reports: Reports, references: Floats | None
 ) -> Floats | None:
-    """`references` (day × load), or else the problem's own for checked reports; None if fixed."""
+    """`references`, or else the problem's own for checked reports. None stands for fixed ones."""
     fleet = problem.fleet
     if references is None:
         if not problem.reference.moves:
             return None
-        said = reports if isinstance(reports, Reports) else Reports.of_types(fleet, reports)
-        return problem.reference.on(said.baseline, said.index)
+        return problem.reference.on(reports.baseline, reports.index)
     references = np.asarray(references, dtype=float)
-    shape = (len(reports), fleet.size, *fleet.baseline.shape[1:])
-    if references.shape != shape or not np.isfinite(references).all():
+    if references.shape != reports.baseline.shape or not np.isfinite(references).all():
         raise InputError(
             f"the references must be finite numbers, for each of the {len(reports)} days and each "
             f"of the {fleet.size} loads."

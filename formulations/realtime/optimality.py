@@ -1,4 +1,9 @@
-"""The real-time optimality conditions, checked on the true costs and not on their tables."""
+"""The real-time optimality conditions, checked on the true costs and not on their tables.
+
+With convex costs a day is optimal if it balances, and if no party could gain at the day's price by
+supplying a little more or less. The check does not read the supply table, so it also catches a
+fault in that.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,8 +15,13 @@ from formulations.common.compiled import in_threads
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
 from formulations.problem.scenarios import chunks
-from formulations.protocol import Days
-from formulations.realtime.pricing.decisions import NUDGE, largest_savings
+from formulations.realtime.pricing.decisions import (
+    CONSTANT,
+    LINEAR,
+    NUDGE,
+    QUADRATIC,
+    largest_savings,
+)
 
 
 class QuadraticParts(NamedTuple):
@@ -27,14 +37,17 @@ class QuadraticParts(NamedTuple):
         terms = np.column_stack(
             [curves.lower, curves.upper, curves.quadratic, curves.linear, np.zeros(len(curves))]
         )
-        other, held = (curves.shape >= 0) | curves.two_sided, curves.lower == curves.upper
-        rows = np.flatnonzero(other & held)
-        terms[rows, 2:4], terms[rows, 4] = 0.0, curves.value(rows, curves.lower[rows])
-        return cls(terms, not (other & ~held).any())
+        not_quadratic = (curves.shape >= 0) | curves.two_sided
+        held = curves.lower == curves.upper
+        # Whatever its form, the cost of a row that is held at one x is a constant.
+        rows = np.flatnonzero(not_quadratic & held)
+        terms[rows, QUADRATIC] = terms[rows, LINEAR] = 0.0
+        terms[rows, CONSTANT] = curves.value(rows, curves.lower[rows])
+        return cls(terms, complete=not (not_quadratic & ~held).any())
 
 
 def quadratic_parts(problem: Problem) -> QuadraticParts:
-    """Those of `problem.parties`. Ask `problem.derived` for them."""
+    """The quadratic parts of `problem.parties`. Call it through `problem.derived`, which caches."""
     return QuadraticParts.of(problem.parties)
 
 
@@ -47,16 +60,15 @@ def small_blocks(curves: Curves, rows: Ints) -> Iterator[slice]:
 
 
 def real_time_residual(
-    problem: Problem, rows: Ints, targets: Floats, days: Days, supplied: Floats | None = None
+    problem: Problem, rows: Ints, targets: Floats, prices: Floats, supplied: Floats
 ) -> float:
     """The largest relative imbalance, or gap between a party's marginal cost and the price.
 
-    `supplied` saves joining the days' reductions and reserve again, if they are one array already.
+    `rows` of `problem.parties` have `supplied` so much (day × party), where each day needed its
+    entry of `targets`.
     """
-    parties, scale, prices = problem.parties, problem.quantity_scale, days.price
+    parties, scale = problem.parties, problem.quantity_scale
     rows = np.require(rows, np.int32, ["C", "W"])
-    if supplied is None:
-        supplied = np.column_stack([days.reductions, days.reserve])
     terms, complete = problem.derived(quadratic_parts)
 
     def check(rows: Ints, x: Floats, prices: Floats, totals: Floats, gaps: Floats) -> None:
@@ -82,9 +94,10 @@ def _largest_savings(curves: Curves, scale: float, rows: Ints, x: Floats, prices
     """
     rows = rows.astype(np.intp)
     gap = prices[:, None] - curves.marginal(rows, x)
-    free = (gap > 0) & (x < curves.upper[rows]) | (gap < 0) & (x > curves.lower[rows])
-    at = np.flatnonzero(free & (np.abs(gap) > 1e-10 * np.abs(prices)[:, None]))
-    day, row, sign, x = at // rows.shape[1], rows.ravel()[at], np.sign(gap.flat[at]), x.flat[at]
+    can_move = ((gap > 0) & (x < curves.upper[rows])) | ((gap < 0) & (x > curves.lower[rows]))
+    suspects = np.flatnonzero(can_move & (np.abs(gap) > 1e-10 * np.abs(prices)[:, None]))
+    day, row = suspects // rows.shape[1], rows.ravel()[suspects]
+    x, sign = x.flat[suspects], np.sign(gap.flat[suspects])
     moved = x + sign * NUDGE * (np.abs(x) + 1e-3 * scale)
     inside = (curves.lower[row] < moved) & (moved < curves.upper[row])
     saving = sign * (prices[day] - curves.marginal(row, np.where(inside, moved, x)))

@@ -1,81 +1,161 @@
-"""The real-time rule: given the dispatch, the net demand and the reports, who supplies what."""
+"""The real-time rule: given the plan, the net demand and the reports, who supplies what.
 
-from typing import Any, Protocol
+It checks its input once, and hands the days to the back end that suits them:
 
-from formulations.common.arrays import Floats, Ints, PerInterval
-from formulations.problem import Problem, Reports
-from formulations.protocol import Days
-from formulations.realtime.convex import ConvexRule
-from formulations.realtime.nonconvex import NonConvexRule
+    convex   one interval, convex costs: one price clears each day
+    blocks   one interval, some cost not convex: branch and bound
+    coupled  a horizon, strictly convex quadratic costs: Newton's method on the day's prices
+    general  a horizon, any convex costs: a general solver
+
+With a horizon it sees the whole day's net demand when the day begins.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.common.arrays import Floats, Ints
+from formulations.outcomes import Days
+from formulations.problem import Plan, Problem, Reports
+from formulations.problem.scenarios import Scenarios, chunks
+from formulations.realtime.back_end import Absent, BackEnd, Fallbacks, Route
+from formulations.realtime.checks import (
+    check_plan,
+    check_plans_without,
+    checked_references,
+    checked_reports,
+)
+from formulations.realtime.convex import ConvexBackEnd
+from formulations.realtime.day.back_end import WholeDayBackEnd
+from formulations.realtime.day.following import follow
+from formulations.realtime.day.general import GeneralSolver, no_general_solver
+from formulations.realtime.day.memory import Memory, RememberingBackEnd
+from formulations.realtime.generation import Generation
+from formulations.realtime.nonconvex.back_end import BlocksBackEnd
 
 
-class RealTimeRule(Protocol):
-    """How one problem's days are cleared.
+class ClearedScenarios(NamedTuple):
+    """Some of the scenarios, their decisions, and the worst miss of the optimality conditions."""
 
-    `types` is the days' `Reports`, or an array (day × load) of each type's place in its bid. With
-    a horizon, energy and prices have a last axis of intervals, and money has none.
+    part: slice
+    days: Days
+    residual: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class RealTimeRule:
+    """How one problem's days are cleared. Make one with `registry.real_time_rule`.
+
+    Making one is cheap, but keep it: it remembers how it has split dispatches among generators.
+
+    Attributes:
+        problem: The market.
+        general: The solver for whole days that the compiled route cannot take.
+        generation: The generators at any given total.
+        fallbacks: The days on which a fast route has failed so far.
+        memory: The answers for whole days so far, if they are to be kept: see `remembering`.
     """
 
-    @property
-    def problem(self) -> Problem: ...
+    problem: Problem
+    general: GeneralSolver
+    generation: Generation
+    fallbacks: Fallbacks = field(default_factory=Fallbacks)
+    memory: Memory | None = None
 
-    def clear(self, dispatch: PerInterval, net_demand: Floats, types: Ints | Reports) -> Days:
-        """Each day's least-cost decisions."""
+    @classmethod
+    def of(cls, problem: Problem, general: GeneralSolver = no_general_solver) -> "RealTimeRule":
+        """The problem's rule. One without a horizon needs no general solver."""
+        return cls(problem, general, Generation.of(problem, general))
 
-    def clear_with_residual(
-        self, dispatch: PerInterval, net_demand: Floats, types: Ints, guesses: Floats | None = None
-    ) -> tuple[Days, float]:
-        """`clear` for the problem's own scenarios, and the worst miss of the optimality conditions.
+    def remembering(self) -> "RealTimeRule":
+        """This rule, made to solve no whole day twice. For simulations, in which days repeat."""
+        return replace(self, memory=self.memory or Memory())
 
-        `guesses` are prices from which a search may start. `types` need not be checked.
+    def with_reference(self, kind: str) -> "RealTimeRule":
+        """The rule of the same market under another reference. It shares what this one knows."""
+        problem = self.problem.with_reference(kind)
+        return replace(self, problem=problem, generation=replace(self.generation, problem=problem))
+
+    def route(self, reports: Reports | None = None) -> Route:
+        """Which back end clears `reports`, or by default the bids' own types, and why."""
+        return self._back_end(reports).route(reports)
+
+    def clear(self, plan: Plan, net_demand: Floats, reports: Reports) -> Days:
+        """Each day's least-cost decisions. `net_demand` is day × interval."""
+        check_plan(self.problem, plan)
+        net_demand = checked_reports(self.problem, net_demand, reports)
+        return self._back_end(reports).clear(plan.dispatch, net_demand, reports)
+
+    def clear_scenarios(
+        self, plan: Plan, scenarios: Scenarios, guesses: Floats | None = None
+    ) -> Iterator[ClearedScenarios]:
+        """The problem's own scenarios, few enough at a time to keep memory small.
+
+        Equal loads that take turns from day to day are each given their mean. `guesses` are
+        prices, one for each scenario, from which a search may start.
         """
+        back_end = self._back_end(None)
+        for part in chunks(len(scenarios), self.problem.fleet.size * self.problem.intervals):
+            days, residual = back_end.clear_scenarios(
+                plan.dispatch,
+                scenarios.net_demand[part],
+                scenarios.types(part),
+                None if guesses is None else guesses[part],
+            )
+            yield ClearedScenarios(part, days, residual)
 
     def gains_without(
         self,
-        dispatch: PerInterval,
-        dispatch_without: Floats,
+        plan: Plan,
+        plans_without: Plan,
         loads: Ints,
         net_demand: Floats,
-        types: Ints | Reports,
+        reports: Reports,
         references: Floats | None = None,
     ) -> Floats:
-        """How much more each day costs, generator included, without each of `loads` (day × load).
+        """How much more each day costs, generators included, without each of `loads` (day × load).
 
-        `references` has a column for every load of the fleet. By default they are the problem's.
+        Args:
+            plan: Of the full market.
+            plans_without: Of the market without each of `loads`.
+            loads: Places in the fleet.
+            net_demand: Day × interval.
+            reports: Those of the full market.
+            references: What stands in the place of every load of the fleet (day × load ×
+                interval). By default, the problem's own references on these days.
         """
+        problem, loads = self.problem, np.asarray(loads)
+        check_plan(problem, plan)
+        check_plans_without(problem, plans_without, loads)
+        net_demand = checked_reports(problem, net_demand, reports)
+        references = checked_references(problem, reports, references)
+        absent = Absent(loads, plans_without.dispatch, references)
+        generators = self.generation.cost(plans_without) - self.generation.cost(plan)
+        real_time = self._back_end(reports).extra_costs(plan.dispatch, net_demand, reports, absent)
+        return np.asarray(real_time + generators)
 
     def responses(self, rows: Any, prices: Any) -> Floats:
-        """What each of the fleet's `rows` reduces at the matching price: the least that is best."""
+        """The least net reduction that is best for each of the fleet's `rows` at posted prices.
 
+        `prices` and the answer have a last axis of intervals. Its other axes broadcast with `rows`.
+        """
+        return self._back_end(None).responses(rows, np.asarray(prices, dtype=float))
 
-def rule_for(problem: Problem, reports: object = None) -> RealTimeRule:
-    """The rule that suits the problem's costs, and those of `reports`. Making one is cheap.
+    def follow(self, truth: Reports, rows: Ints, wanted: Floats) -> tuple[Floats, Floats]:
+        """The net reductions nearest to `wanted` that rows of `truth` can make, and their cost.
 
-    It is for one interval. `registry.real_time_rule` takes a horizon too.
-    """
-    problem.need_one_interval("this")
-    convex = problem.convex_in_real_time
-    if isinstance(reports, Reports):
-        convex = convex and bool(reports.curves.convex.all())
-    return ConvexRule(problem) if convex else NonConvexRule(problem)
+        `wanted` is len(rows) × interval. Each row takes the profile with the least total miss that
+        its limits and store allow, in the cheapest way. The costs must be convex.
+        """
+        return follow(self.general, truth, rows, wanted, self.memory)
 
-
-def clear_days(
-    problem: Problem, dispatch: float, net_demand: Floats, types: Ints | Reports
-) -> Days:
-    """The least-cost decisions for any days. `types` is day × load."""
-    return rule_for(problem, types).clear(dispatch, net_demand, types)
-
-
-def gains_on_days(
-    problem: Problem,
-    dispatch: float,
-    dispatch_without: Floats,
-    loads: Ints,
-    net_demand: Floats,
-    types: Ints | Reports,
-    references: Floats | None = None,
-) -> Floats:
-    """How much more each day costs, generator included, without each of `loads` (day × load)."""
-    rule = rule_for(problem, types)
-    return rule.gains_without(dispatch, dispatch_without, loads, net_demand, types, references)
+    def _back_end(self, reports: Reports | None) -> BackEnd:
+        problem = self.problem
+        if problem.has_horizon:
+            whole_days = WholeDayBackEnd(problem, self.general, self.fallbacks)
+            return RememberingBackEnd(whole_days, self.memory) if self.memory else whole_days
+        if problem.convex_in_real_time and (reports is None or reports.curves.convex.all()):
+            return ConvexBackEnd(problem)
+        return BlocksBackEnd(problem)

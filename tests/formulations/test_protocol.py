@@ -11,7 +11,7 @@ import pytest
 import drmodel
 from drmodel import Case, Cost, Discrete, Load, LoadType, Normal, Supplier
 from formulations.protocol import Abilities, ScenarioBudget
-from formulations.realtime import rule_for
+from formulations.realtime.pricing.table import supply_table
 from formulations.registry import NAMES, formulation_named
 
 
@@ -78,12 +78,12 @@ def test_a_formulation_gets_what_it_declares_and_else_the_defaults():
 
 
 def test_a_problem_keeps_its_table_but_neither_ships_it_nor_outlives_its_use():
-    problem = replace(twins(Discrete([4, 9])).problem)
-    table = rule_for(problem).table
-    assert rule_for(problem).table is table
-    shipped = pickle.dumps(rule_for(problem))
+    problem = replace(twins(Discrete([4, 9])).core)
+    table = supply_table(problem)
+    assert supply_table(problem) is table
+    shipped = pickle.dumps(problem)
     assert b"SupplyTable" not in shipped
-    assert np.array_equal(pickle.loads(shipped).table.pieces, table.pieces)  # noqa: S301
+    assert np.array_equal(supply_table(pickle.loads(shipped)).pieces, table.pieces)  # noqa: S301
     alive = weakref.ref(problem)
     del problem
     assert alive() is None

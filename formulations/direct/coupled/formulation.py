@@ -2,25 +2,36 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InputError
 from formulations.common.progress import report_progress
 from formulations.direct.coupled import markets
 from formulations.direct.coupled.bounds import own_cost_bounds
-from formulations.problem import Problem
-from formulations.problem.coupled import CoupledMarket
+from formulations.interface import COUPLED_BUDGET, Abilities, Mapper
+from formulations.outcomes import LeaveOneOut, Solution
+from formulations.problem import Plan, Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import COUPLED_BUDGET, Abilities, LeaveOneOut, Mapper, Solution
-from formulations.realtime.coupled.market import coupled_market, why_not_compiled
-from formulations.realtime.coupled.rule import decisions, in_blocks
-from formulations.realtime.day import DayRule, GeneralSolver
-from formulations.realtime.day.expectation import expected, scheduled_price
+from formulations.realtime.coupled.clearing import decisions, in_blocks
+from formulations.realtime.coupled.pricing import Pricing
+from formulations.realtime.day.general import GeneralSolver
+from formulations.realtime.day_ahead_price import whole_day_price
+from formulations.realtime.expectation import expected_outcome
+from formulations.realtime.generation import Generation
+from formulations.realtime.rule import ClearedScenarios, RealTimeRule
+from formulations.released.formulations import built_in
+
+_MARGIN = 1e-6
+"""An output this near to a limit, as a share of the market's size, may really be at it."""
 
 
+@built_in
 @dataclass(frozen=True)
 class Coupled:
-    """Not for loads with linear costs. `general` serves only to follow a forecast schedule."""
+    """The formulation for a day whose loads all have strictly convex quadratic costs.
+
+    It declines loads with linear costs. The solver `general` serves only to follow a forecast
+    schedule.
+    """
 
     general: GeneralSolver
     name: str = "coupled"
@@ -34,31 +45,28 @@ class Coupled:
     )
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
-        if problem.intervals is None:
+        if not problem.has_horizon:
             return "the case has no [horizon]"
-        if problem.generators is not None and (curved := problem.generators.curves.curved).any():
-            return f"{problem.describe_generator(int(curved.argmax()))} has a curved term"
-        return problem.derived(why_not_compiled) or markets.declines(
-            coupled_market(problem), problem.fleet.size, scenario_count, problem.fleet.describe
-        )
+        return markets.declines(problem, scenario_count)
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         assert scenarios is not None
         report_progress("Solving the market", 0, 1)
-        arguments, found = _arguments(problem, scenarios), self._optimum(problem, scenarios)
-        parts = (
-            (part, decisions(block, found.dispatch, found.scenario_prices[part]))
-            for part, block in in_blocks(markets.pricing_of(*arguments))
+        pricing = _pricing(problem, scenarios)
+        optimum = markets.solve(pricing, scenarios.weights, self._fixed_outputs(problem))
+        plan, prices = Plan.of_outputs(optimum.outputs), optimum.scenario_prices
+        cleared = (
+            ClearedScenarios(part, decisions(block, plan.dispatch, prices[part]))
+            for part, block in in_blocks(pricing)
         )
-        outputs = found.outputs[: len(problem.generator_names)]
-        solution = expected(problem, scenarios, outputs, parts)
+        solution = expected_outcome(problem, scenarios, plan, optimum.generator_cost, cleared)
         report_progress("Solving the market", 1, 1)
         return replace(
             solution,
-            objective=found.objective,
-            scenario_costs=found.scenario_costs,
-            residual=found.residual,
-            reusable=found,
+            objective=optimum.objective,
+            scenario_costs=optimum.scenario_costs,
+            residual=optimum.residual,
+            reusable=optimum,
         )
 
     def solve_without(
@@ -70,53 +78,58 @@ class Coupled:
         mapper: Mapper = map,
     ) -> LeaveOneOut:
         assert scenarios is not None
-        arguments, full = _arguments(problem, scenarios), self._reused(problem, scenarios, solution)
-        references, given = problem.reference.usual[loads], None
+        fleet, weights, pricing = problem.fleet, scenarios.weights, _pricing(problem, scenarios)
+        optimum = self._optimum(problem, pricing, weights, solution)
+        references = problem.reference.usual[loads]
         if problem.reference.moves:
             references = scenarios.references(problem)[:, loads]
-        if problem.generators is None:
-            given = np.zeros((len(loads), *full.outputs.shape))
-        elif problem.scheduled:
-            supply = DayRule(problem, self.general).supply
-            given = supply.outputs(supply.scheduled(loads))
-        found = markets.solve_without(
-            *arguments, full, loads, references, scenarios.batch_edges, mapper, given
+        fixed_outputs = self._fixed_outputs(problem, loads)
+        without = markets.solve_without(
+            pricing,
+            weights,
+            optimum,
+            loads,
+            references,
+            scenarios.batch_edges,
+            mapper,
+            fixed_outputs,
         )
-        own = own_cost_bounds(markets.pricing_of(*arguments), scenarios.weights, full)
-        # A bid's cost is the mean over its copies.
-        own = np.bincount(problem.fleet.bid_of, own) / problem.fleet.count
-        bound = found.error_bound + own[problem.fleet.bid_of[loads]]
-        return LeaveOneOut(found.dispatch, found.gain, found.batch_gains, bound)
+        assert without.error_bound is not None
+        # A payment is a gain plus the load's own cost, which is the mean over its bid's copies.
+        own_bounds = fleet.mean_of_copies(own_cost_bounds(pricing, weights, optimum))
+        assert without.error_bound is not None
+        return replace(without, error_bound=without.error_bound + own_bounds[fleet.bid_of[loads]])
 
     def day_ahead_price(self, problem: Problem, scenarios: Scenarios, solution: Solution) -> Floats:
-        if problem.scheduled:
-            return scheduled_price(DayRule(problem, self.general), scenarios, solution)
-        full = self._reused(problem, scenarios, solution)
-        known = np.full(len(full.dispatch), np.nan)
-        if problem.generators is not None:
-            margin = 1e-6 * problem.quantity_scale
-            known = problem.generators.free_marginal_costs(full.outputs, margin)
-        return markets.prices_of_more(*_arguments(problem, scenarios), full, known)
+        """The expected cost of one more unit of demand in each interval."""
 
-    def _optimum(self, problem: Problem, scenarios: Scenarios) -> markets.CoupledSolution:
-        outputs = None
-        if problem.generators is None:
-            outputs = np.zeros((1, problem.intervals or 1))
-        elif problem.scheduled:
-            supply = DayRule(problem, self.general).supply
-            outputs = supply.outputs(supply.scheduled())
-        return markets.solve(*_arguments(problem, scenarios), outputs)
+        def from_solver(known: Floats) -> Floats:
+            pricing = _pricing(problem, scenarios)
+            optimum = self._optimum(problem, pricing, scenarios.weights, solution)
+            return markets.prices_of_more(pricing, scenarios.weights, optimum, known)
 
-    def _reused(
-        self, problem: Problem, scenarios: Scenarios, solution: Solution
+        rule = RealTimeRule.of(problem, self.general)
+        return whole_day_price(rule, scenarios, solution, _MARGIN, from_solver)
+
+    def _fixed_outputs(self, problem: Problem, loads: Ints | None = None) -> Floats | None:
+        """The outputs that are not to be optimised: of the full market, or without each load."""
+        if not (problem.scheduled or problem.generators.absent):
+            return None
+        generation = Generation.of(problem, self.general)
+        return generation.outputs(generation.scheduled(loads))
+
+    def _optimum(
+        self, problem: Problem, pricing: Pricing, weights: Floats, solution: Solution
     ) -> markets.CoupledSolution:
+        """The optimum behind `solution`, which is found again if that has been pickled."""
         if isinstance(solution.reusable, markets.CoupledSolution):
             return solution.reusable
-        return self._optimum(problem, scenarios)
+        return markets.solve(pricing, weights, self._fixed_outputs(problem))
 
 
-def _arguments(
-    problem: Problem, scenarios: Scenarios
-) -> tuple[CoupledMarket, Floats, Ints, Floats]:
+def _pricing(problem: Problem, scenarios: Scenarios) -> Pricing:
+    reason = markets.declines(problem, len(scenarios))
+    if reason is not None:
+        raise InputError(f"this market needs a general solver: {reason}.")
     rows = problem.fleet.first_row + scenarios.types()
-    return coupled_market(problem), scenarios.net_demand, rows, scenarios.weights
+    return markets.pricing_of(problem, scenarios.net_demand, rows)

@@ -6,9 +6,10 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from formulations.common.arrays import Floats
-from formulations.common.errors import InfeasibleError, UnboundedError
-from formulations.problem.coupled import Generators, ramp_shortfall
+from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import UnboundedError
+from formulations.problem.generators import GeneratorFleet
+from formulations.realtime.coupled.tables import generator_flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,42 +24,57 @@ class Schedule:
 
 
 class GeneratorProgram:
-    """min Σ quadratic·x² + linear·x, with lower <= x <= upper and least <= rows·x <= most."""
+    """min Σ quadratic·x² + linear·x, with lower <= x <= upper and least <= rows·x <= most.
 
-    def __init__(self, generators: Generators, quantity_scale: float, price_scale: float) -> None:
-        _check_ramps(generators)
-        self.generators, self.quantity_scale = generators, quantity_scale
-        self.price_scale = price_scale
-        count, intervals = generators.lower.shape
-        places = np.arange(count * intervals).reshape(count, intervals)
-        lower, upper = generators.lower.copy(), generators.upper.copy()
-        lower[:, 0] = np.fmax(lower[:, 0], generators.initial - generators.ramp_down)
-        upper[:, 0] = np.fmin(upper[:, 0], generators.initial + generators.ramp_up)
-        owner, knot = np.nonzero(generators.rises)
-        past = places.size + np.arange(len(owner) * intervals)
-        ramped = np.isfinite(generators.ramp_up) | np.isfinite(generators.ramp_down)
+    A cost with points has its first slope on the output itself. Each later point is a *knot*, with
+    a variable for the output past it, which costs the rise in slope there.
+    """
 
-        self.quadratic = np.append(generators.cost.quadratic, np.zeros(len(past)))
-        self.linear = np.append(
-            generators.cost.linear, generators.rises[owner, knot].repeat(intervals)
-        )
-        self.lower = np.append(np.minimum(lower, upper), np.zeros(len(past)))
-        self.upper = np.append(upper, np.full(len(past), np.inf))
+    def __init__(
+        self, generators: GeneratorFleet, quantity_scale: float, price_scale: float
+    ) -> None:
+        self.quantity_scale, self.price_scale = quantity_scale, price_scale
+        intervals, ramped = generators.intervals, generators.ramped
+        self._shape = (len(generators), intervals)
+        output_variables = np.arange(len(generators.curves)).reshape(self._shape)
+        owner, knots, rises = _knots(generators)
+        self._knot_owner, self._knots = owner, knots
+        knot_variables = output_variables.size + np.arange(len(owner) * intervals)
+        cost, limits = generator_flow(generators).cost, generators.reachable
+
+        self.quadratic = np.append(cost.quadratic, np.zeros(len(knot_variables)))
+        self.linear = np.append(cost.linear, rises.repeat(intervals))
+        self.lower = np.append(limits.lower, np.zeros(len(knot_variables)))
+        self.upper = np.append(limits.upper, np.full(len(knot_variables), np.inf))
         self.least = np.append(
-            -generators.ramp_down[ramped].repeat(intervals - 1), np.full(len(past), -np.inf)
+            -generators.ramp_down[ramped].repeat(intervals - 1),
+            np.full(len(knot_variables), -np.inf),
         )
         self.most = np.append(
-            generators.ramp_up[ramped].repeat(intervals - 1),
-            generators.knots[owner, knot].repeat(intervals),
+            generators.ramp_up[ramped].repeat(intervals - 1), knots.repeat(intervals)
         )
+        # Each constraint is one variable less another: an output less the one before it (a ramp),
+        # or an output less its part past a knot. Row k of `pick` selects variable k.
         pick = sparse.eye(len(self.linear) + intervals, format="csr")
-        plus = np.append(places[ramped, 1:], places[owner])
-        rows = pick[plus] - pick[np.append(places[ramped, :-1], past)]
+        plus = np.append(output_variables[ramped, 1:], output_variables[owner])
+        minus = np.append(output_variables[ramped, :-1], knot_variables)
+        rows = pick[plus] - pick[minus]
         self.rows = rows[:, : len(self.linear)]
         self._columns = self.rows.T.tocsr()
 
-        # The solver's last variables are the change in the total, and it works in scaled units.
-        totals = sum((pick[row] for row in places), -pick[len(self.linear) :])
+        self._set_up_solver(output_variables, pick, rows)
+
+    def _set_up_solver(
+        self, output_variables: Ints, pick: sparse.csr_matrix, rows: sparse.csr_matrix
+    ) -> None:
+        """Give PIQP the program's structure once, so that `best` changes only its numbers.
+
+        The solver works in scaled units. It has a further variable for each interval: the change
+        in the total, on which the fall in prices is a dense quadratic cost.
+        """
+        quantity_scale, price_scale = self.quantity_scale, self.price_scale
+        intervals = output_variables.shape[1]
+        totals = sum((pick[row] for row in output_variables), -pick[len(self.linear) :])
         self._triangle = np.tril_indices(intervals)
         self._hessian = sparse.block_diag(
             [sparse.eye(len(self.linear)), sparse.triu(np.ones((intervals, intervals)))], "csc"
@@ -84,9 +100,10 @@ class GeneratorProgram:
         )
 
     def best(self, around: Floats, price: Floats, fall: Floats) -> tuple[Schedule, Floats]:
-        """The optimum when the prices are price − fall · (total − around). See `gap` for proof.
+        """The optimum when the prices are price − fall · (total − around), and its total − around.
 
-        Also the solver's own total − around: a steep fall would magnify a subtraction's rounding.
+        That change is the solver's own, since a steep fall would magnify a subtraction's rounding.
+        The solver's status is not trusted: `gap` is what proves a schedule.
         """
         quantity, size = self.quantity_scale, len(self.linear)
         self._hessian.data[size:] = fall[self._triangle] * quantity / self.price_scale
@@ -103,12 +120,11 @@ class GeneratorProgram:
 
     def outputs(self, x: Floats) -> Floats:
         """Generator × interval."""
-        return x[: self.generators.lower.size].reshape(self.generators.lower.shape)
+        return x[: np.prod(self._shape)].reshape(self._shape)
 
     def point(self, outputs: Floats) -> Floats:
         """The x that has these outputs."""
-        owner, knot = np.nonzero(self.generators.rises)
-        past = outputs[owner] - self.generators.knots[owner, knot, None]
+        past = outputs[self._knot_owner] - self._knots[:, None]
         return np.append(outputs, np.maximum(past, 0))
 
     def cost(self, x: Floats) -> float:
@@ -132,6 +148,7 @@ class GeneratorProgram:
         slack = np.where(np.isfinite(limit), limit - flow, 0)
         gradient = self.gradient(x) + self._columns @ multipliers
         self.outputs(gradient)[:] -= price
+        # With the constraints priced, each variable moves alone to its best value.
         far = -10 * self.quantity_scale * np.sign(gradient)
         move = np.divide(-gradient, 2 * self.quadratic, out=far, where=self.quadratic > 0)
         move = np.clip(move, self.lower - x, self.upper - x)
@@ -141,11 +158,14 @@ class GeneratorProgram:
         return bool((np.isinf(self.lower) & (self.quadratic == 0)).any())
 
 
-def _check_ramps(generators: Generators) -> None:
-    amount, interval = ramp_shortfall(generators, generators.lower, generators.upper)
-    if amount.any():
-        row = int(np.flatnonzero(amount)[0])
-        raise InfeasibleError(
-            f"generator {row + 1} misses its limits by {abs(amount[row]):.6g} in interval "
-            f"{interval[row] + 1}. Widen its limits or its ramps."
-        )
+def _knots(generators: GeneratorFleet) -> tuple[Ints, Floats, Floats]:
+    """For each point at which a cost's slope rises: its generator, its output, and the rise."""
+    owners, knots, rises = [], [], []
+    for generator in range(len(generators)):
+        cost = generators.curves.cost(generator * generators.intervals)
+        for knot, rise in zip(cost.knots[1:-1], np.diff(cost.slopes), strict=True):
+            if rise > 0:
+                owners.append(generator)
+                knots.append(knot)
+                rises.append(rise)
+    return np.array(owners, np.int64), np.array(knots), np.array(rises)

@@ -1,4 +1,13 @@
-"""Newton's method on one market's dispatch and all its scenarios' prices together."""
+"""Newton's method on one market's dispatch and all its scenarios' prices together.
+
+At the optimum every scenario balances, and the generators do their best against the expected
+prices. Near the present prices each scenario's excess demand is linear, so its balancing prices are
+a linear function of the dispatch, and so is their mean. A *step* solves the generators' program
+against that function, and moves every scenario's prices to match.
+
+Full steps mostly end the search in a few rounds. Where kinks make them fail, a slower and
+safeguarded method takes over. Either way a point is returned only once its duality gap is small.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,13 +18,17 @@ from formulations.common.arrays import Floats
 from formulations.common.compiled import in_threads
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.direct.coupled.generators import GeneratorProgram, Schedule
+from formulations.realtime.coupled.clearing import MAX_STEPS
+from formulations.realtime.coupled.kernels.layout import Trial
 from formulations.realtime.coupled.kernels.newton import invert
-from formulations.realtime.coupled.pricing import Pricing, Trial
-from formulations.realtime.coupled.rule import MAX_STEPS
+from formulations.realtime.coupled.pricing import Pricing
 
 _FIRST_SOFTNESS, _LEAST_SOFTNESS = 1e-2, 1e-7
+"""The range of the softness that `Search._safeguarded` describes, as shares of a typical slope."""
 _BALANCE = 2e-10
+"""The imbalance that counts as rounding, as a share of the market's typical quantity."""
 _STRIDE = 8
+"""A large market starts from the optimum of a model that has one load in this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +49,7 @@ class Search:
     tolerance: float
     """The gap that is accepted, as a share of `turnover`."""
     balanced: bool
-    """Whether the prices must balance each scenario. Otherwise the reserve may take up a rest."""
+    """Whether the prices must balance each scenario. Otherwise the reserve may take up the rest."""
 
     def from_nothing(self) -> Point:
         """A rough start, where there are no prices from a similar market."""
@@ -44,12 +57,12 @@ class Search:
         softness = self._softness(_FIRST_SOFTNESS)
         if pricing.rows.shape[1] >= 10 * _STRIDE:
             rough = replace(self, pricing=pricing.thinned(_STRIDE), tolerance=1e-4, balanced=False)
-            # The likeness may lack an optimum that the market has.
+            # The thinned model may lack an optimum that the market has.
             with suppress(InfeasibleError, SolveError):
                 point, _ = rough.optimum(rough.from_nothing())
                 return Point(point.schedule, pricing.at(point.schedule.total, point.trial.prices))
         mean = self.weights @ pricing.demand
-        prices = np.broadcast_to(pricing.tables.market.reserve.cost.linear, pricing.demand.shape)
+        prices = np.broadcast_to(pricing.tables.reserve.cost.linear, pricing.demand.shape)
         schedule, _ = program.best(mean, prices[0], np.eye(len(mean)) / pricing.slope_scale)
         return Point(schedule, pricing.at(schedule.total, prices, steps=3, softness=softness))
 
@@ -60,7 +73,8 @@ class Search:
         far = 3 * (np.abs(point.trial.prices).max() + self.pricing.price_scale)
         for _ in range(12):
             ahead = self._step(point, point.trial.excess, softness)
-            if (gap := self._proven_gap(ahead)) is not None:
+            gap = self._proven_gap(ahead)
+            if gap is not None:
                 return ahead, gap
             imbalance = min(imbalance, self._mean_square(point.trial.excess))
             closer = self._mean_square(ahead.trial.excess) < 0.5 * imbalance
@@ -77,13 +91,16 @@ class Search:
         return float(cost + floor)
 
     @property
-    def _limited(self) -> bool:
-        reserve = self.pricing.tables.market.reserve
+    def _reserve_has_limits(self) -> bool:
+        reserve = self.pricing.tables.reserve
         return bool(np.isfinite([reserve.lower, reserve.upper]).any())
 
     def _softness(self, share: float) -> float:
-        """A reserve without limits makes every scenario's cost smooth, and needs next to none."""
-        return (share if self._limited else 1e-14) * self.pricing.slope_scale
+        """That `share` of a typical slope.
+
+        A reserve without limits makes every scenario's cost smooth, and needs next to no softness.
+        """
+        return (share if self._reserve_has_limits else 1e-14) * self.pricing.slope_scale
 
     def _safeguarded(self, point: Point) -> tuple[Point, float]:
         """The method of multipliers, with a line search on the dispatch.
@@ -98,9 +115,11 @@ class Search:
             point = self._cleared(point.schedule, centres, centres, softness)
             for _ in range(40):
                 ahead = self._step(point, _residual(point, centres, softness), softness)
-                if (gap := self._proven_gap(ahead)) is not None:
+                gap = self._proven_gap(ahead)
+                if gap is not None:
                     return ahead, gap
                 miss = self._mean_square(ahead.trial.excess)
+                # Once the miss is nearly all the softness's doing, it is time to move the centres.
                 if self._mean_square(_residual(ahead, centres, softness)) <= 1e-2 * miss:
                     point = ahead
                     break
@@ -113,7 +132,7 @@ class Search:
                 softness = max(softness / 10, self._softness(_LEAST_SOFTNESS))
         runaway = np.abs(point.trial.prices).max() > 1e2 * pricing.price_scale
         missed = np.abs(point.trial.excess).max() > 1e-7 * pricing.quantity_scale
-        if self._limited and runaway and missed:
+        if self._reserve_has_limits and runaway and missed:
             raise pricing.unbalanced(point.trial, "scenario")
         raise SolveError(
             "no proven optimum was found: the market's costs are nearly linear or span too many "
@@ -134,6 +153,7 @@ class Search:
     def _cleared(
         self, schedule: Schedule, prices: Floats, centres: Floats, softness: float
     ) -> Point:
+        """The point at which each scenario balances softly under `schedule`, from `prices`."""
         trial = self.pricing.at(
             schedule.total, prices, steps=MAX_STEPS, softness=softness, centres=centres
         )
@@ -152,11 +172,14 @@ class Search:
             slope = program.gradient(x) @ move - self.weights @ trial.prices @ shift
             return program.cost(x) + float(self.weights @ trial.values) - soft, float(slope)
 
-        (first_cost, first_slope), noise = cost_and_slope(start), 1e-13 * self.turnover(start)
+        first_cost, first_slope = cost_and_slope(start)
+        noise = 1e-13 * self.turnover(start)
         point = self._cleared(end.schedule, end.trial.prices, centres, softness)
         if not first_slope < -noise:
             return point, False
-        step, low, high, low_slope, high_slope = 1.0, 0.0, 1.0, first_slope, 0.0
+        # The best step lies from `low` to `high`, and is sought where the slope crosses 0.
+        step, low, high = 1.0, 0.0, 1.0
+        low_slope, high_slope = first_slope, 0.0
         for tries in range(40):
             cost, slope = cost_and_slope(point)
             if slope <= 0:
@@ -167,7 +190,8 @@ class Search:
                 return point, True
             else:
                 high, high_slope = step, slope
-            step = low + (high - low) * min(max(low_slope / (low_slope - high_slope), 0.1), 0.9)
+            crossing = low_slope / (low_slope - high_slope)
+            step = low + (high - low) * min(max(crossing, 0.1), 0.9)
             between = replace(origin, x=origin.x + step * move, total=origin.total + step * shift)
             guess = (1 - step) * start.trial.prices + step * end.trial.prices
             point = self._cleared(between, guess, centres, softness)
@@ -181,14 +205,14 @@ class Search:
         rounding, and is charged at the prices.
         """
         trial, pricing = point.trial, self.pricing
-        reserve, output = pricing.tables.market.reserve, pricing.reserve(trial.prices)
-        more = np.clip(trial.excess, reserve.lower - output, reserve.upper - output)
-        left = np.abs(trial.excess - more)
-        miss = np.abs(trial.excess) if self.balanced else left
+        reserve, output = pricing.tables.reserve, pricing.reserve(trial.prices)
+        taken_up = np.clip(trial.excess, reserve.lower - output, reserve.upper - output)
+        left_over = np.abs(trial.excess - taken_up)
+        miss = np.abs(trial.excess) if self.balanced else left_over
         if not miss.max() <= _BALANCE * pricing.quantity_scale:
             return None
-        marginal = reserve.cost.quadratic * (2 * output + more) + reserve.cost.linear
-        gaps = np.abs((marginal - trial.prices) * more) + np.abs(trial.prices) * left
+        marginal = reserve.cost.quadratic * (2 * output + taken_up) + reserve.cost.linear
+        gaps = np.abs((marginal - trial.prices) * taken_up) + np.abs(trial.prices) * left_over
         gap = float(self.weights @ (gaps.sum(axis=1) + trial.gaps))
         gap += self.program.gap(point.schedule, self.weights @ trial.prices)
         turnover = self.turnover(point)
@@ -199,4 +223,5 @@ class Search:
 
 
 def _residual(point: Point, centres: Floats, softness: float) -> Floats:
+    """Each scenario's excess demand, beyond what the softness allows it."""
     return point.trial.excess - softness * (point.trial.prices - centres)

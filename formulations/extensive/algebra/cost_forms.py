@@ -104,16 +104,17 @@ def form_of(curves: Curves, row: int) -> Form:
     if not increase:
         return _one_sided(cost, lower, upper, block)
     # The increase is −x, so its linear cost changes sign.
+    quadratic, linear = increase.coefficients
     if upper <= 0:
         at_zero = float(curves.value(row, 0.0))
-        return Form(lower, upper, at_zero, -increase.linear, increase.quadratic, block=block)
-    below = Form(lower, 0.0, 0.0, -increase.linear, increase.quadratic)
+        return Form(lower, upper, at_zero, -linear, quadratic, block=block)
+    below = Form(lower, 0.0, 0.0, -linear, quadratic)
     return Form(lower, upper, block=block, sides=(below, _one_sided(cost, 0.0, upper, 0.0)))
 
 
 def _one_sided(cost: Cost, lower: float, upper: float, block: float) -> Form:
     """The form of one `Cost` over a range. A lone segment needs no variable, and joins `linear`."""
-    constant, linear = cost.constant, cost.linear
+    constant, (quadratic, linear) = cost.constant, cost.coefficients
     segments = _segments(cost, lower, upper)
     if segments:
         constant += float(Cost(points=cost.points).value(np.array([lower]))[0])
@@ -122,7 +123,7 @@ def _one_sided(cost: Cost, lower: float, upper: float, block: float) -> Form:
         constant -= slope * lower
         linear += slope
         segments = ()
-    return Form(lower, upper, constant, linear, cost.quadratic, tuple(cost.terms), segments, block)
+    return Form(lower, upper, constant, linear, quadratic, tuple(cost.terms), segments, block)
 
 
 def _segments(cost: Cost, lower: float, upper: float) -> tuple[Segment, ...]:

@@ -6,27 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, cells
+from formulations.common.arrays import Ints, cells
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """What a model is built from. A market without a horizon has one interval here."""
+    """What a model is built from."""
 
     problem: Problem
     scenarios: Scenarios
 
     @property
-    def has_horizon(self) -> bool:
-        """Whether the case declares a horizon, which decides what the model's users see."""
-        return self.problem.intervals is not None
-
-    @property
     def intervals(self) -> int:
         """The length of the axis of intervals."""
-        return self.problem.intervals or 1
+        return self.problem.intervals
 
     @cached_property
     def rows(self) -> Ints:
@@ -41,7 +36,3 @@ class Market:
     def cells(self, rows: Any) -> Ints:
         """The entries of `rows` in a table of curves, along a new last axis of intervals."""
         return cells(rows, self.intervals)
-
-    def by_interval(self, energy: Floats) -> Floats:
-        """One of the problem's arrays of energy, with a last axis of intervals."""
-        return energy if self.has_horizon else np.asarray(energy)[..., None]

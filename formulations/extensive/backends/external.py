@@ -17,7 +17,7 @@ from formulations.controls import Option, Status
 from formulations.extensive.backends.scaled_model import Scaled
 from formulations.extensive.backends.solver_settings import Settings, settings_of
 from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 
 # Two solves in threads deadlock inside Pyomo, which redirects the process's output.
 ONE_SOLVE = threading.RLock()

@@ -27,7 +27,7 @@ from formulations.extensive.programs.program import (
     Program,
     SolverFault,
 )
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 
 SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"
 

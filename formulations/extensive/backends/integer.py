@@ -19,7 +19,7 @@ from formulations.extensive.backends.attempts import GOOD_ENOUGH
 from formulations.extensive.backends.highs import objective_scale, run, solve_continuous
 from formulations.extensive.programs.optimality import NEGLIGIBLE, residual
 from formulations.extensive.programs.program import Answer, Program
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 
 GAP = 1e-8
 """The relative gap to which a cost is proven when tangents stand for curves. Otherwise it is 0."""

@@ -21,7 +21,7 @@ from formulations.extensive.backends.highs import objective_scale
 from formulations.extensive.backends.scaled_model import Scaled
 from formulations.extensive.programs.optimality import TOLERANCE, infeasibility, residual
 from formulations.extensive.programs.program import Answer, NoSolution, Program, SolverFault
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 
 SETTING = "DRMODEL_IPOPT"
 """The environment variable that names an executable."""

@@ -18,7 +18,7 @@ from formulations.extensive.backends.attempts import GOOD_ENOUGH, Attempts
 from formulations.extensive.backends.highs import objective_scale, solve_continuous
 from formulations.extensive.programs.optimality import TOLERANCE, residual
 from formulations.extensive.programs.program import Answer, Program
-from formulations.protocol import OutOfTime
+from formulations.interface import OutOfTime
 
 SOLVER = f"PIQP {piqp.__version__}"
 LARGEST_SCALE = 1e4

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, PerInterval
+from formulations.common.arrays import Floats, Ints, blank
 from formulations.controls import Controls
 from formulations.extensive.model.record import ModelRecord
 from formulations.extensive.programs.program import Answer, Program
+from formulations.outcomes import Days
+from formulations.problem import Plan
 from formulations.problem.coupled import Stores
-from formulations.protocol import Days
 
 _STORE_SCHEDULES = ("charge", "discharge", "level")
 _DUST = 1e-11
@@ -49,11 +50,11 @@ class CompiledModel:
         """The same markets, to be solved under `controls`."""
         return replace(self, program=replace(self.program, controls=controls))
 
-    def full(self, low: PerInterval, high: PerInterval) -> Program:
+    def full(self, low: Floats, high: Floats) -> Program:
         """The market with every load, and a dispatch from `low` to `high`."""
         return self._within(self.program, low, high)
 
-    def without(self, load: int, low: PerInterval, high: PerInterval) -> Program:
+    def without(self, load: int, low: Floats, high: Floats) -> Program:
         """The market with the load's reference baseline in the place of its consumption.
 
         A constraint on that load alone leaves with it. The others hold with its reduction at 0
@@ -81,7 +82,7 @@ class CompiledModel:
         )
         return self._within(program, low, high)
 
-    def _within(self, program: Program, low: PerInterval, high: PerInterval) -> Program:
+    def _within(self, program: Program, low: Floats, high: Floats) -> Program:
         """The program with its dispatch narrowed to the range from `low` to `high`."""
         lower, upper = program.lower.copy(), program.upper.copy()
         dispatch = self._columns["dispatch"]
@@ -94,19 +95,16 @@ class CompiledModel:
         columns = self._columns[name]
         return answer.x[columns] * self.unit[columns]
 
-    def dispatch(self, answer: Answer, low: PerInterval, high: PerInterval) -> PerInterval:
-        """The answer's dispatch, with the rounding of scaling kept inside its range."""
-        if self.record.problem.intervals is not None:
-            return self.outputs(answer).sum(axis=0)
-        dispatch = float(np.clip(self.decision(answer, "dispatch")[0], low, high))
-        block = self.record.problem.generator.block[0]
-        return float(round(dispatch / block) * block) if block else dispatch + 0.0
-
-    def outputs(self, answer: Answer) -> Floats:
-        """A day's outputs (generator × interval)."""
-        if "output" not in self._columns:
-            return np.zeros((0, self.record.market.intervals))
-        return self._within_limits(answer, "output")
+    def plan(self, answer: Answer, low: Floats, high: Floats) -> Plan:
+        """The answer's plan, with the rounding of scaling kept inside the range of its dispatch."""
+        problem = self.record.problem
+        if problem.has_horizon:
+            decided = "output" if "output" in self._columns else "dispatch"
+            return Plan.of_outputs(np.atleast_2d(self._within_limits(answer, decided)))
+        # One interval's generators are costed on their merged curve, so only the total counts.
+        dispatch = np.clip(self.decision(answer, "dispatch"), low, high)
+        block = problem.generators.merged.block[0]
+        return Plan((np.round(dispatch / block) * block if block else dispatch) + 0.0)
 
     def _within_limits(self, answer: Answer, name: str) -> Floats:
         """A decision without a solver's dust: what is a rounding error from a limit is at it."""
@@ -120,20 +118,18 @@ class CompiledModel:
         """Each scenario's decisions, costed from the bids and not by the solver."""
         reserve_cost = self._cost_by_bids(answer, "reserve")
         load_costs = self._cost_by_bids(answer, "reduction")
-        price, coupling = self._prices(answer), self.record.problem.fleet.coupling
-        if coupling is None:
-            price = price[..., 0]
-            reserve = self.decision(answer, "reserve")[..., 0]
-            reductions = self.decision(answer, "reduction")[..., 0]
-            schedules = {}
-        else:
-            reserve = self._within_limits(answer, "reserve")
-            reductions = self._within_limits(answer, "reduction")
-            schedules = self._store_schedules(answer, coupling.store)
-            load_costs += coupling.store.cost(self.record.market.rows, **schedules)
+        reserve = self._within_limits(answer, "reserve")
+        reductions = self._within_limits(answer, "reduction")
+        schedules = dict.fromkeys(_STORE_SCHEDULES, blank(reductions.shape))
+        if "charge" in self._columns:
+            store = self.record.problem.fleet.coupling.store
+            schedules = self._store_schedules(answer, store)
+            load_costs += store.cost(self.record.market.rows, **schedules)
         if absent is not None:
             load_costs[:, absent] = 0
-        return Days(price, reserve, reductions, reserve_cost, load_costs, **schedules)
+        return Days(
+            self._prices(answer), reserve, reductions, reserve_cost, load_costs, **schedules
+        )
 
     def _cost_by_bids(self, answer: Answer, name: str) -> Floats:
         """What a decision costs over all the intervals."""
@@ -151,9 +147,7 @@ class CompiledModel:
         return duals.reshape(shape) * self.money / weights[:, None]
 
     def _store_schedules(self, answer: Answer, store: Stores) -> dict[str, Floats]:
-        """Each load's charge, discharge and level, which are 0 if the market has no store."""
-        if "charge" not in self._columns:
-            return {name: np.zeros(self._columns["reduction"].shape) for name in _STORE_SCHEDULES}
+        """Each load's charge, discharge and level."""
         charge, discharge, level = (self._within_limits(answer, name) for name in _STORE_SCHEDULES)
         charge, discharge = _without_idle_cycling(store, self.record.market.rows, charge, discharge)
         return {"charge": charge, "discharge": discharge, "level": level}
@@ -181,7 +175,7 @@ class CompiledModel:
         decided |= {name: getattr(days, name) for name in _STORE_SCHEDULES if name in self._columns}
         for name, values in decided.items():
             columns = self._columns[name]
-            x[columns] = self.record.market.by_interval(values) / self.unit[columns]
+            x[columns] = values / self.unit[columns]
         added = slice(self.own_rows, None)
         level = (program.matrix @ x)[added]
         return bool(

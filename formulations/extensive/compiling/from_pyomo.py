@@ -161,10 +161,9 @@ def _read_variables(model: Any, record: ModelRecord, columns: _Columns) -> Varia
 def _values_when_absent(model: Any, record: ModelRecord, columns: _Columns) -> Floats:
     """Without a load, its baseline in `consumption` is its reference, and all else of it is 0."""
     fleet, values = record.problem.fleet, np.zeros(len(columns.variables))
-    references = record.market.by_interval(fleet.reference_baseline)
     for column, members in _columns_of(model, "bid_baseline", BY_LOAD, columns):
         bid = fleet.bid_of[fleet.index[members[LOADS]]]
-        values[column] = references[bid, members[INTERVALS]]
+        values[column] = fleet.reference_baseline[bid, members[INTERVALS]]
     return values
 
 

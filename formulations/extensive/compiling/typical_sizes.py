@@ -43,8 +43,8 @@ def typical_price(problem: Problem) -> float:
 
 def _parties_of_mean_interval(problem: Problem) -> tuple[Curves, Floats]:
     """Every cost but the stores', and the weight that each has in the mean interval's supply."""
-    fleet, intervals = problem.fleet, problem.intervals or 1
-    generators = problem.generator if problem.generators is None else problem.generators.curves
+    fleet, intervals = problem.fleet, problem.intervals
+    generators = problem.generators.curves
     loads = np.repeat(np.repeat(fleet.count, fleet.type_counts) * fleet.probability, intervals)
     shares = np.concatenate([np.ones(len(generators)), loads, np.ones(intervals)]) / intervals
     return Curves.join([generators, problem.parties]), shares

@@ -24,7 +24,6 @@ class DailyLimits(Component):
     @property
     def _limits(self) -> Floats:
         """Each load's limit, infinite where it has none (scenario × load)."""
-        assert self.problem.fleet.coupling is not None
         return self.problem.fleet.coupling.max_total_reduction[self.market.rows]
 
     def auxiliaries(self) -> list[Auxiliary]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from formulations.common.arrays import Ints
 from formulations.extensive.algebra.component import Component
 from formulations.extensive.algebra.decisions import (
     GENERATOR,
@@ -21,10 +22,11 @@ class Dispatch(Component):
 
     def decisions(self) -> list[Decision]:
         curves, account = Curves.of_columns(0, 0, -np.inf, np.inf), None
-        if self.problem.generators is None:
-            curves, account = self.problem.generator, GENERATOR_COST
-        only_row = np.zeros(1, np.int64)
-        return [Decision("dispatch", (INTERVALS,), curves, only_row, GENERATOR, account)]
+        rows: Ints = np.zeros(1, np.int64)
+        if not self.problem.generators.named:
+            curves, account = self.problem.generators.curves, GENERATOR_COST
+            rows = self.market.cells(0)
+        return [Decision("dispatch", (INTERVALS,), curves, rows, GENERATOR, account)]
 
     def injections(self, layout: Layout) -> list[Term]:
         return [Term(1.0, layout.columns["dispatch"])]

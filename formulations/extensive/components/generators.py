@@ -20,11 +20,11 @@ class Generators(Component):
 
     def sets(self) -> dict[str, list[str]]:
         generators = self.problem.generators
-        return {} if generators is None else {GENERATORS: list(generators.names)}
+        return {GENERATORS: list(generators.names)} if generators.named else {}
 
     def decisions(self) -> list[Decision]:
         generators = self.problem.generators
-        if generators is None:
+        if not generators.named:
             return []
         curves, cells = generators.reachable, self.market.cells(np.arange(len(generators)))
         indices = (GENERATORS, INTERVALS)
@@ -32,7 +32,7 @@ class Generators(Component):
 
     def constraints(self, layout: Layout) -> dict[str, Rows]:
         """dispatch[t] = Σ output[generator, t]."""
-        if self.problem.generators is None:
+        if not self.problem.generators.named:
             return {}
         dispatch = Term(1.0, layout.columns["dispatch"])
         less_outputs = each_along(0, layout.columns["output"], -1.0)

@@ -13,7 +13,7 @@ class Ramps(Component):
     def constraints(self, layout: Layout) -> dict[str, Rows]:
         """−ramp_down ≤ output[t] − output[t−1] ≤ ramp_up."""
         generators = self.problem.generators
-        if generators is None:
+        if not generators.named:
             return {"ramps": Rows.none()}
         output = layout.columns["output"]
         step = [Term(1.0, output[:, 1:]), Term(-1.0, output[:, :-1])]

@@ -29,7 +29,6 @@ class Stores(Component):
 
     @property
     def _store(self) -> coupled.Stores:
-        assert self.problem.fleet.coupling is not None
         return self.problem.fleet.coupling.store
 
     @cached_property

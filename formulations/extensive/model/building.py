@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from formulations.common.arrays import PerInterval
+from formulations.common.arrays import Floats
 from formulations.extensive.algebra.cost_forms import bounds
 from formulations.extensive.algebra.decisions import INTERVALS, SCENARIOS
 from formulations.extensive.algebra.layout import NO_COLUMN
@@ -29,7 +28,7 @@ from formulations.extensive.model.record import ModelRecord
 from formulations.extensive.model.statement import Statement
 
 
-def pyomo_model(statement: Statement, low: PerInterval, high: PerInterval) -> Any:
+def pyomo_model(statement: Statement, low: Floats, high: Floats) -> Any:
     """The scenario-expanded model, with a dispatch from `low` to `high`."""
     model = pyo.ConcreteModel(name="day_ahead")
     record = model.market = statement.record
@@ -95,13 +94,11 @@ def set_limits(record: ModelRecord, variables: list[Any]) -> None:
         variable.bounds = ends
 
 
-def add_dispatch_range(
-    model: Any, record: ModelRecord, low: PerInterval, high: PerInterval
-) -> None:
+def add_dispatch_range(model: Any, record: ModelRecord, low: Floats, high: Floats) -> None:
     """Narrow the dispatch, so that days outside the scenarios balance and a schedule is kept."""
     limits = record.decisions["dispatch"].curves
     model.every_day_balances = pyo.ConstraintList()
-    lows, highs = np.ravel(low).tolist(), np.ravel(high).tolist()
+    lows, highs = low.tolist(), high.tolist()
     for dispatch, least, most in zip(model.dispatch.values(), lows, highs, strict=True):
         if least > limits.lower[0]:
             model.every_day_balances.add(dispatch >= least)

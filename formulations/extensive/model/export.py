@@ -11,7 +11,7 @@ from pyomo.opt import WriterFactory
 
 from formulations.common.errors import InputError
 from formulations.extensive.backends.external import quiet
-from formulations.extensive.model.record import problem_of
+from formulations.extensive.model.record import record_of
 from formulations.extensive.model.refusals import curved_forms
 
 FORMATS = ("lp", "mps", "nl")
@@ -63,7 +63,7 @@ def _writer_options(kind: str) -> dict[str, Any]:
 
 def _check_polynomial(model: Any, kind: str) -> None:
     """Refuse a cost or a constraint that is neither linear nor quadratic."""
-    if curved := curved_forms(problem_of(model)):
+    if curved := curved_forms(record_of(model).problem):
         party, form = curved[0]
         raise InputError(
             f"{kind} files hold linear and quadratic costs only, and {party} has a "

@@ -12,12 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.extensive.algebra.decisions import INTERVALS
+from formulations.extensive.model.kinds import kind_of
 from formulations.extensive.model.record import ModelRecord
 
 
 def shown_indices(record: ModelRecord, indices: Sequence[str]) -> list[str]:
     """Those of `indices` that the model's users write."""
-    return [index for index in indices if index != INTERVALS or record.market.has_horizon]
+    hidden = kind_of(record.problem).hidden_indices
+    return [index for index in indices if index not in hidden]
 
 
 def pyomo_sets(model: Any, indices: Sequence[str]) -> list[Any]:

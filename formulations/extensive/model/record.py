@@ -57,21 +57,3 @@ def record_of(model: Any) -> ModelRecord:
     if not isinstance(record, ModelRecord):
         raise InputError("this is not a model from build_model. Build one, and add to it.")
     return record
-
-
-def problem_of(model: Any) -> Problem:
-    """The problem that a model states.
-
-    Args:
-        model: A model from `build_model`, or a clone of one.
-    """
-    return record_of(model).problem
-
-
-def scenarios_of(model: Any) -> Scenarios:
-    """The scenarios over which a model is expanded.
-
-    Args:
-        model: A model from `build_model`, or a clone of one.
-    """
-    return record_of(model).scenarios

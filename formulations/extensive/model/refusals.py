@@ -14,7 +14,7 @@ MAX_VARIABLES = 500_000
 def why_not_stated(problem: Problem, scenario_count: int) -> str | None:
     """The reason, if the model would be too large or a cost has no Pyomo expression."""
     # A first count that looks at no cost spares a huge fleet the closer one.
-    size = (problem.fleet.size + 1) * scenario_count * (problem.intervals or 1)
+    size = (problem.fleet.size + 1) * scenario_count * problem.intervals
     if size <= MAX_VARIABLES:
         size = _expected_variables(problem, scenario_count)
     if size > MAX_VARIABLES:
@@ -34,11 +34,11 @@ def why_not_stated(problem: Problem, scenario_count: int) -> str | None:
 
 def curved_forms(problem: Problem) -> list[tuple[str, Form]]:
     """Each party whose cost is still curved as the model writes it, with that cost."""
-    supply = problem.generator if problem.generators is None else problem.generators.reachable
+    supply = problem.generators.reachable
     forms = [
         (describe(row), form_of(curves, row))
         for describe, curves in (
-            (problem.describe_generator, supply),
+            (problem.generators.describe, supply),
             (lambda _: "the reserve", problem.reserve),
             (problem.fleet.describe_cell, problem.fleet.curves),
         )
@@ -49,13 +49,13 @@ def curved_forms(problem: Problem) -> list[tuple[str, Form]]:
 
 def _expected_variables(problem: Problem, scenario_count: int) -> int:
     """About how many variables the model has, if the types come up as often as they are likely."""
-    fleet, intervals = problem.fleet, problem.intervals or 1
+    fleet, intervals = problem.fleet, problem.intervals
     of_type = _variables_by_row(fleet.curves).reshape(-1, intervals).sum(axis=1)
-    if fleet.coupling is not None and fleet.coupling.store.present.any():
+    if fleet.coupling.store.present.any():
         # A charge, a discharge and a level in each interval, and one shortfall.
         of_type = of_type + 3 * intervals + 1
     of_scenario = _variables_by_row(problem.reserve).sum() + fleet.count @ fleet.mean(of_type)
-    supply = problem.generator if problem.generators is None else problem.generators.curves
+    supply = problem.generators.curves
     return round(float(_variables_by_row(supply).sum() + scenario_count * of_scenario))
 
 

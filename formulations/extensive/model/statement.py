@@ -11,7 +11,7 @@ from formulations.extensive.algebra.decisions import INTERVALS, SCENARIOS
 from formulations.extensive.algebra.layout import Layout
 from formulations.extensive.algebra.market import Market
 from formulations.extensive.algebra.rows import Rows, equal
-from formulations.extensive.components import COMPONENTS
+from formulations.extensive.model.kinds import kind_of
 from formulations.extensive.model.record import ModelRecord
 from formulations.extensive.model.refusals import why_not_stated
 from formulations.feasibility import check_bounded
@@ -36,11 +36,7 @@ def state_market(problem: Problem, scenarios: Scenarios) -> Statement:
         raise InputError(f"this market has no Pyomo model: {reason}.")
     check_bounded(problem)
     market = Market(problem, scenarios)
-    components = [
-        component(market)
-        for component in COMPONENTS
-        if market.has_horizon or not component.needs_horizon
-    ]
+    components = [component(market) for component in kind_of(problem).components]
 
     layout = Layout(_sets(market, components), scenarios.weights)
     decisions = [decision for component in components for decision in component.decisions()]
@@ -81,4 +77,4 @@ def _power_balance(market: Market, components: Sequence[Component], layout: Layo
     scenarios = market.scenarios
     demand = market.problem.mismatch(scenarios.net_demand, scenarios.types())
     injections = [term for component in components for term in component.injections(layout)]
-    return equal(injections, market.by_interval(demand)).listed()
+    return equal(injections, demand).listed()

@@ -5,12 +5,12 @@ import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, PerInterval
+from formulations.common.arrays import Floats
 from formulations.common.errors import InputError
 from formulations.problem.costs.terms import CostTerm
 
@@ -20,12 +20,19 @@ from formulations.problem.costs.terms import CostTerm
 class Cost:
     """quadratic·x² + linear·x + straight lines through `points` + each of `terms` + `constant`.
 
-    `points` are (x, cost) pairs in rising x, of any shape; they confine x to their range. With a
-    horizon, `quadratic` and `linear` may be lists, and `constant` is paid in each interval.
+    x is the energy supplied or given up in one interval, and the cost is in the case's currency.
+
+    Args:
+        quadratic: The coefficient of x², 0 or more. With a horizon, it may be a list with a number
+            for each interval.
+        linear: The cost of each unit. With a horizon, it too may be a list.
+        points: (x, cost) pairs in rising x, of any shape. They confine x to their range.
+        terms: Curved terms, such as `Power` and `Exponential`.
+        constant: Paid in each interval, whatever x is.
     """
 
-    quadratic: PerInterval = 0.0
-    linear: PerInterval = 0.0
+    quadratic: float | Sequence[float] = 0.0
+    linear: float | Sequence[float] = 0.0
     points: Sequence[Sequence[float]] = ()
     terms: Sequence[CostTerm] = ()
     constant: float = 0.0
@@ -33,17 +40,15 @@ class Cost:
     def __post_init__(self) -> None:
         for name in ("quadratic", "linear", "constant"):
             given = getattr(self, name)
-            listed = (
-                name != "constant" and isinstance(given, Iterable) and not isinstance(given, str)
-            )
-            for figure in given if listed else (given,):
-                if not isinstance(figure, numbers.Real) or not math.isfinite(figure):
-                    shown = figure if isinstance(figure, float) else repr(figure)
-                    raise InputError(f"{name} must be a finite number, not {shown}.")
-            if listed:
+            is_list = isinstance(given, Iterable) and not isinstance(given, str)
+            if is_list and name != "constant":
+                for figure in given:
+                    _check_finite(name, figure)
                 object.__setattr__(self, name, tuple(map(float, given)))
-        listed = isinstance(self.quadratic, tuple)
-        if (least := min(self.quadratic, default=0) if listed else self.quadratic) < 0:
+            else:
+                _check_finite(name, given)
+        least = np.min(self.quadratic, initial=0)
+        if least < 0:
             raise InputError(
                 f"quadratic is {least:g}, so the cost is not convex. Make it 0 or more; "
                 "only points can describe a cost that is not convex."
@@ -58,6 +63,11 @@ class Cost:
                     f"{term!r} is not a cost term: write it as a frozen dataclass with the "
                     "methods value and marginal."
                 )
+
+    @property
+    def coefficients(self) -> tuple[float, float]:
+        """`quadratic` and `linear`, of a cost in which neither is a list, such as a row's."""
+        return cast(float, self.quadratic), cast(float, self.linear)
 
     @cached_property
     def knots(self) -> Floats:
@@ -75,14 +85,23 @@ class Cost:
         return (self.points[0][0], self.points[-1][0]) if self.points else (-np.inf, np.inf)
 
     def convex_between(self, lower: float, upper: float) -> bool:
-        """Whether no point inside the range bends the cost down by more than rounding."""
+        """Whether no point inside the range bends the cost down by more than rounding.
+
+        Args:
+            lower: The least x of the range.
+            upper: The greatest.
+        """
         inside = (lower < self.knots[1:-1]) & (self.knots[1:-1] < upper)
         rounding = 1e-12 * np.abs(self.slopes).max(initial=0)
         return bool(np.all(np.diff(self.slopes)[inside] >= -rounding))
 
     def value(self, x: Floats) -> Floats:
-        """The cost at each x."""
-        total: Floats = (self.quadratic * x + self.linear) * x + self.constant
+        """The cost at each x.
+
+        Args:
+            x: Amounts of energy in one interval.
+        """
+        total: Floats = (np.multiply(self.quadratic, x) + self.linear) * x + self.constant
         if self.points:
             total = total + np.interp(x, self.knots, [cost for _, cost in self.points])
         for term in self.terms:
@@ -90,10 +109,15 @@ class Cost:
         return total
 
     def marginal(self, x: Floats, side: Literal["left", "right"] = "right") -> Floats:
-        """The derivative at each x, from the given side at a point."""
-        total: Floats = self.linear + (
-            2 * self.quadratic * x if self.quadratic else np.zeros_like(x)
-        )
+        """The derivative of the cost at each x.
+
+        Args:
+            x: Amounts of energy in one interval.
+            side: Which slope to give at a point where two lines meet. By default it is "right", the
+                cost of a unit more.
+        """
+        rise = 2 * np.multiply(self.quadratic, x) if self.quadratic else np.zeros_like(x)
+        total: Floats = rise + self.linear
         if self.points:
             total = total + self.slopes[np.searchsorted(self.knots[1:-1], x, side)]
         for term in self.terms:
@@ -101,6 +125,12 @@ class Cost:
             left = getattr(term, "left_marginal", None) if side == "left" else None
             total = total + (left or term.marginal)(x)
         return total
+
+
+def _check_finite(name: str, figure: object) -> None:
+    if not isinstance(figure, numbers.Real) or not math.isfinite(figure):
+        shown = figure if isinstance(figure, float) else repr(figure)
+        raise InputError(f"{name} must be a finite number, not {shown}.")
 
 
 def _checked_points(points: Sequence[Sequence[float]]) -> tuple[tuple[float, float], ...]:

@@ -16,7 +16,7 @@ INCREASE_COLUMNS = ("increase_quadratic", "increase_linear")
 
 
 class Plain(NamedTuple):
-    """The columns that compiled code can read."""
+    """The quadratic part of some `Curves`, and their limits."""
 
     quadratic: Floats
     linear: Floats
@@ -60,22 +60,23 @@ class Curves:
         """Quadratic and linear costs, from arrays that broadcast together and are flattened."""
         given = [quadratic, linear, lower, upper]
         if increase_quadratic is not None or increase_linear is not None:
-            given += [0.0 if one is None else one for one in (increase_quadratic, increase_linear)]
-        q, b, low, high, *increase = (
-            np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*given)
-        )
-        return cls(q, b, low, high, np.zeros(len(q)), np.full(len(q), -1, np.int32), (), *increase)
+            given += [
+                0.0 if part is None else part for part in (increase_quadratic, increase_linear)
+            ]
+        columns = [np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*given)]
+        quadratic, linear, lower, upper, *increase = columns
+        no_block, no_shape = np.zeros(len(linear)), np.full(len(linear), -1, np.int32)
+        return cls(quadratic, linear, lower, upper, no_block, no_shape, (), *increase)
 
     @classmethod
     def of(cls, costs: Sequence[Cost], lower: Any, upper: Any, block: Any = 0.0) -> "Curves":
         """A table of `costs`, with limits (numbers or arrays) cut to each cost's points."""
         shapes: dict[Cost, int] = {}
-        shape = [
-            shapes.setdefault(replace(cost, quadratic=0.0, linear=0.0), len(shapes))
-            if cost.points or cost.terms or cost.constant
-            else -1
-            for cost in costs
-        ]
+        shape = [-1] * len(costs)
+        for row, cost in enumerate(costs):
+            if cost.points or cost.terms or cost.constant:
+                rest = replace(cost, quadratic=0.0, linear=0.0)
+                shape[row] = shapes.setdefault(rest, len(shapes))
         domain = np.array([cost.domain for cost in costs], dtype=float).reshape(-1, 2)
         low, high = np.maximum(lower, domain[:, 0]), np.minimum(upper, domain[:, 1])
         size = np.full(len(costs), block, dtype=float)
@@ -181,6 +182,7 @@ class Curves:
         quadratic, linear = self.coefficients(rows, self.has_increase_costs and x < 0)
         total = np.array((quadratic * x + linear) * x, order="C")
         if self.shapes and self.has_increase_costs:
+            # Below 0, a two-sided row's other terms keep their value at 0.
             x = np.where(self.two_sided[rows] & (x < 0), 0.0, x)
         if self.shapes:
             self._stacked.add("value", self.shape[rows], x, total)
@@ -200,11 +202,15 @@ class Curves:
         return total
 
     def array_work(self, entries: int) -> int:
-        """The work on that many entries that threads can share: less, if Python calls are many."""
+        """The `work` to tell `in_threads` for evaluating that many entries.
+
+        Threads cannot share time spent in Python, so it is less where the shapes take many calls.
+        """
         return entries // (1 + self._stacked.calls // 20)
 
     @cached_property
     def plain(self) -> Plain:
+        """For users' programs: the columns that compiled code can read, never broadcast views."""
         return Plain._make(
             np.require(getattr(self, name), float, ["C", "W"]) for name in Plain._fields
         )
@@ -212,18 +218,22 @@ class Curves:
     @cached_property
     def curved(self) -> Bools:
         """Which rows have a term beyond quadratic, linear and points."""
+        # The last entry is read by the rows whose shape is -1.
         return np.array([bool(shape.terms) for shape in self.shapes] + [False])[self.shape]
 
     @cached_property
     def quadratic_only(self) -> Bools:
         """Which rows have neither points nor a curved term. They may have a constant."""
-        return np.array([not (one.points or one.terms) for one in self.shapes] + [True])[self.shape]
+        only_constant = [not (shape.points or shape.terms) for shape in self.shapes]
+        return np.array([*only_constant, True])[self.shape]
 
     @cached_property
     def convex(self) -> Bools:
         """Which rows are convex within their limits: no blocks, and no points that bend down."""
         convex = (self.block == 0) | (self.lower == self.upper)
-        bent = [bool(one.points) and not one.convex_between(-np.inf, np.inf) for one in self.shapes]
+        bent = [
+            bool(cost.points) and not cost.convex_between(-np.inf, np.inf) for cost in self.shapes
+        ]
         for row in np.flatnonzero(np.array([*bent, False])[self.shape]):
             shape = self.shapes[self.shape[row]]
             convex[row] &= shape.convex_between(self.lower[row], self.upper[row])

@@ -1,4 +1,9 @@
-"""Many costs evaluated at once: terms of one class become one term whose fields are arrays."""
+"""Many costs evaluated at once: terms of one class become one term whose fields are arrays.
+
+A thousand loads with a `Power` term each would take a thousand Python calls. A term's formula
+mostly works unchanged when its fields are arrays, so one call serves them all. A user's class may
+not allow that, so it is stacked only after a trial shows that the results are the same.
+"""
 
 import dataclasses
 import numbers
@@ -15,6 +20,7 @@ from formulations.problem.costs.terms import CostTerm, Exponential, Power
 _FEWEST = 8
 """Fewer terms of one class than this are called one by one."""
 _PROBES = np.outer([-1, 1], np.append(0, 1.1 * 2.0 ** np.arange(-40, 41))).ravel()
+"""The x at which a stack of a user's terms is tried: 0, and both signs of many sizes."""
 
 
 class _Stack:
@@ -26,7 +32,7 @@ class _Stack:
         self._arrays: dict[str, Floats] = {}
         for field in dataclasses.fields(terms[0]):
             column = [getattr(term, field.name) for term in terms]
-            if all(one == column[0] for one in column):
+            if all(entry == column[0] for entry in column):
                 self._same[field.name] = column[0]
             elif all(issubclass(kind, numbers.Real) for kind in set(map(type, column))):
                 self._arrays[field.name] = np.array(column, float)
@@ -55,11 +61,11 @@ def _stacked(terms: Sequence[CostTerm]) -> _Stack | None:
         together = stack.take(np.arange(len(terms)))
         with np.errstate(all="ignore"):
             for method in ("value", "marginal"):
-                found = getattr(together, method)(np.repeat(_PROBES[:, None], len(terms), axis=1))
+                stacked = getattr(together, method)(np.repeat(_PROBES[:, None], len(terms), axis=1))
                 alone = np.column_stack([getattr(term, method)(_PROBES.copy()) for term in terms])
-                if found.shape != alone.shape:
+                if stacked.shape != alone.shape:
                     return None
-                if not np.allclose(found, alone, rtol=1e-14, atol=0, equal_nan=True):
+                if not np.allclose(stacked, alone, rtol=1e-14, atol=0, equal_nan=True):
                     return None
     except Exception:  # Code written for single numbers can fail on arrays in any way.
         return None
@@ -70,27 +76,34 @@ class StackedShapes:
     """The `shapes` of a `Curves`. Points, and terms that do not stack, take a call each."""
 
     def __init__(self, shapes: Sequence[Cost]) -> None:
+        # Terms are grouped by class and by place in their cost, so a group has one of each shape.
         alike: dict[tuple[type, int], dict[int, CostTerm]] = defaultdict(dict)
         for index, shape in enumerate(shapes):
             for place, term in enumerate(shape.terms):
                 alike[type(term), place][index] = term
         # The arrays by shape have a last entry for the shape -1, which is none.
         self._stacks: list[tuple[_Stack, Ints]] = []
-        left: dict[int, list[CostTerm]] = {k: [] for k, shape in enumerate(shapes) if shape.points}
+        unstacked: dict[int, list[CostTerm]] = {
+            k: [] for k, shape in enumerate(shapes) if shape.points
+        }
         for terms in alike.values():
-            if stack := _stacked(list(terms.values())):
+            stack = _stacked(list(terms.values()))
+            if stack:
                 members = np.full(len(shapes) + 1, -1)
                 members[list(terms)] = np.arange(len(terms))
                 self._stacks.append((stack, members))
             else:
                 for index, term in terms.items():
-                    left.setdefault(index, []).append(term)
-        self._rest = {
-            index: shapes[index]
-            if len(terms) == len(shapes[index].terms)
-            else Cost(points=shapes[index].points, terms=terms)
-            for index, terms in left.items()
-        }
+                    unstacked.setdefault(index, []).append(term)
+        # What is not stacked of each shape, as a cost of its own.
+        self._rest: dict[int, Cost] = {}
+        for index, its_terms in unstacked.items():
+            shape = shapes[index]
+            none_stacked = len(its_terms) == len(shape.terms)
+            self._rest[index] = (
+                shape if none_stacked else Cost(points=shape.points, terms=its_terms)
+            )
+        # A shape that is kept whole adds its own constant.
         self._constants = np.array([shape.constant for shape in shapes] + [0.0])
         self._constants[list(self._rest)] -= [rest.constant for rest in self._rest.values()]
         self._has_rest = np.zeros(len(shapes) + 1, bool)
@@ -108,6 +121,7 @@ class StackedShapes:
         """
         if not total.size:
             return
+        # Lay x and `total` out as lines whose columns each have one shape.
         if np.shape(shape) != total.shape[-1:] or total.size > np.size(shape) ** 2:
             shape = np.broadcast_to(shape, total.shape)
         shape = np.ravel(shape).astype(np.intp)
@@ -117,12 +131,17 @@ class StackedShapes:
             total += self._constants[shape]
         for stack, members in self._stacks:
             member = members[shape]
-            if len(places := np.flatnonzero(member >= 0)):
-                found = getattr(stack.take(member[places]), method)(x.take(places, axis=1))
-                for line, more in zip(total, found, strict=True):
-                    line[places] += more
-        if self._rest and len(places := np.flatnonzero(self._has_rest[shape])):
+            places = np.flatnonzero(member >= 0)
+            if len(places):
+                figures = getattr(stack.take(member[places]), method)(x.take(places, axis=1))
+                for line, of_line in zip(total, figures, strict=True):
+                    line[places] += of_line
+        if not self._rest:
+            return
+        places = np.flatnonzero(self._has_rest[shape])
+        if len(places):
+            # One call for each shape, on all the columns that have it.
             places = places[np.argsort(shape[places], kind="stable")]
             for group in np.split(places, np.flatnonzero(np.diff(shape[places])) + 1):
-                found = getattr(self._rest[shape[group[0]]], method)(x[:, group].ravel(), *side)
-                total[:, group] += found.reshape(-1, len(group))
+                figures = getattr(self._rest[shape[group[0]]], method)(x[:, group].ravel(), *side)
+                total[:, group] += figures.reshape(-1, len(group))

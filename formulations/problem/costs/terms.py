@@ -21,10 +21,18 @@ class CostTerm(Protocol):
     """
 
     def value(self, x: Floats) -> Floats:
-        """The cost at each x."""
+        """The cost at each x.
+
+        Args:
+            x: Amounts of energy supplied or given up in one interval, as an array of any shape.
+        """
 
     def marginal(self, x: Floats) -> Floats:
-        """The derivative of the cost at each x."""
+        """The derivative of the cost at each x.
+
+        Args:
+            x: As for `value`.
+        """
 
 
 TERMS: dict[str, type[CostTerm]] = {}
@@ -36,7 +44,14 @@ _Term = TypeVar("_Term", bound=CostTerm)
 
 @names_wrong_arguments
 def cost_term(key: str) -> Callable[[type[_Term]], type[_Term]]:
-    """Class decorator: let files name the term as `key = { field = number, ... }`."""
+    """A class decorator that lets case files name a term, as `key = { field = number, ... }`.
+
+    The class must be a dataclass that follows `CostTerm`.
+
+    Args:
+        key: The term's name in a file's cost. It cannot be that of a built-in term. Using a key
+            again replaces the term that had it.
+    """
 
     def register(term: type[_Term]) -> type[_Term]:
         if not (dataclasses.is_dataclass(term) and issubclass(term, CostTerm)):
@@ -55,7 +70,12 @@ def cost_term(key: str) -> Callable[[type[_Term]], type[_Term]]:
 @names_wrong_arguments
 @dataclasses.dataclass(frozen=True)
 class Power:
-    """k |x|^p, with p > 1."""
+    """The cost term coefficient × |x|^exponent, for the energy x of one interval.
+
+    Args:
+        coefficient: The cost at x = 1, in the case's currency. It is 0 or more.
+        exponent: How steeply the cost rises. It is above 1, and 2 gives a quadratic cost.
+    """
 
     coefficient: float
     exponent: float
@@ -69,12 +89,27 @@ class Power:
         _require_convex("coefficient of a power", self.coefficient)
 
     def value(self, x: Floats) -> Floats:
+        """The cost at each x.
+
+        Args:
+            x: Amounts of energy.
+        """
         return self.coefficient * np.abs(x) ** self.exponent
 
     def marginal(self, x: Floats) -> Floats:
+        """The derivative of the cost at each x.
+
+        Args:
+            x: Amounts of energy.
+        """
         return self.coefficient * self.exponent * np.sign(x) * np.abs(x) ** (self.exponent - 1)
 
     def expression(self, x: Any) -> Any:
+        """The cost as a Pyomo expression.
+
+        Args:
+            x: A Pyomo variable or expression for the energy.
+        """
         return self.coefficient * abs(x) ** self.exponent
 
 
@@ -82,7 +117,12 @@ class Power:
 @names_wrong_arguments
 @dataclasses.dataclass(frozen=True)
 class Exponential:
-    """s (e^(r x) − 1)."""
+    """The cost term scale × (exp(rate × x) − 1), for the energy x of one interval.
+
+    Args:
+        scale: In the case's currency, and 0 or more. The marginal cost at x = 0 is scale × rate.
+        rate: For each unit of energy. The marginal cost grows by a factor of e with each 1 / rate.
+    """
 
     scale: float
     rate: float
@@ -93,12 +133,27 @@ class Exponential:
         _require_convex("scale of an exponential", self.scale)
 
     def value(self, x: Floats) -> Floats:
+        """The cost at each x.
+
+        Args:
+            x: Amounts of energy.
+        """
         return self.scale * np.expm1(self.rate * x)
 
     def marginal(self, x: Floats) -> Floats:
+        """The derivative of the cost at each x.
+
+        Args:
+            x: Amounts of energy.
+        """
         return self.scale * self.rate * np.exp(self.rate * x)
 
     def expression(self, x: Any) -> Any:
+        """The cost as a Pyomo expression.
+
+        Args:
+            x: A Pyomo variable or expression for the energy.
+        """
         from pyomo.environ import exp
 
         return self.scale * (exp(self.rate * x) - 1)

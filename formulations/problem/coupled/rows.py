@@ -1,7 +1,7 @@
 """Tables with a row for each party and a column for each interval: to make, join and pick."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,10 +13,12 @@ _Rows = TypeVar("_Rows")
 
 
 def as_row(values: ArrayLike, intervals: int) -> Floats:
+    """A number, or one for each interval, as a table of one row."""
     return np.broadcast_to(np.asarray(values, float), (1, intervals))
 
 
 def as_one(value: float) -> Floats:
+    """A number that holds for the whole day, as a column of one row."""
     return np.array([value], float)
 
 
@@ -44,23 +46,33 @@ class Quadratic:
 
 
 def stack(parts: Sequence[_Rows]) -> _Rows:
-    """The rows of one or more objects of one of this package's classes, joined in order."""
-    first: Any = parts[0]
+    """The rows of one or more tables of one of this package's classes, joined in order."""
     joined = {}
-    for field in fields(first):
-        values = [getattr(part, field.name) for part in parts]
-        if field.name in ("knots", "rises"):
-            width = max(value.shape[1] for value in values)
-            values = [np.pad(value, ((0, 0), (0, width - value.shape[1]))) for value in values]
-        joined[field.name] = stack(values) if is_dataclass(values[0]) else np.concatenate(values)
-    result: _Rows = replace(first, **joined)
-    return result
+    for name, first in _columns(parts[0]).items():
+        columns = [getattr(part, name) for part in parts]
+        joined[name] = stack(columns) if is_dataclass(first) else np.concatenate(columns)
+    return type(parts[0])(**joined)
 
 
-def take(table: _Rows, rows: Ints) -> _Rows:
-    """Some rows of an object of one of this package's classes. `rows` may be empty, or repeat."""
-    source: Any = table
-    values = {field.name: getattr(source, field.name) for field in fields(source)}
-    taken = {name: take(v, rows) if is_dataclass(v) else v[rows] for name, v in values.items()}
-    result: _Rows = replace(source, **taken)
-    return result
+def take(table: _Rows, rows: Ints | int) -> _Rows:
+    """Some rows of a table of one of this package's classes. `rows` may be empty, or repeat."""
+    taken = {
+        name: take(column, rows) if is_dataclass(column) else column[rows]
+        for name, column in _columns(table).items()
+    }
+    return type(table)(**taken)
+
+
+def repeat(one_row: _Rows, count: int) -> _Rows:
+    """`count` times a table of one row, as views that take no memory and cannot be written to."""
+    repeated = {
+        name: repeat(column, count)
+        if is_dataclass(column)
+        else np.broadcast_to(column, (count, *column.shape[1:]))
+        for name, column in _columns(one_row).items()
+    }
+    return type(one_row)(**repeated)
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    return {field.name: getattr(table, field.name) for field in fields(table) if field.init}

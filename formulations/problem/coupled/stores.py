@@ -6,8 +6,9 @@ A type consumes baseline − reduction + charge − discharge, and its store fol
                − discharge[t] / discharge_efficiency.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import InfeasibleError
-from formulations.problem.coupled.rows import Quadratic, as_one, as_row, take
+from formulations.problem.coupled.rows import Quadratic, as_one, as_row, repeat, stack, take
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +86,25 @@ class Stores:
     @property
     def present(self) -> Bools:
         """Which rows have a store."""
-        limits = (self.max_charge, self.max_discharge, self.min_level, self.max_level)
-        return np.asarray(np.any(limits, axis=(0, 2)) | (self.initial != 0) | (self.final != 0))
+        present: Bools = (self.initial != 0) | (self.final != 0)
+        for limit in (self.max_charge, self.max_discharge, self.min_level, self.max_level):
+            present |= limit.any(axis=1)
+        return present
+
+    @property
+    def largest_flow(self) -> Floats:
+        """About the most that each row can charge or discharge in each interval."""
+        depth = (self.max_level - self.min_level).max(axis=1, keepdims=True)
+        return np.asarray(np.minimum(np.maximum(self.max_charge, self.max_discharge), depth))
 
     def cost(self, rows: Ints, charge: Floats, discharge: Floats, level: Floats) -> Floats:
         """What the schedules (… × interval) cost each of `rows` over the day."""
-        own = take(self, rows)
-        total = own.charge_cost.value(charge) + own.discharge_cost.value(discharge)
-        total += own.level_cost.value(level - own.initial[..., None])
-        price = np.where(np.isinf(own.shortfall_price), 0.0, own.shortfall_price)
-        return np.asarray(total.sum(axis=-1) + price * np.maximum(own.final - level[..., -1], 0))
+        stores = take(self, rows)
+        running = stores.charge_cost.value(charge) + stores.discharge_cost.value(discharge)
+        running += stores.level_cost.value(level - stores.initial[..., None])
+        price = np.where(np.isinf(stores.shortfall_price), 0.0, stores.shortfall_price)
+        shortfall = np.maximum(stores.final - level[..., -1], 0)
+        return np.asarray(running.sum(axis=-1) + price * shortfall)
 
     def shortfall(self) -> tuple[Floats, Ints]:
         """For each row, by how much its level must first miss a limit or target, and the interval.
@@ -118,11 +128,32 @@ class Coupling:
     store: Stores
     max_total_reduction: Floats
     """For each row, the limit on the day's sum of max(reduction, 0)."""
+    is_none: bool = field(default=False, init=False)
+    """Whether `none` made it, so that work on its stores and limits can be skipped."""
 
-    @classmethod
-    def none(cls, rows: int, intervals: int) -> Self:
-        """Types whose intervals are independent."""
-        return take(cls(Stores.of(intervals), as_one(np.inf)), np.zeros(rows, np.int64))
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def none(rows: int, intervals: int) -> "Coupling":
+        """Types with no store and no daily limit. It takes no memory, however many the rows."""
+        one_row = Coupling(Stores.of(intervals), as_one(np.inf))
+        coupling = repeat(one_row, rows)
+        object.__setattr__(coupling, "is_none", True)
+        return coupling
+
+    @staticmethod
+    def join(parts: Sequence["Coupling"]) -> "Coupling":
+        """The rows of one or more, in order."""
+        if all(part.is_none for part in parts):
+            return Coupling.none(sum(len(part.store.initial) for part in parts), parts[0].intervals)
+        return stack(parts)
+
+    def take(self, rows: Ints) -> "Coupling":
+        """The given rows."""
+        return Coupling.none(len(rows), self.intervals) if self.is_none else take(self, rows)
+
+    @property
+    def intervals(self) -> int:
+        return int(self.store.max_charge.shape[1])
 
     def figures(self) -> Floats:
         """A line of numbers for each row, equal where rows are equal."""
@@ -158,7 +189,12 @@ def check_coupling(
 def first_miss(
     start: Floats, retention: Floats, up: Floats, down: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, Ints]:
-    """Follow the range that x[t] = retention × x[t−1] + a step in [−down, up] can reach."""
+    """Where a quantity that moves in limited steps first cannot stay within its limits.
+
+    It follows the range that x[t] = retention × x[t−1] + a step in [−down, up] can reach from
+    `start`. For each row it gives the amount of the first miss, which is above 0 where x stays
+    too low, below 0 where it stays too high and 0 where it never misses, and the interval.
+    """
     low = high = start
     amount, interval = np.zeros(len(start)), np.zeros(len(start), np.int64)
     size, kept = np.abs(start), retention > 0

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, cells
-from formulations.problem import NO_GENERATOR, Problem, Reports
+from formulations.common.arrays import Floats
+from formulations.outcomes import Days
+from formulations.problem import Problem
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.coupled import Coupling, take
-from formulations.problem.demand import Discrete
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import TYPE, Fleet
 from formulations.problem.generators import GeneratorFleet
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Days
 
 _TOTALS_A_MODEL = 32
 """Each further total adds a load to the model, so many totals are shared among several models."""
@@ -36,32 +35,9 @@ GeneralSolver = Callable[[Problem, Scenarios, Sequence[int]], Solved]
 """Solves a market, and that without each of some loads. A higher layer provides it."""
 
 
-def fleet_of_reports(reports: Reports, rows: Ints, baseline: Floats, names: Sequence[str]) -> Fleet:
-    """A load for each name. The loads take `rows` of the reports in equal runs, as their types.
-
-    A load's types are equally likely. `baseline` has a line for each of `rows`.
-    """
-    assert reports.coupling is not None
-    types_each = len(rows) // max(len(names), 1)
-    return Fleet(
-        bid_names=names,
-        count=np.ones(len(names), np.int64),
-        reference_baseline=np.zeros((len(names), baseline.shape[1])),
-        edges=types_each * np.arange(len(names) + 1),
-        probability=np.ones(len(rows)) / types_each,
-        baseline=baseline,
-        curves=reports.curves.take(cells(rows, reports.intervals).ravel()),
-        label=np.zeros(len(rows), np.int32),
-        labels=["as reported"],
-        coupling=take(reports.coupling, rows),
-    )
-
-
-def reported_day(problem: Problem, left: Floats, day: Reports) -> tuple[Problem, Scenarios]:
-    """One day's reports as a market with no generator. `left` is net demand less dispatch."""
-    fleet = fleet_of_reports(day, day.rows[0], day.baseline[0], problem.fleet.names)
-    market = Problem(NO_GENERATOR, day.reserves(problem.reserve), Discrete([left]), fleet)
-    return market, Scenarios.of_days(left[None], np.zeros((1, fleet.size), TYPE))
+def no_general_solver(problem: Problem, scenarios: Scenarios, absent: Sequence[int]) -> Solved:
+    """In the place of a `GeneralSolver`, for markets of one interval, which never need one."""
+    raise NotImplementedError("a whole day needs the rule that `registry.real_time_rule` makes.")
 
 
 def with_ties_shared(fleet: Fleet, day: Days) -> Days:
@@ -70,7 +46,7 @@ def with_ties_shared(fleet: Fleet, day: Days) -> Days:
     A solver may split a tie unevenly. Costs are convex, so the even split is no dearer. Each load
     of `fleet` has one type.
     """
-    if fleet.coupling is None or not fleet.size:
+    if not fleet.size:
         return day
     figures = np.hstack([fleet.curves.figures().reshape(fleet.size, -1), fleet.coupling.figures()])
     _, group, sizes = np.unique(figures, axis=0, return_inverse=True, return_counts=True)
@@ -101,14 +77,15 @@ def outputs_towards(
     outputs = []
     for start in range(0, len(totals), _TOTALS_A_MODEL):
         first, others = totals[start], totals[start + 1 : start + _TOTALS_A_MODEL]
-        rows, nothing = np.arange(len(others)), np.zeros(others.shape)
+        count, nothing = len(others), np.zeros(others.shape)
+        names = [f"total {start + k + 2}" for k in range(count)]
         rigid = Curves.of_columns(nothing, 0.0, 0.0, 0.0)
-        reports = Reports(nothing[None], rigid, rows[None], coupling=Coupling.none(*others.shape))
-        fleet = fleet_of_reports(reports, rows, nothing, [f"total {start + k + 2}" for k in rows])
+        fleet = Fleet.of_rows(names, nothing, rigid, Coupling.none(*others.shape))
         fleet = replace(fleet, reference_baseline=others - first)
-        market = Problem(NO_GENERATOR, miss, Discrete([first]), fleet, generators=generators)
-        scenarios = Scenarios.of_days(first[None], np.zeros((1, len(rows)), TYPE))
-        outputs.append(general(market, scenarios, rows.tolist()).outputs)
+        market = Problem.of_real_time(miss, first[None], fleet, has_horizon=True)
+        scenarios = Scenarios.of_days(first[None], np.zeros((1, count), TYPE))
+        solved = general(replace(market, generators=generators), scenarios, range(count))
+        outputs.append(solved.outputs)
     return np.concatenate(outputs)
 
 

@@ -1,4 +1,8 @@
-"""The distinct costs among a market's parties, each cut into convex pieces."""
+"""The distinct costs among a market's parties, each cut into convex pieces.
+
+Parties with the same cost and limits are of one *kind*. The search can then treat them as
+interchangeable, and solve days that have the same kinds and the same need only once.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,11 +27,13 @@ class Kinds:
     """
 
     curves: Curves
+    """The cost and limits of each kind."""
     size: float
     """A day's typical demand."""
     pieces: Curves
+    """The stretches between a kind's points. Each has a convex cost without points."""
     constant: Floats
-    """What each piece's cost lacks."""
+    """What must be added to each piece's cost to give its kind's."""
     edges: Ints
     bends: Floats
     """Where each kind's cost bends down (kind × bend), padded with infinity."""
@@ -45,31 +51,34 @@ class Kinds:
         table = np.column_stack(keys)
         if curves.has_increase_costs:
             table = np.column_stack([table, curves.figures()])
+        # Adding 0 turns −0 into 0.
         _, first, kind = np.unique(table + 0.0, axis=0, return_index=True, return_inverse=True)
         curves = curves.take(first)
-        cut = [_pieces(curves, row) for row in range(len(curves))]
-        costs, constant, start, stop = zip(*(piece for row in cut for piece in row), strict=True)
+        pieces_by_kind = [_pieces(curves, row) for row in range(len(curves))]
+        costs, constant, start, stop = zip(
+            *(piece for row in pieces_by_kind for piece in row), strict=True
+        )
         bends = [_bends(curves, row) for row in range(len(curves))]
-        most = max(map(len, bends)) + 1
+        width = max(map(len, bends)) + 1
         kinds = cls(
             curves,
             size,
             Curves.of(costs, np.array(start), np.array(stop)),
             np.array(constant),
-            offsets([len(row) for row in cut]),
-            np.array([np.pad(row, (0, most - len(row)), constant_values=np.inf) for row in bends]),
+            offsets([len(row) for row in pieces_by_kind]),
+            np.array([np.pad(row, (0, width - len(row)), constant_values=np.inf) for row in bends]),
         )
         return kinds, kind.ravel()
 
     def with_linear_suppliers(self, price: Floats, most: Floats) -> tuple["Kinds", Ints]:
         """These kinds and new ones, each supplying from 0 to `most` at `price` a unit."""
-        none = np.zeros(len(price))
-        suppliers = Curves(none, price, none, most, none, np.full(len(price), -1, np.int32))
+        zeros = np.zeros(len(price))
+        suppliers = Curves(zeros, price, zeros, most, zeros, np.full(len(price), -1, np.int32))
         kinds = Kinds(
             Curves.join([self.curves, suppliers]),
             self.size,
             Curves.join([self.pieces, suppliers]),
-            np.append(self.constant, none),
+            np.append(self.constant, zeros),
             np.append(self.edges, self.edges[-1] + 1 + np.arange(len(price))),
             np.pad(self.bends, ((0, len(price)), (0, 0)), constant_values=np.inf),
             ladders=self.ladders,
@@ -107,19 +116,20 @@ class Kinds:
     def nearest(self, kind: Ints, x: Floats) -> Floats:
         """The amount nearest to each x that its kind can supply."""
         block = self.curves.block[kind]
-        level = np.where(block > 0, np.round(x / np.where(block > 0, block, 1)) * block, x) + 0.0
+        whole_blocks = np.round(x / np.where(block > 0, block, 1)) * block
+        level = np.where(block > 0, whole_blocks, x) + 0.0
         for rungs, places in self.on_ladders(kind):
             above = np.searchsorted(rungs, x.flat[places]).clip(1, len(rungs) - 1)
-            lower = x.flat[places] < (rungs[above - 1] + rungs[above]) / 2
-            level.flat[places] = rungs[above - lower]
+            nearer_below = x.flat[places] < (rungs[above - 1] + rungs[above]) / 2
+            level.flat[places] = rungs[above - nearer_below]
         return np.asarray(level)
 
     def on_ladders(self, kind: Ints) -> Iterator[tuple[Floats, Ints]]:
-        """The rungs of each such kind among `kind`, with its places in the flattened array."""
+        """For each ladder among `kind`: its rungs, and its places in the flattened array."""
         places = np.flatnonzero(self.stepped[kind] & (self.curves.block[kind] == 0))
-        found = kind.flat[places]
-        for ladder in np.unique(found).tolist():
-            yield self.rungs[ladder], places[found == ladder]
+        their_kinds = kind.flat[places]
+        for ladder in np.unique(their_kinds).tolist():
+            yield self.rungs[ladder], places[their_kinds == ladder]
 
     def stretch(self, kind: Ints, x: Floats) -> tuple[Floats, Floats]:
         """The widest range around each x on which the cost is convex; x itself, for a block."""
@@ -135,8 +145,9 @@ def _pieces(curves: Curves, row: int) -> list[tuple[Cost, float, float, float]]:
     """Each piece's cost, constant and range."""
     cost, lower, upper = curves.cost(row), float(curves.lower[row]), float(curves.upper[row])
     pieces: list[tuple[Cost, float, float, float]] = []
-    if (more := curves.increase_cost(row)) and lower < 0:
-        below = Cost(more.quadratic, -more.linear)
+    if curves.two_sided[row] and lower < 0:
+        quadratic, linear = curves.increase_columns
+        below = Cost(float(quadratic[row]), -float(linear[row]))
         pieces.append((below, float(curves.value(row, 0.0)), lower, min(upper, 0.0)))
         if upper <= 0:
             return pieces
@@ -146,13 +157,15 @@ def _pieces(curves: Curves, row: int) -> list[tuple[Cost, float, float, float]]:
     inner = cost.knots[(lower < cost.knots) & (cost.knots < upper)].tolist()
     for start, stop in pairwise([lower, *inner, upper]):
         line = int(np.searchsorted(cost.knots[1:-1], start, "right"))
-        slope, (x, height) = float(cost.slopes[line]), cost.points[line]
-        straight = replace(cost, points=(), linear=cost.linear + slope)
+        slope = float(cost.slopes[line])
+        x, height = cost.points[line]
+        straight = replace(cost, points=(), linear=float(curves.linear[row]) + slope)
         pieces.append((straight, height - slope * x, start, stop))
     return pieces
 
 
 def _bends(curves: Curves, row: int) -> Floats:
+    """The points within a row's limits at which its marginal cost falls."""
     if curves.convex[row] or curves.shape[row] < 0:
         return np.zeros(0)
     cost = curves.shapes[curves.shape[row]]

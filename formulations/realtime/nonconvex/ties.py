@@ -1,4 +1,8 @@
-"""Equal loads, of which a day needs only some: they take turns."""
+"""Equal loads, of which a day needs only some: they take turns.
+
+The search always calls on the earliest of equal loads. Left so, the same load would be called every
+day.
+"""
 
 import numpy as np
 
@@ -15,10 +19,13 @@ def in_turn(kind: Ints, x: Floats, day: Ints) -> Floats:
     """`x` (day × load), passed round among the loads of each kind by the day's number."""
     group = _groups(kind)
     order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
-    start, size = (np.cumsum(sizes) - sizes)[group[order]], sizes[group[order]]
+    # In `order` the loads of a group are neighbours, and each group is rotated within itself.
+    start = (np.cumsum(sizes) - sizes)[group[order]]
+    size = sizes[group[order]]
     turn = np.repeat(np.asarray(day, np.int64), kind.shape[1])
     passed = np.empty(x.size)
-    passed[order[start + (np.arange(x.size) - start + turn) % size]] = x.ravel()[order]
+    rotated = start + (np.arange(x.size) - start + turn) % size
+    passed[order[rotated]] = x.ravel()[order]
     return passed.reshape(x.shape)
 
 

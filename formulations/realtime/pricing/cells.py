@@ -15,10 +15,15 @@ from formulations.realtime.pricing.layout import (
     COEFFICIENT,
     DEGREE,
     END,
+    FIRST_PIECE,
+    LAST_USED,
     ORIGIN,
+    PAST_LAST_PIECE,
     PROFIT,
     SCALE,
     START,
+    STRAIGHT_COLUMNS,
+    Workspace,
 )
 
 CELLS = 4096
@@ -29,18 +34,21 @@ _WINDOW = 1 / 128
 
 @helper(inline=True)
 def find_piece(pieces: Floats, index: Ints, row: int, price: float) -> int:
-    """The piece of `row` that holds `price`. `index` is from `SupplyTable.new_index`."""
-    piece: int = index[row, 0]
+    """The piece of `row` that holds `price`. `index` is from `SupplyTable.new_index`.
+
+    The piece that was last used is tried first, since successive prices are close.
+    """
+    piece: int = index[row, LAST_USED]
     if (pieces[piece, START] <= price) & (price < pieces[piece, END]):
         return piece
-    low, high = signed(index[row, 1]), signed(index[row, 2])
+    low, high = signed(index[row, FIRST_PIECE]), signed(index[row, PAST_LAST_PIECE])
     while high - low > 1:
         middle = (low + high) >> 1
         if pieces[middle, START] <= price:
             low = middle
         else:
             high = middle
-    index[row, 0] = low
+    index[row, LAST_USED] = low
     return unsigned(low)
 
 
@@ -49,7 +57,7 @@ def supply(pieces: Floats, piece: int, price: float) -> tuple[float, float]:
     """A piece's (or cell's) quantity at `price`, and its slope."""
     u = (price - pieces[piece, ORIGIN]) * pieces[piece, SCALE]
     quantity, slope = pieces[piece, COEFFICIENT + 1], 0.0
-    if pieces.shape[1] > COEFFICIENT + 2:
+    if pieces.shape[1] > STRAIGHT_COLUMNS:
         quantity = pieces[piece, COEFFICIENT + DEGREE]
         for power in range(DEGREE - 1, 0, -1):
             slope = slope * u + quantity
@@ -64,8 +72,9 @@ def supply(pieces: Floats, piece: int, price: float) -> tuple[float, float]:
 def profit(pieces: Floats, piece: int, price: float) -> float:
     """A piece's (or cell's) profit at `price`. Its derivative is the quantity."""
     step = price - pieces[piece, ORIGIN]
-    u, mean = step * pieces[piece, SCALE], 0.0
-    if pieces.shape[1] > COEFFICIENT + 2:
+    u = step * pieces[piece, SCALE]
+    mean = 0.0  # Becomes the mean quantity between ORIGIN and `price`.
+    if pieces.shape[1] > STRAIGHT_COLUMNS:
         for power in range(DEGREE, 1, -1):
             mean = (mean + pieces[piece, COEFFICIENT + power] * (1 / (power + 1))) * u
     mean = (mean + 0.5 * pieces[piece, COEFFICIENT + 1]) * u + pieces[piece, COEFFICIENT]
@@ -73,16 +82,21 @@ def profit(pieces: Floats, piece: int, price: float) -> float:
 
 
 @helper()
-def _add_pieces(pieces: Floats, held: Ints, count: int, out: Floats) -> None:
-    """Add the pieces `held[:count]` to the cell `out`, each re-expanded about its origin."""
+def _add_pieces(pieces: Floats, summands: Ints, count: int, out: Floats) -> None:
+    """Add the pieces `summands[:count]` to the cell `out`.
+
+    Each piece's polynomial is first rewritten about the cell's ORIGIN and in its SCALE. x0 to x7
+    sum the rewritten coefficients. They are eight variables, and not an array, so that they stay in
+    the processor's registers.
+    """
     price, width = out[ORIGIN], 1 / out[SCALE]
-    gain = x0 = x1 = x2 = x3 = x4 = x5 = x6 = x7 = 0.0
+    total_profit = x0 = x1 = x2 = x3 = x4 = x5 = x6 = x7 = 0.0
     for place in range(count):
-        piece = held[place]
+        piece = summands[place]
         step, ratio = price - pieces[piece, ORIGIN], width * pieces[piece, SCALE]
         u = step * pieces[piece, SCALE]
         mean = 0.5 * u * pieces[piece, COEFFICIENT + 1] + pieces[piece, COEFFICIENT]
-        if pieces.shape[1] == COEFFICIENT + 2 or (
+        if pieces.shape[1] == STRAIGHT_COLUMNS or (
             pieces[piece, COEFFICIENT + 2] == 0 and pieces[piece, COEFFICIENT + DEGREE] == 0
         ):
             x0 += pieces[piece, COEFFICIENT] + pieces[piece, COEFFICIENT + 1] * u
@@ -100,8 +114,8 @@ def _add_pieces(pieces: Floats, held: Ints, count: int, out: Floats) -> None:
             x0, x1, x2, x3 = x0 + d0, x1 + d1 * ratio, x2 + d2 * square, x3 + d3 * square * ratio
             x4, x5 = x4 + d4 * fourth, x5 + d5 * fourth * ratio
             x6, x7 = x6 + d6 * fourth * square, x7 + d7 * fourth * square * ratio
-        gain += pieces[piece, PROFIT] + step * mean
-    out[PROFIT] += gain
+        total_profit += pieces[piece, PROFIT] + step * mean
+    out[PROFIT] += total_profit
     sums = (x0, x1, x2, x3, x4, x5, x6, x7)
     for power in range(len(out) - COEFFICIENT):
         out[COEFFICIENT + power] += sums[power]
@@ -109,8 +123,9 @@ def _add_pieces(pieces: Floats, held: Ints, count: int, out: Floats) -> None:
 
 @helper(inline=True)
 def _begin_cell(out: Floats, start: float, end: float, price: float) -> None:
+    """Make `out` an empty cell from `start` to `end`, with its origin at `price`."""
     out[START], out[END], out[ORIGIN], out[SCALE] = start, end, price, 1.0
-    if len(out) > COEFFICIENT + 2 and end - start < np.inf:
+    if len(out) > STRAIGHT_COLUMNS and end - start < np.inf:
         out[SCALE] = 1 / (end - start)
     for column in range(PROFIT, len(out)):
         out[column] = 0.0
@@ -125,51 +140,39 @@ def in_window(cells: Floats, price: float) -> bool:
 
 
 @helper(inline=True)
-def open_window(
-    pieces: Floats,
-    index: Ints,
-    rows: Ints,
-    price: float,
-    held: Ints,
-    moving: Ints,
-    cells: Floats,
-) -> int:
-    """Sum the `rows` that are steady around `price`, list the others in `moving`, and count those.
+def open_window(pieces: Floats, index: Ints, space: Workspace, rows: Ints, price: float) -> int:
+    """Sum the `rows` that are steady around `price`, and list the others in `space.moving`.
 
-    `held` is room for a piece of each party.
+    Returns the number of those others.
     """
+    cells, _, _, summands, moving = space
     low, high = price - _WINDOW * abs(price), price + _WINDOW * abs(price)
     start, end, steady = -np.inf, np.inf, np.uint64(0)
     for party in range(len(rows)):
         piece = find_piece(pieces, index, rows[party], price)
         if (pieces[piece, START] <= low) & (high < pieces[piece, END]):
             start, end = max(start, pieces[piece, START]), min(end, pieces[piece, END])
-            held[steady] = piece
+            summands[steady] = piece
             steady += np.uint64(1)
         else:
             moving[np.uint64(party) - steady] = rows[party]
     _begin_cell(cells[CELLS], start, end, price)
-    _add_pieces(pieces, held, signed(steady), cells[CELLS])
+    _add_pieces(pieces, summands, signed(steady), cells[CELLS])
     return len(rows) - signed(steady)
 
 
 @helper(inline=True)
 def sum_cell(
-    pieces: Floats,
-    index: Ints,
-    count: int,
-    price: float,
-    held: Ints,
-    moving: Ints,
-    cells: Floats,
-    cell: int,
+    pieces: Floats, index: Ints, space: Workspace, moving_count: int, price: float, cell: int
 ) -> None:
-    """Fill `cells[cell]` with the cell around `price`, in a window with `count` moving rows."""
+    """Fill `space.cells[cell]` with the cell around `price`, which lies in the open window."""
+    cells, _, _, summands, moving = space
     start, end = cells[CELLS, START], cells[CELLS, END]
-    for place in range(count):
-        piece = held[place] = find_piece(pieces, index, moving[place], price)
+    for party in range(moving_count):
+        piece = summands[party] = find_piece(pieces, index, moving[party], price)
         start, end = max(start, pieces[piece, START]), min(end, pieces[piece, END])
     _begin_cell(cells[cell], start, end, price)
-    _add_pieces(pieces, held, count, cells[cell])
-    held[0] = CELLS
-    _add_pieces(cells, held, signed(1), cells[cell])
+    _add_pieces(pieces, summands, moving_count, cells[cell])
+    # The steady parties' sum is laid out like a piece, so it is added as one.
+    summands[0] = CELLS
+    _add_pieces(cells, summands, signed(1), cells[cell])

@@ -10,6 +10,11 @@ from formulations.realtime.pricing.layout import START
 NUDGE = 1e-9
 """A marginal cost is read this share to either side, since it may be vertical (x^1.1 at 0)."""
 
+LOWER, UPPER, QUADRATIC, LINEAR, CONSTANT = range(5)
+"""The columns of `terms`, which hold each row's limits and the coefficients of its cost."""
+
+_ROOM_DOWN, _ROOM_UP, _SLOPE = range(3)
+
 
 @helper(inline=True)
 def _supply_range(
@@ -37,14 +42,18 @@ def allocate(
     out: Floats,
     days: Ints,
 ) -> None:
-    """What each party supplies at the clearing prices. Those tied at the price share pro rata.
+    """Fill `out` (day × party) with what each party supplies at its day's clearing price.
 
-    It does the given `days`, and is quickest if they come in order of price.
-    `work` (party × 3) holds how far each can go down and up at that price, and its slope.
+    A party whose curve jumps at that price is *tied*: it is content with any amount within the
+    jump. It starts at the amount nearest to 0. The tied parties then share the rest of the target
+    in proportion to their room, or, if some have unlimited room, those share it equally.
+
+    Only the given `days` are done, quickest if they come in order of price. `work` (party × 3) is
+    room for how far each party can go down and up at the price, and for its slope.
     """
     for turn in range(len(days)):
         day = days[turn]
-        price, left, slopes, tied = prices[day], targets[day], 0.0, False
+        price, unallocated, total_slope, tied = prices[day], targets[day], 0.0, False
         for party in range(rows.shape[1]):
             row = rows[day, party]
             least, most, slope = _supply_range(pieces, index, row, price)
@@ -53,51 +62,59 @@ def allocate(
             if price >= caps[row]:
                 most = np.inf
             x = out[day, party] = min(max(0.0, least), most)
-            work[party, 0], work[party, 1], work[party, 2] = x - least, most - x, slope
-            left -= x
-            slopes += slope
+            work[party, _ROOM_DOWN], work[party, _ROOM_UP] = x - least, most - x
+            work[party, _SLOPE] = slope
+            unallocated -= x
+            total_slope += slope
             tied |= least < most
-        if not tied and abs(left) <= 1e-14 * abs(targets[day]):
+        if not tied and abs(unallocated) <= 1e-14 * abs(targets[day]):
             continue
-        side, room, endless = 1 if left > 0 else 0, 0.0, 0
+        side = _ROOM_UP if unallocated > 0 else _ROOM_DOWN
+        room, unlimited_parties = 0.0, 0
         for party in range(rows.shape[1] if tied else 0):
             room += work[party, side]
-            endless += work[party, side] == np.inf
-        shared = min(max(left, -room), room)
+            unlimited_parties += work[party, side] == np.inf
+        shared = min(max(unallocated, -room), room)
         # What the rounding of the price left over goes where a finer price would send it.
-        finer = (left - shared) / slopes if slopes > 0 else 0.0
+        price_correction = (unallocated - shared) / total_slope if total_slope > 0 else 0.0
         for party in range(rows.shape[1]):
             width = work[party, side]
             if width > 0:
-                out[day, party] += shared / endless if width == np.inf else shared * width / room
-            out[day, party] += finer * work[party, 2]
+                out[day, party] += (
+                    shared / unlimited_parties if width == np.inf else shared * width / room
+                )
+            out[day, party] += price_correction * work[party, _SLOPE]
 
 
 @compiled(allocates=False)
 def clip_and_cost(terms: Floats, rows: Ints, supplied: Floats, costs: Floats) -> None:
-    """Keep `supplied` within its limits, and give the cost that `QuadraticParts.terms` hold."""
+    """Clip `supplied` (day × party) to the limits in `terms`, and fill `costs` with its cost."""
     for day in range(len(rows)):
         for party in range(rows.shape[1]):
             row = rows[day, party]
-            x = supplied[day, party] = min(max(supplied[day, party], terms[row, 0]), terms[row, 1])
-            costs[day, party] = (terms[row, 2] * x + terms[row, 3]) * x + terms[row, 4]
+            x = min(max(supplied[day, party], terms[row, LOWER]), terms[row, UPPER])
+            supplied[day, party] = x
+            costs[day, party] = (terms[row, QUADRATIC] * x + terms[row, LINEAR]) * x + terms[
+                row, CONSTANT
+            ]
 
 
 @compiled(allocates=False)
 def largest_savings(
     terms: Floats, scale: float, rows: Ints, supplied: Floats, prices: Floats, out: Floats
 ) -> None:
-    """The most that any party would save on each day by supplying a unit more or less.
+    """Fill `out` with the most that any party would gain on each day by a unit more or less.
 
-    The costs are those of `QuadraticParts.terms`.
+    That is 0 at an optimum. The costs are those of `terms`, and `scale` is a typical quantity.
     """
     for day in range(len(rows)):
         most = 0.0
         for party in range(rows.shape[1]):
             row, x = rows[day, party], supplied[day, party]
-            nudge, steep = NUDGE * (abs(x) + 1e-3 * scale), 2 * terms[row, 2]
-            up = (prices[day] - steep * (x + nudge) - terms[row, 3]) * (x + nudge < terms[row, 1])
-            down = (steep * (x - nudge) + terms[row, 3] - prices[day]) * (x - nudge > terms[row, 0])
+            nudge = NUDGE * (abs(x) + 1e-3 * scale)
+            steep, linear = 2 * terms[row, QUADRATIC], terms[row, LINEAR]
+            up = (prices[day] - steep * (x + nudge) - linear) * (x + nudge < terms[row, UPPER])
+            down = (steep * (x - nudge) + linear - prices[day]) * (x - nudge > terms[row, LOWER])
             most = max(most, max(up, down))
         out[day] = most
 

@@ -1,4 +1,12 @@
-"""Polynomial pieces that follow the inverse marginal cost of curved terms to 11 digits."""
+"""Polynomial pieces that follow the inverse marginal cost of curved terms to 11 digits.
+
+A curved term gives its marginal cost λ(x), but the kernels need the supply x(λ). No inversion is
+needed for that: λ is evaluated at chosen values of x, and a polynomial is laid through the points
+(λ, x). It is tested at further points between those, and a stretch that fails is halved.
+
+The same points show whether a user's term is convex, and whether its marginal cost is the
+derivative of its value. Both are checked here.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
@@ -11,9 +19,12 @@ from formulations.problem.costs import Curves
 from formulations.realtime.pricing.layout import DEGREE
 
 TOLERANCE = 1e-11
+"""The error allowed in x, as a share of its size."""
 _MAX_SPANS = 4_000_000
 _BLOCK = 2048
+"""How many stretches are fitted at once."""
 _FLAT = 1e-60
+"""A marginal cost smaller than this counts as 0."""
 # Chebyshev points: the even ones fix a polynomial, and the odd ones test it.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))) / 2
 
@@ -34,6 +45,7 @@ class Spans(NamedTuple):
 
 
 def joined(parts: Sequence[Spans]) -> Spans:
+    """The spans of all `parts`, in order."""
     return Spans._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
@@ -49,9 +61,14 @@ def polynomial(coefficients: Floats, u: Floats) -> Floats:
 def fit_spans(
     curves: Curves, row: Ints, x0: Floats, x1: Floats, size: Floats, name: Callable[[int], str]
 ) -> Spans:
-    """Halve the given finite stretches until a polynomial fits each. `size` scales each row's x."""
+    """Halve the finite stretches [x0, x1] of each `row` until a polynomial fits each.
+
+    `size` is, for each row of `curves`, the least size of x to which the tolerance is applied.
+    `name` names a row in errors.
+    """
 
     def fit(row: Ints, x0: Floats, x1: Floats) -> tuple[Spans, Bools]:
+        """The spans of the stretches that one polynomial fits, and which stretches those are."""
         # Arrays are node × span, since NumPy is slow along a short last axis.
         x = x0 + (x1 - x0) * _NODES[:, None]
         x[-1] = x1
@@ -68,12 +85,13 @@ def fit_spans(
         # Small blocks stay in the processor's cache, but each costs a call for every term apart.
         block = _BLOCK * len(row) // max(curves.array_work(len(row)), 1)
         parts = [slice(start, start + block) for start in range(0, len(row), block)]
-        spans, marks = zip(*(fit(row[part], x0[part], x1[part]) for part in parts), strict=True)
+        spans, fits = zip(*(fit(row[part], x0[part], x1[part]) for part in parts), strict=True)
         done += spans
-        good = np.concatenate(marks)
+        good = np.concatenate(fits)
         row, x0, x1 = row[~good], x0[~good], x1[~good]
         middle = (x0 + x1) / 2
-        row, x0, x1 = np.tile(row, 2), np.append(x0, middle), np.append(middle, x1)
+        row = np.tile(row, 2)
+        x0, x1 = np.append(x0, middle), np.append(middle, x1)
         if len(row) > _MAX_SPANS:
             raise InputError(
                 f"{name(int(np.bincount(row).argmax()))}: the curved costs need more than "
@@ -85,7 +103,10 @@ def fit_spans(
 
 
 def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
-    """A line where that is close enough, else a polynomial; and whether it is close enough."""
+    """The coefficients for each span, and whether they give x to within `allowed`.
+
+    `x` and `marginal` are node × span. A line is taken wherever that is close enough.
+    """
     width, rise, gained = x[-1] - x[0], marginal[-1] - marginal[0], x - x[0]
     with np.errstate(all="ignore"):
         u = (marginal - marginal[0]) / rise
@@ -96,7 +117,8 @@ def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
         error = np.abs(polynomial(coefficients, u) - gained).max(axis=0)
         # Where the prices bunch, a polynomial can pass every node and still swing in the gaps.
         gaps = np.diff(u[::2], axis=0)
-        good = straight | (error <= allowed) & (gaps.min(axis=0) > 1e-3) & (gaps.max(axis=0) < 0.35)
+        well_spread = (gaps.min(axis=0) > 1e-3) & (gaps.max(axis=0) < 0.35)
+        good = straight | ((error <= allowed) & well_spread)
     coefficients[straight] = 0.0
     coefficients[straight, 1] = width[straight]
     coefficients[:, 0] = x[0]
@@ -105,15 +127,16 @@ def _fit(x: Floats, marginal: Floats, allowed: Floats) -> tuple[Floats, Bools]:
 
 def _interpolate(u: Floats, y: Floats) -> Floats:
     """For each column, the polynomial through the points (u, y), by Björck and Pereyra's method."""
-    found = y.copy()
+    coefficients = y.copy()
     for k in range(1, len(u)):
-        found[k:] = (found[k:] - found[k - 1 : -1]) / (u[k:] - u[:-k])
+        coefficients[k:] = (coefficients[k:] - coefficients[k - 1 : -1]) / (u[k:] - u[:-k])
     for k in range(len(u) - 2, -1, -1):
-        found[k:-1] -= u[k] * found[k + 1 :]
-    return found
+        coefficients[k:-1] -= u[k] * coefficients[k + 1 :]
+    return coefficients
 
 
 def _check_rising(row: Ints, x: Floats, marginal: Floats, name: Callable[[int], str]) -> None:
+    """Refuse a marginal cost (span × node) that is not finite, or that falls."""
     if not np.isfinite(marginal).all():
         span, node = np.argwhere(~np.isfinite(marginal))[0]
         raise InputError(
@@ -121,7 +144,8 @@ def _check_rising(row: Ints, x: Floats, marginal: Floats, name: Callable[[int], 
             f"{x[span, node]:.6g}. Set limits within which it is finite."
         )
     rounding = 1e-12 * np.abs(marginal).max(axis=1, keepdims=True)
-    if (falls := np.diff(marginal) < -rounding).any():
+    falls = np.diff(marginal) < -rounding
+    if falls.any():
         span, node = np.argwhere(falls)[0]
         raise InputError(
             f"{name(row[span])}: the cost is not convex: its marginal cost falls between "

@@ -8,12 +8,15 @@ from formulations.common.arrays import Floats, Ints
 from formulations.common.compiled import in_threads
 from formulations.realtime.pricing.cells import CELLS
 from formulations.realtime.pricing.kernels import clear_markets
+from formulations.realtime.pricing.layout import Absences, DaysToPrice, Workspace
 from formulations.realtime.pricing.table import SupplyTable
 
 MANY_PARTIES = 32
 """From this many on, a day is enough work to repay sorting the days."""
 _MOST_KEPT = 24
+"""The most cells that one day keeps."""
 _KEPT_FLOATS = 2**22
+"""The most numbers in all days' kept cells."""
 
 
 class KeptCells(NamedTuple):
@@ -22,6 +25,7 @@ class KeptCells(NamedTuple):
     cells: Floats
     """Day × cell × column, by price."""
     counts: Ints
+    """How many cells each day has."""
 
     @classmethod
     def empty(cls, table: SupplyTable, days: int, parties: int) -> "KeptCells":
@@ -38,13 +42,13 @@ class KeptCells(NamedTuple):
         return KeptCells(self.cells.copy(), self.counts.copy())
 
 
-class Absences(NamedTuple):
-    """Markets that each lack one load. `clear_markets` describes the fields."""
+class Runs(NamedTuple):
+    """Consecutive days whose figures are wanted only as weighted sums."""
 
-    loads: Ints
-    shifts: Floats
-    baseline: Floats
-    moves: Floats
+    edges: Ints
+    """Run r is the days from `edges[r]` up to `edges[r + 1]`."""
+    weights: Floats
+    """For each day."""
 
 
 def price_days(
@@ -55,49 +59,78 @@ def price_days(
     guesses: Floats | None = None,
     absences: Absences | None = None,
     kept: KeptCells | None = None,
-    sums: tuple[Ints, Floats] | None = None,
+    sums: Runs | None = None,
 ) -> Floats:
-    """PRICE, RATE, COST and UNMET of each day's full market, then of each of `absences`.
+    """PRICE, RATE, COST and UNMET of each day's markets (day × market × figure).
 
-    `sums` are the edges of runs of days, and the days' weights. With them the result has a row for
-    each run, not each day, and the other markets' costs are given less the full one's.
+    Args:
+        table: The parties' supply curves.
+        rounding: A quantity so small that a target counts as met within it.
+        rows: Each party's row of `table` (day × party).
+        targets: What the parties must supply together on each day.
+        guesses: Prices to start from. By default, 0.
+        absences: Markets to clear after the full one, which is market 0.
+        kept: Cells to start from. They are replaced by those nearest to the new prices.
+        sums: With these the result has a line for each run, not each day, and the other markets'
+            costs are given less the full one's.
     """
-    days, parties = rows.shape
-    none = Absences(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((days, 0)))
-    loads, shifts, baseline, moves = absences or none
-    edges, weights = sums or (np.arange(days + 1), np.ones(days))
-    endless = np.isfinite(table.floor[:-1]).any() or np.isfinite(table.cap[:-1]).any()
-    shared = (
-        table.floor,
-        table.cap,
-        0 if endless or (rows[:, -1] != len(table.floor) - 1).any() else parties - 1,
-        rounding,
-        np.array(loads, np.int64),
-        shifts,
-        baseline,
-        np.require(moves, float, ["C", "W"]),
-        np.require(rows, np.int32, ["C", "W"]).view(np.uint32),
-        targets,
-        np.zeros(days) if guesses is None else guesses,
-        np.require(weights, float, ["C", "W"]),
-        *(kept or KeptCells.empty(table, days, 0)),
-        sums is not None,
+    day_count, parties = rows.shape
+    if absences is None:
+        absences = Absences(
+            np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((day_count, 0))
+        )
+    edges, weights = sums or Runs(np.arange(day_count + 1), np.ones(day_count))
+    kept_cells, kept_counts = kept or KeptCells.empty(table, day_count, 0)
+    # Numba compiles a kernel again for each new type or layout of array, so these are fixed.
+    markets = Absences(
+        loads=np.array(absences.loads, np.int64),
+        shifts=absences.shifts,
+        baseline=absences.baseline,
+        moves=np.require(absences.moves, float, ["C", "W"]),
     )
+    days = DaysToPrice(
+        rows=np.require(rows, np.int32, ["C", "W"]).view(np.uint32),
+        targets=targets,
+        guesses=np.zeros(day_count) if guesses is None else guesses,
+        weights=np.require(weights, float, ["C", "W"]),
+        kept_cells=kept_cells,
+        kept_counts=kept_counts,
+    )
+    first_unlimited, relative = _first_unlimited(table, rows), sums is not None
 
-    def price(runs: Ints, out: Floats) -> None:
-        cells = np.empty((CELLS + 1, table.pieces.shape[1]))
-        cells[CELLS] = 0.0
-        lists = np.empty((3, max(CELLS, parties)), np.uint32)
-        index = table.new_index()
-        clear_markets(table.pieces, index, *shared, cells, np.empty(CELLS), lists, runs, out)
+    def price_runs(runs: Ints, out: Floats) -> None:
+        clear_markets(
+            table.pieces, table.new_index(), table.floor, table.cap, first_unlimited, rounding,
+            days, markets, relative, _new_workspace(table, parties), runs, out,
+        )  # fmt: skip
 
     # A day finds its pieces quickest after one with nearly the same price.
     order = np.argsort(targets[edges[:-1]]) if parties >= MANY_PARTIES else slice(None)
     runs = np.column_stack([edges[:-1], edges[1:]]).astype(np.int64)[order]
-    found = np.zeros((len(runs), 1 + len(loads), 4))
-    # A day whose cells are kept seldom needs another.
-    fresh = days if kept is None else days - np.count_nonzero(kept.counts) * 3 // 4
-    in_threads(price, (), (runs, found), fresh * parties + 4 * days * (1 + len(loads)))
+    market_count = 1 + len(markets.loads)
+    figures = np.zeros((len(runs), market_count, 4))
+    # A day whose cells are kept seldom needs another, so it counts as a quarter of the work.
+    days_to_sum = day_count - np.count_nonzero(kept_counts) * 3 // 4
+    work = int(days_to_sum) * parties + 4 * day_count * market_count
+    in_threads(price_runs, (), (runs, figures), work)
     if parties >= MANY_PARTIES:
-        found[order] = found.copy()
-    return found
+        figures[order] = figures.copy()
+    return figures
+
+
+def _first_unlimited(table: SupplyTable, rows: Ints) -> int:
+    """The first party that may set a floor or a cap on the price. Mostly only the reserve can."""
+    reserve_row = len(table.floor) - 1
+    others_can = np.isfinite(table.floor[:-1]).any() or np.isfinite(table.cap[:-1]).any()
+    if others_can or (rows[:, -1] != reserve_row).any():
+        return 0
+    return int(rows.shape[1]) - 1
+
+
+def _new_workspace(table: SupplyTable, parties: int) -> Workspace:
+    cells = np.empty((CELLS + 1, table.pieces.shape[1]))
+    cells[CELLS] = 0.0
+    lists = np.empty((3, max(CELLS, parties)), np.uint32)
+    return Workspace(
+        cells, order=lists[0], levels=np.empty(CELLS), summands=lists[1], moving=lists[2]
+    )

@@ -1,11 +1,21 @@
-"""Every party's supply curve x(λ) and profit λx − c(x), as pieces that the kernels can read."""
+"""Every party's supply curve x(λ) and profit λx − c(x), as pieces that the kernels can read.
+
+The table is built in three steps:
+
+- Each row's range of x is cut into *stretches* at its *knots*: its limits, the points of its cost,
+  and 0 where the cost may change form there.
+- Each stretch becomes a *span*, which adds the marginal costs at its ends, and x as a polynomial in
+  the price. That is a line for quadratic costs and points. A curved term is left to `fitting`.
+- The spans become *pieces*, which cover every price. Where the marginal cost jumps, at a kink or a
+  limit, a constant piece fills the gap. Where it is flat, x jumps from one piece to the next.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, Ints, offsets
+from formulations.common.arrays import Floats, Ints, offsets
 from formulations.common.bisection import bisect
 from formulations.feasibility import price_limits
 from formulations.problem import Problem
@@ -15,7 +25,10 @@ from formulations.realtime.pricing.layout import (
     COEFFICIENT,
     DEGREE,
     END,
+    FIRST_PIECE,
+    LAST_USED,
     ORIGIN,
+    PAST_LAST_PIECE,
     PROFIT,
     SCALE,
     START,
@@ -24,6 +37,7 @@ from formulations.realtime.pricing.layout import (
 _REACH = 4.0 ** np.arange(-4, 16)
 """A curved cost with no limit is followed out to these multiples of a day's demand."""
 _HIGHEST_PRICE = 1e60
+"""A curved cost is followed no further than to this marginal cost, so that nothing overflows."""
 
 
 class SupplyTable(NamedTuple):
@@ -39,7 +53,8 @@ class SupplyTable(NamedTuple):
     def new_index(self) -> Ints:
         """For each row: the piece to try first, which a kernel updates, and its range of pieces."""
         index = np.empty((len(self.floor), 3), np.uint32)
-        index[:, 0], index[:, 1], index[:, 2] = self.first[:-1], self.first[:-1], self.first[1:]
+        index[:, LAST_USED] = index[:, FIRST_PIECE] = self.first[:-1]
+        index[:, PAST_LAST_PIECE] = self.first[1:]
         return index
 
 
@@ -57,13 +72,18 @@ def check_terms(problem: Problem) -> None:
 
     Tabulating a term is what tests it.
     """
-    parties, scale = problem.parties, problem.quantity_scale
-    if problem.generator.curved[0] and problem.generator.convex[0]:
-        tabulate(problem.generator, scale, lambda _: "the generator")
+
+    def check(curves: Curves, describe: Callable[[int], str]) -> None:
+        rows = np.flatnonzero(curves.curved & curves.convex)
+        if len(rows):
+            tabulate(curves.take(rows), problem.quantity_scale, lambda k: describe(int(rows[k])))
+
+    check(problem.generators.curves, problem.generators.describe)
     if problem.convex_in_real_time:
+        # The convex back end will want this very table, so no term is tabulated twice.
         supply_table(problem)
-    elif len(rows := np.flatnonzero(parties.curved & parties.convex)):
-        tabulate(parties.take(rows), scale, lambda row: problem.describe(int(rows[row])))
+    else:
+        check(problem.parties, problem.describe)
 
 
 def tabulate(curves: Curves, scale: float, name: Callable[[int], str]) -> SupplyTable:
@@ -88,12 +108,13 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
     row, x0, x1 = _stretches(curves, scale)
     curved = curves.curved[row]
     coefficients = np.zeros((np.count_nonzero(~curved), DEGREE + 1 if curved.any() else 2))
-    at, low, high = row[~curved], x0[~curved], x1[~curved]
+    straight_row, low, high = row[~curved], x0[~curved], x1[~curved]
     coefficients[:, 0], coefficients[:, 1] = low, high - low
-    flat = curves.coefficients(at, low < 0)[0] == 0
-    m0 = curves.marginal(at, np.where(flat & np.isinf(low), np.minimum(high, -1.0), low))
-    m1 = np.where(flat, m0, curves.marginal(at, np.where(flat, 0.0, high), "left"))
-    spans = Spans(at, low, high, m0, m1, coefficients)
+    flat = curves.coefficients(straight_row, low < 0)[0] == 0
+    # A linear cost is read at a finite x on its side of 0, since 0 × ∞ is not a number.
+    m0 = curves.marginal(straight_row, np.where(flat & np.isinf(low), np.minimum(high, -1.0), low))
+    m1 = np.where(flat, m0, curves.marginal(straight_row, np.where(flat, 0.0, high), "left"))
+    spans = Spans(straight_row, low, high, m0, m1, coefficients)
     if curved.any():
         fitted = fit_spans(curves, row[curved], x0[curved], x1[curved], size, name)
         spans = joined([spans, fitted])
@@ -101,19 +122,23 @@ def _spans(curves: Curves, scale: float, size: Floats, name: Callable[[int], str
 
 
 def _stretches(curves: Curves, scale: float) -> tuple[Ints, Floats, Floats]:
+    """The row, start and end of each stretch between two knots, in no particular order."""
     plain = np.flatnonzero(curves.quadratic_only)
     lower, upper = curves.lower[plain], curves.upper[plain]
+    # A cut at 0 gives an endless range a finite end, and parts the two sides of a two-sided cost.
     split = (lower < 0) & (upper > 0) & (np.isinf(upper - lower) | curves.two_sided[plain])
     rows = [plain, plain[split]]
     starts = [lower, np.zeros(np.count_nonzero(split))]
     ends = [np.where(split, 0.0, upper), upper[split]]
-    if len(shaped := np.flatnonzero(~curves.quadratic_only)):
+    shaped = np.flatnonzero(~curves.quadratic_only)
+    if len(shaped):
         row, knots = _knots(curves, shaped, scale)
-        joins = row[1:] == row[:-1]
-        alone = ~(np.append(joins, False) | np.append(False, joins))
-        rows += [row[1:][joins], row[alone]]
-        starts += [knots[:-1][joins], knots[alone]]
-        ends += [knots[1:][joins], knots[alone]]
+        same_row = row[1:] == row[:-1]
+        # A row that is held at one x has a single knot, and gets a stretch of no width.
+        alone = ~(np.append(same_row, False) | np.append(False, same_row))
+        rows += [row[1:][same_row], row[alone]]
+        starts += [knots[:-1][same_row], knots[alone]]
+        ends += [knots[1:][same_row], knots[alone]]
     return np.concatenate(rows), np.concatenate(starts), np.concatenate(ends)
 
 
@@ -125,20 +150,28 @@ def _knots(curves: Curves, shaped: Ints, scale: float) -> tuple[Ints, Floats]:
     wide = curved[curves.upper[curved] - curves.lower[curved] > scale]
     outward = centre[wide, None] + scale * np.append(_REACH, -_REACH)
     rows = [shaped, shaped, curved, np.repeat(wide, outward.shape[1])]
-    found = [curves.lower[shaped], curves.upper[shaped], np.zeros(len(curved)), outward.ravel()]
-    for one, shape in zip(shaped.tolist(), curves.shape[shaped].tolist(), strict=True):
+    candidates = [
+        curves.lower[shaped],
+        curves.upper[shaped],
+        np.zeros(len(curved)),
+        outward.ravel(),
+    ]
+    for shaped_row, shape in zip(shaped.tolist(), curves.shape[shaped].tolist(), strict=True):
         if curves.shapes[shape].points:
-            found.append(curves.shapes[shape].knots)
-            rows.append(np.full(len(found[-1]), one))
-    row, knots = np.concatenate(rows), np.concatenate(found)
-    inside = np.isfinite(knots) & (curves.lower[row] <= knots) & (knots <= curves.upper[row])
+            candidates.append(curves.shapes[shape].knots)
+            rows.append(np.full(len(candidates[-1]), shaped_row))
+    row, knots = np.concatenate(rows), np.concatenate(candidates)
+    # A curved cost ends at its last finite knot. Any other keeps an infinite limit, which a row
+    # with points has if its increase cost lets it consume without end.
+    usable = np.isfinite(knots) | ~curves.curved[row]
+    inside = usable & (curves.lower[row] <= knots) & (knots <= curves.upper[row])
     row, knots = row[inside], knots[inside]
-    bent = curves.curved[row]
-    knots[bent] = _representable(curves, row[bent], knots[bent], centre[row[bent]])
+    on_curve = curves.curved[row]
+    knots[on_curve] = _representable(curves, row[on_curve], knots[on_curve], centre[row[on_curve]])
     order = np.lexsort((knots, row))
     row, knots = row[order], knots[order]
-    new = np.append(True, (row[1:] != row[:-1]) | (knots[1:] != knots[:-1]))
-    return row[new], knots[new]
+    distinct = np.append(True, (row[1:] != row[:-1]) | (knots[1:] != knots[:-1]))
+    return row[distinct], knots[distinct]
 
 
 def _representable(curves: Curves, row: Ints, knots: Floats, centre: Floats) -> Floats:
@@ -174,8 +207,8 @@ def _with_equal_prices_merged(
     prices = np.unique(spans.m0[flat])
     if len(prices) < 2:
         return spans, floor, cap
-    leads = np.append(True, np.diff(prices) > 1e-13 * np.abs(prices[1:]))
-    merged = prices[leads][np.cumsum(leads) - 1]
+    starts_group = np.append(True, np.diff(prices) > 1e-13 * np.abs(prices[1:]))
+    merged = prices[starts_group][np.cumsum(starts_group) - 1]
 
     def merge(values: Floats) -> Floats:
         place = np.minimum(np.searchsorted(prices, values), len(prices) - 1)
@@ -202,25 +235,26 @@ def _pieces(curves: Curves, spans: Spans) -> tuple[Ints, Floats]:
     ramp[:, ORIGIN] = np.where(np.isfinite(x0), m0, m1)
     ramp[:, COEFFICIENT] = np.where(np.isfinite(x0), x0, x1)
     ramp[rising & bounded, SCALE] = 1 / (m1 - m0)[rising & bounded]
+    # Only a quadratic cost rises without end. Its supply has the slope 1 / (2 × quadratic).
     endless = rising & ~bounded
     ramp[endless, COEFFICIENT + 1] = 0.5 / curves.coefficients(row[endless], x0[endless] < 0)[0]
 
-    leads = np.append(True, row[1:] != row[:-1])
-    used = np.column_stack([leads & np.isfinite(x0), rising, np.isfinite(x1)])
+    first_of_row = np.append(True, row[1:] != row[:-1])
+    used = np.column_stack([first_of_row & np.isfinite(x0), rising, np.isfinite(x1)])
     row, pieces = np.repeat(row, 3)[used.ravel()], pieces[used]
     # Starts must rise strictly, so that only one piece can hold a price.
-    while len(empty := np.flatnonzero((row[1:] == row[:-1]) & _no_rise(pieces))):
+    while True:
+        empty = np.flatnonzero((row[1:] == row[:-1]) & (pieces[1:, START] <= pieces[:-1, START]))
+        if not len(empty):
+            break
         row, pieces = np.delete(row, empty), np.delete(pieces, empty, axis=0)
     x = pieces[:, COEFFICIENT]
     pieces[:, PROFIT] = pieces[:, ORIGIN] * x - curves.value(row, x)
     return row, pieces
 
 
-def _no_rise(pieces: Floats) -> Bools:
-    return pieces[1:, START] <= pieces[:-1, START]
-
-
 def _set_ends(pieces: Floats, first: Ints) -> None:
+    """End each piece where the next starts, and each row's last piece at infinity."""
     pieces[:-1, END] = pieces[1:, START]
     pieces[first[1:] - 1, END] = np.inf
 

@@ -16,7 +16,7 @@ from formulations.realtime.pricing.layout import COST, PRICE
 
 @pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
 def test_a_leave_one_out_market_equals_a_fresh_solve_without_the_load(kind):
-    problem = fleet(60, kind).problem
+    problem = fleet(60, kind).core
     days, method = sample_scenarios(problem, 200, 0), Decomposition()
     solution = method.solve(problem, days)
     found = method.solve_without(problem, days, solution, np.arange(60))
@@ -96,7 +96,7 @@ def test_the_market_without_a_load_that_dwarfs_the_rest_keeps_its_digits(giant):
 def test_a_far_starting_price_costs_no_digits(guess):
     loads = [one_type("a", drmodel.Cost(3), 0, 9)]
     reserve, demand = drmodel.Supplier(drmodel.Cost(6)), drmodel.Discrete([4.5])
-    problem = drmodel.Case(name="x", reserve=reserve, net_demand=demand, loads=loads).problem
+    problem = drmodel.Case(name="x", reserve=reserve, net_demand=demand, loads=loads).core
     block = ConvexDays.of(problem, np.array([20.1, -1.1]), np.zeros((2, 1), int))
     found = block.markets(0.0, np.full(2, float(guess)))[:, 0]
     assert found[:, PRICE] == pytest.approx([12 * 11.1, -12 * 1.1], rel=1e-12)
@@ -105,13 +105,13 @@ def test_a_far_starting_price_costs_no_digits(guess):
 
 @pytest.mark.parametrize("kind", ["limited", "steps", "smooth"])
 def test_what_is_reused_from_the_pooled_solution_changes_no_figure(kind):
-    problem = fleet(70, kind).problem
+    problem = fleet(70, kind).core
     days, method = sample_scenarios(problem, 200, 0), Decomposition()
     pooled = method.solve(problem, days)
     resumed = method.solve_batches(problem, days, pooled)
     for found, batch in zip(resumed, days.batches(), strict=True):
         fresh = method.solve(problem, batch)
-        assert found.dispatch == pytest.approx(fresh.dispatch, rel=1e-10)
+        assert found.plan.dispatch == pytest.approx(fresh.plan.dispatch, rel=1e-10)
         assert found.load_costs == pytest.approx(fresh.load_costs, rel=1e-8, abs=1e-9)
     first, again, fresh = (
         method.solve_without(problem, days, solution, np.arange(70)).gain
@@ -124,10 +124,10 @@ def test_what_is_reused_from_the_pooled_solution_changes_no_figure(kind):
 @pytest.mark.parametrize("kind", ["limited", "smooth"])
 @pytest.mark.parametrize("far", [-1e15, 1e4, 1e15])
 def test_cells_kept_from_a_far_dispatch_cost_no_digits(kind, far):
-    problem = fleet(70, kind).problem
+    problem = fleet(70, kind).core
     days = sample_scenarios(problem, 40, 0)
     sweeps = Sweeps.of(problem, days)
     sweeps.full(far)
     sweeps.full(500.0)
-    fresh = ConvexDays.of(problem, days.net_demand, days.types()).markets(500.0)
+    fresh = ConvexDays.of(problem, days.net_demand[:, 0], days.types()).markets(500.0)
     assert sweeps.prices == pytest.approx(fresh[:, 0, PRICE], rel=1e-10)

@@ -7,12 +7,13 @@ import pyomo.environ as pyo
 import pytest
 
 from drmodel import Policy
-from formulations.extensive import build_model, general_solver
+from formulations.extensive import general_solver
 from formulations.extensive.compiling.from_pyomo import compile_model
 from formulations.extensive.compiling.from_statement import compile_statement
+from formulations.extensive.formulation import model_of
 from formulations.extensive.model.building import pyomo_model
 from formulations.extensive.model.statement import state_market
-from formulations.problem import Reports
+from formulations.problem import Plan, Reports
 from formulations.problem.scenarios import sample_scenarios
 from formulations.registry import real_time_rule
 from tests.formulations.extensive.random_days import HOURS, random_day_case
@@ -35,22 +36,24 @@ def numbers_of(compiled):
 @pytest.mark.parametrize("kind", [*FAMILIES, *range(6)])
 def test_a_statement_compiles_to_the_very_program_of_its_pyomo_model(kind):
     case = random_market(kind, 1) if kind in FAMILIES else random_day_case(kind)
-    problem = case.problem.with_copies_apart()
+    problem = case.core.with_copies_apart()
     scenarios = sample_scenarios(problem, 3, seed=0)
     direct = compile_statement(state_market(problem, scenarios))
-    through_pyomo = compile_model(build_model(problem, scenarios))
+    through_pyomo = compile_model(model_of(problem, scenarios))
     np.testing.assert_equal(numbers_of(direct), numbers_of(through_pyomo))
 
 
 def cleared(seed, days):
     """The decisions, and the gains without each load, on some of a seed's random days."""
-    problem, rng = random_day_case(seed).problem, np.random.default_rng(seed)
+    problem, rng = random_day_case(seed).core, np.random.default_rng(seed)
     net_demand, prices = rng.uniform(8, 20, (DAYS, HOURS)), rng.uniform(30, 60, (DAYS, HOURS))
     types = rng.integers(3, size=(DAYS, LOADS))
     reports = Reports.of_types(problem.fleet, types, reserve_price=prices).take(days)
     rule, without = real_time_rule(problem), np.tile(DISPATCH, (LOADS, 1))
-    decided = rule.clear(DISPATCH, net_demand[days], reports)
-    gains = rule.gains_without(DISPATCH, without, np.arange(LOADS), net_demand[days], reports)
+    decided = rule.clear(Plan(DISPATCH), net_demand[days], reports)
+    gains = rule.gains_without(
+        Plan(DISPATCH), Plan(without), np.arange(LOADS), net_demand[days], reports
+    )
     names = ("price", "reserve", "reductions", "charge", "discharge", "level", "load_costs")
     return {"gains": gains} | {name: getattr(decided, name) for name in names}
 

@@ -1,15 +1,9 @@
 import numpy as np
 import pytest
 
-from formulations.problem.coupled import (
-    Generators,
-    LoadTypes,
-    Quadratic,
-    Stores,
-    ramp_shortfall,
-    stack,
-    take,
-)
+from formulations.problem.costs import Curves
+from formulations.problem.coupled import Coupling, Quadratic, Stores
+from formulations.problem.generators import GeneratorFleet
 
 
 @pytest.mark.parametrize(
@@ -30,22 +24,21 @@ def test_a_store_says_by_how_much_it_first_misses(store, amount, interval):
 
 
 def test_a_ramp_may_not_reach_a_limit():
-    limits = {"lower": [4, 4, 9], "upper": [5, 9, 9], "ramp_up": 2}
-    units = [Generators.of(3, Quadratic.of(3), **limits, initial=x) for x in (np.nan, 2)]
-    units = stack(units)
-    amount, interval = ramp_shortfall(units, units.lower, units.upper)
+    curves = Curves.of_columns(0, 0, [[4, 4, 9]] * 2, [5, 9, 9])
+    units = GeneratorFleet(
+        ["a", "b"], curves, np.full(2, 2.0), np.full(2, np.inf), np.array([np.nan, 2])
+    )
+    amount, interval = units.ramp_shortfall()
     assert (amount.tolist(), interval[1]) == ([0, 1], 2)
 
 
-def test_generators_with_different_numbers_of_knots_stack():
-    plain = Generators.of(2, Quadratic.of(2, 1, [2, 3], 5))
-    stepped = Generators.of(2, Quadratic.of(2, 0, 10), knots=[1, 3], rises=[5, 20])
-    values = stack([plain, stepped]).value(np.array([[2, 2], [2, 4]]))
-    assert values.tolist() == [[13, 15], [25, 75]]
-
-
-def test_the_cost_carries_on_below_zero_and_rows_can_be_taken():
-    types = stack([LoadTypes.of(1), LoadTypes.of(1, baseline=4, cost=Quadratic.of(1, 2, 3, 7))])
-    last = take(types, np.array([1]))
-    assert last.max_reduction.tolist() == [[4]]
-    assert last.cost.value(0) + last.increase_cost.value(5) == 2 * 25 - 3 * 5 + 7
+def test_rows_without_stores_take_no_memory_until_they_are_joined_to_a_store():
+    many = Coupling.none(10**9, 24)
+    assert many.store.max_level.shape == (10**9, 24)
+    few = many.take(np.array([5, 7]))
+    assert Coupling.join([few, many]).is_none
+    battery = Coupling(Stores.of(24, max_level=3, cost=Quadratic.of(24, 1)), np.array([4.0]))
+    joined = Coupling.join([few, battery])
+    assert not joined.is_none
+    assert joined.store.present.tolist() == [False, False, True]
+    assert joined.take(np.array([2, 0])).max_total_reduction.tolist() == [4, np.inf]

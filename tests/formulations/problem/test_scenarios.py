@@ -13,13 +13,14 @@ def problem_with(chances, names="abc", demand=None):
     types = [LoadType(chance, Cost(1)) for chance in chances]
     loads = [Load(name, types) for name in names]
     demand = demand or Uniform(0, 1)
-    return Case(name="x", reserve=Supplier(Cost(1)), net_demand=demand, loads=loads).problem
+    return Case(name="x", reserve=Supplier(Cost(1)), net_demand=demand, loads=loads).core
 
 
 def test_an_enumeration_has_each_combination_once_at_its_probability():
-    days = enumerate_scenarios(drmodel.load_case("three_loads").problem)
+    days = enumerate_scenarios(drmodel.load_case("three_loads").core)
     found = {
-        (z, *t): w for z, t, w in zip(days.net_demand, days.types(), days.weights, strict=True)
+        (z, *t): w
+        for z, t, w in zip(days.net_demand[:, 0], days.types(), days.weights, strict=True)
     }
     assert len(found) == len(days) == 12
     assert found[40, 1, 0, 0] == pytest.approx(0.2 * 0.4 * 0.7)
@@ -30,7 +31,7 @@ def test_an_enumeration_has_each_combination_once_at_its_probability():
 def test_every_batch_is_stratified(count):
     size = count // 10
     for batch in sample_scenarios(problem_with([1 / size] * size), count, 3).batches():
-        assert sorted((batch.net_demand * size).astype(int)) == list(range(size))
+        assert sorted((batch.net_demand[:, 0] * size).astype(int)) == list(range(size))
         assert np.sort(batch.types(), axis=0).T.tolist() == [list(range(size))] * 3
 
 
@@ -41,7 +42,7 @@ def test_a_sample_has_the_joint_distribution(count):
         days = sample_scenarios(problem, count, seed)
         # One scenario of each batch, so that the counts are independent.
         pick = days.batch_edges[:-1] + np.random.default_rng(seed).integers(count // 10, size=10)
-        np.add.at(seen, ((days.net_demand[pick] > 0.5).astype(int), *days.types()[pick].T), 1)
+        np.add.at(seen, ((days.net_demand[pick, 0] > 0.5).astype(int), *days.types()[pick].T), 1)
     expected = np.einsum("i,j,k->ijk", [0.5, 0.5], *[[0.2, 0, 0.3, 0.5]] * 2) * seen.sum()
     assert seen[expected == 0].sum() == 0
     assert chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-3
@@ -58,8 +59,8 @@ def test_a_loads_draws_depend_on_the_seed_and_its_name_alone():
 def test_days_can_be_drawn_from_any_position():
     draws = Draws(problem_with([0.5, 0.5], demand=Normal(10, 2)), 0)
     assert np.array_equal(draws.types(0, 50)[20:], draws.types(20, 50))
-    z = draws.net_demand(0, 40_000)
-    assert np.array_equal(z[20:50], draws.net_demand(20, 50))
+    z = draws.net_demand(0, 40_000)[:, 0]
+    assert np.array_equal(z[20:50], draws.net_demand(20, 50)[:, 0])
     assert (z.mean(), z.std(), np.corrcoef(z[1:], z[:-1])[0, 1]) == pytest.approx(
         (10, 2, 0), abs=0.04
     )

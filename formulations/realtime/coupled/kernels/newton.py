@@ -1,9 +1,33 @@
-"""Newton's method on one day's prices."""
+"""Newton's method on one day's prices.
+
+A day's *dual value* at some prices is the least that its parties can pay in all, if each may trade
+any amount at those prices. It is concave in the prices, and its gradient is the excess demand. So
+the prices that balance the day are those that maximise it.
+
+The value is quadratic between kinks, so a full Newton step is exact unless it passes one. A step
+that passes kinks may overshoot, and is then shortened by a line search.
+"""
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.compiled import compiled
-from formulations.realtime.coupled.kernels.layout import HIGH, LINEAR, LOW, QUADRATIC, SLOPE, Anchor
-from formulations.realtime.coupled.kernels.sweeps import Scratch, sum_loads
+from formulations.realtime.coupled.kernels.layout import (
+    HIGH,
+    LINEAR,
+    LOW,
+    QUADRATIC,
+    SLOPE,
+    Anchor,
+    Market,
+    Scratch,
+    Settings,
+    Trial,
+)
+from formulations.realtime.coupled.kernels.sweeps import sum_loads
+
+_RUNAWAY = 1e8
+"""Prices this many times the typical one show that a day cannot be balanced."""
+_MOST_TRIES = 50
+"""The most points that one line search tries."""
 
 
 @compiled(allocates=False)
@@ -33,11 +57,14 @@ def invert(shift: float, matrices: Floats, inverses: Floats) -> None:
 def _add_reserve(
     reserve: Floats, demand: Floats, prices: Floats, excess: Floats, slopes: Floats
 ) -> tuple[float, bool]:
-    """Add fixed demand and the reserve's response. Returns their value, and if a limit binds."""
+    """Add the fixed demand and the reserve's response to `excess` and `slopes`.
+
+    Returns their part of the dual value, and whether the reserve is at a limit in any interval.
+    """
     value, limited = 0.0, False
     for t in range(len(prices)):
-        free = (prices[t] - reserve[t, LINEAR]) * reserve[t, SLOPE]
-        output = min(max(free, reserve[t, LOW]), reserve[t, HIGH])
+        unlimited_output = (prices[t] - reserve[t, LINEAR]) * reserve[t, SLOPE]
+        output = min(max(unlimited_output, reserve[t, LOW]), reserve[t, HIGH])
         excess[t] += demand[t] - output
         value += (reserve[t, QUADRATIC] * output + reserve[t, LINEAR]) * output
         value += prices[t] * (demand[t] - output)
@@ -50,79 +77,113 @@ def _add_reserve(
 
 @compiled(allocates=False)
 def find_prices(
-    terms: Floats, facts: Floats, reserve: Floats, rows: Ints, copies: float, absent: int,
-    anchor: Anchor, softness: float, tolerance: float, price_scale: float, steps: int,
-    scratch: Scratch, vectors: Floats, inverse: Floats,
-    days: Ints, demand: Floats, centres: Floats,
-    found: Floats, excesses: Floats, slopes: Floats, values: Floats, gaps: Floats,
-) -> None:  # fmt: skip
-    """Move each day's prices, in `found`, until excess demand = softness × (prices − centre).
+    market: Market,
+    anchor: Anchor,
+    settings: Settings,
+    scratch: Scratch,
+    vectors: Floats,
+    inverse: Floats,
+    days: Ints,
+    demand: Floats,
+    centres: Floats,
+    trial: Trial,
+) -> None:
+    """Move each day's prices until excess demand = softness × (prices − centre).
 
-    That maximises the day's dual value less softness × |prices − centre|² / 2, which has one
-    maximum even where nothing responds to a price. At most `steps` further prices are tried,
-    and the other outputs describe the last. Each load counts `copies` times.
+    That maximises the *merit*: the day's dual value less softness × |prices − centre|² / 2. The
+    merit has one maximum even where nothing responds to a price.
+
+    Args:
+        market: The parties.
+        anchor: Responses at nearby prices, if any are known.
+        settings: The softness, and when to stop.
+        scratch: Room for solving one load.
+        vectors: Room for four vectors (4 × interval), holding zeros.
+        inverse: Room for one matrix (1 × interval × interval).
+        days: The days of `market` and `anchor` to do. The arguments below have a line for each.
+        demand: Net demand plus baselines, less the dispatch.
+        centres: The prices towards which the softness pulls.
+        trial: Holds the prices to start from. It is filled in for the last prices tried.
     """
+    terms, facts, reserve, rows, copies, absent = market
+    softness, tolerance, price_scale, steps = settings
+    all_prices, excesses, slopes, values, gaps = trial
     base, direction, residual, move = vectors[0], vectors[1], vectors[2], vectors[3]
-    count = found.shape[1]
+    intervals = all_prices.shape[1]
     for d in range(len(days)):
-        prices, excess, hessian = found[d], excesses[d], slopes[d]
+        prices, excess, hessian = all_prices[d], excesses[d], slopes[d]
+        # The line search is at base + step × direction, and its step lies from `low` to `high`.
+        # `first_merit` and `first_slope` are the merit at `base` and its slope along the line.
         step = low = high = first_slope = first_merit = 0.0
         tries = 0
-        for left in range(steps, -1, -1):
-            value, gaps[d] = sum_loads(
+        for steps_left in range(steps, -1, -1):
+            loads_value, gaps[d] = sum_loads(
                 terms, facts, rows[days[d]], absent, scratch, anchor, days[d], prices, move,
                 excess, hessian,
             )  # fmt: skip
             if copies != 1:
-                value *= copies
-                for t in range(count):
+                loads_value *= copies
+                for t in range(intervals):
                     excess[t] *= copies
-                    for j in range(count):
+                    for j in range(intervals):
                         hessian[t, j] *= copies
-            more, limited = _add_reserve(reserve, demand[d], prices, excess, hessian)
-            merit = values[d] = value + more
-            worst = highest = slope = 0.0
-            for t in range(count):
+            reserve_value, limited = _add_reserve(reserve, demand[d], prices, excess, hessian)
+            merit = values[d] = loads_value + reserve_value
+            worst_miss = highest_price = slope = 0.0
+            for t in range(intervals):
                 offset = prices[t] - centres[d, t]
                 residual[t] = excess[t] - softness * offset
                 merit -= softness * offset * offset / 2
-                worst, highest = max(worst, abs(residual[t])), max(highest, abs(prices[t]))
+                worst_miss, highest_price = (
+                    max(worst_miss, abs(residual[t])),
+                    max(highest_price, abs(prices[t])),
+                )
                 slope += residual[t] * direction[t]
-            if left == 0 or worst <= tolerance or not highest < 1e8 * price_scale:
+            if (
+                steps_left == 0
+                or worst_miss <= tolerance
+                or not highest_price < _RUNAWAY * price_scale
+            ):
                 break
 
-            rise, noise = merit - first_merit, 1e-13 * (abs(value) + abs(more))
+            # A point short of the line's summit is accepted if it is the full step, or if the slope
+            # has halved. One past it must have raised the merit enough, or lie near the summit.
+            rise = merit - first_merit
+            noise = 1e-13 * (abs(loads_value) + abs(reserve_value))
             if slope >= 0:
                 accepted = tries == 1 or slope <= 0.5 * first_slope
             else:
                 accepted = rise >= 0.05 * step * first_slope + noise
                 accepted |= -slope <= 0.1 * first_slope and rise >= -noise
-            if tries == 0 or accepted or tries > 50:
+            if tries == 0 or accepted or tries > _MOST_TRIES:
+                # Begin a new line from here, in the Newton direction.
                 # Where the reserve is at a limit the slopes may be singular. Damping then keeps
                 # the step near the size of the prices, and fades as the day comes into balance.
-                damping = worst / (price_scale + highest) if limited else 0.0
+                damping = worst_miss / (price_scale + highest_price) if limited else 0.0
                 invert(softness + damping, slopes[d : d + 1], inverse)
                 first_slope, first_merit, longest = 0.0, merit, 0.0
-                for t in range(count):
+                for t in range(intervals):
                     total = 0.0
-                    for j in range(count):
+                    for j in range(intervals):
                         total += inverse[0, t, j] * residual[j]
                     base[t], direction[t] = prices[t], total
                     first_slope += total * residual[t]
                     longest = max(longest, abs(total))
-                if longest <= 1e-15 * highest:
+                if longest <= 1e-15 * highest_price:
                     break
                 step, low, high, tries = 1.0, 0.0, 1.0, 0
             else:
+                # Narrow the bracket, and take a Newton step along the line. If that leaves the
+                # bracket, and on every fourth try, cut the bracket instead.
                 low, high = (step, high) if slope > 0 else (low, step)
                 curvature = 0.0
-                for t in range(count):
+                for t in range(intervals):
                     curvature += softness * direction[t] * direction[t]
-                    for j in range(count):
+                    for j in range(intervals):
                         curvature += direction[t] * hessian[t, j] * direction[j]
                 step += slope / curvature
                 if not low < step < high or tries % 4 == 0:
                     step = (low + high) / 2 if low > 0 else high / 4
             tries += 1
-            for t in range(count):
+            for t in range(intervals):
                 prices[t] = base[t] + step * direction[t]

@@ -1,4 +1,10 @@
-"""A load's cost and duality gap, by code that shares nothing with the search for its plan."""
+"""A load's cost and duality gap, by code that shares nothing with the search for its plan.
+
+The store's balance and the limit on shedding are priced at the plan's own multipliers. Each part of
+each interval is then a quadratic in one variable, whose best value is plain. The gap is what all
+the parts could save by moving there, plus the price of any slack in those constraints. It is 0 at
+the optimum, and a wrong plan or multiplier can only widen it.
+"""
 
 import numpy as np
 
@@ -33,7 +39,10 @@ from formulations.realtime.coupled.kernels.layout import (
 
 @compiled(allocates=False)
 def _part(terms: Floats, t: int, part: int, x: float, charged: float) -> tuple[float, float, float]:
-    """A part's cost, the most that moving it could save at `charged` a unit, and its overrun."""
+    """A part's cost at x, the most that moving x could save, and how far x is past its limits.
+
+    In the saving, each unit of the part is `charged` that much on top of its own cost.
+    """
     at = WIDTH * part
     quadratic, linear = terms[t, at + QUADRATIC], terms[t, at + LINEAR]
     down, up = terms[t, at + LOW] - x, terms[t, at + HIGH] - x
@@ -52,31 +61,47 @@ def cost_and_gap(terms: Floats, facts: Floats, prices: Floats, plan: Floats) -> 
     The bound holds for any multipliers, by weak duality. It is infinite if a limit is broken.
     """
     last, retention = len(prices) - 1, facts[RETENTION]
-    rent, urgency = max(plan[0, RENT], 0.0), min(max(plan[last, CARRIED], 0.0), facts[PENALTY])
-    short = facts[FINAL] - plan[last, LEVEL]
-    penalty = facts[PENALTY] * max(short, 0.0)
-    cost, gap = facts[CONSTANT] + penalty, penalty - urgency * short
-    before, shed, overrun, rounding = facts[INITIAL], 0.0, 0.0, 0.0
+    rent = max(plan[0, RENT], 0.0)
+    final_worth = min(max(plan[last, CARRIED], 0.0), facts[PENALTY])
+    shortfall = facts[FINAL] - plan[last, LEVEL]
+    penalty = facts[PENALTY] * max(shortfall, 0.0)
+    cost = facts[CONSTANT] + penalty
+    gap = penalty - final_worth * shortfall
+    level_before, total_shed, overrun, rounding = facts[INITIAL], 0.0, 0.0, 0.0
     for t in range(last + 1):
         price, worth = prices[t], plan[t, WORTH]
-        onward = urgency if t == last else retention * plan[t + 1, WORTH]
-        c0, g0, o0 = _part(terms, t, int(SHED), plan[t, SHED], rent - price)
-        c1, g1, o1 = _part(terms, t, int(RAISE), plan[t, RAISE], price)
+        onward = final_worth if t == last else retention * plan[t + 1, WORTH]
+        shed_cost, shed_gap, shed_over = _part(terms, t, int(SHED), plan[t, SHED], rent - price)
+        raise_cost, raise_gap, raise_over = _part(terms, t, int(RAISE), plan[t, RAISE], price)
         charge, discharge = plan[t, CHARGE], plan[t, DISCHARGE]
-        c2, g2, o2 = _part(terms, t, int(CHARGE), charge, price - facts[STORED] * worth)
-        c3, g3, o3 = _part(terms, t, int(DISCHARGE), discharge, facts[DRAWN] * worth - price)
-        c4, g4, o4 = _part(terms, t, int(LEVEL), plan[t, LEVEL], worth - onward)
-        leak = plan[t, LEVEL] - retention * before - facts[STORED] * charge
+        charge_cost, charge_gap, charge_over = _part(
+            terms, t, int(CHARGE), charge, price - facts[STORED] * worth
+        )
+        discharge_cost, discharge_gap, discharge_over = _part(
+            terms, t, int(DISCHARGE), discharge, facts[DRAWN] * worth - price
+        )
+        level_cost, level_gap, level_over = _part(
+            terms, t, int(LEVEL), plan[t, LEVEL], worth - onward
+        )
+        # By how much the level misses the balance of the store.
+        leak = plan[t, LEVEL] - retention * level_before - facts[STORED] * charge
         leak += facts[DRAWN] * discharge
-        cost += c0 + c1 + c2 + c3 + c4
-        gap += g0 + g1 + g2 + g3 + g4 + abs(worth * leak)
-        overrun = max(overrun, max(max(max(o0, o1), max(o2, o3)), max(o4, abs(leak))))
+        cost += shed_cost + raise_cost + charge_cost + discharge_cost + level_cost
+        gap += shed_gap + raise_gap + charge_gap + discharge_gap + level_gap + abs(worth * leak)
+        overrun = max(
+            overrun,
+            max(
+                max(max(shed_over, raise_over), max(charge_over, discharge_over)),
+                max(level_over, abs(leak)),
+            ),
+        )
+        # The rounding of a price moves each flow by this much, which is no broken limit.
         for part in range(LEVEL):
             rounding += 1e-14 * abs(price) * terms[t, WIDTH * part + SLOPE]
-        before = plan[t, LEVEL]
-        shed += plan[t, SHED]
+        level_before = plan[t, LEVEL]
+        total_shed += plan[t, SHED]
     if rent > 0:
-        gap += rent * abs(facts[BUDGET] - shed)
-    if max(overrun, shed - facts[BUDGET]) > 1e-9 * (facts[SIZE] + shed) + rounding:
+        gap += rent * abs(facts[BUDGET] - total_shed)
+    if max(overrun, total_shed - facts[BUDGET]) > 1e-9 * (facts[SIZE] + total_shed) + rounding:
         gap = np.inf
     return cost, gap

@@ -1,4 +1,9 @@
-"""All the loads of some days at given prices."""
+"""The total response of a day's loads to given prices.
+
+`sum_loads` gives the total at any prices. `describe_day` records it in an `Anchor`, with each
+load's share and the nearby kinks, from which `sum_loads` can give it at nearby prices while solving
+only a few loads again.
+"""
 
 import numpy as np
 
@@ -16,13 +21,11 @@ from formulations.realtime.coupled.kernels.layout import (
     UP,
     Anchor,
     Marks,
+    Scratch,
 )  # fmt: skip
 from formulations.realtime.coupled.kernels.proof import cost_and_gap
 from formulations.realtime.coupled.kernels.response import plan_reductions, plan_store
 from formulations.realtime.coupled.kernels.sensitivity import add_slopes, list_kinks, mark
-
-Scratch = tuple[Floats, Floats, Floats, Marks, Marks]
-"""One thread's plan, curves, work, marks, and a flag for each load."""
 
 
 @compiled(allocates=False)
@@ -38,14 +41,15 @@ def add_load(
     add_slopes(terms, facts, marks, 1.0, slopes, work)
     bill = 0.0
     for t in range(len(prices)):
-        more = plan[t, RAISE] - plan[t, SHED] + plan[t, CHARGE] - plan[t, DISCHARGE]
-        use[t] += more
-        bill += prices[t] * more
+        load_use = plan[t, RAISE] - plan[t, SHED] + plan[t, CHARGE] - plan[t, DISCHARGE]
+        use[t] += load_use
+        bill += prices[t] * load_use
     return cost, bill, gap
 
 
 @compiled(allocates=False)
 def _drop_far_kinks(normals: Floats, edges: Floats, count: int, reach: float) -> int:
+    """Keep those of the first `count` kinks that are within `reach`. Returns how many that is."""
     kept = 0
     for k in range(count if reach > 0 else 0):
         if edges[k, RADIUS] < reach:
@@ -69,15 +73,19 @@ def describe_day(
     """
     plan, _, work, marks, _ = scratch
     prices, normals, edges = anchor.prices[day], anchor.normals[day], anchor.edges[day]
-    reach, count = anchor.reach[day], int(anchor.kink_count[day])
-    least_reach, room = 1e-9 * reach, len(edges) - 5 * len(prices) - 2
+    reach, kink_count = anchor.reach[day], int(anchor.kink_count[day])
+    least_reach = 1e-9 * reach
+    # Leave space for the next load's kinks: five in each interval, one for its budget, one spare.
+    room = len(edges) - 5 * len(prices) - 2
     for load in range(len(rows)):
-        own, known, use = terms[rows[load]], facts[rows[load]], anchor.load_use[day, load]
+        load_terms, load_facts = terms[rows[load]], facts[rows[load]]
+        use = anchor.load_use[day, load]
+        # `list_kinks` reads entries of `work` that `add_slopes` does not write.
         for plane in range(len(work) if reach > 0 else 0):
             for t in range(work.shape[1]):
                 for j in range(len(prices)):
                     work[plane, t, j] = 0.0
-        cost, bill, gap = add_load(own, known, prices, scratch, use, anchor.slopes[day])
+        cost, bill, gap = add_load(load_terms, load_facts, prices, scratch, use, anchor.slopes[day])
         anchor.load_values[day, load] = cost + bill
         anchor.value[day] += cost + bill
         anchor.gap[day] += gap
@@ -89,19 +97,24 @@ def describe_day(
                 for part in range(CHARGE, LEVEL + 1):
                     schedules[load, part - 1, t] = plan[t, part]
         if reach > 0:
-            before = count
-            count = list_kinks(own, known, prices, plan, marks, work, reach, normals, edges, count)
-            for k in range(before, count):
+            first_kink = kink_count
+            kink_count = list_kinks(
+                load_terms, load_facts, prices, plan, marks, work, reach, normals, edges, kink_count
+            )
+            for k in range(first_kink, kink_count):
                 edges[k, OWNER] = load
-            while count > room:
+            while kink_count > room:
                 reach = 0.6 * reach if reach > least_reach else 0.0
-                count = _drop_far_kinks(normals, edges, count, reach)
-    anchor.reach[day], anchor.kink_count[day] = reach, count
+                kink_count = _drop_far_kinks(normals, edges, kink_count, reach)
+    anchor.reach[day], anchor.kink_count[day] = reach, kink_count
 
 
 @compiled(allocates=False)
 def flag_changed(anchor: Anchor, day: int, prices: Floats, move: Floats, flags: Marks) -> bool:
-    """Flag the loads that pass a kink on the way to `prices`. False if the anchor is no help."""
+    """Flag the loads that pass a kink on the way from the anchor's prices to `prices`.
+
+    `move` is filled with the change in prices. Returns whether the anchor is of any help.
+    """
     if len(anchor.reach) == 0:
         return False
     distance, changed = 0.0, 0
@@ -124,6 +137,7 @@ def flag_changed(anchor: Anchor, day: int, prices: Floats, move: Floats, flags: 
             if along > edges[k, UP] or -along > edges[k, DOWN]:
                 flags[int(edges[k, OWNER])] = 1
                 changed += 1
+    # A flagged load is taken out of the sum and solved again, which does not pay for most loads.
     return 4 * changed <= 3 * len(flags)
 
 
@@ -132,37 +146,39 @@ def sum_loads(
     terms: Floats, facts: Floats, rows: Ints, absent: int, scratch: Scratch, anchor: Anchor,
     day: int, prices: Floats, move: Floats, use: Floats, slopes: Floats,
 ) -> tuple[float, float]:  # fmt: skip
-    """The total use and slopes of all loads but `absent`. Returns their value and their gap.
+    """Fill `use` and `slopes` with the totals of all loads but `absent`, at `prices`.
 
-    Loads that pass no kink on the way from the anchor's prices respond linearly, and so are
-    dealt with in one sum. Only the others are solved again.
+    Returns those loads' value and gap, as `Anchor` defines them. Loads that pass no kink on the way
+    from the anchor's prices respond linearly, and so are dealt with in one sum. Only the others are
+    solved again. `rows` gives each load's type, and `move` is room for one vector.
     """
     _, _, work, _, flags = scratch
-    count, value, gap = len(prices), 0.0, 0.0
+    intervals, value, gap = len(prices), 0.0, 0.0
     anchored = flag_changed(anchor, day, prices, move, flags)
-    for t in range(count):
+    for t in range(intervals):
         use[t] = anchor.use[day, t] if anchored else 0.0
-        for j in range(count):
+        for j in range(intervals):
             slopes[t, j] = anchor.slopes[day, t, j] if anchored else 0.0
     if anchored:
+        # Take the flagged and absent loads out of the anchor's sums, then move the rest linearly.
         value, gap = anchor.value[day], anchor.gap[day]
         for load in range(len(rows)):
             if flags[load] or load == absent:
                 row = rows[load]
                 add_slopes(terms[row], facts[row], anchor.marks[day, load], -1.0, slopes, work)
                 value -= anchor.load_values[day, load]
-                for t in range(count):
+                for t in range(intervals):
                     use[t] -= anchor.load_use[day, load, t]
-        for t in range(count):
+        for t in range(intervals):
             fall = 0.0
-            for j in range(count):
+            for j in range(intervals):
                 fall += slopes[t, j] * move[j]
             value += move[t] * (use[t] - fall / 2)
             use[t] -= fall
     for load in range(len(rows)):
         if load != absent and (flags[load] or not anchored):
             row = rows[load]
-            cost, bill, own_gap = add_load(terms[row], facts[row], prices, scratch, use, slopes)
+            cost, bill, load_gap = add_load(terms[row], facts[row], prices, scratch, use, slopes)
             value += cost + bill
-            gap += own_gap
+            gap += load_gap
     return value, gap

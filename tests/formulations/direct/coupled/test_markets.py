@@ -6,18 +6,18 @@ import pytest
 
 from formulations.common.errors import InfeasibleError, UnboundedError
 from formulations.common.progress import listening
-from formulations.direct.coupled import declines, solve, solve_without
 from formulations.direct.coupled.bounds import own_cost_bounds
-from formulations.direct.coupled.markets import pricing_of
-from formulations.problem.coupled import Generators, Quadratic, Reserve, stack
-from formulations.realtime.coupled import clear_days, costs_without
+from formulations.direct.coupled.markets import declines, pricing_of, solve, solve_without
+from formulations.problem.coupled import Quadratic
+from formulations.realtime.coupled.clearing import clear_days, costs_without
+from tests.coupled_market import Generators, Reserve, stack_generators
 from tests.coupled_peer import awkward, evening, optimum
 
 
 def test_the_evening_has_the_optimum_found_by_clarabel():
     example = evening()
-    solution = solve(*example.arguments)
-    without = solve_without(*example.arguments, solution, example.loads, example.references)
+    solution = solve(*example.priced)
+    without = solve_without(*example.priced, solution, example.loads, example.references)
     assert solution.objective == pytest.approx(10000.970816580224, abs=1e-6)
     outputs = [[36, 42, 48, 54, 51.678336, 45.678336], [0, 1.100277, 6.853586, 6.118635, 0, 0]]
     assert solution.outputs == pytest.approx(np.array(outputs), abs=1e-5)
@@ -33,18 +33,18 @@ def check_against_the_peer(example, loads):
     peer = optimum(*example.arguments)
     if peer is None:
         with pytest.raises(InfeasibleError, match="cannot be balanced"):
-            solve(*example.arguments)
+            solve(*example.priced)
         return
-    solution = solve(*example.arguments)
+    solution = solve(*example.priced)
     noise = 1e-8 * (100 + abs(peer.objective))
     assert abs(solution.objective - peer.objective) <= solution.error_bound + noise
-    days = clear_days(example.market, solution.dispatch, example.net_demand, example.rows)
+    days = clear_days(example.market.tables, solution.dispatch, example.net_demand, example.rows)
     assert days.cost == pytest.approx(solution.scenario_costs, abs=10 * noise)
     for load in loads:
         other = optimum(*example.without(load))
-        arguments = (*example.arguments, solution, np.array([load]), example.references[:, [load]])
+        arguments = (*example.priced, solution, np.array([load]), example.references[:, [load]])
         if other is None:
-            with pytest.raises(InfeasibleError, match=f"without load {load + 1}"):
+            with pytest.raises(InfeasibleError, match=f'without load "{load + 1}"'):
                 solve_without(*arguments)
             continue
         without = solve_without(*arguments)
@@ -65,13 +65,13 @@ def test_larger_markets_match_the_peer(seed):
 def test_gains_by_batch_are_the_means_of_the_gains_on_each_day():
     example = evening()
     market, demand, rows, weights = example.arguments
-    solution, edges, absent = solve(*example.arguments), np.array([0, 10, 24]), example.loads
+    solution, edges, absent = solve(*example.priced), np.array([0, 10, 24]), example.loads
     references = example.references * np.linspace(0.5, 1.5, 24)[:, None, None]
-    without = solve_without(*example.arguments, solution, absent, references, edges)
+    without = solve_without(*example.priced, solution, absent, references, edges)
     days = costs_without(
-        market, solution.dispatch, demand, rows, absent, without.dispatch, references
+        market.tables, solution.dispatch, demand, rows, absent, without.plans.dispatch, references
     )
-    days += market.generators.value(without.outputs).sum(axis=(1, 2)) - solution.generator_cost
+    days += market.problem.generators.cost(without.plans.outputs) - solution.generator_cost
     days -= solution.scenario_costs[:, None]
     assert weights @ days == pytest.approx(without.gain, abs=1e-3)
     first = np.average(days[:10], axis=0, weights=weights[:10])
@@ -81,7 +81,7 @@ def test_gains_by_batch_are_the_means_of_the_gains_on_each_day():
 def test_chunks_can_go_to_other_processes_and_report_progress():
     example, heard = evening(), []
     loads = np.tile(example.loads, 10)
-    arguments = (*example.arguments, solve(*example.arguments), loads, example.references[loads])
+    arguments = (*example.priced, solve(*example.priced), loads, example.references[loads])
 
     def mapper(work, chunks):
         for chunk in chunks:
@@ -97,28 +97,27 @@ def test_chunks_can_go_to_other_processes_and_report_progress():
 def test_a_market_with_no_loads():
     market, demand, rows, weights = evening().arguments
     peer = optimum(market, demand, np.zeros((24, 1), int), weights)
-    solution = solve(market, demand, rows[:, :1], weights)
-    without = solve_without(market, demand, rows[:, :1], weights, solution, np.array([0]), 0)
-    bare = solve(market, demand, rows[:, :0], weights)
+    one_load = pricing_of(market.problem, demand, rows[:, :1])
+    solution = solve(one_load, weights)
+    without = solve_without(one_load, weights, solution, np.array([0]), 0)
+    bare = solve(pricing_of(market.problem, demand, rows[:, :0]), weights)
     assert bare.objective == pytest.approx(peer.objective + without.gain[0], rel=1e-8)
 
 
 def test_generators_without_an_optimum_are_refused():
-    market, *days = evening().arguments
-    slow = Generators.of(6, Quadratic.of(6, 1), lower=5, ramp_up=1, initial=0)
-    with pytest.raises(InfeasibleError, match="generator 1 misses its limits by 4 in interval 1"):
-        solve(replace(market, generators=slow), *days)
+    example = evening()
     traders = [Generators.of(6, Quadratic.of(6, 0, price), lower=-np.inf) for price in (1, 2)]
+    example.market = replace(example.market, generators=stack_generators(traders))
     with pytest.raises(UnboundedError):
-        solve(replace(market, generators=stack(traders)), *days)
+        solve(*example.priced)
 
 
 def test_what_is_declined():
     market = evening().market
-    assert declines(market, 4, 24) is None
-    assert "memory" in declines(market, 10_000, 100_000)
+    assert declines(market.problem, 24) is None
+    assert "memory" in declines(market.problem, 1_000_000)
     falling = Generators.of(6, Quadratic.of(6, 0, 9), knots=[1], rises=[-2])
-    assert "not convex" in declines(replace(market, generators=falling), 4, 24)
+    assert "not convex" in declines(replace(market, generators=falling).problem, 24)
 
 
 def test_own_costs_at_wrong_prices_stay_within_their_bounds_and_can_come_near_them():
@@ -131,10 +130,10 @@ def test_own_costs_at_wrong_prices_stay_within_their_bounds_and_can_come_near_th
             reserve = Reserve.of(intervals, Quadratic.of(intervals, 0.05, 20))
         example = replace(example, market=replace(example.market, reserve=reserve))
         try:
-            best = solve(*example.arguments)
+            best = solve(*example.priced)
         except (InfeasibleError, UnboundedError):
             continue
-        pricing, weights = pricing_of(*example.arguments), example.weights
+        pricing, weights = example.priced
         true = weights @ pricing.schedules(best.scenario_prices)[1]
         for size in (1e-2, 1, 10):
             prices = best.scenario_prices + rng.normal(0, size, best.scenario_prices.shape)

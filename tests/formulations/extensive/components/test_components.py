@@ -43,7 +43,7 @@ class Imports(Component):
 
 @pytest.mark.parametrize("horizon", [False, True])
 def test_a_listed_component_is_named_balanced_constrained_and_costed(horizon, monkeypatch):
-    monkeypatch.setattr("formulations.extensive.model.statement.COMPONENTS", [*COMPONENTS, Imports])
+    monkeypatch.setattr("formulations.extensive.model.kinds.COMPONENTS", [*COMPONENTS, Imports])
     problem = (random_day_case(0) if horizon else drmodel.load_case("three_loads")).problem
     model = build_model(problem, sample_scenarios(problem, 2, seed=0))
     when = (0,) if horizon else ()

@@ -25,7 +25,7 @@ def test_the_named_costs_are_the_bids_and_add_up_to_what_is_solved(family):
     def close(curves, row, variable):
         return pytest.approx(float(curves.value(row, np.array(variable.value))), rel=1e-5, abs=1e-3)
 
-    assert pyo.value(model.generator_cost) == close(problem.generator, 0, model.dispatch)
+    assert pyo.value(model.generator_cost) == close(problem.generators.merged, 0, model.dispatch)
     for s in model.scenarios:
         assert pyo.value(model.reserve_cost[s]) == close(problem.reserve, 0, model.reserve[s])
         for load, name in enumerate(model.loads):

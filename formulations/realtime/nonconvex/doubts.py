@@ -22,23 +22,29 @@ class Doubts:
     cost: Floats
     loss: Floats
     bound: Floats
-    """For each day, less its rounding."""
+    """For each day, a cost that no choice is below."""
 
     @classmethod
     def of(cls, kinds: Kinds, kind: Ints, need: Floats) -> "Doubts":
-        """Only whole blocks with a convex cost are ever sure: the rest have no loss."""
-        curves, (lower, upper) = kinds.curves, (limit[kind] for limit in kinds.box)
+        """The doubts of days whose parties have these kinds (day × party).
+
+        Only a party with whole blocks and a quadratic or linear cost, or with no choice at all, can
+        be sure. Any other is given a loss of 0, so that it is always searched.
+        """
+        curves = kinds.curves
+        lower, upper = (limit[kind] for limit in kinds.box)
         need = np.clip(need, lower.sum(axis=1), upper.sum(axis=1))
-        guess, never = np.full((2, len(need)), [[kinds.price], [np.inf]])
+        guess, no_cutoff = np.full(len(need), kinds.price), np.full(len(need), np.inf)
         with np.errstate(all="ignore"):
-            found = relax(kinds, kind, lower, upper, need, guess, never)
-            x, cost = best_choices(kinds, kind, lower, upper, found.price)
+            relaxed = relax(kinds, kind, lower, upper, need, guess, no_cutoff)
+            x, cost = best_choices(kinds, kind, lower, upper, relaxed.price)
             block, loss = curves.block[kind], np.full(kind.shape, np.inf)
+            # The cost is convex, so the next best choice is one block down or up.
             for step in (-block, block):
-                other = curves.value(kind, x + step) - cost - found.price[:, None] * step
+                step_loss = curves.value(kind, x + step) - cost - relaxed.price[:, None] * step
                 inside = (lower - block / 2 < x + step) & (x + step < upper + block / 2)
-                loss = np.where(inside, np.minimum(loss, other), loss)
+                loss = np.where(inside, np.minimum(loss, step_loss), loss)
         loss[(block == 0) | (curves.shape[kind] >= 0)] = 0.0
         loss[lower == upper] = np.inf
-        bound = cost.sum(axis=1) + found.price * (need - x.sum(axis=1)) - found.tolerance
+        bound = cost.sum(axis=1) + relaxed.price * (need - x.sum(axis=1)) - relaxed.tolerance
         return cls(x, cost, loss, bound)

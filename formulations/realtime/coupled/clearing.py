@@ -1,26 +1,28 @@
-"""The real-time rule of a coupled day. It sees the whole day's net demand when the day begins."""
+"""Finding the prices that balance coupled days, and the decisions and costs that go with them."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InputError, SolveError
-from formulations.problem.coupled import CoupledMarket
+from formulations.outcomes import Days
 from formulations.problem.scenarios import chunks
-from formulations.protocol import Days
-from formulations.realtime.coupled.pricing import Pricing, Trial
-from formulations.realtime.coupled.tables import Tables, takes_prices
+from formulations.realtime.coupled.kernels.layout import Trial
+from formulations.realtime.coupled.pricing import Pricing
+from formulations.realtime.coupled.tables import Tables
 
 MAX_STEPS = 1000
+"""The most prices that one run of Newton's method tries for a day."""
 _BALANCE = 1e-8
+"""The imbalance that a cleared day may keep, as a share of the market's typical quantity."""
 # Each pass's softness, and the imbalance at which a day needs that pass, both relative. The first
 # two are soft enough not to chase a dispatch that is out of reach by rounding alone.
 _PASSES = ((1e-7, 1e-11), (1e-9, _BALANCE), *[(1e-12, _BALANCE)] * 3)
 
 
-def clear_days(market: CoupledMarket, dispatch: Floats, net_demand: Floats, rows: Ints) -> Days:
+def clear_days(tables: Tables, dispatch: Floats, net_demand: Floats, rows: Ints) -> Days:
     """The least-cost decisions on each day, given the generators' total `dispatch`.
 
     `net_demand` is day × interval, and `rows` (day × load) gives each load's type. Where nothing
@@ -28,13 +30,13 @@ def clear_days(market: CoupledMarket, dispatch: Floats, net_demand: Floats, rows
     """
     parts = [
         decisions(pricing, dispatch, trial.prices)
-        for _, pricing, trial in _cleared(market, dispatch, net_demand, rows)
+        for _, pricing, trial in _cleared(tables, dispatch, net_demand, rows)
     ]
     return Days.join(parts)
 
 
 def costs_without(
-    market: CoupledMarket,
+    tables: Tables,
     dispatch: Floats,
     net_demand: Floats,
     rows: Ints,
@@ -47,14 +49,14 @@ def costs_without(
     The market without loads[k] has the total dispatch dispatches[k], and a fixed demand in the
     load's place: `references` broadcasts to day × len(loads) × interval.
     """
-    references = checked_references(references, loads, rows, market.intervals)
+    references = checked_references(references, loads, rows, tables.intervals)
     costs = np.empty((len(rows), len(loads)))
-    for part, pricing, full in _cleared(market, dispatch, net_demand, rows):
+    for part, pricing, full in _cleared(tables, dispatch, net_demand, rows):
         anchored = pricing.anchored(full.prices)
         for k, load in enumerate(np.asarray(loads).tolist()):
             without = anchored.without(load, references[part, k])
             costs[part, k] = balance(without, dispatches[k], full.prices, part.start).values
-    return costs + float(market.reserve.cost.constant.sum())
+    return costs + float(tables.reserve.cost.constant.sum())
 
 
 def checked_references(references: Floats, loads: Ints, rows: Ints, intervals: int) -> Floats:
@@ -70,45 +72,41 @@ def decisions(pricing: Pricing, dispatch: Floats, prices: Floats) -> Days:
     schedules, load_costs = pricing.schedules(prices)
     reductions, charge, discharge, level = np.moveaxis(schedules, 2, 0)
     reserve = pricing.reserve(prices)
-    if takes_prices(pricing.tables.market):
+    if pricing.tables.takes_prices:
         reserve = pricing.demand - dispatch + (charge - discharge - reductions).sum(axis=1)
-    reserve_cost = pricing.tables.market.reserve.cost.value(reserve).sum(axis=1)
-    return Days(
-        prices,
-        reserve,
-        reductions,
-        reserve_cost,
-        load_costs,
-        charge=charge,
-        discharge=discharge,
-        level=level,
-    )
+    reserve_cost = pricing.tables.reserve.cost.value(reserve).sum(axis=1)
+    return Days(prices, reserve, reductions, reserve_cost, load_costs, charge, discharge, level)
 
 
 def in_blocks(pricing: Pricing) -> Iterator[tuple[slice, Pricing]]:
     """The days, few enough at a time to keep memory small."""
-    (days, loads), intervals = pricing.rows.shape, pricing.demand.shape[1]
+    days, loads = pricing.rows.shape
+    intervals = pricing.demand.shape[1]
     for part in chunks(max(days, 1), intervals * (loads + intervals)):
         yield part, replace(pricing, rows=pricing.rows[part], demand=pricing.demand[part])
 
 
 def _cleared(
-    market: CoupledMarket, dispatch: Floats, net_demand: Floats, rows: Ints
+    tables: Tables, dispatch: Floats, net_demand: Floats, rows: Ints
 ) -> Iterator[tuple[slice, Pricing, Trial]]:
-    if np.shape(dispatch) != (market.intervals,) or not np.isfinite(dispatch).all():
-        raise InputError(f"the dispatch must be {market.intervals} finite numbers.")
-    whole = Pricing.of(Tables.of(market), net_demand, rows, float(np.abs(dispatch).max()))
+    """Each block of the days, with the trial that balances it."""
+    whole = Pricing.of(tables, net_demand, rows, float(np.abs(dispatch).max()))
     for part, pricing in in_blocks(whole):
-        start = np.broadcast_to(market.reserve.cost.linear, pricing.demand.shape)
+        start = np.broadcast_to(tables.reserve.cost.linear, pricing.demand.shape)
         yield part, pricing, balance(pricing, dispatch, start, part.start)
 
 
 def balance(pricing: Pricing, dispatch: Floats, start: Floats, first_day: int) -> Trial:
-    """The proximal point method on each day's prices. Raises unless each day is proven optimal."""
+    """The prices that balance each day, searched from `start`. Raises unless all are proven.
+
+    Where nothing responds to a price, Newton's method has no step to take. So each pass lets a day
+    miss its balance by a small *softness* times the change in its prices, and the next pass starts
+    from the prices found (the proximal point method). `first_day` numbers the days in errors.
+    """
     quantity, unit = pricing.quantity_scale, pricing.slope_scale
-    if takes_prices(pricing.tables.market):
+    if pricing.tables.takes_prices:
         trial = pricing.at(dispatch, start)
-        trial.excess[:] = 0
+        trial.excess[:] = 0  # The reserve takes up any amount.
     else:
         trial = pricing.at(dispatch, start, steps=MAX_STEPS, softness=1e-7 * unit)
     for softness, tolerance in _PASSES:
@@ -117,8 +115,8 @@ def balance(pricing: Pricing, dispatch: Floats, start: Floats, first_day: int) -
             again = pricing.at(
                 dispatch, trial.prices[days], steps=MAX_STEPS, softness=softness * unit, days=days
             )
-            for field in fields(Trial):
-                getattr(trial, field.name)[days] = getattr(again, field.name)
+            for of_all_days, of_these_days in zip(trial, again, strict=True):
+                of_all_days[days] = of_these_days
     imbalance = np.abs(trial.excess).max(axis=1) / quantity
     highest = np.abs(trial.prices).max(axis=1)
     if ((imbalance > _BALANCE) & (highest > 1e4 * pricing.price_scale)).any():

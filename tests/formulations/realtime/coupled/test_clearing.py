@@ -4,30 +4,32 @@ import numpy as np
 import pytest
 
 from formulations.common.errors import InfeasibleError, InputError
-from formulations.problem.coupled import (
-    CoupledMarket,
-    Generators,
-    LoadTypes,
-    Quadratic,
-    Reserve,
-    Stores,
-)
-from formulations.realtime.coupled import clear_days, costs_without, declines
+from formulations.problem.coupled import Quadratic, Stores
+from formulations.realtime.coupled import clearing
 from formulations.realtime.coupled.kernels.layout import CHARGE, LEVEL, WORTH
 from formulations.realtime.coupled.kernels.proof import cost_and_gap
 from formulations.realtime.coupled.kernels.sweeps import add_load
 from formulations.realtime.coupled.pricing import Pricing, _scratch
-from formulations.realtime.coupled.tables import Tables
+from formulations.realtime.coupled.tables import why_not_compiled
+from tests.coupled_market import Generators, LoadTypes, PeerMarket, Reserve
 from tests.coupled_peer import awkward, optimum
 
 ONE_LOAD = np.zeros((1, 1), int)
+
+
+def clear_days(market, *days):
+    return clearing.clear_days(market.tables, *days)
+
+
+def declines(market):
+    return why_not_compiled(market.problem)
 
 
 def battery(intervals=2, reserve=np.inf, **changes):
     limits = {"max_charge": 4, "max_discharge": 4, "max_level": 4}
     store = Stores.of(intervals, **{**limits, "cost": Quadratic.of(intervals, 1), **changes})
     cost = Quadratic.of(intervals, 1)
-    return CoupledMarket(
+    return PeerMarket(
         LoadTypes.of(intervals, store=store),
         Reserve.of(intervals, cost, -reserve, reserve),
         Generators.of(intervals, cost),
@@ -76,7 +78,9 @@ def test_days_without_a_load_match_the_peer(seed):
     example.market = market = replace(example.market, reserve=reserve)
     loads, dispatches = np.array([7, 2]), np.array([[30.0] * 5, [33, 31, 30, 29, 32]])
     days, references = example.arguments[1:3], example.references[:, loads]
-    costs = costs_without(market, np.full(5, 31), *days, loads, dispatches, references)
+    costs = clearing.costs_without(
+        market.tables, np.full(5, 31), *days, loads, dispatches, references
+    )
     peers = [optimum(*example.without(i), g) for i, g in zip(loads, dispatches, strict=True)]
     assert example.weights @ costs == pytest.approx([peer.objective for peer in peers], rel=1e-8)
 
@@ -84,7 +88,7 @@ def test_days_without_a_load_match_the_peer(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_solving_only_the_loads_that_pass_a_kink_changes_nothing(seed):
     example, rng = awkward(seed, loads=40), np.random.default_rng(seed)
-    plain = Pricing.of(Tables.of(example.market), example.net_demand, example.rows)
+    plain = Pricing.of(example.market.tables, example.net_demand, example.rows)
     prices = rng.normal(10, 15, plain.demand.shape)
     prices = prices.round(-1) if seed % 3 == 0 else prices
     anchored, nothing = plain.anchored(prices), np.zeros(prices.shape[1])
@@ -97,7 +101,7 @@ def test_solving_only_the_loads_that_pass_a_kink_changes_nothing(seed):
 
 
 def test_the_proof_bounds_what_a_worse_plan_loses():
-    tables, prices, scratch = Tables.of(battery()), np.array([4.0, 12]), _scratch(2, 1)
+    tables, prices, scratch = battery().tables, np.array([4.0, 12]), _scratch(2, 1)
     load, plan = (tables.terms[0], tables.facts[0], prices), scratch[0]
     assert add_load(*load, scratch, np.zeros(2), np.zeros((2, 2))) == pytest.approx((8, -16, 0))
     plan[:, CHARGE:WORTH] = 0
@@ -123,7 +127,9 @@ def test_bad_input_is_refused():
 def test_what_is_declined():
     assert declines(battery()) is None
     assert declines(battery(cost=None, max_charge=0, max_discharge=0)) is None
-    assert "van has a cost of charging" in declines(battery(cost=None), lambda _: "van")
+    assert declines(battery(cost=None)).startswith(
+        'load "1", type "as reported" has a cost of charg'
+    )
     flat = replace(
         battery(cost=Quadratic.of(2, 1e-9)), reserve=Reserve.of(2, Quadratic.of(2, 1, 50))
     )

@@ -6,7 +6,8 @@ import pytest
 
 from drmodel import Case, Cost, Discrete, Generator, Horizon, InfeasibleError, Supplier
 from formulations.extensive.general_solver import solve_generally
-from formulations.realtime.day.supply import DaySupply
+from formulations.problem import Plan
+from formulations.realtime.generation import Generation
 
 TOTALS = np.random.default_rng(0).uniform(30, 55, (5, 4))
 LINEAR = np.array([20, 35, 22, 30])
@@ -28,7 +29,7 @@ def supply_of(ramp):
         horizon=Horizon(4),
     )
     models = []
-    return DaySupply(case.problem, lambda *a: models.append(a) or solve_generally(*a)), models
+    return Generation.of(case.core, lambda *a: models.append(a) or solve_generally(*a)), models
 
 
 def by_cvxpy(ramp, objective):
@@ -44,9 +45,9 @@ def by_cvxpy(ramp, objective):
 def test_many_dispatches_take_at_most_one_model(ramp, built):
     supply, models = supply_of(ramp)
     least = [by_cvxpy(ramp, lambda cost, total, one=one: (cost, [total == one])) for one in TOTALS]
-    assert supply.costs(TOTALS) == pytest.approx(least, rel=1e-7)
-    assert supply.outputs(TOTALS).sum(axis=1) == pytest.approx(TOTALS)
-    assert supply.cost(TOTALS[3]) == pytest.approx(least[3], rel=1e-7)
+    assert supply.cost(Plan(TOTALS)) == pytest.approx(least, rel=1e-7)
+    assert supply.outputs(Plan(TOTALS)).sum(axis=1) == pytest.approx(TOTALS)
+    assert supply.cost(Plan(TOTALS[3])) == pytest.approx(least[3], rel=1e-7)
     assert len(models) == built
 
 
@@ -63,4 +64,4 @@ def test_the_nearest_dispatches(monkeypatch):
 @pytest.mark.parametrize("ramp", [None, 50])
 def test_a_dispatch_out_of_reach_is_refused(ramp):
     with pytest.raises(InfeasibleError, match="by 2 in interval 3"):
-        supply_of(ramp)[0].costs(np.array([TOTALS[0], [50, 50, 90, 50]]))
+        supply_of(ramp)[0].cost(Plan(np.array([TOTALS[0], [50, 50, 90, 50]])))

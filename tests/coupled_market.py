@@ -1,15 +1,22 @@
-"""All the parties of a day with quadratic costs, as the compiled route reads them."""
+"""A day with quadratic costs as plain tables: how the peer reads it, apart from any `Problem`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats
+from formulations.problem import Problem
+from formulations.problem.costs import Cost, Curves
+from formulations.problem.coupled import Coupling, Stores, stack
 from formulations.problem.coupled.rows import Quadratic, as_one, as_row
-from formulations.problem.coupled.stores import Stores, first_miss
+from formulations.problem.demand import DailyDemand, Discrete
+from formulations.problem.fleet import Fleet
+from formulations.problem.generators import GeneratorFleet
+from formulations.realtime.coupled.tables import Tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,33 +118,76 @@ class Generators:
             as_row(rises, len(knots)),
         )
 
-    def value(self, outputs: Floats) -> Floats:
-        """The cost of `outputs` (… × generator × interval), in the same shape."""
-        beyond = np.maximum(outputs[..., None] - self.knots[:, None], 0)
-        total: Floats = self.cost.value(outputs) + (beyond * self.rises[:, None]).sum(axis=-1)
-        return total
-
 
 @dataclass(frozen=True, eq=False)
-class CoupledMarket:
+class PeerMarket:
     """Every party's costs and limits. Net demand and the loads' rows come with each day."""
 
     types: LoadTypes
     reserve: Reserve
     generators: Generators
-    load_names: Sequence[str] = ()
-    """For messages."""
 
     @property
-    def intervals(self) -> int:
-        return int(self.reserve.lower.shape[1])
+    def intervals(self):
+        return self.reserve.lower.shape[1]
+
+    @cached_property
+    def problem(self):
+        """Each type is a load named by its number from 1, so a day may pick any rows."""
+        types, reserve, units = self.types, self.reserve, self.generators
+        more = types.increase_cost
+        curves = replace(
+            _curves(types.cost, types.min_reduction, types.max_reduction),
+            increase_quadratic=more.quadratic.flatten(),
+            increase_linear=more.linear.flatten(),
+        )
+        names = [str(row + 1) for row in range(len(types.baseline))]
+        coupling = Coupling(types.store, types.max_total_reduction)
+        points = [
+            _points(knots, rises) for knots, rises in zip(units.knots, units.rises, strict=True)
+        ]
+        generators = GeneratorFleet(
+            [f"g{row}" for row in range(len(points))],
+            _curves(units.cost, units.lower, units.upper, points),
+            units.ramp_up,
+            units.ramp_down,
+            units.initial,
+        )
+        return Problem(
+            generators,
+            _curves(reserve.cost, reserve.lower, reserve.upper),
+            DailyDemand(Discrete(np.zeros((1, self.intervals)))),
+            Fleet.of_rows(names, types.baseline, curves, coupling),
+            has_horizon=True,
+        )
+
+    @property
+    def tables(self):
+        return Tables.of(self.problem)
 
 
-def ramp_shortfall(generators: Any, lower: Floats, upper: Floats) -> tuple[Floats, Ints]:
-    """As `Stores.shortfall`, for limits (generator × interval) that the ramps cannot reach."""
-    ramps = np.array([generators.ramp_up, generators.ramp_down])
-    up, down = np.repeat(ramps[..., None], lower.shape[1], axis=2)
-    free = np.isnan(generators.initial)
-    up[free, 0] = down[free, 0] = np.inf
-    start = np.where(free, 0, generators.initial)
-    return first_miss(start, np.ones(len(free)), up, down, lower, upper)
+def stack_generators(parts):
+    """`stack`, with unused knots added to those that have fewer."""
+    width = max(part.knots.shape[1] for part in parts)
+
+    def padded(values):
+        return np.pad(values, ((0, 0), (0, width - values.shape[1])))
+
+    return stack([replace(one, knots=padded(one.knots), rises=padded(one.rises)) for one in parts])
+
+
+def _points(knots, rises):
+    if not rises.any():
+        return ()
+    x = np.unique([0, *knots[rises != 0], 2**14])
+    return np.column_stack([x, np.maximum(x[:, None] - knots, 0) @ rises]).tolist()
+
+
+def _curves(cost, lower, upper, points=None):
+    shapes = [
+        Cost(points=points[row] if points else (), constant=constant)
+        for row in range(len(lower))
+        for constant in cost.constant[row].tolist()
+    ]
+    curves = Curves.of(shapes, lower.ravel(), upper.ravel())
+    return replace(curves, quadratic=cost.quadratic.flatten(), linear=cost.linear.flatten())

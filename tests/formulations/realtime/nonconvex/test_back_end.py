@@ -10,9 +10,13 @@ from hypothesis import strategies as st
 
 from drmodel.case import Supplier
 from formulations.common.errors import InfeasibleError, SolveError
+from formulations.problem import Reports
 from formulations.problem.costs import Cost
 from formulations.problem.scenarios import Draws
-from formulations.realtime.nonconvex import NonConvexRule, ladders, search
+from formulations.realtime import rule_for
+from formulations.realtime.nonconvex import ladders, search
+from formulations.realtime.nonconvex.back_end import BlocksBackEnd
+from formulations.released.outcomes import Days
 from tests.formulations.extensive.markets import brute_force_days, load, market, random_market
 
 SQUARE = Supplier(Cost(quadratic=1))
@@ -21,7 +25,9 @@ SQUARE = Supplier(Cost(quadratic=1))
 def clear(case, net_demand, dispatch=0.0):
     z = np.array(net_demand, dtype=float)
     types = np.zeros((len(z), case.problem.fleet.size), np.int16)
-    return NonConvexRule(case.problem).clear(dispatch, z, types)
+    reports = Reports.of_types(case.core.fleet, types)
+    days = BlocksBackEnd(case.core).clear(np.array([dispatch], float), z[:, None], reports)
+    return Days.of(days, case.problem.shapes)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([[], [], ["power", "exponential"]]))
@@ -131,14 +137,14 @@ def test_gains_are_differences_of_markets_built_apart():
     case = random_market(4, ["linear", "quadratic", "bent"], blocks=True)
     problem, fleet = case.problem, case.problem.fleet
     assert fleet.size > 1 and not problem.convex_in_real_time
-    draws, loads = Draws(problem, 1), np.arange(fleet.size)
-    z, types, others = draws.net_demand(0, 9), draws.types(0, 9), 9.0 + loads
-    gains = NonConvexRule(problem).gains_without(12.0, others, loads, z, types)
-    full = problem.generator.value(0, 12) + NonConvexRule(problem).clear(12.0, z, types).cost
+    draws, loads = Draws(case.core, 1), np.arange(fleet.size)
+    z, types, others = draws.net_demand(0, 9)[:, 0], draws.types(0, 9), 9.0 + loads
+    gains = rule_for(problem).gains_without(12.0, others, loads, z, types)
+    full = problem.generator.value(0, 12) + rule_for(problem).clear(12.0, z, types).cost
     for absent in loads:
         rest = replace(problem, fleet=fleet.take(loads[loads != absent]))
         demand = z + fleet.reference_baseline[absent]
-        days = NonConvexRule(rest).clear(others[absent], demand, types[:, loads != absent])
+        days = rule_for(rest).clear(others[absent], demand, types[:, loads != absent])
         expected = problem.generator.value(0, others[absent]) + days.cost - full
         assert gains[:, absent] == pytest.approx(expected, abs=1e-7)
 
