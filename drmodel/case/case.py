@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 from drmodel.case.building.problem import problem_of
 from drmodel.case.checking.problem import checked_problem
@@ -18,6 +19,8 @@ from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.demand import NetDemand
+from formulations.released import problem as released
+from formulations.released.shapes import stated_intervals
 
 
 @names_wrong_arguments
@@ -52,7 +55,7 @@ class Case(Shown):
 
     name: str
     units: Units
-    problem: Problem
+    problem: released.Problem
     description: str
     assumed: tuple[str, ...]
     notes: tuple[str, ...]
@@ -71,7 +74,7 @@ class Case(Shown):
         units: Units = Units(),  # noqa: B008 (it is frozen)
         description: str = "",
         assumed: Sequence[str] = (),
-        problem: Problem | None = None,
+        problem: released.EitherProblem | None = None,
         notes: Sequence[str] = (),
         source: str = "",
         reference_index: ReferenceIndex | None = None,
@@ -100,7 +103,7 @@ class Case(Shown):
                 or any(part is not None for part in (reserve, net_demand, generator))
             ):
                 raise InputError("give a case either a problem or its parts, not both.")
-            problem = as_instance(problem, Problem, "problem")
+            problem = as_instance(released.core_problem(problem), Problem, "problem")
             if reference_index is not None:
                 problem = replace(problem, reference_index=reference_index)
             problem, notes_of_checks = checked_problem(problem)
@@ -109,7 +112,7 @@ class Case(Shown):
             fields = {
                 "name": as_text(name, "name"),
                 "units": checked_units(units),
-                "problem": problem,
+                "problem": released.Problem.of(problem),
                 "description": as_text(description, "description"),
                 "assumed": tuple(as_text(item, "each entry of assumed") for item in assumed),
                 "notes": tuple(dict.fromkeys([*notes, *notes_of_checks])),
@@ -121,6 +124,11 @@ class Case(Shown):
         for key, value in fields.items():
             object.__setattr__(self, key, value)
 
+    @property
+    def core(self) -> Problem:
+        """`problem` as the package itself works on it: always with an axis of intervals."""
+        return self.problem.core
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the market's figures and of its loads' and types' names, and of no label."""
@@ -130,15 +138,15 @@ class Case(Shown):
     def interval_labels(self) -> list[str]:
         """When each interval of the horizon begins, or else its number from 1."""
         clock = clock_of(self.horizon, self.units)
-        return [] if clock is None else clock.labels()
+        return clock.labels() if clock.stated else []
 
-    def with_problem(self, problem: Problem) -> "Case":
+    def with_problem(self, problem: released.EitherProblem) -> "Case":
         """A case with the same name, labels and forecast, for another market.
 
         Args:
             problem: The other market as arrays. It is checked as any other.
         """
-        return replace(self, problem=problem)
+        return replace(self, problem=cast(released.Problem, problem))
 
     @names_wrong_arguments
     def save(self, path: PathLike) -> None:
@@ -169,7 +177,7 @@ class Case(Shown):
         return hash(self._identity())
 
     def __repr__(self) -> str:
-        return f"<Case {self.name!r}, loads: {self.problem.fleet.size:,}>"
+        return f"<Case {self.name!r}, loads: {self.core.fleet.size:,}>"
 
 
 def as_case(value: object, caller: str, *, horizon: bool = False) -> Case:
@@ -186,15 +194,13 @@ def as_case(value: object, caller: str, *, horizon: bool = False) -> Case:
         )
     if not horizon:
         with located(value.source):
-            value.problem.need_one_interval(caller)
+            value.core.need_one_interval(caller)
     return value
 
 
-def _horizon_of(problem: Problem, clock: Clock | None) -> Horizon | None:
+def _horizon_of(problem: Problem, clock: Clock) -> Horizon | None:
     """The declared horizon, which must fit the problem, or else the one that it implies."""
-    if clock is not None and clock.horizon.intervals != problem.intervals:
+    intervals = stated_intervals(problem)
+    if clock.stated not in (None, intervals):
         raise InputError("the horizon and the problem differ in their intervals.")
-    horizon = clock.horizon if clock else None
-    if horizon is None and problem.intervals is not None:
-        horizon = Horizon(problem.intervals)
-    return horizon
+    return replace(clock.horizon, intervals=intervals) if intervals else None

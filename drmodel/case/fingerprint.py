@@ -1,7 +1,8 @@
 """A hash of what a market says, whichever way it was written.
 
 Ledgers recognise the same bids by it, and exports quote it. So what is hashed, and in what order,
-must never change. A new key goes at the end, and is hashed only by a case that uses it.
+must never change. A new key goes at the end, and is hashed only by a case that uses it. It
+reads the problem in the released shapes, which never change either.
 """
 
 import dataclasses
@@ -15,9 +16,9 @@ import numpy as np
 
 from drmodel.case.documents.cost_tables import term_fields
 from formulations.common.arrays import Ints
-from formulations.problem import Problem
 from formulations.problem.costs import Cost, CostTerm, Curves
 from formulations.problem.demand import Discrete
+from formulations.released.problem import Problem
 
 _CHUNK = 2**20
 """How many numbers are hashed at once, so that a large array is never copied whole."""

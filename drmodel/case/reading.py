@@ -67,9 +67,9 @@ def read_document(document: Any, source: str, folder: Path | None) -> Case:
     notes: list[str] = []
     units = Units(**document.get("units") or {})
     horizon = _optional_part(Horizon, document.get("horizon"))
-    intervals = None if horizon is None else horizon.intervals
+    clock = clock_of(horizon, units)
     with located("net_demand"):
-        net_demand = _net_demand(document["net_demand"], folder, notes, intervals)
+        net_demand = _net_demand(document["net_demand"], folder, notes, clock.stated)
     problem = problem_of(
         generators=_generators(document, folder, notes),
         generator=None if document.get("generator") is None else _supplier(document, "generator"),
@@ -77,7 +77,7 @@ def read_document(document: Any, source: str, folder: Path | None) -> Case:
         reserve=_supplier(document, "reserve"),
         net_demand=net_demand,
         loads=map(_load, document.get("loads", ())),
-        clock=clock_of(horizon, units),
+        clock=clock,
     )
     problem = replace(problem, fleet=_whole_fleet(problem.fleet, document, folder, notes))
     case = Case(
@@ -92,7 +92,7 @@ def read_document(document: Any, source: str, folder: Path | None) -> Case:
         reference_index=_optional_part(ReferenceIndex, document.get("reference_index")),
         forecast=_forecast(document),
     )
-    check_stated_format(case.problem, document)
+    check_stated_format(case.core, document)
     return case
 
 
@@ -200,10 +200,9 @@ def _whole_fleet(inline: Fleet, document: _Table, folder: Path | None, notes: li
 
         fleets.append(read_loads_file(_table_path(folder, document, "loads_file"), notes))
     intervals = inline.intervals
-    if intervals is not None:
-        # Columns hold one figure for each type, which then stands for every interval.
-        check_cells(sum(len(fleet.probability) for fleet in (inline, *fleets)), intervals)
-        fleets = [fleet.over(intervals) for fleet in fleets]
+    # Columns hold one figure for each type, which then stands for every interval.
+    check_cells(sum(len(fleet.probability) for fleet in (inline, *fleets)), intervals)
+    fleets = [fleet.over(intervals) for fleet in fleets]
     if inline.bids or not fleets:
         fleets.insert(0, inline)
     # Joining copies the arrays, which a single large table is spared.

@@ -6,14 +6,14 @@ infinity that is allowed, and otherwise it is 0.
 """
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from drmodel.case.limits import MAX_MAGNITUDE
 from drmodel.common.errors import InputError
-from formulations.common.arrays import Floats, PerInterval
+from formulations.common.arrays import Floats, NumberOrProfile
 
 _Kind = TypeVar("_Kind")
 
@@ -41,11 +41,18 @@ def is_listed(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
 
 
-def per_interval(value: Any, key: str, intervals: int | None) -> PerInterval:
-    """A float, or with a horizon an array, from a number or a list with one for each interval."""
+def per_interval(value: Any, key: str, intervals: int | None) -> Floats:
+    """A figure for each interval of the day, from what `number_or_profile` takes."""
+    return np.full(intervals or 1, number_or_profile(value, key, intervals))
+
+
+def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrProfile:
+    """A float from a number, or an array from a list with a number for each interval.
+
+    `intervals` is the length of the horizon. It is None if there is none, and a list is refused.
+    """
     if type(value) is float or not is_listed(value):
-        number = as_number(value, key)
-        return number if intervals is None else np.full(intervals, number)
+        return as_number(value, key)
     if intervals is None:
         raise InputError(f"{key} must be a number, not a list. A list needs a [horizon].")
     figures = np.array([as_number(entry, f"each entry of {key}") for entry in value], float)
@@ -55,6 +62,14 @@ def per_interval(value: Any, key: str, intervals: int | None) -> PerInterval:
             "Give one for each, or a single number."
         )
     return figures
+
+
+def by_interval(figures: Sequence[NumberOrProfile], intervals: int) -> Floats:
+    """Answers of `number_or_profile` as a table, with a row for each and a column per interval."""
+    table = np.empty((len(figures), intervals))
+    for row, figure in enumerate(figures):
+        table[row] = figure
+    return table
 
 
 def usable(values: Any, key: str, infinite: float = 0.0, least: float = -np.inf) -> Any:

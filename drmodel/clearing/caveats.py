@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.text import number
-from formulations.common.arrays import Bools, Floats, PerInterval
+from formulations.common.arrays import Bools, Floats
 from formulations.feasibility import SLACK, dispatch_range
+from formulations.outcomes import Solution
 from formulations.problem import Problem
-from formulations.problem.demand import Discrete
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Solution
 
 _RARE_DRAWS = 3
 _FEW_SCENARIOS = 100
@@ -24,12 +23,10 @@ def caveats(
 ) -> list[str]:
     """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
     notes = [_negative_gains(problem, solution, payments)]
-    if solution.profiles is None:
-        notes.append(_worst_day(problem, solution))
-    else:
-        notes += horizon_notes(problem, scenarios is not None and scenarios.sampled)
-        notes += both_ways(problem.fleet.bid_names, solution.profiles.simultaneous)
-        notes.append(_forecast_missed(problem, solution))
+    notes += horizon_notes(problem, scenarios is not None and scenarios.sampled)
+    notes += both_ways(problem.fleet.bid_names, solution.stores.simultaneous)
+    explain_dispatch = _forecast_missed if problem.has_horizon else _worst_day
+    notes.append(explain_dispatch(problem, solution.plan.dispatch))
     notes.append(_unmoved_references(problem))
     curves = problem.fleet.curves
     if curves.lower.max(initial=0) > 0 or curves.upper.min(initial=0) < 0:
@@ -51,15 +48,14 @@ def limits_reserve(problem: Problem) -> bool:
 
 def horizon_notes(problem: Problem, sampled: bool) -> list[str]:
     """What the policy of a whole day knows, and which days it is sure to balance."""
-    fleet = problem.fleet
-    if fleet.coupling is None:
+    if not problem.has_horizon:
         return []
     notes = ["The policy sees the whole day's net demand when the day begins."]
     if limits_reserve(problem):
         sure = "the sampled scenarios" if sampled else "the case's own profiles and types"
         notes.append(f"The reserve has limits, so only {sure} are sure to balance.")
-    store = fleet.coupling.store
-    if (store.final > store.initial * store.retention ** fleet.baseline.shape[1]).any():
+    store = problem.fleet.coupling.store
+    if (store.final > store.initial * store.retention**problem.intervals).any():
         notes.append(
             "The saving is measured against loads without their stores, so it is net of the energy "
             "that a store needs to reach its final level."
@@ -69,7 +65,8 @@ def horizon_notes(problem: Problem, sampled: bool) -> list[str]:
 
 def both_ways(names: Sequence[str], simultaneous: Bools) -> list[str]:
     """A note on the loads whose stores charge and discharge at once."""
-    if not len(loads := np.flatnonzero(simultaneous)):
+    loads = np.flatnonzero(simultaneous)
+    if not len(loads):
         return []
     others = f" and {len(loads) - 1:,} more" if len(loads) > 1 else ""
     return [
@@ -79,8 +76,9 @@ def both_ways(names: Sequence[str], simultaneous: Bools) -> list[str]:
     ]
 
 
-def _forecast_missed(problem: Problem, solution: Solution) -> str | None:
-    missed = np.abs(solution.dispatch - problem.forecast) > 1e-6 * problem.quantity_scale
+def _forecast_missed(problem: Problem, dispatch: Floats) -> str | None:
+    """A note if a day's dispatch is meant to follow the forecast, and cannot."""
+    missed = np.abs(dispatch - problem.forecast) > 1e-6 * problem.quantity_scale
     if not problem.scheduled or not missed.any():
         return None
     return (
@@ -92,7 +90,8 @@ def _forecast_missed(problem: Problem, solution: Solution) -> str | None:
 def reserve_at_limit(problem: Problem, reserve: Floats) -> list[str]:
     """A note if a whole day's prices may not be unique."""
     room = np.minimum(reserve - problem.reserve.lower, problem.reserve.upper - reserve)
-    if not (count := int(np.sum(room <= 1e-7 * problem.quantity_scale))):
+    count = int(np.sum(room <= 1e-7 * problem.quantity_scale))
+    if not count:
         return []
     return [
         f"The reserve is at a limit in {count:,} of the intervals. A price there is one of those "
@@ -100,16 +99,16 @@ def reserve_at_limit(problem: Problem, reserve: Floats) -> list[str]:
     ]
 
 
-def unusual_net_demand(problem: Problem, net_demand: PerInterval) -> list[str]:
+def unusual_net_demand(problem: Problem, net_demand: Floats) -> list[str]:
     """A note if a day lies so far from the case's days that its unit is probably wrong."""
     ends = problem.net_demand.support
     low, high = float(np.min(ends)), float(np.max(ends))
     margin = ((high - low) or problem.quantity_scale) / 4
-    net_demand = float(max(np.ravel(net_demand), key=lambda z: abs(z - (low + high) / 2)))
-    if low - margin <= net_demand <= high + margin:
+    farthest = float(net_demand[np.abs(net_demand - (low + high) / 2).argmax()])
+    if low - margin <= farthest <= high + margin:
         return []
     return [
-        f"The net demand, {number(net_demand)}, is far outside the case's range of {number(low)} "
+        f"The net demand, {number(farthest)}, is far outside the case's range of {number(low)} "
         f"to {number(high)}. Check its unit."
     ]
 
@@ -118,10 +117,10 @@ def _unmoved_references(problem: Problem) -> str | None:
     reference = problem.reference
     if reference.kind == "index" and problem.index_values is None:
         return "The reference index has no values, so the day-ahead market expects its baseline."
-    moved = (
-        reference.share.any(axis=tuple(range(1, reference.share.ndim))) if reference.moves else True
-    )
-    if not len(still := np.flatnonzero(np.logical_not(moved))):
+    if not reference.moves:
+        return None
+    still = np.flatnonzero(~reference.share.any(axis=1))
+    if not len(still):
         return None
     others = f" and {len(still) - 1:,} more" if len(still) > 1 else ""
     return (
@@ -152,18 +151,20 @@ def _negative_gains(problem: Problem, solution: Solution, payments: pd.DataFrame
     )
 
 
-def _worst_day(problem: Problem, solution: Solution) -> str | None:
+def _worst_day(problem: Problem, dispatch: Floats) -> str | None:
+    """A note if one interval's dispatch is held by a limit, or by a day that must be balanced."""
+    (least,), (most,) = problem.generators.total_limits
     if problem.scheduled:
-        if problem.generator.lower[0] <= problem.forecast <= problem.generator.upper[0]:
+        forecast = problem.forecast.item()
+        if least <= forecast <= most:
             return None
         return (
-            f"The forecast, {number(problem.forecast)}, is outside the generator's limits, so the "
+            f"The forecast, {number(forecast)}, is outside the generator's limits, so the "
             "nearest limit was scheduled."
         )
-    limits = (problem.generator.lower[0], problem.generator.upper[0])
-    slack = SLACK * problem.quantity_scale
-    for end, limit, day in zip(dispatch_range(problem), limits, ("highest", "lowest"), strict=True):
-        if abs(solution.dispatch - end) <= slack < abs(end - limit):
+    slack, ends = SLACK * problem.quantity_scale, dispatch_range(problem)
+    for end, limit, day in zip(ends, (least, most), ("highest", "lowest"), strict=True):
+        if abs(dispatch.item() - end) <= slack < abs(end - limit):
             return (
                 f"The dispatch is set by the day of {day} possible demand, however unlikely: with "
                 "the reserve's limits, no cheaper dispatch can balance that day."
@@ -173,7 +174,8 @@ def _worst_day(problem: Problem, solution: Solution) -> str | None:
 
 def _rare_events(problem: Problem, count: int) -> str | None:
     chances = [problem.fleet.probability[problem.fleet.probability > 0]]
-    if isinstance(demand := problem.net_demand, Discrete):
+    demand = problem.net_demand.listed
+    if demand is not None:
         # Many equally likely values are a history: none of them is rare among the others.
         possible = demand.probabilities[demand.possible]
         chances.append(possible[possible < 0.5 * possible.max()])

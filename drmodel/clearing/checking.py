@@ -43,18 +43,24 @@ def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") ->
 
     With blocks, a market that passes can still hold a day that no whole blocks can balance. With a
     horizon and limits on the reserve, the check has to solve the markets.
+
+    Args:
+        case: From `load_case`, or built in Python.
+        formulation: The name of the one that is to clear it, or "auto" for the fastest.
+        reference: What the market without a load holds in its place: "fixed", "peers" or "index".
     """
-    problem, fleet = as_case(case, "check", horizon=True).problem, case.problem.fleet
+    problem = as_case(case, "check", horizon=True).core
+    fleet = problem.fleet
     with located(case.source):
         problem = problem.with_reference(reference)
         check_solvable(problem)
         problem, rounded = straightened(problem)
         apart = problem_to_price(problem)
-        check_solvable_without(apart, apart.fleet.first_load)
+        decided = check_solvable_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
     count, sampled = scenario_plan(problem, chosen, None)
     notes = [*case.notes, *rounded, *horizon_notes(problem, sampled)]
-    if problem.intervals is not None and limits_reserve(problem):
+    if not decided and limits_reserve(problem):
         clear(case, chosen, reference=reference)
     return Check(
         name=case.name,

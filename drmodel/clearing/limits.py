@@ -12,7 +12,7 @@ from drmodel.case.values import as_number
 from drmodel.common.errors import InputError
 from drmodel.common.text import number
 from formulations.controls import Controls, Option, Status
-from formulations.protocol import Solution
+from formulations.outcomes import Solution
 
 _STOPPED = {
     "gap": "at the gap that was asked for",

@@ -1,21 +1,20 @@
 """One clearing on given scenarios, with its payments, saving, price and standard errors."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import cast
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.case import Case
 from drmodel.clearing.caveats import caveats
 from drmodel.clearing.limits import limit_notes
-from drmodel.clearing.payments import bids_named, payment_table
-from drmodel.clearing.planning import (
-    check_solvable_without,
-)
+from drmodel.clearing.payments import Payments, bids_named, payment_table
+from drmodel.clearing.planning import check_solvable_without
 from drmodel.clearing.prices import price_and_error
 from drmodel.clearing.result import Result
-from drmodel.clearing.schedules import InTotals
+from drmodel.clearing.saving import WithoutResponse, without_response
+from drmodel.clearing.schedules import DayPlan
 from drmodel.clearing.standard_errors import (
     solve_batches,
     solve_batches_in_time,
@@ -24,176 +23,182 @@ from drmodel.clearing.standard_errors import (
     student,
 )
 from drmodel.common.documents import finite_or_none
-from drmodel.common.errors import InfeasibleError, SolveError
-from drmodel.common.text import number
-from formulations.common.arrays import Floats, PerInterval, plain
-from formulations.common.errors import BeyondReachError
+from formulations.common.arrays import Floats, Ints
 from formulations.controls import Controls
+from formulations.interface import Formulation, Mapper
+from formulations.outcomes import Solution
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Formulation, Mapper, OutOfTime, Solution
-from formulations.registry import (
-    abilities_of,
-    formulation_named,
-    real_time_rule,
-    under,
-)
-
-AMENDED = "With a user's model, the cost without demand response is not computed."
+from formulations.registry import abilities_of, under
+from formulations.released.shapes import Shapes
 
 
-def clear_on_scenarios(
-    case: Case,
-    problem: Problem,
-    formulation: Formulation,
-    loads: Sequence[str] | None,
-    seed: int,
-    amended: bool,
-    mapper: Mapper,
-    controls: Controls,
-    scenario_set: Scenarios | None,
-) -> Result:
-    """One clearing on given scenarios. `amended` says that the formulation holds a user's model.
+class _Batches(NamedTuple):
+    """The batches of a sample, whose spread gives the standard errors. Both may be empty."""
 
-    Of the time left at each step, the full market takes half, or most if nothing follows it, the
-    batches and the market without response a quarter each, and the payments the rest.
+    solved_alone: list[Solution]
+    """Each as a market of its own, so that the dispatch has an error too."""
+    all: list[Solution]
+    """Those, or where they cannot be had, each batch at the pooled dispatch."""
+
+
+class _Price(NamedTuple):
+    day_ahead: Floats | None = None
+    standard_error: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """All that is settled before the scenarios are chosen.
+
+    Attributes:
+        case: For the result's labels.
+        problem: The case's market, as it is to be solved.
+        formulation: It holds a user's Pyomo model if `from_model` is true.
+        loads: The names of those whose payments are wanted, or None for all.
+        seed: Of the scenarios, to be recorded.
+        from_model: Whether a user's Pyomo model is solved.
+        controls: The gap, time limit and solver options.
+        mapper: Spreads the markets without each load over workers.
     """
-    fleet = problem.fleet
-    bids = bids_named(fleet, loads)
-    check_solvable_without(problem, fleet.first_load[bids])
-    sample = scenario_set if scenario_set is not None and scenario_set.sampled else None
-    turn = controls.for_share(0.5 if len(bids) or sample is not None else 0.8)
-    solution = under(turn, formulation).solve(problem, scenario_set)
-    notes, alone = list(case.notes), []
-    turn = controls.for_share(0.25 if len(bids) else 0.8).within_turn()
-    if sample is not None and not amended and not abilities_of(formulation).takes_controls:
-        alone = solve_batches(formulation, problem, sample, solution)
-    elif sample is not None and not amended and solution.status != "time_limit":
-        alone = solve_batches_in_time(formulation, problem, sample, turn)
-    batches = alone
-    if sample is not None and not alone:
-        whole = solution if problem.intervals is None else _with_recourse(problem, sample, solution)
-        batches = split_into_batches(problem, sample, whole)
-        cause = "With a user's model" if amended else "For lack of time"
-        notes.append(f"{cause}, the standard errors take the dispatch as given.")
-    rigid, saved, remarks = None, None, [AMENDED]
-    if not amended:
-        hurried = under(controls.for_share(0.25 if len(bids) else 0.8), formulation)
-        rigid, saved, remarks = _without_response(hurried, problem, scenario_set, solution)
-    # In a sample twins have different draws, and sharing a market would let one's bid move the
-    # other's cost_without.
-    twins = abilities_of(formulation).merge_twins and not (
-        batches or amended or len(problem.joint[0]) or problem.reference.moves
-    )
-    plan = price = price_error = None
-    pricing = under(controls, formulation)
-    if problem.intervals is None:
-        paid = payment_table(
-            pricing, problem, scenario_set, solution, batches, bids, twins, mapper, controls
-        )
-    else:
-        day = InTotals(pricing, solution)
-        pricing = cast(Formulation, day)
-        paid = payment_table(
-            pricing, problem, scenario_set, day.totals, batches, bids, False, mapper, controls
-        )
-        plan, paid.table["payment_error_bound"] = day.plan(problem)
-    payments, batch_gains = paid.table, paid.batch_gains
-    notes[:0] = limit_notes(paid.status, solution, payments, paid.late)
-    if plan is not None or not amended:
-        price, price_error = price_and_error(formulation, problem, scenario_set, solution, alone)
-        if np.isinf(price).any():
+
+    case: Case
+    problem: Problem
+    formulation: Formulation
+    loads: Sequence[str] | None
+    seed: int
+    from_model: bool
+    controls: Controls
+    mapper: Mapper = map
+
+    def on(self, scenarios: Scenarios | None) -> Result:
+        """Clear the market on `scenarios`, which are None for a formulation that uses none.
+
+        Of the time left at each step, the full market takes half, or most if nothing follows it,
+        the batches and the market without response a quarter each, and the payments the rest.
+        """
+        problem, formulation, controls = self.problem, self.formulation, self.controls
+        bids = bids_named(problem.fleet, self.loads)
+        check_solvable_without(problem, problem.fleet.first_load[bids])
+        sampled = scenarios is not None and scenarios.sampled
+        first_share = 0.5 if len(bids) or sampled else 0.8
+        later_share = 0.25 if len(bids) else 0.8
+
+        solution = under(controls.for_share(first_share), formulation).solve(problem, scenarios)
+        batches = self._batches(scenarios, solution, controls.for_share(later_share).within_turn())
+        rigid = WithoutResponse.not_computed()
+        if not self.from_model:
+            hurried = under(controls.for_share(later_share), formulation)
+            rigid = without_response(hurried, problem, scenarios, solution)
+        paid = self._payments(scenarios, solution, batches.all, bids)
+        price = _Price()
+        # In one interval the price comes from the plain rule, which a user's model may not obey.
+        if problem.has_horizon or not self.from_model:
+            price = _Price(
+                *price_and_error(formulation, problem, scenarios, solution, batches.solved_alone)
+            )
+
+        notes = limit_notes(paid.status, solution, paid.table, paid.late) + list(self.case.notes)
+        if batches.all and not batches.solved_alone:
+            cause = "With a user's model" if self.from_model else "For lack of time"
+            notes.append(f"{cause}, the standard errors take the dispatch as given.")
+        if price.day_ahead is not None and np.isinf(price.day_ahead).any():
             notes.append("Where no more demand can be served, there is no day-ahead price.")
-    notes += caveats(problem, scenario_set, solution, payments) + remarks
-    if solution.recourse is not None:
-        notes.append("The model's constraints bind in real time, so there is no policy.")
+        notes += caveats(problem, scenarios, solution, paid.table)
+        notes += [*solution.notes, *rigid.notes]
+        if solution.recourse is not None:
+            notes.append("The model's constraints bind in real time, so there is no policy.")
+        return self._result(scenarios, solution, batches, rigid, paid, price, notes)
 
-    rigid_error = net_error = None
-    if saved is not None and scenario_set is not None:
-        savings = scenario_set.batch_means(saved)
-        rigid_error = float(standard_error(savings, saved.mean()))
-        if batch_gains is not None:
-            net = saved.mean() - payments["gain"].sum()
-            net_error = float(standard_error(savings - batch_gains, net))
+    def _batches(self, scenarios: Scenarios | None, solution: Solution, turn: Controls) -> _Batches:
+        if scenarios is None or not scenarios.sampled:
+            return _Batches([], [])
+        problem, formulation, alone = self.problem, self.formulation, []
+        if self.from_model:
+            pass  # A user's model is tied to all its scenarios at once.
+        elif not abilities_of(formulation).takes_controls:
+            alone = solve_batches(formulation, problem, scenarios, solution)
+        elif solution.status != "time_limit":
+            alone = solve_batches_in_time(formulation, problem, scenarios, turn)
+        return _Batches(alone, alone or split_into_batches(problem, scenarios, solution))
 
-    def error(figure: str) -> PerInterval:
-        by_batch = np.array([getattr(batch, figure) for batch in batches])
-        return plain(standard_error(by_batch.T, getattr(solution, figure)))
+    def _payments(
+        self, scenarios: Scenarios | None, solution: Solution, batches: list[Solution], bids: Ints
+    ) -> Payments:
+        problem = self.problem
+        # In a sample twins have different draws, and sharing a market would let one's bid move the
+        # other's cost_without. A model, joint types or a moving reference can tell them apart too.
+        twins_differ = (
+            bool(batches) or self.from_model or len(problem.joint[0]) > 0 or problem.reference.moves
+        )
+        can_merge = abilities_of(self.formulation).merge_twins and not problem.has_horizon
+        merge_twins = can_merge and not twins_differ
+        return payment_table(
+            under(self.controls, self.formulation),
+            problem,
+            scenarios,
+            solution,
+            batches,
+            bids,
+            merge_twins,
+            self.mapper,
+            self.controls,
+        )
 
-    cost, reach = solution.objective, student(len(batches)) * error("objective") if batches else 0
-    return Result(
-        case=case,
-        formulation=formulation.name,
-        solver=solution.solver,
-        expectation="sampled" if batches else "exact",
-        scenarios=None if scenario_set is None else len(scenario_set),
-        seed=int(seed),
-        dispatch=solution.dispatch,
-        dispatch_standard_error=error("dispatch") if alone else None,
-        expected_cost=cost,
-        expected_cost_interval=(cost - reach, cost + reach) if batches else None,
-        generator_cost=solution.generator_cost,
-        reserve_cost=solution.reserve_cost,
-        load_cost=float(np.sum(fleet.count * solution.load_costs)),
-        expected_price=solution.price,
-        cost_without_response=rigid,
-        saving_standard_error=rigid_error,
-        outlay_standard_error=paid.outlay_error,
-        residual=solution.residual,
-        has_policy=solution.recourse is None,
-        notes=tuple(notes),
-        payments=payments,
-        reference=problem.reference_kind,
-        operator_net_standard_error=net_error,
-        day_ahead_price=price,
-        day_ahead_price_standard_error=price_error,
-        plan=plan,
-        status=paid.status,
-        expected_cost_bound=None
-        if paid.status == "optimal"
-        else finite_or_none(cost - solution.gap),
-    )
-
-
-def _with_recourse(problem: Problem, scenarios: Scenarios, solution: Solution) -> Solution:
-    """`solution` with each scenario's decisions: the model's own, or else the rule's."""
-    days = solution.recourse or real_time_rule(problem).clear(
-        solution.dispatch, scenarios.net_demand, scenarios.types()
-    )
-    return replace(solution, recourse=days)
-
-
-def _without_response(
-    formulation: Formulation, problem: Problem, scenario_set: Scenarios | None, solution: Solution
-) -> tuple[float | None, Floats | None, list[str]]:
-    """The least cost with no reductions, each sampled scenario's real-time saving, and notes."""
-    try:
-        found = _solve_rigid(formulation, problem.without_response(), scenario_set)
-    except InfeasibleError:
-        return None, None, ["Without demand response some days cannot be balanced at all."]
-    except BeyondReachError:
-        return None, None, ["Without demand response the cost is too large to represent."]
-    except OutOfTime:
-        return None, None, ["The time ran out before the cost without demand response was found."]
-    notes, excess = [], number(found.gap, 3) if np.isfinite(found.gap) else "any amount"
-    if found.status != "optimal":
-        notes = [
-            f"The saving is not proven: the cost without response may be too high by {excess}."
-        ]
-    if scenario_set is None or not scenario_set.sampled:
-        return found.objective, None, notes
-    assert found.scenario_costs is not None and solution.scenario_costs is not None
-    return found.objective, found.scenario_costs - solution.scenario_costs, notes
-
-
-def _solve_rigid(
-    formulation: Formulation, rigid: Problem, scenario_set: Scenarios | None
-) -> Solution:
-    fast = formulation_named("decomposition" if rigid.intervals is None else "coupled")
-    if scenario_set is not None and fast.declines(rigid, len(scenario_set)) is None:
-        try:
-            return fast.solve(rigid, scenario_set)
-        except SolveError:
-            if rigid.intervals is None:
-                raise
-    return formulation.solve(rigid, scenario_set)
+    def _result(
+        self,
+        scenarios: Scenarios | None,
+        solution: Solution,
+        batches: _Batches,
+        rigid: WithoutResponse,
+        paid: Payments,
+        price: _Price,
+        notes: list[str],
+    ) -> Result:
+        """The figures in the shapes that users see."""
+        problem, cost, payments = self.problem, solution.objective, paid.table
+        cost_interval = dispatch_error = day_plan = None
+        if batches.all:
+            error = standard_error(np.array([batch.objective for batch in batches.all]), cost)
+            reach = student(len(batches.all)) * float(error)
+            cost_interval = (cost - reach, cost + reach)
+        if batches.solved_alone:
+            dispatches = np.array([batch.plan.dispatch for batch in batches.solved_alone])
+            dispatch_error = standard_error(dispatches.T, solution.plan.dispatch)
+        saving_error, net_error = rigid.standard_errors(scenarios, paid)
+        if problem.has_horizon:
+            day_plan = DayPlan.of(problem, solution, paid.dispatch_without)
+            payments["payment_error_bound"] = paid.error_bounds
+        released = Shapes(problem.has_horizon).released
+        proven = paid.status == "optimal"
+        return Result(
+            case=self.case,
+            formulation=self.formulation.name,
+            solver=solution.solver,
+            expectation="sampled" if batches.all else "exact",
+            scenarios=None if scenarios is None else len(scenarios),
+            seed=int(self.seed),
+            dispatch=released(solution.plan.dispatch),
+            dispatch_standard_error=released(dispatch_error),
+            expected_cost=cost,
+            expected_cost_interval=cost_interval,
+            generator_cost=solution.generator_cost,
+            reserve_cost=solution.reserve_cost,
+            load_cost=float(np.sum(problem.fleet.count * solution.load_costs)),
+            expected_price=released(solution.price),
+            cost_without_response=rigid.cost,
+            saving_standard_error=saving_error,
+            outlay_standard_error=paid.outlay_error,
+            residual=solution.residual,
+            has_policy=solution.recourse is None,
+            notes=tuple(notes),
+            payments=payments,
+            reference=problem.reference_kind,
+            operator_net_standard_error=net_error,
+            day_ahead_price=released(price.day_ahead),
+            day_ahead_price_standard_error=released(price.standard_error),
+            plan=day_plan,
+            status=paid.status,
+            expected_cost_bound=None if proven else finite_or_none(cost - solution.gap),
+            from_model=self.from_model,
+        )

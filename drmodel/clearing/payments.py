@@ -1,7 +1,8 @@
 """First-stage VCG payments: p¹ᵢ = W*(θ₋ᵢ) − (W* − E[cᵢ])."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
 from formulations.common.arrays import Floats, Ints
 from formulations.controls import STATUSES, Controls, Status
+from formulations.interface import Formulation, Mapper
+from formulations.outcomes import LeaveOneOut, Solution
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Formulation, Mapper, Solution
 from formulations.registry import abilities_of
 
 _FIRST_MARKETS = 16
@@ -34,10 +36,11 @@ def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
 
 
 def first_twins(fleet: Fleet, bids: Ints) -> Ints:
-    """For each of `bids`, the first among them that differs from it in name alone."""
+    """In one interval: for each of `bids`, the first of them that differs in name alone."""
     seen: dict[object, int] = {}
     table = np.column_stack([fleet.probability, fleet.baseline, fleet.curves.figures()])
-    keys = ((table[fleet.rows(bid)].tobytes(), fleet.reference_baseline[bid]) for bid in bids)
+    references = map(tuple, fleet.reference_baseline[bids].tolist())
+    keys = zip((table[fleet.rows(bid)].tobytes() for bid in bids), references, strict=True)
     return np.array([seen.setdefault(*pair) for pair in zip(keys, bids, strict=True)], np.int64)
 
 
@@ -45,6 +48,11 @@ class Payments(NamedTuple):
     """The last two are None unless the market is sampled and all bids are priced."""
 
     table: pd.DataFrame
+    """A row for each load. Energy is summed over the day."""
+    dispatch_without: Floats
+    """Of the market without each load (load × interval). NaN where that was not solved."""
+    error_bounds: Floats
+    """The most by which each load's payment can be wrong, or NaN if no bound was proven."""
     status: Status
     """Of the full market and those without each load together."""
     late: int
@@ -52,6 +60,19 @@ class Payments(NamedTuple):
     outlay_error: float | None
     batch_gains: Floats | None
     """Each batch's total gain."""
+
+
+class _Markets(NamedTuple):
+    """The market without each bid. Every figure is NaN for a bid whose market was not solved."""
+
+    gain: Floats
+    dispatch: Floats
+    """Bid × interval."""
+    batch_gains: Floats
+    """Bid × batch."""
+    gaps: Floats
+    error_bounds: Floats
+    statuses: list[Status]
 
 
 def payment_table(
@@ -65,63 +86,102 @@ def payment_table(
     mapper: Mapper,
     controls: Controls,
 ) -> Payments:
-    """One market is solved for all the copies of each of `bids`.
+    """The payments of `bids`: each one's gain, plus its own expected cost.
+
+    One market is solved for all the copies of a bid, and with `merge_twins` for all equal bids.
+    The `batches` of a sample give the standard errors.
 
     Where answers are not proven, the exact gain lies from the bound without the load less the cost
     with it, to the cost without it less the bound with it.
     """
     fleet = problem.fleet
-    solved, market = bids, np.arange(len(bids))
-    if merge_twins:
-        solved, market = np.unique(first_twins(fleet, bids), return_inverse=True)
-    gain, dispatch, error, gaps = np.full((4, fleet.bids), np.nan)
-    gains_by_batch = np.full((fleet.bids, len(batches)), np.nan)
-    statuses = [solution.status]
-    for part in _in_time(len(solved), formulation, controls):
-        loads = fleet.first_load[solved[part]]
+
+    def solve_without(loads: Ints) -> LeaveOneOut:
         with offering_no_payments():
-            found = formulation.solve_without(problem, scenarios, solution, loads, mapper)
-        within = (part.start <= market) & (market < part.stop)
-        own, place = bids[within], market[within] - part.start
-        gain[own], dispatch[own], error[own] = found.gain[place], found.dispatch[place], 0.0
-        gaps[own] = 0.0 if found.gaps is None else found.gaps[place]
-        if batches:
-            gains_by_batch[own] = found.batch_gains[place]
-        statuses.append(found.status)
+            return formulation.solve_without(problem, scenarios, solution, loads, mapper)
+
+    turns = partial(_turns, formulation, controls)
+    stands_for = first_twins(fleet, bids) if merge_twins else bids
+    markets = _markets_without(fleet, bids, stands_for, len(batches), solve_without, turns)
+    gain = markets.gain
     late = int(fleet.count[bids] @ np.isnan(gain[bids])) if controls.timed else 0
-    status = "time_limit" if late else max(statuses, key=STATUSES.index)
+    status = "time_limit" if late else max([solution.status, *markets.statuses], key=STATUSES.index)
+
     payments = gain + solution.load_costs
-    outlay_error = batch_gains = None
+    errors, outlay_error, batch_gains = np.zeros(fleet.bids), None, None
     if batches and len(bids):
-        by_batch = gains_by_batch + np.column_stack([batch.load_costs for batch in batches])
-        error = standard_error(by_batch, payments)
+        by_batch = markets.batch_gains + np.column_stack([batch.load_costs for batch in batches])
+        errors = standard_error(by_batch, payments)
         if len(bids) == fleet.bids and not late:
             outlays = np.sum(fleet.count[:, None] * by_batch, axis=0)
             outlay_error = float(standard_error(outlays, np.sum(fleet.count * payments)))
-            batch_gains = np.sum(fleet.count[:, None] * gains_by_batch, axis=0)
+            batch_gains = np.sum(fleet.count[:, None] * markets.batch_gains, axis=0)
+
     columns = {
         "cost_without": solution.objective + gain,
         "expected_cost": solution.load_costs,
         "payment": payments,
         "gain": gain,
-        "expected_reduction": solution.reductions,
-        "dispatch_without": dispatch,
-        "payment_standard_error": np.where(np.isnan(gain), np.nan, error),
+        "expected_reduction": solution.reductions.sum(axis=1),
+        "dispatch_without": markets.dispatch.sum(axis=1),
+        "payment_standard_error": np.where(np.isnan(gain), np.nan, errors),
     }
     if status != "optimal":
-        ends = {"payment_low": payments - gaps, "payment_high": payments + solution.gap}
+        ends = {"payment_low": payments - markets.gaps, "payment_high": payments + solution.gap}
         columns |= {name: np.where(np.isinf(end), np.nan, end) for name, end in ends.items()}
     by_load = {name: column[fleet.bid_of] for name, column in columns.items()}
-    table = pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load})
-    return Payments(table, status, late, outlay_error, batch_gains)
+    return Payments(
+        table=pd.DataFrame({"name": pd.array(fleet.names, dtype="str"), **by_load}),
+        dispatch_without=markets.dispatch[fleet.bid_of],
+        error_bounds=markets.error_bounds[fleet.bid_of],
+        status=status,
+        late=late,
+        outlay_error=outlay_error,
+        batch_gains=batch_gains,
+    )
 
 
-def _in_time(markets: int, formulation: Formulation, controls: Controls) -> Iterator[slice]:
-    """All the markets, or for a formulation that cannot be stopped, as many as fit in turn."""
+def _markets_without(
+    fleet: Fleet,
+    bids: Ints,
+    stands_for: Ints,
+    batch_count: int,
+    solve_without: Callable[[Ints], LeaveOneOut],
+    turns: Callable[[int], Iterator[slice]],
+) -> _Markets:
+    """The market without each of `bids`, which is that without its entry of `stands_for`.
+
+    `turns` splits a number of markets into those that are solved together.
+    """
+    distinct, market_of = np.unique(stands_for, return_inverse=True)
+    gain, gaps, error_bounds = np.full((3, fleet.bids), np.nan)
+    dispatch = np.full((fleet.bids, fleet.intervals), np.nan)
+    batch_gains = np.full((fleet.bids, batch_count), np.nan)
+    statuses = []
+    for turn in turns(len(distinct)):
+        solved = solve_without(fleet.first_load[distinct[turn]])
+        in_turn = (turn.start <= market_of) & (market_of < turn.stop)
+        priced, place = bids[in_turn], market_of[in_turn] - turn.start
+        gain[priced] = solved.gain[place]
+        dispatch[priced] = solved.plans.dispatch[place]
+        gaps[priced] = 0.0 if solved.gaps is None else solved.gaps[place]
+        if solved.error_bound is not None:
+            error_bounds[priced] = solved.error_bound[place]
+        if batch_count:
+            batch_gains[priced] = solved.batch_gains[place]
+        statuses.append(solved.status)
+    return _Markets(gain, dispatch, batch_gains, gaps, error_bounds, statuses)
+
+
+def _turns(formulation: Formulation, controls: Controls, markets: int) -> Iterator[slice]:
+    """All the markets at once, unless there is a time limit that the formulation cannot keep.
+
+    It then gets a few at first, and next as many as should fill half of the time that is left.
+    """
     watched = controls.timed and not abilities_of(formulation).takes_controls
     start, size = 0, _FIRST_MARKETS if watched else markets
     while start < markets and controls.seconds_left:
         began = time.time()
         yield slice(start, start + size)
-        fit = size * controls.seconds_left / max(time.time() - began, 1e-6)
-        start, size = start + size, int(np.clip(fit / 2, 1, 16 * size))
+        would_fit = size * controls.seconds_left / max(time.time() - began, 1e-6)
+        start, size = start + size, int(np.clip(would_fit / 2, 1, 16 * size))

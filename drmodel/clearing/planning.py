@@ -1,11 +1,9 @@
 """Which formulation clears a case, and on which scenarios."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
-
-import numpy as np
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
@@ -14,9 +12,16 @@ from drmodel.common.errors import InfeasibleError, InputError, located
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.controls import Controls
-from formulations.feasibility import check_bounded, dispatch_range, dispatch_ranges_without
+from formulations.feasibility import check_balanceable, check_bounded
+from formulations.interface import (
+    CONVEX_MODEL_BUDGET,
+    INTEGER_MODEL_BUDGET,
+    ControlledFormulation,
+    Formulation,
+    ModelFormulation,
+    ScenarioBudget,
+)
 from formulations.problem import Problem
-from formulations.problem.costs import Curves
 from formulations.problem.scenarios import (
     BATCHES,
     Scenarios,
@@ -26,23 +31,17 @@ from formulations.problem.scenarios import (
     sample_scenarios,
 )
 from formulations.problem.supply import check_blocks
-from formulations.protocol import (
-    CONVEX_MODEL_BUDGET,
-    INTEGER_MODEL_BUDGET,
-    ControlledFormulation,
-    Formulation,
-    ModelFormulation,
-    ScenarioBudget,
-)
 from formulations.registry import (
     ALL_NAMES,
     PYOMO_NAMES,
     abilities_named,
     abilities_of,
+    adapted,
     formulation_named,
     names_for,
     why_declined,
 )
+from formulations.released import problem as released
 
 _MOST_DEFAULT_DRAWS = 100_000_000
 
@@ -58,7 +57,7 @@ def _budget(source: Budgeted) -> ScenarioBudget:
 
 def _parties(problem: Problem) -> int:
     """The size of one scenario, as budgets count it."""
-    return (problem.fleet.size + 1) * (problem.intervals or 1)
+    return (problem.fleet.size + 1) * problem.intervals
 
 
 def model_budget(problem: Problem) -> ScenarioBudget:
@@ -113,7 +112,8 @@ def choose_formulation(
     candidates = usable if wanted == "auto" else (wanted,)
     reasons = []
     for candidate in candidates:
-        found = formulation_named(candidate, solver) if isinstance(candidate, str) else candidate
+        named = isinstance(candidate, str)
+        found = formulation_named(str(candidate), solver) if named else adapted(candidate)
         reason = why_declined(found, problem, scenario_plan(problem, found, scenarios)[0])
         if reason is None:
             return found
@@ -153,10 +153,11 @@ def make_scenarios(
 
 def scenarios_for(
     case: Case, formulation: str | Formulation, scenarios: int | None = None, seed: int = 0
-) -> Scenarios:
-    """The scenarios that `clear` uses with the same arguments."""
+) -> released.Scenarios:
+    """The scenarios that `clear` uses with the same arguments, in the released shapes."""
     with located(as_case(case, "scenarios_for", horizon=True).source):
-        return make_scenarios(case.problem, formulation, scenarios, as_seed(seed))
+        drawn = make_scenarios(case.core, formulation, scenarios, as_seed(seed))
+    return released.Scenarios.of(drawn, case.problem.shapes)
 
 
 def formulation_for_model(
@@ -170,7 +171,7 @@ def formulation_for_model(
     found = formulation_named(wanted) if isinstance(wanted, str) and wanted in ALL_NAMES else wanted
     if not hasattr(found, "declines") or not abilities_of(cast(Formulation, found)).takes_model:
         raise InputError(f"a Pyomo model needs the formulation auto, {', '.join(PYOMO_NAMES)}.")
-    return cast(ModelFormulation, found).with_model(model, solver)
+    return cast(ModelFormulation, adapted(found)).with_model(model, solver)
 
 
 def problem_to_price(problem: Problem) -> Problem:
@@ -184,18 +185,18 @@ def problem_to_price(problem: Problem) -> Problem:
 def check_solvable(problem: Problem) -> None:
     """Refuse an unsound cost term, or a market with no optimum, before any solver sees it."""
     if problem.first_where("curved"):
-        _check_terms(problem)
+        from formulations.realtime.pricing.table import check_terms
+
+        check_terms(problem)
     check_blocks(problem.fleet.curves, problem.describe)
     check_bounded(problem)
-    if problem.intervals is None:
-        dispatch_range(problem)
+    check_balanceable(problem)
 
 
-def check_solvable_without(problem: Problem, loads: Ints) -> None:
-    """Refuse a market that needs one of `loads`. Over a horizon only solving it can tell."""
-    if problem.intervals is None:
-        with offering_no_payments():
-            dispatch_ranges_without(problem, loads)
+def check_solvable_without(problem: Problem, loads: Ints) -> bool:
+    """Refuse a market that needs one of `loads`. Returns False if only solving it can tell."""
+    with offering_no_payments():
+        return check_balanceable(problem, loads)
 
 
 @contextmanager
@@ -210,36 +211,25 @@ def offering_no_payments() -> Iterator[None]:
         ) from error
 
 
-def _check_terms(problem: Problem) -> None:
-    """Tabulating a curved term is what tests it."""
-    from formulations.realtime.pricing.table import check_terms, tabulate
-
-    def check(curves: Curves, describe: Callable[[int], str]) -> None:
-        if len(rows := np.flatnonzero(curves.curved & curves.convex)):
-            tabulate(curves.take(rows), problem.quantity_scale, lambda k: describe(int(rows[k])))
-
-    if problem.generators is None and problem.intervals is None:
-        check_terms(problem)
-        return
-    check(problem.parties, problem.describe)
-    if problem.generators is not None:
-        check(problem.generators.curves, problem.describe_generator)
-
-
 @names_wrong_arguments
 def build_model(case: Case, scenarios: int | None = None, seed: int = 0) -> Any:
     """The day-ahead problem as a Pyomo model. Add constraints, then `clear(case, model=model)`.
 
     Its variables are `dispatch`, `reduction[load, scenario]` and `reserve[scenario]`. With a
     horizon each has the interval as a last index.
+
+    Args:
+        case: From `load_case`, or built in Python.
+        scenarios: Sample this many. By default they are enumerated when few, and else sampled.
+        seed: Fixes the sample.
     """
-    from formulations import extensive
+    from formulations.extensive.formulation import model_of
 
     # A constraint may single out one copy of a counted load, so each gets its own market.
-    problem = as_case(case, "build_model", horizon=True).problem.with_copies_apart()
+    problem = as_case(case, "build_model", horizon=True).core.with_copies_apart()
     with located(case.source):
         check_solvable(problem)
         expanded = make_scenarios(problem, model_budget(problem), scenarios, as_seed(seed))
-        model = extensive.build_model(problem, expanded)
+        model = model_of(problem, expanded)
     model.built_from = (case.fingerprint, seed)
     return model

@@ -1,7 +1,5 @@
 """The demand-response policy: a rule that gives every load its instruction on any day."""
 
-import math
-import numbers
 import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,15 +17,18 @@ from drmodel.case.values import is_listed, per_interval, usable
 from drmodel.clearing.caveats import both_ways, reserve_at_limit, unusual_net_demand
 from drmodel.clearing.reports import GivenReports, read_day
 from drmodel.clearing.schedules import LOAD_FIGURES, schedule_table
-from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
+from drmodel.common.documents import check_document, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, write_text
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, Ints, PerInterval, plain
-from formulations.problem import Problem, Reports
+from formulations.common.arrays import Floats, NumberOrProfile
+from formulations.outcomes import Days as CoreDays
+from formulations.problem import Plan, Reports
+from formulations.problem.attainable import check_attainable
 from formulations.protocol import Days
 from formulations.registry import real_time_rule
+from formulations.released.problem import TypesOrReports, core_reports
 
 if TYPE_CHECKING:
     from formulations.realtime import RealTimeRule
@@ -36,32 +37,37 @@ FORMAT = 3
 """The newest. A policy has the format of its case."""
 
 
-def as_json(figure: PerInterval) -> Any:
+def as_json(figure: NumberOrProfile) -> Any:
     """A number, or a list of them, with None for what is not finite."""
-    if np.ndim(figure):
-        return [finite_or_none(one) for one in np.asarray(figure).tolist()]
-    return finite_or_none(figure)
+    return np.where(np.isfinite(figure), np.asarray(figure).astype(object), np.array(None)).tolist()
 
 
 @dataclass(frozen=True, eq=False)
 class Instructions(Shown):
-    """One day's decisions. `loads` has name, type, baseline, reduction and consumption.
+    """One day's decisions. With a horizon, the figures are arrays over its intervals.
 
-    The type is "" for a load that named none. With a horizon the figures are arrays, and `loads`
-    has a row for each load and interval, with its store's charge, discharge and level too.
+    Attributes:
+        net_demand: The day's, as given.
+        dispatch: The generators' total, fixed a day ahead.
+        price: The real-time price.
+        reserve: What the reserve supplies.
+        loads: Each load's name, type, baseline, reduction and consumption. The type is "" for a
+            load that named none. With a horizon there is a row for each load and interval, with
+            its store's charge, discharge and level too.
+        notes: What the operator should know of this day.
     """
 
-    net_demand: PerInterval
-    dispatch: PerInterval
-    price: PerInterval
-    reserve: PerInterval
+    net_demand: NumberOrProfile
+    dispatch: NumberOrProfile
+    price: NumberOrProfile
+    reserve: NumberOrProfile
     loads: pd.DataFrame
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `drmodel dispatch --json` prints."""
         loads = records(self.loads)
-        if np.ndim(self.price):
+        if isinstance(self.price, np.ndarray):
             width = len(self.price)
             loads = [
                 {key: first[key] for key in ("name", "type")}
@@ -86,32 +92,34 @@ class Instructions(Shown):
 class Policy(Shown):
     """The bids and the day-ahead dispatch, which together fix the best answer to any day.
 
-    With a horizon, the dispatch is the generators' total in each interval, and the policy sees the
-    whole day's net demand when the day begins.
+    With a horizon, the policy sees the whole day's net demand when the day begins.
+
+    Args:
+        case: The bids, the generators and the reserve.
+        dispatch: The generators' total: with a horizon, in each interval. It is refused unless the
+            generators can give it within their limits and ramps.
     """
 
     case: Case
-    dispatch: PerInterval
+    dispatch: NumberOrProfile
 
     def __post_init__(self) -> None:
-        problem = as_case(self.case, "Policy", horizon=True).problem
-        if problem.intervals is not None:
-            object.__setattr__(self, "dispatch", _checked_profile(problem, self.dispatch))
-            return
-        generator, g = problem.generator, self.dispatch
-        if isinstance(g, bool) or not isinstance(g, numbers.Real) or not math.isfinite(g):
-            raise InputError(f"the dispatch must be a finite number, not {g!r:.40}.")
-        object.__setattr__(self, "dispatch", float(g))
-        low, high = generator.lower[0], generator.upper[0]
-        if not low - 1e-7 * (1 + abs(low)) <= g <= high + 1e-7 * (1 + abs(high)):
-            raise InputError(
-                f"the dispatch {g:g} lies outside the generator's limits, {low:g} to {high:g}."
-            )
+        case = as_case(self.case, "Policy", horizon=True)
+        dispatch = per_interval(self.dispatch, "the dispatch", case.problem.intervals)
+        check_attainable(case.core.generators, usable(dispatch, "the dispatch"))
+        object.__setattr__(self, "dispatch", case.problem.shapes.released(dispatch))
+
+    @property
+    def core_plan(self) -> Plan:
+        """The dispatch, with an axis of intervals whether or not the case has a horizon."""
+        return Plan(np.atleast_1d(self.dispatch))
 
     @cached_property
     def rule(self) -> "RealTimeRule":
         """The real-time rule of the case's bids, which clears any day at any dispatch."""
-        return real_time_rule(self.case.problem)
+        from formulations.realtime import RealTimeRule
+
+        return RealTimeRule(real_time_rule(self.case.core))
 
     @names_wrong_arguments
     def instruct(
@@ -132,60 +140,72 @@ class Policy(Shown):
             price: The reserve's linear cost that day, in the place of the case's.
             day: The day's number. Equal loads with blocks take turns by it.
         """
-        problem, fleet = self.case.problem, self.case.problem.fleet
-        if problem.intervals is not None and not is_listed(net_demand):
+        problem = self.case.core
+        if problem.has_horizon and not is_listed(net_demand):
             raise InputError(
                 f"the net demand must be {problem.intervals} numbers, one for each interval."
             )
-        z = per_interval(net_demand, "the net demand", problem.intervals)
-        notes = unusual_net_demand(problem, z)
-        said = read_day(problem, reports, notes, price)
+        profile = per_interval(net_demand, "the net demand", self.case.problem.intervals)
+        notes = unusual_net_demand(problem, profile)
+        day_reports = read_day(problem, reports, notes, price)
         if day is not None:
-            said = replace(said, day=np.array([operator.index(day)]))
-        cleared = self.clear_days(np.array([z]), said)
-        assert said.types is not None
-        labels = np.where(said.types[0] < 0, -1, fleet.label[fleet.first_row + said.types[0]])
-        names = [*fleet.labels, ""]
-        types, baseline = [names[label] for label in labels], said.baseline[0]
-        if cleared.charge is None:
-            figures = {"baseline": baseline, "reduction": cleared.reductions[0]}
-            figures["consumption"] = baseline - cleared.reductions[0]
-            loads = pd.DataFrame({"name": fleet.names, "type": types, **figures})
-        else:
-            figures = {key: getattr(cleared, key)[0] for key in ("charge", "discharge", "level")}
-            figures |= {"baseline": baseline, "reduction": cleared.reductions[0]}
-            loads = schedule_table(fleet.names, self.case.interval_labels, figures)
-            loads.insert(1, "type", np.repeat(np.array(types, object), len(z)))
-            notes += both_ways(fleet.names, cleared.simultaneous[0].any(axis=-1))
-            notes += reserve_at_limit(problem, cleared.reserve[0])
-        cleared_at, reserve = plain(cleared.price[0]), plain(cleared.reserve[0])
-        return Instructions(z, self.dispatch, cleared_at, reserve, loads, tuple(notes))
+            day_reports = replace(day_reports, day=np.array([operator.index(day)]))
+        rule = real_time_rule(problem)
+        cleared = rule.clear(self.core_plan, profile[None], day_reports)
+        loads = self._table_of_loads(day_reports, cleared, notes)
+        notes += rule.fallbacks.notes()
+        released = self.case.problem.shapes.released
+        cleared_at, reserve = released(cleared.price[0]), released(cleared.reserve[0])
+        return Instructions(
+            released(profile), self.dispatch, cleared_at, reserve, loads, tuple(notes)
+        )
+
+    def _table_of_loads(self, reports: Reports, day: CoreDays, notes: list[str]) -> pd.DataFrame:
+        """`Instructions.loads` for one cleared day. Remarks on it are added to `notes`."""
+        problem, fleet = self.case.core, self.case.core.fleet
+        assert reports.types is not None
+        labels = np.where(reports.types[0] < 0, -1, fleet.label[fleet.first_row + reports.types[0]])
+        type_names = [*fleet.labels, ""]
+        types = [type_names[label] for label in labels]
+        figures = {"baseline": reports.baseline[0], "reduction": day.reductions[0]}
+        if not problem.has_horizon:
+            figures["consumption"] = figures["baseline"] - figures["reduction"]
+            columns = {key: values[:, 0] for key, values in figures.items()}
+            return pd.DataFrame({"name": fleet.names, "type": types, **columns})
+        figures |= {"charge": day.charge[0], "discharge": day.discharge[0], "level": day.level[0]}
+        table = schedule_table(fleet.names, self.case.interval_labels, figures)
+        table.insert(1, "type", np.repeat(np.array(types, object), problem.intervals))
+        notes += both_ways(fleet.names, day.simultaneous[0].any(axis=-1))
+        notes += reserve_at_limit(problem, day.reserve[0])
+        return table
 
     @names_wrong_arguments
     def clear_days(
         self,
         net_demand: Floats,
-        types: Ints | Reports | Sequence[GivenReports],
+        types: TypesOrReports | Sequence[GivenReports],
         *,
         price: Floats | None = None,
     ) -> Days:
-        """Many days at once, with the reserve's linear cost on each if `price` gives it.
+        """The optimal decisions on many days at once. `rule.fallbacks` counts any slow ones.
 
-        `types` is an array (day × load) of each type's place in its bid, from 0; or a list with
-        each day's reports as `instruct` takes them; or a `Reports`, which is fastest for numbers.
+        Args:
+            net_demand: For each day: with a horizon, day × interval.
+            types: An array (day × load) of each type's place in its bid, from 0; or a list with
+                each day's reports as `instruct` takes them; or a `Reports`, which is fastest for
+                numbers.
+            price: The reserve's linear cost, in the shape of `net_demand`, in the place of the
+                case's.
         """
-        from formulations.realtime.checks import checked_days
-
-        problem = self.case.problem
-        said: Any = types
+        problem, shapes = self.case.core, self.case.problem.shapes
+        given: Any = types
         tables = Mapping | pd.DataFrame | str | os.PathLike
-        if isinstance(said, list | tuple) and said and isinstance(said[0], tables):
-            said = Reports.join([read_day(problem, day, []) for day in said])
+        if isinstance(given, list | tuple) and given and isinstance(given[0], tables):
+            given = Reports.join([read_day(problem, day, []) for day in given])
+        reports = core_reports(problem, given)
         if price is not None:
-            if not isinstance(said, Reports):
-                said = Reports.of_types(problem.fleet, checked_days(problem, net_demand, said)[1])
-            said = replace(said, reserve_price=np.asarray(price, dtype=float))
-        return real_time_rule(problem, said).clear(self.dispatch, net_demand, said)
+            reports = replace(reports, reserve_price=shapes.core(np.asarray(price, dtype=float)))
+        return self.rule.clear(self.dispatch, net_demand, reports)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a policy file."""
@@ -199,38 +219,31 @@ class Policy(Shown):
 
     @classmethod
     def from_dict(cls, document: Any) -> "Policy":
-        """The policy of `to_dict`."""
+        """The policy that a file holds.
+
+        Args:
+            document: What `to_dict` gave, as read from JSON.
+        """
         check_document(document, "policy", FORMAT, ("dispatch", "case"))
         return cls(case_from_document(document["case"]), document["dispatch"])
 
     @names_wrong_arguments
     def save(self, path: PathLike) -> None:
-        """Write the policy as one self-contained JSON file."""
+        """Write the policy as one self-contained JSON file.
+
+        Args:
+            path: The file. One that exists is replaced.
+        """
         write_text(path, json_text(self.to_dict()))
-
-
-def _checked_profile(problem: Problem, given: object) -> Floats:
-    """A day's dispatch, if it is within the generators' limits."""
-    dispatch: Floats = usable(
-        per_interval(given, "the dispatch", problem.intervals), "the dispatch"
-    )
-    low = high = np.zeros(len(dispatch))
-    if (fleet := problem.generators) is not None:
-        curves = fleet.reachable
-        low, high = (fleet.grid(limit).sum(axis=0) for limit in (curves.lower, curves.upper))
-    outside = np.abs(dispatch - np.clip(dispatch, low, high)) > 1e-7 * (1 + np.abs(dispatch))
-    if outside.any():
-        t = int(outside.argmax())
-        raise InputError(
-            f"the dispatch {dispatch[t]:g} of interval {t + 1} lies outside the generators' "
-            f"limits, {low[t]:g} to {high[t]:g}."
-        )
-    return dispatch
 
 
 @names_wrong_arguments
 def load_policy(path: PathLike) -> Policy:
-    """Read a policy file, or the one in a folder written by `drmodel solve --out`."""
+    """Read a stored policy.
+
+    Args:
+        path: A policy file, or the folder that `Result.save` or `drmodel solve --out` wrote.
+    """
     if Path(path).is_dir():
         path = Path(path) / "policy.json"
     with located(path):

@@ -18,9 +18,9 @@ from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import Floats, PerInterval, plain
+from formulations.common.arrays import Floats, NumberOrProfile, plain
 from formulations.controls import Status
-from formulations.problem import Problem
+from formulations.problem import Plan, Problem
 
 FORMAT = 3
 """The newest. A result has the format of its case, and at least 2 if its reference moves or it is
@@ -41,10 +41,48 @@ PAYMENT_BOUNDS = ("payment_low", "payment_high")
 
 @dataclass(frozen=True, eq=False)
 class Result(Shown):
-    """Costs and payments are expectations for one interval of one day, in the case's currency.
+    """A cleared day-ahead market. Money is an expectation for one day, in the case's currency.
 
-    The interval (95%) and the standard errors are None unless `expectation` is "sampled".
-    With a horizon, money is for the whole day, and dispatches and prices are arrays.
+    With a horizon, dispatches and prices are arrays over its intervals. The interval of the cost
+    and the standard errors are None unless `expectation` is "sampled".
+
+    Attributes:
+        case: The case that was cleared.
+        formulation: The name of the formulation that cleared it.
+        solver: The name of the method or solver that it used.
+        expectation: "exact", or "sampled" if the scenarios are a sample.
+        scenarios: Their number, or None if the formulation uses none.
+        seed: Of the sample.
+        dispatch: The generators' total, fixed a day ahead.
+        dispatch_standard_error: Of that.
+        expected_cost: The social cost: that of the generators, the reserve and the loads.
+        expected_cost_interval: Its 95% interval.
+        generator_cost: The generators' part of `expected_cost`.
+        reserve_cost: The reserve's part.
+        load_cost: The loads' part.
+        expected_price: The mean real-time price.
+        cost_without_response: The expected cost if no load responded. None if it is not known,
+            and `notes` then say why.
+        saving_standard_error: Of `saving`.
+        outlay_standard_error: Of `outlay`.
+        residual: The largest relative violation of the optimality conditions.
+        has_policy: False if the constraints of a user's model bind in real time.
+        notes: What the reader of these figures should know.
+        payments: A row for each load: its name and the `PAYMENT_FIGURES`. With a horizon, energy
+            is summed over the day, and `payment_error_bound` is the most by which the payment can
+            be wrong on these scenarios, or NaN if the formulation proves no bound.
+        reference: What the market without a load held in its place.
+        operator_net_standard_error: Of `operator_net`.
+        day_ahead_price: The cost of one more unit of certain demand. Not finite where none can be
+            served.
+        day_ahead_price_standard_error: Of that.
+        plan: With a horizon, the arrays behind `intervals`, `generators` and `schedules`.
+        status: "optimal", or what stopped the search of some market. `payments` then has the
+            `PAYMENT_BOUNDS` too.
+        expected_cost_bound: If not optimal: no dispatch costs less on these scenarios. None if no
+            bound is proven.
+        from_model: Whether it was cleared with a user's Pyomo model, whose constraints the case
+            lacks.
     """
 
     case: Case = field(repr=False)
@@ -53,50 +91,52 @@ class Result(Shown):
     expectation: Literal["exact", "sampled"]
     scenarios: int | None
     seed: int
-    dispatch: PerInterval
-    dispatch_standard_error: PerInterval | None
+    dispatch: NumberOrProfile
+    dispatch_standard_error: NumberOrProfile | None
     expected_cost: float
     expected_cost_interval: tuple[float, float] | None
     generator_cost: float
     reserve_cost: float
     load_cost: float
-    expected_price: PerInterval
+    expected_price: NumberOrProfile
     cost_without_response: float | None
     saving_standard_error: float | None
     outlay_standard_error: float | None
     residual: float
-    """The largest relative violation of the optimality conditions."""
     has_policy: bool
     notes: tuple[str, ...]
     payments: pd.DataFrame = field(repr=False)
-    """A row for each load: its name and the `PAYMENT_FIGURES`.
-
-    With a horizon, energy is summed over the day, and `payment_error_bound` is the most by which
-    the payment can be wrong on these scenarios, or NaN if the formulation proves no bound.
-    """
     reference: str = "fixed"
-    """What the market without a load held in its place."""
     operator_net_standard_error: float | None = None
-    day_ahead_price: PerInterval | None = None
-    """The cost of one more unit of certain demand. Not finite where none can be served."""
-    day_ahead_price_standard_error: PerInterval | None = None
+    day_ahead_price: NumberOrProfile | None = None
+    day_ahead_price_standard_error: NumberOrProfile | None = None
     plan: DayPlan | None = field(default=None, repr=False)
-    """With a horizon, the arrays behind `intervals`, `generators` and `schedules`."""
     status: Status = "optimal"
-    """Or what stopped the search of some market. `payments` then has the `PAYMENT_BOUNDS` too."""
     expected_cost_bound: float | None = None
-    """If not optimal: no dispatch costs less on these scenarios. None if no bound is proven."""
+    from_model: bool = False
+
+    @property
+    def core_plan(self) -> Plan:
+        """The dispatch, with an axis of intervals whether or not the case has a horizon."""
+        return Plan(np.atleast_1d(self.dispatch))
+
+    @property
+    def core_plans_without(self) -> Plan:
+        """The same for the market without each load. NaN where that was not solved."""
+        return Plan(self.dispatch_without.reshape(-1, self.case.core.intervals))
 
     @property
     def outputs(self) -> Floats:
         """Each generator's dispatch (generator, or generator × interval)."""
-        return self.plan.outputs if self.plan else self.case.problem.outputs_at(self.dispatch)
+        if self.plan:
+            return self.plan.outputs
+        return self.case.problem.outputs_at(self.core_plan.dispatch.item())
 
     @property
     def dispatch_without(self) -> Floats:
         """The dispatch of the market without each load (load, or load × interval)."""
-        own = self.plan.dispatch_without if self.plan else self.payments["dispatch_without"]
-        return np.asarray(own, float)
+        dispatches = self.plan.dispatch_without if self.plan else self.payments["dispatch_without"]
+        return np.asarray(dispatches, float)
 
     @property
     def generators(self) -> pd.DataFrame:
@@ -140,7 +180,8 @@ class Result(Shown):
     @property
     def operator_net(self) -> float | None:
         """What is left of the saving after the loads' gains; None if either is not known."""
-        if (saving := self.saving) is None:
+        saving = self.saving
+        if saving is None:
             return None
         return finite_or_none(saving - float(self.payments["gain"].sum(skipna=False)))
 
@@ -175,12 +216,14 @@ class Result(Shown):
             for k, load in enumerate(loads):
                 without = self.plan.dispatch_without[k]
                 load["dispatch_without"] = None if np.isnan(without).any() else without.tolist()
-                load["schedule"] = {key: one[k].tolist() for key, one in self.plan.loads.items()}
+                load["schedule"] = {
+                    key: means[k].tolist() for key, means in self.plan.loads.items()
+                }
         generators = zip(self.case.problem.generator_names, self.outputs.tolist(), strict=True)
-        as_first = self.reference == "fixed" and self.status == "optimal"
+        fits_format_1 = self.reference == "fixed" and self.status == "optimal"
         return {
             "kind": "result",
-            "format": max(format_needed(self.case), 1 if as_first else 2),
+            "format": max(format_needed(self.case), 1 if fits_format_1 else 2),
             **self.summary(),
             "assumed": list(self.case.assumed),
             **day,
@@ -193,6 +236,9 @@ class Result(Shown):
         """Write result.json, payments.csv and policy.json. None is replaced until all are ready.
 
         With a horizon, also intervals.csv and schedules.csv.
+
+        Args:
+            folder: Where to write them. It is made if need be.
         """
         folder = Path(folder)
         if folder.is_file():
@@ -206,14 +252,19 @@ class Result(Shown):
             for name, document in texts.items():
                 scratch = stack.enter_context(replacing(folder / name))
                 scratch.write_text(json_text(document), encoding="utf-8", newline="\n")
-            for name in ("payments", *(("intervals", "schedules") if self.plan else ())):
-                scratch = stack.enter_context(replacing(folder / f"{name}.csv"))
-                write_table_to(getattr(self, name), scratch)
+            for name in ("payments", "intervals", "schedules"):
+                table = getattr(self, name)
+                if table is not None:
+                    write_table_to(table, stack.enter_context(replacing(folder / f"{name}.csv")))
 
 
 _STORED = tuple(
     item.name for item in fields(Result) if item.name not in ("case", "payments", "plan")
 )
+_MODEL_NOTE_OF_OLDER_FILES = (
+    "With a user's model, the cost without demand response is not computed."
+)
+"""Releases 0.1.0 and 0.2.0 wrote no key `from_model`, only this note."""
 _PER_INTERVAL = (
     "dispatch",
     "dispatch_standard_error",
@@ -225,7 +276,11 @@ _PER_INTERVAL = (
 
 @names_wrong_arguments
 def load_result(path: PathLike) -> Result:
-    """Read a result.json, or the one in a folder."""
+    """Read a stored result.
+
+    Args:
+        path: A result.json, or the folder that `Result.save` or `drmodel solve --out` wrote.
+    """
     from pydantic import ValidationError
 
     from drmodel.clearing.stored_result import StoredResult
@@ -247,15 +302,17 @@ def load_result(path: PathLike) -> Result:
         if payments["name"].tolist() != case.problem.fleet.names:
             raise InputError("its loads are not those of its case. Write it again with solve.")
         figures = {name: getattr(stored, name) for name in _STORED}
-        each = case.problem.reserve.lower.shape if case.horizon else ()
+        each = np.shape(case.problem.forecast)
         for name in _PER_INTERVAL:
             if figures[name] is not None or name == "expected_price":
                 figures[name] = plain(_shaped(figures[name], each, name))
         if case.horizon is not None:
-            figures["plan"] = plan = _stored_plan(stored, case.problem)
+            figures["plan"] = plan = _stored_plan(stored, case.core)
             payments["dispatch_without"] = plan.dispatch_without.sum(axis=1)
             bounds = [load.get("payment_error_bound") for load in stored.loads]
             payments["payment_error_bound"] = np.array(bounds, float)
+        if stored.from_model is None:
+            figures["from_model"] = _MODEL_NOTE_OF_OLDER_FILES in stored.notes
     payments = payments.astype({"name": "str"} | dict.fromkeys(columns, float))
     return Result(case, payments=payments, **figures)
 
@@ -272,8 +329,8 @@ def _stored_plan(stored: Any, problem: Problem) -> DayPlan:
     without = [load["dispatch_without"] or [None] * count for load in loads]
     schedules = {key: [load.get("schedule", {}).get(key) for load in loads] for key in LOAD_FIGURES}
     return DayPlan(
-        _shaped(outputs, (len(problem.generator_names), count), "generators"),
+        _shaped(outputs, (len(problem.generators.listed_names), count), "generators"),
         _shaped(stored.expected_reserve, (count,), "expected_reserve"),
         _shaped(without, (len(loads), count), "dispatch_without"),
-        {key: _shaped(one, (len(loads), count), key) for key, one in schedules.items()},
+        {key: _shaped(means, (len(loads), count), key) for key, means in schedules.items()},
     )

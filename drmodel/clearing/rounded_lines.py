@@ -31,9 +31,10 @@ def straightened(problem: Problem) -> tuple[Problem, list[str]]:
         return replace(curves, shapes=tuple(shapes))
 
     fleet = replace(problem.fleet, curves=lowered(problem.fleet.curves))
-    other = replace(
-        problem, generator=lowered(problem.generator), reserve=lowered(problem.reserve), fleet=fleet
-    )
+    generators = problem.generators
+    if not generators.named:  # Named generators are always solved as they are stated.
+        generators = replace(generators, curves=lowered(generators.curves))
+    other = replace(problem, generators=generators, reserve=lowered(problem.reserve), fleet=fleet)
     if other.first_where("convex", False):
         return problem, []
     others = f" and of {len(moves) - 1:,} more" if len(moves) > 1 else ""

@@ -1,16 +1,16 @@
 """What a cleared day holds for each of its intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats
+from formulations.outcomes import Solution
 from formulations.problem import Problem
-from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Formulation, LeaveOneOut, Mapper, Solution
+from formulations.registry import real_time_rule
 
 LOAD_FIGURES = ("baseline", "reduction", "charge", "discharge", "level")
 
@@ -27,6 +27,17 @@ class DayPlan:
     loads: dict[str, Floats]
     """Each of `LOAD_FIGURES`, for each load."""
 
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution, dispatch_without: Floats) -> Self:
+        """What a solution expects, with each bid's figures given to all its copies."""
+        fleet, stores = problem.fleet, solution.stores
+        baseline = fleet.mean(fleet.baseline)
+        by_bid = [baseline, solution.reductions, stores.charge, stores.discharge, stores.level]
+        loads = {key: mean[fleet.bid_of] for key, mean in zip(LOAD_FIGURES, by_bid, strict=True)}
+        outputs = real_time_rule(problem).generation.outputs(solution.plan)
+        listed = len(problem.generators.listed_names)
+        return cls(outputs[:listed], solution.reserve, dispatch_without, loads)
+
 
 def schedule_table(
     names: Sequence[str], labels: Sequence[str], figures: dict[str, Floats]
@@ -42,44 +53,3 @@ def schedule_table(
             "consumption": use.ravel(),
         }
     )
-
-
-@dataclass(eq=False)
-class InTotals:
-    """A day's formulation as the table of payments sees it, with energy summed over the day.
-
-    It keeps what that leaves out.
-    """
-
-    formulation: Formulation
-    solution: Solution
-    found: list[tuple[Ints, LeaveOneOut]] = field(default_factory=list)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.formulation, name)
-
-    @property
-    def totals(self) -> Solution:
-        return replace(self.solution, reductions=self.solution.reductions.sum(axis=-1))
-
-    def solve_without(
-        self, problem: Problem, scenarios: Scenarios, _: Solution, loads: Ints, mapper: Mapper = map
-    ) -> LeaveOneOut:
-        found = self.formulation.solve_without(problem, scenarios, self.solution, loads, mapper)
-        self.found.append((problem.fleet.bid_of[loads], found))
-        return replace(found, dispatch=found.dispatch.sum(axis=-1))
-
-    def plan(self, problem: Problem) -> tuple[DayPlan, Floats]:
-        """The day's plan, and the bound on each load's payment, or NaN if none was proven."""
-        fleet, profiles = problem.fleet, self.solution.profiles
-        assert profiles is not None
-        without = np.full((fleet.bids, len(profiles.reserve)), np.nan)
-        bounds = np.full(fleet.bids, np.nan)
-        for bids, found in self.found:
-            without[bids] = found.dispatch
-            bounds[bids] = np.nan if found.error_bound is None else found.error_bound
-        means = [fleet.mean(fleet.baseline), self.solution.reductions]
-        means += [profiles.charge, profiles.discharge, profiles.level]
-        loads = {key: one[fleet.bid_of] for key, one in zip(LOAD_FIGURES, means, strict=True)}
-        plan = DayPlan(profiles.outputs, profiles.reserve, without[fleet.bid_of], loads)
-        return plan, bounds[fleet.bid_of]

@@ -8,10 +8,11 @@ import numpy as np
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
 from formulations.controls import Controls
+from formulations.interface import Formulation, OutOfTime
+from formulations.outcomes import Solution
 from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Formulation, OutOfTime, Solution
-from formulations.registry import under
+from formulations.registry import real_time_rule, under
 
 
 def standard_error(by_batch: Floats, pooled: Floats | float) -> Floats:
@@ -86,10 +87,11 @@ def split_into_batches(
     problem: Problem, scenarios: Scenarios, solution: Solution
 ) -> list[Solution]:
     """Each batch at the pooled dispatch, where the batches cannot be solved alone."""
-    from formulations.realtime import evaluate
+    from formulations.realtime.expectation import evaluate
 
     if solution.recourse is None:
-        return [evaluate(problem, batch, solution.dispatch) for batch in scenarios.batches()]
+        rule = real_time_rule(problem)
+        return [evaluate(rule, batch, solution.plan) for batch in scenarios.batches()]
     parts = np.split(solution.recourse.load_costs, scenarios.batch_edges[1:-1])
     costs = solution.generator_cost + scenarios.batch_means(solution.recourse.cost)
     return [

@@ -72,6 +72,7 @@ class StoredResult(BaseModel):
     expected_cost_bound: float | None = Field(None, description="If not optimal: none costs less")
     residual: float
     has_policy: bool
+    from_model: bool | None = Field(None, description="Whether a user's Pyomo model was solved")
     notes: tuple[str, ...]
     assumed: tuple[str, ...]
     loads: list[StoredLoad]

@@ -22,7 +22,6 @@ __all__ = [
     "UnboundedError",
     "input_error_at",
     "located",
-    "places_of",
     "require",
     "suggestion",
 ]
@@ -54,7 +53,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except MarketError as error:
-        if place and places_of(error)[:1] != (str(place),):
+        if place and error.places[:1] != (str(place),):
             _put_in_front(error, place)
         raise
 
@@ -66,14 +65,9 @@ def input_error_at(place: object, message: str) -> InputError:
     return error
 
 
-def places_of(error: MarketError) -> tuple[str, ...]:
-    """The places that were put in front of an error's message, from the outermost."""
-    return getattr(error, "places", ())
-
-
 def _put_in_front(error: MarketError, place: object) -> None:
     # As an attribute, the places are pickled with an error that comes from a worker process.
-    vars(error)["places"] = (str(place), *places_of(error))
+    error.places = (str(place), *error.places)
     error.args = (f"{place}: {error}",)
 
 

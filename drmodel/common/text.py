@@ -6,6 +6,10 @@ from collections.abc import Iterable
 ASSUMED = "Assumed"
 
 
+class AssumedNote(str):
+    """A note that states an assumption. It carries its own label, and so needs no other."""
+
+
 def number(value: float, digits: int = 6) -> str:
     """`value` to `digits` significant figures, with thousands separated and no whole digit lost."""
     if isinstance(value, int):
@@ -20,4 +24,4 @@ def number(value: float, digits: int = 6) -> str:
 
 def assumed_notes(assumed: Iterable[str]) -> list[str]:
     """Each assumption, labelled to stand among other notes."""
-    return [f"{ASSUMED}: {item}" for item in assumed]
+    return [AssumedNote(f"{ASSUMED}: {item}") for item in assumed]

@@ -6,6 +6,7 @@ import numpy as np
 
 from drmodel.case.building.columns import column_arrays, column_values
 from drmodel.case.building.suppliers import cost_rows
+from drmodel.case.declaring.clock import Clock
 from drmodel.case.declaring.parts import GENERATOR_COLUMNS, Generator
 from drmodel.case.limits import MAX_CELLS, MAX_GENERATORS, check_size
 from drmodel.case.values import as_instance, as_name, is_listed, per_interval
@@ -14,9 +15,7 @@ from formulations.problem.costs import Curves
 from formulations.problem.generators import GeneratorFleet
 
 
-def generator_fleet(
-    generators: Iterable[Generator], intervals: int | None
-) -> GeneratorFleet | None:
+def generator_fleet(generators: Iterable[Generator], clock: Clock) -> GeneratorFleet | None:
     """The generators as arrays, or None if there are none. `checked_generators` checks them."""
     if not is_listed(generators):
         raise InputError(f"generators must be a list of generators, not {generators!r:.60}.")
@@ -24,7 +23,7 @@ def generator_fleet(
     if not generators:
         return None
     check_size(len(generators), MAX_GENERATORS, "generators", "Merge those that are alike.")
-    cells = len(generators) * (intervals or 1)
+    cells = len(generators) * clock.intervals
     check_size(cells, MAX_CELLS, "generators times intervals", "Merge some.")
 
     names, curves, rows = [], [], []
@@ -32,11 +31,11 @@ def generator_fleet(
         as_instance(generator, Generator, f"generator {place}")
         names.append(as_name(generator.name, f"the name of generator {place}"))
         with located(f'generator "{generator.name}"'):
-            lower = per_interval(generator.min, "min", intervals)
+            lower = per_interval(generator.min, "min", clock.stated)
             upper = per_interval(
-                np.inf if generator.max is None else generator.max, "max", intervals
+                np.inf if generator.max is None else generator.max, "max", clock.stated
             )
-            curves.append(cost_rows(generator.cost, lower, upper, intervals))
-            rows.append(column_values(generator, GENERATOR_COLUMNS, intervals))
-    columns = column_arrays(rows, GENERATOR_COLUMNS, intervals)
+            curves.append(cost_rows(generator.cost, lower, upper, clock))
+            rows.append(column_values(generator, GENERATOR_COLUMNS, clock))
+    columns = column_arrays(rows, GENERATOR_COLUMNS, clock)
     return GeneratorFleet(names, Curves.join(curves), **columns)

@@ -13,25 +13,32 @@ from drmodel.case.checking.curve_limits import within_limits
 from drmodel.case.declaring.clock import Clock
 from drmodel.case.declaring.parts import LOAD_COLUMNS, Load, LoadType, Store
 from drmodel.case.limits import MAX_CELLS, MAX_LOADS, MERGE_LOADS, check_size
-from drmodel.case.values import as_instance, as_name, as_number, per_interval, usable
+from drmodel.case.values import (
+    as_instance,
+    as_name,
+    as_number,
+    by_interval,
+    number_or_profile,
+    usable,
+)
 from drmodel.common.errors import InputError, located
-from formulations.common.arrays import Floats, PerInterval, offsets, plain
+from formulations.common.arrays import Floats, NumberOrProfile, offsets, plain
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.coupled import Coupling, Stores, stack
+from formulations.problem.coupled import Coupling, Stores
 from formulations.problem.fleet import Fleet
 
 
 class _Figures(NamedTuple):
     """A type's numbers. All but the baseline are named as the columns of `Curves`."""
 
-    baseline: PerInterval
-    quadratic: PerInterval
-    linear: PerInterval
-    lower: PerInterval
-    upper: PerInterval
-    block: PerInterval
-    increase_quadratic: PerInterval
-    increase_linear: PerInterval
+    baseline: NumberOrProfile
+    quadratic: NumberOrProfile
+    linear: NumberOrProfile
+    lower: NumberOrProfile
+    upper: NumberOrProfile
+    block: NumberOrProfile
+    increase_quadratic: NumberOrProfile
+    increase_linear: NumberOrProfile
 
 
 @dataclass
@@ -42,9 +49,9 @@ class _TypeRows:
     probabilities: list[float] = field(default_factory=list)
     costs: list[Cost] = field(default_factory=list)
     figures: list[_Figures] = field(default_factory=list)
-    couplings: list[Coupling | None] = field(default_factory=list)
+    couplings: list[Coupling] = field(default_factory=list)
 
-    def add(self, load: Load, load_type: LoadType, name: str, clock: Clock | None) -> None:
+    def add(self, load: Load, load_type: LoadType, name: str, clock: Clock) -> None:
         with located(f'load "{load.name}", type "{name}"'):
             self.costs.append(without_lists(as_instance(load_type.cost, Cost, "cost")))
             self.probabilities.append(as_number(load_type.probability, "probability"))
@@ -53,20 +60,21 @@ class _TypeRows:
         self.figures.append(figures)
         self.couplings.append(coupling)
 
-    def baseline_and_curves(self, intervals: int | None) -> tuple[Floats, Curves]:
+    def baseline_and_curves(self, intervals: int) -> tuple[Floats, Curves]:
         """The baselines (type × interval), and the curves with a row for each type and interval."""
-        interval_axis = () if intervals is None else (intervals,)
-        by_type = np.array(self.figures, float).reshape(-1, len(_Figures._fields), *interval_axis)
-        by_figure = dict(zip(_Figures._fields, by_type.swapaxes(0, 1).copy(), strict=True))
+        by_figure = {
+            name: by_interval([figures[place] for figures in self.figures], intervals)
+            for place, name in enumerate(_Figures._fields)
+        }
         baseline = by_figure.pop("baseline")
         columns: dict[str, Any] = {name: values.reshape(-1) for name, values in by_figure.items()}
-        type_of_row = np.arange(len(self.costs)).repeat(intervals or 1)
+        type_of_row = np.arange(len(self.costs)).repeat(intervals)
         return baseline, replace(Curves.of(self.costs, 0.0, 0.0).take(type_of_row), **columns)
 
 
-def fleet_of(loads: Iterable[Load], clock: Clock | None = None) -> Fleet:
-    """The bids as arrays, with every default filled in. `clock` is that of the horizon, if any."""
-    intervals = None if clock is None else clock.horizon.intervals
+def fleet_of(loads: Iterable[Load], clock: Clock) -> Fleet:
+    """The bids as arrays, with every default filled in."""
+    intervals = clock.intervals
     names, bid_rows, type_counts = [], [], []
     types = _TypeRows()
     for place, load in enumerate(loads, 1):
@@ -74,20 +82,17 @@ def fleet_of(loads: Iterable[Load], clock: Clock | None = None) -> Fleet:
         names.append(as_name(load.name, f"the name of load {place}"))
         with located(f'load "{load.name}"'):
             _check_count(load.count)
-            bid_rows.append(column_values(load, LOAD_COLUMNS, intervals))
+            bid_rows.append(column_values(load, LOAD_COLUMNS, clock))
             named_types = _named_types(load)
         for name, load_type in named_types:
             types.add(load, load_type, name, clock)
-            if intervals is not None:
-                check_cells(len(types.names), intervals)
+            check_cells(len(types.names), intervals)
         type_counts.append(len(named_types))
 
     baseline, curves = types.baseline_and_curves(intervals)
     label_of = {name: label for label, name in enumerate(dict.fromkeys(types.names))}
-    coupling = None
-    if intervals is not None:
-        # The empty one gives the arrays their width when there are no loads.
-        coupling = stack([Coupling.none(0, intervals), *filter(None, types.couplings)])
+    # The empty one gives the arrays their width when there are no loads.
+    coupling = Coupling.join([Coupling.none(0, intervals), *types.couplings])
     fleet = Fleet(
         bid_names=names,
         edges=offsets(type_counts),
@@ -97,7 +102,7 @@ def fleet_of(loads: Iterable[Load], clock: Clock | None = None) -> Fleet:
         label=np.array([label_of[name] for name in types.names], np.int32),
         labels=list(label_of),
         coupling=coupling,
-        **column_arrays(bid_rows, LOAD_COLUMNS, intervals),
+        **column_arrays(bid_rows, LOAD_COLUMNS, clock),
     )
     return within_limits(fleet)
 
@@ -105,7 +110,8 @@ def fleet_of(loads: Iterable[Load], clock: Clock | None = None) -> Fleet:
 def check_cells(types: int, intervals: int) -> None:
     """Refuse too many types for the horizon, before their figures fill the memory."""
     fix = "Use count for copies, or fewer types or intervals."
-    check_size(types * intervals, MAX_CELLS, "types times intervals or more", fix)
+    if intervals > 1:  # With one, the larger limit on types is checked with the whole fleet.
+        check_size(types * intervals, MAX_CELLS, "types times intervals or more", fix)
 
 
 def default_min_reduction(baseline: Any, has_increase_cost: Any) -> Floats:
@@ -134,34 +140,31 @@ def _named_types(load: Load) -> list[tuple[str, LoadType]]:
     return named
 
 
-def _type_figures(
-    load: Load, load_type: LoadType, clock: Clock | None
-) -> tuple[_Figures, Coupling | None]:
-    """A type's numbers, and with a horizon what ties its intervals together."""
-    intervals = None if clock is None else clock.horizon.intervals
+def _type_figures(load: Load, load_type: LoadType, clock: Clock) -> tuple[_Figures, Coupling]:
+    """A type's numbers, and what ties its intervals together."""
 
-    def inherited(key: str, default: Any) -> PerInterval:
+    def inherited(key: str, default: Any) -> NumberOrProfile:
         """The type's value, or else the load's, or else the default."""
         value = getattr(load_type, key)
         if value is None:
             value = getattr(load, key)
-        return per_interval(default if value is None else value, key, intervals)
+        return number_or_profile(default if value is None else value, key, clock.stated)
 
-    baseline = per_interval(load_type.baseline, "baseline", intervals)
-    default_max, coupling = baseline, None
-    if clock is not None:
-        coupling, baseline, default_max = _coupled(load_type, baseline, clock)
-    elif load_type.store is not None or load_type.max_total_reduction is not None:
-        raise InputError("a store or max_total_reduction ties intervals together. Add a [horizon].")
+    baseline = number_or_profile(load_type.baseline, "baseline", clock.stated)
+    default_max, coupling = baseline, Coupling.none(1, clock.intervals)
+    if load_type.store is not None or load_type.max_total_reduction is not None:
+        coupling, baseline, default_max = _coupled(
+            load_type, np.full(clock.intervals, baseline), clock
+        )
 
     if load_type.increase_cost is None:
-        default_min = 0.0
-        increase = (per_interval(np.nan, "increase_cost", intervals),) * 2
+        default_min: NumberOrProfile = 0.0
+        increase: tuple[NumberOrProfile, NumberOrProfile] = (np.nan, np.nan)
     else:
         default_min = plain(default_min_reduction(baseline, True))
-        increase = _increase_coefficients(load_type.increase_cost, intervals)
+        increase = _increase_coefficients(load_type.increase_cost, clock)
 
-    quadratic, linear = coefficients(load_type.cost, intervals)
+    quadratic, linear = coefficients(load_type.cost, clock)
     figures = _Figures(
         baseline=baseline,
         quadratic=quadratic,
@@ -177,9 +180,11 @@ def _type_figures(
 
 def _coupled(
     load_type: LoadType, baseline: Floats, clock: Clock
-) -> tuple[Coupling, Floats, PerInterval]:
+) -> tuple[Coupling, Floats, NumberOrProfile]:
     """A type's store and daily limit, its baseline with the store, and its default upper limit."""
-    default_max: PerInterval = baseline
+    if not clock.stated:
+        raise InputError("a store or max_total_reduction ties intervals together. Add a [horizon].")
+    default_max: NumberOrProfile = baseline
     if load_type.store is None:
         store = Stores.of(len(baseline))
     else:
@@ -195,11 +200,11 @@ def _coupled(
     return Coupling(store, np.array([daily_limit])), baseline, default_max
 
 
-def _increase_coefficients(cost: Cost, intervals: int | None) -> tuple[PerInterval, PerInterval]:
+def _increase_coefficients(cost: Cost, clock: Clock) -> tuple[NumberOrProfile, NumberOrProfile]:
     as_instance(cost, Cost, "increase_cost")
     if cost.points or cost.terms or cost.constant:
         raise InputError(
             "increase_cost takes quadratic and linear only. For another shape, let cost cover "
             "both sides of 0, with a min_reduction below 0."
         )
-    return coefficients(cost, intervals)
+    return coefficients(cost, clock)

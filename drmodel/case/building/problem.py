@@ -9,8 +9,9 @@ from drmodel.case.declaring.clock import Clock
 from drmodel.case.declaring.parts import Generator, Load, Supplier
 from drmodel.case.values import as_instance
 from drmodel.common.errors import InputError
-from formulations.problem import NO_GENERATOR, Problem
-from formulations.problem.demand import NetDemand
+from formulations.problem import Problem
+from formulations.problem.demand import DailyDemand, NetDemand
+from formulations.problem.generators import GeneratorFleet
 
 
 def problem_of(
@@ -21,37 +22,36 @@ def problem_of(
     reserve: Supplier,
     net_demand: NetDemand,
     loads: Iterable[Load],
-    clock: Clock | None,
+    clock: Clock,
 ) -> Problem:
     """The problem, as arrays, that the parts of a case declare. They are those of `Case`."""
     if not isinstance(loads, Iterable):
         raise InputError(f"loads must be a list of loads, not {loads!r:.60}.")
-    intervals = None if clock is None else clock.horizon.intervals
-    named_generators = generator_fleet(generators, intervals)
-    single_generator = NO_GENERATOR
-    if generator is not None:
-        if named_generators is not None:
-            raise InputError(
-                "give generator or generators, not both. Move the one among the others."
-            )
-        as_instance(generator, Supplier, "generator")
-        if generator.schedule != "optimal":
-            schedule = generator.schedule
-        if intervals is None:
-            single_generator = supplier_curves(generator, "generator")
-        else:
-            # Over a horizon, the solvers take only named generators.
-            named_generators = generator_fleet([_named(generator)], intervals)
+    fleet_of_generators = _generators(generator, generators, clock)
+    if generator is not None and generator.schedule != "optimal":
+        schedule = generator.schedule
     return Problem(
-        generator=single_generator,
-        reserve=supplier_curves(reserve, "reserve", intervals),
-        net_demand=net_demand,
+        generators=fleet_of_generators,
+        reserve=supplier_curves(reserve, "reserve", clock),
+        net_demand=DailyDemand(net_demand),
         fleet=fleet_of(loads, clock),
         schedule=schedule,
-        generators=named_generators,
+        has_horizon=bool(clock.stated),
     )
 
 
-def _named(generator: Supplier) -> Generator:
-    least = 0.0 if generator.min is None else generator.min
-    return Generator("generator", generator.cost, least, generator.max)
+def _generators(
+    single: Supplier | None, several: Iterable[Generator], clock: Clock
+) -> GeneratorFleet:
+    """The generators of a case that gives one without a name, several with names, or none."""
+    named = generator_fleet(several, clock)
+    if single is None:
+        return named or GeneratorFleet.none(clock.intervals)
+    if named is not None:
+        raise InputError("give generator or generators, not both. Move the one among the others.")
+    as_instance(single, Supplier, "generator")
+    if not clock.stated:
+        return GeneratorFleet.unnamed(supplier_curves(single, "generator", clock))
+    # With a horizon, files and results name every generator.
+    least = 0.0 if single.min is None else single.min
+    return _generators(None, [Generator("generator", single.cost, least, single.max)], clock)

@@ -4,7 +4,7 @@ The solvers know one kind of store, which measures a load's departure from what 
 A battery, a vehicle and shiftable demand are each turned into that `Store` first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def _vehicle(vehicle: Vehicle, clock: Clock) -> Store:
     """
     arrival = clock.elapsed(vehicle.arrival, "arrival")
     departure = clock.elapsed(vehicle.departure, "departure", after=arrival)
-    edges = clock.hours * np.arange(clock.horizon.intervals + 1)
+    edges = clock.hours * np.arange(clock.intervals + 1)
     if not arrival < departure <= edges[-1] * (1 + _ROUNDING):
         raise InputError(
             f"it stays from {arrival:g} to {departure:g} hours after the start, and the horizon "
@@ -153,7 +153,9 @@ def _shiftable(shiftable: Shiftable, baseline: Floats, clock: Clock) -> Store:
 
 
 def _arrays(store: Store, intervals: int) -> Stores:
-    figures = {key: per_interval(getattr(store, key), key, intervals) for key in LIMITS}
+    figures: dict[str, Any] = {
+        key: per_interval(getattr(store, key), key, intervals) for key in LIMITS
+    }
     for key in ("initial", "final", "shortfall_price", *SHARES):
         if getattr(store, key) is not None:
             figures[key] = as_number(getattr(store, key), key)

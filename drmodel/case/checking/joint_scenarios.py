@@ -19,7 +19,7 @@ from drmodel.case.checking.probabilities import (
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.problem import Problem
-from formulations.problem.demand import Discrete
+from formulations.problem.demand import DailyDemand, Discrete
 from formulations.problem.fleet import Fleet
 
 _ROUNDING_TO_TWO_DECIMALS = 0.005 + EXACT
@@ -27,11 +27,11 @@ _ROUNDING_TO_TWO_DECIMALS = 0.005 + EXACT
 
 def with_joint_probabilities(problem: Problem, notes: list[str]) -> Problem:
     """`problem` with each bid's probabilities set to those of the joint scenarios, if any."""
-    demand, fleet = problem.net_demand, problem.fleet
+    demand, fleet = problem.net_demand.stated, problem.fleet
     if not isinstance(demand, Discrete) or not demand.types:
         return problem
     with located("net_demand"):
-        problem = replace(problem, net_demand=in_fleet_spelling(demand, fleet))
+        problem = replace(problem, net_demand=DailyDemand(in_fleet_spelling(demand, fleet)))
         loads, types = problem.joint
     if _agree_exactly(fleet, fleet.first_row[loads] + types, demand.probabilities):
         return problem

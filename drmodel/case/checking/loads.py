@@ -42,7 +42,7 @@ def note_idle_loads(fleet: Fleet, notes: list[str]) -> None:
     """Note the loads that cannot reduce in any of their types, for either of two common slips."""
     held_at_zero = (fleet.curves.lower == 0) & (fleet.curves.upper == 0)
     causes = {
-        "the baseline is 0, and max_reduction defaults to it": fleet.baseline == 0,
+        "the baseline is 0, and max_reduction defaults to it": fleet.baseline[:, 0] == 0,
         "one block is more than max_reduction": fleet.curves.block > 0,
     }
     for cause, applies in causes.items():
@@ -78,7 +78,7 @@ def note_exports(fleet: Fleet, notes: list[str]) -> None:
 
 def _bids_with(fleet: Fleet, marked: Bools) -> Ints:
     """The bids that own a marked entry of `fleet.curves`."""
-    rows = np.flatnonzero(marked) // (fleet.intervals or 1)
+    rows = np.flatnonzero(marked) // fleet.intervals
     return np.unique(np.searchsorted(fleet.edges, rows, "right") - 1)
 
 

@@ -14,9 +14,10 @@ from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 def check_net_demand(demand: NetDemand, intervals: int | None) -> None:
     """Refuse a distribution that does not fit the horizon, or whose figures are unusable."""
     profile_shape = demand.values.shape[1:] if isinstance(demand, Discrete) else ()
-    if profile_shape and intervals is None:
-        raise InputError("values holds profiles. Add a [horizon], or give a list of numbers.")
-    if intervals is not None and profile_shape != (intervals,):
+    if intervals is None:
+        if profile_shape:
+            raise InputError("values holds profiles. Add a [horizon], or give a list of numbers.")
+    elif profile_shape != (intervals,):
         instead = f", not {profile_shape[0]:,}" if profile_shape else ""
         raise InputError(
             f"with this horizon, values must be a list of profiles, each of {intervals:,} numbers"

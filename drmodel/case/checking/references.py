@@ -43,12 +43,14 @@ def _check_swings(fleet: Fleet, swing: Floats) -> None:
         )
 
 
-def checked_index(index: ReferenceIndex, fleet: Fleet, demand: NetDemand) -> ReferenceIndex:
+def checked_index(
+    index: ReferenceIndex, fleet: Fleet, demand: NetDemand, intervals: int | None
+) -> ReferenceIndex:
     """`index` with plain figures. Refuses one that does not fit the loads or the net demand."""
     as_instance(index, ReferenceIndex, "it")
     meters = _checked_meters(index.meters, fleet)
-    baseline = _finite(index.baseline, "baseline", fleet.intervals)
-    swing = None if index.swing is None else _finite(index.swing, "swing", fleet.intervals)
+    baseline = _finite(index.baseline, "baseline", intervals)
+    swing = None if index.swing is None else _finite(index.swing, "swing", intervals)
     if swing is not None and np.min(swing) < 0:
         raise InputError(
             f"swing is {np.min(swing):g}. It is a mean absolute deviation: make it 0 or more."
@@ -59,7 +61,7 @@ def checked_index(index: ReferenceIndex, fleet: Fleet, demand: NetDemand) -> Ref
     shape = np.array(index.values, object).shape
     if not isinstance(demand, Discrete) or shape != demand.values.shape:
         raise InputError("values needs one entry beside each of the net demand's values.")
-    values = np.array([_finite(value, "each of values", fleet.intervals) for value in index.values])
+    values = np.array([_finite(value, "each of values", intervals) for value in index.values])
     return ReferenceIndex(meters, baseline, swing, values)
 
 
@@ -85,6 +87,6 @@ def _checked_meters(given: object, fleet: Fleet) -> tuple[str, ...]:
 
 
 def _finite(value: Any, key: str, intervals: int | None) -> Any:
-    """A float, or with a horizon a tuple of them."""
-    figures = usable(per_interval(value, key, intervals), key)
-    return figures if intervals is None else tuple(figures.tolist())
+    """A float, or with a horizon a tuple of them, as files and fingerprints hold it."""
+    figures = tuple(usable(per_interval(value, key, intervals), key).tolist())
+    return figures if intervals else figures[0]

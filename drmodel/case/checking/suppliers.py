@@ -11,7 +11,7 @@ from drmodel.case.values import usable
 from drmodel.common.errors import InfeasibleError, InputError, located
 from drmodel.common.names import canonical
 from formulations.problem.costs import Curves
-from formulations.problem.coupled import ramp_shortfall
+from formulations.problem.fleet import in_interval
 from formulations.problem.generators import GeneratorFleet
 
 
@@ -24,33 +24,30 @@ def checked_supplier(curves: Curves, role: str) -> Curves:
         )
 
     def describe(row: int) -> str:
-        return role if len(curves) == 1 else f"{role}, interval {row + 1}"
+        return role + in_interval(row, len(curves))
 
     return cut_to_limits(curves, describe, ("min", "max"))
 
 
-def checked_generators(fleet: GeneratorFleet, intervals: int | None) -> GeneratorFleet:
+def checked_generators(fleet: GeneratorFleet) -> GeneratorFleet:
     """`fleet` with its limits cut to its points. Refuses a generator that cannot keep them."""
+    if not fleet.named:
+        return replace(fleet, curves=checked_supplier(fleet.curves, "generator"))
     name, times = Counter(map(canonical, fleet.names)).most_common(1)[0]
     if times > 1:
         raise InputError(f'{times} generators are named "{name}". Give each its own name.')
-    rows_each = intervals or 1
+    rows_each = fleet.intervals
 
     def describe(row: int) -> str:
-        when = "" if intervals is None else f", interval {row % rows_each + 1}"
-        return f'generator "{fleet.names[row // rows_each]}"{when}'
+        return fleet.describe(row) + in_interval(row % rows_each, rows_each)
 
     for generator, name in enumerate(fleet.names):
         with located(f'generator "{name}"'):
             _check_figures(fleet, generator)
-    curves = cut_to_limits(fleet.curves, describe, ("min", "max"))
-    if (intervals is not None or len(fleet) > 1) and not curves.convex.all():
-        name = fleet.names[int(curves.convex.argmin()) // rows_each]
-        raise InputError(
-            f'generator "{name}": the slope of its points falls. Beside other generators, or over '
-            "a horizon, a cost must be convex."
-        )
-    shortfall, interval = ramp_shortfall(fleet, fleet.grid(curves.lower), fleet.grid(curves.upper))
+    fleet = replace(fleet, curves=cut_to_limits(fleet.curves, describe, ("min", "max")))
+    if len(fleet) > 1:
+        check_convex(fleet)
+    shortfall, interval = fleet.ramp_shortfall()
     if shortfall.any():
         generator = int(np.flatnonzero(shortfall)[0])
         side = "below its min" if shortfall[generator] > 0 else "above its max"
@@ -58,7 +55,17 @@ def checked_generators(fleet: GeneratorFleet, intervals: int | None) -> Generato
             f"{describe(generator * rows_each + int(interval[generator]))}: its ramps leave it "
             f"{abs(shortfall[generator]):.6g} {side}. Widen its ramps or limits, or change initial."
         )
-    return replace(fleet, curves=curves)
+    return fleet
+
+
+def check_convex(fleet: GeneratorFleet) -> None:
+    """Refuse a generator whose cost is not convex. Only a lone one, in one interval, may be so."""
+    convex = fleet.curves.convex
+    if not convex.all():
+        raise InputError(
+            f"{fleet.describe(int(convex.argmin()))}: the slope of its points falls. Beside other "
+            "generators, or over a horizon, a cost must be convex."
+        )
 
 
 def _check_figures(fleet: GeneratorFleet, generator: int) -> None:

@@ -15,10 +15,22 @@ _MINUTES_A_DAY = 24 * 60
 
 @dataclass(frozen=True)
 class Clock:
-    """A checked horizon, and the minutes that an interval lasts if the case states them."""
+    """The intervals of a case's day.
+
+    Attributes:
+        horizon: As checked. A case that states none has a day of one interval.
+        minutes: How long an interval lasts, if the case says.
+        stated: The number of intervals that the case states, or None if it has no horizon. Only
+            with one may a figure be a list.
+    """
 
     horizon: Horizon
     minutes: float | None
+    stated: int | None
+
+    @property
+    def intervals(self) -> int:
+        return self.horizon.intervals
 
     @property
     def hours(self) -> float:
@@ -30,7 +42,7 @@ class Clock:
     def labels(self) -> list[str]:
         """When each interval begins, if that is known, or else its number from 1."""
         start = _minutes_after_midnight(self.horizon.start)
-        count = self.horizon.intervals
+        count = self.intervals
         if start is None or self.minutes is None or self.minutes % 1:
             return [str(interval + 1) for interval in range(count)]
         longer_than_a_day = count * self.minutes > _MINUTES_A_DAY
@@ -65,11 +77,12 @@ class Clock:
         return hours + 24 * days_later
 
 
-def clock_of(horizon: Horizon | None, units: Units) -> Clock | None:
-    """The checked horizon, if there is one, with the length of its intervals."""
+def clock_of(horizon: Horizon | None, units: Units) -> Clock:
+    """The day of a case with that horizon, or with none."""
     if horizon is None:
-        return None
-    return Clock(checked_horizon(horizon), checked_units(units).interval_minutes)
+        return Clock(Horizon(1), None, stated=None)
+    horizon = checked_horizon(horizon)
+    return Clock(horizon, checked_units(units).interval_minutes, horizon.intervals)
 
 
 def checked_horizon(horizon: Horizon) -> Horizon:

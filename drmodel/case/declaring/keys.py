@@ -85,6 +85,10 @@ class Column:
         """The array in a fleet of generators or loads. An optional one may be None."""
         return getattr(fleet, self.attribute)
 
+    def of_one_interval(self, values: Any) -> Any:
+        """A table's column, which has one entry for each load, as a fleet holds it."""
+        return values[:, None] if self.by_interval and values is not None else values
+
 
 def keys_of(part: Any) -> dict[str, Key]:
     """The keys of a part's dataclass by name, each with its default in a file."""

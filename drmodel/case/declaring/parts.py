@@ -1,14 +1,13 @@
 """The parts from which a case is built in Python. They mirror the tables of a case file.
 
 This is the one place where a part's keys are declared; `keys.py` explains the annotations. Every
-quantity is energy in one interval, and every cost is money for it. With a horizon, a `PerInterval`
-figure may be a list with a number for each interval.
+quantity is energy in one interval, and every cost is money for it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from drmodel.case.declaring.keys import Column, Key, columns_of
 from drmodel.case.declaring.kinds import (
@@ -24,8 +23,11 @@ from drmodel.case.declaring.kinds import (
     PositiveNumber,
     Schedule,
 )
-from formulations.common.arrays import PerInterval
+from formulations.common.arrays import Floats
 from formulations.problem.costs import Cost
+
+Figure: TypeAlias = float | Sequence[float] | Floats
+"""A number, or with a horizon also a list with a number for each interval."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,8 @@ class Supplier:
     """
 
     cost: Annotated[Cost, Key(CostTable)]
-    min: Annotated[PerInterval | None, Key(Limits, "Default: 0 (generator), -inf (reserve).")] = (
-        None
-    )
-    max: Annotated[PerInterval | None, Key(Limits, default="inf")] = None
+    min: Annotated[Figure | None, Key(Limits, "Default: 0 (generator), -inf (reserve).")] = None
+    max: Annotated[Figure | None, Key(Limits, default="inf")] = None
     schedule: Annotated[str, Key(Schedule)] = "optimal"
 
 
@@ -96,8 +96,8 @@ class Generator:
 
     name: Annotated[str, Key(str)]
     cost: Annotated[Cost, Key(GeneratorCostTable)]
-    min: Annotated[PerInterval, Key(Limits)] = 0.0
-    max: Annotated[PerInterval | None, Key(Limits, default="inf")] = None
+    min: Annotated[Figure, Key(Limits)] = 0.0
+    max: Annotated[Figure | None, Key(Limits, default="inf")] = None
     ramp_up: Annotated[float | None, Key(Limit, default="inf"), Column(inf, least=0)] = None
     ramp_down: Annotated[float | None, Key(Limit, default="inf"), Column(inf, least=0)] = None
     initial: Annotated[
@@ -138,10 +138,10 @@ class Store:
         level_cost: The cost of each interval's level less `initial`, with the same two terms.
     """
 
-    max_charge: Annotated[PerInterval, Key(Numbers)]
-    max_discharge: Annotated[PerInterval, Key(Numbers)]
-    max_level: Annotated[PerInterval, Key(Limits)]
-    min_level: Annotated[PerInterval, Key(Limits)] = 0.0
+    max_charge: Annotated[Figure, Key(Numbers)]
+    max_discharge: Annotated[Figure, Key(Numbers)]
+    max_level: Annotated[Figure, Key(Limits)]
+    min_level: Annotated[Figure, Key(Limits)] = 0.0
     initial: Annotated[float, Key(Number)] = 0.0
     final: Annotated[float | None, Key(Number, "The least last level. Default: initial.")] = None
     shortfall_price: Annotated[float | None, _SHORTFALL_PRICE] = None
@@ -252,14 +252,14 @@ class LoadType:
         default_factory=Cost
     )
     name: Annotated[str | None, Key(str, 'Default: its place, "1", "2", ...')] = None
-    baseline: Annotated[PerInterval, Key(Numbers)] = 0.0
+    baseline: Annotated[Figure, Key(Numbers)] = 0.0
     min_reduction: Annotated[
-        PerInterval | None,
+        Figure | None,
         Key(Limits, "Default: the load's, else 0, or -baseline with an increase_cost."),
     ] = None
-    max_reduction: Annotated[
-        PerInterval | None, Key(Limits, "Default: the load's, else baseline.")
-    ] = None
+    max_reduction: Annotated[Figure | None, Key(Limits, "Default: the load's, else baseline.")] = (
+        None
+    )
     block: Annotated[float | None, Key(Number, "The reduction is a whole multiple of this.")] = None
     increase_cost: Annotated[Cost | None, Key(IncreaseTable)] = None
     max_total_reduction: Annotated[float | None, Key(Limit, "Of the day's reductions above 0.")] = (
@@ -291,15 +291,15 @@ class Load:
     # A file gives a list of tables, each with the keys of a `LoadType`.
     types: Sequence[LoadType]
     count: Annotated[int, Key(Count), Column(1)] = 1
-    reference_baseline: Annotated[PerInterval, Key(Numbers), Column(0.0)] = 0.0
-    min_reduction: Annotated[PerInterval | None, Key(Limits)] = None
-    max_reduction: Annotated[PerInterval | None, Key(Limits)] = None
+    reference_baseline: Annotated[Figure, Key(Numbers), Column(0.0)] = 0.0
+    min_reduction: Annotated[Figure | None, Key(Limits)] = None
+    max_reduction: Annotated[Figure | None, Key(Limits)] = None
     block: Annotated[float | None, Key(Number)] = None
     owner: Annotated[
         str | None, Key(str), Column("", attribute="owners", optional=True, since=2)
     ] = None
     reference_swing: Annotated[
-        PerInterval | None,
+        Figure | None,
         Key(Numbers, "Default: the reference baseline."),
         Column(nan, optional=True, since=2),
     ] = None

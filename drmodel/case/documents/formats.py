@@ -6,10 +6,11 @@ say it, and older releases can read every case that uses nothing newer.
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from drmodel.case.declaring.forecast import Forecast
+from drmodel.case.declaring.keys import Column
 from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS
 from drmodel.case.documents.content import CaseContent
 from drmodel.common.errors import InputError
@@ -30,7 +31,7 @@ _OLD_FORECAST_NAME = re.compile(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?")
 
 def format_needed(case: CaseContent) -> int:
     """The oldest format of a case file that can say `case`."""
-    return _format_needed(case.problem, has_forecast=case.forecast is not None)
+    return _format_needed(case.core, has_forecast=case.forecast is not None)
 
 
 def check_stated_format(problem: Problem, document: Mapping[str, Any]) -> None:
@@ -63,18 +64,21 @@ def _format_needed(problem: Problem, has_forecast: bool) -> int:
     formats = [2 if _uses_format_2(problem) else 1]
     if has_forecast:
         formats.append(FORECAST_FORMAT)
-    for fleet, columns in ((problem.fleet, LOAD_COLUMNS), (problem.generators, GENERATOR_COLUMNS)):
-        if fleet is not None:
-            formats += [column.since for column in columns if column.held_by(fleet) is not None]
+    tables: list[tuple[object, Sequence[Column]]] = [(problem.fleet, LOAD_COLUMNS)]
+    if problem.generators.named:
+        tables.append((problem.generators, GENERATOR_COLUMNS))
+    for fleet, columns in tables:
+        formats += [column.since for column in columns if column.held_by(fleet) is not None]
     return max(formats)
 
 
 def _uses_format_2(problem: Problem) -> bool:
     curves = problem.fleet.curves
-    tables = (problem.reference_index, problem.generators, problem.intervals)
-    costs = (*problem.generator.shapes, *problem.reserve.shapes, *curves.shapes)
+    costs = (*problem.generators.curves.shapes, *problem.reserve.shapes, *curves.shapes)
     return (
-        any(table is not None for table in tables)
+        problem.has_horizon
+        or problem.generators.named
+        or problem.reference_index is not None
         or problem.scheduled
         or curves.has_increase_costs
         or any(cost.constant for cost in costs)

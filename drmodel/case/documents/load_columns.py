@@ -21,6 +21,7 @@ from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats, Ints, offsets
 from formulations.problem.costs import Curves
 from formulations.problem.costs.curves import INCREASE_COLUMNS
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 
 
@@ -40,7 +41,7 @@ def fleet_columns(fleet: Fleet) -> dict[str, Any]:
         "block": curves.block,
         "extra_cost": curves.shape + 1,
     }
-    if np.array_equal(curves.upper, fleet.baseline):
+    if np.array_equal(curves.upper, fleet.baseline[:, 0]):
         del arrays["max_reduction"]
     table = {
         "name": list(fleet.bid_names),
@@ -60,6 +61,7 @@ def fleet_columns(fleet: Fleet) -> dict[str, Any]:
 
 def _shortest_list(array: Any) -> list[Any]:
     """An array as JSON, with infinity as text, and with a single entry if all are equal."""
+    array = array.reshape(-1)
     if array.min() == array.max():
         array = array[:1]
     entries: list[Any] = array.tolist()
@@ -69,7 +71,7 @@ def _shortest_list(array: Any) -> list[Any]:
 
 
 def _with_nulls(array: Floats) -> list[float | None]:
-    return [None if math.isnan(entry) else entry for entry in array.tolist()]
+    return [None if math.isnan(entry) else entry for entry in array.reshape(-1).tolist()]
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class _Columns:
         values = self.array(column.name, object if column.is_text else type(column.blank))
         if values is None:
             return None
-        return values.tolist() if column.is_text else values.copy()
+        return values.tolist() if column.is_text else column.of_one_interval(values.copy())
 
 
 def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
@@ -132,8 +134,9 @@ def fleet_from_columns(table: Mapping[str, Any]) -> Fleet:
         bid_names=[as_name(name, "the name of a load") for name in table["name"]],
         edges=edges,
         probability=of_types.array("probability"),
-        baseline=baseline,
+        baseline=baseline[:, None],
         curves=curves,
+        coupling=Coupling.none(len(baseline), 1),
         label=of_types.indices("type", len(table["type_names"])),
         labels=[as_name(name, "the name of a type") for name in table["type_names"]],
         **{column.attribute: of_bids.declared(column) for column in LOAD_COLUMNS},

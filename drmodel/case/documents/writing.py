@@ -16,7 +16,7 @@ from drmodel.case.documents.cost_tables import cost_table
 from drmodel.case.documents.formats import format_needed
 from drmodel.case.documents.load_columns import fleet_columns
 from drmodel.common.errors import located
-from formulations.common.arrays import Floats, cells
+from formulations.common.arrays import Floats
 from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Quadratic, Stores
@@ -38,15 +38,20 @@ def case_document(case: CaseContent) -> _Table:
     Args:
         case: The `Case` to write. `case_from_document` gives it back.
     """
-    fleet = case.problem.fleet
-    if len(fleet.probability) > READABLE_ROWS and fleet.intervals is None:
+    fleet = case.core.fleet
+    if len(fleet.probability) > READABLE_ROWS and fits_in_columns(case.core):
         return market_document(case) | {"load_columns": fleet_columns(fleet)}
     return market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
 
 
+def fits_in_columns(problem: Problem) -> bool:
+    """Whether the loads can be written as columns, which hold no profile and no store."""
+    return not problem.has_horizon
+
+
 def market_document(case: CaseContent) -> _Table:
     """The document of a case, less its loads."""
-    problem = case.problem
+    problem = case.core
     document: _Table = {"format": format_needed(case), "name": case.name}
     document |= _without_blanks(
         {
@@ -63,16 +68,16 @@ def market_document(case: CaseContent) -> _Table:
     document |= _generation_keys(problem)
     with located("reserve"):
         document["reserve"] = _supplier_table(problem.reserve, default_min=-math.inf)
-    document["net_demand"] = _net_demand_table(problem.net_demand)
+    document["net_demand"] = _net_demand_table(problem.net_demand.stated)
     if problem.reference_index is not None:
-        document["reference_index"] = _index_table(problem.reference_index, problem.index_values)
+        document["reference_index"] = _index_table(problem.reference_index)
     return document
 
 
 def load_tables(fleet: Fleet, bids: int) -> list[_Table]:
     """The tables of `[[loads]]` for the first `bids` bids."""
     default_min = default_min_reduction(fleet.baseline.reshape(-1), fleet.curves.two_sided)
-    has_store = None if fleet.coupling is None else fleet.coupling.store.present
+    has_store = fleet.coupling.store.present
     tables = []
     for bid in range(bids):
         types = []
@@ -81,11 +86,10 @@ def load_tables(fleet: Fleet, bids: int) -> list[_Table]:
             table: _Table = {} if name == str(place) else {"name": name}
             with located(f'load "{fleet.bid_names[bid]}", type "{name}"'):
                 table |= _type_figures(fleet, row, default_min)
-            if fleet.coupling is not None and has_store is not None:
-                daily_limit = fleet.coupling.max_total_reduction[row]
-                table |= _unless_default(max_total_reduction=(daily_limit, math.inf))
-                if has_store[row]:
-                    table["store"] = _store_table(fleet.coupling.store, row)
+            daily_limit = fleet.coupling.max_total_reduction[row]
+            table |= _unless_default(max_total_reduction=(daily_limit, math.inf))
+            if has_store[row]:
+                table["store"] = _store_table(fleet.coupling.store, row)
             types.append(table)
         stated = _stated_columns(fleet, LOAD_COLUMNS, bid)
         tables.append({"name": fleet.bid_names[bid], **stated, "types": types})
@@ -95,7 +99,7 @@ def load_tables(fleet: Fleet, bids: int) -> list[_Table]:
 def _type_figures(fleet: Fleet, row: int, default_min: Floats) -> _Table:
     """The probability, baseline, limits and costs of the type in that row."""
     curves = fleet.curves
-    entries: Any = row if fleet.intervals is None else cells(row, fleet.intervals)
+    entries = slice(row * fleet.intervals, (row + 1) * fleet.intervals)
     table: _Table = {"probability": float(fleet.probability[row])}
     table |= _unless_default(
         baseline=(fleet.baseline[row], 0),
@@ -128,10 +132,10 @@ def _store_table(store: Stores, row: int) -> _Table:
 def _generation_keys(problem: Problem) -> _Table:
     """`generators` with their schedule beside them, or `generator` with its schedule inside."""
     schedule = {"schedule": problem.schedule} if problem.scheduled else {}
-    if problem.generators is not None:
+    if problem.generators.named:
         return {**schedule, "generators": _generator_tables(problem.generators)}
     with located("generator"):
-        generator = _supplier_table(problem.generator, default_min=0.0) | schedule
+        generator = _supplier_table(problem.generators.curves, default_min=0.0) | schedule
     return {} if generator == _NO_GENERATOR else {"generator": generator}
 
 
@@ -154,7 +158,7 @@ def _supplier_table(curves: Curves, default_min: float, rows: Any = slice(None))
 
 
 def _cost_table(curves: Curves, rows: Any) -> _Table:
-    """The cost of one party, whose `rows` are a single one, or one for each interval."""
+    """The cost of one party, whose `rows` are one for each interval."""
     table = _coefficients(curves.quadratic[rows], curves.linear[rows])
     # Points and curved terms are the same in every interval. A shape below 0 means none.
     shape = int(curves.shape[rows].flat[0])
@@ -176,12 +180,12 @@ def _net_demand_table(demand: NetDemand) -> _Table:
     return table
 
 
-def _index_table(index: ReferenceIndex, values: Floats | None) -> _Table:
+def _index_table(index: ReferenceIndex) -> _Table:
     table: _Table = {"meters": list(index.meters), "baseline": _as_json(index.baseline)}
     if index.swing is not None:
         table["swing"] = _as_json(index.swing)
-    if values is not None:
-        table["values"] = values.tolist()
+    if index.values is not None:
+        table["values"] = np.asarray(index.values, float).tolist()
     return table
 
 
@@ -221,6 +225,6 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, np.generic | float):
         return np.asarray(value).item() if math.isfinite(value) else str(value)
     values = np.asarray(value, float)
-    if (values == values[0]).all():
+    if len(values) == 1 or (values == values[0]).all():
         return _as_json(values[0])
     return [entry if math.isfinite(entry) else str(entry) for entry in values.tolist()]

@@ -26,6 +26,7 @@ from drmodel.common.tables import Table, read_table
 from formulations.common.arrays import Floats, Ints, offsets, reduce_runs
 from formulations.problem.costs import Curves
 from formulations.problem.costs.curves import INCREASE_COLUMNS
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 
 REMARKS = ("notes", "remarks", "comment", "description")
@@ -162,7 +163,10 @@ def _grouped_by_load(table: Table) -> _GroupedRows:
 def _fleet(rows: _GroupedRows) -> Fleet:
     if not rows.has("quadratic") and not rows.has("linear"):
         rows.notes.append("There is no column quadratic or linear, so reducing costs nothing.")
-    of_loads = {column.attribute: rows.take_for_loads(column) for column in LOAD_COLUMNS}
+    of_loads = {
+        column.attribute: column.of_one_interval(rows.take_for_loads(column))
+        for column in LOAD_COLUMNS
+    }
     of_loads["count"] = _whole_counts(of_loads["count"], rows)
     label, labels = _type_labels(rows.take_text("type") if rows.has("type") else None, rows.edges)
     baseline = rows.take_for_types("baseline")
@@ -171,8 +175,9 @@ def _fleet(rows: _GroupedRows) -> Fleet:
         bid_names=rows.names,
         edges=rows.edges,
         probability=rows.take_for_types("probability"),
-        baseline=baseline,
+        baseline=baseline[:, None],
         curves=curves,
+        coupling=Coupling.none(len(baseline), 1),
         label=label,
         labels=labels,
         **of_loads,
@@ -297,7 +302,7 @@ def _type_labels(types: Any, edges: Ints) -> tuple[Ints, list[str]]:
 
 def loads_frame(fleet: Fleet) -> pd.DataFrame:
     """The table of a fleet with quadratic and linear costs only, less the columns not needed."""
-    curves = fleet.curves
+    curves, baseline = fleet.curves, fleet.baseline[:, 0]
     label_codes, labels = pd.factorize(pd.Index(fleet.labels, dtype="str"))
     bid_of_row = np.repeat(np.arange(fleet.bids, dtype=np.int32), fleet.type_counts)
     columns = {
@@ -307,14 +312,14 @@ def loads_frame(fleet: Fleet) -> pd.DataFrame:
     }
     default_min: Any = 0
     if curves.has_increase_costs:
-        default_min = default_min_reduction(fleet.baseline, curves.two_sided)
+        default_min = default_min_reduction(baseline, curves.two_sided)
         columns |= dict(zip(INCREASE_COLUMNS, curves.increase_columns, strict=True))
     for key, values, default in (
-        ("baseline", fleet.baseline, 0),
+        ("baseline", baseline, 0),
         ("quadratic", curves.quadratic, 0),
         ("linear", curves.linear, 0),
         ("min_reduction", curves.lower, default_min),
-        ("max_reduction", curves.upper, fleet.baseline),
+        ("max_reduction", curves.upper, baseline),
         ("block", curves.block, 0),
     ):
         if np.any(values != default):
@@ -326,7 +331,7 @@ def loads_frame(fleet: Fleet) -> pd.DataFrame:
         if column.is_text:
             columns[column.name] = pd.Categorical(of_bids).take(bid_of_row)
         elif column.optional or np.any(of_bids != column.blank):
-            columns[column.name] = np.repeat(of_bids, fleet.type_counts)
+            columns[column.name] = np.repeat(of_bids.ravel(), fleet.type_counts)
     return pd.DataFrame(
         {key: columns[key] for key in in_order(columns, _WRITTEN_ORDER)}, copy=False
     )

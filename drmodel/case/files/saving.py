@@ -12,6 +12,7 @@ from drmodel.case.documents.content import CaseContent
 from drmodel.case.documents.writing import (
     READABLE_ROWS,
     case_document,
+    fits_in_columns,
     load_tables,
     market_document,
 )
@@ -47,7 +48,7 @@ def stage_case(
         heading: Paragraphs for a comment at the top of a TOML file.
         remarks: By the name of a load, a comment above its table in a TOML file.
     """
-    suffix, fleet = path.suffix.lower(), case.problem.fleet
+    suffix, fleet = path.suffix.lower(), case.core.fleet
     if suffix not in (".toml", ".json"):
         raise InputError("the name of a case file must end in .toml or .json.")
     table_path = None
@@ -55,7 +56,7 @@ def stage_case(
         text = json.dumps(case_document(case), allow_nan=False) + "\n"
         limit, fix = MAX_JSON_BYTES, "Save it as .toml, which puts the loads in a table."
     else:
-        inline = _inline_bids(fleet)
+        inline = _inline_bids(fleet) if fits_in_columns(case.core) else fleet.bids
         document = market_document(case)
         if inline < fleet.bids:
             kind = "csv" if len(fleet.probability) <= _CSV_ROWS else "parquet"
@@ -79,11 +80,11 @@ def stage_case(
 def _inline_bids(fleet: Fleet) -> int:
     """How many bids, from the first, stay in the TOML file. The rest go to a table.
 
-    A table cannot hold a horizon, a name with a control character, or points and curved terms. Its
+    A table cannot hold a name with a control character, or points and curved terms. Its
     loads are read after those of the file, so every bid up to the last such cost stays. And a table
     is made only for more types than a person would read.
     """
-    if fleet.intervals is not None or CONTROL.search(_all_names(fleet)):
+    if CONTROL.search(_all_names(fleet)):
         return fleet.bids
     shaped_rows = np.flatnonzero(fleet.curves.shape >= 0)
     must_stay = (

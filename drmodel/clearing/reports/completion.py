@@ -23,10 +23,10 @@ from drmodel.clearing.reports.statements import (
 )
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
-from formulations.common.arrays import Floats, Ints, PerInterval
+from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem, Reports
 from formulations.problem.costs import Curves
-from formulations.problem.coupled import Coupling, take
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import TYPE, Fleet
 from formulations.problem.reports import NO_TYPE
 
@@ -40,6 +40,8 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
     types, stated = _as_columns(fleet, statements)
     only_types = all(np.isnan(column).all() for column in stated.values())
     if only_types:
+        # With `index`, even as None, they are not bare types. So a day is cleared by the same
+        # arithmetic, and seals the same digits in a ledger, whether or not a load gave a number.
         return Reports.of_types(fleet, types[None], index=index)
 
     has_baseline = ~np.isnan(stated["baseline"])
@@ -51,10 +53,8 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
         rows[load] = _nearest_row(fleet, load, stated["baseline"][load])
     baseline = np.where(has_baseline, stated["baseline"], fleet.baseline[rows])
     curves = reported_curves(fleet, rows, baseline, stated, notes)
-    coupling = None if fleet.coupling is None else _reported_coupling(fleet, rows, curves, stated)
-    return Reports.of_numbers(
-        baseline[None], curves, types=types[None], index=index, coupling=coupling
-    )
+    coupling = _reported_coupling(fleet, rows, curves, stated)
+    return Reports.of_numbers(baseline[None], curves, coupling, types=types[None], index=index)
 
 
 def _take_index(problem: Problem, statements: Statements) -> Floats | None:
@@ -69,9 +69,8 @@ def _take_index(problem: Problem, statements: Statements) -> Floats | None:
                 f'the meter "{meter}" of the reference index has no finite baseline. Give one for '
                 "every meter of the index."
             )
-    if problem.intervals is not None:
-        return np.array([sum(np.broadcast_to(use, problem.intervals) for use in uses)])
-    return np.array([math.fsum(uses)])
+    by_meter = np.array([np.broadcast_to(use, problem.intervals) for use in uses])
+    return np.array([[math.fsum(interval) for interval in by_meter.T]])
 
 
 def _check_reporters(fleet: Fleet, statements: Statements) -> None:
@@ -91,9 +90,8 @@ def _check_reporters(fleet: Fleet, statements: Statements) -> None:
 def _as_columns(fleet: Fleet, statements: Statements) -> tuple[Ints, dict[str, Floats]]:
     """Each load's type or `NO_TYPE`, and an array for each figure, with NaN where not stated."""
     types = np.full(fleet.size, NO_TYPE, TYPE)
-    shape = (fleet.size, *fleet.baseline.shape[1:])
-    keys = (*FIGURES, *(STORE_FIGURES if fleet.intervals else ()))
-    stated = {key: np.full(shape, np.nan) for key in keys}
+    shape = (fleet.size, fleet.intervals)
+    stated = {key: np.full(shape, np.nan) for key in (*FIGURES, *STORE_FIGURES)}
     for load, name in enumerate(fleet.names):
         for key, value in statements[name].items():
             if key == "type":
@@ -116,11 +114,10 @@ def _type_place(fleet: Fleet, load: int, kind: str) -> int:
     return known.index(kind)
 
 
-def _nearest_row(fleet: Fleet, load: int, baseline: PerInterval) -> int:
+def _nearest_row(fleet: Fleet, load: int, baseline: Floats) -> int:
     """The row of the first of the load's possible types that is nearest in baseline."""
     bid_rows = fleet.rows(int(fleet.bid_of[load]))
-    gaps = np.abs(fleet.baseline[bid_rows] - baseline)
-    distance = gaps.reshape(len(gaps), -1).sum(axis=1)
+    distance = np.abs(fleet.baseline[bid_rows] - baseline).sum(axis=1)
     distance = np.where(fleet.probability[bid_rows] > 0, distance, np.inf)
     return int(bid_rows.start + distance.argmin())
 
@@ -129,8 +126,9 @@ def _reported_coupling(
     fleet: Fleet, rows: Ints, curves: Curves, stated: Mapping[str, Floats]
 ) -> Coupling:
     """The stores and daily limits of `rows`, with the `stated` figures (load × interval)."""
-    assert fleet.coupling is not None
-    bid = take(fleet.coupling, rows)
+    bid = fleet.coupling.take(rows)
+    if bid.is_none and all(np.isnan(stated[key]).all() for key in STORE_FIGURES):
+        return bid
 
     def stated_or(key: str, as_bid: Floats) -> Floats:
         figure = stated[key]

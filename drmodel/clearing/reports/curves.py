@@ -12,8 +12,8 @@ import numpy as np
 
 from drmodel.case.building.loads import default_min_reduction
 from drmodel.case.checking.curve_limits import cut_to_limits, narrowed_limits
+from drmodel.clearing.reports.scaled_bids import scaled_figures
 from drmodel.clearing.reports.statements import FIGURES
-from drmodel.clearing.scaled_bids import scaled_figures
 from formulations.common.arrays import Bools, Floats, Ints, cells
 from formulations.problem.costs import Curves
 from formulations.problem.costs.curves import INCREASE_COLUMNS
@@ -24,7 +24,7 @@ def reported_curves(
     fleet: Fleet, rows: Ints, baseline: Floats, stated: Mapping[str, Floats], notes: list[str]
 ) -> Curves:
     """The curves of the bids' `rows` at `baseline`, with the `stated` figures that are not NaN."""
-    width = fleet.intervals or 1
+    width = fleet.intervals
     bid = fleet.curves.take(cells(rows, fleet.intervals).ravel())
     baseline = baseline.ravel()
     stated = {key: stated[key].ravel() for key in FIGURES}
@@ -80,9 +80,9 @@ def _limits_with_new_defaults(
     fleet: Fleet, rows: Ints, bid: Curves, baseline: Floats, two_sided: Bools
 ) -> tuple[Floats, Floats]:
     """The bid's lower and upper limits. One that was a default is the default for `baseline`."""
-    width = fleet.intervals or 1
+    width = fleet.intervals
     bid_baseline = fleet.baseline[rows].ravel()
-    has_store = np.array(False if fleet.coupling is None else fleet.coupling.store.present[rows])
+    has_store = fleet.coupling.take(rows).store.present
 
     def is_default(limit: Floats, default: Floats) -> Bools:
         """Whether it is so in every interval. Beside a store, a limit of 0 means what it says."""

@@ -24,26 +24,28 @@ from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
 from drmodel.common.tables import source_name
-from formulations.common.arrays import PerInterval
 from formulations.problem import Problem, Reports
 from formulations.problem.fleet import Fleet
+from formulations.released.shapes import stated_intervals
 
 GivenReports: TypeAlias = Mapping[str, object] | pd.DataFrame | PathLike
 
 
 def read_day(
-    problem: Problem, given: GivenReports, notes: list[str], price: PerInterval | None = None
+    problem: Problem, given: GivenReports, notes: list[str], price: object = None
 ) -> Reports:
     """One day's `Reports`, in which every load must report. Remarks are added to `notes`.
 
     `price` is the reserve's linear cost on that day, if it is not the case's.
     """
     statements, source = read_statements(problem, given, notes)
+    reserve_price = None
     if price is not None:
-        price = usable(per_interval(price, "the price", problem.intervals), "the price")
+        prices = usable(per_interval(price, "the price", stated_intervals(problem)), "the price")
+        reserve_price = prices[None]
     with located(source):
         reports = complete_reports(problem, statements, notes)
-    return reports if price is None else replace(reports, reserve_price=np.array([price]))
+    return replace(reports, reserve_price=reserve_price)
 
 
 def read_statements(
@@ -64,9 +66,10 @@ def read_statements(
         MissingReportError: A listed load gives neither a type nor a baseline.
     """
     reports: Mapping[str, Any]
+    horizon = stated_intervals(problem)
     if is_table(given):
         source = source_name(given)
-        reports = read_report_table(given, problem.intervals, notes, allow_silent)
+        reports = read_report_table(given, horizon, notes, allow_silent)
     else:
         source = ""
         reports = mapping_by_load(given)
@@ -76,7 +79,9 @@ def read_statements(
     known_names = {*fleet.index, *index.meters} if index else fleet.index
     with located(source):
         reports = match_keys(reports, known_names)
-        statements = {name: _statement(fleet, name, report) for name, report in reports.items()}
+        statements = {
+            name: _statement(fleet, horizon, name, report) for name, report in reports.items()
+        }
     return statements, source
 
 
@@ -86,21 +91,21 @@ def _is_silent(report: object) -> bool:
     return is_blank(report)
 
 
-def _statement(fleet: Fleet, name: str, report: object) -> dict[str, Any]:
+def _statement(fleet: Fleet, horizon: int | None, name: str, report: object) -> dict[str, Any]:
     """Check a report, which is a type's name, a baseline, or a mapping like a table's row."""
     if not isinstance(report, Mapping):
-        is_figure = isinstance(report, numbers.Real) or (fleet.intervals and is_listed(report))
+        is_figure = isinstance(report, numbers.Real) or (horizon and is_listed(report))
         if not is_figure or _names_a_type(fleet, name, report):
             return {"type": str(report)}
         report = {"baseline": report}
-    known_keys = ("type", *FIGURES, *(STORE_FIGURES if fleet.intervals else ()))
+    known_keys = ("type", *FIGURES, *(STORE_FIGURES if horizon else ()))
     for key in report:
         if key not in known_keys:
             hint = suggestion(str(key), known_keys)
             raise InputError(f'load "{name}": unknown key "{key}". {hint}')
     with located(f'load "{name}"'):
         statement = {
-            key: str(value) if key == "type" else _figure(value, key, fleet.intervals)
+            key: str(value) if key == "type" else _figure(value, key, horizon)
             for key, value in report.items()
             if not is_blank(value)
         }
@@ -112,7 +117,7 @@ def _statement(fleet: Fleet, name: str, report: object) -> dict[str, Any]:
 
 def _figure(value: object, key: str, intervals: int | None) -> Any:
     """A number, or a list with a number for each interval."""
-    if intervals is None or not is_listed(value):
+    if not is_listed(value):
         return as_number(value, key)
     no_limit = -np.inf if key.startswith("min") else np.inf
     return usable(per_interval(value, key, intervals), key, no_limit).tolist()

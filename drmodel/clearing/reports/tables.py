@@ -6,6 +6,7 @@ each interval, and a row without an `interval` holds for the whole day.
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from drmodel.clearing.reports.by_load import read_by_load
@@ -37,20 +38,20 @@ def read_report_table(
     given: TableSource, intervals: int | None, notes: list[str], allow_silent: bool
 ) -> Statements:
     """Each load's report. With `allow_silent`, those with no type and no baseline are left out."""
-    numbers = FIGURES if intervals is None else ("interval", *FIGURES, *STORE_FIGURES)
-    table = read_by_load(given, ["type"], numbers)
-    columns = [column for column in table.frame if column != "load"]
     if intervals is None:
+        table = read_by_load(given, ["type"], FIGURES)
         # A ledger seals each statement as text, so the order of its keys must stay as it is.
-        columns = [column for column in ("type", *FIGURES) if column in columns]
+        columns = [column for column in ("type", *FIGURES) if column in table.frame]
+        gather = partial(_one_row_each, columns=columns)
+    else:
+        table = read_by_load(given, ["type"], ("interval", *FIGURES, *STORE_FIGURES))
+        columns = [column for column in table.frame if column != "load"]
+        gather = partial(_rows_by_interval, intervals=intervals)
     rows = list(_rows(table, columns))
     if allow_silent and has_type_or_baseline(columns):
         rows = _without_silent_loads(rows)
     with located(source_name(given)):
-        if intervals is None:
-            statements = _one_row_each(rows, columns)
-        else:
-            statements = _rows_by_interval(rows, intervals)
+        statements = gather(rows)
     notes.extend(table.notes)
     return statements
 

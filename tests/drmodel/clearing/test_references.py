@@ -148,9 +148,9 @@ def test_a_bid_does_not_move_its_own_market_in_a_sample(schedule):
 @pytest.mark.parametrize("kind", ["peers", "index"])
 def test_another_reference_from_a_result_is_that_of_clearing_again(scenarios, kind):
     again = drmodel.clear(market(), scenarios=scenarios, seed=3, reference=kind).payments
-    dispatch, gain = leave_one_out(drmodel.clear(market(), scenarios=scenarios, seed=3), kind)
+    plans, gain = leave_one_out(drmodel.clear(market(), scenarios=scenarios, seed=3), kind)
     assert gain == pytest.approx(again["gain"].to_numpy())
-    assert dispatch == pytest.approx(again["dispatch_without"].to_numpy())
+    assert plans.dispatch[:, 0] == pytest.approx(again["dispatch_without"].to_numpy())
 
 
 def test_formulations_that_do_not_declare_it_decline():

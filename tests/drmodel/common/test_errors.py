@@ -2,7 +2,7 @@ import copy
 
 import pytest
 
-from drmodel.common.errors import InputError, input_error_at, located, places_of
+from drmodel.common.errors import InputError, input_error_at, located
 from drmodel.common.files import read_text, write_text
 
 
@@ -10,7 +10,7 @@ def test_places_stand_from_the_outermost_and_an_empty_one_is_left_out():
     with pytest.raises(InputError) as caught, located("a.toml"), located(""), located("reserve"):
         raise InputError("max is negative.")
     assert str(caught.value) == "a.toml: reserve: max is negative."
-    assert places_of(caught.value) == ("a.toml", "reserve")
+    assert caught.value.places == ("a.toml", "reserve")
 
 
 def test_a_place_is_named_once_even_in_a_copy_of_the_error():

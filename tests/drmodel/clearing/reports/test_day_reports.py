@@ -14,7 +14,8 @@ from formulations.problem import Reports
 from formulations.problem.costs import Curves
 from formulations.problem.supply import supply_at
 from formulations.realtime import rule_for
-from formulations.realtime.nonconvex import NonConvexRule
+from formulations.realtime.nonconvex.back_end import BlocksBackEnd
+from formulations.realtime.rule import RealTimeRule
 from tests.peer import optimum
 
 MILL = [
@@ -30,10 +31,17 @@ CASE = Case(
 )
 
 
+class AlwaysBlocks(RealTimeRule):
+    """A rule that searches even where prices would do."""
+
+    def _back_end(self, reports):
+        return BlocksBackEnd(self.problem)
+
+
 def mill(report):
-    said = read_day(CASE.problem, {"mill": report, "cafe\u0301": 1}, [])
+    said = read_day(CASE.core, {"mill": report, "cafe\u0301": 1}, [])
     curves = said.curves.take(said.rows[0])
-    return said.baseline[0, 0], curves.linear[0], curves.lower[0], curves.upper[0]
+    return said.baseline[0, 0, 0], curves.linear[0], curves.lower[0], curves.upper[0]
 
 
 @pytest.mark.parametrize(
@@ -80,16 +88,14 @@ def test_a_table_a_frame_and_a_mapping_agree_with_the_closed_form(tmp_path):
         day = policy.instruct(-26, given, price=16)
         # (λ − 16)/2 + (λ − 10)/2 + (λ − 4)/2 = 9
         assert [day.price, *day.loads["reduction"]] == pytest.approx([16, 3, 6])
-        assert read_day(CASE.problem, given, []).index.tolist() == [11]
+        assert read_day(CASE.core, given, []).index.tolist() == [[11]]
     days = policy.clear_days([-26, -23], [path, mapping], price=[16, 13])
     assert days.price == pytest.approx([16, 17])
 
 
 def test_only_unchanged_types_are_the_bids():
     def types(report):
-        return read_day(CASE.problem, {"mill": report, "café": "1"}, []).bid_types(
-            CASE.problem.fleet
-        )
+        return read_day(CASE.core, {"mill": report, "café": "1"}, []).bid_types(CASE.core.fleet)
 
     assert types("rush").tolist() == types({"type": "rush", "baseline": 10}).tolist() == [[1, 0]]
     assert types({"type": "rush", "linear": 1}) is types(10.0) is None
@@ -102,7 +108,9 @@ def test_numbers_prices_and_references_match_cvxpy(convex):
     z, price = np.array([-25.0, -6, 0, 9]), np.array([-9.0, 3, 0, 25])
     curves = Curves.of_columns(q, b, -baseline, baseline, more, 1.0)
     reports = Reports.of_numbers(baseline, curves, reserve_price=price)
-    rule = rule_for(CASE.problem) if convex else NonConvexRule(CASE.problem)
+    rule = rule_for(CASE.problem)
+    if not convex:
+        rule = type(rule)(AlwaysBlocks.of(CASE.core))
     days = rule.clear(0, z, reports)
     gains = rule.gains_without(0, np.zeros(2), np.arange(2), z, reports, references)
     assert days.reductions.min() < 0 < days.reductions.max()

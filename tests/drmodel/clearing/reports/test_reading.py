@@ -13,7 +13,7 @@ OTHERS = {"cold store": "cool day", "offices": "open"}
 
 @pytest.fixture(scope="module")
 def problem():
-    return drmodel.load_case("three_loads").problem
+    return drmodel.load_case("three_loads").core
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_wrong_report_is_not_a_missing_one_whatever_it_says(problem):
 
 
 def test_a_silent_load_of_a_whole_day_is_left_out_and_rows_keep_their_numbers():
-    problem = drmodel.load_case("evening").problem
+    problem = drmodel.load_case("evening").core
     silent, other = problem.fleet.names[:2]
     table = pd.DataFrame({"load": [silent, other], "interval": [1, None], "baseline": [None, 2]})
     statements, _ = read_statements(problem, table, [], allow_silent=True)
