@@ -8,6 +8,9 @@ The work runs in this order:
   types their costs, and `supply` gives the generators and the reserve.
 - `fits` does all this for each interval and day class, and tests the paper's `assumptions`.
 - `forecasts` makes a new case for each day instead, as an operator would bid.
+
+Energy and prices always have a last axis of intervals. Users' programs see it only with a horizon:
+`DayTable`, `Fitted` and `Prices` drop it for them, and the package uses their `core` members.
 """
 
 from drmodel.fitting.assumptions import Assumptions, examine
@@ -15,8 +18,7 @@ from drmodel.fitting.charging.sessions import read_sessions
 from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.days.net_demand import read_net_demand
 from drmodel.fitting.days.selection import Selection
-from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.days.tabulating import day_table
+from drmodel.fitting.days.table import DayTable, day_table
 from drmodel.fitting.fits import Fit, fit, fit_all, save_fits
 from drmodel.fitting.forecasts.coming_day import forecast_case
 from drmodel.fitting.forecasts.daily_bids import ForecastOptions

@@ -20,13 +20,14 @@ from drmodel.common.views import Shown
 from drmodel.fitting.assumptions import Assumptions, examine
 from drmodel.fitting.charging.sessions import as_sessions
 from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
-from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.days.tabulating import day_table
+from drmodel.fitting.days.tabulating import tabulate
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
-from drmodel.fitting.model.fitted import Fitted, fit_days
+from drmodel.fitting.model.baselines import baseline_method
+from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.offers.cost_table import LoadCosts
 from drmodel.meters import ReadOptions
@@ -184,7 +185,7 @@ def fit_all(
     several = len(intervals) * len(classes) > 1
     fits = []
     for done, interval in enumerate(intervals, 1):
-        table = day_table(readings, history, interval, sessions=charging)
+        table = tabulate(readings, history, interval, charging)
         present = _classes_with_readings(table, selection)
         absent = [label for place, label in enumerate(classes) if place not in present]
         if absent:
@@ -222,7 +223,7 @@ def _selection(days: str | Selection, months: str | Sequence[int] | None) -> Sel
     return days
 
 
-def _classes_with_readings(table: DayTable, selection: Selection) -> list[int]:
+def _classes_with_readings(table: DayProfiles, selection: Selection) -> list[int]:
     """The places of the chosen classes that have a day with readings. One at least must."""
     present = sorted(set(selection.classify(table.dates[table.read]).tolist()) - {-1})
     if not present:
@@ -241,7 +242,7 @@ def _title(name: str | None, label: str, several: bool) -> str:
 
 
 def _fit_class(
-    all_days: DayTable, selection: Selection, place: int, options: FitOptions, name: str
+    all_days: DayProfiles, selection: Selection, place: int, options: FitOptions, name: str
 ) -> Fit:
     """The fit of the class at `place` in the selection."""
     in_class = selection.covering(all_days.dates) == place
@@ -255,12 +256,12 @@ def _fit_class(
         notes.append(f"Readings missing on these days, and left out of the fit: {gaps:,}.")
     net_demand = _substitute_net_demand(table, selection, place, options.joint, notes, assumed)
     table = replace(table, notes=tuple(notes), assumed=tuple(assumed))
-    fitted = fit_days(table, options, name=name, net_demand=net_demand)
+    fitted = fit_profiles(table, options, name=name, net_demand=net_demand)
 
     totals = table.totals[:, fitted.columns]
     # Dependence on the net demand shows only in that of the meters' own days.
     paired = table.same_days and len(table.history) > 0
-    assumptions = examine(totals, table.interval.total(table.net_demand) if paired else None)
+    assumptions = examine(totals, table.net_demand.sum(axis=-1) if paired else None)
     day_class, levels = selection.names[place], fitted.levels
     case = replace(
         fitted.case,
@@ -280,23 +281,23 @@ def _fit_class(
 
 def _load_figures(fitted: Fitted, interval: Interval, totals: Floats) -> dict[str, Any]:
     """The first columns of `Fit.loads`. `totals` is each load's energy on each day."""
-    levels, fleet = fitted.levels, fitted.case.problem.fleet
+    levels, fleet = fitted.levels, fitted.case.core.fleet
     return {
         "name": fleet.bid_names,
         "days": levels.days.sum(axis=1),
-        "mean": interval.total(fleet.reference_baseline),
-        "sd": np.sqrt(levels.variance) if fleet.intervals is None else np.nanstd(totals, axis=0),
+        "mean": fleet.reference_baseline.sum(axis=-1),
+        "sd": baseline_method(interval).daily_sd(totals, levels),
         "types": fleet.type_counts,
         "variance_lost": levels.variance_lost,
     }
 
 
-def _description(fitted: Fitted, table: DayTable, day_class: str) -> str:
-    fleet = fitted.case.problem.fleet
+def _description(fitted: Fitted, table: DayProfiles, day_class: str) -> str:
+    fleet = fitted.case.core.fleet
     vehicles = len(table.vehicles & set(fleet.bid_names))
     loads_by_source = {"meter readings": fleet.bids - vehicles, "charging sessions": vehicles}
     sources = " and ".join(source for source, count in loads_by_source.items() if count)
-    parts = f" in {fleet.intervals} intervals" if fleet.intervals else ""
+    parts = f" in {fleet.intervals} intervals" if table.interval.has_horizon else ""
     return (
         f"Baselines fitted to {sources} for {table.interval}{parts} on {len(table.dates):,} days "
         f"({day_class}) from {table.dates[0]} to {table.dates[-1]}."
@@ -304,7 +305,7 @@ def _description(fitted: Fitted, table: DayTable, day_class: str) -> str:
 
 
 def _substitute_net_demand(
-    table: DayTable,
+    table: DayProfiles,
     selection: Selection,
     place: int,
     joint: bool,
@@ -343,11 +344,11 @@ def _substitute_net_demand(
 
 def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
     """Notes on what makes a fit of so many `days` less trustworthy than it looks."""
-    problem = fitted.case.problem
+    problem = fitted.case.core
     fleet = problem.fleet
     days_read = fitted.levels.days.sum(axis=1)
     few_days = days_read < _FEW_DAYS_A_TYPE * options.types
-    type_exports = (fleet.baseline < 0).reshape(len(fleet.probability), -1).any(axis=1)
+    type_exports = (fleet.baseline < 0).any(axis=1)
     notes = []
     for loads, what in (
         (few_days, f"fewer than {_FEW_DAYS_A_TYPE} days for each type, so rough probabilities"),
@@ -377,9 +378,7 @@ def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
 
 def _stage(files: ExitStack, case_fit: Fit, path: Path) -> None:
     """Write a fit to scratch files, which take their places when `files` closes."""
-    baseline = "the mean of a group of the load's readings"
-    if case_fit.case.horizon is not None:
-        baseline = "a real day, brought to the mean energy of a group of the load's days"
+    baseline = baseline_method(case_fit.interval).description
     heading = [
         f"Written by drmodel fit. Each baseline is {baseline}, so "
         f"its mean is kept. The groups hide {case_fit.variance_lost:.0%} of the loads' variance.",

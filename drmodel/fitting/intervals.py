@@ -12,6 +12,7 @@ from drmodel.case import Horizon
 from drmodel.common.errors import InputError
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats
+from formulations.released.shapes import Shapes
 
 Dates = NDArray[np.datetime64]
 
@@ -42,14 +43,29 @@ class Interval:
         return f"{_clock(self.start)}-{_clock(end - _DAY if end > _DAY else end)}"
 
     @property
+    def intervals(self) -> int:
+        """How many intervals the market's day has."""
+        return self.parts or 1
+
+    @property
+    def has_horizon(self) -> bool:
+        """Whether it was asked for as a horizon, be it of one interval."""
+        return self.parts is not None
+
+    @property
+    def shapes(self) -> Shapes:
+        """The shapes in which users give and are given its figures."""
+        return Shapes(self.has_horizon)
+
+    @property
     def step(self) -> int:
         """The minutes of one interval of the market."""
-        return self.minutes // (self.parts or 1)
+        return self.minutes // self.intervals
 
     @property
     def horizon(self) -> Horizon | None:
         """The horizon as a case states it, or None for a single interval."""
-        return None if self.parts is None else Horizon(self.parts, _clock(self.start))
+        return Horizon(self.intervals, _clock(self.start)) if self.has_horizon else None
 
     def lag(self, gate_closure: str, overrun: int = 0) -> int:
         """How many days before a market's day lies the latest that is known at its gate closure.
@@ -62,8 +78,8 @@ class Interval:
         return (end - time_of_day(gate_closure, "--gate-closure")) // _DAY + 2
 
     def total(self, energy: Any) -> Floats:
-        """`energy`, added up over the intervals of a horizon."""
-        return np.asarray(energy if self.parts is None else np.sum(energy, axis=-1))
+        """Each day's total of `energy`, which is in the shapes that users see."""
+        return np.asarray(self.shapes.core(energy).sum(axis=-1))
 
 
 def intervals_at(
@@ -162,14 +178,11 @@ def lines_up(meters: Meters, interval: Interval) -> bool:
 
 
 def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
-    """The dates that have the interval, and the energy in it by date and meter.
+    """The dates that have one interval, which ends by midnight, and its energy by date and meter.
 
     It is NaN if any part is missing. A reading that lies partly inside counts pro rata. Of an
     interval that autumn repeats, the first is taken; one that a clock change cuts is left out.
-    A horizon adds a last axis of intervals, and a gap in one makes the meter's whole day NaN.
     """
-    if interval.parts is not None:
-        return _daily_profiles(meters, interval)
     step = meters.interval_minutes
     starts = meters.starts.astype("datetime64[m]").astype(np.int64)
     # On each day, the interval opens `lead` minutes into the reading `first`.
@@ -190,14 +203,21 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
     return days.astype("datetime64[D]"), energy.T
 
 
-def _daily_profiles(meters: Meters, horizon: Interval) -> tuple[Dates, Floats]:
-    """`daily_energy` for a horizon, on the dates that have every one of its intervals."""
+def daily_profiles(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
+    """The dates that have every interval of `hours`, and the energy (date × meter × interval).
+
+    A gap in one interval makes the meter's whole day NaN.
+    """
     parts = []
-    for opens in range(horizon.start, horizon.start + horizon.minutes, horizon.step):
-        days, energy = daily_energy(meters, Interval(opens % _DAY, horizon.step))
+    for opens in range(hours.start, hours.start + hours.minutes, hours.step):
+        days, energy = daily_energy(meters, Interval(opens % _DAY, hours.step))
         # An interval after midnight belongs to the day on which the horizon started.
         parts.append((days - np.timedelta64(opens // _DAY, "D"), energy))
     dates = reduce(np.intersect1d, (days for days, _ in parts))
-    profiles = np.stack([energy[np.searchsorted(days, dates)] for days, energy in parts], axis=-1)
+    # Each meter's days lie together in memory. That sets the order in which numpy adds them up,
+    # and so the last digits of their mean.
+    profiles = np.empty((len(meters.names), len(dates), hours.intervals)).swapaxes(0, 1)
+    for place, (days, energy) in enumerate(parts):
+        profiles[..., place] = energy[np.searchsorted(days, dates)]
     profiles[np.isnan(profiles).any(axis=-1)] = np.nan
     return dates, profiles

@@ -7,10 +7,11 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import counted
-from drmodel.meters.clocks.clock import Clock, Seconds, zone_clock
+from drmodel.meters.clocks.clock import Clock, Seconds, zone_clock, zone_name
 from drmodel.meters.clocks.stamps import Stamps, read_stamps
 from drmodel.meters.clocks.timing import Timing, find_timing
 from drmodel.meters.log import Log
+from drmodel.meters.notes import UnitAssumption
 from drmodel.meters.options import ReadOptions
 from drmodel.meters.readings import Finding, Meters
 from drmodel.meters.scanning.records import Group, Source
@@ -36,8 +37,7 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
         options: Whatever the files do not say, such as their unit. None leaves all to the files.
     """
     log = Log(options or ReadOptions())
-    if log.options.timezone:
-        zone_clock(log.options.timezone, np.zeros(1, np.int64))  # A wrong name should fail early.
+    timezone = zone_name(log.options.timezone)  # A wrong name should fail early.
 
     # What the files hold: tables, their stamps, and named series in one unit.
     groups = scan_sources(paths, log)
@@ -87,6 +87,7 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
         unit_flag=log.options.flag("unit"),
         channels=sites.channels,
         supply=sites.supply,
+        timezone=timezone,
     )
 
 
@@ -121,7 +122,8 @@ def _table_notes(sources: list[Source]) -> list[str]:
             notes.append(note)
         else:
             more = f" and {count - 1:,} more" if count > 1 else ""
-            notes.append(f"{first_table[note]}{more}: {note}")
+            kind = type(note)
+            notes.append(kind(f"{first_table[note]}{more}: {note}"))
     return notes
 
 
@@ -164,11 +166,15 @@ def _note_missing_unit(minutes: int, log: Log) -> None:
     flag = log.options.flag("unit")
     if minutes == 60:
         log.assume(
-            f"No unit is named. Over an hour, energy and power give the same figures; to label "
-            f"them, give {flag} kWh or MWh."
+            UnitAssumption(
+                f"No unit is named. Over an hour, energy and power give the same figures; to label "
+                f"them, give {flag} kWh or MWh."
+            )
         )
     else:
         log.assume(
-            f"No unit is named, so the readings may be energy or power, and totals are plain sums. "
-            f"Say which with {flag} kWh, kW, MWh or MW."
+            UnitAssumption(
+                f"No unit is named, so the readings may be energy or power, and totals are plain "
+                f"sums. Say which with {flag} kWh, kW, MWh or MW."
+            )
         )

@@ -78,6 +78,7 @@ class Meters(Shown):
         unit_flag: The flag that messages name for giving the unit.
         channels: The series that make up each site.
         supply: The names of the meters that are export or generation, and so are no load.
+        timezone: The time zone of the local clock, such as "Europe/Oslo", if the options named one.
     """
 
     names: tuple[str, ...]
@@ -92,6 +93,7 @@ class Meters(Shown):
     unit_flag: str = field(default="--unit", repr=False)
     channels: tuple[SiteChannel, ...] = field(default=(), repr=False)
     supply: tuple[str, ...] = field(default=(), repr=False)
+    timezone: str | None = field(default=None, repr=False)
 
     def energy(self, minutes: int = 60, unit: str | None = None) -> "Meters":
         """The energy in intervals of `minutes`, in `unit`. One with a missing part is missing.

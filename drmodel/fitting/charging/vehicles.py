@@ -63,7 +63,7 @@ class Sessions:
             dates: The days, in rising order.
             horizon: The part of each day, and its intervals.
         """
-        count = horizon.parts or 1
+        count = horizon.intervals
         cells = len(dates) * len(self.names) * count
         if cells > _MOST_CELLS:
             raise InputError(

@@ -1,12 +1,17 @@
-"""Meter readings as a caller may give them, and the note on what is wrong with them."""
+"""Meter readings as a caller may give them, and the notes that a fit repeats about them."""
 
 from collections import Counter
 from typing import TypeAlias
 
 from drmodel.meters import Meters, ReadOptions, read_meters
+from drmodel.meters.notes import UnitAssumption
 from drmodel.meters.scanning.sources import MeterSource
 
 Source: TypeAlias = Meters | MeterSource
+
+
+class ReaderAssumption(str):
+    """Something that the reader of a file assumed, as a case or its prices repeat it."""
 
 
 def as_meters(source: Source, options: ReadOptions | None) -> Meters:
@@ -17,6 +22,14 @@ def as_meters(source: Source, options: ReadOptions | None) -> Meters:
 def as_meters_if_any(source: Source | None, options: ReadOptions | None) -> Meters | None:
     """As `as_meters`, where charging sessions may be the only loads."""
     return None if source is None else as_meters(source, options)
+
+
+def reader_assumptions(meters: Meters, heading: str = "") -> list[ReaderAssumption]:
+    """What the reader assumed, each after `heading`. A fit remarks on a missing unit itself."""
+    assumptions = list(meters.assumptions)
+    if meters.unit is None:
+        assumptions = [item for item in assumptions if not isinstance(item, UnitAssumption)]
+    return [ReaderAssumption(heading + item) for item in assumptions]
 
 
 def findings_note(meters: Meters, what: str) -> list[str]:

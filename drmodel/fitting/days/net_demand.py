@@ -92,6 +92,7 @@ def read_net_demand(
         conclusions=tuple(conclusions),
         assumptions=tuple(dict.fromkeys(assumptions)),
         unit_flag=system.unit_flag,
+        timezone=system.timezone,
     )
 
 

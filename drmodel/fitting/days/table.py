@@ -1,21 +1,18 @@
-"""One interval or horizon of each day: what each load used in it, and the net demand."""
+"""The table of days as users' programs see it, where only a horizon has an axis of intervals."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
-
-from drmodel.fitting.days.date_matching import in_season
-from drmodel.fitting.intervals import (
-    Dates,
-    Interval,
-)
+from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.day_profiles import DayProfiles
+from drmodel.fitting.days.tabulating import tabulate
+from drmodel.fitting.intervals import Dates, Interval, one_interval
+from drmodel.meters import Meters
+from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
 
-_OTHER_SEASON = (
-    "The net demand is of another season than the meters' days. For a fit that holds in theirs, "
-    "give a history of the same months (--net-demand)."
-)
+_BY_INTERVAL = ("use", "net_demand", "history")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +55,34 @@ class DayTable:
     leeway: Floats | None = field(default=None, repr=False)
     other_season: bool = field(default=False, repr=False)
 
+    @classmethod
+    def of(cls, core: DayProfiles) -> "DayTable":
+        """The users' view of some days. No array is copied.
+
+        Args:
+            core: The days as the package itself works on them.
+        """
+        return cls(**_reshaped(core, core.interval.shapes.released))
+
+    @property
+    def core(self) -> DayProfiles:
+        """The table as the package itself works on it: always with an axis of intervals."""
+        return DayProfiles(**_reshaped(self, self.interval.shapes.core))
+
     @property
     def totals(self) -> Floats:
         """Each load's energy on each day."""
-        return self.interval.total(self.use)
+        return self.core.totals
 
     @property
     def read(self) -> Bools:
         """The days with any reading."""
-        return np.asarray(np.isfinite(self.totals).any(axis=1))
+        return self.core.read
 
     @property
     def demand_known(self) -> Bools:
         """The days on which the net demand is known."""
-        return np.isfinite(self.interval.total(self.net_demand))
+        return self.core.demand_known
 
     def of_loads(self, columns: Ints) -> "DayTable":
         """The table of some of the loads.
@@ -79,12 +90,7 @@ class DayTable:
         Args:
             columns: Their places in `names`.
         """
-        return replace(
-            self,
-            names=tuple(self.names[column] for column in columns),
-            use=self.use[:, columns],
-            leeway=None if self.leeway is None else self.leeway[:, columns],
-        )
+        return self.of(self.core.of_loads(columns))
 
     def take(self, days: Any) -> "DayTable":
         """The table of some of the days, with the history of their season.
@@ -94,21 +100,34 @@ class DayTable:
         Args:
             days: A mask, a slice or a list of places in `dates`.
         """
-        dates, assumed, other_season = self.dates[days], self.assumed, self.other_season
-        season = in_season(self.history_dates, dates)
-        if not season.any():
-            season = np.ones(len(self.history_dates), bool)
-            if len(self.history_dates) and len(dates) and not other_season:
-                assumed = (*assumed, _OTHER_SEASON)
-                other_season = True
-        return replace(
-            self,
-            dates=dates,
-            use=self.use[days],
-            leeway=None if self.leeway is None else self.leeway[days],
-            net_demand=self.net_demand[days],
-            history_dates=self.history_dates[season],
-            history=self.history[season],
-            assumed=assumed,
-            other_season=other_season,
-        )
+        return self.of(self.core.take(days))
+
+
+@names_wrong_arguments
+def day_table(
+    meters: Meters | None,
+    net_demand: Meters | None,
+    at: str | int | Interval | None = None,
+    minutes: int | None = None,
+    *,
+    horizon: str | None = None,
+    sessions: Sessions | None = None,
+) -> DayTable:
+    """Each load's use and the net demand on every day, for one interval or horizon.
+
+    Args:
+        meters: The readings, as `read_meters` gives them, or None if `sessions` are the only loads.
+        net_demand: One series, as `read_net_demand` gives it. With None the net demand is 0.
+        at: The interval, by its start ("17:00") or as a range ("17:00-19:00").
+        minutes: The length of an interval. By default 60, or that of the range.
+        horizon: In the place of `at`, a range of several intervals, such as "16:00-08:00".
+        sessions: Charging sessions, which add a load for each user. They need a `horizon`.
+    """
+    interval = at if isinstance(at, Interval) else one_interval(at, minutes, horizon)
+    return DayTable.of(tabulate(meters, net_demand, interval, sessions))
+
+
+def _reshaped(days: DayTable | DayProfiles, reshape: Callable[[Floats], Floats]) -> dict[str, Any]:
+    """The fields of `days`, with `reshape` applied to those with a figure for each interval."""
+    values = {item.name: getattr(days, item.name) for item in fields(days)}
+    return values | {name: reshape(values[name]) for name in _BY_INTERVAL}

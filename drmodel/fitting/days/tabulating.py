@@ -12,40 +12,24 @@ from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
 from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.days.date_matching import from_nearest_year, on_dates
-from drmodel.fitting.days.meter_sources import findings_note
-from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.intervals import Dates, Interval, daily_energy, lines_up, one_interval
+from drmodel.fitting.days.day_profiles import DayProfiles
+from drmodel.fitting.days.meter_sources import findings_note, reader_assumptions
+from drmodel.fitting.intervals import Dates, Interval, daily_profiles, lines_up
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
-from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, Ints
 
+NET_DEMAND_HEADING = "Net demand: "
+"""What a table puts before each assumption that was made in reading the net demand."""
 _MOST_METERS_NAMED = 5
 
 
-@names_wrong_arguments
-def day_table(
-    meters: Meters | None,
-    net_demand: Meters | None,
-    at: str | int | Interval | None = None,
-    minutes: int | None = None,
-    *,
-    horizon: str | None = None,
-    sessions: Sessions | None = None,
-) -> DayTable:
-    """Each load's use and the net demand on every day, for one interval or horizon.
-
-    Args:
-        meters: The readings, as `read_meters` gives them, or None if `sessions` are the only loads.
-        net_demand: One series, as `read_net_demand` gives it. With None the net demand is 0.
-        at: The interval, by its start ("17:00") or as a range ("17:00-19:00").
-        minutes: The length of an interval. By default 60, or that of the range.
-        horizon: In the place of `at`, a range of several intervals, such as "16:00-08:00".
-        sessions: Charging sessions, which add a load for each user. They need a `horizon`.
-    """
-    interval = at if isinstance(at, Interval) else one_interval(at, minutes, horizon)
-    if sessions is not None and interval.parts is None:
+def tabulate(
+    meters: Meters | None, net_demand: Meters | None, interval: Interval, sessions: Sessions | None
+) -> DayProfiles:
+    """Each load's use and the net demand on every day. The arguments are as for `day_table`."""
+    if sessions is not None and not interval.has_horizon:
         raise InputError(
             "charging moves between intervals, so --sessions needs --horizon in the place of --at. "
             "12:00-12:00 keeps each night whole."
@@ -56,12 +40,12 @@ def day_table(
         names, dates, use, unit = _metered(meters, interval, notes, assumed)
     elif sessions is not None:
         names, dates, unit = (), sessions.dates(interval), "kWh"
-        use = np.zeros((len(dates), 0, interval.parts or 1))
+        use = np.zeros((len(dates), 0, interval.intervals))
     else:
         raise InputError("there are no loads. Give meter files, or --sessions FILE, or both.")
     if net_demand is None:
         assumed.append("Net demand is 0, because no history was given (--net-demand).")
-        daily = np.zeros((len(dates), *use.shape[2:]))
+        daily = np.zeros((len(dates), interval.intervals))
         history_dates, history = dates[:0], daily[:0]
         same_days = True
     else:
@@ -70,7 +54,7 @@ def day_table(
         same_days = bool(np.isfinite(daily).any())
         if not same_days:
             daily = from_nearest_year(dates, history_dates, history)
-    table = DayTable(
+    table = DayProfiles(
         names=names,
         dates=dates,
         use=use,
@@ -93,18 +77,18 @@ def _metered(
     step = meters.interval_minutes
     meters.energy(step)  # Refuses readings that may be energy or power.
     if not lines_up(meters, interval):
-        flag = "--at" if interval.parts is None else "--horizon"
+        flag = "--horizon" if interval.has_horizon else "--at"
         raise InputError(
             f"{interval} is not made of whole readings, which last {step} minutes from "
             f"{written(meters.starts[0])}. Change {flag} or --minutes."
         )
     notes += findings_note(meters, "the meter files")
-    assumed += _reader_assumptions(meters)
+    assumed += reader_assumptions(meters)
     if meters.channels:
         notes.append(_sites_note(meters))
     if meters.unit is None:
         assumed.append(f"The meters name no unit, and were taken as kWh ({meters.unit_flag}).")
-    dates, use = daily_energy(meters, interval)
+    dates, use = daily_profiles(meters, interval)
     if not len(dates):
         raise InputError(f"the readings do not cover {interval} on any day.")
     kept = _meters_that_are_loads(meters, notes)
@@ -112,12 +96,7 @@ def _metered(
     return tuple(meters.names[row] for row in kept), dates, use, meters.unit or "kWh"
 
 
-def _reader_assumptions(meters: Meters) -> list[str]:
-    """What the reader assumed, less its remark on a missing unit: the table makes its own."""
-    return [item for item in meters.assumptions if meters.unit or meters.unit_flag not in item]
-
-
-def _with_vehicles(table: DayTable, sessions: Sessions) -> DayTable:
+def _with_vehicles(table: DayProfiles, sessions: Sessions) -> DayProfiles:
     """`table` with a load for each user. A date that the sessions lack borrows another year's."""
     notes = [*table.notes, *sessions.notes]
     assumed = [*table.assumed, *sessions.assumed]
@@ -151,7 +130,9 @@ def _with_vehicles(table: DayTable, sessions: Sessions) -> DayTable:
     )
 
 
-def _session_dates(table: DayTable, sessions: Sessions, assumed: list[str]) -> tuple[Ints, Dates]:
+def _session_dates(
+    table: DayProfiles, sessions: Sessions, assumed: list[str]
+) -> tuple[Ints, Dates]:
     """The table's days that the sessions can serve, and the date of the sessions for each."""
     covered = sessions.dates(table.interval)
     day_numbers = from_nearest_year(table.dates, covered, covered.astype(float))
@@ -210,7 +191,7 @@ def _history(
         raise InputError("net demand must be one series. Combine its columns with read_net_demand.")
     series.energy(series.interval_minutes)  # Refuses readings that may be energy or power.
     notes += [*series.conclusions, *findings_note(series, "the net-demand files")]
-    assumed += [f"Net demand: {item}" for item in _reader_assumptions(series)]
+    assumed += reader_assumptions(series, NET_DEMAND_HEADING)
     if series.unit is None:
         assumed.append(
             f"The net demand names no unit, and was taken as {unit}, like the meters "
@@ -218,8 +199,8 @@ def _history(
         )
     if not lines_up(series, interval):
         assumed.append(f"Net demand is even within each {series.interval_minutes}-minute reading.")
-    dates, energy = daily_energy(series, interval)
-    known = np.isfinite(interval.total(energy[:, 0]))
+    dates, energy = daily_profiles(series, interval)
+    known = np.isfinite(energy[:, 0].sum(axis=-1))
     if not known.any():
         raise InputError(f"the net demand is not known for {interval} on any day.")
     return dates[known], energy[known, 0] * (UNITS[series.unit or unit] / UNITS[unit])

@@ -106,6 +106,6 @@ def _missing_inputs(bids: DailyBids, case: Case, day: np.datetime64) -> list[str
     if bids.own_forecast_days is not None and day not in bids.own_forecast_days:
         notes.append("The given forecast of net demand lacks this day, so drmodel's is used.")
     prices_ahead = bids.prices is not None and bids.prices.day_ahead is not None
-    if prices_ahead and not case.problem.scheduled:
+    if prices_ahead and not case.core.scheduled:
         notes.append("There is no day-ahead price for this day, so nothing is bought ahead.")
     return notes

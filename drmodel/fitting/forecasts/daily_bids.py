@@ -17,11 +17,11 @@ from drmodel.case.limits import MAX_TYPES
 from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
 from drmodel.fitting.charging.vehicles import Sessions
-from drmodel.fitting.days.meter_sources import Source
+from drmodel.fitting.days.day_profiles import DayProfiles
+from drmodel.fitting.days.meter_sources import ReaderAssumption, Source, reader_assumptions
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
-from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.days.tabulating import day_table
+from drmodel.fitting.days.tabulating import NET_DEMAND_HEADING, tabulate
 from drmodel.fitting.forecasts.forecasting import Forecaster, Forecasts, History, LikeDayAverage
 from drmodel.fitting.intervals import (
     GATE_CLOSURE,
@@ -31,15 +31,16 @@ from drmodel.fitting.intervals import (
     time_of_day,
 )
 from drmodel.fitting.model.enrolment import References, index_of, split_off_index
-from drmodel.fitting.model.fitted import Fitted, fit_days
+from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.rounding import significant
-from drmodel.fitting.supply.prices import DailyPrices, Prices
+from drmodel.fitting.supply.daily_prices import DailyPrices
+from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import Meters
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints, offsets
 from formulations.problem import ReferenceIndex
-from formulations.problem.demand import Discrete
+from formulations.problem.demand import DailyDemand, Discrete
 from formulations.problem.fleet import TYPE, Fleet
 
 FEWEST_DAYS = 10
@@ -92,10 +93,24 @@ class Inputs:
     index_meters: Sequence[str]
     sessions: Sessions | None = None
 
-    def tables(self, interval: Interval) -> tuple[DayTable, DayTable]:
+    def tables(self, interval: Interval) -> tuple[DayProfiles, DayProfiles]:
         """The days of the loads in the programme, and those of the index meters."""
-        whole = day_table(self.meters, self.net_demand, interval, sessions=self.sessions)
+        whole = tabulate(self.meters, self.net_demand, interval, self.sessions)
         return split_off_index(whole, self.index_meters)
+
+    @property
+    def file_assumptions(self) -> set[str]:
+        """What was assumed in reading the meters, net demand and prices, as cases repeat it."""
+        assumed: set[str] = set()
+        if self.meters is not None:
+            assumed.update(reader_assumptions(self.meters))
+        if self.net_demand is not None:
+            assumed.update(reader_assumptions(self.net_demand, NET_DEMAND_HEADING))
+        if self.prices is not None:
+            assumed.update(
+                item for item in self.prices.assumed if isinstance(item, ReaderAssumption)
+            )
+        return assumed
 
     @property
     def fit_options(self) -> FitOptions:
@@ -111,7 +126,8 @@ class DayBids:
 
     Attributes:
         case: The case.
-        scenarios: The energy by scenario and series: the loads, any index meters, the net demand.
+        scenarios: The energy by scenario, series and interval. The series are the loads, any index
+            meters, and the net demand.
         types: The type of each load in each scenario.
         leeway: The leeway of each load in each scenario, if there are vehicles.
     """
@@ -124,8 +140,8 @@ class DayBids:
     def nearest_types(self, use: Floats) -> Ints:
         """For each day and load, the type whose baseline is nearest to its `use`."""
         loads = np.arange(use.shape[1])
-        # Over a horizon, the distance is added up over the intervals.
-        gaps = (np.atleast_3d(np.abs(self.scenarios[:, loads] - day)).sum(axis=2) for day in use)
+        # The distance is added up over the intervals.
+        gaps = (np.abs(self.scenarios[:, loads] - day).sum(axis=2) for day in use)
         nearest = np.array([gap.argmin(axis=0) for gap in gaps], int)
         return np.asarray(self.types[nearest.reshape(use.shape[:2]), loads])
 
@@ -151,6 +167,7 @@ class DailyBids:
         self.selection = inputs.selection
         self.week = Calendar("week", inputs.selection.calendar.holidays)
         self.gate_closure = settings.gate_closure
+        self.timezone = inputs.meters.timezone if inputs.meters else None
         self.lag = lag_of(inputs, interval, settings.gate_closure)
 
         # Any month and any class may teach a forecast, but no excluded day does.
@@ -164,12 +181,12 @@ class DailyBids:
                 f"{enrolled}, and forecasts need {FEWEST_DAYS}. Start later, or give earlier days."
             )
         options = replace(inputs.fit_options, joint=False)
-        self.fitted: Fitted = fit_days(table.take(before), options)
-        self.names = tuple(self.fitted.case.problem.fleet.bid_names)
+        self.fitted: Fitted = fit_profiles(table.take(before), options)
+        self.names = tuple(self.fitted.case.core.fleet.bid_names)
         self.index_names = outside.names
         self.prices: DailyPrices | None = None
         if inputs.prices is not None:
-            self.prices = inputs.prices.daily(interval, table.unit)
+            self.prices = inputs.prices.core_daily(interval, table.unit)
 
         members = table.take(period).of_loads(self.fitted.columns)
         self.leeway = members.leeway
@@ -195,7 +212,7 @@ class DailyBids:
         self, history: History, wanted: Dates, days: Sequence[datetime.date], errors: int
     ) -> Bools:
         """Which of the `wanted` days need a forecast, for the bids of `days`."""
-        if self.interval.parts is None:
+        if not self.interval.has_horizon:
             return np.ones(len(wanted), bool)
         # Each interval multiplies the work, so the days that no scenario uses are passed over.
         known = history.known(np.datetime64(min(days, default=self.enrolled)))
@@ -210,18 +227,20 @@ class DailyBids:
         scenarios, leeway = self._scenarios(day)
         references, index = self._frozen[self.group_of(np.array([day]))[0]]
         fleet, types = self._fleet(scenarios[:, :loads], leeway, references)
-        template = self.fitted.case.problem
+        template = self.fitted.case.core
         type_names = np.array(fleet.labels, object)[types.T].tolist()
         joint = dict(zip(self.names, type_names, strict=True))
+        as_stated = self.interval.shapes.released
         if index is not None:
-            index = replace(index, values=significant(scenarios[:, loads:-1].sum(axis=1), 10))
-        demand = Discrete(scenarios[:, -1], None, joint)
+            index_use = significant(scenarios[:, loads:-1].sum(axis=1), 10)
+            index = replace(index, values=as_stated(index_use))
+        demand = DailyDemand(Discrete(as_stated(scenarios[:, -1]), None, joint))
         problem = replace(template, net_demand=demand, fleet=fleet, reference_index=index)
         if self.prices is not None:
             problem = self.prices.priced(problem, day, self.lag)
         case = Case(
             f"Forecast bids: {day}, {self.interval}",
-            forecast=Forecast(day.item(), str(self.interval)),
+            forecast=Forecast(day.item(), str(self.interval), self.timezone or ""),
             problem=problem,
             units=self.fitted.case.units,
             horizon=self.interval.horizon,
@@ -241,7 +260,7 @@ class DailyBids:
         scenarios, loads = use.shape[:2]
         # Each load's scenarios are put in order of energy. One that differs from the one before,
         # in its use or its leeway, starts a new type.
-        order = np.argsort(self.interval.total(use), axis=0, kind="stable")
+        order = np.argsort(use.sum(axis=-1), axis=0, kind="stable")
         parts = [use] if leeway is None else [use, leeway]
         figures = np.dstack([part.reshape(scenarios, loads, -1) for part in parts])
         ordered = figures[order, np.arange(loads)]
@@ -256,9 +275,9 @@ class DailyBids:
         scenario = order.T[starts_type.T]
         baseline = use[scenario, load]
         row_leeway = None if leeway is None else leeway[scenario, load]
-        offers = self.fitted.offers(load, baseline, row_leeway)
+        offers = self.fitted.core_offers(load, baseline, row_leeway)
         fleet = replace(
-            self.fitted.case.problem.fleet,
+            self.fitted.case.core.fleet,
             reference_baseline=references.baseline[:loads],
             reference_swing=references.swing[:loads],
             edges=edges,
@@ -312,7 +331,8 @@ class DailyBids:
                 days = like
             else:
                 days = np.ones(len(dates), bool)
-            index = index_of(self.index_names, use[days, loads:], references.baseline[loads:])
+            usual = references.baseline[loads:]
+            index = index_of(self.index_names, use[days, loads:], usual, self.interval.shapes)
             frozen[group] = references, index
         return frozen
 

@@ -7,7 +7,7 @@ scenarios keep the dependence between the loads and the net demand.
 
 import datetime
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -109,8 +109,7 @@ class History:
     Attributes:
         names: The series.
         dates: The days, in rising order.
-        values: The energy by day and series. With a horizon it has a last axis of intervals, each
-            of which is forecast by itself.
+        values: The energy by day, series and interval. Each interval is forecast by itself.
         kind_of: Gives each date's kind, such as weekday or weekend. Like days are of one kind.
         lag: A day is first known at the gate closure for the day that is this many later.
     """
@@ -136,13 +135,15 @@ class History:
         return np.resize(latest_first, count)[::-1]
 
     def forecasts(self, forecaster: Forecaster, days: Dates) -> Floats:
-        """Each day's forecast (day × series). It is NaN for a series with no reading yet."""
-        if self.values.ndim > 2:
-            intervals = (replace(self, values=part) for part in np.moveaxis(self.values, -1, 0))
-            return np.stack([part.forecasts(forecaster, days) for part in intervals], axis=-1)
+        """Each day's forecast (day × series × interval), or NaN for a series not yet read."""
+        by_interval = np.moveaxis(self.values, -1, 0)
+        return np.stack([self._forecast(forecaster, days, part) for part in by_interval], axis=-1)
+
+    def _forecast(self, forecaster: Forecaster, days: Dates, readings: Floats) -> Floats:
+        """The forecasts of one interval, whose `readings` are day × series."""
         kinds = self.kind_of(self.dates)
         # A user's forecaster must not be able to change the history.
-        values = self.values.view()
+        values = readings.view()
         values.flags.writeable = False
         points = np.full((len(days), len(self.names)), np.nan)
         for row, (day, kind) in enumerate(zip(days, self.kind_of(days), strict=True)):
@@ -189,7 +190,7 @@ class Forecasts:
         return np.arange(max(first, known - self.errors), known)
 
     def scenarios(self, day: np.datetime64) -> Floats:
-        """The forecast plus each of the latest days' errors (scenario × series).
+        """The forecast plus each of the latest days' errors (scenario × series × interval).
 
         A gap counts as no error. A meter goes below 0 only if it did on one of those days.
         """

@@ -11,23 +11,24 @@ import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical
-from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.offers.cost_table import matching
 from drmodel.fitting.rounding import significant
-from formulations.common.arrays import Floats, plain
+from formulations.common.arrays import Floats
 from formulations.problem import Problem, ReferenceIndex
+from formulations.released.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
 class References:
-    """Each meter's mean use before enrolment, and its mean absolute deviation from that."""
+    """Each meter's mean use before enrolment, and mean absolute deviation, in each interval."""
 
     baseline: Floats = field(repr=False)
     swing: Floats = field(repr=False)
 
     @classmethod
     def of(cls, use: Floats, fewest: int = 1) -> "References":
-        """The references from `use` (day × meter): NaN for a meter with under `fewest` readings."""
+        """From `use` (day × meter × interval). They are NaN with under `fewest` readings."""
         known = np.isfinite(use)
         count = np.where(known.sum(axis=0) >= fewest, known.sum(axis=0), np.nan)
         mean = np.nansum(use, axis=0) / count
@@ -53,7 +54,7 @@ def with_references(
     return replace(problem, fleet=fleet, reference_index=index)
 
 
-def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable, DayTable]:
+def split_off_index(table: DayProfiles, patterns: Sequence[str]) -> tuple[DayProfiles, DayProfiles]:
     """The meters in the programme, and those that `patterns` name as its index."""
     places = {canonical(name): column for column, name in enumerate(table.names)}
     outside = np.zeros(len(table.names), bool)
@@ -71,11 +72,13 @@ def split_off_index(table: DayTable, patterns: Sequence[str]) -> tuple[DayTable,
     return inside, table.of_loads(np.flatnonzero(outside))
 
 
-def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex | None:
-    """The index of the meters `names`, from their `use` (day × meter) before enrolment.
+def index_of(
+    names: Sequence[str], use: Floats, usual: Floats, shapes: Shapes
+) -> ReferenceIndex | None:
+    """The index of the meters `names`, from their `use` on the days before enrolment.
 
     A day with no reading at all is left out, and any other gap counts as the meter's `usual` use.
-    With no such meters there is no index.
+    With no such meters there is no index. It is stated as a case states it, in `shapes`.
     """
     if not names:
         return None
@@ -84,8 +87,10 @@ def index_of(names: Sequence[str], use: Floats, usual: Floats) -> ReferenceIndex
             f'the index meter "{names[np.argwhere(np.isnan(usual))[0, 0]]}" has no reading before '
             "enrolment. Leave it out of the files, or start later."
         )
-    has_a_reading = np.isfinite(use).any(axis=tuple(range(1, use.ndim)))
+    has_a_reading = np.isfinite(use).any(axis=(1, 2))
     read = use[has_a_reading]
     filled = np.where(np.isnan(read), usual, read) if len(read) else usual[None]
     total = References.of(filled.sum(axis=1, keepdims=True))
-    return ReferenceIndex(tuple(names), plain(total.baseline[0]), plain(total.swing[0]))
+    return ReferenceIndex(
+        tuple(names), shapes.released(total.baseline[0]), shapes.released(total.swing[0])
+    )

@@ -4,26 +4,38 @@ Nothing outside that table is used, so a backtest can fit some days and be teste
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.case import Case, Units
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import listed
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.days.table import DayTable
 from drmodel.fitting.model.fleet import fit_fleet, type_names
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.model.quantise import Levels
-from drmodel.fitting.offers.cost_table import unused_columns, unused_rules
+from drmodel.fitting.offers.cost_table import unused_rules, without_coupling
 from drmodel.fitting.offers.rule import OfferRule, Offers, assumed_costs
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.suppliers import supplied
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem.demand import Discrete
+from formulations.problem.costs import Curves
+from formulations.problem.coupled import Coupling
+from formulations.problem.demand import DailyDemand, Discrete
 from formulations.problem.fleet import Fleet
 
 _MOST_METERS_NAMED = 8
+
+
+class ReleasedOffers(NamedTuple):
+    """`Offers` as users' programs see them, where only a horizon has a `coupling`."""
+
+    curves: Curves
+    coupling: Coupling | None
+    defaulted: dict[str, Bools]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +62,17 @@ class Fitted:
         Args:
             use: Those days' rows of the table's `use`, with all of its columns.
         """
-        totals = np.asarray(use) if self.case.horizon is None else np.sum(use, axis=-1)
-        return self.levels.types_of(totals[..., self.columns])
+        return self.core_types_of(self.case.problem.shapes.core(use))
 
-    def offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
+    def core_types_of(self, use: Floats) -> Ints:
+        """`types_of` as the package itself calls it.
+
+        Args:
+            use: Day × column × interval.
+        """
+        return self.levels.types_of(use.sum(axis=-1)[..., self.columns])
+
+    def offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> ReleasedOffers:
         """What loads offer at other baselines, with the figures of the type that each falls in.
 
         Args:
@@ -61,10 +80,23 @@ class Fitted:
             use: Its baseline, which over a horizon is a row of intervals.
             leeway: How far its charging can move, if the case has vehicles.
         """
+        shapes = self.case.problem.shapes
+        offers = self.core_offers(load, shapes.core(use), leeway)
+        coupling = offers.coupling if shapes.has_horizon else None
+        return ReleasedOffers(offers.curves, coupling, offers.defaulted)
+
+    def core_offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
+        """`offers` as the package itself calls it.
+
+        Args:
+            load: For each offer, the load's place in the case.
+            use: Its baseline (offer × interval).
+            leeway: How far its charging can move, if the case has vehicles.
+        """
         assert self.rule is not None
-        totals = self.rule.interval.total(use)
+        totals = use.sum(axis=-1)
         level = (totals[:, None] > self.levels.cuts[load, :-1]).sum(axis=1)
-        return self.rule.offers(self.case.problem.fleet.edges[load] + level, use, leeway)
+        return self.rule.offers(self.case.core.fleet.edges[load] + level, use, leeway)
 
 
 @names_wrong_arguments
@@ -84,27 +116,40 @@ def fit_days(
         net_demand: Equally likely values of the net demand, in the place of the table's own. For
             joint scenarios there must be one for each day.
     """
-    options = options or FitOptions()
+    values = table.interval.shapes.core(net_demand)
+    return fit_profiles(table.core, options or FitOptions(), name=name, net_demand=values)
+
+
+def fit_profiles(
+    table: DayProfiles,
+    options: FitOptions,
+    *,
+    name: str = "Fitted case",
+    net_demand: Floats | None = None,
+) -> Fitted:
+    """`fit_days` as the package itself calls it. `net_demand` is value × interval."""
     notes = [*table.notes, *options.costs.notes]
     columns = _with_enough_days(table, options.types, notes)
     loads, interval = table.of_loads(columns), table.interval
     values = table.net_demand if net_demand is None else net_demand
     if options.joint:
-        whole = _whole_days(loads.totals, interval.total(values), options.types, notes)
+        whole = _whole_days(loads.totals, values.sum(axis=-1), options.types, notes)
         loads, values = loads.take(whole), values[whole]
-    values = significant(values[np.isfinite(interval.total(values))], 10)
+    values = significant(values[np.isfinite(values.sum(axis=-1))], 10)
     if not len(values):
         raise InputError("the net demand is not known on any of the chosen days. Choose others.")
     notes += unused_rules(options.costs, table.names, type_names(options.types))
-    if interval.parts is None:
-        notes += unused_columns(options.costs)
-    fleet, levels, rule, offers = fit_fleet(loads, options)
+    costs = options.costs
+    if not interval.has_horizon:
+        costs, notes_on_unused = without_coupling(costs)
+        notes += notes_on_unused
+    fleet, levels, rule, offers = fit_fleet(loads, options, costs)
     joint = {}
     if options.joint:
         joint = _types_by_day(loads, fleet, levels)
     elif not values.any():
         values = values[:1]  # A net demand that is always 0 needs only one scenario.
-    demand = Discrete(values, None, joint)
+    demand = DailyDemand(Discrete(interval.shapes.released(values), None, joint))
     assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, table.unit)]
     problem = supplied(options.supply, demand, fleet, interval, table.unit, assumed)
     currency = _currency(options, assumed)
@@ -119,7 +164,7 @@ def fit_days(
     return Fitted(case, columns, levels, rule)
 
 
-def _with_enough_days(table: DayTable, types: int, notes: list[str]) -> Ints:
+def _with_enough_days(table: DayProfiles, types: int, notes: list[str]) -> Ints:
     """The columns of the loads that can be fitted. Those that cannot are entered in `notes`."""
     totals = table.totals
     days = np.isfinite(totals).sum(axis=0)
@@ -162,7 +207,7 @@ def _whole_days(use: Floats, values: Floats, types: int, notes: list[str]) -> Bo
     return whole
 
 
-def _types_by_day(loads: DayTable, fleet: Fleet, levels: Levels) -> dict[str, list[str]]:
+def _types_by_day(loads: DayProfiles, fleet: Fleet, levels: Levels) -> dict[str, list[str]]:
     """For joint scenarios, the name of each load's type on each day."""
     rows = fleet.first_row + levels.types_of(loads.totals)
     labels = np.array(fleet.labels, object)[fleet.label[rows]]

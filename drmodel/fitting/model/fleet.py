@@ -4,14 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drmodel.fitting.days.table import DayTable
-from drmodel.fitting.model.enrolment import References
+from drmodel.fitting.days.day_profiles import DayProfiles
+from drmodel.fitting.model.baselines import baseline_method
 from drmodel.fitting.model.options import FitOptions
-from drmodel.fitting.model.profiles import representatives
 from drmodel.fitting.model.quantise import Levels, quantise
-from drmodel.fitting.offers.cost_table import (
-    owners_of,
-)
+from drmodel.fitting.offers.cost_table import LoadCosts, owners_of
 from drmodel.fitting.offers.rule import OfferRule, Offers
 from drmodel.fitting.offers.type_costs import table_figures
 from drmodel.fitting.rounding import significant
@@ -36,8 +33,11 @@ def type_names(count: int) -> tuple[str, ...]:
     return _TYPE_NAMES.get(count) or tuple(str(place + 1) for place in range(count))
 
 
-def fit_fleet(table: DayTable, options: FitOptions) -> FittedFleet:
-    """A load for each column of `table`, with a type for each level of its daily energy."""
+def fit_fleet(table: DayProfiles, options: FitOptions, costs: LoadCosts) -> FittedFleet:
+    """A load for each column of `table`, with a type for each level of its daily energy.
+
+    `costs` are those of `options`, less any figures that the market cannot use.
+    """
     names = list(table.names)
     levels = quantise(table.totals, options.types, options.quantise)
     is_type = levels.days > 0
@@ -49,20 +49,15 @@ def fit_fleet(table: DayTable, options: FitOptions) -> FittedFleet:
     probability = shares if options.joint else _rounded_shares(levels.days, days)
     row_names = _name_of_each_row(type_counts.tolist(), options.types)
     labels, label = np.unique(row_names, return_inverse=True)
-    if table.interval.parts is None:
-        baseline, leeway = levels.baseline[is_type], None
-        reference = significant((shares * levels.baseline).sum(axis=1), 8)
-    else:
-        baseline, leeway, levels = representatives(table, levels)
-        reference = References.of(table.use).baseline
-    baseline = significant(baseline, 8)
-    figures = table_figures(options.costs, names, edges, row_names, table.unit)
+    baselines = baseline_method(table.interval).baselines(table, levels)
+    baseline = significant(baselines.use, 8)
+    figures = table_figures(costs, names, edges, row_names, table.unit)
     rule = OfferRule(figures, table.interval, np.isin(names, list(table.vehicles)))
-    offers = rule.offers(np.arange(edges[-1]), baseline, leeway)
+    offers = rule.offers(np.arange(edges[-1]), baseline, baselines.leeway)
     fleet = Fleet(
         bid_names=names,
         count=np.ones(len(names), np.int64),
-        reference_baseline=reference,
+        reference_baseline=baselines.reference,
         edges=edges,
         probability=probability[is_type],
         baseline=baseline,
@@ -70,9 +65,9 @@ def fit_fleet(table: DayTable, options: FitOptions) -> FittedFleet:
         coupling=offers.coupling,
         label=label.astype(np.int32),
         labels=labels.tolist(),
-        owners=owners_of(options.costs, names),
+        owners=owners_of(costs, names),
     )
-    return FittedFleet(fleet, levels, rule, offers)
+    return FittedFleet(fleet, baselines.levels, rule, offers)
 
 
 def _rounded_shares(days: Ints, total: Ints) -> Floats:

@@ -7,7 +7,7 @@ a load, each figure comes from the most specific row that has it.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import translate
 from pathlib import Path
 from typing import NamedTuple
@@ -38,11 +38,13 @@ FIGURE_GROUPS = (
     ("store_linear",),
     ("store_quadratic",),
 )
-_HORIZON_PREFIXES = ("max_total", "battery", "shift", "store")
+_COUPLING_PREFIXES = ("max_total", "battery", "shift", "store")
 _SHARES = ("max_share", "max_total_share", "shift_share", "battery_efficiency")
 _LABELS = ("load", "class", "type", "owner")
 _SIGNED = ("linear", "marginal_at_limit", "increase_linear")
 FIGURES = tuple(key for group in FIGURE_GROUPS for key in group)
+COUPLING_FIGURES = tuple(key for key in FIGURES if key.startswith(_COUPLING_PREFIXES))
+"""The figures that tie a day's intervals together: those of stores and of daily limits."""
 
 
 @dataclass(frozen=True)
@@ -173,11 +175,17 @@ def unused_rules(costs: LoadCosts, names: Sequence[str], types: Sequence[str]) -
     ]
 
 
-def unused_columns(costs: LoadCosts) -> list[str]:
-    """A note on the figures that a market of one interval has no use for."""
-    given = [key for key in FIGURES if any(key in rule.figures for rule in costs.rules)]
-    unused = ", ".join(key for key in given if key.startswith(_HORIZON_PREFIXES))
-    return [f"{costs.source}: not used, for want of a --horizon: {unused}."] if unused else []
+def without_coupling(costs: LoadCosts) -> tuple[LoadCosts, list[str]]:
+    """`costs` less the figures that only a horizon can use, and a note on any that it had."""
+    given = [key for key in COUPLING_FIGURES if any(key in rule.figures for rule in costs.rules)]
+    if not given:
+        return costs, []
+    rules = []
+    for rule in costs.rules:
+        figures = {key: figure for key, figure in rule.figures.items() if key not in given}
+        rules.append(replace(rule, figures=figures))
+    note = f"{costs.source}: not used, for want of a --horizon: {', '.join(given)}."
+    return replace(costs, rules=tuple(rules)), [note]
 
 
 def matching(pattern: str, index: Mapping[str, int]) -> list[int]:

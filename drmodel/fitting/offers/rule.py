@@ -6,13 +6,14 @@ three are given to the market as a store, with limits on its charge, its dischar
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
-from drmodel.fitting.offers.cost_table import LoadCosts
+from drmodel.fitting.offers.cost_table import COUPLING_FIGURES, LoadCosts
 from drmodel.fitting.offers.type_costs import (
     DEFAULT_LINEAR,
     DEFAULT_RISE,
@@ -36,10 +37,10 @@ SHIFT_HOURS = 2.0
 
 
 class Offers(NamedTuple):
-    """A row for each use. With a horizon, `curves` has an entry for each row and interval."""
+    """A row for each use. `curves` has an entry for each row and interval."""
 
     curves: Curves
-    coupling: Coupling | None
+    coupling: Coupling
     defaulted: dict[str, Bools]
     """For each figure, the rows that needed it and got its default."""
 
@@ -67,10 +68,10 @@ class OfferRule:
     vehicle: Bools = field(repr=False)
 
     def offers(self, rows: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
-        """The offers of the fitted types `rows`, each with its `use` and a vehicle's `leeway`."""
-        if self.interval.parts is None:
-            costs = self.figures.costs(use, rows)
-            return Offers(costs.curves(), None, _defaulted(costs, len(rows)))
+        """The offers of the fitted types `rows`, with their `use` (row × interval) and `leeway`."""
+        if not self._couples_intervals:
+            costs = self.figures.costs(use.ravel(), rows.repeat(use.shape[1]))
+            return Offers(costs.curves(), Coupling.none(*use.shape), _defaulted(costs, len(rows)))
         vehicle = self.vehicle[self.figures.load[rows]]
         given = {key: column[rows] for key, column in self.figures.given.items()}
         battery, share = self._batteries_and_shares(rows, given, vehicle)
@@ -93,6 +94,12 @@ class OfferRule:
             "shift_power": share > 0,
         }
         return Offers(costs.curves(), coupling, defaulted)
+
+    @cached_property
+    def _couples_intervals(self) -> bool:
+        """Whether any load may have a store or a daily limit, which tie its intervals together."""
+        stated = (np.isfinite(self.figures.given[key]).any() for key in COUPLING_FIGURES)
+        return bool(self.vehicle.any() or any(stated))
 
     def _shedding_costs(
         self, rows: Ints, use: Floats, movable: Floats, vehicle: Bools

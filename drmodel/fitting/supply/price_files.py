@@ -19,8 +19,15 @@ from drmodel.common.tables.archives import table_file
 from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
+from drmodel.fitting.days.meter_sources import ReaderAssumption
 from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import Meters, ReadOptions, read_meters
+from drmodel.meters.notes import (
+    ImplausibleKeptAssumption,
+    MixedLengthsNote,
+    StampNote,
+    UnitAssumption,
+)
 from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
 
@@ -91,7 +98,7 @@ def read_prices(
         if impact
         else "The fleet is too small to move the price (--price-impact)."
     )
-    on_stamps = [f"Prices: {item}" for item in real_time.conclusions if "tamp" in item]
+    on_stamps = [f"Prices: {item}" for item in real_time.conclusions if isinstance(item, StampNote)]
     return Prices(
         real_time=real_time,
         day_ahead=day_ahead,
@@ -159,7 +166,8 @@ def _read_column(
                 f"there are prices for {listed(series.names)}. Name one with --price-column, or "
                 "keep the rows of one place only."
             )
-        if series.unit and not as_power and any("added up" in one for one in series.conclusions):
+        added_up = any(isinstance(item, MixedLengthsNote) for item in series.conclusions)
+        if series.unit and not as_power and added_up:
             raise InputError("the prices are for intervals of mixed lengths. Give one length.")
         if unit and stated and unit != stated:
             raise InputError(
@@ -170,8 +178,12 @@ def _read_column(
     undo = UNITS[series.unit] / UNITS[header_unit] if series.unit and header_unit else 1.0
     if as_power:
         undo *= 60 / series.interval_minutes
-    irrelevant = (series.unit_flag, "mplausible")
-    assumed = [f"Prices: {a}" for a in series.assumptions if not any(w in a for w in irrelevant)]
+    # Prices have a flag of their own for their unit, and a spike in them is no fault.
+    assumed: list[str] = [
+        ReaderAssumption(f"Prices: {item}")
+        for item in series.assumptions
+        if not isinstance(item, UnitAssumption | ImplausibleKeptAssumption)
+    ]
     if not (unit or stated):
         assumed.append("The prices name no unit, and were taken to be for one MWh (--price-unit).")
     per_kwh = replace(series, values=series.values * (undo / UNITS[written_for]), unit="kWh")

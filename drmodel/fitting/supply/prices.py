@@ -1,28 +1,21 @@
 """A history of real prices, and the supply side that it gives a case."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from drmodel.case import Case, Supplier, Units
 from drmodel.common.errors import InputError
 from drmodel.common.views import Shown
-from drmodel.fitting.days.date_matching import on_dates
-from drmodel.fitting.intervals import Dates, Interval, daily_energy
-from drmodel.fitting.rounding import significant
-from drmodel.fitting.supply.suppliers import one_generator
+from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.supply.daily_prices import DailyPrices, Priced, daily_means
 from drmodel.meters import Meters
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Floats
-from formulations.problem import NO_GENERATOR, Problem
-from formulations.problem.costs import Cost, Curves
+from formulations.problem.costs import Cost
 from formulations.problem.demand import Discrete
-
-# With no day-ahead price, the real-time price is expected to be the mean of this many days.
-_RECENT_DAYS = 40
-
-Priced = tuple[Dates, Floats]
-"""Dates in rising order, and the price of each."""
+from formulations.released.problem import EitherProblem, Problem, core_problem
+from formulations.released.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,25 +38,27 @@ class Prices(Shown):
     notes: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
 
-    def daily(self, interval: Interval, unit: str) -> "DailyPrices":
+    def daily(self, interval: Interval, unit: str) -> "ReleasedDailyPrices":
         """The mean prices of a part of the day, on each day.
 
         Args:
             interval: The interval, or the horizon, whose intervals each get a mean.
             unit: The energy that a price is to be for, such as "kWh".
         """
+        return ReleasedDailyPrices(self.core_daily(interval, unit), interval.shapes)
 
-        def means(series: Meters) -> Priced:
-            dates, total = daily_energy(series, interval)
-            mean = total[:, 0] * (series.interval_minutes / interval.step) * UNITS[unit]
-            known = np.isfinite(interval.total(mean))
-            return dates[known], significant(mean[known], 12)
+    def core_daily(self, interval: Interval, unit: str) -> DailyPrices:
+        """`daily` as the package itself works on it: always with an axis of intervals.
 
-        real_time = means(self.real_time)
+        Args:
+            interval: The part of the day.
+            unit: The energy that a price is to be for.
+        """
+        real_time = daily_means(self.real_time, interval, unit)
         priced_days, _ = real_time
         if not len(priced_days):
             raise InputError(f"{self.source}: there is no price for {interval} on any day.")
-        day_ahead = None if self.day_ahead is None else means(self.day_ahead)
+        day_ahead = None if self.day_ahead is None else daily_means(self.day_ahead, interval, unit)
         return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2)
 
     def supply(self, given: Case | None) -> Case:
@@ -78,50 +73,33 @@ class Prices(Shown):
 
 
 @dataclass(frozen=True, eq=False)
-class DailyPrices:
-    """Dates and their prices, for one unit of the meters' energy. Gaps are absent.
+class ReleasedDailyPrices:
+    """`DailyPrices` as users' programs see them, where only a horizon has an axis of intervals."""
 
-    With a horizon, prices have a last axis of intervals, and a day is whole or absent.
-    """
+    core: DailyPrices
+    shapes: Shapes
 
-    real_time: Priced = field(repr=False)
-    day_ahead: Priced | None = field(repr=False)
-    impact: float
+    @property
+    def real_time(self) -> Priced:
+        return self._released(self.core.real_time)
+
+    @property
+    def day_ahead(self) -> Priced | None:
+        return None if self.core.day_ahead is None else self._released(self.core.day_ahead)
+
+    @property
+    def impact(self) -> float:
+        return self.core.impact
 
     def real_time_on(self, dates: Dates) -> Floats:
-        """The real-time price on each of `dates`, or NaN in a gap."""
-        return on_dates(dates, *self.real_time)
+        return np.asarray(self.shapes.released(self.core.real_time_on(dates)))
 
     def day_ahead_on(self, dates: Dates) -> Floats:
-        """The day-ahead price on each of `dates`: NaN in a gap, or if there is no such series."""
-        known, prices = self.real_time
-        known, prices = self.day_ahead or (known[:0], prices[:0])
-        return on_dates(dates, known, prices)
+        return np.asarray(self.shapes.released(self.core.day_ahead_on(dates)))
 
-    def priced(self, problem: Problem, day: np.datetime64, lag: int) -> Problem:
-        """`problem` with the supply of `day`, as it is known `lag` days before.
+    def priced(self, problem: EitherProblem, day: np.datetime64, lag: int) -> Problem:
+        return Problem.of(self.core.priced(core_problem(problem), day, lag))
 
-        The forecast is bought at the day-ahead price, which the reserve is expected to have too.
-        With no such price nothing is bought ahead, and the reserve is expected to cost the mean of
-        the latest real-time prices.
-        """
-        price = self.day_ahead_on(np.array([day]))[0]
-        problem = replace(problem, generator=NO_GENERATOR, generators=None, schedule="optimal")
-        if np.isnan(price).any():
-            # The reserve's price rises with what it supplies, and reaches the mean at the forecast.
-            price = self._recent_mean(day, lag) - self.impact * problem.forecast
-        else:
-            ahead = Curves.of_columns(0.0, price, 0.0, np.inf)
-            problem = replace(problem, schedule="forecast")
-            if problem.intervals is None:
-                problem = replace(problem, generator=ahead)
-            else:
-                problem = replace(problem, generators=one_generator(ahead))
-        return replace(problem, reserve=Curves.of_columns(self.impact / 2, price, -np.inf, np.inf))
-
-    def _recent_mean(self, day: np.datetime64, lag: int) -> Floats:
-        """The mean of the latest real-time prices up to `lag` days before `day`, or else 0."""
-        dates, prices = self.real_time
-        known = np.searchsorted(dates, day - np.timedelta64(lag, "D"), "right")
-        recent = prices[:known][-_RECENT_DAYS:] if known else np.zeros(prices[:1].shape)
-        return significant(recent.mean(axis=0), 8)
+    def _released(self, series: Priced) -> Priced:
+        dates, prices = series
+        return dates, self.shapes.released(prices)

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from drmodel.case import Case, Supplier
-from drmodel.case.building.suppliers import supplier_curves
+from drmodel.case import Case
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
-from formulations.problem import NO_GENERATOR, Problem
+from formulations.problem import Problem
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.demand import Discrete
+from formulations.problem.demand import DailyDemand
 from formulations.problem.fleet import Fleet
 from formulations.problem.generators import GeneratorFleet
 
@@ -23,7 +22,7 @@ _GENERATOR, _RESERVE = (0.02, 0.05), (0.08, 5.0)
 
 def supplied(
     supply: Case | None,
-    demand: Discrete,
+    demand: DailyDemand,
     fleet: Fleet,
     interval: Interval,
     unit: str,
@@ -34,52 +33,45 @@ def supplied(
     A supply for one interval serves each of a horizon's. Its origin is added to `assumed`.
     """
     if supply is None:
-        problem = _with_placeholders(demand, fleet, unit)
+        generators, reserve = _placeholders(demand, fleet, unit)
         assumed.append("The generator's and the reserve's costs are defaults (--supply).")
+        schedule = "optimal"
     else:
         origin = Path(supply.source).name or supply.name
         _check_fits(supply, origin, interval, unit)
-        given = supply.problem
-        several = "s" if len(given.generator_names) > 1 else ""
+        given = supply.core
+        generators, reserve, schedule = given.generators, given.reserve, given.schedule
+        several = "s" if len(generators) > 1 else ""
         assumed.append(f"The generator{several} and the reserve are those of {origin}.")
-        problem = Problem(
-            given.generator,
-            given.reserve,
-            demand,
-            fleet,
-            given.schedule,
-            generators=given.generators,
-        )
-    if interval.parts is None or (supply is not None and supply.horizon is not None):
+    repeats = interval.intervals // generators.intervals
+    generators = replace(generators, curves=_repeated(generators.curves, repeats))
+    reserve = _repeated(reserve, repeats)
+    problem = Problem(
+        generators, reserve, demand, fleet, schedule, has_horizon=interval.has_horizon
+    )
+    return with_generators_as_stated(problem)
+
+
+def with_generators_as_stated(problem: Problem) -> Problem:
+    """`problem`, fit for a case. One with a horizon takes named generators, or none at all."""
+    if not problem.has_horizon:
         return problem
-    return _in_every_interval(problem, interval.parts)
+    if problem.generators.absent:
+        return replace(problem, generators=GeneratorFleet.none(problem.intervals))
+    return replace(problem, generators=replace(problem.generators, named=True))
 
 
-def _with_placeholders(demand: Discrete, fleet: Fleet, unit: str) -> Problem:
-    """A market whose suppliers' costs are scaled to the size of a typical interval's demand."""
+def _repeated(curves: Curves, repeats: int) -> Curves:
+    return curves.take(np.arange(len(curves)).repeat(repeats))
+
+
+def _placeholders(demand: DailyDemand, fleet: Fleet, unit: str) -> tuple[GeneratorFleet, Curves]:
+    """A generator and a reserve for one interval, with costs scaled to a typical one's demand."""
     use = fleet.mean(np.abs(fleet.baseline)).sum(axis=0)
     size = float(np.mean(abs(demand.mean) + np.sqrt(demand.variance) + use))
-    generator = supplier_curves(Supplier(_placeholder(*_GENERATOR, size, unit)), "generator")
-    reserve = supplier_curves(Supplier(_placeholder(*_RESERVE, size, unit)), "reserve")
-    return Problem(generator, reserve, demand, fleet)
-
-
-def _in_every_interval(problem: Problem, intervals: int) -> Problem:
-    """Repeat the suppliers of one interval over a horizon, which takes named generators only."""
-    generators = problem.generators
-    if generators is None and problem.generator.upper[0] > 0:
-        generators = one_generator(problem.generator)
-    if generators is not None:
-        repeated = np.arange(len(generators)).repeat(intervals)
-        generators = replace(generators, curves=generators.curves.take(repeated))
-    reserve = problem.reserve.take(np.zeros(intervals, np.int64))
-    return replace(problem, generator=NO_GENERATOR, generators=generators, reserve=reserve)
-
-
-def one_generator(curves: Curves) -> GeneratorFleet:
-    """A generator with no limit on its ramps."""
-    free = np.array([np.inf])
-    return GeneratorFleet(["generator"], curves, free, free, np.array([np.nan]))
+    generator = Curves.of([_placeholder(*_GENERATOR, size, unit)], 0.0, np.inf)
+    reserve = Curves.of([_placeholder(*_RESERVE, size, unit)], -np.inf, np.inf)
+    return GeneratorFleet.unnamed(generator), reserve
 
 
 def _placeholder(first: float, rise: float, size: float, unit: str) -> Cost:
@@ -103,8 +95,8 @@ def _check_fits(supply: Case, origin: str, interval: Interval, unit: str) -> Non
     # A horizon that states no start has "", which fits any.
     same_start = supply.horizon.start.zfill(5)[:5] in ("00000", start)
     same_step = supply.units.interval_minutes in (None, interval.step)
-    if not (supply.horizon.intervals == interval.parts and same_start and same_step):
+    if not (supply.horizon.intervals == interval.intervals and same_start and same_step):
         raise InputError(
-            f"{origin}: its [horizon] is not the {interval.parts} intervals of {interval.step} "
+            f"{origin}: its [horizon] is not the {interval.intervals} intervals of {interval.step} "
             f"minutes from {start} that are fitted. Change the one, or --horizon and --minutes."
         )

@@ -85,6 +85,13 @@ def fixed_clock(offset: int = 0, anchored: bool = False) -> Clock:
     return Clock(np.zeros(0, np.int64), np.array([offset], np.int64), anchored)
 
 
+def zone_name(name: str | None) -> str | None:
+    """The standard spelling of the time zone that a user gave, or None for no zone or "none"."""
+    if not name or name.lower() == "none":
+        return None
+    return _zone(name).key
+
+
 def zone_clock(name: str, times: Seconds, anchored: bool = False) -> Clock:
     """A time zone's clock over the years of `times`."""
     if name.lower() == "none":

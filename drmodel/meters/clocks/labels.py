@@ -12,6 +12,7 @@ from drmodel.common.tables.sheet import shown
 from drmodel.meters.clocks.clock import Seconds
 from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
+from drmodel.meters.notes import StampNote
 from drmodel.meters.scanning.records import StampFormat
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.times import DAY
@@ -101,4 +102,8 @@ def note_label(label: Label | None, step: int, log: Log) -> None:
             f"the start, give {flag} start."
         )
     else:
-        log.conclude(f"A stamp marks the {label.side} of its {minutes} minutes, as {label.reason}.")
+        log.conclude(
+            StampNote(
+                f"A stamp marks the {label.side} of its {minutes} minutes, as {label.reason}."
+            )
+        )

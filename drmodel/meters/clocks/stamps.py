@@ -18,6 +18,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.clocks.clock import Seconds
 from drmodel.meters.log import Log
+from drmodel.meters.notes import StampNote
 from drmodel.meters.scanning.records import SEPARATOR, Group
 from drmodel.meters.text.dates import day_numbers, split_stamps
 from drmodel.meters.text.times import DAY, HOUR, Time, parse_time
@@ -204,7 +205,9 @@ def _without_jitter(seconds: NDArray[np.float64], log: Log) -> Seconds:
     on_minute = np.round(seconds / 60) * 60
     near = np.abs(seconds - on_minute) <= _JITTER_SECONDS
     if (near & (seconds != on_minute)).any():
-        log.conclude(f"Stamps within {_JITTER_SECONDS} seconds of a minute were rounded to it.")
+        log.conclude(
+            StampNote(f"Stamps within {_JITTER_SECONDS} seconds of a minute were rounded to it.")
+        )
     return np.where(near, on_minute, seconds).astype(np.int64)
 
 

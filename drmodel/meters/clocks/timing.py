@@ -20,6 +20,7 @@ from drmodel.meters.clocks.long_days import counted_days
 from drmodel.meters.clocks.spacing import commonest, range_steps, shortest_step, steps_over_time
 from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
+from drmodel.meters.notes import StampNote
 from drmodel.meters.readings import written
 from drmodel.meters.scanning.records import Group
 from drmodel.meters.text.times import DAY
@@ -184,14 +185,21 @@ def _check_span(group: Group, wall: Seconds, step: int) -> None:
 
 def _note_clock(match: ClockMatch, wall: Seconds, log: Log) -> None:
     if log.options.timezone:
-        log.conclude(f"Stamps are wall-clock times, in the time zone {log.options.timezone}.")
+        log.conclude(
+            StampNote(f"Stamps are wall-clock times, in the time zone {log.options.timezone}.")
+        )
     elif match.score:
         log.conclude(
-            f"Stamps are wall-clock times that change as in {match.region}: {match.skips} skipped "
-            f"in spring, {match.repeats} repeated in autumn. A repeated hour counts twice."
+            StampNote(
+                f"Stamps are wall-clock times that change as in {match.region}: "
+                f"{match.skips} skipped in spring, {match.repeats} repeated in autumn. "
+                "A repeated hour counts twice."
+            )
         )
     elif np.ptp(wall) > 180 * DAY:
-        log.conclude("The stamps show no daylight saving, and are kept as they are written.")
+        log.conclude(
+            StampNote("The stamps show no daylight saving, and are kept as they are written.")
+        )
 
 
 def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
@@ -199,7 +207,9 @@ def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
     assert stamps.offset is not None
     instants, flag = stamps.wall - stamps.offset, log.options.flag("timezone")
     if log.options.timezone and log.options.timezone.lower() != "none":
-        log.conclude(f"Stamps carry offsets from UTC, and were moved to {log.options.timezone}.")
+        log.conclude(
+            StampNote(f"Stamps carry offsets from UTC, and were moved to {log.options.timezone}.")
+        )
         return zone_clock(log.options.timezone, instants, anchored=True)
     clock = clock_of_offsets(instants, stamps.offset)
     if clock is None:
@@ -208,7 +218,7 @@ def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
             f"Say whose clock to use with {flag}, such as {flag} America/Chicago."
         )
     if stamps.offset.any():
-        log.conclude("Stamps carry offsets from UTC, which give the local clock.")
+        log.conclude(StampNote("Stamps carry offsets from UTC, which give the local clock."))
     else:
         log.assume(
             f"Stamps are in UTC, so hours of the day are too. For local hours, give {flag}, "

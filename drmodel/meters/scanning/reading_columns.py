@@ -10,6 +10,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Sheet, listed, shown
 from drmodel.meters.log import Log
+from drmodel.meters.notes import UnitAssumption
 from drmodel.meters.scanning.columns import Columns
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.channels import heads_a_site, read_channel
@@ -51,9 +52,11 @@ def without_unitless(headers: list[str], numbers: list[int], log: Log) -> list[i
     others = {index for index, channel in channels.items() if not channel.flow and channel.subject}
     if others:
         log.assume(
-            f"Not read: {listed([headers[index] for index in sorted(others)])}, with no unit "
-            "beside a site's readings that have one. If they are energy, name every column to read "
-            f"with {log.options.flag('column')}, and give {log.options.flag('unit')}."
+            UnitAssumption(
+                f"Not read: {listed([headers[index] for index in sorted(others)])}, with no unit "
+                "beside a site's readings that have one. If they are energy, name every column to "
+                f"read with {log.options.flag('column')}, and give {log.options.flag('unit')}."
+            )
         )
     return [index for index in numbers if index not in others]
 

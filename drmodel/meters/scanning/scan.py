@@ -13,6 +13,7 @@ from drmodel.common.tables.labels import unguarded
 from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.common.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, listed, shown
 from drmodel.meters.log import Log
+from drmodel.meters.notes import StampNote, UnitAssumption
 from drmodel.meters.readings import names_in, normal_name
 from drmodel.meters.scanning.key_columns import length_in
 from drmodel.meters.scanning.layout import Layout
@@ -127,7 +128,11 @@ def _header_units(sheet: Sheet, layout: Layout, log: Log) -> list[str | None]:
         if stated:
             log.conclude(f"{example} a part of the name, since the unit is given as {stated}.")
         else:
-            log.assume(f"{example} the readings' unit. If it is a part of the name, give {flag}.")
+            log.assume(
+                UnitAssumption(
+                    f"{example} the readings' unit. If it is a part of the name, give {flag}."
+                )
+            )
     return units
 
 
@@ -220,8 +225,8 @@ def _described(sheet: Sheet, layout: Layout, source: Source) -> str:
             f"from {first} to {last}."
         )
     if not source.key_headers:
-        return f"A column per meter, with the stamp in {stamp}."
-    return (
+        return StampNote(f"A column per meter, with the stamp in {stamp}.")
+    return StampNote(
         f"A row per reading: the meter in {shown(source.key_headers[0])}, the stamp in {stamp}, "
         f"readings in {listed(source.columns)}."
     )

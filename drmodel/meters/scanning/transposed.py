@@ -25,6 +25,7 @@ from drmodel.common.tables.sheet import (
     as_text,
     column_keys,
 )
+from drmodel.meters.notes import StampNote
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.dates import is_date
 from drmodel.meters.text.times import parse_time
@@ -96,7 +97,9 @@ def with_row_per_reading(sheet: Sheet) -> Sheet:
                 yield Batch(table.take(order), batch.lines[row[order]])
 
     first = next(source(), None)
-    sheet.note("The file has a column per stamp, which was turned into a row per reading.")
+    sheet.note(
+        StampNote("The file has a column per stamp, which was turned into a row per reading.")
+    )
     return replace(
         sheet,
         headers=[*headers, "date", f"value ({unit})" if unit else "value"],

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from drmodel.common.tables.sheet import counted
 from drmodel.common.text import number
 from drmodel.meters.log import Log
+from drmodel.meters.notes import ImplausibleKeptAssumption
 from drmodel.meters.readings import Finding, written
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.implausible import implausible
@@ -116,7 +117,11 @@ def _check_implausible(block: _Block, step: int, unit: str | None) -> None:
         values[flagged] = np.nan
     else:
         flag = log.options.flag("drop-implausible")
-        log.assume(f"Implausible readings are kept. To count them as missing, give {flag}.")
+        log.assume(
+            ImplausibleKeptAssumption(
+                f"Implausible readings are kept. To count them as missing, give {flag}."
+            )
+        )
 
 
 def _check_negative(block: _Block) -> None:

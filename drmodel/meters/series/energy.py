@@ -13,6 +13,7 @@ from drmodel.meters.clocks.clock import Clock, Seconds
 from drmodel.meters.clocks.spacing import steps_by_key
 from drmodel.meters.clocks.timing import Timing
 from drmodel.meters.log import Log
+from drmodel.meters.notes import MixedLengthsNote
 from drmodel.meters.readings import coarsened
 from drmodel.meters.scanning.records import Chunk, Group, Source
 from drmodel.meters.series.grid import Grid, TimedChunk
@@ -209,8 +210,10 @@ def at_one_step(
             f"one length. {fix}"
         )
     log.conclude(
-        f"Intervals of {mixed} minutes are mixed, so all were added up to "
-        f"{counted(longest // 60, 'minute')}. One with a part missing is missing."
+        MixedLengthsNote(
+            f"Intervals of {mixed} minutes are mixed, so all were added up to "
+            f"{counted(longest // 60, 'minute')}. One with a part missing is missing."
+        )
     )
     values, coarse_starts = coarsened(grid.values, starts, grid.step // 60, longest // 60)
     parts = longest // grid.step

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
+from drmodel.meters.notes import StampNote
 
 # These patterns serve both Python's engine and Arrow's, so they keep to what the two share.
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"
@@ -101,10 +102,12 @@ def _from_counts(texts: Any, log: Log) -> Any:
     if unix:
         in_milliseconds = counts > 1e11
         seconds = np.where(in_milliseconds, counts / 1000, counts)
-        log.conclude("Stamps are Unix times.")
+        log.conclude(StampNote("Stamps are Unix times."))
     else:
         seconds = np.round((counts - _SPREADSHEET_EPOCH) * 1440) * 60
-        log.conclude("Stamps are a spreadsheet's serial dates, with 1 January 2024 as 45292.")
+        log.conclude(
+            StampNote("Stamps are a spreadsheet's serial dates, with 1 January 2024 as 45292.")
+        )
     written = np.datetime_as_string(seconds.astype(np.int64).astype("datetime64[s]"))
     return pc.if_else(valid, pa.array(np.char.add(written, "Z" if unix else "")), texts)
 

@@ -1,0 +1,78 @@
+"""Real prices in each interval of a market's days, and the supply side that they give a day."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from drmodel.fitting.days.date_matching import on_dates
+from drmodel.fitting.intervals import Dates, Interval, daily_profiles
+from drmodel.fitting.rounding import significant
+from drmodel.fitting.supply.suppliers import with_generators_as_stated
+from drmodel.meters import Meters
+from drmodel.meters.units import UNITS
+from formulations.common.arrays import Floats
+from formulations.problem import Problem
+from formulations.problem.costs import Curves
+from formulations.problem.generators import GeneratorFleet
+
+# With no day-ahead price, the real-time price is expected to be the mean of this many days.
+_RECENT_DAYS = 40
+
+Priced = tuple[Dates, Floats]
+"""Dates in rising order, and the prices of each (date × interval)."""
+
+
+@dataclass(frozen=True, eq=False)
+class DailyPrices:
+    """Dates and their prices, for one unit of the meters' energy. Gaps are absent.
+
+    Prices have a last axis of intervals, and a day is whole or absent.
+    """
+
+    real_time: Priced = field(repr=False)
+    day_ahead: Priced | None = field(repr=False)
+    impact: float
+
+    def real_time_on(self, dates: Dates) -> Floats:
+        """The real-time price on each of `dates`, or NaN in a gap."""
+        return on_dates(dates, *self.real_time)
+
+    def day_ahead_on(self, dates: Dates) -> Floats:
+        """The day-ahead price on each of `dates`: NaN in a gap, or if there is no such series."""
+        known, prices = self.real_time
+        known, prices = self.day_ahead or (known[:0], prices[:0])
+        return on_dates(dates, known, prices)
+
+    def priced(self, problem: Problem, day: np.datetime64, lag: int) -> Problem:
+        """`problem` with the supply of `day`, as it is known `lag` days before.
+
+        The forecast is bought at the day-ahead price, which the reserve is expected to have too.
+        With no such price nothing is bought ahead, and the reserve is expected to cost the mean of
+        the latest real-time prices.
+        """
+        price = self.day_ahead_on(np.array([day]))[0]
+        if np.isnan(price).any():
+            # The reserve's price rises with what it supplies, and reaches the mean at the forecast.
+            price = self._recent_mean(day, lag) - self.impact * problem.forecast
+            generators, schedule = GeneratorFleet.none(problem.intervals), "optimal"
+        else:
+            ahead = GeneratorFleet.unnamed(Curves.of_columns(0.0, price, 0.0, np.inf))
+            generators, schedule = ahead, "forecast"
+        reserve = Curves.of_columns(self.impact / 2, price, -np.inf, np.inf)
+        priced = replace(problem, generators=generators, reserve=reserve, schedule=schedule)
+        return with_generators_as_stated(priced)
+
+    def _recent_mean(self, day: np.datetime64, lag: int) -> Floats:
+        """The mean of the latest real-time prices up to `lag` days before `day`, or else 0."""
+        dates, prices = self.real_time
+        known = np.searchsorted(dates, day - np.timedelta64(lag, "D"), "right")
+        recent = prices[:known][-_RECENT_DAYS:] if known else np.zeros(prices[:1].shape)
+        return significant(recent.mean(axis=0), 8)
+
+
+def daily_means(series: Meters, interval: Interval, unit: str) -> Priced:
+    """The mean price of one `unit` in each interval, on the days that have them all."""
+    dates, total = daily_profiles(series, interval)
+    mean = total[:, 0] * (series.interval_minutes / interval.step) * UNITS[unit]
+    known = np.isfinite(mean.sum(axis=-1))
+    return dates[known], significant(mean[known], 12)
