@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from drmodel.ledger import Ledger as Ledger
     from drmodel.mechanisms import Rules as Rules, register_mechanism as register_mechanism
     from drmodel.mechanisms.audit import AuditRules as AuditRules
-    from drmodel.mechanisms.baseline import BaselineRules as BaselineRules
+    from drmodel.mechanisms.rebates.baseline import BaselineRules as BaselineRules
     from drmodel.meters import ReadOptions as ReadOptions, read_meters as read_meters
     from drmodel.output.exports.market import (
         export_model as export_model,
@@ -103,7 +103,7 @@ _HOMES = {
     "drmodel.ledger": "Ledger",
     "drmodel.mechanisms": "Rules register_mechanism",
     "drmodel.mechanisms.audit": "AuditRules",
-    "drmodel.mechanisms.baseline": "BaselineRules",
+    "drmodel.mechanisms.rebates.baseline": "BaselineRules",
     "drmodel.meters": "ReadOptions read_meters",
     "drmodel.output.exports.market": "export_model policy_table",
     "drmodel.output.exports.openadr": "openadr_events",

@@ -10,4 +10,7 @@ MOVED = {
         "output": "charts exports notebook reporting",
     }.items()
     for module in modules.split()
+} | {
+    f"drmodel.mechanisms.{module}": f"drmodel.mechanisms.released.{module}"
+    for module in ("instructed", "two_stage", "posted_price")
 }

@@ -3,40 +3,31 @@
 from pkgutil import resolve_name
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
-from drmodel.mechanisms.reopening import start
-from drmodel.mechanisms.traits import Description, Traits, traits_of
-from formulations.common.arguments import names_wrong_arguments
+from drmodel.mechanisms.protocol import (
+    Conditions,
+    Description,
+    Market,
+    Mechanism,
+    Opener,
+    Rules,
+    Traits,
+)
+from drmodel.mechanisms.protocol.traits import check_horizon, traits_of
 
 _BUILT_IN = {
-    "two-stage": "drmodel.mechanisms.two_stage:TwoStage",
-    "realtime-vcg": "drmodel.mechanisms.realtime_vcg:RealtimeVCG",
-    "posted-price": "drmodel.mechanisms.posted_price:PostedPrice",
-    "baseline": "drmodel.mechanisms.baseline:Baseline",
-    "metered-vcg": "drmodel.mechanisms.metered_vcg:MeteredVCG",
+    "two-stage": "drmodel.mechanisms.instructing.two_stage:TwoStage",
+    "realtime-vcg": "drmodel.mechanisms.instructing.realtime_vcg:RealtimeVCG",
+    "posted-price": "drmodel.mechanisms.rebates.posted_price:PostedPrice",
+    "baseline": "drmodel.mechanisms.rebates.baseline:Baseline",
+    "metered-vcg": "drmodel.mechanisms.instructing.metered_vcg:MeteredVCG",
 }
 NAMES = tuple(_BUILT_IN)
+"""The names of the built-in mechanisms."""
 _added: dict[str, Opener] = {}
 
 
-@names_wrong_arguments
-def register_mechanism(name: str, opener: Opener) -> None:
-    """Let `simulate`, `backtest` and `stress` run a mechanism of your own under `name`."""
-    if (
-        not isinstance(name, str)
-        or name != name.strip()
-        or name in ("", "all")
-        or {*name} & {*":,"}
-    ):
-        raise InputError(
-            f'a mechanism\'s name is text other than "all", with no colon, comma or outer space, '
-            f"not {name!r:.60}."
-        )
-    if not callable(opener):
-        raise InputError(
-            f'"{name}" needs a class or function that takes (market, rules, history), not '
-            f"{opener!r:.60}."
-        )
+def add(name: str, opener: Opener) -> None:
+    """Keep `opener` under `name`, in place of any that was added under it before."""
     if name in _BUILT_IN:
         raise InputError(f'"{name}" names a built-in mechanism. Choose another name.')
     _added[name] = opener
@@ -48,7 +39,7 @@ def registered_names() -> list[str]:
 
 
 def opener_named(name: str) -> Opener:
-    """The class or function that starts the mechanism of that name."""
+    """What starts the mechanism of that name: a built-in class, or the adapter of a user's."""
     if name not in registered_names():
         raise InputError(f'there is no mechanism "{name}". {suggestion(name, registered_names())}')
     opener: Opener = _added.get(name) or resolve_name(_BUILT_IN[name])
@@ -67,8 +58,9 @@ def description_of(label: str) -> Description:
     return declared.get(label, Description(label, f"{label} mechanism", ""))
 
 
-def open_mechanism(
-    name: str, market: Market, rules: Rules | None = None, history: Conditions | None = None
+def start(
+    opener: Opener, market: Market, rules: Rules, history: Conditions | None = None
 ) -> Mechanism:
     """A mechanism before its first day. `history` holds the days before the programme began."""
-    return start(opener_named(name), market, rules or Rules(), history)
+    check_horizon(opener, market.problem)
+    return opener(market, rules, history)

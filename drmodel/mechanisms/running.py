@@ -7,16 +7,34 @@ from typing import cast
 import numpy as np
 
 from drmodel.common.errors import located
-from drmodel.mechanisms.checks import check_outcome
-from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Outcome, Rebidding, Rules
-from drmodel.mechanisms.traits import Traits, can_rebid
-from drmodel.mechanisms.whole_days import in_any_interval
+from drmodel.mechanisms.protocol import (
+    Conditions,
+    Market,
+    Mechanism,
+    Outcome,
+    Rebidding,
+    Rules,
+    Traits,
+)
+from drmodel.mechanisms.protocol.checks import check_outcome
+from drmodel.mechanisms.protocol.interface import can_rebid
 from formulations.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Running:
-    """Has `run`, `notes` and `rebid`, whether or not `mechanism` has the last."""
+    """An opened mechanism. It can always `rebid`, whether or not the mechanism itself can.
+
+    Attributes:
+        label: What the user asked for, which errors are prefixed with.
+        mechanism: The mechanism under the present bids.
+        market: Those bids.
+        rules: The operator's settings, with the label's own setting applied.
+        traits: What the mechanism declares.
+        reopen: Starts the mechanism afresh for other bids, given the days before them.
+        remarks: Notes on how the label was read.
+        restarted: Whether `mechanism` has seen only the days since the last bids.
+    """
 
     label: str
     mechanism: Mechanism
@@ -26,16 +44,16 @@ class Running:
     reopen: Callable[[Market, Conditions | None], "Running"]
     remarks: Sequence[str] = ()
     restarted: bool = False
-    """Whether `mechanism` has seen only the days since the last bids."""
 
     def run(self, days: Conditions) -> Outcome:
+        """The next days, checked, and with the retail price and any bill protection set."""
         market, rules = self.market, self.rules
         paid = market.solved if self.traits.needs_payments else True
         with located(self.label):
-            found = self.mechanism.run(days)
-            check_outcome(found, days, market.problem.fleet, paid)
+            outcome = self.mechanism.run(days)
+            check_outcome(outcome, days, market.problem.fleet, paid)
         return replace(
-            found, retail_price=rules.retail_price, bill_protection=bool(rules.bill_protection)
+            outcome, retail_price=rules.retail_price, bill_protection=bool(rules.bill_protection)
         )
 
     def rebid(self, market: Market, history: Conditions | None = None) -> "Running":
@@ -46,9 +64,12 @@ class Running:
         return replace(self, mechanism=successor, market=market)
 
     def notes(self, days: int) -> list[str]:
-        last = "After the last fit: " if self.restarted else ""
-        own = [last + note for note in self.mechanism.notes(days)]
-        return [*self.remarks, *own, *retail_notes(self.market.problem, self.rules.retail_price)]
+        prefix = "After the last fit: " if self.restarted else ""
+        return [
+            *self.remarks,
+            *(prefix + note for note in self.mechanism.notes(days)),
+            *retail_notes(self.market.problem, self.rules.retail_price),
+        ]
 
 
 def retail_notes(problem: Problem, retail_price: float) -> list[str]:
@@ -56,13 +77,16 @@ def retail_notes(problem: Problem, retail_price: float) -> list[str]:
     fleet, curves = problem.fleet, problem.fleet.curves
     if not (retail_price and fleet.size):
         return []
-    first = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
-    cheap = (first < retail_price) & (curves.upper > 0) & curves.convex
-    eager = fleet.highest(in_any_interval(cheap.reshape(fleet.baseline.shape))) > 0
-    if not eager.any():
+    first_unit = np.clip(0.0, curves.lower, curves.upper)
+    first_cost = curves.marginal(np.arange(len(curves)), first_unit)
+    cheap_cells = (first_cost < retail_price) & (curves.upper > 0) & curves.convex
+    cheap_rows = cheap_cells.reshape(fleet.baseline.shape).any(axis=-1)
+    cheap_bids = fleet.highest(cheap_rows) > 0
+    if not cheap_bids.any():
         return []
+    cheap_loads = fleet.count @ cheap_bids
     return [
-        f"For {fleet.count @ eager:,} of the loads, reducing costs less at first than the retail "
+        f"For {cheap_loads:,} of the loads, reducing costs less at first than the retail "
         "price, so they would reduce with no programme, and their gains are overstated. A cost of "
         "reducing is gross: before the bill that it saves."
     ]

@@ -1,8 +1,11 @@
-"""The audit of one market, fed one day or several at a time."""
+"""The audit of one market, fed one day or several at a time.
+
+The compiled tests are imported where they are used, so that reading a ledger does not load Numba.
+"""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,117 +15,136 @@ from drmodel.mechanisms.audit.findings import STATISTICS, Findings
 from drmodel.mechanisms.audit.rules import AuditRules
 from drmodel.mechanisms.audit.state import AuditState, CountsInMemory, ProfileCounts
 from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem import Problem
+from formulations.released.problem import EitherProblem, core_problem
+
+if TYPE_CHECKING:
+    from drmodel.mechanisms.audit.frequencies import Bar, Excesses
+    from drmodel.mechanisms.audit.profiles import ProfileTest
 
 
 class Audit:
-    """Tests reports against the bids of `problem`, with the paper's statistics
+    """Tests each load's reports against its bid. For each type ν, with the chance θ(ν) in the bid,
 
         f(ν) = the share of days with report ν − θ(ν),
-        h(ν, η) = the share of days with report ν while the others report η − θ(ν) × share of η,
+        h(ν, η) = the share of days with report ν while the others report η − θ(ν) × share of η.
 
-    and, if calibrated, z: f within one bin of net demand, against r(the days in that bin).
-    Give `state` and `profiles` to go on from stored counters.
+    These are the paper's statistics. A calibrated audit adds z, which is f within one bin of net
+    demand. A statistic fires when its size reaches the threshold r(l) of the l days that it covers.
+
+    Args:
+        problem: The bids: a case's `problem`.
+        rules: Which tests are made, and their thresholds.
+        state: Stored counters to go on from. By default the audit starts at day 1.
+        profiles: The counts of profiles that go with `state`. By default they are kept in memory.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: EitherProblem,
         rules: AuditRules,
         state: AuditState | None = None,
         profiles: ProfileCounts | None = None,
     ) -> None:
-        from drmodel.mechanisms.audit.profiles import Keys
-
+        problem = core_problem(problem)
         self.rules = rules
         self.expected = Expected.of(problem, rules.bins if rules.kind == "calibrated" else 1)
-        shape = self.expected.chance_in_bin.shape
-        none = np.zeros(0, np.int64)
-        self.state = state or AuditState(
-            np.zeros(shape[0], np.int64), np.zeros(shape, np.int64), none, none, none, np.zeros(0)
-        )
-        if self.state.counts.shape != shape:
+        bins, slots = self.expected.chance_in_bin.shape
+        self.state = state or AuditState.before_any_day(bins, slots)
+        if self.state.counts.shape != (bins, slots):
             raise InputError("the audit's stored counters belong to other bids or settings.")
         self.profiles = CountsInMemory() if profiles is None else profiles
-        self._keys = Keys.of(self.expected)
-        self._types = np.diff(self.expected.edges)
-        self._margin = rules.margin(self._types)
+        self._type_counts = np.diff(self.expected.edges)
+        self._margin = rules.margin(self._type_counts)
         self._fleet = problem.fleet
+        self._has_horizon = problem.has_horizon
 
     def threshold(self, day: int) -> Floats:
-        """Each load's r(l)."""
-        return self.rules.threshold(day, self._types)
+        """Each load's threshold r(l).
+
+        Args:
+            day: l, counted from 1.
+        """
+        return self.rules.threshold(day, self._type_counts)
 
     def observe(self, net_demand: Floats, reports: Ints) -> Findings:
-        """Count the next days' reports (day × load), and say which statistics fire on each."""
-        from drmodel.mechanisms.audit.profiles import scan_profiles
+        """Count the next days' reports, and say which statistics fire on each.
 
+        Args:
+            net_demand: For each day: its total, or its amount in each interval.
+            reports: Each load's reported type, as its place in the bid from 0 (day × load).
+        """
         reports = self._checked(net_demand, reports)
-        before = self.state
-        numbers = before.day + 1 + np.arange(len(reports))
-        total = before.counts.sum(axis=0) + self._from_earlier_bids
-        excess, kind = self._scan(reports, self.expected.chance, total, before.day)
-        parts = [self._findings(numbers, "f", excess, kind, numbers)]
-        if reports.size:
-            growth = self._growth(numbers)
-            excess, kind, self.state = scan_profiles(
-                reports,
-                self.expected,
-                self._keys,
-                before,
-                self.profiles,
-                self._margin,
-                growth,
-                self._h_tested,
-            )
-            parts.append(self._findings(numbers, "h", excess, kind, numbers))
-        bins, counts = self.expected.bin_of(net_demand), before.counts.copy()
-        if len(counts) > 1:
-            for place in range(len(counts)):
-                parts += self._test_bin(numbers, reports, bins == place, place, counts[place])
-        else:
-            counts = (total - self._from_earlier_bids)[None]
-        days = before.bin_days + np.bincount(bins, minlength=len(before.bin_days))
-        self.state = replace(self.state, bin_days=days, counts=counts)
-        return Findings.join(parts)
+        days_before = self.state.day
+        day_numbers = days_before + 1 + np.arange(len(reports))
 
-    def rebid(self, problem: Problem) -> "Audit":
+        all_counts = self._counts_of_all_days()
+        fired = self._scan(reports, self.expected.chance, all_counts, days_before)
+        findings = [self._findings("f", fired, day_numbers, day_numbers)]
+
+        if reports.size:
+            bar = self._bar(days_before, len(reports))
+            fired, self.state = self._profile_test.scan(reports, bar, self.state, self.profiles)
+            findings.append(self._findings("h", fired, day_numbers, day_numbers))
+
+        bin_of_day, counts = self.expected.bin_of(net_demand), self.state.counts.copy()
+        if len(counts) > 1:
+            for place, in_bin in enumerate(counts):
+                findings += self._test_bin(place, bin_of_day == place, reports, in_bin, day_numbers)
+        else:
+            counts = (all_counts - self._from_earlier_bids)[None]
+        bin_days = self.state.bin_days + np.bincount(bin_of_day, minlength=len(counts))
+        self.state = replace(self.state, bin_days=bin_days, counts=counts)
+        return Findings.join(findings)
+
+    def rebid(self, problem: EitherProblem) -> "Audit":
         """The audit of new bids, which goes on from this one.
 
         Each type of each load keeps, by name, its excess of reports over what the bids of their
         day led one to expect, so bidding anew wipes nothing out. The h test starts afresh unless
         the probabilities are the same.
+
+        Args:
+            problem: The new bids.
         """
         new = Audit(problem, self.rules)
-        known = {name: slot for slot, name in enumerate(self._slot_names())}
-        old_slot = np.array([known.get(name, -1) for name in new._slot_names()], np.int64)
-        old, was, now = self.state, self.expected, new.expected
+        old_state, old_bids, new_bids = self.state, self.expected, new.expected
+        old_names, new_names = self._slot_names(), new._slot_names()
+        slot_of = {name: slot for slot, name in enumerate(old_names)}
+        old_slot = np.array([slot_of.get(name, -1) for name in new_names], np.int64)
 
-        def moved(excess: Floats) -> Floats:
+        def in_new_slots(excess: Floats) -> Floats:
             return np.where(old_slot >= 0, excess[..., old_slot], 0.0)
 
+        # The new counts are what the new bids would expect of the days so far, plus the excess.
         # If the new bids have fewer bins, the highest of them takes the rest.
-        into = np.minimum(np.arange(len(old.bin_days)), len(new.state.bin_days) - 1)
-        days = np.bincount(into, old.bin_days, len(new.state.bin_days)).astype(np.int64)
-        counts: Any = days[:, None] * now.chance_in_bin
-        np.add.at(counts, into, moved(old.counts - old.bin_days[:, None] * was.chance_in_bin))
-        total = old.counts.sum(axis=0) + self._from_earlier_bids
-        total = moved(total - old.day * was.chance) + old.day * now.chance
-        if self._slot_names() == new._slot_names() and np.array_equal(was.chance, now.chance):
-            new.state, new.profiles = old, self.profiles
-        carried = total - counts.sum(axis=0)
-        new.state = replace(new.state, bin_days=days, counts=counts, from_earlier_bids=carried)
+        bins = len(new.state.bin_days)
+        new_bin = np.minimum(np.arange(len(old_state.bin_days)), bins - 1)
+        bin_days = np.bincount(new_bin, old_state.bin_days, bins).astype(np.int64)
+        counts: Any = bin_days[:, None] * new_bids.chance_in_bin
+        excess_in_bin = old_state.counts - old_state.bin_days[:, None] * old_bids.chance_in_bin
+        np.add.at(counts, new_bin, in_new_slots(excess_in_bin))
+        excess = self._counts_of_all_days() - old_state.day * old_bids.chance
+        all_counts = in_new_slots(excess) + old_state.day * new_bids.chance
+
+        if old_names == new_names and np.array_equal(old_bids.chance, new_bids.chance):
+            new.state, new.profiles = old_state, self.profiles
+        carried = all_counts - counts.sum(axis=0)
+        new.state = replace(new.state, bin_days=bin_days, counts=counts, from_earlier_bids=carried)
         return new
 
     def notes(self, days: int) -> list[str]:
-        """What this audit cannot see, or will get wrong, within that many days."""
+        """What this audit cannot see, or will get wrong.
+
+        Args:
+            days: The length of the run that the notes are for.
+        """
         notes = []
-        if self._fleet.intervals is not None and len(self.expected.bin_edges):
+        if self._has_horizon and len(self.expected.bin_edges):
             notes.append(
                 "The audit sorts days by their total net demand. Reports timed to the shape of "
                 "a day, and not to its total, will go unseen."
             )
-        joint, likeliest = self.expected.joint, self.expected.likeliest
+        joint = self.expected.joint
         if joint.any() and self.rules.kind == "paper":
             notes.append(
                 "The scenario table ties loads' types together, while the paper's test for "
@@ -137,9 +159,10 @@ class Audit:
         if days < 1 or len(joint) < 2:
             return notes
         # Loads of a table may move as one, so they are counted as if they never varied.
-        logs = np.where(joint, 0.0, np.log(likeliest))
-        commonest, threshold = np.exp(logs.sum() - logs), self.threshold(days)
-        if (commonest < threshold).all():
+        log_chances = np.where(joint, 0.0, np.log(self.expected.likeliest))
+        likeliest_of_the_others = np.exp(log_chances.sum() - log_chances)
+        threshold = self.threshold(days)
+        if (likeliest_of_the_others < threshold).all():
             notes.append(
                 "The audit cannot tell loads that coordinate their reports from honest ones up to "
                 f"day {days:,}: no combination of the other loads' reports is expected on as large "
@@ -155,99 +178,125 @@ class Audit:
     def _from_earlier_bids(self) -> Floats | int:
         return 0 if self.state.from_earlier_bids is None else self.state.from_earlier_bids
 
+    def _counts_of_all_days(self) -> Any:
+        """Each slot's count for the f test. After a change of bids it need not be whole."""
+        return self.state.counts.sum(axis=0) + self._from_earlier_bids
+
     @cached_property
-    def _h_tested(self) -> Bools:
-        return ~self.expected.joint | (self.rules.kind == "paper")
+    def _profile_test(self) -> "ProfileTest":
+        """The calibrated audit leaves out the loads that a table of scenarios ties together."""
+        from drmodel.mechanisms.audit.profiles import ProfileTest
+
+        return ProfileTest.of(self.expected, ~self.expected.joint | (self.rules.kind == "paper"))
 
     def _slot_names(self) -> list[tuple[str, str]]:
+        """The names of each slot's load and type."""
         fleet = self._fleet
         loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
-        return [(load, kind) for load, bid in loads for kind in fleet.type_names(bid)]
+        return [(load, type_name) for load, bid in loads for type_name in fleet.type_names(bid)]
 
-    def _growth(self, days: Ints) -> Floats:
+    def _bar(self, days_before: int, days: int) -> "Bar":
+        from drmodel.mechanisms.audit.frequencies import Bar
+
+        return Bar(days_before, self._margin, self._growth(days_before + 1 + np.arange(days)))
+
+    def _growth(self, day_numbers: Ints) -> Floats:
         """The part of the threshold that rises with the days. `_ZeroThreshold` replaces it."""
-        return self.rules.growth(days)
+        return self.rules.growth(day_numbers)
 
     def _checked(self, net_demand: Floats, reports: Ints) -> Ints:
-        reports = np.asarray(reports)
-        if reports.shape != (len(net_demand), len(self._types)) or reports.dtype.kind not in "iu":
+        """The reports as the compiled tests take them. Those do not check their indices."""
+        reports, type_counts = np.asarray(reports), self._type_counts
+        if reports.shape != (len(net_demand), len(type_counts)) or reports.dtype.kind not in "iu":
             raise InputError(
                 f"reports must be whole numbers, {len(net_demand):,} days × "
-                f"{len(self._types):,} loads, not {reports.dtype} of shape {reports.shape}."
+                f"{len(type_counts):,} loads, not {reports.dtype} of shape {reports.shape}."
             )
-        if reports.size and (reports.min() < 0 or (reports.max(axis=0) >= self._types).any()):
-            day, load = np.argwhere((reports < 0) | (reports >= self._types))[0]
+        if reports.size and (reports.min() < 0 or (reports.max(axis=0) >= type_counts).any()):
+            day, load = np.argwhere((reports < 0) | (reports >= type_counts))[0]
             raise InputError(
                 f"reports[{day}, {load}] is {reports[day, load]}, but that load's types are 0 to "
-                f"{self._types[load] - 1}."
+                f"{type_counts[load] - 1}."
             )
         return np.ascontiguousarray(reports, np.int16)
 
-    def _scan(
-        self, reports: Ints, chance: Floats, counts: Ints, before: int
-    ) -> tuple[Floats, Ints]:
-        from drmodel.mechanisms.audit.frequencies import scan
+    def _scan(self, reports: Ints, chance: Floats, counts: Ints, days_before: int) -> "Excesses":
+        """Test the frequencies of `reports` against `chance`. They are added to `counts`."""
+        from drmodel.mechanisms.audit.frequencies import Excesses, scan_frequencies
 
-        excess, kind = np.zeros(reports.shape), np.zeros(reports.shape, np.int16)
-        growth = self._growth(before + 1 + np.arange(len(reports)))
-        edges = self.expected.edges
-        scan(reports, edges, chance, counts, before, self._margin, growth, excess, kind)
-        return excess, kind
+        bar, fired = self._bar(days_before, len(reports)), Excesses.none(reports.shape)
+        scan_frequencies(reports, self.expected.edges, chance, counts, bar, fired)
+        return fired
 
     def _test_bin(
-        self, numbers: Ints, reports: Ints, inside: Bools, place: int, counts: Ints
+        self, place: int, in_bin: Bools, reports: Ints, counts: Ints, day_numbers: Ints
     ) -> list[Findings]:
-        """The z test of one bin. A load that fails it is fined daily until it passes again."""
-        before, chance = int(self.state.bin_days[place]), self.expected.chance_in_bin[place]
-        days = reports[inside]
-        if before:
-            # The standing verdict is found again by taking one report out and counting it anew.
+        """The z test of one bin, to whose `counts` the days `in_bin` are added.
+
+        A load that fails it is fined on every day, in the bin or not, until it passes again.
+        """
+        days_before = int(self.state.bin_days[place])
+        to_scan = reports[in_bin]
+        if days_before:
+            # The verdict that stands from earlier days is not stored. To find it again, one report
+            # of each load's first type is taken out of the counts, and scanned as a first day.
             counts[self.expected.edges[:-1]] -= 1
-            days = np.concatenate([np.zeros((1, days.shape[1]), np.int16), days])
-        excess, kind = self._scan(days, chance, counts, max(before - 1, 0))
-        if not excess.any():
+            to_scan = np.concatenate([np.zeros((1, reports.shape[1]), np.int16), to_scan])
+        chance = self.expected.chance_in_bin[place]
+        fired = self._scan(to_scan, chance, counts, max(days_before - 1, 0))
+        if not fired.excess.any():
             return []
-        days_tested = before + np.cumsum(inside)
-        row = np.maximum(days_tested - max(before, 1), 0)
-        excess = np.where(days_tested[:, None] > 0, excess[row], 0.0)
-        return [self._findings(numbers, "z", excess, kind[row], days_tested, place + 1)]
+        days_tested = days_before + np.cumsum(in_bin)
+        last_scanned = np.maximum(days_tested - max(days_before, 1), 0)
+        standing = fired._replace(
+            excess=np.where(days_tested[:, None] > 0, fired.excess[last_scanned], 0.0),
+            type=fired.type[last_scanned],
+        )
+        return [self._findings("z", standing, day_numbers, days_tested, bin_number=place + 1)]
 
     def _findings(
         self,
-        numbers: Ints,
         statistic: str,
-        excess: Floats,
-        kind: Ints,
+        fired: "Excesses",
+        day_numbers: Ints,
         days_tested: Ints,
-        place: int = 0,
+        bin_number: int = 0,
     ) -> Findings:
-        row, load = np.nonzero(excess) if excess.any() else np.zeros((2, 0), np.int64)
+        """`days_tested` is how many days the statistic covers, on each of `day_numbers`."""
+        # Mostly nothing fires, which `any` sees far sooner than `nonzero`.
+        row, load = np.nonzero(fired.excess) if fired.excess.any() else np.zeros((2, 0), np.int64)
         return Findings(
-            day_numbers=numbers,
-            loads=len(self._types),
-            day=numbers[row],
+            day_numbers=day_numbers,
+            loads=len(self._type_counts),
+            day=day_numbers[row],
             load=load,
             statistic=np.full(len(row), STATISTICS.index(statistic), np.int8),
-            type=kind[row, load],
-            value=excess[row, load] / days_tested[row],
-            threshold=self.rules.threshold(days_tested[row], self._types[load]),
-            bin=np.full(len(row), place, np.int8),
+            type=fired.type[row, load],
+            value=fired.excess[row, load] / days_tested[row],
+            threshold=self.rules.threshold(days_tested[row], self._type_counts[load]),
+            bin=np.full(len(row), bin_number, np.int8),
         )
 
 
 class _ZeroThreshold(Audit):
     """An audit whose threshold is 0, so that its findings are the statistics themselves."""
 
-    def _growth(self, days: Ints) -> Floats:
-        return np.full(len(days), -self._margin.min(initial=np.log(2)))
+    def _growth(self, day_numbers: Ints) -> Floats:
+        """Cancels the margin, which in the paper's audit is ln 2 for every load."""
+        return np.full(len(day_numbers), -self._margin.min(initial=np.log(2)))
 
 
-def audit_statistics(problem: Problem, reports: Ints) -> tuple[Floats, Floats]:
-    """sup |f| and sup |h| after each day of a history (each day × load), whether or not they fire.
+def audit_statistics(problem: EitherProblem, reports: Ints) -> tuple[Floats, Floats]:
+    """The largest |f| and the largest |h| after each day (each day × load), fired or not.
 
-    For study: it follows every profile, so its time grows with the square of the days.
+    This is for study. It follows every profile, so its time grows with the square of the days.
+
+    Args:
+        problem: The bids: a case's `problem`.
+        reports: Each load's reported type on each day from the first (day × load).
     """
-    found = _ZeroThreshold(problem, AuditRules("paper")).observe(np.zeros(len(reports)), reports)
+    audit = _ZeroThreshold(problem, AuditRules("paper"))
+    findings = audit.observe(np.zeros(len(reports)), reports)
     values = np.zeros((2, *np.shape(reports)))
-    values[found.statistic, found.row, found.load] = np.abs(found.value)
+    values[findings.statistic, findings.row, findings.load] = np.abs(findings.value)
     return values[0], values[1]

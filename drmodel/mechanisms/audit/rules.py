@@ -19,28 +19,39 @@ MAX_EXPONENT = 10.0
 @names_wrong_arguments
 @dataclass(frozen=True)
 class AuditRules:
-    """When a load is fined, and how much. Settings outside the paper's conditions are refused."""
+    """When a load is fined, and how much. Settings outside the paper's conditions are refused.
+
+    Args:
+        kind: "paper" is the paper's audit, with the smallest threshold that it allows, under which
+            honest loads are often fined early on. "calibrated" raises the threshold to keep to
+            `alpha`, and also tests the reports within bins of net demand.
+        gamma: The paper's γ, above 0 and at most 10. The larger it is, the more slowly the
+            threshold falls with the days.
+        alpha: If calibrated, the most that an honest load's chance of ever being fined may be.
+        bins: If calibrated, in how many equally likely bins of net demand the reports are tested,
+            up to 100. With 1 there is no such test.
+        penalty: The fine on day 1, in the case's currency. None is the loads' mean expected daily
+            cost of reducing, or 1 if that is 0.
+        penalty_exponent: The fine on day l is penalty × l^penalty_exponent. Above 1, at most 10.
+        markets: If calibrated, how many day classes and intervals share `alpha`. A study raises it
+            to the number that it runs.
+    """
 
     kind: str = "calibrated"
-    """"paper" is the paper's rule with the smallest threshold that it allows."""
     gamma: float = 1.0
     alpha: float = 0.05
-    """Calibrated: the most that an honest load's chance of ever being fined may be."""
     bins: int = 4
-    """Calibrated: how many equally likely bins of net demand the reports are tested in."""
     penalty: float | None = None
-    """J(1), in the case's currency. None: a load's mean expected daily cost of reducing."""
     penalty_exponent: float = 1.5
-    """J(l) = penalty · l^penalty_exponent."""
     markets: int = 1
-    """Calibrated: how many day classes and intervals share `alpha`."""
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise InputError(
                 f'there is no audit "{self.kind}". {suggestion(str(self.kind), KINDS)}'
             )
-        if not 0 < self.gamma <= MAX_EXPONENT or 1 + self.gamma == 1:
+        lost_in_rounding = 1 + self.gamma == 1
+        if not 0 < self.gamma <= MAX_EXPONENT or lost_in_rounding:
             raise InputError(
                 f"gamma must be above 0 and at most {MAX_EXPONENT:g}, not {self.gamma:g}: at 0 or "
                 "below, an honest load could go on being fined for ever."
@@ -65,30 +76,47 @@ class AuditRules:
             raise InputError(f"markets must be a whole number from 1, not {self.markets!r}.")
 
     def threshold(self, day: Any, types: Any = 1) -> Floats:
-        """r(l) = √((margin + (1 + γ) ln l) / 2l) on `day` (from 1), for a load of `types` types."""
+        """The size at which a statistic fires: r(l) = √((margin + growth) / 2l).
+
+        Args:
+            day: l, counted from 1, or an array of such days.
+            types: How many types the load bid, or an array that broadcasts with `day`.
+        """
         return np.asarray(
             np.sqrt((self.margin(types) + self.growth(day)) / (2.0 * np.asarray(day)))
         )
 
     def growth(self, day: Any) -> Floats:
-        """(1 + γ) ln l."""
+        """The term of the threshold that rises with the days: (1 + γ) ln l.
+
+        Args:
+            day: l, counted from 1, or an array of such days.
+        """
         return np.asarray((1 + self.gamma) * np.log(day))
 
     def margin(self, types: Any) -> Floats:
-        """ln 2 for the paper's audit; ln(2 m ζ(1 + γ) / α) for m calibrated tests.
+        """The threshold's constant term: ln 2, or for m calibrated tests ln(2 m ζ(1 + γ) / α).
 
         Each type has one f test, one test in each bin, and one h test: by the bound in
         docs/model/method.md, all profiles together fire no more often than a single one could.
+
+        Args:
+            types: How many types the load bid, or an array of such counts.
         """
         if self.kind == "paper":
             return np.full(np.shape(types), math.log(2))
         from scipy.special import zeta
 
-        tests = np.asarray(types) * (2 + (self.bins if self.bins > 1 else 0)) * self.markets
+        tests_in_bins = self.bins if self.bins > 1 else 0
+        tests = np.asarray(types) * (2 + tests_in_bins) * self.markets
         return np.asarray(np.log(2 * tests * zeta(1 + self.gamma)) - math.log(self.alpha))
 
     def fine(self, day: Any) -> Floats:
-        """J(l) on `day` (from 1)."""
+        """The fine J(l), in the case's currency.
+
+        Args:
+            day: l, counted from 1, or an array of such days.
+        """
         if self.penalty is None:
             raise InputError("the penalty is not set. Give one, or use Rules.for_market.")
         return np.asarray(self.penalty * np.asarray(day, dtype=float) ** self.penalty_exponent)

@@ -1,4 +1,4 @@
-"""What an audit remembers. A day reads and writes no more of it as the days add up."""
+"""What an audit remembers. What one day reads and writes of it does not grow with the days."""
 
 import io
 import zipfile
@@ -23,10 +23,19 @@ class ProfileCounts(Protocol):
     """
 
     def get(self, keys: list[int]) -> list[int]:
-        """The count of each key, 0 for one never added."""
+        """The count of each key, 0 for one never added.
+
+        Args:
+            keys: Those of the profiles.
+        """
 
     def add(self, keys: list[int], counts: list[int]) -> None:
-        """Raise the count of each of these distinct keys."""
+        """Raise some counts.
+
+        Args:
+            keys: Those of the profiles, none of them twice.
+            counts: By how much to raise each.
+        """
 
 
 class CountsInMemory:
@@ -45,21 +54,41 @@ class CountsInMemory:
 
 @dataclass(frozen=True, eq=False)
 class AuditState:
-    """The counters after some days. A *slot* is one type of one load."""
+    """An audit's counters after some days. A *slot* is one type of one load.
+
+    The four `watched` arrays have an entry for each profile of the other loads' reports beside
+    which a load's h is at or over the threshold. No other profile can fire until it occurs again.
+
+    Attributes:
+        bin_days: The days so far in each bin of net demand.
+        counts: The reports so far (bin × slot). After a change of bids they need not be whole.
+        watched_load: The load, in rising order.
+        watched_profile: The key of the others' profile.
+        watched_type: The type whose count beside it is furthest from the bid.
+        watched_excess: That count less the one expected, which is l·h on day l.
+        from_earlier_bids: After a change of bids, each slot's count in the f test less the sum of
+            its counts in the bins.
+    """
 
     bin_days: Ints
-    """The days so far in each bin of net demand."""
     counts: Ints
-    """Reports so far (bin × slot)."""
-    # The profiles of the other loads for which a load's |h| is at or over the threshold. No other
-    # can fire until it occurs again, since l·|h| stands still while l·r(l) rises.
     watched_load: Ints
     watched_profile: Ints
     watched_type: Ints
     watched_excess: Floats
-    """l·h."""
     from_earlier_bids: Floats | None = None
-    """After a change of bids: the f test's counts less the sum of the bins' counts."""
+
+    @classmethod
+    def before_any_day(cls, bins: int, slots: int) -> "AuditState":
+        """The counters of a new audit.
+
+        Args:
+            bins: How many bins of net demand it tests in.
+            slots: How many types all the loads have together.
+        """
+        empty = np.zeros(0, np.int64)
+        bin_days, counts = np.zeros(bins, np.int64), np.zeros((bins, slots), np.int64)
+        return cls(bin_days, counts, empty, empty, empty, watched_excess=np.zeros(0))
 
     @property
     def day(self) -> int:
@@ -70,20 +99,24 @@ class AuditState:
         """The state as a NumPy .npz archive, with a format version."""
         stream = io.BytesIO()
         arrays = {name: array for name, array in vars(self).items() if array is not None}
-        needed = 1 if self.from_earlier_bids is None else FORMAT
-        np.savez(stream, allow_pickle=False, format=np.array(needed), **arrays)
+        version = 1 if self.from_earlier_bids is None else FORMAT
+        np.savez(stream, allow_pickle=False, format=np.array(version), **arrays)
         return stream.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "AuditState":
-        """The state that `to_bytes` wrote."""
+        """A stored state.
+
+        Args:
+            data: What `to_bytes` gave.
+        """
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                found = archive["format"].item()
+                version = archive["format"].item()
                 arrays = {name: archive[name] for name in archive.files if name != "format"}
         except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise InputError("the audit's stored counters are damaged.") from error
-        check_format(found, FORMAT, "audit state")
+        check_format(version, FORMAT, "audit state")
         if {*arrays, "from_earlier_bids"} != {field.name for field in fields(cls)}:
             raise InputError("the audit's stored counters are damaged.")
         return cls(**arrays)

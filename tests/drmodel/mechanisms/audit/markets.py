@@ -3,10 +3,10 @@
 import numpy as np
 
 from formulations.common.arrays import offsets
-from formulations.problem import NO_GENERATOR, Problem
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.demand import Uniform
-from formulations.problem.fleet import Fleet
+from formulations.problem.generators import NO_SUPPLY
+from formulations.released.problem import Fleet, Problem
 
 
 def bidding(chances, count=1, net_demand=None):
@@ -25,4 +25,4 @@ def bidding(chances, count=1, net_demand=None):
         labels=[str(kind) for kind in range(max(sizes))],
     )
     reserve = Curves.of([Cost(quadratic=5)], -np.inf, np.inf)
-    return Problem(NO_GENERATOR, reserve, net_demand or Uniform(0, 100), fleet)
+    return Problem(NO_SUPPLY, reserve, net_demand or Uniform(0, 100), fleet)

@@ -121,7 +121,7 @@ def test_two_loads_that_synchronise_keep_f_and_are_caught_by_h():
 
 
 def honest_findings(problem, rules, days, seed=0):
-    draws = Draws(problem, seed)
+    draws = Draws(problem.core, seed)
     return Audit(problem, rules).observe(draws.net_demand(0, days), draws.types(0, days))
 
 
@@ -178,7 +178,7 @@ def test_honest_loads_of_a_joint_table_are_not_fined_for_following_it():
 
 
 def test_a_load_that_ignores_its_joint_table_is_fined():
-    draws = Draws(tied_to_the_weather(), 0)
+    draws = Draws(tied_to_the_weather().core, 0)
     reports = draws.types(0, 1000)
     reports[:, 0] = 1 - reports[:, 0]
     found = Audit(draws.problem, AuditRules()).observe(draws.net_demand(0, 1000), reports)
@@ -205,7 +205,7 @@ class Counting(CountsInMemory):
 
 @pytest.mark.parametrize("loads", [3, 200])
 def test_a_late_day_reads_and_stores_no_more_than_an_early_one(loads):
-    draws, profiles = Draws(bidding([[0.7, 0.3]], loads), 0), Counting()
+    draws, profiles = Draws(bidding([[0.7, 0.3]], loads).core, 0), Counting()
     audit = Audit(draws.problem, AuditRules(), profiles=profiles)
     sizes = []
     for start, stop in ((0, 30), (31, 3000)):
