@@ -6,6 +6,7 @@ Every step reads the file through `Books`, which checks rows against their diges
 import sqlite3
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from drmodel.common.calendar import MarketLabel
 from drmodel.common.errors import InputError
@@ -16,8 +17,11 @@ from drmodel.ledger.terms.market_terms import Terms
 from drmodel.ledger.terms.programme import END_OF_TIME, Programme
 from drmodel.ledger.terms.stored_rules import stored_rules
 from drmodel.mechanisms import Rules, Traits
+from drmodel.mechanisms.protocol.traits import UNDECLARED
 from drmodel.mechanisms.registry import registered_names, traits_named
-from drmodel.mechanisms.traits import UNDECLARED
+
+if TYPE_CHECKING:
+    from formulations.realtime.back_end import Fallbacks
 
 _TERMS_KEPT = 200  # Enough for the opening and the latest bids of 48 intervals in two classes.
 _ENTRIES = "SELECT entry, market, day, CAST(market_day AS INTEGER) FROM days"
@@ -54,6 +58,7 @@ class Books:
     connection: sqlite3.Connection
     known_terms: dict[tuple[object, ...], Terms]
     dry_run: bool = field(default=False, kw_only=True)
+    _fallbacks_of_dropped_terms: list["Fallbacks"] = field(default_factory=list, init=False)
 
     def read(self, step: str, subject: int, what: str) -> journal.Step:
         """A step's rows, which must be as they were sealed. `what` names them in the error."""
@@ -78,7 +83,8 @@ class Books:
         if terms is None:
             terms = self._read_terms(market, bids)
             for oldest in list(self.known_terms)[:-_TERMS_KEPT]:
-                self.known_terms.pop(oldest, None)
+                if dropped := self.known_terms.pop(oldest, None):
+                    self._fallbacks_of_dropped_terms.extend(_fallbacks_of([dropped]))
             self.known_terms[key] = terms
         return terms
 
@@ -120,10 +126,10 @@ class Books:
         """A day's inputs and instructions, as they were stored."""
         what = self._describe_instructions(entry)
         reports = self._reports(entry)
-        tables = self.read("enter", entry.entry, what)
         terms = self._terms_named_in(reports, entry.market)
-        if terms.fleet.intervals is not None:
-            tables |= self.read("schedule", entry.entry, what)
+        tables: journal.Step = {}
+        for step in terms.storage.instruction_steps:
+            tables |= self.read(step, entry.entry, what)
         return IssuedDay.of(tables | (reports or {}), terms)
 
     def latest(self, markets: list[int], up_to: int = END_OF_TIME) -> Entry | None:
@@ -226,6 +232,27 @@ class Books:
         """An entry as messages name it, such as "day 3 (2027-01-06) at 17:00"."""
         return self.programme.describe(entry.day, self.interval_of(entry.market))
 
+    def fallback_notes(self) -> list[str]:
+        """Notes on the days that a fast route has failed to clear in this transaction."""
+        counts = self._fallbacks()
+        if not counts:
+            return []
+        from formulations.realtime.back_end import Fallbacks
+
+        total = Fallbacks()
+        for fallbacks in counts:
+            total.add(fallbacks)
+        return total.notes()
+
+    def forget_fallbacks(self) -> None:
+        """Clear their counts. They outlive the transaction with `known_terms`."""
+        for fallbacks in self._fallbacks():
+            fallbacks.days.clear()
+            fallbacks.first_cause.clear()
+
+    def _fallbacks(self) -> list["Fallbacks"]:
+        return self._fallbacks_of_dropped_terms + _fallbacks_of(list(self.known_terms.values()))
+
     def _latest_day(self, markets: list[int], up_to: int = END_OF_TIME) -> int:
         entry = self.latest(markets, up_to)
         return entry.day if entry else 0
@@ -255,3 +282,9 @@ class Books:
         """The terms of a day's step "reports". A day without that step had the opening bids."""
         bids = int(reports["conditions"]["bids"].max(initial=0)) if reports else 0
         return self.terms(market, bids)
+
+
+def _fallbacks_of(all_terms: list[Terms]) -> list["Fallbacks"]:
+    """Where their real-time rules count slow days. Terms that have cleared no day have no rule."""
+    rules = [terms.market.rule_to_share.made for terms in all_terms]
+    return [rule.fallbacks for rule in rules if rule is not None]

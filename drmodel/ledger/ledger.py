@@ -254,22 +254,26 @@ class Ledger(LedgerReader):
         """Settle every day that has readings to pay on, each in a transaction of its own.
 
         Returns:
-            Their rows of the table "days". Warnings about their readings are in `attrs["notes"]`.
+            Their rows of the table "days". Warnings and remarks are in `attrs["notes"]`.
         """
         with self._reading() as books:
             ready = settling.ready_entries(books)
         settled = []
+        fallback_notes = []
         for entry in ready:
             with self._writing() as books:
                 if settling.settle(books, entry):
                     settled.append(entry)
+                name = books.describe(entry)
+                fallback_notes += [f"{name}: {note}" for note in books.fallback_notes()]
         with self._reading() as books:
             days = queries.days_of(books, settled)
-            days.attrs["notes"] = [
+            reading_notes = [
                 f"{books.describe(entry)}: {note}"
                 for entry in settled
                 for note in metering.reading_notes(books, entry)
             ]
+            days.attrs["notes"] = reading_notes + fallback_notes
             return days
 
     @names_wrong_arguments
@@ -327,7 +331,8 @@ class Ledger(LedgerReader):
     ) -> Changes:
         """Replace a market's loads and bids from a given day on.
 
-        Loads that are new join, and those left out leave. References stay as they were fixed.
+        Loads that are new join, and those left out leave. References stay as they were fixed, so a
+        result with others is cleared again. That is refused if it came from a user's Pyomo model.
 
         Args:
             case: The new bids: a case or a result, for the market that runs on the day `first`. Or
@@ -369,6 +374,8 @@ class Ledger(LedgerReader):
         dry_run: bool = False,
     ) -> Changes:
         """Record new references in one market, and clear its bids again under them.
+
+        It is refused if those bids were cleared with a user's Pyomo model, which a ledger lacks.
 
         Args:
             references: A table or its path, with `load` and any of `reference_baseline`,

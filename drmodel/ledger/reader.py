@@ -25,6 +25,7 @@ from drmodel.ledger.terms.programme import END_OF_TIME, MAX_DAY, Day
 from drmodel.ledger.verification import checker
 from drmodel.ledger.verification.checker import Verification
 from formulations.common.arguments import names_wrong_arguments
+from formulations.released.shapes import stated_intervals
 
 _TABLES = (*queries.TABLES, "references")
 _LONGEST_WAIT = 86_400  # A day, in seconds.
@@ -76,7 +77,7 @@ class LedgerReader(Shown):
             interval = books.programme.interval(interval)
             entry = books.find(number, interval)
             market = entry.market if entry else books.programme.market_on(number, interval, holiday)
-            return books.terms_on(market, number).fleet.intervals
+            return stated_intervals(books.terms_on(market, number).market.problem)
 
     def status(self) -> Status:
         """Each market's rules and totals, what is due next, and the seal."""
@@ -93,8 +94,7 @@ class LedgerReader(Shown):
         """
         with self._reading() as books:
             number = MAX_DAY if day is None else books.programme.number(day)
-            terms = books.terms_on(books.programme.market(market), number)
-            return Policy(terms.case, terms.market.dispatch)
+            return books.terms_on(books.programme.market(market), number).policy
 
     @names_wrong_arguments
     def statements(self, *, first: Day | None = None, last: Day | None = None) -> Statements:
@@ -209,7 +209,11 @@ class LedgerReader(Shown):
             located(self.path),
             database.writing(self.path, self._wait, keep=not dry_run) as connection,
         ):
-            yield Books(connection, self._terms, dry_run=dry_run)
+            books = Books(connection, self._terms, dry_run=dry_run)
+            try:
+                yield books
+            finally:
+                books.forget_fallbacks()
 
 
 def entry_of(books: Books, day: Day, interval: str | None) -> Entry:

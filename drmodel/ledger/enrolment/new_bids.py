@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from drmodel.case import Case
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located
@@ -36,6 +38,9 @@ from drmodel.ledger.terms.market_terms import (
     other_day_notes,
     packed_policy,
 )
+from drmodel.ledger.terms.user_models import model_would_be_dropped, was_from_model
+
+_NOTHING_CHANGED = "These bids hold already. Nothing changed."
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
     with located(case.source):
         opening = books.terms(market)
         _check_same_intervals(case, opening.case)
-        problem = respelled(case.problem, all_names(books, fixed))
+        problem = respelled(case.core, all_names(books, fixed))
         stated = references_in(problem.fleet)
         problem = with_references(problem, stated | fixed)
         problem = with_index(problem, opening.market.problem)
@@ -81,13 +86,30 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
             f"The case has other references for {some_of(overruled, 3)}. They stay as they were "
             "fixed at enrolment; drmodel ledger references changes them."
         )
-    if problem is not case.problem:
+    if problem is not case.core:
         if isinstance(given, Result):
+            with located(case.source):
+                _refuse_if_from_model(given, overruled)
             notes.append("The case was cleared again, under the references that were fixed.")
             solving = _solving_as_before(given.summary())
         given = case.with_problem(problem)
     joining = {name: reference for name, reference in stated.items() if name not in fixed}
     return _store(books, _NewBids(market, day, given, solving, joining), notes)
+
+
+def _refuse_if_from_model(result: Result, overruled: list[str]) -> None:
+    """Refuse a model's result whose case departs from the enrolment, as `overruled` loads do."""
+    if not result.from_model:
+        return
+    if overruled:
+        raise model_would_be_dropped(
+            f"the references of {some_of(overruled, 3)} must be put back to those enrolled",
+            'Build the model from a case with the references in the ledger\'s table "references"',
+        )
+    raise model_would_be_dropped(
+        "the reference index, or the Unicode form of a name, must be put back to that enrolled",
+        "Build the model from a case with those of the ledger's policy().case",
+    )
 
 
 def change_references(
@@ -105,8 +127,16 @@ def change_references(
     current = references_in(terms.fleet)
     named = read_references(table, current, notes)
     changed = {name: reference for name, reference in named.items() if reference != current[name]}
+    if not changed:
+        return MarketChange(market, False, [*notes, _NOTHING_CHANGED])
+    if was_from_model(terms.clearing):
+        raise model_would_be_dropped(
+            "new references change the day-ahead market",
+            "Rebid with the case alone, change the references, and then rebid with the result of "
+            "a model that has them",
+        )
     with located(source_name(table)):
-        case = terms.case.with_problem(with_references(terms.case.problem, current | changed))
+        case = terms.case.with_problem(with_references(terms.case.core, current | changed))
     solving = _solving_as_before(terms.clearing)
     return _store(books, _NewBids(market, day, case, solving, changed, reason), notes)
 
@@ -148,8 +178,8 @@ def _store(books: Books, new: _NewBids, notes: list[str]) -> MarketChange:
     last_entry = books.latest([market])
     too_late = last_entry is not None and last_entry.day >= new.first_day
     # The same bids again are still a change if they can cancel others that were to start later.
-    if _same_bids(as_case(new.given), before.case) and (too_late or not has_later_bids):
-        return MarketChange(market, False, [*notes, "These bids hold already. Nothing changed."])
+    if _hold_already(new.given, before) and (too_late or not has_later_bids):
+        return MarketChange(market, False, [*notes, _NOTHING_CHANGED])
     if last_entry and too_late:
         raise InputError(
             f"{books.describe(last_entry)} has been entered under the bids that held then. New "
@@ -159,6 +189,8 @@ def _store(books: Books, new: _NewBids, notes: list[str]) -> MarketChange:
         later = programme.describe(books.first_day_of(newest_bids))
         notes.append(f"These bids also take the place of those that were to start on {later}.")
     terms, members = cleared_terms(new.given, before.mechanism, books.rules(market), new.solving)
+    if was_from_model(before.clearing) and not was_from_model(terms.clearing):
+        notes.append("The bids until then were cleared with a model. These lack its constraints.")
     _write(books, new, terms, members)
     joined = [name for name in terms.fleet.names if name not in before.fleet.index]
     left = [name for name in before.fleet.names if name not in terms.fleet.index]
@@ -188,6 +220,20 @@ def _solving_as_before(summary: Mapping[str, Any]) -> Solving:
     return "auto", summary["scenarios"] if sampled else None, summary["seed"]
 
 
+def _hold_already(given: Given, terms: Terms) -> bool:
+    """Whether `terms` have these bids. One case can have many models, so their figures count."""
+    if not _same_bids(as_case(given), terms.case):
+        return False
+    if not (isinstance(given, Result) and given.from_model):
+        return not was_from_model(terms.clearing)
+    market = terms.market
+    return (
+        np.array_equal(given.core_plan.dispatch, market.plan.dispatch)
+        and np.array_equal(given.core_plans_without.dispatch, market.plans_without.dispatch)
+        and np.array_equal(given.payments["gain"], market.gain)
+    )
+
+
 def _same_bids(case: Case, other: Case) -> bool:
-    same_references = references_in(case.problem.fleet) == references_in(other.problem.fleet)
+    same_references = references_in(case.core.fleet) == references_in(other.core.fleet)
     return same_references and case.fingerprint == other.fingerprint

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from drmodel.case import Case
 from drmodel.case.values import as_instance
-from drmodel.clearing.policy import Policy
 from drmodel.clearing.reports import Statements
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
@@ -21,7 +20,8 @@ from drmodel.ledger.storage import database, journal
 from drmodel.ledger.terms import stored_rules
 from drmodel.ledger.terms.market_terms import Given, Solving, Terms, as_case, cleared_terms
 from drmodel.ledger.terms.programme import Programme
-from drmodel.mechanisms import Instructed, Rules
+from drmodel.mechanisms.instructing import Instructed
+from drmodel.mechanisms.protocol import Rules
 from drmodel.mechanisms.registry import traits_named
 
 _DEFAULT_SOLVING: Solving = "auto", None, 0
@@ -78,7 +78,7 @@ def _market_tables(given: Given, mechanism: str, rules: Rules, solving: Solving)
     row = journal.as_table(
         **stored_rules.audit_columns(terms.rules),
         clearing=journal.as_json(terms.clearing),
-        policy=journal.as_json(Policy(terms.case, terms.market.dispatch).to_dict()),
+        policy=journal.as_json(terms.policy.to_dict()),
     )
     return {"terms": row, "loads": loads} | stored_rules.settings_tables(terms.rules, terms.traits)
 
@@ -116,8 +116,14 @@ def checked_cases(
             "this result is not proven, so its payments may be wrong. Solve the case again without "
             "a gap or a time limit."
         )
+    if any(isinstance(bids, Result) and not bids.has_policy for bids in given):
+        raise InputError(
+            "this result has no policy, so a ledger cannot give its instructions: the constraints "
+            "of its model bind in real time, and would be dropped. State them as limits in the "
+            "case."
+        )
     for case in cases:
-        if not case.problem.fleet.size:
+        if not case.core.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")
     all_units = {(case.units.energy, case.units.currency) for case in cases}
     if units:

@@ -48,7 +48,7 @@ class Enrolment(NamedTuple):
 def references_in(fleet: Fleet) -> dict[str, Enrolled]:
     """Each load's reference, as the fleet's own bids state it."""
     owners = fleet.owners or [""] * fleet.bids
-    by_bid = _enrolled(fleet.reference_baseline, fleet.stated_swing, owners, fleet.intervals or 1)
+    by_bid = _enrolled(fleet.reference_baseline, fleet.stated_swing, owners, fleet.intervals)
     return {name: by_bid[bid] for name, bid in zip(fleet.names, fleet.bid_of.tolist(), strict=True)}
 
 
@@ -63,9 +63,11 @@ def enrolled_table(references: Mapping[str, Enrolled]) -> journal.Table:
     return dict(zip(columns, zip(*rows, strict=True), strict=True))
 
 
-def _enrolled(baseline: Floats, swing: Floats, owners: Sequence[str], width: int) -> list[Enrolled]:
-    """A reference for each of `owners`, from arrays that have `width` intervals for each."""
-    shape = (len(owners), width)
+def _enrolled(
+    baseline: Floats, swing: Floats, owners: Sequence[str], intervals: int
+) -> list[Enrolled]:
+    """A reference for each of `owners`, from arrays that have a figure for each interval."""
+    shape = (len(owners), intervals)
     baselines = shaped(baseline, shape).tolist()
     swings = [
         [None if math.isnan(figure) else figure for figure in profile]
@@ -81,15 +83,15 @@ def enrolments(books: Books, market: int) -> Iterator[Enrolment]:
     """A market's enrolments and changes of reference in order, starting with its opening."""
     fleet = books.terms(market).fleet
     yield Enrolment(0, None, references_in(fleet))
-    width = fleet.intervals or 1
+    intervals = fleet.intervals
     query = "SELECT subject FROM journal WHERE step = 'enrol' ORDER BY subject"
     for (bids,) in books.connection.execute(query).fetchall():
         tables = books.read("enrol", bids, "the references")
         heading, rows = journal.only_row(tables, "enrolments"), tables["enrolled"]
         if heading["market"] == market:
-            # A load's name and owner are repeated in each of its `width` rows.
-            names, owners = rows["name"][::width], rows["owner"][::width]
-            references = _enrolled(rows["baseline"], rows["swing"], owners, width)
+            # A load's name and owner are repeated in the row of each interval.
+            names, owners = rows["name"][::intervals], rows["owner"][::intervals]
+            references = _enrolled(rows["baseline"], rows["swing"], owners, intervals)
             yield Enrolment(bids, heading["reason"], dict(zip(names, references, strict=True)))
 
 
@@ -101,22 +103,17 @@ def all_names(books: Books, known: Mapping[str, Enrolled]) -> set[str]:
     return {name for (name,) in books.connection.execute(query)}
 
 
-def _one_bid_each(fleet: Fleet) -> Fleet:
-    """`fleet` with a bid for each load, so that the copies of one bid can differ."""
-    ones = np.ones(fleet.size, np.int64)
-    return replace(fleet.take(fleet.bid_of), bid_names=fleet.names, count=ones)
-
-
 def respelled(problem: Problem, known: set[str]) -> Problem:
     """`problem` with each name in the Unicode form in which it was enrolled."""
-    fleet, demand = problem.fleet, problem.net_demand
-    names = match_names(fleet.names, known)
-    if names == fleet.names:
+    names = match_names(problem.fleet.names, known)
+    if names == problem.fleet.names:
         return problem
-    if isinstance(demand, Discrete) and demand.types:
+    fleet = replace(problem.with_copies_apart().fleet, bid_names=names)
+    demand = problem.net_demand.stated
+    if isinstance(demand, Discrete) and demand.types:  # Its scenarios name loads too.
         types = dict(zip(match_names(demand.types, set(names)), demand.types.values(), strict=True))
         demand = replace(demand, types=types)
-    return replace(problem, fleet=replace(_one_bid_each(fleet), bid_names=names), net_demand=demand)
+    return replace(problem, fleet=fleet, net_demand=replace(problem.net_demand, stated=demand))
 
 
 def with_references(problem: Problem, references: Mapping[str, Enrolled]) -> Problem:
@@ -126,13 +123,13 @@ def with_references(problem: Problem, references: Mapping[str, Enrolled]) -> Pro
     if wanted == list(references_in(fleet).values()):
         return problem
     of_first_copies = [wanted[first] for first in fleet.first_load[fleet.bid_of]]
-    if wanted != of_first_copies:
-        fleet = _one_bid_each(fleet)
+    if wanted != of_first_copies:  # The copies of some bid differ, so each needs a bid of its own.
+        fleet = problem.with_copies_apart().fleet
     baselines, swings, owners = zip(*(wanted[load] for load in fleet.first_load), strict=True)
     fleet = replace(
         fleet,
-        reference_baseline=np.reshape(baselines, fleet.reference_baseline.shape),
-        reference_swing=np.array(swings, float).reshape(fleet.reference_baseline.shape),
+        reference_baseline=np.array(baselines, float),
+        reference_swing=np.array(swings, float),
         owners=list(owners),
     )
     return replace(problem, fleet=fleet)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from drmodel.ledger.books import Books
@@ -36,7 +35,7 @@ def _row(books: Books, day: int, change: MarketChange) -> dict[str, Any]:
         "loads": terms.fleet.size,
         "joined": len(change.joined),
         "left": len(change.left),
-        "dispatch": float(np.sum(terms.market.dispatch)),
+        "dispatch": terms.total_dispatch,
         "expected_cost": terms.clearing["expected_cost"],
     }
 

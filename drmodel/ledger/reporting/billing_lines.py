@@ -23,7 +23,6 @@ from drmodel.ledger.running.settlement_rows import AMOUNTS
 from drmodel.ledger.steps.metering import ESTIMATE_REPLACED
 from drmodel.ledger.terms.programme import END_OF_TIME
 from drmodel.mechanisms import Traits
-from drmodel.mechanisms.whole_days import day_total
 
 LOAD_DAY = ["day", "market", "load"]
 """The columns that say which load and day a line concerns."""
@@ -115,4 +114,5 @@ def _add_fixed_references(books: Books, lines: pd.DataFrame) -> None:
         day, label = day_and_market
         terms = books.terms_on(books.programme.market(label), int(day))
         loads = [terms.fleet.index[name] for name in rows["load"].tolist()]
-        lines.loc[rows.index, "reference"] = day_total(terms.market.problem.reference.usual)[loads]
+        daily_reference = terms.market.problem.reference.usual.sum(axis=-1)
+        lines.loc[rows.index, "reference"] = daily_reference[loads]

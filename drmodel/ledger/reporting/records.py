@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from drmodel.common.documents import finite_or_none, records
@@ -201,12 +200,12 @@ def _total_dispatch(books: Books, entry: Entry) -> float:
     """The day's dispatch. A day that stores none ran with that of the opening bids."""
     query = "SELECT sum(dispatch) FROM conditions WHERE entry = ?"
     (stored,) = books.connection.execute(query, (entry.entry,)).fetchone()
-    return float(np.sum(books.terms(entry.market).market.dispatch) if stored is None else stored)
+    return books.terms(entry.market).total_dispatch if stored is None else float(stored)
 
 
 def _final_notes(books: Books, notes: list[str]) -> tuple[str, ...]:
-    """`notes` without repeats, and a last one if this step is about to upgrade the file."""
-    unique = tuple(dict.fromkeys(notes))
+    """`notes` without repeats, and those on any slow days and on an upgrade of the file."""
+    unique = tuple(dict.fromkeys([*notes, *books.fallback_notes()]))
     if not books.dry_run and database.needs_upgrade(books.connection):
         return (*unique, _UPGRADED)
     return unique

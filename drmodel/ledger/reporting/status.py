@@ -86,9 +86,9 @@ def _awaited(books: Books, unfinished: list[Entry]) -> pd.DataFrame:
     rows = []
     for entry in unfinished:
         if books.has("readings", entry):
-            fleet = books.terms_of(entry).fleet
-            missing = np.flatnonzero(~has_reading(ReadingState.of(books, entry, fleet).latest))
-            rows += [(entry.day, entry.market, fleet.names[load]) for load in missing]
+            terms = books.terms_of(entry)
+            missing = np.flatnonzero(~has_reading(ReadingState.of(books, entry, terms).latest))
+            rows += [(entry.day, entry.market, terms.fleet.names[load]) for load in missing]
     return _dated(books, rows, "load")
 
 
@@ -112,7 +112,7 @@ def _market_row(books: Books, market: int) -> dict[str, Any]:
         "name": terms.case.name,
         "mechanism": terms.mechanism,
         "loads": terms.fleet.size,
-        "dispatch": float(np.sum(terms.market.dispatch)),
+        "dispatch": terms.total_dispatch,
         "expected_cost": terms.clearing["expected_cost"],
         "expectation": terms.clearing["expectation"],
         **_rules(terms),

@@ -11,11 +11,10 @@ import numpy as np
 
 from drmodel.clearing.reports import Statements, complete_reports
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.mechanisms.whole_days import day_total
-from formulations.common.arrays import Bools, Floats, Ints, PerInterval, cells
+from formulations.common.arrays import Bools, Floats, Ints, cells
 from formulations.problem import Reports
 from formulations.problem.costs import Cost, Curves
-from formulations.problem.coupled import Coupling, stack, take
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 from formulations.problem.reports import NO_TYPE
 
@@ -26,29 +25,32 @@ class DayInputs:
 
     Attributes:
         terms: The bids and rules that hold on the day.
-        net_demand: The day's net demand.
+        net_demand: The day's net demand (1 × interval).
         statements: What each load, and each meter of the reference index, reported. The statement
             of a silent load is empty.
-        price: The reserve's linear cost on this day, or None if it is the case's.
+        price: The reserve's linear cost in each interval, or None if it is the case's.
         reported: The statements as arrays, completed from the bids.
     """
 
     terms: Terms
     net_demand: Floats
     statements: Statements
-    price: PerInterval | None
+    price: Floats | None
     reported: Reports
 
     @classmethod
     def of(
         cls,
         terms: Terms,
-        net_demand: PerInterval,
+        net_demand: Floats,
         statements: Statements,
-        price: PerInterval | None,
+        price: Floats | None,
         notes: list[str],
     ) -> "DayInputs":
-        """Complete the statements from the bids. Remarks on them are added to `notes`."""
+        """Complete the statements from the bids. Remarks on them are added to `notes`.
+
+        `net_demand` and `price` have a figure for each interval.
+        """
         fleet = terms.fleet
         silent = [fleet.index[name] for name, statement in statements.items() if not statement]
         forecast = fleet.mean(fleet.baseline)[fleet.bid_of]
@@ -61,8 +63,8 @@ class DayInputs:
             needs_types = terms.traits.takes_reports and not terms.traits.takes_numbers
             reported = _held_at(reported, silent, forecast, keep_types=needs_types)
         if price is not None:
-            reported = replace(reported, reserve_price=np.array([price]))
-        return cls(terms, np.array([net_demand]), statements, price, reported)
+            reported = replace(reported, reserve_price=price[None])
+        return cls(terms, net_demand[None], statements, price, reported)
 
     @cached_property
     def beyond_types(self) -> Statements:
@@ -85,16 +87,24 @@ class DayInputs:
         return self.reported.types
 
     @property
-    def reports(self) -> Ints | Reports:
-        """What the real-time rule takes: the types alone, if they say everything."""
-        return self.reported if self.beyond_types or self.price is not None else self.types
+    def only_types(self) -> bool:
+        """Whether the loads' types say everything: no numbers, no silent load and no real price."""
+        return not self.beyond_types and self.price is None
+
+    def to_clear(self, fleet: Fleet) -> Reports:
+        """The reports for a mechanism that was started on `fleet`, a copy of the day's bids.
+
+        If they are only types, they are marked as that fleet's own. The solvers then use the tables
+        that they keep for the bids, and a user's mechanism is given an array of types.
+        """
+        return Reports.of_types(fleet, self.types) if self.only_types else self.reported
 
 
-def _nearest_type(fleet: Fleet, load: int, baseline: PerInterval) -> str:
+def _nearest_type(fleet: Fleet, load: int, baseline: Floats) -> str:
     """The name of the load's possible type that is nearest to `baseline`."""
     bid = int(fleet.bid_of[load])
     rows = fleet.rows(bid)
-    distance = day_total(np.abs(fleet.baseline[rows] - baseline))
+    distance = np.abs(fleet.baseline[rows] - baseline).sum(axis=-1)
     # Scaled and rounded, so that every machine takes the first of two that are as near.
     distance /= np.abs(fleet.baseline[rows]).max() or 1
     distance = np.where(fleet.probability[rows] > 0, distance.round(9), np.inf)
@@ -117,13 +127,15 @@ def _held_at(reported: Reports, loads: list[int], forecast: Floats, keep_types: 
     rigid_row = reported.rows.size
     rows = np.arange(rigid_row)
     rows[loads] = rigid_row
-    width = reported.intervals or 1
-    rigid = Curves.of([Cost()] * width, 0.0, 0.0)
+    intervals = reported.intervals
+    rigid = Curves.of([Cost()] * intervals, 0.0, 0.0)
     curves = Curves.join([reported.curves.take(reported.cells.ravel()), rigid])
-    curves = curves.take(cells(rows, reported.intervals).ravel())
-    coupling = reported.coupling
-    if coupling is not None:
-        coupling = take(stack([take(coupling, reported.rows[0]), Coupling.none(1, width)]), rows)
+    no_store = Coupling.none(1, intervals)
+    coupling = Coupling.join([reported.coupling.take(reported.rows[0]), no_store])
     return Reports.of_numbers(
-        baseline, curves, types=types, index=reported.index, coupling=coupling
+        baseline,
+        curves.take(cells(rows, intervals).ravel()),
+        coupling.take(rows),
+        types=types,
+        index=reported.index,
     )

@@ -5,19 +5,20 @@ interval, if the market has a horizon. "reports" has whatever else there is: rep
 silent loads, a real price, or bids other than those that the ledger was opened with.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from drmodel.clearing.reports import Statements
 from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys, shaped
 from drmodel.ledger.storage.database import DamagedError
+from drmodel.ledger.storage.schema import STEPS
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.mechanisms.whole_days import day_total
-from formulations.common.arrays import Floats, PerInterval, plain
-from formulations.protocol import Days
+from formulations.common.arrays import Floats, blank
+from formulations.outcomes import Days
+from formulations.problem import Plan
 
 _STORE_COLUMNS = ("charge", "discharge", "level")
 
@@ -29,42 +30,33 @@ class IssuedDay:
     Attributes:
         inputs: Its net demand, reports and terms.
         cleared: The real-time decisions: each load's reduction, the reserve and the price.
-        dispatch: The day-ahead dispatch that it ran with.
+        plan: The day-ahead dispatch that it ran with.
     """
 
     inputs: DayInputs
     cleared: Days
-    dispatch: PerInterval
+    plan: Plan
 
     @classmethod
     def of(cls, tables: journal.Step, terms: Terms) -> "IssuedDay":
         """Read a stored day. Nothing is solved again: loads are settled on what they were told."""
-        names, intervals = terms.fleet.names, terms.fleet.intervals
-        profile_shape = () if intervals is None else (intervals,)
-        instructions = tables["instructions"]
-        net_demand = journal.only_row(tables, "days")["net_demand"]
-        if not np.array_equal(instructions["load"], np.arange(len(names))):
-            raise DamagedError('"instructions" does not have one row for each load')
-        statements = {
-            name: {"type": kind} for name, kind in zip(names, instructions["type"], strict=True)
-        }
+        profile_shape = (terms.fleet.intervals,)
+        journal.only_row(tables, "days")  # This refuses a row that is missing or doubled.
+        statements = _stored_statements(tables, terms.fleet.names)
         price = None
-        dispatch = terms.market.dispatch
+        plan = terms.market.plan
         if "conditions" in tables:
-            conditions, reports = tables["conditions"], tables["reports"]
-            dispatch = plain(shaped(conditions["dispatch"], profile_shape))
-            stored_price = plain(shaped(conditions["reserve_price"], profile_shape))
+            conditions = tables["conditions"]
+            plan = Plan(shaped(conditions["dispatch"], profile_shape))
+            stored_price = shaped(conditions["reserve_price"], profile_shape)
             price = None if np.isnan(stored_price).any() else stored_price
-            for name, text in zip(reports["name"], reports["report"], strict=True):
-                statements[name] = journal.from_json(text, "a stored report")
-        if intervals is not None:
-            net_demand = shaped(tables["intervals"]["net_demand"], profile_shape)
-        cleared = _stored_decisions(tables, len(names), intervals)
+        net_demand = shaped(tables[terms.storage.interval_table]["net_demand"], profile_shape)
+        cleared = _stored_decisions(tables, terms)
         try:
             inputs = DayInputs.of(terms, net_demand, statements, price, notes=[])
         except (KeyError, TypeError) as error:
             raise DamagedError("a stored report cannot be read") from error
-        return cls(inputs, cleared, dispatch)
+        return cls(inputs, cleared, plan)
 
     @property
     def terms(self) -> Terms:
@@ -72,15 +64,43 @@ class IssuedDay:
 
     @property
     def consumption(self) -> Floats:
-        """What each load was told, or is expected, to consume."""
+        """What each load was told, or is expected, to consume (load × interval)."""
         return np.asarray(self.inputs.reported.baseline[0] - self.cleared.net_reductions[0])
 
     def tables(self, **identity: int) -> journal.Step:
-        """The rows of the step "enter", and with a horizon those of "schedule".
+        """The rows of the market's `instruction_steps`.
 
         `identity` gives the columns of `days` that say which day of which market this is.
         """
-        fleet, cleared = self.terms.fleet, self.cleared
+        tables = self._total_tables(identity) | self._interval_tables()
+        steps = self.terms.storage.instruction_steps
+        return {name: tables[name] for step in steps for name in STEPS[step]}
+
+    def report_tables(self) -> journal.Step | None:
+        """The rows of the step "reports", or None if the instructions say everything."""
+        inputs, terms = self.inputs, self.terms
+        same_dispatch = np.array_equal(self.plan.dispatch, terms.market.plan.dispatch)
+        if not terms.bids and same_dispatch and inputs.only_types:
+            return None
+        names = sorted(inputs.beyond_types)
+        intervals = terms.fleet.intervals
+        price = np.full(intervals, np.nan) if inputs.price is None else inputs.price
+        return {
+            "conditions": {
+                "interval": range(intervals),
+                "bids": [terms.bids] * intervals,
+                "dispatch": self.plan.dispatch,
+                "reserve_price": price,
+            },
+            "reports": {
+                "name": names,
+                "report": [journal.as_json(inputs.beyond_types[name]) for name in names],
+            },
+        }
+
+    def _total_tables(self, identity: dict[str, int]) -> journal.Step:
+        """The day's totals for the market and for each load. The price is the day's mean."""
+        cleared = self.cleared
         totals = journal.as_table(
             **identity,
             net_demand=float(self.inputs.net_demand.sum()),
@@ -90,38 +110,13 @@ class IssuedDay:
             reduction=float(cleared.net_reductions.sum()),
         )
         instructions = {
-            "load": range(fleet.size),
+            "load": range(self.terms.fleet.size),
             "type": self._type_names(),
-            "baseline": day_total(self.inputs.reported.baseline[0]),
-            "reduction": day_total(cleared.net_reductions[0]),
+            "baseline": self.inputs.reported.baseline[0].sum(axis=-1),
+            "reduction": cleared.net_reductions[0].sum(axis=-1),
             "cost": cleared.load_costs[0],
         }
-        tables = {"days": totals, "instructions": instructions}
-        if fleet.intervals is None:
-            return tables
-        return tables | self._schedule_tables(fleet.intervals)
-
-    def report_tables(self) -> journal.Step | None:
-        """The rows of the step "reports", or None if "enter" says everything."""
-        inputs, terms = self.inputs, self.terms
-        as_opened = not terms.bids and np.array_equal(self.dispatch, terms.market.dispatch)
-        if as_opened and not inputs.beyond_types and inputs.price is None:
-            return None
-        names = sorted(inputs.beyond_types)
-        width = terms.fleet.intervals or 1
-        price = np.broadcast_to(np.nan if inputs.price is None else inputs.price, width)
-        return {
-            "conditions": {
-                "interval": range(width),
-                "bids": [terms.bids] * width,
-                "dispatch": np.ravel(self.dispatch),
-                "reserve_price": price,
-            },
-            "reports": {
-                "name": names,
-                "report": [journal.as_json(inputs.beyond_types[name]) for name in names],
-            },
-        }
+        return {"days": totals, "instructions": instructions}
 
     def _type_names(self) -> list[str]:
         """The name of each load's type, or "" if it has none."""
@@ -129,43 +124,52 @@ class IssuedDay:
         labels = np.where(types < 0, -1, fleet.label[fleet.first_row + types])
         return [fleet.labels[label] if label >= 0 else "" for label in labels.tolist()]
 
-    def _schedule_tables(self, intervals: int) -> journal.Step:
-        cleared = self.cleared
+    def _interval_tables(self) -> journal.Step:
+        """The figures of each interval, for the market and for each load."""
+        fleet, cleared = self.terms.fleet, self.cleared
         by_interval = {
-            "interval": np.arange(intervals),
+            "interval": np.arange(fleet.intervals),
             "net_demand": self.inputs.net_demand[0],
             "price": cleared.price[0],
             "reserve": cleared.reserve[0],
         }
-        by_cell = cell_keys(np.arange(self.terms.fleet.size), intervals)
+        by_cell = cell_keys(np.arange(fleet.size), fleet.intervals)
         by_cell["baseline"] = self.inputs.reported.baseline.ravel()
         by_cell["reduction"] = cleared.reductions.ravel()
         for column in _STORE_COLUMNS:
-            if cleared.charge is None:
-                by_cell[column] = np.zeros(cleared.reductions.size)
-            else:
-                by_cell[column] = getattr(cleared, column).ravel()
+            by_cell[column] = getattr(cleared, column).ravel()
         return {"intervals": by_interval, "schedules": by_cell}
 
 
-def _stored_decisions(tables: journal.Step, loads: int, intervals: int | None) -> Days:
-    totals, instructions = tables["days"], tables["instructions"]
-    cleared = Days(
-        price=totals["price"],
-        reserve=totals["reserve"],
-        reductions=instructions["reduction"][None],
-        reserve_cost=totals["reserve_cost"],
-        load_costs=instructions["cost"][None],
-    )
-    if intervals is None:
-        return cleared
-    by_interval, by_cell = tables["intervals"], tables["schedules"]
-    shape = (1, loads, intervals)
-    stores: Any = {column: shaped(by_cell[column], shape) for column in _STORE_COLUMNS}
-    return replace(
-        cleared,
-        price=shaped(by_interval["price"], (1, intervals)),
-        reserve=shaped(by_interval["reserve"], (1, intervals)),
-        reductions=shaped(by_cell["reduction"], shape),
+def _stored_statements(tables: journal.Step, names: list[str]) -> Statements:
+    """What each load reported: the type in its instruction, unless `reports` says more."""
+    instructions = tables["instructions"]
+    if not np.array_equal(instructions["load"], np.arange(len(names))):
+        raise DamagedError('"instructions" does not have one row for each load')
+    types = zip(names, instructions["type"], strict=True)
+    statements = {name: {"type": type_name} for name, type_name in types}
+    if "reports" in tables:
+        reports = tables["reports"]
+        for name, text in zip(reports["name"], reports["report"], strict=True):
+            statements[name] = journal.from_json(text, "a stored report")
+    return statements
+
+
+def _stored_decisions(tables: journal.Step, terms: Terms) -> Days:
+    by_interval = tables[terms.storage.interval_table]
+    by_cell = tables[terms.storage.schedule_table]
+    market_shape = (1, terms.fleet.intervals)
+    load_shape = (1, terms.fleet.size, terms.fleet.intervals)
+    # Only `schedules` has columns for stores. A market that does not use that table has no stores.
+    stores = {
+        column: shaped(by_cell[column], load_shape) if column in by_cell else blank(load_shape)
+        for column in _STORE_COLUMNS
+    }
+    return Days(
+        price=shaped(by_interval["price"], market_shape),
+        reserve=shaped(by_interval["reserve"], market_shape),
+        reductions=shaped(by_cell["reduction"], load_shape),
+        reserve_cost=tables["days"]["reserve_cost"],
+        load_costs=tables["instructions"]["cost"][None],
         **stores,
     )

@@ -10,7 +10,7 @@ import io
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -20,17 +20,27 @@ from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.mechanisms import Conditions, Instructed, Mechanism, Outcome, Settlement, Truth
 from drmodel.mechanisms.audit import Audit
-from drmodel.mechanisms.balance import reserve_cost
-from drmodel.mechanisms.checks import check_outcome
-from drmodel.mechanisms.instructed import Audited
-from drmodel.mechanisms.protocol import AUDIT_OFF, Rebidding, Remembering
-from drmodel.mechanisms.traits import can_rebid
-from drmodel.mechanisms.whole_days import RememberedDays, day_total
-from formulations.common.arrays import Floats, Ints, plain
-from formulations.problem import Reports
-from formulations.protocol import Days
+from drmodel.mechanisms.instructing import Audited, Instructed
+from drmodel.mechanisms.protocol import (
+    AUDIT_OFF,
+    ClearedDays,
+    Conditions,
+    Mechanism,
+    Outcome,
+    Rebidding,
+    Remembering,
+    Settlement,
+    Truth,
+)
+from drmodel.mechanisms.protocol.balance import reserve_cost
+from drmodel.mechanisms.protocol.checks import check_outcome
+from drmodel.mechanisms.protocol.interface import can_rebid
+from formulations.common.arrays import Floats, Ints, blank
+from formulations.outcomes import Days
+
+if TYPE_CHECKING:
+    from formulations.realtime.rule import RealTimeRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +49,21 @@ class _Metered(Truth):
 
     readings: Floats = field(kw_only=True)
 
-    def attempt(self, target: Floats) -> tuple[Floats, Floats]:
-        """The readings, and the cost of the reductions that they show, within the load's limits."""
-        curves, rows = self.curves, self.rows
-        if self.coupling is not None:
-            return self.readings.copy(), np.zeros(rows.shape)
-        reduction = np.clip(self.baseline - self.readings, curves.lower[rows], curves.upper[rows])
-        return self.readings.copy(), curves.value(rows, reduction)
-
-    def attempt_days(
-        self, target: Floats, rule: RememberedDays, said: Reports, told: Days
+    def attempt(
+        self,
+        target: Floats,
+        rule: "RealTimeRule | None" = None,
+        cleared: ClearedDays | None = None,
     ) -> tuple[Floats, Floats]:
-        """The readings of a day with a horizon, and the costs of what was instructed."""
-        return self.readings.copy(), told.load_costs
+        """The readings, and the cost of the reductions that they show, within each load's limits.
+
+        A whole day's readings do not show what a store did, so the instruction's cost is taken.
+        """
+        if rule is not None and cleared is not None and rule.problem.has_horizon:
+            return self.readings.copy(), cleared.load_costs
+        truth = self.as_reports()
+        limits = self.curves.lower[truth.cells], self.curves.upper[truth.cells]
+        return self.readings.copy(), truth.cost(np.clip(self.baseline - self.readings, *limits))
 
 
 class Runner:
@@ -106,34 +118,41 @@ class Runner:
         if not isinstance(self.mechanism, Instructed):
             return self._expected_day(inputs)
         market, traits = self.terms.market, self.terms.traits
-        reported, reports = inputs.reported, inputs.reports
+        reported, reports = inputs.reported, inputs.to_clear(self.terms.fleet)
         if turn is not None and traits.anonymous and not reported.curves.convex.all():
             reports = reported = replace(reported, day=np.array([turn]))
         if inputs.silent.any() and not traits.takes_numbers:
             # The mechanism knows only types, and no type says that a load cannot move.
-            cleared = market.rule(reported).clear(market.dispatch, inputs.net_demand, reported)
+            cleared = market.rule.clear(market.plan, inputs.net_demand, reported)
         else:
-            cleared = self.mechanism.instruct(inputs.net_demand, reports)[0]
-        return IssuedDay(inputs, cleared, market.dispatch)
+            cleared, _ = self.mechanism.instruct(inputs.net_demand, reports)
+        return IssuedDay(inputs, cleared, market.plan)
 
     def _expected_day(self, inputs: DayInputs) -> IssuedDay:
+        """What comes of the day if every load is as it reports. Stores count as reductions."""
         reported = inputs.reported
-        honest = Truth(reported.curves, reported.rows, reported.baseline, 0, reported.coupling)
-        outcome = self._run(inputs, honest)
+        outcome = self._run(inputs, Truth.of_reports(reported))
         problem = self.terms.market.problem
+        reserve_costs = reserve_cost(problem, outcome.reserve, reported.reserve_price)
+        idle = blank(outcome.reduction.shape)
         cleared = Days(
-            price=np.broadcast_to(outcome.price, inputs.net_demand.shape),
+            price=outcome.price,
             reserve=outcome.reserve,
             reductions=outcome.reduction,
-            reserve_cost=day_total(reserve_cost(problem, outcome.reserve, reported.reserve_price)),
+            reserve_cost=reserve_costs.sum(axis=-1),
             load_costs=outcome.true_cost,
+            charge=idle,
+            discharge=idle,
+            level=idle,
         )
-        return IssuedDay(inputs, cleared, plain(outcome.dispatch))
+        return IssuedDay(inputs, cleared, outcome.plan)
 
     def settle(self, day: IssuedDay, readings: Floats) -> Settlement:
-        """Everyone's payments. A load whose reading is NaN is taken to have done as planned."""
+        """Everyone's payments on `readings` (load × interval).
+
+        A load whose readings are NaN is taken to have done as planned.
+        """
         self.move_to(day.terms)
-        readings = readings.reshape(day.consumption.shape)
         metered = np.where(np.isnan(readings), day.consumption, readings)[None]
         # An absurd reading may overflow. That is refused below, with the name of the load.
         with np.errstate(over="ignore", invalid="ignore"):
@@ -153,7 +172,8 @@ class Runner:
 
     def _settle_instructed(self, day: IssuedDay, metered: Floats) -> Settlement:
         inputs = day.inputs
-        paid = self.instructed.settle(inputs.net_demand, inputs.reports, day.cleared, metered)
+        cleared = ClearedDays.of(day.cleared, inputs.to_clear(self.terms.fleet))
+        paid = self.instructed.settle(inputs.net_demand, inputs.types, cleared, metered)
         if self.terms.traits.takes_numbers or not inputs.silent.any():
             return paid
         # A silent load earns as the type that stands in for it, although it gave no flexibility.
@@ -178,21 +198,16 @@ class Runner:
         """Run the day on loads that consume just what was `metered`."""
         reported = day.inputs.reported
         truth = _Metered(
-            reported.curves,
-            reported.rows,
-            reported.baseline,
-            0,
-            reported.coupling,
-            readings=metered,
+            reported.curves, reported.coupling, reported.rows, reported.baseline, readings=metered
         )
         return self._run(day.inputs, truth, metered - day.consumption)
 
     def _run(self, inputs: DayInputs, truth: Truth, extra_use: Floats | None = None) -> Outcome:
         days = Conditions(
-            inputs.net_demand, inputs.types, truth, extra_use, reported=inputs.reported
+            inputs.net_demand, inputs.reported, truth, as_numbers=True, extra_use=extra_use
         )
         outcome = self.mechanism.run(days)
-        check_outcome(outcome, days, self.terms.fleet, True)
+        check_outcome(outcome, days, self.terms.fleet, paid=True)
         return outcome
 
 

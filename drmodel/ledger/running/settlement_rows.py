@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from drmodel.ledger.storage import journal
-from drmodel.mechanisms import Settlement
-from drmodel.mechanisms.whole_days import day_total
+from drmodel.mechanisms.protocol import Settlement
 from formulations.common.arrays import Ints
 from formulations.problem.fleet import Fleet
 
@@ -54,7 +53,7 @@ def breakdowns(paid: Settlement, loads: Ints) -> list[dict[str, float]]:
     """For each of `loads`, its reference and the parts of what it earned, where they are given."""
     figures = {f"{name}_payment": part for name, part in paid.parts.items()}
     if paid.reference is not None:
-        figures = {"reference": day_total(paid.reference, 2)} | figures
+        figures = {"reference": paid.reference.sum(axis=-1)} | figures
     columns = {
         name: np.broadcast_to(figure, paid.earned.shape)[0, loads].tolist()
         for name, figure in figures.items()

@@ -22,9 +22,9 @@ from drmodel.ledger.steps.settling import runner_before
 from drmodel.ledger.steps.unit_slips import unit_slips
 from drmodel.ledger.storage import journal
 from drmodel.ledger.terms.market_terms import Terms, other_day_notes
-from drmodel.mechanisms.protocol import NEEDS_TYPE
-from drmodel.mechanisms.whole_days import day_total
-from formulations.common.arrays import PerInterval, plain
+from drmodel.mechanisms.protocol.conditions import NEEDS_TYPE
+from formulations.common.arrays import Floats
+from formulations.released.shapes import stated_intervals
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
         _check_order(books, given.day, given.interval, given.allow_gap)
     terms = books.terms_of(entry) if entry else books.terms_on(market, given.day)
     inputs = _inputs(terms, given, notes)
-    notes += unusual_net_demand(terms.case.problem, plain(inputs.net_demand[0]))
+    notes += unusual_net_demand(terms.case.core, inputs.net_demand[0])
     notes += _unusual_baseline_notes(inputs)
     notes += other_day_notes(terms.case, books.programme.date(given.day))
     if entry is None:
@@ -84,9 +84,8 @@ def _issue(books: Books, market: int, given: GivenDay, inputs: DayInputs) -> Ent
             settled_again(issued, issued.consumption, fined=np.zeros(0, np.int64), market_day=1)
     entry = Entry(books.highest("days", "entry") + 1, market, day, market_day)
     tables = issued.tables(market=market, day=day, market_day=market_day, holiday=given.holiday)
-    journal.write(books.connection, "enter", entry.entry, tables)
-    if "schedules" in tables:
-        journal.write(books.connection, "schedule", entry.entry, tables)
+    for step in terms.storage.instruction_steps:
+        journal.write(books.connection, step, entry.entry, tables)
     if report_tables := issued.report_tables():
         journal.write(books.connection, "reports", entry.entry, report_tables)
     return entry
@@ -97,12 +96,11 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> DayInputs:
     traits, fleet = terms.traits, terms.fleet
     if given.reports is None and traits.takes_reports and not given.partial:
         raise InputError(f"{terms.mechanism} needs the loads' reports. Give them with --reports.")
-    if fleet.intervals is not None and not is_listed(given.net_demand):
-        raise InputError(
-            f"the net demand must be {fleet.intervals} numbers, one for each interval."
-        )
-    net_demand = _figure(given.net_demand, "the net demand", fleet.intervals)
-    price = None if given.price is None else _figure(given.price, "the price", fleet.intervals)
+    horizon = stated_intervals(terms.market.problem)
+    if horizon is not None and not is_listed(given.net_demand):
+        raise InputError(f"the net demand must be {horizon} numbers, one for each interval.")
+    net_demand = _profile(given.net_demand, "the net demand", horizon)
+    price = None if given.price is None else _profile(given.price, "the price", horizon)
     reports = {} if given.reports is None else given.reports
     partial = given.partial or not traits.takes_reports
     with _offering_partial(not partial):
@@ -137,18 +135,19 @@ def _offering_partial(offer: bool) -> Iterator[None]:
 def _unusual_baseline_notes(inputs: DayInputs) -> list[str]:
     """A warning if a baseline lies so far outside its bid's types that its unit may be wrong."""
     fleet = inputs.terms.fleet
-    of_types = day_total(np.abs(fleet.baseline))
+    of_types = np.abs(fleet.baseline).sum(axis=-1)
     highest = fleet.highest(of_types)[fleet.bid_of]
     lowest = -fleet.highest(-of_types)[fleet.bid_of]
-    reported = day_total(np.abs(inputs.reported.baseline[0]))
+    reported = np.abs(inputs.reported.baseline[0]).sum(axis=-1)
     suspect = [fleet.names[load] for load in np.flatnonzero(unit_slips(highest, lowest, reported))]
     if not suspect:
         return []
     return [f"The baseline reported by {some_of(suspect)} is far from any bid. Check its unit."]
 
 
-def _figure(given: object, what: str, intervals: int | None) -> PerInterval:
-    return plain(usable(per_interval(given, what, intervals), what))
+def _profile(given: object, what: str, horizon: int | None) -> Floats:
+    """A usable figure for each interval, from a number or, with a `horizon`, from a list."""
+    return np.asarray(usable(per_interval(given, what, horizon), what))
 
 
 def _types_only(terms: Terms, statements: Statements, notes: list[str]) -> Statements:
@@ -189,10 +188,18 @@ def _check_same_inputs(name: str, stored: DayInputs, given: DayInputs) -> None:
 
 
 def _first_difference(stored: DayInputs, given: DayInputs) -> str | None:
-    if not np.array_equal(stored.net_demand, given.net_demand):
-        return f"the net demand was {stored.net_demand[0]}, not {given.net_demand[0]}"
-    if np.asarray(stored.price).tolist() != np.asarray(given.price).tolist():
-        return f"the price was {_shown_price(stored)}, not {_shown_price(given)}"
+    """The first thing in which two entries of one day differ, in words, if there is any."""
+    shapes = stored.terms.case.problem.shapes
+
+    def as_given(profile: Floats | None) -> str:
+        return "the case's" if profile is None else f"{shapes.released(profile)}"
+
+    for what, before, now in (
+        ("net demand", stored.net_demand[0], given.net_demand[0]),
+        ("price", stored.price, given.price),
+    ):
+        if np.asarray(before).tolist() != np.asarray(now).tolist():
+            return f"the {what} was {as_given(before)}, not {as_given(now)}"
     old, new = _spelled_as_bid(stored), _spelled_as_bid(given)
     differing = [load for load in old | new if old.get(load) != new.get(load)]
     if not differing:
@@ -200,10 +207,6 @@ def _first_difference(stored: DayInputs, given: DayInputs) -> str | None:
     load = differing[0]
     others = f" ({len(differing):,} loads differ)" if len(differing) > 1 else ""
     return f'load "{load}" reported {_shown(old, load)}, not {_shown(new, load)}{others}'
-
-
-def _shown_price(inputs: DayInputs) -> str:
-    return "the case's" if inputs.price is None else f"{inputs.price}"
 
 
 def _spelled_as_bid(inputs: DayInputs) -> Statements:

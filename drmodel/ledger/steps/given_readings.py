@@ -18,7 +18,7 @@ from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_keys
 from drmodel.common.tables import TableSource, source_name
 from formulations.common.arrays import Bools, Floats
-from formulations.problem.fleet import Fleet
+from formulations.problem import Problem
 
 # What the column `estimated` may hold.
 _YES = frozenset(("yes", "y", "true", "1", "1.0", "x"))
@@ -70,14 +70,15 @@ class GivenReadings:
         return cls(by_load, source_name(given))
 
     def in_order(
-        self, fleet: Fleet, partial: bool = False, defaults: Floats | None = None
+        self, problem: Problem, partial: bool = False, defaults: Floats | None = None
     ) -> FleetReadings:
-        """Match the readings with the loads of `fleet`.
+        """Match the readings with the loads and intervals of `problem`.
 
         With `partial`, a load whose reading is NaN or lacks an interval is left without one.
         `defaults` (load × interval) fills in the intervals that a load's rows leave out.
         """
-        values = np.zeros((fleet.size, fleet.intervals or 1))
+        fleet = problem.fleet
+        values = np.zeros((fleet.size, fleet.intervals))
         estimated = np.zeros(fleet.size, bool)
         given = np.zeros(fleet.size, bool)
         with located(self.source):
@@ -91,11 +92,11 @@ class GivenReadings:
                     continue
                 load = fleet.index[name]
                 what = f'the reading of load "{name}"'
-                if fleet.intervals is None:
-                    figures = _one_figure(reading, what)
-                else:
+                if problem.has_horizon:
                     default = [] if defaults is None else defaults[load].tolist()
                     figures = _profile(reading, what, fleet.intervals, partial, default)
+                else:
+                    figures = _one_figure(reading, what)
                 if figures is not None:
                     values[load] = figures
                     estimated[load] = is_estimate
@@ -159,15 +160,17 @@ def _estimate_marks(frame: pd.DataFrame, notes: list[str]) -> list[bool]:
     return [word in _YES for word in words]
 
 
-def _one_figure(reading: Any, what: str) -> Any:
-    """A load's reading in a market of one interval, whatever its rows call that interval."""
+def _one_figure(reading: Any, what: str) -> list[float]:
+    """A load's reading in a market without a horizon, whatever its rows call that interval."""
     figures = sorted(set(reading.values())) if isinstance(reading, dict) else [reading]
     if len(figures) != 1:
         raise InputError(f"{what} is given for several intervals. Keep that of this market.")
-    return as_number(figures[0], what)
+    return [as_number(figures[0], what)]
 
 
-def _profile(reading: Any, what: str, intervals: int, partial: bool, default: list[float]) -> Any:
+def _profile(
+    reading: Any, what: str, intervals: int, partial: bool, default: list[float]
+) -> list[float] | None:
     """A load's reading in each interval, or None if `partial` and some are still to come."""
     numbers = range(1, intervals + 1)
     if isinstance(reading, dict):
@@ -190,4 +193,4 @@ def _profile(reading: Any, what: str, intervals: int, partial: bool, default: li
             f"{what} must have a figure for each interval. In a table, number them from 1 to "
             f'{intervals} in the column "interval".'
         )
-    return per_interval(reading, what, intervals)
+    return list(per_interval(reading, what, intervals))

@@ -105,8 +105,9 @@ def _record_day(
     books: Books, entry: Entry, values: Floats, options: RecordingOptions, tally: _Tally
 ) -> None:
     """Store the readings of one day that are not final, and compare those that are."""
-    fleet = books.terms_of(entry).fleet
-    state = ReadingState.of(books, entry, fleet)
+    terms = books.terms_of(entry)
+    fleet = terms.fleet
+    state = ReadingState.of(books, entry, terms)
     stored = state.latest
     day = books.describe(entry)
     # An export in another unit or step may give a stored reading with other last digits.
@@ -173,14 +174,18 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
     """
     label = books.programme.labels[market]
     case = books.terms(market).case
-    horizon = case.horizon
     stated_minutes = case.units.interval_minutes
     minutes = None if stated_minutes is None else int(stated_minutes)
-    if horizon is not None and minutes is None:
-        raise InputError(f'the case of "{label}" has no interval_minutes to match an export by.')
+    time_of_day = at
+    if case.horizon is not None:
+        if minutes is None:
+            raise InputError(
+                f'the case of "{label}" has no interval_minutes to match an export by.'
+            )
+        time_of_day = at or case.horizon.start
+    time_of_forecast = case.forecast.interval if case.forecast else ""
+    time_of_day = time_of_day or books.interval_of(market) or time_of_forecast
     try:
-        time_of_day = at or (horizon and horizon.start) or books.interval_of(market)
-        time_of_day = time_of_day or (case.forecast.interval if case.forecast else "")
         first, *others = intervals_at(time_of_day, minutes)
     except InputError:
         if at:
@@ -191,5 +196,5 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
         ) from None
     if others:
         raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
-    count = 1 if horizon is None else horizon.intervals
+    count = case.core.intervals
     return [Interval(first.start + place * first.minutes, first.minutes) for place in range(count)]

@@ -20,17 +20,13 @@ from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.steps.given_readings import FleetReadings, GivenReadings
-from drmodel.ledger.steps.reading_state import (
-    ReadingState,
-    has_reading,
-    only_for,
-)
+from drmodel.ledger.steps.reading_state import ReadingState, has_reading, only_for
 from drmodel.ledger.steps.settling import revise
 from drmodel.ledger.steps.unit_slips import unit_slip_notes, unit_slips
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys
-from drmodel.mechanisms.whole_days import day_total
 from formulations.common.arrays import Bools, Floats
+from formulations.problem.fleet import in_interval
 
 ESTIMATE_REPLACED = "The meter's reading replaced an estimate."
 """The reason stored with such an adjustment. Stored files have no other mark of one, and statements
@@ -49,9 +45,9 @@ class RecordingOptions:
 
 def record(books: Books, entry: Entry, given: GivenReadings, options: RecordingOptions) -> bool:
     """Store a day's readings as they were given. Returns whether anything was written."""
-    fleet = books.terms_of(entry).fleet
-    readings = given.in_order(fleet, options.partial)
-    return store(books, entry, ReadingState.of(books, entry, fleet), readings, options)
+    terms = books.terms_of(entry)
+    readings = given.in_order(terms.market.problem, options.partial)
+    return store(books, entry, ReadingState.of(books, entry, terms), readings, options)
 
 
 def store(
@@ -99,14 +95,14 @@ def correct(books: Books, entry: Entry, given: GivenReadings, reason: str) -> bo
 
     Returns whether anything was written.
     """
-    fleet = books.terms_of(entry).fleet
-    state = ReadingState.of(books, entry, fleet)
-    # With a horizon, a correction may name some intervals only. The others stay as they are.
-    readings = given.in_order(fleet, defaults=np.nan_to_num(state.latest))
+    terms = books.terms_of(entry)
+    state = ReadingState.of(books, entry, terms)
+    # A correction may name some intervals only. The others stay as they are.
+    readings = given.in_order(terms.market.problem, defaults=np.nan_to_num(state.latest))
     named = has_reading(readings.values)
     if not named.any():
         raise InputError("a correction needs the reading of at least one load.")
-    if unpaid := [fleet.names[load] for load in np.flatnonzero(named & ~state.paid)]:
+    if unpaid := [terms.fleet.names[load] for load in np.flatnonzero(named & ~state.paid)]:
         raise InputError(
             f"{books.describe(entry)} is not settled for {some_of(unpaid)}, so there is nothing "
             "to adjust. Use drmodel ledger readings --replace."
@@ -137,7 +133,7 @@ def reading_notes(books: Books, entry: Entry) -> list[str]:
     """Notes on a day's readings: those that look to be in the wrong unit, and those awaited."""
     day = books.issued(entry)
     fleet = day.terms.fleet
-    latest = ReadingState.of(books, entry, fleet).latest
+    latest = ReadingState.of(books, entry, day.terms).latest
     notes = unit_slip_notes(fleet.names, *_day_totals(day, latest))
     if awaited := [fleet.names[load] for load in np.flatnonzero(~has_reading(latest))]:
         notes.append(f"Readings are awaited from {some_of(awaited)}.")
@@ -164,11 +160,11 @@ def _conflict(
     loads = np.flatnonzero(refused)
     load = loads[0]
     interval = int(np.argmax(stored[load] != given[load]))
-    where = "" if fleet.intervals is None else f" in interval {interval + 1}"
+    where = f'load "{fleet.names[load]}"{in_interval(interval, fleet.intervals)}'
     others = f" ({len(loads):,} loads differ)" if len(loads) > 1 else ""
     return InputError(
-        f'{books.describe(entry)} has other readings already: load "{fleet.names[load]}" read '
-        f"{stored[load, interval]}{where}, not {given[load, interval]}{others}. {advice}"
+        f"{books.describe(entry)} has other readings already: {where} read "
+        f"{stored[load, interval]}, not {given[load, interval]}{others}. {advice}"
     )
 
 
@@ -183,10 +179,9 @@ def _write_waiting(books: Books, entry: Entry, state: ReadingState, waiting: Flo
         journal.rewrite(books.connection, "late readings", entry.entry, {"late_readings": cells})
         return True
     totals = {"load": loads, "reading": waiting[loads].sum(axis=1)}
-    journal.rewrite(books.connection, "readings", entry.entry, {"readings": totals})
-    if books.terms_of(entry).fleet.intervals is not None:
-        tables = {"interval_readings": cells}
-        journal.rewrite(books.connection, "interval readings", entry.entry, tables)
+    tables = {"readings": totals, "interval_readings": cells}
+    for step in books.terms_of(entry).storage.reading_steps:
+        journal.rewrite(books.connection, step, entry.entry, tables)
     return True
 
 
@@ -203,8 +198,14 @@ def _write_estimate_marks(
 
 def _day_totals(day: IssuedDay, readings: Floats) -> list[Floats]:
     """Each load's baseline, instructed use and reading over the day, as `unit_slips` takes them."""
-    figures = [day.inputs.reported.baseline[0], day.consumption, readings]
-    if day.terms.fleet.intervals is not None:
-        # A store draws in one interval what it gives in another, and the two must not cancel.
-        figures = [np.abs(figure) for figure in figures]
-    return [day_total(figure) for figure in figures]
+    profiles = [day.inputs.reported.baseline[0], day.consumption, readings]
+    return [_energy_moved(profile) for profile in profiles]
+
+
+def _energy_moved(profiles: Floats) -> Floats:
+    """The energy that passes each load's meter either way. It is negative if all of it flows out.
+
+    A store draws in one interval what it gives in another, and the two must not cancel.
+    """
+    sign = np.where((profiles < 0).all(axis=-1), -1.0, 1.0)
+    return np.asarray(sign * np.abs(profiles).sum(axis=-1))

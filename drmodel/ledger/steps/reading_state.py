@@ -13,6 +13,7 @@ from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.running.settlement_rows import AMOUNTS
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
+from drmodel.ledger.terms.market_terms import Terms
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.fleet import Fleet
 
@@ -25,7 +26,7 @@ _ALL_ROWS = slice(None)
 class ReadingState:
     """One day's readings and amounts, for every load.
 
-    Readings are arrays of load × interval, even with no horizon. A load's row is complete, or NaN.
+    Readings are arrays of load × interval. A load's row is complete, or NaN.
 
     Attributes:
         settlement: The rows of the day's first settlement, or None if it is not settled.
@@ -46,9 +47,10 @@ class ReadingState:
     before_revisions: list[Floats]
 
     @classmethod
-    def of(cls, books: Books, entry: Entry, fleet: Fleet) -> "ReadingState":
-        """Read the state of an entry, whose loads are those of `fleet`."""
-        original = _stored_readings(books, entry, fleet, original_readings_step(fleet))
+    def of(cls, books: Books, entry: Entry, terms: Terms) -> "ReadingState":
+        """Read the state of a day that was entered under `terms`."""
+        fleet = terms.fleet
+        original = _stored_readings(books, entry, fleet, terms.storage.reading_steps[-1])
         late = _stored_readings(books, entry, fleet, "late readings")
         estimated = _stored_estimates(books, entry, fleet)
         booked: dict[str, Floats] = {amount: np.zeros(fleet.size) for amount in AMOUNTS}
@@ -107,13 +109,8 @@ def only_for(loads: Bools, readings: Floats) -> Floats:
     return np.where(loads[:, None], readings, np.nan)
 
 
-def original_readings_step(fleet: Fleet) -> str:
-    """The step that holds a day's readings in full until it is first settled."""
-    return "readings" if fleet.intervals is None else "interval readings"
-
-
 def _stored_readings(books: Books, entry: Entry, fleet: Fleet, step: str) -> Floats:
-    readings = np.full((fleet.size, fleet.intervals or 1), np.nan)
+    readings = np.full((fleet.size, fleet.intervals), np.nan)
     tables = books.read_if_taken(step, entry.entry, f"the readings of {books.describe(entry)}")
     if tables:
         (table,) = tables.values()
@@ -153,6 +150,7 @@ def _add_amounts(booked: dict[str, Floats], table: journal.Table, rows: Bools | 
 
 def _cells(table: journal.Table, rows: Bools | slice, readings: Floats) -> tuple[Ints, Ints]:
     """Where some rows of a table belong in `readings`: their loads, and their intervals."""
+    # The table `readings` has no such column. It is read here only for a day of one interval.
     intervals = table.get("interval", np.zeros(len(table["load"]), np.int64))
     load_count, interval_count = readings.shape
     return _in_range(table["load"][rows], load_count), _in_range(intervals[rows], interval_count)

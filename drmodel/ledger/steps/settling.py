@@ -20,7 +20,7 @@ from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys
 from drmodel.ledger.terms.market_terms import Terms
-from drmodel.mechanisms import Settlement
+from drmodel.mechanisms.protocol import Settlement
 from formulations.common.arrays import Bools, Floats
 
 _WORTH_BOOKING = 0.1
@@ -57,7 +57,7 @@ def settle(books: Books, entry: Entry) -> bool:
         return True
     if not is_ready(books, entry):
         return False
-    late_readings = ReadingState.of(books, entry, books.terms_of(entry).fleet).waiting
+    late_readings = ReadingState.of(books, entry, books.terms_of(entry)).waiting
     revise(books, entry, late_readings)
     return True
 
@@ -78,7 +78,7 @@ def _settle_first(books: Books, entry: Entry) -> None:
     connection = books.connection
     day = books.issued(entry)
     terms = day.terms
-    readings = ReadingState.of(books, entry, terms.fleet).waiting
+    readings = ReadingState.of(books, entry, terms).waiting
     counters = Counters(connection, entry.market)
     if terms.memory == "audit":
         runner = _runner_with_audit(books, previous, terms, counters)
@@ -116,7 +116,7 @@ def revise(books: Books, entry: Entry, new_readings: Floats, reason: str | None 
         if not books.has("settle", other):
             continue
         day = books.issued(other)
-        state = ReadingState.of(books, other, day.terms.fleet)
+        state = ReadingState.of(books, other, day.terms)
         readings = state.paid_on
         if other == entry:
             old_readings = readings
@@ -174,7 +174,7 @@ def runner_before(books: Books, market: int, day: int, terms: Terms) -> Runner:
         runner = Runner(books.terms_of(to_replay[0]) if to_replay else terms)
     for entry in to_replay:
         issued = books.issued(entry)
-        state = ReadingState.of(books, entry, issued.terms.fleet)
+        state = ReadingState.of(books, entry, issued.terms)
         paid = runner.settle(issued, state.paid_on if state.settlement else state.waiting)
         if _paid_otherwise(issued, paid, state, _NOT_REPEATABLE).any():
             raise InputError(

@@ -12,23 +12,23 @@ from typing import Any, Literal
 import numpy as np
 
 from drmodel.case import Case
-from drmodel.case.documents.load_columns import fleet_columns
-from drmodel.case.documents.writing import market_document
 from drmodel.clearing.policy import Policy
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
-from drmodel.mechanisms import Instructed, Market, Mechanism, Rules, Traits, open_mechanism
-from drmodel.mechanisms.metered_vcg import default_miss_price, default_reference
-from drmodel.mechanisms.registry import opener_named, registered_names, traits_named
-from drmodel.mechanisms.traits import UNDECLARED, check_horizon, traits_of
-from drmodel.mechanisms.whole_days import day_total
+from drmodel.ledger.terms.market_storage import MarketStorage, storage_for
+from drmodel.ledger.terms.user_models import check_mechanism_keeps_model
+from drmodel.mechanisms.instructing import Instructed
+from drmodel.mechanisms.instructing.metered_vcg import default_miss_price, default_reference
+from drmodel.mechanisms.protocol import Market, Mechanism, Rules, Traits
+from drmodel.mechanisms.protocol.interface import has_method
+from drmodel.mechanisms.protocol.traits import UNDECLARED, check_horizon, traits_of
+from drmodel.mechanisms.registry import opener_named, registered_names, start, traits_named
 from formulations.common.arrays import Ints
+from formulations.problem import Plan
 from formulations.problem.fleet import Fleet
 
-_FIRST_STAGE_COLUMNS = ("gain", "expected_cost", "dispatch_without")
-"""What the day-ahead market gives for each load: fields of `Market`, and columns in the file."""
 Solving = tuple[str, int | None, int]
 """The formulation, scenarios and seed for a case that is not cleared yet."""
 Given = Case | Result
@@ -71,21 +71,36 @@ class Terms:
             raise DamagedError("the stored policy cannot be unpacked") from error
         policy = Policy.from_dict(journal.from_json(text, "the stored policy"))
         clearing = journal.from_json(row["clearing"], "the stored clearing")
-        problem = policy.case.problem.with_reference(rules.reference or "fixed")
+        problem = policy.case.core.with_reference(rules.reference or "fixed")
         if loads["name"] != problem.fleet.names:
             raise DamagedError("the stored loads do not go with the stored bids")
-        gain, expected_cost, dispatch_without = (loads[name] for name in _FIRST_STAGE_COLUMNS)
-        if problem.intervals is not None:
-            dispatch_without = np.array(clearing.get("dispatch_without"), float)
-            if dispatch_without.shape != (len(gain), problem.intervals):
-                raise DamagedError("the stored clearing does not go with the stored bids")
-        market = Market(problem, policy.dispatch, gain, expected_cost, dispatch_without)
+        dispatch_without = storage_for(problem).dispatch_without(clearing, loads)
+        if dispatch_without.shape != (problem.fleet.size, problem.intervals):
+            raise DamagedError("the stored clearing does not go with the stored bids")
+        market = Market(
+            problem, policy.core_plan, loads["gain"], loads["expected_cost"], Plan(dispatch_without)
+        )
         rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
         return cls(mechanism, policy.case, market, rules, clearing, bids)
 
     @property
     def fleet(self) -> Fleet:
         return self.market.problem.fleet
+
+    @property
+    def storage(self) -> MarketStorage:
+        """Which steps and tables hold this market's days."""
+        return storage_for(self.market.problem)
+
+    @property
+    def policy(self) -> Policy:
+        """The bids and the dispatch, in the form that users are given and that files hold."""
+        return Policy(self.case, self.case.problem.shapes.released(self.market.plan.dispatch))
+
+    @property
+    def total_dispatch(self) -> float:
+        """The energy that is dispatched a day ahead, over the whole day."""
+        return float(self.market.plan.dispatch.sum())
 
     @cached_property
     def traits(self) -> Traits:
@@ -107,7 +122,7 @@ class Terms:
         mechanism = self.start()
         if isinstance(mechanism, Instructed):
             return "audit"
-        return "arrays" if callable(getattr(mechanism, "memory", None)) else "none"
+        return "arrays" if has_method(mechanism, "memory") else "none"
 
     @property
     def remembers_readings(self) -> bool:
@@ -116,7 +131,7 @@ class Terms:
 
     def start(self) -> Mechanism:
         """The mechanism that `simulate` runs too, before its first day."""
-        return open_mechanism(self.mechanism, self.market, self.rules)
+        return start(opener_named(self.mechanism), self.market, self.rules)
 
 
 def has_first_stage(traits: Traits) -> bool:
@@ -135,10 +150,13 @@ def as_case(given: Given) -> Case:
 
 def other_day_notes(case: Case, date: str | None) -> list[str]:
     """A warning if these bids are the forecast of another day."""
-    own = None if case.forecast is None else case.forecast.day.isoformat()
-    if not own or not date or own == date:
+    forecast_date = None if case.forecast is None else case.forecast.day.isoformat()
+    if not forecast_date or not date or forecast_date == date:
         return []
-    return [f"The bids are the forecast for {own}, not {date}. Give that day's with ledger rebid."]
+    return [
+        f"The bids are the forecast for {forecast_date}, not {date}. Give that day's with ledger "
+        "rebid."
+    ]
 
 
 def cleared_terms(
@@ -152,15 +170,17 @@ def cleared_terms(
     from drmodel.clearing import clear
 
     case = as_case(given)
+    declared = traits_named(mechanism)
     reference = "fixed"
-    if traits_named(mechanism).settles_on_meter:
-        reference = rules.reference or default_reference(case.problem.fleet)
+    if declared.settles_on_meter:
+        reference = rules.reference or default_reference(case.core.fleet)
     with located(case.source):
-        check_horizon(opener_named(mechanism), case.problem)
+        check_horizon(opener_named(mechanism), case.core)
         result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
+        check_mechanism_keeps_model(result, mechanism, declared, reference)
         market = Market.of(result)
         rules = rules.for_market(market)
-        opened = open_mechanism(mechanism, market, rules)
+        opened = start(opener_named(mechanism), market, rules)
         on_meter = traits_of(opened).settles_on_meter
         if isinstance(opened, Instructed):
             market = opened.market  # It may have solved the markets without each load again.
@@ -171,10 +191,8 @@ def cleared_terms(
             )
         loads = _load_rows(market, result)
     clearing = result.summary() | {"assumed": list(case.assumed)}
-    if case.problem.intervals is not None:
-        # The table has room for one number a load, so the profiles are kept with the summary.
-        clearing["dispatch_without"] = market.dispatch_without.tolist()
-        loads["dispatch_without"] = market.dispatch_without.sum(axis=1)
+    del clearing["from_model"]  # The format has no such key, and it would change the digest.
+    clearing |= storage_for(case.core).keys_for_clearing(market.plans_without.dispatch)
     if on_meter and rules.miss_price is None:
         clearing["miss_price"] = default_miss_price(market.problem)
     rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
@@ -183,25 +201,25 @@ def cleared_terms(
 
 def _load_rows(market: Market, result: Result) -> journal.Table:
     """Each load's name and the parts of its first-stage payment, none of which may be missing."""
-    first_stage = {name: getattr(market, name) for name in _FIRST_STAGE_COLUMNS}
+    first_stage = {
+        "gain": market.gain,
+        "expected_cost": market.expected_cost,
+        "dispatch_without": market.plans_without.dispatch.sum(axis=-1),
+    }
     if not all(np.isfinite(values).all() for values in first_stage.values()):
         raise InputError(
             "a ledger needs every load's payment, and this result lacks some. Clear the case "
             "again, for all loads."
         )
-    names = result.case.problem.fleet.names
+    names = market.problem.fleet.names
     errors = result.payments["payment_standard_error"].to_numpy(float)
     return {"load": range(len(names)), "name": names, **first_stage, "standard_error": errors}
 
 
 def packed_policy(terms: Terms) -> bytes:
     """A policy file in few bytes, for bids that may change every day."""
-    if terms.fleet.intervals is not None:
-        whole = Policy(terms.case, terms.market.dispatch).to_dict()
-        return zlib.compress(journal.as_json(whole).encode(), 9)
-    case = market_document(terms.case) | {"load_columns": fleet_columns(terms.fleet)}
-    policy = {"kind": "policy", "format": case["format"], "dispatch": terms.market.dispatch}
-    return zlib.compress(journal.as_json(policy | {"case": case}).encode(), 9)
+    document = terms.storage.policy_document(terms.policy)
+    return zlib.compress(journal.as_json(document).encode(), 9)
 
 
 def cautions(terms: Terms) -> list[str]:
@@ -230,9 +248,10 @@ def cautions(terms: Terms) -> list[str]:
 def _coarse_bids(fleet: Fleet, tolerance: float) -> Ints:
     """The bids with a gap between two types' baselines that the tolerance does not cover."""
     bid_of_row = np.repeat(np.arange(fleet.bids), fleet.type_counts)
-    order = np.lexsort((day_total(fleet.baseline), bid_of_row))
+    daily_use = fleet.baseline.sum(axis=-1)
+    order = np.lexsort((daily_use, bid_of_row))
     bid_of_row = bid_of_row[order]
-    baselines = day_total(fleet.baseline)[order]
+    baselines = daily_use[order]
     covered = tolerance * (np.abs(baselines[1:]) + np.abs(baselines[:-1]))
     same_bid = np.diff(bid_of_row) == 0
     return np.unique(bid_of_row[1:][same_bid & (np.diff(baselines) > covered)])

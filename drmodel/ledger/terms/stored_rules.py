@@ -14,7 +14,7 @@ from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.audit import AuditRules
-from drmodel.mechanisms.baseline import SHARED, BaselineRules, baseline_rules
+from drmodel.mechanisms.rebates.baseline import SHARED, BaselineRules, baseline_rules
 from drmodel.mechanisms.registry import traits_named
 
 _SIMPLE_SETTINGS = ("rebate", "retail_price", "reference", "miss_price")

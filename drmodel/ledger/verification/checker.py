@@ -95,7 +95,7 @@ def verify(path: Path, wait: float, seal: str | None) -> Verification:
             checker.check(connection, seal)
     except DamagedError as error:
         checker.problems.append(f"{error.fault}.")
-    notes = []
+    notes = list(checker.fallback_notes)
     if checker.ties:
         notes.append(
             f"On {checker.ties:,} days this machine would have given other instructions or another "
@@ -124,6 +124,7 @@ class _Checker:
         problems: What is wrong, in words.
         days: How many settled days were recomputed, and `payments` how many payments.
         ties: On how many days the stored instructions were another optimum.
+        fallback_notes: Notes on the days that a fast route failed to clear again.
         seal: The last seal that has been read.
         digests: The journal's latest digest for each step and subject.
         unread: The steps and subjects whose rows have not been read yet.
@@ -135,6 +136,7 @@ class _Checker:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.days = self.payments = self.ties = 0
+        self.fallback_notes: list[str] = []
         self.seal = ""
         self.digests: dict[tuple[str, int], str] = {}
         self.unread: set[tuple[str, int]] = set()
@@ -153,6 +155,7 @@ class _Checker:
             for market, label in enumerate(books.programme.labels):
                 with self._noting(f'market "{label}"'):
                     self._check_market(books, market)
+            self.fallback_notes = books.fallback_notes()
             self._check_strays(len(books.programme.labels))
         if self.unread and not self.problems:
             step, subject = min(self.unread, key=str)
@@ -195,8 +198,8 @@ class _Checker:
             name = programme.describe(programme.number(entry.day), books.interval_of(market))
             with self._noting(name):
                 day = self._check_instructions(books, entry, market_day, replay, history)
-                state = ReadingState.of(books, entry, day.terms.fleet)
-                if day.terms.fleet.intervals is not None and books.has("readings", entry):
+                state = ReadingState.of(books, entry, day.terms)
+                if state.settlement or books.has("readings", entry):
                     self._check_reading_totals(entry, state)
                 market_revised |= state.revised
                 if state.settlement:
@@ -220,9 +223,9 @@ class _Checker:
         holding_bids = history.bids_on(entry.day)
         faults = history.check_up_to(holding_bids)
         day = books.issued(entry)
-        tables = self._read("enter", entry.entry)
-        if day.terms.fleet.intervals is not None:
-            tables |= self._read("schedule", entry.entry)
+        tables: journal.Step = {}
+        for step in day.terms.storage.instruction_steps:
+            tables |= self._read(step, entry.entry)
         faults += replay.enter(day, tables, market_day)
         programme, market = books.programme, entry.market
         holiday = bool(tables["days"]["holiday"][0])
@@ -248,7 +251,7 @@ class _Checker:
 
     def _beside_payments(self, entry: Entry, memory: str) -> journal.Step:
         """The other rows that go with a day's settlement."""
-        tables = self._read("readings", entry.entry)
+        tables: journal.Step = {}
         if ("breakdown", entry.entry) in self.digests:
             tables |= self._read("breakdown", entry.entry)
         if memory == "arrays":

@@ -33,12 +33,13 @@ from drmodel.ledger.verification.comparison import (
     same_figures,
     same_verdict,
 )
-from drmodel.ledger.verification.optimality_check import stored_if_optimal
-from drmodel.mechanisms import Instructed, Settlement
+from drmodel.ledger.verification.optimality_check import is_optimal_too
 from drmodel.mechanisms.audit.state import CountsInMemory
+from drmodel.mechanisms.instructing import Instructed
+from drmodel.mechanisms.protocol import Settlement
 from formulations.common.arrays import Floats
+from formulations.outcomes import Days
 from formulations.problem.fleet import Fleet
-from formulations.protocol import Days
 
 
 class Replay:
@@ -73,8 +74,8 @@ class Replay:
             return []
         if runner and not differences_from(runner.issue(day.inputs).cleared):
             return []  # The first release did not let equal loads take turns.
-        other_optimum = stored_if_optimal(day, best)
-        if other_optimum and not differences_from(other_optimum):
+        # The second test shows that the stored totals are those of the stored decisions.
+        if is_optimal_too(day, best) and not differences_from(day.cleared):
             self.ties += 1
             return []
         return faults
@@ -87,8 +88,7 @@ class Replay:
         mechanism, terms = self._runner.mechanism, self._runner.terms
         if not isinstance(mechanism, Instructed):
             return None
-        has_own_rule = type(mechanism).instruct is not Instructed.instruct
-        if has_own_rule and terms.memory != "audit":
+        if not mechanism.instructs_by_policy and terms.memory != "audit":
             return None
         # The market's runner follows new bids only when it settles, as it did in the ledger.
         return self._runner if day.terms.bids == terms.bids else Runner(day.terms)

@@ -7,10 +7,14 @@ import pandas as pd
 import pytest
 
 import drmodel
+from drmodel import Cost
 from drmodel.ledger import Ledger
-from drmodel.mechanisms import Conditions, Instructed, Market, Rules, Truth, open_mechanism
+from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism
+from drmodel.mechanisms.instructing import Instructed
+from formulations.realtime.coupled import clearing
 from tests.drmodel.ledger.books import paid, reseal, sql, three_loads
 from tests.drmodel.ledger.test_refusals import refused
+from tests.formulations.realtime.day.test_back_end import battery_policy
 
 RULES = Rules(retail_price=30)
 
@@ -124,3 +128,31 @@ def test_the_commands_take_profiles(tmp_path, cli, evening, monkeypatch):
     assert [load["miss_payment"] for load in found["loads"]] == pytest.approx([0] * 4, abs=1e-6)
     assert "schedules.csv" in cli("ledger", "export", "b", "--out", "tables", "--load-days").out
     assert Ledger.create("plain", three_loads()).intervals_on(1) is None
+
+
+def slow_notes(notes):
+    return [note for note in notes if "The fast route failed" in note]
+
+
+def test_a_failure_of_the_fast_route_is_noted_by_its_own_step_only(tmp_path, monkeypatch):
+    ledger = Ledger.create(tmp_path / "b", battery_policy(Cost(1)).case, "realtime-vcg")
+    assert not slow_notes(ledger.enter(1, [0, 8], {"battery": "1"}).notes)
+
+    def stalled(*arguments):
+        raise drmodel.SolveError("it stalled.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(clearing, "balance", stalled)
+        told = ledger.enter(2, [2, 6], {"battery": "1"})
+        (note,) = slow_notes(told.notes)
+        assert "by a general solver" in note and "it stalled." in note
+        assert not slow_notes(ledger.record_readings(2, obeyed(told)).notes)
+        assert not slow_notes(ledger.status().notes)
+
+        # Another program remembers no answers, and so must solve the days again.
+        assert slow_notes(Ledger(ledger.path).settle(1, obeyed(ledger.day(1))).notes)
+        (note,) = slow_notes(Ledger(ledger.path).settle_ready().attrs["notes"])
+        assert note.startswith("day 2: ")
+        verified = ledger.verify()
+        assert verified.ok and slow_notes(verified.notes)
+    assert not slow_notes(ledger.enter(3, [1, 9], {"battery": "1"}).notes)

@@ -10,8 +10,10 @@ import pytest
 
 from drmodel import Cost, InputError, Load, LoadType
 from drmodel.ledger import Ledger
-from drmodel.mechanisms import Instructed, Rules
+from drmodel.mechanisms import Rules
 from drmodel.mechanisms.audit import AuditRules, AuditState
+from drmodel.mechanisms.instructing import Instructed
+from formulations.problem import Reports
 from tests.drmodel.ledger.books import (
     REPORTS,
     STEPS,
@@ -233,9 +235,11 @@ def test_another_optimum_stands_and_a_dearer_choice_does_not(tmp_path, monkeypat
 
     def another_release(mechanism, net_demand, reports):
         days = instruct(mechanism, net_demand, reports)[0]
-        usual = days.reductions + instruct(mechanism, net_demand, reports.types)[0].reductions
+        without_turns = Reports.of_types(mechanism.market.problem.fleet, reports.types)
+        usual = days.reductions + instruct(mechanism, net_demand, without_turns)[0].reductions
         cut = 3.0 * np.eye(4)[[np.argmin(usual[0, :3]) if ok else 3]]
-        return replace(days, reductions=cut, load_costs=cut * [5, 5, 5, 6]), 3 - cut
+        reductions = cut[..., None]
+        return replace(days, reductions=reductions, load_costs=cut * [5, 5, 5, 6]), 3 - reductions
 
     with monkeypatch.context() as patch:
         patch.setattr(Instructed, "instruct", another_release)
