@@ -6,7 +6,6 @@ again would drop the model's constraints and say nothing, so the study is refuse
 
 from collections.abc import Sequence
 
-from drmodel.clearing.one_clearing import AMENDED
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.studies.mechanism_set import MechanismChoice
@@ -14,7 +13,7 @@ from drmodel.studies.mechanism_set import MechanismChoice
 
 def refuse_amended(result: Result, study: str) -> None:
     """Raise InputError if `study`, which solves the case again, would drop a user's model."""
-    if _is_amended(result):
+    if result.from_model:
         raise InputError(
             f"{study} solves the market again, and would drop the constraints of the model that "
             "this result was cleared with. State them as limits in the case, or give result.case "
@@ -32,7 +31,7 @@ def able_to_keep_model(
     gains the reason.
     """
     # `Market.of` refuses a result with no policy, whatever the mechanism.
-    if not (result.has_policy and _is_amended(result)):
+    if not (result.has_policy and result.from_model):
         return list(chosen)
     able = []
     for choice in chosen:
@@ -46,7 +45,3 @@ def able_to_keep_model(
                 "constraints of the model that this result was cleared with."
             )
     return able
-
-
-def _is_amended(result: Result) -> bool:
-    return AMENDED in result.notes

@@ -18,12 +18,12 @@ from formulations.common.errors import BeyondReachError
 from formulations.common.progress import report_progress
 from formulations.controls import Controls
 from formulations.feasibility import SLACK, dispatch_range
-from formulations.problem import Problem
+from formulations.interface import DIRECT_BUDGET, INTEGER_MODEL_BUDGET
+from formulations.problem import Plan, Problem
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
-from formulations.protocol import DIRECT_BUDGET, INTEGER_MODEL_BUDGET
-from formulations.realtime import evaluate
+from formulations.realtime.expectation import evaluate
 from formulations.realtime.hindsight import costs_with_hindsight, mean_value_problem
-from formulations.registry import under
+from formulations.registry import real_time_rule, under
 
 _REPLICATIONS = 20
 """How many fresh samples the gap is measured on."""
@@ -84,12 +84,12 @@ def certify(result: Result) -> Certificate:
     """
     if not isinstance(result, Result):
         raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
-    result.case.problem.need_one_interval("certify")
+    result.case.core.need_one_interval("certify")
     if not result.has_policy:
         raise InputError("a result whose constraints bind in real time cannot be certified.")
     if result.status != "optimal" and result.expected_cost_bound is None:
         raise InputError("a result with no bound on its cost cannot be certified. Allow more time.")
-    problem, _ = straightened(result.case.problem)
+    problem, _ = straightened(result.case.core)
     notes = []
     cost_bound = result.expected_cost_bound
     # What the solver itself left unproven, on the result's own scenarios.
@@ -101,7 +101,7 @@ def certify(result: Result) -> Certificate:
         if result.expectation == "sampled":
             gap, gap_bound = _gap(result, problem, open_gap)
         scenarios = _scenarios_for_values(problem, result.seed)
-        planned = _costs(problem, scenarios, result.dispatch)
+        planned = _costs(problem, scenarios, result.core_plan)
 
         def worth(difference: Callable[[], Floats], note_if_unbounded: str) -> Estimate | None:
             try:
@@ -111,7 +111,7 @@ def certify(result: Result) -> Certificate:
                 return None
 
         modelling = worth(
-            lambda: _costs(problem, scenarios, _mean_day_dispatch(problem)) - planned,
+            lambda: _costs(problem, scenarios, _mean_day_plan(problem)) - planned,
             "The dispatch that suits the mean day cannot balance every day.",
         )
         information = worth(
@@ -147,27 +147,28 @@ def _gap(result: Result, problem: Problem, open_gap: float) -> tuple[float, floa
         scenarios = sample_scenarios(problem, count, result.seed, f"certificate {index}")
         solution = under(controls, formulation).solve(problem, scenarios)
         least_possible = solution.objective - solution.gap
-        cost = evaluate(problem, scenarios, result.dispatch).objective
+        cost = evaluate(real_time_rule(problem), scenarios, result.core_plan).objective
         gaps[index] = max(cost - least_possible, 0.0)
         report_progress("Fresh samples", index + 1, _REPLICATIONS)
     margin = student(_REPLICATIONS, 0.95) * standard_error(gaps, gaps.mean())
     return float(gaps.mean()), float(gaps.mean() + margin)
 
 
-def _mean_day_dispatch(problem: Problem) -> float:
+def _mean_day_plan(problem: Problem) -> Plan:
+    """The plan that is best for the mean day. It is refused if some day cannot be balanced."""
     mean_day = mean_value_problem(problem)
     formulation = choose_formulation(mean_day, "auto", None)
-    dispatch = formulation.solve(mean_day, enumerate_scenarios(mean_day)).dispatch
+    plan = formulation.solve(mean_day, enumerate_scenarios(mean_day)).plan
     low, high = dispatch_range(problem)
     slack = SLACK * problem.quantity_scale
-    if not low - slack <= dispatch <= high + slack:
+    if not low - slack <= plan.dispatch[0] <= high + slack:
         raise InfeasibleError("the mean day's dispatch cannot balance every day.")
-    return float(dispatch)
+    return plan
 
 
-def _costs(problem: Problem, scenarios: Scenarios, dispatch: float) -> Floats:
-    """The whole cost of each scenario under that dispatch."""
-    solution = evaluate(problem, scenarios, dispatch)
+def _costs(problem: Problem, scenarios: Scenarios, plan: Plan) -> Floats:
+    """The whole cost of each scenario under that plan."""
+    solution = evaluate(real_time_rule(problem), scenarios, plan)
     assert solution.scenario_costs is not None
     return solution.generator_cost + solution.scenario_costs
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from drmodel.case import Case, Horizon, Load, LoadType, Supplier
+from drmodel.case import Case, Load, LoadType, Supplier
 from drmodel.case.case import as_case
 from drmodel.case.values import as_number, as_seed
 from drmodel.clearing.planning import (
@@ -25,12 +25,14 @@ from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
+from formulations.interface import Formulation
+from formulations.outcomes import Solution
 from formulations.problem import Problem
 from formulations.problem.costs import Cost
 from formulations.problem.demand import Discrete
 from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
-from formulations.protocol import Formulation, Solution
-from formulations.registry import formulation_named, names_for, why_declined
+from formulations.registry import adapted, formulation_named, names_for, why_declined
+from formulations.released.shapes import Shapes
 
 __all__ = ["Comparison", "Trial", "compare"]
 
@@ -177,11 +179,11 @@ def compare(
     if isinstance(formulations, str):
         formulations = [formulations]
     chosen = [
-        formulation_named(wanted) if isinstance(wanted, str) else wanted
-        for wanted in formulations or names_for(case.problem)
+        formulation_named(wanted) if isinstance(wanted, str) else adapted(wanted)
+        for wanted in formulations or names_for(case.core)
     ]
     with located(case.source):
-        problem, rounding_notes = straightened(case.problem)
+        problem, rounding_notes = straightened(case.core)
         task = _common_task(problem, scenarios, seed)
     runs: list[_Attempt] = []
     worker = Processes(1)
@@ -233,12 +235,13 @@ def _run(worker: Processes, formulation: Formulation, task: _Task, time_limit: f
     try:
         worker.call(_warm_up, formulation, task, seconds=time_limit + _COMPILE_SECONDS)
         solution, seconds = worker.call(_solve, formulation, task, seconds=time_limit)
+        dispatch = Shapes(task.problem.has_horizon).released(solution.plan.dispatch)
         trial = replace(
             trial,
             solver=solution.solver,
             expectation="sampled" if task.sampled and formulation.uses_scenarios else "exact",
             expected_cost=float(solution.objective),
-            dispatch=np.asarray(solution.dispatch, float).tolist(),
+            dispatch=np.asarray(dispatch, float).tolist(),
             residual=float(solution.residual),
             variables=int(solution.variables),
             build_seconds=solution.build_seconds,
@@ -263,17 +266,16 @@ def _warm_up(formulation: Formulation, task: _Task) -> None:
     only_type = LoadType(
         1.0, Cost(quadratic=1), baseline=1.0, min_reduction=-math.inf, max_reduction=math.inf
     )
-    load = Load("load", [only_type])
-    day = task.problem.intervals is not None
     toy = Case(
         "toy",
         reserve=Supplier(Cost(quadratic=1)),
-        net_demand=Discrete([[1]] if day else [1]),
-        loads=[load],
-        generator=Supplier(Cost(quadratic=1)) if day else None,
-        horizon=Horizon(1) if day else None,
+        net_demand=Discrete([1]),
+        loads=[Load("load", [only_type])],
+        generator=Supplier(Cost(quadratic=1)),
     )
-    small = replace(task, problem=toy.problem, count=2)
+    # As a day of length one, the toy goes to the same family of solvers as the real market.
+    problem = replace(toy.core, has_horizon=task.problem.has_horizon)
+    small = replace(task, problem=problem, count=2)
     if formulation.declines(small.problem, small.count) is None:
         _pay(formulation, small, _solve(formulation, small)[0])
 

@@ -21,21 +21,22 @@ from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.names import match_names
 from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
-from drmodel.mechanisms.registry import NAMES, opener_named
-from drmodel.mechanisms.reopening import start
-from drmodel.mechanisms.running import Running
-from drmodel.mechanisms.traits import (
+from drmodel.mechanisms.protocol.interface import as_written, has_method
+from drmodel.mechanisms.protocol.traits import (
     UNDECLARED,
     Traits,
     check_horizon,
     declares_own_traits,
     traits_of,
 )
+from drmodel.mechanisms.registry import NAMES, opener_named, start
+from drmodel.mechanisms.running import Running
 from drmodel.studies.runs import Run
 from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem
 
 FORMAT = 1
+"""The version of the JSON that `MechanismSet.to_dict` gives."""
 MAX_LOAD_DAYS = 20_000_000
 """The most rows that the tables of each load's days may have together."""
 
@@ -67,7 +68,8 @@ class MechanismChoice:
         mechanism = self._start(market, history)
         choice = self._with_traits_of(mechanism)
         if choice.rules is not self.rules:
-            # Its traits came to light only now, and read the label's setting in their own way.
+            # Only the opened mechanism declares traits, and they read the label's setting into
+            # other rules than it was opened with.
             mechanism = choice._start(market, history)
         new_notes = choice.notes[len(self.notes) :]
         return Running(
@@ -81,11 +83,13 @@ class MechanismChoice:
         return self._with_traits_of(self._start(market, history))
 
     def _start(self, market: Market, history: Conditions | None) -> Mechanism:
+        """What the opener returns, if that is a mechanism."""
         mechanism = start(self.opener, market, self.rules, history)
-        if not all(callable(getattr(mechanism, name, None)) for name in ("run", "notes")):
+        if not all(has_method(mechanism, name) for name in ("run", "notes")):
             raise input_error_at(
                 self.label,
-                f"a mechanism needs the methods run and notes, which {mechanism!r:.60} lacks.",
+                "a mechanism needs the methods run and notes, which "
+                f"{as_written(mechanism)!r:.60} lacks.",
             )
         return mechanism
 
@@ -120,6 +124,7 @@ def choose_mechanisms(
 
 
 def _choice(label: str, rules: Rules, named: bool) -> MechanismChoice:
+    """The mechanism of one label, which is a name with an optional ":setting"."""
     name, colon, setting = label.partition(":")
     opener = opener_named(name)
     notes: list[str] = []
@@ -138,32 +143,58 @@ def able_to_run(
     """
     able = list(chosen)
     for problem in problems:
-        market = Market.unsolved(problem)
-        for choice in list(able):
-            try:
-                with located(choice.label):
-                    check_horizon(choice.opener, problem)
-            except InputError:
-                if choice.named:
-                    raise
-                able.remove(choice)
-                notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
-        for choice in list(able):
+        able = able_to_take_horizon(able, problem, notes)
+        able = _able_to_balance(able, problem, notes)
+    return able
+
+
+def able_to_take_horizon(
+    chosen: Sequence[MechanismChoice], problem: Problem, notes: list[str]
+) -> list[MechanismChoice]:
+    """`chosen`, less those that came with "all" and cannot take the horizon of `problem`, if any.
+
+    `notes` gains the reason for each that is left out. One that was named raises InputError.
+    """
+    able = []
+    for choice in chosen:
+        try:
+            with located(choice.label):
+                check_horizon(choice.opener, problem)
+        except InputError:
+            if choice.named:
+                raise
+            notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
+        else:
+            able.append(choice)
+    return able
+
+
+def _able_to_balance(
+    chosen: Sequence[MechanismChoice], problem: Problem, notes: list[str]
+) -> list[MechanismChoice]:
+    """`chosen`, less those that came with "all" and find no way to balance `problem`."""
+    market = Market.unsolved(problem)
+    able = []
+    for choice in chosen:
+        try:
             # Only a mechanism that reads no payments can be tried on a market that is not solved.
-            if choice.named or choice.traits.needs_payments:
-                continue
-            try:
+            if not (choice.named or choice.traits.needs_payments):
                 choice.open(market)
-            except (InfeasibleError, UnboundedError) as error:
-                able.remove(choice)
-                notes.append(f"{choice.label} is left out: {error}")
+        except (InfeasibleError, UnboundedError) as error:
+            notes.append(f"{choice.label} is left out: {error}")
+        else:
+            able.append(choice)
     return able
 
 
 def _with_setting(
     rules: Rules, name: str, opener: Opener | Mechanism, setting: str, notes: list[str]
 ) -> Rules:
-    """`rules` under the text after a label's colon."""
+    """`rules`, changed by the `setting` after a label's colon.
+
+    A mechanism that declares how to read its setting does so. Any other finds the text in
+    `rules.options[name]`, and one that inherits a reader has it applied as well, if it fits.
+    """
     read = traits_of(opener).read_setting
     if read is not None and declares_own_traits(opener):
         return read(rules, setting)
@@ -181,19 +212,29 @@ def _with_setting(
         return rules
 
 
-def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) -> Sequence[str]:
-    """The loads whose every day is tabled, when each would fill `days` rows."""
+def loads_to_keep(
+    asked: bool | Iterable[str], names: Sequence[str], rows_a_load: int
+) -> Sequence[str]:
+    """The loads whose every day is tabled.
+
+    Args:
+        asked: True for all loads, False for none, or their names.
+        names: The loads of all the markets.
+        rows_a_load: How many rows each would fill, over all days, markets and mechanisms.
+    """
     if isinstance(asked, bool):
         kept = list(names) if asked else []
     else:
         given = [asked] if isinstance(asked, str) else asked
         kept = list(dict.fromkeys(match_names(given, set(names))))
-    if unknown := set(kept) - set(names):
+    unknown = set(kept) - set(names)
+    if unknown:
         name = min(unknown)
         raise InputError(f'there is no load "{name}". {suggestion(name, names)}')
-    if len(kept) * days > MAX_LOAD_DAYS:
+    rows = len(kept) * rows_a_load
+    if rows > MAX_LOAD_DAYS:
         raise InputError(
-            f"a row for each load, day and mechanism makes {len(kept) * days:,} rows, past the "
+            f"a row for each load, day and mechanism makes {rows:,} rows, past the "
             f"limit of {MAX_LOAD_DAYS:,}. Name the loads that you want (--load)."
         )
     return kept
@@ -201,7 +242,14 @@ def loads_to_keep(asked: bool | Iterable[str], names: Sequence[str], days: int) 
 
 @dataclass(frozen=True, eq=False)
 class MechanismSet(Shown):
-    """The runs of one or more mechanisms on the same days. Index it by a mechanism's label."""
+    """The runs of one or more mechanisms on the same days. Index it by a mechanism's label.
+
+    Attributes:
+        runs: Each mechanism's days, in the order asked for.
+        days: How many days had a market.
+        currency: The currency of all money.
+        notes: What the reader should know of the study as a whole.
+    """
 
     runs: tuple[Run, ...]
     days: int
@@ -247,9 +295,8 @@ class MechanismSet(Shown):
         """
         if name in self.own_tables:
             return getattr(self, name)
-        names = ("days", "loads", "fines", "load_days", *self.own_tables)
-        if self.runs[0].day_intervals is not None:
-            names += ("day_intervals",)
+        # "load_days" is a name even if that table was not kept, which has a message of its own.
+        names = list(dict.fromkeys(["days", "loads", "fines", "load_days", *self._tables()]))
         if name not in names:
             raise InputError(f'there is no table "{name}". {suggestion(name, names)}')
         parts = {run.mechanism: getattr(run, name) for run in self.runs}
@@ -270,11 +317,15 @@ class MechanismSet(Shown):
         from drmodel.common.tables import write_table_to
 
         check_table_format(table_format)
-        names = ["days", "loads", "fines", *self.own_tables]
-        optional = ("load_days", "day_intervals")
-        names += [name for name in optional if getattr(self.runs[0], name) is not None]
+        names = self._tables()
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
         with ExitStack() as stack:
             for name, path in zip(names, paths, strict=True):
                 write_table_to(self.table(name), stack.enter_context(replacing(path)))
         return paths
+
+    def _tables(self) -> list[str]:
+        """The names of the tables that this study has."""
+        optional = ("load_days", "day_intervals")
+        kept = [name for name in optional if getattr(self.runs[0], name) is not None]
+        return ["days", "loads", "fines", *self.own_tables, *kept]

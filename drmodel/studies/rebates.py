@@ -15,12 +15,12 @@ from drmodel.common.errors import located
 from drmodel.common.files import PathLike
 from drmodel.common.text import assumed_notes, number
 from drmodel.common.views import Shown
-from drmodel.mechanisms.offers import Offer
-from drmodel.mechanisms.posted_price import best_rebate
-from drmodel.mechanisms.rebate_cost import Costing
+from drmodel.mechanisms.rebates.costing import Costing
+from drmodel.mechanisms.rebates.offers import Offer
+from drmodel.mechanisms.rebates.posted_price import best_rebate
 from drmodel.studies.amended_results import refuse_amended
 from formulations.common.arguments import names_wrong_arguments
-from formulations.problem.demand import Discrete
+from formulations.problem.demand import Discrete, NetDemand
 
 FORMAT = 1
 _STEPS = 60
@@ -82,11 +82,11 @@ def rebate_curves(
         refuse_amended(result, "costing a rebate")
     else:
         result = clear(case, formulation, scenarios, seed, loads=[])
-    problem, optimum = result.case.problem, result.expected_cost
+    problem, optimum = result.case.core, result.expected_cost
     with located(result.case.source):
         fixed, indexed = best_rebate(problem), best_rebate(problem, indexed=True)
-        mean_indexed = _mean_price(indexed, result.case)
-        rebates = _rebates_to_cost(fixed.rebate, mean_indexed, result.expected_price)
+        mean_indexed = _mean_price(indexed, problem.net_demand.total)
+        rebates = _rebates_to_cost(fixed.rebate, mean_indexed, float(result.expected_price))
         costing = Costing(problem)
         # Where no indexed rebate beats paying nothing, its curve is the fixed one's.
         slope, base = (
@@ -129,8 +129,8 @@ def _rebates_to_cost(best_fixed: float, best_indexed: float, market_price: float
     )
 
 
-def _mean_price(offer: Offer, case: Case) -> float:
-    demand = case.problem.net_demand
+def _mean_price(offer: Offer, demand: NetDemand) -> float:
+    """The rebate that `offer` posts on average."""
     if isinstance(demand, Discrete):
         return float(demand.probabilities @ offer.price(demand.values))
     equally_likely = demand.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)

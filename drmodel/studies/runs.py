@@ -7,15 +7,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.common.views import Shown
 from drmodel.mechanisms.audit.findings import STATISTICS
 from drmodel.mechanisms.protocol import Conditions, Outcome
-from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.gains import DailyGains, protection_credit
 from formulations.common.arrays import Floats, Ints
+from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 
 _FINE_COLUMNS = (
@@ -32,6 +33,7 @@ _FINE_COLUMNS = (
     "over",
 )
 _NOTHING = np.zeros(0)
+"""Stands for an amount that is 0 for every day and load, and saves making that array."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +125,13 @@ class Tally:
         *,
         by_day: bool = False,
     ) -> None:
-        """`names` are all the loads; each day of those in `kept` gets a row in `load_days`.
+        """Start with no days.
 
-        With `by_day`, the run has every load's gain on every day.
+        Args:
+            mechanism: The mechanism's label.
+            names: The loads of all the markets.
+            kept: The loads that get a row in `Run.load_days` for each day.
+            by_day: Whether to keep every load's gain on every day, as `Run.by_day`.
         """
         self.mechanism = mechanism
         self.names = pd.Index(names)
@@ -138,38 +144,41 @@ class Tally:
         self._load_days: list[pd.DataFrame] = []
         self._day_intervals: list[pd.DataFrame] = []
         self._by_day: list[_GainsOfDays] | None = [] if by_day else None
-        self._protected = False
+        self._bill_protection = False
 
     def add(
         self,
         market: str,
-        fleet: Fleet,
+        problem: Problem,
         expected_cost: float,
         days: Ints,
         conditions: Conditions,
         outcome: Outcome,
     ) -> None:
-        """Count the outcome of one market on the numbered `days`."""
+        """Count some days of one market.
+
+        Args:
+            market: The market's label.
+            problem: Its bids.
+            expected_cost: What its clearing expected a day to cost.
+            days: The days' numbers, from 1.
+            conditions: What the mechanism met on them.
+            outcome: What came of them.
+        """
+        fleet, settlement = problem.fleet, outcome.settlement
         if fleet not in self._places:
             self._places[fleet] = self.names.get_indexer(fleet.names)
-        places, settlement = self._places[fleet], outcome.settlement
+        places = self._places[fleet]
         self._figures = list(dict.fromkeys([*self._figures, *outcome.figures]))
-        self._protected |= outcome.bill_protection
+        self._bill_protection |= outcome.bill_protection
         daily = self._add_to_load_totals(places, outcome, len(days))
-        balance = {
-            "net_demand": conditions.net_demand,
-            "price": outcome.price,
-            "dispatch": outcome.dispatch,
-            "reserve": outcome.reserve,
-            "unbalanced": outcome.unbalanced,
-        }
-        if fleet.intervals is not None:
-            shape = conditions.net_demand.shape
-            each = {name: np.broadcast_to(values, shape) for name, values in balance.items()}
-            self._day_intervals.append(_day_intervals(market, days, each, outcome))
-            balance = {name: values.sum(axis=1) for name, values in each.items()}
-            balance["price"] = each["price"].mean(axis=1)
-            balance["unbalanced"] = np.abs(each["unbalanced"]).sum(axis=1)
+        by_interval = _balance_by_interval(conditions, outcome)
+        balance = {name: values.sum(axis=-1) for name, values in by_interval.items()}
+        balance["price"] = by_interval["price"].mean(axis=-1)
+        if problem.has_horizon:
+            self._day_intervals.append(_day_intervals(market, days, by_interval, outcome))
+            # A surplus in one interval must not hide a shortfall in another.
+            balance["unbalanced"] = np.abs(by_interval["unbalanced"]).sum(axis=-1)
         columns = {
             "day": days,
             "market": market,
@@ -222,11 +231,20 @@ class Tally:
         return daily
 
     def run(
-        self, notes: Sequence[str], *, dates: Any = None, sampled: bool = False, currency: str = ""
+        self,
+        notes: Sequence[str],
+        *,
+        dates: ArrayLike | None = None,
+        sampled: bool = False,
+        currency: str = "",
     ) -> Run:
         """The totals so far, as one season.
 
-        `dates[k]` is the date of day k + 1. Only `sampled` days get a standard error.
+        Args:
+            notes: What the mechanism has to say of these days.
+            dates: The date of day 1, day 2 and so on. Without it the tables have no dates.
+            sampled: Whether the days are random draws. Only then is there a standard error.
+            currency: The currency of all money.
         """
         columns = {
             name: np.concatenate([part[name] for part in self._days]) for name in self._days[0]
@@ -234,9 +252,9 @@ class Tally:
         days = _in_order([pd.DataFrame(columns)], dates)
         no_fines = pd.DataFrame(columns=_FINE_COLUMNS).astype({"day": int})
         fines = _in_order(self._fines or [no_fines], dates)
-        count = days["day"].nunique()
+        day_count = days["day"].nunique()
         totals, figures = dict(self._totals), list(self._figures)
-        if self._protected:
+        if self._bill_protection:
             # The credit falls due at the season's end, and is spread evenly over the rows.
             credit = protection_credit(totals["payment"])
             totals |= {"payment": totals["payment"] + credit, "bill_protection": credit}
@@ -245,13 +263,13 @@ class Tally:
             days["outlay"] += days["bill_protection"]
         return Run(
             mechanism=self.mechanism,
-            average_social_cost=float(days["social_cost"].sum() / count),
+            average_social_cost=float(days["social_cost"].sum() / day_count),
             standard_error=_standard_error(days) if sampled else None,
-            expected_cost=float(days["expected_cost"].sum() / count),
-            average_outlay=float(totals["payment"].sum() / count),
-            average_fines=float(totals["fines"].sum() / count),
-            figures={name: float(totals[name].sum() / count) for name in figures},
-            loads=self._load_table(totals, figures, fines, count),
+            expected_cost=float(days["expected_cost"].sum() / day_count),
+            average_outlay=float(totals["payment"].sum() / day_count),
+            average_fines=float(totals["fines"].sum() / day_count),
+            figures={name: float(totals[name].sum() / day_count) for name in figures},
+            loads=self._load_table(totals, figures, fines, day_count),
             days=days,
             fines=fines,
             load_days=_in_order(self._load_days, dates) if self._load_days else None,
@@ -264,6 +282,7 @@ class Tally:
     def _load_table(
         self, totals: dict[str, Floats], figures: list[str], fines: pd.DataFrame, days: int
     ) -> pd.DataFrame:
+        """`Run.loads`, from each load's `totals` over that many `days`."""
         utility = totals["payment"] - totals["cost"] + totals["bill_saved"]
         first_day_fined = fines.groupby("load")["day"].min().reindex(self.names)
         return pd.DataFrame(
@@ -284,12 +303,13 @@ class Tally:
         if self._by_day is None:
             return None
         numbers = np.unique(np.concatenate([part.days for part in self._by_day]))
-        payment, gain = np.zeros((2, len(numbers), len(self.names)))
+        payment = np.zeros((len(numbers), len(self.names)))
+        gain = np.zeros_like(payment)
         for days, places, paid, gained in self._by_day:
             cells = np.ix_(np.searchsorted(numbers, days), places)
             payment[cells] += paid
             gain[cells] += gained
-        return DailyGains(numbers, self.names, payment, gain, self._protected)
+        return DailyGains(numbers, self.names, payment, gain, self._bill_protection)
 
 
 def _standard_error(days: pd.DataFrame) -> float | None:
@@ -310,7 +330,7 @@ def _unbalanced_notes(days: pd.DataFrame) -> list[str]:
     ]
 
 
-def _in_order(parts: list[pd.DataFrame], dates: Any) -> pd.DataFrame:
+def _in_order(parts: list[pd.DataFrame], dates: ArrayLike | None) -> pd.DataFrame:
     """The parts as one table in order of day, with a column of dates if there are any."""
     table = pd.concat(parts).sort_values("day", kind="stable", ignore_index=True)
     if dates is not None:
@@ -318,11 +338,13 @@ def _in_order(parts: list[pd.DataFrame], dates: Any) -> pd.DataFrame:
     return table
 
 
-def _names(names: Sequence[str], places: Ints) -> Any:
+def _names(names: Sequence[str], places: Ints) -> pd.Index:
+    """The name at each of `places`."""
     return pd.Index(names).take(places)
 
 
 def _fines(market: str, fleet: Fleet, days: Ints, outcome: Outcome) -> pd.DataFrame:
+    """The rows of `Run.fines` for those days."""
     findings = outcome.settlement.findings
     assert findings is not None
     type_rows = fleet.first_row[findings.load] + findings.type
@@ -343,15 +365,29 @@ def _fines(market: str, fleet: Fleet, days: Ints, outcome: Outcome) -> pd.DataFr
     )
 
 
+def _balance_by_interval(conditions: Conditions, outcome: Outcome) -> dict[str, Floats]:
+    """The columns that say how demand was met, each as day × interval."""
+    columns = {
+        "net_demand": conditions.net_demand,
+        "price": outcome.price,
+        "dispatch": outcome.plan.dispatch,
+        "reserve": outcome.reserve,
+        "unbalanced": outcome.unbalanced,
+    }
+    shape = conditions.net_demand.shape
+    return {name: np.broadcast_to(values, shape) for name, values in columns.items()}
+
+
 def _day_intervals(
     market: str, days: Ints, balance: dict[str, Floats], outcome: Outcome
 ) -> pd.DataFrame:
-    count = outcome.reserve.shape[1]
+    """The rows of `Run.day_intervals` for those days."""
+    intervals = outcome.reserve.shape[1]
     return pd.DataFrame(
         {
-            "day": np.repeat(days, count),
+            "day": np.repeat(days, intervals),
             "market": market,
-            "interval": np.tile(np.arange(count) + 1, len(days)),
+            "interval": np.tile(np.arange(intervals) + 1, len(days)),
             **{name: values.ravel() for name, values in balance.items()},
             "reduction": outcome.reduction.sum(axis=1).ravel(),
         }
@@ -361,21 +397,29 @@ def _day_intervals(
 def _load_days(
     market: str, fleet: Fleet, days: Ints, loads: Ints, conditions: Conditions, outcome: Outcome
 ) -> pd.DataFrame:
+    """The rows of `Run.load_days` for those days, and the `loads` at those places in the fleet."""
     settlement = outcome.settlement
+
+    def over_the_day(energy: Floats) -> Floats:
+        return np.asarray(energy[:, loads].sum(axis=-1))
+
     amounts = {
-        "baseline": conditions.truth.baseline,
-        "consumption": outcome.consumption,
-        "reduction": outcome.reduction,
-        "cost": outcome.true_cost,
-        "fine": settlement.fine,
-        "charge": settlement.charge,
-        "payment": settlement.payment,
-        "utility": outcome.utility,
-        **outcome.figures,
-        **({} if settlement.reference is None else {"reference": settlement.reference}),
-        **{f"{name}_payment": part for name, part in settlement.parts.items()},
+        "baseline": over_the_day(conditions.truth.baseline),
+        "consumption": over_the_day(outcome.consumption),
+        "reduction": over_the_day(outcome.reduction),
+        "cost": outcome.true_cost[:, loads],
+        "fine": settlement.fine[:, loads],
+        "charge": settlement.charge[:, loads],
+        "payment": settlement.payment[:, loads],
+        "utility": outcome.utility[:, loads],
     }
-    types = conditions.reports[:, loads]
+    amounts |= {name: figure[:, loads] for name, figure in outcome.figures.items()}
+    if settlement.reference is not None:
+        amounts["reference"] = over_the_day(settlement.reference)
+    for name, part in settlement.parts.items():
+        # A user's mechanism may give a part of the payment for each interval.
+        amounts[f"{name}_payment"] = over_the_day(np.atleast_3d(part))
+    types = conditions.types[:, loads]
     # A load that reported numbers and no type gets the last label below, which is blank.
     labels = np.where(types < 0, -1, fleet.label[fleet.first_row[loads] + types])
     return pd.DataFrame(
@@ -384,6 +428,6 @@ def _load_days(
             "market": market,
             "load": _names(fleet.names, np.tile(loads, len(days))),
             "type": _names([*fleet.labels, ""], labels.ravel()),
-            **{name: day_total(values[:, loads], 2).ravel() for name, values in amounts.items()},
+            **{name: values.ravel() for name, values in amounts.items()},
         }
     )

@@ -1,11 +1,12 @@
 """Honest loads on random days, under one or more mechanisms."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
@@ -14,7 +15,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.common.text import assumed_notes
-from drmodel.mechanisms import Conditions, Market, Rules, Truth
+from drmodel.mechanisms.protocol import Conditions, Market, Rules
 from drmodel.studies.amended_results import able_to_keep_model
 from drmodel.studies.mechanism_set import (
     MechanismChoice,
@@ -90,21 +91,23 @@ def simulate(
     """
     markets = dict(case) if isinstance(case, Mapping) else {"all": case}
     cases = {label: _case_of(market) for label, market in markets.items()}
-    _check(cases, days)
+    _check_size(cases, days)
+    _check_same_units(cases)
     holidays = list(holidays)
     dated = start is not None or bool(holidays) or isinstance(case, Mapping)
     dates = np.datetime64(as_date(start or FIRST_DATE), "D") + np.arange(days)
-    day_numbers = _days_of_each(cases, dates, holidays)
+    day_numbers = _days_of_each_market(cases, dates, holidays)
     notes = _calendar_notes(day_numbers, days)
 
-    problems = [each.problem for each in cases.values()]
+    problems = [market_case.core for market_case in cases.values()]
     chosen = able_to_run(choose_mechanisms(mechanisms, rules, len(cases)), problems, notes)
     for market in markets.values():
         if isinstance(market, Result):
             chosen = able_to_keep_model(chosen, market, notes)
     notes += [note for choice in chosen for note in choice.notes]
     names = list(dict.fromkeys(name for problem in problems for name in problem.fleet.names))
-    kept = loads_to_keep(load_days, names, len(chosen) * sum(map(len, day_numbers.values())))
+    rows_a_load = len(chosen) * sum(len(numbers) for numbers in day_numbers.values())
+    kept = loads_to_keep(load_days, names, rows_a_load)
 
     tallies = [Tally(choice.label, names, kept) for choice in chosen]
     mechanism_notes: list[list[str]] = [[] for _ in chosen]
@@ -115,11 +118,13 @@ def simulate(
         result = _cleared(market, chosen, formulation, scenarios, seed)
         notes += [prefix + note for note in dict.fromkeys([*result.case.notes, *result.notes])]
         notes += assumed_notes(result.case.assumed)
-        # One market alone has the days that every other user of the seed sees.
-        draws = Draws(result.case.problem, seed, f"days of {label}" if prefix else "days")
+        # Several markets each draw from a stream of their own. The days of a lone market
+        # depend on the seed alone, and not on its label.
+        stream = f"days of {label}" if len(cases) > 1 else "days"
+        draws = Draws(result.case.core, seed, stream)
         with located(result.case.source):
-            on_market = _run_market(label, result, draws, day_numbers[label], chosen, tallies)
-        for so_far, new_notes in zip(mechanism_notes, on_market, strict=True):
+            notes_on_market = _run_market(label, result, draws, day_numbers[label], chosen, tallies)
+        for so_far, new_notes in zip(mechanism_notes, notes_on_market, strict=True):
             so_far += [prefix + note for note in new_notes]
 
     currency = next(iter(cases.values())).units.currency
@@ -135,32 +140,39 @@ def _case_of(market: Case | Result) -> Case:
     return market.case if isinstance(market, Result) else as_case(market, "simulate", horizon=True)
 
 
-def _check(cases: Mapping[str, Case], days: int) -> None:
+def _check_size(cases: Mapping[str, Case], days: int) -> None:
+    """Refuse a simulation that is empty, or too large to hold."""
     if not cases:
         raise InputError("there is no case to simulate.")
     if not isinstance(days, int | np.integer) or days < 1:
         raise InputError(f"the number of days must be a whole number from 1, not {days!r:.60}.")
-    rounds = days * len({MarketLabel.parse(label).interval for label in cases})
-    rounds *= max(case.problem.intervals or 1 for case in cases.values())
-    loads = max(case.problem.fleet.size for case in cases.values())
+    markets_a_day = len({MarketLabel.parse(label).interval for label in cases})
+    # Towards the limits, each interval of each day counts as a day.
+    rounds = days * markets_a_day * max(case.core.intervals for case in cases.values())
+    loads = max(case.core.fleet.size for case in cases.values())
     if rounds > MAX_DAYS or rounds * loads > MAX_DRAWS:
         raise InputError(
             f"{rounds:,} days of {loads:,} loads is past the limit of {MAX_DAYS:,} days and "
             f"{MAX_DRAWS:,} days times loads. Use fewer."
         )
+
+
+def _check_same_units(cases: Mapping[str, Case]) -> None:
     units = {label: (case.units.energy, case.units.currency) for label, case in cases.items()}
     if len(set(units.values())) > 1:
         listed = "; ".join(f"{label}: {', '.join(pair)}" for label, pair in units.items())
         raise InputError(f"the cases' units differ ({listed}), so they cannot be added up.")
 
 
-def _days_of_each(labels: Iterable[str], dates: Any, holidays: list[Any]) -> dict[str, Ints]:
+def _days_of_each_market(
+    labels: Iterable[str], dates: NDArray[np.datetime64], holidays: Sequence[datetime.date | str]
+) -> dict[str, Ints]:
     """The numbers, from 1, of each market's days. Each interval has its own calendar."""
-    intervals: dict[str, list[str]] = {}
+    labels_by_interval: dict[str, list[str]] = {}
     for label in labels:
-        intervals.setdefault(MarketLabel.parse(label).interval, []).append(label)
+        labels_by_interval.setdefault(MarketLabel.parse(label).interval, []).append(label)
     numbers: dict[str, Ints] = {}
-    for of_interval in intervals.values():
+    for of_interval in labels_by_interval.values():
         calendar = Calendar([MarketLabel.parse(label).day_class for label in of_interval], holidays)
         classes = calendar.classify(dates)
         numbers |= {
@@ -175,6 +187,7 @@ def _days_of_each(labels: Iterable[str], dates: Any, holidays: list[Any]) -> dic
 
 
 def _calendar_notes(day_numbers: Mapping[str, Ints], days: int) -> list[str]:
+    """Notes on the markets that have no day, and on the days that have no market."""
     notes = [
         f"{label}: no day falls in this class."
         for label, numbers in day_numbers.items()
@@ -212,33 +225,38 @@ def _run_market(
     tallies: list[Tally],
 ) -> list[list[str]]:
     """Add one market's days to each mechanism's tally, and return each mechanism's notes."""
-    market, fleet = Market.of(result), draws.problem.fleet
+    market, problem = Market.of(result), draws.problem
     history = None
     if any(choice.traits.needs_history for choice in chosen):
         earlier = Draws(draws.problem, draws.seed, f"before the {draws.purpose}")
         history = _honest_days(earlier, slice(0, HISTORY_DAYS))
     running = [choice.open(market, history) for choice in chosen]
-    for part in chunks(len(numbers), fleet.size * (fleet.intervals or 1)):
+    for part in chunks(len(numbers), problem.fleet.size * problem.intervals):
         conditions = _honest_days(draws, part)
         for mechanism, tally in zip(running, tallies, strict=True):
             happened = mechanism.run(conditions)
-            tally.add(label, fleet, result.expected_cost, numbers[part], conditions, happened)
+            tally.add(label, problem, result.expected_cost, numbers[part], conditions, happened)
         report_progress("Running the days", part.stop, len(numbers))
     return [mechanism.notes(len(numbers)) for mechanism in running]
 
 
 def _honest_days(draws: Draws, part: slice) -> Conditions:
+    """That `part` of the random days, with every load reporting its true type."""
     types = draws.types(part.start, part.stop)
     net_demand = draws.net_demand(part.start, part.stop)
-    truth = Truth.of(draws.problem.fleet, types)
     numbers = np.arange(part.start, part.stop) + 1
-    return Conditions(net_demand, types, truth, index=drawn_index(draws, part), day=numbers)
+    index = drawn_index(draws, part)
+    return Conditions.honest(draws.problem.fleet, net_demand, types, index=index, day=numbers)
 
 
 def drawn_index(draws: Draws, part: slice) -> Floats | None:
-    """The total of the case's reference index on those days; its baseline if it has no values."""
-    if (index := draws.problem.reference_index) is None:
+    """The total use of the case's index meters on those days (day × interval), if it has any.
+
+    Where the case gives no values for the index, it stays at its baseline.
+    """
+    index = draws.problem.reference_index
+    if index is None:
         return None
     values = draws.index(part.start, part.stop)
-    shape = (part.stop - part.start, *draws.problem.fleet.baseline.shape[1:])
+    shape = (part.stop - part.start, draws.problem.intervals)
     return np.full(shape, index.baseline) if values is None else values

@@ -157,7 +157,7 @@ def _row(
 ) -> tuple[dict[str, Any], list[str]]:
     """The table's row for one value, and the notes of its clearing."""
     case = variation.at(value)
-    row = {"value": value, "loads": case.problem.fleet.size}
+    row = {"value": value, "loads": case.core.fleet.size}
     try:
         result = clear(case, formulation, scenarios, seed)
     except (InfeasibleError, UnboundedError) as error:
@@ -165,10 +165,10 @@ def _row(
     figures = result.summary()
     low, high = result.expected_cost_interval or (None, None)
     figures |= {"expected_cost_low": low, "expected_cost_high": high}
+    figures["dispatch"] = float(np.sum(result.dispatch))
+    figures["expected_price"] = float(np.mean(result.expected_price))
     notes = list(result.notes)
-    if case.horizon is not None:
-        figures["dispatch"] = float(np.sum(result.dispatch))
-        figures["expected_price"] = float(np.mean(result.expected_price))
+    if case.core.has_horizon:
         notes.append("The dispatch is the day's total, and the price its mean over the intervals.")
     wanted = (*_FIGURES, "formulation", "expectation")
     return row | {name: figures[name] for name in wanted}, notes

@@ -51,7 +51,7 @@ _DEFAULTS_OF_A_DAY: _Table = {
     "loads.store.shortfall_price": math.inf,
     "loads.max_total_reduction": math.inf,
 }
-"""The same, for those that only a case with a horizon has."""
+"""The same, for a store and a daily limit. Reading the case refuses these without a horizon."""
 _SCALED_AS_A_WHOLE = (
     "generator.cost",
     "generators.cost",
@@ -86,7 +86,7 @@ class Variation:
         cls, case: Case, parameter: str, scale: bool = False, loads: Sequence[str] = ()
     ) -> "Variation":
         """The variation of that parameter. A parameter or a load that the case lacks is refused."""
-        fleet = case.problem.fleet
+        fleet = case.core.fleet
         if parameter.partition(".")[0] != "loads":
             document = case_document(case)
         elif len(fleet.probability) > MAX_TYPES:
@@ -130,11 +130,11 @@ class Variation:
         parties: set[str] = {
             key for key in ("generator", "generators", "reserve", "net_demand") if key in document
         }
-        parties |= {"loads"} if self.case.problem.fleet.size else set()
+        parties |= {"loads"} if self.case.core.fleet.size else set()
         known = [
             name for name in (*_DEFAULTS, *_SCALED_AS_A_WHOLE) if name.partition(".")[0] in parties
         ]
-        if self.case.horizon is not None and "loads" in parties:
+        if "loads" in parties:
             known += _DEFAULTS_OF_A_DAY
         for party in sorted(parties):
             for table in self._tables(document, party):

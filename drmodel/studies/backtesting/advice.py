@@ -109,7 +109,7 @@ class _Judge:
     def qualified(self, advice: Advice) -> Advice:
         """`advice`, with the doubts that hold whatever is recommended."""
         retail_price = self.basis.mechanisms[0].rules.retail_price
-        overstated = retail_notes(self.basis.typical_case.problem, retail_price)
+        overstated = retail_notes(self.basis.typical_case.core, retail_price)
         advice = replace(advice, cautions=(*overstated, *advice.cautions))
         if not self.backtest.warnings:
             return advice
@@ -120,9 +120,10 @@ class _Judge:
         )
 
     def objection(self, choice: MechanismChoice) -> str:
-        """The first reason not to run it, or ""."""
+        """The first reason not to run the mechanism, or "" if there is none."""
         benefit, gamed = self.backtest.benefits[choice.label], self._gamed(choice.label)
-        loads, yearly_cost = len(benefit.customers), self.basis.valuation.programme_cost
+        loads = len(benefit.customers)
+        yearly_cost = self.basis.valuation.programme_cost
         if choice.traits.knows_baselines:
             return "It pays against true baselines, which no operator has."
         if benefit.net_benefit_interval is None or benefit.operator_balance_interval is None:
@@ -135,7 +136,8 @@ class _Judge:
                     f"{self._money(yearly_cost)} a year to run."
                 )
             return "It saves nothing."
-        if (low := benefit.net_benefit_interval[0]) <= 0:
+        low, _ = benefit.net_benefit_interval
+        if low <= 0:
             return (
                 f"Its benefit of {self._money(benefit.net_benefit)} a day may be chance: the 95% "
                 f"interval reaches down to {self._money(low)}."
@@ -164,8 +166,8 @@ class _Judge:
         fewest losers.
         """
         benefit, gamed = self.backtest.benefits[label], self._gamed(label)
-        kept = _rounded(benefit.net_benefit - gamed.fleet_cost)
-        return not gamed.untested, kept, -benefit.loads_worse_off
+        worth_if_gamed = _rounded(benefit.net_benefit - gamed.fleet_cost)
+        return not gamed.untested, worth_if_gamed, -benefit.loads_worse_off
 
     def passed_over(self, label: str, best: str) -> str:
         """Why a sound mechanism ranks below `best`."""
@@ -226,7 +228,8 @@ class _Judge:
                 f"Yearly figures are scaled up from {self.basis.years:.0%} of a year. Other months "
                 "may save more or less."
             )
-        if (low := benefit.operator_balance_interval[0]) < 0:
+        low, _ = benefit.operator_balance_interval
+        if low < 0:
             cautions.append(
                 f"The operator could lose up to {self._money(-low)} a day (95% interval)."
             )
@@ -262,6 +265,7 @@ class _Judge:
         return self.gaming.get(label, Gaming(untested="No stress test was run."))
 
     def _operator(self, benefit: Benefit) -> str:
+        """A sentence on what the operator keeps or loses in a day."""
         verb = "keeps" if benefit.operator_balance >= 0 else "loses"
         text = f"The operator {verb} {self._money(abs(benefit.operator_balance))} a day"
         if benefit.capacity_value or benefit.programme_cost:

@@ -7,14 +7,13 @@ market, `replay` runs the real days under each mechanism, and `benefits` compare
 import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from drmodel.case.values import as_instance, as_seed
 from drmodel.common.calendar import as_date
-from drmodel.common.errors import InputError
+from drmodel.common.errors import InputError, located
 from drmodel.common.parallel import spread
 from drmodel.common.tables import TableSource
 from drmodel.fitting import FitOptions, ForecastOptions, Prices, Selection, Sessions
@@ -29,7 +28,9 @@ from drmodel.meters import ReadOptions
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.benefits import Comparer, Valuation
 from drmodel.studies.backtesting.clearings import Clearer
+from drmodel.studies.backtesting.effort import effort_for
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
+from drmodel.studies.backtesting.notes import backtest_notes
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.planning import Planner
 from drmodel.studies.backtesting.plausibility import mean_price, meter_warnings, price_warnings
@@ -37,17 +38,13 @@ from drmodel.studies.backtesting.replay import Entrant, Replay, needs_of
 from drmodel.studies.backtesting.steps import Season
 from drmodel.studies.mechanism_set import (
     MechanismChoice,
-    able_to_run,
+    able_to_take_horizon,
     choose_mechanisms,
     loads_to_keep,
 )
 from drmodel.studies.runs import Tally
 from formulations.common.arguments import names_wrong_arguments
-from formulations.protocol import Formulation
-
-_SCENARIOS_AT_REAL_PRICES = 200
-"""At a given price the loads do not interact, and no dispatch depends on the sample."""
-_SCENARIOS_OF_A_HORIZON = 100
+from formulations.interface import Formulation
 
 
 @names_wrong_arguments
@@ -127,7 +124,8 @@ def backtest(
     schedule = Schedule(start, None if forecasting else window, refit, options.types)
     valuation = Valuation(capacity_value, programme_cost, peak_days)
     markets = len(intervals) * len(selection.names)
-    chosen = _choose(mechanisms, rules, markets, index_meters)
+    asked_for = [mechanisms] if isinstance(mechanisms, str) else list(mechanisms)
+    chosen = _choose(asked_for, rules, markets, index_meters)
     inputs = Inputs(
         as_meters_if_any(meters, read_options),
         as_net_demand(net_demand),
@@ -141,16 +139,35 @@ def backtest(
     seasons = planner.seasons(intervals, schedule, forecasting)
     if len(seasons) > markets:
         # Forecasts split a class into weekdays and weekends, and the audit must know how many.
-        chosen = _choose([choice.label for choice in chosen], rules, len(seasons), index_meters)
-    if horizon is not None:
-        chosen = able_to_run(chosen, [seasons[0].cases(0)[0].problem], planner.notes)
+        chosen = _choose(asked_for, rules, len(seasons), index_meters)
+    with located(seasons[0].describe(0)):
+        first_case, _ = seasons[0].cases(0)
+    chosen = able_to_take_horizon(chosen, first_case.core, planner.notes)
+
     dates = np.unique(np.concatenate([season.dates for season in seasons]))
     names = list(dict.fromkeys(name for season in seasons for name in season.names))
-    rows = len(chosen) * sum(len(season.dates) for season in seasons)
-    kept = loads_to_keep(load_days, names, rows)
+    rows_a_load = len(chosen) * sum(len(season.dates) for season in seasons)
+    kept = loads_to_keep(load_days, names, rows_a_load)
+    entrants = _entrants(chosen, names, kept, all_frozen=bool(forecasting or inputs.prices))
+    if scenarios is None and not (forecasting or options.joint):
+        effort = effort_for(first_case.core)
+        scenarios = effort.scenarios_at_real_prices if inputs.prices else effort.scenarios
+    clearer = _clearer(entrants, formulation, scenarios, seed)
 
-    all_frozen = bool(forecasting or inputs.prices)
-    entrants = [
+    replay = Replay(entrants, Tally(NO_PROGRAMME, names), clearer, dates, planner.gaps)
+    with spread(workers, scheduler) as mapper:
+        for season in seasons:
+            replay.add_season(season, mapper, f"{season.label}: " if len(seasons) > 1 else "")
+    if inputs.meters is not None:
+        planner.gaps.add_clock_changes(inputs.meters, dates)
+    return _findings(replay, planner, seasons, intervals, forecasting, valuation)
+
+
+def _entrants(
+    chosen: list[MechanismChoice], names: Sequence[str], kept: Sequence[str], all_frozen: bool
+) -> list[Entrant]:
+    """Each mechanism with an empty tally. One that settles on the meter needs frozen references."""
+    return [
         Entrant(
             choice,
             faces_frozen=all_frozen or choice.traits.settles_on_meter,
@@ -158,24 +175,12 @@ def backtest(
         )
         for choice in chosen
     ]
-    if scenarios is None and not (forecasting or options.joint):
-        if horizon is not None:
-            scenarios = _SCENARIOS_OF_A_HORIZON
-        elif inputs.prices:
-            scenarios = _SCENARIOS_AT_REAL_PRICES
-    clearer = _clearer(entrants, formulation, scenarios, seed)
-    replay = Replay(entrants, Tally(NO_PROGRAMME, names), clearer, dates, planner.gaps)
-    with spread(workers, scheduler) as mapper:
-        for season in seasons:
-            replay.season(season, mapper, f"{season.label}: " if len(seasons) > 1 else "")
-    if inputs.meters is not None:
-        planner.gaps.add_clock_changes(inputs.meters, dates)
-    return _findings(replay, planner, seasons, intervals, forecasting, valuation)
 
 
 def _clearer(
     entrants: list[Entrant], formulation: str | Formulation, scenarios: int | None, seed: int
 ) -> Clearer:
+    """What clears each step's two cases, as far as the mechanisms that face them need."""
     on_frozen = [entrant.choice for entrant in entrants if entrant.faces_frozen]
     on_fitted = [entrant.choice for entrant in entrants if not entrant.faces_frozen]
     return Clearer(
@@ -196,7 +201,8 @@ def _findings(
     valuation: Valuation,
 ) -> Backtest:
     """Add up a finished replay, and compare each mechanism with no programme."""
-    inputs, dates, currency = planner.inputs, replay.dates, replay.currency
+    inputs = planner.inputs
+    dates, currency = replay.dates, replay.currency
     chosen = tuple(entrant.choice for entrant in replay.entrants)
     runs = tuple(
         entrant.tally.run(entrant.remarks, dates=dates, currency=currency)
@@ -205,13 +211,14 @@ def _findings(
     without = replay.without.run([], dates=dates, currency=currency)
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
+    # One unit of energy in an interval of each market is a mean power of so many kW.
     kilowatts = {season.label: UNITS[replay.unit] * 60 / season.interval.step for season in seasons}
     years = _years(inputs.selection, dates)
     comparer = Comparer(without, kilowatts, valuation, years, planner.seed)
     fits = pd.DataFrame(replay.fits)
     outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
     file_notes = tuple(dict.fromkeys(planner.file_notes))
-    notes = _notes(replay, planner, intervals, forecast=forecasting is not None)
+    notes = backtest_notes(replay, planner, intervals, forecast=forecasting is not None)
     assumed = _assumed(replay, inputs, valuation)
     typical = replay.typical_case()
     return Backtest(
@@ -232,7 +239,7 @@ def _findings(
             last_day=str(dates[-1]),
             intervals=tuple(map(str, intervals)),
             gate_closure=forecasting.gate_closure if forecasting else None,
-            file_assumptions=tuple(text for text in assumed if _is_from_a_reader(text, inputs)),
+            file_assumptions=tuple(text for text in assumed if text in inputs.file_assumptions),
             real_prices=inputs.prices is not None,
             placeholder_costs=not inputs.options.costs.rules,
             valuation=valuation,
@@ -251,24 +258,8 @@ def _findings(
     )
 
 
-def _notes(
-    replay: Replay, planner: Planner, intervals: list[Interval], forecast: bool
-) -> list[str]:
-    """The notes of every stage, each once."""
-    chosen = [entrant.choice for entrant in replay.entrants]
-    drawn = f"a type drawn from the load's bid (seed {planner.seed})"
-    notes = [
-        *(note for choice in chosen for note in choice.notes),
-        *planner.notes,
-        *planner.gaps.notes(stand_in="its forecast" if forecast else drawn),
-        *_cautions(planner.inputs, intervals, chosen),
-        *_unlike_terms(replay.entrants),
-        *replay.notes,
-    ]
-    return list(dict.fromkeys(notes))
-
-
 def _assumed(replay: Replay, inputs: Inputs, valuation: Valuation) -> tuple[str, ...]:
+    """What the data did not say, and was assumed, each once."""
     assumed = [*replay.assumed, *(inputs.prices.assumed if inputs.prices else ())]
     if valuation.capacity_value and inputs.net_demand is None:
         assumed.append("The system peaks when the loads' own total does (--net-demand).")
@@ -276,26 +267,19 @@ def _assumed(replay: Replay, inputs: Inputs, valuation: Valuation) -> tuple[str,
 
 
 def _years(selection: Selection, dates: Dates) -> float:
-    """The years that the replayed `dates` stand for. A day lost to a gap bears no share."""
+    """The years that the replayed `dates` stand for.
+
+    It is the span from the first to the last, less the share of its chosen days that gaps took.
+    """
     span = np.arange(dates[0], dates[-1] + np.timedelta64(1, "D"))
-    replayed = len(dates) / int(np.sum(selection.classify(span) >= 0))
-    return selection.years(dates[0], dates[-1]) * replayed
-
-
-def _unlike_terms(entrants: list[Entrant]) -> list[str]:
-    frozen = [entrant.choice.label for entrant in entrants if entrant.faces_frozen]
-    if len(frozen) in (0, len(entrants)):
-        return []
-    return [
-        f"The comparison is not like for like: under {', '.join(frozen)} true costs follow each "
-        "reading and references are frozen, while the others have each type's costs and each "
-        "fit's references. --forecast or --prices puts all on the same terms."
-    ]
+    share_replayed = len(dates) / int(np.sum(selection.classify(span) >= 0))
+    return selection.years(dates[0], dates[-1]) * share_replayed
 
 
 def _forecast_options(
     forecast: bool | ForecastOptions, window: int | None, refit: int | None
 ) -> ForecastOptions | None:
+    """How to forecast, with any `window` as the days of errors. None if the bids are fitted."""
     if forecast is False or forecast is None:
         return None
     if refit not in (None, 1):
@@ -306,50 +290,20 @@ def _forecast_options(
 
 
 def _choose(
-    mechanisms: str | Iterable[str], rules: Rules | None, markets: int, index_meters: Sequence[str]
+    asked_for: Sequence[str], rules: Rules | None, markets: int, index_meters: Sequence[str]
 ) -> list[MechanismChoice]:
-    """The mechanisms. With index meters, the index is the default reference."""
-    if len(index_meters) and (rules is None or getattr(rules, "reference", "") is None):
+    """The mechanisms. With index meters, the index is the default reference.
+
+    `asked_for` must be the user's own words. A mechanism that came with "all" may be left out, but
+    one whose label is given here counts as named, and may not.
+    """
+    # `rules` may be of the wrong type, which `choose_mechanisms` reports.
+    names_no_reference = rules is None or getattr(rules, "reference", "") is None
+    if len(index_meters) and names_no_reference:
         rules = replace(rules or Rules(), reference="index")
-    chosen = choose_mechanisms(mechanisms, rules, markets)
+    chosen = choose_mechanisms(asked_for, rules, markets)
     if not len(index_meters) and any(choice.rules.reference == "index" for choice in chosen):
         raise InputError(
             "the index reference needs meters outside the programme. Name them with --index-meter."
         )
     return chosen
-
-
-def _is_from_a_reader(assumption: str, inputs: Inputs) -> bool:
-    """Whether a reader of files made it. A case may put a heading, such as "Prices: ", in front."""
-    files = (inputs.meters, inputs.net_demand, inputs.prices.real_time if inputs.prices else None)
-    return any(assumption.endswith(tuple(series.assumptions)) for series in files if series)
-
-
-def _cautions(
-    inputs: Inputs, intervals: list[Interval], chosen: list[MechanismChoice]
-) -> list[str]:
-    """Notes on settings that can mislead."""
-    notes = []
-    ordered = sorted(intervals, key=lambda interval: interval.start)
-    if any(a.start + a.minutes > b.start for a, b in pairwise(ordered)):
-        notes.append("The intervals overlap, so the totals count some energy twice.")
-    if any(choice.traits.settles_on_meter and not choice.rules.retail_price for choice in chosen):
-        notes.append(
-            "The retail price is 0, so a load pays the full price for use above its reference. If "
-            "it also has an ordinary bill, give --retail-price."
-        )
-    if inputs.prices is None:
-        return notes
-    if inputs.options.supply is not None:
-        notes.append("The prices are the supply, so --supply gives only the currency.")
-    set_ahead = [
-        choice.label
-        for choice in chosen
-        if choice.traits.takes_rebate or choice.traits.pays_first_stage
-    ]
-    if set_ahead:
-        notes.append(
-            f"{', '.join(set_ahead)}: rebates and day-ahead payments are set at the expected "
-            "price, and take no account of price spikes."
-        )
-    return notes

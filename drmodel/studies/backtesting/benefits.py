@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.errors import InputError
-from drmodel.studies.backtesting.bootstrap import Bootstrap, Interval, interval
+from drmodel.studies.backtesting.bootstrap import MIDDLE_95, Bootstrap, Interval, interval
 from drmodel.studies.runs import Run
 from formulations.common.arrays import Floats
+
+_ROUNDING = 1e-13
+"""A saving or a gain below this share of a day's cost is the rounding error of two equal costs."""
 
 
 @dataclass(frozen=True)
@@ -129,9 +132,14 @@ class Comparer:
         years: float,
         seed: int,
     ) -> None:
-        """Find the system's peaks in the run `without` a programme, which lasts `years`.
+        """Draw the resamples, and find the system's peaks.
 
-        `kilowatts` gives, for each market, the mean power of one unit of its energy.
+        Args:
+            without: The run with no programme.
+            kilowatts: For each market, the mean power of one unit of energy in an interval.
+            valuation: What capacity is worth, and what the programme costs.
+            years: The years that the days stand for.
+            seed: Fixes the resamples.
         """
         self.without = without
         self.valuation = valuation
@@ -139,11 +147,11 @@ class Comparer:
         self.costs = _by_day(without, "social_cost")
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
         self.peak_days = min(max(round(valuation.peak_days * years), 1), len(self.costs))
-        # A saving or a gain below this is the rounding error of two equal costs.
-        self._rounding = 1e-13 * float(np.abs(self.costs).mean())
+        self._rounding = _ROUNDING * float(np.abs(self.costs).mean())
         intervals = _by_interval(without)
         self._kilowatts = intervals["market"].map(kilowatts)
         demand = (intervals["dispatch"] + intervals["reserve"]) * self._kilowatts
+        # Each day's interval of highest demand, as a row of `_by_interval` in any run.
         self._highest_rows = demand.groupby(intervals["day"]).idxmax().to_numpy()
         self._highest_demand = demand.to_numpy()[self._highest_rows]
 
@@ -207,10 +215,11 @@ class Comparer:
         return _Resampled(float(saved.mean()), self.bootstrap.means(saved))
 
     def _customers(self, run: Run, resampled_gains: Floats, outcome: Floats) -> pd.DataFrame:
+        """The table `Benefit.customers`."""
         days = len(self.costs)
         low, high = np.full((2, len(outcome)), np.nan)
         if len(resampled_gains):
-            low, high = np.quantile(resampled_gains, [0.025, 0.975], axis=0) * days
+            low, high = np.quantile(resampled_gains, MIDDLE_95, axis=0) * days
         return pd.DataFrame(
             {
                 "name": run.loads["name"],
@@ -230,12 +239,15 @@ class Comparer:
 
 
 def _by_interval(run: Run) -> pd.DataFrame:
+    """A row for each day, market and interval. Only a horizon has a table apart for that."""
     return run.days if run.day_intervals is None else run.day_intervals
 
 
 def _by_day(run: Run, column: str) -> Floats:
+    """Each day's total of a column of `run.days`, over the day's markets."""
     return np.array(run.days.groupby("day")[column].sum(), float)
 
 
 def _rounded_outwards(ends: Interval | None) -> Interval | None:
+    """The interval of a count, widened to whole numbers."""
     return None if ends is None else (int(np.floor(ends[0])), int(np.ceil(ends[1])))

@@ -1,4 +1,4 @@
-"""Intervals for a season's figures, from resampling blocks of days."""
+"""Confidence intervals for a season's figures, from resampling blocks of days."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,9 +10,13 @@ from formulations.common.arrays import Floats
 RESAMPLES = 2000
 FEWEST_DAYS = 14
 """A shorter season gets no intervals."""
+MIDDLE_95 = (0.025, 0.975)
+"""The quantiles at the ends of an interval."""
 _FEWEST_BLOCKS = 4
+"""Blocks are shortened so that a season has at least this many."""
 
 Interval = tuple[float, float]
+"""The low and high ends of a confidence interval, as opposed to an interval of the day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +64,5 @@ def interval(resampled: Floats, estimate: float) -> Interval | None:
     """The middle 95% of a figure's resamples, widened if need be to hold its `estimate`."""
     if not len(resampled):
         return None
-    low, high = np.quantile(resampled, [0.025, 0.975])
+    low, high = np.quantile(resampled, MIDDLE_95)
     return float(min(low, estimate)), float(max(high, estimate))

@@ -10,17 +10,19 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.clearing import clear
 from drmodel.common.errors import InfeasibleError, located
-from drmodel.mechanisms import Market
-from drmodel.mechanisms.metered_vcg import default_reference
-from drmodel.mechanisms.posted_price import offer_at
+from drmodel.mechanisms.instructing.metered_vcg import default_reference
+from drmodel.mechanisms.protocol import Market
+from drmodel.mechanisms.rebates.posted_price import offer_at
 from drmodel.studies.backtesting.steps import Season, Step
-from formulations.common.arrays import Floats, PerInterval
-from formulations.problem import Problem
+from formulations.common.arrays import Floats
+from formulations.interface import Formulation, Mapper
+from formulations.problem import Plan, Problem
 from formulations.problem.costs import Curves
-from formulations.protocol import Formulation, Mapper
 
 _STEPS_A_TASK = 16
 """A daily step is quick, so a worker is sent several at once."""
+_FAR_PAST_LIMITS = 1e3
+"""How far a reserve's piecewise-linear cost is extended, in multiples of the market's size."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,25 @@ class Needs:
 class Cleared:
     """A case's clearing, without the case, which is large to send between processes.
 
-    `load_costs`, `gain` and `dispatch_without` have an entry for each load, as in `Market`.
+    Attributes:
+        plan: The generators' dispatch.
+        expected_cost: The market's expected social cost.
+        expectation: How that was found, as in `Result.expectation`.
+        load_costs: Each load's expected cost of responding.
+        gain: How much more the market would cost without each load.
+        plans_without: The plan of the market without each load.
+        under: `plans_without` and `gain` under each reference that has been solved for.
+        unlimited: Whether the reserve's limits had to be dropped.
     """
 
-    dispatch: PerInterval
+    plan: Plan
     expected_cost: float
     expectation: str
     load_costs: Floats = field(repr=False)
     gain: Floats = field(repr=False)
-    dispatch_without: Floats = field(repr=False)
-    under: dict[str, tuple[Floats, Floats]] = field(repr=False)
-    """`dispatch_without` and `gain` by reference."""
+    plans_without: Plan = field(repr=False)
+    under: dict[str, tuple[Plan, Floats]] = field(repr=False)
     unlimited: bool
-    """Whether the reserve's limits had to be dropped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +74,7 @@ class Clearings:
 
     frozen: Cleared | None
     as_fitted: Cleared | None
-    dispatch_without_programme: PerInterval
+    plan_without_programme: Plan
     cost_without_programme: float
 
 
@@ -105,19 +113,19 @@ class Clearer:
     def market(self, case: Case, cleared: Cleared, daily: bool, unlimited: bool = False) -> Market:
         """The market that mechanisms are given; if `unlimited`, without the reserve's limits."""
         if cleared.unlimited or unlimited:
-            case = case.with_problem(without_limits(case.problem))
+            case = case.with_problem(without_limits(case.core))
 
-        def solve_without(reference: str) -> tuple[Floats, Floats]:
+        def solve_without(reference: str) -> tuple[Plan, Floats]:
             if reference not in cleared.under:
                 cleared.under.update(self._solve(case, Needs(references=(reference,))).under)
             return cleared.under[reference]
 
         return Market(
-            problem=case.problem,
-            dispatch=cleared.dispatch,
+            problem=case.core,
+            plan=cleared.plan,
             gain=cleared.gain,
             expected_cost=cleared.load_costs,
-            dispatch_without=cleared.dispatch_without,
+            plans_without=cleared.plans_without,
             solve_without=solve_without,
             daily=daily,
         )
@@ -135,36 +143,43 @@ class Clearer:
             as_fitted = self._clear(fitted_case, self.as_fitted)
         if self.frozen:
             frozen = self._clear(frozen_case, self.frozen)
-        if frozen_case.horizon is None:
-            return Clearings(frozen, as_fitted, *_no_programme(frozen_case.problem))
-        rigid = frozen_case.with_problem(frozen_case.problem.without_response())
-        idle = self._clear(rigid, Needs(past_limits=True))
-        return Clearings(frozen, as_fitted, idle.dispatch, idle.expected_cost)
+        plan, expected_cost = self._clear_without_programme(frozen_case)
+        return Clearings(frozen, as_fitted, plan, expected_cost)
+
+    def _clear_without_programme(self, case: Case) -> tuple[Plan, float]:
+        """The best plan from the same bids if no load responds, and its expected cost."""
+        rigid = case.core.without_response()
+        if not rigid.has_horizon:
+            return _plan_at_no_rebate(rigid)
+        cleared = self._clear(case.with_problem(rigid), Needs(past_limits=True))
+        return cleared.plan, cleared.expected_cost
 
     def _clear(self, case: Case, needs: Needs) -> Cleared:
+        """Solve `case`: if need be, and if `needs` allows it, without the reserve's limits."""
         try:
             return self._solve(case, needs)
         except InfeasibleError:
             if not needs.past_limits:
                 raise
-        unlimited = case.with_problem(without_limits(case.problem))
+        unlimited = case.with_problem(without_limits(case.core))
         return replace(self._solve(unlimited, needs), unlimited=True)
 
     def _solve(self, case: Case, needs: Needs) -> Cleared:
         loads = None if needs.payments else list[str]()
         result = clear(case, self.formulation, self.scenarios, self.seed, loads=loads)
-        market, under = Market.of(result), {}
+        market = Market.of(result)
+        under = {}
         for given in needs.references:
-            reference = given or default_reference(case.problem.fleet)
+            reference = given or default_reference(case.core.fleet)
             solved = market.under(reference)
-            under[reference] = solved.dispatch_without, solved.gain
+            under[reference] = solved.plans_without, solved.gain
         return Cleared(
-            dispatch=market.dispatch,
+            plan=market.plan,
             expected_cost=result.expected_cost,
             expectation=result.expectation,
             load_costs=market.expected_cost,
             gain=market.gain,
-            dispatch_without=market.dispatch_without,
+            plans_without=market.plans_without,
             under=under,
             unlimited=False,
         )
@@ -172,7 +187,7 @@ class Clearer:
 
 def without_limits(problem: Problem) -> Problem:
     """`problem` with a reserve whose cost goes on past its limits and its last points."""
-    far = 1e3 * problem.quantity_scale
+    far = _FAR_PAST_LIMITS * problem.quantity_scale
     costs = []
     for cost in map(problem.reserve.cost, range(len(problem.reserve))):
         points = list(cost.points)
@@ -189,17 +204,16 @@ def _extended(end: Sequence[float], neighbour: Sequence[float], by: float) -> tu
     return energy + by, cost + by * (cost - near_cost) / (energy - near_energy)
 
 
-def _no_programme(problem: Problem) -> tuple[float, float]:
-    """The best dispatch from the same bids if no load responds, and its expected cost.
+def _plan_at_no_rebate(rigid: Problem) -> tuple[Plan, float]:
+    """Clear one interval in which no load responds, as a posted price of 0 is costed.
 
     If no dispatch can be costed, even without the reserve's limits, the forecast is dispatched and
     the cost is NaN.
     """
-    rigid = problem.without_response()
     offer = offer_at(rigid, 0.0)
     if not np.isfinite(offer.expected_cost):
         offer = offer_at(without_limits(rigid), 0.0)
     if np.isfinite(offer.expected_cost):
-        return offer.dispatch, offer.expected_cost
-    generator = problem.generator
-    return float(np.clip(problem.forecast, generator.lower[0], generator.upper[0])), np.nan
+        return Plan.of_one_interval(offer.dispatch), offer.expected_cost
+    generator = rigid.generators.merged
+    return Plan(np.clip(rigid.forecast, generator.lower, generator.upper)), np.nan

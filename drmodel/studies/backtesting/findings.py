@@ -15,6 +15,7 @@ from drmodel.studies.runs import Run
 
 NO_PROGRAMME = "no programme"
 _IN_SUMMARY = ("cost_without_programme", "saving", "operator_net", "loads_worse_off")
+"""The fields of a `Benefit` that `Backtest.summary` shows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +105,9 @@ class Backtest(MechanismSet):
     def summary(self) -> pd.DataFrame:
         """A row for each mechanism: its totals, and its benefit over no programme."""
         table = super().summary()
-        for key in _IN_SUMMARY if self.benefits else ():
-            table[key] = [getattr(self.benefits[run.mechanism], key) for run in self.runs]
+        if self.benefits:
+            for key in _IN_SUMMARY:
+                table[key] = [getattr(self.benefits[run.mechanism], key) for run in self.runs]
         return table
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,7 +117,8 @@ class Backtest(MechanismSet):
             # The top level repeats the first mechanism's keys.
             for entry in (document, *document["mechanisms"]):
                 entry |= self.benefits[entry["mechanism"]].to_dict()
-        if (idle := self.no_programme) is not None:
+        idle = self.no_programme
+        if idle is not None:
             document["no_programme"] = {
                 "average_social_cost": idle.average_social_cost,
                 "expected_cost": finite_or_none(idle.expected_cost),

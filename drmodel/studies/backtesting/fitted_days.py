@@ -7,22 +7,29 @@ mechanism gets the first.
 """
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.case import Case
-from drmodel.fitting import DayTable, FitOptions, Fitted, fit_days
+from drmodel.fitting import FitOptions
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.intervals import Dates
 from drmodel.fitting.model.enrolment import References, index_of, with_references
-from drmodel.fitting.supply.prices import DailyPrices
-from drmodel.mechanisms import Conditions, Truth
-from drmodel.studies.backtesting.honest_days import honestly_reported, truth_at_readings
+from drmodel.fitting.model.fitted import Fitted, fit_profiles
+from drmodel.fitting.supply.daily_prices import DailyPrices
+from drmodel.mechanisms.protocol import Conditions, Truth
+from drmodel.studies.backtesting.honest_days import honestly_reported, prices_on, truth_at_readings
 from drmodel.studies.backtesting.periods import Period
 from drmodel.studies.backtesting.steps import Posed, Step
-from formulations.common.arrays import Bools, Floats
+from formulations.common.arrays import Floats, Ints
+from formulations.problem import Reports
+from formulations.problem.coupled import Coupling
 from formulations.problem.scenarios import Draws
+
+_PART_OF_A_BLOCK = 1e-9
+"""Use that falls short of a whole number of blocks by less than this share of one is rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +37,24 @@ class MarketReadings:
     """What was read on the days of one market: one class of day, at one interval."""
 
     label: str
-    table: DayTable
+    table: DayProfiles
     earlier_use: Floats | None = field(repr=False)
-    """What a day-of adjustment reads (day × meter), if the meters have those hours."""
-    index_meters: DayTable = field(repr=False)
+    """What a day-of adjustment reads (day × meter × interval), if the meters have those hours."""
+    index_meters: DayProfiles = field(repr=False)
     """The meters outside the programme, on the same days."""
+
+
+class _LoadsOnDays(NamedTuple):
+    """How the loads of one fit stood on some days, with every missing reading filled in."""
+
+    places: slice
+    """The days' places among those of the market."""
+    types: Ints
+    """The type that each load's reading falls in (day × load)."""
+    use: Floats
+    """Each load's true baseline (day × load × interval)."""
+    leeway: Floats | None
+    """How far each vehicle's charging could have moved. None if there are no vehicles."""
 
 
 class FittedSeason:
@@ -51,7 +71,17 @@ class FittedSeason:
         quantised: bool,
         lag: int,
     ) -> None:
-        """A day's readings and prices are known to the bids of the day `lag` days later."""
+        """Freeze the references and the index. Each fit is made when its step is asked for.
+
+        Args:
+            readings: The market's days, both those that are fitted and those that are replayed.
+            periods: Which days each fit sees, and which it is tried on.
+            options: How to fit.
+            prices: Real prices, or None if the supply is that of `options`.
+            seed: Fixes the types that are drawn for missing readings.
+            quantised: Whether a load's true baseline is taken to be that of its type.
+            lag: A day's prices are known to the bids of the day this many days later.
+        """
         table = readings.table
         self.readings = readings
         self.options = options
@@ -68,7 +98,9 @@ class FittedSeason:
         self._references = _references_at_enrolment(table, periods, options.types)
         index_use = readings.index_meters.use[: periods[0].fitted.stop]
         self._usual_index_use = References.of(index_use).baseline
-        self._index = index_of(readings.index_meters.names, index_use, self._usual_index_use)
+        self._index = index_of(
+            readings.index_meters.names, index_use, self._usual_index_use, self.interval.shapes
+        )
         self._periods = _day_by_day(periods) if self.daily else periods
         self._last_fit: tuple[slice, Fitted] | None = None
 
@@ -82,7 +114,7 @@ class FittedSeason:
         fitted = self._fit(self._periods[place])
         columns, frozen = fitted.columns, self._references
         problem = with_references(
-            fitted.case.problem, frozen.baseline[columns], frozen.swing[columns], self._index
+            fitted.case.core, frozen.baseline[columns], frozen.swing[columns], self._index
         )
         if self.prices is None:
             return fitted.case.with_problem(problem), fitted.case
@@ -92,23 +124,31 @@ class FittedSeason:
     def step(self, place: int) -> Step:
         period, table = self._periods[place], self.readings.table
         fitted = self._fit(period)
-        before = slice(0, period.fitted.stop)
         frozen_case, fitted_case = self.cases(place)
-        days = self._as_types(fitted, period.replayed)
+        replayed = self._loads_on(fitted, period.replayed)
+
+        def earlier() -> _LoadsOnDays:
+            return self._loads_on(fitted, slice(0, period.fitted.stop))
+
+        frozen = Posed(
+            frozen_case,
+            self._reporting_numbers(fitted, replayed),
+            history=lambda: self._reporting_numbers(fitted, earlier()),
+        )
         as_fitted = None
         if fitted_case is not None:
-            as_fitted = Posed(fitted_case, days, partial(self._as_types, fitted, before))
+            as_fitted = Posed(
+                fitted_case,
+                self._reporting_types(fitted, replayed),
+                history=lambda: self._reporting_types(fitted, earlier()),
+            )
         return Step(
             dates=table.dates[period.replayed],
-            frozen=Posed(
-                frozen_case,
-                self._as_numbers(fitted, period.replayed, days),
-                lambda: self._as_numbers(fitted, before, self._as_types(fitted, before)),
-            ),
+            frozen=frozen,
             as_fitted=as_fitted,
             seen=table.dates[period.fitted],
-            missing=np.isnan(self.interval.total(table.use[period.replayed][:, fitted.columns])),
-            vehicles=np.isin(frozen_case.problem.fleet.names, list(table.vehicles)),
+            missing=np.isnan(table.totals[period.replayed][:, fitted.columns]),
+            vehicles=np.isin(frozen_case.core.fleet.names, list(table.vehicles)),
         )
 
     def _first_date(self, place: int) -> np.datetime64:
@@ -119,55 +159,77 @@ class FittedSeason:
         if self._last_fit is None or self._last_fit[0] != period.fitted:
             # The fit is handed only the days before those replayed, so it cannot look ahead.
             table = self.readings.table.take(period.fitted)
-            self._last_fit = period.fitted, fit_days(table, self.options, name=self.label)
+            self._last_fit = period.fitted, fit_profiles(table, self.options, name=self.label)
         return self._last_fit[1]
 
-    def _as_types(self, fitted: Fitted, places: slice) -> Conditions:
-        """Those days, with each load reporting the type that its reading falls in.
+    def _loads_on(self, fitted: Fitted, places: slice) -> _LoadsOnDays:
+        """Each load's type and true baseline on those days.
 
-        A load has that type's costs, or with a horizon those of the day itself. Its true baseline
-        is the reading, or if `quantised` the type's. Where a reading is missing, the load is of a
-        type drawn from its bid, which neither helps nor harms it in the audit.
+        The baseline is the reading, or if `quantised` that of the type. Where a reading is missing,
+        the load is of a type drawn from its bid, which neither helps nor harms it in the audit.
         """
-        problem, table = fitted.case.problem, self.readings.table
-        types = fitted.types_of(table.use[places])
+        problem, table = fitted.case.core, self.readings.table
+        types = fitted.core_types_of(table.use[places])
         missing = types < 0
         if missing.any():
             draws = Draws(problem, self.seed, f"missing readings of {self.label}")
             types = np.where(missing, draws.types(places.start, places.stop), types)
-        truth = Truth.of(problem.fleet, types)
-        if not self.quantised and problem.intervals is not None:
-            truth = _whole_days_as_read(fitted, table.take(places), truth, missing)
-        elif not self.quantised:
-            use = np.where(missing, truth.baseline, table.use[places][:, fitted.columns])
-            truth = _with_baselines(truth, use)
-        earlier_use = self.readings.earlier_use
-        if earlier_use is not None:
-            earlier_use = earlier_use[places][:, fitted.columns]
-        return Conditions(table.net_demand[places], types, truth, earlier_use=earlier_use)
+        fleet = problem.fleet
+        rows = fleet.first_row + types
+        is_as_bid = (missing | self.quantised)[..., None]
+        use = np.where(is_as_bid, fleet.baseline[rows], table.use[places][:, fitted.columns])
+        leeway = None
+        if table.leeway is not None:
+            store = fleet.coupling.store
+            leeway_as_bid = np.stack([store.max_charge[rows], -store.min_level[rows]], axis=-1)
+            leeway_as_read = table.leeway[places][:, fitted.columns]
+            leeway = np.where(is_as_bid[..., None], leeway_as_bid, leeway_as_read)
+        return _LoadsOnDays(places, types, use, leeway)
 
-    def _as_numbers(self, fitted: Fitted, places: slice, days: Conditions) -> Conditions:
-        """`days` from `_as_types`, with true costs that follow each reading and are reported."""
-        if days.truth.coupling is None:
-            assert fitted.rule is not None
-            rows = fitted.case.problem.fleet.first_row + days.reports
-            truth = truth_at_readings(fitted.rule.offers, rows, days.truth.baseline)
-            days = replace(days, truth=truth)
+    def _reporting_types(self, fitted: Fitted, loads: _LoadsOnDays) -> Conditions:
+        """The days for the fit's own case: each load names its type, and has that type's costs."""
+        problem = fitted.case.core
+        reports = Reports.of_types(problem.fleet, loads.types)
+        if self.quantised:
+            truth = Truth.of_reports(reports)
+        elif problem.has_horizon:
+            # A store's limits follow the day's own use, so those of the type would not fit it.
+            truth = _costs_at_readings(fitted, loads)
+        else:
+            truth = _costs_of_types(reports, loads.use)
+        net_demand = self.readings.table.net_demand[loads.places]
+        earlier_use = self._earlier_use(fitted, loads.places)
+        return Conditions(net_demand, reports, truth, earlier_use=earlier_use)
+
+    def _reporting_numbers(self, fitted: Fitted, loads: _LoadsOnDays) -> Conditions:
+        """The days for the frozen case: true costs follow each reading, and are reported."""
+        table, places = self.readings.table, loads.places
         index_use = None
         if self._index is not None:
             index_use = self.readings.index_meters.use[places]
             index_use = np.where(np.isnan(index_use), self._usual_index_use, index_use)
-        return honestly_reported(days, self.readings.table.dates[places], self.prices, index_use)
+        return honestly_reported(
+            _costs_at_readings(fitted, loads),
+            loads.types,
+            net_demand=table.net_demand[places],
+            earlier_use=self._earlier_use(fitted, places),
+            real_time_prices=prices_on(self.prices, table.dates[places]),
+            index_use=index_use,
+        )
+
+    def _earlier_use(self, fitted: Fitted, places: slice) -> Floats | None:
+        earlier_use = self.readings.earlier_use
+        return None if earlier_use is None else earlier_use[places][:, fitted.columns]
 
 
-def _customers(table: DayTable, periods: list[Period]) -> tuple[str, ...]:
+def _customers(table: DayProfiles, periods: list[Period]) -> tuple[str, ...]:
     """Every meter, and every vehicle that charges on a day that some fit sees."""
     vehicles, totals = np.isin(table.names, list(table.vehicles)), table.totals
     charged = np.any([(totals[period.fitted] > 0).any(axis=0) for period in periods], axis=0)
     return tuple(compress(table.names, charged | ~vehicles))
 
 
-def _references_at_enrolment(table: DayTable, periods: list[Period], types: int) -> References:
+def _references_at_enrolment(table: DayProfiles, periods: list[Period], types: int) -> References:
     """Each load's reference, from the days up to the first fit that has the load.
 
     So a meter that is first read during the replay, or a vehicle that first charges then, enrols
@@ -178,7 +240,7 @@ def _references_at_enrolment(table: DayTable, periods: list[Period], types: int)
     for period in periods:
         if np.isnan(references.baseline).any():
             so_far = References.of(table.use[: period.fitted.stop], types)
-            has_charged = table.interval.total(so_far.baseline) > 0
+            has_charged = so_far.baseline.sum(axis=-1) > 0
             so_far.baseline[vehicles & ~has_charged] = np.nan
             references = references.or_else(so_far)
     return references
@@ -193,24 +255,19 @@ def _day_by_day(periods: list[Period]) -> list[Period]:
     ]
 
 
-def _with_baselines(of_types: Truth, use: Floats) -> Truth:
-    """The types' costs, with `use` as the baselines. No load can shed more than it really uses."""
-    curves = of_types.curves.take(of_types.rows.ravel())
+def _costs_at_readings(fitted: Fitted, loads: _LoadsOnDays) -> Truth:
+    """Loads with the costs and limits that the table of costs gives them at their true use."""
+    assert fitted.rule is not None
+    type_rows = fitted.case.core.fleet.first_row + loads.types
+    return truth_at_readings(fitted.rule.offers, type_rows, loads.use, loads.leeway)
+
+
+def _costs_of_types(types: Reports, use: Floats) -> Truth:
+    """Loads with the costs of their `types`, that cannot shed more than they really `use`."""
+    curves = types.curves.take(types.cells.ravel())
     limit = np.clip(use.ravel(), 0, curves.upper)
-    block = np.where(curves.block > 0, curves.block, 1.0)
-    limit = np.where(curves.block > 0, np.floor(limit / block + 1e-9) * block, limit)
-    rows = np.arange(use.size).reshape(use.shape)
-    return Truth(replace(curves, upper=limit), rows, use)
-
-
-def _whole_days_as_read(fitted: Fitted, table: DayTable, of_types: Truth, missing: Bools) -> Truth:
-    """Each load's real day in `table`, or where that is `missing` its type's day."""
-    assert fitted.rule is not None and of_types.coupling is not None
-    table, rows = table.of_loads(fitted.columns), of_types.rows
-    use = np.where(missing[..., None], of_types.baseline, table.use)
-    leeway = table.leeway
-    if leeway is not None:
-        store = of_types.coupling.store
-        leeway_as_bid = np.stack([store.max_charge[rows], -store.min_level[rows]], axis=-1)
-        leeway = np.where(missing[..., None, None], leeway_as_bid, leeway)
-    return truth_at_readings(fitted.rule.offers, rows, use, leeway)
+    in_blocks = curves.block > 0
+    block = np.where(in_blocks, curves.block, 1.0)
+    limit = np.where(in_blocks, np.floor(limit / block + _PART_OF_A_BLOCK) * block, limit)
+    rows = np.arange(types.rows.size).reshape(types.rows.shape)
+    return Truth(replace(curves, upper=limit), Coupling.none(rows.size, types.intervals), rows, use)

@@ -9,23 +9,27 @@ from drmodel.case import Case
 from drmodel.common.calendar import MarketLabel
 from drmodel.fitting.forecasts.daily_bids import DailyBids, DayBids
 from drmodel.fitting.intervals import Dates, Interval
-from drmodel.mechanisms import Conditions
-from drmodel.studies.backtesting.honest_days import honestly_reported, truth_at_readings
+from drmodel.mechanisms.protocol import Conditions
+from drmodel.studies.backtesting.honest_days import honestly_reported, prices_on, truth_at_readings
 from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Bools, Floats, Ints
 
 COVERAGE = 0.9
 """The share of days that the middle of a forecast's scenarios is meant to hold."""
+_ROUNDING = 1e-7
+"""Scenarios are rounded, so a reading that is outside them by this share still counts as inside."""
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastSeason:
     """A `Season` with a step for each day.
 
-    A row of the bids' history is one day. Its columns are the loads, then any index meters, and
-    last the net demand.
+    The bids' history is day × series × interval, so a row of it is one day. The series are the
+    loads, then any index meters, and last the net demand.
 
     Attributes:
+        label: The market's name.
+        bids: Makes each day's case.
         rows: The rows of the history that are this market's days.
         first: The place in `rows` of the first day that is replayed.
         earlier_use: What a day-of adjustment reads, for each row of the history.
@@ -72,25 +76,26 @@ class ForecastSeason:
         day, readings = history.dates[row], history.values[row]
         bids = self.bids.on(day)
         # A mechanism may learn only from the days that were known at this day's gate closure.
-        before = self.rows[self.rows < history.known(day)]
-        posed = Posed(
-            bids.case, self._days(bids, np.array([row])), partial(self._days, bids, before)
-        )
+        known_rows = self.rows[self.rows < history.known(day)]
+        replayed = self._days(bids, np.array([row]))
+        posed = Posed(bids.case, replayed, history=partial(self._days, bids, known_rows))
         return Step(
             dates=np.array([day]),
             frozen=posed,
             as_fitted=None,
             seen=history.dates[forecasts.error_days(day)],
-            missing=np.isnan(self.interval.total(readings[None, :loads])),
+            missing=np.isnan(readings[None, :loads].sum(axis=-1)),
             covered=_covered(bids.scenarios, readings, self.bids.vehicles),
             vehicles=self.bids.vehicles,
         )
 
     def _days(self, bids: DayBids, rows: Ints) -> Conditions:
         """Those rows of the history, as honest loads meet them under one day's `bids`."""
-        loads, fleet = len(self.names), bids.case.problem.fleet
+        loads, fleet = len(self.names), bids.case.core.fleet
         values, leeway = self._readings_or_forecasts(bids, rows)
-        use, index_use, net_demand = values[:, :loads], values[:, loads:-1], values[:, -1]
+        use = values[:, :loads]
+        index_use = values[:, loads:-1]
+        net_demand = values[:, -1]
         types = bids.nearest_types(use)
         if self.quantised:
             use = fleet.baseline[fleet.first_row + types]
@@ -98,13 +103,14 @@ class ForecastSeason:
                 first_scenario_of_type = (bids.types == types[:, None]).argmax(axis=1)
                 leeway = bids.leeway[first_scenario_of_type, np.arange(loads)]
         load_numbers = np.broadcast_to(np.arange(loads), types.shape)
-        truth = truth_at_readings(self.bids.fitted.offers, load_numbers, use, leeway)
-        earlier_use = None if self.earlier_use is None else self.earlier_use[rows]
+        truth = truth_at_readings(self.bids.fitted.core_offers, load_numbers, use, leeway)
         return honestly_reported(
-            Conditions(net_demand, types, truth, earlier_use=earlier_use),
-            self.bids.forecasts.history.dates[rows],
-            self.bids.prices,
-            index_use if self.bids.index_names else None,
+            truth,
+            types,
+            net_demand=net_demand,
+            earlier_use=None if self.earlier_use is None else self.earlier_use[rows],
+            real_time_prices=prices_on(self.bids.prices, self.bids.forecasts.history.dates[rows]),
+            index_use=index_use if self.bids.index_names else None,
         )
 
     def _readings_or_forecasts(self, bids: DayBids, rows: Ints) -> tuple[Floats, Floats | None]:
@@ -172,7 +178,7 @@ def _covered(scenarios: Floats, readings: Floats, vehicles: Bools) -> dict[str, 
     tail = (1 - COVERAGE) / 2
     # With these plotting positions a new day of the same kind falls inside with that chance.
     low, high = np.quantile(forecast, [tail, 1 - tail], axis=0, method="weibull")
-    rounding = 1e-7 * np.abs(actual)
+    rounding = _ROUNDING * np.abs(actual)
     inside = (low - rounding <= actual) & (actual <= high + rounding)
     counted = np.isfinite(actual)
     counted[-1] &= forecast[:, -1].any()

@@ -11,16 +11,17 @@ import pandas as pd
 
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
 from drmodel.common.text import number
-from drmodel.mechanisms.baseline import BaselineRules, baseline_rules
-from drmodel.mechanisms.whole_days import day_total
+from drmodel.mechanisms.rebates.baseline import BaselineRules, baseline_rules
+from drmodel.studies.backtesting.effort import effort_for
 from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.mechanism_set import MechanismChoice
 
 STRESS_DAYS = 60
+"""The length of each season of the stress test."""
 STRESS_SEASONS = 10
+"""How many seasons it draws."""
 _STRESS_SCENARIOS = 200
-_MOST_CELLS = 200
-"""Loads times intervals of a horizon. Each trick clears hundreds of whole days again."""
+"""How many scenarios its clearings sample, unless the case lists them itself."""
 _STRETCH = 30
 """The days of one market for which a load might game a rebate, and be honest on all others."""
 
@@ -71,7 +72,7 @@ def measure_gaming(backtest: Backtest, choice: MechanismChoice) -> Gaming:
 
 
 class _Events(NamedTuple):
-    """How often a rebate is paid, and how high it is then."""
+    """The `share` of days on which a rebate is paid, and the mean `rebate` on those days."""
 
     rebate: float
     share: float
@@ -90,7 +91,8 @@ def _gaming_of_baselines(
     """Test a rebate on estimated baselines, with the events that the replayed `days` had."""
     if not (days["price"] > 0).any():
         return Gaming(untested="The replay paid no rebate, so there was nothing to game.")
-    events, settings = _Events.of(days), baseline_rules(choice.rules)
+    events = _Events.of(days)
+    settings = baseline_rules(choice.rules)
     if events.share == 1:
         return Gaming(untested="Every day was an event, so no baseline was ever renewed.")
     gamed = _stressed(basis, _with_events(choice, settings, events))
@@ -121,10 +123,11 @@ def _gaming_of_baselines(
         over_replay = _scaled(in_stretch, _STRETCH / len(days))
         if over_replay.fleet_cost > gamed.fleet_cost:
             gamed = over_replay
-            first_date, count = str(stretch["date"].iloc[0])[:10], int((stretch["price"] > 0).sum())
+            first_date = stretch["date"].iloc[0]
+            event_days = int((stretch["price"] > 0).sum())
             remarks.append(
                 f"The figures are for gaming only in the {_STRETCH} like days from "
-                f"{first_date}, which had {count} events at a mean "
+                f"{first_date}, which had {event_days} events at a mean "
                 f"rebate of {number(bunched.rebate, 3)}, and are spread over the whole replay."
             )
     return replace(gamed, remarks=tuple(remarks))
@@ -133,6 +136,7 @@ def _gaming_of_baselines(
 def _with_events(
     choice: MechanismChoice, settings: BaselineRules, events: _Events
 ) -> MechanismChoice:
+    """`choice` under `settings`, paying the rebate of `events` on their share of days."""
     options = {**choice.rules.options, "baseline": replace(settings, event_share=events.share)}
     return replace(choice, rules=replace(choice.rules, rebate=events.rebate, options=options))
 
@@ -156,14 +160,15 @@ def _dearest_stretch(days: pd.DataFrame) -> pd.DataFrame | None:
 
     They must include an ordinary day, on which a baseline can be raised. None if no days do.
     """
-    best, most = None, 0.0
+    dearest, highest_total = None, 0.0
     for _, of_market in days.groupby("market", observed=True):
         rebates = of_market["price"].to_numpy()
         for start in range(len(of_market) - _STRETCH + 1):
-            run = rebates[start : start + _STRETCH]
-            if run.sum() > most and not run.all():
-                best, most = of_market.iloc[start : start + _STRETCH], run.sum()
-    return best
+            in_stretch = rebates[start : start + _STRETCH]
+            if in_stretch.sum() > highest_total and not in_stretch.all():
+                dearest = of_market.iloc[start : start + _STRETCH]
+                highest_total = in_stretch.sum()
+    return dearest
 
 
 def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
@@ -174,7 +179,8 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     if choice.traits.knows_baselines:
         return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
     case = basis.typical_case
-    if case.problem.fleet.size * (case.problem.intervals or 0) > _MOST_CELLS:
+    problem = case.core
+    if problem.fleet.size * problem.intervals > effort_for(problem).most_cells_to_stress:
         return Gaming(
             untested="A whole day of this size is slow to test. Run drmodel stress on a case from "
             "drmodel fit."
@@ -189,7 +195,7 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
             strategies="quick",
             replications=STRESS_SEASONS,
             top=1,
-            scenarios=None if len(case.problem.joint[0]) else _STRESS_SCENARIOS,
+            scenarios=None if len(problem.joint[0]) else _STRESS_SCENARIOS,
         ).trials
     except (InputError, InfeasibleError, UnboundedError, SolveError) as error:
         return Gaming(untested=f"The stress test could not run: {error}")
@@ -199,16 +205,16 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
     ]
     if not paying:
         return Gaming(trial.load)
-    fleet = case.problem.fleet
-    use = day_total(np.abs(fleet.mean(fleet.baseline)))
+    fleet = problem.fleet
+    use = np.abs(fleet.mean(fleet.baseline)).sum(axis=-1)
     use_of_load = use[fleet.index[trial.load]]
-    scale = float(use.sum() / use_of_load) if use_of_load else 1.0
+    fleet_over_load = float(use.sum() / use_of_load) if use_of_load else 1.0
 
-    def at_worst(score: Score) -> float:
+    def cost_if_copied(score: Score) -> float:
         # What one load can do alone, all can. A pair must conspire, so it counts once.
-        return max(score.operator_cost, 0.0) * (scale if score.loads == 1 else 1.0)
+        return max(score.operator_cost, 0.0) * (fleet_over_load if score.loads == 1 else 1.0)
 
-    worst = max(paying, key=lambda score: (at_worst(score), score.gain))
+    worst = max(paying, key=lambda score: (cost_if_copied(score), score.gain))
     return Gaming(
         load=trial.load,
         pair=worst.loads > 1,
@@ -217,5 +223,5 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
         gain=worst.gain,
         gain_interval=worst.gain_interval,
         cost=max(worst.operator_cost, 0.0),
-        fleet_cost=at_worst(worst) * len(basis.intervals),
+        fleet_cost=cost_if_copied(worst) * len(basis.intervals),
     )

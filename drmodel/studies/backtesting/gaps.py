@@ -1,15 +1,16 @@
 """Counts of what the data lacked, none of which stops a season."""
 
+import datetime
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from drmodel.common.tables.sheet import listed
-from drmodel.fitting import DayTable, Selection
+from drmodel.fitting import Selection
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.intervals import Dates
-from drmodel.fitting.supply.prices import DailyPrices
+from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.meters import Meters
 from formulations.common.arrays import Bools
 
@@ -26,15 +27,16 @@ _NOTES = {
     "days_past_reserve_limits": "Days that could not be cleared within the reserve's limits, and "
     "were cleared without them: {}.",
 }
+"""The note on each kind of gap, by its key. The braces take the count."""
 _KEYS = ("readings_missing", "days_without_readings", "days_without_net_demand", *_NOTES)
 
 
-def usable_days(table: DayTable, prices: DailyPrices | None) -> Bools:
+def usable_days(table: DayProfiles, prices: DailyPrices | None) -> Bools:
     """The days that can be replayed: those with readings, net demand and any real-time price."""
     usable = table.read & table.demand_known
     if prices is not None:
-        usable &= np.isfinite(table.interval.total(prices.real_time_on(table.dates)))
-    return np.asarray(usable)
+        usable &= np.isfinite(prices.real_time_on(table.dates).sum(axis=-1))
+    return usable
 
 
 @dataclass(eq=False)
@@ -52,7 +54,11 @@ class Gaps:
     far: dict[str, float] = field(default_factory=dict)
 
     def count_unusable_days(
-        self, table: DayTable, selection: Selection, prices: DailyPrices | None, start: Any
+        self,
+        table: DayProfiles,
+        selection: Selection,
+        prices: DailyPrices | None,
+        start: datetime.date | np.datetime64,
     ) -> None:
         """Count the chosen days from `start` on that cannot be replayed, by what they lack."""
 
@@ -66,7 +72,7 @@ class Gaps:
         self.add("days_without_net_demand", chosen & table.read & ~table.demand_known)
         self.add("days_without_price", chosen & complete & ~usable)
         if prices is not None and prices.day_ahead is not None:
-            ahead = np.isfinite(table.interval.total(prices.day_ahead_on(table.dates)))
+            ahead = np.isfinite(prices.day_ahead_on(table.dates).sum(axis=-1))
             self.add("days_without_day_ahead_price", chosen & usable & ~ahead)
         # A date is absent from the table only if a clock change cut its interval.
         absent = np.setdiff1d(np.arange(table.dates[0], table.dates[-1]), table.dates)
@@ -107,7 +113,8 @@ class Gaps:
             for key, template in _NOTES.items()
             if self.counts[key]
         ]
-        if missing := self.counts["readings_missing"]:
+        missing = self.counts["readings_missing"]
+        if missing:
             notes.append(
                 f"Readings missing on replayed days: {missing:,}. Each was replaced by {stand_in}."
             )

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from drmodel.fitting import DayTable
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.intervals import Dates, Interval, daily_energy, lines_up
 from drmodel.fitting.offers.rule import Offers
-from drmodel.fitting.supply.prices import DailyPrices
-from drmodel.mechanisms import Conditions, Truth
-from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
+from drmodel.fitting.supply.daily_prices import DailyPrices
+from drmodel.mechanisms.protocol import Conditions, Truth
+from drmodel.mechanisms.rebates.baseline_rules import EARLIER_MINUTES
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats, Ints
 
@@ -35,52 +35,73 @@ def truth_at_readings(
     Args:
         cost_table: Makes the offers.
         keys: What `cost_table` looks each load up by, on each day (day × load).
-        use: The readings, with none missing (day × load, and with a horizon × interval).
+        use: The readings, with none missing (day × load × interval).
         leeway: For each reading of a vehicle, how much more it could have charged, and how far
             behind it could have fallen. None if there are no vehicles.
     """
 
-    def listed(by_day_and_load: Floats) -> Floats:
+    def as_rows(by_day_and_load: Floats) -> Floats:
         return by_day_and_load.reshape(keys.size, *by_day_and_load.shape[2:])
 
-    offers = cost_table(keys.ravel(), listed(use), None if leeway is None else listed(leeway))
+    offers = cost_table(keys.ravel(), as_rows(use), None if leeway is None else as_rows(leeway))
     rows = np.arange(keys.size).reshape(keys.shape)
-    return Truth(offers.curves, rows, use, coupling=offers.coupling)
+    return Truth(offers.curves, offers.coupling, rows, use)
 
 
 def honestly_reported(
-    days: Conditions, dates: Dates, prices: DailyPrices | None, index_use: Floats | None
+    truth: Truth,
+    types: Ints,
+    *,
+    net_demand: Floats,
+    earlier_use: Floats | None,
+    real_time_prices: Floats | None,
+    index_use: Floats | None,
 ) -> Conditions:
-    """`days`, with each load reporting its truth as numbers, at the real prices of `dates`.
+    """Days on which each load reports its `truth` as numbers.
 
-    `index_use` is what the index meters read (day × meter), or None if there are none.
+    Args:
+        truth: What the loads really were.
+        types: The type that each load names too, for mechanisms that read no numbers (day × load).
+        net_demand: Day × interval.
+        earlier_use: From `use_in_earlier_hours`.
+        real_time_prices: From `prices_on`.
+        index_use: What the index meters read (day × meter × interval), or None if there are none.
     """
-    return replace(
-        days,
-        reported=days.truth.as_reports(),
-        reserve_price=_real_time_prices(prices, dates),
+    return Conditions(
+        net_demand,
+        replace(truth.as_reports(), types=types),
+        truth,
+        as_numbers=True,
+        earlier_use=earlier_use,
+        reserve_price=real_time_prices,
         index=None if index_use is None else index_use.sum(axis=1),
     )
 
 
-def use_in_earlier_hours(meters: Meters | None, table: DayTable) -> Floats | None:
-    """What a day-of adjustment reads on the table's days, scaled to the length of its interval.
+def use_in_earlier_hours(meters: Meters | None, table: DayProfiles) -> Floats | None:
+    """What a day-of adjustment reads on the table's days, in the shape of its `use`.
 
-    None if the meters do not have those hours on the same date, or the table is of a whole day.
+    It is scaled to the length of the market's interval. It is None if the meters do not have those
+    hours on the same date, and for a whole day, which has no one event to adjust a baseline for.
     """
     hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
-    if meters is None or table.interval.parts or hours.start < 0 or not lines_up(meters, hours):
+    if meters is None or table.interval.has_horizon:
+        return None
+    if hours.start < 0 or not lines_up(meters, hours):
         return None
     dates, energy = daily_energy(meters, hours)
     column_of = {name: column for column, name in enumerate(meters.names)}
     _, in_table, in_meters = np.intersect1d(table.dates, dates, return_indices=True)
     use = np.full(table.use.shape, np.nan)
-    use[in_table] = energy[in_meters][:, [column_of[name] for name in table.names]]
+    use[in_table, :, 0] = energy[in_meters][:, [column_of[name] for name in table.names]]
     return use * (table.interval.minutes / EARLIER_MINUTES)
 
 
-def _real_time_prices(prices: DailyPrices | None, dates: Dates) -> Floats | None:
-    """None unless every date has a price. Replayed days always do; earlier ones need not."""
+def prices_on(prices: DailyPrices | None, dates: Dates) -> Floats | None:
+    """The real-time prices of `dates` (day × interval), or None unless every date has them.
+
+    Replayed days always do. The earlier days that a mechanism learns from need not.
+    """
     if prices is None:
         return None
     real_time = prices.real_time_on(dates)
@@ -90,11 +111,11 @@ def _real_time_prices(prices: DailyPrices | None, dates: Dates) -> Floats | None
 def one_day(days: Conditions, day: int) -> Conditions:
     """The day at that place among `days`."""
     part, truth = slice(day, day + 1), days.truth
-    names = ("net_demand", "reports", "extra_use", "earlier_use", "reserve_price", "index")
+    names = ("net_demand", "extra_use", "earlier_use", "reserve_price", "index", "day")
     by_day = {name: getattr(days, name) for name in names}
     return replace(
         days,
         truth=replace(truth, rows=truth.rows[part], baseline=truth.baseline[part]),
-        reported=days.reported and days.reported.take(part),
+        reports=days.reports.take(part),
         **{name: values[part] for name, values in by_day.items() if values is not None},
     )

@@ -17,7 +17,10 @@ REFIT_DAYS = 5
 
 @dataclass(frozen=True)
 class Period:
-    """Places among one market's days. `fitted` ends before `replayed` starts."""
+    """The days that one fit sees, and the later days that it is tried on.
+
+    Both are places among one market's days.
+    """
 
     fitted: slice
     replayed: slice
@@ -40,10 +43,8 @@ class Schedule:
     types: int
 
     def __post_init__(self) -> None:
-        for flag, days, least in (("window", self.window, self.types), ("refit", self.refit, 1)):
-            if days is not None and not (isinstance(days, int) and days >= least):
-                why = ", one for each type," if least > 1 else ","
-                raise InputError(f"--{flag} must be {least} or more whole days{why} not {days}.")
+        _check_days("--window", self.window, least=self.types)
+        _check_days("--refit", self.refit, least=1)
 
     def periods(self, dates: Dates, lag: int = 1) -> list[Period]:
         """The periods of a market whose days are `dates`, in order.
@@ -58,10 +59,17 @@ class Schedule:
         else:
             asked_for = int(np.searchsorted(dates, np.datetime64(self.start)))
             first = max(asked_for, bisect_left(known, fewest))
-        length = self.refit or (REFIT_DAYS if self.window else max(len(dates), 1))
+        default_length = REFIT_DAYS if self.window else max(len(dates), 1)
+        length = self.refit or default_length
         periods = []
         for day in range(first, len(dates), length):
             oldest = max(known[day] - self.window, 0) if self.window else 0
             replayed = slice(day, min(day + length, len(dates)))
             periods.append(Period(fitted=slice(oldest, known[day]), replayed=replayed))
         return periods
+
+
+def _check_days(flag: str, days: int | None, least: int) -> None:
+    if days is not None and not (isinstance(days, int) and days >= least):
+        why = ", one for each type," if least > 1 else ","
+        raise InputError(f"{flag} must be {least} or more whole days{why} not {days}.")

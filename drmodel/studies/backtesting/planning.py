@@ -7,10 +7,11 @@ import numpy as np
 
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError
-from drmodel.fitting import DayTable, ForecastOptions
+from drmodel.fitting import ForecastOptions
+from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
 from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
-from drmodel.fitting.supply.prices import DailyPrices
+from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps, usable_days
@@ -27,8 +28,8 @@ class _IntervalDays:
     `interval_label` is how the markets' labels name it, or "" if it is the only interval.
     """
 
-    table: DayTable
-    index_meters: DayTable
+    table: DayProfiles
+    index_meters: DayProfiles
     prices: DailyPrices | None
     interval_label: str
 
@@ -59,11 +60,11 @@ class Planner:
         """A season for each market that has days to replay. Without `forecast`, bids are fitted."""
         inputs = self.inputs
         self._note_files()
-        each_interval = [
+        days_by_interval = [
             self._interval_days(interval, str(interval) if len(intervals) > 1 else "")
             for interval in intervals
         ]
-        chosen = np.unique(np.concatenate([self._chosen_dates(days) for days in each_interval]))
+        chosen = np.unique(np.concatenate([self._chosen_dates(days) for days in days_by_interval]))
         if not len(chosen):
             needed = (
                 "readings, net demand and prices" if inputs.prices else "readings and net demand"
@@ -77,17 +78,18 @@ class Planner:
         seasons: list[Season] = []
         if forecast is not None:
             assert schedule.start is not None
-            start = self._first_forecast(each_interval, forecast, schedule.start, chosen)
-            for days in each_interval:
+            start = self._first_forecast(days_by_interval, forecast, schedule.start, chosen)
+            for days in days_by_interval:
                 seasons += self._forecast_seasons(days, forecast, start)
         else:
-            for days in each_interval:
+            for days in days_by_interval:
                 seasons += self._fitted_seasons(days, schedule)
         if not seasons:
             raise _nothing_left(chosen)
         return seasons
 
     def _note_files(self) -> None:
+        """Keep what the readers concluded about the files."""
         inputs = self.inputs
         if inputs.meters:
             self.file_notes += inputs.meters.conclusions
@@ -101,6 +103,7 @@ class Planner:
             self.file_notes += inputs.prices.notes[1:]
 
     def _interval_days(self, interval: Interval, interval_label: str) -> _IntervalDays:
+        """Tabulate the files at one interval, and note the days that they lack."""
         inputs = self.inputs
         table, index_meters = inputs.tables(interval)
         self.notes += table.notes
@@ -116,24 +119,26 @@ class Planner:
                 "same weekday and week in another year. The real link between the two is not "
                 "tested."
             )
-        prices = inputs.prices.daily(interval, table.unit) if inputs.prices else None
+        prices = inputs.prices.core_daily(interval, table.unit) if inputs.prices else None
         return _IntervalDays(table, index_meters, prices, interval_label)
 
     def _chosen_dates(self, days: _IntervalDays) -> Dates:
+        """The dates that are in a chosen class, and have all that a replay needs."""
         dates, selection = days.table.dates, self.inputs.selection
         usable = usable_days(days.table, days.prices)
         return np.asarray(dates[usable & (selection.classify(dates) >= 0)])
 
     def _first_forecast(
         self,
-        each_interval: list[_IntervalDays],
+        days_by_interval: list[_IntervalDays],
         forecast: ForecastOptions,
         start: datetime.date,
         chosen: Dates,
     ) -> datetime.date:
-        """`start`, or the first day on which enough is known at the gate closure."""
-        first, selection = np.datetime64(start), self.inputs.selection
-        for days in each_interval:
+        """`start`, or if it is later, the first day by whose gate closure enough days are known."""
+        selection = self.inputs.selection
+        first = np.datetime64(start)
+        for days in days_by_interval:
             table = days.table
             read = table.read & ~selection.excluded(table.dates)
             known = table.dates[read & selection.in_period(table.dates)]
@@ -148,16 +153,17 @@ class Planner:
     def _forecast_seasons(
         self, days: _IntervalDays, forecast: ForecastOptions, start: datetime.date
     ) -> list[Season]:
+        """The markets at one interval, with bids forecast for each day from `start` on."""
         inputs, table = self.inputs, days.table
         bids = DailyBids(inputs, table.interval, forecast, start)
         self.notes += bids.fitted.case.notes
         rows = np.searchsorted(table.dates, bids.forecasts.history.dates)
         self.gaps.count_unusable_days(table, inputs.selection, days.prices, start)
         usable = usable_days(table, days.prices)[rows]
-        earlier = use_in_earlier_hours(inputs.meters, table)
-        if earlier is not None:
-            earlier = earlier[np.ix_(rows, bids.fitted.columns)]
-        seasons = forecast_seasons(bids, usable, earlier, days.interval_label, self.quantised)
+        earlier_use = use_in_earlier_hours(inputs.meters, table)
+        if earlier_use is not None:
+            earlier_use = earlier_use[np.ix_(rows, bids.fitted.columns)]
+        seasons = forecast_seasons(bids, usable, earlier_use, days.interval_label, self.quantised)
         if bids.own_forecast_days is not None:
             for season in seasons:
                 forecast_by_operator = np.isin(season.dates, bids.own_forecast_days)
@@ -165,11 +171,13 @@ class Planner:
         return list(seasons)
 
     def _fitted_seasons(self, days: _IntervalDays, schedule: Schedule) -> list[Season]:
+        """A market for each class of day at one interval, with bids fitted as `schedule` says."""
         inputs, table = self.inputs, days.table
         classes = inputs.selection.classify(table.dates)
-        earlier = use_in_earlier_hours(inputs.meters, table)
-        complete, usable = table.read & table.demand_known, usable_days(table, days.prices)
-        lag = 1 if table.interval.parts is None else lag_of(inputs, table.interval, GATE_CLOSURE)
+        earlier_use = use_in_earlier_hours(inputs.meters, table)
+        complete = table.read & table.demand_known
+        usable = usable_days(table, days.prices)
+        lag = _lag_of_fits(inputs, table.interval)
         seasons: list[Season] = []
         for day_class, name in enumerate(inputs.selection.names):
             label = str(MarketLabel(name, days.interval_label))
@@ -189,7 +197,7 @@ class Planner:
             readings = MarketReadings(
                 label,
                 table.take(in_market),
-                None if earlier is None else earlier[in_market],
+                None if earlier_use is None else earlier_use[in_market],
                 days.index_meters.take(in_market),
             )
             season = FittedSeason(
@@ -219,8 +227,17 @@ class Planner:
             )
 
 
+def _lag_of_fits(inputs: Inputs, interval: Interval) -> int:
+    """How many days after a day its readings can first be used by fitted bids.
+
+    A fit for one interval sees every earlier day. A horizon may run into the next day, so its fit
+    sees only the days that are over by the default gate closure.
+    """
+    return lag_of(inputs, interval, GATE_CLOSURE) if interval.has_horizon else 1
+
+
 def _dates_of_files(inputs: Inputs) -> str:
-    """The dates of each file."""
+    """A sentence for each file, which gives its first and last date."""
     files = {
         "readings run": inputs.meters,
         "net demand runs": inputs.net_demand,

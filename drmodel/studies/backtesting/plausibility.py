@@ -9,7 +9,6 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.common.tables.sheet import listed
 from drmodel.common.text import number
-from drmodel.mechanisms.whole_days import day_total
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.gaps import SILENT_DAYS, Gaps
 from formulations.common.arrays import Bools, Floats
@@ -28,11 +27,14 @@ class MeterWatch:
 
     gaps: Gaps
     _far_days: Counter[str] = field(default_factory=Counter)
+    """For how many days in a row each meter has been far from its reference."""
     _zero_days: Counter[str] = field(default_factory=Counter)
+    """For how many days in a row each such meter has read 0."""
 
     def add(self, fleet: Fleet, use: Floats, ignored: Bools) -> None:
         """Check the next days' `use` (day × load), other than the readings marked `ignored`."""
-        usual, swing = np.abs(day_total(fleet.reference_baseline)), day_total(fleet.swing)
+        usual = np.abs(fleet.reference_baseline.sum(axis=-1))
+        swing = fleet.swing.sum(axis=-1)
         for reading, skip in zip(np.abs(use), ignored, strict=True):
             # For a meter that swings by as much as it uses, a low reading is ordinary.
             too_low = (FAR * reading < usual) & (usual > swing)
@@ -70,8 +72,11 @@ def mean_price(prices: Sequence[float], case: Case) -> float | None:
 
 
 def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> list[str]:
-    """A warning if the prices are out of all proportion to the loads' costs and their bill."""
-    curves = case.problem.fleet.curves
+    """A warning if the prices are out of all proportion to the loads' costs and their bill.
+
+    The usual cause is a price for a MWh that is read as one for a kWh, or the reverse.
+    """
+    curves = case.core.fleet.curves
     first_costs = curves.marginal(np.arange(len(curves)), np.clip(0.0, curves.lower, curves.upper))
     first_costs = first_costs[np.isfinite(first_costs) & (first_costs > 0)]
     yardsticks = {"the retail price": retail_price} if retail_price > 0 else {}
@@ -80,7 +85,9 @@ def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> 
     if not (prices and yardsticks):
         return []
     mean_size = float(np.mean(np.abs(prices)))
-    if min(yardsticks.values()) / ABSURD <= mean_size <= max(yardsticks.values()) * ABSURD / 2:
+    least_plausible = min(yardsticks.values()) / ABSURD
+    most_plausible = max(yardsticks.values()) * ABSURD / 2
+    if least_plausible <= mean_size <= most_plausible:
         return []
     against = " and ".join(f"{what} is {number(value, 3)}" for what, value in yardsticks.items())
     return [

@@ -1,4 +1,8 @@
-"""Runs each season's days under every mechanism, and under no programme."""
+"""Runs each season's days under every mechanism, and under no programme.
+
+`steps` says what a season and a step are. Each mechanism is opened on a season's first bids, and
+carried on to each later step's, so that its audit or its baselines last through the season.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -10,12 +14,10 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.common.errors import InfeasibleError, located
 from drmodel.fitting.intervals import Dates
-from drmodel.mechanisms import Conditions, Market
-from drmodel.mechanisms.balance import outcome, reserve_limits, reserve_rows
-from drmodel.mechanisms.protocol import Outcome, Settlement
+from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Settlement
+from drmodel.mechanisms.protocol.balance import outcome, reserve_limits, supply_for
+from drmodel.mechanisms.protocol.interface import can_rebid
 from drmodel.mechanisms.running import Running
-from drmodel.mechanisms.traits import can_rebid
-from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.backtesting.clearings import Cleared, Clearer, Clearings, Needs
 from drmodel.studies.backtesting.gaps import Gaps
 from drmodel.studies.backtesting.honest_days import one_day
@@ -23,10 +25,10 @@ from drmodel.studies.backtesting.plausibility import MeterWatch
 from drmodel.studies.backtesting.steps import Posed, Season, Step
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
-from formulations.common.arrays import Bools, Floats, PerInterval
+from formulations.common.arrays import Bools, Floats
 from formulations.common.progress import report_progress
-from formulations.problem import Problem
-from formulations.protocol import Mapper
+from formulations.interface import Mapper
+from formulations.problem import Plan, Problem
 
 
 def needs_of(chosen: list[MechanismChoice], past_limits: bool) -> Needs | None:
@@ -45,6 +47,7 @@ class _Stretch(NamedTuple):
     """Some of a step's days, and what came of them under one mechanism."""
 
     part: slice
+    """Their places among the step's days."""
     days: Conditions
     outcome: Outcome
     unlimited: bool
@@ -80,9 +83,9 @@ class Entrant:
     def bid(self, market: Market, posed: Posed, daily: bool) -> Running:
         """The mechanism, opened on the new bids of `market` or carried on to them.
 
-        Making the history every day is slow, so with `daily` bids only a mechanism that needs it
-        gets it: one that starts afresh and reads it, or one that estimates baselines, since it
-        calls events by the recent days.
+        It is given the earlier days too. Making them every day is slow, so with `daily` bids only
+        two kinds of mechanism get them: one that reads them and must be opened afresh, and one that
+        estimates baselines, which decides on events by the recent days.
         """
         traits = self.choice.traits
         carries_on = self.running is not None and can_rebid(self.running.mechanism)
@@ -129,7 +132,7 @@ class Replay:
     promises: list[_Promise] = field(default_factory=list)
     prices: list[float] = field(default_factory=list)
 
-    def season(self, season: Season, mapper: Mapper, prefix: str) -> None:
+    def add_season(self, season: Season, mapper: Mapper, prefix: str) -> None:
         """Replay one market. `prefix` goes before the mechanisms' notes on it."""
         gaps_in_a_row: Counter[str] = Counter()
         watch = MeterWatch(self.gaps)
@@ -137,9 +140,9 @@ class Replay:
             with located(season.describe(place)):
                 self._step(season, step, clearings)
             self._record(season, place, step, clearings)
-            fleet = step.frozen.case.problem.fleet
+            fleet = step.frozen.case.core.fleet
             self.gaps.add_missing(fleet.names, step.missing, gaps_in_a_row)
-            use = day_total(step.frozen.days.truth.baseline, 2)
+            use = step.frozen.days.truth.baseline.sum(axis=-1)
             watch.add(fleet, use, ignored=step.missing | step.vehicles)
             report_progress(f"Replaying {season.label}", place + 1, len(season))
         for entrant in self.entrants:
@@ -149,8 +152,10 @@ class Replay:
 
     def typical_case(self) -> Case:
         """The bids whose expected saving was the median."""
-        median = sorted(self.promises, key=lambda promise: promise.saving)[len(self.promises) // 2]
-        return median.season.cases(median.place)[0]
+        by_saving = sorted(self.promises, key=lambda promise: promise.saving)
+        median = by_saving[len(by_saving) // 2]
+        frozen_case, _ = median.season.cases(median.place)
+        return frozen_case
 
     def coverage(self) -> dict[str, float]:
         """How often the forecasts' intervals held, by what was forecast."""
@@ -159,19 +164,20 @@ class Replay:
 
     def _step(self, season: Season, step: Step, clearings: Clearings) -> None:
         """Add one step's days to the tally of no programme, and to that of each mechanism."""
-        numbers = np.searchsorted(self.dates, step.dates) + 1
-        problem, idle_dispatch = step.frozen.case.problem, clearings.dispatch_without_programme
-        frozen, cost_offset = _with_price_impact(step.frozen, idle_dispatch, season.impact)
+        day_numbers = np.searchsorted(self.dates, step.dates) + 1
+        problem, idle_plan = step.frozen.case.core, clearings.plan_without_programme
+        frozen, cost_offset = _with_price_impact(step.frozen, idle_plan, season.impact)
 
         def count(tally: Tally, expected_cost: float, stretch: _Stretch) -> None:
-            part, days, happened, _ = stretch
-            happened = replace(happened, supply_cost=happened.supply_cost + cost_offset[part])
-            tally.add(season.label, problem.fleet, expected_cost, numbers[part], days, happened)
+            supply_cost = stretch.outcome.supply_cost + cost_offset[stretch.part]
+            happened = replace(stretch.outcome, supply_cost=supply_cost)
+            numbers = day_numbers[stretch.part]
+            tally.add(season.label, problem, expected_cost, numbers, stretch.days, happened)
 
-        idle = _no_programme(problem, idle_dispatch, frozen.days)
+        idle = _no_programme(problem, idle_plan, frozen.days)
         idle_days = _Stretch(slice(None), frozen.days, idle, unlimited=False)
         count(self.without, clearings.cost_without_programme, idle_days)
-        past_limits = np.zeros(len(numbers), bool)
+        past_limits = np.zeros(len(day_numbers), bool)
         for faces_frozen, posed, cleared in (
             (True, frozen, clearings.frozen),
             (False, step.as_fitted, clearings.as_fitted),
@@ -193,7 +199,8 @@ class Replay:
     ) -> Iterator[_Stretch]:
         """Run a step's days together, or one at a time if the reserve cannot balance them all.
 
-        A day that it cannot balance is then cleared without the reserve's limits.
+        A day that it cannot balance is then cleared without the reserve's limits. That holds on the
+        frozen case alone: on the fit's own, the error stops the backtest.
         """
         try:
             happened = entrant.bid(market, posed, market.daily).run(posed.days)
@@ -214,7 +221,9 @@ class Replay:
             yield _Stretch(slice(place, place + 1), day, happened, unlimited)
 
     def _record(self, season: Season, place: int, step: Step, clearings: Clearings) -> None:
-        case, cleared = step.frozen.case, clearings.as_fitted or clearings.frozen
+        """Keep what the result reports of a step's bids and clearing, whatever the mechanism."""
+        case = step.frozen.case
+        cleared = clearings.as_fitted or clearings.frozen
         assert cleared is not None
         self.currency, self.unit = case.units.currency, case.units.energy
         self.notes |= dict.fromkeys(case.notes)
@@ -235,7 +244,7 @@ class Replay:
                 "last_replayed": str(step.dates[-1]),
                 "days_replayed": len(step.dates),
                 "readings_missing": int(step.missing.sum()),
-                "dispatch": float(np.sum(cleared.dispatch)),
+                "dispatch": float(cleared.plan.dispatch.sum()),
                 "expectation": cleared.expectation,
                 "expected_cost": cleared.expected_cost,
                 "expected_outlay": float((cleared.gain + cleared.load_costs).sum()),
@@ -243,34 +252,34 @@ class Replay:
         )
 
 
-def _with_price_impact(posed: Posed, dispatch: PerInterval, impact: float) -> tuple[Posed, Floats]:
+def _with_price_impact(posed: Posed, plan: Plan, impact: float) -> tuple[Posed, Floats]:
     """The days with a reserve whose price rises by `impact` a unit, and an amount to add to costs.
 
     A recorded price p is the one at the energy b that was really bought, with no programme and
-    that `dispatch`. So the marginal cost of r is p + impact × (r − b), and its linear term is
+    that `plan`. So the marginal cost of r is p + impact × (r − b), and its linear term is
     p − impact × b. Adding impact × b² / 2 makes the cost of b itself p × b, as it was.
     """
     days = posed.days
-    bought = days.net_demand + days.truth.baseline.sum(axis=1) - dispatch
-    cost_offset = impact / 2 * day_total(bought**2)
+    bought = posed.case.core.balance(plan, days.net_demand, days.truth.baseline)
+    cost_offset = impact / 2 * (bought**2).sum(axis=-1)
     if impact and days.reserve_price is not None:
         days = replace(days, reserve_price=days.reserve_price - impact * bought)
     return replace(posed, days=days), cost_offset
 
 
-def _no_programme(problem: Problem, dispatch: PerInterval, days: Conditions) -> Outcome:
-    """Every load uses its baseline, and the reserve meets what the dispatch leaves."""
+def _no_programme(problem: Problem, plan: Plan, days: Conditions) -> Outcome:
+    """Every load uses its baseline, and the reserve meets what the plan leaves."""
     use = days.truth.baseline
-    reserve = days.net_demand + use.sum(axis=1) - dispatch
-    within, rows = np.clip(reserve, *reserve_limits(problem)), reserve_rows(problem)
-    price: Floats = problem.reserve.marginal(rows, within)
+    reserve = problem.balance(plan, days.net_demand, use)
+    within_limits = np.clip(reserve, *reserve_limits(problem))
+    price: Floats = problem.reserve.marginal(np.arange(problem.intervals), within_limits)
     if days.reserve_price is not None:
-        price = price + days.reserve_price - problem.reserve.linear[rows]
+        price = price + days.reserve_price - problem.reserve.linear
     nothing = np.zeros(use.shape[:2])
     return outcome(
         problem,
         days,
-        dispatch=dispatch,
+        plan=plan,
         price=price,
         consumption=use,
         true_cost=nothing,
@@ -281,14 +290,8 @@ def _no_programme(problem: Problem, dispatch: PerInterval, days: Conditions) -> 
 def _costed_within_limits(problem: Problem, stretch: _Stretch) -> _Stretch:
     """`stretch`, with the energy past the reserve's limits costed as under any other mechanism."""
     happened = stretch.outcome
-    limited = outcome(
-        problem,
-        stretch.days,
-        dispatch=happened.dispatch,
-        price=happened.price,
-        consumption=happened.consumption,
-        true_cost=happened.true_cost,
-        settlement=happened.settlement,
+    limited = supply_for(
+        problem, stretch.days, happened.plan, happened.consumption, generator_cost=None
     )
     costed = replace(happened, supply_cost=limited.supply_cost, unbalanced=limited.unbalanced)
     return stretch._replace(outcome=costed)

@@ -2,6 +2,8 @@
 
 A *season* is the replayed days of one market. It is cut into *steps*, each with one set of bids and
 so one day-ahead clearing. A step's `place` is its position in the season, from 0.
+
+`fitted_days` and `forecast_days` make the two kinds of season.
 """
 
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from typing import Protocol
 
 from drmodel.case import Case
 from drmodel.fitting.intervals import Dates, Interval
-from drmodel.mechanisms import Conditions
+from drmodel.mechanisms.protocol import Conditions
 from formulations.common.arrays import Bools
 
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from drmodel.clearing.planning import check_solvable, choose_formulation, scenario_plan
 from drmodel.common.errors import InputError
-from drmodel.mechanisms import Market
-from drmodel.mechanisms.whole_days import RememberedDays
+from drmodel.mechanisms.protocol.market import SharedRule
 from drmodel.studies.incentives.plans import Bid
-from formulations.common.arrays import Floats, Ints, PerInterval, leading
-from formulations.feasibility import dispatch_ranges_without
+from formulations.common.arrays import Floats, Ints
+from formulations.feasibility import check_balanceable
+from formulations.interface import Formulation
 from formulations.problem import Problem
 from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import enumerate_scenarios, sample_scenarios
-from formulations.protocol import Formulation
 from formulations.registry import why_declined
 
 
@@ -25,23 +24,23 @@ class ClearedBids:
 
     Attributes:
         problem: The market, with the bids as they were made.
-        dispatch: Its optimal dispatch.
+        dispatch: Its optimal dispatch in each interval.
         expected_cost: Each load's expected cost of reducing, as bid.
         gain: For each player, how much more the market would cost without it.
         cost_without: For each player, the whole cost of that market.
-        dispatch_without: For each player, the dispatch of that market.
+        dispatch_without: The dispatch of that market (player × interval).
+        shared_rule: The real-time rule that every season of these bids shares.
         by_reference: Where `Auction.under` keeps the same bids under other references.
-        day_rule: With a horizon, the real-time rule that every season of these bids shares.
     """
 
     problem: Problem
-    dispatch: PerInterval
+    dispatch: Floats
     expected_cost: Floats
     gain: Floats
     cost_without: Floats
     dispatch_without: Floats
+    shared_rule: SharedRule = field(repr=False)
     by_reference: dict[str, "ClearedBids"] = field(default_factory=dict, repr=False)
-    day_rule: RememberedDays | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +77,8 @@ class Auction:
     def true_bid(self, player: int) -> Bid:
         """The bid of a player: 0 is the load under test, and 1 its partner."""
         fleet = self.problem.fleet
-        own = fleet.take(fleet.bid_of[self.players[[player]]])
-        return Bid(own.probability, own.baseline, own.curves, own.coupling)
+        alone = fleet.take(fleet.bid_of[self.players[[player]]])
+        return Bid.of_core(alone, self.problem.has_horizon)
 
     def in_table(self, player: int) -> bool:
         """Whether a table of joint scenarios gives this player's types, whatever it bids."""
@@ -102,8 +101,7 @@ class Auction:
         """The market of the true bids, with the first player's reference baseline higher."""
         fleet = self.problem.fleet
         raised = amount * (np.arange(fleet.bids) == fleet.bid_of[self.players[0]])
-        raised = leading(raised, fleet.reference_baseline)
-        moved = replace(fleet, reference_baseline=fleet.reference_baseline + raised)
+        moved = replace(fleet, reference_baseline=fleet.reference_baseline + raised[:, None])
         problem = replace(self.problem, fleet=_named(moved, fleet.names))
         return self._solve(problem, self.players[:1])
 
@@ -124,8 +122,7 @@ class Auction:
     def _solve(self, problem: Problem, loads: Ints) -> ClearedBids:
         """Solve `problem`, and the market without each of `loads`."""
         check_solvable(problem)
-        if problem.intervals is None:
-            dispatch_ranges_without(problem, loads)
+        check_balanceable(problem, loads)
         scenarios = None
         if self.sample_size is not None:
             scenarios = sample_scenarios(problem, self.sample_size, self.seed)
@@ -138,17 +135,18 @@ class Auction:
         without = self.formulation.solve_without(problem, scenarios, solution, loads)
         return ClearedBids(
             problem=problem,
-            dispatch=solution.dispatch,
+            dispatch=solution.plan.dispatch,
             expected_cost=solution.load_costs[problem.fleet.bid_of],
             gain=without.gain,
             cost_without=solution.objective + without.gain,
-            dispatch_without=without.dispatch,
-            day_rule=None if problem.intervals is None else Market.unsolved(problem).day_rule,
+            dispatch_without=without.plans.dispatch,
+            shared_rule=SharedRule(problem),
         )
 
     def _check(self, player: int, bid: Bid) -> None:
-        truth = self.true_bid(player).probability
-        if bid.intervals != self.problem.intervals:
+        true_bid = self.true_bid(player)
+        truth = true_bid.probability
+        if bid.intervals != true_bid.intervals:
             raise InputError("a false bid needs the true one's intervals. Start from setting.bid.")
         if len(bid.probability) < len(truth):
             raise InputError(
@@ -188,9 +186,9 @@ def _with_bid(fleet: Fleet, load: int, bid: Bid) -> Fleet:
         fleet.take(np.array([place])),
         edges=np.array([0, kinds]),
         probability=bid.probability,
-        baseline=bid.baseline,
+        baseline=bid.core.baseline,
         curves=bid.curves,
-        coupling=bid.coupling,
+        coupling=bid.core.coupling,
         label=np.arange(kinds),
         labels=[*names, *(f"(added {k + 1})" for k in range(kinds - len(names)))],
     )

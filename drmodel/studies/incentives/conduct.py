@@ -6,14 +6,15 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.mechanisms import Conditions
+from drmodel.mechanisms.protocol import Conditions
+from drmodel.mechanisms.protocol.conditions import named_types
 from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.plans import Bid, Observed, Plan
 from drmodel.studies.incentives.seasons import Season
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.costs import Curves
-from formulations.problem.coupled import stack
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 
 
@@ -24,10 +25,7 @@ class Shirking(Plan):
 
 @dataclass(frozen=True, eq=False)
 class SeasonRecord:
-    """What happened in a season. `price` and `social_cost` are by day, the rest day × player.
-
-    With a horizon, `reduction` and `price` have a last axis of intervals.
-    """
+    """What happened in a season. Arrays are day × player unless they say otherwise."""
 
     payment: Floats
     credit: Floats
@@ -36,11 +34,14 @@ class SeasonRecord:
     fine: Floats
     charge: Floats
     reduction: Floats
+    """Day × player × interval."""
     bill_saved: Floats
     waste_premium: Floats
     """The part of `cost` that keeps waste at a negative price from being a profit."""
     price: Floats
+    """Day × interval."""
     social_cost: Floats
+    """For each day."""
 
     @classmethod
     def join(cls, parts: Sequence["SeasonRecord"]) -> "SeasonRecord":
@@ -79,7 +80,7 @@ class Ignoring(Plan):
     if_behind_on: int | None = None
 
     def missed(self, honest: SeasonRecord) -> Floats:
-        """The use above its instructions, on the days of `honest`."""
+        """The use above its instructions, on the days of `honest` (day × interval)."""
         undone = self.share * honest.reduction[:, 0]
         if self.if_behind_on is None:
             return undone
@@ -99,7 +100,10 @@ class RaisingReference(Plan):
 
 @dataclass(frozen=True, eq=False)
 class Conduct:
-    """The players' plans, worked out for one season. Arrays are day × player (× interval)."""
+    """The players' plans, worked out for one season. The fields are named as in `Plan`.
+
+    `reports` is day × player, and the three amounts of energy are day × player × interval.
+    """
 
     columns: Ints
     """Each player's column among the season's loads."""
@@ -115,51 +119,63 @@ class Conduct:
         """Work out a plan for each player. `bids` are the players' own, true or false."""
         columns = season.columns[: len(plans)]
         reports = season.types[:, columns]
-        each = season.net_demand.shape[1:]
+        intervals = season.net_demand.shape[1]
         names = ("extra_use", "baseline_shift", "earlier_use")
-        amounts = {name: np.zeros((len(season), len(plans), *each)) for name in names}
+        amounts = {name: np.zeros((len(season), len(plans), intervals)) for name in names}
         for player, (plan, bid) in enumerate(zip(plans, bids, strict=True)):
             if plan.report is not None:
                 reports[:, player] = _types(plan.report, season.observed(player), bid)
             for name in names:
                 rule = getattr(plan, name)
                 if rule is not None:
-                    amounts[name][:, player] = _amounts(name, rule, season.observed(player), each)
+                    observed = season.observed(player)
+                    amounts[name][:, player] = _amounts(name, rule, observed, intervals)
         stated = [_as_reported(plan, bid) for plan, bid in zip(plans, bids, strict=True)]
         return cls(columns, reports, stated=stated, **amounts)
 
     def on(self, days: Conditions, part: slice, fleet: Fleet) -> Conditions:
-        """The honest `days`, which are that `part` of the season, with the players' conduct."""
+        """The honest `days`, which are that `part` of the season, with the players' conduct.
+
+        `fleet` holds the bids as they were made, of which the reports name types.
+        """
 
         def for_all_loads(amounts: Floats) -> Floats:
             every = np.zeros(days.truth.baseline.shape)
             every[:, self.columns] = amounts[part]
             return every
 
-        days.reports[:, self.columns] = self.reports[part]
+        reports = self._named_types(days.reports, part, fleet)
+        misstates = self.baseline_shift.any() or any(bid is not None for bid in self.stated)
+        if misstates:
+            reports = self._as_numbers(reports, for_all_loads(self.baseline_shift))
+        days = replace(days, reports=reports, as_numbers=bool(misstates))
         if self.extra_use.any():
             days = replace(days, extra_use=for_all_loads(self.extra_use))
         if days.earlier_use is not None:
             days = replace(days, earlier_use=days.earlier_use + for_all_loads(self.earlier_use))
-        if not self.baseline_shift.any() and all(stated_bid is None for stated_bid in self.stated):
-            return days
-        as_bid = Reports.of_types(fleet, days.reports)
-        curves, coupling, rows = as_bid.curves, as_bid.coupling, as_bid.rows
+        return days
+
+    def _named_types(self, honest: Reports, part: slice, fleet: Fleet) -> Reports:
+        """The reports that name the players' chosen types, and the others' true ones."""
+        true_types = named_types(honest)
+        truthful = np.array_equal(true_types[:, self.columns], self.reports[part])
+        if truthful and honest.bare_types(fleet) is not None:
+            return honest
+        types = true_types.copy()
+        types[:, self.columns] = self.reports[part]
+        return Reports.of_types(fleet, types)
+
+    def _as_numbers(self, as_bid: Reports, baseline_shift: Floats) -> Reports:
+        """`as_bid`, with the baselines shifted and with the costs and stores that are `stated`."""
+        curves, coupling, rows = as_bid.curves, as_bid.coupling, as_bid.rows.copy()
         for column, stated_bid in zip(self.columns, self.stated, strict=True):
             if stated_bid is not None:
                 # Its misstated types go after all the others, and its reports point to them.
-                first = len(curves) // (fleet.intervals or 1)
-                rows[:, column] = first + days.reports[:, column].astype(np.int64)
+                first_row = len(curves) // as_bid.intervals
+                rows[:, column] = first_row + named_types(as_bid)[:, column].astype(np.int64)
                 curves = Curves.join([curves, stated_bid.curves])
-                coupling = (
-                    stack([coupling, stated_bid.coupling])
-                    if coupling and stated_bid.coupling
-                    else None
-                )
-        baseline = as_bid.baseline + for_all_loads(self.baseline_shift)
-        return replace(
-            days, reported=Reports(baseline, curves, rows, days.reports, coupling=coupling)
-        )
+                coupling = Coupling.join([coupling, stated_bid.core.coupling])
+        return Reports(as_bid.baseline + baseline_shift, curves, coupling, rows, as_bid.types)
 
 
 def _as_reported(plan: Plan, bid: Bid) -> Bid | None:
@@ -185,19 +201,19 @@ def _types(rule: Callable[[Observed], Ints], days: Observed, bid: Bid) -> Ints:
 
 
 def _amounts(
-    name: str, rule: Callable[[Observed], Floats], days: Observed, each: tuple[int, ...]
+    name: str, rule: Callable[[Observed], Floats], days: Observed, intervals: int
 ) -> Floats:
-    """The amounts that `rule` gives, checked, and shaped to broadcast over `each` interval."""
+    """The amounts that `rule` gives, checked, and shaped to broadcast to day × interval."""
     count = len(days.types)
     given = rule(days)
     amounts = np.asarray(given)
     if not (
         amounts.dtype.kind in "iuf"
-        and amounts.shape in ((count,), (count, *each))
+        and amounts.shape in ((count,), (count, intervals))
         and np.isfinite(amounts).all()
     ):
         raise InputError(
             f"a plan's {name} must return a finite number for each of the {count:,} days, not "
             f"{given!r:.60}."
         )
-    return amounts[:, None] if each and amounts.ndim == 1 else amounts
+    return amounts.reshape(count, -1)

@@ -8,18 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from drmodel.mechanisms import Conditions, Market, Outcome, Rules, Traits, Truth
-from drmodel.mechanisms.checks import check_outcome
-from drmodel.mechanisms.protocol import Opener
-from drmodel.mechanisms.whole_days import day_total
+from drmodel.mechanisms.protocol import Conditions, Market, Opener, Outcome, Rules, Traits, Truth
+from drmodel.mechanisms.protocol.checks import check_outcome
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
-from drmodel.studies.incentives.plans import Plan
+from drmodel.studies.incentives.effort import Effort, effort_for
+from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Floats, Ints, cells
+from formulations.problem import Plan as DayAheadPlan
+from formulations.problem import Reports
 from formulations.problem.scenarios import chunks
-from formulations.realtime import rule_for
+from formulations.registry import real_time_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,14 @@ class Experiment:
     earlier_intervals: float
 
     @property
-    def precision(self) -> float:
-        """The share of a day's social cost that is rounding. A whole day takes a general solver."""
-        return 1e-11 if self.auction.problem.intervals is None else 1e-7
+    def effort(self) -> Effort:
+        """The sizes and the precision that suit this market."""
+        return effort_for(self.auction.problem)
+
+    @cached_property
+    def true_bids(self) -> list[Bid]:
+        """Each player's true bid."""
+        return [self.auction.true_bid(player) for player in range(len(self.auction.players))]
 
     def season(self, purpose: str) -> "Replication":
         """A random season, with the ordinary days before it. Each `purpose` has its own days."""
@@ -116,8 +122,8 @@ class Replication:
         honest_prices: Floats | None,
     ) -> SeasonRecord:
         """The season under a plan for each player. `honest_prices` is None for honesty itself."""
-        season, auction = self.season, self.experiment.auction
-        bids = [plan.bid or auction.true_bid(player) for player, plan in enumerate(plans)]
+        season, true_bids = self.season, self.experiment.true_bids
+        bids = [plan.bid or true_bids[player] for player, plan in enumerate(plans)]
         conduct = Conduct.of(plans, bids, season)
         fleet = season.merged(cleared.problem).fleet
         wastes_earlier = bool(conduct.earlier_use.any())
@@ -126,10 +132,10 @@ class Replication:
         running = mechanism.opener(market, mechanism.rules, history)
         is_player = np.isin(np.arange(fleet.size), conduct.columns)
         records = []
-        for part in chunks(len(season), fleet.size * (fleet.intervals or 1)):
+        for part in chunks(len(season), fleet.size * fleet.intervals):
             days = conduct.on(self._conditions(season.days(part), wastes_earlier), part, fleet)
             honest_price = None if honest_prices is None else honest_prices[part]
-            if fleet.intervals is not None and honest_price is not None:
+            if cleared.problem.has_horizon and honest_price is not None:
                 days, honest_price = self._with_waste_priced(days, honest_price), None
             outcome = running.run(days)
             check_outcome(outcome, days, fleet, is_player)
@@ -143,11 +149,15 @@ class Replication:
     def _cost_of_earlier_waste(self, conduct: Conduct, rules: Rules) -> Floats:
         """What the players pay for waste in the earlier hours, which no mechanism's day covers."""
         unit_cost = (self.experiment.waste_price or 0.0) + rules.retail_price
-        an_interval = day_total(np.abs(conduct.earlier_use), 2)
+        an_interval = np.abs(conduct.earlier_use).sum(axis=-1)
         return np.asarray(unit_cost * self.experiment.earlier_intervals * an_interval)
 
     def _with_waste_priced(self, days: Conditions, price: Floats) -> Conditions:
-        """With a horizon the waste premium is in the true cost, since no outcome shows waste."""
+        """`days`, with the waste premium as a part of each load's true cost.
+
+        This is for whole days, on which only the solver that follows an instruction knows what was
+        wasted. In one interval `_record` works that out from the outcome, under any mechanism.
+        """
         if self.experiment.waste_price is not None:
             return days
         return replace(days, truth=replace(days.truth, waste_price=_premium(price)[:, None]))
@@ -155,8 +165,9 @@ class Replication:
     def _conditions(self, season: Season, earlier: bool = False) -> Conditions:
         """Honest days. With `earlier`, every load's earlier hours are at its mean baseline."""
         fleet = season.merged(self.experiment.auction.problem).fleet
-        truth = Truth.of(fleet, season.types, self.experiment.waste_price or 0.0)
-        days = Conditions(season.net_demand, season.types.copy(), truth, index=season.index)
+        reports = Reports.of_types(fleet, season.types.copy())
+        truth = Truth.of_reports(reports, self.experiment.waste_price or 0.0)
+        days = Conditions(season.net_demand, reports, truth, index=season.index)
         if not earlier:
             return days
         usual = fleet.mean(fleet.baseline)[fleet.bid_of]
@@ -173,23 +184,23 @@ class Replication:
             # It chooses its rebate from the case, which a crowd's few days must not stand for.
             problem, columns = auction.original, auction.players[: len(cleared.gain)]
 
-        def without(reference: str) -> tuple[Floats, Floats]:
+        def without(reference: str) -> tuple[DayAheadPlan, Floats]:
             solved = auction.under(cleared, reference)
             gain = np.full(problem.fleet.size, np.nan)
-            dispatch = np.full((len(gain), *np.shape(cleared.dispatch)), np.nan)
+            dispatch = np.full((len(gain), problem.intervals), np.nan)
             dispatch[columns] = solved.dispatch_without[: len(columns)]
             gain[columns] = solved.gain[: len(columns)]
-            return dispatch, gain
+            return DayAheadPlan(dispatch), gain
 
-        dispatch_without, gain = without(problem.reference_kind)
+        plans_without, gain = without(problem.reference_kind)
         return Market(
             problem=problem,
-            dispatch=cleared.dispatch,
+            plan=DayAheadPlan(cleared.dispatch),
             gain=gain,
             expected_cost=expected_cost,
-            dispatch_without=dispatch_without,
+            plans_without=plans_without,
             solve_without=without,
-            known_days=cleared.day_rule,
+            shared_rule=cleared.shared_rule,
         )
 
     def _record(
@@ -199,7 +210,7 @@ class Replication:
         reduction, settlement = outcome.reduction[:, columns], outcome.settlement
         premium = np.zeros(reduction.shape[:2])
         if self.experiment.waste_price is None and price is not None and (price < 0).any():
-            premium = _premium(price)[:, None] * _waste(truth, columns, reduction)
+            premium = (_premium(price)[:, None] * _waste(truth, columns, reduction)).sum(axis=-1)
         return SeasonRecord(
             payment=settlement.payment[:, columns],
             credit=np.zeros(premium.shape),
@@ -207,7 +218,7 @@ class Replication:
             fine=settlement.fine[:, columns],
             charge=settlement.charge[:, columns],
             reduction=reduction,
-            bill_saved=outcome.retail_price * day_total(reduction, 2),
+            bill_saved=outcome.retail_price * reduction.sum(axis=-1),
             waste_premium=premium,
             price=outcome.price,
             social_cost=outcome.social_cost + premium.sum(axis=1),
@@ -215,7 +226,7 @@ class Replication:
 
     def _free_miss(self, honest: SeasonRecord, tolerance: float) -> Floats:
         """How much of each day's instructed reduction the tolerance lets the load leave undone."""
-        baseline = self.experiment.auction.true_bid(0).baseline[self.season.observed(0).types]
+        baseline = self.experiment.true_bids[0].core.baseline[self.season.observed(0).types]
         reduction = honest.reduction[:, 0]
         most = tolerance * np.maximum(np.abs(baseline), np.abs(reduction))
         return np.asarray(np.clip(reduction, -most, most))
@@ -246,7 +257,7 @@ class Replication:
         player, bid = len(plans) - 1, plans[-1].bid
         total = self._gains_as_bid(plans[:-1], cleared, types)
         if bid is not None:
-            truth = self.experiment.auction.true_bid(player).probability
+            truth = self.experiment.true_bids[player].probability
             change = bid.probability.copy()
             change[: len(truth)] -= truth
             for kind in np.flatnonzero(np.abs(change) > 1e-12):
@@ -257,15 +268,18 @@ class Replication:
 
     def _mean_gains(self, cleared: ClearedBids, types: Ints) -> Floats:
         """What the system saves by each player on a mean day of this season, given `types`."""
-        season, without = self.season, cleared.dispatch_without
-        problem, loads = season.merged(cleared.problem), season.columns[: len(without)]
-        rule = cleared.day_rule or rule_for(problem)
-        gains = [
-            rule.gains_without(
-                cleared.dispatch, without, loads, season.net_demand[part], types[part]
-            )
-            for part in chunks(len(season), types.shape[1])
-        ]
+        season, shared = self.season, cleared.shared_rule
+        problem = season.merged(cleared.problem)
+        # The shared rule knows nothing of this season's crowds.
+        is_unmerged = season.crowd is None
+        rule = shared.under(problem.reference_kind) if is_unmerged else real_time_rule(problem)
+        plan, plans_without = DayAheadPlan(cleared.dispatch), DayAheadPlan(cleared.dispatch_without)
+        loads = season.columns[: len(cleared.dispatch_without)]
+        gains = []
+        for part in chunks(len(season), types.shape[1]):
+            net_demand = season.net_demand[part]
+            reports = Reports.of_types(problem.fleet, types[part])
+            gains.append(rule.gains_without(plan, plans_without, loads, net_demand, reports))
         return np.asarray(np.concatenate(gains).mean(axis=0))
 
     @cached_property
@@ -288,7 +302,7 @@ def _waste(truth: Truth, columns: Ints, reduction: Floats) -> Floats:
     A load cannot cut less than its lower limit, nor part of a block. It makes the next larger cut
     that it can, and burns the difference.
     """
-    rows = truth.rows[:, columns]
+    rows = cells(truth.rows[:, columns], reduction.shape[-1])
     cut = np.maximum(reduction, truth.curves.lower[rows])
     block = truth.curves.block[rows]
     in_blocks = block > 0

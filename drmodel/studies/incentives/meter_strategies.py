@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from drmodel.common.text import number
-from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.rebates.baseline import baseline_rules
 from drmodel.studies.incentives.conduct import Ignoring, RaisingReference
 from drmodel.studies.incentives.plans import Observed, Plan
 from drmodel.studies.incentives.setting import Setting
@@ -147,7 +147,7 @@ class PeerReference:
 
 def has_no_estimate_to_raise(setting: Setting, strategy: str) -> bool:
     """Whether a strategy against estimated baselines is idle on a whole day. If so, it is noted."""
-    idle = setting.problem.intervals is not None and not setting.traits.estimates_baselines
+    idle = setting.core_problem.has_horizon and not setting.traits.estimates_baselines
     if idle:
         setting.note(f"{strategy} is left out: on a whole day no baseline is estimated.")
     return idle

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drmodel.common.text import number
-from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.incentives.audit_slack import Guarded
 from drmodel.studies.incentives.dynamic_program import best_policy, is_small
 from drmodel.studies.incentives.linear_program import best_rule
@@ -70,12 +69,12 @@ class DynamicProgram:
             setting.note(f"{self.name} is left out where its states are too many. Use fewer days.")
             return
         policy = best_policy(values, slack, setting.days)
-        fleet = setting.problem.fleet
+        fleet = setting.core_problem.fleet
         # The program ignores the h test. That is exact if the others' reports never vary, when h
         # is the f test again, or if the threshold is above 1, when it never fires.
         varying_loads = fleet.count @ (fleet.highest(fleet.probability) < 1)
         others_vary = varying_loads > int(setting.bid.probability.max() < 1)
-        h_is_f = not others_vary and not len(setting.problem.joint[0])
+        h_is_f = not others_vary and not len(setting.core_problem.joint[0])
         exact = values.exact and (h_is_f or slack.threshold(setting.days) > 1)
         description = "the best report for each day, given the reports so far"
         yield Plan(description, report=policy, optimum=policy.gain, exact=bool(exact))
@@ -141,10 +140,11 @@ def tilted(bid: Bid, amount: float) -> Floats:
 def rising(bid: Bid) -> Ints:
     """The types that the load can have, by baseline and then by the cost of a like reduction."""
     kinds, curves = np.flatnonzero(bid.probability > 0), bid.curves
-    rows = cells(kinds, bid.intervals)
-    within_all_limits = min(curves.upper[rows].min(), max(np.abs(bid.baseline).max(), 1.0))
-    cost = day_total(curves.value(rows, within_all_limits))
-    return kinds[np.lexsort([cost, day_total(bid.baseline[kinds])])]
+    baseline = bid.core.baseline
+    rows = cells(kinds, bid.core.intervals)
+    within_all_limits = min(curves.upper[rows].min(), max(np.abs(baseline).max(), 1.0))
+    cost = curves.value(rows, within_all_limits).sum(axis=-1)
+    return kinds[np.lexsort([cost, baseline[kinds].sum(axis=-1)])]
 
 
 def _chances_with_reports(setting: Setting) -> Iterator[Plan]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats, Ints, cells, leading
 from formulations.problem.costs import Cost, CostTerm, Curves
-from formulations.problem.coupled import Coupling, Quadratic, stack, take
+from formulations.problem.coupled import Coupling, Quadratic
+from formulations.problem.fleet import Fleet
+from formulations.released import problem as released
+from formulations.released.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +34,31 @@ class Bid:
     curves: Curves
     coupling: Coupling | None = None
 
+    @classmethod
+    def of_core(cls, core: Fleet, has_horizon: bool) -> "Bid":
+        """The only bid of a fleet, in the shapes that a user's strategy sees.
+
+        Args:
+            core: A fleet of one bid, whose baselines are type × interval.
+            has_horizon: Whether its market has one.
+        """
+        view = released.Fleet.of(core, Shapes(has_horizon))
+        return cls(view.probability, view.baseline, view.curves, view.coupling)
+
+    @property
+    def core(self) -> Fleet:
+        """This bid as a fleet of one, which always has an axis of intervals and a coupling."""
+        return self._as_fleet.core
+
     @property
     def intervals(self) -> int | None:
         """The number of intervals in the horizon, or None if there is none."""
-        return None if self.coupling is None else int(self.coupling.store.max_charge.shape[1])
+        return self._as_fleet.intervals
 
     def __post_init__(self) -> None:
-        types = len(self.curves) // (self.intervals or 1)
-        each = (types,) if self.intervals is None else (types, self.intervals)
-        if np.shape(self.probability) != (types,) or np.shape(self.baseline) != each:
+        intervals = self.core.coupling.intervals
+        types = len(self.curves) // intervals
+        if np.shape(self.probability) != (types,) or self.core.baseline.shape != (types, intervals):
             raise InputError(f"a bid needs a probability and a baseline for each of {types} types.")
         if not ((self.probability >= 0).all() and abs(self.probability.sum() - 1) <= 1e-6):
             raise InputError(
@@ -63,16 +83,15 @@ class Bid:
             kind: The type's place in `other`, from 0.
             chance: Its probability, which the present types give up in proportion to theirs.
         """
-        added = np.array([kind])
-        coupling = None
-        if self.coupling and other.coupling:
-            coupling = stack([self.coupling, take(other.coupling, added)])
-        return Bid(
-            np.append((1 - chance) * self.probability, chance),
-            np.concatenate([self.baseline, other.baseline[added]]),
-            Curves.join([self.curves, other.curves.take(cells(added, self.intervals).ravel())]),
-            coupling,
+        added, present, source = np.array([kind]), self.core, other.core
+        added_curves = source.curves.take(cells(added, source.intervals).ravel())
+        longer = Fleet.of_rows(
+            present.bid_names,
+            np.concatenate([present.baseline, source.baseline[added]]),
+            Curves.join([present.curves, added_curves]),
+            Coupling.join([present.coupling, source.coupling.take(added)]),
         )
+        return self._changed(longer, probability=np.append((1 - chance) * self.probability, chance))
 
     def with_baseline_raised(self, amount: Any) -> "Bid":
         """This bid with higher baselines, and the same costs and limits.
@@ -103,15 +122,14 @@ class Bid:
             shape=(place[:-1] - 1).astype(np.int32),
             shapes=tuple(_scaled(curves.shapes[shape], factor) for shape in used[1:]),
         )
-        if self.coupling is None:
-            return replace(self, curves=scaled)
-        store = self.coupling.store
+        coupling = self.core.coupling
+        store = coupling.store
         costs: dict[str, Any] = {
             name: Quadratic(*(factor * part for part in vars(getattr(store, name)).values()))
             for name in ("charge_cost", "discharge_cost", "level_cost")
         }
         store = replace(store, shortfall_price=factor * store.shortfall_price, **costs)
-        return replace(self, curves=scaled, coupling=replace(self.coupling, store=store))
+        return self._changed(self.core, curves=scaled, coupling=replace(coupling, store=store))
 
     def with_store_times(self, power: float = 1.0, energy: float = 1.0) -> "Bid":
         """This bid with a store of another size. A bid with no store is unchanged.
@@ -122,13 +140,33 @@ class Bid:
         """
         if not (0 < power < np.inf and 0 < energy < np.inf):
             raise InputError(f"a store's factors must be above 0, not {power:g} and {energy:g}.")
-        if self.coupling is None:
-            return self
-        store = self.coupling.store
+        coupling = self.core.coupling
+        store = coupling.store
         factors = dict.fromkeys(("max_charge", "max_discharge"), power)
         factors |= dict.fromkeys(("min_level", "max_level", "initial", "final"), energy)
         store = replace(store, **{name: by * getattr(store, name) for name, by in factors.items()})
-        return replace(self, coupling=replace(self.coupling, store=store))
+        return self._changed(self.core, coupling=replace(coupling, store=store))
+
+    def _changed(self, core: Fleet, **changes: Any) -> "Bid":
+        """`core` with those fields changed, as a bid in the same shapes as this one."""
+        return self.of_core(replace(core, **changes), self._as_fleet.shapes.has_horizon)
+
+    @cached_property
+    def _as_fleet(self) -> released.Fleet:
+        """A released fleet has the same shapes as a bid, and knows how to convert them."""
+        types = np.size(self.probability)
+        return released.Fleet(
+            bid_names=["bid"],
+            count=np.ones(1, np.int64),
+            reference_baseline=np.zeros((1, *np.shape(self.baseline)[1:])),
+            edges=np.array([0, types]),
+            probability=np.atleast_1d(self.probability),
+            baseline=self.baseline,
+            curves=self.curves,
+            label=np.zeros(types, np.int32),
+            labels=["as bid"],
+            coupling=self.coupling,
+        )
 
 
 @dataclass(frozen=True, eq=False)

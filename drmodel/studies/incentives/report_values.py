@@ -8,7 +8,6 @@ import numpy as np
 
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.protocol import AUDIT_OFF
-from drmodel.mechanisms.whole_days import day_total, total_net_demand
 from drmodel.studies.incentives.conduct import SeasonRecord
 from drmodel.studies.incentives.experiment import (
     Experiment,
@@ -71,11 +70,9 @@ def measure_values(
     """
     days, weights = sample.days, sample.weights
     mechanism = _without_season_rules(mechanism)
-    edges, every_value = _cell_edges(total_net_demand(experiment.auction.problem), bin_edges)
+    edges, every_value = _cell_edges(experiment.auction.problem.net_demand.total, bin_edges)
     cells = len(edges) + 1
-    cell = np.searchsorted(edges, day_total(days.net_demand), "right")
-    if days.net_demand.ndim > 1:  # Two profiles can have one total.
-        every_value &= len(np.unique(days.net_demand, axis=0)) <= cells
+    cell = np.searchsorted(edges, days.net_demand.sum(axis=-1), "right")
     chance, column = experiment.auction.true_bid(player).probability, days.columns[player]
     in_table = experiment.auction.in_table(player)
     no_history = days.days(slice(0))
@@ -98,7 +95,7 @@ def measure_values(
         system_cost[kind] = weights @ honest.social_cost
         # Taking a rounding error off each lie makes the truth win every tie.
         rounding = 1e-9 * np.abs(honest.payment).mean()
-        rounding += experiment.precision / 10 * abs(system_cost[kind])
+        rounding += experiment.effort.precision / 10 * abs(system_cost[kind])
         lies = [report for report in range(kinds) if report != kind]
         if not in_table:
             changes = _changes(replication, mechanism, player, lies)
@@ -112,7 +109,8 @@ def measure_values(
             for table, daily in ((gain, change[:, player]), (joint_gain, change.sum(axis=1))):
                 total = np.bincount(cell, weight * daily, cells)
                 table[:, kind, report] = total / np.maximum(mass[:, kind], 1e-300) - rounding
-    exact = sample.enumerated and every_value
+    # Cells go by the day's total, so two profiles of net demand may share one.
+    exact = sample.enumerated and every_value and len(np.unique(days.net_demand, axis=0)) <= cells
     return ReportValues(edges, mass, gain, joint_gain, system_cost, exact)
 
 

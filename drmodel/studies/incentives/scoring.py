@@ -20,7 +20,7 @@ from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Score, Trial
 from formulations.common.arrays import Floats
 from formulations.common.progress import report_progress
-from formulations.protocol import Mapper
+from formulations.interface import Mapper
 
 _MOST_TASKS = 20
 """The seasons are sent to workers in at most this many batches."""
@@ -146,7 +146,8 @@ def _figures(replication: Replication, entry: ChosenPlan) -> _Figures:
     if gain:
         # Payments are differences of whole markets' costs, and carry their rounding errors.
         whole = np.abs(honest.social_cost).mean()
-        rounding = 1e-8 * daily(np.abs(honest.payment)) + replication.experiment.precision * whole
+        precision = replication.experiment.effort.precision
+        rounding = 1e-8 * daily(np.abs(honest.payment)) + precision * whole
     return _Figures(
         gain=gain,
         fines=daily(lied.fine + lied.charge),

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drmodel.mechanisms.whole_days import day_total
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.plans import Observed
 from drmodel.studies.simulation import drawn_index
@@ -18,6 +17,7 @@ from formulations.common.arrays import Floats, Ints, offsets, reduce_runs, runs
 from formulations.common.compiled import compiled
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
+from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import TYPE, Fleet
 from formulations.problem.scenarios import (
     BATCHES,
@@ -40,14 +40,14 @@ class Season:
     """Some drawn days of a market.
 
     Attributes:
-        net_demand: Each day's net demand.
+        net_demand: Day × interval.
         types: The true types. There is a column for each load of the `kept` bids, and then one for
             each load of the `crowd`.
         columns: Each player's column in `types`.
         chance: A uniform random number for each day and player.
         kept: The bids that are not merged.
         crowd: The loads that stand for the merged bids, if there are any.
-        index: Each day's total of the case's reference index, if it has one.
+        index: The total of the case's reference index, if it has one (day × interval).
     """
 
     net_demand: Floats
@@ -73,7 +73,7 @@ class Season:
     def observed(self, player: int) -> Observed:
         """The days as one player meets them. The arrays are copies, which a plan may change."""
         types = self.types[:, self.columns[player]].astype(np.int64)
-        return Observed(day_total(self.net_demand).copy(), types, self.chance[:, player].copy())
+        return Observed(self.net_demand.sum(axis=-1), types, self.chance[:, player].copy())
 
     def merged(self, problem: Problem) -> Problem:
         """`problem`, with the players' true or false bids, in the columns of this season."""
@@ -97,7 +97,7 @@ class WeightedDays(NamedTuple):
 def crowds(problem: Problem) -> Ints:
     """The bids that can be merged exactly, and have enough copies to be worth it."""
     fleet = problem.fleet
-    if problem.intervals is not None:
+    if problem.has_horizon:  # A crowd has one interval, and no store or daily limit.
         return np.zeros(0, np.int64)
     # Only costs that are a plain quadratic, with no blocks, add up to another such cost.
     plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0) & ~fleet.curves.two_sided
@@ -179,7 +179,7 @@ def _count(
 
 
 def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
-    """A load for each row of `crowd`, and their types on each day.
+    """A load for each row of `crowd`, which has one interval, and their types on each day.
 
     The audit's h test compares days on which the other loads' reports were all the same, which
     counts alone cannot show. So some empty loads follow, whose types spell the number of the day's
@@ -205,15 +205,15 @@ def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
         return np.asarray(np.where(copies > 0, values[rows], 0.0) * copies)
 
     # A peers reference reads only the crowd's totals, so the first load carries them.
-    first = np.arange(loads) == 0
+    first = (np.arange(loads) == 0)[:, None]
     fleet = Fleet(
         bid_names=[f"(crowd {place + 1})" for place in range(loads)],
         count=np.ones(loads, np.int64),
-        reference_baseline=first * float(crowd.count @ crowd.reference_baseline),
-        reference_swing=first * float(crowd.count @ crowd.swing),
+        reference_baseline=first * float(crowd.count @ crowd.reference_baseline[:, 0]),
+        reference_swing=first * float(crowd.count @ crowd.swing[:, 0]),
         edges=offsets(sizes),
         probability=np.concatenate(occurrences) / len(counts),
-        baseline=times_copies(crowd.baseline),
+        baseline=times_copies(crowd.baseline[:, 0])[:, None],
         curves=Curves(
             quadratic=curves.quadratic[rows] / np.maximum(copies, 1),
             linear=curves.linear[rows],
@@ -222,6 +222,7 @@ def _merge(crowd: Fleet, counts: Ints, profiles: Ints) -> tuple[Fleet, Ints]:
             block=np.zeros(len(rows)),
             shape=np.full(len(rows), -1, np.int32),
         ),
+        coupling=Coupling.none(len(rows), 1),
         label=crowd.label[rows],
         labels=crowd.labels,
     )

@@ -9,10 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from drmodel.common.errors import InfeasibleError, UnboundedError
-from drmodel.mechanisms import Rules, Traits
-from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.event_rebate import event_trigger
-from drmodel.mechanisms.whole_days import total_net_demand
+from drmodel.mechanisms.protocol import Rules, Traits
+from drmodel.mechanisms.rebates.baseline import baseline_rules
+from drmodel.mechanisms.rebates.event_rebate import event_trigger
 from drmodel.studies.incentives.audit_slack import Slack
 from drmodel.studies.incentives.bidding import ClearedBids
 from drmodel.studies.incentives.conduct import RaisingReference
@@ -22,17 +21,15 @@ from drmodel.studies.incentives.report_values import ReportValues, measure_value
 from drmodel.studies.incentives.seasons import WeightedDays, weighted_days, width
 from formulations.problem import Problem
 from formulations.problem.demand import NetDemand
+from formulations.released import problem as released
 
 MAX_TYPES = 50
 """The most types for which every pair of true type and report is measured."""
 
-# The days over all training seasons, which are fewer where days times loads would pass the cells.
-_TRAINING_DAYS = 1800
-_TRAINING_CELLS = 1_000_000
-_TRAINING_WHOLE_DAYS = 365
 _MOST_TRAINING_SEASONS = 30
 
-# The same for the days on which the worth of each report is measured.
+# The days on which the worth of each report is measured. They are fewer where days times loads
+# would pass the cells.
 _VALUE_DAYS = 2000
 _VALUE_CELLS = 20_000_000
 _FEWEST_VALUE_DAYS = 200
@@ -58,11 +55,9 @@ class Training:
     @cached_property
     def seasons(self) -> list[Replication]:
         """The seasons on which plans are compared."""
-        days = self.experiment.days
+        days, effort = self.experiment.days, self.experiment.effort
         columns = width(self.experiment.auction.problem, self.experiment.merged)
-        wanted = min(_TRAINING_DAYS, _TRAINING_CELLS / columns) / days
-        if self.experiment.auction.problem.intervals is not None:
-            wanted = _TRAINING_WHOLE_DAYS / days
+        wanted = min(effort.training_days, effort.training_load_days / columns) / days
         count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
         return [self.experiment.season(f"stress: training {number}") for number in range(count)]
 
@@ -72,7 +67,7 @@ class Training:
         auction, merged = self.experiment.auction, self.experiment.merged
         kinds = len(auction.true_bid(0).probability)
         cells = max(auction.problem.fleet.size, kinds**2 * width(auction.problem, merged))
-        cells *= (auction.problem.intervals or 1) ** 2
+        cells *= auction.problem.intervals**2
         days = int(np.clip(_VALUE_CELLS // cells, _FEWEST_VALUE_DAYS, _VALUE_DAYS))
         return weighted_days(auction, merged, days)
 
@@ -97,8 +92,7 @@ class Training:
 def _content(bid: Bid) -> tuple[object, ...]:
     """Equal for equal bids, which strategies make anew under each mechanism."""
     curves = bid.curves
-    tables = [bid.probability, bid.baseline, curves.figures()]
-    tables += [bid.coupling.figures()] if bid.coupling else []
+    tables = [bid.probability, bid.baseline, curves.figures(), bid.core.coupling.figures()]
     return *(table.tobytes() for table in tables), curves.shapes
 
 
@@ -117,7 +111,7 @@ class Setting:
     def load(self) -> str:
         """The load's name."""
         place = int(self._training.experiment.auction.players[self._player])
-        return self.problem.fleet.names[place]
+        return self.core_problem.fleet.names[place]
 
     @property
     def mechanism(self) -> str:
@@ -135,8 +129,13 @@ class Setting:
         return replace(self._stressed.rules, tolerance=self._stressed.tolerance)
 
     @property
-    def problem(self) -> Problem:
-        """The true market."""
+    def problem(self) -> released.Problem:
+        """The true market, in the shapes of `Case.problem`."""
+        return released.Problem.of(self.core_problem)
+
+    @property
+    def core_problem(self) -> Problem:
+        """The same market, with an axis of intervals whether or not it has a horizon."""
         return self._training.experiment.auction.original
 
     @property
@@ -167,13 +166,12 @@ class Setting:
     @property
     def trigger(self) -> float:
         """The net demand from which the baseline programme calls an event."""
-        totals = replace(self.problem, net_demand=self.net_demand)
-        return event_trigger(totals, baseline_rules(self.rules).event_share)
+        return event_trigger(self.core_problem, baseline_rules(self.rules).event_share)
 
     @property
     def net_demand(self) -> NetDemand:
         """The distribution of `Observed.net_demand`."""
-        return total_net_demand(self.problem)
+        return self.core_problem.net_demand.total
 
     @cached_property
     def size(self) -> float:

@@ -40,11 +40,9 @@ class StoreReport:
 
 
 def _has_store(setting: Setting) -> bool:
-    """Whether the load has a store. If it has none though there is a horizon, that is noted."""
-    coupling = setting.bid.coupling
-    if coupling is None:
-        return False
-    if not coupling.store.present.any():
+    """Whether the load has a store. If it has none in a market that allows one, that is noted."""
+    if setting.bid.core.coupling.store.present.any():
+        return True
+    if setting.core_problem.has_horizon:
         setting.note(f'"{setting.load}" has no store, so it has no size of one to misstate.')
-        return False
-    return True
+    return False

@@ -9,7 +9,7 @@ import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.text import number
-from drmodel.mechanisms.baseline import baseline_rules
+from drmodel.mechanisms.rebates.baseline import baseline_rules
 from drmodel.studies.incentives import meter_strategies, store_strategies
 from drmodel.studies.incentives.conduct import Shirking
 from drmodel.studies.incentives.linear_program import best_rule
@@ -70,7 +70,7 @@ class PhantomType:
         lowest = int(rising(truth)[0])
         claims = {"a tenth of the costs": truth.with_costs_times(0.1)}
         if np.any(truth.baseline[lowest] > 0):
-            claims["no use at all"] = _using_nothing(truth)
+            claims["no use at all"] = _using_nothing(setting)
         chances = [0.1]
         if setting.slack:
             unnoticed = min(setting.slack.threshold(setting.days), 0.5)
@@ -272,12 +272,16 @@ def _truthful(kinds: int) -> ReportRule:
     return _as_type(np.arange(kinds))
 
 
-def _using_nothing(bid: Bid) -> Bid:
-    """A bid with the same chances, whose every type uses nothing and can shed nothing."""
-    nothing = np.zeros(bid.baseline.shape)
-    curves = Curves.of([Cost()] * nothing.size, 0.0, 0.0)
-    coupling = Coupling.none(len(nothing), bid.intervals) if bid.intervals else None
-    return Bid(bid.probability, nothing, curves, coupling)
+def _using_nothing(setting: Setting) -> Bid:
+    """A bid with the load's true chances, whose every type uses nothing and can shed nothing."""
+    truth = setting.bid.core
+    idle = replace(
+        truth,
+        baseline=np.zeros(truth.baseline.shape),
+        curves=Curves.of([Cost()] * truth.baseline.size, 0.0, 0.0),
+        coupling=Coupling.none(*truth.baseline.shape),
+    )
+    return Bid.of_core(idle, setting.core_problem.has_horizon)
 
 
 def _wasted(amount: float, trigger: float, some: int, every: int, days: Observed) -> Floats:

@@ -21,23 +21,21 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
-from drmodel.mechanisms import Market, Rules
-from drmodel.mechanisms.baseline import baseline_rules
-from drmodel.mechanisms.baseline_rules import EARLIER_MINUTES
-from drmodel.mechanisms.metered_vcg import default_reference
+from drmodel.mechanisms.instructing.metered_vcg import default_reference
+from drmodel.mechanisms.protocol import Rules
+from drmodel.mechanisms.protocol.traits import UNDECLARED, declares_own_traits
+from drmodel.mechanisms.rebates.baseline import baseline_rules
+from drmodel.mechanisms.rebates.baseline_rules import EARLIER_MINUTES
 from drmodel.mechanisms.running import retail_notes
-from drmodel.mechanisms.traits import UNDECLARED, declares_own_traits
 from drmodel.studies.amended_results import refuse_amended
 from drmodel.studies.incentives.bidding import Auction
+from drmodel.studies.incentives.effort import effort_for
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Stress, Trial
 from drmodel.studies.incentives.scoring import WASTE_PREMIUM, ChosenPlan, score_trials
 from drmodel.studies.incentives.screening import (
     default_partner,
-    most_dangerous,
-    most_flexible,
-    typical_prices,
 )
 from drmodel.studies.incentives.seasons import crowds, width
 from drmodel.studies.incentives.setting import Setting, Strategy, Training
@@ -46,9 +44,9 @@ from drmodel.studies.mechanism_set import MechanismChoice, able_to_run, choose_m
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Ints
 from formulations.common.progress import report_progress
+from formulations.interface import Formulation
 from formulations.problem import Problem
 from formulations.problem.scenarios import MAX_DRAWS
-from formulations.protocol import Formulation
 
 MAX_DAYS = 200_000
 MAX_REPLICATIONS = 100_000
@@ -56,10 +54,6 @@ MAX_SEASON_CELLS = 200_000_000
 """Days times loads in one season, with each crowd of identical loads counted by its types."""
 _REPLICATIONS = 40
 _FEWEST_REPLICATIONS = 10
-_BUDGET = 6_000_000
-"""Days times loads over all the scored seasons, from which their default number follows."""
-_LARGE_SEASON = 500_000
-"""Days times loads in one season, above which the searches are left out by default."""
 
 
 @names_wrong_arguments
@@ -118,7 +112,7 @@ def stress(
     for choice in chosen:
         with located(choice.label):
             baseline_rules(choice.rules)
-    problem, notes = case.problem, list(case.notes)
+    problem, notes = case.core, list(case.notes)
     chosen = able_to_run(chosen, [problem], notes)
     notes += retail_notes(problem, rules.retail_price if rules else 0.0)
     merge = all(choice.traits.anonymous for choice in chosen)
@@ -134,7 +128,8 @@ def stress(
         elif problem.fleet.bids == 1:
             tested = [0]
         else:
-            tested = _screened(clear(case, formulation, scenarios, seed, loads=[]), chosen, top)
+            result = clear(case, formulation, scenarios, seed, loads=[])
+            tested = effort_for(problem).screen(result, [choice.traits for choice in chosen], top)
         if tested == [named_partner]:
             raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
         paired = _needs_partner(problem, chosen, tried)
@@ -169,22 +164,11 @@ def stress(
 
 def _default_strategies(problem: Problem, merge: bool, days: int, notes: list[str]) -> str:
     """All, or the quick ones where the searches would be slow. `notes` then gains the reason."""
-    if problem.intervals is not None:
-        notes.append("For a whole day the searches are left out. --strategy all runs them.")
-        return "quick"
-    if days * width(problem, _merged(problem, merge)) > _LARGE_SEASON:
-        notes.append("A season is large, so the searches are left out. --strategy all runs them.")
-        return "quick"
-    return "all"
-
-
-def _screened(result: Result, chosen: Sequence[MechanismChoice], count: int) -> list[int]:
-    """The `count` loads that seem to have the most to gain by lying."""
-    problem = result.case.problem
-    if problem.intervals is not None:
-        return most_flexible(result, count)
-    prices = typical_prices(problem, result.dispatch, result.seed)
-    return most_dangerous(problem, (choice.traits for choice in chosen), prices, count)
+    effort = effort_for(problem)
+    if days * width(problem, _merged(problem, merge)) <= effort.search_load_days:
+        return "all"
+    notes.append(f"{effort.why_no_searches} --strategy all runs them.")
+    return "quick"
 
 
 def _check(
@@ -197,7 +181,7 @@ def _check(
     waste_limit: float,
 ) -> None:
     case = as_case(case, "stress", horizon=True)
-    if not case.problem.fleet.size:
+    if not case.core.fleet.size:
         raise InputError(f"{case.source or case.name}: has no loads, so none can lie.")
     _check_whole("the number of days", days, 1, MAX_DAYS)
     _check_whole("the seed", seed, 0, None)
@@ -247,9 +231,7 @@ def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -
     """How many seasons to score on. A test that is too large to run is refused."""
     loads, columns = problem.fleet.size, width(problem, _merged(problem, merge))
     # Drawing a load's type takes a small part of the time that playing all its strategies does.
-    affordable = _BUDGET // (days * (columns + loads // 30))
-    if problem.intervals is not None:
-        affordable = 0
+    affordable = effort_for(problem).scoring_load_days // (days * (columns + loads // 30))
     count = int(asked or np.clip(affordable, _FEWEST_REPLICATIONS, _REPLICATIONS))
     if days * columns > MAX_SEASON_CELLS or count * days * loads > MAX_DRAWS:
         raise InputError(
@@ -266,10 +248,8 @@ def _for_stress(choice: MechanismChoice, training: Training) -> StressedMechanis
     if choice.traits is UNDECLARED:
         choice = choice.as_opened(*training.seasons[0].opening(choice.traits))
     training.notes.extend(choice.notes)
-    # Choosing the penalty reads no dispatch without a load, so any array of that length will do.
-    market = Market(honest.problem, honest.dispatch, honest.gain, honest.expected_cost, honest.gain)
     # The penalty is fixed on the honest market, or a bid could move its own fine.
-    rules = replace(choice.rules.for_market(market), tolerance=0.0)
+    rules = replace(choice.rules.for_market(honest), tolerance=0.0)
     if choice.traits.settles_on_meter and rules.reference is None:
         # Merged crowds must not change the choice.
         rules = replace(rules, reference=default_reference(honest.problem.fleet))
@@ -320,7 +300,8 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
 
 
 def _whole_day_notes(training: Training, mechanism: StressedMechanism) -> list[str]:
-    if training.experiment.auction.problem.intervals is None:
+    """What limits the test of a market with a horizon."""
+    if not training.experiment.auction.problem.has_horizon:
         return []
     notes = [
         "Over a whole day, a liar goes by the day's total net demand and misstates every interval "

@@ -76,3 +76,9 @@ def test_a_report_leaves_out_what_would_drop_the_model(with_feeder, with_dispatc
     assert "the mechanisms" in reason and "gains from lying" in reason
     (reason,) = drmodel.report(with_dispatch_limit, days=5).left_out
     assert reason.startswith("Gains from lying")
+
+
+def test_the_curve_of_costs_says_that_it_lacks_the_model(with_dispatch_limit):
+    figure = charts.dispatch_cost(with_dispatch_limit)
+    assert "without the model's constraints" in figure.layout.title.text
+    assert "Optimum" not in [trace.name for trace in figure.data]

@@ -56,7 +56,7 @@ def histories_given(monkeypatch, z):
     histories, bid = {}, Entrant.bid
 
     def places(days):
-        return [int(np.abs(z - demand).argmin()) for demand in days.net_demand]
+        return [int(np.abs(z - demand).argmin()) for demand in days.net_demand[:, 0]]
 
     def spying(entrant, market, posed, daily):
         histories[places(posed.days)[0]] = places(posed.history())

@@ -81,6 +81,18 @@ def test_fitted_bids_stop_at_the_gate_closure_and_other_mechanisms_are_left_out(
         backtest(METERS, mechanisms="baseline", **given)
 
 
+def test_all_leaves_out_the_rebates_though_forecasts_split_weekdays_from_weekends():
+    given = {"horizon": "16-18", "replay_from": "2015-06-19", "forecast": ForecastOptions(errors=2)}
+    # The labels are read twice, so they come as an iterator, which can be read only once.
+    found = backtest(METERS, mechanisms=iter(["all"]), **given)
+    assert found.fits["market"].tolist() == ["weekday", "weekend"]
+    assert [run.mechanism for run in found.runs] == ["two-stage", "realtime-vcg", "metered-vcg"]
+    assert any(note.startswith("posted-price is left out") for note in found.notes)
+    assert {choice.rules.audit.markets for choice in found.basis.mechanisms} == {2}
+    with pytest.raises(InputError, match=r"baseline: .* one interval"):
+        backtest(METERS, mechanisms="all,baseline", **given)
+
+
 def test_the_backtest_clears_the_case_that_an_operator_would_bid(tmp_path):
     given = {"horizon": "18:00-00:00", "sessions": some_sessions(), "minutes": 120}
     given["forecast"] = ForecastOptions(errors=5)

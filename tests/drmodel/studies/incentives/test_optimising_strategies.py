@@ -113,7 +113,7 @@ def test_the_optimum_is_not_called_exact_where_the_h_test_could_fire():
 def test_the_guard_keeps_any_rule_from_being_fined(seed, kinds, audit):
     rng, days = np.random.default_rng(seed), 400
     chances = rng.dirichlet(np.full(kinds, 3.0)).tolist()
-    problem = market(quadratic("a", [1.0] * kinds, chances), net_demand=Uniform(0, 1)).problem
+    problem = market(quadratic("a", [1.0] * kinds, chances), net_demand=Uniform(0, 1)).core
     edges = np.array([0.25, 0.5, 0.75])[: rng.choice([0, 3])]
     shape = (len(edges) + 1, kinds, kinds)
     rule = ReportRule.of_masses(edges, rng.random(shape) ** 8 * rng.random(kinds) ** 4)
@@ -127,7 +127,7 @@ def test_the_guard_keeps_any_rule_from_being_fined(seed, kinds, audit):
 @pytest.mark.parametrize("kinds", [10, 30])
 def test_the_guard_holds_when_many_equal_types_run_short_together(audit, kinds):
     rng, days, rules = np.random.default_rng(0), 20_000, AuditRules(audit)
-    problem = market(quadratic("a", [1.0] * kinds), net_demand=Uniform(0, 1)).problem
+    problem = market(quadratic("a", [1.0] * kinds), net_demand=Uniform(0, 1)).core
     upper_half = ReportRule.blind(np.eye(kinds)[np.arange(kinds) | 1])
     seen = Observed(rng.random(days), rng.integers(0, kinds, days), rng.random(days))
     guard = Guarded(upper_half, Slack.of(problem, 0, rules), rng.random((1, kinds, kinds)))

@@ -29,7 +29,7 @@ def test_merging_crowds_changes_no_figure(monkeypatch, load):
         return stress(case, load, mechanisms, 40, rules=Rules(rebate=40), **options).table()
 
     case = crowd(0.05)
-    assert len(crowds(case.problem)) == 2
+    assert len(crowds(case.core)) == 2
     merged = table()
     monkeypatch.setattr(stressing, "crowds", lambda problem: np.zeros(0, np.int64))
     numbers = merged.select_dtypes("number").astype(float)
@@ -38,7 +38,7 @@ def test_merging_crowds_changes_no_figure(monkeypatch, load):
 
 
 def test_two_days_look_alike_when_merged_exactly_when_they_are():
-    auction = Auction.of(crowd(0.05).problem, [20], "auto", None, 0)
+    auction = Auction.of(crowd(0.05).core, [20], "auto", None, 0)
     merged, plain = (
         draw_season(auction, bids, "test", 3000).types
         for bids in (crowds(auction.problem), np.zeros(0, np.int64))

@@ -9,10 +9,18 @@ from hypothesis import strategies as st
 from drmodel.case import Case, Load, LoadType, Supplier, load_case
 from drmodel.clearing import clear
 from drmodel.common.errors import InputError
-from drmodel.mechanisms import Conditions, Market, Rules, Truth, open_mechanism, registry
+from drmodel.mechanisms import (
+    Conditions,
+    Market,
+    RealtimeVCG,
+    Rules,
+    Truth,
+    open_mechanism,
+    register_mechanism,
+    registry,
+)
 from drmodel.mechanisms.audit import AuditRules
-from drmodel.mechanisms.baseline import BaselineRules
-from drmodel.mechanisms.realtime_vcg import RealtimeVCG
+from drmodel.mechanisms.rebates.baseline import BaselineRules
 from drmodel.studies.incentives import Plan, stress
 from drmodel.studies.incentives.linear_program import best_rule
 from drmodel.studies.incentives.plans import ReportRule
@@ -298,7 +306,8 @@ def test_plans_are_scored_on_days_that_they_were_not_chosen_on():
 
 
 def test_workers_and_a_users_mechanism_and_strategy_give_the_same_figures(monkeypatch):
-    monkeypatch.setitem(registry._added, "mine", RealtimeVCG)
+    monkeypatch.setattr(registry, "_added", {})
+    register_mechanism("mine", RealtimeVCG)
     lie = Given(lambda setting: [Plan("first type", report=lambda days: 0 * days.types)])
     case, options = market(quadratic("a"), quadratic("b")), {"replications": 3}
     options["strategies"] = [lie, "inflated-costs"]
