@@ -19,10 +19,10 @@ from formulations.extensive.backends.highs import objective_scale
 from formulations.extensive.compiling.from_statement import compile_statement
 from formulations.extensive.model.statement import state_market
 from formulations.extensive.programs.program import Answer, Program
-from formulations.problem import Reports
-from formulations.problem.coupled import CoupledMarket, take
-from formulations.realtime.coupled.market import coupled_market
-from formulations.realtime.day.general import reported_day
+from formulations.problem import Problem, Reports
+from formulations.problem.coupled import take
+from formulations.problem.scenarios import Scenarios
+from formulations.realtime.coupled.tables import Flow
 
 SCENARIOS, HOURS = 50, 24
 
@@ -73,14 +73,15 @@ def pypsa_dispatch(case: Case) -> float:
     """W* by PyPSA and HiGHS, for `batteries` with one profile, one type and no wear."""
     import pypsa
 
-    market, network = coupled_market(case.problem), pypsa.Network()
+    problem, network = case.core, pypsa.Network()
     network.set_snapshots(range(HOURS))
     network.add("Bus", "bus")
     network.add("Load", "demand", bus="bus", p_set=case.problem.net_demand.values[0])
-    units, store, far = market.generators, market.types.store, 100.0 * case.problem.fleet.size
-    for name, row, supply in (("steam", 0, units), ("turbine", 1, units), ("r", 0, market.reserve)):
+    units, reserve = Flow.of(problem.generators.curves, HOURS), Flow.of(problem.reserve, HOURS)
+    store, far = problem.fleet.coupling.store, 100.0 * problem.fleet.size
+    for name, row, supply in (("steam", 0, units), ("turbine", 1, units), ("r", 0, reserve)):
         most = min(supply.upper[row, 0], far)
-        ramp = units.ramp_up[0] / most if name == "steam" else np.nan
+        ramp = problem.generators.ramp_up[0] / most if name == "steam" else np.nan
         network.add(
             "Generator",
             name,
@@ -110,15 +111,12 @@ def pypsa_dispatch(case: Case) -> float:
     return float(network.objective)
 
 
-def extensive_form(market: CoupledMarket, demand: np.ndarray, rows: np.ndarray) -> peers.Program:
+def extensive_form(problem: Problem, demand: np.ndarray, rows: np.ndarray) -> peers.Program:
     """The program of `batteries`, with no fixed variables. Its objective is the scenarios' sum."""
-    store, units, reserve = (
-        take(market.types.store, rows.ravel()),
-        market.generators,
-        market.reserve,
-    )
+    store = take(problem.fleet.coupling.store, rows.ravel())
+    units, reserve = Flow.of(problem.generators.curves, HOURS), Flow.of(problem.reserve, HOURS)
     count, hour, before = len(rows), sparse.eye(HOURS), sparse.eye(HOURS, k=-1)
-    ramp = np.full(HOURS - 1, units.ramp_up[0])
+    ramp = np.full(HOURS - 1, problem.generators.ramp_up[0])
 
     def each(values: np.ndarray, matrix: Any = hour) -> Any:
         return sparse.kron(sparse.diags(values), matrix, "csr")
@@ -185,7 +183,7 @@ def against_piqp(repeats: int = 3) -> tuple[float, float, list[Row]]:
     case = batteries(100)
     sample = scenarios_for(case, "coupled", SCENARIOS)
     rows = case.problem.fleet.first_row + sample.types()
-    program = extensive_form(coupled_market(case.problem), sample.net_demand, rows)
+    program = extensive_form(case.core, sample.net_demand, rows)
     piqp, piqp_cpu, (_, mean) = _timed(lambda: peers.piqp_dispatch(program))
     error = abs(mean * len(program.demand) / SCENARIOS / optimum - 1)
     if error > 1e-6:
@@ -222,13 +220,16 @@ def against_pypsa() -> list[Row]:
 def general_route(days: int = 20) -> Row:
     """Days that the compiled kernels decline, against PIQP alone on the same days' programs."""
     case = batteries(20, profiles=days, linear=True)
-    problem, net_demand = case.problem, case.problem.net_demand.values
+    problem, net_demand = case.core, case.problem.net_demand.values
     types = np.random.default_rng(0).integers(2, size=(days, problem.fleet.size))
     policy = drmodel.Policy(case, np.full(HOURS, 80.0))
     programs = []
     for day in range(days):
         reports = Reports.of_types(problem.fleet, types[[day]])
-        market, scenarios = reported_day(problem, net_demand[day] - policy.dispatch, reports)
+        fleet = reports.as_fleet(problem.fleet.names, reports.rows[0], reports.baseline[0])
+        unmet = net_demand[[day]] - policy.dispatch
+        market = Problem.of_real_time(problem.reserve, unmet, fleet, has_horizon=True)
+        scenarios = Scenarios.of_days(unmet, 0 * types[[day]])
         programs.append(compile_statement(state_market(market, scenarios)).program)
 
     def whole_days() -> float:

@@ -24,7 +24,7 @@ def enter(ledger: Ledger, draws: Draws, day: int) -> dict[str, float]:
     fleet = draws.problem.fleet
     labels = fleet.label[fleet.first_row + draws.types(day - 1, day)[0]]
     reports = {name: fleet.labels[k] for name, k in zip(fleet.names, labels, strict=True)}
-    loads = ledger.enter(day, float(draws.net_demand(day - 1, day)[0]), reports).loads
+    loads = ledger.enter(day, float(draws.net_demand(day - 1, day)[0, 0]), reports).loads
     return dict(zip(loads["name"].tolist(), loads["consumption"].tolist(), strict=True))
 
 
@@ -93,14 +93,14 @@ def bare_inserts(path: Path, loads: int) -> None:
 
 def large_days(folder: Path, days: int = 6) -> Row:
     case = load_case("paper")
-    ledger, draws = Ledger.create(folder / "paper", case), Draws(case.problem, 0, "days")
+    ledger, draws = Ledger.create(folder / "paper", case), Draws(case.core, 0, "days")
     times, sizes = [], []
     for day in range(1, days + 1):
         start = time.perf_counter()
         ledger.settle(day, enter(ledger, draws, day))
         times.append(time.perf_counter() - start)
         sizes.append(ledger.path.stat().st_size / 1e6)
-    peer = best_time(lambda: bare_inserts(folder / "peer", case.problem.fleet.size))
+    peer = best_time(lambda: bare_inserts(folder / "peer", case.core.fleet.size))
     checking = best_time(ledger.verify, 1) / days
     detail = (
         f"{min(times):.2f} s against {peer:.3f} s; {sizes[-1] - sizes[-2]:.1f} MB a day; "

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from drmodel.mechanisms.posted_price import best_rebate
 
 from benchmarks.harness import Row, best_time
 from drmodel.case import Case, load_case
 from drmodel.clearing import clear
 from drmodel.fitting import ForecastOptions, forecast_case
-from drmodel.mechanisms.posted_price import best_rebate
 from drmodel.studies.incentives import stress
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.simulation import simulate
 from formulations.direct.decomposition import Decomposition
-from formulations.problem import Problem
-from formulations.protocol import LeaveOneOut
+from formulations.released.outcomes import LeaveOneOut
+from formulations.released.problem import Problem
 
 LOAD = "Office_Paige"
 
@@ -54,7 +54,7 @@ def rebidding(campus: Case) -> list[Row]:
     options: dict[str, Any] = {"strategies": "quick,best-bid", "formulation": counting}
     stress(campus, LOAD, "two-stage", 30, replications=2, scenarios=200, **options)
     others = np.sum(np.array(counting.absent) != LOAD)
-    auction = Auction.of(campus.problem, [campus.problem.fleet.index[LOAD]], "auto", None, 0)
+    auction = Auction.of(campus.core, [campus.core.fleet.index[LOAD]], "auto", None, 0)
     bid = auction.true_bid(0).with_costs_times(2)
     one, whole = best_time(lambda: auction.clear([bid])), best_time(lambda: clear(campus))
     return [
@@ -99,7 +99,7 @@ def forecast_bids() -> list[Row]:
 
     seconds(2)  # Compiles the kernels.
     few, many = seconds(10), seconds(40)
-    problems = [forecast_day(40).problem for _ in range(2)]
+    problems = [forecast_day(40).core for _ in range(2)]
     full, quick = (
         best_time(partial(best_rebate, problem, quick=quick), 1)
         for problem, quick in zip(problems, (False, True), strict=True)

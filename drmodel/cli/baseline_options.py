@@ -51,7 +51,7 @@ class BaselineFlags:
 
     def options(self) -> dict[str, Any]:
         """The `options` of `Rules` that the flags ask for."""
-        from drmodel.mechanisms.baseline import SHARED, BaselineRules
+        from drmodel.mechanisms.rebates.baseline import SHARED, BaselineRules
 
         given = given_in(self)
         rule = given.pop("rule", None)

@@ -47,8 +47,10 @@ def day_figures(
         raise InputError(f'{flag} must be a number, not "{text:.60}".')
     with suppress(ValueError):
         figures = [float(part) for part in text.split(",")]
-        # A lone number for several intervals is passed on as one, for the policy to judge.
-        return figures[0] if len(figures) == 1 and intervals > 1 else figures
+        if len(figures) == intervals:
+            return figures
+        # The policy judges the rest. It takes a lone price for the whole day, but no lone demand.
+        return figures[0] if len(figures) == 1 else figures
     if not os.path.isfile(text):  # noqa: PTH113 (Path.is_file fails on a very long text)
         wanted = f"{intervals} numbers with commas, or a file"
         raise InputError(f'{flag} must be {wanted}, not "{text:.60}".')

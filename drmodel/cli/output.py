@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from drmodel.common.text import ASSUMED
+from drmodel.common.text import AssumedNote
 from formulations.common.progress import listening
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -34,7 +34,7 @@ def say(text: str = "") -> None:
 def say_notes(notes: Iterable[str]) -> None:
     """Print what the reader should know about a result."""
     for note in notes:
-        say(note if note.startswith(f"{ASSUMED}: ") else f"Note: {note}")
+        say(note if isinstance(note, AssumedNote) else f"Note: {note}")
 
 
 def say_written(paths: Sequence[Path]) -> None:

@@ -1,6 +1,7 @@
 """Facts about a cleared market that summaries, charts and reports all work out from it."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,34 +9,27 @@ import pandas as pd
 from drmodel.case import Case
 from drmodel.clearing.result import Result
 from drmodel.clearing.standard_errors import student
-from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats, Ints
 from formulations.problem.scenarios import BATCHES
 
 _ROUNDING_ERROR = 1e-9
 
 
-def interval_count(case: Case) -> int:
-    """How many intervals the case clears together."""
-    return int(np.size(case.problem.net_demand.mean))
-
-
 def negligible_energy(case: Case) -> float:
     """The energy below which a figure is a solver's rounding error, and stands for 0."""
-    return _ROUNDING_ERROR * case.problem.quantity_scale
+    return _ROUNDING_ERROR * case.core.quantity_scale
 
 
 def has_choice_of_dispatch(case: Case) -> bool:
     """False if there is no generator, or the output of each is fixed."""
-    problem = case.problem
-    supply = problem.generator if problem.generators is None else problem.generators.curves
+    supply = case.core.generators.reachable
     return bool((supply.lower < supply.upper).any())
 
 
 def bids_with_stores(case: Case) -> Ints:
     """The places of the bids in which some type has a store."""
-    fleet = case.problem.fleet
-    if fleet.coupling is None or not fleet.size:
+    fleet = case.core.fleet
+    if fleet.coupling.is_none or not fleet.size:
         return np.zeros(0, np.int64)
     return np.flatnonzero(fleet.highest(fleet.coupling.store.present) > 0)
 
@@ -63,13 +57,8 @@ class ExpectedDay:
 
     @classmethod
     def of(cls, result: Result) -> "ExpectedDay":
-        """The result's day. A user who hands a chart anything else is told what it takes."""
-        if not isinstance(result, Result):
-            raise InputError(f"this chart takes a result of clear, not {result!r:.60}.")
-        intervals, schedules = result.intervals, result.schedules
-        if intervals is None or schedules is None:
-            raise InputError("this chart draws a whole day, and the case has no [horizon].")
-        return cls(intervals, schedules)
+        """The day of a result whose case has a horizon. No other has these tables."""
+        return cls(cast(pd.DataFrame, result.intervals), cast(pd.DataFrame, result.schedules))
 
     def by_load(self, column: str) -> Floats:
         """One column of the schedules, as load × interval."""

@@ -46,3 +46,43 @@ def test_written_instructions_can_be_read_as_reports(tmp_path):
     day = policy.instruct(20, {name: fleet.type_names(k)[0] for k, name in enumerate(fleet.names)})
     day.loads.to_csv(tmp_path / "out.csv", index=False)
     assert policy.instruct(20, tmp_path / "out.csv").price == pytest.approx(day.price)
+
+
+def test_scenarios_and_reports_can_be_made_from_a_cases_problem():
+    from formulations.extensive import Extensive
+    from formulations.problem import Reports
+    from formulations.problem.scenarios import enumerate_scenarios
+
+    result = drmodel.clear(drmodel.load_case("three_loads"))
+    problem, scenarios = result.case.problem, enumerate_scenarios(result.case.problem)
+    assert scenarios.net_demand.shape == (12,)
+    solution = Extensive("highs").solve(problem, scenarios)
+    assert solution.dispatch == pytest.approx(result.dispatch)
+    days, types, prices = scenarios.net_demand, scenarios.types(), np.linspace(20, 60, 12)
+    by_type = Reports.of_types(problem.fleet, types, reserve_price=prices)
+    curves = problem.fleet.curves.take(by_type.rows.ravel())
+    by_number = Reports.of_numbers(by_type.baseline, curves, reserve_price=prices)
+    expected = result.policy.clear_days(days, types, price=prices).price
+    for reports in (by_type, by_number):
+        assert result.policy.clear_days(days, reports).price == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["two-stage", "posted-price"])
+def test_a_subclass_of_truth_decides_what_the_loads_do(name):
+    from drmodel.mechanisms import Conditions, Market, Truth, open_mechanism
+
+    class Wasteful(Truth):
+        def attempt(self, target):
+            use, cost = super().attempt(target)
+            return use + 1, cost + 7
+
+    market = Market.of(drmodel.clear(drmodel.load_case("three_loads")))
+    types = np.zeros((2, 3), int)
+    plain, wasteful = (
+        open_mechanism(name, market).run(
+            Conditions(np.array([20.0, 40]), types, kind.of(market.problem.fleet, types))
+        )
+        for kind in (Truth, Wasteful)
+    )
+    assert wasteful.consumption == pytest.approx(plain.consumption + 1)
+    assert wasteful.true_cost == pytest.approx(plain.true_cost + 7)

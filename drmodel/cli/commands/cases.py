@@ -48,7 +48,7 @@ def _list_cases(as_json: bool) -> None:
     headings, rows = ["name", "loads", "title"], []
     for name, path in bundled_cases().items():
         case = load_case(path)
-        rows.append((name, case.problem.fleet.size, case.name))
+        rows.append((name, case.core.fleet.size, case.name))
     if as_json:
         output.print_json({"cases": [dict(zip(headings, row, strict=True)) for row in rows]})
     else:

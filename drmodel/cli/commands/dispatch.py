@@ -79,6 +79,7 @@ def dispatch(
     from drmodel.output.exports.openadr import openadr_events
     from drmodel.output.exports.openadr_targets import load_targets
     from drmodel.output.summaries.instructions import instructions_summary
+    from formulations.released.shapes import stated_intervals
 
     if openadr is None and any(
         flag is not None for flag in (start, minutes, energy_unit, program, targets)
@@ -90,7 +91,7 @@ def dispatch(
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
     _check_outputs(out, openadr, inputs=[policy, reports, targets, net_demand, price])
     rule = load_policy(policy)
-    case, intervals = rule.case, rule.case.problem.intervals
+    case, intervals = rule.case, stated_intervals(rule.case.core)
     input_notes: list[str] = []
     demand = day_figures(net_demand, "net_demand", intervals, input_notes)
     cost = None if price is None else day_figures(price, "price", intervals, input_notes)
@@ -101,7 +102,7 @@ def dispatch(
     # The events take their place only when the table is written too.
     with ExitStack() as stack:
         if openadr:
-            target_of = load_targets(case.problem.fleet.names, targets, event_notes)
+            target_of = load_targets(case.core.fleet.names, targets, event_notes)
             with located(openadr):
                 events = openadr_events(
                     instructions,

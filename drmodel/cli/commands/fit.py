@@ -182,9 +182,11 @@ def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
 
 
 def _forecast_document(case: "Case") -> dict[str, Any]:
+    """The forecast as `--json` gives it: in lists with a horizon, and else in plain numbers."""
     import numpy as np
 
-    fleet = case.problem.fleet
+    released = case.problem
+    fleet = released.fleet
     columns = {
         "name": fleet.names,
         "forecast": fleet.mean(fleet.baseline).tolist(),
@@ -195,7 +197,7 @@ def _forecast_document(case: "Case") -> dict[str, Any]:
     return {
         "name": case.name,
         "energy_unit": case.units.energy,
-        "net_demand": np.asarray(case.problem.net_demand.mean).tolist(),
+        "net_demand": np.asarray(released.net_demand.mean).tolist(),
         "loads": [dict(zip(columns, row, strict=True)) for row in rows],
         "assumed": list(case.assumed),
         "notes": list(case.notes),

@@ -1,25 +1,31 @@
-"""The numbers behind the charts of a cleared market."""
+"""The numbers behind the charts of a cleared market.
 
+`cost_curves`, `sampled_days` and `expected_supply` are for a market of one interval.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from drmodel.clearing.planning import scenarios_for
+from drmodel.clearing.planning import make_scenarios
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.audit.auditor import audit_statistics
 from drmodel.mechanisms.audit.bids import Expected
 from drmodel.output.market_facts import has_choice_of_dispatch
-from formulations.common.arrays import Floats, reduce_runs
+from formulations.common.arrays import Floats, Ints, reduce_runs
 from formulations.feasibility import dispatch_range
-from formulations.problem import Problem
+from formulations.outcomes import Days
+from formulations.problem import Plan, Problem, Reports
 from formulations.problem.costs import Cost, Curves
+from formulations.problem.generators import GeneratorFleet
 from formulations.problem.scenarios import Draws, Scenarios, chunks, sample_scenarios
 from formulations.problem.supply import supply_at
-from formulations.realtime import clear_days
 from formulations.realtime.convex import ConvexDays
-from formulations.realtime.pricing.kernels import COST, PRICE
+from formulations.realtime.pricing.layout import COST, PRICE
+from formulations.registry import real_time_rule
 
 _DAYS = 300
 _GRID_POINTS = 31
@@ -45,10 +51,11 @@ def cost_curves(result: Result) -> CostCurves:
     Those scenarios may be fewer than the result's, so each curve is shifted to pass through its
     solved optimum. Where the dispatch is fixed, energy beyond it is taken to be free.
     """
-    problem, optimum = result.case.problem, result.policy.dispatch
+    problem, optimum = result.case.core, result.policy.core_plan.dispatch.item()
     energy_is_free = not has_choice_of_dispatch(result.case)
     if energy_is_free:
-        problem = replace(problem, generator=Curves.of([Cost()], -np.inf, np.inf))
+        free_and_unlimited = Curves.of([Cost()], -np.inf, np.inf)
+        problem = replace(problem, generators=GeneratorFleet.unnamed(free_and_unlimited))
     rigid, scenarios = problem.without_response(), _scenarios(result)
     balanced, balanced_rigid = _balanced_range(problem), _balanced_range(rigid)
     grid = _dispatch_grid(problem, scenarios, optimum, [balanced, balanced_rigid], energy_is_free)
@@ -76,7 +83,8 @@ def _dispatch_grid(
     The points of interest are the optimum and the nearest dispatch to it in each balanced range.
     With free energy the mean demand is one too, since the curves then level out around it.
     """
-    demand = problem.mismatch(scenarios.net_demand, scenarios.types())
+    demand = problem.mismatch(scenarios.net_demand, scenarios.types())[:, 0]
+    generator = problem.generators.merged
     mean = float(scenarios.weights @ demand)
     deviation = float(np.sqrt(scenarios.weights @ (demand - mean) ** 2))
     spread = deviation or 0.2 * problem.quantity_scale
@@ -85,20 +93,20 @@ def _dispatch_grid(
     if energy_is_free and mean > optimum:
         first = optimum
     else:
-        first = max(min(points) - spread, problem.generator.lower[0])
-    last = min(max(points) + spread, problem.generator.upper[0])
+        first = max(min(points) - spread, generator.lower[0])
+    last = min(max(points) + spread, generator.upper[0])
     points += [end for ends in balanced_ranges for end in ends if first <= end <= last]
     return np.unique(np.r_[np.linspace(first, last, _GRID_POINTS), points])
 
 
 def _scenarios(result: Result) -> Scenarios:
     """The result's own scenarios if they are few enough, and else a smaller sample."""
-    problem = result.case.problem
+    problem = result.case.core
     most = max(_ENTRIES // (problem.fleet.size + 1), 100)
     if result.scenarios is None or result.scenarios > most:
         return sample_scenarios(problem, min(most, 1000) // 10 * 10, result.seed)
     count = result.scenarios if result.expectation == "sampled" else None
-    return scenarios_for(result.case, result.formulation, count, result.seed)
+    return make_scenarios(problem, result.formulation, count, result.seed)
 
 
 def _balanced_range(problem: Problem) -> tuple[float, float]:
@@ -114,34 +122,66 @@ def _expected_costs(
 ) -> Floats:
     """The generator's cost plus the expected real-time cost, at each dispatch of the grid."""
     is_balanced = (balanced[0] <= grid) & (grid <= balanced[1])
-    total = np.where(is_balanced, problem.generator.value(0, grid), np.nan)
+    total = np.where(is_balanced, problem.generators.merged.value(0, grid), np.nan)
+    daily_costs = _convex_costs if problem.convex_in_real_time else _nonconvex_costs
     for part in chunks(len(scenarios), problem.fleet.size):
+        points = np.flatnonzero(np.isfinite(total))
         net_demand, types = scenarios.net_demand[part], scenarios.types(part)
-        weights = scenarios.weights[part]
-        convex, prices = ConvexDays.of(problem, net_demand, types), None
-        for point in np.flatnonzero(np.isfinite(total)):
-            if problem.convex_in_real_time:
-                # The costs alone are wanted, and each point's prices start the search for the next.
-                cleared = convex.markets(grid[point], prices)[:, 0]
-                total[point] += weights @ cleared[:, COST]
-                prices = cleared[:, PRICE].copy()
-                continue
-            try:
-                total[point] += weights @ clear_days(problem, grid[point], net_demand, types).cost
-            except InfeasibleError:  # Whole blocks can miss a demand that lies within the limits.
-                total[point] = np.nan
+        costs_at_points = daily_costs(problem, net_demand, types, grid[points])
+        for point, costs in zip(points, costs_at_points, strict=True):
+            total[point] += scenarios.weights[part] @ costs
     return total
 
 
+def _convex_costs(
+    problem: Problem, net_demand: Floats, types: Ints, dispatches: Floats
+) -> Iterator[Floats]:
+    """Each day's real-time cost, at each dispatch in turn, without working out who reduces."""
+    days, prices = ConvexDays.of(problem, net_demand[:, 0], types), None
+    for dispatch in dispatches:
+        # The prices at one dispatch start the search for those at the next.
+        cleared = days.markets(dispatch, prices)[:, 0]
+        prices = cleared[:, PRICE].copy()
+        yield cleared[:, COST]
+
+
+def _nonconvex_costs(
+    problem: Problem, net_demand: Floats, types: Ints, dispatches: Floats
+) -> Iterator[Floats]:
+    """Each day's real-time cost, at each dispatch in turn: all NaN if some day is unbalanced."""
+    rule, reports = real_time_rule(problem), Reports.of_types(problem.fleet, types)
+    for dispatch in dispatches:
+        try:
+            yield rule.clear(Plan.of_one_interval(dispatch), net_demand, reports).cost
+        except InfeasibleError:  # Whole blocks can miss a demand that lies within the limits.
+            yield np.full(len(net_demand), np.nan)
+
+
+def cleared_sample(result: Result, count: int) -> Iterator[tuple[Floats, Days]]:
+    """The net demand and the policy's decisions on a stratified sample of `count` days.
+
+    They come a few days at a time, which keeps memory small in a large fleet.
+    """
+    problem, plan = result.case.core, result.policy.core_plan
+    rule, sample = real_time_rule(problem), sample_scenarios(problem, count, result.seed, "charts")
+    for part in chunks(count, (problem.fleet.size + 1) * problem.intervals):
+        net_demand = sample.net_demand[part]
+        reports = Reports.of_types(problem.fleet, sample.types(part))
+        yield net_demand, rule.clear(plan, net_demand, reports)
+
+
 def sampled_days(result: Result) -> pd.DataFrame:
-    """The net demand, price, reserve and total reduction of a stratified sample of days."""
-    policy, problem = result.policy, result.case.problem
-    days, parts = sample_scenarios(problem, _DAYS, result.seed, "charts"), []
-    for part in chunks(_DAYS, problem.fleet.size):
-        cleared = policy.clear_days(days.net_demand[part], days.types(part))
-        figures = {"price": cleared.price, "reserve": cleared.reserve}
-        parts.append(pd.DataFrame({**figures, "reduction": cleared.reductions.sum(axis=1)}))
-    return pd.concat(parts, ignore_index=True).assign(net_demand=days.net_demand)
+    """The price, reserve, total reduction and net demand of a stratified sample of days."""
+    parts = []
+    for net_demand, days in cleared_sample(result, _DAYS):
+        figures = {
+            "price": days.price,
+            "reserve": days.reserve,
+            "reduction": days.reductions.sum(axis=1),
+            "net_demand": net_demand,
+        }
+        parts.append(pd.DataFrame({name: values[:, 0] for name, values in figures.items()}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def expected_supply(problem: Problem, prices: Floats) -> Floats:

@@ -99,7 +99,7 @@ def audit(
         seed: Fixes those days, as it does in `simulate`.
         rules: The audit whose threshold is drawn. By default, the calibrated one.
     """
-    problem = (case.case if isinstance(case, Result) else case).problem
+    problem = (case.case if isinstance(case, Result) else case).core
     rules = rules or AuditRules()
     if not isinstance(days, int) or not 1 <= days <= MAX_DAYS:
         raise InputError(f"the number of days must be from 1 to {MAX_DAYS:,}, not {days!r:.60}.")

@@ -11,6 +11,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.text import number
 from drmodel.output.amounts import price_unit
 from drmodel.output.charts import curves, style
+from drmodel.output.charts.requirements import require_loads, require_result
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, Figure, titled
 from drmodel.output.market_facts import has_choice_of_dispatch, margins_of
 from formulations.common.arrays import Floats
@@ -30,12 +31,14 @@ def dispatch_cost(result: Result) -> Figure:
         result: A cleared market of one interval, with a policy. If its dispatch is fixed, the
             curves show the cost with more energy given for nothing.
     """
-    _require_one_interval(result)
+    require_result(result, with_horizon=False)
     costs, units = curves.cost_curves(result), result.case.units
     dispatch, without = costs.dispatch, costs.cost_without_response
     has_choice = has_choice_of_dispatch(result.case)
+    # A result does not keep a user's model, so only its own point is sure to obey that.
+    caveat = ", without the model's constraints" if result.from_model else ""
     figure = style.blank(
-        "Expected cost against the dispatch",
+        f"Expected cost against the dispatch{caveat}",
         titled("Day-ahead dispatch" if has_choice else "Free day-ahead energy", units.energy),
         titled("Expected cost, sampled" if costs.sampled else "Expected cost", units.currency),
     )
@@ -47,7 +50,7 @@ def dispatch_cost(result: Result) -> Figure:
         if has_choice and 0 < lowest < len(without) - 1:
             optimum = style.dots("Best without", dispatch[[lowest]], without[[lowest]], GREY)
             figure.add_trace(optimum.update(showlegend=False))
-    name = "Optimum" if has_choice else "This market"
+    name = "Optimum" if has_choice and not result.from_model else "This market"
     figure.add_trace(
         style.dots(name, [result.dispatch], [result.expected_cost], ORANGE, cliponaxis=False)
     )
@@ -77,9 +80,9 @@ def supply_curve(result: Result) -> Figure:
     Args:
         result: A cleared market of one interval, with loads and a policy.
     """
-    _require_one_interval(result)
+    require_result(result, with_horizon=False)
     require_loads(result)
-    problem, units = result.case.problem, result.case.units
+    problem, units = result.case.core, result.case.units
     usual_prices = np.quantile(curves.sampled_days(result)["price"], [0.05, 0.95])
     lowest, highest = _price_axis(problem, usual_prices)
     prices = np.linspace(lowest, highest, 201)
@@ -123,7 +126,7 @@ def response(result: Result) -> Figure:
     Args:
         result: A cleared market of one interval, with a policy. Its seed fixes the days.
     """
-    _require_one_interval(result)
+    require_result(result, with_horizon=False)
     days, units = curves.sampled_days(result), result.case.units
     figure = style.blank(
         "Price and reductions against net demand, on sampled days",
@@ -152,7 +155,7 @@ def payments(result: Result) -> Figure:
         result: A cleared market. Loads whose payments were not computed are left out.
     """
     require_loads(result)
-    fleet = result.case.problem.fleet
+    fleet = result.case.core.fleet
     if fleet.bids <= MOST_BARS:
         # A bid's copies are paid alike, so one bar stands for them all.
         first_copies = result.payments.iloc[fleet.first_load]
@@ -214,17 +217,3 @@ def _hover(table: pd.DataFrame) -> dict[str, Any]:
         for name, paid, cost in rows
     ]
     return {"hovertext": words, "hoverinfo": "text"}
-
-
-def _require_one_interval(result: Result) -> None:
-    if result.case.horizon is not None:
-        raise InputError(
-            "this chart draws a market of one interval, and the case has a [horizon]. Use "
-            "schedule, prices or store_levels."
-        )
-
-
-def require_loads(result: Result) -> None:
-    """Refuse a market that has no loads."""
-    if result.payments.empty:
-        raise InputError("this case has no loads.")

@@ -10,10 +10,11 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.output.amounts import price_unit
 from drmodel.output.charts import style
+from drmodel.output.charts.curves import cleared_sample
+from drmodel.output.charts.requirements import require_result
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, TEAL, Figure, titled
 from drmodel.output.market_facts import ExpectedDay, bids_with_stores, negligible_energy
 from formulations.common.arrays import Floats
-from formulations.problem.scenarios import chunks, sample_scenarios
 
 PRICE_DAYS = 100
 """How many days are sampled for the range of real-time prices."""
@@ -41,6 +42,7 @@ def schedule(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon.
     """
+    require_result(result, with_horizon=True)
     day, case = ExpectedDay.of(result), result.case
     reserve = _Layer("Reserve, mean", day.intervals["expected_reserve"].to_numpy(), GREY)
     panels = {"Supply": [*_generator_layers(result), reserve]}
@@ -54,7 +56,7 @@ def schedule(result: Result) -> Figure:
             marker = {"color": layer.colour, "line_width": 0}
             bars = go.Bar(name=layer.name, y=layer.energy, marker=marker, **_along_day(result))
             figure.add_trace(bars, row, 1)
-    demand = _line(result, "Demand before response", case.problem.forecast, INK, "dot")
+    demand = _line(result, "Demand before response", case.core.forecast, INK, "dot")
     figure.add_trace(demand, 1, 1)
     gap = 0.15 if len(day.intervals) <= _MOST_SEPARATE_BARS else 0
     return figure.update_layout(barmode="relative", bargap=gap)
@@ -92,13 +94,13 @@ def prices(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon. Without a policy, no range is drawn.
     """
-    count = len(ExpectedDay.of(result).intervals)
+    require_result(result, with_horizon=True)
     figure = _blank(result, "The day's prices", titled("Price", price_unit(result.case.units)))
     if result.has_policy:
         low, high = np.quantile(_sampled_prices(result), [0.05, 0.95], axis=0)
         name = "Real time, 9 days in 10, sampled"
-        figure.add_trace(style.band(name, np.arange(count), low, high))
-    figure.add_trace(_line(result, "Real time, mean", result.expected_price, BLUE))
+        figure.add_trace(style.band(name, np.arange(len(low)), low, high))
+    figure.add_trace(_line(result, "Real time, mean", np.asarray(result.expected_price), BLUE))
     if result.day_ahead_price is not None:
         known = np.where(np.isfinite(result.day_ahead_price), result.day_ahead_price, np.nan)
         figure.add_trace(_line(result, "Day ahead", known, ORANGE, "dash"))
@@ -111,8 +113,9 @@ def store_levels(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon, in which some load has a store.
     """
+    require_result(result, with_horizon=True)
     levels = ExpectedDay.of(result).by_load("level")
-    fleet, bids = result.case.problem.fleet, bids_with_stores(result.case)
+    fleet, bids = result.case.core.fleet, bids_with_stores(result.case)
     if not len(bids):
         raise InputError("no load of this case has a store.")
     title, energy = "Store levels", result.case.units.energy
@@ -133,12 +136,7 @@ def store_levels(result: Result) -> Figure:
 
 def _sampled_prices(result: Result) -> Floats:
     """The real-time prices, as day × interval."""
-    problem, policy = result.case.problem, result.policy
-    days = sample_scenarios(problem, PRICE_DAYS, result.seed, "charts")
-    parts = chunks(PRICE_DAYS, (problem.fleet.size + 1) * len(result.dispatch))
-    return np.concatenate(
-        [policy.clear_days(days.net_demand[part], days.types(part)).price for part in parts]
-    )
+    return np.concatenate([days.price for _, days in cleared_sample(result, PRICE_DAYS)])
 
 
 def _blank(result: Result, title: str, *panels: str) -> Figure:

@@ -16,11 +16,10 @@ from drmodel.clearing.planning import (
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
-from drmodel.output.market_facts import interval_count
 from formulations.common.arguments import names_wrong_arguments
-from formulations.common.arrays import PerInterval
+from formulations.outcomes import Days
+from formulations.problem import Plan, Problem, Reports
 from formulations.problem.scenarios import Scenarios
-from formulations.protocol import Days
 from formulations.registry import real_time_rule
 
 MAX_ROWS = 20_000_000
@@ -29,10 +28,10 @@ _DEFAULT_ROWS = 1_000_000
 
 
 class _Solved(NamedTuple):
-    """A dispatch and its scenarios, with their real-time decisions if the solver gave them."""
+    """A plan and its scenarios, with their real-time decisions if the solver gave them."""
 
     scenarios: Scenarios
-    dispatch: PerInterval
+    plan: Plan
     decisions: Days | None
 
 
@@ -81,43 +80,44 @@ def policy_table(
             solved = _solve_case(case, formulation, scenarios, seed)
         else:
             solved = _solve_model(model, formulation)
-        decisions = solved.decisions or real_time_rule(case.problem).clear(
-            solved.dispatch, solved.scenarios.net_demand, solved.scenarios.types()
-        )
-    return _tabulate(case, solved.scenarios, solved.dispatch, decisions)
+        decisions = solved.decisions or _decisions_of_policy(case.core, solved)
+    return _tabulate(case.core, solved.scenarios, solved.plan, decisions)
 
 
 def _solve_case(case: Case, formulation: str, count: int | None, seed: int) -> _Solved:
-    problem, loads = case.problem, max(case.problem.fleet.size, 1)
+    problem, loads = case.core, max(case.core.fleet.size, 1)
     chosen = choose_formulation(straightened(problem)[0], formulation, count)
     scenarios = make_scenarios(problem, chosen, count, seed)
     only_for_show = count is None and not chosen.uses_scenarios
     if only_for_show and len(scenarios) * loads > _DEFAULT_ROWS:
         scenarios = make_scenarios(problem, chosen, max(_DEFAULT_ROWS // loads, 2), seed)
-    if len(scenarios) * loads * interval_count(case) > MAX_ROWS:
+    if len(scenarios) * loads * problem.intervals > MAX_ROWS:
         raise InputError(
             f"{len(scenarios):,} scenarios of {loads:,} loads is past the limit of "
             f"{MAX_ROWS:,} rows. Use fewer scenarios, or the policy file."
         )
     without_payments = clear(case, chosen, count, seed, loads=[])
-    return _Solved(scenarios, without_payments.dispatch, None)
+    return _Solved(scenarios, without_payments.core_plan, None)
 
 
 def _solve_model(model: Any, formulation: str) -> _Solved:
-    from formulations import extensive
+    from formulations.extensive.model.record import record_of
 
-    scenarios = extensive.scenarios_of(model)
+    record = record_of(model)
     chosen = formulation_for_model(model, formulation)
-    solution = chosen.solve(extensive.problem_of(model), scenarios)
-    return _Solved(scenarios, solution.dispatch, solution.recourse)
+    solution = chosen.solve(record.problem, record.scenarios)
+    return _Solved(record.scenarios, solution.plan, solution.recourse)
 
 
-def _tabulate(
-    case: Case, scenarios: Scenarios, dispatch: PerInterval, decisions: Days
-) -> pd.DataFrame:
+def _decisions_of_policy(problem: Problem, solved: _Solved) -> Days:
+    reports = Reports.of_types(problem.fleet, solved.scenarios.types())
+    return real_time_rule(problem).clear(solved.plan, solved.scenarios.net_demand, reports)
+
+
+def _tabulate(problem: Problem, scenarios: Scenarios, plan: Plan, decisions: Days) -> pd.DataFrame:
     """The rows run by scenario, then load, then interval. With no loads, that axis has length 1."""
-    fleet = case.problem.fleet
-    count, loads, intervals = len(scenarios), max(fleet.size, 1), interval_count(case)
+    fleet = problem.fleet
+    count, loads, intervals = len(scenarios), max(fleet.size, 1), problem.intervals
 
     def column(values: Any, *shape: int) -> Any:
         """Values of that shape, repeated along whichever of the three axes they lack."""
@@ -125,7 +125,7 @@ def _tabulate(
 
     interval_column: dict[str, Any] = {}
     store_figures: list[str] = []
-    if case.horizon is not None:
+    if problem.has_horizon:
         interval_column["interval"] = column(np.arange(intervals) + 1, intervals)
         store_figures = ["charge", "discharge", "level"]
     expectation = "sampled" if scenarios.sampled else "exact"
@@ -136,7 +136,7 @@ def _tabulate(
             "expectation": pd.Categorical.from_codes(column(0, 1), [expectation]),
             **interval_column,
             "net_demand": column(scenarios.net_demand, count, 1, intervals),
-            "dispatch": column(dispatch, intervals),
+            "dispatch": column(plan.dispatch, intervals),
             "price": column(decisions.price, count, 1, intervals),
             "reserve": column(decisions.reserve, count, 1, intervals),
         }

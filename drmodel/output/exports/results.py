@@ -84,7 +84,7 @@ def _sheets(result: Result) -> dict[str, pd.DataFrame]:
         "loads": result.payments,
         "summary": pd.DataFrame(figures, columns=["figure", "value", "unit"], dtype=object),
         "notes": pd.DataFrame(remarks, columns=["kind", "text"]),
-        "generators": None if result.case.problem.generators is None else result.generators,
+        "generators": result.generators if result.case.core.generators.named else None,
         "intervals": result.intervals,
         "schedules": result.schedules,
     }

@@ -10,9 +10,9 @@ import numpy as np
 from drmodel.case import Case, bundled_cases
 from drmodel.clearing.result import Result
 from drmodel.common.text import assumed_notes
-from drmodel.mechanisms.whole_days import total_net_demand
 from drmodel.output.amounts import amount, shown
-from drmodel.output.market_facts import interval_count, margin_of
+from drmodel.output.day_wording import wording_for
+from drmodel.output.market_facts import margin_of
 from drmodel.output.reporting.page import Section, TableStyle
 from drmodel.output.summaries.market import money_figures
 from drmodel.output.summary import Table
@@ -20,6 +20,15 @@ from formulations.problem.demand import Discrete, Uniform
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyomo", "highspy", "plotly")
 _SAVED_RESULT = "result.json"
+_FROM_CASE = (
+    "With the same case and versions, the command below gives the same figures. The hash changes "
+    "with any number in the case."
+)
+_FROM_MODEL = (
+    "This market was cleared with its author's own Pyomo model, which neither the case nor its "
+    "hash covers. To clear it again, run the program that built the model. With the saved result "
+    "and the same versions, the command below gives the same figures."
+)
 
 
 def assumed_section(result: Result) -> Section:
@@ -28,25 +37,19 @@ def assumed_section(result: Result) -> Section:
         "Every saving and payment here follows from the costs that the case states, for the "
         "generators, the reserve and each load. Nothing in this report measures those costs.",
         *assumed_notes(result.case.assumed),
+        *wording_for(result.case).assumptions,
     ]
-    if interval_count(result.case) > 1:
-        points.append(
-            "The policy sees the whole day's net demand when the day begins. An operator who "
-            "learns it interval by interval can do no better, and may do worse."
-        )
     return Section("assumed", "What is assumed", points=points)
 
 
 def assumptions_section(result: Result) -> Section:
     """What the model takes for granted about the days, the loads and the network."""
-    case, count = result.case, interval_count(result.case)
-    period, net_demand = "one interval", _net_demand_in_words(case)
-    if count > 1:
-        period = f"the {count:,} intervals"
-        net_demand += ", summed over the day"
+    case, wording = result.case, wording_for(result.case)
+    period = wording.period
+    net_demand = _net_demand_in_words(case) + wording.summed
     if case.units.interval_minutes:
         period += f" of {case.units.interval_minutes:g} minutes"
-    tied_loads = len(case.problem.joint[0])
+    tied_loads = len(case.core.joint[0])
     exception = ""
     if tied_loads:
         exception = f", except for the {tied_loads:,} in the case's table of joint scenarios"
@@ -61,8 +64,8 @@ def assumptions_section(result: Result) -> Section:
 
 
 def _net_demand_in_words(case: Case) -> str:
-    demand, energy = total_net_demand(case.problem), case.units.energy
-    low, high = demand.support
+    demand, energy = case.core.net_demand.total, case.units.energy
+    low, high = map(float, demand.support)
     extent = f"from {shown(low)} to {amount(high, energy)}"
     if isinstance(demand, Discrete):
         if low < high:
@@ -99,9 +102,8 @@ def _margins_table(result: Result) -> Table:
             rows.append([label, f"± {shown(margin, 2)} {unit}"])
 
     if result.dispatch_standard_error is not None:
-        several = interval_count(result.case) > 1
-        label = "Dispatch, in its least certain interval" if several else "Dispatch"
-        add(label, margin_of(result, float(np.max(result.dispatch_standard_error))), units.energy)
+        margin = margin_of(result, float(np.max(result.dispatch_standard_error)))
+        add(wording_for(result.case).dispatch_margin, margin, units.energy)
     for figure in money_figures(result):
         if figure.sampling:
             add(figure.headline, figure.sampling.margin, figure.unit)
@@ -112,11 +114,8 @@ def _margins_table(result: Result) -> Table:
 
 def reproduction_section(result: Result, days: int, seed: int, load: str | None) -> Section:
     """The command that writes this report again, and the versions that wrote it."""
-    case = result.case
-    # Only the file's name: a report is handed on, and its author's folders are no one's business.
-    source = case.source if case.source in bundled_cases() else Path(case.source).name
-    # A result of another seed, or of a model with its own constraints, does not follow from a case.
-    follows_from_case = source and seed == result.seed and result.has_policy
+    source = _shown_source(result.case)
+    follows_from_case = bool(source) and _command_can_clear(result, seed)
     market = source if follows_from_case else _SAVED_RESULT
     command = ["drmodel", "report", market, "--out", "study.html"]
     notes = []
@@ -132,12 +131,32 @@ def reproduction_section(result: Result, days: int, seed: int, load: str | None)
     return Section(
         "reproduction",
         "To reproduce it",
-        "With the same case and versions, the command below gives the same figures. The hash "
-        "changes with any number in the case.",
+        _FROM_MODEL if result.from_model else _FROM_CASE,
         table=_provenance_table(result, seed),
         table_style=TableStyle(numeric=False),
         command=shlex.join(command),
         notes=notes,
+    )
+
+
+def _shown_source(case: Case) -> str:
+    """A bundled case's name, or its file's. A report is handed on, so it names no folder."""
+    return case.source if case.source in bundled_cases() else Path(case.source).name
+
+
+def _command_can_clear(result: Result, seed: int) -> bool:
+    """Whether `drmodel report CASE` would clear the case as this result was cleared.
+
+    That command has one seed, for the scenarios and the days alike. It takes no Pyomo model, and
+    proves every load's payment under the fixed reference.
+    """
+    return (
+        seed == result.seed
+        and result.has_policy
+        and not result.from_model
+        and result.reference == "fixed"
+        and result.status == "optimal"
+        and not result.payments["payment"].hasnans
     )
 
 

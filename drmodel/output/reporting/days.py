@@ -1,8 +1,7 @@
 """What a report says of the market run day after day: mechanisms, the audit, and lying."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from drmodel.case import Case
@@ -14,9 +13,9 @@ from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
 from drmodel.output.amounts import amount, per_day
 from drmodel.output.charts.days import side_by_side, title_of
-from drmodel.output.charts.market import require_loads
-from drmodel.output.market_facts import interval_count
+from drmodel.output.charts.requirements import require_loads
 from drmodel.output.reporting.page import Section, TableStyle
+from drmodel.output.reporting.scope import scope_for
 from drmodel.output.summaries.runs import SOCIAL_COST
 from drmodel.output.summaries.stress import LEGEND, strategy_table
 from drmodel.output.summary import Column, Table
@@ -24,7 +23,6 @@ from drmodel.studies.incentives import Stress, stress
 from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms
 from drmodel.studies.runs import Run
 from drmodel.studies.simulation import Simulation, simulate
-from formulations.problem.demand import Discrete
 
 _MOST_FOR_ALL_LIES = 500
 """Bids times the square of the intervals, up to which every quick strategy is tried."""
@@ -32,34 +30,6 @@ _MOST_FOR_INDEXED = 400_000
 """Types times values of net demand, up to which the best indexed rebate is searched for."""
 _VALUES_OF_CONTINUOUS_DEMAND = 100
 """How many values a uniform or normal net demand counts as in that product."""
-
-
-@dataclass(frozen=True)
-class _Effort:
-    """How much a report tries, so that it is written quickly. A whole day is slow to clear.
-
-    Attributes:
-        whole_day: Whether the market has a horizon, which not every mechanism takes.
-        most_loads: The largest fleet for which days are cleared again and again: without each
-            load, or for each lie.
-        lies: The strategies that are tried in a large market.
-        scenarios: How many scenarios their bids are cleared on.
-        seasons: How many seasons they are scored on.
-    """
-
-    whole_day: bool
-    most_loads: float
-    lies: tuple[str, str]
-    scenarios: int
-    seasons: int
-
-
-_ONE_INTERVAL = _Effort(False, math.inf, ("phantom-type", "waste"), scenarios=100, seasons=10)
-_WHOLE_DAY = _Effort(True, 50, ("phantom-type", "store-bid"), scenarios=20, seasons=4)
-
-
-def _effort_for(case: Case) -> _Effort:
-    return _ONE_INTERVAL if case.horizon is None else _WHOLE_DAY
 
 
 def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
@@ -84,16 +54,16 @@ def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
 
 def _why_left_out(mechanism: MechanismChoice, case: Case) -> str | None:
     """Why a mechanism is not even tried on this market, or None if it is."""
-    effort, title = _effort_for(case), title_of(mechanism.label)
-    fleet, demand = case.problem.fleet, case.problem.net_demand
-    if effort.whole_day and not mechanism.traits.takes_horizon:
+    scope, title = scope_for(case), title_of(mechanism.label)
+    fleet, listed = case.core.fleet, case.core.net_demand.listed
+    if scope.whole_day and not mechanism.traits.takes_horizon:
         return f"{title} is left out: it takes one interval, not a whole day."
-    if mechanism.traits.clears_without_each_load and fleet.size > effort.most_loads:
+    if mechanism.traits.clears_without_each_load and fleet.size > scope.most_loads:
         return (
             f"{title} is left out, because it clears each whole day again without each load, "
             "which is slow in a fleet of this size. drmodel simulate runs it."
         )
-    values = len(demand.possible) if isinstance(demand, Discrete) else _VALUES_OF_CONTINUOUS_DEMAND
+    values = _VALUES_OF_CONTINUOUS_DEMAND if listed is None else len(listed.possible)
     if mechanism.rules.rebate == "indexed" and values * len(fleet.baseline) > _MOST_FOR_INDEXED:
         return (
             "The indexed rebate is left out, because the search for it is slow in a fleet of "
@@ -178,8 +148,8 @@ def audit_section(result: Result, simulation: Simulation) -> Section:
 
 def try_lies(result: Result, simulation: Simulation, load: str | None) -> Stress:
     """A short stress test of one load, and a shorter one still in a large market."""
-    fleet, effort = result.case.problem.fleet, _effort_for(result.case)
-    if fleet.size > effort.most_loads:
+    fleet, scope = result.case.core.fleet, scope_for(result.case)
+    if fleet.size > scope.most_loads:
         raise InputError(
             "each lie clears many whole days again, which is slow in a fleet of this size. "
             "drmodel stress tries them."
@@ -191,15 +161,15 @@ def try_lies(result: Result, simulation: Simulation, load: str | None) -> Stress
         if not mechanism.traits.knows_baselines
     ]
     run_stress = partial(stress, result, load, labels, seed=simulation.seed, top=1)
-    if fleet.bids * interval_count(result.case) ** 2 <= _MOST_FOR_ALL_LIES:
+    if fleet.bids * fleet.intervals**2 <= _MOST_FOR_ALL_LIES:
         return run_stress(days=min(simulation.days, 90), strategies="quick", replications=10)
     tested = run_stress(
         days=min(simulation.days, 30),
-        strategies=list(effort.lies),
-        scenarios=effort.scenarios,
-        replications=effort.seasons,
+        strategies=list(scope.lies),
+        scenarios=scope.scenarios,
+        replications=scope.seasons,
     )
-    lies = " and ".join(effort.lies)
+    lies = " and ".join(scope.lies)
     limit = f"In a fleet of this size the report tries two strategies only: {lies}."
     return replace(tested, notes=(limit, *tested.notes))
 

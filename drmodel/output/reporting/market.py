@@ -2,19 +2,14 @@
 
 import math
 
-import numpy as np
 import pandas as pd
 
 from drmodel.clearing.result import Result
 from drmodel.output import charts
 from drmodel.output.amounts import amount, price_unit
 from drmodel.output.charts.curves import sampled_days
-from drmodel.output.market_facts import (
-    bids_with_stores,
-    has_choice_of_dispatch,
-    interval_count,
-    negligible_energy,
-)
+from drmodel.output.day_wording import wording_for
+from drmodel.output.market_facts import has_choice_of_dispatch, negligible_energy
 from drmodel.output.reporting.page import Section, TableStyle
 from drmodel.output.summaries.market import payment_table
 from drmodel.output.summary import joined
@@ -43,10 +38,8 @@ def _warning(result: Result) -> str:
 def _schedule(result: Result) -> str:
     if not has_choice_of_dispatch(result.case):
         return ""
-    total = amount(float(np.sum(result.dispatch)), result.case.units.energy)
-    count = interval_count(result.case)
-    over = f", over {count:,} intervals" if count > 1 else ""
-    return f"Schedule {total} a day ahead{over}."
+    total = amount(float(result.core_plan.dispatch.sum()), result.case.units.energy)
+    return f"Schedule {total} a day ahead{wording_for(result.case).over_intervals}."
 
 
 def _cost(result: Result) -> str:
@@ -70,7 +63,7 @@ def _payments(result: Result) -> str:
             f"{who} would pay {paid} on balance, because the payments include the energy used "
             "above the reference baselines."
         )
-    what = "a response that costs" if len(bids_with_stores(result.case)) else "reductions that cost"
+    what = wording_for(result.case).response_that_costs
     return f"{who} would be paid {paid}, for {what} {amount(abs(result.load_cost), money)} to make."
 
 
@@ -94,13 +87,13 @@ def supply_section(result: Result) -> Section:
     mean = amount(float(result.payments["expected_reduction"].sum()), units.energy)
     lead = (
         "The higher the price, the more the loads are willing to cut. The mean price is "
-        f"{amount(result.expected_price, price_unit(units))}, and the mean reduction {mean}."
+        f"{amount(float(result.expected_price), price_unit(units))}, and the mean reduction {mean}."
     )
     surplus_share = (sampled_days(result)["price"] < 0).mean()
     if surplus_share:
         lead += f" On {surplus_share:.0%} of sampled days a surplus takes the price below 0."
     notes = []
-    if not result.case.problem.convex_in_real_time:
+    if not result.case.core.convex_in_real_time:
         notes.append(
             "Some costs are not convex, as with whole blocks. Instructions then need not lie on "
             "this curve: they are the cheapest combination, whatever the price."
@@ -138,8 +131,7 @@ def payments_section(result: Result) -> Section:
         bids = pd.concat([bids.head(_ROWS_AT_EACH_END), bids.tail(_ROWS_AT_EACH_END)])
         fold = f"Show the {_ROWS_AT_EACH_END} highest and the {_ROWS_AT_EACH_END} lowest paid"
         notes.append(f"drmodel export writes all {len(result.payments):,} loads to a spreadsheet.")
-    if interval_count(result.case) > 1:
-        notes.append("The reduction is the day's total. What a store moves is not counted in it.")
+    notes += wording_for(result.case).payment_notes
     return Section(
         "payments",
         "Who is paid what",
@@ -153,7 +145,7 @@ def payments_section(result: Result) -> Section:
 
 def _payments_by_bid(result: Result) -> pd.DataFrame:
     """The row of each bid's first load, which stands for its copies, if its payment is known."""
-    fleet = result.case.problem.fleet
+    fleet = result.case.core.fleet
     names = [
         name if copies == 1 else f"{name}, each of {copies:,}"
         for name, copies in zip(fleet.bid_names, fleet.count.tolist(), strict=True)

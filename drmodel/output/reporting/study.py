@@ -17,7 +17,8 @@ from drmodel.output.reporting import basis, market, whole_day
 from drmodel.output.reporting import days as daily
 from drmodel.output.reporting.files import PAGES, check_suffixes
 from drmodel.output.reporting.page import Page, Section
-from drmodel.output.summaries.market import dispatch_figure, money_figures
+from drmodel.output.reporting.scope import scope_for
+from drmodel.output.summaries.market import money_figures
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
@@ -89,7 +90,7 @@ def report(
     if not isinstance(days, int) or not 2 <= days <= MAX_DAYS:
         raise InputError(f"a report runs from 2 to {MAX_DAYS:,} days, not {days}.")
     if load is not None:
-        bids_named((case.case if isinstance(case, Result) else case).problem.fleet, [load])
+        bids_named((case.case if isinstance(case, Result) else case).core.fleet, [load])
     result = case if isinstance(case, Result) else clear(case, formulation, scenarios, seed)
     return _report_of(result, days, seed, load)
 
@@ -118,7 +119,7 @@ def _report_of(result: Result, days: int, seed: int, load: str | None) -> Report
         subtitle=result.case.description,
         answer=market.answer(result),
         lead=[basis.assumed_section(result)],
-        headlines=[dispatch_figure(result), *money_figures(result)],
+        headlines=[scope_for(result.case).dispatch_headline(result), *money_figures(result)],
         groups={
             "The market": day_ahead,
             "Day after day": day_after_day,
@@ -133,17 +134,7 @@ _Topics = dict[str, Callable[[], Section]]
 
 
 def _day_ahead_topics(result: Result) -> _Topics:
-    if result.case.horizon is None:
-        sections = {
-            "cost against dispatch": market.dispatch_section,
-            "the supply curve": market.supply_section,
-            "the day's response": market.response_section,
-        }
-    else:
-        sections = {
-            "the day's schedule": whole_day.schedule_section,
-            "prices": whole_day.prices_section,
-        }
+    sections = dict(scope_for(result.case).market_sections)
     if len(bids_with_stores(result.case)):
         sections["the stores"] = whole_day.stores_section
     sections["payments"] = market.payments_section

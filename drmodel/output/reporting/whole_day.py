@@ -38,7 +38,8 @@ def schedule_section(result: Result) -> Section:
 
 def prices_section(result: Result) -> Section:
     """The day-ahead and the real-time price in each interval."""
-    mean, labels = result.expected_price, result.case.interval_labels
+    mean = ExpectedDay.of(result).intervals["expected_price"].to_numpy()
+    labels = result.case.interval_labels
     peak = int(np.argmax(mean))
     lead = (
         "The day-ahead price is the cost of one more unit of certain demand. The mean real-time "

@@ -6,7 +6,7 @@ from dataclasses import replace
 from drmodel.common.text import assumed_notes, number
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.amounts import per_day
-from drmodel.output.market_facts import interval_count
+from drmodel.output.day_wording import wording_for
 from drmodel.output.summaries.runs import runs_parts, runs_summary
 from drmodel.output.summary import (
     BREAK,
@@ -87,7 +87,12 @@ def verdict_table(advice: Advice) -> Table:
 
 def plain_number(value: float, digits: int = 4) -> str:
     """A number with no more than four decimals, so that a small one shows as 0."""
-    return number(round(float(value), _DECIMALS), digits)
+    return number(_to_few_decimals(value), digits)
+
+
+def _to_few_decimals(value: float) -> float:
+    """A small value, rounded. A larger one is not: rounded twice, 1.47346 would show as 1.474."""
+    return round(float(value), _DECIMALS) if abs(value) < 1 else float(value)
 
 
 def span(interval: Interval | None, scale: float = 1.0) -> str:
@@ -199,7 +204,7 @@ def comparison_table(backtest: Backtest) -> Table:
     benefits = [backtest.benefits[run.mechanism] for run in backtest.runs]
 
     def amounts(heading: str, values: list[float], without_programme: float = 0.0) -> Column:
-        cells = [round(float(value), _DECIMALS) for value in (without_programme, *values)]
+        cells = [_to_few_decimals(value) for value in (without_programme, *values)]
         return Column(heading, cells, digits=4)
 
     costs = [run.average_social_cost for run in backtest.runs]
@@ -226,9 +231,7 @@ def period(backtest: Backtest) -> str:
         times = ", ".join(basis.intervals)
     else:
         times = f"{len(basis.intervals)} intervals of each"
-    cleared_together = interval_count(basis.typical_case)
-    if cleared_together > 1:
-        times += f" in {cleared_together} intervals cleared together"
+    times += wording_for(basis.typical_case).cleared_together
     if basis.gate_closure is None:
         fits = len(backtest.fits)
         bids = f"{fits:,} {'fits' if fits > 1 else 'fit'} to earlier days"

@@ -1,25 +1,22 @@
 """The summaries of a case, and of the check that it is sound."""
 
-import numpy as np
-
 from drmodel.case import Case
 from drmodel.clearing.checking import Check
 from drmodel.common.tables.sheet import counted
 from drmodel.common.text import assumed_notes
-from drmodel.output.market_facts import interval_count
 from drmodel.output.summaries.market import scenarios_used
 from drmodel.output.summary import Column, Figures, KeyFigure, Summary, Table
 
 
 def case_summary(case: Case) -> Summary:
     """The size of a case, and a row for each bid. Energy is summed over the intervals."""
-    fleet, energy = case.problem.fleet, case.units.energy
+    fleet, energy = case.core.fleet, case.units.energy
     figures = [
         KeyFigure("Loads", fleet.size),
-        KeyFigure("Intervals", interval_count(case)),
-        KeyFigure("Mean net demand", float(np.sum(case.problem.net_demand.mean)), energy),
+        KeyFigure("Intervals", case.core.intervals),
+        KeyFigure("Mean net demand", float(case.core.net_demand.mean.sum()), energy),
     ]
-    references = [float(np.sum(reference)) for reference in fleet.reference_baseline]
+    references = fleet.reference_baseline.sum(axis=-1).tolist()
     bids = [
         Column("load", list(fleet.bid_names)),
         Column("count", fleet.count.tolist()),

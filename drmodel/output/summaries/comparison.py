@@ -5,7 +5,7 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.common.text import number
 from drmodel.output.amounts import headed
-from drmodel.output.market_facts import interval_count
+from drmodel.output.day_wording import wording_for
 from drmodel.output.summaries.market import scenarios_used
 from drmodel.output.summary import BREAK, Column, Part, Sentence, Summary, Table
 from drmodel.studies.comparison import Comparison, Trial
@@ -45,13 +45,12 @@ def _table(trials: list[Trial], case: Case) -> Table:
 def _figures(trial: Trial, case: Case) -> dict[str, str | None]:
     """The cost and the dispatch have many digits, so that small disagreements show."""
     money, energy = case.units.currency, case.units.energy
-    dispatch_label = "the day's dispatch" if interval_count(case) > 1 else "dispatch"
     dispatch = None if trial.dispatch is None else float(np.sum(trial.dispatch))
     return {
         "status": trial.status,
         "solver": trial.solver,
         headed("expected cost", money): _written(trial.expected_cost, 10),
-        headed(dispatch_label, energy): _written(dispatch, 8),
+        headed(wording_for(case).dispatch, energy): _written(dispatch, 8),
         headed("payment difference", money): _written(trial.payment_difference, 2),
         "residual": _written(trial.residual, 1),
         "variables": _written(trial.variables, 6),

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
-
 from drmodel.case import Case
 from drmodel.common.text import ASSUMED, assumed_notes, number
 from drmodel.fitting import Fit
-from drmodel.output.market_facts import interval_count
+from drmodel.output.day_wording import wording_for
 from drmodel.output.summary import BREAK, Cell, Column, Part, Sentence, Summary, Table
 
 _MOST_LOADS = 10
@@ -41,9 +39,9 @@ def fits_summary(fits: Sequence[Fit], conclusions: Sequence[str] = ()) -> Summar
 
 def forecast_summary(case: Case) -> Summary:
     """What a forecast case expects of its day."""
-    fleet, unit = case.problem.fleet, case.units.energy
+    fleet, unit = case.core.fleet, case.units.energy
     use = number(float(fleet.mean(fleet.baseline).sum()))
-    net_demand = number(float(np.sum(case.problem.net_demand.mean)))
+    net_demand = number(float(case.core.net_demand.mean.sum()))
     expectation = (
         f"The {fleet.size:,} loads are expected to use {use} {unit}, and the net demand to be "
         f"{net_demand} {unit}."
@@ -53,7 +51,7 @@ def forecast_summary(case: Case) -> Summary:
 
 
 def _in_full(fit: Fit) -> Summary:
-    kept = "mean daily energy" if interval_count(fit.case) > 1 else "mean"
+    kept = wording_for(fit.case).mean_use
     parts: list[Part] = [
         Sentence(f"{fit.case.name}, from {len(fit.dates):,} days.", detail=True),
         f"The types keep each load's {kept}, and hide {fit.variance_lost:.0%} of the variance.",
@@ -68,10 +66,10 @@ def _in_full(fit: Fit) -> Summary:
 
 
 def _load_table(fit: Fit) -> Table:
-    loads, fleet = fit.loads, fit.case.problem.fleet
+    loads, fleet = fit.loads, fit.case.core.fleet
     if len(loads) > _MOST_LOADS:
         loads = loads.nlargest(_MOST_LOADS, "mean")
-    energy_of_row = fit.interval.total(fleet.baseline)
+    energy_of_row = fleet.baseline.sum(axis=-1)
     columns = [
         Column("load", loads["name"].tolist()),
         Column("days", loads["days"].tolist()),
@@ -103,7 +101,7 @@ def _verdict(fit: Fit, key: str) -> str:
         return verdict
     if key in _REMEDIES:
         return f"{verdict} {_REMEDIES[key]}"
-    if fit.case.problem.joint[0].size:
+    if fit.case.core.joint[0].size:
         return f"{verdict} The joint scenarios keep the dependence."
     return f"{verdict} --joint keeps the dependence."
 

@@ -19,22 +19,23 @@ _ENERGY_COLUMNS = ("baseline", "reduction", "consumption")
 
 def policy_summary(policy: Policy) -> Summary:
     """The dispatch that a policy holds, and how to use the policy."""
-    case = policy.case
+    case, dispatch = policy.case, policy.core_plan.dispatch
     figures = [
-        KeyFigure("Dispatch", float(np.sum(policy.dispatch)), case.units.energy),
-        KeyFigure("Loads", case.problem.fleet.size),
+        KeyFigure("Dispatch", float(dispatch.sum()), case.units.energy),
+        KeyFigure("Loads", case.core.fleet.size),
     ]
-    parts: list[Part] = [Figures(figures)]
-    if np.size(policy.dispatch) > 1:
-        dispatch = energy_column("Dispatch", policy.dispatch, case)
-        parts.append(Table([Column("Interval", case.interval_labels), dispatch]))
+    # A case with no horizon labels no interval, and a table with no rows is not shown.
+    labels = case.interval_labels
+    by_interval = energy_column("Dispatch", dispatch[: len(labels)], case)
+    parts: list[Part] = [Figures(figures), Table([Column("Interval", labels), by_interval])]
     usage = "instruct(net_demand, reports) gives a day's instructions."
     return Summary(f"Policy of {case.name}", parts, [usage])
 
 
 def instructions_summary(instructions: Instructions, case: Case | None = None) -> Summary:
     """The day's price and reserve, then the loads. Only the `case` can give their units."""
-    if np.size(instructions.price) > 1:
+    # With a horizon, be it of one interval, the price is an array and loads may have stores.
+    if isinstance(instructions.price, np.ndarray):
         parts = _by_interval(instructions, case)
     else:
         parts = _by_load(instructions, case.units if case else Units())
@@ -44,13 +45,13 @@ def instructions_summary(instructions: Instructions, case: Case | None = None) -
 
 
 def _by_load(instructions: Instructions, units: Units) -> list[Part]:
-    """One interval leaves room for a row for each load."""
+    """A market with no horizon leaves room for a row for each load."""
     loads, energy = instructions.loads, units.energy
     figures = [
-        KeyFigure("Net demand", float(np.sum(instructions.net_demand)), energy, detail=True),
-        KeyFigure("Price", float(np.mean(instructions.price)), price_unit(units)),
-        KeyFigure("Dispatch", float(np.sum(instructions.dispatch)), energy),
-        KeyFigure("Reserve", float(np.sum(instructions.reserve)), energy),
+        KeyFigure("Net demand", float(instructions.net_demand), energy, detail=True),
+        KeyFigure("Price", float(instructions.price), price_unit(units)),
+        KeyFigure("Dispatch", float(instructions.dispatch), energy),
+        KeyFigure("Reserve", float(instructions.reserve), energy),
         KeyFigure("Reductions", float(loads["reduction"].sum()), energy),
     ]
     if not loads["type"].any():

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from drmodel.clearing.result import Result
@@ -34,6 +33,7 @@ from drmodel.output.summary import (
     Table,
     joined,
 )
+from formulations.common.arrays import NumberOrProfile
 
 if TYPE_CHECKING:
     from drmodel.studies.certificate import Certificate, Estimate
@@ -45,20 +45,19 @@ _REFERENCE_MOVES = {"peers": ", moved with the other loads' use", "index": ", mo
 def result_summary(result: Result, certificate: "Certificate | None" = None) -> Summary:
     """The market's figures, with those of its `certificate` if there is one, then the payments."""
     parts: list[Part] = [_how_solved(result), BREAK]
-    dispatch = dispatch_figure(result)
-    if result.intervals is None:
-        figures = _one_interval_figures(result, dispatch)
+    case = result.case
+    if case.core.has_horizon:
+        parts += [*interval_parts(schedule_table(result), case.core.intervals, case.units), BREAK]
+        figures = [replace(total_dispatch_figure(result), detail=True)]
     else:
-        labels = result.case.interval_labels
-        parts += [*interval_parts(schedule_table(result), len(labels), result.case.units), BREAK]
-        figures = [replace(dispatch, detail=True)]
+        figures = _one_interval_figures(result)
     figures += money_figures(result)
     if certificate:
         figures += _certificate_figures(certificate, with_bound=result.expectation == "sampled")
     parts.append(Figures(figures, heading="Each day"))
     parts += _payment_parts(result)
-    notes = [*assumed_notes(result.case.assumed), *_notes(result, certificate)]
-    return Summary(result.case.name, parts, notes)
+    notes = [*assumed_notes(case.assumed), *_notes(result, certificate)]
+    return Summary(case.name, parts, notes)
 
 
 def certificate_summary(certificate: "Certificate") -> Summary:
@@ -97,32 +96,47 @@ def _notes(result: Result, certificate: "Certificate | None") -> list[str]:
 
 
 def dispatch_figure(result: Result) -> KeyFigure:
-    """The dispatch, summed over the intervals. A sum of several has no known standard error."""
-    total, sampling = float(np.sum(result.dispatch)), None
-    meaning = "Generation scheduled a day ahead"
-    if np.size(result.dispatch) > 1:
-        meaning += ", all intervals" + (", sampled" if result.expectation == "sampled" else "")
-    elif result.dispatch_standard_error is not None:
-        sampling = _standard_error(result, float(np.max(result.dispatch_standard_error)))
-    if not has_choice_of_dispatch(result.case):
+    """The dispatch of a market of one interval, with its standard error if it is sampled."""
+    error = result.dispatch_standard_error
+    sampling = None if error is None else _standard_error(result, float(error))
+    return replace(_scheduled(result), sampling=sampling)
+
+
+def total_dispatch_figure(result: Result) -> KeyFigure:
+    """The dispatch summed over a horizon. The standard error of that sum is not known."""
+    sampled = ", sampled" if result.expectation == "sampled" else ""
+    return _scheduled(result, qualifier=f", all intervals{sampled}")
+
+
+def _scheduled(result: Result, qualifier: str = "") -> KeyFigure:
+    """The day's total dispatch, and whether the market chose it."""
+    total = float(result.core_plan.dispatch.sum())
+    if has_choice_of_dispatch(result.case):
+        meaning = f"Generation scheduled a day ahead{qualifier}"
+    else:
         meaning = "Fixed by the case" if total else "The case has no generator"
-    energy = result.case.units.energy
-    return KeyFigure("Dispatch", total, energy, [meaning], sampling, headline="Dispatch")
+    return KeyFigure("Dispatch", total, result.case.units.energy, [meaning], headline="Dispatch")
 
 
-def _one_interval_figures(result: Result, dispatch: KeyFigure) -> list[KeyFigure]:
+def _one_interval_figures(result: Result) -> list[KeyFigure]:
     """The dispatch by named generator, and its price. A day has these in `schedule_table`."""
-    if result.case.problem.generators is not None:
+    dispatch = dispatch_figure(result)
+    if result.case.core.generators.named:
         generators = result.generators.head(LONG_TABLE).itertuples()
         outputs = [KeyFigure(row.name, row.dispatch, dispatch.unit) for row in generators]
         dispatch = replace(dispatch, components=outputs)
     price = KeyFigure(
         "Day-ahead price",
-        finite_or_none(result.day_ahead_price),
+        _known(result.day_ahead_price),
         price_unit(result.case.units),
-        sampling=_standard_error(result, finite_or_none(result.day_ahead_price_standard_error)),
+        sampling=_standard_error(result, _known(result.day_ahead_price_standard_error)),
     )
     return [dispatch, price]
+
+
+def _known(figure: NumberOrProfile | None) -> float | None:
+    """A figure of a market of one interval, or None if it is missing or not finite."""
+    return None if figure is None else finite_or_none(float(figure))
 
 
 def schedule_table(result: Result) -> Table:
@@ -360,7 +374,7 @@ def _case_row(name: str, result: Result, certificate: "Certificate | None") -> d
         "Case": name,
         "Formulation": result.formulation,
         "Not proven": _stopped_by(result),
-        "Dispatch": float(np.sum(result.dispatch)),
+        "Dispatch": float(result.core_plan.dispatch.sum()),
         "Expected cost": result.expected_cost,
         "± (95%, sampled)": number(sampling.margin or 0.0, 2) if sampling else None,
         "Saving": result.saving,

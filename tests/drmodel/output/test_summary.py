@@ -7,6 +7,7 @@ import pandas as pd
 from drmodel.cli.terminal import print_summary
 from drmodel.output.notebook import summary_html
 from drmodel.output.reporting.page import Page, Section
+from drmodel.output.summaries.backtest import plain_number
 from drmodel.output.summary import (
     Column,
     Figures,
@@ -71,3 +72,11 @@ def test_a_long_table_shows_its_ends_and_counts_the_rest(capsys):
     summary = Summary("", [Table.of_frame(pd.DataFrame({"n": range(30), "empty": None}))])
     assert printed(summary, capsys).endswith("0 1 2 3 4 ... 20 more 25 26 27 28 29")
     assert "… 20 more" in summary_html(summary) and "empty" not in summary_html(summary)
+
+
+def test_a_backtests_amounts_are_rounded_once_and_a_tiny_one_shows_as_zero():
+    assert [plain_number(value) for value in (1.47346, 0.012345678, -1e-9)] == [
+        "1.473",
+        "0.0123",
+        "0",
+    ]

@@ -41,6 +41,23 @@ def test_dispatch_runs_on_the_policy_that_solve_wrote(cli, tmp_path, encoding):
     assert day.json["price"] == pytest.approx(40 + 10 * day.json["reserve"])
 
 
+def test_a_horizon_of_one_interval_is_printed_as_a_day(cli, tmp_path):
+    case = drmodel.Case(
+        "One hour",
+        horizon=drmodel.Horizon(1),
+        reserve=drmodel.Supplier(drmodel.Cost(1)),
+        net_demand=drmodel.Discrete([[2], [4]]),
+        loads=[drmodel.Load("kiln", [drmodel.LoadType(1, drmodel.Cost(1), "on", baseline=3)])],
+    )
+    case.save(tmp_path / "case.toml")
+    (tmp_path / "today.csv").write_text("load,type\nkiln,on\n")
+    assert "Interval" in cli("solve", tmp_path / "case.toml", "--out", tmp_path).out
+    day = ("--net-demand", 2, "--reports", tmp_path / "today.csv")
+    printed = cli("dispatch", tmp_path / "policy.json", *day).out
+    assert printed.split()[:4] == ["Interval", "Price", "Reserve", "kiln"]
+    assert "the day's dispatch" in cli("compare", tmp_path / "case.toml").out
+
+
 def test_a_load_that_reports_twice_differently_is_refused(cli, tmp_path):
     cli("solve", "three_loads", "--out", tmp_path)
     (tmp_path / "r.csv").write_text("load,type\nmill,rush\nmill,slack\n")

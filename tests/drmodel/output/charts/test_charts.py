@@ -91,7 +91,7 @@ def test_payments_are_bars_for_few_loads_and_a_thinned_curve_for_many():
 def test_the_audit_chart_shows_the_audits_own_statistics():
     case = load_case("three_loads")
     figure = charts.audit(case, 300, seed=4)
-    f, h = audit_statistics(case.problem, Draws(case.problem, 4).types(0, 300))
+    f, h = audit_statistics(case.core, Draws(case.core, 4).types(0, 300))
     for name, values in (("Furthest honest load", f), ("Furthest, in step with others", h)):
         day, drawn = trace(figure, name)
         np.testing.assert_allclose(drawn, values.max(axis=1)[day.astype(int) - 1], atol=1e-12)

@@ -2,6 +2,7 @@ import html
 import re
 import shlex
 
+import pyomo.environ as pyo
 import pytest
 
 import drmodel
@@ -48,6 +49,28 @@ def test_the_printed_command_gives_the_same_page(cli, tmp_path, monkeypatch):
     command = html.unescape(re.search("<pre>drmodel (.*)</pre>", page)[1])
     assert cli(*shlex.split(command)).code == 0
     assert (tmp_path / "study.html").read_text(encoding="utf-8") == page
+
+
+def test_a_report_of_a_users_model_is_reproduced_from_its_result(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = load_case("three_loads")
+    model = drmodel.build_model(case)
+    model.limit = pyo.Constraint(expr=model.dispatch <= 20)
+    result = clear(case, model=model)
+    assert result.has_policy and result.dispatch < clear(case).dispatch - 1
+    page = report(result, days=5).html
+    assert "own Pyomo model" in words(page) and "With the same case" not in words(page)
+    command = shlex.split(html.unescape(re.search("<pre>drmodel (.*)</pre>", page)[1]))
+    assert command[:2] == ["report", "result.json"]
+    result.save(tmp_path)
+    assert cli(*command).code == 0
+    assert (tmp_path / "study.html").read_text(encoding="utf-8") == page
+
+
+@pytest.mark.parametrize("options", [{"reference": "peers"}, {"loads": ["mill"]}])
+def test_a_result_that_the_command_would_clear_otherwise_is_reproduced_from_its_file(options):
+    result = clear(load_case("three_loads"), **options)
+    assert "<pre>drmodel report result.json " in report(result, days=2).html
 
 
 def test_a_saved_result_is_reported_without_naming_its_folder(cli, tmp_path):
