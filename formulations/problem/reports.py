@@ -97,7 +97,7 @@ class Reports:
 
     @property
     def intervals(self) -> int:
-        return int(self.baseline.shape[2])
+        return int(np.atleast_3d(self.baseline).shape[2])
 
     @property
     def cells(self) -> Ints:
@@ -113,8 +113,11 @@ class Reports:
         return reports
 
     def cost(self, reductions: Floats) -> Floats:
-        """What the reductions cost as reported (day × load), whatever the limits. No store."""
-        return np.asarray(self.curves.value(self.cells, reductions).sum(axis=-1))
+        """What the reductions cost as reported (day × load), whatever the limits. No store.
+
+        As for `of_numbers`, figures of one interval may come without an axis of intervals.
+        """
+        return np.asarray(self.curves.value(self.cells, np.atleast_3d(reductions)).sum(axis=-1))
 
     def bare_types(self, fleet: Fleet) -> Ints | None:
         """The types, if these reports are just as `of_types` made them from `fleet`.

@@ -12,9 +12,11 @@ from formulations.problem.costs import Curves
 def check_plan(problem: Problem, plan: Plan) -> None:
     """Refuse a plan that does not fit the problem's intervals."""
     if plan.dispatch.shape != (problem.intervals,) or not np.isfinite(plan.dispatch).all():
-        raise InputError(
-            f"the dispatch must be {problem.intervals} finite numbers, one for each interval."
-        )
+        raise InputError(f"the dispatch must be finite, and {_one_for_each(problem.intervals)}.")
+
+
+def _one_for_each(intervals: int) -> str:
+    return "one number" if intervals == 1 else f"{intervals} numbers, one for each interval"
 
 
 def check_plans_without(problem: Problem, plans: Plan, loads: Ints) -> None:
@@ -31,8 +33,8 @@ def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> F
     fleet, net_demand = problem.fleet, np.asarray(net_demand, dtype=float)
     if net_demand.shape[1:] != (problem.intervals,):
         raise InputError(
-            f"each day's net demand must be {problem.intervals} numbers, one for each interval. "
-            f"The days given have the shape {net_demand.shape}."
+            f"each day's net demand must be {_one_for_each(problem.intervals)}. The days given "
+            f"have the shape {net_demand.shape} (day × interval)."
         )
     shape = (len(net_demand), fleet.size, problem.intervals)
     if np.shape(reports.baseline) != shape or np.shape(reports.rows) != shape[:2]:

@@ -11,6 +11,7 @@ from formulations.problem import Plan
 from formulations.problem.scenarios import Scenarios as CoreScenarios
 from formulations.realtime import expectation, rule
 from formulations.realtime.back_end import Fallbacks, Route
+from formulations.realtime.checks import checked_reports
 from formulations.released.outcomes import Days, Solution
 from formulations.released.problem import Problem, Scenarios, TypesOrReports, core_reports
 from formulations.released.shapes import Shapes
@@ -73,7 +74,10 @@ class RealTimeRule:
         """How much more each day costs, generators included, without each of `loads` (day × load).
 
         `references` has a column for every load of the fleet. By default they are the problem's.
+        A single number for `dispatch_without` holds in every market.
         """
+        if not np.ndim(dispatch_without):
+            dispatch_without = np.full(len(loads), dispatch_without)
         return self.core.gains_without(
             self._plan(dispatch),
             self._plan(dispatch_without),
@@ -95,12 +99,16 @@ class RealTimeRule:
         The costs are day × load.
         """
         reports = core_reports(self.core.problem, truth)
+        checked_reports(self.core.problem, np.zeros((len(reports), reports.intervals)), reports)
         if np.shape(consumption) != reports.baseline.shape:
             raise InputError("give consumption for each day, load and interval.")
-        wanted = (reports.baseline - consumption).reshape(-1, reports.intervals)
-        made, costs = self.core.follow(reports, reports.rows.ravel(), wanted)
-        missed = (wanted - made).reshape(reports.baseline.shape)
-        return consumption + missed, costs.reshape(reports.rows.shape)
+        wanted = reports.baseline - consumption
+        by_row = wanted.reshape(-1, reports.intervals)
+        made, costs = self.core.follow(reports, reports.rows.ravel(), by_row)
+        made = made.reshape(wanted.shape)
+        # Subtracting from the baseline twice would move the last digit of a target that is met.
+        consumed = np.where(made == wanted, consumption, reports.baseline - made)
+        return consumed, costs.reshape(reports.rows.shape)
 
     @property
     def _shapes(self) -> Shapes:
