@@ -10,6 +10,9 @@ A market is *bounded* unless one party supplies any amount for less than another
 amount.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
@@ -43,8 +46,33 @@ def check_balanceable(problem: Problem, loads: Ints | None = None) -> bool:
 
     Returns whether the bids could decide it. Over a horizon only a solver can, on its scenarios.
     """
+    return _checks_for(problem).balanceable(problem, loads)
+
+
+def check_bounded(problem: EitherProblem) -> None:
+    """Refuse a market in which one party sells without end at less than another pays for it."""
+    problem = core_problem(problem)
+    _checks_for(problem).bounded(problem)
+
+
+class _Checks(NamedTuple):
+    """How far the bids can tell whether a market has an optimum."""
+
+    balanceable: Callable[[Problem, Ints | None], bool]
+    bounded: Callable[[Problem], None]
+
+
+def _checks_for(problem: Problem) -> _Checks:
     if problem.has_horizon:
-        return False
+        return _Checks(_leave_to_solver, _check_against_reserve)
+    return _Checks(_check_worst_days, _check_every_pair)
+
+
+def _leave_to_solver(problem: Problem, loads: Ints | None) -> bool:
+    return False
+
+
+def _check_worst_days(problem: Problem, loads: Ints | None) -> bool:
     _ranges(problem, loads)
     return True
 
@@ -235,15 +263,6 @@ def price_limits(curves: Curves) -> tuple[Floats, Floats]:
         price[rows] = np.where(far == farther, far, sign * np.inf)
         limits.append(price)
     return limits[0], limits[1]
-
-
-def check_bounded(problem: EitherProblem) -> None:
-    """Refuse a market in which one party sells without end at less than another pays for it."""
-    problem = core_problem(problem)
-    if problem.has_horizon:
-        _check_against_reserve(problem)
-    else:
-        _check_every_pair(problem)
 
 
 def _check_every_pair(problem: Problem) -> None:

@@ -27,9 +27,42 @@ DAY_NAMES = ("coupled", "piqp", "highs", "ipopt")
 ALL_NAMES = tuple(dict.fromkeys(NAMES + DAY_NAMES))
 
 
+class _OneIntervalFamily:
+    """The formulations for a market of one interval."""
+
+    names: tuple[str, ...] = NAMES
+
+    def why_not_among(self, abilities: Abilities) -> str | None:
+        """Why a formulation with these abilities is not of the family, or None if it is."""
+        return None
+
+    def day_ahead_price(
+        self, formulation: Formulation, problem: Problem, scenarios: Scenarios, solution: Solution
+    ) -> Floats:
+        return _price_by_rule(problem, scenarios, solution)
+
+
+class _WholeDayFamily:
+    """The formulations for a market with a horizon. Each gives the price from its own duals."""
+
+    names: tuple[str, ...] = DAY_NAMES
+
+    def why_not_among(self, abilities: Abilities) -> str | None:
+        return None if abilities.horizons else "it takes one interval, not a [horizon]"
+
+    def day_ahead_price(
+        self, formulation: Formulation, problem: Problem, scenarios: Scenarios, solution: Solution
+    ) -> Floats:
+        return cast(DayFormulation, formulation).day_ahead_price(problem, scenarios, solution)
+
+
+def _family_of(problem: Problem) -> _OneIntervalFamily | _WholeDayFamily:
+    return _WholeDayFamily() if problem.has_horizon else _OneIntervalFamily()
+
+
 def names_for(problem: Problem) -> tuple[str, ...]:
     """The built-in formulations among which `auto` chooses, fastest first."""
-    return DAY_NAMES if problem.has_horizon else NAMES
+    return _family_of(problem).names
 
 
 def real_time_rule(problem: Problem) -> "RealTimeRule":
@@ -60,10 +93,14 @@ def day_ahead_price(
 
     Over a horizon it rests on the duals of the formulation that found `solution`.
     """
+    if scenarios is None:
+        return _price_by_rule(problem, None, solution)
+    return _family_of(problem).day_ahead_price(formulation, problem, scenarios, solution)
+
+
+def _price_by_rule(problem: Problem, scenarios: Scenarios | None, solution: Solution) -> Floats:
     from formulations.realtime.day_ahead_price import one_interval_price
 
-    if problem.has_horizon and scenarios is not None:
-        return cast(DayFormulation, formulation).day_ahead_price(problem, scenarios, solution)
     return np.array([one_interval_price(problem, scenarios, solution)])
 
 
@@ -90,8 +127,8 @@ def under(controls: Controls, formulation: Formulation) -> Formulation:
 def why_declined(formulation: Formulation, problem: Problem, scenario_count: int) -> str | None:
     """What `problem` needs that the formulation does not declare, or else its own reason."""
     able = abilities_of(formulation)
-    if problem.has_horizon and not able.horizons:
-        return "it takes one interval, not a [horizon]"
+    if reason := _family_of(problem).why_not_among(able):
+        return reason
     if problem.reference.moves and not able.moving_references:
         return f"it takes only the fixed reference, not {problem.reference_kind}"
     if problem.scheduled and not able.forecast_schedule:

@@ -69,7 +69,8 @@ class Reports:
         baseline = np.atleast_3d(np.asarray(baseline, dtype=float))
         day_count, loads, intervals = baseline.shape
         rows = np.arange(day_count * loads).reshape(day_count, loads)
-        return cls(baseline, curves, coupling or Coupling.none(rows.size, intervals), rows, **days)
+        coupling = Coupling.or_none(coupling, rows.size, intervals)
+        return cls(baseline, curves, coupling, rows, **days)
 
     @classmethod
     def join(cls, parts: Sequence["Reports"]) -> "Reports":
@@ -81,9 +82,9 @@ class Reports:
             given = [getattr(part, name) for part in parts]
             return None if any(values is None for values in given) else np.concatenate(given)
 
-        first = parts[0]
-        reports = replace(first, **{name: joined(name) for name in _BY_DAY})
-        if all(part.curves is first.curves and part.coupling is first.coupling for part in parts):
+        reports = replace(parts[0], **{name: joined(name) for name in _BY_DAY})
+        tables = {(part.curves, part.coupling) for part in parts}
+        if len(tables) == 1:
             return reports
         return replace(
             reports,

@@ -58,8 +58,6 @@ def _check_figures(problem: Problem, reports: Reports) -> None:
     count = len(curves) // problem.intervals
     if rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count):
         raise InputError(f"the reports' rows must be whole numbers below {count:,}.")
-    if not (problem.has_horizon or reports.coupling.is_none):
-        raise InputError("reports can have stores and daily limits only if there is a horizon.")
     faults = [("a baseline that is not a finite number", ~np.isfinite(reports.baseline))]
     if curves is not problem.fleet.curves:
         faults += [(cause, wrong[reports.cells]) for cause, wrong in _cost_faults(curves)]
@@ -69,6 +67,12 @@ def _check_figures(problem: Problem, reports: Reports) -> None:
             raise InputError(
                 f'on day {day + 1}, load "{problem.fleet.names[load]}" reports {cause}.'
             )
+
+
+def check_no_stores(problem: Problem, reports: Reports) -> None:
+    """Refuse stores and daily limits, which the back ends for one interval would ignore."""
+    if reports.bare_types(problem.fleet) is None and not reports.coupling.is_none:
+        raise InputError("reports can have stores and daily limits only if there is a horizon.")
 
 
 def _cost_faults(curves: Curves) -> list[tuple[str, Bools]]:

@@ -22,6 +22,7 @@ from formulations.problem import Plan, Problem, Reports
 from formulations.problem.scenarios import Scenarios, chunks
 from formulations.realtime.back_end import Absent, BackEnd, Fallbacks, Route
 from formulations.realtime.checks import (
+    check_no_stores,
     check_plan,
     check_plans_without,
     checked_references,
@@ -156,6 +157,8 @@ class RealTimeRule:
         if problem.has_horizon:
             whole_days = WholeDayBackEnd(problem, self.general, self.fallbacks)
             return RememberingBackEnd(whole_days, self.memory) if self.memory else whole_days
-        if problem.convex_in_real_time and (reports is None or reports.curves.convex.all()):
-            return ConvexBackEnd(problem)
-        return BlocksBackEnd(problem)
+        convex = problem.convex_in_real_time
+        if reports is not None:
+            check_no_stores(problem, reports)
+            convex = convex and bool(reports.curves.convex.all())
+        return ConvexBackEnd(problem) if convex else BlocksBackEnd(problem)

@@ -82,13 +82,13 @@ class Fleet(
                 reference_baseline=with_axis(self.reference_baseline),
                 baseline=with_axis(self.baseline),
                 reference_swing=with_axis(self.reference_swing),
-                coupling=self.coupling or Coupling.none(len(self.probability), 1),
+                coupling=Coupling.or_none(self.coupling, len(self.probability), 1),
             )
         )
 
     @property
     def shapes(self) -> Shapes:
-        return Shapes(self.coupling is not None)
+        return Shapes.shown_by(self.coupling)
 
     @property
     def intervals(self) -> int | None:
@@ -345,13 +345,13 @@ class Reports(SharesWithCore, core=inside.Reports, shared="reserves parties"):
                 baseline=with_axis(self.baseline),
                 reserve_price=with_axis(self.reserve_price),
                 index=with_axis(self.index),
-                coupling=self.coupling or Coupling.none(len(self.curves), 1),
+                coupling=Coupling.or_none(self.coupling, len(self.curves), 1),
             )
         )
 
     @property
     def shapes(self) -> Shapes:
-        return Shapes(self.coupling is not None)
+        return Shapes.shown_by(self.coupling)
 
     @classmethod
     def of_types(cls, fleet: Fleet, types: Ints, **days: Any) -> Self:
@@ -406,4 +406,6 @@ def core_reports(problem: inside.Problem, given: TypesOrReports) -> inside.Repor
     }
     if not lacking:
         return given
-    return replace(given, **lacking, coupling=given.coupling or Coupling.none(len(given.curves), 1))
+    return replace(
+        given, **lacking, coupling=Coupling.or_none(given.coupling, len(given.curves), 1)
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.common.arrays import plain
 from formulations.problem import Problem
+from formulations.problem.coupled import Coupling
 
 _Value = TypeVar("_Value")
 
@@ -19,6 +20,11 @@ class Shapes:
     """The shapes that the users of one market see. `released` and `core` pass None through."""
 
     has_horizon: bool
+
+    @classmethod
+    def shown_by(cls, coupling: Coupling | None) -> "Shapes":
+        """Those of a released fleet or reports, which have a coupling only with a horizon."""
+        return cls(coupling is not None)
 
     def released(self, values: Any) -> Any:
         """An array with a last axis of intervals as users see it. A single figure is a float."""

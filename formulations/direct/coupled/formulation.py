@@ -94,7 +94,6 @@ class Coupled:
             mapper,
             fixed_outputs,
         )
-        assert without.error_bound is not None
         # A payment is a gain plus the load's own cost, which is the mean over its bid's copies.
         own_bounds = fleet.mean_of_copies(own_cost_bounds(pricing, weights, optimum))
         assert without.error_bound is not None

@@ -141,6 +141,11 @@ class Coupling:
         return coupling
 
     @staticmethod
+    def or_none(coupling: "Coupling | None", rows: int, intervals: int) -> "Coupling":
+        """`coupling`, or `none` if a user's program has left it out."""
+        return coupling or Coupling.none(rows, intervals)
+
+    @staticmethod
     def join(parts: Sequence["Coupling"]) -> "Coupling":
         """The rows of one or more, in order."""
         if all(part.is_none for part in parts):
