@@ -1,6 +1,7 @@
 """What the reader of a cleared market, or of a day in it, should be told."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from formulations.problem import Problem
 from formulations.problem.scenarios import Scenarios
 
 _RARE_DRAWS = 3
+"""An event that a sample is expected to hold fewer times than this is too rare for it."""
 _FEW_SCENARIOS = 100
 _NEAR = 0.1
 """A reference within this share of a load's mean use counts as its usual use."""
@@ -23,10 +25,9 @@ def caveats(
 ) -> list[str]:
     """Notes on negative gains, the worst day, forced reductions and events too rare to sample."""
     notes = [_negative_gains(problem, solution, payments)]
-    notes += horizon_notes(problem, scenarios is not None and scenarios.sampled)
+    notes += policy_notes(problem, scenarios is not None and scenarios.sampled)
     notes += both_ways(problem.fleet.bid_names, solution.stores.simultaneous)
-    explain_dispatch = _forecast_missed if problem.has_horizon else _worst_day
-    notes.append(explain_dispatch(problem, solution.plan.dispatch))
+    notes.append(_remarks_for(problem).on_dispatch(problem, solution.plan.dispatch))
     notes.append(_unmoved_references(problem))
     curves = problem.fleet.curves
     if curves.lower.max(initial=0) > 0 or curves.upper.min(initial=0) < 0:
@@ -46,10 +47,31 @@ def limits_reserve(problem: Problem) -> bool:
     return bool(np.isfinite([problem.reserve.lower, problem.reserve.upper]).any())
 
 
-def horizon_notes(problem: Problem, sampled: bool) -> list[str]:
+def policy_notes(problem: Problem, sampled: bool) -> list[str]:
+    """What can be said of the policy before the market is solved."""
+    return _remarks_for(problem).on_policy(problem, sampled)
+
+
+class _Remarks(NamedTuple):
+    """The notes that differ between a market of one interval and one with a horizon."""
+
+    on_policy: Callable[[Problem, bool], list[str]]
+    on_dispatch: Callable[[Problem, Floats], str | None]
+
+
+def _remarks_for(problem: Problem) -> _Remarks:
+    if problem.has_horizon:
+        return _Remarks(_whole_day_policy, _forecast_missed)
+    return _Remarks(_one_interval_policy, _worst_day)
+
+
+def _one_interval_policy(problem: Problem, sampled: bool) -> list[str]:
+    """None: its dispatch is chosen with every possible day in view, sampled or not."""
+    return []
+
+
+def _whole_day_policy(problem: Problem, sampled: bool) -> list[str]:
     """What the policy of a whole day knows, and which days it is sure to balance."""
-    if not problem.has_horizon:
-        return []
     notes = ["The policy sees the whole day's net demand when the day begins."]
     if limits_reserve(problem):
         sure = "the sampled scenarios" if sampled else "the case's own profiles and types"

@@ -5,7 +5,7 @@ from typing import Any
 
 from drmodel.case import Case
 from drmodel.case.case import as_case
-from drmodel.clearing.caveats import horizon_notes, limits_reserve
+from drmodel.clearing.caveats import limits_reserve, policy_notes
 from drmodel.clearing.day_ahead import clear
 from drmodel.clearing.planning import (
     check_solvable,
@@ -22,7 +22,18 @@ from formulations.common.arguments import names_wrong_arguments
 
 @dataclass(frozen=True)
 class Check(Shown):
-    """A sound case: its size, and what `clear` would do with it."""
+    """A sound case: its size, and what `clear` would do with it.
+
+    Attributes:
+        name: The case's.
+        loads: Their number, with every copy of a counted load.
+        types: The number of types of all those loads.
+        formulation: The name of the one that would clear it.
+        expectation: "exact", or "sampled" if the scenarios would be a sample.
+        scenarios: Their number, or None if the formulation uses none.
+        notes: What the reader of its result should know.
+        assumed: The figures that the case says are assumed, and not measured.
+    """
 
     name: str
     loads: int
@@ -59,7 +70,7 @@ def check(case: Case, formulation: str = "auto", *, reference: str = "fixed") ->
         decided = check_solvable_without(apart, apart.fleet.first_load)
         chosen = choose_formulation(problem, formulation, None)
     count, sampled = scenario_plan(problem, chosen, None)
-    notes = [*case.notes, *rounded, *horizon_notes(problem, sampled)]
+    notes = [*case.notes, *rounded, *policy_notes(problem, sampled)]
     if not decided and limits_reserve(problem):
         clear(case, chosen, reference=reference)
     return Check(

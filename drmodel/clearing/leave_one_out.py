@@ -5,11 +5,11 @@ import numpy as np
 from drmodel.clearing.planning import choose_formulation, make_scenarios, problem_to_price
 from drmodel.clearing.result import Result
 from drmodel.clearing.rounded_lines import straightened
+from drmodel.clearing.solver_steps import steps_for
 from drmodel.common.errors import InputError, located
 from formulations.common.arrays import Floats
 from formulations.problem import Plan
 from formulations.problem.scenarios import enumerate_scenarios
-from formulations.registry import real_time_rule
 
 
 def leave_one_out(result: Result, reference: str) -> tuple[Plan, Floats]:
@@ -18,8 +18,6 @@ def leave_one_out(result: Result, reference: str) -> tuple[Plan, Floats]:
     They are the result's own if it has them. Otherwise they are found on the result's scenarios, or
     on the default ones if it has none.
     """
-    from formulations.realtime.expectation import evaluate
-
     payments = result.payments
     if reference == result.reference and not payments["gain"].hasnans:
         return result.core_plans_without, payments["gain"].to_numpy()
@@ -33,10 +31,12 @@ def leave_one_out(result: Result, reference: str) -> tuple[Plan, Floats]:
             scenarios = enumerate_scenarios(problem)
         elif formulation.uses_scenarios:
             scenarios = make_scenarios(problem, formulation, count, result.seed)
-        if scenarios is None or result.scenarios is None or problem.has_horizon:
+        if scenarios is None or result.scenarios is None:
             solution = formulation.solve(problem, scenarios)
         else:
-            solution = evaluate(real_time_rule(problem), scenarios, result.core_plan)
+            solution = steps_for(problem).solution_again(
+                formulation, problem, scenarios, result.core_plan
+            )
         fleet = problem.fleet
         if not fleet.size:
             return result.core_plans_without, np.zeros(0)

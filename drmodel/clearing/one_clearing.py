@@ -8,13 +8,14 @@ import numpy as np
 
 from drmodel.case import Case
 from drmodel.clearing.caveats import caveats
+from drmodel.clearing.layouts import layout_for
 from drmodel.clearing.limits import limit_notes
 from drmodel.clearing.payments import Payments, bids_named, payment_table
 from drmodel.clearing.planning import check_solvable_without
-from drmodel.clearing.prices import price_and_error
+from drmodel.clearing.prices import Price, price_and_error
 from drmodel.clearing.result import Result
 from drmodel.clearing.saving import WithoutResponse, without_response
-from drmodel.clearing.schedules import DayPlan
+from drmodel.clearing.solver_steps import steps_for
 from drmodel.clearing.standard_errors import (
     solve_batches,
     solve_batches_in_time,
@@ -23,7 +24,7 @@ from drmodel.clearing.standard_errors import (
     student,
 )
 from drmodel.common.documents import finite_or_none
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Ints
 from formulations.controls import Controls
 from formulations.interface import Formulation, Mapper
 from formulations.outcomes import Solution
@@ -40,11 +41,6 @@ class _Batches(NamedTuple):
     """Each as a market of its own, so that the dispatch has an error too."""
     all: list[Solution]
     """Those, or where they cannot be had, each batch at the pooled dispatch."""
-
-
-class _Price(NamedTuple):
-    day_ahead: Floats | None = None
-    standard_error: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +87,10 @@ class Clearing:
             hurried = under(controls.for_share(later_share), formulation)
             rigid = without_response(hurried, problem, scenarios, solution)
         paid = self._payments(scenarios, solution, batches.all, bids)
-        price = _Price()
-        # In one interval the price comes from the plain rule, which a user's model may not obey.
-        if problem.has_horizon or not self.from_model:
-            price = _Price(
-                *price_and_error(formulation, problem, scenarios, solution, batches.solved_alone)
-            )
+        if self.from_model:
+            price = steps_for(problem).price_under_model(formulation, problem, scenarios, solution)
+        else:
+            price = price_and_error(formulation, problem, scenarios, solution, batches.solved_alone)
 
         notes = limit_notes(paid.status, solution, paid.table, paid.late) + list(self.case.notes)
         if batches.all and not batches.solved_alone:
@@ -131,8 +125,9 @@ class Clearing:
         twins_differ = (
             bool(batches) or self.from_model or len(problem.joint[0]) > 0 or problem.reference.moves
         )
-        can_merge = abilities_of(self.formulation).merge_twins and not problem.has_horizon
-        merge_twins = can_merge and not twins_differ
+        stands_for = bids
+        if abilities_of(self.formulation).merge_twins and not twins_differ:
+            stands_for = steps_for(problem).first_twins(problem.fleet, bids)
         return payment_table(
             under(self.controls, self.formulation),
             problem,
@@ -140,7 +135,7 @@ class Clearing:
             solution,
             batches,
             bids,
-            merge_twins,
+            stands_for,
             self.mapper,
             self.controls,
         )
@@ -152,12 +147,12 @@ class Clearing:
         batches: _Batches,
         rigid: WithoutResponse,
         paid: Payments,
-        price: _Price,
+        price: Price,
         notes: list[str],
     ) -> Result:
         """The figures in the shapes that users see."""
-        problem, cost, payments = self.problem, solution.objective, paid.table
-        cost_interval = dispatch_error = day_plan = None
+        problem, cost = self.problem, solution.objective
+        cost_interval = dispatch_error = None
         if batches.all:
             error = standard_error(np.array([batch.objective for batch in batches.all]), cost)
             reach = student(len(batches.all)) * float(error)
@@ -166,9 +161,7 @@ class Clearing:
             dispatches = np.array([batch.plan.dispatch for batch in batches.solved_alone])
             dispatch_error = standard_error(dispatches.T, solution.plan.dispatch)
         saving_error, net_error = rigid.standard_errors(scenarios, paid)
-        if problem.has_horizon:
-            day_plan = DayPlan.of(problem, solution, paid.dispatch_without)
-            payments["payment_error_bound"] = paid.error_bounds
+        payments, day_plan = layout_for(problem).of_clearing(problem, solution, paid)
         released = Shapes(problem.has_horizon).released
         proven = paid.status == "optimal"
         return Result(

@@ -22,6 +22,7 @@ from formulations.problem.scenarios import Scenarios
 from formulations.registry import abilities_of
 
 _FIRST_MARKETS = 16
+"""How many markets are solved first, to learn how many more the time limit allows."""
 
 
 def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
@@ -33,15 +34,6 @@ def bids_named(fleet: Fleet, loads: Sequence[str] | None) -> Ints:
         if name not in fleet.index:
             raise InputError(f'there is no load "{name}". {suggestion(str(name), fleet.names)}')
     return np.unique(fleet.bid_of[[fleet.index[name] for name in names]])
-
-
-def first_twins(fleet: Fleet, bids: Ints) -> Ints:
-    """In one interval: for each of `bids`, the first of them that differs in name alone."""
-    seen: dict[object, int] = {}
-    table = np.column_stack([fleet.probability, fleet.baseline, fleet.curves.figures()])
-    references = map(tuple, fleet.reference_baseline[bids].tolist())
-    keys = zip((table[fleet.rows(bid)].tobytes() for bid in bids), references, strict=True)
-    return np.array([seen.setdefault(*pair) for pair in zip(keys, bids, strict=True)], np.int64)
 
 
 class Payments(NamedTuple):
@@ -82,14 +74,14 @@ def payment_table(
     solution: Solution,
     batches: Sequence[Solution],
     bids: Ints,
-    merge_twins: bool,
+    stands_for: Ints,
     mapper: Mapper,
     controls: Controls,
 ) -> Payments:
     """The payments of `bids`: each one's gain, plus its own expected cost.
 
-    One market is solved for all the copies of a bid, and with `merge_twins` for all equal bids.
-    The `batches` of a sample give the standard errors.
+    One market is solved for all the copies of a bid, and for all the bids that have the same entry
+    of `stands_for`. The `batches` of a sample give the standard errors.
 
     Where answers are not proven, the exact gain lies from the bound without the load less the cost
     with it, to the cost without it less the bound with it.
@@ -101,7 +93,6 @@ def payment_table(
             return formulation.solve_without(problem, scenarios, solution, loads, mapper)
 
     turns = partial(_turns, formulation, controls)
-    stands_for = first_twins(fleet, bids) if merge_twins else bids
     markets = _markets_without(fleet, bids, stands_for, len(batches), solve_without, turns)
     gain = markets.gain
     late = int(fleet.count[bids] @ np.isnan(gain[bids])) if controls.timed else 0

@@ -13,19 +13,20 @@ import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.case import as_case
-from drmodel.case.values import is_listed, per_interval, usable
-from drmodel.clearing.caveats import both_ways, reserve_at_limit, unusual_net_demand
+from drmodel.case.values import per_interval, usable
+from drmodel.clearing.caveats import unusual_net_demand
+from drmodel.clearing.layouts import layout_for
 from drmodel.clearing.reports import GivenReports, read_day
-from drmodel.clearing.schedules import LOAD_FIGURES, schedule_table
+from drmodel.clearing.schedules import LOAD_FIGURES
 from drmodel.common.documents import check_document, json_text, read_json, records
-from drmodel.common.errors import InputError, located
+from drmodel.common.errors import located
 from drmodel.common.files import PathLike, write_text
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, NumberOrProfile
-from formulations.outcomes import Days as CoreDays
 from formulations.problem import Plan, Reports
 from formulations.problem.attainable import check_attainable
+from formulations.problem.fleet import Fleet
 from formulations.protocol import Days
 from formulations.registry import real_time_rule
 from formulations.released.problem import TypesOrReports, core_reports
@@ -68,15 +69,9 @@ class Instructions(Shown):
         """What `drmodel dispatch --json` prints."""
         loads = records(self.loads)
         if isinstance(self.price, np.ndarray):
-            width = len(self.price)
-            loads = [
-                {key: first[key] for key in ("name", "type")}
-                | {
-                    key: [row[key] for row in loads[k * width : (k + 1) * width]]
-                    for key in (*LOAD_FIGURES, "consumption")
-                }
-                for k, first in enumerate(loads[::width])
-            ]
+            intervals = len(self.price)
+            starts = range(0, len(loads), intervals)
+            loads = [_as_profiles(loads[start : start + intervals]) for start in starts]
         return {
             "net_demand": as_json(self.net_demand),
             "dispatch": as_json(self.dispatch),
@@ -85,6 +80,12 @@ class Instructions(Shown):
             "loads": loads,
             "notes": list(self.notes),
         }
+
+
+def _as_profiles(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """One load's rows, one for each interval, as one record with a list for each figure."""
+    profiles = {key: [row[key] for row in rows] for key in (*LOAD_FIGURES, "consumption")}
+    return {"name": rows[0]["name"], "type": rows[0]["type"], **profiles}
 
 
 @names_wrong_arguments
@@ -140,44 +141,25 @@ class Policy(Shown):
             price: The reserve's linear cost that day, in the place of the case's.
             day: The day's number. Equal loads with blocks take turns by it.
         """
-        problem = self.case.core
-        if problem.has_horizon and not is_listed(net_demand):
-            raise InputError(
-                f"the net demand must be {problem.intervals} numbers, one for each interval."
-            )
-        profile = per_interval(net_demand, "the net demand", self.case.problem.intervals)
+        problem, layout = self.case.core, layout_for(self.case.core)
+        profile = layout.net_demand(problem, net_demand)
         notes = unusual_net_demand(problem, profile)
         day_reports = read_day(problem, reports, notes, price)
         if day is not None:
             day_reports = replace(day_reports, day=np.array([operator.index(day)]))
         rule = real_time_rule(problem)
         cleared = rule.clear(self.core_plan, profile[None], day_reports)
-        loads = self._table_of_loads(day_reports, cleared, notes)
-        notes += rule.fallbacks.notes()
+        types = _type_names(problem.fleet, day_reports)
+        loads, remarks = layout.instructions(self.case, types, day_reports.baseline[0], cleared)
         released = self.case.problem.shapes.released
-        cleared_at, reserve = released(cleared.price[0]), released(cleared.reserve[0])
         return Instructions(
-            released(profile), self.dispatch, cleared_at, reserve, loads, tuple(notes)
+            net_demand=released(profile),
+            dispatch=self.dispatch,
+            price=released(cleared.price[0]),
+            reserve=released(cleared.reserve[0]),
+            loads=loads,
+            notes=(*notes, *remarks, *rule.fallbacks.notes()),
         )
-
-    def _table_of_loads(self, reports: Reports, day: CoreDays, notes: list[str]) -> pd.DataFrame:
-        """`Instructions.loads` for one cleared day. Remarks on it are added to `notes`."""
-        problem, fleet = self.case.core, self.case.core.fleet
-        assert reports.types is not None
-        labels = np.where(reports.types[0] < 0, -1, fleet.label[fleet.first_row + reports.types[0]])
-        type_names = [*fleet.labels, ""]
-        types = [type_names[label] for label in labels]
-        figures = {"baseline": reports.baseline[0], "reduction": day.reductions[0]}
-        if not problem.has_horizon:
-            figures["consumption"] = figures["baseline"] - figures["reduction"]
-            columns = {key: values[:, 0] for key, values in figures.items()}
-            return pd.DataFrame({"name": fleet.names, "type": types, **columns})
-        figures |= {"charge": day.charge[0], "discharge": day.discharge[0], "level": day.level[0]}
-        table = schedule_table(fleet.names, self.case.interval_labels, figures)
-        table.insert(1, "type", np.repeat(np.array(types, object), problem.intervals))
-        notes += both_ways(fleet.names, day.simultaneous[0].any(axis=-1))
-        notes += reserve_at_limit(problem, day.reserve[0])
-        return table
 
     @names_wrong_arguments
     def clear_days(
@@ -235,6 +217,15 @@ class Policy(Shown):
             path: The file. One that exists is replaced.
         """
         write_text(path, json_text(self.to_dict()))
+
+
+def _type_names(fleet: Fleet, reports: Reports) -> list[str]:
+    """The name of the type that each load reported on the one day, or "" if it named none."""
+    assert reports.types is not None
+    types = reports.types[0]
+    labels = np.where(types < 0, -1, fleet.label[fleet.first_row + types])
+    names = [*fleet.labels, ""]
+    return [names[label] for label in labels]
 
 
 @names_wrong_arguments

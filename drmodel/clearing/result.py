@@ -10,8 +10,9 @@ import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.documents.formats import format_needed
+from drmodel.clearing.layouts import layout_for, stored_array
 from drmodel.clearing.policy import Policy, as_json
-from drmodel.clearing.schedules import LOAD_FIGURES, DayPlan, schedule_table
+from drmodel.clearing.schedules import DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
@@ -20,7 +21,7 @@ from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, NumberOrProfile, plain
 from formulations.controls import Status
-from formulations.problem import Plan, Problem
+from formulations.problem import Plan
 
 FORMAT = 3
 """The newest. A result has the format of its case, and at least 2 if its reference moves or it is
@@ -302,35 +303,12 @@ def load_result(path: PathLike) -> Result:
         if payments["name"].tolist() != case.problem.fleet.names:
             raise InputError("its loads are not those of its case. Write it again with solve.")
         figures = {name: getattr(stored, name) for name in _STORED}
-        each = np.shape(case.problem.forecast)
+        released_shape = np.shape(case.problem.forecast)
         for name in _PER_INTERVAL:
             if figures[name] is not None or name == "expected_price":
-                figures[name] = plain(_shaped(figures[name], each, name))
-        if case.horizon is not None:
-            figures["plan"] = plan = _stored_plan(stored, case.core)
-            payments["dispatch_without"] = plan.dispatch_without.sum(axis=1)
-            bounds = [load.get("payment_error_bound") for load in stored.loads]
-            payments["payment_error_bound"] = np.array(bounds, float)
+                figures[name] = plain(stored_array(figures[name], released_shape, name))
+        payments, figures["plan"] = layout_for(case.core).of_file(case.core, stored, payments)
         if stored.from_model is None:
             figures["from_model"] = _MODEL_NOTE_OF_OLDER_FILES in stored.notes
     payments = payments.astype({"name": "str"} | dict.fromkeys(columns, float))
     return Result(case, payments=payments, **figures)
-
-
-def _shaped(figures: Any, shape: tuple[int, ...], name: str) -> Floats:
-    if np.shape(np.array(figures, object)) != shape and 0 not in shape:
-        raise InputError(f"{name} does not fit its case's intervals. Write it again with solve.")
-    return np.array(figures, float).reshape(shape)
-
-
-def _stored_plan(stored: Any, problem: Problem) -> DayPlan:
-    count, loads = len(problem.reserve), stored.loads
-    outputs = [generator["dispatch"] for generator in stored.generators]
-    without = [load["dispatch_without"] or [None] * count for load in loads]
-    schedules = {key: [load.get("schedule", {}).get(key) for load in loads] for key in LOAD_FIGURES}
-    return DayPlan(
-        _shaped(outputs, (len(problem.generators.listed_names), count), "generators"),
-        _shaped(stored.expected_reserve, (count,), "expected_reserve"),
-        _shaped(without, (len(loads), count), "dispatch_without"),
-        {key: _shaped(means, (len(loads), count), key) for key, means in schedules.items()},
-    )

@@ -1,9 +1,10 @@
 """Read a day's reports, from a table or a mapping, into checked statements."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,16 +20,40 @@ from drmodel.clearing.reports.statements import (
     has_type_or_baseline,
     is_blank,
 )
-from drmodel.clearing.reports.tables import read_report_table
+from drmodel.clearing.reports.tables import read_one_interval_table, read_whole_day_table
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
-from drmodel.common.tables import source_name
+from drmodel.common.tables import TableSource, source_name
 from formulations.problem import Problem, Reports
 from formulations.problem.fleet import Fleet
 from formulations.released.shapes import stated_intervals
 
 GivenReports: TypeAlias = Mapping[str, object] | pd.DataFrame | PathLike
+
+
+class _Form(NamedTuple):
+    """What a report may hold in one kind of market, and how a table of them is read."""
+
+    keys: tuple[str, ...]
+    is_baseline: Callable[[object], bool]
+    """Whether a report that is not a mapping can be a baseline. If not, it is a type's name."""
+    read_table: Callable[[TableSource, list[str], bool], Statements]
+
+
+def _form_for(problem: Problem) -> _Form:
+    if problem.has_horizon:
+        read_table = partial(read_whole_day_table, intervals=problem.intervals)
+        return _Form(("type", *FIGURES, *STORE_FIGURES), _is_number_or_list, read_table)
+    return _Form(("type", *FIGURES), _is_number, read_one_interval_table)
+
+
+def _is_number(report: object) -> bool:
+    return isinstance(report, numbers.Real)
+
+
+def _is_number_or_list(report: object) -> bool:
+    return _is_number(report) or is_listed(report)
 
 
 def read_day(
@@ -66,10 +91,10 @@ def read_statements(
         MissingReportError: A listed load gives neither a type nor a baseline.
     """
     reports: Mapping[str, Any]
-    horizon = stated_intervals(problem)
+    form, horizon = _form_for(problem), stated_intervals(problem)
     if is_table(given):
         source = source_name(given)
-        reports = read_report_table(given, horizon, notes, allow_silent)
+        reports = form.read_table(given, notes, allow_silent)
     else:
         source = ""
         reports = mapping_by_load(given)
@@ -80,7 +105,7 @@ def read_statements(
     with located(source):
         reports = match_keys(reports, known_names)
         statements = {
-            name: _statement(fleet, horizon, name, report) for name, report in reports.items()
+            name: _statement(fleet, form, horizon, name, report) for name, report in reports.items()
         }
     return statements, source
 
@@ -91,17 +116,17 @@ def _is_silent(report: object) -> bool:
     return is_blank(report)
 
 
-def _statement(fleet: Fleet, horizon: int | None, name: str, report: object) -> dict[str, Any]:
+def _statement(
+    fleet: Fleet, form: _Form, horizon: int | None, name: str, report: object
+) -> dict[str, Any]:
     """Check a report, which is a type's name, a baseline, or a mapping like a table's row."""
     if not isinstance(report, Mapping):
-        is_figure = isinstance(report, numbers.Real) or (horizon and is_listed(report))
-        if not is_figure or _names_a_type(fleet, name, report):
+        if not form.is_baseline(report) or _names_a_type(fleet, name, report):
             return {"type": str(report)}
         report = {"baseline": report}
-    known_keys = ("type", *FIGURES, *(STORE_FIGURES if horizon else ()))
     for key in report:
-        if key not in known_keys:
-            hint = suggestion(str(key), known_keys)
+        if key not in form.keys:
+            hint = suggestion(str(key), form.keys)
             raise InputError(f'load "{name}": unknown key "{key}". {hint}')
     with located(f'load "{name}"'):
         statement = {

@@ -5,8 +5,7 @@ each interval, and a row without an `interval` holds for the whole day.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from drmodel.clearing.reports.by_load import read_by_load
@@ -34,33 +33,36 @@ class _Row(NamedTuple):
     """Those that are not blank, by column."""
 
 
-def read_report_table(
-    given: TableSource, intervals: int | None, notes: list[str], allow_silent: bool
-) -> Statements:
+def read_one_interval_table(given: TableSource, notes: list[str], allow_silent: bool) -> Statements:
     """Each load's report. With `allow_silent`, those with no type and no baseline are left out."""
-    if intervals is None:
-        table = read_by_load(given, ["type"], FIGURES)
-        # A ledger seals each statement as text, so the order of its keys must stay as it is.
-        columns = [column for column in ("type", *FIGURES) if column in table.frame]
-        gather = partial(_one_row_each, columns=columns)
-    else:
-        table = read_by_load(given, ["type"], ("interval", *FIGURES, *STORE_FIGURES))
-        columns = [column for column in table.frame if column != "load"]
-        gather = partial(_rows_by_interval, intervals=intervals)
-    rows = list(_rows(table, columns))
-    if allow_silent and has_type_or_baseline(columns):
-        rows = _without_silent_loads(rows)
-    with located(source_name(given)):
-        statements = gather(rows)
+    table = read_by_load(given, ["type"], FIGURES)
     notes.extend(table.notes)
-    return statements
+    # A ledger seals each statement as text, so the order of its keys must stay as it is.
+    columns = [column for column in ("type", *FIGURES) if column in table.frame]
+    with located(source_name(given)):
+        return _one_row_each(_rows(table, columns, allow_silent), columns)
 
 
-def _rows(table: Table, columns: list[str]) -> Iterator[_Row]:
+def read_whole_day_table(
+    given: TableSource, notes: list[str], allow_silent: bool, intervals: int
+) -> Statements:
+    """The same for a horizon of that many intervals."""
+    table = read_by_load(given, ["type"], ("interval", *FIGURES, *STORE_FIGURES))
+    notes.extend(table.notes)
+    columns = [column for column in table.frame if column != "load"]
+    with located(source_name(given)):
+        return _rows_by_interval(_rows(table, columns, allow_silent), intervals)
+
+
+def _rows(table: Table, columns: list[str], allow_silent: bool) -> list[_Row]:
     values = [table.frame[column].tolist() for column in ("load", *columns)]
+    rows = []
     for row, (load, *cells) in enumerate(zip(*values, strict=True)):
         filled = {key: cell for key, cell in zip(columns, cells, strict=True) if not is_blank(cell)}
-        yield _Row(table.place(row), load, filled)
+        rows.append(_Row(table.place(row), load, filled))
+    if allow_silent and has_type_or_baseline(columns):
+        return _without_silent_loads(rows)
+    return rows
 
 
 def _without_silent_loads(rows: list[_Row]) -> list[_Row]:

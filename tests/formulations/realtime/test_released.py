@@ -50,7 +50,8 @@ def test_reports_of_one_interval_cost_reductions_that_have_no_axis_of_intervals(
 
 def test_one_dispatch_may_stand_for_that_of_every_market_without_a_load():
     rule, days = two_mills(3, 1).rule, (np.arange(2), np.array([3.0, 5.0]), TYPES)
-    assert (rule.gains_without(1, 2, *days) == rule.gains_without(1, [2, 2], *days)).all()
+    for_each = rule.gains_without(1, np.array([2.0, 2.0]), *days)
+    assert (rule.gains_without(1, 2.0, *days) == for_each).all()
 
 
 def test_a_market_of_one_interval_asks_for_one_number_a_day():
