@@ -143,8 +143,9 @@ class Result(Shown):
     def generators(self) -> pd.DataFrame:
         """Each generator's name and dispatch: with a horizon, a row for each interval too."""
         labels, names = self.case.interval_labels, self.case.problem.generator_names
-        table = {"name": [name for name in names for _ in labels or [""]]}
-        when = {"interval": np.tile(np.arange(len(labels)) + 1, len(names))} if labels else {}
+        intervals = range(1, self.case.core.intervals + 1)
+        table = {"name": [name for name in names for _ in intervals]}
+        when = {"interval": np.tile(intervals, len(names))} if labels else {}
         return pd.DataFrame({**table, **when, "dispatch": self.outputs.ravel()})
 
     @property

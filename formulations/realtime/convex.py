@@ -155,9 +155,8 @@ class ConvexDays:
             days = np.flatnonzero(apart[:, market])
             others = np.ascontiguousarray(np.delete(self.rows[days], loads[market], axis=1))
             its_targets = self._targets_without(targets, absences, days, market)
-            figures[days, 1 + market] = price_days(self.table, self._rounding, others, its_targets)[
-                :, 0
-            ]
+            alone = price_days(self.table, self._rounding, others, its_targets)
+            figures[days, 1 + market] = alone[:, 0]
         self._check_balanced(figures[..., UNMET], targets, absences)
         if not np.isfinite(figures[..., COST].sum()):
             raise SolveError("no clearing price was found: a day's cost is too large to represent.")
