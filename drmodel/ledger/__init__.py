@@ -4,7 +4,7 @@ Each part uses only those listed before it:
 
     storage/       the SQLite file, its transactions, and the journal that seals every step
     terms/         what is fixed before a day runs: markets, calendar, bids and rules
-    running/       a mechanism run on one real day, and the rows that keep its results
+    running/       a mechanism run on one real day, the rows of its results, and their tolerances
     books.py       an open ledger, through which the later parts read it
     steps/         entering a day, storing its readings, and settling it
     enrolment/     opening a ledger, new bids, and references

@@ -11,11 +11,12 @@ import numpy as np
 
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.running.accuracy import payment_scale
 from drmodel.ledger.running.audit_counters import Counters
 from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.running.runner import Runner, pack_memory, settled_again
 from drmodel.ledger.running.settlement_rows import AMOUNTS, breakdowns, settlement_tables
-from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE, payment_scale
+from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE
 from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys

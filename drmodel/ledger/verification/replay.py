@@ -10,16 +10,12 @@ from typing import cast
 
 import numpy as np
 
+from drmodel.ledger.running.accuracy import accuracy_of, payment_scale
 from drmodel.ledger.running.audit_counters import Counters
 from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.running.runner import Runner, settled_again, unpack_memory
 from drmodel.ledger.running.settlement_rows import breakdowns, settlement_tables, settlement_totals
-from drmodel.ledger.running.tolerances import (
-    DAY_TOLERANCE,
-    RELATIVE_TOLERANCE,
-    payment_scale,
-    scales,
-)
+from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE, scales
 from drmodel.ledger.steps.reading_state import ReadingState
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
@@ -33,7 +29,6 @@ from drmodel.ledger.verification.comparison import (
     same_figures,
     same_verdict,
 )
-from drmodel.ledger.verification.optimality_check import is_optimal_too
 from drmodel.mechanisms.audit.state import CountsInMemory
 from drmodel.mechanisms.instructing import Instructed
 from drmodel.mechanisms.protocol import Settlement
@@ -74,8 +69,9 @@ class Replay:
             return []
         if runner and not differences_from(runner.issue(day.inputs).cleared):
             return []  # The first release did not let equal loads take turns.
+        accuracy = accuracy_of(day.terms.market.problem)
         # The second test shows that the stored totals are those of the stored decisions.
-        if is_optimal_too(day, best) and not differences_from(day.cleared):
+        if accuracy.is_optimal_too(day, best) and not differences_from(day.cleared):
             self.ties += 1
             return []
         return faults

@@ -4,12 +4,24 @@ A day may have several optima, and the last digits of a sum can decide which of 
 finds. Stored instructions therefore stand if they keep every limit, balance the day, state their
 true costs, and cost no more than the best that this machine finds. Each test allows for a share of
 the day's totals.
+
+There are two checks, since the solvers err in different ways. One interval is solved almost
+exactly, so all its violations together must be tiny, and each stated cost must be exact. A whole
+day's solvers bound the error in each constraint, so the sum of those errors grows with the loads,
+and only the largest can be tested. Its prices need not be unique, and are not tested at all.
 """
 
 import numpy as np
 
 from drmodel.ledger.running.issued_day import IssuedDay
-from drmodel.ledger.running.tolerances import RELATIVE_TOLERANCE, accuracy_of, scales
+from drmodel.ledger.running.tolerances import (
+    DAY_TOLERANCE,
+    ONE_INTERVAL_TOLERANCE,
+    RELATIVE_TOLERANCE,
+    WHOLE_DAY_TOLERANCE,
+    scales,
+)
+from drmodel.mechanisms.protocol.balance import reserve_cost, reserve_limits
 from formulations.common.arrays import Floats, Ints
 from formulations.outcomes import Days
 from formulations.problem.costs import Curves
@@ -18,39 +30,60 @@ _MAX_RESIDUAL = 1e-7
 """How far stored decisions and their price may miss the conditions for an optimum."""
 
 
-def is_optimal_too(day: IssuedDay, best: Days) -> bool:
-    """Whether the stored decisions are as good as `best`, the optimum that this machine finds."""
+def one_interval_is_optimal(day: IssuedDay, best: Days) -> bool:
+    """Whether the stored decisions of one interval are as good as `best`."""
+    problem, stored = day.terms.market.problem, day.cleared
+    energy, money = scales(day, best)
+    parties, rows = day.inputs.reported.parties(problem.reserve)
+    supplied = _supplied(stored)
+    possible = _nearest_possible(parties, rows, supplied)
+    imbalance = (stored.reserve - _reserve_needed(day)).item()
+    feasible = np.abs(possible - supplied).sum() + abs(imbalance) <= ONE_INTERVAL_TOLERANCE * energy
+
+    costs = parties.value(rows, possible)
+    stated_costs = np.append(stored.load_costs, stored.reserve_cost)
+    costs_are_true = np.allclose(stated_costs, costs, RELATIVE_TOLERANCE, DAY_TOLERANCE * money)
+    as_cheap = costs.sum() <= best.cost[0] + ONE_INTERVAL_TOLERANCE * money
+    if not (feasible and costs_are_true and as_cheap):
+        return False
+    # With blocks no price supports the optimum, so there is nothing to hold the stored one to.
+    return not problem.convex_in_real_time or _price_is_right(day, best)
+
+
+def whole_day_is_optimal(day: IssuedDay, best: Days) -> bool:
+    """Whether the stored decisions of a day with a horizon are as good as `best`."""
     problem = day.terms.market.problem
     stored, reported = day.cleared, day.inputs.reported
-    accuracy = accuracy_of(problem)
     energy, money = scales(day, best)
-
-    reserves, intervals = reported.reserves(problem.reserve), np.arange(problem.intervals)
-    reductions = _nearest_possible(reported.curves, reported.cells, stored.reductions)
-    reserve = _nearest_possible(reserves, intervals, stored.reserve)
-    reserve_needed = problem.balance(day.plan, day.inputs.net_demand, day.consumption[None])
+    curves, cells = reported.curves, reported.cells
+    reserve_needed = _reserve_needed(day)
     violations = [
-        (stored.reductions - reductions)[0],
-        stored.reserve - reserve,
+        _outside(stored.reductions, curves.lower[cells], curves.upper[cells]),
+        _outside(reserve_needed, *reserve_limits(problem)),
         stored.reserve - reserve_needed,
         *_coupling_violations(day),
     ]
-    # The loads' violations are added up, so that many small ones cannot hide a large one.
-    largest = np.max([np.abs(amounts).sum(axis=0).max() for amounts in violations])
-    feasible = largest <= accuracy.optimum * energy
+    feasible = all(np.abs(amounts).max() <= WHOLE_DAY_TOLERANCE * energy for amounts in violations)
 
     store = reported.coupling.store
     store_costs = store.cost(reported.rows, stored.charge, stored.discharge, stored.level)
-    load_costs = reported.cost(reductions) + store_costs
-    reserve_cost = reserves.value(intervals, reserve[0]).sum()
+    load_costs = reported.cost(stored.reductions) + store_costs
+    cost_of_reserve = reserve_cost(problem, stored.reserve, reported.reserve_price).sum()
     misstated = np.abs(load_costs - stored.load_costs).sum()
-    misstated += abs(reserve_cost - stored.reserve_cost[0])
-    costs_are_true = misstated <= accuracy.stated_costs * money
-    as_cheap = load_costs.sum() + reserve_cost - best.cost[0] <= accuracy.optimum * money
+    misstated += abs(cost_of_reserve - stored.reserve_cost[0])
+    costs_are_true = misstated <= WHOLE_DAY_TOLERANCE * money
+    as_cheap = load_costs.sum() + cost_of_reserve - best.cost[0] <= WHOLE_DAY_TOLERANCE * money
+    return bool(feasible and costs_are_true and as_cheap)
 
-    if not (feasible and costs_are_true and as_cheap):
-        return False
-    return _price_is_right(day, best) if accuracy.price_can_be_tested else True
+
+def _reserve_needed(day: IssuedDay) -> Floats:
+    """What the reserve must supply if every load follows its stored instruction (1 × interval)."""
+    return day.terms.market.problem.balance(day.plan, day.inputs.net_demand, day.consumption[None])
+
+
+def _supplied(decisions: Days) -> Floats:
+    """What each party supplies in a day of one interval: the loads, and then the reserve."""
+    return np.append(decisions.reductions, decisions.reserve)[None]
 
 
 def _nearest_possible(curves: Curves, entries: Ints, amounts: Floats) -> Floats:
@@ -98,12 +131,13 @@ def _price_is_right(day: IssuedDay, best: Days) -> bool:
     stored, inputs = day.cleared, day.inputs
     if not inputs.only_types:
         energy, money = scales(day, best)
-        slack = accuracy_of(problem).optimum * money / energy
+        slack = ONE_INTERVAL_TOLERANCE * money / energy
         return np.allclose(stored.price, best.price, RELATIVE_TOLERANCE, slack)
-    # The parties are the loads, and then the reserve. Together they meet what the baselines leave.
     reserve_row = len(problem.parties) - 1
     rows = np.append(inputs.reported.rows, reserve_row)[None]
-    supplied = np.append(stored.reductions, stored.reserve)[None]
+    # Together the parties meet what the baselines leave.
     needed = problem.balance(day.plan, inputs.net_demand, inputs.reported.baseline)
-    residual = real_time_residual(problem, rows, needed[:, 0], stored.price[:, 0], supplied)
+    residual = real_time_residual(
+        problem, rows, needed[:, 0], stored.price[:, 0], _supplied(stored)
+    )
     return bool(residual < _MAX_RESIDUAL)
