@@ -12,7 +12,8 @@ from drmodel.mechanisms.protocol import (
     Rules,
     Traits,
 )
-from drmodel.mechanisms.protocol.traits import check_horizon, traits_of
+from drmodel.mechanisms.protocol.day_kinds import day_kind
+from drmodel.mechanisms.protocol.traits import traits_of
 
 _BUILT_IN = {
     "two-stage": "drmodel.mechanisms.instructing.two_stage:TwoStage",
@@ -62,5 +63,5 @@ def start(
     opener: Opener, market: Market, rules: Rules, history: Conditions | None = None
 ) -> Mechanism:
     """A mechanism before its first day. `history` holds the days before the programme began."""
-    check_horizon(opener, market.problem)
+    day_kind(market.problem).check_takes(opener)
     return opener(market, rules, history)

@@ -21,14 +21,9 @@ from drmodel.common.files import PathLike, check_table_format, replacing
 from drmodel.common.names import match_names
 from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
+from drmodel.mechanisms.protocol.day_kinds import day_kind
 from drmodel.mechanisms.protocol.interface import as_written, has_method
-from drmodel.mechanisms.protocol.traits import (
-    UNDECLARED,
-    Traits,
-    check_horizon,
-    declares_own_traits,
-    traits_of,
-)
+from drmodel.mechanisms.protocol.traits import UNDECLARED, Traits, declares_own_traits, traits_of
 from drmodel.mechanisms.registry import NAMES, opener_named, start
 from drmodel.mechanisms.running import Running
 from drmodel.studies.runs import Run
@@ -159,7 +154,7 @@ def able_to_take_horizon(
     for choice in chosen:
         try:
             with located(choice.label):
-                check_horizon(choice.opener, problem)
+                day_kind(problem).check_takes(choice.opener)
         except InputError:
             if choice.named:
                 raise

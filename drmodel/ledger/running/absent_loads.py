@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from drmodel.mechanisms.audit import Audit, AuditState
+from drmodel.mechanisms.audit.bids import slot_names
 from formulations.problem.fleet import Fleet
 
 Absent = dict[tuple[str, str], list[float]]
@@ -23,10 +24,10 @@ def set_aside(audit: Audit, fleet: Fleet, successor: Fleet) -> Absent:
     in_all = state.counts.sum(axis=0) + carried - state.day * expected.chance
     in_bins = state.counts - state.bin_days[:, None] * expected.chance_in_bin
     excess = np.vstack([in_all, in_bins])
-    staying = set(_slots(successor))
+    staying = set(slot_names(successor))
     return {
         name: excess[:, slot].tolist()
-        for slot, name in enumerate(_slots(fleet))
+        for slot, name in enumerate(slot_names(fleet))
         if name not in staying
     }
 
@@ -41,7 +42,7 @@ def taken_back(state: AuditState, fleet: Fleet, absent: Absent) -> tuple[AuditSt
     counts = state.counts.copy()
     carried = state.from_earlier_bids.copy()
     still_absent = dict(absent)
-    for slot, name in enumerate(_slots(fleet)):
+    for slot, name in enumerate(slot_names(fleet)):
         if name in still_absent:
             in_all, *in_bins = still_absent.pop(name)
             # As in `Audit.rebid`: if the new bids have fewer bins, the highest takes the rest.
@@ -49,9 +50,3 @@ def taken_back(state: AuditState, fleet: Fleet, absent: Absent) -> tuple[AuditSt
             np.add.at(counts[:, slot], bins, in_bins)
             carried[slot] += in_all - sum(in_bins)
     return replace(state, counts=counts, from_earlier_bids=carried), still_absent
-
-
-def _slots(fleet: Fleet) -> list[tuple[str, str]]:
-    """The names of the load and the type that each column of the audit's counts stands for."""
-    loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
-    return [(load, kind) for load, bid in loads for kind in fleet.type_names(bid)]

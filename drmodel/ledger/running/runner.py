@@ -49,21 +49,17 @@ class _Metered(Truth):
 
     readings: Floats = field(kw_only=True)
 
-    def attempt(
-        self,
-        target: Floats,
-        rule: "RealTimeRule | None" = None,
-        cleared: ClearedDays | None = None,
-    ) -> tuple[Floats, Floats]:
-        """The readings, and the cost of the reductions that they show, within each load's limits.
-
-        A whole day's readings do not show what a store did, so the instruction's cost is taken.
-        """
-        if rule is not None and cleared is not None and rule.problem.has_horizon:
-            return self.readings.copy(), cleared.load_costs
+    def attempt(self, target: Floats) -> tuple[Floats, Floats]:
+        """The readings, and the cost of the reductions that they show, within the loads' limits."""
         truth = self.as_reports()
         limits = self.curves.lower[truth.cells], self.curves.upper[truth.cells]
         return self.readings.copy(), truth.cost(np.clip(self.baseline - self.readings, *limits))
+
+    def attempt_days(
+        self, target: Floats, rule: "RealTimeRule", cleared: ClearedDays
+    ) -> tuple[Floats, Floats]:
+        """Readings do not show what a store did, so the cost is that of the instructions."""
+        return self.readings.copy(), cleared.load_costs
 
 
 class Runner:

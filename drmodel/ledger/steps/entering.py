@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drmodel.case.values import is_listed, per_interval, usable
+from drmodel.case.values import usable
 from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.reports import GivenReports, MissingReportError, Statements, read_statements
 from drmodel.common.errors import InputError, located
@@ -18,13 +18,13 @@ from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import settled_again
+from drmodel.ledger.steps.input_forms import input_form
 from drmodel.ledger.steps.settling import runner_before
 from drmodel.ledger.steps.unit_slips import unit_slips
 from drmodel.ledger.storage import journal
 from drmodel.ledger.terms.market_terms import Terms, other_day_notes
 from drmodel.mechanisms.protocol.conditions import NEEDS_TYPE
 from formulations.common.arrays import Floats
-from formulations.released.shapes import stated_intervals
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,9 @@ def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> DayInputs:
     traits, fleet = terms.traits, terms.fleet
     if given.reports is None and traits.takes_reports and not given.partial:
         raise InputError(f"{terms.mechanism} needs the loads' reports. Give them with --reports.")
-    horizon = stated_intervals(terms.market.problem)
-    if horizon is not None and not is_listed(given.net_demand):
-        raise InputError(f"the net demand must be {horizon} numbers, one for each interval.")
-    net_demand = _profile(given.net_demand, "the net demand", horizon)
-    price = None if given.price is None else _profile(given.price, "the price", horizon)
+    form = input_form(terms.market.problem)
+    net_demand = usable(form.net_demand(given.net_demand), "the net demand")
+    price = None if given.price is None else usable(form.price(given.price), "the price")
     reports = {} if given.reports is None else given.reports
     partial = given.partial or not traits.takes_reports
     with _offering_partial(not partial):
@@ -143,11 +141,6 @@ def _unusual_baseline_notes(inputs: DayInputs) -> list[str]:
     if not suspect:
         return []
     return [f"The baseline reported by {some_of(suspect)} is far from any bid. Check its unit."]
-
-
-def _profile(given: object, what: str, horizon: int | None) -> Floats:
-    """A usable figure for each interval, from a number or, with a `horizon`, from a list."""
-    return np.asarray(usable(per_interval(given, what, horizon), what))
 
 
 def _types_only(terms: Terms, statements: Statements, notes: list[str]) -> Statements:

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from drmodel.case.values import as_number, first_unusable, is_listed, per_interval
+from drmodel.case.values import first_unusable
 from drmodel.clearing.reports.by_load import is_table, mapping_by_load, read_by_load
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.names import match_keys
 from drmodel.common.tables import TableSource, source_name
+from drmodel.ledger.steps.input_forms import input_form
 from formulations.common.arrays import Bools, Floats
 from formulations.problem import Problem
 
@@ -77,7 +78,7 @@ class GivenReadings:
         With `partial`, a load whose reading is NaN or lacks an interval is left without one.
         `defaults` (load × interval) fills in the intervals that a load's rows leave out.
         """
-        fleet = problem.fleet
+        fleet, form = problem.fleet, input_form(problem)
         values = np.zeros((fleet.size, fleet.intervals))
         estimated = np.zeros(fleet.size, bool)
         given = np.zeros(fleet.size, bool)
@@ -92,11 +93,8 @@ class GivenReadings:
                     continue
                 load = fleet.index[name]
                 what = f'the reading of load "{name}"'
-                if problem.has_horizon:
-                    default = [] if defaults is None else defaults[load].tolist()
-                    figures = _profile(reading, what, fleet.intervals, partial, default)
-                else:
-                    figures = _one_figure(reading, what)
+                default = [] if defaults is None else defaults[load].tolist()
+                figures = form.reading(reading, what, partial, default)
                 if figures is not None:
                     values[load] = figures
                     estimated[load] = is_estimate
@@ -158,39 +156,3 @@ def _estimate_marks(frame: pd.DataFrame, notes: list[str]) -> list[bool]:
         notes.append('The column "estimated" was passed over: it holds more than yes and no.')
         return [False] * len(words)
     return [word in _YES for word in words]
-
-
-def _one_figure(reading: Any, what: str) -> list[float]:
-    """A load's reading in a market without a horizon, whatever its rows call that interval."""
-    figures = sorted(set(reading.values())) if isinstance(reading, dict) else [reading]
-    if len(figures) != 1:
-        raise InputError(f"{what} is given for several intervals. Keep that of this market.")
-    return [as_number(figures[0], what)]
-
-
-def _profile(
-    reading: Any, what: str, intervals: int, partial: bool, default: list[float]
-) -> list[float] | None:
-    """A load's reading in each interval, or None if `partial` and some are still to come."""
-    numbers = range(1, intervals + 1)
-    if isinstance(reading, dict):
-        # A table's intervals are text, which a spreadsheet may have written as 1, 01 or 1.0.
-        number_of = {text: n for n in numbers for text in (f"{n}", f"{n:02}", f"{n}.0")}
-        by_number: dict[Any, Any] = {
-            number_of.get(key, key): figure for key, figure in reading.items()
-        }
-        if len(by_number) != len(reading):
-            raise InputError(f"{what} is given twice for one interval. Keep one.")
-        if by_number.keys() <= set(numbers):
-            by_number = dict(enumerate(default, 1)) | by_number
-            if lacking := [number for number in numbers if number not in by_number]:
-                if partial:
-                    return None
-                raise InputError(f"{what} lacks interval {lacking[0]}. Give it, or add --partial.")
-            reading = [by_number[number] for number in numbers]
-    if not is_listed(reading):
-        raise InputError(
-            f"{what} must have a figure for each interval. In a table, number them from 1 to "
-            f'{intervals} in the column "interval".'
-        )
-    return list(per_interval(reading, what, intervals))

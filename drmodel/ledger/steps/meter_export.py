@@ -16,6 +16,7 @@ from drmodel.fitting.intervals import Interval, daily_energy, intervals_at, line
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.steps.given_readings import FleetReadings
+from drmodel.ledger.steps.input_forms import input_form
 from drmodel.ledger.steps.metering import (
     RecordingOptions,
     may_replace_estimate,
@@ -176,15 +177,9 @@ def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
     case = books.terms(market).case
     stated_minutes = case.units.interval_minutes
     minutes = None if stated_minutes is None else int(stated_minutes)
-    time_of_day = at
-    if case.horizon is not None:
-        if minutes is None:
-            raise InputError(
-                f'the case of "{label}" has no interval_minutes to match an export by.'
-            )
-        time_of_day = at or case.horizon.start
+    stated_start = input_form(case.core).stated_start(case, label)
     time_of_forecast = case.forecast.interval if case.forecast else ""
-    time_of_day = time_of_day or books.interval_of(market) or time_of_forecast
+    time_of_day = at or stated_start or books.interval_of(market) or time_of_forecast
     try:
         first, *others = intervals_at(time_of_day, minutes)
     except InputError:

@@ -22,8 +22,9 @@ from drmodel.ledger.terms.user_models import check_mechanism_keeps_model
 from drmodel.mechanisms.instructing import Instructed
 from drmodel.mechanisms.instructing.metered_vcg import default_miss_price, default_reference
 from drmodel.mechanisms.protocol import Market, Mechanism, Rules, Traits
+from drmodel.mechanisms.protocol.day_kinds import day_kind
 from drmodel.mechanisms.protocol.interface import has_method
-from drmodel.mechanisms.protocol.traits import UNDECLARED, check_horizon, traits_of
+from drmodel.mechanisms.protocol.traits import UNDECLARED, traits_of
 from drmodel.mechanisms.registry import opener_named, registered_names, start, traits_named
 from formulations.common.arrays import Ints
 from formulations.problem import Plan
@@ -175,7 +176,7 @@ def cleared_terms(
     if declared.settles_on_meter:
         reference = rules.reference or default_reference(case.core.fleet)
     with located(case.source):
-        check_horizon(opener_named(mechanism), case.core)
+        day_kind(case.core).check_takes(opener_named(mechanism))
         result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
         check_mechanism_keeps_model(result, mechanism, declared, reference)
         market = Market.of(result)

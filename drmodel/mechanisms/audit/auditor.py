@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.mechanisms.audit.bids import Expected
+from drmodel.mechanisms.audit.bids import Expected, slot_names
 from drmodel.mechanisms.audit.findings import STATISTICS, Findings
 from drmodel.mechanisms.audit.rules import AuditRules
 from drmodel.mechanisms.audit.state import AuditState, CountsInMemory, ProfileCounts
@@ -108,7 +108,7 @@ class Audit:
         """
         new = Audit(problem, self.rules)
         old_state, old_bids, new_bids = self.state, self.expected, new.expected
-        old_names, new_names = self._slot_names(), new._slot_names()
+        old_names, new_names = slot_names(self._fleet), slot_names(new._fleet)
         slot_of = {name: slot for slot, name in enumerate(old_names)}
         old_slot = np.array([slot_of.get(name, -1) for name in new_names], np.int64)
 
@@ -188,12 +188,6 @@ class Audit:
         from drmodel.mechanisms.audit.profiles import ProfileTest
 
         return ProfileTest.of(self.expected, ~self.expected.joint | (self.rules.kind == "paper"))
-
-    def _slot_names(self) -> list[tuple[str, str]]:
-        """The names of each slot's load and type."""
-        fleet = self._fleet
-        loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
-        return [(load, type_name) for load, bid in loads for type_name in fleet.type_names(bid)]
 
     def _bar(self, days_before: int, days: int) -> "Bar":
         from drmodel.mechanisms.audit.frequencies import Bar

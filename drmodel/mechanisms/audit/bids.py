@@ -7,6 +7,7 @@ import numpy as np
 from formulations.common.arrays import Bools, Floats, Ints, offsets, reduce_runs, runs
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete
+from formulations.problem.fleet import Fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +62,9 @@ class Expected:
         """Each day's bin, from its net demand in each interval, or from its total."""
         totals: Floats = np.column_stack([net_demand]).sum(axis=1)
         return np.searchsorted(self.bin_edges, totals, "right")
+
+
+def slot_names(fleet: Fleet) -> list[tuple[str, str]]:
+    """The names of each slot's load and type."""
+    loads = zip(fleet.names, fleet.bid_of.tolist(), strict=True)
+    return [(load, type_name) for load, bid in loads for type_name in fleet.type_names(bid)]

@@ -4,13 +4,12 @@ import numpy as np
 
 from drmodel.mechanisms.protocol import ClearedDays
 from drmodel.mechanisms.protocol.balance import reserve_cost
+from drmodel.mechanisms.protocol.day_kinds import day_kind
 from formulations.common.arrays import Bools, Floats, blank
 from formulations.problem import Problem
 
 _ROUNDING_OF_TOLERANCE = 1e-9
 """Added to the tolerance, so that a reading exactly on its edge complies."""
-_ROUNDING, _ROUNDING_OF_WHOLE_DAYS = 1e-12, 1e-7
-"""The share of the market's size that is no miss. A whole day's solvers are less exact."""
 
 
 def check_meters(
@@ -45,5 +44,5 @@ def check_meters(
 
 def _allowed_miss(problem: Problem, tolerance: float, cleared: ClearedDays) -> Floats:
     size = np.maximum(np.abs(cleared.reports.baseline), np.abs(cleared.net_reductions))
-    rounding = _ROUNDING_OF_WHOLE_DAYS if problem.has_horizon else _ROUNDING
-    return (tolerance + _ROUNDING_OF_TOLERANCE) * size + rounding * problem.quantity_scale
+    rounding = day_kind(problem).rounding * problem.quantity_scale
+    return (tolerance + _ROUNDING_OF_TOLERANCE) * size + rounding

@@ -18,6 +18,7 @@ from drmodel.mechanisms.protocol import (
     outcome,
 )
 from drmodel.mechanisms.protocol.conditions import NEEDS_TYPE
+from drmodel.mechanisms.protocol.day_kinds import day_kind
 from formulations.common.arrays import Floats, Ints, blank
 from formulations.problem import Reports
 
@@ -89,7 +90,7 @@ class Instructed(ABC):
         cleared, target = self.instruct(days.net_demand, reports)
         if days.extra_use is not None:
             target += days.extra_use
-        metered, true_cost = days.truth.attempt(target, market.rule, cleared)
+        metered, true_cost = day_kind(market.problem).attempt(days.truth, target, market, cleared)
         return outcome(
             market.problem,
             days,

@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol.interface import as_written
 from drmodel.mechanisms.protocol.rules import Rules
 from formulations.common.arguments import names_wrong_arguments
-from formulations.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -117,12 +115,3 @@ def traits_of(opener: object) -> Traits:
         anonymous=False,
         saves_state=False,
     )
-
-
-def check_horizon(opener: object, problem: Problem) -> None:
-    """Refuse a market with a horizon, unless the mechanism declares that it takes one."""
-    if problem.has_horizon and not traits_of(opener).takes_horizon:
-        raise InputError(
-            "this mechanism takes a market of one interval, and the case has a [horizon]. Use "
-            "two-stage, realtime-vcg or metered-vcg, or one whose Traits say takes_horizon."
-        )

@@ -56,30 +56,16 @@ class Truth:
         """What honest loads say when they may report numbers."""
         return Reports(self.baseline, self.curves, self.coupling, self.rows)
 
-    def attempt(
-        self,
-        target: Floats,
-        rule: "RealTimeRule | None" = None,
-        cleared: ClearedDays | None = None,
-    ) -> tuple[Floats, Floats]:
+    def attempt(self, target: Floats) -> tuple[Floats, Floats]:
         """What each load consumes when it aims at `target`, and its true cost (day × load).
 
         A cut beyond a load's limit is impossible, so it consumes more than the target. If it must
         cut more than is asked, because of its least cut or its blocks, it wastes the difference.
-
-        Args:
-            target: Day × load × interval.
-            rule: The market's. Loads with a store or a daily limit need it.
-            cleared: The decisions that `target` comes from, if any. They save solving the day of a
-                load that reported truly and aims at its instruction.
+        Each interval of `target` (day × load × interval) is taken alone, so loads with a store or
+        a daily limit need `attempt_days`.
         """
-        if rule is not None and rule.problem.has_horizon:
-            return self._attempt_whole_days(target, rule, cleared)
         if not self.coupling.is_none:
             raise InputError("these days have a horizon, so use attempt_days in place of attempt.")
-        return self._attempt_each_interval(target)
-
-    def _attempt_each_interval(self, target: Floats) -> tuple[Floats, Floats]:
         curves, cells = self.curves, self.as_reports().cells
         wanted = self.baseline - target
         has_limits = np.isfinite([curves.lower, curves.upper]).any()
@@ -98,19 +84,22 @@ class Truth:
             cost += self.waste_price * np.maximum(made - metered_cut, 0.0)
         return target + (wanted - metered_cut), cost.sum(axis=-1)
 
-    def _attempt_whole_days(
-        self, target: Floats, rule: "RealTimeRule", cleared: ClearedDays | None
+    def attempt_days(
+        self, target: Floats, rule: "RealTimeRule", cleared: ClearedDays
     ) -> tuple[Floats, Floats]:
-        """Each load takes the nearest profile that its limits and store allow, at least cost."""
+        """`attempt` for whole days. Each load takes the nearest profile that it can, at least cost.
+
+        Args:
+            target: Day × load × interval.
+            rule: The market's, which finds the profiles that stores and daily limits allow.
+            cleared: The decisions that `target` comes from. They save solving the day of a load
+                that reported truly and aims at its instruction.
+        """
         truth, wanted = self.as_reports(), self.baseline - target
-        consumption = target.copy()
-        if cleared is None:
-            to_solve, cost = np.ones(self.rows.shape, bool), np.zeros(self.rows.shape)
-        else:
-            rounding = _SAME_PROFILE * rule.problem.quantity_scale
-            disobeys = (np.abs(wanted - cleared.net_reductions) > rounding).any(axis=-1)
-            to_solve = disobeys | self._misreported(cleared.reports)
-            cost = cleared.load_costs.copy()
+        rounding = _SAME_PROFILE * rule.problem.quantity_scale
+        disobeys = (np.abs(wanted - cleared.net_reductions) > rounding).any(axis=-1)
+        to_solve = disobeys | self._misreported(cleared.reports)
+        consumption, cost = target.copy(), cleared.load_costs.copy()
         if to_solve.any():
             wanted = wanted[to_solve]
             made, cost[to_solve] = rule.follow(truth, self.rows[to_solve], wanted)

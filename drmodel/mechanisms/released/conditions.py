@@ -107,7 +107,7 @@ class Truth:
             told: The rule's answer to those reports.
         """
         cleared = inside.ClearedDays.of(told.core, said.core)
-        consumption, cost = self._figures.attempt(self.shapes.core(target), rule.core, cleared)
+        consumption, cost = self._figures.attempt_days(self.shapes.core(target), rule.core, cleared)
         return self.shapes.released(consumption), cost
 
 
@@ -117,20 +117,19 @@ class _UsersTruth(inside.Truth):
 
     as_written: Truth
 
-    def attempt(
-        self,
-        target: Floats,
-        rule: "CoreRule | None" = None,
-        cleared: inside.ClearedDays | None = None,
+    def attempt(self, target: Floats) -> tuple[Floats, Floats]:
+        shapes = self.as_written.shapes
+        consumption, cost = self.as_written.attempt(shapes.released(target))
+        return shapes.core(consumption), cost
+
+    def attempt_days(
+        self, target: Floats, rule: "CoreRule", cleared: inside.ClearedDays
     ) -> tuple[Floats, Floats]:
         from formulations.realtime import RealTimeRule
 
-        truth, shapes = self.as_written, self.as_written.shapes
-        if truth.coupling is None or rule is None or cleared is None:
-            consumption, cost = truth.attempt(shapes.released(target))
-            return shapes.core(consumption), cost
+        shapes = self.as_written.shapes
         said, told = Reports.of(cleared.reports, shapes), Days.of(cleared, shapes)
-        return truth.attempt_days(target, RealTimeRule(rule), said, told)
+        return self.as_written.attempt_days(target, RealTimeRule(rule), said, told)
 
 
 @dataclass(frozen=True, eq=False)

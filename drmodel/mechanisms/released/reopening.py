@@ -3,7 +3,7 @@
 from typing import Any, Self, cast
 
 from drmodel.mechanisms.protocol import Rules
-from drmodel.mechanisms.protocol.traits import check_horizon
+from drmodel.mechanisms.protocol.day_kinds import day_kind
 from drmodel.mechanisms.released.conditions import Conditions
 from drmodel.mechanisms.released.interface import Mechanism, Opener
 from drmodel.mechanisms.released.market import Market
@@ -45,7 +45,7 @@ def start_released(
     opener: Opener, market: Market, rules: Rules, history: Conditions | None
 ) -> Mechanism:
     """What `opener` makes, which will be made by `opener` again when the bids change."""
-    check_horizon(opener, market.problem.core)
+    day_kind(market.problem.core).check_takes(opener)
     mechanism = opener(market, rules, history)
     if isinstance(mechanism, Reopens):
         mechanism._opener = opener, rules
