@@ -1,7 +1,7 @@
 """The days that a user's mechanism is given, and what the loads really are on them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -59,13 +59,14 @@ class Truth:
         reports, waste_price = Reports.of(core.as_reports(), shapes), core.waste_price
         if isinstance(waste_price, np.ndarray):
             waste_price = shapes.released(np.atleast_1d(waste_price))
-        view = cls(core.curves, core.rows, reports.baseline, waste_price, reports.coupling)
+        kind = Truth if type(core) is inside.Truth else partial(_ViewOfSubclass, original=core)
+        view = kind(core.curves, core.rows, reports.baseline, waste_price, reports.coupling)
         vars(view).update(core=core, _figures=core)
         return view
 
     @cached_property
     def core(self) -> inside.Truth:
-        if type(self) is Truth:
+        if type(self) in (Truth, _ViewOfSubclass):
             return self._figures
         return _UsersTruth(**vars(self._figures), as_written=self)
 
@@ -109,6 +110,20 @@ class Truth:
         cleared = inside.ClearedDays.of(told.core, said.core)
         consumption, cost = self._figures.attempt_days(self.shapes.core(target), rule.core, cleared)
         return self.shapes.released(consumption), cost
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ViewOfSubclass(Truth):
+    """Loads that behave as the `original` ones do, even in a copy that a user makes by `replace`.
+
+    In a ledger they consume what their meters show, and a copy must not lose those readings.
+    """
+
+    original: inside.Truth
+
+    @cached_property
+    def _figures(self) -> inside.Truth:
+        return replace(self.original, **vars(super()._figures))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,12 +8,22 @@ import numpy as np
 import pytest
 
 import drmodel
-from drmodel.mechanisms import NAMES, Market, Rules, TwoStage, open_mechanism, protocol, registry
+from drmodel.mechanisms import (
+    NAMES,
+    Market,
+    Rules,
+    Settlement,
+    TwoStage,
+    open_mechanism,
+    protocol,
+    registry,
+)
 from drmodel.mechanisms.instructing import Instructed
 from drmodel.mechanisms.protocol.interface import Adapter, can_rebid
 from drmodel.mechanisms.released.adapters import released_opener
 from formulations.problem.scenarios import Draws
-from tests.released.plug_ins import PayAsCleared
+from tests.drmodel.ledger.books import REPORTS, obeyed
+from tests.released.plug_ins import PayAsCleared, Retainer
 
 
 @pytest.fixture(autouse=True)
@@ -74,6 +84,22 @@ def test_a_copy_of_a_mechanism_pays_from_the_attributes_set_on_it():
         each.settle(net_demand, types, decisions, target).earned for each in (original, generous)
     )
     assert more == pytest.approx(usual + 1)
+
+
+def test_a_copy_of_a_ledgers_truth_still_consumes_what_the_meters_show(tmp_path):
+    class PaysForCuts(Retainer):
+        def respond(self, days):
+            return replace(days.truth, waste_price=2.0).attempt(days.truth.baseline - 1)
+
+        def run(self, days):
+            outcome = super().run(days)
+            return replace(outcome, settlement=Settlement.plain(3 * outcome.reduction))
+
+    drmodel.register_mechanism("mine", PaysForCuts)
+    ledger = drmodel.Ledger.create(tmp_path / "books", cleared(), "mine")
+    expected = obeyed(ledger.enter(1, 20, REPORTS))
+    settled = ledger.settle(1, {name: use + 0.25 for name, use in expected.items()})
+    assert settled.loads["payment"].tolist() == pytest.approx([3 * 0.75] * 3)
 
 
 @pytest.mark.parametrize("name", ["two-stage", "realtime-vcg", "metered-vcg"])
