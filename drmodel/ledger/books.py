@@ -17,6 +17,7 @@ from drmodel.ledger.terms.market_terms import Terms
 from drmodel.ledger.terms.programme import END_OF_TIME, Programme
 from drmodel.ledger.terms.stored_rules import stored_rules
 from drmodel.mechanisms import Rules, Traits
+from drmodel.mechanisms.protocol.market import fallback_notes
 from drmodel.mechanisms.protocol.traits import UNDECLARED
 from drmodel.mechanisms.registry import registered_names, traits_named
 
@@ -84,7 +85,7 @@ class Books:
             terms = self._read_terms(market, bids)
             for oldest in list(self.known_terms)[:-_TERMS_KEPT]:
                 if dropped := self.known_terms.pop(oldest, None):
-                    self._fallbacks_of_dropped_terms.extend(_fallbacks_of([dropped]))
+                    self._fallbacks_of_dropped_terms.extend(dropped.market.fallbacks)
             self.known_terms[key] = terms
         return terms
 
@@ -234,15 +235,7 @@ class Books:
 
     def fallback_notes(self) -> list[str]:
         """Notes on the days that a fast route has failed to clear in this transaction."""
-        counts = self._fallbacks()
-        if not counts:
-            return []
-        from formulations.realtime.back_end import Fallbacks
-
-        total = Fallbacks()
-        for fallbacks in counts:
-            total.add(fallbacks)
-        return total.notes()
+        return fallback_notes(self._fallbacks())
 
     def forget_fallbacks(self) -> None:
         """Clear their counts. They outlive the transaction with `known_terms`."""
@@ -251,7 +244,9 @@ class Books:
             fallbacks.first_cause.clear()
 
     def _fallbacks(self) -> list["Fallbacks"]:
-        return self._fallbacks_of_dropped_terms + _fallbacks_of(list(self.known_terms.values()))
+        markets = [terms.market for terms in list(self.known_terms.values())]
+        of_known_terms = [fallbacks for market in markets for fallbacks in market.fallbacks]
+        return self._fallbacks_of_dropped_terms + of_known_terms
 
     def _latest_day(self, markets: list[int], up_to: int = END_OF_TIME) -> int:
         entry = self.latest(markets, up_to)
@@ -282,9 +277,3 @@ class Books:
         """The terms of a day's step "reports". A day without that step had the opening bids."""
         bids = int(reports["conditions"]["bids"].max(initial=0)) if reports else 0
         return self.terms(market, bids)
-
-
-def _fallbacks_of(all_terms: list[Terms]) -> list["Fallbacks"]:
-    """Where their real-time rules count slow days. Terms that have cleared no day have no rule."""
-    rules = [terms.market.rule_to_share.made for terms in all_terms]
-    return [rule.fallbacks for rule in rules if rule is not None]

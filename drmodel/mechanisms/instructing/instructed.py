@@ -19,6 +19,7 @@ from drmodel.mechanisms.protocol import (
 )
 from drmodel.mechanisms.protocol.conditions import NEEDS_TYPE
 from drmodel.mechanisms.protocol.day_kinds import day_kind
+from drmodel.mechanisms.protocol.market import fallback_notes
 from formulations.common.arrays import Floats, Ints, blank
 from formulations.problem import Reports
 
@@ -104,17 +105,12 @@ class Instructed(ABC):
         )
 
     def notes(self, days: int) -> list[str]:
-        from formulations.realtime.back_end import Fallbacks
-
         notes = []
         if self._passed_over_numbers:
             notes.append(
                 "It needs a type of each load's bid, so it read those and not the numbers reported."
             )
-        under_all_bids = Fallbacks()
-        for fallbacks in self._fallbacks():
-            under_all_bids.add(fallbacks)
-        return notes + under_all_bids.notes()
+        return notes + fallback_notes(self._earlier_fallbacks + self.market.fallbacks)
 
     def saved_state(self) -> AuditState | None:
         """What a ledger must store to go on after the days settled so far."""
@@ -134,10 +130,4 @@ class Instructed(ABC):
         """Having been opened on `market`, take the rules and the memory of `earlier`."""
         self.rules = earlier.rules
         self._passed_over_numbers = earlier._passed_over_numbers
-        self._earlier_fallbacks = earlier._fallbacks()
-
-    def _fallbacks(self) -> tuple["Fallbacks", ...]:
-        """The counts of slow days under all the bids so far. Bids that return are counted once."""
-        rule = self.market.rule_to_share.made
-        present = () if rule is None else (rule.fallbacks,)
-        return tuple(dict.fromkeys(self._earlier_fallbacks + present))
+        self._earlier_fallbacks = earlier._earlier_fallbacks + earlier.market.fallbacks

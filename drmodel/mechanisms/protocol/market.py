@@ -1,6 +1,6 @@
 """The day-ahead market, as a mechanism is given it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from formulations.problem import Plan, Problem
 
 if TYPE_CHECKING:
     from drmodel.clearing.result import Result
+    from formulations.realtime.back_end import Fallbacks
     from formulations.realtime.rule import RealTimeRule
 
 _PARTS_OF_A_PROBLEM = ("generators", "reserve", "net_demand", "fleet", "reference_index")
@@ -120,6 +121,12 @@ class Market:
             return self.shared_rule
         return SharedRule(self.problem)
 
+    @property
+    def fallbacks(self) -> tuple["Fallbacks", ...]:
+        """Where its rule counts the days that a fast route failed on. Empty if it has none yet."""
+        rule = self.rule_to_share.made
+        return () if rule is None else (rule.fallbacks,)
+
     @cached_property
     def generator_cost(self) -> float:
         """The cost of the plan."""
@@ -153,3 +160,16 @@ class Market:
     @cached_property
     def _by_reference(self) -> dict[str, "Market"]:
         return {}
+
+
+def fallback_notes(counts: Iterable["Fallbacks"]) -> list[str]:
+    """Notes on the total of several markets' `fallbacks`. Any that recur are counted once."""
+    distinct = dict.fromkeys(counts)
+    if not distinct:
+        return []  # The solvers need not be loaded.
+    from formulations.realtime.back_end import Fallbacks
+
+    total = Fallbacks()
+    for fallbacks in distinct:
+        total.add(fallbacks)
+    return total.notes()
