@@ -13,6 +13,7 @@ from drmodel.mechanisms.protocol.balance import supply_for
 from drmodel.mechanisms.released.conditions import Conditions
 from drmodel.mechanisms.released.market import plan_of
 from formulations.common.arrays import Floats, NumberOrProfile
+from formulations.problem import Plan
 from formulations.released.problem import Problem
 from formulations.released.shapes import Shapes
 
@@ -97,10 +98,11 @@ class Outcome:
     @cached_property
     def core(self) -> inside.Outcome:
         shapes = Shapes(np.ndim(self.reserve) > 1)
+        intervals = shapes.core(self.reserve).shape[-1]
         return inside.Outcome(
             # One price may stand for all the days.
             price=shapes.core(np.broadcast_to(self.price, np.shape(self.reserve))),
-            plan=plan_of(self.dispatch, shapes),
+            plan=_full_plan(self.dispatch, shapes, intervals),
             settlement=self.settlement.core,
             **{name: shapes.core(getattr(self, name)) for name in _ENERGY_IN_OUTCOME},
             **{name: getattr(self, name) for name in _SAME_IN_OUTCOME},
@@ -142,7 +144,7 @@ def outcome(
     Args:
         problem: The market's `problem`.
         days: Those that `run` was given.
-        dispatch: The generators' total.
+        dispatch: The generators' total. With a horizon, one number holds in every interval.
         price: Each day's clearing price or rebate. It is only reported.
         consumption: What each load used (day × load), as `days.truth.attempt` gives it.
         true_cost: What that cost each load (day × load), from the same call.
@@ -154,7 +156,7 @@ def outcome(
     """
     shapes = problem.shapes
     consumption = by_day_and_load("consumption", consumption, days.truth.baseline.shape)
-    plan = plan_of(dispatch, shapes)
+    plan = _full_plan(dispatch, shapes, problem.core.intervals)
     supply = supply_for(problem.core, days.core, plan, shapes.core(consumption), generator_cost)
     return Outcome(
         price=price,
@@ -169,6 +171,11 @@ def outcome(
         figures=figures or {},
         retail_price=retail_price,
     )
+
+
+def _full_plan(dispatch: NumberOrProfile, shapes: Shapes, intervals: int) -> Plan:
+    """The plan of an outcome's dispatch, in which one number may stand for every interval."""
+    return Plan(plan_of(dispatch, shapes).dispatch * np.ones(intervals))
 
 
 def by_day_and_load(what: str, given: Any, shape: tuple[int, ...]) -> Floats:

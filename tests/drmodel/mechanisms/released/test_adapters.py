@@ -23,7 +23,8 @@ from drmodel.mechanisms.protocol.interface import Adapter, can_rebid
 from drmodel.mechanisms.released.adapters import released_opener
 from formulations.problem.scenarios import Draws
 from tests.drmodel.ledger.books import REPORTS, obeyed
-from tests.released.plug_ins import PayAsCleared, Retainer
+from tests.formulations.realtime.day.test_back_end import battery_policy
+from tests.released.plug_ins import DayRetainer, PayAsCleared, Retainer
 
 
 @pytest.fixture(autouse=True)
@@ -100,6 +101,20 @@ def test_a_copy_of_a_ledgers_truth_still_consumes_what_the_meters_show(tmp_path)
     expected = obeyed(ledger.enter(1, 20, REPORTS))
     settled = ledger.settle(1, {name: use + 0.25 for name, use in expected.items()})
     assert settled.loads["payment"].tolist() == pytest.approx([3 * 0.75] * 3)
+
+
+def test_one_number_is_the_dispatch_of_every_interval():
+    class DispatchesNothing(DayRetainer):
+        traits = DayRetainer.traits
+
+        def __init__(self, market, rules, history):
+            self.market = replace(market, dispatch=0.0)
+
+    drmodel.register_mechanism("number", DispatchesNothing)
+    drmodel.register_mechanism("profile", DayRetainer)
+    without_generator = battery_policy(drmodel.Cost(1)).case
+    number, profile = drmodel.simulate(without_generator, mechanisms="number,profile", days=3).runs
+    assert number.day_intervals.equals(profile.day_intervals)
 
 
 @pytest.mark.parametrize("name", ["two-stage", "realtime-vcg", "metered-vcg"])
