@@ -11,7 +11,6 @@ from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.coupled import Coupling
-from formulations.problem.fleet import Fleet
 
 if TYPE_CHECKING:
     from formulations.realtime.rule import RealTimeRule
@@ -40,12 +39,6 @@ class Truth:
     rows: Ints
     baseline: Floats
     waste_price: float | Floats = 0.0
-
-    @classmethod
-    def of(cls, fleet: Fleet, types: Ints, waste_price: float | Floats = 0.0) -> "Truth":
-        """The loads of `fleet`, with the given true types (day × load)."""
-        rows = fleet.first_row + types
-        return cls(fleet.curves, fleet.coupling, rows, fleet.baseline[rows], waste_price)
 
     @classmethod
     def of_reports(cls, reports: Reports, waste_price: float | Floats = 0.0) -> "Truth":
