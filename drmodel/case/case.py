@@ -7,7 +7,7 @@ from typing import cast
 
 from drmodel.case.building.problem import problem_of
 from drmodel.case.checking.problem import checked_problem
-from drmodel.case.declaring.clock import Clock, checked_units, clock_of
+from drmodel.case.declaring.clock import checked_units, clock_of
 from drmodel.case.declaring.forecast import Forecast, checked_forecast
 from drmodel.case.declaring.parts import Generator, Horizon, Load, Supplier, Units
 from drmodel.case.files.saving import save_case
@@ -20,7 +20,6 @@ from formulations.common.arguments import names_wrong_arguments
 from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.demand import NetDemand
 from formulations.released import problem as released
-from formulations.released.shapes import stated_intervals
 
 
 @names_wrong_arguments
@@ -107,7 +106,7 @@ class Case(Shown):
             if reference_index is not None:
                 problem = replace(problem, reference_index=reference_index)
             problem, notes_of_checks = checked_problem(problem)
-            horizon = _horizon_of(problem, clock)
+            horizon = clock.horizon_of(problem)
             assumed = [assumed] if isinstance(assumed, str) else assumed
             fields = {
                 "name": as_text(name, "name"),
@@ -136,9 +135,11 @@ class Case(Shown):
 
     @property
     def interval_labels(self) -> list[str]:
-        """When each interval of the horizon begins, or else its number from 1."""
-        clock = clock_of(self.horizon, self.units)
-        return clock.labels() if clock.stated else []
+        """When each interval of the horizon begins, or else its number from 1.
+
+        The list is empty if the case has no horizon.
+        """
+        return clock_of(self.horizon, self.units).labels()
 
     def with_problem(self, problem: released.EitherProblem) -> "Case":
         """A case with the same name, labels and forecast, for another market.
@@ -196,11 +197,3 @@ def as_case(value: object, caller: str, *, horizon: bool = False) -> Case:
         with located(value.source):
             value.core.need_one_interval(caller)
     return value
-
-
-def _horizon_of(problem: Problem, clock: Clock) -> Horizon | None:
-    """The declared horizon, which must fit the problem, or else the one that it implies."""
-    intervals = stated_intervals(problem)
-    if clock.stated not in (None, intervals):
-        raise InputError("the horizon and the problem differ in their intervals.")
-    return replace(clock.horizon, intervals=intervals) if intervals else None

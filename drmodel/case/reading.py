@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from drmodel.case.building.loads import check_cells
 from drmodel.case.building.problem import problem_of
 from drmodel.case.case import Case
 from drmodel.case.checking.net_demand import normalised_demand
-from drmodel.case.declaring.clock import clock_of
+from drmodel.case.declaring.clock import Clock, clock_of
 from drmodel.case.declaring.forecast import Forecast
 from drmodel.case.declaring.parts import (
     STORE_FORMS,
@@ -79,10 +78,10 @@ def read_document(document: Any, source: str, folder: Path | None) -> Case:
         loads=map(_load, document.get("loads", ())),
         clock=clock,
     )
-    problem = replace(problem, fleet=_whole_fleet(problem.fleet, document, folder, notes))
+    fleet = _whole_fleet(problem.fleet, document, folder, notes, clock)
     case = Case(
         document["name"],
-        problem=problem,
+        problem=replace(problem, fleet=fleet),
         units=units,
         horizon=horizon,
         description=document.get("description", ""),
@@ -189,7 +188,9 @@ def _load_type(table: _Table) -> LoadType:
     return LoadType(**arguments)
 
 
-def _whole_fleet(inline: Fleet, document: _Table, folder: Path | None, notes: list[str]) -> Fleet:
+def _whole_fleet(
+    inline: Fleet, document: _Table, folder: Path | None, notes: list[str], clock: Clock
+) -> Fleet:
     """The `inline` bids of `[[loads]]`, then those of `load_columns` and of `loads_file`."""
     fleets = []
     if document.get("load_columns") is not None:
@@ -199,10 +200,9 @@ def _whole_fleet(inline: Fleet, document: _Table, folder: Path | None, notes: li
         from drmodel.case.files.loads_file import read_loads_file
 
         fleets.append(read_loads_file(_table_path(folder, document, "loads_file"), notes))
-    intervals = inline.intervals
     # Columns hold one figure for each type, which then stands for every interval.
-    check_cells(sum(len(fleet.probability) for fleet in (inline, *fleets)), intervals)
-    fleets = [fleet.over(intervals) for fleet in fleets]
+    clock.check_cells(sum(len(fleet.probability) for fleet in (inline, *fleets)))
+    fleets = [fleet.over(clock.intervals) for fleet in fleets]
     if inline.bids or not fleets:
         fleets.insert(0, inline)
     # Joining copies the arrays, which a single large table is spared.

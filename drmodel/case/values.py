@@ -42,19 +42,16 @@ def is_listed(value: Any) -> bool:
 
 
 def per_interval(value: Any, key: str, intervals: int | None) -> Floats:
-    """A figure for each interval of the day, from what `number_or_profile` takes."""
-    return np.full(intervals or 1, number_or_profile(value, key, intervals))
-
-
-def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrProfile:
-    """A float from a number, or an array from a list with a number for each interval.
+    """A figure for each interval of the day, from one number or from a list with one for each.
 
     `intervals` is the length of the horizon. It is None if there is none, and a list is refused.
     """
-    if type(value) is float or not is_listed(value):
-        return as_number(value, key)
     if intervals is None:
-        raise InputError(f"{key} must be a number, not a list. A list needs a [horizon].")
+        if is_listed(value):
+            raise InputError(f"{key} must be a number, not a list. A list needs a [horizon].")
+        return np.array([as_number(value, key)])
+    if not is_listed(value):
+        return np.full(intervals, as_number(value, key))
     figures = np.array([as_number(entry, f"each entry of {key}") for entry in value], float)
     if len(figures) != intervals:
         raise InputError(
@@ -62,6 +59,13 @@ def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrPr
             "Give one for each, or a single number."
         )
     return figures
+
+
+def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrProfile:
+    """As `per_interval`, but one number stays a float, which spares a large fleet many arrays."""
+    if type(value) is float:
+        return value
+    return per_interval(value, key, intervals) if is_listed(value) else as_number(value, key)
 
 
 def by_interval(figures: Sequence[NumberOrProfile], intervals: int) -> Floats:

@@ -12,7 +12,7 @@ from drmodel.case.building.suppliers import coefficients, without_lists
 from drmodel.case.checking.curve_limits import within_limits
 from drmodel.case.declaring.clock import Clock
 from drmodel.case.declaring.parts import LOAD_COLUMNS, Load, LoadType, Store
-from drmodel.case.limits import MAX_CELLS, MAX_LOADS, MERGE_LOADS, check_size
+from drmodel.case.limits import MAX_LOADS, MERGE_LOADS, check_size
 from drmodel.case.values import (
     as_instance,
     as_name,
@@ -86,7 +86,7 @@ def fleet_of(loads: Iterable[Load], clock: Clock) -> Fleet:
             named_types = _named_types(load)
         for name, load_type in named_types:
             types.add(load, load_type, name, clock)
-            check_cells(len(types.names), intervals)
+            clock.check_cells(len(types.names))
         type_counts.append(len(named_types))
 
     baseline, curves = types.baseline_and_curves(intervals)
@@ -105,13 +105,6 @@ def fleet_of(loads: Iterable[Load], clock: Clock) -> Fleet:
         **column_arrays(bid_rows, LOAD_COLUMNS, clock),
     )
     return within_limits(fleet)
-
-
-def check_cells(types: int, intervals: int) -> None:
-    """Refuse too many types for the horizon, before their figures fill the memory."""
-    fix = "Use count for copies, or fewer types or intervals."
-    if intervals > 1:  # With one, the larger limit on types is checked with the whole fleet.
-        check_size(types * intervals, MAX_CELLS, "types times intervals or more", fix)
 
 
 def default_min_reduction(baseline: Any, has_increase_cost: Any) -> Floats:
@@ -182,8 +175,7 @@ def _coupled(
     load_type: LoadType, baseline: Floats, clock: Clock
 ) -> tuple[Coupling, Floats, NumberOrProfile]:
     """A type's store and daily limit, its baseline with the store, and its default upper limit."""
-    if not clock.stated:
-        raise InputError("a store or max_total_reduction ties intervals together. Add a [horizon].")
+    clock.need_horizon("a store or max_total_reduction ties intervals together.")
     default_max: NumberOrProfile = baseline
     if load_type.store is None:
         store = Stores.of(len(baseline))

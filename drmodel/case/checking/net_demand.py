@@ -5,27 +5,15 @@ from dataclasses import astuple
 import numpy as np
 
 from drmodel.case.checking.probabilities import UNNOTICED, beyond_rounding, wrong_total
-from drmodel.case.limits import MAX_CELLS, MAX_VALUES, check_size
+from drmodel.case.limits import MAX_VALUES, check_size
 from drmodel.case.values import as_number, first_unusable
 from drmodel.common.errors import InputError
 from formulations.problem.demand import Discrete, NetDemand, Normal, Uniform
 
 
-def check_net_demand(demand: NetDemand, intervals: int | None) -> None:
-    """Refuse a distribution that does not fit the horizon, or whose figures are unusable."""
-    profile_shape = demand.values.shape[1:] if isinstance(demand, Discrete) else ()
-    if intervals is None:
-        if profile_shape:
-            raise InputError("values holds profiles. Add a [horizon], or give a list of numbers.")
-    elif profile_shape != (intervals,):
-        instead = f", not {profile_shape[0]:,}" if profile_shape else ""
-        raise InputError(
-            f"with this horizon, values must be a list of profiles, each of {intervals:,} numbers"
-            f"{instead}: values = [[...], [...]]."
-        )
+def check_net_demand(demand: NetDemand) -> None:
+    """Refuse what is no distribution, or one whose figures are too many or unusable."""
     if isinstance(demand, Discrete):
-        if profile_shape:
-            check_size(demand.values.size, MAX_CELLS, "numbers", "Give fewer profiles.")
         check_size(len(demand.values), MAX_VALUES, "values", "Give a sample of them.")
         figures = demand.values
     elif isinstance(demand, Uniform | Normal):

@@ -1,13 +1,13 @@
 """What must hold of a case's owners, swings and reference index."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from drmodel.case.checking.names import name_bids
-from drmodel.case.values import as_instance, as_name, check_usable, per_interval, usable
+from drmodel.case.values import as_instance, as_name, check_usable
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
 from formulations.common.arrays import Floats
@@ -44,13 +44,19 @@ def _check_swings(fleet: Fleet, swing: Floats) -> None:
 
 
 def checked_index(
-    index: ReferenceIndex, fleet: Fleet, demand: NetDemand, intervals: int | None
+    index: ReferenceIndex,
+    fleet: Fleet,
+    demand: NetDemand,
+    checked_figure: Callable[[Any, str], Any],
 ) -> ReferenceIndex:
-    """`index` with plain figures. Refuses one that does not fit the loads or the net demand."""
+    """`index` with plain figures. Refuses one that does not fit the loads or the net demand.
+
+    `checked_figure` takes a value and its key, and gives the figure as the case holds it.
+    """
     as_instance(index, ReferenceIndex, "it")
     meters = _checked_meters(index.meters, fleet)
-    baseline = _finite(index.baseline, "baseline", intervals)
-    swing = None if index.swing is None else _finite(index.swing, "swing", intervals)
+    baseline = checked_figure(index.baseline, "baseline")
+    swing = None if index.swing is None else checked_figure(index.swing, "swing")
     if swing is not None and np.min(swing) < 0:
         raise InputError(
             f"swing is {np.min(swing):g}. It is a mean absolute deviation: make it 0 or more."
@@ -61,7 +67,7 @@ def checked_index(
     shape = np.array(index.values, object).shape
     if not isinstance(demand, Discrete) or shape != demand.values.shape:
         raise InputError("values needs one entry beside each of the net demand's values.")
-    values = np.array([_finite(value, "each of values", intervals) for value in index.values])
+    values = np.array([checked_figure(value, "each of values") for value in index.values])
     return ReferenceIndex(meters, baseline, swing, values)
 
 
@@ -84,9 +90,3 @@ def _checked_meters(given: object, fleet: Fleet) -> tuple[str, ...]:
             raise InputError(f'the meter "{name}" is named twice. Remove one.')
         seen.add(name)
     return meters
-
-
-def _finite(value: Any, key: str, intervals: int | None) -> Any:
-    """A float, or with a horizon a tuple of them, as files and fingerprints hold it."""
-    figures = tuple(usable(per_interval(value, key, intervals), key).tolist())
-    return figures if intervals else figures[0]

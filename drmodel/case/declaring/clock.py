@@ -1,13 +1,19 @@
-"""A horizon's intervals as times of day."""
+"""The intervals of a case's day: how many there are, their times, and what the parts may say.
+
+A case that states no horizon has a day of one interval, with no label and nothing that ties
+intervals together. `clock_of` chooses between the two kinds of clock.
+"""
 
 import math
 import re
 from dataclasses import dataclass
 
 from drmodel.case.declaring.parts import Horizon, Units
-from drmodel.case.limits import MAX_INTERVALS, check_size
+from drmodel.case.limits import MAX_CELLS, MAX_INTERVALS, check_size
 from drmodel.case.values import as_instance, as_number, as_text, usable
 from drmodel.common.errors import InputError, located
+from formulations.problem import Problem
+from formulations.released.shapes import Shapes, stated_intervals
 
 _TIME_OF_DAY = re.compile(r"\s*(\d{1,2}):([0-5]\d)(?::00)?\s*")
 _MINUTES_A_DAY = 24 * 60
@@ -38,6 +44,20 @@ class Clock:
         if self.minutes is None:
             raise InputError("power and times need interval_minutes. Give it in [units].")
         return self.minutes / 60
+
+    def need_horizon(self, reason: str) -> None:
+        """Refuse a case that states no horizon. The message begins with `reason`."""
+
+    def check_cells(self, types: int) -> None:
+        """Refuse too many types for the horizon, before their figures fill the memory."""
+        fix = "Use count for copies, or fewer types or intervals."
+        check_size(types * self.intervals, MAX_CELLS, "types times intervals or more", fix)
+
+    def horizon_of(self, problem: Problem) -> Horizon | None:
+        """The horizon that a case of `problem` has. Refuses a problem of another length."""
+        if stated_intervals(problem) != self.intervals:
+            raise InputError("the horizon and the problem differ in their intervals.")
+        return self.horizon
 
     def labels(self) -> list[str]:
         """When each interval begins, if that is known, or else its number from 1."""
@@ -77,10 +97,27 @@ class Clock:
         return hours + 24 * days_later
 
 
+class _NoHorizon(Clock):
+    """The day of a case that states no horizon."""
+
+    def need_horizon(self, reason: str) -> None:
+        raise InputError(f"{reason} Add a [horizon].")
+
+    def check_cells(self, types: int) -> None:
+        """Only the larger limit on types applies, which is checked with the whole fleet."""
+
+    def horizon_of(self, problem: Problem) -> Horizon | None:
+        """A problem that is given as arrays may bring a horizon of its own."""
+        return Shapes(problem.has_horizon).with_horizon_only(Horizon(problem.intervals))
+
+    def labels(self) -> list[str]:
+        return []
+
+
 def clock_of(horizon: Horizon | None, units: Units) -> Clock:
     """The day of a case with that horizon, or with none."""
     if horizon is None:
-        return Clock(Horizon(1), None, stated=None)
+        return _NoHorizon(Horizon(1), None, stated=None)
     horizon = checked_horizon(horizon)
     return Clock(horizon, checked_units(units).interval_minutes, horizon.intervals)
 

@@ -13,6 +13,7 @@ from drmodel.case.declaring.forecast import Forecast
 from drmodel.case.declaring.keys import Column
 from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS
 from drmodel.case.documents.content import CaseContent
+from drmodel.case.documents.layout import layout_for
 from drmodel.common.errors import InputError
 from formulations.problem import Problem
 
@@ -61,7 +62,7 @@ def forecast_in_old_name(name: str) -> Forecast | None:
 
 
 def _format_needed(problem: Problem, has_forecast: bool) -> int:
-    formats = [2 if _uses_format_2(problem) else 1]
+    formats = [layout_for(problem).oldest_format, 2 if _uses_keys_of_format_2(problem) else 1]
     if has_forecast:
         formats.append(FORECAST_FORMAT)
     tables: list[tuple[object, Sequence[Column]]] = [(problem.fleet, LOAD_COLUMNS)]
@@ -72,12 +73,11 @@ def _format_needed(problem: Problem, has_forecast: bool) -> int:
     return max(formats)
 
 
-def _uses_format_2(problem: Problem) -> bool:
+def _uses_keys_of_format_2(problem: Problem) -> bool:
     curves = problem.fleet.curves
     costs = (*problem.generators.curves.shapes, *problem.reserve.shapes, *curves.shapes)
     return (
-        problem.has_horizon
-        or problem.generators.named
+        problem.generators.named
         or problem.reference_index is not None
         or problem.scheduled
         or curves.has_increase_costs

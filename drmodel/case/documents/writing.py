@@ -1,5 +1,6 @@
 """From a case to its document. A key that has its default is left out, as a person would."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -14,6 +15,7 @@ from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS, SHARES
 from drmodel.case.documents.content import CaseContent
 from drmodel.case.documents.cost_tables import cost_table
 from drmodel.case.documents.formats import format_needed
+from drmodel.case.documents.layout import layout_for
 from drmodel.case.documents.load_columns import fleet_columns
 from drmodel.common.errors import located
 from formulations.common.arrays import Floats
@@ -23,9 +25,6 @@ from formulations.problem.coupled import Quadratic, Stores
 from formulations.problem.demand import Discrete, NetDemand, Uniform
 from formulations.problem.fleet import Fleet
 from formulations.problem.generators import GeneratorFleet
-
-READABLE_ROWS = 10_000
-"""Up to this many types are written one by one, as a person would write them."""
 
 _Table = dict[str, Any]
 _NO_GENERATOR = {"cost": {}, "max": 0}
@@ -39,14 +38,9 @@ def case_document(case: CaseContent) -> _Table:
         case: The `Case` to write. `case_from_document` gives it back.
     """
     fleet = case.core.fleet
-    if len(fleet.probability) > READABLE_ROWS and fits_in_columns(case.core):
+    if len(fleet.probability) > layout_for(case.core).most_inline_types:
         return market_document(case) | {"load_columns": fleet_columns(fleet)}
     return market_document(case) | {"loads": load_tables(fleet, fleet.bids)}
-
-
-def fits_in_columns(problem: Problem) -> bool:
-    """Whether the loads can be written as columns, which hold no profile and no store."""
-    return not problem.has_horizon
 
 
 def market_document(case: CaseContent) -> _Table:
@@ -57,14 +51,11 @@ def market_document(case: CaseContent) -> _Table:
         {
             "description": case.description,
             "assumed": list(case.assumed),
-            "units": _without_blanks(asdict(case.units)),
+            "units": _part_table(case.units),
+            "horizon": _part_table(case.horizon),
+            "forecast": _part_table(case.forecast),
         }
     )
-    if case.horizon is not None:
-        document["horizon"] = _without_blanks(asdict(case.horizon))
-    if case.forecast is not None:
-        forecast = asdict(case.forecast) | {"day": case.forecast.day.isoformat()}
-        document["forecast"] = _without_blanks(forecast)
     document |= _generation_keys(problem)
     with located("reserve"):
         document["reserve"] = _supplier_table(problem.reserve, default_min=-math.inf)
@@ -94,6 +85,16 @@ def load_tables(fleet: Fleet, bids: int) -> list[_Table]:
         stated = _stated_columns(fleet, LOAD_COLUMNS, bid)
         tables.append({"name": fleet.bid_names[bid], **stated, "types": types})
     return tables
+
+
+def _part_table(part: Any) -> _Table:
+    """The table of a part that holds only labels and counts. It is empty if the part is None."""
+    if part is None:
+        return {}
+    return {
+        key: value.isoformat() if isinstance(value, datetime.date) else value
+        for key, value in _without_blanks(asdict(part)).items()
+    }
 
 
 def _type_figures(fleet: Fleet, row: int, default_min: Floats) -> _Table:

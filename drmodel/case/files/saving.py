@@ -9,13 +9,8 @@ import numpy as np
 
 from drmodel.case.declaring.parts import LOAD_COLUMNS
 from drmodel.case.documents.content import CaseContent
-from drmodel.case.documents.writing import (
-    READABLE_ROWS,
-    case_document,
-    fits_in_columns,
-    load_tables,
-    market_document,
-)
+from drmodel.case.documents.layout import layout_for
+from drmodel.case.documents.writing import case_document, load_tables, market_document
 from drmodel.case.files.toml_text import CONTROL, toml_text
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.common.errors import InputError, located
@@ -56,7 +51,7 @@ def stage_case(
         text = json.dumps(case_document(case), allow_nan=False) + "\n"
         limit, fix = MAX_JSON_BYTES, "Save it as .toml, which puts the loads in a table."
     else:
-        inline = _inline_bids(fleet) if fits_in_columns(case.core) else fleet.bids
+        inline = _inline_bids(fleet, layout_for(case.core).most_inline_types)
         document = market_document(case)
         if inline < fleet.bids:
             kind = "csv" if len(fleet.probability) <= _CSV_ROWS else "parquet"
@@ -77,12 +72,12 @@ def stage_case(
         write_table_to(loads_frame(rest), files.enter_context(replacing(table_path)))
 
 
-def _inline_bids(fleet: Fleet) -> int:
+def _inline_bids(fleet: Fleet, most_inline_types: float) -> int:
     """How many bids, from the first, stay in the TOML file. The rest go to a table.
 
     A table cannot hold a name with a control character, or points and curved terms. Its
     loads are read after those of the file, so every bid up to the last such cost stays. And a table
-    is made only for more types than a person would read.
+    is made only for more than `most_inline_types` types.
     """
     if CONTROL.search(_all_names(fleet)):
         return fleet.bids
@@ -91,7 +86,7 @@ def _inline_bids(fleet: Fleet) -> int:
         int(np.searchsorted(fleet.edges, shaped_rows[-1], "right")) if len(shaped_rows) else 0
     )
     rows_left = fleet.edges[-1] - fleet.edges[must_stay]
-    return must_stay if rows_left > READABLE_ROWS else fleet.bids
+    return must_stay if rows_left > most_inline_types else fleet.bids
 
 
 def _all_names(fleet: Fleet) -> str:

@@ -20,7 +20,7 @@ from drmodel.case import (
     case_schema,
     load_case,
 )
-from drmodel.case.documents import writing
+from drmodel.case.documents import layout
 from drmodel.case.files import saving
 from drmodel.common.errors import InputError
 from formulations.problem.costs import TERMS, Cost, Exponential, Power, cost_term
@@ -196,7 +196,7 @@ def cases(draw, costs=costs):
 def test_any_case_reads_back_exactly(tmp_path_factory, case, readable_rows, suffix):
     path = tmp_path_factory.mktemp("saved") / f"case.{suffix}"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(writing, "READABLE_ROWS", readable_rows)
+        patch.setattr(layout, "READABLE_ROWS", readable_rows)
         case.save(path)
         jsonschema.validate(case_document(case), case_schema())
         for back in (load_case(path), through_json(case)):
@@ -208,14 +208,14 @@ def test_any_case_reads_back_exactly(tmp_path_factory, case, readable_rows, suff
 def test_any_plain_fleet_reads_back_from_a_table(tmp_path_factory, case, csv_rows):
     path = tmp_path_factory.mktemp("saved") / "case.toml"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(saving, "READABLE_ROWS", 0)
+        patch.setattr(layout, "READABLE_ROWS", 0)
         patch.setattr(saving, "_CSV_ROWS", csv_rows)
         case.save(path)
     assert_same_arrays(load_case(path), case)
 
 
 def test_a_name_with_a_control_character_stays_out_of_the_table(tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "READABLE_ROWS", 0)
+    monkeypatch.setattr(layout, "READABLE_ROWS", 0)
     case = small(Load("shop", [LoadType(1, Cost(1), "\x01", 2)]))
     case.save(tmp_path / "case.toml")
     assert load_case(tmp_path / "case.toml") == case
@@ -233,7 +233,7 @@ def test_a_large_fleet_goes_to_a_table_and_keeps_its_order(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "READABLE_ROWS", 0)
+    monkeypatch.setattr(layout, "READABLE_ROWS", 0)
     path = written(tmp_path)
     before = path.read_bytes()
     (tmp_path / "case.loads.csv").mkdir()
@@ -253,7 +253,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     ],
 )
 def test_damaged_columns_are_refused(monkeypatch, key, value, message):
-    monkeypatch.setattr(writing, "READABLE_ROWS", 0)
+    monkeypatch.setattr(layout, "READABLE_ROWS", 0)
     stored = case_document(load_case("three_loads"))
     stored["load_columns"][key] = value
     with pytest.raises(InputError, match=message):

@@ -7,8 +7,7 @@ import pytest
 import drmodel
 from drmodel import Case, Cost, Discrete, Load, LoadType, ReferenceIndex, Supplier
 from drmodel.case import case_document, case_from_document
-from drmodel.case.documents import writing
-from drmodel.case.files import saving
+from drmodel.case.documents import layout
 
 KIND = LoadType(0.5, Cost(1, 2), baseline=4)
 
@@ -36,8 +35,7 @@ NEWER = [
 @pytest.mark.parametrize("large", [False, True])
 def test_it_reads_back(parts, suffix, large, tmp_path, monkeypatch):
     if large:
-        monkeypatch.setattr(writing, "READABLE_ROWS", 0)
-        monkeypatch.setattr(saving, "READABLE_ROWS", 0)
+        monkeypatch.setattr(layout, "READABLE_ROWS", 0)
     case = built(**parts)
     case.save(tmp_path / f"case.{suffix}")
     assert drmodel.load_case(tmp_path / f"case.{suffix}") == case != built()

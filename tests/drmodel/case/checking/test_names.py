@@ -17,7 +17,7 @@ from drmodel import (
     load_policy,
 )
 from drmodel.case import case_document, case_from_document
-from drmodel.case.files import saving
+from drmodel.case.documents import layout
 from drmodel.common.names import match_keys, match_names
 from drmodel.ledger import Ledger
 from drmodel.studies.simulation import simulate
@@ -83,7 +83,7 @@ def test_two_spellings_in_a_table_are_one_load(tmp_path, first, second):
 def test_whole_bids_in_two_spellings_still_open_and_get_a_note(tmp_path, monkeypatch):
     case = case_of(load(COMPOSED, [COMPOSED, DECOMPOSED]), load(DECOMPOSED))
     assert [note[:9] for note in case.notes] == ["Two loads", "Two types"]
-    monkeypatch.setattr(saving, "READABLE_ROWS", 0)
+    monkeypatch.setattr(layout, "READABLE_ROWS", 0)
     case.save(tmp_path / "twins.toml")
     for back in (load_case(tmp_path / "twins.toml"), case_from_document(case_document(case))):
         assert back == case and back.problem.fleet.names == [COMPOSED, DECOMPOSED]

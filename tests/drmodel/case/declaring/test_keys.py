@@ -8,8 +8,7 @@ import pytest
 from drmodel import Case, Cost, Discrete, Generator, Load, LoadType, Supplier, load_case
 from drmodel.case import case_document, case_from_document
 from drmodel.case.declaring.parts import GENERATOR_COLUMNS, LOAD_COLUMNS
-from drmodel.case.documents import writing
-from drmodel.case.files import saving
+from drmodel.case.documents import layout
 
 LOAD = Load("mill", [LoadType(1, Cost(1), baseline=4)])
 GENERATOR = Generator("steam", Cost(1))
@@ -33,8 +32,7 @@ def stated(column):
 @pytest.mark.parametrize("suffix", ["toml", "json"])
 @pytest.mark.parametrize("readable_rows", [0, 10])
 def test_a_column_of_loads(column, suffix, readable_rows, tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "READABLE_ROWS", readable_rows)
-    monkeypatch.setattr(saving, "READABLE_ROWS", readable_rows)
+    monkeypatch.setattr(layout, "READABLE_ROWS", readable_rows)
     case = market(load=replace(LOAD, **stated(column)))
     case.save(tmp_path / f"case.{suffix}")
     assert load_case(tmp_path / f"case.{suffix}").fingerprint == case.fingerprint
