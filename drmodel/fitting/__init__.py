@@ -9,6 +9,8 @@ The work runs in this order:
 - `fits` does all this for each interval and day class, and tests the paper's `assumptions`.
 - `forecasts` makes a new case for each day instead, as an operator would bid.
 
+`market_kinds` holds what these steps do differently for one interval and for a horizon.
+
 Energy and prices always have a last axis of intervals. Users' programs see it only with a horizon:
 `DayTable`, `Fitted` and `Prices` drop it for them, and the package uses their `core` members.
 """

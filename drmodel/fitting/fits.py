@@ -26,6 +26,7 @@ from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
 from drmodel.fitting.days.tabulating import tabulate
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.model.baselines import baseline_method
 from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
@@ -174,9 +175,7 @@ def fit_all(
             each user, and need a `horizon`.
     """
     selection = _selection(days, months)
-    if horizon is not None and at == "all":
-        at = None  # The default gives way to a horizon.
-    intervals = intervals_at(at, minutes, horizon)
+    intervals = intervals_at(at, minutes, horizon, default_at="all")
     options = FitOptions(types, quantise, costs, supply, joint)
     readings = as_meters_if_any(meters, read_options)
     charging = as_sessions(sessions)
@@ -297,9 +296,9 @@ def _description(fitted: Fitted, table: DayProfiles, day_class: str) -> str:
     vehicles = len(table.vehicles & set(fleet.bid_names))
     loads_by_source = {"meter readings": fleet.bids - vehicles, "charging sessions": vehicles}
     sources = " and ".join(source for source, count in loads_by_source.items() if count)
-    parts = f" in {fleet.intervals} intervals" if table.interval.has_horizon else ""
+    hours = market_kind(table.interval).hours_in_words()
     return (
-        f"Baselines fitted to {sources} for {table.interval}{parts} on {len(table.dates):,} days "
+        f"Baselines fitted to {sources} for {hours} on {len(table.dates):,} days "
         f"({day_class}) from {table.dates[0]} to {table.dates[-1]}."
     )
 

@@ -21,6 +21,10 @@ GATE_CLOSURE = "12:00"
 _DAY = 1440  # In minutes, as every time of day is here.
 # "17", "17:00", "17.00", "17h00", "17:00:00" or "5 p.m.": the hour, the minute, and a or p.
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?(\d\d))?(?::00)? *(?:([ap])\.?m\.?)?", re.I | re.A)
+_AT_OR_HORIZON = (
+    "give either --at 17:00, for one interval, or --horizon 16:00-08:00, for several that are "
+    "cleared together."
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Interval:
 
     def __str__(self) -> str:
         end = self.start + self.minutes
-        return f"{_clock(self.start)}-{_clock(end - _DAY if end > _DAY else end)}"
+        return f"{self.start_time}-{_clock(end - _DAY if end > _DAY else end)}"
 
     @property
     def intervals(self) -> int:
@@ -58,6 +62,11 @@ class Interval:
         return Shapes(self.has_horizon)
 
     @property
+    def start_time(self) -> str:
+        """When it starts, as "16:00"."""
+        return _clock(self.start)
+
+    @property
     def step(self) -> int:
         """The minutes of one interval of the market."""
         return self.minutes // self.intervals
@@ -65,7 +74,7 @@ class Interval:
     @property
     def horizon(self) -> Horizon | None:
         """The horizon as a case states it, or None for a single interval."""
-        return Horizon(self.intervals, _clock(self.start)) if self.has_horizon else None
+        return self.shapes.with_horizon_only(Horizon(self.intervals, self.start_time))
 
     def lag(self, gate_closure: str, overrun: int = 0) -> int:
         """How many days before a market's day lies the latest that is known at its gate closure.
@@ -83,22 +92,23 @@ class Interval:
 
 
 def intervals_at(
-    at: str | int | None, minutes: int | None = None, horizon: str | None = None
+    at: str | int | None,
+    minutes: int | None = None,
+    horizon: str | None = None,
+    default_at: str | None = None,
 ) -> list[Interval]:
     """The intervals that "17:00", "5pm", "17:00-19:00", several with commas, or "all" name.
 
     A `horizon` such as "16:00-08:00", in the place of `at`, is one market of several intervals.
+    `default_at` is the caller's default for `at`, which yields to a horizon.
     """
-    if (at is None) == (horizon is None):
-        raise InputError(
-            "give either --at 17:00, for one interval, or --horizon 16:00-08:00, for several that "
-            "are cleared together."
-        )
-    if minutes is not None and not (isinstance(minutes, int) and 1 <= minutes <= _DAY):
-        raise InputError(f"--minutes must be a whole number from 1 to {_DAY}, not {minutes}.")
-    length = minutes or 60
     if horizon is not None:
-        return [_horizon(str(horizon), length)]
+        if at not in (None, default_at):
+            raise InputError(_AT_OR_HORIZON)
+        return [_horizon(str(horizon), _checked_length(minutes))]
+    if at is None:
+        raise InputError(_AT_OR_HORIZON)
+    length = _checked_length(minutes)
     if str(at).strip().casefold() == "all":
         if _DAY % length:
             raise InputError(
@@ -115,6 +125,13 @@ def one_interval(at: str | int | None, minutes: int | None, horizon: str | None)
     if len(intervals) > 1:
         raise InputError(f'"{at}" names {len(intervals)} intervals. Give one, such as 17:00.')
     return intervals[0]
+
+
+def _checked_length(minutes: int | None) -> int:
+    """The minutes of an interval: those given, or else an hour."""
+    if minutes is not None and not (isinstance(minutes, int) and 1 <= minutes <= _DAY):
+        raise InputError(f"--minutes must be a whole number from 1 to {_DAY}, not {minutes}.")
+    return minutes or 60
 
 
 def _interval(text: str, minutes: int | None, default_length: int) -> Interval:

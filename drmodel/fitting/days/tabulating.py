@@ -15,6 +15,7 @@ from drmodel.fitting.days.date_matching import from_nearest_year, on_dates
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.days.meter_sources import findings_note, reader_assumptions
 from drmodel.fitting.intervals import Dates, Interval, daily_profiles, lines_up
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.meters import Meters
 from drmodel.meters.readings import written
 from drmodel.meters.units import UNITS
@@ -29,11 +30,8 @@ def tabulate(
     meters: Meters | None, net_demand: Meters | None, interval: Interval, sessions: Sessions | None
 ) -> DayProfiles:
     """Each load's use and the net demand on every day. The arguments are as for `day_table`."""
-    if sessions is not None and not interval.has_horizon:
-        raise InputError(
-            "charging moves between intervals, so --sessions needs --horizon in the place of --at. "
-            "12:00-12:00 keeps each night whole."
-        )
+    if sessions is not None:
+        market_kind(interval).check_takes_sessions()
     notes: list[str] = []
     assumed: list[str] = []
     if meters is not None:
@@ -77,7 +75,7 @@ def _metered(
     step = meters.interval_minutes
     meters.energy(step)  # Refuses readings that may be energy or power.
     if not lines_up(meters, interval):
-        flag = "--horizon" if interval.has_horizon else "--at"
+        flag = market_kind(interval).flag
         raise InputError(
             f"{interval} is not made of whole readings, which last {step} minutes from "
             f"{written(meters.starts[0])}. Change {flag} or --minutes."

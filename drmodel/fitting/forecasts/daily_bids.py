@@ -30,6 +30,7 @@ from drmodel.fitting.intervals import (
     lines_up,
     time_of_day,
 )
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.model.enrolment import References, index_of, split_off_index
 from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
@@ -211,14 +212,11 @@ class DailyBids:
     def _days_to_forecast(
         self, history: History, wanted: Dates, days: Sequence[datetime.date], errors: int
     ) -> Bools:
-        """Which of the `wanted` days need a forecast, for the bids of `days`."""
-        if not self.interval.has_horizon:
-            return np.ones(len(wanted), bool)
-        # Each interval multiplies the work, so the days that no scenario uses are passed over.
+        """Which of the `wanted` days get a forecast, for the bids of `days`."""
         known = history.known(np.datetime64(min(days, default=self.enrolled)))
         first = history.dates[max(known - errors, 0)]
         last = np.datetime64(max(days, default=datetime.date.max))
-        return np.asarray((wanted >= first) & (wanted <= last))
+        return market_kind(self.interval).days_to_forecast((wanted >= first) & (wanted <= last))
 
     def on(self, day: Any) -> DayBids:
         """The bids for `day`. A load's distinct scenarios are its types, in rising order."""

@@ -13,10 +13,11 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.days.table import DayTable
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.model.fleet import fit_fleet, type_names
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.model.quantise import Levels
-from drmodel.fitting.offers.cost_table import unused_rules, without_coupling
+from drmodel.fitting.offers.cost_table import unused_rules
 from drmodel.fitting.offers.rule import OfferRule, Offers, assumed_costs
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.suppliers import supplied
@@ -82,7 +83,7 @@ class Fitted:
         """
         shapes = self.case.problem.shapes
         offers = self.core_offers(load, shapes.core(use), leeway)
-        coupling = offers.coupling if shapes.has_horizon else None
+        coupling = shapes.with_horizon_only(offers.coupling)
         return ReleasedOffers(offers.curves, coupling, offers.defaulted)
 
     def core_offers(self, load: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
@@ -139,10 +140,8 @@ def fit_profiles(
     if not len(values):
         raise InputError("the net demand is not known on any of the chosen days. Choose others.")
     notes += unused_rules(options.costs, table.names, type_names(options.types))
-    costs = options.costs
-    if not interval.has_horizon:
-        costs, notes_on_unused = without_coupling(costs)
-        notes += notes_on_unused
+    costs, notes_on_unused = market_kind(interval).usable_costs(options.costs)
+    notes += notes_on_unused
     fleet, levels, rule, offers = fit_fleet(loads, options, costs)
     joint = {}
     if options.joint:

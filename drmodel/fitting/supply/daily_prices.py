@@ -6,8 +6,8 @@ import numpy as np
 
 from drmodel.fitting.days.date_matching import on_dates
 from drmodel.fitting.intervals import Dates, Interval, daily_profiles
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.rounding import significant
-from drmodel.fitting.supply.suppliers import with_generators_as_stated
 from drmodel.meters import Meters
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Floats
@@ -32,6 +32,7 @@ class DailyPrices:
     real_time: Priced = field(repr=False)
     day_ahead: Priced | None = field(repr=False)
     impact: float
+    interval: Interval
 
     def real_time_on(self, dates: Dates) -> Floats:
         """The real-time price on each of `dates`, or NaN in a gap."""
@@ -59,8 +60,8 @@ class DailyPrices:
             ahead = GeneratorFleet.unnamed(Curves.of_columns(0.0, price, 0.0, np.inf))
             generators, schedule = ahead, "forecast"
         reserve = Curves.of_columns(self.impact / 2, price, -np.inf, np.inf)
-        priced = replace(problem, generators=generators, reserve=reserve, schedule=schedule)
-        return with_generators_as_stated(priced)
+        generators = market_kind(self.interval).stated_generators(generators)
+        return replace(problem, generators=generators, reserve=reserve, schedule=schedule)
 
     def _recent_mean(self, day: np.datetime64, lag: int) -> Floats:
         """The mean of the latest real-time prices up to `lag` days before `day`, or else 0."""

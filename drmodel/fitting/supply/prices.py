@@ -59,7 +59,7 @@ class Prices(Shown):
         if not len(priced_days):
             raise InputError(f"{self.source}: there is no price for {interval} on any day.")
         day_ahead = None if self.day_ahead is None else daily_means(self.day_ahead, interval, unit)
-        return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2)
+        return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2, interval)
 
     def supply(self, given: Case | None) -> Case:
         """A free reserve that stands in as a fit's supply, until each day's prices replace it.

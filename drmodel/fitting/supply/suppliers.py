@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from drmodel.case import Case
-from drmodel.common.errors import InputError
+from drmodel.common.errors import InputError, located
 from drmodel.fitting.intervals import Interval
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
 from formulations.problem import Problem
@@ -38,7 +39,8 @@ def supplied(
         schedule = "optimal"
     else:
         origin = Path(supply.source).name or supply.name
-        _check_fits(supply, origin, interval, unit)
+        with located(origin):
+            _check_fits(supply, interval, unit)
         given = supply.core
         generators, reserve, schedule = given.generators, given.reserve, given.schedule
         several = "s" if len(generators) > 1 else ""
@@ -46,19 +48,8 @@ def supplied(
     repeats = interval.intervals // generators.intervals
     generators = replace(generators, curves=_repeated(generators.curves, repeats))
     reserve = _repeated(reserve, repeats)
-    problem = Problem(
-        generators, reserve, demand, fleet, schedule, has_horizon=interval.has_horizon
-    )
-    return with_generators_as_stated(problem)
-
-
-def with_generators_as_stated(problem: Problem) -> Problem:
-    """`problem`, fit for a case. One with a horizon takes named generators, or none at all."""
-    if not problem.has_horizon:
-        return problem
-    if problem.generators.absent:
-        return replace(problem, generators=GeneratorFleet.none(problem.intervals))
-    return replace(problem, generators=replace(problem.generators, named=True))
+    generators = market_kind(interval).stated_generators(generators)
+    return Problem(generators, reserve, demand, fleet, schedule, has_horizon=interval.has_horizon)
 
 
 def _repeated(curves: Curves, repeats: int) -> Curves:
@@ -80,23 +71,12 @@ def _placeholder(first: float, rise: float, size: float, unit: str) -> Cost:
     return Cost(quadratic=quadratic, linear=first * UNITS[unit])
 
 
-def _check_fits(supply: Case, origin: str, interval: Interval, unit: str) -> None:
+def _check_fits(supply: Case, interval: Interval, unit: str) -> None:
     """Refuse a supply in another unit than the meters', or for another horizon than the fit's."""
     if supply.units.energy.casefold() not in ("", unit.casefold()):
         raise InputError(
-            f"{origin}: its energy is in {supply.units.energy}, and the meters' is in {unit}. "
-            f"Restate its costs and limits in {unit}."
+            f"its energy is in {supply.units.energy}, and the meters' is in {unit}. Restate its "
+            f"costs and limits in {unit}."
         )
-    if supply.horizon is None:
-        return
-    if interval.horizon is None:
-        raise InputError(f"{origin}: it has a [horizon]. Give --horizon, or remove that table.")
-    start = interval.horizon.start
-    # A horizon that states no start has "", which fits any.
-    same_start = supply.horizon.start.zfill(5)[:5] in ("00000", start)
-    same_step = supply.units.interval_minutes in (None, interval.step)
-    if not (supply.horizon.intervals == interval.intervals and same_start and same_step):
-        raise InputError(
-            f"{origin}: its [horizon] is not the {interval.intervals} intervals of {interval.step} "
-            f"minutes from {start} that are fitted. Change the one, or --horizon and --minutes."
-        )
+    if supply.horizon is not None:
+        market_kind(interval).check_takes_supply(supply.horizon, supply.units.interval_minutes)
