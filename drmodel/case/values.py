@@ -70,6 +70,8 @@ def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrPr
 
 def by_interval(figures: Sequence[NumberOrProfile], intervals: int) -> Floats:
     """Answers of `number_or_profile` as a table, with a row for each and a column per interval."""
+    if all(type(figure) is float for figure in figures):
+        return np.array(figures, float)[:, None].repeat(intervals, axis=1)
     table = np.empty((len(figures), intervals))
     for row, figure in enumerate(figures):
         table[row] = figure

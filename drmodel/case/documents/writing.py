@@ -109,7 +109,7 @@ def _type_figures(fleet: Fleet, row: int, default_min: Floats) -> _Table:
         block=(curves.block[entries], 0),
     )
     table["cost"] = _cost_table(curves, entries)
-    if curves.two_sided[entries].any():
+    if any(curves.two_sided[entries].tolist()):
         quadratic, linear = curves.increase_columns
         table["increase_cost"] = _coefficients(quadratic[entries], linear[entries])
     return table
@@ -198,9 +198,10 @@ def _stated_columns(fleet: object, columns: Sequence[Column], party: int) -> _Ta
         if values is None:
             continue
         value = values[party]
-        is_blank = np.isnan(value).any() if column.blank_is_nan else np.all(value == column.blank)
-        if not is_blank:
-            table[column.name] = value if column.is_text else _as_json(value)
+        if column.is_text:
+            table |= _without_blanks({column.name: value})
+        elif not (column.blank_is_nan and np.isnan(value).any()):
+            table |= _unless_default(**{column.name: (value, column.blank)})
     return table
 
 
@@ -210,11 +211,13 @@ def _coefficients(quadratic: Any, linear: Any) -> _Table:
 
 def _unless_default(**figures: tuple[Any, Any]) -> _Table:
     """Of figures given as `key=(value, default)`, those that differ from their default."""
-    return {
-        key: _as_json(value)
-        for key, (value, default) in figures.items()
-        if (value != default).any()
-    }
+    table = {}
+    for key, (value, default) in figures.items():
+        # For so few numbers, comparing in Python is several times quicker than in numpy.
+        written = _as_json(value)
+        if written != _as_json(default):
+            table[key] = written
+    return table
 
 
 def _without_blanks(table: _Table) -> _Table:
@@ -223,9 +226,11 @@ def _without_blanks(table: _Table) -> _Table:
 
 def _as_json(value: Any) -> Any:
     """A figure as JSON, with infinity as text. A list of equal entries becomes one number."""
-    if isinstance(value, np.generic | float):
-        return np.asarray(value).item() if math.isfinite(value) else str(value)
-    values = np.asarray(value, float)
-    if len(values) == 1 or (values == values[0]).all():
-        return _as_json(values[0])
-    return [entry if math.isfinite(entry) else str(entry) for entry in values.tolist()]
+    if isinstance(value, (np.ndarray, tuple)):
+        entries = np.asarray(value, float).tolist()
+        if entries.count(entries[0]) < len(entries):
+            return [_as_json(entry) for entry in entries]
+        value = entries[0]
+    elif isinstance(value, np.generic):
+        value = value.item()
+    return value if math.isfinite(value) else str(value)
