@@ -6,6 +6,7 @@ import pytest
 
 import drmodel
 from drmodel import InputError, load_case
+from drmodel.case.declaring import clock
 
 DAY = """format = 2
 name = "night"
@@ -133,3 +134,19 @@ def test_a_case_refuses_a_part_with_a_field_of_the_wrong_type(part):
     for name in vars(part):
         with pytest.raises(InputError, match=name):
             build(replace(part, **{name: object()}))
+
+
+def test_only_a_horizon_limits_types_times_intervals_be_it_of_one_interval(monkeypatch):
+    monkeypatch.setattr(clock, "MAX_CELLS", 1)
+    types = [{"probability": 0.5}, {"probability": 0.5}]
+    document = {
+        "format": 2,
+        "name": "two types",
+        "reserve": {"cost": {"quadratic": 1}},
+        "net_demand": {"values": [0]},
+        "loads": [{"name": "mill", "types": types}],
+    }
+    assert drmodel.case.case_from_document(document).horizon is None
+    document |= {"horizon": {"intervals": 1}, "net_demand": {"values": [[0]]}}
+    with pytest.raises(InputError, match="2 types times intervals"):
+        drmodel.case.case_from_document(document)
