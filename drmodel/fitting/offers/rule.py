@@ -34,6 +34,14 @@ EFFICIENCY = 0.9
 """The default share of what a battery charges that it gives back."""
 SHIFT_HOURS = 2.0
 """How far use can shift by default, either way."""
+_STORE_DEFAULTS = (
+    "store_quadratic",
+    "battery_efficiency",
+    "battery_level",
+    "shift_hours",
+    "shift_power",
+)
+"""The keys of `Offers.defaulted` that only a load with a store can need."""
 
 
 class Offers(NamedTuple):
@@ -69,9 +77,13 @@ class OfferRule:
 
     def offers(self, rows: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
         """The offers of the fitted types `rows`, with their `use` (row × interval) and `leeway`."""
+        # Users' programs reach this through `Fitted.rule`, and give one interval's use as a list.
+        use = np.reshape(use, (len(rows), self.interval.intervals))
         if not self._couples_intervals:
             costs = self.figures.costs(use.ravel(), rows.repeat(use.shape[1]))
-            return Offers(costs.curves(), Coupling.none(*use.shape), _defaulted(costs, len(rows)))
+            of_stores = {key: np.zeros(len(rows), bool) for key in _STORE_DEFAULTS}
+            defaulted = _defaulted(costs, len(rows)) | of_stores
+            return Offers(costs.curves(), Coupling.none(*use.shape), defaulted)
         vehicle = self.vehicle[self.figures.load[rows]]
         given = {key: column[rows] for key, column in self.figures.given.items()}
         battery, share = self._batteries_and_shares(rows, given, vehicle)

@@ -7,7 +7,7 @@ import pytest
 from drmodel import clear, load_case
 from drmodel.case import Battery, Case, Load, LoadType, Shiftable, Supplier
 from drmodel.common.errors import InputError
-from drmodel.fitting import day_table, fit, forecast_case
+from drmodel.fitting import day_table, fit, fit_days, forecast_case
 from formulations.problem.costs import Cost
 from tests.drmodel.fitting.samples import readings, some_sessions
 
@@ -145,3 +145,17 @@ def test_a_coming_day_uses_nothing_from_after_the_gate_closure(horizon):
         return forecast_case(own, sessions=charging, **given).fingerprint
 
     assert bids("2015-06-23 11:00") == bids("2016-01-01") != bids("2015-06-21 11:00")
+
+
+def test_a_horizon_without_stores_says_that_no_default_of_a_store_was_used():
+    table = day_table(readings(USE), None, horizon="17:00-19:00")
+    defaulted = fit_days(table).offers(np.arange(2), table.use[0]).defaulted
+    assert defaulted["linear"].tolist() == [True, True]
+    assert defaulted["battery_level"].tolist() == [False, False]
+
+
+@pytest.mark.parametrize("hours", [{"at": "17:00"}, {"horizon": "17:00-19:00"}])
+def test_the_rule_of_a_fit_takes_use_as_its_table_holds_it(hours):
+    table = day_table(readings(USE), None, **hours)
+    offers = fit_days(table).rule.offers(np.array([0, 3]), table.use[0])
+    assert offers.curves.upper == pytest.approx(table.use[0].ravel() / 4)
