@@ -97,9 +97,10 @@ def note_label(label: Label | None, step: int, log: Log) -> None:
             f"the start. If it is the end, give {flag} end."
         )
     elif label.assumed:
+        other_side = "start" if marks_end(label) else "end"
         log.assume(
-            f"A stamp is taken as the end of its {minutes} minutes, as {label.reason}. If it is "
-            f"the start, give {flag} start."
+            f"A stamp is taken as the {label.side} of its {minutes} minutes, as {label.reason}. "
+            f"If it is the {other_side}, give {flag} {other_side}."
         )
     else:
         log.conclude(

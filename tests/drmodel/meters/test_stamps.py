@@ -102,6 +102,20 @@ def test_the_clock_change_alone_shows_hour_ending(read, day):
     assert any("end of its 60 minutes" in line for line in meters.conclusions)
 
 
+@pytest.mark.parametrize(
+    ("header", "steps_late", "side", "other_side"),
+    [("hours from midnight", 0, "start", "end"), ("end, after midnight", 1, "end", "start")],
+)
+def test_a_doubtful_header_is_reported_as_it_was_read(read, header, steps_late, side, other_side):
+    known = truth()
+    meters = read(known.frame(known.wall + steps_late * known.step, header))
+    known.check(meters)
+    assert (
+        f'A stamp is taken as the {side} of its 60 minutes, as the header "{header}" says. '
+        f"If it is the {other_side}, give --labels {other_side}."
+    ) in meters.assumptions
+
+
 def day_and_hour(known):
     return known.wall.strftime("%F"), known.wall.hour + 1
 
