@@ -83,11 +83,20 @@ class Discrete:
         return order[self.probabilities[order] > 0]
 
     def rows(self, u: Floats) -> Ints:
-        """The row at each quantile u."""
+        """The position in `values` of the net demand at each quantile.
+
+        Args:
+            u: Probabilities from 0 to 1, as an array.
+        """
         edges = np.cumsum(self.probabilities[self.possible])[:-1]
         return self.possible[np.searchsorted(edges, u, "right")]
 
     def quantile(self, u: Floats) -> Floats:
+        """The net demand at each quantile. Profiles are ranked by their totals.
+
+        Args:
+            u: Probabilities from 0 to 1, as an array.
+        """
         return self.values[self.rows(u)]
 
 
@@ -123,6 +132,11 @@ class Uniform:
         return self.low, self.high
 
     def quantile(self, u: Floats) -> Floats:
+        """The net demand at each quantile.
+
+        Args:
+            u: Probabilities from 0 to 1, as an array.
+        """
         return self.low + (self.high - self.low) * u
 
 
@@ -154,6 +168,11 @@ class Normal:
         return self.mean - NORMAL_REACH * self.sd, self.mean + NORMAL_REACH * self.sd
 
     def quantile(self, u: Floats) -> Floats:
+        """The net demand at each quantile, within six standard deviations of the mean.
+
+        Args:
+            u: Probabilities from 0 to 1, as an array.
+        """
         from scipy.special import ndtri
 
         return np.asarray(self.mean + self.sd * np.clip(ndtri(u), -NORMAL_REACH, NORMAL_REACH))
