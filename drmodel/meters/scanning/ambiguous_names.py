@@ -6,15 +6,14 @@ reported as an assumption.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.columns import Columns
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.units import unit_in
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 _HOTTEST_FAHRENHEIT = 140
 _FEWEST_TO_SHOW_A_SHAPE = 12
 # A temperature drifts: its mean change between readings is under this share of its deviation.
@@ -48,7 +47,7 @@ def ambiguously_named_meters(columns: Columns, numeric: list[int], log: Log) -> 
     return meters
 
 
-def _possible_subjects(columns: Columns, numeric: list[int], header: str) -> list[Values]:
+def _possible_subjects(columns: Columns, numeric: list[int], header: str) -> list[Floats]:
     """The values of each column that `header` may forecast: "Office" for "Forecast Office"."""
     name, unit = set(words.subject(header)), unit_in(header)
     return [
@@ -59,7 +58,7 @@ def _possible_subjects(columns: Columns, numeric: list[int], header: str) -> lis
     ]
 
 
-def _rough_values(columns: Columns, index: int) -> Values:
+def _rough_values(columns: Columns, index: int) -> Floats:
     """The first cells, before the decimal mark is settled: enough to show a level and a shape."""
     values = []
     for cell in columns.cells(index):
@@ -70,7 +69,7 @@ def _rough_values(columns: Columns, index: int) -> Values:
     return np.array(values or [0.0]).clip(-1e15, 1e15)
 
 
-def _is_temperature(values: Values) -> bool:
+def _is_temperature(values: Floats) -> bool:
     """Whether values are low enough for the air's temperature, and change as slowly."""
     if values.max() > _HOTTEST_FAHRENHEIT:
         return False
@@ -79,7 +78,7 @@ def _is_temperature(values: Values) -> bool:
     return bool(np.abs(np.diff(values)).mean() <= _MOST_TEMPERATURE_CHANGE * values.std())
 
 
-def _is_plan_for(values: Values, readings: Values) -> bool:
+def _is_plan_for(values: Floats, readings: Floats) -> bool:
     """Whether values can be a capacity, which hardly changes, or a forecast of `readings`."""
     size, readings_size = np.abs(values).mean(), np.abs(readings).mean()
     if len(np.unique(values)) <= _MOST_CAPACITY_LEVELS or not readings_size:

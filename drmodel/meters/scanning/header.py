@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from drmodel.common.tables.numbers import is_number
 from drmodel.common.tables.read import header_key
-from drmodel.common.tables.sheet import NO_HEADER, Rows, Sheet
+from drmodel.common.tables.sheet import NO_HEADER, Rows, Sheet, padded
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.dates import is_date, is_numeric_date
 from drmodel.meters.units import is_power, unit_in
@@ -173,7 +173,7 @@ def merge_unit_row(sheet: Sheet) -> None:
     if not sheet.titles:
         return
     lower = sheet.headers
-    upper = [_cell(sheet.titles[-1], column) for column in range(len(lower))]
+    upper = padded(sheet.titles[-1], len(lower))
     if _is_meter_names_over_units(upper, lower):
         upper[0] = lower[0]  # The stamps' header is in the lower row.
     elif not _is_header_over_units(upper, lower):

@@ -7,14 +7,13 @@ again as power, and times a tariff as a cost. Read as four meters, these would m
 from itertools import permutations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.records import Source
 from drmodel.meters.units import UNITS, is_power
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 # A table of more columns than this is one of many meters, and comparing all pairs would be slow.
 FEW_COLUMNS = 12
 _COMPARED_ROWS = 20_000
@@ -60,7 +59,7 @@ def drop_surplus_columns(source: Source, log: Log) -> None:
 
 
 def _how_repeated(
-    this: Values, other: Values, unit: str | None, other_unit: str | None, unit_given: bool
+    this: Floats, other: Floats, unit: str | None, other_unit: str | None, unit_given: bool
 ) -> str:
     """How `this` repeats `other`, in words for the note, or "" if it does not."""
     scale = UNITS[unit] / UNITS[other_unit] if unit and other_unit else 1
@@ -74,7 +73,7 @@ def _how_repeated(
     return f"times {factor:.3g}, and names no unit" if unit is None and not unit_given else ""
 
 
-def _is_coarser(this: Values, other: Values, power: bool) -> bool:
+def _is_coarser(this: Floats, other: Floats, power: bool) -> bool:
     """Whether `this` is filled every few rows with the sum of `other` over those rows.
 
     If either is `power`, the mean counts too. Four values in five must agree within 3%.
@@ -97,7 +96,7 @@ def _is_coarser(this: Values, other: Values, power: bool) -> bool:
     return False
 
 
-def proportion(this: Values, other: Values) -> float | None:
+def proportion(this: Floats, other: Floats) -> float | None:
     """The factor that turns `other` into `this`, but for rounding, if both vary. Else None."""
     both = ~np.isnan(this + other)
     this, other = this[both], other[both]

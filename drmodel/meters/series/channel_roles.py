@@ -13,9 +13,9 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import listed
+from drmodel.meters.clocks.clock import Seconds
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS
 from drmodel.meters.series.combining import take_turns, without_rows
@@ -26,9 +26,8 @@ from drmodel.meters.series.user_sites import user_marks
 from drmodel.meters.text.channels import SUPPLY, Channel, Flow, heads_a_site, read_channel
 from drmodel.meters.text.times import DAY, HOUR
 from drmodel.meters.text.vocabulary import says, word_set, words
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
-Wall = NDArray[np.int64]
 _ALSO_A_WORKSHOP = word_set("production produktion productie producción produzione produção")
 _GRID = word_set("grid mains")
 # Alone, each of these may be one building among others.
@@ -62,7 +61,7 @@ class _Review:
     """The readings under review, the series as corrected so far, and the rows of each guess."""
 
     grid: Grid
-    wall: Wall
+    wall: Seconds
     series: list[Series]
     guesses: dict[_Guess, list[int]] = field(default_factory=lambda: defaultdict(list))
 
@@ -71,7 +70,7 @@ class _Review:
 
 
 def settle_roles(
-    grid: Grid, series: list[Series], unit: str | None, wall: Wall, log: Log
+    grid: Grid, series: list[Series], unit: str | None, wall: Seconds, log: Log
 ) -> tuple[Grid, list[Series]]:
     """Correct the series' channels by their values, and drop those that are no further load."""
     if log.options.channels == "apart":
@@ -102,7 +101,7 @@ def settle_roles(
     return without_rows(grid, review.series, set(review.guesses[_Guess.SURPLUS]), log)
 
 
-def supply_rows(grid: Grid, series: list[Series], wall: Wall) -> set[int]:
+def supply_rows(grid: Grid, series: list[Series], wall: Seconds) -> set[int]:
     """The series that are surely export or generation.
 
     "Export" and "Mill export" are, by their labels. "Solar Lab" may be a building, and is supply
@@ -140,7 +139,7 @@ def _is_unnamed(channel: Channel) -> bool:
     return all(map(str.isdigit, channel.subject))
 
 
-def _is_load_named_like_supply(series: Series, values: Values) -> bool:
+def _is_load_named_like_supply(series: Series, values: Floats) -> bool:
     """Whether "Export Hall" or "Mill Production" runs day and night, as a building does."""
     if series.channel.flow not in SUPPLY or _is_unnamed(series.channel):
         return False
@@ -244,7 +243,7 @@ def _is_head(series: Series) -> bool:
     return channel.flow not in SUPPLY and heads_a_site(series.label)
 
 
-def _can_be_whole(head: Values, others: Values) -> bool:
+def _can_be_whole(head: Floats, others: Floats) -> bool:
     """Whether the values allow `head` to be a whole site, beside which `others` are surplus."""
     rest = np.nansum(others, axis=0)
     head_varies = np.fmax.reduce(head) > np.fmin.reduce(head)

@@ -16,8 +16,8 @@ from drmodel.meters.readings import Finding, written
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.implausible import implausible
 from drmodel.meters.units import UNITS
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 # Meters are checked in blocks of about this many readings, on several threads.
 _BLOCK_CELLS = 500_000
 
@@ -53,10 +53,10 @@ class _Block:
     """Some of the meters. The arrays are views of the grid's, so a change to them changes it."""
 
     names: tuple[str, ...]
-    values: Values
+    values: Floats
     first: NDArray[np.int64]
     last: NDArray[np.int64]
-    set_aside: Values
+    set_aside: Floats
     starts: NDArray[np.datetime64]
     log: Log
 
@@ -151,7 +151,7 @@ def _at(count: int, start: np.datetime64) -> str:
     return f"{'first ' if count > 1 else ''}at {written(start)}"
 
 
-def _check_total(values: Values, totals: Values, names: tuple[str, ...], log: Log) -> None:
+def _check_total(values: Floats, totals: Floats, names: tuple[str, ...], log: Log) -> None:
     """Report a meter that is the sum of all the others, as a campus's main meter is."""
     largest = int(np.argmax(totals))
     # Such a meter has half of all the energy, which is quick to test.

@@ -18,8 +18,8 @@ from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
 from drmodel.meters.series.solar_shapes import is_dark_at_night
 from drmodel.meters.text.channels import SUPPLY
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 # More series than this in one table are many meters, not the channels of one.
 _FEW = 6
 
@@ -54,7 +54,7 @@ def note_doubtful_loads(
     _note_copies(grid, series, loads, log)
 
 
-def _like_export(members: list[Series], values: Values, wall: NDArray[np.int64]) -> list[str]:
+def _like_export(members: list[Series], values: Floats, wall: NDArray[np.int64]) -> list[str]:
     """The series that are dark at night, if some other is not."""
     dark = [
         member.name
@@ -64,7 +64,7 @@ def _like_export(members: list[Series], values: Values, wall: NDArray[np.int64])
     return dark if len(dark) < len(members) else []
 
 
-def _like_channels(members: list[Series], values: Values) -> list[str]:
+def _like_channels(members: list[Series], values: Floats) -> list[str]:
     """All the series, if they keep taking turns as day and night do, or share an identifier."""
     active = np.nan_to_num(values) != 0
     # A meter that replaces another takes turns with it too, but only once.
@@ -73,7 +73,7 @@ def _like_channels(members: list[Series], values: Values) -> list[str]:
     return [member.name for member in members] if switching or share_identifier else []
 
 
-def _like_settings(members: list[Series], values: Values) -> list[str]:
+def _like_settings(members: list[Series], values: Floats) -> list[str]:
     """The series that hardly change, as a tariff of 0.15 and 0.30 does, if some other does."""
     levels = 1 if any(member.has_unit for member in members) else 3
     flat = [
@@ -84,7 +84,7 @@ def _like_settings(members: list[Series], values: Values) -> list[str]:
     return flat if len(flat) < len(members) else []
 
 
-def _like_costs(members: list[Series], values: Values) -> list[str]:
+def _like_costs(members: list[Series], values: Floats) -> list[str]:
     """The series with no unit that are a multiple of an earlier one."""
     return [
         members[later].name
@@ -93,7 +93,7 @@ def _like_costs(members: list[Series], values: Values) -> list[str]:
     ]
 
 
-def _hardly_changes(values: Values, levels: int) -> bool:
+def _hardly_changes(values: Floats, levels: int) -> bool:
     """Whether a series is never 0, and takes at most `levels` values, fewer if it is short."""
     distinct = np.unique(values[~np.isnan(values)])
     return bool(0 < len(distinct) <= max(1, min(levels, len(values) // 8)) and distinct.all())

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.meters.text.times import DAY, HOUR
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 _SAMPLE = 1000
 # A lone reading is implausible at _FAR times (or a _FAR-th of) both neighbours and the median.
 # On a smooth meter _NEAR times is enough, if the jump is _JUMP times its ninth-decile change.
@@ -43,16 +43,16 @@ class _Habits:
         home: Whether it is small and not smooth, as a home is.
     """
 
-    median: Values
-    high: Values
-    low: Values
-    usual_change: Values
-    large_change: Values
+    median: Floats
+    high: Floats
+    low: Floats
+    usual_change: Floats
+    large_change: Floats
     smooth: NDArray[np.bool_]
     home: NDArray[np.bool_]
 
 
-def implausible(values: Values, step: int, kwh: float) -> NDArray[np.bool_]:
+def implausible(values: Floats, step: int, kwh: float) -> NDArray[np.bool_]:
     """Which readings to flag. They last `step` seconds, and their unit is `kwh` kWh."""
     size = np.abs(values)
     habits = _habits(values, size, step, kwh)
@@ -62,7 +62,7 @@ def implausible(values: Values, step: int, kwh: float) -> NDArray[np.bool_]:
     return flagged
 
 
-def _habits(values: Values, size: Values, step: int, kwh: float) -> _Habits:
+def _habits(values: Floats, size: Floats, step: int, kwh: float) -> _Habits:
     # Irregular places, so that the sample cannot lock on to one time of day.
     places = np.random.default_rng(0).permutation(size.shape[1])[:_SAMPLE]
     sample = size[:, places]
@@ -76,7 +76,7 @@ def _habits(values: Values, size: Values, step: int, kwh: float) -> _Habits:
     return _Habits(median, high, low, usual_change, large_change, smooth, home)
 
 
-def _far_too_large(size: Values, habits: _Habits) -> NDArray[np.bool_]:
+def _far_too_large(size: Floats, habits: _Habits) -> NDArray[np.bool_]:
     """The readings that are absurdly large, or large and all nines, however many come in a row."""
     flagged: NDArray[np.bool_] = size > _NEAR * habits.high[:, np.newaxis]
     if flagged.any():
@@ -85,7 +85,7 @@ def _far_too_large(size: Values, habits: _Habits) -> NDArray[np.bool_]:
     return flagged
 
 
-def _flag_spikes_and_dips(flagged: NDArray[np.bool_], size: Values, habits: _Habits) -> None:
+def _flag_spikes_and_dips(flagged: NDArray[np.bool_], size: Floats, habits: _Habits) -> None:
     """Flag the lone readings that stand far above both their neighbours, or far below."""
     before, middle, after = size[:, :-2], size[:, 1:-1], size[:, 2:]
     lower, upper = np.minimum(before, after), np.maximum(before, after)
@@ -101,7 +101,7 @@ def _flag_spikes_and_dips(flagged: NDArray[np.bool_], size: Values, habits: _Hab
     flagged[row[chosen], at[chosen] + 1] = True
 
 
-def _flag_dropouts(flagged: NDArray[np.bool_], values: Values, habits: _Habits, step: int) -> None:
+def _flag_dropouts(flagged: NDArray[np.bool_], values: Floats, habits: _Habits, step: int) -> None:
     """Flag the dropouts, among the runs of readings under half of a meter's low level."""
     sunk = (values < habits.low[:, np.newaxis] / 2) & (habits.low > 0)[:, np.newaxis]
     for meter in np.flatnonzero((sunk[:, 1:] & sunk[:, :-1]).any(axis=1)).tolist():
@@ -116,7 +116,7 @@ def _flag_dropouts(flagged: NDArray[np.bool_], values: Values, habits: _Habits, 
 
 
 def _steady_meters_dropouts(
-    values: Values, runs: NDArray[np.intp], step: int, usual_change: float
+    values: Floats, runs: NDArray[np.intp], step: int, usual_change: float
 ) -> list[tuple[int, int]]:
     """The runs that fall at once to under half their edges, by far more than a usual change."""
     # A works that stops for lunch does so on many days.
@@ -132,7 +132,7 @@ def _steady_meters_dropouts(
 
 
 def _rough_meters_dropouts(
-    values: Values, runs: NDArray[np.intp], step: int, home: bool
+    values: Floats, runs: NDArray[np.intp], step: int, home: bool
 ) -> list[tuple[int, int]]:
     """The runs that fall at once to nothing, which is all that stands out on a rough meter.
 
@@ -160,12 +160,12 @@ def _brief_runs(runs: NDArray[np.intp], width: int, step: int) -> list[list[int]
     return bounds
 
 
-def _top_and_edge(values: Values, start: int, stop: int) -> tuple[float, float]:
+def _top_and_edge(values: Floats, start: int, stop: int) -> tuple[float, float]:
     """The largest reading within a run, and the lower of the two on either side of it."""
     return np.abs(values[start:stop]).max(), np.minimum(values[start - 1], values[stop])
 
 
-def _all_nines(size: Values) -> NDArray[np.bool_]:
+def _all_nines(size: Floats) -> NDArray[np.bool_]:
     """Which readings are like 9999 or 999.9, which loggers write for no reading."""
     nines = size >= 999
     large = np.floor(size[nines]) + 1
@@ -173,7 +173,7 @@ def _all_nines(size: Values) -> NDArray[np.bool_]:
     return nines
 
 
-def _quantiles(sample: Values, levels: tuple[float, ...]) -> list[Values]:
+def _quantiles(sample: Floats, levels: tuple[float, ...]) -> list[Floats]:
     """Quantiles of each row, ignoring NaN, without the loop that `nanquantile` runs."""
     ordered, count = np.sort(sample, axis=1), np.count_nonzero(~np.isnan(sample), axis=1)
     rows = np.arange(len(sample))

@@ -238,7 +238,7 @@ def _is_identifier(header: str, cell: str) -> bool:
     channel = read_channel(cell)
     if channel.is_bare and (channel.flow or not channel.code):
         return False
-    return words.identity_rank(header) in (0, 1) or not any(map(str.isalpha, cell))
+    return words.surely_names_meters(header) or not any(map(str.isalpha, cell))
 
 
 def _key_name(key: tuple[str, ...], variants: dict[str, set[tuple[str, ...]]]) -> str:

@@ -8,7 +8,6 @@ reading is preferred to a total, a total to power, and a total that never restar
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
@@ -16,8 +15,7 @@ from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS, proportion
 from drmodel.meters.series.energy import Traits
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.series.naming import Series
-
-Values = NDArray[np.float64]
+from formulations.common.arrays import Floats
 
 
 def repeated_columns(
@@ -25,7 +23,7 @@ def repeated_columns(
     series: list[Series],
     totals: list[int],
     restarting: set[int],
-    undifferenced: dict[int, Values],
+    undifferenced: dict[int, Floats],
     traits: Traits,
     log: Log,
 ) -> set[int]:
@@ -74,14 +72,14 @@ def repeated_columns(
     return repeated
 
 
-def _carries_on(start: Values, end: Values) -> bool:
+def _carries_on(start: Floats, end: Floats) -> bool:
     """Whether each interval opens at the total with which the one before closed."""
     both = ~np.isnan(start[1:] + end[:-1])
     opening, closing = start[1:][both], end[:-1][both]
     return bool(both.any() and np.ptp(opening) and np.mean(opening == closing) > 0.95)
 
 
-def _add_outer_interval(grid: Grid, row: int, rises: Values, closing: bool) -> None:
+def _add_outer_interval(grid: Grid, row: int, rises: Floats, closing: bool) -> None:
     """Fill in the first or last interval, which one column of totals lacks and the pair gives."""
     place = grid.first[row] - 1 if closing else grid.last[row] + 1
     if 0 <= place < len(rises) and not np.isnan(rises[place]):
@@ -89,7 +87,7 @@ def _add_outer_interval(grid: Grid, row: int, rises: Values, closing: bool) -> N
         grid.first[row], grid.last[row] = min(grid.first[row], place), max(grid.last[row], place)
 
 
-def _follows(rises: Values, sampled: Values) -> bool:
+def _follows(rises: Floats, sampled: Floats) -> bool:
     """Whether power, which may be sampled and not averaged, comes to the same energy."""
     both = ~np.isnan(rises + sampled)
     rises, sampled = rises[both], sampled[both]
@@ -97,7 +95,7 @@ def _follows(rises: Values, sampled: Values) -> bool:
     return bool(drift < 0.1 * rises.sum() and np.abs(rises - sampled).sum() < 0.25 * rises.sum())
 
 
-def _same_energy(rises: Values, readings: Values) -> bool:
+def _same_energy(rises: Floats, readings: Floats) -> bool:
     """Whether they agree, but for a step's shift, a meter's multiplier or a register's rounding."""
     alignments = (rises, readings), (rises[1:], readings[:-1]), (rises[:-1], readings[1:])
     for from_total, from_readings in alignments:

@@ -26,7 +26,6 @@ from drmodel.meters.series.user_sites import join_user_sites, user_marks
 from drmodel.meters.text.channels import SUPPLY, Flow
 from drmodel.meters.text.vocabulary import words
 
-Values = NDArray[np.float64]
 # How many sites the conclusions describe one by one.
 _SITES_DESCRIBED = 3
 # More series of supply than this beside one load are plants of their own.

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.meters.text.times import DAY, HOUR
+from formulations.common.arrays import Floats
 
-Values = NDArray[np.float64]
 
-
-def is_dark_at_night(values: Values, wall: NDArray[np.int64]) -> bool:
+def is_dark_at_night(values: Floats, wall: NDArray[np.int64]) -> bool:
     """Whether a series is 0 before 03:00 and often not from 11:00 to 14:00, as solar power is."""
     hour, size = wall % DAY // HOUR, np.abs(values)
     night = size[(hour < 3) & ~np.isnan(size)]
@@ -20,13 +19,13 @@ def is_dark_at_night(values: Values, wall: NDArray[np.int64]) -> bool:
     return bool(len(night) and np.mean(night > 0) < 0.02 and np.sum(noon > 0) > len(noon) / 4)
 
 
-def is_never_idle(values: Values) -> bool:
+def is_never_idle(values: Floats) -> bool:
     """Whether 24 or more readings hardly ever come near 0. Export and solar power often do."""
     size = np.abs(values[~np.isnan(values)])
     return bool(len(size) >= 24 and np.mean(size <= 0.02 * size.mean()) < 0.05)
 
 
-def is_export_of(values: Values, load: Values, wall: NDArray[np.int64]) -> bool:
+def is_export_of(values: Floats, load: Floats, wall: NDArray[np.int64]) -> bool:
     """Whether a series follows the sun, and `load` falls away while it is high.
 
     A site exports only once its panels cover its own use, so it then imports next to nothing.
@@ -39,7 +38,7 @@ def is_export_of(values: Values, load: Values, wall: NDArray[np.int64]) -> bool:
     return bool(load[high].mean() < 0.25 * load[size == 0].mean())
 
 
-def _swells_and_fades(size: Values, wall: NDArray[np.int64]) -> bool:
+def _swells_and_fades(size: Floats, wall: NDArray[np.int64]) -> bool:
     """Whether the mean day is a hump. A shop is dark at night too, but is flat while it is open."""
     hour = wall % DAY // HOUR
     mean_by_hour = np.bincount(hour, size, 24) / np.bincount(hour, minlength=24).clip(1)

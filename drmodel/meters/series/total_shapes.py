@@ -17,7 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from formulations.common.arrays import Floats
+
 Places = NDArray[np.int64]
 _SCREENED_PAIRS = 400
 # A series stands high if it is this many of its steps from zero.
@@ -49,7 +50,7 @@ class TotalShape:
     """
 
     at: Places
-    totals: Values
+    totals: Floats
     rises: int
     usual_rise: float
     even: bool
@@ -69,7 +70,7 @@ class TotalShape:
         return 14 - int(np.log10(max(1.0, np.abs(self.totals).max())))
 
 
-def screen(values: Values) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def screen(values: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """A quick look at a sample of each row's changes, to spare most loads from being traced.
 
     Returns the rows that fall at most about half as often as they rise, and the rows that do fall
@@ -87,7 +88,7 @@ def screen(values: Values) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     return np.asarray(seldom_falls), np.asarray(stands_high)
 
 
-def trace_net_total(values: Values) -> TotalShape | None:
+def trace_net_total(values: Floats) -> TotalShape | None:
     """The shape of a net meter's total, which falls during export. None if it cannot be one.
 
     Export lasts for hours, so the total's falls come in runs. A load that has risen tends to fall
@@ -121,7 +122,7 @@ def trace_net_total(values: Values) -> TotalShape | None:
     )
 
 
-def trace_rising_total(values: Values) -> TotalShape | None:
+def trace_rising_total(values: Floats) -> TotalShape | None:
     """The shape of a total that only rises. None if it is negative, or falls as a load does."""
     at = np.flatnonzero(~np.isnan(values))
     totals = values[at]
@@ -164,7 +165,7 @@ def trace_rising_total(values: Values) -> TotalShape | None:
 
 
 def _slip_at(
-    fall: int, totals: Values, changes: Values, usual_rise: float, near_zero: bool
+    fall: int, totals: Floats, changes: Floats, usual_rise: float, near_zero: bool
 ) -> slice | None:
     """The readings that are out of line, if the fall to `totals[fall]` is only a slip."""
     before, after = totals[fall - 1], totals[fall]
@@ -190,7 +191,7 @@ def _dials_are_full(total: float, usual_rise: float) -> bool:
     return bool(limit - total <= 5 * usual_rise < limit / 1000)
 
 
-def _rises_evenly(changes: Values, fall_count: int) -> bool:
+def _rises_evenly(changes: Floats, fall_count: int) -> bool:
     """Whether a series rises by one amount at one pace, as only a made-up profile does."""
     rises = changes[changes > 0]
     pace = np.diff(np.flatnonzero(changes > 0))
