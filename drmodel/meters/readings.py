@@ -25,7 +25,8 @@ class Finding:
 
     Attributes:
         kind: One of missing, null, duplicate, conflict, off-grid, skipped-hour, negative,
-            implausible, estimated, slip, cumulative and total. docs/meter-files.md explains each.
+            implausible, estimated, slip, cumulative and total. Each is explained in
+            docs/decide/meter-files.md.
         meter: The meter's name.
         count: How many readings or intervals are affected.
         message: A sentence that describes the fault, usually with one example.
