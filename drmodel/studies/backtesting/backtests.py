@@ -28,8 +28,8 @@ from drmodel.meters import ReadOptions
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.benefits import Comparer, Valuation
 from drmodel.studies.backtesting.clearings import Clearer
-from drmodel.studies.backtesting.effort import effort_for
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
+from drmodel.studies.backtesting.market_kinds import kind_of
 from drmodel.studies.backtesting.notes import backtest_notes
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.planning import Planner
@@ -135,7 +135,8 @@ def backtest(
         index_meters,
         as_sessions(sessions),
     )
-    planner = Planner(inputs, seed, quantised)
+    kind = kind_of(intervals[0])
+    planner = Planner(inputs, kind, seed, quantised)
     seasons = planner.seasons(intervals, schedule, forecasting)
     if len(seasons) > markets:
         # Forecasts split a class into weekdays and weekends, and the audit must know how many.
@@ -150,9 +151,15 @@ def backtest(
     kept = loads_to_keep(load_days, names, rows_a_load)
     entrants = _entrants(chosen, names, kept, all_frozen=bool(forecasting or inputs.prices))
     if scenarios is None and not (forecasting or options.joint):
-        effort = effort_for(first_case.core)
-        scenarios = effort.scenarios_at_real_prices if inputs.prices else effort.scenarios
-    clearer = _clearer(entrants, formulation, scenarios, seed)
+        scenarios = kind.scenarios_at_real_prices if inputs.prices else kind.scenarios
+    clearer = Clearer(
+        formulation,
+        scenarios,
+        seed,
+        frozen=needs_of(entrants, frozen=True),
+        as_fitted=needs_of(entrants, frozen=False),
+        clear_rigid=kind.clear_rigid,
+    )
 
     replay = Replay(entrants, Tally(NO_PROGRAMME, names), clearer, dates, planner.gaps)
     with spread(workers, scheduler) as mapper:
@@ -177,21 +184,6 @@ def _entrants(
     ]
 
 
-def _clearer(
-    entrants: list[Entrant], formulation: str | Formulation, scenarios: int | None, seed: int
-) -> Clearer:
-    """What clears each step's two cases, as far as the mechanisms that face them need."""
-    on_frozen = [entrant.choice for entrant in entrants if entrant.faces_frozen]
-    on_fitted = [entrant.choice for entrant in entrants if not entrant.faces_frozen]
-    return Clearer(
-        formulation,
-        scenarios,
-        seed,
-        frozen=needs_of(on_frozen, past_limits=True),
-        as_fitted=needs_of(on_fitted, past_limits=False),
-    )
-
-
 def _findings(
     replay: Replay,
     planner: Planner,
@@ -214,7 +206,9 @@ def _findings(
     # One unit of energy in an interval of each market is a mean power of so many kW.
     kilowatts = {season.label: UNITS[replay.unit] * 60 / season.interval.step for season in seasons}
     years = _years(inputs.selection, dates)
-    comparer = Comparer(without, kilowatts, valuation, years, planner.seed)
+    comparer = Comparer(
+        without, planner.kind.by_interval, kilowatts, valuation, years, planner.seed
+    )
     fits = pd.DataFrame(replay.fits)
     outlay = float(fits["expected_outlay"] @ fits["days_replayed"]) / len(dates)
     file_notes = tuple(dict.fromkeys(planner.file_notes))

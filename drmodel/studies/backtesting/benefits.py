@@ -1,6 +1,6 @@
 """What each mechanism is worth against no programme, and to whom."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -127,6 +127,7 @@ class Comparer:
     def __init__(
         self,
         without: Run,
+        by_interval: Callable[[Run], pd.DataFrame],
         kilowatts: Mapping[str, float],
         valuation: Valuation,
         years: float,
@@ -136,6 +137,7 @@ class Comparer:
 
         Args:
             without: The run with no programme.
+            by_interval: Gives a run's table with a row for each day, market and interval.
             kilowatts: For each market, the mean power of one unit of energy in an interval.
             valuation: What capacity is worth, and what the programme costs.
             years: The years that the days stand for.
@@ -148,10 +150,11 @@ class Comparer:
         self.bootstrap = Bootstrap.of(len(self.costs), seed)
         self.peak_days = min(max(round(valuation.peak_days * years), 1), len(self.costs))
         self._rounding = _ROUNDING * float(np.abs(self.costs).mean())
-        intervals = _by_interval(without)
+        self._by_interval = by_interval
+        intervals = by_interval(without)
         self._kilowatts = intervals["market"].map(kilowatts)
         demand = (intervals["dispatch"] + intervals["reserve"]) * self._kilowatts
-        # Each day's interval of highest demand, as a row of `_by_interval` in any run.
+        # Each day's interval of highest demand, as a row of that table in any run.
         self._highest_rows = demand.groupby(intervals["day"]).idxmax().to_numpy()
         self._highest_demand = demand.to_numpy()[self._highest_rows]
 
@@ -232,15 +235,11 @@ class Comparer:
 
     def _peak_reduction(self, run: Run) -> _Resampled:
         """The mean kW shed in the highest interval of each peak day."""
-        shed = (_by_interval(run)["reduction"] * self._kilowatts).to_numpy()[self._highest_rows]
+        power = self._by_interval(run)["reduction"] * self._kilowatts
+        shed = power.to_numpy()[self._highest_rows]
         peaks = np.argsort(-self._highest_demand, kind="stable")[: self.peak_days]
         resamples = self.bootstrap.means_at_top(shed, self._highest_demand, self.peak_days)
         return _Resampled(float(shed[peaks].mean()), resamples)
-
-
-def _by_interval(run: Run) -> pd.DataFrame:
-    """A row for each day, market and interval. Only a horizon has a table apart for that."""
-    return run.days if run.day_intervals is None else run.day_intervals
 
 
 def _by_day(run: Run, column: str) -> Floats:

@@ -1,6 +1,6 @@
 """Each step's day-ahead markets. No step depends on another, so workers can share them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -78,6 +78,10 @@ class Clearings:
     cost_without_programme: float
 
 
+ClearRigid = Callable[["Clearer", Case], tuple[Plan, float]]
+"""Gives the best plan for a case if no load responds, and its expected cost."""
+
+
 @dataclass(frozen=True, eq=False)
 class Clearer:
     """Clears every step in the same way.
@@ -91,6 +95,7 @@ class Clearer:
     seed: int
     frozen: Needs | None
     as_fitted: Needs | None
+    clear_rigid: ClearRigid
 
     def steps(self, season: Season, mapper: Mapper) -> Iterator[tuple[Step, Clearings]]:
         """The steps in order, each with its clearings."""
@@ -140,21 +145,13 @@ class Clearer:
     def _clear_step(self, frozen_case: Case, fitted_case: Case | None) -> Clearings:
         frozen = as_fitted = None
         if fitted_case and self.as_fitted:
-            as_fitted = self._clear(fitted_case, self.as_fitted)
+            as_fitted = self.clear(fitted_case, self.as_fitted)
         if self.frozen:
-            frozen = self._clear(frozen_case, self.frozen)
-        plan, expected_cost = self._clear_without_programme(frozen_case)
+            frozen = self.clear(frozen_case, self.frozen)
+        plan, expected_cost = self.clear_rigid(self, frozen_case)
         return Clearings(frozen, as_fitted, plan, expected_cost)
 
-    def _clear_without_programme(self, case: Case) -> tuple[Plan, float]:
-        """The best plan from the same bids if no load responds, and its expected cost."""
-        rigid = case.core.without_response()
-        if not rigid.has_horizon:
-            return _plan_at_no_rebate(rigid)
-        cleared = self._clear(case.with_problem(rigid), Needs(past_limits=True))
-        return cleared.plan, cleared.expected_cost
-
-    def _clear(self, case: Case, needs: Needs) -> Cleared:
+    def clear(self, case: Case, needs: Needs) -> Cleared:
         """Solve `case`: if need be, and if `needs` allows it, without the reserve's limits."""
         try:
             return self._solve(case, needs)
@@ -204,12 +201,20 @@ def _extended(end: Sequence[float], neighbour: Sequence[float], by: float) -> tu
     return energy + by, cost + by * (cost - near_cost) / (energy - near_energy)
 
 
-def _plan_at_no_rebate(rigid: Problem) -> tuple[Plan, float]:
+def clear_as_any_case(clearer: Clearer, case: Case) -> tuple[Plan, float]:
+    """Clear a market in which no load responds, with the backtest's formulation and scenarios."""
+    rigid = case.with_problem(case.core.without_response())
+    cleared = clearer.clear(rigid, Needs(past_limits=True))
+    return cleared.plan, cleared.expected_cost
+
+
+def clear_at_no_rebate(clearer: Clearer, case: Case) -> tuple[Plan, float]:
     """Clear one interval in which no load responds, as a posted price of 0 is costed.
 
     If no dispatch can be costed, even without the reserve's limits, the forecast is dispatched and
     the cost is NaN.
     """
+    rigid = case.core.without_response()
     offer = offer_at(rigid, 0.0)
     if not np.isfinite(offer.expected_cost):
         offer = offer_at(without_limits(rigid), 0.0)

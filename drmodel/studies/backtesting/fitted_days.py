@@ -2,10 +2,11 @@
 
 Each step poses the bids in two ways. Mechanisms that settle on the meter get references frozen
 before the replay, and loads whose true costs follow their readings. The others get each fit's own
-references, and loads with the costs of the type that their reading falls in. At real prices, every
+references, and loads that report the type that their reading falls in. At real prices, every
 mechanism gets the first.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple
@@ -44,7 +45,7 @@ class MarketReadings:
     """The meters outside the programme, on the same days."""
 
 
-class _LoadsOnDays(NamedTuple):
+class LoadsOnDays(NamedTuple):
     """How the loads of one fit stood on some days, with every missing reading filled in."""
 
     places: slice
@@ -55,6 +56,10 @@ class _LoadsOnDays(NamedTuple):
     """Each load's true baseline (day × load × interval)."""
     leeway: Floats | None
     """How far each vehicle's charging could have moved. None if there are no vehicles."""
+
+
+TrueCosts = Callable[[Fitted, LoadsOnDays], Truth]
+"""Gives what the loads really were on some days: their use, costs and limits."""
 
 
 class FittedSeason:
@@ -70,6 +75,7 @@ class FittedSeason:
         seed: int,
         quantised: bool,
         lag: int,
+        true_costs: TrueCosts,
     ) -> None:
         """Freeze the references and the index. Each fit is made when its step is asked for.
 
@@ -81,6 +87,7 @@ class FittedSeason:
             seed: Fixes the types that are drawn for missing readings.
             quantised: Whether a load's true baseline is taken to be that of its type.
             lag: A day's prices are known to the bids of the day this many days later.
+            true_costs: What loads that report only a type really are, unless `quantised`.
         """
         table = readings.table
         self.readings = readings
@@ -89,6 +96,7 @@ class FittedSeason:
         self.seed = seed
         self.quantised = quantised
         self.lag = lag
+        self.true_costs = true_costs
         self.label = readings.label
         self.interval = table.interval
         self.names = _customers(table, periods)
@@ -127,7 +135,7 @@ class FittedSeason:
         frozen_case, fitted_case = self.cases(place)
         replayed = self._loads_on(fitted, period.replayed)
 
-        def earlier() -> _LoadsOnDays:
+        def earlier() -> LoadsOnDays:
             return self._loads_on(fitted, slice(0, period.fitted.stop))
 
         frozen = Posed(
@@ -162,7 +170,7 @@ class FittedSeason:
             self._last_fit = period.fitted, fit_profiles(table, self.options, name=self.label)
         return self._last_fit[1]
 
-    def _loads_on(self, fitted: Fitted, places: slice) -> _LoadsOnDays:
+    def _loads_on(self, fitted: Fitted, places: slice) -> LoadsOnDays:
         """Each load's type and true baseline on those days.
 
         The baseline is the reading, or if `quantised` that of the type. Where a reading is missing,
@@ -184,24 +192,17 @@ class FittedSeason:
             leeway_as_bid = np.stack([store.max_charge[rows], -store.min_level[rows]], axis=-1)
             leeway_as_read = table.leeway[places][:, fitted.columns]
             leeway = np.where(is_as_bid[..., None], leeway_as_bid, leeway_as_read)
-        return _LoadsOnDays(places, types, use, leeway)
+        return LoadsOnDays(places, types, use, leeway)
 
-    def _reporting_types(self, fitted: Fitted, loads: _LoadsOnDays) -> Conditions:
-        """The days for the fit's own case: each load names its type, and has that type's costs."""
-        problem = fitted.case.core
-        reports = Reports.of_types(problem.fleet, loads.types)
-        if self.quantised:
-            truth = Truth.of_reports(reports)
-        elif problem.has_horizon:
-            # A store's limits follow the day's own use, so those of the type would not fit it.
-            truth = _costs_at_readings(fitted, loads)
-        else:
-            truth = _costs_of_types(reports, loads.use)
+    def _reporting_types(self, fitted: Fitted, loads: LoadsOnDays) -> Conditions:
+        """The days for the fit's own case: each load reports only its type."""
+        reports = Reports.of_types(fitted.case.core.fleet, loads.types)
+        truth = Truth.of_reports(reports) if self.quantised else self.true_costs(fitted, loads)
         net_demand = self.readings.table.net_demand[loads.places]
         earlier_use = self._earlier_use(fitted, loads.places)
         return Conditions(net_demand, reports, truth, earlier_use=earlier_use)
 
-    def _reporting_numbers(self, fitted: Fitted, loads: _LoadsOnDays) -> Conditions:
+    def _reporting_numbers(self, fitted: Fitted, loads: LoadsOnDays) -> Conditions:
         """The days for the frozen case: true costs follow each reading, and are reported."""
         table, places = self.readings.table, loads.places
         index_use = None
@@ -209,7 +210,7 @@ class FittedSeason:
             index_use = self.readings.index_meters.use[places]
             index_use = np.where(np.isnan(index_use), self._usual_index_use, index_use)
         return honestly_reported(
-            _costs_at_readings(fitted, loads),
+            costs_at_readings(fitted, loads),
             loads.types,
             net_demand=table.net_demand[places],
             earlier_use=self._earlier_use(fitted, places),
@@ -255,15 +256,16 @@ def _day_by_day(periods: list[Period]) -> list[Period]:
     ]
 
 
-def _costs_at_readings(fitted: Fitted, loads: _LoadsOnDays) -> Truth:
+def costs_at_readings(fitted: Fitted, loads: LoadsOnDays) -> Truth:
     """Loads with the costs and limits that the table of costs gives them at their true use."""
     assert fitted.rule is not None
     type_rows = fitted.case.core.fleet.first_row + loads.types
     return truth_at_readings(fitted.rule.offers, type_rows, loads.use, loads.leeway)
 
 
-def _costs_of_types(types: Reports, use: Floats) -> Truth:
-    """Loads with the costs of their `types`, that cannot shed more than they really `use`."""
+def costs_of_types(fitted: Fitted, loads: LoadsOnDays) -> Truth:
+    """Loads with the costs of their types, that cannot shed more than they really use."""
+    types, use = Reports.of_types(fitted.case.core.fleet, loads.types), loads.use
     curves = types.curves.take(types.cells.ravel())
     limit = np.clip(use.ravel(), 0, curves.upper)
     in_blocks = curves.block > 0

@@ -12,8 +12,8 @@ import pandas as pd
 from drmodel.common.errors import InfeasibleError, InputError, SolveError, UnboundedError
 from drmodel.common.text import number
 from drmodel.mechanisms.rebates.baseline import BaselineRules, baseline_rules
-from drmodel.studies.backtesting.effort import effort_for
 from drmodel.studies.backtesting.findings import Backtest, Basis
+from drmodel.studies.backtesting.market_kinds import kind_of
 from drmodel.studies.mechanism_set import MechanismChoice
 
 STRESS_DAYS = 60
@@ -180,7 +180,7 @@ def _stressed(basis: Basis, choice: MechanismChoice) -> Gaming:
         return Gaming(untested="It assumes true baselines, which leaves nothing to game.")
     case = basis.typical_case
     problem = case.core
-    if problem.fleet.size * problem.intervals > effort_for(problem).most_cells_to_stress:
+    if problem.fleet.size * problem.intervals > kind_of(problem).most_cells_to_stress:
         return Gaming(
             untested="A whole day of this size is slow to test. Run drmodel stress on a case from "
             "drmodel fit."

@@ -82,12 +82,10 @@ def use_in_earlier_hours(meters: Meters | None, table: DayProfiles) -> Floats | 
     """What a day-of adjustment reads on the table's days, in the shape of its `use`.
 
     It is scaled to the length of the market's interval. It is None if the meters do not have those
-    hours on the same date, and for a whole day, which has no one event to adjust a baseline for.
+    hours on the same date. The table must be of one interval.
     """
     hours = Interval(table.interval.start - GAP_MINUTES - EARLIER_MINUTES, EARLIER_MINUTES)
-    if meters is None or table.interval.has_horizon:
-        return None
-    if hours.start < 0 or not lines_up(meters, hours):
+    if meters is None or hours.start < 0 or not lines_up(meters, hours):
         return None
     dates, energy = daily_energy(meters, hours)
     column_of = {name: column for column, name in enumerate(meters.names)}

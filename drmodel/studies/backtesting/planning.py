@@ -10,12 +10,12 @@ from drmodel.common.errors import InputError
 from drmodel.fitting import ForecastOptions
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
-from drmodel.fitting.intervals import GATE_CLOSURE, Dates, Interval
+from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps, usable_days
-from drmodel.studies.backtesting.honest_days import use_in_earlier_hours
+from drmodel.studies.backtesting.market_kinds import MarketKind
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.steps import Season
 from formulations.common.arrays import Bools
@@ -40,6 +40,7 @@ class Planner:
 
     Attributes:
         inputs: What was read, with the choice of days and the options of the fit.
+        kind: The steps that suit markets of one interval, or whole days.
         seed: Fixes the types that are drawn for missing readings.
         quantised: Whether a load's true baseline is taken to be that of its type.
         notes: Remarks on the days that were chosen or left out.
@@ -48,6 +49,7 @@ class Planner:
     """
 
     inputs: Inputs
+    kind: MarketKind
     seed: int
     quantised: bool
     notes: list[str] = field(default_factory=list)
@@ -160,7 +162,7 @@ class Planner:
         rows = np.searchsorted(table.dates, bids.forecasts.history.dates)
         self.gaps.count_unusable_days(table, inputs.selection, days.prices, start)
         usable = usable_days(table, days.prices)[rows]
-        earlier_use = use_in_earlier_hours(inputs.meters, table)
+        earlier_use = self.kind.earlier_use(inputs.meters, table)
         if earlier_use is not None:
             earlier_use = earlier_use[np.ix_(rows, bids.fitted.columns)]
         seasons = forecast_seasons(bids, usable, earlier_use, days.interval_label, self.quantised)
@@ -174,10 +176,10 @@ class Planner:
         """A market for each class of day at one interval, with bids fitted as `schedule` says."""
         inputs, table = self.inputs, days.table
         classes = inputs.selection.classify(table.dates)
-        earlier_use = use_in_earlier_hours(inputs.meters, table)
+        earlier_use = self.kind.earlier_use(inputs.meters, table)
         complete = table.read & table.demand_known
         usable = usable_days(table, days.prices)
-        lag = _lag_of_fits(inputs, table.interval)
+        lag = self.kind.lag_of_fits(inputs, table.interval)
         seasons: list[Season] = []
         for day_class, name in enumerate(inputs.selection.names):
             label = str(MarketLabel(name, days.interval_label))
@@ -208,6 +210,7 @@ class Planner:
                 seed=self.seed,
                 quantised=self.quantised,
                 lag=lag,
+                true_costs=self.kind.true_costs,
             )
             seasons.append(season)
         if seasons:
@@ -225,15 +228,6 @@ class Planner:
                 f"{label}: too few days lie before {schedule.start}, so the next {late} were used "
                 f"to fit, and its replay starts on {dates[~before][0]}."
             )
-
-
-def _lag_of_fits(inputs: Inputs, interval: Interval) -> int:
-    """How many days after a day its readings can first be used by fitted bids.
-
-    A fit for one interval sees every earlier day. A horizon may run into the next day, so its fit
-    sees only the days that are over by the default gate closure.
-    """
-    return lag_of(inputs, interval, GATE_CLOSURE) if interval.has_horizon else 1
 
 
 def _dates_of_files(inputs: Inputs) -> str:

@@ -31,15 +31,16 @@ from formulations.interface import Mapper
 from formulations.problem import Plan, Problem
 
 
-def needs_of(chosen: list[MechanismChoice], past_limits: bool) -> Needs | None:
-    """What those mechanisms read of a clearing; None if there are none."""
+def needs_of(entrants: list["Entrant"], frozen: bool) -> Needs | None:
+    """What is read of the frozen case's clearing, or of the other's; None if nobody faces it."""
+    chosen = [entrant.choice for entrant in entrants if entrant.faces_frozen == frozen]
     if not chosen:
         return None
     references = (choice.rules.reference for choice in chosen if choice.traits.settles_on_meter)
     return Needs(
         payments=any(choice.traits.needs_payments for choice in chosen),
         references=tuple(dict.fromkeys(references)),
-        past_limits=past_limits,
+        past_limits=frozen,
     )
 
 

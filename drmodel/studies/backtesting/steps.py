@@ -39,8 +39,8 @@ class Step:
         dates: The replayed days.
         frozen: The bids with references fixed before the replay, and days on which each load's true
             costs follow its reading.
-        as_fitted: The bids with the fit's own references, and days on which each load has its
-            type's costs. None if every mechanism must face `frozen`.
+        as_fitted: The bids with the fit's own references, and days on which each load reports
+            only its type. None if every mechanism must face `frozen`.
         seen: The days that the bids came from.
         missing: The readings that were not there (day × load).
         covered: Whether each forecast's 90% interval held, by what was forecast.

@@ -17,6 +17,12 @@ from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 
+WASTE_PREMIUM = (
+    "Where the price is below 0, wasted energy is costed at minus that price, so that burning it "
+    "is never a profit. A load that can burn it for less gains on those days, even under "
+    "realtime-vcg: --waste-price measures that."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Shirking(Plan):

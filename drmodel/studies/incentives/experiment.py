@@ -12,7 +12,7 @@ from drmodel.mechanisms.protocol import Conditions, Market, Opener, Outcome, Rul
 from drmodel.mechanisms.protocol.checks import check_outcome
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
-from drmodel.studies.incentives.effort import Effort, effort_for
+from drmodel.studies.incentives.market_kinds import MarketKind, kind_of
 from drmodel.studies.incentives.plans import Bid, Plan
 from drmodel.studies.incentives.seasons import Season, draw_season
 from drmodel.studies.simulation import HISTORY_DAYS
@@ -59,9 +59,9 @@ class Experiment:
     earlier_intervals: float
 
     @property
-    def effort(self) -> Effort:
-        """The sizes and the precision that suit this market."""
-        return effort_for(self.auction.problem)
+    def kind(self) -> MarketKind:
+        """The sizes, the precision and the steps that suit this market."""
+        return kind_of(self.auction.problem)
 
     @cached_property
     def true_bids(self) -> list[Bid]:
@@ -134,13 +134,14 @@ class Replication:
         records = []
         for part in chunks(len(season), fleet.size * fleet.intervals):
             days = conduct.on(self._conditions(season.days(part), wastes_earlier), part, fleet)
-            honest_price = None if honest_prices is None else honest_prices[part]
-            if cleared.problem.has_horizon and honest_price is not None:
-                days, honest_price = self._with_waste_priced(days, honest_price), None
+            premium = None
+            if honest_prices is not None and self.experiment.waste_price is None:
+                premium = _premium(honest_prices[part])
+                days, premium = self.experiment.kind.charge_waste(days, premium)
             outcome = running.run(days)
             check_outcome(outcome, days, fleet, is_player)
             outcome = replace(outcome, retail_price=mechanism.rules.retail_price)
-            records.append(self._record(days.truth, outcome, conduct.columns, honest_price))
+            records.append(self._record(days.truth, outcome, conduct.columns, premium))
         record = SeasonRecord.join(records)
         if wastes_earlier:
             record = record.with_cost(self._cost_of_earlier_waste(conduct, mechanism.rules))
@@ -151,16 +152,6 @@ class Replication:
         unit_cost = (self.experiment.waste_price or 0.0) + rules.retail_price
         an_interval = np.abs(conduct.earlier_use).sum(axis=-1)
         return np.asarray(unit_cost * self.experiment.earlier_intervals * an_interval)
-
-    def _with_waste_priced(self, days: Conditions, price: Floats) -> Conditions:
-        """`days`, with the waste premium as a part of each load's true cost.
-
-        This is for whole days, on which only the solver that follows an instruction knows what was
-        wasted. In one interval `_record` works that out from the outcome, under any mechanism.
-        """
-        if self.experiment.waste_price is not None:
-            return days
-        return replace(days, truth=replace(days.truth, waste_price=_premium(price)[:, None]))
 
     def _conditions(self, season: Season, earlier: bool = False) -> Conditions:
         """Honest days. With `earlier`, every load's earlier hours are at its mean baseline."""
@@ -204,13 +195,13 @@ class Replication:
         )
 
     def _record(
-        self, truth: Truth, outcome: Outcome, columns: Ints, price: Floats | None
+        self, truth: Truth, outcome: Outcome, columns: Ints, unit_premium: Floats | None
     ) -> SeasonRecord:
-        """The players' part of `outcome`. `price` is that of the same days with all honest."""
+        """The players' part of `outcome`, with any `unit_premium` charged on what they wasted."""
         reduction, settlement = outcome.reduction[:, columns], outcome.settlement
         premium = np.zeros(reduction.shape[:2])
-        if self.experiment.waste_price is None and price is not None and (price < 0).any():
-            premium = (_premium(price)[:, None] * _waste(truth, columns, reduction)).sum(axis=-1)
+        if unit_premium is not None and unit_premium.any():
+            premium = (unit_premium[:, None] * _waste(truth, columns, reduction)).sum(axis=-1)
         return SeasonRecord(
             payment=settlement.payment[:, columns],
             credit=np.zeros(premium.shape),

@@ -106,8 +106,6 @@ class DayOfAdjustment:
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
         estimate = baseline_rules(setting.rules)
-        if has_no_estimate_to_raise(setting, self.name):
-            return
         if not setting.traits.estimates_baselines or estimate.adjustment == "none":
             return
         # The adjustment is capped, so waste beyond the cap gains nothing.
@@ -143,14 +141,6 @@ class PeerReference:
                 amount, partner_amount = share * setting.size, share * partner.size
                 of_partner = _overstating(median, low * partner_amount, high * partner_amount)
                 yield _overstating(median, low * amount, high * amount, description, of_partner)
-
-
-def has_no_estimate_to_raise(setting: Setting, strategy: str) -> bool:
-    """Whether a strategy against estimated baselines is idle on a whole day. If so, it is noted."""
-    idle = setting.core_problem.has_horizon and not setting.traits.estimates_baselines
-    if idle:
-        setting.note(f"{strategy} is left out: on a whole day no baseline is estimated.")
-    return idle
 
 
 def _overstating(

@@ -9,11 +9,7 @@ import numpy as np
 from drmodel.common.errors import InfeasibleError
 from drmodel.mechanisms.protocol import AUDIT_OFF
 from drmodel.studies.incentives.conduct import SeasonRecord
-from drmodel.studies.incentives.experiment import (
-    Experiment,
-    Replication,
-    StressedMechanism,
-)
+from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.seasons import Season, WeightedDays
 from formulations.common.arrays import Floats
@@ -95,7 +91,7 @@ def measure_values(
         system_cost[kind] = weights @ honest.social_cost
         # Taking a rounding error off each lie makes the truth win every tie.
         rounding = 1e-9 * np.abs(honest.payment).mean()
-        rounding += experiment.effort.precision / 10 * abs(system_cost[kind])
+        rounding += experiment.kind.precision / 10 * abs(system_cost[kind])
         lies = [report for report in range(kinds) if report != kind]
         if not in_table:
             changes = _changes(replication, mechanism, player, lies)

@@ -10,12 +10,8 @@ import numpy as np
 from drmodel.clearing.standard_errors import student
 from drmodel.common.errors import InfeasibleError
 from drmodel.studies.incentives.bidding import ClearedBids
-from drmodel.studies.incentives.conduct import RaisingReference, Shirking
-from drmodel.studies.incentives.experiment import (
-    Experiment,
-    Replication,
-    StressedMechanism,
-)
+from drmodel.studies.incentives.conduct import WASTE_PREMIUM, RaisingReference, Shirking
+from drmodel.studies.incentives.experiment import Experiment, Replication, StressedMechanism
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Score, Trial
 from formulations.common.arrays import Floats
@@ -24,11 +20,6 @@ from formulations.interface import Mapper
 
 _MOST_TASKS = 20
 """The seasons are sent to workers in at most this many batches."""
-WASTE_PREMIUM = (
-    "Where the price is below 0, wasted energy is costed at minus that price, so that burning it "
-    "is never a profit. A load that can burn it for less gains on those days, even under "
-    "realtime-vcg: --waste-price measures that."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +137,7 @@ def _figures(replication: Replication, entry: ChosenPlan) -> _Figures:
     if gain:
         # Payments are differences of whole markets' costs, and carry their rounding errors.
         whole = np.abs(honest.social_cost).mean()
-        precision = replication.experiment.effort.precision
+        precision = replication.experiment.kind.precision
         rounding = 1e-8 * daily(np.abs(honest.payment)) + precision * whole
     return _Figures(
         gain=gain,

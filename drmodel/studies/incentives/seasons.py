@@ -95,10 +95,8 @@ class WeightedDays(NamedTuple):
 
 
 def crowds(problem: Problem) -> Ints:
-    """The bids that can be merged exactly, and have enough copies to be worth it."""
+    """The bids of one interval that can be merged exactly, and have enough copies to gain by it."""
     fleet = problem.fleet
-    if problem.has_horizon:  # A crowd has one interval, and no store or daily limit.
-        return np.zeros(0, np.int64)
     # Only costs that are a plain quadratic, with no blocks, add up to another such cost.
     plain = (fleet.curves.shape < 0) & (fleet.curves.block == 0) & ~fleet.curves.two_sided
     plain = reduce_runs(np.minimum, plain, fleet.edges).astype(bool)

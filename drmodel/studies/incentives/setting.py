@@ -55,9 +55,9 @@ class Training:
     @cached_property
     def seasons(self) -> list[Replication]:
         """The seasons on which plans are compared."""
-        days, effort = self.experiment.days, self.experiment.effort
+        days, kind = self.experiment.days, self.experiment.kind
         columns = width(self.experiment.auction.problem, self.experiment.merged)
-        wanted = min(effort.training_days, effort.training_load_days / columns) / days
+        wanted = min(kind.training_days, kind.training_load_days / columns) / days
         count = math.ceil(min(wanted, _MOST_TRAINING_SEASONS, self.replications / 3))
         return [self.experiment.season(f"stress: training {number}") for number in range(count)]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from drmodel.studies.incentives.market_kinds import kind_of
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.setting import Setting
 
@@ -43,6 +44,6 @@ def _has_store(setting: Setting) -> bool:
     """Whether the load has a store. If it has none in a market that allows one, that is noted."""
     if setting.bid.core.coupling.store.present.any():
         return True
-    if setting.core_problem.has_horizon:
-        setting.note(f'"{setting.load}" has no store, so it has no size of one to misstate.')
+    for note in kind_of(setting.core_problem).notes_if_no_store:
+        setting.note(note.format(setting.load))
     return False

@@ -153,7 +153,7 @@ class Waste:
     name: str = "waste"
 
     def plans(self, setting: Setting) -> Iterator[Plan]:
-        if meter_strategies.has_no_estimate_to_raise(setting, self.name) or not setting.most_waste:
+        if not setting.most_waste:
             return
         estimate = baseline_rules(setting.rules)
         patterns = {"every ordinary day": (1, 1)}

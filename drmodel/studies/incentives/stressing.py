@@ -29,15 +29,13 @@ from drmodel.mechanisms.rebates.baseline_rules import EARLIER_MINUTES
 from drmodel.mechanisms.running import retail_notes
 from drmodel.studies.amended_results import refuse_amended
 from drmodel.studies.incentives.bidding import Auction
-from drmodel.studies.incentives.effort import effort_for
 from drmodel.studies.incentives.experiment import Experiment, StressedMechanism
+from drmodel.studies.incentives.market_kinds import kind_of
 from drmodel.studies.incentives.plans import Plan
 from drmodel.studies.incentives.scores import Stress, Trial
-from drmodel.studies.incentives.scoring import WASTE_PREMIUM, ChosenPlan, score_trials
-from drmodel.studies.incentives.screening import (
-    default_partner,
-)
-from drmodel.studies.incentives.seasons import crowds, width
+from drmodel.studies.incentives.scoring import ChosenPlan, score_trials
+from drmodel.studies.incentives.screening import default_partner
+from drmodel.studies.incentives.seasons import width
 from drmodel.studies.incentives.setting import Setting, Strategy, Training
 from drmodel.studies.incentives.strategies import STRATEGIES, strategies_named
 from drmodel.studies.mechanism_set import MechanismChoice, able_to_run, choose_mechanisms
@@ -129,7 +127,7 @@ def stress(
             tested = [0]
         else:
             result = clear(case, formulation, scenarios, seed, loads=[])
-            tested = effort_for(problem).screen(result, [choice.traits for choice in chosen], top)
+            tested = kind_of(problem).screen(result, [choice.traits for choice in chosen], top)
         if tested == [named_partner]:
             raise InputError(f'"{partner}" cannot collude with itself. Name another partner.')
         paired = _needs_partner(problem, chosen, tried)
@@ -157,17 +155,17 @@ def stress(
             )
             trials += scored
             notes += [*_notes(experiment, stressed), *training.notes, *scoring_notes]
-            notes += _whole_day_notes(training, stressed[0])
+            notes += experiment.kind.limits(training.seasons[0].honest(stressed[0]), waste_price)
     unique = tuple(dict.fromkeys(notes))
     return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
 
 
 def _default_strategies(problem: Problem, merge: bool, days: int, notes: list[str]) -> str:
     """All, or the quick ones where the searches would be slow. `notes` then gains the reason."""
-    effort = effort_for(problem)
-    if days * width(problem, _merged(problem, merge)) <= effort.search_load_days:
+    kind = kind_of(problem)
+    if days * width(problem, _merged(problem, merge)) <= kind.search_load_days:
         return "all"
-    notes.append(f"{effort.why_no_searches} --strategy all runs them.")
+    notes.append(f"{kind.why_no_searches} --strategy all runs them.")
     return "quick"
 
 
@@ -224,14 +222,16 @@ def _needs_partner(
 
 def _merged(problem: Problem, merge: bool) -> Ints:
     """The bids to hold as crowds. None can be if a table of joint scenarios gives loads' types."""
-    return crowds(problem) if merge and not len(problem.joint[0]) else np.zeros(0, np.int64)
+    if not merge or len(problem.joint[0]):
+        return np.zeros(0, np.int64)
+    return kind_of(problem).crowds(problem)
 
 
 def _replications(problem: Problem, merge: bool, days: int, asked: int | None) -> int:
     """How many seasons to score on. A test that is too large to run is refused."""
     loads, columns = problem.fleet.size, width(problem, _merged(problem, merge))
     # Drawing a load's type takes a small part of the time that playing all its strategies does.
-    affordable = effort_for(problem).scoring_load_days // (days * (columns + loads // 30))
+    affordable = kind_of(problem).scoring_load_days // (days * (columns + loads // 30))
     count = int(asked or np.clip(affordable, _FEWEST_REPLICATIONS, _REPLICATIONS))
     if days * columns > MAX_SEASON_CELLS or count * days * loads > MAX_DRAWS:
         raise InputError(
@@ -271,8 +271,7 @@ def _best_plans(
             training.seasons[0].honest(mechanism)
         for strategy in strategies:
             with located(f'strategy "{strategy.name}"'):
-                plans = [_checked(plan, setting) for plan in strategy.plans(setting)]
-                plan = max(plans, key=setting.score, default=None)
+                plan = max(_plans_of(strategy, setting), key=setting.score, default=None)
             if plan is not None and setting.score(plan) > -np.inf:
                 best_plans.append(
                     ChosenPlan(mechanism, strategy.name, plan, training.cleared(plan))
@@ -286,6 +285,15 @@ def _best_plans(
     return best_plans
 
 
+def _plans_of(strategy: Strategy, setting: Setting) -> list[Plan]:
+    """The strategy's plans, checked. One that has no estimated baseline to raise may have none."""
+    needs_estimates = strategy.name in kind_of(setting.core_problem).only_against_estimates
+    if needs_estimates and not setting.traits.estimates_baselines:
+        setting.note(f"{strategy.name} is left out: on a whole day no baseline is estimated.")
+        return []
+    return [_checked(plan, setting) for plan in strategy.plans(setting)]
+
+
 def _checked(plan: Plan, setting: Setting) -> Plan:
     if not isinstance(plan, Plan):
         raise InputError(f"plans must give Plan objects, not {plan!r:.60}.")
@@ -297,20 +305,6 @@ def _checked(plan: Plan, setting: Setting) -> Plan:
             "and no factors. Check setting.traits.takes_numbers."
         )
     return plan
-
-
-def _whole_day_notes(training: Training, mechanism: StressedMechanism) -> list[str]:
-    """What limits the test of a market with a horizon."""
-    if not training.experiment.auction.problem.has_horizon:
-        return []
-    notes = [
-        "Over a whole day, a liar goes by the day's total net demand and misstates every interval "
-        "alike. One that picks its intervals may gain more."
-    ]
-    negative_price = (training.seasons[0].honest(mechanism).price < 0).any()
-    if negative_price and training.experiment.waste_price is None:
-        notes.append(WASTE_PREMIUM)
-    return notes
 
 
 def _notes(experiment: Experiment, mechanisms: Sequence[StressedMechanism]) -> list[str]:

@@ -31,7 +31,7 @@ def test_merging_crowds_changes_no_figure(monkeypatch, load):
     case = crowd(0.05)
     assert len(crowds(case.core)) == 2
     merged = table()
-    monkeypatch.setattr(stressing, "crowds", lambda problem: np.zeros(0, np.int64))
+    monkeypatch.setattr(stressing, "_merged", lambda problem, merge: np.zeros(0, np.int64))
     numbers = merged.select_dtypes("number").astype(float)
     expected = table()[numbers.columns].astype(float)
     assert np.allclose(numbers, expected, rtol=1e-6, atol=1e-7, equal_nan=True)
