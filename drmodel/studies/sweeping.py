@@ -167,9 +167,7 @@ def _row(
     figures |= {"expected_cost_low": low, "expected_cost_high": high}
     figures["dispatch"] = float(np.sum(result.dispatch))
     figures["expected_price"] = float(np.mean(result.expected_price))
-    notes = list(result.notes)
-    if case.core.has_horizon:
-        notes.append("The dispatch is the day's total, and the price its mean over the intervals.")
+    notes = [*result.notes, *variation.kind.notes]
     wanted = (*_FIGURES, "formulation", "expectation")
     return row | {name: figures[name] for name in wanted}, notes
 

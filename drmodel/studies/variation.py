@@ -8,7 +8,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ _DEFAULTS_OF_A_DAY: _Table = {
     "loads.store.shortfall_price": math.inf,
     "loads.max_total_reduction": math.inf,
 }
-"""The same, for a store and a daily limit. Reading the case refuses these without a horizon."""
+"""The same, for a store and a daily limit. Only a case with a horizon has these."""
 _SCALED_AS_A_WHOLE = (
     "generator.cost",
     "generators.cost",
@@ -61,6 +61,22 @@ _SCALED_AS_A_WHOLE = (
 )
 """Parameters that stand for several numbers, and so can be multiplied but not set."""
 _COEFFICIENT_OF_TERM = {"power": "coefficient", "exponential": "scale"}
+
+
+class MarketKind(NamedTuple):
+    """Where the sweep of a whole day differs from that of one interval."""
+
+    more_parameters: tuple[str, ...]
+    """The loads' parameters beyond those of any case."""
+    notes: tuple[str, ...]
+    """What the reader is told of each row."""
+
+
+_ONE_INTERVAL = MarketKind(more_parameters=(), notes=())
+_WHOLE_DAY = MarketKind(
+    more_parameters=tuple(_DEFAULTS_OF_A_DAY),
+    notes=("The dispatch is the day's total, and the price its mean over the intervals.",),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +127,11 @@ class Variation:
         variation._check()
         return variation
 
+    @property
+    def kind(self) -> MarketKind:
+        """The kind of the case, which no value changes."""
+        return _WHOLE_DAY if self.case.core.has_horizon else _ONE_INTERVAL
+
     def at(self, value: float) -> Case:
         """The case with the number set to `value`, or multiplied by it."""
         document = copy.deepcopy(self.document)
@@ -135,7 +156,7 @@ class Variation:
             name for name in (*_DEFAULTS, *_SCALED_AS_A_WHOLE) if name.partition(".")[0] in parties
         ]
         if "loads" in parties:
-            known += _DEFAULTS_OF_A_DAY
+            known += self.kind.more_parameters
         for party in sorted(parties):
             for table in self._tables(document, party):
                 known += [f"{party}.{name}" for name in _nested_numbers(table)]

@@ -154,3 +154,9 @@ def test_the_command_writes_a_table_and_a_chart(cli, tmp_path):
 def test_workers_give_the_same_table():
     alone, spread = (sweep(small(), "loads.count", [1, 3], workers=n).table for n in (None, 2))
     pd.testing.assert_frame_equal(alone, spread)
+
+
+@pytest.mark.parametrize("parameter", ["loads.max_total_reduction", "loads.store.max_charge"])
+def test_a_number_of_a_whole_day_is_no_number_of_one_interval(parameter):
+    with pytest.raises(InputError, match="is not a number of this case"):
+        sweep(load_case("three_loads"), parameter, [math.inf])
