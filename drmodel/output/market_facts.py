@@ -34,6 +34,21 @@ def bids_with_stores(case: Case) -> Ints:
     return np.flatnonzero(fleet.highest(fleet.coupling.store.present) > 0)
 
 
+def payments_by_bid(result: Result) -> pd.DataFrame:
+    """A row of `result.payments` for each bid, with its name and its number of `copies`.
+
+    A bid's copies are paid alike, so the first stands for them all.
+    """
+    fleet = result.case.core.fleet
+    first_copies = result.payments.iloc[fleet.first_load]
+    return first_copies.assign(name=list(fleet.bid_names), copies=fleet.count)
+
+
+def highest_paid_first(payments: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose payment was computed, from the highest down."""
+    return payments.dropna(subset="payment").sort_values("payment", ascending=False, kind="stable")
+
+
 def margins_of(result: Result, standard_errors: pd.Series) -> list[float | None]:
     """`margin_of` for each of a column of standard errors."""
     factor = margin_of(result, 1.0)

@@ -71,6 +71,14 @@ class MechanismChoice:
             self.label, mechanism, market, choice.rules, choice.traits, self.open, new_notes
         )
 
+    def takes_intervals_of(self, problem: Problem) -> bool:
+        """False if `problem` has a horizon, and the mechanism takes only one interval."""
+        try:
+            day_kind(problem).check_takes(self.opener)
+        except InputError:
+            return False
+        return True
+
     def as_opened(self, market: Market, history: Conditions | None) -> "MechanismChoice":
         """This choice, with the traits of what its opener returns if the opener declares none."""
         if self.traits is not UNDECLARED:
@@ -152,15 +160,13 @@ def able_to_take_horizon(
     """
     able = []
     for choice in chosen:
-        try:
+        if choice.named:
             with located(choice.label):
                 day_kind(problem).check_takes(choice.opener)
-        except InputError:
-            if choice.named:
-                raise
-            notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
-        else:
+        if choice.takes_intervals_of(problem):
             able.append(choice)
+        else:
+            notes.append(f"{choice.label} is left out: it takes one interval, not a whole day.")
     return able
 
 

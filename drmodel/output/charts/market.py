@@ -13,7 +13,12 @@ from drmodel.output.amounts import price_unit
 from drmodel.output.charts import curves, style
 from drmodel.output.charts.requirements import require_loads, require_result
 from drmodel.output.charts.style import BLUE, GREY, INK, ORANGE, Figure, titled
-from drmodel.output.market_facts import has_choice_of_dispatch, margins_of
+from drmodel.output.market_facts import (
+    has_choice_of_dispatch,
+    highest_paid_first,
+    margins_of,
+    payments_by_bid,
+)
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
 
@@ -31,7 +36,7 @@ def dispatch_cost(result: Result) -> Figure:
         result: A cleared market of one interval, with a policy. If its dispatch is fixed, the
             curves show the cost with more energy given for nothing.
     """
-    require_result(result, with_horizon=False)
+    require_result(result, "dispatch_cost")
     costs, units = curves.cost_curves(result), result.case.units
     dispatch, without = costs.dispatch, costs.cost_without_response
     has_choice = has_choice_of_dispatch(result.case)
@@ -80,7 +85,7 @@ def supply_curve(result: Result) -> Figure:
     Args:
         result: A cleared market of one interval, with loads and a policy.
     """
-    require_result(result, with_horizon=False)
+    require_result(result, "supply_curve")
     require_loads(result)
     problem, units = result.case.core, result.case.units
     usual_prices = np.quantile(curves.sampled_days(result)["price"], [0.05, 0.95])
@@ -126,7 +131,7 @@ def response(result: Result) -> Figure:
     Args:
         result: A cleared market of one interval, with a policy. Its seed fixes the days.
     """
-    require_result(result, with_horizon=False)
+    require_result(result, "response")
     days, units = curves.sampled_days(result), result.case.units
     figure = style.blank(
         "Price and reductions against net demand, on sampled days",
@@ -155,14 +160,9 @@ def payments(result: Result) -> Figure:
         result: A cleared market. Loads whose payments were not computed are left out.
     """
     require_loads(result)
-    fleet = result.case.core.fleet
-    if fleet.bids <= MOST_BARS:
-        # A bid's copies are paid alike, so one bar stands for them all.
-        first_copies = result.payments.iloc[fleet.first_load]
-        table = first_copies.assign(name=list(fleet.bid_names), copies=fleet.count)
-    else:
-        table = result.payments.assign(copies=1)
-    table = table.dropna(subset="payment").sort_values("payment", ascending=False, kind="stable")
+    few_bids = result.case.core.fleet.bids <= MOST_BARS
+    table = payments_by_bid(result) if few_bids else result.payments.assign(copies=1)
+    table = highest_paid_first(table)
     if table.empty:
         raise InputError("no payment was computed. Solve it without --no-payments or loads=[].")
     return _bars(result, table) if len(table) <= MOST_BARS else _ranked(result, table)

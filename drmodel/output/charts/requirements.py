@@ -2,20 +2,16 @@
 
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
-
-_NEEDS_HORIZON = "this chart draws a whole day, and the case has no [horizon]."
-_NEEDS_ONE_INTERVAL = (
-    "this chart draws a market of one interval, and the case has a [horizon]. Use schedule, "
-    "prices or store_levels."
-)
+from drmodel.output.market_kinds import kind_of
 
 
-def require_result(result: Result, *, with_horizon: bool) -> None:
-    """Refuse anything but a cleared market of the kind that the chart draws."""
+def require_result(result: Result, chart: str) -> None:
+    """Refuse anything but a cleared market of the kind that the `chart` of that name draws."""
     if not isinstance(result, Result):
         raise InputError(f"this chart takes a result of clear, not {result!r:.60}.")
-    if result.case.core.has_horizon != with_horizon:
-        raise InputError(_NEEDS_HORIZON if with_horizon else _NEEDS_ONE_INTERVAL)
+    kind = kind_of(result.case)
+    if chart not in kind.charts:
+        raise InputError(kind.refusal)
 
 
 def require_loads(result: Result) -> None:

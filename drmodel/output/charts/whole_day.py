@@ -42,7 +42,7 @@ def schedule(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon.
     """
-    require_result(result, with_horizon=True)
+    require_result(result, "schedule")
     day, case = ExpectedDay.of(result), result.case
     reserve = _Layer("Reserve, mean", day.intervals["expected_reserve"].to_numpy(), GREY)
     panels = {"Supply": [*_generator_layers(result), reserve]}
@@ -94,7 +94,7 @@ def prices(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon. Without a policy, no range is drawn.
     """
-    require_result(result, with_horizon=True)
+    require_result(result, "prices")
     figure = _blank(result, "The day's prices", titled("Price", price_unit(result.case.units)))
     if result.has_policy:
         low, high = np.quantile(_sampled_prices(result), [0.05, 0.95], axis=0)
@@ -113,7 +113,7 @@ def store_levels(result: Result) -> Figure:
     Args:
         result: A cleared market with a horizon, in which some load has a store.
     """
-    require_result(result, with_horizon=True)
+    require_result(result, "store_levels")
     levels = ExpectedDay.of(result).by_load("level")
     fleet, bids = result.case.core.fleet, bids_with_stores(result.case)
     if not len(bids):

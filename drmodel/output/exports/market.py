@@ -16,6 +16,7 @@ from drmodel.clearing.planning import (
 from drmodel.clearing.rounded_lines import straightened
 from drmodel.common.errors import InputError, located
 from drmodel.common.files import PathLike, replacing
+from drmodel.output.market_kinds import kind_of
 from formulations.common.arguments import names_wrong_arguments
 from formulations.outcomes import Days
 from formulations.problem import Plan, Problem, Reports
@@ -81,7 +82,9 @@ def policy_table(
         else:
             solved = _solve_model(model, formulation)
         decisions = solved.decisions or _decisions_of_policy(case.core, solved)
-    return _tabulate(case.core, solved.scenarios, solved.plan, decisions)
+    columns = _columns(case.core, solved.scenarios, solved.plan, decisions)
+    left_out = kind_of(case).columns_left_out
+    return pd.DataFrame({name: cells for name, cells in columns.items() if name not in left_out})
 
 
 def _solve_case(case: Case, formulation: str, count: int | None, seed: int) -> _Solved:
@@ -114,7 +117,7 @@ def _decisions_of_policy(problem: Problem, solved: _Solved) -> Days:
     return real_time_rule(problem).clear(solved.plan, solved.scenarios.net_demand, reports)
 
 
-def _tabulate(problem: Problem, scenarios: Scenarios, plan: Plan, decisions: Days) -> pd.DataFrame:
+def _columns(problem: Problem, scenarios: Scenarios, plan: Plan, decisions: Days) -> dict[str, Any]:
     """The rows run by scenario, then load, then interval. With no loads, that axis has length 1."""
     fleet = problem.fleet
     count, loads, intervals = len(scenarios), max(fleet.size, 1), problem.intervals
@@ -123,32 +126,27 @@ def _tabulate(problem: Problem, scenarios: Scenarios, plan: Plan, decisions: Day
         """Values of that shape, repeated along whichever of the three axes they lack."""
         return np.broadcast_to(np.reshape(values, shape), (count, loads, intervals)).ravel()
 
-    interval_column: dict[str, Any] = {}
-    store_figures: list[str] = []
-    if problem.has_horizon:
-        interval_column["interval"] = column(np.arange(intervals) + 1, intervals)
-        store_figures = ["charge", "discharge", "level"]
     expectation = "sampled" if scenarios.sampled else "exact"
-    table = pd.DataFrame(
-        {
-            "scenario": column(np.arange(count), count, 1, 1),
-            "probability": column(scenarios.weights, count, 1, 1),
-            "expectation": pd.Categorical.from_codes(column(0, 1), [expectation]),
-            **interval_column,
-            "net_demand": column(scenarios.net_demand, count, 1, intervals),
-            "dispatch": column(plan.dispatch, intervals),
-            "price": column(decisions.price, count, 1, intervals),
-            "reserve": column(decisions.reserve, count, 1, intervals),
-        }
-    )
+    of_market = {
+        "scenario": column(np.arange(count), count, 1, 1),
+        "probability": column(scenarios.weights, count, 1, 1),
+        "expectation": pd.Categorical.from_codes(column(0, 1), [expectation]),
+        "interval": column(np.arange(intervals) + 1, intervals),
+        "net_demand": column(scenarios.net_demand, count, 1, intervals),
+        "dispatch": column(plan.dispatch, intervals),
+        "price": column(decisions.price, count, 1, intervals),
+        "reserve": column(decisions.reserve, count, 1, intervals),
+    }
     if not fleet.size:
-        return table
+        return of_market
     rows = fleet.first_row + scenarios.types()
-    return table.assign(
-        load=pd.Categorical.from_codes(column(np.arange(loads), loads, 1), fleet.names),
-        type=pd.Categorical(fleet.labels).take(column(fleet.label[rows], count, loads, 1)),
-        baseline=fleet.baseline[rows].ravel(),
-        reduction=decisions.reductions.ravel(),
-        **{name: getattr(decisions, name).ravel() for name in store_figures},
-        consumption=(fleet.baseline[rows] - decisions.net_reductions).ravel(),
-    )
+    return of_market | {
+        "load": pd.Categorical.from_codes(column(np.arange(loads), loads, 1), fleet.names),
+        "type": pd.Categorical(fleet.labels).take(column(fleet.label[rows], count, loads, 1)),
+        "baseline": fleet.baseline[rows].ravel(),
+        "reduction": decisions.reductions.ravel(),
+        "charge": decisions.charge.reshape(-1),
+        "discharge": decisions.discharge.reshape(-1),
+        "level": decisions.level.reshape(-1),
+        "consumption": (fleet.baseline[rows] - decisions.net_reductions).ravel(),
+    }

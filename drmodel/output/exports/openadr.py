@@ -122,17 +122,17 @@ def _refuse_export(load: str, baseline: float, consumption: float) -> None:
 
 def _interval_seconds(units: Units, minutes: float | None) -> int:
     """The interval's length, from the case or from the caller. If both give one they must agree."""
-    stated = units.interval_minutes
+    of_case = units.interval_minutes
     if minutes is None:
-        minutes = stated
+        minutes = of_case
     if minutes is None:
         raise InputError(
             "energy becomes kW only once the interval's length is known. Give --minutes, or "
             "interval_minutes in the case's [units]."
         )
-    if stated is not None and minutes != stated:
+    if of_case is not None and minutes != of_case:
         raise InputError(
-            f"the case's quantities are energy in {stated:g} minutes, not {minutes:g}. Leave out "
+            f"the case's quantities are energy in {of_case:g} minutes, not {minutes:g}. Leave out "
             "--minutes, or solve a case for that interval."
         )
     in_range = 1 / 60 <= minutes <= _LONGEST_MINUTES

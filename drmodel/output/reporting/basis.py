@@ -11,8 +11,8 @@ from drmodel.case import Case, bundled_cases
 from drmodel.clearing.result import Result
 from drmodel.common.text import assumed_notes
 from drmodel.output.amounts import amount, shown
-from drmodel.output.day_wording import wording_for
 from drmodel.output.market_facts import margin_of
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.reporting.page import Section, TableStyle
 from drmodel.output.summaries.market import money_figures
 from drmodel.output.summary import Table
@@ -37,14 +37,14 @@ def assumed_section(result: Result) -> Section:
         "Every saving and payment here follows from the costs that the case states, for the "
         "generators, the reserve and each load. Nothing in this report measures those costs.",
         *assumed_notes(result.case.assumed),
-        *wording_for(result.case).assumptions,
+        *kind_of(result.case).wording.assumptions,
     ]
     return Section("assumed", "What is assumed", points=points)
 
 
 def assumptions_section(result: Result) -> Section:
     """What the model takes for granted about the days, the loads and the network."""
-    case, wording = result.case, wording_for(result.case)
+    case, wording = result.case, kind_of(result.case).wording
     period = wording.period
     net_demand = _net_demand_in_words(case) + wording.summed
     if case.units.interval_minutes:
@@ -103,7 +103,7 @@ def _margins_table(result: Result) -> Table:
 
     if result.dispatch_standard_error is not None:
         margin = margin_of(result, float(np.max(result.dispatch_standard_error)))
-        add(wording_for(result.case).dispatch_margin, margin, units.energy)
+        add(kind_of(result.case).wording.dispatch_margin, margin, units.energy)
     for figure in money_figures(result):
         if figure.sampling:
             add(figure.headline, figure.sampling.margin, figure.unit)

@@ -14,8 +14,8 @@ from drmodel.output import charts
 from drmodel.output.amounts import amount, per_day
 from drmodel.output.charts.days import side_by_side, title_of
 from drmodel.output.charts.requirements import require_loads
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.reporting.page import Section, TableStyle
-from drmodel.output.reporting.scope import scope_for
 from drmodel.output.summaries.runs import SOCIAL_COST
 from drmodel.output.summaries.stress import LEGEND, strategy_table
 from drmodel.output.summary import Column, Table
@@ -54,11 +54,11 @@ def compare_mechanisms(result: Result, days: int, seed: int) -> Simulation:
 
 def _why_left_out(mechanism: MechanismChoice, case: Case) -> str | None:
     """Why a mechanism is not even tried on this market, or None if it is."""
-    scope, title = scope_for(case), title_of(mechanism.label)
+    effort, title = kind_of(case).report, title_of(mechanism.label)
     fleet, listed = case.core.fleet, case.core.net_demand.listed
-    if scope.whole_day and not mechanism.traits.takes_horizon:
+    if not mechanism.takes_intervals_of(case.core):
         return f"{title} is left out: it takes one interval, not a whole day."
-    if mechanism.traits.clears_without_each_load and fleet.size > scope.most_loads:
+    if mechanism.traits.clears_without_each_load and fleet.size > effort.most_loads:
         return (
             f"{title} is left out, because it clears each whole day again without each load, "
             "which is slow in a fleet of this size. drmodel simulate runs it."
@@ -148,8 +148,8 @@ def audit_section(result: Result, simulation: Simulation) -> Section:
 
 def try_lies(result: Result, simulation: Simulation, load: str | None) -> Stress:
     """A short stress test of one load, and a shorter one still in a large market."""
-    fleet, scope = result.case.core.fleet, scope_for(result.case)
-    if fleet.size > scope.most_loads:
+    fleet, effort = result.case.core.fleet, kind_of(result.case).report
+    if fleet.size > effort.most_loads:
         raise InputError(
             "each lie clears many whole days again, which is slow in a fleet of this size. "
             "drmodel stress tries them."
@@ -165,11 +165,11 @@ def try_lies(result: Result, simulation: Simulation, load: str | None) -> Stress
         return run_stress(days=min(simulation.days, 90), strategies="quick", replications=10)
     tested = run_stress(
         days=min(simulation.days, 30),
-        strategies=list(scope.lies),
-        scenarios=scope.scenarios,
-        replications=scope.seasons,
+        strategies=list(effort.lies),
+        scenarios=effort.scenarios,
+        replications=effort.seasons,
     )
-    lies = " and ".join(scope.lies)
+    lies = " and ".join(effort.lies)
     limit = f"In a fleet of this size the report tries two strategies only: {lies}."
     return replace(tested, notes=(limit, *tested.notes))
 

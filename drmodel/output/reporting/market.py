@@ -8,8 +8,13 @@ from drmodel.clearing.result import Result
 from drmodel.output import charts
 from drmodel.output.amounts import amount, price_unit
 from drmodel.output.charts.curves import sampled_days
-from drmodel.output.day_wording import wording_for
-from drmodel.output.market_facts import has_choice_of_dispatch, negligible_energy
+from drmodel.output.market_facts import (
+    has_choice_of_dispatch,
+    highest_paid_first,
+    negligible_energy,
+    payments_by_bid,
+)
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.reporting.page import Section, TableStyle
 from drmodel.output.summaries.market import payment_table
 from drmodel.output.summary import joined
@@ -39,7 +44,7 @@ def _schedule(result: Result) -> str:
     if not has_choice_of_dispatch(result.case):
         return ""
     total = amount(float(result.core_plan.dispatch.sum()), result.case.units.energy)
-    return f"Schedule {total} a day ahead{wording_for(result.case).over_intervals}."
+    return f"Schedule {total} a day ahead{kind_of(result.case).wording.over_intervals}."
 
 
 def _cost(result: Result) -> str:
@@ -63,7 +68,7 @@ def _payments(result: Result) -> str:
             f"{who} would pay {paid} on balance, because the payments include the energy used "
             "above the reference baselines."
         )
-    what = wording_for(result.case).response_that_costs
+    what = kind_of(result.case).wording.response_that_costs
     return f"{who} would be paid {paid}, for {what} {amount(abs(result.load_cost), money)} to make."
 
 
@@ -120,7 +125,12 @@ def response_section(result: Result) -> Section:
 
 def payments_section(result: Result) -> Section:
     """What each bid's loads are paid, from the highest payment down."""
-    figure, bids = charts.payments(result), _payments_by_bid(result)
+    figure, bids = charts.payments(result), highest_paid_first(payments_by_bid(result))
+    names = [
+        bid.name if bid.copies == 1 else f"{bid.name}, each of {bid.copies:,}"
+        for bid in bids.itertuples()
+    ]
+    bids = bids.assign(name=names)
     lead = (
         "A load is paid its own cost of reducing, plus what its presence saves the system. "
         "That second part is its gain from taking part."
@@ -131,7 +141,7 @@ def payments_section(result: Result) -> Section:
         bids = pd.concat([bids.head(_ROWS_AT_EACH_END), bids.tail(_ROWS_AT_EACH_END)])
         fold = f"Show the {_ROWS_AT_EACH_END} highest and the {_ROWS_AT_EACH_END} lowest paid"
         notes.append(f"drmodel export writes all {len(result.payments):,} loads to a spreadsheet.")
-    notes += wording_for(result.case).payment_notes
+    notes += kind_of(result.case).wording.payment_notes
     return Section(
         "payments",
         "Who is paid what",
@@ -141,14 +151,3 @@ def payments_section(result: Result) -> Section:
         table_style=TableStyle(fold=fold),
         notes=notes,
     )
-
-
-def _payments_by_bid(result: Result) -> pd.DataFrame:
-    """The row of each bid's first load, which stands for its copies, if its payment is known."""
-    fleet = result.case.core.fleet
-    names = [
-        name if copies == 1 else f"{name}, each of {copies:,}"
-        for name, copies in zip(fleet.bid_names, fleet.count.tolist(), strict=True)
-    ]
-    bids = result.payments.iloc[fleet.first_load].assign(name=names)
-    return bids.dropna(subset="payment").sort_values("payment", ascending=False, kind="stable")

@@ -13,16 +13,24 @@ from drmodel.common.errors import InputError, MarketError
 from drmodel.common.files import PathLike, write_text
 from drmodel.output.charts.style import Figure
 from drmodel.output.market_facts import bids_with_stores
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.reporting import basis, market, whole_day
 from drmodel.output.reporting import days as daily
 from drmodel.output.reporting.files import PAGES, check_suffixes
 from drmodel.output.reporting.page import Page, Section
-from drmodel.output.reporting.scope import scope_for
-from drmodel.output.summaries.market import money_figures
+from drmodel.output.summaries.market import headline_figures
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
 MAX_DAYS = 10_000
+_OPENING_SECTIONS = {
+    "dispatch_cost": ("cost against dispatch", market.dispatch_section),
+    "supply_curve": ("the supply curve", market.supply_section),
+    "response": ("the day's response", market.response_section),
+    "schedule": ("the day's schedule", whole_day.schedule_section),
+    "prices": ("prices", whole_day.prices_section),
+}
+"""By chart: the words that name its section if that is left out, and what builds the section."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +127,7 @@ def _report_of(result: Result, days: int, seed: int, load: str | None) -> Report
         subtitle=result.case.description,
         answer=market.answer(result),
         lead=[basis.assumed_section(result)],
-        headlines=[scope_for(result.case).dispatch_headline(result), *money_figures(result)],
+        headlines=headline_figures(result),
         groups={
             "The market": day_ahead,
             "Day after day": day_after_day,
@@ -134,7 +142,8 @@ _Topics = dict[str, Callable[[], Section]]
 
 
 def _day_ahead_topics(result: Result) -> _Topics:
-    sections = dict(scope_for(result.case).market_sections)
+    charts = kind_of(result.case).charts
+    sections = dict(section for chart, section in _OPENING_SECTIONS.items() if chart in charts)
     if len(bids_with_stores(result.case)):
         sections["the stores"] = whole_day.stores_section
     sections["payments"] = market.payments_section

@@ -13,6 +13,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from drmodel.common.calendar import MarketLabel
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike, replacing
@@ -137,10 +138,9 @@ def _page(
 
 
 def _row(line: Line, wording: Wording, instructed: bool) -> dict[str, Any]:
-    _, _, interval = line["market"].partition("@")  # A market's label is CLASS@INTERVAL.
     return {
         "when": line["date"] or f"Day {line['day']}",
-        "interval": interval,
+        "interval": MarketLabel.parse(line["market"]).interval,
         "price": figure(line["price"], 4),
         "reference": figure(line["reference"]),
         "instruction": figure(line["consumption"]) if instructed else "",

@@ -6,7 +6,7 @@ from dataclasses import replace
 from drmodel.common.text import assumed_notes, number
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.amounts import per_day
-from drmodel.output.day_wording import wording_for
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.summaries.runs import runs_parts, runs_summary
 from drmodel.output.summary import (
     BREAK,
@@ -231,7 +231,7 @@ def period(backtest: Backtest) -> str:
         times = ", ".join(basis.intervals)
     else:
         times = f"{len(basis.intervals)} intervals of each"
-    times += wording_for(basis.typical_case).cleared_together
+    times += kind_of(basis.typical_case).wording.cleared_together
     if basis.gate_closure is None:
         fits = len(backtest.fits)
         bids = f"{fits:,} {'fits' if fits > 1 else 'fit'} to earlier days"

@@ -5,7 +5,7 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.common.text import number
 from drmodel.output.amounts import headed
-from drmodel.output.day_wording import wording_for
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.summaries.market import scenarios_used
 from drmodel.output.summary import BREAK, Column, Part, Sentence, Summary, Table
 from drmodel.studies.comparison import Comparison, Trial
@@ -13,10 +13,8 @@ from drmodel.studies.comparison import Comparison, Trial
 
 def comparison_summary(comparison: Comparison) -> Summary:
     """Each formulation's answer and times, and why any gave none."""
-    scenarios = scenarios_used(comparison.expectation, comparison.scenarios)
+    scenarios = scenarios_used(comparison.expectation, comparison.scenarios, comparison.seed)
     title = f"{comparison.case.name}, {scenarios}"
-    if comparison.expectation == "sampled":
-        title += f" (seed {comparison.seed})"
     parts: list[Part] = [BREAK]
     tried = [trial for trial in comparison.formulations if trial.status != "declined"]
     if tried:
@@ -50,7 +48,7 @@ def _figures(trial: Trial, case: Case) -> dict[str, str | None]:
         "status": trial.status,
         "solver": trial.solver,
         headed("expected cost", money): _written(trial.expected_cost, 10),
-        headed(wording_for(case).dispatch, energy): _written(dispatch, 8),
+        headed(kind_of(case).wording.dispatch, energy): _written(dispatch, 8),
         headed("payment difference", money): _written(trial.payment_difference, 2),
         "residual": _written(trial.residual, 1),
         "variables": _written(trial.variables, 6),

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from drmodel.case import Case
 from drmodel.common.text import ASSUMED, assumed_notes, number
 from drmodel.fitting import Fit
-from drmodel.output.day_wording import wording_for
+from drmodel.output.market_kinds import kind_of
 from drmodel.output.summary import BREAK, Cell, Column, Part, Sentence, Summary, Table
 
 _MOST_LOADS = 10
@@ -51,7 +51,7 @@ def forecast_summary(case: Case) -> Summary:
 
 
 def _in_full(fit: Fit) -> Summary:
-    kept = wording_for(fit.case).mean_use
+    kept = kind_of(fit.case).wording.mean_use
     parts: list[Part] = [
         Sentence(f"{fit.case.name}, from {len(fit.dates):,} days.", detail=True),
         f"The types keep each load's {kept}, and hide {fit.variance_lost:.0%} of the variance.",

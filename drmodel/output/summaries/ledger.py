@@ -11,6 +11,7 @@ from drmodel.ledger import Changes, DayRecord, Ledger, Statement, Statements, St
 from drmodel.output.summary import (
     BREAK,
     LONG_TABLE,
+    Cell,
     Column,
     Figures,
     KeyFigure,
@@ -329,7 +330,7 @@ def _more(rows: pd.DataFrame, ending: str = "") -> list[str]:
     return [f"... and {len(rows) - LONG_TABLE:,} more{ending}."] if len(rows) > LONG_TABLE else []
 
 
-def _quantities(**values: float | None) -> Figures:
+def _quantities(**values: Cell) -> Figures:
     """A line of the figures that exist, each labelled with its keyword."""
     figures = [
         KeyFigure(name.replace("_", " ").capitalize(), value)
@@ -341,12 +342,8 @@ def _quantities(**values: float | None) -> Figures:
 
 def _amounts(**values: float | None) -> Figures:
     """As `_quantities`, for money."""
-    figures = [
-        KeyFigure(name.capitalize(), _money(value))
-        for name, value in values.items()
-        if value is not None
-    ]
-    return Figures(figures, "line")
+    amounts = {name: _money(value) for name, value in values.items() if value is not None}
+    return _quantities(**amounts)
 
 
 def _money(amount: float) -> str:

@@ -44,20 +44,21 @@ _REFERENCE_MOVES = {"peers": ", moved with the other loads' use", "index": ", mo
 
 def result_summary(result: Result, certificate: "Certificate | None" = None) -> Summary:
     """The market's figures, with those of its `certificate` if there is one, then the payments."""
-    parts: list[Part] = [_how_solved(result), BREAK]
-    case = result.case
-    if case.core.has_horizon:
-        parts += [*interval_parts(schedule_table(result), case.core.intervals, case.units), BREAK]
-        figures = [replace(total_dispatch_figure(result), detail=True)]
-    else:
-        figures = _one_interval_figures(result)
+    schedule, figures = _day_ahead(result)
+    parts: list[Part] = [_how_solved(result), BREAK, *schedule]
     figures += money_figures(result)
     if certificate:
         figures += _certificate_figures(certificate, with_bound=result.expectation == "sampled")
     parts.append(Figures(figures, heading="Each day"))
     parts += _payment_parts(result)
-    notes = [*assumed_notes(case.assumed), *_notes(result, certificate)]
-    return Summary(case.name, parts, notes)
+    notes = [*assumed_notes(result.case.assumed), *_notes(result, certificate)]
+    return Summary(result.case.name, parts, notes)
+
+
+def headline_figures(result: Result) -> list[KeyFigure]:
+    """Those of the summary's figures that stand at the top of a page."""
+    _, figures = _day_ahead(result)
+    return [figure for figure in (*figures, *money_figures(result)) if figure.headline]
 
 
 def certificate_summary(certificate: "Certificate") -> Summary:
@@ -66,20 +67,19 @@ def certificate_summary(certificate: "Certificate") -> Summary:
     return Summary("Certificate", [figures], certificate.notes)
 
 
-def scenarios_used(expectation: str, scenarios: int | None) -> str:
-    """What an expectation is taken over, as a phrase."""
+def scenarios_used(expectation: str, scenarios: int | None, seed: int | None = None) -> str:
+    """What an expectation is taken over, as a phrase. A sample's `seed` is named if it is given."""
     if scenarios is None:
         return "without scenarios"
-    if expectation == "sampled":
-        return f"on {scenarios:,} sampled scenarios"
-    return f"on all {scenarios:,} scenarios"
+    if expectation != "sampled":
+        return f"on all {scenarios:,} scenarios"
+    sample = f"on {scenarios:,} sampled scenarios"
+    return sample if seed is None else f"{sample} (seed {seed})"
 
 
 def _how_solved(result: Result) -> str:
     route = f"{result.formulation} ({result.solver})"
-    scenarios = scenarios_used(result.expectation, result.scenarios)
-    if result.expectation == "sampled":
-        scenarios += f" (seed {result.seed})"
+    scenarios = scenarios_used(result.expectation, result.scenarios, result.seed)
     if stopped_by := _stopped_by(result):
         return f"NOT PROVEN ({stopped_by}): the best found by {route}, {scenarios}."
     exactly = "" if result.expectation == "sampled" else "exactly, "
@@ -95,17 +95,16 @@ def _notes(result: Result, certificate: "Certificate | None") -> list[str]:
     return [*result.notes, *(certificate.notes if certificate else ())]
 
 
-def dispatch_figure(result: Result) -> KeyFigure:
-    """The dispatch of a market of one interval, with its standard error if it is sampled."""
-    error = result.dispatch_standard_error
-    sampling = None if error is None else _standard_error(result, float(error))
-    return replace(_scheduled(result), sampling=sampling)
-
-
-def total_dispatch_figure(result: Result) -> KeyFigure:
-    """The dispatch summed over a horizon. The standard error of that sum is not known."""
+def _day_ahead(result: Result) -> tuple[list[Part], list[KeyFigure]]:
+    """The dispatch and its price: a table of the intervals if there is a horizon, and figures."""
+    case = result.case
+    if not case.core.has_horizon:
+        return [], _one_interval_figures(result)
+    schedule = interval_parts(schedule_table(result), case.core.intervals, case.units)
+    # The standard error of a sum over the intervals is not known.
     sampled = ", sampled" if result.expectation == "sampled" else ""
-    return _scheduled(result, qualifier=f", all intervals{sampled}")
+    total = _scheduled(result, qualifier=f", all intervals{sampled}")
+    return [*schedule, BREAK], [replace(total, detail=True)]
 
 
 def _scheduled(result: Result, qualifier: str = "") -> KeyFigure:
@@ -120,7 +119,9 @@ def _scheduled(result: Result, qualifier: str = "") -> KeyFigure:
 
 def _one_interval_figures(result: Result) -> list[KeyFigure]:
     """The dispatch by named generator, and its price. A day has these in `schedule_table`."""
-    dispatch = dispatch_figure(result)
+    error = result.dispatch_standard_error
+    sampling = None if error is None else _standard_error(result, float(error))
+    dispatch = replace(_scheduled(result), sampling=sampling)
     if result.case.core.generators.named:
         generators = result.generators.head(LONG_TABLE).itertuples()
         outputs = [KeyFigure(row.name, row.dispatch, dispatch.unit) for row in generators]
