@@ -36,6 +36,15 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _add_command(app: typer.Typer, name: str, panel: str) -> None:
+    module = importlib.import_module(f"drmodel.cli.commands.{name}")
+    if hasattr(module, "subcommands"):
+        app.add_typer(module.subcommands(), name=name, rich_help_panel=panel)
+    else:
+        epilog = f"Example: drmodel {name} {module.EXAMPLE}"
+        app.command(epilog=epilog, rich_help_panel=panel)(getattr(module, name))
+
+
 def build_app() -> typer.Typer:
     """The application, with the commands of every module in `drmodel.cli.commands`."""
     app = typer.Typer(
@@ -63,12 +72,7 @@ def build_app() -> typer.Typer:
 
     for task, names in _TASKS.items():
         for name in names.split():
-            importlib.import_module(f"drmodel.cli.commands.{name}").register(app)
-        # The commands that have no panel yet are those that this task has just added.
-        commands: list[Any] = [*app.registered_commands, *app.registered_groups]
-        for command in commands:
-            if not isinstance(command.rich_help_panel, str):
-                command.rich_help_panel = task
+            _add_command(app, name, panel=task)
     return app
 
 

@@ -37,10 +37,12 @@ def say_notes(notes: Iterable[str]) -> None:
         say(note if isinstance(note, AssumedNote) else f"Note: {note}")
 
 
-def say_written(paths: Sequence[Path]) -> None:
-    """Name the files that were written, if any were."""
+def say_written(paths: Sequence[Path], otherwise: str = "") -> None:
+    """Name the files that were written. If none was, say any text given as `otherwise`."""
     if paths:
         say(f"Wrote {', '.join(map(str, paths))}")
+    elif otherwise:
+        say(otherwise)
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from drmodel.cli.baseline_options import BaselineFlags
 from drmodel.cli.option_groups import given_in
 from drmodel.common.errors import InputError
 
@@ -16,25 +17,6 @@ def _option(*names: str, help: str, default: str, metavar: str | None = None) ->
     return typer.Option(
         *names, help=help, show_default=default, metavar=metavar, rich_help_panel="Settlement"
     )
-
-
-Tolerance = Annotated[
-    float | None,
-    _option(
-        "--tolerance",
-        help="How far a reading may miss, as a share of the baseline.",
-        default="0.01",
-    ),
-]
-Rebate = Annotated[
-    str | None,
-    _option(
-        "--rebate",
-        help="What a unit of reduction is paid.",
-        default="best",
-        metavar="PRICE|best|indexed",
-    ),
-]
 
 
 @dataclass(frozen=True)
@@ -114,14 +96,44 @@ class BillFlags:
     ] = None
 
 
-def rules_from(audit: AuditFlags, bill: BillFlags | None = None, **settings: Any) -> "Rules":
-    """The rules that the options ask for. `settings` are fields of `Rules`, or None."""
-    from drmodel.mechanisms import Rules
-    from drmodel.mechanisms.audit import AuditRules
+@dataclass(frozen=True, kw_only=True)
+class RuleFlags:
+    """All of the operator's settings."""
 
-    if audit.kind == "paper" and (audit.alpha is not None or audit.bins is not None):
-        raise InputError(
-            "--alpha and --bins belong to --audit calibrated. The paper's has neither."
-        )
-    given = {name: value for name, value in settings.items() if value is not None}
-    return Rules(AuditRules(**given_in(audit)), **given_in(bill or BillFlags()), **given)
+    bill: BillFlags
+    audit: AuditFlags
+    tolerance: Annotated[
+        float | None,
+        _option(
+            "--tolerance",
+            help="How far a reading may miss, as a share of the baseline.",
+            default="0.01",
+        ),
+    ] = None
+    rebate: Annotated[
+        str | None,
+        _option(
+            "--rebate",
+            help="What a unit of reduction is paid.",
+            default="best",
+            metavar="PRICE|best|indexed",
+        ),
+    ] = None
+    baseline: BaselineFlags
+
+    def rules(self) -> "Rules":
+        """The rules that the flags ask for."""
+        from drmodel.mechanisms import Rules
+        from drmodel.mechanisms.audit import AuditRules
+
+        audit, options = self.audit, self.baseline.options()
+        if audit.kind == "paper" and (audit.alpha is not None or audit.bins is not None):
+            raise InputError(
+                "--alpha and --bins belong to --audit calibrated. The paper's has neither."
+            )
+        settings = given_in(self.bill)
+        if self.tolerance is not None:
+            settings["tolerance"] = self.tolerance
+        if self.rebate is not None:
+            settings["rebate"] = self.rebate
+        return Rules(AuditRules(**given_in(audit)), options=options, **settings)

@@ -1,9 +1,10 @@
 """A summary as text in the terminal. Its details are left to --json and --out."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from drmodel.cli.output import clear_bars, printable, say, say_notes
+from drmodel.cli.output import clear_bars, print_json, printable, say, say_notes
 from drmodel.common.text import number
 from drmodel.output.summary import (
     Cell,
@@ -19,6 +20,14 @@ from drmodel.output.summary import (
 
 _LABEL_WIDTH = 21
 _WIDTH_WHEN_PIPED = 160
+
+
+def print_result(result: Any, summarise: Callable[[Any], Summary], as_json: bool) -> None:
+    """Print what the library returned: its `to_dict` as JSON, or else its summary."""
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_summary(summarise(result))
 
 
 def print_summary(summary: Summary) -> None:

@@ -1,4 +1,4 @@
-"""One module for each command, with a `register(app)` function.
+"""One module for each command, with a function of the same name and an `EXAMPLE` of arguments.
 
 A command's docstring and the `help` of its options are what its --help prints.
 

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import (
-    baseline_options,
     fit_options,
     forecast_options,
     meter_options,
@@ -19,13 +18,7 @@ from drmodel.cli import (
 from drmodel.cli.option_groups import with_groups
 
 _DECISION = "The decision"
-
-
-def register(app: typer.Typer) -> None:
-    app.command(
-        epilog="Example: drmodel backtest meters.csv --net-demand system.csv --at 17:00 "
-        "--forecast --report decision.html",
-    )(backtest)
+EXAMPLE = "meters.csv --net-demand system.csv --at 17:00 --forecast --report decision.html"
 
 
 @with_groups
@@ -94,11 +87,7 @@ def backtest(
         ),
     ] = None,
     reading: meter_options.ReadFlags,
-    bill: settlement_options.BillFlags,
-    audit: settlement_options.AuditFlags,
-    tolerance: settlement_options.Tolerance = None,
-    rebate: settlement_options.Rebate = None,
-    baseline: baseline_options.BaselineFlags,
+    settlement: settlement_options.RuleFlags,
     seed: options.Seed = 0,
     scenarios: options.ScenarioCount = None,
     formulation: options.FormulationName = "auto",
@@ -116,10 +105,8 @@ def backtest(
     from drmodel.studies import backtesting
     from drmodel.studies.mechanism_set import choose_mechanisms
 
-    rules = settlement_options.rules_from(
-        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
-    )
-    chosen = run_options.wanted_mechanisms(mechanisms, "all", rebate)
+    rules = settlement.rules()
+    chosen = run_options.wanted_mechanisms(mechanisms, "all", settlement.rebate)
     # Mistakes in the options are refused before the files are read, which can take long.
     choose_mechanisms(chosen, rules, 1)
     intervals_at(at, minutes, horizon)

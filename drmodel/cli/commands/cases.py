@@ -9,11 +9,7 @@ from drmodel.cli import options, output, terminal
 from drmodel.common.errors import InputError
 from drmodel.output.summary import Table
 
-
-def register(app: typer.Typer) -> None:
-    app.command(
-        epilog="Example: drmodel cases three_loads --out mine.toml",
-    )(cases)
+EXAMPLE = "three_loads --out mine.toml"
 
 
 def cases(

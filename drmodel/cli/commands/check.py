@@ -1,9 +1,9 @@
 """`drmodel check`."""
 
-import typer
-
-from drmodel.cli import options, output, terminal
+from drmodel.cli import options, terminal
 from drmodel.cli.market_input import ReferenceName
+
+EXAMPLE = "campus"
 
 
 def check(
@@ -17,11 +17,4 @@ def check(
     from drmodel.output.summaries.case import check_summary
 
     checked = drmodel.check(drmodel.load_case(case), formulation, reference=reference)
-    if as_json:
-        output.print_json(checked.to_dict())
-    else:
-        terminal.print_summary(check_summary(checked))
-
-
-def register(app: typer.Typer) -> None:
-    app.command(epilog="Example: drmodel check campus")(check)
+    terminal.print_result(checked, check_summary, as_json)

@@ -4,11 +4,9 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output, terminal
+from drmodel.cli import options, terminal
 
-
-def register(app: typer.Typer) -> None:
-    app.command(epilog="Example: drmodel compare three_loads")(compare)
+EXAMPLE = "three_loads"
 
 
 def compare(
@@ -31,7 +29,4 @@ def compare(
 
     names = [name.strip() for given in formulation or () for name in given.split(",")]
     compared = comparison.compare(load_case(case), names, scenarios, seed, time_limit=time_limit)
-    if as_json:
-        output.print_json(compared.to_dict())
-    else:
-        terminal.print_summary(comparison_summary(compared))
+    terminal.print_result(compared, comparison_summary, as_json)

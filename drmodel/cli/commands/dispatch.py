@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from drmodel.case import Case
 
 _TARGETS_SHOWN = 20
+EXAMPLE = "results/policy.json --net-demand 6400 --reports today.csv"
 
 
 def _openadr(metavar: str, help: str, default: str | bool = False) -> Any:
@@ -164,8 +165,3 @@ def _print_targets(target_of: dict[str, str]) -> None:
         terminal.print_table(Table.of_rows(["load", "OpenADR target"], renamed[:_TARGETS_SHOWN]))
     if len(renamed) > _TARGETS_SHOWN:
         output.say(f"And {len(renamed) - _TARGETS_SHOWN:,} more. --json lists every target.")
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel dispatch results/policy.json --net-demand 6400 --reports today.csv"
-    app.command(epilog=example)(dispatch)

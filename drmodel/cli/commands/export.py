@@ -13,6 +13,7 @@ _SUFFIXES = {
     "result": (".xlsx", ".parquet"),
     "policy": (".csv", ".xlsx", ".parquet"),
 }
+EXAMPLE = "campus --out campus.xlsx"
 
 
 def export(
@@ -70,8 +71,3 @@ def _what_to_export(out: Path, asked: str | None) -> str:
             return what
     known = "; ".join(f"{', '.join(_SUFFIXES[what])} for the {what}" for what in choices)
     raise InputError(f"{out}: end the name in {known}.")
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel export campus --out campus.xlsx"
-    app.command(epilog=example)(export)

@@ -7,6 +7,8 @@ import typer
 
 from drmodel.cli import market_input, options, output, terminal
 
+EXAMPLE = "--out figure.html"
+
 
 def figure(
     case: market_input.CaseOrResult = "paper",
@@ -32,13 +34,6 @@ def figure(
     market = market_input.case_or_result(case, formulation, scenarios)
     curves = rebate_curves(market, formulation, scenarios, seed)
     curves.save(*out)
-    if as_json:
-        output.print_json(curves.to_dict())
-        return
-    terminal.print_summary(rebates_summary(curves))
-    output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out figure.html draws the chart.")
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel figure --out figure.html"
-    app.command(epilog=example)(figure)
+    terminal.print_result(curves, rebates_summary, as_json)
+    if not as_json:
+        output.say_written(out, otherwise="--out figure.html draws the chart.")

@@ -15,12 +15,7 @@ if TYPE_CHECKING:
     from drmodel.fitting import Fit, Sessions
     from drmodel.meters import Meters
 
-
-def register(app: typer.Typer) -> None:
-    app.command(
-        epilog="Example: drmodel fit meters.csv --net-demand system.csv --at 17:00 "
-        "--days summer-weekday --out case.toml",
-    )(fit)
+EXAMPLE = "meters.csv --net-demand system.csv --at 17:00 --days summer-weekday --out case.toml"
 
 
 @with_groups

@@ -9,9 +9,7 @@ from drmodel.cli import meter_options, options, output, terminal
 from drmodel.cli.option_groups import with_groups
 from drmodel.common.errors import InputError
 
-
-def register(app: typer.Typer) -> None:
-    app.command(epilog="Example: drmodel meters export.csv")(meters)
+EXAMPLE = "export.csv"
 
 
 @with_groups

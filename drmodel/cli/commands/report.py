@@ -7,6 +7,8 @@ import typer
 
 from drmodel.cli import market_input, options, output
 
+EXAMPLE = "campus --out study.html"
+
 
 def report(
     case: market_input.CaseOrResult,
@@ -40,8 +42,3 @@ def report(
     output.say(answer(study.result).replace(NO_BREAK, " "))
     output.say_notes(f"Left out. {reason}" for reason in study.left_out)
     output.say(f"Wrote the report to {out}")
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel report campus --out study.html"
-    app.command(epilog=example)(report)

@@ -8,6 +8,8 @@ import typer
 
 from drmodel.cli import output
 
+EXAMPLE = "policy --out policy.schema.json"
+
 
 def schema(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="case, policy or result.")],
@@ -28,8 +30,3 @@ def schema(
         output.print_json(document)
     else:
         output.say(f"Wrote the schema to {out}" if out else text)
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel schema policy --out policy.schema.json"
-    app.command(epilog=example)(schema)

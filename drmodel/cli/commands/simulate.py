@@ -4,14 +4,10 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import baseline_options, options, output, run_options, settlement_options, terminal
+from drmodel.cli import options, output, run_options, settlement_options, terminal
 from drmodel.cli.option_groups import with_groups
 
-
-def register(app: typer.Typer) -> None:
-    app.command(
-        epilog="Example: drmodel simulate paper --mechanism two-stage,posted-price --days 1000",
-    )(simulate)
+EXAMPLE = "paper --mechanism two-stage,posted-price --days 1000"
 
 
 @with_groups
@@ -28,11 +24,7 @@ def simulate(
     mechanisms: run_options.Mechanisms = None,
     days: Annotated[int, typer.Option(help="How many days to run.")] = 365,
     seed: options.Seed = 0,
-    bill: settlement_options.BillFlags,
-    audit: settlement_options.AuditFlags,
-    tolerance: settlement_options.Tolerance = None,
-    rebate: settlement_options.Rebate = None,
-    baseline: baseline_options.BaselineFlags,
+    settlement: settlement_options.RuleFlags,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day.", show_default="2024-01-01")
     ] = None,
@@ -53,14 +45,12 @@ def simulate(
     from drmodel.output.summaries.runs import runs_summary
     from drmodel.studies import simulation
 
-    rules = settlement_options.rules_from(
-        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
-    )
+    rules = settlement.rules()
     days_to_keep = run_options.wanted_days(out, table_format, load_days, loads)
     markets = {label: load_case(name) for label, name in run_options.labelled_cases(cases).items()}
     simulated = simulation.simulate(
         markets.get("", markets),
-        run_options.wanted_mechanisms(mechanisms, "two-stage", rebate),
+        run_options.wanted_mechanisms(mechanisms, "two-stage", settlement.rebate),
         days,
         seed,
         rules=rules,

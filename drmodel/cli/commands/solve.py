@@ -12,7 +12,10 @@ from drmodel.cli.option_groups import with_groups
 from drmodel.cli.solver_options import SolverOptions
 from drmodel.common.errors import InputError
 
+EXAMPLE = "campus --out results"
 
+
+@with_groups
 def solve(
     cases: Annotated[
         list[str],
@@ -121,8 +124,3 @@ def _folders(cases: list[str], out: Path) -> list[Path]:
         if folded.count(stem.casefold()) > 1:
             raise InputError(f"two cases would both be written to {out / stem}. Rename one.")
     return [out] if len(cases) == 1 else [out / stem for stem in stems]
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel solve campus --out results"
-    app.command(epilog=example)(with_groups(solve))

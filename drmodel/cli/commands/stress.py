@@ -4,14 +4,10 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import baseline_options, options, output, run_options, settlement_options, terminal
+from drmodel.cli import options, output, run_options, settlement_options, terminal
 from drmodel.cli.option_groups import with_groups
 
-
-def register(app: typer.Typer) -> None:
-    app.command(
-        epilog="Example: drmodel stress campus --load Office_Paige --mechanism two-stage --days 90",
-    )(stress)
+EXAMPLE = "campus --load Office_Paige --mechanism two-stage --days 90"
 
 
 @with_groups
@@ -51,11 +47,7 @@ def stress(
         float, typer.Option(help="The most it can waste in a day, as a share of its baseline.")
     ] = 0.2,
     seed: options.Seed = 0,
-    bill: settlement_options.BillFlags,
-    audit: settlement_options.AuditFlags,
-    tolerance: settlement_options.Tolerance = None,
-    rebate: settlement_options.Rebate = None,
-    baseline: baseline_options.BaselineFlags,
+    settlement: settlement_options.RuleFlags,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     workers: options.Workers = None,
@@ -67,14 +59,12 @@ def stress(
     from drmodel.output.summaries.stress import stress_summary
     from drmodel.studies import incentives
 
-    rules = settlement_options.rules_from(
-        audit, bill, tolerance=tolerance, rebate=rebate, options=baseline.options()
-    )
+    rules = settlement.rules()
     market = load_case(case)
     tested = incentives.stress(
         market,
         loads or None,
-        run_options.wanted_mechanisms(mechanisms, "all", rebate),
+        run_options.wanted_mechanisms(mechanisms, "all", settlement.rebate),
         days,
         seed,
         rules=rules,

@@ -7,6 +7,8 @@ import typer
 
 from drmodel.cli import options, output, terminal
 
+EXAMPLE = "paper --vary loads.count --values 10:10000:4:log --out n.html"
+
 
 def sweep(
     case: options.CaseName,
@@ -67,13 +69,6 @@ def sweep(
         scheduler=scheduler,
     )
     swept.save(*out)
-    if as_json:
-        output.print_json(swept.to_dict())
-        return
-    terminal.print_summary(sweep_summary(swept))
-    output.say(f"Wrote {', '.join(map(str, out))}" if out else "--out sweep.html draws the chart.")
-
-
-def register(app: typer.Typer) -> None:
-    example = "Example: drmodel sweep paper --vary loads.count --values 10:10000:4:log --out n.html"
-    app.command(epilog=example)(sweep)
+    terminal.print_result(swept, sweep_summary, as_json)
+    if not as_json:
+        output.say_written(out, otherwise="--out sweep.html draws the chart.")

@@ -24,7 +24,8 @@ _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
 """Each subcommand's name, its function, and the arguments of the example in its help."""
 
 
-def register(app: typer.Typer) -> None:
+def subcommands() -> typer.Typer:
+    """The group of commands that `drmodel ledger` is."""
     group = typer.Typer(
         no_args_is_help=True,
         help="Keep an operator's books: instructions, meter readings, payments and statements.",
@@ -33,4 +34,4 @@ def register(app: typer.Typer) -> None:
     for name, command, example in _COMMANDS:
         epilog = f"Example: drmodel ledger {name} books.sqlite {example}"
         group.command(name, epilog=epilog)(command)
-    app.add_typer(group, name="ledger")
+    return group

@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drmodel.cli import options, settlement_options
-from drmodel.cli.baseline_options import BaselineFlags
+from drmodel.cli import options, settlement_options, terminal
 from drmodel.cli.commands.ledger.shared import (
     DryRun,
     File,
     Interval,
     Wait,
     ledger_at,
-    print_record,
 )
 from drmodel.cli.option_groups import given_in, with_groups
 from drmodel.common.errors import InputError
@@ -63,11 +61,7 @@ def open_ledger(
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
-    tolerance: settlement_options.Tolerance = None,
-    rebate: settlement_options.Rebate = None,
-    bill: settlement_options.BillFlags,
-    audit: settlement_options.AuditFlags,
-    baseline: BaselineFlags,
+    settlement: settlement_options.RuleFlags,
     as_json: options.AsJson = False,
 ) -> None:
     """Start a ledger: clear the day-ahead market, and fix its rules and references."""
@@ -77,11 +71,10 @@ def open_ledger(
     from drmodel.output.summaries.ledger import status_summary
 
     traits = traits_named(mechanism.partition(":")[0])
-    _check_flags(mechanism, traits, tolerance, rebate, bill, audit, baseline)
-    estimation = baseline.options() if traits.estimates_baselines else None
-    rules = settlement_options.rules_from(
-        audit, bill, tolerance=tolerance, rebate=rebate, options=estimation
-    )
+    _check_flags(mechanism, traits, settlement)
+    rules = settlement.rules()
+    if not traits.estimates_baselines:
+        rules = replace(rules, options={})
     markets = _read_cases(cases, (formulation, scenarios, seed))
     ledger = Ledger.create(
         file,
@@ -98,7 +91,7 @@ def open_ledger(
     source = context.get_parameter_source("mechanism")
     if source is not None and source.name == "DEFAULT":
         record = replace(record, notes=(*record.notes, _BETTER_START))
-    print_record(record, status_summary, as_json)
+    terminal.print_result(record, status_summary, as_json)
 
 
 def rebid(
@@ -127,7 +120,7 @@ def rebid(
         scenarios=scenarios,
         seed=seed,
     )
-    print_record(record, changes_summary, as_json)
+    terminal.print_result(record, changes_summary, as_json)
 
 
 def references(
@@ -154,7 +147,7 @@ def references(
 
     ledger = ledger_at(file, wait)
     record = ledger.change_references(table, first, reason, market=market, dry_run=dry_run)
-    print_record(record, changes_summary, as_json)
+    terminal.print_result(record, changes_summary, as_json)
 
 
 def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
@@ -179,26 +172,18 @@ def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
     return {label: read[name] for label, name in names.items()}
 
 
-def _check_flags(
-    mechanism: str,
-    traits: "Traits",
-    tolerance: float | None,
-    rebate: str | None,
-    bill: settlement_options.BillFlags,
-    audit: settlement_options.AuditFlags,
-    baseline: BaselineFlags,
-) -> None:
+def _check_flags(mechanism: str, traits: "Traits", flags: settlement_options.RuleFlags) -> None:
     """Refuse a setting that would be stored for good and never read."""
-    on_meter = traits.settles_on_meter
+    on_meter, bill = traits.settles_on_meter, flags.bill
     metering = {"reference": bill.reference, "miss_price": bill.miss_price}
     flag_of_field = {"kind": "audit", "rule": "baseline-rule", "cap": "adjustment-cap"}
     for setting, is_used, given in (
-        ("audit", traits.audited, given_in(audit)),
-        ("tolerance", traits.instructs and not on_meter, {"tolerance": tolerance}),
-        ("rebate", traits.takes_rebate, {"rebate": rebate}),
+        ("audit", traits.audited, given_in(flags.audit)),
+        ("tolerance", traits.instructs and not on_meter, {"tolerance": flags.tolerance}),
+        ("rebate", traits.takes_rebate, {"rebate": flags.rebate}),
         ("such setting", on_meter, metering),
         ("retail price", on_meter or not traits.instructs, {"retail_price": bill.retail_price}),
-        ("estimated baseline", traits.estimates_baselines, given_in(baseline)),
+        ("estimated baseline", traits.estimates_baselines, given_in(flags.baseline)),
     ):
         fields = [field for field, value in given.items() if value is not None]
         if fields and not is_used:

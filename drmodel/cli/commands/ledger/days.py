@@ -20,7 +20,6 @@ from drmodel.cli.commands.ledger.shared import (
     check_out,
     finish_day,
     ledger_at,
-    print_record,
 )
 from drmodel.cli.meter_options import ReadFlags
 from drmodel.cli.option_groups import with_groups
@@ -119,7 +118,7 @@ def record_readings(
         )
     if meters:
         record = ledger.record_meters(meters, at=at, read_options=reading.options(), **shared)
-        print_record(record, changes_summary, as_json)
+        terminal.print_result(record, changes_summary, as_json)
     elif day is None or readings is None:
         raise InputError("give --day and --readings, or a meter export with --meters.")
     elif at or reading != ReadFlags():
@@ -177,4 +176,4 @@ def correct(
     record = ledger_at(file, wait).correct(
         day, readings, reason, interval=interval, estimated=estimated, dry_run=dry_run
     )
-    print_record(record, changes_summary, as_json)
+    terminal.print_result(record, changes_summary, as_json)

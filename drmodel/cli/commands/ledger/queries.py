@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from drmodel.cli import options, output
+from drmodel.cli import options, output, terminal
 from drmodel.cli.commands.ledger.shared import (
     DAY,
     File,
@@ -16,7 +16,6 @@ from drmodel.cli.commands.ledger.shared import (
     check_out,
     finish_day,
     ledger_at,
-    print_record,
 )
 
 
@@ -37,7 +36,7 @@ def status(file: File, as_json: options.AsJson = False) -> None:
     """Show each market's rules and totals, what is due next, and the seal."""
     from drmodel.output.summaries.ledger import status_summary
 
-    print_record(ledger_at(file).status(), status_summary, as_json)
+    terminal.print_result(ledger_at(file).status(), status_summary, as_json)
 
 
 def statement(
@@ -56,7 +55,7 @@ def statement(
     check_out(out, file)
     if out:
         write_table(record.days, out)
-    print_record(record, statement_summary, as_json)
+    terminal.print_result(record, statement_summary, as_json)
 
 
 def statements(
@@ -120,6 +119,6 @@ def verify(
     from drmodel.output.summaries.ledger import verification_summary
 
     record = ledger_at(file).verify(seal)
-    print_record(record, verification_summary, as_json)
+    terminal.print_result(record, verification_summary, as_json)
     if not record.ok:
         raise typer.Exit(1)

@@ -1,14 +1,12 @@
 """The options and the last steps that the ledger's subcommands have in common."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drmodel.cli import output, terminal
+from drmodel.cli.terminal import print_result
 from drmodel.common.errors import InputError, located
-from drmodel.output.summary import Summary
 
 if TYPE_CHECKING:
     from drmodel.ledger import DayRecord, Ledger
@@ -74,12 +72,4 @@ def finish_day(record: "DayRecord", out: Path | None, as_json: bool) -> None:
         with located(stored if record.changed else None):
             table = record.schedule if len(record.schedule) else record.loads
             write_table(table.dropna(axis="columns", how="all"), out)
-    print_record(record, day_summary, as_json)
-
-
-def print_record(record: Any, summarise: Callable[[Any], Summary], as_json: bool) -> None:
-    """Print what the ledger returned, as JSON or as its summary."""
-    if as_json:
-        output.print_json(record.to_dict())
-    else:
-        terminal.print_summary(summarise(record))
+    print_result(record, day_summary, as_json)
