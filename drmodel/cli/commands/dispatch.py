@@ -150,7 +150,8 @@ def _warn_of_another_start(case: "Case", start: str) -> list[str]:
     clock = datetime.datetime.fromisoformat(start.strip().upper()).strftime("%H:%M")
     first_label = next(iter(case.interval_labels), "")
     is_time_of_day = ":" in first_label  # Any other label is the interval's number.
-    if not is_time_of_day or first_label.zfill(5) == clock:
+    # In a horizon of several days, the day's number stands before the time.
+    if not is_time_of_day or first_label.endswith(clock):
         return []
     return [
         f"The case's day begins at {first_label}, and --start at {clock}. Unless --start is "
