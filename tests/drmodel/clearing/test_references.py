@@ -221,3 +221,15 @@ def test_a_reference_at_its_floor_does_not_narrow_the_dispatch(formulation):
     found = drmodel.clear(case, formulation, reference="peers")
     # Without a, 15 is dispatched: the idle peer takes 5 more, and the busy one needs 1 of reserve.
     assert found.payments["cost_without"][0] == pytest.approx(15 + 0.25 / 2 + 41 / 2)
+
+
+def test_only_an_exporters_reference_goes_below_zero():
+    """With equal swings each reference moves as much as the other load's use does."""
+    loads = [
+        Load(name, [LoadType(1, baseline=1)], reference_baseline=usual, reference_swing=1)
+        for name, usual in (("solar roof", -4), ("shop", 3))
+    ]
+    case = Case("", reserve=Supplier(Cost(1)), net_demand=Discrete([1]), loads=loads)
+    days = np.array([[-4.0, 3], [-9, 1], [-2, 4]])
+    references = Reference("peers", case.problem.fleet).on(days)
+    assert references.tolist() == [[-4, 3], [-6, 0], [-3, 5]]

@@ -107,3 +107,39 @@ def test_students_quantile_is_scipys(level):
     batches = np.arange(2, 120)
     found = [student(int(count), level) for count in batches]
     assert found == pytest.approx(stdtrit(batches - 1, level), rel=1e-11, abs=1e-15)
+
+
+def price_taker(count):
+    """At a price of 12 an idle mill uses 5 and cuts 3, and a busy one uses 9 and cuts 1."""
+    types = [LoadType(0.3, Cost(2), baseline=5), LoadType(0.7, Cost(6), baseline=9)]
+    return drmodel.Case(
+        name="price taker",
+        reserve=Supplier(Cost(linear=12)),
+        net_demand=Uniform(0, 40),
+        loads=[Load("mill", types, count, reference_baseline=7)],
+    )
+
+
+def test_the_error_of_the_outlay_counts_every_copy():
+    """Copies are paid alike, so the outlay is three times one payment in every batch."""
+    result = drmodel.clear(price_taker(count=3), "decomposition", 50)
+    payment_error = result.payments["payment_standard_error"][0]
+    assert payment_error > 0.1
+    assert result.outlay_standard_error == pytest.approx(3 * payment_error)
+
+
+def test_the_errors_of_a_price_takers_saving_and_net_are_those_of_their_batch_means():
+    case = price_taker(count=1)
+    result = drmodel.clear(case, "decomposition", 50)
+    busy = drmodel.clearing.scenarios_for(case, "decomposition", 50).types()[:, 0] == 1
+    saving = np.where(busy, 12 * 1 - 6 * 1**2, 12 * 3 - 2 * 3**2)
+    # The mill gains the saving, less the price of its baseline's excess over its reference.
+    net = 12 * (np.where(busy, 9, 5) - 7)
+
+    def error(by_scenario):
+        return by_scenario.reshape(10, 5).mean(axis=1).std(ddof=1) / np.sqrt(10)
+
+    assert error(net) > 0.1
+    assert (result.saving, result.operator_net) == pytest.approx((saving.mean(), net.mean()))
+    assert result.saving_standard_error == pytest.approx(error(saving))
+    assert result.operator_net_standard_error == pytest.approx(error(net))

@@ -315,3 +315,13 @@ def test_events_that_begin_at_another_hour_get_a_note(cli, tmp_path, start, note
     events = ["--openadr", tmp_path / "events.json", "--start", f"2027-01-04T{start}+01:00"]
     notes = cli("dispatch", policy, *day, *events).json["notes"]
     assert any("begins at 16:00" in note for note in notes) == noted
+
+
+def test_each_copy_of_a_price_taker_is_paid_its_own_trades():
+    result = drmodel.clear(arbitrage(Cost(10), count=3))
+    margin = 50 * 0.81 - 10
+    bought = margin / (20 * (1 + 0.81**2))
+    wear = 10 * (bought**2 + (0.81 * bought) ** 2)
+    assert result.payments["payment"].tolist() == pytest.approx([margin * bought] * 3)
+    assert result.payments["expected_cost"].tolist() == pytest.approx([wear] * 3)
+    assert result.load_cost == pytest.approx(3 * wear)

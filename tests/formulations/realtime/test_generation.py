@@ -65,3 +65,23 @@ def test_the_nearest_dispatches(monkeypatch):
 def test_a_dispatch_out_of_reach_is_refused(ramp):
     with pytest.raises(InfeasibleError, match="by 2 in interval 3"):
         supply_of(ramp)[0].cost(Plan(np.array([TOTALS[0], [50, 50, 90, 50]])))
+
+
+@pytest.mark.parametrize(
+    ("slow_ramp", "hindered", "free"),
+    [("ramp_up", [10.0, 20.0], [20.0, 10.0]), ("ramp_down", [20.0, 10.0], [10.0, 20.0])],
+)
+def test_a_ramp_adds_to_the_cost_only_in_its_own_direction(slow_ramp, hindered, free):
+    """Where steam can move by only 2 it gives 10 and 12, and the peaker gives the other 8."""
+    case = Case(
+        name="test",
+        generators=[
+            Generator("steam", Cost(linear=10), max=60, **{slow_ramp: 2}),
+            Generator("peaker", Cost(linear=50), max=60),
+        ],
+        reserve=Supplier(Cost(1)),
+        net_demand=Discrete([free]),
+        horizon=Horizon(2),
+    )
+    costs = Generation.of(case.core, solve_generally).cost(Plan(np.array([hindered, free])))
+    assert costs == pytest.approx([10 * 22 + 50 * 8, 10 * 30])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drmodel.case import load_case
-from drmodel.clearing import clear
+from drmodel.clearing import clear, scenarios_for
 from drmodel.common.errors import InputError
 from drmodel.mechanisms import NAMES, Conditions, Market, Rules, Truth, open_mechanism
 from drmodel.mechanisms.audit import AuditRules
@@ -123,3 +123,21 @@ def test_outcomes_do_not_depend_on_the_blocks(name):
 def test_bad_rules_are_refused(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         Rules(**setting)
+
+
+def test_a_load_priced_alone_is_paid_against_its_own_market():
+    """By CVXPY on all scenarios, the offices' expected payment is 54.6828."""
+    result = clear(load_case("three_loads"), loads=["offices"])
+    every = scenarios_for(result.case, "decomposition")
+    types = every.types()
+    days = Conditions(every.net_demand, types, Truth.of(result.case.problem.fleet, types))
+    earned = open_mechanism("realtime-vcg", Market.of(result)).run(days).settlement.earned
+    assert np.isnan(earned[:, :2]).all()
+    assert every.weights @ earned[:, 2] == pytest.approx(54.6828, abs=1e-4)
+
+
+def test_energy_past_the_reserves_limit_is_costed_at_the_real_price():
+    """At a real price of 7 the cost is r² + 7 r up to ±2, and goes on at slopes of 11 and 3."""
+    problem = replace(cleared().case.core, reserve=Curves.of([Cost(1, 3)], -2.0, 2.0))
+    cost = reserve_cost(problem, np.array([[5.0], [1.0], [-3.0]]), np.full((3, 1), 7.0))
+    assert cost[:, 0].tolist() == [18 + 3 * 11, 8, -10 - 1 * 3]

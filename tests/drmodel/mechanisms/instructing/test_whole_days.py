@@ -217,3 +217,17 @@ def test_equal_loads_with_blocks_take_turns(tmp_path):
     for run in drmodel.simulate(result, THREE, 30).runs:
         assert run.loads["average_reduction"].tolist() == pytest.approx([2, 2, 2])
         assert run.loads["average_payment"].tolist() == pytest.approx(result.payments["payment"])
+
+
+def test_each_interval_missed_is_charged_and_one_that_helps_earns_nothing(tmp_path):
+    figures = {"price": [20, 35, 50], "low": [4, 9, 6], "high": [8, 15, 12], "use": [4, 7, 5]}
+    case = case_from(tmp_path, UNCOUPLED.format(horizon="[horizon]\nintervals = 3", **figures))
+    net_demand, types = np.array([[18.0, 25, 30]]), np.zeros((1, 2), int)
+    mechanism = open_mechanism("two-stage", Market.of(drmodel.clear(case)))
+    cleared, target = mechanism.instruct(net_demand, types)
+    miss = np.array([0.5, 1, -0.5])
+    paid = mechanism.settle(net_demand, types, cleared, target + np.array([miss, np.zeros(3)]))
+    reserve = cleared.reserve[0]
+    harm = 3 * ((reserve + miss) ** 2 - reserve**2) + figures["price"] * miss
+    assert np.sign(harm).tolist() == [1, 1, -1]
+    assert paid.charge[0] == pytest.approx([max(paid.earned[0, 0], 0) + harm[0] + harm[1], 0])

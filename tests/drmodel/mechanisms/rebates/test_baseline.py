@@ -155,3 +155,12 @@ def test_simulate_meets_the_expected_cost_and_high_rules_overpay():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         programme(BaselineRules(**settings) if isinstance(settings, dict) else settings)
+
+
+def test_an_indexed_rebate_is_paid_at_the_days_price():
+    """The best one is 2 × the net demand of 10. A shop then cuts 10, to 12 below its estimate."""
+    rules = Rules(rebate="indexed", options={"baseline": "1-of-1"})
+    running = open_mechanism("baseline", market_of(shops()), rules, days_of([14]))
+    found = running.run(days_of([12], events=[0]))
+    assert found.settlement.payment[0, 0] == pytest.approx(20 * 12, rel=1e-3)
+    assert found.figures["phantom_payment"][0, 0] == pytest.approx(20 * 2, rel=1e-3)

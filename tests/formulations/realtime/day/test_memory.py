@@ -72,3 +72,14 @@ def test_a_repeated_day_is_solved_once():
     for linear in (3, 3, 4, 3):
         remembering.clear(NO_DISPATCH, NET_DEMAND, reports_with(Cost(linear=linear)))
     assert len(calls) == 2
+
+
+def test_days_that_differ_only_in_their_real_price_do_not_share_an_answer():
+    """The mill and the reserve share z + 4 so that 2 x = 2 r + price."""
+    remembering = rule().remembering()
+    for price in np.array([[2.0, 4.0], [2.0, -2.0]]):
+        reports = Reports.of_types(
+            remembering.problem.fleet, np.zeros((1, 1), int), reserve_price=price[None]
+        )
+        days = remembering.clear(NO_DISPATCH, NET_DEMAND, reports)
+        assert days.reductions[0] == pytest.approx((NET_DEMAND + 4) / 2 + price / 4)
