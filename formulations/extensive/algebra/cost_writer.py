@@ -84,8 +84,9 @@ class _Rule(NamedTuple):
     """One row: Σ terms = limit if it is an equation, and otherwise Σ terms ≤ limit."""
 
     terms: list[Term]
-    limit: float
     equation: bool
+    limit: float | None = None
+    """None for a rule that only compares variables, whose limit is 0."""
 
 
 def in_cost_order(decisions: Sequence[Decision]) -> list[Decision]:
@@ -162,7 +163,8 @@ class _FormWriter:
         if form.block:
             least, most = np.round(np.array([form.lower, form.upper]) / form.block).tolist()
             blocks = self._add_choice(Choice(decision, least, most, block=form.block))
-            self._rules.append(_Rule([Term(1.0, decision), Term(-form.block, blocks)], 0.0, True))
+            in_whole_blocks = [Term(1.0, decision), Term(-form.block, blocks)]
+            self._rules.append(_Rule(in_whole_blocks, equation=True))
         if form.sides:
             cost += self._sides(decision, form)
         cost += self._segments(decision, decision, form)
@@ -184,7 +186,9 @@ class _FormWriter:
     def rules(self) -> Rows:
         """The rows that have been written."""
         terms = [term for rule in self._rules for term in rule.terms]
-        limits = np.array([rule.limit for rule in self._rules], float)
+        limits = np.array(
+            [0.0 if rule.limit is None else rule.limit for rule in self._rules], float
+        )
         equation = np.array([rule.equation for rule in self._rules], bool)
         return Rows(
             counts=np.array([len(rule.terms) for rule in self._rules], np.int64),
@@ -193,6 +197,7 @@ class _FormWriter:
             lower=np.where(equation, limits, -np.inf),
             upper=limits,
             equation=equation,
+            whole_zero=np.array([rule.limit is None for rule in self._rules], bool),
         )
 
     def _sides(self, decision: int, form: Form) -> list[Summand]:
@@ -225,12 +230,12 @@ class _FormWriter:
                 bend_passed = self._add_choice(Choice(decision, 0.0, 1.0, bend=segment.start))
                 for earlier, width in since_bend:
                     room_left = [Term(width, bend_passed), Term(-1.0, earlier)]
-                    self._rules.append(_Rule(room_left, 0.0, False))
+                    self._rules.append(_Rule(room_left, equation=False))
                 since_bend = []
             part = self._add_part(Part(decision, 0.0, segment.width))
             if bend_passed is not None:
                 filled_early = [Term(1.0, part), Term(-segment.width, bend_passed)]
-                self._rules.append(_Rule(filled_early, 0.0, False))
+                self._rules.append(_Rule(filled_early, equation=False))
             since_bend.append((part, segment.width))
             parts.append(part)
             cost.append(Monomial(segment.slope, part))
@@ -251,10 +256,10 @@ class _FormWriter:
         counted_twice = float(cost.value(np.zeros(1))[0])
         return [-counted_twice, CurvedTerm(cost, above), CurvedTerm(cost, below)]
 
-    def _require_sum(self, x: int, parts: list[int], start: float = 0.0) -> None:
-        """x = start + Σ parts."""
+    def _require_sum(self, x: int, parts: list[int], start: float | None = None) -> None:
+        """x = Σ parts, plus `start` if there is one."""
         terms = [Term(1.0, x), *(Term(-1.0, part) for part in parts)]
-        self._rules.append(_Rule(terms, start, True))
+        self._rules.append(_Rule(terms, equation=True, limit=start))
 
     def _add_part(self, part: Part) -> int:
         self.parts.append(part)

@@ -30,6 +30,8 @@ class Rows:
     upper: Floats
     equation: Bools
     """Which rows are written as equations. Exported files tell those from a range of no width."""
+    whole_zero: Bools
+    """Which rows have a limit that exported files write as 0, and not as 0.0."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -42,8 +44,8 @@ class Rows:
     @classmethod
     def none(cls) -> Self:
         """No constraints."""
-        integers, floats = np.zeros(0, np.int64), np.zeros(0)
-        return cls(integers, integers, floats, floats, floats, np.zeros(0, bool))
+        integers, floats, marks = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
+        return cls(integers, integers, floats, floats, floats, marks, marks)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -62,11 +64,16 @@ class RowArray:
     lower: Floats
     upper: Floats
     equation: Bools
+    whole_zero: Bools
     applies: Bools
 
     def where(self, applies: Any) -> Self:
         """Only the rows that `applies` marks."""
         return replace(self, applies=self.applies & applies)
+
+    def with_whole_zeros(self) -> Self:
+        """The same rows, with each upper limit of 0 marked to be exported as a whole number."""
+        return replace(self, whole_zero=self.upper == 0)
 
     def followed_by(self, last: "RowArray") -> "RowArray":
         """These rows, with one of `last` after each run along their last axis.
@@ -94,6 +101,7 @@ class RowArray:
             lower=self.lower[self.applies],
             upper=self.upper[self.applies],
             equation=self.equation[self.applies],
+            whole_zero=self.whole_zero[self.applies],
         )
 
     def _widened(self, width: int) -> Self:
@@ -119,6 +127,7 @@ def between(lower: Any, terms: Sequence[Term], upper: Any) -> RowArray:
         lower=np.full(shape, lower, float),
         upper=np.full(shape, upper, float),
         equation=np.zeros(shape, bool),
+        whole_zero=np.zeros(shape, bool),
         applies=np.ones(shape, bool),
     )
 

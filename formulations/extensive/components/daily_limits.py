@@ -35,7 +35,8 @@ class DailyLimits(Component):
     def constraints(self, layout: Layout) -> dict[str, Rows]:
         reduction, shed = layout.indexed_columns("reduction"), layout.indexed_columns("shed")
         has_shed, limits = shed != NO_COLUMN, self._limits.T
-        covers = between(-np.inf, [Term(1.0, reduction), Term(-1.0, shed)], 0.0).where(has_shed)
+        uncovered = [Term(1.0, reduction), Term(-1.0, shed)]
+        covers = between(-np.inf, uncovered, 0.0).with_whole_zeros().where(has_shed)
         counted = each_along(-1, np.where(has_shed, shed, reduction))
         totals = between(-np.inf, counted, limits).where(np.isfinite(limits))
         return {"daily_limits": covers.followed_by(totals).listed()}

@@ -36,4 +36,4 @@ class Generators(Component):
             return {}
         dispatch = Term(1.0, layout.columns["dispatch"])
         less_outputs = each_along(0, layout.columns["output"], -1.0)
-        return {"total_output": equal([dispatch, *less_outputs], 0.0).listed()}
+        return {"total_output": equal([dispatch, *less_outputs], 0.0).with_whole_zeros().listed()}

@@ -81,7 +81,7 @@ class Stores(Component):
             Term(-store.charge_efficiency[rows, None], charge),
             Term(1 / store.discharge_efficiency[rows, None], discharge),
         ]
-        levels = equal(terms, carried_in).where(self._present[rows, None])
+        levels = equal(terms, carried_in).with_whole_zeros().where(self._present[rows, None])
 
         reached = [Term(1.0, level[..., -1]), Term(1.0, shortfall)]
         soft = self._present & np.isfinite(store.shortfall_price)

@@ -2,6 +2,9 @@
 
 Nothing here knows what a store or a ramp is: `components` says that. Each variable and constraint
 of the statement becomes a Pyomo component of the same name.
+
+Pyomo writes a number as it was given, so that −1 and −1.0 make different files. Some whole numbers
+are given as integers here, which keeps a case's exported file the same from version to version.
 """
 
 from collections.abc import Iterator
@@ -38,7 +41,7 @@ def pyomo_model(statement: Statement, low: Floats, high: Floats) -> Any:
     auxiliaries = add_auxiliaries(model, record)
     cost_variables = add_cost_variables(model, record)
     variables = [*decisions, *cost_variables, *auxiliaries]
-    set_limits(record, variables)
+    set_limits(record, variables, auxiliaries)
     add_dispatch_range(model, record, low, high)
     add_constraints(model, statement, variables)
     add_expected_cost(model, statement, variables)
@@ -86,12 +89,15 @@ def add_cost_variables(model: Any, record: ModelRecord) -> list[Any]:
     return parts + choices
 
 
-def set_limits(record: ModelRecord, variables: list[Any]) -> None:
-    """Bound each variable by the limits of its column."""
+def set_limits(record: ModelRecord, variables: list[Any], auxiliaries: list[Any]) -> None:
+    """Bound each variable by the limits of its column. `auxiliaries` are among `variables`."""
     stated = record.layout.variables()
     limits = map(bounds, stated.lower.tolist(), stated.upper.tolist())
     for variable, ends in zip(variables, limits, strict=True):
         variable.bounds = ends
+    for auxiliary in auxiliaries:
+        if auxiliary.lb == 0:
+            auxiliary.setlb(0)
 
 
 def add_dispatch_range(model: Any, record: ModelRecord, low: Floats, high: Floats) -> None:
@@ -124,11 +130,21 @@ def add_constraints(model: Any, statement: Statement, variables: list[Any]) -> N
 def _relations(rows: Rows, variables: list[Any]) -> Iterator[Any]:
     """Each row as Pyomo takes a constraint."""
     terms = [
-        variables[column] if factor == 1 else MonomialTermExpression((factor, variables[column]))
+        _term(factor, variables[column])
         for factor, column in zip(rows.factors.tolist(), rows.columns.tolist(), strict=True)
     ]
     spans = pairwise(rows.starts.tolist())
-    limits = map(bounds, rows.lower.tolist(), rows.upper.tolist())
-    for (start, stop), (low, high), equation in zip(spans, limits, rows.equation, strict=True):
+    limits = list(map(bounds, rows.lower.tolist(), rows.upper.tolist()))
+    for row, (start, stop) in enumerate(spans):
         body = LinearExpression(terms[start:stop])
-        yield body == low if equation else (low, body, high)
+        low, high = limits[row]
+        if rows.whole_zero[row]:
+            high = 0
+        yield body == high if rows.equation[row] else (low, body, high)
+
+
+def _term(factor: float, variable: Any) -> Any:
+    """factor × variable, as a term of a linear expression."""
+    if factor == 1:
+        return variable
+    return MonomialTermExpression((-1 if factor == -1 else factor, variable))

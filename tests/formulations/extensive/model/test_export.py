@@ -1,5 +1,7 @@
 """Exported models, read back by solvers that have never seen drmodel."""
 
+import re
+
 import casadi
 import highspy
 import pyomo.environ as pyo
@@ -13,6 +15,7 @@ from formulations.problem.costs import Cost
 from formulations.problem.scenarios import enumerate_scenarios
 from tests.formulations.extensive.markets import STEPPED, load, market
 from tests.formulations.extensive.model import readers
+from tests.formulations.extensive.random_days import random_day_case
 from tests.programs import needs_cbc_and_glpk
 
 NAMES = ["a b", "a_b", "a-b", "Zürich", "水厂", "电厂", "x" * 200, "=1+2, <= [e1]\\"]
@@ -116,3 +119,20 @@ def test_what_a_format_cannot_hold(tmp_path):
     with pytest.raises(InputError, match="steep is neither"):
         write_model(model, tmp_path / "model.lp")
     assert not list(tmp_path.iterdir())
+
+
+def test_whole_numbers_are_written_as_they_were_released(tmp_path):
+    drmodel.export_model(random_day_case(1), tmp_path / "model.lp", 2)
+    text = (tmp_path / "model.lp").read_text()
+    zeros = re.findall(r"^c_._(\w+)\(.*:\n(?:[-+].*\n)+<?= (0|0\.0)$", text, re.MULTILINE)
+    assert set(zeros) == {
+        ("total_output", "0"),
+        ("store_levels", "0"),
+        ("daily_limits", "0"),
+        # The sum of a decision's two sides, and the sum of its segments from a limit of 0.
+        ("cost_rules", "0"),
+        ("cost_rules", "0.0"),
+    }
+    assert "\n-1 output(" in text
+    assert "\n-1.0 " not in text
+    assert " 0 <= shed(" in text
