@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component_namer import index_repr
 
 from formulations.extensive.algebra.decisions import INTERVALS
 from formulations.extensive.model.kinds import kind_of
@@ -33,6 +34,12 @@ def pyomo_keys(record: ModelRecord, indices: Sequence[str]) -> Iterator[Any]:
     if not members:
         return iter([None])
     return iter(members[0]) if len(members) == 1 else product(*members)
+
+
+def entry_name(record: ModelRecord, name: str, indices: Sequence[str], place: int) -> str:
+    """What Pyomo calls the entry at `place` among a component's keys, such as `reserve[3,0]`."""
+    key = list(pyomo_keys(record, indices))[place]
+    return name if key is None else name + index_repr(key)
 
 
 def members_of_key(record: ModelRecord, indices: Sequence[str], key: Any) -> dict[str, Any]:
