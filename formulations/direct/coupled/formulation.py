@@ -130,5 +130,10 @@ def _pricing(problem: Problem, scenarios: Scenarios) -> Pricing:
     reason = markets.declines(problem, len(scenarios))
     if reason is not None:
         raise InputError(f"this market needs a general solver: {reason}.")
+    # A user's formulation may pass on scenarios that it has weighted itself.
+    weights = scenarios.weights
+    one_each = weights.shape == (len(scenarios.net_demand),)
+    if not one_each or not (weights > 0).all() or abs(weights.sum() - 1) > 1e-9:
+        raise InputError("each scenario needs a weight above 0, and the weights must add up to 1.")
     rows = problem.fleet.first_row + scenarios.types()
     return markets.pricing_of(problem, scenarios.net_demand, rows)
