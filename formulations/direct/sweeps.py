@@ -23,7 +23,10 @@ from formulations.realtime.pricing.table import supply_table
 from formulations.realtime.rule import ClearedScenarios
 
 _RUN = 25
-"""Days are summed in fixed runs of at least this many, so that threads do not change a sum."""
+"""Days are summed in fixed runs, so that threads do not change a sum.
+
+A run has at least this many days, unless the edge of a batch or of a chunk cuts it short.
+"""
 
 
 @dataclass(eq=False)

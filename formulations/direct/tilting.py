@@ -77,9 +77,8 @@ def _tilt(bids: Bids, bid: int, t: Floats, out: Floats) -> None:
             slope_first += weight * slope[row] * e
             slope_second += weight * slope[row] * e * e
         mean = first / total
-        out[_LOG_PHI, node] = (np.log1p(lost) if lost > -0.5 else np.log(total)) - t[
-            node
-        ] * least_slope
+        log_total = np.log1p(lost) if lost > -0.5 else np.log(total)
+        out[_LOG_PHI, node] = log_total - t[node] * least_slope
         out[_MEAN, node] = centre + mean
         out[_VARIANCE, node] = second / total - mean * mean
         out[_SLOPE, node] = slope_sum / total

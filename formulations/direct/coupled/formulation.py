@@ -29,8 +29,8 @@ _MARGIN = 1e-6
 class Coupled:
     """The formulation for a day whose loads all have strictly convex quadratic costs.
 
-    It declines loads with linear costs. The solver `general` serves only to follow a forecast
-    schedule.
+    It declines loads with linear costs. The solver `general` serves only under a forecast schedule,
+    to find the outputs that follow it and their price.
     """
 
     general: GeneralSolver

@@ -122,10 +122,11 @@ class GeneratorProgram:
         """Generator × interval."""
         return x[: np.prod(self._shape)].reshape(self._shape)
 
-    def point(self, outputs: Floats) -> Floats:
-        """The x that has these outputs."""
+    def schedule_of(self, outputs: Floats) -> Schedule:
+        """The point that has these outputs, to start a search from. It has no multipliers."""
         past = outputs[self._knot_owner] - self._knots[:, None]
-        return np.append(outputs, np.maximum(past, 0))
+        x = np.append(outputs, np.maximum(past, 0))
+        return Schedule(x, outputs.sum(axis=0), multipliers=np.zeros(0))
 
     def cost(self, x: Floats) -> float:
         """The cost without its constants."""

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.common.arrays import Floats, Ints
 from formulations.common.errors import InfeasibleError, SolveError
 from formulations.common.progress import report_progress
-from formulations.direct.coupled.generators import GeneratorProgram, Schedule
+from formulations.direct.coupled.generators import GeneratorProgram
 from formulations.direct.coupled.search import Point, Search
 from formulations.interface import Mapper
 from formulations.outcomes import LeaveOneOut
@@ -155,7 +155,7 @@ def prices_of_more(
     if not np.isnan(marginal_costs).any():
         return marginal_costs
     program = _program(pricing)
-    start = Schedule(program.point(solution.outputs), solution.dispatch, np.zeros(0))
+    start = program.schedule_of(solution.outputs)
 
     def price_with(t: int, more: float) -> float:
         raised = replace(
@@ -233,7 +233,7 @@ def _solve_chunk(
     """Each market's outputs, its weighted extra real-time cost in each batch, and its gap."""
     loads, references, given = chunk
     program = _program(pricing)
-    start = Schedule(program.point(solution.outputs), solution.dispatch, np.zeros(0))
+    start = program.schedule_of(solution.outputs)
     full_values = solution.scenario_costs - pricing.tables.reserve.cost.constant.sum()
     # In a large market, a millionth of the money per load.
     tolerance = min(max(1e-6 / pricing.rows.shape[1], 1e-10), 1e-8)

@@ -4,9 +4,7 @@ import numpy as np
 
 from formulations.common.arrays import Floats
 from formulations.extensive.algebra.component import Component
-from formulations.extensive.algebra.decisions import (
-    Auxiliary,
-)
+from formulations.extensive.algebra.decisions import Auxiliary
 from formulations.extensive.algebra.layout import NO_COLUMN, Layout
 from formulations.extensive.algebra.rows import Rows, Term, between, each_along
 from formulations.extensive.components.loads import BY_LOAD

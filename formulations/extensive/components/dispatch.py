@@ -4,12 +4,7 @@ import numpy as np
 
 from formulations.common.arrays import Ints
 from formulations.extensive.algebra.component import Component
-from formulations.extensive.algebra.decisions import (
-    GENERATOR,
-    INTERVALS,
-    Account,
-    Decision,
-)
+from formulations.extensive.algebra.decisions import GENERATOR, INTERVALS, Account, Decision
 from formulations.extensive.algebra.layout import Layout
 from formulations.extensive.algebra.rows import Term
 from formulations.problem.costs import Curves

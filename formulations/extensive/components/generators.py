@@ -3,11 +3,7 @@
 import numpy as np
 
 from formulations.extensive.algebra.component import Component
-from formulations.extensive.algebra.decisions import (
-    GENERATOR,
-    INTERVALS,
-    Decision,
-)
+from formulations.extensive.algebra.decisions import GENERATOR, INTERVALS, Decision
 from formulations.extensive.algebra.layout import Layout
 from formulations.extensive.algebra.rows import Rows, Term, each_along, equal
 from formulations.extensive.components.dispatch import GENERATOR_COST

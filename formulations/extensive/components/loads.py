@@ -1,12 +1,7 @@
 """The loads, each of which reduces its consumption at the cost of its type on the day."""
 
 from formulations.extensive.algebra.component import Component
-from formulations.extensive.algebra.decisions import (
-    INTERVALS,
-    SCENARIOS,
-    Account,
-    Decision,
-)
+from formulations.extensive.algebra.decisions import INTERVALS, SCENARIOS, Account, Decision
 from formulations.extensive.algebra.layout import Layout
 from formulations.extensive.algebra.rows import Term, each_along
 

@@ -8,10 +8,7 @@ import numpy as np
 
 from formulations.common.arrays import Bools, Floats
 from formulations.extensive.algebra.component import Component
-from formulations.extensive.algebra.decisions import (
-    SCENARIOS,
-    Decision,
-)
+from formulations.extensive.algebra.decisions import SCENARIOS, Decision
 from formulations.extensive.algebra.layout import NO_COLUMN, Layout
 from formulations.extensive.algebra.rows import Rows, Term, between, each_along, equal
 from formulations.extensive.components.loads import BY_LOAD, LOAD_COST, LOADS

@@ -89,9 +89,8 @@ class Pricing:
         """The same days, made quick to price near `prices`."""
         days, loads = self.rows.shape
         intervals = prices.shape[1]
-        per_load = (
-            5 * intervals + 2
-        )  # The space that `describe_day` needs for the kinks of one load.
+        # The space that `describe_day` needs for the kinks of one load.
+        per_load = 5 * intervals + 2
         kinks = min(
             per_load * (loads + 1), 20 * per_load, _KINK_NUMBERS // (days * (intervals + 4))
         )

@@ -110,7 +110,7 @@ class Tables:
         baseline: Row × interval.
         sizes: A typical quantity for each row.
         reserve: Its limits and cost, as one row.
-        generators: They set only the scale of prices.
+        generators: For the scale of prices, and for the day-ahead search. No kernel reads them.
         load_names: For messages.
     """
 

@@ -259,8 +259,7 @@ class _Search:
         return np.where(torn, x, level), torn & alive[:, None]
 
     def _cut(self, kind: Ints, x: Floats, less: Floats, more: Floats) -> tuple[Floats, Floats]:
-        """Where to split each pivot's range: the top of the lower part, and the bottom of the
-        upper.
+        """The top of the lower part of each pivot's range, and the bottom of the upper part.
 
         Those are the whole blocks or the rungs on both sides of x. For a cost that bends down, both
         are the bend nearest to x.

@@ -94,9 +94,8 @@ def clip_and_cost(terms: Floats, rows: Ints, supplied: Floats, costs: Floats) ->
             row = rows[day, party]
             x = min(max(supplied[day, party], terms[row, LOWER]), terms[row, UPPER])
             supplied[day, party] = x
-            costs[day, party] = (terms[row, QUADRATIC] * x + terms[row, LINEAR]) * x + terms[
-                row, CONSTANT
-            ]
+            variable_cost = (terms[row, QUADRATIC] * x + terms[row, LINEAR]) * x
+            costs[day, party] = variable_cost + terms[row, CONSTANT]
 
 
 @compiled(allocates=False)

@@ -33,8 +33,6 @@ from formulations.realtime.pricing.search import (
     price_inside,
 )
 
-__all__ = ["COST", "PRICE", "RATE", "UNMET", "clear_markets", "fill_rows"]
-
 _NO_LOAD = -2
 """The load that the full market lacks. It differs from -1, which stands for no buyer or seller."""
 
