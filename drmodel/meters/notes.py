@@ -18,3 +18,7 @@ class UnitAssumption(str):
 
 class ImplausibleKeptAssumption(str):
     """The assumption that implausible readings count as they stand."""
+
+
+class UtcAssumption(str):
+    """The assumption that hours of the day are those of UTC, as the stamps are."""

@@ -19,13 +19,13 @@ class Forecast:
     Args:
         day: The date on which the interval starts.
         interval: The time of day on the local clock, such as "17:00-18:00". It is "" if unknown.
-        timezone: The name of the local clock, such as "Europe/Oslo". It is "" if unknown. It is a
-            label: no time is converted.
+        timezone: The name of the local clock, such as "Europe/Oslo". It is "" if unknown. No time
+            is converted by it, but a ledger refuses an export in UTC whose hours would differ.
     """
 
     day: Annotated[datetime.date, Key(str, 'A date, such as "2027-01-04".')]
     interval: Annotated[str, Key(str, 'On the local clock, such as "17:00-18:00".')] = ""
-    timezone: Annotated[str, Key(str, 'A label for that clock, such as "Europe/Oslo".')] = ""
+    timezone: Annotated[str, Key(str, 'The name of that clock, such as "Europe/Oslo".')] = ""
 
 
 def checked_forecast(forecast: Forecast) -> Forecast:

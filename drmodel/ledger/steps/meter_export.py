@@ -25,6 +25,8 @@ from drmodel.ledger.steps.metering import (
 )
 from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_reading, only_for
 from drmodel.meters import Meters
+from drmodel.meters.clocks.clock import zone_clock
+from drmodel.meters.notes import UtcAssumption
 from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
 
@@ -83,6 +85,8 @@ def record_export(
             values = energy[entry.day][rows]
             if has_reading(values).any():
                 covers_a_day = True
+                if at is None:
+                    _check_clock(books, entry, meters, intervals)
                 _record_day(books, entry, only_for(has_reading(values), values), options, tally)
 
     if not covers_a_day:
@@ -100,6 +104,22 @@ def record_export(
             f"{', '.join(passed[:5])}. If the export is right, book them with ledger correct."
         )
     return tally.changed, tally.notes
+
+
+def _check_clock(books: Books, entry: Entry, meters: Meters, intervals: list[Interval]) -> None:
+    """Refuse an export that was left in UTC, if the day's bids are for other hours than UTC's."""
+    forecast = books.terms_of(entry).case.forecast
+    left_in_utc = any(isinstance(note, UtcAssumption) for note in meters.assumptions)
+    if not (left_in_utc and forecast and forecast.timezone):
+        return
+    midnight = np.datetime64(books.programme.date(entry.day), "s").astype(np.int64)
+    times = midnight + 60 * np.array([interval.start for interval in intervals])
+    if (zone_clock(forecast.timezone, times).wall(times) != times).any():
+        raise InputError(
+            f"the export's stamps are in UTC, but the bids of {books.describe(entry)} are for the "
+            f"clock of {forecast.timezone}, so the wrong hours would be read. Give --timezone "
+            f"{forecast.timezone}."
+        )
 
 
 def _record_day(

@@ -20,7 +20,7 @@ from drmodel.meters.clocks.long_days import counted_days
 from drmodel.meters.clocks.spacing import commonest, range_steps, shortest_step, steps_over_time
 from drmodel.meters.clocks.stamps import Stamps
 from drmodel.meters.log import Log
-from drmodel.meters.notes import StampNote
+from drmodel.meters.notes import StampNote, UtcAssumption
 from drmodel.meters.readings import written
 from drmodel.meters.scanning.records import Group
 from drmodel.meters.text.times import DAY
@@ -221,8 +221,10 @@ def _offset_clock(group: Group, stamps: Stamps, log: Log) -> Clock:
         log.conclude(StampNote("Stamps carry offsets from UTC, which give the local clock."))
     else:
         log.assume(
-            f"Stamps are in UTC, so hours of the day are too. For local hours, give {flag}, "
-            f"such as {flag} Europe/London."
+            UtcAssumption(
+                f"Stamps are in UTC, so hours of the day are too. For local hours, give {flag}, "
+                f"such as {flag} Europe/London."
+            )
         )
     return clock
 
