@@ -11,13 +11,12 @@ from drmodel.mechanisms import NAMES
 from drmodel.mechanisms.audit import AuditRules
 from drmodel.mechanisms.registry import description_of, traits_named
 from drmodel.output import charts
-from drmodel.output.amounts import amount, per_day
+from drmodel.output.amounts import amount
 from drmodel.output.charts.days import side_by_side, title_of
 from drmodel.output.charts.requirements import require_loads
 from drmodel.output.market_kinds import kind_of
 from drmodel.output.reporting.page import Section, TableStyle
 from drmodel.output.summaries.runs import SOCIAL_COST
-from drmodel.output.summaries.stress import LEGEND, strategy_table
 from drmodel.output.summary import Column, Table
 from drmodel.studies.incentives import Stress, stress
 from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms
@@ -207,7 +206,7 @@ def lying_section(tested: Stress) -> Section:
         points=best_lies,
         table=_all_strategies(tested),
         table_style=TableStyle(fold="Show every strategy"),
-        notes=[f"In the table, amounts are {per_day(money)}. {LEGEND}", caution, *tested.notes],
+        notes=[caution, *tested.notes],
     )
 
 
@@ -218,5 +217,17 @@ def _all_strategies(tested: Stress) -> Table:
         for trial in tested.trials
         for score in sorted(trial.scores, key=lambda score: -score.gain)
     ]
-    mechanisms = Column("mechanism", [title_of(trial.mechanism) for trial, _ in rows])
-    return Table([mechanisms, *strategy_table(rows).without_details().columns])
+    names = [f"{title_of(trial.mechanism)}: {score.name}" for trial, score in rows]
+    scores = [score for _, score in rows]
+    gains = [score.gain for score in scores]
+    margins = [score.gain_interval[1] - score.gain for score in scores]
+    caught = [f"{score.caught:.0%}" for score in scores]
+    costs = [score.system_cost for score in scores]
+    return Table(
+        [
+            Column("Mechanism and strategy", names),
+            Column("Gain each day", gains, tested.currency, margins=margins),
+            Column("Seasons caught", caught, formatted_numbers=True),
+            Column("Extra social cost", costs, tested.currency, digits=3),
+        ]
+    )

@@ -1,20 +1,18 @@
 """The summary of a stress test: what each strategy gains a load, and what it costs the rest."""
 
-from collections.abc import Sequence
-
 from drmodel.case import Case
 from drmodel.common.text import assumed_notes, number
 from drmodel.output.amounts import per_day
 from drmodel.output.summary import BREAK, Cell, Column, Part, Summary, Table, joined
 from drmodel.studies.incentives import Score, Stress, Trial
 
-LEGEND = (
+_LEGEND = (
     "A strategy's gain is on top of honesty's, and a lower bound on what a liar could make; "
     "± covers a table's rows together at 95%. The optimum is the gain that the strategy's own "
     "search expected, and ~ marks an estimate. Caught is the share of seasons with a fine, "
     "first on that day. System and operator are what the lie costs them."
 )
-"""How to read a `strategy_table`."""
+"""How to read a `_strategy_table`."""
 
 
 def stress_summary(stress: Stress, case: Case | None = None) -> Summary:
@@ -30,7 +28,7 @@ def stress_summary(stress: Stress, case: Case | None = None) -> Summary:
     notes = [*stress.notes, *assumed_notes(case.assumed if case else ())]
     mechanisms = dict.fromkeys(trial.mechanism for trial in stress.trials)
     verdicts = [stress[mechanism].verdict for mechanism in mechanisms]
-    return Summary(title, [*parts, BREAK, Summary("", [LEGEND], notes), BREAK, *verdicts])
+    return Summary(title, [*parts, BREAK, Summary("", [_LEGEND], notes), BREAK, *verdicts])
 
 
 def _trial_summary(trial: Trial, currency: str) -> Summary:
@@ -40,26 +38,25 @@ def _trial_summary(trial: Trial, currency: str) -> Summary:
     )
     parts: list[Part] = []
     if trial.scores:
-        parts.append(strategy_table([(trial, score) for score in trial.scores]))
+        parts.append(_strategy_table(trial))
     parts += [f"{score.name} pays: {score.description}." for score in trial.scores if score.pays]
     return Summary(title, parts)
 
 
-def strategy_table(rows: Sequence[tuple[Trial, Score]]) -> Table:
-    """A row for each score, which comes with the trial that it belongs to."""
-    scores = [score for _, score in rows]
+def _strategy_table(trial: Trial) -> Table:
+    scores = trial.scores
     columns = [
         Column("strategy", [score.name for score in scores]),
         Column("gain", [score.gain for score in scores], digits=3),
         Column("±", [score.gain_interval[1] - score.gain for score in scores], digits=2),
-        Column("% of honest", [_percent_of_honest(trial, score) for trial, score in rows]),
+        Column("% of honest", [_percent_of_honest(trial, score) for score in scores]),
         Column("optimum", [_optimum(score) for score in scores]),
         Column("fines", [score.fines for score in scores], digits=3),
         Column("% caught", [round(100 * score.caught) for score in scores]),
         Column("on day", [score.first_detected for score in scores]),
         Column("system", [score.system_cost for score in scores], digits=3),
         Column("operator", [score.operator_cost for score in scores], digits=3),
-        Column("honest gain", [trial.honest_utility for trial, _ in rows], detail=True),
+        Column("honest gain", [trial.honest_utility] * len(scores), detail=True),
         Column("extra payment", [score.extra_payment for score in scores], detail=True),
         Column("loads", [score.loads for score in scores], detail=True),
         Column("plan", [score.description for score in scores], detail=True),
