@@ -59,11 +59,17 @@ class Clock:
             raise InputError("the horizon and the problem differ in their intervals.")
         return self.horizon
 
+    @property
+    def first_minute(self) -> int | None:
+        """How long after midnight the day begins, if every interval's time of day is known."""
+        if self.minutes is None or self.minutes % 1:
+            return None
+        return _minutes_after_midnight(self.horizon.start)
+
     def labels(self) -> list[str]:
         """When each interval begins, if that is known, or else its number from 1."""
-        start = _minutes_after_midnight(self.horizon.start)
-        count = self.intervals
-        if start is None or self.minutes is None or self.minutes % 1:
+        start, count = self.first_minute, self.intervals
+        if start is None or self.minutes is None:
             return [str(interval + 1) for interval in range(count)]
         longer_than_a_day = count * self.minutes > _MINUTES_A_DAY
         labels = []

@@ -147,15 +147,15 @@ def _check_outputs(out: Path | None, openadr: Path | None, inputs: list[Path | s
 
 def _warn_of_another_start(case: "Case", start: str) -> list[str]:
     """A note if the case's intervals have times of day, and the events begin at another."""
-    clock = datetime.datetime.fromisoformat(start.strip().upper()).strftime("%H:%M")
-    first_label = next(iter(case.interval_labels), "")
-    is_time_of_day = ":" in first_label  # Any other label is the interval's number.
-    # In a horizon of several days, the day's number stands before the time.
-    if not is_time_of_day or first_label.endswith(clock):
+    from drmodel.case.declaring.clock import clock_of
+
+    given = datetime.datetime.fromisoformat(start.strip().upper())
+    if clock_of(case.horizon, case.units).first_minute in (None, 60 * given.hour + given.minute):
         return []
     return [
-        f"The case's day begins at {first_label}, and --start at {clock}. Unless --start is "
-        "written in another time zone, every instruction will fall at the wrong time."
+        f"The case's day begins at {case.interval_labels[0]}, and --start at {given:%H:%M}. "
+        "Unless --start is written in another time zone, every instruction will fall at the wrong "
+        "time."
     ]
 
 
