@@ -1,10 +1,17 @@
 """Pieces of supply curves, and their sums.
 
+A party is a load or the reserve. Its supply curve gives its quantity at each price, and is made of
+*pieces*: ranges of prices over which the quantity is one polynomial. A piece is a row of numbers,
+whose columns `layout` defines.
+
 Between two neighbouring piece boundaries of a day's parties, their total supply is one polynomial:
 a *cell*, laid out like a piece. The cells that a day needs lie close together, and most parties
 keep one piece across all of them. So those *steady* parties are summed once for a window of
 prices, and each cell adds the few *moving* ones to that sum. Nothing is subtracted or carried
 from cell to cell, so no rounding accumulates.
+
+Numba compiles these functions. `signed`, `unsigned` and `np.uint64` change no value: they fix a
+whole number's type, so that a function is compiled once and indexes without a test of the sign.
 """
 
 import numpy as np
@@ -27,7 +34,10 @@ from formulations.realtime.pricing.layout import (
 )
 
 CELLS = 4096
-"""How many cells a day can have at once. The steady parties' sum is in the row after them."""
+"""How many cells a day can have at once. The caller forgets them all before it runs out.
+
+The steady parties' sum is in the row after them.
+"""
 _WINDOW = 1 / 128
 """How far a window reaches to either side of its price, as a share of that price."""
 
@@ -81,13 +91,24 @@ def profit(pieces: Floats, piece: int, price: float) -> float:
     return pieces[piece, PROFIT] + step * mean  # type: ignore[no-any-return]
 
 
+@helper(inline=True)
+def _is_straight(pieces: Floats, piece: int) -> bool:
+    """Whether the piece has no power above the first. A table of lines has no columns for them."""
+    if pieces.shape[1] == STRAIGHT_COLUMNS:
+        return True
+    for power in range(2, DEGREE + 1):  # noqa: SIM110 (Numba cannot compile all() of a generator)
+        if pieces[piece, COEFFICIENT + power] != 0:
+            return False
+    return True
+
+
 @helper()
 def _add_pieces(pieces: Floats, summands: Ints, count: int, out: Floats) -> None:
     """Add the pieces `summands[:count]` to the cell `out`.
 
     Each piece's polynomial is first rewritten about the cell's ORIGIN and in its SCALE. x0 to x7
-    sum the rewritten coefficients. They are eight variables, and not an array, so that they stay in
-    the processor's registers.
+    sum the rewritten coefficients, one for each power up to DEGREE. They are eight variables, and
+    not an array, so that they stay in the processor's registers.
     """
     price, width = out[ORIGIN], 1 / out[SCALE]
     total_profit = x0 = x1 = x2 = x3 = x4 = x5 = x6 = x7 = 0.0
@@ -96,9 +117,7 @@ def _add_pieces(pieces: Floats, summands: Ints, count: int, out: Floats) -> None
         step, ratio = price - pieces[piece, ORIGIN], width * pieces[piece, SCALE]
         u = step * pieces[piece, SCALE]
         mean = 0.5 * u * pieces[piece, COEFFICIENT + 1] + pieces[piece, COEFFICIENT]
-        if pieces.shape[1] == STRAIGHT_COLUMNS or (
-            pieces[piece, COEFFICIENT + 2] == 0 and pieces[piece, COEFFICIENT + DEGREE] == 0
-        ):
+        if _is_straight(pieces, piece):
             x0 += pieces[piece, COEFFICIENT] + pieces[piece, COEFFICIENT + 1] * u
             x1 += pieces[piece, COEFFICIENT + 1] * ratio
         else:

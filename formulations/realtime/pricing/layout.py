@@ -13,7 +13,10 @@ START, END, ORIGIN, SCALE, PROFIT, COEFFICIENT = range(6)
 λx − c(x) at ORIGIN."""
 
 DEGREE = 7
-"""Of every piece in a table that has a curved term. In any other table the pieces are straight."""
+"""Of every piece in a table that has a curved term. In any other table the pieces are straight.
+
+`cells._add_pieces` is written out for this degree, and must change with it.
+"""
 STRAIGHT_COLUMNS = COEFFICIENT + 2
 """The width of a table whose pieces are all straight."""
 
