@@ -215,7 +215,7 @@ def _parse_irregular(block: bytes, line: int, shape: _Shape) -> Batch:
         ) from error
     if rows and rows[-1][-1].endswith("\n") and not block.rstrip().endswith(b'\n"'):
         raise InputError(f"line {lines[-1]}: a quote is never closed. Close it or remove it.")
-    if len(rows) * width > limits.MAX_CELLS // 10:
+    if len(rows) * width > limits.MAX_PADDED_CELLS:
         raise InputError(f"line {lines[0]}: the rows are far shorter than the header's {width:,}.")
     short = frozenset(at for row, at in zip(rows, lines, strict=True) if len(row) < named)
     return replace(batch_of(rows, lines, width), short=short)

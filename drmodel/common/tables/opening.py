@@ -141,5 +141,5 @@ def _check_spelled_out(batch: pa.RecordBatch) -> None:
     for column in batch.columns:
         if pa.types.is_dictionary(column.type) and pa.types.is_string(column.type.value_type):
             size = pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py()
-            if (size or 0) > limits.MAX_TEXT_BYTES // 8:
+            if (size or 0) > limits.MAX_CODED_COLUMN_BYTES:
                 raise InputError("has a column whose text unpacks past the limit.")

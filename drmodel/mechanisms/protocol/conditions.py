@@ -1,4 +1,8 @@
-"""The days that a mechanism is given to run."""
+"""The days that a mechanism is given to run.
+
+A load bids some *types* a day ahead, each a baseline and a cost. On the day it either names one of
+them, or reports a baseline and a cost of its choice, as *numbers*. Not every mechanism takes those.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -30,13 +34,15 @@ class Conditions:
             `takes_numbers` reads. Otherwise only their types are read, as types of the bids.
         extra_use: What each load chooses to consume above its instruction, or above its best
             response (day × load × interval).
-        earlier_use: Each load's use in the hours before, for a time as long as an interval, or NaN
-            where it is unknown (day × load × interval).
+        earlier_use: Each load's use some hours before the market's interval, scaled to that
+            interval's length, or NaN where it is unknown (day × load × interval). A rebate may
+            adjust its estimate of the baseline by it.
         reserve_price: The reserve's linear cost, in place of the case's (day × interval). By
             default, that of `reports`.
-        index: The total use of the meters of the case's reference index (day × interval). By
-            default, that of `reports`.
-        day: Each day's number in its market, by which equal loads with blocks take turns.
+        index: The total use of the meters outside the programme that the case's `ReferenceIndex`
+            names (day × interval). By default, that of `reports`.
+        day: Each day's number in its market. Where equal loads reduce in whole blocks and only some
+            are needed, it decides whose turn it is.
     """
 
     net_demand: Floats
@@ -68,15 +74,18 @@ class Conditions:
         reads_numbers = takes_numbers and self.as_numbers
         reports = self.reports if reads_numbers else self._types_as_bid(fleet)
         of_the_days: dict[str, Any] = {"reserve_price": self.reserve_price, "index": self.index}
-        if self.day is not None and not reports.curves.convex.all():
+        if self.day is not None and not reports.curves.convex.all():  # Only blocks need turns.
             of_the_days["day"] = self.day
         if reads_numbers or any(given is not None for given in of_the_days.values()):
             return replace(reports, **of_the_days)
-        # Untouched, they are known to be the bids' own types, for which the solvers keep tables.
+        # A copy would no longer be known as the bids' own types. For those the solvers keep tables,
+        # and so are quicker.
         return reports
 
     def _types_as_bid(self, fleet: Fleet) -> Reports:
-        if self.reports.bare_types(fleet) is not None:
+        """The reports that have the bids' figures for the types that the loads name."""
+        made_from_the_bids = self.reports.bare_types(fleet) is not None
+        if made_from_the_bids:
             return self.reports
         types = self.types
         if types.size and types.min() < 0:
@@ -91,7 +100,11 @@ def named_types(reports: Reports) -> Ints:
 
 
 def fill_price_and_index(days: Any, reports: object) -> None:
-    """Check the `reserve_price` and `index` of new `days`, which by default are the reports'."""
+    """Check the `reserve_price` and `index` of new `days`, which by default are the reports'.
+
+    `days` is a `Conditions`, or the class of that name that users' mechanisms see. There `reports`
+    may be None.
+    """
     for name in ("reserve_price", "index"):
         given = getattr(days, name)
         if given is None:

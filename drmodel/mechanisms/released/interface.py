@@ -1,4 +1,8 @@
-"""What a user's mechanism must have."""
+"""What a user's mechanism must have.
+
+It sees the classes of this folder, in the shapes that releases have promised: a market without a
+horizon has no axis of intervals. `adapters` translates for the rest of the package.
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -12,12 +16,14 @@ from drmodel.mechanisms.released.outcomes import Outcome
 class Mechanism(Protocol):
     """A way to run one market. It is given the days in order, any number at a time.
 
-    Its class says what it does in the attribute `traits`: see `Traits`.
+    It needs only `run` and `notes`. It may also have:
 
-    One with a memory may also have `rebid(market, history)`, which returns the mechanism that goes
-    on from it under new bids. Without that, a backtest or a ledger starts a new one. So that a
-    ledger can store its memory, it may have `memory()`, which returns arrays by name, and
-    `recall(memory)`, which goes on from them.
+    - `traits`, a class attribute: a `drmodel.mechanisms.Traits` that says what it does. Without
+      it, the mechanism has the defaults of that class.
+    - `rebid(market, history)`, which returns the mechanism for new bids, keeping what this one has
+      learnt. `history` is as for an `Opener`. Without it, new bids start a new mechanism.
+    - `memory()`, which returns what it has learnt as arrays by name, and `recall(memory)`, which
+      restores that. A `Ledger` stores the arrays between one command and the next.
     """
 
     def run(self, days: Conditions) -> Outcome:

@@ -1,4 +1,8 @@
-"""A program written back as a Pyomo model, which is how solvers outside this package take it."""
+"""A program written back as a Pyomo model, which is how solvers outside this package take it.
+
+The objective is scaled up, since an unlikely scenario's costs would otherwise fall below a solver's
+tolerances. The answer is scaled back.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -83,7 +87,7 @@ def _add_rows(model: Any, program: Program, x: list[Any]) -> None:
         limits.append((None, 0.0))
     model.rows = pyo.Constraint(range(len(bodies)))
     for row, (body, (low, high)) in enumerate(zip(bodies, limits, strict=True)):
-        # A row of constants is left to the check that follows every solve.
+        # Pyomo refuses a row of constants. The optimality check after the solve covers it.
         if pyo.is_potentially_variable(body) and (low, high) != (None, None):
             model.rows[row] = body == low if low == high else (low, body, high)
 
@@ -93,7 +97,8 @@ def _cost(program: Program, x: list[Any]) -> Any:
     terms = [float(linear[column]) * x[column] for column in np.flatnonzero(linear)]
     terms += [float(quadratic[column]) * x[column] ** 2 for column in np.flatnonzero(quadratic)]
     for row, column in enumerate(curved.column.tolist()):
-        cost = curved.curves.shapes[curved.curves.shape[row]]
+        shape_number = curved.curves.shape[row]  # Which of the distinct costs this term has.
+        cost = curved.curves.shapes[shape_number]
         amount = float(curved.unit[row]) * x[column]
         terms.append(float(curved.weight[row]) * curved_expression(cost, amount))
     return program.constant + sum(terms)
