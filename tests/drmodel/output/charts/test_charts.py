@@ -120,3 +120,9 @@ def test_lying_shows_each_trials_best_gain():
     score = found["two-stage"]["phantom-type"]
     assert list(bars.x) == [score.gain, 0] and score.gain > 0
     assert bars.x[0] + bars.error_x.array[0] == pytest.approx(score.gain_interval[1])
+
+
+@pytest.mark.parametrize("chart", [charts.payments, charts.supply_curve, charts.schedule])
+def test_a_case_in_the_place_of_a_result_is_refused(chart):
+    with pytest.raises(InputError, match="takes a result of clear"):
+        chart(load_case("three_loads"))
