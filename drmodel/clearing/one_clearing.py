@@ -125,9 +125,9 @@ class Clearing:
         twins_differ = (
             bool(batches) or self.from_model or len(problem.joint[0]) > 0 or problem.reference.moves
         )
-        stands_for = bids
+        first_twins = bids
         if abilities_of(self.formulation).merge_twins and not twins_differ:
-            stands_for = steps_for(problem).first_twins(problem.fleet, bids)
+            first_twins = steps_for(problem).first_twins(problem.fleet, bids)
         return payment_table(
             under(self.controls, self.formulation),
             problem,
@@ -135,7 +135,7 @@ class Clearing:
             solution,
             batches,
             bids,
-            stands_for,
+            first_twins,
             self.mapper,
             self.controls,
         )

@@ -1,4 +1,9 @@
-"""First-stage VCG payments: p¹ᵢ = W*(θ₋ᵢ) − (W* − E[cᵢ])."""
+"""The day-ahead VCG payments.
+
+A load's *gain* is how much more the market would be expected to cost without it. It is paid its
+gain and its own expected cost, which makes an honest bid its best one. In the paper's symbols the
+payment is p¹ᵢ = W*(θ₋ᵢ) − (W* − E[cᵢ]).
+"""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from drmodel.clearing.planning import offering_no_payments
+from drmodel.clearing.planning import hint_at_skipping_payments
 from drmodel.clearing.standard_errors import standard_error
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import match_names
@@ -63,7 +68,9 @@ class _Markets(NamedTuple):
     batch_gains: Floats
     """Bid × batch."""
     gaps: Floats
+    """How far above its optimum a market's cost may be, if its solver stopped early."""
     error_bounds: Floats
+    """As in `Payments`."""
     statuses: list[Status]
 
 
@@ -74,26 +81,29 @@ def payment_table(
     solution: Solution,
     batches: Sequence[Solution],
     bids: Ints,
-    stands_for: Ints,
+    first_twins: Ints,
     mapper: Mapper,
     controls: Controls,
 ) -> Payments:
     """The payments of `bids`: each one's gain, plus its own expected cost.
 
-    One market is solved for all the copies of a bid, and for all the bids that have the same entry
-    of `stands_for`. The `batches` of a sample give the standard errors.
+    Bids that differ in name alone are twins, and `first_twins` gives the first twin of each of
+    `bids`. One market is solved for all twins and their copies, since it is the same for each.
 
-    Where answers are not proven, the exact gain lies from the bound without the load less the cost
-    with it, to the cost without it less the bound with it.
+    `batches` are the solutions of equal parts of a sample of scenarios. The spread of the payments
+    between them gives the standard errors.
+
+    If a solver stopped early, each market's optimum may be below its cost by as much as its gap.
+    The exact payment then lies from `payment − gap without the load` to `payment + gap with it`.
     """
     fleet = problem.fleet
 
     def solve_without(loads: Ints) -> LeaveOneOut:
-        with offering_no_payments():
+        with hint_at_skipping_payments():
             return formulation.solve_without(problem, scenarios, solution, loads, mapper)
 
     turns = partial(_turns, formulation, controls)
-    markets = _markets_without(fleet, bids, stands_for, len(batches), solve_without, turns)
+    markets = _markets_without(fleet, bids, first_twins, len(batches), solve_without, turns)
     gain = markets.gain
     late = int(fleet.count[bids] @ np.isnan(gain[bids])) if controls.timed else 0
     status = "time_limit" if late else max([solution.status, *markets.statuses], key=STATUSES.index)
@@ -135,16 +145,16 @@ def payment_table(
 def _markets_without(
     fleet: Fleet,
     bids: Ints,
-    stands_for: Ints,
+    first_twins: Ints,
     batch_count: int,
     solve_without: Callable[[Ints], LeaveOneOut],
     turns: Callable[[int], Iterator[slice]],
 ) -> _Markets:
-    """The market without each of `bids`, which is that without its entry of `stands_for`.
+    """The market without each of `bids`, which is the same as that without its first twin.
 
     `turns` splits a number of markets into those that are solved together.
     """
-    distinct, market_of = np.unique(stands_for, return_inverse=True)
+    distinct, market_of = np.unique(first_twins, return_inverse=True)
     gain, gaps, error_bounds = np.full((3, fleet.bids), np.nan)
     dispatch = np.full((fleet.bids, fleet.intervals), np.nan)
     batch_gains = np.full((fleet.bids, batch_count), np.nan)

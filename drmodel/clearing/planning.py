@@ -195,12 +195,12 @@ def check_solvable(problem: Problem) -> None:
 
 def check_solvable_without(problem: Problem, loads: Ints) -> bool:
     """Refuse a market that needs one of `loads`. Returns False if only solving it can tell."""
-    with offering_no_payments():
+    with hint_at_skipping_payments():
         return check_balanceable(problem, loads)
 
 
 @contextmanager
-def offering_no_payments() -> Iterator[None]:
+def hint_at_skipping_payments() -> Iterator[None]:
     """Where only a market without a load is infeasible, say how to get the rest."""
     try:
         yield

@@ -78,8 +78,8 @@ class Conditions:
             of_the_days["day"] = self.day
         if reads_numbers or any(given is not None for given in of_the_days.values()):
             return replace(reports, **of_the_days)
-        # A copy would no longer be known as the bids' own types. For those the solvers keep tables,
-        # and so are quicker.
+        # Not a copy: `Reports.bare_types` knows only the original as the bids' own types, for which
+        # the solvers keep tables and so are quicker.
         return reports
 
     def _types_as_bid(self, fleet: Fleet) -> Reports:

@@ -1,4 +1,9 @@
-"""The baseline programme, as `open_mechanism` gives it to a user's program."""
+"""The baseline programme, as `open_mechanism` gives it to a user's program.
+
+The rebate is computed in `rebates.baseline`, where energy always has an axis of intervals. Released
+programs expect none, so this class only translates what goes in and comes out. It inherits from
+`Reopens` the means to start itself again for new bids.
+"""
 
 from collections.abc import Mapping
 from typing import Self
@@ -15,7 +20,10 @@ from formulations.released.problem import Problem
 
 
 class _StandIn(StandIn, inside.Baseline):
-    pass
+    """The built-in baseline programme, working on the attributes of the object that a user holds.
+
+    `_StandIn(self)` is cheap to make, and whatever it sets is set on `self`. See `stand_ins`.
+    """
 
 
 class Baseline(Reopens):
@@ -31,6 +39,7 @@ class Baseline(Reopens):
     problem: Problem
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
+        # The built-in constructor sets `problem` and the other attributes, through the stand-in.
         inside.Baseline.__init__(_StandIn(self), market.core, rules, core_history(history))
 
     def run(self, days: Conditions) -> Outcome:

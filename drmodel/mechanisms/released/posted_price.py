@@ -27,7 +27,10 @@ __all__ = [
 
 
 class _StandIn(StandIn, inside.PostedPrice):
-    pass
+    """The built-in posted price, working on the attributes of the object that a user holds.
+
+    `_StandIn(self)` is cheap to make, and whatever it sets is set on `self`. See `stand_ins`.
+    """
 
 
 class PostedPrice:

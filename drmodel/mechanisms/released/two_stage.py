@@ -15,6 +15,8 @@ from formulations.released.outcomes import Days
 
 
 class _StandIn(InstructedStandIn, inside.TwoStage):
+    """The built-in mechanism, working on the attributes of a user's object. See `stand_ins`."""
+
     audit: Any = Forwarded()
 
 

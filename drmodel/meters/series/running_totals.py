@@ -2,6 +2,11 @@
 
 5000.1, 5000.4, 5000.5 becomes 0.3, 0.1. `total_verdicts.py` says which series are totals, and
 `repeated_totals.py` finds those that give another column's energy again.
+
+A real total sometimes falls: at a *slip* (a bad reading), a *restart* (from 0, as a daily total
+does) or a *break* (a new meter). `total_shapes.py` finds these, and has already put each faulty
+reading back on the line between its neighbours. `wall` is the local time of each of the grid's
+intervals, in seconds.
 """
 
 from collections import Counter
@@ -22,6 +27,11 @@ from drmodel.meters.series.repeated_totals import repeated_columns
 from drmodel.meters.series.total_shapes import TotalShape
 from drmodel.meters.series.total_verdicts import Candidate, Verdict, judge_candidates, near_midnight
 from drmodel.meters.text.times import DAY
+
+_HIGH_REGISTER = 20
+"""A series that stays this many usual rises above 0 is taken for a register, and not for a load."""
+_FEWEST_DAILY_RESTARTS = 3
+"""Fewer restarts than this do not show that a total starts again each day."""
 
 
 def difference_running_totals(
@@ -99,7 +109,9 @@ def _idle_registers(
         if candidates[row].net or traits.power[row] or len(shape.breaks) or shape.slips > 1:
             continue
         counts_from_zero = shape.totals[0] == 0 and not len(shape.restarts)
-        stands_high = shape.totals.min() >= 20 * max(shape.usual_rise, usual_rise[table])
+        stands_high = shape.totals.min() >= _HIGH_REGISTER * max(
+            shape.usual_rise, usual_rise[table]
+        )
         if counts_from_zero or stands_high:
             registers.append(row)
     return registers
@@ -145,7 +157,8 @@ def _difference(
     # nothing of the last interval of the day before.
     rise_is_known = closing | (totals[restarts] > 0) | ~opens_day
     rise[restarts - 1] = np.where(rise_is_known, totals[restarts], np.nan)
-    if len(restarts) < 3:  # One that is neither daily nor at midnight is a new meter's.
+    if len(restarts) < _FEWEST_DAILY_RESTARTS:
+        # A restart that is neither daily nor at midnight is a new meter's.
         rise[restarts[~near_midnight(wall[at[restarts]])] - 1] = np.nan
     adjacent = np.diff(at) == 1
     grid.values[row] = np.nan

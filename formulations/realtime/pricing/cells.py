@@ -1,8 +1,8 @@
 """Pieces of supply curves, and their sums.
 
 A party is a load or the reserve. Its supply curve gives its quantity at each price, and is made of
-*pieces*: ranges of prices over which the quantity is one polynomial. A piece is a row of numbers,
-whose columns `layout` defines.
+*pieces*: ranges of prices over which the quantity is one polynomial. A piece is a line of the array
+`pieces`, whose columns `layout` defines. A *row* is one whole curve, of one type of a bid.
 
 Between two neighbouring piece boundaries of a day's parties, their total supply is one polynomial:
 a *cell*, laid out like a piece. The cells that a day needs lie close together, and most parties

@@ -17,9 +17,9 @@ from drmodel.cli.commands.ledger.shared import (
     Out,
     Partial,
     Wait,
-    check_out,
-    finish_day,
+    check_writable,
     ledger_at,
+    show_day,
 )
 from drmodel.cli.meter_options import ReadFlags
 from drmodel.cli.option_groups import with_groups
@@ -58,7 +58,7 @@ def enter(
     from drmodel.cli.market_input import day_figures
 
     ledger = ledger_at(file, wait)
-    check_out(out, file, reports, Path(net_demand), Path(price) if price else None)
+    check_writable(out, file, reports, Path(net_demand), Path(price) if price else None)
     intervals = ledger.intervals_on(day, interval=interval, holiday=holiday)
     notes: list[str] = []
     demand = day_figures(net_demand, "net_demand", intervals, notes)
@@ -74,7 +74,7 @@ def enter(
         allow_gap=allow_gap,
         dry_run=dry_run,
     )
-    finish_day(replace(record, notes=(*notes, *record.notes)), out, as_json)
+    show_day(replace(record, notes=(*notes, *record.notes)), out, as_json)
 
 
 @with_groups
@@ -125,7 +125,7 @@ def record_readings(
         raise InputError("--at and the options for meter files go with --meters.")
     else:
         metered = ledger.record_readings(day, readings, estimated=estimated, **shared)
-        finish_day(metered, None, as_json)
+        show_day(metered, None, as_json)
 
 
 def settle(
@@ -145,9 +145,9 @@ def settle(
 
     ledger = ledger_at(file, wait)
     if day is not None:
-        check_out(out, file, readings)
+        check_writable(out, file, readings)
         record = ledger.settle(day, readings, interval=interval, dry_run=dry_run, partial=partial)
-        finish_day(record, out, as_json)
+        show_day(record, out, as_json)
     elif readings or interval or dry_run or out:
         raise InputError("--readings, --interval, --dry-run and --out are for one day. Add --day.")
     elif as_json:

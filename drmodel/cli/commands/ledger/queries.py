@@ -13,9 +13,9 @@ from drmodel.cli.commands.ledger.shared import (
     Interval,
     Last,
     Out,
-    check_out,
-    finish_day,
+    check_writable,
     ledger_at,
+    show_day,
 )
 
 
@@ -28,8 +28,8 @@ def show(
 ) -> None:
     """Show one day: its instructions and, once it has them, its readings and payments."""
     record = ledger_at(file).day(day, interval=interval)
-    check_out(out, file)
-    finish_day(record, out, as_json)
+    check_writable(out, file)
+    show_day(record, out, as_json)
 
 
 def status(file: File, as_json: options.AsJson = False) -> None:
@@ -52,7 +52,7 @@ def statement(
     from drmodel.output.summaries.ledger import statement_summary
 
     record = ledger_at(file).statement(load, first=first, last=last)
-    check_out(out, file)
+    check_writable(out, file)
     if out:
         write_table(record.days, out)
     terminal.print_result(record, statement_summary, as_json)

@@ -37,7 +37,7 @@ def ledger_at(file: Path, wait: float = 60) -> "Ledger":
     return Ledger(file, wait=wait)
 
 
-def check_out(out: Path | None, *inputs: Path | None) -> None:
+def check_writable(out: Path | None, *inputs: Path | None) -> None:
     """Refuse a table that cannot be written, before the ledger is changed."""
     import tempfile
 
@@ -61,7 +61,7 @@ def check_out(out: Path | None, *inputs: Path | None) -> None:
             raise InputError(f"cannot be written: {error.strerror}.") from error
 
 
-def finish_day(record: "DayRecord", out: Path | None, as_json: bool) -> None:
+def show_day(record: "DayRecord", out: Path | None, as_json: bool) -> None:
     """Write a day's table if asked, and print the day."""
     from drmodel.common.tables import write_table
     from drmodel.output.summaries.ledger import day_summary
