@@ -1,4 +1,4 @@
-"""A problem, its fleet, its scenarios and its reports, as users' programs see them.
+"""A problem, its fleet, generators, scenarios and reports, as users' programs see them.
 
 Without a horizon no array has an axis of intervals, `intervals` is None and so is `coupling`.
 The classes of the same names in `formulations.problem` describe every field.
@@ -15,11 +15,12 @@ import numpy as np
 from formulations import problem as inside
 from formulations.common.arrays import Floats, Ints, NumberOrProfile
 from formulations.problem import fleet as inside_fleet
+from formulations.problem import generators as inside_generators
 from formulations.problem import scenarios as inside_scenarios
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
 from formulations.problem.demand import DailyDemand, NetDemand
-from formulations.problem.generators import NO_SUPPLY, GeneratorFleet
+from formulations.problem.generators import NO_SUPPLY
 from formulations.problem.reference import Reference, ReferenceIndex
 from formulations.released.shapes import Shapes, SharesWithCore
 
@@ -116,6 +117,47 @@ class Fleet(
 
 
 @dataclass(frozen=True, eq=False)
+class GeneratorFleet(
+    SharesWithCore, core=inside_generators.GeneratorFleet, shared="grid reachable ramped"
+):
+    """The named generators. Their `outputs` are by generator, or generator × interval."""
+
+    names: Sequence[str]
+    curves: Curves
+    ramp_up: Floats
+    ramp_down: Floats
+    initial: Floats
+    market_size: float = 1.0
+
+    @classmethod
+    def of(cls, core: inside_generators.GeneratorFleet) -> Self:
+        return _view_of(core, cls)
+
+    @cached_property
+    def core(self) -> inside_generators.GeneratorFleet:
+        return inside_generators.GeneratorFleet(**_fields_of(self))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def cost(self, outputs: Floats) -> float:
+        """The day's cost of `outputs`."""
+        return float(self.core.cost(self.grid(outputs)))
+
+    def free_marginal_costs(self, outputs: Floats, margin: float) -> Floats:
+        """In each interval, the marginal cost of one that can move `margin` either way, or NaN."""
+        return self.core.free_marginal_costs(self.grid(outputs), margin)
+
+    def merged(self, scale: float) -> Curves:
+        """The least cost of each total output in a single interval, as one row.
+
+        `scale` is the size of the market's demand. It sets how far the curve follows a generator
+        that has no max.
+        """
+        return replace(self.core, market_size=scale).merged
+
+
+@dataclass(frozen=True, eq=False)
 class Problem(
     SharesWithCore,
     core=inside.Problem,
@@ -148,7 +190,7 @@ class Problem(
                 generator=NO_SUPPLY if core.has_horizon else core.generators.merged,
                 net_demand=core.net_demand.stated,
                 fleet=Fleet.of(core.fleet, Shapes(core.has_horizon)),
-                generators=core.generators if core.generators.named else None,
+                generators=GeneratorFleet.of(core.generators) if core.generators.named else None,
             )
         return view
 
@@ -156,8 +198,11 @@ class Problem(
     def core(self) -> inside.Problem:
         fleet = self.fleet.core
         in_each_interval = self.generator.take(np.zeros(fleet.intervals, np.int64))
+        # A program may have put the package's own class in the place of the view.
+        given = self.generators
+        named = given.core if isinstance(given, GeneratorFleet) else given
         return inside.Problem(
-            self.generators or GeneratorFleet.unnamed(in_each_interval),
+            named or inside_generators.GeneratorFleet.unnamed(in_each_interval),
             self.reserve,
             DailyDemand(self.net_demand),
             fleet,
@@ -363,8 +408,9 @@ class Reports(SharesWithCore, core=inside.Reports, shared="reserves parties"):
         return cls(np.asarray(baseline, dtype=float), curves, rows, **days)
 
     @classmethod
-    def join(cls, parts: Sequence["Reports"]) -> Self:
-        return cls.of(inside.Reports.join([part.core for part in parts]), parts[0].shapes)
+    def join(cls, parts: Sequence["EitherReports"]) -> Self:
+        joined = inside.Reports.join([core_numbers(part) for part in parts])
+        return cls.of(joined, Shapes.shown_by(parts[0].coupling))
 
     def __len__(self) -> int:
         return len(self.baseline)
@@ -387,16 +433,24 @@ class Reports(SharesWithCore, core=inside.Reports, shared="reserves parties"):
         return self.core.bid_types(fleet.core)
 
 
-TypesOrReports: TypeAlias = Ints | Reports | inside.Reports
+EitherReports: TypeAlias = Reports | inside.Reports
+"""Users are handed the first, and make the second when they import `Reports`."""
+
+TypesOrReports: TypeAlias = Ints | EitherReports
 """How users give days: as each type's place in its bid (day × load), or as reports."""
 
 
 def core_reports(problem: inside.Problem, given: TypesOrReports) -> inside.Reports:
     """Days as a user gave them, in the one form that the package takes."""
+    if isinstance(given, EitherReports):
+        return core_numbers(given)
+    return inside.Reports.of_types(problem.fleet, given)
+
+
+def core_numbers(given: EitherReports) -> inside.Reports:
+    """`core_reports` for days that are not bare types, and so need no bids to be read."""
     if isinstance(given, Reports):
         return given.core
-    if not isinstance(given, inside.Reports):
-        return inside.Reports.of_types(problem.fleet, given)
     # A program may have made the package's own `Reports` from figures in the released shapes.
     axes = {"baseline": 3, "reserve_price": 2, "index": 2}
     lacking: dict[str, Any] = {

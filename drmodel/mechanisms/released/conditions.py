@@ -13,7 +13,14 @@ from formulations.common.arrays import Floats, Ints
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
 from formulations.released.outcomes import Days
-from formulations.released.problem import Fleet, Reports
+from formulations.released.problem import (
+    EitherReports,
+    Fleet,
+    Reports,
+    TypesOrReports,
+    core_numbers,
+    core_reports,
+)
 from formulations.released.shapes import Shapes
 
 if TYPE_CHECKING:
@@ -97,17 +104,17 @@ class Truth:
         return self.shapes.released(consumption), cost
 
     def attempt_days(
-        self, target: Floats, rule: "RealTimeRule", said: Reports, told: Days
+        self, target: Floats, rule: "RealTimeRule", said: TypesOrReports, told: Days
     ) -> tuple[Floats, Floats]:
         """`attempt` with a horizon. Each load takes the nearest profile that it can, at least cost.
 
         Args:
             target: The use that each load aims at (day × load × interval).
             rule: The market's `day_rule`.
-            said: What the loads reported.
+            said: What the loads reported: the types (day × load), or the days' `Reports`.
             told: The rule's answer to those reports.
         """
-        cleared = inside.ClearedDays.of(told.core, said.core)
+        cleared = inside.ClearedDays.of(told.core, core_reports(rule.core.problem, said))
         consumption, cost = self._figures.attempt_days(self.shapes.core(target), rule.core, cleared)
         return self.shapes.released(consumption), cost
 
@@ -175,7 +182,7 @@ class Conditions:
     truth: Truth
     extra_use: Floats | None = None
     earlier_use: Floats | None = None
-    reported: Reports | None = None
+    reported: EitherReports | None = None
     reserve_price: Floats | None = None
     index: Floats | None = None
     day: Ints | None = None
@@ -206,7 +213,7 @@ class Conditions:
         figures = self.truth.as_reports() if self.reported is None else self.reported
         return inside.Conditions(
             net_demand=with_axis(self.net_demand),
-            reports=replace(figures.core, types=self.reports),
+            reports=replace(core_numbers(figures), types=self.reports),
             truth=self.truth.core,
             as_numbers=self.reported is not None,
             extra_use=with_axis(self.extra_use),

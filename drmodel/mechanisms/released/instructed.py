@@ -24,7 +24,15 @@ from drmodel.mechanisms.released.stand_ins import StandIn
 from formulations import problem as inside_problem
 from formulations.common.arrays import Floats, Ints
 from formulations.released.outcomes import Days
-from formulations.released.problem import Fleet, Problem, Reports, core_reports
+from formulations.released.problem import (
+    EitherReports,
+    Fleet,
+    Problem,
+    Reports,
+    TypesOrReports,
+    core_numbers,
+    core_reports,
+)
 from formulations.released.shapes import Shapes
 
 
@@ -32,7 +40,7 @@ from formulations.released.shapes import Shapes
 class ClearedDays(Days):
     """Real-time decisions, with the types or the `Reports` that they answer."""
 
-    reports: Ints | Reports
+    reports: TypesOrReports
 
     @classmethod
     def of_core(cls, core: inside.ClearedDays, fleet: Fleet) -> Self:
@@ -41,12 +49,16 @@ class ClearedDays(Days):
     def as_numbers(self, fleet: Fleet) -> Reports:
         """The reports as numbers, even if they are types of the bids in `fleet`."""
         reports = self.reports
-        return reports if isinstance(reports, Reports) else Reports.of_types(fleet, reports)
+        if isinstance(reports, Reports):
+            return reports
+        if isinstance(reports, inside_problem.Reports):
+            return Reports.of(core_numbers(reports), fleet.shapes)
+        return Reports.of_types(fleet, reports)
 
 
-def _core_cleared(cleared: Days, reports: Ints | Reports, problem: Problem) -> inside.ClearedDays:
+def _core_cleared(cleared: Days, reports: TypesOrReports, problem: Problem) -> inside.ClearedDays:
     """`cleared` as the answer to `reports`, or to its own if those given are mere types."""
-    if isinstance(cleared, ClearedDays) and not isinstance(reports, Reports):
+    if isinstance(cleared, ClearedDays) and not isinstance(reports, EitherReports):
         reports = cleared.reports
     return inside.ClearedDays.of(cleared.core, core_reports(problem.core, reports))
 
@@ -133,7 +145,7 @@ class Instructed(Reopens, ABC):
         """
         return None
 
-    def instruct(self, net_demand: Floats, reports: Ints | Reports) -> tuple[Days, Floats]:
+    def instruct(self, net_demand: Floats, reports: TypesOrReports) -> tuple[Days, Floats]:
         """The policy's decisions, and what each load must consume. It settles nothing.
 
         Args:
@@ -149,7 +161,7 @@ class Instructed(Reopens, ABC):
         )
 
     def settle(
-        self, net_demand: Floats, reports: Ints | Reports, cleared: Days, metered: Floats
+        self, net_demand: Floats, reports: TypesOrReports, cleared: Days, metered: Floats
     ) -> Settlement:
         """Settle the next days, and count them in the audit.
 
@@ -162,7 +174,7 @@ class Instructed(Reopens, ABC):
         settlement = self._built_in.settle(
             self._stand_in,
             self._shapes.core(net_demand),
-            named_types(reports.core) if isinstance(reports, Reports) else reports,
+            named_types(core_numbers(reports)) if isinstance(reports, EitherReports) else reports,
             _core_cleared(cleared, reports, self.market.problem),
             self._shapes.core(metered),
         )

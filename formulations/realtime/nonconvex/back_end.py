@@ -123,7 +123,7 @@ class BlocksBackEnd:
         parties = Parties.of(self.problem, reports)
 
         def least(dispatch: Floats, load: int | None) -> Floats:
-            return self._least_costs(
+            return self.least_costs(
                 parties, dispatch.item(), net_demand, reports, load, absent.references
             )
 
@@ -139,11 +139,11 @@ class BlocksBackEnd:
         """Each scenario's real-time cost in the market without the load `absent`."""
         problem, reports = self.problem, scenarios.reports(self.problem)
         parties, references = Parties.of(problem, reports), scenarios.references(problem)
-        return self._least_costs(
+        return self.least_costs(
             parties, dispatch.item(), scenarios.net_demand, reports, absent, references
         )
 
-    def _least_costs(
+    def least_costs(
         self,
         parties: Parties,
         dispatch: float,
