@@ -45,6 +45,7 @@ from formulations.common.progress import report_progress
 from formulations.interface import Formulation
 from formulations.problem import Problem
 from formulations.problem.scenarios import MAX_DRAWS
+from formulations.registry import ALL_NAMES
 
 MAX_DAYS = 200_000
 MAX_REPLICATIONS = 100_000
@@ -102,7 +103,7 @@ def stress(
     if isinstance(case, Result):
         refuse_amended(case, "stress")
         if formulation == "auto" and scenarios is None:
-            formulation = case.formulation
+            formulation = _built_in_formulation(case)
             scenarios = case.scenarios if case.expectation == "sampled" else None
         case = case.case
     _check(case, days, seed, replications, top, waste_price, waste_limit)
@@ -158,6 +159,17 @@ def stress(
             notes += experiment.kind.limits(training.seasons[0].honest(stressed[0]), waste_price)
     unique = tuple(dict.fromkeys(notes))
     return Stress(tuple(trials), int(days), seasons, int(seed), case.units.currency, unique)
+
+
+def _built_in_formulation(result: Result) -> str:
+    """The name of what cleared `result`, if that is enough to make the formulation again."""
+    if result.formulation not in ALL_NAMES:
+        raise InputError(
+            f'this result keeps only the name of your formulation "{result.formulation}", and '
+            "stress clears the market again. Pass the object that you gave to clear: "
+            "stress(result, formulation=...), with scenarios=... if you gave those too."
+        )
+    return result.formulation
 
 
 def _default_strategies(problem: Problem, merge: bool, days: int, notes: list[str]) -> str:

@@ -242,6 +242,15 @@ def test_rebidding_solves_no_other_loads_market_and_keeps_the_scenarios(formulat
     assert bool(samples) == (formulation is Decomposition)
 
 
+def test_a_result_of_a_users_formulation_needs_that_formulation_again():
+    golden = Decomposition(name="golden")
+    result = clear(load_case("three_loads"), golden)
+    asked = {"mechanisms": "two-stage", "days": 5, "strategies": "timing", "replications": 2}
+    with pytest.raises(InputError, match=r'"golden".*stress\(result, formulation='):
+        stress(result, **asked)
+    assert stress(result, formulation=golden, **asked).worst
+
+
 def test_a_copy_taken_apart_is_paid_as_clear_pays_it():
     case = market(quadratic("a"), quadratic("b", count=30), net_demand=Uniform(0, 9))
     result = clear(case, "decomposition", 100, 3)
