@@ -13,6 +13,7 @@ import numpy as np
 
 from drmodel.case.limits import MAX_MAGNITUDE
 from drmodel.common.errors import InputError
+from drmodel.common.text import counted
 from formulations.common.arrays import Floats, NumberOrProfile
 
 _Kind = TypeVar("_Kind")
@@ -59,6 +60,14 @@ def per_interval(value: Any, key: str, intervals: int | None) -> Floats:
             "Give one for each, or a single number."
         )
     return figures
+
+
+def net_demand_of_day(given: Any, intervals: int) -> Floats:
+    """A whole day's net demand. A single number is refused, since it could be the day's total."""
+    if not is_listed(given):
+        wanted = counted(intervals, "number")
+        raise InputError(f"the net demand must be a list of {wanted}, one for each interval.")
+    return per_interval(given, "the net demand", intervals)
 
 
 def number_or_profile(value: Any, key: str, intervals: int | None) -> NumberOrProfile:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
-from drmodel.case.values import is_listed, per_interval
+from drmodel.case.values import net_demand_of_day, per_interval
 from drmodel.clearing.caveats import both_ways, reserve_at_limit
 from drmodel.clearing.payments import Payments
 from drmodel.clearing.schedules import LOAD_FIGURES, DayPlan, schedule_table
@@ -96,12 +96,7 @@ class _WholeDay(Layout):
         return ResultTables(payments, plan)
 
     def net_demand(self, problem: Problem, given: object) -> Floats:
-        """A single number is refused, since it could as well be the day's total."""
-        if not is_listed(given):
-            raise InputError(
-                f"the net demand must be {problem.intervals} numbers, one for each interval."
-            )
-        return per_interval(given, "the net demand", problem.intervals)
+        return net_demand_of_day(given, problem.intervals)
 
     def instructions(
         self, case: Case, types: list[str], baseline: Floats, day: Days

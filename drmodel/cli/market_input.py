@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from drmodel.common.errors import InputError
+from drmodel.common.text import counted
 
 if TYPE_CHECKING:
     from drmodel.case import Case
@@ -52,7 +53,7 @@ def day_figures(
         # The policy judges the rest. It takes a lone price for the whole day, but no lone demand.
         return figures[0] if len(figures) == 1 else figures
     if not os.path.isfile(text):  # noqa: PTH113 (Path.is_file fails on a very long text)
-        wanted = f"{intervals} numbers with commas, or a file"
+        wanted = f"{counted(intervals, 'number')} with commas, or a file"
         raise InputError(f'{flag} must be {wanted}, not "{text:.60}".')
     return _figures_in_table(text, column, intervals, notes)
 

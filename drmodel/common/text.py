@@ -22,6 +22,11 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:,.{digits}g}"
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 row", "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def assumed_notes(assumed: Iterable[str]) -> list[str]:
     """Each assumption, labelled to stand among other notes."""
     return [AssumedNote(f"{ASSUMED}: {item}") for item in assumed]

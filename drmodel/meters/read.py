@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from drmodel.common.errors import InputError
-from drmodel.common.tables.sheet import counted
+from drmodel.common.text import counted
 from drmodel.meters.clocks.clock import Clock, Seconds, zone_clock, zone_name
 from drmodel.meters.clocks.stamps import Stamps, read_stamps
 from drmodel.meters.clocks.timing import Timing, find_timing

@@ -12,6 +12,7 @@ from drmodel.case.checking.suppliers import check_convex
 from drmodel.case.limits import MAX_CELLS, check_size
 from drmodel.case.values import per_interval, usable
 from drmodel.common.errors import InputError
+from drmodel.common.text import counted
 from formulations.problem import Problem
 from formulations.problem.demand import Discrete, NetDemand
 
@@ -51,7 +52,7 @@ class _WholeDay(DayChecks):
             instead = f", not {profile_shape[0]:,}" if profile_shape else ""
             raise InputError(
                 "with this horizon, values must be a list of profiles, each of "
-                f"{self.intervals:,} numbers{instead}: values = [[...], [...]]."
+                f"{counted(self.intervals, 'number')}{instead}: values = [[...], [...]]."
             )
         check_size(demand.values.size, MAX_CELLS, "numbers", "Give fewer profiles.")
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
+from drmodel.common.text import counted
 
 Rows = list[list[str]]
 # Given the first rows of a file that are not blank: which is the header, if any? The answer
@@ -150,11 +151,6 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     """The first few names as a message quotes them, and a count of the rest."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(shown, names[:most])) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 row", "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class _ShortRowsNote(str):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
 from drmodel.case import Case, Horizon
-from drmodel.case.values import as_number, is_listed, per_interval
+from drmodel.case.values import as_number, is_listed, net_demand_of_day, per_interval
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats
 from formulations.problem import Problem
@@ -62,11 +62,7 @@ class _WholeDay(InputForm):
     intervals: int
 
     def net_demand(self, given: object) -> Floats:
-        if not is_listed(given):
-            raise InputError(
-                f"the net demand must be {self.intervals} numbers, one for each interval."
-            )
-        return per_interval(given, "the net demand", self.intervals)
+        return net_demand_of_day(given, self.intervals)
 
     def price(self, given: object) -> Floats:
         return per_interval(given, "the price", self.intervals)

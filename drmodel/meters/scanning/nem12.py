@@ -25,7 +25,8 @@ from numpy.typing import NDArray
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables import limits
 from drmodel.common.tables.decoding import text_blocks
-from drmodel.common.tables.sheet import counted, listed, shown
+from drmodel.common.tables.sheet import listed, shown
+from drmodel.common.text import counted
 from drmodel.meters.log import Log
 from drmodel.meters.scanning.records import NoEnergyError
 from drmodel.meters.scanning.streams import Stream, Streams

@@ -8,8 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from drmodel.common.tables.sheet import counted
-from drmodel.common.text import number
+from drmodel.common.text import counted, number
 from drmodel.meters.log import Log
 from drmodel.meters.notes import ImplausibleKeptAssumption
 from drmodel.meters.readings import Finding, written

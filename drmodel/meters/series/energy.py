@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
-from drmodel.common.tables.sheet import counted, shown
+from drmodel.common.tables.sheet import shown
+from drmodel.common.text import counted
 from drmodel.meters.clocks.clock import Clock, Seconds
 from drmodel.meters.clocks.spacing import steps_by_key
 from drmodel.meters.clocks.timing import Timing

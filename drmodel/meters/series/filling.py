@@ -11,7 +11,7 @@ import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.common.tables import limits
-from drmodel.common.tables.sheet import counted
+from drmodel.common.text import counted
 from drmodel.meters.clocks.timing import Timing
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
-from drmodel.common.tables.sheet import counted, listed
+from drmodel.common.tables.sheet import listed
+from drmodel.common.text import counted
 from drmodel.meters.log import Log
 from drmodel.meters.readings import Finding, written
 from drmodel.meters.scanning.surplus_columns import FEW_COLUMNS

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.common.tables.sheet import counted, listed, shown
+from drmodel.common.tables.sheet import listed, shown
+from drmodel.common.text import counted
 from drmodel.meters.log import Log
 from drmodel.meters.readings import SiteChannel
 from drmodel.meters.series.channel_roles import settle_roles, supply_rows

@@ -2,8 +2,7 @@
 
 from drmodel.case import Case
 from drmodel.clearing.checking import Check
-from drmodel.common.tables.sheet import counted
-from drmodel.common.text import assumed_notes
+from drmodel.common.text import assumed_notes, counted
 from drmodel.output.summaries.market import scenarios_used
 from drmodel.output.summary import Column, Figures, KeyFigure, Summary, Table
 

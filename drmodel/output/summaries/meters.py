@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from drmodel.common.tables.sheet import counted
-from drmodel.common.text import assumed_notes
+from drmodel.common.text import assumed_notes, counted
 from drmodel.meters import Meters
 from drmodel.output.summary import BREAK, Cell, Column, Part, Points, Summary, Table
 

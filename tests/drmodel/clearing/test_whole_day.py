@@ -325,3 +325,11 @@ def test_each_copy_of_a_price_taker_is_paid_its_own_trades():
     assert result.payments["payment"].tolist() == pytest.approx([margin * bought] * 3)
     assert result.payments["expected_cost"].tolist() == pytest.approx([wear] * 3)
     assert result.load_cost == pytest.approx(3 * wear)
+
+
+def test_a_day_of_one_interval_asks_for_one_number_in_a_list():
+    load = Load("mill", [LoadType(probability=1, baseline=5, cost=Cost(1))])
+    parts = {"reserve": Supplier(Cost(5)), "net_demand": Discrete([[4]]), "loads": [load]}
+    policy = drmodel.clear(Case("short", horizon=Horizon(1), **parts)).policy
+    with pytest.raises(InputError, match="must be a list of 1 number,"):
+        policy.instruct(4, {})
