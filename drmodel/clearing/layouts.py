@@ -28,6 +28,7 @@ class ResultTables(NamedTuple):
 
     payments: pd.DataFrame
     plan: DayPlan | None
+    model_outputs: Floats | None = None
 
 
 class Layout(Protocol):
@@ -55,12 +56,17 @@ class Layout(Protocol):
 
 class _OneInterval(Layout):
     def of_clearing(self, problem: Problem, solution: Solution, paid: Payments) -> ResultTables:
-        return ResultTables(paid.table, None)
+        outputs = solution.plan.outputs
+        return ResultTables(paid.table, None, None if outputs is None else outputs[:, 0])
 
     def of_file(
         self, problem: Problem, stored: "StoredResult", payments: pd.DataFrame
     ) -> ResultTables:
-        return ResultTables(payments, None)
+        count = len(problem.generators)
+        if not stored.from_model or count == 1:
+            return ResultTables(payments, None)
+        outputs = [generator["dispatch"] for generator in stored.generators]
+        return ResultTables(payments, None, stored_array(outputs, (count,), "generators"))
 
     def net_demand(self, problem: Problem, given: object) -> Floats:
         return per_interval(given, "the net demand", None)

@@ -13,7 +13,7 @@ from drmodel.clearing.limits import limit_notes
 from drmodel.clearing.payments import Payments, bids_named, payment_table
 from drmodel.clearing.planning import check_solvable_without
 from drmodel.clearing.prices import Price, price_and_error
-from drmodel.clearing.result import Result
+from drmodel.clearing.result import Result, with_policy_checked
 from drmodel.clearing.saving import WithoutResponse, without_response
 from drmodel.clearing.solver_steps import steps_for
 from drmodel.clearing.standard_errors import (
@@ -102,7 +102,10 @@ class Clearing:
         notes += [*solution.notes, *rigid.notes]
         if solution.recourse is not None:
             notes.append("The model's constraints bind in real time, so there is no policy.")
-        return self._result(scenarios, solution, batches, rigid, paid, price, notes)
+        result = self._result(scenarios, solution, batches, rigid, paid, price, notes)
+        if self.from_model and scenarios is not None:
+            return with_policy_checked(result, problem, scenarios)
+        return result
 
     def _batches(self, scenarios: Scenarios | None, solution: Solution, turn: Controls) -> _Batches:
         if scenarios is None or not scenarios.sampled:
@@ -161,7 +164,7 @@ class Clearing:
             dispatches = np.array([batch.plan.dispatch for batch in batches.solved_alone])
             dispatch_error = standard_error(dispatches.T, solution.plan.dispatch)
         saving_error, net_error = rigid.standard_errors(scenarios, paid)
-        payments, day_plan = layout_for(problem).of_clearing(problem, solution, paid)
+        tables = layout_for(problem).of_clearing(problem, solution, paid)
         released = Shapes(problem.has_horizon).released
         proven = paid.status == "optimal"
         return Result(
@@ -185,13 +188,14 @@ class Clearing:
             residual=solution.residual,
             has_policy=solution.recourse is None,
             notes=tuple(notes),
-            payments=payments,
+            payments=tables.payments,
             reference=problem.reference_kind,
             operator_net_standard_error=net_error,
             day_ahead_price=released(price.day_ahead),
             day_ahead_price_standard_error=released(price.standard_error),
-            plan=day_plan,
+            plan=tables.plan,
             status=paid.status,
             expected_cost_bound=None if proven else finite_or_none(cost - solution.gap),
             from_model=self.from_model,
+            model_outputs=tables.model_outputs,
         )

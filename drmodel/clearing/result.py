@@ -1,7 +1,7 @@
 """A cleared market, and the files that it is kept in."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,18 +10,20 @@ import pandas as pd
 
 from drmodel.case import Case, case_document, case_from_document
 from drmodel.case.documents.formats import format_needed
-from drmodel.clearing.layouts import layout_for, stored_array
+from drmodel.clearing.layouts import ResultTables, layout_for, stored_array
 from drmodel.clearing.policy import Policy, as_json
 from drmodel.clearing.schedules import DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
-from drmodel.common.errors import InputError, located
+from drmodel.common.errors import InputError, MarketError, located
 from drmodel.common.files import PathLike, replacing
 from drmodel.common.tables import write_table_to
+from drmodel.common.text import number
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, NumberOrProfile, plain
 from formulations.controls import Status
-from formulations.problem import Plan
+from formulations.problem import Plan, Problem
+from formulations.problem.scenarios import Scenarios, enumerate_scenarios, sample_scenarios
 
 FORMAT = 3
 """The newest. A result has the format of its case, and at least 2 if its reference moves or it is
@@ -67,7 +69,8 @@ class Result(Shown):
         saving_standard_error: Of `saving`.
         outlay_standard_error: Of `outlay`.
         residual: The largest relative violation of the optimality conditions.
-        has_policy: False if the constraints of a user's model bind in real time.
+        has_policy: False if the policy would drop a constraint of a user's model that binds, in the
+            full market or in one without a load. `notes` then say so.
         notes: What the reader of these figures should know.
         payments: A row for each load: its name and the `PAYMENT_FIGURES`. With a horizon, energy
             is summed over the day, and `payment_error_bound` is the most by which the payment can
@@ -84,6 +87,7 @@ class Result(Shown):
             bound is proven.
         from_model: Whether it was cleared with a user's Pyomo model, whose constraints the case
             lacks.
+        model_outputs: Without a horizon, the array behind `outputs` if a user's model chose it.
     """
 
     case: Case = field(repr=False)
@@ -115,6 +119,7 @@ class Result(Shown):
     status: Status = "optimal"
     expected_cost_bound: float | None = None
     from_model: bool = False
+    model_outputs: Floats | None = field(default=None, repr=False)
 
     @property
     def core_plan(self) -> Plan:
@@ -131,6 +136,8 @@ class Result(Shown):
         """Each generator's dispatch (generator, or generator × interval)."""
         if self.plan:
             return self.plan.outputs
+        if self.model_outputs is not None:
+            return self.model_outputs
         return self.case.problem.outputs_at(self.core_plan.dispatch.item())
 
     @property
@@ -190,13 +197,22 @@ class Result(Shown):
     @property
     def policy(self) -> Policy:
         """The real-time rule that goes with this dispatch."""
+        self.need_policy("other days cannot be cleared")
+        return Policy(self.case, self.dispatch)
+
+    def need_policy(self, consequence: str) -> None:
+        """Raise InputError if there is no policy.
+
+        Args:
+            consequence: What cannot be done without one, for the message.
+        """
         if not self.has_policy:
             raise InputError(
-                "this market has no policy: the model's own constraints restrict reductions or "
-                "reserve in its scenarios, and say nothing of other days. State them as limits in "
-                "the case, or read each scenario's decisions with policy_table(case, model=model)."
+                f"this result has no policy, so {consequence}: the constraints of its model would "
+                "be dropped, as its notes explain. Read each scenario's decisions with "
+                "policy_table(case, model=model). A limit on one load, one generator or the "
+                "reserve can be stated in the case instead, but one that they share cannot."
             )
-        return Policy(self.case, self.dispatch)
 
     def summary(self) -> dict[str, Any]:
         """Every figure but those of single loads."""
@@ -260,8 +276,63 @@ class Result(Shown):
                     write_table_to(table, stack.enter_context(replacing(folder / f"{name}.csv")))
 
 
+def with_policy_checked(result: Result, problem: Problem, scenarios: Scenarios) -> Result:
+    """A model's result, which loses its policy unless that gives every market the model's cost.
+
+    `problem` and `scenarios` are those that the model was built on.
+    """
+    note = _why_no_policy(result, problem, scenarios) if result.has_policy else None
+    if note is None:
+        return result
+    return replace(result, has_policy=False, notes=(*result.notes, note))
+
+
+def _why_no_policy(result: Result, problem: Problem, scenarios: Scenarios) -> str | None:
+    """A note on the first market that the policy would cost wrongly, if there is one."""
+    from formulations.extensive.policy_check import costs_by_policy, rounding_of
+
+    try:
+        by_policy = costs_by_policy(problem, scenarios, result.core_plan, result.core_plans_without)
+    except MarketError as error:
+        return f"There is no policy, since it could not be checked against the model: {error}"
+    by_model = np.append(result.expected_cost, result.payments["cost_without"])
+    wrong = np.abs(by_model - by_policy) > rounding_of(problem, by_model) + _open_gaps(result)
+    if not wrong.any():
+        return None
+    first = int(wrong.argmax())
+    without = f' without load "{problem.fleet.names[first - 1]}"' if first else ""
+    return (
+        f"The model's constraints bind in the market{without}, so there is no policy: one would "
+        "drop them, and be wrong about that market's expected cost by "
+        f"{number(abs(by_model[first] - by_policy[first]))}."
+    )
+
+
+def _open_gaps(result: Result) -> Floats:
+    """By how much the policy may improve on a search that was cut short, or 0 if that is unknown.
+
+    The full market comes first, and then that without each load.
+    """
+    if result.status == "optimal":
+        return np.zeros(1 + len(result.payments))
+    bound = result.expected_cost_bound
+    full = 0.0 if bound is None else result.expected_cost - bound
+    without = result.payments["payment"] - result.payments["payment_low"]
+    return np.append(full, without.fillna(0.0))
+
+
+def _older_result_checked(result: Result) -> Result:
+    """A model's result from 0.1.0 or 0.2.0, which could claim a policy that drops a constraint."""
+    problem = result.case.core.with_copies_apart()
+    if result.expectation == "sampled" and result.scenarios is not None:
+        scenarios = sample_scenarios(problem, result.scenarios, result.seed)
+    else:
+        scenarios = enumerate_scenarios(problem)
+    return with_policy_checked(result, problem, scenarios)
+
+
 _STORED = tuple(
-    item.name for item in fields(Result) if item.name not in ("case", "payments", "plan")
+    item.name for item in fields(Result) if item.name not in ("case", *ResultTables._fields)
 )
 _MODEL_NOTE_OF_OLDER_FILES = (
     "With a user's model, the cost without demand response is not computed."
@@ -308,8 +379,13 @@ def load_result(path: PathLike) -> Result:
         for name in _PER_INTERVAL:
             if figures[name] is not None or name == "expected_price":
                 figures[name] = plain(stored_array(figures[name], released_shape, name))
-        payments, figures["plan"] = layout_for(case.core).of_file(case.core, stored, payments)
+        tables = layout_for(case.core).of_file(case.core, stored, payments)
         if stored.from_model is None:
             figures["from_model"] = _MODEL_NOTE_OF_OLDER_FILES in stored.notes
-    payments = payments.astype({"name": "str"} | dict.fromkeys(columns, float))
-    return Result(case, payments=payments, **figures)
+        payments = tables.payments.astype({"name": "str"} | dict.fromkeys(columns, float))
+        result = Result(
+            case, payments=payments, plan=tables.plan, model_outputs=tables.model_outputs, **figures
+        )
+        if stored.from_model is None and result.from_model and result.has_policy:
+            return _older_result_checked(result)
+    return result

@@ -16,8 +16,8 @@ def refuse_amended(result: Result, study: str) -> None:
     if result.from_model:
         raise InputError(
             f"{study} solves the market again, and would drop the constraints of the model that "
-            "this result was cleared with. State them as limits in the case, or give result.case "
-            "to study the market without them."
+            "this result was cleared with. Give result.case to study the market without "
+            "them, or state them as limits in the case if each is on one party."
         )
 
 

@@ -85,8 +85,7 @@ def certify(result: Result) -> Certificate:
     if not isinstance(result, Result):
         raise InputError(f"certify takes a Result, not {result!r:.60}. Get one from clear first.")
     result.case.core.need_one_interval("certify")
-    if not result.has_policy:
-        raise InputError("a result whose constraints bind in real time cannot be certified.")
+    result.need_policy("it cannot be certified")
     if result.status != "optimal" and result.expected_cost_bound is None:
         raise InputError("a result with no bound on its cost cannot be certified. Allow more time.")
     problem, _ = straightened(result.case.core)

@@ -11,6 +11,7 @@ A market passes through the folders in this order:
 
 `proof` accepts an answer only after checking it, and `outcomes` reads it in the case's units.
 `formulation` ties the steps together for the day-ahead market, and `general_solver` for a day.
+`policy_check` says whether a policy can stand for a model that a user has amended.
 """
 
 from formulations.extensive.formulation import Extensive, formulation_for

@@ -87,6 +87,8 @@ class _OnMergedCurve(Generation):
     """In one interval the generators are one supply curve, on which the dispatch is chosen."""
 
     def cost(self, plan: Plan) -> Floats:
+        if plan.outputs is not None:
+            return self.problem.generators.cost(plan.outputs)
         return self.problem.generators.merged.value(0, plan.dispatch[..., 0])
 
     def dispatch_range(self, loads: Ints | None = None) -> tuple[Floats, Floats]:

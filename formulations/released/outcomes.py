@@ -176,7 +176,8 @@ class Solution:
     @classmethod
     def of(cls, core: inside.Solution, problem: Problem) -> Self:
         shapes, profiles = Shapes(problem.has_horizon), None
-        if core.plan.outputs is not None:  # Only the solvers of a horizon choose each output.
+        # Each output is chosen only over a horizon, or under a user's constraints on them.
+        if core.plan.outputs is not None:
             outputs = core.plan.outputs[: len(problem.generators.listed_names)]
             profiles = Profiles(outputs, core.reserve, **vars(core.stores))
         return cls(
@@ -198,11 +199,11 @@ class Solution:
         outputs = profiles.outputs if len(profiles.outputs) else np.zeros((1, problem.intervals))
         stores = _picked(profiles, ("charge", "discharge", "level", "simultaneous"))
         return inside.Solution(
-            plan=Plan(np.asarray(self.dispatch), outputs),
-            reductions=self.reductions,
+            plan=Plan(np.atleast_1d(self.dispatch), outputs),
+            reductions=np.reshape(self.reductions, (-1, problem.intervals)),
             stores=inside.ExpectedStores(**stores),
             reserve=profiles.reserve,
-            price=np.asarray(self.price),
+            price=np.atleast_1d(self.price),
             **same,
         )
 

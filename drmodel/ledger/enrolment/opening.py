@@ -116,12 +116,9 @@ def checked_cases(
             "this result is not proven, so its payments may be wrong. Solve the case again without "
             "a gap or a time limit."
         )
-    if any(isinstance(bids, Result) and not bids.has_policy for bids in given):
-        raise InputError(
-            "this result has no policy, so a ledger cannot give its instructions: the constraints "
-            "of its model bind in real time, and would be dropped. State them as limits in the "
-            "case."
-        )
+    for bids in given:
+        if isinstance(bids, Result):
+            bids.need_policy("a ledger cannot give its instructions")
     for case in cases:
         if not case.core.fleet.size:
             raise InputError(f"{case.source or case.name}: has no loads, so nobody to settle with.")

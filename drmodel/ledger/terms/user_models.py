@@ -25,7 +25,8 @@ def model_would_be_dropped(cause: str, fix: str) -> InputError:
     """The refusal to solve a case again because of `cause`. `fix` is a way that keeps the model."""
     return InputError(
         f"{cause}. That means solving the case again, which would drop the constraints of the "
-        f"model that it was cleared with. {fix}, or state the constraints as limits in the case."
+        f"model that it was cleared with. {fix}, or state the constraints as limits in the case "
+        "if each is on one party."
     )
 
 

@@ -75,11 +75,7 @@ class Market:
         """The market that `drmodel.clear` solved."""
         from drmodel.clearing.leave_one_out import leave_one_out
 
-        if not result.has_policy:
-            raise InputError(
-                "this market has no policy, so its days cannot be run: the constraints of its "
-                "model bind in real time, and would be dropped. State them as limits in the case."
-            )
+        result.need_policy("its days cannot be run")
         return cls(
             problem=result.case.core.with_reference(result.reference),
             plan=result.core_plan,

@@ -101,8 +101,13 @@ class CompiledModel:
         if problem.has_horizon:
             decided = "output" if "output" in self._columns else "dispatch"
             return Plan.of_outputs(np.atleast_2d(self._within_limits(answer, decided)))
-        # One interval's generators are costed on their merged curve, so only the total counts.
+        # One interval's generators are costed on their merged curve, so the total is enough,
+        # unless a user's constraints rule out the cheapest outputs.
         dispatch = np.clip(self.decision(answer, "dispatch"), low, high)
+        if self.amended and len(problem.generators) > 1:
+            cheapest = problem.generators.shares_of(dispatch.item())[:, None]
+            if not self._allows(answer, {"output": cheapest}):
+                return Plan(dispatch, self._within_limits(answer, "output"))
         block = problem.generators.merged.block[0]
         return Plan((np.round(dispatch / block) * block if block else dispatch) + 0.0)
 
@@ -170,9 +175,13 @@ class CompiledModel:
 
     def allows(self, answer: Answer, days: Days) -> bool:
         """Whether the user's constraints hold with `days` in the place of the answer's own."""
-        program, x = self.program, answer.x.copy()
         decided = {"reserve": days.reserve, "reduction": days.reductions}
         decided |= {name: getattr(days, name) for name in _STORE_SCHEDULES if name in self._columns}
+        return self._allows(answer, decided)
+
+    def _allows(self, answer: Answer, decided: Mapping[str, Floats]) -> bool:
+        """The same for any decisions, by name."""
+        program, x = self.program, answer.x.copy()
         for name, values in decided.items():
             columns = self._columns[name]
             x[columns] = values / self.unit[columns]

@@ -15,7 +15,7 @@ from drmodel.cli.commands.ledger.shared import (
     ledger_at,
 )
 from drmodel.cli.option_groups import given_in, with_groups
-from drmodel.common.errors import InputError
+from drmodel.common.errors import InputError, located
 
 if TYPE_CHECKING:
     from drmodel.ledger.terms.market_terms import Given, Solving
@@ -153,7 +153,6 @@ def references(
 def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
     """Each case or result under its label, or a lone one under ""."""
     from drmodel.case import load_case
-    from drmodel.clearing.result import load_result
     from drmodel.cli.run_options import labelled_cases
 
     names = labelled_cases(cases)
@@ -166,10 +165,22 @@ def _read_cases(cases: list[str], solving: "Solving") -> "dict[str, Given]":
         raise InputError(f"{min(solved)}: is solved already, so it takes no options for solving.")
     # A file that stands under several labels is read once.
     read = {
-        name: load_result(name) if name in solved else load_case(name)
+        name: _read_result(name) if name in solved else load_case(name)
         for name in dict.fromkeys(names.values())
     }
     return {label: read[name] for label, name in names.items()}
+
+
+def _read_result(name: str) -> "Given":
+    """A stored result. One without a sound policy is refused here, where its name is known."""
+    from drmodel.clearing.policy import Policy
+    from drmodel.clearing.result import load_result
+
+    result = load_result(name)
+    with located(name):
+        result.need_policy("a ledger cannot give its instructions")
+        Policy(result.case, result.dispatch)  # It refuses a dispatch that breaks a limit or a ramp.
+    return result
 
 
 def _check_flags(mechanism: str, traits: "Traits", flags: settlement_options.RuleFlags) -> None:

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import drmodel
 from tests.drmodel.ledger.books import STORED, market, sql, three_loads, two_types
 
 DAY = ("--day", 1, "--net-demand", 40, "--reports", "reports.csv")
@@ -174,3 +176,22 @@ def test_the_baseline_programme_needs_no_reports(ledger):
         assert ledger("enter", "--day", day, "--net-demand", net_demand).code == 0
         assert ledger("settle", "--day", day, "--readings", "read.csv", "--partial").code == 0
     assert ledger("statement", "--load", "mill", "--json").json["payment"] == 2 * (7 - 4)
+
+
+@pytest.mark.parametrize(
+    ("edit", "reason"), [({"has_policy": False}, "no policy"), ({"dispatch": [0, 90]}, "ramp")]
+)
+def test_a_result_without_a_sound_policy_is_named(ledger, edit, reason):
+    case = drmodel.Case(
+        "A slow plant",
+        generators=[drmodel.Generator("coal", drmodel.Cost(quadratic=1), ramp_up=5)],
+        reserve=drmodel.Supplier(drmodel.Cost(quadratic=2)),
+        net_demand=drmodel.Discrete([[10, 20]]),
+        loads=[drmodel.Load("a", [drmodel.LoadType(1, drmodel.Cost(quadratic=2), baseline=6)])],
+        horizon=drmodel.Horizon(2),
+    )
+    drmodel.clear(case).save("monday")
+    stored = Path("monday/result.json")
+    stored.write_text(json.dumps(json.loads(stored.read_text()) | edit))
+    error = ledger("open", "monday").err
+    assert "monday: " in error and reason in error

@@ -91,8 +91,8 @@ def test_a_result_with_no_policy_is_refused(tmp_path, reference):
     model = drmodel.build_model(case)
     model.feeder = pyo.Constraint(list(model.reserve), rule=lambda m, s: m.reduction["a", s] <= 1)
     result = drmodel.clear(case, model=model)
-    with refused(tmp_path, "no policy.*State them as limits"):
+    with refused(tmp_path, "no policy.*policy_table.*they share cannot"):
         Ledger.create(tmp_path / "b", result)
     ledger = Ledger.create(tmp_path / "b", two_shops())
-    with refused(tmp_path, "no policy.*State them as limits"):
+    with refused(tmp_path, "no policy.*policy_table.*they share cannot"):
         ledger.rebid(result, 1)
