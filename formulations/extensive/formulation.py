@@ -1,4 +1,8 @@
-"""The formulations `piqp`, `highs`, `ipopt` and `mip`: one model, four ways to solve it."""
+"""The formulations `piqp`, `highs`, `ipopt` and `mip`: one model, four ways to solve it.
+
+`built_in` lets users' programs call the class with the problems that they see, in which a market
+without a horizon has no axis of intervals. The methods here always get that axis.
+"""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -17,7 +21,7 @@ from formulations.extensive.backends.solver_options import check_outside, try_op
 from formulations.extensive.compiling.compiled_model import CompiledModel
 from formulations.extensive.compiling.from_pyomo import compile_model
 from formulations.extensive.day_ahead_price import prices_of_more
-from formulations.extensive.general_solver import range_of, solve_generally
+from formulations.extensive.general_solver import dispatch_bounds, solve_generally
 from formulations.extensive.model.building import pyomo_model
 from formulations.extensive.model.kinds import kind_of
 from formulations.extensive.model.record import record_of
@@ -34,7 +38,7 @@ from formulations.realtime.rule import RealTimeRule
 from formulations.released.formulations import built_in
 
 _MARGIN = 1e-5
-"""The share of the market's size within which a solver's output may be at a limit."""
+"""A generator this near a limit, as a share of the market's size, does not set the price."""
 BACKENDS: dict[str, Backend] = {
     "highs": highs.solve_continuous,
     "piqp": piqp_backend.solve_piqp,
@@ -70,10 +74,10 @@ class Extensive:
         object.__setattr__(self, "method", self.method or self.name)
         if self.method not in BACKENDS:
             raise InputError(
-                f'the Pyomo formulations are highs, ipopt and mip, not "{self.method}".'
+                f'the Pyomo formulations are highs, piqp, ipopt and mip, not "{self.method}".'
             )
         if self.model is not None:
-            record_of(self.model)
+            record_of(self.model)  # It refuses a model that did not come from `build_model`.
         if self._outside_solver:
             external.check_available(self._outside_solver)
 
@@ -123,9 +127,9 @@ class Extensive:
         """
         if self._outside_solver:
             return check_outside(self._outside_solver, self._backend, controls)
-        if self._route == "ipopt":
+        if self._backend_name == "ipopt":
             try_options(self._backend, controls)
-        elif self._route == "piqp":
+        elif self._backend_name == "piqp":
             piqp_backend.check_options(controls.options)
         else:
             highs.check_options(controls.options)
@@ -137,8 +141,8 @@ class Extensive:
         return None if self.solver in ("highs", "ipopt") else self.solver
 
     @property
-    def _route(self) -> str:
-        """Which back end runs, unless the solver is another of Pyomo's."""
+    def _backend_name(self) -> str:
+        """The key of `BACKENDS`. A `solver` overrides `method`, but mip runs on HiGHS already."""
         if self.solver == "ipopt" or (self.solver == "highs" and self.method != "mip"):
             return self.solver
         return self.method
@@ -147,7 +151,7 @@ class Extensive:
     def _backend(self) -> Backend:
         if self._outside_solver:
             return partial(external.solve_named, self._outside_solver)
-        return BACKENDS[self._route]
+        return BACKENDS[self._backend_name]
 
     def declines(self, problem: Problem, scenario_count: int) -> str | None:
         """Why it cannot solve the market, or None if it can.
@@ -159,16 +163,16 @@ class Extensive:
         return self._why_declined(problem, scenario_count)
 
     def _why_declined(self, problem: Problem, scenario_count: int) -> str | None:
-        """Apart from `declines`, which a user's subclass may override for the released shapes."""
-        if self._route != "mip" and (party := problem.first_where("convex", False)):
+        """Kept apart from `declines`, since a user's override expects users' shapes."""
+        if self._backend_name != "mip" and (party := problem.first_where("convex", False)):
             return f"the cost of {party} is not convex, which only mip on a MIP solver takes"
         if reason := why_not_stated(problem, scenario_count):
             return reason
         if self._outside_solver:
             return None
-        if self._route in ("highs", "piqp") and (curved := curved_forms(problem)):
+        if self._backend_name in ("highs", "piqp") and (curved := curved_forms(problem)):
             return f"the cost of {curved[0][0]} is neither linear, piecewise linear nor quadratic"
-        return ipopt.why_missing() if self._route == "ipopt" else None
+        return ipopt.why_missing() if self._backend_name == "ipopt" else None
 
     def solve(self, problem: Problem, scenarios: Scenarios | None) -> Solution:
         """The optimum of the market with every load.
@@ -206,7 +210,7 @@ class Extensive:
         if not (isinstance(compiled, CompiledModel) and compiled.record.is_of(problem, scenarios)):
             compiled = self._compile(problem, scenarios)
         scenarios, loads = compiled.record.scenarios, np.asarray(loads, dtype=np.int64)
-        low, high = range_of(problem, loads)
+        low, high = dispatch_bounds(problem, loads)
         absences = [
             Absence(load, low[place], high[place], markets_left=len(loads) - place)
             for place, load in enumerate(loads.tolist())
@@ -270,9 +274,13 @@ class Extensive:
                 "the case that is being cleared."
             )
         compiled = compile_model(self.model)
-        if compiled.program.integer.any() and self._route != "mip":
+        if compiled.program.integer.any() and self._backend_name != "mip":
             raise InputError(f"{self.name} cannot take the model's integer variables. Use mip.")
-        if compiled.program.nonlinear and self._route != "ipopt" and not self._outside_solver:
+        if (
+            compiled.program.nonlinear
+            and self._backend_name != "ipopt"
+            and not self._outside_solver
+        ):
             raise InputError(
                 f"{self.name} takes only linear constraints. Use ipopt, or if there are integer "
                 "variables too, name a solver that takes both."
@@ -282,7 +290,7 @@ class Extensive:
 
 def model_of(problem: Problem, scenarios: Scenarios) -> Any:
     """The scenario-expanded Pyomo model, in the problem's units."""
-    low, high = range_of(problem)
+    low, high = dispatch_bounds(problem)
     return pyomo_model(state_market(problem, scenarios), low, high)
 
 

@@ -58,6 +58,6 @@ def _backend_for(problem: Problem) -> Backend:
     return ipopt.solve_ipopt
 
 
-def range_of(problem: Problem, loads: Ints | None = None) -> tuple[Floats, Floats]:
+def dispatch_bounds(problem: Problem, loads: Ints | None = None) -> tuple[Floats, Floats]:
     """The least and most dispatch in each interval: of the full market, or without each load."""
     return Generation.of(problem, solve_generally).dispatch_range(loads)

@@ -13,7 +13,7 @@ import numpy as np
 from formulations.common.arrays import Floats
 from formulations.controls import Controls, Status
 from formulations.extensive.compiling.compiled_model import CompiledModel
-from formulations.extensive.general_solver import range_of, solve_generally
+from formulations.extensive.general_solver import dispatch_bounds, solve_generally
 from formulations.extensive.programs.program import Answer, Backend
 from formulations.extensive.proof import AGREEMENT, agreement, proven, with_status
 from formulations.interface import OutOfTime
@@ -27,7 +27,7 @@ from formulations.realtime.rule import ClearedScenarios, RealTimeRule
 
 def full_market(backend: Backend, compiled: CompiledModel, controls: Controls) -> Solution:
     """The market with every load. Its costs are the policy's wherever that obeys the model."""
-    low, high = range_of(compiled.record.problem)
+    low, high = dispatch_bounds(compiled.record.problem)
     answer, violation = proven(backend, compiled.under(controls), None, low, high)
     solution = _outcome(compiled, answer, compiled.plan(answer, low, high))
     if answer.status != "optimal":

@@ -6,10 +6,10 @@ The limits on the size of a market are others, and are in `drmodel.case.limits`.
 MAX_TEXT_BYTES = 4 * 2**30
 """Of one text or Parquet file, or one archive, both on disk and unpacked."""
 MAX_CODED_COLUMN_BYTES = MAX_TEXT_BYTES // 8
-"""Of a column that stores each distinct text once, when every row has its own copy."""
+"""Of a dictionary-encoded column of text, once it is expanded to a string for each row."""
 MAX_LINE_BYTES = 8 * 2**20
 MAX_WORKBOOK_BYTES = 512 * 2**20
-"""Of one workbook, both on disk and unpacked. It also limits the characters in the cells."""
+"""Of one workbook, both on disk and unpacked. It also limits the characters of all its cells."""
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_ARCHIVE_FILES = 10_000
 
@@ -18,7 +18,7 @@ MAX_COLUMNS = 100_000
 MAX_ROWS = 100_000_000
 MAX_CELLS = 500_000_000
 MAX_PADDED_CELLS = MAX_CELLS // 10
-"""Of one block of uneven rows, when each has been padded to the header's width."""
+"""Of one chunk of a text file, once its short rows are padded to the header's width."""
 
 MAX_READINGS = 250_000_000
 """Of all the meter files read together; also the most meters times intervals that they may span."""

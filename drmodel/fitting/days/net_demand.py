@@ -42,7 +42,8 @@ def read_net_demand(
     """One series: the columns of `load` added up, less those of `subtract`, times `scale`.
 
     A column of `load` named for wind, solar or PV is subtracted too, and one that is the total of
-    others is not counted twice. `conclusions` states the sum. Where any part is missing, so is it.
+    others is not counted twice. `conclusions` states the sum. An interval that any column lacks is
+    missing from the result.
 
     Args:
         load: The system's load: files, folders, a DataFrame, or readings from `read_meters`.
@@ -119,11 +120,13 @@ def _signs(system: Meters, chosen: bool) -> tuple[Sequence[float], list[str]]:
     loads = [name for name in system.names if name not in renewable]
     doubtful = [name for name in loads if _has_word(_NOT_LOAD, name) or name in net]
     # Wind beside its own forecast or capacity would be subtracted twice.
-    partly_metered = len({_has_word(_NOT_METERED, name) for name in system.names}) > 1
+    not_metered = [_has_word(_NOT_METERED, name) for name in system.names]
+    partly_metered = any(not_metered) and not all(not_metered)
     unclear = not chosen and (
         partly_metered or (doubtful and len(loads) > 1) or _has_near_copy(system, loads)
     )
-    if not loads or unclear or (totals and renewable):
+    total_may_include_renewables = totals and renewable
+    if not loads or unclear or total_may_include_renewables:
         raise InputError(
             f"it is not clear which of the columns {_few(system.names, 12)} add up to the system's "
             "load. Name the load, and any wind and solar, with --net-demand-column."

@@ -28,7 +28,7 @@ def ambiguously_named_meters(columns: Columns, numeric: list[int], log: Log) -> 
     meters = []
     for index in numeric:
         header = columns.headers[index]
-        topic = words.topic_before_name(header, columns.headers)
+        topic = words.ambiguous_topic(header, columns.headers)
         if not topic:
             continue
         values = _rough_values(columns, index)

@@ -77,7 +77,9 @@ def _numbers_are_names(
     if stamps_repeat:
         return True
     return words.surely_names_meters(header) and (
-        words.is_identifier(header) or (row_per_day and header.lower() != "id") or _is_steady(cells)
+        words.numbers_are_names(header)
+        or (row_per_day and header.lower() != "id")
+        or _is_steady(cells)
     )
 
 

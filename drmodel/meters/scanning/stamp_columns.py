@@ -163,7 +163,7 @@ def _add_time_columns(
         for index in others
         if columns.kinds[index] == "time"
         and not words.says(headers[index], words.BOOKKEEPING)
-        and not words.is_zone_column(headers[index])
+        and not words.is_timezone_column(headers[index])
     ]
     ends = [index for index in times if words.says(headers[index], words.END)]
     if not ends:
@@ -185,7 +185,7 @@ def _add_time_columns(
                 stamp.setdefault(part, index)
         elif words.is_repeat_flag(header) and len(set(cells)) <= 2:
             stamp["repeat"] = index
-        elif words.is_zone_column(header) and cells and _is_offset(cells[0]):
+        elif words.is_timezone_column(header) and cells and _is_offset(cells[0]):
             stamp["suffix"] = index
     if "hour" not in stamp:
         stamp.pop("minute", None)

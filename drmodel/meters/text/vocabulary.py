@@ -45,6 +45,7 @@ _STAMP_QUALIFIER = word_set(
     "local unix serial excel s ms sec seconds yyyymmdd read reading usage opr delivery settlement "
     "trading trade ending beginning of"
 )
+# "HB" and "HE" are the hour beginning and the hour ending.
 START = word_set(
     "start starting begin beginning from hb von beginn anfang startdatum startzeit début van vanaf "
     "begindatum starttijd fra från starttid desde inicio dalle inizio od początek alkuaika alku"
@@ -89,7 +90,8 @@ _OTHER_QUANTITY = word_set(
     "hz kvar kvarh kva kvah mvar mvarh pf factor reactive apparent co2 emissions weather lmp "
     "rrp irradiance speed pressure dewpoint week quarter occupancy dew bulb latitude longitude"
 )
-# Words of other languages, which are no part of a meter's name, and a price's components.
+# Words of other languages, which are no part of a meter's name, and the components of a price
+# as ISO New England heads them, such as "DA_EC".
 _OTHER_QUANTITY_PART = re.compile(
     r"(?:preis|spotpris|elpris|kosten|prijs|hinta|temperatur[ae]?|spannung|blind(?:arbeit|leistung|energie))\b|"
     r"\b(?:prix|pris|precio|prezzo|cena|preco|cout|coste|costo|kostnad|betrag|montant|fiyat)\b|"
@@ -174,6 +176,7 @@ def names_stamp(header: str) -> bool:
 def names_only_stamp(header: str) -> bool:
     """Whether even bare numbers under this header are dates. Under "Day-ahead" they are not."""
     present = set(words(header))
+    # "Data" is a date in Italian, Polish and Portuguese, but in English it may head readings.
     return bool(present & STAMP - {"data"}) and present <= STAMP | _STAMP_QUALIFIER
 
 
@@ -219,7 +222,7 @@ def surely_names_meters(header: str) -> bool:
     return identity_rank(header) in (METER_ID, METERED_THING)
 
 
-def is_identifier(header: str) -> bool:
+def numbers_are_names(header: str) -> bool:
     """Whether numbers under a header are surely names: "Site No", but not "Customer Service"."""
     return len(words(header)) > 1 and says(header, _STRONG_ID | _NUMBER)
 
@@ -250,7 +253,7 @@ def is_other_quantity(header: str, headers: Sequence[str]) -> bool:
 
 
 def _is_day_register(header: str, headers: Sequence[str]) -> bool:
-    """Whether "Day rate" is a register, as it is with a unit or beside a "Night rate"."""
+    """Whether "Day rate" is energy and no price, as it is with a unit or beside a "Night rate"."""
     if "day" not in words(header) or says(header, _MONEY):
         return False
     return bool(unit_in(header)) or any("night" in other.lower() for other in headers)
@@ -286,10 +289,11 @@ def _is_about(header: str, topic: frozenset[str], headers: Sequence[str]) -> boo
     return not rest or _names_another_column(rest, topic, headers)
 
 
-def topic_before_name(header: str, headers: Sequence[str]) -> str:
+def ambiguous_topic(header: str, headers: Sequence[str]) -> str:
     """What a header such as "Temperature Lab" or "Forecast Office" is, unless it is a meter's name.
 
     The answer is "temperature" or "forecast", or "" if the header is not ambiguous in this way.
+    The caller then decides from the column's values.
     """
     first, *rest = words(without_unit(header)) or [""]
     if first != "temperature" and first not in _PLANNED:
@@ -344,5 +348,5 @@ def is_repeat_flag(header: str) -> bool:
     return says(header, word_set("dst repeated")) or header.lower() == "dstflag"
 
 
-def is_zone_column(header: str) -> bool:
+def is_timezone_column(header: str) -> bool:
     return "".join(words(header)) in ("timezone", "tz", "utcoffset", "offset")

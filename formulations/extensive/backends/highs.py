@@ -1,5 +1,9 @@
 """Linear and quadratic programs on HiGHS, with the settings that keep its answers right.
 
+No one method or scale is reliable on every program, so several are tried. An answer is judged by
+its *residual*: how far it misses the optimality conditions. The tries stop at `GOOD_ENOUGH`, and
+the best is accepted up to `TOLERANCE`. `integer.py` also calls `run`, for mixed-integer programs.
+
 Each solve has a solver object of its own, so no Hessian and no used-up time limit is carried over.
 """
 
@@ -33,6 +37,8 @@ SOLVER = f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}"
 
 _ACTIVE_SET_COLUMNS = 2000
 """About the size at which HiGHS's active-set method becomes too slow."""
+_ACTIVE_SET_FIRST_UP_TO = _ACTIVE_SET_COLUMNS // 10
+_ACTIVE_SET_TRIED_UP_TO = 5 * _ACTIVE_SET_COLUMNS
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _COMMON = {
     "output_flag": False,
@@ -48,7 +54,7 @@ _ACTIVE_SET = {"solver": "qpasm", "qp_iteration_limit": 20 * _ACTIVE_SET_COLUMNS
 
 
 def solve_continuous(program: Program) -> Answer:
-    """The optimum of a linear or quadratic program, by the first method that passes the check."""
+    """The optimum of a linear or quadratic program, by the first method that is good enough."""
     methods, attempts = _methods_for(program), Attempts()
     # A smaller factor is kinder to HiGHS's absolute tolerances, and less exact in rare scenarios.
     full_scale = objective_scale(program)
@@ -58,6 +64,7 @@ def solve_continuous(program: Program) -> Answer:
             break
     small_quadratic = _SIMPLEX not in methods and len(program.lower) <= _ACTIVE_SET_COLUMNS
     if attempts.least_residual > TOLERANCE and small_quadratic and not program.controls.options:
+        # The last resort replaces the squares by straight lines, in a series of linear programs.
         _attempt(partial(solve_by_chords, solve_linear=solve_continuous), program, attempts)
     return attempts.best()
 
@@ -66,11 +73,11 @@ def _methods_for(program: Program) -> list[dict[str, Any]]:
     """HiGHS's options for each method that is worth trying, with the most promising first."""
     if not program.quadratic[program.lower < program.upper].any():
         return [_SIMPLEX, _SIMPLEX | {"presolve": "off"}]
-    if len(program.lower) <= _ACTIVE_SET_COLUMNS // 10:
+    if len(program.lower) <= _ACTIVE_SET_FIRST_UP_TO:
         # The active-set method ends exactly on the limits that bind, but slows steeply with size.
         return [_ACTIVE_SET, _INTERIOR]
-    if len(program.lower) <= 5 * _ACTIVE_SET_COLUMNS:
-        # The interior method can stall on stores.
+    if len(program.lower) <= _ACTIVE_SET_TRIED_UP_TO:
+        # The interior method can stall on batteries and other stores of energy.
         return [_INTERIOR, _ACTIVE_SET]
     return [_INTERIOR]
 
@@ -96,7 +103,10 @@ def _attempt(solve: Backend, program: Program, attempts: Attempts) -> None:
 
 
 def objective_scale(program: Program) -> float:
-    """The factor that brings the costs of the least likely scenario near 1."""
+    """The factor that brings the costs of the least likely scenario near 1.
+
+    A column's `worth` is the typical cost of one unit of it, times its scenario's probability.
+    """
     return 1 / max(float(program.worth[program.lower < program.upper].min(initial=1)), NEGLIGIBLE)
 
 

@@ -64,7 +64,7 @@ def test_days_in_any_order_get_the_answers_of_a_fresh_pyomo_model(seed, monkeypa
     shuffled, models = cleared(seed, order), []
 
     def through_pyomo(statement):
-        ends = general_solver.range_of(statement.record.problem)
+        ends = general_solver.dispatch_bounds(statement.record.problem)
         models.append(pyomo_model(statement, *ends))
         return compile_model(models[-1])
 
