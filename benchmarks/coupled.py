@@ -4,24 +4,18 @@ import importlib.util
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 import drmodel
 from benchmarks import peers
-from benchmarks.harness import Row, in_fresh_process, paired_row
+from benchmarks.harness import Row, in_fresh_process
 from drmodel import Case, Cost, Discrete, Generator, Horizon, Load, LoadType, Store, Supplier
 from drmodel.clearing import scenarios_for
-from formulations.extensive.backends import piqp_backend
-from formulations.extensive.backends.highs import objective_scale
-from formulations.extensive.compiling.from_statement import compile_statement
-from formulations.extensive.model.statement import state_market
-from formulations.extensive.programs.program import Answer, Program
-from formulations.problem import Problem, Reports
+from formulations.problem import Problem
 from formulations.problem.coupled import take
-from formulations.problem.scenarios import Scenarios
 from formulations.realtime.coupled.tables import Flow
 
 SCENARIOS, HOURS = 50, 24
@@ -158,7 +152,7 @@ def extensive_form(problem: Problem, demand: np.ndarray, rows: np.ndarray) -> pe
     )
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
+def timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
     """Wall seconds, CPU seconds over all threads, and the result."""
     wall, cpu = time.perf_counter(), time.process_time()
     result = work()
@@ -175,7 +169,7 @@ def _clear(case: Case, scenarios: int = SCENARIOS) -> tuple[float, float]:
 def clearing_time(n: int, repeats: int = 3) -> tuple[float, float, Any]:
     _clear(batteries(4), 2)
     cases = [batteries(n) for _ in range(repeats)]
-    return min(_timed(partial(_clear, case)) for case in cases)
+    return min(timed(partial(_clear, case)) for case in cases)
 
 
 def against_piqp(repeats: int = 3) -> tuple[float, float, list[Row]]:
@@ -184,7 +178,7 @@ def against_piqp(repeats: int = 3) -> tuple[float, float, list[Row]]:
     sample = scenarios_for(case, "coupled", SCENARIOS)
     rows = case.problem.fleet.first_row + sample.types()
     program = extensive_form(case.core, sample.net_demand, rows)
-    piqp, piqp_cpu, (_, mean) = _timed(lambda: peers.piqp_dispatch(program))
+    piqp, piqp_cpu, (_, mean) = timed(lambda: peers.piqp_dispatch(program))
     error = abs(mean * len(program.demand) / SCENARIOS / optimum - 1)
     if error > 1e-6:
         raise RuntimeError(f"PIQP's W* differs from drmodel's {optimum} by {error:.0e}")
@@ -208,53 +202,13 @@ def against_pypsa() -> list[Row]:
     case = batteries(10, profiles=1, types=1, wear=0)
     pypsa_dispatch(batteries(1, 1, 1, 0))
     drmodel.clear(batteries(1, 1, 1, 0))
-    ours, _, result = _timed(lambda: drmodel.clear(case))
-    theirs, _, optimum = _timed(lambda: pypsa_dispatch(case))
+    ours, _, result = timed(lambda: drmodel.clear(case))
+    theirs, _, optimum = timed(lambda: pypsa_dispatch(case))
     if (error := abs(result.expected_cost / optimum - 1)) > 1e-6:
         raise RuntimeError(f"PyPSA's W*, {optimum}, differs from drmodel's by {error:.0e}")
     work = "10 stores without costs, one day, the whole of clear ÷ PyPSA's dispatch"
     note = f"{ours:.2f} s, {theirs:.2f} s; W* = {optimum:.6f} agrees to {error:.0e}"
     return [Row(work, ours / theirs, 1, note)]
-
-
-def general_route(days: int = 20) -> Row:
-    """Days that the compiled kernels decline, against PIQP alone on the same days' programs."""
-    case = batteries(20, profiles=days, linear=True)
-    problem, net_demand = case.core, case.problem.net_demand.values
-    types = np.random.default_rng(0).integers(2, size=(days, problem.fleet.size))
-    policy = drmodel.Policy(case, np.full(HOURS, 80.0))
-    programs = []
-    for day in range(days):
-        reports = Reports.of_types(problem.fleet, types[[day]])
-        fleet = reports.as_fleet(problem.fleet.names, reports.rows[0], reports.baseline[0])
-        unmet = net_demand[[day]] - policy.dispatch
-        market = Problem.of_real_time(problem.reserve, unmet, fleet, has_horizon=True)
-        scenarios = Scenarios.of_days(unmet, 0 * types[[day]])
-        programs.append(compile_statement(state_market(market, scenarios)).program)
-
-    def whole_days() -> float:
-        return _timed(lambda: policy.clear_days(net_demand, types))[1]
-
-    def piqp_alone() -> float:
-        return sum(map(_piqp_seconds, programs))
-
-    whole_days()
-    work = f"{days} days of 20 linear stores on the general route ÷ PIQP's own solves, in CPU time"
-    return paired_row(work, 6, whole_days, piqp_alone)
-
-
-def _piqp_seconds(program: Program) -> float:
-    """The CPU time of one run of PIQP, without the steps before it and the checks after it."""
-    seconds = []
-
-    def timed_run(reduced: Program) -> Answer:
-        scale = min(objective_scale(program), piqp_backend.LARGEST_SCALE)
-        _, cpu, answer = _timed(lambda: piqp_backend.run(reduced, scale))
-        seconds.append(cpu)
-        return cast(Answer, answer)
-
-    program.solved_without_fixed(timed_run)
-    return seconds[0]
 
 
 def run() -> list[Row]:
@@ -265,6 +219,5 @@ def run() -> list[Row]:
         Row("1,000 stores ÷ 100", large / wall, 15, f"{large:.2f} s; payments to {bound:.0e}"),
         Row("The same in CPU time", large_cpu / cpu, 15, f"{large_cpu:.2f} s"),
         Row("1,000 stores, peak GB", memory, 2, "the whole process"),
-        general_route(),
         *against_pypsa(),
     ]
