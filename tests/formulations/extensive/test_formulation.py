@@ -211,7 +211,8 @@ def test_a_false_optimum_is_refused_in_every_market(fault, monkeypatch):
 
 def test_a_stop_short_of_the_optimum_is_not_a_success(monkeypatch):
     monkeypatch.setitem(highs._INTERIOR, "ipm_iteration_limit", 1)
-    monkeypatch.setattr(highs, "_ACTIVE_SET_COLUMNS", 0)
+    for size in ("_ACTIVE_SET_COLUMNS", "_ACTIVE_SET_FIRST_UP_TO", "_ACTIVE_SET_TRIED_UP_TO"):
+        monkeypatch.setattr(highs, size, 0)
     with pytest.raises(SolveError, match="no proven optimum"):
         solve_all(Extensive("highs"), THREE_LOADS)
 
