@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from drmodel.case import Forecast
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
 from drmodel.fitting.days.meter_sources import findings_note
@@ -68,11 +69,13 @@ def record_export(
     cumulative = {finding.meter for finding in meters.findings if finding.kind == "cumulative"}
     matched: set[str] = set()
     covers_a_day = False
+    left_in_utc = any(isinstance(note, UtcAssumption) for note in meters.assumptions)
     for market in markets:
         intervals = _intervals(books, market, at)
         energy = _energy_by_day(meters, intervals, np.datetime64(programme.start))
         for entry in books.entries(market, min(energy, default=1), max(energy, default=0)):
-            names = books.terms_of(entry).fleet.names
+            terms = books.terms_of(entry)
+            names = terms.fleet.names
             rows = [row_of_meter.get(normal_name(canonical(name)), _NO_METER) for name in names]
             matched |= {meters.names[row] for row in rows if row != _NO_METER}
             if doubtful := sorted(cumulative & matched):
@@ -85,8 +88,8 @@ def record_export(
             values = energy[entry.day][rows]
             if has_reading(values).any():
                 covers_a_day = True
-                if at is None:
-                    _check_clock(books, entry, meters, intervals)
+                if left_in_utc and at is None:
+                    _check_utc_hours(books, entry, terms.case.forecast, intervals)
                 _record_day(books, entry, only_for(has_reading(values), values), options, tally)
 
     if not covers_a_day:
@@ -106,11 +109,11 @@ def record_export(
     return tally.changed, tally.notes
 
 
-def _check_clock(books: Books, entry: Entry, meters: Meters, intervals: list[Interval]) -> None:
+def _check_utc_hours(
+    books: Books, entry: Entry, forecast: Forecast | None, intervals: list[Interval]
+) -> None:
     """Refuse an export that was left in UTC, if the day's bids are for other hours than UTC's."""
-    forecast = books.terms_of(entry).case.forecast
-    left_in_utc = any(isinstance(note, UtcAssumption) for note in meters.assumptions)
-    if not (left_in_utc and forecast and forecast.timezone):
+    if not (forecast and forecast.timezone):
         return
     midnight = np.datetime64(books.programme.date(entry.day), "s").astype(np.int64)
     times = midnight + 60 * np.array([interval.start for interval in intervals])
