@@ -4,12 +4,12 @@ Energy and prices have a last axis of intervals. Money is for the whole day.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, blank, is_blank
+from formulations.common.arrays import Bools, Floats, blank, is_blank, joined_fields
 from formulations.controls import Status
 from formulations.problem import Plan, Problem
 
@@ -56,8 +56,7 @@ class Days:
     @classmethod
     def join(cls, parts: Sequence["Days"]) -> Self:
         """The days of one or more, in order."""
-        names = [item.name for item in fields(Days)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return cls(*joined_fields(Days, parts))
 
     def price_at_loads(self) -> Floats:
         """The price that each load meets, in the shape of `reductions`."""

@@ -1,5 +1,7 @@
 """Array types, and the few operations on arrays that the package shares."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +30,11 @@ def reduce_runs(operation: np.ufunc, values: Any, edges: Ints) -> Floats:
     if len(edges) < 2:
         return np.zeros((0, *np.shape(values)[1:]))
     return np.asarray(operation.reduceat(values, edges[:-1]))
+
+
+def joined_fields(kind: Any, parts: Sequence[object]) -> list[NDArray[Any]]:
+    """For each field of the dataclass `kind`, the arrays that `parts` have there, end to end."""
+    return [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(kind)]
 
 
 def cells(rows: Any, intervals: int) -> Ints:

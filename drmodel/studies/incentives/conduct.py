@@ -1,7 +1,7 @@
 """What the players of a plan say and do on a season's days, and the record of what came of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from drmodel.mechanisms.protocol.conditions import named_types
 from drmodel.studies.gains import protection_credit
 from drmodel.studies.incentives.plans import Bid, Observed, Plan
 from drmodel.studies.incentives.seasons import Season
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints, joined_fields
 from formulations.problem import Reports
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
@@ -52,8 +52,7 @@ class SeasonRecord:
     @classmethod
     def join(cls, parts: Sequence["SeasonRecord"]) -> "SeasonRecord":
         """The days of `parts`, one after another."""
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return cls(*joined_fields(cls, parts))
 
     def with_cost(self, cost: Floats) -> "SeasonRecord":
         """This record, with a further `cost` (day × player) that the players really bear."""

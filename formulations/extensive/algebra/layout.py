@@ -6,12 +6,12 @@ run in the order of its indices, as Pyomo lists its variables.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, Ints, leading
+from formulations.common.arrays import Bools, Floats, Ints, joined_fields, leading
 from formulations.extensive.algebra.decisions import SCENARIOS, Auxiliary, Decision
 
 NO_COLUMN = -1
@@ -35,8 +35,7 @@ class Variables:
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
         """The columns of one or more tables, in order."""
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(table, name) for table in tables]) for name in names))
+        return cls(*joined_fields(cls, tables))
 
 
 class Layout:

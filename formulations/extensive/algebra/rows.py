@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, Ints, offsets
+from formulations.common.arrays import Bools, Floats, Ints, joined_fields, offsets
 from formulations.extensive.algebra.layout import NO_COLUMN
 
 
@@ -50,8 +50,7 @@ class Rows:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The rows of one or more lists, in order."""
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return cls(*joined_fields(cls, parts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints, joined_fields
 from formulations.common.errors import SolveError
 from formulations.feasibility import SLACK
 from formulations.realtime.nonconvex.doubts import Doubts
@@ -80,8 +80,7 @@ class _Nodes:
 
     @staticmethod
     def join(parts: list["_Nodes"]) -> "_Nodes":
-        names = [field.name for field in fields(_Nodes)]
-        return _Nodes(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return _Nodes(*joined_fields(_Nodes, parts))
 
 
 def least_cost(
