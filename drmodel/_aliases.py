@@ -14,3 +14,4 @@ MOVED = {
     f"drmodel.mechanisms.{module}": f"drmodel.mechanisms.released.{module}"
     for module in ("instructed", "two_stage", "posted_price")
 }
+MOVED["drmodel.studies.backtesting.gaming"] = "drmodel.studies.backtesting.advice.gaming"

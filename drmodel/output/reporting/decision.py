@@ -13,8 +13,8 @@ from drmodel.output.summaries import backtest as summary
 from drmodel.output.summaries.backtest import plain_number, span
 from drmodel.output.summary import Cell, Column, Table
 from drmodel.studies.backtesting import Advice, Backtest, advise
-from drmodel.studies.backtesting.advice import AT_EXPECTED_PRICE
-from drmodel.studies.backtesting.gaming import STRESS_DAYS, STRESS_SEASONS, Gaming
+from drmodel.studies.backtesting.advice.advising import AT_EXPECTED_PRICE
+from drmodel.studies.backtesting.advice.gaming import STRESS_DAYS, STRESS_SEASONS, Gaming
 from formulations.common.arguments import names_wrong_arguments
 
 _OUTCOMES = {-1: "Worse off", 0: "No change", 1: "Better off"}

@@ -9,8 +9,8 @@ import pytest
 from drmodel import Rules
 from drmodel.output.summaries.backtest import losers
 from drmodel.studies.backtesting import advise, backtest
+from drmodel.studies.backtesting.advice.gaming import Gaming
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
-from drmodel.studies.backtesting.gaming import Gaming
 from tests.drmodel.studies.backtesting.seasons import START, by_day, hourly, prices_of, replay, site
 
 

@@ -1,4 +1,4 @@
-"""Which programme to run, if any: the backtest's figures, weighed with what gaming would cost."""
+"""The recommendation of one of a backtest's mechanisms, or of no programme."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -8,10 +8,10 @@ from drmodel.case.values import as_instance
 from drmodel.common.text import number
 from drmodel.common.views import Shown
 from drmodel.mechanisms.running import retail_notes
+from drmodel.studies.backtesting.advice.gaming import Gaming, measure_gaming
 from drmodel.studies.backtesting.benefits import Benefit
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
-from drmodel.studies.backtesting.gaming import Gaming, measure_gaming
 from drmodel.studies.mechanism_set import MechanismChoice
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
