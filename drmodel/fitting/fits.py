@@ -149,6 +149,9 @@ def fit_all(
     read_options: ReadOptions | None = None,
     horizon: str | None = None,
     sessions: Sessions | TableSource | None = None,
+    retail_price: float = 0.0,
+    currency: str | None = None,
+    cost_factor: float = 1.0,
 ) -> list[Fit]:
     """Fit a case for each interval and each day class that has readings.
 
@@ -173,10 +176,13 @@ def fit_all(
         horizon: In the place of `at`, a range such as "16:00-08:00", whose intervals are one case.
         sessions: A table of charging sessions, or what `read_sessions` gave. They add a vehicle for
             each user, and need a `horizon`.
+        retail_price: What a load pays for a unit on its ordinary bill. Nothing costs less to shed.
+        currency: The currency of the costs, such as "GBP". By default the files', or else USD.
+        cost_factor: Multiplies every cost of the loads, before any is raised to `retail_price`.
     """
     selection = _selection(days, months)
     intervals = intervals_at(at, minutes, horizon, default_at="all")
-    options = FitOptions(types, quantise, costs, supply, joint)
+    options = FitOptions(types, quantise, costs, supply, joint, retail_price, currency, cost_factor)
     readings = as_meters_if_any(meters, read_options)
     charging = as_sessions(sessions)
     history = as_net_demand(net_demand)

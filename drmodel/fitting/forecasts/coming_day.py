@@ -59,7 +59,8 @@ def forecast_case(
         days: The programme's day classes, one of which must cover `day`. Each has its own
             references. A `Selection` adds a period, holidays and days to leave out.
         types: The number of types that a table of costs can name, or a `FitOptions` that also
-            gives the costs and the supply. The case itself has a type for each distinct scenario.
+            gives the costs, the supply, the retail price and the currency. The case itself has a
+            type for each distinct scenario.
         minutes: The length of an interval. By default 60, or that of the range.
         forecast: The gate closure, the forecaster and the number of scenarios. By default,
             `ForecastOptions()`.

@@ -143,13 +143,14 @@ def fit_profiles(
     costs, notes_on_unused = market_kind(interval).usable_costs(options.costs)
     notes += notes_on_unused
     fleet, levels, rule, offers = fit_fleet(loads, options, costs)
+    notes += rule.figures.warnings(rule.vehicle)
     joint = {}
     if options.joint:
         joint = _types_by_day(loads, fleet, levels)
     elif not values.any():
         values = values[:1]  # A net demand that is always 0 needs only one scenario.
     demand = DailyDemand(Discrete(interval.shapes.released(values), None, joint))
-    assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, table.unit)]
+    assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, rule.figures)]
     problem = supplied(options.supply, demand, fleet, interval, table.unit, assumed)
     currency = _currency(options, assumed)
     case = Case(
@@ -215,6 +216,8 @@ def _types_by_day(loads: DayProfiles, fleet: Fleet, levels: Levels) -> dict[str,
 
 def _currency(options: FitOptions, assumed: list[str]) -> str:
     """The supply's currency, or else USD, which is worth a remark if the user gave costs."""
+    if options.currency:
+        return options.currency
     if options.supply and options.supply.units.currency:
         return options.supply.units.currency
     if options.costs.rules:

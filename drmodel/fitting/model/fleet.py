@@ -51,7 +51,9 @@ def fit_fleet(table: DayProfiles, options: FitOptions, costs: LoadCosts) -> Fitt
     labels, label = np.unique(row_names, return_inverse=True)
     baselines = baseline_method(table.interval).baselines(table, levels)
     baseline = significant(baselines.use, 8)
-    figures = table_figures(costs, names, edges, row_names, table.unit)
+    figures = table_figures(
+        costs, names, edges, row_names, table.unit, options.retail_price, options.cost_factor
+    )
     rule = OfferRule(figures, table.interval, np.isin(names, list(table.vehicles)))
     offers = rule.offers(np.arange(edges[-1]), baseline, baselines.leeway)
     fleet = Fleet(

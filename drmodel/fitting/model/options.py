@@ -1,7 +1,9 @@
 """The settings of a fit."""
 
+import math
 import os
 from dataclasses import dataclass
+from numbers import Real
 
 import pandas as pd
 
@@ -34,6 +36,12 @@ class FitOptions:
             are defaults too.
         joint: Whether to keep each day whole, as a joint scenario of the net demand and every
             load's type. Otherwise these are all independent.
+        retail_price: What a load pays for a unit of the meters' energy on its ordinary bill. If it
+            is above 0, nothing costs less to shed: a load would make such a reduction anyway.
+        currency: The currency of all costs and prices, such as "GBP". By default, that which the
+            files name, or else USD. A file that names another is refused.
+        cost_factor: Multiplies every cost of the loads, given or default, before any is raised to
+            the retail price.
     """
 
     types: int
@@ -41,6 +49,9 @@ class FitOptions:
     costs: LoadCosts
     supply: Case | None
     joint: bool
+    retail_price: float
+    currency: str | None
+    cost_factor: float
 
     def __init__(
         self,
@@ -49,11 +60,18 @@ class FitOptions:
         costs: LoadCosts | TableSource | None = None,
         supply: Case | PathLike | None = None,
         joint: bool = False,
+        retail_price: float = 0.0,
+        currency: str | None = None,
+        cost_factor: float = 1.0,
     ) -> None:
         if isinstance(types, bool) or types not in range(1, MAX_TYPES + 1):
             raise InputError(f"--types must be a whole number from 1 to {MAX_TYPES}, not {types}.")
         if quantise not in METHODS:
             raise InputError(f'--quantise cannot be "{quantise}". {suggestion(quantise, METHODS)}')
+        if not (isinstance(retail_price, Real) and math.isfinite(retail_price)):
+            raise InputError(f"--retail-price must be a finite number, not {retail_price!r:.60}.")
+        if not (isinstance(cost_factor, Real) and 0 < cost_factor < math.inf):
+            raise InputError(f"cost_factor must be a number above 0, not {cost_factor!r:.60}.")
         if isinstance(costs, str | os.PathLike | pd.DataFrame):
             costs = read_load_costs(costs)
         if isinstance(supply, str | os.PathLike):
@@ -63,3 +81,6 @@ class FitOptions:
         object.__setattr__(self, "costs", costs or LoadCosts())
         object.__setattr__(self, "supply", supply)
         object.__setattr__(self, "joint", joint)
+        object.__setattr__(self, "retail_price", float(retail_price))
+        object.__setattr__(self, "currency", currency)
+        object.__setattr__(self, "cost_factor", float(cost_factor))

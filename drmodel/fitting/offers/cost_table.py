@@ -33,13 +33,21 @@ FIGURE_GROUPS = (
     ("battery_power",),
     ("battery_energy",),
     ("battery_efficiency",),
+    ("battery_level",),
     ("shift_share",),
     ("shift_hours",),
     ("store_linear",),
     ("store_quadratic",),
 )
 _COUPLING_PREFIXES = ("max_total", "battery", "shift", "store")
-_SHARES = ("max_share", "max_total_share", "shift_share", "battery_efficiency")
+# The figures that are shares, and what each is a share of.
+_SHARES = {
+    "max_share": "the baseline",
+    "max_total_share": "the baseline",
+    "shift_share": "the baseline",
+    "battery_efficiency": "what is charged",
+    "battery_level": "battery_energy",
+}
 _LABELS = ("load", "class", "type", "owner")
 _SIGNED = ("linear", "marginal_at_limit", "increase_linear")
 FIGURES = tuple(key for group in FIGURE_GROUPS for key in group)
@@ -144,10 +152,9 @@ def _check_rule(rule: CostRule) -> None:
     for key, value in rule.figures.items():
         if not np.isfinite(value) or (value < 0 and key not in _SIGNED):
             raise InputError(f"{key} is {value:g}. Give a finite number, 0 or more.")
-    for key in _SHARES:
+    for key, whole in _SHARES.items():
         share = rule.figures.get(key, 0)
         if share > 1:
-            whole = "what is charged" if key == "battery_efficiency" else "the baseline"
             raise InputError(f"{key} is {share:g}. It is a share of {whole}: 0.25 for 25%.")
     if rule.figures.get("battery_efficiency") == 0:
         raise InputError("battery_efficiency is 0. Give a share above 0: 0.9 for 90%.")

@@ -14,15 +14,8 @@ import numpy as np
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.offers.cost_table import COUPLING_FIGURES, LoadCosts
-from drmodel.fitting.offers.type_costs import (
-    DEFAULT_LINEAR,
-    DEFAULT_RISE,
-    DEFAULT_SHARE,
-    TableFigures,
-    TypeCosts,
-)
+from drmodel.fitting.offers.type_costs import DEFAULT_RISE, DEFAULT_SHARE, TableFigures, TypeCosts
 from drmodel.fitting.rounding import significant
-from drmodel.meters.units import UNITS
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling, Quadratic
@@ -32,6 +25,8 @@ STORE_RISE = 0.02
 """The default cost of the last kWh that a store moves at full power. The first is free."""
 EFFICIENCY = 0.9
 """The default share of what a battery charges that it gives back."""
+BATTERY_LEVEL = 0.5
+"""The default share to which a battery is full at the start and the end of each day."""
 SHIFT_HOURS = 2.0
 """How far use can shift by default, either way."""
 _STORE_DEFAULTS = (
@@ -101,7 +96,7 @@ class OfferRule:
         defaulted |= {
             "store_quadratic": (limits.peak > 0) & np.isnan(given["store_quadratic"]),
             "battery_efficiency": battery & np.isnan(given["battery_efficiency"]),
-            "battery_level": battery,
+            "battery_level": battery & np.isnan(given["battery_level"]),
             "shift_hours": (share > 0) & np.isnan(given["shift_hours"]),
             "shift_power": share > 0,
         }
@@ -142,14 +137,15 @@ class OfferRule:
         rows, count = use.shape
         peak = limits.peak
         has_store = peak > 0
-        default = STORE_RISE * UNITS[self.figures.unit] / np.where(has_store, 2 * peak, np.inf)
+        default = self.figures.scaled(STORE_RISE) / np.where(has_store, 2 * peak, np.inf)
         quadratic = _or(given["store_quadratic"], significant(default, 3)) * has_store
         linear = _or(given["store_linear"], 0.0) * has_store
         terms = (quadratic, linear, np.zeros(rows))
         cost = Quadratic(*(np.repeat(term[:, None], count, axis=1) for term in terms))
         round_trip = np.where(battery, _or(given["battery_efficiency"], EFFICIENCY), 1.0)
         one_way = round_trip**0.5
-        half_full = np.where(battery, limits.max_level[:, 0] / 2, 0.0)
+        share_full = np.where(battery, _or(given["battery_level"], BATTERY_LEVEL), 0.0)
+        level_between_days = share_full * limits.max_level[:, 0]
         store = replace(
             Coupling.none(rows, count).store,
             max_charge=limits.charge,
@@ -158,8 +154,8 @@ class OfferRule:
             max_level=limits.max_level,
             charge_cost=cost,
             discharge_cost=cost,
-            initial=half_full,
-            final=half_full,
+            initial=level_between_days,
+            final=level_between_days,
             charge_efficiency=one_way,
             discharge_efficiency=one_way,
         )
@@ -226,13 +222,15 @@ def _enter_vehicles(limits: _StoreLimits, vehicle: Bools, use: Floats, leeway: F
     limits.discharge[cannot_wait] = 0.0
 
 
-def assumed_costs(offers: Offers, fleet: Fleet, costs: LoadCosts, unit: str) -> list[str]:
+def assumed_costs(
+    offers: Offers, fleet: Fleet, costs: LoadCosts, figures: TableFigures
+) -> list[str]:
     """Sentences on where the figures of `offers` came from: the table, or which defaults."""
-    first, rise, moving = (
-        cost * UNITS[unit] for cost in (DEFAULT_LINEAR, DEFAULT_RISE, STORE_RISE)
-    )
+    unit, first = figures.unit, figures.default_linear
+    rise, moving = figures.scaled(DEFAULT_RISE), figures.scaled(STORE_RISE)
+    at_floor = ", the retail price" if first == figures.retail_price else ""
     defaults = {
-        "linear": f"the first {unit} of reduction costs {first:g}",
+        "linear": f"the first {unit} of reduction costs {first:g}{at_floor}",
         "quadratic": f"the last {unit} that can be shed costs {rise:g} more than the first",
         "max_reduction": f"at most {DEFAULT_SHARE:.0%} of the baseline can be shed",
         "max_increase": f"use can rise by at most {DEFAULT_SHARE:.0%} of the baseline",
@@ -250,7 +248,18 @@ def assumed_costs(offers: Offers, fleet: Fleet, costs: LoadCosts, unit: str) -> 
             some = f'{len(loads):,} of the loads, such as "{fleet.bid_names[loads[0]]}"'
             who = "every load" if len(loads) == fleet.bids else some
             phrases_by_loads.setdefault(who, []).append(defaults[key])
-    assumed = [f"The loads' costs and limits are those of {costs.source}."] if costs.rules else []
+    assumed = []
+    if costs.rules:
+        assumed.append(f"The loads' costs and limits are those of {costs.source}.")
+        if figures.cost_factor != 1:
+            assumed.append(
+                f"The costs of {costs.source} are multiplied by {figures.cost_factor:g}."
+            )
+        if any(rows.any() for rows in figures.raised.values()):
+            assumed.append(
+                f"Costs of {costs.source} that the retail price of {figures.retail_price:g} a "
+                f"{unit} rules out are raised to meet it (--retail-price)."
+            )
     for who, phrases in phrases_by_loads.items():
         assumed.append(f"For {who}: {'; '.join(phrases)} (--costs).")
     return assumed

@@ -7,11 +7,18 @@ into costs for any baselines.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.fitting.offers.cost_table import FIGURE_GROUPS, FIGURES, LoadCosts, applied_rules
+from drmodel.fitting.offers.retail_floor import (
+    RaisedCostWarning,
+    below_floor,
+    least_costs,
+    raised_cost_warning,
+)
 from drmodel.fitting.rounding import significant
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Bools, Floats, Ints
@@ -23,6 +30,8 @@ DEFAULT_RISE = 0.9
 """How much more the last kWh that can be shed costs than the first."""
 DEFAULT_SHARE = 0.25
 """The share of its baseline by which a load's use can fall, or rise."""
+_MONEY = ("linear", "quadratic", "marginal_at_limit")
+"""How the names of the table's costs end. Its other figures are limits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +73,66 @@ class TableFigures:
     """What a table of costs gives each type of each load. A row is one such type.
 
     Attributes:
-        given: For each column of the table, each row's figure, or NaN where there is none.
+        stated: For each column of the table, each row's figure, or NaN where there is none.
         load: Each row's load, as a place in `names`.
         names: The loads.
         source: The name of the table, for messages.
         unit: The meters' unit of energy.
+        retail_price: What a load pays for a unit on its ordinary bill, or 0 if it is not known.
+        cost_factor: What every cost is multiplied by, before any is raised to the retail price.
     """
 
-    given: Mapping[str, Floats]
+    stated: Mapping[str, Floats]
     load: Ints
     names: Sequence[str]
     source: str
     unit: str
+    retail_price: float
+    cost_factor: float
+
+    @cached_property
+    def given(self) -> Mapping[str, Floats]:
+        """The figures that are used: those stated, times the factor and raised to the floor."""
+        given = self._times_factor()
+        for key, least in least_costs(given, self.retail_price).items():
+            given[key] = np.maximum(given[key], least)
+        return given
+
+    @property
+    def raised(self) -> dict[str, Bools]:
+        """For each column that has a floor, the rows that were raised to it."""
+        return below_floor(self._times_factor(), self.retail_price)
+
+    @property
+    def default_linear(self) -> float:
+        """The cost of the first unit that is shed, where the table gives none."""
+        return max(self.scaled(DEFAULT_LINEAR), self.retail_price)
+
+    def scaled(self, default: float) -> float:
+        """A `default` cost of a kWh, for the meters' unit and times the factor."""
+        return default * UNITS[self.unit] * self.cost_factor
+
+    def warnings(self, vehicle: Bools) -> list[RaisedCostWarning]:
+        """One for each column that was raised, unless only the factor took it below the floor.
+
+        The loads marked `vehicle` neither shed nor consume more, so their costs do not matter.
+        """
+        warnings = []
+        stated_too_low = below_floor(self.stated, self.retail_price)
+        for key, raised in self.raised.items():
+            rows = raised & stated_too_low[key] & ~vehicle[self.load]
+            if rows.any():
+                loads = [self.names[load] for load in np.unique(self.load[rows])]
+                warnings.append(
+                    raised_cost_warning(self.source, key, loads, self.retail_price, self.unit)
+                )
+        return warnings
+
+    def _times_factor(self) -> dict[str, Floats]:
+        return {
+            key: column * self.cost_factor if key.endswith(_MONEY) else column
+            for key, column in self.stated.items()
+        }
 
     def costs(self, baseline: Floats, rows: Ints | slice = slice(None)) -> TypeCosts:
         """The costs of `rows` when each has that `baseline`."""
@@ -92,16 +149,18 @@ class TableFigures:
                 raise InputError(f'{self.source}: load "{name}": {cause(row)}')
 
         use = np.maximum(baseline, 0)
-        kwh_per_unit = UNITS[self.unit]
         limit = either("max_reduction", significant(either("max_share", DEFAULT_SHARE) * use, 6))
         limit = np.minimum(limit, use)
-        linear = either("linear", DEFAULT_LINEAR * kwh_per_unit)
-        rise = either("marginal_at_limit", linear + DEFAULT_RISE * kwh_per_unit) - linear
+        linear = either("linear", self.default_linear)
+        rise = either("marginal_at_limit", linear + self.scaled(DEFAULT_RISE)) - linear
+        # The floor must not hide a table that contradicts itself.
+        first = np.nan_to_num(self.stated["linear"][rows], nan=DEFAULT_LINEAR * UNITS[self.unit])
+        last = self.stated["marginal_at_limit"][rows]
         refuse(
-            rise < 0,
+            last < first,
             lambda row: (
-                f"marginal_at_limit ({given['marginal_at_limit'][row]:g}) is below linear "
-                f"({linear[row]:g}), the cost of the first unit. Raise the one or lower the other."
+                f"marginal_at_limit ({last[row]:g}) is below linear ({first[row]:g}), the cost of "
+                "the first unit. Raise the one or lower the other."
             ),
         )
         # At the limit, the marginal cost has risen by 2 · quadratic · limit.
@@ -138,7 +197,13 @@ class TableFigures:
 
 
 def table_figures(
-    costs: LoadCosts, names: Sequence[str], edges: Ints, type_names: Sequence[str], unit: str
+    costs: LoadCosts,
+    names: Sequence[str],
+    edges: Ints,
+    type_names: Sequence[str],
+    unit: str,
+    retail_price: float,
+    cost_factor: float,
 ) -> TableFigures:
     """Each type's figures, from the most specific row of the table that has them.
 
@@ -156,4 +221,4 @@ def table_figures(
                 for key in group:
                     given[key][rows] = source.figures.get(key, np.nan)
     load = np.repeat(np.arange(len(names)), np.diff(edges))
-    return TableFigures(given, load, names, costs.source, unit)
+    return TableFigures(given, load, names, costs.source, unit, retail_price, cost_factor)

@@ -29,6 +29,7 @@ class Prices(Shown):
         source: The name of the file.
         notes: What was concluded about it.
         assumed: What had to be taken on trust.
+        currency: The currency that the file names, or "" if it names none.
     """
 
     real_time: Meters
@@ -37,6 +38,7 @@ class Prices(Shown):
     source: str
     notes: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
+    currency: str = ""
 
     def daily(self, interval: Interval, unit: str) -> "ReleasedDailyPrices":
         """The mean prices of a part of the day, on each day.
