@@ -15,7 +15,7 @@ from formulations.problem.fleet import TYPE, Fleet
 
 NO_TYPE = -1
 
-_BY_DAY = ("baseline", "rows", "types", "reserve_price", "index", "day")
+_BY_DAY = ("baseline", "rows", "types", "reserve_price", "index", "day", "price_outlook")
 """The fields whose first axis is the day."""
 
 
@@ -33,6 +33,9 @@ class Reports:
         index: The total use of the meters of the case's reference index (day × interval).
         day: Each day's number, by which equal loads with blocks take turns. Without it, their
             names decide.
+        price_outlook: Entry [d, k, t] is the reserve's price that is expected for interval t when
+            interval k is instructed. The rule then plans the rest of the day again at each
+            interval. `reserve_price` must be its diagonal, and is by default.
     """
 
     baseline: Floats
@@ -43,8 +46,14 @@ class Reports:
     reserve_price: Floats | None = None
     index: Floats | None = None
     day: Ints | None = None
+    price_outlook: Floats | None = None
     _bids: Fleet | None = field(default=None, init=False, repr=False)
     """The fleet given to `of_types`. `replace` does not copy it, so any change forgets it."""
+
+    def __post_init__(self) -> None:
+        outlook = self.price_outlook
+        if outlook is not None and self.reserve_price is None and np.ndim(outlook) == 3:
+            object.__setattr__(self, "reserve_price", np.diagonal(outlook, 0, 1, 2).copy())
 
     @classmethod
     def of_types(cls, fleet: Fleet, types: Ints, **days: Any) -> "Reports":
@@ -77,6 +86,8 @@ class Reports:
         """The days of one or more reports, in order. Types that some of them lack are dropped."""
         if len({(part.reserve_price is None, part.index is None) for part in parts}) > 1:
             raise InputError("give the price, and the index meters, on all of the days or on none.")
+        if len({part.price_outlook is None for part in parts}) > 1:
+            raise InputError("give the price outlook on all of the days or on none.")
 
         def joined(name: str) -> Any:
             given = [getattr(part, name) for part in parts]

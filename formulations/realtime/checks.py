@@ -42,6 +42,8 @@ def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> F
             f"the types or reports must have a row for each of the {shape[0]} days and a column "
             f"for each of the {shape[1]} loads, not the shape {np.shape(reports.baseline)}."
         )
+    if reports.price_outlook is not None:
+        _check_outlook(reports.price_outlook, reports.reserve_price, net_demand.shape)
     price = reports.reserve_price
     if price is not None and (np.shape(price) != net_demand.shape or not np.isfinite(price).all()):
         raise InputError("the reserve's price must be a finite number for each day.")
@@ -50,6 +52,20 @@ def checked_reports(problem: Problem, net_demand: Floats, reports: Reports) -> F
     if reports.bare_types(fleet) is None:
         _check_figures(problem, reports)
     return net_demand
+
+
+def _check_outlook(outlook: Floats, price: Floats | None, shape: tuple[int, ...]) -> None:
+    """Refuse an outlook that does not fit days of that `shape`, or the reserve's `price`."""
+    wanted = (*shape, shape[-1])
+    if np.shape(outlook) != wanted or not np.isfinite(outlook).all():
+        raise InputError(
+            f"the price outlook must be finite numbers in the shape {wanted} (day × interval × "
+            f"interval). It has the shape {np.shape(outlook)}."
+        )
+    if price is None or not np.array_equal(price, np.diagonal(outlook, 0, 1, 2)):
+        raise InputError(
+            "the reserve's price must be the diagonal of the price outlook. Give the outlook alone."
+        )
 
 
 def _check_figures(problem: Problem, reports: Reports) -> None:

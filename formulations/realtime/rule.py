@@ -7,7 +7,8 @@ It checks its input once, and hands the days to the back end that suits them:
     coupled  a horizon, strictly convex quadratic costs: Newton's method on the day's prices
     general  a horizon, any convex costs: a general solver
 
-With a horizon it sees the whole day's net demand when the day begins.
+With a horizon it sees the whole day's net demand when the day begins. It sees the day's prices
+too, unless the reports have a `price_outlook`: it then plans again at each interval.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.common.arrays import Floats, Ints
+from formulations.common.errors import InputError
 from formulations.outcomes import Days
 from formulations.problem import Plan, Problem, Reports
 from formulations.problem.scenarios import Scenarios, chunks
@@ -127,6 +129,11 @@ class RealTimeRule:
             references: What stands in the place of every load of the fleet (day × load ×
                 interval). By default, the problem's own references on these days.
         """
+        if reports.price_outlook is not None:
+            raise InputError(
+                "a day that is planned again at each interval is no optimum, so its cost without a "
+                "load gives no payment. Leave out the price outlook."
+            )
         problem, loads = self.problem, np.asarray(loads)
         check_plan(problem, plan)
         check_plans_without(problem, plans_without, loads)

@@ -369,6 +369,8 @@ class Reports(SharesWithCore, core=inside.Reports, shared="reserves parties"):
     index: Floats | None = None
     coupling: Coupling | None = None
     day: Ints | None = None
+    price_outlook: Floats | None = None
+    """Day × interval × interval, with a horizon or without."""
 
     @classmethod
     def of(cls, core: inside.Reports, shapes: Shapes) -> Self:

@@ -63,6 +63,17 @@ def take(table: _Rows, rows: Ints | int) -> _Rows:
     return type(table)(**taken)
 
 
+def from_interval(table: _Rows, first: int) -> _Rows:
+    """A table of one of this package's classes, without the intervals before `first`."""
+    columns = _columns(table)
+    for name, column in columns.items():
+        if is_dataclass(column):
+            columns[name] = from_interval(column, first)
+        elif column.ndim == 2:
+            columns[name] = column[:, first:]
+    return type(table)(**columns)
+
+
 def repeat(one_row: _Rows, count: int) -> _Rows:
     """`count` times a table of one row, as views that take no memory and cannot be written to."""
     repeated = {

@@ -7,7 +7,7 @@ A type consumes baseline − reduction + charge − discharge, and its store fol
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -16,7 +16,15 @@ from numpy.typing import ArrayLike
 
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.errors import InfeasibleError
-from formulations.problem.coupled.rows import Quadratic, as_one, as_row, repeat, stack, take
+from formulations.problem.coupled.rows import (
+    Quadratic,
+    as_one,
+    as_row,
+    from_interval,
+    repeat,
+    stack,
+    take,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +113,35 @@ class Stores:
         price = np.where(np.isinf(stores.shortfall_price), 0.0, stores.shortfall_price)
         shortfall = np.maximum(stores.final - level[..., -1], 0)
         return np.asarray(running.sum(axis=-1) + price * shortfall)
+
+    def starting_at(self, interval: int, levels: Floats) -> Self:
+        """The stores for the rest of a day, if they hold `levels` when `interval` begins.
+
+        Each level costs what it did, though `level_cost` is counted from the new initial level.
+        """
+        rest = from_interval(self, interval)
+        cost, moved = rest.level_cost, (levels - self.initial)[:, None]
+        linear = cost.linear + 2 * cost.quadratic * moved
+        level_cost = Quadratic(cost.quadratic, linear, cost.value(moved))
+        return replace(rest, initial=levels, level_cost=level_cost)
+
+    def within_reach(self) -> Self:
+        """The stores, with each limit on a level that cannot be met moved to where it just can."""
+        if not self.shortfall()[0].any():
+            return self
+        least, most = self.least_level, self.max_level.copy()
+        low = high = self.initial
+        kept = self.retention > 0
+        for t in range(least.shape[1]):
+            fall = self.max_discharge[:, t] / self.discharge_efficiency
+            rise = self.max_charge[:, t] * self.charge_efficiency
+            low = self.retention * np.where(kept, low, 0) - fall
+            high = self.retention * np.where(kept, high, 0) + rise
+            least[:, t], most[:, t] = np.minimum(least[:, t], high), np.maximum(most[:, t], low)
+            low, high = np.maximum(low, least[:, t]), np.minimum(high, most[:, t])
+        must_end_at = np.isinf(self.shortfall_price)
+        final = np.where(must_end_at, np.minimum(self.final, least[:, -1]), self.final)
+        return replace(self, min_level=least, max_level=most, final=final)
 
     def shortfall(self) -> tuple[Floats, Ints]:
         """For each row, by how much its level must first miss a limit or target, and the interval.

@@ -69,7 +69,7 @@ def why_not_compiled(problem: Problem) -> str | None:
     if problem.intervals > MAX_INTERVALS:
         return f"its {problem.intervals:,} intervals are more than {MAX_INTERVALS}"
     reserve = Flow.of(problem.reserve, problem.intervals)
-    if (reserve.moves & (reserve.cost.quadratic <= 0)).any() and not _takes_prices(reserve):
+    if (reserve.moves & (reserve.cost.quadratic <= 0)).any() and not takes_prices(reserve):
         return "the reserve's cost has no quadratic term above 0"
 
     flows = _traded_flows(fleet)
@@ -164,7 +164,7 @@ class Tables:
     @property
     def takes_prices(self) -> bool:
         """Whether the reserve trades any amount at given prices, to which each load responds."""
-        return _takes_prices(self.reserve)
+        return takes_prices(self.reserve)
 
     @cached_property
     def reserve_columns(self) -> Floats:
@@ -200,7 +200,8 @@ def generator_flow(generators: GeneratorFleet) -> Flow:
     return Flow(grid(curves.lower), grid(curves.upper), cost)
 
 
-def _takes_prices(reserve: Flow) -> bool:
+def takes_prices(reserve: Flow) -> bool:
+    """Whether the reserve trades any amount, and its cost has no quadratic term."""
     return bool(np.isinf([reserve.lower, reserve.upper]).all() and not reserve.cost.quadratic.any())
 
 

@@ -19,6 +19,7 @@ from formulations.realtime.back_end import Absent, Fallbacks, Route
 from formulations.realtime.coupled.back_end import CoupledDays
 from formulations.realtime.coupled.tables import why_not_compiled
 from formulations.realtime.day.general import GeneralSolver, Solved, with_ties_shared
+from formulations.realtime.day.replanning import replan
 
 _Answer = TypeVar("_Answer")
 _FAILURES = (SolveError, InfeasibleError)
@@ -51,11 +52,10 @@ class WholeDayBackEnd:
     def clear(self, dispatch: Floats, net_demand: Floats, reports: Reports) -> Days:
         def one_day(day: int) -> Days:
             market = self._day_market(net_demand[day] - dispatch, reports, day)
-            return self._by_fastest_route(
-                market,
-                lambda days: days.clear(0 * dispatch),
-                lambda: with_ties_shared(market.fleet, self._solve(market, day, ()).days),
-            )
+            if reports.price_outlook is None:
+                return self._clear_market(market, day)
+            outlook = np.asarray(reports.price_outlook[day], dtype=float)
+            return replan(market, outlook, lambda rest: self._clear_market(rest, day))
 
         return self._together_or_apart(
             net_demand,
@@ -138,6 +138,14 @@ class WholeDayBackEnd:
                 self.fallbacks.record("one at a time", len(reports), failure)
             return answer
         return apart()
+
+    def _clear_market(self, market: Problem, day: int) -> Days:
+        """The decisions in one day's market, or in that of the rest of the day."""
+        return self._by_fastest_route(
+            market,
+            lambda days: days.clear(np.zeros(market.intervals)),
+            lambda: with_ties_shared(market.fleet, self._solve(market, day, ()).days),
+        )
 
     def _by_fastest_route(
         self,

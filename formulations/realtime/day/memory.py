@@ -121,4 +121,4 @@ class RememberingBackEnd:
     def _questions(self, net_demand: Floats, reports: Reports) -> tuple[Any, ...]:
         """All that sets each day apart."""
         marks = self.memory.marks(reports, reports.rows)
-        return net_demand, reports.baseline, marks, reports.reserve_price
+        return net_demand, reports.baseline, marks, reports.reserve_price, reports.price_outlook
