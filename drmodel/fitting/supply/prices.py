@@ -9,6 +9,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.views import Shown
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices, Priced, daily_means
+from drmodel.fitting.supply.gap_forecast import GapForecast
 from drmodel.meters import Meters
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Floats
@@ -61,7 +62,8 @@ class Prices(Shown):
         if not len(priced_days):
             raise InputError(f"{self.source}: there is no price for {interval} on any day.")
         day_ahead = None if self.day_ahead is None else daily_means(self.day_ahead, interval, unit)
-        return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2, interval)
+        gaps = GapForecast(self.real_time, self.day_ahead, interval, UNITS[unit])
+        return DailyPrices(real_time, day_ahead, self.impact * UNITS[unit] ** 2, interval, gaps)
 
     def supply(self, given: Case | None) -> Case:
         """A free reserve that stands in as a fit's supply, until each day's prices replace it.
