@@ -8,7 +8,7 @@ from drmodel.case.declaring.clock import checked_horizon
 from drmodel.case.declaring.parts import Horizon
 from drmodel.case.documents.formats import FORMAT
 from drmodel.case.documents.validation import validate
-from drmodel.case.files.bundled import find_case
+from drmodel.case.files.bundled import case_from_programme, find_case
 from drmodel.case.files.parsing import parse_json, parse_toml
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.case.reading import read_document
@@ -18,6 +18,7 @@ from formulations.common.arguments import names_wrong_arguments
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
 _KEYS_OF_LOADS = ("loads", "loads_file", "load_columns", "reference_index")
+_KEYS_OF_PROGRAMMES = {"meters", "sessions"}
 
 
 @names_wrong_arguments
@@ -72,4 +73,7 @@ def _parsed_file(path: Path, source: str) -> Any:
     with located(source):
         if not text.strip():
             raise InputError("the file is empty.")
-        return parse_json(text) if is_json else parse_toml(text)
+        document = parse_json(text) if is_json else parse_toml(text)
+        if isinstance(document, dict) and _KEYS_OF_PROGRAMMES & document.keys():
+            raise InputError(f"is a programme, not a case. {case_from_programme(source)}")
+        return document

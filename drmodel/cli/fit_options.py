@@ -20,7 +20,31 @@ _DAYS, _MODEL, _SYSTEM = "Which days", "Types and costs", "Net demand"
 
 MeterFiles = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="METERS...", help="Meter files, or a folder of them."),
+    typer.Argument(
+        metavar="METERS...",
+        help="Meter files, or a folder of them; or a programme file, or sample.",
+    ),
+]
+SkipMeters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--skip-meter",
+        metavar="NAME",
+        help="Leave out this meter or vehicle. * is any text. Repeatable.",
+    ),
+]
+RetailPrice = Annotated[
+    float | None,
+    option_in_panel(
+        "--retail-price",
+        "PRICE",
+        _MODEL,
+        "What a load pays for a unit on its ordinary bill. Nothing costs less to shed.",
+    ),
+]
+Currency = Annotated[
+    str | None,
+    option_in_panel("--currency", "CODE", _MODEL, "Such as GBP. Default: the files', else USD."),
 ]
 At = Annotated[
     str | None, option_in_panel("--at", "TIME", _DAYS, "The interval: 17:00, or 17:00-19:00.")
@@ -104,12 +128,13 @@ class ModelFlags:
     joint: Annotated[
         bool, option_in_panel("--joint", None, _MODEL, "Keep each day whole, as a joint scenario.")
     ] = False
+    currency: Currency = None
 
-    def options(self) -> "FitOptions":
-        """These flags as `fit` takes them."""
+    def options(self, retail_price: float) -> "FitOptions":
+        """These flags as `fit` takes them, for loads that pay `retail_price`."""
         from drmodel.fitting import FitOptions
 
-        return FitOptions(**vars(self))
+        return FitOptions(**vars(self), retail_price=retail_price)
 
 
 NET_DEMAND_PREFIX = "--net-demand-"

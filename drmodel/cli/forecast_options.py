@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from drmodel.cli.fit_options import NET_DEMAND_PREFIX, NetDemandFlags
 from drmodel.cli.meter_options import ReadFlags
-from drmodel.cli.option_groups import renamed
+from drmodel.cli.option_groups import options_of, renamed
 from drmodel.cli.options import option_in_panel
 from drmodel.common.errors import InputError
 
@@ -132,3 +132,7 @@ class PriceFlags:
         return read_prices(
             self.file, self.column, self.day_ahead_column, self.unit, self.impact, options
         )
+
+
+FORECAST_ONLY_IN_FIT = ("--window", "--index-meter", *options_of(PriceFlags))
+"""The flags that `backtest` always reads, and `fit` only with --forecast."""

@@ -6,12 +6,36 @@ therefore gives it a wrapper with a flat signature, in which the field `unit` of
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
-from typing import Annotated, Any, get_args
+from types import UnionType
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import typer
+
+_Group = TypeVar("_Group")
+
+
+@dataclass(frozen=True)
+class Option:
+    """What a declaration says of one option.
+
+    Attributes:
+        name: Its parameter in the flat signature.
+        kind: The type of one value: bool, int, float, str or Path.
+        repeatable: Whether it takes a list of them.
+        default: Its value if it is not given.
+        metavar: What the help calls its value, such as "DATE".
+        minimum: The least number that it takes, if it declares one.
+    """
+
+    name: str
+    kind: type
+    repeatable: bool = False
+    default: Any = None
+    metavar: str = ""
+    minimum: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,9 +68,57 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         for name, parameter in parameters.items()
         for option in _flattened(name, parameter.annotation, parameter.default)
     ]
-    flat_command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
-    flat_command.__annotations__ = {option.name: option.annotation for option in options}
+    set_parameters(flat_command, options)
     return flat_command
+
+
+def set_parameters(command: Callable[..., None], parameters: Iterable[inspect.Parameter]) -> None:
+    """Make Typer see these parameters in a command that takes any keyword."""
+    listed = list(parameters)
+    command.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+
+
+def options_of(declarer: Any) -> dict[str, Option]:
+    """The options of a group, or of a command that has been through `with_groups`, by flag.
+
+    An argument has no flag, and stands under that of its name, such as "--meters".
+    """
+    parameters: Iterable[inspect.Parameter]
+    if is_dataclass(declarer):
+        parameters = _flattened("", declarer, None)
+    else:
+        parameters = inspect.signature(declarer).parameters.values()
+    options = {}
+    for parameter in parameters:
+        if get_origin(parameter.annotation) is not Annotated:
+            continue
+        kind, declared = get_args(parameter.annotation)
+        if isinstance(kind, UnionType):
+            kind, _none = get_args(kind)
+        repeatable = get_origin(kind) is list
+        own_name = "--" + parameter.name.rpartition("__")[2].replace("_", "-")
+        options[declared.default if isinstance(declared.default, str) else own_name] = Option(
+            parameter.name,
+            get_args(kind)[0] if repeatable else kind,
+            repeatable,
+            parameter.default,
+            declared.metavar or "",
+            declared.min,
+        )
+    return options
+
+
+def group_from(group: type[_Group], values: Mapping[str, Any]) -> _Group:
+    """A group with those `values`, by flag, and the defaults of its other options."""
+    flat = {each.name: values.get(flag, each.default) for flag, each in options_of(group).items()}
+    built: _Group = _gathered("", group, flat)
+    return built
+
+
+def key_of(flag: str) -> str:
+    """A flag as a programme file writes it: --price-column is price_column."""
+    return flag.removeprefix("--").replace("-", "_")
 
 
 def renamed(group: type, prefix: str, panel: str, shown: tuple[str, ...] = ()) -> Any:

@@ -14,7 +14,7 @@ CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same output.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
 DayNetDemand = Annotated[
     str,
     typer.Option(
@@ -35,8 +35,9 @@ ScenarioCount = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, help="Spread the work over this many processes.")
+    int | None, typer.Option("--workers", min=1, help="Spread the work over this many processes.")
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Spread the work over this Dask cluster."),
 ]

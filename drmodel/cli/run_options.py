@@ -19,7 +19,9 @@ Mechanisms = Annotated[
 ]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Write the tables days, loads and fines in this folder."),
+    typer.Option(
+        "--out", metavar="DIR", help="Write the tables days, loads and fines in this folder."
+    ),
 ]
 TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
 LoadDays = Annotated[

@@ -197,6 +197,11 @@ def as_dates(given: Iterable[Any] | TableSource) -> tuple[datetime.date, ...]:
     return tuple(sorted({as_date(day) for day in days}))
 
 
+def is_dates_or_country(text: str) -> bool:
+    """Whether `read_dates` can take `text` as it stands, and not only as the name of a file."""
+    return bool(_ONLY_DATES.fullmatch(text) or _COUNTRY.fullmatch(text))
+
+
 def read_dates(source: TableSource) -> list[datetime.date]:
     """Dates separated by commas, those in a file, or the holidays of a country such as GB or US-TX.
 

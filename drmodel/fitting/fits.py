@@ -28,6 +28,7 @@ from drmodel.fitting.days.tabulating import tabulate
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.model.baselines import baseline_method
+from drmodel.fitting.model.enrolment import without_skipped
 from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.offers.cost_table import LoadCosts
@@ -152,6 +153,7 @@ def fit_all(
     retail_price: float = 0.0,
     currency: str | None = None,
     cost_factor: float = 1.0,
+    skip_meters: Sequence[str] = (),
 ) -> list[Fit]:
     """Fit a case for each interval and each day class that has readings.
 
@@ -179,6 +181,7 @@ def fit_all(
         retail_price: What a load pays for a unit on its ordinary bill. Nothing costs less to shed.
         currency: The currency of the costs, such as "GBP". By default the files', or else USD.
         cost_factor: Multiplies every cost of the loads, before any is raised to `retail_price`.
+        skip_meters: Names or patterns of meters and vehicles to leave out.
     """
     selection = _selection(days, months)
     intervals = intervals_at(at, minutes, horizon, default_at="all")
@@ -190,7 +193,7 @@ def fit_all(
     several = len(intervals) * len(classes) > 1
     fits = []
     for done, interval in enumerate(intervals, 1):
-        table = tabulate(readings, history, interval, charging)
+        table = without_skipped(tabulate(readings, history, interval, charging), skip_meters)
         present = _classes_with_readings(table, selection)
         absent = [label for place, label in enumerate(classes) if place not in present]
         if absent:

@@ -55,6 +55,14 @@ def copy_bundled(name: str, out: Path) -> list[Path]:
     return list(copies)
 
 
+def case_from_programme(programme: str) -> str:
+    """What to tell a user who gave a programme where a case was wanted."""
+    return (
+        f"Give it to backtest, or make a case of it: drmodel fit {programme} --day DATE --out "
+        "case.toml"
+    )
+
+
 def find_case(path_or_name: PathLike) -> Path:
     """The file that a path or the name of a bundled case stands for. A file comes first."""
     if not isinstance(path_or_name, str | os.PathLike):
@@ -70,6 +78,8 @@ def find_case(path_or_name: PathLike) -> Path:
         nearby = sorted(str(other) for other in path.parent.glob("*.toml"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+    if str(path) == "sample":
+        raise InputError(f"sample: is a programme, not a case. {case_from_programme('sample')}")
     known = [*bundled, *nearby]
     # A suffix that is missing, or added to a bundled name, is likelier than a misspelling.
     meant = [name for name in (f"{path}.toml", str(path).removesuffix(".toml")) if name in known]

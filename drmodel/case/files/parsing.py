@@ -1,4 +1,4 @@
-"""Parse the text of a case file. A syntax error comes with its line, and the likely fix."""
+"""Parse the text of a case or a programme. A syntax error comes with its line and likely fix."""
 
 import json
 import re
@@ -18,6 +18,8 @@ _SYNTAX_HINTS = (
     (r"[=\[,] *-?\.\d", "Write a zero before the point: 0.5."),
     (r"\d */ *\d|\d *%", "Write a fraction as a decimal: 0.333."),
     (r"= *-?(Inf|INF|infinity)", "Write inf or -inf."),
+    (r"= *\d\d?:\d\d", 'Put a time of day in quotes: "17:00".'),
+    (r"= *(True|TRUE|False|FALSE)\b", "Write true or false, in lower case."),
     (r"^\[loads\]", "Write [[loads]], in double brackets."),
     (r"\{[^}]*$", "A { table } must close on the line on which it opens."),
     (r"^\w+ *= *[A-Za-z]", "Put text in quotes."),

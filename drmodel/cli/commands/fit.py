@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from drmodel.cli import fit_options, forecast_options, meter_options, options, output, terminal
+from drmodel.cli.given_flags import Given, with_given
 from drmodel.cli.option_groups import with_groups
+from drmodel.cli.programme.overriding import with_programme
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 EXAMPLE = "meters.csv --net-demand system.csv --at 17:00 --days summer-weekday --out case.toml"
 
 
+@with_given
+@with_programme
 @with_groups
 def fit(
     *,
@@ -25,8 +29,10 @@ def fit(
     at: fit_options.At = None,
     horizon: fit_options.Horizon = None,
     minutes: fit_options.Minutes = None,
+    skip_meters: fit_options.SkipMeters = None,
     days: fit_options.DayFlags,
     model: fit_options.ModelFlags,
+    retail_price: fit_options.RetailPrice = None,
     net_demand: fit_options.NetDemandFlags,
     charging: fit_options.SessionFlags,
     forecast: forecast_options.ForecastFlags,
@@ -60,25 +66,24 @@ def fit(
         Path | None, typer.Option(help="Write the case to this .toml file, or all to this folder.")
     ] = None,
     as_json: options.AsJson = False,
+    given: Given,
 ) -> None:
     """Fit a case to meter files, and test the paper's assumptions on them.
 
     Several --days classes, or --at all, give a case for each class and interval. --horizon gives
     one case for a whole range of hours. With --forecast, the case is the one that a backtest
-    clears for --day.
+    clears for --day. A programme file can take the place of the meter files and the flags.
     """
     from drmodel.fitting import fit_all, forecast_case
     from drmodel.fitting.intervals import intervals_at
 
-    selection, settings = days.selection(), model.options()
+    selection, settings = days.selection(), model.options(retail_price or 0.0)
     case_count = len(selection.names) * len(intervals_at(at, minutes, horizon))
     forecasting = forecast.options(net_demand)
     if forecasting is not None:
+        enrolled = enrolled or given.from_file.get("--replay-from")
         if day is None or enrolled is None:
-            raise InputError(
-                "--forecast needs --day DATE, the day to bid for, and --enrolled DATE, the "
-                "programme's first day. Give the same --enrolled every day."
-            )
+            raise InputError(_lacking_dates(given, enrolled))
         case = forecast_case(
             fit_options.readings_in(meters, reading),
             net_demand.history(),
@@ -93,10 +98,11 @@ def fit(
             index_meters=index_meters or (),
             horizon=horizon,
             sessions=charging.sessions(),
+            skip_meters=skip_meters or (),
         )
         _finish_forecast(replace(case, name=name) if name else case, out, as_json)
         return
-    if day or enrolled or window or index_meters or prices != forecast_options.PriceFlags():
+    if given.typed.keys() & {"--day", "--enrolled", *forecast_options.FORECAST_ONLY_IN_FIT}:
         raise InputError("--day, --enrolled, --window, --index-meter and --prices need --forecast.")
     if out is not None and _names_a_file(out) and case_count > 1:
         raise InputError(f"--out names one file, but there are {case_count} cases. Give a folder.")
@@ -112,9 +118,26 @@ def fit(
         name=name,
         horizon=horizon,
         sessions=sessions,
+        # A programme's index meters are no loads of it.
+        skip_meters=[*(skip_meters or ()), *(index_meters or ())],
         **vars(settings),
     )
     _finish_fits(fits, readings, sessions, out, as_json)
+
+
+def _lacking_dates(given: Given, enrolled: str | None) -> str:
+    """The message for a forecast that lacks its day, or the programme's first day."""
+    if not given.programme:
+        return (
+            "--forecast needs --day DATE, the day to bid for, and --enrolled DATE, the "
+            "programme's first day. Give the same --enrolled every day."
+        )
+    if enrolled is None:
+        return (
+            "forecast bids need the programme's first day. Add a line such as replay_from = "
+            "2025-07-01, and give --day DATE, the day to bid for."
+        )
+    return f"forecast bids are for one day. Give --day DATE, from {enrolled} on."
 
 
 def _names_a_file(out: Path) -> bool:

@@ -41,6 +41,7 @@ def forecast_case(
     read_options: ReadOptions | None = None,
     horizon: str | None = None,
     sessions: Sessions | TableSource | None = None,
+    skip_meters: Sequence[str] = (),
 ) -> Case:
     """The case for a coming day, bid from forecasts that use only what its gate closure knows.
 
@@ -71,6 +72,7 @@ def forecast_case(
         horizon: In the place of `at`, a range such as "16:00-08:00", whose intervals are one case.
         sessions: A table of charging sessions, or what `read_sessions` gave. They add a vehicle for
             each user, and need a `horizon`.
+        skip_meters: Names or patterns of meters and vehicles to leave out.
     """
     wanted, start = as_date(day), as_date(enrolled)
     if wanted < start:
@@ -84,6 +86,7 @@ def forecast_case(
         types if isinstance(types, FitOptions) else FitOptions(types),
         index_meters,
         as_sessions(sessions),
+        skip_meters,
     )
     if inputs.selection.covering(np.array([wanted], "datetime64[D]"), any_year=True)[0] < 0:
         classes = ", ".join(inputs.selection.names)

@@ -31,7 +31,7 @@ from drmodel.fitting.intervals import (
     time_of_day,
 )
 from drmodel.fitting.market_kinds import market_kind
-from drmodel.fitting.model.enrolment import References, index_of, split_off_index
+from drmodel.fitting.model.enrolment import References, index_of, split_off_index, without_skipped
 from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.rounding import significant
@@ -93,11 +93,12 @@ class Inputs:
     options: FitOptions
     index_meters: Sequence[str]
     sessions: Sessions | None = None
+    skip_meters: Sequence[str] = ()
 
     def tables(self, interval: Interval) -> tuple[DayProfiles, DayProfiles]:
         """The days of the loads in the programme, and those of the index meters."""
         whole = tabulate(self.meters, self.net_demand, interval, self.sessions)
-        return split_off_index(whole, self.index_meters)
+        return split_off_index(without_skipped(whole, self.skip_meters), self.index_meters)
 
     @property
     def file_assumptions(self) -> set[str]:

@@ -11,10 +11,11 @@ import numpy as np
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical
+from drmodel.common.tables.sheet import listed
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.offers.cost_table import matching
 from drmodel.fitting.rounding import significant
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 from formulations.problem import Problem, ReferenceIndex
 from formulations.released.shapes import Shapes
 
@@ -56,20 +57,35 @@ def with_references(
 
 def split_off_index(table: DayProfiles, patterns: Sequence[str]) -> tuple[DayProfiles, DayProfiles]:
     """The meters in the programme, and those that `patterns` name as its index."""
+    outside = _named(table, patterns, "--index-meter")
+    inside = table.of_loads(np.flatnonzero(~outside)) if outside.any() else table
+    return inside, table.of_loads(np.flatnonzero(outside))
+
+
+def without_skipped(table: DayProfiles, patterns: Sequence[str]) -> DayProfiles:
+    """`table` less the meters and vehicles that `patterns` name, with a note of them."""
+    skipped = _named(table, patterns, "--skip-meter")
+    if not skipped.any():
+        return table
+    names = [table.names[column] for column in np.flatnonzero(skipped)]
+    note = f"Loads left out as asked (--skip-meter): {len(names):,} ({listed(names)})."
+    return replace(table.of_loads(np.flatnonzero(~skipped)), notes=(*table.notes, note))
+
+
+def _named(table: DayProfiles, patterns: Sequence[str], flag: str) -> Bools:
+    """Which of the table's loads the `patterns` of a flag fit. One at least must be left."""
     places = {canonical(name): column for column, name in enumerate(table.names)}
-    outside = np.zeros(len(table.names), bool)
+    named = np.zeros(len(table.names), bool)
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         columns = matching(canonical(pattern), places)
         if not columns:
             raise InputError(
-                f'--index-meter "{pattern}" fits no meter. {suggestion(pattern, table.names)}'
+                f'{flag} "{pattern}" fits no meter. {suggestion(pattern, table.names)}'
             )
-        outside[columns] = True
-    if outside.all():
-        raise InputError("--index-meter names every meter, so none is left in the programme.")
-
-    inside = table.of_loads(np.flatnonzero(~outside)) if outside.any() else table
-    return inside, table.of_loads(np.flatnonzero(outside))
+        named[columns] = True
+    if named.all():
+        raise InputError(f"{flag} names every meter, so none is left in the programme.")
+    return named
 
 
 def index_of(

@@ -61,6 +61,11 @@ def _files(paths: list[Path], log: Log) -> dict[Path, bool]:
     """The files to read, and whether each was named rather than found in a folder."""
     by_real_path: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
+        if path.suffix.lower() == ".toml" or (str(path) == "sample" and not path.exists()):
+            raise InputError(
+                f"{path}: is no table of readings. A programme goes to the commands backtest and "
+                f"fit, or in Python to backtest(**load_programme({str(path)!r}))."
+            )
         with reading(path):
             is_folder = path.is_dir()
             files = _tables_in_folder(path, log) if is_folder else [path]

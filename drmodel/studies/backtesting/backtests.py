@@ -77,6 +77,7 @@ def backtest(
     scheduler: str | None = None,
     horizon: str | None = None,
     sessions: Sessions | TableSource | None = None,
+    skip_meters: Sequence[str] = (),
 ) -> Backtest:
     """Replay real days with honest loads, under bids from earlier days only, and with no programme.
 
@@ -115,6 +116,7 @@ def backtest(
         scheduler: Spread them over the Dask cluster at this address.
         horizon: Hours such as "16:00-08:00", in the place of `at`, to clear as one whole day.
         sessions: Charging sessions, which add vehicles to a horizon.
+        skip_meters: Names or patterns of meters and vehicles to leave out.
     """
     selection = days if isinstance(days, Selection) else Selection(days)
     options = types if isinstance(types, FitOptions) else FitOptions(types)
@@ -134,6 +136,7 @@ def backtest(
         options,
         index_meters,
         as_sessions(sessions),
+        skip_meters,
     )
     kind = kind_of(intervals[0])
     planner = Planner(inputs, kind, seed, quantised)

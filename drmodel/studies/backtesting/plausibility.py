@@ -62,7 +62,7 @@ def meter_warnings(gaps: Gaps) -> list[str]:
     return [
         f"Meters that read far from their reference, and may be broken: {len(named):,} "
         f"({', '.join(named[:_MOST_NAMED])}{more}). Their readings count as real in every figure. "
-        "Mend their readings or delete them from the file, and run again."
+        "Mend their readings, or leave them out with --skip-meter NAME, and run again."
     ]
 
 

@@ -1,0 +1,86 @@
+"""Write a new programme file, with a comment on each key."""
+
+import textwrap
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from drmodel.common.errors import InputError
+from drmodel.common.files import replacing
+
+FORMAT = 1
+"""The version of the programme file."""
+FILE_NAME = "programme.toml"
+RECOMMENDED = {
+    "forecast": True,
+    "mechanism": "metered-vcg",
+    "reference": "comparison",
+    "operator_share": 0.2,
+    "ledger": "books.sqlite",
+    "out": "out",
+}
+"""The settings that do not depend on the files."""
+
+_HEADING = (
+    "A demand-response programme. Its keys are the long flags of drmodel backtest, with "
+    "underscores. Paths are relative to this file, and a flag overrides a key."
+)
+_MEANINGS = {
+    "meters": "The customers' readings.",
+    "prices": "What energy cost on the wholesale market.",
+    "price_column": "The price at which a reduction is valued.",
+    "day_ahead_price_column": "The price that is known in time, and on which loads are instructed.",
+    "at": "The hour in which loads are asked to reduce.",
+    "replay_from": "The programme's first day. References come from the days before it.",
+    "retail_price": "What a customer pays for a unit of the meters' energy on its ordinary bill.",
+    "forecast": "Bid each day from a forecast, made by noon on the day before.",
+    "mechanism": "Pay each load for the reduction that its meter shows.",
+    "reference": "What a reduction is measured from.",
+    "operator_share": "How much of each reduction's worth the operator holds back.",
+    "ledger": "For operating: the books. backtest and fit do not touch them.",
+    "out": "For operating: the folder for each day's files. backtest and fit write only to --out.",
+}
+_LEFT_TO_ADD = """\
+# Worth adding. Without a table of costs, what it costs a customer to reduce is a placeholder.
+# costs = "costs.csv"
+# programme_cost = 10000      # To run it for a year.
+# holidays = "GB"             # These count as weekend.
+# skip_meter = ["Old meter"]
+"""
+
+
+def programme_text(keys: Mapping[str, Any], remarks: Mapping[str, str]) -> str:
+    """A programme file with those `keys`. Any of the `remarks` follows its key's usual comment."""
+    import tomlkit
+
+    lines = [*_comment(_HEADING), f"format = {FORMAT}"]
+    for key, value in keys.items():
+        if comment := _comment(f"{_MEANINGS.get(key, '')} {remarks.get(key, '')}"):
+            lines += ["", *comment]
+        lines.append(tomlkit.dumps({key: value}).rstrip())
+    return "\n".join([*lines, "", _LEFT_TO_ADD])
+
+
+def check_new(path: Path) -> None:
+    """Refuse a path at which something stands."""
+    if path.exists() or path.is_symlink():
+        raise InputError(
+            f"{path}: already exists, and may hold your changes. Move it, or give --out a file in "
+            "another folder."
+        )
+
+
+def write_new(texts: Mapping[Path, str]) -> None:
+    """Write files that do not exist yet, all of them or none."""
+    for path in texts:
+        check_new(path)
+    with ExitStack() as files:
+        for path, text in texts.items():
+            files.enter_context(replacing(path)).write_text(text, encoding="utf-8", newline="\n")
+
+
+def _comment(text: str) -> list[str]:
+    # A remark may quote a user's header, and TOML allows no control character in a comment.
+    plain = "".join(character if character.isprintable() else " " for character in text)
+    return [f"# {line}" for line in textwrap.wrap(plain.strip(), 98, break_on_hyphens=False)]
