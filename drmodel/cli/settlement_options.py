@@ -79,7 +79,16 @@ class BillFlags:
             "--reference",
             help="The use that metered-vcg measures a load's reduction from.",
             default="peers in a large fleet, else fixed",
-            metavar="peers|fixed|index",
+            metavar="comparison|peers|fixed|index",
+        ),
+    ] = None
+    operator_share: Annotated[
+        float | None,
+        _option(
+            "--operator-share",
+            help="Under metered-vcg: what the operator keeps of the price above the retail price.",
+            default="0",
+            metavar="SHARE",
         ),
     ] = None
     bill_protection: Annotated[

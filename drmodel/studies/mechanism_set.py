@@ -23,6 +23,7 @@ from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
 from drmodel.mechanisms.protocol.day_kinds import day_kind
 from drmodel.mechanisms.protocol.interface import as_written, has_method
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.protocol.traits import UNDECLARED, Traits, declares_own_traits, traits_of
 from drmodel.mechanisms.registry import NAMES, opener_named, start
 from drmodel.mechanisms.running import Running
@@ -57,6 +58,11 @@ class MechanismChoice:
     rules: Rules
     named: bool
     notes: tuple[str, ...]
+
+    @property
+    def compares(self) -> bool:
+        """Whether it settles against the `comparison` reference."""
+        return self.traits.settles_on_meter and self.rules.reference == COMPARISON
 
     def open(self, market: Market, history: Conditions | None = None) -> Running:
         """The mechanism before its first day, with its outcomes checked."""

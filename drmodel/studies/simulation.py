@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from drmodel.common.calendar import Calendar, MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.common.text import assumed_notes
 from drmodel.mechanisms.protocol import Conditions, Market, Rules
+from drmodel.mechanisms.protocol.comparison import Rota
 from drmodel.studies.amended_results import able_to_keep_model
 from drmodel.studies.mechanism_set import (
     MechanismChoice,
@@ -80,7 +81,7 @@ def simulate(
         mechanisms: Labels such as "two-stage,posted-price:indexed", or "all". A mechanism that
             cannot run the case is an error if it is named, and is left out of "all" with a note.
         days: How many consecutive days to run.
-        seed: Fixes the days, and any sample that the case is cleared on.
+        seed: Fixes the days, any hold-out, and any sample that the case is cleared on.
         rules: The operator's settings. By default `Rules()`.
         start: The date of the first day. By default Monday 1 January 2024. The tables have dates
             only if `start`, `holidays` or day classes are given.
@@ -109,6 +110,9 @@ def simulate(
     rows_a_load = len(chosen) * sum(len(numbers) for numbers in day_numbers.values())
     kept = loads_to_keep(load_days, names, rows_a_load)
 
+    rota = None
+    if any(choice.compares for choice in chosen):
+        rota = Rota.of((problem.fleet for problem in problems), seed)
     tallies = [Tally(choice.label, names, kept) for choice in chosen]
     mechanism_notes: list[list[str]] = [[] for _ in chosen]
     for label, market in markets.items():
@@ -123,7 +127,8 @@ def simulate(
         stream = f"days of {label}" if len(cases) > 1 else "days"
         draws = Draws(result.case.core, seed, stream)
         with located(result.case.source):
-            notes_on_market = _run_market(label, result, draws, day_numbers[label], chosen, tallies)
+            numbers = day_numbers[label]
+            notes_on_market = _run_market(label, result, draws, numbers, rota, chosen, tallies)
         for so_far, new_notes in zip(mechanism_notes, notes_on_market, strict=True):
             so_far += [prefix + note for note in new_notes]
 
@@ -221,6 +226,7 @@ def _run_market(
     result: Result,
     draws: Draws,
     numbers: Ints,
+    rota: Rota | None,
     chosen: list[MechanismChoice],
     tallies: list[Tally],
 ) -> list[list[str]]:
@@ -233,6 +239,8 @@ def _run_market(
     running = [choice.open(market, history) for choice in chosen]
     for part in chunks(len(numbers), problem.fleet.size * problem.intervals):
         conditions = _honest_days(draws, part)
+        if rota is not None:
+            conditions = replace(conditions, held_out=rota.held_out(problem.fleet, numbers[part]))
         for mechanism, tally in zip(running, tallies, strict=True):
             happened = mechanism.run(conditions)
             tally.add(label, problem, result.expected_cost, numbers[part], conditions, happened)

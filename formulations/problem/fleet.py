@@ -179,6 +179,23 @@ class Fleet:
         means = self.mean(values)
         return np.asarray(np.sum(leading(self.count, means) * means, axis=0))
 
+    @cached_property
+    def forecast(self) -> Floats:
+        """Each load's mean baseline (load × interval)."""
+        return self.mean(self.baseline)[self.bid_of]
+
+    @cached_property
+    def typical_types(self) -> Ints:
+        """Each load's possible type whose baseline is nearest to its forecast."""
+        bid_of_row = np.repeat(np.arange(self.bids), self.type_counts)
+        distance = np.abs(self.baseline - self.mean(self.baseline)[bid_of_row]).sum(axis=-1)
+        # Scaled and rounded, so that every machine takes the first of two that are as near.
+        size = reduce_runs(np.maximum, np.abs(self.baseline).max(axis=-1), self.edges)
+        distance = (distance / np.where(size > 0, size, 1.0)[bid_of_row]).round(9)
+        nearest_first = np.lexsort((np.where(self.probability > 0, distance, np.inf), bid_of_row))
+        first_rows = self.edges[:-1]
+        return np.asarray(nearest_first[first_rows] - first_rows, TYPE)[self.bid_of]
+
     def mean_of_copies(self, values: Floats) -> Floats:
         """Each bid's mean of a figure given for each load."""
         if self.size == self.bids:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.common.arrays import Floats, Ints, cells
+from formulations.common.arrays import Bools, Floats, Ints, cells
 from formulations.common.errors import InputError
 from formulations.problem.costs import Cost, Curves
 from formulations.problem.coupled import Coupling
@@ -15,7 +15,17 @@ from formulations.problem.fleet import TYPE, Fleet
 
 NO_TYPE = -1
 
-_BY_DAY = ("baseline", "rows", "types", "reserve_price", "index", "day", "price_outlook")
+_BY_DAY = (
+    "baseline",
+    "rows",
+    "types",
+    "reserve_price",
+    "index",
+    "day",
+    "price_outlook",
+    "held_out",
+    "deviation",
+)
 """The fields whose first axis is the day."""
 
 
@@ -36,6 +46,10 @@ class Reports:
         price_outlook: Entry [d, k, t] is the reserve's price that is expected for interval t when
             interval k is instructed. The rule then plans the rest of the day again at each
             interval. `reserve_price` must be its diagonal, and is by default.
+        held_out: The loads that take no part, so that the others can be compared with them
+            (day × load). The rule does not read it.
+        deviation: How far the meters that they are compared with were from their usual use, in
+            swings (day × interval). The rule does not read it.
     """
 
     baseline: Floats
@@ -47,6 +61,8 @@ class Reports:
     index: Floats | None = None
     day: Ints | None = None
     price_outlook: Floats | None = None
+    held_out: Bools | None = None
+    deviation: Floats | None = None
     _bids: Fleet | None = field(default=None, init=False, repr=False)
     """The fleet given to `of_types`. `replace` does not copy it, so any change forgets it."""
 
@@ -123,6 +139,17 @@ class Reports:
         reports = replace(self, **taken)
         object.__setattr__(reports, "_bids", self._bids)
         return reports
+
+    def held_still(self, loads: Bools, baseline: Floats) -> "Reports":
+        """These reports, with the marked `loads` (day × load) at `baseline` and unable to move."""
+        rigid = Curves.of([Cost()] * self.intervals, 0.0, 0.0)
+        return replace(
+            self,
+            baseline=np.where(loads[..., None], baseline, self.baseline),
+            curves=Curves.join([self.curves, rigid]),
+            coupling=Coupling.join([self.coupling, Coupling.none(1, self.intervals)]),
+            rows=np.where(loads, len(self.curves) // self.intervals, self.rows),
+        )
 
     def cost(self, reductions: Floats) -> Floats:
         """What the reductions cost as reported (day × load), whatever the limits. No store.

@@ -163,5 +163,6 @@ def _rules(terms: Terms) -> dict[str, Any]:
         "tolerance": rules.tolerance if checks_meters else None,
         "reference": rules.reference,
         "retail_price": rules.retail_price if rules.retail_price or not checks_meters else None,
+        "operator_share": rules.operator_share or None,
         "rebate": rules.rebate if traits.takes_rebate and not traits.instructs else None,
     }

@@ -11,10 +11,9 @@ import numpy as np
 
 from drmodel.clearing.reports import Statements, complete_reports
 from drmodel.ledger.terms.market_terms import Terms
-from formulations.common.arrays import Bools, Floats, Ints, cells
+from drmodel.mechanisms.protocol.conditions import named_types
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
-from formulations.problem.costs import Cost, Curves
-from formulations.problem.coupled import Coupling
 from formulations.problem.fleet import Fleet
 from formulations.problem.reports import NO_TYPE
 
@@ -52,16 +51,17 @@ class DayInputs:
         `net_demand` and `price` have a figure for each interval.
         """
         fleet = terms.fleet
-        silent = [fleet.index[name] for name, statement in statements.items() if not statement]
-        forecast = fleet.mean(fleet.baseline)[fleet.bid_of]
+        silent = np.array([not statements.get(name, True) for name in fleet.names])
         stand_ins = {
-            fleet.names[load]: {"type": _nearest_type(fleet, load, forecast[load])}
-            for load in silent
+            fleet.names[load]: {"type": _typical_type(fleet, load)}
+            for load in np.flatnonzero(silent).tolist()
         }
         reported = complete_reports(terms.market.problem, statements | stand_ins, notes)
-        if silent:
-            needs_types = terms.traits.takes_reports and not terms.traits.takes_numbers
-            reported = _held_at(reported, silent, forecast, keep_types=needs_types)
+        if silent.any():
+            reported = reported.held_still(silent[None], fleet.forecast)
+            # A mechanism that needs a type keeps the one that stands in.
+            if terms.traits.takes_numbers or not terms.traits.takes_reports:
+                reported = replace(reported, types=np.where(silent, NO_TYPE, named_types(reported)))
         if price is not None:
             reported = replace(reported, reserve_price=price[None])
         return cls(terms, net_demand[None], statements, price, reported)
@@ -100,42 +100,5 @@ class DayInputs:
         return Reports.of_types(fleet, self.types) if self.only_types else self.reported
 
 
-def _nearest_type(fleet: Fleet, load: int, baseline: Floats) -> str:
-    """The name of the load's possible type that is nearest to `baseline`."""
-    bid = int(fleet.bid_of[load])
-    rows = fleet.rows(bid)
-    distance = np.abs(fleet.baseline[rows] - baseline).sum(axis=-1)
-    # Scaled and rounded, so that every machine takes the first of two that are as near.
-    distance /= np.abs(fleet.baseline[rows]).max() or 1
-    distance = np.where(fleet.probability[rows] > 0, distance.round(9), np.inf)
-    return fleet.type_names(bid)[int(distance.argmin())]
-
-
-def _held_at(reported: Reports, loads: list[int], forecast: Floats, keep_types: bool) -> Reports:
-    """`reported`, with `loads` at their forecast and unable to move.
-
-    With `keep_types` they keep the types that stand in for them, for a mechanism that needs one.
-    """
-    assert reported.types is not None
-    baseline = reported.baseline.copy()
-    baseline[0, loads] = forecast[loads]
-    types = reported.types.copy()
-    if not keep_types:
-        types[0, loads] = NO_TYPE
-
-    # One rigid row, with limits of 0 and no store, is put after the loads' own. `loads` take it.
-    rigid_row = reported.rows.size
-    rows = np.arange(rigid_row)
-    rows[loads] = rigid_row
-    intervals = reported.intervals
-    rigid = Curves.of([Cost()] * intervals, 0.0, 0.0)
-    curves = Curves.join([reported.curves.take(reported.cells.ravel()), rigid])
-    no_store = Coupling.none(1, intervals)
-    coupling = Coupling.join([reported.coupling.take(reported.rows[0]), no_store])
-    return Reports.of_numbers(
-        baseline,
-        curves.take(cells(rows, intervals).ravel()),
-        coupling.take(rows),
-        types=types,
-        index=reported.index,
-    )
+def _typical_type(fleet: Fleet, load: int) -> str:
+    return fleet.type_names(int(fleet.bid_of[load]))[int(fleet.typical_types[load])]

@@ -11,6 +11,8 @@ day's solvers bound the error in each constraint, so the sum of those errors gro
 and only the largest can be tested. Its prices need not be unique, and are not tested at all.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from drmodel.ledger.running.issued_day import IssuedDay
@@ -22,12 +24,29 @@ from drmodel.ledger.running.tolerances import (
     scales,
 )
 from drmodel.mechanisms.protocol.balance import reserve_cost, reserve_limits
+from drmodel.mechanisms.protocol.weighting import UNWEIGHTED
 from formulations.common.arrays import Floats, Ints
 from formulations.outcomes import Days
 from formulations.problem.costs import Curves
 
 _MAX_RESIDUAL = 1e-7
 """How far stored decisions and their price may miss the conditions for an optimum."""
+
+
+def as_weighted(day: IssuedDay, best: Days) -> tuple[IssuedDay, Days]:
+    """Both in the weighted market, whose optimum is what a share for the operator asks for."""
+    market, inputs = day.terms.market, day.inputs
+    weighting = market.weighting
+    if not weighting:
+        return day, best
+    market = replace(market, problem=weighting.problem(market.problem), weighting=UNWEIGHTED)
+    inputs = replace(
+        inputs,
+        terms=replace(day.terms, market=market),
+        reported=weighting.reports(inputs.reported),
+    )
+    weighted_day = IssuedDay(inputs, weighting.weighted_days(day.cleared), day.plan)
+    return weighted_day, weighting.weighted_days(best)
 
 
 def one_interval_is_optimal(day: IssuedDay, best: Days) -> bool:

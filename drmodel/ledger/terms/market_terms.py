@@ -79,7 +79,12 @@ class Terms:
         if dispatch_without.shape != (problem.fleet.size, problem.intervals):
             raise DamagedError("the stored clearing does not go with the stored bids")
         market = Market(
-            problem, policy.core_plan, loads["gain"], loads["expected_cost"], Plan(dispatch_without)
+            problem,
+            policy.core_plan,
+            loads["gain"],
+            loads["expected_cost"],
+            Plan(dispatch_without),
+            weighting=rules.weighting,
         )
         rules = replace(rules, miss_price=clearing.get("miss_price", rules.miss_price))
         return cls(mechanism, policy.case, market, rules, clearing, bids)
@@ -184,7 +189,7 @@ def cleared_terms(
         opened = start(opener_named(mechanism), market, rules)
         on_meter = traits_of(opened).settles_on_meter
         if isinstance(opened, Instructed):
-            market = opened.market  # It may have solved the markets without each load again.
+            market = opened.market  # It may have cleared again, for its reference or a share.
         if not on_meter and result.reference != "fixed":
             raise InputError(
                 f"{mechanism} takes only the fixed reference, and this result has "
@@ -196,7 +201,11 @@ def cleared_terms(
     clearing |= storage_for(case.core).keys_for_clearing(market.plans_without.dispatch)
     if on_meter and rules.miss_price is None:
         clearing["miss_price"] = default_miss_price(market.problem)
-    rules = replace(rules, reference=market.problem.reference_kind if on_meter else None)
+    rules = replace(
+        rules,
+        reference=market.problem.reference_kind if on_meter else None,
+        operator_share=market.weighting.share,
+    )
     return Terms(mechanism, result.policy.case, market, rules, clearing), loads
 
 

@@ -1,7 +1,8 @@
 """Store a market's rules, and read them back.
 
 Every setting is stored, even at its default, so that a later release with other defaults settles
-the same amounts. The audit's settings and the tolerance are columns of the table `terms`. The
+the same amounts. Only an operator's share of 0 is left out, as in the ledgers that were written
+before there was one. The audit's settings and the tolerance are columns of the table `terms`. The
 rest are JSON in the table `settings`, which format 1 lacks.
 """
 
@@ -14,6 +15,7 @@ from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.audit import AuditRules
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.rebates.baseline import SHARED, BaselineRules, baseline_rules
 from drmodel.mechanisms.registry import traits_named
 
@@ -55,7 +57,14 @@ def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
             "a ledger has no bill protection, since it knows no seasons. Leave it out, and credit "
             "in your billing the customers whose statements for a season add up to less than 0."
         )
+    if rules.reference == COMPARISON and traits.settles_on_meter:
+        raise InputError(
+            "a ledger cannot hold loads out, so it does not take the reference comparison. Choose "
+            "index, peers or fixed."
+        )
     stored: dict[str, Any] = {}
+    if rules.operator_share:
+        stored["operator_share"] = float(rules.operator_share)
     for name in _SIMPLE_SETTINGS:
         value = getattr(rules, name)
         stored[name] = value if isinstance(value, str | None) else float(value)

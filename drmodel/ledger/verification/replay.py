@@ -13,6 +13,7 @@ import numpy as np
 from drmodel.ledger.running.accuracy import accuracy_of, payment_scale
 from drmodel.ledger.running.audit_counters import Counters
 from drmodel.ledger.running.issued_day import IssuedDay
+from drmodel.ledger.running.optimality_check import as_weighted
 from drmodel.ledger.running.runner import Runner, settled_again, unpack_memory
 from drmodel.ledger.running.settlement_rows import breakdowns, settlement_tables, settlement_totals
 from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE, scales
@@ -71,7 +72,7 @@ class Replay:
             return []  # The first release did not let equal loads take turns.
         accuracy = accuracy_of(day.terms.market.problem)
         # The second test shows that the stored totals are those of the stored decisions.
-        if accuracy.is_optimal_too(day, best) and not differences_from(day.cleared):
+        if accuracy.is_optimal_too(*as_weighted(day, best)) and not differences_from(day.cleared):
             self.ties += 1
             return []
         return faults

@@ -89,9 +89,8 @@ class Instructed(ABC):
         self._passed_over_numbers |= days.as_numbers and not takes_numbers
         reports = days.to_clear(market.problem.fleet, takes_numbers)
         cleared, target = self.instruct(days.net_demand, reports)
-        if days.extra_use is not None:
-            target += days.extra_use
-        metered, true_cost = day_kind(market.problem).attempt(days.truth, target, market, cleared)
+        metered, true_cost = self._consume(days, cleared, target)
+        settlement = self.settle(days.net_demand, days.types, cleared, metered)
         return outcome(
             market.problem,
             days,
@@ -100,9 +99,24 @@ class Instructed(ABC):
             price=cleared.price,
             consumption=metered,
             true_cost=true_cost,
-            settlement=self.settle(days.net_demand, days.types, cleared, metered),
+            settlement=settlement,
+            figures=self._figures(cleared, settlement, metered),
             retail_price=self.rules.retail_price,
         )
+
+    def _consume(
+        self, days: Conditions, cleared: ClearedDays, target: Floats
+    ) -> tuple[Floats, Floats]:
+        """What the loads consume and bear, when the decisions `cleared` give them that `target`."""
+        if days.extra_use is not None:
+            target = target + days.extra_use
+        return day_kind(self.market.problem).attempt(days.truth, target, self.market, cleared)
+
+    def _figures(
+        self, cleared: ClearedDays, settlement: Settlement, metered: Floats
+    ) -> dict[str, Floats]:
+        """The mechanism's own `Outcome.figures` of some settled days."""
+        return {}
 
     def notes(self, days: int) -> list[str]:
         notes = []

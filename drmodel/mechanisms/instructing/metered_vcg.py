@@ -6,7 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from drmodel.common.errors import InputError
 from drmodel.common.text import number
+from drmodel.mechanisms.instructing import own_course
 from drmodel.mechanisms.instructing.instructed import Instructed
 from drmodel.mechanisms.instructing.realtime_vcg import vcg_payments
 from drmodel.mechanisms.protocol import (
@@ -14,11 +16,14 @@ from drmodel.mechanisms.protocol import (
     Conditions,
     Description,
     Market,
+    Outcome,
     Rules,
     Settlement,
     Traits,
+    comparison,
 )
 from drmodel.mechanisms.protocol.balance import reserve_cost, reserve_limits
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from formulations.common.arrays import Floats, Ints
 from formulations.problem import Problem
 from formulations.problem.coupled import Quadratic, Stores
@@ -39,6 +44,17 @@ def default_reference(fleet: Fleet) -> str:
     daily_use = fleet.reference_baseline.sum(axis=-1)[fleet.bid_of]
     owners_with_use = np.count_nonzero(np.bincount(fleet.owner_of, daily_use) > 0)
     return "peers" if owners_with_use > MIN_OTHER_OWNERS else "fixed"
+
+
+def day_ahead_reference(reference: str | None, problem: Problem) -> str:
+    """What the day-ahead market without a load holds in its place, under `Rules.reference`.
+
+    A comparison's readings are not known a day ahead. That market expects the index meters to be
+    as forecast, and the hold-out to be as usual, so that no bid can move another load's payment.
+    """
+    if reference == COMPARISON:
+        return "fixed" if comparison.holds_out(problem) else "index"
+    return reference or default_reference(problem.fleet)
 
 
 def default_miss_price(problem: Problem) -> float:
@@ -95,6 +111,10 @@ class MeteredVCG(Instructed):
     Here r is the reserve as cleared, c_r its cost, and R the load's reference. A load's gain is
     then a term that it cannot move, less the day's true social cost. So there is no tolerance,
     forfeit or audit, and its payment needs no reading but its own.
+
+    With a share for the operator, the costs of supply are weighted: see `Weighting`. Under the
+    `comparison` reference, R rests on the readings of the loads that are held out, and those get no
+    instruction and no payment.
     """
 
     traits = Traits(
@@ -122,7 +142,9 @@ class MeteredVCG(Instructed):
 
     def __init__(self, market: Market, rules: Rules, history: Conditions | None = None) -> None:
         self.reference = rules.reference or default_reference(market.problem.fleet)
-        super().__init__(market.under(self.reference), rules)
+        if self.reference == COMPARISON:
+            comparison.check_enough_owners(market.problem)
+        super().__init__(_as_settled(market, rules, self.reference), rules)
         self._loopholes = _Loopholes()
 
     @cached_property
@@ -131,21 +153,34 @@ class MeteredVCG(Instructed):
         return miss_price_under(self.rules, self.market.problem)
 
     def earnings(self, net_demand: Floats, types: Ints, cleared: ClearedDays) -> Floats:
-        return vcg_payments(self.market, net_demand, cleared)
+        compared = self._references(cleared) if self.reference == COMPARISON else None
+        return vcg_payments(self.market, net_demand, cleared, compared)
+
+    def run(self, days: Conditions) -> Outcome:
+        if self.reference == COMPARISON:
+            days = own_course.with_comparison(days, self.market.problem)
+        return super().run(days)
 
     def settle(
         self, net_demand: Floats, types: Ints, cleared: ClearedDays, metered: Floats
     ) -> Settlement:
         """The payments, with their parts and references. A NaN reading spoils no other load's."""
-        reports = cleared.reports
-        reference = self.market.problem.reference.on(reports.baseline, reports.index)
+        held_out = cleared.reports.held_out
+        if self.reference == COMPARISON and cleared.reports.deviation is None:
+            cleared = self._with_deviation_of_hold_out(cleared, metered)
+        reference = self._references(cleared)
         # The terms of 0.0 keep an amount of nothing from being written as −0.
         parts = {
             "vcg": self.earnings(net_demand, types, cleared),
             "miss": 0.0 - self._cost_of_misses(cleared, metered).sum(axis=-1),
             "retail": self.rules.retail_price * (metered - reference).sum(axis=-1) + 0.0,
         }
-        self._loopholes.days_below_zero += _days_when_waste_pays(cleared)
+        if held_out is not None:
+            parts = {name: np.where(held_out, 0.0, part) for name, part in parts.items()}
+            reference = np.where(held_out[..., None], np.nan, reference)
+        self._loopholes.days_below_zero += _days_when_waste_pays(
+            self.market.weighting.weighted_days(cleared)
+        )
         self._loopholes.days_with_cheap_misses += self._days_with_cheap_misses(cleared)
         plain = Settlement.plain(parts["vcg"] + parts["miss"] + parts["retail"])
         return replace(plain, reference=reference, parts=parts)
@@ -153,7 +188,8 @@ class MeteredVCG(Instructed):
     def take_over_from(self, earlier: Self, market: Market) -> None:
         """The kind of reference stays, though the new bids might have another by default."""
         super().take_over_from(earlier, market)
-        self.reference, self.market = earlier.reference, market.under(earlier.reference)
+        self.reference = earlier.reference
+        self.market = _as_settled(market, self.rules, self.reference)
         self._loopholes = replace(earlier._loopholes)
         self._loopholes.references_moved |= _references_moved(earlier.market, market)
 
@@ -189,9 +225,50 @@ class MeteredVCG(Instructed):
             )
         return notes
 
+    def _consume(
+        self, days: Conditions, cleared: ClearedDays, target: Floats
+    ) -> tuple[Floats, Floats]:
+        if days.answer_price:
+            cleared = own_course.answers(self.market, days.truth, cleared, self.miss_price)
+            target = cleared.consumption
+        elif cleared.reports.held_out is not None:
+            target = np.where(cleared.reports.held_out[..., None], days.truth.baseline, target)
+        return super()._consume(days, cleared, target)
+
+    def _figures(
+        self, cleared: ClearedDays, settlement: Settlement, metered: Floats
+    ) -> dict[str, Floats]:
+        held_out = cleared.reports.held_out
+        if held_out is None or settlement.reference is None:
+            return {}
+        return {
+            # The hold-out is drawn at random, so on average the references are the true baselines.
+            comparison.MEASURED_REDUCTION: np.nansum(settlement.reference - metered, axis=-1),
+            comparison.PLANNED_REDUCTION: cleared.net_reductions.sum(axis=-1),
+            comparison.HELD_OUT: held_out.astype(float),
+        }
+
+    def _references(self, cleared: ClearedDays) -> Floats:
+        problem, reports = self.market.problem, cleared.reports
+        if self.reference != COMPARISON:
+            return problem.reference.on(reports.baseline, reports.index)
+        assert reports.deviation is not None
+        return comparison.compared_references(problem, reports.deviation)
+
+    def _with_deviation_of_hold_out(self, cleared: ClearedDays, metered: Floats) -> ClearedDays:
+        problem, held_out = self.market.problem, cleared.reports.held_out
+        if held_out is None:
+            raise InputError(own_course.NEEDS_HOLD_OUT)
+        readings = np.where(held_out[..., None], metered, np.nan)
+        swing = problem.fleet.swing[problem.fleet.bid_of]
+        deviation = comparison.deviation(readings, problem.reference.usual, swing)
+        return replace(cleared, reports=replace(cleared.reports, deviation=deviation))
+
     def _cost_of_misses(self, cleared: ClearedDays, metered: Floats) -> Floats:
         """What the reserve would cost more if each load alone had missed its instruction."""
         miss = metered - cleared.consumption
+        if cleared.reports.held_out is not None:
+            miss[cleared.reports.held_out] = 0.0
         if not miss.any():
             return np.zeros(miss.shape)
         problem, real_prices = self.market.problem, cleared.reports.reserve_price
@@ -205,7 +282,7 @@ class MeteredVCG(Instructed):
             rounding = _AT_A_LIMIT * problem.quantity_scale
             self._loopholes.misses_past_limits += int((past_limits > rounding).sum())
             cost += self.miss_price * past_limits
-        return cost
+        return self.market.weighting.cost(cost, miss)
 
     def _days_with_cheap_misses(self, cleared: ClearedDays) -> int:
         problem, price = self.market.problem, cleared.price
@@ -215,6 +292,11 @@ class MeteredVCG(Instructed):
         if not at_limit.any():
             return 0
         return int((at_limit & (np.abs(price) > self.miss_price)).any(axis=-1).sum())
+
+
+def _as_settled(market: Market, rules: Rules, reference: str) -> Market:
+    """`market`, cleared for the operator's share and with its markets without each load."""
+    return market.weighted(rules.weighting).under(day_ahead_reference(reference, market.problem))
 
 
 def _days_when_waste_pays(cleared: ClearedDays) -> int:

@@ -14,16 +14,27 @@ def _refuse_setting(rules: Rules, setting: str) -> Rules:
     raise InputError("this mechanism has no setting. Leave out the colon and what follows it.")
 
 
-def vcg_payments(market: Market, net_demand: Floats, cleared: ClearedDays) -> Floats:
+def vcg_payments(
+    market: Market, net_demand: Floats, cleared: ClearedDays, references: Floats | None = None
+) -> Floats:
     """What each load's presence saves the others. NaN if its leave-one-out market is unsolved.
 
-    That is how much more the day would cost without the load, plus the load's own cost.
+    That is how much more the day would cost without the load, plus the load's own cost. In its
+    place stand its `references`, which by default are those of the market's problem.
     """
+    reports = cleared.reports
+    if reports.price_outlook is not None:
+        # A day that is planned again takes its prices. No other load would act differently without
+        # this one, so it saves just the price of the energy that it leaves.
+        if references is None:
+            references = market.problem.reference.on(reports.baseline, reports.index)
+        price = market.weighting.price(cleared.price_at_loads())
+        return np.asarray((price * (references - cleared.consumption)).sum(axis=-1))
     loads = np.flatnonzero(market.solved)
     gains = np.full(cleared.load_costs.shape, np.nan)
     if len(loads):
         gains[:, loads] = market.rule.gains_without(
-            market.plan, market.plans_without.take(loads), loads, net_demand, cleared.reports
+            market.plan, market.plans_without.take(loads), loads, net_demand, reports, references
         )
     return gains + cleared.load_costs
 

@@ -4,14 +4,14 @@ A load bids some *types* a day ahead, each a baseline and a cost. On the day it 
 them, or reports a baseline and a cost of its choice, as *numbers*. Not every mechanism takes those.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol.truth import Truth
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.fleet import Fleet
 from formulations.problem.reports import NO_TYPE
@@ -43,6 +43,12 @@ class Conditions:
             names (day × interval). By default, that of `reports`.
         day: Each day's number in its market. Where equal loads reduce in whole blocks and only some
             are needed, it decides whose turn it is.
+        held_out: The loads that a mechanism with the `comparison` reference holds out (day × load).
+        deviation: For that reference, `comparison.deviation` of the index meters, taken one by one
+            (day × interval). By default it is found from their total, `index`.
+        price_outlook: As in `Reports`, if the rest of each day is planned again at each interval.
+        answer_price: The loads have said nothing, and `reports` are only their forecasts. Each
+            does what is best for it at the price that it is told, whatever its instruction.
     """
 
     net_demand: Floats
@@ -54,6 +60,10 @@ class Conditions:
     reserve_price: Floats | None = None
     index: Floats | None = None
     day: Ints | None = None
+    held_out: Bools | None = None
+    deviation: Floats | None = None
+    price_outlook: Floats | None = None
+    answer_price: bool = False
 
     def __post_init__(self) -> None:
         fill_price_and_index(self, self.reports)
@@ -63,6 +73,27 @@ class Conditions:
         """Days on which the loads are of the `types` that they name. `more` gives other fields."""
         reports = Reports.of_types(fleet, types)
         return cls(net_demand, reports, Truth.of_reports(reports), **more)
+
+    def unreported(self, fleet: Fleet) -> Self:
+        """These days with no reports: each load is planned at its forecast, and answers the price.
+
+        Its standing costs are those of the type of its bid that is nearest to that forecast.
+        """
+        shape = self.truth.rows.shape
+        rows = np.broadcast_to(fleet.first_row + fleet.typical_types, shape)
+        baseline = np.broadcast_to(fleet.forecast, self.truth.baseline.shape)
+        forecasts = Reports(baseline.copy(), fleet.curves, fleet.coupling, rows.copy())
+        return replace(self, reports=forecasts, as_numbers=True, answer_price=True)
+
+    def take(self, days: slice) -> Self:
+        """The given days."""
+        truth = replace(self.truth, rows=self.truth.rows[days], baseline=self.truth.baseline[days])
+        by_day = {
+            item.name: values[days]
+            for item in fields(self)
+            if isinstance(values := getattr(self, item.name), np.ndarray)
+        }
+        return replace(self, truth=truth, reports=self.reports.take(days), **by_day)  # type: ignore[arg-type]
 
     @property
     def types(self) -> Ints:
@@ -74,6 +105,8 @@ class Conditions:
         reads_numbers = takes_numbers and self.as_numbers
         reports = self.reports if reads_numbers else self._types_as_bid(fleet)
         of_the_days: dict[str, Any] = {"reserve_price": self.reserve_price, "index": self.index}
+        if self.price_outlook is not None:
+            of_the_days["price_outlook"] = self.price_outlook
         if self.day is not None and not reports.curves.convex.all():  # Only blocks need turns.
             of_the_days["day"] = self.day
         if reads_numbers or any(given is not None for given in of_the_days.values()):

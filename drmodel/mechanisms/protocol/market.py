@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drmodel.common.errors import InputError
+from drmodel.mechanisms.protocol.weighting import UNWEIGHTED, Weighting
 from formulations.common.arrays import Bools, Floats
 from formulations.feasibility import check_balanceable
 from formulations.problem import Plan, Problem
@@ -59,6 +60,9 @@ class Market:
         solve_without: Gives `plans_without` and `gain` under the named reference.
         daily: The bids serve one day only, so a mechanism should search less hard for its settings.
         shared_rule: That of another `Market` of the same bids, so that no day is solved twice.
+        weighting: The operator's share. `problem` has the true costs whatever it is, but the plans,
+            the gains and the decisions of `rule` are those of the weighted market.
+        solve_weighted: Gives the market of `weighting.problem(problem)`, solved as this one was.
     """
 
     problem: Problem
@@ -69,6 +73,8 @@ class Market:
     solve_without: Callable[[str], tuple[Plan, Floats]] | None = field(default=None, repr=False)
     daily: bool = False
     shared_rule: SharedRule | None = field(default=None, repr=False)
+    weighting: Weighting = UNWEIGHTED
+    solve_weighted: Callable[[Weighting], "Market"] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, result: "Result", *, daily: bool = False) -> "Market":
@@ -84,6 +90,7 @@ class Market:
             plans_without=result.core_plans_without,
             solve_without=partial(leave_one_out, result),
             daily=daily,
+            solve_weighted=partial(_weighted_market, result),
         )
 
     @classmethod
@@ -98,7 +105,9 @@ class Market:
             check_balanceable(problem.with_reference(reference), problem.fleet.first_load)
             return plans_without, unknown
 
-        return cls(problem, plan, unknown, unknown, plans_without, check_only)
+        # A weighting changes no limit, so this market can stand for any weighted one.
+        market = cls(problem, plan, unknown, unknown, plans_without, check_only)
+        return replace(market, solve_weighted=lambda weighting: market)
 
     @property
     def solved(self) -> Bools:
@@ -108,7 +117,12 @@ class Market:
     @cached_property
     def rule(self) -> "RealTimeRule":
         """What clears this market's days. It remembers its answers for whole days."""
-        return self.rule_to_share.under(self.problem.reference_kind)
+        rule = self.rule_to_share.under(self.problem.reference_kind)
+        if not self.weighting:
+            return rule
+        from drmodel.mechanisms.protocol.weighted_rule import WeightedRule
+
+        return WeightedRule.around(rule, self.weighting)
 
     @cached_property
     def rule_to_share(self) -> SharedRule:
@@ -127,6 +141,27 @@ class Market:
     def generator_cost(self) -> float:
         """The cost of the plan."""
         return float(self.rule.generation.cost(self.plan))
+
+    def weighted(self, weighting: Weighting) -> "Market":
+        """The same bids, cleared for that share of the operator's. They are solved once."""
+        if weighting == self.weighting:
+            return self
+        if self.solve_weighted is None:
+            raise InputError(
+                f"this market was not solved for an operator's share of {weighting.share:g}. Make "
+                "it with Market.of(result)."
+            )
+        if weighting not in self._by_weighting:
+            solved = self.solve_weighted(weighting)
+            self._by_weighting[weighting] = replace(
+                solved,
+                problem=self.problem.with_reference(solved.problem.reference_kind),
+                daily=self.daily,
+                shared_rule=self.rule_to_share,
+                weighting=weighting,
+                solve_weighted=self.solve_weighted,
+            )
+        return self._by_weighting[weighting]
 
     def under(self, reference: str) -> "Market":
         """This market with the leave-one-out markets of that reference, which are solved once."""
@@ -156,6 +191,24 @@ class Market:
     @cached_property
     def _by_reference(self) -> dict[str, "Market"]:
         return {}
+
+    @cached_property
+    def _by_weighting(self) -> dict[Weighting, "Market"]:
+        return {}
+
+
+def _weighted_market(result: "Result", weighting: Weighting) -> Market:
+    """The case of `result` with a weighted supply, cleared on the same scenarios."""
+    from drmodel.clearing import clear
+
+    if result.from_model:
+        raise InputError(
+            "the operator's share needs the market cleared again, which would drop the constraints "
+            "of your model. Give the case, or leave out the share."
+        )
+    case = result.case.with_problem(weighting.problem(result.case.core))
+    scenarios = result.scenarios if result.expectation == "sampled" else None
+    return Market.of(clear(case, "auto", scenarios, result.seed, loads=[]))
 
 
 def fallback_notes(counts: Iterable["Fallbacks"]) -> list[str]:

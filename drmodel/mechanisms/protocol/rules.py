@@ -9,10 +9,14 @@ import numpy as np
 from drmodel.case.values import as_instance, as_number
 from drmodel.common.errors import InputError, suggestion
 from drmodel.mechanisms.audit import AuditRules
+from drmodel.mechanisms.protocol.weighting import Weighting
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats
-from formulations.problem.reference import REFERENCES
+from formulations.problem import reference as references
 
+COMPARISON = "comparison"
+REFERENCES = (*references.REFERENCES, COMPARISON)
+"""Those that a day-ahead market knows, and the one that rests on the day's readings."""
 REBATES = ("best", "indexed")
 AUDIT_OFF = "audit off"
 """A key of `Rules.options`, set when only the payments before fines are wanted."""
@@ -46,11 +50,15 @@ class Rules:
             one. It counts in every load's gain, and `metered-vcg` nets it from its payments.
         reference: What `metered-vcg` takes a load to use if it stays out. "fixed" is its reference
             baseline, which "peers" moves with other owners' loads and "index" with the case's index
-            meters. None is "peers" if over 10 owners have a reference above 0, and else "fixed".
+            meters. "comparison" moves it with the readings of the loads that are held out that day,
+            or of the index meters if there are any. None is "peers" if over 10 owners have a
+            reference above 0, and else "fixed".
         bill_protection: If a load's payments over a run add up to less than 0, credit it the
             difference.
         miss_price: What `metered-vcg` charges for each unit of a miss that would take the reserve
             past its limits. None is 10 times the highest marginal cost of a bid or the reserve.
+        operator_share: The share of a reduction's worth above the retail price that `metered-vcg`
+            leaves to the operator, from 0 to below 1.
     """
 
     audit: AuditRules = field(default_factory=AuditRules)
@@ -61,6 +69,7 @@ class Rules:
     reference: str | None = None
     bill_protection: bool = False
     miss_price: float | None = None
+    operator_share: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.audit, AuditRules):
@@ -78,6 +87,11 @@ class Rules:
         _check_price("the retail price", self.retail_price)
         if self.miss_price is not None:
             _check_price("the price of a miss", self.miss_price)
+        if not 0 <= as_number(self.operator_share, "the operator's share") < 1:
+            raise InputError(
+                f"the operator's share must be from 0 to below 1, not {self.operator_share:g}. For "
+                "20%, give 0.2."
+            )
         if self.reference is not None and self.reference not in REFERENCES:
             raise InputError(
                 f'there is no reference "{self.reference}". '
@@ -87,6 +101,12 @@ class Rules:
             raise InputError(
                 f"bill_protection must be True or False, not {self.bill_protection!r:.60}."
             )
+
+    @property
+    def weighting(self) -> Weighting:
+        """How the operator's share changes the market that is cleared."""
+        share = float(self.operator_share)
+        return Weighting(share, float(self.retail_price) if share else 0.0)
 
     def for_market(self, market: _HasExpectedCosts) -> "Rules":
         """These rules with the audit's penalty set, if it was left open.

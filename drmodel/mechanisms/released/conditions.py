@@ -9,7 +9,7 @@ import numpy as np
 from drmodel.mechanisms import protocol as inside
 from drmodel.mechanisms.protocol.conditions import fill_price_and_index
 from formulations import problem as inside_problem
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem.costs import Curves
 from formulations.problem.coupled import Coupling
 from formulations.released.outcomes import Days
@@ -175,6 +175,7 @@ class Conditions:
         index: Each day's total use of the meters of the case's reference index. By default, that
             of `reported`.
         day: Each day's number in its market, by which equal loads with blocks take turns.
+        held_out: The loads that the `comparison` reference holds out (day × load).
     """
 
     net_demand: Floats
@@ -186,6 +187,7 @@ class Conditions:
     reserve_price: Floats | None = None
     index: Floats | None = None
     day: Ints | None = None
+    held_out: Bools | None = None
 
     def __post_init__(self) -> None:
         fill_price_and_index(self, self.reported)
@@ -202,6 +204,7 @@ class Conditions:
             reserve_price=shapes.released(core.reserve_price),
             index=shapes.released(core.index),
             day=core.day,
+            held_out=core.held_out,
         )
         vars(view)["core"] = core
         return view
@@ -221,6 +224,7 @@ class Conditions:
             reserve_price=with_axis(self.reserve_price),
             index=with_axis(self.index),
             day=self.day,
+            held_out=self.held_out,
         )
 
     def to_clear(self, fleet: Fleet, numbers: bool) -> Ints | Reports:

@@ -62,7 +62,7 @@ class MeteredVCG(Instructed):
 
     traits = metered_vcg.MeteredVCG.traits
     reference: str
-    """The kind of reference in force: "fixed", "peers" or "index"."""
+    """The kind of reference in force: "fixed", "peers", "index" or "comparison"."""
     _built_in = metered_vcg.MeteredVCG
     _stand_in_class = _MeteredStandIn
 

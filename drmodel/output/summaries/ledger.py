@@ -49,6 +49,7 @@ _RULE_COLUMNS = (
     "tolerance",
     "reference",
     "retail_price",
+    "operator_share",
     "rebate",
 )
 _DETAILS_OF_CHANGES = {

@@ -8,6 +8,7 @@ import numpy as np
 from drmodel.clearing.planning import check_solvable, choose_formulation, scenario_plan
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol.market import SharedRule
+from drmodel.mechanisms.protocol.weighting import Weighting
 from drmodel.studies.incentives.plans import Bid
 from formulations.common.arrays import Floats, Ints
 from formulations.feasibility import check_balanceable
@@ -30,7 +31,7 @@ class ClearedBids:
         cost_without: For each player, the whole cost of that market.
         dispatch_without: The dispatch of that market (player × interval).
         shared_rule: The real-time rule that every season of these bids shares.
-        by_reference: Where `Auction.under` keeps the same bids under other references.
+        variants: Where `Auction` keeps the same bids under other references and weightings.
     """
 
     problem: Problem
@@ -40,7 +41,7 @@ class ClearedBids:
     cost_without: Floats
     dispatch_without: Floats
     shared_rule: SharedRule = field(repr=False)
-    by_reference: dict[str, "ClearedBids"] = field(default_factory=dict, repr=False)
+    variants: dict[str | Weighting, "ClearedBids"] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,15 +110,22 @@ class Auction:
         """The same bids with another reference in the markets without the players."""
         if reference == cleared.problem.reference_kind:
             return cleared
-        if reference not in cleared.by_reference:
+        if reference not in cleared.variants:
             problem, auction = cleared.problem.with_reference(reference), self
             if why_declined(self.formulation, problem, self.sample_size or 0):
                 able = choose_formulation(problem, "auto", self.sample_size)
                 size = _sample_size(problem, able, self.sample_size)
                 auction = replace(self, formulation=able, sample_size=size)
             loads = self.players[: len(cleared.gain)]
-            cleared.by_reference[reference] = auction._solve(problem, loads)
-        return cleared.by_reference[reference]
+            cleared.variants[reference] = auction._solve(problem, loads)
+        return cleared.variants[reference]
+
+    def weighted(self, cleared: ClearedBids, weighting: Weighting) -> ClearedBids:
+        """The same bids against the supply that `weighting` makes of theirs."""
+        if weighting not in cleared.variants:
+            loads = self.players[: len(cleared.gain)]
+            cleared.variants[weighting] = self._solve(weighting.problem(cleared.problem), loads)
+        return cleared.variants[weighting]
 
     def _solve(self, problem: Problem, loads: Ints) -> ClearedBids:
         """Solve `problem`, and the market without each of `loads`."""

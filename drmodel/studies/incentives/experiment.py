@@ -10,6 +10,8 @@ import numpy as np
 
 from drmodel.mechanisms.protocol import Conditions, Market, Opener, Outcome, Rules, Traits, Truth
 from drmodel.mechanisms.protocol.checks import check_outcome
+from drmodel.mechanisms.protocol.comparison import Rota
+from drmodel.mechanisms.protocol.weighting import Weighting
 from drmodel.studies.incentives.bidding import Auction, ClearedBids
 from drmodel.studies.incentives.conduct import Conduct, Ignoring, SeasonRecord, Shirking
 from drmodel.studies.incentives.market_kinds import MarketKind, kind_of
@@ -20,6 +22,7 @@ from formulations.common.arrays import Floats, Ints, cells
 from formulations.problem import Plan as DayAheadPlan
 from formulations.problem import Reports
 from formulations.problem.scenarios import chunks
+from formulations.problem.streams import stream_keys
 from formulations.registry import real_time_rule
 
 
@@ -49,6 +52,7 @@ class Experiment:
         waste_price: What a wasted unit costs the load. None is nothing, but with a premium where
             the price is below 0, which keeps waste from being a profit.
         earlier_intervals: How many intervals long the hours are that a day-of adjustment reads.
+        holds_out: Whether the seasons need a hold-out. No bids are then `merged`.
     """
 
     auction: Auction
@@ -57,6 +61,7 @@ class Experiment:
     days: int
     waste_price: float | None
     earlier_intervals: float
+    holds_out: bool = False
 
     @property
     def kind(self) -> MarketKind:
@@ -71,6 +76,11 @@ class Experiment:
     def season(self, purpose: str) -> "Replication":
         """A random season, with the ordinary days before it. Each `purpose` has its own days."""
         drawn = draw_season(self.auction, self.merged, purpose, HISTORY_DAYS + self.days)
+        if self.holds_out:
+            fleet = self.auction.problem.fleet
+            (seed,) = stream_keys(self.auction.seed, purpose, ["hold-out"]).tolist()
+            held_out = Rota.of([fleet], seed).held_out(fleet, np.arange(len(drawn)) + 1)
+            drawn = replace(drawn, held_out=held_out)
         return Replication(
             self, drawn.days(slice(HISTORY_DAYS, None)), drawn.days(slice(HISTORY_DAYS))
         )
@@ -159,10 +169,13 @@ class Replication:
         reports = Reports.of_types(fleet, season.types.copy())
         truth = Truth.of_reports(reports, self.experiment.waste_price or 0.0)
         days = Conditions(season.net_demand, reports, truth, index=season.index)
+        if self.experiment.holds_out:
+            # The days on which reports are valued are no season, and hold nobody out.
+            nobody = np.zeros(season.types.shape, bool)
+            days = replace(days, held_out=nobody if season.held_out is None else season.held_out)
         if not earlier:
             return days
-        usual = fleet.mean(fleet.baseline)[fleet.bid_of]
-        return replace(days, earlier_use=np.broadcast_to(usual, truth.baseline.shape))
+        return replace(days, earlier_use=np.broadcast_to(fleet.forecast, truth.baseline.shape))
 
     def _market(self, traits: Traits, cleared: ClearedBids, columns: Ints) -> Market:
         """The market as a mechanism is given it. Only the players, at `columns`, have payments."""
@@ -183,6 +196,9 @@ class Replication:
             gain[columns] = solved.gain[: len(columns)]
             return DayAheadPlan(dispatch), gain
 
+        def weighted(weighting: Weighting) -> Market:
+            return self._market(traits, auction.weighted(cleared, weighting), columns)
+
         plans_without, gain = without(problem.reference_kind)
         return Market(
             problem=problem,
@@ -192,6 +208,7 @@ class Replication:
             plans_without=plans_without,
             solve_without=without,
             shared_rule=cleared.shared_rule,
+            solve_weighted=weighted,
         )
 
     def _record(

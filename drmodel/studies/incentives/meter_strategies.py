@@ -8,6 +8,8 @@ from itertools import product
 import numpy as np
 
 from drmodel.common.text import number
+from drmodel.mechanisms.protocol.comparison import holds_out
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.rebates.baseline import baseline_rules
 from drmodel.studies.incentives.conduct import Ignoring, RaisingReference
 from drmodel.studies.incentives.plans import Observed, Plan
@@ -141,6 +143,44 @@ class PeerReference:
                 amount, partner_amount = share * setting.size, share * partner.size
                 of_partner = _overstating(median, low * partner_amount, high * partner_amount)
                 yield _overstating(median, low * amount, high * amount, description, of_partner)
+
+
+@dataclass(frozen=True)
+class WhileHeldOut:
+    """Two loads that change their use while held out, to move each other's `comparison` reference.
+
+    More use raises the other's reference, which pays when the price is above the retail price. Less
+    use lowers it, which pays when the price is below.
+    """
+
+    name: str = "hold-out"
+
+    def plans(self, setting: Setting) -> Iterator[Plan]:
+        partner = setting.partner
+        compares = setting.traits.settles_on_meter and setting.rules.reference == COMPARISON
+        if partner is None or not (compares and holds_out(setting.core_problem)):
+            return
+        median = float(setting.net_demand.quantile(np.array([0.5]))[0])
+        patterns = {
+            "waste {} of their use": (1, 1),
+            "shed {} of their use": (-1, -1),
+            "waste {} of their use at high net demand": (0, 1),
+            "shed {} of their use at low net demand": (-1, 0),
+        }
+        most = setting.most_waste / setting.size if setting.size else 0.0
+        for (words, (low, high)), share in product(patterns.items(), (most, most / 4, most / 20)):
+            own, partners = (
+                partial(_if_held_out, median, low * share * load.size, high * share * load.size)
+                for load in (setting, partner)
+            )
+            change = words.format(f"{share:.0%}")
+            description = f"with {partner.load}: both {change} while held out"
+            yield Plan(description, extra_use=own, partner=Plan(extra_use=partners))
+
+
+def _if_held_out(level: float, low: float, high: float, days: Observed) -> Floats:
+    assert days.held_out is not None
+    return _either(level, low, high, days) * days.held_out
 
 
 def _overstating(

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.errors import InputError
-from formulations.common.arrays import Floats, Ints, cells, leading
-from formulations.problem.costs import Cost, CostTerm, Curves
+from formulations.common.arrays import Bools, Floats, Ints, cells, leading
+from formulations.problem.costs import Curves
+from formulations.problem.costs.scaling import scaled_curves
 from formulations.problem.coupled import Coupling, Quadratic
 from formulations.problem.fleet import Fleet
 from formulations.released import problem as released
@@ -109,19 +110,7 @@ class Bid:
         """
         if not 0 < factor < np.inf:
             raise InputError(f"costs can be multiplied by a factor above 0, not {factor:g}.")
-        curves = self.curves
-        # Only the shapes in use are scaled, and numbered afresh. Appending -1, for no shape,
-        # makes sure that it sorts first and so is -1 again.
-        used, place = np.unique(np.append(curves.shape, -1), return_inverse=True)
-        scaled = replace(
-            curves,
-            quadratic=curves.quadratic * factor,
-            linear=curves.linear * factor,
-            increase_quadratic=_times(curves.increase_quadratic, factor),
-            increase_linear=_times(curves.increase_linear, factor),
-            shape=(place[:-1] - 1).astype(np.int32),
-            shapes=tuple(_scaled(curves.shapes[shape], factor) for shape in used[1:]),
-        )
+        scaled = scaled_curves(self.curves, factor)
         coupling = self.core.coupling
         store = coupling.store
         costs: dict[str, Any] = {
@@ -177,11 +166,14 @@ class Observed:
         net_demand: The net demand, or with a horizon the day's total.
         types: The load's true type, from 0.
         chance: A uniform random number from 0 to 1, for plans that choose at random.
+        held_out: Whether the load is held out, which it learns on the day. None unless some
+            mechanism of the test holds loads out.
     """
 
     net_demand: Floats
     types: Ints
     chance: Floats
+    held_out: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,37 +273,3 @@ class ReportRule:
     def __call__(self, days: Observed) -> Ints:
         cumulative = np.cumsum(self.shares, axis=2)[self.cell_of(days.net_demand), days.types]
         return np.asarray((cumulative <= days.chance[:, None] * cumulative[:, -1:]).sum(axis=1))
-
-
-@dataclass(frozen=True)
-class _Scaled:
-    """A cost term times a factor."""
-
-    term: CostTerm
-    factor: float
-
-    def value(self, x: Floats) -> Floats:
-        return self.factor * self.term.value(x)
-
-    def marginal(self, x: Floats) -> Floats:
-        return self.factor * self.term.marginal(x)
-
-
-class _ScaledExpression(_Scaled):
-    """For a term that Pyomo can take."""
-
-    def expression(self, x: Any) -> Any:
-        return self.factor * self.term.expression(x)  # type: ignore[attr-defined]
-
-
-def _times(column: Floats | None, factor: float) -> Floats | None:
-    return None if column is None else column * factor
-
-
-def _scaled(shape: Cost, factor: float) -> Cost:
-    """The points and the further terms of a cost, multiplied by `factor`."""
-    terms = [
-        (_ScaledExpression if hasattr(term, "expression") else _Scaled)(term, factor)
-        for term in shape.terms
-    ]
-    return Cost(points=[(x, factor * cost) for x, cost in shape.points], terms=terms)

@@ -13,7 +13,7 @@ import numpy as np
 from drmodel.studies.incentives.bidding import Auction
 from drmodel.studies.incentives.plans import Observed
 from drmodel.studies.simulation import drawn_index
-from formulations.common.arrays import Floats, Ints, offsets, reduce_runs, runs
+from formulations.common.arrays import Bools, Floats, Ints, offsets, reduce_runs, runs
 from formulations.common.compiled import compiled
 from formulations.problem import Problem
 from formulations.problem.costs import Curves
@@ -48,6 +48,7 @@ class Season:
         kept: The bids that are not merged.
         crowd: The loads that stand for the merged bids, if there are any.
         index: The total of the case's reference index, if it has one (day × interval).
+        held_out: The loads that a comparison holds out, in the shape of `types`, if one does.
     """
 
     net_demand: Floats
@@ -57,6 +58,7 @@ class Season:
     kept: Ints
     crowd: Fleet | None
     index: Floats | None = None
+    held_out: Bools | None = None
     _problems: dict[Problem, Problem] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -64,7 +66,7 @@ class Season:
 
     def days(self, part: slice) -> "Season":
         """That part of the days."""
-        names = ("net_demand", "types", "chance", "index")
+        names = ("net_demand", "types", "chance", "index", "held_out")
         by_day = {name: getattr(self, name) for name in names}
         return replace(
             self, **{name: values[part] for name, values in by_day.items() if values is not None}
@@ -72,8 +74,13 @@ class Season:
 
     def observed(self, player: int) -> Observed:
         """The days as one player meets them. The arrays are copies, which a plan may change."""
-        types = self.types[:, self.columns[player]].astype(np.int64)
-        return Observed(self.net_demand.sum(axis=-1), types, self.chance[:, player].copy())
+        column = self.columns[player]
+        return Observed(
+            net_demand=self.net_demand.sum(axis=-1),
+            types=self.types[:, column].astype(np.int64),
+            chance=self.chance[:, player].copy(),
+            held_out=None if self.held_out is None else self.held_out[:, column].copy(),
+        )
 
     def merged(self, problem: Problem) -> Problem:
         """`problem`, with the players' true or false bids, in the columns of this season."""

@@ -227,6 +227,7 @@ _BUILT_IN: tuple[Strategy, ...] = (
     meter_strategies.RollingReference(),
     meter_strategies.DayOfAdjustment(),
     meter_strategies.PeerReference(),
+    meter_strategies.WhileHeldOut(),
     store_strategies.StoreBid(),
     store_strategies.StoreReport(),
 )

@@ -23,6 +23,8 @@ from drmodel.common.names import match_names
 from drmodel.common.parallel import spread
 from drmodel.mechanisms.instructing.metered_vcg import default_reference
 from drmodel.mechanisms.protocol import Rules
+from drmodel.mechanisms.protocol.comparison import holds_out
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.protocol.traits import UNDECLARED, declares_own_traits
 from drmodel.mechanisms.rebates.baseline import baseline_rules
 from drmodel.mechanisms.rebates.baseline_rules import EARLIER_MINUTES
@@ -114,7 +116,8 @@ def stress(
     problem, notes = case.core, list(case.notes)
     chosen = able_to_run(chosen, [problem], notes)
     notes += retail_notes(problem, rules.retail_price if rules else 0.0)
-    merge = all(choice.traits.anonymous for choice in chosen)
+    holding_out = holds_out(problem) and any(choice.compares for choice in chosen)
+    merge = all(choice.traits.anonymous for choice in chosen) and not holding_out
     if strategies is None:
         strategies = _default_strategies(problem, merge, days, notes)
     tried = strategies_named(strategies)
@@ -147,6 +150,7 @@ def stress(
                 days,
                 waste_price,
                 earlier_intervals,
+                holding_out,
             )
             training = Training(experiment, seasons, waste_limit)
             stressed = [_for_stress(choice, training) for choice in chosen]
@@ -229,6 +233,8 @@ def _needs_partner(
         return True
     asked = (choice.rules.reference for choice in chosen if choice.traits.settles_on_meter)
     references = {reference or default_reference(problem.fleet) for reference in asked}
+    if "hold-out" in names and COMPARISON in references:
+        return True
     return "peer-reference" in names and "peers" in references
 
 

@@ -186,7 +186,7 @@ def _read_result(name: str) -> "Given":
 def _check_flags(mechanism: str, traits: "Traits", flags: settlement_options.RuleFlags) -> None:
     """Refuse a setting that would be stored for good and never read."""
     on_meter, bill = traits.settles_on_meter, flags.bill
-    metering = {"reference": bill.reference, "miss_price": bill.miss_price}
+    metering = {name: getattr(bill, name) for name in ("reference", "miss_price", "operator_share")}
     flag_of_field = {"kind": "audit", "rule": "baseline-rule", "cap": "adjustment-cap"}
     for setting, is_used, given in (
         ("audit", traits.audited, given_in(flags.audit)),
