@@ -131,12 +131,14 @@ class DayBids:
         scenarios: The energy by scenario, series and interval. The series are the loads, any index
             meters, and the net demand.
         types: The type of each load in each scenario.
+        index_references: The usual use and the swing of each index meter.
         leeway: The leeway of each load in each scenario, if there are vehicles.
     """
 
     case: Case
     scenarios: Floats = field(repr=False)
     types: Ints = field(repr=False)
+    index_references: References = field(repr=False)
     leeway: Floats | None = field(default=None, repr=False)
 
     def nearest_types(self, use: Floats) -> Ints:
@@ -250,7 +252,8 @@ class DailyBids:
             ),
             assumed=self._assumed,
         )
-        return DayBids(case, scenarios, types, leeway)
+        of_index = References(references.baseline[loads:], references.swing[loads:])
+        return DayBids(case, scenarios, types, of_index, leeway)
 
     def _fleet(
         self, use: Floats, leeway: Floats | None, references: References

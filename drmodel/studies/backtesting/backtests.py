@@ -5,8 +5,9 @@ market, `replay` runs the real days under each mechanism, and `benefits` compare
 """
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,20 @@ from drmodel.fitting.forecasts.daily_bids import Inputs
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.supply.price_files import as_prices
 from drmodel.mechanisms import Rules
+from drmodel.mechanisms.protocol.comparison import Rota
 from drmodel.meters import ReadOptions
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.benefits import Comparer, Valuation
 from drmodel.studies.backtesting.clearings import Clearer
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest, Basis
+from drmodel.studies.backtesting.foresight import (
+    LATEST,
+    WITH_FORESIGHT,
+    check_can_plan_again,
+    foresight_notes,
+    has_both_prices,
+    price_to_instruct_on,
+)
 from drmodel.studies.backtesting.market_kinds import kind_of
 from drmodel.studies.backtesting.notes import backtest_notes
 from drmodel.studies.backtesting.periods import Schedule
@@ -78,6 +88,8 @@ def backtest(
     horizon: str | None = None,
     sessions: Sessions | TableSource | None = None,
     skip_meters: Sequence[str] = (),
+    instruct_on: str | None = None,
+    made_up: bool = False,
 ) -> Backtest:
     """Replay real days with honest loads, under bids from earlier days only, and with no programme.
 
@@ -103,7 +115,8 @@ def backtest(
         load_days: Keep every day of all loads, or of those named.
         scenarios: How many scenarios each clearing samples. By default as for `clear`, but fitted
             bids that are not joint get 100 with a horizon, and else 200 at real prices.
-        seed: Fixes the samples, the stand-ins for missing readings, and the bootstrap.
+        seed: Fixes the samples, the stand-ins for missing readings, any hold-out, and the
+            bootstrap.
         read_options: How to read `meters`, if it is a file or a DataFrame.
         forecast: Give every day its own bids, from forecasts made at the gate closure.
         prices: Real prices, from `read_prices`, in the place of an assumed supply.
@@ -117,7 +130,13 @@ def backtest(
         horizon: Hours such as "16:00-08:00", in the place of `at`, to clear as one whole day.
         sessions: Charging sessions, which add vehicles to a horizon.
         skip_meters: Names or patterns of meters and vehicles to leave out.
+        instruct_on: The price at which loads are instructed and paid. "price" is the one that
+            values the saving, taken to be known ahead. "day-ahead" is the day-ahead price, and
+            "latest" that price corrected by the real-time prices of intervals that have ended. By
+            default "day-ahead" if `prices` has both, and else "price".
+        made_up: Mark the result as resting on made-up data.
     """
+    arguments = dict(locals())
     selection = days if isinstance(days, Selection) else Selection(days)
     options = types if isinstance(types, FitOptions) else FitOptions(types)
     intervals, seed = intervals_at(at, minutes, horizon), as_seed(seed)
@@ -128,6 +147,8 @@ def backtest(
     markets = len(intervals) * len(selection.names)
     asked_for = [mechanisms] if isinstance(mechanisms, str) else list(mechanisms)
     chosen = _choose(asked_for, rules, markets, index_meters)
+    if retail_price := chosen[0].rules.retail_price:
+        options = replace(options, retail_price=retail_price)
     inputs = Inputs(
         as_meters_if_any(meters, read_options),
         as_net_demand(net_demand),
@@ -138,6 +159,7 @@ def backtest(
         as_sessions(sessions),
         skip_meters,
     )
+    instruct_on = price_to_instruct_on(instruct_on, inputs.prices)
     kind = kind_of(intervals[0])
     planner = Planner(inputs, kind, seed, quantised)
     seasons = planner.seasons(intervals, schedule, forecasting)
@@ -147,12 +169,18 @@ def backtest(
     with located(seasons[0].describe(0)):
         first_case, _ = seasons[0].cases(0)
     chosen = able_to_take_horizon(chosen, first_case.core, planner.notes)
+    if instruct_on == LATEST and inputs.prices is not None:
+        check_can_plan_again(inputs.prices, intervals[0], chosen)
 
     dates = np.unique(np.concatenate([season.dates for season in seasons]))
     names = list(dict.fromkeys(name for season in seasons for name in season.names))
     rows_a_load = len(chosen) * sum(len(season.dates) for season in seasons)
     kept = loads_to_keep(load_days, names, rows_a_load)
-    entrants = _entrants(chosen, names, kept, all_frozen=bool(forecasting or inputs.prices))
+    all_frozen = bool(forecasting or inputs.prices)
+    entrants = _entrants(chosen, names, kept, all_frozen, instruct_on)
+    with_foresight = []
+    if instruct_on != WITH_FORESIGHT:
+        with_foresight = _entrants(chosen, names, (), all_frozen, WITH_FORESIGHT)
     if scenarios is None and not (forecasting or options.joint):
         scenarios = kind.scenarios_at_real_prices if inputs.prices else kind.scenarios
     clearer = Clearer(
@@ -164,23 +192,47 @@ def backtest(
         clear_rigid=kind.clear_rigid,
     )
 
-    replay = Replay(entrants, Tally(NO_PROGRAMME, names), clearer, dates, planner.gaps)
+    rota = _rota(seasons, seed) if any(choice.compares for choice in chosen) else None
+    without = Tally(NO_PROGRAMME, names)
+    replay = Replay(entrants, with_foresight, rota, without, clearer, dates, planner.gaps)
     with spread(workers, scheduler) as mapper:
         for season in seasons:
             replay.add_season(season, mapper, f"{season.label}: " if len(seasons) > 1 else "")
     if inputs.meters is not None:
         planner.gaps.add_clock_changes(inputs.meters, dates)
-    return _findings(replay, planner, seasons, intervals, forecasting, valuation)
+    already_read = {
+        "meters": inputs.meters,
+        "read_options": None,
+        "net_demand": inputs.net_demand,
+        "prices": inputs.prices,
+        "sessions": inputs.sessions,
+        "mechanisms": asked_for,
+    }
+    again = partial(backtest, **arguments | already_read | {"load_days": False})
+    found = _findings(replay, planner, seasons, intervals, forecasting, valuation, again)
+    return replace(found, made_up=bool(made_up))
+
+
+def _rota(seasons: list[Season], seed: int) -> Rota:
+    """One rota for all markets. The owners are ranked by the swings that are known first."""
+    first = min(season.enrolled for season in seasons)
+    cases = (season.cases(0)[0] for season in seasons if season.enrolled == first)
+    return Rota.of((case.core.fleet for case in cases), seed)
 
 
 def _entrants(
-    chosen: list[MechanismChoice], names: Sequence[str], kept: Sequence[str], all_frozen: bool
+    chosen: list[MechanismChoice],
+    names: Sequence[str],
+    kept: Sequence[str],
+    all_frozen: bool,
+    instruct_on: str,
 ) -> list[Entrant]:
     """Each mechanism with an empty tally. One that settles on the meter needs frozen references."""
     return [
         Entrant(
             choice,
             faces_frozen=all_frozen or choice.traits.settles_on_meter,
+            instruct_on=instruct_on,
             tally=Tally(choice.label, names, kept, by_day=True),
         )
         for choice in chosen
@@ -194,6 +246,7 @@ def _findings(
     intervals: list[Interval],
     forecasting: ForecastOptions | None,
     valuation: Valuation,
+    again: Callable[..., Backtest],
 ) -> Backtest:
     """Add up a finished replay, and compare each mechanism with no programme."""
     inputs = planner.inputs
@@ -203,6 +256,8 @@ def _findings(
         entrant.tally.run(entrant.remarks, dates=dates, currency=currency)
         for entrant in replay.entrants
     )
+    instruct_on, both_prices = replay.entrants[0].instruct_on, has_both_prices(inputs.prices)
+    with_foresight = [entrant.tally.run([]) for entrant in replay.with_foresight] or runs
     without = replay.without.run([], dates=dates, currency=currency)
     for run in runs:
         run.days["cost_without_programme"] = without.days["social_cost"]
@@ -227,7 +282,10 @@ def _findings(
         fits=fits,
         assumed=assumed,
         no_programme=without,
-        benefits={run.mechanism: comparer.benefit(run) for run in runs},
+        benefits={
+            run.mechanism: comparer.benefit(run, bound if both_prices else None)
+            for run, bound in zip(runs, with_foresight, strict=True)
+        },
         gaps=planner.gaps.to_dict(),
         coverage=replay.coverage(),
         file_notes=file_notes,
@@ -247,7 +305,12 @@ def _findings(
             mechanisms=chosen,
             typical_case=typical,
             mean_price=mean_price(replay.prices, typical),
+            instruct_on=instruct_on,
+            both_prices=both_prices,
+            options=inputs.options,
+            again=again,
         ),
+        foresight=foresight_notes(instruct_on, inputs.prices, intervals[0]),
         warnings=(
             *meter_warnings(planner.gaps),
             *price_warnings(replay.prices, typical, chosen[0].rules.retail_price),

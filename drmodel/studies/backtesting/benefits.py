@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.common.errors import InputError
+from drmodel.mechanisms.protocol.comparison import MEASURED_REDUCTION, PLANNED_REDUCTION
 from drmodel.studies.backtesting.bootstrap import MIDDLE_95, Bootstrap, Interval, interval
 from drmodel.studies.runs import Run
 from formulations.common.arrays import Floats
@@ -67,6 +68,11 @@ class Benefit:
         season_losses: What the loads that lost, lost together over the season.
         customers: A row for each load: name, season_gain, its interval from season_gain_low to
             season_gain_high, and outcome (−1 if it lost, 1 if it gained, else 0).
+        saving_with_foresight: The saving if the loads had been instructed on the real-time price.
+            None unless there is a day-ahead price too.
+        reduction: The energy that the loads really shed, net of any that they added.
+        measured_reduction: What an operator would measure of that: the references less the
+            readings. None unless the reference is `comparison`.
     """
 
     mechanism: str
@@ -92,6 +98,11 @@ class Benefit:
     largest_loser: str | None
     season_losses: float
     customers: pd.DataFrame = field(repr=False)
+    saving_with_foresight: float | None = None
+    saving_with_foresight_interval: Interval | None = None
+    reduction: float = 0.0
+    measured_reduction: float | None = None
+    measured_reduction_interval: Interval | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """All but `customers`, ready for JSON."""
@@ -158,8 +169,11 @@ class Comparer:
         self._highest_rows = demand.groupby(intervals["day"]).idxmax().to_numpy()
         self._highest_demand = demand.to_numpy()[self._highest_rows]
 
-    def benefit(self, run: Run) -> Benefit:
-        """The figures of a run that kept its loads' gains by day."""
+    def benefit(self, run: Run, with_foresight: Run | None = None) -> Benefit:
+        """The figures of a run that kept its loads' gains by day.
+
+        `with_foresight` is its run on the real-time price, if there are two prices.
+        """
         assert run.by_day is not None
         days = len(self.costs)
         saving = self._saving(run)
@@ -186,6 +200,8 @@ class Comparer:
         largest_loss = _Resampled(
             float(losses.max()), np.maximum(-resampled_gains.min(axis=1), 0) * days
         )
+        bound = None if with_foresight is None else self._saving(with_foresight)
+        measured = self._measured_reduction(run) if MEASURED_REDUCTION in run.figures else None
         return Benefit(
             mechanism=run.mechanism,
             cost_without_programme=self.without.average_social_cost,
@@ -210,12 +226,30 @@ class Comparer:
             largest_loser=run.loads["name"].iloc[int(losses.argmax())] if worse_off else None,
             season_losses=float(losses.sum()),
             customers=self._customers(run, resampled_gains, outcome),
+            saving_with_foresight=None if bound is None else bound.value,
+            saving_with_foresight_interval=None if bound is None else bound.interval,
+            reduction=float(_by_day(run, "reduction").mean()),
+            measured_reduction=None if measured is None else measured.value,
+            measured_reduction_interval=None if measured is None else measured.interval,
         )
 
     def _saving(self, run: Run) -> _Resampled:
         saved = self.costs - _by_day(run, "social_cost")
         saved[np.abs(saved) < self._rounding] = 0.0
-        return _Resampled(float(saved.mean()), self.bootstrap.means(saved))
+        return self._mean(saved)
+
+    def _measured_reduction(self, run: Run) -> _Resampled:
+        """The measure of what was shed on these very days, from figures that an operator has.
+
+        The planned reduction is known, and swings with the price as the true one does. So only the
+        measure's departure from it is resampled, and the interval shows the error of measuring.
+        """
+        planned = _by_day(run, PLANNED_REDUCTION)
+        departure = self._mean(_by_day(run, MEASURED_REDUCTION) - planned)
+        return _Resampled(departure.value + planned.mean(), departure.resamples + planned.mean())
+
+    def _mean(self, daily: Floats) -> _Resampled:
+        return _Resampled(float(daily.mean()), self.bootstrap.means(daily))
 
     def _customers(self, run: Run, resampled_gains: Floats, outcome: Floats) -> pd.DataFrame:
         """The table `Benefit.customers`."""

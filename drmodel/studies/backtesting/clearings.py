@@ -10,8 +10,9 @@ import numpy as np
 from drmodel.case import Case
 from drmodel.clearing import clear
 from drmodel.common.errors import InfeasibleError, located
-from drmodel.mechanisms.instructing.metered_vcg import default_reference
+from drmodel.mechanisms.instructing.metered_vcg import day_ahead_reference
 from drmodel.mechanisms.protocol import Market
+from drmodel.mechanisms.protocol.weighting import UNWEIGHTED, Weighting
 from drmodel.mechanisms.rebates.posted_price import offer_at
 from drmodel.studies.backtesting.steps import Season, Step
 from formulations.common.arrays import Floats
@@ -32,11 +33,13 @@ class Needs:
     Attributes:
         payments: Whether the market without each load is solved.
         references: The references to solve those markets under. None is the fleet's default.
+        weighting: The operator's share, for which those are solved.
         past_limits: Whether a market that the reserve cannot balance is cleared without its limits.
     """
 
     payments: bool = False
     references: tuple[str | None, ...] = ()
+    weighting: Weighting = UNWEIGHTED
     past_limits: bool = False
 
 
@@ -53,6 +56,7 @@ class Cleared:
         plans_without: The plan of the market without each load.
         under: `plans_without` and `gain` under each reference that has been solved for.
         unlimited: Whether the reserve's limits had to be dropped.
+        weighted: The clearing of the same bids under each weighting that has been solved for.
     """
 
     plan: Plan
@@ -63,6 +67,7 @@ class Cleared:
     plans_without: Plan = field(repr=False)
     under: dict[str, tuple[Plan, Floats]] = field(repr=False)
     unlimited: bool
+    weighted: dict[Weighting, "Cleared"] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +130,12 @@ class Clearer:
                 cleared.under.update(self._solve(case, Needs(references=(reference,))).under)
             return cleared.under[reference]
 
+        def solve_weighted(weighting: Weighting) -> Market:
+            weighted_case = case.with_problem(weighting.problem(case.core))
+            if weighting not in cleared.weighted:
+                cleared.weighted[weighting] = self._solve(weighted_case, Needs())
+            return self.market(weighted_case, cleared.weighted[weighting], daily)
+
         return Market(
             problem=case.core,
             plan=cleared.plan,
@@ -133,6 +144,7 @@ class Clearer:
             plans_without=cleared.plans_without,
             solve_without=solve_without,
             daily=daily,
+            solve_weighted=solve_weighted,
         )
 
     def _clear_steps(self, season: Season, places: range) -> list[Clearings]:
@@ -162,12 +174,17 @@ class Clearer:
         return replace(self._solve(unlimited, needs), unlimited=True)
 
     def _solve(self, case: Case, needs: Needs) -> Cleared:
+        if needs.weighting:
+            weighted_case = case.with_problem(needs.weighting.problem(case.core))
+            weighted = self._solve(weighted_case, Needs(references=needs.references))
+            plain = self._solve(case, Needs(payments=needs.payments))
+            return replace(plain, weighted={needs.weighting: weighted})
         loads = None if needs.payments else list[str]()
         result = clear(case, self.formulation, self.scenarios, self.seed, loads=loads)
         market = Market.of(result)
         under = {}
         for given in needs.references:
-            reference = given or default_reference(case.core.fleet)
+            reference = day_ahead_reference(given, case.core)
             solved = market.under(reference)
             under[reference] = solved.plans_without, solved.gain
         return Cleared(

@@ -1,6 +1,6 @@
 """What a backtest found."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ import pandas as pd
 from drmodel.case import Case
 from drmodel.common.documents import finite_or_none, records
 from drmodel.common.errors import InputError
+from drmodel.fitting import FitOptions
 from drmodel.studies.backtesting.benefits import Benefit, Valuation
 from drmodel.studies.mechanism_set import MechanismChoice, MechanismSet
 from drmodel.studies.runs import Run
@@ -40,6 +41,10 @@ class Basis:
         typical_case: The bids whose expected saving was the median.
         mean_price: The mean real-time price of a MWh over the replayed intervals, if prices are
             real.
+        instruct_on: The price that the loads were told: "price", "day-ahead" or "latest".
+        both_prices: Whether there was a day-ahead price beside the real-time one.
+        options: The types, the costs and the supply that the bids were made with.
+        again: Runs `backtest` on the same data, with any of its keyword arguments changed.
     """
 
     first_day: str
@@ -57,6 +62,10 @@ class Basis:
     mechanisms: tuple[MechanismChoice, ...] = field(repr=False)
     typical_case: Case = field(repr=False)
     mean_price: float | None = None
+    instruct_on: str = "price"
+    both_prices: bool = False
+    options: FitOptions = field(default_factory=FitOptions, repr=False)
+    again: Callable[..., "Backtest"] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +90,8 @@ class Backtest(MechanismSet):
         file_notes: Those of `notes` that say how the files were read.
         basis: The settings and dates behind the figures.
         warnings: Signs of broken meters or wrong prices, which put every figure in doubt.
+        foresight: What the operator is taken to know when it instructs the loads.
+        made_up: Whether the data are made up, as those of the sample are.
     """
 
     expected_outlay: float | None
@@ -93,6 +104,8 @@ class Backtest(MechanismSet):
     file_notes: tuple[str, ...] = ()
     basis: Basis | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
+    foresight: tuple[str, ...] = ()
+    made_up: bool = False
 
     own_tables: ClassVar[tuple[str, ...]] = ("fits",)
 
@@ -125,6 +138,9 @@ class Backtest(MechanismSet):
                 "notes": list(idle.notes),
             }
         return document | {
+            "made_up": self.made_up,
+            "instruct_on": None if self.basis is None else self.basis.instruct_on,
+            "foresight": list(self.foresight),
             "expected_outlay": self.expected_outlay,
             "fits": records(self.fits),
             "assumed": list(self.assumed),

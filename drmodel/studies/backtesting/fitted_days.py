@@ -21,7 +21,12 @@ from drmodel.fitting.model.enrolment import References, index_of, with_reference
 from drmodel.fitting.model.fitted import Fitted, fit_profiles
 from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.mechanisms.protocol import Conditions, Truth
-from drmodel.studies.backtesting.honest_days import honestly_reported, prices_on, truth_at_readings
+from drmodel.studies.backtesting.honest_days import (
+    IndexMeters,
+    honestly_reported,
+    prices_on,
+    truth_at_readings,
+)
 from drmodel.studies.backtesting.periods import Period
 from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Floats, Ints
@@ -101,13 +106,16 @@ class FittedSeason:
         self.interval = table.interval
         self.names = _customers(table, periods)
         self.dates: Dates = table.dates[periods[0].replayed.start :]
-        self.impact = 0.0 if prices is None else prices.impact
+        self.enrolled: np.datetime64 = self.dates[0]
         self.daily = prices is not None and prices.day_ahead is not None
         self._references = _references_at_enrolment(table, periods, options.types)
         index_use = readings.index_meters.use[: periods[0].fitted.stop]
-        self._usual_index_use = References.of(index_use).baseline
+        self._index_references = References.of(index_use)
         self._index = index_of(
-            readings.index_meters.names, index_use, self._usual_index_use, self.interval.shapes
+            readings.index_meters.names,
+            index_use,
+            self._index_references.baseline,
+            self.interval.shapes,
         )
         self._periods = _day_by_day(periods) if self.daily else periods
         self._last_fit: tuple[slice, Fitted] | None = None
@@ -205,17 +213,17 @@ class FittedSeason:
     def _reporting_numbers(self, fitted: Fitted, loads: LoadsOnDays) -> Conditions:
         """The days for the frozen case: true costs follow each reading, and are reported."""
         table, places = self.readings.table, loads.places
-        index_use = None
+        index_meters = None
         if self._index is not None:
-            index_use = self.readings.index_meters.use[places]
-            index_use = np.where(np.isnan(index_use), self._usual_index_use, index_use)
+            readings, references = self.readings.index_meters.use[places], self._index_references
+            index_meters = IndexMeters(readings, references.baseline, references)
         return honestly_reported(
             costs_at_readings(fitted, loads),
             loads.types,
             net_demand=table.net_demand[places],
             earlier_use=self._earlier_use(fitted, places),
             real_time_prices=prices_on(self.prices, table.dates[places]),
-            index_use=index_use,
+            index_meters=index_meters,
         )
 
     def _earlier_use(self, fitted: Fitted, places: slice) -> Floats | None:

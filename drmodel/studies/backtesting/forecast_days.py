@@ -9,8 +9,14 @@ from drmodel.case import Case
 from drmodel.common.calendar import MarketLabel
 from drmodel.fitting.forecasts.daily_bids import DailyBids, DayBids
 from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.mechanisms.protocol import Conditions
-from drmodel.studies.backtesting.honest_days import honestly_reported, prices_on, truth_at_readings
+from drmodel.studies.backtesting.honest_days import (
+    IndexMeters,
+    honestly_reported,
+    prices_on,
+    truth_at_readings,
+)
 from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Bools, Floats, Ints
 
@@ -57,8 +63,16 @@ class ForecastSeason:
         return self.bids.forecasts.history.dates[self.rows[self.first :]]
 
     @property
-    def impact(self) -> float:
-        return 0.0 if self.bids.prices is None else self.bids.prices.impact
+    def enrolled(self) -> np.datetime64:
+        return np.datetime64(self.bids.enrolled)
+
+    @property
+    def prices(self) -> DailyPrices | None:
+        return self.bids.prices
+
+    @property
+    def lag(self) -> int:
+        return self.bids.lag
 
     def __len__(self) -> int:
         return len(self.rows) - self.first
@@ -94,7 +108,10 @@ class ForecastSeason:
         loads, fleet = len(self.names), bids.case.core.fleet
         values, leeway = self._readings_or_forecasts(bids, rows)
         use = values[:, :loads]
-        index_use = values[:, loads:-1]
+        index_meters = None
+        if self.bids.index_names:
+            readings = self.bids.forecasts.history.values[rows, loads:-1]
+            index_meters = IndexMeters(readings, values[:, loads:-1], bids.index_references)
         net_demand = values[:, -1]
         types = bids.nearest_types(use)
         if self.quantised:
@@ -110,7 +127,7 @@ class ForecastSeason:
             net_demand=net_demand,
             earlier_use=None if self.earlier_use is None else self.earlier_use[rows],
             real_time_prices=prices_on(self.bids.prices, self.bids.forecasts.history.dates[rows]),
-            index_use=index_use if self.bids.index_names else None,
+            index_meters=index_meters,
         )
 
     def _readings_or_forecasts(self, bids: DayBids, rows: Ints) -> tuple[Floats, Floats | None]:

@@ -8,14 +8,16 @@ They differ in what stands in for a missing reading.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.intervals import Dates, Interval, daily_energy, lines_up
+from drmodel.fitting.model.enrolment import References
 from drmodel.fitting.offers.rule import Offers
 from drmodel.fitting.supply.daily_prices import DailyPrices
-from drmodel.mechanisms.protocol import Conditions, Truth
+from drmodel.mechanisms.protocol import Conditions, Truth, comparison
 from drmodel.mechanisms.rebates.baseline_rules import EARLIER_MINUTES
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats, Ints
@@ -25,6 +27,30 @@ GAP_MINUTES = 60
 
 CostTable = Callable[[Ints, Floats, Floats | None], Offers]
 """Gives an offer for each of a list of keys, from that key's use and a vehicle's leeway."""
+
+
+class IndexMeters(NamedTuple):
+    """The meters outside the programme, on some days.
+
+    Attributes:
+        readings: Day × meter × interval, with NaN in a gap.
+        stand_ins: What takes the place of a gap in their total.
+        references: Their usual use and their swing, from before enrolment.
+    """
+
+    readings: Floats
+    stand_ins: Floats
+    references: References
+
+    @property
+    def total(self) -> Floats:
+        """What the `index` reference follows (day × interval)."""
+        return np.asarray(np.where(np.isnan(self.readings), self.stand_ins, self.readings).sum(1))
+
+    @property
+    def deviation(self) -> Floats:
+        """What the `comparison` reference follows."""
+        return comparison.deviation(self.readings, self.references.baseline, self.references.swing)
 
 
 def truth_at_readings(
@@ -55,7 +81,7 @@ def honestly_reported(
     net_demand: Floats,
     earlier_use: Floats | None,
     real_time_prices: Floats | None,
-    index_use: Floats | None,
+    index_meters: IndexMeters | None,
 ) -> Conditions:
     """Days on which each load reports its `truth` as numbers.
 
@@ -65,7 +91,7 @@ def honestly_reported(
         net_demand: Day × interval.
         earlier_use: From `use_in_earlier_hours`.
         real_time_prices: From `prices_on`.
-        index_use: What the index meters read (day × meter × interval), or None if there are none.
+        index_meters: None if there are none.
     """
     return Conditions(
         net_demand,
@@ -74,7 +100,8 @@ def honestly_reported(
         as_numbers=True,
         earlier_use=earlier_use,
         reserve_price=real_time_prices,
-        index=None if index_use is None else index_use.sum(axis=1),
+        index=None if index_meters is None else index_meters.total,
+        deviation=None if index_meters is None else index_meters.deviation,
     )
 
 
@@ -104,16 +131,3 @@ def prices_on(prices: DailyPrices | None, dates: Dates) -> Floats | None:
         return None
     real_time = prices.real_time_on(dates)
     return real_time if np.isfinite(real_time).all() else None
-
-
-def one_day(days: Conditions, day: int) -> Conditions:
-    """The day at that place among `days`."""
-    part, truth = slice(day, day + 1), days.truth
-    names = ("net_demand", "extra_use", "earlier_use", "reserve_price", "index", "day")
-    by_day = {name: getattr(days, name) for name in names}
-    return replace(
-        days,
-        truth=replace(truth, rows=truth.rows[part], baseline=truth.baseline[part]),
-        reports=days.reports.take(part),
-        **{name: values[part] for name, values in by_day.items() if values is not None},
-    )

@@ -16,16 +16,18 @@ from drmodel.common.errors import InfeasibleError, located
 from drmodel.fitting.intervals import Dates
 from drmodel.mechanisms.protocol import Conditions, Market, Outcome, Settlement
 from drmodel.mechanisms.protocol.balance import outcome, reserve_limits, supply_for
+from drmodel.mechanisms.protocol.comparison import Rota
 from drmodel.mechanisms.protocol.interface import can_rebid
+from drmodel.mechanisms.protocol.weighting import UNWEIGHTED
 from drmodel.mechanisms.running import Running
 from drmodel.studies.backtesting.clearings import Cleared, Clearer, Clearings, Needs
+from drmodel.studies.backtesting.foresight import LATEST, WITH_FORESIGHT
 from drmodel.studies.backtesting.gaps import Gaps
-from drmodel.studies.backtesting.honest_days import one_day
 from drmodel.studies.backtesting.plausibility import MeterWatch
 from drmodel.studies.backtesting.steps import Posed, Season, Step
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
-from formulations.common.arrays import Bools, Floats
+from formulations.common.arrays import Bools, Floats, Ints
 from formulations.common.progress import report_progress
 from formulations.interface import Mapper
 from formulations.problem import Plan, Problem
@@ -36,10 +38,11 @@ def needs_of(entrants: list["Entrant"], frozen: bool) -> Needs | None:
     chosen = [entrant.choice for entrant in entrants if entrant.faces_frozen == frozen]
     if not chosen:
         return None
-    references = (choice.rules.reference for choice in chosen if choice.traits.settles_on_meter)
+    on_meter = [choice.rules for choice in chosen if choice.traits.settles_on_meter]
     return Needs(
         payments=any(choice.traits.needs_payments for choice in chosen),
-        references=tuple(dict.fromkeys(references)),
+        references=tuple(dict.fromkeys(rules.reference for rules in on_meter)),
+        weighting=on_meter[0].weighting if on_meter else UNWEIGHTED,
         past_limits=frozen,
     )
 
@@ -70,6 +73,7 @@ class Entrant:
     Attributes:
         choice: The mechanism and its rules.
         faces_frozen: Whether it is run on each step's `frozen` case, not on `as_fitted`.
+        instruct_on: The price that it is told: see `DailyPrices.told`.
         tally: Its outcomes so far.
         remarks: Its notes on the seasons that have ended.
         running: The mechanism in the present season, whose memory lasts from step to step.
@@ -77,6 +81,7 @@ class Entrant:
 
     choice: MechanismChoice
     faces_frozen: bool
+    instruct_on: str
     tally: Tally
     remarks: list[str] = field(default_factory=list)
     running: Running | None = None
@@ -105,6 +110,8 @@ class Replay:
 
     Attributes:
         entrants: The mechanisms.
+        with_foresight: The same, told the real-time price, if they are told another.
+        rota: Draws the hold-out, if some mechanism has one.
         without: The tally of the same days with no programme.
         clearer: Clears each step's day-ahead markets.
         dates: The replayed days of all markets. A day's number is its place here, from 1.
@@ -120,6 +127,8 @@ class Replay:
     """
 
     entrants: list[Entrant]
+    with_foresight: list[Entrant]
+    rota: Rota | None
     without: Tally
     clearer: Clearer
     dates: Dates
@@ -146,7 +155,7 @@ class Replay:
             use = step.frozen.days.truth.baseline.sum(axis=-1)
             watch.add(fleet, use, ignored=step.missing | step.vehicles)
             report_progress(f"Replaying {season.label}", place + 1, len(season))
-        for entrant in self.entrants:
+        for entrant in (*self.entrants, *self.with_foresight):
             assert entrant.running is not None
             entrant.remarks += [prefix + note for note in entrant.running.notes(len(season.dates))]
             entrant.running = None
@@ -167,33 +176,59 @@ class Replay:
         """Add one step's days to the tally of no programme, and to that of each mechanism."""
         day_numbers = np.searchsorted(self.dates, step.dates) + 1
         problem, idle_plan = step.frozen.case.core, clearings.plan_without_programme
-        frozen, cost_offset = _with_price_impact(step.frozen, idle_plan, season.impact)
+        impact = season.prices.impact if season.prices else 0.0
+        real = _with_price_impact(step.frozen.days, problem, idle_plan, impact)
+        bought = problem.balance(idle_plan, real.net_demand, real.truth.baseline)
+        cost_offset = impact / 2 * (bought**2).sum(axis=-1)
 
         def count(tally: Tally, expected_cost: float, stretch: _Stretch) -> None:
             supply_cost = stretch.outcome.supply_cost + cost_offset[stretch.part]
+            told = stretch.days.reserve_price
+            if told is not None and real.reserve_price is not None:
+                # Whatever price the loads were told, the reserve is paid the real one.
+                surprise = real.reserve_price[stretch.part] - told
+                supply_cost += (surprise * stretch.outcome.reserve).sum(axis=-1)
             happened = replace(stretch.outcome, supply_cost=supply_cost)
             numbers = day_numbers[stretch.part]
             tally.add(season.label, problem, expected_cost, numbers, stretch.days, happened)
 
-        idle = _no_programme(problem, idle_plan, frozen.days)
-        idle_days = _Stretch(slice(None), frozen.days, idle, unlimited=False)
+        idle = _no_programme(problem, idle_plan, real)
+        idle_days = _Stretch(slice(None), real, idle, unlimited=False)
         count(self.without, clearings.cost_without_programme, idle_days)
         past_limits = np.zeros(len(day_numbers), bool)
         for faces_frozen, posed, cleared in (
-            (True, frozen, clearings.frozen),
+            (True, step.frozen, clearings.frozen),
             (False, step.as_fitted, clearings.as_fitted),
         ):
             if posed is None or cleared is None:
                 continue
             market = self.clearer.market(posed.case, cleared, season.daily)
-            facing = [entrant for entrant in self.entrants if entrant.faces_frozen == faces_frozen]
-            for entrant in facing:
-                for stretch in self._run(entrant, posed, cleared, market):
+            for entrant in (*self.entrants, *self.with_foresight):
+                if entrant.faces_frozen != faces_frozen:
+                    continue
+                known = self._as_known(entrant, season, step.dates, posed)
+                known = _with_price_impact(known, problem, idle_plan, impact)
+                for stretch in self._run(entrant, replace(posed, days=known), cleared, market):
                     if stretch.unlimited:
                         past_limits[stretch.part] = True
                         stretch = _costed_within_limits(problem, stretch)
                     count(entrant.tally, cleared.expected_cost, stretch)
         self.gaps.add("days_past_reserve_limits", past_limits)
+
+    def _as_known(self, entrant: Entrant, season: Season, dates: Dates, posed: Posed) -> Conditions:
+        """The days with the prices that the entrant is told, and the reports that it gets."""
+        days, fleet, prices = posed.days, posed.case.core.fleet, season.prices
+        if entrant.choice.compares:
+            days = days.unreported(fleet)
+            if self.rota is not None:
+                days = replace(days, held_out=self.rota.held_out(fleet, _from_a_monday(dates)))
+        if prices is None or entrant.instruct_on == WITH_FORESIGHT:
+            return days
+        outlook = prices.told(dates, entrant.instruct_on, season.lag)
+        plans_again = entrant.instruct_on == LATEST and not prices.impact
+        return replace(
+            days, reserve_price=outlook[:, -1], price_outlook=outlook if plans_again else None
+        )
 
     def _run(
         self, entrant: Entrant, posed: Posed, cleared: Cleared, market: Market
@@ -213,7 +248,7 @@ class Replay:
             return
         unlimited_market = self.clearer.market(posed.case, cleared, market.daily, unlimited=True)
         for place in range(len(posed.days.net_demand)):
-            day, unlimited = one_day(posed.days, place), cleared.unlimited
+            day, unlimited = posed.days.take(slice(place, place + 1)), cleared.unlimited
             try:
                 happened = entrant.bid(market, posed, daily=True).run(day)
             except InfeasibleError:
@@ -253,19 +288,23 @@ class Replay:
         )
 
 
-def _with_price_impact(posed: Posed, plan: Plan, impact: float) -> tuple[Posed, Floats]:
-    """The days with a reserve whose price rises by `impact` a unit, and an amount to add to costs.
+def _from_a_monday(dates: Dates) -> Ints:
+    """The dates' numbers, with 1 for a Monday long ago, so that a rota's rounds are weeks."""
+    return np.asarray((dates - np.datetime64("0001-01-01")).astype(np.int64) + 1)
 
-    A recorded price p is the one at the energy b that was really bought, with no programme and
-    that `plan`. So the marginal cost of r is p + impact × (r − b), and its linear term is
-    p − impact × b. Adding impact × b² / 2 makes the cost of b itself p × b, as it was.
+
+def _with_price_impact(days: Conditions, problem: Problem, plan: Plan, impact: float) -> Conditions:
+    """The days with a reserve whose price rises by `impact` a unit.
+
+    A recorded price p is the one at the energy b that is bought with no programme and that `plan`.
+    So the marginal cost of r is p + impact × (r − b), and its linear term is p − impact × b. Adding
+    impact × b² / 2 to a day's cost makes the cost of b itself p × b, as it was. The operator knows
+    b from the days' reports, which are only forecasts if the loads said nothing.
     """
-    days = posed.days
-    bought = posed.case.core.balance(plan, days.net_demand, days.truth.baseline)
-    cost_offset = impact / 2 * (bought**2).sum(axis=-1)
-    if impact and days.reserve_price is not None:
-        days = replace(days, reserve_price=days.reserve_price - impact * bought)
-    return replace(posed, days=days), cost_offset
+    if not impact or days.reserve_price is None:
+        return days
+    bought = problem.balance(plan, days.net_demand, days.reports.baseline)
+    return replace(days, reserve_price=days.reserve_price - impact * bought)
 
 
 def _no_programme(problem: Problem, plan: Plan, days: Conditions) -> Outcome:

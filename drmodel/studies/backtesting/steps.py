@@ -10,8 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from drmodel.case import Case
 from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.mechanisms.protocol import Conditions
 from formulations.common.arrays import Bools
 
@@ -80,8 +83,16 @@ class Season(Protocol):
         """Whether each day has its own clearing."""
 
     @property
-    def impact(self) -> float:
-        """How far the real-time price falls for each unit that is shed."""
+    def enrolled(self) -> np.datetime64:
+        """The day for which its references were frozen."""
+
+    @property
+    def prices(self) -> DailyPrices | None:
+        """The real prices, or None if the supply is assumed."""
+
+    @property
+    def lag(self) -> int:
+        """A day's readings and prices are known to the bids of the day this many days later."""
 
     def __len__(self) -> int:
         """The number of steps."""
