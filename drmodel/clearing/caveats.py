@@ -110,8 +110,9 @@ def _forecast_missed(problem: Problem, dispatch: Floats) -> str | None:
 
 
 def reserve_at_limit(problem: Problem, reserve: Floats) -> list[str]:
-    """A note if a whole day's prices may not be unique."""
-    room = np.minimum(reserve - problem.reserve.lower, problem.reserve.upper - reserve)
+    """A note if a day's prices may not be unique. `reserve` covers its last intervals, or all."""
+    limits = problem.reserve.take(slice(-len(reserve), None))
+    room = np.minimum(reserve - limits.lower, limits.upper - reserve)
     count = int(np.sum(room <= 1e-7 * problem.quantity_scale))
     if not count:
         return []

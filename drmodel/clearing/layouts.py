@@ -50,7 +50,8 @@ class Layout(Protocol):
     ) -> tuple[pd.DataFrame, list[str]]:
         """`Instructions.loads` for one cleared day, and notes on it.
 
-        `types` has the name of each load's type, and `baseline` is load × interval.
+        `types` has the name of each load's type, and `baseline` is load × interval. The day's
+        first intervals may be left out of both `baseline` and `day`.
         """
 
 
@@ -115,8 +116,10 @@ class _WholeDay(Layout):
             "discharge": day.discharge[0],
             "level": day.level[0],
         }
-        table = schedule_table(names, case.interval_labels, figures)
-        table.insert(1, "type", np.repeat(np.array(types, object), problem.intervals))
+        first = problem.intervals - baseline.shape[1]
+        table = schedule_table(names, case.interval_labels[first:], figures)
+        table["interval"] += first
+        table.insert(1, "type", np.repeat(np.array(types, object), baseline.shape[1]))
         notes = both_ways(names, day.simultaneous[0].any(axis=-1))
         return table, notes + reserve_at_limit(problem, day.reserve[0])
 

@@ -17,6 +17,7 @@ from drmodel.case.values import per_interval, usable
 from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.layouts import layout_for
 from drmodel.clearing.reports import GivenReports, read_day
+from drmodel.clearing.reports.levels import read_start
 from drmodel.clearing.schedules import LOAD_FIGURES
 from drmodel.common.documents import check_document, json_text, read_json, records
 from drmodel.common.errors import located
@@ -54,8 +55,10 @@ class Instructions(Shown):
         reserve: What the reserve supplies.
         loads: Each load's name, type, baseline, reduction and consumption. The type is "" for a
             load that named none. With a horizon there is a row for each load and interval, with
-            its store's charge, discharge and level too.
+            its store's charge, discharge and level too. With a `from_interval`, `shed` is the sum
+            of its reductions above 0 from the day's start, or NaN if that is not known.
         notes: What the operator should know of this day.
+        from_interval: If one was given, the first interval that the figures cover, counted from 1.
     """
 
     net_demand: NumberOrProfile
@@ -64,6 +67,12 @@ class Instructions(Shown):
     reserve: NumberOrProfile
     loads: pd.DataFrame
     notes: tuple[str, ...] = ()
+    from_interval: int | None = None
+
+    @property
+    def intervals_past(self) -> int:
+        """How many of the day's intervals come before those that the figures cover."""
+        return (self.from_interval or 1) - 1
 
     def to_dict(self) -> dict[str, Any]:
         """What `drmodel dispatch --json` prints."""
@@ -73,6 +82,7 @@ class Instructions(Shown):
             starts = range(0, len(loads), intervals)
             loads = [_as_profiles(loads[start : start + intervals]) for start in starts]
         return {
+            **({"from_interval": self.from_interval} if self.from_interval else {}),
             "net_demand": as_json(self.net_demand),
             "dispatch": as_json(self.dispatch),
             "price": as_json(self.price),
@@ -84,7 +94,8 @@ class Instructions(Shown):
 
 def _as_profiles(rows: list[dict[str, Any]]) -> dict[str, Any]:
     """One load's rows, one for each interval, as one record with a list for each figure."""
-    profiles = {key: [row[key] for row in rows] for key in (*LOAD_FIGURES, "consumption")}
+    keys = [key for key in (*LOAD_FIGURES, "consumption", "shed") if key in rows[0]]
+    profiles = {key: [row[key] for row in rows] for key in keys}
     return {"name": rows[0]["name"], "type": rows[0]["type"], **profiles}
 
 
@@ -93,7 +104,8 @@ def _as_profiles(rows: list[dict[str, Any]]) -> dict[str, Any]:
 class Policy(Shown):
     """The bids and the day-ahead dispatch, which together fix the best answer to any day.
 
-    With a horizon, the policy sees the whole day's net demand when the day begins.
+    With a horizon, the policy plans the whole day on the net demand and prices that it is given.
+    `instruct` can plan the rest of the day again when they change.
 
     Args:
         case: The bids, the generators and the reserve.
@@ -130,8 +142,10 @@ class Policy(Shown):
         *,
         price: float | Iterable[float] | None = None,
         day: int | None = None,
+        from_interval: int | None = None,
+        levels: Instructions | GivenReports | None = None,
     ) -> Instructions:
-        """A day's optimal decisions.
+        """A day's optimal decisions, or those for the rest of it.
 
         Args:
             net_demand: The day's: with a horizon, a number for each interval.
@@ -140,6 +154,12 @@ class Policy(Shown):
                 dictionary with the keys of such a row.
             price: The reserve's linear cost that day, in the place of the case's.
             day: The day's number. Equal loads with blocks take turns by it.
+            from_interval: With a horizon, plan only from this interval on, counted from 1. The
+                net demand, reports and price still cover the whole day.
+            levels: Where the loads stand when `from_interval` begins. Earlier instructions, or
+                their table, are taken to have been followed. Or give a table with the columns
+                `load`, `level` and, for daily limits, `shed`. Or a mapping from each load to its
+                level, or to a dictionary with those keys.
         """
         problem, layout = self.case.core, layout_for(self.case.core)
         profile = layout.net_demand(problem, net_demand)
@@ -148,17 +168,29 @@ class Policy(Shown):
         if day is not None:
             day_reports = replace(day_reports, day=np.array([operator.index(day)]))
         rule = real_time_rule(problem)
-        cleared = rule.clear(self.core_plan, profile[None], day_reports)
-        types = _type_names(problem.fleet, day_reports)
-        loads, remarks = layout.instructions(self.case, types, day_reports.baseline[0], cleared)
+        if from_interval is None and levels is None:
+            start, first = None, 0
+            cleared = rule.clear(self.core_plan, profile[None], day_reports)
+        else:
+            levels = levels.loads if isinstance(levels, Instructions) else levels
+            start = read_start(problem, day_reports, from_interval, levels, notes)
+            first = start.interval
+            with located(f"counting from interval {first + 1} as the first" if first else ""):
+                cleared = rule.clear_from(self.core_plan, profile[None], day_reports, start)
+        types, baseline = _type_names(problem.fleet, day_reports), day_reports.baseline[0]
+        loads, remarks = layout.instructions(self.case, types, baseline[:, first:], cleared)
+        if start is not None:
+            shed_since = np.maximum(cleared.reductions[0], 0).cumsum(axis=1)
+            loads["shed"] = (start.shed[:, None] + shed_since).ravel()
         released = self.case.problem.shapes.released
         return Instructions(
-            net_demand=released(profile),
-            dispatch=self.dispatch,
+            net_demand=released(profile[first:]),
+            dispatch=released(self.core_plan.dispatch[first:]),
             price=released(cleared.price[0]),
             reserve=released(cleared.reserve[0]),
             loads=loads,
             notes=(*notes, *remarks, *rule.fallbacks.notes()),
+            from_interval=None if start is None else first + 1,
         )
 
     @names_wrong_arguments

@@ -35,6 +35,7 @@ from formulations.realtime.day.back_end import WholeDayBackEnd
 from formulations.realtime.day.following import follow
 from formulations.realtime.day.general import GeneralSolver, no_general_solver
 from formulations.realtime.day.memory import Memory, RememberingBackEnd
+from formulations.realtime.day.replanning import Start
 from formulations.realtime.generation import Generation
 from formulations.realtime.nonconvex.back_end import BlocksBackEnd
 
@@ -90,6 +91,17 @@ class RealTimeRule:
         check_plan(self.problem, plan)
         net_demand = checked_reports(self.problem, net_demand, reports)
         return self._back_end(reports).clear(plan.dispatch, net_demand, reports)
+
+    def clear_from(self, plan: Plan, net_demand: Floats, reports: Reports, start: Start) -> Days:
+        """The least-cost decisions in the intervals of one day from `start` on.
+
+        The other arguments cover the whole day. The caller must have checked that the loads can
+        keep their limits from `start`, since any that they cannot keep give way.
+        """
+        check_plan(self.problem, plan)
+        net_demand = checked_reports(self.problem, net_demand, reports)
+        whole_days = WholeDayBackEnd(self.problem, self.general, self.fallbacks)
+        return whole_days.clear_from(plan.dispatch, net_demand, reports, start)
 
     def clear_scenarios(
         self, plan: Plan, scenarios: Scenarios, guesses: Floats | None = None

@@ -50,6 +50,20 @@ def dispatch(
         int | None,
         typer.Option(metavar="N", help="The day's number, by which equal blocks take turns."),
     ] = None,
+    from_interval: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Plan only the rest of the day, from interval N (1 or more)."
+        ),
+    ] = None,
+    levels: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Where the loads stand when interval N begins: an earlier --out, or a table with "
+            "the columns load, level and shed.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write every load's instruction (CSV, xlsx, Parquet)."),
@@ -58,7 +72,7 @@ def dispatch(
         Path | None, _openadr("FILE", "Write an OpenADR 3.1 event for each load, as JSON.")
     ] = None,
     start: Annotated[
-        str | None, _openadr("TIME", "When it begins, as in 2026-07-01T17:00-04:00.")
+        str | None, _openadr("TIME", "When the day begins, as in 2026-07-01T17:00-04:00.")
     ] = None,
     minutes: Annotated[float | None, _openadr("N", "The interval's length.", "the case's")] = None,
     energy_unit: Annotated[
@@ -90,13 +104,15 @@ def dispatch(
         )
     if openadr and start is None:
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
-    _check_outputs(out, openadr, inputs=[policy, reports, targets, net_demand, price])
+    _check_outputs(out, openadr, inputs=[policy, reports, levels, targets, net_demand, price])
     rule = load_policy(policy)
     case, intervals = rule.case, stated_intervals(rule.case.core)
     input_notes: list[str] = []
     demand = day_figures(net_demand, "net_demand", intervals, input_notes)
     cost = None if price is None else day_figures(price, "price", intervals, input_notes)
-    instructions = rule.instruct(demand, reports, price=cost, day=day)
+    instructions = rule.instruct(
+        demand, reports, price=cost, day=day, from_interval=from_interval, levels=levels
+    )
     instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
     event_notes: list[str] = []
     target_of: dict[str, str] = {}

@@ -40,14 +40,15 @@ def openadr_events(
 ) -> list[dict[str, Any]]:
     """An `eventRequest` for each load: the mean power, in kW, that it is to consume.
 
-    With a horizon the event has every interval. The standard's schema allows no value below 0 in
-    DISPATCH_SETPOINT, nor in its relative form, so a load that exports in any interval gets
-    CONTROL_SETPOINT: the same power, with its sign.
+    With a horizon the event has every interval that the instructions cover. The standard's schema
+    allows no value below 0 in DISPATCH_SETPOINT, nor in its relative form, so a load that exports
+    in any interval gets CONTROL_SETPOINT: the same power, with its sign.
 
     Args:
         instructions: From `Policy.instruct`.
         units: Those of the policy's case.
-        start: When the first interval begins, with its offset from UTC.
+        start: When the day's first interval begins, with its offset from UTC. Events for the rest
+            of a day begin as many intervals later as are past.
         minutes: The interval's length, if the case does not state it.
         energy_unit: Wh, kWh, MWh or GWh, if the case does not state it.
         program: The `programID` that the OpenADR server gave the programme.
@@ -57,7 +58,10 @@ def openadr_events(
     if not IDENTIFIER.fullmatch(program):
         raise InputError(f'OpenADR does not allow the programme ID "{program}". {IDENTIFIER_RULE}')
     seconds = _interval_seconds(units, minutes)
-    period = {"start": _in_utc(start), "duration": _duration(seconds)}
+    period = {
+        "start": _in_utc(start, seconds * instructions.intervals_past),
+        "duration": _duration(seconds),
+    }
     kilowatts_per_unit = _kilowatt_hours(units, energy_unit) * 3600 / seconds
     loads, intervals = instructions.loads, np.size(instructions.price)
     names = loads["name"].tolist()[::intervals]
@@ -161,12 +165,13 @@ def _kilowatt_hours(units: Units, given: str | None) -> float:
     return factor
 
 
-def _in_utc(start: datetime.datetime | str) -> str:
+def _in_utc(start: datetime.datetime | str, seconds_later: int) -> str:
     example = "as in 2026-07-01T17:00-04:00, or 2026-07-01T21:00Z for UTC"
     try:
         moment = datetime.datetime.fromisoformat(str(start).strip().upper())
         if moment.utcoffset() is not None:
-            return moment.astimezone(datetime.UTC).isoformat().replace("+00:00", "Z")
+            moment = moment.astimezone(datetime.UTC) + datetime.timedelta(seconds=seconds_later)
+            return moment.isoformat().replace("+00:00", "Z")
     except (ValueError, OverflowError):
         raise InputError(f'the start "{start}" is not a time. Write it {example}.') from None
     raise InputError(f'the start "{start}" has no time zone. Add its offset, {example}.')

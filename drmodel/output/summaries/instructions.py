@@ -86,7 +86,8 @@ def _by_interval(instructions: Instructions, case: Case | None) -> list[Part]:
             columns.append(energy_column(name, schedule, case))
     else:
         columns.append(energy_column("Loads", consumption.sum(axis=0), case))
-    labels = case.interval_labels if case else [str(k + 1) for k in range(count)]
+    past = instructions.intervals_past
+    labels = case.interval_labels[past:] if case else [str(past + k + 1) for k in range(count)]
     meaning = Sentence(
         "The loads' figures are consumption.", hint="--out or --json gives each load's schedule."
     )

@@ -19,7 +19,7 @@ from formulations.realtime.back_end import Absent, Fallbacks, Route
 from formulations.realtime.coupled.back_end import CoupledDays
 from formulations.realtime.coupled.tables import why_not_compiled
 from formulations.realtime.day.general import GeneralSolver, Solved, with_ties_shared
-from formulations.realtime.day.replanning import replan
+from formulations.realtime.day.replanning import Start, replan, rest_of_day
 
 _Answer = TypeVar("_Answer")
 _FAILURES = (SolveError, InfeasibleError)
@@ -63,6 +63,13 @@ class WholeDayBackEnd:
             lambda days: days.clear(dispatch),
             lambda: Days.join([one_day(day) for day in range(len(reports))]),
         )
+
+    def clear_from(
+        self, dispatch: Floats, net_demand: Floats, reports: Reports, start: Start
+    ) -> Days:
+        """See `RealTimeRule.clear_from`."""
+        market = self._day_market(net_demand[0] - dispatch, reports, 0)
+        return self._clear_market(rest_of_day(market, start), 0)
 
     def clear_scenarios(
         self, dispatch: Floats, net_demand: Floats, types: Ints, guesses: Floats | None

@@ -26,7 +26,7 @@ class Start:
     Attributes:
         interval: Counted from 0.
         levels: Of each load's store, or 0 where it has none.
-        shed: How much of its daily limit each load has used.
+        shed: How much of its daily limit each load has used. It may be NaN where there is none.
     """
 
     interval: int
@@ -49,7 +49,7 @@ def rest_of_day(market: Problem, start: Start) -> Problem:
     baseline = fleet.baseline[:, first:]
     curves = fleet.curves.take(cells(np.arange(fleet.size), fleet.intervals)[:, first:].ravel())
     must_shed = np.maximum(curves.lower, 0).reshape(baseline.shape).sum(axis=1)
-    may_shed = np.maximum(fleet.coupling.max_total_reduction - start.shed, must_shed)
+    may_shed = np.maximum(fleet.coupling.max_total_reduction - np.nan_to_num(start.shed), must_shed)
     stores = fleet.coupling.store.starting_at(first, start.levels).within_reach()
     loads = Fleet.of_rows(fleet.names, baseline, curves, Coupling(stores, may_shed))
     reserve, net_demand = market.reserve.take(slice(first, None)), market.net_demand.mean[first:]
