@@ -88,6 +88,8 @@ class LedgerReader(Shown):
     def policy(self, market: str | None = None, *, day: Day | None = None) -> Policy:
         """The ledger's own copy of a market's dispatch and, as `.case`, of its bids.
 
+        A policy knows nothing of an operator's share. With one, take instructions from `enter`.
+
         Args:
             market: The market's label. It is needed only if the ledger has several.
             day: The number or date of the day whose bids are wanted. None gives the last bids.

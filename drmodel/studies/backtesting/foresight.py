@@ -51,10 +51,15 @@ def check_can_plan_again(
 
 
 def foresight_notes(instruct_on: str, prices: Prices | None, hours: Interval) -> tuple[str, ...]:
-    """What the backtest takes the operator to know when it instructs."""
-    when = "before the loads are instructed"
-    if hours.intervals > 1:
-        when = "for the whole day when the day begins"
+    """What the backtest takes the operator and the loads to know in time."""
+    if hours.intervals == 1:
+        return _known_of_prices(instruct_on, prices, "before the loads are instructed")
+    when = "for the whole day when the day begins"
+    of_loads = f"Each load is taken to know its own use, and each vehicle its sessions, {when}."
+    return (*_known_of_prices(instruct_on, prices, when), of_loads)
+
+
+def _known_of_prices(instruct_on: str, prices: Prices | None, when: str) -> tuple[str, ...]:
     if prices is None:
         return (
             f"The supply is assumed, and the net demand that sets its price is taken to be known "

@@ -20,6 +20,7 @@ from tests.drmodel.mechanisms.fleets import forecast_case
 
 USUAL, BASELINES = np.array([10.0, 6.0, 8.0]), np.array([[9.0, 5.0, 7.0], [12.0, 8.0, 9.0]])
 DEMANDS, INDEX = np.array([10.0, 30.0]), np.array([40.0, 65.0])
+RETAIL = 2.5
 KINDS = ["fixed", "peers", "index"]
 
 
@@ -74,12 +75,13 @@ def reference_of(kind, load, baseline, index):
     return USUAL[load] * scale[kind]
 
 
-def real_time(columns, need, price):
-    """CVXPY's cost, balance and decisions for one day."""
+def real_time(columns, need, price, share):
+    """CVXPY's cost, balance and decisions for one day. The loads' costs are weighted by `share`."""
     q, b, low, high, more_q, more_b = columns
     less, more, reserve = *(cp.Variable(len(q), nonneg=True) for _ in "ab"), cp.Variable()
     own = sum(cp.multiply(k, x) for k, x in [(q, less**2), (b, less), (more_q, more**2)])
     own += cp.multiply(more_b, more)
+    own = RETAIL * (less - more) + (own - RETAIL * (less - more)) / (1 - share)
     rules = [cp.sum(less - more) + reserve == need, less <= high, more <= -low]
     return cp.sum(own) + 0.5 * reserve**2 + price * reserve, rules, (less - more, own, reserve)
 
@@ -88,56 +90,64 @@ def solved(cost, rules):
     return cp.Problem(cp.Minimize(cost), rules).solve("CLARABEL", tol_gap_rel=1e-12)
 
 
-def dispatch_by_cvxpy(kind, absent):
+def dispatch_by_cvxpy(kind, absent, share):
     dispatch, rest = cp.Variable(nonneg=True), [k for k in range(3) if k != absent]
     cost, rules = 0.05 * dispatch**2 + dispatch, []
     for z, d, index in zip(DEMANDS, BASELINES, INDEX, strict=True):
         held = 0 if absent is None else reference_of(kind, absent, d, index)
         columns = np.array(np.broadcast_arrays(1, 2, -d, d, 1, 1))[:, rest]
-        day, more, _ = real_time(columns, z + d[rest].sum() + held - dispatch, 3)
+        day, more, _ = real_time(columns, z + d[rest].sum() + held - dispatch, 3, share)
         cost, rules = cost + 0.5 * day, rules + more
     solved(cost, rules)
     return float(dispatch.value)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_payments_match_cvxpy(kind):
+@pytest.mark.parametrize(
+    ("kind", "share"), [*((kind, 0) for kind in KINDS), ("fixed", 0.2), ("peers", 0.7)]
+)
+def test_payments_match_cvxpy(kind, share):
+    """With a share, CVXPY weights the loads' costs, where drmodel weights those of supply."""
     rng = np.random.default_rng(1)
     days, columns = days_of(rng, 2, 15)
     days = replace(days, extra_use=rng.uniform(-1, 1, (2, 3)))
-    rules = Rules(retail_price=2.5, reference=kind)
-    paid = open_mechanism("metered-vcg", Market.of(small()), rules).run(days).settlement
+    rules = Rules(retail_price=RETAIL, reference=kind, operator_share=share)
+    happened = open_mechanism("metered-vcg", Market.of(small()), rules).run(days)
+    paid = happened.settlement
     dispatch, without = (
-        dispatch_by_cvxpy(kind, None),
-        [dispatch_by_cvxpy(kind, k) for k in range(3)],
+        dispatch_by_cvxpy(kind, None, share),
+        [dispatch_by_cvxpy(kind, k, share) for k in range(3)],
     )
     for day, (z, d) in enumerate(zip(days.net_demand, days.truth.baseline, strict=True)):
         price, costs = days.reserve_price[day], columns[:, day]
-        cost, limits, decisions = real_time(costs, z + d.sum() - dispatch, price)
+        cost, limits, decisions = real_time(costs, z + d.sum() - dispatch, price, share)
         total = solved(cost, limits) + 0.05 * dispatch**2 + dispatch
         x, own, r = (one.value for one in decisions)
+        assert happened.price[day] == pytest.approx(r + price, abs=2e-3)
         for load, g in enumerate(without):
             held, rest = reference_of(kind, load, d, days.index[day]), np.arange(3) != load
-            absent = solved(*real_time(costs[:, rest], z + d[rest].sum() + held - g, price)[:2])
+            need = z + d[rest].sum() + held - g
+            absent = solved(*real_time(costs[:, rest], need, price, share)[:2])
             reading = np.clip(d[load] - x[load] + days.extra_use[day, load], 0, 2 * d[load])
             miss = reading - (d[load] - x[load])
             parts = {
                 "vcg": absent + 0.05 * g**2 + g - (total - own[load]),
                 "miss": -(0.5 * ((r + miss) ** 2 - r**2) + price * miss),
-                "retail": 2.5 * (reading - held),
+                "retail": RETAIL * (reading - held),
             }
-            assert {k: v[day, load] for k, v in paid.parts.items()} == pytest.approx(
-                parts, abs=2e-3
-            )
-            assert paid.payment[day, load] == pytest.approx(sum(parts.values()), abs=2e-3)
+            payment = (1 - share) * sum(parts.values())
+            assert paid.payment[day, load] == pytest.approx(payment, abs=2e-3)
+            if not share:
+                ours = {name: part[day, load] for name, part in paid.parts.items()}
+                assert ours == pytest.approx(parts, abs=2e-3)
             assert paid.reference[day, load] == pytest.approx(held)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("retail_price", "limit"), [(0, None), (7, None), (40, None), (7, 6)])
-def test_no_false_report_or_miss_gains_at_any_price(kind, retail_price, limit):
+@pytest.mark.parametrize("share", [0, 0.3])
+def test_no_false_report_or_miss_gains_at_any_price(kind, retail_price, limit, share):
     rng, count = np.random.default_rng([KINDS.index(kind), retail_price]), 1500
-    rules = Rules(retail_price=retail_price, reference=kind)
+    rules = Rules(retail_price=retail_price, reference=kind, operator_share=share)
     mechanism = open_mechanism("metered-vcg", Market.of(small(limit)), rules)
     days, columns = days_of(rng, count, 2 if limit else 40)
     if limit:  # Days that the others can balance alone.
@@ -156,7 +166,12 @@ def test_no_false_report_or_miss_gains_at_any_price(kind, retail_price, limit):
         assert gain.max() < 1e-9 and gain.min() < -1
         within = lied.unbalanced == 0
         assert within.all() == (limit is None)
-        harm = lied.social_cost - honest.social_cost
+        # With a share, the harm is to the weighted cost.
+        net_costs = [
+            (one.true_cost - retail_price * one.reduction).sum(axis=1) for one in (lied, honest)
+        ]
+        harm = (1 - share) * (lied.social_cost - honest.social_cost)
+        harm += share * (net_costs[0] - net_costs[1])
         assert gain[within] == pytest.approx(-harm[within], abs=1e-8)
 
 

@@ -169,7 +169,7 @@ def test_at_real_prices_the_saving_is_the_loads_surplus(forecast, ahead, impact)
     use, z = site(25)
     price = np.r_[np.full(21, 40.0), 30, 400, -20, 1500]
     prices = prices_of(price, np.full(25, 35.0) if ahead else None, impact=impact)
-    found = replay(use, z if ahead else None, prices=prices, forecast=forecast)
+    found = replay(use, z if ahead else None, prices=prices, forecast=forecast, instruct_on="price")
     limit, worth, slope = use[21:].sum(axis=1) / 4, price[21:] / 1000 - 0.1, impact / 1e6
     shed = np.clip(worth / (0.9 / limit + slope), 0, limit)
     surplus = worth * shed - (0.9 / limit + slope) * shed**2 / 2
