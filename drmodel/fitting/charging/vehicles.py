@@ -28,6 +28,9 @@ class Sessions:
         notes: The totals and those counts, in words.
         conclusions: What was concluded about the file.
         assumed: What had to be taken on trust.
+        stated_departure: Each departure as the table has it, with NaN for a blank. None means
+            that no session was tidied.
+        stated_power: The charging power that the user gave, or None if it was inferred.
     """
 
     names: tuple[str, ...] = field(repr=False)
@@ -40,6 +43,8 @@ class Sessions:
     notes: tuple[str, ...] = field(repr=False)
     conclusions: tuple[str, ...] = field(repr=False)
     assumed: tuple[str, ...] = field(repr=False)
+    stated_departure: Floats | None = field(default=None, repr=False)
+    stated_power: float | None = field(default=None, repr=False)
 
     def dates(self, horizon: Interval) -> Dates:
         """The days from the first session's horizon to that in which the last one is charged.

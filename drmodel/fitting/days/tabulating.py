@@ -23,13 +23,22 @@ from formulations.common.arrays import Floats, Ints
 
 NET_DEMAND_HEADING = "Net demand: "
 """What a table puts before each assumption that was made in reading the net demand."""
+VEHICLE_SUFFIX = " (vehicle)"
+"""What a table puts after the name of a user that is also the name of a meter."""
 _MOST_METERS_NAMED = 5
 
 
 def tabulate(
-    meters: Meters | None, net_demand: Meters | None, interval: Interval, sessions: Sessions | None
+    meters: Meters | None,
+    net_demand: Meters | None,
+    interval: Interval,
+    sessions: Sessions | None,
+    until: np.datetime64 | None = None,
 ) -> DayProfiles:
-    """Each load's use and the net demand on every day. The arguments are as for `day_table`."""
+    """Each load's use and the net demand on every day. The arguments are as for `day_table`.
+
+    With no meters, the days run to the last session, or to `until` if that is later.
+    """
     if sessions is not None:
         market_kind(interval).check_takes_sessions()
     notes: list[str] = []
@@ -38,6 +47,8 @@ def tabulate(
         names, dates, use, unit = _metered(meters, interval, notes, assumed)
     elif sessions is not None:
         names, dates, unit = (), sessions.dates(interval), "kWh"
+        if until is not None and until > dates[-1]:
+            dates = np.arange(dates[0], until + np.timedelta64(1, "D"))
         use = np.zeros((len(dates), 0, interval.intervals))
     else:
         raise InputError("there are no loads. Give meter files, or --sessions FILE, or both.")
@@ -116,7 +127,7 @@ def _with_vehicles(table: DayProfiles, sessions: Sessions) -> DayProfiles:
         all_use[day, meters:] = charging[place] / UNITS[table.unit]
         all_leeway[day, meters:] = leeway[place] / UNITS[table.unit]
     meter_names = set(map(canonical, table.names))
-    names = [f"{name} (vehicle)" if name in meter_names else name for name in sessions.names]
+    names = [name + VEHICLE_SUFFIX if name in meter_names else name for name in sessions.names]
     return replace(
         table,
         names=(*table.names, *names),
@@ -133,7 +144,7 @@ def _session_dates(
 ) -> tuple[Ints, Dates]:
     """The table's days that the sessions can serve, and the date of the sessions for each."""
     covered = sessions.dates(table.interval)
-    day_numbers = from_nearest_year(table.dates, covered, covered.astype(float))
+    day_numbers = serving_days(table.dates, covered, beside_meters=bool(table.names))
     days = np.flatnonzero(np.isfinite(day_numbers))
     span = f"run from {covered[0]} to {covered[-1]}"
     if not len(days):
@@ -148,6 +159,15 @@ def _session_dates(
             "weekday and week in the nearest year."
         )
     return days, dates
+
+
+def serving_days(dates: Dates, covered: Dates, beside_meters: bool) -> Floats:
+    """For each date, the number of the day whose sessions serve it, or NaN if none of `covered` do.
+
+    Only a day of the meters borrows from another year.
+    """
+    match = from_nearest_year if beside_meters and len(covered) else on_dates
+    return match(dates, covered, covered.astype(float))
 
 
 def _sites_note(meters: Meters) -> str:

@@ -104,7 +104,9 @@ def _missing_inputs(bids: DailyBids, case: Case, day: np.datetime64) -> list[str
     """Notes on the readings, the forecast or the price that the bids for `day` had to lack."""
     notes = []
     history = bids.forecasts.history
-    latest = history.dates[history.known(day) - 1]
+    known = history.known(day)
+    read = np.isfinite(history.values[:known, : len(bids.names)]).any(axis=(1, 2))
+    latest = history.dates[:known][read][-1]
     if day - latest > np.timedelta64(bids.lag, "D"):
         notes.append(f"The latest readings are of {latest}, so the scenarios may be too narrow.")
     if bids.own_forecast_days is not None and day not in bids.own_forecast_days:

@@ -18,6 +18,7 @@ from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
 from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.days.day_profiles import DayProfiles
+from drmodel.fitting.days.known_charging import KnownCharging
 from drmodel.fitting.days.meter_sources import ReaderAssumption, Source, reader_assumptions
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
@@ -95,10 +96,21 @@ class Inputs:
     sessions: Sessions | None = None
     skip_meters: Sequence[str] = ()
 
-    def tables(self, interval: Interval) -> tuple[DayProfiles, DayProfiles]:
+    def tables(
+        self, interval: Interval, until: np.datetime64 | None = None
+    ) -> tuple[DayProfiles, DayProfiles]:
         """The days of the loads in the programme, and those of the index meters."""
-        whole = tabulate(self.meters, self.net_demand, interval, self.sessions)
+        whole = tabulate(self.meters, self.net_demand, interval, self.sessions, until)
         return split_off_index(without_skipped(whole, self.skip_meters), self.index_meters)
+
+    def as_known(
+        self, table: DayProfiles, day: np.datetime64, gate_closure: str = GATE_CLOSURE
+    ) -> DayProfiles:
+        """A `table` of days that are over by the gate closure for `day`, as it is known then."""
+        if self.sessions is None:
+            return table
+        charging = KnownCharging(self.sessions, self.meters, table.interval, day, gate_closure)
+        return charging.entered_in(table)
 
     @property
     def file_assumptions(self) -> set[str]:
@@ -165,7 +177,7 @@ class DailyBids:
         enrolled: datetime.date,
         days: Sequence[datetime.date] = (),
     ) -> None:
-        table, outside = inputs.tables(interval)
+        self._inputs = inputs
         self.interval = interval
         self.enrolled = enrolled
         self.selection = inputs.selection
@@ -173,10 +185,16 @@ class DailyBids:
         self.gate_closure = settings.gate_closure
         self.timezone = inputs.meters.timezone if inputs.meters else None
         self.lag = lag_of(inputs, interval, settings.gate_closure)
+        last_known = np.datetime64(max(days)) - np.timedelta64(self.lag, "D") if days else None
+        table, outside = inputs.tables(interval, last_known)
 
         # Any month and any class may teach a forecast, but no excluded day does.
         period = self.selection.in_period(table.dates) & ~self.selection.excluded(table.dates)
-        period &= table.read
+        read = table.read
+        if inputs.sessions is not None:
+            # Whether a day with no session counts must not depend on whether a later one follows.
+            read = read | (table.dates >= inputs.sessions.dates(interval)[0])
+        period &= read
         before = period & (table.dates <= np.datetime64(enrolled) - np.timedelta64(self.lag, "D"))
         days_before = before.sum()
         if days_before < FEWEST_DAYS:
@@ -185,7 +203,8 @@ class DailyBids:
                 f"{enrolled}, and forecasts need {FEWEST_DAYS}. Start later, or give earlier days."
             )
         options = replace(inputs.fit_options, joint=False)
-        self.fitted: Fitted = fit_profiles(table.take(before), options)
+        enrolment = inputs.as_known(table.take(before), np.datetime64(enrolled), self.gate_closure)
+        self.fitted: Fitted = fit_profiles(enrolment, options)
         self.names = tuple(self.fitted.case.core.fleet.bid_names)
         self.index_names = outside.names
         self.prices: DailyPrices | None = None
@@ -195,22 +214,32 @@ class DailyBids:
         members = table.take(period).of_loads(self.fitted.columns)
         self.leeway = members.leeway
         self.vehicles = np.isin(self.names, list(table.vehicles))
-        self._charging_known = np.isfinite(members.totals[:, self.vehicles].sum(axis=1))
         values = np.hstack([members.use, outside.use[period], members.net_demand[:, None]])
         names = (*self.names, *outside.names, "net demand")
         history = History(names, members.dates, values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
         needed = self._days_to_forecast(history, wanted, days, settings.errors)
         points = np.full((len(wanted), *values.shape[1:]), np.nan)
-        points[needed] = history.forecasts(settings.forecaster, wanted[needed])
+        points[needed] = self._without_vehicles(history).forecasts(
+            settings.forecaster, wanted[needed]
+        )
         self.own_forecast_days = _use_own_forecast(inputs, interval, settings, wanted, points)
         self.forecasts = Forecasts(history, wanted, points, settings.errors)
 
-        self._frozen = self._freeze(history.dates[:days_before], history.values[:days_before])
+        use_before = np.hstack([enrolment.use[:, self.fitted.columns], outside.use[before]])
+        self._frozen = self._freeze(enrolment.dates, use_before)
         self._assumed = (
             *self.fitted.case.assumed,
             *(inputs.prices.assumed if inputs.prices else ()),
         )
+
+    def _without_vehicles(self, history: History) -> History:
+        """`history` with 0 for each vehicle, whose earlier days may hold sessions not yet known."""
+        if not self.vehicles.any():
+            return history
+        values = np.copy(history.values)
+        values[:, np.flatnonzero(self.vehicles)] = 0.0
+        return replace(history, values=values)
 
     def _days_to_forecast(
         self, history: History, wanted: Dates, days: Sequence[datetime.date], errors: int
@@ -296,14 +325,19 @@ class DailyBids:
         """The scenarios of each series on `day`, and each load's leeway in them.
 
         A forecast plus an error need not be a day that a vehicle could have. So a vehicle's
-        scenarios are its latest like days, as they were.
+        scenarios are its latest like days, as they are known at the gate closure.
         """
         scenarios, leeway = self.forecasts.scenarios(day), None
-        if self.leeway is not None and self.vehicles.any():
+        sessions, meters = self._inputs.sessions, self._inputs.meters
+        if sessions is not None and self.vehicles.any():
             history, columns = self.forecasts.history, np.flatnonzero(self.vehicles)
-            days = history.like_days(day, self._charging_known, len(scenarios))
-            scenarios[:, columns] = history.values[np.ix_(days, columns)]
-            leeway = self.leeway[days]
+            charging = KnownCharging(sessions, meters, self.interval, day, self.gate_closure)
+            days = history.like_days(day, charging.has(history.dates), len(scenarios))
+            dates, places = np.unique(history.dates[days], return_inverse=True)
+            vehicles = [self.names[column] for column in columns]
+            use, room = charging.on(dates, vehicles, self.fitted.case.units.energy)
+            leeway = np.zeros((len(days), len(self.names), *room.shape[2:]))
+            scenarios[:, columns], leeway[:, columns] = use[places], room[places]
         return significant(scenarios, 8), leeway
 
     def group_of(self, dates: Dates) -> Ints:
@@ -311,13 +345,12 @@ class DailyBids:
         return 2 * self.selection.covering(dates, any_year=True) + self.week.classify(dates)
 
     def _freeze(
-        self, dates: Dates, values: Floats
+        self, dates: Dates, use: Floats
     ) -> dict[int, tuple[References, ReferenceIndex | None]]:
         """The references and the index of each group, from the days before enrolment.
 
         A meter with too few days in a group takes all like days, or else all days.
         """
-        use = values[:, :-1]  # The last series is the net demand.
         groups = self.group_of(dates)
         loads = len(self.names)
         overall = References.of(use)

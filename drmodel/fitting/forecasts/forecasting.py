@@ -29,7 +29,8 @@ class Past:
     Attributes:
         names: The series: the meters and, last, the net demand.
         dates: The days.
-        values: The energy by day and series, with NaN for a gap.
+        values: The energy by day and series, with NaN for a gap. A vehicle is not forecast, and
+            its energy is given as 0.
         like: Marks the days of the same kind, weekday or weekend, as the day to forecast.
     """
 

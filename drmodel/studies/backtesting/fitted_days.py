@@ -48,6 +48,12 @@ class MarketReadings:
     """What a day-of adjustment reads (day × meter × interval), if the meters have those hours."""
     index_meters: DayProfiles = field(repr=False)
     """The meters outside the programme, on the same days."""
+    as_known: Callable[[DayProfiles, np.datetime64], DayProfiles] = field(repr=False)
+    """Gives some earlier days as they are known at the gate closure for a day."""
+
+    def known_to(self, period: Period, days: slice) -> DayProfiles:
+        """Those `days`, as they are known when the bids for `period` are made."""
+        return self.as_known(self.table.take(days), self.table.dates[period.replayed.start])
 
 
 class LoadsOnDays(NamedTuple):
@@ -104,11 +110,11 @@ class FittedSeason:
         self.true_costs = true_costs
         self.label = readings.label
         self.interval = table.interval
-        self.names = _customers(table, periods)
+        self.names = _customers(readings, periods)
         self.dates: Dates = table.dates[periods[0].replayed.start :]
         self.enrolled: np.datetime64 = self.dates[0]
         self.daily = prices is not None and prices.day_ahead is not None
-        self._references = _references_at_enrolment(table, periods, options.types)
+        self._references = _references_at_enrolment(readings, periods, options.types)
         index_use = readings.index_meters.use[: periods[0].fitted.stop]
         self._index_references = References.of(index_use)
         self._index = index_of(
@@ -117,17 +123,23 @@ class FittedSeason:
             self._index_references.baseline,
             self.interval.shapes,
         )
-        self._periods = _day_by_day(periods) if self.daily else periods
-        self._last_fit: tuple[slice, Fitted] | None = None
+        # Each step has the period whose fit it uses, and the days of that period that it replays.
+        self._steps = [
+            (period, days)
+            for period in periods
+            for days in (_day_by_day(period.replayed) if self.daily else [period.replayed])
+        ]
+        self._last_fit: tuple[Period, Fitted] | None = None
 
     def __len__(self) -> int:
-        return len(self._periods)
+        return len(self._steps)
 
     def describe(self, place: int) -> str:
         return f"{self.label}, from {self._first_date(place)}"
 
     def cases(self, place: int) -> tuple[Case, Case | None]:
-        fitted = self._fit(self._periods[place])
+        period, _ = self._steps[place]
+        fitted = self._fit(period)
         columns, frozen = fitted.columns, self._references
         problem = with_references(
             fitted.case.core, frozen.baseline[columns], frozen.swing[columns], self._index
@@ -138,10 +150,10 @@ class FittedSeason:
         return fitted.case.with_problem(priced), None
 
     def step(self, place: int) -> Step:
-        period, table = self._periods[place], self.readings.table
+        (period, days), table = self._steps[place], self.readings.table
         fitted = self._fit(period)
         frozen_case, fitted_case = self.cases(place)
-        replayed = self._loads_on(fitted, period.replayed)
+        replayed = self._loads_on(fitted, days)
 
         def earlier() -> LoadsOnDays:
             return self._loads_on(fitted, slice(0, period.fitted.stop))
@@ -159,23 +171,24 @@ class FittedSeason:
                 history=lambda: self._reporting_types(fitted, earlier()),
             )
         return Step(
-            dates=table.dates[period.replayed],
+            dates=table.dates[days],
             frozen=frozen,
             as_fitted=as_fitted,
             seen=table.dates[period.fitted],
-            missing=np.isnan(table.totals[period.replayed][:, fitted.columns]),
+            missing=np.isnan(table.totals[days][:, fitted.columns]),
             vehicles=np.isin(frozen_case.core.fleet.names, list(table.vehicles)),
         )
 
     def _first_date(self, place: int) -> np.datetime64:
-        date: np.datetime64 = self.readings.table.dates[self._periods[place].replayed.start]
+        _, days = self._steps[place]
+        date: np.datetime64 = self.readings.table.dates[days.start]
         return date
 
     def _fit(self, period: Period) -> Fitted:
-        if self._last_fit is None or self._last_fit[0] != period.fitted:
+        if self._last_fit is None or self._last_fit[0] != period:
             # The fit is handed only the days before those replayed, so it cannot look ahead.
-            table = self.readings.table.take(period.fitted)
-            self._last_fit = period.fitted, fit_profiles(table, self.options, name=self.label)
+            table = self.readings.known_to(period, period.fitted)
+            self._last_fit = period, fit_profiles(table, self.options, name=self.label)
         return self._last_fit[1]
 
     def _loads_on(self, fitted: Fitted, places: slice) -> LoadsOnDays:
@@ -231,37 +244,38 @@ class FittedSeason:
         return None if earlier_use is None else earlier_use[places][:, fitted.columns]
 
 
-def _customers(table: DayProfiles, periods: list[Period]) -> tuple[str, ...]:
+def _customers(readings: MarketReadings, periods: list[Period]) -> tuple[str, ...]:
     """Every meter, and every vehicle that charges on a day that some fit sees."""
-    vehicles, totals = np.isin(table.names, list(table.vehicles)), table.totals
-    charged = np.any([(totals[period.fitted] > 0).any(axis=0) for period in periods], axis=0)
-    return tuple(compress(table.names, charged | ~vehicles))
+    table = readings.table
+    takes_part = ~np.isin(table.names, list(table.vehicles))
+    for period in periods:
+        if not takes_part.all():
+            takes_part |= (readings.known_to(period, period.fitted).totals > 0).any(axis=0)
+    return tuple(compress(table.names, takes_part))
 
 
-def _references_at_enrolment(table: DayProfiles, periods: list[Period], types: int) -> References:
+def _references_at_enrolment(
+    readings: MarketReadings, periods: list[Period], types: int
+) -> References:
     """Each load's reference, from the days up to the first fit that has the load.
 
     So a meter that is first read during the replay, or a vehicle that first charges then, enrols
     late, and no reference changes once it is set.
     """
+    table = readings.table
     vehicles = np.isin(table.names, list(table.vehicles))
     references = References.of(table.use[:0])
     for period in periods:
         if np.isnan(references.baseline).any():
-            so_far = References.of(table.use[: period.fitted.stop], types)
+            so_far = References.of(readings.known_to(period, slice(period.fitted.stop)).use, types)
             has_charged = so_far.baseline.sum(axis=-1) > 0
             so_far.baseline[vehicles & ~has_charged] = np.nan
             references = references.or_else(so_far)
     return references
 
 
-def _day_by_day(periods: list[Period]) -> list[Period]:
-    """A period for each replayed day, with the fit of the period that it was in."""
-    return [
-        Period(period.fitted, slice(day, day + 1))
-        for period in periods
-        for day in range(period.replayed.start, period.replayed.stop)
-    ]
+def _day_by_day(days: slice) -> list[slice]:
+    return [slice(day, day + 1) for day in range(days.start, days.stop)]
 
 
 def costs_at_readings(fitted: Fitted, loads: LoadsOnDays) -> Truth:

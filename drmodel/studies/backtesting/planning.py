@@ -12,6 +12,8 @@ from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices
+from drmodel.meters import Meters
+from drmodel.meters.notes import ImplausibleKeptAssumption
 from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps, usable_days
@@ -95,6 +97,11 @@ class Planner:
         inputs = self.inputs
         if inputs.meters:
             self.file_notes += inputs.meters.conclusions
+        if any(map(_mended_with_hindsight, filter(None, (inputs.meters, inputs.net_demand)))):
+            self.notes.append(
+                "Some readings were dropped as implausible, or mended as slips of a running total. "
+                "They were judged against the whole file, which an operator could not have done."
+            )
         if inputs.sessions:
             self.file_notes += inputs.sessions.conclusions
         # The first note on net demand or prices says what they are, not how they were read.
@@ -201,6 +208,7 @@ class Planner:
                 table.take(in_market),
                 None if earlier_use is None else earlier_use[in_market],
                 days.index_meters.take(in_market),
+                inputs.as_known,
             )
             season = FittedSeason(
                 readings,
@@ -228,6 +236,13 @@ class Planner:
                 f"{label}: too few days lie before {schedule.start}, so the next {late} were used "
                 f"to fit, and its replay starts on {dates[~before][0]}."
             )
+
+
+def _mended_with_hindsight(series: Meters) -> bool:
+    """Whether the reader changed any reading by a rule that looks at later ones."""
+    kinds = {finding.kind for finding in series.findings}
+    kept = any(isinstance(item, ImplausibleKeptAssumption) for item in series.assumptions)
+    return "slip" in kinds or ("implausible" in kinds and not kept)
 
 
 def _dates_of_files(inputs: Inputs) -> str:
