@@ -33,7 +33,7 @@ from drmodel.fitting.intervals import (
 )
 from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.model.enrolment import References, index_of, split_off_index, without_skipped
-from drmodel.fitting.model.fitted import Fitted, fit_profiles
+from drmodel.fitting.model.fitted import Fitted, agreed_currency, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.daily_prices import DailyPrices
@@ -131,6 +131,7 @@ class Inputs:
         """`options`, with the prices as the supply if there are any."""
         if self.prices is None:
             return self.options
+        agreed_currency(self.options, self.prices)  # Refuses two, while each has its own source.
         return replace(self.options, supply=self.prices.supply(self.options.supply))
 
 

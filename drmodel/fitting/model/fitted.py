@@ -4,6 +4,7 @@ Nothing outside that table is used, so a backtest can fit some days and be teste
 """
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from drmodel.fitting.model.quantise import Levels
 from drmodel.fitting.offers.cost_table import unused_rules
 from drmodel.fitting.offers.rule import OfferRule, Offers, assumed_costs
 from drmodel.fitting.rounding import significant
+from drmodel.fitting.supply.currencies import Naming, check_one_currency, clearest
+from drmodel.fitting.supply.prices import Prices
 from drmodel.fitting.supply.suppliers import supplied
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints
@@ -152,11 +155,13 @@ def fit_profiles(
     demand = DailyDemand(Discrete(interval.shapes.released(values), None, joint))
     assumed = [*table.assumed, *assumed_costs(offers, fleet, options.costs, rule.figures)]
     problem = supplied(options.supply, demand, fleet, interval, table.unit, assumed)
-    currency = _currency(options, assumed)
+    currency = agreed_currency(options)
+    if not currency:
+        assumed.append("The currency is USD (--currency).")
     case = Case(
         name,
         problem=problem,
-        units=Units(table.unit, currency, interval.step),
+        units=Units(table.unit, currency or "USD", interval.step),
         horizon=interval.horizon,
         assumed=assumed,
         notes=notes,
@@ -214,12 +219,13 @@ def _types_by_day(loads: DayProfiles, fleet: Fleet, levels: Levels) -> dict[str,
     return dict(zip(loads.names, labels.T.tolist(), strict=True))
 
 
-def _currency(options: FitOptions, assumed: list[str]) -> str:
-    """The supply's currency, or else USD, which is worth a remark if the user gave costs."""
-    if options.currency:
-        return options.currency
-    if options.supply and options.supply.units.currency:
-        return options.supply.units.currency
-    if options.costs.rules:
-        assumed.append("The currency is USD (--supply can name another in its [units]).")
-    return "USD"
+def agreed_currency(options: FitOptions, prices: Prices | None = None) -> str:
+    """The currency that the user, the supply and the prices name, or "". Two are refused."""
+    namings = [Naming(options.currency or "", "--currency")]
+    if options.supply is not None:
+        origin = Path(options.supply.source).name or options.supply.name
+        namings.append(Naming(options.supply.units.currency, f"the [units] of {origin}"))
+    if prices is not None:
+        namings.append(Naming(prices.currency, prices.source))
+    check_one_currency(namings, "Correct the one that is wrong, or convert its figures.")
+    return clearest(namings)

@@ -18,6 +18,7 @@ from drmodel.fitting.offers.cost_table import (
     LoadCosts,
     read_load_costs,
 )
+from drmodel.fitting.supply.currencies import checked_currency
 from formulations.common.arguments import names_wrong_arguments
 
 
@@ -82,5 +83,7 @@ class FitOptions:
         object.__setattr__(self, "supply", supply)
         object.__setattr__(self, "joint", joint)
         object.__setattr__(self, "retail_price", float(retail_price))
-        object.__setattr__(self, "currency", currency)
+        object.__setattr__(
+            self, "currency", None if currency is None else checked_currency(currency)
+        )
         object.__setattr__(self, "cost_factor", float(cost_factor))

@@ -20,6 +20,8 @@ from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.read import header_key
 from drmodel.common.tables.sheet import Rows, listed
 from drmodel.fitting.days.meter_sources import ReaderAssumption
+from drmodel.fitting.supply.currencies import check_one_currency, clearest
+from drmodel.fitting.supply.price_money import ONE_CURRENCY_FIX, Money, money_of
 from drmodel.fitting.supply.prices import Prices
 from drmodel.meters import Meters, ReadOptions, read_meters
 from drmodel.meters.notes import (
@@ -36,10 +38,11 @@ _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 
 
 class _PriceColumn(NamedTuple):
-    """One column as prices for a kWh, the `unit` that it was written for, and what was assumed."""
+    """One column as prices for a kWh, the `unit` and `money` of its file, and what was assumed."""
 
     series: Meters
     unit: str
+    money: Money
     assumed: list[str]
 
 
@@ -61,13 +64,15 @@ def read_prices(
 ) -> Prices:
     """Read real-time prices, and day-ahead ones, from a table laid out as meter files are.
 
+    The currency is that which the table names. Pence and cents are turned into whole units of it.
+
     Args:
         path: A file or a DataFrame, with a stamp and the prices on each row.
         column: The header of the real-time price. By default the only one that names a price.
         day_ahead_column: The header of the day-ahead price. By default nothing is bought ahead.
         unit: The energy that a price is for. By default that of the header, or else MWh.
-        impact: How far the price falls for each `unit` that the fleet sheds. With 0, the fleet is
-            too small to move it.
+        impact: How far the price falls for each `unit` that the fleet sheds, in the money of the
+            real-time price. With 0, the fleet is too small to move it.
         options: How to read the stamps and numbers, as for meter files.
     """
     if not (isinstance(impact, int | float) and 0 <= impact < 1e30):
@@ -79,7 +84,9 @@ def read_prices(
     source = source_name(path)
     name = Path(source).name
     column = column or _only_price(path, day_ahead_column, options)
-    real_time, written_for, assumed = _read_column(path, column, unit, options)
+    real_time, written_for, money, assumed = _read_column(path, column, unit, options)
+    namings = list(money.namings)
+    impact = impact / 100 if money.hundredths else impact
     columns_read = f'The real-time price is "{real_time.names[0]}" of {name}'
     day_ahead = None
     if day_ahead_column is None:
@@ -93,6 +100,9 @@ def read_prices(
             )
         columns_read += f', and the day-ahead price "{day_ahead.names[0]}"'
         assumed += ahead.assumed
+        namings += ahead.money.namings
+        with located(source):
+            check_one_currency(namings, ONE_CURRENCY_FIX)
     assumed.append(
         f"The price falls by {impact:g} a {written_for} for each {written_for} that is shed."
         if impact
@@ -107,6 +117,7 @@ def read_prices(
         source=name,
         notes=(f"{columns_read}.", *on_stamps),
         assumed=tuple(dict.fromkeys(assumed)),
+        currency=clearest(namings),
     )
 
 
@@ -154,6 +165,7 @@ def _read_column(
 ) -> _PriceColumn:
     """The prices in `column`, or in the table's only column. `unit` is the user's, if given."""
     series, retried_as_power = _read_as_meter(path, column, options)
+    money = money_of(path, column, options)
     header_unit = unit_in(column or "")
     as_power = retried_as_power or is_power(header_unit)
     if header_unit:
@@ -186,8 +198,11 @@ def _read_column(
     ]
     if not (unit or stated):
         assumed.append("The prices name no unit, and were taken to be for one MWh (--price-unit).")
+    if money.hundredths:
+        undo /= 100
+        assumed.append("The prices are in pence, cents or the like, and were divided by 100.")
     per_kwh = replace(series, values=series.values * (undo / UNITS[written_for]), unit="kWh")
-    return _PriceColumn(per_kwh, written_for, assumed)
+    return _PriceColumn(per_kwh, written_for, money, assumed)
 
 
 def _read_as_meter(

@@ -30,7 +30,8 @@ class Prices(Shown):
         source: The name of the file.
         notes: What was concluded about it.
         assumed: What had to be taken on trust.
-        currency: The currency that the file names, or "" if it names none.
+        currency: The currency that the file names: a code such as "GBP", a sign that several
+            share such as "$", or "" if it names none.
     """
 
     real_time: Meters
@@ -69,9 +70,11 @@ class Prices(Shown):
         """A free reserve that stands in as a fit's supply, until each day's prices replace it.
 
         Args:
-            given: The user's own supply, if any. Only its currency is kept.
+            given: The user's own supply, if any. Only its currency is kept, if it names one.
         """
-        units = Units("", given.units.currency if given else "")
+        # A bare "$" leaves the currency open, so the fit takes USD and says so.
+        named = "" if self.currency == "$" else self.currency
+        units = Units("", (given.units.currency if given else "") or named)
         name = f"a market at the prices of {self.source}"
         return Case(name, reserve=Supplier(Cost()), net_demand=Discrete([0]), units=units)
 
