@@ -93,6 +93,7 @@ def test_default_costs_are_marked_and_follow_the_unit():
         "(--net-demand).",
         "(--costs).",
         "(--supply).",
+        "(--currency).",
     ]
 
 
