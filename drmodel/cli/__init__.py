@@ -13,7 +13,9 @@ from drmodel.cli import output
 from drmodel.common.errors import InputError, MarketError
 
 _TASKS = {
-    "Decide: is a programme worth running, and under which rules?": "meters backtest stress report",
+    "Decide: is a programme worth running, and under which rules?": (
+        "meters init backtest stress report"
+    ),
     "Operate: run a programme day by day": "fit solve dispatch ledger",
     "Model: study a market and its solvers": "cases check simulate sweep compare figure",
     "Hand on: files for other programs": "export schema",

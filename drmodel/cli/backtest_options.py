@@ -62,6 +62,7 @@ class BacktestFlags:
     forecast: forecast_options.ForecastFlags
     index_meters: forecast_options.IndexMeters = None
     prices: forecast_options.PriceFlags
+    instruct_on: forecast_options.InstructOn = None
     report: Annotated[
         Path | None,
         option_in_panel("--report", "FILE.html", _DECISION, "Write a page with a recommendation."),
@@ -122,6 +123,7 @@ class BacktestFlags:
             "refit": self.refit,
             "mechanisms": mechanisms,
             "rules": rules,
+            "instruct_on": self.instruct_on,
             "quantised": self.quantised,
             "index_meters": self.index_meters or (),
             "skip_meters": self.skip_meters or (),

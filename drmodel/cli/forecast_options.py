@@ -13,7 +13,7 @@ from drmodel.common.errors import InputError
 if TYPE_CHECKING:
     from drmodel.fitting import ForecastOptions, Prices
 
-FORECAST, _PRICES, _PREFIX = "Forecast bids", "Real prices", "--prices-"
+FORECAST, _PRICES, PRICES_PREFIX = "Forecast bids", "Real prices", "--prices-"
 
 
 IndexMeters = Annotated[
@@ -23,6 +23,16 @@ IndexMeters = Annotated[
         "NAME",
         FORECAST,
         "A meter outside the programme, for references to follow. * is any text. Repeatable.",
+    ),
+]
+
+InstructOn = Annotated[
+    str | None,
+    option_in_panel(
+        "--instruct-on",
+        "price|day-ahead|latest",
+        _PRICES,
+        "The price that loads are told. Default: day-ahead where both are given, else price.",
     ),
 ]
 
@@ -84,7 +94,7 @@ class ForecastFlags:
 if TYPE_CHECKING:
     _PriceReadFlags = ReadFlags
 else:
-    _PriceReadFlags = renamed(ReadFlags, _PREFIX, _PRICES, ("dates", "labels", "timezone"))
+    _PriceReadFlags = renamed(ReadFlags, PRICES_PREFIX, _PRICES, ("dates", "labels", "timezone"))
 
 
 @dataclass(frozen=True)
@@ -128,7 +138,7 @@ class PriceFlags:
             return None
         if self.reading.unit or self.reading.columns:
             raise InputError("for prices, give --price-unit and --price-column.")
-        options = self.reading.options(_PREFIX)
+        options = self.reading.options(PRICES_PREFIX)
         return read_prices(
             self.file, self.column, self.day_ahead_column, self.unit, self.impact, options
         )

@@ -54,18 +54,6 @@ def labelled_cases(arguments: list[str]) -> dict[str, str]:
     return cases
 
 
-def wanted_mechanisms(given: list[str] | None, default: str, rebate: str | None) -> list[str]:
-    """The mechanisms to run. A rebate with none named means posted-price."""
-    from drmodel.studies.mechanism_set import choose_mechanisms
-
-    chosen = given or [default if rebate is None or default == "all" else "posted-price"]
-    if rebate is not None and not any(
-        mechanism.traits.takes_rebate for mechanism in choose_mechanisms(chosen, None, 1)
-    ):
-        raise InputError("--rebate is for posted-price and baseline. Add one with --mechanism.")
-    return chosen
-
-
 def wanted_days(
     out: Path | None, table_format: str, load_days: bool, loads: list[str] | None
 ) -> bool | list[str]:

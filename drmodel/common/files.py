@@ -86,6 +86,16 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def names_the_sample(path: Path) -> bool:
+    """Whether `path` is the bundled programme. A file or a folder of that name comes first."""
+    return str(path) == "sample" and not path.exists()
+
+
+def names_a_programme(path: Path) -> bool:
+    """Whether `path`, given in the place of meter files, stands for a programme."""
+    return path.suffix.lower() == ".toml" or names_the_sample(path)
+
+
 def check_format(version: object, newest: int, what: str) -> int:
     """The format version of a stored `what` (case, policy, ...), if this release can open it."""
     if version is None:

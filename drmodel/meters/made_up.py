@@ -18,10 +18,11 @@ YEAR = 2025
 DAY_AHEAD = "Made-up day-ahead price (USD/MWh)"
 REAL_TIME = "Made-up real-time price (USD/MWh)"
 
-_SEED = 1
+_SEED = 4
+"""Of the seeds from 1 to 5, the one that leaves the operator the median amount."""
 _DAYS = 365
 _HOURS = np.arange(24)
-_WEEKEND = pd.date_range(f"{YEAR}-01-01", periods=_DAYS).dayofweek.to_numpy() >= 5
+_WEEKEND = pd.date_range(f"{YEAR}-01-01", periods=_DAYS).day_of_week.to_numpy() >= 5
 
 
 class _Kind(NamedTuple):
@@ -93,13 +94,13 @@ def _use(kind: _Kind, weather: Floats, draw: np.random.RandomState) -> Floats:
 def _prices(weather: Floats, draw: np.random.RandomState) -> tuple[Floats, Floats]:
     """The day-ahead and the real-time price of a MWh (day × hour)."""
     morning, evening = np.exp(-(((_HOURS - 8) / 2) ** 2)), np.exp(-(((_HOURS - 18) / 2) ** 2))
-    fuel = 75 * np.exp(0.2 * _wandering(draw, _DAYS, 0.95)) * np.where(_WEEKEND, 0.85, 1)
+    fuel = 110 * np.exp(0.2 * _wandering(draw, _DAYS, 0.95)) * np.where(_WEEKEND, 0.85, 1)
     usual = fuel[:, None] * (0.8 + 0.3 * morning + 0.6 * evening) * (1 + 0.02 * weather)
     # Evenings are short of supply more often in hard weather. The day-ahead market sees that
     # coming, but not how bad it will be, and some shortages come with no warning.
     is_short = draw.uniform(size=_DAYS) < 0.02 + 0.012 * weather[:, 18]
-    foreseen = is_short * draw.lognormal(5.7, 0.6, _DAYS)
+    foreseen = is_short * draw.lognormal(6.1, 0.6, _DAYS)
     unforeseen = (draw.uniform(size=_DAYS) < 0.04) * draw.lognormal(5.7, 0.7, _DAYS)
-    shortage = foreseen * draw.lognormal(-0.4, 0.7, _DAYS) + unforeseen
+    shortage = foreseen * draw.lognormal(-0.125, 0.5, _DAYS) + unforeseen
     error = 25 * _wandering(draw, 24 * _DAYS, 0.7).reshape(_DAYS, 24)
     return usual + foreseen[:, None] * evening, usual + shortage[:, None] * evening + error

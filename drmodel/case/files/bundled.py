@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, names_the_sample, replacing
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -78,7 +78,7 @@ def find_case(path_or_name: PathLike) -> Path:
         nearby = sorted(str(other) for other in path.parent.glob("*.toml"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
-    if str(path) == "sample":
+    if names_the_sample(path):
         raise InputError(f"sample: is a programme, not a case. {case_from_programme('sample')}")
     known = [*bundled, *nearby]
     # A suffix that is missing, or added to a bundled name, is likelier than a misspelling.

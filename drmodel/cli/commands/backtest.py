@@ -5,6 +5,7 @@ from drmodel.cli.backtest_options import BacktestFlags
 from drmodel.cli.given_flags import Given, with_given
 from drmodel.cli.option_groups import with_groups
 from drmodel.cli.programme.overriding import with_programme
+from drmodel.cli.unused_flags import Run, with_unused_notes
 
 EXAMPLE = "sample --report decision.html"
 
@@ -27,7 +28,10 @@ def backtest(*, flags: BacktestFlags, given: Given) -> None:
 
         check_suffixes([flags.report], PAGES)
     arguments = flags.arguments()
-    replayed = backtesting.backtest(**arguments)
+    replayed = backtesting.backtest(**arguments, made_up=given.made_up)
+    assert replayed.basis is not None
+    run = Run(given, replayed.basis.mechanisms, arguments["types"])
+    replayed = with_unused_notes(replayed, "backtest", run)
     advice = None if flags.report is None else backtesting.advise(replayed)
     written = [] if flags.out is None else replayed.save(flags.out, flags.table_format)
     if flags.report is not None:

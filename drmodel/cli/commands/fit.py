@@ -10,6 +10,7 @@ from drmodel.cli import fit_options, forecast_options, meter_options, options, o
 from drmodel.cli.given_flags import Given, with_given
 from drmodel.cli.option_groups import with_groups
 from drmodel.cli.programme.overriding import with_programme
+from drmodel.cli.unused_flags import Run, unused_notes
 from drmodel.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from drmodel.meters import Meters
 
 EXAMPLE = "meters.csv --net-demand system.csv --at 17:00 --days summer-weekday --out case.toml"
+_MADE_UP = "The readings and prices are made up. Nothing here describes a real programme."
 
 
 @with_given
@@ -80,6 +82,7 @@ def fit(
     selection, settings = days.selection(), model.options(retail_price or 0.0)
     case_count = len(selection.names) * len(intervals_at(at, minutes, horizon))
     forecasting = forecast.options(net_demand)
+    unused = unused_notes("fit", Run(given, fit=settings))
     if forecasting is not None:
         enrolled = enrolled or given.from_file.get("--replay-from")
         if day is None or enrolled is None:
@@ -100,7 +103,8 @@ def fit(
             sessions=charging.sessions(),
             skip_meters=skip_meters or (),
         )
-        _finish_forecast(replace(case, name=name) if name else case, out, as_json)
+        case = _marked(replace(case, name=name) if name else case, given)
+        _finish_forecast(case, unused, out, as_json)
         return
     if given.typed.keys() & {"--day", "--enrolled", *forecast_options.FORECAST_ONLY_IN_FIT}:
         raise InputError("--day, --enrolled, --window, --index-meter and --prices need --forecast.")
@@ -122,7 +126,8 @@ def fit(
         skip_meters=[*(skip_meters or ()), *(index_meters or ())],
         **vars(settings),
     )
-    _finish_fits(fits, readings, sessions, out, as_json)
+    fits = [replace(fitted, case=_marked(fitted.case, given)) for fitted in fits]
+    _finish_fits(fits, readings, sessions, unused, out, as_json)
 
 
 def _lacking_dates(given: Given, enrolled: str | None) -> str:
@@ -138,6 +143,11 @@ def _lacking_dates(given: Given, enrolled: str | None) -> str:
             "2025-07-01, and give --day DATE, the day to bid for."
         )
     return f"forecast bids are for one day. Give --day DATE, from {enrolled} on."
+
+
+def _marked(case: "Case", given: Given) -> "Case":
+    """`case`, which says first of all that its data are made up, if they are."""
+    return replace(case, assumed=(_MADE_UP, *case.assumed)) if given.made_up else case
 
 
 def _names_a_file(out: Path) -> bool:
@@ -157,6 +167,7 @@ def _finish_fits(
     fits: "list[Fit]",
     readings: "Meters | None",
     sessions: "Sessions | None",
+    unused: list[str],
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -171,17 +182,19 @@ def _finish_fits(
         for case, path in zip(cases, paths, strict=False):
             case["file"] = str(path)
         counts = {"sessions": sessions.counts} if sessions else {}
-        output.print_json({"cases": cases, "conclusions": [*on_meters, *on_sessions], **counts})
+        on_files = [*on_meters, *on_sessions]
+        output.print_json({"cases": cases, "conclusions": on_files, "notes": unused, **counts})
         return
     conclusions = [*(f"Meters: {conclusion}" for conclusion in on_meters), *on_sessions]
     terminal.print_summary(fits_summary(fits, conclusions))
+    output.say_notes(unused)
     if paths:
         output.say(f"Wrote {out}. Next: drmodel solve {paths[0]}")
     else:
         output.say("Nothing was written. Give --out to keep the fit.")
 
 
-def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
+def _finish_forecast(case: "Case", unused: list[str], out: Path | None, as_json: bool) -> None:
     """Write the forecast case if asked, and print it."""
     from drmodel.output.summaries.fit import forecast_summary
 
@@ -190,9 +203,11 @@ def _finish_forecast(case: "Case", out: Path | None, as_json: bool) -> None:
             raise InputError(f"{out}: --forecast gives one case. Name a .toml file.")
         case.save(out)
     if as_json:
-        output.print_json({"cases": [_forecast_document(case) | {"file": out and str(out)}]})
+        document = _forecast_document(case) | {"file": out and str(out)}
+        output.print_json({"cases": [document], "notes": unused})
         return
     terminal.print_summary(forecast_summary(case))
+    output.say_notes(unused)
     if out is None:
         output.say("Nothing was written. Give --out to keep the case.")
     else:

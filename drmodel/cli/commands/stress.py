@@ -5,11 +5,14 @@ from typing import Annotated
 import typer
 
 from drmodel.cli import options, output, run_options, settlement_options, terminal
+from drmodel.cli.given_flags import Given, with_given
 from drmodel.cli.option_groups import with_groups
+from drmodel.cli.unused_flags import Run, with_unused_notes
 
 EXAMPLE = "campus --load Office_Paige --mechanism two-stage --days 90"
 
 
+@with_given
 @with_groups
 def stress(
     *,
@@ -53,18 +56,20 @@ def stress(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
+    given: Given,
 ) -> None:
     """Find what a load can gain by lying in one season, and what that costs the rest."""
     from drmodel.case import load_case
     from drmodel.output.summaries.stress import stress_summary
     from drmodel.studies import incentives
+    from drmodel.studies.mechanism_set import choose_mechanisms
 
     rules = settlement.rules()
     market = load_case(case)
     tested = incentives.stress(
         market,
         loads or None,
-        run_options.wanted_mechanisms(mechanisms, "all", settlement.rebate),
+        mechanisms or "all",
         days,
         seed,
         rules=rules,
@@ -79,6 +84,8 @@ def stress(
         workers=workers,
         scheduler=scheduler,
     )
+    ran = choose_mechanisms([trial.mechanism for trial in tested.trials], rules, 1)
+    tested = with_unused_notes(tested, "stress", Run(given, ran))
     if as_json:
         output.print_json({**tested.to_dict(), "assumed": list(market.assumed)})
     else:

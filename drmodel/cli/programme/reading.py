@@ -10,11 +10,17 @@ from typing import Any
 from drmodel.case.files.parsing import parse_toml
 from drmodel.cli.backtest_options import BacktestFlags
 from drmodel.cli.option_groups import Option, group_from, key_of, options_of
-from drmodel.cli.programme.sample import is_sample, write_sample
+from drmodel.cli.programme.sample import write_sample
 from drmodel.cli.programme.values import option_value
 from drmodel.cli.programme.writing import FILE_NAME, FORMAT
 from drmodel.common.errors import InputError, located, suggestion
-from drmodel.common.files import PathLike, check_format, read_text
+from drmodel.common.files import (
+    PathLike,
+    check_format,
+    names_a_programme,
+    names_the_sample,
+    read_text,
+)
 from formulations.common.arguments import names_wrong_arguments
 
 _MAX_BYTES = 2**20
@@ -55,12 +61,12 @@ def load_programme(path_or_name: PathLike) -> dict[str, Any]:
     """
     with opened_programme(Path(path_or_name)) as programme:
         flags = group_from(BacktestFlags, programme.values)
-        return flags.arguments()
+        return flags.arguments() | {"made_up": programme.made_up}
 
 
 def programme_among(files: Sequence[Path]) -> Path | None:
     """The programme that was given in the place of meter files, if one was."""
-    programmes = [path for path in files if path.suffix.lower() == ".toml" or is_sample(path)]
+    programmes = [path for path in files if names_a_programme(path)]
     if programmes and len(files) > 1:
         raise InputError(
             f"{programmes[0]}: a programme names its own meter files, in the key meters. Give the "
@@ -72,7 +78,7 @@ def programme_among(files: Sequence[Path]) -> Path | None:
 @contextmanager
 def opened_programme(path: Path) -> Iterator[ProgrammeFile]:
     """The programme at `path`. The sample's files exist only inside the block."""
-    if not is_sample(path):
+    if not names_the_sample(path):
         yield _read(path)
         return
     with TemporaryDirectory(prefix="drmodel-") as folder:

@@ -3,22 +3,14 @@
 import datetime
 from pathlib import Path
 
-from drmodel.cli.programme.writing import RECOMMENDED, programme_text, write_new
+from drmodel.cli.programme.writing import COMPARISON, RECOMMENDED, programme_text, write_new
 
 _METERS, _PRICES = "made_up_meters.csv", "made_up_prices.csv"
 _REMARKS = {
     "made_up": "These readings and prices are made up, and every result says so. Remove this key "
     "once the files are your own.",
-    "reference": "Each day one customer in seven is held out, and shows what the rest would use.",
+    "reference": COMPARISON,
 }
-
-
-def is_sample(path: Path) -> bool:
-    """Whether `path` names the sample. As with a bundled case, a file of that name comes first.
-
-    So does a folder, since a folder can hold meter files.
-    """
-    return str(path) == "sample" and not path.exists()
 
 
 def write_sample(path: Path) -> list[Path]:

@@ -51,7 +51,8 @@ def _single_value(option: Option, written: Any, folder: Path) -> Any:
     if option.kind is float and type(written) is int:
         # By way of text, a number that is too large becomes infinite, as it does in a flag.
         written = float(str(written))
-    if type(written) is not (str if option.kind is Path else option.kind):
+    has_right_type = type(written) is (str if option.kind is Path else option.kind)
+    if not has_right_type:
         or_list = ", or a list of such" if option.repeatable else ""
         raise InputError(
             f"it cannot be {_described(written)}. Write {_WANTED[option.kind]}{or_list}."

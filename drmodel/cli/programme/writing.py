@@ -1,7 +1,7 @@
 """Write a new programme file, with a comment on each key."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ RECOMMENDED = {
     "out": "out",
 }
 """The settings that do not depend on the files."""
+COMPARISON = "Each day one customer in seven is held out, and shows how unusual the day is."
 
 _HEADING = (
     "A demand-response programme. Its keys are the long flags of drmodel backtest, with "
@@ -50,11 +51,17 @@ _LEFT_TO_ADD = """\
 """
 
 
-def programme_text(keys: Mapping[str, Any], remarks: Mapping[str, str]) -> str:
-    """A programme file with those `keys`. Any of the `remarks` follows its key's usual comment."""
+def programme_text(
+    keys: Mapping[str, Any], remarks: Mapping[str, str], notes: Sequence[str] = ()
+) -> str:
+    """A programme file with those `keys`, under some `notes` on the whole of it.
+
+    Each of the `remarks` follows its key's usual comment.
+    """
     import tomlkit
 
-    lines = [*_comment(_HEADING), f"format = {FORMAT}"]
+    lines = [line for text in (_HEADING, *notes) for line in _comment(text)]
+    lines.append(f"format = {FORMAT}")
     for key, value in keys.items():
         if comment := _comment(f"{_MEANINGS.get(key, '')} {remarks.get(key, '')}"):
             lines += ["", *comment]

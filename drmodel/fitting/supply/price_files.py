@@ -33,7 +33,7 @@ from drmodel.meters.notes import (
 from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
 
-_PRICE = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
+PRICE_WORD = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 
 
@@ -126,13 +126,13 @@ def as_prices(source: Prices | TableSource | None) -> Prices | None:
     return source if source is None or isinstance(source, Prices) else read_prices(source)
 
 
-def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> str | None:
-    """The one column that is named as a price, apart from `other`; None if there is none."""
+def headers_of_prices(path: TableSource, options: ReadOptions) -> list[str]:
+    """The distinct headers of a table of prices. A folder has none."""
 
     def find_header(rows: Rows) -> int | None:
         """The first row of several cells that names a price, or else the first row of all."""
         for place, row in enumerate(rows):
-            if any(map(_PRICE.search, row)) and sum(map(bool, row)) > 1:
+            if any(map(PRICE_WORD.search, row)) and sum(map(bool, row)) > 1:
                 return place
         return 0 if rows else None
 
@@ -146,11 +146,16 @@ def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> s
             )
             headers = [header for sheet in sheets for header in sheet.headers]
     else:
-        return None
+        headers = []
+    return list(dict.fromkeys(headers))
+
+
+def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> str | None:
+    """The one column that is named as a price, apart from `other`; None if there is none."""
     candidates = [
         header
-        for header in dict.fromkeys(headers)
-        if _PRICE.search(header) and header_key(header) != header_key(other or "")
+        for header in headers_of_prices(path, options)
+        if PRICE_WORD.search(header) and header_key(header) != header_key(other or "")
     ]
     if len(candidates) > 1:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from drmodel.common.errors import InputError
-from drmodel.common.files import PathLike, unicode_encoding
+from drmodel.common.files import PathLike, names_a_programme, unicode_encoding
 from drmodel.common.tables import archives, source_name
 from drmodel.common.tables.decoding import CodePageError, byte_blocks
 from drmodel.common.tables.frames import Frame, open_frame
@@ -57,15 +57,20 @@ def scan_sources(given: MeterSource, log: Log) -> list[Group]:
     return groups
 
 
+def refuse_programme(given: object) -> None:
+    """Say where a programme belongs, if one was given in the place of readings."""
+    if isinstance(given, str | os.PathLike) and names_a_programme(Path(given)):
+        raise InputError(
+            f"{given}: is no table of readings. A programme goes to the commands backtest and fit, "
+            f"or in Python to backtest(**load_programme({os.fspath(given)!r}))."
+        )
+
+
 def _files(paths: list[Path], log: Log) -> dict[Path, bool]:
     """The files to read, and whether each was named rather than found in a folder."""
     by_real_path: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
-        if path.suffix.lower() == ".toml" or (str(path) == "sample" and not path.exists()):
-            raise InputError(
-                f"{path}: is no table of readings. A programme goes to the commands backtest and "
-                f"fit, or in Python to backtest(**load_programme({str(path)!r}))."
-            )
+        refuse_programme(path)
         with reading(path):
             is_folder = path.is_dir()
             files = _tables_in_folder(path, log) if is_folder else [path]

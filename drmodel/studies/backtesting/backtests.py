@@ -27,6 +27,7 @@ from drmodel.fitting.supply.price_files import as_prices
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.protocol.comparison import Rota
 from drmodel.meters import ReadOptions
+from drmodel.meters.scanning.sources import refuse_programme
 from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.benefits import Comparer, Valuation
 from drmodel.studies.backtesting.clearings import Clearer
@@ -137,6 +138,7 @@ def backtest(
         made_up: Mark the result as resting on made-up data.
     """
     arguments = dict(locals())
+    refuse_programme(meters)
     selection = days if isinstance(days, Selection) else Selection(days)
     options = types if isinstance(types, FitOptions) else FitOptions(types)
     intervals, seed = intervals_at(at, minutes, horizon), as_seed(seed)

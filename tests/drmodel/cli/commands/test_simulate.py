@@ -46,7 +46,6 @@ def test_daily_tables_match_the_printed_figures(cli, tmp_path, kind, read):
         (["--penalty-exponent", 1], "grow without bound"),
         (["--audit", "paper", "--alpha", 0.1], "belong to --audit calibrated"),
         (["--rebate", "-1"], "the rebate must be"),
-        (["--rebate", "1", "-m", "two-stage"], "--rebate is for posted-price"),
         (["--format", "xls"], "csv or parquet"),
         (["--load-days"], "add --out"),
         (["--start", "1/2/2024"], "not a date"),

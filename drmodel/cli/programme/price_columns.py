@@ -1,0 +1,48 @@
+"""Tell the day-ahead and the real-time price apart by their headers, for a new programme."""
+
+import re
+from dataclasses import replace
+
+from drmodel.cli.forecast_options import PRICES_PREFIX, PriceFlags
+from drmodel.common.errors import InputError
+from drmodel.common.tables.sheet import listed
+from drmodel.fitting.supply.price_files import PRICE_WORD, headers_of_prices
+
+_DAY_AHEAD = re.compile(r"day.?ahead|(?<![a-z])dam?(?![a-z])", re.I)
+_REAL_TIME = re.compile(r"real.?time|imbalance|balancing|(?<![a-z])rtm?(?![a-z])", re.I)
+_FOR_A_UNIT = re.compile(r"(/|per)[ _]?[kM]Wh|(?<![a-z])(usd|eur|gbp)(?![a-z])|[$€£]", re.I)
+
+
+def with_price_columns(flags: PriceFlags) -> PriceFlags:
+    """`flags`, with the columns that they leave open. Where several could be meant, it asks."""
+    if flags.file is None or _DAY_AHEAD.search(flags.column or ""):
+        return flags
+    headers = [
+        header
+        for header in headers_of_prices(flags.file, flags.reading.options(PRICES_PREFIX))
+        if _names_a_price(header) and header not in (flags.column, flags.day_ahead_column)
+    ]
+    ahead = [header for header in headers if _DAY_AHEAD.search(header)]
+    others = [header for header in headers if header not in ahead]
+    real_time = [header for header in others if _REAL_TIME.search(header)] or others
+
+    def only(candidates: list[str], what: str, flag: str) -> str | None:
+        if len(candidates) > 1:
+            raise InputError(
+                f"{flags.file}: the {what} price could be any of {listed(candidates)}. Name it "
+                f"with {flag}."
+            )
+        return candidates[0] if candidates else None
+
+    column = flags.column or only(real_time, "real-time", "--price-column")
+    day_ahead = flags.day_ahead_column or only(ahead, "day-ahead", "--day-ahead-price-column")
+    if column is None and flags.day_ahead_column is None:
+        # With no real-time price, any day-ahead one also values the reductions.
+        return replace(flags, column=day_ahead)
+    return replace(flags, column=column, day_ahead_column=day_ahead)
+
+
+def _names_a_price(header: str) -> bool:
+    """Whether a header speaks of money, or names only a market. "DA_DEMAND" does neither."""
+    only_a_market = _DAY_AHEAD.fullmatch(header.strip()) or _REAL_TIME.fullmatch(header.strip())
+    return bool(PRICE_WORD.search(header) or _FOR_A_UNIT.search(header) or only_a_market)
