@@ -22,7 +22,12 @@ SCENARIOS, HOURS = 50, 24
 
 
 def batteries(
-    n: int, profiles: int = SCENARIOS, types: int = 2, wear: float = 1.0, linear: bool = False
+    n: int,
+    profiles: int = SCENARIOS,
+    types: int = 2,
+    wear: float = 1.0,
+    linear: bool = False,
+    reserve: Supplier | None = None,
 ) -> Case:
     """n stores, all different, with a supply side that grows with n.
 
@@ -57,7 +62,7 @@ def batteries(
             Generator("steam", Cost(3 / n, 20), n, 6 * n, ramp_up=0.4 * n, ramp_down=0.4 * n),
             Generator("turbine", Cost(10 / n, 55), max=3 * n),
         ],
-        reserve=Supplier(Cost(20 / n, 55)),
+        reserve=reserve or Supplier(Cost(20 / n, 55)),
         net_demand=Discrete(n * (shape + errors)),
         loads=loads,
     )

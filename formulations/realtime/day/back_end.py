@@ -160,7 +160,7 @@ class WholeDayBackEnd:
         compiled: Callable[[CoupledDays], _Answer],
         general: Callable[[], _Answer],
     ) -> _Answer:
-        if why_not_compiled(market) is not None:
+        if market.derived(why_not_compiled) is not None:
             return general()
         try:
             return compiled(CoupledDays.of_one_day(market))
