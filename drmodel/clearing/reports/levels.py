@@ -77,7 +77,7 @@ def _first_interval(problem: Problem, from_interval: int | None) -> int:
     return int(from_interval) - 1
 
 
-def _read_table(given: TableSource, first: int, notes: list[str]) -> dict[str, object]:
+def _read_table(given: TableSource, first: int, notes: list[str]) -> Mapping[str, object]:
     """Each load's figures after `first` intervals, from measurements or earlier instructions."""
     table = read_by_load(given, [], ("interval", "reduction", *_KEYS))
     if not isinstance(given, pd.DataFrame):
