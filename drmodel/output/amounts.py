@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 NO_BREAK = "\N{NO-BREAK SPACE}"
 _MOST_DECIMALS = 7
+_PLAIN_DECIMALS = 4
 _ROUNDING_ERROR = 1e-9
 """A margin below this share of its figure is the arithmetic's, and not the sample's."""
 
@@ -25,6 +26,16 @@ def shown(value: float | None, digits: int = 4) -> str:
     if 10**-_MOST_DECIMALS <= abs(value) < 1e-4:
         return np.format_float_positional(value, digits, fractional=False, trim="-")
     return number(value, digits)
+
+
+def plain_number(value: float, digits: int = 4) -> str:
+    """A number with no more than four decimals, so that a small one shows as 0."""
+    return number(to_few_decimals(value), digits)
+
+
+def to_few_decimals(value: float) -> float:
+    """A small value, rounded. A larger one is not: rounded twice, 1.47346 would show as 1.474."""
+    return round(float(value), _PLAIN_DECIMALS) if abs(value) < 1 else float(value)
 
 
 def amount(value: float, unit: str) -> str:

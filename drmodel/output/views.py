@@ -17,6 +17,7 @@ from drmodel.output.reporting.files import save_page_or_table
 from drmodel.output.reporting.variations import rebates_page, sweep_page
 from drmodel.output.statements import write_statements
 from drmodel.output.summaries import (
+    advice,
     backtest,
     case,
     comparison,
@@ -53,7 +54,7 @@ _SUMMARIES: dict[type, Callable[[Any], Summary]] = {
     Run: runs.run_summary,
     MechanismSet: runs.runs_summary,
     Backtest: backtest.backtest_summary,
-    Advice: backtest.advice_summary,
+    Advice: advice.advice_summary,
     Stress: stress.stress_summary,
     Sweep: variations.sweep_summary,
     RebateCurves: variations.rebates_summary,

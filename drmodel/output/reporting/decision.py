@@ -6,14 +6,15 @@ import plotly.graph_objects as go
 
 from drmodel.case.values import as_instance
 from drmodel.common.files import PathLike, write_text
+from drmodel.output.amounts import plain_number
 from drmodel.output.charts import style
 from drmodel.output.reporting.files import PAGES, check_suffixes
 from drmodel.output.reporting.page import Page, Section, TableStyle
+from drmodel.output.summaries import advice as advice_summary
 from drmodel.output.summaries import backtest as summary
-from drmodel.output.summaries.backtest import plain_number, span
+from drmodel.output.summaries.backtest import span
 from drmodel.output.summary import Cell, Column, Table
 from drmodel.studies.backtesting import Advice, Backtest, advise
-from drmodel.studies.backtesting.advice.advising import AT_EXPECTED_PRICE
 from drmodel.studies.backtesting.advice.gaming import STRESS_DAYS, STRESS_SEASONS, Gaming
 from formulations.common.arguments import names_wrong_arguments
 
@@ -30,7 +31,7 @@ def save_decision(found: Backtest, path: PathLike, advice: Advice | None = None)
         found: What `backtest` returned.
         path: The file to write or replace. Its name ends in .html.
         advice: The recommendation to print. By default `advise` makes it, which tests each
-            mechanism for gaming.
+            mechanism for gaming and replays the best one several times.
     """
     check_suffixes([path], PAGES)
     advice = advice or advise(as_instance(found, Backtest, "what is reported"))
@@ -39,36 +40,78 @@ def save_decision(found: Backtest, path: PathLike, advice: Advice | None = None)
 
 
 def decision_page(backtest: Backtest, advice: Advice) -> Page:
-    """The page. It details the recommended mechanism, or else the one that came nearest."""
-    label, lead = advice.best, []
-    if backtest.warnings:
-        lead.append(Section("warnings", "Warning: check the data", points=backtest.warnings))
-    lead.append(_assumptions(backtest))
+    """The page. It details the recommended mechanism, or else the one that came nearest.
+
+    Its figures are those that the advice rests on, which may come from replays of `backtest`.
+    """
+    label = advice.best
+    compared = backtest if advice.backtest is None else advice.backtest
+    judged = backtest if advice.judged is None else advice.judged
+    at_given_share = at_advised_share = ""
+    if judged is not compared:
+        at_given_share = f", at the given share of {advice_summary.given_share(advice):g}"
+        at_advised_share = f", at a share of {advice.operator_share:g}"
+    lead = []
+    if warnings := summary.all_warnings(compared):
+        lead.append(Section("warnings", "Warning: check the data", points=warnings))
     if advice.cautions:
         lead.append(Section("cautions", "Before you decide", points=advice.cautions))
+    lead.append(_assumptions(judged, label))
     return Page(
         kind="Demand response: the decision",
+        mark=advice_summary.MADE_UP if backtest.made_up else "",
+        notice=_foresight(backtest, compared),
         title=advice.headline,
-        subtitle=summary.period(backtest),
+        subtitle=summary.period(judged),
         answer=advice.reason,
+        qualifier=_what_would_change_it(advice),
         lead=lead,
-        headlines_title=f"What {label} would have done",
-        headlines=summary.benefit_figures(backtest, label),
+        headlines_title=f"What {label} would have done{at_advised_share}",
+        headlines=summary.benefit_figures(judged, label),
         groups={
-            "The choices": [_comparison(backtest), _verdicts(advice), _gaming(backtest, advice)],
-            f"The season under {label}": [_season(backtest, label), _customers(backtest, label)],
-            "Method and data": [_method_and_notes(backtest)],
+            f"The choices{at_given_share}": [
+                _comparison(compared),
+                _verdicts(advice),
+                _gaming(compared, advice),
+            ],
+            f"The season under {label}{at_advised_share}": [
+                _season(judged, label),
+                _customers(judged, label),
+            ],
+            "Method and data": [_method_and_notes(compared)],
         },
     )
 
 
-def _assumptions(backtest: Backtest) -> Section:
+def _foresight(asked_for: Backtest, shown: Backtest) -> str:
+    """What the figures of the page take to be known, and whether that is as it was asked for."""
+    sentences = list(shown.foresight)
+    if asked_for.compared()[1].instruct_on != shown.compared()[1].instruct_on:
+        sentences.append(
+            "You asked to instruct on the real-time price, which no operator knows ahead. That "
+            'saving is shown under "With foresight", and every other figure is without it.'
+        )
+    return " ".join(sentences)
+
+
+def _what_would_change_it(advice: Advice) -> Section | None:
+    points = advice_summary.turning_points(advice)
+    if not points:
+        return None
+    return Section(
+        "changes",
+        advice_summary.WHAT_WOULD_CHANGE_IT,
+        points=points,
+        table=advice_summary.alternatives_table(advice),
+        table_style=TableStyle(stacked=True),
+        notes=advice_summary.alternatives_notes(advice),
+    )
+
+
+def _assumptions(backtest: Backtest, label: str) -> Section:
     _, basis = backtest.compared()
-    rules, energy = basis.mechanisms[0].rules, basis.typical_case.units.energy
-    bill = f"pay {rules.retail_price:g} {backtest.currency} a {energy} on their ordinary bill"
-    protected = ", and never owe the programme for a season" if rules.bill_protection else ""
     points = [
-        f"Customers report truly, shed what they are asked to, and {bill}{protected}.",
+        *summary.terms_of(backtest, label),
         *summary.assumed_of_market(backtest),
         _valuation(backtest),
     ]
@@ -91,7 +134,7 @@ def _valuation(backtest: Backtest) -> str:
     sentence = f"{running} is counted, and {capacity}."
     is_one_year = abs(basis.years - 1) <= 0.01
     if (cost or value) and not is_one_year:
-        sentence += f" The replay bears {basis.years:.0%} of a year's."
+        sentence += f" The replayed days count for {basis.years:.0%} of each yearly amount."
     return sentence
 
 
@@ -110,7 +153,7 @@ def _verdicts(advice: Advice) -> Section:
     return Section(
         "verdicts",
         "Why each was chosen or ruled out",
-        table=summary.verdict_table(advice),
+        table=advice_summary.verdict_table(advice),
         table_style=TableStyle(numeric=False, stacked=True),
     )
 
@@ -120,11 +163,11 @@ def _gaming(backtest: Backtest, advice: Advice) -> Section:
     notes = [
         f"Sampled: {STRESS_SEASONS} seasons of {STRESS_DAYS} days drawn from "
         f'"{basis.typical_case.name}", the bids of median expected saving. '
-        "'If it spread' scales a lone customer's cost by the fleet's use, counts a pair once, and "
-        "is only a guide."
+        "'If it spread' is a rough guide to the cost if every customer did the same, in proportion "
+        "to its use. A trick that needs a partner is counted only once."
     ]
     if basis.real_prices:
-        notes.append(AT_EXPECTED_PRICE)
+        notes.append("Gaming is tested at one expected price. Price spikes may make it pay more.")
     rows = []
     for label, gaming in advice.gaming.items():
         phantom = backtest[label].figures.get("phantom_payment")
@@ -147,8 +190,8 @@ def _gaming(backtest: Backtest, advice: Advice) -> Section:
         "gaming",
         "What gaming would cost (sampled)",
         "The customer best placed to cheat tries a set of tricks, alone and with a partner, while "
-        "the others stay honest. A determined one may find more. Phantom payments need no "
-        "cheat: the replay paid them to honest customers, for reductions that never happened.",
+        "the others stay honest. A determined one may find more. Phantom payments are those "
+        "that the replay made to honest customers, for reductions that never happened.",
         table=Table.of_rows(headings, rows),
         table_style=TableStyle(stacked=True),
         notes=notes,
@@ -160,7 +203,7 @@ def _costliest_trick(gaming: Gaming) -> list[Cell]:
     if gaming.untested:
         return ["Not tested", "", "", ""]
     if gaming.strategy is None:
-        return [f"Still possible: none of our tricks paid for {gaming.load}", None, None, None]
+        return [f"None that was tried paid for {gaming.load}", None, None, None]
     return [
         f"{gaming.load}, {gaming.description}",
         f"{plain_number(gaming.gain, 3)} ({span(gaming.gain_interval)})",
@@ -210,8 +253,8 @@ def _customers(backtest: Backtest, label: str) -> Section:
     return Section(
         "customers",
         "Each customer's outcome",
-        "Against staying out: payments and the bill saved, less the cost of reducing. The losses "
-        f"add up to {plain_number(benefit.season_losses)} {money}.",
+        "A customer's gain is its payments and the bill that it saves, less its cost of reducing. "
+        f"The losses add up to {plain_number(benefit.season_losses)} {money}.",
         _customers_chart(customers, money),
         table=Table(columns),
         table_style=TableStyle(fold=f"All {len(customers):,} customers, worst off first"),

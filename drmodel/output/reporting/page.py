@@ -71,10 +71,13 @@ class Page:
         title: The main heading.
         subtitle: The line below it.
         groups: The sections, by the heading that they stand under.
-        answer: The conclusion, which comes before everything else.
+        answer: The conclusion, which comes before all figures.
         headlines: The figures that stand in tiles at the top.
         lead: Lists that must be read before those figures. Only titles and points are shown.
         headlines_title: A heading for the tiles.
+        mark: A few words that stand out above the title, and open the browser's title.
+        notice: What must be read even before the title.
+        qualifier: A section without a chart, which stands right under the answer.
     """
 
     kind: str
@@ -85,6 +88,9 @@ class Page:
     headlines: Sequence[KeyFigure] = ()
     lead: Sequence[Section] = ()
     headlines_title: str = ""
+    mark: str = ""
+    notice: str = ""
+    qualifier: Section | None = None
 
     @property
     def figures(self) -> dict[str, Figure]:

@@ -1,12 +1,15 @@
 """The summary of a backtest: first the figures to decide on, and last how the files were read."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from drmodel.common.text import assumed_notes, number
+from drmodel.fitting.offers.retail_floor import RaisedCostWarning
+from drmodel.mechanisms.instructing.metered_vcg import default_reference
+from drmodel.mechanisms.protocol.comparison import HELD_OUT
 from drmodel.mechanisms.registry import description_of
-from drmodel.output.amounts import per_day
+from drmodel.output.amounts import per_day, plain_number, to_few_decimals
 from drmodel.output.market_kinds import kind_of
+from drmodel.output.summaries.advice import advice_parts, given_share, notices, on_best_days
 from drmodel.output.summaries.runs import runs_parts, runs_summary
 from drmodel.output.summary import (
     BREAK,
@@ -14,7 +17,6 @@ from drmodel.output.summary import (
     Figures,
     KeyFigure,
     Part,
-    Points,
     Summary,
     Table,
     joined,
@@ -22,20 +24,33 @@ from drmodel.output.summary import (
 from drmodel.studies.backtesting import Advice, Backtest, advise
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME
+from drmodel.studies.backtesting.foresight import WITH_FORESIGHT
 
-_DECIMALS = 4
 _MOST_TIMES_LISTED = 3
 _WHAT_WAS_FORECAST = {
     "loads": "single loads",
     "total": "the loads' total",
     "net_demand": "net demand",
 }
+_REFERENCES = {
+    "fixed": "a customer is paid for using less than it did on average before the programme.",
+    "peers": "every customer reports its baseline each day, and is paid for using less than the "
+    "other owners' reports suggest that it would.",
+    "index": "a customer is paid for using less than meters outside the programme suggest that it "
+    "would.",
+    "comparison": "nobody reports. Each day one owner in seven is held out, with no instruction "
+    "and no payment, and their readings show what the others would have used.",
+}
+_COMPARED_WITH_INDEX = (
+    "nobody reports. The readings of meters outside the programme show what customers would have "
+    "used."
+)
 
 
 def backtest_summary(
     backtest: Backtest, advice: Advice | None = None, loads: Sequence[str] = ()
 ) -> Summary:
-    """The best mechanism in full, each against no programme, and then the runs themselves.
+    """Any advice, the best mechanism in full, each against no programme, and then the runs.
 
     Args:
         backtest: What was replayed. One built by hand, with no comparison, shows only its runs.
@@ -44,17 +59,19 @@ def backtest_summary(
     """
     if backtest.basis is None or backtest.no_programme is None:
         return runs_summary(backtest, loads=loads)
-    parts: list[Part] = []
-    for warning in backtest.warnings:
-        parts += [Summary(f"Warning: {warning}"), BREAK]
+    parts: list[Part] = [*notices(backtest)]
+    parts += [Summary(f"Warning: {warning}") for warning in all_warnings(backtest)]
+    if parts:
+        parts.append(BREAK)
+    if advice is not None:
+        parts += [*advice_parts(advice), BREAK, *_whose_figures(backtest, advice)]
     best = (advice or advise(backtest, {})).best
     parts += [_mechanism_summary(backtest, best), BREAK, period(backtest), BREAK]
     parts.append(comparison_table(backtest))
-    if advice is not None:
-        parts += [BREAK, advice_summary(advice)]
+    assumed = [*terms_of(backtest, best), *assumed_of_market(backtest)]
     parts += [
         BREAK,
-        Summary("", method(backtest), assumed_notes(assumed_of_market(backtest))),
+        Summary("", method(backtest), assumed_notes(assumed)),
         BREAK,
         f"{_promises(backtest)} Amounts are {per_day(backtest.currency)}.",
         BREAK,
@@ -68,31 +85,53 @@ def backtest_summary(
     return Summary("", parts)
 
 
-def advice_summary(advice: Advice) -> Summary:
-    """The recommendation, its reason and its cautions, and the verdict on each mechanism."""
-    recommendation = f"Recommendation: {advice.headline}. {advice.reason}"
-    verdicts = replace(verdict_table(advice), detail=True)
-    return Summary("", [recommendation, Points(advice.cautions), verdicts])
+def _whose_figures(backtest: Backtest, advice: Advice) -> list[Part]:
+    """Which figures are which, if the advice rests on another replay than `backtest`."""
+    _, basis = backtest.compared()
+    sentences: list[Part] = []
+    if advice.instruct_on not in (None, basis.instruct_on):
+        sentences.append(
+            "The advice above rests on a replay that instructs on the day-ahead price. The figures "
+            "below have foresight of the real-time price, as you asked, and are an upper bound."
+        )
+    if advice.judged is not advice.backtest:
+        sentences.append(
+            f"The advice above is for an operator's share of {advice.operator_share:g}. The "
+            f"figures below are for the given share of {given_share(advice):g}."
+        )
+    return [*sentences, BREAK] if sentences else []
 
 
-def verdict_table(advice: Advice) -> Table:
-    """How each mechanism works, and why it was chosen or ruled out."""
-    rows = []
-    for label, verdict in advice.verdicts.items():
-        rules = description_of(label).summary
-        sentence = f"{rules[0].upper()}{rules[1:]}." if rules else ""
-        rows.append([label, sentence, verdict or "Not ruled out."])
-    return Table.of_rows(["Mechanism", "How it works", "Verdict"], rows)
+def all_warnings(backtest: Backtest) -> list[str]:
+    """The warnings on the data, and on costs that were raised to the retail price."""
+    raised = [note for note in backtest.notes if isinstance(note, RaisedCostWarning)]
+    return [*backtest.warnings, *raised]
 
 
-def plain_number(value: float, digits: int = 4) -> str:
-    """A number with no more than four decimals, so that a small one shows as 0."""
-    return number(_to_few_decimals(value), digits)
-
-
-def _to_few_decimals(value: float) -> float:
-    """A small value, rounded. A larger one is not: rounded twice, 1.47346 would show as 1.474."""
-    return round(float(value), _DECIMALS) if abs(value) < 1 else float(value)
+def terms_of(backtest: Backtest, label: str) -> list[str]:
+    """What customers do under one mechanism, and its reference and share if it has them."""
+    _, basis = backtest.compared()
+    (choice,) = [choice for choice in basis.mechanisms if choice.label == label]
+    rules, case = choice.rules, basis.typical_case
+    bill = f"{rules.retail_price:g} {backtest.currency} a {case.units.energy}"
+    protected = ", and never owe the programme for a season" if rules.bill_protection else ""
+    sentences = [
+        f"Customers are honest, shed what they are asked to, and pay {bill} on their ordinary "
+        f"bill{protected}."
+    ]
+    if not choice.traits.settles_on_meter:
+        return sentences
+    reference = rules.reference or default_reference(case.core.fleet)
+    explained = _REFERENCES[reference]
+    if choice.compares and not backtest[label].figures.get(HELD_OUT):
+        explained = _COMPARED_WITH_INDEX
+    return [
+        *sentences,
+        f"The reference is {reference}: {explained}",
+        f"The operator's share is {rules.operator_share:g}, so customers are paid "
+        f"{1 - rules.operator_share:.0%} of what their reductions are worth above the retail "
+        "price.",
+    ]
 
 
 def span(interval: Interval | None, scale: float = 1.0) -> str:
@@ -121,7 +160,7 @@ def benefit_figures(backtest: Backtest, label: str) -> list[KeyFigure]:
     peak_days = f"{basis.peak_days:,} days" if basis.peak_days > 1 else "day"
     if benefit.largest_loser:
         confidence = _confidence(benefit.largest_loss_interval)
-        on_loss = [f'"{benefit.largest_loser}".', joined(["For whoever loses most,", confidence])]
+        on_loss = [f'The customer is "{benefit.largest_loser}".', confidence]
     else:
         on_loss = ["No customer lost."]
     figures = [
@@ -131,6 +170,7 @@ def benefit_figures(backtest: Backtest, label: str) -> list[KeyFigure]:
             benefit.season_saving,
             season,
             _confidence(benefit.saving_interval, scale=backtest.days),
+            on_best_days(benefit),
         ),
         _headline(
             "Operator's net",
@@ -156,6 +196,25 @@ def benefit_figures(backtest: Backtest, label: str) -> list[KeyFigure]:
         ),
         _headline("Largest loss", benefit.largest_loss, season, *on_loss),
     ]
+    if benefit.saving_with_foresight is not None and basis.instruct_on != WITH_FORESIGHT:
+        bound = _headline(
+            "With foresight",
+            benefit.saving_with_foresight,
+            daily,
+            "The saving if real-time prices were known ahead: a bound, not a forecast.",
+            _confidence(benefit.saving_with_foresight_interval),
+        )
+        figures.insert(2, bound)
+    if benefit.measured_reduction is not None:
+        energy = f"{basis.typical_case.units.energy} a day"
+        measured = _headline(
+            "Measured reduction",
+            benefit.measured_reduction,
+            energy,
+            _confidence(benefit.measured_reduction_interval),
+            f"The true reduction was {plain_number(benefit.reduction)} {energy}.",
+        )
+        figures.append(measured)
     if has_valuation:
         figures += [
             _headline(
@@ -170,7 +229,7 @@ def benefit_figures(backtest: Backtest, label: str) -> list[KeyFigure]:
                 "Operator's balance",
                 benefit.operator_balance,
                 daily,
-                "What it keeps: its net, with both.",
+                "Its net, plus the capacity value, less the running cost.",
                 _confidence(benefit.operator_balance_interval),
             ),
         ]
@@ -204,7 +263,7 @@ def comparison_table(backtest: Backtest) -> Table:
     benefits = [backtest.benefits[run.mechanism] for run in backtest.runs]
 
     def amounts(heading: str, values: list[float], without_programme: float = 0.0) -> Column:
-        cells = [_to_few_decimals(value) for value in (without_programme, *values)]
+        cells = [to_few_decimals(value) for value in (without_programme, *values)]
         return Column(heading, cells, digits=4)
 
     costs = [run.average_social_cost for run in backtest.runs]
@@ -237,12 +296,13 @@ def period(backtest: Backtest) -> str:
         bids = f"{fits:,} {'fits' if fits > 1 else 'fit'} to earlier days"
     else:
         bids = f"bids forecast by {basis.gate_closure} on the day before"
-    prices = " and real prices" if basis.real_prices else ""
+    real = "made-up" if backtest.made_up else "real"
+    prices = f" and {real} prices" if basis.real_prices else ""
     if basis.mean_price is not None:
         prices += f" (mean {number(basis.mean_price, 3)} {backtest.currency} a MWh)"
     return (
-        f"{backtest.days:,} real days from {basis.first_day} to {basis.last_day}, at {times}, with "
-        f"{bids}{prices}."
+        f"{backtest.days:,} {real} days from {basis.first_day} to {basis.last_day}, at {times}, "
+        f"with {bids}{prices}."
     )
 
 
@@ -273,12 +333,13 @@ def assumed_of_market(backtest: Backtest) -> list[str]:
 def notes_and_file_assumptions(backtest: Backtest) -> list[str]:
     """The notes on the replay, then what was assumed in reading the files."""
     _, basis = backtest.compared()
-    on_replay = [note for note in backtest.notes if note not in backtest.file_notes]
+    shown_elsewhere = {*backtest.file_notes, *all_warnings(backtest)}
+    on_replay = [note for note in backtest.notes if note not in shown_elsewhere]
     return [*on_replay, *assumed_notes(basis.file_assumptions)]
 
 
 def _promises(backtest: Backtest) -> str:
-    sentence = "In detail. The expected cost is what the bids promised"
+    sentence = "Each run follows in detail. Its expected cost is what the bids promised"
     if (backtest.fits["expectation"] == "sampled").any():
         sentence += ", on sampled scenarios"
     if backtest.expected_outlay is not None:

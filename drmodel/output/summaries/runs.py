@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from drmodel.common.names import match_names
 from drmodel.common.text import number
+from drmodel.mechanisms.protocol import comparison
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.amounts import per_day
 from drmodel.output.summary import BREAK, Column, Part, Summary, Table
@@ -27,6 +28,12 @@ _WHERE_REPORTS_STRAYED = {
 """What each of the audit's statistics detects."""
 _MONEY_KEYS = ("payment", "value")
 """How the keys of `Run.figures` end when they are money. Other figures have no known unit."""
+_UNITS = {
+    comparison.MEASURED_REDUCTION: "units of energy a day",
+    comparison.PLANNED_REDUCTION: "units of energy a day",
+    comparison.HELD_OUT: "loads on a mean day",
+}
+"""The units of those of `Run.figures` that are known not to be money."""
 
 
 def runs_summary(study: MechanismSet, heading: str = "", loads: Sequence[str] = ()) -> Summary:
@@ -115,7 +122,7 @@ def _outcome(run: Run, days: int, currency: str) -> list[Part]:
     daily_money = f"{currency} a day".lstrip()
     sentences: list[Part] = []
     for key, value in run.figures.items():
-        unit = daily_money if key.endswith(_MONEY_KEYS) else "a day"
+        unit = daily_money if key.endswith(_MONEY_KEYS) else _UNITS.get(key, "a day")
         sentences.append(f"{key.replace('_', ' ').capitalize()}: {number(value)} {unit}")
     days_missed = run.loads["days_missed"]
     if days_missed.any():

@@ -15,6 +15,8 @@ from formulations.common.arrays import Floats
 
 _ROUNDING = 1e-13
 """A saving or a gain below this share of a day's cost is the rounding error of two equal costs."""
+BEST_DAYS = 5
+"""How many of the days that saved most make up `Benefit.best_days_share`."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Benefit:
         reduction: The energy that the loads really shed, net of any that they added.
         measured_reduction: What an operator would measure of that: the references less the
             readings. None unless the reference is `comparison`.
+        best_days_share: The share of the season's saving that came on its five best days. It is
+            above 1 if the other days made a loss, and None if the season saved nothing.
     """
 
     mechanism: str
@@ -103,6 +107,7 @@ class Benefit:
     reduction: float = 0.0
     measured_reduction: float | None = None
     measured_reduction_interval: Interval | None = None
+    best_days_share: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """All but `customers`, ready for JSON."""
@@ -176,7 +181,8 @@ class Comparer:
         """
         assert run.by_day is not None
         days = len(self.costs)
-        saving = self._saving(run)
+        saved = self._saved_by_day(run)
+        saving = self._mean(saved)
         # Each load's gain on a mean day, in the season and in each resample (resample × load).
         gains = run.loads["average_utility"].to_numpy()
         resampled_gains = run.by_day.season(self.bootstrap.counts) / days
@@ -200,7 +206,7 @@ class Comparer:
         largest_loss = _Resampled(
             float(losses.max()), np.maximum(-resampled_gains.min(axis=1), 0) * days
         )
-        bound = None if with_foresight is None else self._saving(with_foresight)
+        bound = None if with_foresight is None else self._mean(self._saved_by_day(with_foresight))
         measured = self._measured_reduction(run) if MEASURED_REDUCTION in run.figures else None
         return Benefit(
             mechanism=run.mechanism,
@@ -231,12 +237,13 @@ class Comparer:
             reduction=float(_by_day(run, "reduction").mean()),
             measured_reduction=None if measured is None else measured.value,
             measured_reduction_interval=None if measured is None else measured.interval,
+            best_days_share=_best_days_share(saved),
         )
 
-    def _saving(self, run: Run) -> _Resampled:
+    def _saved_by_day(self, run: Run) -> Floats:
         saved = self.costs - _by_day(run, "social_cost")
         saved[np.abs(saved) < self._rounding] = 0.0
-        return self._mean(saved)
+        return saved
 
     def _measured_reduction(self, run: Run) -> _Resampled:
         """The measure of what was shed on these very days, from figures that an operator has.
@@ -279,6 +286,11 @@ class Comparer:
 def _by_day(run: Run, column: str) -> Floats:
     """Each day's total of a column of `run.days`, over the day's markets."""
     return np.array(run.days.groupby("day")[column].sum(), float)
+
+
+def _best_days_share(saved: Floats) -> float | None:
+    total = saved.sum()
+    return float(np.sort(saved)[-BEST_DAYS:].sum() / total) if total > 0 else None
 
 
 def _rounded_outwards(ends: Interval | None) -> Interval | None:

@@ -36,7 +36,7 @@ def test_a_bad_mechanism_is_refused_before_any_file_is_read(cli):
 
 def test_the_decision_leads_and_the_page_is_written(cli, meters, tmp_path):
     frame = pd.read_csv(meters, index_col=0)
-    pd.DataFrame({"RT": 300.0 + frame["shop kWh"], "DA": 40.0}).to_csv(tmp_path / "prices.csv")
+    pd.DataFrame({"RT": 300.0 + frame["shop kWh"], "DA": 390.0}).to_csv(tmp_path / "prices.csv")
     run = cli(
         *("backtest", meters, "--at", "17:00", "--forecast", "-m", "metered-vcg"),
         *("--prices", tmp_path / "prices.csv", "--price-column", "RT"),
@@ -44,11 +44,13 @@ def test_the_decision_leads_and_the_page_is_written(cli, meters, tmp_path):
         *("--programme-cost", 1e6, "--report", tmp_path / "page.html"),
     )
     lines = run.out.splitlines()
-    assert lines[1].split()[0] == "Saving:" and "USD a day. 95%:" in lines[1]
+    assert "day-ahead price" in lines[0] and lines[2].startswith("Recommendation:")
+    assert "What would change it:" in lines and "Customers' costs doubled" in run.out
+    assert any(line.startswith("  Saving:") and "USD a day. 95%:" in line for line in lines)
     assert any(line.startswith("no programme") for line in lines)
     assert "Run no programme" in run.out and "costs 1,000,000 USD a year" in run.out
     assert lines[-2].startswith("How the files were read")
-    assert "<h1>Run no programme</h1>" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Run no programme, because" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_fit_writes_the_case_whose_dispatch_the_backtest_had(cli, meters, tmp_path):

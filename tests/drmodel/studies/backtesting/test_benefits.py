@@ -8,8 +8,7 @@ import pytest
 
 from drmodel import Rules
 from drmodel.output.summaries.backtest import losers
-from drmodel.studies.backtesting import advise, backtest
-from drmodel.studies.backtesting.advice.gaming import Gaming
+from drmodel.studies.backtesting import backtest
 from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
 from tests.drmodel.studies.backtesting.seasons import START, by_day, hourly, prices_of, replay, site
 
@@ -95,72 +94,6 @@ def test_bill_protection_moves_money_from_the_operator_to_those_who_owed():
     assert owed > 0 and after.operator_net == pytest.approx(before.operator_net - owed)
 
 
-GOOD = {
-    "net_benefit": 10.0,
-    "net_benefit_interval": (5.0, 15.0),
-    "operator_balance": 2.0,
-    "operator_balance_interval": (-1.0, 4.0),
-    "loads_worse_off": 0,
-    "season_losses": 0.0,
-}
-
-
-def advice_when(metered=(), baseline=(), gaming=()):
-    """The posted price looks best, and the baseline scheme a little worse than metered-vcg."""
-    changes = {
-        "posted-price:0.3": {"net_benefit": 99.0},
-        "baseline": {"net_benefit": 8.0, **dict(baseline)},
-        "metered-vcg": dict(metered),
-    }
-    benefits = {key: replace(season().benefits[key], **GOOD | own) for key, own in changes.items()}
-    return advise(
-        replace(season(), benefits=benefits), dict.fromkeys(changes, Gaming()) | dict(gaming)
-    )
-
-
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [
-        ({"net_benefit": -1.0}, "saves nothing"),
-        ({"net_benefit_interval": (-1.0, 30.0)}, "may be chance"),
-        ({"net_benefit_interval": None}, "too few"),
-        ({"loads_worse_off": 2}, "2 of 3 honest customers"),
-        ({"season_losses": 281.0}, "more than its whole benefit"),
-        ({"operator_balance": -3.0, "operator_balance_interval": (-4.0, -1.0)}, "loses 3 USD"),
-    ],
-)
-def test_each_fault_rules_a_mechanism_out_and_true_baselines_are_never_advised(fault, words):
-    assert advice_when().mechanism == "metered-vcg"
-    second = advice_when(fault)
-    assert second.mechanism == "baseline" and words in second.verdicts["metered-vcg"]
-    assert advice_when(fault, fault).mechanism == "no programme"
-
-
-def test_gaming_changes_the_advice():
-    better = {"net_benefit": 12.0}
-    assert advice_when(baseline=better).mechanism == "baseline"
-    for gamed in (Gaming(cost=0.5, fleet_cost=3.0), Gaming(cost=13.0), Gaming(untested="No.")):
-        assert advice_when(baseline=better, gaming={"baseline": gamed}).mechanism == "metered-vcg"
-    only = advice_when({"net_benefit": -1.0}, gaming={"baseline": Gaming(cost=1.0, fleet_cost=9.0)})
-    assert only.mechanism == "baseline" and "gamed it" in only.cautions[-1]
-    assert "scaled up from 8% of a year" in " ".join(only.cautions)
-    untested = advice_when(baseline=better, gaming={"baseline": Gaming(untested="No.")})
-    assert "not tested for gaming" in untested.verdicts["baseline"]
-
-
-def test_gaming_is_measured_for_each_mechanism_that_could_be_run():
-    gaming = advise(season()).gaming
-    assert [bool(one.untested) for one in gaming.values()] == [True, False, False]
-    assert gaming["baseline"].fleet_cost > gaming["baseline"].cost > gaming["metered-vcg"].cost
-
-
-def test_the_headline_has_the_operators_share_and_the_reason_the_whole_benefit():
-    advice = advice_when()
-    assert advice.headline.endswith("costs the operator under 730 USD a year")
-    assert "3,650 USD a year" in advice.reason
-    assert "operator loses 365 USD" in advice_when({"operator_balance": -1.0}).headline
-
-
 def test_mechanisms_on_unlike_terms_are_said_to_be():
     assert any("not like for like" in note for note in season().notes)
 
@@ -186,13 +119,6 @@ def test_the_losers_are_named_worst_first():
     own = replace(own, customers=table.assign(outcome=[-1, 1, -1, -1]))
     found = replace(season(), benefits={"metered-vcg": own})
     assert losers(found, "metered-vcg", 2) == '"c" 30, "d" 2 USD, and 1 more'
-
-
-def test_the_operator_is_told_when_losers_would_take_its_share():
-    def warned(losses):
-        return "more than it keeps" in " ".join(advice_when({"season_losses": losses}).cautions)
-
-    assert warned(3.0 * season().days) and not warned(0.0)
 
 
 def test_an_interval_holds_the_middle_95_percent_and_the_estimate():
@@ -223,3 +149,12 @@ def test_the_operator_gets_the_capacity_value_and_bears_the_programmes_cost():
     capacity = benefit.peak_reduction_kw * 73 / 365
     assert capacity > 0 and capacity != pytest.approx(10)
     assert benefit.operator_balance == pytest.approx(benefit.operator_net + capacity - 10)
+
+
+def test_the_best_days_share_is_that_of_the_five_largest_daily_savings():
+    days = season()["metered-vcg"].days
+    saved = days["cost_without_programme"] - days["social_cost"]
+    share = season().benefits["metered-vcg"].best_days_share
+    assert share == pytest.approx(saved.nlargest(5).sum() / saved.sum())
+    idle = replay(*site(), forecast=False, mechanisms="posted-price:0")
+    assert idle.benefits["posted-price:0"].best_days_share is None

@@ -21,8 +21,7 @@ def test_broken_and_late_meters_are_named_and_qualify_the_advice():
     assert found.gaps["silent_loads"] == 1
     assert any("before enrolment" in note and "m2" in note for note in found.notes)
     page = decision_page(found, advise(found, {}))
-    assert page.title.startswith("Provisional") and page.lead[0].points == found.warnings
-    assert "gains are overstated" in page.lead[-1].points[0]
+    assert page.title.startswith("Provisional") and page.lead[0].points == [warning]
 
 
 @pytest.mark.parametrize(("price", "absurd"), [(0.05, True), (50, False), (50_000, True)])

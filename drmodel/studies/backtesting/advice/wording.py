@@ -1,0 +1,192 @@
+"""A judgement in words. Nothing is decided here."""
+
+from drmodel.common.text import number
+from drmodel.studies.backtesting.advice.candidates import Candidate
+from drmodel.studies.backtesting.advice.verdicts import (
+    CONDITIONS,
+    DOUBTS,
+    Concern,
+    Verdict,
+    is_gain,
+)
+from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
+
+IN_BRIEF = {
+    Concern.NEEDS_TRUE_BASELINES: "no operator has the true baselines that it needs",
+    Concern.TOO_FEW_DAYS: "too few days were replayed",
+    Concern.SAVES_NOTHING: "it saves nothing",
+    Concern.COSTS_MORE_THAN_IT_SAVES: "it costs more to run than it saves",
+    Concern.BENEFIT_MAY_BE_CHANCE: "its benefit may be chance",
+    Concern.TOO_MANY_LOSERS: "over a third of customers would lose",
+    Concern.LOSSES_EXCEED_BENEFIT: "some customers would lose more than it is worth",
+    Concern.GAMING_EXCEEDS_BENEFIT: "gaming could cost more than it is worth",
+    Concern.OPERATOR_KEEPS_NOTHING: "the operator would not gain",
+    Concern.OPERATOR_MAY_LOSE: "the operator could lose money",
+    Concern.LOSERS_AND_GAMING_TAKE_BALANCE: "losses and gaming could use up the operator's gain",
+    Concern.GAMING_MAY_SPREAD: "widespread gaming could use up the gain",
+    Concern.DATA_WARNING: "the data may be faulty",
+    Concern.FORESIGHT: "the replay knew real-time prices ahead",
+    Concern.ASSUMED_SUPPLY: "the supply is assumed",
+    Concern.PLACEHOLDER_COSTS: "customers' costs are placeholders",
+}
+"""Each obstacle, risk and doubt, as a clause."""
+
+
+class Wording:
+    """The headline, the reason and the cautions for one candidate."""
+
+    def __init__(self, candidate: Candidate) -> None:
+        self.candidate = candidate
+        self.judgement = candidate.judgement
+        self.benefit = candidate.judgement.benefit
+        self.days = candidate.backtest.days
+
+    def headline(self, as_given: Candidate) -> str:
+        """The verdict and what decides it. It names the share if that is not the one `as_given`."""
+        programme = self.candidate.choice.label
+        if self.candidate is not as_given:
+            programme += f" with an operator's share of {self.candidate.share:g}"
+        concern = self.judgement.deciding_concern
+        cause = IN_BRIEF[concern] if concern else ""
+        match self.judgement.verdict:
+            case Verdict.RUN:
+                kept = self._yearly(self.benefit.operator_balance)
+                headline = f"Run {programme}, which leaves the operator {kept} after running costs"
+            case Verdict.RUN_IF:
+                conditions = map(self._condition, self.judgement.among(CONDITIONS))
+                headline = f"Run {programme} if {' and '.join(conditions)}"
+            case Verdict.PILOT:
+                headline = f"Only pilot {programme}, because {cause}"
+            case Verdict.DO_NOT_RUN:
+                headline = f"Run no programme, because {cause}"
+            case Verdict.UNDECIDED:
+                headline = f"Do not decide yet, because {IN_BRIEF[Concern.TOO_FEW_DAYS]}"
+        return f"Provisional: {headline}" if self.judgement.among(DOUBTS) else headline
+
+    def reason(self, as_given: Candidate) -> str:
+        """The figures behind the verdict, and why it is provisional if it is."""
+        benefit, label = self.benefit, self.candidate.choice.label
+        has_cost = self.candidate.basis.valuation.programme_cost is not None
+        subject = f"the best mechanism, {label}," if self.candidate.is_ruled_out else "it"
+        sentences = [
+            f"{'After' if has_cost else 'Before'} running costs, {subject} is worth "
+            f"{self._yearly(benefit.net_benefit, benefit.net_benefit_interval)} to the operator "
+            "and its customers together.",
+            f"The operator {self._operators_outcome()}.",
+            f"Of {len(benefit.customers):,} customers, {benefit.loads_better_off:,} would be "
+            f"better off and {benefit.loads_worse_off:,} worse off.",
+        ]
+        if self.candidate is not as_given and (fault := as_given.judgement.deciding_concern):
+            sentences.append(f"At the given share of {as_given.share:g}, {IN_BRIEF[fault]}.")
+        if doubts := [IN_BRIEF[doubt] for doubt in self.judgement.among(DOUBTS)]:
+            sentences.append(f"This is provisional, because {' and '.join(doubts)}.")
+        return " ".join(sentences)
+
+    def caution(self, concern: Concern) -> str:
+        """One of the judgement's concerns, with its figures."""
+        benefit, gaming = self.benefit, self.judgement.gaming
+        losses = self._yearly(benefit.season_losses / self.days)
+        match concern:
+            case Concern.NEEDS_TRUE_BASELINES:
+                return "It pays against true baselines, which no operator has."
+            case Concern.TOO_FEW_DAYS:
+                return f"{self.days} days are too few to tell. Replay {FEWEST_DAYS} or more."
+            case Concern.SAVES_NOTHING:
+                return "It saves nothing, even before running costs."
+            case Concern.COSTS_MORE_THAN_IT_SAVES:
+                worth = self._yearly(benefit.net_benefit + benefit.programme_cost)
+                return f"It is worth {worth}, and costs {self._yearly(benefit.programme_cost)}."
+            case Concern.BENEFIT_MAY_BE_CHANCE:
+                worth = self._yearly(benefit.net_benefit, benefit.net_benefit_interval)
+                return f"Its benefit of {worth} may be chance."
+            case Concern.TOO_MANY_LOSERS:
+                losers = f"{benefit.loads_worse_off:,} of {len(benefit.customers):,}"
+                return f"It leaves {losers} honest customers worse off."
+            case Concern.LOSSES_EXCEED_BENEFIT:
+                return (
+                    f"The honest customers who lose would lose {losses}, more than its whole "
+                    f"benefit of {self._yearly(benefit.net_benefit)}."
+                )
+            case Concern.GAMING_EXCEEDS_BENEFIT:
+                return (
+                    f"Gaming by {gaming.who} alone could cost {self._yearly(gaming.cost)} "
+                    "(sampled), more than its whole benefit."
+                )
+            case Concern.OPERATOR_KEEPS_NOTHING:
+                return f"The operator {self._operators_outcome()}."
+            case Concern.OPERATOR_MAY_LOSE:
+                assert benefit.operator_balance_interval is not None
+                loss = self._yearly(max(-benefit.operator_balance_interval[0], 0.0))
+                return f"The operator could lose up to {loss} (95% interval)."
+            case Concern.LOSERS_AND_GAMING_TAKE_BALANCE:
+                return (
+                    f"Repaying the customers who lose ({losses}) and the gaming found "
+                    f"({self._yearly(gaming.cost)}) would cost the operator more than it keeps."
+                )
+            case Concern.GAMING_MAY_SPREAD:
+                return (
+                    f"If every customer gamed it, that could cost {self._yearly(gaming.fleet_cost)}"
+                    " (sampled), and leave no gain. Enrol only customers that you can check."
+                )
+            case Concern.PRICE_TAKEN_AS_KNOWN:
+                return (
+                    "If the price is published only afterwards, the saving may be far smaller. "
+                    "Give the day-ahead price too, to measure that."
+                )
+            case Concern.NO_RUNNING_COST:
+                return "No running cost was given. It must come out of what the operator keeps."
+            case Concern.DATA_WARNING:
+                return "Check the warning on the data first: it may change every figure."
+            case Concern.FORESIGHT:
+                return "No operator knows real-time prices ahead, so the saving is an upper bound."
+            case Concern.ASSUMED_SUPPLY:
+                return "The supply is assumed. At real prices the saving may be far smaller."
+            case Concern.PLACEHOLDER_COSTS:
+                return "Customers' costs of reducing are placeholders. Ask them for theirs."
+            case Concern.CHEAPER_THAN_RETAIL:
+                return (
+                    "Some reductions cost less than the retail price. Customers would make them "
+                    "with no programme, so their gains are overstated."
+                )
+            case Concern.PART_OF_A_YEAR:
+                return (
+                    f"Yearly figures are scaled up from {self.candidate.basis.years:.0%} of a "
+                    "year. Other months may save more or less."
+                )
+            case Concern.SOME_LOSE:
+                return f"Customers who lose may leave. Repaying their losses would cost {losses}."
+            case Concern.GAMING_FOUND:
+                return (
+                    f"It can be gamed: {gaming.who} could cost the operator "
+                    f"{self._yearly(gaming.cost)} (sampled)."
+                )
+            case Concern.GAMING_NOT_FOUND:
+                return "A quick test found no costly way to game it. There may still be one."
+            case Concern.GAMING_UNTESTED:
+                return f"Gaming was not measured. {gaming.untested}"
+
+    def _condition(self, concern: Concern) -> str:
+        if concern is Concern.PRICE_TAKEN_AS_KNOWN:
+            return "the price is known ahead"
+        assert self.judgement.safe_cost is not None
+        return f"running it costs under {self._yearly(self.judgement.safe_cost)}"
+
+    def _operators_outcome(self) -> str:
+        """What follows "the operator" in a sentence."""
+        balance, interval = self.benefit.operator_balance, self.benefit.operator_balance_interval
+        if is_gain(balance, self.benefit):
+            return f"would keep {self._yearly(balance, interval)}"
+        if is_gain(-balance, self.benefit):
+            return f"would lose {self._yearly(-balance)}"
+        return "would keep nothing"
+
+    def _yearly(self, daily: float, interval: Interval | None = None) -> str:
+        """A daily amount as money a year, with its `interval` if there is one."""
+        money = f"{self._yearly_number(daily)} {self.candidate.backtest.currency}".rstrip()
+        if interval is None:
+            return f"{money} a year"
+        low, high = map(self._yearly_number, interval)
+        return f"{money} a year (95% interval {low} to {high})"
+
+    def _yearly_number(self, daily: float) -> str:
+        return number(round(float(self.candidate.yearly(daily)), 2), 3)
