@@ -12,6 +12,7 @@ from drmodel.cli.forecast_options import FORECAST_ONLY_IN_FIT
 from drmodel.cli.given_flags import Given
 from drmodel.cli.meter_options import ReadFlags
 from drmodel.cli.option_groups import options_of
+from drmodel.cli.run_options import labelled_cases
 from drmodel.cli.settlement_options import AuditFlags
 
 if TYPE_CHECKING:
@@ -31,11 +32,13 @@ class Run:
         given: The options that the user gave.
         mechanisms: The mechanisms that ran.
         fit: The settings of the fit, if the run made one.
+        paired: Whether a stress test tried any strategy of two loads.
     """
 
     given: Given
     mechanisms: "Sequence[MechanismChoice]" = ()
     fit: "FitOptions | None" = None
+    paired: bool = False
 
     def __getitem__(self, flag: str) -> Any:
         """The value that was given for a flag, or None."""
@@ -107,6 +110,11 @@ _EVENT_SHARE = _Row(
 )
 _FITTING = (
     _Row(options_of(ReadFlags), lambda run: not run["--meters"], "there are no meter files"),
+    _Row(
+        ["--holidays"],
+        lambda run: not run["--forecast"] and run["--days"] in (None, "all"),
+        "only --forecast and the classes of --days tell a weekend from a weekday",
+    ),
     _Row(["--joint"], lambda run: run["--forecast"], "forecast bids always keep each day whole"),
     _Row(
         ["--types"],
@@ -147,11 +155,26 @@ _ROWS: Mapping[str, Sequence[_Row]] = {
             lambda run: not run["--forecast"],
             "fit reads it only with --forecast",
         ),
+        _Row(
+            ["--supply"],
+            lambda run: run["--forecast"] and run["--prices"],
+            "the prices are the supply. It only gives the currency",
+        ),
     ),
-    "simulate": (*_SETTLEMENT, *_TABLES, _EVENT_SHARE),
+    "simulate": (
+        *_SETTLEMENT,
+        *_TABLES,
+        _EVENT_SHARE,
+        _Row(
+            ["--holidays"],
+            lambda run: "" in labelled_cases(run["--cases"]),
+            "one case runs on every day",
+        ),
+    ),
     "stress": (
         *_SETTLEMENT,
         _Row(["--top"], lambda run: run["--load"], "--load names the loads to test"),
+        _Row(["--partner"], lambda run: not run.paired, "no strategy that was tried has a partner"),
     ),
 }
 

@@ -85,7 +85,8 @@ def stress(
         scheduler=scheduler,
     )
     ran = choose_mechanisms([trial.mechanism for trial in tested.trials], rules, 1)
-    tested = with_unused_notes(tested, "stress", Run(given, ran))
+    paired = any(score.loads > 1 for trial in tested.trials for score in trial.strategies)
+    tested = with_unused_notes(tested, "stress", Run(given, ran, paired=paired))
     if as_json:
         output.print_json({**tested.to_dict(), "assumed": list(market.assumed)})
     else:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from drmodel.cli.forecast_options import ForecastFlags
 from drmodel.cli.given_flags import Given
 from drmodel.cli.option_groups import key_of, options_of, set_parameters
 from drmodel.common.errors import InputError
@@ -30,6 +31,8 @@ def with_programme(command: Callable[..., None]) -> Callable[..., None]:
         turned_off = [flag for name, flag in opposites.items() if values.pop(key_of(name))]
         if both := [flag for flag in turned_off if flag in given.typed]:
             raise InputError(f"{both[0]} and --no-{both[0][2:]} are both given. Keep one.")
+        if "--forecast" in turned_off:
+            turned_off += options_of(ForecastFlags)
         path = programme_among(given.typed.get("--meters") or ())
         if path is None:
             command(given=given, **values)

@@ -13,7 +13,7 @@ from drmodel.common.calendar import as_date
 from drmodel.common.errors import InputError
 from drmodel.common.text import counted
 from drmodel.fitting import FitOptions, Prices, forecast_case
-from drmodel.fitting.days.meter_sources import ReaderAssumption
+from drmodel.fitting.days.meter_sources import ReaderAssumption, reader_assumptions
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS
 from drmodel.fitting.intervals import Dates
 from drmodel.mechanisms.protocol.comparison import ROUND
@@ -68,7 +68,12 @@ def recommend(meters: Meters, prices: Prices | None, given: dict[str, Any]) -> R
         skip_meters=given.get("skip_meter", ()),
     )
     advice.keys["reference"], advice.chosen["reference"] = _reference(case)
-    advice.assumed += meters.assumptions
+    advice.assumed += reader_assumptions(meters)
+    if meters.unit is None:
+        advice.assumed.append(
+            "The meters name no unit, and are taken as kWh. CHECK this, and add a line such as "
+            'unit = "kWh".'
+        )
     if prices is None:
         advice.assumed.append("With no prices, the cost of supply is a placeholder (--prices).")
     else:

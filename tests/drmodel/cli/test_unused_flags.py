@@ -27,16 +27,20 @@ def notes_and_figures(cli, words):
             "--quantise least-variance --refit 1 --format parquet",
         ),
         (f"{BACKTEST} -m two-stage:paper,baseline", f"{METER} --alpha 0.3 --bins 2"),
-        (f"{BACKTEST} -m baseline --types 1", "--adjustment-cap 0.01 --quantise least-variance"),
+        (
+            f"{BACKTEST} -m baseline --types 1",
+            "--adjustment-cap 0.01 --quantise least-variance --holidays 2025-02-03",
+        ),
         (f"{FIT} --forecast --enrolled 2025-01-31 --day 2025-02-01", "--types 5 --joint"),
         ("fit --sessions site/ev.csv --horizon 17:00-20:00", "--unit MWh"),
         (f"{SIMULATE} -m posted-price", f"{AUDIT} {BASELINE} {METER} --tolerance 0.2"),
         (f"{SIMULATE} --load mill --out tables", "--load-days"),
+        (f"{SIMULATE} -m baseline", "--holidays 2024-01-02"),
         (
             f"{STRESS} -m metered-vcg",
             f"{AUDIT} --adjustment ratio --tolerance 0.2 --rebate 1 --top 1",
         ),
-        (f"{STRESS} -m realtime-vcg", f"{AUDIT} {METER}"),
+        (f"{STRESS} -m realtime-vcg", f"{AUDIT} {METER} --partner offices"),
     ],
 )
 def test_flags_with_no_effect_are_named_and_change_nothing(cli, sessions, command, flags):
@@ -57,6 +61,11 @@ def test_flags_that_are_read_are_not_named(cli, site):
     flags = f"{AUDIT} {BASELINE} {METER} --tolerance 0.2 --rebate 1 --peak-days 9"
     command = f"{BACKTEST} --forecast --costs site/costs.csv --capacity-value 1 --types 3"
     assert notes_and_figures(cli, f"{command} {flags}")[0] == set()
+
+
+def test_a_partner_that_colludes_is_not_named(cli):
+    command = f"{STRESS} -m two-stage --strategy collusion --partner offices"
+    assert notes_and_figures(cli, command)[0] == set()
 
 
 @pytest.mark.parametrize("command", [BACKTEST, SIMULATE, STRESS])

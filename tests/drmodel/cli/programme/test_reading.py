@@ -82,7 +82,7 @@ def test_fit_gives_the_case_that_the_backtest_clears(cli, site, monkeypatch):
 
 
 def test_a_flag_overrides_a_key_even_with_its_default(cli, site):
-    programme = written(site, KEYS + "types = 5\nindex_meter = 'site 0'")
+    programme = written(site, KEYS + "types = 5\ngate_closure = '11:00'\nindex_meter = 'site 0'")
     found = cli("fit", programme, "--no-forecast", "--types", 3, "--skip-meter", "*7", "--json")
     loads = found.json["cases"][0]["loads"]
     assert [(load["name"], load["types"]) for load in loads] == [
