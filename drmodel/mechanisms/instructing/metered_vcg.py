@@ -241,9 +241,13 @@ class MeteredVCG(Instructed):
         held_out = cleared.reports.held_out
         if held_out is None or settlement.reference is None:
             return {}
+        problem = self.market.problem
+        if comparison.holds_out(problem):
+            measured = comparison.measured_reductions(problem.fleet.forecast, metered, held_out)
+        else:
+            measured = (settlement.reference - metered).sum(axis=-1)
         return {
-            # The hold-out is drawn at random, so on average the references are the true baselines.
-            comparison.MEASURED_REDUCTION: np.nansum(settlement.reference - metered, axis=-1),
+            comparison.MEASURED_REDUCTION: measured,
             comparison.PLANNED_REDUCTION: cleared.net_reductions.sum(axis=-1),
             comparison.HELD_OUT: held_out.astype(float),
         }

@@ -125,3 +125,17 @@ def compared_references(problem: Problem, deviations: Floats) -> Floats:
     fleet, fixed = problem.fleet, problem.reference
     moved = fixed.usual + fleet.swing[fleet.bid_of] * deviations[:, None]
     return np.asarray(np.maximum(moved, fixed.floor))
+
+
+def measured_reductions(forecast: Floats, readings: Floats, held_out: Bools) -> Floats:
+    """Each load's part (day × load) in a measure of what all shed. Only their sum means anything.
+
+    A load that takes part counts its forecast less its reading. One that is held out corrects for
+    the forecasts' errors, and stands for six that take part. Each is held out with a chance of one
+    in seven, so over the draw the errors cancel exactly, however poor the forecasts are.
+
+    The references less the readings would be simpler, but that sum is biased: a large meter
+    weighs less in the hold-out's mean than its size.
+    """
+    below_forecast = (forecast - readings).sum(axis=-1)
+    return np.where(held_out, 1 - ROUND, 1) * below_forecast

@@ -73,8 +73,9 @@ class Benefit:
         saving_with_foresight: The saving if the loads had been instructed on the real-time price.
             None unless there is a day-ahead price too.
         reduction: The energy that the loads really shed, net of any that they added.
-        measured_reduction: What an operator would measure of that: the references less the
-            readings. None unless the reference is `comparison`.
+        measured_reduction: What an operator would measure of that, from the readings of the
+            loads and of those that they are compared with. None unless the reference is
+            `comparison`.
         best_days_share: The share of the season's saving that came on its five best days. It is
             above 1 if the other days made a loss, and None if the season saved nothing.
     """

@@ -108,15 +108,27 @@ def test_at_a_given_price_a_load_is_paid_its_part_of_the_margin_against_the_hold
     assert (held.reshape(3, 7, -1).sum(axis=1) == 1).all()
     assert np.array_equal(readings[held > 0], baseline[held > 0]) and not paid[held > 0].any()
     margin, usual = (1 - share) * (price - RETAIL), usual[:, 0]
-    measured = 0.0
     for day, load in np.argwhere(held == 0):
         out = np.flatnonzero(held[day])
         reference = literal_reference(load, out, readings[day], usual, 0.01 * usual)
         cut = min(margin * usual[load] / 2, 0.3 * baseline[day, load])
         assert readings[day, load] == pytest.approx(baseline[day, load] - cut)
         assert paid[day, load] == pytest.approx(margin * (reference - readings[day, load]))
-        measured += reference - readings[day, load]
-    assert run.figures["measured_reduction"] == pytest.approx(measured / 21)
+
+
+def test_over_a_round_of_like_days_the_measured_reduction_is_the_true_one():
+    """Seven draws of one day hold each load out once, so their mean is that over all draws."""
+    market = market_named("fleet")
+    mechanism = opener_named("metered-vcg")(market, Rules(reference="comparison"), None)
+    drawn, fleet = drawn_days(market.problem, 7, 0), market.problem.fleet
+    dearest = np.full(7, drawn.net_demand.argmax())
+    days = Conditions.honest(
+        fleet, drawn.net_demand[dearest], drawn.types[dearest], held_out=drawn.held_out
+    )
+    happened = mechanism.run(days)
+    measured, shed = happened.figures["measured_reduction"], happened.total_reduction
+    assert measured.sum() == pytest.approx(shed.sum()) and shed.sum() > 10
+    assert np.abs(measured.sum(axis=1) - shed.sum(axis=1)).max() > 1
 
 
 def test_a_held_out_loads_report_moves_nothing():

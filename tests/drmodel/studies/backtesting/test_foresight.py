@@ -92,8 +92,7 @@ def test_the_measured_reduction_is_near_the_true_one_and_its_interval_is_narrow(
     price = np.random.default_rng(0).lognormal(6, 0.7, 91)
     found = replay(use, prices=prices_of(price), rules=COMPARED, load_days=True)
     benefit, run = found.benefits["metered-vcg"], found.runs[0]
-    below = by_day(run, "reference") - by_day(run, "consumption")
-    assert benefit.measured_reduction == pytest.approx(np.nansum(below, axis=1).mean())
+    assert benefit.measured_reduction == pytest.approx(run.figures["measured_reduction"])
     low, high = benefit.measured_reduction_interval
     assert low < benefit.reduction < high < low + 0.2 * benefit.reduction
     # Weekdays and weekends are two markets with one rota.
