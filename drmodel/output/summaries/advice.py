@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 
-from drmodel.common.text import number
 from drmodel.mechanisms.registry import description_of
-from drmodel.output.amounts import plain_number
-from drmodel.output.summary import BREAK, Cell, Column, Part, Points, Summary, Table, joined
+from drmodel.output.summary import BREAK, Cell, Column, Part, Points, Summary, Table
 from drmodel.studies.backtesting import Advice, Backtest, Benefit
-from drmodel.studies.backtesting.advice.candidates import Alternative
+from drmodel.studies.backtesting.advice.candidates import Alternative, yearly
 from drmodel.studies.backtesting.advice.verdicts import Verdict
-from drmodel.studies.backtesting.advice.wording import IN_BRIEF
+from drmodel.studies.backtesting.advice.wording import IN_BRIEF, a_year, money
 from drmodel.studies.backtesting.benefits import BEST_DAYS
-from drmodel.studies.backtesting.bootstrap import Interval
 
 MADE_UP = "Made-up data"
 MADE_UP_NOTICE = f"{MADE_UP}: these figures say nothing of any real programme."
@@ -19,7 +16,7 @@ WHAT_WOULD_CHANGE_IT = "What would change it"
 _VERDICTS = {
     Verdict.RUN: "Run",
     Verdict.RUN_IF: "Run if the price is known ahead",
-    Verdict.PILOT: "Only pilot",
+    Verdict.PILOT: "Pilot only",
     Verdict.DO_NOT_RUN: "Do not run",
     Verdict.UNDECIDED: "Undecided",
 }
@@ -56,30 +53,22 @@ def turning_points(advice: Advice) -> list[str]:
     if backtest is None or break_even is None:
         return []
 
-    def yearly(cost: float, interval: Interval | None = None) -> str:
-        money = joined([_whole(cost), backtest.currency, "a year"])
-        if interval is None:
-            return money
-        return f"{money} (95% interval {_whole(interval[0])} to {_whole(interval[1])})"
-
+    currency = backtest.currency
     if round(break_even.operator, 2) > 0:
-        cost = yearly(break_even.operator, break_even.operator_interval)
+        cost = a_year(break_even.operator, currency, break_even.operator_interval)
         sentences = [f"The operator breaks even at a running cost of {cost}."]
     else:
         sentences = ["The operator would not gain even if the programme cost nothing to run."]
     if break_even.safe is not None:
-        sentences.append(f"The verdict is to run it only below {yearly(break_even.safe)}.")
+        cost = a_year(break_even.safe, currency)
+        sentences.append(f"To leave room for chance, losses and gaming, keep it under {cost}.")
     if round(break_even.programme, 2) > 0:
-        cost = yearly(break_even.programme, break_even.programme_interval)
+        cost = a_year(break_even.programme, currency, break_even.programme_interval)
         sentences.append(f"The operator and its customers together break even at {cost}.")
     points = [" ".join(sentences)]
     if best_days := on_best_days(backtest.benefits[advice.best]):
         points.append(f"{best_days} A year without such days would save less.")
     return points
-
-
-def _whole(money: float) -> str:
-    return number(round(money, 2), 3)
 
 
 def on_best_days(benefit: Benefit) -> str:
@@ -93,21 +82,21 @@ def on_best_days(benefit: Benefit) -> str:
 
 def alternatives_table(advice: Advice) -> Table | None:
     """A row for each share and each multiple of the costs that was replayed, if any was."""
-    alternatives = [*advice.shares, *advice.customer_costs]
-    if not alternatives or advice.judged is None:
+    backtest, alternatives = advice.judged, [*advice.shares, *advice.customer_costs]
+    if backtest is None or not alternatives:
         return None
-    daily = f"{advice.judged.currency}/day"
-    has_cost = advice.judged.compared()[1].valuation.programme_cost is not None
+    _, basis = backtest.compared()
+    has_cost = basis.valuation.programme_cost is not None
 
-    def figures(heading: str, values: list[float]) -> Column:
-        cells: list[Cell] = [plain_number(value, 3) for value in values]
-        return Column(heading, cells, formatted_numbers=True)
+    def amounts(heading: str, daily_amounts: list[float]) -> Column:
+        cells: list[Cell] = [money(yearly(backtest, daily)) for daily in daily_amounts]
+        return Column(f"{heading}, {backtest.currency}/year", cells, formatted_numbers=True)
 
     return Table(
         [
             Column("Replayed with", [_setting(replay, advice) for replay in alternatives]),
-            figures(f"Saving, {daily}", [replay.saving for replay in alternatives]),
-            figures(f"Operator's net, {daily}", [replay.operator_net for replay in alternatives]),
+            amounts("Saving", [replay.saving for replay in alternatives]),
+            amounts("Operator's net", [replay.operator_net for replay in alternatives]),
             Column("Worse off", [replay.loads_worse_off for replay in alternatives]),
             Column("Verdict", [_verdict(replay, has_cost) for replay in alternatives]),
         ]
@@ -131,9 +120,9 @@ def given_share(advice: Advice) -> float:
 
 def _verdict(replay: Alternative, has_running_cost: bool) -> str:
     if replay.verdict is Verdict.RUN_IF and replay.safe_cost is not None and not has_running_cost:
-        return f"Run if it costs under {_whole(replay.safe_cost)} a year"
+        return f"Run if it costs under {money(replay.safe_cost)} a year"
     verdict = _VERDICTS[replay.verdict]
-    return f"{verdict}: {IN_BRIEF[replay.concern]}" if replay.concern else verdict
+    return f"{verdict}, because {IN_BRIEF[replay.concern]}" if replay.concern else verdict
 
 
 def alternatives_notes(advice: Advice) -> list[str]:
@@ -142,13 +131,13 @@ def alternatives_notes(advice: Advice) -> list[str]:
         return list(advice.not_replayed)
     sentences = [
         f"Each row is a replay of the same days under {advice.best}. The operator's net is before "
-        "running costs. Gaming was tested once, at the given settings."
+        "running costs and capacity value. Gaming was tested once, at the given settings."
     ]
     if advice.customer_costs and advice.operator_share is not None:
-        sentences.append(f"Costs are changed at a share of {advice.operator_share:g}.")
+        sentences.append(f"Costs are halved and doubled at a share of {advice.operator_share:g}.")
     retail_price = advice.judged.compared()[1].options.retail_price
     if advice.customer_costs and retail_price > 0:
-        sentences.append(f"No halved cost falls below the retail price of {retail_price:g}.")
+        sentences.append(f"Halved costs are kept at or above the retail price of {retail_price:g}.")
     return [" ".join(sentences), *advice.not_replayed]
 
 

@@ -11,6 +11,7 @@ from drmodel.studies.backtesting.advice.candidates import (
     Candidate,
     Replayer,
     has_needless_foresight,
+    yearly,
 )
 from drmodel.studies.backtesting.advice.gaming import Gaming, measure_gaming
 from drmodel.studies.backtesting.advice.verdicts import DOUBTS, OBSTACLES, Concern, Verdict
@@ -196,11 +197,13 @@ def _best_at_any_share(
 
 
 def _with_best_verdict(as_given: Candidate, at_shares: Sequence[Candidate]) -> Candidate:
-    """The replay with the best verdict. In a tie the given share wins, and then the smallest."""
-    best_first = list(Verdict)
-    return min(
-        [as_given, *at_shares], key=lambda replay: best_first.index(replay.judgement.verdict)
-    )
+    """The replay with the best verdict. In a tie, the one nearest to the given share."""
+
+    def preference(replay: Candidate) -> tuple[int, float]:
+        change = abs(replay.choice.rules.operator_share - as_given.choice.rules.operator_share)
+        return list(Verdict).index(replay.judgement.verdict), change
+
+    return min([as_given, *at_shares], key=preference)
 
 
 def _how_recommended(best: Candidate, as_given: Candidate) -> str:
@@ -216,7 +219,10 @@ def _why_passed_over(candidate: Candidate, best: Candidate) -> str:
     label = best.choice.label
     if candidate.judgement.gaming.untested and not best.judgement.gaming.untested:
         return f"Not ruled out, but not tested for gaming, as {label} was."
-    return f"Not ruled out, but {label} is worth at least as much after the gaming found."
+    return (
+        f"Not ruled out, but at the given settings {label} is worth at least as much after the "
+        "gaming found."
+    )
 
 
 def _break_even(candidate: Candidate) -> BreakEven | None:
@@ -225,7 +231,7 @@ def _break_even(candidate: Candidate) -> BreakEven | None:
         return None
 
     def cost_to_use_up(daily_net: float) -> float:
-        return candidate.yearly(daily_net + benefit.programme_cost)
+        return yearly(candidate.backtest, daily_net + benefit.programme_cost)
 
     def as_costs(interval: Interval) -> Interval:
         return cost_to_use_up(interval[0]), cost_to_use_up(interval[1])

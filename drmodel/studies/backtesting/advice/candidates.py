@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from drmodel.common.errors import MarketError
-from drmodel.mechanisms.running import retail_notes
 from drmodel.studies.backtesting.advice.gaming import Gaming
 from drmodel.studies.backtesting.advice.verdicts import (
     MOST_WORSE_OFF,
@@ -91,11 +90,7 @@ class Candidate:
     def safe_cost(self) -> float | None:
         """`Judgement.safe_cost`, for a year."""
         daily = self.judgement.safe_cost
-        return None if daily is None else self.yearly(daily)
-
-    def yearly(self, daily: float) -> float:
-        """An amount for a mean day of the replay, as one for a year."""
-        return daily * self.backtest.days / self.basis.years
+        return None if daily is None else yearly(self.backtest, daily)
 
     def rank(self) -> tuple[bool, float, int]:
         """The key by which the best of those that are not ruled out is the greatest.
@@ -191,6 +186,12 @@ class Replayer:
         return Candidate.of(backtest, choice, candidate.judgement.gaming)
 
 
+def yearly(backtest: Backtest, daily: float) -> float:
+    """An amount for a mean day of `backtest`, as one for a year."""
+    _, basis = backtest.compared()
+    return daily * backtest.days / basis.years
+
+
 def has_needless_foresight(basis: Basis) -> bool:
     """Whether loads were instructed on the real-time price, though a day-ahead one was given."""
     return basis.both_prices and basis.instruct_on == WITH_FORESIGHT
@@ -204,7 +205,6 @@ def _can_be_changed(candidate: Candidate) -> bool:
 
 def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoice) -> list[Concern]:
     """The concerns that follow from the data and the settings, whatever the replay saved."""
-    too_cheap = retail_notes(basis.typical_case.core, choice.rules.retail_price)
     holds = {
         Concern.NEEDS_TRUE_BASELINES: choice.traits.knows_baselines,
         Concern.PRICE_TAKEN_AS_KNOWN: basis.real_prices and not basis.both_prices,
@@ -213,7 +213,6 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
         Concern.FORESIGHT: has_needless_foresight(basis),
         Concern.ASSUMED_SUPPLY: not basis.real_prices,
         Concern.PLACEHOLDER_COSTS: basis.placeholder_costs,
-        Concern.CHEAPER_THAN_RETAIL: bool(too_cheap),
         Concern.PART_OF_A_YEAR: basis.years < _NEARLY_A_YEAR,
     }
     return [concern for concern, is_so in holds.items() if is_so]

@@ -48,7 +48,6 @@ class Concern(StrEnum):
     ASSUMED_SUPPLY = auto()
     PLACEHOLDER_COSTS = auto()
 
-    CHEAPER_THAN_RETAIL = auto()
     PART_OF_A_YEAR = auto()
     SOME_LOSE = auto()
     GAMING_FOUND = auto()
@@ -137,7 +136,7 @@ def judge(benefit: Benefit, gaming: Gaming, days: int, given: Iterable[Concern])
             safe_cost = least_margin_at_no_cost
     if concerns & OBSTACLES:
         # What could go wrong in running it is beside the point, if it is not to be run.
-        concerns &= OBSTACLES | DOUBTS | {Concern.CHEAPER_THAN_RETAIL, Concern.PART_OF_A_YEAR}
+        concerns &= OBSTACLES | DOUBTS | {Concern.PART_OF_A_YEAR}
     else:
         concerns.add(_concern_of(gaming))
         if benefit.loads_worse_off:

@@ -1,7 +1,7 @@
 """A judgement in words. Nothing is decided here."""
 
 from drmodel.common.text import number
-from drmodel.studies.backtesting.advice.candidates import Candidate
+from drmodel.studies.backtesting.advice.candidates import Candidate, yearly
 from drmodel.studies.backtesting.advice.verdicts import (
     CONDITIONS,
     DOUBTS,
@@ -56,7 +56,7 @@ class Wording:
                 conditions = map(self._condition, self.judgement.among(CONDITIONS))
                 headline = f"Run {programme} if {' and '.join(conditions)}"
             case Verdict.PILOT:
-                headline = f"Only pilot {programme}, because {cause}"
+                headline = f"Try {programme} only as a pilot, because {cause}"
             case Verdict.DO_NOT_RUN:
                 headline = f"Run no programme, because {cause}"
             case Verdict.UNDECIDED:
@@ -143,11 +143,6 @@ class Wording:
                 return "The supply is assumed. At real prices the saving may be far smaller."
             case Concern.PLACEHOLDER_COSTS:
                 return "Customers' costs of reducing are placeholders. Ask them for theirs."
-            case Concern.CHEAPER_THAN_RETAIL:
-                return (
-                    "Some reductions cost less than the retail price. Customers would make them "
-                    "with no programme, so their gains are overstated."
-                )
             case Concern.PART_OF_A_YEAR:
                 return (
                     f"Yearly figures are scaled up from {self.candidate.basis.years:.0%} of a "
@@ -182,11 +177,20 @@ class Wording:
 
     def _yearly(self, daily: float, interval: Interval | None = None) -> str:
         """A daily amount as money a year, with its `interval` if there is one."""
-        money = f"{self._yearly_number(daily)} {self.candidate.backtest.currency}".rstrip()
-        if interval is None:
-            return f"{money} a year"
-        low, high = map(self._yearly_number, interval)
-        return f"{money} a year (95% interval {low} to {high})"
+        backtest = self.candidate.backtest
+        if interval is not None:
+            interval = yearly(backtest, interval[0]), yearly(backtest, interval[1])
+        return a_year(yearly(backtest, daily), backtest.currency, interval)
 
-    def _yearly_number(self, daily: float) -> str:
-        return number(round(float(self.candidate.yearly(daily)), 2), 3)
+
+def a_year(amount: float, currency: str, interval: Interval | None = None) -> str:
+    """A yearly amount with its unit, and its `interval` if there is one."""
+    words = f"{money(amount)} {currency}".rstrip() + " a year"
+    if interval is None:
+        return words
+    return f"{words} (95% interval {money(interval[0])} to {money(interval[1])})"
+
+
+def money(amount: float) -> str:
+    """A yearly amount to three figures or more, and no finer than a hundredth."""
+    return number(round(float(amount), 2), 3)

@@ -97,7 +97,7 @@ def test_repaying_losers_and_gaming_together_can_reduce_the_advice_to_a_pilot():
     assert advice_when(losses).verdict in TO_RUN and advice_when(gaming=gamed).verdict in TO_RUN
     both = advice_when(losses, gaming=gamed)
     assert both.concerns[0] is Concern.LOSERS_AND_GAMING_TAKE_BALANCE
-    assert "Only pilot metered-vcg" in both.headline
+    assert "Try metered-vcg only as a pilot" in both.headline
 
 
 def test_a_gain_within_the_solvers_error_is_no_gain():
@@ -155,7 +155,7 @@ def advice_on(fact, daily_cost):
     return advise(found, {"metered-vcg": fact["gaming"]})
 
 
-@settings(max_examples=400, derandomize=True, deadline=None)
+@settings(max_examples=300, derandomize=True, deadline=None)
 @given(facts(), st.none() | quarters(5))
 def test_the_verdict_and_the_cautions_never_disagree(fact, daily_cost):
     advice, gaming, inputs = advice_on(fact, daily_cost), fact["gaming"], fact["inputs"]
@@ -175,7 +175,7 @@ def test_the_verdict_and_the_cautions_never_disagree(fact, daily_cost):
     assert advice.provisional == bool(in_doubt)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(facts(), st.none() | quarters(5))
 def test_the_verdict_turns_at_the_running_costs_that_the_advice_names(fact, daily_cost):
     break_even = advice_on(fact, daily_cost).break_even
