@@ -38,7 +38,7 @@ _MEANINGS = {
     "forecast": "Bid each day from a forecast, made by noon on the day before.",
     "mechanism": "Pay each load for the reduction that its meter shows.",
     "reference": "What a reduction is measured from.",
-    "operator_share": "How much of each reduction's worth the operator holds back.",
+    "operator_share": "What the operator keeps of the price above the retail price.",
     "ledger": "For operating: the books. backtest and fit do not touch them.",
     "out": "For operating: the folder for each day's files. backtest and fit write only to --out.",
 }
