@@ -26,6 +26,13 @@ def test_the_sample_is_its_written_files_and_is_marked_as_made_up(cli):
     assert digest.hexdigest()[:16] == "455ed206db7b39f2"
 
 
+def test_the_samples_page_is_the_only_file_and_says_that_it_is_made_up(cli):
+    run = cli("backtest", "sample", "--replay-from", "2025-12-28", "--report", "decision.html")
+    assert run.out.startswith("Made-up data")
+    assert list(Path().iterdir()) == [Path("decision.html")]
+    assert "Made-up data" in Path("decision.html").read_text(encoding="utf-8")
+
+
 def test_a_file_called_sample_comes_first(cli):
     Path("sample").write_text("time,mine kWh\n2025-01-01 00:00,1\n2025-01-01 01:00,2\n")
     found = cli("fit", "sample", "--at", "01:00", "--types", 1, "--json").json
