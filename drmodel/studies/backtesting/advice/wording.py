@@ -5,6 +5,8 @@ from drmodel.studies.backtesting.advice.candidates import Candidate, yearly
 from drmodel.studies.backtesting.advice.verdicts import (
     CONDITIONS,
     DOUBTS,
+    OBSTACLES,
+    RISKS,
     Concern,
     Verdict,
     is_gain,
@@ -76,10 +78,11 @@ class Wording:
             f"Of {len(benefit.customers):,} customers, {benefit.loads_better_off:,} would be "
             f"better off and {benefit.loads_worse_off:,} worse off.",
         ]
-        if self.candidate is not as_given and (fault := as_given.judgement.deciding_concern):
-            sentences.append(f"At the given share of {as_given.share:g}, {IN_BRIEF[fault]}.")
-        if doubts := [IN_BRIEF[doubt] for doubt in self.judgement.among(DOUBTS)]:
-            sentences.append(f"This is provisional, because {' and '.join(doubts)}.")
+        if self.candidate is not as_given:
+            faults = as_given.judgement.among(OBSTACLES) or as_given.judgement.among(RISKS)
+            sentences.append(f"At the given share of {as_given.share:g}, {_clauses(faults)}.")
+        if doubts := self.judgement.among(DOUBTS):
+            sentences.append(f"This is provisional, because {_clauses(doubts)}.")
         return " ".join(sentences)
 
     def caution(self, concern: Concern) -> str:
@@ -181,6 +184,11 @@ class Wording:
         if interval is not None:
             interval = yearly(backtest, interval[0]), yearly(backtest, interval[1])
         return a_year(yearly(backtest, daily), backtest.currency, interval)
+
+
+def _clauses(concerns: list[Concern]) -> str:
+    *others, last = (IN_BRIEF[concern] for concern in concerns)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def a_year(amount: float, currency: str, interval: Interval | None = None) -> str:
