@@ -103,7 +103,7 @@ def _what_would_change_it(advice: Advice) -> Section | None:
         advice_summary.WHAT_WOULD_CHANGE_IT,
         points=points,
         table=advice_summary.alternatives_table(advice),
-        table_style=TableStyle(stacked=True),
+        table_style=TableStyle(numeric=False, stacked=True),
         notes=advice_summary.alternatives_notes(advice),
     )
 

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from drmodel.mechanisms.registry import description_of
-from drmodel.output.summary import BREAK, Cell, Column, Part, Points, Summary, Table
+from drmodel.output.summary import BREAK, Column, Part, Points, Summary, Table
 from drmodel.studies.backtesting import Advice, Backtest, Benefit
 from drmodel.studies.backtesting.advice.candidates import Alternative, yearly
 from drmodel.studies.backtesting.advice.verdicts import Verdict
 from drmodel.studies.backtesting.advice.wording import IN_BRIEF, a_year, money
 from drmodel.studies.backtesting.benefits import BEST_DAYS
+from drmodel.studies.backtesting.bootstrap import Interval
 
 MADE_UP = "Made-up data"
 MADE_UP_NOTICE = f"{MADE_UP}: these figures say nothing of any real programme."
@@ -48,7 +49,7 @@ def advice_parts(advice: Advice) -> list[Part]:
 
 
 def turning_points(advice: Advice) -> list[str]:
-    """The running costs at which the verdict turns, and how much rests on a few days."""
+    """The break-even running costs, the best days' share, and a lead to `alternatives_table`."""
     backtest, break_even = advice.judged, advice.break_even
     if backtest is None or break_even is None:
         return []
@@ -68,6 +69,10 @@ def turning_points(advice: Advice) -> list[str]:
     points = [" ".join(sentences)]
     if best_days := on_best_days(backtest.benefits[advice.best]):
         points.append(f"{best_days} A year without such days would save less.")
+    if advice.shares or advice.customer_costs:
+        points.append(
+            f"Other settings would give these results, in {currency} a year with 95% intervals:"
+        )
     return points
 
 
@@ -88,15 +93,22 @@ def alternatives_table(advice: Advice) -> Table | None:
     _, basis = backtest.compared()
     has_cost = basis.valuation.programme_cost is not None
 
-    def amounts(heading: str, daily_amounts: list[float]) -> Column:
-        cells: list[Cell] = [money(yearly(backtest, daily)) for daily in daily_amounts]
-        return Column(f"{heading}, {backtest.currency}/year", cells, formatted_numbers=True)
+    def for_a_year(daily: float, interval: Interval | None) -> str:
+        amount = money(yearly(backtest, daily))
+        if interval is None:
+            return amount
+        low, high = (money(yearly(backtest, end)) for end in interval)
+        return f"{amount} ({low} to {high})"
 
+    savings = [for_a_year(replay.saving, replay.saving_interval) for replay in alternatives]
+    nets = [
+        for_a_year(replay.operator_net, replay.operator_net_interval) for replay in alternatives
+    ]
     return Table(
         [
             Column("Replayed with", [_setting(replay, advice) for replay in alternatives]),
-            amounts("Saving", [replay.saving for replay in alternatives]),
-            amounts("Operator's net", [replay.operator_net for replay in alternatives]),
+            Column("Saving", savings),
+            Column("Operator's net", nets),
             Column("Worse off", [replay.loads_worse_off for replay in alternatives]),
             Column("Verdict", [_verdict(replay, has_cost) for replay in alternatives]),
         ]

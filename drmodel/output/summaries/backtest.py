@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from drmodel.common.text import assumed_notes, number
 from drmodel.fitting.offers.retail_floor import RaisedCostWarning
-from drmodel.mechanisms.instructing.metered_vcg import default_reference
 from drmodel.mechanisms.protocol.comparison import HELD_OUT
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.amounts import per_day, plain_number, to_few_decimals
@@ -22,6 +21,7 @@ from drmodel.output.summary import (
     joined,
 )
 from drmodel.studies.backtesting import Advice, Backtest, advise
+from drmodel.studies.backtesting.advice.candidates import reference_of
 from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME
 from drmodel.studies.backtesting.foresight import WITH_FORESIGHT
@@ -60,6 +60,8 @@ def backtest_summary(
     if backtest.basis is None or backtest.no_programme is None:
         return runs_summary(backtest, loads=loads)
     parts: list[Part] = [*notices(backtest)]
+    if advice is not None and advice.instruct_on not in (None, backtest.basis.instruct_on):
+        parts.append("The recommendation rests on another replay, at the day-ahead price.")
     parts += [Summary(f"Warning: {warning}") for warning in all_warnings(backtest)]
     if parts:
         parts.append(BREAK)
@@ -91,8 +93,8 @@ def _whose_figures(backtest: Backtest, advice: Advice) -> list[Part]:
     sentences: list[Part] = []
     if advice.instruct_on not in (None, basis.instruct_on):
         sentences.append(
-            "The advice above rests on a replay that instructs on the day-ahead price. The figures "
-            "below have foresight of the real-time price, as you asked, and are an upper bound."
+            "The advice above has no foresight. The figures below have foresight of the real-time "
+            "price, as you asked, so their saving is an upper bound."
         )
     if advice.judged is not advice.backtest:
         sentences.append(
@@ -119,9 +121,9 @@ def terms_of(backtest: Backtest, label: str) -> list[str]:
         f"Customers are honest, shed what they are asked to, and pay {bill} on their ordinary "
         f"bill{protected}."
     ]
-    if not choice.traits.settles_on_meter:
+    reference = reference_of(basis, choice)
+    if reference is None:
         return sentences
-    reference = rules.reference or default_reference(case.core.fleet)
     explained = _REFERENCES[reference]
     if choice.compares and not backtest[label].figures.get(HELD_OUT):
         explained = _COMPARED_WITH_INDEX

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from drmodel.common.errors import MarketError
+from drmodel.mechanisms.instructing.metered_vcg import default_reference
 from drmodel.studies.backtesting.advice.gaming import Gaming
 from drmodel.studies.backtesting.advice.verdicts import (
     MOST_WORSE_OFF,
@@ -34,6 +35,7 @@ class Alternative:
         operator_share: The operator's share. None if the mechanism has no such setting.
         cost_factor: The customers' costs, as a multiple of those in the backtest.
         saving: As in `Benefit`.
+        saving_interval: As in `Benefit`.
         operator_net: As in `Benefit`.
         operator_net_interval: As in `Benefit`.
         loads_worse_off: As in `Benefit`.
@@ -45,6 +47,7 @@ class Alternative:
     operator_share: float | None
     cost_factor: float
     saving: float
+    saving_interval: Interval | None
     operator_net: float
     operator_net_interval: Interval | None
     loads_worse_off: int
@@ -122,6 +125,7 @@ class Candidate:
             operator_share=self.share,
             cost_factor=cost_factor,
             saving=benefit.saving,
+            saving_interval=benefit.saving_interval,
             operator_net=benefit.operator_net,
             operator_net_interval=benefit.operator_net_interval,
             loads_worse_off=benefit.loads_worse_off,
@@ -192,6 +196,13 @@ def yearly(backtest: Backtest, daily: float) -> float:
     return daily * backtest.days / basis.years
 
 
+def reference_of(basis: Basis, choice: MechanismChoice) -> str | None:
+    """The reference that a mechanism settled against, or None if it has no such setting."""
+    if not choice.traits.settles_on_meter:
+        return None
+    return choice.rules.reference or default_reference(basis.typical_case.core.fleet)
+
+
 def has_needless_foresight(basis: Basis) -> bool:
     """Whether loads were instructed on the real-time price, though a day-ahead one was given."""
     return basis.both_prices and basis.instruct_on == WITH_FORESIGHT
@@ -214,6 +225,8 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
         Concern.ASSUMED_SUPPLY: not basis.real_prices,
         Concern.PLACEHOLDER_COSTS: basis.placeholder_costs,
         Concern.PART_OF_A_YEAR: basis.years < _NEARLY_A_YEAR,
+        Concern.GAMING_AT_ONE_PRICE: basis.real_prices,
+        Concern.REFERENCE_RESTS_ON_REPORTS: reference_of(basis, choice) == "peers",
     }
     return [concern for concern, is_so in holds.items() if is_so]
 

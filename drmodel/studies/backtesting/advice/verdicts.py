@@ -53,6 +53,8 @@ class Concern(StrEnum):
     GAMING_FOUND = auto()
     GAMING_NOT_FOUND = auto()
     GAMING_UNTESTED = auto()
+    GAMING_AT_ONE_PRICE = auto()
+    REFERENCE_RESTS_ON_REPORTS = auto()
 
 
 OBSTACLES = frozenset(
@@ -139,6 +141,8 @@ def judge(benefit: Benefit, gaming: Gaming, days: int, given: Iterable[Concern])
         concerns &= OBSTACLES | DOUBTS | {Concern.PART_OF_A_YEAR}
     else:
         concerns.add(_concern_of(gaming))
+        if gaming.untested:
+            concerns.discard(Concern.GAMING_AT_ONE_PRICE)
         if benefit.loads_worse_off:
             concerns.add(Concern.SOME_LOSE)
     gravest_first = tuple(concern for concern in Concern if concern in concerns)

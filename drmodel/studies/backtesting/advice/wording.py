@@ -162,6 +162,13 @@ class Wording:
                 return "A quick test found no costly way to game it. There may still be one."
             case Concern.GAMING_UNTESTED:
                 return f"Gaming was not measured. {gaming.untested}"
+            case Concern.GAMING_AT_ONE_PRICE:
+                return "Gaming was tested at one day's expected price. Spikes can make it pay more."
+            case Concern.REFERENCE_RESTS_ON_REPORTS:
+                return (
+                    "Under the peers reference, two customers can raise each other's payments by "
+                    "false reports. The comparison reference needs no reports."
+                )
 
     def _condition(self, concern: Concern) -> str:
         if concern is Concern.PRICE_TAKEN_AS_KNOWN:

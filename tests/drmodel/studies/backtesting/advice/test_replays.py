@@ -118,6 +118,15 @@ def test_nothing_is_replayed_unasked_and_a_failed_replay_leaves_the_advice():
     assert "no optimum" in decision_page(found, advice).qualifier.notes[-1]
 
 
+def test_the_peers_reference_is_said_to_rest_on_reports():
+    prices = prices_of(np.full(DAYS, 600.0))
+    rules = Rules(retail_price=0.2, operator_share=0.2)
+    found = replay(*site(DAYS, 12), prices=prices, rules=rules)
+    concerns = advise(found, {}).concerns
+    assert {Concern.REFERENCE_RESTS_ON_REPORTS, Concern.PRICE_TAKEN_AS_KNOWN} <= set(concerns)
+    assert Concern.REFERENCE_RESTS_ON_REPORTS not in advice_at_no_share().concerns
+
+
 def test_no_share_is_tried_for_a_mechanism_that_has_none():
     found = replay(*site(DAYS), forecast=False, mechanisms="baseline", rules=Rules(rebate=0.3))
     advice = advise(found)
