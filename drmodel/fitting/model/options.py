@@ -41,8 +41,8 @@ class FitOptions:
             is above 0, nothing costs less to shed: a load would make such a reduction anyway.
         currency: The currency of all costs and prices, such as "GBP". By default, that which the
             files name, or else USD. A file that names another is refused.
-        cost_factor: Multiplies every cost of the loads, given or default, before any is raised to
-            the retail price.
+        cost_factor: Multiplies every cost of the loads, as it would otherwise be used. None then
+            falls below the retail price.
     """
 
     types: int

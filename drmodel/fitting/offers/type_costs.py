@@ -79,7 +79,7 @@ class TableFigures:
         source: The name of the table, for messages.
         unit: The meters' unit of energy.
         retail_price: What a load pays for a unit on its ordinary bill, or 0 if it is not known.
-        cost_factor: What every cost is multiplied by, before any is raised to the retail price.
+        cost_factor: What every cost is multiplied by. None then falls below the retail price.
     """
 
     stated: Mapping[str, Floats]
@@ -92,35 +92,36 @@ class TableFigures:
 
     @cached_property
     def given(self) -> Mapping[str, Floats]:
-        """The figures that are used: those stated, times the factor and raised to the floor."""
-        given = self._times_factor()
-        for key, least in least_costs(given, self.retail_price).items():
-            given[key] = np.maximum(given[key], least)
-        return given
+        """The figures that are used: those stated, raised to the floor and times the factor."""
+        scaled = {
+            key: column * self.cost_factor if key.endswith(_MONEY) else column
+            for key, column in self._floored(self.stated).items()
+        }
+        return self._floored(scaled)
 
     @property
     def raised(self) -> dict[str, Bools]:
-        """For each column that has a floor, the rows that were raised to it."""
-        return below_floor(self._times_factor(), self.retail_price)
+        """For each column that has a floor, the rows that were stated below it."""
+        return below_floor(self.stated, self.retail_price)
 
     @property
     def default_linear(self) -> float:
         """The cost of the first unit that is shed, where the table gives none."""
-        return max(self.scaled(DEFAULT_LINEAR), self.retail_price)
+        floor = self.retail_price
+        return max(self.scaled(DEFAULT_LINEAR), floor * self.cost_factor, floor)
 
     def scaled(self, default: float) -> float:
         """A `default` cost of a kWh, for the meters' unit and times the factor."""
         return default * UNITS[self.unit] * self.cost_factor
 
     def warnings(self, vehicle: Bools) -> list[RaisedCostWarning]:
-        """One for each column that was raised, unless only the factor took it below the floor.
+        """One for each column that was stated below its floor.
 
         The loads marked `vehicle` neither shed nor consume more, so their costs do not matter.
         """
         warnings = []
-        stated_too_low = below_floor(self.stated, self.retail_price)
         for key, raised in self.raised.items():
-            rows = raised & stated_too_low[key] & ~vehicle[self.load]
+            rows = raised & ~vehicle[self.load]
             if rows.any():
                 loads = [self.names[load] for load in np.unique(self.load[rows])]
                 warnings.append(
@@ -128,11 +129,9 @@ class TableFigures:
                 )
         return warnings
 
-    def _times_factor(self) -> dict[str, Floats]:
-        return {
-            key: column * self.cost_factor if key.endswith(_MONEY) else column
-            for key, column in self.stated.items()
-        }
+    def _floored(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+        least = least_costs(columns, self.retail_price)
+        return {**columns, **{key: np.maximum(columns[key], least[key]) for key in least}}
 
     def costs(self, baseline: Floats, rows: Ints | slice = slice(None)) -> TypeCosts:
         """The costs of `rows` when each has that `baseline`."""

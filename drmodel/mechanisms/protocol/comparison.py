@@ -138,4 +138,4 @@ def measured_reductions(forecast: Floats, readings: Floats, held_out: Bools) -> 
     weighs less in the hold-out's mean than its size.
     """
     below_forecast = (forecast - readings).sum(axis=-1)
-    return np.where(held_out, 1 - ROUND, 1) * below_forecast
+    return np.asarray(np.where(held_out, 1 - ROUND, 1) * below_forecast)

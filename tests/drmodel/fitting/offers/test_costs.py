@@ -56,12 +56,14 @@ def test_the_placeholder_starts_no_lower_than_the_retail_price(unit, retail_pric
         ({"linear": 0, "quadratic": 0.01, "block": 5}, 1, 0.15, 0.65, 1),
         ({"linear": 0, "max_share": 0}, 1, 0.2, 0.2, 0),
         ({"linear": 0.3, "marginal_at_limit": 0.8}, 0.5, 0.2, 0.4, 0),
-        ({"linear": 0.15, "quadratic": 0.01}, 2, 0.3, 1.3, 0),
+        ({"linear": 0.15, "quadratic": 0.01}, 2, 0.4, 1.4, 1),
         (None, 0.5, 0.2, 0.65, 0),
-        (None, 3, 0.3, 3, 0),
+        (None, 3, 0.6, 3.3, 0),
     ],
 )
-def test_a_cost_is_multiplied_and_then_raised(figures, factor, first, last, warned):
+def test_a_cost_is_raised_and_a_multiple_of_it_stays_at_the_floor_or_above(
+    figures, factor, first, last, warned
+):
     case = case_with(figures, retail_price=0.2, cost_factor=factor)
     assert first_and_last(case) == pytest.approx((first, last))
     assert len(warnings_of(case.notes)) == warned
