@@ -161,12 +161,10 @@ class WhileHeldOut:
         if partner is None or not (compares and holds_out(setting.core_problem)):
             return
         median = float(setting.net_demand.quantile(np.array([0.5]))[0])
-        patterns = {
-            "waste {} of their use": (1, 1),
-            "shed {} of their use": (-1, -1),
-            "waste {} of their use at high net demand": (0, 1),
-            "shed {} of their use at low net demand": (-1, 0),
-        }
+        patterns = {"waste {} of their use": (1, 1), "shed {} of their use": (-1, -1)}
+        if setting.net_demand.variance:
+            patterns["waste {} of their use at high net demand"] = (0, 1)
+            patterns["shed {} of their use at low net demand"] = (-1, 0)
         most = setting.most_waste / setting.size if setting.size else 0.0
         for (words, (low, high)), share in product(patterns.items(), (most, most / 4, most / 20)):
             own, partners = (
