@@ -145,13 +145,15 @@ def alternatives_notes(advice: Advice) -> list[str]:
         f"Each row is a replay of the same days under {advice.best}. The operator's net is before "
         "running costs and capacity value. Gaming was tested once, at the given settings."
     ]
-    if advice.customer_costs and advice.operator_share is not None:
-        sentences.append(f"Costs are halved and doubled at a share of {advice.operator_share:g}.")
     if advice.judged is not advice.backtest:
         sentences.append("The advised share was picked on these days, and may do worse on others.")
+    if advice.customer_costs and advice.operator_share is not None:
+        sentences.append(f"Costs are halved and doubled at a share of {advice.operator_share:g}.")
     retail_price = advice.judged.compared()[1].options.retail_price
     if advice.customer_costs and retail_price > 0:
-        sentences.append(f"Halved costs are kept at or above the retail price of {retail_price:g}.")
+        sentences.append(
+            f"A halved cost below the retail price of {retail_price:g} is raised to it."
+        )
     return [" ".join(sentences), *advice.not_replayed]
 
 

@@ -10,7 +10,6 @@ from drmodel.studies.backtesting.advice.candidates import (
     Alternative,
     Candidate,
     Replayer,
-    has_needless_foresight,
     yearly,
 )
 from drmodel.studies.backtesting.advice.gaming import Gaming, measure_gaming
@@ -18,7 +17,6 @@ from drmodel.studies.backtesting.advice.verdicts import DOUBTS, OBSTACLES, Conce
 from drmodel.studies.backtesting.advice.wording import Wording
 from drmodel.studies.backtesting.bootstrap import Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest
-from drmodel.studies.backtesting.foresight import DAY_AHEAD
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
 
@@ -127,8 +125,9 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     """
     _, basis = as_instance(found, Backtest, "what is advised on").compared()
     may_replay = gaming is None and basis.again is not None
-    if may_replay and basis.again and has_needless_foresight(basis):
-        found = basis.again(instruct_on=DAY_AHEAD)
+    replayer = Replayer()
+    if may_replay:
+        found = replayer.without_foresight(found)
         _, basis = found.compared()
     if gaming is None:
         gaming = {}
@@ -139,7 +138,6 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
         Candidate.of(found, choice, gaming.get(choice.label, _NOT_TESTED))
         for choice in basis.mechanisms
     ]
-    replayer = Replayer()
     if may_replay:
         as_given, at_shares = _best_at_any_share(candidates, replayer)
     else:

@@ -15,7 +15,7 @@ from drmodel.studies.backtesting.advice.verdicts import (
 )
 from drmodel.studies.backtesting.bootstrap import Interval
 from drmodel.studies.backtesting.findings import Backtest, Basis
-from drmodel.studies.backtesting.foresight import WITH_FORESIGHT
+from drmodel.studies.backtesting.foresight import DAY_AHEAD, WITH_FORESIGHT
 from drmodel.studies.mechanism_set import MechanismChoice
 from formulations.common.progress import report_progress
 
@@ -136,7 +136,7 @@ class Candidate:
 
 
 class Replayer:
-    """Replays a candidate under other settings. Gaming is not tested again.
+    """Replays a backtest under other settings. Gaming is not tested again.
 
     Attributes:
         failures: A sentence on each replay that could not be made.
@@ -144,6 +144,13 @@ class Replayer:
 
     def __init__(self) -> None:
         self.failures: list[str] = []
+
+    def without_foresight(self, backtest: Backtest) -> Backtest:
+        """All of `backtest` on the day-ahead price, if it had needless foresight. Else itself."""
+        _, basis = backtest.compared()
+        if not _has_needless_foresight(basis):
+            return backtest
+        return self._replay(basis, "on the day-ahead price", instruct_on=DAY_AHEAD) or backtest
 
     def at_each_share(self, candidate: Candidate) -> list[Candidate]:
         """`candidate` and its replays at the other `SHARES`, by share. Empty if none can matter."""
@@ -159,7 +166,7 @@ class Replayer:
                 replays.append(candidate)
                 continue
             rules = replace(candidate.choice.rules, operator_share=share)
-            if replayed := self._again(candidate, f"a share of {share:g}", rules=rules):
+            if replayed := self._again(candidate, f"at a share of {share:g}", rules=rules):
                 replays.append(replayed)
         report_progress("Trying other shares", len(shares), len(shares))
         return replays
@@ -172,22 +179,28 @@ class Replayer:
         for done, factor in enumerate(COST_FACTORS):
             report_progress("Trying other costs", done, len(COST_FACTORS))
             scaled = replace(options, cost_factor=options.cost_factor * factor)
-            if replayed := self._again(candidate, f"{factor:g} times the costs", types=scaled):
+            if replayed := self._again(candidate, f"at {factor:g} times the costs", types=scaled):
                 alternatives.append(replayed.as_alternative(factor))
         report_progress("Trying other costs", len(COST_FACTORS), len(COST_FACTORS))
         return alternatives
 
     def _again(self, candidate: Candidate, setting: str, **changed: object) -> Candidate | None:
-        """The replay of `candidate` alone. If that fails, the rest of the advice still stands."""
-        label = candidate.choice.label
-        assert candidate.basis.again is not None
-        try:
-            backtest = candidate.basis.again(mechanisms=label, **changed)
-        except MarketError as error:
-            self.failures.append(f"{label} could not be replayed at {setting}: {error}")
+        """The replay of `candidate` alone, or None if it failed."""
+        only = candidate.choice.label
+        backtest = self._replay(candidate.basis, f"of {only} {setting}", mechanisms=only, **changed)
+        if backtest is None:
             return None
         (choice,) = backtest.compared()[1].mechanisms
         return Candidate.of(backtest, choice, candidate.judgement.gaming)
+
+    def _replay(self, basis: Basis, which: str, **changed: object) -> Backtest | None:
+        """None if the replay fails, since the rest of the advice still stands."""
+        assert basis.again is not None
+        try:
+            return basis.again(**changed)
+        except MarketError as error:
+            self.failures.append(f"The replay {which} failed: {error}")
+            return None
 
 
 def yearly(backtest: Backtest, daily: float) -> float:
@@ -203,7 +216,7 @@ def reference_of(basis: Basis, choice: MechanismChoice) -> str | None:
     return choice.rules.reference or default_reference(basis.typical_case.core.fleet)
 
 
-def has_needless_foresight(basis: Basis) -> bool:
+def _has_needless_foresight(basis: Basis) -> bool:
     """Whether loads were instructed on the real-time price, though a day-ahead one was given."""
     return basis.both_prices and basis.instruct_on == WITH_FORESIGHT
 
@@ -221,7 +234,7 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
         Concern.PRICE_TAKEN_AS_KNOWN: basis.real_prices and not basis.both_prices,
         Concern.NO_RUNNING_COST: basis.valuation.programme_cost is None,
         Concern.DATA_WARNING: bool(backtest.warnings),
-        Concern.FORESIGHT: has_needless_foresight(basis),
+        Concern.FORESIGHT: _has_needless_foresight(basis),
         Concern.ASSUMED_SUPPLY: not basis.real_prices,
         Concern.PLACEHOLDER_COSTS: basis.placeholder_costs,
         Concern.PART_OF_A_YEAR: basis.years < _NEARLY_A_YEAR,

@@ -116,6 +116,8 @@ def test_nothing_is_replayed_unasked_and_a_failed_replay_leaves_the_advice():
     advice = advise(found)
     assert advice.verdict is Verdict.RUN and len(advice.not_replayed) == len(asked) == 4
     assert "no optimum" in decision_page(found, advice).qualifier.notes[-1]
+    with_foresight = replace(found, basis=replace(found.basis, instruct_on="price"))
+    assert Concern.FORESIGHT in advise(with_foresight).concerns
 
 
 def test_the_peers_reference_is_said_to_rest_on_reports():
@@ -159,3 +161,6 @@ def test_the_comparison_reference_shows_what_it_measured_and_whom_it_holds_out()
     assert tiles(page)["Measured reduction"] == pytest.approx(benefit.measured_reduction, rel=1e-3)
     assumed = " ".join(page.lead[-1].points)
     assert "one owner in seven is held out" in assumed and "share is 0.2" in assumed
+    summary = str(backtest_summary(found))
+    assert f"Held out: {found[LABEL].figures['held_out']:.6g} loads on a mean day" in summary
+    assert f"{benefit.measured_reduction:.6g} units of energy a day" in summary
