@@ -142,8 +142,9 @@ def alternatives_notes(advice: Advice) -> list[str]:
     if advice.judged is None or not (advice.shares or advice.customer_costs):
         return list(advice.not_replayed)
     sentences = [
-        f"Each row is a replay of the same days under {advice.best}. The operator's net is before "
-        "running costs and capacity value. Gaming was tested once, at the given settings."
+        f"Each row is a replay of the same days under {advice.best}. Its figures leave out any "
+        "running cost and capacity value, but its verdict counts them. Gaming was tested once, at "
+        "the given settings."
     ]
     if advice.judged is not advice.backtest:
         sentences.append("The advised share was picked on these days, and may do worse on others.")
