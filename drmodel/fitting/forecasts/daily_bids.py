@@ -6,7 +6,7 @@ scenarios, which `forecasting` makes.
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -48,6 +48,8 @@ from formulations.problem.fleet import TYPE, Fleet
 FEWEST_DAYS = 10
 """How many days must be known at the gate closure for the first day."""
 _FEWEST_LIKE_DAYS = 3
+_YEAR_OF_WEEKS = 378
+"""Within so many days, every day of the week comes in every month."""
 
 
 @names_wrong_arguments
@@ -167,7 +169,9 @@ class DailyBids:
     """The bids for an interval or horizon of any of `days`, in a programme from `enrolled`.
 
     Its members, their references, their types' ranges in the cost table and any default supply
-    come from the days known at the gate closure for `enrolled`, and never change.
+    come from the days known at the gate closure for `enrolled`, and never change. A running
+    programme gives its `members` instead, each with the date on which it enrolled. A member that
+    has too few readings before that date is left out, as at the start.
     """
 
     def __init__(
@@ -177,7 +181,10 @@ class DailyBids:
         settings: ForecastOptions,
         enrolled: datetime.date,
         days: Sequence[datetime.date] = (),
+        members: Mapping[str, datetime.date] | None = None,
     ) -> None:
+        if members is not None:
+            inputs = replace(inputs, skip_meters=())
         self._inputs = inputs
         self.interval = interval
         self.enrolled = enrolled
@@ -188,6 +195,8 @@ class DailyBids:
         self.lag = lag_of(inputs, interval, settings.gate_closure)
         last_known = np.datetime64(max(days)) - np.timedelta64(self.lag, "D") if days else None
         table, outside = inputs.tables(interval, last_known)
+        if members is not None:
+            table = table.of_loads(np.flatnonzero([name in members for name in table.names]))
 
         # Any month and any class may teach a forecast, but no excluded day does.
         period = self.selection.in_period(table.dates) & ~self.selection.excluded(table.dates)
@@ -196,7 +205,7 @@ class DailyBids:
             # Whether a day with no session counts must not depend on whether a later one follows.
             read = read | (table.dates >= inputs.sessions.dates(interval)[0])
         period &= read
-        before = period & (table.dates <= np.datetime64(enrolled) - np.timedelta64(self.lag, "D"))
+        before = period & self._known_for(enrolled, table.dates)
         days_before = before.sum()
         if days_before < FEWEST_DAYS:
             raise InputError(
@@ -205,6 +214,10 @@ class DailyBids:
             )
         options = replace(inputs.fit_options, joint=False)
         enrolment = inputs.as_known(table.take(before), np.datetime64(enrolled), self.gate_closure)
+        index_use = outside.use[before]
+        if members is not None:
+            enrolment = self._with_joiners(enrolment, table.take(period), members)
+            index_use = _padded(index_use, len(enrolment.dates))
         self.fitted: Fitted = fit_profiles(enrolment, options)
         self.names = tuple(self.fitted.case.core.fleet.bid_names)
         self.index_names = outside.names
@@ -212,12 +225,12 @@ class DailyBids:
         if inputs.prices is not None:
             self.prices = inputs.prices.core_daily(interval, table.unit)
 
-        members = table.take(period).of_loads(self.fitted.columns)
-        self.leeway = members.leeway
+        of_members = table.take(period).of_loads(self.fitted.columns)
+        self.leeway = of_members.leeway
         self.vehicles = np.isin(self.names, list(table.vehicles))
-        values = np.hstack([members.use, outside.use[period], members.net_demand[:, None]])
+        values = np.hstack([of_members.use, outside.use[period], of_members.net_demand[:, None]])
         names = (*self.names, *outside.names, "net demand")
-        history = History(names, members.dates, values, self.week.classify, self.lag)
+        history = History(names, of_members.dates, values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
         needed = self._days_to_forecast(history, wanted, days, settings.errors)
         points = np.full((len(wanted), *values.shape[1:]), np.nan)
@@ -227,12 +240,32 @@ class DailyBids:
         self.own_forecast_days = _use_own_forecast(inputs, interval, settings, wanted, points)
         self.forecasts = Forecasts(history, wanted, points, settings.errors)
 
-        use_before = np.hstack([enrolment.use[:, self.fitted.columns], outside.use[before]])
+        use_before = np.hstack([enrolment.use[:, self.fitted.columns], index_use])
         self._frozen = self._freeze(enrolment.dates, use_before)
         self._assumed = (
             *self.fitted.case.assumed,
             *(inputs.prices.assumed if inputs.prices else ()),
         )
+
+    def _known_for(self, day: datetime.date, dates: Dates) -> Bools:
+        """Which `dates` are known at the gate closure for `day`."""
+        return np.asarray(dates <= np.datetime64(day) - np.timedelta64(self.lag, "D"))
+
+    def _with_joiners(
+        self, enrolment: DayProfiles, table: DayProfiles, members: Mapping[str, datetime.date]
+    ) -> DayProfiles:
+        """`enrolment`, with the further days of `table` that later members were known to have."""
+        for joined in sorted({date for date in members.values() if date > self.enrolled}):
+            known = table.take(self._known_for(joined, table.dates))
+            known = self._inputs.as_known(known, np.datetime64(joined), self.gate_closure)
+            # Those who joined earlier keep just the days that they had.
+            earlier = np.array([members[name] < joined for name in table.names])[:, None]
+            days, leeway = len(known.dates), None
+            if known.leeway is not None and enrolment.leeway is not None:
+                leeway = np.where(earlier[..., None], _padded(enrolment.leeway, days), known.leeway)
+            use = np.where(earlier, _padded(enrolment.use, days), known.use)
+            enrolment = replace(known, use=use, leeway=leeway)
+        return enrolment
 
     def _without_vehicles(self, history: History) -> History:
         """`history` with 0 for each vehicle, whose earlier days may hold sessions not yet known."""
@@ -345,6 +378,39 @@ class DailyBids:
         """Each date's group: twice its class, plus 1 at a weekend. A group shares references."""
         return 2 * self.selection.covering(dates, any_year=True) + self.week.classify(dates)
 
+    def group_name(self, group: int, groups: Ints) -> str:
+        """The name of a group's class, with "weekday" or "weekend" if `groups` have both kinds."""
+        day_class, kind = divmod(group, 2)
+        class_name, kind_name = self.selection.names[day_class], self.week.classes[kind]
+        if class_name == "all":
+            return kind_name
+        other_kind = 2 * day_class + (1 - kind)
+        return f"{class_name}-{kind_name}" if other_kind in groups else class_name
+
+    def markets(self) -> dict[str, datetime.date]:
+        """The name of each group that the programme has in a year, and its first day."""
+        dates = np.datetime64(self.enrolled) + np.arange(_YEAR_OF_WEEKS)
+        groups, first = np.unique(self.group_of(dates), return_index=True)
+        return {
+            self.group_name(group, groups): dates[place].item()
+            for group, place in zip(groups.tolist(), first, strict=True)
+            if group >= 0
+        }
+
+    def enrolled_fleets(self) -> list[Fleet]:
+        """The members, with their references in each of the `markets`."""
+        template, loads = self.fitted.case.core.fleet, len(self.names)
+        first_days = np.array(list(self.markets().values()), "datetime64[D]")
+        frozen = (self._frozen[group][0] for group in self.group_of(first_days))
+        return [
+            replace(
+                template,
+                reference_baseline=references.baseline[:loads],
+                reference_swing=references.swing[:loads],
+            )
+            for references in frozen
+        ]
+
     def _freeze(
         self, dates: Dates, use: Floats
     ) -> dict[int, tuple[References, ReferenceIndex | None]]:
@@ -371,6 +437,11 @@ class DailyBids:
             index = index_of(self.index_names, use[days, loads:], usual, self.interval.shapes)
             frozen[group] = references, index
         return frozen
+
+
+def _padded(by_day: Floats, days: int) -> Floats:
+    """`by_day` with gaps after it, up to that many days."""
+    return np.concatenate([by_day, np.full((days - len(by_day), *by_day.shape[1:]), np.nan)])
 
 
 def lag_of(inputs: Inputs, interval: Interval, gate_closure: str) -> int:

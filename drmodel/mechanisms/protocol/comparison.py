@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
@@ -53,6 +54,12 @@ class Rota:
             for owner, swing in zip(_owners(fleet), of_loads, strict=True):
                 swings[owner] = swings.get(owner, 0.0) + swing
         return cls(swings, seed)
+
+    @staticmethod
+    def numbers(dates: ArrayLike) -> Ints:
+        """The dates' numbers, with 1 for a Monday long ago, so that the rounds are weeks."""
+        since = np.asarray(dates, "datetime64[D]") - np.datetime64("0001-01-01")
+        return np.asarray(since.astype(np.int64) + 1)
 
     def held_out(self, fleet: Fleet, days: Ints) -> Bools:
         """Which loads are held out (day × load). Days 1 to 7 are a round, and so on."""

@@ -9,10 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from drmodel.clearing.reports.unreported import with_forecasts
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol.truth import Truth
 from formulations.common.arrays import Bools, Floats, Ints
-from formulations.problem import Reports
+from formulations.problem import Problem, Reports
 from formulations.problem.fleet import Fleet
 from formulations.problem.reports import NO_TYPE
 
@@ -74,15 +75,9 @@ class Conditions:
         reports = Reports.of_types(fleet, types)
         return cls(net_demand, reports, Truth.of_reports(reports), **more)
 
-    def unreported(self, fleet: Fleet) -> Self:
-        """These days with no reports: each load is planned at its forecast, and answers the price.
-
-        Its standing costs are those of the type of its bid that is nearest to that forecast.
-        """
-        shape = self.truth.rows.shape
-        rows = np.broadcast_to(fleet.first_row + fleet.typical_types, shape)
-        baseline = np.broadcast_to(fleet.forecast, self.truth.baseline.shape)
-        forecasts = Reports(baseline.copy(), fleet.curves, fleet.coupling, rows.copy())
+    def unreported(self, problem: Problem) -> Self:
+        """These days with no reports: each load is planned at its forecast, and answers a price."""
+        forecasts = with_forecasts(problem, {}, []).take(np.zeros(len(self.net_demand), np.int64))
         return replace(self, reports=forecasts, as_numbers=True, answer_price=True)
 
     def take(self, days: slice) -> Self:

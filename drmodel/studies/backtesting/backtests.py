@@ -218,8 +218,8 @@ def backtest(
 def _rota(seasons: list[Season], seed: int) -> Rota:
     """One rota for all markets. The owners are ranked by the swings that are known first."""
     first = min(season.enrolled for season in seasons)
-    cases = (season.cases(0)[0] for season in seasons if season.enrolled == first)
-    return Rota.of((case.core.fleet for case in cases), seed)
+    earliest = [season for season in seasons if season.enrolled == first]
+    return Rota.of((fleet for season in earliest for fleet in season.enrolled_fleets()), seed)
 
 
 def _entrants(

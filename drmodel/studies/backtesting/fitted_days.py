@@ -32,6 +32,7 @@ from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.coupled import Coupling
+from formulations.problem.fleet import Fleet
 from formulations.problem.scenarios import Draws
 
 _PART_OF_A_BLOCK = 1e-9
@@ -133,6 +134,9 @@ class FittedSeason:
 
     def __len__(self) -> int:
         return len(self._steps)
+
+    def enrolled_fleets(self) -> list[Fleet]:
+        return [self.cases(0)[0].core.fleet]
 
     def describe(self, place: int) -> str:
         return f"{self.label}, from {self._first_date(place)}"

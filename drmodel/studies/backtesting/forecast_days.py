@@ -19,6 +19,7 @@ from drmodel.studies.backtesting.honest_days import (
 )
 from drmodel.studies.backtesting.steps import Posed, Step
 from formulations.common.arrays import Bools, Floats, Ints
+from formulations.problem.fleet import Fleet
 
 COVERAGE = 0.9
 """The share of days that the middle of a forecast's scenarios is meant to hold."""
@@ -76,6 +77,9 @@ class ForecastSeason:
 
     def __len__(self) -> int:
         return len(self.rows) - self.first
+
+    def enrolled_fleets(self) -> list[Fleet]:
+        return self.bids.enrolled_fleets()
 
     def describe(self, place: int) -> str:
         return f"{self.label}, {self.dates[place]}"
@@ -165,19 +169,9 @@ def forecast_seasons(
     for group in np.unique(groups[chosen & usable & replayed]).tolist():
         rows = np.flatnonzero(chosen & (groups == group) & (usable | ~replayed))
         first = int(np.sum(~replayed[rows]))
-        label = str(MarketLabel(_group_name(bids, group, groups[chosen]), interval_label))
+        label = str(MarketLabel(bids.group_name(group, groups[chosen]), interval_label))
         seasons.append(ForecastSeason(label, bids, rows, first, earlier_use, quantised))
     return seasons
-
-
-def _group_name(bids: DailyBids, group: int, chosen_groups: Ints) -> str:
-    """The name of a group's class, with "weekday" or "weekend" if the class has both kinds."""
-    day_class, kind = divmod(group, 2)
-    class_name, kind_name = bids.selection.names[day_class], bids.week.classes[kind]
-    if class_name == "all":
-        return kind_name
-    other_kind = 2 * day_class + (1 - kind)
-    return f"{class_name}-{kind_name}" if other_kind in chosen_groups else class_name
 
 
 def _covered(scenarios: Floats, readings: Floats, vehicles: Bools) -> dict[str, Bools]:

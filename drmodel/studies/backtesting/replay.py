@@ -27,7 +27,7 @@ from drmodel.studies.backtesting.plausibility import MeterWatch
 from drmodel.studies.backtesting.steps import Posed, Season, Step
 from drmodel.studies.mechanism_set import MechanismChoice
 from drmodel.studies.runs import Tally
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Bools, Floats
 from formulations.common.progress import report_progress
 from formulations.interface import Mapper
 from formulations.problem import Plan, Problem
@@ -219,9 +219,9 @@ class Replay:
         """The days with the prices that the entrant is told, and the reports that it gets."""
         days, fleet, prices = posed.days, posed.case.core.fleet, season.prices
         if entrant.choice.compares:
-            days = days.unreported(fleet)
+            days = days.unreported(posed.case.core)
             if self.rota is not None:
-                days = replace(days, held_out=self.rota.held_out(fleet, _from_a_monday(dates)))
+                days = replace(days, held_out=self.rota.held_out(fleet, Rota.numbers(dates)))
         if prices is None or entrant.instruct_on == WITH_FORESIGHT:
             return days
         outlook = prices.told(dates, entrant.instruct_on, season.lag)
@@ -286,11 +286,6 @@ class Replay:
                 "expected_outlay": float((cleared.gain + cleared.load_costs).sum()),
             }
         )
-
-
-def _from_a_monday(dates: Dates) -> Ints:
-    """The dates' numbers, with 1 for a Monday long ago, so that a rota's rounds are weeks."""
-    return np.asarray((dates - np.datetime64("0001-01-01")).astype(np.int64) + 1)
 
 
 def _with_price_impact(days: Conditions, problem: Problem, plan: Plan, impact: float) -> Conditions:

@@ -17,6 +17,7 @@ from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.mechanisms.protocol import Conditions
 from formulations.common.arrays import Bools
+from formulations.problem.fleet import Fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,9 @@ class Season(Protocol):
 
     def __len__(self) -> int:
         """The number of steps."""
+
+    def enrolled_fleets(self) -> list[Fleet]:
+        """The loads with the references frozen for `enrolled`, in every market that they serve."""
 
     def describe(self, place: int) -> str:
         """A step, as messages name it."""

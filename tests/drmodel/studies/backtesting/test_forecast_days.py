@@ -7,6 +7,8 @@ import pytest
 from drmodel import Case, Cost, Discrete, Rules, Supplier, clear, load_case
 from drmodel.common.errors import InputError
 from drmodel.fitting import FitOptions, ForecastOptions, Selection, forecast_case
+from drmodel.fitting.forecasts.daily_bids import DailyBids, Inputs
+from drmodel.fitting.intervals import Interval
 from drmodel.studies.backtesting import backtest, clearings
 from tests.drmodel.studies.backtesting.seasons import (
     FIRST,
@@ -288,3 +290,19 @@ def test_a_mechanisms_history_ends_at_the_gate_closure(monkeypatch, hour, lag):
         day: [known for known in range(day - lag + 1) if weekend[known] == weekend[day]]
         for day in range(21, 28)
     }
+
+
+def test_a_joiners_reference_comes_from_its_own_days_and_moves_no_other():
+    use, _ = site(42, 4)
+    use[:10, 3] = np.nan
+    meters, interval = hourly(use, "abcd"), Interval(17 * 60, 60)
+    inputs = Inputs(meters, None, None, Selection(), FitOptions(), (), skip_meters=["d"])
+    start, joined, day = (FIRST + np.array([14, 30, 38])).tolist()
+    members = {"a": start, "c": start, "d": joined}
+    bids = DailyBids(inputs, interval, ForecastOptions(), start, [day], members)
+    fleet = bids.on(day).case.core.fleet
+    weekdays = np.where((np.arange(42) % 7 < 5)[:, None], use, np.nan)
+    means = [*np.nanmean(weekdays[:13, [0, 2]], axis=0), np.nanmean(weekdays[:29, 3])]
+    assert fleet.names == ["a", "c", "d"]
+    assert fleet.reference_baseline[:, 0] == pytest.approx(means)
+    assert bids.markets() == {"weekday": start, "weekend": (FIRST + 19).item()}
