@@ -110,7 +110,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
 
     Among those that remain, the one recommended still saves most if every customer games it. One
     that was tested for gaming comes before any that was not. If the operator could well lose by
-    it, only a pilot is advised.
+    it, as under the `peers` reference at real prices, only a pilot is advised.
 
     The best mechanism is replayed at other shares for the operator, and the verdict is for another
     share if that earns a better one. It is also replayed at half and double the customers' costs.

@@ -229,8 +229,10 @@ def _can_be_changed(candidate: Candidate) -> bool:
 
 def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoice) -> list[Concern]:
     """The concerns that follow from the data and the settings, whatever the replay saved."""
+    under_peers = reference_of(basis, choice) == "peers"
     holds = {
         Concern.NEEDS_TRUE_BASELINES: choice.traits.knows_baselines,
+        Concern.FALSE_REPORTS_ARE_FREE: under_peers and basis.real_prices,
         Concern.PRICE_TAKEN_AS_KNOWN: basis.real_prices and not basis.both_prices,
         Concern.NO_RUNNING_COST: basis.valuation.programme_cost is None,
         Concern.DATA_WARNING: bool(backtest.warnings),
@@ -239,7 +241,7 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
         Concern.PLACEHOLDER_COSTS: basis.placeholder_costs,
         Concern.PART_OF_A_YEAR: basis.years < _NEARLY_A_YEAR,
         Concern.GAMING_AT_ONE_PRICE: basis.real_prices,
-        Concern.REFERENCE_RESTS_ON_REPORTS: reference_of(basis, choice) == "peers",
+        Concern.REFERENCE_RESTS_ON_REPORTS: under_peers and not basis.real_prices,
     }
     return [concern for concern, is_so in holds.items() if is_so]
 

@@ -39,6 +39,7 @@ class Concern(StrEnum):
     OPERATOR_MAY_LOSE = auto()
     LOSERS_AND_GAMING_TAKE_BALANCE = auto()
     GAMING_MAY_SPREAD = auto()
+    FALSE_REPORTS_ARE_FREE = auto()
 
     PRICE_TAKEN_AS_KNOWN = auto()
     NO_RUNNING_COST = auto()
@@ -72,7 +73,12 @@ OBSTACLES = frozenset(
 )
 """Each of these rules a mechanism out."""
 RISKS = frozenset(
-    {Concern.OPERATOR_MAY_LOSE, Concern.LOSERS_AND_GAMING_TAKE_BALANCE, Concern.GAMING_MAY_SPREAD}
+    {
+        Concern.OPERATOR_MAY_LOSE,
+        Concern.LOSERS_AND_GAMING_TAKE_BALANCE,
+        Concern.GAMING_MAY_SPREAD,
+        Concern.FALSE_REPORTS_ARE_FREE,
+    }
 )
 """With any of these the operator could well lose, so no more than a pilot is advised."""
 CONDITIONS = frozenset({Concern.PRICE_TAKEN_AS_KNOWN, Concern.NO_RUNNING_COST})
@@ -81,6 +87,10 @@ DOUBTS = frozenset(
     {Concern.DATA_WARNING, Concern.FORESIGHT, Concern.ASSUMED_SUPPLY, Concern.PLACEHOLDER_COSTS}
 )
 """Each of these could move every figure, and so makes any verdict provisional."""
+_AT_ANY_COST = frozenset(
+    {Concern.NEEDS_TRUE_BASELINES, Concern.TOO_MANY_LOSERS, Concern.FALSE_REPORTS_ARE_FREE}
+)
+"""The obstacles and risks that no lower running cost would remove."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +143,7 @@ def judge(benefit: Benefit, gaming: Gaming, days: int, given: Iterable[Concern])
         if benefit.loads_worse_off > MOST_WORSE_OFF * len(benefit.customers):
             concerns.add(Concern.TOO_MANY_LOSERS)
         least_margin_at_no_cost = min(margins.values()) + benefit.programme_cost
-        cost_is_no_cure = concerns & {Concern.NEEDS_TRUE_BASELINES, Concern.TOO_MANY_LOSERS}
-        if is_gain(least_margin_at_no_cost, benefit) and not cost_is_no_cure:
+        if is_gain(least_margin_at_no_cost, benefit) and not concerns & _AT_ANY_COST:
             safe_cost = least_margin_at_no_cost
     if concerns & OBSTACLES:
         # What could go wrong in running it is beside the point, if it is not to be run.

@@ -26,6 +26,7 @@ IN_BRIEF = {
     Concern.OPERATOR_MAY_LOSE: "the operator could lose money",
     Concern.LOSERS_AND_GAMING_TAKE_BALANCE: "losses and gaming could use up the operator's gain",
     Concern.GAMING_MAY_SPREAD: "widespread gaming could use up the gain",
+    Concern.FALSE_REPORTS_ARE_FREE: "two customers could profit from false reports",
     Concern.DATA_WARNING: "the data may be faulty",
     Concern.FORESIGHT: "the replay knew real-time prices ahead",
     Concern.ASSUMED_SUPPLY: "the supply is assumed",
@@ -130,6 +131,13 @@ class Wording:
                 return (
                     f"If every customer gamed it, that could cost {self._yearly(gaming.fleet_cost)}"
                     " (sampled), and leave no gain. Enrol only customers that you can check."
+                )
+            case Concern.FALSE_REPORTS_ARE_FREE:
+                return (
+                    "At market prices a false report costs a customer next to nothing, and under "
+                    "the peers reference it moves the others' payments. Two customers in league "
+                    "can take far more than the quick test for gaming finds. Use --reference "
+                    "comparison, which needs no reports."
                 )
             case Concern.PRICE_TAKEN_AS_KNOWN:
                 return (

@@ -120,13 +120,19 @@ def test_nothing_is_replayed_unasked_and_a_failed_replay_leaves_the_advice():
     assert Concern.FORESIGHT in advise(with_foresight).concerns
 
 
-def test_the_peers_reference_is_said_to_rest_on_reports():
+def test_the_peers_reference_earns_only_a_pilot_at_real_prices():
     prices = prices_of(np.full(DAYS, 600.0))
-    rules = Rules(retail_price=0.2, operator_share=0.2)
-    found = replay(*site(DAYS, 12), prices=prices, rules=rules)
-    concerns = advise(found, {}).concerns
-    assert {Concern.REFERENCE_RESTS_ON_REPORTS, Concern.PRICE_TAKEN_AS_KNOWN} <= set(concerns)
-    assert Concern.REFERENCE_RESTS_ON_REPORTS not in advice_at_no_share().concerns
+
+    def advice_under(reference):
+        rules = Rules(retail_price=0.2, operator_share=0.2, reference=reference)
+        return advise(replay(np.full((DAYS, 12), 100.0), prices=prices, rules=rules), {})
+
+    by_default = advice_under(None)
+    assert (by_default.verdict, by_default.break_even.safe) == (Verdict.PILOT, None)
+    assert by_default.concerns[0] is Concern.FALSE_REPORTS_ARE_FREE
+    assert "--reference comparison" in by_default.cautions[0]
+    compared = advice_under("comparison")
+    assert compared.verdict is Verdict.RUN_IF and Concern.PRICE_TAKEN_AS_KNOWN in compared.concerns
 
 
 def test_no_share_is_tried_for_a_mechanism_that_has_none():
