@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from drmodel.case import Case
 from drmodel.common.text import ASSUMED, assumed_notes, number
 from drmodel.fitting import Fit
+from drmodel.fitting.offers.retail_floor import RaisedCostWarning
 from drmodel.output.market_kinds import kind_of
 from drmodel.output.summary import BREAK, Cell, Column, Part, Sentence, Summary, Table
 
@@ -27,11 +28,13 @@ def fit_summary(fit: Fit) -> Summary:
 
 def fits_summary(fits: Sequence[Fit], conclusions: Sequence[str] = ()) -> Summary:
     """One fit in full, or a row for each of several, then the `conclusions` about the files."""
+    warnings = _remarks(fits, "Warning", _warnings)
     parts: list[Part] = [
+        *([*warnings, BREAK] if warnings else []),
         _in_full(fits[0]) if len(fits) == 1 else _side_by_side(fits),
         BREAK,
         *conclusions,
-        *_remarks(fits, "Note", lambda case: case.notes),
+        *_remarks(fits, "Note", _plain_notes),
         *_remarks(fits, ASSUMED, lambda case: case.assumed),
     ]
     return Summary("", parts)
@@ -46,8 +49,18 @@ def forecast_summary(case: Case) -> Summary:
         f"The {fleet.size:,} loads are expected to use {use} {unit}, and the net demand to be "
         f"{net_demand} {unit}."
     )
-    notes = [*case.notes, *assumed_notes(case.assumed)]
-    return Summary(case.description, [expectation, BREAK], notes)
+    warnings = [f"Warning: {warning}" for warning in _warnings(case)]
+    notes = [*_plain_notes(case), *assumed_notes(case.assumed)]
+    return Summary(case.description, [*warnings, expectation, BREAK], notes)
+
+
+def _warnings(case: Case) -> list[str]:
+    """The notes that must be read before any figure."""
+    return [note for note in case.notes if isinstance(note, RaisedCostWarning)]
+
+
+def _plain_notes(case: Case) -> list[str]:
+    return [note for note in case.notes if not isinstance(note, RaisedCostWarning)]
 
 
 def _in_full(fit: Fit) -> Summary:

@@ -80,6 +80,19 @@ def test_more_use_is_worth_no_more_than_the_retail_price_if_there_is_one():
     assert first_and_last(case_with({"linear": -0.1}))[0] == -0.1
 
 
+@pytest.mark.parametrize(
+    "flags", [[], ["--forecast", "--day", "2015-06-15", "--enrolled", "2015-06-15"]]
+)
+def test_fit_warns_of_a_raised_cost_once_and_before_any_figure(cli, tmp_path, flags):
+    meters, costs = tmp_path / "meters.csv", tmp_path / "costs.csv"
+    daily(FLAT).to_frame().to_csv(meters)
+    costs.write_text("load,linear\nm0,0.05\n")
+    given = ["--unit", "kWh", "--at", "17:00", "--costs", costs, "--retail-price", 0.2]
+    printed = " ".join(cli("fit", meters, *given, *flags).out.split())
+    assert printed.count("linear is below the retail price") == 1
+    assert printed.index("Warning:") < printed.index("expected to use" if flags else "The types")
+
+
 def test_the_floor_does_not_hide_a_table_that_contradicts_itself():
     with pytest.raises(InputError, match=r"marginal_at_limit \(0.05\) is below linear \(0.1\)"):
         case_with({"linear": 0.1, "marginal_at_limit": 0.05}, retail_price=0.2, cost_factor=2)
