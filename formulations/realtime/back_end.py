@@ -66,7 +66,7 @@ class Fallbacks:
     """How many times a day was cleared in each slower way."""
     first_cause: dict[str, str] = field(default_factory=dict)
 
-    def record(self, slower_way: str, days: int, cause: Exception) -> None:
+    def record(self, slower_way: str, days: int, cause: Exception | str) -> None:
         self.days[slower_way] += days
         self.first_cause.setdefault(slower_way, str(cause))
 

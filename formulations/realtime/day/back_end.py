@@ -54,8 +54,7 @@ class WholeDayBackEnd:
             market = self._day_market(net_demand[day] - dispatch, reports, day)
             if reports.price_outlook is None:
                 return self._clear_market(market, day)
-            outlook = np.asarray(reports.price_outlook[day], dtype=float)
-            return replan(market, outlook, lambda rest: self._clear_market(rest, day))
+            return self._replan(market, np.asarray(reports.price_outlook[day], dtype=float), day)
 
         return self._together_or_apart(
             net_demand,
@@ -153,6 +152,14 @@ class WholeDayBackEnd:
             lambda days: days.clear(np.zeros(market.intervals)),
             lambda: with_ties_shared(market.fleet, self._solve(market, day, ()).days),
         )
+
+    def _replan(self, market: Problem, outlook: Floats, day: int) -> Days:
+        """A day that is planned again. It is one day in `fallbacks`, however many plans fail."""
+        of_day = replace(self, fallbacks=Fallbacks())
+        days = replan(market, outlook, lambda rest: of_day._clear_market(rest, day))
+        for slower_way, cause in of_day.fallbacks.first_cause.items():
+            self.fallbacks.record(slower_way, 1, cause)
+        return days
 
     def _by_fastest_route(
         self,

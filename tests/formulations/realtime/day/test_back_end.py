@@ -5,6 +5,7 @@ import pytest
 
 import drmodel
 from drmodel import Battery, Case, Cost, Discrete, Horizon, Load, LoadType, SolveError, Supplier
+from formulations.problem import Reports
 from formulations.realtime.coupled import clearing
 
 REPORTS = {"battery": "1"}
@@ -83,6 +84,15 @@ def test_days_on_which_the_fast_route_fails_are_counted_and_still_right(
     # The energy x that is moved minimises (z₁ + x)² + (z₂ − x)² + 2x².
     assert days.level[:, 0, 0] == pytest.approx((DAYS[:, 1] - DAYS[:, 0]) / 4, abs=1e-6)
     assert policy.rule.fallbacks.days == counts
+
+
+def test_a_day_that_is_planned_again_counts_once_however_many_plans_fail(failing_kernels):
+    policy = battery_policy(Cost(1))
+    outlook = np.array([[[1.0, 2.0], [1.0, 5.0]]])
+    reports = Reports.of_types(policy.case.core.fleet, TYPES[:1], price_outlook=outlook)
+    failing_kernels(1)
+    policy.clear_days(DAYS[:1], reports)
+    assert policy.rule.fallbacks.days == {"by a general solver": 1}
 
 
 def test_instructions_and_results_report_a_failure(failing_kernels):
