@@ -21,6 +21,8 @@ from formulations.problem.fleet import Fleet
 from formulations.realtime.day.replanning import Start
 
 _KEYS = ("level", "shed")
+_REST_OF_INSTRUCTIONS = ("type", "start", "baseline", "charge", "discharge", "consumption")
+"""The columns of earlier instructions that are not used, and whose presence needs no note."""
 _ROUNDING = 1e-6
 """The share of a load's size by which its figures may miss a limit, as a solver's can."""
 
@@ -79,7 +81,7 @@ def _first_interval(problem: Problem, from_interval: int | None) -> int:
 
 def _read_table(given: TableSource, first: int, notes: list[str]) -> Mapping[str, object]:
     """Each load's figures after `first` intervals, from measurements or earlier instructions."""
-    table = read_by_load(given, [], ("interval", "reduction", *_KEYS))
+    table = read_by_load(given, _REST_OF_INSTRUCTIONS, ("interval", "reduction", *_KEYS))
     if not isinstance(given, pd.DataFrame):
         notes += [f"{source_name(given)}: {note}" for note in table.notes]
     rows = _rows_of_interval(table, first) if "interval" in table.frame else table.frame

@@ -144,6 +144,7 @@ def test_the_command_loops_on_its_own_tables_and_starts_its_events_late(
     plan = policy.instruct(DEMAND, REPORTS, price=200, from_interval=2, levels=plan)
     plan = policy.instruct(DEMAND, REPORTS, from_interval=4, levels=plan)
     assert printed["from_interval"] == 4
+    assert not any("not read" in note for note in printed["notes"])
     assert printed["price"] == pytest.approx(plan.price)
     assert printed["loads"][3]["shed"] == pytest.approx(plan.loads["shed"][-3:].tolist())
     event = json.loads(events.read_text())[3]
