@@ -59,7 +59,7 @@ _END = r"(?:(?![A-Za-zÀ-ÿ])|(?<!\w)|(?=(?i:per[kmg]w|[kmg]w|ct|cent)))"
 _BEFORE_A_UNIT = r"(?=(?i:[ _]?(?:/|per)?[ _]?[kmg]w))"
 _HUNDREDTHS = re.compile(
     r"(?<![A-Za-z])(?:GBp|GBX|Rp\.|(?i:pence|rappen|[öø]re|(?:eur|euro)?(?:cents?|cts?(?= ?/))))"
-    r"(?![A-Za-z])|¢|(?<![A-Za-z])c[€$]|"
+    r"(?<!(?i:per[ _-]cent))(?![A-Za-z])|¢|(?<![A-Za-z])c[€$]|"
     r"(?<![A-Za-z])(?:[pc]|(?i:cts?|ore))(?i:[ _]?(?:/|per)?[ _]?[km]wh)"
 )
 

@@ -51,6 +51,7 @@ def case_with(header="Price", supply=None, currency=None):
         ("SSP per MWh", "", 0.05),
         ("EUROPE AUDIT price, recent", "", 0.05),
         ("Price CT Zone C", "", 0.05),
+        ("Price in GBP with 5 per cent VAT", "GBP", 0.05),
         ("Import price (p/kWh)", "GBP", 0.5),
         ("price_p_per_kwh", "GBP", 0.5),
         ("Price (GBp/kWh)", "GBP", 0.5),
