@@ -16,6 +16,7 @@ from pathlib import Path
 
 from drmodel.common.errors import InputError
 from drmodel.common.files import check_format, replacing
+from drmodel.ledger.storage.address import sqlite_address
 from drmodel.ledger.storage.schema import (
     ALL_TABLES,
     APPLICATION_ID,
@@ -112,7 +113,7 @@ def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connec
         if not path.is_file():
             raise InputError(_NOT_A_LEDGER)
         # A reader too may have to write: it rolls back what a killed process left half done.
-        address = f"{path.resolve().as_uri()}?mode=rw"
+        address = sqlite_address(path.resolve(), "rw")
         with closing(sqlite3.connect(address, wait, isolation_level=None, uri=True)) as connection:
             connection.executescript(
                 "PRAGMA trusted_schema = OFF; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON;"
@@ -178,7 +179,7 @@ def _upgrade(connection: sqlite3.Connection, path: Path, backup: Path) -> None:
     """Back up the file as last committed, then move format 2's tables from memory into it."""
     with (
         replacing(backup) as scratch,
-        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as committed,
+        closing(sqlite3.connect(sqlite_address(path.resolve(), "ro"), uri=True)) as committed,
         closing(sqlite3.connect(scratch)) as target,
     ):
         scratch.chmod(path.stat().st_mode & 0o777 | 0o600)
