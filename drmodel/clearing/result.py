@@ -1,6 +1,5 @@
 """A cleared market, and the files that it is kept in."""
 
-from contextlib import ExitStack
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,7 +14,7 @@ from drmodel.clearing.policy import Policy, as_json
 from drmodel.clearing.schedules import DayPlan, schedule_table
 from drmodel.common.documents import check_document, finite_or_none, json_text, read_json, records
 from drmodel.common.errors import InputError, MarketError, located
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, all_or_none
 from drmodel.common.tables import write_table_to
 from drmodel.common.text import number
 from drmodel.common.views import Shown
@@ -266,14 +265,13 @@ class Result(Shown):
             texts["policy.json"] = self.policy.to_dict()
         elif (folder / "policy.json").exists():
             raise InputError(f"{folder}: holds the policy of another result. Choose a new folder.")
-        with ExitStack() as stack:
+        with all_or_none() as files:
             for name, document in texts.items():
-                scratch = stack.enter_context(replacing(folder / name))
-                scratch.write_text(json_text(document), encoding="utf-8", newline="\n")
+                files.write_text(folder / name, json_text(document))
             for name in ("payments", "intervals", "schedules"):
                 table = getattr(self, name)
                 if table is not None:
-                    write_table_to(table, stack.enter_context(replacing(folder / f"{name}.csv")))
+                    write_table_to(table, files.scratch_for(folder / f"{name}.csv"))
 
 
 def with_policy_checked(result: Result, problem: Problem, scenarios: Scenarios) -> Result:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from drmodel.case import Case
 from drmodel.case.files.saving import stage_case
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError, located
-from drmodel.common.files import PathLike
+from drmodel.common.files import FileSet, PathLike, all_or_none
 from drmodel.common.tables import TableSource
 from drmodel.common.views import Shown
 from drmodel.fitting.assumptions import Assumptions, examine
@@ -82,7 +81,7 @@ class Fit(Shown):
         Args:
             path: The case file to write.
         """
-        with ExitStack() as files:
+        with all_or_none() as files:
             _stage(files, self, Path(path))
 
     def to_dict(self) -> dict[str, Any]:
@@ -217,7 +216,7 @@ def save_fits(fits: Sequence[Fit], folder: PathLike) -> list[Path]:
         folder: The folder to write into. It is made if need be.
     """
     paths = [Path(folder) / case_fit.file_name for case_fit in fits]
-    with ExitStack() as files:
+    with all_or_none() as files:
         for case_fit, path in zip(fits, paths, strict=True):
             _stage(files, case_fit, path)
     return paths
@@ -384,8 +383,8 @@ def _cautions(fitted: Fitted, options: FitOptions, days: int) -> list[str]:
     return notes
 
 
-def _stage(files: ExitStack, case_fit: Fit, path: Path) -> None:
-    """Write a fit to scratch files, which take their places when `files` closes."""
+def _stage(files: FileSet, case_fit: Fit, path: Path) -> None:
+    """Add a fit's case to `files`, with what the fit found as comments."""
     baseline = baseline_method(case_fit.interval).description
     heading = [
         f"Written by drmodel fit. Each baseline is {baseline}, so "

@@ -1,7 +1,7 @@
 """The half of a `Ledger` that opens its file and reads it. Nothing here changes the file."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from drmodel.case.values import as_text
 from drmodel.clearing.policy import Policy
 from drmodel.common.errors import InputError, located, suggestion
-from drmodel.common.files import PathLike, check_table_format, replacing
+from drmodel.common.files import PathLike, all_or_none, check_table_format
 from drmodel.common.tables import write_table_to, write_workbook
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
@@ -185,9 +185,9 @@ class LedgerReader(Shown):
         if workbook:
             write_workbook(tables, out)
             return paths
-        with ExitStack() as stack:
+        with all_or_none() as files:
             for table, path in zip(tables.values(), paths, strict=True):
-                write_table_to(table, stack.enter_context(replacing(path)))
+                write_table_to(table, files.scratch_for(path))
         return paths
 
     def verify(self, seal: str | None = None) -> Verification:

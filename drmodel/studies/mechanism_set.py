@@ -1,7 +1,6 @@
 """Several mechanisms on the same days: how they are asked for, and what comes back."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,7 +16,7 @@ from drmodel.common.errors import (
     located,
     suggestion,
 )
-from drmodel.common.files import PathLike, check_table_format, replacing
+from drmodel.common.files import PathLike, all_or_none, check_table_format
 from drmodel.common.names import match_names
 from drmodel.common.views import Shown
 from drmodel.mechanisms.protocol import Conditions, Market, Mechanism, Opener, Rules
@@ -326,9 +325,9 @@ class MechanismSet(Shown):
         check_table_format(table_format)
         names = self._tables()
         paths = [Path(folder) / f"{name}.{table_format}" for name in names]
-        with ExitStack() as stack:
+        with all_or_none() as files:
             for name, path in zip(names, paths, strict=True):
-                write_table_to(self.table(name), stack.enter_context(replacing(path)))
+                write_table_to(self.table(name), files.scratch_for(path))
         return paths
 
     def _tables(self) -> list[str]:

@@ -2,11 +2,10 @@
 
 import os
 import tomllib
-from contextlib import ExitStack
 from pathlib import Path
 
 from drmodel.common.errors import InputError, suggestion
-from drmodel.common.files import PathLike, names_the_sample, replacing
+from drmodel.common.files import PathLike, all_or_none, mend_folder, names_the_sample
 
 
 def bundled_cases() -> dict[str, Path]:
@@ -36,6 +35,7 @@ def copy_bundled(name: str, out: Path) -> list[Path]:
     out = out / source.name if out.is_dir() else out
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: the name of the copy must end in .toml.")
+    mend_folder(out.parent)
     copies = {out: source.read_bytes()}
     table = tomllib.loads(copies[out].decode()).get("loads_file")
     if table:
@@ -44,14 +44,14 @@ def copy_bundled(name: str, out: Path) -> list[Path]:
         # An earlier copy may have left the very same table, which can serve both.
         if not beside.is_file() or beside.read_bytes() != content:
             copies[beside] = content
-    with ExitStack() as stack:
+    with all_or_none() as files:
         for path, content in copies.items():
             if path.exists():
                 raise InputError(
                     f"{path}: already exists, and may hold your changes. Move it, or copy to "
                     "another place."
                 )
-            stack.enter_context(replacing(path)).write_bytes(content)
+            files.scratch_for(path).write_bytes(content)
     return list(copies)
 
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from drmodel.case.documents.writing import case_document, load_tables, market_do
 from drmodel.case.files.toml_text import CONTROL, toml_text
 from drmodel.case.limits import MAX_JSON_BYTES, MAX_TOML_BYTES
 from drmodel.common.errors import InputError, located
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import FileSet, PathLike, all_or_none
 from formulations.problem.fleet import Fleet
 
 _CSV_ROWS = 200_000
@@ -23,21 +22,21 @@ _CSV_ROWS = 200_000
 
 def save_case(case: CaseContent, path: PathLike) -> None:
     """Write `case` and its table of loads, if it needs one: both, or neither."""
-    with located(path), ExitStack() as files:
+    with located(path), all_or_none() as files:
         stage_case(files, case, Path(path), heading=(), remarks={})
 
 
 def stage_case(
-    files: ExitStack,
+    files: FileSet,
     case: CaseContent,
     path: Path,
     heading: Sequence[str],
     remarks: Mapping[str, str],
 ) -> None:
-    """Write `case` to scratch files, which take their places when `files` closes.
+    """Add `case`, and its table of loads if it needs one, to `files`.
 
     Args:
-        files: Holds the scratch files. If it closes on an error, none takes its place.
+        files: The files that are written together.
         case: What to write.
         path: The case file. Its suffix chooses TOML or JSON.
         heading: Paragraphs for a comment at the top of a TOML file.
@@ -62,14 +61,14 @@ def stage_case(
     data = text.encode()
     if len(data) > limit:
         raise InputError(f"the file would be past the limit of {limit // 2**20} MiB. {fix}")
-    files.enter_context(replacing(path)).write_bytes(data)
+    files.scratch_for(path).write_bytes(data)
     if table_path is not None:
         # Only a case that needs a table waits for pandas.
         from drmodel.case.files.loads_file import loads_frame
         from drmodel.common.tables import write_table_to
 
         rest = fleet.take(np.arange(inline, fleet.bids)) if inline else fleet
-        write_table_to(loads_frame(rest), files.enter_context(replacing(table_path)))
+        write_table_to(loads_frame(rest), files.scratch_for(table_path))
 
 
 def _inline_bids(fleet: Fleet, most_inline_types: float) -> int:

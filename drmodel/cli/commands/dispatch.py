@@ -3,7 +3,6 @@
 import datetime
 import json
 import os
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -89,8 +88,8 @@ def dispatch(
 ) -> None:
     """Give one day's reductions, reserve and price."""
     from drmodel.clearing.policy import load_policy
-    from drmodel.common.files import replacing
-    from drmodel.common.tables import write_table
+    from drmodel.common.files import all_or_none
+    from drmodel.common.tables import write_table_to
     from drmodel.output.exports.openadr import openadr_events
     from drmodel.output.exports.openadr_targets import load_targets
     from drmodel.output.summaries.instructions import instructions_summary
@@ -116,8 +115,7 @@ def dispatch(
     instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
     event_notes: list[str] = []
     target_of: dict[str, str] = {}
-    # The events take their place only when the table is written too.
-    with ExitStack() as stack:
+    with all_or_none() as files:
         if openadr:
             target_of = load_targets(case.core.fleet.names, targets, event_notes)
             with located(openadr):
@@ -132,10 +130,10 @@ def dispatch(
                 )
             event_notes += _warn_of_another_start(case, start or "")
             lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
-            scratch = stack.enter_context(replacing(openadr))
-            scratch.write_text(f"[\n{lines}\n]\n", encoding="utf-8", newline="\n")
+            files.write_text(openadr, f"[\n{lines}\n]\n")
         if out:
-            write_table(instructions.loads, out)
+            with located(out):
+                write_table_to(instructions.loads, files.scratch_for(out))
     if as_json:
         document = instructions.to_dict()
         document["notes"] += event_notes

@@ -2,12 +2,11 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from drmodel.common.errors import InputError
-from drmodel.common.files import replacing
+from drmodel.common.files import all_or_none, mend_folder
 
 FORMAT = 1
 """The version of the programme file."""
@@ -71,6 +70,7 @@ def programme_text(
 
 def check_new(path: Path) -> None:
     """Refuse a path at which something stands."""
+    mend_folder(path.parent)
     if path.exists() or path.is_symlink():
         raise InputError(
             f"{path}: already exists, and may hold your changes. Move it, or give --out a file in "
@@ -82,9 +82,9 @@ def write_new(texts: Mapping[Path, str]) -> None:
     """Write files that do not exist yet, all of them or none."""
     for path in texts:
         check_new(path)
-    with ExitStack() as files:
+    with all_or_none() as files:
         for path, text in texts.items():
-            files.enter_context(replacing(path)).write_text(text, encoding="utf-8", newline="\n")
+            files.write_text(path, text)
 
 
 def _comment(text: str) -> list[str]:

@@ -34,7 +34,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
 
 
 def write_table_to(frame: pd.DataFrame, scratch: Path) -> None:
-    """Write `frame` straight to a path from `files.replacing`."""
+    """Write `frame` straight to a scratch path from `common.files`."""
     kind = _format(scratch)
     if kind == ".xlsx":
         write_workbook_to({"table": frame}, scratch)
@@ -51,7 +51,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathLike) -> None:
 
 
 def write_workbook_to(sheets: Mapping[str, pd.DataFrame], scratch: Path) -> None:
-    """Write a workbook straight to a path from `files.replacing`."""
+    """Write a workbook straight to a scratch path from `common.files`."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter

@@ -1,13 +1,12 @@
 """Write a study as a page or as a table, by the suffix of the file's name."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 
 from drmodel.common.errors import InputError, located
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, all_or_none
 from drmodel.common.tables import write_table_to
 from drmodel.output.reporting.page import Page
 
@@ -28,11 +27,10 @@ def save_page_or_table(
 ) -> None:
     """Write the page or the table to each path: all of them, or none if one fails."""
     check_suffixes(paths)
-    with ExitStack() as stack:
+    with all_or_none() as files:
         for path in paths:
-            scratch = stack.enter_context(replacing(path))
-            if scratch.suffix.lower() in PAGES:
-                scratch.write_text(make_page().html(), encoding="utf-8", newline="\n")
+            if Path(path).suffix.lower() in PAGES:
+                files.write_text(path, make_page().html())
             else:
                 with located(path):
-                    write_table_to(table, scratch)
+                    write_table_to(table, files.scratch_for(path))

@@ -3,8 +3,7 @@
 import hashlib
 import re
 import unicodedata
-from contextlib import ExitStack
-from importlib.resources import files
+from importlib import resources
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -16,7 +15,7 @@ import pandas as pd
 from drmodel.common.calendar import MarketLabel
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError
-from drmodel.common.files import PathLike, replacing
+from drmodel.common.files import PathLike, all_or_none
 from drmodel.common.tables import write_table_to
 from drmodel.ledger import Statements
 from drmodel.output.statements.wording import Line, Wording, figure
@@ -58,14 +57,13 @@ def write_statements(statements: Statements, folder: PathLike) -> list[Path]:
         folder / f"lines_{period}.csv": _lines_table(statements, lines),
     }
     template = _template()
-    with ExitStack() as stack:
+    with all_or_none() as files:
         for path, table in tables.items():
-            write_table_to(table, stack.enter_context(replacing(path)))
+            write_table_to(table, files.scratch_for(path))
         # The ledger gives each customer's lines together.
         for load, customers_lines in groupby(lines, itemgetter("load")):
             page = template.render(_page(statements, wording, load, list(customers_lines)))
-            scratch = stack.enter_context(replacing(folder / page_of[load]))
-            scratch.write_text(page, encoding="utf-8", newline="\n")
+            files.write_text(folder / page_of[load], page)
     return [*tables, *(folder / name for name in page_of.values())]
 
 
@@ -102,7 +100,9 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.from_string((files(__package__) / "statement.html").read_text("utf-8"))
+    return environment.from_string(
+        (resources.files(__package__) / "statement.html").read_text("utf-8")
+    )
 
 
 def _page(
