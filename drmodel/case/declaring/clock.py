@@ -7,16 +7,17 @@ intervals together. `clock_of` chooses between the two kinds of clock.
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from drmodel.case.declaring.parts import Horizon, Units
 from drmodel.case.limits import MAX_CELLS, MAX_INTERVALS, check_size
 from drmodel.case.values import as_instance, as_number, as_text, usable
+from drmodel.common.clock_changes import MINUTES_A_DAY, ClockChange, RealDay, time_text
 from drmodel.common.errors import InputError, located
 from formulations.problem import Problem
 from formulations.released.shapes import Shapes, stated_intervals
 
 _TIME_OF_DAY = re.compile(r"\s*(\d{1,2}):([0-5]\d)(?::00)?\s*")
-_MINUTES_A_DAY = 24 * 60
 
 
 @dataclass(frozen=True)
@@ -62,25 +63,55 @@ class Clock:
     @property
     def first_minute(self) -> int | None:
         """How long after midnight the day begins, if every interval's time of day is known."""
-        if self.minutes is None or self.minutes % 1:
+        return None if self.real_day is None else int(self.real_day.times[0])
+
+    @cached_property
+    def real_day(self) -> RealDay | None:
+        """The intervals on the wall clock, if every one's time of day is known."""
+        start = minutes_after_midnight(self.horizon.start)
+        if start is None or self.minutes is None or self.minutes % 1:
+            if self.horizon.clock_change:
+                raise InputError(
+                    'clock_change needs a start such as "16:00", and whole interval_minutes in '
+                    "[units]."
+                )
             return None
-        return _minutes_after_midnight(self.horizon.start)
+        step = int(self.minutes)
+        if not self.horizon.clock_change:
+            return RealDay(start, step, self.intervals)
+        change = _stated_change(self.horizon.clock_change, start)
+        day = RealDay(start, step, self.intervals + change.by // step).with_change(change)
+        if (
+            day.change is None
+            or day.intervals != self.intervals
+            or day.usual * step > MINUTES_A_DAY
+        ):
+            raise InputError(
+                f'clock_change is "{self.horizon.clock_change}", which does not lie within '
+                f"{self.intervals} intervals from {self.horizon.start}, or they last more than a "
+                "day. Correct it, or leave it out."
+            )
+        return day
 
     def labels(self) -> list[str]:
-        """When each interval begins, if that is known, or else its number from 1."""
-        start, count = self.first_minute, self.intervals
-        if start is None or self.minutes is None:
-            return [str(interval + 1) for interval in range(count)]
-        longer_than_a_day = count * self.minutes > _MINUTES_A_DAY
-        labels = []
-        for interval in range(count):
-            day, minute = divmod(start + interval * int(self.minutes), _MINUTES_A_DAY)
-            time = f"{minute // 60:02}:{minute % 60:02}"
-            labels.append(f"day {day + 1} {time}" if longer_than_a_day else time)
+        """When each interval begins, if that is known, or else its number from 1.
+
+        A time that the clock shows for the second time is marked, as in "01:00 again".
+        """
+        day = self.real_day
+        if day is None:
+            return [str(interval + 1) for interval in range(self.intervals)]
+        longer_than_a_day = day.end - day.start > MINUTES_A_DAY
+        labels, latest = [], -MINUTES_A_DAY
+        for time in day.times.tolist():
+            label = time_text(time) if time > latest else f"{time_text(time)} again"
+            latest = max(latest, time)
+            days_later = time // MINUTES_A_DAY
+            labels.append(f"day {days_later + 1} {label}" if longer_than_a_day else label)
         return labels
 
     def elapsed(self, time: object, key: str, after: float | None = None) -> float:
-        """The hours from the horizon's start to `time`.
+        """The real hours from the horizon's start to `time`.
 
         Args:
             time: A number of hours, or a time of day such as "18:30".
@@ -90,13 +121,18 @@ class Clock:
         """
         if not isinstance(time, str):
             return float(usable(as_number(time, key), key, least=0))
-        wanted = _minutes_after_midnight(time)
-        start = _minutes_after_midnight(self.horizon.start)
+        wanted = minutes_after_midnight(time)
+        start = minutes_after_midnight(self.horizon.start)
         if wanted is None:
             raise InputError(f'{key} is "{time}". Write a time as "18:30", or a number of hours.')
         if start is None:
             raise InputError(f'{key} is a time of day, so [horizon] needs one: start = "16:00".')
-        hours = (wanted - start) % _MINUTES_A_DAY / 60
+        hours = (wanted - start) % MINUTES_A_DAY / 60
+        if self.horizon.clock_change and self.real_day:
+            today = start + (wanted - start) % MINUTES_A_DAY
+            hours = self.real_day.elapsed(today) / 60
+            is_past = after is not None and hours <= after
+            return self.real_day.elapsed(today + MINUTES_A_DAY) / 60 if is_past else hours
         if after is None:
             return hours
         days_later = (after - hours) // 24 + 1
@@ -125,7 +161,15 @@ def clock_of(horizon: Horizon | None, units: Units) -> Clock:
     if horizon is None:
         return _NoHorizon(Horizon(1), None, stated=None)
     horizon = checked_horizon(horizon)
-    return Clock(horizon, checked_units(units).interval_minutes, horizon.intervals)
+    clock = Clock(horizon, checked_units(units).interval_minutes, horizon.intervals)
+    with located("horizon"):
+        _ = clock.real_day  # Refuses a clock change that does not fit.
+    return clock
+
+
+def horizon_on(day: RealDay) -> Horizon:
+    """The horizon by which a case states those intervals."""
+    return Horizon(day.intervals, time_text(day.start), str(day.change or ""))
 
 
 def checked_horizon(horizon: Horizon) -> Horizon:
@@ -136,7 +180,8 @@ def checked_horizon(horizon: Horizon) -> Horizon:
         if not (count >= 1 and count.is_integer()):
             raise InputError(f"intervals must be a whole number, 1 or more, not {count:g}.")
         check_size(count, MAX_INTERVALS, "intervals", "Use longer intervals, or fewer days.")
-        return Horizon(int(count), as_text(horizon.start, "start"))
+        start = as_text(horizon.start, "start")
+        return Horizon(int(count), start, as_text(horizon.clock_change, "clock_change"))
 
 
 def checked_units(units: Units) -> Units:
@@ -151,10 +196,22 @@ def checked_units(units: Units) -> Units:
         return Units(as_text(units.energy, "energy"), as_text(units.currency, "currency"), minutes)
 
 
-def _minutes_after_midnight(text: str) -> int | None:
+def _stated_change(text: str, start: int) -> ClockChange:
+    """The change that `text` states, in a horizon that begins `start` minutes after midnight."""
+    first, _, second = text.partition(" to ")
+    before, after = minutes_after_midnight(first), minutes_after_midnight(second)
+    if before is None or after is None or before == after:
+        raise InputError(f'clock_change is "{text}". Write it as "01:00 to 02:00".')
+    half_a_day = MINUTES_A_DAY // 2
+    change = ClockChange(before, (after - before + half_a_day) % MINUTES_A_DAY - half_a_day)
+    is_next_day = change.window[1] <= start or change.at < start
+    return change._replace(at=before + MINUTES_A_DAY) if is_next_day else change
+
+
+def minutes_after_midnight(text: str) -> int | None:
     """The minutes of a time such as "18:30", or None if it is no time. "24:00" is midnight."""
     match = _TIME_OF_DAY.fullmatch(text)
     if match is None:
         return None
     minutes = 60 * int(match[1]) + int(match[2])
-    return minutes % _MINUTES_A_DAY if minutes <= _MINUTES_A_DAY else None
+    return minutes % MINUTES_A_DAY if minutes <= MINUTES_A_DAY else None

@@ -54,10 +54,13 @@ class Horizon:
         intervals: How many there are.
         start: When the first begins. A time of day such as "16:00" labels the intervals, and lets
             a `Vehicle` give its times by the clock. Any other text is only a label.
+        clock_change: How the clock jumps within the horizon, such as "01:00 to 02:00", or "" if it
+            does not. `intervals` counts the real ones: 23 hours on such a day in spring.
     """
 
     intervals: Annotated[int, Key(IntervalCount)]
     start: Annotated[str, Key(str, 'A label, such as "16:00".')] = ""
+    clock_change: Annotated[str, Key(str, 'Within it, such as "01:00 to 02:00".')] = ""
 
 
 @dataclass(frozen=True)

@@ -20,24 +20,26 @@ from formulations.problem import Problem
 FORMAT = 3
 """The newest format."""
 FORECAST_FORMAT = 3
-"""The first format with a `[forecast]` table."""
+"""The first format with a `[forecast]` table, or a `clock_change` in its horizon."""
 
 _NEW_IN_FORMAT = {
     2: "a horizon, generators, constant and increase costs, owner, reference_swing, "
     "reference_index and schedule belong",
-    3: "a [forecast] belongs",
+    3: "a [forecast] and a clock_change belong",
 }
 _OLD_FORECAST_NAME = re.compile(r"Forecast bids: (\d{4}-\d\d-\d\d)(?:, (.*))?")
 
 
 def format_needed(case: CaseContent) -> int:
     """The oldest format of a case file that can say `case`."""
-    return _format_needed(case.core, has_forecast=case.forecast is not None)
+    changes_clock = bool(case.horizon and case.horizon.clock_change)
+    return _format_needed(case.core, is_dated=case.forecast is not None or changes_clock)
 
 
 def check_stated_format(problem: Problem, document: Mapping[str, Any]) -> None:
     """Refuse the document of `problem` if it states too old a format for its keys."""
-    needed = _format_needed(problem, has_forecast=document.get("forecast") is not None)
+    changes_clock = bool((document.get("horizon") or {}).get("clock_change"))
+    needed = _format_needed(problem, is_dated=document.get("forecast") is not None or changes_clock)
     if needed > document["format"]:
         raise InputError(
             f"{_NEW_IN_FORMAT[needed]} to format {needed}. Write format = {needed} on the "
@@ -61,9 +63,9 @@ def forecast_in_old_name(name: str) -> Forecast | None:
     return Forecast(day, match[2] or "")
 
 
-def _format_needed(problem: Problem, has_forecast: bool) -> int:
+def _format_needed(problem: Problem, is_dated: bool) -> int:
     formats = [layout_for(problem).oldest_format, 2 if _uses_keys_of_format_2(problem) else 1]
-    if has_forecast:
+    if is_dated:
         formats.append(FORECAST_FORMAT)
     tables: list[tuple[object, Sequence[Column]]] = [(problem.fleet, LOAD_COLUMNS)]
     if problem.generators.named:

@@ -8,12 +8,12 @@ import datetime
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drmodel.common.errors import InputError, suggestion
+from drmodel.common.clock_changes import time_zone
 from drmodel.meters.text.times import DAY, HOUR
 
 Seconds = NDArray[np.int64]
@@ -89,14 +89,14 @@ def zone_name(name: str | None) -> str | None:
     """The standard spelling of the time zone that a user gave, or None for no zone or "none"."""
     if not name or name.lower() == "none":
         return None
-    return _zone(name).key
+    return time_zone(name).key
 
 
 def zone_clock(name: str, times: Seconds, anchored: bool = False) -> Clock:
     """A time zone's clock over the years of `times`."""
     if name.lower() == "none":
         return fixed_clock()
-    zone = _zone(name)
+    zone = ZoneInfo(name) if name in RULES else time_zone(name)
     bounds = np.array([times.min() - 2 * DAY, times.max() + 2 * DAY], "datetime64[s]")
     first, last = bounds.astype("datetime64[Y]").astype(int) + 1970
     changes = [change for year in range(first, last + 1) for change in _changes(zone, year)]
@@ -123,17 +123,6 @@ def clock_of_offsets(instants: Seconds, offsets: Seconds) -> Clock | None:
     if (np.diff(instants[turns]) < 7 * DAY).any():  # No clock changes twice in a week.
         return None
     return Clock(instants[turns], offsets[np.append(order[0], turns)], anchored=True)
-
-
-@cache
-def _zone(name: str) -> ZoneInfo:
-    if name in RULES:
-        return ZoneInfo(name)
-    known = {zone.lower(): zone for zone in available_timezones()}
-    if name.lower() not in known:
-        hint = suggestion(name, ["America/Chicago", "Europe/London", "UTC", *known.values()])
-        raise InputError(f'"{name}" is not a time zone. {hint}')
-    return ZoneInfo(known[name.lower()])
 
 
 def _new_year(year: int) -> int:

@@ -1,0 +1,170 @@
+"""The intervals that a market's day really has, on the two days a year when the clock changes.
+
+A programme has *usual* hours on the wall clock, such as 24 intervals from 00:00. References and
+forecasts are kept by usual interval. A `RealDay` lists the intervals of one date, and says which
+usual interval each stands for: one is absent in spring, and one comes twice in autumn.
+
+Times of day are minutes after the midnight of the day's date, and pass 1440 after the next.
+"""
+
+import datetime
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from drmodel.common.errors import InputError, suggestion
+from formulations.common.arrays import Ints
+
+MINUTES_A_DAY = 24 * 60
+_MINUTE = datetime.timedelta(minutes=1)
+
+
+class ClockChange(NamedTuple):
+    """When the clock reaches the time of day `at`, it jumps `by` minutes: forward if above 0."""
+
+    at: int
+    by: int
+
+    @property
+    def window(self) -> tuple[int, int]:
+        """The times of day between which the clock is skipped or repeated."""
+        return min(self.at, self.at + self.by), max(self.at, self.at + self.by)
+
+    def __str__(self) -> str:
+        return f"{time_text(self.at)} to {time_text(self.at + self.by)}"
+
+
+class UnevenChangeError(InputError):
+    """A clock change would leave a part of an interval."""
+
+
+@dataclass(frozen=True)
+class RealDay:
+    """Consecutive intervals of equal real length, and any change of the clock among them.
+
+    The day runs from when the clock first shows its usual start, or a later time, until it first
+    shows its usual end. So days of 24 usual hours follow each other with no gap and no overlap.
+
+    Attributes:
+        start: The usual time of day of the first interval.
+        step: The minutes of an interval.
+        usual: How many intervals the day has when the clock does not change.
+        change: The change, as far as it adds or takes away intervals. `with_change` sets it.
+    """
+
+    start: int
+    step: int
+    usual: int
+    change: ClockChange | None = None
+
+    @property
+    def end(self) -> int:
+        """The usual time of day at which the last interval ends."""
+        return self.start + self.usual * self.step
+
+    @property
+    def intervals(self) -> int:
+        """How many intervals the day has. It is 0 if the clock skips them all."""
+        return self.usual - (self.change.by // self.step if self.change else 0)
+
+    @property
+    def times(self) -> Ints:
+        """What the clock shows when each interval begins."""
+        times = self.start + self.step * np.arange(self.intervals)
+        if self.change is None:
+            return times
+        return np.where(times >= self.change.at, times + self.change.by, times)
+
+    @property
+    def stands_for(self) -> Ints:
+        """For each interval, the place of its usual one: `profile[..., stands_for]` is the day's.
+
+        If the clock goes back to before the start, those intervals stand for the first.
+        """
+        return np.asarray(np.maximum(self.times - self.start, 0) // self.step)
+
+    def elapsed(self, time: float) -> float:
+        """The real minutes from the day's start until the clock first shows `time`, or later."""
+        if self.change and time >= self.change.at:
+            time = max(time - self.change.by, self.change.at)
+        return time - self.start
+
+    def with_change(self, change: ClockChange | None) -> "RealDay":
+        """The usual hours on a day with that change, which may lie outside them."""
+        usual_day = replace(self, change=None)
+        if change is None or change.window[1] <= self.start or change.window[0] >= self.end:
+            return usual_day
+        if change.by % self.step:
+            raise UnevenChangeError(
+                f"the clock changes from {change}, which is not a whole number of {self.step}-"
+                f"minute intervals. Use intervals that divide {abs(change.by)} minutes."
+            )
+        if change.by < 0:
+            return replace(self, change=change) if change.at <= self.end else usual_day
+        low, high = change.window
+        skipped = int(np.sum((low <= usual_day.times) & (usual_day.times < high)))
+        within = ClockChange(max(low, self.start), skipped * self.step)
+        return replace(self, change=within) if skipped else usual_day
+
+    def on(self, date: datetime.date, zone: str) -> "RealDay":
+        """The usual hours on a date in a time zone."""
+        return self.with_change(clock_change(date, self.start, self.end, zone))
+
+    def starts(self, date: datetime.date, zone: str) -> list[datetime.datetime]:
+        """When each interval begins, with the offset from UTC that the zone has then."""
+        if not self.intervals:
+            return []
+        day_begins = first_instant(date, int(self.times[0]), zone)
+        instants = (day_begins + place * self.step * _MINUTE for place in range(self.intervals))
+        local_times = (instant.astimezone(time_zone(zone)) for instant in instants)
+        # With a plain offset they compare and subtract as instants, also in the repeated hour.
+        return [datetime.datetime.fromisoformat(time.isoformat()) for time in local_times]
+
+
+def first_instant(date: datetime.date, time: int, zone: str) -> datetime.datetime:
+    """When, in UTC, a zone's clock first shows a time of day. A skipped one is read as before."""
+    midnight = datetime.datetime.combine(date, datetime.time(), time_zone(zone))
+    return (midnight + time * _MINUTE).astimezone(datetime.UTC)
+
+
+def clock_change(date: datetime.date, start: int, end: int, zone: str) -> ClockChange | None:
+    """The change of a zone's clock between two times of a date's day, or within hours of them."""
+    margin = 180  # No clock jumps further.
+    earliest = first_instant(date, start - margin, zone)
+    minutes = range(end - start + 2 * margin)
+
+    def offset_after(minute: int) -> datetime.timedelta:
+        local_time = (earliest + minute * _MINUTE).astimezone(time_zone(zone))
+        return local_time.utcoffset() or datetime.timedelta()
+
+    before, after = offset_after(0), offset_after(minutes[-1])
+    if before == after:
+        return None
+    changes = bisect_left(minutes, True, key=lambda minute: offset_after(minute) != before)
+    midnight = datetime.datetime.combine(date, datetime.time(), datetime.timezone(before))
+    return ClockChange((earliest - midnight) // _MINUTE + changes, (after - before) // _MINUTE)
+
+
+@cache
+def time_zone(name: str) -> ZoneInfo:
+    """The time zone of that name, in any mix of capitals."""
+    known = _zone_names()
+    if name.lower() not in known:
+        hint = suggestion(name, ["America/Chicago", "Europe/London", "UTC", *known.values()])
+        raise InputError(f'"{name}" is not a time zone. {hint}')
+    return ZoneInfo(known[name.lower()])
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+def time_text(time: int) -> str:
+    """A time of day as the clock shows it, such as "16:00"."""
+    hour, minute = divmod(time % MINUTES_A_DAY, 60)
+    return f"{hour:02}:{minute:02}"
