@@ -75,6 +75,12 @@ class Books:
         """The ledger's markets and calendar."""
         return Programme.of(self.read("open", 0, "the markets and the calendar"))
 
+    @cached_property
+    def operator(self) -> str:
+        """Who runs the programme, or "" if the ledger does not say."""
+        tables = self.read_if_taken("operator", 0, "the letters of the operator's name")
+        return str(journal.only_row(tables, "operators")["name"]) if tables else ""
+
     def terms(self, market: int, bids: int = 0) -> Terms:
         """A market's terms under one set of its bids: by default, those it was opened with."""
         steps = ("terms", market), ("settings", market), ("bids", bids)
@@ -131,6 +137,8 @@ class Books:
         tables: journal.Step = {}
         for step in terms.storage.instruction_steps:
             tables |= self.read(step, entry.entry, what)
+        for step in ("roles", "outside readings"):
+            tables |= self.read_if_taken(step, entry.entry, what) or {}
         return IssuedDay.of(tables | (reports or {}), terms)
 
     def latest(self, markets: list[int], up_to: int = END_OF_TIME) -> Entry | None:

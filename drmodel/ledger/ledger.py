@@ -9,9 +9,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from drmodel.case import Case
-from drmodel.case.values import as_text
+from drmodel.case.values import as_name, as_text
 from drmodel.clearing.reports import GivenReports
 from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
@@ -19,12 +20,12 @@ from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
 from drmodel.fitting.days.meter_sources import Source, as_meters
 from drmodel.ledger.books import Books
-from drmodel.ledger.enrolment import new_bids, opening
+from drmodel.ledger.enrolment import membership, new_bids, opening
 from drmodel.ledger.reader import LedgerReader, entry_of
 from drmodel.ledger.reporting import queries, records
 from drmodel.ledger.reporting.bid_changes import bid_changes
 from drmodel.ledger.reporting.records import Changes, DayRecord
-from drmodel.ledger.steps import entering, metering, settling
+from drmodel.ledger.steps import comparing, entering, metering, pricing, settling
 from drmodel.ledger.steps.given_readings import GivenReadings, Readings
 from drmodel.ledger.steps.meter_export import record_export
 from drmodel.ledger.steps.metering import RecordingOptions
@@ -64,6 +65,7 @@ class Ledger(LedgerReader):
         formulation: str = "auto",
         scenarios: int | None = None,
         seed: int = 0,
+        operator: str | None = None,
     ) -> "Ledger":
         """Clear the day-ahead market, and fix its terms in a new ledger.
 
@@ -80,11 +82,14 @@ class Ledger(LedgerReader):
             holidays: The dates that are holidays. `enter` can declare more.
             formulation: How a case is solved, as for `clear`. "auto" takes the fastest way.
             scenarios: How many scenarios to sample. With None, all are taken if they are few.
-            seed: The seed of that sample. These three do not apply to a result.
+            seed: The seed of that sample. These three do not apply to a result. Under the reference
+                `comparison` it also draws the hold-out, and must be kept from the customers.
+            operator: The name of who runs the programme, for the statements.
         """
         given = case if isinstance(case, Mapping) else {"all": case}
         solving = formulation, scenarios, seed
-        opening.create(Path(path), given, mechanism, rules or Rules(), start, holidays, solving)
+        rules = rules or Rules()
+        opening.create(Path(path), given, mechanism, rules, start, holidays, solving, operator)
         return cls(path)
 
     @names_wrong_arguments
@@ -100,6 +105,8 @@ class Ledger(LedgerReader):
         dry_run: bool = False,
         partial: bool = False,
         price: float | Iterable[float] | None = None,
+        plan_silent: bool = False,
+        confirm_price: bool = False,
     ) -> DayRecord:
         """Store the next day's net demand and reports, and give the loads' instructions.
 
@@ -117,6 +124,9 @@ class Ledger(LedgerReader):
             dry_run: Show what would happen, and store nothing.
             partial: Let loads be silent. Each is planned at its forecast, with no flexibility.
             price: The reserve's linear cost on this day. None keeps the case's.
+            plan_silent: Let loads be silent, and plan each at its forecast with its standing costs.
+                It always holds under the reference `comparison`.
+            confirm_price: Take `price` although it is far outside the ledger's earlier ones.
         """
         notes = _first_notes(dry_run)
         with self._writing(dry_run) as books:
@@ -129,6 +139,8 @@ class Ledger(LedgerReader):
                 partial=bool(partial),
                 holiday=bool(holiday),
                 allow_gap=allow_gap,
+                plan_silent=bool(plan_silent),
+                confirm_price=bool(confirm_price),
             )
             entry, wrote = entering.enter(books, given, notes)
             if not wrote:
@@ -215,6 +227,56 @@ class Ledger(LedgerReader):
             return records.changes(books, bool(changed), queries.days_of(books, changed), notes)
 
     @names_wrong_arguments
+    def record_price(
+        self,
+        day: Day,
+        price: float | Iterable[float],
+        *,
+        interval: str | None = None,
+        dry_run: bool = False,
+    ) -> bool:
+        """Store the real-time price by which `status` values a day. It changes no payment.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            price: Of a unit of energy: with a horizon, for each interval. It replaces any earlier.
+            interval: The interval in the market's label. It is needed only if there are several.
+            dry_run: Store nothing.
+
+        Returns:
+            Whether the price is new.
+        """
+        with self._writing(dry_run) as books:
+            return pricing.record_real_time_price(books, entry_of(books, day, interval), price)
+
+    @names_wrong_arguments
+    def record_outside(
+        self,
+        day: Day,
+        readings: Mapping[str, ArrayLike],
+        references: Mapping[str, tuple[ArrayLike, ArrayLike]],
+        *,
+        interval: str | None = None,
+    ) -> bool:
+        """Store the meters outside the programme that a day's loads are compared with.
+
+        Under `comparison` with a reference index, a day is settled only when it has them, unless
+        they came with its reports. Once stored they are final.
+
+        Args:
+            day: The day's number, from 1, or its date.
+            readings: By meter: with a horizon, for each interval. Any may be left out.
+            references: The usual use and the swing of every meter of the index, in the same form.
+            interval: The interval in the market's label. It is needed only if there are several.
+
+        Returns:
+            Whether they were stored. They are not if the day has some already.
+        """
+        with self._writing() as books:
+            entry = entry_of(books, day, interval)
+            return comparing.record_outside(books, entry, readings, references)
+
+    @names_wrong_arguments
     def settle(
         self,
         day: Day,
@@ -280,14 +342,16 @@ class Ledger(LedgerReader):
     def correct(
         self,
         day: Day,
-        readings: Readings,
-        reason: str,
+        readings: Readings | None = None,
+        reason: str = "",
         *,
         interval: str | None = None,
         estimated: bool = False,
         dry_run: bool = False,
+        price: float | Iterable[float] | None = None,
+        confirm_price: bool = False,
     ) -> Changes:
-        """Book adjustments for loads that were paid on wrong readings.
+        """Book adjustments for loads that were paid on wrong readings, or at a wrong price.
 
         Args:
             day: The day's number, from 1, or its date.
@@ -298,20 +362,33 @@ class Ledger(LedgerReader):
                 ledger has several.
             estimated: Mark the new readings as estimates.
             dry_run: Show what would happen, and store nothing.
+            price: In the place of `readings`, the price that the day should have been entered with.
+                Loads are then paid as if they had been told it. The day need not be settled yet.
+            confirm_price: Take `price` although it is far outside the ledger's earlier ones.
 
         Returns:
             The new rows of the table "adjustments".
         """
         reason = _checked_reason(reason)
         notes = _first_notes(dry_run)
-        given = GivenReadings.of(readings, notes, estimated=estimated)
+        if (readings is None) == (price is None):
+            raise InputError("give either the right readings (--readings) or the right --price.")
+        given = None if readings is None else GivenReadings.of(readings, notes, estimated=estimated)
         with self._writing(dry_run) as books:
             entry = entry_of(books, day, interval)
             last_revision = books.highest("revisions", "revision")
-            wrote = metering.correct(books, entry, given, reason)
-            notes += metering.reading_notes(books, entry)
-            if not wrote:
-                notes.append("These loads were paid on the same readings. Nothing changed.")
+            if given is not None:
+                wrote = metering.correct(books, entry, given, reason)
+                notes += metering.reading_notes(books, entry)
+                if not wrote:
+                    notes.append("These loads were paid on the same readings. Nothing changed.")
+            else:
+                assert price is not None
+                wrote = pricing.correct_price(books, entry, price, reason, confirm_price)
+                if not wrote:
+                    notes.append("The day has this price already. Nothing changed.")
+                elif not books.has("settle", entry):
+                    notes.append("The day is not settled yet, and will be paid at this price.")
             booked = queries.Selection(books.booking_day(), END_OF_TIME, entry.market)
             rows = queries.table(books, "adjustments", booked)
             rows = rows[rows["revision"] > last_revision].reset_index(drop=True)
@@ -362,6 +439,39 @@ class Ledger(LedgerReader):
                 market = _market_for_bids(books, label, day, interval)
                 done.append(new_bids.rebid(books, market, day, bids, solving))
             return bid_changes(books, day, done, _first_notes(dry_run))
+
+    @names_wrong_arguments
+    def join(self, load: str, first: Day, *, dry_run: bool = False) -> Changes:
+        """Record that a load is a member from a day. The bids for that day must then have it.
+
+        Args:
+            load: Its name, as in the meter files.
+            first: The number or date of its first day. It must come after the last entered day.
+            dry_run: Show what would happen, and store nothing.
+        """
+        return self._change_member(load, first, True, dry_run)
+
+    @names_wrong_arguments
+    def leave(self, load: str, first: Day, *, dry_run: bool = False) -> Changes:
+        """Record that a load is no member from a day. It is still paid for the days before.
+
+        Args:
+            load: Its name.
+            first: The number or date of the first day without it, after the last entered day.
+            dry_run: Show what would happen, and store nothing.
+        """
+        return self._change_member(load, first, False, dry_run)
+
+    def _change_member(self, load: str, first: Day, member: bool, dry_run: bool) -> Changes:
+        name, notes = as_name(load, "the load"), _first_notes(dry_run)
+        with self._writing(dry_run) as books:
+            day = books.programme.number(first)
+            wrote = membership.change(books, name, day, member)
+            if not wrote:
+                notes.append(f'"{name}" is {"a" if member else "no"} member then. Nothing changed.')
+            row = {"load": name, "change": "joins" if member else "leaves", "day": day}
+            rows = pd.DataFrame([row | {"date": books.programme.date(day)}] * wrote)
+            return records.changes(books, wrote, rows, notes)
 
     @names_wrong_arguments
     def change_references(

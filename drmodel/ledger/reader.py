@@ -1,5 +1,6 @@
 """The half of a `Ledger` that opens its file and reads it. Nothing here changes the file."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from drmodel.common.files import PathLike, all_or_none, check_table_format
 from drmodel.common.tables import write_table_to, write_workbook
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.enrolment.membership import members_on
 from drmodel.ledger.reporting import billing, queries, records, status
 from drmodel.ledger.reporting.billing import Statements
 from drmodel.ledger.reporting.load_statement import load_statement
@@ -78,6 +80,21 @@ class LedgerReader(Shown):
             entry = books.find(number, interval)
             market = entry.market if entry else books.programme.market_on(number, interval, holiday)
             return stated_intervals(books.terms_on(market, number).market.problem)
+
+    @names_wrong_arguments
+    def members(self, day: Day) -> dict[str, datetime.date | int]:
+        """Each member on a day, with the date on which it first enrolled, or that day's number.
+
+        Args:
+            day: The day's number, from 1, or its date.
+        """
+        with self._reading() as books:
+            start = books.programme.start
+            members = members_on(books, books.programme.number(day))
+        return {
+            name: first if start is None else start + datetime.timedelta(first - 1)
+            for name, first in members.items()
+        }
 
     def status(self) -> Status:
         """Each market's rules and totals, what is due next, and the seal."""

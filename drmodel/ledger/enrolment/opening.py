@@ -9,19 +9,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from drmodel.case import Case
-from drmodel.case.values import as_instance
+from drmodel.case.values import as_instance, as_seed, as_text
 from drmodel.clearing.reports import Statements
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import Runner
+from drmodel.ledger.steps.comparing import rota_tables
 from drmodel.ledger.storage import database, journal
 from drmodel.ledger.terms import stored_rules
 from drmodel.ledger.terms.market_terms import Given, Solving, Terms, as_case, cleared_terms
 from drmodel.ledger.terms.programme import Programme
 from drmodel.mechanisms.instructing import Instructed
 from drmodel.mechanisms.protocol import Rules
+from drmodel.mechanisms.protocol.comparison import Rota, holds_out
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.registry import traits_named
 
 _DEFAULT_SOLVING: Solving = "auto", None, 0
@@ -35,6 +38,7 @@ def create(
     start: datetime.date | str | None,
     holidays: Iterable[datetime.date | str],
     solving: Solving,
+    operator: str | None,
 ) -> None:
     """Write a new ledger. `given` has each market's bids by label; see `Ledger.create`."""
     with located(path):
@@ -42,7 +46,12 @@ def create(
     mechanism, rules = stored_rules.named_with_rules(mechanism, as_instance(rules, Rules, "rules"))
     # Rules that a ledger cannot keep are refused here, before any time is spent on solving.
     stored_rules.settings_tables(rules, traits_named(mechanism))
-    cases = checked_cases(given.values(), solving)
+    compares = rules.reference == COMPARISON and traits_named(mechanism).settles_on_meter
+    formulation, scenarios, seed = solving
+    # The seed also draws the hold-out, and so may come with a result.
+    cases = checked_cases(given.values(), (formulation, scenarios, 0 if compares else seed))
+    if len({holds_out(case.core) for case in cases}) > 1 and compares:
+        raise InputError("give every market a [reference_index] to compare with, or none.")
     if isinstance(holidays, str | datetime.date):
         holidays = [holidays]
     programme = Programme(
@@ -68,6 +77,13 @@ def create(
         for market, bids in enumerate(given.values()):
             journal.write(connection, "terms", market, tables_by_case[id(bids)])
             journal.write(connection, "settings", market, tables_by_case[id(bids)])
+        # This row also gives the file format 3, so that no release misreads a share or comparison.
+        if operator is not None or compares or rules.operator_share:
+            name = " ".join(as_text(operator or "", "the operator's name").split())
+            journal.write(connection, "operator", 0, {"operators": journal.as_table(name=name)})
+        if compares and holds_out(cases[0].core):
+            rota = Rota.of((case.core.fleet for case in cases), as_seed(seed))
+            journal.write(connection, "rota", 0, rota_tables(rota))
 
 
 def _market_tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:

@@ -25,7 +25,7 @@ _ROWS_AT_ONCE = 100_000
 _TEXT = ("market", "state", "load", "name", "type", "statistic", "kind", "reason")
 _NUMBERINGS = ("day", "market_day", "booked_day", "bids", "bin", "revision", "interval")
 _COUNTS = ("days", "days_fined", "days_missed", "loads_fined", "loads_missed")
-_FLAGS = ("compliant", "silent", "estimated", "whole_day", "day_settled")
+_FLAGS = ("compliant", "silent", "estimated", "held_out", "unreported", "whole_day", "day_settled")
 _KINDS = {
     **dict.fromkeys(_TEXT, "str"),
     **dict.fromkeys((*_NUMBERINGS, *_COUNTS), "Int64"),

@@ -13,11 +13,6 @@ from drmodel.ledger.reporting import queries
 from drmodel.ledger.reporting.queries import Selection
 from drmodel.ledger.storage import database
 
-_UPGRADED = (
-    "The ledger now has format 2, which earlier releases cannot open. A copy of it as it was lies "
-    "beside it, with .format1 in its name."
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Record(Shown):
@@ -78,6 +73,7 @@ class DayRecord(Record):
         loads_fined: How many loads were fined.
         loads_missed: How many loads missed their instructions.
         adjustments: What corrections have added to the outlay since, or None if there are none.
+        corrected_price: The price that is paid, if it is no longer the one that was told.
         dry_run: Whether this shows what a dry run would have stored.
     """
 
@@ -100,6 +96,7 @@ class DayRecord(Record):
     _loads: queries.Rows = field(repr=False)
     _findings: queries.Rows = field(repr=False)
     adjustments: float | None = None
+    corrected_price: float | None = None
     _schedule: queries.Rows = field(default=queries.Rows([], []), repr=False)
     dry_run: bool = field(default=False, repr=False, metadata={"json": False})
 
@@ -206,6 +203,11 @@ def _total_dispatch(books: Books, entry: Entry) -> float:
 def _final_notes(books: Books, notes: list[str]) -> tuple[str, ...]:
     """`notes` without repeats, and those on any slow days and on an upgrade of the file."""
     unique = tuple(dict.fromkeys([*notes, *books.fallback_notes()]))
-    if not books.dry_run and database.needs_upgrade(books.connection):
-        return (*unique, _UPGRADED)
-    return unique
+    present, needed = database.format_of(books.connection), database.format_needed(books.connection)
+    if books.dry_run or needed == present:
+        return unique
+    upgraded = (
+        f"The ledger now has format {needed}, which earlier releases cannot open. A copy of it as "
+        f"it was lies beside it, with .format{present} in its name."
+    )
+    return (*unique, upgraded)

@@ -62,6 +62,18 @@ def _revised_reading(column: str, alias: str) -> str:
         WHERE n.revision = {alias}.revision AND {_same_load("n")})"""
 
 
+def _has_role(role: str) -> str:
+    """Whether the load `x` had that role on its day."""
+    return f"EXISTS (SELECT 1 FROM roles o WHERE {_same_load('o')} AND o.role = '{role}')"
+
+
+def _corrected_price(column: str, condition: str) -> str:
+    """The mean "old" or "new" price of the last correction `c` that meets `condition`."""
+    return f"""(SELECT (SELECT avg({column}) FROM corrected_prices n
+            WHERE n.correction = c.correction)
+        FROM price_corrections c WHERE {condition} ORDER BY c.correction DESC)"""
+
+
 # What a query can select from, as `x`.
 _LOADS = _loads_of(_DAYS, "{chosen}")
 _LOADS_WITH_HORIZON = _loads_of(_DAYS, "{chosen} AND " + _HAS_HORIZON)
@@ -87,6 +99,8 @@ _FIRST_READING = f"""coalesce(r.reading, {_revised_reading("new", "a")},
     (SELECT sum(reading) FROM late_readings w WHERE {_same_load("w")}))"""
 _OLD_READING = _revised_reading("old", "x")
 _NEW_READING = _revised_reading("new", "x")
+_OF_REVISION = "c.entry = x.entry AND c.revision = x.revision"
+_NEW_PRICE = _corrected_price("new", _OF_REVISION)
 _FIRST_STAGE = """CASE WHEN x.market IN ({first_stage}) AND coalesce(p.entry, a.entry)
     THEN x.first_stage END"""
 
@@ -118,7 +132,8 @@ QUERIES = {
             s.loads_fined + CAST({_paid_late("fine != 0")} AS INTEGER) AS loads_fined,
             s.loads_missed + CAST({_paid_late("NOT compliant")} AS INTEGER) AS loads_missed,
             (SELECT sum(payment) FROM adjustments a WHERE a.entry = d.entry AND NOT late)
-                AS adjustments
+                AS adjustments,
+            {_corrected_price("new", "c.entry = d.entry")} AS corrected_price
         FROM {_DAYS} LEFT JOIN settlements s ON s.entry = d.entry
         WHERE {{chosen}} ORDER BY d.day, m.market""",
     # A row for each day and load, as first paid. A silent load's report is "{}", of length 2.
@@ -137,6 +152,7 @@ QUERIES = {
             (SELECT {_revised_reading("new", "k")} AS corrected {_FROM_CORRECTIONS}
                 AND corrected IS NOT NULL ORDER BY k.revision DESC) AS corrected_reading,
             (SELECT sum(k.payment) {_FROM_CORRECTIONS}) AS adjustment,
+            {_has_role("held out")} AS held_out, {_has_role("unreported")} AS unreported,
             coalesce(b.figures, a.figures) AS figures
         FROM {_LOADS} CROSS JOIN instructions i ON {_same_load("i")}
             LEFT JOIN readings r ON {_same_load("r")} {_JOIN_PAYMENT}
@@ -159,14 +175,17 @@ QUERIES = {
             total({_CORRECTED_BY}) AS adjustments
         FROM {_LOADS} {_JOIN_PAYMENT} WHERE coalesce(p.entry, a.entry)
         GROUP BY x.name ORDER BY min(x.market * 1e9 + x.load), x.name""",
-    # A row for each adjustment. It is a knock-on if the load's own reading did not change.
+    # A row for each adjustment: a knock-on if neither the price nor its reading changed.
     "adjustments": f"""
         SELECT x.day, x.label AS market, x.name AS load, x.revision, x.booked_day,
             CASE WHEN a.late THEN 'late' WHEN {_NEW_READING} IS NOT NULL THEN 'correction'
-                ELSE 'knock-on' END AS kind,
+                WHEN {_NEW_PRICE} IS NOT NULL THEN 'price' ELSE 'knock-on' END AS kind,
             {_OLD_READING} AS old_reading, {_NEW_READING} AS new_reading,
             a.earned, a.fine, a.charge, a.payment,
-            CASE WHEN {_NEW_READING} IS NOT NULL THEN x.reason END AS reason, a.figures
+            CASE WHEN coalesce({_NEW_READING}, {_NEW_PRICE}) IS NOT NULL THEN x.reason END
+                AS reason,
+            {_corrected_price("old", _OF_REVISION)} AS old_price, {_NEW_PRICE} AS new_price,
+            a.figures
         FROM {_BOOKED} CROSS JOIN adjustments a ON a.revision = x.revision AND {_same_load("a")}
         ORDER BY x.revision, x.day, x.load""",
     # A row for each day, load and interval, with the latest reading.

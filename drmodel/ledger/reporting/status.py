@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drmodel.common.bootstrap import Interval
 from drmodel.common.text import assumed_notes
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.reporting.records import Record
+from drmodel.ledger.reporting.results import results_so_far
 from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.steps.settling import is_ready
 from drmodel.ledger.storage import database, journal
@@ -39,6 +41,16 @@ class Status(Record):
         markets: A row for each market, with its last bids, its rules and its totals so far.
         due: What to do next: day, date, market and step (readings, settle or enter).
         awaited: The readings that are missing on days that have others: day, date, market and load.
+        days_measured: The settled days that the figures below are totals of. They need the
+            reference `comparison`, and are None without it.
+        measured_reduction: The energy that was shed, as the comparison measures it.
+        saving: That energy at the real-time price, less the standing costs of what was planned.
+            If the ledger has no real-time prices, it is valued at those that were paid.
+        operator_net: That energy at the same price less the retail price, less all payments.
+        measured_reduction_interval: The middle 95% of a block bootstrap, which shows the error of
+            measuring and none in the costs. None before 14 days.
+        saving_interval: Likewise.
+        operator_net_interval: Likewise.
     """
 
     format: int
@@ -47,6 +59,13 @@ class Status(Record):
     markets: pd.DataFrame = field(repr=False)
     due: pd.DataFrame = field(repr=False)
     awaited: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    days_measured: int = 0
+    measured_reduction: float | None = None
+    measured_reduction_interval: Interval | None = None
+    saving: float | None = None
+    saving_interval: Interval | None = None
+    operator_net: float | None = None
+    operator_net_interval: Interval | None = None
 
 
 def status(books: Books) -> Status:
@@ -55,6 +74,7 @@ def status(books: Books) -> Status:
     markets = range(len(programme.labels))
     rows = [_market_row(books, market) for market in markets]
     notes = _notes(books, rows)
+    results = results_so_far(books, notes)
     unfinished = books.unfinished()
     return Status(
         energy=programme.energy,
@@ -66,6 +86,7 @@ def status(books: Books) -> Status:
         markets=pd.DataFrame(rows),
         due=_due(books, unfinished),
         awaited=_awaited(books, unfinished),
+        **results,
     )
 
 

@@ -1,7 +1,7 @@
 """What a day is entered with, in the form that a mechanism takes.
 
 A load that gave no report is silent. It is planned at its forecast, which is the mean baseline of
-its bid, and is given no room to move.
+its bid. It is given no room to move, unless its role is "unreported".
 """
 
 from dataclasses import dataclass, replace
@@ -10,12 +10,47 @@ from functools import cached_property
 import numpy as np
 
 from drmodel.clearing.reports import Statements, complete_reports
+from drmodel.clearing.reports.unreported import with_forecasts
+from drmodel.ledger.storage import journal
+from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_terms import Terms
+from drmodel.mechanisms.protocol.comparison import index_deviation
 from drmodel.mechanisms.protocol.conditions import named_types
 from formulations.common.arrays import Bools, Floats, Ints
 from formulations.problem import Reports
 from formulations.problem.fleet import Fleet
-from formulations.problem.reports import NO_TYPE
+
+_HELD_OUT, _UNREPORTED = "held out", "unreported"
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """The silent loads that are not simply left alone. Each field has an entry for each load.
+
+    Attributes:
+        held_out: They get no instruction and no payment, and the others are compared with them.
+        unreported: They are planned at their forecasts with their standing costs.
+    """
+
+    held_out: Bools
+    unreported: Bools
+
+    @classmethod
+    def of(cls, table: journal.Table | None, loads: int) -> "Roles":
+        """From the stored table `roles`, which a day without any lacks."""
+        role = np.full(loads, "", object)
+        if table is not None:
+            known = set(table["role"]) <= {_HELD_OUT, _UNREPORTED}
+            if not (known and np.isin(table["load"], np.arange(loads)).all()):
+                raise DamagedError("a stored role is unknown, or belongs to no load")
+            role[table["load"]] = table["role"]
+        return cls(role == _HELD_OUT, role == _UNREPORTED)
+
+    def table(self) -> journal.Table:
+        """The rows of that table."""
+        loads = np.flatnonzero(self.held_out | self.unreported)
+        roles = np.where(self.held_out[loads], _HELD_OUT, _UNREPORTED)
+        return {"load": loads, "role": roles.tolist()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +64,7 @@ class DayInputs:
             of a silent load is empty.
         price: The reserve's linear cost in each interval, or None if it is the case's.
         reported: The statements as arrays, completed from the bids.
+        roles: Who is held out, and who is planned with its standing costs.
     """
 
     terms: Terms
@@ -36,6 +72,7 @@ class DayInputs:
     statements: Statements
     price: Floats | None
     reported: Reports
+    roles: Roles
 
     @classmethod
     def of(
@@ -45,26 +82,30 @@ class DayInputs:
         statements: Statements,
         price: Floats | None,
         notes: list[str],
+        roles: Roles | None = None,
     ) -> "DayInputs":
         """Complete the statements from the bids. Remarks on them are added to `notes`.
 
-        `net_demand` and `price` have a figure for each interval.
+        `net_demand` and `price` have a figure for each interval. By default no load has a role.
         """
-        fleet = terms.fleet
+        problem, fleet = terms.market.problem, terms.fleet
+        roles = roles or Roles.of(None, fleet.size)
         silent = np.array([not statements.get(name, True) for name in fleet.names])
-        stand_ins = {
-            fleet.names[load]: {"type": _typical_type(fleet, load)}
-            for load in np.flatnonzero(silent).tolist()
-        }
-        reported = complete_reports(terms.market.problem, statements | stand_ins, notes)
         if silent.any():
-            reported = reported.held_still(silent[None], fleet.forecast)
-            # A mechanism that needs a type keeps the one that stands in.
-            if terms.traits.takes_numbers or not terms.traits.takes_reports:
-                reported = replace(reported, types=np.where(silent, NO_TYPE, named_types(reported)))
+            reported = with_forecasts(problem, statements, notes, still=~roles.unreported)
+            if terms.traits.takes_reports and not terms.traits.takes_numbers:
+                # The mechanism needs a type, so the nearest one stands in.
+                types = np.where(silent, fleet.typical_types, named_types(reported))
+                reported = replace(reported, types=types)
+        else:
+            reported = complete_reports(problem, statements, notes)
         if price is not None:
             reported = replace(reported, reserve_price=price[None])
-        return cls(terms, net_demand[None], statements, price, reported)
+        if terms.compares:
+            reported = replace(reported, held_out=roles.held_out[None])
+        if terms.compares and reported.index is not None:
+            reported = replace(reported, deviation=index_deviation(problem, reported.index))
+        return cls(terms, net_demand[None], statements, price, reported, roles)
 
     @cached_property
     def beyond_types(self) -> Statements:
@@ -88,8 +129,8 @@ class DayInputs:
 
     @property
     def only_types(self) -> bool:
-        """Whether the loads' types say everything: no numbers, no silent load and no real price."""
-        return not self.beyond_types and self.price is None
+        """Whether the types say everything: no numbers, silence, real price or comparison."""
+        return not self.beyond_types and self.price is None and not self.terms.compares
 
     def to_clear(self, fleet: Fleet) -> Reports:
         """The reports for a mechanism that was started on `fleet`, a copy of the day's bids.
@@ -98,7 +139,3 @@ class DayInputs:
         that they keep for the bids, and a user's mechanism is given an array of types.
         """
         return Reports.of_types(fleet, self.types) if self.only_types else self.reported
-
-
-def _typical_type(fleet: Fleet, load: int) -> str:
-    return fleet.type_names(int(fleet.bid_of[load]))[int(fleet.typical_types[load])]

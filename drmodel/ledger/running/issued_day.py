@@ -1,21 +1,23 @@
 """A day whose instructions have been issued, and the rows in which it is stored.
 
-Up to three steps hold it. "enter" has the day's totals and a row for each load. "schedule" has each
-interval, if the market has a horizon. "reports" has whatever else there is: reported numbers,
-silent loads, a real price, or bids other than those that the ledger was opened with.
+Up to five steps hold it. "enter" has the day's totals and a row for each load. "schedule" has each
+interval, if the market has a horizon. "reports" has any reported numbers, silent loads, real price,
+or bids other than those that the ledger was opened with. "roles" says who was held out or planned
+unreported, and "outside readings" whom the loads are compared with.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drmodel.clearing.reports import Statements
-from drmodel.ledger.running.day_inputs import DayInputs
+from drmodel.ledger.running.day_inputs import DayInputs, Roles
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys, shaped
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.storage.schema import STEPS
 from drmodel.ledger.terms.market_terms import Terms
+from drmodel.mechanisms.protocol import comparison
 from formulations.common.arrays import Floats, blank
 from formulations.outcomes import Days
 from formulations.problem import Plan
@@ -31,11 +33,13 @@ class IssuedDay:
         inputs: Its net demand, reports and terms.
         cleared: The real-time decisions: each load's reduction, the reserve and the price.
         plan: The day-ahead dispatch that it ran with.
+        repriced: Whether this is the day cleared again at a corrected price, and not as stored.
     """
 
     inputs: DayInputs
     cleared: Days
     plan: Plan
+    repriced: bool = False
 
     @classmethod
     def of(cls, tables: journal.Step, terms: Terms) -> "IssuedDay":
@@ -52,15 +56,25 @@ class IssuedDay:
             price = None if np.isnan(stored_price).any() else stored_price
         net_demand = shaped(tables[terms.storage.interval_table]["net_demand"], profile_shape)
         cleared = _stored_decisions(tables, terms)
+        roles = Roles.of(tables.get("roles"), terms.fleet.size)
         try:
-            inputs = DayInputs.of(terms, net_demand, statements, price, notes=[])
+            inputs = DayInputs.of(terms, net_demand, statements, price, [], roles)
         except (KeyError, TypeError) as error:
             raise DamagedError("a stored report cannot be read") from error
+        if "outside_readings" in tables:
+            deviation = _stored_deviation(tables["outside_readings"], terms)
+            inputs = replace(inputs, reported=replace(inputs.reported, deviation=deviation))
         return cls(inputs, cleared, plan)
 
     @property
     def terms(self) -> Terms:
         return self.inputs.terms
+
+    @property
+    def reserve_price(self) -> Floats:
+        """The reserve's linear cost in each interval: the day's real price, or else the case's."""
+        price = self.inputs.price
+        return np.asarray(self.terms.market.problem.reserve.linear if price is None else price)
 
     @property
     def consumption(self) -> Floats:
@@ -153,6 +167,15 @@ def _stored_statements(tables: journal.Step, names: list[str]) -> Statements:
         for name, text in zip(reports["name"], reports["report"], strict=True):
             statements[name] = journal.from_json(text, "a stored report")
     return statements
+
+
+def _stored_deviation(table: journal.Table, terms: Terms) -> Floats:
+    """How far the outside meters were from their usual use (1 × interval)."""
+    shape = (len(set(table["name"])), terms.fleet.intervals)
+    readings, usual, swing = (
+        shaped(table[name], shape) for name in ("reading", "baseline", "swing")
+    )
+    return comparison.deviation(readings[None], usual, swing)
 
 
 def _stored_decisions(tables: journal.Step, terms: Terms) -> Days:

@@ -146,10 +146,15 @@ class Runner:
     def settle(self, day: IssuedDay, readings: Floats) -> Settlement:
         """Everyone's payments on `readings` (load × interval).
 
-        A load whose readings are NaN is taken to have done as planned.
+        A load whose readings are NaN is taken to have done as planned. If it is held out, it does
+        not count in the comparison.
         """
+        if day.repriced and day.terms is not self.terms:
+            # Only a mechanism that remembers nothing has its price corrected.
+            return Runner(day.terms).settle(day, readings)
         self.move_to(day.terms)
-        metered = np.where(np.isnan(readings), day.consumption, readings)[None]
+        as_planned = np.isnan(readings) & ~day.inputs.roles.held_out[:, None]
+        metered = np.where(as_planned, day.consumption, readings)[None]
         # An absurd reading may overflow. That is refused below, with the name of the load.
         with np.errstate(over="ignore", invalid="ignore"):
             if isinstance(self.mechanism, Instructed):

@@ -15,16 +15,19 @@ from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.reports import GivenReports, MissingReportError, Statements, read_statements
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.enrolment.membership import outstanding_notes
 from drmodel.ledger.name_lists import some_of
-from drmodel.ledger.running.day_inputs import DayInputs
+from drmodel.ledger.running.day_inputs import DayInputs, Roles
 from drmodel.ledger.running.runner import settled_again
+from drmodel.ledger.steps.comparing import drawn
 from drmodel.ledger.steps.input_forms import input_form
+from drmodel.ledger.steps.price_check import check_price, price_history
 from drmodel.ledger.steps.settling import runner_before
 from drmodel.ledger.steps.unit_slips import unit_slips
 from drmodel.ledger.storage import journal
 from drmodel.ledger.terms.market_terms import Terms, other_day_notes
 from drmodel.mechanisms.protocol.conditions import NEEDS_TYPE
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class GivenDay:
     partial: bool
     holiday: bool
     allow_gap: bool
+    plan_silent: bool
+    confirm_price: bool
 
 
 def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]:
@@ -48,11 +53,15 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     if entry is None:
         _check_order(books, given.day, given.interval, given.allow_gap)
     terms = books.terms_of(entry) if entry else books.terms_on(market, given.day)
-    inputs = _inputs(terms, given, notes)
+    inputs = _inputs(terms, given, drawn(books, terms, given.day), notes)
+    notes += outstanding_notes(books, given.day, terms.fleet.names)
     notes += unusual_net_demand(terms.case.core, inputs.net_demand[0])
     notes += _unusual_baseline_notes(inputs)
     notes += other_day_notes(terms.case, books.programme.date(given.day))
     if entry is None:
+        if inputs.price is not None and not given.confirm_price:
+            with located(books.programme.describe(given.day, given.interval)):
+                check_price(inputs.price, price_history(books, terms))
         return _issue(books, market, given, inputs), True
     _check_same_inputs(books.describe(entry), books.issued(entry).inputs, inputs)
     return entry, False
@@ -88,32 +97,44 @@ def _issue(books: Books, market: int, given: GivenDay, inputs: DayInputs) -> Ent
         journal.write(books.connection, step, entry.entry, tables)
     if report_tables := issued.report_tables():
         journal.write(books.connection, "reports", entry.entry, report_tables)
+    roles = inputs.roles.table()
+    if len(roles["load"]):
+        journal.write(books.connection, "roles", entry.entry, {"roles": roles})
     return entry
 
 
-def _inputs(terms: Terms, given: GivenDay, notes: list[str]) -> DayInputs:
-    """Read and check the day's net demand, price and reports."""
+def _inputs(terms: Terms, given: GivenDay, held_out: Bools, notes: list[str]) -> DayInputs:
+    """Read and check the day's net demand, price and reports. Those of `held_out` are dropped."""
     traits, fleet = terms.traits, terms.fleet
-    if given.reports is None and traits.takes_reports and not given.partial:
+    if given.plan_silent and not traits.settles_on_meter:
+        raise InputError(
+            f"{terms.mechanism} does not settle on the meter, so it cannot plan a load at a "
+            "forecast that the load may miss. Leave out --plan-silent."
+        )
+    plan_silent = given.plan_silent or terms.compares
+    partial = given.partial or plan_silent or not traits.takes_reports
+    if given.reports is None and not partial:
         raise InputError(f"{terms.mechanism} needs the loads' reports. Give them with --reports.")
     form = input_form(terms.market.problem)
     net_demand = usable(form.net_demand(given.net_demand), "the net demand")
     price = None if given.price is None else usable(form.price(given.price), "the price")
     reports = {} if given.reports is None else given.reports
-    partial = given.partial or not traits.takes_reports
     with _offering_partial(not partial):
         statements, source = read_statements(
             terms.market.problem, reports, notes, allow_silent=partial
         )
     silent = [name for name in fleet.names if name not in statements]
+    unreported = np.array([plan_silent and name not in statements for name in fleet.names])
+    roles = Roles(held_out, unreported & ~held_out)
+    statements |= {fleet.names[load]: {} for load in np.flatnonzero(held_out)}
     with located(source):
         if traits.takes_reports and not traits.takes_numbers:
             statements = _types_only(terms, statements, notes)
         if partial:
             statements |= {name: {} for name in silent}
         with _offering_partial(not partial):
-            inputs = DayInputs.of(terms, net_demand, statements, price, notes)
-    if silent and traits.takes_reports:
+            inputs = DayInputs.of(terms, net_demand, statements, price, notes, roles)
+    if silent and traits.takes_reports and not plan_silent:
         notes.append(f"Silent, and planned at the forecast with no flexibility: {some_of(silent)}.")
     return inputs
 
@@ -193,6 +214,9 @@ def _first_difference(stored: DayInputs, given: DayInputs) -> str | None:
     ):
         if np.asarray(before).tolist() != np.asarray(now).tolist():
             return f"the {what} was {as_given(before)}, not {as_given(now)}"
+    if stored.silent.any() and stored.roles.unreported.any() != given.roles.unreported.any():
+        how = "with their standing costs" if stored.roles.unreported.any() else "to stay still"
+        return f"its silent loads were planned {how}"
     old, new = _spelled_as_bid(stored), _spelled_as_bid(given)
     differing = [load for load in old | new if old.get(load) != new.get(load)]
     if not differing:

@@ -17,15 +17,20 @@ from drmodel.ledger.running.issued_day import IssuedDay
 from drmodel.ledger.running.runner import Runner, pack_memory, settled_again
 from drmodel.ledger.running.settlement_rows import AMOUNTS, breakdowns, settlement_tables
 from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE
+from drmodel.ledger.steps.comparing import awaits_outside, measure_table
+from drmodel.ledger.steps.corrected_days import paid_day
 from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import cell_keys
 from drmodel.ledger.terms.market_terms import Terms
 from drmodel.mechanisms.protocol import Settlement
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from formulations.common.arrays import Bools, Floats
 
 _WORTH_BOOKING = 0.1
 """A change is booked from this multiple of the tolerance, so that `verify` accepts any smaller."""
+_ADJUSTMENT = ("entry", "load", "late", *AMOUNTS, "compliant", "figures")
+"""The columns that `_adjustment_rows` gives."""
 _NOT_REPEATABLE = 100
 """A mechanism is refused if a past day comes out changed by this multiple of the tolerance."""
 
@@ -33,9 +38,15 @@ _NOT_REPEATABLE = 100
 def is_ready(books: Books, entry: Entry) -> bool:
     """Whether the day has readings that have not been paid on."""
     if not books.has("settle", entry):
-        return books.has("readings", entry)
+        return books.has("readings", entry) and not _awaits_outside(books, entry)
     query = "SELECT 1 FROM awaited JOIN late_readings USING (entry, load) WHERE entry = ?"
     return books.connection.execute(query, (entry.entry,)).fetchone() is not None
+
+
+def _awaits_outside(books: Books, entry: Entry) -> bool:
+    # Reading the day is slow, and only a comparison with no rota can need outside meters.
+    compares = books.rules(entry.market).reference == COMPARISON
+    return compares and not books.has_any("rotas") and awaits_outside(books.issued(entry))
 
 
 def ready_entries(books: Books) -> list[Entry]:
@@ -75,10 +86,15 @@ def _settle_first(books: Books, entry: Entry) -> None:
         )
     if not books.has("readings", entry):
         raise InputError(f"{name} has no meter readings yet. Give them with --readings.")
+    if _awaits_outside(books, entry):
+        raise InputError(
+            f"{name} has no readings of the meters outside the programme, which its references "
+            "rest on. drmodel ledger run stores them, and so does Ledger.record_outside."
+        )
 
     connection = books.connection
-    day = books.issued(entry)
-    terms = day.terms
+    issued, day, _ = paid_day(books, entry)
+    terms = issued.terms
     readings = ReadingState.of(books, entry, terms).waiting
     counters = Counters(connection, entry.market)
     if terms.memory == "audit":
@@ -100,15 +116,22 @@ def _settle_first(books: Books, entry: Entry) -> None:
     awaited = [(entry.entry, load) for load in np.flatnonzero(~has_reading(readings)).tolist()]
     connection.executemany("INSERT INTO awaited VALUES (?, ?)", awaited)
     _store_memory(books, entry, runner)
+    _store_measure(books, entry, issued, paid, readings)
 
 
-def revise(books: Books, entry: Entry, new_readings: Floats, reason: str | None = None) -> None:
+def revise(
+    books: Books, entry: Entry, new_readings: Floats | None, reason: str | None = None
+) -> None:
     """Pay a settled day on `new_readings`, which are NaN for the loads that keep theirs.
 
-    If the mechanism remembers readings, the market's later settled days are adjusted too. `reason`
-    is that of a correction, or None if the readings only came late.
+    `new_readings` is None if it is the day's price that has been corrected. If the mechanism
+    remembers readings, the market's later settled days are adjusted too. `reason` is that of a
+    correction, or None if the readings only came late.
     """
     terms = books.terms_of(entry)
+    repriced = new_readings is None
+    if new_readings is None:
+        new_readings = np.full((terms.fleet.size, terms.fleet.intervals), np.nan)
     given = has_reading(new_readings)
     affected = books.entries(entry.market, entry.day) if terms.remembers_readings else [entry]
     runner = runner_before(books, entry.market, entry.day, terms)
@@ -116,7 +139,7 @@ def revise(books: Books, entry: Entry, new_readings: Floats, reason: str | None 
     for other in affected:
         if not books.has("settle", other):
             continue
-        day = books.issued(other)
+        issued, _, day = paid_day(books, other)
         state = ReadingState.of(books, other, day.terms)
         readings = state.paid_on
         if other == entry:
@@ -131,8 +154,10 @@ def revise(books: Books, entry: Entry, new_readings: Floats, reason: str | None 
         adjusted = _paid_otherwise(day, paid, state, _WORTH_BOOKING)
         if other == entry:
             adjusted |= given  # A new reading is recorded even if it changes no amount.
+            adjusted |= repriced & state.paid & ~day.inputs.roles.held_out  # So is a new price.
         adjustments += _adjustment_rows(other, paid, state, adjusted)
         _store_memory(books, other, runner)
+        _store_measure(books, other, issued, paid, readings)
 
     loads = np.flatnonzero(given)
     revised_readings = {
@@ -144,7 +169,7 @@ def revise(books: Books, entry: Entry, new_readings: Floats, reason: str | None 
     tables = {
         "revisions": journal.as_table(booked_day=books.booking_day(), reason=reason),
         "revised_readings": revised_readings,
-        "adjustments": {column: [row[column] for row in adjustments] for column in adjustments[0]},
+        "adjustments": {column: [row[column] for row in adjustments] for column in _ADJUSTMENT},
     }
     journal.write(books.connection, "revise", books.highest("revisions", "revision") + 1, tables)
     arrived = [(entry.entry, load) for load in loads.tolist()]
@@ -208,6 +233,14 @@ def _store_memory(books: Books, entry: Entry, runner: Runner) -> None:
     if runner.terms.memory == "arrays":
         table = journal.as_table(memory=pack_memory(runner.memory()))
         journal.rewrite(books.connection, "memory", entry.entry, {"memories": table})
+
+
+def _store_measure(
+    books: Books, entry: Entry, issued: IssuedDay, paid: Settlement, readings: Floats
+) -> None:
+    if issued.terms.compares:
+        table = measure_table(issued, paid, readings)
+        journal.rewrite(books.connection, "measure", entry.entry, {"measures": table})
 
 
 def _paid_otherwise(day: IssuedDay, due: Settlement, state: ReadingState, multiple: float) -> Bools:

@@ -4,8 +4,8 @@ The rollback journal is used, not the write-ahead log, so that a ledger at rest 
 can be copied, and read from a read-only disk. Only SQLite ever opens the file: on POSIX, closing
 any other handle on it would drop this process's locks.
 
-A file of format 1 is given the tables of format 2 in memory. It stays as it is until a step puts a
-row into one of them, and is then upgraded in that step's own transaction.
+A file of an earlier format is given the later formats' tables in memory. It stays as it is until a
+step puts a row into one of them, and is then upgraded in that step's own transaction.
 """
 
 import re
@@ -18,10 +18,10 @@ from drmodel.common.errors import InputError
 from drmodel.common.files import check_format, replacing
 from drmodel.ledger.storage.address import sqlite_address
 from drmodel.ledger.storage.schema import (
-    ALL_TABLES,
     APPLICATION_ID,
+    FIRST_FORMAT,
     FORMAT,
-    TABLES_ADDED_IN_FORMAT_2,
+    TABLES_ADDED_IN,
     layout,
     layout_of,
 )
@@ -68,8 +68,9 @@ def writing(path: Path, wait: float, keep: bool = True) -> Iterator[sqlite3.Conn
         backup = _backup_path(connection, path) if format_of(connection) < FORMAT else None
         yield connection
         if keep:
-            if backup and needs_upgrade(connection):
-                _upgrade(connection, path, backup)
+            if backup and format_needed(connection) > format_of(connection):
+                _back_up(path, backup)
+                _upgrade(connection)
             connection.execute("COMMIT")
 
 
@@ -81,9 +82,12 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
         with _explained(0), closing(sqlite3.connect(scratch, isolation_level=None)) as connection:
             connection.executescript(
                 f"PRAGMA journal_mode = MEMORY; PRAGMA application_id = {APPLICATION_ID};"
-                f"PRAGMA user_version = {FORMAT}; BEGIN; {ALL_TABLES}"
+                f"PRAGMA user_version = {FIRST_FORMAT}; PRAGMA temp_store = MEMORY; BEGIN;"
             )
+            _add_tables(connection, "main", 0, FIRST_FORMAT)
+            _add_tables(connection, "temp", FIRST_FORMAT, FORMAT)
             yield connection
+            _upgrade(connection)
             connection.execute("COMMIT")
         path.touch(exist_ok=False)  # Of two that open the same ledger at once, one fails here.
 
@@ -125,8 +129,7 @@ def _transaction(path: Path, wait: float, begin: str) -> Iterator[sqlite3.Connec
             tables_in_file = layout_of(connection)
             # Read again under the lock, since another process may just have upgraded the file.
             version = _check_identity(connection)
-            if version < FORMAT:
-                _add_tables(connection, "temp")
+            _add_tables(connection, "temp", version, FORMAT)
             for table, columns in layout(version).items():
                 if tables_in_file.get(table) != columns:
                     raise DamagedError(f'the table "{table}" is missing or has other columns')
@@ -145,23 +148,27 @@ def format_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
-def needs_upgrade(connection: sqlite3.Connection) -> bool:
-    """Whether this transaction has written what the file's format cannot hold."""
-    return format_of(connection) < FORMAT and any(
-        connection.execute(f"SELECT 1 FROM temp.{table}").fetchone() for table in _added_tables()
-    )
+def format_needed(connection: sqlite3.Connection) -> int:
+    """The lowest format, from the file's own, that holds what this transaction has written."""
+    present = format_of(connection)
+    for version in range(FORMAT, present, -1):
+        tables = _tables_added(version - 1, version)
+        if any(connection.execute(f"SELECT 1 FROM temp.{table}").fetchone() for table in tables):
+            return version
+    return present
 
 
-def _added_tables() -> list[str]:
-    return [table for table in layout() if table not in layout(1)]
+def _tables_added(earlier: int, later: int) -> list[str]:
+    return [table for table in layout(later) if table not in layout(earlier)]
 
 
-def _add_tables(connection: sqlite3.Connection, where: str) -> None:
-    """Create format 2's tables in the file ("main") or in memory ("temp")."""
-    # One statement at a time, since `executescript` would commit the open transaction.
-    statements = re.findall(r"^CREATE (TABLE|INDEX) (.*?;)$", TABLES_ADDED_IN_FORMAT_2, re.M | re.S)
-    for kind, definition in statements:
-        connection.execute(f"CREATE {kind} {where}.{definition}")
+def _add_tables(connection: sqlite3.Connection, where: str, earlier: int, later: int) -> None:
+    """Create the tables that the format `later` has over `earlier`, in "main" or in "temp"."""
+    for version in range(earlier + 1, later + 1):
+        # One statement at a time, since `executescript` would commit the open transaction.
+        script = TABLES_ADDED_IN[version]
+        for kind, definition in re.findall(r"^CREATE (TABLE|INDEX) (.*?;)$", script, re.M | re.S):
+            connection.execute(f"CREATE {kind} {where}.{definition}")
 
 
 def _backup_path(connection: sqlite3.Connection, path: Path) -> Path:
@@ -172,11 +179,11 @@ def _backup_path(connection: sqlite3.Connection, path: Path) -> Path:
     # The seal is read as bytes and filtered, so that a damaged one cannot make a harmful path.
     _, seal = connection.execute("SELECT max(line), hex(seal) FROM journal").fetchone()
     digits = re.sub(b"[^0-9a-f]", b"", bytes.fromhex(seal))[:8].decode()
-    return path.with_name(f"{path.name}.format1-{digits}")
+    return path.with_name(f"{path.name}.format{format_of(connection)}-{digits}")
 
 
-def _upgrade(connection: sqlite3.Connection, path: Path, backup: Path) -> None:
-    """Back up the file as last committed, then move format 2's tables from memory into it."""
+def _back_up(path: Path, backup: Path) -> None:
+    """Copy the file as it was last committed."""
     with (
         replacing(backup) as scratch,
         closing(sqlite3.connect(sqlite_address(path.resolve(), "ro"), uri=True)) as committed,
@@ -185,10 +192,15 @@ def _upgrade(connection: sqlite3.Connection, path: Path, backup: Path) -> None:
         scratch.chmod(path.stat().st_mode & 0o777 | 0o600)
         target.execute("PRAGMA journal_mode = OFF")
         committed.backup(target)
-    _add_tables(connection, "main")
-    for table in _added_tables():
+
+
+def _upgrade(connection: sqlite3.Connection) -> None:
+    """Move the tables of the format that is needed from memory into the file."""
+    present, needed = format_of(connection), format_needed(connection)
+    _add_tables(connection, "main", present, needed)
+    for table in _tables_added(present, needed):
         connection.execute(f"INSERT INTO main.{table} SELECT * FROM temp.{table}")
-    connection.execute(f"PRAGMA user_version = {FORMAT}")
+    connection.execute(f"PRAGMA user_version = {needed}")
 
 
 @contextmanager

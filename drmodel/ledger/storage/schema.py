@@ -2,7 +2,7 @@
 
 Digests cover these columns in this order, so any change to them is a new format. So is any change
 to what a settlement pays, or to the keys of `profiles`: old days must verify as they were settled.
-Format 2 only adds tables, so the digests and seals of format 1 hold in it.
+Each later format only adds tables, so the digests and seals of earlier ones hold in it.
 """
 
 import sqlite3
@@ -10,7 +10,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 
-FORMAT = 2
+FORMAT = 3
+"""The newest. A file has the lowest that holds its rows, and a new one at least `FIRST_FORMAT`."""
+FIRST_FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"DRML")
 """The mark in the header of a SQLite file that makes it a ledger."""
 
@@ -269,7 +271,73 @@ CREATE TABLE awaited (
 ) WITHOUT ROWID;
 """
 
-ALL_TABLES = TABLES_OF_FORMAT_1 + TABLES_ADDED_IN_FORMAT_2
+TABLES_ADDED_IN_FORMAT_3 = """
+CREATE TABLE operators (
+    ledger INTEGER NOT NULL PRIMARY KEY,  -- 0
+    name TEXT NOT NULL  -- who runs the programme, as statements say: it may be empty
+);
+CREATE TABLE rotas (
+    ledger INTEGER NOT NULL PRIMARY KEY,  -- 0
+    seed TEXT NOT NULL  -- of the hold-out's draw, in decimal digits: keep it from the customers
+);
+CREATE TABLE rota_owners (
+    ledger INTEGER NOT NULL,
+    kind TEXT NOT NULL,  -- owner, or load for one that names no owner
+    name TEXT NOT NULL,
+    swing REAL NOT NULL,  -- by which the owners at the opening are ranked
+    PRIMARY KEY (ledger, kind, name)
+) WITHOUT ROWID;
+CREATE TABLE memberships (
+    change INTEGER NOT NULL PRIMARY KEY,
+    name TEXT NOT NULL,
+    first_day INTEGER NOT NULL,
+    member INTEGER NOT NULL  -- 1 if the load joins on that day, and 0 if it has left by then
+);
+CREATE TABLE roles (
+    entry INTEGER NOT NULL,
+    load INTEGER NOT NULL,
+    role TEXT NOT NULL,  -- held out, or unreported: planned at its forecast with its standing costs
+    PRIMARY KEY (entry, load)
+) WITHOUT ROWID;
+CREATE TABLE outside_readings (
+    entry INTEGER NOT NULL,
+    name TEXT NOT NULL,  -- a meter outside the programme, which the loads are compared with
+    interval INTEGER NOT NULL,
+    reading REAL,
+    baseline REAL NOT NULL,
+    swing REAL NOT NULL,
+    PRIMARY KEY (entry, name, interval)
+) WITHOUT ROWID;
+CREATE TABLE measures (
+    entry INTEGER NOT NULL,
+    interval INTEGER NOT NULL,
+    planned REAL NOT NULL,  -- the net reduction of all loads
+    measured REAL NOT NULL,  -- what the comparison makes of it, on the readings paid on so far
+    PRIMARY KEY (entry, interval)
+) WITHOUT ROWID;
+CREATE TABLE real_time_prices (
+    entry INTEGER NOT NULL,
+    interval INTEGER NOT NULL,
+    price REAL NOT NULL,  -- it values the saving, and changes no payment
+    PRIMARY KEY (entry, interval)
+) WITHOUT ROWID;
+CREATE TABLE price_corrections (
+    correction INTEGER NOT NULL PRIMARY KEY,
+    entry INTEGER NOT NULL,
+    revision INTEGER NOT NULL,  -- that booked the difference: 0 if the day was not settled yet
+    reason TEXT NOT NULL
+);
+CREATE INDEX price_corrections_by_entry ON price_corrections (entry, correction);
+CREATE TABLE corrected_prices (
+    correction INTEGER NOT NULL,
+    interval INTEGER NOT NULL,
+    old REAL NOT NULL,
+    new REAL NOT NULL,
+    PRIMARY KEY (correction, interval)
+) WITHOUT ROWID;
+"""
+
+TABLES_ADDED_IN = {1: TABLES_OF_FORMAT_1, 2: TABLES_ADDED_IN_FORMAT_2, 3: TABLES_ADDED_IN_FORMAT_3}
 
 STEPS = {
     "open": ("programme", "holidays", "markets"),
@@ -289,13 +357,22 @@ STEPS = {
     "breakdown": ("breakdowns",),
     "memory": ("memories",),
     "revise": ("revisions", "revised_readings", "adjustments"),
+    # Format 3 adds these.
+    "operator": ("operators",),
+    "rota": ("rotas", "rota_owners"),
+    "membership": ("memberships",),
+    "roles": ("roles",),
+    "outside readings": ("outside_readings",),
+    "measure": ("measures",),
+    "real-time price": ("real_time_prices",),
+    "correct price": ("price_corrections", "corrected_prices"),
 }
 """The tables that each step writes.
 
-A step has a subject: the market, entry, set of bids or revision that it concerns. That is the
+A step has a subject: the market, entry, set of bids or change that it concerns. That is the
 first column of each of its tables. Only "open" concerns the whole ledger, and has no such column.
 """
-REWRITTEN = ("late readings", "estimates", "memory")
+REWRITTEN = ("late readings", "estimates", "memory", "measure", "real-time price")
 """The steps that may be taken again at any time. They fix no payment."""
 
 
@@ -325,5 +402,6 @@ def layout_of(connection: sqlite3.Connection) -> dict[str, list[Column]]:
 def layout(version: int = FORMAT) -> dict[str, list[Column]]:
     """The columns of each table of a ledger of that format."""
     with closing(sqlite3.connect(":memory:")) as connection:
-        connection.executescript(TABLES_OF_FORMAT_1 if version == 1 else ALL_TABLES)
+        for added_in in range(1, version + 1):
+            connection.executescript(TABLES_ADDED_IN[added_in])
         return layout_of(connection)

@@ -20,10 +20,11 @@ from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.terms.market_storage import MarketStorage, storage_for
 from drmodel.ledger.terms.user_models import check_mechanism_keeps_model
 from drmodel.mechanisms.instructing import Instructed
-from drmodel.mechanisms.instructing.metered_vcg import default_miss_price, default_reference
+from drmodel.mechanisms.instructing.metered_vcg import day_ahead_reference, default_miss_price
 from drmodel.mechanisms.protocol import Market, Mechanism, Rules, Traits
 from drmodel.mechanisms.protocol.day_kinds import day_kind
 from drmodel.mechanisms.protocol.interface import has_method
+from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.protocol.traits import UNDECLARED, traits_of
 from drmodel.mechanisms.registry import opener_named, registered_names, start, traits_named
 from formulations.common.arrays import Ints
@@ -72,7 +73,8 @@ class Terms:
             raise DamagedError("the stored policy cannot be unpacked") from error
         policy = Policy.from_dict(journal.from_json(text, "the stored policy"))
         clearing = journal.from_json(row["clearing"], "the stored clearing")
-        problem = policy.case.core.with_reference(rules.reference or "fixed")
+        problem = policy.case.core
+        problem = problem.with_reference(day_ahead_reference(rules.reference or "fixed", problem))
         if loads["name"] != problem.fleet.names:
             raise DamagedError("the stored loads do not go with the stored bids")
         dispatch_without = storage_for(problem).dispatch_without(clearing, loads)
@@ -92,6 +94,11 @@ class Terms:
     @property
     def fleet(self) -> Fleet:
         return self.market.problem.fleet
+
+    @property
+    def compares(self) -> bool:
+        """Whether loads are paid against the `comparison` reference."""
+        return self.rules.reference == COMPARISON
 
     @property
     def storage(self) -> MarketStorage:
@@ -179,7 +186,7 @@ def cleared_terms(
     declared = traits_named(mechanism)
     reference = "fixed"
     if declared.settles_on_meter:
-        reference = rules.reference or default_reference(case.core.fleet)
+        reference = day_ahead_reference(rules.reference, case.core)
     with located(case.source):
         day_kind(case.core).check_takes(opener_named(mechanism))
         result = given if isinstance(given, Result) else clear(case, *solving, reference=reference)
@@ -201,9 +208,11 @@ def cleared_terms(
     clearing |= storage_for(case.core).keys_for_clearing(market.plans_without.dispatch)
     if on_meter and rules.miss_price is None:
         clearing["miss_price"] = default_miss_price(market.problem)
+    if rules.reference != COMPARISON:
+        rules = replace(rules, reference=market.problem.reference_kind)
     rules = replace(
         rules,
-        reference=market.problem.reference_kind if on_meter else None,
+        reference=rules.reference if on_meter else None,
         operator_share=market.weighting.share,
     )
     return Terms(mechanism, result.policy.case, market, rules, clearing), loads

@@ -15,7 +15,6 @@ from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.mechanisms import Rules, Traits
 from drmodel.mechanisms.audit import AuditRules
-from drmodel.mechanisms.protocol.rules import COMPARISON
 from drmodel.mechanisms.rebates.baseline import SHARED, BaselineRules, baseline_rules
 from drmodel.mechanisms.registry import traits_named
 
@@ -56,11 +55,6 @@ def settings_tables(rules: Rules, traits: Traits) -> journal.Step:
         raise InputError(
             "a ledger has no bill protection, since it knows no seasons. Leave it out, and credit "
             "in your billing the customers whose statements for a season add up to less than 0."
-        )
-    if rules.reference == COMPARISON and traits.settles_on_meter:
-        raise InputError(
-            "a ledger cannot hold loads out, so it does not take the reference comparison. Choose "
-            "index, peers or fixed."
         )
     stored: dict[str, Any] = {}
     if rules.operator_share:

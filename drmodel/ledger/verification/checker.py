@@ -19,10 +19,13 @@ from drmodel.common.views import Shown
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.running.audit_counters import Counters
 from drmodel.ledger.running.issued_day import IssuedDay
+from drmodel.ledger.steps.comparing import drawn
+from drmodel.ledger.steps.corrected_days import paid_day
 from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.storage import database, journal
 from drmodel.ledger.storage.database import DamagedError
 from drmodel.ledger.storage.schema import REWRITTEN, STEPS, layout
+from drmodel.ledger.terms.market_terms import Terms
 from drmodel.ledger.verification.bid_history import BidHistory
 from drmodel.ledger.verification.replay import Replay
 from formulations.common.progress import report_progress
@@ -46,7 +49,17 @@ _CONTENTS = {
     "breakdown": "the parts of the payments",
     "memory": "the mechanism's memories",
     "revise": "the adjustments",
+    "operator": "the letters of the operator's name",
+    "rota": "the seed and the owners of the hold-out",
+    "membership": "the changes of members",
+    "roles": "the marks of who was held out or unreported",
+    "outside readings": "the readings of the outside meters",
+    "measure": "the measured reductions",
+    "real-time price": "the real-time prices",
+    "correct price": "the corrected prices",
 }
+_ONLY_SEALED = ("operator", "rota", "membership", "real-time price")
+"""The steps that hold only what the operator said, so that nothing in them can be recomputed."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +165,9 @@ class _Checker:
         with self._noting("the ledger"):
             books = _CheckerBooks(connection, {}, self._read)
             books.programme.check()
+            for step, subject in sorted(self.unread):
+                if step in _ONLY_SEALED:
+                    self._read(step, subject)
             for market, label in enumerate(books.programme.labels):
                 with self._noting(f'market "{label}"'):
                     self._check_market(books, market)
@@ -202,9 +218,10 @@ class _Checker:
                 if state.settlement or books.has("readings", entry):
                     self._check_reading_totals(entry, state)
                 market_revised |= state.revised
+                paid = paid_day(books, entry, day)
                 if state.settlement:
-                    tables = state.settlement | self._beside_payments(entry, day.terms.memory)
-                    self._note(replay.settle(day, tables, state, market_day, market_revised))
+                    tables = state.settlement | self._beside_payments(entry, day.terms)
+                    self._note(replay.settle(paid, tables, state, market_day, market_revised))
                     if previous_unsettled:
                         self._note(["it is settled, and an earlier day is not"])
                     self._check_awaited(entry, state)
@@ -233,6 +250,8 @@ class _Checker:
             faults.append(f'it is not a day of the market "{programme.labels[market]}"')
         if day.terms.bids != holding_bids:
             faults.append("it was not entered under the bids that held on it")
+        if not np.array_equal(day.inputs.roles.held_out, drawn(books, day.terms, entry.day)):
+            faults.append("the loads that were held out are not those of the draw")
         self._note(faults)
         return day
 
@@ -249,12 +268,14 @@ class _Checker:
         if awaited != np.flatnonzero(~state.paid).tolist():
             self._note(["the loads listed as awaited are not those that are unpaid"])
 
-    def _beside_payments(self, entry: Entry, memory: str) -> journal.Step:
+    def _beside_payments(self, entry: Entry, terms: Terms) -> journal.Step:
         """The other rows that go with a day's settlement."""
         tables: journal.Step = {}
         if ("breakdown", entry.entry) in self.digests:
             tables |= self._read("breakdown", entry.entry)
-        if memory == "arrays":
+        if terms.compares:
+            tables |= self._read("measure", entry.entry)
+        if terms.memory == "arrays":
             tables |= self._read("memory", entry.entry)
         return tables
 

@@ -17,6 +17,8 @@ from drmodel.ledger.running.optimality_check import as_weighted
 from drmodel.ledger.running.runner import Runner, settled_again, unpack_memory
 from drmodel.ledger.running.settlement_rows import breakdowns, settlement_tables, settlement_totals
 from drmodel.ledger.running.tolerances import DAY_TOLERANCE, RELATIVE_TOLERANCE, scales
+from drmodel.ledger.steps.comparing import measure_table
+from drmodel.ledger.steps.corrected_days import PaidDay
 from drmodel.ledger.steps.reading_state import ReadingState
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.database import DamagedError
@@ -92,7 +94,7 @@ class Replay:
 
     def settle(
         self,
-        day: IssuedDay,
+        paid: PaidDay,
         tables: journal.Step,
         state: ReadingState,
         market_day: int,
@@ -104,21 +106,28 @@ class Replay:
         mechanism that remembers readings, only each load's sum with those can then be recomputed.
         """
         self._counters_digest = journal.only_row(tables, "settlements")["counters"]
-        terms, runner = day.terms, self._runner
-        column_scales = _money_scales(day, tables["payments"]["payment"])
+        day, terms, runner = paid.latest, paid.issued.terms, self._runner
+        # A price that was once far off leaves its rounding errors in the sums.
+        largest = max(paid, key=payment_scale)
+        column_scales = _money_scales(largest, tables["payments"]["payment"])
         if terms.remembers_readings and market_revised:
             due = runner.settle(day, state.paid_on)
             totals = {"settlements": settlement_totals(tables["payments"])}
             faults = first_difference(terms.fleet, tables, totals, column_scales)
         else:
-            due = runner.settle(day, state.original)
-            faults = _first_settlement_faults(day, tables, due, column_scales)
+            due = runner.settle(paid.first_paid, state.original)
+            faults = _first_settlement_faults(paid.first_paid, tables, due, column_scales)
             if state.revised and terms.memory == "audit":
                 due = settled_again(day, state.paid_on, tables["findings"]["load"], market_day)
             elif state.revised:
                 due = runner.settle(day, state.paid_on)
         if market_revised and not faults:
             faults = _adjusted_sum_faults(terms.fleet, state, due, column_scales)
+        if terms.compares:
+            measured = measure_table(paid.issued, due, state.paid_on)
+            energy = scales(paid.issued, paid.issued.cleared).energy
+            if not same_figures(tables["measures"], measured, DAY_TOLERANCE * energy):
+                faults.append("the measured reduction does not follow from the readings")
         if terms.memory == "arrays":
             stored_memory = unpack_memory(journal.only_row(tables, "memories")["memory"])
             if not same_figures(stored_memory, runner.memory(), slack=0.0):

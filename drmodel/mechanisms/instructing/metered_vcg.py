@@ -241,13 +241,11 @@ class MeteredVCG(Instructed):
         held_out = cleared.reports.held_out
         if held_out is None or settlement.reference is None:
             return {}
-        problem = self.market.problem
-        if comparison.holds_out(problem):
-            measured = comparison.measured_reductions(problem.fleet.forecast, metered, held_out)
-        else:
-            measured = (settlement.reference - metered).sum(axis=-1)
+        measured = comparison.measured_reductions(
+            self.market.problem, settlement.reference, metered, held_out
+        )
         return {
-            comparison.MEASURED_REDUCTION: measured,
+            comparison.MEASURED_REDUCTION: measured.sum(axis=-1),
             comparison.PLANNED_REDUCTION: cleared.net_reductions.sum(axis=-1),
             comparison.HELD_OUT: held_out.astype(float),
         }

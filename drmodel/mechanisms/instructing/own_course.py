@@ -22,15 +22,12 @@ def with_comparison(days: Conditions, problem: Problem) -> Conditions:
     forecast with no room to move, and has no reason to move.
     """
     reports = days.to_clear(problem.fleet, takes_numbers=True)
-    index = problem.reference_index
-    if index is not None:
+    if not comparison.holds_out(problem):
         deviation = days.deviation
         if deviation is None:
             if days.index is None:
                 raise InputError("the reference comparison needs the index meters' use each day.")
-            usual = np.broadcast_to(index.baseline, problem.intervals)
-            swing = np.abs(usual) if index.swing is None else np.asarray(index.swing)
-            deviation = comparison.deviation(days.index[:, None], usual, swing)
+            deviation = comparison.index_deviation(problem, days.index)
         reports = replace(reports, held_out=np.zeros(reports.rows.shape, bool), deviation=deviation)
         return replace(days, reports=reports, as_numbers=True)
 

@@ -127,6 +127,15 @@ def deviation(readings: Floats, usual: Floats, swing: Floats) -> Floats:
     return np.asarray(np.divide(weighted, total, out=np.zeros(total.shape), where=total > 0))
 
 
+def index_deviation(problem: Problem, total: Floats) -> Floats:
+    """The `deviation` of the index meters, as one meter with that `total` (day × interval)."""
+    index = problem.reference_index
+    assert index is not None
+    usual = np.broadcast_to(index.baseline, problem.intervals)
+    swing = np.abs(usual) if index.swing is None else np.asarray(index.swing)
+    return deviation(total[:, None], usual, swing)
+
+
 def compared_references(problem: Problem, deviations: Floats) -> Floats:
     """Each load's reference (day × load × interval) on days with those `deviations`."""
     fleet, fixed = problem.fleet, problem.reference
@@ -134,15 +143,18 @@ def compared_references(problem: Problem, deviations: Floats) -> Floats:
     return np.asarray(np.maximum(moved, fixed.floor))
 
 
-def measured_reductions(forecast: Floats, readings: Floats, held_out: Bools) -> Floats:
-    """Each load's part (day × load) in a measure of what all shed. Only their sum means anything.
+def measured_reductions(
+    problem: Problem, references: Floats, readings: Floats, held_out: Bools
+) -> Floats:
+    """Each load's part in a measure of what all shed (day × load × interval).
 
-    A load that takes part counts its forecast less its reading. One that is held out corrects for
-    the forecasts' errors, and stands for six that take part. Each is held out with a chance of one
-    in seven, so over the draw the errors cancel exactly, however poor the forecasts are.
-
-    The references less the readings would be simpler, but that sum is biased: a large meter
-    weighs less in the hold-out's mean than its size.
+    With outside meters, it is the load's reference less its reading. With a hold-out that sum would
+    be biased, since a large meter weighs less in the hold-out's mean than its size. So a load that
+    takes part counts its forecast less its reading, and one that is held out corrects for the
+    forecasts' errors of six that take part. Each is held out with a chance of one in seven, so over
+    the draw the errors cancel exactly, however poor the forecasts are.
     """
-    below_forecast = (forecast - readings).sum(axis=-1)
-    return np.asarray(np.where(held_out, 1 - ROUND, 1) * below_forecast)
+    if not holds_out(problem):
+        return references - readings
+    weights = np.where(held_out, 1 - ROUND, 1)[..., None]
+    return np.asarray(weights * (problem.fleet.forecast - readings))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from drmodel.common.bootstrap import Interval
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.summary import BREAK, Column, Part, Points, Summary, Table
 from drmodel.studies.backtesting import Advice, Backtest, Benefit
@@ -9,7 +10,6 @@ from drmodel.studies.backtesting.advice.candidates import Alternative, yearly
 from drmodel.studies.backtesting.advice.verdicts import Verdict
 from drmodel.studies.backtesting.advice.wording import IN_BRIEF, a_year, money
 from drmodel.studies.backtesting.benefits import BEST_DAYS
-from drmodel.studies.backtesting.bootstrap import Interval
 
 MADE_UP = "Made-up data"
 MADE_UP_NOTICE = f"{MADE_UP}: these figures say nothing of any real programme."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from drmodel.common.bootstrap import FEWEST_DAYS, Interval
 from drmodel.common.text import assumed_notes, number
 from drmodel.fitting.offers.retail_floor import RaisedCostWarning
 from drmodel.mechanisms.protocol.comparison import HELD_OUT
@@ -22,7 +23,6 @@ from drmodel.output.summary import (
 )
 from drmodel.studies.backtesting import Advice, Backtest, advise
 from drmodel.studies.backtesting.advice.candidates import reference_of
-from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME
 from drmodel.studies.backtesting.foresight import WITH_FORESIGHT
 

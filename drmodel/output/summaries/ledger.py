@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from drmodel.common.bootstrap import FEWEST_DAYS
 from drmodel.common.documents import records
 from drmodel.common.text import number
 from drmodel.ledger import Changes, DayRecord, Ledger, Statement, Statements, Status, Verification
@@ -77,6 +78,7 @@ def day_summary(record: DayRecord) -> Summary:
         net_demand=record.net_demand,
         dispatch=record.dispatch,
         price=record.price,
+        corrected_price=record.corrected_price,
         reserve=record.reserve,
         reduction=record.reduction,
     )
@@ -193,6 +195,7 @@ def status_summary(status: Status) -> Summary:
         _table(markets.drop_duplicates(list(_RULE_COLUMNS)), _RULE_COLUMNS),
         BREAK,
         _table(markets, totals),
+        *_results(status),
         *_outstanding(status),
         BREAK,
         f"Seal: {status.seal}",
@@ -200,6 +203,26 @@ def status_summary(status: Status) -> Summary:
     start = f"day 1 is {status.start}" if status.start else "days by number"
     title = f"Ledger of format {status.format}, {start}.{_units(status)}"
     return Summary(title, parts, status.notes)
+
+
+def _results(status: Status) -> list[Part]:
+    """What the comparison has measured so far, if there is one."""
+    if not status.days_measured:
+        return []
+    rows = []
+    for label, total, ends in (
+        ("measured reduction", status.measured_reduction, status.measured_reduction_interval),
+        ("saving", status.saving, status.saving_interval),
+        ("operator's net", status.operator_net, status.operator_net_interval),
+    ):
+        interval = f"needs {FEWEST_DAYS} days" if ends is None else " to ".join(map(number, ends))
+        rows.append([label, total, interval])
+    meaning = (
+        "These are estimates from the comparison, and the intervals are sampled. The saving also "
+        "rests on the customers' standing costs."
+    )
+    title = f"So far, in {status.days_measured:,} days:"
+    return [BREAK, Summary(title, [Table.of_rows(["", "total", "95% interval"], rows), meaning])]
 
 
 def _outstanding(status: Status) -> list[Part]:
@@ -249,6 +272,9 @@ def _adjustment(row: Mapping[str, Any]) -> str:
     if row["kind"] == "correction":
         old, new = number(row["old_reading"]), number(row["new_reading"])
         why = f"the reading was {old}, and is {new}. {row['reason']}"
+    elif row["kind"] == "price":
+        old, new = number(row["old_price"]), number(row["new_price"])
+        why = f"the price was {old}, and is {new}. {row['reason']}"
     elif row["kind"] == "late":
         why = "paid late."
     else:

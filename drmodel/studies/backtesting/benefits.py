@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drmodel.common.bootstrap import MIDDLE_95, Bootstrap, Interval, interval
 from drmodel.common.errors import InputError
 from drmodel.mechanisms.protocol.comparison import MEASURED_REDUCTION, PLANNED_REDUCTION
-from drmodel.studies.backtesting.bootstrap import MIDDLE_95, Bootstrap, Interval, interval
 from drmodel.studies.runs import Run
 from formulations.common.arrays import Floats
 

@@ -14,6 +14,7 @@ _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
     ("readings", days.record_readings, "--day 1 --readings meters.csv"),
     ("settle", days.settle, "--day 1"),
     ("correct", days.correct, "--day 1 --readings mended.csv --reason 'Meter fault'"),
+    ("price", days.real_time_price, "--day 1 --price 0.31"),
     ("show", queries.show, "--day 1 --out day1.xlsx"),
     ("status", queries.status, "--json"),
     ("statement", queries.statement, "--load mill"),

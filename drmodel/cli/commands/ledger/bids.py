@@ -58,6 +58,9 @@ def open_ledger(
     holidays: Annotated[
         str, typer.Option(metavar="DATES|FILE", help="Dates that count as weekend.")
     ] = "",
+    operator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Who runs the programme, for statements.")
+    ] = None,
     formulation: options.FormulationName = "auto",
     scenarios: options.ScenarioCount = None,
     seed: options.Seed = 0,
@@ -75,7 +78,8 @@ def open_ledger(
     rules = settlement.rules()
     if not traits.estimates_baselines:
         rules = replace(rules, options={})
-    markets = _read_cases(cases, (formulation, scenarios, seed))
+    # With a comparison the seed draws the hold-out too, so `create` judges whether it has a use.
+    markets = _read_cases(cases, (formulation, scenarios, 0))
     ledger = Ledger.create(
         file,
         {label or "all": market for label, market in markets.items()},
@@ -86,6 +90,7 @@ def open_ledger(
         formulation=formulation,
         scenarios=scenarios,
         seed=seed,
+        operator=operator,
     )
     record = ledger.status()
     source = context.get_parameter_source("mechanism")

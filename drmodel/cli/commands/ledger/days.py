@@ -10,6 +10,7 @@ from drmodel.cli import options, output, terminal
 from drmodel.cli.commands.ledger.shared import (
     DAY,
     READINGS,
+    ConfirmPrice,
     DryRun,
     Estimated,
     File,
@@ -41,7 +42,12 @@ def enter(
         str | None,
         typer.Option(metavar="P", help="The day's real price: the reserve's linear cost."),
     ] = None,
+    confirm_price: ConfirmPrice = False,
     partial: Partial = False,
+    plan_silent: Annotated[
+        bool,
+        typer.Option("--plan-silent", help="Plan a load with no report at its forecast and costs."),
+    ] = False,
     interval: Interval = None,
     holiday: Annotated[
         bool, typer.Option("--holiday", help="A holiday that was not listed at the start.")
@@ -70,6 +76,8 @@ def enter(
         interval=interval,
         partial=partial,
         price=cost,
+        plan_silent=plan_silent,
+        confirm_price=confirm_price,
         holiday=holiday,
         allow_gap=allow_gap,
         dry_run=dry_run,
@@ -160,20 +168,58 @@ def settle(
 def correct(
     file: File,
     day: Annotated[str, DAY],
-    readings: Annotated[Path, READINGS],
     reason: Annotated[
-        str, typer.Option(metavar="TEXT", help="Why. Each load named sees it on its statement.")
+        str, typer.Option(metavar="TEXT", help="Why. The loads concerned see it on statements.")
     ],
+    readings: Annotated[Path | None, READINGS] = None,
+    price: Annotated[
+        str | None, typer.Option(metavar="P", help="Or the price that the day should have had.")
+    ] = None,
+    confirm_price: ConfirmPrice = False,
     interval: Interval = None,
     estimated: Estimated = False,
     dry_run: DryRun = False,
     wait: Wait = 60,
     as_json: options.AsJson = False,
 ) -> None:
-    """Book an adjustment for the loads named, whose settled readings were wrong."""
+    """Book an adjustment for settled readings that were wrong, or for a wrong price."""
+    from drmodel.cli.market_input import day_figures
     from drmodel.output.summaries.ledger import changes_summary
 
-    record = ledger_at(file, wait).correct(
-        day, readings, reason, interval=interval, estimated=estimated, dry_run=dry_run
+    ledger, notes, right_price = ledger_at(file, wait), list[str](), None
+    if price is not None:
+        right_price = day_figures(
+            price, "price", ledger.intervals_on(day, interval=interval), notes
+        )
+    record = ledger.correct(
+        day,
+        readings,
+        reason,
+        interval=interval,
+        estimated=estimated,
+        dry_run=dry_run,
+        price=right_price,
+        confirm_price=confirm_price,
     )
-    terminal.print_result(record, changes_summary, as_json)
+    terminal.print_result(replace(record, notes=(*notes, *record.notes)), changes_summary, as_json)
+
+
+def real_time_price(
+    file: File,
+    day: Annotated[str, DAY],
+    price: Annotated[str, typer.Option(metavar="P", help="Given as for enter.")],
+    interval: Interval = None,
+    wait: Wait = 60,
+    as_json: options.AsJson = False,
+) -> None:
+    """Enter the real-time price by which status values a day. It changes no payment."""
+    from drmodel.cli.market_input import day_figures
+
+    ledger, notes = ledger_at(file, wait), list[str]()
+    figures = day_figures(price, "price", ledger.intervals_on(day, interval=interval), notes)
+    changed = ledger.record_price(day, figures, interval=interval)
+    if as_json:
+        output.print_json({"changed": changed, "notes": notes})
+    else:
+        output.say("Stored." if changed else "The day has this price already. Nothing changed.")
+        output.say_notes(notes)

@@ -27,6 +27,9 @@ Wait = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait if the ledger is locked.")
 ]
 Partial = Annotated[bool, typer.Option("--partial", help="The table may leave loads out or blank.")]
+ConfirmPrice = Annotated[
+    bool, typer.Option("--confirm-price", help="The price is right, though far from earlier ones.")
+]
 Estimated = Annotated[bool, typer.Option("--estimated", help="Mark these readings as estimates.")]
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from drmodel.case.values import as_instance
+from drmodel.common.bootstrap import Interval
 from drmodel.common.views import Shown
 from drmodel.studies.backtesting.advice.candidates import (
     Alternative,
@@ -15,7 +16,6 @@ from drmodel.studies.backtesting.advice.candidates import (
 from drmodel.studies.backtesting.advice.gaming import Gaming, measure_gaming
 from drmodel.studies.backtesting.advice.verdicts import DOUBTS, OBSTACLES, Concern, Verdict
 from drmodel.studies.backtesting.advice.wording import Wording
-from drmodel.studies.backtesting.bootstrap import Interval
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress

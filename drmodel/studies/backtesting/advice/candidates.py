@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from drmodel.common.bootstrap import Interval
 from drmodel.common.errors import MarketError
 from drmodel.mechanisms.instructing.metered_vcg import default_reference
 from drmodel.studies.backtesting.advice.gaming import Gaming
@@ -13,7 +14,6 @@ from drmodel.studies.backtesting.advice.verdicts import (
     Verdict,
     judge,
 )
-from drmodel.studies.backtesting.bootstrap import Interval
 from drmodel.studies.backtesting.findings import Backtest, Basis
 from drmodel.studies.backtesting.foresight import DAY_AHEAD, WITH_FORESIGHT
 from drmodel.studies.mechanism_set import MechanismChoice

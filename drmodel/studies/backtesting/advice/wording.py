@@ -1,5 +1,6 @@
 """A judgement in words. Nothing is decided here."""
 
+from drmodel.common.bootstrap import FEWEST_DAYS, Interval
 from drmodel.common.text import number
 from drmodel.studies.backtesting.advice.candidates import Candidate, yearly
 from drmodel.studies.backtesting.advice.verdicts import (
@@ -11,7 +12,6 @@ from drmodel.studies.backtesting.advice.verdicts import (
     Verdict,
     is_gain,
 )
-from drmodel.studies.backtesting.bootstrap import FEWEST_DAYS, Interval
 
 IN_BRIEF = {
     Concern.NEEDS_TRUE_BASELINES: "no operator has the true baselines that it needs",

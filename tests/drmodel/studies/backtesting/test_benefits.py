@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from drmodel import Rules
+from drmodel.common.bootstrap import Bootstrap, interval
 from drmodel.output.summaries.backtest import losers
 from drmodel.studies.backtesting import backtest
-from drmodel.studies.backtesting.bootstrap import Bootstrap, interval
 from tests.drmodel.studies.backtesting.seasons import START, by_day, hourly, prices_of, replay, site
 
 
