@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from drmodel.clearing.planning import build_model as build_model
     from drmodel.clearing.policy import Policy as Policy, load_policy as load_policy
     from drmodel.clearing.result import Result as Result, load_result as load_result
+    from drmodel.cli.programme.operating import run_day as run_day
     from drmodel.cli.programme.reading import load_programme as load_programme
     from drmodel.common.calendar import Calendar as Calendar
     from drmodel.common.errors import (
@@ -98,6 +99,7 @@ _HOMES = {
     "drmodel.clearing.planning": "build_model",
     "drmodel.clearing.policy": "Policy load_policy",
     "drmodel.clearing.result": "Result load_result",
+    "drmodel.cli.programme.operating": "run_day",
     "drmodel.cli.programme.reading": "load_programme",
     "drmodel.common.calendar": "Calendar",
     "drmodel.common.errors": "InfeasibleError InputError MarketError SolveError UnboundedError",

@@ -11,6 +11,7 @@ Each part uses only those listed before it:
     reporting/     tables, records, statements and the status
     verification/  the seals checked, and every figure computed again
     ledger.py      `Ledger`, with the half that only reads in `reader.py`
+    daily/         a programme's whole day in one step, from its files
 """
 
 from drmodel.ledger.ledger import Ledger

@@ -11,6 +11,7 @@ from drmodel.clearing.result import Result
 from drmodel.common.files import PathLike
 from drmodel.fitting import Fit, Prices
 from drmodel.ledger import Changes, DayRecord, Ledger, Statement, Statements, Status, Verification
+from drmodel.ledger.daily.day_run import DayRun
 from drmodel.meters import Meters
 from drmodel.output.notebook import summary_html
 from drmodel.output.reporting.files import save_page_or_table
@@ -21,6 +22,7 @@ from drmodel.output.summaries import (
     backtest,
     case,
     comparison,
+    day_run,
     fit,
     instructions,
     ledger,
@@ -61,6 +63,7 @@ _SUMMARIES: dict[type, Callable[[Any], Summary]] = {
     Ledger: ledger.ledger_summary,
     Status: ledger.status_summary,
     DayRecord: ledger.day_summary,
+    DayRun: day_run.day_run_summary,
     Changes: ledger.changes_summary,
     Statement: ledger.statement_summary,
     Statements: ledger.statements_summary,

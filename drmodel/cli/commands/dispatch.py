@@ -1,7 +1,6 @@
 """`drmodel dispatch`."""
 
 import datetime
-import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -90,7 +89,7 @@ def dispatch(
     from drmodel.clearing.policy import load_policy
     from drmodel.common.files import all_or_none
     from drmodel.common.tables import write_table_to
-    from drmodel.output.exports.openadr import openadr_events
+    from drmodel.output.exports.openadr import events_text, openadr_events
     from drmodel.output.exports.openadr_targets import load_targets
     from drmodel.output.summaries.instructions import instructions_summary
     from formulations.released.shapes import stated_intervals
@@ -129,8 +128,7 @@ def dispatch(
                     targets=target_of,
                 )
             event_notes += _warn_of_another_start(case, start or "")
-            lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
-            files.write_text(openadr, f"[\n{lines}\n]\n")
+            files.write_text(openadr, events_text(events))
         if out:
             with located(out):
                 write_table_to(instructions.loads, files.scratch_for(out))

@@ -28,6 +28,8 @@ _KEYS_OF_CASES = {"loads", "loads_file", "load_columns", "generator", "generator
 _OWN_KEYS = {
     "ledger": Option("ledger", Path),
     "out": Option("out", Path),
+    "reports": Option("reports", Path),
+    "operator": Option("operator", str),
     "made_up": Option("made_up", bool),
 }
 """The keys that are no option of `backtest`. This `out` is the ledger's, and is not --out."""
@@ -42,12 +44,16 @@ class ProgrammeFile:
         ledger: The programme's books.
         out: The folder for the ledger's daily files.
         made_up: Whether its readings and prices are made up.
+        reports: The table of each day's reports. "{date}" in it stands for the day.
+        operator: Who runs the programme, as statements name it.
     """
 
     values: dict[str, Any]
     ledger: Path | None = None
     out: Path | None = None
     made_up: bool = False
+    reports: Path | None = None
+    operator: str = ""
 
 
 @names_wrong_arguments
@@ -84,6 +90,18 @@ def opened_programme(path: Path) -> Iterator[ProgrammeFile]:
     with TemporaryDirectory(prefix="drmodel-") as folder:
         write_sample(Path(folder) / FILE_NAME)
         yield _read(Path(folder) / FILE_NAME)
+
+
+def programme_with_ledger(path: Path) -> tuple[ProgrammeFile, Path]:
+    """A programme that is being operated, and the path of its ledger."""
+    if names_the_sample(path):
+        raise InputError("the sample keeps no books. Write its files first: drmodel init sample")
+    if not names_a_programme(path):
+        raise InputError(f"{path}: is no programme file (.toml). drmodel init writes one.")
+    programme = _read(path)
+    if programme.ledger is None:
+        raise InputError(f'{path}: it names no ledger. Add a line: ledger = "books.sqlite"')
+    return programme, programme.ledger
 
 
 def _read(path: Path) -> ProgrammeFile:

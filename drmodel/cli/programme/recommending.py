@@ -1,6 +1,7 @@
 """Choose the keys of a programme that suit the user's readings and prices."""
 
 import datetime
+import secrets
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,8 @@ from drmodel.meters.units import UNITS
 
 _PLACEHOLDER_RETAIL_PRICE = 0.2
 """For one kWh."""
+_SEED_BITS = 53
+"""As many as a program that reads JSON keeps exactly."""
 _FEWEST_SHARED_DAYS = 2 * (FEWEST_DAYS + 2)
 """Half of them lie before the replay, and the last two of those are not read by gate closure."""
 
@@ -58,6 +61,7 @@ def recommend(meters: Meters, prices: Prices | None, given: dict[str, Any]) -> R
             f"for one {meters.unit or 'kWh'}."
         )
     advice.keys |= RECOMMENDED
+    advice.keys["seed"] = secrets.randbits(_SEED_BITS)
     case = forecast_case(
         meters,
         at=advice.keys["at"],

@@ -24,6 +24,7 @@ def write_sample(path: Path) -> list[Path]:
         "prices": _PRICES,
         "price_column": made_up.REAL_TIME,
         "day_ahead_price_column": made_up.DAY_AHEAD,
+        "timezone": "UTC",
         "at": "18:00",
         "replay_from": datetime.date(made_up.YEAR, 7, 1),
         "retail_price": 0.15,

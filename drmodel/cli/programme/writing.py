@@ -38,8 +38,10 @@ _MEANINGS = {
     "mechanism": "Pay each load for the reduction that its meter shows.",
     "reference": "What a reduction is measured from.",
     "operator_share": "What the operator keeps of the price above the retail price.",
-    "ledger": "For operating: the books. backtest and fit do not touch them.",
-    "out": "For operating: the folder for each day's files. backtest and fit write only to --out.",
+    "ledger": "The books that ledger run keeps. backtest and fit do not touch them.",
+    "out": "The folder for each day's files of ledger run. backtest and fit write only to --out.",
+    "seed": "Draws who is held out on each day. Keep it from the customers, and never change it.",
+    "timezone": "The clock on which the hours are read, and the events start.",
 }
 _LEFT_TO_ADD = """\
 # Worth adding. Without a table of costs, what it costs a customer to reduce is a placeholder.
@@ -47,6 +49,7 @@ _LEFT_TO_ADD = """\
 # programme_cost = 10000      # To run it for a year.
 # holidays = "GB"             # These count as weekend.
 # skip_meter = ["Old meter"]
+# operator = "Campus Energy"  # Your name on the customers' statements.
 """
 
 

@@ -232,7 +232,7 @@ class DailyBids:
         names = (*self.names, *outside.names, "net demand")
         history = History(names, of_members.dates, values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
-        needed = self._days_to_forecast(history, wanted, days, settings.errors)
+        needed = self._days_to_forecast(history, wanted, days, settings)
         points = np.full((len(wanted), *values.shape[1:]), np.nan)
         points[needed] = self._without_vehicles(history).forecasts(
             settings.forecaster, wanted[needed]
@@ -276,13 +276,20 @@ class DailyBids:
         return replace(history, values=values)
 
     def _days_to_forecast(
-        self, history: History, wanted: Dates, days: Sequence[datetime.date], errors: int
+        self,
+        history: History,
+        wanted: Dates,
+        days: Sequence[datetime.date],
+        settings: ForecastOptions,
     ) -> Bools:
         """Which of the `wanted` days get a forecast, for the bids of `days`."""
         known = history.known(np.datetime64(min(days, default=self.enrolled)))
-        first = history.dates[max(known - errors, 0)]
+        first = history.dates[max(known - settings.errors, 0)]
         last = np.datetime64(max(days, default=datetime.date.max))
-        return market_kind(self.interval).days_to_forecast((wanted >= first) & (wanted <= last))
+        used = (wanted >= first) & (wanted <= last)
+        if days and type(settings.forecaster) is LikeDayAverage:
+            return np.asarray(used)  # It keeps no state, so a long history need cost nothing more.
+        return market_kind(self.interval).days_to_forecast(used)
 
     def on(self, day: Any) -> DayBids:
         """The bids for `day`. A load's distinct scenarios are its types, in rising order."""
@@ -315,8 +322,13 @@ class DailyBids:
             ),
             assumed=self._assumed,
         )
-        of_index = References(references.baseline[loads:], references.swing[loads:])
-        return DayBids(case, scenarios, types, of_index, leeway)
+        return DayBids(case, scenarios, types, self.index_references(day), leeway)
+
+    def index_references(self, day: Any) -> References:
+        """The usual use and the swing of each index meter on `day`."""
+        references, _ = self._frozen[self.group_of(np.array([day], "datetime64[D]"))[0]]
+        loads = len(self.names)
+        return References(references.baseline[loads:], references.swing[loads:])
 
     def _fleet(
         self, use: Floats, leeway: Floats | None, references: References

@@ -1,8 +1,9 @@
 """A day's instructions as OpenADR 3.1 events."""
 
 import datetime
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from drmodel.clearing.policy import Instructions
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.text import number
+from drmodel.ledger.daily.day_run import IssuedHours
 from drmodel.meters.units import UNITS, is_power
 from drmodel.output.exports.openadr_targets import IDENTIFIER, IDENTIFIER_RULE, load_targets
 from formulations.common.arguments import names_wrong_arguments
@@ -20,11 +22,12 @@ _KWH_IN_UNIT = {unit.casefold(): size for unit, size in UNITS.items() if not is_
 _LONGEST_MINUTES = 7 * 24 * 60
 
 
-class _Setpoints(NamedTuple):
-    """What one load is told: OpenADR's type of payload, and a value for each interval."""
+class _Payload(NamedTuple):
+    """One thing that a load is told: OpenADR's type, a value for each interval, and their units."""
 
     payload_type: str
     values: list[float]
+    units: Mapping[str, str] = {"units": "KW"}
 
 
 @names_wrong_arguments
@@ -73,37 +76,70 @@ def openadr_events(
         if np.ndim(instructions.price) == 0:
             _refuse_export(name, baseline[0], consumption[0])
         setpoints = _setpoints(baseline, consumption, kilowatts_per_unit)
-        events.append(_event(program, name, target_of[name], period, setpoints))
+        title = f"Setpoint for {name}"
+        events.append(_event(program, title, target_of[name], period, [setpoints]))
     return events
+
+
+def events_of_hours(issued: IssuedHours, units: Units) -> list[dict[str, Any]]:
+    """An event for each load that is not held out: the price, and any setpoint that it has."""
+    seconds = _interval_seconds(units, None)
+    period = {"start": _in_utc(issued.starts[0], 0), "duration": _duration(seconds)}
+    kilowatt_hours = _kilowatt_hours(units, None)
+    price_units = {"units": "KWH", "currency": units.currency}
+    price = _Payload("PRICE", (issued.price / kilowatt_hours).tolist(), price_units)
+    target_of = load_targets(issued.names)
+    events = []
+    for load in np.flatnonzero(~issued.held_out).tolist():
+        name = issued.names[load]
+        title, payloads = f"Price for {name}", [price]
+        if issued.has_setpoint[load]:
+            baseline, consumption = issued.baseline[load], issued.consumption[load]
+            kilowatts_per_unit = kilowatt_hours * 3600 / seconds
+            setpoints = _setpoints(baseline.tolist(), consumption.tolist(), kilowatts_per_unit)
+            title, payloads = f"Setpoint for {name}", [setpoints, price]
+        events.append(_event("drmodel", title, target_of[name], period, payloads))
+    return events
+
+
+def events_text(events: Iterable[dict[str, Any]]) -> str:
+    """The events as a file holds them: a list in JSON, with one on each line."""
+    lines = ",\n".join(json.dumps(event, ensure_ascii=False) for event in events)
+    return f"[\n{lines}\n]\n"
 
 
 def _setpoints(
     baseline: list[float], consumption: list[float], kilowatts_per_unit: float
-) -> _Setpoints:
+) -> _Payload:
     """The load's power in each interval. A solver's rounding error below 0 is not an export."""
     rounding_error = 1e-8 * max(map(abs, baseline + consumption))
     if min(consumption) < -rounding_error:
-        return _Setpoints("CONTROL_SETPOINT", [kilowatts_per_unit * use for use in consumption])
+        return _Payload("CONTROL_SETPOINT", [kilowatts_per_unit * use for use in consumption])
     # Adding zero turns -0.0 into 0.0.
     powers = [kilowatts_per_unit * (max(use, 0.0) + 0.0) for use in consumption]
-    return _Setpoints("DISPATCH_SETPOINT", powers)
+    return _Payload("DISPATCH_SETPOINT", powers)
 
 
 def _event(
-    program: str, load: str, target: str, period: dict[str, str], setpoints: _Setpoints
+    program: str, title: str, target: str, period: dict[str, str], payloads: Sequence[_Payload]
 ) -> dict[str, Any]:
-    kind = setpoints.payload_type
     return {
         "programID": program,
-        "eventName": f"Setpoint for {load} from {period['start']}",
+        "eventName": f"{title} from {period['start']}",
         "targets": [target],
         "payloadDescriptors": [
-            {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, "units": "KW"}
+            {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": kind, **units}
+            for kind, _, units in payloads
         ],
         "intervalPeriod": dict(period),
         "intervals": [
-            {"id": interval, "payloads": [{"type": kind, "values": [power]}]}
-            for interval, power in enumerate(setpoints.values)
+            {
+                "id": interval,
+                "payloads": [
+                    {"type": kind, "values": [values[interval]]} for kind, values, _ in payloads
+                ],
+            }
+            for interval in range(len(payloads[0].values))
         ],
     }
 

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import typer
 
-from drmodel.cli.commands.ledger import bids, days, queries
+from drmodel.cli.commands.ledger import bids, days, queries, run
 
 _COMMANDS: tuple[tuple[str, Callable[..., None], str], ...] = (
+    ("join", run.join, "bakery --from 2027-02-01"),
+    ("leave", run.leave, "mill --from 2027-03-01"),
     ("open", bids.open_ledger, "three_loads --mechanism metered-vcg --start 2027-01-04"),
     ("rebid", bids.rebid, "tomorrow.toml --from 2027-01-05"),
     ("references", bids.references, "--references new.csv --from 30 --reason 'New wing'"),
@@ -32,6 +34,7 @@ def subcommands() -> typer.Typer:
         help="Keep an operator's books: instructions, meter readings, payments and statements.",
         epilog="Example: drmodel ledger open books.sqlite three_loads",
     )
+    group.command(epilog="Example: drmodel ledger run programme.toml --day 2027-01-04")(run.run)
     for name, command, example in _COMMANDS:
         epilog = f"Example: drmodel ledger {name} books.sqlite {example}"
         group.command(name, epilog=epilog)(command)

@@ -41,7 +41,7 @@ _BETTER_START = (
 def open_ledger(
     *,
     context: typer.Context,
-    file: File,
+    file: Annotated[Path, typer.Argument(metavar="LEDGER", help="The file to make.")],
     cases: Cases,
     mechanism: Annotated[
         str,

@@ -11,7 +11,9 @@ from drmodel.common.errors import InputError, located
 if TYPE_CHECKING:
     from drmodel.ledger import DayRecord, Ledger
 
-File = Annotated[Path, typer.Argument(metavar="LEDGER", help="The ledger's file.")]
+File = Annotated[
+    Path, typer.Argument(metavar="LEDGER", help="The ledger's file, or its programme file.")
+]
 DAY = typer.Option("--day", metavar="DAY", help="Its number, or its date as in 2027-01-04.")
 Interval = Annotated[
     str | None, typer.Option(metavar="NAME", help="Needed if the ledger has several intervals.")
@@ -34,9 +36,13 @@ Estimated = Annotated[bool, typer.Option("--estimated", help="Mark these reading
 
 
 def ledger_at(file: Path, wait: float = 60) -> "Ledger":
-    """The ledger in that file, which waits this many seconds for a lock."""
+    """The ledger in that file, or that of a programme. It waits so many seconds for a lock."""
     from drmodel.ledger import Ledger
 
+    if file.suffix.lower() == ".toml":
+        from drmodel.cli.programme.reading import programme_with_ledger
+
+        _, file = programme_with_ledger(file)
     return Ledger(file, wait=wait)
 
 

@@ -14,7 +14,9 @@ def test_what_it_writes_runs_at_once_and_is_never_overwritten(cli, site):
     run = cli(*arguments, "--price-unit", "MWh")
     assert "Next: drmodel backtest new/programme.toml" in run.out
     assert "retail_price = 0.2. CHECK" in run.out
-    assert keys("new/programme.toml") == {
+    written = keys("new/programme.toml")
+    assert written.pop("seed") > 1_000_000
+    assert written == {
         "format": 1,
         "meters": "../site/meters.csv",
         "prices": "../site/prices.csv",

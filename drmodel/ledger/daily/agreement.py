@@ -1,0 +1,85 @@
+"""Refuse a programme that no longer says what its ledger was opened with."""
+
+import datetime
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from drmodel.case import Case
+from drmodel.common.errors import InputError
+from drmodel.ledger.books import Books
+from drmodel.ledger.daily.operation import Operation
+from drmodel.ledger.steps.comparing import stored_rota
+
+
+class _Term(NamedTuple):
+    """One setting: the key that gives it, and its value in the ledger and in the programme."""
+
+    key: str
+    in_ledger: object
+    in_programme: object
+
+
+def check_terms(books: Books, operation: Operation) -> None:
+    """Refuse the first of the programme's settings that differs from the ledger's."""
+    for term in _terms(books, operation):
+        _check(term)
+    rota = stored_rota(books)
+    if rota is not None and rota.seed != operation.seed:
+        # The message may be mailed or logged, so it does not give the seed away.
+        raise InputError(
+            "was opened with another seed than the programme has, and the hold-out is drawn from "
+            "it. Put the key seed back as it was."
+        )
+
+
+def check_bids(books: Books, case: Case, day_classes: list[str], hours: str) -> None:
+    """Refuse bids in another currency, or for other classes of day, than the ledger has."""
+    programme = books.programme
+    _check(_Term("currency", programme.currency, case.units.currency))
+    labels = [programme.labels[market] for market in programme.intervals[hours]]
+    _check(_Term("days, months or holidays", ", ".join(labels), ", ".join(day_classes)))
+
+
+def _terms(books: Books, operation: Operation) -> Iterator[_Term]:
+    programme, stored, rules = books.programme, books.rules(0), operation.rules
+    opening = books.terms(0).case
+    if programme.start is None or opening.forecast is None:
+        raise InputError(
+            "was not opened on forecast bids with a start date, so ledger run cannot carry it on. "
+            "Give the programme another file in the key ledger."
+        )
+    yield _Term("mechanism", programme.mechanisms[0], operation.mechanism)
+    if rules.reference is not None or stored.reference not in ("peers", "fixed"):
+        # With no reference named, the ledger has kept the default for its first fleet.
+        yield _Term("reference", stored.reference, rules.reference)
+    for key in ("operator_share", "retail_price", "miss_price", "tolerance"):
+        if key != "miss_price" or rules.miss_price is not None:
+            yield _Term(key, getattr(stored, key), getattr(rules, key))
+    has_index = opening.core.reference_index is not None
+    yield _Term("index_meter", has_index, bool(operation.inputs.index_meters))
+    yield _Term("operator", books.operator, operation.operator or books.operator)
+    if meters := operation.inputs.meters:
+        yield _Term("unit", programme.energy, meters.unit or "kWh")
+    yield _Term("replay_from", programme.start, operation.start or programme.start)
+    yield _Term("timezone", opening.forecast.timezone or operation.zone, operation.zone)
+
+    first = operation.intervals[0]
+    hours = ", ".join(programme.intervals) or opening.forecast.interval
+    yield _Term("at or horizon", hours, ", ".join(map(str, operation.intervals)))
+    yield _Term("at or horizon", opening.horizon is not None, first.has_horizon)
+    yield _Term("minutes", opening.units.interval_minutes, first.step)
+
+
+def _check(term: _Term) -> None:
+    if term.in_ledger != term.in_programme:
+        raise InputError(
+            f"the programme's key {term.key} gives {_shown(term.in_programme)}, but this ledger "
+            f"was opened with {_shown(term.in_ledger)}, and its terms cannot change. Put the key "
+            "back, or give the programme a new file in the key ledger."
+        )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float | datetime.date):
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    return "none" if value is None else str(value)
