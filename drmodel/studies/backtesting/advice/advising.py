@@ -15,7 +15,7 @@ from drmodel.studies.backtesting.advice.candidates import (
 )
 from drmodel.studies.backtesting.advice.gaming import Gaming, measure_gaming
 from drmodel.studies.backtesting.advice.verdicts import DOUBTS, OBSTACLES, Concern, Verdict
-from drmodel.studies.backtesting.advice.wording import Wording
+from drmodel.studies.backtesting.advice.wording import IN_BRIEF, Wording
 from drmodel.studies.backtesting.findings import NO_PROGRAMME, Backtest
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.progress import report_progress
@@ -109,8 +109,8 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     - The operator does not gain by it.
 
     Among those that remain, the one recommended still saves most if every customer games it. One
-    that was tested for gaming comes before any that was not. If the operator could well lose by
-    it, as under the `peers` reference at real prices, only a pilot is advised.
+    that was tested for gaming comes before any that was not, and before the `peers` reference at
+    real prices. Under that reference, or if the operator could well lose, only a pilot is advised.
 
     The best mechanism is replayed at other shares for the operator, and the verdict is for another
     share if that earns a better one. It is also replayed at half and double the customers' costs.
@@ -215,8 +215,10 @@ def _why_passed_over(candidate: Candidate, best: Candidate) -> str:
     if obstacles := candidate.judgement.among(OBSTACLES):
         return Wording(candidate).caution(obstacles[0])
     label = best.choice.label
-    if candidate.judgement.gaming.untested and not best.judgement.gaming.untested:
-        return f"Not ruled out, but not tested for gaming, as {label} was."
+    if best.gaming_is_measured and not candidate.gaming_is_measured:
+        if candidate.judgement.gaming.untested:
+            return f"Not ruled out, but not tested for gaming, as {label} was."
+        return f"Not ruled out, but {IN_BRIEF[Concern.FALSE_REPORTS_ARE_FREE]}."
     return (
         f"Not ruled out, but at the given settings {label} is worth at least as much after the "
         "gaming found."

@@ -90,6 +90,12 @@ class Candidate:
         return self.share is not None and obstacles == [Concern.OPERATOR_KEEPS_NOTHING]
 
     @property
+    def gaming_is_measured(self) -> bool:
+        """False if it was not tested for gaming, or has a trick that the test cannot price."""
+        untested = self.judgement.gaming.untested
+        return not (untested or _false_reports_are_free(self.basis, self.choice))
+
+    @property
     def safe_cost(self) -> float | None:
         """`Judgement.safe_cost`, for a year."""
         daily = self.judgement.safe_cost
@@ -98,12 +104,12 @@ class Candidate:
     def rank(self) -> tuple[bool, float, int]:
         """The key by which the best of those that are not ruled out is the greatest.
 
-        Those tested for gaming come first, then those worth most when gamed, then those with the
-        fewest losers.
+        Those whose gaming was measured come first, then those worth most when gamed, then those
+        with the fewest losers.
         """
         benefit, gaming = self.judgement.benefit, self.judgement.gaming
         worth_if_gamed = _rounded(benefit.net_benefit - gaming.fleet_cost)
-        return not gaming.untested, worth_if_gamed, -benefit.loads_worse_off
+        return self.gaming_is_measured, worth_if_gamed, -benefit.loads_worse_off
 
     def nearness(self) -> tuple[bool, bool, bool, float, int]:
         """The key by which the least bad of those that are ruled out is the greatest."""
@@ -221,6 +227,11 @@ def _has_needless_foresight(basis: Basis) -> bool:
     return basis.both_prices and basis.instruct_on == WITH_FORESIGHT
 
 
+def _false_reports_are_free(basis: Basis, choice: MechanismChoice) -> bool:
+    """Whether references rest on reports, at prices that a load's report hardly moves."""
+    return basis.real_prices and reference_of(basis, choice) == "peers"
+
+
 def _can_be_changed(candidate: Candidate) -> bool:
     """False if the verdict would be the same at any share and any costs."""
     lasting = {Concern.NEEDS_TRUE_BASELINES, Concern.TOO_FEW_DAYS}
@@ -232,7 +243,7 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
     under_peers = reference_of(basis, choice) == "peers"
     holds = {
         Concern.NEEDS_TRUE_BASELINES: choice.traits.knows_baselines,
-        Concern.FALSE_REPORTS_ARE_FREE: under_peers and basis.real_prices,
+        Concern.FALSE_REPORTS_ARE_FREE: _false_reports_are_free(basis, choice),
         Concern.PRICE_TAKEN_AS_KNOWN: basis.real_prices and not basis.both_prices,
         Concern.NO_RUNNING_COST: basis.valuation.programme_cost is None,
         Concern.DATA_WARNING: bool(backtest.warnings),

@@ -15,6 +15,7 @@ from drmodel.output.reporting.decision import decision_page
 from drmodel.output.summaries.backtest import all_warnings, backtest_summary
 from drmodel.output.views import html
 from drmodel.studies.backtesting import advise
+from drmodel.studies.backtesting.advice.gaming import Gaming
 from drmodel.studies.backtesting.advice.verdicts import Concern, Verdict
 from tests.drmodel.studies.backtesting.seasons import prices_of, replay, site
 
@@ -120,19 +121,22 @@ def test_nothing_is_replayed_unasked_and_a_failed_replay_leaves_the_advice():
     assert Concern.FORESIGHT in advise(with_foresight).concerns
 
 
-def test_the_peers_reference_earns_only_a_pilot_at_real_prices():
-    prices = prices_of(np.full(DAYS, 600.0))
+def test_the_peers_reference_earns_only_a_pilot_at_real_prices_and_ranks_below_a_comparison():
+    use, prices = np.full((DAYS, 12), 100.0), prices_of(np.full(DAYS, 600.0))
+    rules, compared = Rules(retail_price=0.2, operator_share=0.2), f"{LABEL}:comparison"
+    found = replay(use, prices=prices, rules=rules, mechanisms=[LABEL, compared])
+    assert found.benefits[LABEL].saving > found.benefits[compared].saving
 
-    def advice_under(reference):
-        rules = Rules(retail_price=0.2, operator_share=0.2, reference=reference)
-        return advise(replay(np.full((DAYS, 12), 100.0), prices=prices, rules=rules), {})
-
-    by_default = advice_under(None)
-    assert (by_default.verdict, by_default.break_even.safe) == (Verdict.PILOT, None)
-    assert by_default.concerns[0] is Concern.FALSE_REPORTS_ARE_FREE
-    assert "--reference comparison" in by_default.cautions[0]
-    compared = advice_under("comparison")
-    assert compared.verdict is Verdict.RUN_IF and Concern.PRICE_TAKEN_AS_KNOWN in compared.concerns
+    peers = advise(found, {})
+    assert (peers.mechanism, peers.verdict, peers.break_even.safe) == (LABEL, Verdict.PILOT, None)
+    assert peers.concerns[0] is Concern.FALSE_REPORTS_ARE_FREE
+    assert "--reference comparison" in peers.cautions[0]
+    tested = advise(found, dict.fromkeys([LABEL, compared], Gaming()))
+    assert (tested.mechanism, tested.verdict) == (compared, Verdict.RUN_IF)
+    assert "false reports" in tested.verdicts[LABEL]
+    assumed = advise(replace(found, basis=replace(found.basis, real_prices=False)), {})
+    assert assumed.verdict is Verdict.RUN_IF
+    assert Concern.REFERENCE_RESTS_ON_REPORTS in assumed.concerns
 
 
 def test_no_share_is_tried_for_a_mechanism_that_has_none():
