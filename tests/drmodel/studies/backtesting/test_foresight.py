@@ -67,6 +67,17 @@ def test_with_a_price_impact_the_told_price_falls_with_what_is_shed():
     assert found.benefits["metered-vcg"].saving == pytest.approx(saving.mean(), rel=1e-4)
 
 
+def test_with_no_reports_a_days_readings_do_not_move_the_price_that_the_fleet_is_told():
+    use, _ = site(28, 8)
+    prices = prices_of(REAL, AHEAD, impact=500)
+    usual, unusual = (
+        replay(np.vstack([use[:-1], factor * use[-1]]), prices=prices, rules=COMPARED).runs[0]
+        for factor in (1, 2)
+    )
+    assert usual.days["price"].equals(unusual.days["price"])
+    assert usual.days["price"].iloc[-1] < AHEAD[-1] / 1000
+
+
 def test_meters_outside_the_programme_lose_no_saving_and_count_one_by_one():
     use, _ = site(28, 6)
     use[23, 5], use[24, 4] = 900, np.nan
@@ -178,6 +189,16 @@ def test_a_day_that_is_planned_again_is_paid_at_the_prices_told(reference):
     paid = loads.groupby("day")["payment"].sum().to_numpy()
     assert paid == pytest.approx(margin.groupby(intervals["day"]).sum().to_numpy())
     assert np.abs(paid).min() > 0.1
+
+
+@pytest.mark.parametrize("reference", ["peers", "comparison"])
+def test_at_the_latest_price_a_load_is_paid_against_its_reference(reference):
+    rules, prices = replace(COMPARED, reference=reference), prices_of(REAL, AHEAD)
+    use, _ = site(28, 8)
+    run = replay(use, prices=prices, rules=rules, instruct_on="latest", load_days=True).runs[0]
+    below = np.nan_to_num(by_day(run, "reference") - by_day(run, "consumption"))
+    margin = 0.8 * (run.days.sort_values("day")[["price"]].to_numpy() - RETAIL)
+    assert by_day(run, "payment") == pytest.approx(margin * below, abs=1e-8)
 
 
 def test_what_is_taken_to_be_known_is_said():
