@@ -15,9 +15,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drmodel.common.errors import InputError, suggestion
-from formulations.common.arrays import Ints
+from formulations.common.arrays import Floats, Ints
 
 MINUTES_A_DAY = 24 * 60
 _MINUTE = datetime.timedelta(minutes=1)
@@ -33,6 +34,10 @@ class ClockChange(NamedTuple):
     def window(self) -> tuple[int, int]:
         """The times of day between which the clock is skipped or repeated."""
         return min(self.at, self.at + self.by), max(self.at, self.at + self.by)
+
+    def touches(self, start: int, end: int) -> bool:
+        """Whether it skips or repeats any time of day from `start` to `end`."""
+        return self.window[0] < end and start < self.window[1]
 
     def __str__(self) -> str:
         return f"{time_text(self.at)} to {time_text(self.at + self.by)}"
@@ -87,16 +92,24 @@ class RealDay:
         """
         return np.asarray(np.maximum(self.times - self.start, 0) // self.step)
 
-    def elapsed(self, time: float) -> float:
+    @property
+    def first_of_usual(self) -> Ints:
+        """For each usual interval, the place of its first real one, or else of the next."""
+        places = np.searchsorted(np.maximum.accumulate(self.stands_for), np.arange(self.usual))
+        return np.asarray(np.minimum(places, self.intervals - 1))
+
+    def elapsed(self, time: ArrayLike) -> Floats:
         """The real minutes from the day's start until the clock first shows `time`, or later."""
-        if self.change and time >= self.change.at:
-            time = max(time - self.change.by, self.change.at)
-        return time - self.start
+        time = np.asarray(time, float)
+        if self.change:
+            at, by = self.change
+            time = np.where(time >= at, np.maximum(time - by, at), time)
+        return np.asarray(time - self.start)
 
     def with_change(self, change: ClockChange | None) -> "RealDay":
         """The usual hours on a day with that change, which may lie outside them."""
         usual_day = replace(self, change=None)
-        if change is None or change.window[1] <= self.start or change.window[0] >= self.end:
+        if change is None or not change.touches(self.start, self.end):
             return usual_day
         if change.by % self.step:
             raise UnevenChangeError(
@@ -132,7 +145,7 @@ def first_instant(date: datetime.date, time: int, zone: str) -> datetime.datetim
 
 
 def clock_change(date: datetime.date, start: int, end: int, zone: str) -> ClockChange | None:
-    """The change of a zone's clock between two times of a date's day, or within hours of them."""
+    """The change of a zone's clock that touches a date's day from `start` to `end`, if any."""
     margin = 180  # No clock jumps further.
     earliest = first_instant(date, start - margin, zone)
     minutes = range(end - start + 2 * margin)
@@ -146,7 +159,8 @@ def clock_change(date: datetime.date, start: int, end: int, zone: str) -> ClockC
         return None
     changes = bisect_left(minutes, True, key=lambda minute: offset_after(minute) != before)
     midnight = datetime.datetime.combine(date, datetime.time(), datetime.timezone(before))
-    return ClockChange((earliest - midnight) // _MINUTE + changes, (after - before) // _MINUTE)
+    change = ClockChange((earliest - midnight) // _MINUTE + changes, (after - before) // _MINUTE)
+    return change if change.touches(start, end) else None
 
 
 @cache

@@ -1,7 +1,8 @@
 """The part of the day that a market covers, and the energy that meters record in it."""
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -9,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.case import Horizon
+from drmodel.case.declaring.clock import horizon_on
+from drmodel.common.clock_changes import ClockChange, RealDay, UnevenChangeError
 from drmodel.common.errors import InputError
+from drmodel.fitting.series_clock import SeriesClock, as_minutes
 from drmodel.meters import Meters
-from formulations.common.arrays import Floats
+from formulations.common.arrays import Floats, Ints
 from formulations.released.shapes import Shapes
 
 Dates = NDArray[np.datetime64]
@@ -36,11 +40,16 @@ class Interval:
         minutes: Its whole length.
         parts: How many intervals a horizon has, or None for a single interval. A horizon may run
             past midnight, and then its date is that of its start.
+        follows_clock: Whether a horizon has a market on a day whose clock change cuts an interval.
+        change: For the hours of one such day, how the clock changes. `minutes` and `parts` remain
+            the usual ones.
     """
 
     start: int
     minutes: int
     parts: int | None = None
+    follows_clock: bool = field(default=False, repr=False, compare=False)
+    change: ClockChange | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         end = self.start + self.minutes
@@ -49,7 +58,12 @@ class Interval:
     @property
     def intervals(self) -> int:
         """How many intervals the market's day has."""
-        return self.parts or 1
+        return self.real_day.intervals
+
+    @property
+    def real_day(self) -> RealDay:
+        """Its intervals on the wall clock, and the usual one that each stands for."""
+        return RealDay(self.start, self.step, self.parts or 1, self.change)
 
     @property
     def has_horizon(self) -> bool:
@@ -69,12 +83,12 @@ class Interval:
     @property
     def step(self) -> int:
         """The minutes of one interval of the market."""
-        return self.minutes // self.intervals
+        return self.minutes // (self.parts or 1)
 
     @property
     def horizon(self) -> Horizon | None:
         """The horizon as a case states it, or None for a single interval."""
-        return self.shapes.with_horizon_only(Horizon(self.intervals, self.start_time))
+        return self.shapes.with_horizon_only(horizon_on(self.real_day))
 
     def lag(self, gate_closure: str, overrun: int = 0) -> int:
         """How many days before a market's day lies the latest that is known at its gate closure.
@@ -201,7 +215,7 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
     interval that autumn repeats, the first is taken; one that a clock change cuts is left out.
     """
     step = meters.interval_minutes
-    starts = meters.starts.astype("datetime64[m]").astype(np.int64)
+    starts = as_minutes(meters.starts)
     # On each day, the interval opens `lead` minutes into the reading `first`.
     lead = (interval.start - starts) % _DAY
     first = np.flatnonzero(lead < step)
@@ -211,20 +225,68 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
     last = np.minimum(first + count - 1, len(starts) - 1)
     unbroken = starts[last] - starts[first] == (count - 1) * step
     first, days = first[unbroken], days[unbroken]
-    energy = np.zeros((len(meters.names), len(first)))
-    for later in range(count[unbroken].max(initial=0)):
-        opens = later * step - lead[first]
-        minutes_inside = np.minimum(opens + step, interval.minutes) - np.maximum(opens, 0)
-        readings = meters.values[:, np.minimum(first + later, len(starts) - 1)]
-        energy += np.where(minutes_inside > 0, readings * (minutes_inside / step), 0.0)
+    energy = _energy_from(meters, first * step + lead[first], interval.minutes)
     return days.astype("datetime64[D]"), energy.T
 
 
-def daily_profiles(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
-    """The dates that have every interval of `hours`, and the energy (date × meter × interval).
+def _energy_from(meters: Meters, opens: Ints, minutes: int) -> Floats:
+    """The energy (meter × span) in spans that open so many minutes after the first reading."""
+    step, count = meters.interval_minutes, len(meters.starts)
+    first, lead = np.divmod(opens, step)
+    energy = np.zeros((len(meters.names), len(first)))
+    for later in range(-(-(lead.max(initial=0) + minutes) // step)):
+        begins = later * step - lead
+        minutes_inside = np.minimum(begins + step, minutes) - np.maximum(begins, 0)
+        readings = meters.values[:, np.clip(first + later, 0, count - 1)]
+        energy += np.where(minutes_inside > 0, readings * (minutes_inside / step), 0.0)
+    energy[:, (opens < 0) | (opens + minutes > count * step)] = np.nan
+    return energy
 
-    A gap in one interval makes the meter's whole day NaN.
+
+def real_profile(meters: Meters, date: np.datetime64, day: RealDay) -> Floats:
+    """The energy (meter × interval) in the real intervals of one date, or NaN in a gap."""
+    return _energy_from(meters, SeriesClock(meters).opens(date, day), day.step)
+
+
+def changed_days(meters: Meters, hours: Interval) -> dict[np.datetime64, RealDay]:
+    """The dates on which the readings show a clock change that alters a horizon's intervals."""
+    clock, usual = SeriesClock(meters), replace(hours.real_day, change=None)
+    days = {}
+    for change in clock.changes:
+        for date in np.datetime64(change.at // _DAY, "D") - np.arange(2):
+            with suppress(UnevenChangeError):
+                day = usual.with_change(clock.change_in(date, usual))
+                if day.change and day.intervals and clock.covers(date, day):
+                    days[date] = day
+    return days
+
+
+def daily_profiles(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
+    """The dates that have `hours`, and the energy (date × meter × interval).
+
+    A gap in one interval makes the meter's whole day NaN. Of an interval that the clock repeats the
+    first is taken. A date that lacks one is left out, unless the hours follow the clock: then the
+    next interval stands in for it. For the hours of a day with a clock change, a date with such a
+    change has its own readings, and any other has those of the usual intervals.
     """
+    dates, profiles = _whole_days(meters, hours)
+    changed = changed_days(meters, hours) if hours.follows_clock else {}
+    for date, day in changed.items():
+        if date not in dates:
+            place = np.searchsorted(dates, date)
+            as_usual = real_profile(meters, date, day)[:, day.first_of_usual]
+            dates, profiles = np.insert(dates, place, date), np.insert(profiles, place, as_usual, 0)
+    if hours.change:
+        profiles = profiles[..., hours.real_day.stands_for]
+        for date, day in changed.items():
+            if day.intervals == hours.intervals:
+                profiles[np.searchsorted(dates, date)] = real_profile(meters, date, day)
+    profiles[np.isnan(profiles).any(axis=-1)] = np.nan
+    return dates, profiles
+
+
+def _whole_days(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
+    """The dates that have every usual interval of `hours`, and the energy in those."""
     parts = []
     for opens in range(hours.start, hours.start + hours.minutes, hours.step):
         days, energy = daily_energy(meters, Interval(opens % _DAY, hours.step))
@@ -233,8 +295,7 @@ def daily_profiles(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
     dates = reduce(np.intersect1d, (days for days, _ in parts))
     # Each meter's days lie together in memory. That sets the order in which numpy adds them up,
     # and so the last digits of their mean.
-    profiles = np.empty((len(meters.names), len(dates), hours.intervals)).swapaxes(0, 1)
+    profiles = np.empty((len(meters.names), len(dates), len(parts))).swapaxes(0, 1)
     for place, (days, energy) in enumerate(parts):
         profiles[..., place] = energy[np.searchsorted(days, dates)]
-    profiles[np.isnan(profiles).any(axis=-1)] = np.nan
     return dates, profiles

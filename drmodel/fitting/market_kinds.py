@@ -10,6 +10,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from drmodel.case import Horizon
+from drmodel.common.clock_changes import ClockChange
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.offers.cost_table import LoadCosts, without_coupling
@@ -41,6 +42,12 @@ class MarketKind(Protocol):
     def days_to_forecast(self, used: Bools) -> Bools:
         """Which days the forecaster is asked for, if the bids need those marked `used`."""
 
+    def following_clock(self) -> Interval:
+        """The hours of a market that has each day's own bids, and so can follow the clock."""
+
+    def with_clock_change(self, change: ClockChange) -> Interval | None:
+        """The hours on a day when that change touches them, or None if it leaves no market."""
+
 
 @dataclass(frozen=True)
 class _OneInterval(MarketKind):
@@ -69,6 +76,14 @@ class _OneInterval(MarketKind):
     def days_to_forecast(self, used: Bools) -> Bools:
         """Every day, as released: a forecaster that keeps state depends on which it is asked."""
         return np.ones(len(used), bool)
+
+    def following_clock(self) -> Interval:
+        return self.hours
+
+    def with_clock_change(self, change: ClockChange) -> Interval | None:
+        """If the clock goes back, the first pass serves, so long as it is whole."""
+        is_over = change.by < 0 and self.hours.real_day.end <= change.at
+        return self.hours if is_over else None
 
 
 @dataclass(frozen=True)
@@ -107,6 +122,13 @@ class _WholeDay(MarketKind):
     def days_to_forecast(self, used: Bools) -> Bools:
         """Each interval multiplies the work, so the days that no scenario uses are passed over."""
         return used
+
+    def following_clock(self) -> Interval:
+        return replace(self.hours, follows_clock=True)
+
+    def with_clock_change(self, change: ClockChange) -> Interval | None:
+        day = self.hours.real_day.with_change(change)
+        return replace(self.hours, change=day.change) if day.intervals else None
 
 
 def market_kind(hours: Interval) -> MarketKind:

@@ -130,9 +130,8 @@ class Clock:
         hours = (wanted - start) % MINUTES_A_DAY / 60
         if self.horizon.clock_change and self.real_day:
             today = start + (wanted - start) % MINUTES_A_DAY
-            hours = self.real_day.elapsed(today) / 60
-            is_past = after is not None and hours <= after
-            return self.real_day.elapsed(today + MINUTES_A_DAY) / 60 if is_past else hours
+            first, second = self.real_day.elapsed([today, today + MINUTES_A_DAY]) / 60
+            return float(second if after is not None and first <= after else first)
         if after is None:
             return hours
         days_later = (after - hours) // 24 + 1

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +74,8 @@ def read_sessions(
     )
     roles = "; ".join(f"{role} {listed(headers[role])}" for role in headers)
     conclusions = [f"Columns: {roles}.", *table.notes, *log.conclusions]
-    return tidied(frame, power, Path(source).name, conclusions, list(log.assumptions))
+    sessions = tidied(frame, power, Path(source).name, conclusions, list(log.assumptions))
+    return replace(sessions, timezone=options.timezone)
 
 
 def as_sessions(source: Sessions | TableSource | None) -> Sessions | None:

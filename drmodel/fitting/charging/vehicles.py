@@ -31,6 +31,7 @@ class Sessions:
         stated_departure: Each departure as the table has it, with NaN for a blank. None means
             that no session was tidied.
         stated_power: The charging power that the user gave, or None if it was inferred.
+        timezone: The time zone of the local clock, such as "Europe/Oslo", if the options named one.
     """
 
     names: tuple[str, ...] = field(repr=False)
@@ -45,6 +46,7 @@ class Sessions:
     assumed: tuple[str, ...] = field(repr=False)
     stated_departure: Floats | None = field(default=None, repr=False)
     stated_power: float | None = field(default=None, repr=False)
+    timezone: str | None = field(default=None, repr=False)
 
     def dates(self, horizon: Interval) -> Dates:
         """The days from the first session's horizon to that in which the last one is charged.
@@ -75,7 +77,7 @@ class Sessions:
                 f"{len(self.names):,} users from {dates[0]} to {dates[-1]} make {cells:,} "
                 f"intervals, and the limit is {_MOST_CELLS:,}. Give the sessions of fewer days."
             )
-        opens = dates.astype(np.int64) * 24.0 + horizon.start / 60
+        opens: Floats = dates.astype(np.int64) * 24.0 + horizon.start / 60
         closes = opens + horizon.minutes / 60
         # From here on there is a row for each pair of a session and a day whose horizon it meets.
         first_day = np.searchsorted(closes, self.arrival, "right")
@@ -83,11 +85,16 @@ class Sessions:
         session = np.repeat(np.arange(len(days_met)), days_met)
         day = runs(first_day, days_met)
         arrival, departure = self.arrival[session, None], self.departure[session, None]
+        power, energy = self.power[session, None], self.energy[session, None]
+        if horizon.change:
+            arrival, departure = _in_real_hours(arrival, departure, opens[day, None], horizon)
+            # A stay that the clock shortens must still give its energy.
+            power = np.maximum(power, energy / (departure - arrival))
         edges = opens[day, None] + np.arange(count + 1) * (horizon.step / 60)
 
         # These are running totals since the arrival, at each edge of an interval.
-        possible = self.power[session, None] * (np.clip(edges, arrival, departure) - arrival)
-        charged = np.minimum(possible, self.energy[session, None])
+        possible = power * (np.clip(edges, arrival, departure) - arrival)
+        charged = np.minimum(possible, energy)
         spare = possible - charged
         # No more can be put off than was due by then, or than the rest of the horizon can make up.
         owed = np.minimum(charged - charged[:, :1], spare[:, -1:] - spare)[:, 1:]
@@ -100,3 +107,15 @@ class Sessions:
         np.add.at(leeway, (day, self.user[session]), session_leeway)
         crosses_an_end = (arrival < edges[:, :1]) | (departure > edges[:, -1:])
         return use, leeway, len(np.unique(session[crosses_an_end[:, 0]]))
+
+
+def _in_real_hours(
+    arrival: Floats, departure: Floats, opens: Floats, horizon: Interval
+) -> tuple[Floats, Floats]:
+    """Times on the local clock, as a clock would show them that did not change after `opens`.
+
+    A time that the clock repeats is its first. A stay within the skipped hour keeps its length.
+    """
+    times_of_day = horizon.start + 60 * (np.array([arrival, departure]) - opens)
+    arrives, departs = opens + horizon.real_day.elapsed(times_of_day) / 60
+    return arrives, np.where(departs > arrives, departs, arrives + departure - arrival)

@@ -97,6 +97,7 @@ def forecast_case(
     if inputs.prices:
         notes += inputs.prices.notes
     notes += _missing_inputs(bids, case, np.datetime64(wanted, "D"))
+    notes += bids.clock.doubts(np.datetime64(wanted, "D"))
     return replace(case, notes=tuple(notes))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from drmodel.case import Case, Forecast
 from drmodel.case.limits import MAX_TYPES
+from drmodel.case.real_days import index_on, supply_on
 from drmodel.common.calendar import Calendar
 from drmodel.common.errors import InputError
 from drmodel.fitting.charging.vehicles import Sessions
@@ -24,10 +25,12 @@ from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
 from drmodel.fitting.days.tabulating import NET_DEMAND_HEADING, tabulate
 from drmodel.fitting.forecasts.forecasting import Forecaster, Forecasts, History, LikeDayAverage
+from drmodel.fitting.forecasts.local_clock import LocalClock
 from drmodel.fitting.intervals import (
     GATE_CLOSURE,
     Dates,
     Interval,
+    changed_days,
     lines_up,
     time_of_day,
 )
@@ -114,6 +117,17 @@ class Inputs:
         charging = KnownCharging(self.sessions, self.meters, table.interval, day, gate_closure)
         return charging.entered_in(table)
 
+    def clock(self, interval: Interval) -> LocalClock:
+        """The loads' clock, which says what hours the market at `interval` has on each date."""
+        prices = (self.prices.day_ahead, self.prices.real_time) if self.prices else ()
+        return LocalClock(interval, self.meters, self.sessions, [*prices, self.net_demand])
+
+    def has_every_hour(self, interval: Interval, dates: Dates) -> Bools:
+        """Which `dates` have readings of their own for all usual intervals, as references need."""
+        changed = changed_days(self.meters, interval) if self.meters else {}
+        short = [date for date, day in changed.items() if day.intervals < day.usual]
+        return ~np.isin(dates, np.array(short, "datetime64[D]"))
+
     @property
     def file_assumptions(self) -> set[str]:
         """What was assumed in reading the meters, net demand and prices, as cases repeat it."""
@@ -143,6 +157,8 @@ class DayBids:
 
     Attributes:
         case: The case.
+        hours: Its intervals, which differ from the usual ones if the clock changes in them.
+        prices: The real prices in those intervals, if there are any.
         scenarios: The energy by scenario, series and interval. The series are the loads, any index
             meters, and the net demand.
         types: The type of each load in each scenario.
@@ -151,6 +167,8 @@ class DayBids:
     """
 
     case: Case
+    hours: Interval
+    prices: DailyPrices | None = field(repr=False)
     scenarios: Floats = field(repr=False)
     types: Ints = field(repr=False)
     index_references: References = field(repr=False)
@@ -172,6 +190,9 @@ class DailyBids:
     come from the days known at the gate closure for `enrolled`, and never change. A running
     programme gives its `members` instead, each with the date on which it enrolled. A member that
     has too few readings before that date is left out, as at the start.
+
+    Forecasts and references are kept by usual interval. On a day when the clock changes within a
+    horizon, each real interval takes those of the usual one that it stands for.
     """
 
     def __init__(
@@ -186,17 +207,16 @@ class DailyBids:
         if members is not None:
             inputs = replace(inputs, skip_meters=())
         self._inputs = inputs
-        self.interval = interval
+        self.interval = interval = market_kind(interval).following_clock()
         self.enrolled = enrolled
         self.selection = inputs.selection
         self.week = Calendar("week", inputs.selection.calendar.holidays)
         self.gate_closure = settings.gate_closure
-        self.timezone = inputs.meters.timezone if inputs.meters else None
+        self.clock = inputs.clock(interval)
         self.lag = lag_of(inputs, interval, settings.gate_closure)
         last_known = np.datetime64(max(days)) - np.timedelta64(self.lag, "D") if days else None
-        table, outside = inputs.tables(interval, last_known)
-        if members is not None:
-            table = table.of_loads(np.flatnonzero([name in members for name in table.names]))
+        self._last_known, self._members = last_known, members
+        table, outside = self._tables(interval)
 
         # Any month and any class may teach a forecast, but no excluded day does.
         period = self.selection.in_period(table.dates) & ~self.selection.excluded(table.dates)
@@ -205,7 +225,8 @@ class DailyBids:
             # Whether a day with no session counts must not depend on whether a later one follows.
             read = read | (table.dates >= inputs.sessions.dates(interval)[0])
         period &= read
-        before = period & self._known_for(enrolled, table.dates)
+        for_references = period & inputs.has_every_hour(interval, table.dates)
+        before = for_references & self._known_for(enrolled, table.dates)
         days_before = before.sum()
         if days_before < FEWEST_DAYS:
             raise InputError(
@@ -216,7 +237,7 @@ class DailyBids:
         enrolment = inputs.as_known(table.take(before), np.datetime64(enrolled), self.gate_closure)
         index_use = outside.use[before]
         if members is not None:
-            enrolment = self._with_joiners(enrolment, table.take(period), members)
+            enrolment = self._with_joiners(enrolment, table.take(for_references), members)
             index_use = _padded(index_use, len(enrolment.dates))
         self.fitted: Fitted = fit_profiles(enrolment, options)
         self.names = tuple(self.fitted.case.core.fleet.bid_names)
@@ -225,12 +246,10 @@ class DailyBids:
         if inputs.prices is not None:
             self.prices = inputs.prices.core_daily(interval, table.unit)
 
-        of_members = table.take(period).of_loads(self.fitted.columns)
-        self.leeway = of_members.leeway
+        values, self._leeway = self._series(table, outside, period)
         self.vehicles = np.isin(self.names, list(table.vehicles))
-        values = np.hstack([of_members.use, outside.use[period], of_members.net_demand[:, None]])
         names = (*self.names, *outside.names, "net demand")
-        history = History(names, of_members.dates, values, self.week.classify, self.lag)
+        history = History(names, table.dates[period], values, self.week.classify, self.lag)
         wanted = np.union1d(history.dates, np.array(days, "datetime64[D]"))
         needed = self._days_to_forecast(history, wanted, days, settings)
         points = np.full((len(wanted), *values.shape[1:]), np.nan)
@@ -246,6 +265,34 @@ class DailyBids:
             *self.fitted.case.assumed,
             *(inputs.prices.assumed if inputs.prices else ()),
         )
+
+    def _tables(self, hours: Interval) -> tuple[DayProfiles, DayProfiles]:
+        """The days of the members, and those of the index meters."""
+        table, outside = self._inputs.tables(hours, self._last_known)
+        if self._members is not None:
+            table = table.of_loads(np.flatnonzero([name in self._members for name in table.names]))
+        return table, outside
+
+    def _series(
+        self, table: DayProfiles, outside: DayProfiles, days: Bools
+    ) -> tuple[Floats, Floats | None]:
+        """The energy of each series that is forecast on some days, and the vehicles' leeway."""
+        loads = table.take(days).of_loads(self.fitted.columns)
+        return np.hstack([loads.use, outside.use[days], loads.net_demand[:, None]]), loads.leeway
+
+    def readings(self, hours: Interval) -> tuple[Floats, Floats | None]:
+        """The values of the forecasts' history and the vehicles' leeway, in one day's `hours`."""
+        history = self.forecasts.history
+        if hours.change is None:
+            return history.values, self._leeway
+        table, outside = self._tables(hours)
+        return self._series(table, outside, np.isin(table.dates, history.dates))
+
+    def prices_in(self, hours: Interval) -> DailyPrices | None:
+        """The real prices in one day's `hours`, if there are any."""
+        if hours.change is None or self._inputs.prices is None:
+            return self.prices
+        return self._inputs.prices.core_daily(hours, self.fitted.case.units.energy)
 
     def _known_for(self, day: datetime.date, dates: Dates) -> Bools:
         """Which `dates` are known at the gate closure for `day`."""
@@ -292,13 +339,19 @@ class DailyBids:
         return market_kind(self.interval).days_to_forecast(used)
 
     def on(self, day: Any) -> DayBids:
-        """The bids for `day`. A load's distinct scenarios are its types, in rising order."""
+        """The bids for `day`. A load's distinct scenarios are its types, in rising order.
+
+        A day that a clock change leaves without a market is refused: see `LocalClock.has_market`.
+        """
         day = np.datetime64(day, "D")
         loads = len(self.names)
-        scenarios, leeway = self._scenarios(day)
-        references, index = self._frozen[self.group_of(np.array([day]))[0]]
+        hours = self.clock.hours_on(day)
+        scenarios, leeway = self._scenarios(day, hours)
+        references, index = self._references_on(day)
+        template, prices = self.fitted.case.core, self.prices_in(hours)
+        if hours.change:
+            template = supply_on(template, hours.real_day.stands_for)
         fleet, types = self._fleet(scenarios[:, :loads], leeway, references)
-        template = self.fitted.case.core
         type_names = np.array(fleet.labels, object)[types.T].tolist()
         joint = dict(zip(self.names, type_names, strict=True))
         as_stated = self.interval.shapes.released
@@ -307,14 +360,14 @@ class DailyBids:
             index = replace(index, values=as_stated(index_use))
         demand = DailyDemand(Discrete(as_stated(scenarios[:, -1]), None, joint))
         problem = replace(template, net_demand=demand, fleet=fleet, reference_index=index)
-        if self.prices is not None:
-            problem = self.prices.priced(problem, day, self.lag)
+        if prices is not None:
+            problem = prices.priced(problem, day, self.lag)
         case = Case(
             f"Forecast bids: {day}, {self.interval}",
-            forecast=Forecast(day.item(), str(self.interval), self.timezone or ""),
+            forecast=Forecast(day.item(), str(self.interval), self.clock.zone),
             problem=problem,
             units=self.fitted.case.units,
-            horizon=self.interval.horizon,
+            horizon=hours.horizon,
             description=(
                 f"Bids for {self.interval} on {day}, from readings that ended before "
                 f"{self.gate_closure} on the day before. References were frozen for enrolment on "
@@ -322,13 +375,23 @@ class DailyBids:
             ),
             assumed=self._assumed,
         )
-        return DayBids(case, scenarios, types, self.index_references(day), leeway)
+        return DayBids(case, hours, prices, scenarios, types, self.index_references(day), leeway)
 
     def index_references(self, day: Any) -> References:
-        """The usual use and the swing of each index meter on `day`."""
-        references, _ = self._frozen[self.group_of(np.array([day], "datetime64[D]"))[0]]
+        """The usual use and the swing of each index meter, in the intervals of `day`."""
+        references, _ = self._references_on(np.datetime64(day, "D"))
         loads = len(self.names)
         return References(references.baseline[loads:], references.swing[loads:])
+
+    def _references_on(self, day: np.datetime64) -> tuple[References, ReferenceIndex | None]:
+        """The frozen references and index of the day's group, in the intervals that it has."""
+        references, index = self._frozen[self.group_of(np.array([day]))[0]]
+        hours = self.clock.hours_on(day)
+        if hours.change is None:
+            return references, index
+        usual = hours.real_day.stands_for
+        references = References(references.baseline[:, usual], references.swing[:, usual])
+        return references, index and index_on(index, usual)
 
     def _fleet(
         self, use: Floats, leeway: Floats | None, references: References
@@ -367,17 +430,19 @@ class DailyBids:
         )
         return fleet, types
 
-    def _scenarios(self, day: np.datetime64) -> tuple[Floats, Floats | None]:
+    def _scenarios(self, day: np.datetime64, hours: Interval) -> tuple[Floats, Floats | None]:
         """The scenarios of each series on `day`, and each load's leeway in them.
 
         A forecast plus an error need not be a day that a vehicle could have. So a vehicle's
         scenarios are its latest like days, as they are known at the gate closure.
         """
         scenarios, leeway = self.forecasts.scenarios(day), None
+        if hours.change:
+            scenarios = scenarios[..., hours.real_day.stands_for]
         sessions, meters = self._inputs.sessions, self._inputs.meters
         if sessions is not None and self.vehicles.any():
             history, columns = self.forecasts.history, np.flatnonzero(self.vehicles)
-            charging = KnownCharging(sessions, meters, self.interval, day, self.gate_closure)
+            charging = KnownCharging(sessions, meters, hours, day, self.gate_closure)
             days = history.like_days(day, charging.has(history.dates), len(scenarios))
             dates, places = np.unique(history.dates[days], return_inverse=True)
             vehicles = [self.names[column] for column in columns]
@@ -400,8 +465,9 @@ class DailyBids:
         return f"{class_name}-{kind_name}" if other_kind in groups else class_name
 
     def markets(self) -> dict[str, datetime.date]:
-        """The name of each group that the programme has in a year, and its first day."""
+        """The name of each group that the programme has in a year, and its first usual day."""
         dates = np.datetime64(self.enrolled) + np.arange(_YEAR_OF_WEEKS)
+        dates = dates[[self.clock.is_usual(date) for date in dates]]
         groups, first = np.unique(self.group_of(dates), return_index=True)
         return {
             self.group_name(group, groups): dates[place].item()

@@ -73,7 +73,8 @@ class OfferRule:
     def offers(self, rows: Ints, use: Floats, leeway: Floats | None = None) -> Offers:
         """The offers of the fitted types `rows`, with their `use` (row × interval) and `leeway`."""
         # Users' programs reach this through `Fitted.rule`, and give one interval's use as a list.
-        use = np.reshape(use, (len(rows), self.interval.intervals))
+        if np.ndim(use) != 2:
+            use = np.reshape(use, (len(rows), self.interval.intervals))
         if not self._couples_intervals:
             costs = self.figures.costs(use.ravel(), rows.repeat(use.shape[1]))
             of_stores = {key: np.zeros(len(rows), bool) for key in _STORE_DEFAULTS}

@@ -1,7 +1,7 @@
 """A forecast of the gap between the real-time and day-ahead prices, from the last gap known.
 
 Time is counted in elapsed minutes from a series' first interval, so a change of the clocks needs
-no care beyond `_Clock`.
+no care beyond `SeriesClock`.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.series_clock import SeriesClock, as_minutes
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats, Ints
 
@@ -44,9 +45,7 @@ class GapForecast:
     def on(self, day: np.datetime64) -> Floats:
         """Entry [k, t] is the gap expected in interval t when interval k begins, for t ≥ k."""
         step, hours = self.real_time.interval_minutes, self.hours
-        opens = self._clock.elapsed(
-            _minutes(day) + hours.start + hours.step * np.arange(hours.intervals)
-        )
+        opens = self._clock.opens(day, hours.real_day)
         last = self._last_known[np.clip(opens // step, 0, len(self._gaps))]
         last_gap = np.where(last >= 0, self._gaps[last], 0.0)
 
@@ -59,8 +58,8 @@ class GapForecast:
         return np.asarray(self.scale * last_gap[:, None] * (after - before) / span)
 
     @cached_property
-    def _clock(self) -> "_Clock":
-        return _Clock(self.real_time)
+    def _clock(self) -> SeriesClock:
+        return SeriesClock(self.real_time)
 
     @cached_property
     def _gaps(self) -> Floats:
@@ -92,7 +91,7 @@ class GapForecast:
         """For each of `_dates` and each lead, in the file's steps. A gap a day old says nothing."""
         step, known = self.real_time.interval_minutes, ~np.isnan(self._gaps)
         gaps = np.where(known, self._gaps, 0.0)
-        opens = self._clock.elapsed(_minutes(self._dates) + self.hours.start)
+        opens = self._clock.elapsed(as_minutes(self._dates) + self.hours.start)
         ended = np.clip(opens // step, 0, len(gaps))
         slopes = np.zeros((len(ended), (self.hours.minutes + _DAY) // step + 2))
         for lead in range(1, min(slopes.shape[1], len(gaps))):
@@ -105,28 +104,12 @@ class GapForecast:
         return slopes
 
 
-class _Clock:
-    """Turns times on the local clock into the minutes that have elapsed since a series began."""
-
-    def __init__(self, series: Meters) -> None:
-        self.starts = _minutes(series.starts)
-        self._step = series.interval_minutes
-        self._latest_end = np.maximum.accumulate(self.starts) + self._step
-
-    def elapsed(self, times: Ints) -> Ints:
-        """Of a time that autumn repeats, the first is taken, as it is for a day's prices."""
-        place = np.minimum(np.searchsorted(self._latest_end, times, "right"), len(self.starts) - 1)
-        return np.asarray(place * self._step + times - self.starts[place])
-
-
-def _minutes(times: Dates | np.datetime64) -> Ints:
-    return np.asarray(times).astype("datetime64[m]").astype(np.int64)
-
-
 def _on_grid_of(grid: Meters, series: Meters) -> Floats:
     """The mean of `series` in each interval of `grid`, or NaN. Their steps and ends may differ."""
-    both_begun = _minutes(max(grid.starts[0], series.starts[0]))
-    head_start = int(_Clock(series).elapsed(both_begun) - _Clock(grid).elapsed(both_begun))
+    both_begun = as_minutes(max(grid.starts[0], series.starts[0]))
+    head_start = int(
+        SeriesClock(series).elapsed(both_begun) - SeriesClock(grid).elapsed(both_begun)
+    )
     shared_step = math.gcd(grid.interval_minutes, series.interval_minutes, head_start)
     times = head_start + np.arange(0, len(grid.starts) * grid.interval_minutes, shared_step)
     places = np.clip(times // series.interval_minutes, -1, len(series.starts))

@@ -315,5 +315,7 @@ def _references_moved(earlier: Market, later: Market) -> bool:
     def by_name(problem: Problem) -> dict[str, list[float]]:
         return dict(zip(problem.fleet.names, problem.reference.usual.tolist(), strict=True))
 
+    if earlier.problem.intervals != later.problem.intervals:
+        return False  # The clock changes on one of the two days.
     before = by_name(earlier.problem)
     return any(before.get(name, usual) != usual for name, usual in by_name(later.problem).items())

@@ -180,6 +180,7 @@ class FittedSeason:
             as_fitted=as_fitted,
             seen=table.dates[period.fitted],
             missing=np.isnan(table.totals[days][:, fitted.columns]),
+            prices=self.prices,
             vehicles=np.isin(frozen_case.core.fleet.names, list(table.vehicles)),
         )
 

@@ -9,7 +9,6 @@ from drmodel.case import Case
 from drmodel.common.calendar import MarketLabel
 from drmodel.fitting.forecasts.daily_bids import DailyBids, DayBids
 from drmodel.fitting.intervals import Dates, Interval
-from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.mechanisms.protocol import Conditions
 from drmodel.studies.backtesting.honest_days import (
     IndexMeters,
@@ -68,10 +67,6 @@ class ForecastSeason:
         return np.datetime64(self.bids.enrolled)
 
     @property
-    def prices(self) -> DailyPrices | None:
-        return self.bids.prices
-
-    @property
     def lag(self) -> int:
         return self.bids.lag
 
@@ -91,31 +86,35 @@ class ForecastSeason:
         forecasts, loads = self.bids.forecasts, len(self.names)
         history = forecasts.history
         row = self.rows[self.first + place]
-        day, readings = history.dates[row], history.values[row]
+        day = history.dates[row]
         bids = self.bids.on(day)
+        values, leeway = self.bids.readings(bids.hours)
+        readings, days_at = values[row], partial(self._days, bids, values, leeway)
         # A mechanism may learn only from the days that were known at this day's gate closure.
         known_rows = self.rows[self.rows < history.known(day)]
-        replayed = self._days(bids, np.array([row]))
-        posed = Posed(bids.case, replayed, history=partial(self._days, bids, known_rows))
+        posed = Posed(bids.case, days_at(np.array([row])), history=partial(days_at, known_rows))
         return Step(
             dates=np.array([day]),
             frozen=posed,
             as_fitted=None,
             seen=history.dates[forecasts.error_days(day)],
             missing=np.isnan(readings[None, :loads].sum(axis=-1)),
+            prices=bids.prices,
             covered=_covered(bids.scenarios, readings, self.bids.vehicles),
             vehicles=self.bids.vehicles,
         )
 
-    def _days(self, bids: DayBids, rows: Ints) -> Conditions:
-        """Those rows of the history, as honest loads meet them under one day's `bids`."""
+    def _days(
+        self, bids: DayBids, readings: Floats, leeway: Floats | None, rows: Ints
+    ) -> Conditions:
+        """Those rows of `readings`, as honest loads meet them under one day's `bids`."""
         loads, fleet = len(self.names), bids.case.core.fleet
-        values, leeway = self._readings_or_forecasts(bids, rows)
+        values, leeway = self._readings_or_forecasts(bids, readings, leeway, rows)
         use = values[:, :loads]
         index_meters = None
         if self.bids.index_names:
-            readings = self.bids.forecasts.history.values[rows, loads:-1]
-            index_meters = IndexMeters(readings, values[:, loads:-1], bids.index_references)
+            of_index = readings[rows, loads:-1]
+            index_meters = IndexMeters(of_index, values[:, loads:-1], bids.index_references)
         net_demand = values[:, -1]
         types = bids.nearest_types(use)
         if self.quantised:
@@ -130,27 +129,29 @@ class ForecastSeason:
             types,
             net_demand=net_demand,
             earlier_use=None if self.earlier_use is None else self.earlier_use[rows],
-            real_time_prices=prices_on(self.bids.prices, self.bids.forecasts.history.dates[rows]),
+            real_time_prices=prices_on(bids.prices, self.bids.forecasts.history.dates[rows]),
             index_meters=index_meters,
         )
 
-    def _readings_or_forecasts(self, bids: DayBids, rows: Ints) -> tuple[Floats, Floats | None]:
+    def _readings_or_forecasts(
+        self, bids: DayBids, readings: Floats, leeway: Floats | None, rows: Ints
+    ) -> tuple[Floats, Floats | None]:
         """Those rows of the history, and the vehicles' leeway, with a forecast in each gap.
 
         A vehicle's forecast is its latest like day, which is the last of the scenarios.
         """
         forecasts = self.bids.forecasts
-        dates, readings = forecasts.history.dates[rows], forecasts.history.values[rows]
+        dates, readings = forecasts.history.dates[rows], readings[rows]
         missing = np.isnan(readings)
         stand_in = forecasts.points[np.searchsorted(forecasts.days, dates)]
+        stand_in = stand_in[..., bids.hours.real_day.stands_for]
         # Before a meter's first reading it has no forecast either.
         stand_in = np.where(np.isnan(stand_in), bids.scenarios.mean(axis=0), stand_in)
         vehicles = np.flatnonzero(self.bids.vehicles)
         stand_in[:, vehicles] = bids.scenarios[-1, vehicles]
-        leeway = None
-        if self.bids.leeway is not None and bids.leeway is not None:
+        if leeway is not None and bids.leeway is not None:
             unread = missing[:, : len(self.names), :, None]
-            leeway = np.where(unread, bids.leeway[-1], self.bids.leeway[rows])
+            leeway = np.where(unread, bids.leeway[-1], leeway[rows])
         return np.where(missing, stand_in, readings), leeway
 
 

@@ -22,7 +22,8 @@ _NOTES = {
     "days_without_day_ahead_price": "Days with no day-ahead price, so nothing bought ahead: {}.",
     "days_without_net_demand_forecast": "Days on which drmodel forecast the net demand, for a gap "
     "in the given forecast: {}.",
-    "clock_changes": "Clock changes in the replay: {}. Of an hour that repeats, the first is used.",
+    "clock_changes": "Clock changes in the replay: {}. A forecast horizon has its real intervals "
+    "on such a day. Otherwise, of an hour that repeats, the first is used.",
     "days_cut_by_clock_change": "Days left out because a clock change cut the interval: {}.",
     "days_past_reserve_limits": "Days that could not be cleared within the reserve's limits, and "
     "were cleared without them: {}.",

@@ -11,12 +11,14 @@ from drmodel.fitting import ForecastOptions
 from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS, DailyBids, Inputs, lag_of
 from drmodel.fitting.intervals import Dates, Interval
+from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.meters import Meters
 from drmodel.meters.notes import ImplausibleKeptAssumption
 from drmodel.studies.backtesting.fitted_days import FittedSeason, MarketReadings
 from drmodel.studies.backtesting.forecast_days import forecast_seasons
 from drmodel.studies.backtesting.gaps import Gaps, usable_days
+from drmodel.studies.backtesting.honest_days import prices_on
 from drmodel.studies.backtesting.market_kinds import MarketKind
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.steps import Season
@@ -64,6 +66,8 @@ class Planner:
         """A season for each market that has days to replay. Without `forecast`, bids are fitted."""
         inputs = self.inputs
         self._note_files()
+        if forecast is not None:
+            intervals = [market_kind(interval).following_clock() for interval in intervals]
         days_by_interval = [
             self._interval_days(interval, str(interval) if len(intervals) > 1 else "")
             for interval in intervals
@@ -150,6 +154,7 @@ class Planner:
         for days in days_by_interval:
             table = days.table
             read = table.read & ~selection.excluded(table.dates)
+            read &= self.inputs.has_every_hour(table.interval, table.dates)
             known = table.dates[read & selection.in_period(table.dates)]
             if len(known) <= FEWEST_DAYS:
                 raise _nothing_left(chosen)
@@ -169,6 +174,12 @@ class Planner:
         rows = np.searchsorted(table.dates, bids.forecasts.history.dates)
         self.gaps.count_unusable_days(table, inputs.selection, days.prices, start)
         usable = usable_days(table, days.prices)[rows]
+        dates = bids.forecasts.history.dates
+        wanted = usable & (inputs.selection.classify(dates) >= 0) & (dates >= np.datetime64(start))
+        cut = np.zeros(len(dates), bool)
+        cut[wanted] = [_cut_by_clock_change(bids, row) for row in np.flatnonzero(wanted).tolist()]
+        self.gaps.add("days_cut_by_clock_change", cut)
+        usable &= ~cut
         earlier_use = self.kind.earlier_use(inputs.meters, table)
         if earlier_use is not None:
             earlier_use = earlier_use[np.ix_(rows, bids.fitted.columns)]
@@ -236,6 +247,19 @@ class Planner:
                 f"{label}: too few days lie before {schedule.start}, so the next {late} were used "
                 f"to fit, and its replay starts on {dates[~before][0]}."
             )
+
+
+def _cut_by_clock_change(bids: DailyBids, row: int) -> bool:
+    """Whether a day of the history has no market, or lacks a repeated hour's price or demand."""
+    date = bids.forecasts.history.dates[row]
+    if not bids.clock.has_market(date):
+        return True
+    hours = bids.clock.hours_on(date)
+    if hours.change is None:
+        return False
+    (values, _), prices = bids.readings(hours), bids.prices_in(hours)
+    lacks_price = prices is not None and prices_on(prices, np.array([date])) is None
+    return bool(lacks_price or np.isnan(values[row, -1]).any())
 
 
 def _mended_with_hindsight(series: Meters) -> bool:

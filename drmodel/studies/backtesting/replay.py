@@ -176,7 +176,7 @@ class Replay:
         """Add one step's days to the tally of no programme, and to that of each mechanism."""
         day_numbers = np.searchsorted(self.dates, step.dates) + 1
         problem, idle_plan = step.frozen.case.core, clearings.plan_without_programme
-        impact = season.prices.impact if season.prices else 0.0
+        impact = step.prices.impact if step.prices else 0.0
         real = _with_price_impact(step.frozen.days, problem, idle_plan, impact)
         bought = problem.balance(idle_plan, real.net_demand, real.truth.baseline)
         cost_offset = impact / 2 * (bought**2).sum(axis=-1)
@@ -206,7 +206,7 @@ class Replay:
             for entrant in (*self.entrants, *self.with_foresight):
                 if entrant.faces_frozen != faces_frozen:
                     continue
-                known = self._as_known(entrant, season, step.dates, posed)
+                known = self._as_known(entrant, season, step, posed)
                 known = _with_price_impact(known, problem, idle_plan, impact)
                 for stretch in self._run(entrant, replace(posed, days=known), cleared, market):
                     if stretch.unlimited:
@@ -215,9 +215,10 @@ class Replay:
                     count(entrant.tally, cleared.expected_cost, stretch)
         self.gaps.add("days_past_reserve_limits", past_limits)
 
-    def _as_known(self, entrant: Entrant, season: Season, dates: Dates, posed: Posed) -> Conditions:
+    def _as_known(self, entrant: Entrant, season: Season, step: Step, posed: Posed) -> Conditions:
         """The days with the prices that the entrant is told, and the reports that it gets."""
-        days, fleet, prices = posed.days, posed.case.core.fleet, season.prices
+        days, fleet, prices = posed.days, posed.case.core.fleet, step.prices
+        dates = step.dates
         if entrant.choice.compares:
             days = days.unreported(posed.case.core)
             if self.rota is not None:

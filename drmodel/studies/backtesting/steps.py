@@ -47,6 +47,7 @@ class Step:
             only its type. None if every mechanism must face `frozen`.
         seen: The days that the bids came from.
         missing: The readings that were not there (day × load).
+        prices: The real prices in the days' intervals, or None if the supply is assumed.
         covered: Whether each forecast's 90% interval held, by what was forecast.
         vehicles: The loads that come from charging sessions.
     """
@@ -56,6 +57,7 @@ class Step:
     as_fitted: Posed | None
     seen: Dates
     missing: Bools = field(repr=False)
+    prices: DailyPrices | None = field(repr=False)
     covered: dict[str, Bools] = field(default_factory=dict, repr=False)
     vehicles: Bools | bool = field(default=False, repr=False)
 
@@ -86,10 +88,6 @@ class Season(Protocol):
     @property
     def enrolled(self) -> np.datetime64:
         """The day for which its references were frozen."""
-
-    @property
-    def prices(self) -> DailyPrices | None:
-        """The real prices, or None if the supply is assumed."""
 
     @property
     def lag(self) -> int:

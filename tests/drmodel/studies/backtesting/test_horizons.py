@@ -104,15 +104,18 @@ def test_the_backtest_clears_the_case_that_an_operator_would_bid(tmp_path):
     assert "in 3 intervals cleared together" in (tmp_path / "page.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("start", "cut"), [("2015-03-12", 1), ("2015-10-08", 0)])
-def test_clock_changes_and_gaps_are_counted(start, cut):
+@pytest.mark.parametrize(
+    ("start", "forecast", "cut"),
+    [("2015-03-12", False, 1), ("2015-03-12", True, 0), ("2015-10-08", True, 0)],
+)
+def test_clock_changes_and_gaps_are_counted(start, forecast, cut):
     stamps = pd.date_range(start, periods=24 * 20, freq="h", tz="Europe/Oslo")
     frame = pd.DataFrame(METERS.values.T.copy(), stamps, METERS.names)
     frame.iloc[24 * 19 + 1, 0] = np.nan
     meters = read_meters(frame, ReadOptions(unit="kWh"))
     first = str(np.datetime64(start) + np.timedelta64(15, "D"))
     found = backtest(
-        meters, horizon="23:00-04:00", forecast=True, **COMMON | {"replay_from": first}
+        meters, horizon="23:00-04:00", forecast=forecast, **COMMON | {"replay_from": first}
     )
     counts = [found.gaps[key] for key in ("clock_changes", "days_cut_by_clock_change")]
     assert (counts, found.gaps["readings_missing"], found.days) == ([1, cut], 1, 4 - cut)
