@@ -1,5 +1,6 @@
 """The demand-response policy: a rule that gives every load its instruction on any day."""
 
+import datetime
 import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -144,6 +145,7 @@ class Policy(Shown):
         day: int | None = None,
         from_interval: int | None = None,
         levels: Instructions | GivenReports | None = None,
+        start: datetime.datetime | str | None = None,
     ) -> Instructions:
         """A day's optimal decisions, or those for the rest of it.
 
@@ -151,7 +153,8 @@ class Policy(Shown):
             net_demand: The day's: with a horizon, a number for each interval.
             reports: A table or its path, with the column `load` and `type`, `baseline` or both,
                 and any cost columns. Or a mapping from each load to its type, its baseline, or a
-                dictionary with the keys of such a row.
+                dictionary with the keys of such a row. A vehicle may give its `arrival`,
+                `departure`, `energy` and `power`, with a row or a dictionary for each session.
             price: The reserve's linear cost that day, in the place of the case's.
             day: The day's number. Equal loads with blocks take turns by it.
             from_interval: With a horizon, plan only from this interval on, counted from 1. The
@@ -160,28 +163,30 @@ class Policy(Shown):
                 their table, are taken to have been followed. Or give a table with the columns
                 `load`, `level` and, for daily limits, `shed`. Or a mapping from each load to its
                 level, or to a dictionary with those keys.
+            start: When the day begins, as in "2026-07-01T17:00-04:00". Sessions that have dates
+                need it, unless the case is a forecast of that day.
         """
         problem, layout = self.case.core, layout_for(self.case.core)
         profile = layout.net_demand(problem, net_demand)
         notes = unusual_net_demand(problem, profile)
-        day_reports = read_day(problem, reports, notes, price)
+        day_reports = read_day(self.case, reports, notes, price, start)
         if day is not None:
             day_reports = replace(day_reports, day=np.array([operator.index(day)]))
         rule = real_time_rule(problem)
         if from_interval is None and levels is None:
-            start, first = None, 0
+            resumed, first = None, 0
             cleared = rule.clear(self.core_plan, profile[None], day_reports)
         else:
             levels = levels.loads if isinstance(levels, Instructions) else levels
-            start = read_start(problem, day_reports, from_interval, levels, notes)
-            first = start.interval
+            resumed = read_start(problem, day_reports, from_interval, levels, notes)
+            first = resumed.interval
             with located(f"counting from interval {first + 1} as the first" if first else ""):
-                cleared = rule.clear_from(self.core_plan, profile[None], day_reports, start)
+                cleared = rule.clear_from(self.core_plan, profile[None], day_reports, resumed)
         types, baseline = _type_names(problem.fleet, day_reports), day_reports.baseline[0]
         loads, remarks = layout.instructions(self.case, types, baseline[:, first:], cleared)
-        if start is not None:
+        if resumed is not None:
             shed_since = np.maximum(cleared.reductions[0], 0).cumsum(axis=1)
-            loads["shed"] = (start.shed[:, None] + shed_since).ravel()
+            loads["shed"] = (resumed.shed[:, None] + shed_since).ravel()
         released = self.case.problem.shapes.released
         return Instructions(
             net_demand=released(profile[first:]),
@@ -190,7 +195,7 @@ class Policy(Shown):
             reserve=released(cleared.reserve[0]),
             loads=loads,
             notes=(*notes, *remarks, *rule.fallbacks.notes()),
-            from_interval=None if start is None else first + 1,
+            from_interval=None if resumed is None else first + 1,
         )
 
     @names_wrong_arguments
@@ -215,7 +220,7 @@ class Policy(Shown):
         given: Any = types
         tables = Mapping | pd.DataFrame | str | os.PathLike
         if isinstance(given, list | tuple) and given and isinstance(given[0], tables):
-            given = Reports.join([read_day(problem, day, []) for day in given])
+            given = Reports.join([read_day(self.case, day, []) for day in given])
         reports = core_reports(problem, given)
         if price is not None:
             reports = replace(reports, reserve_price=shapes.core(np.asarray(price, dtype=float)))

@@ -4,6 +4,7 @@ The solvers know one kind of store, which measures a load's departure from what 
 A battery, a vehicle and shiftable demand are each turned into that `Store` first.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,34 +89,44 @@ def _battery(battery: Battery, clock: Clock) -> Store:
 
 
 def _vehicle(vehicle: Vehicle, clock: Clock) -> Store:
-    """The store whose level, 0 or below, is how far the vehicle is behind charging on arrival.
-
-    To discharge is to put off some of that charging. To charge is to make it up, with the power
-    that is left while the vehicle is plugged in.
-    """
     arrival = clock.elapsed(vehicle.arrival, "arrival")
     departure = clock.elapsed(vehicle.departure, "departure", after=arrival)
-    edges = clock.hours * np.arange(clock.intervals + 1)
-    if not arrival < departure <= edges[-1] * (1 + _ROUNDING):
+    length = clock.hours * clock.intervals
+    if not arrival < departure <= length * (1 + _ROUNDING):
         raise InputError(
             f"it stays from {arrival:g} to {departure:g} hours after the start, and the horizon "
-            f"lasts {edges[-1]:g}. It must arrive and then leave within the horizon: lengthen "
+            f"lasts {length:g}. It must arrive and then leave within the horizon: lengthen "
             "that, or move its start."
         )
     energy = _amount(vehicle, "energy")
-    # The energy drawn by each edge of an interval: if it never stops, and if it stops when full.
-    possible = _amount(vehicle, "power") * (np.clip(edges, arrival, departure) - arrival)
-    at_once = np.minimum(possible, energy)
+    store = stay_store(arrival, departure, energy, _amount(vehicle, "power"), clock)
     # A stay that is too short leaves a final level that cannot be reached: a shortfall.
-    unmet = energy - at_once[-1]
+    unmet = energy + as_number(store.min_level, "min_level")
+    return replace(
+        store,
+        final=unmet if unmet > _NEGLIGIBLE_SHARE * energy else 0.0,
+        shortfall_price=vehicle.shortfall_price,
+        cost=vehicle.cost,
+    )
+
+
+def stay_store(
+    arrival: float, departure: float, energy: float, power: float, clock: Clock
+) -> Store:
+    """The store whose level, 0 or below, is how far a vehicle is behind charging on arrival.
+
+    To discharge is to put off some of that charging. To charge is to make it up, with the power
+    that is left while the vehicle is plugged in. The times are hours from the horizon's start.
+    """
+    edges = clock.hours * np.arange(clock.intervals + 1)
+    # The energy drawn by each edge of an interval: if it never stops, and if it stops when full.
+    possible = power * (np.clip(edges, arrival, departure) - arrival)
+    at_once = np.minimum(possible, energy)
     return Store(
         max_charge=np.maximum(np.diff(possible) - np.diff(at_once), 0),
         max_discharge=np.diff(at_once),
         max_level=0.0,
-        min_level=-at_once[-1],
-        final=unmet if unmet > _NEGLIGIBLE_SHARE * energy else 0.0,
-        shortfall_price=vehicle.shortfall_price,
-        cost=vehicle.cost,
+        min_level=-(at_once[-1] - at_once[0]),
     )
 
 

@@ -50,7 +50,7 @@ def complete_reports(problem: Problem, statements: Statements, notes: list[str])
         raise InputError(f'load "{fleet.names[load]}": {fault}')
     rows = fleet.first_row + types
     for load in np.flatnonzero(types == NO_TYPE).tolist():
-        rows[load] = _nearest_row(fleet, load, stated["baseline"][load])
+        rows[load] = nearest_row(fleet, load, stated["baseline"][load])
     baseline = np.where(has_baseline, stated["baseline"], fleet.baseline[rows])
     curves = reported_curves(fleet, rows, baseline, stated, notes)
     coupling = _reported_coupling(fleet, rows, curves, stated)
@@ -95,13 +95,13 @@ def _as_columns(fleet: Fleet, statements: Statements) -> tuple[Ints, dict[str, F
     for load, name in enumerate(fleet.names):
         for key, value in statements[name].items():
             if key == "type":
-                types[load] = _type_place(fleet, load, value)
+                types[load] = type_place(fleet, load, value)
             else:
                 stated[key][load] = value
     return types, stated
 
 
-def _type_place(fleet: Fleet, load: int, kind: str) -> int:
+def type_place(fleet: Fleet, load: int, kind: str) -> int:
     """The place of the type named `kind` among the load's types."""
     known = fleet.type_names(int(fleet.bid_of[load]))
     (kind,) = match_names([kind], known)
@@ -114,7 +114,7 @@ def _type_place(fleet: Fleet, load: int, kind: str) -> int:
     return known.index(kind)
 
 
-def _nearest_row(fleet: Fleet, load: int, baseline: Floats) -> int:
+def nearest_row(fleet: Fleet, load: int, baseline: Floats) -> int:
     """The row of the first of the load's possible types that is nearest in baseline."""
     bid_rows = fleet.rows(int(fleet.bid_of[load]))
     distance = np.abs(fleet.baseline[bid_rows] - baseline).sum(axis=1)

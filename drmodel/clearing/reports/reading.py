@@ -1,5 +1,6 @@
 """Read a day's reports, from a table or a mapping, into checked statements."""
 
+import datetime
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,15 +10,21 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from drmodel.case import Case
 from drmodel.case.values import as_number, is_listed, per_interval, usable
 from drmodel.clearing.reports.by_load import is_table, mapping_by_load
 from drmodel.clearing.reports.completion import complete_reports
+from drmodel.clearing.reports.device_limits import with_device_limits
+from drmodel.clearing.reports.session_times import DayTimes
 from drmodel.clearing.reports.statements import (
     FIGURES,
+    SESSION_KEYS,
+    SESSIONS,
     STORE_FIGURES,
     MissingReportError,
+    Session,
     Statements,
-    has_type_or_baseline,
+    is_a_report,
     is_blank,
 )
 from drmodel.clearing.reports.tables import read_one_interval_table, read_whole_day_table
@@ -44,7 +51,8 @@ class _Form(NamedTuple):
 def _form_for(problem: Problem) -> _Form:
     if problem.has_horizon:
         read_table = partial(read_whole_day_table, intervals=problem.intervals)
-        return _Form(("type", *FIGURES, *STORE_FIGURES), _is_number_or_list, read_table)
+        keys = ("type", *FIGURES, *STORE_FIGURES, *SESSION_KEYS)
+        return _Form(keys, _is_number_or_list, read_table)
     return _Form(("type", *FIGURES), _is_number, read_one_interval_table)
 
 
@@ -57,18 +65,26 @@ def _is_number_or_list(report: object) -> bool:
 
 
 def read_day(
-    problem: Problem, given: GivenReports, notes: list[str], price: object = None
+    case: Case,
+    given: GivenReports,
+    notes: list[str],
+    price: object = None,
+    start: datetime.datetime | str | None = None,
 ) -> Reports:
     """One day's `Reports`, in which every load must report. Remarks are added to `notes`.
 
-    `price` is the reserve's linear cost on that day, if it is not the case's.
+    `price` is the reserve's linear cost on that day, if it is not the case's. `start` is when the
+    day begins, if that is not known from the case's forecast.
     """
+    problem = case.core
+    day = DayTimes.on(case) if start is None else DayTimes.beginning(case, start)
     statements, source = read_statements(problem, given, notes)
     reserve_price = None
     if price is not None:
         prices = usable(per_interval(price, "the price", stated_intervals(problem)), "the price")
         reserve_price = prices[None]
     with located(source):
+        statements = with_device_limits(problem, statements, day, notes)
         reports = complete_reports(problem, statements, notes)
     return replace(reports, reserve_price=reserve_price)
 
@@ -119,25 +135,43 @@ def _is_silent(report: object) -> bool:
 def _statement(
     fleet: Fleet, form: _Form, horizon: int | None, name: str, report: object
 ) -> dict[str, Any]:
-    """Check a report, which is a type's name, a baseline, or a mapping like a table's row."""
+    """Check a report: a type's name, a baseline, or one or more mappings like a table's row."""
+    if isinstance(report, list | tuple) and report and all(isinstance(r, Mapping) for r in report):
+        return _joined(name, [_statement(fleet, form, horizon, name, row) for row in report])
     if not isinstance(report, Mapping):
         if not form.is_baseline(report) or _names_a_type(fleet, name, report):
             return {"type": str(report)}
         report = {"baseline": report}
+    report = dict(report)
+    sessions = report.pop(SESSIONS, [])  # A table's reader has gathered them already.
     for key in report:
         if key not in form.keys:
             hint = suggestion(str(key), form.keys)
             raise InputError(f'load "{name}": unknown key "{key}". {hint}')
+    filled = {key: value for key, value in report.items() if not is_blank(value)}
     with located(f'load "{name}"'):
-        statement = {
-            key: str(value) if key == "type" else _figure(value, key, horizon)
-            for key, value in report.items()
-            if not is_blank(value)
-        }
-        if not has_type_or_baseline(statement):
+        if not (sessions or is_a_report(filled)):
             message = "its report has neither a type nor a baseline. Give one."
             raise MissingReportError(message, name)
-    return statement
+        if figures := {key: filled.pop(key) for key in SESSION_KEYS if key in filled}:
+            sessions = [Session("", **figures)]
+        statement = {
+            key: str(value) if key == "type" else _figure(value, key, horizon)
+            for key, value in filled.items()
+        }
+    return statement | {SESSIONS: sessions} if sessions else statement
+
+
+def _joined(name: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """One statement from several of one load, each of which may have a session."""
+    joined: dict[str, Any] = {}
+    for number, row in enumerate(rows, 1):
+        for session in row.pop(SESSIONS, []):
+            joined.setdefault(SESSIONS, []).append(session._replace(place=f"session {number}"))
+        for key, value in row.items():
+            if joined.setdefault(key, value) != value:
+                raise InputError(f'load "{name}" reports two values of {key}. Keep one.')
+    return joined
 
 
 def _figure(value: object, key: str, intervals: int | None) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,9 +16,24 @@ WHOLE_DAY_FIGURES = ("initial", "final", "max_total_reduction")
 """The numbers that hold for a whole day, and so cannot differ from one interval to the next."""
 STORE_FIGURES = (*LIMITS, *WHOLE_DAY_FIGURES)
 """The further numbers that a report may give in a market with a horizon."""
+SESSION_KEYS = ("arrival", "departure", "energy", "power")
+"""What a vehicle may report of each of its sessions, in a market with a horizon."""
+SESSIONS = "(sessions)"
+"""The key of a statement's list of `Session`, until `with_device_limits` turns it into figures."""
 
 Statements = dict[str, dict[str, Any]]
 """The statement of each load, or meter of the reference index, by name."""
+
+
+class Session(NamedTuple):
+    """A vehicle's session as it was reported, with None for what is blank."""
+
+    place: str
+    """Where it stands among the reports, such as "line 17"."""
+    arrival: Any = None
+    departure: Any = None
+    energy: Any = None
+    power: Any = None
 
 
 class MissingReportError(InputError):
@@ -33,9 +48,9 @@ class MissingReportError(InputError):
         self.load = load
 
 
-def has_type_or_baseline(keys: Collection[str]) -> bool:
+def is_a_report(keys: Collection[str]) -> bool:
     """Whether these keys are enough for a report: the bid can supply every other figure."""
-    return "type" in keys or "baseline" in keys
+    return any(key in keys for key in ("type", "baseline", "arrival", "departure", "energy"))
 
 
 def is_blank(cell: Any) -> bool:

@@ -1,26 +1,33 @@
 """Gather the rows of a table of reports into one report for each load.
 
 In a market of one interval, a load's row is its report. With a horizon, a load may have a row for
-each interval, and a row without an `interval` holds for the whole day.
+each interval, and a row without an `interval` holds for the whole day. A vehicle may have a row
+for each of its sessions.
 """
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from drmodel.clearing.reports.by_load import read_by_load
 from drmodel.clearing.reports.statements import (
     FIGURES,
+    SESSION_KEYS,
+    SESSIONS,
     STORE_FIGURES,
     WHOLE_DAY_FIGURES,
     MissingReportError,
+    Session,
     Statements,
-    has_type_or_baseline,
+    is_a_report,
     is_blank,
 )
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables import Table, TableSource, source_name
+from drmodel.fitting.charging.stamps import BLANK
 
+_TIMES = ("arrival", "departure")
 _ALL_DAY = 0
 """In place of an interval's number, which counts from 1: the cell holds for every interval."""
 
@@ -47,7 +54,8 @@ def read_whole_day_table(
     given: TableSource, notes: list[str], allow_silent: bool, intervals: int
 ) -> Statements:
     """The same for a horizon of that many intervals."""
-    table = read_by_load(given, ["type"], ("interval", *FIGURES, *STORE_FIGURES))
+    numbers = ("interval", *FIGURES, *STORE_FIGURES, "energy", "power")
+    table = read_by_load(given, ["type", *_TIMES], numbers)
     notes.extend(table.notes)
     columns = [column for column in table.frame if column != "load"]
     with located(source_name(given)):
@@ -59,28 +67,31 @@ def _rows(table: Table, columns: list[str], allow_silent: bool) -> list[_Row]:
     rows = []
     for row, (load, *cells) in enumerate(zip(*values, strict=True)):
         filled = {key: cell for key, cell in zip(columns, cells, strict=True) if not is_blank(cell)}
+        for key in _TIMES:
+            if key in filled and re.fullmatch(BLANK, filled[key]):
+                del filled[key]
         rows.append(_Row(table.place(row), load, filled))
-    if allow_silent and has_type_or_baseline(columns):
+    if allow_silent and is_a_report(columns):
         return _without_silent_loads(rows)
     return rows
 
 
 def _without_silent_loads(rows: list[_Row]) -> list[_Row]:
     """Drop the loads that are only listed, as in a spreadsheet with a row for every member."""
-    reporting = {row.load for row in rows if has_type_or_baseline(row.cells)}
+    reporting = {row.load for row in rows if is_a_report(row.cells)}
     # A row that names no load is a slip, and is kept so that it is refused.
     return [row for row in rows if row.load in reporting or not row.load]
 
 
 def _one_row_each(rows: list[_Row], columns: list[str]) -> Statements:
     """The reports of a market of one interval. A load's row may be repeated, if it is the same."""
-    if not has_type_or_baseline(columns):
+    if not is_a_report(columns):
         raise InputError('the column "type" is missing. Add it, or a column "baseline".')
     statements: Statements = {}
     for place, load, cells in rows:
         if not load:
             raise InputError(f"{place}: the load is blank. Fill it in.")
-        if not has_type_or_baseline(cells):
+        if not is_a_report(cells):
             blank = "type" if "type" in columns else "baseline"
             or_else = ", or the baseline" if blank == "type" and "baseline" in columns else ""
             raise MissingReportError(f"{place}: the {blank} is blank. Fill it in{or_else}.", load)
@@ -101,21 +112,29 @@ def _shown(cells: Mapping[str, Any]) -> str:
 def _rows_by_interval(rows: list[_Row], intervals: int) -> Statements:
     """The reports of a market with a horizon. A figure is one number, or one for each interval."""
     by_load: dict[str, dict[str, dict[int, Any]]] = {}
+    sessions: dict[str, dict[Session, Session]] = {}
     for place, load, cells in rows:
         with located(place):
             if not load:
                 raise InputError("the load is blank. Fill it in.")
             interval = _interval_number(cells.pop("interval", math.nan), intervals)
             by_key = by_load.setdefault(load, {})
+            if figures := {key: cells.pop(key) for key in SESSION_KEYS if key in cells}:
+                # A session that is repeated, as on the row of each interval, counts once.
+                first_rows = sessions.setdefault(load, {})
+                first_rows.setdefault(Session("", **figures), Session(place, **figures))
             for key, cell in cells.items():
                 holds_in = _ALL_DAY if key in ("type", *WHOLE_DAY_FIGURES) else interval
                 above = by_key.setdefault(key, {}).setdefault(holds_in, cell)
                 if above != cell:
                     raise InputError(f'load "{load}" reports another {key} above. Keep one.')
-    return {
+    reports = {
         load: {key: _profile(load, key, cells, intervals) for key, cells in by_key.items()}
         for load, by_key in by_load.items()
     }
+    for load, first_rows in sessions.items():
+        reports[load][SESSIONS] = list(first_rows.values())
+    return reports
 
 
 def _interval_number(cell: float, intervals: int) -> int:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drmodel.clearing.reports.completion import complete_reports
+from drmodel.clearing.reports.devices import devices_of, is_battery
 from drmodel.clearing.reports.statements import Statements
 from formulations.common.arrays import Bools
 from formulations.problem import Problem, Reports
@@ -15,10 +16,11 @@ from formulations.problem.reports import NO_TYPE
 def needs_report(fleet: Fleet) -> Bools:
     """The loads whose limits are unknown until they report: vehicles, and use that can shift.
 
-    Their stores can fall below 0, by putting off use that only the day itself will show.
+    Their stores hold no energy of their own, but move use that only the day itself will show.
     """
-    puts_off_use = (fleet.coupling.store.min_level < 0).any(axis=1)
-    return np.asarray(fleet.highest(puts_off_use)[fleet.bid_of] > 0)
+    devices = devices_of(fleet)
+    moves_use = devices.has_store & ~is_battery(fleet.coupling.store)
+    return np.asarray((fleet.highest(moves_use)[fleet.bid_of] > 0) | devices.has_vehicle)
 
 
 def with_forecasts(

@@ -33,7 +33,8 @@ def dispatch(
         Path,
         typer.Option(
             metavar="FILE",
-            help="A table with the columns load, and type or baseline, and any costs.",
+            help="A table with the columns load, and type or baseline, and any costs. A vehicle "
+            "may give its arrival, departure and energy.",
         ),
     ],
     price: Annotated[
@@ -70,7 +71,12 @@ def dispatch(
         Path | None, _openadr("FILE", "Write an OpenADR 3.1 event for each load, as JSON.")
     ] = None,
     start: Annotated[
-        str | None, _openadr("TIME", "When the day begins, as in 2026-07-01T17:00-04:00.")
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="When the day begins, as in 2026-07-01T17:00-04:00: for OpenADR, and for "
+            "sessions that have dates.",
+        ),
     ] = None,
     minutes: Annotated[float | None, _openadr("N", "The interval's length.", "the case's")] = None,
     energy_unit: Annotated[
@@ -95,21 +101,27 @@ def dispatch(
     from formulations.released.shapes import stated_intervals
 
     if openadr is None and any(
-        flag is not None for flag in (start, minutes, energy_unit, program, targets)
+        flag is not None for flag in (minutes, energy_unit, program, targets)
     ):
-        raise InputError(
-            "--start, --minutes, --energy-unit, --program and --targets need --openadr FILE."
-        )
+        raise InputError("--minutes, --energy-unit, --program and --targets need --openadr FILE.")
     if openadr and start is None:
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
     _check_outputs(out, openadr, inputs=[policy, reports, levels, targets, net_demand, price])
     rule = load_policy(policy)
     case, intervals = rule.case, stated_intervals(rule.case.core)
+    if start is not None and openadr is None and intervals is None:
+        raise InputError("without a horizon, --start would need --openadr FILE.")
     input_notes: list[str] = []
     demand = day_figures(net_demand, "net_demand", intervals, input_notes)
     cost = None if price is None else day_figures(price, "price", intervals, input_notes)
     instructions = rule.instruct(
-        demand, reports, price=cost, day=day, from_interval=from_interval, levels=levels
+        demand,
+        reports,
+        price=cost,
+        day=day,
+        from_interval=from_interval,
+        levels=levels,
+        start=start,
     )
     instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
     event_notes: list[str] = []

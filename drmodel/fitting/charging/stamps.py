@@ -16,7 +16,7 @@ from drmodel.meters.text.dates import day_numbers, split_stamps
 from drmodel.meters.text.times import DAY, HOUR, parse_time
 from formulations.common.arrays import Floats
 
-_BLANK = r"(?i)#?n/?a[nt]?|null|none|\\n|[-–—]+"
+BLANK = r"(?i)#?n/?a[nt]?|null|none|\\n|[-–—]+"
 
 
 def local_hours(table: Table, stamps: list[list[str]], log: Log) -> list[Floats]:
@@ -58,7 +58,7 @@ def local_hours(table: Table, stamps: list[list[str]], log: Log) -> list[Floats]
 def _texts(frame: pd.DataFrame, headers: list[str]) -> pd.Series:
     """Each row's stamp as one text, or "" if any part of it is blank."""
     columns = [frame[header].astype(str) for header in headers]
-    columns = [column.mask(column.str.fullmatch(_BLANK), "") for column in columns]
+    columns = [column.mask(column.str.fullmatch(BLANK), "") for column in columns]
     if len(columns) == 1:
         return columns[0]
     date, time = columns

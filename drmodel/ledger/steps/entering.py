@@ -4,6 +4,7 @@ Loads act on their instructions, so an entered day never changes. Entering it ag
 data does nothing, which makes an interrupted command safe to repeat. Other data is refused.
 """
 
+import datetime
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,7 +13,15 @@ import numpy as np
 
 from drmodel.case.values import usable
 from drmodel.clearing.caveats import unusual_net_demand
-from drmodel.clearing.reports import GivenReports, MissingReportError, Statements, read_statements
+from drmodel.clearing.reports import (
+    SESSIONS,
+    DayTimes,
+    GivenReports,
+    MissingReportError,
+    Statements,
+    read_statements,
+    with_device_limits,
+)
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.enrolment.membership import outstanding_notes
@@ -53,11 +62,13 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     if entry is None:
         _check_order(books, given.day, given.interval, given.allow_gap)
     terms = books.terms_of(entry) if entry else books.terms_on(market, given.day)
-    inputs = _inputs(terms, given, drawn(books, terms, given.day), notes)
+    date = books.programme.date(given.day)
+    times = DayTimes.on(terms.case, datetime.date.fromisoformat(date) if date else None)
+    inputs = _inputs(terms, given, times, drawn(books, terms, given.day), notes)
     notes += outstanding_notes(books, given.day, terms.fleet.names)
     notes += unusual_net_demand(terms.case.core, inputs.net_demand[0])
     notes += _unusual_baseline_notes(inputs)
-    notes += other_day_notes(terms.case, books.programme.date(given.day))
+    notes += other_day_notes(terms.case, date)
     if entry is None:
         if inputs.price is not None and not given.confirm_price:
             with located(books.programme.describe(given.day, given.interval)):
@@ -103,7 +114,9 @@ def _issue(books: Books, market: int, given: GivenDay, inputs: DayInputs) -> Ent
     return entry
 
 
-def _inputs(terms: Terms, given: GivenDay, held_out: Bools, notes: list[str]) -> DayInputs:
+def _inputs(
+    terms: Terms, given: GivenDay, times: DayTimes, held_out: Bools, notes: list[str]
+) -> DayInputs:
     """Read and check the day's net demand, price and reports. Those of `held_out` are dropped."""
     traits, fleet = terms.traits, terms.fleet
     if given.plan_silent and not traits.settles_on_meter:
@@ -130,6 +143,7 @@ def _inputs(terms: Terms, given: GivenDay, held_out: Bools, notes: list[str]) ->
     with located(source):
         if traits.takes_reports and not traits.takes_numbers:
             statements = _types_only(terms, statements, notes)
+        statements = with_device_limits(terms.market.problem, statements, times, notes)
         if partial:
             statements |= {name: {} for name in silent}
         with _offering_partial(not partial):
@@ -168,6 +182,11 @@ def _types_only(terms: Terms, statements: Statements, notes: list[str]) -> State
     """Cut each load's statement down to its type. Those of the index's meters stay whole."""
     of_loads = {name: given for name, given in statements.items() if name in terms.fleet.index}
     for name, statement in of_loads.items():
+        if SESSIONS in statement:
+            raise InputError(
+                f'load "{name}" reports a session, but {terms.mechanism} reads only types. Give '
+                "its type alone, or use a mechanism that reads numbers, such as metered-vcg."
+            )
         if "type" not in statement:
             raise InputError(f'load "{name}" {NEEDS_TYPE}')
     if any(len(statement) > 1 for statement in of_loads.values()):
@@ -227,9 +246,11 @@ def _first_difference(stored: DayInputs, given: DayInputs) -> str | None:
 
 
 def _spelled_as_bid(inputs: DayInputs) -> Statements:
-    """The statements, with each type in its bid's Unicode form."""
+    """The statements, with their devices' limits, and each type in its bid's Unicode form."""
     fleet = inputs.terms.fleet
-    statements = dict(inputs.statements)
+    # Release 0.2.0 stored a baseline without the limits that it gives a device.
+    problem, times = inputs.terms.market.problem, DayTimes.on(inputs.terms.case)
+    statements = dict(with_device_limits(problem, inputs.statements, times, notes=[]))
     labels = fleet.label[fleet.first_row + inputs.types[0]].tolist()
     for name, label in zip(fleet.names, labels, strict=True):
         if "type" in statements[name]:

@@ -12,8 +12,8 @@ OTHERS = {"cold store": "cool day", "offices": "open"}
 
 
 @pytest.fixture(scope="module")
-def problem():
-    return drmodel.load_case("three_loads").core
+def case():
+    return drmodel.load_case("three_loads")
 
 
 @pytest.mark.parametrize(
@@ -24,16 +24,16 @@ def problem():
         pd.DataFrame({"load": ["mill", *OTHERS], "type": ["", *OTHERS.values()]}),
     ],
 )
-def test_a_missing_report_has_an_error_that_names_the_load(problem, reports):
+def test_a_missing_report_has_an_error_that_names_the_load(case, reports):
     with pytest.raises(MissingReportError) as caught:
-        read_day(problem, reports, [])
+        read_day(case, reports, [])
     copy = pickle.loads(pickle.dumps(caught.value))  # noqa: S301
     assert (copy.load, str(copy)) == ("mill", str(caught.value))
 
 
-def test_a_wrong_report_is_not_a_missing_one_whatever_it_says(problem):
+def test_a_wrong_report_is_not_a_missing_one_whatever_it_says(case):
     with pytest.raises(drmodel.InputError, match="did not bid") as caught:
-        read_day(problem, OTHERS | {"mill": "no report from"}, [])
+        read_day(case, OTHERS | {"mill": "no report from"}, [])
     assert not isinstance(caught.value, MissingReportError)
 
 
@@ -49,7 +49,7 @@ def test_a_silent_load_of_a_whole_day_is_left_out_and_rows_keep_their_numbers():
 
 @pytest.mark.parametrize("key", ["load", "name"])
 @pytest.mark.parametrize("as_index", [False, True])
-def test_loads_are_named_in_either_column_or_in_the_index(problem, key, as_index):
+def test_loads_are_named_in_either_column_or_in_the_index(case, key, as_index):
     table = pd.DataFrame({key: ["mill"], "type": ["rush"]})
     given = table.set_index(key) if as_index else table
-    assert read_statements(problem, given, [])[0] == {"mill": {"type": "rush"}}
+    assert read_statements(case.core, given, [])[0] == {"mill": {"type": "rush"}}
