@@ -19,6 +19,11 @@ def hours_of(case: Case) -> RealDay | None:
     return RealDay(start, (end - start) % MINUTES_A_DAY or MINUTES_A_DAY, 1)
 
 
+def changed_day(case: Case) -> RealDay | None:
+    """A case's intervals, if its horizon states a clock change."""
+    return hours_of(case) if case.horizon and case.horizon.clock_change else None
+
+
 def interval_starts(
     case: Case, date: datetime.date | None = None, zone: str = ""
 ) -> list[datetime.datetime] | None:

@@ -123,6 +123,18 @@ class RealDay:
         within = ClockChange(max(low, self.start), skipped * self.step)
         return replace(self, change=within) if skipped else usual_day
 
+    def survives(self, change: ClockChange | None, as_horizon: bool) -> bool:
+        """Whether a market in these hours can run on a day when that change touches them.
+
+        A horizon needs whole intervals, and one at least. A single interval must have its usual
+        length: if the clock goes back, its first pass serves.
+        """
+        if change is None:
+            return True
+        if as_horizon:
+            return change.by % self.step == 0 and self.with_change(change).intervals > 0
+        return change.by < 0 and self.end <= change.at
+
     def on(self, date: datetime.date, zone: str) -> "RealDay":
         """The usual hours on a date in a time zone."""
         return self.with_change(clock_change(date, self.start, self.end, zone))

@@ -1,7 +1,6 @@
 """The part of the day that a market covers, and the energy that meters record in it."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from drmodel.case import Horizon
 from drmodel.case.declaring.clock import horizon_on
-from drmodel.common.clock_changes import ClockChange, RealDay, UnevenChangeError
+from drmodel.common.clock_changes import ClockChange, RealDay
 from drmodel.common.errors import InputError
 from drmodel.fitting.series_clock import SeriesClock, as_minutes
 from drmodel.meters import Meters
@@ -251,14 +250,13 @@ def real_profile(meters: Meters, date: np.datetime64, day: RealDay) -> Floats:
 def changed_days(meters: Meters, hours: Interval) -> dict[np.datetime64, RealDay]:
     """The dates on which the readings show a clock change that alters a horizon's intervals."""
     clock, usual = SeriesClock(meters), replace(hours.real_day, change=None)
-    days = {}
+    days: dict[np.datetime64, RealDay] = {}
     for change in clock.changes:
         for date in np.datetime64(change.at // _DAY, "D") - np.arange(2):
-            with suppress(UnevenChangeError):
-                day = usual.with_change(clock.change_in(date, usual))
-                if day.change and day.intervals and clock.covers(date, day):
-                    days[date] = day
-    return days
+            in_day = clock.change_in(date, usual)
+            if usual.survives(in_day, as_horizon=True) and clock.covers(date, usual):
+                days[date] = usual.with_change(in_day)
+    return {date: day for date, day in days.items() if day.change}
 
 
 def daily_profiles(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:

@@ -10,7 +10,6 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from drmodel.case import Horizon
-from drmodel.common.clock_changes import ClockChange
 from drmodel.common.errors import InputError
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.offers.cost_table import LoadCosts, without_coupling
@@ -45,9 +44,6 @@ class MarketKind(Protocol):
     def following_clock(self) -> Interval:
         """The hours of a market that has each day's own bids, and so can follow the clock."""
 
-    def with_clock_change(self, change: ClockChange) -> Interval | None:
-        """The hours on a day when that change touches them, or None if it leaves no market."""
-
 
 @dataclass(frozen=True)
 class _OneInterval(MarketKind):
@@ -79,11 +75,6 @@ class _OneInterval(MarketKind):
 
     def following_clock(self) -> Interval:
         return self.hours
-
-    def with_clock_change(self, change: ClockChange) -> Interval | None:
-        """If the clock goes back, the first pass serves, so long as it is whole."""
-        is_over = change.by < 0 and self.hours.real_day.end <= change.at
-        return self.hours if is_over else None
 
 
 @dataclass(frozen=True)
@@ -125,10 +116,6 @@ class _WholeDay(MarketKind):
 
     def following_clock(self) -> Interval:
         return replace(self.hours, follows_clock=True)
-
-    def with_clock_change(self, change: ClockChange) -> Interval | None:
-        day = self.hours.real_day.with_change(change)
-        return replace(self.hours, change=day.change) if day.intervals else None
 
 
 def market_kind(hours: Interval) -> MarketKind:

@@ -18,16 +18,17 @@ from drmodel.clearing.result import Result
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
 from drmodel.common.tables import TableSource
-from drmodel.fitting.days.meter_sources import Source, as_meters
+from drmodel.fitting.days.meter_sources import Source
 from drmodel.ledger.books import Books
 from drmodel.ledger.enrolment import membership, new_bids, opening
+from drmodel.ledger.market_hours import zone_of
 from drmodel.ledger.reader import LedgerReader, entry_of
 from drmodel.ledger.reporting import queries, records
 from drmodel.ledger.reporting.bid_changes import bid_changes
 from drmodel.ledger.reporting.records import Changes, DayRecord
 from drmodel.ledger.steps import comparing, entering, metering, pricing, settling
 from drmodel.ledger.steps.given_readings import GivenReadings, Readings
-from drmodel.ledger.steps.meter_export import record_export
+from drmodel.ledger.steps.meter_export import read_export, record_export
 from drmodel.ledger.steps.metering import RecordingOptions
 from drmodel.ledger.terms.programme import END_OF_TIME, Day
 from drmodel.mechanisms import Rules
@@ -206,13 +207,16 @@ class Ledger(LedgerReader):
                 but with `at` a ledger of several intervals needs one.
             replace: Let the export take the place of readings that are not paid on yet.
             partial: Let some loads be without a reading for the time being.
-            read_options: How to read the export. None works that out from the file.
+            read_options: How to read the export. None works that out from the file. The time zone
+                is the ledger's, if its bids name one.
             dry_run: Show what would happen, and store nothing.
 
         Returns:
             The rows of the table "days" that changed.
         """
-        export = as_meters(meters, read_options)
+        with self._reading() as books:
+            zone = zone_of(books)
+        export = read_export(meters, read_options, zone)
         with self._writing(dry_run) as books:
             programme = books.programme
             markets = list(range(len(programme.labels)))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from drmodel.case.declaring.keys import Key
 from drmodel.case.values import as_instance, as_text
+from drmodel.common.clock_changes import time_zone
 from drmodel.common.errors import InputError, located
 
 
@@ -13,14 +14,13 @@ from drmodel.common.errors import InputError, located
 class Forecast:
     """What a case's bids are a forecast of. It changes no figure of the market.
 
-    A ledger warns when the bids are used on another day. It also takes the interval as the time
-    of day at which to read a meter export, unless the market's label or horizon gives one.
+    A ledger warns when the bids are used on another day. It remembers the interval and the time
+    zone of the bids that it is opened with, reads meter exports by them, and refuses other bids.
 
     Args:
         day: The date on which the interval starts.
         interval: The time of day on the local clock, such as "17:00-18:00". It is "" if unknown.
-        timezone: The name of the local clock, such as "Europe/Oslo". It is "" if unknown. No time
-            is converted by it, but a ledger refuses an export in UTC whose hours would differ.
+        timezone: The name of the local clock, such as "Europe/Oslo". It is "" if unknown.
     """
 
     day: Annotated[datetime.date, Key(str, 'A date, such as "2027-01-04".')]
@@ -32,10 +32,11 @@ def checked_forecast(forecast: Forecast) -> Forecast:
     """`forecast` with its day as a date, which a file gives as text."""
     as_instance(forecast, Forecast, "forecast")
     with located("forecast"):
+        zone = as_text(forecast.timezone, "timezone")
         return Forecast(
             _as_date(forecast.day),
             as_text(forecast.interval, "interval"),
-            as_text(forecast.timezone, "timezone"),
+            zone and time_zone(zone).key,
         )
 
 

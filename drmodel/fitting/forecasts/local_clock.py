@@ -1,11 +1,12 @@
 """The hours that a market has on each date, by the time zone or else by the files' stamps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from drmodel.common.calendar import as_date
-from drmodel.common.clock_changes import ClockChange, UnevenChangeError, clock_change
+from drmodel.common.clock_changes import ClockChange, clock_change
 from drmodel.common.errors import InputError
 from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.intervals import Interval
@@ -14,10 +15,6 @@ from drmodel.fitting.series_clock import SeriesClock
 from drmodel.meters import Meters
 from drmodel.meters.clocks.clock import RULES
 from drmodel.meters.notes import UtcAssumption
-
-
-class NoMarketError(InputError):
-    """A clock change leaves a day without its market."""
 
 
 class LocalClock:
@@ -40,7 +37,7 @@ class LocalClock:
         sessions: Sessions | None,
         others: Sequence[Meters | None],
     ) -> None:
-        self._interval = interval
+        self._interval = market_kind(interval).following_clock()
         files = [series for series in (meters, *others) if series is not None]
         assumptions = meters.assumptions if meters is not None else ()
         self._is_utc = any(isinstance(note, UtcAssumption) for note in assumptions)
@@ -51,29 +48,22 @@ class LocalClock:
             self.zone = next(filter(None, zones), "")
         self._files = [SeriesClock(series) for series in files if not self._is_utc]
 
-    def hours_on(self, date: np.datetime64) -> Interval:
-        """The market's intervals on a date. `NoMarketError` says why it has none."""
-        usual, change = self._interval, self._change_on(date)
-        if change is None:
-            return usual
-        try:
-            hours = market_kind(usual).with_clock_change(change)
-        except UnevenChangeError as error:
-            raise NoMarketError(f"there is no market on {date}: {error}") from None
-        if hours is None:
-            raise NoMarketError(
-                f"there is no market on {date}: the clock changes from {change}, which cuts "
-                f"{usual}. Go on with the next day."
-            )
-        return hours
-
     def has_market(self, date: np.datetime64) -> bool:
         """Whether the market can run on a date."""
-        try:
-            self.hours_on(date)
-        except NoMarketError:
-            return False
-        return True
+        usual = self._interval
+        return usual.real_day.survives(self._change_on(date), as_horizon=usual.has_horizon)
+
+    def hours_on(self, date: np.datetime64) -> Interval:
+        """The market's intervals on a date. A date that has no market is refused."""
+        usual, change = self._interval, self._change_on(date)
+        if not self.has_market(date):
+            raise InputError(
+                f"there is no market on {date}: the clock changes from {change}, which cuts "
+                f"{usual} or its {usual.step}-minute intervals. Go on with the next day."
+            )
+        if not usual.follows_clock:
+            return usual
+        return replace(usual, change=usual.real_day.with_change(change).change)
 
     def is_usual(self, date: np.datetime64) -> bool:
         """Whether the market has just its usual intervals on a date."""

@@ -19,13 +19,17 @@ from drmodel.ledger.enrolment.reference_table import read_references
 from drmodel.ledger.enrolment.references import (
     Enrolled,
     all_names,
+    by_real_interval,
+    by_usual_interval,
     enrolled_table,
     enrolments,
     references_in,
     respelled,
     with_index,
+    with_joiners,
     with_references,
 )
+from drmodel.ledger.market_hours import check_same_hours
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.storage import journal
 from drmodel.ledger.terms.market_terms import (
@@ -74,13 +78,14 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
     case = as_case(given)
     notes = other_day_notes(case, books.programme.date(day))
     with located(case.source):
-        opening = books.terms(market)
-        _check_same_intervals(case, opening.case)
+        check_same_hours(books, market, case)
         problem = respelled(case.core, all_names(books, fixed))
         stated = references_in(problem.fleet)
-        problem = with_references(problem, stated | fixed)
-        problem = with_index(problem, opening.market.problem)
-    overruled = [name for name in stated if name in fixed and stated[name] != fixed[name]]
+        enrolled = with_joiners(fixed, by_usual_interval(stated, case))
+        imposed = by_real_interval(enrolled, case)
+        problem = with_references(problem, imposed)
+        problem = with_index(problem, case, books.terms(market))
+    overruled = [name for name in stated if stated[name] != imposed[name]]
     if overruled:
         notes.append(
             f"The case has other references for {some_of(overruled, 3)}. They stay as they were "
@@ -93,7 +98,7 @@ def rebid(books: Books, market: int, day: int, given: Given, solving: Solving) -
             notes.append("The case was cleared again, under the references that were fixed.")
             solving = _solving_as_before(given.summary())
         given = case.with_problem(problem)
-    joining = {name: reference for name, reference in stated.items() if name not in fixed}
+    joining = {name: enrolled[name] for name in stated if enrolled[name] != fixed.get(name)}
     return _store(books, _NewBids(market, day, given, solving, joining), notes)
 
 
@@ -124,7 +129,8 @@ def change_references(
             "Change references from that day or a later one."
         )
     notes: list[str] = []
-    current = references_in(terms.fleet)
+    fixed = _fixed_references(books, market, day)
+    current = {name: fixed[name] for name in terms.fleet.names}
     named = read_references(table, current, notes)
     changed = {name: reference for name, reference in named.items() if reference != current[name]}
     if not changed:
@@ -136,7 +142,8 @@ def change_references(
             "a model that has them",
         )
     with located(source_name(table)):
-        case = terms.case.with_problem(with_references(terms.case.core, current | changed))
+        imposed = by_real_interval(current | changed, terms.case)
+        case = terms.case.with_problem(with_references(terms.case.core, imposed))
     solving = _solving_as_before(terms.clearing)
     return _store(books, _NewBids(market, day, case, solving, changed, reason), notes)
 
@@ -158,15 +165,6 @@ def _fixed_references(books: Books, market: int, day: int) -> dict[str, Enrolled
                 "cannot start before that."
             )
     return fixed
-
-
-def _check_same_intervals(case: Case, opening: Case) -> None:
-    stated_minutes = {case.units.interval_minutes, opening.units.interval_minutes} - {None}
-    if case.horizon != opening.horizon or len(stated_minutes) > 1:
-        raise InputError(
-            "its [horizon] or interval_minutes are not those that the market was opened with. "
-            "Give the same, or open another ledger."
-        )
 
 
 def _store(books: Books, new: _NewBids, notes: list[str]) -> MarketChange:

@@ -14,6 +14,7 @@ from drmodel.clearing.reports import Statements
 from drmodel.clearing.result import Result
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.common.errors import InputError, located
+from drmodel.ledger.market_hours import check_one_zone
 from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import Runner
 from drmodel.ledger.steps.comparing import rota_tables
@@ -144,6 +145,7 @@ def checked_cases(
     if len(all_units) > 1:
         listed = "; ".join(", ".join(filter(None, pair)) or "none" for pair in sorted(all_units))
         raise InputError(f"the cases' units differ ({listed}), and a statement adds them up.")
+    check_one_zone(cases)
     return cases
 
 

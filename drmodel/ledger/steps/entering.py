@@ -25,6 +25,7 @@ from drmodel.clearing.reports import (
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.enrolment.membership import outstanding_notes
+from drmodel.ledger.market_hours import check_bids_fit_day, has_market
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.running.day_inputs import DayInputs, Roles
 from drmodel.ledger.running.runner import settled_again
@@ -62,6 +63,8 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     if entry is None:
         _check_order(books, given.day, given.interval, given.allow_gap)
     terms = books.terms_of(entry) if entry else books.terms_on(market, given.day)
+    if entry is None:
+        check_bids_fit_day(books, market, given.day, terms.case)
     date = books.programme.date(given.day)
     times = DayTimes.on(terms.case, datetime.date.fromisoformat(date) if date else None)
     inputs = _inputs(terms, given, times, drawn(books, terms, given.day), notes)
@@ -205,6 +208,8 @@ def _check_order(books: Books, day: int, interval: str, allow_gap: bool) -> None
             "was skipped cannot be added later."
         )
     due = books.next_day(interval)
+    if due and due < day and not has_market(books, programme.market_on(due, interval), due):
+        due = programme.day_after(due, interval)
     if due is not None and due < day and not allow_gap:
         raise InputError(
             f"{name} is out of order: {programme.describe(due, interval)} comes next. If no "

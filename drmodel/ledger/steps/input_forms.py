@@ -5,9 +5,8 @@ A market without a horizon takes one number where a whole day takes a number for
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
-from drmodel.case import Case, Horizon
 from drmodel.case.values import as_number, is_listed, net_demand_of_day, per_interval
 from drmodel.common.errors import InputError
 from formulations.common.arrays import Floats
@@ -32,12 +31,6 @@ class InputForm(Protocol):
         empty, or has a figure for each interval, which is taken if that interval is left out.
         """
 
-    def stated_start(self, case: Case, label: str) -> str:
-        """The time of day at which the case says that the market `label` starts, or "".
-
-        A case whose intervals cannot be matched with a meter export is refused.
-        """
-
 
 class _OneInterval(InputForm):
     def net_demand(self, given: object) -> Floats:
@@ -52,9 +45,6 @@ class _OneInterval(InputForm):
         if len(figures) != 1:
             raise InputError(f"{what} is given for several intervals. Keep that of this market.")
         return [as_number(figures[0], what)]
-
-    def stated_start(self, case: Case, label: str) -> str:
-        return ""
 
 
 @dataclass(frozen=True)
@@ -95,13 +85,6 @@ class _WholeDay(InputForm):
                 f'{self.intervals} in the column "interval".'
             )
         return list(per_interval(given, what, self.intervals))
-
-    def stated_start(self, case: Case, label: str) -> str:
-        if case.units.interval_minutes is None:
-            raise InputError(
-                f'the case of "{label}" has no interval_minutes to match an export by.'
-            )
-        return cast(Horizon, case.horizon).start
 
 
 def input_form(problem: Problem) -> InputForm:

@@ -5,19 +5,21 @@ estimate, and any other difference is only pointed out. The overlap also checks 
 of it differs, the unit or the time of day is probably wrong, and nothing is stored.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from drmodel.case import Forecast
+from drmodel.case.timing import changed_day
+from drmodel.common.clock_changes import MINUTES_A_DAY, RealDay
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
-from drmodel.fitting.days.meter_sources import findings_note
-from drmodel.fitting.intervals import Interval, daily_energy, intervals_at, lines_up
+from drmodel.fitting.days.meter_sources import Source, as_meters, findings_note
+from drmodel.fitting.intervals import Interval, daily_energy, lines_up, one_interval, real_profile
+from drmodel.fitting.series_clock import SeriesClock
 from drmodel.ledger.books import Books, Entry
+from drmodel.ledger.market_hours import hours_text, usual_hours, zone_of
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.steps.given_readings import FleetReadings
-from drmodel.ledger.steps.input_forms import input_form
 from drmodel.ledger.steps.metering import (
     RecordingOptions,
     may_replace_estimate,
@@ -25,8 +27,8 @@ from drmodel.ledger.steps.metering import (
     store,
 )
 from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_reading, only_for
-from drmodel.meters import Meters
-from drmodel.meters.clocks.clock import zone_clock
+from drmodel.meters import Meters, ReadOptions
+from drmodel.meters.clocks.clock import zone_clock, zone_name
 from drmodel.meters.notes import UtcAssumption
 from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
@@ -69,10 +71,10 @@ def record_export(
     cumulative = {finding.meter for finding in meters.findings if finding.kind == "cumulative"}
     matched: set[str] = set()
     covers_a_day = False
-    left_in_utc = any(isinstance(note, UtcAssumption) for note in meters.assumptions)
+    clock = SeriesClock(meters)
     for market in markets:
-        intervals = _intervals(books, market, at)
-        energy = _energy_by_day(meters, intervals, np.datetime64(programme.start))
+        hours = _hours(books, market, at)
+        energy = _energy_by_day(meters, hours, np.datetime64(programme.start))
         for entry in books.entries(market, min(energy, default=1), max(energy, default=0)):
             terms = books.terms_of(entry)
             names = terms.fleet.names
@@ -85,11 +87,17 @@ def record_export(
                 )
             if entry.day not in energy:
                 continue
-            values = energy[entry.day][rows]
+            date, by_meter = np.datetime64(programme.date(entry.day)), energy[entry.day]
+            if day := changed_day(terms.case):
+                by_meter = _real_energy(meters, date, day)
+            elif hours.usual > 1 and (change := clock.change_in(date, hours)):
+                tally.notes.append(
+                    f"{books.describe(entry)}: the export's clock changes from {change}, and the "
+                    "day's bids have the usual intervals. A repeated one is read the first time."
+                )
+            values = by_meter[rows]
             if has_reading(values).any():
                 covers_a_day = True
-                if left_in_utc and at is None:
-                    _check_utc_hours(books, entry, terms.case.forecast, intervals)
                 _record_day(books, entry, only_for(has_reading(values), values), options, tally)
 
     if not covers_a_day:
@@ -109,20 +117,37 @@ def record_export(
     return tally.changed, tally.notes
 
 
-def _check_utc_hours(
-    books: Books, entry: Entry, forecast: Forecast | None, intervals: list[Interval]
-) -> None:
-    """Refuse an export that was left in UTC, if the day's bids are for other hours than UTC's."""
-    if not (forecast and forecast.timezone):
-        return
-    midnight = np.datetime64(books.programme.date(entry.day), "s").astype(np.int64)
-    times = midnight + 60 * np.array([interval.start for interval in intervals])
-    if (zone_clock(forecast.timezone, times).wall(times) != times).any():
+def read_export(source: Source, options: ReadOptions | None, zone: str) -> Meters:
+    """An export on the clock of the ledger's time `zone`, if it has one. Another is refused."""
+    if not zone:
+        return as_meters(source, options)
+    options = options or ReadOptions()
+    named = source.timezone if isinstance(source, Meters) else options.timezone
+    if named and zone_name(named) != zone:
         raise InputError(
-            f"the export's stamps are in UTC, but the bids of {books.describe(entry)} are for the "
-            f"clock of {forecast.timezone}, so the wrong hours would be read. Give --timezone "
-            f"{forecast.timezone}."
+            f'the export is to be read on the clock "{named}", but this ledger keeps that of '
+            f"{zone}, so the wrong hours would be read. Leave out --timezone."
         )
+    meters = as_meters(source, replace(options, timezone=zone))
+    assumed = tuple(note for note in meters.assumptions if not isinstance(note, UtcAssumption))
+    if assumed == meters.assumptions:
+        return meters
+    # The caller has read it already, and left it in UTC.
+    instants = meters.starts.astype("datetime64[s]").astype(np.int64)
+    starts = zone_clock(zone, instants).wall(instants).astype("datetime64[s]")
+    return replace(meters, starts=starts, assumptions=assumed, timezone=zone)
+
+
+def _real_energy(meters: Meters, date: np.datetime64, day: RealDay) -> Floats:
+    """Each meter's energy on a day whose bids state a clock change, and a row for `_NO_METER`."""
+    clock = SeriesClock(meters)
+    shown = clock.change_in(date, day)
+    if clock.covers(date, day) and day.with_change(shown) != day:
+        raise InputError(
+            f"the bids of {date} have the clock change from {day.change}, and the export's stamps "
+            "do not show it. Name their time zone with --timezone."
+        )
+    return np.vstack([real_profile(meters, date, day), np.full(day.intervals, np.nan)])
 
 
 def _record_day(
@@ -166,17 +191,15 @@ def _refuse_if_most_disagree(tally: _Tally) -> None:
         )
 
 
-def _energy_by_day(
-    meters: Meters, intervals: list[Interval], start: np.datetime64
-) -> dict[int, Floats]:
-    """Each meter's energy in each interval, by the number of the day. Day 1 is `start`.
+def _energy_by_day(meters: Meters, hours: RealDay, start: np.datetime64) -> dict[int, Floats]:
+    """Each meter's energy in each usual interval, by the number of the day. Day 1 is `start`.
 
     Each array is meter × interval, with one more row of NaN for `_NO_METER`.
     """
     by_day: dict[int, Floats] = {}
-    for place, interval in enumerate(intervals):
-        days_later, minute = divmod(interval.start, 24 * 60)  # A horizon may pass midnight.
-        time_of_day = Interval(minute, interval.minutes)
+    for place, opens in enumerate(hours.times.tolist()):
+        days_later, minute = divmod(opens, MINUTES_A_DAY)  # A horizon may pass midnight.
+        time_of_day = Interval(minute, hours.step)
         if not lines_up(meters, time_of_day):
             raise InputError(
                 f"{time_of_day} is not made of whole readings, which last "
@@ -186,33 +209,29 @@ def _energy_by_day(
         days = (dates - start).astype(np.int64) + 1 - days_later
         for day, by_meter in zip(days.tolist(), energy, strict=True):
             if day not in by_day:
-                by_day[day] = np.full((len(by_meter) + 1, len(intervals)), np.nan)
+                by_day[day] = np.full((len(by_meter) + 1, hours.usual), np.nan)
             by_day[day][:_NO_METER, place] = by_meter
     return by_day
 
 
-def _intervals(books: Books, market: int, at: str | None) -> list[Interval]:
-    """The times of day that a market covers.
-
-    Its start is `at`, or else that of its horizon, of its label, or of its forecast bids.
-    """
-    label = books.programme.labels[market]
-    case = books.terms(market).case
-    stated_minutes = case.units.interval_minutes
-    minutes = None if stated_minutes is None else int(stated_minutes)
-    stated_start = input_form(case.core).stated_start(case, label)
-    time_of_forecast = case.forecast.interval if case.forecast else ""
-    time_of_day = at or stated_start or books.interval_of(market) or time_of_forecast
-    try:
-        first, *others = intervals_at(time_of_day, minutes)
-    except InputError:
-        if at:
-            raise
+def _hours(books: Books, market: int, at: str | None) -> RealDay:
+    """A market's usual hours. `at` gives their start, and must agree if the ledger has a zone."""
+    label, case = books.programme.labels[market], books.terms(market).case
+    minutes, known = case.units.interval_minutes, usual_hours(books, market)
+    if case.horizon is not None and minutes is None:
+        raise InputError(f'the case of "{label}" has no interval_minutes to match an export by.')
+    if not at:
+        if known is None:
+            raise InputError(
+                f'the market "{label}" does not say at what time of day it runs. Give --at 17:00, '
+                "or --at 17:00-19:00."
+            )
+        return known
+    first = one_interval(at, None if minutes is None else int(minutes), None)
+    given = RealDay(first.start, first.minutes, known.usual if known else case.core.intervals)
+    if known and known != given and (zone := zone_of(books)):
         raise InputError(
-            f'the market "{label}" does not say at what time of day it runs. Give --at 17:00, or '
-            "--at 17:00-19:00."
-        ) from None
-    if others:
-        raise InputError(f'"{at}" names {len(others) + 1} intervals. Give one, such as 17:00.')
-    count = case.core.intervals
-    return [Interval(first.start + place * first.minutes, first.minutes) for place in range(count)]
+            f'the market "{label}" runs at {hours_text(known)} on the clock of {zone}, not at '
+            f"{hours_text(given)}. Leave out --at: the export is read on that clock."
+        )
+    return given

@@ -3,7 +3,12 @@
 from bisect import bisect_right
 
 from drmodel.ledger.books import Books
-from drmodel.ledger.enrolment.references import enrolments, references_in
+from drmodel.ledger.enrolment.references import (
+    by_real_interval,
+    enrolments,
+    references_in,
+    with_joiners,
+)
 
 _NEWEST_FIRST = """
     SELECT bids, CAST(first_day AS INTEGER) FROM bids WHERE market = ? ORDER BY bids DESC"""
@@ -24,7 +29,7 @@ class BidHistory:
                 self._holding.append((first_day, bids))
         self._holding.reverse()
         self._enrolments = {enrolment.bids: enrolment for enrolment in enrolments(books, market)}
-        self._references = references_in(books.terms(market).fleet)
+        self._references = self._enrolments[0].references
 
     def bids_on(self, day: int) -> int:
         """The number of the bids that should have held on a day."""
@@ -39,11 +44,13 @@ class BidHistory:
             enrolment = self._enrolments.get(bids)
             if enrolment and enrolment.reason is None:
                 # Joining cannot replace a reference that is fixed. Only a recorded change can.
-                self._references = enrolment.references | self._references
+                self._references = with_joiners(self._references, enrolment.references)
             elif enrolment:
                 self._references = self._references | enrolment.references
-            stated = references_in(self._books.terms(self._market, bids).fleet)
-            if any(self._references.get(name) != stated[name] for name in stated):
+            case = self._books.terms(self._market, bids).case
+            stated = references_in(case.core.fleet)
+            enrolled = by_real_interval(self._references, case)
+            if any(enrolled.get(name) != stated[name] for name in stated):
                 faults.append("its bids have references other than those enrolled")
         return faults
 

@@ -28,7 +28,9 @@ class Season:
 
     @cached_property
     def frame(self):
-        stamps = pd.date_range(self.date(-21), self.date(9), freq=f"{self.minutes}min", tz="UTC")
+        stamps = pd.date_range(self.date(-21), self.date(9), freq=f"{self.minutes}min", tz="UTC")[
+            :-1
+        ]
         random = np.random.default_rng(3)
         use = random.uniform(5, 15, (len(stamps), 3)).round(3)
         prices = random.uniform(100, 900, (len(stamps), 2)).round(2)

@@ -100,31 +100,3 @@ def test_fitted_bids_state_their_forecast():
         readings, at="17:00", day=MONDAY, enrolled=MONDAY, read_options=ReadOptions(unit="kWh")
     )
     assert (case.name, case.forecast) == (OLD_NAME, Forecast(MONDAY, "17:00-18:00"))
-
-
-def london_ledger(folder, day):
-    """A ledger that has entered `day` at 17:00 in London, and an export whose use is UTC's hour."""
-    stamps = pd.date_range(end=f"{day} 23:00", periods=60 * 24, freq="h", tz="UTC")
-    export = pd.DataFrame({"shop": stamps.hour.astype(float)}, stamps)
-    london = ReadOptions(unit="kWh", timezone="Europe/London")
-    case = drmodel.forecast_case(export, at="17:00", day=day, enrolled=day, read_options=london)
-    ledger = Ledger.create(folder / "ledger.sqlite", case, "metered-vcg", start=day)
-    ledger.enter(1, 0, {"shop": case.problem.fleet.type_names(0)[0]})
-    return ledger, export, london
-
-
-def test_an_export_left_in_utc_is_refused_where_the_bids_hours_differ(tmp_path):
-    ledger, export, london = london_ledger(tmp_path, "2026-07-14")
-    with pytest.raises(InputError, match="Give --timezone Europe/London"):
-        ledger.record_meters(export, read_options=ReadOptions(unit="kWh"))
-    ledger.record_meters(export, read_options=london)
-    assert ledger.day(1).loads["reading"].tolist() == [16]
-
-
-@pytest.mark.parametrize(
-    ("day", "at", "reading"), [("2026-01-13", None, 17), ("2026-07-14", "16:00", 16)]
-)
-def test_an_export_in_utc_is_read_in_winter_or_at_a_given_hour(tmp_path, day, at, reading):
-    ledger, export, _ = london_ledger(tmp_path, day)
-    ledger.record_meters(export, at=at, read_options=ReadOptions(unit="kWh"))
-    assert ledger.day(1).loads["reading"].tolist() == [reading]

@@ -52,7 +52,7 @@ def local_readings(season, use):
     stamps = season.frame.index.tz_convert(season.zone).tz_localize(None)
     return {
         "meters": pd.DataFrame({"shop": use(stamps)}, stamps),
-        "read_options": ReadOptions(unit="kWh", labels="start"),
+        "read_options": ReadOptions(unit="kWh"),
     }
 
 
