@@ -68,13 +68,14 @@ class Rota:
         order += sorted(set(owners).difference(self.swings))
         place_of = {owner: place for place, owner in enumerate(order)}
         places = np.array([place_of[owner] for owner in owners], np.int64)
-        runs = np.tile(np.arange(ROUND), (-(-len(order) // ROUND), 1))
+        runs = range(0, len(order), ROUND)
         rounds, day_in_round = np.divmod(np.asarray(days) - 1, ROUND)
         distinct, round_of_day = np.unique(rounds, return_inverse=True)
         dealt = np.empty((len(distinct), len(places)), np.int8)
         for row, number in enumerate(distinct.tolist()):
-            random = np.random.default_rng([self.seed, number])
-            dealt[row] = random.permuted(runs, axis=1).ravel()[places]
+            # Ledgers verify their draws, and only RandomState is the same in every NumPy release.
+            random = np.random.RandomState(np.random.PCG64([self.seed, number]))
+            dealt[row] = np.concatenate([random.permutation(ROUND) for _ in runs])[places]
         return np.asarray(dealt[round_of_day] == day_in_round[:, None])
 
 
