@@ -165,7 +165,7 @@ class _Checker:
         with self._noting("the ledger"):
             books = _CheckerBooks(connection, {}, self._read)
             books.programme.check()
-            for step, subject in sorted(self.unread):
+            for step, subject in sorted(self.unread, key=str):
                 if step in _ONLY_SEALED:
                     self._read(step, subject)
             for market, label in enumerate(books.programme.labels):

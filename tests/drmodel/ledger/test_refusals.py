@@ -188,9 +188,9 @@ def test_files_that_are_no_ledger(tmp_path):
 
 
 def test_a_newer_format(ledger, tmp_path):
-    sql(ledger.path, "PRAGMA user_version = 3")
+    sql(ledger.path, "PRAGMA user_version = 4")
     for call in (lambda: Ledger(ledger.path), ledger.verify, lambda: run_day(ledger, 1)):
-        with refused(tmp_path, "has format 3.*Upgrade"):
+        with refused(tmp_path, "has format 4.*Upgrade"):
             call()
 
 
