@@ -240,8 +240,11 @@ def names_the_sample(path: Path) -> bool:
 
 
 def names_a_programme(path: Path) -> bool:
-    """Whether `path`, given in the place of meter files, stands for a programme."""
-    return path.suffix.lower() == ".toml" or names_the_sample(path)
+    """Whether `path`, given in the place of meter files, stands for a programme.
+
+    Notepad adds ".txt" to a name that it does not know.
+    """
+    return path.name.lower().endswith((".toml", ".toml.txt")) or names_the_sample(path)
 
 
 def check_format(version: object, newest: int, what: str) -> int:

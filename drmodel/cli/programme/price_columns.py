@@ -6,25 +6,28 @@ from dataclasses import replace
 from drmodel.cli.forecast_options import PRICES_PREFIX, PriceFlags
 from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import listed
-from drmodel.fitting.supply.price_files import PRICE_WORD, headers_of_prices
+from drmodel.fitting.supply.price_files import (
+    DAY_AHEAD_WORD,
+    PRICE_WORD,
+    REAL_TIME_WORD,
+    headers_of_prices,
+)
 
-_DAY_AHEAD = re.compile(r"day.?ahead|(?<![a-z])dam?(?![a-z])", re.I)
-_REAL_TIME = re.compile(r"real.?time|imbalance|balancing|(?<![a-z])rtm?(?![a-z])", re.I)
 _FOR_A_UNIT = re.compile(r"(/|per)[ _]?[kM]Wh|(?<![a-z])(usd|eur|gbp)(?![a-z])|[$€£]", re.I)
 
 
 def with_price_columns(flags: PriceFlags) -> PriceFlags:
     """`flags`, with the columns that they leave open. Where several could be meant, it asks."""
-    if flags.file is None or _DAY_AHEAD.search(flags.column or ""):
+    if flags.file is None or DAY_AHEAD_WORD.search(flags.column or ""):
         return flags
     headers = [
         header
         for header in headers_of_prices(flags.file, flags.reading.options(PRICES_PREFIX))
         if _names_a_price(header) and header not in (flags.column, flags.day_ahead_column)
     ]
-    ahead = [header for header in headers if _DAY_AHEAD.search(header)]
+    ahead = [header for header in headers if DAY_AHEAD_WORD.search(header)]
     others = [header for header in headers if header not in ahead]
-    real_time = [header for header in others if _REAL_TIME.search(header)] or others
+    real_time = [header for header in others if REAL_TIME_WORD.search(header)] or others
 
     def only(candidates: list[str], what: str, flag: str) -> str | None:
         if len(candidates) > 1:
@@ -44,5 +47,7 @@ def with_price_columns(flags: PriceFlags) -> PriceFlags:
 
 def _names_a_price(header: str) -> bool:
     """Whether a header speaks of money, or names only a market. "DA_DEMAND" does neither."""
-    only_a_market = _DAY_AHEAD.fullmatch(header.strip()) or _REAL_TIME.fullmatch(header.strip())
+    only_a_market = DAY_AHEAD_WORD.fullmatch(header.strip()) or REAL_TIME_WORD.fullmatch(
+        header.strip()
+    )
     return bool(PRICE_WORD.search(header) or _FOR_A_UNIT.search(header) or only_a_market)

@@ -34,6 +34,8 @@ from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
 
 PRICE_WORD = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
+DAY_AHEAD_WORD = re.compile(r"day.?ahead|(?<![a-z])dam?(?![a-z])", re.I)
+REAL_TIME_WORD = re.compile(r"real.?time|imbalance|balancing|(?<![a-z])rtm?(?![a-z])", re.I)
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 
 
@@ -98,6 +100,7 @@ def read_prices(
             raise InputError(
                 f"{source}: no real-time price was found. Name it with --price-column."
             )
+        _refuse_swapped(source, real_time.names[0], day_ahead.names[0])
         columns_read += f', and the day-ahead price "{day_ahead.names[0]}"'
         assumed += ahead.assumed
         namings += ahead.money.namings
@@ -119,6 +122,19 @@ def read_prices(
         assumed=tuple(dict.fromkeys(assumed)),
         currency=clearest(namings),
     )
+
+
+def _refuse_swapped(source: str, real_time: str, day_ahead: str) -> None:
+    """Refuse two columns whose headers each name the other's market, and not its own."""
+
+    def markets(header: str) -> tuple[bool, bool]:
+        return bool(DAY_AHEAD_WORD.search(header)), bool(REAL_TIME_WORD.search(header))
+
+    if markets(real_time) == (True, False) and markets(day_ahead) == (False, True):
+        raise InputError(
+            f'{source}: "{real_time}" is given as the real-time price, and "{day_ahead}" as the '
+            "day-ahead one. Swap --price-column and --day-ahead-price-column."
+        )
 
 
 def as_prices(source: Prices | TableSource | None) -> Prices | None:

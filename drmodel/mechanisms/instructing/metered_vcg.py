@@ -135,7 +135,8 @@ class MeteredVCG(Instructed):
                 "Metered VCG",
                 "metered VCG mechanism",
                 "by the Vickrey-Clarke-Groves (VCG) rule, a load is paid what its metered use "
-                "saved the others, so it earns below its reference and is charged above it",
+                "saved the others: each unit below its reference earns the price less the retail "
+                "price, and each unit above costs as much",
             )
         },
     )

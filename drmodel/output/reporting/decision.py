@@ -203,7 +203,7 @@ def _costliest_trick(gaming: Gaming) -> list[Cell]:
     if gaming.untested:
         return ["Not tested", "", "", ""]
     if gaming.strategy is None:
-        return [f"None found: {gaming.load} gained by no trick", None, None, None]
+        return [f"None of the tricks paid for {gaming.load}", None, None, None]
     return [
         f"{gaming.load}, {gaming.description}",
         f"{plain_number(gaming.gain, 3)} ({span(gaming.gain_interval)})",

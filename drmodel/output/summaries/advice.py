@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from drmodel.common.bootstrap import Interval
 from drmodel.mechanisms.registry import description_of
 from drmodel.output.summary import BREAK, Column, Part, Points, Summary, Table
 from drmodel.studies.backtesting import Advice, Backtest, Benefit
@@ -93,22 +92,26 @@ def alternatives_table(advice: Advice) -> Table | None:
     _, basis = backtest.compared()
     has_cost = basis.valuation.programme_cost is not None
 
-    def for_a_year(daily: float, interval: Interval | None) -> str:
-        amount = money(yearly(backtest, daily))
+    def for_a_year(replay: Alternative, figure: str) -> str:
+        amount = money(yearly(backtest, getattr(replay, figure)))
+        interval = getattr(replay, f"{figure}_interval")
         if interval is None:
             return amount
         low, high = (money(yearly(backtest, end)) for end in interval)
         return f"{amount} ({low} to {high})"
 
-    savings = [for_a_year(replay.saving, replay.saving_interval) for replay in alternatives]
-    nets = [
-        for_a_year(replay.operator_net, replay.operator_net_interval) for replay in alternatives
+    headings = {"saving": "Saving", "operator_net": "Operator's net"}
+    if basis.valuation.programme_cost or basis.valuation.capacity_value:
+        # The figures must be those that the verdicts beside them rest on.
+        headings = {"net_benefit": "Net benefit", "operator_balance": "Operator's balance"}
+    amounts = [
+        Column(heading, [for_a_year(replay, figure) for replay in alternatives])
+        for figure, heading in headings.items()
     ]
     return Table(
         [
             Column("Replayed with", [_setting(replay, advice) for replay in alternatives]),
-            Column("Saving", savings),
-            Column("Operator's net", nets),
+            *amounts,
             Column("Worse off", [replay.loads_worse_off for replay in alternatives]),
             Column("Verdict", [_verdict(replay, has_cost) for replay in alternatives]),
         ]
@@ -142,9 +145,8 @@ def alternatives_notes(advice: Advice) -> list[str]:
     if advice.judged is None or not (advice.shares or advice.customer_costs):
         return list(advice.not_replayed)
     sentences = [
-        f"Each row is a replay of the same days under {advice.best}. Its figures leave out any "
-        "running cost and capacity value, but its verdict counts them. Gaming was tested once, at "
-        "the given settings."
+        f"Each row is a replay of the same days under {advice.best}. It counts any running "
+        "cost and capacity value that were given. Gaming was tested once, at the given settings."
     ]
     if advice.judged is not advice.backtest:
         sentences.append("The advised share was picked on these days, and may do worse on others.")

@@ -44,7 +44,13 @@ from drmodel.studies.backtesting.market_kinds import kind_of
 from drmodel.studies.backtesting.notes import backtest_notes
 from drmodel.studies.backtesting.periods import Schedule
 from drmodel.studies.backtesting.planning import Planner
-from drmodel.studies.backtesting.plausibility import mean_price, meter_warnings, price_warnings
+from drmodel.studies.backtesting.plausibility import (
+    mean_price,
+    meter_warnings,
+    outside_meter_warnings,
+    placeholder_warnings,
+    price_warnings,
+)
 from drmodel.studies.backtesting.replay import Entrant, Replay, needs_of
 from drmodel.studies.backtesting.steps import Season
 from drmodel.studies.mechanism_set import (
@@ -275,6 +281,10 @@ def _findings(
     notes = backtest_notes(replay, planner, intervals, forecast=forecasting is not None)
     assumed = _assumed(replay, inputs, valuation)
     typical = replay.typical_case()
+    benefits = {
+        run.mechanism: comparer.benefit(run, bound if both_prices else None)
+        for run, bound in zip(runs, with_foresight, strict=True)
+    }
     return Backtest(
         runs=runs,
         days=len(dates),
@@ -284,10 +294,7 @@ def _findings(
         fits=fits,
         assumed=assumed,
         no_programme=without,
-        benefits={
-            run.mechanism: comparer.benefit(run, bound if both_prices else None)
-            for run, bound in zip(runs, with_foresight, strict=True)
-        },
+        benefits=benefits,
         gaps=planner.gaps.to_dict(),
         coverage=replay.coverage(),
         file_notes=file_notes,
@@ -309,6 +316,7 @@ def _findings(
             mean_price=mean_price(replay.prices, typical),
             instruct_on=instruct_on,
             both_prices=both_prices,
+            has_net_demand=inputs.net_demand is not None,
             options=inputs.options,
             again=again,
         ),
@@ -316,6 +324,12 @@ def _findings(
         warnings=(
             *meter_warnings(planner.gaps),
             *price_warnings(replay.prices, typical, chosen[0].rules.retail_price),
+            *(() if inputs.options.costs.rules else placeholder_warnings(currency)),
+            *(
+                outside_meter_warnings(benefits.values(), replay.unit)
+                if len(inputs.index_meters)
+                else ()
+            ),
         ),
     )
 

@@ -43,6 +43,7 @@ class Basis:
             real.
         instruct_on: The price that the loads were told: "price", "day-ahead" or "latest".
         both_prices: Whether there was a day-ahead price beside the real-time one.
+        has_net_demand: Whether the system's demand was given. If not, its peaks are the loads'.
         options: The types, the costs and the supply that the bids were made with.
         again: Runs `backtest` on the same data, with any of its keyword arguments changed.
     """
@@ -64,6 +65,7 @@ class Basis:
     mean_price: float | None = None
     instruct_on: str = "price"
     both_prices: bool = False
+    has_net_demand: bool = False
     options: FitOptions = field(default_factory=FitOptions, repr=False)
     again: Callable[..., "Backtest"] | None = field(default=None, repr=False)
 

@@ -276,11 +276,12 @@ def _dates_of_files(inputs: Inputs) -> str:
         "net demand runs": inputs.net_demand,
         "prices run": inputs.prices.real_time if inputs.prices else None,
     }
+    times = {what: series.starts for what, series in files.items() if series is not None}
+    if inputs.sessions is not None:
+        times["sessions run"] = np.sort(inputs.sessions.arrival).astype(np.int64).astype("M8[h]")
     return " ".join(
-        f"The {what} from {as_date(series.starts[0].astype('datetime64[D]'))} to "
-        f"{as_date(series.starts[-1].astype('datetime64[D]'))}."
-        for what, series in files.items()
-        if series is not None
+        f"The {what} from {starts[0].astype('M8[D]')} to {starts[-1].astype('M8[D]')}."
+        for what, starts in times.items()
     )
 
 

@@ -1,7 +1,7 @@
-"""Signs that a replay's inputs are wrong: broken meters, and prices in the wrong unit."""
+"""Signs that a replay's inputs are wrong: broken or ill-matched meters, and wrong units."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from drmodel.case import Case
 from drmodel.common.tables.sheet import listed
 from drmodel.common.text import number
 from drmodel.meters.units import UNITS
+from drmodel.studies.backtesting.benefits import Benefit
 from drmodel.studies.backtesting.gaps import SILENT_DAYS, Gaps
 from formulations.common.arrays import Bools, Floats
 from formulations.problem.fleet import Fleet
@@ -18,6 +19,12 @@ FAR = 10
 """A meter is suspect if it stays this many times above or below its reference."""
 ABSURD = 100
 """So is one reading, or the mean price, that is this many times what it should be near."""
+_RETAIL_OVER_PRICE = 30
+"""A retail price above this multiple of the mean price was probably given in cents or pence."""
+_LIKE_DOLLARS = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD", "$", "€", "£")
+"""The currencies in which the placeholder costs are of a plausible size."""
+_CLOSE_ENOUGH = 0.05
+"""A measured reduction whose interval misses by less than this share is no cause for a warning."""
 _MOST_NAMED = 10
 
 
@@ -85,6 +92,13 @@ def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> 
     if not (prices and yardsticks):
         return []
     mean_size = float(np.mean(np.abs(prices)))
+    if retail_price > _RETAIL_OVER_PRICE * mean_size > 0:
+        return [
+            f"The retail price of {retail_price:g} is {retail_price / mean_size:,.0f} times the "
+            "mean price, so one may be in the wrong unit. Give --retail-price in "
+            f"{case.units.currency} a {case.units.energy}, not in cents or pence, and check "
+            "--price-unit."
+        ]
     least_plausible = min(yardsticks.values()) / ABSURD
     most_plausible = max(yardsticks.values()) * ABSURD / 2
     if least_plausible <= mean_size <= most_plausible:
@@ -94,3 +108,30 @@ def price_warnings(prices: Sequence[float], case: Case, retail_price: float) -> 
         f"The prices may be in the wrong unit: their mean is {number(float(np.mean(prices)), 3)} "
         f"{case.units.currency} a {case.units.energy}, where {against}. Check --price-unit."
     ]
+
+
+def placeholder_warnings(currency: str) -> list[str]:
+    """A warning if the placeholder costs, which are never converted, do not suit the currency."""
+    if currency in _LIKE_DOLLARS:
+        return []
+    return [
+        "The placeholder costs are sized for dollars, euros or pounds, and were taken as "
+        f"{currency} without conversion. Give the customers' costs with --costs."
+    ]
+
+
+def outside_meter_warnings(benefits: Iterable[Benefit], unit: str) -> list[str]:
+    """A warning if the meters outside the programme measured a reduction that was not made."""
+    for benefit in benefits:
+        ends = benefit.measured_reduction_interval
+        if ends is None or benefit.measured_reduction is None:
+            continue
+        margin = _CLOSE_ENOUGH * abs(benefit.reduction)
+        if not ends[0] - margin <= benefit.reduction <= ends[1] + margin:
+            return [
+                "The meters outside the programme are a poor match for the customers: they measure "
+                f"a reduction of {number(benefit.measured_reduction)} {unit} a day, where "
+                f"{number(benefit.reduction)} was shed, and customers are paid on that measure. "
+                "Choose others, or drop --index-meter to compare with a hold-out."
+            ]
+    return []

@@ -113,7 +113,7 @@ def advise(found: Backtest, gaming: Mapping[str, Gaming] | None = None) -> Advic
     real prices. Under that reference, or if the operator could well lose, only a pilot is advised.
 
     The best mechanism is replayed at other shares for the operator, and the verdict is for another
-    share if that earns a better one. It is also replayed at half and double the customers' costs.
+    share if only that makes it worth running. It is also replayed at half and double the costs.
     If loads were instructed on the real-time price although the day-ahead price was given, all is
     first replayed on the day-ahead price. Each replay takes about as long as the backtest did.
 
@@ -195,7 +195,13 @@ def _best_at_any_share(
 
 
 def _with_best_verdict(as_given: Candidate, at_shares: Sequence[Candidate]) -> Candidate:
-    """The replay with the best verdict. In a tie, the one nearest to the given share."""
+    """`as_given`, or if that is ruled out, the best verdict at the share nearest to its own.
+
+    A pilot is not traded for a better verdict at another share: the intervals that part the two
+    are so wide that luck would often decide.
+    """
+    if not as_given.is_ruled_out:
+        return as_given
 
     def preference(replay: Candidate) -> tuple[int, float]:
         change = abs(replay.choice.rules.operator_share - as_given.choice.rules.operator_share)

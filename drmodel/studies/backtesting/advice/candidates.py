@@ -25,6 +25,10 @@ COST_FACTORS = (0.5, 2.0)
 """The multiples of the customers' costs that are tried."""
 _NEARLY_A_YEAR = 0.9
 """A replay shorter than this share of a year gets a caution on its yearly figures."""
+_HALF_A_YEAR = 0.5
+"""On a shorter one, those figures are provisional."""
+_FEWEST_PEAK_DAYS = 5
+"""A capacity value that is measured on fewer days is provisional."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Alternative:
         saving_interval: As in `Benefit`.
         operator_net: As in `Benefit`.
         operator_net_interval: As in `Benefit`.
+        net_benefit: As in `Benefit`.
+        net_benefit_interval: As in `Benefit`.
+        operator_balance: As in `Benefit`.
+        operator_balance_interval: As in `Benefit`.
         loads_worse_off: As in `Benefit`.
         verdict: The verdict on this replay.
         concern: The gravest obstacle or risk behind that verdict, if there is one.
@@ -50,6 +58,10 @@ class Alternative:
     saving_interval: Interval | None
     operator_net: float
     operator_net_interval: Interval | None
+    net_benefit: float
+    net_benefit_interval: Interval | None
+    operator_balance: float
+    operator_balance_interval: Interval | None
     loads_worse_off: int
     verdict: Verdict
     concern: Concern | None
@@ -134,6 +146,10 @@ class Candidate:
             saving_interval=benefit.saving_interval,
             operator_net=benefit.operator_net,
             operator_net_interval=benefit.operator_net_interval,
+            net_benefit=benefit.net_benefit,
+            net_benefit_interval=benefit.net_benefit_interval,
+            operator_balance=benefit.operator_balance,
+            operator_balance_interval=benefit.operator_balance_interval,
             loads_worse_off=benefit.loads_worse_off,
             verdict=self.judgement.verdict,
             concern=self.judgement.deciding_concern,
@@ -241,6 +257,7 @@ def _can_be_changed(candidate: Candidate) -> bool:
 def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoice) -> list[Concern]:
     """The concerns that follow from the data and the settings, whatever the replay saved."""
     under_peers = reference_of(basis, choice) == "peers"
+    peaks_in_doubt = basis.peak_days < _FEWEST_PEAK_DAYS or not basis.has_net_demand
     holds = {
         Concern.NEEDS_TRUE_BASELINES: choice.traits.knows_baselines,
         Concern.FALSE_REPORTS_ARE_FREE: _false_reports_are_free(basis, choice),
@@ -250,7 +267,9 @@ def _concerns_of_inputs(backtest: Backtest, basis: Basis, choice: MechanismChoic
         Concern.FORESIGHT: _has_needless_foresight(basis),
         Concern.ASSUMED_SUPPLY: not basis.real_prices,
         Concern.PLACEHOLDER_COSTS: basis.placeholder_costs,
-        Concern.PART_OF_A_YEAR: basis.years < _NEARLY_A_YEAR,
+        Concern.SHORT_REPLAY: basis.years < _HALF_A_YEAR,
+        Concern.CAPACITY_VALUE_IN_DOUBT: basis.valuation.capacity_value > 0 and peaks_in_doubt,
+        Concern.PART_OF_A_YEAR: _HALF_A_YEAR <= basis.years < _NEARLY_A_YEAR,
         Concern.GAMING_AT_ONE_PRICE: basis.real_prices,
         Concern.REFERENCE_RESTS_ON_REPORTS: under_peers and not basis.real_prices,
     }

@@ -48,6 +48,8 @@ class Concern(StrEnum):
     FORESIGHT = auto()
     ASSUMED_SUPPLY = auto()
     PLACEHOLDER_COSTS = auto()
+    SHORT_REPLAY = auto()
+    CAPACITY_VALUE_IN_DOUBT = auto()
 
     PART_OF_A_YEAR = auto()
     SOME_LOSE = auto()
@@ -84,7 +86,14 @@ RISKS = frozenset(
 CONDITIONS = frozenset({Concern.PRICE_TAKEN_AS_KNOWN, Concern.NO_RUNNING_COST})
 """What the backtest cannot know and the operator can. The advice to run names them."""
 DOUBTS = frozenset(
-    {Concern.DATA_WARNING, Concern.FORESIGHT, Concern.ASSUMED_SUPPLY, Concern.PLACEHOLDER_COSTS}
+    {
+        Concern.DATA_WARNING,
+        Concern.FORESIGHT,
+        Concern.ASSUMED_SUPPLY,
+        Concern.PLACEHOLDER_COSTS,
+        Concern.SHORT_REPLAY,
+        Concern.CAPACITY_VALUE_IN_DOUBT,
+    }
 )
 """Each of these could move every figure, and so makes any verdict provisional."""
 _AT_ANY_COST = frozenset(

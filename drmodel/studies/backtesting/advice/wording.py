@@ -2,6 +2,7 @@
 
 from drmodel.common.bootstrap import FEWEST_DAYS, Interval
 from drmodel.common.text import number
+from drmodel.meters.units import UNITS
 from drmodel.studies.backtesting.advice.candidates import Candidate, yearly
 from drmodel.studies.backtesting.advice.verdicts import (
     CONDITIONS,
@@ -31,6 +32,8 @@ IN_BRIEF = {
     Concern.FORESIGHT: "the replay knew real-time prices ahead",
     Concern.ASSUMED_SUPPLY: "the supply is assumed",
     Concern.PLACEHOLDER_COSTS: "customers' costs are placeholders",
+    Concern.SHORT_REPLAY: "under half a year was replayed",
+    Concern.CAPACITY_VALUE_IN_DOUBT: "the capacity value is poorly measured",
 }
 """Each obstacle, risk and doubt, as a clause."""
 
@@ -64,6 +67,8 @@ class Wording:
                 headline = f"Run no programme, because {cause}"
             case Verdict.UNDECIDED:
                 headline = f"Do not decide yet, because {IN_BRIEF[Concern.TOO_FEW_DAYS]}"
+        if Concern.SHORT_REPLAY in self.judgement.concerns:
+            return f"Provisional, on only {self.days:,} days: {headline}"
         return f"Provisional: {headline}" if self.judgement.among(DOUBTS) else headline
 
     def reason(self, as_given: Candidate) -> str:
@@ -79,6 +84,9 @@ class Wording:
             f"Of {len(benefit.customers):,} customers, {benefit.loads_better_off:,} would be "
             f"better off and {benefit.loads_worse_off:,} worse off.",
         ]
+        if benefit.capacity_value:
+            capacity = self._yearly(benefit.capacity_value)
+            sentences.insert(2, f"Both figures include {capacity} for capacity.")
         if self.candidate is not as_given:
             faults = as_given.judgement.among(OBSTACLES) or as_given.judgement.among(RISKS)
             sentences.append(f"At the given share of {as_given.share:g}, {_clauses(faults)}.")
@@ -96,7 +104,7 @@ class Wording:
             case Concern.TOO_FEW_DAYS:
                 return f"{self.days} days are too few to tell. Replay {FEWEST_DAYS} or more."
             case Concern.SAVES_NOTHING:
-                return "It saves nothing, even before running costs."
+                return f"It saves nothing, even before running costs.{self._on_low_prices()}"
             case Concern.COSTS_MORE_THAN_IT_SAVES:
                 worth = self._yearly(benefit.net_benefit + benefit.programme_cost)
                 return f"It is worth {worth}, and costs {self._yearly(benefit.programme_cost)}."
@@ -121,7 +129,7 @@ class Wording:
             case Concern.OPERATOR_MAY_LOSE:
                 assert benefit.operator_balance_interval is not None
                 loss = self._yearly(max(-benefit.operator_balance_interval[0], 0.0))
-                return f"The operator could lose up to {loss} (95% interval)."
+                return f"The operator could lose money: its 95% interval reaches a loss of {loss}."
             case Concern.LOSERS_AND_GAMING_TAKE_BALANCE:
                 return (
                     f"Repaying the customers who lose ({losses}) and the gaming found "
@@ -154,7 +162,16 @@ class Wording:
                 return "The supply is assumed. At real prices the saving may be far smaller."
             case Concern.PLACEHOLDER_COSTS:
                 return "Customers' costs of reducing are placeholders. Ask them for theirs."
-            case Concern.PART_OF_A_YEAR:
+            case Concern.CAPACITY_VALUE_IN_DOUBT:
+                basis = self.candidate.basis
+                days = "one day" if basis.peak_days == 1 else f"{basis.peak_days:,} days"
+                whose = "system's" if basis.has_net_demand else "customers' own"
+                advice = "" if basis.has_net_demand else " Give the system's (--net-demand)."
+                return (
+                    f"The capacity value of {self._yearly(benefit.capacity_value)} rests on what "
+                    f"was shed on {days} of the {whose} highest demand.{advice}"
+                )
+            case Concern.SHORT_REPLAY | Concern.PART_OF_A_YEAR:
                 return (
                     f"Yearly figures are scaled up from {self.candidate.basis.years:.0%} of a "
                     "year. Other months may save more or less."
@@ -177,6 +194,22 @@ class Wording:
                     "Under the peers reference, two customers can raise each other's payments by "
                     "false reports. The comparison reference needs no reports."
                 )
+
+    def _on_low_prices(self) -> str:
+        """A further sentence, if the price was mostly too low for anyone to shed."""
+        basis, retail_price = self.candidate.basis, self.candidate.choice.rules.retail_price
+        unit = basis.typical_case.units.energy
+        if basis.mean_price is None:
+            return ""
+        mean_price = basis.mean_price * UNITS[unit] / UNITS["MWh"]
+        if mean_price >= retail_price:
+            return ""
+        return (
+            f" The price averaged {number(mean_price, 3)} a {unit}, and "
+            f"nothing costs less to shed than the retail price of {retail_price:g}. Check that "
+            "figure (--retail-price). Below it, customers are charged for using less than their "
+            "references, so money moves although nothing is shed."
+        )
 
     def _condition(self, concern: Concern) -> str:
         if concern is Concern.PRICE_TAKEN_AS_KNOWN:

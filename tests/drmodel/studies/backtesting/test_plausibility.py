@@ -3,7 +3,7 @@ import pytest
 
 from drmodel import Rules
 from drmodel.common.errors import InputError
-from drmodel.fitting import read_prices
+from drmodel.fitting import FitOptions, read_prices
 from drmodel.output.reporting.decision import decision_page
 from drmodel.output.summaries.backtest import period
 from drmodel.studies.backtesting import advise
@@ -67,3 +67,25 @@ def test_a_baseline_is_gamed_where_events_bunch_though_not_at_the_seasons_mean()
     rules = Rules(rebate=0.2, retail_price=0.09)  # Waste pays only above 31% of event days.
     gamed = advise(replay(use, z, mechanisms="baseline", rules=rules, forecast=False)).gaming
     assert gamed["baseline"].cost > 0 and "24 events" in gamed["baseline"].remarks[-1]
+
+
+def test_slips_in_the_money_are_named():
+    use, _ = site(35)
+    prices = prices_of(np.full(35, 100.0))
+    in_pence = replay(use, prices=prices, rules=Rules(retail_price=20))
+    assert "not in cents or pence" in in_pence.warnings[0]
+    assert "averaged 0.1 a kWh" in advise(in_pence, {}).cautions[0]
+    in_kroner = replay(use[:23], prices=prices, types=FitOptions(currency="NOK"))
+    assert "taken as NOK" in in_kroner.warnings[0]
+    frame = hourly(np.ones((2, 2)), ["day-ahead price", "imbalance price"]).to_frame()
+    with pytest.raises(InputError, match="Swap --price-column"):
+        read_prices(frame, "day-ahead price", "imbalance price")
+
+
+def test_outside_meters_that_drift_from_the_customers_get_a_warning():
+    use, _ = site(42, 6)
+    how = {"prices": prices_of(np.full(42, 600.0)), "index_meters": ["m3", "m4", "m5"]}
+    how["rules"] = Rules(retail_price=0.2, reference="comparison")
+    assert not replay(use, **how).warnings
+    use[21:, 3:] *= 1.2
+    assert "a poor match" in replay(use, **how).warnings[0]

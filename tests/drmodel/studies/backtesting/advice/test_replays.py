@@ -174,3 +174,10 @@ def test_the_comparison_reference_shows_what_it_measured_and_whom_it_holds_out()
     summary = str(backtest_summary(found))
     assert f"Held out: {found[LABEL].figures['held_out']:.6g} loads on a mean day" in summary
     assert f"{benefit.measured_reduction:.6g} units of energy a day" in summary
+
+
+def test_a_short_replay_and_a_thin_capacity_value_are_named_at_the_top():
+    advice = advise(steady(0.2, capacity_value=50.0), {})
+    assert advice.headline.startswith("Provisional, on only 14 days")
+    assert Concern.CAPACITY_VALUE_IN_DOUBT in advice.concerns and "for capacity" in advice.reason
+    assert any("one day of the customers' own" in caution for caution in advice.cautions)

@@ -130,7 +130,7 @@ def facts(draw):
 
 def advice_on(fact, daily_cost):
     """The advice on metered-vcg alone. A `daily_cost` of None is one that was not given."""
-    found, cost, spread = season(), daily_cost or 0.0, fact["spread"]
+    found, cost, spread = replace(season(), days=365), daily_cost or 0.0, fact["spread"]
     worth, kept = fact["worth"] - cost, fact["kept"] - cost
     benefit = replace(
         found.benefits["metered-vcg"],
@@ -145,6 +145,7 @@ def advice_on(fact, daily_cost):
     basis = replace(
         found.basis,
         mechanisms=found.basis.mechanisms[-1:],
+        years=1.0,
         valuation=Valuation(programme_cost=None if daily_cost is None else 365 * cost),
         instruct_on="day-ahead" if fact["inputs"]["both_prices"] else "price",
         **fact["inputs"],
