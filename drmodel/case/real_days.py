@@ -11,6 +11,30 @@ import numpy as np
 from formulations.common.arrays import Ints
 from formulations.problem import Problem, ReferenceIndex
 from formulations.problem.costs import Curves
+from formulations.problem.coupled.rows import of_intervals
+from formulations.problem.demand import DailyDemand, Discrete
+
+
+def problem_on(problem: Problem, usual: Ints) -> Problem:
+    """`problem`, which has a horizon, with every figure on the real intervals."""
+    fleet, demand, index = problem.fleet, problem.net_demand.listed, problem.reference_index
+    assert demand is not None
+    swing = fleet.reference_swing
+    fleet = replace(
+        fleet,
+        reference_baseline=fleet.reference_baseline[:, usual],
+        reference_swing=None if swing is None else swing[:, usual],
+        baseline=fleet.baseline[:, usual],
+        curves=_curves_on(fleet.curves, problem.intervals, usual),
+        coupling=of_intervals(fleet.coupling, usual),
+    )
+    demand = Discrete(demand.values[:, usual], demand.probabilities, demand.types)
+    return replace(
+        supply_on(problem, usual),
+        fleet=fleet,
+        net_demand=DailyDemand(demand),
+        reference_index=index and index_on(index, usual),
+    )
 
 
 def supply_on(problem: Problem, usual: Ints) -> Problem:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drmodel.common.errors import InputError, suggestion
-from formulations.common.arrays import Floats, Ints
+from formulations.common.arrays import Bools, Floats, Ints
 
 MINUTES_A_DAY = 24 * 60
 _MINUTE = datetime.timedelta(minutes=1)
@@ -83,6 +83,12 @@ class RealDay:
         if self.change is None:
             return times
         return np.where(times >= self.change.at, times + self.change.by, times)
+
+    @property
+    def is_repeat(self) -> Bools:
+        """Which intervals begin at a time that the clock has passed once already."""
+        latest_before = np.maximum.accumulate(np.append(-np.inf, self.times))[:-1]
+        return np.asarray(self.times <= latest_before)
 
     @property
     def stands_for(self) -> Ints:

@@ -102,10 +102,9 @@ class Clock:
         if day is None:
             return [str(interval + 1) for interval in range(self.intervals)]
         longer_than_a_day = day.end - day.start > MINUTES_A_DAY
-        labels, latest = [], -MINUTES_A_DAY
-        for time in day.times.tolist():
-            label = time_text(time) if time > latest else f"{time_text(time)} again"
-            latest = max(latest, time)
+        labels = []
+        for time, is_repeat in zip(day.times.tolist(), day.is_repeat, strict=True):
+            label = f"{time_text(time)} again" if is_repeat else time_text(time)
             days_later = time // MINUTES_A_DAY
             labels.append(f"day {days_later + 1} {label}" if longer_than_a_day else label)
         return labels

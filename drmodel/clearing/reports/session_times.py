@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,14 +65,9 @@ class DayTimes:
     @classmethod
     def beginning(cls, case: Case, start: datetime.datetime | str) -> "DayTimes":
         """The case's day that begins at `start`, which may be written in another time zone."""
-        try:
-            begins = datetime.datetime.fromisoformat(str(start).strip().upper())
-            first_minute = clock_of(case.horizon, case.units).first_minute or 0
-            date = (begins + datetime.timedelta(hours=12, minutes=-first_minute)).date()
-        except (ValueError, OverflowError):
-            raise InputError(
-                f'the start "{start}" is not a time. Write it as in 2026-07-01T17:00-04:00.'
-            ) from None
+        begins = as_start(start)
+        first_minute = clock_of(case.horizon, case.units).first_minute or 0
+        date = (begins + datetime.timedelta(hours=12, minutes=-first_minute)).date()
         day = cls.on(case, date)
         return day if begins.utcoffset() is None else cls(day.clock, date, begins)
 
@@ -129,6 +125,15 @@ class DayTimes:
         if written.offset == 0 and _UTC_IS_LOCAL not in notes:
             notes.append(_UTC_IS_LOCAL)
         return _elapsed(day, (date - today).days * MINUTES_A_DAY + written.minutes, key)
+
+
+def as_start(start: datetime.datetime | str) -> datetime.datetime:
+    """The start of a day as a user gave it. Its days must lie within the calendar."""
+    with suppress(ValueError):
+        begins = datetime.datetime.fromisoformat(str(start).strip().upper())
+        if datetime.MINYEAR < begins.year < datetime.MAXYEAR:
+            return begins
+    raise InputError(f'the start "{start}" is not a time. Write it as in 2026-07-01T17:00-04:00.')
 
 
 def _elapsed(day: RealDay, minutes: float, key: str) -> float:

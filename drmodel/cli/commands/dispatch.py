@@ -78,6 +78,14 @@ def dispatch(
             "sessions that have dates.",
         ),
     ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE",
+            help="The local clock of --start: Europe/Oslo, or none if it never changes.",
+            show_default="the case's",
+        ),
+    ] = None,
     minutes: Annotated[float | None, _openadr("N", "The interval's length.", "the case's")] = None,
     energy_unit: Annotated[
         str | None, _openadr("UNIT", "Wh, kWh, MWh or GWh.", "the case's")
@@ -92,6 +100,7 @@ def dispatch(
     as_json: options.AsJson = False,
 ) -> None:
     """Give one day's reductions, reserve and price."""
+    from drmodel.clearing.changed_days.policies import policy_for_day
     from drmodel.clearing.policy import load_policy
     from drmodel.common.files import all_or_none
     from drmodel.common.tables import write_table_to
@@ -108,21 +117,27 @@ def dispatch(
         raise InputError("--openadr needs the interval's start: add --start 2026-07-01T17:00Z.")
     _check_outputs(out, openadr, inputs=[policy, reports, levels, targets, net_demand, price])
     rule = load_policy(policy)
+    input_notes: list[str] = []
+    if start is not None:
+        rule, start = policy_for_day(rule, start, timezone, input_notes)
+    elif timezone is not None:
+        raise InputError("--timezone needs the day's start: add --start 2026-07-01T17:00.")
     case, intervals = rule.case, stated_intervals(rule.case.core)
     if start is not None and openadr is None and intervals is None:
         raise InputError("without a horizon, --start would need --openadr FILE.")
-    input_notes: list[str] = []
-    demand = day_figures(net_demand, "net_demand", intervals, input_notes)
-    cost = None if price is None else day_figures(price, "price", intervals, input_notes)
-    instructions = rule.instruct(
-        demand,
-        reports,
-        price=cost,
-        day=day,
-        from_interval=from_interval,
-        levels=levels,
-        start=start,
-    )
+    change = case.horizon.clock_change if case.horizon else ""
+    with located(change and f"with the clock change from {change}"):
+        demand = day_figures(net_demand, "net_demand", intervals, input_notes)
+        cost = None if price is None else day_figures(price, "price", intervals, input_notes)
+        instructions = rule.instruct(
+            demand,
+            reports,
+            price=cost,
+            day=day,
+            from_interval=from_interval,
+            levels=levels,
+            start=start,
+        )
     instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
     event_notes: list[str] = []
     target_of: dict[str, str] = {}

@@ -36,6 +36,7 @@ _MORE_ZONES = (
     *("America/Chicago", "America/Denver", "America/Los_Angeles", "America/Halifax"),
     *("America/Anchorage", "Australia/Adelaide"),
 )
+COMMON_ZONES = (*RULES, *_MORE_ZONES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def clock_of_offsets(instants: Seconds, offsets: Seconds) -> Clock | None:
     """
     if (offsets == offsets[0]).all():
         return fixed_clock(int(offsets[0]), anchored=True)
-    for name in (*RULES, *_MORE_ZONES):
+    for name in COMMON_ZONES:
         clock = zone_clock(name, instants, anchored=True)
         # A stamp that ends an interval at the very change may carry either offset.
         now, just_before = clock.wall(instants), clock.wall(instants - 1) + 1

@@ -63,14 +63,14 @@ def take(table: _Rows, rows: Ints | int) -> _Rows:
     return type(table)(**taken)
 
 
-def from_interval(table: _Rows, first: int) -> _Rows:
-    """A table of one of this package's classes, without the intervals before `first`."""
+def of_intervals(table: _Rows, intervals: Ints | slice) -> _Rows:
+    """Some intervals of a table of one of this package's classes. They may repeat."""
     columns = _columns(table)
     for name, column in columns.items():
         if is_dataclass(column):
-            columns[name] = from_interval(column, first)
+            columns[name] = of_intervals(column, intervals)
         elif column.ndim == 2:
-            columns[name] = column[:, first:]
+            columns[name] = column[:, intervals]
     return type(table)(**columns)
 
 

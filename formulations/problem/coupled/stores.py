@@ -20,7 +20,7 @@ from formulations.problem.coupled.rows import (
     Quadratic,
     as_one,
     as_row,
-    from_interval,
+    of_intervals,
     repeat,
     stack,
     take,
@@ -119,7 +119,7 @@ class Stores:
 
         Each level costs what it did, though `level_cost` is counted from the new initial level.
         """
-        rest = from_interval(self, interval)
+        rest = of_intervals(self, slice(interval, None))
         cost, moved = rest.level_cost, (levels - self.initial)[:, None]
         linear = cost.linear + 2 * cost.quadratic * moved
         level_cost = Quadratic(cost.quadratic, linear, cost.value(moved))
