@@ -19,10 +19,12 @@ from drmodel.clearing.caveats import unusual_net_demand
 from drmodel.clearing.layouts import layout_for
 from drmodel.clearing.reports import GivenReports, read_day
 from drmodel.clearing.reports.levels import read_start
+from drmodel.clearing.reports.unreported import needs_report
 from drmodel.clearing.schedules import LOAD_FIGURES
 from drmodel.common.documents import check_document, json_text, read_json, records
 from drmodel.common.errors import located
 from drmodel.common.files import PathLike, write_text
+from drmodel.common.tables.sheet import listed
 from drmodel.common.views import Shown
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Floats, NumberOrProfile
@@ -32,12 +34,15 @@ from formulations.problem.fleet import Fleet
 from formulations.protocol import Days
 from formulations.registry import real_time_rule
 from formulations.released.problem import TypesOrReports, core_reports
+from formulations.released.shapes import stated_intervals
 
 if TYPE_CHECKING:
     from formulations.realtime import RealTimeRule
 
 FORMAT = 3
 """The newest. A policy has the format of its case."""
+_MOST_SILENT = 0.5
+"""Reports that lack a greater share of the loads are taken to have been cut short."""
 
 
 def as_json(figure: NumberOrProfile) -> Any:
@@ -60,6 +65,9 @@ class Instructions(Shown):
             of its reductions above 0 from the day's start, or NaN if that is not known.
         notes: What the operator should know of this day.
         from_interval: If one was given, the first interval that the figures cover, counted from 1.
+        unreported: The loads that gave no report, and are planned at their forecasts.
+        unscheduled: Those of them whose limits are unknown without a report, such as vehicles.
+            Their rows in `loads` are a forecast and no instruction, and they get no setpoint.
     """
 
     net_demand: NumberOrProfile
@@ -69,6 +77,8 @@ class Instructions(Shown):
     loads: pd.DataFrame
     notes: tuple[str, ...] = ()
     from_interval: int | None = None
+    unreported: tuple[str, ...] = ()
+    unscheduled: tuple[str, ...] = ()
 
     @property
     def intervals_past(self) -> int:
@@ -82,6 +92,7 @@ class Instructions(Shown):
             intervals = len(self.price)
             starts = range(0, len(loads), intervals)
             loads = [_as_profiles(loads[start : start + intervals]) for start in starts]
+        silent = {"unreported": list(self.unreported), "unscheduled": list(self.unscheduled)}
         return {
             **({"from_interval": self.from_interval} if self.from_interval else {}),
             "net_demand": as_json(self.net_demand),
@@ -89,6 +100,7 @@ class Instructions(Shown):
             "price": as_json(self.price),
             "reserve": as_json(self.reserve),
             "loads": loads,
+            **(silent if self.unreported else {}),
             "notes": list(self.notes),
         }
 
@@ -146,8 +158,11 @@ class Policy(Shown):
         from_interval: int | None = None,
         levels: Instructions | GivenReports | None = None,
         start: datetime.datetime | str | None = None,
+        partial: bool = False,
     ) -> Instructions:
         """A day's optimal decisions, or those for the rest of it.
+
+        A load that gives no report is planned at its forecast, with the costs that it bid.
 
         Args:
             net_demand: The day's: with a horizon, a number for each interval.
@@ -165,11 +180,21 @@ class Policy(Shown):
                 level, or to a dictionary with those keys.
             start: When the day begins, as in "2026-07-01T17:00-04:00". Sessions that have dates
                 need it, unless the case is a forecast of that day.
+            partial: Go on however many loads give no report. Without it, reports that lack more
+                than half of the loads are refused, since they have probably been cut short.
         """
         problem, layout = self.case.core, layout_for(self.case.core)
         profile = layout.net_demand(problem, net_demand)
         notes = unusual_net_demand(problem, profile)
-        day_reports = read_day(self.case, reports, notes, price, start)
+        most_silent = 1.0 if partial else _MOST_SILENT
+        day_reports, unreported = read_day(self.case, reports, notes, start, most_silent)
+        names, unscheduled = np.array(problem.fleet.names, object), unreported
+        if unreported.any():
+            unscheduled = unreported & needs_report(problem.fleet)
+            notes += _silence_notes(names[unreported & ~unscheduled], names[unscheduled])
+        if price is not None:
+            prices = per_interval(price, "the price", stated_intervals(problem))
+            day_reports = replace(day_reports, reserve_price=usable(prices, "the price")[None])
         if day is not None:
             day_reports = replace(day_reports, day=np.array([operator.index(day)]))
         rule = real_time_rule(problem)
@@ -196,6 +221,8 @@ class Policy(Shown):
             loads=loads,
             notes=(*notes, *remarks, *rule.fallbacks.notes()),
             from_interval=None if resumed is None else first + 1,
+            unreported=tuple(names[unreported]),
+            unscheduled=tuple(names[unscheduled]),
         )
 
     @names_wrong_arguments
@@ -220,7 +247,7 @@ class Policy(Shown):
         given: Any = types
         tables = Mapping | pd.DataFrame | str | os.PathLike
         if isinstance(given, list | tuple) and given and isinstance(given[0], tables):
-            given = Reports.join([read_day(self.case, day, []) for day in given])
+            given = Reports.join([read_day(self.case, day, []).reports for day in given])
         reports = core_reports(problem, given)
         if price is not None:
             reports = replace(reports, reserve_price=shapes.core(np.asarray(price, dtype=float)))
@@ -254,6 +281,15 @@ class Policy(Shown):
             path: The file. One that exists is replaced.
         """
         write_text(path, json_text(self.to_dict()))
+
+
+def _silence_notes(planned: Iterable[str], unscheduled: Iterable[str]) -> list[str]:
+    """Notes that name the loads with no report, and say how each was planned."""
+    treatments = {
+        "planned at the forecast, with the costs that were bid": list(planned),
+        "counted at the forecast, but given no instruction": list(unscheduled),
+    }
+    return [f"Silent, and {how}: {listed(names)}." for how, names in treatments.items() if names]
 
 
 def _type_names(fleet: Fleet, reports: Reports) -> list[str]:

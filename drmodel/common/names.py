@@ -27,7 +27,8 @@ def canonical(name: str) -> str:
 def match_names(names: Iterable[str], known: Collection[str]) -> list[str]:
     """Each name as `known` spells it, or unchanged if it matches none of them or several.
 
-    An exact match comes first. For many names, `known` should be a set or a dictionary.
+    An exact match comes first. Failing that, a non-breaking space is a space. For many names,
+    `known` should be a set or a dictionary.
     """
     names = list(names)
     if all(name in known for name in names):
@@ -35,9 +36,14 @@ def match_names(names: Iterable[str], known: Collection[str]) -> list[str]:
     # None marks a canonical form that several known names share.
     spelling: dict[str, str | None] = {}
     for name in known:
-        form = canonical(name)
+        form = normal_name(name)
         spelling[form] = None if spelling.get(form, name) != name else name
-    return [name if name in known else spelling.get(canonical(name)) or name for name in names]
+    return [name if name in known else spelling.get(normal_name(name)) or name for name in names]
+
+
+def normal_name(name: str) -> str:
+    """One spelling for names that look the same: in any Unicode form, and with any space."""
+    return canonical(name).replace("\xa0", " ") if isinstance(name, str) else name
 
 
 def match_keys(by_load: Mapping[str, _Value], known: Collection[str]) -> dict[str, _Value]:

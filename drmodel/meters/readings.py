@@ -1,7 +1,6 @@
 """What the reader returns."""
 
 import math
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError, suggestion
 from drmodel.common.files import PathLike
+from drmodel.common.names import normal_name
 from drmodel.common.tables import write_table
 from drmodel.common.views import Shown
 from drmodel.meters.units import UNITS, is_power
@@ -183,11 +183,6 @@ class Meters(Shown):
             "assumptions": list(self.assumptions),
             "findings": [asdict(finding) for finding in self.findings],
         }
-
-
-def normal_name(name: str) -> str:
-    """One spelling for names that look the same, which would otherwise split a meter in two."""
-    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def names_in(headers: list[str], stamp: str) -> list[str]:

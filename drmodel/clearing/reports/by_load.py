@@ -36,16 +36,22 @@ def read_by_load(
     text: Sequence[str],
     numbers: Sequence[str],
     required: Sequence[str] = (),
+    unit_row: bool = False,
 ) -> Table:
     """Read a table whose loads are named in the column `load`.
 
     A column `name` may take its place, since that is what `dispatch --out` writes. `text`,
-    `numbers` and `required` list the other columns, as for `read_table`.
+    `numbers` and `required` list the other columns. They and `unit_row` are as for `read_table`.
     """
 
     def read(key: str) -> Table:
         return read_table(
-            given, text=[key, *text], numbers=numbers, required=[key, *required], other="ignore"
+            given,
+            text=[key, *text],
+            numbers=numbers,
+            required=[key, *required],
+            other="ignore",
+            unit_row=unit_row,
         )
 
     try:

@@ -63,8 +63,8 @@ def with_device_limits(
     notes += sessions.notes()
     if unmoved:
         notes.append(
-            f"A baseline does not say when a vehicle leaves, so the charging of {listed(unmoved)} "
-            "is not moved. Report arrival, departure and energy."
+            "A baseline does not say when a vehicle leaves, so the charging of "
+            f"{listed(unmoved, 5)} is not moved. Report arrival, departure and energy."
         )
     if devices.has_store.any() or any("max_discharge" in statements[name] for name in with_figures):
         return _without_exports(problem, statements, with_figures, notes)
@@ -180,5 +180,5 @@ def _without_exports(
         if (discharge < store.max_discharge[load]).any():
             overstated.append(name)
     if overstated:
-        notes.append(f"The max_discharge of {listed(overstated)} was cut, so as not to export.")
+        notes.append(f"The max_discharge of {listed(overstated, 5)} was cut, so as not to export.")
     return statements

@@ -3,7 +3,6 @@
 import datetime
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -28,10 +27,12 @@ from drmodel.clearing.reports.statements import (
     is_blank,
 )
 from drmodel.clearing.reports.tables import read_one_interval_table, read_whole_day_table
+from drmodel.clearing.reports.unreported import with_forecasts
 from drmodel.common.errors import InputError, located, suggestion
 from drmodel.common.files import PathLike
 from drmodel.common.names import match_keys
 from drmodel.common.tables import TableSource, source_name
+from formulations.common.arrays import Bools
 from formulations.problem import Problem, Reports
 from formulations.problem.fleet import Fleet
 from formulations.released.shapes import stated_intervals
@@ -45,7 +46,7 @@ class _Form(NamedTuple):
     keys: tuple[str, ...]
     is_baseline: Callable[[object], bool]
     """Whether a report that is not a mapping can be a baseline. If not, it is a type's name."""
-    read_table: Callable[[TableSource, list[str], bool], Statements]
+    read_table: Callable[[TableSource, list[str], bool, str], Statements]
 
 
 def _form_for(problem: Problem) -> _Form:
@@ -64,33 +65,60 @@ def _is_number_or_list(report: object) -> bool:
     return _is_number(report) or is_listed(report)
 
 
+class DayReports(NamedTuple):
+    """One day's `Reports`, and for each load whether it gave none."""
+
+    reports: Reports
+    unreported: Bools
+
+
 def read_day(
     case: Case,
     given: GivenReports,
     notes: list[str],
-    price: object = None,
     start: datetime.datetime | str | None = None,
-) -> Reports:
-    """One day's `Reports`, in which every load must report. Remarks are added to `notes`.
+    most_silent: float = 0.0,
+) -> DayReports:
+    """Read one day's reports, and complete them from the bids.
 
-    `price` is the reserve's linear cost on that day, if it is not the case's. `start` is when the
-    day begins, if that is not known from the case's forecast.
+    Args:
+        case: The market.
+        given: A table, its path, or a mapping from each load to its report.
+        notes: A list to which remarks are added.
+        start: When the day begins, if that is not known from the case's forecast.
+        most_silent: The share of the loads that may give no report. They are planned at their
+            forecasts.
     """
-    problem = case.core
+    problem, names = case.core, case.core.fleet.names
     day = DayTimes.on(case) if start is None else DayTimes.beginning(case, start)
-    statements, source = read_statements(problem, given, notes)
-    reserve_price = None
-    if price is not None:
-        prices = usable(per_interval(price, "the price", stated_intervals(problem)), "the price")
-        reserve_price = prices[None]
+    statements, source = read_statements(
+        problem, given, notes, allow_silent=most_silent > 0, energy_unit=case.units.energy
+    )
+    unreported = np.array([name not in statements for name in names], bool)
     with located(source):
         statements = with_device_limits(problem, statements, day, notes)
-        reports = complete_reports(problem, statements, notes)
-    return replace(reports, reserve_price=reserve_price)
+        if not (most_silent and unreported.any()):
+            return DayReports(complete_reports(problem, statements, notes), unreported)
+        # A misspelt name is refused here, before it is counted as a load's silence.
+        reports = with_forecasts(problem, statements, notes)
+        silent = [names[load] for load in np.flatnonzero(unreported)]
+        if len(silent) > most_silent * len(names):
+            others = f" and {len(silent) - 1:,} more" if len(silent) > 1 else ""
+            raise MissingReportError(
+                f'there is no report from load "{silent[0]}"{others}, of {len(names):,} in all. '
+                "Check that the reports are complete. To go on without, add --partial.",
+                silent[0],
+            )
+    return DayReports(reports, unreported)
 
 
 def read_statements(
-    problem: Problem, given: GivenReports, notes: list[str], *, allow_silent: bool = False
+    problem: Problem,
+    given: GivenReports,
+    notes: list[str],
+    *,
+    allow_silent: bool = False,
+    energy_unit: str = "",
 ) -> tuple[Statements, str]:
     """Read what each load reported. Whether any load is absent is not checked here.
 
@@ -99,6 +127,7 @@ def read_statements(
         given: A table, its path, or a mapping from each load to its report.
         notes: A list to which remarks on the table are added.
         allow_silent: Leave out a load that is listed with a blank report, and do not refuse it.
+        energy_unit: The market's, with which any row of units in a table must agree.
 
     Returns:
         The statements, and the table's name for messages, which is "" for a mapping.
@@ -110,7 +139,7 @@ def read_statements(
     form, horizon = _form_for(problem), stated_intervals(problem)
     if is_table(given):
         source = source_name(given)
-        reports = form.read_table(given, notes, allow_silent)
+        reports = form.read_table(given, notes, allow_silent, energy_unit)
     else:
         source = ""
         reports = mapping_by_load(given)

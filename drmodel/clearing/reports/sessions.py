@@ -18,7 +18,7 @@ from drmodel.clearing.reports.session_times import DayTimes
 from drmodel.clearing.reports.statements import SESSIONS, Session
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables.sheet import listed
-from formulations.common.arrays import Bools, Floats, Ints
+from formulations.common.arrays import Floats, Ints
 from formulations.problem.coupled import take
 from formulations.problem.fleet import Fleet
 
@@ -79,13 +79,13 @@ class SessionReader:
         notes = list(self._notes)
         if self._crossing:
             notes.append(
-                f"A session of {listed(list(self._crossing))} begins before the day or ends after "
-                "it. Its energy is that of the whole session, which charges at once outside the "
-                "day."
+                f"A session of {listed(list(self._crossing), 5)} begins before the day or ends "
+                "after it. Its energy is that of the whole session, which charges at once outside "
+                "the day."
             )
         if self._power_inferred:
             notes.append(
-                f"The power of {listed(list(self._power_inferred))} is the highest that the "
+                f"The power of {listed(list(self._power_inferred), 5)} is the highest that the "
                 "fitted bids show, which may be too low. Report power to correct it."
             )
         return notes
@@ -147,7 +147,8 @@ class SessionReader:
 
     def _power_as_bid(self, load: int, named_row: int | None) -> float:
         """The power that the load's bid shows: that of the type that it named, if any."""
-        rows = self._rows(load, self.devices.vehicle)
+        rows = self._rows(load)
+        rows = rows[self.devices.vehicle[rows]]
         stores = take(self.fleet.coupling.store, rows)
         powers = _full_draw(stores.max_charge + stores.max_discharge) / self.day.clock.hours
         if not is_declared(stores).any():
@@ -163,10 +164,10 @@ class SessionReader:
             )
         return float(powers.max())
 
-    def _rows(self, load: int, wanted: Bools) -> Ints:
-        """The rows of the load's bid that are marked as `wanted`."""
+    def _rows(self, load: int) -> Ints:
+        """The rows of the load's bid."""
         rows = self.fleet.rows(int(self.fleet.bid_of[load]))
-        return np.asarray(rows.start + np.flatnonzero(wanted[rows]))
+        return np.arange(rows.start, rows.stop)
 
     def _limits(self, stays: list[_Stay]) -> dict[str, Floats]:
         """The limits of one store for all the stays, which are in order."""
@@ -187,10 +188,12 @@ class SessionReader:
         self, load: int, named_row: int | None, charging: Floats, statement: dict[str, Any]
     ) -> dict[str, Any]:
         """The statement with the `charging` added to the load's other use."""
-        fleet, vehicle = self.fleet, self.devices.vehicle
-        rows = self._rows(load, vehicle)
-        if not (len(rows) and charging.any()):
-            rows = self._rows(load, vehicle | ~self.devices.has_store)
+        fleet, rows = self.fleet, self._rows(load)
+        is_vehicle = self.devices.vehicle[rows]
+        if is_vehicle.any() and charging.any():
+            rows = rows[is_vehicle]
+        else:
+            rows = rows[is_vehicle | ~self.devices.has_store[rows]]
         if named_row is not None:
             if named_row not in rows:
                 raise InputError(

@@ -25,7 +25,9 @@ from drmodel.clearing.reports.statements import (
 )
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables import Table, TableSource, source_name
+from drmodel.common.tables.sheet import listed, shown
 from drmodel.fitting.charging.stamps import BLANK
+from drmodel.meters.units import unit_in
 
 _TIMES = ("arrival", "departure")
 _ALL_DAY = 0
@@ -40,29 +42,47 @@ class _Row(NamedTuple):
     """Those that are not blank, by column."""
 
 
-def read_one_interval_table(given: TableSource, notes: list[str], allow_silent: bool) -> Statements:
+def read_one_interval_table(
+    given: TableSource, notes: list[str], allow_silent: bool, energy_unit: str
+) -> Statements:
     """Each load's report. With `allow_silent`, those with no type and no baseline are left out."""
-    table = read_by_load(given, ["type"], FIGURES)
+    table = read_by_load(given, ["type"], FIGURES, unit_row=True)
     notes.extend(table.notes)
     # A ledger seals each statement as text, so the order of its keys must stay as it is.
     columns = [column for column in ("type", *FIGURES) if column in table.frame]
     with located(source_name(given)):
-        return _one_row_each(_rows(table, columns, allow_silent), columns)
+        _check_units(table, energy_unit)
+        return _one_row_each(_rows(table, columns, allow_silent, notes), columns)
 
 
 def read_whole_day_table(
-    given: TableSource, notes: list[str], allow_silent: bool, intervals: int
+    given: TableSource, notes: list[str], allow_silent: bool, energy_unit: str, intervals: int
 ) -> Statements:
     """The same for a horizon of that many intervals."""
     numbers = ("interval", *FIGURES, *STORE_FIGURES, "energy", "power")
-    table = read_by_load(given, ["type", *_TIMES], numbers)
+    table = read_by_load(given, ["type", *_TIMES], numbers, unit_row=True)
     notes.extend(table.notes)
     columns = [column for column in table.frame if column != "load"]
     with located(source_name(given)):
-        return _rows_by_interval(_rows(table, columns, allow_silent), intervals)
+        _check_units(table, energy_unit)
+        return _rows_by_interval(_rows(table, columns, allow_silent, notes), intervals)
 
 
-def _rows(table: Table, columns: list[str], allow_silent: bool) -> list[_Row]:
+def _check_units(table: Table, energy_unit: str) -> None:
+    """Refuse a row of units that names another unit than the market's. Nothing is converted."""
+    energy = unit_in(energy_unit)
+    if energy is None:
+        return
+    for column, cell in table.units.items():
+        wanted = energy.removesuffix("h") if column == "power" else energy
+        if unit_in(cell) not in (None, wanted):
+            raise InputError(
+                f"the row of units gives {column} in {shown(cell)}, and the market counts it in "
+                f"{wanted}. Convert the figures, and correct that row."
+            )
+
+
+def _rows(table: Table, columns: list[str], allow_silent: bool, notes: list[str]) -> list[_Row]:
     values = [table.frame[column].tolist() for column in ("load", *columns)]
     rows = []
     for row, (load, *cells) in enumerate(zip(*values, strict=True)):
@@ -72,13 +92,19 @@ def _rows(table: Table, columns: list[str], allow_silent: bool) -> list[_Row]:
                 del filled[key]
         rows.append(_Row(table.place(row), load, filled))
     if allow_silent and is_a_report(columns):
-        return _without_silent_loads(rows)
+        return _without_silent_loads(rows, notes)
     return rows
 
 
-def _without_silent_loads(rows: list[_Row]) -> list[_Row]:
+def _without_silent_loads(rows: list[_Row], notes: list[str]) -> list[_Row]:
     """Drop the loads that are only listed, as in a spreadsheet with a row for every member."""
     reporting = {row.load for row in rows if is_a_report(row.cells)}
+    with_figures = (row.load for row in rows if row.cells.keys() - {"interval", "power"})
+    if unread := [load for load in dict.fromkeys(with_figures) if load and load not in reporting]:
+        notes.append(
+            f"The figures of {listed(unread, 5)} were not read: a report needs a type, a baseline "
+            "or a session."
+        )
     # A row that names no load is a slip, and is kept so that it is refused.
     return [row for row in rows if row.load in reporting or not row.load]
 

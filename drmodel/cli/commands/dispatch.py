@@ -97,6 +97,9 @@ def dispatch(
         Path | None,
         _openadr("FILE", "A table with the columns load and target.", "made from the names"),
     ] = None,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Go on even if most loads have given no report.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Give one day's reductions, reserve and price."""
@@ -137,6 +140,7 @@ def dispatch(
             from_interval=from_interval,
             levels=levels,
             start=start,
+            partial=partial,
         )
     instructions = replace(instructions, notes=(*input_notes, *instructions.notes))
     event_notes: list[str] = []
@@ -171,7 +175,7 @@ def dispatch(
     if openadr:
         _print_targets(target_of)
         output.say_notes(event_notes)
-        output.say(f"Wrote {len(target_of):,} OpenADR events to {openadr}")
+        output.say(f"Wrote {len(events):,} OpenADR events to {openadr}")
 
 
 def _check_outputs(out: Path | None, openadr: Path | None, inputs: list[Path | str | None]) -> None:

@@ -3,9 +3,9 @@
 import array
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -22,14 +22,17 @@ from drmodel.common.tables.labels import coded, labels, unguarded
 from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.common.tables.opening import open_sheets, reading
 from drmodel.common.tables.sheet import (
+    HEAD_ROWS,
     REMARK,
     TOTAL_LABEL,
+    UNIT_CELL,
     Batch,
     FooterTest,
     Rows,
     Sheet,
     as_text,
     listed,
+    padded,
     shown,
 )
 
@@ -46,12 +49,14 @@ class Table:
 
     `frame` has the columns that the file has, under the names asked for. Text is categorical, in
     order of first appearance, with "" for a blank. Numbers are float64, with NaN for a blank.
+    `units` has each numeric column's cell in the row of units, if one was asked for and found.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...]
     _lines: NDArray[np.int32] = field(repr=False)
     _row_word: str = field(repr=False)
+    units: dict[str, str] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         """Where the frame's `row` (from 0) stands in the file: "line 17", or "row 17"."""
@@ -66,6 +71,7 @@ def read_table(
     required: Sequence[str] = (),
     other: Literal["refuse", "ignore", "text"] = "refuse",
     sheet: str | None = None,
+    unit_row: bool = False,
 ) -> Table:
     """Read the `text` and `numbers` columns of a DataFrame, or of a file in any known format.
 
@@ -79,6 +85,7 @@ def read_table(
         required: The columns that must be there. The caller decides whether a cell may be blank.
         other: What to do with any further column: refuse it, ignore it, or read it as text.
         sheet: The sheet of a workbook. By default, the one that has the required columns.
+        unit_row: Whether a row of units may stand below the header. The caller must check them.
     """
     known = {header_key(name): name for name in (*text, *numbers)}
 
@@ -95,7 +102,38 @@ def read_table(
             source = _chosen_sheet(open_sheets(file, find_header, wanted, sheet=sheet), required)
         columns = _place_of_each_column(source, known, required, other)
         numeric = {name: index for name, index in columns.items() if name in numbers}
-        return _read_columns(source, columns, numeric, required, other)
+        units = _unit_row(source, [columns[name] for name in required], numeric) if unit_row else {}
+        if units:
+            source = _without_first_row(source)
+        return replace(_read_columns(source, columns, numeric, required, other), units=units)
+
+
+def _unit_row(sheet: Sheet, required: list[int], numeric: dict[str, int]) -> dict[str, str]:
+    """Each numeric column's unit, if the first row gives units and could not be a row of data."""
+    if sheet.exact or not sheet.sample:
+        return {}
+    row = [cell.strip() for cell in padded(sheet.sample[0], len(sheet.headers))]
+    units = {name: row[index] for name, index in numeric.items()}
+    names_a_unit = any(UNIT_CELL.fullmatch(cell) and cell.strip("-=_") for cell in units.values())
+    is_unlabelled = all(not row[index] or UNIT_CELL.fullmatch(row[index]) for index in required)
+    return units if names_a_unit and is_unlabelled and not any(map(is_number, row)) else {}
+
+
+def _without_first_row(sheet: Sheet) -> Sheet:
+    """The sheet from the row after its first that is not blank."""
+
+    def rest() -> Iterator[Batch]:
+        batches = sheet.source()
+        for batch in batches:
+            rows = batch.part(0, HEAD_ROWS).rows()
+            first = next((place for place, row in enumerate(rows) if any(row)), None)
+            if first is not None:
+                yield batch.part(first + 1, len(batch))
+                break
+        yield from batches
+
+    sheet.note("The row below the header gives units.")
+    return replace(sheet, source=rest, sample=sheet.sample[1:])
 
 
 def _read_columns(

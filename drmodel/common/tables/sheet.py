@@ -45,6 +45,8 @@ REMARK = re.compile(
     r"printed|downloaded|end of|page \d|copyright|confidential|total)\b",
     re.I,
 )
+# A cell in a row of units: anything in brackets, a unit such as "kWh", or a ruled line.
+UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg]?wh?|[-=_]+", re.I)
 TOTAL_LABEL = re.compile(
     r"\W*((grand |sub-?)?totals?|sum|summe|gesamt(summe)?|totale|totaal|average|mean)\W*", re.I
 )

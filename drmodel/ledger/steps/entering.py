@@ -137,7 +137,11 @@ def _inputs(
     reports = {} if given.reports is None else given.reports
     with _offering_partial(not partial):
         statements, source = read_statements(
-            terms.market.problem, reports, notes, allow_silent=partial
+            terms.market.problem,
+            reports,
+            notes,
+            allow_silent=partial,
+            energy_unit=terms.case.units.energy,
         )
     silent = [name for name in fleet.names if name not in statements]
     unreported = np.array([plan_silent and name not in statements for name in fleet.names])

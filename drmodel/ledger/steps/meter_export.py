@@ -12,7 +12,7 @@ import numpy as np
 from drmodel.case.timing import changed_day
 from drmodel.common.clock_changes import MINUTES_A_DAY, RealDay
 from drmodel.common.errors import InputError
-from drmodel.common.names import canonical
+from drmodel.common.names import canonical, normal_name
 from drmodel.fitting.days.meter_sources import Source, as_meters, findings_note
 from drmodel.fitting.intervals import Interval, daily_energy, lines_up, one_interval, real_profile
 from drmodel.fitting.series_clock import SeriesClock
@@ -30,7 +30,6 @@ from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_r
 from drmodel.meters import Meters, ReadOptions
 from drmodel.meters.clocks.clock import zone_clock, zone_name
 from drmodel.meters.notes import UtcAssumption
-from drmodel.meters.readings import normal_name
 from formulations.common.arrays import Floats
 
 _NEAR = 0.01

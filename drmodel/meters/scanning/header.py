@@ -18,15 +18,13 @@ from typing import NamedTuple
 
 from drmodel.common.tables.numbers import is_number
 from drmodel.common.tables.read import header_key
-from drmodel.common.tables.sheet import NO_HEADER, Rows, Sheet, padded
+from drmodel.common.tables.sheet import NO_HEADER, UNIT_CELL, Rows, Sheet, padded
 from drmodel.meters.text import vocabulary as words
 from drmodel.meters.text.dates import is_date, is_numeric_date
 from drmodel.meters.units import is_power, unit_in
 
 # A stamp stands near the left, and looking further would be slow in a table of many meters.
 LEADING_COLUMNS = 30
-# A cell in a row of units: anything in brackets, a unit such as "kWh", or a ruled line.
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[kmg]?wh?|[-=_]+", re.I)
 _LONG_IDENTIFIER = re.compile(r"\d{6,}")
 
 
@@ -189,7 +187,7 @@ def _is_header_over_units(upper: list[str], lower: list[str]) -> bool:
         not any(words.says(cell, words.STAMP) for cell in lower)
         and all(name for name, unit in zip(upper, lower, strict=True) if unit)
         and any(map(words.names_stamp, upper))
-        and any(map(_UNIT_CELL.fullmatch, lower))
+        and any(map(UNIT_CELL.fullmatch, lower))
     )
 
 
@@ -198,7 +196,7 @@ def _is_meter_names_over_units(upper: list[str], lower: list[str]) -> bool:
 
     The units must be all energy or all power. "Time,kWh,kW" is one meter's header under a title.
     """
-    units = [unit_in(cell) if _UNIT_CELL.fullmatch(cell) else None for cell in lower[1:]]
+    units = [unit_in(cell) if UNIT_CELL.fullmatch(cell) else None for cell in lower[1:]]
     return (
         len(units) > 1
         and all(units)

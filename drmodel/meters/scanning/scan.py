@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drmodel.common.errors import InputError
+from drmodel.common.names import normal_name
 from drmodel.common.tables import limits
 from drmodel.common.tables.labels import unguarded
 from drmodel.common.tables.numbers import is_number, read_numbers, styled_batches
 from drmodel.common.tables.sheet import REMARK, TOTAL_LABEL, Batch, Sheet, listed, shown
 from drmodel.meters.log import Log
 from drmodel.meters.notes import StampNote, UnitAssumption
-from drmodel.meters.readings import names_in, normal_name
+from drmodel.meters.readings import names_in
 from drmodel.meters.scanning.key_columns import length_in
 from drmodel.meters.scanning.layout import Layout
 from drmodel.meters.scanning.records import (

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from drmodel.common.names import normal_name
 from drmodel.common.tables.sheet import Batch, Sheet, column_keys
-from drmodel.meters.readings import normal_name
 from drmodel.meters.scanning.layout import Layout
 from drmodel.meters.scanning.scan import Scanner
 

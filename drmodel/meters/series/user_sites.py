@@ -11,9 +11,10 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from drmodel.common.errors import InputError, located, suggestion
+from drmodel.common.names import normal_name
 from drmodel.common.tables.sheet import shown
 from drmodel.meters.log import Log
-from drmodel.meters.readings import SiteChannel, normal_name
+from drmodel.meters.readings import SiteChannel
 from drmodel.meters.series.combining import Site, add_up
 from drmodel.meters.series.grid import Grid
 from drmodel.meters.text.channels import Flow

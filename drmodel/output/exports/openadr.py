@@ -45,7 +45,8 @@ def openadr_events(
 
     With a horizon the event has every interval that the instructions cover. The standard's schema
     allows no value below 0 in DISPATCH_SETPOINT, nor in its relative form, so a load that exports
-    in any interval gets CONTROL_SETPOINT: the same power, with its sign.
+    in any interval gets CONTROL_SETPOINT: the same power, with its sign. A load that is
+    `unscheduled`, such as a vehicle that gave no report, gets no event.
 
     Args:
         instructions: From `Policy.instruct`.
@@ -71,8 +72,10 @@ def openadr_events(
     target_of = load_targets(names, targets)
     baselines = loads["baseline"].to_numpy().reshape(-1, intervals).tolist()
     schedules = loads["consumption"].to_numpy().reshape(-1, intervals).tolist()
-    events = []
+    events, unscheduled = [], set(instructions.unscheduled)
     for name, baseline, consumption in zip(names, baselines, schedules, strict=True):
+        if name in unscheduled:
+            continue
         if np.ndim(instructions.price) == 0:
             _refuse_export(name, baseline[0], consumption[0])
         setpoints = _setpoints(baseline, consumption, kilowatts_per_unit)

@@ -39,7 +39,7 @@ class AlwaysBlocks(RealTimeRule):
 
 
 def mill(report):
-    said = read_day(CASE, {"mill": report, "cafe\u0301": 1}, [])
+    said = read_day(CASE, {"mill": report, "cafe\u0301": 1}, []).reports
     curves = said.curves.take(said.rows[0])
     return said.baseline[0, 0, 0], curves.linear[0], curves.lower[0], curves.upper[0]
 
@@ -88,14 +88,15 @@ def test_a_table_a_frame_and_a_mapping_agree_with_the_closed_form(tmp_path):
         day = policy.instruct(-26, given, price=16)
         # (λ − 16)/2 + (λ − 10)/2 + (λ − 4)/2 = 9
         assert [day.price, *day.loads["reduction"]] == pytest.approx([16, 3, 6])
-        assert read_day(CASE, given, []).index.tolist() == [[11]]
+        assert read_day(CASE, given, []).reports.index.tolist() == [[11]]
     days = policy.clear_days([-26, -23], [path, mapping], price=[16, 13])
     assert days.price == pytest.approx([16, 17])
 
 
 def test_only_unchanged_types_are_the_bids():
     def types(report):
-        return read_day(CASE, {"mill": report, "café": "1"}, []).bid_types(CASE.core.fleet)
+        day = read_day(CASE, {"mill": report, "café": "1"}, [])
+        return day.reports.bid_types(CASE.core.fleet)
 
     assert types("rush").tolist() == types({"type": "rush", "baseline": 10}).tolist() == [[1, 0]]
     assert types({"type": "rush", "linear": 1}) is types(10.0) is None

@@ -59,7 +59,7 @@ def test_shiftable_use_has_the_limits_that_a_bid_of_the_reported_baseline_would(
     def plant(baseline):
         return night(Load("plant", [LoadType(1, baseline=baseline, store=device)]))
 
-    reported = read_day(plant([4, 6, 2, 5]), {"plant": [1, 0, 4, 2]}, [])
+    reported = read_day(plant([4, 6, 2, 5]), {"plant": [1, 0, 4, 2]}, []).reports
     expected = plant([1, 0, 4, 2]).core.fleet.coupling
     assert reported.coupling.figures() == pytest.approx(expected.figures())
 

@@ -87,7 +87,9 @@ def test_a_session_has_the_baseline_and_store_of_the_same_vehicle_in_a_case():
     def house(vehicle):
         return night(Load("van", [LoadType(1, Cost(1, 1), baseline=[1, 2, 3, 4], store=vehicle)]))
 
-    reported = read_day(house(ALL_NIGHT), {"van": session("23:10", "05:20", 17, power=11)}, [])
+    reported = read_day(
+        house(ALL_NIGHT), {"van": session("23:10", "05:20", 17, power=11)}, []
+    ).reports
     bid = house(Vehicle("23:10", "05:20", 17, 11)).core.fleet
     assert reported.baseline[0] == pytest.approx(bid.baseline)
     assert reported.curves.upper == pytest.approx(bid.curves.upper)
@@ -112,6 +114,15 @@ def test_a_mixed_table_a_frame_and_a_mapping_agree(table):
         assert told(night(VAN, SHOP), given) == [2, 7, 4, 0, 4, 5, 4, 4]
 
 
+def test_a_row_of_units_is_read_and_must_agree_with_the_case(table):
+    rows = f"{HEADER},,(local),(local),[kWh],kW\nvan,,02:00,04:00,5,7"
+    assert told(night(VAN), table(rows)) == [0, 0, 5, 0]
+    with pytest.raises(drmodel.InputError, match=r'today.csv: .* energy in "\[Wh\]"'):
+        told(night(VAN), table(rows.replace("kWh", "Wh")))
+    with pytest.raises(drmodel.InputError, match='line 3: load "van": it needs 50'):
+        told(night(VAN), table(rows.replace(",5,", ",50,")))
+
+
 @pytest.mark.parametrize(
     "arrival",
     [
@@ -127,7 +138,7 @@ def test_a_mixed_table_a_frame_and_a_mapping_agree(table):
 def test_a_stamp_is_placed_by_the_forecasts_day_or_by_the_start(arrival):
     reports = {"van": session(arrival, "06:00", 7)}
     dated = night(VAN, forecast=Forecast(datetime.date(2026, 3, 3), timezone="Europe/Oslo"))
-    assert read_day(dated, reports, []).coupling.store.max_charge.sum() == 0
+    assert read_day(dated, reports, []).reports.coupling.store.max_charge.sum() == 0
     assert told(dated, reports) == [0, 0, 0, 7]
     assert told(night(VAN), reports, start="2026-03-03T21:00Z") == [0, 0, 0, 7]
 
@@ -155,7 +166,7 @@ def test_a_stay_lasts_its_real_hours_when_the_clock_changes(day, change, stay, t
         horizon=Horizon(intervals, "23:00", change),
         forecast=Forecast(datetime.date.fromisoformat(day), timezone="Europe/Oslo"),
     )
-    store = read_day(case, {"van": session(*stay, 1)}, []).coupling.store
+    store = read_day(case, {"van": session(*stay, 1)}, []).reports.coupling.store
     draw = (store.max_charge + store.max_discharge)[0]
     assert draw == pytest.approx(7.0 * np.isin(np.arange(intervals) - 1, there))
 
