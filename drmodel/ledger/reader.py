@@ -116,17 +116,20 @@ class LedgerReader(Shown):
             return books.terms_on(books.programme.market(market), number).policy
 
     @names_wrong_arguments
-    def statements(self, *, first: Day | None = None, last: Day | None = None) -> Statements:
+    def statements(
+        self, *, first: Day | None = None, last: Day | None = None, operator: str | None = None
+    ) -> Statements:
         """Every customer's lines and total for a period, rounded as they are billed.
 
         Args:
             first: The number or date of the first day. None starts at day 1.
             last: The number or date of the last day, which is included. None ends the period with
                 the last thing that was entered or booked.
+            operator: Who the statements are from. None takes the name that the ledger has.
         """
         with self._reading() as books:
             return billing.statements(
-                books, _selection(books, first, last), open_ended=last is None
+                books, _selection(books, first, last), open_ended=last is None, operator=operator
             )
 
     @names_wrong_arguments

@@ -15,7 +15,8 @@ from drmodel.common.files import PathLike
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books
 from drmodel.ledger.reporting import queries
-from drmodel.ledger.reporting.billing_lines import LOAD_DAY, period_lines
+from drmodel.ledger.reporting.billing_inputs import with_inputs
+from drmodel.ledger.reporting.billing_lines import ADJUSTMENTS, LOAD_DAY, period_lines
 from drmodel.ledger.reporting.queries import Selection
 from drmodel.ledger.reporting.records import Record
 from drmodel.ledger.steps.unit_slips import unit_slip_notes
@@ -29,6 +30,11 @@ _DECIMALS = {
 }
 _PARTS_OF_A_UNIT = 10**6
 """Running totals are counted in whole millionths of the smallest unit, so they add up exactly."""
+_SEAL_UP_TO = """
+    SELECT seal FROM journal
+    WHERE step IN ('settle', 'breakdown') AND subject IN (SELECT entry FROM days WHERE day <= ?1)
+        OR step = 'revise' AND subject IN (SELECT revision FROM revisions WHERE booked_day <= ?1)
+    ORDER BY line DESC LIMIT 1"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,9 @@ class Statements(Record):
         decimals: How many decimals the currency has.
         seal: The ledger's seal when the statements were made.
         totals: A row for each customer: load, days, days_awaited and amount.
+        operator: Who runs the programme, or "".
+        period_seal: The seal that the pages carry. For a final period it is that of the last step
+            that booked anything up to its end, so the pages never change.
     """
 
     first: str
@@ -56,11 +65,21 @@ class Statements(Record):
     seal: str
     totals: pd.DataFrame = field(repr=False)
     _lines: pd.DataFrame = field(repr=False)
+    operator: str = ""
+    period_seal: str = ""
+    _schedules: pd.DataFrame = field(
+        default_factory=pd.DataFrame, repr=False, metadata={"json": False}
+    )
 
     @property
     def lines(self) -> pd.DataFrame:
-        """A row for each line. Its `kind` is day, awaited, late, correction or knock-on."""
+        """A row for each line. Its `kind` is day, awaited, late, correction, price or knock-on."""
         return self._lines
+
+    @property
+    def schedules(self) -> pd.DataFrame:
+        """A row for each interval of the lines for whole days. Its `line` is a row of `lines`."""
+        return self._schedules
 
     def save(self, folder: PathLike) -> None:
         """Write a page for each customer, and the tables for billing: all or none.
@@ -76,8 +95,10 @@ def decimals_of(currency: str) -> int:
     return next((n for n, codes in _DECIMALS.items() if currency.upper() in codes.split()), 2)
 
 
-def statements(books: Books, chosen: Selection, open_ended: bool) -> Statements:
-    """The statements for the chosen days.
+def statements(
+    books: Books, chosen: Selection, open_ended: bool, operator: str | None
+) -> Statements:
+    """The statements for the chosen days, from `operator` or else from the ledger's own.
 
     With `open_ended`, the period ends on the last day on which anything was entered or booked.
     """
@@ -90,7 +111,7 @@ def statements(books: Books, chosen: Selection, open_ended: bool) -> Statements:
     decimals = decimals_of(programme.currency)
     lines = period_lines(books, days, booked)
     lines["amount"] = _rounded_amounts(books, lines, chosen.first, decimals)
-    lines = _in_printed_order(lines)
+    lines, schedules = with_inputs(books, _in_printed_order(lines))
 
     notes = _unit_slip_notes(lines)
     open_day = books.open_day()
@@ -102,6 +123,7 @@ def statements(books: Books, chosen: Selection, open_ended: bool) -> Statements:
         )
     if not programme.currency:
         notes.append("The case names no currency, so amounts have two decimals.")
+    seal = journal.head(books.connection)[1]
     return Statements(
         energy=programme.energy,
         currency=programme.currency,
@@ -110,9 +132,12 @@ def statements(books: Books, chosen: Selection, open_ended: bool) -> Statements:
         last=programme.date(last) or str(last),
         final=final,
         decimals=decimals,
-        seal=journal.head(books.connection)[1],
+        seal=seal,
         totals=_totals(lines),
         _lines=lines,
+        operator=books.operator if operator is None else operator,
+        period_seal=books.connection.execute(_SEAL_UP_TO, (last,)).fetchone()[0] if final else seal,
+        _schedules=schedules,
     )
 
 
@@ -137,7 +162,7 @@ def _whole_units(parts: int) -> int:
 
 def _in_printed_order(lines: pd.DataFrame) -> pd.DataFrame:
     """By load: first its days, and then the corrections and knock-ons, each by day."""
-    lines = lines.assign(is_correction=lines["kind"].isin(["correction", "knock-on"]))
+    lines = lines.assign(is_correction=lines["kind"].isin(ADJUSTMENTS))
     lines = lines.sort_values(["load", "is_correction", "day"], kind="stable", ignore_index=True)
     return lines.drop(columns="is_correction")
 

@@ -6,6 +6,7 @@ A line's `kind` is one of these:
     awaited     a day of the period that was not paid within it
     late        a first payment on a reading that came late, booked in the period
     correction  the difference that a corrected reading makes, booked in the period
+    price       the difference that a corrected price makes, booked in the period
     knock-on    the difference that another day's or load's reading makes, booked in the period
 
 What is booked after the period must not show in its lines, or a final statement would change.
@@ -26,18 +27,30 @@ from drmodel.mechanisms import Traits
 
 LOAD_DAY = ["day", "market", "load"]
 """The columns that say which load and day a line concerns."""
+ADJUSTMENTS = ("correction", "price", "knock-on")
+"""The kinds of line that add a difference to what a day was paid."""
 _KNOWN_ONCE_PAID = (*AMOUNTS, "reading", "reference", "compliant", "estimated")
+_OF_AN_INSTRUCTION = [
+    "type",
+    "baseline",
+    "reduction",
+    "consumption",
+    "cost",
+    "silent",
+    "unreported",
+]
 
 
 def period_lines(books: Books, days: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFrame:
     """A period's lines in the order of booking, from its "load_days" and its "adjustments"."""
     parts = [_day_lines(days, booked), *_adjustment_lines(books, booked)]
     lines = pd.concat(parts, ignore_index=True)
-    for column in ("reference", "old_reading", "new_reading", "reason"):
+    for column in ("reference", "old_reading", "new_reading", "reason", "booked_before"):
         lines[column] = lines.get(column, np.nan)
     _set_readings(books, lines)
     lines = lines.merge(_day_facts(books, lines), how="left", on=["day", "market"])
     _add_fixed_references(books, lines)
+    _hide_hold_out(books, lines)
     lines = lines.drop(columns=["new_reading", "corrected_reading", "adjustment"])
     return lines.sort_values(["booked_day", "revision"], kind="stable", ignore_index=True)
 
@@ -63,8 +76,14 @@ def _adjustment_lines(books: Books, booked: pd.DataFrame) -> list[pd.DataFrame]:
     for day, adjustments in booked.groupby("day"):
         load_days = queries.table(books, "load_days", Selection(int(day), int(day)))
         further_columns = load_days.columns.difference(adjustments.columns)
-        parts.append(adjustments.merge(load_days[[*LOAD_DAY, *further_columns]], on=LOAD_DAY))
+        part = adjustments.merge(load_days[[*LOAD_DAY, *further_columns]], on=LOAD_DAY)
+        parts.append(part.merge(_booked_before(books, int(day)), "left", [*LOAD_DAY, "revision"]))
     return parts
+
+
+def _booked_before(books: Books, day: int) -> pd.DataFrame:
+    """For each adjustment of a day, what its load had been paid for that day until then."""
+    return queries.table(books, "booked before", Selection(day, day)).drop(columns="date")
 
 
 def _set_readings(books: Books, lines: pd.DataFrame) -> None:
@@ -73,7 +92,8 @@ def _set_readings(books: Books, lines: pd.DataFrame) -> None:
     corrected = lines["corrected_reading"]
     lines["estimated"] &= corrected.isna() | (corrected == lines["new_reading"])
     lines["reading"] = lines["new_reading"].fillna(lines["reading"])
-    lines.loc[lines["kind"] == "knock-on", ["reading", "estimated"]] = np.nan
+    # These lines bring no reading of their own. `billing_inputs.py` finds the one that held.
+    lines.loc[lines["kind"].isin(["price", "knock-on"]), ["reading", "estimated"]] = np.nan
 
     # An estimate that the meter has since replaced is known by the reason of that adjustment.
     since = queries.table(books, "adjustments", Selection(int(lines["day"].min()), END_OF_TIME))
@@ -88,12 +108,23 @@ def _reading_keys(table: pd.DataFrame) -> pd.MultiIndex:
 
 
 def _day_facts(books: Books, lines: pd.DataFrame) -> pd.DataFrame:
-    """For each day and market: its price, whether it has a horizon or is settled, and its basis."""
+    """For each day and market: whether it has a horizon or is settled, and its basis."""
     span = Selection(int(lines["day"].min()), int(lines["day"].max()))
     days = queries.table(books, "day facts", span)
     labels = books.programme.labels
     basis = {label: _basis(books.traits(market)) for market, label in enumerate(labels)}
     return days.drop(columns="date").assign(basis=days["market"].map(basis))
+
+
+def _hide_hold_out(books: Books, lines: pd.DataFrame) -> None:
+    """Blank the instructions that held-out loads never got, and everyone's until a day is settled.
+
+    Otherwise a line without an instruction would give the draw away.
+    """
+    if books.has_any("rotas"):
+        secret = ~lines["day_settled"]
+        lines.loc[secret | lines["held_out"], _OF_AN_INSTRUCTION] = np.nan
+        lines.loc[secret, "held_out"] = np.nan
 
 
 def _basis(traits: Traits) -> str:

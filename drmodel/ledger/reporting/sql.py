@@ -204,9 +204,16 @@ QUERIES = {
         ORDER BY x.day, x.market, x.load, s.interval""",
     # What a line of a statement says about its day.
     "day facts": f"""
-        SELECT d.day, m.label AS market, d.price, {_HAS_HORIZON} AS whole_day,
+        SELECT d.day, m.label AS market, {_HAS_HORIZON} AS whole_day,
             EXISTS (SELECT 1 FROM settlements s WHERE s.entry = d.entry) AS day_settled
         FROM {_DAYS} WHERE {{chosen}}""",
+    # For each adjustment of the chosen days, what its load had been paid for the day until then.
+    "booked before": f"""
+        SELECT x.day, x.label AS market, x.name AS load, a.revision,
+            coalesce(p.payment, 0) + (SELECT total(k.payment) FROM adjustments k
+                WHERE {_same_load("k")} AND k.revision < a.revision) AS booked_before
+        FROM {_LOADS} CROSS JOIN adjustments a ON {_same_load("a")}
+            LEFT JOIN payments p ON {_same_load("p")}""",
     # Every amount that was booked on the chosen days: payments, and then adjustments.
     "booked amounts": f"""
         SELECT x.name, p.payment FROM {_LOADS} CROSS JOIN payments p ON {_same_load("p")}

@@ -15,6 +15,7 @@ from drmodel.ledger.running.runner import Runner
 from drmodel.ledger.storage import journal
 from drmodel.ledger.storage.cells import shaped
 from drmodel.ledger.storage.database import DamagedError
+from drmodel.ledger.terms.programme import END_OF_TIME
 from formulations.common.arrays import Floats
 
 
@@ -27,11 +28,16 @@ class PaidDay(NamedTuple):
     latest: IssuedDay
 
 
-def paid_day(books: Books, entry: Entry, issued: IssuedDay | None = None) -> PaidDay:
-    """The day of `entry`, through its corrections of price. Give `issued` if it has been read."""
+def paid_day(
+    books: Books, entry: Entry, issued: IssuedDay | None = None, up_to: int = END_OF_TIME
+) -> PaidDay:
+    """The day of `entry`, through its corrections of price up to the revision `up_to`.
+
+    Give `issued` if it has been read.
+    """
     issued = first_paid = latest = issued or books.issued(entry)
-    query = "SELECT correction FROM price_corrections WHERE entry = ? ORDER BY correction"
-    for (correction,) in books.connection.execute(query, (entry.entry,)).fetchall():
+    query = "SELECT correction FROM price_corrections WHERE entry = ? AND revision <= ? ORDER BY 1"
+    for (correction,) in books.connection.execute(query, (entry.entry, up_to)).fetchall():
         tables = books.read("correct price", correction, f"the prices of {books.describe(entry)}")
         shape = (issued.terms.fleet.intervals,)
         old, new = (shaped(tables["corrected_prices"][name], shape) for name in ("old", "new"))

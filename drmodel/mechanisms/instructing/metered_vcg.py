@@ -262,9 +262,7 @@ class MeteredVCG(Instructed):
         problem, held_out = self.market.problem, cleared.reports.held_out
         if held_out is None:
             raise InputError(own_course.NEEDS_HOLD_OUT)
-        readings = np.where(held_out[..., None], metered, np.nan)
-        swing = problem.fleet.swing[problem.fleet.bid_of]
-        deviation = comparison.deviation(readings, problem.reference.usual, swing)
+        deviation = comparison.hold_out_deviation(problem, metered, held_out)
         return replace(cleared, reports=replace(cleared.reports, deviation=deviation))
 
     def _cost_of_misses(self, cleared: ClearedDays, metered: Floats) -> Floats:

@@ -128,6 +128,12 @@ def deviation(readings: Floats, usual: Floats, swing: Floats) -> Floats:
     return np.asarray(np.divide(weighted, total, out=np.zeros(total.shape), where=total > 0))
 
 
+def hold_out_deviation(problem: Problem, readings: Floats, held_out: Bools) -> Floats:
+    """The `deviation` of the loads that are `held_out` (day × load), from every load's readings."""
+    compared = np.where(held_out[..., None], readings, np.nan)
+    return deviation(compared, problem.reference.usual, problem.fleet.swing[problem.fleet.bid_of])
+
+
 def index_deviation(problem: Problem, total: Floats) -> Floats:
     """The `deviation` of the index meters, as one meter with that `total` (day × interval)."""
     index = problem.reference_index

@@ -3,22 +3,21 @@
 import hashlib
 import re
 import unicodedata
-from importlib import resources
+from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
-from drmodel.common.calendar import MarketLabel
 from drmodel.common.documents import records
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike, all_or_none
 from drmodel.common.tables import write_table_to
 from drmodel.ledger import Statements
-from drmodel.output.statements.wording import Line, Wording, figure
+from drmodel.output.statements.page import customer_page
+from drmodel.output.statements.wording import Line, Wording
 
 _LINE_COLUMNS = (
     "load",
@@ -34,9 +33,31 @@ _LINE_COLUMNS = (
     "amount_minor",
     "amount",
     "explanation",
+    "operator",
+    "hours",
+    "timezone",
+    "price_told",
+    "retail_price",
+    "operator_share",
+    "usual_use",
+    "swing",
+    "deviation",
+    "held_out",
+    "unreported",
+    "at_price",
+    "market_effect",
+    "booked_before",
+    "unrounded",
 )
-_ADJUSTMENTS = ("correction", "knock-on")
-"""The kinds of line that a page lists apart from the period's own days."""
+_SCHEDULE_COLUMNS = {
+    "interval_starts": "start",
+    "interval_prices": "price",
+    "interval_references": "reference",
+    "interval_plans": "consumption",
+    "interval_readings": "reading",
+}
+"""The last columns of the lines, which list a whole day's intervals, and the figure in each."""
+_ROWS_AT_ONCE = 50_000
 
 
 def write_statements(statements: Statements, folder: PathLike) -> list[Path]:
@@ -48,23 +69,19 @@ def write_statements(statements: Statements, folder: PathLike) -> list[Path]:
     if folder.is_file() or folder.suffix.lower() in (".html", ".csv", ".xlsx"):
         raise InputError(f"{folder}: there is a file for each customer. Give the name of a folder.")
     wording = Wording(statements.energy, statements.decimals)
-    lines = records(statements.lines)
-    for line in lines:
-        line["explanation"] = wording.sentence(line)
     page_of = {load: f"{file_stem(load)}_{period}.html" for load in statements.totals["load"]}
-    tables = {
-        folder / f"billing_{period}.csv": _billing_table(statements, list(page_of.values())),
-        folder / f"lines_{period}.csv": _lines_table(statements, lines),
-    }
-    template = _template()
+    billing, listing = folder / f"billing_{period}.csv", folder / f"lines_{period}.csv"
+    texts: list[dict[str, str]] = []
     with all_or_none() as files:
-        for path, table in tables.items():
-            write_table_to(table, files.scratch_for(path))
         # The ledger gives each customer's lines together.
-        for load, customers_lines in groupby(lines, itemgetter("load")):
-            page = template.render(_page(statements, wording, load, list(customers_lines)))
-            files.write_text(folder / page_of[load], page)
-    return [*tables, *(folder / name for name in page_of.values())]
+        for load, grouped in groupby(_explained_lines(statements, wording), itemgetter("load")):
+            lines = list(grouped)
+            files.write_text(folder / page_of[load], customer_page(statements, wording, lines))
+            texts += map(_texts_for_table, lines)
+        totals = _billing_table(statements, list(page_of.values()))
+        write_table_to(totals, files.scratch_for(billing))
+        write_table_to(_lines_table(statements, texts), files.scratch_for(listing))
+    return [billing, listing, *(folder / name for name in page_of.values())]
 
 
 def file_stem(load: str) -> str:
@@ -84,9 +101,45 @@ def _billing_table(statements: Statements, page_names: list[str]) -> pd.DataFram
     return _with_both_amounts(totals, statements.decimals).assign(file=page_names)
 
 
-def _lines_table(statements: Statements, lines: list[dict[str, Any]]) -> pd.DataFrame:
-    table = _with_both_amounts(statements.lines, statements.decimals)
-    return table.assign(explanation=[line["explanation"] for line in lines])[list(_LINE_COLUMNS)]
+def _explained_lines(statements: Statements, wording: Wording) -> Iterator[Line]:
+    """Each line with its `schedule`, the `digits` that its figures need, and its `explanation`."""
+    intervals = groupby(_each_row(statements.schedules), itemgetter("line"))
+    for line in _each_row(statements.lines):
+        # Both tables are in the order of the lines.
+        schedule = list(next(intervals)[1]) if line["whole_day"] else []
+        digits = wording.digits(schedule or [line], line["retail_price"])
+        explanation = wording.sentence(line, digits)
+        yield line | {"schedule": schedule, "digits": digits, "explanation": explanation}
+
+
+def _each_row(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        yield from records(table[first : first + _ROWS_AT_ONCE])
+
+
+def _texts_for_table(line: Line) -> dict[str, str]:
+    """A line's explanation, and each figure of its schedule as a list such as [0.2 -0.1].
+
+    A spreadsheet could take a minus sign for a formula if it stood first, or after a comma.
+    """
+    texts = {"explanation": line["explanation"]}
+    if line["schedule"]:
+        for column, figure in _SCHEDULE_COLUMNS.items():
+            values = (interval[figure] for interval in line["schedule"])
+            words = ("nan" if value is None else str(value).replace(" ", "") for value in values)
+            texts[column] = f"[{' '.join(words)}]"
+    return texts
+
+
+def _lines_table(statements: Statements, texts: list[dict[str, str]]) -> pd.DataFrame:
+    lines = _with_both_amounts(statements.lines, statements.decimals)
+    worth = lines["payment"] + lines["booked_before"].fillna(0)
+    table = lines.join(pd.DataFrame(texts, columns=["explanation", *_SCHEDULE_COLUMNS])).assign(
+        operator=statements.operator,
+        market_effect=worth - lines["at_price"],
+        unrounded=lines["payment"],
+    )
+    return table[[*_LINE_COLUMNS, *_SCHEDULE_COLUMNS]]
 
 
 def _with_both_amounts(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
@@ -94,59 +147,3 @@ def _with_both_amounts(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
     minor = table["amount"]
     decimal = minor / 10**decimals if decimals else minor
     return table.drop(columns="amount").assign(amount_minor=minor, amount=decimal)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(
-        (resources.files(__package__) / "statement.html").read_text("utf-8")
-    )
-
-
-def _page(
-    statements: Statements, wording: Wording, load: str, lines: list[dict[str, Any]]
-) -> dict[str, Any]:
-    """What the template shows to one customer, whose `lines` these are.
-
-    Of `statements` it reads only what is the same for everyone, so no other's figures can leak.
-    """
-    total = sum(line["amount"] for line in lines)
-    basis = lines[0]["basis"]
-    instructed = basis in ("meter", "instruction")
-    sections: dict[str, list[dict[str, Any]]] = {"Days": [], "Adjustments": []}
-    for line in lines:
-        section = "Adjustments" if line["kind"] in _ADJUSTMENTS else "Days"
-        sections[section].append(_row(line, wording, instructed))
-    period = f"{statements.first} to {statements.last}"
-    return {
-        "load": load,
-        "period": f"Days {period}" if statements.first.isdigit() else period,
-        "final": statements.final,
-        "energy": statements.energy,
-        "currency": statements.currency,
-        "owes": total < 0,
-        "due": wording.money(abs(total)),
-        "total": wording.money(total),
-        "sections": sections,
-        "instructed": instructed,
-        "metered": basis == "meter",
-        "whole_days": any(line["whole_day"] for line in lines),
-        "seal": statements.seal[:16],
-    }
-
-
-def _row(line: Line, wording: Wording, instructed: bool) -> dict[str, Any]:
-    return {
-        "when": line["date"] or f"Day {line['day']}",
-        "interval": MarketLabel.parse(line["market"]).interval,
-        "price": figure(line["price"], 4),
-        "reference": figure(line["reference"]),
-        "instruction": figure(line["consumption"]) if instructed else "",
-        "reading": figure(line["reading"]),
-        "estimated": bool(line["estimated"]),
-        "late": line["kind"] == "late",
-        "amount": "" if line["kind"] == "awaited" else wording.money(line["amount"]),
-        "sentence": line["explanation"],
-    }

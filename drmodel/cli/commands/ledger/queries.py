@@ -65,13 +65,17 @@ def statements(
     ],
     first: First = None,
     last: Last = None,
+    operator: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Who they are from.", show_default="the ledger's"),
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Write every customer's statement for a period as a printable page, with a CSV for billing."""
     from drmodel.output.statements import write_statements
     from drmodel.output.statements.wording import Wording
 
-    record = ledger_at(file).statements(first=first, last=last)
+    record = ledger_at(file).statements(first=first, last=last, operator=operator)
     paths = write_statements(record, out)
     if as_json:
         summary = {key: value for key, value in record.to_dict().items() if key != "lines"}
