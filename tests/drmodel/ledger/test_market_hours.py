@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drmodel import Forecast, InputError, ReadOptions, Rules, forecast_case, read_meters
-from drmodel.fitting import ForecastOptions
+from drmodel import Forecast, InputError, ReadOptions, Rules, backtest, forecast_case, read_meters
+from drmodel.fitting import FitOptions, ForecastOptions, read_load_costs
 from drmodel.ledger import Ledger
 from tests.drmodel.fitting.changing_clocks import SEASONS, Season
 
@@ -68,6 +68,34 @@ def test_a_load_that_enrols_on_such_a_day_gets_its_usual_references(tmp_path, se
     totals = ledger.table("references").groupby("load")["reference_baseline"].last()
     assert totals.to_numpy() == pytest.approx(fleet.reference_baseline.sum(axis=1))
     assert ledger.verify().ok
+
+
+@pytest.mark.parametrize("season", [SPRING_NIGHT, AUTUMN_NIGHT], ids=["spring", "autumn"])
+def test_each_loads_total_across_a_change_is_that_of_the_backtest(tmp_path, season):
+    costs = pd.DataFrame({"load": ["*"], "linear": 0.3, "quadratic": 0.1, "max_reduction": 4})
+    options = FitOptions(costs=read_load_costs(costs))
+    found = backtest(
+        **season.arguments(end=season.date(2)),
+        types=options,
+        replay_from=season.date(-1),
+        forecast=FEW_SCENARIOS,
+        mechanisms="metered-vcg:fixed",
+    )
+    cases = [bids(season, later, types=options) for later in (-1, 0, 1)]
+    markets, rules = {"weekend": cases[0], "weekday": cases[2]}, Rules(reference="fixed")
+    ledger = Ledger.create(
+        tmp_path / "books", markets, "metered-vcg", rules=rules, start=season.date(-1)
+    )
+    for day, case in enumerate(cases, 1):
+        real = season.real(day - 2)
+        use, price = real[[*"abc"]].to_numpy().T, real["ahead"].to_numpy() / 1000
+        readings = use - np.clip((price - 0.3) / 0.2, 0, 4)
+        ledger.rebid(case, day)
+        ledger.enter(day, [0] * len(real), plan_silent=True)
+        ledger.settle(day, dict(zip("abc", readings.tolist(), strict=True)))
+    expected = found.runs[0].loads["average_payment"].to_numpy() * 3
+    assert found.days == 3 and ledger.verify().ok
+    assert ledger.table("loads")["payment"].to_numpy() == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_reference_is_changed_by_usual_interval(tmp_path):
