@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from drmodel.case import Case
+from drmodel.case.timing import interval_starts
 from drmodel.case.values import as_number, is_listed, per_interval, usable
 from drmodel.clearing.reports.by_load import is_table, mapping_by_load
 from drmodel.clearing.reports.completion import complete_reports
@@ -91,6 +92,8 @@ def read_day(
     """
     problem, names = case.core, case.core.fleet.names
     day = DayTimes.on(case) if start is None else DayTimes.beginning(case, start)
+    if start is not None:
+        interval_starts(case, day.date)  # Refuses bids that lack the day's change of the clock.
     statements, source = read_statements(
         problem, given, notes, allow_silent=most_silent > 0, energy_unit=case.units.energy
     )

@@ -34,7 +34,7 @@ class _Written(NamedTuple):
     minutes: float
     """After midnight."""
     dates: list[datetime.date]
-    """None for a time of day, and two for a date such as 03/04/2026."""
+    """Empty for a time of day. There are two for a date such as 03/04/2026."""
     offset: int | None
     """From UTC, in seconds."""
 
@@ -54,13 +54,14 @@ class DayTimes:
     begins: datetime.datetime | None
 
     @classmethod
-    def on(cls, case: Case, date: datetime.date | None = None) -> "DayTimes":
-        """The case's day on that date, which by default is that of its forecast."""
+    def on(cls, case: Case, date: datetime.date | None = None, zone: str = "") -> "DayTimes":
+        """The case's day on a date in a time zone, which by default are those of its forecast."""
         clock, forecast = clock_of(case.horizon, case.units), case.forecast
-        date = date or (forecast.day if forecast else None)
-        if not (date and forecast and forecast.timezone and clock.real_day):
+        if forecast is not None:
+            date, zone = date or forecast.day, zone or forecast.timezone
+        if not (date and zone and clock.real_day):
             return cls(clock, date, None)
-        return cls(clock, date, first_instant(date, clock.real_day.start, forecast.timezone))
+        return cls(clock, date, first_instant(date, clock.real_day.start, zone))
 
     @classmethod
     def beginning(cls, case: Case, start: datetime.datetime | str) -> "DayTimes":

@@ -114,7 +114,7 @@ def _unit_row(sheet: Sheet, required: list[int], numeric: dict[str, int]) -> dic
         return {}
     row = [cell.strip() for cell in padded(sheet.sample[0], len(sheet.headers))]
     units = {name: row[index] for name, index in numeric.items()}
-    names_a_unit = any(UNIT_CELL.fullmatch(cell) and cell.strip("-=_") for cell in units.values())
+    names_a_unit = any(map(UNIT_CELL.fullmatch, units.values()))
     is_unlabelled = all(not row[index] or UNIT_CELL.fullmatch(row[index]) for index in required)
     return units if names_a_unit and is_unlabelled and not any(map(is_number, row)) else {}
 

@@ -4,7 +4,6 @@ Loads act on their instructions, so an entered day never changes. Entering it ag
 data does nothing, which makes an interrupted command safe to repeat. Other data is refused.
 """
 
-import datetime
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,10 +21,11 @@ from drmodel.clearing.reports import (
     read_statements,
     with_device_limits,
 )
+from drmodel.common.calendar import as_date
 from drmodel.common.errors import InputError, located
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.enrolment.membership import outstanding_notes
-from drmodel.ledger.market_hours import check_bids_fit_day, has_market
+from drmodel.ledger.market_hours import check_bids_fit_day, has_market, zone_of
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.running.day_inputs import DayInputs, Roles
 from drmodel.ledger.running.runner import settled_again
@@ -66,7 +66,7 @@ def enter(books: Books, given: GivenDay, notes: list[str]) -> tuple[Entry, bool]
     if entry is None:
         check_bids_fit_day(books, market, given.day, terms.case)
     date = books.programme.date(given.day)
-    times = DayTimes.on(terms.case, datetime.date.fromisoformat(date) if date else None)
+    times = DayTimes.on(terms.case, as_date(date) if date else None, zone_of(books))
     inputs = _inputs(terms, given, times, drawn(books, terms, given.day), notes)
     notes += outstanding_notes(books, given.day, terms.fleet.names)
     notes += unusual_net_demand(terms.case.core, inputs.net_demand[0])

@@ -117,6 +117,7 @@ def test_a_mixed_table_a_frame_and_a_mapping_agree(table):
 def test_a_row_of_units_is_read_and_must_agree_with_the_case(table):
     rows = f"{HEADER},,(local),(local),[kWh],kW\nvan,,02:00,04:00,5,7"
     assert told(night(VAN), table(rows)) == [0, 0, 5, 0]
+    assert told(night(VAN), table(rows.replace("[kWh],kW", "-,-"))) == [0, 0, 5, 0]
     with pytest.raises(drmodel.InputError, match=r'today.csv: .* energy in "\[Wh\]"'):
         told(night(VAN), table(rows.replace("kWh", "Wh")))
     with pytest.raises(drmodel.InputError, match='line 3: load "van": it needs 50'):
@@ -169,6 +170,12 @@ def test_a_stay_lasts_its_real_hours_when_the_clock_changes(day, change, stay, t
     store = read_day(case, {"van": session(*stay, 1)}, []).reports.coupling.store
     draw = (store.max_charge + store.max_discharge)[0]
     assert draw == pytest.approx(7.0 * np.isin(np.arange(intervals) - 1, there))
+
+
+def test_a_usual_days_bids_are_refused_for_a_start_on_which_their_clock_changes():
+    usual = night(VAN, forecast=Forecast(datetime.date(2026, 3, 3), timezone="Europe/Oslo"))
+    with pytest.raises(drmodel.InputError, match="the clock changes"):
+        told(usual, {"van": session("22:00", "06:00", 7)}, start="2026-03-28T22:00+01:00")
 
 
 @pytest.mark.parametrize(

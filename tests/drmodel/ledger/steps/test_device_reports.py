@@ -57,6 +57,15 @@ def test_a_session_is_entered_once_settled_and_verified(tmp_path):
     assert ledger.verify().ok
 
 
+def test_a_stamp_in_utc_is_put_on_the_ledgers_clock_though_newer_bids_name_none(tmp_path):
+    dated = night(VAN, forecast=drmodel.Forecast("2027-01-04", timezone="Europe/Oslo"))
+    rules = Rules(retail_price=0.1)
+    ledger = Ledger.create(tmp_path / "b", dated, "metered-vcg", rules=rules, start="2027-01-04")
+    ledger.rebid(night(VAN), 1)
+    reports = {"van": session("2027-01-05T01:00Z", "2027-01-05T03:00Z", 14)}
+    assert told(ledger.enter(1, NO_DEMAND, reports)) == [0, 0, 14, 0]
+
+
 def test_a_mechanism_that_reads_only_types_refuses_a_session(tmp_path):
     reports = {"van": session("02:00", "04:00", 5, type="1"), "shop": "open"}
     with pytest.raises(drmodel.InputError, match="two-stage reads only types"):
