@@ -136,7 +136,7 @@ class MeteredVCG(Instructed):
                 "metered VCG mechanism",
                 "by the Vickrey-Clarke-Groves (VCG) rule, a load is paid what its metered use "
                 "saved the others: each unit below its reference earns the price less the retail "
-                "price, and each unit above costs as much",
+                "price, net of any share for the operator, and each unit above costs as much",
             )
         },
     )
