@@ -99,7 +99,7 @@ class _Run:
         if len(settled):
             outlay = f"{number(float(settled['outlay'].sum()))} {self._books.programme.currency}"
             dates = some_dates(map(as_date, settled["date"]))
-            self._log.done.append(f"Settled the readings of {dates}. The outlay is {outlay}.")
+            self._log.done.append(f"Settled the readings of {dates}. Their payments come to {outlay}.")
 
     def instruct(self, reports: GivenReports | None, confirm_price: bool) -> list[IssuedHours]:
         """Bid and enter each of the day's markets that is not entered yet, and give them all."""
