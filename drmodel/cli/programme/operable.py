@@ -32,6 +32,9 @@ def operation_of(settings: ProgrammeFile, path: Path, log: RunLog) -> Operation:
         choice = _one_mechanism(flags)
         _check_can_run(flags, intervals)
     flags = _without_missing_meters(flags, log)
+    zone_of_meters = flags.reading.timezone
+    if flags.charging.file and not flags.charging.timezone and zone_of_meters != "none":
+        flags = replace(flags, charging=replace(flags.charging, timezone=zone_of_meters))
     read = flags.arguments()
     inputs = Inputs(
         read["meters"],
@@ -46,15 +49,21 @@ def operation_of(settings: ProgrammeFile, path: Path, log: RunLog) -> Operation:
     forecast = read["forecast"]
     sources = [*(settings.values.get("--meters") or ()), flags.charging.file]
     with located(path):
+        zone = _zone(flags, inputs, log)
+        meters, sessions = inputs.meters, inputs.sessions
         operation = Operation(
-            inputs=inputs,
+            inputs=replace(
+                inputs,
+                meters=meters and replace(meters, timezone=zone),
+                sessions=sessions and replace(sessions, timezone=zone),
+            ),
             sources=listed([source.name for source in sources if source], 3),
             intervals=intervals,
             forecast=forecast if flags.window is None else replace(forecast, errors=flags.window),
             mechanism=choice.name,
             rules=choice.rules,
             instruct_on=price_to_instruct_on(flags.instruct_on, inputs.prices),
-            zone=_zone(flags, inputs, log),
+            zone=zone,
             start=None if flags.replay_from is None else as_date(flags.replay_from),
             seed=flags.seed,
             operator=settings.operator,
@@ -127,7 +136,7 @@ def _without_missing_meters(flags: BacktestFlags, log: RunLog) -> BacktestFlags:
 def _zone(flags: BacktestFlags, inputs: Inputs, log: RunLog) -> str:
     """The time zone of the programme's hours. A file that is on another clock is refused."""
     prices = inputs.prices.real_time if inputs.prices else None
-    named = flags.reading.timezone or flags.charging.timezone
+    named = flags.reading.timezone if inputs.meters else flags.charging.timezone
     if named and named.lower() != "none":
         zone = time_zone(named).key
     elif _left_in_utc(inputs.meters):

@@ -27,6 +27,9 @@ def open_ledger(path: Path, operation: Operation, start: datetime.date, log: Run
     inputs, cases = operation.for_bids(operation.inputs.meters), {}
     for hours in operation.intervals:
         first_days = DailyBids(inputs, hours, operation.forecast, start, [start]).markets()
+        for day_class, first_day in first_days.items():
+            if not operation.clocks[hours].is_usual(np.datetime64(first_day)):
+                first_days[day_class] += datetime.timedelta(weeks=1)
         bids = DailyBids(inputs, hours, operation.forecast, start, list(first_days.values()))
         for day_class, first_day in first_days.items():
             cases[operation.market_label(day_class, hours)] = bids.on(first_day).case
@@ -99,7 +102,7 @@ def _net_demand(
     if inputs.net_demand is None:
         log.notes.append("The supply is assumed, and with no key net_demand that is taken as 0.")
         return forecast
-    table, _ = inputs.tables(bids.interval)
+    table, _ = inputs.tables(bids.clock.hours_on(np.datetime64(date)))
     in_file = table.history[table.history_dates == np.datetime64(date)]
     source = "that in its file" if len(in_file) else "its forecast, since the file lacks the day"
     log.notes.append(f"The supply is assumed, and the net demand at {bids.interval} is {source}.")

@@ -117,7 +117,7 @@ class Collector:
     def _readings(self, day: RecentDay, from_sessions: Bools) -> Floats:
         """What the files hold for each load (load × interval), or NaN."""
         if self._meters is None:
-            readings = np.full((len(day.names), day.intervals), np.nan)
+            readings = np.full((len(day.names), day.hours.intervals), np.nan)
         else:
             readings = self._meters.readings(day, day.names)
         sessions = self._operation.inputs.sessions
@@ -175,14 +175,14 @@ class Collector:
 
 
 def _look_like_slips(day: RecentDay, readings: Floats) -> Bools:
-    """The loads whose readings are far above all that they bid, or far below their instruction."""
+    """The loads whose readings are far from their instructions, and from all that they bid."""
     issued = day.books.issued(day.entry)
     fleet = issued.terms.fleet
-    largest_bid = fleet.highest(np.abs(fleet.baseline).sum(axis=-1))[fleet.bid_of]
-    instructed = np.abs(issued.consumption).sum(axis=-1)
-    # A vehicle that has not reported may well take next to nothing.
-    instructed[issued.inputs.silent & needs_report(fleet)] = 0.0
-    slips = unit_slips(largest_bid, instructed, np.abs(readings).sum(axis=-1))
+    of_types, instructed = np.abs(fleet.baseline).sum(-1), np.abs(issued.consumption).sum(-1)
+    most = np.maximum(fleet.highest(of_types)[fleet.bid_of], instructed)
+    least = np.minimum(-fleet.highest(-of_types)[fleet.bid_of], instructed)
+    least[needs_report(fleet)] = 0.0  # A vehicle may stay away.
+    slips = unit_slips(most, least, np.abs(readings).sum(axis=-1))
     state = ReadingState.of(day.books, day.entry, issued.terms)
     keeps_estimate = ~may_replace_estimate(day.books, day.entry, state, readings)
     return np.asarray(slips | (state.estimated & keeps_estimate))
@@ -196,7 +196,7 @@ def _by_load(day: RecentDay, readings: Floats, chosen: Bools) -> dict[str, list[
 
 def _charging(sessions: Sessions, day: RecentDay, names: Sequence[str]) -> Floats:
     """The kWh that those vehicles take if they charge on arrival. NaN if the table ends earlier."""
-    use = np.full((len(names), day.intervals), np.nan)
+    use = np.full((len(names), day.hours.intervals), np.nan)
     date = np.array([day.date], "datetime64[D]")
     day_ends = 24.0 * date[0].astype(np.int64) + (day.hours.start + day.hours.minutes) / 60
     if sessions.departure.max() >= day_ends:

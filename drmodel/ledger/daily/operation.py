@@ -3,12 +3,14 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from drmodel.common.calendar import MarketLabel, as_date
 from drmodel.fitting.charging.tidying import ended_before
 from drmodel.fitting.forecasts.daily_bids import ForecastOptions, Inputs, lag_of
+from drmodel.fitting.forecasts.local_clock import LocalClock
 from drmodel.fitting.intervals import Interval
 from drmodel.mechanisms import Rules
 from drmodel.mechanisms.protocol.rules import COMPARISON
@@ -71,9 +73,16 @@ class Operation:
         assert sessions is not None
         return as_date(sessions.dates(self.intervals[0])[-1])
 
-    def runs_on(self, date: datetime.date) -> bool:
-        """Whether a date is among the programme's days."""
-        return bool(self.inputs.selection.classify(np.array([date], "datetime64[D]"))[0] >= 0)
+    @cached_property
+    def clocks(self) -> dict[Interval, LocalClock]:
+        """For each of `intervals`, what says which hours its market has on a date."""
+        return {hours: self.inputs.clock(hours) for hours in self.intervals}
+
+    def runs_on(self, date: datetime.date, hours: Interval) -> bool:
+        """Whether a date is among the programme's days, and no clock change takes those hours."""
+        day = np.datetime64(date)
+        is_chosen = self.inputs.selection.classify(np.array([day]))[0] >= 0
+        return bool(is_chosen) and self.clocks[hours].has_market(day)
 
     def label_of(self, hours: Interval) -> str:
         """How the markets' labels name those hours: "" if the programme has no others."""

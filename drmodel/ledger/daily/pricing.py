@@ -4,6 +4,7 @@ import datetime
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from drmodel.case import Case
 from drmodel.common.errors import InputError, located
 from drmodel.fitting.forecasts.daily_bids import lag_of
 from drmodel.fitting.intervals import Interval
+from drmodel.fitting.supply.daily_prices import DailyPrices
 from drmodel.ledger.daily.day_run import RunLog
 from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
@@ -30,19 +32,23 @@ class HourPrices:
         prices = operation.inputs.prices
         assert prices is not None
         self._operation, self._hours, self.source = operation, hours, prices.source
-        self._daily = prices.core_daily(hours, unit)
+        self._in_hours = cache(partial(prices.core_daily, unit=unit))
         self._lag = lag_of(operation.inputs, hours, operation.forecast.gate_closure)
         self._on_real_time = operation.instruct_on == "price"
+
+    def _daily(self, date: datetime.date) -> DailyPrices:
+        """The prices in the intervals that a date has."""
+        return self._in_hours(self._operation.clocks[self._hours].hours_on(np.datetime64(date)))
 
     def published(self, date: datetime.date) -> Floats:
         """The file's price on which loads are instructed, before any correction for `latest`."""
         if self._on_real_time:
             return self.real_time(date)
-        return np.asarray(self._daily.day_ahead_on(np.array([date], "datetime64[D]"))[0])
+        return np.asarray(self._daily(date).day_ahead_on(np.array([date], "datetime64[D]"))[0])
 
     def real_time(self, date: datetime.date) -> Floats:
         """The price that values the saving in each interval, or NaN."""
-        return np.asarray(self._daily.real_time_on(np.array([date], "datetime64[D]"))[0])
+        return np.asarray(self._daily(date).real_time_on(np.array([date], "datetime64[D]"))[0])
 
     def to_tell(self, date: datetime.date) -> Floats:
         """The price in each interval of a day. It is refused if the file lacks it."""
@@ -55,13 +61,15 @@ class HourPrices:
         if self._operation.instruct_on != "latest":
             return self.published(date)
         return np.asarray(
-            self._daily.told(np.array([date], "datetime64[D]"), "latest", self._lag)[0, -1]
+            self._daily(date).told(np.array([date], "datetime64[D]"), "latest", self._lag)[0, -1]
         )
 
     def check(self, date: datetime.date, earlier: Sequence[RecentDay]) -> None:
         """Refuse a price that is far from the file's earlier ones, or a file in another unit."""
-        ahead = self._daily.day_ahead
-        dates, prices = self._daily.real_time if self._on_real_time or not ahead else ahead
+        daily = self._daily(date)
+        dates, prices = daily.real_time
+        if daily.day_ahead is not None and not self._on_real_time:
+            dates, prices = daily.day_ahead
         history = prices[dates < np.datetime64(date)]
         with located(self.source), located(date):
             check_price(self.published(date), history)
@@ -79,7 +87,7 @@ class HourPrices:
         if self._operation.instruct_on != "latest":
             return case
         day = np.datetime64(date)
-        at_told = replace(self._daily, day_ahead=(np.array([day]), told[None]))
+        at_told = replace(self._daily(date), day_ahead=(np.array([day]), told[None]))
         return case.with_problem(at_told.priced(case.core, day, self._lag))
 
     def review(self, ledger: OneTransaction, days: Sequence[RecentDay], log: RunLog) -> None:
@@ -88,11 +96,13 @@ class HourPrices:
         for day in days:
             real_time = self.real_time(day.date)
             if np.isnan(real_time).any():
-                unvalued += [] if len(day.real_time_price()) else [day.date]
+                if not len(day.real_time_price()):
+                    unvalued.append(day.date)
             elif not np.array_equal(real_time, day.real_time_price()):
                 price = self._hours.shapes.released(real_time)
                 ledger.record_price(day.date, price, interval=day.interval_label)
-            changed += [day] if self.has_changed(day) else []
+            if self.has_changed(day):
+                changed.append(day)
         if unvalued:
             log.awaited.append(f"The real-time price of {some_dates(unvalued)}, in {self.source}.")
         for day in changed[:_MOST_COMMANDS]:

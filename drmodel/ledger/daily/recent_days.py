@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from drmodel.common.calendar import as_date
+from drmodel.fitting.forecasts.local_clock import LocalClock
 from drmodel.fitting.intervals import Interval
 from drmodel.ledger.books import Books, Entry
 from drmodel.ledger.daily.operation import Operation
@@ -39,11 +40,22 @@ _SAME = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class RecentDay:
-    """One market on a day that has been entered, and the `hours` that it covers."""
+    """One market on a day that has been entered.
+
+    Attributes:
+        books: The ledger.
+        entry: The day's entry in it.
+        hours: The intervals that the day had, which a change of the clock may have altered.
+    """
 
     books: Books
     entry: Entry
     hours: Interval
+
+    @classmethod
+    def of(cls, books: Books, entry: Entry, clock: LocalClock) -> "RecentDay":
+        """The day of an entry, whose market keeps that `clock`."""
+        return cls(books, entry, clock.hours_on(np.datetime64(books.programme.date(entry.day))))
 
     @cached_property
     def date(self) -> datetime.date:
@@ -53,11 +65,6 @@ class RecentDay:
     def interval_label(self) -> str:
         """How the ledger's methods are told the hours."""
         return self.books.interval_of(self.entry.market)
-
-    @cached_property
-    def intervals(self) -> int:
-        """How many intervals the day had."""
-        return len(self._column("SELECT interval FROM intervals WHERE entry = ?")) or 1
 
     @cached_property
     def names(self) -> list[str]:
@@ -72,7 +79,7 @@ class RecentDay:
         query = _MOVED_IN_SCHEDULES if self.hours.has_horizon else _MOVED_IN_INSTRUCTIONS
         load, interval, moved = self._table(query)
         loads, rows = np.unique(load.astype(np.int64), return_inverse=True)
-        reductions = np.zeros((len(loads), self.intervals))
+        reductions = np.zeros((len(loads), self.hours.intervals))
         reductions[rows, interval.astype(np.int64)] = moved
         return [self.names[place] for place in loads.tolist()], reductions
 
@@ -123,16 +130,16 @@ class RecentDay:
 
 def days_before(books: Books, operation: Operation, day: int, count: int) -> list[RecentDay]:
     """The entries of the `count` days before `day`, and any older that are not all settled."""
-    hours_of = {
-        market: hours
+    clock_of = {
+        market: operation.clocks[hours]
         for hours in operation.intervals
         for market in books.programme.intervals[operation.label_of(hours)]
     }
     entries = {entry for entry in books.unfinished() if entry.day < day}
-    for market in hours_of:
+    for market in clock_of:
         entries.update(books.entries(market, day - count, day - 1))
     in_order = sorted(entries, key=lambda entry: (entry.day, entry.market))
-    return [RecentDay(books, entry, hours_of[entry.market]) for entry in in_order]
+    return [RecentDay.of(books, entry, clock_of[entry.market]) for entry in in_order]
 
 
 def some_dates(dates: Iterable[datetime.date]) -> str:

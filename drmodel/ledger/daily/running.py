@@ -1,7 +1,7 @@
 """A day's run, step by step. It changes the books in one transaction, or not at all."""
 
 import datetime
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -52,7 +52,7 @@ def run_on(
     if path.is_file() and not path.stat().st_size:
         path.unlink()  # A run that is killed as it opens the ledger can leave an empty file.
     opens = not path.exists()
-    if opens and not operation.runs_on(date):
+    if opens and not any(operation.runs_on(date, hours) for hours in operation.intervals):
         log.done.append(_day_off(date))
         return DayRun.of(date, "", "", log)
     if opens:
@@ -92,14 +92,16 @@ class _Run:
         """Store the readings and prices of earlier days, and settle what can be."""
         self._collector.collect(self._reviewed, self._log)
         for hours, prices in self._prices.items():
-            prices.review(self._ledger, _at(hours, self._reviewed), self._log)
+            prices.review(self._ledger, self._reviewed_at(hours), self._log)
         if self._operation.compares_with_outside:
             self._store_outside_meters()
         settled = self._ledger.settle_ready()
         if len(settled):
             outlay = f"{number(float(settled['outlay'].sum()))} {self._books.programme.currency}"
             dates = some_dates(map(as_date, settled["date"]))
-            self._log.done.append(f"Settled the readings of {dates}. Their payments come to {outlay}.")
+            self._log.done.append(
+                f"Settled the readings of {dates}. Their payments come to {outlay}."
+            )
 
     def instruct(self, reports: GivenReports | None, confirm_price: bool) -> list[IssuedHours]:
         """Bid and enter each of the day's markets that is not entered yet, and give them all."""
@@ -112,12 +114,12 @@ class _Run:
                 log.done.append(f"{date} at {hours} was instructed before, and stays as it is.")
                 if prices is not None and prices.has_changed(day):
                     log.problems.append(prices.change_of(self._ledger, day))
-            elif operation.runs_on(date):
+            elif operation.runs_on(date, hours):
                 self._check_order(hours)
                 if prices is not None:
                     prices.to_tell(date)
                     if not confirm_price:
-                        prices.check(date, _at(hours, self._reviewed))
+                        prices.check(date, self._reviewed_at(hours))
                 bids = self._bids_at(hours)
                 bidding.instruct(self._ledger, operation, bids, date, prices, reports, log)
                 day = self._entered(hours)
@@ -136,17 +138,22 @@ class _Run:
 
     def _entered(self, hours: Interval) -> RecentDay | None:
         entry = self._books.find(self._day, self._operation.label_of(hours))
-        return None if entry is None else RecentDay(self._books, entry, hours)
+        if entry is None:
+            return None
+        return RecentDay.of(self._books, entry, self._operation.clocks[hours])
 
     def _markets(self, hours: Interval) -> list[int]:
         return self._books.programme.intervals[self._operation.label_of(hours)]
+
+    def _reviewed_at(self, hours: Interval) -> list[RecentDay]:
+        return [day for day in self._reviewed if day.entry.market in self._markets(hours)]
 
     def _skipped(self, hours: Interval) -> list[datetime.date]:
         """The programme's days between the last that was entered and this one."""
         previous = self._books.latest(self._markets(hours), self._day - 1)
         days_back = range(self._day - previous.day - 1, 0, -1) if previous else ()
         between = (self._date - datetime.timedelta(days) for days in days_back)
-        return [date for date in between if self._operation.runs_on(date)]
+        return [date for date in between if self._operation.runs_on(date, hours)]
 
     def _check_order(self, hours: Interval) -> None:
         """Refuse a day that was skipped, and one so far ahead that it is surely a mistake."""
@@ -192,7 +199,7 @@ class _Run:
         for day in self._reviewed:
             if day.entry not in unsettled or not awaits_outside(self._books.issued(day.entry)):
                 continue
-            bids = self._bids_at(day.hours)
+            bids = self._bids_at(replace(day.hours, change=None))
             names, references = bids.index_names, bids.index_references(day.date)
             readings = MeterHours(meters).readings(day, names)
             is_read = np.isfinite(readings).all(axis=1)
@@ -217,12 +224,8 @@ class _Run:
                 )
 
 
-def _at(hours: Interval, days: Sequence[RecentDay]) -> list[RecentDay]:
-    return [day for day in days if day.hours == hours]
-
-
 def _day_off(date: datetime.date) -> str:
     return (
-        f"{date} is none of the programme's days (the keys days, months, from, to and exclude), so "
-        "nobody is instructed."
+        f"{date} is none of the programme's days (see the keys days, months, from, to and "
+        "exclude), or a clock change takes its hours. Nobody is instructed."
     )
