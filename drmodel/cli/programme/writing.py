@@ -49,6 +49,7 @@ _LEFT_TO_ADD = """\
 # programme_cost = 10000      # To run it for a year.
 # holidays = "GB"             # These count as weekend.
 # skip_meter = ["Old meter"]
+# timezone = "Europe/London"  # The meters' clock. ledger run needs it.
 # operator = "Campus Energy"  # Your name on the customers' statements.
 """
 

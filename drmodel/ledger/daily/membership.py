@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from drmodel.common.errors import InputError, suggestion
 from drmodel.common.names import canonical
 from drmodel.fitting.forecasts.daily_bids import DailyBids, Inputs
 from drmodel.fitting.intervals import Interval
+from drmodel.fitting.offers.cost_table import matching
 from drmodel.ledger.daily.agreement import check_terms
 from drmodel.ledger.daily.day_run import RunLog
 from drmodel.ledger.daily.one_transaction import OneTransaction
@@ -42,7 +44,11 @@ def note_strangers(
         "SELECT name FROM loads UNION SELECT name FROM enrolled UNION SELECT name FROM memberships"
     )
     known = {name for (name,) in ledger.books.connection.execute(query)}
-    table, _ = inputs.tables(hours)
+    table, _ = replace(inputs, skip_meters=()).tables(hours)
+    # A meter that is skipped may have left the files, and that must not stop the run.
+    places = {name: place for place, name in enumerate(table.names)}
+    for pattern in inputs.skip_meters:
+        known.update(table.names[place] for place in matching(canonical(pattern), places))
     lately = table.use[table.dates >= np.datetime64(date) - _LATELY]
     active = np.flatnonzero(np.nan_to_num(lately).any(axis=(0, 2)))
     if strangers := [table.names[load] for load in active if table.names[load] not in known]:

@@ -112,6 +112,8 @@ class _Run:
             prices = self._prices.get(hours)
             if day is not None:
                 log.done.append(f"{date} at {hours} was instructed before, and stays as it is.")
+                if reports is not None:
+                    log.notes.append("Reports cannot change that, so they were not read.")
                 if prices is not None and prices.has_changed(day):
                     log.problems.append(prices.change_of(self._ledger, day))
             elif operation.runs_on(date, hours):

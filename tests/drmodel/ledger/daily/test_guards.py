@@ -112,7 +112,7 @@ def test_doubtful_readings_and_strangers_need_a_person_and_stop_no_instruction(s
     site.readings.loc[hour(25), "a"] *= 1000
     site.readings.loc[hour(24), "b"] += 1
     site.readings["new"] = 5.0
-    site.write(meters=["meters.csv", "late.csv"])
+    site.write(meters=["meters.csv", "late.csv"], skip_meter="gone")
     run = cli("ledger", "run", site.programme, "--day", march(28))
     assert run.code == 3
     checks = [line for line in run.out.splitlines() if line.startswith("CHECK")]
