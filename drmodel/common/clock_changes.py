@@ -43,10 +43,6 @@ class ClockChange(NamedTuple):
         return f"{time_text(self.at)} to {time_text(self.at + self.by)}"
 
 
-class UnevenChangeError(InputError):
-    """A clock change would leave a part of an interval."""
-
-
 @dataclass(frozen=True)
 class RealDay:
     """Consecutive intervals of equal real length, and any change of the clock among them.
@@ -118,7 +114,7 @@ class RealDay:
         if change is None or not change.touches(self.start, self.end):
             return usual_day
         if change.by % self.step:
-            raise UnevenChangeError(
+            raise InputError(
                 f"the clock changes from {change}, which is not a whole number of {self.step}-"
                 f"minute intervals. Use intervals that divide {abs(change.by)} minutes."
             )

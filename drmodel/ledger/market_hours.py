@@ -27,9 +27,9 @@ def usual_hours(books: Books, market: int) -> RealDay | None:
     case = books.terms(market).case
     stated = hours_of(case)
     if stated is None or case.horizon is None:
-        minutes = case.units.interval_minutes
+        minutes = None if case.units.interval_minutes is None else int(case.units.interval_minutes)
         with suppress(InputError):  # A label need not be a time.
-            named = one_interval(books.interval_of(market), minutes and int(minutes), None)
+            named = one_interval(books.interval_of(market), minutes, None)
             return RealDay(named.start, named.minutes, case.core.intervals)
     return stated and stated.with_change(None)
 
@@ -107,4 +107,6 @@ def _zone_in(case: Case) -> str:
 def _usual_horizon(case: Case) -> tuple[int, str] | None:
     """The number of intervals and the start that a case's horizon has on a usual day."""
     day, horizon = changed_day(case), case.horizon
-    return horizon and (day.usual if day else horizon.intervals, horizon.start)
+    if horizon is None:
+        return None
+    return day.usual if day else horizon.intervals, horizon.start

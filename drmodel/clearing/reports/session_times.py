@@ -139,7 +139,7 @@ def as_start(start: datetime.datetime | str) -> datetime.datetime:
 
 def _elapsed(day: RealDay, minutes: float, key: str) -> float:
     """The hours to a time on the local clock. One that comes twice gives the shorter stay."""
-    elapsed, change = day.elapsed(minutes), day.change
+    elapsed, change = float(day.elapsed(minutes)), day.change
     if key == "arrival" and change and change.at + change.by <= minutes < change.at:
         elapsed -= change.by
     return elapsed / 60

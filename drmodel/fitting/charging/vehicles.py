@@ -77,7 +77,7 @@ class Sessions:
                 f"{len(self.names):,} users from {dates[0]} to {dates[-1]} make {cells:,} "
                 f"intervals, and the limit is {_MOST_CELLS:,}. Give the sessions of fewer days."
             )
-        opens: Floats = dates.astype(np.int64) * 24.0 + horizon.start / 60
+        opens = dates.astype(np.float64) * 24 + horizon.start / 60
         closes = opens + horizon.minutes / 60
         # From here on there is a row for each pair of a session and a day whose horizon it meets.
         first_day = np.searchsorted(closes, self.arrival, "right")

@@ -123,7 +123,8 @@ def enrolled_table(references: Mapping[str, Enrolled]) -> journal.Table:
 def _enrolled(baseline: Floats, swing: Floats, owners: Sequence[str]) -> list[Enrolled]:
     """A reference for each of `owners`, from arrays of load × interval. NaN is no figure."""
     baselines, swings = (
-        np.where(np.isnan(figures), None, figures).tolist() for figures in (baseline, swing)
+        np.where(np.isnan(figures), np.array(None), figures).tolist()
+        for figures in (baseline, swing)
     )
     return [
         Enrolled(tuple(baselines[row]), tuple(swings[row]), owner)

@@ -141,7 +141,7 @@ def _real_energy(meters: Meters, date: np.datetime64, day: RealDay) -> Floats:
     """Each meter's energy on a day whose bids state a clock change, and a row for `_NO_METER`."""
     clock = SeriesClock(meters)
     shown = clock.change_in(date, day)
-    if clock.covers(date, day) and day.with_change(shown) != day:
+    if clock.covers(date, day) and day.with_change(shown).intervals != day.intervals:
         raise InputError(
             f"the bids of {date} have the clock change from {day.change}, and the export's stamps "
             "do not show it. Name their time zone with --timezone."
