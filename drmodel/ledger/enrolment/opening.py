@@ -17,7 +17,6 @@ from drmodel.common.errors import InputError, located
 from drmodel.ledger.market_hours import check_one_zone
 from drmodel.ledger.running.day_inputs import DayInputs
 from drmodel.ledger.running.runner import Runner
-from drmodel.ledger.steps.comparing import rota_tables
 from drmodel.ledger.storage import database, journal
 from drmodel.ledger.terms import stored_rules
 from drmodel.ledger.terms.market_terms import Given, Solving, Terms, as_case, cleared_terms
@@ -84,7 +83,7 @@ def create(
             journal.write(connection, "operator", 0, {"operators": journal.as_table(name=name)})
         if compares and holds_out(cases[0].core):
             rota = Rota.of((case.core.fleet for case in cases), as_seed(seed))
-            journal.write(connection, "rota", 0, rota_tables(rota))
+            journal.write(connection, "rota", 0, _rota_tables(rota))
 
 
 def _market_tables(given: Given, mechanism: str, rules: Rules, solving: Solving) -> journal.Step:
@@ -156,3 +155,16 @@ def tidy_label(label: str) -> str:
     if not well_formed or not str(tidy).isprintable():
         raise InputError(f"{label!r} is not a market. Write CLASS or CLASS@INTERVAL.")
     return str(tidy)
+
+
+def _rota_tables(rota: Rota) -> journal.Step:
+    """The rows of the step "rota"."""
+    owners = sorted(rota.swings)
+    return {
+        "rotas": journal.as_table(seed=str(rota.seed)),
+        "rota_owners": {
+            "kind": [kind for kind, _ in owners],
+            "name": [name for _, name in owners],
+            "swing": [rota.swings[owner] for owner in owners],
+        },
+    }

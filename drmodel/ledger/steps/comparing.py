@@ -17,19 +17,6 @@ from drmodel.mechanisms.protocol.comparison import Rota
 from formulations.common.arrays import Bools, Floats
 
 
-def rota_tables(rota: Rota) -> journal.Step:
-    """The rows of the step "rota"."""
-    owners = sorted(rota.swings)
-    return {
-        "rotas": journal.as_table(seed=str(rota.seed)),
-        "rota_owners": {
-            "kind": [kind for kind, _ in owners],
-            "name": [name for _, name in owners],
-            "swing": [rota.swings[owner] for owner in owners],
-        },
-    }
-
-
 def stored_rota(books: Books) -> Rota | None:
     """The rota that the ledger was opened with, or None if it holds nobody out."""
     tables = books.read_if_taken("rota", 0, "the seed and the owners of the hold-out")

@@ -60,4 +60,5 @@ def record_real_time_price(books: Books, entry: Entry, given: GivenPrice) -> boo
 
 
 def _profile(terms: Terms, given: GivenPrice) -> Floats:
-    return usable(input_form(terms.market.problem).price(given), "the price")
+    price: Floats = usable(input_form(terms.market.problem).price(given), "the price")
+    return price
