@@ -142,7 +142,7 @@ def _elapsed(day: RealDay, minutes: float, key: str) -> float:
     elapsed, change = float(day.elapsed(minutes)), day.change
     if key == "arrival" and change and change.at + change.by <= minutes < change.at:
         elapsed -= change.by
-    return elapsed / 60
+    return float(elapsed / 60)
 
 
 def _written(text: str, key: str) -> _Written:
