@@ -15,6 +15,7 @@ import drmodel
 from drmodel import case
 from drmodel.case.documents import formats
 from drmodel.clearing import policy, result
+from drmodel.ledger.storage import schema
 from tests.released.markets import first_types, instructed_use
 
 STORED = Path(__file__).parent / "stored"
@@ -38,6 +39,7 @@ def test_the_newest_format_has_a_stored_sample():
         "case.toml": formats.FORMAT,
         "policy.json": policy.FORMAT,
         "result.json": result.FORMAT,
+        "ledger_comparison.sqlite": schema.FORMAT,
     }
     assert all((STORED / f"format{version}" / name).exists() for name, version in newest.items())
 
@@ -55,6 +57,20 @@ def test_the_files_of_format_3():
     assert stored.case.forecast == drmodel.Forecast(day, "17:00-18:00", "Europe/Oslo")
     assert stored.to_dict()["format"] == stored.policy.to_dict()["format"] == 3
     assert drmodel.clear(stored.case).expected_cost == pytest.approx(stored.expected_cost)
+
+
+@pytest.mark.parametrize(
+    ("name", "seal", "amounts"),
+    [
+        ("comparison", "f111f673ed322970", [3011, 5650, 4417, 985, 4360, 975, 4225, 1286]),
+        ("devices", "a04ce770afb7647c", [9931, 2225, -2526, 21697, 5803]),
+    ],
+)
+def test_a_ledger_of_format_3_opens_and_verifies(name, seal, amounts, tmp_path):
+    """Verifying draws the hold-out again, and tells silent vehicles from other loads again."""
+    ledger = drmodel.Ledger(shutil.copy(THREE / f"ledger_{name}.sqlite", tmp_path))
+    assert ledger.statements().totals["amount"].tolist() == amounts
+    assert ledger.verify(seal).problems == ()
 
 
 def test_the_files_of_format_2():
