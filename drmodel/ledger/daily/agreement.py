@@ -1,10 +1,9 @@
 """Refuse a programme that no longer says what its ledger was opened with."""
 
-import datetime
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from drmodel.case import Case
+from drmodel.case import Case, Horizon
 from drmodel.common.errors import InputError
 from drmodel.ledger.books import Books
 from drmodel.ledger.daily.operation import Operation
@@ -52,12 +51,13 @@ def _terms(books: Books, operation: Operation) -> Iterator[_Term]:
     if rules.reference is not None or stored.reference not in ("peers", "fixed"):
         # With no reference named, the ledger has kept the default for its first fleet.
         yield _Term("reference", stored.reference, rules.reference)
-    for key in ("operator_share", "retail_price", "miss_price", "tolerance"):
-        if key != "miss_price" or rules.miss_price is not None:
-            yield _Term(key, getattr(stored, key), getattr(rules, key))
+    yield _Term("operator_share", stored.operator_share, rules.operator_share)
+    yield _Term("retail_price", stored.retail_price, rules.retail_price)
+    yield _Term("miss_price", stored.miss_price, rules.miss_price)
     has_index = opening.core.reference_index is not None
-    yield _Term("index_meter", has_index, bool(operation.inputs.index_meters))
-    yield _Term("operator", books.operator, operation.operator or books.operator)
+    names_index = bool(operation.inputs.index_meters)
+    yield _Term("index_meter", "some" if has_index else None, "some" if names_index else None)
+    yield _Term("operator", books.operator, " ".join(operation.operator.split()) or books.operator)
     if meters := operation.inputs.meters:
         yield _Term("unit", programme.energy, meters.unit or "kWh")
     yield _Term("replay_from", programme.start, operation.start or programme.start)
@@ -66,8 +66,12 @@ def _terms(books: Books, operation: Operation) -> Iterator[_Term]:
     first = operation.intervals[0]
     hours = ", ".join(programme.intervals) or opening.forecast.interval
     yield _Term("at or horizon", hours, ", ".join(map(str, operation.intervals)))
-    yield _Term("at or horizon", opening.horizon is not None, first.has_horizon)
+    yield _Term("at or horizon", _form(opening.horizon), _form(first.horizon))
     yield _Term("minutes", opening.units.interval_minutes, first.step)
+
+
+def _form(horizon: Horizon | None) -> str:
+    return "one interval" if horizon is None else "a horizon"
 
 
 def _check(term: _Term) -> None:
@@ -80,6 +84,4 @@ def _check(term: _Term) -> None:
 
 
 def _shown(value: object) -> str:
-    if isinstance(value, float | datetime.date):
-        return f"{value:g}" if isinstance(value, float) else str(value)
-    return "none" if value is None else str(value)
+    return "none" if value in (None, "") else str(value)

@@ -13,12 +13,14 @@ from drmodel.clearing.reports.unreported import needs_report
 from drmodel.common.errors import InputError
 from drmodel.common.text import counted
 from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.forecasts.daily_bids import DailyBids
 from drmodel.ledger.daily.day_run import RunLog
 from drmodel.ledger.daily.meter_hours import MeterHours
 from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
 from drmodel.ledger.daily.recent_days import RecentDay, some_dates
 from drmodel.ledger.name_lists import some_of
+from drmodel.ledger.steps.comparing import awaits_outside
 from drmodel.ledger.steps.metering import may_replace_estimate
 from drmodel.ledger.steps.reading_state import ReadingState, has_reading
 from drmodel.ledger.steps.unit_slips import unit_slips
@@ -82,6 +84,34 @@ class Collector:
                 "Check the files, and the keys unit and labels."
             )
         self._report(log)
+
+    def collect_outside(self, day: RecentDay, bids: DailyBids, log: RunLog) -> None:
+        """Store a day's index meters, which are then final: all, or once they are due, any."""
+        assert self._meters is not None
+        if not awaits_outside(day.books.issued(day.entry)):
+            return
+        names, references = bids.index_names, bids.index_references(day.date)
+        readings = self._meters.readings(day, names)
+        is_read, usual = has_reading(readings), references.baseline.sum(axis=1)
+        if unit_slips(usual, usual, readings.sum(axis=1)).sum() > is_read.sum() / 2:
+            fault = "look to be in the wrong unit"
+        elif is_read.all() or (is_read.any() and self._is_due(day)):
+            usual_and_swing = zip(references.baseline, references.swing, strict=True)
+            self._ledger.record_outside(
+                day.date,
+                dict(zip(names, readings, strict=True)),
+                dict(zip(names, usual_and_swing, strict=True)),
+                interval=day.interval_label,
+            )
+            return
+        elif self._is_due(day):
+            fault = "are overdue"
+        else:
+            return
+        log.problems.append(
+            f"The index meters' readings of {day.date} {fault}. No load is paid for that day, or "
+            f"for a later one of its market, until {self._operation.sources} has them right."
+        )
 
     def _collect_day(self, day: RecentDay) -> None:
         from_sessions = np.array([name in self._unmetered for name in day.names])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drmodel.common.documents import records
+from drmodel.common.documents import finite_or_none, records
 from drmodel.common.views import Shown
 from formulations.common.arrays import Bools, Floats
 
@@ -123,9 +123,9 @@ class DayRun(Shown):
         return bool(self.problems)
 
     @property
-    def price(self) -> float | list[float] | None:
+    def price(self) -> float | list[float | None] | None:
         """The price told, for one unit of energy: a list if the day has several intervals."""
-        prices = [price for hours in self.issued for price in hours.price.tolist()]
+        prices = [finite_or_none(price) for hours in self.issued for price in hours.price.tolist()]
         return prices if len(prices) > 1 else next(iter(prices), None)
 
     @cached_property

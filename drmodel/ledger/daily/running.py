@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from drmodel.clearing.reports import GivenReports
 from drmodel.common.calendar import as_date
 from drmodel.common.errors import InputError, MarketError
+from drmodel.common.files import mend_folder
 from drmodel.common.text import number
 from drmodel.fitting.forecasts.daily_bids import DailyBids, Inputs
 from drmodel.fitting.intervals import Interval
@@ -22,7 +21,6 @@ from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
 from drmodel.ledger.daily.pricing import HourPrices
 from drmodel.ledger.daily.recent_days import RecentDay, days_before, some_dates
-from drmodel.ledger.steps.comparing import awaits_outside
 
 _DAYS_REVIEWED = 35
 """For so long, the files are held against a settled day: past the end of its month's statements."""
@@ -49,8 +47,10 @@ def run_on(
             "that day or a later one."
         )
     operation = operation.as_on(date)
+    # A run that is killed as it opens the ledger can leave a work folder, and an empty file.
+    mend_folder(path.parent)
     if path.is_file() and not path.stat().st_size:
-        path.unlink()  # A run that is killed as it opens the ledger can leave an empty file.
+        path.unlink()
     opens = not path.exists()
     if opens and not any(operation.runs_on(date, hours) for hours in operation.intervals):
         log.done.append(_day_off(date))
@@ -90,17 +90,24 @@ class _Run:
 
     def catch_up(self) -> None:
         """Store the readings and prices of earlier days, and settle what can be."""
+        last = self._books.latest(self._markets(self._operation.intervals[0]))
+        if last and last.day > self._day:
+            return  # The books know more than the files as they were on this day.
         self._collector.collect(self._reviewed, self._log)
         for hours, prices in self._prices.items():
             prices.review(self._ledger, self._reviewed_at(hours), self._log)
         if self._operation.compares_with_outside:
-            self._store_outside_meters()
+            unsettled = set(self._books.unsettled())
+            for day in self._reviewed:
+                if day.entry in unsettled:
+                    bids = self._bids_at(replace(day.hours, change=None))
+                    self._collector.collect_outside(day, bids, self._log)
         settled = self._ledger.settle_ready()
         if len(settled):
             outlay = f"{number(float(settled['outlay'].sum()))} {self._books.programme.currency}"
             dates = some_dates(map(as_date, settled["date"]))
             self._log.done.append(
-                f"Settled the readings of {dates}. Their payments come to {outlay}."
+                f"Settled readings of {dates}, whose payments so far are {outlay}."
             )
 
     def instruct(self, reports: GivenReports | None, confirm_price: bool) -> list[IssuedHours]:
@@ -193,37 +200,6 @@ class _Run:
                 self._inputs, hours, forecast, start, [self._date], self._members
             )
         return self._bids[hours]
-
-    def _store_outside_meters(self) -> None:
-        """Give each unsettled day its index meters: all of them, or once they are due, any."""
-        meters, unsettled = self._operation.inputs.meters, set(self._books.unsettled())
-        assert meters is not None
-        for day in self._reviewed:
-            if day.entry not in unsettled or not awaits_outside(self._books.issued(day.entry)):
-                continue
-            bids = self._bids_at(replace(day.hours, change=None))
-            names, references = bids.index_names, bids.index_references(day.date)
-            readings = MeterHours(meters).readings(day, names)
-            is_read = np.isfinite(readings).all(axis=1)
-            is_due = day.date <= self._operation.last_due(day.hours, self._date)
-            if is_read.all() or (is_due and is_read.any()):
-                self._ledger.record_outside(
-                    day.date,
-                    dict(zip(names, readings, strict=True)),
-                    dict(
-                        zip(
-                            names,
-                            zip(references.baseline, references.swing, strict=True),
-                            strict=True,
-                        )
-                    ),
-                    interval=day.interval_label,
-                )
-            elif is_due:
-                self._log.problems.append(
-                    f"The index meters' readings of {day.date} are overdue, and no load can be "
-                    "paid for that day or a later one without them."
-                )
 
 
 def _day_off(date: datetime.date) -> str:

@@ -19,6 +19,6 @@ def write_daily_files(run: DayRun, folder: Path) -> tuple[Path, ...]:
     events_path = folder / f"events_{run.date}.json"
     table_path = folder / f"instructions_{run.date}.csv"
     with all_or_none() as files:
-        files.write_text(events_path, events_text(events))
         write_table_to(run.schedule, files.scratch_for(table_path))
+        files.write_text(events_path, events_text(events))
     return events_path, table_path

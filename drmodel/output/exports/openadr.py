@@ -91,17 +91,20 @@ def events_of_hours(issued: IssuedHours, units: Units) -> list[dict[str, Any]]:
     kilowatt_hours = _kilowatt_hours(units, None)
     price_units = {"units": "KWH", "currency": units.currency}
     price = _Payload("PRICE", (issued.price / kilowatt_hours).tolist(), price_units)
+    # An assumed supply that is at its limits may have no finite price.
+    prices = [price] if np.isfinite(issued.price).all() else []
     target_of = load_targets(issued.names)
     events = []
     for load in np.flatnonzero(~issued.held_out).tolist():
         name = issued.names[load]
-        title, payloads = f"Price for {name}", [price]
+        title, payloads = f"Price for {name}", prices
         if issued.has_setpoint[load]:
             baseline, consumption = issued.baseline[load], issued.consumption[load]
             kilowatts_per_unit = kilowatt_hours * 3600 / seconds
             setpoints = _setpoints(baseline.tolist(), consumption.tolist(), kilowatts_per_unit)
-            title, payloads = f"Setpoint for {name}", [setpoints, price]
-        events.append(_event("drmodel", title, target_of[name], period, payloads))
+            title, payloads = f"Setpoint for {name}", [setpoints, *prices]
+        if payloads:
+            events.append(_event("drmodel", title, target_of[name], period, payloads))
     return events
 
 

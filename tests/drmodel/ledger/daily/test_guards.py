@@ -157,3 +157,26 @@ def test_with_an_assumed_supply_it_says_which_net_demand_it_took(tmp_path):
     assert site.ledger.day(1).net_demand == pytest.approx(demand[hour(24)])
     assert "is its forecast" in " ".join(site.run(25).notes)
     assert "Check --day" in refusal(site, 25 + 365)
+
+
+def test_index_meters_in_the_wrong_unit_hold_up_the_day_until_they_are_mended(tmp_path):
+    site = Site(tmp_path, index_meter=["a", "b"])
+    site.run(24)
+    site.readings.loc[hour(24), ["a", "b"]] *= 1000
+    site.write()
+    assert "index meters' readings of 2022-03-24 look to be" in site.run(25).problems[0]
+    assert site.ledger.day(1).state == "metered"
+    site.readings = site.true_use
+    site.write()
+    assert not site.run(25).needs_person
+    assert site.ledger.day(1).state == "settled"
+
+
+def test_an_earlier_day_gets_its_files_again_and_changes_nothing(site):
+    before = site.state()
+    shutil.rmtree(site.folder / "out")
+    site.readings += 1
+    site.write()
+    for day in (24, 25):
+        site.run(day)
+    assert site.state() == before
