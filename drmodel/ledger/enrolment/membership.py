@@ -5,6 +5,7 @@ from drmodel.common.names import canonical, match_names
 from drmodel.ledger.books import Books
 from drmodel.ledger.name_lists import some_of
 from drmodel.ledger.storage import journal
+from drmodel.mechanisms.protocol.comparison import ROUND
 
 _FIRST_BIDS = """
     SELECT name, min(first_day) FROM enrolled e CROSS JOIN bids b ON b.bids = e.bids
@@ -56,7 +57,25 @@ def change(books: Books, name: str, day: int, member: bool) -> bool:
     table = journal.as_table(name=name, first_day=day, member=int(member))
     number = books.highest("memberships", "change") + 1
     journal.write(books.connection, "membership", number, {"memberships": table})
+    if not member and books.has_any("rotas"):
+        _check_enough_owners(books, name, day)
     return True
+
+
+def _check_enough_owners(books: Books, leaver: str, day: int) -> None:
+    """Refuse an exit after which some day would have too few owners for a hold-out."""
+    fleet = books.terms(0, books.bids_on(0)).fleet
+    owner_of = dict(zip(fleet.names, fleet.owner_of.tolist(), strict=True))
+    for first_day in sorted({first for _, first, _ in _changes(books) if first >= day}):
+        # A load that has not bid yet counts as an owner of its own.
+        owners = {owner_of.get(name, name) for name in members_on(books, first_day)}
+        if len(owners) < ROUND:
+            raise InputError(
+                f'without "{leaver}" there are only {len(owners)} owners from '
+                f"{books.programme.describe(first_day)}, and the hold-out needs {ROUND}, so no day "
+                "could be instructed. Let another load join first, or open a new ledger with "
+                "another reference."
+            )
 
 
 def outstanding_notes(books: Books, day: int, bidding: list[str]) -> list[str]:

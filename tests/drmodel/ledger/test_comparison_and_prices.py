@@ -225,6 +225,16 @@ def test_members_join_and_leave_from_a_day(tmp_path):
     assert ledger.verify().ok
 
 
+def test_an_exit_that_leaves_too_few_owners_for_the_hold_out_is_refused(tmp_path):
+    ledger = opened(tmp_path, forecast_case(8, price=PRICE))
+    ledger.leave("b0", 9)
+    with pytest.raises(InputError, match="only 6 owners from day 9"):
+        ledger.leave("b1", 2)
+    assert len(ledger.members(9)) == 7
+    ledger.join("new", 9)
+    assert ledger.leave("b1", 2).changed
+
+
 def test_a_ledger_gets_format_3_only_when_it_needs_it(tmp_path, capsys):
     ledger = opened(tmp_path, rules=Rules(retail_price=RETAIL), seed=0)
     still = ledger.enter(1, 2000, partial=True)
