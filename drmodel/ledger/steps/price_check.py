@@ -23,10 +23,6 @@ _EARLIER_PRICES = """
     ORDER BY entry DESC LIMIT 10000"""
 
 
-class UnusualPriceError(InputError):
-    """A price is far outside the programme's history, and has not been confirmed."""
-
-
 def check_price(price: ArrayLike, history: ArrayLike) -> None:
     """Refuse a day's `price`, or its price in each interval, if it is far outside `history`."""
     sizes = np.abs(np.asarray(history, float)).ravel()
@@ -42,7 +38,7 @@ def check_price(price: ArrayLike, history: ArrayLike) -> None:
         side, extreme = "below", f"the nearest to 0 {number(float(sizes.min()), 3)}"
     else:
         return
-    raise UnusualPriceError(
+    raise InputError(
         f"the price {number(largest)} is far {side} this programme's prices, whose median is "
         f"{number(usual, 3)} and {extreme}. A price is for one unit of the meters' energy: check "
         "that it is not for a MWh where they read kWh, or the reverse. If it is right, add "

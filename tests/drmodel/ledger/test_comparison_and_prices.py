@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from drmodel import InputError, Rules, load_case
 from drmodel.cli import main
 from drmodel.ledger import Ledger
-from drmodel.ledger.steps.price_check import UnusualPriceError, check_price
+from drmodel.ledger.steps.price_check import check_price
 from drmodel.ledger.storage import journal
 from drmodel.mechanisms.protocol.comparison import Rota
 from formulations.problem import ReferenceIndex
@@ -128,7 +128,7 @@ def test_a_price_for_a_mwh_is_refused_and_if_confirmed_can_be_corrected(
     tmp_path, settled, bid_at_it
 ):
     ledger = opened(tmp_path)
-    with pytest.raises(UnusualPriceError, match=r"day 1 .*500 is far above.*--confirm-price"):
+    with pytest.raises(InputError, match=r"day 1 .*500 is far above.*--confirm-price"):
         ledger.enter(1, 2000, price=1000 * PRICE)
     if bid_at_it:
         ledger.rebid(forecast_case(15, price=1000 * PRICE), 1)
@@ -178,7 +178,7 @@ def test_a_slip_of_the_unit_is_caught_and_a_usual_spike_is_not(seed, slip):
     usual = np.exp(-2)
     for price in (usual, 0, 15 * usual, -3 * usual, usual / 100, [0, usual]):
         check_price(price, history)
-    with pytest.raises(UnusualPriceError):
+    with pytest.raises(InputError, match="--confirm-price"):
         check_price([usual * slip, 0], history)
 
 
@@ -205,6 +205,9 @@ def test_status_values_what_was_measured_at_the_real_time_price(tmp_path, capsys
     with pytest.raises(SystemExit):
         main(["ledger", "status", str(ledger.path)])
     assert "So far, in 14 days" in capsys.readouterr().out
+    booked = ledger.correct(3, reason="Restated", price=0.9).rows["payment"].sum()
+    assert abs(booked) > 1
+    assert ledger.status().operator_net == pytest.approx(status.operator_net - booked)
 
 
 def test_members_join_and_leave_from_a_day(tmp_path):
