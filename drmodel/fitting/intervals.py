@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from drmodel.case import Horizon
 from drmodel.case.declaring.clock import horizon_on
-from drmodel.common.clock_changes import ClockChange, RealDay
+from drmodel.common.clock_changes import MINUTES_A_DAY, ClockChange, RealDay
 from drmodel.common.errors import InputError
 from drmodel.fitting.series_clock import SeriesClock, as_minutes
 from drmodel.meters import Meters
@@ -21,7 +21,6 @@ Dates = NDArray[np.datetime64]
 
 GATE_CLOSURE = "12:00"
 """The default time, on the day before, by which the bids must be in."""
-_DAY = 1440  # In minutes, as every time of day is here.
 # "17", "17:00", "17.00", "17h00", "17:00:00" or "5 p.m.": the hour, the minute, and a or p.
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?(\d\d))?(?::00)? *(?:([ap])\.?m\.?)?", re.I | re.A)
 _AT_OR_HORIZON = (
@@ -52,7 +51,7 @@ class Interval:
 
     def __str__(self) -> str:
         end = self.start + self.minutes
-        return f"{self.start_time}-{_clock(end - _DAY if end > _DAY else end)}"
+        return f"{self.start_time}-{_clock(end - MINUTES_A_DAY if end > MINUTES_A_DAY else end)}"
 
     @property
     def intervals(self) -> int:
@@ -97,7 +96,7 @@ class Interval:
         reading that outlasts the interval is known up to `overrun` minutes after its end.
         """
         end = self.start + self.minutes + overrun
-        return (end - time_of_day(gate_closure, "--gate-closure")) // _DAY + 2
+        return (end - time_of_day(gate_closure, "--gate-closure")) // MINUTES_A_DAY + 2
 
     def total(self, energy: Any) -> Floats:
         """Each day's total of `energy`, which is in the shapes that users see."""
@@ -123,11 +122,11 @@ def intervals_at(
         raise InputError(_AT_OR_HORIZON)
     length = _checked_length(minutes)
     if str(at).strip().casefold() == "all":
-        if _DAY % length:
+        if MINUTES_A_DAY % length:
             raise InputError(
                 f"--at all needs --minutes to divide the day, which {length} does not."
             )
-        return [Interval(start, length) for start in range(0, _DAY, length)]
+        return [Interval(start, length) for start in range(0, MINUTES_A_DAY, length)]
     intervals = [_interval(text, minutes, length) for text in str(at).split(",")]
     return list(dict.fromkeys(intervals))
 
@@ -142,8 +141,10 @@ def one_interval(at: str | int | None, minutes: int | None, horizon: str | None)
 
 def _checked_length(minutes: int | None) -> int:
     """The minutes of an interval: those given, or else an hour."""
-    if minutes is not None and not (isinstance(minutes, int) and 1 <= minutes <= _DAY):
-        raise InputError(f"--minutes must be a whole number from 1 to {_DAY}, not {minutes}.")
+    if minutes is not None and not (isinstance(minutes, int) and 1 <= minutes <= MINUTES_A_DAY):
+        raise InputError(
+            f"--minutes must be a whole number from 1 to {MINUTES_A_DAY}, not {minutes}."
+        )
     return minutes or 60
 
 
@@ -153,8 +154,8 @@ def _interval(text: str, minutes: int | None, default_length: int) -> Interval:
     start = time_of_day(first)
     end = start + default_length
     if dash:
-        end = time_of_day(last) or _DAY  # An end of 00:00 is the next midnight.
-    if not start < end <= _DAY:
+        end = time_of_day(last) or MINUTES_A_DAY  # An end of 00:00 is the next midnight.
+    if not start < end <= MINUTES_A_DAY:
         raise InputError(
             f'the interval "{text}" must end after it starts, and by 24:00. Only a --horizon '
             "can run past midnight."
@@ -169,9 +170,9 @@ def _horizon(text: str, step: int) -> Interval:
     first, dash, last = ("0-24" if whole_day else text).replace("–", "-").partition("-")
     if not dash:
         raise InputError(f'"{text}" is not a range of hours. Write --horizon 16:00-08:00, or all.')
-    start = time_of_day(first, "--horizon") % _DAY
-    end = time_of_day(last, "--horizon") % _DAY
-    length = (end - start) % _DAY or _DAY
+    start = time_of_day(first, "--horizon") % MINUTES_A_DAY
+    end = time_of_day(last, "--horizon") % MINUTES_A_DAY
+    length = (end - start) % MINUTES_A_DAY or MINUTES_A_DAY
     if length % step:
         raise InputError(
             f'the horizon "{text}" is not made of {step}-minute intervals. Change it or --minutes.'
@@ -188,7 +189,7 @@ def time_of_day(text: str, flag: str = "--at") -> int:
             valid_hour = 1 <= hour <= 12
             hour = hour % 12 + (12 if am_or_pm == "p" else 0)
         else:
-            valid_hour = hour * 60 + minute <= _DAY
+            valid_hour = hour * 60 + minute <= MINUTES_A_DAY
         if valid_hour and minute < 60:
             return hour * 60 + minute
     ranges = {"--at": "17:00, 17:00-19:00 or all", "--horizon": "16:00-08:00, or all"}
@@ -203,7 +204,7 @@ def _clock(minute: int) -> str:
 def lines_up(meters: Meters, interval: Interval) -> bool:
     """Whether the interval is made of whole readings."""
     step = meters.interval_minutes
-    first = int(meters.starts[0].astype("datetime64[m]").astype(np.int64)) % _DAY
+    first = int(as_minutes(meters.starts[0])) % MINUTES_A_DAY
     return (interval.start - first) % step == 0 and interval.step % step == 0
 
 
@@ -216,9 +217,9 @@ def daily_energy(meters: Meters, interval: Interval) -> tuple[Dates, Floats]:
     step = meters.interval_minutes
     starts = as_minutes(meters.starts)
     # On each day, the interval opens `lead` minutes into the reading `first`.
-    lead = (interval.start - starts) % _DAY
+    lead = (interval.start - starts) % MINUTES_A_DAY
     first = np.flatnonzero(lead < step)
-    days, first_of_day = np.unique((starts + lead)[first] // _DAY, return_index=True)
+    days, first_of_day = np.unique((starts + lead)[first] // MINUTES_A_DAY, return_index=True)
     first = first[first_of_day]
     count = -(-(lead[first] + interval.minutes) // step)  # The readings it touches, rounded up.
     last = np.minimum(first + count - 1, len(starts) - 1)
@@ -252,7 +253,7 @@ def changed_days(meters: Meters, hours: Interval) -> dict[np.datetime64, RealDay
     clock, usual = SeriesClock(meters), replace(hours.real_day, change=None)
     days: dict[np.datetime64, RealDay] = {}
     for change in clock.changes:
-        for date in np.datetime64(change.at // _DAY, "D") - np.arange(2):
+        for date in np.datetime64(change.at // MINUTES_A_DAY, "D") - np.arange(2):
             in_day = clock.change_in(date, usual)
             if usual.survives(in_day, as_horizon=True) and clock.covers(date, usual):
                 days[date] = usual.with_change(in_day)
@@ -287,9 +288,9 @@ def _whole_days(meters: Meters, hours: Interval) -> tuple[Dates, Floats]:
     """The dates that have every usual interval of `hours`, and the energy in those."""
     parts = []
     for opens in range(hours.start, hours.start + hours.minutes, hours.step):
-        days, energy = daily_energy(meters, Interval(opens % _DAY, hours.step))
+        days, energy = daily_energy(meters, Interval(opens % MINUTES_A_DAY, hours.step))
         # An interval after midnight belongs to the day on which the horizon started.
-        parts.append((days - np.timedelta64(opens // _DAY, "D"), energy))
+        parts.append((days - np.timedelta64(opens // MINUTES_A_DAY, "D"), energy))
     dates = reduce(np.intersect1d, (days for days, _ in parts))
     # Each meter's days lie together in memory. That sets the order in which numpy adds them up,
     # and so the last digits of their mean.

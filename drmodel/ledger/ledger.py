@@ -26,7 +26,7 @@ from drmodel.ledger.reader import LedgerReader, entry_of
 from drmodel.ledger.reporting import queries, records
 from drmodel.ledger.reporting.bid_changes import bid_changes
 from drmodel.ledger.reporting.records import Changes, DayRecord
-from drmodel.ledger.steps import comparing, entering, metering, pricing, settling
+from drmodel.ledger.steps import comparing, entering, later_prices, metering, settling
 from drmodel.ledger.steps.given_readings import GivenReadings, Readings
 from drmodel.ledger.steps.meter_export import read_export, record_export
 from drmodel.ledger.steps.metering import RecordingOptions
@@ -251,7 +251,7 @@ class Ledger(LedgerReader):
             Whether the price is new.
         """
         with self._writing(dry_run) as books:
-            return pricing.record_real_time_price(books, entry_of(books, day, interval), price)
+            return later_prices.record_real_time_price(books, entry_of(books, day, interval), price)
 
     @names_wrong_arguments
     def record_outside(
@@ -388,7 +388,7 @@ class Ledger(LedgerReader):
                     notes.append("These loads were paid on the same readings. Nothing changed.")
             else:
                 assert price is not None
-                wrote = pricing.correct_price(books, entry, price, reason, confirm_price)
+                wrote = later_prices.correct_price(books, entry, price, reason, confirm_price)
                 if not wrote:
                     notes.append("The day has this price already. Nothing changed.")
                 elif not books.has("settle", entry):

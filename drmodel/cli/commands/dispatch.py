@@ -1,6 +1,5 @@
 """`drmodel dispatch`."""
 
-import datetime
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -191,8 +190,9 @@ def _check_outputs(out: Path | None, openadr: Path | None, inputs: list[Path | s
 def _warn_of_another_start(case: "Case", start: str) -> list[str]:
     """A note if the case's intervals have times of day, and the events begin at another."""
     from drmodel.case.declaring.clock import clock_of
+    from drmodel.clearing.reports.session_times import as_start
 
-    given = datetime.datetime.fromisoformat(start.strip().upper())
+    given = as_start(start)
     if clock_of(case.horizon, case.units).first_minute in (None, 60 * given.hour + given.minute):
         return []
     return [

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from drmodel.common.clock_changes import MINUTES_A_DAY
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.series_clock import SeriesClock, as_minutes
 from drmodel.meters import Meters
@@ -20,7 +21,6 @@ RECENT_DAYS = 40
 """With no day-ahead price, the real-time price is expected to be the mean of this many days."""
 _FEWEST_DAYS = 7
 """A slope needs this many days' worth of gaps. Until then it is 0."""
-_DAY = 1440  # In minutes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class GapForecast:
     def _gaps(self) -> Floats:
         """The real-time price less that which was expected a day ahead, or NaN."""
         prices = pd.Series(self.real_time.values[0])
-        at_same_time = prices.groupby(self._clock.starts % _DAY)
+        at_same_time = prices.groupby(self._clock.starts % MINUTES_A_DAY)
         expected = at_same_time.transform(
             lambda days: days.shift().rolling(RECENT_DAYS, min_periods=1).mean()
         ).to_numpy()
@@ -93,13 +93,13 @@ class GapForecast:
         gaps = np.where(known, self._gaps, 0.0)
         opens = self._clock.elapsed(as_minutes(self._dates) + self.hours.start)
         ended = np.clip(opens // step, 0, len(gaps))
-        slopes = np.zeros((len(ended), (self.hours.minutes + _DAY) // step + 2))
+        slopes = np.zeros((len(ended), (self.hours.minutes + MINUTES_A_DAY) // step + 2))
         for lead in range(1, min(slopes.shape[1], len(gaps))):
             paired = known[:-lead] & known[lead:]
             earlier, later = gaps[:-lead] * paired, gaps[lead:]
             terms = np.pad([paired, earlier * later, earlier**2], [(0, 0), (lead + 1, 0)])
             pairs, products, squares = terms.cumsum(axis=1)[:, ended]
-            enough = (pairs * step >= _FEWEST_DAYS * _DAY) & (squares > 0)
+            enough = (pairs * step >= _FEWEST_DAYS * MINUTES_A_DAY) & (squares > 0)
             slopes[enough, lead] = products[enough] / squares[enough]
         return slopes
 

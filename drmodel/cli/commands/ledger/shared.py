@@ -7,6 +7,7 @@ import typer
 
 from drmodel.cli.terminal import print_result
 from drmodel.common.errors import InputError, located
+from drmodel.common.files import names_a_programme
 
 if TYPE_CHECKING:
     from drmodel.ledger import DayRecord, Ledger
@@ -39,7 +40,7 @@ def ledger_at(file: Path, wait: float = 60) -> "Ledger":
     """The ledger in that file, or that of a programme. It waits so many seconds for a lock."""
     from drmodel.ledger import Ledger
 
-    if file.suffix.lower() == ".toml":
+    if names_a_programme(file):
         from drmodel.cli.programme.reading import programme_with_ledger
 
         _, file = programme_with_ledger(file)
