@@ -77,10 +77,10 @@ def seconds_for(programme: Path, day: int, repeats: int) -> float:
 
 def many_against_few(folder: Path) -> Row:
     seconds = {}
-    for loads, repeats in ((1_000, 3), (10_000, 1)):
+    for loads in (1_000, 10_000):
         programme = write_files(folder / str(loads), loads, day=2)
         advance(programme, range(1, 2))
-        seconds[loads] = seconds_for(programme, 2, repeats)
+        seconds[loads] = seconds_for(programme, 2, repeats=3)
     detail = f"{seconds[10_000]:.1f} s against {seconds[1_000]:.2f} s of CPU time"
     return Row("ledger run: 10,000 loads / 1,000", seconds[10_000] / seconds[1_000], 12, detail)
 

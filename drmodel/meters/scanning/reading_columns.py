@@ -137,8 +137,9 @@ def check_split_decimals(
 
     Under "time,kWh,status", the row "2023-07-13 00:00,1,25" is probably 1.25 kWh with no status.
     """
+    of_readings = set(values)
     for index, (header, cells) in enumerate(zip(sheet.headers, samples, strict=True)):
-        follows_whole_readings = index - 1 in values and all(
+        follows_whole_readings = index - 1 in of_readings and all(
             map(str.isdigit, samples[index - 1] + cells)
         )
         last_and_unread = index == len(sheet.headers) - 1 and index not in used

@@ -16,7 +16,7 @@ KEYS = {
     "meters": "meters.csv",
     "unit": "kWh",
     "timezone": "Europe/London",
-    "prices": "prices.csv",
+    "prices": "prices.parquet",
     "prices_timezone": "Europe/London",
     "price_column": "real time (GBP/MWh)",
     "day_ahead_price_column": "day ahead (GBP/MWh)",
@@ -45,13 +45,13 @@ def hour(day, hour=17):
 
 
 class Site:
-    """Four weeks of readings and prices. `true_use` is what the loads use with no programme."""
+    """Three weeks of readings and prices. `true_use` is what the loads use with no programme."""
 
-    def __init__(self, folder, minutes=60, first="2022-03-07", **keys):
+    def __init__(self, folder, minutes=60, **keys):
         self.folder, self.keys = folder, KEYS | keys
         self.programme, self.ledger_path = folder / "programme.toml", folder / "books.sqlite"
         draw = np.random.default_rng(0)
-        hours = pd.date_range(first, periods=24 * 28, freq="h", tz="UTC", name="time")
+        hours = pd.date_range("2022-03-11", periods=24 * 21, freq="h", tz="UTC", name="time")
         prices = draw.uniform(200, 600, (len(hours), 2)).round(2)
         self.prices = pd.DataFrame(prices, hours, [KEYS["price_column"], "day ahead (GBP/MWh)"])
         parts = len(hours) * 60 // minutes
@@ -68,7 +68,7 @@ class Site:
         stated = {key: value for key, value in self.keys.items() if value is not None}
         self.programme.write_text(tomlkit.dumps(stated))
         self.readings.loc[:until].to_csv(self.folder / "meters.csv")
-        self.prices.to_csv(self.folder / "prices.csv")
+        self.prices.reset_index().to_parquet(self.folder / "prices.parquet")
 
     def run(self, day, **options):
         return drmodel.run_day(self.programme, march(day), **options)

@@ -91,7 +91,9 @@ def test_files_with_no_time_zone_are_asked_for_one(tmp_path):
 def test_a_missing_or_wild_price_stops_the_whole_run(site):
     site.prices.loc[hour(26)] = np.nan
     site.write()
-    assert "prices.csv: there is no day-ahead price for 17:00-18:00 on 2022-03-26" in refusal(site)
+    assert "prices.parquet: there is no day-ahead price for 17:00-18:00 on 2022-03-26" in refusal(
+        site
+    )
     site.prices.loc[hour(26)] = 400_000
     site.write()
     assert "--confirm-price" in refusal(site)
