@@ -114,7 +114,7 @@ class BacktestFlags:
             "net_demand": self.net_demand.history(),
             "prices": self.prices.prices(),
             "meters": fit_options.readings_in(self.meters, self.reading),
-            "sessions": self.charging.sessions(),
+            "sessions": self.charging.sessions(self.reading),
             "at": self.at,
             "horizon": self.horizon,
             "minutes": self.minutes,

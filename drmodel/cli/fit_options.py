@@ -209,15 +209,14 @@ class SessionFlags:
     ] = None
     timezone: Annotated[
         str | None,
-        option_in_panel(
-            "--sessions-timezone", "ZONE", _CHARGING, "For stamps with an offset from UTC."
-        ),
+        option_in_panel("--sessions-timezone", "ZONE", _CHARGING, "Default: --timezone."),
     ] = None
 
-    def sessions(self) -> "Sessions | None":
-        """Read the charging sessions, or give None if no file was named."""
+    def sessions(self, reading: ReadFlags) -> "Sessions | None":
+        """Read the charging sessions, if a file was named, by default in the zone of `reading`."""
         from drmodel.fitting import read_sessions
         from drmodel.meters import ReadOptions
+        from drmodel.meters.clocks.clock import zone_name
 
         if self.file is None:
             if self != SessionFlags():
@@ -227,9 +226,8 @@ class SessionFlags:
         if not all(role and header for role, _, header in pairs):
             raise InputError("--sessions-column is written ROLE=HEADER, as who=Card.")
         columns = {role.strip().lower(): header for role, _, header in pairs}
-        options = ReadOptions(
-            self.unit, self.dates, timezone=self.timezone, flag_prefix=_SESSIONS_PREFIX
-        )
+        zone = self.timezone or zone_name(reading.timezone)
+        options = ReadOptions(self.unit, self.dates, timezone=zone, flag_prefix=_SESSIONS_PREFIX)
         return read_sessions(self.file, columns, self.power, options)
 
 

@@ -23,6 +23,7 @@ from drmodel.fitting.days.day_profiles import DayProfiles
 from drmodel.fitting.days.meter_sources import Source, as_meters_if_any
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.days.shared_clock import on_clock, zone_of_loads
 from drmodel.fitting.days.tabulating import tabulate
 from drmodel.fitting.intervals import Dates, Interval, intervals_at
 from drmodel.fitting.market_kinds import market_kind
@@ -188,6 +189,7 @@ def fit_all(
     readings = as_meters_if_any(meters, read_options)
     charging = as_sessions(sessions)
     history = as_net_demand(net_demand)
+    history = history and on_clock(history, zone_of_loads(readings, charging))
     classes = selection.names
     several = len(intervals) * len(classes) > 1
     fits = []

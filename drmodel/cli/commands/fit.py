@@ -100,7 +100,7 @@ def fit(
             prices=prices.prices(),
             index_meters=index_meters or (),
             horizon=horizon,
-            sessions=charging.sessions(),
+            sessions=charging.sessions(reading),
             skip_meters=skip_meters or (),
         )
         case = _marked(replace(case, name=name) if name else case, given)
@@ -112,7 +112,7 @@ def fit(
         raise InputError(f"--out names one file, but there are {case_count} cases. Give a folder.")
     history = net_demand.history()
     readings = fit_options.readings_in(meters, reading)
-    sessions = charging.sessions()
+    sessions = charging.sessions(reading)
     fits = fit_all(
         readings,
         history,

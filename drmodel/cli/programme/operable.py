@@ -1,6 +1,5 @@
 """Turn a programme file into what a ledger runs, or say why it cannot be run."""
 
-import datetime
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,12 +13,12 @@ from drmodel.common.calendar import as_date
 from drmodel.common.clock_changes import time_zone
 from drmodel.common.errors import InputError, located
 from drmodel.common.tables.sheet import listed
+from drmodel.fitting.days.shared_clock import zone_of
 from drmodel.fitting.forecasts.daily_bids import Inputs
 from drmodel.fitting.intervals import Interval, intervals_at
 from drmodel.ledger.daily.day_run import RunLog
 from drmodel.ledger.daily.operation import Operation
 from drmodel.meters import Meters
-from drmodel.meters.notes import UtcAssumption
 from drmodel.studies.backtesting.foresight import LATEST, price_to_instruct_on
 from drmodel.studies.mechanism_set import MechanismChoice, choose_mechanisms
 
@@ -32,9 +31,6 @@ def operation_of(settings: ProgrammeFile, path: Path, log: RunLog) -> Operation:
         choice = _one_mechanism(flags)
         _check_can_run(flags, intervals)
     flags = _without_missing_meters(flags, log)
-    zone_of_meters = flags.reading.timezone
-    if flags.charging.file and not flags.charging.timezone and zone_of_meters != "none":
-        flags = replace(flags, charging=replace(flags.charging, timezone=zone_of_meters))
     read = flags.arguments()
     inputs = Inputs(
         read["meters"],
@@ -134,14 +130,14 @@ def _without_missing_meters(flags: BacktestFlags, log: RunLog) -> BacktestFlags:
 
 
 def _zone(flags: BacktestFlags, inputs: Inputs, log: RunLog) -> str:
-    """The time zone of the programme's hours. A file that is on another clock is refused."""
+    """The time zone of the programme's hours."""
     prices = inputs.prices.real_time if inputs.prices else None
-    named = flags.reading.timezone if inputs.meters else flags.charging.timezone
+    named = (None if inputs.meters else flags.charging.timezone) or flags.reading.timezone
     if named and named.lower() != "none":
         zone = time_zone(named).key
-    elif _left_in_utc(inputs.meters):
+    elif zone_of(inputs.meters) == "UTC":
         zone = "UTC"
-    elif not named and _left_in_utc(prices) and _never_changes(inputs.meters):
+    elif not named and zone_of(prices) == "UTC" and _never_changes(inputs.meters):
         # A backtest matches these meters' hours with the prices' hours, which are those of UTC.
         zone = "UTC"
         log.notes.append(
@@ -153,25 +149,9 @@ def _zone(flags: BacktestFlags, inputs: Inputs, log: RunLog) -> str:
             "an event must say when it starts, and the files name no time zone. Add a line such "
             'as timezone = "Europe/London", or timezone = "UTC" if the stamps are in UTC.'
         )
-    for key, series in (("prices_timezone", prices), ("net_demand_timezone", inputs.net_demand)):
-        if series and _left_in_utc(series) and not _is_utc_throughout(zone, series):
-            raise InputError(
-                f"the hours are those of {zone}, and another file is in UTC, so its wrong hours "
-                f'would be read. Add a line: {key} = "{zone}"'
-            )
     return zone
-
-
-def _left_in_utc(series: Meters | None) -> bool:
-    return any(isinstance(item, UtcAssumption) for item in (series.assumptions if series else ()))
 
 
 def _never_changes(meters: Meters | None) -> bool:
     """Whether there are readings, on a clock that skips and repeats no hour."""
     return meters is not None and len(np.unique(np.diff(meters.starts))) <= 1
-
-
-def _is_utc_throughout(zone: str, series: Meters) -> bool:
-    year = as_date(series.starts[-1]).year
-    seasons = (datetime.datetime(year, month, 1, tzinfo=time_zone(zone)) for month in (1, 7))
-    return not any(time.utcoffset() for time in seasons)

@@ -15,8 +15,10 @@ from drmodel.common.errors import InputError
 from drmodel.common.text import counted
 from drmodel.fitting import FitOptions, Prices, forecast_case
 from drmodel.fitting.days.meter_sources import ReaderAssumption, reader_assumptions
+from drmodel.fitting.days.shared_clock import zone_of
 from drmodel.fitting.forecasts.daily_bids import FEWEST_DAYS
 from drmodel.fitting.intervals import Dates
+from drmodel.fitting.supply.prices import prices_on_clock
 from drmodel.mechanisms.protocol.comparison import ROUND
 from drmodel.meters import Meters
 from drmodel.meters.units import UNITS
@@ -49,6 +51,7 @@ class Recommendation:
 def recommend(meters: Meters, prices: Prices | None, given: dict[str, Any]) -> Recommendation:
     """The `given` keys and those that we recommend, once a first day has been bid with them."""
     advice = Recommendation(dict(given))
+    prices = prices and prices_on_clock(prices, zone_of(meters))
     first_day = _middle_day(meters, prices)
     if "at" not in given:
         advice.keys["at"], advice.chosen["at"] = _best_hour(meters, prices, first_day)

@@ -23,6 +23,7 @@ from drmodel.fitting.days.known_charging import KnownCharging
 from drmodel.fitting.days.meter_sources import ReaderAssumption, Source, reader_assumptions
 from drmodel.fitting.days.net_demand import as_net_demand
 from drmodel.fitting.days.selection import Selection
+from drmodel.fitting.days.shared_clock import on_clock, zone_of_loads
 from drmodel.fitting.days.tabulating import NET_DEMAND_HEADING, tabulate
 from drmodel.fitting.forecasts.forecasting import Forecaster, Forecasts, History, LikeDayAverage
 from drmodel.fitting.forecasts.local_clock import LocalClock
@@ -40,7 +41,7 @@ from drmodel.fitting.model.fitted import Fitted, agreed_currency, fit_profiles
 from drmodel.fitting.model.options import FitOptions
 from drmodel.fitting.rounding import significant
 from drmodel.fitting.supply.daily_prices import DailyPrices
-from drmodel.fitting.supply.prices import Prices
+from drmodel.fitting.supply.prices import Prices, prices_on_clock
 from drmodel.meters import Meters
 from formulations.common.arguments import names_wrong_arguments
 from formulations.common.arrays import Bools, Floats, Ints, offsets
@@ -90,7 +91,10 @@ class ForecastOptions:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What was read, and how it becomes bids. The `index_meters` are outside the programme."""
+    """What was read, and how it becomes bids. The `index_meters` are outside the programme.
+
+    The prices and the net demand are moved to the loads' clock.
+    """
 
     meters: Meters | None
     net_demand: Meters | None
@@ -100,6 +104,11 @@ class Inputs:
     index_meters: Sequence[str]
     sessions: Sessions | None = None
     skip_meters: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        zone = zone_of_loads(self.meters, self.sessions)
+        object.__setattr__(self, "net_demand", self.net_demand and on_clock(self.net_demand, zone))
+        object.__setattr__(self, "prices", self.prices and prices_on_clock(self.prices, zone))
 
     def tables(
         self, interval: Interval, until: np.datetime64 | None = None

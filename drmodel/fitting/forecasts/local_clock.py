@@ -9,12 +9,12 @@ from drmodel.common.calendar import as_date
 from drmodel.common.clock_changes import ClockChange, clock_change
 from drmodel.common.errors import InputError
 from drmodel.fitting.charging.vehicles import Sessions
+from drmodel.fitting.days.shared_clock import zone_of
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.market_kinds import market_kind
 from drmodel.fitting.series_clock import SeriesClock
 from drmodel.meters import Meters
 from drmodel.meters.clocks.clock import RULES
-from drmodel.meters.notes import UtcAssumption
 
 
 class LocalClock:
@@ -39,8 +39,7 @@ class LocalClock:
     ) -> None:
         self._interval = market_kind(interval).following_clock()
         files = [series for series in (meters, *others) if series is not None]
-        assumptions = meters.assumptions if meters is not None else ()
-        self._is_utc = any(isinstance(note, UtcAssumption) for note in assumptions)
+        self._is_utc = zone_of(meters) == "UTC"
         if meters is not None:
             self.zone = meters.timezone or ""
         else:

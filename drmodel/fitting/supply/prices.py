@@ -1,12 +1,13 @@
 """A history of real prices, and the supply side that it gives a case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drmodel.case import Case, Supplier, Units
 from drmodel.common.errors import InputError
 from drmodel.common.views import Shown
+from drmodel.fitting.days.shared_clock import on_clock
 from drmodel.fitting.intervals import Dates, Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices, Priced, daily_means
 from drmodel.fitting.supply.gap_forecast import GapForecast
@@ -110,3 +111,15 @@ class ReleasedDailyPrices:
     def _released(self, series: Priced) -> Priced:
         dates, prices = series
         return dates, self.shapes.released(prices)
+
+
+def prices_on_clock(prices: Prices, zone: str) -> Prices:
+    """`prices` on the clock of `zone`, less any remark that their hours are those of UTC."""
+    real_time = on_clock(prices.real_time, zone)
+    outdated = tuple(set(prices.real_time.assumptions) - set(real_time.assumptions))
+    return replace(
+        prices,
+        real_time=real_time,
+        day_ahead=prices.day_ahead and on_clock(prices.day_ahead, zone),
+        assumed=tuple(note for note in prices.assumed if not note.endswith(outdated)),
+    )
