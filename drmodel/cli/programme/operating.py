@@ -15,7 +15,7 @@ from drmodel.ledger.daily.day_run import DayRun, RunLog
 from drmodel.ledger.daily.membership import join_checked
 from drmodel.ledger.daily.one_transaction import OneTransaction, only_run_on
 from drmodel.ledger.daily.running import run_on
-from drmodel.output.exports.daily_files import write_daily_files
+from drmodel.output.exports.daily_files import events_name, write_daily_files
 from formulations.common.arguments import names_wrong_arguments
 
 
@@ -49,6 +49,7 @@ def run_day(
     if reports is None:
         reports = _reports_file(settings, date, log)
     with only_run_on(ledger, wait):
+        _check_books_are_there(ledger, settings.out)
         run = run_on(
             ledger, operation, date, log, reports=reports, confirm_price=confirm_price, wait=wait
         )
@@ -64,6 +65,17 @@ def join_programme(path: Path, load: str, first: str, wait: float) -> Changes:
     operation = operation_of(settings, path, RunLog())
     with OneTransaction.begun(ledger_path, wait) as ledger:
         return join_checked(ledger, operation, load, first)
+
+
+def _check_books_are_there(ledger: Path, out: Path) -> None:
+    """Refuse to open new books for a programme that has issued events."""
+    has_books = ledger.exists() and ledger.stat().st_size
+    if not has_books and (issued := max(out.glob(events_name("*")), default=None)):
+        raise input_error_at(
+            ledger,
+            f"there is no such ledger, although {issued} was issued from one. Put it back, or "
+            "check the key ledger. To start a new programme, name an empty folder in the key out.",
+        )
 
 
 def _reports_file(settings: ProgrammeFile, date: datetime.date, log: RunLog) -> Path | None:

@@ -79,7 +79,7 @@ def _check(term: _Term) -> None:
         raise InputError(
             f"the programme's key {term.key} gives {_shown(term.in_programme)}, but this ledger "
             f"was opened with {_shown(term.in_ledger)}, and its terms cannot change. Put the key "
-            "back, or give the programme a new file in the key ledger."
+            "back, or start a new programme, with other paths in the keys ledger and out."
         )
 
 

@@ -1,9 +1,11 @@
 """Store the readings that earlier days lack, and hold the files against those that they have.
 
-A reading that looks to be in the wrong unit is not stored, so that nobody is paid on it unseen.
+A reading that looks to be in the wrong unit is not stored, so that nobody is paid on it unseen. One
+that is only odd is paid, as it is in a backtest, and pointed out.
 """
 
 import datetime
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from drmodel.clearing.reports.unreported import needs_report
 from drmodel.common.errors import InputError
-from drmodel.common.text import counted
+from drmodel.common.text import counted, number
 from drmodel.fitting.charging.vehicles import Sessions
 from drmodel.fitting.forecasts.daily_bids import DailyBids
 from drmodel.ledger.daily.day_run import RunLog
@@ -27,10 +29,12 @@ from drmodel.ledger.steps.unit_slips import unit_slips
 from drmodel.meters.units import UNITS
 from formulations.common.arrays import Bools, Floats
 
-_FAR_OFF = 1.5
+_FAR_OFF = 1.01
 """A file is refused if most of its readings differ from the stored ones by over this factor."""
-_FEW = 3
-"""So many differences may be single faults of meters, and never condemn a file."""
+FEW = 3
+"""So many differences may be single faults, and never condemn a file."""
+_ODD = 10
+"""A reading is odd above this multiple of all that its load bid, or at 0 if all was more."""
 _SESSIONS_CHANGED = "The table of charging sessions has changed."
 
 
@@ -57,31 +61,35 @@ class Cells:
 
 
 class Collector:
-    """Takes the readings of earlier days from the files, in the run for `date`.
-
-    Attributes:
-        slips: The readings that look to be in the wrong unit.
-    """
+    """Takes the readings of earlier days from the files, in the run for `date`."""
 
     def __init__(self, ledger: OneTransaction, operation: Operation, date: datetime.date) -> None:
         self._ledger, self._operation, self._date = ledger, operation, date
         meters = operation.inputs.meters
         self._meters = None if meters is None else MeterHours(meters)
         self._unmetered = operation.vehicles.difference(meters.names if meters else ())
-        self.slips = Cells()
+        self._slips, self._odd = Cells(), Cells()
         self._estimated, self._differing = Cells(), Cells()
         self._overdue, self._not_due = Cells(), Cells()
         self._compared = self._far_off = 0
+        self._a_difference = ""
+
+    @property
+    def doubtful(self) -> list[tuple[RecentDay, list[str]]]:
+        """The readings in the files that no forecast should rest on: some loads on some days."""
+        found = (self._slips, self._odd, self._differing)
+        return [day_and_names for cells in found for day_and_names in cells.names.items()]
 
     def collect(self, days: Sequence[RecentDay], log: RunLog) -> None:
         """Store what is new for `days`, and say what is missing or wrong."""
         for day in days:
             self._collect_day(day)
-        if self._far_off > max(self._compared / 2, _FEW):
+        if self._far_off > max(self._compared / 2, FEW):
             raise InputError(
-                f"the meter files are far from {self._far_off:,} of the {self._compared:,} "
+                f"the meter files differ from {self._far_off:,} of the {self._compared:,} "
                 "readings that the ledger has stored from them, so no forecast can rest on them. "
-                "Check the files, and the keys unit and labels."
+                "Check the files, and the keys unit and labels. If the files are right, book the "
+                "changes with drmodel ledger correct --readings."
             )
         self._report(log)
 
@@ -124,8 +132,9 @@ class Collector:
         metered = in_files & ~from_sessions
         to_store = metered & (~is_stored | (estimated & is_news) | confirms_estimate)
         if to_store.any():
-            slips = to_store & _look_like_slips(day, readings)
-            self.slips.add(day, slips)
+            slips, odd = (to_store & found for found in _slips_and_oddities(day, readings))
+            self._slips.add(day, slips)
+            self._odd.add(day, odd & ~slips)
             self._store(day, readings, to_store & ~slips, estimated=False)
         new_estimates = in_files & from_sessions & ~is_stored
         self._store(day, readings, new_estimates, estimated=True)
@@ -135,6 +144,12 @@ class Collector:
         compared = metered & is_stored & ~estimated
         differs = compared & is_news
         self._differing.add(day, differs)
+        if differs.any():
+            load = int(differs.argmax())
+            self._a_difference = (
+                f'"{day.names[load]}" on {day.date} has {number(float(totals[load]))} for the '
+                f"settled {number(float(stored[load]))}"
+            )
         smaller, larger = np.sort(np.abs([totals[differs], stored[differs]]), axis=0)
         self._compared += int(compared.sum())
         self._far_off += int((larger > _FAR_OFF * smaller).sum())
@@ -178,6 +193,7 @@ class Collector:
             self._estimated.add(day, chosen)
 
     def _report(self, log: RunLog) -> None:
+        correction = f"{self._command('correct')} --reason TEXT"
         if self._estimated:
             log.done.append(
                 f"Took the sessions of {self._estimated} as estimates, with charging on arrival. "
@@ -190,32 +206,44 @@ class Collector:
             log.problems.append(
                 f"Readings are overdue in {self._operation.sources}: {len(self._overdue):,}, for "
                 f"{self._overdue}. A later run takes them. If they never come, give estimates: "
-                "drmodel ledger readings --partial --estimated."
+                f"{self._command('readings')} --partial --estimated"
             )
-        if self.slips:
+        if self._slips:
             log.problems.append(
-                f"Readings look to be in the wrong unit, and were not stored: {self.slips}. Mend "
-                "the file. If they are right, give them with drmodel ledger readings --partial."
+                f"Readings look to be in the wrong unit, and were not stored: {self._slips}. Mend "
+                f"the file. If they are right, give them: {self._command('readings')} --partial"
+            )
+        if self._odd:
+            log.problems.append(
+                f"Readings are 0, or over {_ODD} times what was expected, and are paid as they "
+                f"stand: {self._odd}. If they are wrong, book the right ones: {correction}"
             )
         if self._differing:
             log.problems.append(
-                f"Readings differ from settled ones, which stand: {self._differing}. If the file "
-                "is right, book them with drmodel ledger correct --readings."
+                f"Readings differ from settled ones, which stand: {self._differing}. For one, "
+                f"{self._a_difference}. If the file is right, book them: {correction}"
             )
 
+    def _command(self, name: str) -> str:
+        """A command that takes a day's readings, in a table with the columns load and reading."""
+        path = shlex.quote(str(self._ledger.path))
+        return f"drmodel ledger {name} {path} --day DATE --readings TABLE"
 
-def _look_like_slips(day: RecentDay, readings: Floats) -> Bools:
-    """The loads whose readings are far from their instructions, and from all that they bid."""
+
+def _slips_and_oddities(day: RecentDay, readings: Floats) -> tuple[Bools, Bools]:
+    """The loads whose readings look to be in the wrong unit, and those whose readings are odd."""
     issued = day.books.issued(day.entry)
     fleet = issued.terms.fleet
     of_types, instructed = np.abs(fleet.baseline).sum(-1), np.abs(issued.consumption).sum(-1)
     most = np.maximum(fleet.highest(of_types)[fleet.bid_of], instructed)
     least = np.minimum(-fleet.highest(-of_types)[fleet.bid_of], instructed)
     least[needs_report(fleet)] = 0.0  # A vehicle may stay away.
-    slips = unit_slips(most, least, np.abs(readings).sum(axis=-1))
+    sizes = np.abs(readings).sum(axis=-1)
+    slips = unit_slips(most, least, sizes)
+    odd = np.where(sizes > 0, (most > 0) & (sizes > _ODD * most), least > 0) & ~needs_report(fleet)
     state = ReadingState.of(day.books, day.entry, issued.terms)
     keeps_estimate = ~may_replace_estimate(day.books, day.entry, state, readings)
-    return np.asarray(slips | (state.estimated & keeps_estimate))
+    return slips | (state.estimated & keeps_estimate), odd
 
 
 def _by_load(day: RecentDay, readings: Floats, chosen: Bools) -> dict[str, list[float]]:

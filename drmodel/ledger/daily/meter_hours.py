@@ -4,7 +4,7 @@ Readings stand on one grid of elapsed time. So a day's intervals are a run of ne
 also past midnight and over a change of the clock.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from drmodel.common.errors import InputError
 from drmodel.common.names import canonical
 from drmodel.fitting.intervals import lines_up
 from drmodel.fitting.series_clock import SeriesClock
-from drmodel.ledger.daily.recent_days import RecentDay
+from drmodel.ledger.daily.recent_days import SAME, RecentDay
 from drmodel.meters import Meters
 from formulations.common.arrays import Floats, Ints
 
@@ -47,13 +47,14 @@ class MeterHours:
         return readings
 
     def without_programme(
-        self, days: Iterable[RecentDay], doubtful: Mapping[RecentDay, Sequence[str]]
+        self, days: Iterable[RecentDay], doubtful: Iterable[tuple[RecentDay, Sequence[str]]]
     ) -> Meters:
         """The meters with the reductions of `days` added back, and gaps for `doubtful` readings.
 
-        Only an interval's total is ever used, so its reduction is spread evenly over its readings.
+        A reading that was corrected in the books, and not in the files, becomes a gap too. Only an
+        interval's total is ever used, so its reduction is spread evenly over its readings.
         """
-        values = self._meters.values.copy()
+        values, gaps = self._meters.values.copy(), list(doubtful)
         for day in days:
             columns = self._columns(day)
             if columns is None:
@@ -63,9 +64,16 @@ class MeterHours:
             metered = rows != _NO_METER
             parts = day.hours.step // self._meters.interval_minutes
             values[rows[metered], columns] += np.repeat(reductions[metered] / parts, parts, axis=1)
-        for day, meters in doubtful.items():
+            gaps.append((day, self._corrected_only_in_books(day)))
+        for day, meters in gaps:
             values[self._rows(meters), self._columns(day)] = np.nan
         return replace(self._meters, values=values)
+
+    def _corrected_only_in_books(self, day: RecentDay) -> list[str]:
+        if not day.has_revised_readings():
+            return []
+        difference = self.readings(day, day.names).sum(axis=1) - day.stored_totals()
+        return [day.names[load] for load in np.flatnonzero(np.abs(difference) > SAME)]
 
     def _rows(self, names: Sequence[str]) -> Ints:
         return np.array([self._row_of.get(canonical(name), _NO_METER) for name in names], np.int64)

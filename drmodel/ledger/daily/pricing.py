@@ -13,6 +13,7 @@ from drmodel.common.errors import InputError, located
 from drmodel.fitting.forecasts.daily_bids import lag_of
 from drmodel.fitting.intervals import Interval
 from drmodel.fitting.supply.daily_prices import DailyPrices
+from drmodel.ledger.daily.collecting import FEW
 from drmodel.ledger.daily.day_run import RunLog
 from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
@@ -54,9 +55,12 @@ class HourPrices:
         """The price in each interval of a day. It is refused if the file lacks it."""
         if np.isnan(self.published(date)).any():
             kind = "price" if self._on_real_time else "day-ahead price"
+            fix = "Run again once the file has it."
+            if not self._operation.clocks[self._hours].is_usual(np.datetime64(date)):
+                fix += " The clock changes that day, and an hour that repeats needs two rows."
             raise InputError(
                 f"{self.source}: there is no {kind} for {self._hours} on {date}, so the day cannot "
-                "be instructed. Nothing was changed. Run again once the file has it."
+                f"be instructed. Nothing was changed. {fix}"
             )
         if self._operation.instruct_on != "latest":
             return self.published(date)
@@ -65,7 +69,14 @@ class HourPrices:
         )
 
     def check(self, date: datetime.date, earlier: Sequence[RecentDay]) -> None:
-        """Refuse a price that is far from the file's earlier ones, or a file in another unit."""
+        """Refuse a price far from the file's earlier ones, or a file unlike the prices paid."""
+        changed = sum(map(self.has_changed, earlier))
+        if changed > max(len(earlier) / 2, FEW):
+            raise InputError(
+                f"{self.source}: it has other prices than were told on {changed} of the last "
+                f"{len(earlier)} days. Check the file, and the keys that say how it is read, such "
+                "as prices_labels and prices_timezone. If it is right, add --confirm-price."
+            )
         daily = self._daily(date)
         dates, prices = daily.real_time
         if daily.day_ahead is not None and not self._on_real_time:

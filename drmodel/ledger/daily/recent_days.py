@@ -30,11 +30,14 @@ _EVERY_READING = """
     UNION ALL SELECT 0, load, sum(reading) FROM late_readings WHERE entry = ?1 GROUP BY load
     UNION ALL SELECT revision, load, sum(new) FROM adjustments CROSS JOIN revised_readings
         USING (revision, entry, load) WHERE entry = ?1 GROUP BY revision, load"""
+_ANY_REVISED_READING = """
+    SELECT 1 FROM adjustments CROSS JOIN revised_readings USING (revision, entry, load)
+    WHERE entry = ? LIMIT 1"""
 _PRICE_AS_CORRECTED = """
     SELECT new FROM corrected_prices WHERE correction =
         (SELECT max(correction) FROM price_corrections WHERE entry = ?) ORDER BY interval"""
 _MOST_DATES_NAMED = 4
-_SAME = 1e-9
+SAME = 1e-9
 """The share by which two sums of the same figures may differ."""
 
 
@@ -96,8 +99,15 @@ class RecentDay:
         _, load, stored = self._every_reading
         loads = load.astype(np.int64)
         known = np.zeros(len(self.names), bool)
-        known[loads[np.isclose(stored, totals[loads], rtol=_SAME, atol=_SAME)]] = True
+        known[loads[np.isclose(stored, totals[loads], rtol=SAME, atol=SAME)]] = True
         return known
+
+    def has_revised_readings(self) -> bool:
+        """Whether any reading was changed, or came, after the day was first settled."""
+        query = (
+            "SELECT 1 FROM adjustments CROSS JOIN revised_readings USING (revision, entry, load)"
+        )
+        return bool(self._column(f"{query} WHERE entry = ? LIMIT 1"))
 
     def estimated(self) -> Bools:
         """For each load, whether its latest reading is an estimate."""

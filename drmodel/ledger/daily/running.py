@@ -190,7 +190,7 @@ class _Run:
         if meters is not None:
             span = operation.forecast.errors + _DAYS_OF_AN_AVERAGE
             days = days_before(self._books, operation, self._day, span)
-            meters = MeterHours(meters).without_programme(days, self._collector.slips.names)
+            meters = MeterHours(meters).without_programme(days, self._collector.doubtful)
         return operation.for_bids(meters)
 
     def _bids_at(self, hours: Interval) -> DailyBids:

@@ -9,6 +9,11 @@ from drmodel.ledger.daily.day_run import DayRun
 from drmodel.output.exports.openadr import events_of_hours, events_text
 
 
+def events_name(date: str) -> str:
+    """The name of a day's file of events."""
+    return f"events_{date}.json"
+
+
 def write_daily_files(run: DayRun, folder: Path) -> tuple[Path, ...]:
     """Write both files or neither, and give their paths."""
     events = [
@@ -16,7 +21,7 @@ def write_daily_files(run: DayRun, folder: Path) -> tuple[Path, ...]:
         for hours in run.issued
         for event in events_of_hours(hours, Units(run.energy, run.currency, hours.minutes))
     ]
-    events_path = folder / f"events_{run.date}.json"
+    events_path = folder / events_name(str(run.date))
     table_path = folder / f"instructions_{run.date}.csv"
     with all_or_none() as files:
         write_table_to(run.schedule, files.scratch_for(table_path))

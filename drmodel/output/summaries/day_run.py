@@ -27,6 +27,8 @@ def _instructions(run: DayRun) -> str:
         f"{run.date}: {counted(len(loads) - held_out, 'load')} told {price} {run.currency} a "
         f"{run.energy}, to shed {number(shed)} {run.energy}."
     )
+    if moved := round(float(-run.schedule["reduction"].clip(upper=0).sum()), 6):
+        sentence += f" Moved or added: {number(moved)} {run.energy}."
     if held_out:
         sentence += f" Held out: {held_out:,}."
     if only_price:

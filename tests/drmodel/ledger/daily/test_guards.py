@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+import drmodel
 from drmodel import InputError
 from tests.drmodel.ledger.daily.sites import Site, hour, march
 
@@ -62,7 +63,6 @@ def test_a_key_that_differs_from_the_ledger_is_named(site, key, value):
         ({"at": None, "horizon": "16:00-19:00", "instruct_on": "latest"}, "day-ahead"),
         ({"at": "17:00-19:00,18:00"}, "overlap"),
         ({"price_impact": 0.1}, "price_impact"),
-        ({"prices_timezone": None}, 'prices_timezone = "Europe/London"'),
         ({"ledger": None}, "names no ledger"),
         ({"out": None}, "names no folder"),
         ({"price_unit": "kWh", "price_column": "rt", "day_ahead_price_column": "da"}, "far above"),
@@ -107,7 +107,50 @@ def test_a_bad_report_undoes_the_settlement_and_the_bids(site):
 def test_a_meter_file_in_another_unit_is_refused(site):
     site.readings *= 1000
     site.write()
-    assert "far from 8 of the 8 readings" in refusal(site)
+    assert "differ from 8 of the 8 readings" in refusal(site)
+
+
+def test_files_that_are_suddenly_read_an_hour_apart_are_refused(site):
+    for day in (26, 27, 28):
+        site.run(day)
+    site.write(labels="end")
+    assert "the keys unit and labels" in refusal(site, 29)
+    site.write(labels=None, prices_labels="end")
+    assert "other prices than were told on 5 of the last 5 days" in refusal(site, 29)
+
+
+def test_lost_books_are_not_opened_anew(site):
+    site.write(ledger="book.sqlite")
+    assert "events_2022-03-25.json was issued" in refusal(site)
+    assert not (site.folder / "book.sqlite").exists()
+
+
+@pytest.mark.parametrize("factor", [0, 40])
+def test_an_odd_reading_is_pointed_out_and_once_corrected_feeds_no_forecast(site, factor):
+    true_use = site.readings.loc[hour(25), "a"]
+    site.readings.loc[hour(25), "a"] *= factor
+    site.write()
+    (problem,) = site.run(26).problems
+    assert 'paid as they stand: "a" on 2022-03-25' in problem
+    site.ledger.correct(march(25), {"a": true_use}, "Misread")
+    runs = [site.run(day) for day in (27, 28)]
+    assert not runs[-1].needs_person
+    assert 32 < runs[-1].loads["baseline"][0] < 48  # All of its true use lies in this range.
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "Europe/Berlin"])
+def test_prices_in_another_zone_are_read_on_the_programmes_clock(tmp_path, zone):
+    site = Site(tmp_path, prices_timezone=zone, replay_from=march(29))
+    at_17_in_london = [site.prices.loc[hour(day)].to_numpy() / 1000 for day in (29, 30, 31)]
+    real_time, day_ahead = np.transpose(at_17_in_london)
+    if zone == "Europe/Berlin":
+        site.prices = site.prices.tz_convert(zone).tz_localize(None)
+        site.write()
+    run = site.run(29)
+    assert run.price == pytest.approx(day_ahead[0])
+    assert not any("in UTC" in note for note in run.notes)
+    replayed = drmodel.backtest(**drmodel.load_programme(site.programme))
+    assert replayed.basis.mean_price == pytest.approx(1000 * real_time.mean())
 
 
 def test_doubtful_readings_and_strangers_need_a_person_and_stop_no_instruction(site, cli):
@@ -177,7 +220,7 @@ def test_index_meters_in_the_wrong_unit_hold_up_the_day_until_they_are_mended(tm
 def test_an_earlier_day_gets_its_files_again_and_changes_nothing(site):
     before = site.state()
     shutil.rmtree(site.folder / "out")
-    site.readings += 1
+    site.readings += 0.1
     site.write()
     for day in (24, 25):
         site.run(day)
