@@ -158,6 +158,10 @@ def required_arguments(result, folder):
     """A sound value for each argument without a default, by its name."""
     stamps = pd.date_range("2025-06-02", periods=24 * 24, freq="h", name="time")
     pd.DataFrame({"shop kWh": 5.0 + stamps.day}, stamps).to_csv(meters := folder / "meters.csv")
+    (programme := folder / "programme.toml").write_text(
+        'meters = "meters.csv"\ntimezone = "UTC"\nat = "17:00"\nforecast = true\n'
+        'mechanism = "metered-vcg"\nledger = "books.sqlite"\nout = "out"\n'
+    )
     return {
         **{"case": result.case, "cases": [result.case], "result": result, "dispatch": 3.0},
         **{"path": folder / "out.xlsx", "meters": meters, "paths": meters, "at": "17:00"},
@@ -170,6 +174,7 @@ def required_arguments(result, folder):
             "path_or_name": "three_loads",
             "day": "2025-06-26",
             "enrolled": "2025-06-20",
+            "programme": programme,
         },
         **dict.fromkeys(("low", "high", "mean", "sd", "scale", "rate", "baseline"), 1.0),
         **dict.fromkeys(("coefficient", "exponent"), 2.0),

@@ -27,8 +27,7 @@ def run(
 ) -> None:
     """Settle what has readings, bid and instruct a day, and write its OpenADR events.
 
-    It exits with 0 if all is well, with 3 if the day was run but a person is needed, and with 2 if
-    it refused. It is safe to repeat.
+    It is safe to repeat. Exit status: 0, all is well; 3, run, but a person is needed; 2, refused.
     """
     from drmodel.cli.programme.operating import run_day
     from drmodel.output.summaries.day_run import day_run_summary
