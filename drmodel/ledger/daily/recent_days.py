@@ -104,10 +104,7 @@ class RecentDay:
 
     def has_revised_readings(self) -> bool:
         """Whether any reading was changed, or came, after the day was first settled."""
-        query = (
-            "SELECT 1 FROM adjustments CROSS JOIN revised_readings USING (revision, entry, load)"
-        )
-        return bool(self._column(f"{query} WHERE entry = ? LIMIT 1"))
+        return bool(self._column(_ANY_REVISED_READING))
 
     def estimated(self) -> Bools:
         """For each load, whether its latest reading is an estimate."""
