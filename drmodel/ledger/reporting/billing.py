@@ -12,6 +12,7 @@ import pandas as pd
 
 from drmodel.common.errors import InputError
 from drmodel.common.files import PathLike
+from drmodel.common.text import counted
 from drmodel.common.views import Shown
 from drmodel.ledger.books import Books
 from drmodel.ledger.reporting import queries
@@ -21,6 +22,7 @@ from drmodel.ledger.reporting.queries import Selection
 from drmodel.ledger.reporting.records import Record
 from drmodel.ledger.steps.unit_slips import unit_slip_notes
 from drmodel.ledger.storage import journal
+from drmodel.ledger.terms.programme import END_OF_TIME
 
 # The currencies of ISO 4217 whose smallest unit is not a hundredth.
 _DECIMALS = {
@@ -30,6 +32,7 @@ _DECIMALS = {
 }
 _PARTS_OF_A_UNIT = 10**6
 """Running totals are counted in whole millionths of the smallest unit, so they add up exactly."""
+_MOST_CUSTOMERS_NAMED = 5
 _SEAL_UP_TO = """
     SELECT seal FROM journal
     WHERE step IN ('settle', 'breakdown') AND subject IN (SELECT entry FROM days WHERE day <= ?1)
@@ -113,7 +116,7 @@ def statements(
     lines["amount"] = _rounded_amounts(books, lines, chosen.first, decimals)
     lines, schedules = with_inputs(books, _in_printed_order(lines))
 
-    notes = _unit_slip_notes(lines)
+    notes = _later_adjustment_notes(books, chosen.first, last, decimals) + _unit_slip_notes(lines)
     open_day = books.open_day()
     final = last < open_day
     if not final:
@@ -177,6 +180,26 @@ def _totals(lines: pd.DataFrame) -> pd.DataFrame:
         days_awaited=("awaited_day", "nunique"),
         amount=("amount", "sum"),
     )
+
+
+def _later_adjustment_notes(books: Books, first: int, last: int, decimals: int) -> list[str]:
+    """A warning if adjustments for the period's days were booked after it, and so are not in it."""
+    later = queries.table(books, "adjustments", Selection(last + 1, END_OF_TIME))
+    later = later[later["day"].between(first, last)]
+    if later.empty:
+        return []
+    by_load = later.groupby("load")["payment"].sum().sort_values(key=abs, ascending=False)
+    largest = by_load.head(_MOST_CUSTOMERS_NAMED)
+    customers = ", ".join(f'"{load}" {amount:+,.{decimals}f}' for load, amount in largest.items())
+    if others := len(by_load) - len(largest):
+        customers += f" and {counted(others, 'other customer')}"
+    total = f"{by_load.sum():+,.{decimals}f} {books.programme.currency}".strip()
+    last_booked = books.programme.describe(int(later["booked_day"].max()))
+    return [
+        f"These statements leave out {counted(len(later), 'adjustment')} for their days, booked "
+        f"after the period: {total} in all, for {customers}. Adjustments appear on the next "
+        f"statement. To include them all, run it to {last_booked} or later."
+    ]
 
 
 def _unit_slip_notes(lines: pd.DataFrame) -> list[str]:

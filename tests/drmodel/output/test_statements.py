@@ -138,3 +138,20 @@ def test_ledger_objects_are_tables_in_a_notebook(tmp_path):
     assert "verifies" in ledger.verify()._repr_html_()
     ledger.statements().save(tmp_path / "out")
     assert len(list((tmp_path / "out").iterdir())) == 4
+
+
+def test_a_note_gives_what_was_booked_for_a_period_after_it(tmp_path):
+    ledger = books(tmp_path, ["a", "b"])
+    ledger.settle(2, {"a": 1.234})
+    before = paid(ledger)["b"]
+    pages = [path.read_bytes() for path in write_statements(ledger.statements(last=1), tmp_path)]
+    assert not ledger.statements(last=1).notes
+    ledger.correct(1, {"b": 2.5}, "misread")
+    difference = f"{paid(ledger)['b'] - before:+.2f}"
+    first_day = ledger.statements(last=1)
+    (note,) = first_day.notes
+    assert "1 adjustment " in note and f'{difference} EUR in all, for "b" {difference}.' in note
+    assert [path.read_bytes() for path in write_statements(first_day, tmp_path)] == pages
+    assert "2 adjustments" in ledger.statements(last=3).notes[0]
+    assert not ledger.statements(first=3, last=3).notes
+    assert not any("leave out" in note for note in ledger.statements().notes)
