@@ -130,7 +130,7 @@ def read_statements(
         given: A table, its path, or a mapping from each load to its report.
         notes: A list to which remarks on the table are added.
         allow_silent: Leave out a load that is listed with a blank report, and do not refuse it.
-        energy_unit: The market's, with which any row of units in a table must agree.
+        energy_unit: The market's, with which any units in a table must agree.
 
     Returns:
         The statements, and the table's name for messages, which is "" for a mapping.

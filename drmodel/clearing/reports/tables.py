@@ -52,7 +52,9 @@ def read_one_interval_table(
     columns = [column for column in ("type", *FIGURES) if column in table.frame]
     with located(source_name(given)):
         _check_units(table, energy_unit)
-        return _one_row_each(_rows(table, columns, allow_silent, notes), columns)
+        rows = _rows(table, columns, allow_silent, notes)
+        _check_unread(table, rows)
+        return _one_row_each(rows, columns)
 
 
 def read_whole_day_table(
@@ -65,21 +67,38 @@ def read_whole_day_table(
     columns = [column for column in table.frame if column != "load"]
     with located(source_name(given)):
         _check_units(table, energy_unit)
-        return _rows_by_interval(_rows(table, columns, allow_silent, notes), intervals)
+        rows = _rows(table, columns, allow_silent, notes)
+        _check_unread(table, rows)
+        return _rows_by_interval(rows, intervals)
 
 
 def _check_units(table: Table, energy_unit: str) -> None:
-    """Refuse a row of units that names another unit than the market's. Nothing is converted."""
+    """Refuse a column in another unit than the market's. Nothing is converted."""
     energy = unit_in(energy_unit)
     if energy is None:
         return
-    for column, cell in table.units.items():
+    for column, cell in table.units:
         wanted = energy.removesuffix("h") if column == "power" else energy
         if unit_in(cell) not in (None, wanted):
             raise InputError(
-                f"the row of units gives {column} in {shown(cell)}, and the market counts it in "
-                f"{wanted}. Convert the figures, and correct that row."
+                f"the table gives {column} in {shown(cell)}, and the market counts it in "
+                f"{wanted}. Convert the figures, and correct the header or the row of units."
             )
+
+
+def _check_unread(table: Table, rows: list[_Row]) -> None:
+    """Refuse a table that lacks a needed column, naming the headers that may be meant for it."""
+    if not (table.unread and rows):
+        return
+    fix = f"Not recognised: {listed(table.unread)}. Rename the one that holds it, or add it"
+    if not is_a_report(table.frame.columns):
+        raise InputError(f'the column "type" is missing. {fix}, or a column "baseline".')
+    needed = ["energy"] if any(key in row.cells for row in rows for key in _TIMES) else []
+    if any(row.cells.get("energy") for row in rows):
+        needed += _TIMES
+    for column in needed:
+        if column not in table.frame:
+            raise InputError(f'the column "{column}" is missing. {fix}.')
 
 
 def _rows(table: Table, columns: list[str], allow_silent: bool, notes: list[str]) -> list[_Row]:

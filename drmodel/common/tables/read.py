@@ -39,6 +39,8 @@ from drmodel.common.tables.sheet import (
 _DECIMAL_FIX = "Write it without a thousands separator, or with a fourth decimal (1,2340)."
 # A first cell that introduces the cells beside it: "# ...", "Source:", "Exported on".
 _LABEL = re.compile(r"[#*] |©|.*:|[a-z]+( (at|on|by))?$", re.I)
+# A header with a unit after its name: "Energy (kWh)", "energy_kwh", "Power in kW".
+_WITH_UNIT = re.compile(r"(.+?)(?:[ _]in)?[\s_,/(\[-]+([kmg]?wh?)\s*[)\]]?\s*", re.I)
 # A row of totals may have been rounded.
 _TOTAL_TOLERANCE = 1e-3
 
@@ -49,14 +51,16 @@ class Table:
 
     `frame` has the columns that the file has, under the names asked for. Text is categorical, in
     order of first appearance, with "" for a blank. Numbers are float64, with NaN for a blank.
-    `units` has each numeric column's cell in the row of units, if one was asked for and found.
+    `units` pairs a numeric column with each unit that its header or the row of units gives, if
+    units were asked for. `unread` has the headers of the other columns.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...]
     _lines: NDArray[np.int32] = field(repr=False)
     _row_word: str = field(repr=False)
-    units: dict[str, str] = field(default_factory=dict)
+    units: Sequence[tuple[str, str]] = ()
+    unread: Sequence[str] = ()
 
     def place(self, row: int) -> str:
         """Where the frame's `row` (from 0) stands in the file: "line 17", or "row 17"."""
@@ -85,7 +89,8 @@ def read_table(
         required: The columns that must be there. The caller decides whether a cell may be blank.
         other: What to do with any further column: refuse it, ignore it, or read it as text.
         sheet: The sheet of a workbook. By default, the one that has the required columns.
-        unit_row: Whether a row of units may stand below the header. The caller must check them.
+        unit_row: Whether units may stand in a row below the header, or after the name of a column
+            of numbers. The caller must check them.
     """
     known = {header_key(name): name for name in (*text, *numbers)}
 
@@ -100,12 +105,32 @@ def read_table(
         else:
             file = scratch.enter_context(table_file(Path(path)))
             source = _chosen_sheet(open_sheets(file, find_header, wanted, sheet=sheet), required)
+        with_units = _headers_with_units(source.headers, numbers) if unit_row else {}
+        known |= {header_key(header): name for header, (name, _) in with_units.items()}
         columns = _place_of_each_column(source, known, required, other)
         numeric = {name: index for name, index in columns.items() if name in numbers}
         units = _unit_row(source, [columns[name] for name in required], numeric) if unit_row else {}
         if units:
             source = _without_first_row(source)
-        return replace(_read_columns(source, columns, numeric, required, other), units=units)
+        return replace(
+            _read_columns(source, columns, numeric, required, other),
+            units=[*with_units.values(), *units.items()],
+            unread=[name for name in source.headers if name and header_key(name) not in known],
+        )
+
+
+def _headers_with_units(
+    headers: Sequence[str], numbers: Sequence[str]
+) -> dict[str, tuple[str, str]]:
+    """The column and unit of each header that has both. A header of the name alone comes first."""
+    plain = set(map(header_key, headers))
+    absent = {header_key(name): name for name in numbers if header_key(name) not in plain}
+    matches = filter(None, map(_WITH_UNIT.fullmatch, headers))
+    return {
+        match[0]: (absent[header_key(match[1])], match[2])
+        for match in matches
+        if header_key(match[1]) in absent
+    }
 
 
 def _unit_row(sheet: Sheet, required: list[int], numeric: dict[str, int]) -> dict[str, str]:

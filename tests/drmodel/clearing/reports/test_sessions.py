@@ -251,3 +251,31 @@ def test_fitted_vehicles_report_sessions_also_if_they_have_bid_no_store(table):
     # A baseline near a day with no charging gives no leave to shed it.
     small = [0, 0, 1, 0, 0, 0, 0, 0]
     assert told(case, {"van": small, "hasty": small}, price=price) == small * 2
+
+
+@pytest.mark.parametrize("energy", ["Energy (kWh)", "energy [kwh]", "energy_kWh", "Energy in kWh"])
+def test_a_header_may_give_its_unit(table, energy):
+    header = f"Load,Arrival,Departure,{energy},Power (kW),Baseline (kWh)\n"
+    reports = table(header + "van,02:00,04:00,5,7,\nshop,,,,,4\n")
+    plain = {"van": session("02:00", "04:00", 5, power=7), "shop": 4.0}
+    assert told(night(VAN, SHOP), reports) == told(night(VAN, SHOP), plain)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("arrival,departure,Energy (MWh)", 'energy in "MWh", and the market counts it in kWh'),
+        ("arrival,departure,Energy (kW)", 'energy in "kW"'),
+        ("arrival,departure,Energy (%)", r'"energy" is missing. Not recognised: "Energy \(%\)"'),
+        ("Arrival (UTC),departure,energy", '"arrival" is missing. Not recognised: "Arrival '),
+        ("in,out,need", '"type" is missing. Not recognised: "in", "out", "need"'),
+    ],
+)
+def test_a_header_that_cannot_be_used_is_named(table, header, message):
+    with pytest.raises(drmodel.InputError, match=message):
+        told(night(VAN), table(f"load,{header}\nvan,02:00,04:00,5\n"))
+
+
+def test_a_bare_header_is_read_before_one_with_a_unit(table):
+    reports = table("load,arrival,departure,energy_wh,energy\nvan,02:00,04:00,5000,5\n")
+    assert told(night(VAN), reports) == [0, 0, 5, 0]
