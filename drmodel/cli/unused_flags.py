@@ -57,6 +57,11 @@ class Run:
         rules = self.fit.costs.rules if self.fit else ()
         return bool(self["--forecast"]) and not any(rule.type for rule in rules)
 
+    @property
+    def ledger_reads_timezone(self) -> bool:
+        """Whether the time zone is a programme's key, which `ledger run` gives to its sessions."""
+        return "--timezone" not in self.given.typed and not self["--sessions-timezone"]
+
 
 class _Row(NamedTuple):
     flags: Iterable[str]
@@ -109,7 +114,16 @@ _EVENT_SHARE = _Row(
     "no mechanism of this run calls events. It only times the waste in a test for gaming",
 )
 _FITTING = (
-    _Row(options_of(ReadFlags), lambda run: not run["--meters"], "there are no meter files"),
+    _Row(
+        [flag for flag in options_of(ReadFlags) if flag != "--timezone"],
+        lambda run: not run["--meters"],
+        "there are no meter files",
+    ),
+    _Row(
+        ["--timezone"],
+        lambda run: not run["--meters"] and not run.ledger_reads_timezone,
+        "there are no meter files",
+    ),
     _Row(
         ["--holidays"],
         lambda run: not run["--forecast"] and run["--days"] in (None, "all"),

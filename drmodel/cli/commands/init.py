@@ -76,8 +76,17 @@ def _write_programme(
     from drmodel.cli.programme.price_columns import with_price_columns
     from drmodel.cli.programme.recommending import recommend
     from drmodel.common.text import assumed_notes
+    from drmodel.fitting.charging.columns import holds_sessions
     from drmodel.meters import read_meters
 
+    for file in meters:
+        if file.is_file() and holds_sessions(file, reading.options()):
+            raise InputError(
+                f"{file}: it holds charging sessions, and init takes only meter readings. Name it "
+                f'in a programme file, with the line sessions = "{_as_written(file, path.parent)}" '
+                'beside or in the place of meters. The manual has an example, under "A programme '
+                'of vehicles".'
+            )
     prices = with_price_columns(prices)
     keys = {key_of(flag): _as_written(value, path.parent) for flag, value in flags.items()}
     columns = {"price_column": prices.column, "day_ahead_price_column": prices.day_ahead_column}

@@ -1,6 +1,5 @@
 """Tell the day-ahead and the real-time price apart by their headers, for a new programme."""
 
-import re
 from dataclasses import replace
 
 from drmodel.cli.forecast_options import PRICES_PREFIX, PriceFlags
@@ -8,12 +7,10 @@ from drmodel.common.errors import InputError
 from drmodel.common.tables.sheet import listed
 from drmodel.fitting.supply.price_files import (
     DAY_AHEAD_WORD,
-    PRICE_WORD,
     REAL_TIME_WORD,
     headers_of_prices,
+    names_a_price,
 )
-
-_FOR_A_UNIT = re.compile(r"(/|per)[ _]?[kM]Wh|(?<![a-z])(usd|eur|gbp)(?![a-z])|[$€£]", re.I)
 
 
 def with_price_columns(flags: PriceFlags) -> PriceFlags:
@@ -23,7 +20,7 @@ def with_price_columns(flags: PriceFlags) -> PriceFlags:
     headers = [
         header
         for header in headers_of_prices(flags.file, flags.reading.options(PRICES_PREFIX))
-        if _names_a_price(header) and header not in (flags.column, flags.day_ahead_column)
+        if names_a_price(header) and header not in (flags.column, flags.day_ahead_column)
     ]
     ahead = [header for header in headers if DAY_AHEAD_WORD.search(header)]
     others = [header for header in headers if header not in ahead]
@@ -43,11 +40,3 @@ def with_price_columns(flags: PriceFlags) -> PriceFlags:
         # With no real-time price, any day-ahead one also values the reductions.
         return replace(flags, column=day_ahead)
     return replace(flags, column=column, day_ahead_column=day_ahead)
-
-
-def _names_a_price(header: str) -> bool:
-    """Whether a header speaks of money, or names only a market. "DA_DEMAND" does neither."""
-    only_a_market = DAY_AHEAD_WORD.fullmatch(header.strip()) or REAL_TIME_WORD.fullmatch(
-        header.strip()
-    )
-    return bool(PRICE_WORD.search(header) or _FOR_A_UNIT.search(header) or only_a_market)

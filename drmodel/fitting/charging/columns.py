@@ -42,6 +42,16 @@ _ROLES = {
         "(consumption|consumed|usage|volume|charged?)([km]?wh)?",
     ],
 }
+_NOT_OF_A_METER = re.compile("arriv|plug|connect|session|transaction|charg", re.I)
+
+
+def holds_sessions(path: Path, options: ReadOptions) -> bool:
+    """Whether the headers are surely those of sessions. Meter readings too have a start and end."""
+    try:
+        arrival = find_columns(path, {}, options)["arrival"]
+    except InputError:
+        return False
+    return any(map(_NOT_OF_A_METER.search, arrival))
 
 
 def find_columns(

@@ -6,6 +6,7 @@ for energy or power and may scale them, which is undone here.
 
 import os
 import re
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -30,12 +31,14 @@ from drmodel.meters.notes import (
     StampNote,
     UnitAssumption,
 )
+from drmodel.meters.scanning.records import NoEnergyError
 from drmodel.meters.units import UNITS, is_power, unit_in
 from formulations.common.arguments import names_wrong_arguments
 
 PRICE_WORD = re.compile(r"price|preis|prix|precio|(?<![a-z])(lb?mp|spp|rrp)(?![a-z])", re.I)
 DAY_AHEAD_WORD = re.compile(r"day.?ahead|(?<![a-z])dam?(?![a-z])", re.I)
 REAL_TIME_WORD = re.compile(r"real.?time|imbalance|balancing|(?<![a-z])rtm?(?![a-z])", re.I)
+_FOR_A_UNIT = re.compile(r"(/|per)[ _]?[kM]Wh|(?<![a-z])(usd|eur|gbp)(?![a-z])|[$€£]", re.I)
 _ENERGY_UNITS = {unit.lower(): unit for unit in UNITS if not is_power(unit)}
 
 
@@ -85,11 +88,17 @@ def read_prices(
     options = options or ReadOptions(flag_prefix="--prices-")
     source = source_name(path)
     name = Path(source).name
-    column = column or _only_price(path, day_ahead_column, options)
-    real_time, written_for, money, assumed = _read_column(path, column, unit, options)
+    column = column or _only_price(path, day_ahead_column, options, PRICE_WORD.search)
+    try:
+        real_time, written_for, money, assumed = _read_column(path, column, unit, options)
+    except NoEnergyError:
+        # The meter reader passes over a column of money, such as "day-ahead EUR/MWh".
+        column = column or _only_price(path, day_ahead_column, options, names_a_price)
+        real_time, written_for, money, assumed = _read_column(path, column, unit, options)
     namings = list(money.namings)
     impact = impact / 100 if money.hundredths else impact
-    columns_read = f'The real-time price is "{real_time.names[0]}" of {name}'
+    role = "price" if day_ahead_column is None else "real-time price"
+    columns_read = f'The {role} is "{real_time.names[0]}" of {name}'
     day_ahead = None
     if day_ahead_column is None:
         assumed.append("Nothing is bought a day ahead (--day-ahead-price-column).")
@@ -166,12 +175,22 @@ def headers_of_prices(path: TableSource, options: ReadOptions) -> list[str]:
     return list(dict.fromkeys(headers))
 
 
-def _only_price(path: TableSource, other: str | None, options: ReadOptions) -> str | None:
+def names_a_price(header: str) -> bool:
+    """Whether a header speaks of money, or names only a market. "DA_DEMAND" does neither."""
+    only_a_market = DAY_AHEAD_WORD.fullmatch(header.strip()) or REAL_TIME_WORD.fullmatch(
+        header.strip()
+    )
+    return bool(PRICE_WORD.search(header) or _FOR_A_UNIT.search(header) or only_a_market)
+
+
+def _only_price(
+    path: TableSource, other: str | None, options: ReadOptions, is_price: Callable[[str], object]
+) -> str | None:
     """The one column that is named as a price, apart from `other`; None if there is none."""
     candidates = [
         header
         for header in headers_of_prices(path, options)
-        if PRICE_WORD.search(header) and header_key(header) != header_key(other or "")
+        if is_price(header) and header_key(header) != header_key(other or "")
     ]
     if len(candidates) > 1:
         raise InputError(

@@ -106,7 +106,8 @@ def _empty_grid(
         raise InputError(
             f"{label}: {counted(meters, 'meter')} from {written(wall[0])} to {written(wall[1])} "
             f"make {cells:,} intervals, past the limit for {counted(readings, 'reading')}. Is a "
-            "date wrong? If not, read fewer meters or a shorter period."
+            "date wrong? If not, read fewer meters or a shorter period. A table of charging "
+            "sessions goes to --sessions."
         )
     slots = {
         id(timing): np.select(

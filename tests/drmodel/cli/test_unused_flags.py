@@ -2,6 +2,9 @@
 
 import pytest
 
+from drmodel.cli.given_flags import Given
+from drmodel.cli.unused_flags import Run, unused_notes
+
 AUDIT = "--audit calibrated --gamma 2 --alpha 0.3 --bins 2 --penalty 9 --penalty-exponent 2"
 BASELINE = "--baseline-rule high-4-of-5 --event-share 0.5 --adjustment ratio --adjustment-cap 0.1"
 METER = "--reference peers --operator-share 0.3 --miss-price 7"
@@ -72,3 +75,10 @@ def test_a_partner_that_colludes_is_not_named(cli):
 def test_the_terminal_has_the_note(cli, site, command):
     run = cli(*command.split(), "-m", "metered-vcg", "--rebate", 1)
     assert "Note: --rebate has no effect: no mechanism of this run pays a rebate." in run.out
+
+
+def test_a_time_zone_that_ledger_run_uses_gets_no_note():
+    zone = {"--timezone": "Europe/Oslo"}
+    assert not unused_notes("backtest", Run(Given({}, zone, "p.toml")))
+    assert unused_notes("backtest", Run(Given(zone)))
+    assert unused_notes("backtest", Run(Given({}, zone | {"--sessions-timezone": "UTC"}, "p.toml")))

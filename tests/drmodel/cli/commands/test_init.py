@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from drmodel.fitting import read_prices
+
 
 def keys(path="programme.toml"):
     return tomllib.loads(Path(path).read_text(encoding="utf-8"))
@@ -88,3 +90,23 @@ def test_files_that_cannot_be_replayed_get_no_programme(cli, site, five_weeks):
     assert not Path("programme.toml").exists()
     assert cli("init", "halves.csv", "--unit", "MW").code == 0
     assert (keys()["unit"], keys()["retail_price"]) == ("MW", 200)
+
+
+def test_a_table_of_sessions_is_pointed_to_its_key(cli, site):
+    Path("ev.csv").write_text(
+        "user_id;plugin_time;plugout_time;energy\nvan;2025-01-02 18:00;2025-01-03 07:00;20,5\n"
+    )
+    assert 'sessions = "ev.csv"' in cli("init", "ev.csv").err
+    Path("long.csv").write_text("account,start,end,kWh\na,2025-01-02 18:00,2025-01-02 19:00,2\n")
+    assert "sessions" not in cli("init", "long.csv").err
+
+
+@pytest.mark.parametrize("header", ["day-ahead EUR/MWh", "Spot (€/MWh)", "day_ahead_gbp_per_mwh"])
+def test_a_lone_price_needs_no_naming_in_init_or_backtest(cli, site, five_weeks, header):
+    five_weeks[1]["DA_LMP"].rename(header).to_csv("lone.csv", encoding="utf-8")
+    described = f'The price is "{header}" of lone.csv.'
+    assert described in cli("init", site / "meters.csv", "--prices", "lone.csv").out
+    named = read_prices("lone.csv", keys()["price_column"])
+    unnamed = read_prices("lone.csv")
+    assert described in unnamed.notes and unnamed.currency == named.currency
+    assert unnamed.real_time.values[0] == pytest.approx(five_weeks[1]["DA_LMP"].to_numpy() / 1000)
