@@ -8,6 +8,7 @@ Times of day are minutes after the midnight of the day's date, and pass 1440 aft
 """
 
 import datetime
+import re
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cache
@@ -22,6 +23,14 @@ from formulations.common.arrays import Bools, Floats, Ints
 
 MINUTES_A_DAY = 24 * 60
 _MINUTE = datetime.timedelta(minutes=1)
+_ABBREVIATION = re.compile(r"[a-z]{2,4}( ?[+-][\d:]+)?", re.I)
+"""Such as "BST" or "GMT+1"."""
+_WELL_KNOWN = (
+    *("Europe/London", "Europe/Dublin", "Europe/Lisbon", "Europe/Berlin", "Europe/Helsinki"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("Asia/Jerusalem", "Asia/Kolkata", "Asia/Shanghai", "Asia/Tokyo", "Africa/Johannesburg"),
+    *("Australia/Brisbane", "Australia/Sydney", "Pacific/Auckland"),
+)
 
 
 class ClockChange(NamedTuple):
@@ -182,9 +191,20 @@ def time_zone(name: str) -> ZoneInfo:
     """The time zone of that name, in any mix of capitals."""
     known = _zone_names()
     if name.lower() not in known:
-        hint = suggestion(name, ["America/Chicago", "Europe/London", "UTC", *known.values()])
-        raise InputError(f'"{name}" is not a time zone. {hint}')
+        raise InputError(f'"{name}" is not a time zone. {_zone_hint(name)}')
     return ZoneInfo(known[name.lower()])
+
+
+def _zone_hint(name: str) -> str:
+    """What an unknown zone may mean. The nearest spelling of an abbreviation is another clock."""
+    if not _ABBREVIATION.fullmatch(name):
+        return suggestion(
+            name, ["America/Chicago", "Europe/London", "UTC", *_zone_names().values()]
+        )
+    seasons = [datetime.datetime(2025, month, 1) for month in (1, 7)]
+    users = [zone for zone in _WELL_KNOWN if name.upper() in map(ZoneInfo(zone).tzname, seasons)]
+    used_in = f" {name.upper()} is used in {', '.join(users)}." if users else ""
+    return f'A zone is named by place, such as "Europe/London".{used_in}'
 
 
 @cache

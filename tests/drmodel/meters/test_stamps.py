@@ -304,3 +304,16 @@ def test_one_stamp_needs_the_step(read):
 def test_an_unknown_time_zone(read):
     with pytest.raises(InputError, match='Did you mean "America/Chicago"'):
         read(hourly([5, 5]), timezone="America/Chicgo")
+
+
+@pytest.mark.parametrize(
+    ("zone", "more"),
+    [
+        ("BST", " BST is used in Europe/London."),
+        ("pdt", " PDT is used in America/Los_Angeles."),
+        ("GMT+1", ""),
+    ],
+)
+def test_an_abbreviation_gets_no_near_spelling(read, zone, more):
+    with pytest.raises(InputError, match=f'named by place, such as "Europe/London".{more}$'):
+        read(hourly([5, 5]), timezone=zone)
