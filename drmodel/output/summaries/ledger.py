@@ -169,6 +169,11 @@ def changes_summary(changes: Changes) -> Summary:
     stored, rows = "Stored" if changes.changed else "Not stored", changes.rows
     if not len(rows):
         return Summary("", [Sentence(f"{stored}.", detail=True)], changes.notes)
+    if "change" in rows:  # A load joins or leaves.
+        (row,) = records(rows)
+        when = row["date"] or f"day {row['day']}"
+        sentence = f'{stored}: "{row["load"]}" {row["change"]} the programme from {when}.'
+        return Summary("", [Sentence(sentence)], changes.notes)
     columns = [name for name in rows if name not in _DETAILS_OF_CHANGES]
     table = _table(rows.head(LONG_TABLE), columns, rest_as_details=True)
     return Summary(f"{stored}:{_units(changes)}", [table, *_more(rows)], changes.notes)

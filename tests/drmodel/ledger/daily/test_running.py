@@ -38,8 +38,10 @@ def test_a_week_with_a_join_an_exit_a_late_file_a_wrong_price_and_the_clock_chan
     for day in range(24, 32):
         site.write(until=hour(25 if day == 28 else day - 1, 11))
         if day == 26:
-            cli("ledger", "join", site.programme, "h", "--from", march(26))
-            cli("ledger", "leave", site.programme, "a", "--from", march(29))
+            joined = cli("ledger", "join", site.programme, "h", "--from", march(26))
+            left = cli("ledger", "leave", site.programme, "a", "--from", march(29))
+            assert joined.out == f'Stored: "h" joins the programme from {march(26)}.\n'
+            assert left.out == f'Stored: "a" leaves the programme from {march(29)}.\n'
         runs[day] = site.run(day)
         site.obey(runs[day])
         if day == 28:
