@@ -225,3 +225,12 @@ def test_an_earlier_day_gets_its_files_again_and_changes_nothing(site):
     for day in (24, 25):
         site.run(day)
     assert site.state() == before
+
+
+def test_a_slip_feeds_no_forecast_once_the_right_reading_is_given_by_hand(site):
+    true_use = site.readings.loc[hour(25), "a"]
+    site.readings.loc[hour(25), "a"] *= 1000
+    site.write()
+    site.run(26)
+    site.ledger.record_readings(march(25), {"a": true_use}, partial=True)
+    assert 32 < site.run(28).loads["baseline"][0] < 48
