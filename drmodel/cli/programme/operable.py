@@ -100,10 +100,10 @@ def _one_mechanism(flags: BacktestFlags) -> MechanismChoice:
 def _check_can_run(flags: BacktestFlags, intervals: list[Interval]) -> None:
     if not flags.forecast.on:
         raise InputError("ledger run bids each day from a forecast. Add a line: forecast = true")
-    if flags.instruct_on == LATEST and intervals[0].intervals > 1:
+    if flags.instruct_on == LATEST and sum(hours.intervals for hours in intervals) > 1:
         raise InputError(
-            'instruct_on = "latest" plans a horizon again at each interval, and a ledger instructs '
-            'a day once. Write instruct_on = "day-ahead".'
+            'instruct_on = "latest" takes a new price as each interval begins, and a ledger '
+            'instructs a day once. Write instruct_on = "day-ahead".'
         )
     if flags.prices.impact:
         raise InputError(

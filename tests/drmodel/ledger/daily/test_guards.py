@@ -61,6 +61,7 @@ def test_a_key_that_differs_from_the_ledger_is_named(site, key, value):
         ({"mechanism": "two-stage"}, "does not settle on the meter"),
         ({"reference": "index", "index_meter": "a"}, 'reference = "comparison"'),
         ({"at": None, "horizon": "16:00-19:00", "instruct_on": "latest"}, "day-ahead"),
+        ({"at": "17:00,18:00", "instruct_on": "latest"}, "instructs a day once"),
         ({"at": "17:00-19:00,18:00"}, "overlap"),
         ({"price_impact": 0.1}, "price_impact"),
         ({"ledger": None}, "names no ledger"),
