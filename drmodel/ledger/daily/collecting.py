@@ -100,8 +100,11 @@ class Collector:
             return
         names, references = bids.index_names, bids.index_references(day.date)
         readings = self._meters.readings(day, names)
-        is_read, usual = has_reading(readings), references.baseline.sum(axis=1)
-        if unit_slips(usual, usual, readings.sum(axis=1)).sum() > is_read.sum() / 2:
+        usual = references.baseline.sum(axis=1)
+        slips = unit_slips(usual, usual, readings.sum(axis=1))
+        readings[slips] = np.nan
+        is_read = has_reading(readings)
+        if slips.sum() > is_read.sum():
             fault = "look to be in the wrong unit"
         elif is_read.all() or (is_read.any() and self._is_due(day)):
             usual_and_swing = zip(references.baseline, references.swing, strict=True)
@@ -111,6 +114,12 @@ class Collector:
                 dict(zip(names, usual_and_swing, strict=True)),
                 interval=day.interval_label,
             )
+            if unread := [names[meter] for meter in np.flatnonzero(~is_read)]:
+                log.problems.append(
+                    f"The loads of {day.date} are compared without the index meters "
+                    f"{some_of(unread, 3)}, whose readings are missing or look to be in the wrong "
+                    "unit. That is final. Mend the file for the days to come."
+                )
             return
         elif self._is_due(day):
             fault = "are overdue"
