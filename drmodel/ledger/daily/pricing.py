@@ -103,7 +103,7 @@ class HourPrices:
 
     def review(self, ledger: OneTransaction, days: Sequence[RecentDay], log: RunLog) -> None:
         """Store the real-time prices that have come, and point out told ones that have changed."""
-        unvalued, changed = [], []
+        unvalued, changed, overruled = [], list[RecentDay](), list[RecentDay]()
         for day in days:
             real_time = self.real_time(day.date)
             if np.isnan(real_time).any():
@@ -112,8 +112,13 @@ class HourPrices:
             elif not np.array_equal(real_time, day.real_time_price()):
                 price = self._hours.shapes.released(real_time)
                 ledger.record_price(day.date, price, interval=day.interval_label)
-            if self.has_changed(day):
-                changed.append(day)
+            if self._differs(day, day.price_paid()):
+                (changed if self.has_changed(day) else overruled).append(day)
+        if overruled:
+            log.notes.append(
+                f"The corrected price of {some_dates(day.date for day in overruled)} stands, "
+                f"although {self.source} has the one that was told."
+            )
         if unvalued:
             log.awaited.append(f"The real-time price of {some_dates(unvalued)}, in {self.source}.")
         for day in changed[:_MOST_COMMANDS]:
@@ -122,14 +127,18 @@ class HourPrices:
             log.problems.append(f"So has the price of {some_dates(day.date for day in more)}.")
 
     def has_changed(self, day: RecentDay) -> bool:
-        """Whether the file has another price for a day than the one at which it is paid.
+        """Whether the file's price for a day is neither the one told nor the one that is paid."""
+        return self._differs(day, day.price_paid()) and self._differs(day, day.price_told())
+
+    def _differs(self, day: RecentDay, stored: Floats) -> bool:
+        """Whether the file has another price for a day than the `stored` one.
 
         The `latest` price was a forecast from what the file held then, which cannot be made again.
         """
         price = self.published(day.date)
         if self._operation.instruct_on == "latest" or np.isnan(price).any():
             return False
-        return not np.allclose(price, day.price_paid(), rtol=1e-9, atol=0)
+        return not np.allclose(price, stored, rtol=1e-9, atol=0)
 
     def change_of(self, ledger: OneTransaction, day: RecentDay) -> str:
         """What to tell the operator of a price that has changed."""

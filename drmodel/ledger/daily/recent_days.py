@@ -111,10 +111,14 @@ class RecentDay:
         loads = self._column("SELECT load FROM estimates WHERE entry = ?")
         return np.isin(np.arange(len(self.names)), loads)
 
+    def price_told(self) -> Floats:
+        """The price that was entered. It is NaN if there is none."""
+        query = "SELECT reserve_price FROM conditions WHERE entry = ? ORDER BY interval"
+        return np.array(self._column(query) or [None], float)
+
     def price_paid(self) -> Floats:
-        """The price that was entered, or its last correction. It is NaN if there is none."""
-        entered = "SELECT reserve_price FROM conditions WHERE entry = ? ORDER BY interval"
-        return np.array(self._column(_PRICE_AS_CORRECTED) or self._column(entered) or [None], float)
+        """That price, or its last correction."""
+        return np.array(self._column(_PRICE_AS_CORRECTED) or self.price_told(), float)
 
     def real_time_price(self) -> Floats:
         """The price that values the saving. It is empty until it is stored."""

@@ -248,3 +248,10 @@ def test_one_of_two_index_meters_in_the_wrong_unit_counts_as_unread(tmp_path):
         assert 'without the index meters "a"' in problems[-1][0]
         payments.append(site.ledger.day(1).loads["payment"].tolist())
     assert payments[0] == payments[1] and 0 < max(map(abs, payments[0])) < 50
+
+
+def test_a_price_that_was_corrected_only_in_the_books_needs_nobody(site):
+    site.ledger.correct(march(24), price=0.3, reason="Restated by letter")
+    run = site.run(26)
+    assert not run.needs_person
+    assert any("corrected price of 2022-03-24 stands" in note for note in run.notes)
