@@ -12,8 +12,8 @@ from drmodel.common.errors import input_error_at, located
 from drmodel.common.files import PathLike
 from drmodel.ledger import Changes
 from drmodel.ledger.daily.day_run import DayRun, RunLog
-from drmodel.ledger.daily.membership import join_checked
 from drmodel.ledger.daily.one_transaction import OneTransaction, only_run_on
+from drmodel.ledger.daily.roll_call import join_checked
 from drmodel.ledger.daily.running import run_on
 from drmodel.output.exports.daily_files import events_name, write_daily_files
 from formulations.common.arguments import names_wrong_arguments

@@ -9,8 +9,8 @@ Each part uses only those listed before it:
     meter_hours.py      a day's hours in the meter files: its readings, and its reductions put back
     day_run.py          what a run did, awaits and found wrong
     collecting.py       the readings of earlier days
-    pricing.py          the price to tell, and the prices of earlier days
-    membership.py       who is a member, and who may join
+    hour_prices.py      the price to tell, and the prices of earlier days
+    roll_call.py        who is a member, and who may join
     bidding.py          the opening of a ledger, and a day's bids and instructions
     running.py          the steps in order
 """

@@ -14,9 +14,9 @@ from drmodel.common.text import assumed_notes, counted
 from drmodel.fitting.forecasts.daily_bids import DailyBids
 from drmodel.ledger.daily.agreement import check_bids
 from drmodel.ledger.daily.day_run import IssuedHours, RunLog
+from drmodel.ledger.daily.hour_prices import HourPrices
 from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
-from drmodel.ledger.daily.pricing import HourPrices
 from drmodel.ledger.daily.recent_days import RecentDay
 from drmodel.ledger.ledger import Ledger
 from formulations.common.arrays import Floats
@@ -27,9 +27,6 @@ def open_ledger(path: Path, operation: Operation, start: datetime.date, log: Run
     inputs, cases = operation.for_bids(operation.inputs.meters), {}
     for hours in operation.intervals:
         first_days = DailyBids(inputs, hours, operation.forecast, start, [start]).markets()
-        for day_class, first_day in first_days.items():
-            if not operation.clocks[hours].is_usual(np.datetime64(first_day)):
-                first_days[day_class] += datetime.timedelta(weeks=1)
         bids = DailyBids(inputs, hours, operation.forecast, start, list(first_days.values()))
         for day_class, first_day in first_days.items():
             cases[operation.market_label(day_class, hours)] = bids.on(first_day).case

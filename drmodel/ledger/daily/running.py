@@ -12,14 +12,14 @@ from drmodel.common.files import mend_folder
 from drmodel.common.text import number
 from drmodel.fitting.forecasts.daily_bids import DailyBids, Inputs
 from drmodel.fitting.intervals import Interval
-from drmodel.ledger.daily import bidding, membership
+from drmodel.ledger.daily import bidding, roll_call
 from drmodel.ledger.daily.agreement import check_terms
 from drmodel.ledger.daily.collecting import Collector
 from drmodel.ledger.daily.day_run import DayRun, IssuedHours, RunLog
+from drmodel.ledger.daily.hour_prices import HourPrices
 from drmodel.ledger.daily.meter_hours import MeterHours
 from drmodel.ledger.daily.one_transaction import OneTransaction
 from drmodel.ledger.daily.operation import Operation
-from drmodel.ledger.daily.pricing import HourPrices
 from drmodel.ledger.daily.recent_days import RecentDay, days_before, some_dates
 
 _DAYS_REVIEWED = 35
@@ -134,7 +134,7 @@ class _Run:
                 day = self._entered(hours)
             if day is not None:
                 issued.append(bidding.issued_hours(day, operation.zone))
-                membership.note_absentees(self._members, day.names, log)
+                roll_call.note_absentees(self._members, day.names, log)
         if not issued:
             log.done.append(_day_off(date))
         if skipped := self._skipped(operation.intervals[0]):
@@ -142,7 +142,7 @@ class _Run:
                 f"No run instructed {some_dates(skipped)}. Once a later day is instructed, such a "
                 "day cannot be added, and nobody is paid for it."
             )
-        membership.note_strangers(self._ledger, self._inputs, operation.intervals[0], date, log)
+        roll_call.note_strangers(self._ledger, self._inputs, operation.intervals[0], date, log)
         return issued
 
     def _entered(self, hours: Interval) -> RecentDay | None:
@@ -181,7 +181,7 @@ class _Run:
 
     @cached_property
     def _members(self) -> dict[str, datetime.date]:
-        return membership.members_on(self._ledger, self._date)
+        return roll_call.expected_members(self._ledger, self._date)
 
     @cached_property
     def _inputs(self) -> Inputs:

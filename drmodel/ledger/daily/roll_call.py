@@ -24,7 +24,7 @@ _LATELY = np.timedelta64(7, "D")
 """A meter that is no member is pointed out while it has used energy within this time."""
 
 
-def members_on(ledger: OneTransaction, date: datetime.date) -> dict[str, datetime.date]:
+def expected_members(ledger: OneTransaction, date: datetime.date) -> dict[str, datetime.date]:
     """The members and their dates of enrolment.
 
     A load whose file went missing is left out of the bids meanwhile, and is a member all the same.
@@ -79,7 +79,7 @@ def join_checked(ledger: OneTransaction, operation: Operation, load: str, day: D
         raise InputError(f'{operation.sources}: there is no "{name}". {suggestion(name, in_files)}')
     changes = ledger.join(name, first)
     start = as_date(programme.start)
-    members = members_on(ledger, first)
+    members = expected_members(ledger, first)
     for hours in operation.intervals:
         bids = DailyBids(inputs, hours, operation.forecast, start, [first], members)
         if name in bids.index_names:
