@@ -35,6 +35,8 @@ FEW = 3
 """So many differences may be single faults, and never condemn a file."""
 _ODD = 10
 """A reading is odd above this multiple of all that its load bid, or at 0 if all was more."""
+_STEADY = 3
+"""An index meter whose usual use is over so many swings has failed if it reads 0."""
 _SESSIONS_CHANGED = "The table of charging sessions has changed."
 
 
@@ -102,7 +104,8 @@ class Collector:
         readings = self._meters.readings(day, names)
         usual = references.baseline.sum(axis=1)
         slips = unit_slips(usual, usual, readings.sum(axis=1))
-        readings[slips] = np.nan
+        is_dead = ~readings.any(axis=1) & (usual > _STEADY * references.swing.sum(axis=1))
+        readings[slips | is_dead] = np.nan
         is_read = has_reading(readings)
         if slips.sum() > is_read.sum():
             fault = "look to be in the wrong unit"
@@ -117,8 +120,8 @@ class Collector:
             if unread := [names[meter] for meter in np.flatnonzero(~is_read)]:
                 log.problems.append(
                     f"The loads of {day.date} are compared without the index meters "
-                    f"{some_of(unread, 3)}, whose readings are missing or look to be in the wrong "
-                    "unit. That is final. Mend the file for the days to come."
+                    f"{some_of(unread, 3)}, whose readings are missing, 0, or far from their "
+                    "usual use. That is final. Mend the file for the days to come."
                 )
             return
         elif self._is_due(day):

@@ -237,9 +237,9 @@ def test_a_slip_feeds_no_forecast_once_the_right_reading_is_given_by_hand(site):
     assert 32 < site.run(28).loads["baseline"][0] < 48
 
 
-def test_one_of_two_index_meters_in_the_wrong_unit_counts_as_unread(tmp_path):
+def test_one_of_two_index_meters_that_is_dead_or_in_the_wrong_unit_counts_as_unread(tmp_path):
     payments = []
-    for name, factor in (("slip", 1000), ("gap", np.nan)):
+    for name, factor in (("slip", 1000), ("dead", 0), ("gap", np.nan)):
         site = Site(tmp_path / name, index_meter=["a", "b"])
         site.readings.loc[hour(24), "a"] *= factor
         site.write()
@@ -247,7 +247,7 @@ def test_one_of_two_index_meters_in_the_wrong_unit_counts_as_unread(tmp_path):
         assert [len(each) for each in problems] == [0, 0, 1]
         assert 'without the index meters "a"' in problems[-1][0]
         payments.append(site.ledger.day(1).loads["payment"].tolist())
-    assert payments[0] == payments[1] and 0 < max(map(abs, payments[0])) < 50
+    assert payments[0] == payments[1] == payments[2] and 0 < max(map(abs, payments[0])) < 50
 
 
 def test_a_price_that_was_corrected_only_in_the_books_needs_nobody(site):
