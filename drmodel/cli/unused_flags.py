@@ -57,11 +57,6 @@ class Run:
         rules = self.fit.costs.rules if self.fit else ()
         return bool(self["--forecast"]) and not any(rule.type for rule in rules)
 
-    @property
-    def ledger_reads_timezone(self) -> bool:
-        """Whether the time zone is a programme's key, which `ledger run` gives to its sessions."""
-        return "--timezone" not in self.given.typed and not self["--sessions-timezone"]
-
 
 class _Row(NamedTuple):
     flags: Iterable[str]
@@ -121,8 +116,8 @@ _FITTING = (
     ),
     _Row(
         ["--timezone"],
-        lambda run: not run["--meters"] and not run.ledger_reads_timezone,
-        "there are no meter files",
+        lambda run: not run["--meters"] and bool(run["--sessions-timezone"]),
+        "there are no meter files, and the sessions have their own zone",
     ),
     _Row(
         ["--holidays"],

@@ -10,7 +10,7 @@ from drmodel.ledger.daily.operation import Operation
 from drmodel.ledger.steps.comparing import stored_rota
 
 
-class _Term(NamedTuple):
+class _Setting(NamedTuple):
     """One setting: the key that gives it, and its value in the ledger and in the programme."""
 
     key: str
@@ -34,12 +34,12 @@ def check_terms(books: Books, operation: Operation) -> None:
 def check_bids(books: Books, case: Case, day_classes: list[str], hours: str) -> None:
     """Refuse bids in another currency, or for other classes of day, than the ledger has."""
     programme = books.programme
-    _check(_Term("currency", programme.currency, case.units.currency))
+    _check(_Setting("currency", programme.currency, case.units.currency))
     labels = [programme.labels[market] for market in programme.intervals[hours]]
-    _check(_Term("days, months or holidays", ", ".join(labels), ", ".join(day_classes)))
+    _check(_Setting("days, months or holidays", ", ".join(labels), ", ".join(day_classes)))
 
 
-def _terms(books: Books, operation: Operation) -> Iterator[_Term]:
+def _terms(books: Books, operation: Operation) -> Iterator[_Setting]:
     programme, stored, rules = books.programme, books.rules(0), operation.rules
     opening = books.terms(0).case
     if programme.start is None or opening.forecast is None:
@@ -47,34 +47,36 @@ def _terms(books: Books, operation: Operation) -> Iterator[_Term]:
             "was not opened on forecast bids with a start date, so ledger run cannot carry it on. "
             "Give the programme another file in the key ledger."
         )
-    yield _Term("mechanism", programme.mechanisms[0], operation.mechanism)
+    yield _Setting("mechanism", programme.mechanisms[0], operation.mechanism)
     if rules.reference is not None or stored.reference not in ("peers", "fixed"):
         # With no reference named, the ledger has kept the default for its first fleet.
-        yield _Term("reference", stored.reference, rules.reference)
-    yield _Term("operator_share", stored.operator_share, rules.operator_share)
-    yield _Term("retail_price", stored.retail_price, rules.retail_price)
-    yield _Term("miss_price", stored.miss_price, rules.miss_price)
+        yield _Setting("reference", stored.reference, rules.reference)
+    yield _Setting("operator_share", stored.operator_share, rules.operator_share)
+    yield _Setting("retail_price", stored.retail_price, rules.retail_price)
+    yield _Setting("miss_price", stored.miss_price, rules.miss_price)
     has_index = opening.core.reference_index is not None
     names_index = bool(operation.inputs.index_meters)
-    yield _Term("index_meter", "some" if has_index else None, "some" if names_index else None)
-    yield _Term("operator", books.operator, " ".join(operation.operator.split()) or books.operator)
+    yield _Setting("index_meter", "some" if has_index else None, "some" if names_index else None)
+    yield _Setting(
+        "operator", books.operator, " ".join(operation.operator.split()) or books.operator
+    )
     if meters := operation.inputs.meters:
-        yield _Term("unit", programme.energy, meters.unit or "kWh")
-    yield _Term("replay_from", programme.start, operation.start or programme.start)
-    yield _Term("timezone", opening.forecast.timezone or operation.zone, operation.zone)
+        yield _Setting("unit", programme.energy, meters.unit or "kWh")
+    yield _Setting("replay_from", programme.start, operation.start or programme.start)
+    yield _Setting("timezone", opening.forecast.timezone or operation.zone, operation.zone)
 
     first = operation.intervals[0]
     hours = ", ".join(programme.intervals) or opening.forecast.interval
-    yield _Term("at or horizon", hours, ", ".join(map(str, operation.intervals)))
-    yield _Term("at or horizon", _form(opening.horizon), _form(first.horizon))
-    yield _Term("minutes", opening.units.interval_minutes, first.step)
+    yield _Setting("at or horizon", hours, ", ".join(map(str, operation.intervals)))
+    yield _Setting("at or horizon", _form(opening.horizon), _form(first.horizon))
+    yield _Setting("minutes", opening.units.interval_minutes, first.step)
 
 
 def _form(horizon: Horizon | None) -> str:
     return "one interval" if horizon is None else "a horizon"
 
 
-def _check(term: _Term) -> None:
+def _check(term: _Setting) -> None:
     if term.in_ledger != term.in_programme:
         raise InputError(
             f"the programme's key {term.key} gives {_shown(term.in_programme)}, but this ledger "

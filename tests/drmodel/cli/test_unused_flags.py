@@ -77,8 +77,7 @@ def test_the_terminal_has_the_note(cli, site, command):
     assert "Note: --rebate has no effect: no mechanism of this run pays a rebate." in run.out
 
 
-def test_a_time_zone_that_ledger_run_uses_gets_no_note():
+def test_a_time_zone_that_the_sessions_take_gets_no_note():
     zone = {"--timezone": "Europe/Oslo"}
     assert not unused_notes("backtest", Run(Given({}, zone, "p.toml")))
-    assert unused_notes("backtest", Run(Given(zone)))
     assert unused_notes("backtest", Run(Given({}, zone | {"--sessions-timezone": "UTC"}, "p.toml")))

@@ -17,7 +17,8 @@ SETUP = f"""
 import drmodel
 assert drmodel.charts.payments
 import sys; sys.path.insert(0, {str(ROOT)!r})
-import numpy as np, pandas as pd
+import pathlib, numpy as np, pandas as pd
+from tests.drmodel.ledger.daily.sites import Site
 from tests.drmodel.odd_names import NAMES, odd_case
 case = odd_case()
 result = drmodel.clear(case)
@@ -61,6 +62,11 @@ CELLS = [
     ("Advice", "drmodel.advise(past, {})", "metered-vcg"),
     ("DayRecord", "day = ledger.enter(1, 20, reports); day", NAMES[0]),
     ("DayRecord", "ledger.record_readings(1, dict.fromkeys(NAMES, 6)); ledger.settle(1)", "007"),
+    (
+        "DayRun",
+        "Site(pathlib.Path('site')).run(24)",
+        "Opened site/books.sqlite, with 8 members from 2022-03-24.",
+    ),
     ("Ledger", "ledger", "Days settled"),
     ("Status", "ledger.status()", "two-stage"),
     ("Statement", "ledger.statement(NAMES[0])", f'Statement of "{NAMES[0]}". {UNITS}'),
