@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from drmodel.common.files import PathLike
 from drmodel.common.tables.sheet import (
-    BATCH_CELLS,
     Batch,
     Sheet,
+    batch_size,
     check_size,
     column_keys,
     sample_size,
@@ -44,7 +44,7 @@ def open_frame(frame: Frame) -> Sheet:
             columns.insert(0, (_header(level.name) or unnamed, pd.Series(level)))
     cells = pa.table([_cells(column) for _, column in columns], names=column_keys(len(columns)))
     whole = Batch(cells, np.arange(1, len(cells) + 1, dtype=np.int32))
-    size = max(1, BATCH_CELLS // max(1, len(columns)))
+    size = batch_size(len(columns))
 
     def source() -> Iterator[Batch]:
         return (whole.part(start, start + size) for start in range(0, len(whole), size))

@@ -3,6 +3,7 @@
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from drmodel.common.tables import limits
 from drmodel.common.tables.archives import ZIP_MARK
 from drmodel.common.tables.delimited import open_delimited
 from drmodel.common.tables.sheet import (
-    BATCH_CELLS,
     Batch,
     HeaderFinder,
     Sheet,
+    batch_size,
     check_size,
     column_keys,
     sample_size,
@@ -122,7 +123,7 @@ def _open_parquet(path: Path) -> Sheet:
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
     ]
 
-    def source(size: int = max(1, BATCH_CELLS // max(1, len(schema)))) -> Iterator[Batch]:
+    def source(size: int) -> Iterator[Batch]:
         row = 1
         with _parquet_errors(), parquet.ParquetFile(path, read_dictionary=coded) as file:
             for batch in file.iter_batches(size):
@@ -133,7 +134,13 @@ def _open_parquet(path: Path) -> Sheet:
 
     first = next(source(sample_size(len(schema))), None)
     headers = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
-    return Sheet(headers, source, first.rows() if first else [], row_word="row", exact=True)
+    return Sheet(
+        headers,
+        partial(source, batch_size(len(schema))),
+        first.rows() if first else [],
+        row_word="row",
+        exact=True,
+    )
 
 
 def _check_spelled_out(batch: pa.RecordBatch) -> None:

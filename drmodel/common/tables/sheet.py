@@ -28,7 +28,9 @@ FooterTest = Callable[[list[str], bool], bool]
 NO_HEADER = -1
 # How many rows are searched for the header, and kept as a sample.
 HEAD_ROWS = 300
-BATCH_CELLS = 4_000_000
+_BATCH_CELLS = 4_000_000
+_WIDE_BATCH_CELLS = 32_000_000
+_WIDE_BATCH_ROWS = 2_000
 _FEWEST_SAMPLE_ROWS = 20
 _SAMPLE_CELLS = 50_000
 # How many of the last rows can be a footer.
@@ -121,6 +123,15 @@ def header_row(rows: Rows, header: int) -> list[str]:
         return rows[header]
     width = max(index + 1 for row in rows for index, cell in enumerate(row) if cell)
     return [f"column {index + 1}" for index in range(width)]
+
+
+def batch_size(columns: int) -> int:
+    """How many rows of a typed table to read at once.
+
+    Each column of a batch has a fixed cost, so a very wide table gets larger batches.
+    """
+    width = max(1, columns)
+    return max(1, _BATCH_CELLS // width, min(_WIDE_BATCH_ROWS, _WIDE_BATCH_CELLS // width))
 
 
 def sample_size(columns: int) -> int:
