@@ -1,6 +1,7 @@
 """`ledger run` takes time in proportion to the loads, and does not slow down as the days pass."""
 
 import datetime
+import gc
 import shutil
 import tempfile
 import time
@@ -61,40 +62,41 @@ def advance(programme: Path, days: range) -> None:
         run_on(ledger, operation, date_of(day), RunLog(), reports=None, confirm_price=False, wait=0)
 
 
-def seconds_for(programme: Path, day: int, repeats: int) -> float:
-    """The least CPU time of a whole run, each time from the same books."""
+def seconds_for(programme: Path, day: int) -> float:
+    """The CPU time of a whole run. The books are then put back as they were."""
     ledger, before = programme.with_name("books.sqlite"), programme.with_name("before.sqlite")
     shutil.copy(ledger, before)
-    times = []
-    for _ in range(repeats):
-        shutil.copy(before, ledger)
-        start = time.process_time()
-        outcome = run_day(programme, date_of(day))
-        times.append(time.process_time() - start)
-        assert not outcome.needs_person, outcome.problems
-    return min(times)
+    gc.collect()
+    start = time.process_time()
+    outcome = run_day(programme, date_of(day))
+    seconds = time.process_time() - start
+    assert not outcome.needs_person, outcome.problems
+    shutil.copy(before, ledger)
+    return seconds
+
+
+def least_seconds(folder: Path, sizes: list[tuple[int, int]], repeats: int) -> list[float]:
+    """The least time for each number of loads and day. They take turns, as machines vary."""
+    runs = []
+    for loads, day in sizes:
+        programme = write_files(folder / f"{loads}_{day}", loads, day)
+        advance(programme, range(1, day))
+        runs.append((programme, day))
+    times = [[seconds_for(*one) for one in runs] for _ in range(repeats)]
+    return list(np.min(times, axis=0))
 
 
 def many_against_few(folder: Path) -> Row:
-    seconds = {}
-    for loads in (1_000, 10_000):
-        programme = write_files(folder / str(loads), loads, day=2)
-        advance(programme, range(1, 2))
-        seconds[loads] = seconds_for(programme, 2, repeats=3)
-    detail = f"{seconds[10_000]:.1f} s against {seconds[1_000]:.2f} s of CPU time"
-    return Row("ledger run: 10,000 loads / 1,000", seconds[10_000] / seconds[1_000], 12, detail)
+    few, many = least_seconds(folder, [(1_000, 2), (10_000, 2)], repeats=3)
+    detail = f"{many:.1f} s against {few:.2f} s of CPU time"
+    return Row("ledger run: 10,000 loads / 1,000", many / few, 12, detail)
 
 
 def late_against_early(folder: Path, loads: int = 75) -> Row:
     """The files grow too: they keep every reading from before the first day on."""
-    seconds = {}
-    for first, day in ((1, EARLY), (EARLY + 1, LATE)):
-        programme = write_files(folder / "year", loads, day)
-        advance(programme, range(first, day))
-        seconds[day] = seconds_for(programme, day, repeats=5)
-    detail = f"{seconds[LATE]:.2f} s against {seconds[EARLY]:.2f} s of CPU time"
-    work = f"ledger run, {loads} loads: day {LATE} / day {EARLY}"
-    return Row(work, seconds[LATE] / seconds[EARLY], 1.5, detail)
+    early, late = least_seconds(folder, [(loads, EARLY), (loads, LATE)], repeats=9)
+    detail = f"{late:.2f} s against {early:.2f} s of CPU time"
+    return Row(f"ledger run, {loads} loads: day {LATE} / day {EARLY}", late / early, 1.5, detail)
 
 
 def run() -> list[Row]:
