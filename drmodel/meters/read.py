@@ -73,6 +73,8 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
         raise InputError(f"{sources[0].label}: every reading is blank, null or in conflict.")
     if unit is None:
         _note_missing_unit(grid.step // 60, log)
+    first_instant = grid.instants()[:1]
+    first_offset = int((clock.wall(first_instant) - first_instant)[0]) // 60
     position = {name: row for row, name in enumerate(sites.names)}
     return Meters(
         names=sites.names,
@@ -88,6 +90,7 @@ def read_meters(paths: MeterSource, options: ReadOptions | None = None) -> Meter
         channels=sites.channels,
         supply=sites.supply,
         timezone=timezone,
+        first_offset=first_offset if clock.anchored or timezone else None,
     )
 
 

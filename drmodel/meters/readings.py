@@ -80,6 +80,7 @@ class Meters(Shown):
         channels: The series that make up each site.
         supply: The names of the meters that are export or generation, and so are no load.
         timezone: The time zone of the local clock, such as "Europe/Oslo", if the options named one.
+        first_offset: How many minutes the first start is ahead of UTC, if a zone or the stamps say.
     """
 
     names: tuple[str, ...]
@@ -95,6 +96,7 @@ class Meters(Shown):
     channels: tuple[SiteChannel, ...] = field(default=(), repr=False)
     supply: tuple[str, ...] = field(default=(), repr=False)
     timezone: str | None = field(default=None, repr=False)
+    first_offset: int | None = field(default=None, repr=False)
 
     def energy(self, minutes: int = 60, unit: str | None = None) -> "Meters":
         """The energy in intervals of `minutes`, in `unit`. One with a missing part is missing.

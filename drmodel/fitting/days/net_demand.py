@@ -94,6 +94,7 @@ def read_net_demand(
         assumptions=tuple(dict.fromkeys(assumptions)),
         unit_flag=system.unit_flag,
         timezone=system.timezone,
+        first_offset=system.first_offset,
     )
 
 

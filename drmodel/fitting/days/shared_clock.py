@@ -26,20 +26,19 @@ def zone_of_loads(meters: Meters | None, sessions: Sessions | None) -> str:
 
 
 def on_clock(series: Meters, zone: str) -> Meters:
-    """`series` on the clock of `zone`. If either zone is unknown, it keeps its own clock."""
-    own_zone = zone_of(series)
-    if not (zone and own_zone) or zone == own_zone:
+    """`series` on the clock of `zone`. It keeps its own if that is "", or its own is unknown."""
+    if not zone or series.first_offset is None or series.timezone == zone:
         return series
-    step = pd.Timedelta(minutes=series.interval_minutes)
-    for in_first_pass in (True, False):  # The series may begin in an hour that repeats.
-        first = pd.Timestamp(series.starts[0]).tz_localize(own_zone, ambiguous=in_first_pass)
-        times = pd.date_range(first.tz_convert("UTC"), periods=len(series.starts), freq=step)
-        if np.array_equal(times.tz_convert(own_zone).tz_localize(None), series.starts):
-            break
+    minute = np.timedelta64(1, "m")
+    elapsed = series.interval_minutes * np.arange(len(series.starts))
+    in_utc = series.starts[0] + (elapsed - series.first_offset) * minute
+    local = pd.DatetimeIndex(in_utc, tz="UTC").tz_convert(zone).tz_localize(None)
+    starts = local.to_numpy(series.starts.dtype)
     return replace(
         series,
-        starts=times.tz_convert(zone).tz_localize(None).to_numpy(series.starts.dtype),
+        starts=starts,
         timezone=zone,
+        first_offset=int((starts[0] - in_utc[0]) // minute),
         assumptions=tuple(
             note for note in series.assumptions if not isinstance(note, UtcAssumption)
         ),

@@ -4,15 +4,22 @@ import pytest
 
 import drmodel
 from drmodel.fitting.days.shared_clock import on_clock
-from drmodel.meters import Meters, ReadOptions
+from drmodel.meters import ReadOptions
 
 
 @pytest.mark.parametrize("hour_in_utc", [4, 5, 6, 7])
-def test_a_series_that_begins_near_a_repeated_hour_keeps_its_instants(hour_in_utc):
-    instants = pd.date_range(f"2022-11-06 {hour_in_utc}:00", periods=5, freq="h", tz="UTC")
-    here, there = (instants.tz_convert(zone).tz_localize(None) for zone in ("EST5EDT", "CST6CDT"))
-    series = Meters(("x",), np.ones((1, 5)), here.to_numpy(), 60, "kWh", timezone="EST5EDT")
-    assert np.array_equal(on_clock(series, "CST6CDT").starts, there)
+def test_stamps_with_offsets_keep_their_instants_over_a_repeated_hour(hour_in_utc):
+    instants = pd.date_range(f"2022-11-06 {hour_in_utc}:00", periods=30, freq="h", tz="UTC")
+    stamps = [time.isoformat() for time in instants.tz_convert("America/New_York")]
+    series = drmodel.read_meters(pd.DataFrame({"time": stamps, "x (kWh)": 1.0}))
+    in_chicago = instants.tz_convert("America/Chicago").tz_localize(None)
+    assert np.array_equal(on_clock(series, "America/Chicago").starts, in_chicago)
+
+
+def test_stamps_that_name_no_zone_stay_as_they_are_written():
+    stamps = pd.date_range("2022-07-01", periods=30, freq="h")
+    series = drmodel.read_meters(pd.DataFrame({"time": stamps, "x (kWh)": 1.0}))
+    assert np.array_equal(on_clock(series, "America/Chicago").starts, stamps)
 
 
 def test_a_fit_takes_the_net_demand_of_the_meters_hour():
