@@ -115,6 +115,15 @@ class Books:
         ).fetchone()
         return int(row[0]) if row else 0
 
+    def names_on(self, market: int, day: int) -> list[str]:
+        """The loads of the bids that hold on a day, in order. The bids are not parsed."""
+        execute = self.connection.execute
+        if bids := self.bids_on(market, day):
+            rows = execute("SELECT name FROM members WHERE bids = ? ORDER BY load", (bids,))
+        else:
+            rows = execute("SELECT name FROM loads WHERE market = ? ORDER BY load", (market,))
+        return [name for (name,) in rows]
+
     def first_day_of(self, bids: int) -> int:
         """The day from which a set of bids holds. The opening bids hold from day 1."""
         query = "SELECT first_day FROM bids WHERE bids = ?"

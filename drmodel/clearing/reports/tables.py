@@ -51,9 +51,7 @@ def read_one_interval_table(
     # A ledger seals each statement as text, so the order of its keys must stay as it is.
     columns = [column for column in ("type", *FIGURES) if column in table.frame]
     with located(source_name(given)):
-        _check_units(table, energy_unit)
-        rows = _rows(table, columns, allow_silent, notes)
-        _check_unread(table, rows)
+        rows = _checked_rows(table, columns, notes, allow_silent, energy_unit)
         return _one_row_each(rows, columns)
 
 
@@ -66,10 +64,17 @@ def read_whole_day_table(
     notes.extend(table.notes)
     columns = [column for column in table.frame if column != "load"]
     with located(source_name(given)):
-        _check_units(table, energy_unit)
-        rows = _rows(table, columns, allow_silent, notes)
-        _check_unread(table, rows)
+        rows = _checked_rows(table, columns, notes, allow_silent, energy_unit)
         return _rows_by_interval(rows, intervals)
+
+
+def _checked_rows(
+    table: Table, columns: list[str], notes: list[str], allow_silent: bool, energy_unit: str
+) -> list[_Row]:
+    _check_units(table, energy_unit)
+    rows = _rows(table, columns, allow_silent, notes)
+    _check_unread(table, rows)
+    return rows
 
 
 def _check_units(table: Table, energy_unit: str) -> None:

@@ -93,9 +93,9 @@ def _net_demand(
 ) -> Floats:
     """The day's net demand. At real prices it changes no instruction, and the forecast will do."""
     forecast = np.asarray(case.core.net_demand.mean)
-    inputs = operation.for_bids(operation.inputs.meters)
-    if inputs.prices is not None:
+    if operation.inputs.prices is not None:
         return forecast
+    inputs = operation.for_bids(operation.inputs.meters)
     if inputs.net_demand is None:
         log.notes.append("The supply is assumed, and with no key net_demand that is taken as 0.")
         return forecast

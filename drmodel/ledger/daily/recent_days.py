@@ -72,10 +72,7 @@ class RecentDay:
     @cached_property
     def names(self) -> list[str]:
         """The day's loads, in order."""
-        market = self.entry.market
-        if bids := self.books.bids_on(market, self.entry.day):
-            return self._column("SELECT name FROM members WHERE bids = ? ORDER BY load", bids)
-        return self._column("SELECT name FROM loads WHERE market = ? ORDER BY load", market)
+        return self.books.names_on(self.entry.market, self.entry.day)
 
     def reductions(self) -> tuple[list[str], Floats]:
         """The loads that were to move, and their net reductions (load × interval)."""
@@ -129,8 +126,8 @@ class RecentDay:
     def _every_reading(self) -> Floats:
         return self._table(_EVERY_READING)
 
-    def _column(self, query: str, key: int | None = None) -> list[Any]:
-        rows = self.books.connection.execute(query, (self.entry.entry if key is None else key,))
+    def _column(self, query: str) -> list[Any]:
+        rows = self.books.connection.execute(query, (self.entry.entry,))
         return [value for (value,) in rows]
 
     def _table(self, query: str) -> Floats:

@@ -20,11 +20,7 @@ def members_on(books: Books, day: int) -> dict[str, int]:
     execute = books.connection.execute
     present: dict[str, None] = {}
     for market in range(len(books.programme.labels)):
-        if bids := books.bids_on(market, day):
-            rows = execute("SELECT name FROM members WHERE bids = ? ORDER BY load", (bids,))
-        else:
-            rows = execute("SELECT name FROM loads WHERE market = ? ORDER BY load", (market,))
-        present |= {name: None for (name,) in rows}
+        present |= dict.fromkeys(books.names_on(market, day))
     enrolled: dict[str, int] = dict(execute(_FIRST_BIDS))
     for name, first_day, member in _changes(books):
         if first_day <= day and member:

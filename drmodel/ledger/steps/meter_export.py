@@ -13,6 +13,7 @@ from drmodel.case.timing import changed_day
 from drmodel.common.clock_changes import MINUTES_A_DAY, RealDay
 from drmodel.common.errors import InputError
 from drmodel.common.names import canonical, normal_name
+from drmodel.fitting.days import shared_clock
 from drmodel.fitting.days.meter_sources import Source, as_meters, findings_note
 from drmodel.fitting.intervals import Interval, daily_energy, lines_up, one_interval, real_profile
 from drmodel.fitting.series_clock import SeriesClock
@@ -28,8 +29,7 @@ from drmodel.ledger.steps.metering import (
 )
 from drmodel.ledger.steps.reading_state import SAME_READING, ReadingState, has_reading, only_for
 from drmodel.meters import Meters, ReadOptions
-from drmodel.meters.clocks.clock import zone_clock, zone_name
-from drmodel.meters.notes import UtcAssumption
+from drmodel.meters.clocks.clock import zone_name
 from formulations.common.arrays import Floats
 
 _NEAR = 0.01
@@ -128,13 +128,8 @@ def read_export(source: Source, options: ReadOptions | None, zone: str) -> Meter
             f"{zone}, so the wrong hours would be read. Leave out --timezone."
         )
     meters = as_meters(source, replace(options, timezone=zone))
-    assumed = tuple(note for note in meters.assumptions if not isinstance(note, UtcAssumption))
-    if assumed == meters.assumptions:
-        return meters
-    # The caller has read it already, and left it in UTC.
-    instants = meters.starts.astype("datetime64[s]").astype(np.int64)
-    starts = zone_clock(zone, instants).wall(instants).astype("datetime64[s]")
-    return replace(meters, starts=starts, assumptions=assumed, timezone=zone)
+    # The caller may have read it already, and left it in UTC.
+    return shared_clock.on_clock(meters, zone) if shared_clock.zone_of(meters) == "UTC" else meters
 
 
 def _real_energy(meters: Meters, date: np.datetime64, day: RealDay) -> Floats:
