@@ -8,7 +8,6 @@ from drmodel.studies.backtesting.advice.verdicts import (
     CONDITIONS,
     DOUBTS,
     OBSTACLES,
-    RISKS,
     Concern,
     Verdict,
     is_gain,
@@ -88,7 +87,7 @@ class Wording:
             capacity = self._yearly(benefit.capacity_value)
             sentences.insert(2, f"Both figures include {capacity} for capacity.")
         if self.candidate is not as_given:
-            faults = as_given.judgement.among(OBSTACLES) or as_given.judgement.among(RISKS)
+            faults = as_given.judgement.among(OBSTACLES)
             sentences.append(f"At the given share of {as_given.share:g}, {_clauses(faults)}.")
         if doubts := self.judgement.among(DOUBTS):
             sentences.append(f"This is provisional, because {_clauses(doubts)}.")
